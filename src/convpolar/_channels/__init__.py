@@ -1,0 +1,1 @@
+"""Channel models: how each is sampled, and the matrices that a decoder needs of it."""

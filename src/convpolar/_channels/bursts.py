@@ -1,0 +1,98 @@
+"""The classical burst models. In each, the present state acts on the bit and then moves on."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._channels import markov
+from convpolar._channels.discrete import FiniteStateChannel, modulated_law
+
+
+class _GoodAndBad(FiniteStateChannel):
+    def __init__(self, p_gb: float, p_bg: float, h_bad: float, h_good: float, erasing: bool) -> None:
+        given = {"p_gb": p_gb, "p_bg": p_bg, "h_bad": h_bad, "h_good": h_good}
+        self._values = {name: _checks.probability(name, value) for name, value in given.items()}
+        p_gb, p_bg, h_bad, h_good = self._values.values()
+        if p_gb + p_bg == 0:
+            raise ValueError("p_gb and p_bg cannot both be 0: there would be no stationary start")
+        transitions = np.array([[1 - p_gb, p_gb], [p_bg, 1 - p_bg]])
+        law = modulated_law(transitions, np.array([h_good, h_bad]), erasing=erasing)
+        super().__init__(law, np.array([p_bg, p_gb]) / (p_gb + p_bg))
+
+    @property
+    def p_gb(self) -> float:
+        return self._values["p_gb"]
+
+    @property
+    def p_bg(self) -> float:
+        return self._values["p_bg"]
+
+    @property
+    def h_bad(self) -> float:
+        return self._values["h_bad"]
+
+    @property
+    def h_good(self) -> float:
+        return self._values["h_good"]
+
+    def _arguments(self) -> dict[str, Any]:
+        return dict(self._values)
+
+
+class GilbertElliott(_GoodAndBad):
+    """A good state (0) and a bad one (1) that flip bits with probabilities `h_good` and `h_bad`.
+
+    The state goes from good to bad with probability `p_gb` and back with `p_bg`, so a burst
+    lasts 1 / p_bg uses on average. The start is stationary.
+
+    >>> channel = GilbertElliott(p_gb=0.01, p_bg=0.05, h_bad=0.9)
+    >>> round(channel.information_rate().value, 5), round(channel.memoryless().p, 5)
+    (0.81706, 0.15)
+    """
+
+    def __init__(self, p_gb: float, p_bg: float, h_bad: float, h_good: float = 0.0) -> None:
+        super().__init__(p_gb, p_bg, h_bad, h_good, erasing=False)
+
+
+class BurstErasure(_GoodAndBad):
+    """Gilbert-Elliott losses: as `GilbertElliott`, but a hit bit is erased and arrives as 2.
+
+    >>> round(BurstErasure(p_gb=0.01, p_bg=0.09).information_rate().value, 5)
+    0.9
+    """
+
+    def __init__(self, p_gb: float, p_bg: float, h_bad: float = 1.0, h_good: float = 0.0) -> None:
+        super().__init__(p_gb, p_bg, h_bad, h_good, erasing=True)
+
+
+class Fritchman(FiniteStateChannel):
+    """Several error-free states and, last, one state that always flips the bit.
+
+    Error-free state i goes to the error state with probability `p_gb[i]` and is entered from it
+    with probability `p_bg[i]`. The start is stationary. For several error states, use
+    `FiniteStateChannel.from_markov` with error rates of 0 and 1.
+
+    >>> Fritchman(p_gb=[0.001, 0.2], p_bg=[0.1, 0.5]).states
+    3
+    """
+
+    def __init__(self, p_gb: ArrayLike, p_bg: ArrayLike) -> None:
+        self._p_gb = np.atleast_1d(_checks.finite("p_gb", p_gb))
+        good = self._p_gb.size
+        if self._p_gb.ndim != 1 or not good:
+            raise ValueError(f"p_gb must be a list of probabilities, not shape {self._p_gb.shape}")
+        markov.check_state_count("a Fritchman channel with this p_gb", good + 1)
+        self._p_bg = markov.per_state("p_bg", p_bg, good)
+        for name, values in (("p_gb", self._p_gb), ("p_bg", self._p_bg)):
+            _checks.refuse_where(name, values, abs(values - 0.5) > 0.5, "not a probability")
+        if self._p_bg.sum() > 1 + 1e-12:
+            raise ValueError(f"p_bg must sum to at most 1, not {self._p_bg.sum():g}")
+        transitions = np.diag([*(1 - self._p_gb), max(1 - self._p_bg.sum(), 0)])
+        transitions[:good, good], transitions[good, :good] = self._p_gb, self._p_bg
+        law = modulated_law(transitions, np.eye(good + 1)[good])
+        super().__init__(law, markov.long_run(transitions, np.eye(good + 1)[good]))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"p_gb": self._p_gb.tolist(), "p_bg": self._p_bg.tolist()}

@@ -1,0 +1,210 @@
+"""What every channel offers, built on the two things that a model must say."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._arrays import Array, Bits, Floats
+from convpolar._channels.markov import check_state_count
+from convpolar._engine.forward import advance_logs
+from convpolar._engine.observations import Explicit, Observations
+from convpolar._threads import raise_if_stopped, spans
+
+_FLOATS_AT_A_TIME = 1 << 20
+_RATE_ROWS, _RATE_WARM_UP = 64, 1024
+
+
+class InformationRate(NamedTuple):
+    """Bits for each channel use with uniform inputs. `std_error` is 0 where `value` is exact."""
+
+    value: float
+    std_error: float
+
+
+class Channel(ABC):
+    """A channel with binary inputs and `states` states, of which the first is drawn from `start`.
+
+    A subclass calls this constructor and defines `sample` and `log_matrices`.
+    """
+
+    def __init__(self, start: ArrayLike = (1.0,)) -> None:
+        values = _checks.finite("start", start)
+        if values.ndim != 1:
+            raise ValueError(f"start must have shape (d,), not {values.shape}")
+        check_state_count("start", len(values))
+        self._start = _checks.distribution("start", values, (0,))
+
+    @property
+    def start(self) -> Floats:
+        """The distribution of the state before the first use."""
+        return _checks.frozen(self._start)
+
+    @property
+    def states(self) -> int:
+        return len(self._start)
+
+    @abstractmethod
+    def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
+        """Outputs (frames, n) for checked inputs (frames, n); each row starts afresh."""
+
+    @abstractmethod
+    def log_matrices(self, received: Array) -> Floats:
+        """log W(y, t | x, s) for checked outputs (frames, n), indexed [frame, use, x, s, t]."""
+
+    def transmit(self, sent: ArrayLike, rng: _checks.Seed = None) -> Array:
+        """Outputs (..., n) for the bits `sent` (..., n). Each row starts afresh.
+
+        `rng` is a seed or a NumPy generator.
+        """
+        words = _checks.bits("sent", sent)
+        frames, generator = _checks.rows(words), _checks.generator(rng)
+        parts = []
+        for span in spans(len(frames), 4 * _FLOATS_AT_A_TIME // max(frames.shape[1], 1)):
+            parts.append(np.asarray(self.sample(frames[span], generator)))
+            self._check_shape("sample", parts[-1], frames[span].shape)
+        if not parts:
+            parts.append(np.asarray(self.sample(frames, generator)))
+        return (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(words.shape)
+
+    def log_likelihood(self, sent: ArrayLike, received: ArrayLike) -> Floats:
+        """Natural log of W(received | sent), one for each row. Leading axes broadcast."""
+        inputs = _checks.bits("sent", sent)
+        outputs = self._checked(received, inputs.shape[-1])
+        try:
+            inputs, outputs = (np.array(view) for view in np.broadcast_arrays(inputs, outputs))
+        except ValueError:
+            shapes = f"{inputs.shape} and {outputs.shape}"
+            raise ValueError(f"the shapes of sent and received do not match: {shapes}") from None
+        logs = self._log_likelihood(_checks.rows(inputs), _checks.rows(outputs))
+        return logs.reshape(inputs.shape[:-1])[()]
+
+    def memoryless(self) -> "Channel":
+        """The channel with the same average behaviour and no memory."""
+        return self if self.states == 1 else Restarted(self)
+
+    def information_rate(self, *, samples: int = 1 << 20, seed: int = 0) -> InformationRate:
+        """Bits for each use with uniform inputs; for additive noise, the capacity.
+
+        It is exact where a formula exists, and otherwise simulated over `samples` uses.
+        """
+        length = _checks.integer("samples", samples, _RATE_ROWS, 1 << 28) // _RATE_ROWS
+        rng = np.random.default_rng(_checks.integer("seed", seed, 0, _checks.MAX_SEED))
+        exact = self._exact_rate()
+        if exact is not None:
+            return InformationRate(min(max(exact, 0.0), 1.0), 0.0)
+        rates = []
+        for _ in range(_RATE_ROWS):
+            sent = rng.integers(0, 2, (1, _RATE_WARM_UP + length), np.uint8)
+            received = self._checked(self.transmit(sent, rng))
+            # Leaving out the warm-up removes what the start distribution adds to a finite row.
+            whole, early = (
+                self._log_likelihood(sent[:, :end], received[:, :end])
+                - self._log_evidence(received[:, :end])
+                for end in (None, _RATE_WARM_UP)
+            )
+            rates.append((whole[0] - early[0]) / (length * math.log(2)))
+        return InformationRate(float(np.mean(rates)), float(np.std(rates, ddof=1)) / _RATE_ROWS**0.5)
+
+    # The formats build on this class, so the two conveniences below import them late.
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a channel file, atomically. Only the built-in models can be saved."""
+        from convpolar._formats.channel_file import write_channel
+
+        write_channel(self, path)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Channel":
+        """Read a channel file."""
+        from convpolar._formats.channel_file import read_channel
+
+        return read_channel(path)
+
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, for a built-in model."""
+        return {}
+
+    def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
+        outputs = _checks.words("received", received, length)
+        if outputs.dtype.kind == "f" and outputs.size and np.isnan(outputs.min()):
+            _checks.refuse_where("received", outputs, np.isnan(outputs), "NaN is not an output")
+        return outputs
+
+    def _check_shape(self, method: str, returned: Array, shape: tuple[int, ...]) -> None:
+        if returned.shape != shape:
+            name = f"{type(self).__name__}.{method}"
+            raise ValueError(f"{name} must return shape {shape}, not {returned.shape}")
+
+    def _checked_log_matrices(self, received: Array) -> Floats:
+        logs = np.asarray(self.log_matrices(received), np.float64)
+        self._check_shape("log_matrices", logs, (*received.shape, 2, self.states, self.states))
+        name = f"{type(self).__name__}.log_matrices(...)"
+        _checks.refuse_where(name, logs, ~(logs < np.inf), "it must be finite or -inf")
+        return logs
+
+    def _observations(self) -> Observations:
+        return Explicit(self._checked_log_matrices, self.states)
+
+    def _exact_rate(self) -> float | None:
+        return None
+
+    def _rules_out(self, received: Array) -> bool:
+        """Whether some word might be impossible given these outputs."""
+        return True
+
+    def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
+        def given_input(logs: Floats, block: tuple[slice, slice]) -> Floats:
+            return np.where(sent[block][..., None, None], logs[:, :, 1], logs[:, :, 0])
+
+        return self._forward(received, given_input)
+
+    def _log_evidence(self, received: Array) -> Floats:
+        """Log of the probability of `received` under uniform inputs."""
+        return self._forward(received, lambda logs, _: np.logaddexp.reduce(logs, 2) - math.log(2))
+
+    def _forward(
+        self, received: Array, matrices: Callable[[Floats, tuple[slice, slice]], Floats]
+    ) -> Floats:
+        frames, length = received.shape
+        with np.errstate(divide="ignore"):
+            weights = np.tile(np.log(self._start), (frames, 1))
+        uses = _FLOATS_AT_A_TIME // (2 * self.states**2)
+        for rows in spans(frames, uses // max(length, 1)):
+            for columns in spans(length, uses):
+                raise_if_stopped()
+                logs = self._checked_log_matrices(received[rows, columns])
+                advance_logs(weights[rows], matrices(logs, (rows, columns)))
+        return np.asarray(np.logaddexp.reduce(weights, axis=1))
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
+        shown = arguments if len(arguments) <= 200 else f"<{self.states} states>"
+        return f"{type(self).__name__}({shown})"
+
+
+class Restarted(Channel):
+    """`channel` with its state drawn from its start distribution before every use."""
+
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self.channel = channel
+
+    def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
+        return self.channel.sample(sent.reshape(-1, 1), rng).reshape(sent.shape)
+
+    def log_matrices(self, received: Array) -> Floats:
+        by_state = np.logaddexp.reduce(self.channel._checked_log_matrices(received), axis=-1)
+        with np.errstate(divide="ignore"):
+            logs: Floats = np.logaddexp.reduce(by_state + np.log(self.channel.start), axis=-1)
+        return logs[..., None, None]
+
+    def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
+        return self.channel._checked(received, length)
+
+    def __repr__(self) -> str:
+        return f"{self.channel!r}.memoryless()"

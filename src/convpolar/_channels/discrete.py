@@ -1,0 +1,178 @@
+"""Channels with a finite output alphabet."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._arrays import Array, Bits, Floats
+from convpolar._channels import markov
+from convpolar._channels.channel import Channel
+from convpolar._channels.exact_rates import discrete_rate
+from convpolar._engine.forward import symbol_log_likelihoods
+from convpolar._engine.observations import MOST_SYMBOLS, Observations, Symbols
+from convpolar._engine.sampling import RunSampler, StepSampler
+from convpolar._threads import spans
+
+MAX_OUTPUTS = 1 << 16
+_OTHER_INPUT = (1, 0, 2)
+
+
+def symmetric_law(noise: Floats) -> Floats:
+    """The law of `noise[e, s, t]`, which keeps a bit (e = 0), flips it (1) or erases it (2)."""
+    return np.stack([noise, noise[list(_OTHER_INPUT[: len(noise)])]])
+
+
+def modulated_law(transitions: Floats, hits: Floats, *, erasing: bool = False) -> Floats:
+    """State s flips or erases the bit with probability `hits[s]`, and then the state moves."""
+    events = [1 - hits, 0 * hits, hits] if erasing else [1 - hits, hits]
+    return symmetric_law(np.array(events)[:, :, None] * transitions)
+
+
+class FiniteStateChannel(Channel):
+    """The general discrete channel: `law[x, y, s, t]` = W(y, next state t | x, state s).
+
+    >>> z_channel = FiniteStateChannel([[[[1.0]], [[0.0]]], [[[0.5]], [[0.5]]]], [1.0])
+    >>> round(z_channel.information_rate().value, 4)
+    0.3113
+    """
+
+    def __init__(self, law: ArrayLike, start: ArrayLike) -> None:
+        shape = _checks.numeric("law", law).shape
+        if len(shape) != 4 or shape[0] != 2 or shape[2] != shape[3]:
+            raise ValueError(f"law must have shape (2, outputs, d, d), not {shape}")
+        markov.check_state_count("law", shape[2])
+        _checks.integer("the number of outputs in law", shape[1], 1, MAX_OUTPUTS)
+        self._law = _checks.distribution("law", _checks.finite("law", law), (1, 3))
+        super().__init__(start)
+        if self.states != shape[2]:
+            raise ValueError(f"start has {self.states} states, but law has {shape[2]}")
+
+    @staticmethod
+    def from_markov(
+        transitions: ArrayLike, error_rates: ArrayLike, start: ArrayLike | None = None
+    ) -> "FiniteStateChannel":
+        """State s flips the bit with probability `error_rates[s]`, and then the state moves.
+
+        The start is stationary unless it is given.
+        """
+        matrix = markov.checked_transitions(transitions)
+        rates = markov.per_state("error_rates", error_rates, len(matrix))
+        _checks.refuse_where("error_rates", rates, abs(rates - 0.5) > 0.5, "not a probability")
+        first = markov.long_run(matrix) if start is None else start
+        return FiniteStateChannel(modulated_law(matrix, rates), first)
+
+    @property
+    def law(self) -> Floats:
+        return _checks.frozen(self._law)
+
+    def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
+        return self._sampler(_checks.rows(_checks.bits("sent", sent)), rng)
+
+    def log_matrices(self, received: Array) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self._law).transpose(1, 0, 2, 3)[self._checked(received)]
+
+    def memoryless(self) -> "FiniteStateChannel":
+        if self.states == 1:
+            return self
+        law = markov.averaged(self._law, self._start)
+        if self._additive:
+            return BSC(float(law[0, 1, 0, 0]))
+        if self._noise is not None and not self._noise[1].any():
+            return BEC(float(law[0, 2, 0, 0]))
+        return FiniteStateChannel(law, [1.0])
+
+    @cached_property
+    def _noise(self) -> Floats | None:
+        """The noise of `symmetric_law`, if the channel has that form."""
+        noise: Floats = self._law[0]
+        symmetric = len(noise) in (2, 3) and np.array_equal(symmetric_law(noise), self._law)
+        return noise if symmetric else None
+
+    @property
+    def _additive(self) -> bool:
+        """Whether the output is the input plus binary noise that does not depend on it."""
+        return self._noise is not None and len(self._noise) == 2
+
+    @cached_property
+    def _sampler(self) -> RunSampler | StepSampler:
+        if self._noise is None:
+            return StepSampler(self._law, self._start)
+        return RunSampler(self._noise, self._start)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"law": self._law.tolist(), "start": self._start.tolist()}
+
+    def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
+        outputs = _checks.words("received", received, length)
+        return _checks.symbols("received", outputs, self._law.shape[1])
+
+    def _observations(self) -> Observations:
+        if self._law.shape[1] > MOST_SYMBOLS:
+            return super()._observations()
+        return Symbols(self._law.transpose(1, 0, 2, 3))
+
+    def _exact_rate(self) -> float | None:
+        return discrete_rate(self._law, self._start, self._noise)
+
+    @cached_property
+    def _anything_goes(self) -> bool:
+        """Whether some state can be started in, and stayed in through any input and output."""
+        stays = np.diagonal(self._law, axis1=2, axis2=3).min(axis=(0, 1))
+        return bool(((stays > 0) & (self._start > 0)).any())
+
+    def _rules_out(self, received: Array) -> bool:
+        return not self._anything_goes
+
+    def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
+        return self._forward_symbols(self._law, sent, received)
+
+    def _log_evidence(self, received: Array) -> Floats:
+        mean = self._law.mean(axis=0, keepdims=True)
+        return self._forward_symbols(mean, np.zeros(received.shape, np.uint8), received)
+
+    def _forward_symbols(self, law: Floats, sent: Bits, received: Array) -> Floats:
+        logs = np.empty(len(sent))
+        for rows in spans(len(sent), (1 << 26) // (1 + sent.shape[1] * self.states**2)):
+            pair = _checks.rows(sent[rows]), _checks.rows(received[rows])
+            logs[rows] = symbol_log_likelihoods(law, self._start, *pair)
+        return logs
+
+
+class _OneState(FiniteStateChannel):
+    _ERASING: bool
+
+    def __init__(self, p: float) -> None:
+        self._p = _checks.probability("p", p)
+        law = modulated_law(np.ones((1, 1)), np.array([self._p]), erasing=self._ERASING)
+        super().__init__(law, [1.0])
+
+    @property
+    def p(self) -> float:
+        return self._p
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"p": self._p}
+
+
+class BSC(_OneState):
+    """The binary symmetric channel, which flips each bit with probability `p`.
+
+    >>> round(BSC(0.11).information_rate().value, 3)
+    0.5
+    """
+
+    _ERASING = False
+
+
+class BEC(_OneState):
+    """The binary erasure channel, which replaces each bit by 2 with probability `p`.
+
+    >>> BEC(1.0).transmit([0, 1])
+    array([2, 2], dtype=uint8)
+    """
+
+    _ERASING = True

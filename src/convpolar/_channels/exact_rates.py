@@ -1,0 +1,75 @@
+"""Information rates that have a formula. Each is in bits for each use, with uniform inputs."""
+
+import math
+
+import numpy as np
+
+from convpolar._arrays import Floats
+from convpolar._channels import markov
+
+_BLOCK = 4096
+_MOST_BLOCKS = 4096
+
+
+def _entropy(probabilities: Floats) -> float:
+    positive = probabilities[probabilities > 0]
+    return float(-(positive * np.log2(positive)).sum())
+
+
+def discrete_rate(law: Floats, start: Floats, noise: Floats | None) -> float | None:
+    """The rate of `law`, or None if it must be simulated. `noise` is its symmetric form."""
+    mean = markov.averaged(law, start)[:, :, 0, 0]
+    only_erases = noise is not None and not noise[1].any()
+    if len(start) == 1 or only_erases:
+        return _entropy(mean.mean(axis=0)) - _entropy(mean) / 2
+    if noise is None or len(noise) != 2:
+        return None
+    shares = markov.long_run(noise.sum(axis=0), start)
+    for event in (1, 0):
+        entropy = _renewal_entropy(noise[event], noise[1 - event], shares)
+        if entropy is not None:
+            return 1 - entropy
+    return None
+
+
+def _renewal_entropy(event: Floats, other: Floats, shares: Floats) -> float | None:
+    """Entropy rate of binary noise in which every `event` leaves the same state distribution.
+
+    The gaps between events are then independent, and the rate is H(gap) / E[gap].
+    """
+    frequency = float(shares @ event.sum(axis=1))
+    if frequency == 0:
+        return 0.0
+    after = shares @ event / frequency
+    if not np.allclose(np.outer(event.sum(axis=1), after), event, rtol=1e-12, atol=0):
+        return None
+    # Row g of `endings` is the chance, from each state, that the next event is g + 1 uses away.
+    endings, stride = event.sum(axis=1)[None], other
+    while len(endings) < _BLOCK:
+        endings, stride = np.concatenate([endings, endings @ stride.T]), stride @ stride
+    entropy = 0.0
+    for _ in range(_MOST_BLOCKS):
+        entropy += _entropy(endings @ after)
+        after = after @ stride
+        if after.sum() < 1e-16:
+            return entropy * frequency
+    return None
+
+
+def mixture_rate(weights: Floats, means: Floats, sigmas: Floats) -> float:
+    """The rate without memory, where input x draws component k with probability `weights[x, k]`.
+
+    The trapezoid rule converges geometrically here; its step resolves the narrowest component.
+    """
+    with np.errstate(divide="ignore"):
+        log_heights = np.log(weights / sigmas)
+    rate = 0.0
+    for bit, component in np.argwhere(weights > 0):
+        points = int(min(sigmas[component] / sigmas.min(), 500) * 500)
+        z = np.linspace(-10, 10, points)
+        outputs = means[component] + sigmas[component] * z
+        logs = log_heights[:, :, None] - 0.5 * ((outputs - means[:, None]) / sigmas[:, None]) ** 2
+        densities = np.logaddexp.reduce(logs, axis=1)
+        information = 1 - np.logaddexp(0, densities[1 - bit] - densities[bit]) / math.log(2)
+        rate += weights[bit, component] / 2 * np.average(information, weights=np.exp(-z * z / 2))
+    return float(rate)

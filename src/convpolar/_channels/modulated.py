@@ -1,0 +1,106 @@
+"""Gaussian noise and gain that a Markov chain modulates: impulsive noise and fading."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._channels import markov
+from convpolar._channels.gaussian import (
+    LARGEST_SIGMA,
+    SMALLEST_SIGMA,
+    GaussianChannel,
+    checked_sigma,
+)
+
+
+class MarkovGaussian(GaussianChannel):
+    """In state s, y = gains[s] a + N(0, sigmas[s]**2), with a = +1 for bit 0 and -1 for bit 1.
+
+    Then the state moves by `transitions`. The start is stationary, and the receiver does not
+    know the state.
+
+    >>> MarkovGaussian([[0.99, 0.01], [0.1, 0.9]], sigmas=[0.5, 5.0]).start.round(3)
+    array([0.909, 0.091])
+    """
+
+    def __init__(self, transitions: ArrayLike, sigmas: ArrayLike, gains: ArrayLike = 1.0) -> None:
+        matrix = markov.checked_transitions(transitions)
+        states = len(matrix)
+        spreads = markov.per_state("sigmas", sigmas, states)
+        scales = markov.per_state("gains", gains, states)
+        outside = (spreads < SMALLEST_SIGMA) | (spreads > LARGEST_SIGMA)
+        reason = f"it must be between {SMALLEST_SIGMA:g} and {LARGEST_SIGMA:g}"
+        _checks.refuse_where("sigmas", spreads, outside, reason)
+        _checks.refuse_where("gains", scales, abs(scales) > LARGEST_SIGMA, "too large")
+        law = np.zeros((2, 2 * states, states, states))
+        for bit, state in np.ndindex(2, states):
+            law[bit, bit * states + state, state] = matrix[state]
+        means = np.concatenate([scales, -scales])
+        super().__init__(law, markov.long_run(matrix), means, np.tile(spreads, 2))
+        self._values: dict[str, Any] = {
+            "transitions": matrix.tolist(),
+            "sigmas": spreads.tolist(),
+            "gains": scales.tolist(),
+        }
+
+    def _arguments(self) -> dict[str, Any]:
+        return dict(self._values)
+
+
+class Middleton(MarkovGaussian):
+    """Markov-Middleton impulsive noise over a background of standard deviation `sigma`.
+
+    State m has m impulses, a probability proportional to index**m / m!, and the variance
+    sigma**2 (1 + m / (index * gamma)); `gamma` is the ratio of background to impulsive power.
+    The state is kept with probability `correlation`, and otherwise drawn afresh.
+
+    >>> Middleton(sigma=0.5, index=0.1, gamma=0.01, correlation=0.9, states=2).start.round(3)
+    array([0.909, 0.091])
+    """
+
+    def __init__(
+        self, sigma: float, index: float, gamma: float, correlation: float, states: int = 4
+    ) -> None:
+        values = {
+            "sigma": checked_sigma(sigma),
+            "index": _checks.real("index", index, 1e-9, 100),
+            "gamma": _checks.real("gamma", gamma, 1e-9, 1e9),
+            "correlation": _checks.real("correlation", correlation, 0, 1 - 1e-12),
+            "states": _checks.integer("states", states, 1, markov.MAX_STATES),
+        }
+        impulses = np.arange(values["states"])
+        shares = np.cumprod([1, *(index / impulses[1:])])
+        redrawn = (1 - correlation) * shares / shares.sum()
+        sigmas = sigma * np.sqrt(1 + impulses / (index * gamma))
+        super().__init__(correlation * np.eye(len(shares)) + redrawn, sigmas)
+        self._values = values
+
+
+class RayleighFading(MarkovGaussian):
+    """Finite-state Rayleigh fading of unit mean power, with noise of standard deviation `sigma`.
+
+    The power is cut into `states` equally likely ranges, each with its mean power. The state
+    moves to a neighbour at the rate at which the fading crosses their border; `doppler` is the
+    largest Doppler shift times the symbol time.
+
+    >>> RayleighFading(sigma=0.5, doppler=0.01).start.round(3)
+    array([0.25, 0.25, 0.25, 0.25])
+    """
+
+    def __init__(self, sigma: float, doppler: float, states: int = 4) -> None:
+        sigma, doppler = checked_sigma(sigma), _checks.real("doppler", doppler, 1e-12, 1)
+        states = _checks.integer("states", states, 1, markov.MAX_STATES)
+        above = 1 - np.arange(states) / states
+        borders = -np.log(above)
+        powers = -np.diff((1 + borders) * above, append=0) * states
+        moves = (np.sqrt(math.tau * borders) * above * doppler * states)[1:]
+        transitions = np.diag(moves, 1) + np.diag(moves, -1)
+        leaving = transitions.sum(axis=1)
+        if leaving.max() > 1:
+            most = doppler / leaving.max()
+            raise ValueError(f"doppler must be below {most:.3g} for {states} states, not {doppler}")
+        super().__init__(transitions + np.diag(1 - leaving), sigma, np.sqrt(powers))
+        self._values = {"sigma": sigma, "doppler": doppler, "states": states}

@@ -1,0 +1,203 @@
+"""A code: which inputs carry information, and how words are encoded."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._arrays import Array, Bits, Indices
+from convpolar._codes import crc as crcs
+from convpolar._codes.length import Length
+from convpolar._codes.transform import is_convolutional
+from convpolar._engine.slicing import pack, remainders, transform_masks, unpack
+
+if TYPE_CHECKING:
+    from convpolar._channels.channel import Channel
+
+
+class Code:
+    """An immutable polar or convolutional polar code of length `n`.
+
+    `info` lists the information positions among the inputs of the transform; the others are
+    frozen to 0. They are filled in increasing order, payload first and CRC last. `crc` is a name
+    or a polynomial with its leading term. `order="natural"` gives the polar codeword order of 5G.
+    A length that is not a power of two is reached by `rate_matching`: "shorten" leaves positions
+    0 to n - 1 usable, and "puncture" the last n below the next power of two.
+
+    >>> code = Code(8, [3, 5, 6, 7], family="polar")
+    >>> code.k, code.rate
+    (4, 0.5)
+    >>> code.encode([1, 0, 1, 1])
+    array([1, 0, 1, 0, 0, 1, 0, 1], dtype=uint8)
+    """
+
+    def __init__(
+        self,
+        n: int,
+        info: ArrayLike,
+        family: str = "convolutional",
+        crc: str | int | None = None,
+        order: str = "bit-reversed",
+        *,
+        rate_matching: str = "shorten",
+    ) -> None:
+        self._length = checked_length(n, family, order, rate_matching)
+        self._family, self._crc = family, crcs.canonical(crc)
+        self._info = _checked_positions(info, self._length)
+        if self.k < 1:
+            raise ValueError(
+                f"info has {len(self._info)} positions, which leaves no payload"
+                + (f" beside the {self.crc_bits} bits of the crc" if self._crc else "")
+            )
+        self._channel: Channel | None = None
+        self._settings: dict[str, Any] = {}
+
+    @property
+    def n(self) -> int:
+        """Bits sent for each frame."""
+        return self._length.n
+
+    @property
+    def k(self) -> int:
+        """Payload bits in each frame."""
+        return len(self._info) - self.crc_bits
+
+    @property
+    def rate(self) -> float:
+        return self.k / self.n
+
+    @property
+    def info(self) -> Indices:
+        """The information positions, in increasing order."""
+        return _checks.frozen(self._info)
+
+    @property
+    def family(self) -> str:
+        return self._family
+
+    @property
+    def crc(self) -> str | None:
+        """The CRC's name, or its polynomial in hexadecimal."""
+        return self._crc
+
+    @property
+    def crc_bits(self) -> int:
+        return crcs.width(self._crc)
+
+    @property
+    def order(self) -> str:
+        return self._length.order
+
+    @property
+    def rate_matching(self) -> str:
+        return self._length.rate_matching
+
+    @property
+    def channel(self) -> Channel | None:
+        """The channel that the code was designed for, if it is known."""
+        return self._channel
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the code was designed, if that is known."""
+        return dict(self._settings)
+
+    def encode(self, messages: ArrayLike) -> Bits:
+        """Codewords (..., n) of `messages` (..., k)."""
+        payload = _checks.bits("messages", messages, self.k)
+        frames = _checks.rows(payload)
+        masks = pack(frames)
+        inputs = np.zeros((len(masks), self._length.size), np.uint16)
+        inputs[:, self._info[: self.k]] = masks
+        if self._crc:
+            checks = remainders(frames, self._crc_columns).astype(">u4").view(np.uint8)
+            check_bits = np.unpackbits(checks).reshape(-1, 32)[:, -self.crc_bits :]
+            inputs[:, self._info[self.k :]] = pack(np.ascontiguousarray(check_bits))
+        outputs = transform_masks(inputs, self._family == "convolutional").take(self._sent, axis=1)
+        return unpack(outputs, len(frames)).reshape(*payload.shape[:-1], self.n)
+
+    # The formats build on this class, so the two conveniences below import them late.
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a code file, atomically."""
+        from convpolar._formats.code_file import write_code
+
+        write_code(self, path)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> Code:
+        """Read a code file."""
+        from convpolar._formats.code_file import read_code
+
+        return read_code(path)
+
+    def _designed_for(self, channel: Channel | None, settings: Mapping[str, Any]) -> Code:
+        self._channel, self._settings = channel, dict(settings)
+        return self
+
+    def _definition(self) -> dict[str, Any]:
+        """The arguments that make this code again."""
+        names = ("family", "n", "crc", "order", "rate_matching")
+        return {**{name: getattr(self, name) for name in names}, "info": self._info.tolist()}
+
+    @cached_property
+    def _digest(self) -> bytes:
+        """Identifies the code in results and streams, so it must never change."""
+        return hashlib.sha256(json.dumps(self._definition(), sort_keys=True).encode()).digest()
+
+    @cached_property
+    def _crc_columns(self) -> Array:
+        return crcs.columns(self._crc, len(self._info))
+
+    @cached_property
+    def _sent(self) -> Indices:
+        return self._length.sent()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Code) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"<Code {self.family} n={self.n} k={self.k} crc={self.crc} order={self.order}>"
+
+
+def checked_length(n: int, family: str, order: str, rate_matching: str) -> Length:
+    length = Length(n, rate_matching, order)
+    if is_convolutional(family) and order == "natural":
+        raise ValueError("order='natural' is for the polar family only")
+    return length
+
+
+def information_count(n: int, k: int, crc: str | int | None) -> int:
+    """How many positions a payload of `k` bits and its CRC take."""
+    k = _checks.integer("k", k, 1, 1 << 62)
+    check_bits = crcs.width(crcs.canonical(crc))
+    if k + check_bits > n:
+        with_crc = f" plus {check_bits} crc bits" if check_bits else ""
+        raise ValueError(f"k = {k}{with_crc} cannot exceed n = {n}")
+    return k + check_bits
+
+
+def _checked_positions(info: ArrayLike, length: Length) -> Indices:
+    values = _checks.numeric("info", sorted(info) if isinstance(info, set | frozenset) else info)
+    if values.ndim != 1 or values.dtype.kind == "b":
+        raise ValueError(
+            f"info must be a list of positions, not a {values.dtype} array of shape {values.shape}"
+        )
+    first, last = length.usable[0], length.usable[-1]
+    valid = (values >= first) & (values <= last) & (np.floor(values) == values)
+    reason = f"with n = {length.n}, a position must be a whole number from {first} to {last}"
+    _checks.refuse_where("info", values, ~valid, reason)
+    positions, counts = np.unique(values.astype(np.int64), return_counts=True)
+    if (counts > 1).any():
+        raise ValueError(f"info has position {positions[counts.argmax()]} repeated")
+    return positions

@@ -1,0 +1,57 @@
+"""Any block length, cut from the next power of two.
+
+Output bitrev(j) of either transform is u[j] plus later inputs. So freezing the last inputs makes
+as many outputs known zeros (shortening), and the outputs that the first inputs reach can be left
+out at the cost of those inputs alone (puncturing).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._arrays import Indices
+from convpolar._codes.transform import MAX_LENGTH, bit_reversal
+from convpolar._engine.leaves import PUNCTURED, SHORTENED
+
+RATE_MATCHINGS = ("shorten", "puncture")
+ORDERS = ("bit-reversed", "natural")
+
+
+@dataclass(frozen=True)
+class Length:
+    """Which outputs of the transform are sent, and in what order."""
+
+    n: int
+    rate_matching: str = "shorten"
+    order: str = "bit-reversed"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", _checks.integer("n", self.n, 2, MAX_LENGTH))
+        _checks.choice("rate_matching", self.rate_matching, RATE_MATCHINGS)
+        _checks.choice("order", self.order, ORDERS)
+        if self.n == self.size:
+            object.__setattr__(self, "rate_matching", "shorten")
+
+    @property
+    def size(self) -> int:
+        """The length of the transform."""
+        return 1 << (self.n - 1).bit_length()
+
+    @property
+    def usable(self) -> range:
+        """The n inputs that can carry information."""
+        first = self.size - self.n if self.rate_matching == "puncture" else 0
+        return range(first, first + self.n)
+
+    def sent(self) -> Indices:
+        """For each sent position, the j for which it carries output bitrev(j)."""
+        order = np.arange(self.size) if self.order == "natural" else bit_reversal(self.size)
+        return order[(order >= self.usable.start) & (order < self.usable.stop)]
+
+    def positions(self) -> Indices:
+        """For each output of the transform, where it is sent, or PUNCTURED or SHORTENED."""
+        absent = PUNCTURED if self.rate_matching == "puncture" else SHORTENED
+        positions = np.full(self.size, absent, np.int64)
+        positions[bit_reversal(self.size)[self.sent()]] = np.arange(self.n)
+        return positions

@@ -1,0 +1,43 @@
+"""The polar and the convolutional polar transform."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._arrays import Bits, Indices
+from convpolar._engine.slicing import pack, transform_masks, unpack
+
+FAMILIES = ("polar", "convolutional")
+MAX_LENGTH = 1 << 20
+
+
+def is_convolutional(family: str) -> bool:
+    return _checks.choice("family", family, FAMILIES) == "convolutional"
+
+
+def bit_reversal(size: int) -> Indices:
+    order = np.zeros(1, np.int64)
+    while len(order) < size:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order
+
+
+def transform(u: ArrayLike, family: str = "convolutional") -> Bits:
+    """Apply the transform T over the last axis, whose length is a power of two.
+
+    T(u) is T(a) followed by T(b), where a[j] = u[2j] + b[j] modulo 2, and b[j] = u[2j+1] for the
+    polar family or u[2j+1] + u[2j+2] for the convolutional one. Bits past the end are 0.
+
+    >>> transform([0, 0, 1, 0], "polar")
+    array([1, 1, 0, 0], dtype=uint8)
+    >>> transform([0, 0, 1, 0], "convolutional")
+    array([0, 1, 1, 0], dtype=uint8)
+    """
+    convolutional = is_convolutional(family)
+    inputs = _checks.bits("u", u)
+    size = inputs.shape[-1]
+    if size & (size - 1) or not 1 <= size <= MAX_LENGTH:
+        raise ValueError(f"the length of u must be a power of two up to {MAX_LENGTH}, not {size}")
+    frames = _checks.rows(inputs)
+    outputs = transform_masks(pack(frames), convolutional).take(bit_reversal(size), axis=1)
+    return unpack(outputs, len(frames)).reshape(inputs.shape)

@@ -1,0 +1,1 @@
+"""Decoding: checks, batches and threads around the engine."""

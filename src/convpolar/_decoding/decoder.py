@@ -1,0 +1,162 @@
+"""The decoder."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._arrays import Array, Bits, Flags, Floats
+from convpolar._channels.channel import Channel
+from convpolar._codes.code import Code
+from convpolar._decoding.engines import engine_for
+from convpolar._engine.slicing import remainders
+from convpolar._threads import ordered_map, spans, worker_count
+
+MAX_LIST_SIZE = 256
+_GROWING_LISTS = (1, 4, 16, 64)
+_TASK_WORK = 1 << 28
+"""Nominal multiply-adds that are worth handing to a thread: some milliseconds."""
+_LEAST_WORK_PER_BIT = 100
+
+
+class Decoded(NamedTuple):
+    """`messages` (..., k), and for each frame `ok` and the natural `log_likelihood` of its word.
+
+    `ok` means that the CRC held, if there is one, and that the word is possible under the model.
+    """
+
+    messages: Bits
+    ok: Flags
+    log_likelihood: Floats
+
+
+class Decoder:
+    """Successive cancellation, or list decoding, of `code` with the memory of `channel`.
+
+    With a list, the most likely path that passes the CRC wins; without a CRC, the most likely
+    path. With a CRC and `adaptive`, SC runs first, and only frames that fail go on to lists of 4,
+    16, 64 and finally `list_size`. Large batches are shared among `workers` threads (default: all
+    cores); the result does not depend on them.
+
+    >>> import convpolar as cp
+    >>> code = cp.Code(8, [3, 5, 6, 7], family="polar")
+    >>> Decoder(code, cp.BEC(0.3)).decode([1, 2, 1, 0, 2, 1, 0, 2])
+    array([1, 0, 1, 1], dtype=uint8)
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        channel: Channel,
+        list_size: int = 1,
+        adaptive: bool = True,
+        *,
+        workers: int | None = None,
+    ) -> None:
+        list_size = _checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
+        self._engine = engine_for(code, channel, list_size)
+        self._code, self._channel, self._workers = code, channel, worker_count(workers)
+        growing = _checks.flag("adaptive", adaptive) and code.crc is not None
+        self._stages = [*(size for size in _GROWING_LISTS if growing and size < list_size), list_size]
+        work = max(self._engine.work, _LEAST_WORK_PER_BIT * code.n) * self._stages[0]
+        chunk = self._engine.chunk_frames(self._stages[0])
+        self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
+        self._quick_frames = _TASK_WORK // (work * list_size)
+        self._compiled = False
+
+    @property
+    def code(self) -> Code:
+        return self._code
+
+    @property
+    def channel(self) -> Channel:
+        return self._channel
+
+    @property
+    def list_size(self) -> int:
+        return self._stages[-1]
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether shorter lists are tried first."""
+        return len(self._stages) > 1
+
+    def decode(self, received: ArrayLike) -> Bits:
+        """Messages (..., k) for `received` (..., n). `decode_detailed` tells which to trust."""
+        frames, batch = self._frames(received)
+        messages = np.empty((len(frames), self._code.k), np.uint8)
+
+        def fill(span: slice) -> None:
+            messages[span] = self._words(frames[span])[:, : self._code.k]
+
+        self._for_each_span(len(frames), fill)
+        return messages.reshape(*batch, self._code.k)
+
+    def decode_detailed(self, received: ArrayLike) -> Decoded:
+        """The messages of `decode`, with `ok` and `log_likelihood` for each frame."""
+        frames, batch = self._frames(received)
+        messages = np.empty((len(frames), self._code.k), np.uint8)
+        ok, logs = np.empty(len(frames), np.bool_), np.empty(len(frames))
+
+        def fill(span: slice) -> None:
+            words = self._words(frames[span])
+            messages[span] = words[:, : self._code.k]
+            logs[span] = self._channel._log_likelihood(self._code.encode(messages[span]), frames[span])
+            ok[span] = self._crc_holds(words) & (logs[span] > -np.inf)
+
+        self._for_each_span(len(frames), fill)
+        return Decoded(messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch))
+
+    def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        outputs = self._channel._checked(received, self._code.n)
+        return _checks.rows(outputs), outputs.shape[:-1]
+
+    def _for_each_span(self, frames: int, fill: Callable[[slice], None]) -> None:
+        if self._compiled and frames <= self._quick_frames:
+            fill(slice(frames))
+            return
+        for _ in ordered_map(fill, spans(frames, self._task_frames), self._workers):
+            self._compiled = True
+
+    def _words(self, frames: Array) -> Bits:
+        """Payload and CRC bits of checked frames (frames, n)."""
+        words = self._stage(frames, self._stages[0])
+        pending, latest = np.arange(len(frames)), words
+        for list_size in self._stages[1:]:
+            failed = ~self._ok(latest, frames)
+            if not failed.any():
+                break
+            pending, frames = pending[failed], frames[failed]
+            words[pending] = latest = self._stage(frames, list_size)
+        return words
+
+    def _stage(self, frames: Array, list_size: int) -> Bits:
+        decide: Callable[[Array], Bits] = self._engine.decide
+        if list_size > 1:
+            checks = self._code._crc_columns
+            decide = partial(self._engine.decide_with_list, list_size=list_size, checks=checks)
+        words = np.empty((len(frames), len(self._code.info)), np.uint8)
+        for span in spans(len(frames), self._engine.chunk_frames(list_size)):
+            words[span] = decide(frames[span])
+        return words
+
+    def _crc_holds(self, words: Bits) -> Flags:
+        return np.asarray(remainders(words, self._code._crc_columns) == 0)
+
+    def _ok(self, words: Bits, frames: Array) -> Flags:
+        """`Decoded.ok`, without the cost of the likelihoods where the channel allows that."""
+        ok = self._crc_holds(words)
+        if self._channel._rules_out(frames):
+            codewords = self._code.encode(words[:, : self._code.k])
+            ok &= self._channel._log_likelihood(codewords, frames) > -np.inf
+        return ok
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Decoder, (self._code, self._channel, self.list_size, self.adaptive)
+
+    def __repr__(self) -> str:
+        options = f"list_size={self.list_size}, adaptive={self.adaptive}"
+        return f"Decoder({self._code!r}, {self._channel!r}, {options})"

@@ -1,0 +1,53 @@
+"""What SC believes about each input when it is told the earlier ones."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._arrays import Array, Bits, Floats
+from convpolar._channels.channel import Channel
+from convpolar._codes.code import Code
+from convpolar._codes.length import Length
+from convpolar._decoding.engines import engine_for
+from convpolar._threads import ordered_map, spans
+
+
+def rate_one_code(length: Length, family: str) -> Code:
+    """The code that freezes nothing it does not have to."""
+    info = np.array(length.usable)
+    return Code(length.n, info, family, order=length.order, rate_matching=length.rate_matching)
+
+
+def bit_posteriors(
+    channel: Channel,
+    received: ArrayLike,
+    inputs: ArrayLike,
+    family: str = "convolutional",
+    *,
+    rate_matching: str = "shorten",
+) -> Floats:
+    """P(u[i] = 1 | received, u[:i] = inputs[:i]) for every i, with later inputs uniform.
+
+    `received` and `inputs` have shape (..., n). If n is not a power of two, `inputs` are the n
+    usable inputs of the shortened or punctured code, and the others are 0. Where the earlier
+    inputs are impossible the posterior is undefined, and some number from 0 to 1 stands there.
+
+    >>> import convpolar as cp
+    >>> bit_posteriors(cp.BSC(0.1), [0, 0], [0, 0], "polar").round(4)
+    array([0.18  , 0.0122])
+    """
+    _checks.instance("channel", channel, Channel)
+    outputs, given = channel._checked(received), _checks.bits("inputs", inputs)
+    if given.shape != outputs.shape:
+        raise ValueError(f"inputs must have the shape of received, {outputs.shape}, not {given.shape}")
+    engine = engine_for(rate_one_code(Length(outputs.shape[-1], rate_matching), family), channel)
+    frames: Array = _checks.rows(outputs)
+    known: Bits = _checks.rows(given)
+    posteriors = np.empty(frames.shape)
+
+    def fill(span: slice) -> None:
+        weights = engine.weights(frames[span], known[span]).astype(np.float64)
+        posteriors[span] = weights[..., 1] / weights.sum(axis=-1)
+
+    list(ordered_map(fill, spans(len(frames), engine.chunk_frames()), 1))
+    return posteriors.reshape(outputs.shape)

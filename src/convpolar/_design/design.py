@@ -1,0 +1,88 @@
+"""From a channel to a code."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._arrays import Floats
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import BSC, FiniteStateChannel
+from convpolar._codes.code import Code, checked_length, information_count
+from convpolar._codes.length import Length
+from convpolar._decoding.engines import check_order
+from convpolar._decoding.posteriors import rate_one_code
+from convpolar._design import genie
+from convpolar._design.first_error import first_error_log_probabilities
+from convpolar._executors import executor_for
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+METHODS = ("genie", "first-error")
+_UNRESOLVED = 1e-28
+"""Below this, an estimate shows the engine's floor rather than the channel."""
+_TIE_BREAKER = 0.05
+
+
+def design(
+    channel: Channel,
+    n: int,
+    k: int,
+    family: str = "convolutional",
+    method: str = "genie",
+    crc: str | int | None = None,
+    seed: int = 0,
+    *,
+    order: str = "bit-reversed",
+    rate_matching: str = "shorten",
+    frames: int | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+) -> Code:
+    """The code of length `n` with `k` payload bits whose positions suit `channel` best.
+
+    "genie" ranks the positions by simulating `frames` frames (default: a few seconds' worth) on
+    `workers` threads or a Dask `client`; the code depends on `seed` but not on those two.
+    "first-error" is the paper's rule, which takes no time but loses more frames.
+
+    >>> design(BSC(0.1), n=8, k=4, family="polar").info
+    array([3, 5, 6, 7])
+    """
+    _checks.instance("channel", channel, Channel)
+    length = checked_length(n, family, order, rate_matching)
+    count = information_count(length.n, k, crc)
+    settings: dict[str, Any] = {"method": _checks.choice("method", method, METHODS)}
+    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
+    executor = executor_for(workers, client)
+    check_order(order, channel)
+    if method == "first-error":
+        risks = _first_error_risks(channel, length, family)
+    else:
+        everything = rate_one_code(length, family)
+        if frames is None:
+            frames = genie.default_frames(everything, channel)
+        frames = _checks.integer("frames", frames, 1, 1 << 32)
+        settings |= {"frames": frames, "seed": seed}
+        risks = genie.error_probabilities(everything, channel, frames, seed, executor)
+        risks = np.where(risks < _UNRESOLVED, -np.inf, risks)
+    # Positions that never looked at risk are ordered as for a generic channel; then later is better.
+    keys = [-np.arange(length.n), risks]
+    if np.isneginf(risks).sum() > count:
+        keys.insert(1, _first_error_risks(BSC(_TIE_BREAKER), length, family))
+    info = length.usable.start + np.lexsort(keys)[:count]
+    code = Code(n, info, family, crc, order, rate_matching=rate_matching)
+    return code._designed_for(channel, settings)
+
+
+def _first_error_risks(channel: Channel, length: Length, family: str) -> Floats:
+    risks = first_error_log_probabilities(channel, length.n, family, rate_matching=length.rate_matching)
+    assert isinstance(channel, FiniteStateChannel)
+    if np.isneginf(risks).all() and channel.law[0, 1:].any():
+        raise ValueError(
+            f"the first-error rule cannot rank positions for {channel!r}, on which no other word "
+            "arrives as all zeros; use method='genie'"
+        )
+    return risks

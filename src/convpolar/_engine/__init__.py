@@ -1,0 +1,1 @@
+"""The compiled core: arrays in, arrays out. Nothing here checks its arguments."""

@@ -1,0 +1,52 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba notices an edit only in the cached function's own file. With a digest of the whole engine
+# in each cache file's name, no edit or upgrade can leave stale code behind.
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+
+# Kernels allocate nothing, so they can do without reference counts on every array view.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function, variant: str = "") -> Function:
+    """Compile `function` on first use, and keep the result on disk where that is possible.
+
+    Each `variant` gets cache files of its own: processes that compile different signatures
+    into one cache index at the same time can mix them up.
+    """
+    copy = type(function)(function.__code__, function.__globals__)  # type: ignore[call-arg]
+    copy.__qualname__ = f"{function.__name__}_{variant}{_DIGEST}"
+    compiled = numba.njit(copy, **_OPTIONS)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # Neither the package nor the user's cache folder is writable.
+        return cast(Function, compiled)
+    compiled._cache.save_overload = _unless_disk_fails(compiled._cache.save_overload)
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """Make `function` a part of every kernel that calls it."""
+    return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
+
+
+def _unless_disk_fails(save: Callable[..., None]) -> Callable[..., None]:
+    """A full disk may cost the cache, but not the run."""
+
+    def try_to_save(*arguments: object) -> None:
+        try:
+            save(*arguments)
+        except OSError:
+            return
+
+    return try_to_save

@@ -1,0 +1,137 @@
+"""The engine's front: frames in, decisions out. It chooses the lanes and owns the memory."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from convpolar._arrays import Array, Bits, Flags, Floats, Indices, Masks
+from convpolar._engine.layout import MASK_BITS, Layout, native_lanes, specialised
+from convpolar._engine.leaves import SHORTENED
+from convpolar._engine.lists import decode_lists
+from convpolar._engine.observations import Observations
+from convpolar._engine.slicing import group_count, pack, unpack
+from convpolar._engine.successive import cancel_successively
+from convpolar._engine.tree import SMALLEST_SIZE, Plan
+from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
+from convpolar._threads import raise_if_stopped, stop_flag
+
+MAX_BYTES = 4 << 30
+"""The most working memory that one thread may take."""
+_MOST_BYTES_IN_LANES = 256 << 20
+_MOST_STATES_IN_LANES = 7  # From 8 on, one row of a matrix fills a vector.
+_MOST_FRAMES_ALONE = 2
+_CHUNK_FLOATS = 1 << 19
+
+
+class Engine:
+    """Decodes one code on one channel. Threads may share it.
+
+    `positions[j]` is where output j of the transform is received, or PUNCTURED or SHORTENED;
+    `free` marks the inputs that are not frozen.
+    """
+
+    def __init__(
+        self,
+        convolutional: bool,
+        positions: Indices,
+        free: Flags,
+        start: Floats,
+        observations: Observations,
+    ) -> None:
+        states, size = len(start), max(len(positions), SMALLEST_SIZE)
+        padded = np.full(size, SHORTENED, np.int64)
+        padded[:: size // len(positions)] = positions
+        identity, zero = np.eye(states), np.zeros((states, states))
+        self._plan = Plan(
+            positions=padded,
+            free=np.pad(free, (0, size + 2 - len(free))).astype(np.float32),
+            start=start.astype(np.float32),
+            gaps=np.array([[identity, identity], [identity, zero]], np.float32).reshape(2, -1),
+            depth=size.bit_length() - 2 - convolutional,
+        )
+        self._observations, self._size, self._decisions = observations, size, int(free.sum())
+        self._layouts = {
+            (lanes, scaled): Layout(convolutional, states, lanes, scaled)
+            for lanes in (1, native_lanes())
+            for scaled in (False, True)
+        }
+        self._kept = threading.local()
+        self.work = (16 if convolutional else 2) * states**3 * size * (size.bit_length() - 1)
+        """Nominal multiply-adds for one frame and one path."""
+
+    def bytes_needed(self, list_size: int = 1) -> int:
+        """The least working memory with which one thread can decode."""
+        return self._bytes(self._layouts[1, list_size > 1], list_size)
+
+    def chunk_frames(self, list_size: int = 1) -> int:
+        """How many frames to pass at a time, for their packed form to stay in the cache."""
+        frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
+        lanes = self._layout(MASK_BITS, list_size).lanes
+        return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
+
+    def decide(self, received: Array) -> Bits:
+        """The inputs that SC decides at the free positions: (frames, free)."""
+        layout = self._layout(len(received), 1)
+        inputs = np.empty((group_count(len(received), layout.lanes), self._decisions), np.uint16)
+        self._cancel(layout, received, False, inputs, np.empty((1, 1, 2, layout.lanes), np.float32))
+        return unpack(inputs, len(received), layout.lanes)
+
+    def weights(self, received: Array, inputs: Bits) -> Array:
+        """Weights (frames, free, 2) of each free input's values, given the true earlier inputs."""
+        layout = self._layout(len(received), 1)
+        masks = pack(inputs, layout.lanes)
+        weights = np.empty((*masks.shape, 2, layout.lanes), np.float32)
+        self._cancel(layout, received, True, masks, weights)
+        return np.moveaxis(weights, 3, 1).reshape(-1, self._decisions, 2)[: len(received)]
+
+    def decide_with_list(self, received: Array, list_size: int, checks: Array) -> Bits:
+        """The best path whose `checks` XOR to zero or, if none does, the best path."""
+        layout = self._layout(len(received), list_size)
+        count, per_group = len(received), max(layout.lanes // list_size, 1)
+        groups = group_count(count, per_group)
+        frames = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
+        repeated = received[np.minimum(frames.ravel(), count - 1)]
+        leaves = self._observations.leaves(repeated, layout.lanes)
+        memory = self._memory(list_memory, layout, self._plan.depth, list_size, self._decisions)
+        words = np.empty((groups, per_group, self._decisions), np.uint8)
+        run = specialised(decode_lists, layout)
+        run(layout, self._plan, leaves, *memory, list_size, checks, words, stop_flag())
+        raise_if_stopped()
+        return words.reshape(-1, self._decisions)[:count]
+
+    def _cancel(
+        self, layout: Layout, received: Array, genie: bool, inputs: Masks, weights: Array
+    ) -> None:
+        leaves = self._observations.leaves(received, layout.lanes)
+        memory = self._memory(tree_memory, layout, self._plan.depth)
+        run = specialised(cancel_successively, layout)
+        run(layout, self._plan, leaves, *memory, genie, inputs, weights, stop_flag())
+        raise_if_stopped()
+
+    def _bytes(self, layout: Layout, list_size: int) -> int:
+        packed = 4 * self._size * self._observations.floats_per_use * layout.lanes
+        return workspace_bytes(layout, self._size, list_size) + packed
+
+    def _layout(self, frames: int, list_size: int) -> Layout:
+        """Lanes are worth it unless they would stand empty or take too much memory."""
+        wide = self._layouts[native_lanes(), list_size > 1]
+        # A list that fills its lanes takes no more memory in them than outside.
+        allowed = MAX_BYTES if block_count(wide, list_size) > 1 else _MOST_BYTES_IN_LANES
+        if (
+            (list_size == 1 and frames <= _MOST_FRAMES_ALONE)
+            or wide.states > _MOST_STATES_IN_LANES
+            or self._bytes(wide, list_size) > allowed
+        ):
+            return self._layouts[1, list_size > 1]
+        return wide
+
+    def _memory(self, allocate: Callable[..., Any], *arguments: object) -> Any:
+        """Each thread keeps its workspaces, because fresh pages cost as much as decoding."""
+        kept = self._kept.__dict__
+        if arguments not in kept:
+            if self.bytes_needed() > _MOST_BYTES_IN_LANES // MASK_BITS:
+                kept.clear()
+            kept[arguments] = allocate(*arguments)
+        return kept[arguments]

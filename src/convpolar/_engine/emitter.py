@@ -1,0 +1,153 @@
+"""Turn Python functions that write LLVM instructions into functions that kernels can call."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from convpolar._engine.layout import Layout
+
+Value = Any
+"""An LLVM value: a pointer, a scalar or a vector."""
+
+FLOAT, INT, INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+
+
+class Buffer:
+    """An array argument, as the emitted code sees it."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, value: Value) -> None:
+        self._context, self._builder, self._kind = context, builder, kind
+        self._array = context.make_array(kind)(context, builder, value)
+        self.data: Value = self._array.data
+
+    def length(self) -> Value:
+        return self._builder.extract_value(self._array.shape, 0)
+
+    def at(self, *indices: int | Value) -> Value:
+        """Pointer to one element."""
+        places = [index(place) for place in indices]
+        return cgutils.get_item_pointer(
+            self._context, self._builder, self._kind, self._array, places
+        )
+
+    def __getitem__(self, indices: Any) -> Value:
+        places = indices if isinstance(indices, tuple) else (indices,)
+        return self._builder.load(self.at(*places))
+
+
+def index(value: int | Value) -> Value:
+    return INDEX(value) if isinstance(value, int) else value
+
+
+class Emitter:
+    """Vectors and control flow in target-independent LLVM, for one layout."""
+
+    def __init__(self, builder: Any, layout: Layout) -> None:
+        self.builder = builder
+        self.layout = layout
+
+    def stack(self, floats: int) -> Value:
+        """Scratch memory. LLVM keeps it in registers when every index into it is a constant."""
+        slot = cgutils.alloca_once(self.builder, ir.ArrayType(FLOAT, floats))
+        slot.align = 64
+        return self.builder.bitcast(slot, FLOAT.as_pointer())
+
+    def move(self, pointer: Value, count: int | Value, stride: int = 1) -> Value:
+        return self.builder.gep(pointer, [self.builder.mul(index(count), INDEX(stride))])
+
+    def load(self, pointer: Value, width: int, element: Any = FLOAT) -> Value:
+        vector = ir.VectorType(element, width)
+        return self.builder.load(self.builder.bitcast(pointer, vector.as_pointer()), align=4)
+
+    def store(self, pointer: Value, vector: Value) -> None:
+        self.builder.store(vector, self.builder.bitcast(pointer, vector.type.as_pointer()), align=4)
+
+    def spread(self, value: Value, width: int) -> Value:
+        """A scalar or a one-element vector, repeated; a vector of that width, as it is."""
+        if not isinstance(value.type, ir.VectorType):
+            value = self.builder.bitcast(value, ir.VectorType(value.type, 1))
+        if value.type.count == width:
+            return value
+        return self.builder.shuffle_vector(value, value, ir.VectorType(INT, width)(None))
+
+    def lane_flags(self, mask: Value) -> Value:
+        """The low bits of an integer, one for each lane."""
+        lanes = self.layout.lanes
+        if mask.type.width > lanes:
+            mask = self.builder.trunc(mask, ir.IntType(lanes))
+        return self.builder.bitcast(mask, ir.VectorType(ir.IntType(1), lanes))
+
+    def lane_mask(self, flags: Value) -> Value:
+        return self.builder.zext(self.builder.bitcast(flags, ir.IntType(self.layout.lanes)), INDEX)
+
+    def multiply_add(self, a: Value, b: Value, total: Value | None) -> Value:
+        if total is None:
+            return self.builder.fmul(a, b)
+        return self.call(f"llvm.fmuladd.v{a.type.count}f32", a.type, a, b, total)
+
+    def larger(self, a: Value, b: Value) -> Value:
+        return self.call(f"llvm.smax.v{a.type.count}i32", a.type, a, b)
+
+    def call(self, name: str, returns: Any, *arguments: Value) -> Value:
+        signature = ir.FunctionType(returns, [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        return self.builder.call(function, arguments)
+
+    def loop(self, stop: int | Value, start: int = 0) -> Iterator[Value]:
+        """Make the body of a `for` statement a loop in the emitted code."""
+        with cgutils.for_range(self.builder, index(stop), start=INDEX(start)) as running:
+            yield running.index
+
+    def cases(self, selector: Value, options: range) -> Iterator[int]:
+        """Make the body of a `for` statement the branches of a switch on `selector`."""
+        builder = self.builder
+        impossible, done = builder.append_basic_block(), builder.append_basic_block()
+        switch = builder.switch(selector, impossible)
+        for option in options:
+            branch = builder.append_basic_block()
+            switch.add_case(selector.type(option), branch)
+            builder.position_at_end(branch)
+            yield option
+            builder.branch(done)
+        builder.position_at_end(impossible)
+        builder.unreachable()
+        builder.position_at_end(done)
+
+
+Kind = TypeVar("Kind", bound=Emitter)
+
+
+def emitted(kind: type[Kind]) -> Callable[[Callable[..., Value]], Callable[..., Any]]:
+    """Decorate `emit(emitter, *arguments)`, which a kernel then calls as `emit(layout, ...)`.
+
+    Arrays arrive as buffers and integers as 64-bit values. What `emit` returns, if anything,
+    is a 64-bit integer.
+    """
+
+    def decorate(emit: Callable[..., Value]) -> Callable[..., Any]:
+        def generate(context: Any, builder: Any, signature: Any, values: list[Value]) -> Value:
+            arguments = [
+                Buffer(context, builder, argument_type, value)
+                if isinstance(argument_type, types.Array)
+                else context.cast(builder, value, argument_type, types.int64)
+                for argument_type, value in zip(signature.args[1:], values[1:], strict=True)
+            ]
+            returned = emit(kind(builder, signature.args[0].layout), *arguments)
+            return INDEX(0) if returned is None else returned
+
+        def resolve(_context: Any, *argument_types: Any) -> Any:
+            return types.int64(*argument_types), generate
+
+        # Numba matches a call against this signature; it has the typing context in front.
+        parameters = inspect.signature(emit).parameters.values()
+        context = inspect.Parameter("context", inspect.Parameter.POSITIONAL_ONLY)
+        resolve.__signature__ = inspect.Signature([context, *parameters])  # type: ignore[attr-defined]
+        resolve.__name__ = resolve.__qualname__ = emit.__name__
+        return intrinsic(resolve)  # type: ignore[no-any-return]
+
+    return decorate

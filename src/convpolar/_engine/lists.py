@@ -1,0 +1,201 @@
+"""Successive cancellation list decoding, with one path in each lane.
+
+A long list spans several blocks of lanes; short lists of several frames share one block.
+"""
+
+from typing import NamedTuple
+
+from convpolar._arrays import Array, Bits, Indices
+from convpolar._engine.compiling import inline
+from convpolar._engine.layout import Layout
+from convpolar._engine.leaves import Leaves
+from convpolar._engine.lineage import gather_table, reset, settle_histories, source_blocks
+from convpolar._engine.nodes import contract, weigh
+from convpolar._engine.survivors import EMPTY, replacements, score_lanes
+from convpolar._engine.tree import (
+    NEVER,
+    Plan,
+    plant_bottom,
+    push,
+    reached_depth,
+    stale_depths,
+    table_offset,
+)
+
+
+class Forest(NamedTuple):
+    """The decoding trees of all paths."""
+
+    bottom: Array  # (node, float). The same for all paths of a frame.
+    tables: Array  # (block, node, float)
+    histories: Indices  # (block, node)
+    origins: Array  # (TABLES or HISTORIES, depth, slot): where a slot's data still is.
+    moved: Bits  # (TABLES or HISTORIES, depth): whether any of it is elsewhere.
+    spare_tables: Array
+    spare_histories: Indices
+    spare_blocks: Indices
+
+
+class Paths(NamedTuple):
+    """The state of the search."""
+
+    scores: Indices  # (slot)
+    rivals: Indices  # (slot): the score with the other value of the latest input.
+    inputs: Indices  # (block): lane masks of the latest input.
+    steps: Array  # (decision, slot): twice the previous slot, plus the input.
+    weights: Array
+    heirs: Indices
+    victims: Indices
+
+
+TABLES, HISTORIES = 0, 1
+
+
+@inline
+def _settle(layout: Layout, forest: Forest, deepest: int) -> None:
+    for depth in range(deepest + 1):
+        if forest.moved[HISTORIES, depth]:
+            forest.moved[HISTORIES, depth] = False
+            origins = forest.origins[HISTORIES, depth]
+            settle_histories(layout, forest.histories, origins, depth, forest.spare_histories)
+
+
+@inline
+def _contract_depth(layout: Layout, plan: Plan, forest: Forest, clock: int, depth: int) -> None:
+    own, below = table_offset(layout, plan, clock, depth), table_offset(layout, plan, clock, depth + 1)
+    on_bottom = depth + 1 == plan.depth
+    origins, blocks, spare = forest.origins[TABLES, depth + 1], forest.spare_blocks, forest.spare_tables
+    for block in range(len(forest.tables)):
+        tables, histories = forest.tables[block], forest.histories[block]
+        children = forest.bottom if on_bottom else tables[2 << depth :]
+        sources = 0
+        if forest.moved[TABLES, depth + 1] and not on_bottom:
+            sources = source_blocks(layout, origins, block, blocks)
+        slots = origins[block * layout.lanes :]
+        for node in range(1 << depth, 2 << depth):
+            first_child = 2 * node - (2 << depth)
+            left, right = children[first_child], children[first_child + 1]
+            if sources:
+                for side in range(2):
+                    gather_table(layout, spare[side], forest.tables, 2 * node + side, slots, blocks, sources)
+                left, right = spare[0], spare[1]
+            contract(layout, tables[node], left, right, histories, node, own, below)
+    if forest.moved[TABLES, depth]:
+        forest.moved[TABLES, depth] = False
+        reset(forest.origins[TABLES, depth])
+
+
+@inline
+def _score_paths(layout: Layout, plan: Plan, forest: Forest, paths: Paths, phase: int) -> None:
+    """Continue each path with its better input, and note the score of the other."""
+    origins, blocks = forest.origins[TABLES, 0], forest.spare_blocks
+    ahead, offset = plan.free[phase:], (phase + layout.lag) & 1
+    for block in range(len(forest.tables)):
+        first, root = block * layout.lanes, forest.tables[block, 1]
+        sources = source_blocks(layout, origins, block, blocks) if forest.moved[TABLES, 0] else 0
+        if sources:
+            root = forest.spare_tables[0]
+            gather_table(layout, root, forest.tables, 1, origins[first:], blocks, sources)
+        ones = weigh(layout, paths.weights, root, forest.histories[block, 1], offset, ahead, plan.start)
+        paths.inputs[block] = ones if ahead[0] else 0
+        score_lanes(layout, paths.scores[first:], paths.rivals[first:], paths.weights, root, paths.inputs[block])
+
+
+@inline
+def _branch(
+    layout: Layout, forest: Forest, paths: Paths, list_size: int, steps: Array
+) -> None:
+    """Let the best continuations of each frame's paths take the slots of its list."""
+    inputs, origins, lanes = paths.inputs, forest.origins, layout.lanes
+    for slot in range(len(steps)):
+        steps[slot] = 2 * slot + (inputs[slot // lanes] >> slot % lanes & 1)
+    any_moved = False
+    for first in range(0, len(steps) - list_size + 1, list_size):
+        scores, rivals = paths.scores[first : first + list_size], paths.rivals[first : first + list_size]
+        for turn in range(replacements(scores, rivals, paths.heirs, paths.victims)):
+            heir, victim = first + paths.heirs[turn], first + paths.victims[turn]
+            paths.scores[victim] = paths.rivals[heir]
+            inputs[victim // lanes] ^= ((steps[victim] ^ steps[heir] ^ 1) & 1) << victim % lanes
+            steps[victim] = steps[heir] ^ 1
+            for kind in range(2):
+                for depth in range(origins.shape[1]):
+                    origins[kind, depth, victim] = origins[kind, depth, heir]
+            any_moved = True
+    if any_moved:
+        for depth in range(origins.shape[1]):
+            forest.moved[TABLES, depth] = forest.moved[HISTORIES, depth] = True
+
+
+@inline
+def _trace_back(steps: Array, slot: int, checks: Array, word: Bits) -> int:
+    """Write the inputs of the path in `slot`, and return their CRC remainder."""
+    remainder = 0
+    for decision in range(len(word) - 1, -1, -1):
+        step = steps[decision, slot]
+        word[decision], slot = step & 1, step >> 1
+        remainder ^= checks[decision] * (step & 1)
+    return remainder
+
+
+@inline
+def _pick(paths: Paths, first: int, list_size: int, checks: Array, word: Bits) -> None:
+    """Write the most likely path that passes the CRC or, failing that, the most likely one."""
+    scores, most_likely = paths.scores, -1
+    while True:
+        best = first
+        for slot in range(first, first + list_size):
+            best = slot if scores[slot] > scores[best] else best
+        exhausted = scores[best] == EMPTY
+        most_likely = best if most_likely < 0 else most_likely
+        remainder = _trace_back(paths.steps, most_likely if exhausted else best, checks, word)
+        if exhausted or remainder == 0:
+            return
+        scores[best] = EMPTY
+
+
+def decode_lists(
+    layout: Layout,
+    plan: Plan,
+    leaves: Leaves,
+    forest: Forest,
+    paths: Paths,
+    list_size: int,
+    checks: Array,
+    words: Bits,
+    stop: Bits,
+) -> None:
+    """Decode the inputs that are not frozen into `words[group, frame]`.
+
+    The lanes of a group repeat each of its frames `list_size` times. `checks` has each input's
+    contribution to the CRC remainder: all zeros if there is no CRC.
+    """
+    size = len(plan.positions)
+    for group in range(len(words)):
+        plant_bottom(layout, plan, leaves, group, forest.bottom)
+        for slot in range(len(paths.scores)):
+            paths.scores[slot] = EMPTY if slot % list_size else 0
+        for depth in range(plan.depth + 1):
+            for kind in range(2):
+                reset(forest.origins[kind, depth])
+        last_clock, decided = NEVER, 0
+        for phase in range(size):
+            clock, free = phase + layout.lag, plan.free[phase] != 0
+            # The last phase counts the frozen inputs at the end into the final scores.
+            if free or phase == size - 1:
+                if stop[0]:
+                    return
+                stale = stale_depths(plan, clock, last_clock)
+                _settle(layout, forest, stale)
+                for depth in range(stale - 1, -1, -1):
+                    _contract_depth(layout, plan, forest, clock, depth)
+                last_clock = clock
+                _score_paths(layout, plan, forest, paths, phase)
+            if free:
+                _branch(layout, forest, paths, list_size, paths.steps[decided])
+                decided += 1
+            reached = reached_depth(plan, clock)
+            _settle(layout, forest, reached)
+            for block in range(len(forest.tables)):
+                push(layout, forest.histories[block], paths.inputs[block] if free else 0, reached)
+        for frame in range(words.shape[1]):
+            _pick(paths, frame * list_size, list_size, checks, words[group, frame])

@@ -1,0 +1,166 @@
+"""Arithmetic on d-by-d matrices whose entries are lanes of float32.
+
+Numbers use the whole float32 range. Before a product, each lane of a window is scaled by a power
+of two that puts its largest entry near 2**58, and entries below 2**-63 are raised to that floor.
+A product then neither overflows nor leaves the normal range: there are no zeros, no denormals and
+no NaN, and the floating-point mode is never touched. The price is that odds saturate near 1e36.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce, wraps
+from itertools import product
+from typing import Any
+
+from llvmlite import ir
+
+from convpolar._engine.emitter import FLOAT, INT, Emitter, Value
+from convpolar._engine.layout import Layout
+
+Matrix = Value
+"""Pointer to a matrix."""
+Table = dict[tuple[int, ...], Matrix]
+"""One matrix for each value of a few bits."""
+
+FRACTION_BITS, _EXPONENT_BIAS = 23, 127
+_FLOOR = (_EXPONENT_BIAS - 63) << FRACTION_BITS
+_MOST_STATES_UNROLLED = 2
+
+
+def _routine(emit: Callable[..., None]) -> Callable[..., None]:
+    """Emit in place for small matrices, and as one shared function for large ones."""
+
+    @wraps(emit)
+    def call(self: "Matrices", *arguments: Value) -> None:
+        if self.unrolled:
+            emit(self, *arguments)
+            return
+        module = self.builder.module
+        name = f"{emit.__name__}_{self.layout.name}{len(arguments)}"
+        if name not in module.globals:
+            signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+            function = ir.Function(module, signature, name)
+            function.linkage = "internal"
+            function.attributes.add("noinline")
+            body = ir.IRBuilder(function.append_basic_block())
+            emit(Matrices(body, self.layout), *function.args)
+            body.ret_void()
+        self.builder.call(module.globals[name], arguments)
+
+    return call
+
+
+class Matrices(Emitter):
+    """Each method writes to its first argument.
+
+    A vector is one entry of every lane or, where there is a single lane, one row.
+    """
+
+    def __init__(self, builder: Any, layout: Layout) -> None:
+        super().__init__(builder, layout)
+        self.unrolled = layout.states <= _MOST_STATES_UNROLLED
+        self.width = layout.lanes if layout.lanes > 1 else layout.states
+
+    def table(self, bits: int, memory: Value | None = None) -> Table:
+        """The table at `memory`, or a new one on the stack."""
+        size = self.layout.matrix_floats
+        if memory is None:
+            memory = self.stack(size << bits)
+        keys = product((0, 1), repeat=bits)
+        return {key: self.move(memory, place, size) for place, key in enumerate(keys)}
+
+    def count(self, stop: int) -> Iterable[int | Value]:
+        return range(stop) if self.unrolled else self.loop(stop)
+
+    def vectors(self, *matrices: Matrix) -> Iterable[list[Value]]:
+        """Pointers to the same vector of each matrix, for every vector."""
+        for place in self.count(self.layout.matrix_floats // self.width):
+            yield [self.move(matrix, place, self.width) for matrix in matrices]
+
+    def entry(self, matrix: Matrix, row: int | Value, column: int | Value) -> Value:
+        lanes = self.layout.lanes
+        return self.move(self.move(matrix, row, self.layout.states * lanes), column, lanes)
+
+    @_routine
+    def add(self, out: Matrix, *terms: Matrix) -> None:
+        """The sum of `terms`; zero if there are none."""
+        for target, *sources in self.vectors(out, *terms):
+            values = [self.load(source, self.width) for source in sources]
+            zero = ir.VectorType(FLOAT, self.width)(None)
+            self.store(target, reduce(self.builder.fadd, values) if values else zero)
+
+    def choose(self, out: Matrix, known: Sequence[Value], options: Sequence[Matrix]) -> None:
+        """In each lane, the option numbered by that lane's `known` bits, highest first."""
+        self._choose(out, *(self.spread(self.lane_flags(bit), self.width) for bit in known), *options)
+
+    @_routine
+    def _choose(self, out: Matrix, *arguments: Value) -> None:
+        flags = [argument for argument in arguments if isinstance(argument.type, ir.VectorType)]
+        for target, *sources in self.vectors(out, *arguments[len(flags) :]):
+            values = [self.load(source, self.width) for source in sources]
+            for is_one in reversed(flags):
+                pairs = zip(values[::2], values[1::2], strict=True)
+                values = [self.builder.select(is_one, one, zero) for zero, one in pairs]
+            self.store(target, values[0])
+
+    @_routine
+    def multiply(self, out: Matrix, *factors: Matrix) -> None:
+        """factors[0] @ factors[1] + factors[2] @ factors[3] + ..."""
+        states, lanes = self.layout.states, self.layout.lanes
+        columns = range(states if lanes > 1 else 1)
+        for row in self.count(states):
+            totals: list[Value] = [None for _ in columns]
+            for left, right in zip(factors[::2], factors[1::2], strict=True):
+                for inner in range(states):
+                    weight = self.spread(self.load(self.entry(left, row, inner), lanes), self.width)
+                    for column in columns:
+                        part = self.load(self.entry(right, inner, column), self.width)
+                        totals[column] = self.multiply_add(weight, part, totals[column])
+            for column in columns:
+                self.store(self.entry(out, row, column), totals[column])
+
+    def rescale(self, table: Table) -> Value:
+        """Bring each lane into range, and return the binary exponent taken out of it.
+
+        Positive floats are ordered like their bit patterns, and adding to a pattern's exponent
+        field scales it exactly, so this leaves the multipliers free.
+        """
+        builder, lanes = self.builder, self.layout.lanes
+        peaks = self.stack(self.width)
+        self.store(peaks, ir.VectorType(INT, self.width)(None))
+        for matrix in table.values():
+            self._raise_peaks(peaks, matrix)
+        peak = self.load(peaks, self.width, INT)
+        if lanes == 1:
+            peak = self.spread(self.call(f"llvm.vector.reduce.smax.v{self.width}i32", INT, peak), 1)
+        # The headroom is for the sums in a product and, at the root, over a whole window.
+        top = _EXPONENT_BIAS + (121 - 3 * (self.layout.states - 1).bit_length()) // 2
+        exponent_field = builder.and_(peak, peak.type(-1 << FRACTION_BITS))
+        excess = builder.sub(exponent_field, peak.type(top << FRACTION_BITS))
+        for matrix in table.values():
+            self._lower(matrix, self.spread(excess, self.width))
+        return builder.ashr(excess, peak.type(FRACTION_BITS))
+
+    @_routine
+    def _raise_peaks(self, peaks: Value, matrix: Matrix) -> None:
+        for (source,) in self.vectors(matrix):
+            old, new = (self.load(pointer, self.width, INT) for pointer in (peaks, source))
+            self.store(peaks, self.larger(old, new))
+
+    @_routine
+    def _lower(self, matrix: Matrix, excess: Value) -> None:
+        for (target,) in self.vectors(matrix):
+            lowered = self.builder.sub(self.load(target, self.width, INT), excess)
+            self.store(target, self.larger(lowered, excess.type(_FLOOR)))
+
+    @_routine
+    def close(self, out: Value, start: Value, matrix: Matrix) -> None:
+        """start @ matrix @ 1: one number in each lane."""
+        builder, states, lanes = self.builder, self.layout.states, self.layout.lanes
+        floats, patterns = ir.VectorType(FLOAT, lanes), ir.VectorType(INT, lanes)
+        self.store(out, floats(None))
+        for row in self.count(states):
+            entries = [self.load(self.entry(matrix, row, column), lanes) for column in range(states)]
+            row_sum = builder.bitcast(reduce(builder.fadd, entries), patterns)
+            floored = builder.bitcast(self.larger(row_sum, patterns(_FLOOR)), floats)
+            weight = self.spread(builder.load(self.move(start, row)), lanes)
+            self.store(out, self.multiply_add(weight, floored, self.load(out, lanes)))

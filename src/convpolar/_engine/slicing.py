@@ -1,0 +1,86 @@
+"""Bit slicing: the same position of up to 16 frames in one integer."""
+
+import numpy as np
+
+from convpolar._arrays import Array, Bits, Masks
+from convpolar._engine.compiling import kernel
+from convpolar._engine.layout import MASK_BITS
+
+
+def group_count(frames: int, lanes: int) -> int:
+    return -(-frames // lanes)
+
+
+def pack(frames: Bits, lanes: int = MASK_BITS, symbol: int = 1) -> Masks:
+    """Masks (groups, n) of the lanes in which `frames` (frames, n) holds `symbol`."""
+    masks = np.zeros((group_count(len(frames), lanes), frames.shape[1]), np.uint16)
+    _pack(frames, lanes, np.uint8(symbol), masks)
+    return masks
+
+
+def unpack(masks: Masks, count: int, lanes: int = MASK_BITS) -> Bits:
+    """The first `count` frames in `masks`."""
+    frames = np.empty((count, masks.shape[1]), np.uint8)
+    _unpack(np.ascontiguousarray(masks), lanes, frames)
+    return frames
+
+
+def transform_masks(inputs: Masks, convolutional: bool) -> Masks:
+    """The transform of each row, with output j at position bitrev(j). Overwrites `inputs`."""
+    size = inputs.shape[1]
+    _transform(inputs, convolutional, np.zeros((2, 2 * size), np.uint16))
+    return inputs
+
+
+def remainders(frames: Bits, columns: Array) -> Array:
+    """For each frame, the XOR of the 32-bit `columns` at its ones."""
+    out = np.empty(len(frames), np.uint32)
+    _remainders(frames, columns, out)
+    return out
+
+
+@kernel
+def _pack(frames: Bits, lanes: int, symbol: np.uint8, masks: Masks) -> None:
+    for frame in range(len(frames)):
+        row, out, lane = frames[frame], masks[frame // lanes], np.uint16(1 << frame % lanes)
+        for position in range(len(row)):
+            out[position] |= lane if row[position] == symbol else np.uint16(0)
+
+
+@kernel
+def _unpack(masks: Masks, lanes: int, frames: Bits) -> None:
+    for frame in range(len(frames)):
+        out, row, lane = frames[frame], masks[frame // lanes], np.uint16(1 << frame % lanes)
+        for position in range(len(row)):
+            out[position] = np.uint16(row[position] & lane) != 0
+
+
+@kernel
+def _transform(words: Masks, convolutional: bool, scratch: Masks) -> None:
+    # Input j of node i sits at j * nodes + i, so the inner loop runs over neighbours. The zeros
+    # that follow each half of the scratch are the open boundary.
+    size = words.shape[1]
+    reach = np.uint16(0xFFFF if convolutional else 0)
+    for group in range(len(words)):
+        word, old, new = words[group], scratch[0], scratch[1]
+        for position in range(size):
+            old[position] = word[position]
+        nodes = 1
+        while nodes < size:
+            step = np.uint64(nodes)
+            for pair in range(0, size, 2 * nodes):
+                for even in range(np.uint64(pair), np.uint64(pair) + step):
+                    b = old[even + step] ^ (old[even + step + step] & reach)
+                    new[even], new[even + step] = old[even] ^ b, b
+            old, new, nodes = new, old, 2 * nodes
+        for position in range(size):
+            word[position] = old[position]
+
+
+@kernel
+def _remainders(frames: Bits, columns: Array, out: Array) -> None:
+    for frame in range(len(frames)):
+        row, total = frames[frame], np.uint32(0)
+        for position in range(len(row)):
+            total = np.uint32(total ^ np.uint32(columns[position] * row[position]))
+        out[frame] = total

@@ -1,0 +1,82 @@
+"""Choosing which paths of a list live on."""
+
+from llvmlite import ir
+
+from convpolar._arrays import Array, Indices
+from convpolar._engine.compiling import inline
+from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
+from convpolar._engine.matrices import FRACTION_BITS
+from convpolar._engine.nodes import exponents_of
+
+EMPTY = -(1 << 60)
+"""The score of a slot that holds no path."""
+
+
+@emitted(Emitter)
+def score_lanes(
+    e: Emitter, scores: Buffer, rivals: Buffer, weights: Buffer, root: Buffer, chosen: Value
+) -> None:
+    """Score each lane's path with its `chosen` input and, in `rivals`, with the other.
+
+    A score is a float32 pattern with the root's exponent added to its own in 64 bits, so scores
+    are ordered exactly like the probabilities. Empty slots stay empty.
+    """
+    builder, lanes = e.builder, e.layout.lanes
+    wide = ir.VectorType(INDEX, lanes)
+    exponents = builder.sext(e.load(exponents_of(e, root), lanes, INT), wide)
+    scale = builder.shl(exponents, wide(FRACTION_BITS))
+    zero, one = (
+        builder.add(scale, builder.sext(e.load(weights.at(bit, 0), lanes, INT), wide))
+        for bit in (0, 1)
+    )
+    is_one = e.lane_flags(chosen)
+    better, worse = builder.select(is_one, one, zero), builder.select(is_one, zero, one)
+    # A near tie decides 0, and the other input must not then outrank it.
+    worse = builder.select(builder.icmp_signed(">", worse, better), better, worse)
+    empty = builder.icmp_signed("==", e.load(scores.data, lanes, INDEX), wide(EMPTY))
+    e.store(scores.data, builder.select(empty, wide(EMPTY), better))
+    e.store(rivals.data, builder.select(empty, wide(EMPTY), worse))
+
+
+@inline
+def _cut(better: Indices, worse: Indices, low: int, high: int) -> int:
+    """A score that at most a list of candidates exceed, and that enough of them reach."""
+    while low < high:
+        middle = (low + high) >> 1
+        above = 0
+        for path in range(len(better)):
+            above += (better[path] > middle) + (worse[path] > middle)
+        if above == len(better):
+            return middle
+        if above > len(better):
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inline
+def replacements(better: Indices, worse: Indices, heirs: Array, victims: Array) -> int:
+    """Keep the best half of all candidates, in time linear in the list size.
+
+    Each path goes on in its own slot with its `better` continuation, unless the `worse`
+    continuation of path `heirs[i]` takes over its slot, `victims[i]`. Returns how many do.
+    """
+    low, high = better[0], worse[0]
+    for path in range(len(better)):
+        low, high = min(low, better[path]), max(high, worse[path])
+    if high <= low:
+        return 0
+    cut = _cut(better, worse, low, high)
+    heir_count = victim_count = 0
+    # Candidates that tie at the cut queue behind the clear cases. The stores are unconditional
+    # because a branch here would be mispredicted half of the time.
+    for at_cut in range(2):
+        for path in range(len(better)):
+            heirs[heir_count], victims[victim_count] = path, path
+            heir_count += worse[path] == cut if at_cut else worse[path] > cut
+            victim_count += better[path] == cut if at_cut else better[path] < cut
+    count = 0
+    while count < min(heir_count, victim_count) and worse[heirs[count]] > better[victims[count]]:
+        count += 1
+    return count

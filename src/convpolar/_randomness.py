@@ -1,0 +1,24 @@
+"""Random frames as a function of a seed and their number, whoever draws them and when."""
+
+import numpy as np
+
+from convpolar._arrays import Bits
+
+DESIGN, SIMULATION, STREAM = range(3)
+"""Separate streams, so that no code is tested on the noise that it was designed on."""
+
+
+def block_frames(n: int) -> int:
+    """Frames that are drawn together. Stored results rely on this never changing."""
+    return min(max((1 << 19) >> (n - 1).bit_length(), 1), 4096)
+
+
+def block_generator(seed: int, purpose: int, block: int) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose, block))
+    return np.random.Generator(np.random.PCG64(sequence))
+
+
+def random_bits(rng: np.random.Generator, frames: int, length: int) -> Bits:
+    words = rng.bit_generator.random_raw(-(-frames * length // 64))
+    octets = np.asarray(words).astype("<u8", copy=False).view(np.uint8)
+    return np.unpackbits(octets, count=frames * length).reshape(frames, length)
