@@ -1,5 +1,6 @@
-"""Names for the array types that pass between modules."""
+"""The kinds of array that pass between modules."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,3 +13,12 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Masks = NDArray[np.uint16]
 """One bit from each of up to 16 frames in every element; lane 0 is the lowest bit."""
+
+_CACHE_LINE = 64
+
+
+def aligned(*shape: int) -> Array:
+    """Uninitialised floats that start on a cache line, so that no vector straddles two."""
+    raw = np.empty(math.prod(shape) + _CACHE_LINE // 4, np.float32)
+    skip = -raw.ctypes.data % _CACHE_LINE // 4
+    return raw[skip : skip + math.prod(shape)].reshape(shape)

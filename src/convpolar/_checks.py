@@ -106,7 +106,9 @@ def refuse_where(name: str, array: Array, bad: Flags, reason: str) -> None:
 
 def symbols(name: str, array: Array, count: int) -> Array:
     """`array` as integers below `count`, in the smallest unsigned type."""
-    in_range = array.size == 0 or (array.min() >= 0 and array.max() < count)
+    in_range = array.size == 0 or (
+        array.max() < count and (array.dtype.kind in "bu" or array.min() >= 0)
+    )
     if not in_range or array.dtype.kind == "f":
         valid = (array >= 0) & (array < count) & (np.floor(array) == array)
         alphabet = "0 or 1" if count == 2 else f"a whole number from 0 to {count - 1}"

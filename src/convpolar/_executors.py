@@ -88,7 +88,9 @@ def connected(address: str | None) -> Iterator[Client | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("a scheduler needs Dask: install convpolar with the extra [dask]") from None
+        raise ValueError(
+            "a scheduler needs Dask: install convpolar with the extra [dask]"
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -11,7 +11,9 @@ from convpolar._channels.discrete import FiniteStateChannel, modulated_law
 
 
 class _GoodAndBad(FiniteStateChannel):
-    def __init__(self, p_gb: float, p_bg: float, h_bad: float, h_good: float, erasing: bool) -> None:
+    def __init__(
+        self, p_gb: float, p_bg: float, h_bad: float, h_good: float, erasing: bool
+    ) -> None:
         given = {"p_gb": p_gb, "p_bg": p_bg, "h_bad": h_bad, "h_good": h_good}
         self._values = {name: _checks.probability(name, value) for name, value in given.items()}
         p_gb, p_bg, h_bad, h_good = self._values.values()

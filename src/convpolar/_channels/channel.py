@@ -109,7 +109,9 @@ class Channel(ABC):
                 for end in (None, _RATE_WARM_UP)
             )
             rates.append((whole[0] - early[0]) / (length * math.log(2)))
-        return InformationRate(float(np.mean(rates)), float(np.std(rates, ddof=1)) / _RATE_ROWS**0.5)
+        return InformationRate(
+            float(np.mean(rates)), float(np.std(rates, ddof=1)) / _RATE_ROWS**0.5
+        )
 
     # The formats build on this class, so the two conveniences below import them late.
     def save(self, path: str | PathLike[str]) -> None:

@@ -26,7 +26,9 @@ def per_state(name: str, values: ArrayLike, states: int) -> Floats:
     """One finite number for each state; a single number stands for all."""
     array = _checks.finite(name, values)
     if array.shape not in ((), (states,)):
-        raise ValueError(f"{name} must have one value for each of {states} states, not {array.shape}")
+        raise ValueError(
+            f"{name} must have one value for each of {states} states, not {array.shape}"
+        )
     return np.broadcast_to(array, states).copy()
 
 

@@ -60,7 +60,10 @@ class Decoder:
         self._engine = engine_for(code, channel, list_size)
         self._code, self._channel, self._workers = code, channel, worker_count(workers)
         growing = _checks.flag("adaptive", adaptive) and code.crc is not None
-        self._stages = [*(size for size in _GROWING_LISTS if growing and size < list_size), list_size]
+        self._stages = [
+            *(size for size in _GROWING_LISTS if growing and size < list_size),
+            list_size,
+        ]
         work = max(self._engine.work, _LEAST_WORK_PER_BIT * code.n) * self._stages[0]
         chunk = self._engine.chunk_frames(self._stages[0])
         self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
@@ -104,11 +107,15 @@ class Decoder:
         def fill(span: slice) -> None:
             words = self._words(frames[span])
             messages[span] = words[:, : self._code.k]
-            logs[span] = self._channel._log_likelihood(self._code.encode(messages[span]), frames[span])
+            logs[span] = self._channel._log_likelihood(
+                self._code.encode(messages[span]), frames[span]
+            )
             ok[span] = self._crc_holds(words) & (logs[span] > -np.inf)
 
         self._for_each_span(len(frames), fill)
-        return Decoded(messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch))
+        return Decoded(
+            messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch)
+        )
 
     def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         outputs = self._channel._checked(received, self._code.n)

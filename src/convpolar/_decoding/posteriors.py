@@ -39,7 +39,9 @@ def bit_posteriors(
     _checks.instance("channel", channel, Channel)
     outputs, given = channel._checked(received), _checks.bits("inputs", inputs)
     if given.shape != outputs.shape:
-        raise ValueError(f"inputs must have the shape of received, {outputs.shape}, not {given.shape}")
+        raise ValueError(
+            f"inputs must have the shape of received, {outputs.shape}, not {given.shape}"
+        )
     engine = engine_for(rate_one_code(Length(outputs.shape[-1], rate_matching), family), channel)
     frames: Array = _checks.rows(outputs)
     known: Bits = _checks.rows(given)

@@ -78,7 +78,9 @@ def design(
 
 
 def _first_error_risks(channel: Channel, length: Length, family: str) -> Floats:
-    risks = first_error_log_probabilities(channel, length.n, family, rate_matching=length.rate_matching)
+    risks = first_error_log_probabilities(
+        channel, length.n, family, rate_matching=length.rate_matching
+    )
     assert isinstance(channel, FiniteStateChannel)
     if np.isneginf(risks).all() and channel.law[0, 1:].any():
         raise ValueError(

@@ -43,7 +43,9 @@ class _Scaled:
         return _Scaled.of(mine + theirs, peak)
 
     def alternating_with(self, other: "_Scaled", phases: int) -> "_Scaled":
-        matrices = np.stack([self.matrices, other.matrices], 1).reshape(-1, *self.matrices.shape[1:])
+        matrices = np.stack([self.matrices, other.matrices], 1).reshape(
+            -1, *self.matrices.shape[1:]
+        )
         return _Scaled(matrices[:phases], np.stack([self.logs, other.logs], 1).ravel()[:phases])
 
 

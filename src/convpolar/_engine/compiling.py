@@ -18,7 +18,7 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function, variant: str = "") -> Function:
+def kernel(function: Function, variant: str = "", **options: bool) -> Function:
     """Compile `function` on first use, and keep the result on disk where that is possible.
 
     Each `variant` gets cache files of its own: processes that compile different signatures
@@ -26,7 +26,7 @@ def kernel(function: Function, variant: str = "") -> Function:
     """
     copy = type(function)(function.__code__, function.__globals__)  # type: ignore[call-arg]
     copy.__qualname__ = f"{function.__name__}_{variant}{_DIGEST}"
-    compiled = numba.njit(copy, **_OPTIONS)
+    compiled = numba.njit(copy, **(_OPTIONS | options))
     try:
         compiled.enable_caching()
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
@@ -35,9 +35,21 @@ def kernel(function: Function, variant: str = "") -> Function:
     return cast(Function, compiled)
 
 
+def random_kernel(function: Function) -> Function:
+    """A kernel that takes a NumPy generator, which it would never release without counting."""
+    return kernel(function, _nrt=True)
+
+
 def inline(function: Function) -> Function:
     """Make `function` a part of every kernel that calls it."""
     return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
+
+
+def helper(function: Function) -> Function:
+    """As `inline`, but typed on its own, which compiles faster unless it emits much vector code."""
+    return cast(
+        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    )
 
 
 def _unless_disk_fails(save: Callable[..., None]) -> Callable[..., None]:

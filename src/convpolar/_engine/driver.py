@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 
 from convpolar._arrays import Array, Bits, Flags, Floats, Indices, Masks
-from convpolar._engine.layout import MASK_BITS, Layout, native_lanes, specialised
+from convpolar._engine.dictionary import dictionary
+from convpolar._engine.layout import (
+    MASK_BITS,
+    Layout,
+    native_lanes,
+    permute_instruction,
+    specialised,
+)
 from convpolar._engine.leaves import SHORTENED
 from convpolar._engine.lists import decode_lists
 from convpolar._engine.observations import Observations
 from convpolar._engine.slicing import group_count, pack, unpack
 from convpolar._engine.successive import cancel_successively
-from convpolar._engine.tree import SMALLEST_SIZE, Plan
+from convpolar._engine.tree import SMALLEST_SIZE, Plan, uniform_runs
 from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
 from convpolar._threads import raise_if_stopped, stop_flag
 
@@ -43,20 +50,16 @@ class Engine:
         states, size = len(start), max(len(positions), SMALLEST_SIZE)
         padded = np.full(size, SHORTENED, np.int64)
         padded[:: size // len(positions)] = positions
-        identity, zero = np.eye(states), np.zeros((states, states))
-        self._plan = Plan(
-            positions=padded,
-            free=np.pad(free, (0, size + 2 - len(free))).astype(np.float32),
-            start=start.astype(np.float32),
-            gaps=np.array([[identity, identity], [identity, zero]], np.float32).reshape(2, -1),
-            depth=size.bit_length() - 2 - convolutional,
-        )
+        self._positions, self._start = padded, start.astype(np.float32)
+        self._free = np.pad(free, (0, size + 2 - len(free))).astype(np.float32)
         self._observations, self._size, self._decisions = observations, size, int(free.sum())
+        additive = observations.noise is not None and permute_instruction() is not None
         self._layouts = {
-            (lanes, scaled): Layout(convolutional, states, lanes, scaled)
+            (lanes, scaled): Layout(convolutional, states, lanes, scaled, additive)
             for lanes in (1, native_lanes())
             for scaled in (False, True)
         }
+        self._plans: dict[Layout, Plan] = {}
         self._kept = threading.local()
         self.work = (16 if convolutional else 2) * states**3 * size * (size.bit_length() - 1)
         """Nominal multiply-adds for one frame and one path."""
@@ -94,10 +97,11 @@ class Engine:
         frames = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
         repeated = received[np.minimum(frames.ravel(), count - 1)]
         leaves = self._observations.leaves(repeated, layout.lanes)
-        memory = self._memory(list_memory, layout, self._plan.depth, list_size, self._decisions)
+        plan = self._plan(layout)
+        memory = self._memory(list_memory, layout, plan.depth, list_size, self._decisions)
         words = np.empty((groups, per_group, self._decisions), np.uint8)
         run = specialised(decode_lists, layout)
-        run(layout, self._plan, leaves, *memory, list_size, checks, words, stop_flag())
+        run(layout, plan, leaves, *memory, list_size, checks, words, stop_flag())
         raise_if_stopped()
         return words.reshape(-1, self._decisions)[:count]
 
@@ -105,10 +109,27 @@ class Engine:
         self, layout: Layout, received: Array, genie: bool, inputs: Masks, weights: Array
     ) -> None:
         leaves = self._observations.leaves(received, layout.lanes)
-        memory = self._memory(tree_memory, layout, self._plan.depth)
+        plan = self._plan(layout)
+        memory = self._memory(tree_memory, layout, plan.depth)
         run = specialised(cancel_successively, layout)
-        run(layout, self._plan, leaves, *memory, genie, inputs, weights, stop_flag())
+        run(layout, plan, leaves, *memory, genie, inputs, weights, stop_flag())
         raise_if_stopped()
+
+    def _plan(self, layout: Layout) -> Plan:
+        if layout not in self._plans:
+            identity = np.eye(layout.states)
+            gaps = np.array([[identity, identity], [identity, 0 * identity]])
+            depth = (self._size // layout.bottom_uses).bit_length() - 1
+            self._plans[layout] = Plan(
+                positions=self._positions,
+                free=self._free,
+                runs=uniform_runs(self._free[:-2] > 0, 0 if layout.convolutional else depth),
+                start=self._start,
+                gaps=gaps.astype(np.float32).reshape(2, -1),
+                dictionary=dictionary(layout, self._observations.noise, gaps, self._positions),
+                depth=depth,
+            )
+        return self._plans[layout]
 
     def _bytes(self, layout: Layout, list_size: int) -> int:
         packed = 4 * self._size * self._observations.floats_per_use * layout.lanes

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from convpolar._engine.layout import Layout
+from convpolar._engine.layout import Layout, permute_instruction
 
 Value = Any
 """An LLVM value: a pointer, a scalar or a vector."""
@@ -57,6 +57,39 @@ class Emitter:
         slot.align = 64
         return self.builder.bitcast(slot, FLOAT.as_pointer())
 
+    def pinned_stack(self, floats: int) -> Value:
+        """Scratch memory that stays memory, for more than the registers can hold.
+
+        Left to itself, LLVM would spill far more, and to slots that straddle cache lines.
+        """
+        memory = self.stack(floats)
+        # Empty assembly that returns its argument hides the address, on any processor.
+        identity = ir.FunctionType(memory.type, [memory.type])
+        return self.builder.asm(identity, "", "=r,0", [memory], side_effect=False)
+
+    def permute(self, vector: Value, order: Value) -> Value:
+        """`vector[order % lanes]`."""
+        lanes = vector.type.count
+        instruction = permute_instruction()
+        if instruction:
+            return self.call(instruction, vector.type, vector, order)
+        module, name = self.builder.module, f"permute_{lanes}"
+        if name not in module.globals:
+            body, (source, indices) = self.define(name, vector.type, [vector.type, order.type])
+            result, indices = vector.type(None), body.and_(indices, order.type(lanes - 1))
+            for lane in map(INT, range(lanes)):
+                value = body.extract_element(source, body.extract_element(indices, lane))
+                result = body.insert_element(result, value, lane)
+            body.ret(result)
+        return self.builder.call(module.globals[name], [vector, order])
+
+    def define(self, name: str, returns: Any, parameters: list[Any]) -> tuple[Any, list[Value]]:
+        """Start a function that is never inlined, and return its builder and its arguments."""
+        function = ir.Function(self.builder.module, ir.FunctionType(returns, parameters), name)
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        return ir.IRBuilder(function.append_basic_block()), list(function.args)
+
     def move(self, pointer: Value, count: int | Value, stride: int = 1) -> Value:
         return self.builder.gep(pointer, [self.builder.mul(index(count), INDEX(stride))])
 
@@ -103,6 +136,10 @@ class Emitter:
         with cgutils.for_range(self.builder, index(stop), start=INDEX(start)) as running:
             yield running.index
 
+    def either(self, condition: Value) -> Iterator[int]:
+        """As `cases`, for a condition that is false (0) or true (1)."""
+        return self.cases(self.builder.zext(condition, INT), range(2))
+
     def cases(self, selector: Value, options: range) -> Iterator[int]:
         """Make the body of a `for` statement the branches of a switch on `selector`."""
         builder = self.builder
@@ -119,6 +156,12 @@ class Emitter:
         builder.position_at_end(done)
 
 
+def _argument(context: Any, builder: Any, kind: Any, value: Value) -> Value:
+    if isinstance(kind, types.Array):
+        return Buffer(context, builder, kind, value)
+    return None if kind == types.none else context.cast(builder, value, kind, types.int64)
+
+
 Kind = TypeVar("Kind", bound=Emitter)
 
 
@@ -132,9 +175,7 @@ def emitted(kind: type[Kind]) -> Callable[[Callable[..., Value]], Callable[..., 
     def decorate(emit: Callable[..., Value]) -> Callable[..., Any]:
         def generate(context: Any, builder: Any, signature: Any, values: list[Value]) -> Value:
             arguments = [
-                Buffer(context, builder, argument_type, value)
-                if isinstance(argument_type, types.Array)
-                else context.cast(builder, value, argument_type, types.int64)
+                _argument(context, builder, argument_type, value)
                 for argument_type, value in zip(signature.args[1:], values[1:], strict=True)
             ]
             returned = emit(kind(builder, signature.args[0].layout), *arguments)

@@ -1,7 +1,7 @@
 """The constants that a decoding kernel is compiled for, and their Numba type."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -18,12 +18,24 @@ MASK_BITS = 16
 
 
 @cache
-def native_lanes() -> int:
-    """Frames that run in lockstep on the processor that Numba compiles for."""
+def _features() -> str:
+    """Of the processor that Numba compiles for."""
+    if not config.ENABLE_AVX:
+        return ""
     features = config.CPU_FEATURES
-    if features is None:
-        features = binding.get_host_cpu_features().flatten()
-    return 16 if config.ENABLE_AVX and "+avx512f" in features else 8
+    return str(binding.get_host_cpu_features().flatten() if features is None else features)
+
+
+def native_lanes() -> int:
+    """Frames that run in lockstep."""
+    return 16 if "+avx512f" in _features() else 8
+
+
+def permute_instruction() -> str | None:
+    """The instruction that rearranges the native lanes by a vector of indices, if one is known."""
+    if "+avx512f" in _features():
+        return "llvm.x86.avx512.permvar.sf.512"
+    return "llvm.x86.avx2.permps" if "+avx2" in _features() else None
 
 
 @dataclass(frozen=True)
@@ -32,13 +44,15 @@ class Layout:
 
     A node's table is `2**table_bits` matrices of `states` by `states` entries, and an entry is
     `lanes` consecutive floats. For lists, `scaled` appends each lane's binary exponent, which
-    makes different paths comparable.
+    makes different paths comparable. With `additive` noise the bottom nodes have no tables:
+    their windows are looked up in a dictionary.
     """
 
     convolutional: bool
     states: int
     lanes: int
-    scaled: bool = False
+    scaled: bool
+    additive: bool
 
     @property
     def lag(self) -> int:
@@ -51,8 +65,21 @@ class Layout:
 
     @property
     def table_bits(self) -> int:
-        """Also the number of channel uses under a bottom node, whose table holds all its words."""
         return self.window_bits + 1
+
+    @property
+    def bottom_uses(self) -> int:
+        """Channel uses under a bottom node. Its table, if it has one, holds all their words."""
+        return 4 if self.additive else self.table_bits
+
+    @property
+    def bottom_floats(self) -> int:
+        """With additive noise, this is just room for four lane masks and the node's kind."""
+        return 4 if self.additive else self.table_floats
+
+    @property
+    def lane_bits(self) -> int:
+        return self.lanes.bit_length() - 1
 
     @property
     def matrix_floats(self) -> int:
@@ -65,7 +92,7 @@ class Layout:
     @property
     def name(self) -> str:
         family = "convolutional" if self.convolutional else "polar"
-        return f"{family}_d{self.states}_x{self.lanes}{'_scaled' * self.scaled}_"
+        return f"{family}_d{self.states}_x{self.lanes}{'s' * self.scaled}{'a' * self.additive}_"
 
     @cached_property
     def _numba_type_(self) -> "LayoutType":
@@ -82,7 +109,7 @@ class LayoutType(types.Dummy):  # type: ignore[misc]
     """A layout carried by the type alone, so that its attributes are compile-time constants."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout = Layout(layout.convolutional, layout.states, layout.lanes, layout.scaled)
+        self.layout = replace(layout)
         super().__init__(layout.name)
 
 

@@ -1,30 +1,52 @@
 """The two matrices of each channel use, built in registers from packed observations."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from llvmlite import ir
+
 from convpolar._arrays import Array, Masks
-from convpolar._engine.emitter import Buffer, Value, emitted
-from convpolar._engine.matrices import Matrices, Table
+from convpolar._engine.emitter import INDEX, INT, Buffer, Value, emitted
+from convpolar._engine.layout import MASK_BITS
+from convpolar._engine.matrices import FLOOR_EXPONENT, FRACTION_BITS, Matrices, Table, top_exponent
 from convpolar._engine.nodes import tabulate_words
 
-GAP, SYMBOLS, WEIGHTS, EXPLICIT = range(4)
+GAP, SYMBOLS, WEIGHTS, EXPLICIT, RATIOS = range(5)
 PUNCTURED, SHORTENED = -1, -2
 """What stands in place of a received position where nothing was sent."""
 
 
 class Leaves(NamedTuple):
-    """Observations of several groups of lanes, in one of three forms.
+    """Observations of several groups of lanes, in one of four forms.
 
     SYMBOLS:  `basis[y]` in the lanes of `masks[group, y, position]`.
-    WEIGHTS:  the sum over k of `basis[k]` times `weights[group, k, position * lanes + lane]`.
-    EXPLICIT: `weights[group, position]` is the pair of matrices itself.
+    WEIGHTS:  the sum over k of `basis[k] * exp(logs[group, k, position * lanes + lane])`.
+    EXPLICIT: `logs[group, position]` is the logarithm of the pair of matrices.
+    RATIOS:   `basis[0, 0] * logs[group, 0, position * lanes + lane]` is a log-likelihood ratio.
     """
 
     form: int
     basis: Array
     masks: Masks
-    weights: Array
+    logs: Array
+
+
+def _exp(m: Matrices, log: Value) -> Value:
+    """exp(log) to a few ulp for log <= 0, scaled so that it runs from the top to the floor."""
+    builder, floats, top = m.builder, log.type, top_exponent(m.layout.states)
+    lowest = floats((FLOOR_EXPONENT + 0.01 - top) * math.log(2))
+    log = builder.select(builder.fcmp_ordered(">", log, lowest), log, lowest)
+    nearest = m.multiply_add(log, floats(1 / math.log(2)), floats(-0.5))
+    power = builder.fptosi(nearest, ir.VectorType(INT, floats.count))
+    rest = log
+    for part in (0.693359375, math.log(2) - 0.693359375):  # The first product is exact.
+        rest = m.multiply_add(builder.sitofp(power, floats), floats(-part), rest)
+    series = floats(1 / math.factorial(6))
+    for order in reversed(range(6)):
+        series = m.multiply_add(series, rest, floats(1 / math.factorial(order)))
+    shift = builder.shl(builder.add(power, power.type(top)), power.type(FRACTION_BITS))
+    return builder.bitcast(builder.add(builder.bitcast(series, power.type), shift), floats)
 
 
 def _entries(m: Matrices, leaf: Table, constants: Value) -> Iterator[tuple[Value, Value]]:
@@ -48,14 +70,47 @@ def _look_up(m: Matrices, leaf: Table, basis: Buffer, masks: Buffer, position: V
             m.store(target, m.builder.select(seen, value, m.load(target, m.width)))
 
 
-def _mix(m: Matrices, leaf: Table, basis: Buffer, weights: Buffer, position: Value) -> None:
+def _mix(m: Matrices, leaf: Table, basis: Buffer, logs: Buffer, position: Value) -> None:
     lanes = m.layout.lanes
     for matrix in leaf.values():
         m.add(matrix)
     for term in m.loop(basis.length()):
-        weight = m.spread(m.load(m.move(weights.at(term, 0), position, lanes), lanes), m.width)
+        log = m.load(m.move(logs.at(term, 0), position, lanes), lanes)
+        weight = m.spread(_exp(m, log), m.width)
         for target, value in _entries(m, leaf, basis.at(term, 0)):
             m.store(target, m.multiply_add(weight, value, m.load(target, m.width)))
+
+
+def _exponentiate(m: Matrices, leaf: Table, logs: Buffer, position: Value) -> None:
+    for place in m.count(2 * m.layout.matrix_floats // m.width):
+        log = m.load(m.move(logs.at(position, 0), place, m.width), m.width)
+        m.store(m.move(leaf[0,], place, m.width), _exp(m, log))
+
+
+def _split_ratio(m: Matrices, leaf: Table, basis: Buffer, logs: Buffer, position: Value) -> None:
+    builder, lanes = m.builder, m.layout.lanes
+    ratio = builder.fmul(
+        m.load(m.move(logs.data, position, lanes), lanes), m.spread(basis[0, 0], lanes)
+    )
+    favours_one = builder.fcmp_ordered("<", ratio, ratio.type(None))
+    lesser = _exp(m, builder.select(favours_one, ratio, builder.fneg(ratio)))
+    greater = ratio.type(2.0 ** top_exponent(1))
+    m.store(leaf[0,], builder.select(favours_one, lesser, greater))
+    m.store(leaf[1,], builder.select(favours_one, greater, lesser))
+
+
+def _note_outputs(m: Matrices, out: Buffer, positions: Buffer, masks: Buffer) -> None:
+    """Record the lane masks of four outputs, and how many of them were not sent."""
+    builder, outputs, kind = m.builder, INDEX(0), INDEX(0)
+    for use in range(m.layout.bottom_uses):
+        unsent = builder.icmp_signed("<", positions[use], INDEX(0))
+        mask = builder.zext(masks[1, builder.select(unsent, INDEX(0), positions[use])], INDEX)
+        mask = builder.select(unsent, INDEX(0), mask)
+        outputs = builder.or_(outputs, builder.shl(mask, INDEX(use * MASK_BITS)))
+        kind = builder.add(kind, builder.zext(unsent, INDEX))
+    record = builder.bitcast(out.data, INDEX.as_pointer())
+    builder.store(outputs, record)
+    builder.store(kind, m.move(record, 1))
 
 
 @emitted(Matrices)
@@ -67,25 +122,31 @@ def plant(
     form: Value,
     basis: Buffer,
     masks: Buffer,
-    weights: Buffer,
+    logs: Buffer,
 ) -> None:
     """Compute a bottom node's table from the observations at its `positions`.
 
     `gaps` holds the leaves of a punctured and of a shortened position.
     """
-    builder = m.builder
+    if m.layout.additive:
+        _note_outputs(m, out, positions, masks)
+        return
+    builder, forms = m.builder, range(RATIOS + (m.layout.states == 1))
     leaves = [m.table(1) for _ in range(m.layout.table_bits)]
     for use, leaf in enumerate(leaves):
         position = positions[use]
         unsent = builder.icmp_signed("<", position, position.type(0))
-        for case in m.cases(builder.select(unsent, form.type(GAP), form), range(4)):
+        for case in m.cases(builder.select(unsent, form.type(GAP), form), forms):
             if case == GAP:
                 _fill(m, leaf, gaps.at(builder.not_(position), 0))
             elif case == SYMBOLS:
                 _look_up(m, leaf, basis, masks, position)
             elif case == WEIGHTS:
-                _mix(m, leaf, basis, weights, position)
+                _mix(m, leaf, basis, logs, position)
+            elif case == EXPLICIT:
+                _exponentiate(m, leaf, logs, position)
             else:
-                for key, matrix in m.table(1, weights.at(position, 0)).items():
-                    m.add(leaf[key], matrix)
+                _split_ratio(m, leaf, basis, logs, position)
+            if case in (GAP, SYMBOLS, WEIGHTS):
+                m.rescale(leaf)
     tabulate_words(m, out, leaves)

@@ -6,18 +6,19 @@ A long list spans several blocks of lanes; short lists of several frames share o
 from typing import NamedTuple
 
 from convpolar._arrays import Array, Bits, Indices
-from convpolar._engine.compiling import inline
+from convpolar._engine.compiling import helper, inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves
-from convpolar._engine.lineage import gather_table, reset, settle_histories, source_blocks
+from convpolar._engine.lineage import plan_route, reset, settle_histories
 from convpolar._engine.nodes import contract, weigh
 from convpolar._engine.survivors import EMPTY, replacements, score_lanes
 from convpolar._engine.tree import (
     NEVER,
     Plan,
+    pass_down,
     plant_bottom,
-    push,
     reached_depth,
+    record,
     stale_depths,
     table_offset,
 )
@@ -30,10 +31,9 @@ class Forest(NamedTuple):
     tables: Array  # (block, node, float)
     histories: Indices  # (block, node)
     origins: Array  # (TABLES or HISTORIES, depth, slot): where a slot's data still is.
-    moved: Bits  # (TABLES or HISTORIES, depth): whether any of it is elsewhere.
-    spare_tables: Array
+    moved: Bits  # (depth): whether any histories are elsewhere.
     spare_histories: Indices
-    spare_blocks: Indices
+    route: Array
 
 
 class Paths(NamedTuple):
@@ -51,82 +51,91 @@ class Paths(NamedTuple):
 TABLES, HISTORIES = 0, 1
 
 
-@inline
+@helper
 def _settle(layout: Layout, forest: Forest, deepest: int) -> None:
     for depth in range(deepest + 1):
-        if forest.moved[HISTORIES, depth]:
-            forest.moved[HISTORIES, depth] = False
+        if forest.moved[depth]:
+            forest.moved[depth] = False
             origins = forest.origins[HISTORIES, depth]
             settle_histories(layout, forest.histories, origins, depth, forest.spare_histories)
 
 
 @inline
-def _contract_depth(layout: Layout, plan: Plan, forest: Forest, clock: int, depth: int) -> None:
-    own, below = table_offset(layout, plan, clock, depth), table_offset(layout, plan, clock, depth + 1)
-    on_bottom = depth + 1 == plan.depth
-    origins, blocks, spare = forest.origins[TABLES, depth + 1], forest.spare_blocks, forest.spare_tables
-    for block in range(len(forest.tables)):
-        tables, histories = forest.tables[block], forest.histories[block]
-        children = forest.bottom if on_bottom else tables[2 << depth :]
-        sources = 0
-        if forest.moved[TABLES, depth + 1] and not on_bottom:
-            sources = source_blocks(layout, origins, block, blocks)
-        slots = origins[block * layout.lanes :]
-        for node in range(1 << depth, 2 << depth):
-            first_child = 2 * node - (2 << depth)
-            left, right = children[first_child], children[first_child + 1]
-            if sources:
-                for side in range(2):
-                    gather_table(layout, spare[side], forest.tables, 2 * node + side, slots, blocks, sources)
-                left, right = spare[0], spare[1]
-            contract(layout, tables[node], left, right, histories, node, own, below)
-    if forest.moved[TABLES, depth]:
-        forest.moved[TABLES, depth] = False
-        reset(forest.origins[TABLES, depth])
-
-
-@inline
-def _score_paths(layout: Layout, plan: Plan, forest: Forest, paths: Paths, phase: int) -> None:
-    """Continue each path with its better input, and note the score of the other."""
-    origins, blocks = forest.origins[TABLES, 0], forest.spare_blocks
-    ahead, offset = plan.free[phase:], (phase + layout.lag) & 1
-    for block in range(len(forest.tables)):
-        first, root = block * layout.lanes, forest.tables[block, 1]
-        sources = source_blocks(layout, origins, block, blocks) if forest.moved[TABLES, 0] else 0
-        if sources:
-            root = forest.spare_tables[0]
-            gather_table(layout, root, forest.tables, 1, origins[first:], blocks, sources)
-        ones = weigh(layout, paths.weights, root, forest.histories[block, 1], offset, ahead, plan.start)
-        paths.inputs[block] = ones if ahead[0] else 0
-        score_lanes(layout, paths.scores[first:], paths.rivals[first:], paths.weights, root, paths.inputs[block])
-
-
-@inline
-def _branch(
-    layout: Layout, forest: Forest, paths: Paths, list_size: int, steps: Array
+def _contract_depth(
+    layout: Layout, plan: Plan, forest: Forest, clock: int, depth: int, blocks: int
 ) -> None:
+    own, below = (
+        table_offset(layout, plan, clock, depth),
+        table_offset(layout, plan, clock, depth + 1),
+    )
+    count, on_bottom = 1 << depth, depth + 1 == plan.depth
+    for block in range(blocks):
+        tables, histories = forest.tables[block], forest.histories[block]
+        children = forest.bottom if on_bottom else tables[2 * count :]
+        plan_route(layout, forest.origins[TABLES, depth + 1], block, len(tables), forest.route)
+        contract(
+            layout,
+            count,
+            tables[count:],
+            histories[count:],
+            own,
+            children,
+            histories[2 * count :],
+            below,
+            on_bottom,
+            plan.dictionary,
+            forest.route,
+        )
+    reset(forest.origins[TABLES, depth])
+
+
+@inline
+def _score_paths(
+    layout: Layout, plan: Plan, forest: Forest, paths: Paths, phase: int, blocks: int
+) -> None:
+    """Continue each path with its better input, and note the score of the other."""
+    ahead, offset = plan.free[phase:], (phase + layout.lag) & 1
+    for block in range(blocks):
+        root, history, first = (
+            forest.tables[block, 1],
+            forest.histories[block, 1],
+            block * layout.lanes,
+        )
+        plan_route(layout, forest.origins[TABLES, 0], block, forest.tables.shape[1], forest.route)
+        ones = weigh(layout, paths.weights, root, history, offset, ahead, plan.start, forest.route)
+        paths.inputs[block] = ones = ones if ahead[0] else 0
+        score_lanes(layout, paths.scores[first:], paths.rivals[first:], paths.weights, ones)
+
+
+@helper
+def _branch(layout: Layout, forest: Forest, paths: Paths, list_size: int, steps: Array) -> None:
     """Let the best continuations of each frame's paths take the slots of its list."""
     inputs, origins, lanes = paths.inputs, forest.origins, layout.lanes
     for slot in range(len(steps)):
         steps[slot] = 2 * slot + (inputs[slot // lanes] >> slot % lanes & 1)
-    any_moved = False
+    any_moved, bottom = False, origins.shape[1] - 1
     for first in range(0, len(steps) - list_size + 1, list_size):
-        scores, rivals = paths.scores[first : first + list_size], paths.rivals[first : first + list_size]
+        scores, rivals = (
+            paths.scores[first : first + list_size],
+            paths.rivals[first : first + list_size],
+        )
         for turn in range(replacements(scores, rivals, paths.heirs, paths.victims)):
             heir, victim = first + paths.heirs[turn], first + paths.victims[turn]
             paths.scores[victim] = paths.rivals[heir]
             inputs[victim // lanes] ^= ((steps[victim] ^ steps[heir] ^ 1) & 1) << victim % lanes
             steps[victim] = steps[heir] ^ 1
-            for kind in range(2):
-                for depth in range(origins.shape[1]):
-                    origins[kind, depth, victim] = origins[kind, depth, heir]
+            # The tables of the bottom nodes are the same for all paths, so they never move.
+            for depth in range(bottom):
+                origins[TABLES, depth, victim] = origins[TABLES, depth, heir]
+            for depth in range(bottom + 1):
+                origins[HISTORIES, depth, victim] = origins[HISTORIES, depth, heir]
             any_moved = True
     if any_moved:
-        for depth in range(origins.shape[1]):
-            forest.moved[TABLES, depth] = forest.moved[HISTORIES, depth] = True
+        for depth in range(bottom + 1):
+            forest.moved[depth] = True
 
 
-@inline
+@helper
 def _trace_back(steps: Array, slot: int, checks: Array, word: Bits) -> int:
     """Write the inputs of the path in `slot`, and return their CRC remainder."""
     remainder = 0
@@ -137,7 +146,7 @@ def _trace_back(steps: Array, slot: int, checks: Array, word: Bits) -> int:
     return remainder
 
 
-@inline
+@helper
 def _pick(paths: Paths, first: int, list_size: int, checks: Array, word: Bits) -> None:
     """Write the most likely path that passes the CRC or, failing that, the most likely one."""
     scores, most_likely = paths.scores, -1
@@ -173,7 +182,7 @@ def decode_lists(
     for group in range(len(words)):
         plant_bottom(layout, plan, leaves, group, forest.bottom)
         for slot in range(len(paths.scores)):
-            paths.scores[slot] = EMPTY if slot % list_size else 0
+            paths.rivals[slot] = paths.scores[slot] = EMPTY if slot % list_size else 0
         for depth in range(plan.depth + 1):
             for kind in range(2):
                 reset(forest.origins[kind, depth])
@@ -186,16 +195,19 @@ def decode_lists(
                     return
                 stale = stale_depths(plan, clock, last_clock)
                 _settle(layout, forest, stale)
+                # While the list is still growing, its paths are all in the first blocks.
+                blocks = min(len(forest.tables), max(1 << min(decided, 16) >> layout.lane_bits, 1))
                 for depth in range(stale - 1, -1, -1):
-                    _contract_depth(layout, plan, forest, clock, depth)
+                    _contract_depth(layout, plan, forest, clock, depth, blocks)
                 last_clock = clock
-                _score_paths(layout, plan, forest, paths, phase)
+                _score_paths(layout, plan, forest, paths, phase, blocks)
             if free:
                 _branch(layout, forest, paths, list_size, paths.steps[decided])
                 decided += 1
-            reached = reached_depth(plan, clock)
+            reached = reached_depth(plan, clock, 0)
             _settle(layout, forest, reached)
             for block in range(len(forest.tables)):
-                push(layout, forest.histories[block], paths.inputs[block] if free else 0, reached)
+                record(forest.histories[block], 1, paths.inputs[block] if free else 0)
+                pass_down(layout, forest.histories[block], 0, reached)
         for frame in range(words.shape[1]):
             _pick(paths, frame * list_size, list_size, checks, words[group, frame])

@@ -22,8 +22,14 @@ Table = dict[tuple[int, ...], Matrix]
 """One matrix for each value of a few bits."""
 
 FRACTION_BITS, _EXPONENT_BIAS = 23, 127
-_FLOOR = (_EXPONENT_BIAS - 63) << FRACTION_BITS
+FLOOR_EXPONENT = -63
+_FLOOR = (_EXPONENT_BIAS + FLOOR_EXPONENT) << FRACTION_BITS
 _MOST_STATES_UNROLLED = 2
+
+
+def top_exponent(states: int) -> int:
+    """Where peaks are put. The headroom is for the sums in a product, and in the root's window."""
+    return (121 - 3 * (states - 1).bit_length()) // 2
 
 
 def _routine(emit: Callable[..., None]) -> Callable[..., None]:
@@ -35,14 +41,10 @@ def _routine(emit: Callable[..., None]) -> Callable[..., None]:
             emit(self, *arguments)
             return
         module = self.builder.module
-        name = f"{emit.__name__}_{self.layout.name}{len(arguments)}"
+        name = f"{emit.__name__}_{self.layout.name}{self.rows}_{len(arguments)}"
         if name not in module.globals:
-            signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-            function = ir.Function(module, signature, name)
-            function.linkage = "internal"
-            function.attributes.add("noinline")
-            body = ir.IRBuilder(function.append_basic_block())
-            emit(Matrices(body, self.layout), *function.args)
+            body, parameters = self.define(name, ir.VoidType(), [value.type for value in arguments])
+            emit(Matrices(body, self.layout, self.rows), *parameters)
             body.ret_void()
         self.builder.call(module.globals[name], arguments)
 
@@ -52,11 +54,13 @@ def _routine(emit: Callable[..., None]) -> Callable[..., None]:
 class Matrices(Emitter):
     """Each method writes to its first argument.
 
-    A vector is one entry of every lane or, where there is a single lane, one row.
+    A vector is one entry of every lane or, where there is a single lane, one row. With `rows=1`
+    only the first row of each result is computed.
     """
 
-    def __init__(self, builder: Any, layout: Layout) -> None:
+    def __init__(self, builder: Any, layout: Layout, rows: int | None = None) -> None:
         super().__init__(builder, layout)
+        self.rows = rows or layout.states
         self.unrolled = layout.states <= _MOST_STATES_UNROLLED
         self.width = layout.lanes if layout.lanes > 1 else layout.states
 
@@ -73,7 +77,7 @@ class Matrices(Emitter):
 
     def vectors(self, *matrices: Matrix) -> Iterable[list[Value]]:
         """Pointers to the same vector of each matrix, for every vector."""
-        for place in self.count(self.layout.matrix_floats // self.width):
+        for place in self.count(self.rows * self.layout.states * self.layout.lanes // self.width):
             yield [self.move(matrix, place, self.width) for matrix in matrices]
 
     def entry(self, matrix: Matrix, row: int | Value, column: int | Value) -> Value:
@@ -90,7 +94,9 @@ class Matrices(Emitter):
 
     def choose(self, out: Matrix, known: Sequence[Value], options: Sequence[Matrix]) -> None:
         """In each lane, the option numbered by that lane's `known` bits, highest first."""
-        self._choose(out, *(self.spread(self.lane_flags(bit), self.width) for bit in known), *options)
+        self._choose(
+            out, *(self.spread(self.lane_flags(bit), self.width) for bit in known), *options
+        )
 
     @_routine
     def _choose(self, out: Matrix, *arguments: Value) -> None:
@@ -107,7 +113,7 @@ class Matrices(Emitter):
         """factors[0] @ factors[1] + factors[2] @ factors[3] + ..."""
         states, lanes = self.layout.states, self.layout.lanes
         columns = range(states if lanes > 1 else 1)
-        for row in self.count(states):
+        for row in self.count(self.rows):
             totals: list[Value] = [None for _ in columns]
             for left, right in zip(factors[::2], factors[1::2], strict=True):
                 for inner in range(states):
@@ -118,39 +124,53 @@ class Matrices(Emitter):
             for column in columns:
                 self.store(self.entry(out, row, column), totals[column])
 
-    def rescale(self, table: Table) -> Value:
-        """Bring each lane into range, and return the binary exponent taken out of it.
+    @_routine
+    def gather(self, out: Matrix, matrix: Matrix, order: Value, *only: Value) -> None:
+        """`matrix` with its lanes rearranged; if flags are given, `only` in those lanes."""
+        for target, source in self.vectors(out, matrix):
+            found = self.load(source, self.width)
+            if self.layout.lanes > 1:
+                found = self.permute(found, order)
+            for flags in only:
+                found = self.builder.select(flags, found, self.load(target, self.width))
+            self.store(target, found)
 
-        Positive floats are ordered like their bit patterns, and adding to a pattern's exponent
-        field scales it exactly, so this leaves the multipliers free.
-        """
-        builder, lanes = self.builder, self.layout.lanes
+    def new_peaks(self) -> Value:
         peaks = self.stack(self.width)
         self.store(peaks, ir.VectorType(INT, self.width)(None))
-        for matrix in table.values():
-            self._raise_peaks(peaks, matrix)
-        peak = self.load(peaks, self.width, INT)
-        if lanes == 1:
-            peak = self.spread(self.call(f"llvm.vector.reduce.smax.v{self.width}i32", INT, peak), 1)
-        # The headroom is for the sums in a product and, at the root, over a whole window.
-        top = _EXPONENT_BIAS + (121 - 3 * (self.layout.states - 1).bit_length()) // 2
-        exponent_field = builder.and_(peak, peak.type(-1 << FRACTION_BITS))
-        excess = builder.sub(exponent_field, peak.type(top << FRACTION_BITS))
-        for matrix in table.values():
-            self._lower(matrix, self.spread(excess, self.width))
-        return builder.ashr(excess, peak.type(FRACTION_BITS))
+        return peaks
 
     @_routine
-    def _raise_peaks(self, peaks: Value, matrix: Matrix) -> None:
+    def raise_peaks(self, peaks: Value, matrix: Matrix) -> None:
+        """Track each lane's largest entry. Positive floats are ordered like their bit patterns."""
         for (source,) in self.vectors(matrix):
             old, new = (self.load(pointer, self.width, INT) for pointer in (peaks, source))
             self.store(peaks, self.larger(old, new))
 
+    def excess(self, peaks: Value) -> Value:
+        """The binary exponent to take out of each lane to bring its peak into range."""
+        peak = self.load(peaks, self.width, INT)
+        if self.layout.lanes == 1:
+            peak = self.spread(self.call(f"llvm.vector.reduce.smax.v{self.width}i32", INT, peak), 1)
+        exponent = self.builder.lshr(peak, peak.type(FRACTION_BITS))
+        top = _EXPONENT_BIAS + top_exponent(self.layout.states)
+        return self.builder.sub(exponent, peak.type(top))
+
     @_routine
-    def _lower(self, matrix: Matrix, excess: Value) -> None:
-        for (target,) in self.vectors(matrix):
-            lowered = self.builder.sub(self.load(target, self.width, INT), excess)
-            self.store(target, self.larger(lowered, excess.type(_FLOOR)))
+    def lower(self, out: Matrix, matrix: Matrix, excess: Value) -> None:
+        """matrix / 2**excess, floored. As integer arithmetic it leaves the multipliers free."""
+        shift = self.spread(self.builder.shl(excess, excess.type(FRACTION_BITS)), self.width)
+        for target, source in self.vectors(out, matrix):
+            lowered = self.builder.sub(self.load(source, self.width, INT), shift)
+            self.store(target, self.larger(lowered, shift.type(_FLOOR)))
+
+    def rescale(self, table: Table) -> None:
+        peaks = self.new_peaks()
+        for matrix in table.values():
+            self.raise_peaks(peaks, matrix)
+        excess = self.excess(peaks)
+        for matrix in table.values():
+            self.lower(matrix, matrix, excess)
 
     @_routine
     def close(self, out: Value, start: Value, matrix: Matrix) -> None:
@@ -158,8 +178,10 @@ class Matrices(Emitter):
         builder, states, lanes = self.builder, self.layout.states, self.layout.lanes
         floats, patterns = ir.VectorType(FLOAT, lanes), ir.VectorType(INT, lanes)
         self.store(out, floats(None))
-        for row in self.count(states):
-            entries = [self.load(self.entry(matrix, row, column), lanes) for column in range(states)]
+        for row in self.count(self.rows):
+            entries = [
+                self.load(self.entry(matrix, row, column), lanes) for column in range(states)
+            ]
             row_sum = builder.bitcast(reduce(builder.fadd, entries), patterns)
             floored = builder.bitcast(self.larger(row_sum, patterns(_FLOOR)), floats)
             weight = self.spread(builder.load(self.move(start, row)), lanes)

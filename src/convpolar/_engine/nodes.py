@@ -1,18 +1,19 @@
-"""What happens at one node of the decoding tree: windows, contractions and the root's decision.
+"""What happens at one node of the decoding tree: contractions, and the root's decision.
 
 A node's table holds W(outputs under the node, end state | inputs, start state) over a few of its
 inputs, with earlier inputs fixed and later ones summed out. One table serves two phases. These
 functions run once, at compile time: their Python loops unroll into straight vector code.
 """
 
-from functools import reduce
 from itertools import product
 
 from llvmlite import ir
 
-from convpolar._engine.emitter import FLOAT, INT, Buffer, Emitter, Value, emitted
+from convpolar._engine.emitter import FLOAT, INDEX, INT, Buffer, Value, emitted
 from convpolar._engine.layout import MASK_BITS
 from convpolar._engine.matrices import Matrices, Table
+from convpolar._engine.routes import Route
+from convpolar._engine.windows import Level, Window, exponents_of, root_window
 
 BIT = (0, 1)
 
@@ -20,60 +21,35 @@ TIE = 1 + 2.0**-19
 """Odds this close to even are a tie that rounding has disturbed, and a tie decides 0."""
 
 
-def _window(m: Matrices, memory: Value, history: Value, offset: Value, offsets: range) -> Table:
-    """The table over the undecided inputs that begin `offset` bits into a node's table.
-
-    The inputs before them are the latest in `history`. Inputs past the end of the table are 0,
-    and the value of input -1 makes no difference.
-    """
-    table_bits, window_bits = m.layout.table_bits, m.layout.window_bits
-    table, window = m.table(table_bits, memory), m.table(window_bits)
-    for known in m.cases(offset, offsets):
-        ages = reversed(range(known))
-        decided = [m.builder.lshr(history, history.type(MASK_BITS * age)) for age in ages]
-        for bits, out in window.items():
-            wanted = {known + place: bit for place, bit in enumerate(bits) if known + place >= 0}
-            agreeing = [
-                matrix
-                for key, matrix in table.items()
-                if all((*key, 0, 0)[place] == bit for place, bit in wanted.items())
-            ]
-            if decided and agreeing:
-                m.choose(out, decided, agreeing)
-            else:
-                m.add(out, *agreeing)
-    return window
-
-
 def _combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
     for (u0, u1), out in table.items():
         m.multiply(out, left[u0 ^ u1,], right[u1,])
 
 
-def _combine_convolutional(m: Matrices, table: Table, left: Table, right: Table, u0: Value) -> None:
-    """The table over u[2j+1..2j+4] from the children's windows at j, given u0 = u[2j]."""
-    left_by_b0 = m.table(3)
-    for (b0, a1, a2), out in left_by_b0.items():
-        m.choose(out, [u0], [left[b0, a1, a2], left[b0 ^ 1, a1, a2]])
-    for b0, b1, u2, u4 in product(BIT, repeat=4):
-        terms = [(left_by_b0[b0, b1 ^ u2, b2 ^ u4], right[b0, b1, b2]) for b2 in BIT]
-        m.multiply(table[b0 ^ u2, u2, b1 ^ u4, u4], *terms[0], *terms[1])
+def _combine_convolutional(
+    m: Matrices, table: Table, left: Window, right: Window, u0: Value
+) -> None:
+    """The table over u[2j+1..2j+4] from the children's windows at j, given u0 = u[2j].
 
-
-def exponents_of(e: Emitter, table: Buffer) -> Value:
-    return table.at(e.layout.table_floats - e.layout.lanes)
-
-
-def _add_exponents(m: Matrices, table: Buffer, exponents: list[Value]) -> None:
-    if m.layout.scaled:
-        m.store(exponents_of(m, table), reduce(m.builder.add, exponents))
+    The order of the loops keeps the operands in registers.
+    """
+    left_part, right_part = m.table(1), m.table(2)
+    for b0 in BIT:
+        for (b1, b2), out in right_part.items():
+            m.lower(out, right.table[b0, b1, b2], right.excess)
+        for a1 in BIT:
+            for (a2,), out in left_part.items():
+                m.choose(out, [u0], [left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]])
+                m.lower(out, out, left.excess)
+            for b1, u4 in product(BIT, repeat=2):
+                u2 = a1 ^ b1
+                terms = [(left_part[b2 ^ u4,], right_part[b1, b2]) for b2 in BIT]
+                m.multiply(table[b0 ^ u2, u2, b1 ^ u4, u4], *terms[0], *terms[1])
 
 
 def tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
     """Fill a bottom node's table with every word of its two or four channel uses."""
     table = m.table(m.layout.table_bits, out.data)
-    for leaf in leaves:
-        m.rescale(leaf)
     if m.layout.convolutional:
         left, right = m.table(2), m.table(2)
         for half, pair in ((left, leaves[:2]), (right, leaves[2:])):
@@ -83,38 +59,41 @@ def tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
             m.multiply(table[u0, u1, u2, u3], left[u0 ^ u1 ^ u2, u2 ^ u3], right[u1 ^ u2, u3])
     else:
         _combine_polar(m, table, *leaves)
-    # These scales are the same for every path, so they need no record.
-    _add_exponents(m, out, [ir.VectorType(INT, m.layout.lanes)(None)])
+    if m.layout.scaled:  # The scales here are the same for every path, so they need no record.
+        m.store(exponents_of(m, out.data), ir.VectorType(INT, m.layout.lanes)(None))
 
 
 @emitted(Matrices)
 def contract(
     m: Matrices,
-    out: Buffer,
-    left: Buffer,
-    right: Buffer,
+    count: Value,
+    tables: Buffer,
     histories: Buffer,
-    node: Value,
-    own_offset: Value,
     offset: Value,
+    children: Buffer,
+    child_histories: Buffer,
+    child_offset: Value,
+    on_bottom: Value,
+    dictionary: Buffer,
+    route: Buffer | None,
 ) -> None:
-    """Compute the table of `node` from its children's, which are read at `offset`."""
+    """Compute the tables of `count` consecutive nodes from their children's windows."""
     builder, layout = m.builder, m.layout
-    offsets = range(-layout.lag, layout.table_bits)
-    windows, exponents = [], []
-    for side, child in enumerate((left, right)):
-        history = histories[builder.add(builder.add(node, node), node.type(side))]
-        windows.append(_window(m, child.data, history, offset, offsets))
-        exponents.append(m.rescale(windows[-1]))
-        if layout.scaled:
-            exponents.append(m.load(exponents_of(m, child), layout.lanes, INT))
-    table = m.table(layout.table_bits, out.data)
-    if layout.convolutional:
-        u0 = builder.lshr(histories[node], builder.mul(own_offset, node.type(MASK_BITS)))
-        _combine_convolutional(m, table, windows[0], windows[1], u0)
-    else:
-        _combine_polar(m, table, *windows)
-    _add_exponents(m, out, exponents)
+    below = Level(
+        m, children, child_histories, child_offset, on_bottom, dictionary, route and Route(m, route)
+    )
+    for way in below.ways():
+        for node in m.loop(count):
+            left, right = below.windows(builder.add(node, node), 2, way)
+            out = m.move(tables.data, node, layout.table_floats)
+            table = m.table(layout.table_bits, out)
+            if layout.convolutional:
+                u0 = builder.lshr(histories[node], builder.mul(offset, INDEX(MASK_BITS)))
+                _combine_convolutional(m, table, left, right, u0)
+            else:
+                _combine_polar(m, table, left.in_range(m), right.in_range(m))
+            if layout.scaled:
+                m.store(exponents_of(m, out), builder.add(left.exponent, right.exponent))
 
 
 @emitted(Matrices)
@@ -126,15 +105,20 @@ def weigh(
     offset: Value,
     free: Buffer,
     start: Buffer,
+    route: Buffer | None,
 ) -> Value:
     """Write the weights of 0 and 1 for the next input, and return the lanes where 1 is heavier.
 
-    `free[i]` is 0.0 if the input i places ahead is frozen, else 1.0.
+    `free[i]` is 0.0 if the input i places ahead is frozen, else 1.0. For lists, a third row of
+    `out` receives the weights' exponents.
     """
     builder, lanes = m.builder, m.layout.lanes
     total = m.stack(lanes)
+    window, exponents = root_window(m, root, history, offset, route and Route(m, route))
+    if m.layout.scaled:
+        m.store(out.at(2, 0), exponents)
     weights = []
-    for matrix in _window(m, root.data, history, offset, range(2)).values():
+    for matrix in window.values():
         m.close(total, start.data, matrix)
         weights.append(m.load(total, lanes))
     for ahead in reversed(range(1, m.layout.window_bits)):

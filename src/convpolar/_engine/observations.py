@@ -1,27 +1,29 @@
 """Packing received frames into leaves. A channel picks the fastest form that describes it."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
 from convpolar._arrays import Array, Floats
-from convpolar._engine.compiling import inline, kernel
-from convpolar._engine.leaves import EXPLICIT, SYMBOLS, WEIGHTS, Leaves
+from convpolar._engine.compiling import kernel
+from convpolar._engine.interleaving import interleave
+from convpolar._engine.leaves import EXPLICIT, RATIOS, SYMBOLS, WEIGHTS, Leaves
 from convpolar._engine.slicing import group_count, pack
 
 MOST_SYMBOLS = 32
 """A look-up tries every symbol, so beyond this many explicit matrices are quicker."""
-_TOP = 2.0**50
-_LOWEST_LOG = np.float32(-120 * math.log(2))
-_TILE = 16
 
 
-class Observations(Protocol):
+class Observations(ABC):
     floats_per_use: int
+    noise: Floats | None = None
+    """The matrices of no flip and of a flip, if the channel adds binary noise."""
 
-    def leaves(self, received: Array, lanes: int) -> Leaves: ...
+    @abstractmethod
+    def leaves(self, received: Array, lanes: int) -> Leaves:
+        """Pack checked outputs (frames, n) in groups of `lanes` frames."""
 
 
 def _basis(matrices: Floats) -> Array:
@@ -32,14 +34,18 @@ def _weighted(form: int, basis: Array, weights: Array) -> Leaves:
     return Leaves(form, basis, np.empty((len(weights), 0, 0), np.uint16), weights)
 
 
-class Symbols:
+class Symbols(Observations):
     """Outputs from a small alphabet, with `matrices[y, x, s, t]`."""
 
     floats_per_use = 1
 
     def __init__(self, matrices: Floats) -> None:
         peaks = matrices.max(axis=(1, 2, 3), keepdims=True)
-        self._basis = _basis(matrices / np.where(peaks > 0, peaks, 1) * _TOP)
+        self._basis = _basis(
+            matrices / np.where(peaks > 0, peaks, 1) * 2.0**50
+        )  # Far from denormals.
+        if len(matrices) == 2 and np.array_equal(matrices[0], matrices[1, ::-1]):
+            self.noise = matrices[0]
 
     def leaves(self, received: Array, lanes: int) -> Leaves:
         groups, count = group_count(len(received), lanes), len(self._basis)
@@ -49,22 +55,19 @@ class Symbols:
         return Leaves(SYMBOLS, self._basis, masks, np.empty((groups, 0, 0), np.float32))
 
 
-class Ratios:
+class Ratios(Observations):
     """No memory, and `scale` times an output is its log-likelihood ratio."""
 
-    floats_per_use = 3
+    floats_per_use = 1
 
     def __init__(self, scale: float) -> None:
-        self._scale = np.float32(scale)
+        self._scale = np.full((1, 1), scale, np.float32)
 
     def leaves(self, received: Array, lanes: int) -> Leaves:
-        samples = _interleave(received, lanes, np.float32)
-        weights = np.empty((len(samples), 2, samples.shape[1]), np.float32)
-        _ratio_weights(samples, self._scale, weights)
-        return _weighted(WEIGHTS, np.eye(2, dtype=np.float32), weights)
+        return _weighted(RATIOS, self._scale, interleave(received, lanes, np.float32)[:, None])
 
 
-class Gaussians:
+class Gaussians(Observations):
     """The matrices are the sum over k of `matrices[k]` times a normal density of the output."""
 
     def __init__(self, matrices: Floats, means: Floats, sigmas: Floats) -> None:
@@ -74,14 +77,14 @@ class Gaussians:
         self._limit = float(abs(means).max() + 1e7 * sigmas.max())
 
     def leaves(self, received: Array, lanes: int) -> Leaves:
-        samples = _interleave(received, lanes, np.float64)
+        samples = interleave(received, lanes, np.float64)
         np.clip(samples, -self._limit, self._limit, out=samples)
         weights = np.empty((len(samples), len(self._means), samples.shape[1]), np.float32)
-        _gaussian_weights(samples, self._means, self._sigmas, np.empty(samples.shape[1]), weights)
+        _gaussian_logs(samples, self._means, self._sigmas, np.empty(samples.shape[1]), weights)
         return _weighted(WEIGHTS, self._basis, weights)
 
 
-class Explicit:
+class Explicit(Observations):
     """Any channel, through a function from (frames, n) to log matrices (frames, n, 2, d, d)."""
 
     def __init__(self, log_matrices: Callable[[Array], Floats], states: int) -> None:
@@ -92,61 +95,15 @@ class Explicit:
         frames, length = received.shape
         logs = self._log_matrices(received).reshape(frames, length, -1)
         peaks = logs.max(axis=2, keepdims=True)
-        scaled = np.exp(np.maximum(logs - np.where(peaks > -np.inf, peaks, 0), _LOWEST_LOG)) * _TOP
-        weights = _interleave(scaled.reshape(frames, -1), lanes, np.float32)
-        return _weighted(EXPLICIT, np.empty((0, 0), np.float32), weights.reshape(len(weights), length, -1))
-
-
-def _interleave(frames: Array, lanes: int, dtype: type[np.floating]) -> Array:
-    """(frames, n) as (groups, n * lanes), lane innermost; missing frames are zeros."""
-    out: Array = np.empty((group_count(len(frames), lanes), frames.shape[1] * lanes), dtype)
-    if len(frames) % lanes:
-        out[-1] = 0
-    _transpose(frames, lanes, out)
-    return out
+        scaled = logs - np.where(peaks > -np.inf, peaks, 0)
+        weights = interleave(scaled.reshape(frames, -1), lanes, np.float32)
+        return _weighted(
+            EXPLICIT, np.empty((0, 0), np.float32), weights.reshape(len(weights), length, -1)
+        )
 
 
 @kernel
-def _transpose(frames: Array, lanes: int, out: Array) -> None:
-    # In tiles, because rows a power of two apart would evict each other from the cache.
-    count, length = frames.shape
-    stride = np.uint64(lanes)
-    for group in range(len(out)):
-        for first in range(0, length, _TILE):
-            for lane in range(min(lanes, count - group * lanes)):
-                source, target = frames[group * lanes + lane, first:], out[group, first * lanes + lane :]
-                for place in range(np.uint64(min(_TILE, length - first))):
-                    target[place * stride] = source[place]
-
-
-@inline
-def _weight(log: np.float32) -> np.float32:
-    """2**50 * exp(log) for log <= 0, in a form that vectorises."""
-    log = log if log > _LOWEST_LOG else _LOWEST_LOG
-    power = np.int32(log * np.float32(1 / math.log(2)) - np.float32(0.5))
-    # log(2) in two parts, of which the first times `power` is exact.
-    rest = log - np.float32(power) * np.float32(0.693359375)
-    rest = rest - np.float32(power) * np.float32(math.log(2) - 0.693359375)
-    series = np.float32(1 / 120) + rest * np.float32(1 / 720)
-    for coefficient in (1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
-        series = np.float32(coefficient) + rest * series
-    return series * np.int32((power + 127 + 50) << 23).view(np.float32)
-
-
-@kernel
-def _ratio_weights(samples: Array, scale: np.float32, weights: Array) -> None:
-    top = np.float32(_TOP)
-    for group in range(len(samples)):
-        row, zeros, ones = samples[group], weights[group, 0], weights[group, 1]
-        for place in range(len(row)):
-            ratio = row[place] * scale
-            lesser = _weight(-abs(ratio))
-            zeros[place] = lesser if ratio < 0 else top
-            ones[place] = top if ratio < 0 else lesser
-
-
-@kernel
-def _gaussian_weights(
+def _gaussian_logs(
     samples: Floats, means: Floats, sigmas: Floats, peaks: Floats, weights: Array
 ) -> None:
     for group in range(len(samples)):
@@ -163,4 +120,4 @@ def _gaussian_weights(
             out = weights[group, term]
             for place in range(len(row)):
                 log = height - curve * (row[place] - mean) ** 2
-                out[place] = _weight(np.float32(log - peaks[place]))
+                out[place] = log - peaks[place]

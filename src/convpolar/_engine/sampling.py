@@ -3,7 +3,7 @@
 import numpy as np
 
 from convpolar._arrays import Array, Bits, Floats, Indices
-from convpolar._engine.compiling import inline, kernel
+from convpolar._engine.compiling import inline, random_kernel
 
 _ERASURE = 2
 
@@ -63,7 +63,7 @@ def _pick(cumulative: Floats, uniform: float) -> int:
     return first
 
 
-@kernel
+@random_kernel
 def _draw_steps(
     outcomes: Floats, start: Floats, sent: Bits, rng: np.random.Generator, received: Array
 ) -> None:
@@ -75,7 +75,7 @@ def _draw_steps(
             received[frame, position], state = outcome // states, np.int64(outcome % states)
 
 
-@kernel
+@random_kernel
 def _draw_runs(
     usual: Indices,
     mean_runs: Floats,

@@ -3,19 +3,16 @@
 from llvmlite import ir
 
 from convpolar._arrays import Array, Indices
-from convpolar._engine.compiling import inline
+from convpolar._engine.compiling import helper
 from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.matrices import FRACTION_BITS
-from convpolar._engine.nodes import exponents_of
 
 EMPTY = -(1 << 60)
 """The score of a slot that holds no path."""
 
 
 @emitted(Emitter)
-def score_lanes(
-    e: Emitter, scores: Buffer, rivals: Buffer, weights: Buffer, root: Buffer, chosen: Value
-) -> None:
+def score_lanes(e: Emitter, scores: Buffer, rivals: Buffer, weights: Buffer, chosen: Value) -> None:
     """Score each lane's path with its `chosen` input and, in `rivals`, with the other.
 
     A score is a float32 pattern with the root's exponent added to its own in 64 bits, so scores
@@ -23,7 +20,7 @@ def score_lanes(
     """
     builder, lanes = e.builder, e.layout.lanes
     wide = ir.VectorType(INDEX, lanes)
-    exponents = builder.sext(e.load(exponents_of(e, root), lanes, INT), wide)
+    exponents = builder.sext(e.load(weights.at(2, 0), lanes, INT), wide)
     scale = builder.shl(exponents, wide(FRACTION_BITS))
     zero, one = (
         builder.add(scale, builder.sext(e.load(weights.at(bit, 0), lanes, INT), wide))
@@ -38,7 +35,7 @@ def score_lanes(
     e.store(rivals.data, builder.select(empty, wide(EMPTY), worse))
 
 
-@inline
+@helper
 def _cut(better: Indices, worse: Indices, low: int, high: int) -> int:
     """A score that at most a list of candidates exceed, and that enough of them reach."""
     while low < high:
@@ -55,7 +52,7 @@ def _cut(better: Indices, worse: Indices, low: int, high: int) -> int:
     return low
 
 
-@inline
+@helper
 def replacements(better: Indices, worse: Indices, heirs: Array, victims: Array) -> int:
     """Keep the best half of all candidates, in time linear in the list size.
 

@@ -9,9 +9,11 @@ are computed only when a decision needs them, so runs of frozen inputs cost almo
 from typing import NamedTuple
 
 import numpy as np
+from llvmlite import ir
 
-from convpolar._arrays import Array, Indices
-from convpolar._engine.compiling import inline
+from convpolar._arrays import Array, Bits, Flags, Indices
+from convpolar._engine.compiling import helper, inline
+from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.layout import MASK_BITS, Layout
 from convpolar._engine.leaves import Leaves, plant
 
@@ -19,6 +21,7 @@ SMALLEST_SIZE = 8
 """Shorter codes are decoded as shortened codes of this size."""
 NEVER = 1 << 40
 """A clock reading that shares no table with any real one."""
+_NODES_AT_ONCE = 4
 _MASK = (1 << MASK_BITS) - 1
 
 
@@ -27,17 +30,28 @@ class Plan(NamedTuple):
 
     positions: Indices  # The received position of each output, or PUNCTURED or SHORTENED.
     free: Array  # 1.0 for each input that is not frozen, and two more for the windows at the end.
+    runs: Bits  # For polar codes: 2**runs[i] inputs from i on are all free or all frozen.
     start: Array
     gaps: Array
+    dictionary: Array
     depth: int  # Depth of the bottom nodes.
+
+
+def uniform_runs(free: Flags, deepest: int) -> Bits:
+    """`Plan.runs`: the longest aligned runs, of at most 2**deepest inputs."""
+    runs = np.zeros(len(free), np.uint8)
+    for depth in range(1, deepest + 1):
+        blocks = free.reshape(-1, 1 << depth)
+        runs[:: 1 << depth][(blocks == blocks[:, :1]).all(axis=1)] = depth
+    return runs
 
 
 @inline
 def plant_bottom(layout: Layout, plan: Plan, leaves: Leaves, group: int, bottom: Array) -> None:
-    masks, weights = leaves.masks[group], leaves.weights[group]
+    masks, logs = leaves.masks[group], leaves.logs[group]
     for node in range(len(bottom)):
-        positions = plan.positions[node * layout.table_bits :]
-        plant(layout, bottom[node], positions, plan.gaps, leaves.form, leaves.basis, masks, weights)
+        positions = plan.positions[node * layout.bottom_uses :]
+        plant(layout, bottom[node], positions, plan.gaps, leaves.form, leaves.basis, masks, logs)
 
 
 @inline
@@ -56,28 +70,46 @@ def table_offset(layout: Layout, plan: Plan, clock: int, depth: int) -> int:
 
 
 @inline
-def reached_depth(plan: Plan, clock: int) -> int:
-    """The deepest nodes that get a new input when the root gets the one of `clock`."""
-    depth = 0
+def reached_depth(plan: Plan, clock: int, depth: int) -> int:
+    """The deepest nodes that get a new input when those at `depth` get the one of `clock`."""
     while depth < plan.depth and (clock >> depth) & 1:
         depth += 1
     return depth
 
 
 @inline
-def push(layout: Layout, histories: Indices, inputs: int, reached: int) -> None:
-    """Give the root its next input in every lane, and pass completed pairs down."""
-    histories[1] = histories[1] << MASK_BITS | inputs
-    for depth in range(reached):
-        parents, children = histories[1 << depth :], histories[2 << depth :]
-        for node in range(np.uint64(1 << depth)):
-            recent = parents[node]
-            if layout.convolutional:
-                b = (recent ^ recent >> MASK_BITS) & _MASK
-                a = (recent >> 2 * MASK_BITS ^ b) & _MASK
-            else:
-                b = recent & _MASK
-                a = (recent >> MASK_BITS ^ b) & _MASK
-            left, right = node + node, node + node + np.uint64(1)
-            children[left] = children[left] << MASK_BITS | a
-            children[right] = children[right] << MASK_BITS | b
+def record(histories: Indices, node: int, inputs: int) -> None:
+    """Give `node` its next input in every lane."""
+    histories[node] = histories[node] << MASK_BITS | inputs
+
+
+@emitted(Emitter)
+def _split_pairs(e: Emitter, histories: Buffer, count: Value) -> None:
+    """Give the children of the `count` nodes of one depth their inputs a and b."""
+    builder = e.builder
+
+    def split(first: Value, width: int) -> None:
+        recent = e.load(histories.at(first), width, INDEX)
+        latest, second, third = (
+            builder.lshr(recent, recent.type(MASK_BITS * age)) for age in range(3)
+        )
+        b = builder.xor(latest, second) if e.layout.convolutional else latest
+        a = builder.xor(third if e.layout.convolutional else second, b)
+        alternate = [place // 2 + place % 2 * width for place in range(2 * width)]
+        inputs = builder.shuffle_vector(a, b, ir.VectorType(INT, 2 * width)(alternate))
+        children = histories.at(builder.add(first, first))
+        older = builder.shl(e.load(children, 2 * width, INDEX), inputs.type(MASK_BITS))
+        e.store(children, builder.or_(older, builder.and_(inputs, inputs.type(_MASK))))
+
+    few = builder.icmp_signed("<", count, INDEX(_NODES_AT_ONCE))
+    for is_few in e.either(few):
+        width = 1 if is_few else _NODES_AT_ONCE
+        for step in e.loop(builder.udiv(count, INDEX(width))):
+            split(builder.add(count, builder.mul(step, INDEX(width))), width)
+
+
+@inline
+def pass_down(layout: Layout, histories: Indices, top: int, reached: int) -> None:
+    """Turn the pairs of inputs that the nodes at depth `top` have completed into inputs below."""
+    for depth in range(top, reached):
+        _split_pairs(layout, histories, 1 << depth)

@@ -1,0 +1,70 @@
+"""Putting real samples side by side in lanes."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from convpolar._arrays import Array
+from convpolar._engine.compiling import kernel
+from convpolar._engine.emitter import INDEX, INT, Buffer, Value
+from convpolar._engine.slicing import group_count
+
+_TILE = 8
+
+
+def interleave(frames: Array, lanes: int, dtype: type[np.floating]) -> Array:
+    """(frames, n) as (groups, n * lanes), lane innermost. Missing frames are zeros."""
+    with np.errstate(over="ignore"):
+        samples = np.array(frames, dtype, copy=True if lanes == 1 else None, order="C")
+    if lanes == 1:
+        return samples
+    out: Array = np.empty((group_count(len(frames), lanes), frames.shape[1] * lanes), dtype)
+    if len(frames) % lanes:
+        out[-1] = 0
+    _transpose(samples, lanes, out)
+    return out
+
+
+def _emit_tile(context: Any, builder: Any, signature: Any, values: list[Value]) -> Value:
+    source, target = (Buffer(context, builder, signature.args[i], values[i]) for i in range(2))
+    first, lanes = values[2:]
+    row = ir.VectorType(context.get_value_type(signature.args[0].dtype), _TILE)
+    rows = [
+        builder.load(builder.bitcast(source.at(frame, first), row.as_pointer()), align=4)
+        for frame in range(_TILE)
+    ]
+    half = _TILE // 2
+    # Three rounds of perfect shuffles transpose 8 by 8.
+    for _ in range(3):
+        rows = [
+            builder.shuffle_vector(a, b, ir.VectorType(INT, _TILE)(zipped))
+            for a, b in zip(rows[:half], rows[half:], strict=True)
+            for zipped in (
+                [low + i // 2 + i % 2 * _TILE for i in range(_TILE)] for low in (0, half)
+            )
+        ]
+    for place, column in enumerate(rows):
+        pointer = target.at(builder.mul(builder.add(first, INDEX(place)), lanes))
+        builder.store(column, builder.bitcast(pointer, row.as_pointer()), align=4)
+    return context.get_dummy_value()
+
+
+_transpose_tile = intrinsic(
+    lambda _, source, target, first, lanes: (types.none(source, target, first, lanes), _emit_tile)
+)
+
+
+@kernel
+def _transpose(frames: Array, lanes: int, out: Array) -> None:
+    count, length = frames.shape
+    for frame in range(0, count, _TILE):
+        source, target = frames[frame:], out[frame // lanes, frame % lanes :]
+        tiled = length // _TILE * _TILE if count - frame >= _TILE else 0
+        for first in range(0, tiled, _TILE):
+            _transpose_tile(source, target, first, lanes)
+        for lane in range(min(_TILE, count - frame)):
+            for place in range(tiled, length):
+                target[place * lanes + lane] = source[lane, place]

@@ -1,0 +1,53 @@
+"""Reading tables that other paths of a list computed."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
+
+from convpolar._engine.emitter import INDEX, INT, Buffer, Value
+from convpolar._engine.matrices import Matrices, Matrix
+
+
+class Route:
+    """Where the lanes of one block find their tables.
+
+    The buffer holds each lane's source lane, the number of source blocks (0 if nothing has
+    moved), and for each of these its distance in tables and the mask of the lanes it serves.
+    """
+
+    def __init__(self, m: Matrices, buffer: Buffer) -> None:
+        self._m, self._buffer = m, buffer
+        self._order = m.load(buffer.data, m.layout.lanes, INT)
+        self._sources = m.builder.sext(buffer[m.layout.lanes], INDEX)
+        self._copies = list(m.table(1).values())
+
+    def cases(self) -> Iterator["Route | None"]:
+        """Branch on whether anything has moved; where nothing has, there is no route."""
+        moved = self._m.builder.icmp_signed(">", self._sources, INDEX(0))
+        return (self if case else None for case in self._m.either(moved))
+
+    def matrices(self, own: list[Matrix]) -> list[Matrix]:
+        """What stands in place of two matrices of this block, or of one."""
+        for there, only in self._each_source():
+            for copy, matrix in zip(self._copies, own, strict=False):
+                self._m.gather(copy, there(matrix), self._order, *only)
+        return self._copies[: len(own)]
+
+    def exponents(self, own: Value) -> Value:
+        m, lanes = self._m, self._m.layout.lanes
+        copy = m.stack(lanes)
+        for there, only in self._each_source():
+            found = m.load(there(own), lanes)
+            found = m.permute(found, self._order) if lanes > 1 else found
+            m.store(copy, m.builder.select(*only, found, m.load(copy, lanes)) if only else found)
+        return m.load(copy, lanes, INT)
+
+    def _each_source(self) -> Iterator[tuple[Callable[[Value], Value], list[Value]]]:
+        """A way to the same place in each source block; after the first, the lanes it serves."""
+        m, lanes = self._m, self._m.layout.lanes
+        for source in chain([0], m.loop(self._sources, start=1) if lanes > 1 else []):
+            entry = m.move(self._buffer.at(lanes + 1), source, 2)
+            distance = m.builder.sext(m.builder.load(entry), INDEX)
+            served = m.lane_flags(m.builder.load(m.move(entry, 1)))
+            there = partial(m.move, count=distance, stride=m.layout.table_floats)
+            yield there, [] if isinstance(source, int) else [served]

@@ -1,0 +1,91 @@
+"""An exact shortcut through runs of free inputs of a polar code.
+
+An aligned run of 2**t inputs is one input of each node at depth t. If a single choice of those
+holds more than half of the probability, then so does each of its prefixes, and SC would decide
+exactly it. One sweep over the nodes finds out; if any lane is in doubt, SC goes on as usual.
+"""
+
+from llvmlite import ir
+
+from convpolar._arrays import Indices, Masks
+from convpolar._engine.compiling import helper
+from convpolar._engine.emitter import FLOAT, INDEX, Buffer, Value, emitted
+from convpolar._engine.layout import MASK_BITS
+from convpolar._engine.matrices import Matrices
+from convpolar._engine.tree import record
+from convpolar._engine.windows import Level
+
+_MAJORITY = 0.501  # Far enough above a half that rounding cannot change a decision.
+
+
+@emitted(Matrices)
+def dominant_word(
+    m: Matrices,
+    count: Value,
+    nodes: Buffer,
+    histories: Buffer,
+    offset: Value,
+    on_bottom: Value,
+    dictionary: Buffer,
+    start: Buffer,
+    word: Buffer,
+) -> Value:
+    """Write each node's likelier input to `word`; return 1 if they hold the majority everywhere."""
+    builder, lanes = m.builder, m.layout.lanes
+    if m.layout.convolutional:
+        return INDEX(0)
+    row, scratch = Matrices(builder, m.layout, rows=1), m.stack(lanes)
+
+    def closed(matrices: Matrices, weights: Value, matrix: Value) -> Value:
+        matrices.close(scratch, weights, matrix)
+        return m.load(scratch, lanes)
+
+    # Row vectors over the state: the weight of the chosen inputs so far, and of all inputs.
+    chosen, total = m.table(1).values()
+    for state in m.count(m.layout.states):
+        for vector in (chosen, total):
+            m.store(m.entry(vector, 0, state), m.spread(start[state], lanes))
+    level = Level(m, nodes, histories, offset, on_bottom, dictionary)
+    steps, moved = m.table(1), m.table(1)
+    for way in level.ways():
+        for node in m.loop(count):
+            zero, one = level.windows(node, 1, way)[0].in_range(m).values()
+            is_one = builder.fcmp_ordered(
+                ">", closed(m, start.data, one), closed(m, start.data, zero)
+            )
+            mask = m.lane_mask(is_one)
+            builder.store(builder.trunc(mask, ir.IntType(MASK_BITS)), word.at(node))
+            m.choose(steps[0,], [mask], [zero, one])
+            m.add(steps[1,], zero, one)
+            for key, vector in zip(steps, (chosen, total), strict=True):
+                row.multiply(moved[key], vector, steps[key])
+            peaks = m.new_peaks()
+            row.raise_peaks(peaks, moved[1,])
+            excess = m.excess(peaks)
+            for key, vector in zip(steps, (chosen, total), strict=True):
+                row.lower(vector, moved[key], excess)
+    one = m.stack(1)
+    builder.store(FLOAT(1), one)
+    needed = builder.fmul(closed(row, one, total), ir.VectorType(FLOAT, lanes)(_MAJORITY))
+    doubtful = m.lane_mask(builder.fcmp_unordered("<=", closed(row, one, chosen), needed))
+    return builder.zext(builder.icmp_signed("==", doubtful, INDEX(0)), INDEX)
+
+
+@helper
+def accept_word(histories: Indices, word: Masks) -> None:
+    """Give each node its input from `word`, and turn `word` into the root's inputs."""
+    count, reversed_node = len(histories), 0
+    for node in range(count):
+        record(histories, node, word[node])
+    for node in range(count):
+        word[reversed_node] = histories[node]
+        bit = count >> 1
+        while reversed_node & bit:
+            reversed_node, bit = reversed_node ^ bit, bit >> 1
+        reversed_node |= bit
+    half = 1
+    while half < count:
+        for pair in range(count >> 1):
+            even = pair + (pair & -half)
+            word[even] ^= word[even + half]
+        half *= 2

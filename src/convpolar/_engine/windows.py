@@ -1,0 +1,137 @@
+"""A node's window: its matrices over the next undecided inputs, as its parent needs them."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from llvmlite import ir
+
+from convpolar._engine.dictionary import look_up
+from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value
+from convpolar._engine.layout import MASK_BITS
+from convpolar._engine.matrices import Matrices, Table
+from convpolar._engine.routes import Route
+
+
+class Window(NamedTuple):
+    table: Table
+    excess: Value  # The binary exponent that is still to be taken out of the matrices.
+    exponent: Value  # For lists: all that has been taken out on the way here, and `excess`.
+
+    def in_range(self, m: Matrices) -> Table:
+        for matrix in self.table.values():
+            m.lower(matrix, matrix, self.excess)
+        return self.table
+
+
+def exponents_of(e: Emitter, table: Value) -> Value:
+    return e.move(table, e.layout.table_floats - e.layout.lanes)
+
+
+def _exponents(m: Matrices, table: Value, route: Route | None) -> Value:
+    if not m.layout.scaled:
+        return ir.VectorType(INT, m.layout.lanes)(None)
+    place = exponents_of(m, table)
+    return route.exponents(place) if route else m.load(place, m.layout.lanes, INT)
+
+
+def _read(
+    m: Matrices, out: Table, node: Value, history: Value, known: int, route: Route | None
+) -> Value:
+    """Write the window that begins `known` bits into the node's table, and return its excess.
+
+    Inputs past the end of the table are 0, and the value of input -1 makes no difference.
+    """
+    table, peaks = m.table(m.layout.table_bits, node), m.new_peaks()
+    decided = [m.builder.lshr(history, INDEX(MASK_BITS * age)) for age in reversed(range(known))]
+    for bits, entry in out.items():
+        wanted = {known + place: bit for place, bit in enumerate(bits) if known + place >= 0}
+        agreeing = [
+            matrix
+            for key, matrix in table.items()
+            if all((*key, 0, 0)[place] == bit for place, bit in wanted.items())
+        ]
+        if route:
+            agreeing = route.matrices(agreeing)
+        if decided and agreeing:
+            m.choose(entry, decided, agreeing)
+        else:
+            m.add(entry, *agreeing)
+        m.raise_peaks(peaks, entry)
+    return m.excess(peaks)
+
+
+def root_window(
+    m: Matrices, root: Buffer, history: Value, offset: Value, route: Route | None
+) -> tuple[Table, Value]:
+    """The root's window at the scale of its table, and that table's exponents."""
+    out = m.table(m.layout.window_bits)
+    for known in m.cases(offset, range(2)):
+        _read(m, out, root.data, history, known, route)
+    return out, _exponents(m, root.data, route)
+
+
+class Level:
+    """The nodes of one depth, all at the same `offset` into their tables.
+
+    A way to make their windows is such an offset or, at the bottom with additive noise, the
+    dictionary.
+    """
+
+    def __init__(
+        self,
+        m: Matrices,
+        nodes: Buffer,
+        histories: Buffer,
+        offset: Value,
+        on_bottom: Value,
+        dictionary: Buffer,
+        route: Route | None = None,
+    ) -> None:
+        self._m, self._nodes, self._histories = m, nodes, histories
+        self._offset, self._dictionary, self._route = offset, dictionary, route
+        self._look_up: int | None = None
+        self._way, self._ways = offset, range(-m.layout.lag, m.layout.table_bits)
+        if m.layout.additive:
+            self._look_up, self._ways = 2, range(3)
+            self._way = m.builder.select(
+                m.builder.trunc(on_bottom, ir.IntType(1)), INDEX(2), offset
+            )
+
+    def ways(self) -> Iterable[int | None]:
+        """Branch on the way once for a whole loop, unless the loop's body is large."""
+        layout = self._m.layout
+        return [None] if layout.convolutional else self._m.cases(self._way, self._ways)
+
+    def windows(self, first: Value, count: int, way: int | None) -> Sequence[Window]:
+        """The windows of `count` nodes from `first` on."""
+        m, lanes, bits = self._m, self._m.layout.lanes, self._m.layout.window_bits
+        floats = m.layout.matrix_floats << bits
+        fits_registers = floats <= 8 * lanes
+        tables = m.stack(count * floats) if fits_registers else m.pinned_stack(count * floats)
+        excesses, exponents = m.stack(count * lanes), m.stack(count * lanes)
+
+        def places(turn: int | Value) -> tuple[Table, Value, Value]:
+            table = m.table(bits, m.move(tables, turn, floats))
+            return table, m.move(excesses, turn, lanes), m.move(exponents, turn, lanes)
+
+        for turn in map(INDEX, range(count)) if fits_registers else m.loop(count):
+            for case in m.cases(self._way, self._ways) if way is None else [way]:
+                self._write(m.builder.add(first, turn), case, *places(turn))
+        return [
+            Window(table, m.load(excess, lanes, INT), m.load(exponent, lanes, INT))
+            for table, excess, exponent in map(places, range(count))
+        ]
+
+    def _write(self, node: Value, way: int, out: Table, excess: Value, exponent: Value) -> None:
+        m, layout, history = self._m, self._m.layout, self._histories[node]
+        if way == self._look_up:
+            record = m.move(self._nodes.data, node, layout.bottom_floats)
+            m.store(exponent, look_up(m, out, self._dictionary, record, history, self._offset))
+            m.store(excess, ir.VectorType(INT, layout.lanes)(None))
+            return
+        table = m.move(self._nodes.data, node, layout.table_floats)
+        # Only bottom nodes have other offsets, and they are the same for all paths.
+        for route in self._route.cases() if self._route and way in (0, 1) else [None]:
+            found = _read(m, out, table, history, way, route)
+            m.store(exponent, m.builder.add(_exponents(m, table, route), found))
+            m.store(excess, found)
