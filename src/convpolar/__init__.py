@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from convpolar._decoding.posteriors import bit_posteriors
     from convpolar._design.design import design
     from convpolar._design.first_error import first_error_log_probabilities
-    from convpolar._design.ranked import from_reliability
     from convpolar._formats.exchange import read_positions, read_reliability, write_reliability
     from convpolar._formats.trace_file import read_trace
     from convpolar._plotting.curves import plot
@@ -49,7 +48,6 @@ _HOMES = {
     "_decoding.posteriors": ("bit_posteriors",),
     "_design.design": ("design",),
     "_design.first_error": ("first_error_log_probabilities",),
-    "_design.ranked": ("from_reliability",),
     "_formats.exchange": ("read_positions", "read_reliability", "write_reliability"),
     "_formats.trace_file": ("read_trace",),
     "_plotting.curves": ("plot",),
@@ -64,7 +62,7 @@ __all__ = [
     "AWGN", "BEC", "BSC", "ISI", "LLR", "BurstErasure", "Channel", "Code", "Decoded", "Decoder",
     "FiniteStateChannel", "Fritchman", "GilbertElliott", "InformationRate", "MarkovGaussian",
     "Middleton", "RayleighFading", "Result", "Trace", "__version__", "bit_posteriors", "design",
-    "first_error_log_probabilities", "fit", "from_reliability", "network", "plot",
+    "first_error_log_probabilities", "fit", "network", "plot",
     "random_coding_bound", "read_positions", "read_reliability", "read_results", "read_trace",
     "simulate", "sweep", "transform", "write_reliability",
 ]  # fmt: skip

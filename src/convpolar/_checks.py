@@ -144,3 +144,11 @@ def frozen(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def permutation(name: str, values: ArrayLike) -> Array:
+    """`values`, which must hold each of 0, 1, ... once."""
+    array = numeric(name, values)
+    if array.ndim != 1 or not np.array_equal(np.sort(array), np.arange(array.size)):
+        raise ValueError(f"{name} must be a list that holds each index from 0 up exactly once")
+    return array.astype(np.int64)

@@ -51,7 +51,7 @@ class Code:
     ) -> None:
         self._length = checked_length(n, family, order, rate_matching)
         self._family, self._crc = family, crcs.canonical(crc)
-        self._info = _checked_positions(info, self._length)
+        self._info = _checked_positions("info", info, self._length.usable, self.n)
         if self.k < 1:
             raise ValueError(
                 f"info has {len(self._info)} positions, which leaves no payload"
@@ -59,6 +59,50 @@ class Code:
             )
         self._channel: Channel | None = None
         self._settings: dict[str, Any] = {}
+
+    @staticmethod
+    def from_frozen(
+        n: int,
+        frozen: ArrayLike,
+        family: str = "convolutional",
+        crc: str | int | None = None,
+        order: str = "bit-reversed",
+        *,
+        rate_matching: str = "shorten",
+    ) -> Code:
+        """The code whose information positions are the usable ones that are not `frozen`."""
+        length = Length(n, rate_matching, order)
+        info = np.setdiff1d(
+            length.usable, _checked_positions("frozen", frozen, range(length.size), n)
+        )
+        return Code(n, info, family, crc, order, rate_matching=rate_matching)
+
+    @staticmethod
+    def from_reliability(
+        n: int,
+        k: int,
+        reliability: ArrayLike,
+        family: str = "polar",
+        crc: str | int | None = None,
+        order: str = "natural",
+        *,
+        rate_matching: str = "shorten",
+    ) -> Code:
+        """The code that uses the first usable positions of `reliability`, the most reliable first.
+
+        The order may be one for a longer code, as 5G's is. The defaults are those of other tools.
+        """
+        length, ranked = (
+            Length(n, rate_matching, order),
+            _checks.permutation("reliability", reliability),
+        )
+        if len(ranked) < length.size:
+            raise ValueError(
+                f"reliability has {len(ranked)} positions, and n = {n} needs {length.size}"
+            )
+        usable = ranked[(ranked >= length.usable.start) & (ranked < length.usable.stop)]
+        info = usable[: information_count(length.n, k, crc)]
+        return Code(n, info, family, crc, order, rate_matching=rate_matching)
 
     @property
     def n(self) -> int:
@@ -122,7 +166,9 @@ class Code:
             check_bits = np.unpackbits(checks).reshape(-1, 32)[:, -self.crc_bits :]
             inputs[:, self._info[self.k :]] = pack(np.ascontiguousarray(check_bits))
         outputs = transform_masks(inputs, self._family == "convolutional").take(self._sent, axis=1)
-        return unpack(outputs, len(frames)).reshape(*payload.shape[:-1], self.n)
+        return unpack(outputs, np.empty((len(frames), self.n), np.uint8)).reshape(
+            *payload.shape[:-1], self.n
+        )
 
     # The formats build on this class, so the two conveniences below import them late.
     def save(self, path: str | PathLike[str]) -> None:
@@ -187,17 +233,15 @@ def information_count(n: int, k: int, crc: str | int | None) -> int:
     return k + check_bits
 
 
-def _checked_positions(info: ArrayLike, length: Length) -> Indices:
-    values = _checks.numeric("info", sorted(info) if isinstance(info, set | frozenset) else info)
+def _checked_positions(name: str, given: ArrayLike, allowed: range, n: int) -> Indices:
+    values = _checks.numeric(name, sorted(given) if isinstance(given, set | frozenset) else given)
     if values.ndim != 1 or values.dtype.kind == "b":
-        raise ValueError(
-            f"info must be a list of positions, not a {values.dtype} array of shape {values.shape}"
-        )
-    first, last = length.usable[0], length.usable[-1]
-    valid = (values >= first) & (values <= last) & (np.floor(values) == values)
-    reason = f"with n = {length.n}, a position must be a whole number from {first} to {last}"
-    _checks.refuse_where("info", values, ~valid, reason)
+        found = f"a {values.dtype} array of shape {values.shape}"
+        raise ValueError(f"{name} must be a list of positions, not {found}")
+    valid = (values >= allowed.start) & (values < allowed.stop) & (np.floor(values) == values)
+    reason = f"with n = {n}, a position must be a whole number from {allowed[0]} to {allowed[-1]}"
+    _checks.refuse_where(name, values, ~valid, reason)
     positions, counts = np.unique(values.astype(np.int64), return_counts=True)
     if (counts > 1).any():
-        raise ValueError(f"info has position {positions[counts.argmax()]} repeated")
+        raise ValueError(f"{name} has position {positions[counts.argmax()]} repeated")
     return positions

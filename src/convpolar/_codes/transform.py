@@ -40,4 +40,4 @@ def transform(u: ArrayLike, family: str = "convolutional") -> Bits:
         raise ValueError(f"the length of u must be a power of two up to {MAX_LENGTH}, not {size}")
     frames = _checks.rows(inputs)
     outputs = transform_masks(pack(frames), convolutional).take(bit_reversal(size), axis=1)
-    return unpack(outputs, len(frames)).reshape(inputs.shape)
+    return unpack(outputs, np.empty_like(frames)).reshape(inputs.shape)

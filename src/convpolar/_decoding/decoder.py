@@ -1,17 +1,17 @@
 """The decoder."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar import _checks
-from convpolar._arrays import Array, Bits, Flags, Floats
+from convpolar._arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
+from convpolar._engine.driver import MAX_BYTES
 from convpolar._engine.slicing import remainders
 from convpolar._threads import ordered_map, spans, worker_count
 
@@ -20,6 +20,8 @@ _GROWING_LISTS = (1, 4, 16, 64)
 _TASK_WORK = 1 << 28
 """Nominal multiply-adds that are worth handing to a thread: some milliseconds."""
 _LEAST_WORK_PER_BIT = 100
+_FEW_FRAMES = 2
+"""So few frames are quicker one by one than in mostly empty lanes."""
 
 
 class Decoded(NamedTuple):
@@ -64,7 +66,9 @@ class Decoder:
             *(size for size in _GROWING_LISTS if growing and size < list_size),
             list_size,
         ]
-        work = max(self._engine.work, _LEAST_WORK_PER_BIT * code.n) * self._stages[0]
+        work = self._frame_work = (
+            max(self._engine.work, _LEAST_WORK_PER_BIT * code.n) * self._stages[0]
+        )
         chunk = self._engine.chunk_frames(self._stages[0])
         self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
         self._quick_frames = _TASK_WORK // (work * list_size)
@@ -93,7 +97,9 @@ class Decoder:
         messages = np.empty((len(frames), self._code.k), np.uint8)
 
         def fill(span: slice) -> None:
-            messages[span] = self._words(frames[span])[:, : self._code.k]
+            messages[span] = self._words(frames[span], len(frames) <= _FEW_FRAMES)[
+                :, : self._code.k
+            ]
 
         self._for_each_span(len(frames), fill)
         return messages.reshape(*batch, self._code.k)
@@ -105,7 +111,7 @@ class Decoder:
         ok, logs = np.empty(len(frames), np.bool_), np.empty(len(frames))
 
         def fill(span: slice) -> None:
-            words = self._words(frames[span])
+            words = self._words(frames[span], len(frames) <= _FEW_FRAMES)
             messages[span] = words[:, : self._code.k]
             logs[span] = self._channel._log_likelihood(
                 self._code.encode(messages[span]), frames[span]
@@ -128,9 +134,21 @@ class Decoder:
         for _ in ordered_map(fill, spans(frames, self._task_frames), self._workers):
             self._compiled = True
 
-    def _words(self, frames: Array) -> Bits:
+    def _mistakes(self, received: Array, messages: Bits) -> tuple[Indices, Indices, Flags]:
+        """The frames that do not decode to `messages`, their wrong bits, and which are not ok."""
+        frames, _ = self._frames(received)
+        words = self._words(frames)
+        differences = words[:, : self._code.k] ^ messages
+        wrong = np.flatnonzero(differences.max(axis=1))
+        return (
+            wrong,
+            differences[wrong].sum(axis=1, dtype=np.int64),
+            ~self._ok(words[wrong], frames[wrong]),
+        )
+
+    def _words(self, frames: Array, one_by_one: bool = False) -> Bits:
         """Payload and CRC bits of checked frames (frames, n)."""
-        words = self._stage(frames, self._stages[0])
+        words = self._stage(frames, self._stages[0], one_by_one)
         pending, latest = np.arange(len(frames)), words
         for list_size in self._stages[1:]:
             failed = ~self._ok(latest, frames)
@@ -140,14 +158,15 @@ class Decoder:
             words[pending] = latest = self._stage(frames, list_size)
         return words
 
-    def _stage(self, frames: Array, list_size: int) -> Bits:
-        decide: Callable[[Array], Bits] = self._engine.decide
-        if list_size > 1:
-            checks = self._code._crc_columns
-            decide = partial(self._engine.decide_with_list, list_size=list_size, checks=checks)
+    def _stage(self, frames: Array, list_size: int, one_by_one: bool = False) -> Bits:
         words = np.empty((len(frames), len(self._code.info)), np.uint8)
         for span in spans(len(frames), self._engine.chunk_frames(list_size)):
-            words[span] = decide(frames[span])
+            if list_size == 1:
+                self._engine.decide(frames[span], words[span], one_by_one)
+            else:
+                words[span] = self._engine.decide_with_list(
+                    frames[span], list_size, self._code._crc_columns
+                )
         return words
 
     def _crc_holds(self, words: Bits) -> Flags:
@@ -167,3 +186,11 @@ class Decoder:
     def __repr__(self) -> str:
         options = f"list_size={self.list_size}, adaptive={self.adaptive}"
         return f"Decoder({self._code!r}, {self._channel!r}, {options})"
+
+
+def usual_list_size(code: Code, channel: Channel) -> int:
+    """For data: a list of 32 where a CRC makes it cheap, or the longest that memory allows."""
+    engine, size = engine_for(code, channel), 32 if code.crc else 1
+    while engine.bytes_needed(size) > MAX_BYTES:
+        size //= 2
+    return size

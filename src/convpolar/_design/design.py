@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from convpolar import _checks
-from convpolar._arrays import Floats
+from convpolar._arrays import Floats, Indices
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BSC, FiniteStateChannel
 from convpolar._codes.code import Code, checked_length, information_count
@@ -51,6 +51,27 @@ def design(
     >>> design(BSC(0.1), n=8, k=4, family="polar").info
     array([3, 5, 6, 7])
     """
+    options: dict[str, Any] = {"frames": frames, "workers": workers, "client": client}
+    return ranked_design(channel, n, k, family, method, crc, seed, order, rate_matching, **options)[
+        0
+    ]
+
+
+def ranked_design(
+    channel: Channel,
+    n: int,
+    k: int,
+    family: str,
+    method: str,
+    crc: str | int | None,
+    seed: int,
+    order: str,
+    rate_matching: str,
+    frames: int | None,
+    workers: int | None,
+    client: Client | None,
+) -> tuple[Code, Indices]:
+    """The code of `design`, and all usable positions with the most reliable first."""
     _checks.instance("channel", channel, Channel)
     length = checked_length(n, family, order, rate_matching)
     count = information_count(length.n, k, crc)
@@ -70,11 +91,11 @@ def design(
         risks = np.where(risks < _UNRESOLVED, -np.inf, risks)
     # Positions that never looked at risk are ordered as for a generic channel; then later is better.
     keys = [-np.arange(length.n), risks]
-    if np.isneginf(risks).sum() > count:
+    if np.isneginf(risks).any():
         keys.insert(1, _first_error_risks(BSC(_TIE_BREAKER), length, family))
-    info = length.usable.start + np.lexsort(keys)[:count]
-    code = Code(n, info, family, crc, order, rate_matching=rate_matching)
-    return code._designed_for(channel, settings)
+    ranking = length.usable.start + np.lexsort(keys)
+    code = Code(n, ranking[:count], family, crc, order, rate_matching=rate_matching)
+    return code._designed_for(channel, settings), ranking
 
 
 def _first_error_risks(channel: Channel, length: Length, family: str) -> Floats:

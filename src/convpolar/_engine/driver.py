@@ -28,7 +28,6 @@ MAX_BYTES = 4 << 30
 """The most working memory that one thread may take."""
 _MOST_BYTES_IN_LANES = 256 << 20
 _MOST_STATES_IN_LANES = 7  # From 8 on, one row of a matrix fills a vector.
-_MOST_FRAMES_ALONE = 2
 _CHUNK_FLOATS = 1 << 19
 
 
@@ -71,19 +70,19 @@ class Engine:
     def chunk_frames(self, list_size: int = 1) -> int:
         """How many frames to pass at a time, for their packed form to stay in the cache."""
         frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
-        lanes = self._layout(MASK_BITS, list_size).lanes
+        lanes = self._layout(list_size).lanes
         return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
 
-    def decide(self, received: Array) -> Bits:
-        """The inputs that SC decides at the free positions: (frames, free)."""
-        layout = self._layout(len(received), 1)
+    def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
+        """Write the inputs that SC decides at the free positions to `out` (frames, free)."""
+        layout = self._layouts[1, False] if one_by_one else self._layout(1)
         inputs = np.empty((group_count(len(received), layout.lanes), self._decisions), np.uint16)
         self._cancel(layout, received, False, inputs, np.empty((1, 1, 2, layout.lanes), np.float32))
-        return unpack(inputs, len(received), layout.lanes)
+        unpack(inputs, out, layout.lanes)
 
     def weights(self, received: Array, inputs: Bits) -> Array:
         """Weights (frames, free, 2) of each free input's values, given the true earlier inputs."""
-        layout = self._layout(len(received), 1)
+        layout = self._layout(1)
         masks = pack(inputs, layout.lanes)
         weights = np.empty((*masks.shape, 2, layout.lanes), np.float32)
         self._cancel(layout, received, True, masks, weights)
@@ -91,7 +90,7 @@ class Engine:
 
     def decide_with_list(self, received: Array, list_size: int, checks: Array) -> Bits:
         """The best path whose `checks` XOR to zero or, if none does, the best path."""
-        layout = self._layout(len(received), list_size)
+        layout = self._layout(list_size)
         count, per_group = len(received), max(layout.lanes // list_size, 1)
         groups = group_count(count, per_group)
         frames = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
@@ -135,16 +134,12 @@ class Engine:
         packed = 4 * self._size * self._observations.floats_per_use * layout.lanes
         return workspace_bytes(layout, self._size, list_size) + packed
 
-    def _layout(self, frames: int, list_size: int) -> Layout:
-        """Lanes are worth it unless they would stand empty or take too much memory."""
+    def _layout(self, list_size: int) -> Layout:
+        """Lanes are worth it unless they would take too much memory."""
         wide = self._layouts[native_lanes(), list_size > 1]
         # A list that fills its lanes takes no more memory in them than outside.
         allowed = MAX_BYTES if block_count(wide, list_size) > 1 else _MOST_BYTES_IN_LANES
-        if (
-            (list_size == 1 and frames <= _MOST_FRAMES_ALONE)
-            or wide.states > _MOST_STATES_IN_LANES
-            or self._bytes(wide, list_size) > allowed
-        ):
+        if wide.states > _MOST_STATES_IN_LANES or self._bytes(wide, list_size) > allowed:
             return self._layouts[1, list_size > 1]
         return wide
 

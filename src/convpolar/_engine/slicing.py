@@ -18,9 +18,8 @@ def pack(frames: Bits, lanes: int = MASK_BITS, symbol: int = 1) -> Masks:
     return masks
 
 
-def unpack(masks: Masks, count: int, lanes: int = MASK_BITS) -> Bits:
-    """The first `count` frames in `masks`."""
-    frames = np.empty((count, masks.shape[1]), np.uint8)
+def unpack(masks: Masks, frames: Bits, lanes: int = MASK_BITS) -> Bits:
+    """Fill `frames` with the first frames in `masks`, and return it."""
     _unpack(np.ascontiguousarray(masks), lanes, frames)
     return frames
 

@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 
 from convpolar._arrays import Array, Bits, Flags, Indices
-from convpolar._engine.compiling import helper, inline
+from convpolar._engine.compiling import inline
 from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.layout import MASK_BITS, Layout
 from convpolar._engine.leaves import Leaves, plant

@@ -1,0 +1,144 @@
+"""Fitting a hidden Markov model to measured errors."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._arrays import Floats
+from convpolar._channels import markov
+from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.trace import ErrorSequences, Trace
+from convpolar._engine.expectation import Sequences
+from convpolar._threads import ordered_map, raise_if_stopped, worker_count
+
+MOST_STATES = 16
+_MOST_STATES_TRIED = 6
+_BITS_PER_PARAMETER = 10
+_PRIOR = 0.1
+"""Added to every expected count, so that nothing is impossible just because it was not seen."""
+_SEQUENCES_FOR_A_START = 20
+_SEARCH_BITS = 1 << 20
+_TOLERANCE = 1e-4
+
+
+class _Model(NamedTuple):
+    transitions: Floats
+    error_rates: Floats
+    start: Floats
+    log_likelihood: float = -math.inf
+
+
+def fit(
+    error_sequences: ErrorSequences | Trace,
+    states: int | str = 2,
+    seed: int = 0,
+    *,
+    restarts: int = 8,
+) -> FiniteStateChannel:
+    """Fit a channel to measured errors by Baum-Welch, from several random starts.
+
+    Each state has its own error rate, and the states are sorted by it. `states="auto"` chooses
+    their number, up to 6, by the Bayesian information criterion. The start distribution is fitted
+    if there are at least 20 sequences, and is stationary otherwise.
+
+    >>> import convpolar as cp
+    >>> errors = cp.GilbertElliott(0.01, 0.1, 0.5).transmit(np.zeros((100, 1000)), rng=1)
+    >>> fit(errors, states="auto").states
+    2
+    """
+    trace = error_sequences if isinstance(error_sequences, Trace) else Trace(error_sequences)
+    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
+    fit_states = partial(_best_model, trace, seed, _checks.integer("restarts", restarts, 1, 1000))
+    automatic = states == "auto"
+    count = 1 if automatic else _checks.integer("states", states, 1, MOST_STATES)
+    if trace.bits < _bits_needed(count):
+        raise ValueError(
+            f"the trace is too short to fit: it has {trace.bits} bits, and a model with "
+            f"{count} state{'s' * (count > 1)} needs at least {_bits_needed(count)}"
+        )
+    if not trace.errors:
+        raise ValueError(
+            f"the trace has no errors in its {trace.bits} bits, so there is nothing to fit; "
+            f"it only suggests an error rate below {3 / trace.bits:.1g}"
+        )
+    best = fit_states(count)
+    while automatic and count < _MOST_STATES_TRIED and trace.bits >= _bits_needed(count + 1):
+        count += 1
+        larger = fit_states(count)
+        if _information_criterion(larger, trace) >= _information_criterion(best, trace):
+            break
+        best = larger
+    order = np.argsort(best.error_rates)
+    transitions = best.transitions[np.ix_(order, order)]
+    return FiniteStateChannel.from_markov(transitions, best.error_rates[order], best.start[order])
+
+
+def _bits_needed(states: int) -> int:
+    return _BITS_PER_PARAMETER * (states**2 + states)
+
+
+def _information_criterion(model: _Model, trace: Trace) -> float:
+    states = len(model.start)
+    parameters = states**2 + (states - 1) * (len(trace) >= _SEQUENCES_FOR_A_START)
+    return parameters * math.log(trace.bits) - 2 * model.log_likelihood
+
+
+def _best_model(trace: Trace, seed: int, restarts: int, states: int) -> _Model:
+    """Search from every start on a part of a long trace, then finish the best on all of it."""
+    rng = np.random.default_rng([seed, states])
+    guesses = [_guess(states, trace.errors / trace.bits, rng) for _ in range(restarts)]
+    free_start = len(trace) >= _SEQUENCES_FOR_A_START
+    part = _busy_part(trace)
+    search = partial(_improve, Sequences(part._errors, part._ends), free_start, 300)
+    found = max(
+        ordered_map(search, guesses, worker_count(None)), key=lambda one: one.log_likelihood
+    )
+    steps = min(max(4 * 10**9 // trace.bits, 50), 3000)
+    finish = partial(_improve, Sequences(trace._errors, trace._ends), free_start, steps)
+    (best,) = ordered_map(finish, [found], 1)
+    return best
+
+
+def _busy_part(trace: Trace) -> Trace:
+    """Evenly spread stretches of a long trace, unless they would hold too few of its errors."""
+    stretch = 1 << 12
+    stride = trace.bits // _SEARCH_BITS
+    if stride < 2:
+        return trace
+    rows = trace._errors[: trace.bits // stretch * stretch].reshape(-1, stretch)[::stride]
+    return Trace(rows) if np.count_nonzero(rows) >= 500 else trace
+
+
+def _guess(states: int, error_rate: float, rng: np.random.Generator) -> _Model:
+    leaving = 10 ** rng.uniform(-3, -0.3, states)
+    transitions = np.diag(1 - leaving) + leaving[:, None] * rng.dirichlet(np.ones(states), states)
+    rates = np.sort(np.exp(rng.uniform(math.log(error_rate / 2), math.log(0.9), states)))
+    rates[0] = error_rate * rng.uniform(0.01, 0.5)
+    return _Model(transitions, rates, markov.long_run(transitions))
+
+
+def _improve(sequences: Sequences, free_start: bool, steps: int, model: _Model) -> _Model:
+    transitions, rates, start, _ = model
+    previous = -math.inf
+    for _ in range(steps):
+        raise_if_stopped()
+        noise = np.array([1 - rates, rates])[:, :, None] * transitions
+        log_likelihood, counts, starts = sequences.expect(noise, start)
+        model = _Model(transitions, rates, start, log_likelihood)
+        if abs(log_likelihood - previous) < _TOLERANCE:
+            break
+        previous = log_likelihood
+        moves, events = counts.sum(axis=0) + _PRIOR, counts.sum(axis=2) + _PRIOR
+        transitions, rates = (
+            moves / moves.sum(axis=1, keepdims=True),
+            events[1] / events.sum(axis=0),
+        )
+        start = (
+            (starts + _PRIOR) / (starts + _PRIOR).sum()
+            if free_start
+            else markov.long_run(transitions)
+        )
+    return model

@@ -1,0 +1,45 @@
+"""`convpolar capacity`."""
+
+from typing import Annotated
+
+import typer
+
+from convpolar._cli import common
+
+
+def capacity(
+    channel: common.Channel,
+    rate: Annotated[float | None, typer.Option(help="The code rate that ebn0 refers to.")] = None,
+    samples: Annotated[float, typer.Option(help="Channel uses, where it is simulated.")] = 1 << 20,
+    seed: common.Seed = 0,
+    json: common.Json = False,
+) -> None:
+    """Print a channel's information rate, with and without its memory.
+
+    This is the rate with uniform inputs, which for additive noise is the capacity.
+    """
+    from functools import partial
+
+    from convpolar import _checks
+    from convpolar._formats.channel_spec import named_channels
+    from convpolar._threads import interruptibly
+
+    uses = _checks.integer("samples", samples, 1, 1 << 28)
+    for name, model in named_channels(channel, rate):
+        with_memory, without = (
+            interruptibly(partial(one.information_rate, samples=uses, seed=seed))
+            for one in (model, model.memoryless())
+        )
+        if json:
+            rates = common.rate_fields("capacity", with_memory) | common.rate_fields(
+                "memoryless_capacity", without
+            )
+            common.print_json({"channel": name, **rates})
+        else:
+            common.print_table(
+                {
+                    "channel": name,
+                    "capacity": common.rate_text(with_memory),
+                    "without memory": common.rate_text(without),
+                }
+            )

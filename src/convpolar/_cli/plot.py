@@ -1,0 +1,32 @@
+"""`convpolar plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from convpolar._cli import common
+
+
+def plot(
+    results: Annotated[list[Path], typer.Argument(help="Results files.")],
+    x: Annotated[
+        str | None,
+        typer.Option("--x", "-x", help="The parameter.  [default: the one that varies most]"),
+    ] = None,
+    y: Annotated[str, typer.Option("--y", "-y", help="fer or ber.")] = "fer",
+    bound: Annotated[bool, typer.Option("--bound", help="Add the random-coding bound.")] = False,
+    title: Annotated[str | None, typer.Option(help="[default: what all points share]")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "-o", help="A .png, .svg or .pdf file.  [default: the first input, in .png]"
+        ),
+    ] = None,
+) -> None:
+    """Plot error rates against a parameter."""
+    from convpolar._plotting import curves
+
+    picture = out or results[0].with_suffix(".png")
+    curves.plot(results, picture, x=x, y=y.lower(), bound=bound, title=title)
+    common.say(f"wrote {picture}")

@@ -1,0 +1,116 @@
+"""`convpolar simulate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from convpolar._cli import common
+
+if TYPE_CHECKING:
+    from convpolar._simulation.result import Result
+
+Values = list[str] | None
+
+
+def _option(text: str, *names: str, metavar: str = "N") -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+def simulate(
+    context: typer.Context,
+    experiment: Annotated[
+        Path | None, typer.Argument(metavar="[EXPERIMENT]", help="A TOML file of these options.")
+    ] = None,
+    channel: Annotated[Values, _option(common.CHANNEL_HELP, metavar="SPEC")] = None,
+    n: Annotated[Values, _option("Bits sent for each frame.", "-n")] = None,
+    k: Annotated[Values, _option("Payload bits in each frame.", "-k")] = None,
+    rate: Annotated[Values, _option("k / n, such as 1/3, in place of -k.", metavar="R")] = None,
+    family: Annotated[Values, _option("convolutional (default) or polar.", metavar="NAME")] = None,
+    method: Annotated[Values, _option("genie (default) or first-error.", metavar="NAME")] = None,
+    crc: Annotated[Values, _option(f"{common.CRC_HELP} Or none (default).", metavar="NAME")] = None,
+    order: Annotated[Values, _option("bit-reversed (default) or natural.", metavar="NAME")] = None,
+    rate_matching: Annotated[
+        Values, _option("shorten (default) or puncture.", metavar="NAME")
+    ] = None,
+    design_seed: Annotated[Values, _option("Seed of the design.  [default: 0]")] = None,
+    design_frames: Annotated[Values, _option("Frames that the design simulates.")] = None,
+    code: Annotated[
+        Values, _option("A code file, in place of the design options.", metavar="FILE")
+    ] = None,
+    decoder: Annotated[
+        Values,
+        _option(
+            "What design and decoder assume: memory (default), memoryless or interleaved.",
+            metavar="NAME",
+        ),
+    ] = None,
+    list_size: Annotated[Values, _option("Paths in the list, up to 256.  [default: 1]")] = None,
+    adaptive: Annotated[
+        Values, _option("With a CRC, try shorter lists first.  [default: yes]", metavar="yes|no")
+    ] = None,
+    trace: Annotated[
+        Values, _option("Replay these errors; the channel is then the model.", metavar="FILE")
+    ] = None,
+    max_errors: Annotated[
+        Values, _option("Stop at this many lost frames, or inf.  [default: 100]")
+    ] = None,
+    max_frames: Annotated[
+        Values, _option("Stop at this many frames, or inf.  [default: 1e6]")
+    ] = None,
+    seed: Annotated[Values, _option("Seed of the messages and the noise.  [default: 0]")] = None,
+    label: Annotated[Values, _option("A name for these results.", metavar="TEXT")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", help="Append to this CSV file, and resume from it."),
+    ] = None,
+    workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
+    json: common.Json = False,
+) -> None:
+    """Measure frame error rates.
+
+    Give an option several times, or with values such as 256,1024 or 1:3:0.5, to sweep it. A
+    channel's parameters take such values too.
+    """
+    from convpolar._executors import connected
+    from convpolar._progress import progress_bar
+    from convpolar._simulation.options import OPTIONS
+    from convpolar._simulation.sweep import plan, run_points
+
+    given = {name: context.params[name] for name in OPTIONS if context.params[name]}
+    points, named_out = plan(experiment, given)
+    with connected(scheduler) as client, progress_bar() as bar:
+        for result in run_points(points, out or named_out, workers, client, bar):
+            with bar.paused():
+                if json:
+                    common.print_json(result.as_dict())
+                else:
+                    print(_report(result), flush=True)
+
+
+def _report(result: "Result") -> str:
+    point = result.parameters
+    decoding = "SC" if point["list_size"] == 1 else f"list of {point['list_size']}"
+    parts = [
+        point["label"],
+        f"{point['family']} n={point['n']} k={point['k']}",
+        point["crc"],
+        point["method"],
+        f"adaptive {decoding}" if point["adaptive"] == "yes" else decoding,
+        point["decoder"],
+        point["channel"],
+    ]
+    low, high = result.ber_interval
+    lines = [
+        ", ".join(filter(None, parts)),
+        str(result),
+        f"BER {result.ber:.2e} (95% interval {low:.2e} to {high:.2e}; {result.bit_errors:,} bits)",
+        f"{result.detected_errors:,} detected, {result.undetected_errors:,} undetected; "
+        f"{result.frames / max(result.seconds, 1e-9):,.0f} frames/s for {result.seconds:.2f} s",
+    ]
+    if result.trace_frames:
+        lines.append(
+            f"{point['trace']} holds {result.trace_frames:,} distinct frames; none is used twice"
+        )
+    return "\n  ".join(lines)

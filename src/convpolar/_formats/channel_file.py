@@ -1,0 +1,75 @@
+"""Channel files, and the names of the built-in models."""
+
+import inspect
+from typing import Any
+
+from convpolar import _checks
+from convpolar._channels.bursts import BurstErasure, Fritchman, GilbertElliott
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel
+from convpolar._channels.gaussian import AWGN, GaussianMixture
+from convpolar._channels.isi import ISI
+from convpolar._channels.llr import LLR
+from convpolar._channels.modulated import MarkovGaussian, Middleton, RayleighFading
+from convpolar._formats.documents import check_keys, reading_document, write_document
+from convpolar._formats.text import FilePath
+
+MODELS: dict[str, type[Channel]] = {
+    "bsc": BSC,
+    "bec": BEC,
+    "gilbert": GilbertElliott,
+    "burst-erasure": BurstErasure,
+    "fritchman": Fritchman,
+    "finite-state": FiniteStateChannel,
+    "awgn": AWGN,
+    "llr": LLR,
+    "isi": ISI,
+    "markov-gaussian": MarkovGaussian,
+    "middleton": Middleton,
+    "fading": RayleighFading,
+}
+_NAMES = {model: name for name, model in MODELS.items()}
+
+
+def parameters_of(model: str) -> tuple[list[str], list[str]]:
+    """The model's parameters, and those of them that have no default."""
+    parameters = inspect.signature(MODELS[model]).parameters
+    return list(parameters), [name for name, one in parameters.items() if one.default is one.empty]
+
+
+def describe(channel: Channel) -> dict[str, Any] | None:
+    """The fields that make `channel` again, or None if it is not a built-in model."""
+    if isinstance(channel, GaussianMixture):
+        inner = describe(channel.channel)
+        return inner and {**inner, "memoryless": True}
+    if type(channel) not in _NAMES:
+        return None
+    return {"model": _NAMES[type(channel)], "parameters": channel._arguments()}
+
+
+def from_description(fields: Any) -> Channel:
+    check_keys(
+        "the channel", fields, ("model", "parameters", "memoryless"), ("model", "parameters")
+    )
+    model = _checks.choice("model", fields["model"], MODELS)
+    check_keys(f"the channel {model}", fields["parameters"], *parameters_of(model))
+    channel = MODELS[model](**fields["parameters"])
+    return (
+        channel.memoryless()
+        if _checks.flag("memoryless", fields.get("memoryless", False))
+        else channel
+    )
+
+
+def write_channel(channel: Channel, path: FilePath) -> None:
+    fields = describe(channel)
+    if fields is None:
+        raise ValueError(
+            f"only built-in models can be saved, and {type(channel).__name__} is not one"
+        )
+    write_document(path, "channel", fields)
+
+
+def read_channel(path: FilePath) -> Channel:
+    with reading_document(path, "channel") as fields:
+        return from_description(fields)

@@ -1,0 +1,138 @@
+"""Channels as they are typed: `name:key=value,...`, or the path of a channel file.
+
+More values after a key make a sweep (`p=0.1,0.2`, `ebn0=1:3:0.5`); `/` joins a list (`taps=1/-1`).
+"""
+
+import math
+import os
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._channels.channel import Channel
+from convpolar._channels.isi import NAMED_TAPS
+from convpolar._formats.channel_file import MODELS, describe, parameters_of, read_channel
+from convpolar._formats.documents import check_keys
+from convpolar._formats.text import shown
+from convpolar._formats.values import MOST_VALUES, number, numbers
+
+KEY_ALIASES = {"h": "h_bad"}
+_NAMES = (*(name for name in MODELS if name != "finite-state"), *NAMED_TAPS)
+_NAME_ALIASES = {"gilbert-elliott": "gilbert"}
+_NOISE_KEYS = ("sigma", "ebn0", "esn0")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """One channel by its name and values. Eb/N0 makes it a channel only once the rate is known."""
+
+    name: str
+    values: dict[str, Any]
+
+    def __str__(self) -> str:
+        pairs = ",".join(f"{key}={_spelled(value)}" for key, value in self.values.items())
+        return f"{self.name}:{pairs}" if pairs else self.name
+
+    def channel(self, rate: float | None = None) -> Channel:
+        values, model = dict(self.values), self.name
+        if model in NAMED_TAPS:
+            model, values["taps"] = "isi", NAMED_TAPS[model]
+        if "transitions" in values:
+            flat = np.atleast_1d(values["transitions"])
+            if math.isqrt(len(flat)) ** 2 != len(flat):
+                raise ValueError(f"transitions must be d * d numbers, row by row, not {len(flat)}")
+            values["transitions"] = flat.reshape(math.isqrt(len(flat)), -1)
+        energy = float(np.square(np.clip(values.get("taps", 1.0), -1e100, 1e100)).sum())
+        for key in {"ebn0", "esn0"} & values.keys():
+            if key == "ebn0":
+                if rate is None:
+                    raise ValueError("ebn0 needs the code's rate: give --rate, or use esn0")
+                energy /= _checks.real("rate", rate, 1e-9, 1)
+            decibels = _checks.real(key, values.pop(key), -200, 200)
+            values["sigma"] = math.sqrt(energy / 2 / 10 ** (decibels / 10))
+        return MODELS[model](**values)
+
+
+def _spelled(value: Any) -> str:
+    return value if isinstance(value, str) else "/".join(f"{one:.12g}" for one in np.ravel(value))
+
+
+def spec_of(channel: Channel) -> Spec | None:
+    """The way to type `channel`, if there is one."""
+    fields = describe(channel)
+    if fields is None or fields["model"] not in _NAMES or "memoryless" in fields:
+        return None
+    return Spec(fields["model"], fields["parameters"])
+
+
+def is_file(text: str) -> bool:
+    name = text.partition(":")[0].strip().lower()
+    if name in _NAMES or name in _NAME_ALIASES:
+        return False
+    return os.path.exists(text) or ("=" not in text and any(mark in text for mark in "./\\"))
+
+
+def parse_specs(text: str) -> list[Spec]:
+    """Every channel that `text` stands for."""
+    typed, _, rest = text.lower().partition(":")
+    name = _checks.choice("channel", _NAME_ALIASES.get(typed.strip(), typed.strip()), _NAMES)
+    items: dict[str, list[str]] = {}
+    key = None
+    for item in filter(None, map(str.strip, rest.split(","))):
+        if "=" in item:
+            typed, _, item = item.partition("=")
+            key = typed.strip().replace("-", "_")
+            key = KEY_ALIASES.get(key, key) if name in ("gilbert", "burst-erasure") else key
+            if key in items:
+                raise ValueError(f"the channel key {shown(key)} is given twice")
+        elif key is None:
+            raise ValueError(f"a channel is name:key=value,...; {shown(item)} has no key")
+        items.setdefault(key, []).append(item.strip())
+    known = _checked_keys(name, items)
+    choices = {
+        key: [one for item in items[key] for one in _values(key, item)]
+        for key in known
+        if key in items
+    }
+    if math.prod(map(len, choices.values())) > MOST_VALUES:
+        raise ValueError(f"the channel {shown(text)} stands for more than {MOST_VALUES} channels")
+    return [Spec(name, dict(zip(choices, one, strict=True))) for one in product(*choices.values())]
+
+
+def _checked_keys(name: str, given: dict[str, Any]) -> list[str]:
+    known, required = parameters_of("isi" if name in NAMED_TAPS else name)
+    if name in NAMED_TAPS:
+        known, required = known[1:], required[1:]
+    if "sigma" in known:
+        known += _NOISE_KEYS[1:]
+    check_keys(f"the channel {name}", given, known, [key for key in required if key != "sigma"])
+    noise_keys = sum(key in given for key in _NOISE_KEYS)
+    if noise_keys > 1 or ("sigma" in required and not noise_keys):
+        raise ValueError(f"the channel {name} needs exactly one of {', '.join(_NOISE_KEYS)}")
+    return known
+
+
+def _values(key: str, item: str) -> list[Any]:
+    if key == "taps" and item in NAMED_TAPS:
+        return [list(NAMED_TAPS[item])]
+    return (
+        [[number(key, part) for part in item.split("/")]] if "/" in item else [*numbers(key, item)]
+    )
+
+
+def named_channels(text: str, rate: float | None = None) -> list[tuple[str, Channel]]:
+    """Each channel that an option stands for, with its name."""
+    if is_file(text):
+        return [(text, read_channel(text))]
+    return [(str(spec), spec.channel(rate)) for spec in parse_specs(text)]
+
+
+def one_channel(text: str, rate: float | None = None) -> Channel:
+    """The channel that an option names, where a sweep makes no sense."""
+    (_, channel), *others = named_channels(text, rate)
+    if others:
+        raise ValueError(f"this command takes one channel, and {shown(text)} is {len(others) + 1}")
+    return channel

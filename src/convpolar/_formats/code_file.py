@@ -1,0 +1,36 @@
+"""Code files."""
+
+from convpolar import _checks
+from convpolar._codes.code import Code
+from convpolar._formats.channel_file import describe, from_description
+from convpolar._formats.documents import check_keys, reading_document, write_document
+from convpolar._formats.text import FilePath
+
+_DEFINITION = ("family", "n", "crc", "order", "rate_matching", "info")
+
+
+def write_code(code: Code, path: FilePath) -> None:
+    definition = code._definition()
+    info, channel = definition.pop("info"), code.channel and describe(code.channel)
+    fields = {
+        **definition,
+        "k": code.k,
+        "channel": channel,
+        "settings": code.settings,
+        "info": info,
+    }
+    write_document(path, "code", fields)
+
+
+def read_code(path: FilePath) -> Code:
+    with reading_document(path, "code") as fields:
+        check_keys(
+            "the code", fields, (*_DEFINITION, "k", "channel", "settings"), (*_DEFINITION, "k")
+        )
+        code = Code(**{name: fields[name] for name in _DEFINITION})
+        if _checks.integer("k", fields["k"], 1, code.n) != code.k:
+            raise ValueError(f"k is {fields['k']}, but info and crc leave {code.k} payload bits")
+        channel, settings = fields.get("channel"), fields.get("settings", {})
+        if not isinstance(settings, dict):
+            raise ValueError("settings must be an object with keys")
+        return code._designed_for(None if channel is None else from_description(channel), settings)

@@ -1,0 +1,74 @@
+"""Writing files so that they are whole or absent, and never in place of an input."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from convpolar._formats.text import FilePath, checked_path
+
+
+def refuse_overwriting(out: FilePath | int | None, inputs: Iterable[FilePath | int | None]) -> None:
+    """Raise if `out` is one of `inputs`, which are paths or file descriptors."""
+    if out is None or not os.path.isfile(out):
+        return
+    for source in inputs:
+        if source is not None and os.path.exists(source) and os.path.samefile(source, out):
+            name = "standard output" if isinstance(out, int) else out
+            raise ValueError(f"{name} is also an input; choose another name for the output")
+
+
+def check_writable(path: FilePath | None) -> None:
+    """Fail now, rather than after the work, if `path` cannot be created."""
+    if path is None:
+        return
+    target = checked_path("the output", path).resolve()
+    if target.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if not target.parent.is_dir():
+        raise ValueError(f"cannot write {path}: its folder does not exist")
+
+
+class Draft:
+    """An output in progress, which takes its `name` only once it is whole."""
+
+    def __init__(self, file: BinaryIO, name: Path | None) -> None:
+        self.file = file
+        self.name = name
+        """Where the file will be put; it may be changed. None discards it."""
+
+
+@contextmanager
+def drafting(path: FilePath) -> Iterator[Draft]:
+    check_writable(path)
+    if os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe cannot be replaced.
+        with open(path, "wb") as device:
+            yield Draft(device, None)
+        return
+    target = Path(path).resolve()
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            draft = Draft(file, target)
+            yield draft
+            file.flush()
+            os.fsync(file.fileno())
+        if draft.name is not None:
+            if draft.name.exists():
+                shutil.copymode(draft.name, temporary)
+            os.replace(temporary, draft.name)
+    except OSError as error:
+        if error.filename in (None, str(temporary)):
+            error.filename = str(path)
+        raise
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write_text(path: FilePath, content: str) -> None:
+    with drafting(path) as draft:
+        draft.file.write(content.encode())

@@ -1,0 +1,220 @@
+"""The results file: one CSV row for each range of frames of each task."""
+
+import csv
+import io
+import re
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from typing import NamedTuple
+
+from convpolar._formats.text import FilePath, Text, read_text, shown
+
+FORMAT = 1
+PARAMETERS = (
+    "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
+    "decoder", "list_size", "adaptive", "trace", "trace_frames", "seed",
+)  # fmt: skip
+_COUNTS = ("first_frame", "frames", "frame_errors", "detected_errors", "bit_errors")
+COLUMNS = (
+    "format", "task", "setup", *PARAMETERS, *_COUNTS, "bit_errors_squared", "seconds", "version",
+    "check",
+)  # fmt: skip
+_TEXTS = ("label", "channel", "trace")
+_WHOLE = ("n", "k", "list_size", "trace_frames", "seed")
+_MOST_MEBIBYTES = 1024
+
+Parameter = str | int | float | bool | None
+
+
+class Row(NamedTuple):
+    task: str
+    setup: str
+    parameters: dict[str, Parameter]
+    first_frame: int
+    frames: int
+    frame_errors: int
+    detected_errors: int
+    bit_errors: int
+    bit_errors_squared: int
+    seconds: float
+    version: str
+
+    @property
+    def end(self) -> int:
+        return self.first_frame + self.frames
+
+    @property
+    def check(self) -> str:
+        """Tells a whole row from one that was cut off or edited. The letter keeps it text."""
+        guarded = [self.task, self.setup, *(getattr(self, name) for name in _COUNTS)]
+        return f"c{zlib.crc32(' '.join(map(str, guarded)).encode()):08x}"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a file is spelled. A spreadsheet may have changed it, and new rows must follow."""
+
+    columns: Sequence[str] = COLUMNS
+    delimiter: str = ","
+    encoding: str = "utf-8"
+    newline: str = "\n"
+
+    def encode(self, lines: Iterable[Iterable[object]]) -> bytes:
+        buffer = io.StringIO()
+        csv.writer(buffer, delimiter=self.delimiter, lineterminator=self.newline).writerows(lines)
+        return buffer.getvalue().encode(self.encoding, "replace")
+
+    def encode_rows(self, rows: Iterable[Row]) -> bytes:
+        return self.encode(
+            [cells.get(name) for name in self.columns] for cells in map(_cells, rows)
+        )
+
+
+class Contents(NamedTuple):
+    rows: list[Row]
+    dialect: Dialect | None  # None if the file has no header yet.
+    tail: str  # The last line, if no newline ends it.
+    torn: bool  # Whether that line was cut off.
+
+
+def checked_text(name: str, value: object) -> str | None:
+    """Text that fits in one cell on one line."""
+    if value is None:
+        return None
+    if (
+        not isinstance(value, str)
+        or len(value) > 1000
+        or re.search("[\0-\x1f\ud800-\udfff]", value)
+    ):
+        raise ValueError(
+            f"{name} must be one line of text, up to 1000 characters, not {shown(str(value))}"
+        )
+    return value or None
+
+
+def as_text_cell(value: str) -> str:
+    """`value` behind an apostrophe, if a spreadsheet might take it for a formula or a number."""
+    plain = (
+        value[:1].isalpha() and value.lower() not in ("true", "false") and value == value.strip()
+    )
+    return value if plain or not value else f"'{value}"
+
+
+def _cells(row: Row) -> dict[str, object]:
+    cells: dict[str, object] = {"format": FORMAT, **row._asdict(), **row.parameters}
+    texts = {name: as_text_cell(str(row.parameters.get(name) or "")) for name in _TEXTS}
+    return cells | texts | {"seconds": f"{row.seconds:.4f}", "check": row.check}
+
+
+def read_rows(path: FilePath) -> Contents:
+    text = read_text(path, "results file", _MOST_MEBIBYTES)
+    lines = text.content.split("\n")
+    rows: list[Row] = []
+    dialect, torn = None, False
+    for number, line in enumerate(lines, 1):
+        if not re.search(r"[^\s,;|\"\0\x1a]", line) or line.lstrip(' \t"').startswith("#"):
+            continue
+        if header := _header(text, number, line):
+            dialect = header
+        elif dialect:
+            try:
+                rows.append(_row(text, number, line, dialect))
+            except ValueError:
+                if number < len(lines) or _is_whole(line):
+                    raise
+                torn = True
+    if dialect is None:
+        torn = len(lines) == 1 and ",".join(COLUMNS).startswith(lines[0])
+        if not torn and text.content.strip():
+            raise text.error(
+                None, f"not a results file: no line has the columns {', '.join(COLUMNS[:3])}, ..."
+            )
+    return Contents(rows, dialect, lines[-1], torn)
+
+
+def _is_whole(line: str) -> bool:
+    return re.search(r"\bc[0-9a-f]{8}\b", line, re.IGNORECASE) is not None
+
+
+def _header(text: Text, number: int, line: str) -> Dialect | None:
+    if "first" not in line.lower() or _is_whole(line):
+        return None
+    # Joining files can leave a header behind a line that was cut off.
+    if line.endswith(",".join(COLUMNS)) and not line.startswith(","):
+        return Dialect(COLUMNS, ",", text.encoding, text.newline)
+    delimiter = max(",;\t|", key=line.count)
+    names = [re.sub(r"[\s-]+", "_", cell.strip(' "\xa0').lower()) for cell in line.split(delimiter)]
+    if not {"task", "first_frame", "check"} <= set(names):
+        return None
+    for name in COLUMNS:
+        if names.count(name) != 1:
+            raise text.error(number, f"the header must have the column {name} once")
+    return Dialect(names, delimiter, text.encoding, text.newline)
+
+
+def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
+    try:
+        values = next(csv.reader([line], delimiter=dialect.delimiter, skipinitialspace=True))
+        cells = {name: value.strip() for name, value in zip(dialect.columns, values, strict=False)}
+        if missing := [name for name in COLUMNS if name not in cells]:
+            raise ValueError(f"the row ends before its column {missing[0]}")
+        if _count("format", cells["format"]) != FORMAT:
+            raise ValueError(f"its format is {cells['format']}, and this convpolar reads {FORMAT}")
+        first, frames, errors, detected, bits = (_count(name, cells[name]) for name in _COUNTS)
+        row = Row(
+            cells["task"].lower(),
+            cells["setup"].lower(),
+            {name: _parameter(name, cells[name]) for name in PARAMETERS},
+            *(first, frames, errors, detected, bits),
+            _count("bit_errors_squared", cells["bit_errors_squared"]),
+            _real("seconds", cells["seconds"]),
+            cells["version"],
+        )
+        if row.check != cells["check"].lower():
+            raise ValueError("its counts do not match its check; the row was edited or damaged")
+        if (
+            not row.parameters["n"]
+            or not row.parameters["k"]
+            or bits > frames * int(row.parameters["k"])
+        ):
+            raise ValueError("its n and k do not fit its counts")
+    except (ValueError, csv.Error) as error:
+        raise text.error(number, error) from None
+    for name in _TEXTS:
+        text.decoded(number, cells[name])
+    return row
+
+
+def _parameter(name: str, cell: str) -> Parameter:
+    if not cell:
+        return None
+    if name in _TEXTS:
+        return cell.removeprefix("'")
+    if name in _WHOLE:
+        return _count(name, cell)
+    return _real(name, cell) if name == "rate" else cell.lower()
+
+
+def _count(name: str, cell: str) -> int:
+    """A whole number, so a mark before three digits can only group thousands."""
+    grouped = re.fullmatch(r"([1-9]\d{0,2}(?:([,.' \xa0\u202f])\d{3})+)(?:[.,]0{1,2})?", cell)
+    value = _decimal(name, re.sub(r"\D", "", grouped[1]) if grouped else cell)
+    if value != value.to_integral_value():
+        raise ValueError(f"{name} must be a whole number, not {shown(cell)}")
+    return int(value)
+
+
+def _real(name: str, cell: str) -> float:
+    return float(_decimal(name, cell))
+
+
+def _decimal(name: str, cell: str) -> Decimal:
+    try:
+        value = Decimal(cell.replace(",", "."))
+        if 0 <= value < 10**30:
+            return value
+    except InvalidOperation:
+        pass
+    raise ValueError(f"{name} must be a number from 0 up, not {shown(cell)}")

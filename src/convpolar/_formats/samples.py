@@ -1,0 +1,88 @@
+"""Streams of channel outputs: packed bits, raw float32, or NumPy's .npy."""
+
+import math
+import tokenize
+from collections.abc import Iterator
+from typing import Any, BinaryIO, Protocol
+
+import numpy as np
+from numpy.lib import format as npy
+
+from convpolar._arrays import Array
+from convpolar._formats.text import FilePath
+
+SAMPLE_FORMATS = ("bits", "float32", "npy")
+_FLOAT32 = np.dtype("<f4")
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
+def read_exactly(file: Readable, size: int) -> bytes:
+    """`size` bytes, or fewer only at the end, even from a pipe."""
+    parts = []
+    while size and (part := file.read(size)):
+        parts.append(part)
+        size -= len(part)
+    return b"".join(parts)
+
+
+def _npy_header(file: Readable) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    try:
+        read = (
+            npy.read_array_header_1_0 if npy.read_magic(file)[0] == 1 else npy.read_array_header_2_0
+        )
+        shape, by_columns, dtype = read(file)
+    except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
+        raise ValueError("not a .npy file, or its header is damaged") from None
+    if dtype.kind not in "biuf" or min(shape, default=0) < 0:
+        raise ValueError(f"a .npy file must hold real numbers, not {dtype} of shape {shape}")
+    return shape, by_columns, dtype
+
+
+def load_npy(path: FilePath) -> Array:
+    """A whole numeric array. Nothing is unpickled, and the header cannot claim more memory."""
+    with open(path, "rb") as file:
+        shape, by_columns, dtype = _npy_header(file)
+        data = file.read()
+    if len(data) != math.prod(shape) * dtype.itemsize:
+        raise ValueError(f"its header promises shape {shape}, but {len(data)} bytes follow")
+    return np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")
+
+
+def read_samples(file: Readable, kind: str, count: int) -> Iterator[Array]:
+    """Arrays of `count` outputs, a multiple of 8; the last may be shorter."""
+    dtype: np.dtype[Any] = _FLOAT32
+    if kind == "npy":
+        shape, by_columns, dtype = _npy_header(file)
+        if by_columns and sum(size > 1 for size in shape) > 1:
+            raise ValueError("the .npy file is in Fortran order; save it in C order")
+    size = count // 8 if kind == "bits" else count * dtype.itemsize
+    while data := read_exactly(file, size):
+        if kind == "bits":
+            yield np.unpackbits(np.frombuffer(data, np.uint8))
+        else:
+            yield np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+
+
+def write_samples(file: BinaryIO, kind: str, chunks: Iterator[Array]) -> None:
+    """Write chunks whose lengths are multiples of 8."""
+    if kind == "npy":
+        if not file.seekable():
+            raise ValueError("npy needs a file as its output, because its header holds the length")
+        _write_npy_header(file, 0)
+    count = 0
+    for chunk in chunks:
+        file.write((np.packbits(chunk) if kind == "bits" else chunk.astype(_FLOAT32)).tobytes())
+        count += len(chunk)
+    if kind == "npy":
+        file.seek(0)
+        _write_npy_header(file, count)
+
+
+def _write_npy_header(file: BinaryIO, count: int) -> None:
+    """NumPy pads a header so that the length can grow without moving the data."""
+    npy.write_array_header_1_0(
+        file, {"descr": _FLOAT32.str, "fortran_order": False, "shape": (count,)}
+    )

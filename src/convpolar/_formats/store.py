@@ -1,0 +1,77 @@
+"""Appending to a results file, safely."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from io import FileIO
+
+from convpolar._formats.output import check_writable
+from convpolar._formats.results_file import COLUMNS, Dialect, Row, read_rows
+from convpolar._formats.text import FilePath
+
+
+class Store:
+    """The rows of a results file, by task. Without a file, nothing is kept."""
+
+    def __init__(self, file: FileIO | None = None) -> None:
+        self._file, self._dialect = file, Dialect()
+        self._rows: dict[str, list[Row]] = defaultdict(list)
+        if file is None:
+            return
+        rows, dialect, tail, torn = read_rows(str(file.name))
+        self._dialect = dialect or self._dialect
+        for row in rows:
+            self._rows[row.task].append(row)
+        size, unit = os.fstat(file.fileno()).st_size, len(" ".encode(self._dialect.encoding))
+        if dialect is None:
+            file.truncate(0)
+            self._write(self._dialect.encode([COLUMNS]))
+        elif torn:
+            file.truncate(
+                size - size % unit - len(tail.encode(dialect.encoding, "surrogateescape"))
+            )
+        elif tail:
+            self._write(dialect.newline.encode(dialect.encoding))
+
+    def rows(self, task: str) -> list[Row]:
+        return self._rows.get(task, [])
+
+    def append(self, rows: Sequence[Row]) -> None:
+        if self._file is not None:
+            self._write(self._dialect.encode_rows(rows))
+            for row in rows:
+                self._rows[row.task].append(row)
+
+    def _write(self, data: bytes) -> None:
+        assert self._file is not None
+        size = self._file.seek(0, os.SEEK_END)
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            self._file.truncate(size)
+            cause = f"{error.strerror}; the earlier rows are intact, and the same command resumes"
+            raise OSError(error.errno, cause, str(self._file.name)) from None
+
+
+@contextmanager
+def opened(path: FilePath | None) -> Iterator[Store]:
+    """The store at `path`, for this process alone."""
+    if path is None:
+        yield Store()
+        return
+    import filelock
+
+    check_writable(path)
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise ValueError(f"cannot keep results in {path}: it is not a regular file")
+    try:
+        held = filelock.FileLock(f"{os.path.realpath(path)}.lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise ValueError(
+            f"{path} is in use by another run; wait for it, or write to another file and merge them"
+        ) from None
+    with held, FileIO(os.fspath(path), "a") as file:
+        yield Store(file)

@@ -1,0 +1,96 @@
+"""Files of bits: measured error sequences, or sent and received words."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._channels.trace import Trace
+from convpolar._formats.samples import load_npy
+from convpolar._formats.text import FilePath, Text, checked_path, line_at, read_text, shown
+
+_MOST_MEBIBYTES = 256
+_EDGE = r"[^ \t,;\n]"
+_SPELLED_BITS = re.compile(
+    rf"(?<!{_EDGE})(?:([01])\.0*(?:e[+-]?0+)?|(true)|false)(?!{_EDGE})", re.I
+)
+_DECIMAL_COMMA = re.compile(r"(?<![^ \t;\n])([01]),0+(?![^ \t;\n])")
+
+
+def read_trace(path: FilePath, received: FilePath | None = None) -> Trace:
+    """Read error sequences from `path`, or the errors between the words in `path` and `received`.
+
+    In a text file each line is one sequence, unless every line has a single bit. A `.npy` file
+    holds one sequence or a row for each, and a `.bin` file one sequence, packed 8 bits a byte.
+    """
+    first = _read_bits(path)
+    if received is None:
+        return first
+    second = _read_bits(received)
+    if not np.array_equal(first._ends, second._ends):
+        raise ValueError(
+            f"{path} and {received} must have the same lengths, sequence for sequence; they have "
+            f"{first.bits} bits in {len(first)} and {second.bits} bits in {len(second)}"
+        )
+    return Trace._joined(first._errors ^ second._errors, first._ends)
+
+
+def _read_bits(path: FilePath) -> Trace:
+    suffix = checked_path("the trace", path).suffix.lower()
+    if suffix not in (".npy", ".bin"):
+        return _parse(read_text(path, "trace", _MOST_MEBIBYTES))
+    limit = _MOST_MEBIBYTES if suffix == ".npy" else _MOST_MEBIBYTES // 8
+    if Path(path).stat().st_size > limit << 20:
+        raise ValueError(f"{path}: a {suffix} trace may have at most {limit} MiB")
+    try:
+        if suffix == ".bin":
+            return Trace(np.unpackbits(np.fromfile(path, np.uint8)))
+        return Trace(_checks.bits("the trace", load_npy(path)))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _is_heading(line: str) -> bool:
+    """A title or a header row, as opposed to bits with a slip in them."""
+    fields = re.findall(f"{_EDGE}+", line)
+    if len(fields) > 2 and fields[0] in "01":
+        numbering = range(int(fields[0]), int(fields[0]) + len(fields))
+        if fields == list(map(str, numbering)):
+            return True
+    marks = "".join(fields)
+    foreign = len(marks) - marks.count("0") - marks.count("1")
+    has_word = re.search(r"[^\W\d_]{2}|(?<![\d.])[^\W\d_]|[-=_*]{3}|[\udc80-\udcff]", marks)
+    return not marks or (bool(has_word) and 4 * foreign >= len(marks))
+
+
+def _parse(text: Text) -> Trace:
+    content = text.data()
+    if re.search(r"[.eE]", content):
+        content = _SPELLED_BITS.sub(lambda found: found[1] or ("1" if found[2] else "0"), content)
+    start = next(
+        (line.start() for line in re.finditer(r".+", content) if not _is_heading(line[0])), None
+    )
+    if start is None:
+        raise text.error(None, "it holds no bits")
+    skipped, body = content.count("\n", 0, start), content[start:]
+    if "," in body and (";" in body or "\t" in body):
+        without = _DECIMAL_COMMA.sub(r"\1", body)
+        body = body if "," in without else without
+    elif re.fullmatch(r"(?:\s*+[01],0++(?!,))++\s*", body) and "1,0" in body:
+        cause = "'1,0' may be two bits or one with a decimal comma; write the bits without commas"
+        raise text.error(skipped + line_at(body, body.index("1,0")), cause)
+    if stray := re.search(r"[^01 \t,;\n]", body):
+        column = stray.start() - body.rfind("\n", 0, stray.start())
+        cause = f"{shown(stray[0])} in column {column} is not a bit: only 0 and 1 are"
+        raise text.error(skipped + line_at(body, stray.start()), cause)
+    if ("," in body or ";" in body) and (hole := re.search(r"[01] *[,;] *[,;][ ,;]*+[01]", body)):
+        raise text.error(skipped + line_at(body, hole.start()), "a cell between two bits is empty")
+    marks = np.frombuffer(body.encode().translate(None, b" \t,;") + b"\n", np.uint8)
+    breaks = np.flatnonzero(marks == ord("\n"))
+    ends = breaks - np.arange(len(breaks))
+    ends = ends[np.diff(ends, prepend=0) > 0]
+    one_bit_a_line = ends[-1] == len(ends)
+    return Trace._joined(
+        marks[marks != ord("\n")] - np.uint8(ord("0")), ends[-1:] if one_bit_a_line else ends
+    )

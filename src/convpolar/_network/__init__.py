@@ -1,0 +1,1 @@
+"""The paper's tensor networks, literally. They share no arithmetic with the engine."""

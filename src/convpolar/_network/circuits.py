@@ -1,0 +1,139 @@
+"""The networks of the paper: the encoder, the channel, and one step of SC.
+
+Inputs are the legs ("u", i), channel inputs ("x", i), outputs ("y", i) and states ("s", i).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar import _checks
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._codes.transform import is_convolutional
+from convpolar._network.drawing import STUB
+from convpolar._network.graph import Network
+from convpolar._network.identities import beside_their_gates
+from convpolar._network.tensors import Leg, Tensor, cnot, fixed, summed
+
+MAX_LENGTH = 4096
+_LEVEL_HEIGHT = 3.0
+_INPUT_HEIGHT = 1.0
+
+
+def _checked_length(n: int) -> int:
+    n = _checks.integer("n", n, 2, MAX_LENGTH)
+    if n & (n - 1):
+        raise ValueError(f"n must be a power of two for a network, not {n}")
+    return n
+
+
+def _gates(wires: list[Leg], uses: range, height: float, convolutional: bool) -> list[Tensor]:
+    """The gates that take `wires` to the channel inputs `uses`, in the order in which they act."""
+    if len(wires) == 1:
+        return []
+    # First b[j] = u[2j+1] + u[2j+2], for the convolutional family; then a[j] = u[2j] + b[j].
+    layers = [range(1, len(wires) - 1, 2)] * convolutional + [range(0, len(wires), 2)]
+    gates = []
+    for layer, targets in enumerate(layers):
+        level = height - (layer if convolutional else 0.5)
+        for target in targets:
+            pair = (target + 1, target)
+            outputs = [
+                ("x", uses[wire]) if len(uses) == 2 else ("wire", len(uses), layer, uses[wire])
+                for wire in pair
+            ]
+            # The outer wires skip the first layer, and are drawn straight down past it.
+            tops = [
+                height if convolutional and wire in (0, len(wires) - 1) else level for wire in pair
+            ]
+            heights = [top + STUB for top in tops] + [level - STUB] * 2
+            places = tuple(
+                (float(uses[wire]), y) for wire, y in zip(pair * 2, heights, strict=True)
+            )
+            gates.append(
+                replace(cnot(*(wires[wire] for wire in pair), *outputs), uses=uses, places=places)
+            )
+            wires[target + 1], wires[target] = outputs
+    half = len(wires) // 2
+    for side, part in enumerate((uses[:half], uses[half:])):
+        gates += _gates(wires[side::2], part, height - _LEVEL_HEIGHT, convolutional)
+    return gates
+
+
+def encoding_circuit(n: int, family: str = "convolutional") -> Network:
+    """The transform as CNOT gates. Its open legs are the n inputs and then the n outputs.
+
+    >>> encoding_circuit(8, "polar").count("cnot"), encoding_circuit(8).count("cnot")
+    (12, 17)
+    """
+    n = _checked_length(n)
+    inputs: list[Leg] = [("u", i) for i in range(n)]
+    gates = _gates(list(inputs), range(n), 0.0, is_convolutional(family))
+    return Network(gates, [*inputs, *(("x", i) for i in range(n))])
+
+
+def channel_mpo(channel: Channel, n: int, received: ArrayLike | None = None) -> Network:
+    """`n` uses of `channel` as a matrix product operator, between its start and a sum.
+
+    Its open legs are the n inputs and then, unless they are fixed to `received`, the n outputs.
+    """
+    _checks.instance("channel", channel, Channel)
+    n = _checks.integer("n", n, 1, MAX_LENGTH)
+    if received is not None:
+        outputs = channel._checked(received, n)
+        if outputs.ndim != 1:
+            raise ValueError(f"received must be one word, of shape ({n},), not {outputs.shape}")
+        sites, names = np.exp(channel._checked_log_matrices(outputs[None])[0]), "x"
+    elif isinstance(channel, FiniteStateChannel):
+        sites, names = np.broadcast_to(channel.law, (n, *channel.law.shape)), "xy"
+    else:
+        raise ValueError(f"the outputs of {channel!r} are not symbols, so give received")
+    height = 0.6 - _LEVEL_HEIGHT * (n - 1).bit_length()
+    tensors = [
+        Tensor("boundary", channel.start, (("s", 0),), range(1), ((-1.0, height),)),
+        Tensor(
+            "boundary", np.ones(channel.states), (("s", n),), range(n - 1, n), ((float(n), height),)
+        ),
+    ]
+    for use, site in enumerate(sites):
+        legs = (*((name, use) for name in names), ("s", use), ("s", use + 1))
+        tensors.append(
+            Tensor("channel", site, legs, range(use, use + 1), ((float(use), height),) * len(legs))
+        )
+    return Network(tensors, [(name, use) for name in names for use in range(n)])
+
+
+def sc_step(
+    channel: Channel,
+    received: ArrayLike,
+    decided: ArrayLike,
+    family: str = "convolutional",
+    *,
+    window: int = 1,
+) -> Network:
+    """W(received | decided inputs, next `window` inputs), with all later inputs summed over.
+
+    The paper uses a window of 3 for the convolutional family. It ends with the last input.
+
+    >>> import convpolar as cp
+    >>> step = sc_step(cp.BSC(0.1), received=[0, 0], decided=[], family="polar")
+    >>> step.contract(normalise=True)
+    array([0.82, 0.18])
+    """
+    n = _checked_length(_checks.words("received", received).shape[-1])
+    known = _checks.bits("decided", decided)
+    if known.ndim != 1 or len(known) >= n:
+        raise ValueError(
+            f"decided must be a list of fewer than n = {n} bits, not shape {known.shape}"
+        )
+    later = min(len(known) + _checks.integer("window", window, 1, n), n)
+    ends = {i: fixed(int(bit), ("u", i)) for i, bit in enumerate(known)}
+    ends |= {i: summed(("u", i)) for i in range(later, n)}
+    tensors = [
+        *(replace(end, places=((float(i), _INPUT_HEIGHT),)) for i, end in ends.items()),
+        *encoding_circuit(n, family).tensors,
+        *channel_mpo(channel, n, received).tensors,
+    ]
+    return Network(beside_their_gates(tensors), [("u", i) for i in range(len(known), later)])

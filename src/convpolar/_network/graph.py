@@ -1,0 +1,92 @@
+"""A tensor network."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._arrays import Floats
+from convpolar._formats.text import FilePath
+from convpolar._network import contraction, drawing, identities
+from convpolar._network.contraction import Cost
+from convpolar._network.tensors import Leg, Tensor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ENTRIES = 1 << 24
+
+
+class Network:
+    """`tensors`, contracted over every leg that two of them share.
+
+    `open_legs` gives the order of the others, which are the axes of the value.
+
+    >>> from convpolar.network import cnot, fixed
+    >>> Network([fixed(1, "a"), fixed(0, "b"), cnot("a", "b", "c", "d")]).contract()
+    array([[0., 0.],
+           [0., 1.]])
+    """
+
+    def __init__(self, tensors: Iterable[Tensor], open_legs: Iterable[Leg] | None = None) -> None:
+        self.tensors = tuple(tensors)
+        if not self.tensors or not all(isinstance(tensor, Tensor) for tensor in self.tensors):
+            raise ValueError("tensors must be one Tensor or more")
+        counts, sizes = Counter[Leg](), dict[Leg, int]()
+        for tensor in self.tensors:
+            counts.update(tensor.legs)
+            for leg, size in zip(tensor.legs, tensor.array.shape, strict=True):
+                if sizes.setdefault(leg, size) != size or counts[leg] > 2:
+                    raise ValueError(f"the leg {leg!r} must join at most two axes, of one size")
+        loose = [leg for leg, count in counts.items() if count == 1]
+        self.open_legs = tuple(loose if open_legs is None else open_legs)
+        if Counter(self.open_legs) != Counter(loose):
+            raise ValueError(f"open_legs must list the legs that only one tensor has: {loose}")
+
+    def count(self, kind: str) -> int:
+        """How many tensors are of `kind`: "cnot", "fixed", "sum", "channel" or "boundary"."""
+        return sum(tensor.kind == kind for tensor in self.tensors)
+
+    def simplified(self) -> Network:
+        """The network of the same value without the gates that the CNOT identities remove."""
+        return Network(identities.simplify(self.tensors), self.open_legs)
+
+    def cost(self) -> Cost:
+        return contraction.cost(self.tensors)
+
+    def contract(self, *, normalise: bool = False, max_entries: int = _MOST_ENTRIES) -> Floats:
+        """The value, over `open_legs`. With `normalise` it sums to 1, and cannot underflow.
+
+        A contraction whose largest tensor would exceed `max_entries` is refused.
+        """
+        operations, largest = self.cost()
+        if largest > _checks.integer("max_entries", max_entries, 1, 1 << 62):
+            raise ValueError(
+                f"this network is too large to contract: it would cost about "
+                f"10^{math.log10(operations or 1):.1f} operations and a tensor of 10^{math.log10(largest):.1f} "
+                f"entries, and max_entries is {max_entries:,}; try simplified()"
+            )
+        value, log_scale = contraction.contract(self.tensors, self.open_legs)
+        if not normalise:
+            return np.asarray(value * np.exp(log_scale))
+        if value.sum() == 0:
+            raise ValueError(
+                "the network's value is 0, so it cannot be normalised: its fixed bits and outputs are impossible"
+            )
+        return np.asarray(value / value.sum())
+
+    def draw(self, out: FilePath | None = None, *, with_simplified: bool = False) -> Figure:
+        """Draw the network, alone or above its simplification; `out` is a PNG, SVG or PDF file."""
+        networks = [self, self.simplified()] if with_simplified else [self]
+        return drawing.draw([(network.tensors, network.open_legs) for network in networks], out)
+
+    def __repr__(self) -> str:
+        kinds = ", ".join(
+            f"{count} {kind}" for kind, count in Counter(t.kind for t in self.tensors).items()
+        )
+        return f"<Network of {kinds}; {len(self.open_legs)} open legs>"

@@ -1,0 +1,1 @@
+"""Pictures, drawn without pyplot so that no display or global state is involved."""

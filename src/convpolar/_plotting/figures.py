@@ -1,0 +1,88 @@
+"""What all pictures share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._formats.output import check_writable, drafting
+from convpolar._formats.text import FilePath
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from convpolar._simulation.result import Result
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#7f7f7f")
+"""Okabe and Ito's, which readers with colour blindness can tell apart."""
+MARKERS = ("o", "s", "D", "^", "P", "X", "*")
+_KINDS = ("png", "svg", "pdf")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def picture_kind(path: FilePath) -> str:
+    check_writable(path)
+    return _checks.choice("picture format", Path(path).suffix[1:].lower(), _KINDS)
+
+
+def save(figure: Figure, path: FilePath) -> None:
+    kind = picture_kind(path)
+    with drafting(path) as draft:
+        figure.savefig(draft.file, format=kind, dpi=130)
+
+
+def literal(text: object) -> str:
+    """`text` such that Matplotlib does not read it as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def draw_rates(
+    axes: Axes, xs: Sequence[Any], results: Sequence[Result], bits: bool = False, **style: Any
+) -> Any:
+    """Draw one curve with its intervals, and return its handle for a legend.
+
+    A point without errors is an arrow that hangs from its upper bound.
+    """
+    places = np.array(xs)
+    rates = np.array([result.ber if bits else result.fer for result in results])
+    low, high = np.array([result.ber_interval if bits else result.interval for result in results]).T
+    seen = rates > 0
+    style = {"markersize": 5, "linewidth": 1.3, **style}
+    (handle,) = axes.plot(places, np.where(seen, rates, np.nan), **style)
+    marks = {"fmt": "none", "color": handle.get_color(), "elinewidth": 1}
+    if seen.any():
+        axes.errorbar(
+            places[seen],
+            rates[seen],
+            abs(np.array([low, high]) - rates)[:, seen],
+            capsize=2,
+            **marks,
+        )
+    if not seen.all():
+        axes.errorbar(
+            places[~seen], high[~seen], 0.5 * high[~seen], uplims=True, capsize=3, **marks
+        )
+        axes.plot(places[~seen], high[~seen], "_", color=handle.get_color(), markersize=10)
+    axes.set_yscale("log")
+    axes.set_ylabel("Bit error rate" if bits else "Frame error rate")
+    axes.grid(True, which="major", alpha=0.3)
+    return handle
+
+
+def log_ticks(axes: Axes, places: Sequence[float]) -> None:
+    """A logarithmic x axis, marked where the points are if they are few."""
+    axes.set_xscale("log")
+    if len(set(places)) <= 10:
+        ticks = sorted(set(places))
+        axes.set_xticks(ticks, [f"{tick:.0f}" if tick >= 10 else f"{tick:.2g}" for tick in ticks])
+        axes.set_xticks([], minor=True)

@@ -1,0 +1,31 @@
+"""The experiments of Bourassa, Tremblay and Poulin (arXiv:1805.09378), run again."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from convpolar._formats.output import write_text
+from convpolar._progress import Bar
+from convpolar._reproduction.claims import Finding, judge
+from convpolar._reproduction.experiments import data_table, planned_points
+from convpolar._reproduction.figure import draw
+from convpolar._reproduction.report import report
+from convpolar._simulation.sweep import run_points
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def reproduce_paper(
+    folder: Path, quick: bool, seed: int, workers: int | None, client: Client | None, bar: Bar
+) -> list[Finding]:
+    planned = planned_points(quick, seed)
+    folder.mkdir(parents=True, exist_ok=True)
+    results = run_points(list(planned.values()), folder / "results.csv", workers, client, bar)
+    measured = dict(zip(planned, results, strict=True))
+    findings = judge(measured)
+    write_text(folder / "data.csv", data_table(measured))
+    write_text(folder / "report.md", report(measured, findings, quick, seed))
+    draw(measured, folder / "figure.png")
+    return findings

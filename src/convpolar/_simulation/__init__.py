@@ -1,0 +1,1 @@
+"""Monte Carlo error rates: one run, sweeps of runs, and their statistics."""

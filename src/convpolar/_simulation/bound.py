@@ -1,0 +1,105 @@
+"""How well the best codes of a given length can do."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._arrays import Floats
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import FiniteStateChannel, symmetric_law
+from convpolar._channels.gaussian import AWGN
+from convpolar._codes.code import information_count
+from convpolar._codes.length import Length
+from convpolar._threads import raise_if_stopped, spans
+
+_USES_AT_A_TIME = 1 << 20
+_TILT_STEPS, _TILT_FRAMES = 10, 64
+
+
+class Bound(NamedTuple):
+    value: float
+    std_error: float
+
+
+def random_coding_bound(
+    channel: Channel, n: int, k: int, *, samples: int = 4000, seed: int = 0
+) -> Bound:
+    """An upper bound on the frame error rate of a random code under ideal decoding.
+
+    It is E[min(1, 2**(k - i))], where i is the information density of a frame in bits; for binary
+    additive noise, i = n + log2 P(noise). Some code of this size does at least as well. The mean
+    is estimated from `samples` frames: by importance sampling for binary additive noise and AWGN,
+    and otherwise plainly, which cannot resolve values far below 1 / samples.
+
+    >>> import convpolar as cp
+    >>> random_coding_bound(cp.BSC(0.0), n=16, k=8).value == 2.0**-8
+    True
+    """
+    _checks.instance("channel", channel, Channel)
+    n = Length(n).n
+    k, samples = information_count(n, k, None), _checks.integer("samples", samples, 2, 10**8)
+    rng = np.random.default_rng(_checks.integer("seed", seed, 0, _checks.MAX_SEED))
+    # The frames that matter have a density near k, so tilt the noise until those are typical.
+    low, high = 0.5, 1.0
+    if _can_tilt(channel):
+        for _ in range(_TILT_STEPS):
+            middle = (low + high) / 2
+            typical = _draw(channel, middle, n, _TILT_FRAMES, rng)[0].mean()
+            low, high = (middle, high) if typical < k else (low, middle)
+    terms = []
+    for span in spans(samples, _USES_AT_A_TIME // n):
+        raise_if_stopped()
+        densities, log_weights = _draw(channel, high, n, span.stop - span.start, rng)
+        terms.append(np.exp2(np.minimum(k - densities, 0) + log_weights / math.log(2)))
+    values = np.concatenate(terms)
+    return Bound(min(float(values.mean()), 1.0), float(values.std(ddof=1)) / math.sqrt(samples))
+
+
+def _can_tilt(channel: Channel) -> bool:
+    return isinstance(channel, AWGN) or (
+        isinstance(channel, FiniteStateChannel) and channel._additive
+    )
+
+
+def _draw(
+    channel: Channel, tilt: float, n: int, frames: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Information densities of frames drawn with `tilt`, and the logs of their weights."""
+    if isinstance(channel, AWGN):
+        return _draw_gaussian(channel.sigma, tilt, n, frames, rng)
+    if isinstance(channel, FiniteStateChannel) and channel._additive:
+        source, zeros = _tilted(channel, tilt), np.zeros((frames, n), np.uint8)
+        noise = source.transmit(zeros, rng)
+        logs = channel.log_likelihood(zeros, noise)
+        return n + logs / math.log(2), logs - source.log_likelihood(zeros, noise)
+    sent = rng.integers(0, 2, (frames, n), np.uint8)
+    received = channel._checked(channel.transmit(sent, rng))
+    ratios = channel._log_likelihood(sent, received) - channel._log_evidence(received)
+    return ratios / math.log(2), np.zeros(frames)
+
+
+def _tilted(channel: FiniteStateChannel, tilt: float) -> FiniteStateChannel:
+    """The channel whose paths are about as likely as those of `channel` to the power `tilt`."""
+    noise = channel.law[0] ** tilt
+    prospects = np.ones(channel.states)
+    for _ in range(200):
+        prospects = noise.sum(axis=0) @ prospects
+        prospects = np.maximum(prospects / prospects.max(), 1e-100)
+    noise, start = noise * prospects, channel.start**tilt * prospects
+    return FiniteStateChannel(
+        symmetric_law(noise / noise.sum(axis=(0, 2), keepdims=True)), start / start.sum()
+    )
+
+
+def _draw_gaussian(
+    sigma: float, tilt: float, n: int, frames: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    noise = np.linspace(-40, 10, 5001)  # In standard deviations, on a sent +1.
+    densities = math.log(2) - np.logaddexp(0, -2 * (1 + sigma * noise) / sigma**2)
+    logs = -noise * noise / 2
+    tilted = logs + (1 - 1 / tilt) * densities
+    logs, tilted = logs - np.logaddexp.reduce(logs), tilted - np.logaddexp.reduce(tilted)
+    drawn = rng.choice(len(noise), (frames, n), p=np.exp(tilted))
+    return densities[drawn].sum(axis=1) / math.log(2), (logs - tilted)[drawn].sum(axis=1)

@@ -1,0 +1,196 @@
+"""The options of a sweep, and the points that they stand for."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from functools import partial
+from itertools import product
+from typing import Any
+
+from convpolar import _checks
+from convpolar._channels.channel import Channel
+from convpolar._channels.trace import Trace
+from convpolar._codes import crc as crcs
+from convpolar._codes.code import Code, checked_length, information_count
+from convpolar._codes.length import ORDERS, RATE_MATCHINGS
+from convpolar._codes.transform import FAMILIES, MAX_LENGTH
+from convpolar._decoding.decoder import MAX_LIST_SIZE
+from convpolar._design.design import METHODS
+from convpolar._formats.channel_file import read_channel
+from convpolar._formats.channel_spec import Spec, is_file, parse_specs
+from convpolar._formats.results_file import checked_text
+from convpolar._formats.trace_file import read_trace
+from convpolar._formats.values import MOST_VALUES, numbers
+from convpolar._simulation.run import Limits
+
+DECODERS = ("memory", "memoryless", "interleaved")
+_DESIGN_OPTIONS = (
+    "n", "k", "rate", "family", "method", "crc", "order", "rate_matching", "design_seed",
+    "design_frames",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Point:
+    """One value of every option. A sweep runs through the later ones first."""
+
+    label: str | None = None
+    trace: tuple[Trace, str | None] | None = None
+    code: Code | None = None
+    family: str = "convolutional"
+    order: str = "bit-reversed"
+    rate_matching: str = "shorten"
+    method: str = "genie"
+    design_seed: int = 0
+    design_frames: int | None = None
+    crc: str | None = None
+    decoder: str = "memory"
+    list_size: int = 1
+    adaptive: bool = True
+    rate: Fraction | None = None
+    n: int | None = None
+    k: int | None = None
+    channel: Spec | tuple[Channel, str | None] | None = None
+    seed: int = 0
+    max_errors: int | None = 100
+    max_frames: int | None = 10**6
+
+    def size(self) -> tuple[int, int]:
+        """n and k."""
+        if self.code:
+            return self.code.n, self.code.k
+        if self.n is None or (self.k is None) == (self.rate is None):
+            raise ValueError("give n and one of k and rate, or else a code")
+        return self.n, self.k or round(self.n * Fraction(self.rate or 0))
+
+    def model(self) -> tuple[Channel, str | None]:
+        """The channel, and the name under which it was given."""
+        if isinstance(self.channel, Spec):
+            n, k = self.size()
+            return self.channel.channel(k / n), str(self.channel)
+        if self.channel:
+            return self.channel
+        if self.code and self.code.channel:
+            return self.code.channel, None
+        raise ValueError("give a channel" + ("; the code does not name one" if self.code else ""))
+
+
+OPTIONS = tuple(option.name for option in fields(Point))
+
+
+def points(options: Mapping[str, Any]) -> list[Point]:
+    """Every combination of the values of `options`, each checked as far as is cheap."""
+    for name in options:
+        _checks.choice("option", name, OPTIONS)
+    values = {name: _values(name, options[name]) for name in OPTIONS if name in options}
+    if math.prod(map(len, values.values())) > MOST_VALUES:
+        raise ValueError(f"a sweep may have at most {MOST_VALUES} points")
+    if any(values.get("code", [])) and (
+        fixed := [name for name in _DESIGN_OPTIONS if name in values]
+    ):
+        raise ValueError(f"a code was given, which already fixes {', '.join(fixed)}")
+    found = [Point(**dict(zip(values, one, strict=True))) for one in product(*values.values())]
+    for point in found:
+        if not point.code:
+            n, k = point.size()
+            checked_length(n, point.family, point.order, point.rate_matching)
+            information_count(n, k, point.crc)
+        point.model()
+        Limits.checked(point.max_errors, point.max_frames)
+    return found
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+    items = list(given) if several else [given]
+    if not items:
+        raise ValueError(f"{name} has no values")
+    if name == "channel":
+        return [channel for item in items for channel in _channels(item)]
+    parts = (
+        items if name in _NEVER_SPLIT else [part for item in items for part in _parts(name, item)]
+    )
+    return [None if part is None and name in _OPTIONAL else _READERS[name](part) for part in parts]
+
+
+def _parts(name: str, item: Any) -> list[Any]:
+    """Text may hold several values, with commas between them."""
+    if not isinstance(item, str):
+        return [None if isinstance(item, float) and item == math.inf else item]
+    parts: list[Any] = []
+    for text in map(str.strip, item.lower().split(",")):
+        if text in ("none", "inf") and name in _OPTIONAL:
+            parts.append(None)
+        elif name in _BOUNDS:
+            parts += numbers(name, text)
+        else:
+            parts.append(text)
+    return parts
+
+
+def _channels(item: Any) -> list[Any]:
+    if isinstance(item, os.PathLike) or (isinstance(item, str) and is_file(item)):
+        return [(read_channel(item), checked_text("channel", os.path.basename(item)))]
+    if isinstance(item, str):
+        return parse_specs(item)
+    _checks.instance("channel", item, Channel)
+    return [(item, None)]
+
+
+def _trace(item: Any) -> tuple[Trace, str | None]:
+    if isinstance(item, Trace):
+        return item, None
+    return read_trace(item), checked_text("trace", os.path.basename(item))
+
+
+def _rate(item: Any) -> Fraction:
+    try:
+        rate = Fraction(
+            item if isinstance(item, str) and len(item) < 30 and "e" not in item else float(item)
+        )
+    except (ValueError, TypeError, ArithmeticError):
+        raise ValueError(f"rate must be a number or a fraction such as 1/3, not {item!r}") from None
+    if not 0 < rate <= 1:
+        raise ValueError(f"rate must be above 0 and at most 1, not {item}")
+    return rate
+
+
+def _truth(item: Any) -> bool:
+    words = {"yes": True, "true": True, "no": False, "false": False}
+    return _checks.flag("adaptive", words.get(item, item) if isinstance(item, str) else item)
+
+
+_NEVER_SPLIT = ("label", "trace", "code")
+_OPTIONAL = ("crc", "design_frames", "max_errors", "max_frames")
+_BOUNDS = {
+    "n": (2, MAX_LENGTH),
+    "k": (1, MAX_LENGTH),
+    "list_size": (1, MAX_LIST_SIZE),
+    "seed": (0, _checks.MAX_SEED),
+    "design_seed": (0, _checks.MAX_SEED),
+    "design_frames": (1, 1 << 32),
+    "max_errors": (1, 10**15),
+    "max_frames": (1, 10**15),
+}
+_CHOICES = {
+    "family": FAMILIES,
+    "order": ORDERS,
+    "rate_matching": RATE_MATCHINGS,
+    "method": METHODS,
+    "decoder": DECODERS,
+}
+_READERS: dict[str, Callable[[Any], Any]] = {
+    **{
+        name: partial(_checks.integer, name, low=low, high=high)
+        for name, (low, high) in _BOUNDS.items()
+    },
+    **{name: partial(_checks.choice, name, options=known) for name, known in _CHOICES.items()},
+    "label": partial(checked_text, "label"),
+    "trace": _trace,
+    "code": lambda item: item if isinstance(item, Code) else Code.load(item),
+    "crc": crcs.canonical,
+    "rate": _rate,
+    "adaptive": _truth,
+}

@@ -1,0 +1,57 @@
+"""The error rate of one code, channel and decoder."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from convpolar._channels.channel import Channel
+from convpolar._channels.trace import Trace
+from convpolar._codes.code import Code
+from convpolar._decoding.decoder import Decoder
+from convpolar._executors import executor_for
+from convpolar._formats.results_file import checked_text
+from convpolar._formats.store import opened
+from convpolar._formats.text import FilePath
+from convpolar._progress import progress_bar
+from convpolar._simulation.result import Result
+from convpolar._simulation.run import Limits, run
+from convpolar._simulation.task import checked_task
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def simulate(
+    code: Code,
+    channel: Channel | Trace,
+    decoder: Decoder | None = None,
+    interleave: bool = False,
+    max_errors: int | None = 100,
+    max_frames: int | None = 10**6,
+    seed: int = 0,
+    workers: int | None = None,
+    *,
+    out: FilePath | None = None,
+    label: str | None = None,
+    client: Client | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Send random messages until `max_errors` frames are lost or `max_frames` are sent.
+
+    The default `decoder` is SC for `channel` or, with `interleave`, for `channel.memoryless()`.
+    `interleave` permutes the bits of each frame at random. A `Trace` in place of the channel is
+    replayed, each of its frames once at most. The counts depend on `seed`, but not on `workers`
+    (threads; default all cores) or on a Dask `client`. With `out`, they are appended to that
+    results file under `label`, and what it already holds is not simulated again. `progress`
+    shows a bar on standard error; the default is to do so on a terminal.
+
+    >>> import convpolar as cp
+    >>> code = cp.Code(8, [3, 5, 6, 7], family="polar")
+    >>> print(simulate(code, cp.BSC(0.0), max_frames=1000))
+    FER 0.00e+00 (95% interval 0.00e+00 to 3.68e-03; 0 errors in 1,000 frames)
+    """
+    task = checked_task(code, channel, decoder, interleave, seed)
+    limits, executor = Limits.checked(max_errors, max_frames), executor_for(workers, client)
+    parameters = task.parameters() | {"label": checked_text("label", label)}
+    with opened(out) as store, progress_bar(progress) as bar:
+        return run(task, parameters, limits, executor, store, bar)

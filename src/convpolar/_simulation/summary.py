@@ -1,0 +1,79 @@
+"""From stored rows to results, with no frame counted twice."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from convpolar._formats.channel_spec import Spec, parse_specs
+from convpolar._formats.results_file import Parameter, Row, read_rows
+from convpolar._formats.store import opened
+from convpolar._formats.text import FilePath
+from convpolar._simulation.result import Result, total
+
+
+def disjoint(rows: Iterable[Row]) -> list[Row]:
+    """The rows of one task that cover the most frames without overlapping, in order."""
+    ordered = sorted(rows, key=lambda row: row.end)
+    ends = [row.end for row in ordered]
+    earlier = [bisect_right(ends, row.first_frame, hi=place) for place, row in enumerate(ordered)]
+    covered = [0]
+    for row, count in zip(ordered, earlier, strict=True):
+        covered.append(max(covered[-1], covered[count] + row.frames))
+    chosen, count = [], len(ordered)
+    while count:
+        if covered[count] == covered[count - 1]:
+            count -= 1
+        else:
+            chosen.append(ordered[count - 1])
+            count = earlier[count - 1]
+    return chosen[::-1]
+
+
+def spec_in(parameters: dict[str, Any]) -> Spec | None:
+    """The channel of a result, unless it came from a file or from a user's class."""
+    try:
+        (spec,) = parse_specs(parameters["channel"] or "")
+    except ValueError:
+        return None
+    return spec
+
+
+def expanded(parameters: dict[str, Parameter]) -> dict[str, Any]:
+    """`parameters` with those of the channel beside them."""
+    spec = spec_in(parameters)
+    values = {"model": spec.name, **spec.values} if spec else {"model": parameters["channel"]}
+    if values.get("p_bg") and isinstance(values["p_bg"], int | float):
+        values["burst_length"] = 1 / values["p_bg"]
+    return {**parameters, **values}
+
+
+def read_results(*paths: FilePath) -> list[Result]:
+    """Read results files, and return one result for each point in them.
+
+    Frames that stand in several rows or files count once. Runs that differ only in their seed
+    are independent, and are added up; the `seed` of their result is None.
+    """
+    setups: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for path in paths:
+        for row in read_rows(path).rows:
+            setups[row.setup][row.task].append(row)
+    results = []
+    for tasks in setups.values():
+        latest = list(tasks.values())[-1][-1].parameters
+        parameters = expanded(latest if len(tasks) == 1 else {**latest, "seed": None})
+        results.append(
+            total([row for rows in tasks.values() for row in disjoint(rows)], parameters)
+        )
+    return results
+
+
+def merge(paths: Iterable[FilePath], out: FilePath) -> int:
+    """Append to `out` the rows of `paths` that it lacks, and return how many those were."""
+    rows = {row.check + row.task: row for path in paths for row in read_rows(path).rows}
+    with opened(out) as store:
+        for task in {row.task for row in rows.values()}:
+            for stored in store.rows(task):
+                rows.pop(stored.check + task, None)
+        store.append(list(rows.values()))
+    return len(rows)

@@ -1,0 +1,110 @@
+"""Many points in one run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from convpolar._channels.channel import Channel
+from convpolar._codes.code import Code
+from convpolar._decoding.decoder import Decoder
+from convpolar._design.design import design
+from convpolar._executors import executor_for
+from convpolar._formats.experiment import read_experiment
+from convpolar._formats.store import opened
+from convpolar._formats.text import FilePath
+from convpolar._progress import Bar, progress_bar
+from convpolar._simulation.options import OPTIONS, Point, points
+from convpolar._simulation.result import Result
+from convpolar._simulation.run import Limits, run
+from convpolar._simulation.task import Task, channel_hash
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def sweep(
+    experiment: FilePath | None = None,
+    *,
+    out: FilePath | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> list[Result]:
+    """Design and simulate every combination of `options`, each of which may be a list.
+
+    The options are those of `convpolar simulate`, with underscores; `channel`, `code` and `trace`
+    also take objects. They override those of the TOML file `experiment`. Each code is designed
+    once. The other arguments are as for `simulate`.
+
+    >>> results = sweep(channel="bsc:p=0.01,0.02", n=[16, 32], rate=0.5, max_frames=100)
+    >>> [(result.parameters["n"], result.parameters["p"]) for result in results]
+    [(16, 0.01), (16, 0.02), (32, 0.01), (32, 0.02)]
+    """
+    planned, named_out = plan(experiment, options)
+    with progress_bar(progress) as bar:
+        return list(run_points(planned, out or named_out, workers, client, bar))
+
+
+def plan(experiment: FilePath | None, options: Mapping[str, Any]) -> tuple[list[Point], str | None]:
+    """The points to simulate, and the results file that the experiment names."""
+    if experiment is None:
+        return points(options), None
+    tables = read_experiment(experiment, (*OPTIONS, "out"))
+    out, *others = (table.pop("out", None) for table in tables)
+    try:
+        if not isinstance(out, str | None) or any(other != out for other in others):
+            raise ValueError("out must be one path, at the top of the file")
+        # Either way of giving the payload overrides the other.
+        replaced = {"k", "rate"} if {"k", "rate"} & options.keys() else set()
+        kept = [{name: table[name] for name in table.keys() - replaced} for table in tables]
+        return [point for table in kept for point in points({**table, **options})], out
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{experiment}: {error}") from None
+
+
+def run_points(
+    planned: Sequence[Point],
+    out: FilePath | None,
+    workers: int | None,
+    client: Client | None,
+    bar: Bar,
+) -> Iterator[Result]:
+    executor = executor_for(workers, client)
+    designs: dict[tuple[Any, ...], Code] = {}
+
+    def designed(point: Point, model: Channel) -> Code:
+        settings = (*point.size(), point.family, point.method, point.crc, point.design_seed)
+        options = {
+            "order": point.order,
+            "rate_matching": point.rate_matching,
+            "frames": point.design_frames,
+        }
+        key = (channel_hash(model), *settings, *options.values())
+        if key not in designs:
+            bar.show("designing")
+            designs[key] = design(model, *settings, **options, workers=workers, client=client)  # type: ignore[arg-type]
+        return designs[key]
+
+    with opened(out) as store:
+        for number, point in enumerate(planned, 1):
+            bar.title = f"point {number} of {len(planned)}" if len(planned) > 1 else ""
+            channel, name = point.model()
+            model = channel if point.decoder == "memory" else channel.memoryless()
+            decoder = Decoder(
+                point.code or designed(point, model), model, point.list_size, point.adaptive
+            )
+            trace, trace_name = point.trace or (None, None)
+            task = Task(trace or channel, decoder, point.decoder == "interleaved", point.seed)
+            given = {
+                "label": point.label,
+                "channel": name,
+                "trace": trace_name,
+                "decoder": point.decoder,
+            }
+            parameters = task.parameters() | {key: value for key, value in given.items() if value}
+            if point.rate:
+                parameters["rate"] = float(point.rate)
+            limits = Limits.checked(point.max_errors, point.max_frames)
+            yield run(task, parameters, limits, executor, store, bar)

@@ -1,0 +1,188 @@
+"""One point to simulate, as a pure function from frame numbers to errors."""
+
+import hashlib
+import json
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from convpolar import _checks
+from convpolar._arrays import Array, Bits, Flags, Indices
+from convpolar._channels.channel import Channel, Restarted
+from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.trace import Trace
+from convpolar._codes.code import Code
+from convpolar._decoding.decoder import Decoder
+from convpolar._formats.channel_file import describe
+from convpolar._formats.channel_spec import spec_of
+from convpolar._formats.results_file import Parameter
+from convpolar._randomness import SIMULATION, block_frames, block_generator, random_bits
+
+
+class Errors(NamedTuple):
+    """The wrong frames among `frames`: their numbers, their wrong bits, and whether detected."""
+
+    frames: range
+    numbers: Indices
+    bits: Indices
+    detected: Flags
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Task:
+    channel: Channel | Trace
+    decoder: Decoder
+    interleave: bool
+    seed: int
+
+    def __post_init__(self) -> None:
+        if isinstance(self.channel, Trace):
+            model = self.decoder.channel
+            if not isinstance(model, FiniteStateChannel) or model.law.shape[1] != 2:
+                raise ValueError(
+                    f"a trace holds bit errors, which a decoder for {model!r} cannot use"
+                )
+            if not self.trace_frames:
+                raise ValueError(
+                    f"the trace holds no frame of n = {self.code.n} bits: its longest sequence "
+                    f"has {self.channel._lengths.max()}"
+                )
+
+    @property
+    def code(self) -> Code:
+        return self.decoder.code
+
+    @cached_property
+    def trace_frames(self) -> int | None:
+        return self.channel.frames(self.code.n) if isinstance(self.channel, Trace) else None
+
+    def __call__(self, frames: range) -> Errors:
+        began, size = time.perf_counter(), block_frames(self.code.n)
+        parts = []
+        for block in range(frames.start // size, -(-frames.stop // size)):
+            first = max(frames.start, block * size)
+            wanted = slice(first - block * size, frames.stop - block * size)
+            messages, received = (array[wanted] for array in self._draw(block, size))
+            wrong, bits, detected = self.decoder._mistakes(received, messages)
+            parts.append((first + wrong, bits, detected))
+        numbers, bits, detected = map(np.concatenate, zip(*parts, strict=True))
+        return Errors(frames, numbers, bits, detected, time.perf_counter() - began)
+
+    def _draw(self, block: int, size: int) -> tuple[Bits, Array]:
+        """The messages and the received words of one block of frames."""
+        rng, first = block_generator(self.seed, SIMULATION, block), block * size
+        frames = range(first, min(first + size, self.trace_frames or first + size))
+        messages = random_bits(rng, len(frames), self.code.k)
+        sent = self.code.encode(messages)
+        if self.interleave:
+            order = rng.permuted(np.broadcast_to(np.arange(self.code.n), sent.shape), axis=1)
+            sent = np.take_along_axis(sent, order, axis=1)
+        if isinstance(self.channel, Trace):
+            received: Array = sent ^ self.channel._noise(self.code.n, frames)
+        else:
+            received = self.channel.transmit(sent, rng)
+        if self.interleave:
+            np.put_along_axis(received, order, received.copy(), axis=1)
+        return messages, received
+
+    def warm_up(self, _: object = None) -> None:
+        """Compile what this task needs on a tiny code, so that timing can leave that out."""
+        decoder, code = self.decoder, Code(8, [7], self.code.family)
+        if isinstance(self.channel, Channel):
+            for list_size in {1 if decoder.adaptive else decoder.list_size, decoder.list_size}:
+                Task(self.channel, Decoder(code, decoder.channel, list_size), False, 0)(range(1))
+
+    @cached_property
+    def setup(self) -> str:
+        """A hash of everything but the seed. Stored results rely on it never changing."""
+        decoder = [_identity(self.decoder.channel), self.decoder.list_size, self.decoder.adaptive]
+        # Replays with different seeds share their noise, so they must never be added up.
+        replay = self.seed if self.trace_frames else None
+        parts = [self.code._digest.hex(), _identity(self.channel), decoder, self.interleave, replay]
+        return f"s{_hash(parts)}"
+
+    @cached_property
+    def key(self) -> str:
+        return f"t{_hash([self.setup, self.seed])}"
+
+    def parameters(self) -> dict[str, Parameter]:
+        code, decoder = self.code, self.decoder
+        source = decoder.channel if isinstance(self.channel, Trace) else self.channel
+        if channel_hash(decoder.channel) == channel_hash(source):
+            knows = "memory" if source.states > 1 else "memoryless"
+        else:
+            knows = "memoryless" if decoder.channel.states == 1 else "mismatched"
+        return {
+            "label": None,
+            "channel": str(
+                spec_of(source) or f"{type(source).__name__} {channel_hash(source)[:8]}"
+            ),
+            **{name: getattr(code, name) for name in ("family", "n", "k", "rate", "crc", "order")},
+            "rate_matching": code.rate_matching,
+            "method": code.settings.get("method"),
+            "decoder": "interleaved" if self.interleave else knows,
+            "list_size": decoder.list_size,
+            "adaptive": "yes" if decoder.adaptive else "no",
+            "trace": f"trace {channel_hash(self.channel)[:8]}" if self.trace_frames else None,
+            "trace_frames": self.trace_frames,
+            "seed": self.seed,
+        }
+
+
+def checked_task(
+    code: Code, channel: Channel | Trace, decoder: Decoder | None, interleave: bool, seed: int
+) -> Task:
+    _checks.instance("code", code, Code)
+    interleave = _checks.flag("interleave", interleave)
+    if not isinstance(channel, Trace):
+        _checks.instance("channel", channel, Channel)
+        decoder = decoder or Decoder(code, channel.memoryless() if interleave else channel)
+    elif decoder is None:
+        raise ValueError("replaying a trace needs a decoder, which brings the model of the channel")
+    _checks.instance("decoder", decoder, Decoder)
+    if decoder.code != code:
+        raise ValueError("decoder was made for another code than the one to simulate")
+    return Task(channel, decoder, interleave, _checks.integer("seed", seed, 0, _checks.MAX_SEED))
+
+
+def channel_hash(channel: Channel | Trace) -> str:
+    return _hash(_identity(channel))
+
+
+def _hash(value: Any) -> str:
+    # Twelve digits, because machines may differ in the last bits of a computed parameter.
+    rounded = json.loads(json.dumps(value), parse_float=lambda text: f"{float(text):.12g}")
+    return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _identity(channel: Channel | Trace) -> Any:
+    if isinstance(channel, Trace):
+        contents = np.packbits(channel._errors).tobytes() + channel._ends.astype("<i8").tobytes()
+        return hashlib.sha256(contents).hexdigest()
+    if isinstance(channel, Restarted):
+        return ["memoryless", _identity(channel.channel)]
+    return describe(channel) or _behaviour(channel)
+
+
+def _behaviour(channel: Channel) -> Any:
+    """A user's channel is known by its name, its numbers and what it does to a fixed word."""
+    rng = block_generator(0, SIMULATION, 0)
+    received = channel._checked(channel.transmit(random_bits(rng, 1, 64), rng))
+    plain = (bool, int, float, str, list, tuple, np.ndarray, np.number)
+    numbers = {
+        name: repr(value)
+        for name, value in vars(channel).items()
+        if isinstance(value, plain) and name[0] != "_"
+    }
+    logs = np.exp(np.minimum(channel._checked_log_matrices(received), 700))
+    return [
+        type(channel).__qualname__,
+        numbers,
+        channel.start.tolist(),
+        received.tolist(),
+        logs.tolist(),
+    ]
