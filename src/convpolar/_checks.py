@@ -21,10 +21,10 @@ def integer(name: str, value: object, low: int, high: int) -> int:
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     if not isinstance(value, numbers.Integral) and not float(value).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}")
-    whole = math.floor(value)
+    whole = int(value)  # type: ignore[call-overload]
     if not low <= whole <= high:
         raise ValueError(f"{name} must be between {low} and {high}, not {value}")
-    return whole
+    return int(whole)
 
 
 def real(name: str, value: object, low: float, high: float) -> float:
@@ -93,7 +93,7 @@ def words(name: str, values: ArrayLike, length: int | None = None) -> Array:
 def rows(array: Array) -> Array:
     """An array of shape (..., n) as (frames, n), in the one form that the kernels compile for."""
     flat = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
-    return np.require(flat, requirements="CAW")
+    return np.require(flat, requirements=["C", "A", "W"])
 
 
 def refuse_where(name: str, array: Array, bad: Flags, reason: str) -> None:

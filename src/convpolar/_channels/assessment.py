@@ -7,17 +7,46 @@ import numpy as np
 
 from convpolar._arrays import Indices
 from convpolar._channels import markov
+from convpolar._channels.channel import InformationRate
 from convpolar._channels.discrete import BSC, FiniteStateChannel
 from convpolar._channels.fitting import fit
 from convpolar._channels.trace import Trace
 
 
-class HeldOut(NamedTuple):
-    """Natural log-likelihoods of one half of a trace under models fitted to the other half."""
+class Likelihoods(NamedTuple):
+    """Natural logarithms, under the fitted channel and under independent errors."""
 
     bits: int
-    with_memory: float
+    fitted: float
     independent: float
+
+
+class Assessment(NamedTuple):
+    sequences: int
+    errors: int
+    error_rate: float
+    states: int
+    state_error_rates: list[float]
+    burst_length: float | None
+    capacity: InformationRate
+    memoryless_capacity: InformationRate
+    whole: Likelihoods
+    held_out: Likelihoods | None
+
+
+def assess(channel: FiniteStateChannel, trace: Trace, seed: int, restarts: int) -> Assessment:
+    return Assessment(
+        sequences=len(trace),
+        errors=trace.errors,
+        error_rate=trace.errors / trace.bits,
+        states=channel.states,
+        state_error_rates=channel.law[0, 1].sum(axis=1).tolist(),
+        burst_length=_mean_burst_length(channel),
+        capacity=channel.information_rate(),
+        memoryless_capacity=channel.memoryless().information_rate(),
+        whole=_likelihoods(channel, trace, trace),
+        held_out=_held_out(trace, channel.states, seed, restarts),
+    )
 
 
 def _by_length(trace: Trace) -> list[tuple[int, Indices]]:
@@ -26,15 +55,17 @@ def _by_length(trace: Trace) -> list[tuple[int, Indices]]:
     return [(int(length), trace._ends[lengths == length] - length) for length in np.unique(lengths)]
 
 
-def log_likelihood(channel: FiniteStateChannel, trace: Trace) -> float:
-    total = 0.0
-    for length, starts in _by_length(trace):
-        errors = np.lib.stride_tricks.sliding_window_view(trace._errors, length)[starts]
-        total += channel.log_likelihood(np.zeros(length, np.uint8), errors).sum()
-    return float(total)
+def _likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) -> Likelihoods:
+    independent = BSC(min(training.errors, training.bits - 0.5) / training.bits)
+    totals = np.zeros(2)
+    for length, starts in _by_length(testing):
+        errors = np.lib.stride_tricks.sliding_window_view(testing._errors, length)[starts]
+        zeros = np.zeros(length, np.uint8)
+        totals += [model.log_likelihood(zeros, errors).sum() for model in (channel, independent)]
+    return Likelihoods(testing.bits, *totals.tolist())
 
 
-def held_out(trace: Trace, states: int, seed: int, restarts: int) -> HeldOut | None:
+def _held_out(trace: Trace, states: int, seed: int, restarts: int) -> Likelihoods | None:
     """Fit alternate sequences, or the first half of a single one. None if that is too little."""
     parts = trace.sequences if len(trace) > 1 else np.array_split(trace._errors, 2)
     training, testing = Trace(parts[::2]), Trace(parts[1::2])
@@ -42,13 +73,10 @@ def held_out(trace: Trace, states: int, seed: int, restarts: int) -> HeldOut | N
         model = fit(training, states, seed, restarts=restarts)
     except ValueError:
         return None
-    independent = BSC(min(training.errors, training.bits - 0.5) / training.bits)
-    return HeldOut(
-        testing.bits, log_likelihood(model, testing), log_likelihood(independent, testing)
-    )
+    return _likelihoods(model, training, testing)
 
 
-def mean_burst_length(channel: FiniteStateChannel) -> float | None:
+def _mean_burst_length(channel: FiniteStateChannel) -> float | None:
     """The mean stay among the states that err more than average; None if no states differ."""
     transitions, rates = channel.law[0].sum(axis=0), channel.law[0, 1].sum(axis=1)
     shares = markov.long_run(transitions, channel.start)
@@ -61,7 +89,7 @@ def gaps(trace: Trace) -> Indices:
     """The distance from each error to the next in its sequence."""
     positions = np.flatnonzero(trace._errors)
     together = np.diff(np.searchsorted(trace._ends, positions, side="right")) == 0
-    return np.diff(positions)[together]
+    return np.asarray(np.diff(positions)[together])
 
 
 def modelled_gaps(channel: FiniteStateChannel, trace: Trace, seed: int) -> Indices:

@@ -115,5 +115,6 @@ class AWGN(GaussianChannel):
 
     def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
         noise = (received - (1.0 - 2.0 * sent)) / self._sigma
-        squares: Floats = np.einsum("fn,fn->f", noise, noise)
-        return -0.5 * squares - sent.shape[1] * math.log(self._sigma * math.tau**0.5)
+        logs: Floats = -0.5 * np.einsum("fn,fn->f", noise, noise)
+        logs -= sent.shape[1] * math.log(self._sigma * math.sqrt(math.tau))
+        return logs

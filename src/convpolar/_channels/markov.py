@@ -41,11 +41,13 @@ def long_run(transitions: Floats, start: Floats | None = None) -> Floats:
         power = power @ power
         power /= power.sum(axis=1, keepdims=True)
     shares: Floats = power.mean(axis=0) if start is None else start @ power
-    return shares / shares.sum()
+    shares /= shares.sum()
+    return shares
 
 
 def averaged(law: Floats, start: Floats) -> Floats:
     """The one-state law (2, outputs, 1, 1) that `law` follows on average under uniform inputs."""
     shares = long_run(law.sum(axis=1).mean(axis=0), start)
     mean: Floats = law.sum(axis=3) @ shares
-    return (mean / mean.sum(axis=1, keepdims=True))[..., None, None]
+    mean /= mean.sum(axis=1, keepdims=True)
+    return mean[..., None, None]

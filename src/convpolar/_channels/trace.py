@@ -1,6 +1,7 @@
 """Measured errors."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,7 +84,7 @@ def _separate(error_sequences: ErrorSequences) -> list[Bits]:
             "error_sequences must be arrays of 0 and 1, not "
             f"{type(error_sequences).__name__}; read_trace reads them from a file"
         )
-    items = list(error_sequences)
+    items: list[Any] = list(error_sequences)
     if items and np.isscalar(items[0]):
         return [_checks.bits("error_sequences", items)]
     sequences = [_checks.bits(f"error_sequences[{i}]", item) for i, item in enumerate(items)]

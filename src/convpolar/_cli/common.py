@@ -49,3 +49,8 @@ def rate_text(rate: tuple[float, float]) -> str:
 
 def rate_fields(name: str, rate: tuple[float, float]) -> dict[str, float]:
     return {name: rate[0], f"{name}_std_error": rate[1]}
+
+
+def decoding_text(parameters: Mapping[str, Any]) -> str:
+    size, adaptive = parameters["list_size"], parameters["adaptive"] == "yes"
+    return "SC" if size == 1 else f"{'adaptive ' * adaptive}list of {size}"

@@ -47,7 +47,8 @@ def decode(
     kind = sample_format(format, source, model)
     if kind == "bits" and not has_binary_outputs(model):
         raise ValueError(
-            f"the outputs of {model!r} are not bits; for hard decisions, give a --channel such as bsc"
+            f"the outputs of {model!r} are not bits; "
+            "for hard decisions, give a --channel such as bsc"
         )
     partial = None if out == "-" else Path(f"{out}.partial")
     with streams(source, out, [code, channel], partial) as (reader, draft):
@@ -73,8 +74,8 @@ def decode(
 def _damage(recovery: "Recovery", kind: str) -> str:
     if not recovery.any_verified:
         return (
-            f"all bytes are lost: nothing in the stream, read as {kind}, passed its checks. The code "
-            "or the channel may be the wrong one, or the stream too short or too noisy"
+            f"all bytes are lost: nothing in the stream, read as {kind}, passed its checks. The "
+            "code or the channel may be the wrong one, or the stream too short or too noisy"
         )
     if not recovery.ended:
         return (

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from convpolar import _checks
 from convpolar._channels.channel import Channel
@@ -28,7 +28,7 @@ class Input:
         self._peeked = read_exactly(self._file, len(_NPY_MAGIC))
         return self._peeked == _NPY_MAGIC
 
-    def read(self, size: int) -> bytes:
+    def read(self, size: int = 1 << 16, /) -> bytes:
         data, self._peeked = self._peeked[:size] or self._file.read(size), self._peeked[size:]
         self._count += len(data)
         self.bar.show(
@@ -56,7 +56,7 @@ def streams(
             nullcontext(Draft(sys.stdout.buffer, None)) if sink == "-" else drafting(sink) as draft,
             progress_bar() as bar,
         ):
-            yield Input(cast(BinaryIO, file), bar), draft
+            yield Input(file, bar), draft
             draft.file.flush()
 
 

@@ -91,13 +91,12 @@ def simulate(
 
 def _report(result: "Result") -> str:
     point = result.parameters
-    decoding = "SC" if point["list_size"] == 1 else f"list of {point['list_size']}"
     parts = [
         point["label"],
         f"{point['family']} n={point['n']} k={point['k']}",
         point["crc"],
         point["method"],
-        f"adaptive {decoding}" if point["adaptive"] == "yes" else decoding,
+        common.decoding_text(point),
         point["decoder"],
         point["channel"],
     ]

@@ -89,10 +89,14 @@ def ranked_design(
         settings |= {"frames": frames, "seed": seed}
         risks = genie.error_probabilities(everything, channel, frames, seed, executor)
         risks = np.where(risks < _UNRESOLVED, -np.inf, risks)
-    # Positions that never looked at risk are ordered as for a generic channel; then later is better.
+    # Among equal risks later is better, but positions that never looked at risk at all are
+    # ordered as for a generic channel.
     keys = [-np.arange(length.n), risks]
     if np.isneginf(risks).any():
-        keys.insert(1, _first_error_risks(BSC(_TIE_BREAKER), length, family))
+        generic = first_error_log_probabilities(
+            BSC(_TIE_BREAKER), n, family, True, rate_matching=rate_matching
+        )
+        keys.insert(1, generic)
     ranking = length.usable.start + np.lexsort(keys)
     code = Code(n, ranking[:count], family, crc, order, rate_matching=rate_matching)
     return code._designed_for(channel, settings), ranking

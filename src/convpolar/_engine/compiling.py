@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -24,7 +25,7 @@ def kernel(function: Function, variant: str = "", **options: bool) -> Function:
     Each `variant` gets cache files of its own: processes that compile different signatures
     into one cache index at the same time can mix them up.
     """
-    copy = type(function)(function.__code__, function.__globals__)  # type: ignore[call-arg]
+    copy = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ = f"{function.__name__}_{variant}{_DIGEST}"
     compiled = numba.njit(copy, **(_OPTIONS | options))
     try:

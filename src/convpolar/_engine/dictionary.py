@@ -45,13 +45,14 @@ def dictionary(layout: Layout, noise: Floats | None, gaps: Floats, positions: In
 
 def _windows(layout: Layout, words: Floats, phase: int) -> Floats:
     """The window for each pattern, from the matrix of each noise word."""
-    windows = np.zeros((_PATTERNS, *(2,) * layout.window_bits, *words.shape[1:]))
+    windows = np.zeros((_PATTERNS, 1 << layout.window_bits, *words.shape[1:]))
     first = max(phase, 0)
     for undecided in product((0, 1), repeat=_USES - first):
         outputs = np.bitwise_xor.reduce(np.multiply(_ROWS[layout.convolutional][first:], undecided))
         bits = (*undecided, 0, 0)
         for key in [(0, *bits), (1, *bits)] if phase < 0 else [bits]:
-            windows[:, *key[: layout.window_bits]] += words[np.arange(_PATTERNS) ^ outputs]
+            entry = int("".join(map(str, key[: layout.window_bits])), 2)
+            windows[:, entry] += words[np.arange(_PATTERNS) ^ outputs]
     return windows.reshape(_PATTERNS, -1)
 
 

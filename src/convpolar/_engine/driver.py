@@ -111,7 +111,7 @@ class Engine:
         plan = self._plan(layout)
         memory = self._memory(tree_memory, layout, plan.depth)
         run = specialised(cancel_successively, layout)
-        run(layout, plan, leaves, *memory, genie, inputs, weights, stop_flag())
+        run(layout, plan, leaves, memory, genie, inputs, weights, stop_flag())
         raise_if_stopped()
 
     def _plan(self, layout: Layout) -> Plan:
@@ -145,7 +145,7 @@ class Engine:
 
     def _memory(self, allocate: Callable[..., Any], *arguments: object) -> Any:
         """Each thread keeps its workspaces, because fresh pages cost as much as decoding."""
-        kept = self._kept.__dict__
+        kept: dict[Any, Any] = self._kept.__dict__
         if arguments not in kept:
             if self.bytes_needed() > _MOST_BYTES_IN_LANES // MASK_BITS:
                 kept.clear()

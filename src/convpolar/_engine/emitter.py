@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from llvmlite import ir
@@ -13,6 +14,9 @@ from convpolar._engine.layout import Layout, permute_instruction
 
 Value = Any
 """An LLVM value: a pointer, a scalar or a vector."""
+
+Fields = SimpleNamespace
+"""A named tuple argument, whose members are buffers and values."""
 
 FLOAT, INT, INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 
@@ -159,6 +163,11 @@ class Emitter:
 def _argument(context: Any, builder: Any, kind: Any, value: Value) -> Value:
     if isinstance(kind, types.Array):
         return Buffer(context, builder, kind, value)
+    if isinstance(kind, types.BaseNamedTuple):
+        members = zip(kind.fields, kind.types, cgutils.unpack_tuple(builder, value), strict=True)
+        return SimpleNamespace(
+            **{name: _argument(context, builder, *rest) for name, *rest in members}
+        )
     return None if kind == types.none else context.cast(builder, value, kind, types.int64)
 
 
@@ -168,8 +177,8 @@ Kind = TypeVar("Kind", bound=Emitter)
 def emitted(kind: type[Kind]) -> Callable[[Callable[..., Value]], Callable[..., Any]]:
     """Decorate `emit(emitter, *arguments)`, which a kernel then calls as `emit(layout, ...)`.
 
-    Arrays arrive as buffers and integers as 64-bit values. What `emit` returns, if anything,
-    is a 64-bit integer.
+    Arrays arrive as buffers, named tuples as fields, and integers as 64-bit values. What `emit`
+    returns, if anything, is a 64-bit integer.
     """
 
     def decorate(emit: Callable[..., Value]) -> Callable[..., Any]:

@@ -15,12 +15,13 @@ from convpolar._engine.survivors import EMPTY, replacements, score_lanes
 from convpolar._engine.tree import (
     NEVER,
     Plan,
+    Tree,
+    nodes_at,
     pass_down,
     plant_bottom,
     reached_depth,
     record,
     stale_depths,
-    table_offset,
 )
 
 
@@ -64,28 +65,12 @@ def _settle(layout: Layout, forest: Forest, deepest: int) -> None:
 def _contract_depth(
     layout: Layout, plan: Plan, forest: Forest, clock: int, depth: int, blocks: int
 ) -> None:
-    own, below = (
-        table_offset(layout, plan, clock, depth),
-        table_offset(layout, plan, clock, depth + 1),
-    )
-    count, on_bottom = 1 << depth, depth + 1 == plan.depth
     for block in range(blocks):
-        tables, histories = forest.tables[block], forest.histories[block]
-        children = forest.bottom if on_bottom else tables[2 * count :]
-        plan_route(layout, forest.origins[TABLES, depth + 1], block, len(tables), forest.route)
-        contract(
-            layout,
-            count,
-            tables[count:],
-            histories[count:],
-            own,
-            children,
-            histories[2 * count :],
-            below,
-            on_bottom,
-            plan.dictionary,
-            forest.route,
-        )
+        tree = Tree(forest.bottom, forest.tables[block], forest.histories[block])
+        parents = nodes_at(layout, plan, tree, clock, depth)
+        children = nodes_at(layout, plan, tree, clock, depth + 1)
+        plan_route(layout, forest.origins[TABLES, depth + 1], block, len(tree.tables), forest.route)
+        contract(layout, plan, parents, children, 0, parents.size, forest.route)
     reset(forest.origins[TABLES, depth])
 
 
@@ -94,16 +79,12 @@ def _score_paths(
     layout: Layout, plan: Plan, forest: Forest, paths: Paths, phase: int, blocks: int
 ) -> None:
     """Continue each path with its better input, and note the score of the other."""
-    ahead, offset = plan.free[phase:], (phase + layout.lag) & 1
     for block in range(blocks):
-        root, history, first = (
-            forest.tables[block, 1],
-            forest.histories[block, 1],
-            block * layout.lanes,
-        )
-        plan_route(layout, forest.origins[TABLES, 0], block, forest.tables.shape[1], forest.route)
-        ones = weigh(layout, paths.weights, root, history, offset, ahead, plan.start, forest.route)
-        paths.inputs[block] = ones = ones if ahead[0] else 0
+        tree = Tree(forest.bottom, forest.tables[block], forest.histories[block])
+        root, first = nodes_at(layout, plan, tree, phase + layout.lag, 0), block * layout.lanes
+        plan_route(layout, forest.origins[TABLES, 0], block, len(tree.tables), forest.route)
+        ones = weigh(layout, plan, root, phase, paths.weights, forest.route)
+        paths.inputs[block] = ones = ones if plan.free[phase] else 0
         score_lanes(layout, paths.scores[first:], paths.rivals[first:], paths.weights, ones)
 
 

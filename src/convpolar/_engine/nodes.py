@@ -9,11 +9,11 @@ from itertools import product
 
 from llvmlite import ir
 
-from convpolar._engine.emitter import FLOAT, INDEX, INT, Buffer, Value, emitted
+from convpolar._engine.emitter import FLOAT, INDEX, INT, Buffer, Fields, Value, emitted
 from convpolar._engine.layout import MASK_BITS
 from convpolar._engine.matrices import Matrices, Table
 from convpolar._engine.routes import Route
-from convpolar._engine.windows import Level, Window, exponents_of, root_window
+from convpolar._engine.windows import Window, WindowMaker, exponents_of, root_window
 
 BIT = (0, 1)
 
@@ -66,63 +66,56 @@ def tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
 @emitted(Matrices)
 def contract(
     m: Matrices,
+    plan: Fields,
+    parents: Fields,
+    children: Fields,
+    first: Value,
     count: Value,
-    tables: Buffer,
-    histories: Buffer,
-    offset: Value,
-    children: Buffer,
-    child_histories: Buffer,
-    child_offset: Value,
-    on_bottom: Value,
-    dictionary: Buffer,
     route: Buffer | None,
 ) -> None:
-    """Compute the tables of `count` consecutive nodes from their children's windows."""
+    """Compute the tables of `count` of the `parents`, from `first` on."""
     builder, layout = m.builder, m.layout
-    below = Level(
-        m, children, child_histories, child_offset, on_bottom, dictionary, route and Route(m, route)
-    )
-    for way in below.ways():
-        for node in m.loop(count):
-            left, right = below.windows(builder.add(node, node), 2, way)
-            out = m.move(tables.data, node, layout.table_floats)
-            table = m.table(layout.table_bits, out)
-            if layout.convolutional:
-                u0 = builder.lshr(histories[node], builder.mul(offset, INDEX(MASK_BITS)))
-                _combine_convolutional(m, table, left, right, u0)
-            else:
-                _combine_polar(m, table, left.in_range(m), right.in_range(m))
-            if layout.scaled:
-                m.store(exponents_of(m, out), builder.add(left.exponent, right.exponent))
+    below = WindowMaker(m, plan, children, Route(m, route) if route else None)
+    # A polar table that is first needed halfway follows a frozen run, so its first input is 0.
+    halves = [0] if layout.convolutional or layout.scaled else m.cases(parents.offset, range(2))
+    for half_needed in halves:
+        for way in below.ways():
+            for step in m.loop(count):
+                node = builder.add(first, step)
+                left, right = below.windows(builder.add(node, node), 2, way)
+                out = m.move(parents.tables.data, node, layout.table_floats)
+                table = m.table(layout.table_bits, out)
+                if layout.convolutional:
+                    age = builder.mul(parents.offset, INDEX(MASK_BITS))
+                    u0 = builder.lshr(parents.histories[node], age)
+                    _combine_convolutional(m, table, left, right, u0)
+                else:
+                    needed = {key: table[key] for key in table if not (half_needed and key[0])}
+                    _combine_polar(m, needed, left.in_range(m), right.in_range(m))
+                if layout.scaled:
+                    m.store(exponents_of(m, out), builder.add(left.exponent, right.exponent))
 
 
 @emitted(Matrices)
 def weigh(
-    m: Matrices,
-    out: Buffer,
-    root: Buffer,
-    history: Value,
-    offset: Value,
-    free: Buffer,
-    start: Buffer,
-    route: Buffer | None,
+    m: Matrices, plan: Fields, root: Fields, phase: Value, out: Buffer, route: Buffer | None
 ) -> Value:
     """Write the weights of 0 and 1 for the next input, and return the lanes where 1 is heavier.
 
-    `free[i]` is 0.0 if the input i places ahead is frozen, else 1.0. For lists, a third row of
-    `out` receives the weights' exponents.
+    Frozen inputs inside the window count as 0. For lists, a third row of `out` receives the
+    weights' exponents.
     """
     builder, lanes = m.builder, m.layout.lanes
     total = m.stack(lanes)
-    window, exponents = root_window(m, root, history, offset, route and Route(m, route))
+    window, exponents = root_window(m, root, Route(m, route) if route else None)
     if m.layout.scaled:
         m.store(out.at(2, 0), exponents)
     weights = []
     for matrix in window.values():
-        m.close(total, start.data, matrix)
+        m.close(total, plan.start.data, matrix)
         weights.append(m.load(total, lanes))
     for ahead in reversed(range(1, m.layout.window_bits)):
-        allowed = m.spread(free[ahead], lanes)
+        allowed = m.spread(plan.free[builder.add(phase, INDEX(ahead))], lanes)
         pairs = zip(weights[::2], weights[1::2], strict=True)
         weights = [m.multiply_add(allowed, one, zero) for zero, one in pairs]
     for bit, weight in enumerate(weights):

@@ -67,12 +67,12 @@ def _pick(cumulative: Floats, uniform: float) -> int:
 def _draw_steps(
     outcomes: Floats, start: Floats, sent: Bits, rng: np.random.Generator, received: Array
 ) -> None:
-    states = np.uint32(len(start))
+    states = len(start)
     for frame in range(len(sent)):
         state = _pick(start, rng.random())
         for position in range(sent.shape[1]):
-            outcome = np.uint32(_pick(outcomes[sent[frame, position], state], rng.random()))
-            received[frame, position], state = outcome // states, np.int64(outcome % states)
+            outcome = _pick(outcomes[sent[frame, position], state], rng.random())
+            received[frame, position], state = outcome // states, outcome % states
 
 
 @random_kernel
@@ -85,7 +85,7 @@ def _draw_runs(
     rng: np.random.Generator,
     received: Bits,
 ) -> None:
-    states, length = np.uint32(len(start)), sent.shape[1]
+    states, length = len(start), sent.shape[1]
     for frame in range(len(sent)):
         bits, events = sent[frame], received[frame]
         state, position = _pick(start, rng.random()), 0
@@ -97,8 +97,8 @@ def _draw_runs(
                     stretch[place] = event
             position += run
             if position < length:
-                outcome = np.uint32(_pick(others[state], rng.random()))
-                events[position], state = outcome // states, np.int64(outcome % states)
+                outcome = _pick(others[state], rng.random())
+                events[position], state = outcome // states, outcome % states
                 position += 1
         for place in range(length):
             events[place] = _ERASURE if events[place] == _ERASURE else events[place] ^ bits[place]

@@ -9,29 +9,19 @@ from llvmlite import ir
 
 from convpolar._arrays import Indices, Masks
 from convpolar._engine.compiling import helper
-from convpolar._engine.emitter import FLOAT, INDEX, Buffer, Value, emitted
+from convpolar._engine.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
 from convpolar._engine.layout import MASK_BITS
 from convpolar._engine.matrices import Matrices
 from convpolar._engine.tree import record
-from convpolar._engine.windows import Level
+from convpolar._engine.windows import WindowMaker
 
 _MAJORITY = 0.501  # Far enough above a half that rounding cannot change a decision.
 
 
 @emitted(Matrices)
-def dominant_word(
-    m: Matrices,
-    count: Value,
-    nodes: Buffer,
-    histories: Buffer,
-    offset: Value,
-    on_bottom: Value,
-    dictionary: Buffer,
-    start: Buffer,
-    word: Buffer,
-) -> Value:
+def dominant_word(m: Matrices, plan: Fields, nodes: Fields, word: Buffer) -> Value:
     """Write each node's likelier input to `word`; return 1 if they hold the majority everywhere."""
-    builder, lanes = m.builder, m.layout.lanes
+    builder, lanes, start = m.builder, m.layout.lanes, plan.start
     if m.layout.convolutional:
         return INDEX(0)
     row, scratch = Matrices(builder, m.layout, rows=1), m.stack(lanes)
@@ -45,10 +35,10 @@ def dominant_word(
     for state in m.count(m.layout.states):
         for vector in (chosen, total):
             m.store(m.entry(vector, 0, state), m.spread(start[state], lanes))
-    level = Level(m, nodes, histories, offset, on_bottom, dictionary)
+    level = WindowMaker(m, plan, nodes)
     steps, moved = m.table(1), m.table(1)
     for way in level.ways():
-        for node in m.loop(count):
+        for node in m.loop(nodes.size):
             zero, one = level.windows(node, 1, way)[0].in_range(m).values()
             is_one = builder.fcmp_ordered(
                 ">", closed(m, start.data, one), closed(m, start.data, zero)

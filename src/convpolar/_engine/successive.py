@@ -1,8 +1,7 @@
 """Successive cancellation, with one frame in each lane."""
 
-import numpy as np
-
-from convpolar._arrays import Array, Bits, Indices, Masks
+from convpolar._arrays import Array, Bits, Masks
+from convpolar._engine.compiling import inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves
 from convpolar._engine.nodes import contract, weigh
@@ -10,22 +9,58 @@ from convpolar._engine.shortcut import accept_word, dominant_word
 from convpolar._engine.tree import (
     NEVER,
     Plan,
+    Tree,
+    nodes_at,
     pass_down,
     plant_bottom,
     reached_depth,
     record,
     stale_depths,
-    table_offset,
 )
+
+_CACHED_DEPTH = 3
+"""Deeper than this, the tables of one depth no longer fit in the fastest cache."""
+
+
+@inline
+def _climb(layout: Layout, plan: Plan, tree: Tree, clock: int, deepest: int, top: int) -> None:
+    """Compute the tables above `deepest` up to `top`.
+
+    Several depths go one subtree at a time, so that each table is read while it is in the cache.
+    """
+    split = top if deepest - top > 1 else 0
+    for subtree in range(1 << split):
+        for depth in range(deepest - 1, top - 1, -1):
+            parents = nodes_at(layout, plan, tree, clock, depth)
+            children = nodes_at(layout, plan, tree, clock, depth + 1)
+            count = 1 << depth - split
+            contract(layout, plan, parents, children, subtree * count, count, None)
+
+
+@inline
+def _refresh(
+    layout: Layout, plan: Plan, tree: Tree, clock: int, depth: int, run: int, word: Masks
+) -> int:
+    """Bring the tables above `depth` up to date, and return 0.
+
+    Up to depth `run`, a depth may instead decide its next inputs at once; then return that depth.
+    """
+    while depth > 0:
+        if depth <= run and dominant_word(
+            layout, plan, nodes_at(layout, plan, tree, clock, depth), word
+        ):
+            break
+        top = min(depth - 1, max(run, _CACHED_DEPTH))
+        _climb(layout, plan, tree, clock, depth, top)
+        depth = top
+    return depth
 
 
 def cancel_successively(
     layout: Layout,
     plan: Plan,
     leaves: Leaves,
-    bottom: Array,
-    tables: Array,
-    histories: Indices,
+    tree: Tree,
     genie: bool,
     inputs: Masks,
     weights: Array,
@@ -37,63 +72,26 @@ def cancel_successively(
     of 0 and 1 that each had. Otherwise `weights[0, 0]` is scratch.
     """
     for group in range(len(inputs)):
-        plant_bottom(layout, plan, leaves, group, bottom)
-        words, last_clock, phase, decided = inputs[group], NEVER, 0, 0
-        while phase < len(plan.positions):
-            # This step gives one input to each node at depth `top`: 2**top inputs of the root.
-            clock, top = phase + layout.lag, np.int64(plan.runs[phase])
+        plant_bottom(layout, plan, leaves, group, tree.bottom)
+        last_clock, phase, decided = NEVER, 0, 0
+        while phase < len(plan.positions) and not stop[0]:
+            # Each step gives one input to each node at depth `top`: 2**top inputs of the root.
+            clock, top, word = phase + layout.lag, plan.runs[phase], inputs[group, decided:]
             if plan.free[phase]:
-                if stop[0]:
-                    return
-                longest, top = 0 if genie else top, stale_depths(plan, clock, last_clock)
-                while top > 0:
-                    offset, on_bottom = table_offset(layout, plan, clock, top), top == plan.depth
-                    nodes, below = (
-                        bottom if on_bottom else tables[1 << top :],
-                        histories[1 << top :],
-                    )
-                    if top <= longest and dominant_word(
-                        layout,
-                        1 << top,
-                        nodes,
-                        below,
-                        offset,
-                        on_bottom,
-                        plan.dictionary,
-                        plan.start,
-                        words[decided:],
-                    ):
-                        break
-                    top -= 1
-                    own = table_offset(layout, plan, clock, top)
-                    contract(
-                        layout,
-                        1 << top,
-                        tables[1 << top :],
-                        histories[1 << top :],
-                        own,
-                        nodes,
-                        below,
-                        offset,
-                        on_bottom,
-                        plan.dictionary,
-                        None,
-                    )
+                stale = stale_depths(plan, clock, last_clock)
+                top = _refresh(layout, plan, tree, clock, stale, 0 if genie else top, word)
                 if top == 0:
-                    out, ahead = (
-                        weights[group, decided] if genie else weights[0, 0],
-                        plan.free[phase:],
-                    )
+                    out = weights[group, decided] if genie else weights[0, 0]
                     ones = weigh(
-                        layout, out, tables[1], histories[1], clock & 1, ahead, plan.start, None
+                        layout, plan, nodes_at(layout, plan, tree, clock, 0), phase, out, None
                     )
-                    words[decided] = words[decided] if genie else ones
-                    record(histories, 1, words[decided])
+                    word[0] = word[0] if genie else ones
+                    record(tree.histories, 1, word[0])
                 else:
-                    accept_word(histories[1 << top : 2 << top], words[decided:])
+                    accept_word(tree.histories[1 << top : 2 << top], word)
                 last_clock, decided = clock, decided + (1 << top)
             else:
                 for node in range(1 << top, 2 << top):
-                    record(histories, node, 0)
-            pass_down(layout, histories, top, reached_depth(plan, clock, top))
+                    record(tree.histories, node, 0)
+            pass_down(layout, tree.histories, top, reached_depth(plan, clock, top))
             phase += 1 << top

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from convpolar._arrays import Array, Bits, Flags, Indices
+from convpolar._arrays import Array, Flags, Indices
 from convpolar._engine.compiling import inline
 from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.layout import MASK_BITS, Layout
@@ -30,16 +30,34 @@ class Plan(NamedTuple):
 
     positions: Indices  # The received position of each output, or PUNCTURED or SHORTENED.
     free: Array  # 1.0 for each input that is not frozen, and two more for the windows at the end.
-    runs: Bits  # For polar codes: 2**runs[i] inputs from i on are all free or all frozen.
+    runs: Indices  # For polar codes: 2**runs[i] inputs from i on are all free or all frozen.
     start: Array
     gaps: Array
     dictionary: Array
     depth: int  # Depth of the bottom nodes.
 
 
-def uniform_runs(free: Flags, deepest: int) -> Bits:
+class Tree(NamedTuple):
+    """The state of decoding one group of lanes."""
+
+    bottom: Array  # A row for each bottom node.
+    tables: Array  # A row for each other node, by its number.
+    histories: Indices  # For each node, the lane masks of its four latest inputs.
+
+
+class Nodes(NamedTuple):
+    """All nodes of one depth."""
+
+    size: int
+    tables: Array
+    histories: Indices
+    offset: int  # How far into their tables they have come.
+    is_bottom: bool
+
+
+def uniform_runs(free: Flags, deepest: int) -> Indices:
     """`Plan.runs`: the longest aligned runs, of at most 2**deepest inputs."""
-    runs = np.zeros(len(free), np.uint8)
+    runs = np.zeros(len(free), np.int64)
     for depth in range(1, deepest + 1):
         blocks = free.reshape(-1, 1 << depth)
         runs[:: 1 << depth][(blocks == blocks[:, :1]).all(axis=1)] = depth
@@ -64,9 +82,11 @@ def stale_depths(plan: Plan, clock: int, last_clock: int) -> int:
 
 
 @inline
-def table_offset(layout: Layout, plan: Plan, clock: int, depth: int) -> int:
-    """How far into their tables the nodes at `depth` have come."""
-    return (clock >> depth) - layout.lag if depth == plan.depth else (clock >> depth) & 1
+def nodes_at(layout: Layout, plan: Plan, tree: Tree, clock: int, depth: int) -> Nodes:
+    count, is_bottom = 1 << depth, depth == plan.depth
+    offset = (clock >> depth) - layout.lag if is_bottom else (clock >> depth) & 1
+    tables = tree.bottom if is_bottom else tree.tables[count:]
+    return Nodes(count, tables, tree.histories[count:], offset, is_bottom)
 
 
 @inline

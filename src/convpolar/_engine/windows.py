@@ -6,7 +6,7 @@ from typing import NamedTuple
 from llvmlite import ir
 
 from convpolar._engine.dictionary import look_up
-from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value
+from convpolar._engine.emitter import INDEX, INT, Emitter, Fields, Value
 from convpolar._engine.layout import MASK_BITS
 from convpolar._engine.matrices import Matrices, Table
 from convpolar._engine.routes import Route
@@ -14,12 +14,13 @@ from convpolar._engine.routes import Route
 
 class Window(NamedTuple):
     table: Table
-    excess: Value  # The binary exponent that is still to be taken out of the matrices.
+    excess: Value  # The binary exponent that is still to be taken out; None if that is done.
     exponent: Value  # For lists: all that has been taken out on the way here, and `excess`.
 
     def in_range(self, m: Matrices) -> Table:
-        for matrix in self.table.values():
-            m.lower(matrix, matrix, self.excess)
+        if self.excess is not None:
+            for matrix in self.table.values():
+                m.lower(matrix, matrix, self.excess)
         return self.table
 
 
@@ -60,42 +61,31 @@ def _read(
     return m.excess(peaks)
 
 
-def root_window(
-    m: Matrices, root: Buffer, history: Value, offset: Value, route: Route | None
-) -> tuple[Table, Value]:
+def root_window(m: Matrices, root: Fields, route: Route | None) -> tuple[Table, Value]:
     """The root's window at the scale of its table, and that table's exponents."""
     out = m.table(m.layout.window_bits)
-    for known in m.cases(offset, range(2)):
-        _read(m, out, root.data, history, known, route)
-    return out, _exponents(m, root.data, route)
+    for known in m.cases(root.offset, range(2)):
+        _read(m, out, root.tables.data, root.histories[0], known, route)
+    return out, _exponents(m, root.tables.data, route)
 
 
-class Level:
-    """The nodes of one depth, all at the same `offset` into their tables.
+class WindowMaker:
+    """Makes the windows of the `nodes` of one depth.
 
-    A way to make their windows is such an offset or, at the bottom with additive noise, the
+    A way to do so is an offset into their tables or, at the bottom with additive noise, the
     dictionary.
     """
 
     def __init__(
-        self,
-        m: Matrices,
-        nodes: Buffer,
-        histories: Buffer,
-        offset: Value,
-        on_bottom: Value,
-        dictionary: Buffer,
-        route: Route | None = None,
+        self, m: Matrices, plan: Fields, nodes: Fields, route: Route | None = None
     ) -> None:
-        self._m, self._nodes, self._histories = m, nodes, histories
-        self._offset, self._dictionary, self._route = offset, dictionary, route
+        self._m, self._nodes, self._dictionary, self._route = m, nodes, plan.dictionary, route
         self._look_up: int | None = None
-        self._way, self._ways = offset, range(-m.layout.lag, m.layout.table_bits)
+        self._way, self._ways = nodes.offset, range(-m.layout.lag, m.layout.table_bits)
         if m.layout.additive:
+            is_bottom = m.builder.trunc(nodes.is_bottom, ir.IntType(1))
             self._look_up, self._ways = 2, range(3)
-            self._way = m.builder.select(
-                m.builder.trunc(on_bottom, ir.IntType(1)), INDEX(2), offset
-            )
+            self._way = m.builder.select(is_bottom, INDEX(self._look_up), nodes.offset)
 
     def ways(self) -> Iterable[int | None]:
         """Branch on the way once for a whole loop, unless the loop's body is large."""
@@ -117,19 +107,24 @@ class Level:
         for turn in map(INDEX, range(count)) if fits_registers else m.loop(count):
             for case in m.cases(self._way, self._ways) if way is None else [way]:
                 self._write(m.builder.add(first, turn), case, *places(turn))
+        ready = way is not None and way == self._look_up
         return [
-            Window(table, m.load(excess, lanes, INT), m.load(exponent, lanes, INT))
+            Window(
+                table, None if ready else m.load(excess, lanes, INT), m.load(exponent, lanes, INT)
+            )
             for table, excess, exponent in map(places, range(count))
         ]
 
     def _write(self, node: Value, way: int, out: Table, excess: Value, exponent: Value) -> None:
-        m, layout, history = self._m, self._m.layout, self._histories[node]
+        m, layout, history = self._m, self._m.layout, self._nodes.histories[node]
         if way == self._look_up:
-            record = m.move(self._nodes.data, node, layout.bottom_floats)
-            m.store(exponent, look_up(m, out, self._dictionary, record, history, self._offset))
+            record = m.move(self._nodes.tables.data, node, layout.bottom_floats)
+            m.store(
+                exponent, look_up(m, out, self._dictionary, record, history, self._nodes.offset)
+            )
             m.store(excess, ir.VectorType(INT, layout.lanes)(None))
             return
-        table = m.move(self._nodes.data, node, layout.table_floats)
+        table = m.move(self._nodes.tables.data, node, layout.table_floats)
         # Only bottom nodes have other offsets, and they are the same for all paths.
         for route in self._route.cases() if self._route and way in (0, 1) else [None]:
             found = _read(m, out, table, history, way, route)

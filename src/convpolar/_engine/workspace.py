@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from convpolar._arrays import Array, Indices, aligned
+from convpolar._arrays import aligned
 from convpolar._engine.layout import Layout
 from convpolar._engine.lists import Forest, Paths
+from convpolar._engine.tree import Tree
 
 
 def block_count(layout: Layout, list_size: int) -> int:
@@ -17,12 +18,12 @@ def workspace_bytes(layout: Layout, size: int, list_size: int) -> int:
     return tables + blocks * (24 * bottom_nodes + 2 * layout.lanes * size * layout.scaled)
 
 
-def tree_memory(layout: Layout, depth: int) -> tuple[Array, Array, Indices, aligned]:
-    """The bottom nodes, the other tables and the histories, for SC."""
-    bottom, tables = (
-        aligned(1 << depth, size) for size in (layout.bottom_floats, layout.table_floats)
+def tree_memory(layout: Layout, depth: int) -> Tree:
+    return Tree(
+        bottom=aligned(1 << depth, layout.bottom_floats),
+        tables=aligned(1 << depth, layout.table_floats),
+        histories=np.zeros(2 << depth, np.int64),
     )
-    return bottom, tables, np.zeros(2 << depth, np.int64)
 
 
 def list_memory(layout: Layout, depth: int, list_size: int, decisions: int) -> tuple[Forest, Paths]:

@@ -18,6 +18,7 @@ from convpolar._formats.text import FilePath, Text, read_text, shown
 _MOST_MEBIBYTES = 32
 _Row = tuple[int, list[str]]
 """A line's number, and its fields."""
+_WORDS = re.compile(r"[^\W\d]{2}|[=:]|[-*]{3}")
 _NUMBER = re.compile(r"[-+]?[\d.][\d.e+-]*", re.IGNORECASE)
 
 
@@ -76,15 +77,15 @@ def aff3ct_channel(channel: Channel | None) -> tuple[str, float | None]:
 def _read_rows(path: FilePath) -> tuple[Text, str, list[_Row]]:
     """The rows of fields, and the last line of the heading above them."""
     text = read_text(path, "list of positions", _MOST_MEBIBYTES)
-    heading, rows = "", []
+    heading, rows = "", list[_Row]()
     for number, line in enumerate(text.data().split("\n"), 1):
         # Where semicolons or tabs separate, a comma belongs to its number.
         commas_separate = not re.search(r"[^\s,][;\t]+\s*[^\s;]", line)
         fields = re.findall(r"[^\s,;\[\]]+" if commas_separate else r"[^\s;\[\]]+", line)
         numeric = sum(bool(_NUMBER.fullmatch(field.replace(",", "."))) for field in fields)
-        if fields and not rows and 2 * numeric <= len(fields) and not fields[0][0].isdigit():
+        if not rows and 2 * numeric <= len(fields) and _WORDS.search(line):
             heading = line
-        elif fields and (rows or 2 * numeric >= len(fields)):
+        elif fields:
             rows.append((number, [field.rstrip(",") for field in fields]))
     if not rows:
         raise text.error(None, "it holds no positions")

@@ -157,7 +157,7 @@ def _header(text: Text, number: int, line: str) -> Dialect | None:
 def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
     try:
         values = next(csv.reader([line], delimiter=dialect.delimiter, skipinitialspace=True))
-        cells = {name: value.strip() for name, value in zip(dialect.columns, values, strict=False)}
+        cells = dict(zip(dialect.columns, map(_trimmed, values), strict=False))
         if missing := [name for name in COLUMNS if name not in cells]:
             raise ValueError(f"the row ends before its column {missing[0]}")
         if _count("format", cells["format"]) != FORMAT:
@@ -185,6 +185,10 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
     for name in _TEXTS:
         text.decoded(number, cells[name])
     return row
+
+
+def _trimmed(cell: str) -> str:
+    return cell if cell.startswith("'") else cell.strip()
 
 
 def _parameter(name: str, cell: str) -> Parameter:

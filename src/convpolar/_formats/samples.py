@@ -16,7 +16,7 @@ _FLOAT32 = np.dtype("<f4")
 
 
 class Readable(Protocol):
-    def read(self, size: int, /) -> bytes: ...
+    def read(self, size: int = ..., /) -> bytes: ...
 
 
 def read_exactly(file: Readable, size: int) -> bytes:

@@ -1,6 +1,7 @@
 """Appending to a results file, safely."""
 
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -62,16 +63,27 @@ def opened(path: FilePath | None) -> Iterator[Store]:
     if path is None:
         yield Store()
         return
-    import filelock
-
     check_writable(path)
     if os.path.exists(path) and not os.path.isfile(path):
         raise ValueError(f"cannot keep results in {path}: it is not a regular file")
-    try:
-        held = filelock.FileLock(f"{os.path.realpath(path)}.lock").acquire(blocking=False)
-    except filelock.Timeout:
-        raise ValueError(
-            f"{path} is in use by another run; wait for it, or write to another file and merge them"
-        ) from None
-    with held, FileIO(os.fspath(path), "a") as file:
+    with FileIO(os.fspath(path), "a") as file:
+        try:
+            _lock(file)
+        except (BlockingIOError, PermissionError):
+            raise ValueError(
+                f"{path} is in use by another run; wait for it, or write to another file and merge"
+            ) from None
         yield Store(file)
+
+
+def _lock(file: FileIO) -> None:
+    """The lock is on the file itself, and ends with the process however that ends."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        file.seek(2**31 - 2)  # Past any row, because this lock also keeps readers out.
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -98,7 +98,7 @@ def _draw_one(axes: Axes, tensors: Sequence[Tensor], open_legs: Sequence[Leg]) -
         marks["open leg"].append(ends[leg][1])
     for line in (*lines, *ends.values()):
         axes.plot(*zip(*line, strict=True), color="#555555", linewidth=0.8, zorder=1)
-    common = {
+    common: dict[str, Any] = {
         "linestyle": "none",
         "markersize": 9,
         "markeredgecolor": "black",

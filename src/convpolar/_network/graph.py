@@ -67,17 +67,16 @@ class Network:
         operations, largest = self.cost()
         if largest > _checks.integer("max_entries", max_entries, 1, 1 << 62):
             raise ValueError(
-                f"this network is too large to contract: it would cost about "
-                f"10^{math.log10(operations or 1):.1f} operations and a tensor of 10^{math.log10(largest):.1f} "
-                f"entries, and max_entries is {max_entries:,}; try simplified()"
+                "this network is too large to contract: it would cost about "
+                f"10^{math.log10(operations or 1):.1f} operations and a tensor of "
+                f"10^{math.log10(largest):.1f} entries, and max_entries is {max_entries:,}; "
+                "try simplified()"
             )
         value, log_scale = contraction.contract(self.tensors, self.open_legs)
         if not normalise:
             return np.asarray(value * np.exp(log_scale))
         if value.sum() == 0:
-            raise ValueError(
-                "the network's value is 0, so it cannot be normalised: its fixed bits and outputs are impossible"
-            )
+            raise ValueError("the value is 0 and cannot be normalised: these bits are impossible")
         return np.asarray(value / value.sum())
 
     def draw(self, out: FilePath | None = None, *, with_simplified: bool = False) -> Figure:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import os
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 from convpolar import _checks
 from convpolar._formats.output import refuse_overwriting
 from convpolar._formats.text import FilePath
 from convpolar._plotting import figures, grouping
-from convpolar._simulation.bound import random_coding_bound
+from convpolar._plotting.bounds import draw_bounds
 from convpolar._simulation.result import Result
-from convpolar._simulation.summary import read_results, spec_in
+from convpolar._simulation.summary import read_results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,43 +56,38 @@ def plot(
     figure = figures.new_figure(7.5, 5)
     axes, legend = figure.add_subplot(), {}
     curves = grouping.curves(points, x)
-    for number, (name, curve) in enumerate(curves.items()):
+    styles = zip(cycle(figures.COLOURS), cycle(figures.MARKERS), curves.items())
+    for colour, marker, (name, curve) in styles:
         curve.sort(key=lambda point: grouping.value_of(point, x))
-        colour, marker = (
-            kinds[number % len(kinds)] for kinds in (figures.COLOURS, figures.MARKERS)
-        )
-        legend[name or "simulated"] = figures.draw_rates(
-            axes, _places(curve, x), curve, bits, color=colour, marker=marker
-        )
+        places = grouping.places(curve, x)
+        handle = figures.draw_rates(axes, places, curve, bits, color=colour, marker=marker)
+        legend[name or "simulated"] = handle
     if bound:
-        legend |= _draw_bounds(axes, list(curves.values()), x)
-    places = _places(points, x)
-    if (
-        not isinstance(places[0], str)
-        and min(places) > 0
-        and max(places) >= 8 * min(places)
-        and "n0" not in x
-    ):
-        figures.log_ticks(axes, places)
-    axes.set_xlabel(_AXIS_NAMES.get(x, x))
-    axes.set_title(
-        figures.literal(textwrap.fill(grouping.shared(points, x) if title is None else title, 80)),
-        fontsize=10,
-    )
+        legend |= draw_bounds(axes, list(curves.values()), x)
+    _label_x(axes, x, grouping.places(points, x))
+    heading = grouping.shared(points, x) if title is None else title
+    axes.set_title(figures.literal(textwrap.fill(heading, 80)), fontsize=10)
     if len(legend) > 1:
-        names = [figures.literal(textwrap.fill(name, 60)) for name in legend]
-        figure.legend(
-            legend.values(),
-            names,
-            loc="outside lower center",
-            ncols=1 + (max(map(len, names)) < 45),
-            fontsize=9,
-            frameon=False,
-        )
-        figure.set_figheight(5 + 0.1 * min(len(legend), 200))
+        _add_legend(figure, legend)
     if out is not None:
         figures.save(figure, out)
     return figure
+
+
+def _label_x(axes: Axes, x: str, places: Sequence[Any]) -> None:
+    axes.set_xlabel(_AXIS_NAMES.get(x, x))
+    linear = isinstance(places[0], str) or x in ("ebn0", "esn0")
+    if not linear and 0 < 8 * min(places) <= max(places):
+        figures.log_ticks(axes, places)
+
+
+def _add_legend(figure: Figure, handles: dict[str, Any]) -> None:
+    """Below the axes, where it hides nothing."""
+    names = [figures.literal(textwrap.fill(name, 90)) for name in handles]
+    columns = 2 if max(map(len, names)) < 45 else 1
+    style: dict[str, Any] = {"loc": "outside lower center", "fontsize": 9, "frameon": False}
+    figure.legend(handles.values(), names, ncols=columns, **style)
+    figure.set_figheight(figure.get_figheight() + 0.2 * min(len(names) / columns, 200))
 
 
 def _gathered(
@@ -103,59 +99,6 @@ def _gathered(
     refuse_overwriting(out, paths)
     if not points:
         raise ValueError(
-            "there are no results to plot" + "".join(f" in {path}" for path in paths[:1])
+            f"there are no results to plot in {', '.join(map(str, paths)) or 'the list'}"
         )
     return points
-
-
-def _places(points: Sequence[Result], x: str) -> list[Any]:
-    values = [grouping.value_of(point, x) for point in points]
-    return [figures.literal(value) if isinstance(value, str) else value for value in values]
-
-
-def _draw_bounds(axes: Axes, curves: list[list[Result]], x: str) -> dict[str, Any]:
-    """One bound for each distinct run of channels and sizes."""
-    distinct = {
-        tuple(
-            tuple(point.parameters[name] for name in ("channel", "n", "k")) for point in curve
-        ): curve
-        for curve in curves
-    }
-    shortest_first = sorted(distinct, key=len)
-    wanted = [
-        run
-        for place, run in enumerate(shortest_first)
-        if not any(set(run) <= set(longer) for longer in shortest_first[place + 1 :])
-    ]
-    lowest, legend = axes.get_ylim()[0] / 1000, {}
-    for number, run in enumerate(wanted):
-        curve = distinct[run]
-        values = [_bound(point) for point in curve]
-        dashes = (0, (5, 2, *(1, 2) * number))
-        (handle,) = axes.plot(
-            _places(curve, x), values, color="black", linestyle=dashes, linewidth=1, marker="."
-        )
-        differing = [
-            name
-            for name in curve[0].parameters
-            if name not in (x, "channel", "burst_length", "rate")
-            and (name in ("n", "k", "model") or name not in grouping.PARAMETERS)
-            and len({grouping.value_of(distinct[other][0], name) for other in wanted}) > 1
-        ]
-        legend[
-            ", ".join(filter(None, ["random-coding bound", grouping.describe(curve[0], differing)]))
-        ] = handle
-    axes.set_ylim(max(axes.get_ylim()[0], lowest), min(axes.get_ylim()[1], 1.5))
-    return legend
-
-
-def _bound(point: Result) -> float:
-    """NaN, which is not drawn, where the estimate is too rough to mean anything."""
-    spec, n, k = spec_in(point.parameters), point.parameters["n"], point.parameters["k"]
-    if spec is None:
-        raise ValueError(
-            f"the results name the channel {point.parameters['channel']!r} but do not define it; "
-            "for its bound, call convpolar.random_coding_bound"
-        )
-    estimate = random_coding_bound(spec.channel(k / n), n, k)
-    return estimate.value if estimate.std_error < 0.3 * estimate.value else float("nan")

@@ -59,7 +59,7 @@ def draw_rates(
     seen = rates > 0
     style = {"markersize": 5, "linewidth": 1.3, **style}
     (handle,) = axes.plot(places, np.where(seen, rates, np.nan), **style)
-    marks = {"fmt": "none", "color": handle.get_color(), "elinewidth": 1}
+    marks: dict[str, Any] = {"fmt": "none", "color": handle.get_color(), "elinewidth": 1}
     if seen.any():
         axes.errorbar(
             places[seen],

@@ -1,27 +1,20 @@
 """Which results make one curve, and what to call it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from convpolar import _checks
 from convpolar._formats.channel_spec import KEY_ALIASES
 from convpolar._formats.results_file import PARAMETERS
+from convpolar._plotting.figures import literal
 from convpolar._simulation.result import Result
 
 _SIZES = ("n", "rate", "k")
-_FOLLOWERS = ("channel", "burst_length", "trace_frames")
+_REPEATING = ("channel", "burst_length", "trace_frames")
 """Parameters that only repeat what others say."""
-_SELF_EXPLAINING = (
-    "label",
-    "model",
-    "family",
-    "method",
-    "decoder",
-    "order",
-    "rate_matching",
-    "trace",
-)
+_ALWAYS_NAMED = ("label", "family", "crc", "list_size", "decoder")
+_SELF_EXPLAINING = set(PARAMETERS) - {"adaptive"} | {"model"}
 
 
 def value_of(result: Result, name: str) -> Any:
@@ -29,33 +22,45 @@ def value_of(result: Result, name: str) -> Any:
     return "/".join(map(str, value)) if isinstance(value, list) else value
 
 
+def places(results: Sequence[Result], x: str) -> list[Any]:
+    values = [value_of(result, x) for result in results]
+    return [literal(value) if isinstance(value, str) else value for value in values]
+
+
+def channel_names(results: Sequence[Result]) -> list[str]:
+    """The names of the channels' own parameters."""
+    names = dict.fromkeys(name for result in results for name in result.parameters)
+    return [name for name in names if name not in (*PARAMETERS, "model", *_REPEATING)]
+
+
 def _names(results: Sequence[Result]) -> list[str]:
-    first = ("label", "model", *PARAMETERS)
-    return list(
-        dict.fromkeys([*first, *(name for result in results for name in result.parameters)])
-    )
+    general = [name for name in PARAMETERS if name not in ("label", *_REPEATING)]
+    return ["label", "model", *general, *channel_names(results)]
 
 
 def _count(results: Sequence[Result], *names: str) -> int:
     return len({tuple(value_of(result, name) for name in names) for result in results})
 
 
+def differing(results: Sequence[Result], names: Iterable[str], x: str) -> list[str]:
+    return [name for name in names if name != x and _count(results, name) > 1]
+
+
 def horizontal(results: Sequence[Result], x: str | None) -> str:
     """The parameter for the x axis: `x` or, by default, the number that varies most."""
-    names = [
-        name for name in _names(results) if any(value_of(one, name) is not None for one in results)
-    ]
     if x is not None:
-        typed = x.lower().replace("-", "_") if isinstance(x, str) else x
-        return _checks.choice("parameter", KEY_ALIASES.get(typed, typed), names)
+        typed, names = str(x).lower().replace("-", "_"), (*_names(results), *_REPEATING)
+        present = [
+            name for name in names if any(value_of(one, name) is not None for one in results)
+        ]
+        return _checks.choice("parameter", KEY_ALIASES.get(typed, typed), present)
+    candidates = [*channel_names(results), "n" if _count(results, "n") > 1 else "k", "list_size"]
     numeric = [
         name
-        for name in names
-        if all(isinstance(value_of(one, name), int | float | None) for one in results)
+        for name in candidates
+        if not any(isinstance(value_of(one, name), str) for one in results)
     ]
-    # The channel's own parameters come last in `names`, and win a tie.
-    candidates = [name for name in numeric if name not in (*_FOLLOWERS, "seed")]
-    return max(candidates, key=lambda name: (_count(results, name), name not in PARAMETERS))
+    return max(numeric, key=lambda name: _count(results, name))
 
 
 def curves(results: Sequence[Result], x: str) -> dict[str, list[Result]]:
@@ -64,57 +69,37 @@ def curves(results: Sequence[Result], x: str) -> dict[str, list[Result]]:
     A parameter that may move along with `x`, as k does with n, splits a curve only where two
     points would otherwise share a place.
     """
-
-    def may_follow(name: str) -> bool:
-        of_channel = name not in (*PARAMETERS, "model") and x not in (*PARAMETERS, "model")
-        return of_channel or (name in _SIZES and x in _SIZES) or name == "seed"
-
-    names = [name for name in _names(results) if name not in (x, *_FOLLOWERS)]
-    if x == "burst_length":
-        names.remove("p_bg")
+    names, of_channel = [name for name in _names(results) if name != x], channel_names(results)
+    kin = _SIZES if x in _SIZES else of_channel if x in (*of_channel, "burst_length") else ()
+    followers = [name for name in (*kin, "adaptive", "seed", "setup") if name != x]
     splitting: list[str] = []
-    for name in sorted(
-        [*names, "setup"],
-        key=lambda name: (name == "setup", name == "seed", may_follow(name), name == "k"),
-    ):
-        context = [x] if may_follow(name) or name == "setup" else []
-        if _count(results, *context, *splitting, name) > _count(results, *context, *splitting):
+    for name in [*(name for name in names if name not in followers), *followers]:
+        known = [*splitting, x] if name in followers else splitting
+        if _count(results, *known, name) > _count(results, *known):
             splitting.append(name)
-    # What differs is worth naming even where another parameter already splits the curves alike.
-    named = [
-        name
-        for name in names
-        if name in ("label", "family", "crc", "list_size", "decoder") and _count(results, name) > 1
-    ]
-    shown = [name for name in [*names, "setup"] if name in splitting or name in named]
+    named = {*splitting, *differing(results, _ALWAYS_NAMED, x)}
     grouped = defaultdict(list)
     for result in results:
-        grouped[describe(result, shown)].append(result)
+        grouped[describe(result, [name for name in (*names, "setup") if name in named])].append(
+            result
+        )
     return grouped
 
 
 def shared(results: Sequence[Result], x: str) -> str:
     """The main things that all results have in common."""
-    main = (
-        "label",
-        "model",
-        *(name for name in _names(results) if name not in (*PARAMETERS, "model", *_FOLLOWERS)),
-        "family",
-        "n",
-        "k",
-        "crc",
-    )
+    main = ("label", "model", *channel_names(results), "family", "n", "k", "crc")
     return describe(results[0], [name for name in main if name != x and _count(results, name) == 1])
 
 
-def describe(result: Result, names: Sequence[str]) -> str:
+def describe(result: Result, names: Iterable[str]) -> str:
     parts = []
     for name in names:
         value = value_of(result, name)
-        if value is None:
-            continue
-        if name in _SELF_EXPLAINING or name == "crc":
-            parts.append(str(value))
-        else:
-            parts.append(f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}")
+        if isinstance(value, float):
+            parts.append(f"{name}={value:.6g}")
+        elif isinstance(value, str) and name in _SELF_EXPLAINING:
+            parts.append(value)
+        elif value is not None:
+            parts.append(f"{name}={value}")
     return ", ".join(parts)

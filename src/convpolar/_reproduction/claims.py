@@ -10,7 +10,6 @@ from convpolar._reproduction.experiments import (
     HALF_RATE_STEPS,
     PANELS,
     TABLE,
-    Column,
     Key,
     Measured,
 )
@@ -40,7 +39,8 @@ class Gain(NamedTuple):
 
     def __str__(self) -> str:
         key = self.key
-        where = f"{key.family}, n = {1 << key.steps}, rate {key.rate}, burst length {key.column.burst_length:.3g}"
+        size = f"n = {1 << key.steps}, rate {key.rate}"
+        where = f"{key.family}, {size}, burst length {key.column.burst_length:.3g}"
         if self.value is None:
             return f"at least {self.low:.1f} dB ({where})"
         return f"{self.value:.1f} dB ({self.low:.1f} to {self.high:.1f}; {where})"
@@ -108,44 +108,30 @@ def _convolutional_wins(measured: Measured) -> Finding:
     return Finding("Convolutional beats polar", verdict, rule, evidence)
 
 
-def _trends(measured: Measured, family: str) -> tuple[list[Column], list[Column], str]:
-    """Where the longest code is clearly worse than the shortest, and where clearly better."""
+def _trends(measured: Measured, family: str) -> tuple[set[float], set[float], str]:
+    """Burst lengths at which the longest code is clearly worse than the shortest, and better."""
     shortest, longest = HALF_RATE_STEPS[0], HALF_RATE_STEPS[-1]
-    gains = {
-        column: gain(
-            measured[Key(family, column, shortest)],
-            measured[key := Key(family, column, longest)],
-            key,
-        )
-        for column in TABLE
-    }
-    worse = [column for column in TABLE if gains[column].high < 0]
-    better = [column for column in TABLE if gains[column].low > 0]
-    listed = [
-        ", ".join(f"{column.burst_length:.3g}" for column in columns) or "none"
-        for columns in (worse, better)
-    ]
-    evidence = f"From n = {1 << shortest} to {1 << longest}, the error rate rises at burst lengths {listed[0]} and falls at {listed[1]}."
-    return worse, better, evidence
+    keys = [Key(family, column, longest) for column in TABLE]
+    gains = [gain(measured[key._replace(steps=shortest)], measured[key], key) for key in keys]
+    worse = [one.key.column.burst_length for one in gains if one.high < 0]
+    better = [one.key.column.burst_length for one in gains if one.low > 0]
+    rises, falls = (", ".join(f"{one:.3g}" for one in some) or "none" for some in (worse, better))
+    evidence = (
+        f"From n = {1 << shortest} to {1 << longest}, the error rate rises at burst lengths "
+        f"{rises} and falls at {falls}."
+    )
+    return set(worse), set(better), evidence
 
 
 def _convolutional_threshold(measured: Measured) -> Finding:
     worse, better, evidence = _trends(measured, "convolutional")
     low, high = _THRESHOLD / 2, _THRESHOLD * 2
-    short, long = (
-        {column for column in TABLE if keep(column.burst_length)}
-        for keep in (low.__gt__, float(high).__le__)
-    )
-    verdict = _verdict(
-        short <= set(worse) and long <= set(better), bool(short & set(better) or long & set(worse))
-    )
+    short = {column.burst_length for column in TABLE if column.burst_length < low}
+    long = {column.burst_length for column in TABLE if column.burst_length >= high}
+    verdict = _verdict(short <= worse and long <= better, bool(short & better or long & worse))
+    claim = f"Convolutional codes have a threshold near burst length {_THRESHOLD}"
     rule = f"Longer codes are worse at burst lengths below {low:g}, and better from {high:g} on."
-    return Finding(
-        f"Convolutional codes have a threshold near burst length {_THRESHOLD}",
-        verdict,
-        rule,
-        evidence,
-    )
+    return Finding(claim, verdict, rule, evidence)
 
 
 def _polar_threshold(measured: Measured) -> Finding:

@@ -56,11 +56,13 @@ def report(measured: Measured, findings: list[Finding], quick: bool, seed: int) 
         ("Mean burst length", "The paper's: FER (errors / frames)", "Ours", "Gain in dB"),
         *(_comparison(measured, column) for column in TABLE),
     )
+    command = f"convpolar reproduce{' --quick' * quick} --seed {seed}"
+    first, fourth = TABLE[0], TABLE[3]
     return f"""\
 # Convolutional polar codes on channels with memory, reproduced
 
 The experiments of Bourassa, Tremblay and Poulin (arXiv:1805.09378), run by convpolar {__version__}
-with `convpolar reproduce{" --quick" * quick} --seed {seed}`: {len(measured)} points, {frames:,} frames.
+with `{command}`: {len(measured)} points, {frames:,} frames.
 Panels a to d use the paper's first-error design and SC. [data.csv](data.csv) has every count.
 
 ![Frame error rates in five panels](figure.png)
@@ -78,9 +80,10 @@ Gilbert channels with h = {H_BAD}. The computed capacities are exact.
 
 {capacities}
 
-The table has two errata. It prints p_bg = {MISPRINTED.p_bg:.3f} in its fourth column, which would give a
-capacity of {_capacity(MISPRINTED):.3f}; only {TABLE[3].p_bg} gives the printed {MISPRINTED.printed_capacity:.3f}. And it prints 2.4 for the first mean
-burst length, which is 1 / {TABLE[0].p_bg} = {TABLE[0].burst_length:g}.
+The table has two errata. It prints p_bg = {MISPRINTED.p_bg:.3f} in its fourth column, which would
+give a capacity of {_capacity(MISPRINTED):.3f}; only {fourth.p_bg} gives the printed
+{fourth.printed_capacity:.3f}. And it prints 2.4 for the first mean burst length, which is
+1 / {first.p_bg} = {first.burst_length:g}.
 
 ## Beyond the paper
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 from convpolar import _checks
 from convpolar._executors import Executor
@@ -21,6 +22,7 @@ _MOST = 10**15
 _SECONDS_BETWEEN_ROWS = 1.0
 _FIRST_WORK = 1 << 28
 _LANES = 16
+_SUMMED = Row._fields[Row._fields.index("frames") : Row._fields.index("version")]
 
 
 @dataclass(frozen=True)
@@ -112,15 +114,8 @@ class _Ledger:
 
 
 def _added(rows: list[Row]) -> Row:
-    names = (
-        "frames",
-        "frame_errors",
-        "detected_errors",
-        "bit_errors",
-        "bit_errors_squared",
-        "seconds",
-    )
-    return rows[0]._replace(**{name: sum(getattr(row, name) for row in rows) for name in names})
+    sums: dict[str, Any] = {name: sum(getattr(row, name) for row in rows) for name in _SUMMED}
+    return rows[0]._replace(**sums)
 
 
 def run(

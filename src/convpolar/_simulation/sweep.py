@@ -60,7 +60,7 @@ def plan(experiment: FilePath | None, options: Mapping[str, Any]) -> tuple[list[
         replaced = {"k", "rate"} if {"k", "rate"} & options.keys() else set()
         kept = [{name: table[name] for name in table.keys() - replaced} for table in tables]
         return [point for table in kept for point in points({**table, **options})], out
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OSError) as error:
         raise ValueError(f"{experiment}: {error}") from None
 
 

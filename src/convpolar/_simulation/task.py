@@ -13,6 +13,8 @@ from convpolar import _checks
 from convpolar._arrays import Array, Bits, Flags, Indices
 from convpolar._channels.channel import Channel, Restarted
 from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.gaussian import GaussianChannel
+from convpolar._channels.llr import LLR
 from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
@@ -40,17 +42,18 @@ class Task:
     seed: int
 
     def __post_init__(self) -> None:
-        if isinstance(self.channel, Trace):
-            model = self.decoder.channel
-            if not isinstance(model, FiniteStateChannel) or model.law.shape[1] != 2:
-                raise ValueError(
-                    f"a trace holds bit errors, which a decoder for {model!r} cannot use"
-                )
-            if not self.trace_frames:
-                raise ValueError(
-                    f"the trace holds no frame of n = {self.code.n} bits: its longest sequence "
-                    f"has {self.channel._lengths.max()}"
-                )
+        source, model = self.channel, self.decoder.channel
+        if isinstance(source, Trace | FiniteStateChannel) and isinstance(
+            model, GaussianChannel | LLR
+        ):
+            raise ValueError(
+                f"{source!r} gives symbols, but a decoder for {model!r} takes real samples"
+            )
+        if isinstance(source, Trace) and not self.trace_frames:
+            raise ValueError(
+                f"the trace holds no frame of n = {self.code.n} bits: its longest sequence "
+                f"has {source._lengths.max()}"
+            )
 
     @property
     def code(self) -> Code:

@@ -1,0 +1,52 @@
+"""The random-coding bound beside simulated curves."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from convpolar._plotting import grouping
+from convpolar._simulation.bound import random_coding_bound
+from convpolar._simulation.result import Result
+from convpolar._simulation.summary import spec_in
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DECADES_BELOW = 3
+_ROUGHEST = 0.3
+
+
+def draw_bounds(axes: Axes, curves: list[list[Result]], x: str) -> dict[str, Any]:
+    """Draw one bound for each distinct run of channels and sizes; return handles by name."""
+    wanted: list[list[Result]] = []
+    for curve in sorted(curves, key=len, reverse=True):
+        if not any(_situations(curve) <= _situations(longer) for longer in wanted):
+            wanted.append(curve)
+    firsts = [curve[0] for curve in wanted]
+    names = grouping.differing(firsts, ["model", *grouping.channel_names(firsts), "n", "k"], x)
+    lowest, handles = axes.get_ylim()[0] / 10**_DECADES_BELOW, {}
+    for number, curve in enumerate(wanted):
+        name = ", ".join(filter(None, ["random-coding bound", grouping.describe(curve[0], names)]))
+        places, values = grouping.places(curve, x), [_bound(point) for point in curve]
+        dashes = (0, (5, 2, *(1, 2) * number))
+        (handles[name],) = axes.plot(places, values, "k.", linestyle=dashes, linewidth=1)
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, lowest), min(high, 1.5))
+    return handles
+
+
+def _situations(curve: list[Result]) -> set[tuple[Any, ...]]:
+    return {tuple(point.parameters[name] for name in ("channel", "n", "k")) for point in curve}
+
+
+def _bound(point: Result) -> float:
+    """NaN, which is not drawn, where the estimate is too rough to mean anything."""
+    spec, n, k = spec_in(point.parameters), point.parameters["n"], point.parameters["k"]
+    if spec is None:
+        raise ValueError(
+            f"the results name the channel {point.parameters['channel']!r} but do not define it; "
+            "for its bound, call convpolar.random_coding_bound"
+        )
+    value, error = random_coding_bound(spec.channel(k / n), n, k)
+    return value if error < _ROUGHEST * value else math.nan

@@ -1,0 +1,38 @@
+"""A quick look at how a code does on the channel that it was designed for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from convpolar._channels.channel import InformationRate
+from convpolar._channels.llr import LLR
+from convpolar._codes.code import Code
+from convpolar._decoding.decoder import Decoder, usual_list_size
+from convpolar._simulation.result import Result
+from convpolar._simulation.simulate import simulate
+from convpolar._threads import interruptibly
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_WORK = 1 << 35
+"""Nominal multiply-adds: about a second's worth."""
+_FEWEST_FRAMES, _MOST_FRAMES = 16, 100_000
+
+
+class Estimate(NamedTuple):
+    capacity: InformationRate
+    result: Result
+
+
+def estimate(code: Code, seed: int, workers: int | None, client: Client | None) -> Estimate | None:
+    """With the decoder that `convpolar decode` uses. None if there is no channel to sample."""
+    channel = code.channel
+    if channel is None or (isinstance(channel, LLR) and not channel._arguments()):
+        return None
+    decoder = Decoder(code, channel, usual_list_size(code, channel))
+    frames = min(max(_WORK // decoder._frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
+    result = simulate(
+        code, channel, decoder, False, 100, frames, seed, workers, client=client, progress=False
+    )
+    return Estimate(interruptibly(channel.information_rate), result)

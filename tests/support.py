@@ -1,0 +1,62 @@
+"""Channels, frames and statistics that many tests use."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.stats import fisher_exact
+
+import convpolar as cp
+
+FIXTURES = Path(__file__).parent / "fixtures"
+GILBERT = cp.GilbertElliott(p_gb=0.01, p_bg=0.05, h_bad=0.9)
+GILBERT_SPEC = "gilbert:h=0.9,p_bg=0.05,p_gb=0.01"
+COMMAND = [sys.executable, "-m", "convpolar"]
+SEEDS = st.integers(0, 2**32)
+
+
+def random_channel(rng, states, outputs=2, zeros=0.0, additive=False):
+    """A random law in which about the share `zeros` of the entries is exactly 0."""
+    shape = (2, outputs, states, states)
+    law = rng.random(shape) ** 3 * (rng.random(shape) >= zeros)
+    for x, s in np.ndindex(2, states):
+        law[x, rng.integers(outputs), s, rng.integers(states)] += 0.1
+    if additive:
+        law[1] = law[0, ::-1]
+    start = rng.random(states) * (rng.random(states) >= zeros) + np.eye(states)[0] / 10
+    return cp.FiniteStateChannel(law / law.sum(axis=(1, 3), keepdims=True), start / start.sum())
+
+
+@st.composite
+def channels_with_zeros(draw, states=(1, 2, 3)):
+    rng, additive = np.random.default_rng(draw(SEEDS)), draw(st.booleans())
+    outputs = 2 if additive else draw(st.integers(2, 4))
+    zeros = draw(st.sampled_from([0.3, 0.6, 0.9]))
+    return random_channel(rng, draw(st.sampled_from(states)), outputs, zeros, additive)
+
+
+def frames(code, channel, count, seed=0):
+    """Random messages, and what arrives of them."""
+    rng = np.random.default_rng(seed)
+    messages = rng.integers(0, 2, (count, code.k), np.uint8)
+    return messages, channel.transmit(code.encode(messages), rng)
+
+
+def quick_code(n, k, family="convolutional", **options):
+    return cp.design(GILBERT, n, k, family, "first-error", **options)
+
+
+def counts(result):
+    return result.frames, result.frame_errors, result.detected_errors, result.bit_errors
+
+
+def same_rate(result, errors, frames):
+    """Whether two counts are within statistical error: a false alarm has a chance of 1e-4."""
+    table = [[result.frame_errors, result.frames - result.frame_errors], [errors, frames - errors]]
+    return fisher_exact(table).pvalue > 1e-4
+
+
+def run_command(line, **options):
+    return subprocess.run([*COMMAND, *line.split()], capture_output=True, timeout=200, **options)

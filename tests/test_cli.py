@@ -1,0 +1,120 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import GILBERT, GILBERT_SPEC
+
+import convpolar as cp
+from convpolar._formats.channel_spec import one_channel
+
+SIMULATE = "simulate -n 16 -k 8 --channel"
+
+
+@pytest.mark.parametrize(
+    ("spec", "channel"),
+    [
+        (GILBERT_SPEC, GILBERT),
+        (
+            "Gilbert-Elliott: P_GB=0.1, p_bg=0.2, h_bad=0.5, h_good=0.01",
+            cp.GilbertElliott(0.1, 0.2, 0.5, 0.01),
+        ),
+        ("bsc:p=0.1", cp.BSC(0.1)),
+        ("bec:p=1e-1", cp.BEC(0.1)),
+        ("burst-erasure:p_gb=0.1,p_bg=0.2", cp.BurstErasure(0.1, 0.2)),
+        ("fritchman:p_gb=0.01/0.2,p_bg=0.1/0.3", cp.Fritchman([0.01, 0.2], [0.1, 0.3])),
+        ("awgn:sigma=0.5", cp.AWGN(0.5)),
+        ("awgn:esn0=10", cp.AWGN(0.05**0.5)),
+        ("awgn:ebn0=10", cp.AWGN(0.2**0.5)),
+        ("llr:ebn0=0", cp.LLR(2**0.5)),
+        ("isi:taps=1/0.5,sigma=1", cp.ISI([1, 0.5], 1)),
+        ("dicode:esn0=0", cp.ISI([1, -1], 1)),
+        ("isi:taps=epr4,esn0=0", cp.ISI([1, 1, -1, -1], 2**0.5)),
+        (
+            "markov-gaussian:transitions=0.9/0.1/0.3/0.7,sigmas=1/4",
+            cp.MarkovGaussian([[0.9, 0.1], [0.3, 0.7]], [1, 4]),
+        ),
+        (
+            "middleton:sigma=1,index=0.1,gamma=0.01,correlation=0.9,states=3",
+            cp.Middleton(1, 0.1, 0.01, 0.9, 3),
+        ),
+        ("fading:sigma=1,doppler=0.01", cp.RayleighFading(1, 0.01)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_channel_spellings(spec, channel):
+    typed, outputs = one_channel(spec, rate=0.25), np.array([[0, 1]])
+    assert type(typed) is type(channel)
+    np.testing.assert_allclose(typed.log_matrices(outputs), channel.log_matrices(outputs))
+    np.testing.assert_allclose(
+        typed.transmit([0, 1] * 9, rng=0), channel.transmit([0, 1] * 9, rng=0)
+    )
+
+
+def test_capacity(cli):
+    assert "0.81706 bits per use (exact)" in cli("capacity --channel", GILBERT_SPEC).out
+    rows = [
+        json.loads(line) for line in cli("capacity --json --channel bec:p=0.1,0.4").out.splitlines()
+    ]
+    assert [row["capacity"] for row in rows] == pytest.approx([0.9, 0.6])
+    assert "standard error" in cli("capacity --channel dicode:sigma=1 --samples 1e4").out
+
+
+def test_simulate_prints_the_rate_its_interval_and_the_speed(cli):
+    printed = cli(SIMULATE, "bsc:p=0.1 --crc 0x7 --list-size 4 --max-frames 1e3")
+    assert not printed.err
+    for part in ("adaptive list of 4", "FER", "95% interval", "undetected", "frames/s"):
+        assert part in printed.out
+
+
+def test_the_progress_bar_goes_to_standard_error(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    cp.simulate(cp.Code(8, [7]), cp.BSC(0), max_frames=1000, progress=True)
+    printed = capsys.readouterr()
+    assert not printed.out
+    assert "0 errors in 1,000 frames" in printed.err
+
+
+@pytest.mark.parametrize(("line", "message"), [
+    (f"{SIMULATE} gilbert:h=0.9,p_bg=0.05,pgb=0.01", "did you mean 'p_gb'"),
+    (f"{SIMULATE} gilbrt:h=0.9", "did you mean 'gilbert'"),
+    (f"{SIMULATE} gilbert:h=0.9", "needs p_gb, p_bg"),
+    (f"{SIMULATE} bsc:0.1", "has no key"),
+    (f"{SIMULATE} bsc:p=x", "p must be a number"),
+    (f"{SIMULATE} bsc:p=nan", "finite"),
+    (f"{SIMULATE} bsc:p=0.1,2", "p must be between 0 and 1"),
+    (f"{SIMULATE} bsc:p=0.1,p=0.2", "twice"),
+    (f"{SIMULATE} bsc:p=0:1:1e-9", "1 to 10000 values"),
+    (f"{SIMULATE} awgn:sigma=1,ebn0=2", "exactly one of"),
+    (f"{SIMULATE} awgn:sigma=1 --method first-error", "genie"),
+    (f"{SIMULATE} llr", "can only decode"),
+    (f"{SIMULATE} missing.json", "missing.json: No such file"),
+    (f"{SIMULATE} bsc:p=0.1 -k 17", "k = 17 cannot exceed n = 16"),
+    (f"{SIMULATE} bsc:p=0.1 --rate 1/2", "one of k and rate"),
+    (f"{SIMULATE} bsc:p=0.1 --max-frames 1.5", "whole number"),
+    (f"{SIMULATE} bsc:p=0.1 --workers 0", "workers"),
+    (f"{SIMULATE} bsc:p=0.1 --out nowhere/r.csv", "folder does not exist"),
+    ("simulate -n 16 -k 8", "give a channel"),
+    ("capacity --channel awgn:ebn0=1", "--rate"),
+    ("design -n 16 -k 8", "give --channel"),
+    ("design -n 16 -k 8 --channel bsc:p=0.1,0.2", "takes one channel"),
+    ("fit --sent a.txt", "both --sent and --received"),
+])  # fmt: skip
+def test_bad_input_gets_one_line_and_status_2(cli, line, message):
+    printed = cli(line, status=2)
+    assert not printed.out
+    assert message in printed.err
+    assert len(printed.err.splitlines()) == 1
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys; from convpolar._cli import run; run(['--help']); print(*sys.modules)"
+    printed = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "simulate" in printed.stdout
+    assert not {"numpy", "numba", "scipy", "matplotlib", "distributed"} & set(
+        printed.stdout.split()
+    )

@@ -1,0 +1,112 @@
+import json
+
+import numpy as np
+import pytest
+from support import random_channel
+
+import convpolar as cp
+from convpolar._channels import assessment
+from convpolar._engine.expectation import Sequences
+
+SOURCE = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.4, h_good=0.002)
+
+
+def parameters(channel):
+    transitions, rates = channel.law[0].sum(axis=0), channel.law[0, 1].sum(axis=1)
+    return [transitions[0, 1], transitions[1, 0], rates[1], rates[0]]
+
+
+def test_the_fast_expectation_step_equals_the_plain_one():
+    rng = np.random.default_rng(0)
+    channel = random_channel(rng, 3, additive=True)
+    noise, start = channel.law[0], np.array(channel.start)
+    trace = cp.Trace([rng.integers(0, 2, length) for length in (1, 7, 8, 9, 30)])
+    counts, starts, total = np.zeros_like(noise), np.zeros(3), 0
+    for errors in trace.sequences:
+        forward, backward = [start], [np.ones(3)]
+        for early, late in zip(errors, errors[::-1], strict=True):
+            forward.append(forward[-1] @ noise[early])
+            backward.insert(0, noise[late] @ backward[0])
+        likelihood = forward[-1].sum()
+        for place, error in enumerate(errors):
+            counts[error] += (
+                np.outer(forward[place], backward[place + 1]) * noise[error] / likelihood
+            )
+        starts, total = starts + start * backward[0] / likelihood, total + np.log(likelihood)
+    found = Sequences(trace._errors, trace._ends).expect(noise, start)
+    for fast, expected in zip(found, (total, counts, starts), strict=True):
+        np.testing.assert_allclose(fast, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("shape", [(3_000_000,), (10_000, 301)])
+def test_a_fit_recovers_its_source(shape):
+    fitted = cp.fit(SOURCE.transmit(np.zeros(shape), rng=0))
+    assert parameters(fitted) == pytest.approx(parameters(SOURCE), rel=0.08)
+    assert fitted.start == pytest.approx(SOURCE.start, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    "source", [cp.BSC(0.05), SOURCE, cp.Fritchman([0.002, 0.1], [0.1, 0.4])], ids=repr
+)
+def test_bic_finds_the_number_of_states(source):
+    assert (
+        cp.fit(source.transmit(np.zeros(100_000), rng=0), "auto", restarts=3).states
+        == source.states
+    )
+
+
+def test_nothing_is_impossible_just_because_it_was_not_seen():
+    fitted = cp.fit([[0] * 50 + [1] + [0] * 49] * 25)
+    assert fitted.law.min() > 0
+    assert fitted.start.min() > 0
+    assert fitted.log_likelihood([0] * 8, [1] * 8) > -200
+
+
+# Two states with a free start, by hmmlearn 0.3.3.
+@pytest.mark.parametrize(("name", "independent", "reference"), [
+    ("baseline2-100cm", -1119.0, -890.1),
+    ("baseline2-250cm", -1344.7, -959.5),
+    ("baseline_3m_c25", -926.9, -643.1),
+])  # fmt: skip
+def test_measured_backscatter_links(third_party, cli, name, independent, reference):
+    report = json.loads(cli("fit --json", third_party / "backscatter" / f"{name}.txt").out)
+    assert report["iid_log_likelihood"] == pytest.approx(independent, abs=0.05)
+    assert report["log_likelihood"] > reference - 1
+
+
+def test_the_command_from_either_kind_of_input(cli, tmp_path):
+    sent = np.random.default_rng(0).integers(0, 2, (200, 500))
+    received = SOURCE.transmit(sent, rng=1)
+    for name, bits in (("sent", sent), ("got", received), ("errors", sent ^ received)):
+        np.savetxt(tmp_path / f"{name}.txt", bits, fmt="%d", delimiter="")
+    report = json.loads(cli("fit errors.txt --out link.json --json").out)
+    assert report == json.loads(cli("fit --sent sent.txt --received got.txt --json").out)
+    assert report["error_rate"] == (sent != received).mean()
+    assert report["burst_length"] == pytest.approx(10, rel=0.15)
+    assert report["capacity"] > report["memoryless_capacity"]
+    assert report["held_out_log_likelihood"] > report["held_out_iid_log_likelihood"]
+    assert np.array_equal(cp.Channel.load(tmp_path / "link.json").law, cp.fit(sent ^ received).law)
+    assert (tmp_path / "link-gaps.png").exists()
+    assert "burst length" in cli("fit errors.txt").out
+    replay = cli(
+        "simulate --channel link.json --trace errors.txt -n 96 -k 48 --design-frames 500 --max-errors inf"
+    )
+    assert "in 1,000 frames" in replay.out
+    assert "errors.txt holds 1,000 distinct frames" in replay.out
+
+
+def test_gaps_do_not_reach_across_sequences():
+    assert assessment.gaps(cp.Trace([[1, 0, 0, 1, 1], [1, 0, 1]])).tolist() == [3, 1, 2]
+
+
+@pytest.mark.parametrize(("arguments", "message"), [
+    ((np.zeros(1000),), "no errors in its 1000 bits"),
+    (([0, 1, 0],), "too short to fit"),
+    (([],), "holds no bits"),
+    (([[0, 1], [0, 2]],), r"error_sequences\[1\]\[1\] is 2"),
+    (("trace.txt",), "read_trace"),
+    ((np.ones(1000), 0), "states must be between"),
+])  # fmt: skip
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        cp.fit(*arguments)

@@ -1,0 +1,122 @@
+"""The package as it is installed, and the promises about its shape."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import convpolar as cp
+
+ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "src" / "convpolar"
+LAYERS = [
+    ["_version", "_arrays"], ["_checks"], ["_threads", "_randomness", "_progress"], ["_executors"],
+    ["_engine"], ["_codes", "_channels"], ["_decoding", "_formats"], ["_design", "_streams"],
+    ["_simulation"], ["_plotting"], ["_network", "_reproduction"], ["network", "_cli"],
+    ["__main__", "__init__"],
+]  # fmt: skip
+ROUND_TRIP = """
+import convpolar as cp
+code = cp.Code(8, [3, 5, 6, 7], "polar")
+print(cp.__file__, cp.Decoder(code, cp.BSC(0.1)).decode(code.encode([1, 0, 1, 1])))
+"""
+
+
+def python(*arguments, cwd=ROOT, **environment):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def test_imports_point_one_way():
+    layer = {name: height for height, names in enumerate(LAYERS) for name in names}
+    for path in SOURCE.rglob("*.py"):
+        own = path.relative_to(SOURCE).parts[0].removesuffix(".py")
+        for statement in ast.parse(path.read_text()).body:
+            if isinstance(statement, ast.ImportFrom) and statement.module.startswith("convpolar"):
+                for used in statement.module.split(".")[1:2] or [
+                    one.name for one in statement.names
+                ]:
+                    assert used == own or layer[used] < layer[own], f"{path} imports {used}"
+
+
+def test_every_public_name_exists_and_is_documented():
+    manual = (ROOT / "docs" / "api.md").read_text()
+    for name in set(cp.__all__) - {"__version__"}:
+        assert getattr(cp, name).__doc__
+        assert f"`{name}" in manual
+    assert {name for names in cp._HOMES.values() for name in names} < set(cp.__all__)
+
+
+def test_the_wheel_runs_outside_the_checkout_where_no_cache_can_be_written(tmp_path):
+    python("-m", "hatchling", "build", "--target", "wheel", "--directory", str(tmp_path))
+    (wheel,) = tmp_path.glob("*-py3-none-any.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+    assert (tmp_path / "site" / "convpolar" / "py.typed").exists()
+    # Files where the cache folders would go stop even a superuser.
+    blocked = tmp_path / "site" / "convpolar" / "_engine" / "__pycache__"
+    blocked.touch()
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    printed = python("-c", ROUND_TRIP, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"), **places)
+    assert printed.startswith(str(tmp_path))
+    assert printed.endswith("[1 0 1 1]\n")
+
+
+def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
+    shutil.copytree(SOURCE, tmp_path / "convpolar", ignore=shutil.ignore_patterns("__pycache__"))
+    where = {
+        "cwd": tmp_path,
+        "PYTHONPATH": str(tmp_path),
+        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+    }
+    assert python("-c", ROUND_TRIP, **where).endswith("[1 0 1 1]\n")
+    assert list((tmp_path / "cache").rglob("*cancel_successively*.nbc"))
+    for name, old, new in (
+        ("nodes", "TIE = 1 + 2.0**-19", "TIE = 1e30"),
+        ("shortcut", "= 0.501", "= 2.0"),
+    ):
+        path = tmp_path / "convpolar" / "_engine" / f"{name}.py"
+        path.write_text(path.read_text().replace(old, new))
+    assert python("-c", ROUND_TRIP, **where).endswith("[0 0 0 0]\n")
+
+
+def test_the_engine_on_a_generic_processor(tmp_path):
+    script = """
+import numpy as np, plain, support, convpolar as cp
+from convpolar._engine import driver, layout
+for family, size, function in ("convolutional", 1, driver.cancel_successively), ("polar", 20, driver.decode_lists):
+    code, channel = support.quick_code(32, 12, family), support.random_channel(np.random.default_rng(0), 2, additive=True)
+    received = support.frames(code, channel, 9)[1]
+    decoder = cp.Decoder(code, channel, size)
+    assert np.array_equal(decoder.decode(received), [plain.decode(code, channel, one, size) for one in received])
+    (compiled,) = layout.specialised(function, decoder._engine._layout(size)).inspect_llvm().values()
+    print("llvm.x86" in compiled, "<8 x float>" in compiled)
+"""
+    printed = python(
+        "-c", script, cwd=ROOT / "tests", NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path)
+    )
+    assert printed.split() == ["False", "True"] * 2
+
+
+@pytest.mark.skipif(
+    not Path("/proc/cpuinfo").exists() or "avx512f" not in Path("/proc/cpuinfo").read_text(),
+    reason="without AVX-512, the other tests already run the narrower kernels",
+)
+def test_the_engine_limited_to_avx2():
+    chosen = "(full_length or shortcut or additive_noise and 2) and polar or reference_posteriors"
+    limited = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
+    assert " passed" in python(
+        "-m", "pytest", "tests/test_engine.py", "tests/test_lists.py", "-k", chosen, **limited
+    )
