@@ -96,12 +96,16 @@ def test_the_engine_on_a_generic_processor(tmp_path):
     script = """
 import numpy as np, plain, support, convpolar as cp
 from convpolar._engine import driver, layout
-for family, size, function in ("convolutional", 1, driver.cancel_successively), ("polar", 20, driver.decode_lists):
-    code, channel = support.quick_code(32, 12, family), support.random_channel(np.random.default_rng(0), 2, additive=True)
+channel = support.random_channel(np.random.default_rng(0), 2, additive=True)
+kernels = {1: driver.cancel_successively, 20: driver.decode_lists}
+for family, size in ("convolutional", 1), ("polar", 20):
+    code = support.quick_code(32, 12, family)
     received = support.frames(code, channel, 9)[1]
     decoder = cp.Decoder(code, channel, size)
-    assert np.array_equal(decoder.decode(received), [plain.decode(code, channel, one, size) for one in received])
-    (compiled,) = layout.specialised(function, decoder._engine._layout(size)).inspect_llvm().values()
+    expected = [plain.decode(code, channel, frame, size) for frame in received]
+    assert np.array_equal(decoder.decode(received), expected)
+    kernel = layout.specialised(kernels[size], decoder._engine._layout(size))
+    (compiled,) = kernel.inspect_llvm().values()
     print("llvm.x86" in compiled, "<8 x float>" in compiled)
 """
     printed = python(

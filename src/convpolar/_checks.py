@@ -13,6 +13,7 @@ from convpolar._arrays import Array, Bits, Flags, Floats
 Seed = int | np.random.Generator | None
 MAX_SEED = 2**63 - 1
 _SUM_TOLERANCE = 1e-6
+_KINDS = {"U": "text", "S": "bytes", "O": "None or other objects", "c": "complex ones"}
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:
@@ -77,7 +78,9 @@ def numeric(name: str, values: ArrayLike) -> Array:
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
     if array.dtype.kind not in "biuf":
-        raise ValueError(f"{name} must hold real numbers, not {array.dtype.name} values")
+        raise ValueError(
+            f"{name} must hold real numbers only, not {_KINDS.get(array.dtype.kind, array.dtype)}"
+        )
     return array
 
 

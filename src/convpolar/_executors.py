@@ -5,6 +5,7 @@ from __future__ import annotations
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
@@ -50,6 +51,8 @@ class Cluster:
     def map(
         self, function: Callable[[Item], Value], items: Iterable[Item]
     ) -> Generator[Value, None, None]:
+        from distributed import KilledWorker
+
         task, remaining = partial(as_worker, function), iter(items)
         pending: deque[Future[Value]] = deque()
         try:
@@ -64,6 +67,8 @@ class Cluster:
                 yield pending.popleft().result()
                 while pending and pending[0].done():
                     yield pending.popleft().result()
+        except (CancelledError, KilledWorker) as error:
+            raise ConnectionError(f"the Dask cluster failed: {error}") from error
         finally:
             for future in pending:
                 future.release()

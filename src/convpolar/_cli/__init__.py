@@ -3,6 +3,7 @@
 Commands import the library inside their bodies, so that `--help` does not wait for it.
 """
 
+import io
 import os
 import signal
 import sys
@@ -79,6 +80,8 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Linear algebra here is on tiny matrices, for which starting threads only costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A label must not fail on an ASCII terminal.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # As Ctrl-C, so that progress is saved and no half-written file is left.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run()

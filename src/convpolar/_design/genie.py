@@ -14,7 +14,7 @@ from convpolar._threads import spans
 
 _BLOCKS_PER_TASK = 2
 _WORK_BUDGET = 1 << 36
-_FEWEST_FRAMES, _MOST_FRAMES = 64, 1 << 16
+_FEWEST_FRAMES, _MOST_FRAMES = 512, 1 << 16
 
 
 def default_frames(code: Code, channel: Channel) -> int:

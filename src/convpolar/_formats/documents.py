@@ -69,8 +69,8 @@ def _check_format(name: object, version: object, kind: str) -> None:
         raise ValueError(f"not a convpolar {kind} file: its format is {shown(str(name))}")
     if isinstance(version, bool) or version != VERSION:
         raise ValueError(
-            f"its format version is {shown(str(version))}, and this convpolar reads {VERSION}; "
-            "a newer release may read it"
+            f"its format version is {json.dumps(version)[:40]}, and this release of convpolar "
+            f"reads only the number {VERSION}"
         )
 
 

@@ -13,12 +13,11 @@ from convpolar._channels.discrete import BEC, BSC
 from convpolar._channels.gaussian import AWGN
 from convpolar._codes.transform import MAX_LENGTH
 from convpolar._formats.output import write_text
-from convpolar._formats.text import FilePath, Text, read_text, shown
+from convpolar._formats.text import FilePath, Text, is_heading, read_text, shown
 
 _MOST_MEBIBYTES = 32
 _Row = tuple[int, list[str]]
 """A line's number, and its fields."""
-_WORDS = re.compile(r"[^\W\d]{2}|[=:]|[-*]{3}")
 _NUMBER = re.compile(r"[-+]?[\d.][\d.e+-]*", re.IGNORECASE)
 
 
@@ -82,8 +81,7 @@ def _read_rows(path: FilePath) -> tuple[Text, str, list[_Row]]:
         # Where semicolons or tabs separate, a comma belongs to its number.
         commas_separate = not re.search(r"[^\s,][;\t]+\s*[^\s;]", line)
         fields = re.findall(r"[^\s,;\[\]]+" if commas_separate else r"[^\s;\[\]]+", line)
-        numeric = sum(bool(_NUMBER.fullmatch(field.replace(",", "."))) for field in fields)
-        if not rows and 2 * numeric <= len(fields) and _WORDS.search(line):
+        if not rows and is_heading(line, _NUMBER):
             heading = line
         elif fields:
             rows.append((number, [field.rstrip(",") for field in fields]))
@@ -98,7 +96,7 @@ def _whole(text: Text, line: int, field: str, stop: int) -> int:
     if plain:
         value = float(plain[1])
     else:
-        value = float(field) if re.fullmatch(r"[0-9]\.[0-9]{9,}[eE]\+0[0-6]", field) else -1
+        value = float(field) if re.fullmatch(r"[0-9](?:\.[0-9]+)?[eE]\+0[0-6]", field) else -1
     if not 0 <= value < stop or not value.is_integer():
         raise text.error(line, f"{shown(field)} is not a whole number from 0 to {stop - 1}")
     return int(value)

@@ -15,7 +15,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _ODD_SPACES = re.compile("[\xa0\u2007\u202f\u200b\ufeff\x0b\x0c\x1a]")
-_COMMENTS = re.compile(r"(?:#|//|%)[^\n]*")
+_SHEET_ERROR = r"(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
+_COMMENTS = re.compile(rf"(?:#(?!{_SHEET_ERROR})|//|%)[^\n]*")
+_MISSING = re.compile(rf"-?(?:nan|inf|infinity)|n/?a|null|none|#{_SHEET_ERROR}", re.IGNORECASE)
+_WORDS = re.compile(
+    r"[^\W\d]{2}|(?<![\d.])[^\W\d](?![^\s,;])|[^\W\d]\d*[,;\t]|[=:]|[-*]{3}|[\udc80-\udcff]"
+)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -59,6 +64,16 @@ def shown(value: str) -> str:
     """`value`, quoted and cut to fit a message."""
     printable = _UNDECODED.sub("?", value)
     return repr(printable if len(printable) <= 40 else printable[:37] + "...")
+
+
+def is_heading(line: str, datum: re.Pattern[str]) -> bool:
+    """Whether `line` is a title or a header row, as opposed to data with a slip in it."""
+    cells = [cell.strip() for cell in re.split("[,;\t]", line)]
+    words = re.findall(r"[^\s,;]+", line)
+    if any(datum.fullmatch(cell) or _MISSING.fullmatch(cell) for cell in cells):
+        return False
+    few_data = 2 * sum(bool(datum.fullmatch(word)) for word in words) <= len(words)
+    return few_data and bool(_WORDS.search(line)) and not any(map(_MISSING.fullmatch, words[:1]))
 
 
 def line_at(content: str, offset: int) -> int:

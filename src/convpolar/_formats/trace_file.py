@@ -8,12 +8,22 @@ import numpy as np
 from convpolar import _checks
 from convpolar._channels.trace import Trace
 from convpolar._formats.samples import load_npy
-from convpolar._formats.text import FilePath, Text, checked_path, line_at, read_text, shown
+from convpolar._formats.text import (
+    FilePath,
+    Text,
+    checked_path,
+    is_heading,
+    line_at,
+    read_text,
+    shown,
+)
 
 _MOST_MEBIBYTES = 256
+_LONGEST_HEADING = 1000
+_MOSTLY_BITS = re.compile(r"[01]+|(?=.*[01]{8})\S+|(?=[01]*[^01][01]*$)\S{5,}")
 _EDGE = r"[^ \t,;\n]"
 _SPELLED_BITS = re.compile(
-    rf"(?<!{_EDGE})(?:([01])\.0*(?:e[+-]?0+)?|(true)|false)(?!{_EDGE})", re.I
+    rf"(?<!{_EDGE})(?:([01])(?:\.0*(?:e[+-]?0+)?|e[+-]0+)|(true)|false)(?!{_EDGE})", re.I
 )
 _DECIMAL_COMMA = re.compile(r"(?<![^ \t;\n])([01]),0+(?![^ \t;\n])")
 
@@ -51,17 +61,12 @@ def _read_bits(path: FilePath) -> Trace:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _is_heading(line: str) -> bool:
-    """A title or a header row, as opposed to bits with a slip in them."""
-    fields = re.findall(f"{_EDGE}+", line)
-    if len(fields) > 2 and fields[0] in "01":
-        numbering = range(int(fields[0]), int(fields[0]) + len(fields))
-        if fields == list(map(str, numbering)):
-            return True
-    marks = "".join(fields)
-    foreign = len(marks) - marks.count("0") - marks.count("1")
-    has_word = re.search(r"[^\W\d_]{2}|(?<![\d.])[^\W\d_]|[-=_*]{3}|[\udc80-\udcff]", marks)
-    return not marks or (bool(has_word) and 4 * foreign >= len(marks))
+def _holds_bits(line: str) -> bool:
+    fields = re.findall(f"{_EDGE}+", line[:_LONGEST_HEADING])
+    numbered = len(fields) > 2 and fields[:3] in (["0", "1", "2"], ["1", "2", "3"])
+    if numbered and all(map(str.isdigit, fields)):  # The columns' numbers, as pandas writes them.
+        return False
+    return bool(fields) and not is_heading(line[:_LONGEST_HEADING], _MOSTLY_BITS)
 
 
 def _parse(text: Text) -> Trace:
@@ -69,7 +74,7 @@ def _parse(text: Text) -> Trace:
     if re.search(r"[.eE]", content):
         content = _SPELLED_BITS.sub(lambda found: found[1] or ("1" if found[2] else "0"), content)
     start = next(
-        (line.start() for line in re.finditer(r".+", content) if not _is_heading(line[0])), None
+        (line.start() for line in re.finditer(r".+", content) if _holds_bits(line[0])), None
     )
     if start is None:
         raise text.error(None, "it holds no bits")
@@ -84,8 +89,14 @@ def _parse(text: Text) -> Trace:
         column = stray.start() - body.rfind("\n", 0, stray.start())
         cause = f"{shown(stray[0])} in column {column} is not a bit: only 0 and 1 are"
         raise text.error(skipped + line_at(body, stray.start()), cause)
-    if ("," in body or ";" in body) and (hole := re.search(r"[01] *[,;] *[,;][ ,;]*+[01]", body)):
-        raise text.error(skipped + line_at(body, hole.start()), "a cell between two bits is empty")
+    if "," in body or ";" in body:
+        # An empty first column is harmless if every row has it.
+        margin = len(re.findall("[,;]", re.split("[01]", body, maxsplit=1)[0]))
+        misplaced = rf"^(?!(?: *[,;]){{{margin}}} *[01])[ ,;]*+[01]"
+        if hole := re.search(rf"[01] *[,;] *[,;][ ,;]*+[01]|{misplaced}", body, re.MULTILINE):
+            raise text.error(
+                skipped + line_at(body, hole.start()), "a cell before a bit is empty, here or above"
+            )
     marks = np.frombuffer(body.encode().translate(None, b" \t,;") + b"\n", np.uint8)
     breaks = np.flatnonzero(marks == ord("\n"))
     ends = breaks - np.arange(len(breaks))

@@ -1,0 +1,69 @@
+"""What the benchmarks share. Import it first: it keeps the linear algebra on one thread."""
+
+import os
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import subprocess  # noqa: E402
+import sys  # noqa: E402
+import time  # noqa: E402
+
+import numpy as np  # noqa: E402
+
+import convpolar as cp  # noqa: E402
+
+GILBERT = cp.GilbertElliott(p_gb=0.01, p_bg=0.05, h_bad=0.9)
+GILBERT_SPEC = "gilbert:h=0.9,p_bg=0.05,p_gb=0.01"
+COMMAND = [sys.executable, "-m", "convpolar"]
+# A child's peak memory starts from its parent's, so a small process stands between the two.
+_MEASURED = """
+import os, subprocess, sys
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+print(usage.ru_maxrss)
+sys.exit(status != 0)
+"""
+
+
+def seconds(call):
+    began = time.perf_counter()
+    call()
+    return time.perf_counter() - began
+
+
+def rounds(count, *jobs):
+    """Seconds per unit (round, job) of `(call, units)` jobs, taken in turns after a warm-up.
+
+    Ratios are formed within a round, so that a change in the machine's speed cancels.
+    """
+    for call, _ in jobs:
+        call()
+    return np.array([[seconds(call) / units for call, units in jobs] for _ in range(count)]).T
+
+
+def show(what, values, form="{:.2f}", note=""):
+    """Print a median with its quartiles, or a single value."""
+    low, middle, high = map(form.format, np.percentile(values, [25, 50, 75]))
+    spread = f" ({low} to {high})" if np.size(values) > 1 else ""
+    print(f"{what:<62} {middle}{spread}  {note}".rstrip(), flush=True)
+
+
+def frames(code, channel, count, seed=0):
+    rng = np.random.default_rng(seed)
+    messages = rng.integers(0, 2, (count, code.k), np.uint8)
+    return messages, channel.transmit(code.encode(messages), rng)
+
+
+def decoding(code, channel, count, list_size=1, adaptive=False):
+    """The job of decoding `count` frames on one thread."""
+    decoder = cp.Decoder(code, channel, list_size, adaptive, workers=1)
+    received = frames(code, channel, count)[1]
+    return lambda: decoder.decode(received), count
+
+
+def command(line, **options):
+    """Run a convpolar command, and return its seconds and its peak memory in MiB (on Linux)."""
+    began = time.perf_counter()
+    arguments = [sys.executable, "-c", _MEASURED, *COMMAND, *line.split()]
+    peak = subprocess.run(arguments, check=True, stdout=subprocess.PIPE, **options).stdout
+    return time.perf_counter() - began, int(peak) / 1024

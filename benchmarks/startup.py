@@ -1,0 +1,46 @@
+"""How long the commands take to start, with and without compiling, and to stop."""
+
+import os
+import signal
+import subprocess
+import tempfile
+import time
+
+from measuring import COMMAND, GILBERT_SPEC, command, seconds, show
+
+HEADLINE = f"simulate --channel {GILBERT_SPEC} -n 1024 -k 512"
+
+
+def cache(folder):
+    return os.environ | {"NUMBA_CACHE_DIR": folder}
+
+
+def seconds_to_stop(line, after, environment):
+    with subprocess.Popen(
+        [*COMMAND, *line.split()], env=environment, stderr=subprocess.DEVNULL
+    ) as run:
+        time.sleep(after)
+        run.send_signal(signal.SIGINT)
+        return seconds(run.wait)
+
+
+show("--help, seconds", [command("--help")[0] for _ in range(9)])
+for options in ("--method first-error", "--crc crc16 --list-size 32 --max-frames 1e4"):
+    with tempfile.TemporaryDirectory() as empty:
+        show(f"first run, {options}", command(f"{HEADLINE} {options}", env=cache(empty))[0])
+        show(
+            "  later runs",
+            [command(f"{HEADLINE} {options}", env=cache(empty))[0] for _ in range(3)],
+        )
+
+endless = f"{HEADLINE} --crc crc16 --list-size 32 --max-errors inf --max-frames 1e12"
+huge = "simulate --channel isi:taps=1/1/1/1/1/1,sigma=1 -n 32768 -k 16384"
+with tempfile.TemporaryDirectory() as empty:
+    stops = [seconds_to_stop(endless, after, cache(empty)) for after in (0.5, 2, 4, 6, 8, 10, 16)]
+    stops += [seconds_to_stop(huge, after, cache(empty)) for after in (3, 25)]
+show(f"Ctrl-C, the longest of {len(stops)}, compiling and running", max(stops))
+
+for _ in range(2):  # The first run compiles.
+    with tempfile.TemporaryDirectory() as folder:
+        took, _ = command(f"reproduce --quick --out {folder}", stderr=subprocess.DEVNULL)
+show("reproduce --quick, compiled", took)
