@@ -61,11 +61,10 @@ def growth_in_states(family):
         channel = cp.MarkovGaussian(transitions, np.linspace(0.4, 0.8, states))
         jobs.append(decoding(code, channel, max(2048 // states**2, 16)))
     times = rounds(7, *jobs)
-    for place, states in enumerate((2, 4, 8, 16)):
-        show(
-            f"{family}: time at d = {states} / d = {states // 2} (d^3 would be 8)",
-            times[place + 1] / times[place],
-        )
+    for place, states in enumerate((2, 4, 8, 16), 1):
+        doubling = f"{np.median(times[place] / times[place - 1]):.1f} times d = {states // 2}"
+        what = f"{family}: time at d = {states} / d = 1 (d^3 is {states**3})"
+        show(what, times[place] / times[0], "{:.1f}", doubling)
 
 
 def peers(frozen):

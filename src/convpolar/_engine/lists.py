@@ -10,7 +10,8 @@ from convpolar._engine.compiling import helper, inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves
 from convpolar._engine.lineage import plan_route, reset, settle_histories
-from convpolar._engine.nodes import contract, weigh
+from convpolar._engine.nodes import weigh
+from convpolar._engine.refresh import climb
 from convpolar._engine.survivors import EMPTY, replacements, score_lanes
 from convpolar._engine.tree import (
     NEVER,
@@ -62,16 +63,18 @@ def _settle(layout: Layout, forest: Forest, deepest: int) -> None:
 
 
 @inline
-def _contract_depth(
-    layout: Layout, plan: Plan, forest: Forest, clock: int, depth: int, blocks: int
+def _refresh(
+    layout: Layout, plan: Plan, forest: Forest, clock: int, stale: int, blocks: int
 ) -> None:
+    """Compute the tables above the depth `stale`, whose own may still be in other slots."""
     for block in range(blocks):
-        tree = Tree(forest.bottom, forest.tables[block], forest.histories[block])
-        parents = nodes_at(layout, plan, tree, clock, depth)
-        children = nodes_at(layout, plan, tree, clock, depth + 1)
-        plan_route(layout, forest.origins[TABLES, depth + 1], block, len(tree.tables), forest.route)
-        contract(layout, plan, parents, children, 0, parents.size, forest.route)
-    reset(forest.origins[TABLES, depth])
+        tree, depth = Tree(forest.bottom, forest.tables[block], forest.histories[block]), stale
+        plan_route(layout, forest.origins[TABLES, stale], block, len(tree.tables), forest.route)
+        while depth > 0:
+            depth = climb(layout, plan, tree, clock, depth, 0, forest.route)
+            forest.route[layout.lanes] = 0
+    for depth in range(stale):
+        reset(forest.origins[TABLES, depth])
 
 
 @inline
@@ -178,8 +181,7 @@ def decode_lists(
                 _settle(layout, forest, stale)
                 # While the list is still growing, its paths are all in the first blocks.
                 blocks = min(len(forest.tables), max(1 << min(decided, 16) >> layout.lane_bits, 1))
-                for depth in range(stale - 1, -1, -1):
-                    _contract_depth(layout, plan, forest, clock, depth, blocks)
+                _refresh(layout, plan, forest, clock, stale, blocks)
                 last_clock = clock
                 _score_paths(layout, plan, forest, paths, phase, blocks)
             if free:

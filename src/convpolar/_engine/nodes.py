@@ -72,10 +72,14 @@ def contract(
     first: Value,
     count: Value,
     route: Buffer | None,
+    routed: Value,
 ) -> None:
-    """Compute the tables of `count` of the `parents`, from `first` on."""
+    """Compute the tables of `count` of the `parents`, from `first` on.
+
+    In a list, the children are found by `route` if they are `routed`.
+    """
     builder, layout = m.builder, m.layout
-    below = WindowMaker(m, plan, children, Route(m, route) if route else None)
+    below = WindowMaker(m, plan, children, Route(m, route, routed) if route else None)
     # A polar table that is first needed halfway follows a frozen run, so its first input is 0.
     halves = [0] if layout.convolutional or layout.scaled else m.cases(parents.offset, range(2))
     for half_needed in halves:
@@ -107,7 +111,7 @@ def weigh(
     """
     builder, lanes = m.builder, m.layout.lanes
     total = m.stack(lanes)
-    window, exponents = root_window(m, root, Route(m, route) if route else None)
+    window, exponents = root_window(m, root, Route(m, route, INDEX(1)) if route else None)
     if m.layout.scaled:
         m.store(out.at(2, 0), exponents)
     weights = []

@@ -15,10 +15,10 @@ class Route:
     moved), and for each of these its distance in tables and the mask of the lanes it serves.
     """
 
-    def __init__(self, m: Matrices, buffer: Buffer) -> None:
+    def __init__(self, m: Matrices, buffer: Buffer, applies: Value) -> None:
         self._m, self._buffer = m, buffer
         self._order = m.load(buffer.data, m.layout.lanes, INT)
-        self._sources = m.builder.sext(buffer[m.layout.lanes], INDEX)
+        self._sources = m.builder.mul(m.builder.sext(buffer[m.layout.lanes], INDEX), applies)
         self._copies = list(m.table(1).values())
 
     def cases(self) -> Iterator["Route | None"]:

@@ -4,7 +4,8 @@ from convpolar._arrays import Array, Bits, Masks
 from convpolar._engine.compiling import inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves
-from convpolar._engine.nodes import contract, weigh
+from convpolar._engine.nodes import weigh
+from convpolar._engine.refresh import climb
 from convpolar._engine.shortcut import accept_word, dominant_word
 from convpolar._engine.tree import (
     NEVER,
@@ -17,24 +18,6 @@ from convpolar._engine.tree import (
     record,
     stale_depths,
 )
-
-_CACHED_DEPTH = 3
-"""Deeper than this, the tables of one depth no longer fit in the fastest cache."""
-
-
-@inline
-def _climb(layout: Layout, plan: Plan, tree: Tree, clock: int, deepest: int, top: int) -> None:
-    """Compute the tables above `deepest` up to `top`.
-
-    Several depths go one subtree at a time, so that each table is read while it is in the cache.
-    """
-    split = top if deepest - top > 1 else 0
-    for subtree in range(1 << split):
-        for depth in range(deepest - 1, top - 1, -1):
-            parents = nodes_at(layout, plan, tree, clock, depth)
-            children = nodes_at(layout, plan, tree, clock, depth + 1)
-            count = 1 << depth - split
-            contract(layout, plan, parents, children, subtree * count, count, None)
 
 
 @inline
@@ -50,9 +33,7 @@ def _refresh(
             layout, plan, nodes_at(layout, plan, tree, clock, depth), word
         ):
             break
-        top = min(depth - 1, max(run, _CACHED_DEPTH))
-        _climb(layout, plan, tree, clock, depth, top)
-        depth = top
+        depth = climb(layout, plan, tree, clock, depth, run, None)
     return depth
 
 
