@@ -84,7 +84,8 @@ def points(options: Mapping[str, Any]) -> list[Point]:
     """Every combination of the values of `options`, each checked as far as is cheap."""
     for name in options:
         _checks.choice("option", name, OPTIONS)
-    values = {name: _values(name, options[name]) for name in OPTIONS if name in options}
+    given = {name for name in options if options[name] is not None or name in _OPTIONAL}
+    values = {name: _values(name, options[name]) for name in OPTIONS if name in given}
     if math.prod(map(len, values.values())) > MOST_VALUES:
         raise ValueError(f"a sweep may have at most {MOST_VALUES} points")
     if any(values.get("code", [])) and (
