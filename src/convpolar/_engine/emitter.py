@@ -57,7 +57,9 @@ class Emitter:
 
     def stack(self, floats: int) -> Value:
         """Scratch memory. LLVM keeps it in registers when every index into it is a constant."""
-        slot = cgutils.alloca_once(self.builder, ir.ArrayType(FLOAT, floats))
+        # Numba's own helper would zero it, element by element, and compile for minutes.
+        with self.builder.goto_entry_block():
+            slot = self.builder.alloca(ir.ArrayType(FLOAT, floats))
         slot.align = 64
         return self.builder.bitcast(slot, FLOAT.as_pointer())
 

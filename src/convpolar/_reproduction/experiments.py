@@ -74,7 +74,7 @@ def planned_points(quick: bool, seed: int) -> dict[Key, Point]:
     planned = {}
     for key in (key for keys in PANELS.values() for key in keys):
         n, best = 1 << key.steps, key.decoder == BEST
-        uses = (1 << 25 if quick else 1 << 32) * (4 if key.family == "polar" else 1)
+        uses = (1 << 25 if quick else 1 << 31) * (4 if key.family == "polar" else 1)
         options = {
             "channel": f"gilbert:h={H_BAD},p_bg={key.column.p_bg},p_gb={key.column.p_gb}",
             "n": n,
