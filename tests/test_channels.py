@@ -60,6 +60,10 @@ def test_simulated_rates_agree_with_exact_ones(channel):
     assert abs(simulated.value - exact.value) < 4 * simulated.std_error
 
 
+def test_a_simulation_that_saw_nothing_does_not_pass_for_exact():
+    assert cp.GilbertElliott(1e-12, 0.5, 0.5, 1e-12).information_rate().std_error >= 2.0**-20
+
+
 def test_rates_of_gaussian_channels():
     # Binary inputs carry half a bit at Eb/N0 = 0.187 dB; on the dicode channel, at 0.82 dB.
     assert cp.AWGN(10 ** (-0.187 / 20)).information_rate().value == pytest.approx(0.5, abs=1e-4)

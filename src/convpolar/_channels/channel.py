@@ -109,9 +109,9 @@ class Channel(ABC):
                 for end in (None, _RATE_WARM_UP)
             )
             rates.append((whole[0] - early[0]) / (length * math.log(2)))
-        return InformationRate(
-            float(np.mean(rates)), float(np.std(rates, ddof=1)) / _RATE_ROWS**0.5
-        )
+        # If nothing ever happened in these rows, their spread is 0 but the rate is not exact.
+        spread = max(float(np.std(rates, ddof=1)) / math.sqrt(_RATE_ROWS), 1 / samples)
+        return InformationRate(float(np.mean(rates)), spread)
 
     # The formats build on this class, so the two conveniences below import them late.
     def save(self, path: str | PathLike[str]) -> None:
