@@ -15,10 +15,14 @@ def cache(folder):
     return os.environ | {"NUMBA_CACHE_DIR": folder}
 
 
+def heed_ctrl_c():
+    """A background job inherits the order to ignore it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def seconds_to_stop(line, after, environment):
-    with subprocess.Popen(
-        [*COMMAND, *line.split()], env=environment, stderr=subprocess.DEVNULL
-    ) as run:
+    options = {"env": environment, "stderr": subprocess.DEVNULL, "preexec_fn": heed_ctrl_c}
+    with subprocess.Popen([*COMMAND, *line.split()], **options) as run:
         time.sleep(after)
         run.send_signal(signal.SIGINT)
         return seconds(run.wait)

@@ -175,8 +175,14 @@ def test_a_full_disk_is_reported_and_keeps_the_earlier_rows(out):
 
 
 def test_ctrl_c_keeps_the_progress(out):
-    line = f"{LONG} --max-errors inf --max-frames 1e9 --out {out}"
-    with subprocess.Popen([*COMMAND, *line.split()], stderr=subprocess.PIPE, text=True) as process:
+    line = f"{LONG} --max-errors inf --max-frames 1e6 --out {out}"
+    with subprocess.Popen(
+        [*COMMAND, *line.split()],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A background job inherits the order to ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         wait_for_rows(out, process)
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=60)[1].strip() == "interrupted"

@@ -95,11 +95,13 @@ class Decoder:
         """Messages (..., k) for `received` (..., n). `decode_detailed` tells which to trust."""
         frames, batch = self._frames(received)
         messages = np.empty((len(frames), self._code.k), np.uint8)
+        one_by_one = len(frames) <= _FEW_FRAMES
 
         def fill(span: slice) -> None:
-            messages[span] = self._words(frames[span], len(frames) <= _FEW_FRAMES)[
-                :, : self._code.k
-            ]
+            if self.adaptive:
+                messages[span] = self._words(frames[span], one_by_one)[:, : self._code.k]
+            else:
+                self._stage(frames[span], self.list_size, messages[span], one_by_one)
 
         self._for_each_span(len(frames), fill)
         return messages.reshape(*batch, self._code.k)
@@ -148,26 +150,27 @@ class Decoder:
 
     def _words(self, frames: Array, one_by_one: bool = False) -> Bits:
         """Payload and CRC bits of checked frames (frames, n)."""
-        words = self._stage(frames, self._stages[0], one_by_one)
+        words = np.empty((len(frames), len(self._code.info)), np.uint8)
+        self._stage(frames, self._stages[0], words, one_by_one)
         pending, latest = np.arange(len(frames)), words
         for list_size in self._stages[1:]:
             failed = ~self._ok(latest, frames)
             if not failed.any():
                 break
-            pending, frames = pending[failed], frames[failed]
-            words[pending] = latest = self._stage(frames, list_size)
+            pending, frames, latest = pending[failed], frames[failed], latest[failed]
+            self._stage(frames, list_size, latest)
+            words[pending] = latest
         return words
 
-    def _stage(self, frames: Array, list_size: int, one_by_one: bool = False) -> Bits:
-        words = np.empty((len(frames), len(self._code.info)), np.uint8)
-        for span in spans(len(frames), self._engine.chunk_frames(list_size)):
+    def _stage(self, frames: Array, list_size: int, out: Bits, one_by_one: bool = False) -> None:
+        """Fill each row of `out` with as many decided bits as it holds."""
+        engine, checks = self._engine, self._code._crc_columns
+        for span in spans(len(frames), engine.chunk_frames(list_size)):
             if list_size == 1:
-                self._engine.decide(frames[span], words[span], one_by_one)
+                engine.decide(frames[span], out[span], one_by_one)
             else:
-                words[span] = self._engine.decide_with_list(
-                    frames[span], list_size, self._code._crc_columns
-                )
-        return words
+                words = engine.decide_with_list(frames[span], list_size, checks)
+                out[span] = words[:, : out.shape[1]]
 
     def _crc_holds(self, words: Bits) -> Flags:
         return np.asarray(remainders(words, self._code._crc_columns) == 0)

@@ -74,7 +74,7 @@ class Engine:
         return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
 
     def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
-        """Write the inputs that SC decides at the free positions to `out` (frames, free)."""
+        """Fill each row of `out` with the first inputs that SC decides at the free positions."""
         layout = self._layouts[1, False] if one_by_one else self._layout(1)
         inputs = np.empty((group_count(len(received), layout.lanes), self._decisions), np.uint16)
         self._cancel(layout, received, False, inputs, np.empty((1, 1, 2, layout.lanes), np.float32))

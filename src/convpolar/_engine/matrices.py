@@ -154,15 +154,30 @@ class Matrices(Emitter):
             peak = self.spread(self.call(f"llvm.vector.reduce.smax.v{self.width}i32", INT, peak), 1)
         exponent = self.builder.lshr(peak, peak.type(FRACTION_BITS))
         top = _EXPONENT_BIAS + top_exponent(self.layout.states)
-        return self.builder.sub(exponent, peak.type(top))
+        excess = self.builder.sub(exponent, peak.type(top))
+        return (
+            excess
+            if self.layout.convolutional
+            else self.larger(excess, excess.type(-_EXPONENT_BIAS))
+        )
 
     @_routine
     def lower(self, out: Matrix, matrix: Matrix, excess: Value) -> None:
-        """matrix / 2**excess, floored. As integer arithmetic it leaves the multipliers free."""
-        shift = self.spread(self.builder.shl(excess, excess.type(FRACTION_BITS)), self.width)
+        """matrix / 2**excess, floored.
+
+        That is one multiply-add, for a factor that a float can hold. The convolutional family
+        keeps the multipliers busy, and takes two integer steps on the bit patterns instead.
+        """
+        builder, floats = self.builder, ir.VectorType(FLOAT, self.width)
+        shift = self.spread(builder.shl(excess, excess.type(FRACTION_BITS)), self.width)
+        factor = builder.sub(shift.type(_EXPONENT_BIAS << FRACTION_BITS), shift)
         for target, source in self.vectors(out, matrix):
-            lowered = self.builder.sub(self.load(source, self.width, INT), shift)
-            self.store(target, self.larger(lowered, shift.type(_FLOOR)))
+            if self.layout.convolutional:
+                lowered = builder.sub(self.load(source, self.width, INT), shift)
+                self.store(target, self.larger(lowered, shift.type(_FLOOR)))
+            else:
+                terms = self.load(source, self.width), builder.bitcast(factor, floats)
+                self.store(target, self.multiply_add(*terms, floats(2.0**FLOOR_EXPONENT)))
 
     def rescale(self, table: Table) -> None:
         peaks = self.new_peaks()

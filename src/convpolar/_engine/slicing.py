@@ -19,7 +19,7 @@ def pack(frames: Bits, lanes: int = MASK_BITS, symbol: int = 1) -> Masks:
 
 
 def unpack(masks: Masks, frames: Bits, lanes: int = MASK_BITS) -> Bits:
-    """Fill `frames` with the first frames in `masks`, and return it."""
+    """Fill `frames` with the first frames and positions in `masks`, and return it."""
     _unpack(np.ascontiguousarray(masks), lanes, frames)
     return frames
 
@@ -50,7 +50,7 @@ def _pack(frames: Bits, lanes: int, symbol: np.uint8, masks: Masks) -> None:
 def _unpack(masks: Masks, lanes: int, frames: Bits) -> None:
     for frame in range(len(frames)):
         out, row, lane = frames[frame], masks[frame // lanes], np.uint16(1 << frame % lanes)
-        for position in range(len(row)):
+        for position in range(len(out)):
             out[position] = np.uint16(row[position] & lane) != 0
 
 
