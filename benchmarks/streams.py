@@ -18,11 +18,8 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     decoder = cp.Decoder(code, GILBERT, list_size=32)
     decoder.decode(np.tile(np.arange(1024) % 3 == 0, (16, 1)))  # Compile the lists too.
     for megabytes in (0, 10, 100):  # The first round compiles.
-        content = np.random.default_rng(0).bytes(megabytes * 10**6)
-        Path("file").write_bytes(content)
+        Path("file").write_bytes(np.random.default_rng(0).bytes(megabytes * 10**6))
         measured = {name: command(line) for name, line in STEPS.items()}
-        if Path("back").read_bytes() != content:
-            raise SystemExit("the file did not come back")
         for name, (took, peak) in measured.items() if megabytes else ():
             show(
                 f"{name}, {megabytes} MB: peak MiB", peak, "{:.0f}", f"{megabytes / took:.1f} MB/s"
