@@ -51,10 +51,10 @@ def design(
     >>> design(BSC(0.1), n=8, k=4, family="polar").info
     array([3, 5, 6, 7])
     """
-    options: dict[str, Any] = {"frames": frames, "workers": workers, "client": client}
-    return ranked_design(channel, n, k, family, method, crc, seed, order, rate_matching, **options)[
-        0
-    ]
+    code, _ = ranked_design(
+        channel, n, k, family, method, crc, seed, order, rate_matching, frames, workers, client
+    )
+    return code
 
 
 def ranked_design(

@@ -79,6 +79,10 @@ class _Ledger:
         self.stored = disjoint(store.rows(task.key))
         self.sum = _added([self._blank, *self.stored])
         self._unsaved: list[Row] = []
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        """Time spent before now, on compiling for one, does not count as simulating."""
         self._counted_at = self._saved_at = time.perf_counter()
 
     def add(self, errors: Errors, most_errors: int) -> None:
@@ -131,7 +135,7 @@ def run(
     if ledger.sum.frames < most_frames and ledger.sum.frame_errors < limits.errors:
         bar.show("compiling")
         list(executor.map(task.warm_up, [None]))
-        ledger = _Ledger(task, parameters, store)
+        ledger.start_clock()
         schedule = _Schedule(
             task, ledger.stored, most_frames - ledger.sum.frames, executor.task_seconds
         )
