@@ -15,7 +15,7 @@ from support import COMMAND, GILBERT, counts, quick_code, run_command
 from test_campaigns import LONG, wait_for_rows
 
 import convpolar as cp
-from convpolar._threads import as_worker, ordered_map
+from convpolar._base.threads import as_worker, ordered_map
 
 pytestmark = pytest.mark.xdist_group("cluster")
 CODE = quick_code(1024, 512)

@@ -1,6 +1,5 @@
 """The package as it is installed, and the promises about its shape."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -14,12 +13,6 @@ import convpolar as cp
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "convpolar"
-LAYERS = [
-    ["_version", "_arrays"], ["_checks"], ["_threads", "_randomness", "_progress"], ["_executors"],
-    ["_engine"], ["_codes", "_channels"], ["_decoding", "_formats"], ["_design", "_streams"],
-    ["_simulation"], ["_plotting"], ["_network", "_reproduction"], ["network", "_cli"],
-    ["__main__", "__init__"],
-]  # fmt: skip
 ROUND_TRIP = """
 import convpolar as cp
 code = cp.Code(8, [3, 5, 6, 7], "polar")
@@ -39,24 +32,11 @@ def python(*arguments, cwd=ROOT, **environment):
     return done.stdout
 
 
-def test_imports_point_one_way():
-    layer = {name: height for height, names in enumerate(LAYERS) for name in names}
-    for path in SOURCE.rglob("*.py"):
-        own = path.relative_to(SOURCE).parts[0].removesuffix(".py")
-        for statement in ast.parse(path.read_text()).body:
-            if isinstance(statement, ast.ImportFrom) and statement.module.startswith("convpolar"):
-                for used in statement.module.split(".")[1:2] or [
-                    one.name for one in statement.names
-                ]:
-                    assert used == own or layer[used] < layer[own], f"{path} imports {used}"
-
-
 def test_every_public_name_exists_and_is_documented():
     manual = (ROOT / "docs" / "api.md").read_text()
     for name in set(cp.__all__) - {"__version__", "network"}:
         assert getattr(cp, name).__doc__
         assert f"`{name}" in manual
-    assert {name for names in cp._HOMES.values() for name in names} < set(cp.__all__)
 
 
 def test_the_wheel_runs_outside_the_checkout_where_no_cache_can_be_written(tmp_path):

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from convpolar._version import __version__
+from convpolar._base.version import __version__
 
 if TYPE_CHECKING:
     from convpolar import network

@@ -9,14 +9,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from convpolar._arrays import Array
+from convpolar._base.arrays import Array
+from convpolar._base.randomness import STREAM, block_generator
+from convpolar._base.threads import ordered_map
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._formats.records import Framing, Record, file_digest
 from convpolar._formats.samples import Readable, read_exactly, read_samples, write_samples
-from convpolar._randomness import STREAM, block_generator
-from convpolar._threads import ordered_map
 
 _CHUNK_BITS = 1 << 20
 _OVERLAP_BYTES = 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._arrays import Indices
+from convpolar._base.arrays import Indices
 from convpolar._channels import markov
 from convpolar._channels.channel import InformationRate
 from convpolar._channels.discrete import BSC, FiniteStateChannel

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._channels import markov
 from convpolar._channels.discrete import FiniteStateChannel, modulated_law
 
@@ -15,7 +15,7 @@ class _GoodAndBad(FiniteStateChannel):
         self, p_gb: float, p_bg: float, h_bad: float, h_good: float, erasing: bool
     ) -> None:
         given = {"p_gb": p_gb, "p_bg": p_bg, "h_bad": h_bad, "h_good": h_good}
-        self._values = {name: _checks.probability(name, value) for name, value in given.items()}
+        self._values = {name: checks.probability(name, value) for name, value in given.items()}
         p_gb, p_bg, h_bad, h_good = self._values.values()
         if p_gb + p_bg == 0:
             raise ValueError("p_gb and p_bg cannot both be 0: there would be no stationary start")
@@ -81,14 +81,14 @@ class Fritchman(FiniteStateChannel):
     """
 
     def __init__(self, p_gb: ArrayLike, p_bg: ArrayLike) -> None:
-        self._p_gb = np.atleast_1d(_checks.finite("p_gb", p_gb))
+        self._p_gb = np.atleast_1d(checks.finite("p_gb", p_gb))
         good = self._p_gb.size
         if self._p_gb.ndim != 1 or not good:
             raise ValueError(f"p_gb must be a list of probabilities, not shape {self._p_gb.shape}")
         markov.check_state_count("a Fritchman channel with this p_gb", good + 1)
         self._p_bg = markov.per_state("p_bg", p_bg, good)
         for name, values in (("p_gb", self._p_gb), ("p_bg", self._p_bg)):
-            _checks.refuse_where(name, values, abs(values - 0.5) > 0.5, "not a probability")
+            checks.refuse_where(name, values, abs(values - 0.5) > 0.5, "not a probability")
         if self._p_bg.sum() > 1 + 1e-12:
             raise ValueError(f"p_bg must sum to at most 1, not {self._p_bg.sum():g}")
         transitions = np.diag([*(1 - self._p_gb), max(1 - self._p_bg.sum(), 0)])

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Array, Bits, Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.markov import check_state_count
 from convpolar._engine.forward import advance_logs
 from convpolar._engine.observations import Explicit, Observations
-from convpolar._threads import raise_if_stopped, spans
 
 _FLOATS_AT_A_TIME = 1 << 20
 _RATE_ROWS, _RATE_WARM_UP = 64, 1024
@@ -34,16 +34,16 @@ class Channel(ABC):
     """
 
     def __init__(self, start: ArrayLike = (1.0,)) -> None:
-        values = _checks.finite("start", start)
+        values = checks.finite("start", start)
         if values.ndim != 1:
             raise ValueError(f"start must have shape (d,), not {values.shape}")
         check_state_count("start", len(values))
-        self._start = _checks.distribution("start", values, (0,))
+        self._start = checks.distribution("start", values, (0,))
 
     @property
     def start(self) -> Floats:
         """The distribution of the state before the first use."""
-        return _checks.frozen(self._start)
+        return checks.frozen(self._start)
 
     @property
     def states(self) -> int:
@@ -57,13 +57,13 @@ class Channel(ABC):
     def log_matrices(self, received: Array) -> Floats:
         """log W(y, t | x, s) for checked outputs (frames, n), indexed [frame, use, x, s, t]."""
 
-    def transmit(self, sent: ArrayLike, rng: _checks.Seed = None) -> Array:
+    def transmit(self, sent: ArrayLike, rng: checks.Seed = None) -> Array:
         """Outputs (..., n) for the bits `sent` (..., n). Each row starts afresh.
 
         `rng` is a seed or a NumPy generator.
         """
-        words = _checks.bits("sent", sent)
-        frames, generator = _checks.rows(words), _checks.generator(rng)
+        words = checks.bits("sent", sent)
+        frames, generator = checks.rows(words), checks.generator(rng)
         parts = []
         for span in spans(len(frames), 4 * _FLOATS_AT_A_TIME // max(frames.shape[1], 1)):
             parts.append(np.asarray(self.sample(frames[span], generator)))
@@ -74,14 +74,14 @@ class Channel(ABC):
 
     def log_likelihood(self, sent: ArrayLike, received: ArrayLike) -> Floats:
         """Natural log of W(received | sent), one for each row. Leading axes broadcast."""
-        inputs = _checks.bits("sent", sent)
+        inputs = checks.bits("sent", sent)
         outputs = self._checked(received, inputs.shape[-1])
         try:
             inputs, outputs = (np.array(view) for view in np.broadcast_arrays(inputs, outputs))
         except ValueError:
             shapes = f"{inputs.shape} and {outputs.shape}"
             raise ValueError(f"the shapes of sent and received do not match: {shapes}") from None
-        logs = self._log_likelihood(_checks.rows(inputs), _checks.rows(outputs))
+        logs = self._log_likelihood(checks.rows(inputs), checks.rows(outputs))
         return logs.reshape(inputs.shape[:-1])[()]
 
     def memoryless(self) -> "Channel":
@@ -93,8 +93,8 @@ class Channel(ABC):
 
         It is exact where a formula exists, and otherwise simulated over `samples` uses.
         """
-        length = _checks.integer("samples", samples, _RATE_ROWS, 1 << 28) // _RATE_ROWS
-        rng = np.random.default_rng(_checks.integer("seed", seed, 0, _checks.MAX_SEED))
+        length = checks.integer("samples", samples, _RATE_ROWS, 1 << 28) // _RATE_ROWS
+        rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
         exact = self._exact_rate()
         if exact is not None:
             return InformationRate(min(max(exact, 0.0), 1.0), 0.0)
@@ -132,9 +132,9 @@ class Channel(ABC):
         return {}
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        outputs = _checks.words("received", received, length)
+        outputs = checks.words("received", received, length)
         if outputs.dtype.kind == "f" and outputs.size and np.isnan(outputs.min()):
-            _checks.refuse_where("received", outputs, np.isnan(outputs), "NaN is not an output")
+            checks.refuse_where("received", outputs, np.isnan(outputs), "NaN is not an output")
         return outputs
 
     def _check_shape(self, method: str, returned: Array, shape: tuple[int, ...]) -> None:
@@ -146,7 +146,7 @@ class Channel(ABC):
         logs = np.asarray(self.log_matrices(received), np.float64)
         self._check_shape("log_matrices", logs, (*received.shape, 2, self.states, self.states))
         name = f"{type(self).__name__}.log_matrices(...)"
-        _checks.refuse_where(name, logs, ~(logs < np.inf), "it must be finite or -inf")
+        checks.refuse_where(name, logs, ~(logs < np.inf), "it must be finite or -inf")
         return logs
 
     def _observations(self) -> Observations:

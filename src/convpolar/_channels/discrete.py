@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Array, Bits, Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.threads import spans
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import discrete_rate
 from convpolar._engine.forward import symbol_log_likelihoods
 from convpolar._engine.observations import MOST_SYMBOLS, Observations, Symbols
 from convpolar._engine.sampling import RunSampler, StepSampler
-from convpolar._threads import spans
 
 MAX_OUTPUTS = 1 << 16
 _OTHER_INPUT = (1, 0, 2)
@@ -40,12 +40,12 @@ class FiniteStateChannel(Channel):
     """
 
     def __init__(self, law: ArrayLike, start: ArrayLike) -> None:
-        shape = _checks.numeric("law", law).shape
+        shape = checks.numeric("law", law).shape
         if len(shape) != 4 or shape[0] != 2 or shape[2] != shape[3]:
             raise ValueError(f"law must have shape (2, outputs, d, d), not {shape}")
         markov.check_state_count("law", shape[2])
-        _checks.integer("the number of outputs in law", shape[1], 1, MAX_OUTPUTS)
-        self._law = _checks.distribution("law", _checks.finite("law", law), (1, 3))
+        checks.integer("the number of outputs in law", shape[1], 1, MAX_OUTPUTS)
+        self._law = checks.distribution("law", checks.finite("law", law), (1, 3))
         super().__init__(start)
         if self.states != shape[2]:
             raise ValueError(f"start has {self.states} states, but law has {shape[2]}")
@@ -60,16 +60,16 @@ class FiniteStateChannel(Channel):
         """
         matrix = markov.checked_transitions(transitions)
         rates = markov.per_state("error_rates", error_rates, len(matrix))
-        _checks.refuse_where("error_rates", rates, abs(rates - 0.5) > 0.5, "not a probability")
+        checks.refuse_where("error_rates", rates, abs(rates - 0.5) > 0.5, "not a probability")
         first = markov.long_run(matrix) if start is None else start
         return FiniteStateChannel(modulated_law(matrix, rates), first)
 
     @property
     def law(self) -> Floats:
-        return _checks.frozen(self._law)
+        return checks.frozen(self._law)
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
-        return self._sampler(_checks.rows(_checks.bits("sent", sent)), rng)
+        return self._sampler(checks.rows(checks.bits("sent", sent)), rng)
 
     def log_matrices(self, received: Array) -> Floats:
         with np.errstate(divide="ignore"):
@@ -107,8 +107,8 @@ class FiniteStateChannel(Channel):
         return {"law": self._law.tolist(), "start": self._start.tolist()}
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        outputs = _checks.words("received", received, length)
-        return _checks.symbols("received", outputs, self._law.shape[1])
+        outputs = checks.words("received", received, length)
+        return checks.symbols("received", outputs, self._law.shape[1])
 
     def _observations(self) -> Observations:
         if self._law.shape[1] > MOST_SYMBOLS:
@@ -137,7 +137,7 @@ class FiniteStateChannel(Channel):
     def _forward_symbols(self, law: Floats, sent: Bits, received: Array) -> Floats:
         logs = np.empty(len(sent))
         for rows in spans(len(sent), (1 << 26) // (1 + sent.shape[1] * self.states**2)):
-            pair = _checks.rows(sent[rows]), _checks.rows(received[rows])
+            pair = checks.rows(sent[rows]), checks.rows(received[rows])
             logs[rows] = symbol_log_likelihoods(law, self._start, *pair)
         return logs
 
@@ -146,7 +146,7 @@ class _OneState(FiniteStateChannel):
     _ERASING: bool
 
     def __init__(self, p: float) -> None:
-        self._p = _checks.probability("p", p)
+        self._p = checks.probability("p", p)
         law = modulated_law(np.ones((1, 1)), np.array([self._p]), erasing=self._ERASING)
         super().__init__(law, [1.0])
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from convpolar._arrays import Floats
+from convpolar._base.arrays import Floats
 from convpolar._channels import markov
 
 _BLOCK = 4096

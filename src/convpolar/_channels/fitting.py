@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Floats
+from convpolar._base.threads import ordered_map, raise_if_stopped, worker_count
 from convpolar._channels import markov
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._channels.trace import ErrorSequences, Trace
 from convpolar._engine.expectation import Sequences
-from convpolar._threads import ordered_map, raise_if_stopped, worker_count
 
 MOST_STATES = 16
 _MOST_STATES_TRIED = 6
@@ -50,10 +50,10 @@ def fit(
     2
     """
     trace = error_sequences if isinstance(error_sequences, Trace) else Trace(error_sequences)
-    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
-    fit_states = partial(_best_model, trace, seed, _checks.integer("restarts", restarts, 1, 1000))
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    fit_states = partial(_best_model, trace, seed, checks.integer("restarts", restarts, 1, 1000))
     automatic = states == "auto"
-    count = 1 if automatic else _checks.integer("states", states, 1, MOST_STATES)
+    count = 1 if automatic else checks.integer("states", states, 1, MOST_STATES)
     if trace.bits < _bits_needed(count):
         raise ValueError(
             f"the trace is too short to fit: it has {trace.bits} bits, and a model with "

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Array, Bits, Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import mixture_rate
@@ -19,7 +19,7 @@ _LARGEST_SAMPLE = 1e100
 
 
 def checked_sigma(sigma: object) -> float:
-    return _checks.real("sigma", sigma, SMALLEST_SIGMA, LARGEST_SIGMA)
+    return checks.real("sigma", sigma, SMALLEST_SIGMA, LARGEST_SIGMA)
 
 
 def as_samples(outputs: Array) -> Array:
@@ -36,7 +36,7 @@ class GaussianChannel(Channel):
         self._sampler = StepSampler(law, self._start)
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
-        components = self._sampler(_checks.rows(_checks.bits("sent", sent)), rng)
+        components = self._sampler(checks.rows(checks.bits("sent", sent)), rng)
         received = rng.standard_normal(components.shape)
         received *= self._sigmas.take(components)
         received += self._means.take(components)
@@ -59,7 +59,7 @@ class GaussianChannel(Channel):
         if outputs.size and float(max(outputs.max(), -outputs.min())) > _LARGEST_SAMPLE:
             too_large = abs(outputs.astype(np.float64)) > _LARGEST_SAMPLE
             reason = f"a sample must be finite and at most {_LARGEST_SAMPLE:g} in size"
-            _checks.refuse_where("received", outputs, too_large, reason)
+            checks.refuse_where("received", outputs, too_large, reason)
         return outputs
 
     def _observations(self) -> Observations:

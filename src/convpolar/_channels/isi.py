@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Floats
 from convpolar._channels.gaussian import LARGEST_SIGMA, GaussianChannel, checked_sigma
 from convpolar._channels.markov import MAX_STATES
 
@@ -26,14 +26,14 @@ class ISI(GaussianChannel):
 
     def __init__(self, taps: ArrayLike | str, sigma: float) -> None:
         if isinstance(taps, str):
-            taps = NAMED_TAPS[_checks.choice("taps", taps.lower(), NAMED_TAPS)]
-        self._taps, self._sigma = np.atleast_1d(_checks.finite("taps", taps)), checked_sigma(sigma)
+            taps = NAMED_TAPS[checks.choice("taps", taps.lower(), NAMED_TAPS)]
+        self._taps, self._sigma = np.atleast_1d(checks.finite("taps", taps)), checked_sigma(sigma)
         if self._taps.ndim != 1 or not 1 <= len(self._taps) <= _MOST_TAPS:
             raise ValueError(
                 f"taps must be a list of 1 to {_MOST_TAPS} numbers (at most {MAX_STATES} states), "
                 f"not shape {self._taps.shape}"
             )
-        _checks.refuse_where("taps", self._taps, abs(self._taps) > LARGEST_SIGMA, "too large")
+        checks.refuse_where("taps", self._taps, abs(self._taps) > LARGEST_SIGMA, "too large")
         states = 1 << (len(self._taps) - 1)
         branches = np.arange(2 * states)
         symbols = 1 - 2 * (branches[:, None] >> np.arange(len(self._taps)) & 1)
@@ -44,7 +44,7 @@ class ISI(GaussianChannel):
 
     @property
     def taps(self) -> Floats:
-        return _checks.frozen(self._taps)
+        return checks.frozen(self._taps)
 
     @property
     def sigma(self) -> float:

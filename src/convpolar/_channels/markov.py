@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Floats
 
 MAX_STATES = 64
 
@@ -15,16 +15,16 @@ def check_state_count(name: str, states: int) -> None:
 
 
 def checked_transitions(transitions: ArrayLike) -> Floats:
-    matrix = _checks.finite("transitions", transitions)
+    matrix = checks.finite("transitions", transitions)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"transitions must have shape (d, d), not {matrix.shape}")
     check_state_count("transitions", len(matrix))
-    return _checks.distribution("transitions", matrix, (1,))
+    return checks.distribution("transitions", matrix, (1,))
 
 
 def per_state(name: str, values: ArrayLike, states: int) -> Floats:
     """One finite number for each state; a single number stands for all."""
-    array = _checks.finite(name, values)
+    array = checks.finite(name, values)
     if array.shape not in ((), (states,)):
         raise ValueError(
             f"{name} must have one value for each of {states} states, not {array.shape}"

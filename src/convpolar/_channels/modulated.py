@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._channels import markov
 from convpolar._channels.gaussian import (
     LARGEST_SIGMA,
@@ -33,8 +33,8 @@ class MarkovGaussian(GaussianChannel):
         scales = markov.per_state("gains", gains, states)
         outside = (spreads < SMALLEST_SIGMA) | (spreads > LARGEST_SIGMA)
         reason = f"it must be between {SMALLEST_SIGMA:g} and {LARGEST_SIGMA:g}"
-        _checks.refuse_where("sigmas", spreads, outside, reason)
-        _checks.refuse_where("gains", scales, abs(scales) > LARGEST_SIGMA, "too large")
+        checks.refuse_where("sigmas", spreads, outside, reason)
+        checks.refuse_where("gains", scales, abs(scales) > LARGEST_SIGMA, "too large")
         law = np.zeros((2, 2 * states, states, states))
         for bit, state in np.ndindex(2, states):
             law[bit, bit * states + state, state] = matrix[state]
@@ -66,10 +66,10 @@ class Middleton(MarkovGaussian):
     ) -> None:
         values = {
             "sigma": checked_sigma(sigma),
-            "index": _checks.real("index", index, 1e-9, 100),
-            "gamma": _checks.real("gamma", gamma, 1e-9, 1e9),
-            "correlation": _checks.real("correlation", correlation, 0, 1 - 1e-12),
-            "states": _checks.integer("states", states, 1, markov.MAX_STATES),
+            "index": checks.real("index", index, 1e-9, 100),
+            "gamma": checks.real("gamma", gamma, 1e-9, 1e9),
+            "correlation": checks.real("correlation", correlation, 0, 1 - 1e-12),
+            "states": checks.integer("states", states, 1, markov.MAX_STATES),
         }
         impulses = np.arange(values["states"])
         shares = np.cumprod([1, *(index / impulses[1:])])
@@ -91,8 +91,8 @@ class RayleighFading(MarkovGaussian):
     """
 
     def __init__(self, sigma: float, doppler: float, states: int = 4) -> None:
-        sigma, doppler = checked_sigma(sigma), _checks.real("doppler", doppler, 1e-12, 1)
-        states = _checks.integer("states", states, 1, markov.MAX_STATES)
+        sigma, doppler = checked_sigma(sigma), checks.real("doppler", doppler, 1e-12, 1)
+        states = checks.integer("states", states, 1, markov.MAX_STATES)
         above = 1 - np.arange(states) / states
         borders = -np.log(above)
         powers = -np.diff((1 + borders) * above, append=0) * states

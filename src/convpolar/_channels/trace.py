@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Bits, Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Bits, Indices
 
 ErrorSequences = ArrayLike | Iterable[ArrayLike]
 
@@ -24,7 +24,7 @@ class Trace:
 
     def __init__(self, error_sequences: ErrorSequences) -> None:
         if isinstance(error_sequences, np.ndarray) and error_sequences.dtype != object:
-            rows = _checks.rows(_checks.bits("error_sequences", error_sequences))
+            rows = checks.rows(checks.bits("error_sequences", error_sequences))
             errors, lengths = rows.flatten(), np.full(len(rows), rows.shape[1])
         else:
             sequences = _separate(error_sequences)
@@ -44,7 +44,7 @@ class Trace:
 
     @property
     def sequences(self) -> list[Bits]:
-        return np.split(_checks.frozen(self._errors), self._ends[:-1])
+        return np.split(checks.frozen(self._errors), self._ends[:-1])
 
     @property
     def bits(self) -> int:
@@ -56,7 +56,7 @@ class Trace:
 
     def frames(self, n: int) -> int:
         """How many frames of `n` bits the sequences hold, with no overlap and none across two."""
-        return int((self._lengths // _checks.integer("n", n, 1, 1 << 62)).sum())
+        return int((self._lengths // checks.integer("n", n, 1, 1 << 62)).sum())
 
     @property
     def _lengths(self) -> Indices:
@@ -86,8 +86,8 @@ def _separate(error_sequences: ErrorSequences) -> list[Bits]:
         )
     items: list[Any] = list(error_sequences)
     if items and np.isscalar(items[0]):
-        return [_checks.bits("error_sequences", items)]
-    sequences = [_checks.bits(f"error_sequences[{i}]", item) for i, item in enumerate(items)]
+        return [checks.bits("error_sequences", items)]
+    sequences = [checks.bits(f"error_sequences[{i}]", item) for i, item in enumerate(items)]
     if any(sequence.ndim != 1 for sequence in sequences):
         raise ValueError("each of error_sequences must have one dimension")
     return sequences

@@ -10,6 +10,7 @@ import sys
 
 import typer
 
+from convpolar._base.version import __version__
 from convpolar._cli import (
     capacity,
     decode,
@@ -23,7 +24,6 @@ from convpolar._cli import (
     transmit,
 )
 from convpolar._cli.common import BAD_INPUT, say
-from convpolar._version import __version__
 
 app = typer.Typer(
     help="Polar and convolutional polar codes on channels with memory.",

@@ -20,11 +20,11 @@ def capacity(
     """
     from functools import partial
 
-    from convpolar import _checks
+    from convpolar._base import checks
+    from convpolar._base.threads import interruptibly
     from convpolar._formats.channel_spec import named_channels
-    from convpolar._threads import interruptibly
 
-    uses = _checks.integer("samples", samples, 1, 1 << 28)
+    uses = checks.integer("samples", samples, 1, 1 << 28)
     for name, model in named_channels(channel, rate):
         with_memory, without = (
             interruptibly(partial(one.information_rate, samples=uses, seed=seed))

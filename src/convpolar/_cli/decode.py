@@ -30,12 +30,12 @@ def decode(
     If any of it is lost, the exit status is 1, the lost byte ranges are listed, and what was
     recovered is kept under the output's name with .partial added.
     """
+    from convpolar._base.threads import worker_count
     from convpolar._cli.pipes import has_binary_outputs, sample_format, streams
     from convpolar._decoding.decoder import Decoder, usual_list_size
     from convpolar._formats.channel_spec import one_channel
     from convpolar._formats.code_file import read_code
     from convpolar._streams import decode_stream
-    from convpolar._threads import worker_count
 
     loaded, threads = read_code(code), worker_count(workers)
     model = one_channel(channel, loaded.rate) if channel else loaded.channel

@@ -36,14 +36,14 @@ def design(
     json: common.Json = False,
 ) -> None:
     """Design or import a code, and estimate its error rate."""
+    from convpolar._base.executors import connected
+    from convpolar._base.progress import progress_bar
     from convpolar._codes.code import information_count
     from convpolar._codes.length import Length
     from convpolar._design.design import ranked_design
-    from convpolar._executors import connected
     from convpolar._formats import exchange
     from convpolar._formats.channel_spec import one_channel
     from convpolar._formats.output import check_writable, refuse_overwriting
-    from convpolar._progress import progress_bar
     from convpolar._simulation.estimate import estimate
 
     given = {"reliability": reliability, "frozen": frozen, "info": info}

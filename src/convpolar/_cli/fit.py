@@ -26,6 +26,7 @@ def fit(
     json: common.Json = False,
 ) -> None:
     """Fit a channel to measured errors."""
+    from convpolar._base.progress import progress_bar
     from convpolar._channels import assessment, fitting
     from convpolar._channels.trace import Trace
     from convpolar._formats.output import check_writable, refuse_overwriting
@@ -33,7 +34,6 @@ def fit(
     from convpolar._formats.values import number
     from convpolar._plotting.figures import picture_kind
     from convpolar._plotting.gaps import plot_gaps
-    from convpolar._progress import progress_bar
 
     if bool(traces) == bool(sent) or bool(sent) != bool(received):
         raise ValueError("give files of error sequences, or else both --sent and --received")

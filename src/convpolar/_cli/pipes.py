@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import BinaryIO
 
-from convpolar import _checks
+from convpolar._base import checks
+from convpolar._base.progress import Bar, progress_bar
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._formats.output import Draft, drafting, refuse_overwriting
 from convpolar._formats.samples import SAMPLE_FORMATS, read_exactly
 from convpolar._formats.text import FilePath
-from convpolar._progress import Bar, progress_bar
 
 _NPY_MAGIC = b"\x93NUMPY"
 
@@ -63,7 +63,7 @@ def streams(
 def sample_format(given: str | None, name: str, channel: Channel) -> str:
     """The format that was asked for, that the file's name implies, or that suits the channel."""
     if given is not None:
-        return _checks.choice("format", given.lower(), SAMPLE_FORMATS)
+        return checks.choice("format", given.lower(), SAMPLE_FORMATS)
     by_suffix = {".npy": "npy", ".f32": "float32"}.get(os.path.splitext(name)[1].lower())
     return by_suffix or ("bits" if has_binary_outputs(channel) else "float32")
 

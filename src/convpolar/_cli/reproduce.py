@@ -23,8 +23,8 @@ def reproduce(
     scheduler: common.Scheduler = None,
 ) -> None:
     """Rerun the experiments of arXiv:1805.09378, and test its claims against them."""
-    from convpolar._executors import connected
-    from convpolar._progress import progress_bar
+    from convpolar._base.executors import connected
+    from convpolar._base.progress import progress_bar
     from convpolar._reproduction import reproduce_paper
 
     with connected(scheduler) as client, progress_bar() as bar:

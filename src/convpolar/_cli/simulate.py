@@ -73,8 +73,8 @@ def simulate(
     Give an option several times, or with values such as 256,1024 or 1:3:0.5, to sweep it. A
     channel's parameters take such values too.
     """
-    from convpolar._executors import connected
-    from convpolar._progress import progress_bar
+    from convpolar._base.executors import connected
+    from convpolar._base.progress import progress_bar
     from convpolar._simulation.options import OPTIONS
     from convpolar._simulation.sweep import plan, run_points
 

@@ -22,16 +22,16 @@ def transmit(
     workers: common.Workers = None,
 ) -> None:
     """Send the bits of a file through a simulated channel."""
-    from convpolar import _checks
+    from convpolar._base import checks
+    from convpolar._base.threads import worker_count
     from convpolar._cli.pipes import has_binary_outputs, sample_format, streams
     from convpolar._formats.channel_spec import one_channel
     from convpolar._streams import transmit_stream
-    from convpolar._threads import worker_count
 
     model, threads = one_channel(channel, rate), worker_count(workers)
     kind, seed = (
         sample_format(format, out, model),
-        _checks.integer("seed", seed, 0, _checks.MAX_SEED),
+        checks.integer("seed", seed, 0, checks.MAX_SEED),
     )
     if kind == "bits" and not has_binary_outputs(model):
         raise ValueError(f"the outputs of {model!r} are not bits; use --format float32 or npy")

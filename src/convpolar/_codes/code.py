@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Array, Bits, Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._codes import crc as crcs
 from convpolar._codes.length import Length
 from convpolar._codes.transform import is_convolutional
@@ -94,7 +94,7 @@ class Code:
         """
         length, ranked = (
             Length(n, rate_matching, order),
-            _checks.permutation("reliability", reliability),
+            checks.permutation("reliability", reliability),
         )
         if len(ranked) < length.size:
             raise ValueError(
@@ -121,7 +121,7 @@ class Code:
     @property
     def info(self) -> Indices:
         """The information positions, in increasing order."""
-        return _checks.frozen(self._info)
+        return checks.frozen(self._info)
 
     @property
     def family(self) -> str:
@@ -156,14 +156,14 @@ class Code:
 
     def encode(self, messages: ArrayLike) -> Bits:
         """Codewords (..., n) of `messages` (..., k)."""
-        payload = _checks.bits("messages", messages, self.k)
-        frames = _checks.rows(payload)
+        payload = checks.bits("messages", messages, self.k)
+        frames = checks.rows(payload)
         masks = pack(frames)
         inputs = np.zeros((len(masks), self._length.size), np.uint16)
         inputs[:, self._info[: self.k]] = masks
         if self._crc:
-            checks = remainders(frames, self._crc_columns).astype(">u4").view(np.uint8)
-            check_bits = np.unpackbits(checks).reshape(-1, 32)[:, -self.crc_bits :]
+            remainder = remainders(frames, self._crc_columns).astype(">u4").view(np.uint8)
+            check_bits = np.unpackbits(remainder).reshape(-1, 32)[:, -self.crc_bits :]
             inputs[:, self._info[self.k :]] = pack(np.ascontiguousarray(check_bits))
         outputs = transform_masks(inputs, self._family == "convolutional").take(self._sent, axis=1)
         return unpack(outputs, np.empty((len(frames), self.n), np.uint8)).reshape(
@@ -225,7 +225,7 @@ def checked_length(n: int, family: str, order: str, rate_matching: str) -> Lengt
 
 def information_count(n: int, k: int, crc: str | int | None) -> int:
     """How many positions a payload of `k` bits and its CRC take."""
-    k = _checks.integer("k", k, 1, 1 << 62)
+    k = checks.integer("k", k, 1, 1 << 62)
     check_bits = crcs.width(crcs.canonical(crc))
     if k + check_bits > n:
         with_crc = f" plus {check_bits} crc bits" if check_bits else ""
@@ -234,13 +234,13 @@ def information_count(n: int, k: int, crc: str | int | None) -> int:
 
 
 def _checked_positions(name: str, given: ArrayLike, allowed: range, n: int) -> Indices:
-    values = _checks.numeric(name, sorted(given) if isinstance(given, set | frozenset) else given)
+    values = checks.numeric(name, sorted(given) if isinstance(given, set | frozenset) else given)
     if values.ndim != 1 or values.dtype.kind == "b":
         found = f"a {values.dtype} array of shape {values.shape}"
         raise ValueError(f"{name} must be a list of positions, not {found}")
     valid = (values >= allowed.start) & (values < allowed.stop) & (np.floor(values) == values)
     reason = f"with n = {n}, a position must be a whole number from {allowed[0]} to {allowed[-1]}"
-    _checks.refuse_where(name, values, ~valid, reason)
+    checks.refuse_where(name, values, ~valid, reason)
     positions, counts = np.unique(values.astype(np.int64), return_counts=True)
     if (counts > 1).any():
         raise ValueError(f"{name} has position {positions[counts.argmax()]} repeated")

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Array
+from convpolar._base import checks
+from convpolar._base.arrays import Array
 
 POLYNOMIALS = {
     "crc8": 0x19B,
@@ -28,7 +28,7 @@ def canonical(crc: str | int | None) -> str | None:
         value = int(crc)
     else:
         name = crc.lower() if isinstance(crc, str) else crc
-        return _checks.choice("crc", name, POLYNOMIALS)
+        return checks.choice("crc", name, POLYNOMIALS)
     if not 3 <= value < 1 << 33 or value % 2 == 0:
         raise ValueError(
             f"crc must be a name ({', '.join(POLYNOMIALS)}) or a polynomial of degree 1 to 32 with "

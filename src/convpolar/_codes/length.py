@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Indices
 from convpolar._codes.transform import MAX_LENGTH, bit_reversal
 from convpolar._engine.leaves import PUNCTURED, SHORTENED
 
@@ -27,9 +27,9 @@ class Length:
     order: str = "bit-reversed"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n", _checks.integer("n", self.n, 2, MAX_LENGTH))
-        _checks.choice("rate_matching", self.rate_matching, RATE_MATCHINGS)
-        _checks.choice("order", self.order, ORDERS)
+        object.__setattr__(self, "n", checks.integer("n", self.n, 2, MAX_LENGTH))
+        checks.choice("rate_matching", self.rate_matching, RATE_MATCHINGS)
+        checks.choice("order", self.order, ORDERS)
         if self.n == self.size:
             object.__setattr__(self, "rate_matching", "shorten")
 

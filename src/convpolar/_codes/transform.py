@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Bits, Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Bits, Indices
 from convpolar._engine.slicing import pack, transform_masks, unpack
 
 FAMILIES = ("polar", "convolutional")
@@ -12,7 +12,7 @@ MAX_LENGTH = 1 << 20
 
 
 def is_convolutional(family: str) -> bool:
-    return _checks.choice("family", family, FAMILIES) == "convolutional"
+    return checks.choice("family", family, FAMILIES) == "convolutional"
 
 
 def bit_reversal(size: int) -> Indices:
@@ -34,10 +34,10 @@ def transform(u: ArrayLike, family: str = "convolutional") -> Bits:
     array([0, 1, 1, 0], dtype=uint8)
     """
     convolutional = is_convolutional(family)
-    inputs = _checks.bits("u", u)
+    inputs = checks.bits("u", u)
     size = inputs.shape[-1]
     if size & (size - 1) or not 1 <= size <= MAX_LENGTH:
         raise ValueError(f"the length of u must be a power of two up to {MAX_LENGTH}, not {size}")
-    frames = _checks.rows(inputs)
+    frames = checks.rows(inputs)
     outputs = transform_masks(pack(frames), convolutional).take(bit_reversal(size), axis=1)
     return unpack(outputs, np.empty_like(frames)).reshape(inputs.shape)

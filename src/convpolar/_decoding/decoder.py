@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Array, Bits, Flags, Floats, Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
+from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
 from convpolar._engine.driver import MAX_BYTES
 from convpolar._engine.slicing import remainders
-from convpolar._threads import ordered_map, spans, worker_count
 
 MAX_LIST_SIZE = 256
 _GROWING_LISTS = (1, 4, 16, 64)
@@ -58,10 +58,10 @@ class Decoder:
         *,
         workers: int | None = None,
     ) -> None:
-        list_size = _checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
+        list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
         self._engine = engine_for(code, channel, list_size)
         self._code, self._channel, self._workers = code, channel, worker_count(workers)
-        growing = _checks.flag("adaptive", adaptive) and code.crc is not None
+        growing = checks.flag("adaptive", adaptive) and code.crc is not None
         self._stages = [
             *(size for size in _GROWING_LISTS if growing and size < list_size),
             list_size,
@@ -127,7 +127,7 @@ class Decoder:
 
     def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         outputs = self._channel._checked(received, self._code.n)
-        return _checks.rows(outputs), outputs.shape[:-1]
+        return checks.rows(outputs), outputs.shape[:-1]
 
     def _for_each_span(self, frames: int, fill: Callable[[slice], None]) -> None:
         if self._compiled and frames <= self._quick_frames:
@@ -164,12 +164,12 @@ class Decoder:
 
     def _stage(self, frames: Array, list_size: int, out: Bits, one_by_one: bool = False) -> None:
         """Fill each row of `out` with as many decided bits as it holds."""
-        engine, checks = self._engine, self._code._crc_columns
+        engine, columns = self._engine, self._code._crc_columns
         for span in spans(len(frames), engine.chunk_frames(list_size)):
             if list_size == 1:
                 engine.decide(frames[span], out[span], one_by_one)
             else:
-                words = engine.decide_with_list(frames[span], list_size, checks)
+                words = engine.decide_with_list(frames[span], list_size, columns)
                 out[span] = words[:, : out.shape[1]]
 
     def _crc_holds(self, words: Bits) -> Flags:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._engine.driver import MAX_BYTES, Engine
@@ -25,8 +25,8 @@ def check_memory(needed: int, what: str) -> None:
 
 
 def engine_for(code: Code, channel: Channel, list_size: int = 1) -> Engine:
-    _checks.instance("code", code, Code)
-    _checks.instance("channel", channel, Channel)
+    checks.instance("code", code, Code)
+    checks.instance("channel", channel, Channel)
     check_order(code.order, channel)
     free = np.zeros(code._length.size, np.bool_)
     free[code.info] = True

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Array, Bits, Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.threads import ordered_map, spans
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._codes.length import Length
 from convpolar._decoding.engines import engine_for
-from convpolar._threads import ordered_map, spans
 
 
 def rate_one_code(length: Length, family: str) -> Code:
@@ -36,15 +36,15 @@ def bit_posteriors(
     >>> bit_posteriors(cp.BSC(0.1), [0, 0], [0, 0], "polar").round(4)
     array([0.18  , 0.0122])
     """
-    _checks.instance("channel", channel, Channel)
-    outputs, given = channel._checked(received), _checks.bits("inputs", inputs)
+    checks.instance("channel", channel, Channel)
+    outputs, given = channel._checked(received), checks.bits("inputs", inputs)
     if given.shape != outputs.shape:
         raise ValueError(
             f"inputs must have the shape of received, {outputs.shape}, not {given.shape}"
         )
     engine = engine_for(rate_one_code(Length(outputs.shape[-1], rate_matching), family), channel)
-    frames: Array = _checks.rows(outputs)
-    known: Bits = _checks.rows(given)
+    frames: Array = checks.rows(outputs)
+    known: Bits = checks.rows(given)
     posteriors = np.empty(frames.shape)
 
     def fill(span: slice) -> None:

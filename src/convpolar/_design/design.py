@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Floats, Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Floats, Indices
+from convpolar._base.executors import executor_for
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BSC, FiniteStateChannel
 from convpolar._codes.code import Code, checked_length, information_count
@@ -16,7 +17,6 @@ from convpolar._decoding.engines import check_order
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design import genie
 from convpolar._design.first_error import first_error_log_probabilities
-from convpolar._executors import executor_for
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -72,11 +72,11 @@ def ranked_design(
     client: Client | None,
 ) -> tuple[Code, Indices]:
     """The code of `design`, and all usable positions with the most reliable first."""
-    _checks.instance("channel", channel, Channel)
+    checks.instance("channel", channel, Channel)
     length = checked_length(n, family, order, rate_matching)
     count = information_count(length.n, k, crc)
-    settings: dict[str, Any] = {"method": _checks.choice("method", method, METHODS)}
-    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
+    settings: dict[str, Any] = {"method": checks.choice("method", method, METHODS)}
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     executor = executor_for(workers, client)
     check_order(order, channel)
     if method == "first-error":
@@ -85,7 +85,7 @@ def ranked_design(
         everything = rate_one_code(length, family)
         if frames is None:
             frames = genie.default_frames(everything, channel)
-        frames = _checks.integer("frames", frames, 1, 1 << 32)
+        frames = checks.integer("frames", frames, 1, 1 << 32)
         settings |= {"frames": frames, "seed": seed}
         risks = genie.error_probabilities(everything, channel, frames, seed, executor)
         risks = np.where(risks < _UNRESOLVED, -np.inf, risks)

@@ -6,15 +6,15 @@ from itertools import product
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Floats
+from convpolar._base.threads import interruptibly, raise_if_stopped
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._codes.length import Length
 from convpolar._codes.transform import is_convolutional
 from convpolar._decoding.engines import check_memory
 from convpolar._engine.leaves import PUNCTURED, SHORTENED
-from convpolar._threads import interruptibly, raise_if_stopped
 
 _SENT = 0
 
@@ -123,9 +123,9 @@ def first_error_log_probabilities(
     >>> np.exp(first_error_log_probabilities(cp.BSC(0.1), 2, "polar")).round(4)
     array([0.18, 0.01])
     """
-    _checks.instance("channel", channel, Channel)
+    checks.instance("channel", channel, Channel)
     length, convolutional = Length(n, rate_matching), is_convolutional(family)
-    conditional = _checks.flag("conditional", conditional)
+    conditional = checks.flag("conditional", conditional)
     unsuited = ValueError(
         "the first-error rule needs a discrete channel on which the all-zero word can arrive "
         f"as all zeros; for {channel!r}, use method='genie'"

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from convpolar._arrays import Floats
+from convpolar._base.arrays import Floats
+from convpolar._base.executors import Executor
+from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
+from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
-from convpolar._executors import Executor
-from convpolar._randomness import DESIGN, block_frames, block_generator, random_bits
-from convpolar._threads import spans
 
 _BLOCKS_PER_TASK = 2
 _WORK_BUDGET = 1 << 36

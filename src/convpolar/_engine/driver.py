@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from convpolar._arrays import Array, Bits, Flags, Floats, Indices, Masks
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, Masks
+from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.dictionary import dictionary
 from convpolar._engine.layout import (
     MASK_BITS,
@@ -22,7 +23,6 @@ from convpolar._engine.slicing import group_count, pack, unpack
 from convpolar._engine.successive import cancel_successively
 from convpolar._engine.tree import SMALLEST_SIZE, Plan, uniform_runs
 from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
-from convpolar._threads import raise_if_stopped, stop_flag
 
 MAX_BYTES = 4 << 30
 """The most working memory that one thread may take."""

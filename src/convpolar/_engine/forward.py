@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from convpolar._arrays import Array, Bits, Floats
+from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._engine.compiling import kernel
 
 

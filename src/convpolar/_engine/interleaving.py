@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from convpolar._arrays import Array
+from convpolar._base.arrays import Array
 from convpolar._engine.compiling import kernel
 from convpolar._engine.emitter import INDEX, INT, Buffer, Value
 from convpolar._engine.slicing import group_count

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from convpolar._arrays import Array, Masks
+from convpolar._base.arrays import Array, Masks
 from convpolar._engine.emitter import INDEX, INT, Buffer, Value, emitted
 from convpolar._engine.layout import MASK_BITS
 from convpolar._engine.matrices import FLOOR_EXPONENT, FRACTION_BITS, Matrices, Table, top_exponent

@@ -5,7 +5,7 @@ nothing is copied. Each depth only notes which slot its data must come from, and
 it is next read, which costs no more than that reading.
 """
 
-from convpolar._arrays import Array, Indices
+from convpolar._base.arrays import Array, Indices
 from convpolar._engine.compiling import helper
 from convpolar._engine.layout import MASK_BITS, Layout
 

@@ -5,7 +5,7 @@ A long list spans several blocks of lanes; short lists of several frames share o
 
 from typing import NamedTuple
 
-from convpolar._arrays import Array, Bits, Indices
+from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._engine.compiling import helper, inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves

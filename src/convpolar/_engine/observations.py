@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from convpolar._arrays import Array, Floats
+from convpolar._base.arrays import Array, Floats
 from convpolar._engine.compiling import kernel
 from convpolar._engine.interleaving import interleave
 from convpolar._engine.leaves import EXPLICIT, RATIOS, SYMBOLS, WEIGHTS, Leaves

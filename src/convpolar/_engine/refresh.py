@@ -1,6 +1,6 @@
 """Bringing stale tables up to date, from the bottom towards the root."""
 
-from convpolar._arrays import Array
+from convpolar._base.arrays import Array
 from convpolar._engine.compiling import inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.nodes import contract

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar._arrays import Array, Bits, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Floats, Indices
 from convpolar._engine.compiling import inline, random_kernel
 
 _ERASURE = 2

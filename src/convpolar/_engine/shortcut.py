@@ -7,7 +7,7 @@ exactly it. One sweep over the nodes finds out; if any lane is in doubt, SC goes
 
 from llvmlite import ir
 
-from convpolar._arrays import Indices, Masks
+from convpolar._base.arrays import Indices, Masks
 from convpolar._engine.compiling import helper
 from convpolar._engine.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
 from convpolar._engine.layout import MASK_BITS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar._arrays import Array, Bits, Masks
+from convpolar._base.arrays import Array, Bits, Masks
 from convpolar._engine.compiling import kernel
 from convpolar._engine.layout import MASK_BITS
 

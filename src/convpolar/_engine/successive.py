@@ -1,6 +1,6 @@
 """Successive cancellation, with one frame in each lane."""
 
-from convpolar._arrays import Array, Bits, Masks
+from convpolar._base.arrays import Array, Bits, Masks
 from convpolar._engine.compiling import inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves

@@ -2,7 +2,7 @@
 
 from llvmlite import ir
 
-from convpolar._arrays import Array, Indices
+from convpolar._base.arrays import Array, Indices
 from convpolar._engine.compiling import helper
 from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.matrices import FRACTION_BITS

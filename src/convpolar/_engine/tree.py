@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from convpolar._arrays import Array, Flags, Indices
+from convpolar._base.arrays import Array, Flags, Indices
 from convpolar._engine.compiling import inline
 from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.layout import MASK_BITS, Layout

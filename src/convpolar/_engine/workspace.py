@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar._arrays import aligned
+from convpolar._base.arrays import aligned
 from convpolar._engine.layout import Layout
 from convpolar._engine.lists import Forest, Paths
 from convpolar._engine.tree import Tree

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._channels.bursts import BurstErasure, Fritchman, GilbertElliott
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel
@@ -51,12 +51,12 @@ def from_description(fields: Any) -> Channel:
     check_keys(
         "the channel", fields, ("model", "parameters", "memoryless"), ("model", "parameters")
     )
-    model = _checks.choice("model", fields["model"], MODELS)
+    model = checks.choice("model", fields["model"], MODELS)
     check_keys(f"the channel {model}", fields["parameters"], *parameters_of(model))
     channel = MODELS[model](**fields["parameters"])
     return (
         channel.memoryless()
-        if _checks.flag("memoryless", fields.get("memoryless", False))
+        if checks.flag("memoryless", fields.get("memoryless", False))
         else channel
     )
 

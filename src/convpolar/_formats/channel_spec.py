@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.isi import NAMED_TAPS
 from convpolar._formats.channel_file import MODELS, describe, parameters_of, read_channel
@@ -50,8 +50,8 @@ class Spec:
             if key == "ebn0":
                 if rate is None:
                     raise ValueError("ebn0 needs the code's rate: give --rate, or use esn0")
-                energy /= _checks.real("rate", rate, 1e-9, 1)
-            decibels = _checks.real(key, values.pop(key), -200, 200)
+                energy /= checks.real("rate", rate, 1e-9, 1)
+            decibels = checks.real(key, values.pop(key), -200, 200)
             values["sigma"] = math.sqrt(energy / 2 / 10 ** (decibels / 10))
         return MODELS[model](**values)
 
@@ -78,7 +78,7 @@ def is_file(text: str) -> bool:
 def parse_specs(text: str) -> list[Spec]:
     """Every channel that `text` stands for."""
     typed, _, rest = text.lower().partition(":")
-    name = _checks.choice("channel", _NAME_ALIASES.get(typed.strip(), typed.strip()), _NAMES)
+    name = checks.choice("channel", _NAME_ALIASES.get(typed.strip(), typed.strip()), _NAMES)
     items: dict[str, list[str]] = {}
     key = None
     for item in filter(None, map(str.strip, rest.split(","))):

@@ -1,6 +1,6 @@
 """Code files."""
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._codes.code import Code
 from convpolar._formats.channel_file import describe, from_description
 from convpolar._formats.documents import check_keys, reading_document, write_document
@@ -28,7 +28,7 @@ def read_code(path: FilePath) -> Code:
             "the code", fields, (*_DEFINITION, "k", "channel", "settings"), (*_DEFINITION, "k")
         )
         code = Code(**{name: fields[name] for name in _DEFINITION})
-        if _checks.integer("k", fields["k"], 1, code.n) != code.k:
+        if checks.integer("k", fields["k"], 1, code.n) != code.k:
             raise ValueError(f"k is {fields['k']}, but info and crc leave {code.k} payload bits")
         channel, settings = fields.get("channel"), fields.get("settings", {})
         if not isinstance(settings, dict):

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from convpolar._checks import suggestion
+from convpolar._base.checks import suggestion
 from convpolar._formats.output import write_text
 from convpolar._formats.text import FilePath, read_text, shown
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
-from convpolar._arrays import Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Indices
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC
 from convpolar._channels.gaussian import AWGN
@@ -59,10 +59,10 @@ def write_reliability(
 
     `noise` is the value that the order was made for (sigma for "awgn"); None means any.
     """
-    indices = _checks.permutation("order", order)
+    indices = checks.permutation("order", order)
     if not isinstance(channel_type, str) or not re.fullmatch(r"[A-Za-z][\w-]*", channel_type):
         raise ValueError(f"channel_type must be one word such as 'awgn', not {channel_type!r}")
-    value = "*" if noise is None else repr(_checks.real("noise", noise, 0, 1e300))
+    value = "*" if noise is None else repr(checks.real("noise", noise, 0, 1e300))
     write_text(path, f"{len(indices)}\n{channel_type}\n{value}\n{' '.join(map(str, indices))}\n")
 
 

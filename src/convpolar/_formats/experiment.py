@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from convpolar._checks import suggestion
+from convpolar._base.checks import suggestion
 from convpolar._formats.channel_spec import is_file
 from convpolar._formats.text import FilePath, Text, line_at, read_text, shown
 

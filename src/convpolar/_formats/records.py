@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._arrays import Bits
+from convpolar._base.arrays import Bits
 from convpolar._codes.code import Code
 
 VERSION = 1

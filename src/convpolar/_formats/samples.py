@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, Protocol
 import numpy as np
 from numpy.lib import format as npy
 
-from convpolar._arrays import Array
+from convpolar._base.arrays import Array
 from convpolar._formats.text import FilePath
 
 SAMPLE_FORMATS = ("bits", "float32", "npy")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._channels.trace import Trace
 from convpolar._formats.samples import load_npy
 from convpolar._formats.text import (
@@ -56,7 +56,7 @@ def _read_bits(path: FilePath) -> Trace:
     try:
         if suffix == ".bin":
             return Trace(np.unpackbits(np.fromfile(path, np.uint8)))
-        return Trace(_checks.bits("the trace", load_npy(path)))
+        return Trace(checks.bits("the trace", load_npy(path)))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._codes.transform import is_convolutional
@@ -23,7 +23,7 @@ _INPUT_HEIGHT = 1.0
 
 
 def _checked_length(n: int) -> int:
-    n = _checks.integer("n", n, 2, MAX_LENGTH)
+    n = checks.integer("n", n, 2, MAX_LENGTH)
     if n & (n - 1):
         raise ValueError(f"n must be a power of two for a network, not {n}")
     return n
@@ -79,8 +79,8 @@ def channel_mpo(channel: Channel, n: int, received: ArrayLike | None = None) -> 
 
     Its open legs are the n inputs and then, unless they are fixed to `received`, the n outputs.
     """
-    _checks.instance("channel", channel, Channel)
-    n = _checks.integer("n", n, 1, MAX_LENGTH)
+    checks.instance("channel", channel, Channel)
+    n = checks.integer("n", n, 1, MAX_LENGTH)
     if received is not None:
         outputs = channel._checked(received, n)
         if outputs.ndim != 1:
@@ -122,13 +122,13 @@ def sc_step(
     >>> step.contract(normalise=True)
     array([0.82, 0.18])
     """
-    n = _checked_length(_checks.words("received", received).shape[-1])
-    known = _checks.bits("decided", decided)
+    n = _checked_length(checks.words("received", received).shape[-1])
+    known = checks.bits("decided", decided)
     if known.ndim != 1 or len(known) >= n:
         raise ValueError(
             f"decided must be a list of fewer than n = {n} bits, not shape {known.shape}"
         )
-    later = min(len(known) + _checks.integer("window", window, 1, n), n)
+    later = min(len(known) + checks.integer("window", window, 1, n), n)
     ends = {i: fixed(int(bit), ("u", i)) for i, bit in enumerate(known)}
     ends |= {i: summed(("u", i)) for i in range(later, n)}
     tensors = [

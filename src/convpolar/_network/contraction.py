@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._arrays import Floats
+from convpolar._base.arrays import Floats
 from convpolar._network.tensors import Leg, Tensor
 
 

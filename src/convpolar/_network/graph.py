@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Floats
 from convpolar._formats.text import FilePath
 from convpolar._network import contraction, drawing, identities
 from convpolar._network.contraction import Cost
@@ -65,7 +65,7 @@ class Network:
         A contraction whose largest tensor would exceed `max_entries` is refused.
         """
         operations, largest = self.cost()
-        if largest > _checks.integer("max_entries", max_entries, 1, 1 << 62):
+        if largest > checks.integer("max_entries", max_entries, 1, 1 << 62):
             raise ValueError(
                 "this network is too large to contract: it would cost about "
                 f"10^{math.log10(operations or 1):.1f} operations and a tensor of "

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Floats
 
 Leg = Hashable
 """The name of an edge. Two tensors that have the same leg are contracted over it."""
@@ -29,7 +29,7 @@ class Tensor:
     places: tuple[Place, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "array", _checks.frozen(_checks.finite("array", self.array)))
+        object.__setattr__(self, "array", checks.frozen(checks.finite("array", self.array)))
         object.__setattr__(self, "legs", tuple(self.legs))
         if not len(set(self.legs)) == len(self.legs) == self.array.ndim:
             raise ValueError(f"legs must be {self.array.ndim} distinct names, not {self.legs}")
@@ -50,7 +50,7 @@ def cnot(control: Leg, target: Leg, control_out: Leg, target_out: Leg) -> Tensor
 
 def fixed(value: int, leg: Leg) -> Tensor:
     """A bit that is known: (1, 0) for 0, and (0, 1) for 1."""
-    return Tensor("fixed", np.eye(2)[_checks.integer("value", value, 0, 1)], (leg,))
+    return Tensor("fixed", np.eye(2)[checks.integer("value", value, 0, 1)], (leg,))
 
 
 def summed(leg: Leg) -> Tensor:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._formats.output import refuse_overwriting
 from convpolar._formats.text import FilePath
 from convpolar._plotting import figures, grouping
@@ -45,7 +45,7 @@ def plot(
     and `out` ends in .png, .svg or .pdf. Bars are 95% intervals, and a point without errors is an
     arrow from its upper bound. `bound` adds `random_coding_bound` for each size and channel.
     """
-    bits = _checks.choice("y", y, ("fer", "ber")) == "ber"
+    bits = checks.choice("y", y, ("fer", "ber")) == "ber"
     if bound and bits:
         raise ValueError("the random-coding bound is on the frame error rate, so it needs y='fer'")
     if out is not None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._formats.output import check_writable, drafting
 from convpolar._formats.text import FilePath
 
@@ -32,7 +32,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def picture_kind(path: FilePath) -> str:
     check_writable(path)
-    return _checks.choice("picture format", Path(path).suffix[1:].lower(), _KINDS)
+    return checks.choice("picture format", Path(path).suffix[1:].lower(), _KINDS)
 
 
 def save(figure: Figure, path: FilePath) -> None:

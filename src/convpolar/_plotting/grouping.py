@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._formats.channel_spec import KEY_ALIASES
 from convpolar._formats.results_file import PARAMETERS
 from convpolar._plotting.figures import literal
@@ -53,7 +53,7 @@ def horizontal(results: Sequence[Result], x: str | None) -> str:
         present = [
             name for name in names if any(value_of(one, name) is not None for one in results)
         ]
-        return _checks.choice("parameter", KEY_ALIASES.get(typed, typed), present)
+        return checks.choice("parameter", KEY_ALIASES.get(typed, typed), present)
     candidates = [*channel_names(results), "n" if _count(results, "n") > 1 else "k", "list_size"]
     numeric = [
         name

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from convpolar._base.progress import Bar
 from convpolar._formats.output import write_text
-from convpolar._progress import Bar
 from convpolar._reproduction.claims import Finding, judge
 from convpolar._reproduction.experiments import data_table, planned_points
 from convpolar._reproduction.figure import draw

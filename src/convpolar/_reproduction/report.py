@@ -1,5 +1,6 @@
 """The report, in Markdown."""
 
+from convpolar._base.version import __version__
 from convpolar._channels.bursts import GilbertElliott
 from convpolar._reproduction.claims import Finding, gain
 from convpolar._reproduction.experiments import (
@@ -12,7 +13,6 @@ from convpolar._reproduction.experiments import (
     Measured,
 )
 from convpolar._simulation.result import Result
-from convpolar._version import __version__
 
 
 def _table(*rows: tuple[object, ...]) -> str:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Floats
+from convpolar._base import checks
+from convpolar._base.arrays import Floats
+from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel, symmetric_law
 from convpolar._channels.gaussian import AWGN
 from convpolar._codes.code import information_count
 from convpolar._codes.length import Length
-from convpolar._threads import raise_if_stopped, spans
 
 _USES_AT_A_TIME = 1 << 20
 _TILT_STEPS, _TILT_FRAMES = 10, 64
@@ -37,10 +37,10 @@ def random_coding_bound(
     >>> random_coding_bound(cp.BSC(0.0), n=16, k=8).value == 2.0**-8
     True
     """
-    _checks.instance("channel", channel, Channel)
+    checks.instance("channel", channel, Channel)
     n = Length(n).n
-    k, samples = information_count(n, k, None), _checks.integer("samples", samples, 2, 10**8)
-    rng = np.random.default_rng(_checks.integer("seed", seed, 0, _checks.MAX_SEED))
+    k, samples = information_count(n, k, None), checks.integer("samples", samples, 2, 10**8)
+    rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
     # The frames that matter have a density near k, so tilt the noise until those are typical.
     low, high = 0.5, 1.0
     if _can_tilt(channel):

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from convpolar._base.threads import interruptibly
 from convpolar._channels.channel import InformationRate
 from convpolar._channels.llr import LLR
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, usual_list_size
 from convpolar._simulation.result import Result
 from convpolar._simulation.simulate import simulate
-from convpolar._threads import interruptibly
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from convpolar import _checks
+from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
@@ -83,7 +83,7 @@ OPTIONS = tuple(option.name for option in fields(Point))
 def points(options: Mapping[str, Any]) -> list[Point]:
     """Every combination of the values of `options`, each checked as far as is cheap."""
     for name in options:
-        _checks.choice("option", name, OPTIONS)
+        checks.choice("option", name, OPTIONS)
     given = {name for name in options if options[name] is not None or name in _OPTIONAL}
     values = {name: _values(name, options[name]) for name in OPTIONS if name in given}
     if math.prod(map(len, values.values())) > MOST_VALUES:
@@ -136,7 +136,7 @@ def _channels(item: Any) -> list[Any]:
         return [(read_channel(item), checked_text("channel", os.path.basename(item)))]
     if isinstance(item, str):
         return parse_specs(item)
-    _checks.instance("channel", item, Channel)
+    checks.instance("channel", item, Channel)
     return [(item, None)]
 
 
@@ -160,7 +160,7 @@ def _rate(item: Any) -> Fraction:
 
 def _truth(item: Any) -> bool:
     words = {"yes": True, "true": True, "no": False, "false": False}
-    return _checks.flag("adaptive", words.get(item, item) if isinstance(item, str) else item)
+    return checks.flag("adaptive", words.get(item, item) if isinstance(item, str) else item)
 
 
 _NEVER_SPLIT = ("label", "trace", "code")
@@ -169,8 +169,8 @@ _BOUNDS = {
     "n": (2, MAX_LENGTH),
     "k": (1, MAX_LENGTH),
     "list_size": (1, MAX_LIST_SIZE),
-    "seed": (0, _checks.MAX_SEED),
-    "design_seed": (0, _checks.MAX_SEED),
+    "seed": (0, checks.MAX_SEED),
+    "design_seed": (0, checks.MAX_SEED),
     "design_frames": (1, 1 << 32),
     "max_errors": (1, 10**15),
     "max_frames": (1, 10**15),
@@ -184,10 +184,10 @@ _CHOICES = {
 }
 _READERS: dict[str, Callable[[Any], Any]] = {
     **{
-        name: partial(_checks.integer, name, low=low, high=high)
+        name: partial(checks.integer, name, low=low, high=high)
         for name, (low, high) in _BOUNDS.items()
     },
-    **{name: partial(_checks.choice, name, options=known) for name, known in _CHOICES.items()},
+    **{name: partial(checks.choice, name, options=known) for name, known in _CHOICES.items()},
     "label": partial(checked_text, "label"),
     "trace": _trace,
     "code": lambda item: item if isinstance(item, Code) else Code.load(item),

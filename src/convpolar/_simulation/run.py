@@ -7,16 +7,16 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from convpolar import _checks
-from convpolar._executors import Executor
+from convpolar._base import checks
+from convpolar._base.executors import Executor
+from convpolar._base.progress import Bar
+from convpolar._base.randomness import block_frames
+from convpolar._base.version import __version__
 from convpolar._formats.results_file import Parameter, Row
 from convpolar._formats.store import Store
-from convpolar._progress import Bar
-from convpolar._randomness import block_frames
 from convpolar._simulation.result import Result, total
 from convpolar._simulation.summary import disjoint, expanded
 from convpolar._simulation.task import Errors, Task
-from convpolar._version import __version__
 
 _MOST = 10**15
 _SECONDS_BETWEEN_ROWS = 1.0
@@ -36,7 +36,7 @@ class Limits:
         if all(value in (None, math.inf) for value in given.values()):
             raise ValueError("max_errors and max_frames cannot both be unlimited")
         errors, frames = (
-            _MOST if value is None or value == math.inf else _checks.integer(name, value, 1, _MOST)
+            _MOST if value is None or value == math.inf else checks.integer(name, value, 1, _MOST)
             for name, value in given.items()
         )
         return Limits(errors, frames)

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from convpolar._base.executors import executor_for
+from convpolar._base.progress import Bar, progress_bar
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._design.design import design
-from convpolar._executors import executor_for
 from convpolar._formats.experiment import read_experiment
 from convpolar._formats.store import opened
 from convpolar._formats.text import FilePath
-from convpolar._progress import Bar, progress_bar
 from convpolar._simulation.options import OPTIONS, Point, points
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import Limits, run

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from convpolar import _checks
-from convpolar._arrays import Array, Bits, Flags, Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Flags, Indices
+from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
 from convpolar._channels.channel import Channel, Restarted
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._channels.gaussian import GaussianChannel
@@ -21,7 +22,6 @@ from convpolar._decoding.decoder import Decoder
 from convpolar._formats.channel_file import describe
 from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.results_file import Parameter
-from convpolar._randomness import SIMULATION, block_frames, block_generator, random_bits
 
 
 class Errors(NamedTuple):
@@ -139,17 +139,17 @@ class Task:
 def checked_task(
     code: Code, channel: Channel | Trace, decoder: Decoder | None, interleave: bool, seed: int
 ) -> Task:
-    _checks.instance("code", code, Code)
-    interleave = _checks.flag("interleave", interleave)
+    checks.instance("code", code, Code)
+    interleave = checks.flag("interleave", interleave)
     if not isinstance(channel, Trace):
-        _checks.instance("channel", channel, Channel)
+        checks.instance("channel", channel, Channel)
         decoder = decoder or Decoder(code, channel.memoryless() if interleave else channel)
     elif decoder is None:
         raise ValueError("replaying a trace needs a decoder, which brings the model of the channel")
-    _checks.instance("decoder", decoder, Decoder)
+    checks.instance("decoder", decoder, Decoder)
     if decoder.code != code:
         raise ValueError("decoder was made for another code than the one to simulate")
-    return Task(channel, decoder, interleave, _checks.integer("seed", seed, 0, _checks.MAX_SEED))
+    return Task(channel, decoder, interleave, checks.integer("seed", seed, 0, checks.MAX_SEED))
 
 
 def channel_hash(channel: Channel | Trace) -> str:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
-from convpolar._threads import Item, Value, as_worker, ordered_map, worker_count
+from convpolar._base.threads import Item, Value, as_worker, ordered_map, worker_count
 
 if TYPE_CHECKING:
     from distributed import Client, Future

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar._arrays import Bits
+from convpolar._base.arrays import Bits
 
 DESIGN, SIMULATION, STREAM = range(3)
 """Separate streams, so that no code is tested on the noise that it was designed on."""

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from convpolar._arrays import Bits
-from convpolar._checks import integer
+from convpolar._base.arrays import Bits
+from convpolar._base.checks import integer
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar._arrays import Array, Bits, Flags, Floats
+from convpolar._base.arrays import Array, Bits, Flags, Floats
 
 Seed = int | np.random.Generator | None
 MAX_SEED = 2**63 - 1
