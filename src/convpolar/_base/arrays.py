@@ -13,6 +13,10 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Masks = NDArray[np.uint16]
 """One bit from each of up to 16 frames in every element; lane 0 is the lowest bit."""
+MASK_BITS = 16
+Positions = NDArray[np.int64]
+"""For each output of the transform, its place in a frame, or else PUNCTURED or SHORTENED."""
+PUNCTURED, SHORTENED = -1, -2
 
 _CACHE_LINE = 64
 

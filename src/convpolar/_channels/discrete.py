@@ -12,9 +12,9 @@ from convpolar._base.threads import spans
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import discrete_rate
-from convpolar._engine.forward import symbol_log_likelihoods
 from convpolar._engine.observations import MOST_SYMBOLS, Observations, Symbols
-from convpolar._engine.sampling import RunSampler, StepSampler
+from convpolar._kernels.forward import symbol_log_likelihoods
+from convpolar._kernels.sampling import RunSampler, StepSampler
 
 MAX_OUTPUTS = 1 << 16
 _OTHER_INPUT = (1, 0, 2)

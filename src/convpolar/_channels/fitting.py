@@ -12,7 +12,7 @@ from convpolar._base.threads import ordered_map, raise_if_stopped, worker_count
 from convpolar._channels import markov
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._channels.trace import ErrorSequences, Trace
-from convpolar._engine.expectation import Sequences
+from convpolar._kernels.baum_welch import Sequences
 
 MOST_STATES = 16
 _MOST_STATES_TRIED = 6

@@ -12,7 +12,7 @@ from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import mixture_rate
 from convpolar._engine.observations import Gaussians, Observations, Ratios
-from convpolar._engine.sampling import StepSampler
+from convpolar._kernels.sampling import StepSampler
 
 SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12
 _LARGEST_SAMPLE = 1e100

@@ -17,7 +17,7 @@ from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._codes import crc as crcs
 from convpolar._codes.length import Length
 from convpolar._codes.transform import is_convolutional
-from convpolar._engine.slicing import pack, remainders, transform_masks, unpack
+from convpolar._kernels.bit_slicing import pack, remainders, transform_masks, unpack
 
 if TYPE_CHECKING:
     from convpolar._channels.channel import Channel

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Indices
+from convpolar._base.arrays import PUNCTURED, SHORTENED, Indices, Positions
 from convpolar._codes.transform import MAX_LENGTH, bit_reversal
-from convpolar._engine.leaves import PUNCTURED, SHORTENED
 
 RATE_MATCHINGS = ("shorten", "puncture")
 ORDERS = ("bit-reversed", "natural")
@@ -49,8 +48,7 @@ class Length:
         order = np.arange(self.size) if self.order == "natural" else bit_reversal(self.size)
         return order[(order >= self.usable.start) & (order < self.usable.stop)]
 
-    def positions(self) -> Indices:
-        """For each output of the transform, where it is sent, or PUNCTURED or SHORTENED."""
+    def positions(self) -> Positions:
         absent = PUNCTURED if self.rate_matching == "puncture" else SHORTENED
         positions = np.full(self.size, absent, np.int64)
         positions[bit_reversal(self.size)[self.sent()]] = np.arange(self.n)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Indices
-from convpolar._engine.slicing import pack, transform_masks, unpack
+from convpolar._kernels.bit_slicing import pack, transform_masks, unpack
 
 FAMILIES = ("polar", "convolutional")
 MAX_LENGTH = 1 << 20

@@ -13,7 +13,7 @@ from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
 from convpolar._engine.driver import MAX_BYTES
-from convpolar._engine.slicing import remainders
+from convpolar._kernels.bit_slicing import remainders
 
 MAX_LIST_SIZE = 256
 _GROWING_LISTS = (1, 4, 16, 64)

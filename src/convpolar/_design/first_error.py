@@ -7,14 +7,13 @@ from itertools import product
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Floats
+from convpolar._base.arrays import PUNCTURED, SHORTENED, Floats
 from convpolar._base.threads import interruptibly, raise_if_stopped
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._codes.length import Length
 from convpolar._codes.transform import is_convolutional
 from convpolar._decoding.engines import check_memory
-from convpolar._engine.leaves import PUNCTURED, SHORTENED
 
 _SENT = 0
 

@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 from llvmlite import ir
 
-from convpolar._base.arrays import Array, Floats, Indices, aligned
+from convpolar._base.arrays import MASK_BITS, Array, Floats, Indices, aligned
 from convpolar._engine.emitter import INDEX, INT, Buffer, Value
-from convpolar._engine.layout import MASK_BITS, Layout
+from convpolar._engine.layout import Layout
 from convpolar._engine.matrices import FLOOR_EXPONENT, Matrices, Table, top_exponent
 
 _USES = 4

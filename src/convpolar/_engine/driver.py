@@ -6,23 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, Masks
+from convpolar._base.arrays import (
+    MASK_BITS,
+    SHORTENED,
+    Array,
+    Bits,
+    Flags,
+    Floats,
+    Masks,
+    Positions,
+)
 from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.dictionary import dictionary
 from convpolar._engine.layout import (
-    MASK_BITS,
     Layout,
     native_lanes,
     permute_instruction,
     specialised,
 )
-from convpolar._engine.leaves import SHORTENED
 from convpolar._engine.lists import decode_lists
 from convpolar._engine.observations import Observations
-from convpolar._engine.slicing import group_count, pack, unpack
 from convpolar._engine.successive import cancel_successively
 from convpolar._engine.tree import SMALLEST_SIZE, Plan, uniform_runs
 from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
+from convpolar._kernels.bit_slicing import group_count, pack, unpack
 
 MAX_BYTES = 4 << 30
 """The most working memory that one thread may take."""
@@ -34,14 +41,13 @@ _CHUNK_FLOATS = 1 << 19
 class Engine:
     """Decodes one code on one channel. Threads may share it.
 
-    `positions[j]` is where output j of the transform is received, or PUNCTURED or SHORTENED;
     `free` marks the inputs that are not frozen.
     """
 
     def __init__(
         self,
         convolutional: bool,
-        positions: Indices,
+        positions: Positions,
         free: Flags,
         start: Floats,
         observations: Observations,

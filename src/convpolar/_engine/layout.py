@@ -11,10 +11,7 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 
-from convpolar._engine.compiling import kernel
-
-MASK_BITS = 16
-"""Width of a lane mask. A node's history packs its four latest inputs' masks in 64 bits."""
+from convpolar._kernels.compiling import kernel
 
 
 @cache

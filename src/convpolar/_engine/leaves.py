@@ -6,15 +6,12 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from convpolar._base.arrays import Array, Masks
+from convpolar._base.arrays import MASK_BITS, Array, Masks
 from convpolar._engine.emitter import INDEX, INT, Buffer, Value, emitted
-from convpolar._engine.layout import MASK_BITS
 from convpolar._engine.matrices import FLOOR_EXPONENT, FRACTION_BITS, Matrices, Table, top_exponent
 from convpolar._engine.nodes import tabulate_words
 
 GAP, SYMBOLS, WEIGHTS, EXPLICIT, RATIOS = range(5)
-PUNCTURED, SHORTENED = -1, -2
-"""What stands in place of a received position where nothing was sent."""
 
 
 class Leaves(NamedTuple):

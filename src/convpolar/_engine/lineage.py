@@ -5,9 +5,9 @@ nothing is copied. Each depth only notes which slot its data must come from, and
 it is next read, which costs no more than that reading.
 """
 
-from convpolar._base.arrays import Array, Indices
-from convpolar._engine.compiling import helper
-from convpolar._engine.layout import MASK_BITS, Layout
+from convpolar._base.arrays import MASK_BITS, Array, Indices
+from convpolar._engine.layout import Layout
+from convpolar._kernels.compiling import helper
 
 _LANE_ZERO = sum(1 << age * MASK_BITS for age in range(4))
 

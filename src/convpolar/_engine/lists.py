@@ -6,7 +6,6 @@ A long list spans several blocks of lanes; short lists of several frames share o
 from typing import NamedTuple
 
 from convpolar._base.arrays import Array, Bits, Indices
-from convpolar._engine.compiling import helper, inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves
 from convpolar._engine.lineage import plan_route, reset, settle_histories
@@ -24,6 +23,7 @@ from convpolar._engine.tree import (
     record,
     stale_depths,
 )
+from convpolar._kernels.compiling import helper, inline
 
 
 class Forest(NamedTuple):

@@ -9,8 +9,8 @@ from itertools import product
 
 from llvmlite import ir
 
+from convpolar._base.arrays import MASK_BITS
 from convpolar._engine.emitter import FLOAT, INDEX, INT, Buffer, Fields, Value, emitted
-from convpolar._engine.layout import MASK_BITS
 from convpolar._engine.matrices import Matrices, Table
 from convpolar._engine.routes import Route
 from convpolar._engine.windows import Window, WindowMaker, exponents_of, root_window

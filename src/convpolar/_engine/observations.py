@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from convpolar._base.arrays import Array, Floats
-from convpolar._engine.compiling import kernel
 from convpolar._engine.interleaving import interleave
 from convpolar._engine.leaves import EXPLICIT, RATIOS, SYMBOLS, WEIGHTS, Leaves
-from convpolar._engine.slicing import group_count, pack
+from convpolar._kernels.bit_slicing import group_count, pack
+from convpolar._kernels.compiling import kernel
 
 MOST_SYMBOLS = 32
 """A look-up tries every symbol, so beyond this many explicit matrices are quicker."""

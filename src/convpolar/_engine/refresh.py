@@ -1,10 +1,10 @@
 """Bringing stale tables up to date, from the bottom towards the root."""
 
 from convpolar._base.arrays import Array
-from convpolar._engine.compiling import inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.nodes import contract
 from convpolar._engine.tree import Plan, Tree, nodes_at
+from convpolar._kernels.compiling import inline
 
 _CACHED_DEPTH = 3
 """Deeper than this, the tables of one depth no longer fit in the fastest cache."""

@@ -1,7 +1,6 @@
 """Successive cancellation, with one frame in each lane."""
 
 from convpolar._base.arrays import Array, Bits, Masks
-from convpolar._engine.compiling import inline
 from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves
 from convpolar._engine.nodes import weigh
@@ -18,6 +17,7 @@ from convpolar._engine.tree import (
     record,
     stale_depths,
 )
+from convpolar._kernels.compiling import inline
 
 
 @inline

@@ -3,9 +3,9 @@
 from llvmlite import ir
 
 from convpolar._base.arrays import Array, Indices
-from convpolar._engine.compiling import helper
 from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.matrices import FRACTION_BITS
+from convpolar._kernels.compiling import helper
 
 EMPTY = -(1 << 60)
 """The score of a slot that holds no path."""

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from convpolar._base.arrays import Array, Flags, Indices
-from convpolar._engine.compiling import inline
+from convpolar._base.arrays import MASK_BITS, Array, Flags, Indices
 from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
-from convpolar._engine.layout import MASK_BITS, Layout
+from convpolar._engine.layout import Layout
 from convpolar._engine.leaves import Leaves, plant
+from convpolar._kernels.compiling import inline
 
 SMALLEST_SIZE = 8
 """Shorter codes are decoded as shortened codes of this size."""

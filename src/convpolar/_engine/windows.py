@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
+from convpolar._base.arrays import MASK_BITS
 from convpolar._engine.dictionary import look_up
 from convpolar._engine.emitter import INDEX, INT, Emitter, Fields, Value
-from convpolar._engine.layout import MASK_BITS
 from convpolar._engine.matrices import Matrices, Table
 from convpolar._engine.routes import Route
 

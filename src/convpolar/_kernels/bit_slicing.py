@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Masks
-from convpolar._engine.compiling import kernel
-from convpolar._engine.layout import MASK_BITS
+from convpolar._base.arrays import MASK_BITS, Array, Bits, Masks
+from convpolar._kernels.compiling import kernel
 
 
 def group_count(frames: int, lanes: int) -> int:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -10,13 +11,24 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba notices an edit only in the cached function's own file. With a digest of the whole engine
-# in each cache file's name, no edit or upgrade can leave stale code behind.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+_ROOT = Path(__file__).parents[1]
 
 # Kernels allocate nothing, so they can do without reference counts on every array view.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+@cache
+def _digest(package: str) -> str:
+    """Of all the source that a kernel of `package` can contain, for the names of its cache files.
+
+    Numba itself notices an edit only in the cached function's own file.
+    """
+    paths = [
+        *sorted((_ROOT / package).rglob("*.py")),
+        _ROOT / "_base" / "arrays.py",
+        Path(__file__),
+    ]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
 def kernel(function: Function, variant: str = "", **options: bool) -> Function:
@@ -26,13 +38,14 @@ def kernel(function: Function, variant: str = "", **options: bool) -> Function:
     into one cache index at the same time can mix them up.
     """
     copy = FunctionType(function.__code__, function.__globals__)
-    copy.__qualname__ = f"{function.__name__}_{variant}{_DIGEST}"
+    copy.__qualname__ = f"{function.__name__}_{variant}{_digest(function.__module__.split('.')[1])}"
     compiled = numba.njit(copy, **(_OPTIONS | options))
     try:
         compiled.enable_caching()
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
         return cast(Function, compiled)
-    compiled._cache.save_overload = _unless_disk_fails(compiled._cache.save_overload)
+    files = compiled._cache  # noqa: SLF001 (Numba has no public way to its cache)
+    files.save_overload = _unless_disk_fails(files.save_overload)
     return cast(Function, compiled)
 
 

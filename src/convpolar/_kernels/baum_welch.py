@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices
-from convpolar._engine.compiling import kernel
+from convpolar._kernels.compiling import kernel
 
 _STEP = 8
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats
-from convpolar._engine.compiling import kernel
+from convpolar._kernels.compiling import kernel
 
 
 def symbol_log_likelihoods(law: Floats, start: Floats, sent: Bits, received: Array) -> Floats:

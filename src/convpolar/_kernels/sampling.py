@@ -3,7 +3,7 @@
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices
-from convpolar._engine.compiling import inline, random_kernel
+from convpolar._kernels.compiling import inline, random_kernel
 
 _ERASURE = 2
 
