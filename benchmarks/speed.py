@@ -6,7 +6,7 @@ import tracemalloc
 from measuring import GILBERT, cp, decoding, frames, np, rounds, seconds, show
 from scipy.stats import binomtest
 
-from convpolar._engine.layout import native_lanes
+from convpolar._engine.vectors.layout import native_lanes
 
 N, K = 1024, 512
 ROUNDS = 31

@@ -46,8 +46,9 @@ def test_the_wheel_runs_outside_the_checkout_where_no_cache_can_be_written(tmp_p
         archive.extractall(tmp_path / "site")
     assert (tmp_path / "site" / "convpolar" / "py.typed").exists()
     # Files where the cache folders would go stop even a superuser.
-    blocked = tmp_path / "site" / "convpolar" / "_engine" / "__pycache__"
-    blocked.touch()
+    for package in list((tmp_path / "site").rglob("__init__.py")):
+        blocked = package.with_name("__pycache__")
+        blocked.touch()
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     printed = python("-c", ROUND_TRIP, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"), **places)
     assert printed.startswith(str(tmp_path))
@@ -64,8 +65,8 @@ def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
     assert python("-c", ROUND_TRIP, **where).endswith("[1 0 1 1]\n")
     assert list((tmp_path / "cache").rglob("*cancel_successively*.nbc"))
     for name, old, new in (
-        ("nodes", "TIE = 1 + 2.0**-19", "TIE = 1e30"),
-        ("shortcut", "= 0.501", "= 2.0"),
+        ("tree/contractions", "TIE = 1 + 2.0**-19", "TIE = 1e30"),
+        ("search/rate_one", "= 0.501", "= 2.0"),
     ):
         path = tmp_path / "convpolar" / "_engine" / f"{name}.py"
         path.write_text(path.read_text().replace(old, new))
@@ -75,7 +76,8 @@ def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
 def test_the_engine_on_a_generic_processor(tmp_path):
     script = """
 import numpy as np, plain, support, convpolar as cp
-from convpolar._engine import driver, layout
+from convpolar._engine import driver
+from convpolar._engine.vectors import layout
 channel = support.random_channel(np.random.default_rng(0), 2, additive=True)
 kernels = {1: driver.cancel_successively, 20: driver.decode_lists}
 for family, size in ("convolutional", 1), ("polar", 20):

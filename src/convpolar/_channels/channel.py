@@ -13,7 +13,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.markov import check_state_count
-from convpolar._engine.observations import Explicit, Observations
+from convpolar._engine.leaves.observations import Explicit, Observations
 from convpolar._kernels.forward import advance_logs
 
 _FLOATS_AT_A_TIME = 1 << 20

@@ -12,7 +12,7 @@ from convpolar._base.threads import spans
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import discrete_rate
-from convpolar._engine.observations import MOST_SYMBOLS, Observations, Symbols
+from convpolar._engine.leaves.observations import MOST_SYMBOLS, Observations, Symbols
 from convpolar._kernels.forward import symbol_log_likelihoods
 from convpolar._kernels.sampling import RunSampler, StepSampler
 

@@ -11,7 +11,7 @@ from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import mixture_rate
-from convpolar._engine.observations import Gaussians, Observations, Ratios
+from convpolar._engine.leaves.observations import Gaussians, Observations, Ratios
 from convpolar._kernels.sampling import StepSampler
 
 SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels.channel import Channel
 from convpolar._channels.gaussian import AWGN, as_samples
-from convpolar._engine.observations import Observations, Ratios
+from convpolar._engine.leaves.observations import Observations, Ratios
 
 
 class LLR(Channel):

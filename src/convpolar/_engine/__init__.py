@@ -1,1 +1,1 @@
-"""The compiled core: arrays in, arrays out. Nothing here checks its arguments."""
+"""The compiled decoder: arrays in, arrays out, nothing checked. docs/engine.md is its guide."""

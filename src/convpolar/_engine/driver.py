@@ -17,17 +17,17 @@ from convpolar._base.arrays import (
     Positions,
 )
 from convpolar._base.threads import raise_if_stopped, stop_flag
-from convpolar._engine.dictionary import dictionary
-from convpolar._engine.layout import (
+from convpolar._engine.leaves.lookups import dictionary
+from convpolar._engine.leaves.observations import Observations
+from convpolar._engine.search.lists import decode_lists
+from convpolar._engine.search.successive import cancel_successively
+from convpolar._engine.tree.schedule import SMALLEST_SIZE, Plan, uniform_runs
+from convpolar._engine.vectors.layout import (
     Layout,
     native_lanes,
     permute_instruction,
     specialised,
 )
-from convpolar._engine.lists import decode_lists
-from convpolar._engine.observations import Observations
-from convpolar._engine.successive import cancel_successively
-from convpolar._engine.tree import SMALLEST_SIZE, Plan, uniform_runs
 from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
 from convpolar._kernels.bit_slicing import group_count, pack, unpack
 

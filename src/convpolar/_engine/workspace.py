@@ -3,9 +3,9 @@
 import numpy as np
 
 from convpolar._base.arrays import aligned
-from convpolar._engine.layout import Layout
-from convpolar._engine.lists import Forest, Paths
-from convpolar._engine.tree import Tree
+from convpolar._engine.search.lists import Forest, Paths
+from convpolar._engine.tree.schedule import Tree
+from convpolar._engine.vectors.layout import Layout
 
 
 def block_count(layout: Layout, list_size: int) -> int:

@@ -13,8 +13,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from convpolar._engine.emitter import FLOAT, INT, Emitter, Value
-from convpolar._engine.layout import Layout
+from convpolar._engine.vectors.emitter import FLOAT, INT, Emitter, Value
+from convpolar._engine.vectors.layout import Layout
 
 Matrix = Value
 """Pointer to a matrix."""

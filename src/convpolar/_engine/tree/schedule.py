@@ -12,9 +12,8 @@ import numpy as np
 from llvmlite import ir
 
 from convpolar._base.arrays import MASK_BITS, Array, Flags, Indices
-from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
-from convpolar._engine.layout import Layout
-from convpolar._engine.leaves import Leaves, plant
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
+from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
 SMALLEST_SIZE = 8
@@ -62,14 +61,6 @@ def uniform_runs(free: Flags, deepest: int) -> Indices:
         blocks = free.reshape(-1, 1 << depth)
         runs[:: 1 << depth][(blocks == blocks[:, :1]).all(axis=1)] = depth
     return runs
-
-
-@inline
-def plant_bottom(layout: Layout, plan: Plan, leaves: Leaves, group: int, bottom: Array) -> None:
-    masks, logs = leaves.masks[group], leaves.logs[group]
-    for node in range(len(bottom)):
-        positions = plan.positions[node * layout.bottom_uses :]
-        plant(layout, bottom[node], positions, plan.gaps, leaves.form, leaves.basis, masks, logs)
 
 
 @inline

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
 
-from convpolar._engine.emitter import INDEX, INT, Buffer, Value
-from convpolar._engine.matrices import Matrices, Matrix
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value
+from convpolar._engine.vectors.matrices import Matrices, Matrix
 
 
 class Route:

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from convpolar._engine.layout import Layout, permute_instruction
+from convpolar._engine.vectors.layout import Layout, permute_instruction
 
 Value = Any
 """An LLVM value: a pointer, a scalar or a vector."""

@@ -1,9 +1,9 @@
 """Bringing stale tables up to date, from the bottom towards the root."""
 
 from convpolar._base.arrays import Array
-from convpolar._engine.layout import Layout
-from convpolar._engine.nodes import contract
-from convpolar._engine.tree import Plan, Tree, nodes_at
+from convpolar._engine.tree.contractions import contract
+from convpolar._engine.tree.schedule import Plan, Tree, nodes_at
+from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
 _CACHED_DEPTH = 3

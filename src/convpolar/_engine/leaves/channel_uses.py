@@ -6,10 +6,15 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from convpolar._base.arrays import MASK_BITS, Array, Masks
-from convpolar._engine.emitter import INDEX, INT, Buffer, Value, emitted
-from convpolar._engine.matrices import FLOOR_EXPONENT, FRACTION_BITS, Matrices, Table, top_exponent
-from convpolar._engine.nodes import tabulate_words
+from convpolar._base.arrays import Array, Masks
+from convpolar._engine.vectors.emitter import INT, Buffer, Fields, Value
+from convpolar._engine.vectors.matrices import (
+    FLOOR_EXPONENT,
+    FRACTION_BITS,
+    Matrices,
+    Table,
+    top_exponent,
+)
 
 GAP, SYMBOLS, WEIGHTS, EXPLICIT, RATIOS = range(5)
 
@@ -96,54 +101,25 @@ def _split_ratio(m: Matrices, leaf: Table, basis: Buffer, logs: Buffer, position
     m.store(leaf[1,], builder.select(favours_one, greater, lesser))
 
 
-def _note_outputs(m: Matrices, out: Buffer, positions: Buffer, masks: Buffer) -> None:
-    """Record the lane masks of four outputs, and how many of them were not sent."""
-    builder, outputs, kind = m.builder, INDEX(0), INDEX(0)
-    for use in range(m.layout.bottom_uses):
-        unsent = builder.icmp_signed("<", positions[use], INDEX(0))
-        mask = builder.zext(masks[1, builder.select(unsent, INDEX(0), positions[use])], INDEX)
-        mask = builder.select(unsent, INDEX(0), mask)
-        outputs = builder.or_(outputs, builder.shl(mask, INDEX(use * MASK_BITS)))
-        kind = builder.add(kind, builder.zext(unsent, INDEX))
-    record = builder.bitcast(out.data, INDEX.as_pointer())
-    builder.store(outputs, record)
-    builder.store(kind, m.move(record, 1))
+def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Table:
+    """The matrices of the use at `position`, for a 0 and for a 1, from one group's `leaves`.
 
-
-@emitted(Matrices)
-def plant(
-    m: Matrices,
-    out: Buffer,
-    positions: Buffer,
-    gaps: Buffer,
-    form: Value,
-    basis: Buffer,
-    masks: Buffer,
-    logs: Buffer,
-) -> None:
-    """Compute a bottom node's table from the observations at its `positions`.
-
-    `gaps` holds the leaves of a punctured and of a shortened position.
+    `gaps` holds those of a punctured and of a shortened position.
     """
-    if m.layout.additive:
-        _note_outputs(m, out, positions, masks)
-        return
-    builder, forms = m.builder, range(RATIOS + (m.layout.states == 1))
-    leaves = [m.table(1) for _ in range(m.layout.table_bits)]
-    for use, leaf in enumerate(leaves):
-        position = positions[use]
-        unsent = builder.icmp_signed("<", position, position.type(0))
-        for case in m.cases(builder.select(unsent, form.type(GAP), form), forms):
-            if case == GAP:
-                _fill(m, leaf, gaps.at(builder.not_(position), 0))
-            elif case == SYMBOLS:
-                _look_up(m, leaf, basis, masks, position)
-            elif case == WEIGHTS:
-                _mix(m, leaf, basis, logs, position)
-            elif case == EXPLICIT:
-                _exponentiate(m, leaf, logs, position)
-            else:
-                _split_ratio(m, leaf, basis, logs, position)
-            if case in (GAP, SYMBOLS, WEIGHTS):
-                m.rescale(leaf)
-    tabulate_words(m, out, leaves)
+    builder, leaf, form = m.builder, m.table(1), leaves.form
+    unsent = builder.icmp_signed("<", position, position.type(0))
+    forms = range(RATIOS + (m.layout.states == 1))
+    for case in m.cases(builder.select(unsent, form.type(GAP), form), forms):
+        if case == GAP:
+            _fill(m, leaf, gaps.at(builder.not_(position), 0))
+        elif case == SYMBOLS:
+            _look_up(m, leaf, leaves.basis, leaves.masks, position)
+        elif case == WEIGHTS:
+            _mix(m, leaf, leaves.basis, leaves.logs, position)
+        elif case == EXPLICIT:
+            _exponentiate(m, leaf, leaves.logs, position)
+        else:
+            _split_ratio(m, leaf, leaves.basis, leaves.logs, position)
+        if case in (GAP, SYMBOLS, WEIGHTS):
+            m.rescale(leaf)
+    return leaf

@@ -8,10 +8,10 @@ exactly it. One sweep over the nodes finds out; if any lane is in doubt, SC goes
 from llvmlite import ir
 
 from convpolar._base.arrays import MASK_BITS, Indices, Masks
-from convpolar._engine.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
-from convpolar._engine.matrices import Matrices
-from convpolar._engine.tree import record
-from convpolar._engine.windows import WindowMaker
+from convpolar._engine.tree.schedule import record
+from convpolar._engine.tree.windows import WindowMaker
+from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.matrices import Matrices
 from convpolar._kernels.compiling import helper
 
 _MAJORITY = 0.501  # Far enough above a half that rounding cannot change a decision.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from llvmlite import ir
 
 from convpolar._base.arrays import MASK_BITS
-from convpolar._engine.dictionary import look_up
-from convpolar._engine.emitter import INDEX, INT, Emitter, Fields, Value
-from convpolar._engine.matrices import Matrices, Table
-from convpolar._engine.routes import Route
+from convpolar._engine.leaves.lookups import look_up
+from convpolar._engine.tree.lane_maps import Route
+from convpolar._engine.vectors.emitter import INDEX, INT, Emitter, Fields, Value
+from convpolar._engine.vectors.matrices import Matrices, Table
 
 
 class Window(NamedTuple):

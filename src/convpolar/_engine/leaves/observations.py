@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from convpolar._base.arrays import Array, Floats
-from convpolar._engine.interleaving import interleave
-from convpolar._engine.leaves import EXPLICIT, RATIOS, SYMBOLS, WEIGHTS, Leaves
+from convpolar._engine.leaves.channel_uses import EXPLICIT, RATIOS, SYMBOLS, WEIGHTS, Leaves
+from convpolar._engine.leaves.interleaving import interleave
 from convpolar._kernels.bit_slicing import group_count, pack
 from convpolar._kernels.compiling import kernel
 

@@ -10,10 +10,10 @@ from itertools import product
 from llvmlite import ir
 
 from convpolar._base.arrays import MASK_BITS
-from convpolar._engine.emitter import FLOAT, INDEX, INT, Buffer, Fields, Value, emitted
-from convpolar._engine.matrices import Matrices, Table
-from convpolar._engine.routes import Route
-from convpolar._engine.windows import Window, WindowMaker, exponents_of, root_window
+from convpolar._engine.tree.lane_maps import Route
+from convpolar._engine.tree.windows import Window, WindowMaker, exponents_of, root_window
+from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.matrices import Matrices, Table
 
 BIT = (0, 1)
 
@@ -21,7 +21,7 @@ TIE = 1 + 2.0**-19
 """Odds this close to even are a tie that rounding has disturbed, and a tie decides 0."""
 
 
-def _combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
+def combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
     for (u0, u1), out in table.items():
         m.multiply(out, left[u0 ^ u1,], right[u1,])
 
@@ -45,22 +45,6 @@ def _combine_convolutional(
                 u2 = a1 ^ b1
                 terms = [(left_part[b2 ^ u4,], right_part[b1, b2]) for b2 in BIT]
                 m.multiply(table[b0 ^ u2, u2, b1 ^ u4, u4], *terms[0], *terms[1])
-
-
-def tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
-    """Fill a bottom node's table with every word of its two or four channel uses."""
-    table = m.table(m.layout.table_bits, out.data)
-    if m.layout.convolutional:
-        left, right = m.table(2), m.table(2)
-        for half, pair in ((left, leaves[:2]), (right, leaves[2:])):
-            _combine_polar(m, half, *pair)
-            m.rescale(half)
-        for u0, u1, u2, u3 in table:
-            m.multiply(table[u0, u1, u2, u3], left[u0 ^ u1 ^ u2, u2 ^ u3], right[u1 ^ u2, u3])
-    else:
-        _combine_polar(m, table, *leaves)
-    if m.layout.scaled:  # The scales here are the same for every path, so they need no record.
-        m.store(exponents_of(m, out.data), ir.VectorType(INT, m.layout.lanes)(None))
 
 
 @emitted(Matrices)
@@ -95,7 +79,7 @@ def contract(
                     _combine_convolutional(m, table, left, right, u0)
                 else:
                     needed = {key: table[key] for key in table if not (half_needed and key[0])}
-                    _combine_polar(m, needed, left.in_range(m), right.in_range(m))
+                    combine_polar(m, needed, left.in_range(m), right.in_range(m))
                 if layout.scaled:
                     m.store(exponents_of(m, out), builder.add(left.exponent, right.exponent))
 

@@ -3,8 +3,8 @@
 from llvmlite import ir
 
 from convpolar._base.arrays import Array, Indices
-from convpolar._engine.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
-from convpolar._engine.matrices import FRACTION_BITS
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
+from convpolar._engine.vectors.matrices import FRACTION_BITS
 from convpolar._kernels.compiling import helper
 
 EMPTY = -(1 << 60)

@@ -6,23 +6,23 @@ A long list spans several blocks of lanes; short lists of several frames share o
 from typing import NamedTuple
 
 from convpolar._base.arrays import Array, Bits, Indices
-from convpolar._engine.layout import Layout
-from convpolar._engine.leaves import Leaves
-from convpolar._engine.lineage import plan_route, reset, settle_histories
-from convpolar._engine.nodes import weigh
-from convpolar._engine.refresh import climb
-from convpolar._engine.survivors import EMPTY, replacements, score_lanes
-from convpolar._engine.tree import (
+from convpolar._engine.leaves.channel_uses import Leaves
+from convpolar._engine.search.lazy_copy import plan_route, reset, settle_histories
+from convpolar._engine.search.survivors import EMPTY, replacements, score_lanes
+from convpolar._engine.tree.bottom import fill_bottom
+from convpolar._engine.tree.contractions import weigh
+from convpolar._engine.tree.schedule import (
     NEVER,
     Plan,
     Tree,
     nodes_at,
     pass_down,
-    plant_bottom,
     reached_depth,
     record,
     stale_depths,
 )
+from convpolar._engine.tree.updates import climb
+from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import helper, inline
 
 
@@ -164,7 +164,7 @@ def decode_lists(
     """
     size = len(plan.positions)
     for group in range(len(words)):
-        plant_bottom(layout, plan, leaves, group, forest.bottom)
+        fill_bottom(layout, plan, leaves, group, forest.bottom)
         for slot in range(len(paths.scores)):
             paths.rivals[slot] = paths.scores[slot] = EMPTY if slot % list_size else 0
         for depth in range(plan.depth + 1):

@@ -6,7 +6,7 @@ it is next read, which costs no more than that reading.
 """
 
 from convpolar._base.arrays import MASK_BITS, Array, Indices
-from convpolar._engine.layout import Layout
+from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import helper
 
 _LANE_ZERO = sum(1 << age * MASK_BITS for age in range(4))

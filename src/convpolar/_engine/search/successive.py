@@ -1,22 +1,22 @@
 """Successive cancellation, with one frame in each lane."""
 
 from convpolar._base.arrays import Array, Bits, Masks
-from convpolar._engine.layout import Layout
-from convpolar._engine.leaves import Leaves
-from convpolar._engine.nodes import weigh
-from convpolar._engine.refresh import climb
-from convpolar._engine.shortcut import accept_word, dominant_word
-from convpolar._engine.tree import (
+from convpolar._engine.leaves.channel_uses import Leaves
+from convpolar._engine.search.rate_one import accept_word, dominant_word
+from convpolar._engine.tree.bottom import fill_bottom
+from convpolar._engine.tree.contractions import weigh
+from convpolar._engine.tree.schedule import (
     NEVER,
     Plan,
     Tree,
     nodes_at,
     pass_down,
-    plant_bottom,
     reached_depth,
     record,
     stale_depths,
 )
+from convpolar._engine.tree.updates import climb
+from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
 
@@ -53,7 +53,7 @@ def cancel_successively(
     of 0 and 1 that each had. Otherwise `weights[0, 0]` is scratch.
     """
     for group in range(len(inputs)):
-        plant_bottom(layout, plan, leaves, group, tree.bottom)
+        fill_bottom(layout, plan, leaves, group, tree.bottom)
         last_clock, phase, decided = NEVER, 0, 0
         while phase < len(plan.positions) and not stop[0]:
             # Each step gives one input to each node at depth `top`: 2**top inputs of the root.

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from convpolar._base.arrays import Array
-from convpolar._engine.emitter import INDEX, INT, Buffer, Value
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value
 from convpolar._kernels.bit_slicing import group_count
 from convpolar._kernels.compiling import kernel
 

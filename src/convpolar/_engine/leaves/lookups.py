@@ -10,9 +10,9 @@ import numpy as np
 from llvmlite import ir
 
 from convpolar._base.arrays import MASK_BITS, Array, Floats, Indices, aligned
-from convpolar._engine.emitter import INDEX, INT, Buffer, Value
-from convpolar._engine.layout import Layout
-from convpolar._engine.matrices import FLOOR_EXPONENT, Matrices, Table, top_exponent
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value
+from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.matrices import FLOOR_EXPONENT, Matrices, Table, top_exponent
 
 _USES = 4
 _PATTERNS = 1 << _USES
@@ -111,3 +111,17 @@ def look_up(
             m.store(m.move(out[(0,) * layout.window_bits], place, lanes), fetch(place))
         exponent = fetch(floats // lanes)
     return builder.fptosi(exponent, pattern.type)
+
+
+def note_outputs(m: Matrices, out: Buffer, positions: Buffer, masks: Buffer) -> None:
+    """Record the lane masks of four outputs, and how many of them were not sent."""
+    builder, outputs, kind = m.builder, INDEX(0), INDEX(0)
+    for use in range(m.layout.bottom_uses):
+        unsent = builder.icmp_signed("<", positions[use], INDEX(0))
+        mask = builder.zext(masks[1, builder.select(unsent, INDEX(0), positions[use])], INDEX)
+        mask = builder.select(unsent, INDEX(0), mask)
+        outputs = builder.or_(outputs, builder.shl(mask, INDEX(use * MASK_BITS)))
+        kind = builder.add(kind, builder.zext(unsent, INDEX))
+    record = builder.bitcast(out.data, INDEX.as_pointer())
+    builder.store(outputs, record)
+    builder.store(kind, m.move(record, 1))

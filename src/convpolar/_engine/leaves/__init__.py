@@ -1,0 +1,1 @@
+"""From received frames to the matrices at the bottom of the tree."""

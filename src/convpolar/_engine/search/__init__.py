@@ -1,0 +1,1 @@
+"""Searches over the tree: SC with its shortcut, and lists."""

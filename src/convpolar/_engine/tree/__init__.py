@@ -1,0 +1,1 @@
+"""The decoding tree: its schedule, its tables and their contractions."""

@@ -1,0 +1,48 @@
+"""The bottom nodes, whose tables come straight from the observations, once a frame."""
+
+from llvmlite import ir
+
+from convpolar._base.arrays import Array
+from convpolar._engine.leaves.channel_uses import Leaves, leaf_table
+from convpolar._engine.leaves.lookups import note_outputs
+from convpolar._engine.tree.contractions import combine_polar
+from convpolar._engine.tree.schedule import Plan
+from convpolar._engine.tree.windows import exponents_of
+from convpolar._engine.vectors.emitter import INT, Buffer, Fields, emitted
+from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.matrices import Matrices, Table
+from convpolar._kernels.compiling import inline
+
+
+def _tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
+    """Fill a bottom node's table with every word of its two or four channel uses."""
+    table = m.table(m.layout.table_bits, out.data)
+    if m.layout.convolutional:
+        left, right = m.table(2), m.table(2)
+        for half, pair in ((left, leaves[:2]), (right, leaves[2:])):
+            combine_polar(m, half, *pair)
+            m.rescale(half)
+        for u0, u1, u2, u3 in table:
+            m.multiply(table[u0, u1, u2, u3], left[u0 ^ u1 ^ u2, u2 ^ u3], right[u1 ^ u2, u3])
+    else:
+        combine_polar(m, table, *leaves)
+    if m.layout.scaled:  # The scales here are the same for every path, so they need no record.
+        m.store(exponents_of(m, out.data), ir.VectorType(INT, m.layout.lanes)(None))
+
+
+@emitted(Matrices)
+def _fill_node(m: Matrices, out: Buffer, positions: Buffer, gaps: Buffer, leaves: Fields) -> None:
+    if m.layout.additive:
+        note_outputs(m, out, positions, leaves.masks)
+    else:
+        uses = range(m.layout.bottom_uses)
+        _tabulate_words(m, out, [leaf_table(m, positions[use], gaps, leaves) for use in uses])
+
+
+@inline
+def fill_bottom(layout: Layout, plan: Plan, leaves: Leaves, group: int, bottom: Array) -> None:
+    """Compute the bottom nodes for one group of lanes."""
+    own = Leaves(leaves.form, leaves.basis, leaves.masks[group], leaves.logs[group])
+    for node in range(len(bottom)):
+        positions = plan.positions[node * layout.bottom_uses :]
+        _fill_node(layout, bottom[node], positions, plan.gaps, own)

@@ -1,0 +1,1 @@
+"""Arithmetic on lanes, written as LLVM, and the constants that it is compiled for."""
