@@ -17,11 +17,11 @@ from convpolar._base.arrays import (
     Positions,
 )
 from convpolar._base.threads import raise_if_stopped, stop_flag
-from convpolar._engine.leaves.lookups import dictionary
+from convpolar._engine.leaves.lookups import lookup_table
 from convpolar._engine.leaves.observations import Observations
 from convpolar._engine.search.lists import decode_lists
 from convpolar._engine.search.successive import cancel_successively
-from convpolar._engine.tree.schedule import SMALLEST_SIZE, Plan, uniform_runs
+from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup, uniform_runs
 from convpolar._engine.vectors.layout import (
     Layout,
     native_lanes,
@@ -64,7 +64,7 @@ class Engine:
             for lanes in (1, native_lanes())
             for scaled in (False, True)
         }
-        self._plans: dict[Layout, Plan] = {}
+        self._setups: dict[Layout, Setup] = {}
         self._kept = threading.local()
         self.work = (16 if convolutional else 2) * states**3 * size * (size.bit_length() - 1)
         """Nominal multiply-adds for one frame and one path."""
@@ -94,19 +94,19 @@ class Engine:
         self._cancel(layout, received, True, masks, weights)
         return np.moveaxis(weights, 3, 1).reshape(-1, self._decisions, 2)[: len(received)]
 
-    def decide_with_list(self, received: Array, list_size: int, checks: Array) -> Bits:
-        """The best path whose `checks` XOR to zero or, if none does, the best path."""
+    def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
+        """The best path whose `crc_columns` XOR to zero or, if none does, the best path."""
         layout = self._layout(list_size)
         count, per_group = len(received), max(layout.lanes // list_size, 1)
         groups = group_count(count, per_group)
         frames = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
         repeated = received[np.minimum(frames.ravel(), count - 1)]
         leaves = self._observations.leaves(repeated, layout.lanes)
-        plan = self._plan(layout)
-        memory = self._memory(list_memory, layout, plan.depth, list_size, self._decisions)
+        setup = self._setup(layout)
+        memory = self._memory(list_memory, layout, setup.depth, list_size, self._decisions)
         words = np.empty((groups, per_group, self._decisions), np.uint8)
         run = specialised(decode_lists, layout)
-        run(layout, plan, leaves, *memory, list_size, checks, words, stop_flag())
+        run(layout, setup, leaves, *memory, list_size, crc_columns, words, stop_flag())
         raise_if_stopped()
         return words.reshape(-1, self._decisions)[:count]
 
@@ -114,27 +114,27 @@ class Engine:
         self, layout: Layout, received: Array, genie: bool, inputs: Masks, weights: Array
     ) -> None:
         leaves = self._observations.leaves(received, layout.lanes)
-        plan = self._plan(layout)
-        memory = self._memory(tree_memory, layout, plan.depth)
+        setup = self._setup(layout)
+        memory = self._memory(tree_memory, layout, setup.depth)
         run = specialised(cancel_successively, layout)
-        run(layout, plan, leaves, memory, genie, inputs, weights, stop_flag())
+        run(layout, setup, leaves, memory, genie, inputs, weights, stop_flag())
         raise_if_stopped()
 
-    def _plan(self, layout: Layout) -> Plan:
-        if layout not in self._plans:
+    def _setup(self, layout: Layout) -> Setup:
+        if layout not in self._setups:
             identity = np.eye(layout.states)
             gaps = np.array([[identity, identity], [identity, 0 * identity]])
             depth = (self._size // layout.bottom_uses).bit_length() - 1
-            self._plans[layout] = Plan(
+            self._setups[layout] = Setup(
                 positions=self._positions,
                 free=self._free,
                 runs=uniform_runs(self._free[:-2] > 0, 0 if layout.convolutional else depth),
                 start=self._start,
                 gaps=gaps.astype(np.float32).reshape(2, -1),
-                dictionary=dictionary(layout, self._observations.noise, gaps, self._positions),
+                lookup_table=lookup_table(layout, self._observations.noise, gaps, self._positions),
                 depth=depth,
             )
-        return self._plans[layout]
+        return self._setups[layout]
 
     def _bytes(self, layout: Layout, list_size: int) -> int:
         packed = 4 * self._size * self._observations.floats_per_use * layout.lanes

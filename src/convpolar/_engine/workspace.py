@@ -3,7 +3,7 @@
 import numpy as np
 
 from convpolar._base.arrays import aligned
-from convpolar._engine.search.lists import Forest, Paths
+from convpolar._engine.search.lists import Paths, PathTrees
 from convpolar._engine.tree.schedule import Tree
 from convpolar._engine.vectors.layout import Layout
 
@@ -22,29 +22,31 @@ def tree_memory(layout: Layout, depth: int) -> Tree:
     return Tree(
         bottom=aligned(1 << depth, layout.bottom_floats),
         tables=aligned(1 << depth, layout.table_floats),
-        histories=np.zeros(2 << depth, np.int64),
+        partial_sums=np.zeros(2 << depth, np.int64),
     )
 
 
-def list_memory(layout: Layout, depth: int, list_size: int, decisions: int) -> tuple[Forest, Paths]:
+def list_memory(
+    layout: Layout, depth: int, list_size: int, decisions: int
+) -> tuple[PathTrees, Paths]:
     blocks = block_count(layout, list_size)
     slots = blocks * layout.lanes
-    forest = Forest(
+    trees = PathTrees(
         bottom=aligned(1 << depth, layout.bottom_floats),
         tables=aligned(blocks, 1 << depth, layout.table_floats),
-        histories=np.zeros((blocks, 2 << depth), np.int64),
-        origins=np.zeros((2, depth + 1, slots), np.int32),
+        partial_sums=np.zeros((blocks, 2 << depth), np.int64),
+        owners=np.zeros((2, depth + 1, slots), np.int32),
         moved=np.zeros(depth + 1, np.uint8),
-        spare_histories=np.zeros((blocks, 1 << depth), np.int64),
-        route=np.zeros(3 * layout.lanes + 3, np.int32),
+        spare_sums=np.zeros((blocks, 1 << depth), np.int64),
+        lane_map=np.zeros(3 * layout.lanes + 3, np.int32),
     )
     paths = Paths(
-        scores=np.zeros(slots, np.int64),
-        rivals=np.zeros(slots, np.int64),
+        path_metrics=np.zeros(slots, np.int64),
+        fork_metrics=np.zeros(slots, np.int64),
         inputs=np.zeros(blocks, np.int64),
-        steps=np.zeros((decisions, slots), np.int16),
+        traceback=np.zeros((decisions, slots), np.int16),
         weights=aligned(3, layout.lanes),
-        heirs=np.zeros(slots + 1, np.int64),
-        victims=np.zeros(slots + 1, np.int64),
+        cloned=np.zeros(slots + 1, np.int64),
+        pruned=np.zeros(slots + 1, np.int64),
     )
-    return forest, paths
+    return trees, paths

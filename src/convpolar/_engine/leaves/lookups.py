@@ -20,7 +20,7 @@ _ROWS = {False: (0b0001, 0b0101, 0b0011, 0b1111), True: (0b0001, 0b0101, 0b0110,
 """The polar and the convolutional transform of size 4; use i is bit i of a row."""
 
 
-def dictionary(layout: Layout, noise: Floats | None, gaps: Floats, positions: Indices) -> Array:
+def lookup_table(layout: Layout, noise: Floats | None, gaps: Floats, positions: Indices) -> Array:
     """Pages `[unsent uses, phase + lag]` of windows in range, each followed by its exponent.
 
     With several lanes the pattern is the innermost index of a page, and otherwise the outermost.
@@ -62,7 +62,7 @@ def _in_range(layout: Layout, windows: Floats) -> Floats:
     return np.hstack([np.maximum(np.ldexp(windows, -excess), 2.0**FLOOR_EXPONENT), excess])
 
 
-def _residue(m: Matrices, outputs: Value, history: Value, phase: Value) -> Value:
+def _residue(m: Matrices, outputs: Value, partial_sums: Value, phase: Value) -> Value:
     """Each lane's noise pattern if all undecided inputs of a bottom node are 0."""
     builder, layout = m.builder, m.layout
     noise = outputs
@@ -70,7 +70,9 @@ def _residue(m: Matrices, outputs: Value, history: Value, phase: Value) -> Value
         age = builder.sub(phase, INDEX(place + 1))
         copies = sum(1 << use * MASK_BITS for use in range(4) if row >> use & 1)
         copies = builder.select(builder.icmp_signed("<", age, INDEX(0)), INDEX(0), INDEX(copies))
-        decided = builder.lshr(history, builder.mul(builder.and_(age, INDEX(3)), INDEX(MASK_BITS)))
+        decided = builder.lshr(
+            partial_sums, builder.mul(builder.and_(age, INDEX(3)), INDEX(MASK_BITS))
+        )
         noise = builder.xor(
             noise, builder.mul(builder.and_(decided, INDEX((1 << MASK_BITS) - 1)), copies)
         )
@@ -82,13 +84,15 @@ def _residue(m: Matrices, outputs: Value, history: Value, phase: Value) -> Value
 
 
 def look_up(
-    m: Matrices, out: Table, dictionary: Buffer, node: Value, history: Value, phase: Value
+    m: Matrices, out: Table, lookup_table: Buffer, node: Value, partial_sums: Value, phase: Value
 ) -> Value:
     """Write the window of a bottom node under additive noise, and return its exponent."""
     builder, layout, lanes = m.builder, m.layout, m.layout.lanes
     record = builder.bitcast(node, INDEX.as_pointer())
-    pattern = _residue(m, builder.load(record), history, phase)
-    page = dictionary.at(builder.load(m.move(record, 1)), builder.add(phase, INDEX(layout.lag)), 0)
+    pattern = _residue(m, builder.load(record), partial_sums, phase)
+    page = lookup_table.at(
+        builder.load(m.move(record, 1)), builder.add(phase, INDEX(layout.lag)), 0
+    )
     floats = layout.matrix_floats << layout.window_bits
 
     def fetch(place: int | Value) -> Value:

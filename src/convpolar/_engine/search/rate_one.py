@@ -1,4 +1,4 @@
-"""An exact shortcut through runs of free inputs of a polar code.
+"""An exact shortcut through rate-1 nodes, which are runs of free inputs, of a polar code.
 
 An aligned run of 2**t inputs is one input of each node at depth t. If a single choice of those
 holds more than half of the probability, then so does each of its prefixes, and SC would decide
@@ -8,7 +8,7 @@ exactly it. One sweep over the nodes finds out; if any lane is in doubt, SC goes
 from llvmlite import ir
 
 from convpolar._base.arrays import MASK_BITS, Indices, Masks
-from convpolar._engine.tree.schedule import record
+from convpolar._engine.tree.schedule import push_input
 from convpolar._engine.tree.windows import WindowMaker
 from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
 from convpolar._engine.vectors.matrices import Matrices
@@ -18,15 +18,15 @@ _MAJORITY = 0.501  # Far enough above a half that rounding cannot change a decis
 
 
 @emitted(Matrices)
-def dominant_word(m: Matrices, plan: Fields, nodes: Fields, word: Buffer) -> Value:
+def decide_rate_one(m: Matrices, setup: Fields, nodes: Fields, word: Buffer) -> Value:
     """Write each node's likelier input to `word`; return 1 if they hold the majority everywhere."""
-    builder, lanes, start = m.builder, m.layout.lanes, plan.start
+    builder, lanes, start = m.builder, m.layout.lanes, setup.start
     if m.layout.convolutional:
         return INDEX(0)
     row, scratch = Matrices(builder, m.layout, rows=1), m.stack(lanes)
 
     def closed(matrices: Matrices, weights: Value, matrix: Value) -> Value:
-        matrices.close(scratch, weights, matrix)
+        matrices.likelihood(scratch, weights, matrix)
         return m.load(scratch, lanes)
 
     # Row vectors over the state: the weight of the chosen inputs so far, and of all inputs.
@@ -34,7 +34,7 @@ def dominant_word(m: Matrices, plan: Fields, nodes: Fields, word: Buffer) -> Val
     for state in m.count(m.layout.states):
         for vector in (chosen, total):
             m.store(m.entry(vector, 0, state), m.spread(start[state], lanes))
-    level = WindowMaker(m, plan, nodes)
+    level = WindowMaker(m, setup, nodes)
     steps, moved = m.table(1), m.table(1)
     for way in level.ways():
         for node in m.loop(nodes.size):
@@ -52,7 +52,7 @@ def dominant_word(m: Matrices, plan: Fields, nodes: Fields, word: Buffer) -> Val
             row.raise_peaks(peaks, moved[1,])
             excess = m.excess(peaks)
             for key, vector in zip(steps, (chosen, total), strict=True):
-                row.lower(vector, moved[key], excess)
+                row.scale_down(vector, moved[key], excess)
     one = m.stack(1)
     builder.store(FLOAT(1), one)
     needed = builder.fmul(closed(row, one, total), ir.VectorType(FLOAT, lanes)(_MAJORITY))
@@ -61,13 +61,13 @@ def dominant_word(m: Matrices, plan: Fields, nodes: Fields, word: Buffer) -> Val
 
 
 @helper
-def accept_word(histories: Indices, word: Masks) -> None:
+def accept_rate_one(partial_sums: Indices, word: Masks) -> None:
     """Give each node its input from `word`, and turn `word` into the root's inputs."""
-    count, reversed_node = len(histories), 0
+    count, reversed_node = len(partial_sums), 0
     for node in range(count):
-        record(histories, node, word[node])
+        push_input(partial_sums, node, word[node])
     for node in range(count):
-        word[reversed_node] = histories[node]
+        word[reversed_node] = partial_sums[node]
         bit = count >> 1
         while reversed_node & bit:
             reversed_node, bit = reversed_node ^ bit, bit >> 1

@@ -2,44 +2,44 @@
 
 from convpolar._base.arrays import Array, Bits, Masks
 from convpolar._engine.leaves.channel_uses import Leaves
-from convpolar._engine.search.rate_one import accept_word, dominant_word
+from convpolar._engine.search.rate_one import accept_rate_one, decide_rate_one
 from convpolar._engine.tree.bottom import fill_bottom
-from convpolar._engine.tree.contractions import weigh
+from convpolar._engine.tree.contractions import input_weights
 from convpolar._engine.tree.schedule import (
     NEVER,
-    Plan,
+    Setup,
     Tree,
     nodes_at,
-    pass_down,
+    push_input,
     reached_depth,
-    record,
     stale_depths,
+    update_partial_sums,
 )
-from convpolar._engine.tree.updates import climb
+from convpolar._engine.tree.updates import update_tables
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
 
 @inline
-def _refresh(
-    layout: Layout, plan: Plan, tree: Tree, clock: int, depth: int, run: int, word: Masks
+def _update(
+    layout: Layout, setup: Setup, tree: Tree, clock: int, depth: int, run: int, word: Masks
 ) -> int:
     """Bring the tables above `depth` up to date, and return 0.
 
     Up to depth `run`, a depth may instead decide its next inputs at once; then return that depth.
     """
     while depth > 0:
-        if depth <= run and dominant_word(
-            layout, plan, nodes_at(layout, plan, tree, clock, depth), word
+        if depth <= run and decide_rate_one(
+            layout, setup, nodes_at(layout, setup, tree, clock, depth), word
         ):
             break
-        depth = climb(layout, plan, tree, clock, depth, run, None)
+        depth = update_tables(layout, setup, tree, clock, depth, run, None)
     return depth
 
 
 def cancel_successively(
     layout: Layout,
-    plan: Plan,
+    setup: Setup,
     leaves: Leaves,
     tree: Tree,
     genie: bool,
@@ -53,26 +53,26 @@ def cancel_successively(
     of 0 and 1 that each had. Otherwise `weights[0, 0]` is scratch.
     """
     for group in range(len(inputs)):
-        fill_bottom(layout, plan, leaves, group, tree.bottom)
+        fill_bottom(layout, setup, leaves, group, tree.bottom)
         last_clock, phase, decided = NEVER, 0, 0
-        while phase < len(plan.positions) and not stop[0]:
+        while phase < len(setup.positions) and not stop[0]:
             # Each step gives one input to each node at depth `top`: 2**top inputs of the root.
-            clock, top, word = phase + layout.lag, plan.runs[phase], inputs[group, decided:]
-            if plan.free[phase]:
-                stale = stale_depths(plan, clock, last_clock)
-                top = _refresh(layout, plan, tree, clock, stale, 0 if genie else top, word)
+            clock, top, word = phase + layout.lag, setup.runs[phase], inputs[group, decided:]
+            if setup.free[phase]:
+                stale = stale_depths(setup, clock, last_clock)
+                top = _update(layout, setup, tree, clock, stale, 0 if genie else top, word)
                 if top == 0:
                     out = weights[group, decided] if genie else weights[0, 0]
-                    ones = weigh(
-                        layout, plan, nodes_at(layout, plan, tree, clock, 0), phase, out, None
+                    ones = input_weights(
+                        layout, setup, nodes_at(layout, setup, tree, clock, 0), phase, out, None
                     )
                     word[0] = word[0] if genie else ones
-                    record(tree.histories, 1, word[0])
+                    push_input(tree.partial_sums, 1, word[0])
                 else:
-                    accept_word(tree.histories[1 << top : 2 << top], word)
+                    accept_rate_one(tree.partial_sums[1 << top : 2 << top], word)
                 last_clock, decided = clock, decided + (1 << top)
             else:
                 for node in range(1 << top, 2 << top):
-                    record(tree.histories, node, 0)
-            pass_down(layout, tree.histories, top, reached_depth(plan, clock, top))
+                    push_input(tree.partial_sums, node, 0)
+            update_partial_sums(layout, tree.partial_sums, top, reached_depth(setup, clock, top))
             phase += 1 << top

@@ -8,14 +8,16 @@ from convpolar._engine.vectors.matrices import FRACTION_BITS
 from convpolar._kernels.compiling import helper
 
 EMPTY = -(1 << 60)
-"""The score of a slot that holds no path."""
+"""The path metric of a slot that holds no path."""
 
 
 @emitted(Emitter)
-def score_lanes(e: Emitter, scores: Buffer, rivals: Buffer, weights: Buffer, chosen: Value) -> None:
-    """Score each lane's path with its `chosen` input and, in `rivals`, with the other.
+def extend_metrics(
+    e: Emitter, path_metrics: Buffer, fork_metrics: Buffer, weights: Buffer, chosen: Value
+) -> None:
+    """Extend each lane's path by its `chosen` input and, in `fork_metrics`, by the other.
 
-    A score is a float32 pattern with the root's exponent added to its own in 64 bits, so scores
+    A metric is a float32 pattern with the root's exponent added to its own in 64 bits, so metrics
     are ordered exactly like the probabilities. Empty slots stay empty.
     """
     builder, lanes = e.builder, e.layout.lanes
@@ -30,14 +32,14 @@ def score_lanes(e: Emitter, scores: Buffer, rivals: Buffer, weights: Buffer, cho
     better, worse = builder.select(is_one, one, zero), builder.select(is_one, zero, one)
     # A near tie decides 0, and the other input must not then outrank it.
     worse = builder.select(builder.icmp_signed(">", worse, better), better, worse)
-    empty = builder.icmp_signed("==", e.load(scores.data, lanes, INDEX), wide(EMPTY))
-    e.store(scores.data, builder.select(empty, wide(EMPTY), better))
-    e.store(rivals.data, builder.select(empty, wide(EMPTY), worse))
+    empty = builder.icmp_signed("==", e.load(path_metrics.data, lanes, INDEX), wide(EMPTY))
+    e.store(path_metrics.data, builder.select(empty, wide(EMPTY), better))
+    e.store(fork_metrics.data, builder.select(empty, wide(EMPTY), worse))
 
 
 @helper
 def _cut(better: Indices, worse: Indices, low: int, high: int) -> int:
-    """A score that at most a list of candidates exceed, and that enough of them reach."""
+    """A metric that at most a list of candidates exceed, and that enough of them reach."""
     while low < high:
         middle = (low + high) >> 1
         above = 0
@@ -53,11 +55,11 @@ def _cut(better: Indices, worse: Indices, low: int, high: int) -> int:
 
 
 @helper
-def replacements(better: Indices, worse: Indices, heirs: Array, victims: Array) -> int:
+def select_survivors(better: Indices, worse: Indices, cloned: Array, pruned: Array) -> int:
     """Keep the best half of all candidates, in time linear in the list size.
 
     Each path goes on in its own slot with its `better` continuation, unless the `worse`
-    continuation of path `heirs[i]` takes over its slot, `victims[i]`. Returns how many do.
+    continuation of path `cloned[i]` takes over its slot, `pruned[i]`. Returns how many do.
     """
     low, high = better[0], worse[0]
     for path in range(len(better)):
@@ -65,15 +67,15 @@ def replacements(better: Indices, worse: Indices, heirs: Array, victims: Array) 
     if high <= low:
         return 0
     cut = _cut(better, worse, low, high)
-    heir_count = victim_count = 0
+    clone_count = prune_count = 0
     # Candidates that tie at the cut queue behind the clear cases. The stores are unconditional
     # because a branch here would be mispredicted half of the time.
     for at_cut in range(2):
         for path in range(len(better)):
-            heirs[heir_count], victims[victim_count] = path, path
-            heir_count += worse[path] == cut if at_cut else worse[path] > cut
-            victim_count += better[path] == cut if at_cut else better[path] < cut
+            cloned[clone_count], pruned[prune_count] = path, path
+            clone_count += worse[path] == cut if at_cut else worse[path] > cut
+            prune_count += better[path] == cut if at_cut else better[path] < cut
     count = 0
-    while count < min(heir_count, victim_count) and worse[heirs[count]] > better[victims[count]]:
+    while count < min(clone_count, prune_count) and worse[cloned[count]] > better[pruned[count]]:
         count += 1
     return count

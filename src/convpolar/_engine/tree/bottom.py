@@ -6,7 +6,7 @@ from convpolar._base.arrays import Array
 from convpolar._engine.leaves.channel_uses import Leaves, leaf_table
 from convpolar._engine.leaves.lookups import note_outputs
 from convpolar._engine.tree.contractions import combine_polar
-from convpolar._engine.tree.schedule import Plan
+from convpolar._engine.tree.schedule import Setup
 from convpolar._engine.tree.windows import exponents_of
 from convpolar._engine.vectors.emitter import INT, Buffer, Fields, emitted
 from convpolar._engine.vectors.layout import Layout
@@ -40,9 +40,9 @@ def _fill_node(m: Matrices, out: Buffer, positions: Buffer, gaps: Buffer, leaves
 
 
 @inline
-def fill_bottom(layout: Layout, plan: Plan, leaves: Leaves, group: int, bottom: Array) -> None:
+def fill_bottom(layout: Layout, setup: Setup, leaves: Leaves, group: int, bottom: Array) -> None:
     """Compute the bottom nodes for one group of lanes."""
     own = Leaves(leaves.form, leaves.basis, leaves.masks[group], leaves.logs[group])
     for node in range(len(bottom)):
-        positions = plan.positions[node * layout.bottom_uses :]
-        _fill_node(layout, bottom[node], positions, plan.gaps, own)
+        positions = setup.positions[node * layout.bottom_uses :]
+        _fill_node(layout, bottom[node], positions, setup.gaps, own)

@@ -10,7 +10,7 @@ from itertools import product
 from llvmlite import ir
 
 from convpolar._base.arrays import MASK_BITS
-from convpolar._engine.tree.lane_maps import Route
+from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.windows import Window, WindowMaker, exponents_of, root_window
 from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
 from convpolar._engine.vectors.matrices import Matrices, Table
@@ -36,11 +36,11 @@ def _combine_convolutional(
     left_part, right_part = m.table(1), m.table(2)
     for b0 in BIT:
         for (b1, b2), out in right_part.items():
-            m.lower(out, right.table[b0, b1, b2], right.excess)
+            m.scale_down(out, right.table[b0, b1, b2], right.excess)
         for a1 in BIT:
             for (a2,), out in left_part.items():
                 m.choose(out, [u0], [left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]])
-                m.lower(out, out, left.excess)
+                m.scale_down(out, out, left.excess)
             for b1, u4 in product(BIT, repeat=2):
                 u2 = a1 ^ b1
                 terms = [(left_part[b2 ^ u4,], right_part[b1, b2]) for b2 in BIT]
@@ -50,20 +50,20 @@ def _combine_convolutional(
 @emitted(Matrices)
 def contract(
     m: Matrices,
-    plan: Fields,
+    setup: Fields,
     parents: Fields,
     children: Fields,
     first: Value,
     count: Value,
-    route: Buffer | None,
-    routed: Value,
+    lane_map: Buffer | None,
+    mapped: Value,
 ) -> None:
     """Compute the tables of `count` of the `parents`, from `first` on.
 
-    In a list, the children are found by `route` if they are `routed`.
+    In a list, the children are found by `lane_map` if they are `mapped`.
     """
     builder, layout = m.builder, m.layout
-    below = WindowMaker(m, plan, children, Route(m, route, routed) if route else None)
+    below = WindowMaker(m, setup, children, LaneMap(m, lane_map, mapped) if lane_map else None)
     # A polar table that is first needed halfway follows a frozen run, so its first input is 0.
     halves = [0] if layout.convolutional or layout.scaled else m.cases(parents.offset, range(2))
     for half_needed in halves:
@@ -75,7 +75,7 @@ def contract(
                 table = m.table(layout.table_bits, out)
                 if layout.convolutional:
                     age = builder.mul(parents.offset, INDEX(MASK_BITS))
-                    u0 = builder.lshr(parents.histories[node], age)
+                    u0 = builder.lshr(parents.partial_sums[node], age)
                     _combine_convolutional(m, table, left, right, u0)
                 else:
                     needed = {key: table[key] for key in table if not (half_needed and key[0])}
@@ -85,8 +85,8 @@ def contract(
 
 
 @emitted(Matrices)
-def weigh(
-    m: Matrices, plan: Fields, root: Fields, phase: Value, out: Buffer, route: Buffer | None
+def input_weights(
+    m: Matrices, setup: Fields, root: Fields, phase: Value, out: Buffer, lane_map: Buffer | None
 ) -> Value:
     """Write the weights of 0 and 1 for the next input, and return the lanes where 1 is heavier.
 
@@ -95,15 +95,15 @@ def weigh(
     """
     builder, lanes = m.builder, m.layout.lanes
     total = m.stack(lanes)
-    window, exponents = root_window(m, root, Route(m, route, INDEX(1)) if route else None)
+    window, exponents = root_window(m, root, LaneMap(m, lane_map, INDEX(1)) if lane_map else None)
     if m.layout.scaled:
         m.store(out.at(2, 0), exponents)
     weights = []
     for matrix in window.values():
-        m.close(total, plan.start.data, matrix)
+        m.likelihood(total, setup.start.data, matrix)
         weights.append(m.load(total, lanes))
     for ahead in reversed(range(1, m.layout.window_bits)):
-        allowed = m.spread(plan.free[builder.add(phase, INDEX(ahead))], lanes)
+        allowed = m.spread(setup.free[builder.add(phase, INDEX(ahead))], lanes)
         pairs = zip(weights[::2], weights[1::2], strict=True)
         weights = [m.multiply_add(allowed, one, zero) for zero, one in pairs]
     for bit, weight in enumerate(weights):

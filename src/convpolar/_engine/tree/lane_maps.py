@@ -8,7 +8,7 @@ from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value
 from convpolar._engine.vectors.matrices import Matrices, Matrix
 
 
-class Route:
+class LaneMap:
     """Where the lanes of one block find their tables.
 
     The buffer holds each lane's source lane, the number of source blocks (0 if nothing has
@@ -21,8 +21,8 @@ class Route:
         self._sources = m.builder.mul(m.builder.sext(buffer[m.layout.lanes], INDEX), applies)
         self._copies = list(m.table(1).values())
 
-    def cases(self) -> Iterator["Route | None"]:
-        """Branch on whether anything has moved; where nothing has, there is no route."""
+    def cases(self) -> Iterator["LaneMap | None"]:
+        """Branch on whether anything has moved; where nothing has, there is no map."""
         moved = self._m.builder.icmp_signed(">", self._sources, INDEX(0))
         return (self if case else None for case in self._m.either(moved))
 

@@ -24,7 +24,7 @@ _NODES_AT_ONCE = 4
 _MASK = (1 << MASK_BITS) - 1
 
 
-class Plan(NamedTuple):
+class Setup(NamedTuple):
     """What the kernels need to know of a code and a channel."""
 
     positions: Indices  # The received position of each output, or PUNCTURED or SHORTENED.
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     runs: Indices  # For polar codes: 2**runs[i] inputs from i on are all free or all frozen.
     start: Array
     gaps: Array
-    dictionary: Array
+    lookup_table: Array
     depth: int  # Depth of the bottom nodes.
 
 
@@ -41,7 +41,7 @@ class Tree(NamedTuple):
 
     bottom: Array  # A row for each bottom node.
     tables: Array  # A row for each other node, by its number.
-    histories: Indices  # For each node, the lane masks of its four latest inputs.
+    partial_sums: Indices  # For each node, the lane masks of its four latest inputs.
 
 
 class Nodes(NamedTuple):
@@ -49,13 +49,13 @@ class Nodes(NamedTuple):
 
     size: int
     tables: Array
-    histories: Indices
+    partial_sums: Indices
     offset: int  # How far into their tables they have come.
     is_bottom: bool
 
 
 def uniform_runs(free: Flags, deepest: int) -> Indices:
-    """`Plan.runs`: the longest aligned runs, of at most 2**deepest inputs."""
+    """`Setup.runs`: the longest aligned runs, of at most 2**deepest inputs."""
     runs = np.zeros(len(free), np.int64)
     for depth in range(1, deepest + 1):
         blocks = free.reshape(-1, 1 << depth)
@@ -64,43 +64,43 @@ def uniform_runs(free: Flags, deepest: int) -> Indices:
 
 
 @inline
-def stale_depths(plan: Plan, clock: int, last_clock: int) -> int:
+def stale_depths(setup: Setup, clock: int, last_clock: int) -> int:
     """How many depths, from the root down, have moved on to another table."""
     depths = 0
-    while depths < plan.depth and (clock ^ last_clock) >> (depths + 1):
+    while depths < setup.depth and (clock ^ last_clock) >> (depths + 1):
         depths += 1
     return depths
 
 
 @inline
-def nodes_at(layout: Layout, plan: Plan, tree: Tree, clock: int, depth: int) -> Nodes:
-    count, is_bottom = 1 << depth, depth == plan.depth
+def nodes_at(layout: Layout, setup: Setup, tree: Tree, clock: int, depth: int) -> Nodes:
+    count, is_bottom = 1 << depth, depth == setup.depth
     offset = (clock >> depth) - layout.lag if is_bottom else (clock >> depth) & 1
     tables = tree.bottom if is_bottom else tree.tables[count:]
-    return Nodes(count, tables, tree.histories[count:], offset, is_bottom)
+    return Nodes(count, tables, tree.partial_sums[count:], offset, is_bottom)
 
 
 @inline
-def reached_depth(plan: Plan, clock: int, depth: int) -> int:
+def reached_depth(setup: Setup, clock: int, depth: int) -> int:
     """The deepest nodes that get a new input when those at `depth` get the one of `clock`."""
-    while depth < plan.depth and (clock >> depth) & 1:
+    while depth < setup.depth and (clock >> depth) & 1:
         depth += 1
     return depth
 
 
 @inline
-def record(histories: Indices, node: int, inputs: int) -> None:
-    """Give `node` its next input in every lane."""
-    histories[node] = histories[node] << MASK_BITS | inputs
+def push_input(partial_sums: Indices, node: int, inputs: int) -> None:
+    """Give `node` its next input, a partial sum of the root's, in every lane."""
+    partial_sums[node] = partial_sums[node] << MASK_BITS | inputs
 
 
 @emitted(Emitter)
-def _split_pairs(e: Emitter, histories: Buffer, count: Value) -> None:
+def _split_pairs(e: Emitter, partial_sums: Buffer, count: Value) -> None:
     """Give the children of the `count` nodes of one depth their inputs a and b."""
     builder = e.builder
 
     def split(first: Value, width: int) -> None:
-        recent = e.load(histories.at(first), width, INDEX)
+        recent = e.load(partial_sums.at(first), width, INDEX)
         latest, second, third = (
             builder.lshr(recent, recent.type(MASK_BITS * age)) for age in range(3)
         )
@@ -108,7 +108,7 @@ def _split_pairs(e: Emitter, histories: Buffer, count: Value) -> None:
         a = builder.xor(third if e.layout.convolutional else second, b)
         alternate = [place // 2 + place % 2 * width for place in range(2 * width)]
         inputs = builder.shuffle_vector(a, b, ir.VectorType(INT, 2 * width)(alternate))
-        children = histories.at(builder.add(first, first))
+        children = partial_sums.at(builder.add(first, first))
         older = builder.shl(e.load(children, 2 * width, INDEX), inputs.type(MASK_BITS))
         e.store(children, builder.or_(older, builder.and_(inputs, inputs.type(_MASK))))
 
@@ -120,7 +120,7 @@ def _split_pairs(e: Emitter, histories: Buffer, count: Value) -> None:
 
 
 @inline
-def pass_down(layout: Layout, histories: Indices, top: int, reached: int) -> None:
+def update_partial_sums(layout: Layout, partial_sums: Indices, top: int, reached: int) -> None:
     """Turn the pairs of inputs that the nodes at depth `top` have completed into inputs below."""
     for depth in range(top, reached):
-        _split_pairs(layout, histories, 1 << depth)
+        _split_pairs(layout, partial_sums, 1 << depth)

@@ -2,7 +2,7 @@
 
 from convpolar._base.arrays import Array
 from convpolar._engine.tree.contractions import contract
-from convpolar._engine.tree.schedule import Plan, Tree, nodes_at
+from convpolar._engine.tree.schedule import Setup, Tree, nodes_at
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
@@ -11,26 +11,26 @@ _CACHED_DEPTH = 3
 
 
 @inline
-def climb(
+def update_tables(
     layout: Layout,
-    plan: Plan,
+    setup: Setup,
     tree: Tree,
     clock: int,
     deepest: int,
     limit: int,
-    route: Array | None,
+    lane_map: Array | None,
 ) -> int:
     """Compute tables above the depth `deepest`, not past `limit`; return the depth reached.
 
     Deep tables go one subtree at a time, so that each is read while it is still in the cache.
-    In a list, `route` leads to the tables at `deepest`.
+    In a list, `lane_map` leads to the tables at `deepest`.
     """
     top = min(deepest - 1, max(limit, _CACHED_DEPTH))
     split = top if deepest - top > 1 else 0
     for subtree in range(1 << split):
         for depth in range(deepest - 1, top - 1, -1):
-            parents = nodes_at(layout, plan, tree, clock, depth)
-            children = nodes_at(layout, plan, tree, clock, depth + 1)
-            count, routed = 1 << depth - split, depth + 1 == deepest
-            contract(layout, plan, parents, children, subtree * count, count, route, routed)
+            parents = nodes_at(layout, setup, tree, clock, depth)
+            children = nodes_at(layout, setup, tree, clock, depth + 1)
+            count, mapped = 1 << depth - split, depth + 1 == deepest
+            contract(layout, setup, parents, children, subtree * count, count, lane_map, mapped)
     return top

@@ -7,7 +7,7 @@ from llvmlite import ir
 
 from convpolar._base.arrays import MASK_BITS
 from convpolar._engine.leaves.lookups import look_up
-from convpolar._engine.tree.lane_maps import Route
+from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.vectors.emitter import INDEX, INT, Emitter, Fields, Value
 from convpolar._engine.vectors.matrices import Matrices, Table
 
@@ -20,7 +20,7 @@ class Window(NamedTuple):
     def in_range(self, m: Matrices) -> Table:
         if self.excess is not None:
             for matrix in self.table.values():
-                m.lower(matrix, matrix, self.excess)
+                m.scale_down(matrix, matrix, self.excess)
         return self.table
 
 
@@ -28,22 +28,24 @@ def exponents_of(e: Emitter, table: Value) -> Value:
     return e.move(table, e.layout.table_floats - e.layout.lanes)
 
 
-def _exponents(m: Matrices, table: Value, route: Route | None) -> Value:
+def _exponents(m: Matrices, table: Value, lane_map: LaneMap | None) -> Value:
     if not m.layout.scaled:
         return ir.VectorType(INT, m.layout.lanes)(None)
     place = exponents_of(m, table)
-    return route.exponents(place) if route else m.load(place, m.layout.lanes, INT)
+    return lane_map.exponents(place) if lane_map else m.load(place, m.layout.lanes, INT)
 
 
 def _read(
-    m: Matrices, out: Table, node: Value, history: Value, known: int, route: Route | None
+    m: Matrices, out: Table, node: Value, partial_sums: Value, known: int, lane_map: LaneMap | None
 ) -> Value:
     """Write the window that begins `known` bits into the node's table, and return its excess.
 
     Inputs past the end of the table are 0, and the value of input -1 makes no difference.
     """
     table, peaks = m.table(m.layout.table_bits, node), m.new_peaks()
-    decided = [m.builder.lshr(history, INDEX(MASK_BITS * age)) for age in reversed(range(known))]
+    decided = [
+        m.builder.lshr(partial_sums, INDEX(MASK_BITS * age)) for age in reversed(range(known))
+    ]
     for bits, entry in out.items():
         wanted = {known + place: bit for place, bit in enumerate(bits) if known + place >= 0}
         agreeing = [
@@ -51,8 +53,8 @@ def _read(
             for key, matrix in table.items()
             if all((*key, 0, 0)[place] == bit for place, bit in wanted.items())
         ]
-        if route:
-            agreeing = route.matrices(agreeing)
+        if lane_map:
+            agreeing = lane_map.matrices(agreeing)
         if decided and agreeing:
             m.choose(entry, decided, agreeing)
         else:
@@ -61,25 +63,30 @@ def _read(
     return m.excess(peaks)
 
 
-def root_window(m: Matrices, root: Fields, route: Route | None) -> tuple[Table, Value]:
+def root_window(m: Matrices, root: Fields, lane_map: LaneMap | None) -> tuple[Table, Value]:
     """The root's window at the scale of its table, and that table's exponents."""
     out = m.table(m.layout.window_bits)
     for known in m.cases(root.offset, range(2)):
-        _read(m, out, root.tables.data, root.histories[0], known, route)
-    return out, _exponents(m, root.tables.data, route)
+        _read(m, out, root.tables.data, root.partial_sums[0], known, lane_map)
+    return out, _exponents(m, root.tables.data, lane_map)
 
 
 class WindowMaker:
     """Makes the windows of the `nodes` of one depth.
 
     A way to do so is an offset into their tables or, at the bottom with additive noise, the
-    dictionary.
+    look-up table.
     """
 
     def __init__(
-        self, m: Matrices, plan: Fields, nodes: Fields, route: Route | None = None
+        self, m: Matrices, setup: Fields, nodes: Fields, lane_map: LaneMap | None = None
     ) -> None:
-        self._m, self._nodes, self._dictionary, self._route = m, nodes, plan.dictionary, route
+        self._m, self._nodes, self._lookup_table, self._route = (
+            m,
+            nodes,
+            setup.lookup_table,
+            lane_map,
+        )
         self._look_up: int | None = None
         self._way, self._ways = nodes.offset, range(-m.layout.lag, m.layout.table_bits)
         if m.layout.additive:
@@ -116,17 +123,18 @@ class WindowMaker:
         ]
 
     def _write(self, node: Value, way: int, out: Table, excess: Value, exponent: Value) -> None:
-        m, layout, history = self._m, self._m.layout, self._nodes.histories[node]
+        m, layout, partial_sums = self._m, self._m.layout, self._nodes.partial_sums[node]
         if way == self._look_up:
             record = m.move(self._nodes.tables.data, node, layout.bottom_floats)
             m.store(
-                exponent, look_up(m, out, self._dictionary, record, history, self._nodes.offset)
+                exponent,
+                look_up(m, out, self._lookup_table, record, partial_sums, self._nodes.offset),
             )
             m.store(excess, ir.VectorType(INT, layout.lanes)(None))
             return
         table = m.move(self._nodes.tables.data, node, layout.table_floats)
         # Only bottom nodes have other offsets, and they are the same for all paths.
-        for route in self._route.cases() if self._route and way in (0, 1) else [None]:
-            found = _read(m, out, table, history, way, route)
-            m.store(exponent, m.builder.add(_exponents(m, table, route), found))
+        for lane_map in self._route.cases() if self._route and way in (0, 1) else [None]:
+            found = _read(m, out, table, partial_sums, way, lane_map)
+            m.store(exponent, m.builder.add(_exponents(m, table, lane_map), found))
             m.store(excess, found)

@@ -162,7 +162,7 @@ class Matrices(Emitter):
         )
 
     @_routine
-    def lower(self, out: Matrix, matrix: Matrix, excess: Value) -> None:
+    def scale_down(self, out: Matrix, matrix: Matrix, excess: Value) -> None:
         """matrix / 2**excess, floored.
 
         That is one multiply-add, for a factor that a float can hold. The convolutional family
@@ -185,10 +185,10 @@ class Matrices(Emitter):
             self.raise_peaks(peaks, matrix)
         excess = self.excess(peaks)
         for matrix in table.values():
-            self.lower(matrix, matrix, excess)
+            self.scale_down(matrix, matrix, excess)
 
     @_routine
-    def close(self, out: Value, start: Value, matrix: Matrix) -> None:
+    def likelihood(self, out: Value, start: Value, matrix: Matrix) -> None:
         """start @ matrix @ 1: one number in each lane."""
         builder, states, lanes = self.builder, self.layout.states, self.layout.lanes
         floats, patterns = ir.VectorType(FLOAT, lanes), ir.VectorType(INT, lanes)
