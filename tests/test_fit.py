@@ -5,7 +5,7 @@ import pytest
 from support import random_channel
 
 import convpolar as cp
-from convpolar._channels import assessment
+from convpolar._fitting import assessment
 from convpolar._kernels.baum_welch import Sequences
 
 SOURCE = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.4, h_good=0.002)

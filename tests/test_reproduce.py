@@ -3,8 +3,8 @@ import csv
 import pytest
 
 import convpolar as cp
-from convpolar._reproduction.claims import judge
-from convpolar._reproduction.experiments import PANELS
+from convpolar._paper.reproduction.claims import judge
+from convpolar._paper.reproduction.experiments import PANELS
 
 
 def test_quick_run_writes_everything_and_resumes(cli, tmp_path):

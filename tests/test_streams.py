@@ -9,7 +9,7 @@ import pytest
 from support import COMMAND, FIXTURES, GILBERT_SPEC, quick_code
 
 import convpolar as cp
-from convpolar._formats.records import Framing
+from convpolar._streams.records import Framing
 
 CODE = cp.design(cp.GilbertElliott(0.01, 0.05, 0.9), 1024, 400, "polar", crc="crc16", frames=4000)
 FRAMING = Framing(CODE)

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from convpolar._channels.bursts import BurstErasure, Fritchman, GilbertElliott
     from convpolar._channels.channel import Channel, InformationRate
     from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel
-    from convpolar._channels.fitting import fit
     from convpolar._channels.gaussian import AWGN
     from convpolar._channels.isi import ISI
     from convpolar._channels.llr import LLR
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from convpolar._decoding.posteriors import bit_posteriors
     from convpolar._design.design import design
     from convpolar._design.first_error import first_error_log_probabilities
+    from convpolar._fitting.fit import fit
     from convpolar._formats.exchange import read_positions, read_reliability, write_reliability
     from convpolar._formats.trace_file import read_trace
     from convpolar._plotting.curves import plot
@@ -36,7 +36,7 @@ _HOMES = {
     "_channels.bursts": ("BurstErasure", "Fritchman", "GilbertElliott"),
     "_channels.channel": ("Channel", "InformationRate"),
     "_channels.discrete": ("BEC", "BSC", "FiniteStateChannel"),
-    "_channels.fitting": ("fit",),
+    "_fitting.fit": ("fit",),
     "_channels.gaussian": ("AWGN",),
     "_channels.isi": ("ISI",),
     "_channels.llr": ("LLR",),

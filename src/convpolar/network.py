@@ -6,10 +6,10 @@
 (12, 7)
 """
 
-from convpolar._network.circuits import channel_mpo, encoding_circuit, sc_step
-from convpolar._network.contraction import Cost
-from convpolar._network.graph import Network
-from convpolar._network.tensors import Tensor, cnot, fixed, summed
+from convpolar._paper.networks.circuits import channel_mpo, encoding_circuit, sc_step
+from convpolar._paper.networks.contraction import Cost
+from convpolar._paper.networks.graph import Network
+from convpolar._paper.networks.tensors import Tensor, cnot, fixed, summed
 
 __all__ = [
     "Cost",

@@ -8,7 +8,7 @@ import typer
 from convpolar._cli import common
 
 if TYPE_CHECKING:
-    from convpolar._streams import Recovery
+    from convpolar._streams.decoding import Recovery
 
 
 def decode(
@@ -35,7 +35,7 @@ def decode(
     from convpolar._decoding.decoder import Decoder, usual_list_size
     from convpolar._formats.channel_spec import one_channel
     from convpolar._formats.code_file import read_code
-    from convpolar._streams import decode_stream
+    from convpolar._streams.decoding import decode_stream
 
     loaded, threads = read_code(code), worker_count(workers)
     model = one_channel(channel, loaded.rate) if channel else loaded.channel

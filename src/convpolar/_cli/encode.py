@@ -13,7 +13,7 @@ def encode(
     from convpolar._base.threads import worker_count
     from convpolar._cli.pipes import streams
     from convpolar._formats.code_file import read_code
-    from convpolar._streams import encode_stream
+    from convpolar._streams.decoding import encode_stream
 
     loaded, threads = read_code(code), worker_count(workers)
     with streams(source, out, [code]) as (reader, draft):

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from convpolar._cli import common
 
 if TYPE_CHECKING:
-    from convpolar._channels.assessment import Assessment
+    from convpolar._fitting.assessment import Assessment
 
 _TRACES = "Files of error sequences, in which 1 marks a wrong bit."
 _PLOT = "A picture of the gap lengths.  [default: beside --out, ending in -gaps.png]"
@@ -27,8 +27,9 @@ def fit(
 ) -> None:
     """Fit a channel to measured errors."""
     from convpolar._base.progress import progress_bar
-    from convpolar._channels import assessment, fitting
     from convpolar._channels.trace import Trace
+    from convpolar._fitting import assessment
+    from convpolar._fitting import fit as fitting
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._formats.trace_file import read_trace
     from convpolar._formats.values import number

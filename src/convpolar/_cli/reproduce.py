@@ -25,7 +25,7 @@ def reproduce(
     """Rerun the experiments of arXiv:1805.09378, and test its claims against them."""
     from convpolar._base.executors import connected
     from convpolar._base.progress import progress_bar
-    from convpolar._reproduction import reproduce_paper
+    from convpolar._paper.reproduction.run import reproduce_paper
 
     with connected(scheduler) as client, progress_bar() as bar:
         findings = reproduce_paper(out, quick, seed, workers, client, bar)

@@ -26,7 +26,7 @@ def transmit(
     from convpolar._base.threads import worker_count
     from convpolar._cli.pipes import has_binary_outputs, sample_format, streams
     from convpolar._formats.channel_spec import one_channel
-    from convpolar._streams import transmit_stream
+    from convpolar._streams.decoding import transmit_stream
 
     model, threads = one_channel(channel, rate), worker_count(workers)
     kind, seed = (

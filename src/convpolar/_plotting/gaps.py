@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from convpolar._channels import assessment
 from convpolar._channels.discrete import BSC, FiniteStateChannel
 from convpolar._channels.trace import Trace
+from convpolar._fitting import assessment
 from convpolar._formats.text import FilePath
 from convpolar._plotting import figures
 

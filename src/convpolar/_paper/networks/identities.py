@@ -8,7 +8,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from convpolar._network.tensors import Leg, Tensor, fixed
+from convpolar._paper.networks.tensors import Leg, Tensor, fixed
 
 
 def simplify(tensors: Sequence[Tensor]) -> list[Tensor]:

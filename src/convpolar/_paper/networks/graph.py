@@ -12,9 +12,9 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._formats.text import FilePath
-from convpolar._network import contraction, drawing, identities
-from convpolar._network.contraction import Cost
-from convpolar._network.tensors import Leg, Tensor
+from convpolar._paper.networks import contraction, drawing, identities
+from convpolar._paper.networks.contraction import Cost
+from convpolar._paper.networks.tensors import Leg, Tensor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 from convpolar._codes.transform import FAMILIES
-from convpolar._reproduction.experiments import (
+from convpolar._paper.reproduction.experiments import (
     HALF_RATE_STEPS,
     PANELS,
     TABLE,

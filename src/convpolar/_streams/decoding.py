@@ -15,8 +15,8 @@ from convpolar._base.threads import ordered_map
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
-from convpolar._formats.records import Framing, Record, file_digest
 from convpolar._formats.samples import Readable, read_exactly, read_samples, write_samples
+from convpolar._streams.records import Framing, Record, file_digest
 
 _CHUNK_BITS = 1 << 20
 _OVERLAP_BYTES = 1

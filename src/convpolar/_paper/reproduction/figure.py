@@ -4,8 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from convpolar._plotting import figures
-from convpolar._reproduction.experiments import (
+from convpolar._paper.reproduction.experiments import (
     BEST,
     HALF_RATE_STEPS,
     PANELS,
@@ -13,6 +12,7 @@ from convpolar._reproduction.experiments import (
     Key,
     Measured,
 )
+from convpolar._plotting import figures
 
 _TITLES = {
     "a": "Three decoders: n = 1024, rate 1/2",

@@ -2,8 +2,8 @@
 
 from convpolar._base.version import __version__
 from convpolar._channels.bursts import GilbertElliott
-from convpolar._reproduction.claims import Finding, gain
-from convpolar._reproduction.experiments import (
+from convpolar._paper.reproduction.claims import Finding, gain
+from convpolar._paper.reproduction.experiments import (
     BEST,
     H_BAD,
     MISPRINTED,

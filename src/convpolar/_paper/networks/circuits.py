@@ -12,10 +12,10 @@ from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._codes.transform import is_convolutional
-from convpolar._network.drawing import STUB
-from convpolar._network.graph import Network
-from convpolar._network.identities import beside_their_gates
-from convpolar._network.tensors import Leg, Tensor, cnot, fixed, summed
+from convpolar._paper.networks.drawing import STUB
+from convpolar._paper.networks.graph import Network
+from convpolar._paper.networks.identities import beside_their_gates
+from convpolar._paper.networks.tensors import Leg, Tensor, cnot, fixed, summed
 
 MAX_LENGTH = 4096
 _LEVEL_HEIGHT = 3.0

@@ -1,4 +1,4 @@
-"""The experiments of Bourassa, Tremblay and Poulin (arXiv:1805.09378), run again."""
+"""The whole reproduction: simulate, judge, and write the data, the report and the figure."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from convpolar._base.progress import Bar
 from convpolar._formats.output import write_text
-from convpolar._reproduction.claims import Finding, judge
-from convpolar._reproduction.experiments import data_table, planned_points
-from convpolar._reproduction.figure import draw
-from convpolar._reproduction.report import report
+from convpolar._paper.reproduction.claims import Finding, judge
+from convpolar._paper.reproduction.experiments import data_table, planned_points
+from convpolar._paper.reproduction.figure import draw
+from convpolar._paper.reproduction.report import report
 from convpolar._simulation.sweep import run_points
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from convpolar._base.arrays import Indices
 from convpolar._channels import markov
 from convpolar._channels.channel import InformationRate
 from convpolar._channels.discrete import BSC, FiniteStateChannel
-from convpolar._channels.fitting import fit
 from convpolar._channels.trace import Trace
+from convpolar._fitting.fit import fit
 
 
 class Likelihoods(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Floats
-from convpolar._network.tensors import Leg, Tensor
+from convpolar._paper.networks.tensors import Leg, Tensor
 
 
 class Cost(NamedTuple):

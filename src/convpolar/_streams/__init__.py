@@ -1,0 +1,1 @@
+"""Files through a code and a channel, in constant memory."""
