@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.markov import check_state_count
+from convpolar._channels.model import Model
 from convpolar._engine.leaves.observations import Explicit, Observations
 from convpolar._kernels.forward import advance_logs
 
@@ -113,22 +114,28 @@ class Channel(ABC):
         spread = max(float(np.std(rates, ddof=1)) / math.sqrt(_RATE_ROWS), 1 / samples)
         return InformationRate(float(np.mean(rates)), spread)
 
-    # The formats build on this class, so the two conveniences below import them late.
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write a channel file, atomically. Only the built-in models can be saved."""
-        from convpolar._formats.channel_file import write_channel
-
-        write_channel(self, path)
+        format_of("channel").write(self, path)
 
     @staticmethod
-    def load(path: str | PathLike[str]) -> "Channel":
+    def load(path: FilePath) -> "Channel":
         """Read a channel file."""
-        from convpolar._formats.channel_file import read_channel
+        channel: Channel = format_of("channel").read(path)
+        return channel
 
-        return read_channel(path)
+    def _model(self) -> Model:
+        return Model(
+            arguments=self._arguments,
+            checked=self._checked,
+            log_matrices=self._checked_log_matrices,
+            log_likelihood=self._log_likelihood,
+            log_evidence=self._log_evidence,
+            observations=self._observations,
+            rules_out=self._rules_out,
+        )
 
     def _arguments(self) -> dict[str, Any]:
-        """The constructor's arguments, for a built-in model."""
         return {}
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
@@ -156,7 +163,6 @@ class Channel(ABC):
         return None
 
     def _rules_out(self, received: Array) -> bool:
-        """Whether some word might be impossible given these outputs."""
         return True
 
     def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
@@ -166,7 +172,6 @@ class Channel(ABC):
         return self._forward(received, given_input)
 
     def _log_evidence(self, received: Array) -> Floats:
-        """Log of the probability of `received` under uniform inputs."""
         return self._forward(received, lambda logs, _: np.logaddexp.reduce(logs, 2) - math.log(2))
 
     def _forward(
@@ -189,6 +194,11 @@ class Channel(ABC):
         return f"{type(self).__name__}({shown})"
 
 
+def model_of(channel: Channel) -> Model:
+    """The one way from outside a channel's class to what it keeps from users."""
+    return channel._model()  # noqa: SLF001
+
+
 class Restarted(Channel):
     """`channel` with its state drawn from its start distribution before every use."""
 
@@ -200,13 +210,13 @@ class Restarted(Channel):
         return self.channel.sample(sent.reshape(-1, 1), rng).reshape(sent.shape)
 
     def log_matrices(self, received: Array) -> Floats:
-        by_state = np.logaddexp.reduce(self.channel._checked_log_matrices(received), axis=-1)
+        by_state = np.logaddexp.reduce(model_of(self.channel).log_matrices(received), axis=-1)
         with np.errstate(divide="ignore"):
             logs: Floats = np.logaddexp.reduce(by_state + np.log(self.channel.start), axis=-1)
         return logs[..., None, None]
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        return self.channel._checked(received, length)
+        return model_of(self.channel).checked(received, length)
 
     def __repr__(self) -> str:
         return f"{self.channel!r}.memoryless()"

@@ -1,7 +1,7 @@
 """Channels with a finite output alphabet."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,7 +79,7 @@ class FiniteStateChannel(Channel):
         if self.states == 1:
             return self
         law = markov.averaged(self._law, self._start)
-        if self._additive:
+        if is_additive(self):
             return BSC(float(law[0, 1, 0, 0]))
         if self._noise is not None and not self._noise[1].any():
             return BEC(float(law[0, 2, 0, 0]))
@@ -87,15 +87,7 @@ class FiniteStateChannel(Channel):
 
     @cached_property
     def _noise(self) -> Floats | None:
-        """The noise of `symmetric_law`, if the channel has that form."""
-        noise: Floats = self._law[0]
-        symmetric = len(noise) in (2, 3) and np.array_equal(symmetric_law(noise), self._law)
-        return noise if symmetric else None
-
-    @property
-    def _additive(self) -> bool:
-        """Whether the output is the input plus binary noise that does not depend on it."""
-        return self._noise is not None and len(self._noise) == 2
+        return symmetric_noise(self)
 
     @cached_property
     def _sampler(self) -> RunSampler | StepSampler:
@@ -140,6 +132,21 @@ class FiniteStateChannel(Channel):
             pair = checks.rows(sent[rows]), checks.rows(received[rows])
             logs[rows] = symbol_log_likelihoods(law, self._start, *pair)
         return logs
+
+
+def symmetric_noise(channel: Channel) -> Floats | None:
+    """The noise of `symmetric_law`, if `channel` has that form."""
+    if not isinstance(channel, FiniteStateChannel):
+        return None
+    noise: Floats = channel.law[0]
+    symmetric = len(noise) in (2, 3) and np.array_equal(symmetric_law(noise), channel.law)
+    return noise if symmetric else None
+
+
+def is_additive(channel: Channel) -> TypeGuard[FiniteStateChannel]:
+    """Whether the output is the input plus binary noise that does not depend on it."""
+    noise = symmetric_noise(channel)
+    return noise is not None and len(noise) == 2
 
 
 class _OneState(FiniteStateChannel):

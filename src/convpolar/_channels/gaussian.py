@@ -52,7 +52,13 @@ class GaussianChannel(Channel):
         return np.moveaxis(logs, (0, 1, 2), (-3, -2, -1))
 
     def memoryless(self) -> Channel:
-        return self if self.states == 1 else GaussianMixture(self)
+        return (
+            self
+            if self.states == 1
+            else GaussianMixture(
+                self, markov.averaged(self._law, self._start), self._means, self._sigmas
+            )
+        )
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         outputs = as_samples(super()._checked(received, length))
@@ -77,9 +83,10 @@ class GaussianChannel(Channel):
 class GaussianMixture(GaussianChannel):
     """The memoryless form of a Gaussian channel with memory."""
 
-    def __init__(self, channel: GaussianChannel) -> None:
-        law = markov.averaged(channel._law, channel._start)
-        super().__init__(law, np.ones(1), channel._means, channel._sigmas)
+    def __init__(
+        self, channel: GaussianChannel, law: Floats, means: Floats, sigmas: Floats
+    ) -> None:
+        super().__init__(law, np.ones(1), means, sigmas)
         self.channel = channel
 
     def __repr__(self) -> str:

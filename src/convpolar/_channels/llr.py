@@ -43,7 +43,7 @@ class LLR(Channel):
         return self._source
 
     def _arguments(self) -> dict[str, Any]:
-        return {} if self._source is None else self._source._arguments()
+        return {} if self._source is None else {"sigma": self._source.sigma}
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         return as_samples(super()._checked(received, length))
@@ -52,7 +52,7 @@ class LLR(Channel):
         return Ratios(1.0)
 
     def _exact_rate(self) -> float | None:
-        return self._known_source()._exact_rate()
+        return self._known_source().information_rate().value
 
     def _rules_out(self, received: Array) -> bool:
         return bool(np.isinf(received).any())

@@ -1,6 +1,7 @@
 """Measured errors."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,27 @@ from convpolar._base import checks
 from convpolar._base.arrays import Bits, Indices
 
 ErrorSequences = ArrayLike | Iterable[ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """Checked sequences of bits, none of them empty, laid end to end: the inside of a `Trace`."""
+
+    bits: Bits
+    ends: Indices
+
+    @property
+    def lengths(self) -> Indices:
+        return np.diff(self.ends, prepend=0)
+
+    def frames(self, n: int, numbers: range) -> Bits:
+        """Some of the frames that `Trace.frames(n)` counts."""
+        counts, wanted = self.lengths // n, np.asarray(numbers)
+        before = np.cumsum(counts) - counts
+        sequences = np.searchsorted(before, wanted, side="right") - 1
+        starts = (self.ends - self.lengths)[sequences] + (wanted - before[sequences]) * n
+        frames: Bits = np.lib.stride_tricks.sliding_window_view(self.bits, n)[starts]
+        return frames
 
 
 class Trace:
@@ -22,60 +44,56 @@ class Trace:
     (2, 8, 3, 3)
     """
 
-    def __init__(self, error_sequences: ErrorSequences) -> None:
-        if isinstance(error_sequences, np.ndarray) and error_sequences.dtype != object:
-            rows = checks.rows(checks.bits("error_sequences", error_sequences))
-            errors, lengths = rows.flatten(), np.full(len(rows), rows.shape[1])
-        else:
-            sequences = _separate(error_sequences)
-            errors = np.concatenate([np.zeros(0, np.uint8), *sequences])
-            lengths = np.array([len(sequence) for sequence in sequences])
-        if not len(errors):
-            raise ValueError("error_sequences holds no bits")
-        self._errors: Bits = errors
-        self._ends: Indices = np.cumsum(lengths[lengths > 0], dtype=np.int64)
-
-    @staticmethod
-    def _joined(errors: Bits, ends: Indices) -> "Trace":
-        """From checked sequences laid end to end."""
-        trace = Trace.__new__(Trace)
-        trace._errors, trace._ends = errors, ends
-        return trace
+    def __init__(self, error_sequences: ErrorSequences | Joined) -> None:
+        self._joined = (
+            error_sequences if isinstance(error_sequences, Joined) else _join(error_sequences)
+        )
 
     @property
     def sequences(self) -> list[Bits]:
-        return np.split(checks.frozen(self._errors), self._ends[:-1])
+        return np.split(checks.frozen(self._joined.bits), self._joined.ends[:-1])
 
     @property
     def bits(self) -> int:
-        return len(self._errors)
+        return len(self._joined.bits)
 
     @property
     def errors(self) -> int:
-        return int(np.count_nonzero(self._errors))
+        return int(np.count_nonzero(self._joined.bits))
 
     def frames(self, n: int) -> int:
         """How many frames of `n` bits the sequences hold, with no overlap and none across two."""
-        return int((self._lengths // checks.integer("n", n, 1, 1 << 62)).sum())
-
-    @property
-    def _lengths(self) -> Indices:
-        return np.diff(self._ends, prepend=0)
-
-    def _noise(self, n: int, frames: range) -> Bits:
-        """The errors of some of the frames that `frames(n)` counts."""
-        counts, numbers = self._lengths // n, np.asarray(frames)
-        before = np.cumsum(counts) - counts
-        sequences = np.searchsorted(before, numbers, side="right") - 1
-        starts = (self._ends - self._lengths)[sequences] + (numbers - before[sequences]) * n
-        noise: Bits = np.lib.stride_tricks.sliding_window_view(self._errors, n)[starts]
-        return noise
+        return int((self._joined.lengths // checks.integer("n", n, 1, 1 << 62)).sum())
 
     def __len__(self) -> int:
-        return len(self._ends)
+        return len(self._joined.ends)
 
     def __repr__(self) -> str:
         return f"<Trace of {len(self)} sequences, {self.bits} bits, {self.errors} errors>"
+
+
+def joined(trace: Trace) -> Joined:
+    return trace._joined  # noqa: SLF001
+
+
+def concatenated(traces: Sequence[Trace]) -> Trace:
+    """One trace with the sequences of all `traces`."""
+    parts = list(map(joined, traces))
+    lengths = np.concatenate([part.lengths for part in parts])
+    return Trace(Joined(np.concatenate([part.bits for part in parts]), np.cumsum(lengths)))
+
+
+def _join(error_sequences: ErrorSequences) -> Joined:
+    if isinstance(error_sequences, np.ndarray) and error_sequences.dtype != object:
+        rows = checks.rows(checks.bits("error_sequences", error_sequences))
+        errors, lengths = rows.flatten(), np.full(len(rows), rows.shape[1])
+    else:
+        sequences = _separate(error_sequences)
+        errors = np.concatenate([np.zeros(0, np.uint8), *sequences])
+        lengths = np.array([len(sequence) for sequence in sequences])
+    if not len(errors):
+        raise ValueError("error_sequences holds no bits")
+    return Joined(errors, np.cumsum(lengths[lengths > 0], dtype=np.int64))
 
 
 def _separate(error_sequences: ErrorSequences) -> list[Bits]:

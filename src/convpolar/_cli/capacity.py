@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from convpolar._base.reports import rate_fields, rate_text
 from convpolar._cli import common
 
 
@@ -31,7 +32,7 @@ def capacity(
             for one in (model, model.memoryless())
         )
         if json:
-            rates = common.rate_fields("capacity", with_memory) | common.rate_fields(
+            rates = rate_fields("capacity", with_memory) | rate_fields(
                 "memoryless_capacity", without
             )
             common.print_json({"channel": name, **rates})
@@ -39,7 +40,7 @@ def capacity(
             common.print_table(
                 {
                     "channel": name,
-                    "capacity": common.rate_text(with_memory),
-                    "without memory": common.rate_text(without),
+                    "capacity": rate_text(with_memory),
+                    "without memory": rate_text(without),
                 }
             )

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from convpolar._base.reports import two_columns
+
 NOT_RECOVERED, BAD_INPUT = 1, 2
 
 CHANNEL_HELP = "name:key=value,... such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01, or a channel file."
@@ -27,6 +29,12 @@ Sink = Annotated[
 ]
 
 
+def given(**options: object) -> dict[str, Any]:
+    """The options that were typed, with words in lower case. The library has the defaults."""
+    typed = {name: value for name, value in options.items() if value is not None}
+    return {name: one.lower() if isinstance(one, str) else one for name, one in typed.items()}
+
+
 def say(message: str) -> None:
     """Messages go to standard error, and leave standard output to results."""
     print(message, file=sys.stderr, flush=True)
@@ -37,18 +45,7 @@ def print_json(fields: Mapping[str, Any]) -> None:
 
 
 def print_table(rows: Mapping[str, object]) -> None:
-    width = max(map(len, rows))
-    print("\n".join(f"{name:<{width}}  {value}" for name, value in rows.items()), flush=True)
-
-
-def rate_text(rate: tuple[float, float]) -> str:
-    value, error = rate
-    how = f"simulated, standard error {error:.5f}" if error else "exact"
-    return f"{value:.5f} bits per use ({how})"
-
-
-def rate_fields(name: str, rate: tuple[float, float]) -> dict[str, float]:
-    return {name: rate[0], f"{name}_std_error": rate[1]}
+    print(two_columns(rows), flush=True)
 
 
 def decoding_text(parameters: Mapping[str, Any]) -> str:

@@ -1,10 +1,11 @@
 """`convpolar design`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from convpolar._base.reports import rate_fields, rate_text
 from convpolar._cli import common
 
 if TYPE_CHECKING:
@@ -36,77 +37,54 @@ def design(
     json: common.Json = False,
 ) -> None:
     """Design or import a code, and estimate its error rate."""
-    from convpolar._base.executors import connected
+    from convpolar._base.executors import connected, executor_for
     from convpolar._base.progress import progress_bar
     from convpolar._codes.code import information_count
     from convpolar._codes.length import Length
-    from convpolar._design.design import ranked_design
-    from convpolar._formats import exchange
+    from convpolar._design.design import DesignOptions, ranked_design
     from convpolar._formats.channel_spec import one_channel
+    from convpolar._formats.exchange import write_reliability
+    from convpolar._formats.importing import import_code
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._simulation.estimate import estimate
 
-    given = {"reliability": reliability, "frozen": frozen, "info": info}
-    imports = {kind: path for kind, path in given.items() if path}
+    files = {"reliability": reliability, "frozen": frozen, "info": info}
+    imports = [(path, holds) for holds, path in files.items() if path]
     as_order = out is not None and out.suffix.lower() == ".pc"
     if len(imports) > 1:
         raise ValueError("give only one of --reliability, --frozen and --info")
     if as_order and (imports or n & (n - 1)):
         raise ValueError("a .pc file is written for a design whose n is a power of two")
     check_writable(out)
-    refuse_overwriting(out, [*imports.values(), channel])
-    family = (family or ("polar" if imports else "convolutional")).lower()
-    shape: dict[str, Any] = {
-        "family": family,
-        "crc": None if crc == "none" else crc,
-        "order": (
-            order or ("natural" if imports and family == "polar" else "bit-reversed")
-        ).lower(),
-        "rate_matching": rate_matching.lower(),
-    }
+    refuse_overwriting(out, [*files.values(), channel])
+    shape = common.given(family=family, order=order, rate_matching=rate_matching)
+    shape["crc"] = None if crc == "none" else crc
     with connected(scheduler) as client, progress_bar() as bar:
-        running: dict[str, Any] = {"seed": seed, "workers": workers, "client": client}
         if imports:
-            code = _imported(*imports.popitem(), n, k, shape)
-            code._designed_for(
-                one_channel(channel, code.rate) if channel else None, {"method": "imported"}
-            )
+            code = import_code(*imports[0], n, k, channel=channel, **shape)
         elif channel is None or k is None:
             raise ValueError("give --channel and -k, or one of --reliability, --frozen and --info")
         else:
             information_count(Length(n).n, k, shape["crc"])
-            bar.show("designing")
-            running_design = {"method": method.lower(), "frames": frames, **running}
-            code, ranking = ranked_design(
-                one_channel(channel, k / n), n, k, **shape, **running_design
+            options = DesignOptions(
+                **shape, **common.given(method=method, frames=frames), seed=seed
             )
+            bar.show("designing")
+            model, executor = one_channel(channel, k / n), executor_for(workers, client)
+            code, ranking = ranked_design(model, n, k, options, executor)
         bar.show("estimating the error rate")
-        estimated = estimate(code, **running)
+        estimated = estimate(code, seed, workers, client)
     if out and as_order:
-        exchange.write_reliability(out, ranking, *exchange.aff3ct_channel(code.channel))
+        write_reliability(out, ranking, channel=code.channel)
     elif out:
         code.save(out)
     (_print_json if json else _print_table)(code, estimated)
 
 
-def _imported(kind: str, path: Path, n: int, k: int | None, shape: dict[str, Any]) -> "Code":
-    from convpolar._codes.code import Code
-    from convpolar._formats.exchange import read_positions, read_reliability
-
-    if kind == "reliability":
-        if k is None:
-            raise ValueError("give -k, the number of payload bits")
-        return Code.from_reliability(n, k, read_reliability(path), **shape)
-    code = (Code.from_frozen if kind == "frozen" else Code)(n, read_positions(path), **shape)
-    if k not in (None, code.k):
-        raise ValueError(f"-k is {k}, but {path} leaves {code.k} payload bits")
-    return code
-
-
 def _print_json(code: "Code", estimated: "Estimate | None") -> None:
     fields = {name: getattr(code, name) for name in ("family", "n", "k", "crc", "order", "rate")}
     if estimated:
-        fields |= estimated.result.as_dict() | common.rate_fields("capacity", estimated.capacity)
+        fields |= estimated.result.as_dict() | rate_fields("capacity", estimated.capacity)
     common.print_json(fields)
 
 
@@ -114,7 +92,7 @@ def _print_table(code: "Code", estimated: "Estimate | None") -> None:
     shape = f"{code.family}, n={code.n}, k={code.k}, {code.crc or 'no CRC'}, {code.order} order"
     table = {"code": shape, "rate": f"{code.rate:.5f}"}
     if estimated:
-        table["capacity"] = common.rate_text(estimated.capacity)
+        table["capacity"] = rate_text(estimated.capacity)
         table["estimate"] = (
             f"{estimated.result}, {common.decoding_text(estimated.result.parameters)}"
         )

@@ -25,8 +25,8 @@ def plot(
     ] = None,
 ) -> None:
     """Plot error rates against a parameter."""
-    from convpolar._plotting import curves
+    import convpolar as cp
 
     picture = out or results[0].with_suffix(".png")
-    curves.plot(results, picture, x=x, y=y.lower(), bound=bound, title=title)
+    cp.plot(results, picture, x=x, y=y.lower(), bound=bound, title=title)
     common.say(f"wrote {picture}")

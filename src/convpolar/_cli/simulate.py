@@ -76,10 +76,10 @@ def simulate(
     from convpolar._base.executors import connected
     from convpolar._base.progress import progress_bar
     from convpolar._simulation.options import OPTIONS
-    from convpolar._simulation.sweep import plan, run_points
+    from convpolar._simulation.sweep import run_points, sweep_points
 
     given = {name: context.params[name] for name in OPTIONS if context.params[name]}
-    points, named_out = plan(experiment, given)
+    points, named_out = sweep_points(experiment, given)
     with connected(scheduler) as client, progress_bar() as bar:
         for result in run_points(points, out or named_out, workers, client, bar):
             with bar.paused():

@@ -22,18 +22,12 @@ def transmit(
     workers: common.Workers = None,
 ) -> None:
     """Send the bits of a file through a simulated channel."""
-    from convpolar._base import checks
-    from convpolar._base.threads import worker_count
-    from convpolar._cli.pipes import has_binary_outputs, sample_format, streams
+    import convpolar as cp
+    from convpolar._cli.pipes import streams
     from convpolar._formats.channel_spec import one_channel
-    from convpolar._streams.decoding import transmit_stream
+    from convpolar._streams.sample_formats import sample_format
 
-    model, threads = one_channel(channel, rate), worker_count(workers)
-    kind, seed = (
-        sample_format(format, out, model),
-        checks.integer("seed", seed, 0, checks.MAX_SEED),
-    )
-    if kind == "bits" and not has_binary_outputs(model):
-        raise ValueError(f"the outputs of {model!r} are not bits; use --format float32 or npy")
+    model = one_channel(channel, rate)
+    kind = sample_format(format, out, model)  # The output has its name only once it is whole.
     with streams(source, out, [channel]) as (reader, draft):
-        transmit_stream(reader, draft.file, model, kind, seed, threads)
+        cp.transmit_stream(reader, draft.file, model, format=kind, seed=seed, workers=workers)

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 from collections.abc import Mapping
 from functools import cached_property
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Indices
+from convpolar._base.storage import FilePath, format_of
+from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
 from convpolar._codes.length import Length
 from convpolar._codes.transform import is_convolutional
 from convpolar._kernels.bit_slicing import pack, remainders, transform_masks, unpack
-
-if TYPE_CHECKING:
-    from convpolar._channels.channel import Channel
 
 
 class Code:
@@ -170,37 +169,23 @@ class Code:
             *payload.shape[:-1], self.n
         )
 
-    # The formats build on this class, so the two conveniences below import them late.
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write a code file, atomically."""
-        from convpolar._formats.code_file import write_code
-
-        write_code(self, path)
+        format_of("code").write(self, path)
 
     @staticmethod
-    def load(path: str | PathLike[str]) -> Code:
+    def load(path: FilePath) -> Code:
         """Read a code file."""
-        from convpolar._formats.code_file import read_code
-
-        return read_code(path)
-
-    def _designed_for(self, channel: Channel | None, settings: Mapping[str, Any]) -> Code:
-        self._channel, self._settings = channel, dict(settings)
-        return self
-
-    def _definition(self) -> dict[str, Any]:
-        """The arguments that make this code again."""
-        names = ("family", "n", "crc", "order", "rate_matching")
-        return {**{name: getattr(self, name) for name in names}, "info": self._info.tolist()}
+        code: Code = format_of("code").read(path)
+        return code
 
     @cached_property
     def _digest(self) -> bytes:
-        """Identifies the code in results and streams, so it must never change."""
-        return hashlib.sha256(json.dumps(self._definition(), sort_keys=True).encode()).digest()
+        return digest(self)
 
     @cached_property
     def _crc_columns(self) -> Array:
-        return crcs.columns(self._crc, len(self._info))
+        return crc_columns(self)
 
     @cached_property
     def _sent(self) -> Indices:
@@ -214,6 +199,33 @@ class Code:
 
     def __repr__(self) -> str:
         return f"<Code {self.family} n={self.n} k={self.k} crc={self.crc} order={self.order}>"
+
+
+def with_design(code: Code, channel: Channel | None, settings: Mapping[str, Any]) -> Code:
+    """A copy of `code` that says what it was designed for, and how."""
+    designed = copy.copy(code)
+    designed._channel, designed._settings = channel, dict(settings)  # noqa: SLF001
+    return designed
+
+
+def definition(code: Code) -> dict[str, Any]:
+    """The arguments that make `code` again."""
+    names = ("family", "n", "crc", "order", "rate_matching")
+    return {**{name: getattr(code, name) for name in names}, "info": code.info.tolist()}
+
+
+def digest(code: Code) -> bytes:
+    """Identifies `code` in results and streams, so it must never change."""
+    return hashlib.sha256(json.dumps(definition(code), sort_keys=True).encode()).digest()
+
+
+def crc_columns(code: Code) -> Array:
+    """What each information bit adds to the CRC's remainder."""
+    return crcs.columns(code.crc, len(code.info))
+
+
+def length_of(code: Code) -> Length:
+    return Length(code.n, code.rate_matching, code.order)
 
 
 def checked_length(n: int, family: str, order: str, rate_matching: str) -> Length:

@@ -7,19 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Flags, Floats
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
+from convpolar._decoding.stages import Stages
 from convpolar._engine.driver import MAX_BYTES
-from convpolar._kernels.bit_slicing import remainders
 
 MAX_LIST_SIZE = 256
-_GROWING_LISTS = (1, 4, 16, 64)
 _TASK_WORK = 1 << 28
 """Nominal multiply-adds that are worth handing to a thread: some milliseconds."""
-_LEAST_WORK_PER_BIT = 100
 _FEW_FRAMES = 2
 """So few frames are quicker one by one than in mostly empty lanes."""
 
@@ -59,17 +57,9 @@ class Decoder:
         workers: int | None = None,
     ) -> None:
         list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
-        self._engine = engine_for(code, channel, list_size)
+        self._stages = stages = Stages(code, channel, list_size, adaptive)
         self._code, self._channel, self._workers = code, channel, worker_count(workers)
-        growing = checks.flag("adaptive", adaptive) and code.crc is not None
-        self._stages = [
-            *(size for size in _GROWING_LISTS if growing and size < list_size),
-            list_size,
-        ]
-        work = self._frame_work = (
-            max(self._engine.work, _LEAST_WORK_PER_BIT * code.n) * self._stages[0]
-        )
-        chunk = self._engine.chunk_frames(self._stages[0])
+        work, chunk = stages.frame_work, stages.chunk_frames
         self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
         self._quick_frames = _TASK_WORK // (work * list_size)
         self._compiled = False
@@ -84,12 +74,12 @@ class Decoder:
 
     @property
     def list_size(self) -> int:
-        return self._stages[-1]
+        return self._stages.list_sizes[-1]
 
     @property
     def adaptive(self) -> bool:
         """Whether shorter lists are tried first."""
-        return len(self._stages) > 1
+        return len(self._stages.list_sizes) > 1
 
     def decode(self, received: ArrayLike) -> Bits:
         """Messages (..., k) for `received` (..., n). `decode_detailed` tells which to trust."""
@@ -98,10 +88,7 @@ class Decoder:
         one_by_one = len(frames) <= _FEW_FRAMES
 
         def fill(span: slice) -> None:
-            if self.adaptive:
-                messages[span] = self._words(frames[span], one_by_one)[:, : self._code.k]
-            else:
-                self._stage(frames[span], self.list_size, messages[span], one_by_one)
+            self._stages.fill_messages(frames[span], messages[span], one_by_one)
 
         self._for_each_span(len(frames), fill)
         return messages.reshape(*batch, self._code.k)
@@ -113,12 +100,12 @@ class Decoder:
         ok, logs = np.empty(len(frames), np.bool_), np.empty(len(frames))
 
         def fill(span: slice) -> None:
-            words = self._words(frames[span], len(frames) <= _FEW_FRAMES)
+            words = self._stages.words(frames[span], len(frames) <= _FEW_FRAMES)
             messages[span] = words[:, : self._code.k]
-            logs[span] = self._channel._log_likelihood(
+            logs[span] = self._stages.model.log_likelihood(
                 self._code.encode(messages[span]), frames[span]
             )
-            ok[span] = self._crc_holds(words) & (logs[span] > -np.inf)
+            ok[span] = self._stages.crc_holds(words) & (logs[span] > -np.inf)
 
         self._for_each_span(len(frames), fill)
         return Decoded(
@@ -126,7 +113,7 @@ class Decoder:
         )
 
     def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        outputs = self._channel._checked(received, self._code.n)
+        outputs = self._stages.model.checked(received, self._code.n)
         return checks.rows(outputs), outputs.shape[:-1]
 
     def _for_each_span(self, frames: int, fill: Callable[[slice], None]) -> None:
@@ -136,59 +123,16 @@ class Decoder:
         for _ in ordered_map(fill, spans(frames, self._task_frames), self._workers):
             self._compiled = True
 
-    def _mistakes(self, received: Array, messages: Bits) -> tuple[Indices, Indices, Flags]:
-        """The frames that do not decode to `messages`, their wrong bits, and which are not ok."""
-        frames, _ = self._frames(received)
-        words = self._words(frames)
-        differences = words[:, : self._code.k] ^ messages
-        wrong = np.flatnonzero(differences.max(axis=1))
-        return (
-            wrong,
-            differences[wrong].sum(axis=1, dtype=np.int64),
-            ~self._ok(words[wrong], frames[wrong]),
-        )
-
-    def _words(self, frames: Array, one_by_one: bool = False) -> Bits:
-        """Payload and CRC bits of checked frames (frames, n)."""
-        words = np.empty((len(frames), len(self._code.info)), np.uint8)
-        self._stage(frames, self._stages[0], words, one_by_one)
-        pending, latest = np.arange(len(frames)), words
-        for list_size in self._stages[1:]:
-            failed = ~self._ok(latest, frames)
-            if not failed.any():
-                break
-            pending, frames, latest = pending[failed], frames[failed], latest[failed]
-            self._stage(frames, list_size, latest)
-            words[pending] = latest
-        return words
-
-    def _stage(self, frames: Array, list_size: int, out: Bits, one_by_one: bool = False) -> None:
-        """Fill each row of `out` with as many decided bits as it holds."""
-        engine, columns = self._engine, self._code._crc_columns
-        for span in spans(len(frames), engine.chunk_frames(list_size)):
-            if list_size == 1:
-                engine.decide(frames[span], out[span], one_by_one)
-            else:
-                words = engine.decide_with_list(frames[span], list_size, columns)
-                out[span] = words[:, : out.shape[1]]
-
-    def _crc_holds(self, words: Bits) -> Flags:
-        return np.asarray(remainders(words, self._code._crc_columns) == 0)
-
-    def _ok(self, words: Bits, frames: Array) -> Flags:
-        """`Decoded.ok`, without the cost of the likelihoods where the channel allows that."""
-        ok = self._crc_holds(words)
-        if self._channel._rules_out(frames):
-            codewords = self._code.encode(words[:, : self._code.k])
-            ok &= self._channel._log_likelihood(codewords, frames) > -np.inf
-        return ok
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Decoder, (self._code, self._channel, self.list_size, self.adaptive)
 
     def __repr__(self) -> str:
         options = f"list_size={self.list_size}, adaptive={self.adaptive}"
         return f"Decoder({self._code!r}, {self._channel!r}, {options})"
+
+
+def stages_of(decoder: Decoder) -> Stages:
+    return decoder._stages  # noqa: SLF001
 
 
 def usual_list_size(code: Code, channel: Channel) -> int:

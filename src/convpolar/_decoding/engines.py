@@ -3,8 +3,8 @@
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._channels.channel import Channel
-from convpolar._codes.code import Code
+from convpolar._channels.channel import Channel, model_of
+from convpolar._codes.code import Code, length_of
 from convpolar._engine.driver import MAX_BYTES, Engine
 
 
@@ -28,10 +28,11 @@ def engine_for(code: Code, channel: Channel, list_size: int = 1) -> Engine:
     checks.instance("code", code, Code)
     checks.instance("channel", channel, Channel)
     check_order(code.order, channel)
-    free = np.zeros(code._length.size, np.bool_)
+    length = length_of(code)
+    free = np.zeros(length.size, np.bool_)
     free[code.info] = True
-    convolutional, positions = code.family == "convolutional", code._length.positions()
-    engine = Engine(convolutional, positions, free, channel.start, channel._observations())
+    convolutional, positions = code.family == "convolutional", length.positions()
+    engine = Engine(convolutional, positions, free, channel.start, model_of(channel).observations())
     what = f"decoding n = {code.n} with {channel.states} states and list_size = {list_size}"
     check_memory(engine.bytes_needed(list_size), what)
     return engine

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._base.threads import ordered_map, spans
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, model_of
 from convpolar._codes.code import Code
 from convpolar._codes.length import Length
 from convpolar._decoding.engines import engine_for
@@ -37,7 +37,7 @@ def bit_posteriors(
     array([0.18  , 0.0122])
     """
     checks.instance("channel", channel, Channel)
-    outputs, given = channel._checked(received), checks.bits("inputs", inputs)
+    outputs, given = model_of(channel).checked(received), checks.bits("inputs", inputs)
     if given.shape != outputs.shape:
         raise ValueError(
             f"inputs must have the shape of received, {outputs.shape}, not {given.shape}"

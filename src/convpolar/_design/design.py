@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats, Indices
-from convpolar._base.executors import executor_for
+from convpolar._base.executors import Executor, executor_for
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BSC, FiniteStateChannel
-from convpolar._codes.code import Code, checked_length, information_count
+from convpolar._codes.code import Code, checked_length, information_count, with_design
 from convpolar._codes.length import Length
 from convpolar._decoding.engines import check_order
 from convpolar._decoding.posteriors import rate_one_code
@@ -25,6 +25,18 @@ METHODS = ("genie", "first-error")
 _UNRESOLVED = 1e-28
 """Below this, an estimate shows the engine's floor rather than the channel."""
 _TIE_BREAKER = 0.05
+
+
+class DesignOptions(NamedTuple):
+    """The arguments of `design` that, with the channel and the size, decide the code."""
+
+    family: str = "convolutional"
+    method: str = "genie"
+    crc: str | int | None = None
+    seed: int = 0
+    order: str = "bit-reversed"
+    rate_matching: str = "shorten"
+    frames: int | None = None
 
 
 def design(
@@ -51,33 +63,42 @@ def design(
     >>> design(BSC(0.1), n=8, k=4, family="polar").info
     array([3, 5, 6, 7])
     """
-    code, _ = ranked_design(
-        channel, n, k, family, method, crc, seed, order, rate_matching, frames, workers, client
-    )
-    return code
+    options = DesignOptions(family, method, crc, seed, order, rate_matching, frames)
+    return ranked_design(channel, n, k, options, executor_for(workers, client))[0]
+
+
+def reliability_order(
+    channel: Channel,
+    n: int,
+    family: str = "polar",
+    method: str = "genie",
+    seed: int = 0,
+    *,
+    frames: int | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+) -> Indices:
+    """All `n` positions, the most reliable first. `design` takes as many of these as it needs.
+
+    The default family is polar, as for `Code.from_reliability` and in other tools.
+
+    >>> reliability_order(BSC(0.1), n=4)
+    array([3, 2, 1, 0])
+    """
+    options = DesignOptions(family, method, seed=seed, frames=frames)
+    return ranked_design(channel, n, 1, options, executor_for(workers, client))[1]
 
 
 def ranked_design(
-    channel: Channel,
-    n: int,
-    k: int,
-    family: str,
-    method: str,
-    crc: str | int | None,
-    seed: int,
-    order: str,
-    rate_matching: str,
-    frames: int | None,
-    workers: int | None,
-    client: Client | None,
+    channel: Channel, n: int, k: int, options: DesignOptions, executor: Executor
 ) -> tuple[Code, Indices]:
     """The code of `design`, and all usable positions with the most reliable first."""
     checks.instance("channel", channel, Channel)
+    family, method, crc, seed, order, rate_matching, frames = options
     length = checked_length(n, family, order, rate_matching)
     count = information_count(length.n, k, crc)
     settings: dict[str, Any] = {"method": checks.choice("method", method, METHODS)}
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    executor = executor_for(workers, client)
     check_order(order, channel)
     if method == "first-error":
         risks = _first_error_risks(channel, length, family)
@@ -89,17 +110,20 @@ def ranked_design(
         settings |= {"frames": frames, "seed": seed}
         risks = genie.error_probabilities(everything, channel, frames, seed, executor)
         risks = np.where(risks < _UNRESOLVED, -np.inf, risks)
-    # Among equal risks later is better, but positions that never looked at risk at all are
-    # ordered as for a generic channel.
+    ranking = _ranking(risks, length, family)
+    code = Code(n, ranking[:count], family, crc, order, rate_matching=rate_matching)
+    return with_design(code, channel, settings), ranking
+
+
+def _ranking(risks: Floats, length: Length, family: str) -> Indices:
+    """Among equal risks later is better, and no risk at all is ranked as on a generic channel."""
     keys = [-np.arange(length.n), risks]
     if np.isneginf(risks).any():
         generic = first_error_log_probabilities(
-            BSC(_TIE_BREAKER), n, family, True, rate_matching=rate_matching
+            BSC(_TIE_BREAKER), length.n, family, True, rate_matching=length.rate_matching
         )
         keys.insert(1, generic)
-    ranking = length.usable.start + np.lexsort(keys)
-    code = Code(n, ranking[:count], family, crc, order, rate_matching=rate_matching)
-    return code._designed_for(channel, settings), ranking
+    return length.usable.start + np.lexsort(keys)
 
 
 def _first_error_risks(channel: Channel, length: Length, family: str) -> Floats:

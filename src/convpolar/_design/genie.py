@@ -8,7 +8,7 @@ from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
 from convpolar._base.threads import spans
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, model_of
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
 
@@ -36,7 +36,9 @@ class _Trial:
         for first in range(task.start, task.stop, block):
             rng = block_generator(self.seed, DESIGN, first // block)
             inputs = random_bits(rng, min(block, task.stop - first), self.code.k)
-            received = self.channel._checked(self.channel.transmit(self.code.encode(inputs), rng))
+            received = model_of(self.channel).checked(
+                self.channel.transmit(self.code.encode(inputs), rng)
+            )
             for span in spans(len(inputs), min(engine.chunk_frames(), 64)):
                 weights = engine.weights(np.ascontiguousarray(received[span]), inputs[span])
                 zero, one = weights[..., 0], weights[..., 1]

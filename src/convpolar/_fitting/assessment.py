@@ -1,84 +1,142 @@
 """How well a fitted channel describes a trace."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Floats, Indices
+from convpolar._base.reports import rate_fields, rate_text, two_columns
 from convpolar._channels import markov
-from convpolar._channels.channel import InformationRate
-from convpolar._channels.discrete import BSC, FiniteStateChannel
-from convpolar._channels.trace import Trace
-from convpolar._fitting.fit import fit
+from convpolar._channels.channel import Channel, InformationRate
+from convpolar._channels.discrete import BSC, FiniteStateChannel, is_additive
+from convpolar._channels.trace import ErrorSequences, Trace, joined
+from convpolar._fitting.fit import MOST_RESTARTS, fit
 
 
-class Likelihoods(NamedTuple):
-    """Natural logarithms, under the fitted channel and under independent errors."""
-
+class _Likelihoods(NamedTuple):
     bits: int
     fitted: float
     independent: float
 
-
-class Assessment(NamedTuple):
-    sequences: int
-    errors: int
-    error_rate: float
-    states: int
-    state_error_rates: list[float]
-    burst_length: float | None
-    capacity: InformationRate
-    memoryless_capacity: InformationRate
-    whole: Likelihoods
-    held_out: Likelihoods | None
+    def __str__(self) -> str:
+        against = f"against {self.independent:.1f} for i.i.d. errors"
+        return f"{self.fitted:.1f}, {against}, on {self.bits:,} bits"
 
 
-def assess(channel: FiniteStateChannel, trace: Trace, seed: int, restarts: int) -> Assessment:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Assessment:
+    """How well `channel` describes `trace`.
+
+    `print` gives the report of `convpolar fit`, `as_dict` its figures, and `plot` its picture.
+    """
+
+    channel: FiniteStateChannel
+    trace: Trace
+    seed: int
+    _capacity: InformationRate = field(repr=False)
+    _memoryless_capacity: InformationRate = field(repr=False)
+    _whole: _Likelihoods = field(repr=False)
+    _held_out: _Likelihoods | None = field(repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The figures, flat. Log-likelihoods are natural logarithms."""
+        names = ("bits", "log_likelihood", "iid_log_likelihood")
+        held_out = zip(names, self._held_out or [None] * 3, strict=True)
+        return {
+            "sequences": len(self.trace),
+            "errors": self.trace.errors,
+            "error_rate": self.trace.errors / self.trace.bits,
+            "states": self.channel.states,
+            "state_error_rates": _state_error_rates(self.channel).tolist(),
+            "burst_length": _mean_burst_length(self.channel),
+            **rate_fields("capacity", self._capacity),
+            **rate_fields("memoryless_capacity", self._memoryless_capacity),
+            **dict(zip(names, self._whole, strict=True)),
+            **{f"held_out_{name}": value for name, value in held_out},
+        }
+
+    def __str__(self) -> str:
+        errors, bits, burst = self.trace.errors, self.trace.bits, _mean_burst_length(self.channel)
+        rates = ", ".join(f"{rate:.3g}" for rate in _state_error_rates(self.channel))
+        rows = {
+            "sequences": f"{len(self.trace):,}",
+            "error rate": f"{errors / bits:.3e} ({errors:,} in {bits:,} bits)",
+            "states": f"{self.channel.states}, with error rates {rates}",
+            "burst length": f"{burst:.2f} bits on average" if burst else "no bursts",
+            "capacity": rate_text(self._capacity),
+            "without memory": rate_text(self._memoryless_capacity),
+            "log-likelihood": self._whole,
+            "held out": self._held_out or "half of the trace is too little to fit",
+        }
+        return two_columns(rows)
+
+
+def assess(
+    channel: FiniteStateChannel, trace: Trace | ErrorSequences, *, seed: int = 0, restarts: int = 8
+) -> Assessment:
+    """Compare a model of bit errors, such as `fit` returns, with measured ones.
+
+    The held-out likelihood is that of every other sequence under a new fit to the rest, with as
+    many states as `channel` has, and with `seed` and `restarts`.
+
+    >>> import convpolar as cp
+    >>> assess(cp.BSC(0.25), [0, 1, 0, 0] * 20).as_dict()["error_rate"]
+    0.25
+    """
+    checks.instance("channel", channel, Channel)
+    if not is_additive(channel):
+        raise ValueError(f"assess needs a channel that flips bits, not {channel!r}")
+    measured = trace if isinstance(trace, Trace) else Trace(trace)
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    restarts = checks.integer("restarts", restarts, 1, MOST_RESTARTS)
     return Assessment(
-        sequences=len(trace),
-        errors=trace.errors,
-        error_rate=trace.errors / trace.bits,
-        states=channel.states,
-        state_error_rates=channel.law[0, 1].sum(axis=1).tolist(),
-        burst_length=_mean_burst_length(channel),
-        capacity=channel.information_rate(),
-        memoryless_capacity=channel.memoryless().information_rate(),
-        whole=_likelihoods(channel, trace, trace),
-        held_out=_held_out(trace, channel.states, seed, restarts),
+        channel=channel,
+        trace=measured,
+        seed=seed,
+        _capacity=channel.information_rate(),
+        _memoryless_capacity=channel.memoryless().information_rate(),
+        _whole=_likelihoods(channel, measured, measured),
+        _held_out=_held_out(measured, channel.states, seed, restarts),
     )
 
 
 def _by_length(trace: Trace) -> list[tuple[int, Indices]]:
     """Each length that occurs, and where the sequences of that length start."""
-    lengths = trace._lengths
-    return [(int(length), trace._ends[lengths == length] - length) for length in np.unique(lengths)]
+    lengths, ends = joined(trace).lengths, joined(trace).ends
+    return [(int(length), ends[lengths == length] - length) for length in np.unique(lengths)]
 
 
-def _likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) -> Likelihoods:
+def _likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) -> _Likelihoods:
     independent = BSC(min(training.errors, training.bits - 0.5) / training.bits)
     totals = np.zeros(2)
     for length, starts in _by_length(testing):
-        errors = np.lib.stride_tricks.sliding_window_view(testing._errors, length)[starts]
+        errors = np.lib.stride_tricks.sliding_window_view(joined(testing).bits, length)[starts]
         zeros = np.zeros(length, np.uint8)
         totals += [model.log_likelihood(zeros, errors).sum() for model in (channel, independent)]
-    return Likelihoods(testing.bits, *totals.tolist())
+    return _Likelihoods(testing.bits, *totals.tolist())
 
 
-def _held_out(trace: Trace, states: int, seed: int, restarts: int) -> Likelihoods | None:
+def _held_out(trace: Trace, states: int, seed: int, restarts: int) -> _Likelihoods | None:
     """Fit alternate sequences, or the first half of a single one. None if that is too little."""
-    parts = trace.sequences if len(trace) > 1 else np.array_split(trace._errors, 2)
-    training, testing = Trace(parts[::2]), Trace(parts[1::2])
+    parts = trace.sequences if len(trace) > 1 else np.array_split(joined(trace).bits, 2)
     try:
+        training, testing = Trace(parts[::2]), Trace(parts[1::2])
         model = fit(training, states, seed, restarts=restarts)
     except ValueError:
         return None
     return _likelihoods(model, training, testing)
 
 
+def _state_error_rates(channel: FiniteStateChannel) -> Floats:
+    return np.asarray(channel.law[0, 1:].sum(axis=(0, 2)))
+
+
 def _mean_burst_length(channel: FiniteStateChannel) -> float | None:
     """The mean stay among the states that err more than average; None if no states differ."""
-    transitions, rates = channel.law[0].sum(axis=0), channel.law[0, 1].sum(axis=1)
+    transitions, rates = channel.law[0].sum(axis=0), _state_error_rates(channel)
     shares = markov.long_run(transitions, channel.start)
     bad = rates > shares @ rates * (1 + 1e-9)
     leaving = shares[bad] @ transitions[np.ix_(bad, ~bad)].sum(axis=1)
@@ -87,8 +145,8 @@ def _mean_burst_length(channel: FiniteStateChannel) -> float | None:
 
 def gaps(trace: Trace) -> Indices:
     """The distance from each error to the next in its sequence."""
-    positions = np.flatnonzero(trace._errors)
-    together = np.diff(np.searchsorted(trace._ends, positions, side="right")) == 0
+    positions = np.flatnonzero(joined(trace).bits)
+    together = np.diff(np.searchsorted(joined(trace).ends, positions, side="right")) == 0
     return np.asarray(np.diff(positions)[together])
 
 

@@ -11,10 +11,10 @@ from convpolar._base.arrays import Floats
 from convpolar._base.threads import ordered_map, raise_if_stopped, worker_count
 from convpolar._channels import markov
 from convpolar._channels.discrete import FiniteStateChannel
-from convpolar._channels.trace import ErrorSequences, Trace
+from convpolar._channels.trace import ErrorSequences, Trace, joined
 from convpolar._kernels.baum_welch import Sequences
 
-MOST_STATES = 16
+MOST_STATES, MOST_RESTARTS = 16, 1000
 _MOST_STATES_TRIED = 6
 _BITS_PER_PARAMETER = 10
 _PRIOR = 0.1
@@ -51,7 +51,9 @@ def fit(
     """
     trace = error_sequences if isinstance(error_sequences, Trace) else Trace(error_sequences)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    fit_states = partial(_best_model, trace, seed, checks.integer("restarts", restarts, 1, 1000))
+    fit_states = partial(
+        _best_model, trace, seed, checks.integer("restarts", restarts, 1, MOST_RESTARTS)
+    )
     automatic = states == "auto"
     count = 1 if automatic else checks.integer("states", states, 1, MOST_STATES)
     if trace.bits < _bits_needed(count):
@@ -92,14 +94,18 @@ def _best_model(trace: Trace, seed: int, restarts: int, states: int) -> _Model:
     guesses = [_guess(states, trace.errors / trace.bits, rng) for _ in range(restarts)]
     free_start = len(trace) >= _SEQUENCES_FOR_A_START
     part = _busy_part(trace)
-    search = partial(_improve, Sequences(part._errors, part._ends), free_start, 300)
+    search = partial(_improve, _in_words(part), free_start, 300)
     found = max(
         ordered_map(search, guesses, worker_count(None)), key=lambda one: one.log_likelihood
     )
     steps = min(max(4 * 10**9 // trace.bits, 50), 3000)
-    finish = partial(_improve, Sequences(trace._errors, trace._ends), free_start, steps)
+    finish = partial(_improve, _in_words(trace), free_start, steps)
     (best,) = ordered_map(finish, [found], 1)
     return best
+
+
+def _in_words(trace: Trace) -> Sequences:
+    return Sequences(joined(trace).bits, joined(trace).ends)
 
 
 def _busy_part(trace: Trace) -> Trace:
@@ -108,7 +114,7 @@ def _busy_part(trace: Trace) -> Trace:
     stride = trace.bits // _SEARCH_BITS
     if stride < 2:
         return trace
-    rows = trace._errors[: trace.bits // stretch * stretch].reshape(-1, stretch)[::stride]
+    rows = joined(trace).bits[: trace.bits // stretch * stretch].reshape(-1, stretch)[::stride]
     return Trace(rows) if np.count_nonzero(rows) >= 500 else trace
 
 

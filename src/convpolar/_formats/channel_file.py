@@ -4,15 +4,15 @@ import inspect
 from typing import Any
 
 from convpolar._base import checks
+from convpolar._base.storage import FilePath
 from convpolar._channels.bursts import BurstErasure, Fritchman, GilbertElliott
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel
 from convpolar._channels.gaussian import AWGN, GaussianMixture
 from convpolar._channels.isi import ISI
 from convpolar._channels.llr import LLR
 from convpolar._channels.modulated import MarkovGaussian, Middleton, RayleighFading
 from convpolar._formats.documents import check_keys, reading_document, write_document
-from convpolar._formats.text import FilePath
 
 MODELS: dict[str, type[Channel]] = {
     "bsc": BSC,
@@ -44,7 +44,7 @@ def describe(channel: Channel) -> dict[str, Any] | None:
         return inner and {**inner, "memoryless": True}
     if type(channel) not in _NAMES:
         return None
-    return {"model": _NAMES[type(channel)], "parameters": channel._arguments()}
+    return {"model": _NAMES[type(channel)], "parameters": model_of(channel).arguments()}
 
 
 def from_description(fields: Any) -> Channel:
@@ -61,7 +61,7 @@ def from_description(fields: Any) -> Channel:
     )
 
 
-def write_channel(channel: Channel, path: FilePath) -> None:
+def write(channel: Channel, path: FilePath) -> None:
     fields = describe(channel)
     if fields is None:
         raise ValueError(
@@ -70,6 +70,6 @@ def write_channel(channel: Channel, path: FilePath) -> None:
     write_document(path, "channel", fields)
 
 
-def read_channel(path: FilePath) -> Channel:
+def read(path: FilePath) -> Channel:
     with reading_document(path, "channel") as fields:
         return from_description(fields)

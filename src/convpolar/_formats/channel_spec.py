@@ -14,7 +14,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.isi import NAMED_TAPS
-from convpolar._formats.channel_file import MODELS, describe, parameters_of, read_channel
+from convpolar._formats.channel_file import MODELS, describe, parameters_of
 from convpolar._formats.documents import check_keys
 from convpolar._formats.text import shown
 from convpolar._formats.values import MOST_VALUES, number, numbers
@@ -126,7 +126,7 @@ def _values(key: str, item: str) -> list[Any]:
 def named_channels(text: str, rate: float | None = None) -> list[tuple[str, Channel]]:
     """Each channel that an option stands for, with its name."""
     if is_file(text):
-        return [(text, read_channel(text))]
+        return [(text, Channel.load(text))]
     return [(str(spec), spec.channel(rate)) for spec in parse_specs(text)]
 
 

@@ -1,19 +1,19 @@
 """Code files."""
 
 from convpolar._base import checks
-from convpolar._codes.code import Code
+from convpolar._base.storage import FilePath
+from convpolar._codes.code import Code, definition, with_design
 from convpolar._formats.channel_file import describe, from_description
 from convpolar._formats.documents import check_keys, reading_document, write_document
-from convpolar._formats.text import FilePath
 
 _DEFINITION = ("family", "n", "crc", "order", "rate_matching", "info")
 
 
-def write_code(code: Code, path: FilePath) -> None:
-    definition = code._definition()
-    info, channel = definition.pop("info"), code.channel and describe(code.channel)
+def write(code: Code, path: FilePath) -> None:
+    defining = definition(code)
+    info, channel = defining.pop("info"), code.channel and describe(code.channel)
     fields = {
-        **definition,
+        **defining,
         "k": code.k,
         "channel": channel,
         "settings": code.settings,
@@ -22,7 +22,7 @@ def write_code(code: Code, path: FilePath) -> None:
     write_document(path, "code", fields)
 
 
-def read_code(path: FilePath) -> Code:
+def read(path: FilePath) -> Code:
     with reading_document(path, "code") as fields:
         check_keys(
             "the code", fields, (*_DEFINITION, "k", "channel", "settings"), (*_DEFINITION, "k")
@@ -33,4 +33,4 @@ def read_code(path: FilePath) -> Code:
         channel, settings = fields.get("channel"), fields.get("settings", {})
         if not isinstance(settings, dict):
             raise ValueError("settings must be an object with keys")
-        return code._designed_for(None if channel is None else from_description(channel), settings)
+        return with_design(code, None if channel is None else from_description(channel), settings)

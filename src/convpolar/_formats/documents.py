@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from convpolar._base.checks import suggestion
+from convpolar._base.storage import FilePath
 from convpolar._formats.output import write_text
-from convpolar._formats.text import FilePath, read_text, shown
+from convpolar._formats.text import read_text, shown
 
 VERSION = 1
 _MOST_MEBIBYTES = 64

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
+from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC
 from convpolar._channels.gaussian import AWGN
 from convpolar._codes.transform import MAX_LENGTH
 from convpolar._formats.output import write_text
-from convpolar._formats.text import FilePath, Text, is_heading, read_text, shown
+from convpolar._formats.text import Text, is_heading, read_text, shown
 
 _MOST_MEBIBYTES = 32
 _Row = tuple[int, list[str]]
@@ -53,12 +54,21 @@ def read_reliability(path: FilePath) -> Indices:
 
 
 def write_reliability(
-    path: FilePath, order: ArrayLike, channel_type: str = "awgn", noise: float | None = None
+    path: FilePath,
+    order: ArrayLike,
+    channel_type: str = "awgn",
+    noise: float | None = None,
+    *,
+    channel: Channel | None = None,
 ) -> None:
     """Write AFF3CT's `.pc` file for `order`, all indices with the most reliable first.
 
     `noise` is the value that the order was made for (sigma for "awgn"); None means any.
+    A `channel` gives both instead. One that AFF3CT lacks is written as "awgn" at any noise.
     """
+    if channel is not None:
+        checks.instance("channel", channel, Channel)
+        channel_type, noise = _aff3ct_channel(channel)
     indices = checks.permutation("order", order)
     if not isinstance(channel_type, str) or not re.fullmatch(r"[A-Za-z][\w-]*", channel_type):
         raise ValueError(f"channel_type must be one word such as 'awgn', not {channel_type!r}")
@@ -66,8 +76,7 @@ def write_reliability(
     write_text(path, f"{len(indices)}\n{channel_type}\n{value}\n{' '.join(map(str, indices))}\n")
 
 
-def aff3ct_channel(channel: Channel | None) -> tuple[str, float | None]:
-    """The channel type and noise value for a `.pc` file. Other models go as "awgn" at any noise."""
+def _aff3ct_channel(channel: Channel) -> tuple[str, float | None]:
     if isinstance(channel, BSC | BEC):
         return type(channel).__name__.lower(), channel.p
     return "awgn", channel.sigma if isinstance(channel, AWGN) else None

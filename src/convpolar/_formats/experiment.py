@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from convpolar._base.checks import suggestion
+from convpolar._base.storage import FilePath
 from convpolar._formats.channel_spec import is_file
-from convpolar._formats.text import FilePath, Text, line_at, read_text, shown
+from convpolar._formats.text import Text, line_at, read_text, shown
 
 _MOST_MEBIBYTES = 1
 _PATHS = ("trace", "code", "out")

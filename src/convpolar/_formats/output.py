@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from convpolar._formats.text import FilePath, checked_path
+from convpolar._base.storage import FilePath
+from convpolar._formats.text import checked_path
 
 
 def refuse_overwriting(out: FilePath | int | None, inputs: Iterable[FilePath | int | None]) -> None:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 
-from convpolar._formats.text import FilePath, Text, read_text, shown
+from convpolar._base.storage import FilePath
+from convpolar._formats.text import Text, read_text, shown
 
 FORMAT = 1
 PARAMETERS = (

@@ -3,13 +3,14 @@
 import math
 import tokenize
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 from numpy.lib import format as npy
 
 from convpolar._base.arrays import Array
-from convpolar._formats.text import FilePath
+from convpolar._base.storage import FilePath
 
 SAMPLE_FORMATS = ("bits", "float32", "npy")
 _FLOAT32 = np.dtype("<f4")
@@ -26,6 +27,10 @@ def read_exactly(file: Readable, size: int) -> bytes:
         parts.append(part)
         size -= len(part)
     return b"".join(parts)
+
+
+def chunks(file: Readable, size: int) -> Iterator[bytes]:
+    return iter(partial(read_exactly, file, size), b"")
 
 
 def _npy_header(file: Readable) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -59,21 +64,21 @@ def read_samples(file: Readable, kind: str, count: int) -> Iterator[Array]:
         if by_columns and sum(size > 1 for size in shape) > 1:
             raise ValueError("the .npy file is in Fortran order; save it in C order")
     size = count // 8 if kind == "bits" else count * dtype.itemsize
-    while data := read_exactly(file, size):
+    for data in chunks(file, size):
         if kind == "bits":
             yield np.unpackbits(np.frombuffer(data, np.uint8))
         else:
             yield np.frombuffer(data, dtype, len(data) // dtype.itemsize)
 
 
-def write_samples(file: BinaryIO, kind: str, chunks: Iterator[Array]) -> None:
-    """Write chunks whose lengths are multiples of 8."""
+def write_samples(file: BinaryIO, kind: str, parts: Iterator[Array]) -> None:
+    """Write parts whose lengths are multiples of 8."""
     if kind == "npy":
         if not file.seekable():
             raise ValueError("npy needs a file as its output, because its header holds the length")
         _write_npy_header(file, 0)
     count = 0
-    for chunk in chunks:
+    for chunk in parts:
         file.write((np.packbits(chunk) if kind == "bits" else chunk.astype(_FLOAT32)).tobytes())
         count += len(chunk)
     if kind == "npy":

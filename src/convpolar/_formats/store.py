@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import FileIO
 
+from convpolar._base.storage import FilePath
 from convpolar._formats.output import check_writable
 from convpolar._formats.results_file import COLUMNS, Dialect, Row, read_rows
-from convpolar._formats.text import FilePath
 
 
 class Store:

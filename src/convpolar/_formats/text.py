@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-FilePath = str | os.PathLike[str]
+from convpolar._base.storage import FilePath
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),

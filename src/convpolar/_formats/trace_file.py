@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._channels.trace import Trace
+from convpolar._base.storage import FilePath
+from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._formats.samples import load_npy
 from convpolar._formats.text import (
-    FilePath,
     Text,
     checked_path,
     is_heading,
@@ -38,12 +38,13 @@ def read_trace(path: FilePath, received: FilePath | None = None) -> Trace:
     if received is None:
         return first
     second = _read_bits(received)
-    if not np.array_equal(first._ends, second._ends):
+    sent, arrived = joined(first), joined(second)
+    if not np.array_equal(sent.ends, arrived.ends):
         raise ValueError(
             f"{path} and {received} must have the same lengths, sequence for sequence; they have "
             f"{first.bits} bits in {len(first)} and {second.bits} bits in {len(second)}"
         )
-    return Trace._joined(first._errors ^ second._errors, first._ends)
+    return Trace(Joined(sent.bits ^ arrived.bits, sent.ends))
 
 
 def _read_bits(path: FilePath) -> Trace:
@@ -102,6 +103,8 @@ def _parse(text: Text) -> Trace:
     ends = breaks - np.arange(len(breaks))
     ends = ends[np.diff(ends, prepend=0) > 0]
     one_bit_a_line = ends[-1] == len(ends)
-    return Trace._joined(
-        marks[marks != ord("\n")] - np.uint8(ord("0")), ends[-1:] if one_bit_a_line else ends
+    return Trace(
+        Joined(
+            marks[marks != ord("\n")] - np.uint8(ord("0")), ends[-1:] if one_bit_a_line else ends
+        )
     )

@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
-from convpolar._base import checks
-from convpolar._formats.output import refuse_overwriting
-from convpolar._formats.text import FilePath
 from convpolar._plotting import figures, grouping
 from convpolar._plotting.bounds import draw_bounds
 from convpolar._simulation.result import Result
-from convpolar._simulation.summary import read_results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,27 +25,9 @@ _AXIS_NAMES = {
 }
 
 
-def plot(
-    results: FilePath | Result | Iterable[FilePath | Result],
-    out: FilePath | None = None,
-    *,
-    x: str | None = None,
-    y: str = "fer",
-    bound: bool = False,
-    title: str | None = None,
+def curves_figure(
+    points: list[Result], x: str | None, bits: bool, bound: bool, title: str | None
 ) -> Figure:
-    """Plot `y`, "fer" or "ber", against the parameter `x`, and save it to `out` if that is given.
-
-    `results` are results files or `Result` objects. `x` defaults to the number that varies most,
-    and `out` ends in .png, .svg or .pdf. Bars are 95% intervals, and a point without errors is an
-    arrow from its upper bound. `bound` adds `random_coding_bound` for each size and channel.
-    """
-    bits = checks.choice("y", y, ("fer", "ber")) == "ber"
-    if bound and bits:
-        raise ValueError("the random-coding bound is on the frame error rate, so it needs y='fer'")
-    if out is not None:
-        figures.picture_kind(out)
-    points = _gathered(results, out)
     x = grouping.horizontal(points, x)
     points = [point for point in points if grouping.value_of(point, x) is not None]
     figure = figures.new_figure(7.5, 5)
@@ -69,8 +46,6 @@ def plot(
     axes.set_title(figures.literal(textwrap.fill(heading, 80)), fontsize=10)
     if len(legend) > 1:
         _add_legend(figure, legend)
-    if out is not None:
-        figures.save(figure, out)
     return figure
 
 
@@ -88,17 +63,3 @@ def _add_legend(figure: Figure, handles: dict[str, Any]) -> None:
     style: dict[str, Any] = {"loc": "outside lower center", "fontsize": 9, "frameon": False}
     figure.legend(handles.values(), names, ncols=columns, **style)
     figure.set_figheight(figure.get_figheight() + 0.2 * min(len(names) / columns, 200))
-
-
-def _gathered(
-    results: FilePath | Result | Iterable[FilePath | Result], out: FilePath | None
-) -> list[Result]:
-    items = [results] if isinstance(results, str | os.PathLike | Result) else list(results)
-    paths = [item for item in items if not isinstance(item, Result)]
-    points = read_results(*paths) + [item for item in items if isinstance(item, Result)]
-    refuse_overwriting(out, paths)
-    if not points:
-        raise ValueError(
-            f"there are no results to plot in {', '.join(map(str, paths)) or 'the list'}"
-        )
-    return points

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from convpolar._base import checks
+from convpolar._base.storage import FilePath
 from convpolar._formats.output import check_writable, drafting
-from convpolar._formats.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

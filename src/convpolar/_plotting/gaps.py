@@ -1,15 +1,22 @@
 """Measured against modelled gap lengths."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from convpolar._channels.discrete import BSC, FiniteStateChannel
-from convpolar._channels.trace import Trace
+from convpolar._channels.discrete import BSC
 from convpolar._fitting import assessment
-from convpolar._formats.text import FilePath
+from convpolar._fitting.assessment import Assessment
 from convpolar._plotting import figures
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def plot_gaps(trace: Trace, channel: FiniteStateChannel, seed: int, out: FilePath) -> None:
+
+def gaps_figure(assessed: Assessment) -> Figure:
+    trace, channel, seed = assessed.trace, assessed.channel, assessed.seed
     figure = figures.new_figure(6.5, 4.5)
     axes = figure.add_subplot()
     measured, independent = assessment.gaps(trace), BSC(trace.errors / trace.bits)
@@ -34,4 +41,4 @@ def plot_gaps(trace: Trace, channel: FiniteStateChannel, seed: int, out: FilePat
     axes.set(xscale="log", yscale="log")
     axes.grid(True, alpha=0.3)
     axes.legend(loc="lower left")
-    figures.save(figure, out)
+    return figure

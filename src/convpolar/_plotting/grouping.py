@@ -8,7 +8,7 @@ from convpolar._base import checks
 from convpolar._formats.channel_spec import KEY_ALIASES
 from convpolar._formats.results_file import PARAMETERS
 from convpolar._plotting.figures import literal
-from convpolar._simulation.result import Result
+from convpolar._simulation.result import Result, setup_of
 
 _SIZES = ("n", "rate", "k")
 _REPEATING = ("channel", "burst_length", "trace_frames")
@@ -18,7 +18,7 @@ _SELF_EXPLAINING = set(PARAMETERS) - {"adaptive"} | {"model"}
 
 
 def value_of(result: Result, name: str) -> Any:
-    value = result._setup[:7] if name == "setup" else result.parameters.get(name)
+    value = setup_of(result)[:7] if name == "setup" else result.parameters.get(name)
     return "/".join(map(str, value)) if isinstance(value, list) else value
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import raise_if_stopped, spans
-from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import FiniteStateChannel, symmetric_law
+from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.discrete import FiniteStateChannel, is_additive, symmetric_law
 from convpolar._channels.gaussian import AWGN
 from convpolar._codes.code import information_count
 from convpolar._codes.length import Length
@@ -58,9 +58,7 @@ def random_coding_bound(
 
 
 def _can_tilt(channel: Channel) -> bool:
-    return isinstance(channel, AWGN) or (
-        isinstance(channel, FiniteStateChannel) and channel._additive
-    )
+    return isinstance(channel, AWGN) or (is_additive(channel))
 
 
 def _draw(
@@ -69,14 +67,16 @@ def _draw(
     """Information densities of frames drawn with `tilt`, and the logs of their weights."""
     if isinstance(channel, AWGN):
         return _draw_gaussian(channel.sigma, tilt, n, frames, rng)
-    if isinstance(channel, FiniteStateChannel) and channel._additive:
+    if is_additive(channel):
         source, zeros = _tilted(channel, tilt), np.zeros((frames, n), np.uint8)
         noise = source.transmit(zeros, rng)
         logs = channel.log_likelihood(zeros, noise)
         return n + logs / math.log(2), logs - source.log_likelihood(zeros, noise)
     sent = rng.integers(0, 2, (frames, n), np.uint8)
-    received = channel._checked(channel.transmit(sent, rng))
-    ratios = channel._log_likelihood(sent, received) - channel._log_evidence(received)
+    received = model_of(channel).checked(channel.transmit(sent, rng))
+    ratios = model_of(channel).log_likelihood(sent, received) - model_of(channel).log_evidence(
+        received
+    )
     return ratios / math.log(2), np.zeros(frames)
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from convpolar._base.threads import interruptibly
-from convpolar._channels.channel import InformationRate
+from convpolar._channels.channel import InformationRate, model_of
 from convpolar._channels.llr import LLR
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, usual_list_size
+from convpolar._decoding.decoder import Decoder, stages_of, usual_list_size
 from convpolar._simulation.result import Result
 from convpolar._simulation.simulate import simulate
 
@@ -28,10 +28,10 @@ class Estimate(NamedTuple):
 def estimate(code: Code, seed: int, workers: int | None, client: Client | None) -> Estimate | None:
     """With the decoder that `convpolar decode` uses. None if there is no channel to sample."""
     channel = code.channel
-    if channel is None or (isinstance(channel, LLR) and not channel._arguments()):
+    if channel is None or (isinstance(channel, LLR) and not model_of(channel).arguments()):
         return None
     decoder = Decoder(code, channel, usual_list_size(code, channel))
-    frames = min(max(_WORK // decoder._frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
+    frames = min(max(_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
     result = simulate(
         code, channel, decoder, False, 100, frames, seed, workers, client=client, progress=False
     )

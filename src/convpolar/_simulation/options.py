@@ -17,8 +17,7 @@ from convpolar._codes.code import Code, checked_length, information_count
 from convpolar._codes.length import ORDERS, RATE_MATCHINGS
 from convpolar._codes.transform import FAMILIES, MAX_LENGTH
 from convpolar._decoding.decoder import MAX_LIST_SIZE
-from convpolar._design.design import METHODS
-from convpolar._formats.channel_file import read_channel
+from convpolar._design.design import METHODS, DesignOptions
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.trace_file import read_trace
@@ -64,6 +63,12 @@ class Point:
         if self.n is None or (self.k is None) == (self.rate is None):
             raise ValueError("give n and one of k and rate, or else a code")
         return self.n, self.k or round(self.n * Fraction(self.rate or 0))
+
+    def design_options(self) -> DesignOptions:
+        return DesignOptions(
+            self.family, self.method, self.crc, self.design_seed, self.order, self.rate_matching,
+            self.design_frames,
+        )  # fmt: skip
 
     def model(self) -> tuple[Channel, str | None]:
         """The channel, and the name under which it was given."""
@@ -133,7 +138,7 @@ def _parts(name: str, item: Any) -> list[Any]:
 
 def _channels(item: Any) -> list[Any]:
     if isinstance(item, os.PathLike) or (isinstance(item, str) and is_file(item)):
-        return [(read_channel(item), checked_text("channel", os.path.basename(item)))]
+        return [(Channel.load(item), checked_text("channel", os.path.basename(item)))]
     if isinstance(item, str):
         return parse_specs(item)
     checks.instance("channel", item, Channel)

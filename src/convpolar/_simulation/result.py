@@ -85,6 +85,11 @@ class Result:
         return f"FER {self.fer:.2e} (95% interval {low:.2e} to {high:.2e}; {counts})"
 
 
+def setup_of(result: Result) -> str:
+    """The hash of all that was simulated but the seed."""
+    return result._setup  # noqa: SLF001
+
+
 def total(rows: Iterable[Row], parameters: dict[str, Any]) -> Result:
     """The sum of `rows`, which do not overlap."""
     parts = list(rows)

@@ -12,6 +12,7 @@ from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import block_frames
 from convpolar._base.version import __version__
+from convpolar._decoding.decoder import stages_of
 from convpolar._formats.results_file import Parameter, Row
 from convpolar._formats.store import Store
 from convpolar._simulation.result import Result, total
@@ -52,7 +53,7 @@ class _Schedule:
         starts = [*(row.first_frame for row in stored), task.trace_frames or 2 * _MOST]
         self._gaps = list(zip([0, *(row.end for row in stored)], starts, strict=True))
         self._budget, self._seconds, self._block = budget, seconds, block_frames(task.code.n)
-        self._size = min(max(_FIRST_WORK // task.decoder._frame_work, 1), self._block)
+        self._size = min(max(_FIRST_WORK // stages_of(task.decoder).frame_work, 1), self._block)
 
     def observe(self, errors: Errors) -> None:
         fitting = len(errors.frames) * self._seconds / max(errors.seconds, 1e-6)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 from convpolar._base.executors import executor_for
 from convpolar._base.progress import progress_bar
+from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.store import opened
-from convpolar._formats.text import FilePath
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import Limits, run
 from convpolar._simulation.task import checked_task

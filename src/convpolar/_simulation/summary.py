@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+from convpolar._base.storage import FilePath
 from convpolar._formats.channel_spec import Spec, parse_specs
 from convpolar._formats.results_file import Parameter, Row, read_rows
 from convpolar._formats.store import opened
-from convpolar._formats.text import FilePath
 from convpolar._simulation.result import Result, total
 
 

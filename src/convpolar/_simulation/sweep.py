@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from convpolar._base.executors import executor_for
 from convpolar._base.progress import Bar, progress_bar
+from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
-from convpolar._design.design import design
+from convpolar._design.design import ranked_design
 from convpolar._formats.experiment import read_experiment
 from convpolar._formats.store import opened
-from convpolar._formats.text import FilePath
 from convpolar._simulation.options import OPTIONS, Point, points
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import Limits, run
@@ -42,12 +42,14 @@ def sweep(
     >>> [(result.parameters["n"], result.parameters["p"]) for result in results]
     [(16, 0.01), (16, 0.02), (32, 0.01), (32, 0.02)]
     """
-    planned, named_out = plan(experiment, options)
+    planned, named_out = sweep_points(experiment, options)
     with progress_bar(progress) as bar:
         return list(run_points(planned, out or named_out, workers, client, bar))
 
 
-def plan(experiment: FilePath | None, options: Mapping[str, Any]) -> tuple[list[Point], str | None]:
+def sweep_points(
+    experiment: FilePath | None, options: Mapping[str, Any]
+) -> tuple[list[Point], str | None]:
     """The points to simulate, and the results file that the experiment names."""
     if experiment is None:
         return points(options), None
@@ -75,16 +77,10 @@ def run_points(
     designs: dict[tuple[Any, ...], Code] = {}
 
     def designed(point: Point, model: Channel) -> Code:
-        settings = (*point.size(), point.family, point.method, point.crc, point.design_seed)
-        options = {
-            "order": point.order,
-            "rate_matching": point.rate_matching,
-            "frames": point.design_frames,
-        }
-        key = (channel_hash(model), *settings, *options.values())
+        key = (channel_hash(model), point.size(), point.design_options())
         if key not in designs:
             bar.show("designing")
-            designs[key] = design(model, *settings, **options, workers=workers, client=client)  # type: ignore[arg-type]
+            designs[key], _ = ranked_design(model, *point.size(), point.design_options(), executor)
         return designs[key]
 
     with opened(out) as store:

@@ -12,13 +12,13 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Indices
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
-from convpolar._channels.channel import Channel, Restarted
+from convpolar._channels.channel import Channel, Restarted, model_of
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._channels.gaussian import GaussianChannel
 from convpolar._channels.llr import LLR
-from convpolar._channels.trace import Trace
-from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder
+from convpolar._channels.trace import Trace, joined
+from convpolar._codes.code import Code, digest
+from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.channel_file import describe
 from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.results_file import Parameter
@@ -52,7 +52,7 @@ class Task:
         if isinstance(source, Trace) and not self.trace_frames:
             raise ValueError(
                 f"the trace holds no frame of n = {self.code.n} bits: its longest sequence "
-                f"has {source._lengths.max()}"
+                f"has {joined(source).lengths.max()}"
             )
 
     @property
@@ -70,7 +70,7 @@ class Task:
             first = max(frames.start, block * size)
             wanted = slice(first - block * size, frames.stop - block * size)
             messages, received = (array[wanted] for array in self._draw(block, size))
-            wrong, bits, detected = self.decoder._mistakes(received, messages)
+            wrong, bits, detected = stages_of(self.decoder).mistakes(received, messages)
             parts.append((first + wrong, bits, detected))
         numbers, bits, detected = map(np.concatenate, zip(*parts, strict=True))
         return Errors(frames, numbers, bits, detected, time.perf_counter() - began)
@@ -85,7 +85,7 @@ class Task:
             order = rng.permuted(np.broadcast_to(np.arange(self.code.n), sent.shape), axis=1)
             sent = np.take_along_axis(sent, order, axis=1)
         if isinstance(self.channel, Trace):
-            received: Array = sent ^ self.channel._noise(self.code.n, frames)
+            received: Array = sent ^ joined(self.channel).frames(self.code.n, frames)
         else:
             received = self.channel.transmit(sent, rng)
         if self.interleave:
@@ -105,7 +105,7 @@ class Task:
         decoder = [_identity(self.decoder.channel), self.decoder.list_size, self.decoder.adaptive]
         # Replays with different seeds share their noise, so they must never be added up.
         replay = self.seed if self.trace_frames else None
-        parts = [self.code._digest.hex(), _identity(self.channel), decoder, self.interleave, replay]
+        parts = [digest(self.code).hex(), _identity(self.channel), decoder, self.interleave, replay]
         return f"s{_hash(parts)}"
 
     @cached_property
@@ -164,7 +164,10 @@ def _hash(value: Any) -> str:
 
 def _identity(channel: Channel | Trace) -> Any:
     if isinstance(channel, Trace):
-        contents = np.packbits(channel._errors).tobytes() + channel._ends.astype("<i8").tobytes()
+        contents = (
+            np.packbits(joined(channel).bits).tobytes()
+            + joined(channel).ends.astype("<i8").tobytes()
+        )
         return hashlib.sha256(contents).hexdigest()
     if isinstance(channel, Restarted):
         return ["memoryless", _identity(channel.channel)]
@@ -174,14 +177,14 @@ def _identity(channel: Channel | Trace) -> Any:
 def _behaviour(channel: Channel) -> Any:
     """A user's channel is known by its name, its numbers and what it does to a fixed word."""
     rng = block_generator(0, SIMULATION, 0)
-    received = channel._checked(channel.transmit(random_bits(rng, 1, 64), rng))
+    received = model_of(channel).checked(channel.transmit(random_bits(rng, 1, 64), rng))
     plain = (bool, int, float, str, list, tuple, np.ndarray, np.number)
     numbers = {
         name: repr(value)
         for name, value in vars(channel).items()
         if isinstance(value, plain) and name[0] != "_"
     }
-    logs = np.exp(np.minimum(channel._checked_log_matrices(received), 700))
+    logs = np.exp(np.minimum(model_of(channel).log_matrices(received), 700))
     return [
         type(channel).__qualname__,
         numbers,

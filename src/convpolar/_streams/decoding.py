@@ -1,79 +1,96 @@
-"""Files through a code and a channel, in constant memory."""
+"""From received samples back to a file."""
 
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
 from typing import BinaryIO
 
-import numpy as np
-
+from convpolar._base import checks
 from convpolar._base.arrays import Array
-from convpolar._base.randomness import STREAM, block_generator
-from convpolar._base.threads import ordered_map
+from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder
-from convpolar._formats.samples import Readable, read_exactly, read_samples, write_samples
+from convpolar._decoding.decoder import Decoder, usual_list_size
+from convpolar._formats.samples import Readable, read_samples
 from convpolar._streams.records import Framing, Record, file_digest
-
-_CHUNK_BITS = 1 << 20
-_OVERLAP_BYTES = 1
-"""Sent again before each chunk, so that interference reaches across its start."""
+from convpolar._streams.sample_formats import Peeked, has_binary_outputs, sample_format
 
 
-def _chunk_records(code: Code, framing: Framing) -> int:
-    """A multiple of 8, so that a chunk's codewords fill whole bytes."""
-    return 8 * max(_CHUNK_BITS // (8 * framing.frames * code.n), 1)
-
-
-def _chunks(source: Readable, size: int) -> Iterator[bytes]:
-    return iter(partial(read_exactly, source, size), b"")
-
-
-def encode_stream(source: Readable, sink: BinaryIO, code: Code, workers: int) -> None:
-    framing = Framing(code)
-    count = _chunk_records(code, framing)
-    records = framing.records(_chunks(source, count * framing.capacity))
-
-    def encode(batch: list[bytes]) -> bytes:
-        return np.packbits(code.encode(framing.messages(batch))).tobytes()
-
-    for encoded in ordered_map(encode, iter(lambda: list(islice(records, count)), []), workers):
-        sink.write(encoded)
-
-
-def transmit_stream(
-    source: Readable, sink: BinaryIO, channel: Channel, kind: str, seed: int, workers: int
-) -> None:
-    def overlapping() -> Iterator[tuple[int, bytes, bytes]]:
-        before = b""
-        for number, chunk in enumerate(_chunks(source, _CHUNK_BITS // 8)):
-            yield number, before, chunk
-            before = chunk[-_OVERLAP_BYTES:]
-
-    def transmit(item: tuple[int, bytes, bytes]) -> Array:
-        number, before, chunk = item
-        sent = np.unpackbits(np.frombuffer(before + chunk, np.uint8))
-        return channel.transmit(sent, block_generator(seed, STREAM, number))[8 * len(before) :]
-
-    write_samples(sink, kind, ordered_map(transmit, overlapping(), workers))
-
-
-@dataclass
+@dataclass(kw_only=True)
 class Recovery:
-    """How decoding a stream went."""
+    """How decoding a stream went; `str` says it in a sentence. Trust the file only if `intact`."""
 
+    format: str
+    """How the samples were read."""
     written: int = 0
     lost: int = 0
     """Bytes among those written that are only the decoder's best guess."""
     any_verified: bool = False
+    """Whether any record passed its checks."""
     ended: bool = False
     """Whether the last record was read, and with it the file's length."""
     intact: bool = False
     surplus: bool = False
     """Whether a frame or more follows the last record."""
+
+    def __str__(self) -> str:
+        if self.intact:
+            return f"all {self.written:,} bytes are recovered"
+        if not self.any_verified:
+            return (
+                f"all bytes are lost: nothing in the stream, read as {self.format}, passed its "
+                "checks. The code or the channel may be the wrong one, or the stream too short or "
+                "too noisy"
+            )
+        if not self.ended:
+            return (
+                f"lost bytes {self.written}-end, if there were any: the stream is cut off, or its "
+                "end is damaged"
+            )
+        if not self.lost:
+            last = max(self.written - 1, 0)
+            return f"lost bytes, somewhere in 0-{last}: the file's checksum fails"
+        return f"{self.lost:,} of {self.written:,} bytes are lost, and hold the best guess"
+
+
+def decode_stream(
+    source: Readable,
+    sink: BinaryIO,
+    code: Code,
+    channel: Channel | None = None,
+    *,
+    list_size: int | None = None,
+    format: str | None = None,
+    workers: int | None = None,
+    on_loss: Callable[[range], None] | None = None,
+) -> Recovery:
+    """Recover a file from what arrived of `encode_stream`'s output, and write it to `sink`.
+
+    `channel` defaults to the code's own, and `list_size` to 32 with a CRC and 1 without. `format`
+    is "bits", "float32" or "npy"; by default `source` decides, by its content or its name, or else
+    the channel. `on_loss` is called with each range of bytes that holds only a best guess.
+
+    >>> import io, convpolar as cp
+    >>> code, sent, back = cp.Code(8, [3, 5, 6, 7], "polar"), io.BytesIO(), io.BytesIO()
+    >>> cp.encode_stream(io.BytesIO(b"hello"), sent, code)
+    >>> print(decode_stream(io.BytesIO(sent.getvalue()), back, code, cp.BSC(0.1)), back.getvalue())
+    all 5 bytes are recovered b'hello'
+    """
+    checks.instance("code", code, Code)
+    model, threads = channel or code.channel, worker_count(workers)
+    if model is None:
+        raise ValueError("the code does not name a channel; give one")
+    decoder = Decoder(code, model, usual_list_size(code, model) if list_size is None else list_size)
+    kind = sample_format(format, source, model)
+    if kind == "bits" and not has_binary_outputs(model):
+        raise ValueError(
+            f"the outputs of {model!r} are not bits; for hard decisions, give a channel such as bsc"
+        )
+    samples = Peeked(source)
+    recovery = Recovery(format="npy" if format is None and samples.is_npy else kind)
+    records = _decoded_records(samples, decoder, recovery.format, threads)
+    _write_file(records, sink, recovery, on_loss or (lambda _: None))
+    return recovery
 
 
 def _decoded_records(
@@ -81,7 +98,7 @@ def _decoded_records(
 ) -> Iterator[tuple[Record, bool]]:
     """Each record, and whether at least a frame and a byte of the stream follow it."""
     code, framing = decoder.code, Framing(decoder.code)
-    count, record_samples = _chunk_records(code, framing), framing.frames * code.n
+    count, record_samples = framing.chunk_records, framing.frames * code.n
 
     def decode(item: tuple[int, Array]) -> list[tuple[Record, bool]]:
         chunk, samples = item
@@ -102,16 +119,13 @@ def _decoded_records(
         yield from records
 
 
-def decode_stream(
-    source: Readable,
+def _write_file(
+    records: Iterator[tuple[Record, bool]],
     sink: BinaryIO,
-    decoder: Decoder,
-    kind: str,
-    workers: int,
+    recovery: Recovery,
     on_loss: Callable[[range], None],
-) -> Recovery:
-    """Write the file in `source`, with best guesses in the ranges that are passed to `on_loss`."""
-    recovery, whole, lost = Recovery(), hashlib.sha256(), range(0)
+) -> None:
+    whole, lost = hashlib.sha256(), range(0)
 
     def write(record: Record, length: int | None = None) -> None:
         nonlocal lost
@@ -129,7 +143,6 @@ def decode_stream(
 
     # A record is held back until the next one tells whether the file ends inside it.
     held: Record | None = None
-    records = _decoded_records(source, decoder, kind, workers)
     for record, followed in records:
         if held:
             write(held, record.length)
@@ -142,4 +155,3 @@ def decode_stream(
         recovery.intact = not recovery.lost and held.digest == file_digest(whole)
     if lost and recovery.any_verified:
         on_loss(lost)
-    return recovery

@@ -17,11 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Bits
-from convpolar._codes.code import Code
+from convpolar._codes.code import Code, digest
 
 VERSION = 1
 _LAST = 255
 _LEAST_BYTES = 256
+_CHUNK_BITS = 1 << 20
 _HEAD, _CRC, _LENGTH, _DIGEST = 2, 4, 8, 16
 _TRAILER = _LENGTH + _DIGEST
 
@@ -46,7 +47,9 @@ class Framing:
         self._k, self._size = code.k, self.frames * code.k // 8
         self.capacity = self._size - _HEAD - _CRC
         """File bytes in a full record."""
-        self._seed = zlib.crc32(code._digest)
+        self.chunk_records = 8 * max(_CHUNK_BITS // (8 * self.frames * code.n), 1)
+        """Records to take at a time: a multiple of 8, so that their codewords fill whole bytes."""
+        self._seed = zlib.crc32(digest(code))
         # Codes are designed for random messages, which files are not.
         self._whitening = np.frombuffer(
             hashlib.shake_128(b"convpolar").digest(self._size), np.uint8

@@ -42,7 +42,7 @@ class Layout:
     A node's table is `2**table_bits` matrices of `states` by `states` entries, and an entry is
     `lanes` consecutive floats. For lists, `scaled` appends each lane's binary exponent, which
     makes different paths comparable. With `additive` noise the bottom nodes have no tables:
-    their windows are looked up in a lookup_table.
+    their windows are looked up.
     """
 
     convolutional: bool

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._codes.transform import is_convolutional
 from convpolar._paper.networks.drawing import STUB
@@ -82,10 +82,10 @@ def channel_mpo(channel: Channel, n: int, received: ArrayLike | None = None) -> 
     checks.instance("channel", channel, Channel)
     n = checks.integer("n", n, 1, MAX_LENGTH)
     if received is not None:
-        outputs = channel._checked(received, n)
+        outputs = model_of(channel).checked(received, n)
         if outputs.ndim != 1:
             raise ValueError(f"received must be one word, of shape ({n},), not {outputs.shape}")
-        sites, names = np.exp(channel._checked_log_matrices(outputs[None])[0]), "x"
+        sites, names = np.exp(model_of(channel).log_matrices(outputs[None])[0]), "x"
     elif isinstance(channel, FiniteStateChannel):
         sites, names = np.broadcast_to(channel.law, (n, *channel.law.shape)), "xy"
     else:

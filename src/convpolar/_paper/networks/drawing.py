@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from convpolar._formats.text import FilePath
+from convpolar._base.storage import FilePath
 from convpolar._paper.networks.tensors import Leg, Place, Tensor
 from convpolar._plotting import figures
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
-from convpolar._formats.text import FilePath
+from convpolar._base.storage import FilePath
 from convpolar._paper.networks import contraction, drawing, identities
 from convpolar._paper.networks.contraction import Cost
 from convpolar._paper.networks.tensors import Leg, Tensor

@@ -1,0 +1,88 @@
+"""The inside of a `Decoder`: ever longer lists, each for the frames that the last one failed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Flags, Indices
+from convpolar._base.threads import spans
+from convpolar._channels.channel import Channel, model_of
+from convpolar._codes.code import Code, crc_columns
+from convpolar._decoding.engines import engine_for
+from convpolar._kernels.bit_slicing import remainders
+
+_GROWING_LISTS = (1, 4, 16, 64)
+_LEAST_WORK_PER_BIT = 100
+
+
+class Mistakes(NamedTuple):
+    """For each frame that came out wrong: its row, its wrong bits, and whether it is not `ok`."""
+
+    rows: Indices
+    bits: Indices
+    detected: Flags
+
+
+class Stages:
+    """Decodes on the calling thread. `frames` are checked outputs (frames, n)."""
+
+    def __init__(self, code: Code, channel: Channel, list_size: int, adaptive: bool) -> None:
+        self.engine = engine_for(code, channel, list_size)
+        self.model = model_of(channel)
+        self._code, self._crc_columns = code, crc_columns(code)
+        growing = checks.flag("adaptive", adaptive) and code.crc is not None
+        shorter = [size for size in _GROWING_LISTS if growing and size < list_size]
+        self.list_sizes = [*shorter, list_size]
+        self.frame_work = max(self.engine.work, _LEAST_WORK_PER_BIT * code.n) * self.list_sizes[0]
+        """Nominal multiply-adds for a frame that the first stage settles."""
+        self.chunk_frames = self.engine.chunk_frames(self.list_sizes[0])
+
+    def fill_messages(self, frames: Array, out: Bits, one_by_one: bool) -> None:
+        if len(self.list_sizes) > 1:
+            out[:] = self.words(frames, one_by_one)[:, : self._code.k]
+        else:
+            self._decode(frames, self.list_sizes[0], out, one_by_one)
+
+    def words(self, frames: Array, one_by_one: bool = False) -> Bits:
+        """The payload and CRC bits."""
+        words = np.empty((len(frames), len(self._code.info)), np.uint8)
+        self._decode(frames, self.list_sizes[0], words, one_by_one)
+        pending, latest = np.arange(len(frames)), words
+        for list_size in self.list_sizes[1:]:
+            failed = ~self.ok(latest, frames)
+            if not failed.any():
+                break
+            pending, frames, latest = pending[failed], frames[failed], latest[failed]
+            self._decode(frames, list_size, latest)
+            words[pending] = latest
+        return words
+
+    def mistakes(self, received: Array, messages: Bits) -> Mistakes:
+        """Where `received`, which is checked here, does not decode to `messages`."""
+        frames = checks.rows(self.model.checked(received, self._code.n))
+        words = self.words(frames)
+        differences = words[:, : self._code.k] ^ messages
+        wrong = np.flatnonzero(differences.max(axis=1))
+        bits = differences[wrong].sum(axis=1, dtype=np.int64)
+        return Mistakes(wrong, bits, ~self.ok(words[wrong], frames[wrong]))
+
+    def crc_holds(self, words: Bits) -> Flags:
+        return np.asarray(remainders(words, self._crc_columns) == 0)
+
+    def ok(self, words: Bits, frames: Array) -> Flags:
+        """`Decoded.ok`, without the cost of the likelihoods where the channel allows that."""
+        ok = self.crc_holds(words)
+        if self.model.rules_out(frames):
+            codewords = self._code.encode(words[:, : self._code.k])
+            ok &= self.model.log_likelihood(codewords, frames) > -np.inf
+        return ok
+
+    def _decode(self, frames: Array, list_size: int, out: Bits, one_by_one: bool = False) -> None:
+        """Fill each row of `out` with as many decided bits as it holds."""
+        for span in spans(len(frames), self.engine.chunk_frames(list_size)):
+            if list_size == 1:
+                self.engine.decide(frames[span], out[span], one_by_one)
+            else:
+                words = self.engine.decide_with_list(frames[span], list_size, self._crc_columns)
+                out[span] = words[:, : out.shape[1]]
