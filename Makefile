@@ -1,9 +1,12 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint
+.PHONY: demo check test lint
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
+
+check: lint
+	.venv/bin/python -m pytest -n 2 --dist loadgroup -m "not slow"
 
 test: .venv/ready
 	.venv/bin/python -m pytest -n 2 --dist loadgroup
@@ -12,6 +15,7 @@ lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/lint-imports --no-logo
 
 .venv/ready: EXTRAS = [dev]
 .venv/ready .venv-demo/ready: pyproject.toml

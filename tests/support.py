@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,23 @@ import convpolar as cp
 FIXTURES = Path(__file__).parent / "fixtures"
 GILBERT = cp.GilbertElliott(p_gb=0.01, p_bg=0.05, h_bad=0.9)
 GILBERT_SPEC = "gilbert:h=0.9,p_bg=0.05,p_gb=0.01"
+LONG = f"simulate --channel {GILBERT_SPEC} -n 1024 -k 512 --method first-error --json"
 COMMAND = [sys.executable, "-m", "convpolar"]
 SEEDS = st.integers(0, 2**32)
+
+
+class Flicker(cp.Channel):
+    """A user's channel: the Gilbert channel again, written the plain way."""
+
+    def __init__(self, gain=1.0):
+        super().__init__(GILBERT.start)
+        self.gain = gain
+
+    def sample(self, sent, rng):
+        return self.gain * GILBERT.transmit(sent, rng)
+
+    def log_matrices(self, received):
+        return GILBERT.log_matrices(received / self.gain)
 
 
 def random_channel(rng, states, outputs=2, zeros=0.0, additive=False):
@@ -60,3 +76,9 @@ def same_rate(result, errors, frames):
 
 def run_command(line, **options):
     return subprocess.run([*COMMAND, *line.split()], capture_output=True, timeout=200, **options)
+
+
+def wait_for_rows(path, process):
+    while not path.exists() or len(path.read_bytes().splitlines()) < 2:
+        assert process.poll() is None
+        time.sleep(0.02)

@@ -19,6 +19,7 @@ BLOCKS = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCKS.search(page.read_text())], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_the_code_of_a_page_runs_from_top_to_bottom(page, cli):
     Path("photo.jpg").write_bytes(bytes(range(256)) * 40)
     names, path = {}, f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -46,6 +47,7 @@ def test_the_tutorial(cli):
     assert Path("step.png").exists()
 
 
+@pytest.mark.slow
 def test_the_demo_gets_better_line_by_line(capsys):
     runpy.run_path(ROOT / "examples" / "demo.py")
     rates = [float(rate) for rate in re.findall(r"FER (\S+)", capsys.readouterr().out)]

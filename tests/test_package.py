@@ -39,6 +39,7 @@ def test_every_public_name_exists_and_is_documented():
         assert f"`{name}" in manual
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout_where_no_cache_can_be_written(tmp_path):
     python("-m", "hatchling", "build", "--target", "wheel", "--directory", str(tmp_path))
     (wheel,) = tmp_path.glob("*-py3-none-any.whl")
@@ -55,6 +56,7 @@ def test_the_wheel_runs_outside_the_checkout_where_no_cache_can_be_written(tmp_p
     assert printed.endswith("[1 0 1 1]\n")
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
     shutil.copytree(SOURCE, tmp_path / "convpolar", ignore=shutil.ignore_patterns("__pycache__"))
     where = {
@@ -73,6 +75,7 @@ def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
     assert python("-c", ROUND_TRIP, **where).endswith("[0 0 0 0]\n")
 
 
+@pytest.mark.slow
 def test_the_engine_on_a_generic_processor(tmp_path):
     script = """
 import numpy as np, plain, support, convpolar as cp
@@ -86,7 +89,7 @@ for family, size in ("convolutional", 1), ("polar", 20):
     decoder = cp.Decoder(code, channel, size)
     expected = [plain.decode(code, channel, frame, size) for frame in received]
     assert np.array_equal(decoder.decode(received), expected)
-    kernel = layout.specialised(kernels[size], decoder._engine._layout(size))
+    kernel = layout.specialised(kernels[size], decoder._stages.engine._layout(size))
     (compiled,) = kernel.inspect_llvm().values()
     print("llvm.x86" in compiled, "<8 x float>" in compiled)
 """
@@ -100,9 +103,8 @@ for family, size in ("convolutional", 1), ("polar", 20):
     not Path("/proc/cpuinfo").exists() or "avx512f" not in Path("/proc/cpuinfo").read_text(),
     reason="without AVX-512, the other tests already run the narrower kernels",
 )
+@pytest.mark.slow
 def test_the_engine_limited_to_avx2():
     chosen = "(full_length or shortcut or additive_noise and 2) and polar or reference_posteriors"
     limited = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
-    assert " passed" in python(
-        "-m", "pytest", "tests/test_engine.py", "tests/test_lists.py", "-k", chosen, **limited
-    )
+    assert " passed" in python("-m", "pytest", "tests/engine", "-k", chosen, **limited)

@@ -11,13 +11,13 @@ from concurrent.futures import CancelledError
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from support import COMMAND, GILBERT, counts, quick_code, run_command
-from test_campaigns import LONG, wait_for_rows
+from support import COMMAND, GILBERT, LONG, counts, quick_code, run_command, wait_for_rows
 
 import convpolar as cp
 from convpolar._base.threads import as_worker, ordered_map
+from convpolar._decoding.stages import Stages
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 CODE = quick_code(1024, 512)
 
 
@@ -121,6 +121,6 @@ def test_leaving_a_map_stops_its_workers():
 
 @pytest.mark.parametrize("list_size", [1, 4])
 def test_kernels_poll_the_stop_flag(list_size):
-    engine, frames = cp.Decoder(CODE, GILBERT, list_size), np.zeros((3, 1024), np.uint8)
+    stages, frames = Stages(CODE, GILBERT, list_size, False), np.zeros((3, 1024), np.uint8)
     with pytest.raises(CancelledError):
-        as_worker(engine._words, frames, np.ones(1, np.uint8))
+        as_worker(stages.words, frames, np.ones(1, np.uint8))

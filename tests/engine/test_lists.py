@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from support import GILBERT, SEEDS, channels_with_zeros, frames, quick_code, random_channel
 
 import convpolar as cp
+from convpolar._codes.code import crc_columns
+from convpolar._decoding.engines import engine_for
 
 
 @given(
@@ -16,6 +18,7 @@ import convpolar as cp
     st.sampled_from([None, 0b111]),
     SEEDS,
 )
+@pytest.mark.slow
 def test_a_full_list_is_maximum_likelihood(channel, family, n, size, crc, seed):
     size = min(size, n)
     code = cp.Code(
@@ -30,6 +33,7 @@ def test_a_full_list_is_maximum_likelihood(channel, family, n, size, crc, seed):
 
 
 @pytest.mark.parametrize("list_size", [2, 3, 8, 20, 64])
+@pytest.mark.slow
 def test_lists_match_the_twin(family, list_size):
     # Real outputs, so that no two paths tie.
     channel, code = cp.ISI("dicode", 1.45), quick_code(64, 24, family, crc="crc8")
@@ -43,6 +47,7 @@ def test_lists_match_the_twin(family, list_size):
 
 
 @pytest.mark.parametrize("states", [2, 8])
+@pytest.mark.slow
 def test_lists_on_additive_noise_match_the_twin(family, states):
     channel = random_channel(np.random.default_rng(states), states, additive=True)
     code = quick_code(64, 20, family)
@@ -54,9 +59,9 @@ def test_lists_on_additive_noise_match_the_twin(family, states):
 def test_the_list_kernel_with_one_path_is_sc(family):
     decoder = cp.Decoder(quick_code(256, 180, family), GILBERT)
     received = frames(decoder.code, GILBERT, 100)[1]
-    engine = decoder._engine
+    engine = engine_for(decoder.code, GILBERT)
     engine._layouts = {key: engine._layouts[key[0], True] for key in engine._layouts}
-    listed = engine.decide_with_list(received, 1, decoder.code._crc_columns)
+    listed = engine.decide_with_list(received, 1, crc_columns(decoder.code))
     assert np.array_equal(listed, cp.Decoder(decoder.code, GILBERT).decode(received))
 
 

@@ -74,6 +74,7 @@ def test_posteriors_of_every_model(channel, family):
 
 
 @pytest.mark.parametrize(("states", "additive"), [(5, False), (32, True), (64, False)])
+@pytest.mark.slow
 def test_many_states(family, states, additive):
     channel = random_channel(np.random.default_rng(states), states, zeros=0.5, additive=additive)
     inputs, received = frames(cp.Code(32, range(32), family), channel, 2)
@@ -141,6 +142,7 @@ def test_a_tie_decides_zero(family):
     cp.BSC(1e-300),
     GILBERT,
 ], ids=repr)  # fmt: skip
+@pytest.mark.slow
 def test_long_codes_decode_without_underflow(family, channel):
     code = quick_code(1 << 16, 1 << 14, family)
     messages, received = frames(code, channel, 3)
@@ -156,6 +158,7 @@ def test_very_noisy_channels_stay_finite(family):
     assert ((posteriors > 0.1) & (posteriors < 0.9)).all()
 
 
+@pytest.mark.slow
 def test_the_longest_code_decodes():
     logs = np.log([0.2])  # Bhattacharyya's bound on the error of each input, for BSC(0.01).
     for _ in range(20):

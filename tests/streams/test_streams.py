@@ -1,5 +1,6 @@
 """Files through encode, transmit and decode."""
 
+import io
 import re
 import subprocess
 from pathlib import Path
@@ -83,6 +84,19 @@ def test_npy_of_any_type_and_a_nan_in_it(cli, encoded):
     assert not list(Path().glob("*back*"))
     cli("decode good.npy --code code.json --channel llr --out back")
     assert Path("back").read_bytes() == content
+
+
+def test_python_streams_what_the_commands_do(cli, encoded):
+    content, sent, back = encoded(3000), io.BytesIO(), io.BytesIO()
+    cp.encode_stream(io.BytesIO(content), sent, CODE)
+    assert sent.getvalue() == Path("sent.bin").read_bytes()
+    cli("transmit sent.bin --channel awgn:sigma=0.3 --out command.npy")
+    with open("python.npy", "wb") as sink:
+        cp.transmit_stream(io.BytesIO(sent.getvalue()), sink, cp.AWGN(0.3))
+    samples = Path("python.npy").read_bytes()
+    assert samples == Path("command.npy").read_bytes()
+    recovery = cp.decode_stream(io.BytesIO(samples), back, CODE, cp.AWGN(0.3))
+    assert (recovery.format, recovery.intact, back.getvalue()) == ("npy", True, content)
 
 
 def test_pipes(encoded):

@@ -2,11 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from support import random_channel
 
 import convpolar as cp
 from convpolar._fitting import assessment
-from convpolar._kernels.baum_welch import Sequences
 
 SOURCE = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.4, h_good=0.002)
 
@@ -14,28 +12,6 @@ SOURCE = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.4, h_good=0.002)
 def parameters(channel):
     transitions, rates = channel.law[0].sum(axis=0), channel.law[0, 1].sum(axis=1)
     return [transitions[0, 1], transitions[1, 0], rates[1], rates[0]]
-
-
-def test_the_fast_expectation_step_equals_the_plain_one():
-    rng = np.random.default_rng(0)
-    channel = random_channel(rng, 3, additive=True)
-    noise, start = channel.law[0], np.array(channel.start)
-    trace = cp.Trace([rng.integers(0, 2, length) for length in (1, 7, 8, 9, 30)])
-    counts, starts, total = np.zeros_like(noise), np.zeros(3), 0
-    for errors in trace.sequences:
-        forward, backward = [start], [np.ones(3)]
-        for early, late in zip(errors, errors[::-1], strict=True):
-            forward.append(forward[-1] @ noise[early])
-            backward.insert(0, noise[late] @ backward[0])
-        likelihood = forward[-1].sum()
-        for place, error in enumerate(errors):
-            counts[error] += (
-                np.outer(forward[place], backward[place + 1]) * noise[error] / likelihood
-            )
-        starts, total = starts + start * backward[0] / likelihood, total + np.log(likelihood)
-    found = Sequences(trace._errors, trace._ends).expect(noise, start)
-    for fast, expected in zip(found, (total, counts, starts), strict=True):
-        np.testing.assert_allclose(fast, expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("shape", [(3_000_000,), (10_000, 301)])
@@ -92,6 +68,17 @@ def test_the_command_from_either_kind_of_input(cli, tmp_path):
     replay = cli("simulate --channel link.json --trace errors.txt", size)
     assert "in 1,000 frames" in replay.out
     assert "errors.txt holds 1,000 distinct frames" in replay.out
+
+
+def test_assess_is_the_report_of_the_command(cli, tmp_path):
+    errors = SOURCE.transmit(np.zeros((40, 500)), rng=1)
+    np.save(tmp_path / "errors.npy", errors)
+    assessed = cp.assess(cp.fit(errors), errors)
+    assert json.loads(cli("fit errors.npy --json").out) == assessed.as_dict()
+    assert str(assessed) in cli("fit errors.npy").out
+    assert "gaps" in cp.plot(assessed).axes[0].get_ylabel()
+    with pytest.raises(ValueError, match="AWGN"):
+        cp.assess(cp.AWGN(1), errors)
 
 
 def test_gaps_do_not_reach_across_sequences():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import FIXTURES, GILBERT, counts
 
 import convpolar as cp
-from convpolar._simulation.sweep import plan
+from convpolar._simulation.sweep import sweep_points
 
 
 def read_trace(path):
@@ -31,7 +31,7 @@ FILES = {
         (FIXTURES / "channel-v1.json").read_text(),
     ),
     "experiment": (
-        lambda path: plan(path, {}),
+        lambda path: sweep_points(path, {}),
         'channel = "bsc:p=0.1,0.2"\nn = [16, 32]\nadaptive = false\n'
         '[[sweep]]\nk = 8\nfamily = "polar"\n',
     ),

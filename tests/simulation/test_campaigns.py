@@ -4,12 +4,21 @@ import json
 import resource
 import signal
 import subprocess
-import time
 
 import pandas as pd
 import pytest
-from support import COMMAND, FIXTURES, GILBERT, GILBERT_SPEC, counts, quick_code, run_command
-from test_channels import Flicker
+from support import (
+    COMMAND,
+    FIXTURES,
+    GILBERT,
+    GILBERT_SPEC,
+    LONG,
+    Flicker,
+    counts,
+    quick_code,
+    run_command,
+    wait_for_rows,
+)
 
 import convpolar as cp
 from convpolar._formats.store import opened
@@ -17,7 +26,6 @@ from convpolar._simulation import sweep as sweeping
 
 CODE = quick_code(64, 32)
 SMALL = f"simulate --channel {GILBERT_SPEC} -n 64 -k 32 --method first-error"
-LONG = f"simulate --channel {GILBERT_SPEC} -n 1024 -k 512 --method first-error --json"
 
 
 @pytest.fixture
@@ -29,15 +37,9 @@ def simulate(frames, out=None, **options):
     return cp.simulate(CODE, GILBERT, max_errors=None, max_frames=frames, out=out, **options)
 
 
-def wait_for_rows(path, process):
-    while not path.exists() or len(path.read_bytes().splitlines()) < 2:
-        assert process.poll() is None
-        time.sleep(0.02)
-
-
 def test_sweeps_cover_every_combination_and_design_once(monkeypatch):
-    designs = []
-    monkeypatch.setattr(sweeping, "design", lambda *a, **o: designs.append(a) or cp.design(*a, **o))
+    designs, design = [], sweeping.ranked_design
+    monkeypatch.setattr(sweeping, "ranked_design", lambda *a: designs.append(a) or design(*a))
     results = cp.sweep(
         channel=["bsc:p=0.01:0.03:0.01", GILBERT], n="16,32", rate="1/3", method="first-error",
         decoder=["memoryless", "interleaved"], seed=[1, 2], max_frames=50,

@@ -4,8 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from support import FIXTURES, GILBERT, GILBERT_SPEC, frames, quick_code, random_channel
-from test_channels import Flicker
+from support import FIXTURES, GILBERT, GILBERT_SPEC, Flicker, frames, quick_code, random_channel
 
 import convpolar as cp
 

@@ -33,6 +33,7 @@ def test_every_frame_of_sionnas_vectors(third_party, name):
 @pytest.mark.parametrize(
     ("ebn0", "errors", "count"), [(2.0, 1371, 13400), (2.5, 501, 31983), (3.0, 500, 323674)]
 )
+@pytest.mark.slow
 def test_aff3cts_curve_is_matched_or_slightly_beaten(third_party, ebn0, errors, count):
     code = cp.Code.from_reliability(
         1024, 512, cp.read_reliability(third_party / "sionna" / "polar_5G.csv")
@@ -61,3 +62,13 @@ def test_imports(cli, tmp_path, option, content):
     assert cp.Code.load(tmp_path / "code.json") == cp.Code(
         8, [3, 5, 6, 7], "polar", order="natural"
     )
+
+
+def test_python_exchanges_what_the_command_does(cli, tmp_path):
+    cli("design --channel bsc:p=0.1 -n 32 -k 8 --family polar --frames 500 --out command.pc")
+    order = cp.reliability_order(cp.BSC(0.1), 32, frames=500)
+    cp.write_reliability("python.pc", order, channel=cp.BSC(0.1))
+    assert (tmp_path / "python.pc").read_text() == (tmp_path / "command.pc").read_text()
+    code = cp.import_code("python.pc", "reliability", 32, 8, channel="awgn:ebn0=0")
+    assert code == cp.design(cp.BSC(0.1), 32, 8, "polar", order="natural", frames=500)
+    assert code.channel.sigma == pytest.approx(2**0.5)

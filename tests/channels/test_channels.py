@@ -4,7 +4,7 @@ import numpy as np
 import plain
 import pytest
 from scipy import integrate, stats
-from support import GILBERT, frames, quick_code, random_channel
+from support import GILBERT, Flicker, frames, quick_code, random_channel
 
 import convpolar as cp
 
@@ -16,20 +16,6 @@ DISCRETE = [
     cp.BEC(0.2),
     random_channel(np.random.default_rng(0), 3, outputs=3, zeros=0.3),
 ]
-
-
-class Flicker(cp.Channel):
-    """A user's channel: the Gilbert channel again, written the plain way."""
-
-    def __init__(self, gain=1.0):
-        super().__init__(GILBERT.start)
-        self.gain = gain
-
-    def sample(self, sent, rng):
-        return self.gain * GILBERT.transmit(sent, rng)
-
-    def log_matrices(self, received):
-        return GILBERT.log_matrices(received / self.gain)
 
 
 class Simulated(cp.FiniteStateChannel):

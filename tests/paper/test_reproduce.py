@@ -7,6 +7,7 @@ from convpolar._paper.reproduction.claims import judge
 from convpolar._paper.reproduction.experiments import PANELS
 
 
+@pytest.mark.slow
 def test_quick_run_writes_everything_and_resumes(cli, tmp_path):
     printed = cli("reproduce --quick --out paper").out
     folder = tmp_path / "paper"

@@ -19,6 +19,7 @@ with (FIXTURES / "gilbert_fer.csv").open() as file:
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: "-".join(list(row.values())[:8]))
+@pytest.mark.slow
 def test_rates_of_an_independent_decoder(row):
     (result,) = cp.sweep(
         channel=f"gilbert:h={row['h']},p_bg={row['p_bg']},p_gb={row['p_gb']}",
