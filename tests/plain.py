@@ -123,3 +123,23 @@ def decode(code, channel, received, list_size=1):
     payloads = inputs[:, code.info[: code.k]]
     passing = (code.encode(payloads) == transform(inputs, code.family)).all(axis=1)
     return payloads[passing.argmax()]
+
+
+def decode_ratios(code, ratios):
+    """SC of a polar code in natural order, on log-likelihood ratios (frames, n)."""
+
+    def node(ratios, first):
+        half = ratios.shape[1] // 2
+        if not half:
+            bit = (ratios < 0) & (first in code.info)
+            return bit, bit
+        a, b = ratios[:, :half], ratios[:, half:]
+        small = np.minimum(abs(a), abs(b)) < 1
+        faint = 2 * np.arctanh(np.where(small, np.tanh(a / 2) * np.tanh(b / 2), 0))
+        left, early = node(
+            np.where(small, faint, np.logaddexp(0, a + b) - np.logaddexp(a, b)), first
+        )
+        right, late = node(b + np.where(left, -a, a), first + half)
+        return np.hstack([left ^ right, right]), np.hstack([early, late])
+
+    return node(ratios, 0)[1][:, code.info[: code.k]].astype(np.uint8)

@@ -25,7 +25,7 @@ def parameters(function):
 
 
 def members(name, kind, instance=None):
-    found = {name: parameters(kind)}
+    found = {name: True if issubclass(kind, Warning) else parameters(kind)}
     if issubclass(kind, tuple):
         found[f"{name} unpacks to"] = list(kind._fields)
     for base in kind.__mro__[1:]:

@@ -67,7 +67,7 @@ def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
     assert python("-c", ROUND_TRIP, **where).endswith("[1 0 1 1]\n")
     assert list((tmp_path / "cache").rglob("*cancel_successively*.nbc"))
     for name, old, new in (
-        ("tree/contractions", "TIE = 1 + 2.0**-19", "TIE = 1e30"),
+        ("vectors/matrices", "TIE = 1 + 2.0**-19", "TIE = 1e30"),
         ("search/rate_one", "= 0.501", "= 2.0"),
     ):
         path = tmp_path / "convpolar" / "_engine" / f"{name}.py"

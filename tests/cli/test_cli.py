@@ -96,6 +96,13 @@ def test_the_progress_bar_goes_to_standard_error(capsys, monkeypatch):
     (f"{SIMULATE} bsc:p=0.1 --max-frames 1.5", "whole number"),
     (f"{SIMULATE} bsc:p=0.1 --workers 0", "workers"),
     (f"{SIMULATE} bsc:p=0.1 --out nowhere/r.csv", "folder does not exist"),
+    (f"{SIMULATE} awgn:ebn0=0:0.5:4", "write 0:4:0.5"),
+    (f"{SIMULATE} awgn:ebn0=4:-1:0", "write 4:0:-1"),
+    (f"{SIMULATE} bsc:p=0,05", "commas separate the values"),
+    ("simulate --channel bsc:p=0.1 -n 2048 -k 1,024", "commas separate the values"),
+    ("simulate --channel bsc:p=0.1 -n 16 --rate 0.001", "the rate 0.001 leaves no payload"),
+    ("design --channel bsc:p=0.1 -n 16 --rate 0.001", "the rate 0.001 leaves no payload"),
+    (f"{SIMULATE} bsc:p=0.1 --invert", "none is given"),
     ("simulate -n 16 -k 8", "give a channel"),
     ("capacity --channel awgn:ebn0=1", "--rate"),
     ("design -n 16 -k 8", "give --channel"),
@@ -118,3 +125,32 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "numba", "scipy", "matplotlib", "distributed"} & set(
         printed.stdout.split()
     )
+
+
+@pytest.mark.parametrize(("crc", "width", "meant"), [
+    ("0x1021", 12, "crc16"), ("0x04C11DB7", 26, "crc32"),
+    ("0x8005", 15, "0x18005"), ("0x07", 2, "0x107"),
+])  # fmt: skip
+def test_a_crc_without_its_leading_term_is_warned_of_once(cli, crc, width, meant):
+    for command in ("design", "simulate --max-frames 10"):
+        printed = cli(command, "--channel bsc:p=0.1 -n 64 -k 8 --method first-error --crc", crc)
+        assert f"({width} check bits)" in printed.out
+        (line,) = printed.err.splitlines()
+        assert line.startswith("warning: ")
+        assert line.endswith(f"give {meant}")
+
+
+def test_rates_as_ranges_and_fractions(cli):
+    quick = "--channel bsc:p=0.1 -n 20 --method first-error --json --rate"
+    for rates, expected in (("0.5:0.8:0.1", [10, 12, 14, 16]), ("1/4:3/4:1/4", [5, 10, 15])):
+        printed = cli("simulate --max-frames 1", quick, rates).out
+        assert [json.loads(line)["k"] for line in printed.splitlines()] == expected
+    assert json.loads(cli("design", quick, "1/2").out)["k"] == 10
+    half = "capacity --channel awgn:ebn0=1 --rate"
+    assert cli(half, "1/2").out == cli(half, "0.5").out
+
+
+@pytest.mark.parametrize(("values", "meant"), [("1:1:4", "1:4:1"), ("-2:1:2", "-2:2:1")])
+def test_a_range_that_may_be_in_matlabs_order_is_warned_of(cli, values, meant):
+    assert meant in cli(f"capacity --channel awgn:esn0={values}").err
+    assert not cli(f"capacity --channel awgn:esn0={meant}").err

@@ -36,6 +36,7 @@ def test_natural_order_is_the_kronecker_power():
 @pytest.mark.parametrize(
     ("crc", "check"), [("crc8", 0xEA), ("crc16", 0x31C3), ("crc32", 0x765E7680 ^ 0xFFFFFFFF)]
 )
+@pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
 def test_published_crc_check_values(crc, check):
     width = int(crc[3:])
     code = cp.Code(128, range(72 + width), "polar", crc)
@@ -51,6 +52,7 @@ def test_published_crc_check_values(crc, check):
     (0b1011, [3, 1, 0]),
     ("0x3", [1, 0]),
 ])  # fmt: skip
+@pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
 def test_payload_comes_first_and_its_crc_last(family, crc, powers):
     rng = np.random.default_rng(1)
     code = cp.Code(64, rng.permutation(64)[:40], family, crc)
@@ -94,7 +96,7 @@ def test_code_is_an_immutable_value():
 
 
 def test_other_constructors():
-    assert cp.Code.from_frozen(6, [0, 1, 2]) == cp.Code(6, [3, 4, 5])
+    assert cp.Code.from_frozen(6, [0, 1, 2], "convolutional") == cp.Code(6, [3, 4, 5])
     ranked = cp.Code.from_reliability(4, 2, [7, 6, 5, 3, 4, 1, 2, 0])
     assert ranked == cp.Code(4, [1, 3], "polar", order="natural")
 

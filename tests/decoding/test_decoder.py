@@ -38,6 +38,7 @@ def read_only(array):
     np.ndarray.tolist,
     read_only,
 ])  # fmt: skip
+@pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
 def test_any_form_of_array(form):
     messages, received = frames(CODE, GILBERT, 20)
     decoder, soft = cp.Decoder(CODE, GILBERT), cp.Decoder(CODE, cp.LLR())

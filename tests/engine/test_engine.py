@@ -125,6 +125,7 @@ def test_a_frame_alone_decodes_as_in_a_batch(family, channel):
     assert np.array_equal(decoder.decode(received), [decoder.decode(frame) for frame in received])
 
 
+@pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
 def test_a_tie_decides_zero(family):
     code = cp.Code(32, range(32), family)
     received = np.random.default_rng(0).integers(0, 2, (20, 32))

@@ -74,7 +74,9 @@ def test_assess_is_the_report_of_the_command(cli, tmp_path):
     errors = SOURCE.transmit(np.zeros((40, 500)), rng=1)
     np.save(tmp_path / "errors.npy", errors)
     assessed = cp.assess(cp.fit(errors), errors)
-    assert json.loads(cli("fit errors.npy --json").out) == assessed.as_dict()
+    assert json.loads(cli("fit errors.npy --json").out) == assessed.as_dict() | {
+        "read_as": "an array"
+    }
     assert str(assessed) in cli("fit errors.npy").out
     assert "gaps" in cp.plot(assessed).axes[0].get_ylabel()
     with pytest.raises(ValueError, match="AWGN"):
@@ -91,7 +93,7 @@ def test_gaps_do_not_reach_across_sequences():
     (([],), "holds no bits"),
     (([[0, 1], [0, 2]],), r"error_sequences\[1\]\[1\] is 2"),
     (("trace.txt",), "read_trace"),
-    ((np.ones(1000), 0), "states must be between"),
+    ((np.eye(30), 0), "states must be between"),
 ])  # fmt: skip
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):

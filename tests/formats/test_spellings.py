@@ -104,13 +104,13 @@ def test_one_bit_a_line_is_one_sequence(read):
 @pytest.mark.parametrize(
     ("kind", "content", "message"),
     [
-        ("trace", "0101\n\n0121\n", "line 3: '2' in column 3 is not a bit"),
-        ("trace", "01O10000\n0101\n", "line 1: 'O' in column 3"),
+        ("trace", "0101\n\n0121\n", "line 3: '2', character 3 of the line, is not a bit"),
+        ("trace", "01O10000\n0101\n", "line 1: 'O', character 3"),
         ("trace", "0101\nend\n", "line 2"),
         ("trace", "1.01E+95\n", "line 1"),
         ("trace", "0,1,,1\n", "line 1: a cell before a bit is empty"),
         ("trace", "a,b,c\n,1,0\n1,1,0\n", "line 3: a cell before a bit is empty, here or above"),
-        ("trace", "a,b,c\nNaN,1,0\n1,1,0\n", "line 2: 'N' in column 1"),
+        ("trace", "a,b,c\nNaN,1,0\n1,1,0\n", "line 2: 'N', character 1"),
         ("trace", "a,b\nabout 0,1\n1,1\n", "line 2"),
         ("trace", "a,b\n#DIV/0!,1\n1,1\n", "line 2"),
         ("trace", "error\nn/a\n1\n", "line 2"),
@@ -130,9 +130,11 @@ def test_one_bit_a_line_is_one_sequence(read):
             "n = 16\nlist_sise = 2\n",
             "line 2: unknown option 'list_sise'; did you mean 'list_size'",
         ),
+        ("experiment", "n = 16\n" + "a." * 50_000 + "a = 1", "line 2: a key is nested too deeply"),
         ("experiment", "list_size 2\nn = 16\n", "line 1: not valid TOML"),
         ("experiment", 'label = "caf\xe9"\n'.encode("cp1252"), "line 1: .*not UTF-8"),
     ],
+    ids=lambda value: str(value)[:30],
 )
 def test_what_is_wrong_or_ambiguous_is_named_with_its_line(read, kind, content, message):
     with pytest.raises(ValueError, match=f"given.txt.*{message}"):
@@ -197,6 +199,7 @@ SCRAPS = st.binary(max_size=3) | st.sampled_from(
 )
 
 
+@pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
 @pytest.mark.parametrize("kind", FILES)
 @settings(max_examples=300)
 @given(st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), SCRAPS), min_size=1, max_size=3))

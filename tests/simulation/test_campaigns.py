@@ -1,5 +1,7 @@
 """Sweeps, and the results file that lets them stop, go on and be merged."""
 
+import errno
+import fcntl
 import json
 import resource
 import signal
@@ -206,3 +208,24 @@ def test_results_of_the_first_format_version_still_open_and_resume(out):
     )
     assert counts(resumed) == counts(fresh)
     assert pd.read_csv(out)["frames"].sum() == 6000
+
+
+@pytest.mark.parametrize("frames", [1000, 2000], ids=["complete", "extended"])
+def test_a_new_label_renames_the_stored_points(cli, out, frames):
+    simulate(1000, out, label="draft")
+    for label, expected in (("final", "final"), (None, "final"), ("draft", "draft")):
+        assert simulate(frames, out, label=label).parameters["label"] == expected
+        (stored,) = cp.read_results(out)
+        assert (stored.parameters["label"], counts(stored)) == (expected, counts(simulate(frames)))
+    cli("merge", out, "--out merged.csv")
+    assert cp.read_results("merged.csv") == [stored]
+
+
+def test_a_file_system_without_locks(out, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with pytest.warns(cp.InputWarning, match="cannot be locked"):
+        simulate(100, out)
+    assert cp.read_results(out)[0].frames == 100

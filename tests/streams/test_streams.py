@@ -161,7 +161,8 @@ def test_swapped_and_spliced_records(cli, encoded):
         cli, stream[size : 2 * size] + stream[:size] + stream[2 * size :], status=1
     )
     assert "checksum fails" in decode(cli, other[:size] + stream[size:], status=1)
-    assert "the rest was ignored" in decode(cli, stream + other)
+    assert "the rest was ignored" in decode(cli, stream + other, status=1)
+    assert Path("back").stat().st_size == 3000
 
 
 @pytest.mark.parametrize("line", [

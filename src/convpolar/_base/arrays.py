@@ -4,15 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 Bits = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
-Masks = NDArray[np.uint16]
-"""One bit from each of up to 16 frames in every element; lane 0 is the lowest bit."""
+Masks = NDArray[Any]
+"""One bit from each of up to 64 frames in every element; lane 0 is the lowest bit."""
 MASK_BITS = 16
 Positions = NDArray[np.int64]
 """For each output of the transform, its place in a frame, or else PUNCTURED or SHORTENED."""
@@ -21,8 +21,14 @@ PUNCTURED, SHORTENED = -1, -2
 _CACHE_LINE = 64
 
 
-def aligned(*shape: int) -> Array:
-    """Uninitialised floats that start on a cache line, so that no vector straddles two."""
-    raw = np.empty(math.prod(shape) + _CACHE_LINE // 4, np.float32)
-    skip = -raw.ctypes.data % _CACHE_LINE // 4
-    return raw[skip : skip + math.prod(shape)].reshape(shape)
+def mask_type(lanes: int) -> DTypeLike:
+    # Numba would make a float of a mix of uint64 and its usual integers.
+    return np.int64 if lanes > 32 else np.uint32 if lanes > 16 else np.uint16
+
+
+def aligned(*shape: int, dtype: DTypeLike = np.float32) -> Array:
+    """Uninitialised memory that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)

@@ -132,6 +132,7 @@ class Channel(ABC):
             log_likelihood=self._log_likelihood,
             log_evidence=self._log_evidence,
             observations=self._observations,
+            misfit=self._misfit,
             rules_out=self._rules_out,
         )
 
@@ -160,6 +161,9 @@ class Channel(ABC):
         return Explicit(self._checked_log_matrices, self.states)
 
     def _exact_rate(self) -> float | None:
+        return None
+
+    def _misfit(self, received: Array, rate: float) -> str | None:
         return None
 
     def _rules_out(self, received: Array) -> bool:

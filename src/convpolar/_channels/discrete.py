@@ -17,6 +17,7 @@ from convpolar._kernels.forward import symbol_log_likelihoods
 from convpolar._kernels.sampling import RunSampler, StepSampler
 
 MAX_OUTPUTS = 1 << 16
+ERASURE = 2
 _OTHER_INPUT = (1, 0, 2)
 
 
@@ -81,7 +82,7 @@ class FiniteStateChannel(Channel):
         law = markov.averaged(self._law, self._start)
         if is_additive(self):
             return BSC(float(law[0, 1, 0, 0]))
-        if self._noise is not None and not self._noise[1].any():
+        if only_erases(self):
             return BEC(float(law[0, 2, 0, 0]))
         return FiniteStateChannel(law, [1.0])
 
@@ -147,6 +148,17 @@ def is_additive(channel: Channel) -> TypeGuard[FiniteStateChannel]:
     """Whether the output is the input plus binary noise that does not depend on it."""
     noise = symmetric_noise(channel)
     return noise is not None and len(noise) == 2
+
+
+def only_erases(channel: Channel) -> TypeGuard[FiniteStateChannel]:
+    """Whether bits arrive as they were sent or else erased, whatever their values."""
+    noise = symmetric_noise(channel)
+    return noise is not None and len(noise) == 3 and not noise[1].any()
+
+
+def replayed(sent: Bits, hits: Bits, model: Channel) -> Bits:
+    """`sent` with its bits erased at `hits` if that is what `model` does, and else flipped."""
+    return np.where(hits, np.uint8(ERASURE), sent) if only_erases(model) else sent ^ hits
 
 
 class _OneState(FiniteStateChannel):

@@ -11,6 +11,7 @@ from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import mixture_rate
+from convpolar._channels.soft_checks import samples_misfit
 from convpolar._engine.leaves.observations import Gaussians, Observations, Ratios
 from convpolar._kernels.sampling import StepSampler
 
@@ -75,6 +76,9 @@ class GaussianChannel(Channel):
         if self.states > 1:
             return None
         return mixture_rate(self._law[:, :, 0, 0], self._means, self._sigmas)
+
+    def _misfit(self, received: Array, rate: float) -> str | None:
+        return samples_misfit(received, np.hypot(self._means, self._sigmas))
 
     def _rules_out(self, received: Array) -> bool:
         return False

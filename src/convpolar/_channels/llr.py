@@ -5,14 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels.channel import Channel
 from convpolar._channels.gaussian import AWGN, as_samples
+from convpolar._channels.soft_checks import ratios_misfit
 from convpolar._engine.leaves.observations import Observations, Ratios
 
 
 class LLR(Channel):
     """Each output is log(W(y | 0) / W(y | 1)): positive means 0, and it may be infinite.
+
+    If a demodulator has its own units, `scale` times its output is that ratio. A negative `scale`
+    serves tools in which positive means 1.
 
     That is all a decoder needs. To transmit, design or compute a rate, give `sigma`: the outputs
     are then the ratios of `AWGN(sigma)`. Ratios fix a likelihood only up to a constant, so
@@ -22,16 +27,20 @@ class LLR(Channel):
     -0.6931
     """
 
-    def __init__(self, sigma: float | None = None) -> None:
+    def __init__(self, sigma: float | None = None, *, scale: float = 1.0) -> None:
         super().__init__()
+        self._scale = checks.real("scale", scale, -1e30, 1e30)
+        if abs(self._scale) < 1e-30:
+            raise ValueError(f"scale must be at least 1e-30 in size, not {scale}")
         self._source = None if sigma is None else AWGN(sigma)
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
         source = self._known_source()
-        return source.sample(sent, rng) * (2 / source.sigma**2)
+        return source.sample(sent, rng) * (2 / source.sigma**2 / self._scale)
 
     def log_matrices(self, received: Array) -> Floats:
-        ratios = np.asarray(received, np.float64)
+        with np.errstate(over="ignore"):
+            ratios = self._scale * np.asarray(received, np.float64)
         return -np.logaddexp(0, np.stack([-ratios, ratios], axis=-1))[..., None, None]
 
     def _known_source(self) -> AWGN:
@@ -43,16 +52,20 @@ class LLR(Channel):
         return self._source
 
     def _arguments(self) -> dict[str, Any]:
-        return {} if self._source is None else {"sigma": self._source.sigma}
+        sigma = {} if self._source is None else {"sigma": self._source.sigma}
+        return sigma if self._scale == 1 else {**sigma, "scale": self._scale}
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         return as_samples(super()._checked(received, length))
 
     def _observations(self) -> Observations:
-        return Ratios(1.0)
+        return Ratios(self._scale)
 
     def _exact_rate(self) -> float | None:
         return self._known_source().information_rate().value
+
+    def _misfit(self, received: Array, rate: float) -> str | None:
+        return ratios_misfit(received, self._scale, rate)
 
     def _rules_out(self, received: Array) -> bool:
         return bool(np.isinf(received).any())

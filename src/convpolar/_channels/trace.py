@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Indices
+from convpolar._base.warning import warn
 
 ErrorSequences = ArrayLike | Iterable[ArrayLike]
+
+_FEW = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,31 @@ class Joined:
 
     bits: Bits
     ends: Indices
+    read_as: str | None = None
+    """How a file was understood."""
+    of_losses: bool = False
+    """Whether the file itself calls its ones losses."""
+
+    @staticmethod
+    def of(sequences: Sequence[Bits] | Bits) -> "Joined":
+        """From checked sequences or rows. A column of single bits is one sequence."""
+        if isinstance(sequences, np.ndarray):
+            bits, lengths = sequences.flatten(), np.full(len(sequences), sequences.shape[1])
+        else:
+            bits = np.concatenate([np.zeros(0, np.uint8), *sequences])
+            lengths = np.array([len(sequence) for sequence in sequences], np.int64)
+        ends = np.cumsum(lengths[lengths > 0], dtype=np.int64)
+        return Joined(bits, ends[-1:] if len(ends) == len(bits) else ends)
+
+    @property
+    def too_dense(self) -> bool:
+        """Whether so many bits are wrong that the link would carry next to nothing."""
+        return len(self.bits) >= _FEW and bool(self.bits.mean() >= 0.4)
+
+    @property
+    def too_narrow(self) -> bool:
+        """Whether the sequences look like the rows of a table of two or three columns."""
+        return len(self.ends) >= _FEW and bool(self.lengths.max() <= 3)
 
     @property
     def lengths(self) -> Indices:
@@ -79,21 +107,36 @@ def joined(trace: Trace) -> Joined:
 def concatenated(traces: Sequence[Trace]) -> Trace:
     """One trace with the sequences of all `traces`."""
     parts = list(map(joined, traces))
+    read_as = "; ".join(dict.fromkeys(part.read_as for part in parts if part.read_as)) or None
     lengths = np.concatenate([part.lengths for part in parts])
-    return Trace(Joined(np.concatenate([part.bits for part in parts]), np.cumsum(lengths)))
+    return Trace(
+        Joined(
+            np.concatenate([part.bits for part in parts]),
+            np.cumsum(lengths),
+            read_as,
+            any(part.of_losses for part in parts),
+        )
+    )
 
 
 def _join(error_sequences: ErrorSequences) -> Joined:
     if isinstance(error_sequences, np.ndarray) and error_sequences.dtype != object:
-        rows = checks.rows(checks.bits("error_sequences", error_sequences))
-        errors, lengths = rows.flatten(), np.full(len(rows), rows.shape[1])
+        found = Joined.of(checks.rows(checks.bits("error_sequences", error_sequences)))
     else:
-        sequences = _separate(error_sequences)
-        errors = np.concatenate([np.zeros(0, np.uint8), *sequences])
-        lengths = np.array([len(sequence) for sequence in sequences])
-    if not len(errors):
+        found = Joined.of(_separate(error_sequences))
+    if not len(found.bits):
         raise ValueError("error_sequences holds no bits")
-    return Joined(errors, np.cumsum(lengths[lengths > 0], dtype=np.int64))
+    if found.too_narrow:
+        warn(
+            f"error_sequences has {len(found.ends):,} sequences of 3 bits or fewer; if those are "
+            "the rows of a table, give its column of errors, or sent ^ received"
+        )
+    elif found.too_dense:
+        warn(
+            f"{found.bits.mean():.0%} of the bits in error_sequences are 1, which marks a wrong "
+            "bit; if these are data bits, give sent ^ received, and if 1 marks a right bit, invert"
+        )
+    return found
 
 
 def _separate(error_sequences: ErrorSequences) -> list[Bits]:

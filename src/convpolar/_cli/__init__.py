@@ -11,6 +11,7 @@ import sys
 import typer
 
 from convpolar._base.version import __version__
+from convpolar._base.warning import on_command_line
 from convpolar._cli import (
     capacity,
     decode,
@@ -67,7 +68,8 @@ def _options(
 def run(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     try:
-        app(arguments, prog_name="convpolar")
+        with on_command_line(say):
+            app(arguments, prog_name="convpolar")
     except SystemExit as stop:
         return int(stop.code or 0)
     except OSError as error:

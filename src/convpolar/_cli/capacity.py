@@ -10,7 +10,7 @@ from convpolar._cli import common
 
 def capacity(
     channel: common.Channel,
-    rate: Annotated[float | None, typer.Option(help="The code rate that ebn0 refers to.")] = None,
+    rate: common.Rate = None,
     samples: Annotated[float, typer.Option(help="Channel uses, where it is simulated.")] = 1 << 20,
     seed: common.Seed = 0,
     json: common.Json = False,
@@ -26,7 +26,7 @@ def capacity(
     from convpolar._formats.channel_spec import named_channels
 
     uses = checks.integer("samples", samples, 1, 1 << 28)
-    for name, model in named_channels(channel, rate):
+    for name, model in named_channels(channel, common.code_rate(rate)):
         with_memory, without = (
             interruptibly(partial(one.information_rate, samples=uses, seed=seed))
             for one in (model, model.memoryless())

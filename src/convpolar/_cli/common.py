@@ -23,6 +23,28 @@ Scheduler = Annotated[
 ]
 Seed = Annotated[int, typer.Option(help="Seed of the random numbers.")]
 Workers = Annotated[int | None, typer.Option(help="Threads.  [default: all cores]")]
+Rate = Annotated[
+    str | None, typer.Option(metavar="R", help="The code rate that ebn0 refers to, such as 1/2.")
+]
+Layout = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="How the trace is written: bits, packed, bytes, hex, signs, positions or runs.",
+    ),
+]
+Column = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The trace's column, by name or number from 0; two, as tx,rx, are compared.",
+    ),
+]
+Invert = Annotated[
+    bool | None,
+    typer.Option("--invert/--no-invert", help="Whether 1 marks a right bit.", show_default=False),
+]
+Length = Annotated[int | None, typer.Option(help="Bits in each sequence of the trace.")]
 Source = Annotated[str, typer.Argument(metavar="[FILE]", help="The input; - is standard input.")]
 Sink = Annotated[
     str, typer.Option("--out", "-o", metavar="FILE", help="The output; - is standard output.")
@@ -33,6 +55,12 @@ def given(**options: object) -> dict[str, Any]:
     """The options that were typed, with words in lower case. The library has the defaults."""
     typed = {name: value for name, value in options.items() if value is not None}
     return {name: one.lower() if isinstance(one, str) else one for name, one in typed.items()}
+
+
+def code_rate(typed: str | None) -> float | None:
+    from convpolar._formats.values import checked_rate
+
+    return None if typed is None else float(checked_rate(typed))
 
 
 def say(message: str) -> None:

@@ -46,9 +46,8 @@ def decode(
         recovery = cp.decode_stream(reader, draft.file, loaded, model, on_loss=report, **options)
         if not recovery.intact:
             draft.name = partial if draft.name and recovery.any_verified else None
-    if recovery.surplus:
-        common.say("the stream goes on after the end of the file; the rest was ignored")
     if not recovery.intact:
         kept = f"; what was recovered is in {partial}" if draft.name else ""
         common.say(f"{recovery}{kept}")
+    if recovery.surplus or not recovery.intact:
         raise typer.Exit(common.NOT_RECOVERED)

@@ -15,6 +15,13 @@ def fit(
     traces: Annotated[list[Path] | None, Argument(metavar="[TRACES]...", help=_TRACES)] = None,
     sent: Annotated[Path | None, Option(help="Sent bits, in place of traces.")] = None,
     received: Annotated[Path | None, Option(help="Received bits, with --sent.")] = None,
+    layout: common.Layout = None,
+    column: common.Column = None,
+    invert: common.Invert = None,
+    length: common.Length = None,
+    erasures: Annotated[
+        bool, Option("--erasures", help="1 marks a bit that was lost, not flipped.")
+    ] = False,
     states: Annotated[str, Option(help="A number, or auto to choose by BIC.")] = "2",
     restarts: Annotated[int, Option(help="Random starts of Baum-Welch.")] = 8,
     seed: common.Seed = 0,
@@ -39,13 +46,19 @@ def fit(
         picture_kind(plot)
     for output in (out, plot):
         refuse_overwriting(output, [*(traces or []), sent, received])
+    reading: dict[str, Any] = {
+        "layout": layout,
+        "column": column,
+        "invert": invert,
+        "length": length,
+    }
     trace = concatenated(
-        [cp.read_trace(path, received) for path in ([sent] if sent else traces or [])]
+        [cp.read_trace(path, received, **reading) for path in ([sent] if sent else traces or [])]
     )
     count: Any = "auto" if states.lower() == "auto" else number("states", states)
     with progress_bar() as bar:
         bar.show("fitting")
-        channel = cp.fit(trace, count, seed, restarts=restarts)
+        channel = cp.fit(trace, count, seed, restarts=restarts, erasures=erasures)
         bar.show("checking the fit")
         assessment = cp.assess(channel, trace, seed=seed, restarts=restarts)
     if out:

@@ -52,6 +52,10 @@ def simulate(
     trace: Annotated[
         Values, _option("Replay these errors; the channel is then the model.", metavar="FILE")
     ] = None,
+    layout: common.Layout = None,
+    column: common.Column = None,
+    invert: common.Invert = None,
+    length: common.Length = None,
     max_errors: Annotated[
         Values, _option("Stop at this many lost frames, or inf.  [default: 100]")
     ] = None,
@@ -78,7 +82,9 @@ def simulate(
     from convpolar._simulation.options import OPTIONS
     from convpolar._simulation.sweep import run_points, sweep_points
 
-    given = {name: context.params[name] for name in OPTIONS if context.params[name]}
+    given = {
+        name: context.params[name] for name in OPTIONS if context.params[name] not in (None, (), [])
+    }
     points, named_out = sweep_points(experiment, given)
     with connected(scheduler) as client, progress_bar() as bar:
         for result in run_points(points, out or named_out, workers, client, bar):
@@ -90,11 +96,13 @@ def simulate(
 
 
 def _report(result: "Result") -> str:
+    from convpolar._codes import crc
+
     point = result.parameters
     parts = [
         point["label"],
         f"{point['family']} n={point['n']} k={point['k']}",
-        point["crc"],
+        point["crc"] and crc.described(point["crc"]),
         point["method"],
         common.decoding_text(point),
         point["decoder"],

@@ -17,7 +17,7 @@ def transmit(
             help="bits, float32 or npy.  [default: by the output's name, else by the channel]"
         ),
     ] = None,
-    rate: Annotated[float | None, typer.Option(help="The code rate that ebn0 refers to.")] = None,
+    rate: common.Rate = None,
     seed: common.Seed = 0,
     workers: common.Workers = None,
 ) -> None:
@@ -27,7 +27,7 @@ def transmit(
     from convpolar._formats.channel_spec import one_channel
     from convpolar._streams.sample_formats import sample_format
 
-    model = one_channel(channel, rate)
+    model = one_channel(channel, common.code_rate(rate))
     kind = sample_format(format, out, model)  # The output has its name only once it is whole.
     with streams(source, out, [channel]) as (reader, draft):
         cp.transmit_stream(reader, draft.file, model, format=kind, seed=seed, workers=workers)

@@ -15,11 +15,22 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._base.storage import FilePath, format_of
+from convpolar._base.warning import quietly, warn
 from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
 from convpolar._codes.length import Length
+from convpolar._codes.plausibility import direction
 from convpolar._codes.transform import is_convolutional
 from convpolar._kernels.bit_slicing import pack, remainders, transform_masks, unpack
+
+
+class _Unchosen(str):
+    """A default that can be told from the same word given on purpose."""
+
+    __slots__ = ()
+
+
+_DEFAULT_FAMILY: str = _Unchosen("convolutional")
 
 
 class Code:
@@ -56,6 +67,11 @@ class Code:
                 f"info has {len(self._info)} positions, which leaves no payload"
                 + (f" beside the {self.crc_bits} bits of the crc" if self._crc else "")
             )
+        if self._info[0] == 0 and len(self._info) < self.n:
+            warn(
+                "position 0 carries information, although it is the least reliable and others are "
+                "frozen; the positions may be counted from 1, or frozen and info swapped"
+            )
         self._channel: Channel | None = None
         self._settings: dict[str, Any] = {}
 
@@ -63,13 +79,23 @@ class Code:
     def from_frozen(
         n: int,
         frozen: ArrayLike,
-        family: str = "convolutional",
+        family: str = _DEFAULT_FAMILY,
         crc: str | int | None = None,
         order: str = "bit-reversed",
         *,
         rate_matching: str = "shorten",
     ) -> Code:
-        """The code whose information positions are the usable ones that are not `frozen`."""
+        """The code whose information positions are the usable ones that are not `frozen`.
+
+        Name the `family`: a set from another tool is a polar code's, and the default is not.
+        """
+        if family is _DEFAULT_FAMILY:
+            family = str(family)
+            warn(
+                "from_frozen makes a convolutional code unless told otherwise; for a set from "
+                "another tool give family='polar' and order='natural', or else "
+                "family='convolutional'"
+            )
         length = Length(n, rate_matching, order)
         info = np.setdiff1d(
             length.usable, _checked_positions("frozen", frozen, range(length.size), n)
@@ -89,7 +115,8 @@ class Code:
     ) -> Code:
         """The code that uses the first usable positions of `reliability`, the most reliable first.
 
-        The order may be one for a longer code, as 5G's is. The defaults are those of other tools.
+        A nested order, such as 5G's, may be one for a longer code. The defaults are those of
+        other tools.
         """
         length, ranked = (
             Length(n, rate_matching, order),
@@ -101,7 +128,13 @@ class Code:
             )
         usable = ranked[(ranked >= length.usable.start) & (ranked < length.usable.stop)]
         info = usable[: information_count(length.n, k, crc)]
-        return Code(n, info, family, crc, order, rate_matching=rate_matching)
+        if direction(ranked) < 0:
+            warn(
+                "reliability must have the most reliable position first, and position 0 is never "
+                "that; this one seems to have it last, so reverse it"
+            )
+        with quietly():
+            return Code(n, info, family, crc, order, rate_matching=rate_matching)
 
     @property
     def n(self) -> int:
@@ -237,7 +270,9 @@ def checked_length(n: int, family: str, order: str, rate_matching: str) -> Lengt
 
 def information_count(n: int, k: int, crc: str | int | None) -> int:
     """How many positions a payload of `k` bits and its CRC take."""
-    k = checks.integer("k", k, 1, 1 << 62)
+    k = checks.integer("k", k, -(1 << 62), 1 << 62)
+    if k < 1:
+        raise ValueError(f"k must be between 1 and n = {n}, not {k}")
     check_bits = crcs.width(crcs.canonical(crc))
     if k + check_bits > n:
         with_crc = f" plus {check_bits} crc bits" if check_bits else ""

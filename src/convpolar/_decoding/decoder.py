@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats
 from convpolar._base.threads import ordered_map, spans, worker_count
+from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
-from convpolar._decoding.engines import engine_for
+from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.stages import Stages
 from convpolar._engine.driver import MAX_BYTES
 
@@ -25,7 +26,8 @@ _FEW_FRAMES = 2
 class Decoded(NamedTuple):
     """`messages` (..., k), and for each frame `ok` and the natural `log_likelihood` of its word.
 
-    `ok` means that the CRC held, if there is one, and that the word is possible under the model.
+    `ok` means that the CRC held, if there is one, that the word is possible under the model, and
+    that it was not decided by ties alone.
     """
 
     messages: Bits
@@ -106,6 +108,7 @@ class Decoder:
                 self._code.encode(messages[span]), frames[span]
             )
             ok[span] = self._stages.crc_holds(words) & (logs[span] > -np.inf)
+            ok[span] &= ~self._stages.guessed(words, frames[span])
 
         self._for_each_span(len(frames), fill)
         return Decoded(
@@ -114,7 +117,10 @@ class Decoder:
 
     def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         outputs = self._stages.model.checked(received, self._code.n)
-        return checks.rows(outputs), outputs.shape[:-1]
+        frames = checks.rows(outputs)
+        if misfit := self._stages.model.misfit(frames, self._code.rate):
+            warn(misfit)
+        return frames, outputs.shape[:-1]
 
     def _for_each_span(self, frames: int, fill: Callable[[slice], None]) -> None:
         if self._compiled and frames <= self._quick_frames:
@@ -137,7 +143,7 @@ def stages_of(decoder: Decoder) -> Stages:
 
 def usual_list_size(code: Code, channel: Channel) -> int:
     """For data: a list of 32 where a CRC makes it cheap, or the longest that memory allows."""
-    engine, size = engine_for(code, channel), 32 if code.crc else 1
+    engine, size = fastest_engine(code, channel), 32 if code.crc else 1
     while engine.bytes_needed(size) > MAX_BYTES:
         size //= 2
     return size

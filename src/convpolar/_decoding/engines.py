@@ -1,11 +1,35 @@
 """Setting the engine up for a code and a channel."""
 
+from typing import Protocol
+
 import numpy as np
 
 from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._channels.channel import Channel, model_of
 from convpolar._codes.code import Code, length_of
+from convpolar._codes.transform import bit_reversal
 from convpolar._engine.driver import MAX_BYTES, Engine
+from convpolar._engine.llr.driver import RatioEngine
+
+
+class Decides(Protocol):
+    """What both engines do. `received` holds checked outputs (frames, n)."""
+
+    work: int
+    """Nominal multiply-adds for one frame and one path."""
+
+    def bytes_needed(self, list_size: int = 1) -> int:
+        """The least working memory with which one thread can decode."""
+
+    def chunk_frames(self, list_size: int = 1) -> int:
+        """How many frames to pass at a time, for their packed form to stay in the cache."""
+
+    def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
+        """Fill each row of `out` with the first inputs that SC decides at the free positions."""
+
+    def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
+        """The best path whose `crc_columns` XOR to zero or, if none does, the best path."""
 
 
 def check_order(order: str, channel: Channel) -> None:
@@ -24,15 +48,32 @@ def check_memory(needed: int, what: str) -> None:
         )
 
 
-def engine_for(code: Code, channel: Channel, list_size: int = 1) -> Engine:
+def engine_for(code: Code, channel: Channel) -> Engine:
+    """The engine on tables, which serves every case and can also give the inputs' weights."""
+    free, positions = _free(code, channel), length_of(code).positions()
+    observations = model_of(channel).observations()
+    engine = Engine(code.family == "convolutional", positions, free, channel.start, observations)
+    check_fits(engine, code, channel, 1)
+    return engine
+
+
+def fastest_engine(code: Code, channel: Channel) -> Decides:
+    free = _free(code, channel)
+    if code.family == "convolutional" or channel.states > 1:
+        return engine_for(code, channel)
+    natural = length_of(code).positions()[bit_reversal(len(free))]
+    return RatioEngine(natural, free, model_of(channel).observations(), False)
+
+
+def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) -> None:
+    what = f"decoding n = {code.n} with {channel.states} states and list_size = {list_size}"
+    check_memory(engine.bytes_needed(list_size), what)
+
+
+def _free(code: Code, channel: Channel) -> Flags:
     checks.instance("code", code, Code)
     checks.instance("channel", channel, Channel)
     check_order(code.order, channel)
-    length = length_of(code)
-    free = np.zeros(length.size, np.bool_)
+    free = np.zeros(length_of(code).size, np.bool_)
     free[code.info] = True
-    convolutional, positions = code.family == "convolutional", length.positions()
-    engine = Engine(convolutional, positions, free, channel.start, model_of(channel).observations())
-    what = f"decoding n = {code.n} with {channel.states} states and list_size = {list_size}"
-    check_memory(engine.bytes_needed(list_size), what)
-    return engine
+    return free

@@ -1,5 +1,6 @@
 """The inside of a `Decoder`: ever longer lists, each for the frames that the last one failed."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,12 @@ from convpolar._base.arrays import Array, Bits, Flags, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, model_of
 from convpolar._codes.code import Code, crc_columns
-from convpolar._decoding.engines import engine_for
+from convpolar._decoding.engines import check_fits, engine_for, fastest_engine
+from convpolar._engine.driver import Engine
 from convpolar._kernels.bit_slicing import remainders
 
 _GROWING_LISTS = (1, 4, 16, 64)
+_TOO_MANY_TIES = 16
 _LEAST_WORK_PER_BIT = 100
 
 
@@ -28,7 +31,9 @@ class Stages:
     """Decodes on the calling thread. `frames` are checked outputs (frames, n)."""
 
     def __init__(self, code: Code, channel: Channel, list_size: int, adaptive: bool) -> None:
-        self.engine = engine_for(code, channel, list_size)
+        self.engine = fastest_engine(code, channel)
+        check_fits(self.engine, code, channel, list_size)
+        self._channel = channel
         self.model = model_of(channel)
         self._code, self._crc_columns = code, crc_columns(code)
         growing = checks.flag("adaptive", adaptive) and code.crc is not None
@@ -50,7 +55,7 @@ class Stages:
         self._decode(frames, self.list_sizes[0], words, one_by_one)
         pending, latest = np.arange(len(frames)), words
         for list_size in self.list_sizes[1:]:
-            failed = ~self.ok(latest, frames)
+            failed = ~self._plausible(latest, frames)
             if not failed.any():
                 break
             pending, frames, latest = pending[failed], frames[failed], latest[failed]
@@ -65,13 +70,27 @@ class Stages:
         differences = words[:, : self._code.k] ^ messages
         wrong = np.flatnonzero(differences.max(axis=1))
         bits = differences[wrong].sum(axis=1, dtype=np.int64)
-        return Mistakes(wrong, bits, ~self.ok(words[wrong], frames[wrong]))
+        words, frames = words[wrong], frames[wrong]
+        return Mistakes(wrong, bits, ~self._plausible(words, frames) | self.guessed(words, frames))
 
     def crc_holds(self, words: Bits) -> Flags:
         return np.asarray(remainders(words, self._crc_columns) == 0)
 
-    def ok(self, words: Bits, frames: Array) -> Flags:
-        """`Decoded.ok`, without the cost of the likelihoods where the channel allows that."""
+    def guessed(self, words: Bits, frames: Array) -> Flags:
+        """Which words rest on ties. A tie decides 0, and a word of zeros passes any CRC."""
+        guessed = np.zeros(len(words), np.bool_)
+        zeros = np.flatnonzero(~words.any(axis=1))
+        for span in spans(len(zeros), self._tables.chunk_frames() if len(zeros) else 1):
+            ties = self._tables.ties(frames[zeros[span]], words[zeros[span]])
+            guessed[zeros[span]] = ties >= min(words.shape[1], _TOO_MANY_TIES)
+        return guessed
+
+    @cached_property
+    def _tables(self) -> Engine:
+        return engine_for(self._code, self._channel)
+
+    def _plausible(self, words: Bits, frames: Array) -> Flags:
+        """Whether the CRC holds, and the channel allows the word."""
         ok = self.crc_holds(words)
         if self.model.rules_out(frames):
             codewords = self._code.encode(words[:, : self._code.k])

@@ -9,6 +9,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Executor, executor_for
+from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BSC, FiniteStateChannel
 from convpolar._codes.code import Code, checked_length, information_count, with_design
@@ -111,7 +112,8 @@ def ranked_design(
         risks = genie.error_probabilities(everything, channel, frames, seed, executor)
         risks = np.where(risks < _UNRESOLVED, -np.inf, risks)
     ranking = _ranking(risks, length, family)
-    code = Code(n, ranking[:count], family, crc, order, rate_matching=rate_matching)
+    with quietly():
+        code = Code(n, ranking[:count], family, crc, order, rate_matching=rate_matching)
     return with_design(code, channel, settings), ranking
 
 

@@ -13,6 +13,7 @@ from convpolar._base.arrays import (
     Bits,
     Flags,
     Floats,
+    Indices,
     Masks,
     Positions,
 )
@@ -28,6 +29,7 @@ from convpolar._engine.vectors.layout import (
     permute_instruction,
     specialised,
 )
+from convpolar._engine.vectors.matrices import TIE
 from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
 from convpolar._kernels.bit_slicing import group_count, pack, unpack
 
@@ -58,7 +60,9 @@ class Engine:
         self._positions, self._start = padded, start.astype(np.float32)
         self._free = np.pad(free, (0, size + 2 - len(free))).astype(np.float32)
         self._observations, self._size, self._decisions = observations, size, int(free.sum())
-        additive = observations.noise is not None and permute_instruction() is not None
+        additive = (
+            observations.noise is not None and permute_instruction(native_lanes()) is not None
+        )
         self._layouts = {
             (lanes, scaled): Layout(convolutional, states, lanes, scaled, additive)
             for lanes in (1, native_lanes())
@@ -67,20 +71,16 @@ class Engine:
         self._setups: dict[Layout, Setup] = {}
         self._kept = threading.local()
         self.work = (16 if convolutional else 2) * states**3 * size * (size.bit_length() - 1)
-        """Nominal multiply-adds for one frame and one path."""
 
     def bytes_needed(self, list_size: int = 1) -> int:
-        """The least working memory with which one thread can decode."""
         return self._bytes(self._layouts[1, list_size > 1], list_size)
 
     def chunk_frames(self, list_size: int = 1) -> int:
-        """How many frames to pass at a time, for their packed form to stay in the cache."""
         frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
         lanes = self._layout(list_size).lanes
         return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
 
     def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
-        """Fill each row of `out` with the first inputs that SC decides at the free positions."""
         layout = self._layouts[1, False] if one_by_one else self._layout(1)
         inputs = np.empty((group_count(len(received), layout.lanes), self._decisions), np.uint16)
         self._cancel(layout, received, False, inputs, np.empty((1, 1, 2, layout.lanes), np.float32))
@@ -94,8 +94,12 @@ class Engine:
         self._cancel(layout, received, True, masks, weights)
         return np.moveaxis(weights, 3, 1).reshape(-1, self._decisions, 2)[: len(received)]
 
+    def ties(self, received: Array, inputs: Bits) -> Indices:
+        """How many of SC's decisions on the way to `inputs` are ties, in each frame."""
+        weights = self.weights(received, inputs)
+        return np.asarray((weights.max(axis=2) <= TIE * weights.min(axis=2)).sum(axis=1))
+
     def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
-        """The best path whose `crc_columns` XOR to zero or, if none does, the best path."""
         layout = self._layout(list_size)
         count, per_group = len(received), max(layout.lanes // list_size, 1)
         groups = group_count(count, per_group)

@@ -48,5 +48,6 @@ def list_memory(
         weights=aligned(3, layout.lanes),
         cloned=np.zeros(slots + 1, np.int64),
         pruned=np.zeros(slots + 1, np.int64),
+        contested=np.zeros(2 * slots + 1, np.int64),
     )
     return trees, paths

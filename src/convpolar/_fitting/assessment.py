@@ -11,8 +11,8 @@ from convpolar._base.arrays import Floats, Indices
 from convpolar._base.reports import rate_fields, rate_text, two_columns
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel, InformationRate
-from convpolar._channels.discrete import BSC, FiniteStateChannel, is_additive
-from convpolar._channels.trace import ErrorSequences, Trace, joined
+from convpolar._channels.discrete import BSC, FiniteStateChannel, is_additive, only_erases, replayed
+from convpolar._channels.trace import ErrorSequences, Joined, Trace, joined
 from convpolar._fitting.fit import MOST_RESTARTS, fit
 
 
@@ -46,6 +46,8 @@ class Assessment:
         names = ("bits", "log_likelihood", "iid_log_likelihood")
         held_out = zip(names, self._held_out or [None] * 3, strict=True)
         return {
+            "read_as": joined(self.trace).read_as,
+            "erasures": only_erases(self.channel),
             "sequences": len(self.trace),
             "errors": self.trace.errors,
             "error_rate": self.trace.errors / self.trace.bits,
@@ -61,9 +63,14 @@ class Assessment:
     def __str__(self) -> str:
         errors, bits, burst = self.trace.errors, self.trace.bits, _mean_burst_length(self.channel)
         rates = ", ".join(f"{rate:.3g}" for rate in _state_error_rates(self.channel))
+        lengths, read_as = joined(self.trace).lengths, joined(self.trace).read_as
+        sizes = " to ".join(f"{size:,}" for size in sorted({lengths.min(), lengths.max()}))
         rows = {
-            "sequences": f"{len(self.trace):,}",
-            "error rate": f"{errors / bits:.3e} ({errors:,} in {bits:,} bits)",
+            **({"read as": read_as} if read_as else {}),
+            "sequences": f"{len(self.trace):,}, of {sizes} bits",
+            "loss rate"
+            if only_erases(self.channel)
+            else "error rate": f"{errors / bits:.3e} ({errors:,} in {bits:,} bits)",
             "states": f"{self.channel.states}, with error rates {rates}",
             "burst length": f"{burst:.2f} bits on average" if burst else "no bursts",
             "capacity": rate_text(self._capacity),
@@ -87,8 +94,8 @@ def assess(
     0.25
     """
     checks.instance("channel", channel, Channel)
-    if not is_additive(channel):
-        raise ValueError(f"assess needs a channel that flips bits, not {channel!r}")
+    if not is_additive(channel) and not only_erases(channel):
+        raise ValueError(f"assess needs a channel that flips or erases bits, not {channel!r}")
     measured = trace if isinstance(trace, Trace) else Trace(trace)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     restarts = checks.integer("restarts", restarts, 1, MOST_RESTARTS)
@@ -115,7 +122,10 @@ def _likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) -
     for length, starts in _by_length(testing):
         errors = np.lib.stride_tricks.sliding_window_view(joined(testing).bits, length)[starts]
         zeros = np.zeros(length, np.uint8)
-        totals += [model.log_likelihood(zeros, errors).sum() for model in (channel, independent)]
+        totals += [
+            model.log_likelihood(zeros, replayed(zeros, errors, model)).sum()
+            for model in (channel, independent)
+        ]
     return _Likelihoods(testing.bits, *totals.tolist())
 
 
@@ -123,7 +133,7 @@ def _held_out(trace: Trace, states: int, seed: int, restarts: int) -> _Likelihoo
     """Fit alternate sequences, or the first half of a single one. None if that is too little."""
     parts = trace.sequences if len(trace) > 1 else np.array_split(joined(trace).bits, 2)
     try:
-        training, testing = Trace(parts[::2]), Trace(parts[1::2])
+        training, testing = Trace(Joined.of(parts[::2])), Trace(Joined.of(parts[1::2]))
         model = fit(training, states, seed, restarts=restarts)
     except ValueError:
         return None
@@ -153,7 +163,6 @@ def gaps(trace: Trace) -> Indices:
 def modelled_gaps(channel: FiniteStateChannel, trace: Trace, seed: int) -> Indices:
     """`gaps` of simulated sequences as long as the trace's, whose ends hide long gaps too."""
     rng, repeats = np.random.default_rng(seed), math.ceil(5e6 / trace.bits)
-    return np.concatenate([
-        gaps(Trace(channel.transmit(np.zeros((repeats * len(starts), length), np.uint8), rng)))
-        for length, starts in _by_length(trace)
-    ])  # fmt: skip
+    shapes = [(repeats * len(starts), length) for length, starts in _by_length(trace)]
+    drawn = (channel.transmit(np.zeros(shape, np.uint8), rng) for shape in shapes)
+    return np.concatenate([gaps(Trace(Joined.of(np.minimum(rows, 1)))) for rows in drawn])

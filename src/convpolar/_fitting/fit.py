@@ -9,9 +9,10 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import ordered_map, raise_if_stopped, worker_count
+from convpolar._base.warning import option, warn
 from convpolar._channels import markov
-from convpolar._channels.discrete import FiniteStateChannel
-from convpolar._channels.trace import ErrorSequences, Trace, joined
+from convpolar._channels.discrete import FiniteStateChannel, modulated_law
+from convpolar._channels.trace import ErrorSequences, Joined, Trace, joined
 from convpolar._kernels.baum_welch import Sequences
 
 MOST_STATES, MOST_RESTARTS = 16, 1000
@@ -37,12 +38,14 @@ def fit(
     seed: int = 0,
     *,
     restarts: int = 8,
+    erasures: bool = False,
 ) -> FiniteStateChannel:
     """Fit a channel to measured errors by Baum-Welch, from several random starts.
 
     Each state has its own error rate, and the states are sorted by it. `states="auto"` chooses
     their number, up to 6, by the Bayesian information criterion. The start distribution is fitted
-    if there are at least 20 sequences, and is stationary otherwise.
+    if there are at least 20 sequences, and is stationary otherwise. With `erasures`, a 1 marks a
+    lost bit, and the channel erases where it would otherwise flip.
 
     >>> import convpolar as cp
     >>> errors = cp.GilbertElliott(0.01, 0.1, 0.5).transmit(np.zeros((100, 1000)), rng=1)
@@ -54,6 +57,8 @@ def fit(
     fit_states = partial(
         _best_model, trace, seed, checks.integer("restarts", restarts, 1, MOST_RESTARTS)
     )
+    if not checks.flag("erasures", erasures) and joined(trace).of_losses:
+        warn(f"the trace marks losses, and is fitted as flips; give {option('erasures')}")
     automatic = states == "auto"
     count = 1 if automatic else checks.integer("states", states, 1, MOST_STATES)
     if trace.bits < _bits_needed(count):
@@ -75,7 +80,8 @@ def fit(
         best = larger
     order = np.argsort(best.error_rates)
     transitions = best.transitions[np.ix_(order, order)]
-    return FiniteStateChannel.from_markov(transitions, best.error_rates[order], best.start[order])
+    law = modulated_law(transitions, best.error_rates[order], erasing=erasures)
+    return FiniteStateChannel(law, best.start[order])
 
 
 def _bits_needed(states: int) -> int:
@@ -115,7 +121,7 @@ def _busy_part(trace: Trace) -> Trace:
     if stride < 2:
         return trace
     rows = joined(trace).bits[: trace.bits // stretch * stretch].reshape(-1, stretch)[::stride]
-    return Trace(rows) if np.count_nonzero(rows) >= 500 else trace
+    return Trace(Joined.of(rows)) if np.count_nonzero(rows) >= 500 else trace
 
 
 def _guess(states: int, error_rate: float, rng: np.random.Generator) -> _Model:

@@ -17,7 +17,7 @@ from convpolar._channels.isi import NAMED_TAPS
 from convpolar._formats.channel_file import MODELS, describe, parameters_of
 from convpolar._formats.documents import check_keys
 from convpolar._formats.text import shown
-from convpolar._formats.values import MOST_VALUES, number, numbers
+from convpolar._formats.values import MOST_VALUES, comma_separated, number, numbers
 
 KEY_ALIASES = {"h": "h_bad"}
 _NAMES = (*(name for name in MODELS if name != "finite-state"), *NAMED_TAPS)
@@ -81,7 +81,7 @@ def parse_specs(text: str) -> list[Spec]:
     name = checks.choice("channel", _NAME_ALIASES.get(typed.strip(), typed.strip()), _NAMES)
     items: dict[str, list[str]] = {}
     key = None
-    for item in filter(None, map(str.strip, rest.split(","))):
+    for item in filter(None, comma_separated(name, rest)):
         if "=" in item:
             typed, _, item = item.partition("=")
             key = typed.strip().replace("-", "_")

@@ -2,6 +2,7 @@
 
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
+from convpolar._base.warning import quietly
 from convpolar._codes.code import Code, definition, with_design
 from convpolar._formats.channel_file import describe, from_description
 from convpolar._formats.documents import check_keys, reading_document, write_document
@@ -27,7 +28,8 @@ def read(path: FilePath) -> Code:
         check_keys(
             "the code", fields, (*_DEFINITION, "k", "channel", "settings"), (*_DEFINITION, "k")
         )
-        code = Code(**{name: fields[name] for name in _DEFINITION})
+        with quietly():
+            code = Code(**{name: fields[name] for name in _DEFINITION})
         if checks.integer("k", fields["k"], 1, code.n) != code.k:
             raise ValueError(f"k is {fields['k']}, but info and crc leave {code.k} payload bits")
         channel, settings = fields.get("channel"), fields.get("settings", {})

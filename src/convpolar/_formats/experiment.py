@@ -13,6 +13,7 @@ from convpolar._formats.text import Text, line_at, read_text, shown
 
 _MOST_MEBIBYTES = 1
 _PATHS = ("trace", "code", "out")
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 _TRUTHS = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|\b((?i:true|false))\b""")
 
 
@@ -28,6 +29,9 @@ def read_experiment(path: FilePath, known: Collection[str]) -> list[dict[str, An
         if "=" in "".join(words) or (words and (words[0][0] == "[" or _key(words[0]) in known)):
             break
         lines[number] = ""  # A title.
+    # The time and the memory that a dotted key takes grow with the square of its length.
+    if deep := _DEEP_KEY.search(text.content):
+        raise text.error(line_at(text.content, deep.start()), "a key is nested too deeply")
     try:
         document = tomllib.loads("\n".join(lines))
     except tomllib.TOMLDecodeError as error:

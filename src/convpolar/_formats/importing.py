@@ -2,14 +2,24 @@
 
 from typing import Any
 
+import numpy as np
+
 from convpolar._base import checks
+from convpolar._base.arrays import Indices
 from convpolar._base.storage import FilePath
+from convpolar._base.warning import doubt, option, quietly, warn
 from convpolar._channels.channel import Channel
-from convpolar._codes.code import Code, with_design
+from convpolar._codes import crc as crcs
+from convpolar._codes.code import Code, length_of, with_design
+from convpolar._codes.length import Length
+from convpolar._codes.plausibility import is_bit_reversed, polar_faults
 from convpolar._formats.channel_spec import one_channel
-from convpolar._formats.exchange import read_positions, read_reliability
+from convpolar._formats.positions_file import read_set
+from convpolar._formats.reliability_file import CONVOLUTIONAL, read_order
+from convpolar._formats.table import Column
 
 CONTENTS = ("reliability", "frozen", "info")
+_MOST_FAULTS = 0.03
 
 
 def import_code(
@@ -18,35 +28,87 @@ def import_code(
     n: int,
     k: int | None = None,
     *,
-    family: str = "polar",
+    family: str | None = None,
     crc: str | int | None = None,
     order: str | None = None,
     rate_matching: str = "shorten",
     channel: Channel | str | None = None,
+    column: Column | None = None,
+    base: int | None = None,
 ) -> Code:
     """The code in a file that `holds` a "reliability" order, or "frozen" or "info" positions.
 
-    An order needs `k`; positions are checked against it if it is given. A polar code is in natural
-    order by default, as in other tools. `channel`, an object or the text of `--channel`, is kept
-    with the code.
+    An order needs `k`; positions are checked against it if it is given. The default is a polar code
+    in natural order, as in other tools. `channel`, an object or the text of `--channel`, is kept
+    with the code. `column` and `base` are those of `read_positions`. A code that can hardly be the
+    one that was meant gives an `InputWarning`.
     """
-    default_order = "natural" if family == "polar" else "bit-reversed"
+    size, crc = Length(n).size, crcs.canonical(crc)
+    if checks.choice("holds", holds, CONTENTS) == "reliability":
+        if k is None:
+            raise ValueError(
+                f"give {option('k', ...).replace('--', '-')}, the number of payload bits"
+            )
+        positions, channel_type = read_order(path, column)
+        family = family or (CONVOLUTIONAL if channel_type == CONVOLUTIONAL else None)
+        if channel_type and len(positions) > size:
+            warn(f"{path} is made for n = {len(positions)}, and is a poorer order for n = {n}")
+    else:
+        positions, holds = _positions(path, holds, size, column, base)
+    family = family or "polar"
     shape: dict[str, Any] = {
         "family": family,
         "crc": crc,
-        "order": order or default_order,
+        "order": order or ("natural" if family == "polar" else "bit-reversed"),
         "rate_matching": rate_matching,
     }
-    if checks.choice("holds", holds, CONTENTS) == "reliability":
-        if k is None:
-            raise ValueError("give k, the number of payload bits")
-        code = Code.from_reliability(n, k, read_reliability(path), **shape)
-    else:
-        code = (Code.from_frozen if holds == "frozen" else Code)(n, read_positions(path), **shape)
-        if k not in (None, code.k):
-            raise ValueError(f"k is {k}, but {path} leaves {code.k} payload bits")
+    with quietly():
+        if holds == "reliability" and k is not None:
+            code = Code.from_reliability(n, k, positions, **shape)
+        else:
+            code = (Code.from_frozen if holds == "frozen" else Code)(n, positions, **shape)
+    if k not in (None, code.k):
+        raise ValueError(f"k is {k}, but {path} leaves {code.k} payload bits")
+    _check_plausible(code, str(path), settled=base is not None or holds == "reliability")
     if isinstance(channel, str):
         channel = one_channel(channel, code.rate)
     elif channel is not None:
         checks.instance("channel", channel, Channel)
     return with_design(code, channel, {"method": "imported"})
+
+
+def _positions(
+    path: FilePath, holds: str, size: int, column: Column | None, base: int | None
+) -> tuple[Indices, str]:
+    """The positions from 0, and which they are."""
+    positions, mask_length, named = read_set(path, column, base or 0, holds)
+    if mask_length not in (None, size):
+        raise ValueError(f"{path} is a mask of {mask_length} positions, and the code has {size}")
+    if named not in (None, holds):
+        warn(f"{path} is read as {named} positions, because its header says so")
+    if base is None and len(positions) and positions.max() == size and positions.min() > 0:
+        positions = positions - 1
+    return positions, named or holds
+
+
+def _check_plausible(code: Code, name: str, settled: bool) -> None:
+    length = length_of(code)
+    free = np.zeros(length.size, np.bool_)
+    free[code.info] = True
+    if len(code.info) == code.n:
+        return
+    if free[0] or (code.n == length.size and not free[-1]):
+        absurd = "position 0 carries information" if free[0] else "the last position is frozen"
+        doubt(
+            f"{name}: {absurd}, as in no sound code. If the file counts from 1, give "
+            f"{option('base', 1)}; if it holds the other positions, swap frozen and info. If it is "
+            f"right, give {option('base', 0)}",
+            settled,
+        )
+    elif code.n == length.size and is_bit_reversed(free):
+        warn(f"{name}: its positions seem numbered with their bits reversed; renumber them")
+    elif code.family == "polar" and polar_faults(free[: length.usable.stop]) > _MOST_FAULTS:
+        warn(
+            f"{name}: these are hardly the positions of a polar code. If they are a convolutional "
+            f"code's, give {option('family', 'convolutional')}"
+        )

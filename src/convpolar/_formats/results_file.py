@@ -5,12 +5,13 @@ import io
 import re
 import zlib
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
-from convpolar._formats.text import Text, read_text, shown
+from convpolar._formats.text import Text, as_text, checked_path, read_open, shown
 
 FORMAT = 1
 PARAMETERS = (
@@ -109,8 +110,10 @@ def _cells(row: Row) -> dict[str, object]:
     return cells | texts | {"seconds": f"{row.seconds:.4f}", "check": row.check}
 
 
-def read_rows(path: FilePath) -> Contents:
-    text = read_text(path, "results file", _MOST_MEBIBYTES)
+def read_rows(path: FilePath, file: BinaryIO | None = None) -> Contents:
+    """`file` is `path`, if that is open and locked: some network shares refuse a second reader."""
+    with nullcontext(file) if file else checked_path("the results file", path).open("rb") as source:
+        text = as_text(read_open(source, str(path), "results file", _MOST_MEBIBYTES), str(path))
     lines = text.content.split("\n")
     rows: list[Row] = []
     dialect, torn = None, False

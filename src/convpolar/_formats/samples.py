@@ -1,7 +1,5 @@
 """Streams of channel outputs: packed bits, raw float32, or NumPy's .npy."""
 
-import math
-import tokenize
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, BinaryIO, Protocol
@@ -10,7 +8,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from convpolar._base.arrays import Array
-from convpolar._base.storage import FilePath
+from convpolar._formats.array_files import npy_header
 
 SAMPLE_FORMATS = ("bits", "float32", "npy")
 _FLOAT32 = np.dtype("<f4")
@@ -33,34 +31,11 @@ def chunks(file: Readable, size: int) -> Iterator[bytes]:
     return iter(partial(read_exactly, file, size), b"")
 
 
-def _npy_header(file: Readable) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    try:
-        read = (
-            npy.read_array_header_1_0 if npy.read_magic(file)[0] == 1 else npy.read_array_header_2_0
-        )
-        shape, by_columns, dtype = read(file)
-    except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
-        raise ValueError("not a .npy file, or its header is damaged") from None
-    if dtype.kind not in "biuf" or min(shape, default=0) < 0:
-        raise ValueError(f"a .npy file must hold real numbers, not {dtype} of shape {shape}")
-    return shape, by_columns, dtype
-
-
-def load_npy(path: FilePath) -> Array:
-    """A whole numeric array. Nothing is unpickled, and the header cannot claim more memory."""
-    with open(path, "rb") as file:
-        shape, by_columns, dtype = _npy_header(file)
-        data = file.read()
-    if len(data) != math.prod(shape) * dtype.itemsize:
-        raise ValueError(f"its header promises shape {shape}, but {len(data)} bytes follow")
-    return np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")
-
-
 def read_samples(file: Readable, kind: str, count: int) -> Iterator[Array]:
     """Arrays of `count` outputs, a multiple of 8; the last may be shorter."""
     dtype: np.dtype[Any] = _FLOAT32
     if kind == "npy":
-        shape, by_columns, dtype = _npy_header(file)
+        shape, by_columns, dtype = npy_header(file)
         if by_columns and sum(size > 1 for size in shape) > 1:
             raise ValueError("the .npy file is in Fortran order; save it in C order")
     size = count // 8 if kind == "bits" else count * dtype.itemsize

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from io import FileIO
 
 from convpolar._base.storage import FilePath
+from convpolar._base.warning import warn
 from convpolar._formats.output import check_writable
 from convpolar._formats.results_file import COLUMNS, Dialect, Row, read_rows
 
@@ -20,7 +21,9 @@ class Store:
         self._rows: dict[str, list[Row]] = defaultdict(list)
         if file is None:
             return
-        rows, dialect, tail, torn = read_rows(str(file.name))
+        file.seek(0)
+        with open(file.fileno(), "rb", closefd=False) as reader:
+            rows, dialect, tail, torn = read_rows(str(file.name), reader)
         self._dialect = dialect or self._dialect
         for row in rows:
             self._rows[row.task].append(row)
@@ -66,13 +69,15 @@ def opened(path: FilePath | None) -> Iterator[Store]:
     check_writable(path)
     if os.path.exists(path) and not os.path.isfile(path):
         raise ValueError(f"cannot keep results in {path}: it is not a regular file")
-    with FileIO(os.fspath(path), "a") as file:
+    with FileIO(os.fspath(path), "a+") as file:
         try:
             _lock(file)
         except (BlockingIOError, PermissionError):
             raise ValueError(
                 f"{path} is in use by another run; wait for it, or write to another file and merge"
             ) from None
+        except OSError as error:
+            warn(f"{path} cannot be locked ({error.strerror}), so let no other run write to it")
         yield Store(file)
 
 

@@ -1,10 +1,17 @@
 """Reading text as people and their programs save it. Every text reader starts here."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
 import os
 import re
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from convpolar._base.storage import FilePath
 
@@ -14,13 +21,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[BinaryIO], Any]]] = {
+    "gzip": (b"\x1f\x8b\x08", gzip.open),
+    "bzip2": (rb"BZh\d1AY", bz2.open),
+    "xz": (b"\xfd7zXZ", lzma.open),
+}
+_CONTROLS = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 _ODD_SPACES = re.compile("[\xa0\u2007\u202f\u200b\ufeff\x0b\x0c\x1a]")
-_SHEET_ERROR = r"(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
-_COMMENTS = re.compile(rf"(?:#(?!{_SHEET_ERROR})|//|%)[^\n]*")
-_MISSING = re.compile(rf"-?(?:nan|inf|infinity)|n/?a|null|none|#{_SHEET_ERROR}", re.IGNORECASE)
-_WORDS = re.compile(
-    r"[^\W\d]{2}|(?<![\d.])[^\W\d](?![^\s,;])|[^\W\d]\d*[,;\t]|[=:]|[-*]{3}|[\udc80-\udcff]"
-)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -55,25 +62,11 @@ class Text:
             else _ODD_SPACES.sub(" ", self.content)
         )
 
-    def data(self) -> str:
-        """For files of numbers: the content without comments and quotes, line for line."""
-        return _COMMENTS.sub("", self.plain()).replace('"', " ").replace("'", " ")
-
 
 def shown(value: str) -> str:
     """`value`, quoted and cut to fit a message."""
     printable = _UNDECODED.sub("?", value)
     return repr(printable if len(printable) <= 40 else printable[:37] + "...")
-
-
-def is_heading(line: str, datum: re.Pattern[str]) -> bool:
-    """Whether `line` is a title or a header row, as opposed to data with a slip in it."""
-    cells = [cell.strip() for cell in re.split("[,;\t]", line)]
-    words = re.findall(r"[^\s,;]+", line)
-    if any(datum.fullmatch(cell) or _MISSING.fullmatch(cell) for cell in cells):
-        return False
-    few_data = 2 * sum(bool(datum.fullmatch(word)) for word in words) <= len(words)
-    return few_data and bool(_WORDS.search(line)) and not any(map(_MISSING.fullmatch, words[:1]))
 
 
 def line_at(content: str, offset: int) -> int:
@@ -86,13 +79,45 @@ def checked_path(name: str, path: object) -> Path:
     return Path(path)
 
 
-def read_text(path: FilePath, kind: str, most_mebibytes: int) -> Text:
-    """Read a `kind` of file in UTF-8, UTF-16 or UTF-32, with any line ending."""
-    limit = most_mebibytes << 20
+def read_bytes(path: FilePath, kind: str, most_mebibytes: int) -> bytes:
     with checked_path(f"the {kind}", path).open("rb") as file:
-        raw = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
-        if len(raw) > limit or os.fstat(file.fileno()).st_size > limit:
-            raise ValueError(f"{path}: a {kind} may have at most {most_mebibytes} MiB")
+        return read_open(file, str(path), kind, most_mebibytes)
+
+
+def read_open(file: BinaryIO, name: str, kind: str, most_mebibytes: int) -> bytes:
+    limit = most_mebibytes << 20
+    raw = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+    if len(raw) > limit or os.fstat(file.fileno()).st_size > limit:
+        raise ValueError(f"{name}: a {kind} may have at most {most_mebibytes} MiB")
+    return raw
+
+
+def read_unpacked(path: FilePath, kind: str, most_mebibytes: int) -> tuple[bytes, str | None]:
+    """A file's bytes, and the name of the compression that they were under, if any."""
+    raw = read_bytes(path, kind, most_mebibytes)
+    for name, (magic, opened) in _COMPRESSIONS.items():
+        if re.match(magic, raw):
+            try:
+                with opened(io.BytesIO(raw)) as file:
+                    raw = file.read((most_mebibytes << 20) + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise ValueError(f"{path}: its {name} data is damaged or cut off") from None
+            if len(raw) > most_mebibytes << 20:
+                raise ValueError(f"{path}: a {kind} may unpack to at most {most_mebibytes} MiB")
+            return raw, name
+    return raw, None
+
+
+def read_text(path: FilePath, kind: str, most_mebibytes: int) -> Text:
+    return as_text(read_bytes(path, kind, most_mebibytes), str(path))
+
+
+def is_text(raw: bytes) -> bool:
+    return not _CONTROLS.search(raw[:4096].decode(_encoding(raw), "replace"))
+
+
+def as_text(raw: bytes, path: str) -> Text:
+    """Decode UTF-8, UTF-16 or UTF-32, with any line ending."""
     encoding = _encoding(raw)
     try:
         if encoding == "utf-8":
@@ -104,7 +129,7 @@ def read_text(path: FilePath, kind: str, most_mebibytes: int) -> Text:
     newline = "\r\n" if "\r\n" in content else "\r" if "\r" in content else "\n"
     if newline != "\n":
         content = re.sub(r"\r+\n|\r", "\n", content)
-    return Text(str(path), content.replace("\ufeff", ""), encoding, newline)
+    return Text(path, content.replace("\ufeff", ""), encoding, newline)
 
 
 def _encoding(raw: bytes) -> str:

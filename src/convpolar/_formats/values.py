@@ -1,8 +1,12 @@
 """Numbers, and lists of them, as they are typed in options."""
 
 import math
+import re
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 
+from convpolar._base import checks
+from convpolar._base.warning import warn
 from convpolar._formats.text import shown
 
 MOST_VALUES = 10_000
@@ -28,11 +32,72 @@ def numbers(name: str, text: str) -> list[int | float]:
     """One number, or those of `first:last:step`, with the last included."""
     if ":" not in text:
         return [number(name, text)]
-    parts = [_decimal(name, part) for part in text.split(":")]
-    if len(parts) != 3 or abs(parts[2]) < Decimal("1e-300"):
+    return [int(one) if one.denominator == 1 else float(one) for one in fractions(name, text)]
+
+
+def fractions(name: str, text: str) -> list[Fraction]:
+    """As `numbers`, but exact, and each may be written as 1/3."""
+    typed = [part.strip() for part in text.split(":")]
+    parts = [_fraction(name, part) for part in typed]
+    if len(parts) == 1:
+        return parts
+    if len(parts) != 3:
         raise ValueError(f"a range for {name} is first:last:step, not {shown(text)}")
     first, last, step = parts
-    steps = (last - first) / step
+    steps = (last - first) / step if step else Fraction(-1)
+    # MATLAB and AFF3CT write first:step:last.
+    their_steps = (step - first) / last if last else Fraction(-1)
+    if their_steps >= 1 and their_steps > steps:
+        meant = f"{typed[0]}:{typed[2]}:{typed[1]}"
+        message = f"a range for {name} is first:last:step; for steps of {typed[1]}, write {meant}"
+        if steps < 1 and first != last:
+            raise ValueError(message)
+        if their_steps.denominator == 1:
+            warn(message)
     if not 0 <= steps < MOST_VALUES:
         raise ValueError(f"the range {shown(text)} for {name} must have 1 to {MOST_VALUES} values")
-    return [number(name, str(first + step * turn)) for turn in range(int(steps) + 1)]
+    return [first + step * turn for turn in range(int(steps) + 1)]
+
+
+def _fraction(name: str, text: str) -> Fraction:
+    above, bar, below = text.partition("/")
+    parts = [_decimal(name, part) for part in (above, below if bar else "1")]
+    if not parts[1] or any(part and abs(part) < Decimal("1e-300") for part in parts):
+        raise ValueError(f"{name} must be a number or a fraction such as 1/3, not {shown(text)}")
+    return Fraction(parts[0]) / Fraction(parts[1])
+
+
+def checked_rate(value: object) -> Fraction:
+    """A code rate: a number, or text such as 1/3."""
+    if isinstance(value, str):
+        found = _fraction("rate", value)
+    elif isinstance(value, Fraction | Decimal):
+        found = Fraction(value)
+    else:
+        found = Fraction(checks.real("rate", value, -1e300, 1e300))
+    if not 0 < found <= 1:
+        raise ValueError(f"rate must be above 0 and at most 1, not {value}")
+    return found
+
+
+def payload_bits(n: int, k: int | None, code_rate: Fraction | None) -> int:
+    """`k`, or the nearest to `code_rate`. Exactly one of them is given."""
+    if (k is None) == (code_rate is None):
+        raise ValueError("give one of k and rate")
+    if code_rate is not None and not round(n * code_rate):
+        raise ValueError(
+            f"the rate {float(code_rate):g} leaves no payload bit at n = {n}; the lowest is 1/{n}"
+        )
+    return round(n * code_rate) if code_rate is not None else k or 0
+
+
+def comma_separated(name: str, text: str) -> list[str]:
+    """The values between commas, which therefore mark neither decimals nor thousands."""
+    if found := re.search(r"(?<![\d.])\d+,0\d+", text):
+        raise ValueError(
+            f"commas separate the values of {name}, so write {shown(found[0])} without one"
+        )
+    parts = [part.strip() for part in text.split(",")]
+    if "frames" in name and re.fullmatch(r"[1-9]\d?(?:,\d{3})+", text):
+        warn(f"{name} {text} is {len(parts)} values; for one, write {text.replace(',', '')}")
+    return parts

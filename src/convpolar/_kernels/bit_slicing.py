@@ -1,8 +1,8 @@
-"""Bit slicing: the same position of up to 16 frames in one integer."""
+"""Bit slicing: the same position of up to 64 frames in one integer."""
 
 import numpy as np
 
-from convpolar._base.arrays import MASK_BITS, Array, Bits, Masks
+from convpolar._base.arrays import MASK_BITS, Array, Bits, Masks, mask_type
 from convpolar._kernels.compiling import kernel
 
 
@@ -12,14 +12,14 @@ def group_count(frames: int, lanes: int) -> int:
 
 def pack(frames: Bits, lanes: int = MASK_BITS, symbol: int = 1) -> Masks:
     """Masks (groups, n) of the lanes in which `frames` (frames, n) holds `symbol`."""
-    masks = np.zeros((group_count(len(frames), lanes), frames.shape[1]), np.uint16)
-    _pack(frames, lanes, np.uint8(symbol), masks)
+    masks = np.zeros((group_count(len(frames), lanes), frames.shape[1]), mask_type(lanes))
+    _pack(frames, lanes, np.uint8(symbol), np.empty(frames.shape[1], np.uint8), masks)
     return masks
 
 
 def unpack(masks: Masks, frames: Bits, lanes: int = MASK_BITS) -> Bits:
     """Fill `frames` with the first frames and positions in `masks`, and return it."""
-    _unpack(np.ascontiguousarray(masks), lanes, frames)
+    _unpack(np.ascontiguousarray(masks), lanes, np.empty(frames.shape[1], np.uint8), frames)
     return frames
 
 
@@ -37,20 +37,33 @@ def remainders(frames: Bits, columns: Array) -> Array:
     return out
 
 
+# Both go through a row of bytes for each 8 lanes, because a vector holds more of those than masks.
 @kernel
-def _pack(frames: Bits, lanes: int, symbol: np.uint8, masks: Masks) -> None:
-    for frame in range(len(frames)):
-        row, out, lane = frames[frame], masks[frame // lanes], np.uint16(1 << frame % lanes)
-        for position in range(len(row)):
-            out[position] |= lane if row[position] == symbol else np.uint16(0)
+def _pack(frames: Bits, lanes: int, symbol: np.uint8, octets: Bits, masks: Masks) -> None:
+    step = min(lanes, 8)
+    for first in range(0, len(frames), step):
+        for position in range(len(octets)):
+            octets[position] = 0
+        for frame in range(first, min(first + step, len(frames))):
+            row, lane = frames[frame], np.uint8(1 << frame - first)
+            for position in range(len(octets)):
+                octets[position] |= lane if row[position] == symbol else np.uint8(0)
+        out, shift = masks[first // lanes], first % lanes & 8 * masks.itemsize - 1
+        for position in range(len(octets)):
+            out[position] |= np.int64(octets[position]) << shift
 
 
 @kernel
-def _unpack(masks: Masks, lanes: int, frames: Bits) -> None:
-    for frame in range(len(frames)):
-        out, row, lane = frames[frame], masks[frame // lanes], np.uint16(1 << frame % lanes)
-        for position in range(len(out)):
-            out[position] = np.uint16(row[position] & lane) != 0
+def _unpack(masks: Masks, lanes: int, octets: Bits, frames: Bits) -> None:
+    step = min(lanes, 8)
+    for first in range(0, len(frames), step):
+        row, shift = masks[first // lanes], first % lanes & 8 * masks.itemsize - 1
+        for position in range(len(octets)):
+            octets[position] = np.int64(row[position]) >> shift
+        for frame in range(first, min(first + step, len(frames))):
+            out, lane = frames[frame], np.uint8(1 << frame - first)
+            for position in range(len(octets)):
+                out[position] = np.uint8(octets[position] & lane) != 0
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -10,6 +11,11 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+if numba.config.DISABLE_JIT:
+    raise ValueError(
+        "convpolar cannot run without compiling; unset the environment variable NUMBA_DISABLE_JIT"
+    )
 
 _ROOT = Path(__file__).parents[1]
 
@@ -31,7 +37,7 @@ def _digest(package: str) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
-def kernel(function: Function, variant: str = "", **options: bool) -> Function:
+def kernel(function: Function, variant: str = "", **options: object) -> Function:
     """Compile `function` on first use, and keep the result on disk where that is possible.
 
     Each `variant` gets cache files of its own: processes that compile different signatures
@@ -45,7 +51,8 @@ def kernel(function: Function, variant: str = "", **options: bool) -> Function:
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
         return cast(Function, compiled)
     files = compiled._cache  # noqa: SLF001 (Numba has no public way to its cache)
-    files.save_overload = _unless_disk_fails(files.save_overload)
+    files.load_overload = _unless_damaged(files.load_overload, files.flush)
+    files.save_overload = _unless_damaged(files.save_overload, files.flush)
     return cast(Function, compiled)
 
 
@@ -66,13 +73,15 @@ def helper(function: Function) -> Function:
     )
 
 
-def _unless_disk_fails(save: Callable[..., None]) -> Callable[..., None]:
-    """A full disk may cost the cache, but not the run."""
+def _unless_damaged(access: Callable[..., Any], forget: Callable[[], None]) -> Callable[..., Any]:
+    """A damaged file or a full disk may cost the cache, but not the run."""
 
-    def try_to_save(*arguments: object) -> None:
+    def try_to(*arguments: object) -> Any:
         try:
-            save(*arguments)
-        except OSError:
-            return
+            return access(*arguments)
+        except Exception:  # Unpickling raises whatever the damage happens to cause.
+            with suppress(OSError):
+                forget()
+            return None
 
-    return try_to_save
+    return try_to

@@ -28,7 +28,9 @@ class Estimate(NamedTuple):
 def estimate(code: Code, seed: int, workers: int | None, client: Client | None) -> Estimate | None:
     """With the decoder that `convpolar decode` uses. None if there is no channel to sample."""
     channel = code.channel
-    if channel is None or (isinstance(channel, LLR) and not model_of(channel).arguments()):
+    if channel is None or (
+        isinstance(channel, LLR) and "sigma" not in model_of(channel).arguments()
+    ):
         return None
     decoder = Decoder(code, channel, usual_list_size(code, channel))
     frames = min(max(_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)

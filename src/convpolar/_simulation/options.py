@@ -20,8 +20,15 @@ from convpolar._decoding.decoder import MAX_LIST_SIZE
 from convpolar._design.design import METHODS, DesignOptions
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
 from convpolar._formats.results_file import checked_text
-from convpolar._formats.trace_file import read_trace
-from convpolar._formats.values import MOST_VALUES, numbers
+from convpolar._formats.traces.reading import TRACE_OPTIONS, read_trace
+from convpolar._formats.values import (
+    MOST_VALUES,
+    checked_rate,
+    comma_separated,
+    fractions,
+    numbers,
+    payload_bits,
+)
 from convpolar._simulation.run import Limits
 
 DECODERS = ("memory", "memoryless", "interleaved")
@@ -62,7 +69,7 @@ class Point:
             return self.code.n, self.code.k
         if self.n is None or (self.k is None) == (self.rate is None):
             raise ValueError("give n and one of k and rate, or else a code")
-        return self.n, self.k or round(self.n * Fraction(self.rate or 0))
+        return self.n, payload_bits(self.n, self.k, self.rate)
 
     def design_options(self) -> DesignOptions:
         return DesignOptions(
@@ -82,7 +89,8 @@ class Point:
         raise ValueError("give a channel" + ("; the code does not name one" if self.code else ""))
 
 
-OPTIONS = tuple(option.name for option in fields(Point))
+_SWEPT = tuple(option.name for option in fields(Point))
+OPTIONS = (*_SWEPT, *TRACE_OPTIONS)
 
 
 def points(options: Mapping[str, Any]) -> list[Point]:
@@ -90,7 +98,12 @@ def points(options: Mapping[str, Any]) -> list[Point]:
     for name in options:
         checks.choice("option", name, OPTIONS)
     given = {name for name in options if options[name] is not None or name in _OPTIONAL}
-    values = {name: _values(name, options[name]) for name in OPTIONS if name in given}
+    values = {name: _values(name, options[name]) for name in _SWEPT if name in given}
+    reading = {name: options[name] for name in TRACE_OPTIONS if name in given}
+    if "trace" in values:
+        values["trace"] = [_trace(item, **reading) for item in values["trace"]]
+    elif reading:
+        raise ValueError(f"{', '.join(reading)} says how to read a trace, and none is given")
     if math.prod(map(len, values.values())) > MOST_VALUES:
         raise ValueError(f"a sweep may have at most {MOST_VALUES} points")
     if any(values.get("code", [])) and (
@@ -126,11 +139,13 @@ def _parts(name: str, item: Any) -> list[Any]:
     if not isinstance(item, str):
         return [None if isinstance(item, float) and item == math.inf else item]
     parts: list[Any] = []
-    for text in map(str.strip, item.lower().split(",")):
+    for text in comma_separated(name, item.lower()):
         if text in ("none", "inf") and name in _OPTIONAL:
             parts.append(None)
         elif name in _BOUNDS:
             parts += numbers(name, text)
+        elif name == "rate":
+            parts += fractions(name, text)
         else:
             parts.append(text)
     return parts
@@ -145,22 +160,12 @@ def _channels(item: Any) -> list[Any]:
     return [(item, None)]
 
 
-def _trace(item: Any) -> tuple[Trace, str | None]:
+def _trace(item: Any, **reading: Any) -> tuple[Trace, str | None]:
     if isinstance(item, Trace):
+        if reading:
+            raise ValueError(f"{', '.join(reading)} is for a trace in a file, not for a Trace")
         return item, None
-    return read_trace(item), checked_text("trace", os.path.basename(item))
-
-
-def _rate(item: Any) -> Fraction:
-    try:
-        rate = Fraction(
-            item if isinstance(item, str) and len(item) < 30 and "e" not in item else float(item)
-        )
-    except (ValueError, TypeError, ArithmeticError):
-        raise ValueError(f"rate must be a number or a fraction such as 1/3, not {item!r}") from None
-    if not 0 < rate <= 1:
-        raise ValueError(f"rate must be above 0 and at most 1, not {item}")
-    return rate
+    return read_trace(item, **reading), checked_text("trace", os.path.basename(item))
 
 
 def _truth(item: Any) -> bool:
@@ -194,9 +199,9 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     },
     **{name: partial(checks.choice, name, options=known) for name, known in _CHOICES.items()},
     "label": partial(checked_text, "label"),
-    "trace": _trace,
+    "trace": lambda item: item,
     "code": lambda item: item if isinstance(item, Code) else Code.load(item),
     "crc": crcs.canonical,
-    "rate": _rate,
+    "rate": checked_rate,
     "adaptive": _truth,
 }

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from convpolar._codes import crc
 from convpolar._formats.results_file import Row
 
 _TAIL = 0.025
@@ -71,6 +72,7 @@ class Result:
         counts = ("frames", "frame_errors", "detected_errors", "undetected_errors", "bit_errors")
         return {
             **self.parameters,
+            "crc_bits": crc.width(self.parameters.get("crc")),
             **{name: getattr(self, name) for name in counts},
             **dict(zip(("fer", "fer_low", "fer_high"), (self.fer, *self.interval), strict=True)),
             **dict(

@@ -73,11 +73,17 @@ class _Ledger:
     """Adds up errors as they come, and stores them as a row every second or so."""
 
     def __init__(self, task: Task, parameters: dict[str, Parameter], store: Store) -> None:
-        self._store = store
+        self._store, rows = store, store.rows(task.key)
+        stored_label = rows[-1].parameters["label"] if rows else None
+        self.parameters = parameters = parameters | {"label": parameters["label"] or stored_label}
         self._blank = Row(
             task.key, task.setup, parameters, 0, 0, 0, 0, 0, 0, 0.0, f"convpolar {__version__}"
         )
-        self.stored = disjoint(store.rows(task.key))
+        self.stored = disjoint(rows)
+        if rows and parameters["label"] != stored_label:  # A row of no frames renames the point.
+            store.append(
+                [self._blank._replace(first_frame=self.stored[-1].end if self.stored else 0)]
+            )
         self.sum = _added([self._blank, *self.stored])
         self._unsaved: list[Row] = []
         self.start_clock()
@@ -152,4 +158,4 @@ def run(
                         break
         finally:
             ledger.save()
-    return total([ledger.sum], expanded(parameters))
+    return total([ledger.sum], expanded(ledger.parameters))

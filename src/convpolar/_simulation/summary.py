@@ -55,25 +55,34 @@ def read_results(*paths: FilePath) -> list[Result]:
     are independent, and are added up; the `seed` of their result is None.
     """
     setups: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    last_rows: dict[str, Row] = {}
     for path in paths:
         for row in read_rows(path).rows:
             setups[row.setup][row.task].append(row)
+            last_rows[row.setup] = row
     results = []
-    for tasks in setups.values():
-        latest = list(tasks.values())[-1][-1].parameters
+    for setup, tasks in setups.items():
+        latest = last_rows[setup].parameters
         parameters = expanded(latest if len(tasks) == 1 else {**latest, "seed": None})
-        results.append(
-            total([row for rows in tasks.values() for row in disjoint(rows)], parameters)
-        )
+        if counted := [row for rows in tasks.values() for row in disjoint(rows)]:
+            results.append(total(counted, parameters))
     return results
 
 
 def merge(paths: Iterable[FilePath], out: FilePath) -> int:
     """Append to `out` the rows of `paths` that it lacks, and return how many those were."""
-    rows = {row.check + row.task: row for path in paths for row in read_rows(path).rows}
+    rows: dict[tuple[Any, ...], Row] = {}
+    for row in (row for path in paths for row in read_rows(path).rows):
+        if not row.frames:  # The last renaming must stay the last.
+            rows.pop(_identity(row), None)
+        rows[_identity(row)] = row
     with opened(out) as store:
         for task in {row.task for row in rows.values()}:
             for stored in store.rows(task):
-                rows.pop(stored.check + task, None)
+                rows.pop(_identity(stored), None)
         store.append(list(rows.values()))
     return len(rows)
+
+
+def _identity(row: Row) -> tuple[Any, ...]:
+    return row.task, row.check, None if row.frames else row.parameters["label"]

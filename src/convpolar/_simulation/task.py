@@ -12,8 +12,9 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Indices
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
+from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, Restarted, model_of
-from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.discrete import FiniteStateChannel, only_erases, replayed
 from convpolar._channels.gaussian import GaussianChannel
 from convpolar._channels.llr import LLR
 from convpolar._channels.trace import Trace, joined
@@ -55,6 +56,12 @@ class Task:
                 f"has {joined(source).lengths.max()}"
             )
 
+        if isinstance(source, Trace) and not only_erases(model):
+            if joined(source).of_losses:
+                warn(f"the trace marks losses, and under {model!r} they are replayed as flips")
+            elif isinstance(model, FiniteStateChannel) and model.law.shape[1] > 2:
+                warn(f"the trace is replayed as flips, so {model!r} sees only the outputs 0 and 1")
+
     @property
     def code(self) -> Code:
         return self.decoder.code
@@ -85,7 +92,9 @@ class Task:
             order = rng.permuted(np.broadcast_to(np.arange(self.code.n), sent.shape), axis=1)
             sent = np.take_along_axis(sent, order, axis=1)
         if isinstance(self.channel, Trace):
-            received: Array = sent ^ joined(self.channel).frames(self.code.n, frames)
+            received: Array = replayed(
+                sent, joined(self.channel).frames(self.code.n, frames), self.decoder.channel
+            )
         else:
             received = self.channel.transmit(sent, rng)
         if self.interleave:
@@ -106,6 +115,8 @@ class Task:
         # Replays with different seeds share their noise, so they must never be added up.
         replay = self.seed if self.trace_frames else None
         parts = [digest(self.code).hex(), _identity(self.channel), decoder, self.interleave, replay]
+        if self.trace_frames and only_erases(self.decoder.channel):
+            parts.append("erasures")  # Rows without this mark had the losses replayed as flips.
         return f"s{_hash(parts)}"
 
     @cached_property

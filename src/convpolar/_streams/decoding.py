@@ -8,6 +8,7 @@ from typing import BinaryIO
 from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.threads import ordered_map, worker_count
+from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, usual_list_size
@@ -90,6 +91,11 @@ def decode_stream(
     recovery = Recovery(format="npy" if format is None and samples.is_npy else kind)
     records = _decoded_records(samples, decoder, recovery.format, threads)
     _write_file(records, sink, recovery, on_loss or (lambda _: None))
+    if recovery.surplus:
+        warn(
+            "the stream goes on after the end of its first file, and the rest was ignored; "
+            "decode streams one by one rather than joined"
+        )
     return recovery
 
 

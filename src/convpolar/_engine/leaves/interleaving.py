@@ -28,6 +28,19 @@ def interleave(frames: Array, lanes: int, dtype: type[np.floating]) -> Array:
     return out
 
 
+def transposed_tile(builder: Any, rows: list[Value]) -> list[Value]:
+    """The columns of a square of vectors, by one round of perfect shuffles for each index bit."""
+    size, half = len(rows), len(rows) // 2
+    zips = [[low + i // 2 + i % 2 * size for i in range(size)] for low in (0, half)]
+    for _ in range(size.bit_length() - 1):
+        rows = [
+            builder.shuffle_vector(a, b, ir.VectorType(INT, size)(zipped))
+            for a, b in zip(rows[:half], rows[half:], strict=True)
+            for zipped in zips
+        ]
+    return rows
+
+
 def _emit_tile(context: Any, builder: Any, signature: Any, values: list[Value]) -> Value:
     source, target = (Buffer(context, builder, signature.args[i], values[i]) for i in range(2))
     first, lanes = values[2:]
@@ -36,17 +49,7 @@ def _emit_tile(context: Any, builder: Any, signature: Any, values: list[Value]) 
         builder.load(builder.bitcast(source.at(frame, first), row.as_pointer()), align=4)
         for frame in range(_TILE)
     ]
-    half = _TILE // 2
-    # Three rounds of perfect shuffles transpose 8 by 8.
-    for _ in range(3):
-        rows = [
-            builder.shuffle_vector(a, b, ir.VectorType(INT, _TILE)(zipped))
-            for a, b in zip(rows[:half], rows[half:], strict=True)
-            for zipped in (
-                [low + i // 2 + i % 2 * _TILE for i in range(_TILE)] for low in (0, half)
-            )
-        ]
-    for place, column in enumerate(rows):
+    for place, column in enumerate(transposed_tile(builder, rows)):
         pointer = target.at(builder.mul(builder.add(first, INDEX(place)), lanes))
         builder.store(column, builder.bitcast(pointer, row.as_pointer()), align=4)
     return context.get_dummy_value()

@@ -25,9 +25,20 @@ class Observations(ABC):
     def leaves(self, received: Array, lanes: int) -> Leaves:
         """Pack checked outputs (frames, n) in groups of `lanes` frames."""
 
+    @abstractmethod
+    def ratios(self, received: Array) -> tuple[Array, float]:
+        """Without memory: values (frames, n), and the factor that makes them ratios."""
+
 
 def _basis(matrices: Floats) -> Array:
     return np.ascontiguousarray(matrices.reshape(len(matrices), -1), np.float32)
+
+
+def _difference(logs: Floats) -> Array:
+    """The ratios of logs (..., 2). An output that is impossible either way says nothing."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        ratios = (logs[..., 0] - logs[..., 1]).astype(np.float32)
+    return np.where(np.isnan(ratios), np.float32(0), ratios)
 
 
 def _weighted(form: int, basis: Array, weights: Array) -> Leaves:
@@ -44,6 +55,8 @@ class Symbols(Observations):
         self._basis = _basis(
             matrices / np.where(peaks > 0, peaks, 1) * 2.0**50
         )  # Far from denormals.
+        with np.errstate(divide="ignore"):
+            self._ratios = _difference(np.log(matrices[:, :, 0, 0]))
         if len(matrices) == 2 and np.array_equal(matrices[0], matrices[1, ::-1]):
             self.noise = matrices[0]
 
@@ -53,6 +66,11 @@ class Symbols(Observations):
         for symbol in range(1, count):
             masks[:, symbol] = pack(received, lanes, symbol)
         return Leaves(SYMBOLS, self._basis, masks, np.empty((groups, 0, 0), np.float32))
+
+    def ratios(self, received: Array) -> tuple[Array, float]:
+        ratios = np.empty(received.shape, np.float32)
+        _look_up(self._ratios, received.reshape(-1), ratios.reshape(-1))
+        return ratios, 1.0
 
 
 class Ratios(Observations):
@@ -66,6 +84,9 @@ class Ratios(Observations):
     def leaves(self, received: Array, lanes: int) -> Leaves:
         return _weighted(RATIOS, self._scale, interleave(received, lanes, np.float32)[:, None])
 
+    def ratios(self, received: Array) -> tuple[Array, float]:
+        return received, float(self._scale[0, 0])
+
 
 class Gaussians(Observations):
     """The matrices are the sum over k of `matrices[k]` times a normal density of the output."""
@@ -77,11 +98,22 @@ class Gaussians(Observations):
         self._limit = float(abs(means).max() + 1e7 * sigmas.max())
 
     def leaves(self, received: Array, lanes: int) -> Leaves:
+        return _weighted(WEIGHTS, self._basis, self._logs(received, lanes))
+
+    def ratios(self, received: Array) -> tuple[Array, float]:
+        logs, totals = self._logs(received, 1), []
+        for weights in self._basis.T:
+            terms = logs[:, weights > 0] + np.log(weights[weights > 0, None])
+            peaks = terms.max(axis=1, keepdims=True)
+            totals.append(peaks[:, 0] + np.log(np.exp(np.maximum(terms - peaks, -80)).sum(axis=1)))
+        return totals[0] - totals[1], 1.0
+
+    def _logs(self, received: Array, lanes: int) -> Array:
         samples = interleave(received, lanes, np.float64)
         np.clip(samples, -self._limit, self._limit, out=samples)
         weights = np.empty((len(samples), len(self._means), samples.shape[1]), np.float32)
         _gaussian_logs(samples, self._means, self._sigmas, np.empty(samples.shape[1]), weights)
-        return _weighted(WEIGHTS, self._basis, weights)
+        return weights
 
 
 class Explicit(Observations):
@@ -100,6 +132,15 @@ class Explicit(Observations):
         return _weighted(
             EXPLICIT, np.empty((0, 0), np.float32), weights.reshape(len(weights), length, -1)
         )
+
+    def ratios(self, received: Array) -> tuple[Array, float]:
+        return _difference(self._log_matrices(received)[..., 0, 0]), 1.0
+
+
+@kernel
+def _look_up(table: Array, symbols: Array, out: Array) -> None:
+    for place in range(len(symbols)):
+        out[place] = table[symbols[place]]
 
 
 @kernel

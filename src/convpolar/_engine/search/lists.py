@@ -48,6 +48,7 @@ class Paths(NamedTuple):
     weights: Array
     cloned: Indices  # Paths that go on with both values of the input,
     pruned: Indices  # and those whose slots the clones take.
+    contested: Indices
 
 
 TABLES, PARTIAL_SUMS = 0, 1
@@ -105,7 +106,10 @@ def _fork_paths(
     for first in range(0, len(traceback) - list_size + 1, list_size):
         path_metrics = paths.path_metrics[first : first + list_size]
         fork_metrics = paths.fork_metrics[first : first + list_size]
-        for turn in range(select_survivors(path_metrics, fork_metrics, paths.cloned, paths.pruned)):
+        count = select_survivors(
+            path_metrics, fork_metrics, paths.cloned, paths.pruned, paths.contested
+        )
+        for turn in range(count):
             source, target = first + paths.cloned[turn], first + paths.pruned[turn]
             paths.path_metrics[target] = paths.fork_metrics[source]
             changes = (traceback[target] ^ traceback[source] ^ 1) & 1

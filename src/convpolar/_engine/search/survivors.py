@@ -2,7 +2,7 @@
 
 from llvmlite import ir
 
-from convpolar._base.arrays import Array, Indices
+from convpolar._base.arrays import Array
 from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.vectors.matrices import FRACTION_BITS
 from convpolar._kernels.compiling import helper
@@ -38,24 +38,30 @@ def extend_metrics(
 
 
 @helper
-def _cut(better: Indices, worse: Indices, low: int, high: int) -> int:
-    """A metric that at most a list of candidates exceed, and that enough of them reach."""
+def _largest(values: Array, count: int, rank: int) -> float:
+    """The value that `rank` of the first `count` come before, by quickselect. Reorders them."""
+    low, high = 0, count - 1
     while low < high:
-        middle = (low + high) >> 1
-        above = 0
-        for path in range(len(better)):
-            above += (better[path] > middle) + (worse[path] > middle)
-        if above == len(better):
-            return middle
-        if above > len(better):
-            low = middle + 1
-        else:
-            high = middle
-    return low
+        pivot, left, right = values[(low + high) >> 1], low, high
+        while left <= right:
+            while values[left] > pivot:
+                left += 1
+            while values[right] < pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        if rank > right:
+            low = left
+        if rank < left:
+            high = right
+    return values[rank]  # type: ignore[no-any-return]
 
 
 @helper
-def select_survivors(better: Indices, worse: Indices, cloned: Array, pruned: Array) -> int:
+def select_survivors(
+    better: Array, worse: Array, cloned: Array, pruned: Array, contested: Array
+) -> int:
     """Keep the best half of all candidates, in time linear in the list size.
 
     Each path goes on in its own slot with its `better` continuation, unless the `worse`
@@ -66,11 +72,16 @@ def select_survivors(better: Indices, worse: Indices, cloned: Array, pruned: Arr
         low, high = min(low, better[path]), max(high, worse[path])
     if high <= low:
         return 0
-    cut = _cut(better, worse, low, high)
+    # The stores below are unconditional, because a branch would be mispredicted half of the time.
+    count = at_risk = 0
+    for path in range(len(better)):
+        contested[count] = better[path]
+        count, at_risk = count + (better[path] < high), at_risk + (better[path] < high)
+        contested[count] = worse[path]
+        count += worse[path] > low
+    cut = _largest(contested, count, at_risk - 1)
     clone_count = prune_count = 0
-    # Candidates that tie at the cut queue behind the clear cases. The stores are unconditional
-    # because a branch here would be mispredicted half of the time.
-    for at_cut in range(2):
+    for at_cut in range(2):  # Candidates that tie at the cut queue behind the clear cases.
         for path in range(len(better)):
             cloned[clone_count], pruned[prune_count] = path, path
             clone_count += worse[path] == cut if at_cut else worse[path] > cut

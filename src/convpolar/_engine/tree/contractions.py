@@ -13,12 +13,9 @@ from convpolar._base.arrays import MASK_BITS
 from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.windows import Window, WindowMaker, exponents_of, root_window
 from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
-from convpolar._engine.vectors.matrices import Matrices, Table
+from convpolar._engine.vectors.matrices import TIE, Matrices, Table
 
 BIT = (0, 1)
-
-TIE = 1 + 2.0**-19
-"""Odds this close to even are a tie that rounding has disturbed, and a tie decides 0."""
 
 
 def combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:

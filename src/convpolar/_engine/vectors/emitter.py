@@ -18,7 +18,8 @@ Value = Any
 Fields = SimpleNamespace
 """A named tuple argument, whose members are buffers and values."""
 
-FLOAT, INT, INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+FLOAT, DOUBLE = ir.FloatType(), ir.DoubleType()
+BYTE, INT, INDEX = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
 class Buffer:
@@ -76,7 +77,7 @@ class Emitter:
     def permute(self, vector: Value, order: Value) -> Value:
         """`vector[order % lanes]`."""
         lanes = vector.type.count
-        instruction = permute_instruction()
+        instruction = permute_instruction(lanes)
         if instruction:
             return self.call(instruction, vector.type, vector, order)
         module, name = self.builder.module, f"permute_{lanes}"
@@ -101,10 +102,10 @@ class Emitter:
 
     def load(self, pointer: Value, width: int, element: Any = FLOAT) -> Value:
         vector = ir.VectorType(element, width)
-        return self.builder.load(self.builder.bitcast(pointer, vector.as_pointer()), align=4)
+        return self.builder.load(self.builder.bitcast(pointer, vector.as_pointer()), align=1)
 
     def store(self, pointer: Value, vector: Value) -> None:
-        self.builder.store(vector, self.builder.bitcast(pointer, vector.type.as_pointer()), align=4)
+        self.builder.store(vector, self.builder.bitcast(pointer, vector.type.as_pointer()), align=1)
 
     def spread(self, value: Value, width: int) -> Value:
         """A scalar or a one-element vector, repeated; a vector of that width, as it is."""
@@ -124,13 +125,26 @@ class Emitter:
     def lane_mask(self, flags: Value) -> Value:
         return self.builder.zext(self.builder.bitcast(flags, ir.IntType(self.layout.lanes)), INDEX)
 
+    def store_mask(self, pointer: Value, mask: Value) -> None:
+        self.builder.store(self.builder.trunc(mask, ir.IntType(self.layout.mask_bits)), pointer)
+
+    def variable(self, initial: Value) -> Value:
+        """A pointer to a value that a loop can change."""
+        pointer = cgutils.alloca_once(self.builder, initial.type)
+        self.builder.store(initial, pointer)
+        return pointer
+
     def multiply_add(self, a: Value, b: Value, total: Value | None) -> Value:
         if total is None:
             return self.builder.fmul(a, b)
         return self.call(f"llvm.fmuladd.v{a.type.count}f32", a.type, a, b, total)
 
     def larger(self, a: Value, b: Value) -> Value:
-        return self.call(f"llvm.smax.v{a.type.count}i32", a.type, a, b)
+        return self.integer("smax", a, b)
+
+    def integer(self, operation: str, a: Value, b: Value) -> Value:
+        """One of LLVM's operations on two vectors of integers, such as "umin" or "uadd.sat"."""
+        return self.call(f"llvm.{operation}.v{a.type.count}{a.type.element}", a.type, a, b)
 
     def call(self, name: str, returns: Any, *arguments: Value) -> Value:
         signature = ir.FunctionType(returns, [argument.type for argument in arguments])

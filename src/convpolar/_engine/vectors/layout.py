@@ -23,14 +23,16 @@ def _features() -> str:
     return str(binding.get_host_cpu_features().flatten() if features is None else features)
 
 
-def native_lanes() -> int:
+def native_lanes(min_sum: bool = False) -> int:
     """Frames that run in lockstep."""
+    if min_sum:
+        return 64 if "+avx512bw" in _features() else 32
     return 16 if "+avx512f" in _features() else 8
 
 
-def permute_instruction() -> str | None:
-    """The instruction that rearranges the native lanes by a vector of indices, if one is known."""
-    if "+avx512f" in _features():
+def permute_instruction(lanes: int) -> str | None:
+    """The instruction that rearranges lanes of 32 bits by a vector of indices, if one is known."""
+    if lanes == 16:
         return "llvm.x86.avx512.permvar.sf.512"
     return "llvm.x86.avx2.permps" if "+avx2" in _features() else None
 
@@ -50,6 +52,16 @@ class Layout:
     lanes: int
     scaled: bool
     additive: bool
+    min_sum: bool = False
+
+    @property
+    def narrow(self) -> bool:
+        """Whether a lane is a byte. With few lanes, min-sum keeps its bytes in 32 bits."""
+        return self.lanes > 16
+
+    @property
+    def mask_bits(self) -> int:
+        return max(self.lanes, 16)
 
     @property
     def lag(self) -> int:
@@ -89,7 +101,8 @@ class Layout:
     @property
     def name(self) -> str:
         family = "convolutional" if self.convolutional else "polar"
-        return f"{family}_d{self.states}_x{self.lanes}{'s' * self.scaled}{'a' * self.additive}_"
+        marks = "s" * self.scaled + "a" * self.additive + "m" * self.min_sum
+        return f"{family}_d{self.states}_x{self.lanes}{marks}_"
 
     @cached_property
     def _numba_type_(self) -> "LayoutType":

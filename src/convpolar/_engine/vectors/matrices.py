@@ -23,6 +23,8 @@ Table = dict[tuple[int, ...], Matrix]
 
 FRACTION_BITS, _EXPONENT_BIAS = 23, 127
 FLOOR_EXPONENT = -63
+TIE = 1 + 2.0**-19
+"""Odds this close to even are a tie that rounding has disturbed, and a tie decides 0."""
 _FLOOR = (_EXPONENT_BIAS + FLOOR_EXPONENT) << FRACTION_BITS
 _MOST_STATES_UNROLLED = 2
 

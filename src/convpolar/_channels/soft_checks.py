@@ -1,0 +1,70 @@
+"""Whether real values can be what a channel takes them for. Only a few are looked at."""
+
+import math
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Floats
+
+_LOOKED_AT, _FEWEST = 256, 32
+_SATURATING = 20.0
+"""A median log-likelihood ratio from which sums of a few reach the limit of float32."""
+
+
+def _some(frames: Array) -> list[float]:
+    """Values from all over `frames`, in order of size."""
+    flat = frames.reshape(-1)
+    values: list[float] = np.sort(flat[:: flat.size // _LOOKED_AT | 1].astype(float)).tolist()
+    return values
+
+
+def _sizes(values: list[float]) -> list[float]:
+    """The middles of the eighths of the finite magnitudes; none if those are too few."""
+    sizes = sorted(map(abs, values))
+    count = len(sizes) - sizes.count(math.inf)
+    return [sizes[count * odd // 16] for odd in range(1, 16, 2)] if count >= _FEWEST else []
+
+
+def _unsigned(values: list[float]) -> str | None:
+    """A word of zeros has no negative value either, but then none is near 0."""
+    if len(values) < 8 or values[0] < 0 or not 0 < values[-1] < math.inf:
+        return None
+    if values[0] == 0 and set(values) == {0, values[-1]} and values[-1] in (1, 255):
+        return "received holds hard bits, 0 and 1; decode those with a channel such as BSC"
+    low, high = values[len(values) // 4], values[-len(values) // 4]
+    bytes_around_128 = 32 < low < 112 < 144 < high < 256 and all(map(float.is_integer, values))
+    if len(values) >= 4 * _FEWEST and (low < high / 2.5 or bytes_around_128):
+        return "received has no negative value; soft values are positive for 0 and negative for 1"
+    return None
+
+
+def ratios_misfit(frames: Array, scale: float, rate: float) -> str | None:
+    """What is wrong with `frames` as log-likelihood ratios over `scale`, for a code of `rate`."""
+    values = _some(frames)
+    sizes = [abs(scale) * size for size in _sizes(values)]
+    if (unsigned := _unsigned(values)) or not sizes:
+        return unsigned
+    advice = "give LLR(scale=) the factor that makes them log-likelihood ratios"
+    median, spread = (sizes[3] + sizes[4]) / 2, (sizes[6] - sizes[1]) / 1.77
+    # True ratios that are this large have a variance of about twice their mean.
+    if median > _SATURATING and (spread**2 > 8 * median or (spread == 0 and median > 80)):
+        return f"the values, of size {median:.3g}, saturate the arithmetic; {advice}"
+    doubts = [1 / (1 + math.exp(min(size, 30))) for size in sizes]
+    carried = 1 + sum(p * math.log2(p) + (1 - p) * math.log2(1 - p) for p in doubts) / len(doubts)
+    if carried < rate / 2 and math.inf not in (-values[0], values[-1]):
+        return f"the values, of size {median:.3g}, are too faint for a rate of {rate:.3g}; {advice}"
+    return None
+
+
+def samples_misfit(frames: Array, levels: Floats) -> str | None:
+    """What is wrong with `frames` as samples whose usual sizes are among `levels`."""
+    values = _some(frames)
+    sizes = _sizes(values)
+    if (unsigned := _unsigned(values)) or not sizes:
+        return unsigned
+    if sizes[4] > 3 * levels.max() or sizes[7] < levels.min() / 3:
+        return (
+            f"the samples, of size {sizes[4]:.3g}, are far from the channel's {levels.mean():.3g}; "
+            "scale them so that a bit is sent as +1 or -1, or decode them with LLR(scale=)"
+        )
+    return None

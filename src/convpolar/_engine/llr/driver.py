@@ -1,0 +1,129 @@
+"""The front of the decoders on ratios. It owns their memory."""
+
+import threading
+
+import numpy as np
+
+from convpolar._base.arrays import (
+    SHORTENED,
+    Array,
+    Bits,
+    Flags,
+    Masks,
+    Positions,
+    aligned,
+    mask_type,
+)
+from convpolar._base.threads import raise_if_stopped, stop_flag
+from convpolar._engine.leaves.observations import Observations
+from convpolar._engine.leaves.quantising import quantised
+from convpolar._engine.llr.lists import LANES, RatioPaths, decode_ratio_lists
+from convpolar._engine.llr.nodes import node_kinds
+from convpolar._engine.llr.successive import TILE, cancel_ratios
+from convpolar._engine.vectors.layout import Layout, native_lanes, specialised
+from convpolar._engine.vectors.ratios import CERTAIN, MOST_STEPS
+from convpolar._kernels.bit_slicing import group_count, pack, transform_masks, unpack
+
+_CHUNK_USES = 1 << 18
+
+
+class RatioEngine:
+    """Decodes one polar code on one channel without memory. Threads may share it.
+
+    `natural[j]` is where bit j of the codeword in natural order is received.
+    """
+
+    def __init__(
+        self, natural: Positions, free: Flags, observations: Observations, min_sum: bool
+    ) -> None:
+        self._observations, self._free, self._kinds = observations, free, node_kinds(free)
+        self._size, self._decisions = len(free), int(free.sum())
+        sent = np.flatnonzero(natural >= 0)
+        self._places = sent[np.argsort(natural[sent])]
+        certain = MOST_STEPS if min_sum else CERTAIN
+        self._unsent = np.where(natural == SHORTENED, certain, 0).astype(np.float32)
+        # A short frame is loaded with a filling, which goes to the row that no node uses.
+        self._rows = np.pad(self._size + self._places, (0, max(TILE - len(sent), 0)))
+        self._lanes = Layout(False, 1, native_lanes(min_sum), False, False, min_sum)
+        self._paths = Layout(False, 1, LANES, True, False, min_sum)
+        self._kept = threading.local()
+        self.work = 2 * self._size * (self._size.bit_length() - 1)
+
+    def bytes_needed(self, list_size: int = 1) -> int:
+        slots = LANES * group_count(list_size, LANES) if list_size > 1 else 16
+        return 12 * self._size * slots
+
+    def chunk_frames(self, list_size: int = 1) -> int:
+        lanes = self._lanes.lanes if list_size == 1 else 1
+        return max(_CHUNK_USES // (self._size * list_size * lanes), 1) * lanes
+
+    def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
+        layout, (values, scale) = self._lanes, self._ratios(received)
+        if values.shape[1] < TILE:
+            values = np.pad(values, [(0, 0), (0, TILE - values.shape[1])])
+        if not hasattr(self._kept, "lanes"):
+            self._kept.lanes = self._lane_memory()
+        shape = group_count(len(values), layout.lanes), self._decisions
+        inputs, factor = np.empty(shape, mask_type(layout.lanes)), np.full(1, scale, np.float32)
+        run = specialised(cancel_ratios, layout)
+        run(layout, self._kinds, self._rows, values, factor, *self._kept.lanes, inputs, stop_flag())
+        raise_if_stopped()
+        unpack(inputs, out, layout.lanes)
+
+    def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
+        layout, (values, scale) = self._paths, self._ratios(received)
+        frames, limit = (
+            np.tile(self._unsent, (len(values), 1)),
+            MOST_STEPS if layout.min_sum else CERTAIN,
+        )
+        with np.errstate(over="ignore"):
+            frames[:, self._places] = np.clip(values * np.float32(scale), -limit, limit)
+        kept = self._kept.__dict__.setdefault("lists", {})
+        if list_size not in kept:
+            kept[list_size] = self._path_memory(list_size), self._codeword_columns(crc_columns)
+        paths, columns = kept[list_size]
+        codewords = np.empty(frames.shape, np.uint8)
+        run = specialised(decode_ratio_lists, layout)
+        run(layout, self._kinds, frames, paths, list_size, columns, codewords, stop_flag())
+        raise_if_stopped()
+        inputs = transform_masks(pack(codewords), False)[:, self._free]
+        return unpack(inputs, np.empty((len(frames), self._decisions), np.uint8))
+
+    def _ratios(self, received: Array) -> tuple[Array, float]:
+        values, scale = self._observations.ratios(received)
+        if self._lanes.min_sum:
+            return quantised(values, scale), 1.0
+        with np.errstate(over="ignore"):
+            return np.ascontiguousarray(values, np.float32), scale
+
+    def _codeword_columns(self, crc_columns: Array) -> Array:
+        """What each bit of a codeword adds to the remainder, through the inputs it reaches."""
+        columns = np.zeros(self._size, np.uint32)
+        columns[self._free] = crc_columns
+        for half in (1 << level for level in range(self._size.bit_length() - 1)):
+            pairs = columns.reshape(-1, 2, half)
+            pairs[:, 1] ^= pairs[:, 0]
+        return columns.view(np.int32)[: self._size * crc_columns.any()]
+
+    def _lane_memory(self) -> tuple[Array, Masks]:
+        lanes = self._lanes.lanes
+        rows = aligned(2 * self._size, lanes, dtype=np.int8 if self._lanes.narrow else np.float32)
+        rows[self._size :] = self._unsent[:, None]
+        return rows, np.zeros(self._size, mask_type(lanes))
+
+    def _path_memory(self, list_size: int) -> RatioPaths:
+        slots, levels = LANES * group_count(list_size, LANES), self._size.bit_length()
+        return RatioPaths(
+            rows=aligned(2 * self._size, slots),
+            sums=aligned(self._size, slots, dtype=np.int32),
+            sources=np.zeros((levels, 2, slots), np.int32),
+            moved=np.zeros((levels, 2), np.uint8),
+            path_metrics=np.zeros(slots),
+            fork_metrics=np.zeros(slots),
+            passed_metrics=np.zeros(slots),
+            bits=np.zeros(slots, np.int32),
+            spare=np.zeros(slots, np.int32),
+            cloned=np.zeros(slots + 1, np.int64),
+            pruned=np.zeros(slots + 1, np.int64),
+            contested=np.zeros(2 * slots + 1),
+        )

@@ -1,0 +1,291 @@
+"""List decoding on ratios, one frame at a time, with one path in each lane.
+
+A row has a vector for each block of lanes. Nothing is copied when a path is cloned: each node
+notes from which slot every path entered it, and reads its parent's rows through that.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from llvmlite import ir
+
+from convpolar._base.arrays import Array, Bits, Floats, Indices
+from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_ratios
+from convpolar._engine.search.survivors import select_survivors
+from convpolar._engine.vectors.emitter import DOUBLE, INDEX, INT, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.ratios import CERTAIN, Ratios
+from convpolar._kernels.compiling import helper
+
+LANES = 8
+_SIGN = -(1 << 31)
+
+
+class RatioPaths(NamedTuple):
+    """All that the paths own. The last axis is the slot."""
+
+    rows: Array  # (2n, slot): ratios.
+    sums: Array  # (n, slot): partial sums, as sign bits.
+    sources: Array  # (level, left or right child, slot): where a path was as that child began.
+    moved: Bits  # (level, left or right child): whether any path has changed its slot since.
+    path_metrics: Floats  # Logs of probabilities; -inf in an empty slot.
+    fork_metrics: Floats
+    passed_metrics: Floats  # The metrics after a rate-1 node, if it is decided at once.
+    bits: Array  # The likelier value of the latest input, as a sign bit.
+    spare: Array
+    cloned: Indices
+    pruned: Indices
+    contested: Floats
+
+
+def _readers(
+    r: Ratios, blocks: Value, sources: Buffer, moved: Value
+) -> Iterator[Callable[[Value, Value], Value]]:
+    """Branch on how to read one block of a row as it was before the paths moved."""
+    builder = r.builder
+
+    def order(block: Value) -> Value:
+        return r.load(r.row(sources.data, block), LANES, INT)
+
+    def in_place(row: Value, block: Value) -> Value:
+        return r.read(row, block)
+
+    def permuted(row: Value, _: Value) -> Value:
+        return r.permute(r.read(row, 0), order(INDEX(0)))
+
+    def gathered(row: Value, block: Value) -> Value:
+        found, floats = r.vector(None), builder.bitcast(row, r.element.as_pointer())
+        for lane in range(LANES):
+            source = builder.sext(builder.load(r.move(r.row(sources.data, block), lane)), INDEX)
+            found = builder.insert_element(found, builder.load(r.move(floats, source)), INT(lane))
+        return found
+
+    several = builder.zext(builder.icmp_signed(">", blocks, INDEX(1)), INDEX)
+    for way in r.cases(builder.shl(moved, several), range(3)):
+        yield (in_place, permuted, gathered)[way]
+
+
+@emitted(Ratios)
+def _right_ratios(
+    r: Ratios, paths: Fields, blocks: Value, size: Value, left: Value, sources: Buffer, moved: Value
+) -> None:
+    """Fill a right child from its parent, and from the partial sums at the row `left`."""
+    builder, count = r.builder, r.builder.mul(size, blocks)
+    out, sums = r.row(paths.rows.data, count), r.row(paths.sums.data, builder.mul(left, blocks))
+    for read in _readers(r, blocks, sources, moved):
+        for j in r.loop(size):
+            start = builder.mul(j, blocks)
+            first = r.row(out, builder.add(count, start))
+            for block in r.loop(blocks):
+                place = builder.add(start, block)
+                a = r.xor(read(first, block), r.read(sums, place))
+                r.store(r.row(out, place), r.g(a, read(r.row(first, count), block)))
+
+
+@emitted(Ratios)
+def _add_sums(
+    r: Ratios, paths: Fields, blocks: Value, size: Value, left: Value, sources: Buffer, moved: Value
+) -> None:
+    """Turn the partial sums of two children, from the row `left` on, into their parent's."""
+    builder, spare = r.builder, paths.spare.data
+    for read in _readers(r, blocks, sources, moved):
+        for j in r.loop(size):
+            row = r.row(paths.sums.data, builder.mul(builder.add(left, j), blocks))
+            for block in r.loop(blocks):
+                r.store(r.row(spare, block), read(row, block))
+            for block in r.loop(blocks):
+                right = r.read(r.row(row, builder.mul(size, blocks)), block)
+                r.store(r.row(row, block), r.xor(r.read(spare, block), right))
+
+
+def _each_ratio(
+    r: Ratios, paths: Fields, blocks: Value, size: Value, block: Value
+) -> Iterator[Value]:
+    for j in r.loop(size):
+        yield r.read(r.row(paths.rows.data, r.builder.mul(r.builder.add(size, j), blocks)), block)
+
+
+def _accumulate(r: Ratios, total: Value, term: Value) -> None:
+    r.builder.store(r.builder.fadd(r.builder.load(total), term), total)
+
+
+def _less(r: Ratios, metrics: Buffer, block: Value, cost: Value) -> Value:
+    old = r.load(r.row(metrics.data, block), LANES, DOUBLE)
+    return r.builder.fsub(old, r.builder.fpext(cost, ir.VectorType(DOUBLE, LANES)))
+
+
+@emitted(Ratios)
+def _extend(r: Ratios, paths: Fields, blocks: Value, size: Value, free: Value) -> None:
+    """Extend each path through a node whose bits are all 0 or, if it is `free`, all alike."""
+    builder, zero = r.builder, r.vector(None)
+    for block in r.loop(blocks):
+        shared, apassed_metricst_zero, apassed_metricst_one = (r.variable(zero) for _ in range(3))
+        for ratio in _each_ratio(r, paths, blocks, size, block):
+            _accumulate(r, shared, r.doubt(r.size(ratio)))
+            _accumulate(r, apassed_metricst_zero, r.most(builder.fneg(ratio), 0.0))
+            _accumulate(r, apassed_metricst_one, r.most(ratio, 0.0))
+        of_zero, of_one = builder.load(apassed_metricst_zero), builder.load(apassed_metricst_one)
+        ratio = r.unless_rounding(builder.fsub(of_one, of_zero), of_zero)
+        is_free = builder.icmp_signed("!=", free, INDEX(0))
+        is_one = r.is_negative(builder.select(is_free, ratio, zero))
+        cost = builder.fadd(builder.load(shared), builder.select(is_one, of_one, of_zero))
+        r.store(r.row(paths.path_metrics.data, block), _less(r, paths.path_metrics, block, cost))
+        forks = _less(r, paths.path_metrics, block, r.size(ratio))
+        r.store(r.row(paths.fork_metrics.data, block), forks)
+        bits = builder.select(is_one, r.patterns(_SIGN), r.patterns(0))
+        r.store(r.row(paths.bits.data, block), bits)
+
+
+@emitted(Ratios)
+def _weakest_flips(r: Ratios, paths: Fields, blocks: Value, size: Value) -> None:
+    """Each path's metric less its smallest ratio, as its fork metric."""
+    for block in r.loop(blocks):
+        weakest = r.variable(r.vector(CERTAIN))
+        for ratio in _each_ratio(r, paths, blocks, size, block):
+            r.builder.store(r.least(r.builder.load(weakest), r.size(ratio)), weakest)
+        forks = _less(r, paths.path_metrics, block, r.builder.load(weakest))
+        r.store(r.row(paths.fork_metrics.data, block), forks)
+
+
+@emitted(Ratios)
+def _follow_signs(r: Ratios, paths: Fields, blocks: Value, size: Value, phase: Value) -> None:
+    """Write each ratio's sign as its partial sum, and the metrics that this gives."""
+    builder = r.builder
+    for block in r.loop(blocks):
+        cost, row = r.variable(r.vector(None)), r.variable(builder.mul(phase, blocks))
+        for ratio in _each_ratio(r, paths, blocks, size, block):
+            _accumulate(r, cost, r.doubt(r.size(ratio)))
+            bits = builder.select(r.is_negative(ratio), r.patterns(_SIGN), r.patterns(0))
+            r.store(r.row(paths.sums.data, builder.add(builder.load(row), block)), bits)
+            builder.store(builder.add(builder.load(row), blocks), row)
+        extended = _less(r, paths.path_metrics, block, builder.load(cost))
+        r.store(r.row(paths.passed_metrics.data, block), extended)
+
+
+@helper
+def _none_forks(metrics: Floats, forks: Floats, list_size: int, margin: float) -> bool:
+    worst, best = metrics[0], forks[0]
+    for slot in range(list_size):
+        worst, best = min(worst, metrics[slot]), max(best, forks[slot])
+    return bool(best + margin <= worst)
+
+
+@helper
+def _pass_rate_one(
+    layout: Layout, paths: RatioPaths, list_size: int, level: int, phase: int
+) -> bool:
+    """Decide a rate-1 node by its signs, if no fork within it could enter the list."""
+    blocks, size = len(paths.bits) // LANES, 1 << level
+    # Together, the flips are at most `size` times as likely as the weakest.
+    margin = 0.0 if layout.min_sum else level * math.log(2)
+    _weakest_flips(layout, paths, blocks, size)
+    if not _none_forks(paths.path_metrics, paths.fork_metrics, list_size, margin):
+        return False
+    _follow_signs(layout, paths, blocks, size, phase)
+    if not _none_forks(paths.passed_metrics, paths.fork_metrics, list_size, margin):
+        return False
+    for slot in range(list_size):
+        paths.path_metrics[slot] = paths.passed_metrics[slot]
+    return True
+
+
+@helper
+def _fork(paths: RatioPaths, list_size: int, sources: Array) -> bool:
+    """Let the best continuations take the slots, and return whether any path has moved."""
+    metrics, forks = paths.path_metrics[:list_size], paths.fork_metrics[:list_size]
+    count = select_survivors(metrics, forks, paths.cloned, paths.pruned, paths.contested)
+    for slot in range(len(sources) if count else 0):
+        sources[slot] = slot
+    for turn in range(count):
+        source, target = paths.cloned[turn], paths.pruned[turn]
+        metrics[target], sources[target] = forks[source], source
+        paths.bits[target] = paths.bits[source] ^ _SIGN
+    return count > 0
+
+
+@helper
+def _pass_up(paths: RatioPaths, level: int, side: int) -> None:
+    """Where each path entered a node, from where it entered the node's two children."""
+    left, right, out = (
+        paths.sources[level, 0],
+        paths.sources[level, 1],
+        paths.sources[level + 1, side],
+    )
+    left_moved, right_moved = paths.moved[level, 0], paths.moved[level, 1]
+    paths.moved[level + 1, side] = left_moved | right_moved
+    for slot in range(len(out) if left_moved | right_moved else 0):
+        middle = right[slot] if right_moved else slot
+        out[slot] = left[middle] if left_moved else middle
+
+
+@helper
+def _best_path(paths: RatioPaths, list_size: int, crc_columns: Array, codeword: Bits) -> None:
+    """Write the most likely path that passes the CRC or, failing that, the most likely one."""
+    metrics, remainders, best = paths.path_metrics, paths.spare, 0
+    for slot in range(len(remainders)):
+        remainders[slot] = 0
+    for j in range(len(crc_columns)):
+        row, column = paths.sums[j], crc_columns[j]
+        for slot in range(len(row)):
+            remainders[slot] ^= column & row[slot] >> 31
+    for slot in range(list_size):
+        passes, best_passes = remainders[slot] == 0, remainders[best] == 0
+        likelier = metrics[slot] > metrics[best]
+        if metrics[slot] > -math.inf and (likelier if passes == best_passes else passes):
+            best = slot
+    for j in range(len(codeword)):
+        codeword[j] = paths.sums[j, best] != 0
+
+
+def decode_ratio_lists(
+    layout: Layout,
+    kinds: Bits,
+    frames: Array,
+    paths: RatioPaths,
+    list_size: int,
+    crc_columns: Array,
+    codewords: Bits,
+    stop: Bits,
+) -> None:
+    """Decode the ratios `frames` (frame, j) to `codewords`, both in natural order.
+
+    `crc_columns` has what each bit of a codeword adds to the CRC remainder; none without a CRC.
+    """
+    length, slots = paths.sums.shape
+    blocks, top = slots // LANES, len(paths.moved) - 1
+    for frame in range(len(frames)):
+        for j in range(length):
+            row, ratio = paths.rows[length + j], frames[frame, j]
+            for slot in range(slots):
+                row[slot] = ratio
+        for slot in range(slots):
+            paths.path_metrics[slot] = -math.inf if slot else 0.0
+        node, level, phase = 1, top, 0
+        while not stop[0]:
+            kind, size, moved = kinds[node], 1 << level, False
+            if kind in (RATE_ZERO, REPETITION):
+                _extend(layout, paths, blocks, size, kind == REPETITION)
+                moved = kind == REPETITION and _fork(
+                    paths, list_size, paths.sources[level, node & 1]
+                )
+                for j in range(phase, phase + size):
+                    row = paths.sums[j]
+                    for slot in range(slots):
+                        row[slot] = paths.bits[slot]
+            elif kind != RATE_ONE or not _pass_rate_one(layout, paths, list_size, level, phase):
+                node, level = 2 * node, level - 1
+                left_ratios(layout, paths.rows, blocks << level)
+                continue
+            paths.moved[level, node & 1], phase = moved, phase + size
+            while node & 1 and level < top:
+                sources, right_moved = paths.sources[level, 1], paths.moved[level, 1]
+                _add_sums(layout, paths, blocks, size, phase - 2 * size, sources, right_moved)
+                _pass_up(paths, level, node >> 1 & 1)
+                node, level, size = node >> 1, level + 1, 2 * size
+            if level == top:
+                _best_path(paths, list_size, crc_columns, codewords[frame])
+                break
+            sources, left_moved = paths.sources[level, 0], paths.moved[level, 0]
+            _right_ratios(layout, paths, blocks, size, phase - size, sources, left_moved)
+            node += 1

@@ -1,0 +1,138 @@
+"""Successive cancellation on ratios, with one frame in each lane and partial sums as masks."""
+
+from llvmlite import ir
+
+from convpolar._base.arrays import Array, Bits, Indices, Masks
+from convpolar._engine.leaves.interleaving import transposed_tile
+from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_ratios
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Value, emitted
+from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.ratios import CERTAIN, MOST_STEPS, Ratios
+from convpolar._kernels.compiling import helper
+
+TILE = 16
+"""Frames are at least this long, so that they can be loaded in whole tiles."""
+
+
+@emitted(Ratios)
+def _load(r: Ratios, rows: Buffer, frames: Buffer, places: Buffer, scale: Buffer) -> None:
+    """Put use j of the first frames in the row `places[j]`. The last frame fills spare lanes."""
+    builder, lanes = r.builder, r.layout.lanes
+    tile = TILE if r.layout.narrow else 8
+
+    def at_most(value: Value, limit: Value) -> Value:
+        return builder.select(builder.icmp_signed("<", value, limit), value, limit)
+
+    last, length = builder.sub(frames.length(), INDEX(1)), places.length()
+    for band in r.loop(lanes // tile):
+        lane = builder.mul(band, INDEX(tile))
+        sources = [frames.at(at_most(builder.add(lane, INDEX(i)), last), 0) for i in range(tile)]
+        for step in r.loop(builder.udiv(builder.add(length, INDEX(tile - 1)), INDEX(tile))):
+            first = at_most(builder.mul(step, INDEX(tile)), builder.sub(length, INDEX(tile)))
+            read = [r.load(r.move(source, first), tile, r.element) for source in sources]
+            for i, column in enumerate(transposed_tile(builder, read)):
+                if r.layout.narrow:
+                    column = r.larger(column, column.type(-MOST_STEPS))
+                else:
+                    column = r.clamp(builder.fmul(column, r.spread(scale[0], tile)), CERTAIN)
+                row = r.row(rows.data, places[builder.add(first, INDEX(i))])
+                r.store(r.move(row, lane), column)
+
+
+@emitted(Ratios)
+def _right_ratios(r: Ratios, rows: Buffer, size: Value, left_sums: Buffer | None) -> None:
+    """Fill a right child from its parent. Without `left_sums`, the left child is frozen."""
+    out = r.row(rows.data, size)
+    first = r.row(out, size)
+    second = r.row(first, size)
+    for j in r.loop(size):
+        flipped = r.lane_flags(left_sums[j]) if left_sums else None
+        r.store(r.row(out, j), r.g(r.read(first, j), r.read(second, j), flipped))
+
+
+@emitted(Ratios)
+def _decide_hard(r: Ratios, rows: Buffer, size: Value, sums: Buffer) -> Value:
+    """Take each ratio's sign, and return the lanes in which an exact one was a tie."""
+    builder, own = r.builder, r.row(rows.data, size)
+    tied = r.variable(ir.VectorType(ir.IntType(1), r.layout.lanes)(None))
+    for j in r.loop(size):
+        ratio = r.read(own, j)
+        r.store_mask(sums.at(j), r.lane_mask(r.is_negative(ratio)))
+        if not r.layout.min_sum:
+            zero = builder.fcmp_ordered("==", ratio, ratio.type(None))
+            builder.store(builder.or_(builder.load(tied), zero), tied)
+    return r.lane_mask(builder.load(tied))
+
+
+@helper
+def _fill(sums: Masks, size: int, mask: int) -> None:
+    for j in range(size):
+        sums[j] = mask
+
+
+@helper
+def _add(left: Masks, right: Masks, size: int) -> None:
+    for j in range(size):
+        left[j] ^= right[j]
+
+
+@helper
+def _untransform(sums: Masks, size: int, out: Masks) -> None:
+    """The inputs of a rate-1 node. The transform is its own inverse."""
+    for j in range(0, size, 2):
+        out[j], out[j + 1] = sums[j] ^ sums[j + 1], sums[j + 1]
+    half = 2
+    while half < size:
+        for first in range(0, size, 2 * half):
+            _add(out[first:], out[first + half :], half)
+        half *= 2
+
+
+def cancel_ratios(
+    layout: Layout,
+    kinds: Bits,
+    places: Indices,
+    frames: Array,
+    scale: Array,
+    rows: Array,
+    sums: Masks,
+    inputs: Masks,
+    stop: Bits,
+) -> None:
+    """Decide `inputs[group, j]`, the j-th input that is not frozen."""
+    length = len(sums)
+    for group in range(len(inputs)):
+        if stop[0]:
+            return
+        _load(layout, rows, frames[group * layout.lanes :], places, scale)
+        word, node, size, phase, decided = inputs[group], 1, length, 0, 0
+        while True:
+            kind, own = kinds[node], sums[phase:]
+            if kind == RATE_ZERO:
+                _fill(own, size, 0)
+            elif kind == REPETITION:
+                half = size >> 1
+                while half:
+                    _right_ratios(layout, rows, half, None)
+                    half >>= 1
+                _decide_hard(layout, rows, 1, word[decided:])
+                _fill(own, size, word[decided])
+                decided += 1
+            # Only with a tie, which decides an input as 0, can SC differ from the signs.
+            elif kind == RATE_ONE and not _decide_hard(layout, rows, size, own):
+                _untransform(own, size, word[decided:])
+                decided += size
+            else:
+                node, size = 2 * node, size >> 1
+                if kinds[node] != RATE_ZERO:
+                    left_ratios(layout, rows, size)
+                continue
+            phase += size
+            if phase == length:
+                break
+            while node & 1:
+                _add(sums[phase - 2 * size :], sums[phase - size :], size)
+                node, size = node >> 1, 2 * size
+            node += 1
+            if kinds[node] != RATE_ZERO:
+                _right_ratios(layout, rows, size, sums[phase - size :])

@@ -1,0 +1,142 @@
+"""Arithmetic on lanes of log-likelihood ratios, for polar codes without memory.
+
+Exact ratios are float32. They keep their relative precision from 1e-15 to 1e30, so nothing
+saturates and only a true cancellation is a tie. Min-sum ratios are whole numbers from -127 to 127.
+"""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+
+from convpolar._engine.vectors.emitter import BYTE, FLOAT, INT, Emitter, Value
+from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.matrices import FRACTION_BITS, TIE
+
+CERTAIN = 1e30
+"""Stands for infinity. A million of them can be added."""
+MOST_STEPS = 127
+_FAINTEST = 1e-15
+_ROUNDING = 1.5 * 2**FRACTION_BITS + 127
+"""Added to a float, this leaves its nearest integer in the low bits, as a biased exponent."""
+
+
+class Ratios(Emitter):
+    def __init__(self, builder: Any, layout: Layout) -> None:
+        super().__init__(builder, layout)
+        self.element = BYTE if layout.narrow else FLOAT
+        self.vector = ir.VectorType(self.element, layout.lanes)
+        self.patterns = ir.VectorType(INT, layout.lanes)
+
+    def row(self, rows: Value, number: int | Value) -> Value:
+        """Pointer to one vector of an array of them."""
+        return self.move(rows, number, self.layout.lanes)
+
+    def read(self, rows: Value, number: int | Value) -> Value:
+        return self.load(self.row(rows, number), self.layout.lanes, self.element)
+
+    def is_negative(self, a: Value) -> Value:
+        compare = self.builder.icmp_signed if self.layout.narrow else self.builder.fcmp_ordered
+        return compare("<", a, a.type(None))
+
+    def size(self, a: Value) -> Value:
+        if self.layout.narrow:
+            return self.larger(a, self.builder.neg(a))
+        return self.call(f"llvm.fabs.v{a.type.count}f32", a.type, a)
+
+    def least(self, a: Value, b: Value | float) -> Value:
+        b = a.type(b) if isinstance(b, float) else b
+        return self.builder.select(self.builder.fcmp_ordered("<", a, b), a, b)
+
+    def most(self, a: Value, b: Value | float) -> Value:
+        b = a.type(b) if isinstance(b, float) else b
+        return self.builder.select(self.builder.fcmp_ordered(">", a, b), a, b)
+
+    def clamp(self, a: Value, limit: float) -> Value:
+        return self.least(self.most(a, -limit), limit)
+
+    def xor(self, a: Value, b: Value) -> Value:
+        """Of the bit patterns of floats."""
+        patterns = (self.builder.bitcast(one, self.patterns) for one in (a, b))
+        return self.builder.bitcast(self.builder.xor(*patterns), self.vector)
+
+    def f(self, a: Value, b: Value) -> Value:
+        """The ratio of the sum of two bits."""
+        builder, sizes = self.builder, (self.size(a), self.size(b))
+        if self.layout.narrow:
+            low = self.integer("umin", *sizes)
+            return builder.select(self.is_negative(builder.xor(a, b)), builder.neg(low), low)
+        size = self.least(*sizes)
+        if not self.layout.min_sum:
+            size = self._exact_size(size, self.most(*sizes))
+        return self.call(f"llvm.copysign.v{a.type.count}f32", a.type, size, self.xor(a, b))
+
+    def g(self, a: Value, b: Value, flipped: Value | None = None) -> Value:
+        """The ratio of a bit that is seen twice, the first time inverted in the lanes `flipped`."""
+        builder = self.builder
+        if flipped is not None:
+            a = builder.select(flipped, (builder.neg if self.layout.narrow else builder.fneg)(a), a)
+        if self.layout.narrow:
+            return self.larger(self.integer("sadd.sat", a, b), a.type(-MOST_STEPS))
+        total = builder.fadd(a, b)
+        if self.layout.min_sum:
+            return self.clamp(total, float(MOST_STEPS))
+        return self.unless_rounding(total, self.size(b))
+
+    def unless_rounding(self, total: Value, scale: Value) -> Value:
+        """0 where terms of about `scale` have cancelled but for their rounding."""
+        noise = self.builder.fmul(scale, scale.type(TIE - 1))
+        real = self.builder.fcmp_ordered(">", self.size(total), noise)
+        return self.builder.select(real, total, total.type(None))
+
+    def doubt(self, size: Value) -> Value:
+        """-log of the probability of the likelier value of a bit: log(1 + exp(-size))."""
+        if self.layout.min_sum:
+            return size.type(None)
+        odds, _ = self._exp(self.least(size, 30.0), -1)
+        return self._log1p(odds, size.type(1.0))
+
+    def _exact_size(self, low: Value, high: Value) -> Value:
+        """log(1 + (e^low - 1)(1 - e^-high) / (1 + e^(low - high))), which cancels nowhere."""
+        builder = self.builder
+        near = self.least(low, 12.0)  # Past this, the result grows exactly as `low` does.
+        far = builder.fadd(near, self.least(builder.fsub(high, low), 30.0))
+        (up, up_less_one), (down, down_less_one) = self._exp(near, 1), self._exp(far, -1)
+        above = builder.fmul(up_less_one, builder.fneg(down_less_one))
+        size = self._log1p(above, self.multiply_add(up, down, low.type(1.0)))
+        return self.most(builder.fadd(size, builder.fsub(low, near)), self.least(low, _FAINTEST))
+
+    def _exp(self, x: Value, sign: int) -> tuple[Value, Value]:
+        """exp(sign * x), and that less 1."""
+        builder, floats = self.builder, x.type
+        shifted = self.multiply_add(x, floats(sign / math.log(2)), floats(_ROUNDING))
+        power = builder.fsub(shifted, floats(_ROUNDING))
+        rest = self.multiply_add(power, floats(-sign * math.log(2)), x)
+        series = floats(1 / math.factorial(6))
+        for order in range(5, 0, -1):
+            series = self.multiply_add(series, rest, floats(sign**order / math.factorial(order)))
+        exponent = builder.shl(
+            builder.bitcast(shifted, self.patterns), self.patterns(FRACTION_BITS)
+        )
+        scale = builder.bitcast(exponent, floats)
+        part = builder.fmul(series, rest)
+        less_one = self.multiply_add(scale, part, builder.fsub(scale, floats(1.0)))
+        return self.multiply_add(scale, part, scale), less_one
+
+    def _log1p(self, above: Value, below: Value) -> Value:
+        """log(1 + above / below), with one division."""
+        builder, floats, patterns = self.builder, above.type, self.patterns
+        total = builder.fadd(above, below)
+        high, low = (builder.bitcast(one, patterns) for one in (total, below))
+        half = patterns(1 << FRACTION_BITS - 1)
+        octaves = builder.and_(
+            builder.add(builder.sub(high, low), half), patterns(-1 << FRACTION_BITS)
+        )
+        near = builder.bitcast(builder.add(low, octaves), floats)
+        s = builder.fdiv(builder.fadd(builder.fsub(below, near), above), builder.fadd(total, near))
+        square, series = self.multiply_add(s, s, floats(_FAINTEST)), floats(2 / 7)
+        for order in (5, 3, 1):
+            series = self.multiply_add(series, square, floats(2 / order))
+        whole = builder.sitofp(octaves, floats)
+        unit = floats(math.log(2) / 2**FRACTION_BITS)
+        return self.multiply_add(whole, unit, builder.fmul(series, s))

@@ -1,0 +1,192 @@
+"""Whole numbers in the files of other tools: plain, source code, tables and array files."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Indices
+from convpolar._base.checks import suggestion
+from convpolar._base.storage import FilePath
+from convpolar._base.warning import option
+from convpolar._codes.transform import MAX_LENGTH
+from convpolar._formats.array_files import arrays_in
+from convpolar._formats.table import Column, Row, Table, read_table, without_comments
+from convpolar._formats.text import Text, as_text, read_unpacked, shown
+
+_MOST_MEBIBYTES = 32
+_NUMBER = re.compile(r"[-+]?[\d.][\d.,e+-]*|true|false", re.IGNORECASE)
+_LIST = re.compile(
+    r"[\[{(](?:[\s\[\]{}(),;\"']|\.\.\.|true|false|0x[\da-f]+|\d[\d.]*(?:e[-+]\d+|[ul]*))*+", re.I
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,' ]\d{3})+")
+
+
+class Cells(NamedTuple):
+    """Numbers as they were written, and the line of each. Array files have no lines."""
+
+    text: Text
+    lines: list[int | None]
+    written: list[str]
+
+    def whole(self, stop: int = MAX_LENGTH + 1) -> Indices:
+        pairs = zip(self.lines, self.written, strict=True)
+        return np.array([_whole(self.text, line, cell, stop) for line, cell in pairs], np.int64)
+
+    def distinct(self, what: str, stop: int = MAX_LENGTH + 1) -> Indices:
+        values, seen = self.whole(stop), dict[int, int | None]()
+        for line, value in zip(self.lines, values.tolist(), strict=True):
+            if value in seen:
+                where = f"already stands on line {seen[value]}" if line else "stands twice"
+                raise self.text.error(line, f"the {what} {value} {where}")
+            seen[value] = line
+        return values
+
+
+class Listing(NamedTuple):
+    text: Text
+    names: list[str]
+    rows: list[Row]
+
+    def flat(self) -> Cells:
+        lines = [row.line or None for row in self.rows for _ in row.cells]
+        return Cells(self.text, lines, [cell for row in self.rows for cell in row.cells])
+
+    def column(self, place: int) -> Cells:
+        width = len(self.names or self.rows[0].cells)
+        for line, cells in self.rows:
+            if len(cells) != width:
+                raise self.text.error(line or None, f"expected a row of {width} cells")
+        lines = [row.line or None for row in self.rows]
+        return Cells(self.text, lines, [row.cells[place] for row in self.rows])
+
+    def place(self, column: Column) -> int:
+        first = ",".join("0" for _ in self.rows[0].cells)
+        return Table(self.text, self.names, first, 1, ",").place(column)
+
+
+def read_listing(
+    path: FilePath, column: Column | None, is_name: Callable[[str], bool]
+) -> tuple[Listing, Column | None]:
+    """The rows of a file, and `column` unless it named an array or a list, which is then all."""
+    raw, _ = read_unpacked(path, "list of positions", _MOST_MEBIBYTES)
+    try:
+        arrays = arrays_in(raw)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    text = as_text(raw if arrays is None else b"", str(path))
+    if arrays is not None:
+        large = {name: array for name, array in arrays.items() if array.size > 1} or arrays
+        lists = {name: _array_rows(text, array) for name, array in large.items()}
+    else:
+        lists = _source_lists(text)
+    if str(column) in lists:
+        return _checked(Listing(text, [], lists[str(column)])), None
+    if len(lists) > 1:
+        choose = f"choose with {option('column', ...)} {suggestion(column, lists)}"
+        raise text.error(None, f"it holds several lists; {choose}")
+    if lists:
+        return _checked(Listing(text, [], *lists.values())), column
+    table = read_table(
+        text, _NUMBER, lambda name: is_name(name) or name.lower() == str(column).lower()
+    )
+    return _checked(Listing(text, table.names, _table_rows(table))), column
+
+
+def _checked(listing: Listing) -> Listing:
+    if not listing.rows:
+        raise listing.text.error(None, "it holds no positions")
+    return listing
+
+
+def _array_rows(text: Text, array: Array) -> list[Row]:
+    if array.squeeze().ndim > 2 or array.size > 4 * MAX_LENGTH:
+        raise text.error(None, f"an array of shape {array.shape} is not a list or a table")
+    table = np.atleast_2d(array.squeeze()).astype(np.float64)
+    table = table.T if len(table) == 2 < table.shape[1] else table
+    return [Row(0, [f"{value:.17g}" for value in row]) for row in table.tolist() if row]
+
+
+def _source_lists(text: Text) -> dict[str, list[Row]]:
+    """The lists in brackets of C, MATLAB, Python or JSON, by the names that they are given."""
+    content, lists = without_comments(text), dict[str, list[Row]]()
+    for found in _LIST.finditer(content):
+        before = content[max(found.start() - 200, 0) : found.start()]
+        named = re.search(r"(\w+)[\"']?\s*(?:\[\w*\]\s*)*(?:=|:|<-)\s*[\w.]*$", before)
+        closed = re.search(r"[\]})]", found[0])
+        if not re.search(r"\d|true|false", found[0], re.I) or not (
+            named or re.search(r"(?:\A|\n)\s*[\w.]*\Z", before)
+        ):
+            continue
+        line = content.count("\n", 0, found.start()) + 1
+        if not closed:
+            if not named and before.strip() and not before.endswith("\n"):
+                continue  # Brackets in a title.
+            end = content.count("\n", 0, found.end()) + 1
+            rest = content[found.end() :].partition("\n")[0]
+            raise text.error(end, f"the list does not end, or has {shown(rest)} in it")
+        if "..." in re.sub(r"\.\.\.[ \t]*\n", "", found[0]):
+            raise text.error(line, "the list was printed with ... in place of its middle")
+        if not named and before and before[-1].isalnum() and found[0][0] == "[":
+            continue  # An array's size in C.
+        last = max(found[0].rfind(mark) for mark in "]})")
+        if re.search(r"\d", found[0][last:]) or re.match(
+            r"\s*[-+*]\s*\d", content[found.start() + last + 1 :]
+        ):
+            raise text.error(line, "more numbers, or arithmetic, follow the list's closing bracket")
+        parts = enumerate(found[0].replace("...", " ").split("\n"), line)
+        rows = [Row(at, re.findall(r"[^\s\[\]{}(),;\"']+", part)) for at, part in parts]
+        name = named[1] if named else ""
+        lists[name if name not in lists else f"{name}_{line}"] = [row for row in rows if row.cells]
+    return lists
+
+
+def _table_rows(table: Table) -> list[Row]:
+    if len(table.names) > 1:
+        return [row for row in table.rows() if row.cells != table.names]
+    rows = []
+    for line, content in enumerate(table.body.split("\n"), table.first_line):
+        # In quotes, or where semicolons or tabs separate, a comma belongs to its number.
+        commas_separate = not re.search(r"[^\s,][;\t]+\s*[^\s;]", content)
+        bare = r"[^\s,;|\"]+" if commas_separate else r"[^\s;|\"]+"
+        cells = []
+        for quoted, cell in re.findall(rf'"([^"]*)"|({bare})', content):
+            one = _GROUPED.fullmatch(quoted.strip()) or re.fullmatch(r"\d+,0{1,2}", quoted)
+            several = quoted and not one
+            cells += re.findall(r"[^\s,;]+", quoted) if several else [(quoted or cell).strip(" ,")]
+        if cells := [cell.strip("'") for cell in cells if cell.strip("'")]:
+            rows.append(Row(line, cells))
+    _refuse_split_thousands(table, rows)
+    return rows
+
+
+def _refuse_split_thousands(table: Table, rows: list[Row]) -> None:
+    lines = table.body.split("\n")
+    narrowest = min((len(row.cells) for row in rows), default=0)
+    widths = {len(cell) for row in rows for cell in row.cells}
+    for line, cells in rows:
+        content = re.sub(r'"[^"]*"', "", lines[line - table.first_line])
+        found = re.search(r"(?<![\d.])[1-9]\d{0,2}[, ](\d{3})(?![\d.])", content)
+        zeros = re.search(r"\d[, ]0\d\d\b", content) and len(widths) > 1
+        lone = len(cells) == 2 and narrowest == 1 and len(rows[0].cells) == 1
+        if found and (zeros or lone) and not any("," in cell for cell in cells):
+            cause = f"{shown(found[0])} may be one number or two; write no mark for thousands"
+            raise table.text.error(line, cause)
+
+
+def _whole(text: Text, line: int | None, cell: str, stop: int) -> int:
+    # Three zeros after a mark could be a fraction or a thousand, so they are taken for neither.
+    if plain := re.fullmatch(r"([0-9]{1,9})(?:[.,](?:0{0,2}|0{4,})|[uUlL]+)?", cell):
+        value = float(plain[1])
+    elif _GROUPED.fullmatch(cell) and not re.fullmatch(r"\d+,000", cell):
+        value = float(re.sub(r"\D", "", cell))
+    elif re.fullmatch(r"[0-9](?:\.[0-9]+)?[eE]\+0[0-6]", cell):
+        value = float(cell)
+    elif re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", cell):
+        value = int(cell, 16)
+    else:
+        value = {"true": 1, "false": 0}.get(cell.lower(), -1)
+    if not 0 <= value < stop or value != int(value):
+        raise text.error(line, f"{shown(cell)} is not a whole number from 0 to {stop - 1}")
+    return int(value)

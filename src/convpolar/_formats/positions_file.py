@@ -1,0 +1,91 @@
+"""Sets of frozen or information positions."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base import checks
+from convpolar._base.arrays import Indices
+from convpolar._base.storage import FilePath
+from convpolar._base.warning import option
+from convpolar._formats.position_lists import Cells, Listing, read_listing
+from convpolar._formats.table import Column, words_of
+
+_ROLES = {
+    "frozen": {"frozen", "freeze", "frz"},
+    "info": {"info", "information", "data", "free", "active"},
+    "rank": {"rank", "ranks", "ranking", "reliability", "w"},
+    "position": {"position", "positions", "pos", "index", "indices", "idx", "subchannel", "q"},
+}
+
+
+class PositionSet(NamedTuple):
+    positions: Indices
+    mask_length: int | None = None
+    holds: str | None = None
+    """"frozen" or "info", if the file's header says so."""
+
+
+def role_of(name: str) -> str | None:
+    words = set(words_of(name))
+    found = (role for role, known in _ROLES.items() if words & known)
+    return next(found, "position" if words in ({"bit"}, {"channel"}) else None)
+
+
+def places_of(listing: Listing, *roles: str) -> list[int]:
+    return [place for place, name in enumerate(listing.names) if role_of(name) in roles]
+
+
+def is_name(name: str) -> bool:
+    return len(words_of(name)) <= 2 and role_of(name) is not None
+
+
+def read_positions(path: FilePath, *, column: Column | None = None, base: int = 0) -> Indices:
+    """Read distinct positions, and return them counted from 0, in the order given.
+
+    The file is a plain, MATLAB, C or Python list, a table, or a .npy or .mat file. A mask of 0
+    and 1 gives the positions of its ones. `column` names a column or a variable, and `base` is
+    the number of the file's first position: 1 for MATLAB.
+    """
+    return read_set(path, column, base).positions
+
+
+def read_set(
+    path: FilePath, column: Column | None, base: int, holds: str = "frozen"
+) -> PositionSet:
+    base = checks.integer("base", base, 0, 1)
+    listing, column = read_listing(path, column, is_name)
+    place = _place(listing, holds) if column is None else listing.place(column)
+    cells = listing.flat() if place is None else listing.column(place)
+    role = role_of(listing.names[place]) if place is not None and listing.names else None
+    role = role if role in ("frozen", "info") else None
+    if all(re.fullmatch("[01]{8,}", cell) for cell in cells.written):  # A mask, run together.
+        bits = list("".join(cells.written))
+        cells = Cells(cells.text, [None] * len(bits), bits)
+    values = cells.whole()
+    if values.max() <= 1 and (len(values) > 2 or not cells.written[0][0].isdigit()):
+        numbers = [other for other in places_of(listing, "position") if other != place]
+        if len(numbers) == 1:
+            values = values[np.argsort(listing.column(numbers[0]).distinct("position"))]
+        return PositionSet(np.flatnonzero(values), len(values), role)
+    if values.min() < base:
+        raise cells.text.error(None, "it has the position 0, so it does not count from 1")
+    return PositionSet(cells.distinct("position") - base, None, role)
+
+
+def _place(listing: Listing, holds: str) -> int | None:
+    """The column that holds the set, or None if the file is one list."""
+    names = listing.names
+    if len(names) <= 1:
+        return 0 if names and all(len(row.cells) == 1 for row in listing.rows) else None
+    for roles in ([holds], ["frozen", "info"], ["position"]):
+        places = places_of(listing, *roles)
+        alone = roles != ["position"] or sum(map(bool, names)) == 1
+        if len(places) == 1 and alone:
+            return places[0]
+    if len(names) == 2 and not names[0]:
+        return 1
+    if not any(map(is_name, names)):
+        return None
+    raise listing.text.error(None, f"it has several columns; choose with {option('column', ...)}")

@@ -1,0 +1,154 @@
+"""Reliability orders, as other tools write them."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar._base import checks
+from convpolar._base.arrays import Indices
+from convpolar._base.storage import FilePath
+from convpolar._base.warning import option, warn
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import BEC, BSC
+from convpolar._channels.gaussian import AWGN
+from convpolar._codes.code import Code
+from convpolar._codes.plausibility import direction, polar_faults
+from convpolar._formats.output import write_text
+from convpolar._formats.position_lists import Cells, Listing, read_listing
+from convpolar._formats.positions_file import is_name, places_of
+from convpolar._formats.table import Column
+
+CONVOLUTIONAL = "convolutional"
+"""In place of a `.pc` file's channel type, so that no tool takes its order for a polar code's."""
+
+
+class Order(NamedTuple):
+    positions: Indices  # The most reliable first.
+    channel_type: str | None = None  # Of a .pc file.
+
+
+def read_reliability(path: FilePath, *, column: Column | None = None) -> Indices:
+    """Read a reliability order, and return its positions from 0, with the most reliable first.
+
+    The file is AFF3CT's `.pc`, a table of ranks and positions, a plain, MATLAB, C or Python list,
+    or a .npy or .mat file; `column` names a column or a variable. The content shows whether it
+    counts from 0 or from 1, and at which end the most reliable position stands.
+    """
+    positions, channel_type = read_order(path, column)
+    if channel_type == CONVOLUTIONAL:
+        warn(f"{path} is the order of a convolutional code, and does not suit a polar one")
+    return positions
+
+
+def read_order(path: FilePath, column: Column | None) -> Order:
+    listing, column = read_listing(path, column, is_name)
+    text, rows = listing.text, listing.rows
+    if len(rows) >= 4 and len(rows[0].cells) == 1 and re.match(r"[A-Za-z]", rows[1].cells[0]):
+        (size,) = listing._replace(rows=rows[:1]).flat().whole()
+        cells = listing._replace(rows=rows[3:]).flat()
+        if len(cells.written) != size:
+            raise text.error(rows[0].line, f"n is {size}, but {len(cells.written)} indices follow")
+        order = _permutation(cells)
+        if direction(order) < 0:
+            warn(
+                f"{path}: a .pc file has the most reliable position first, but this one has it last"
+            )
+        return Order(_oriented(order, cells, 1), rows[1].cells[0].lower())
+    if column is not None and not places_of(listing, "rank"):
+        cells = listing.column(listing.place(column))
+    elif (pair := _rank_and_position(listing, column)) is not None:
+        ranks, cells = map(listing.column, pair)
+        order = _permutation(cells)[np.argsort(ranks.distinct("rank", len(rows) + 1))]
+        return Order(_oriented(order if listing.names else _as_order(order, cells), cells, -1))
+    elif len(listing.names) > 1 and len(places := places_of(listing, "position")) == 1:
+        cells = listing.column(places[0])
+        if (np.diff(cells.whole()) == 1).all():  # The order is in another column's values.
+            raise text.error(None, f"no column is named rank; choose with {option('column', ...)}")
+    else:
+        cells = listing.flat()
+    order = _permutation(cells)
+    by_position = len(listing.names) == 1 and listing.names[0].lower() in ("rank", "ranks")
+    return Order(_oriented(np.argsort(order) if by_position else _as_order(order, cells), cells, 0))
+
+
+def _rank_and_position(listing: Listing, column: Column | None) -> tuple[int, int] | None:
+    ranks, positions = places_of(listing, "rank"), places_of(listing, "position")
+    if column is not None and listing.place(column) not in ranks:
+        positions = [listing.place(column)]
+    elif column is not None:
+        ranks = [listing.place(column)]
+    if len(ranks) == len(positions) == 1:
+        return ranks[0], positions[0]
+    cells = listing.flat().written
+    if len(listing.rows[0].cells) == 2 and len(set(cells)) < len(cells):
+        return (1, 0) if ranks == [1] else (0, 1)
+    return None
+
+
+def _permutation(cells: Cells) -> Indices:
+    """The values, counted from 0. They must be all positions."""
+    count = len(cells.written)
+    base = int(cells.whole().min() == 1)
+    return cells.distinct("index", count + base) - base
+
+
+def _as_order(values: Indices, cells: Cells) -> Indices:
+    """`values` or, if they are clearly the rank of each position, the order of those ranks."""
+    as_order, as_ranks = (polar_faults(one) for one in (np.argsort(values), values))
+    if min(as_ranks, 1 - as_ranks) < min(as_order, 1 - as_order) / 4 and len(values) >= 16:
+        warn(f"{cells.text.name}: it is read as the rank of each position, which alone makes sense")
+        return np.argsort(values)
+    return values
+
+
+def _oriented(order: Indices, cells: Cells, usual: int) -> Indices:
+    """With the most reliable first. `usual` is the direction that the format itself implies."""
+    shown = direction(order)
+    if not shown and len(order) > 2:
+        cause = (
+            "neither end of it holds the reliable positions, so it is hardly a reliability order"
+        )
+        if not usual:
+            raise cells.text.error(None, cause)
+        warn(f"{cells.text.name}: {cause}")
+    return order[:: shown or usual or 1].copy()
+
+
+def write_reliability(
+    path: FilePath,
+    order: ArrayLike,
+    channel_type: str = "awgn",
+    noise: float | None = None,
+    *,
+    channel: Channel | None = None,
+) -> None:
+    """Write AFF3CT's `.pc` file for `order`, all indices with the most reliable first.
+
+    `noise` is the value that the order was made for (sigma for "awgn"); None means any.
+    A `channel` gives both instead. One that AFF3CT lacks is written as "awgn" at any noise.
+    """
+    if channel is not None:
+        checks.instance("channel", channel, Channel)
+        channel_type, noise = _aff3ct_channel(channel)
+    indices = checks.permutation("order", order)
+    if not isinstance(channel_type, str) or not re.fullmatch(r"[A-Za-z][\w-]*", channel_type):
+        raise ValueError(f"channel_type must be one word such as 'awgn', not {channel_type!r}")
+    value = "*" if noise is None else repr(checks.real("noise", noise, 0, 1e300))
+    write_text(path, f"{len(indices)}\n{channel_type}\n{value}\n{' '.join(map(str, indices))}\n")
+
+
+def export_order(path: FilePath, order: Indices, code: Code) -> None:
+    """Write the `order` from which `code` was designed."""
+    if code.family == "polar":
+        write_reliability(path, order, channel=code.channel)
+    else:
+        warn(f"{path} is marked as a convolutional code's order, which other tools cannot use")
+        write_reliability(path, order, CONVOLUTIONAL)
+
+
+def _aff3ct_channel(channel: Channel) -> tuple[str, float | None]:
+    if isinstance(channel, BSC | BEC):
+        return type(channel).__name__.lower(), channel.p
+    return "awgn", channel.sigma if isinstance(channel, AWGN) else None

@@ -1,0 +1,1 @@
+"""Measured errors, in the forms in which people keep them."""

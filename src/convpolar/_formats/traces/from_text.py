@@ -1,0 +1,182 @@
+"""Traces in text: plain, or in the columns of a table."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import islice, pairwise
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Bits
+from convpolar._base.warning import option, warn
+from convpolar._channels.trace import Joined
+from convpolar._formats.table import Table, read_table
+from convpolar._formats.text import Text, shown
+from convpolar._formats.traces import columns
+from convpolar._formats.traces.bit_text import bits_in, hint, plain_bits
+from convpolar._formats.traces.layouts import Reading, from_numbers
+
+_BITS = re.compile(
+    r"[01]+|[01][.,]0*(?:e[+-]?0+)?|[01]e[+-]0+|true|false"
+    r"|(?=.*[01]{8})\S+|(?=[01]*[^01][01]*$)\S{5,}",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(r"\[*[-+]?[\d.][\d.e+-]*\]*|[-+]+", re.IGNORECASE)
+_HEX = re.compile(r"(?:0x)?[0-9a-f]+(?::[0-9a-f]{2})*", re.IGNORECASE)
+_DATA = {None: _BITS, "bits": _BITS, "bytes": _BITS, "hex": _HEX}
+
+
+def from_text(text: Text, reading: Reading) -> dict[str, Joined]:
+    """The columns that make the trace, by name, in the order of `columns.chosen`."""
+    datum, wanted = (
+        _DATA.get(reading.layout, _NUMBER),
+        [str(one).lower() for one in reading.columns],
+    )
+    table = read_table(text, datum, lambda name: columns.is_name(name) or name.lower() in wanted)
+    if datum is _BITS:
+        table = _without_column_numbers(table)
+    first = [row.cells for row in islice(table.rows(), 3)] if len(table.body) else []
+    if not first:
+        raise text.error(None, f"it holds no bits{hint(table)}")
+    names = table.names
+    places = [table.place(one) for one in reading.columns]
+    if len(names) > 1 and not places:
+        places = columns.chosen(names)
+    if places:
+        return _from_columns(table, places, reading)
+    if reading.layout in ("positions", "runs") and len(names) > 1 + (reading.layout == "runs"):
+        raise text.error(None, f"it has several columns; give {option('column', ...)}")
+    if reading.layout not in ("positions", "runs") and _is_indexed(table, first, datum):
+        margin = rf"^ *[^{table.delimiter or ' '}\n]*{re.escape(table.delimiter or '')}"
+        table = replace(table, body=re.sub(margin, "", table.body, flags=re.M), names=names[1:])
+    name = table.names[0] if len(table.names) == 1 else ""
+    if datum is _BITS:
+        return {name: bits_in(table)}
+    lines = list(enumerate(table.body.removesuffix("\n").split("\n"), table.first_line))
+    return {name: _parsed(text, lines, reading, table.delimiter)}
+
+
+def _without_column_numbers(table: Table) -> Table:
+    """pandas calls its columns 0, 1, 2..., and those are not all bits."""
+    if not re.match(r"\W*(?:0\W+1\W+2|1\W+2\W+3)\b", table.body):
+        return table
+    cells, rest = next(table.rows()).cells, table.body.lstrip("\n").partition("\n")[2]
+    if not all(map(str.isdigit, cells)) or not rest.strip():
+        return table
+    return replace(table, names=cells, body=rest, first_line=table.first_line + 1)
+
+
+def _is_indexed(table: Table, first: list[list[str]], datum: re.Pattern[str]) -> bool:
+    """Whether the first column only counts or times the rows."""
+    if len(first[0]) < 2 or not first[0][0]:
+        return False
+    if table.names and columns.role_of(table.names[0]) in ("index", "sequence"):
+        others = set(map(columns.role_of, table.names[1:]))
+        if not table.names[0] or others != {columns.role_of(table.names[0])}:
+            return True
+    try:
+        counts = [float(cells[0].replace(",", ".")) for cells in first]
+    except ValueError:
+        return False
+    rising = len(counts) == 3 and counts[0] < counts[1] < counts[2]
+    run_together = all(re.fullmatch("[01]+", cells[0]) for cells in first)
+    return datum is _BITS and rising and not run_together
+
+
+def _from_columns(table: Table, places: list[int], reading: Reading) -> dict[str, Joined]:
+    names, text = table.names, table.text
+    packet, index = columns.only(names, "sequence"), columns.only(names, "index")
+    keys = [one for one in (packet, index) if one is not None and one not in places]
+    lines, cells = table.columns(places + keys)
+    by_place, found = dict(zip(places + keys, cells, strict=True)), {}
+    for place in places:
+        one = _parsed(text, list(zip(lines, by_place[place], strict=True)), reading, "cell")
+        if len(one.bits) == len(lines) and packet in keys:
+            one = _by_packet(one, by_place[packet])
+        found[names[place] if names else str(place)] = one
+    if keys and packet not in keys and len(one.ends) == 1 and len(one.bits) == len(lines):
+        _check_counting(text, lines, by_place[keys[0]])
+    return found
+
+
+def _by_packet(found: Joined, packets: list[str]) -> Joined:
+    ends = [row for row, (one, other) in enumerate(pairwise([*packets, ""]), 1) if one != other]
+    return found if len(ends) == len(packets) else replace(found, ends=np.array(ends))
+
+
+def _check_counting(text: Text, lines: list[int], cells: list[str]) -> None:
+    """An index that mostly counts by one must always do so."""
+    if len(cells) > 2 and all(
+        cell.isascii() and cell.isdigit() and len(cell) < 18 for cell in cells
+    ):
+        jumps = np.flatnonzero(np.diff(np.array(cells, np.int64)) != 1)
+        if 0 < len(jumps) < len(cells) / 2:
+            row = jumps[0] + 1
+            warn(
+                f"{text.name}, line {lines[row]}: the index goes from {cells[row - 1]} to "
+                f"{cells[row]}, and the rows are taken as consecutive bits all the same"
+            )
+
+
+def _parsed(
+    text: Text, lines: Sequence[tuple[int, str]], reading: Reading, delimiter: str | None
+) -> Joined:
+    """`lines` are whole lines, or cells if that is the `delimiter`."""
+    rows: list[Array] = []
+    for line, content in lines:
+        try:
+            if reading.layout == "hex":
+                rows.append(_hexadecimal(content))
+            elif reading.layout in _DATA:
+                rows.append(_cell_bits(content))
+            else:
+                rows.append(_numbers(content, delimiter in (",", None), reading.layout != "signs"))
+        except ValueError as error:
+            raise text.error(line, error) from None
+    if reading.layout in _DATA and reading.layout != "hex":
+        return Joined.of(rows)
+    filled = [row for row in rows if len(row)]
+    try:
+        found = from_numbers(rows if reading.layout == "positions" else filled, reading)
+    except ValueError as error:
+        raise text.error(None, error) from None
+    if reading.layout == "positions" and len(found.ends) > len(filled):
+        warn(f"{text.name}: each of its empty lines is taken as a sequence without errors")
+    return found
+
+
+@lru_cache(64)
+def _cell_bits(cell: str) -> Bits:
+    plain = plain_bits(re.sub(r"^([01]),(0+)$", r"\1.\2", cell)).replace(" ", "")
+    if not re.fullmatch("[01]+", plain):
+        signed = f"; for signs, give {option('layout', 'signs')}" if cell[0] in "+-" else ""
+        raise ValueError(f"{shown(cell)} is not a bit: only 0 and 1 are{signed}")
+    return np.frombuffer(plain.encode(), np.uint8) - np.uint8(ord("0"))
+
+
+def _hexadecimal(content: str) -> Array:
+    words = [re.sub("^0[xX]", "", word) for word in re.findall(r"[^\s,;:\"'\[\]]+", content)]
+    if all(len(word) <= 2 for word in words):
+        words = [word.zfill(2) for word in words]
+    for word in words:
+        if not re.fullmatch(r"(?:[0-9a-fA-F]{2})+", word):
+            raise ValueError(f"{shown(word)} is not whole bytes in hexadecimal")
+    if len(set(map(len, words[:-1]))) > 1 or (words and len(words[-1]) > len(words[0])):
+        raise ValueError("its groups of digits differ in length; leave out addresses and labels")
+    return np.frombuffer(bytes.fromhex("".join(words)), np.uint8)
+
+
+def _numbers(content: str, commas_separate: bool, counts: bool) -> Array:
+    content = content.replace("\N{MINUS SIGN}", "-")
+    if re.fullmatch(r"[-+\s,;]*[-+][-+\s,;]*", content):
+        return np.array([1 if mark == "+" else -1 for mark in re.findall("[-+]", content)])
+    marked = r'\d,0\d\d\b|\d\.\d{3}\b|"\d+,\d{3}"' if commas_separate else r"\d[,.]\d{3}\b"
+    if counts and re.search(marked, content):
+        raise ValueError(f"{shown(content)} may have a mark for thousands; leave that out")
+    content = content if commas_separate else content.replace(",", ".")
+    words = re.findall(r"[^\s,;|\"'\[\]]+", content)
+    for word in words:
+        if not re.fullmatch(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", word):
+            raise ValueError(f"{shown(word)} is not a number")
+    return np.array(words, np.float64)

@@ -1,0 +1,64 @@
+"""The decoders on log-likelihood ratios, for polar codes without memory."""
+
+import numpy as np
+import plain
+import pytest
+from support import frames, random_channel
+
+import convpolar as cp
+from convpolar._codes.code import crc_columns
+from convpolar._decoding.engines import engine_for
+
+pytestmark = pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
+CODE = cp.design(cp.AWGN(0.8), 256, 128, "polar", order="natural", frames=4000)
+
+
+@pytest.mark.parametrize("scale", [0.01, 0.3, 1, 30, 4096, 1e20])
+def test_sc_at_any_scale_equals_its_twin(scale):
+    code = cp.design(cp.AWGN(0.8), 16, 10, "polar", order="natural") if scale < 0.1 else CODE
+    ratios = (scale * frames(code, cp.LLR(0.9), 50)[1]).astype(np.float32)
+    expected = plain.decode_ratios(code, ratios.astype(np.float64))
+    assert np.array_equal(cp.Decoder(code, cp.LLR()).decode(ratios), expected)
+
+
+def test_integer_samples_lose_what_min_sum_loses():
+    messages, samples = frames(cp.design(cp.AWGN(0.7), 256, 128, "polar"), cp.AWGN(0.7), 2000)
+    decoder = cp.Decoder(cp.design(cp.AWGN(0.7), 256, 128, "polar"), cp.LLR())
+    lost = (decoder.decode(np.round(4096 * samples).astype(np.int16)) != messages).any(axis=1)
+    assert 10 < lost.sum() < 40
+
+
+@pytest.mark.parametrize("list_size", [1, 4])
+@pytest.mark.parametrize("n", [32, 1024])
+def test_a_noiseless_frame_of_a_rate_one_code(n, list_size):
+    code = cp.Code(n, range(n), "polar", order="natural")
+    messages, sent = frames(code, cp.BSC(0), 20)
+    decoded = cp.Decoder(code, cp.LLR(), list_size).decode_detailed(1.0 - 2 * sent)
+    assert np.array_equal(decoded.messages, messages)
+    assert decoded.ok.all()
+
+
+@pytest.mark.parametrize("channel", [
+    cp.AWGN(0.9),
+    cp.Middleton(0.6, 0.3, 0.1, 0.8, states=3).memoryless(),
+    random_channel(np.random.default_rng(1), 1, outputs=20),
+    random_channel(np.random.default_rng(1), 1, outputs=300),
+], ids=repr)  # fmt: skip
+@pytest.mark.parametrize(
+    ("n", "rate_matching"), [(128, "shorten"), (90, "shorten"), (90, "puncture"), (13, "puncture")]
+)
+def test_both_engines_decide_alike(channel, n, rate_matching):
+    code = cp.design(channel, n, n // 3, "polar", crc=0x13, rate_matching=rate_matching, frames=500)
+    received, tables = frames(code, channel, 40)[1], engine_for(code, channel)
+    words = np.empty((40, code.k), np.uint8)
+    tables.decide(received, words)
+    assert np.array_equal(cp.Decoder(code, channel).decode(received), words)
+    for size in (3, 8, 20):
+        words = tables.decide_with_list(received, size, crc_columns(code))
+        decoded = cp.Decoder(code, channel, size, adaptive=False).decode(received)
+        # Discrete outputs can leave two words exactly as likely.
+        logs = (
+            channel.log_likelihood(code.encode(one), received)
+            for one in (decoded, words[:, : code.k])
+        )
+        np.testing.assert_allclose(*logs, rtol=1e-12)

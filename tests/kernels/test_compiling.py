@@ -1,0 +1,24 @@
+import os
+
+import pytest
+from support import run_command
+
+LINE = "capacity --channel gilbert:h=0.5,h_good=0.01,p_bg=0.1,p_gb=0.1 --samples 1000"
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    expected = run_command(LINE, env=environment, check=True).stdout
+    (index, *_), (_, data) = (sorted(tmp_path.rglob(f"*.{kind}")) for kind in ("nbi", "nbc"))
+    index.write_bytes(b"")
+    data.write_bytes(data.read_bytes()[:1000])
+    assert run_command(LINE, env=environment, check=True).stdout == expected
+    assert min(index.stat().st_size, data.stat().st_size - 1000) > 0
+
+
+def test_running_without_the_compiler_names_the_variable():
+    done = run_command(LINE, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, text=True)
+    assert done.returncode == 2
+    assert "NUMBA_DISABLE_JIT" in done.stderr
+    assert len(done.stderr.splitlines()) == 1
