@@ -93,6 +93,11 @@ def test_other_numberings_are_noticed(written):
     reversed_bits = [int(f"{position:06b}"[::-1], 2) for position in order]
     with pytest.warns(cp.InputWarning, match="bits reversed"):
         cp.import_code(written(str(reversed_bits)), "reliability", 64, 32)
+    with pytest.warns(cp.InputWarning, match="only counts"):
+        cp.read_reliability(written(str(list(range(64)))))
+    with pytest.raises(ValueError, match="line 1"):
+        cp.read_reliability(written(";0\n1;1\n2;2\n3;3\n"))
+    assert cp.read_reliability(written("0E+00;0\n1E+00;1\n")).tolist() == [1, 0]
     shuffled = np.random.default_rng(0).permutation(64)
     with pytest.raises(ValueError, match="hardly a reliability order"):
         cp.read_reliability(written(str(shuffled.tolist())))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import option, warn
+from convpolar._base.warning import doubt, option, warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC
 from convpolar._channels.gaussian import AWGN
@@ -81,7 +81,7 @@ def _rank_and_position(listing: Listing, column: Column | None) -> tuple[int, in
         ranks = [listing.place(column)]
     if len(ranks) == len(positions) == 1:
         return ranks[0], positions[0]
-    cells = listing.flat().written
+    cells = listing.flat().whole().tolist()
     if len(listing.rows[0].cells) == 2 and len(set(cells)) < len(cells):
         return (1, 0) if ranks == [1] else (0, 1)
     return None
@@ -113,6 +113,8 @@ def _oriented(order: Indices, cells: Cells, usual: int) -> Indices:
         if not usual:
             raise cells.text.error(None, cause)
         warn(f"{cells.text.name}: {cause}")
+    if len(order) >= 8 and (abs(np.diff(order)) == 1).all():
+        doubt(f"{cells.text.name}: it only counts the positions, which is no reliability order")
     return order[:: shown or usual or 1].copy()
 
 

@@ -179,4 +179,4 @@ def _numbers_columns(line: re.Match[str], content: str) -> bool:
     """Whether `line` is the header that pandas gives columns without names, beside its index."""
     cells = split(line[0], delimiter_of(line[0])) if re.match('(?:"")?[,;\t]', line[0]) else []
     numbered = len(cells) > 1 and cells[1:] == list(map(str, range(len(cells) - 1)))
-    return numbered and content[line.end() :].lstrip('\n"')[:1].isdigit()
+    return numbered and bool(re.match(r'\s*"?0\b', content[line.end() : line.end() + 99]))
