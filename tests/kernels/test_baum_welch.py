@@ -10,7 +10,8 @@ def test_the_fast_expectation_step_equals_the_plain_one():
     rng = np.random.default_rng(0)
     channel = random_channel(rng, 3, additive=True)
     noise, start = channel.law[0], np.array(channel.start)
-    trace = cp.Trace([rng.integers(0, 2, length) for length in (1, 7, 8, 9, 30)])
+    mostly_clean = [0] * 300 + [1] + [0] * 26
+    trace = cp.Trace([*(rng.integers(0, 2, size) for size in (1, 7, 8, 9, 30)), mostly_clean])
     counts, starts, total = np.zeros_like(noise), np.zeros(3), 0
     for errors in trace.sequences:
         forward, backward = [start], [np.ones(3)]

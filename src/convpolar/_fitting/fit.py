@@ -8,11 +8,12 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
-from convpolar._base.threads import ordered_map, raise_if_stopped, worker_count
+from convpolar._base.threads import interruptibly, ordered_map, worker_count
 from convpolar._base.warning import option, warn
 from convpolar._channels import markov
 from convpolar._channels.discrete import FiniteStateChannel, modulated_law
 from convpolar._channels.trace import ErrorSequences, Joined, Trace, joined
+from convpolar._fitting.acceleration import maximise
 from convpolar._kernels.baum_welch import Sequences
 
 MOST_STATES, MOST_RESTARTS = 16, 1000
@@ -21,8 +22,8 @@ _BITS_PER_PARAMETER = 10
 _PRIOR = 0.1
 """Added to every expected count, so that nothing is impossible just because it was not seen."""
 _SEQUENCES_FOR_A_START = 20
-_SEARCH_BITS = 1 << 20
-_TOLERANCE = 1e-4
+_SEARCH_STEPS, _SEARCH_TOLERANCE = 1 << 15, 0.02
+_TOLERANCE = 1e-5
 
 
 class _Model(NamedTuple):
@@ -98,30 +99,33 @@ def _best_model(trace: Trace, seed: int, restarts: int, states: int) -> _Model:
     """Search from every start on a part of a long trace, then finish the best on all of it."""
     rng = np.random.default_rng([seed, states])
     guesses = [_guess(states, trace.errors / trace.bits, rng) for _ in range(restarts)]
-    free_start = len(trace) >= _SEQUENCES_FOR_A_START
-    part = _busy_part(trace)
-    search = partial(_improve, _in_words(part), free_start, 300)
+    free_start, whole = len(trace) >= _SEQUENCES_FOR_A_START, _in_words(trace)
+    part = (
+        whole
+        if len(whole) < 2 * _SEARCH_STEPS
+        else _in_words(_part(trace, len(whole) // _SEARCH_STEPS))
+    )
+    search = partial(_improve, part, free_start, 100, _SEARCH_TOLERANCE)
     found = max(
         ordered_map(search, guesses, worker_count(None)), key=lambda one: one.log_likelihood
     )
-    steps = min(max(4 * 10**9 // trace.bits, 50), 3000)
-    finish = partial(_improve, _in_words(trace), free_start, steps)
-    (best,) = ordered_map(finish, [found], 1)
-    return best
+    steps = min(max(10**8 // len(whole), 50), 1000)
+    return interruptibly(partial(_improve, whole, free_start, steps, _TOLERANCE, found))
 
 
 def _in_words(trace: Trace) -> Sequences:
     return Sequences(joined(trace).bits, joined(trace).ends)
 
 
-def _busy_part(trace: Trace) -> Trace:
-    """Evenly spread stretches of a long trace, unless they would hold too few of its errors."""
-    stretch = 1 << 12
-    stride = trace.bits // _SEARCH_BITS
-    if stride < 2:
-        return trace
-    rows = joined(trace).bits[: trace.bits // stretch * stretch].reshape(-1, stretch)[::stride]
-    return Trace(Joined.of(rows)) if np.count_nonzero(rows) >= 500 else trace
+def _part(trace: Trace, stride: int) -> Trace:
+    """Every `stride`-th sequence or, of a few long ones, stretch."""
+    if len(trace) >= _SEQUENCES_FOR_A_START * stride:
+        part = Joined.of(trace.sequences[::stride])
+    else:
+        stretch = 1 << 12
+        rows = joined(trace).bits[: trace.bits // stretch * stretch].reshape(-1, stretch)
+        part = Joined.of(rows[::stride])
+    return Trace(part) if np.count_nonzero(part.bits) >= 500 else trace
 
 
 def _guess(states: int, error_rate: float, rng: np.random.Generator) -> _Model:
@@ -132,25 +136,49 @@ def _guess(states: int, error_rate: float, rng: np.random.Generator) -> _Model:
     return _Model(transitions, rates, markov.long_run(transitions))
 
 
-def _improve(sequences: Sequences, free_start: bool, steps: int, model: _Model) -> _Model:
-    transitions, rates, start, _ = model
-    previous = -math.inf
-    for _ in range(steps):
-        raise_if_stopped()
-        noise = np.array([1 - rates, rates])[:, :, None] * transitions
-        log_likelihood, counts, starts = sequences.expect(noise, start)
-        model = _Model(transitions, rates, start, log_likelihood)
-        if abs(log_likelihood - previous) < _TOLERANCE:
-            break
-        previous = log_likelihood
-        moves, events = counts.sum(axis=0) + _PRIOR, counts.sum(axis=2) + _PRIOR
-        transitions, rates = (
-            moves / moves.sum(axis=1, keepdims=True),
+def _stationary(transitions: Floats) -> Floats:
+    """As `markov.long_run`, for a chain with no zeros, in a fraction of the time."""
+    states = len(transitions)
+    shares = np.linalg.lstsq((np.eye(states) - transitions + 1).T, np.ones(states))[0]
+    return np.asarray(np.maximum(shares, 1e-30) / np.maximum(shares, 1e-30).sum())
+
+
+def _improve(
+    sequences: Sequences, free_start: bool, steps: int, tolerance: float, model: _Model
+) -> _Model:
+    states = len(model.start)
+
+    def unpacked(logs: Floats) -> _Model:
+        moves, events, start = np.split(
+            np.exp(np.clip(logs, -60, 60)), [states**2, states**2 + 2 * states]
+        )
+        transitions = moves.reshape(states, -1) / moves.reshape(states, -1).sum(axis=1)[:, None]
+        rates = events[states:] / (events[:states] + events[states:])
+        first = start / start.sum() if free_start else _stationary(transitions)
+        return _Model(transitions, rates, first)
+
+    def packed(transitions: Floats, rates: Floats, start: Floats) -> Floats:
+        return np.log(np.concatenate([transitions.ravel(), 1 - rates, rates, start]) + 1e-300)
+
+    def expect(model: _Model) -> tuple[float, Floats, Floats]:
+        events = np.array([1 - model.error_rates, model.error_rates])
+        return sequences.expect(events[:, :, None] * model.transitions, model.start)
+
+    def step(logs: Floats) -> tuple[float, Floats]:
+        model = unpacked(logs)
+        log_likelihood, counts, starts = expect(model)
+        moves, events, starts = (
+            counts.sum(axis=0) + _PRIOR,
+            counts.sum(axis=2) + _PRIOR,
+            starts + _PRIOR,
+        )
+        better = (
+            moves / moves.sum(axis=1)[:, None],
             events[1] / events.sum(axis=0),
+            starts / starts.sum(),
         )
-        start = (
-            (starts + _PRIOR) / (starts + _PRIOR).sum()
-            if free_start
-            else markov.long_run(transitions)
-        )
-    return model
+        prior = _PRIOR * packed(*model[:3])[: None if free_start else -states].sum()
+        return log_likelihood + prior, packed(*better)
+
+    best = unpacked(maximise(step, packed(*model[:3]), steps, tolerance).parameters)
+    return best._replace(log_likelihood=expect(best)[0])

@@ -1,57 +1,88 @@
-"""The forward-backward pass of Baum-Welch, eight bits at a step."""
+"""The forward-backward pass of Baum-Welch, a byte or a run of clean bytes at a step."""
 
 import math
 
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices
-from convpolar._kernels.compiling import kernel
+from convpolar._kernels.compiling import helper, kernel
 
 _STEP = 8
+_CLEAN_BYTE, _FIRST_RUN, _LONGEST_RUN = 1 << _STEP, 2 << _STEP, 16
+# A word of up to 8 bits is numbered by its bits behind a leading 1, and runs of clean bytes follow.
+# Every word but the two single bits, 2 and 3, is a head followed by a tail.
+_HEADS = np.array(
+    [*(np.arange(_FIRST_RUN) >> 1), _CLEAN_BYTE, *range(_FIRST_RUN, _FIRST_RUN + _LONGEST_RUN - 2)]
+)
+_TAILS = np.array([*(2 + np.arange(_FIRST_RUN) % 2), *[_CLEAN_BYTE] * (_LONGEST_RUN - 1)])
 
 
 class Sequences:
-    """Binary sequences cut into words of up to 8 bits, each written behind a leading 1."""
+    """Binary sequences, cut into words."""
 
     def __init__(self, bits: Bits, ends: Indices) -> None:
-        steps = -(-np.diff(ends, prepend=0) // _STEP)
-        self._ends, self._longest = np.cumsum(steps), int(steps.max())
-        self._words = np.empty(self._ends[-1], np.uint16)
-        _cut(bits, ends, self._words)
+        words = np.empty(len(bits) // _STEP + len(ends), np.uint16)
+        self._ends = np.empty_like(ends)
+        _cut(bits, ends, words, self._ends)
+        self._words = words[: self._ends[-1]]
+        self._longest = int(np.diff(self._ends, prepend=0).max())
+
+    def __len__(self) -> int:
+        """The steps of one pass."""
+        return len(self._words)
 
     def expect(self, noise: Floats, start: Floats) -> tuple[float, Floats, Floats]:
         """The log-likelihood, and how often each `noise[e, s, t]` and each start is used."""
         states = len(start)
-        products = np.empty((2 << _STEP, states, states))
-        products[1] = np.eye(states)
-        for size in (1 << length for length in range(_STEP)):
-            longer = products[size : 2 * size, None] @ noise
-            products[2 * size : 4 * size] = longer.reshape(-1, states, states)
-        slopes, starts = np.zeros_like(products), np.zeros(states)
+        products, slopes = np.zeros((2, len(_HEADS), states, states))
+        products[2:4], starts = noise, np.zeros(states)
         scratch = np.empty((self._longest + 3, states))
+        _compose(products, _HEADS, _TAILS)
         log_likelihood = _sweep(
             self._words, self._ends, products, tuple(start), scratch, slopes, starts
         )
-        # The chain rule takes the slopes by each word's product back to its two factors.
-        by_noise = np.zeros_like(noise)
-        for size in (1 << length for length in reversed(range(_STEP))):
-            longer = slopes[2 * size : 4 * size].reshape(size, 2, states, states)
-            by_noise += (products[size : 2 * size, None].mT @ longer).sum(axis=0)
-            slopes[size : 2 * size] += (longer @ noise.mT).sum(axis=1)
-        return log_likelihood, by_noise * noise, starts
+        _chain_rule(products, _HEADS, _TAILS, slopes)
+        return log_likelihood, slopes[2:4] * noise, starts
 
 
 @kernel
-def _cut(bits: Bits, ends: Indices, words: Array) -> None:
+def _cut(bits: Bits, ends: Indices, words: Array, word_ends: Indices) -> None:
     first = count = 0
-    for end in ends:
+    for sequence, end in enumerate(ends):
+        run = 0
         for position in range(first, end, _STEP):
             word = 1
             for place in range(position, min(position + _STEP, end)):
                 word = 2 * word + bits[place]
-            words[count] = word
-            count += 1
-        first = end
+            run = run % _LONGEST_RUN + 1 if word == _CLEAN_BYTE else 0
+            if run > 1:
+                words[count - 1] = _FIRST_RUN + run - 2
+            else:
+                words[count] = word
+                count += 1
+        first, word_ends[sequence] = end, count
+
+
+@helper
+def _add_product(out: Floats, left: Floats, right: Floats) -> None:
+    for row in range(len(out)):
+        for inner in range(len(out)):
+            for column in range(len(out)):
+                out[row, column] += left[row, inner] * right[inner, column]
+
+
+@kernel
+def _compose(products: Floats, heads: Indices, tails: Indices) -> None:
+    for word in range(4, len(products)):
+        _add_product(products[word], products[heads[word]], products[tails[word]])
+
+
+@kernel
+def _chain_rule(products: Floats, heads: Indices, tails: Indices, slopes: Floats) -> None:
+    """Take the slopes by each word's product back to its head and its tail."""
+    for word in range(len(products) - 1, 3, -1):
+        _add_product(slopes[heads[word]], slopes[word], products[tails[word]].T)
+        _add_product(slopes[tails[word]], products[heads[word]].T, slopes[word])
 
 
 @kernel
@@ -82,7 +113,7 @@ def _sweep(
             for state in range(states):
                 forward[step + 1, state] *= 1 / total
             likelihood *= total
-            if likelihood < 1e-100:
+            if likelihood < 1e-30:
                 log_likelihood, likelihood = log_likelihood + math.log(likelihood), 1.0
         log_likelihood += math.log(likelihood)
         for step in range(len(own) - 1, -1, -1):
