@@ -65,13 +65,9 @@ def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
         "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
     }
     assert python("-c", ROUND_TRIP, **where).endswith("[1 0 1 1]\n")
-    assert list((tmp_path / "cache").rglob("*cancel_successively*.nbc"))
-    for name, old, new in (
-        ("vectors/matrices", "TIE = 1 + 2.0**-19", "TIE = 1e30"),
-        ("search/rate_one", "= 0.501", "= 2.0"),
-    ):
-        path = tmp_path / "convpolar" / "_engine" / f"{name}.py"
-        path.write_text(path.read_text().replace(old, new))
+    assert list((tmp_path / "cache").rglob("*cancel_ratios*.nbc"))
+    path = tmp_path / "convpolar" / "_engine" / "vectors" / "ratios.py"
+    path.write_text(path.read_text().replace('compare("<", a,', 'compare("==", a,'))
     assert python("-c", ROUND_TRIP, **where).endswith("[0 0 0 0]\n")
 
 

@@ -19,6 +19,7 @@ from convpolar._decoding.engines import engine_for
     SEEDS,
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
 def test_a_full_list_is_maximum_likelihood(channel, family, n, size, crc, seed):
     size = min(size, n)
     code = cp.Code(
@@ -60,7 +61,7 @@ def test_the_list_kernel_with_one_path_is_sc(family):
     decoder = cp.Decoder(quick_code(256, 180, family), GILBERT)
     received = frames(decoder.code, GILBERT, 100)[1]
     engine = engine_for(decoder.code, GILBERT)
-    engine._layouts = {key: engine._layouts[key[0], True] for key in engine._layouts}
+    engine._layouts[1] = engine._layout(2)
     listed = engine.decide_with_list(received, 1, crc_columns(decoder.code))
     assert np.array_equal(listed, cp.Decoder(decoder.code, GILBERT).decode(received))
 

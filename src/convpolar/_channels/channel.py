@@ -163,7 +163,7 @@ class Channel(ABC):
     def _exact_rate(self) -> float | None:
         return None
 
-    def _misfit(self, received: Array, rate: float) -> str | None:
+    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
         return None
 
     def _rules_out(self, received: Array) -> bool:

@@ -11,7 +11,7 @@ from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import mixture_rate
-from convpolar._channels.soft_checks import samples_misfit
+from convpolar._channels.soft_checks import samples_misfit, sign_misfit
 from convpolar._engine.leaves.observations import Gaussians, Observations, Ratios
 from convpolar._kernels.sampling import StepSampler
 
@@ -77,7 +77,7 @@ class GaussianChannel(Channel):
             return None
         return mixture_rate(self._law[:, :, 0, 0], self._means, self._sigmas)
 
-    def _misfit(self, received: Array, rate: float) -> str | None:
+    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
         return samples_misfit(received, np.hypot(self._means, self._sigmas))
 
     def _rules_out(self, received: Array) -> bool:
@@ -123,6 +123,9 @@ class AWGN(GaussianChannel):
 
     def _observations(self) -> Observations:
         return Ratios(2 / self._sigma**2)
+
+    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
+        return sign_misfit(received) if any_scale else super()._misfit(received, rate, any_scale)
 
     def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
         noise = (received - (1.0 - 2.0 * sent)) / self._sigma

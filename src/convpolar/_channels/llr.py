@@ -9,7 +9,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels.channel import Channel
 from convpolar._channels.gaussian import AWGN, as_samples
-from convpolar._channels.soft_checks import ratios_misfit
+from convpolar._channels.soft_checks import ratios_misfit, sign_misfit
 from convpolar._engine.leaves.observations import Observations, Ratios
 
 
@@ -56,7 +56,8 @@ class LLR(Channel):
         return sigma if self._scale == 1 else {**sigma, "scale": self._scale}
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        return as_samples(super()._checked(received, length))
+        outputs = super()._checked(received, length)
+        return outputs if outputs.dtype == np.int8 else as_samples(outputs)
 
     def _observations(self) -> Observations:
         return Ratios(self._scale)
@@ -64,8 +65,8 @@ class LLR(Channel):
     def _exact_rate(self) -> float | None:
         return self._known_source().information_rate().value
 
-    def _misfit(self, received: Array, rate: float) -> str | None:
-        return ratios_misfit(received, self._scale, rate)
+    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
+        return sign_misfit(received) if any_scale else ratios_misfit(received, self._scale, rate)
 
     def _rules_out(self, received: Array) -> bool:
         return bool(np.isinf(received).any())

@@ -28,7 +28,10 @@ class Model(NamedTuple):
     """log P(received) under uniform inputs."""
     observations: Callable[[], Observations]
     """The fastest form in which the engine can take the outputs."""
-    misfit: Callable[[Array, float], str | None]
-    """Why these are hardly outputs of the channel under a code of this rate, if that shows."""
+    misfit: Callable[[Array, float, bool], str | None]
+    """Why these are hardly outputs of the channel under a code of this rate, if that shows.
+
+    The last argument is whether the decoder can do with ratios of any scale.
+    """
     rules_out: Callable[[Array], bool]
     """Whether some word might be impossible, given these outputs."""

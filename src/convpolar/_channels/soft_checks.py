@@ -38,6 +38,10 @@ def _unsigned(values: list[float]) -> str | None:
     return None
 
 
+def sign_misfit(frames: Array) -> str | None:
+    return _unsigned(_some(frames))
+
+
 def ratios_misfit(frames: Array, scale: float, rate: float) -> str | None:
     """What is wrong with `frames` as log-likelihood ratios over `scale`, for a code of `rate`."""
     values = _some(frames)

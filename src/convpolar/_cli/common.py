@@ -78,4 +78,5 @@ def print_table(rows: Mapping[str, object]) -> None:
 
 def decoding_text(parameters: Mapping[str, Any]) -> str:
     size, adaptive = parameters["list_size"], parameters["adaptive"] == "yes"
-    return "SC" if size == 1 else f"{'adaptive ' * adaptive}list of {size}"
+    search = "SC" if size == 1 else f"{'adaptive ' * adaptive}list of {size}"
+    return search if parameters["arithmetic"] == "exact" else f"{parameters['arithmetic']} {search}"

@@ -1,6 +1,7 @@
 """The decoder."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,9 @@ class Decoder:
     16, 64 and finally `list_size`. Large batches are shared among `workers` threads (default: all
     cores); the result does not depend on them.
 
+    `arithmetic` is "exact", "min-sum" on saturating bytes, which is several times as fast and loses
+    more frames, or "mixed": min-sum SC first, and exact decoding where the CRC then fails.
+
     >>> import convpolar as cp
     >>> code = cp.Code(8, [3, 5, 6, 7], family="polar")
     >>> Decoder(code, cp.BEC(0.3)).decode([1, 2, 1, 0, 2, 1, 0, 2])
@@ -57,9 +61,11 @@ class Decoder:
         adaptive: bool = True,
         *,
         workers: int | None = None,
+        arithmetic: str = "exact",
     ) -> None:
         list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
-        self._stages = stages = Stages(code, channel, list_size, adaptive)
+        self._stages = stages = Stages(code, channel, list_size, adaptive, arithmetic)
+        self._arithmetic = arithmetic
         self._code, self._channel, self._workers = code, channel, worker_count(workers)
         work, chunk = stages.frame_work, stages.chunk_frames
         self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
@@ -76,12 +82,16 @@ class Decoder:
 
     @property
     def list_size(self) -> int:
-        return self._stages.list_sizes[-1]
+        return self._stages.stages[-1].list_size
 
     @property
     def adaptive(self) -> bool:
         """Whether shorter lists are tried first."""
-        return len(self._stages.list_sizes) > 1
+        return self._stages.adaptive
+
+    @property
+    def arithmetic(self) -> str:
+        return self._arithmetic
 
     def decode(self, received: ArrayLike) -> Bits:
         """Messages (..., k) for `received` (..., n). `decode_detailed` tells which to trust."""
@@ -118,7 +128,9 @@ class Decoder:
     def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         outputs = self._stages.model.checked(received, self._code.n)
         frames = checks.rows(outputs)
-        if misfit := self._stages.model.misfit(frames, self._code.rate):
+        # Min-sum scales the ratios of a channel without memory itself.
+        any_scale = self._arithmetic == "min-sum" and self._channel.states == 1
+        if misfit := self._stages.model.misfit(frames, self._code.rate, any_scale):
             warn(misfit)
         return frames, outputs.shape[:-1]
 
@@ -130,10 +142,12 @@ class Decoder:
             self._compiled = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Decoder, (self._code, self._channel, self.list_size, self.adaptive)
+        again = partial(Decoder, arithmetic=self._arithmetic)
+        return again, (self._code, self._channel, self.list_size, self.adaptive)
 
     def __repr__(self) -> str:
         options = f"list_size={self.list_size}, adaptive={self.adaptive}"
+        options += f", arithmetic={self._arithmetic!r}" * (self._arithmetic != "exact")
         return f"Decoder({self._code!r}, {self._channel!r}, {options})"
 
 

@@ -48,21 +48,23 @@ def check_memory(needed: int, what: str) -> None:
         )
 
 
-def engine_for(code: Code, channel: Channel) -> Engine:
+def engine_for(code: Code, channel: Channel, min_sum: bool = False) -> Engine:
     """The engine on tables, which serves every case and can also give the inputs' weights."""
     free, positions = _free(code, channel), length_of(code).positions()
     observations = model_of(channel).observations()
-    engine = Engine(code.family == "convolutional", positions, free, channel.start, observations)
+    engine = Engine(
+        code.family == "convolutional", positions, free, channel.start, observations, min_sum
+    )
     check_fits(engine, code, channel, 1)
     return engine
 
 
-def fastest_engine(code: Code, channel: Channel) -> Decides:
+def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decides:
     free = _free(code, channel)
     if code.family == "convolutional" or channel.states > 1:
-        return engine_for(code, channel)
+        return engine_for(code, channel, min_sum)
     natural = length_of(code).positions()[bit_reversal(len(free))]
-    return RatioEngine(natural, free, model_of(channel).observations(), False)
+    return RatioEngine(natural, free, model_of(channel).observations(), min_sum)
 
 
 def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) -> None:

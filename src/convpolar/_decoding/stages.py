@@ -10,10 +10,11 @@ from convpolar._base.arrays import Array, Bits, Flags, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, model_of
 from convpolar._codes.code import Code, crc_columns
-from convpolar._decoding.engines import check_fits, engine_for, fastest_engine
+from convpolar._decoding.engines import Decides, check_fits, engine_for, fastest_engine
 from convpolar._engine.driver import Engine
 from convpolar._kernels.bit_slicing import remainders
 
+ARITHMETICS = ("exact", "min-sum", "mixed")
 _GROWING_LISTS = (1, 4, 16, 64)
 _TOO_MANY_TIES = 16
 _LEAST_WORK_PER_BIT = 100
@@ -27,39 +28,70 @@ class Mistakes(NamedTuple):
     detected: Flags
 
 
+class Stage(NamedTuple):
+    engine: Decides
+    list_size: int
+
+    def decode(
+        self, frames: Array, crc_columns: Array, out: Bits, one_by_one: bool = False
+    ) -> None:
+        """Fill each row of `out` with as many decided bits as it holds."""
+        for span in spans(len(frames), self.engine.chunk_frames(self.list_size)):
+            if self.list_size == 1:
+                self.engine.decide(frames[span], out[span], one_by_one)
+            else:
+                words = self.engine.decide_with_list(frames[span], self.list_size, crc_columns)
+                out[span] = words[:, : out.shape[1]]
+
+
 class Stages:
     """Decodes on the calling thread. `frames` are checked outputs (frames, n)."""
 
-    def __init__(self, code: Code, channel: Channel, list_size: int, adaptive: bool) -> None:
-        self.engine = fastest_engine(code, channel)
-        check_fits(self.engine, code, channel, list_size)
-        self._channel = channel
+    def __init__(
+        self, code: Code, channel: Channel, list_size: int, adaptive: bool, arithmetic: str
+    ) -> None:
+        checks.choice("arithmetic", arithmetic, ARITHMETICS)
+        engine = fastest_engine(code, channel, arithmetic == "min-sum")
+        check_fits(engine, code, channel, list_size)
         self.model = model_of(channel)
-        self._code, self._crc_columns = code, crc_columns(code)
-        growing = checks.flag("adaptive", adaptive) and code.crc is not None
-        shorter = [size for size in _GROWING_LISTS if growing and size < list_size]
-        self.list_sizes = [*shorter, list_size]
-        self.frame_work = max(self.engine.work, _LEAST_WORK_PER_BIT * code.n) * self.list_sizes[0]
+        self._code, self._channel, self._crc_columns = code, channel, crc_columns(code)
+        self.adaptive = checks.flag("adaptive", adaptive) and bool(code.crc) and list_size > 1
+        shorter = [size for size in _GROWING_LISTS if self.adaptive and size < list_size]
+        own = "exact" if arithmetic == "mixed" else arithmetic
+        self.steps = [(size, own) for size in (*shorter, list_size)]
+        """The list size and the arithmetic of each stage."""
+        engines = {own: engine}
+        if arithmetic == "mixed":
+            if not code.crc:
+                raise ValueError(
+                    "the mixed arithmetic needs a CRC, to tell when min-sum has failed"
+                )
+            # Min-sum replaces a first SC, so that wrong words get no extra try at the CRC.
+            self.steps[: self.adaptive] = [(1, "min-sum")]
+            engines["min-sum"] = fastest_engine(code, channel, True)
+        self.stages = [Stage(engines[kind], size) for size, kind in self.steps]
+        first = self.stages[0]
+        self.frame_work = max(engine.work, _LEAST_WORK_PER_BIT * code.n) * first.list_size
         """Nominal multiply-adds for a frame that the first stage settles."""
-        self.chunk_frames = self.engine.chunk_frames(self.list_sizes[0])
+        self.chunk_frames = first.engine.chunk_frames(first.list_size)
 
     def fill_messages(self, frames: Array, out: Bits, one_by_one: bool) -> None:
-        if len(self.list_sizes) > 1:
+        if len(self.stages) > 1:
             out[:] = self.words(frames, one_by_one)[:, : self._code.k]
         else:
-            self._decode(frames, self.list_sizes[0], out, one_by_one)
+            self.stages[0].decode(frames, self._crc_columns, out, one_by_one)
 
     def words(self, frames: Array, one_by_one: bool = False) -> Bits:
         """The payload and CRC bits."""
         words = np.empty((len(frames), len(self._code.info)), np.uint8)
-        self._decode(frames, self.list_sizes[0], words, one_by_one)
+        self.stages[0].decode(frames, self._crc_columns, words, one_by_one)
         pending, latest = np.arange(len(frames)), words
-        for list_size in self.list_sizes[1:]:
+        for stage in self.stages[1:]:
             failed = ~self._plausible(latest, frames)
             if not failed.any():
                 break
             pending, frames, latest = pending[failed], frames[failed], latest[failed]
-            self._decode(frames, list_size, latest)
+            stage.decode(frames, self._crc_columns, latest)
             words[pending] = latest
         return words
 
@@ -96,12 +128,3 @@ class Stages:
             codewords = self._code.encode(words[:, : self._code.k])
             ok &= self.model.log_likelihood(codewords, frames) > -np.inf
         return ok
-
-    def _decode(self, frames: Array, list_size: int, out: Bits, one_by_one: bool = False) -> None:
-        """Fill each row of `out` with as many decided bits as it holds."""
-        for span in spans(len(frames), self.engine.chunk_frames(list_size)):
-            if list_size == 1:
-                self.engine.decide(frames[span], out[span], one_by_one)
-            else:
-                words = self.engine.decide_with_list(frames[span], list_size, self._crc_columns)
-                out[span] = words[:, : out.shape[1]]

@@ -2,12 +2,12 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from convpolar._base.arrays import (
-    MASK_BITS,
     SHORTENED,
     Array,
     Bits,
@@ -16,20 +16,22 @@ from convpolar._base.arrays import (
     Indices,
     Masks,
     Positions,
+    mask_type,
 )
 from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.leaves.lookups import lookup_table
-from convpolar._engine.leaves.observations import Observations
+from convpolar._engine.leaves.observations import Observations, values_of
 from convpolar._engine.search.lists import decode_lists
+from convpolar._engine.search.rate_one import shortcut_runs
 from convpolar._engine.search.successive import cancel_successively
-from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup, uniform_runs
+from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup
 from convpolar._engine.vectors.layout import (
     Layout,
     native_lanes,
     permute_instruction,
     specialised,
 )
-from convpolar._engine.vectors.matrices import TIE
+from convpolar._engine.vectors.sum_product import TIE
 from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
 from convpolar._kernels.bit_slicing import group_count, pack, unpack
 
@@ -37,6 +39,7 @@ MAX_BYTES = 4 << 30
 """The most working memory that one thread may take."""
 _MOST_BYTES_IN_LANES = 256 << 20
 _MOST_STATES_IN_LANES = 7  # From 8 on, one row of a matrix fills a vector.
+_MOST_STATES_IN_BYTES = 16  # More would overflow the stack.
 _CHUNK_FLOATS = 1 << 19
 
 
@@ -53,27 +56,23 @@ class Engine:
         free: Flags,
         start: Floats,
         observations: Observations,
+        min_sum: bool = False,
     ) -> None:
         states, size = len(start), max(len(positions), SMALLEST_SIZE)
         padded = np.full(size, SHORTENED, np.int64)
         padded[:: size // len(positions)] = positions
-        self._positions, self._start = padded, start.astype(np.float32)
-        self._free = np.pad(free, (0, size + 2 - len(free))).astype(np.float32)
+        self._positions, self._start = padded, start
+        self._free = np.pad(free, (0, size + 2 - len(free))).astype(np.uint8)
         self._observations, self._size, self._decisions = observations, size, int(free.sum())
-        additive = (
-            observations.noise is not None and permute_instruction(native_lanes()) is not None
-        )
-        self._layouts = {
-            (lanes, scaled): Layout(convolutional, states, lanes, scaled, additive)
-            for lanes in (1, native_lanes())
-            for scaled in (False, True)
-        }
+        additive = observations.noise is not None and permute_instruction(8) is not None
+        self._single = Layout(convolutional, states, 1, False, additive, min_sum)
+        self._layouts: dict[int, Layout] = {}
         self._setups: dict[Layout, Setup] = {}
         self._kept = threading.local()
         self.work = (16 if convolutional else 2) * states**3 * size * (size.bit_length() - 1)
 
     def bytes_needed(self, list_size: int = 1) -> int:
-        return self._bytes(self._layouts[1, list_size > 1], list_size)
+        return self._bytes(replace(self._single, scaled=list_size > 1), list_size)
 
     def chunk_frames(self, list_size: int = 1) -> int:
         frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
@@ -81,9 +80,13 @@ class Engine:
         return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
 
     def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
-        layout = self._layouts[1, False] if one_by_one else self._layout(1)
-        inputs = np.empty((group_count(len(received), layout.lanes), self._decisions), np.uint16)
-        self._cancel(layout, received, False, inputs, np.empty((1, 1, 2, layout.lanes), np.float32))
+        layout = self._single if one_by_one and not self._single.min_sum else self._layout(1)
+        inputs = np.empty(
+            (group_count(len(received), layout.lanes), self._decisions), mask_type(layout.lanes)
+        )
+        self._cancel(
+            layout, received, False, inputs, np.empty((1, 1, 2, layout.lanes), layout.dtype)
+        )
         unpack(inputs, out, layout.lanes)
 
     def weights(self, received: Array, inputs: Bits) -> Array:
@@ -105,7 +108,7 @@ class Engine:
         groups = group_count(count, per_group)
         frames = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
         repeated = received[np.minimum(frames.ravel(), count - 1)]
-        leaves = self._observations.leaves(repeated, layout.lanes)
+        leaves = self._observations.leaves(repeated, layout)
         setup = self._setup(layout)
         memory = self._memory(list_memory, layout, setup.depth, list_size, self._decisions)
         words = np.empty((groups, per_group, self._decisions), np.uint8)
@@ -117,25 +120,30 @@ class Engine:
     def _cancel(
         self, layout: Layout, received: Array, genie: bool, inputs: Masks, weights: Array
     ) -> None:
-        leaves = self._observations.leaves(received, layout.lanes)
+        leaves = self._observations.leaves(received, layout)
         setup = self._setup(layout)
         memory = self._memory(tree_memory, layout, setup.depth)
         run = specialised(cancel_successively, layout)
-        run(layout, setup, leaves, memory, genie, inputs, weights, stop_flag())
+        run(layout, setup, leaves, *memory, genie, inputs, weights, stop_flag())
         raise_if_stopped()
 
     def _setup(self, layout: Layout) -> Setup:
         if layout not in self._setups:
-            identity = np.eye(layout.states)
+            identity, most = np.eye(layout.states), self._observations.most_steps
             gaps = np.array([[identity, identity], [identity, 0 * identity]])
+            ends = np.array([np.tile(self._start, (layout.states, 1)), np.ones_like(identity)])
+            pages, kinds = lookup_table(
+                layout, self._observations.noise, gaps, ends, self._positions
+            )
             depth = (self._size // layout.bottom_uses).bit_length() - 1
             self._setups[layout] = Setup(
                 positions=self._positions,
                 free=self._free,
-                runs=uniform_runs(self._free[:-2] > 0, 0 if layout.convolutional else depth),
-                start=self._start,
-                gaps=gaps.astype(np.float32).reshape(2, -1),
-                lookup_table=lookup_table(layout, self._observations.noise, gaps, self._positions),
+                runs=shortcut_runs(self._free[:-2] > 0, layout.convolutional, depth),
+                ends=np.array([values_of(end, layout, most).ravel() for end in ends]),
+                gaps=values_of(gaps, layout, most).reshape(2, -1),
+                lookup_table=pages,
+                bottom_kinds=kinds,
                 depth=depth,
             )
         return self._setups[layout]
@@ -146,18 +154,21 @@ class Engine:
 
     def _layout(self, list_size: int) -> Layout:
         """Lanes are worth it unless they would take too much memory."""
-        wide = self._layouts[native_lanes(), list_size > 1]
-        # A list that fills its lanes takes no more memory in them than outside.
-        allowed = MAX_BYTES if block_count(wide, list_size) > 1 else _MOST_BYTES_IN_LANES
-        if wide.states > _MOST_STATES_IN_LANES or self._bytes(wide, list_size) > allowed:
-            return self._layouts[1, list_size > 1]
-        return wide
+        if list_size not in self._layouts:
+            single = replace(self._single, scaled=list_size > 1)
+            wide = replace(single, lanes=native_lanes(single.min_sum and list_size == 1))
+            # A list that fills its lanes takes no more memory in them than outside.
+            allowed = MAX_BYTES if block_count(wide, list_size) > 1 else _MOST_BYTES_IN_LANES
+            most_states = _MOST_STATES_IN_BYTES if wide.narrow else _MOST_STATES_IN_LANES
+            fits = wide.states <= most_states and self._bytes(wide, list_size) <= allowed
+            self._layouts[list_size] = wide if fits else single
+        return self._layouts[list_size]
 
     def _memory(self, allocate: Callable[..., Any], *arguments: object) -> Any:
         """Each thread keeps its workspaces, because fresh pages cost as much as decoding."""
         kept: dict[Any, Any] = self._kept.__dict__
         if arguments not in kept:
-            if self.bytes_needed() > _MOST_BYTES_IN_LANES // MASK_BITS:
+            if self.bytes_needed() > _MOST_BYTES_IN_LANES // 16:
                 kept.clear()
             kept[arguments] = allocate(*arguments)
         return kept[arguments]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from convpolar._base.arrays import aligned
+from convpolar._base.arrays import aligned, mask_type
 from convpolar._engine.search.lists import Paths, PathTrees
+from convpolar._engine.search.successive import Words
 from convpolar._engine.tree.schedule import Tree
 from convpolar._engine.vectors.layout import Layout
 
@@ -14,16 +15,21 @@ def block_count(layout: Layout, list_size: int) -> int:
 
 def workspace_bytes(layout: Layout, size: int, list_size: int) -> int:
     blocks, bottom_nodes = block_count(layout, list_size), size // layout.bottom_uses
-    tables = 4 * bottom_nodes * (layout.bottom_floats + blocks * layout.table_floats)
+    tables = (
+        np.dtype(layout.dtype).itemsize
+        * bottom_nodes
+        * (layout.bottom_size + blocks * layout.table_size)
+    )
     return tables + blocks * (24 * bottom_nodes + 2 * layout.lanes * size * layout.scaled)
 
 
-def tree_memory(layout: Layout, depth: int) -> Tree:
-    return Tree(
-        bottom=aligned(1 << depth, layout.bottom_floats),
-        tables=aligned(1 << depth, layout.table_floats),
-        partial_sums=np.zeros(2 << depth, np.int64),
+def tree_memory(layout: Layout, depth: int) -> tuple[Tree, Words]:
+    tree = Tree(
+        bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
+        tables=aligned(1 << depth, layout.table_size, dtype=layout.dtype),
+        partial_sums=np.zeros(layout.sum_words * 2 << depth, np.int64),
     )
+    return tree, Words(*np.zeros((3, (4 << depth) + 2), mask_type(layout.lanes)))
 
 
 def list_memory(
@@ -32,8 +38,8 @@ def list_memory(
     blocks = block_count(layout, list_size)
     slots = blocks * layout.lanes
     trees = PathTrees(
-        bottom=aligned(1 << depth, layout.bottom_floats),
-        tables=aligned(blocks, 1 << depth, layout.table_floats),
+        bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
+        tables=aligned(blocks, 1 << depth, layout.table_size, dtype=layout.dtype),
         partial_sums=np.zeros((blocks, 2 << depth), np.int64),
         owners=np.zeros((2, depth + 1, slots), np.int32),
         moved=np.zeros(depth + 1, np.uint8),
@@ -45,7 +51,7 @@ def list_memory(
         fork_metrics=np.zeros(slots, np.int64),
         inputs=np.zeros(blocks, np.int64),
         traceback=np.zeros((decisions, slots), np.int16),
-        weights=aligned(3, layout.lanes),
+        weights=aligned(3, layout.lanes, dtype=layout.dtype),
         cloned=np.zeros(slots + 1, np.int64),
         pruned=np.zeros(slots + 1, np.int64),
         contested=np.zeros(2 * slots + 1, np.int64),

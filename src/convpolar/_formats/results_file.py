@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
 from convpolar._formats.text import Text, as_text, checked_path, read_open, shown
@@ -16,13 +16,16 @@ from convpolar._formats.text import Text, as_text, checked_path, read_open, show
 FORMAT = 1
 PARAMETERS = (
     "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
-    "decoder", "list_size", "adaptive", "trace", "trace_frames", "seed",
+    "decoder", "list_size", "adaptive", "arithmetic", "trace", "trace_frames", "seed",
 )  # fmt: skip
 _COUNTS = ("first_frame", "frames", "frame_errors", "detected_errors", "bit_errors")
 COLUMNS = (
     "format", "task", "setup", *PARAMETERS, *_COUNTS, "bit_errors_squared", "seconds", "version",
     "check",
 )  # fmt: skip
+DEFAULTS: dict[str, Any] = {"arithmetic": "exact"}
+"""The columns that a file may lack, and what its rows then have."""
+_REQUIRED = tuple(name for name in COLUMNS if name not in DEFAULTS)
 _TEXTS = ("label", "channel", "trace")
 _WHOLE = ("n", "k", "list_size", "trace_frames", "seed")
 _MOST_MEBIBYTES = 1024
@@ -67,6 +70,10 @@ class Dialect:
         buffer = io.StringIO()
         csv.writer(buffer, delimiter=self.delimiter, lineterminator=self.newline).writerows(lines)
         return buffer.getvalue().encode(self.encoding, "replace")
+
+    def holds(self, row: Row) -> bool:
+        lacking = DEFAULTS.keys() - set(self.columns)
+        return all(row.parameters.get(name) in (None, DEFAULTS[name]) for name in lacking)
 
     def encode_rows(self, rows: Iterable[Row]) -> bytes:
         return self.encode(
@@ -146,14 +153,14 @@ def _header(text: Text, number: int, line: str) -> Dialect | None:
     if "first" not in line.lower() or _is_whole(line):
         return None
     # Joining files can leave a header behind a line that was cut off.
-    if line.endswith(",".join(COLUMNS)) and not line.startswith(","):
-        return Dialect(COLUMNS, ",", text.encoding, text.newline)
+    if not line.startswith(",") and (start := line.find(",".join(COLUMNS[:3]))) > 0:
+        line = line[start:] if line.endswith(COLUMNS[-1]) else line
     delimiter = max(",;\t|", key=line.count)
     names = [re.sub(r"[\s-]+", "_", cell.strip(' "\xa0').lower()) for cell in line.split(delimiter)]
     if not {"task", "first_frame", "check"} <= set(names):
         return None
     for name in COLUMNS:
-        if names.count(name) != 1:
+        if names.count(name) > 1 or (name in _REQUIRED and name not in names):
             raise text.error(number, f"the header must have the column {name} once")
     return Dialect(names, delimiter, text.encoding, text.newline)
 
@@ -162,7 +169,7 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
     try:
         values = next(csv.reader([line], delimiter=dialect.delimiter, skipinitialspace=True))
         cells = dict(zip(dialect.columns, map(_trimmed, values), strict=False))
-        if missing := [name for name in COLUMNS if name not in cells]:
+        if missing := [name for name in COLUMNS if name in dialect.columns and name not in cells]:
             raise ValueError(f"the row ends before its column {missing[0]}")
         if _count("format", cells["format"]) != FORMAT:
             raise ValueError(f"its format is {cells['format']}, and this convpolar reads {FORMAT}")
@@ -170,7 +177,7 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
         row = Row(
             cells["task"].lower(),
             cells["setup"].lower(),
-            {name: _parameter(name, cells[name]) for name in PARAMETERS},
+            {name: _parameter(name, cells.get(name, "")) for name in PARAMETERS},
             *(first, frames, errors, detected, bits),
             _count("bit_errors_squared", cells["bit_errors_squared"]),
             _real("seconds", cells["seconds"]),
@@ -197,7 +204,7 @@ def _trimmed(cell: str) -> str:
 
 def _parameter(name: str, cell: str) -> Parameter:
     if not cell:
-        return None
+        return DEFAULTS.get(name)
     if name in _TEXTS:
         return cell.removeprefix("'")
     if name in _WHOLE:

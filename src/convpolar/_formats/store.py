@@ -5,6 +5,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from io import FileIO
 
 from convpolar._base.storage import FilePath
@@ -43,6 +44,9 @@ class Store:
 
     def append(self, rows: Sequence[Row]) -> None:
         if self._file is not None:
+            if not all(map(self._dialect.holds, rows)):  # The rows above keep their own header.
+                self._dialect = replace(self._dialect, columns=COLUMNS)
+                self._write(self._dialect.encode([COLUMNS]))
             self._write(self._dialect.encode_rows(rows))
             for row in rows:
                 self._rows[row.task].append(row)

@@ -13,7 +13,7 @@ from convpolar._simulation.result import Result, setup_of
 _SIZES = ("n", "rate", "k")
 _REPEATING = ("channel", "burst_length", "trace_frames")
 """Parameters that only repeat what others say."""
-_ALWAYS_NAMED = ("label", "family", "crc", "list_size", "decoder")
+_ALWAYS_NAMED = ("label", "family", "crc", "list_size", "decoder", "arithmetic")
 _SELF_EXPLAINING = set(PARAMETERS) - {"adaptive"} | {"model"}
 
 

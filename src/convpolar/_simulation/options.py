@@ -17,6 +17,7 @@ from convpolar._codes.code import Code, checked_length, information_count
 from convpolar._codes.length import ORDERS, RATE_MATCHINGS
 from convpolar._codes.transform import FAMILIES, MAX_LENGTH
 from convpolar._decoding.decoder import MAX_LIST_SIZE
+from convpolar._decoding.stages import ARITHMETICS
 from convpolar._design.design import METHODS, DesignOptions
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
 from convpolar._formats.results_file import checked_text
@@ -55,6 +56,7 @@ class Point:
     decoder: str = "memory"
     list_size: int = 1
     adaptive: bool = True
+    arithmetic: str = "exact"
     rate: Fraction | None = None
     n: int | None = None
     k: int | None = None
@@ -191,6 +193,7 @@ _CHOICES = {
     "rate_matching": RATE_MATCHINGS,
     "method": METHODS,
     "decoder": DECODERS,
+    "arithmetic": ARITHMETICS,
 }
 _READERS: dict[str, Callable[[Any], Any]] = {
     **{

@@ -89,7 +89,11 @@ def run_points(
             channel, name = point.model()
             model = channel if point.decoder == "memory" else channel.memoryless()
             decoder = Decoder(
-                point.code or designed(point, model), model, point.list_size, point.adaptive
+                point.code or designed(point, model),
+                model,
+                point.list_size,
+                point.adaptive,
+                arithmetic=point.arithmetic,
             )
             trace, trace_name = point.trace or (None, None)
             task = Task(trace or channel, decoder, point.decoder == "interleaved", point.seed)

@@ -103,15 +103,18 @@ class Task:
 
     def warm_up(self, _: object = None) -> None:
         """Compile what this task needs on a tiny code, so that timing can leave that out."""
-        decoder, code = self.decoder, Code(8, [7], self.code.family)
+        code, model = Code(8, [7], self.code.family), self.decoder.channel
         if isinstance(self.channel, Channel):
-            for list_size in {1 if decoder.adaptive else decoder.list_size, decoder.list_size}:
-                Task(self.channel, Decoder(code, decoder.channel, list_size), False, 0)(range(1))
+            kernels = {(min(size, 2), kind) for size, kind in stages_of(self.decoder).steps}
+            for list_size, arithmetic in kernels:
+                decoder = Decoder(code, model, list_size, arithmetic=arithmetic)
+                Task(self.channel, decoder, False, 0)(range(1))
 
     @cached_property
     def setup(self) -> str:
         """A hash of everything but the seed. Stored results rely on it never changing."""
         decoder = [_identity(self.decoder.channel), self.decoder.list_size, self.decoder.adaptive]
+        decoder += [self.decoder.arithmetic] * (self.decoder.arithmetic != "exact")
         # Replays with different seeds share their noise, so they must never be added up.
         replay = self.seed if self.trace_frames else None
         parts = [digest(self.code).hex(), _identity(self.channel), decoder, self.interleave, replay]
@@ -141,6 +144,7 @@ class Task:
             "decoder": "interleaved" if self.interleave else knows,
             "list_size": decoder.list_size,
             "adaptive": "yes" if decoder.adaptive else "no",
+            "arithmetic": decoder.arithmetic,
             "trace": f"trace {channel_hash(self.channel)[:8]}" if self.trace_frames else None,
             "trace_frames": self.trace_frames,
             "seed": self.seed,

@@ -6,9 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Floats
+from convpolar._base.arrays import Array, Floats, mask_type
 from convpolar._engine.leaves.channel_uses import EXPLICIT, RATIOS, SYMBOLS, WEIGHTS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
+from convpolar._engine.leaves.quantising import quantised
+from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.min_sum import MOST_STEPS, MOST_SYMBOL_STEPS, STEPS_PER_NAT, costs
 from convpolar._kernels.bit_slicing import group_count, pack
 from convpolar._kernels.compiling import kernel
 
@@ -18,20 +21,25 @@ MOST_SYMBOLS = 32
 
 class Observations(ABC):
     floats_per_use: int
+    most_steps = MOST_STEPS
+    """The cost, in min-sum, of what is impossible."""
     noise: Floats | None = None
     """The matrices of no flip and of a flip, if the channel adds binary noise."""
 
     @abstractmethod
-    def leaves(self, received: Array, lanes: int) -> Leaves:
-        """Pack checked outputs (frames, n) in groups of `lanes` frames."""
+    def leaves(self, received: Array, layout: Layout) -> Leaves:
+        """Pack checked outputs (frames, n) in groups of a frame for each lane."""
 
     @abstractmethod
     def ratios(self, received: Array) -> tuple[Array, float]:
         """Without memory: values (frames, n), and the factor that makes them ratios."""
 
 
-def _basis(matrices: Floats) -> Array:
-    return np.ascontiguousarray(matrices.reshape(len(matrices), -1), np.float32)
+def values_of(probabilities: Floats, layout: Layout, most_steps: int) -> Array:
+    """In the arithmetic of `layout`, up to a common factor."""
+    if layout.min_sum:
+        return costs(probabilities, most_steps).astype(layout.dtype)
+    return (probabilities / (probabilities.max() or 1)).astype(np.float32)
 
 
 def _difference(logs: Floats) -> Array:
@@ -41,31 +49,37 @@ def _difference(logs: Floats) -> Array:
     return np.where(np.isnan(ratios), np.float32(0), ratios)
 
 
-def _weighted(form: int, basis: Array, weights: Array) -> Leaves:
-    return Leaves(form, basis, np.empty((len(weights), 0, 0), np.uint16), weights)
+def _from_logs(
+    form: int, logs: Array, layout: Layout, basis: Array | None = None, scale: float = 1
+) -> Leaves:
+    masks = np.empty((len(logs), 0, 0), mask_type(layout.lanes))
+    basis = np.empty((0, 0), layout.dtype) if basis is None else basis
+    return Leaves(form, basis, masks, logs, np.full(1, scale, np.float32))
 
 
 class Symbols(Observations):
     """Outputs from a small alphabet, with `matrices[y, x, s, t]`."""
 
     floats_per_use = 1
+    most_steps = MOST_SYMBOL_STEPS
 
     def __init__(self, matrices: Floats) -> None:
         peaks = matrices.max(axis=(1, 2, 3), keepdims=True)
-        self._basis = _basis(
-            matrices / np.where(peaks > 0, peaks, 1) * 2.0**50
-        )  # Far from denormals.
+        self._shares = (matrices / np.where(peaks > 0, peaks, 1)).reshape(len(matrices), -1)
         with np.errstate(divide="ignore"):
             self._ratios = _difference(np.log(matrices[:, :, 0, 0]))
         if len(matrices) == 2 and np.array_equal(matrices[0], matrices[1, ::-1]):
             self.noise = matrices[0]
 
-    def leaves(self, received: Array, lanes: int) -> Leaves:
-        groups, count = group_count(len(received), lanes), len(self._basis)
-        masks = np.empty((groups, count, received.shape[1]), np.uint16)
+    def leaves(self, received: Array, layout: Layout) -> Leaves:
+        groups, count = group_count(len(received), layout.lanes), len(self._shares)
+        masks = np.empty((groups, count, received.shape[1]), mask_type(layout.lanes))
         for symbol in range(1, count):
-            masks[:, symbol] = pack(received, lanes, symbol)
-        return Leaves(SYMBOLS, self._basis, masks, np.empty((groups, 0, 0), np.float32))
+            masks[:, symbol] = pack(received, layout.lanes, symbol)
+        # The factor keeps small probabilities far from denormals.
+        basis = costs(self._shares, self.most_steps) if layout.min_sum else self._shares * 2.0**50
+        logs, scale = np.empty((groups, 0, 0), np.float32), np.ones(1, np.float32)
+        return Leaves(SYMBOLS, basis.astype(layout.dtype, order="C"), masks, logs, scale)
 
     def ratios(self, received: Array) -> tuple[Array, float]:
         ratios = np.empty(received.shape, np.float32)
@@ -79,31 +93,37 @@ class Ratios(Observations):
     floats_per_use = 1
 
     def __init__(self, scale: float) -> None:
-        self._scale = np.full((1, 1), scale, np.float32)
+        self._scale = scale
 
-    def leaves(self, received: Array, lanes: int) -> Leaves:
-        return _weighted(RATIOS, self._scale, interleave(received, lanes, np.float32)[:, None])
+    def leaves(self, received: Array, layout: Layout) -> Leaves:
+        values, scale = received, self._scale
+        if layout.min_sum:
+            values, scale = quantised(received, scale), 1 / STEPS_PER_NAT
+        logs = interleave(values, layout.lanes, np.float32)[:, None]
+        return _from_logs(RATIOS, logs, layout, scale=scale)
 
     def ratios(self, received: Array) -> tuple[Array, float]:
-        return received, float(self._scale[0, 0])
+        return received, self._scale
 
 
 class Gaussians(Observations):
     """The matrices are the sum over k of `matrices[k]` times a normal density of the output."""
 
     def __init__(self, matrices: Floats, means: Floats, sigmas: Floats) -> None:
-        self._basis, self._means, self._sigmas = _basis(matrices), means, sigmas
+        self._basis = np.ascontiguousarray(matrices.reshape(len(matrices), -1))
+        self._means, self._sigmas = means, sigmas
         self.floats_per_use = len(means) + 2
         # Farther out, every odds has saturated and the squares would lose their differences.
         self._limit = float(abs(means).max() + 1e7 * sigmas.max())
 
-    def leaves(self, received: Array, lanes: int) -> Leaves:
-        return _weighted(WEIGHTS, self._basis, self._logs(received, lanes))
+    def leaves(self, received: Array, layout: Layout) -> Leaves:
+        basis = values_of(self._basis, layout, self.most_steps)
+        return _from_logs(WEIGHTS, self._logs(received, layout.lanes), layout, basis)
 
     def ratios(self, received: Array) -> tuple[Array, float]:
         logs, totals = self._logs(received, 1), []
         for weights in self._basis.T:
-            terms = logs[:, weights > 0] + np.log(weights[weights > 0, None])
+            terms = logs[:, weights > 0] + np.log(weights[weights > 0, None]).astype(np.float32)
             peaks = terms.max(axis=1, keepdims=True)
             totals.append(peaks[:, 0] + np.log(np.exp(np.maximum(terms - peaks, -80)).sum(axis=1)))
         return totals[0] - totals[1], 1.0
@@ -123,15 +143,13 @@ class Explicit(Observations):
         self._log_matrices = log_matrices
         self.floats_per_use = 16 * states**2
 
-    def leaves(self, received: Array, lanes: int) -> Leaves:
+    def leaves(self, received: Array, layout: Layout) -> Leaves:
         frames, length = received.shape
         logs = self._log_matrices(received).reshape(frames, length, -1)
         peaks = logs.max(axis=2, keepdims=True)
         scaled = logs - np.where(peaks > -np.inf, peaks, 0)
-        weights = interleave(scaled.reshape(frames, -1), lanes, np.float32)
-        return _weighted(
-            EXPLICIT, np.empty((0, 0), np.float32), weights.reshape(len(weights), length, -1)
-        )
+        weights = interleave(scaled.reshape(frames, -1), layout.lanes, np.float32)
+        return _from_logs(EXPLICIT, weights.reshape(len(weights), length, -1), layout)
 
     def ratios(self, received: Array) -> tuple[Array, float]:
         return _difference(self._log_matrices(received)[..., 0, 0]), 1.0

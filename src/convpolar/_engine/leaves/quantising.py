@@ -3,7 +3,8 @@
 import numpy as np
 
 from convpolar._base.arrays import Array
-from convpolar._engine.vectors.ratios import CERTAIN, MOST_STEPS
+from convpolar._engine.vectors.min_sum import MOST_STEPS
+from convpolar._engine.vectors.ratios import CERTAIN
 from convpolar._kernels.compiling import kernel
 
 MEAN_STEPS = 12

@@ -21,7 +21,8 @@ from convpolar._engine.llr.lists import LANES, RatioPaths, decode_ratio_lists
 from convpolar._engine.llr.nodes import node_kinds
 from convpolar._engine.llr.successive import TILE, cancel_ratios
 from convpolar._engine.vectors.layout import Layout, native_lanes, specialised
-from convpolar._engine.vectors.ratios import CERTAIN, MOST_STEPS
+from convpolar._engine.vectors.min_sum import MOST_STEPS
+from convpolar._engine.vectors.ratios import CERTAIN
 from convpolar._kernels.bit_slicing import group_count, pack, transform_masks, unpack
 
 _CHUNK_USES = 1 << 18

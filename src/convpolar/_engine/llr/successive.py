@@ -7,7 +7,8 @@ from convpolar._engine.leaves.interleaving import transposed_tile
 from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_ratios
 from convpolar._engine.vectors.emitter import INDEX, Buffer, Value, emitted
 from convpolar._engine.vectors.layout import Layout
-from convpolar._engine.vectors.ratios import CERTAIN, MOST_STEPS, Ratios
+from convpolar._engine.vectors.min_sum import MOST_STEPS
+from convpolar._engine.vectors.ratios import CERTAIN, Ratios
 from convpolar._kernels.compiling import helper
 
 TILE = 16

@@ -199,7 +199,7 @@ def decode_lists(
             reached = reached_depth(setup, clock, 0)
             _copy_moved_sums(layout, trees, reached)
             for block in range(len(trees.tables)):
-                push_input(trees.partial_sums[block], 1, paths.inputs[block] if free else 0)
+                push_input(layout, trees.partial_sums[block], 1, paths.inputs[block] if free else 0)
                 update_partial_sums(layout, trees.partial_sums[block], 0, reached)
         for frame in range(words.shape[1]):
             _best_path(paths, frame * list_size, list_size, crc_columns, words[group, frame])

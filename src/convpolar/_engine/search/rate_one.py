@@ -1,74 +1,105 @@
-"""An exact shortcut through rate-1 nodes, which are runs of free inputs, of a polar code.
+"""An exact shortcut through runs of free inputs, which other decoders call rate-1 nodes.
 
-An aligned run of 2**t inputs is one input of each node at depth t. If a single choice of those
-holds more than half of the probability, then so does each of its prefixes, and SC would decide
-exactly it. One sweep over the nodes finds out; if any lane is in doubt, SC goes on as usual.
+The windows of the nodes at depth t cover the next 2**t inputs of the root. If a single choice of
+all those windows outweighs the rest together, then so does each of its prefixes, and SC would
+decide exactly it. One sweep over the nodes finds out; if any lane is in doubt, SC goes on as usual.
 """
 
-from llvmlite import ir
+import numpy as np
 
-from convpolar._base.arrays import MASK_BITS, Indices, Masks
-from convpolar._engine.tree.schedule import push_input
+from convpolar._base.arrays import Bits, Flags, Indices, Masks
 from convpolar._engine.tree.windows import WindowMaker
-from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
-from convpolar._engine.vectors.matrices import Matrices
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.matrices import Matrices, Matrix, Table
 from convpolar._kernels.compiling import helper
 
-_MAJORITY = 0.501  # Far enough above a half that rounding cannot change a decision.
+SHALLOWEST = 2
+"""For a convolutional code, a sweep nearer the root costs what it saves."""
+
+
+def shortcut_runs(free: Flags, convolutional: bool, deepest: int) -> Indices:
+    """`Setup.runs`: at each input, the depth of the longest aligned run that begins there.
+
+    A polar run is all free or all frozen. A convolutional one begins an input early, and needs
+    the run before it to be free too, because the windows reach back into that.
+    """
+    runs = np.zeros(len(free), np.int64)
+    for depth in range(SHALLOWEST if convolutional else 1, deepest + 1):
+        size = 1 << depth
+        blocks = free.reshape(-1, size)
+        if convolutional:
+            whole = np.asarray(blocks.all(axis=1))
+            runs[size - 1 : -1 : size][whole[:-1] & whole[1:]] = depth
+        else:
+            runs[::size][(blocks == blocks[:, :1]).all(axis=1)] = depth
+    return runs
+
+
+def _split_best(m: Matrices, window: Table, best: Matrix, rest: Matrix) -> list[Value]:
+    """Part the heaviest matrix of a window from the sum of the others, and return its bits."""
+    builder, arithmetic, scratch = m.builder, m.arithmetic, m.stack(m.layout.lanes)
+    chosen = m.table(m.layout.window_bits)
+
+    def contest(keys: list[tuple[int, ...]], out: Matrix) -> tuple[Value, Matrix, list[Value]]:
+        if len(keys) == 1:
+            m.total(scratch, window[keys[0]])
+            return m.load(scratch, m.layout.lanes), window[keys[0]], []
+        half = len(keys) // 2
+        zero_weight, zero, zero_bits = contest(keys[:half], chosen[keys[0]])
+        one_weight, one, one_bits = contest(keys[half:], chosen[keys[half]])
+        is_one = arithmetic.beats(one_weight, zero_weight)
+        mask, flags = m.lane_mask(is_one), m.spread(is_one, m.width)
+        m.merge(loser, m.new_peaks(), flags, one, zero)
+        m.add(rest, rest, loser)
+        m.merge(out, m.new_peaks(), flags, zero, one)
+        later = [
+            builder.xor(a, builder.and_(builder.xor(a, b), mask))
+            for a, b in zip(zero_bits, one_bits, strict=True)
+        ]
+        return builder.select(is_one, one_weight, zero_weight), out, [mask, *later]
+
+    loser = m.table(0)[()]
+    m.add(rest)
+    return contest(list(window), best)[2]
 
 
 @emitted(Matrices)
 def decide_rate_one(m: Matrices, setup: Fields, nodes: Fields, word: Buffer) -> Value:
-    """Write each node's likelier input to `word`; return 1 if they hold the majority everywhere."""
-    builder, lanes, start = m.builder, m.layout.lanes, setup.start
-    if m.layout.convolutional:
-        return INDEX(0)
-    row, scratch = Matrices(builder, m.layout, rows=1), m.stack(lanes)
-
-    def closed(matrices: Matrices, weights: Value, matrix: Value) -> Value:
-        matrices.likelihood(scratch, weights, matrix)
-        return m.load(scratch, lanes)
-
-    # Row vectors over the state: the weight of the chosen inputs so far, and of all inputs.
-    chosen, total = m.table(1).values()
-    for state in m.count(m.layout.states):
-        for vector in (chosen, total):
-            m.store(m.entry(vector, 0, state), m.spread(start[state], lanes))
+    """Write each node's likeliest window to `word`; return 1 if those win in every lane."""
+    builder, arithmetic, row = m.builder, m.arithmetic, m.part(rows=1)
+    # Row vectors over the state: the weight of the chosen inputs so far, and of all others.
+    chosen, others, moved_chosen, moved_others = m.table(2).values()
+    for vector, value in ((chosen, arithmetic.one), (others, arithmetic.zero)):
+        for (entry,) in row.vectors(vector):
+            m.store(entry, m.constant(value))
     level = WindowMaker(m, setup, nodes)
-    steps, moved = m.table(1), m.table(1)
+    best, rest, both, _ = m.table(2).values()
     for way in level.ways():
         for node in m.loop(nodes.size):
-            zero, one = level.windows(node, 1, way)[0].in_range(m).values()
-            is_one = builder.fcmp_ordered(
-                ">", closed(m, start.data, one), closed(m, start.data, zero)
-            )
-            mask = m.lane_mask(is_one)
-            builder.store(builder.trunc(mask, ir.IntType(MASK_BITS)), word.at(node))
-            m.choose(steps[0,], [mask], [zero, one])
-            m.add(steps[1,], zero, one)
-            for key, vector in zip(steps, (chosen, total), strict=True):
-                row.multiply(moved[key], vector, steps[key])
-            peaks = m.new_peaks()
-            row.raise_peaks(peaks, moved[1,])
-            excess = m.excess(peaks)
-            for key, vector in zip(steps, (chosen, total), strict=True):
-                row.scale_down(vector, moved[key], excess)
-    one = m.stack(1)
-    builder.store(FLOAT(1), one)
-    needed = builder.fmul(closed(row, one, total), ir.VectorType(FLOAT, lanes)(_MAJORITY))
-    doubtful = m.lane_mask(builder.fcmp_unordered("<=", closed(row, one, chosen), needed))
+            bits = _split_best(m, level.windows(node, 1, way)[0].in_range(m), best, rest)
+            first = builder.mul(node, INDEX(len(bits)))
+            for place, mask in enumerate(bits):
+                m.store_mask(word.at(builder.add(first, INDEX(place))), mask)
+            m.add(both, best, rest)
+            row.multiply(moved_others, others, both, chosen, rest)
+            row.multiply(moved_chosen, chosen, best)
+            peaks = row.new_peaks()
+            for vector, moved in ((chosen, moved_chosen), (others, moved_others)):
+                row.merge(vector, peaks, moved)
+            # Costs are left to add up: a choice that does not saturate here cannot in SC.
+            for vector in () if m.layout.min_sum else (chosen, others):
+                row.scale_down(vector, row.excess(peaks), vector)
+    wins = arithmetic.beats(m.first_entry(chosen), m.first_entry(others), clearly=True)
+    doubtful = m.lane_mask(builder.not_(wins))
     return builder.zext(builder.icmp_signed("==", doubtful, INDEX(0)), INDEX)
 
 
 @helper
-def accept_rate_one(partial_sums: Indices, word: Masks) -> None:
-    """Give each node its input from `word`, and turn `word` into the root's inputs."""
-    count, reversed_node = len(partial_sums), 0
+def polar_inputs(word: Masks, count: int, out: Masks) -> None:
+    """The inputs of the root that give the `count` nodes of a depth those in `word`."""
+    reversed_node = 0
     for node in range(count):
-        push_input(partial_sums, node, word[node])
-    for node in range(count):
-        word[reversed_node] = partial_sums[node]
-        bit = count >> 1
+        out[reversed_node], bit = word[node], count >> 1
         while reversed_node & bit:
             reversed_node, bit = reversed_node ^ bit, bit >> 1
         reversed_node |= bit
@@ -76,5 +107,29 @@ def accept_rate_one(partial_sums: Indices, word: Masks) -> None:
     while half < count:
         for pair in range(count >> 1):
             even = pair + (pair & -half)
-            word[even] ^= word[even + half]
+            out[even] ^= out[even + half]
         half *= 2
+
+
+@helper
+def convolutional_inputs(word: Masks, count: int, inputs: Masks, free: Bits, spare: Masks) -> bool:
+    """As `polar_inputs`, from three inputs of each node, and only if they fit what is known.
+
+    Those give 2 * `count` + 1 `inputs` of the root, of which `count` - 1 are already decided.
+    """
+    nodes, length = count, 3
+    while nodes > 1:
+        for parent in range(nodes >> 1):
+            a, b = word[2 * parent * length :], word[(2 * parent + 1) * length :]
+            out = spare[parent * (2 * length - 1) :]
+            for j in range(length):
+                out[2 * j] = a[j] ^ b[j]
+            for j in range(length - 1):
+                out[2 * j + 1] = b[j] ^ out[2 * j + 2]
+        word, spare, nodes, length = spare, word, nodes >> 1, 2 * length - 1
+    for j in range(length):
+        if word[j] != (inputs[j] if j < count - 1 else word[j] * free[j]):
+            return False
+    for j in range(count - 1, length):
+        inputs[j] = word[j]
+    return True

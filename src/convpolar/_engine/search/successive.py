@@ -1,8 +1,15 @@
 """Successive cancellation, with one frame in each lane."""
 
+from typing import NamedTuple
+
 from convpolar._base.arrays import Array, Bits, Masks
 from convpolar._engine.leaves.channel_uses import Leaves
-from convpolar._engine.search.rate_one import accept_rate_one, decide_rate_one
+from convpolar._engine.search.rate_one import (
+    SHALLOWEST,
+    convolutional_inputs,
+    decide_rate_one,
+    polar_inputs,
+)
 from convpolar._engine.tree.bottom import fill_bottom
 from convpolar._engine.tree.contractions import input_weights
 from convpolar._engine.tree.schedule import (
@@ -20,21 +27,26 @@ from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
 
-@inline
-def _update(
-    layout: Layout, setup: Setup, tree: Tree, clock: int, depth: int, run: int, word: Masks
-) -> int:
-    """Bring the tables above `depth` up to date, and return 0.
+class Words(NamedTuple):
+    inputs: Masks  # Every input of the root, frozen or not.
+    guess: Masks  # What a shortcut would give the nodes of its depth.
+    spare: Masks
 
-    Up to depth `run`, a depth may instead decide its next inputs at once; then return that depth.
-    """
-    while depth > 0:
-        if depth <= run and decide_rate_one(
-            layout, setup, nodes_at(layout, setup, tree, clock, depth), word
-        ):
-            break
-        depth = update_tables(layout, setup, tree, clock, depth, run, None)
-    return depth
+
+@inline
+def _take_shortcut(
+    layout: Layout, setup: Setup, tree: Tree, words: Words, phase: int, depth: int
+) -> bool:
+    """Decide the next 2**depth inputs from the nodes at `depth`, if those leave no doubt."""
+    nodes, count = nodes_at(layout, setup, tree, phase + layout.lag, depth), 1 << depth
+    if not decide_rate_one(layout, setup, nodes, words.guess):
+        return False
+    if layout.convolutional:
+        first = phase + 1 - count
+        known, free = words.inputs[first:], setup.free[first:]
+        return convolutional_inputs(words.guess, count, known, free, words.spare)
+    polar_inputs(words.guess, count, words.inputs[phase:])
+    return True
 
 
 def cancel_successively(
@@ -42,6 +54,7 @@ def cancel_successively(
     setup: Setup,
     leaves: Leaves,
     tree: Tree,
+    words: Words,
     genie: bool,
     inputs: Masks,
     weights: Array,
@@ -52,27 +65,43 @@ def cancel_successively(
     With a `genie`, those inputs are given instead, and `weights[group, j]` receives the weights
     of 0 and 1 that each had. Otherwise `weights[0, 0]` is scratch.
     """
+    shallowest = SHALLOWEST if layout.convolutional else 1
     for group in range(len(inputs)):
         fill_bottom(layout, setup, leaves, group, tree.bottom)
-        last_clock, phase, decided = NEVER, 0, 0
+        last_clock, phase, decided, settled, boldness = NEVER, 0, 0, 0, setup.depth
         while phase < len(setup.positions) and not stop[0]:
-            # Each step gives one input to each node at depth `top`: 2**top inputs of the root.
-            clock, top, word = phase + layout.lag, setup.runs[phase], inputs[group, decided:]
-            if setup.free[phase]:
-                stale = stale_depths(setup, clock, last_clock)
-                top = _update(layout, setup, tree, clock, stale, 0 if genie else top, word)
-                if top == 0:
-                    out = weights[group, decided] if genie else weights[0, 0]
-                    ones = input_weights(
-                        layout, setup, nodes_at(layout, setup, tree, clock, 0), phase, out, None
-                    )
-                    word[0] = word[0] if genie else ones
-                    push_input(tree.partial_sums, 1, word[0])
-                else:
-                    accept_rate_one(tree.partial_sums[1 << top : 2 << top], word)
-                last_clock, decided = clock, decided + (1 << top)
+            clock, depth = phase + layout.lag, setup.runs[phase]
+            if not setup.free[phase]:
+                for place in range(1 << depth):
+                    words.guess[place] = words.inputs[phase + place] = 0
+            elif phase < settled:
+                depth = 0
             else:
-                for node in range(1 << top, 2 << top):
-                    push_input(tree.partial_sums, node, 0)
-            update_partial_sums(layout, tree.partial_sums, top, reached_depth(setup, clock, top))
-            phase += 1 << top
+                # A lost frame spoils the shortcuts of its whole group, so a failure shortens them.
+                run = 0 if genie else min(depth, boldness)
+                depth = stale_depths(setup, clock, last_clock)
+                while depth > 0:
+                    if shallowest <= depth <= run:
+                        if _take_shortcut(layout, setup, tree, words, phase, depth):
+                            break
+                        boldness = max(depth - 1, shallowest)
+                    depth = update_tables(layout, setup, tree, clock, depth, run, None)
+                last_clock, settled, boldness = clock, phase + (1 << depth), boldness + (depth > 0)
+                if depth == 0:
+                    out = weights[group, decided] if genie else weights[0, 0]
+                    root = nodes_at(layout, setup, tree, clock, 0)
+                    ones = input_weights(layout, setup, root, phase, out, None)
+                    words.inputs[phase] = inputs[group, decided] if genie else ones
+            # A polar run is one input of each node at its depth. A convolutional one overlaps
+            # its neighbours, and so passes through the root like any other input.
+            depth = 0 if layout.convolutional else depth
+            count, given = 1 << depth, words.guess if depth else words.inputs[phase:]
+            for node in range(count):
+                push_input(layout, tree.partial_sums, count + node, given[node])
+            for place in range(count if setup.free[phase] else 0):
+                inputs[group, decided] = words.inputs[phase + place]
+                decided += 1
+            update_partial_sums(
+                layout, tree.partial_sums, depth, reached_depth(setup, clock, depth)
+            )
+            phase += count

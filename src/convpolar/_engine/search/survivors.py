@@ -3,30 +3,26 @@
 from llvmlite import ir
 
 from convpolar._base.arrays import Array
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
-from convpolar._engine.vectors.matrices import FRACTION_BITS
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value, emitted
+from convpolar._engine.vectors.matrices import Matrices
 from convpolar._kernels.compiling import helper
 
 EMPTY = -(1 << 60)
 """The path metric of a slot that holds no path."""
 
 
-@emitted(Emitter)
+@emitted(Matrices)
 def extend_metrics(
-    e: Emitter, path_metrics: Buffer, fork_metrics: Buffer, weights: Buffer, chosen: Value
+    e: Matrices, path_metrics: Buffer, fork_metrics: Buffer, weights: Buffer, chosen: Value
 ) -> None:
     """Extend each lane's path by its `chosen` input and, in `fork_metrics`, by the other.
 
-    A metric is a float32 pattern with the root's exponent added to its own in 64 bits, so metrics
-    are ordered exactly like the probabilities. Empty slots stay empty.
+    Empty slots stay empty.
     """
     builder, lanes = e.builder, e.layout.lanes
-    wide = ir.VectorType(INDEX, lanes)
-    exponents = builder.sext(e.load(weights.at(2, 0), lanes, INT), wide)
-    scale = builder.shl(exponents, wide(FRACTION_BITS))
+    wide, exponents = ir.VectorType(INDEX, lanes), e.load(weights.at(2, 0), lanes, INT)
     zero, one = (
-        builder.add(scale, builder.sext(e.load(weights.at(bit, 0), lanes, INT), wide))
-        for bit in (0, 1)
+        e.arithmetic.metric(e.load(weights.at(bit, 0), lanes), exponents) for bit in (0, 1)
     )
     is_one = e.lane_flags(chosen)
     better, worse = builder.select(is_one, one, zero), builder.select(is_one, zero, one)

@@ -3,12 +3,12 @@
 from llvmlite import ir
 
 from convpolar._base.arrays import Array
-from convpolar._engine.leaves.channel_uses import Leaves, leaf_table
+from convpolar._engine.leaves.channel_uses import Leaves, close_end, leaf_table
 from convpolar._engine.leaves.lookups import note_outputs
 from convpolar._engine.tree.contractions import combine_polar
 from convpolar._engine.tree.schedule import Setup
 from convpolar._engine.tree.windows import exponents_of
-from convpolar._engine.vectors.emitter import INT, Buffer, Fields, emitted
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Fields, Value, emitted
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.matrices import Matrices, Table
 from convpolar._kernels.compiling import inline
@@ -21,7 +21,8 @@ def _tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
         left, right = m.table(2), m.table(2)
         for half, pair in ((left, leaves[:2]), (right, leaves[2:])):
             combine_polar(m, half, *pair)
-            m.rescale(half)
+            if not m.layout.min_sum:
+                m.rescale(half)
         for u0, u1, u2, u3 in table:
             m.multiply(table[u0, u1, u2, u3], left[u0 ^ u1 ^ u2, u2 ^ u3], right[u1 ^ u2, u3])
     else:
@@ -31,18 +32,25 @@ def _tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
 
 
 @emitted(Matrices)
-def _fill_node(m: Matrices, out: Buffer, positions: Buffer, gaps: Buffer, leaves: Fields) -> None:
+def _fill_node(
+    m: Matrices, out: Buffer, node: Value, positions: Buffer, setup: Fields, leaves: Fields
+) -> None:
     if m.layout.additive:
-        note_outputs(m, out, positions, leaves.masks)
-    else:
-        uses = range(m.layout.bottom_uses)
-        _tabulate_words(m, out, [leaf_table(m, positions[use], gaps, leaves) for use in uses])
+        note_outputs(m, out, positions, leaves.masks, setup.bottom_kinds[node])
+        return
+    uses = range(m.layout.bottom_uses)
+    tables = [leaf_table(m, positions[use], setup.gaps, leaves) for use in uses]
+    last = m.builder.sub(setup.bottom_kinds.length(), INDEX(1))
+    for side, end in enumerate((INDEX(0), last) if m.layout.states > 1 else ()):
+        with m.builder.if_then(m.builder.icmp_signed("==", node, end)):
+            close_end(m, tables[-side], setup.ends, side)
+    _tabulate_words(m, out, tables)
 
 
 @inline
 def fill_bottom(layout: Layout, setup: Setup, leaves: Leaves, group: int, bottom: Array) -> None:
     """Compute the bottom nodes for one group of lanes."""
-    own = Leaves(leaves.form, leaves.basis, leaves.masks[group], leaves.logs[group])
+    own = Leaves(leaves.form, leaves.basis, leaves.masks[group], leaves.logs[group], leaves.scale)
     for node in range(len(bottom)):
         positions = setup.positions[node * layout.bottom_uses :]
-        _fill_node(layout, bottom[node], positions, setup.gaps, own)
+        _fill_node(layout, bottom[node], node, positions, setup, own)

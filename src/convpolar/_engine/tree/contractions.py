@@ -5,17 +5,20 @@ inputs, with earlier inputs fixed and later ones summed out. One table serves tw
 functions run once, at compile time: their Python loops unroll into straight vector code.
 """
 
+from collections.abc import Iterator
 from itertools import product
 
 from llvmlite import ir
 
-from convpolar._base.arrays import MASK_BITS
 from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.windows import Window, WindowMaker, exponents_of, root_window
-from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value, emitted
-from convpolar._engine.vectors.matrices import TIE, Matrices, Table
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.matrices import Matrices, Table
 
 BIT = (0, 1)
+import os
+
+EDGES = lambda layout: layout.lanes > 1 and layout.states > int(os.environ.get("EDGE", 2))
 
 
 def combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
@@ -31,17 +34,36 @@ def _combine_convolutional(
     The order of the loops keeps the operands in registers.
     """
     left_part, right_part = m.table(1), m.table(2)
+    (flips,) = m.flags([u0])
     for b0 in BIT:
         for (b1, b2), out in right_part.items():
-            m.scale_down(out, right.table[b0, b1, b2], right.excess)
+            m.part(None, m.columns).scale_down(out, right.excess, right.table[b0, b1, b2])
         for a1 in BIT:
             for (a2,), out in left_part.items():
-                m.choose(out, [u0], [left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]])
-                m.scale_down(out, out, left.excess)
+                m.part(m.rows).scale_down(
+                    out, left.excess, flips, left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]
+                )
             for b1, u4 in product(BIT, repeat=2):
                 u2 = a1 ^ b1
                 terms = [(left_part[b2 ^ u4,], right_part[b1, b2]) for b2 in BIT]
-                m.multiply(table[b0 ^ u2, u2, b1 ^ u4, u4], *terms[0], *terms[1])
+                out = table[b0 ^ u2, u2, b1 ^ u4, u4]
+                m.multiply(out, *terms[0], *terms[1])
+                if m.rows != m.columns and m.layout.lanes > 1:
+                    m.repeat(out)
+
+
+def _edges(m: Matrices, node: Value, count: Value) -> Iterator[Matrices]:
+    """Branch on whether `node` is first or last, where a row or a column says all. The root is both."""
+    if not EDGES(m.layout):
+        yield m
+        return
+    builder = m.builder
+    first, last = (
+        builder.zext(builder.icmp_signed("==", node, end), INDEX)
+        for end in (INDEX(0), builder.sub(count, INDEX(1)))
+    )
+    for case in m.cases(builder.add(builder.shl(first, INDEX(1)), last), range(4)):
+        yield m.part(case >> 1, case & 1)
 
 
 @emitted(Matrices)
@@ -68,12 +90,14 @@ def contract(
             for step in m.loop(count):
                 node = builder.add(first, step)
                 left, right = below.windows(builder.add(node, node), 2, way)
-                out = m.move(parents.tables.data, node, layout.table_floats)
+                out = m.move(parents.tables.data, node, layout.table_size)
                 table = m.table(layout.table_bits, out)
                 if layout.convolutional:
-                    age = builder.mul(parents.offset, INDEX(MASK_BITS))
-                    u0 = builder.lshr(parents.partial_sums[node], age)
-                    _combine_convolutional(m, table, left, right, u0)
+                    u0 = builder.load(
+                        m.move(m.latest_sums(parents.partial_sums, node), parents.offset)
+                    )
+                    for edge in _edges(m, node, parents.size):
+                        _combine_convolutional(edge, table, left, right, u0)
                 else:
                     needed = {key: table[key] for key in table if not (half_needed and key[0])}
                     combine_polar(m, needed, left.in_range(m), right.in_range(m))
@@ -90,20 +114,21 @@ def input_weights(
     Frozen inputs inside the window count as 0. For lists, a third row of `out` receives the
     weights' exponents.
     """
-    builder, lanes = m.builder, m.layout.lanes
-    total = m.stack(lanes)
+    m = m.part(1, 1)  # The ends of the frame are in its leaves, so all entries are alike.
+    builder, arithmetic = m.builder, m.arithmetic
     window, exponents = root_window(m, root, LaneMap(m, lane_map, INDEX(1)) if lane_map else None)
     if m.layout.scaled:
         m.store(out.at(2, 0), exponents)
-    weights = []
-    for matrix in window.values():
-        m.likelihood(total, setup.start.data, matrix)
-        weights.append(m.load(total, lanes))
+    weights, impossible = (
+        list(map(m.first_entry, window.values())),
+        m.constant(arithmetic.zero, m.layout.lanes),
+    )
     for ahead in reversed(range(1, m.layout.window_bits)):
-        allowed = m.spread(setup.free[builder.add(phase, INDEX(ahead))], lanes)
-        pairs = zip(weights[::2], weights[1::2], strict=True)
-        weights = [m.multiply_add(allowed, one, zero) for zero, one in pairs]
+        allowed = builder.trunc(setup.free[builder.add(phase, INDEX(ahead))], ir.IntType(1))
+        weights = [
+            arithmetic.plus(zero, builder.select(allowed, one, impossible))
+            for zero, one in zip(weights[::2], weights[1::2], strict=True)
+        ]
     for bit, weight in enumerate(weights):
         m.store(out.at(bit, 0), weight)
-    tie = ir.VectorType(FLOAT, lanes)(TIE)
-    return m.lane_mask(builder.fcmp_ordered(">", weights[1], builder.fmul(weights[0], tie)))
+    return m.lane_mask(arithmetic.beats(weights[1], weights[0]))

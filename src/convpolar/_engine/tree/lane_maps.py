@@ -49,5 +49,5 @@ class LaneMap:
             entry = m.move(self._buffer.at(lanes + 1), source, 2)
             distance = m.builder.sext(m.builder.load(entry), INDEX)
             served = m.lane_flags(m.builder.load(m.move(entry, 1)))
-            there = partial(m.move, count=distance, stride=m.layout.table_floats)
+            there = partial(m.move, count=distance, stride=m.layout.table_size)
             yield there, [] if isinstance(source, int) else [served]

@@ -8,10 +8,9 @@ are computed only when a decision needs them, so runs of frozen inputs cost almo
 
 from typing import NamedTuple
 
-import numpy as np
 from llvmlite import ir
 
-from convpolar._base.arrays import MASK_BITS, Array, Flags, Indices
+from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
@@ -21,18 +20,18 @@ SMALLEST_SIZE = 8
 NEVER = 1 << 40
 """A clock reading that shares no table with any real one."""
 _NODES_AT_ONCE = 4
-_MASK = (1 << MASK_BITS) - 1
 
 
 class Setup(NamedTuple):
     """What the kernels need to know of a code and a channel."""
 
     positions: Indices  # The received position of each output, or PUNCTURED or SHORTENED.
-    free: Array  # 1.0 for each input that is not frozen, and two more for the windows at the end.
-    runs: Indices  # For polar codes: 2**runs[i] inputs from i on are all free or all frozen.
-    start: Array
-    gaps: Array
+    free: Bits  # 1 for each input that is not frozen, and two more for the windows at the end.
+    runs: Indices  # 2**runs[i] inputs from i on can be decided at once.
+    ends: Array  # Two matrices: the start distribution in every row, and all ones.
+    gaps: Array  # The leaves of a punctured and of a shortened position.
     lookup_table: Array
+    bottom_kinds: Indices
     depth: int  # Depth of the bottom nodes.
 
 
@@ -54,15 +53,6 @@ class Nodes(NamedTuple):
     is_bottom: bool
 
 
-def uniform_runs(free: Flags, deepest: int) -> Indices:
-    """`Setup.runs`: the longest aligned runs, of at most 2**deepest inputs."""
-    runs = np.zeros(len(free), np.int64)
-    for depth in range(1, deepest + 1):
-        blocks = free.reshape(-1, 1 << depth)
-        runs[:: 1 << depth][(blocks == blocks[:, :1]).all(axis=1)] = depth
-    return runs
-
-
 @inline
 def stale_depths(setup: Setup, clock: int, last_clock: int) -> int:
     """How many depths, from the root down, have moved on to another table."""
@@ -77,7 +67,7 @@ def nodes_at(layout: Layout, setup: Setup, tree: Tree, clock: int, depth: int) -
     count, is_bottom = 1 << depth, depth == setup.depth
     offset = (clock >> depth) - layout.lag if is_bottom else (clock >> depth) & 1
     tables = tree.bottom if is_bottom else tree.tables[count:]
-    return Nodes(count, tables, tree.partial_sums[count:], offset, is_bottom)
+    return Nodes(count, tables, tree.partial_sums[count * layout.sum_words :], offset, is_bottom)
 
 
 @inline
@@ -88,10 +78,13 @@ def reached_depth(setup: Setup, clock: int, depth: int) -> int:
     return depth
 
 
-@inline
-def push_input(partial_sums: Indices, node: int, inputs: int) -> None:
+@emitted(Emitter)
+def push_input(e: Emitter, partial_sums: Buffer, node: Value, inputs: Value) -> None:
     """Give `node` its next input, a partial sum of the root's, in every lane."""
-    partial_sums[node] = partial_sums[node] << MASK_BITS | inputs
+    place = e.latest_sums(partial_sums, node)
+    latest = e.spread(e.builder.trunc(inputs, e.mask), 4)
+    order = ir.VectorType(INT, 4)([4, 0, 1, 2])
+    e.store(place, e.builder.shuffle_vector(e.load(place, 4, e.mask), latest, order))
 
 
 @emitted(Emitter)
@@ -99,22 +92,31 @@ def _split_pairs(e: Emitter, partial_sums: Buffer, count: Value) -> None:
     """Give the children of the `count` nodes of one depth their inputs a and b."""
     builder = e.builder
 
-    def split(first: Value, width: int) -> None:
-        recent = e.load(partial_sums.at(first), width, INDEX)
-        latest, second, third = (
-            builder.lshr(recent, recent.type(MASK_BITS * age)) for age in range(3)
-        )
-        b = builder.xor(latest, second) if e.layout.convolutional else latest
-        a = builder.xor(third if e.layout.convolutional else second, b)
-        alternate = [place // 2 + place % 2 * width for place in range(2 * width)]
-        inputs = builder.shuffle_vector(a, b, ir.VectorType(INT, 2 * width)(alternate))
-        children = partial_sums.at(builder.add(first, first))
-        older = builder.shl(e.load(children, 2 * width, INDEX), inputs.type(MASK_BITS))
-        e.store(children, builder.or_(older, builder.and_(inputs, inputs.type(_MASK))))
+    def picked(a: Value, b: Value, places: list[int]) -> Value:
+        return builder.shuffle_vector(a, b, ir.VectorType(INT, len(places))(places))
 
-    few = builder.icmp_signed("<", count, INDEX(_NODES_AT_ONCE))
-    for is_few in e.either(few):
-        width = 1 if is_few else _NODES_AT_ONCE
+    def split(first: Value, width: int) -> None:
+        # All is done in the place of each node's latest input, so that the shuffles stay short.
+        recent, places = (
+            e.load(e.latest_sums(partial_sums, first), 4 * width, e.mask),
+            range(4 * width),
+        )
+        second, third = (
+            picked(recent, recent, [i // 4 * 4 + age for i in places]) for age in (1, 2)
+        )
+        b = builder.xor(recent, second) if e.layout.convolutional else recent
+        a = builder.xor(third if e.layout.convolutional else second, b)
+        places = range(8 * width)
+        inputs = picked(a, b, [i // 8 * 4 + i // 4 % 2 * 4 * width for i in places])
+        children = e.latest_sums(partial_sums, builder.add(first, first))
+        older = e.load(children, 8 * width, e.mask)
+        e.store(
+            children, picked(older, inputs, [i - 1 if i % 4 else 8 * width + i for i in places])
+        )
+
+    at_once = _NODES_AT_ONCE // e.layout.sum_words
+    for is_few in e.either(builder.icmp_signed("<", count, INDEX(at_once))):
+        width = 1 if is_few else at_once
         for step in e.loop(builder.udiv(count, INDEX(width))):
             split(builder.add(count, builder.mul(step, INDEX(width))), width)
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from convpolar._base.arrays import MASK_BITS
 from convpolar._engine.leaves.lookups import look_up
 from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.vectors.emitter import INDEX, INT, Emitter, Fields, Value
@@ -14,23 +13,23 @@ from convpolar._engine.vectors.matrices import Matrices, Table
 
 class Window(NamedTuple):
     table: Table
-    excess: Value  # The binary exponent that is still to be taken out; None if that is done.
+    excess: Value  # The exponent that is still to be taken out; None if that is done.
     exponent: Value  # For lists: all that has been taken out on the way here, and `excess`.
 
     def in_range(self, m: Matrices) -> Table:
         if self.excess is not None:
             for matrix in self.table.values():
-                m.scale_down(matrix, matrix, self.excess)
+                m.scale_down(matrix, self.excess, matrix)
         return self.table
 
 
 def exponents_of(e: Emitter, table: Value) -> Value:
-    return e.move(table, e.layout.table_floats - e.layout.lanes)
+    return e.move(table, e.layout.table_size - e.layout.lanes)
 
 
 def _exponents(m: Matrices, table: Value, lane_map: LaneMap | None) -> Value:
     if not m.layout.scaled:
-        return ir.VectorType(INT, m.layout.lanes)(None)
+        return ir.VectorType(m.whole, m.layout.lanes)(None)
     place = exponents_of(m, table)
     return lane_map.exponents(place) if lane_map else m.load(place, m.layout.lanes, INT)
 
@@ -43,9 +42,8 @@ def _read(
     Inputs past the end of the table are 0, and the value of input -1 makes no difference.
     """
     table, peaks = m.table(m.layout.table_bits, node), m.new_peaks()
-    decided = [
-        m.builder.lshr(partial_sums, INDEX(MASK_BITS * age)) for age in reversed(range(known))
-    ]
+    decided = [m.builder.load(m.move(partial_sums, age)) for age in reversed(range(known))]
+    flags = m.flags(decided)
     for bits, entry in out.items():
         wanted = {known + place: bit for place, bit in enumerate(bits) if known + place >= 0}
         agreeing = [
@@ -55,11 +53,7 @@ def _read(
         ]
         if lane_map:
             agreeing = lane_map.matrices(agreeing)
-        if decided and agreeing:
-            m.choose(entry, decided, agreeing)
-        else:
-            m.add(entry, *agreeing)
-        m.raise_peaks(peaks, entry)
+        m.merge(entry, peaks, *(flags if agreeing else []), *agreeing)
     return m.excess(peaks)
 
 
@@ -67,7 +61,7 @@ def root_window(m: Matrices, root: Fields, lane_map: LaneMap | None) -> tuple[Ta
     """The root's window at the scale of its table, and that table's exponents."""
     out = m.table(m.layout.window_bits)
     for known in m.cases(root.offset, range(2)):
-        _read(m, out, root.tables.data, root.partial_sums[0], known, lane_map)
+        _read(m, out, root.tables.data, m.latest_sums(root.partial_sums, 0), known, lane_map)
     return out, _exponents(m, root.tables.data, lane_map)
 
 
@@ -102,13 +96,13 @@ class WindowMaker:
     def windows(self, first: Value, count: int, way: int | None) -> Sequence[Window]:
         """The windows of `count` nodes from `first` on."""
         m, lanes, bits = self._m, self._m.layout.lanes, self._m.layout.window_bits
-        floats = m.layout.matrix_floats << bits
-        fits_registers = floats <= 8 * lanes
-        tables = m.stack(count * floats) if fits_registers else m.pinned_stack(count * floats)
+        size = m.layout.matrix_size << bits
+        fits_registers = size <= 8 * lanes
+        tables = m.stack(count * size) if fits_registers else m.pinned_stack(count * size)
         excesses, exponents = m.stack(count * lanes), m.stack(count * lanes)
 
         def places(turn: int | Value) -> tuple[Table, Value, Value]:
-            table = m.table(bits, m.move(tables, turn, floats))
+            table = m.table(bits, m.move(tables, turn, size))
             return table, m.move(excesses, turn, lanes), m.move(exponents, turn, lanes)
 
         for turn in map(INDEX, range(count)) if fits_registers else m.loop(count):
@@ -117,22 +111,28 @@ class WindowMaker:
         ready = way is not None and way == self._look_up
         return [
             Window(
-                table, None if ready else m.load(excess, lanes, INT), m.load(exponent, lanes, INT)
+                table,
+                None if ready else m.load(excess, lanes, m.whole),
+                m.load(exponent, lanes, m.whole),
             )
             for table, excess, exponent in map(places, range(count))
         ]
 
     def _write(self, node: Value, way: int, out: Table, excess: Value, exponent: Value) -> None:
-        m, layout, partial_sums = self._m, self._m.layout, self._nodes.partial_sums[node]
+        m, layout, partial_sums = (
+            self._m,
+            self._m.layout,
+            self._m.latest_sums(self._nodes.partial_sums, node),
+        )
         if way == self._look_up:
-            record = m.move(self._nodes.tables.data, node, layout.bottom_floats)
+            record = m.move(self._nodes.tables.data, node, layout.bottom_size)
             m.store(
                 exponent,
                 look_up(m, out, self._lookup_table, record, partial_sums, self._nodes.offset),
             )
-            m.store(excess, ir.VectorType(INT, layout.lanes)(None))
+            m.store(excess, ir.VectorType(m.whole, layout.lanes)(None))
             return
-        table = m.move(self._nodes.tables.data, node, layout.table_floats)
+        table = m.move(self._nodes.tables.data, node, layout.table_size)
         # Only bottom nodes have other offsets, and they are the same for all paths.
         for lane_map in self._route.cases() if self._route and way in (0, 1) else [None]:
             found = _read(m, out, table, partial_sums, way, lane_map)

@@ -55,21 +55,25 @@ class Emitter:
     def __init__(self, builder: Any, layout: Layout) -> None:
         self.builder = builder
         self.layout = layout
+        self.whole = BYTE if layout.narrow else INT
+        """The integer that is as wide as a lane."""
+        self.element = self.whole if layout.min_sum else FLOAT
+        self.mask = ir.IntType(layout.mask_bits)
 
-    def stack(self, floats: int) -> Value:
+    def stack(self, size: int) -> Value:
         """Scratch memory. LLVM keeps it in registers when every index into it is a constant."""
         # Numba's own helper would zero it, element by element, and compile for minutes.
         with self.builder.goto_entry_block():
-            slot = self.builder.alloca(ir.ArrayType(FLOAT, floats))
+            slot = self.builder.alloca(ir.ArrayType(self.element, size))
         slot.align = 64
-        return self.builder.bitcast(slot, FLOAT.as_pointer())
+        return self.builder.bitcast(slot, self.element.as_pointer())
 
-    def pinned_stack(self, floats: int) -> Value:
+    def pinned_stack(self, size: int) -> Value:
         """Scratch memory that stays memory, for more than the registers can hold.
 
         Left to itself, LLVM would spill far more, and to slots that straddle cache lines.
         """
-        memory = self.stack(floats)
+        memory = self.stack(size)
         # Empty assembly that returns its argument hides the address, on any processor.
         identity = ir.FunctionType(memory.type, [memory.type])
         return self.builder.asm(identity, "", "=r,0", [memory], side_effect=False)
@@ -79,8 +83,10 @@ class Emitter:
         lanes = vector.type.count
         instruction = permute_instruction(lanes)
         if instruction:
-            return self.call(instruction, vector.type, vector, order)
-        module, name = self.builder.module, f"permute_{lanes}"
+            taken = ir.VectorType(BYTE if self.layout.narrow else FLOAT, lanes)
+            found = self.call(instruction, taken, self.builder.bitcast(vector, taken), order)
+            return self.builder.bitcast(found, vector.type)
+        module, name = self.builder.module, f"permute_{lanes}{vector.type.element}"
         if name not in module.globals:
             body, (source, indices) = self.define(name, vector.type, [vector.type, order.type])
             result, indices = vector.type(None), body.and_(indices, order.type(lanes - 1))
@@ -100,8 +106,8 @@ class Emitter:
     def move(self, pointer: Value, count: int | Value, stride: int = 1) -> Value:
         return self.builder.gep(pointer, [self.builder.mul(index(count), INDEX(stride))])
 
-    def load(self, pointer: Value, width: int, element: Any = FLOAT) -> Value:
-        vector = ir.VectorType(element, width)
+    def load(self, pointer: Value, width: int, element: Any = None) -> Value:
+        vector = ir.VectorType(element or self.element, width)
         return self.builder.load(self.builder.bitcast(pointer, vector.as_pointer()), align=1)
 
     def store(self, pointer: Value, vector: Value) -> None:
@@ -126,7 +132,14 @@ class Emitter:
         return self.builder.zext(self.builder.bitcast(flags, ir.IntType(self.layout.lanes)), INDEX)
 
     def store_mask(self, pointer: Value, mask: Value) -> None:
-        self.builder.store(self.builder.trunc(mask, ir.IntType(self.layout.mask_bits)), pointer)
+        self.builder.store(
+            self.builder.trunc(mask, self.mask),
+            self.builder.bitcast(pointer, self.mask.as_pointer()),
+        )
+
+    def latest_sums(self, partial_sums: Buffer, node: int | Value) -> Value:
+        """Pointer to the lane masks of a node's four latest inputs, the latest first."""
+        return self.move(self.builder.bitcast(partial_sums.data, self.mask.as_pointer()), node, 4)
 
     def variable(self, initial: Value) -> Value:
         """A pointer to a value that a loop can change."""

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
 from llvmlite import binding
 from numba import config, types
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
+from numpy.typing import DTypeLike
 
 from convpolar._kernels.compiling import kernel
 
@@ -31,10 +33,17 @@ def native_lanes(min_sum: bool = False) -> int:
 
 
 def permute_instruction(lanes: int) -> str | None:
-    """The instruction that rearranges lanes of 32 bits by a vector of indices, if one is known."""
-    if lanes == 16:
-        return "llvm.x86.avx512.permvar.sf.512"
-    return "llvm.x86.avx2.permps" if "+avx2" in _features() else None
+    """The instruction that picks lanes by a vector of indices, if one is known.
+
+    Those for bytes pick within each group of 16.
+    """
+    names = {
+        8: "avx2.permps",
+        16: "avx512.permvar.sf.512",
+        32: "avx2.pshuf.b",
+        64: "avx512.pshuf.b.512",
+    }
+    return f"llvm.x86.{names[lanes]}" if "+avx2" in _features() else None
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,7 @@ class Layout:
     """Shape of the tables.
 
     A node's table is `2**table_bits` matrices of `states` by `states` entries, and an entry is
-    `lanes` consecutive floats. For lists, `scaled` appends each lane's binary exponent, which
+    `lanes` consecutive numbers. For lists, `scaled` appends each lane's exponent, which
     makes different paths comparable. With `additive` noise the bottom nodes have no tables:
     their windows are looked up.
     """
@@ -82,21 +91,30 @@ class Layout:
         return 4 if self.additive else self.table_bits
 
     @property
-    def bottom_floats(self) -> int:
+    def bottom_size(self) -> int:
         """With additive noise, this is just room for four lane masks and the node's kind."""
-        return 4 if self.additive else self.table_floats
+        return (64 if self.narrow else 4) if self.additive else self.table_size
+
+    @property
+    def sum_words(self) -> int:
+        """The 64-bit words that hold a node's four latest partial sums."""
+        return self.mask_bits // 16
+
+    @property
+    def dtype(self) -> DTypeLike:
+        return np.uint8 if self.narrow else np.int32 if self.min_sum else np.float32
 
     @property
     def lane_bits(self) -> int:
         return self.lanes.bit_length() - 1
 
     @property
-    def matrix_floats(self) -> int:
+    def matrix_size(self) -> int:
         return self.states**2 * self.lanes
 
     @property
-    def table_floats(self) -> int:
-        return (self.matrix_floats << self.table_bits) + self.scaled * self.lanes
+    def table_size(self) -> int:
+        return (self.matrix_size << self.table_bits) + self.scaled * self.lanes
 
     @property
     def name(self) -> str:

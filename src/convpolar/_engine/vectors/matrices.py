@@ -1,37 +1,63 @@
-"""Arithmetic on d-by-d matrices whose entries are lanes of float32.
-
-Numbers use the whole float32 range. Before a product, each lane of a window is scaled by a power
-of two that puts its largest entry near 2**58, and entries below 2**-63 are raised to that floor.
-A product then neither overflows nor leaves the normal range: there are no zeros, no denormals and
-no NaN, and the floating-point mode is never touched. The price is that odds saturate near 1e36.
-"""
+"""Operations on d-by-d matrices whose entries are lanes, in either arithmetic."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce, wraps
 from itertools import product
-from typing import Any
+from typing import Any, Protocol
 
 from llvmlite import ir
 
-from convpolar._engine.vectors.emitter import FLOAT, INT, Emitter, Value
+from convpolar._engine.vectors.emitter import Emitter, Value
 from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.min_sum import MinSum
+from convpolar._engine.vectors.sum_product import SumProduct
 
 Matrix = Value
 """Pointer to a matrix."""
 Table = dict[tuple[int, ...], Matrix]
 """One matrix for each value of a few bits."""
 
-FRACTION_BITS, _EXPONENT_BIAS = 23, 127
-FLOOR_EXPONENT = -63
-TIE = 1 + 2.0**-19
-"""Odds this close to even are a tie that rounding has disturbed, and a tie decides 0."""
-_FLOOR = (_EXPONENT_BIAS + FLOOR_EXPONENT) << FRACTION_BITS
-_MOST_STATES_UNROLLED = 2
+_MOST_STATES_INLINE, _MOST_STATES_UNROLLED = 2, 4
+_MOST_TOTALS = 9
+"""The running sums of a product that leave room for its factors in 16 registers."""
 
 
-def top_exponent(states: int) -> int:
-    """Where peaks are put. The headroom is for the sums in a product, and in the root's window."""
-    return (121 - 3 * (states - 1).bit_length()) // 2
+class Arithmetic(Protocol):
+    """A semiring on vectors, in the words of probabilities."""
+
+    @property
+    def zero(self) -> float: ...
+
+    @property
+    def one(self) -> float: ...
+
+    @property
+    def lowest_peak(self) -> int: ...
+
+    def plus(self, a: Value, b: Value) -> Value: ...
+
+    def times(self, a: Value, b: Value, total: Value | None) -> Value:
+        """a times b, plus `total` if there is one."""
+
+    def beats(self, a: Value, b: Value, clearly: bool = False) -> Value:
+        """Where a is likelier than b: beyond a tie or, if `clearly`, beyond all rounding."""
+
+    def peak(self, a: Value, b: Value) -> Value:
+        """The likelier of two values or peaks, as an integer."""
+
+    def excess(self, peak: Value) -> Value:
+        """The exponent to take out of each lane to bring its peak into range."""
+
+    def scaled(self, value: Value, excess: Value) -> Value: ...
+
+    def from_log(self, log: Value) -> Value:
+        """The value of a float that is the logarithm of a probability."""
+
+    def exponent(self, stored: Value) -> Value:
+        """The integer for an exponent that a look-up table holds among its values."""
+
+    def metric(self, weight: Value, exponent: Value) -> Value:
+        """A 64-bit integer that grows with the probability."""
 
 
 def _routine(emit: Callable[..., None]) -> Callable[..., None]:
@@ -39,14 +65,15 @@ def _routine(emit: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(emit)
     def call(self: "Matrices", *arguments: Value) -> None:
-        if self.unrolled:
+        if self.layout.states <= _MOST_STATES_INLINE:
             emit(self, *arguments)
             return
+        kinds = "".join("v" if isinstance(one.type, ir.VectorType) else "p" for one in arguments)
         module = self.builder.module
-        name = f"{emit.__name__}_{self.layout.name}{self.rows}_{len(arguments)}"
+        name = f"{emit.__name__}_{self.layout.name}{self.rows}x{self.columns}{kinds}"
         if name not in module.globals:
             body, parameters = self.define(name, ir.VoidType(), [value.type for value in arguments])
-            emit(Matrices(body, self.layout, self.rows), *parameters)
+            emit(Matrices(body, self.layout, self.rows, self.columns), *parameters)
             body.ret_void()
         self.builder.call(module.globals[name], arguments)
 
@@ -56,75 +83,114 @@ def _routine(emit: Callable[..., None]) -> Callable[..., None]:
 class Matrices(Emitter):
     """Each method writes to its first argument.
 
-    A vector is one entry of every lane or, where there is a single lane, one row. With `rows=1`
-    only the first row of each result is computed.
+    A vector is one entry of every lane or, where there is a single lane, one row. Only the first
+    `rows` and `columns` of each result are computed.
     """
 
-    def __init__(self, builder: Any, layout: Layout, rows: int | None = None) -> None:
+    def __init__(
+        self, builder: Any, layout: Layout, rows: int | None = None, columns: int | None = None
+    ) -> None:
         super().__init__(builder, layout)
+        self.arithmetic: Arithmetic = MinSum(self) if layout.min_sum else SumProduct(self)
         self.rows = rows or layout.states
+        self.columns = (columns or layout.states) if layout.lanes > 1 else 1
         self.unrolled = layout.states <= _MOST_STATES_UNROLLED
         self.width = layout.lanes if layout.lanes > 1 else layout.states
 
+    def part(self, rows: int | None = None, columns: int | None = None) -> "Matrices":
+        return Matrices(self.builder, self.layout, rows, columns)
+
+    def constant(self, value: float, width: int | None = None) -> Value:
+        return ir.VectorType(self.element, width or self.width)(value)
+
     def table(self, bits: int, memory: Value | None = None) -> Table:
         """The table at `memory`, or a new one on the stack."""
-        size = self.layout.matrix_floats
+        size = self.layout.matrix_size
         if memory is None:
             memory = self.stack(size << bits)
         keys = product((0, 1), repeat=bits)
         return {key: self.move(memory, place, size) for place, key in enumerate(keys)}
 
     def count(self, stop: int) -> Iterable[int | Value]:
-        return range(stop) if self.unrolled else self.loop(stop)
+        return range(stop) if self.unrolled or stop == 1 else self.loop(stop)
 
     def vectors(self, *matrices: Matrix) -> Iterable[list[Value]]:
         """Pointers to the same vector of each matrix, for every vector."""
-        for place in self.count(self.rows * self.layout.states * self.layout.lanes // self.width):
-            yield [self.move(matrix, place, self.width) for matrix in matrices]
+        for row in self.count(self.rows):
+            for column in self.count(self.columns):
+                yield [self.entry(matrix, row, column) for matrix in matrices]
 
     def entry(self, matrix: Matrix, row: int | Value, column: int | Value) -> Value:
         lanes = self.layout.lanes
         return self.move(self.move(matrix, row, self.layout.states * lanes), column, lanes)
 
+    def flags(self, masks: Sequence[Value]) -> list[Value]:
+        return [self.spread(self.lane_flags(mask), self.width) for mask in masks]
+
+    def _merged(self, sources: Sequence[Value], flags: Sequence[Value]) -> Value:
+        """The source that `flags` number in each lane, highest bit first; without any, the sum."""
+        values = [self.load(source, self.width) for source in sources]
+        for is_one in reversed(flags):
+            pairs = zip(values[::2], values[1::2], strict=True)
+            values = [self.builder.select(is_one, one, zero) for zero, one in pairs]
+        return reduce(self.arithmetic.plus, values or [self.constant(self.arithmetic.zero)])
+
     @_routine
+    def merge(self, out: Matrix, peaks: Value, *terms: Value) -> None:
+        """The sum of the matrices among `terms` or, after `flags`, a choice. Raises the `peaks`."""
+        flags = [term for term in terms if isinstance(term.type, ir.VectorType)]
+        peak = self.variable(self.load(peaks, self.width, self.whole))
+        for target, *sources in self.vectors(out, *terms[len(flags) :]):
+            value = self._merged(sources, flags)
+            self.store(target, value)
+            self.builder.store(self.arithmetic.peak(self.builder.load(peak), value), peak)
+        self.store(peaks, self.builder.load(peak))
+
     def add(self, out: Matrix, *terms: Matrix) -> None:
         """The sum of `terms`; zero if there are none."""
-        for target, *sources in self.vectors(out, *terms):
-            values = [self.load(source, self.width) for source in sources]
-            zero = ir.VectorType(FLOAT, self.width)(None)
-            self.store(target, reduce(self.builder.fadd, values) if values else zero)
-
-    def choose(self, out: Matrix, known: Sequence[Value], options: Sequence[Matrix]) -> None:
-        """In each lane, the option numbered by that lane's `known` bits, highest first."""
-        self._choose(
-            out, *(self.spread(self.lane_flags(bit), self.width) for bit in known), *options
-        )
+        self.merge(out, self.new_peaks(), *terms)
 
     @_routine
-    def _choose(self, out: Matrix, *arguments: Value) -> None:
-        flags = [argument for argument in arguments if isinstance(argument.type, ir.VectorType)]
-        for target, *sources in self.vectors(out, *arguments[len(flags) :]):
-            values = [self.load(source, self.width) for source in sources]
-            for is_one in reversed(flags):
-                pairs = zip(values[::2], values[1::2], strict=True)
-                values = [self.builder.select(is_one, one, zero) for zero, one in pairs]
-            self.store(target, values[0])
+    def scale_down(self, out: Matrix, excess: Value, *terms: Value) -> None:
+        """As `merge`, with `excess` taken out of the result."""
+        flags = [term for term in terms if isinstance(term.type, ir.VectorType)]
+        spread = self.spread(excess, self.width)
+        for target, *sources in self.vectors(out, *terms[len(flags) :]):
+            self.store(target, self.arithmetic.scaled(self._merged(sources, flags), spread))
 
     @_routine
     def multiply(self, out: Matrix, *factors: Matrix) -> None:
         """factors[0] @ factors[1] + factors[2] @ factors[3] + ..."""
-        states, lanes = self.layout.states, self.layout.lanes
-        columns = range(states if lanes > 1 else 1)
-        for row in self.count(self.rows):
-            totals: list[Value] = [None for _ in columns]
+        states, lanes, columns = self.layout.states, self.layout.lanes, range(self.columns)
+        height = min(max(_MOST_TOTALS // self.columns, 1), self.rows) if self.unrolled else 1
+        for band in self.count(self.rows // height):
+            rows = [band * height + row for row in range(height)] if self.unrolled else [band]
+            totals: dict[tuple[int, int], Value] = {}
             for left, right in zip(factors[::2], factors[1::2], strict=True):
                 for inner in range(states):
-                    weight = self.spread(self.load(self.entry(left, row, inner), lanes), self.width)
-                    for column in columns:
-                        part = self.load(self.entry(right, inner, column), self.width)
-                        totals[column] = self.multiply_add(weight, part, totals[column])
-            for column in columns:
-                self.store(self.entry(out, row, column), totals[column])
+                    parts = [
+                        self.load(self.entry(right, inner, one), self.width) for one in columns
+                    ]
+                    for place, row in enumerate(rows):
+                        weight = self.spread(
+                            self.load(self.entry(left, row, inner), lanes), self.width
+                        )
+                        for column, part in enumerate(parts):
+                            earlier = totals.get((place, column))
+                            totals[place, column] = self.arithmetic.times(weight, part, earlier)
+            for (place, column), total in totals.items():
+                self.store(self.entry(out, rows[place], column), total)
+
+    @_routine
+    def repeat(self, out: Matrix) -> None:
+        """Fill a matrix whose rows are all alike, or its columns, from the first of them."""
+        whole = self.part()
+        for row in self.count(whole.rows):
+            for column in self.count(whole.columns):
+                place = row if self.rows > 1 else 0, column if self.columns > 1 else 0
+                self.store(
+                    self.entry(out, row, column), self.load(self.entry(out, *place), self.width)
+                )
 
     @_routine
     def gather(self, out: Matrix, matrix: Matrix, order: Value, *only: Value) -> None:
@@ -139,67 +205,31 @@ class Matrices(Emitter):
 
     def new_peaks(self) -> Value:
         peaks = self.stack(self.width)
-        self.store(peaks, ir.VectorType(INT, self.width)(None))
+        self.store(peaks, ir.VectorType(self.whole, self.width)(self.arithmetic.lowest_peak))
         return peaks
 
-    @_routine
-    def raise_peaks(self, peaks: Value, matrix: Matrix) -> None:
-        """Track each lane's largest entry. Positive floats are ordered like their bit patterns."""
-        for (source,) in self.vectors(matrix):
-            old, new = (self.load(pointer, self.width, INT) for pointer in (peaks, source))
-            self.store(peaks, self.larger(old, new))
-
     def excess(self, peaks: Value) -> Value:
-        """The binary exponent to take out of each lane to bring its peak into range."""
-        peak = self.load(peaks, self.width, INT)
-        if self.layout.lanes == 1:
-            peak = self.spread(self.call(f"llvm.vector.reduce.smax.v{self.width}i32", INT, peak), 1)
-        exponent = self.builder.lshr(peak, peak.type(FRACTION_BITS))
-        top = _EXPONENT_BIAS + top_exponent(self.layout.states)
-        excess = self.builder.sub(exponent, peak.type(top))
-        return (
-            excess
-            if self.layout.convolutional
-            else self.larger(excess, excess.type(-_EXPONENT_BIAS))
-        )
-
-    @_routine
-    def scale_down(self, out: Matrix, matrix: Matrix, excess: Value) -> None:
-        """matrix / 2**excess, floored.
-
-        That is one multiply-add, for a factor that a float can hold. The convolutional family
-        keeps the multipliers busy, and takes two integer steps on the bit patterns instead.
-        """
-        builder, floats = self.builder, ir.VectorType(FLOAT, self.width)
-        shift = self.spread(builder.shl(excess, excess.type(FRACTION_BITS)), self.width)
-        factor = builder.sub(shift.type(_EXPONENT_BIAS << FRACTION_BITS), shift)
-        for target, source in self.vectors(out, matrix):
-            if self.layout.convolutional:
-                lowered = builder.sub(self.load(source, self.width, INT), shift)
-                self.store(target, self.larger(lowered, shift.type(_FLOOR)))
-            else:
-                terms = self.load(source, self.width), builder.bitcast(factor, floats)
-                self.store(target, self.multiply_add(*terms, floats(2.0**FLOOR_EXPONENT)))
+        return self.arithmetic.excess(self.load(peaks, self.width, self.whole))
 
     def rescale(self, table: Table) -> None:
         peaks = self.new_peaks()
         for matrix in table.values():
-            self.raise_peaks(peaks, matrix)
+            self.merge(matrix, peaks, matrix)
         excess = self.excess(peaks)
         for matrix in table.values():
-            self.scale_down(matrix, matrix, excess)
+            self.scale_down(matrix, excess, matrix)
+
+    def first_entry(self, matrix: Matrix) -> Value:
+        return self.load(matrix, self.layout.lanes)
 
     @_routine
-    def likelihood(self, out: Value, start: Value, matrix: Matrix) -> None:
-        """start @ matrix @ 1: one number in each lane."""
-        builder, states, lanes = self.builder, self.layout.states, self.layout.lanes
-        floats, patterns = ir.VectorType(FLOAT, lanes), ir.VectorType(INT, lanes)
-        self.store(out, floats(None))
-        for row in self.count(self.rows):
-            entries = [
-                self.load(self.entry(matrix, row, column), lanes) for column in range(states)
-            ]
-            row_sum = builder.bitcast(reduce(builder.fadd, entries), patterns)
-            floored = builder.bitcast(self.larger(row_sum, patterns(_FLOOR)), floats)
-            weight = self.spread(builder.load(self.move(start, row)), lanes)
-            self.store(out, self.multiply_add(weight, floored, self.load(out, lanes)))
+    def total(self, out: Value, matrix: Matrix) -> None:
+        """The sum of all entries: one number in each lane."""
+        states, lanes = self.layout.states, self.layout.lanes
+        total = self.variable(self.constant(self.arithmetic.zero, lanes))
+        for row in self.count(states):
+            entries = [self.load(self.entry(matrix, row, one), lanes) for one in range(states)]
+            self.builder.store(
+                reduce(self.arithmetic.plus, entries, self.builder.load(total)), total
+            )
+        self.store(out, self.builder.load(total))

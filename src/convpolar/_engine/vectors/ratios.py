@@ -11,11 +11,11 @@ from llvmlite import ir
 
 from convpolar._engine.vectors.emitter import BYTE, FLOAT, INT, Emitter, Value
 from convpolar._engine.vectors.layout import Layout
-from convpolar._engine.vectors.matrices import FRACTION_BITS, TIE
+from convpolar._engine.vectors.min_sum import MOST_STEPS
+from convpolar._engine.vectors.sum_product import FRACTION_BITS, TIE
 
 CERTAIN = 1e30
 """Stands for infinity. A million of them can be added."""
-MOST_STEPS = 127
 _FAINTEST = 1e-15
 _ROUNDING = 1.5 * 2**FRACTION_BITS + 127
 """Added to a float, this leaves its nearest integer in the low bits, as a biased exponent."""

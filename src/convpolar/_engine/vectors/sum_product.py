@@ -1,0 +1,107 @@
+"""The exact arithmetic: probabilities in float32.
+
+Numbers use the whole float32 range. Before a product, each lane of a window is scaled by a power
+of two that puts its largest entry near 2**58, and entries below 2**-63 are raised to that floor.
+A product then neither overflows nor leaves the normal range: there are no zeros, no denormals and
+no NaN, and the floating-point mode is never touched. The price is that odds saturate near 1e36.
+"""
+
+import math
+
+import numpy as np
+from llvmlite import ir
+
+from convpolar._base.arrays import Array, Floats
+from convpolar._engine.vectors.emitter import FLOAT, INDEX, INT, Emitter, Value
+
+FRACTION_BITS, _EXPONENT_BIAS = 23, 127
+TIE = 1 + 2.0**-19
+"""Odds this close to even are a tie that rounding has disturbed, and a tie decides 0."""
+_FLOOR_EXPONENT = -63
+_FLOOR = (_EXPONENT_BIAS + _FLOOR_EXPONENT) << FRACTION_BITS
+_MAJORITY = 1.004  # Far enough above even that rounding cannot change a decision.
+
+
+def _top_exponent(states: int) -> int:
+    """Where peaks are put. The headroom is for the sums in a product, and in the root's window."""
+    return (121 - 3 * (states - 1).bit_length()) // 2
+
+
+def in_range(windows: Floats, states: int) -> Array:
+    """Each row scaled as `SumProduct.scaled` would, and then the exponent that was taken out."""
+    peaks = np.maximum(windows.max(axis=1, keepdims=True), 2.0**-1000)
+    excess = np.frexp(peaks)[1] - 1 - _top_exponent(states)
+    return np.hstack([np.maximum(np.ldexp(windows, -excess), 2.0**_FLOOR_EXPONENT), excess])
+
+
+class SumProduct:
+    zero, one, lowest_peak = 0.0, 1.0, 0
+
+    def __init__(self, e: Emitter) -> None:
+        self._e, self._builder, self._top = e, e.builder, _top_exponent(e.layout.states)
+
+    def plus(self, a: Value, b: Value) -> Value:
+        return self._builder.fadd(a, b)
+
+    def times(self, a: Value, b: Value, total: Value | None) -> Value:
+        return self._e.multiply_add(a, b, total)
+
+    def beats(self, a: Value, b: Value, clearly: bool = False) -> Value:
+        margin = a.type(_MAJORITY if clearly else TIE)
+        return self._builder.fcmp_ordered(">", a, self._builder.fmul(b, margin))
+
+    def peak(self, a: Value, b: Value) -> Value:
+        """Positive floats are ordered like their bit patterns."""
+        return self._e.larger(*(self._as(INT, one) for one in (a, b)))
+
+    def excess(self, peak: Value) -> Value:
+        if self._e.layout.lanes == 1:
+            name = f"llvm.vector.reduce.smax.v{peak.type.count}i32"
+            peak = self._e.spread(self._e.call(name, INT, peak), 1)
+        exponent = self._builder.lshr(peak, peak.type(FRACTION_BITS))
+        excess = self._builder.sub(exponent, peak.type(_EXPONENT_BIAS + self._top))
+        if self._e.layout.convolutional:
+            return excess
+        return self._e.larger(excess, excess.type(-_EXPONENT_BIAS))
+
+    def scaled(self, value: Value, excess: Value) -> Value:
+        """value / 2**excess, floored.
+
+        That is one multiply-add, for a factor that a float can hold. The convolutional family
+        keeps the multipliers busy, and takes two integer steps on the bit patterns instead.
+        """
+        builder = self._builder
+        shift = builder.shl(excess, excess.type(FRACTION_BITS))
+        if self._e.layout.convolutional:
+            lowered = builder.sub(self._as(INT, value), shift)
+            return self._as(FLOAT, self._e.larger(lowered, shift.type(_FLOOR)))
+        factor = self._as(FLOAT, builder.sub(shift.type(_EXPONENT_BIAS << FRACTION_BITS), shift))
+        return self.times(value, factor, value.type(2.0**_FLOOR_EXPONENT))
+
+    def from_log(self, log: Value) -> Value:
+        """exp(log) to a few ulp for log <= 0, scaled so that it runs from the top to the floor."""
+        builder, floats = self._builder, log.type
+        lowest = floats((_FLOOR_EXPONENT + 0.01 - self._top) * math.log(2))
+        log = builder.select(builder.fcmp_ordered(">", log, lowest), log, lowest)
+        nearest = self.times(log, floats(1 / math.log(2)), floats(-0.5))
+        power = builder.fptosi(nearest, ir.VectorType(INT, floats.count))
+        rest = log
+        for part in (0.693359375, math.log(2) - 0.693359375):  # The first product is exact.
+            rest = self.times(builder.sitofp(power, floats), floats(-part), rest)
+        series = floats(1 / math.factorial(6))
+        for order in reversed(range(6)):
+            series = self.times(series, rest, floats(1 / math.factorial(order)))
+        shift = builder.shl(builder.add(power, power.type(self._top)), power.type(FRACTION_BITS))
+        return self._as(FLOAT, builder.add(self._as(INT, series), shift))
+
+    def exponent(self, stored: Value) -> Value:
+        return self._builder.fptosi(stored, ir.VectorType(INT, stored.type.count))
+
+    def metric(self, weight: Value, exponent: Value) -> Value:
+        """The float's pattern with `exponent` added to its own, in 64 bits."""
+        builder, wide = self._builder, ir.VectorType(INDEX, weight.type.count)
+        scale = builder.shl(builder.sext(exponent, wide), wide(FRACTION_BITS))
+        return builder.add(scale, builder.sext(self._as(INT, weight), wide))
+
+    def _as(self, element: Value, vector: Value) -> Value:
+        return self._builder.bitcast(vector, ir.VectorType(element, vector.type.count))
