@@ -1,6 +1,7 @@
 """The front of the decoders on ratios. It owns their memory."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from convpolar._base.arrays import (
     Array,
     Bits,
     Flags,
+    Indices,
     Masks,
     Positions,
     aligned,
@@ -40,12 +42,14 @@ class RatioEngine:
         self._observations, self._free, self._kinds = observations, free, node_kinds(free)
         self._size, self._decisions = len(free), int(free.sum())
         sent = np.flatnonzero(natural >= 0)
-        self._places = sent[np.argsort(natural[sent])]
+        self._natural, places = natural, sent[np.argsort(natural[sent])]
         certain = MOST_STEPS if min_sum else CERTAIN
         self._unsent = np.where(natural == SHORTENED, certain, 0).astype(np.float32)
         # A short frame is loaded with a filling, which goes to the row that no node uses.
-        self._rows = np.pad(self._size + self._places, (0, max(TILE - len(sent), 0)))
-        self._lanes = Layout(False, 1, native_lanes(min_sum), False, False, min_sum)
+        self._rows = np.pad(self._size + places, (0, max(TILE - len(sent), 0)))
+        self._lanes = Layout(
+            False, 1, 64 if min_sum else native_lanes(), False, False, min_sum, not min_sum
+        )
         self._paths = Layout(False, 1, LANES, True, False, min_sum)
         self._kept = threading.local()
         self.work = 2 * self._size * (self._size.bit_length() - 1)
@@ -59,26 +63,35 @@ class RatioEngine:
         return max(_CHUNK_USES // (self._size * list_size * lanes), 1) * lanes
 
     def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
-        layout, (values, scale) = self._lanes, self._ratios(received)
+        values, scale = self._ratios(received)
         if values.shape[1] < TILE:
             values = np.pad(values, [(0, 0), (0, TILE - values.shape[1])])
+        again = self._cancel(self._lanes, values, scale, out)
+        if len(again):
+            part = out[again]
+            self._cancel(replace(self._lanes, odds=False), values[again], scale, part)
+            out[again] = part
+
+    def _cancel(self, layout: Layout, values: Array, scale: float, out: Bits) -> Indices:
+        """Fill `out`, and return the frames that overflowed."""
         if not hasattr(self._kept, "lanes"):
             self._kept.lanes = self._lane_memory()
-        shape = group_count(len(values), layout.lanes), self._decisions
-        inputs, factor = np.empty(shape, mask_type(layout.lanes)), np.full(1, scale, np.float32)
-        run = specialised(cancel_ratios, layout)
-        run(layout, self._kinds, self._rows, values, factor, *self._kept.lanes, inputs, stop_flag())
+        groups, masks = group_count(len(values), layout.lanes), mask_type(layout.lanes)
+        inputs, overflows = np.empty((groups, self._decisions), masks), np.empty(groups, masks)
+        run, factor = specialised(cancel_ratios, layout), np.full(1, scale, np.float32)
+        given = self._kinds, self._rows, values, factor
+        run(layout, *given, *self._kept.lanes, inputs, overflows, stop_flag())
         raise_if_stopped()
         unpack(inputs, out, layout.lanes)
+        flags = overflows[:, None] >> np.arange(layout.lanes) & 1
+        return np.flatnonzero(flags.ravel()[: len(values)])
 
     def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
         layout, (values, scale) = self._paths, self._ratios(received)
-        frames, limit = (
-            np.tile(self._unsent, (len(values), 1)),
-            MOST_STEPS if layout.min_sum else CERTAIN,
-        )
+        limit = MOST_STEPS if layout.min_sum else CERTAIN
         with np.errstate(over="ignore"):
-            frames[:, self._places] = np.clip(values * np.float32(scale), -limit, limit)
+            ratios = np.clip(values * np.float32(scale), -limit, limit)
+        frames = np.where(self._natural < 0, self._unsent, ratios.take(self._natural, axis=1))
         kept = self._kept.__dict__.setdefault("lists", {})
         if list_size not in kept:
             kept[list_size] = self._path_memory(list_size), self._codeword_columns(crc_columns)
@@ -87,7 +100,7 @@ class RatioEngine:
         run = specialised(decode_ratio_lists, layout)
         run(layout, self._kinds, frames, paths, list_size, columns, codewords, stop_flag())
         raise_if_stopped()
-        inputs = transform_masks(pack(codewords), False)[:, self._free]
+        inputs = transform_masks(pack(codewords), False).compress(self._free, axis=1)
         return unpack(inputs, np.empty((len(frames), self._decisions), np.uint8))
 
     def _ratios(self, received: Array) -> tuple[Array, float]:

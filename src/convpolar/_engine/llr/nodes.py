@@ -4,10 +4,13 @@ Nodes are numbered as in a heap. One of `size` bits keeps its ratios in the rows
 2 * `size`, and its partial sums in the rows of its own inputs.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
+from llvmlite import ir
 
 from convpolar._base.arrays import Bits, Flags
-from convpolar._engine.vectors.emitter import Buffer, Value, emitted
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Value, emitted
 from convpolar._engine.vectors.ratios import Ratios
 
 MIXED, RATE_ZERO, RATE_ONE, REPETITION = range(4)
@@ -30,5 +33,15 @@ def left_ratios(r: Ratios, rows: Buffer, count: Value) -> None:
     out = r.row(rows.data, count)
     first = r.row(out, count)
     second = r.row(first, count)
-    for j in r.loop(count):
-        r.store(r.row(out, j), r.f(r.read(first, j), r.read(second, j)))
+    # An exact f is one long chain, so the processor is given several to work on at a time.
+    for together in [1] if r.layout.min_sum else _widths(r, count):
+        width = together * r.layout.lanes
+        for j in r.loop(r.builder.udiv(count, INDEX(together))):
+            a, b = (r.load(r.move(half, j, width), width) for half in (first, second))
+            r.store(r.move(out, j, width), r.f(a, b))
+
+
+def _widths(r: Ratios, count: Value) -> Iterator[int]:
+    """Branch on the most vectors, up to 4, that divide `count`."""
+    zeros = r.call("llvm.cttz.i64", INDEX, r.builder.or_(count, INDEX(4)), ir.IntType(1)(0))
+    return (1 << case for case in r.cases(zeros, range(3)))

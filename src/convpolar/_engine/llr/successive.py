@@ -19,7 +19,7 @@ TILE = 16
 def _load(r: Ratios, rows: Buffer, frames: Buffer, places: Buffer, scale: Buffer) -> None:
     """Put use j of the first frames in the row `places[j]`. The last frame fills spare lanes."""
     builder, lanes = r.builder, r.layout.lanes
-    tile = TILE if r.layout.narrow else 8
+    tile = min(TILE, lanes)
 
     def at_most(value: Value, limit: Value) -> Value:
         return builder.select(builder.icmp_signed("<", value, limit), value, limit)
@@ -36,12 +36,13 @@ def _load(r: Ratios, rows: Buffer, frames: Buffer, places: Buffer, scale: Buffer
                     column = r.larger(column, column.type(-MOST_STEPS))
                 else:
                     column = r.clamp(builder.fmul(column, r.spread(scale[0], tile)), CERTAIN)
+                    column = r.as_odds(column) if r.layout.odds else column
                 row = r.row(rows.data, places[builder.add(first, INDEX(i))])
                 r.store(r.move(row, lane), column)
 
 
 @emitted(Ratios)
-def _right_ratios(r: Ratios, rows: Buffer, size: Value, left_sums: Buffer | None) -> None:
+def _right_ratios(r: Ratios, rows: Buffer, size: Value, left_sums: Buffer | None) -> Value:
     """Fill a right child from its parent. Without `left_sums`, the left child is frozen."""
     out = r.row(rows.data, size)
     first = r.row(out, size)
@@ -49,6 +50,7 @@ def _right_ratios(r: Ratios, rows: Buffer, size: Value, left_sums: Buffer | None
     for j in r.loop(size):
         flipped = r.lane_flags(left_sums[j]) if left_sums else None
         r.store(r.row(out, j), r.g(r.read(first, j), r.read(second, j), flipped))
+    return r.overflowed()
 
 
 @emitted(Ratios)
@@ -98,15 +100,20 @@ def cancel_ratios(
     rows: Array,
     sums: Masks,
     inputs: Masks,
+    overflows: Masks,
     stop: Bits,
 ) -> None:
-    """Decide `inputs[group, j]`, the j-th input that is not frozen."""
+    """Decide `inputs[group, j]`, the j-th input that is not frozen.
+
+    The lanes of `overflows[group]` are those whose result cannot be trusted.
+    """
     length = len(sums)
     for group in range(len(inputs)):
         if stop[0]:
             return
         _load(layout, rows, frames[group * layout.lanes :], places, scale)
         word, node, size, phase, decided = inputs[group], 1, length, 0, 0
+        overflows[group] = 0
         while True:
             kind, own = kinds[node], sums[phase:]
             if kind == RATE_ZERO:
@@ -114,7 +121,7 @@ def cancel_ratios(
             elif kind == REPETITION:
                 half = size >> 1
                 while half:
-                    _right_ratios(layout, rows, half, None)
+                    overflows[group] |= _right_ratios(layout, rows, half, None)
                     half >>= 1
                 _decide_hard(layout, rows, 1, word[decided:])
                 _fill(own, size, word[decided])
@@ -136,4 +143,4 @@ def cancel_ratios(
                 node, size = node >> 1, 2 * size
             node += 1
             if kinds[node] != RATE_ZERO:
-                _right_ratios(layout, rows, size, sums[phase - size :])
+                overflows[group] |= _right_ratios(layout, rows, size, sums[phase - size :])

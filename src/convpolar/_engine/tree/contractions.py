@@ -16,9 +16,6 @@ from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value, emit
 from convpolar._engine.vectors.matrices import Matrices, Table
 
 BIT = (0, 1)
-import os
-
-EDGES = lambda layout: layout.lanes > 1 and layout.states > int(os.environ.get("EDGE", 2))
 
 
 def combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
@@ -53,8 +50,8 @@ def _combine_convolutional(
 
 
 def _edges(m: Matrices, node: Value, count: Value) -> Iterator[Matrices]:
-    """Branch on whether `node` is first or last, where a row or a column says all. The root is both."""
-    if not EDGES(m.layout):
+    """Branch on whether `node` is first or last, where one row or one column says it all."""
+    if m.layout.lanes == 1 or m.layout.states == 1:
         yield m
         return
     builder = m.builder

@@ -62,6 +62,8 @@ class Layout:
     scaled: bool
     additive: bool
     min_sum: bool = False
+    odds: bool = False
+    """For ratios: whether they are held as odds less 1, which is quicker but can overflow."""
 
     @property
     def narrow(self) -> bool:
@@ -119,7 +121,7 @@ class Layout:
     @property
     def name(self) -> str:
         family = "convolutional" if self.convolutional else "polar"
-        marks = "s" * self.scaled + "a" * self.additive + "m" * self.min_sum
+        marks = "s" * self.scaled + "a" * self.additive + "m" * self.min_sum + "o" * self.odds
         return f"{family}_d{self.states}_x{self.lanes}{marks}_"
 
     @cached_property

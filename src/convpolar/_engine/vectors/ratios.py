@@ -2,6 +2,10 @@
 
 Exact ratios are float32. They keep their relative precision from 1e-15 to 1e30, so nothing
 saturates and only a true cancellation is a tie. Min-sum ratios are whole numbers from -127 to 127.
+
+SC first tries a third form, `odds`: a ratio L is held as exp(|L|) - 1 with its sign, and f and g
+need no logarithm. Those saturate at L = 87, which changes nothing unless such a value meets one of
+the other sign. The few frames in which that happens are decoded again on ratios.
 """
 
 import math
@@ -9,7 +13,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from convpolar._engine.vectors.emitter import BYTE, FLOAT, INT, Emitter, Value
+from convpolar._engine.vectors.emitter import BYTE, FLOAT, INDEX, INT, Emitter, Value
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import MOST_STEPS
 from convpolar._engine.vectors.sum_product import FRACTION_BITS, TIE
@@ -17,6 +21,7 @@ from convpolar._engine.vectors.sum_product import FRACTION_BITS, TIE
 CERTAIN = 1e30
 """Stands for infinity. A million of them can be added."""
 _FAINTEST = 1e-15
+_MOST_ODDS, _MOST_OPPOSED_ODDS = 2.0**125, 2.0**60
 _ROUNDING = 1.5 * 2**FRACTION_BITS + 127
 """Added to a float, this leaves its nearest integer in the low bits, as a biased exponent."""
 
@@ -27,6 +32,7 @@ class Ratios(Emitter):
         self.element = BYTE if layout.narrow else FLOAT
         self.vector = ir.VectorType(self.element, layout.lanes)
         self.patterns = ir.VectorType(INT, layout.lanes)
+        self.risk = self.variable(self.vector(None))
 
     def row(self, rows: Value, number: int | Value) -> Value:
         """Pointer to one vector of an array of them."""
@@ -57,8 +63,10 @@ class Ratios(Emitter):
 
     def xor(self, a: Value, b: Value) -> Value:
         """Of the bit patterns of floats."""
-        patterns = (self.builder.bitcast(one, self.patterns) for one in (a, b))
-        return self.builder.bitcast(self.builder.xor(*patterns), self.vector)
+        return self.builder.bitcast(self.builder.xor(self._bits(a), self._bits(b)), a.type)
+
+    def _bits(self, a: Value) -> Value:
+        return self.builder.bitcast(a, ir.VectorType(INT, a.type.count))
 
     def f(self, a: Value, b: Value) -> Value:
         """The ratio of the sum of two bits."""
@@ -67,9 +75,36 @@ class Ratios(Emitter):
             low = self.integer("umin", *sizes)
             return builder.select(self.is_negative(builder.xor(a, b)), builder.neg(low), low)
         size = self.least(*sizes)
-        if not self.layout.min_sum:
+        if self.layout.odds:
+            total = builder.fadd(builder.fadd(*sizes), a.type(2.0))
+            share = builder.fdiv(self.most(*sizes), total)
+            size = self.most(builder.fmul(size, share), self.least(size, _FAINTEST))
+        elif not self.layout.min_sum:
             size = self._exact_size(size, self.most(*sizes))
-        return self.call(f"llvm.copysign.v{a.type.count}f32", a.type, size, self.xor(a, b))
+        return self._signed(size, self.xor(a, b))
+
+    def _signed(self, size: Value, sign: Value) -> Value:
+        return self.call(f"llvm.copysign.v{size.type.count}f32", size.type, size, sign)
+
+    def as_odds(self, ratio: Value) -> Value:
+        return self._signed(self._exp(self.least(self.size(ratio), 86.0), 1)[1], ratio)
+
+    def _g_of_odds(self, a: Value, b: Value) -> Value:
+        builder, sizes = self.builder, (self.size(a), self.size(b))
+        low, high, total = self.least(*sizes), self.most(*sizes), builder.fadd(a, b)
+        opposed = builder.icmp_signed("<", self._bits(self.xor(a, b)), self.patterns(0))
+        risk = self.most(builder.load(self.risk), builder.select(opposed, high, high.type(None)))
+        builder.store(risk, self.risk)
+        apart = builder.fdiv(self.unless_rounding(total, high), builder.fadd(low, a.type(1.0)))
+        together = self.least(self.multiply_add(low, high, self.size(total)), _MOST_ODDS)
+        return builder.select(opposed, apart, self._signed(together, total))
+
+    def overflowed(self) -> Value:
+        """The lanes in which a `g` so far may have been wrong for the saturation of odds."""
+        if not self.layout.odds:
+            return INDEX(0)
+        risk = self.builder.load(self.risk)
+        return self.lane_mask(self.builder.fcmp_ordered(">", risk, risk.type(_MOST_OPPOSED_ODDS)))
 
     def g(self, a: Value, b: Value, flipped: Value | None = None) -> Value:
         """The ratio of a bit that is seen twice, the first time inverted in the lanes `flipped`."""
@@ -78,6 +113,8 @@ class Ratios(Emitter):
             a = builder.select(flipped, (builder.neg if self.layout.narrow else builder.fneg)(a), a)
         if self.layout.narrow:
             return self.larger(self.integer("sadd.sat", a, b), a.type(-MOST_STEPS))
+        if self.layout.odds:
+            return self._g_of_odds(a, b)
         total = builder.fadd(a, b)
         if self.layout.min_sum:
             return self.clamp(total, float(MOST_STEPS))
@@ -115,9 +152,7 @@ class Ratios(Emitter):
         series = floats(1 / math.factorial(6))
         for order in range(5, 0, -1):
             series = self.multiply_add(series, rest, floats(sign**order / math.factorial(order)))
-        exponent = builder.shl(
-            builder.bitcast(shifted, self.patterns), self.patterns(FRACTION_BITS)
-        )
+        exponent = builder.shl(self._bits(shifted), self._bits(x).type(FRACTION_BITS))
         scale = builder.bitcast(exponent, floats)
         part = builder.fmul(series, rest)
         less_one = self.multiply_add(scale, part, builder.fsub(scale, floats(1.0)))
@@ -125,9 +160,9 @@ class Ratios(Emitter):
 
     def _log1p(self, above: Value, below: Value) -> Value:
         """log(1 + above / below), with one division."""
-        builder, floats, patterns = self.builder, above.type, self.patterns
+        builder, floats, patterns = self.builder, above.type, self._bits(above).type
         total = builder.fadd(above, below)
-        high, low = (builder.bitcast(one, patterns) for one in (total, below))
+        high, low = self._bits(total), self._bits(below)
         half = patterns(1 << FRACTION_BITS - 1)
         octaves = builder.and_(
             builder.add(builder.sub(high, low), half), patterns(-1 << FRACTION_BITS)
