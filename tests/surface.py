@@ -90,6 +90,8 @@ def breaks(released, present):
             yield f"{name} is gone"
         elif isinstance(old, list) and not name.endswith("unpacks to"):
             yield from (f"{name}: {cause}" for cause in _parameter_breaks(old, new))
+        elif isinstance(old, dict) and new == old | {"repeats": True}:
+            continue
         elif old != new:
             yield f"{name} was {old}, and is {new}"
     for name, new in present.items():

@@ -27,11 +27,14 @@ from ._design.first_error import first_error_log_probabilities as first_error_lo
 from ._fitting.assessment import Assessment as Assessment
 from ._fitting.assessment import assess as assess
 from ._fitting.fit import fit as fit
+from ._fitting.samples import fit_samples as fit_samples
 from ._formats.importing import import_code as import_code
 from ._formats.positions_file import read_positions as read_positions
 from ._formats.reliability_file import read_reliability as read_reliability
 from ._formats.reliability_file import write_reliability as write_reliability
 from ._formats.traces.reading import read_trace as read_trace
+from ._planning.outcome import Plan as Plan
+from ._planning.plan import plan as plan
 from ._plotting.plot import plot as plot
 from ._simulation.bound import random_coding_bound as random_coding_bound
 from ._simulation.result import Result as Result

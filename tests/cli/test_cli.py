@@ -106,7 +106,7 @@ def test_the_progress_bar_goes_to_standard_error(capsys, monkeypatch):
     ("simulate -n 16 -k 8", "give a channel"),
     ("capacity --channel awgn:ebn0=1", "--rate"),
     ("design -n 16 -k 8", "give --channel"),
-    ("design -n 16 -k 8 --channel bsc:p=0.1,0.2", "takes one channel"),
+    ("transmit --channel bsc:p=0.1,0.2", "takes one channel"),
     ("fit --sent a.txt", "both --sent and --received"),
 ])  # fmt: skip
 def test_bad_input_gets_one_line_and_status_2(cli, line, message):

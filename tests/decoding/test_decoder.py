@@ -99,8 +99,8 @@ def with_nan():
         (lambda: cp.Decoder(CODE, cp.AWGN(1)).decode(with_nan()), r"received\[2, 7\] is nan"),
         (lambda: cp.Decoder(CODE, cp.AWGN(1)).decode(np.full(32, np.inf)), "must be finite"),
         (lambda: cp.Decoder(CODE, cp.AWGN(1)).decode(np.zeros(32, complex)), "real numbers"),
-        (lambda: cp.Decoder(CODE, GILBERT, 0), "list_size must be between 1 and 256"),
-        (lambda: cp.Decoder(CODE, GILBERT, 257), "list_size must be between 1 and 256"),
+        (lambda: cp.Decoder(CODE, GILBERT, 0), "list_size must be between 1 and 16384"),
+        (lambda: cp.Decoder(CODE, GILBERT, 16385), "list_size must be between 1 and 16384"),
         (lambda: cp.Decoder(CODE, GILBERT, workers=0), "workers"),
         (
             lambda: cp.Decoder(cp.Code(8, [7], "polar", order="natural"), GILBERT),

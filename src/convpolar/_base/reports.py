@@ -1,11 +1,10 @@
 """The pieces that printed reports share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 
 def two_columns(rows: Mapping[str, object]) -> str:
-    width = max(map(len, rows))
-    return "\n".join(f"{name:<{width}}  {value}" for name, value in rows.items())
+    return columns([(name, str(value)) for name, value in rows.items()])
 
 
 def rate_text(rate: tuple[float, float]) -> str:
@@ -16,3 +15,8 @@ def rate_text(rate: tuple[float, float]) -> str:
 
 def rate_fields(name: str, rate: tuple[float, float]) -> dict[str, float]:
     return {name: rate[0], f"{name}_std_error": rate[1]}
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -11,7 +11,7 @@ from convpolar._channels.gaussian import LARGEST_SIGMA, GaussianChannel, checked
 from convpolar._channels.markov import MAX_STATES
 
 NAMED_TAPS = {"dicode": (1.0, -1.0), "epr4": (1.0, 1.0, -1.0, -1.0)}
-_MOST_TAPS = MAX_STATES.bit_length()
+MOST_TAPS = MAX_STATES.bit_length()
 
 
 class ISI(GaussianChannel):
@@ -28,9 +28,9 @@ class ISI(GaussianChannel):
         if isinstance(taps, str):
             taps = NAMED_TAPS[checks.choice("taps", taps.lower(), NAMED_TAPS)]
         self._taps, self._sigma = np.atleast_1d(checks.finite("taps", taps)), checked_sigma(sigma)
-        if self._taps.ndim != 1 or not 1 <= len(self._taps) <= _MOST_TAPS:
+        if self._taps.ndim != 1 or not 1 <= len(self._taps) <= MOST_TAPS:
             raise ValueError(
-                f"taps must be a list of 1 to {_MOST_TAPS} numbers (at most {MAX_STATES} states), "
+                f"taps must be a list of 1 to {MOST_TAPS} numbers (at most {MAX_STATES} states), "
                 f"not shape {self._taps.shape}"
             )
         checks.refuse_where("taps", self._taps, abs(self._taps) > LARGEST_SIGMA, "too large")

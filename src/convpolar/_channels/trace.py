@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
@@ -52,14 +53,23 @@ class Joined:
     def lengths(self) -> Indices:
         return np.diff(self.ends, prepend=0)
 
-    def frames(self, n: int, numbers: range) -> Bits:
-        """Some of the frames that `Trace.frames(n)` counts."""
-        counts, wanted = self.lengths // n, np.asarray(numbers)
-        before = np.cumsum(counts) - counts
+    def frame_starts(self, n: int, numbers: range | None = None) -> Indices:
+        """Where the frames that `Trace.frames(n)` counts begin, or some of them."""
+        counts = self.lengths // n
+        before, wanted = np.cumsum(counts) - counts, np.asarray(numbers or range(counts.sum()), int)
         sequences = np.searchsorted(before, wanted, side="right") - 1
-        starts = (self.ends - self.lengths)[sequences] + (wanted - before[sequences]) * n
-        frames: Bits = np.lib.stride_tricks.sliding_window_view(self.bits, n)[starts]
+        return np.asarray((self.ends - self.lengths)[sequences] + (wanted - before[sequences]) * n)
+
+    def frames(self, n: int, numbers: range | None = None) -> Bits:
+        frames: Bits = sliding_window_view(self.bits, n)[self.frame_starts(n, numbers)]
         return frames
+
+    def check_holds(self, n: int) -> None:
+        if self.lengths.max() < n:
+            raise ValueError(
+                f"the trace holds no frame of n = {n} bits: its longest sequence "
+                f"has {self.lengths.max()}"
+            )
 
 
 class Trace:

@@ -19,6 +19,7 @@ from convpolar._cli import (
     encode,
     fit,
     merge,
+    plan,
     plot,
     reproduce,
     simulate,
@@ -36,6 +37,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    plan.plan,
     design.design,
     simulate.simulate,
     reproduce.reproduce,

@@ -44,6 +44,9 @@ Invert = Annotated[
     bool | None,
     typer.Option("--invert/--no-invert", help="Whether 1 marks a right bit.", show_default=False),
 ]
+Erasures = Annotated[
+    bool, typer.Option("--erasures", help="1 marks a bit that was lost, not flipped.")
+]
 Length = Annotated[int | None, typer.Option(help="Bits in each sequence of the trace.")]
 Source = Annotated[str, typer.Argument(metavar="[FILE]", help="The input; - is standard input.")]
 Sink = Annotated[
@@ -61,6 +64,10 @@ def code_rate(typed: str | None) -> float | None:
     from convpolar._formats.values import checked_rate
 
     return None if typed is None else float(checked_rate(typed))
+
+
+def beside(out: Path | None, ending: str) -> Path | None:
+    return out.with_name(out.stem + ending) if out and not out.is_char_device() else None
 
 
 def say(message: str) -> None:

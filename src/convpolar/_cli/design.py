@@ -23,7 +23,15 @@ def design(
     rate: Annotated[
         str | None, Option(metavar="R", help="k / n, such as 1/3, in place of -k.")
     ] = None,
-    channel: Annotated[str | None, Option(help=common.CHANNEL_HELP)] = None,
+    channel: Annotated[
+        list[str] | None, Option(help=f"{common.CHANNEL_HELP} Several give one code for all.")
+    ] = None,
+    noise: Annotated[
+        Path | None, Option(metavar="TRACE", help="Design on these errors; --channel models them.")
+    ] = None,
+    layout: common.Layout = None,
+    invert: common.Invert = None,
+    length: common.Length = None,
     family: Annotated[str | None, Option(help=_FAMILY)] = None,
     method: Annotated[str, Option(help="genie or first-error.")] = "genie",
     crc: Annotated[str | None, Option(help=common.CRC_HELP)] = None,
@@ -35,7 +43,7 @@ def design(
     frozen: Annotated[Path | None, Option(help="Import a list of frozen positions.")] = None,
     info: Annotated[Path | None, Option(help="Import a list of information positions.")] = None,
     column: Annotated[
-        str | None, Option(metavar="NAME", help="The imported file's column or variable.")
+        str | None, Option(metavar="NAME", help="The column or variable of a file that is read.")
     ] = None,
     base: Annotated[
         int | None, Option(help="0 or 1: the number of the first imported position.  [default: 0]")
@@ -50,11 +58,13 @@ def design(
     from convpolar._base.progress import progress_bar
     from convpolar._codes.code import information_count
     from convpolar._codes.length import Length
-    from convpolar._design.design import DesignOptions, ranked_design
-    from convpolar._formats.channel_spec import one_channel
+    from convpolar._design.design import ranked_design
+    from convpolar._design.risks import DesignOptions
+    from convpolar._formats.channel_spec import named_channels
     from convpolar._formats.importing import import_code
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._formats.reliability_file import export_order
+    from convpolar._formats.traces.reading import read_trace
     from convpolar._formats.values import checked_rate, payload_bits
     from convpolar._simulation.estimate import estimate
 
@@ -66,7 +76,7 @@ def design(
     if as_order and (imports or n & (n - 1)):
         raise ValueError("a .pc file is written for a design whose n is a power of two")
     check_writable(out)
-    refuse_overwriting(out, [*files.values(), channel])
+    refuse_overwriting(out, [*files.values(), noise, *(channel or [])])
     if rate is not None:
         k = payload_bits(n, k, checked_rate(rate))
     family = family or ("polar" if as_order else None)
@@ -74,46 +84,54 @@ def design(
     shape["crc"] = None if crc == "none" else crc
     with connected(scheduler) as client, progress_bar() as bar:
         if imports:
-            code = import_code(
-                *imports[0], n, k, channel=channel, column=column, base=base, **shape
-            )
-        elif channel is None or k is None:
+            if noise or len(channel or []) > 1:
+                raise ValueError("an imported code takes one --channel, and no --noise")
+            own = channel[0] if channel else None
+            code = import_code(*imports[0], n, k, channel=own, column=column, base=base, **shape)
+            models = {own: code.channel} if own and code.channel else {}
+        elif not channel or k is None:
             raise ValueError("give --channel and -k, or one of --reliability, --frozen and --info")
         else:
             information_count(Length(n).n, k, shape["crc"])
             options = DesignOptions(
                 **shape, **common.given(method=method, frames=frames), seed=seed
             )
+            models = dict(pair for text in channel for pair in named_channels(text, k / n))
+            reading = {"layout": layout, "column": column, "invert": invert, "length": length}
+            trace = read_trace(noise, **reading) if noise else None  # type: ignore[arg-type]
             bar.show("designing")
-            model, executor = one_channel(channel, k / n), executor_for(workers, client)
-            code, ranking = ranked_design(model, n, k, options, executor)
+            executor = executor_for(workers, client)
+            code, ranking = ranked_design(list(models.values()), n, k, options, executor, trace)
         bar.show("estimating the error rate")
-        estimated = estimate(code, seed, workers, client)
+        estimates = {
+            name: estimate(code, one, seed, workers, client) for name, one in models.items()
+        }
     if out and as_order:
         export_order(out, ranking, code)
     elif out:
         code.save(out)
-    (_print_json if json else _print_table)(code, estimated)
+    (_print_json if json else _print_table)(
+        code, {name: one for name, one in estimates.items() if one}
+    )
 
 
-def _print_json(code: "Code", estimated: "Estimate | None") -> None:
-    fields = {
-        name: getattr(code, name)
-        for name in ("family", "n", "k", "crc", "crc_bits", "order", "rate")
-    }
-    if estimated:
-        fields |= estimated.result.as_dict() | rate_fields("capacity", estimated.capacity)
-    common.print_json(fields)
+def _print_json(code: "Code", estimates: "dict[str, Estimate]") -> None:
+    names = ("family", "n", "k", "crc", "crc_bits", "order", "rate")
+    each = [
+        one.result.as_dict() | rate_fields("capacity", one.capacity) for one in estimates.values()
+    ]
+    for fields in each or [{}]:
+        common.print_json({name: getattr(code, name) for name in names} | fields)
 
 
-def _print_table(code: "Code", estimated: "Estimate | None") -> None:
+def _print_table(code: "Code", estimates: "dict[str, Estimate]") -> None:
     from convpolar._codes.crc import described
 
     shape = f"{code.family}, n={code.n}, k={code.k}, {described(code.crc)}, {code.order} order"
     table = {"code": shape, "rate": f"{code.rate:.5f}"}
-    if estimated:
-        table["capacity"] = rate_text(estimated.capacity)
-        table["estimate"] = (
-            f"{estimated.result}, {common.decoding_text(estimated.result.parameters)}"
-        )
+    for name, (capacity, result) in estimates.items():
+        where = f" on {name}" if len(estimates) > 1 else ""
+        table[f"capacity{where}"] = rate_text(capacity)
+        model = " on the model" if "noise_frames" in code.settings else where
+        table[f"estimate{model}"] = f"{result}, {common.decoding_text(result.parameters)}"
     common.print_table(table)

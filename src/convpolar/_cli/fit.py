@@ -3,69 +3,90 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from convpolar._cli import common
 
 _TRACES = "Files of error sequences, in which 1 marks a wrong bit."
-_PLOT = "A picture of the gap lengths.  [default: beside --out, ending in -gaps.png]"
+_PLOT = "A picture of trace and model.  [default: beside --out, ending in -gaps.png]"
 
 
 def fit(
+    context: Context,
     traces: Annotated[list[Path] | None, Argument(metavar="[TRACES]...", help=_TRACES)] = None,
     sent: Annotated[Path | None, Option(help="Sent bits, in place of traces.")] = None,
-    received: Annotated[Path | None, Option(help="Received bits, with --sent.")] = None,
+    received: Annotated[
+        Path | None, Option(help="Received bits or real samples, with --sent.")
+    ] = None,
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,
     length: common.Length = None,
-    erasures: Annotated[
-        bool, Option("--erasures", help="1 marks a bit that was lost, not flipped.")
-    ] = False,
+    erasures: common.Erasures = False,
     states: Annotated[str, Option(help="A number, or auto to choose by BIC.")] = "2",
+    taps: Annotated[
+        str | None, Option(help="Fit interference to real samples: a number, or auto.")
+    ] = None,
     restarts: Annotated[int, Option(help="Random starts of Baum-Welch.")] = 8,
     seed: common.Seed = 0,
     out: Annotated[Path | None, Option("--out", "-o", help="The channel file.")] = None,
     plot: Annotated[Path | None, Option(help=_PLOT)] = None,
     json: common.Json = False,
 ) -> None:
-    """Fit a channel to measured errors."""
+    """Fit a channel to measured errors, or to real samples."""
     import convpolar as cp
     from convpolar._base.progress import progress_bar
     from convpolar._channels.trace import concatenated
+    from convpolar._fitting.sample_report import report_on_samples
     from convpolar._formats.output import check_writable, refuse_overwriting
-    from convpolar._formats.values import number
+    from convpolar._formats.traces.captures import read_pair
     from convpolar._plotting.figures import picture_kind
 
     if bool(traces) == bool(sent) or bool(sent) != bool(received):
         raise ValueError("give files of error sequences, or else both --sent and --received")
     check_writable(out)
-    if out and not plot and not out.is_char_device():
-        plot = out.with_name(f"{out.stem}-gaps.png")
-    if plot:
-        picture_kind(plot)
-    for output in (out, plot):
-        refuse_overwriting(output, [*(traces or []), sent, received])
     reading: dict[str, Any] = {
         "layout": layout,
         "column": column,
         "invert": invert,
         "length": length,
     }
-    trace = concatenated(
-        [cp.read_trace(path, received, **reading) for path in ([sent] if sent else traces or [])]
-    )
-    count: Any = "auto" if states.lower() == "auto" else number("states", states)
+    picture = plot or common.beside(out, "-gaps.png")
+    if picture:
+        picture_kind(picture)
+    for output in (out, picture):
+        refuse_overwriting(output, [*(traces or []), sent, received])
+    if sent and received:
+        measured = read_pair(sent, received, **reading)
+    else:
+        measured = concatenated([cp.read_trace(path, **reading) for path in traces or []])
     with progress_bar() as bar:
         bar.show("fitting")
-        channel = cp.fit(trace, count, seed, restarts=restarts, erasures=erasures)
-        bar.show("checking the fit")
-        assessment = cp.assess(channel, trace, seed=seed, restarts=restarts)
+        if isinstance(measured, cp.Trace):
+            if taps:
+                raise ValueError("--taps needs real samples in --received")
+            channel = cp.fit(
+                measured, _count("states", states), seed, restarts=restarts, erasures=erasures
+            )
+            bar.show("checking the fit")
+            report: Any = cp.assess(channel, measured, seed=seed, restarts=restarts)
+        else:
+            if plot or erasures:
+                raise ValueError("--plot and --erasures are for bit errors, not for real samples")
+            source = context.get_parameter_source("states")
+            typed = None if source and source.name == "DEFAULT" else _count("states", states)
+            report = report_on_samples(measured, typed, taps and _count("taps", taps), seed)
     if out:
-        channel.save(out)
-    if plot:
-        cp.plot(assessment, plot)
+        report.channel.save(out)
+    if picture and isinstance(report, cp.Assessment):
+        cp.plot(report, picture)
     if json:
-        common.print_json(assessment.as_dict())
+        common.print_json(report.as_dict())
     else:
-        print(assessment)
+        print(report)
+
+
+def _count(name: str, typed: str) -> Any:
+    from convpolar._formats.values import number
+
+    return "auto" if typed.lower() == "auto" else number(name, typed)

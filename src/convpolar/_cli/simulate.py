@@ -35,6 +35,13 @@ def simulate(
     ] = None,
     design_seed: Annotated[Values, _option("Seed of the design.  [default: 0]")] = None,
     design_frames: Annotated[Values, _option("Frames that the design simulates.")] = None,
+    design_channel: Annotated[
+        Values,
+        _option(
+            "Design for this channel, or for all of several, whichever is simulated.",
+            metavar="SPEC",
+        ),
+    ] = None,
     code: Annotated[
         Values, _option("A code file, in place of the design options.", metavar="FILE")
     ] = None,
@@ -45,7 +52,9 @@ def simulate(
             metavar="NAME",
         ),
     ] = None,
-    list_size: Annotated[Values, _option("Paths in the list, up to 256.  [default: 1]")] = None,
+    list_size: Annotated[
+        Values, _option("Paths in the list, up to 16384.  [default: 1, or a plan's]")
+    ] = None,
     adaptive: Annotated[
         Values, _option("With a CRC, try shorter lists first.  [default: yes]", metavar="yes|no")
     ] = None,
@@ -107,6 +116,7 @@ def _report(result: "Result") -> str:
         f"{point['family']} n={point['n']} k={point['k']}",
         point["crc"] and crc.described(point["crc"]),
         point["method"],
+        point["design_channel"] and f"designed for {point['design_channel']}",
         common.decoding_text(point),
         point["decoder"],
         point["channel"],

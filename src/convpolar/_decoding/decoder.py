@@ -17,7 +17,7 @@ from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.stages import Stages
 from convpolar._engine.driver import MAX_BYTES
 
-MAX_LIST_SIZE = 256
+MAX_LIST_SIZE = 1 << 14
 _TASK_WORK = 1 << 28
 """Nominal multiply-adds that are worth handing to a thread: some milliseconds."""
 _FEW_FRAMES = 2
@@ -41,8 +41,8 @@ class Decoder:
 
     With a list, the most likely path that passes the CRC wins; without a CRC, the most likely
     path. With a CRC and `adaptive`, SC runs first, and only frames that fail go on to lists of 4,
-    16, 64 and finally `list_size`. Large batches are shared among `workers` threads (default: all
-    cores); the result does not depend on them.
+    16, 64 and so on up to `list_size`. Large batches are shared among `workers` threads (default:
+    all cores); the result does not depend on them.
 
     `arithmetic` is "exact", "min-sum" on saturating bytes, which is several times as fast and loses
     more frames, or "mixed": min-sum SC first, and exact decoding where the CRC then fails.
@@ -155,9 +155,17 @@ def stages_of(decoder: Decoder) -> Stages:
     return decoder._stages  # noqa: SLF001
 
 
+def planned_list_size(code: Code) -> int | None:
+    size = code.settings.get("list_size")
+    return None if size is None else checks.integer("the code's list_size", size, 1, MAX_LIST_SIZE)
+
+
 def usual_list_size(code: Code, channel: Channel) -> int:
-    """For data: a list of 32 where a CRC makes it cheap, or the longest that memory allows."""
-    engine, size = fastest_engine(code, channel), 32 if code.crc else 1
+    """For data: a list of 32 where a CRC makes it cheap, or the longest that memory allows.
+
+    A code from `plan` names its own.
+    """
+    engine, size = fastest_engine(code, channel), planned_list_size(code) or (32 if code.crc else 1)
     while engine.bytes_needed(size) > MAX_BYTES:
         size //= 2
     return size

@@ -15,7 +15,7 @@ from convpolar._engine.driver import Engine
 from convpolar._kernels.bit_slicing import remainders
 
 ARITHMETICS = ("exact", "min-sum", "mixed")
-_GROWING_LISTS = (1, 4, 16, 64)
+_GROWING_LISTS = (1, 4, 16, 64, 256, 1024, 4096)
 _TOO_MANY_TIES = 16
 _LEAST_WORK_PER_BIT = 100
 

@@ -2,46 +2,37 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 from convpolar._base import checks
-from convpolar._base.arrays import Floats, Indices
+from convpolar._base.arrays import Indices
 from convpolar._base.executors import Executor, executor_for
-from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import BSC, FiniteStateChannel
+from convpolar._channels.discrete import is_additive, only_erases
+from convpolar._channels.trace import Trace, joined
 from convpolar._codes.code import Code, checked_length, information_count, with_design
-from convpolar._codes.length import Length
 from convpolar._decoding.engines import check_order
 from convpolar._decoding.posteriors import rate_one_code
-from convpolar._design import genie
-from convpolar._design.first_error import first_error_log_probabilities
+from convpolar._design.genie import default_frames
+from convpolar._design.risks import (
+    DesignOptions,
+    best_code,
+    first_error_risks,
+    genie_risks,
+    measured_risks,
+    ranking,
+    shared_risks,
+)
 
 if TYPE_CHECKING:
     from distributed import Client
 
 METHODS = ("genie", "first-error")
-_UNRESOLVED = 1e-28
-"""Below this, an estimate shows the engine's floor rather than the channel."""
-_TIE_BREAKER = 0.05
-
-
-class DesignOptions(NamedTuple):
-    """The arguments of `design` that, with the channel and the size, decide the code."""
-
-    family: str = "convolutional"
-    method: str = "genie"
-    crc: str | int | None = None
-    seed: int = 0
-    order: str = "bit-reversed"
-    rate_matching: str = "shorten"
-    frames: int | None = None
 
 
 def design(
-    channel: Channel,
+    channel: Channel | Sequence[Channel],
     n: int,
     k: int,
     family: str = "convolutional",
@@ -54,6 +45,7 @@ def design(
     frames: int | None = None,
     workers: int | None = None,
     client: Client | None = None,
+    noise: Trace | None = None,
 ) -> Code:
     """The code of length `n` with `k` payload bits whose positions suit `channel` best.
 
@@ -61,11 +53,14 @@ def design(
     `workers` threads or a Dask `client`; the code depends on `seed` but not on those two.
     "first-error" is the paper's rule, which takes no time but loses more frames.
 
+    With `noise`, the genie runs on those measured errors, and `channel` is the decoder's model of
+    them. For a list of channels, the code is the one whose worst risk among them is least.
+
     >>> design(BSC(0.1), n=8, k=4, family="polar").info
     array([3, 5, 6, 7])
     """
     options = DesignOptions(family, method, crc, seed, order, rate_matching, frames)
-    return ranked_design(channel, n, k, options, executor_for(workers, client))[0]
+    return ranked_design(channel, n, k, options, executor_for(workers, client), noise)[0]
 
 
 def reliability_order(
@@ -91,51 +86,56 @@ def reliability_order(
 
 
 def ranked_design(
-    channel: Channel, n: int, k: int, options: DesignOptions, executor: Executor
+    channel: Channel | Sequence[Channel],
+    n: int,
+    k: int,
+    options: DesignOptions,
+    executor: Executor,
+    noise: Trace | None = None,
 ) -> tuple[Code, Indices]:
     """The code of `design`, and all usable positions with the most reliable first."""
-    checks.instance("channel", channel, Channel)
-    family, method, crc, seed, order, rate_matching, frames = options
-    length = checked_length(n, family, order, rate_matching)
-    count = information_count(length.n, k, crc)
-    settings: dict[str, Any] = {"method": checks.choice("method", method, METHODS)}
-    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    check_order(order, channel)
-    if method == "first-error":
-        risks = _first_error_risks(channel, length, family)
+    channels = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
+    length = checked_length(n, options.family, options.order, options.rate_matching)
+    count = information_count(length.n, k, options.crc)
+    settings: dict[str, Any] = {"method": checks.choice("method", options.method, METHODS)}
+    options = options._replace(seed=checks.integer("seed", options.seed, 0, checks.MAX_SEED))
+    models = [_checked_channel(one, options.order) for one in channels]
+    if options.method == "first-error":
+        if noise is not None or models[1:]:
+            raise ValueError("measured noise and several channels need method='genie'")
+        risks = first_error_risks(models[0], length, options.family)
     else:
-        everything = rate_one_code(length, family)
-        if frames is None:
-            frames = genie.default_frames(everything, channel)
-        frames = checks.integer("frames", frames, 1, 1 << 32)
-        settings |= {"frames": frames, "seed": seed}
-        risks = genie.error_probabilities(everything, channel, frames, seed, executor)
-        risks = np.where(risks < _UNRESOLVED, -np.inf, risks)
-    ranking = _ranking(risks, length, family)
-    with quietly():
-        code = Code(n, ranking[:count], family, crc, order, rate_matching=rate_matching)
-    return with_design(code, channel, settings), ranking
+        if options.frames is None:
+            everything = rate_one_code(length, options.family)
+            options = options._replace(
+                frames=min(default_frames(everything, one) for one in models)
+            )
+        settings |= {
+            "frames": checks.integer("frames", options.frames, 1, 1 << 32),
+            "seed": options.seed,
+        }
+        options = options._replace(frames=settings["frames"])
+        if noise is not None:
+            _check_noise(noise, models, length.n)
+            settings["noise_frames"] = noise.frames(n)
+        each = [genie_risks(one, length, options, executor) for one in models]
+        if noise is not None:
+            each = [measured_risks(models[0], length, options, executor, noise, each[0])]
+        risks = shared_risks(each, count)
+        settings |= {"channels": len(models)} if models[1:] else {}
+    order = ranking(risks, length, options.family)
+    code = best_code(order, length, k, options)
+    return with_design(code, None if models[1:] else models[0], settings), order
 
 
-def _ranking(risks: Floats, length: Length, family: str) -> Indices:
-    """Among equal risks later is better, and no risk at all is ranked as on a generic channel."""
-    keys = [-np.arange(length.n), risks]
-    if np.isneginf(risks).any():
-        generic = first_error_log_probabilities(
-            BSC(_TIE_BREAKER), length.n, family, True, rate_matching=length.rate_matching
-        )
-        keys.insert(1, generic)
-    return length.usable.start + np.lexsort(keys)
+def _checked_channel(channel: Any, order: str) -> Channel:
+    checks.instance("channel", channel, Channel)
+    check_order(order, channel)
+    return cast(Channel, channel)
 
 
-def _first_error_risks(channel: Channel, length: Length, family: str) -> Floats:
-    risks = first_error_log_probabilities(
-        channel, length.n, family, rate_matching=length.rate_matching
-    )
-    assert isinstance(channel, FiniteStateChannel)
-    if np.isneginf(risks).all() and channel.law[0, 1:].any():
-        raise ValueError(
-            f"the first-error rule cannot rank positions for {channel!r}, on which no other word "
-            "arrives as all zeros; use method='genie'"
-        )
-    return risks
+def _check_noise(noise: Trace, models: list[Channel], n: int) -> None:
+    checks.instance("noise", noise, Trace)
+    joined(noise).check_holds(n)
+    if models[1:] or not (is_additive(models[0]) or only_erases(models[0])):
+        raise ValueError("a design on measured noise needs one channel that flips or erases bits")

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from convpolar._base.arrays import Floats
+from convpolar._base.arrays import Bits, Floats
 from convpolar._base.executors import Executor
 from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.discrete import replayed
+from convpolar._channels.trace import Joined
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
 
@@ -28,33 +30,51 @@ class _Trial:
     code: Code
     channel: Channel
     seed: int
+    noise: Joined | None
+    frames: int
 
     def __call__(self, task: slice) -> Floats:
-        """The sum of min(p0, p1) at each input, over the frames numbered `task`."""
+        """The sum of the risks at each input, over the frames numbered `task`."""
         engine, block = engine_for(self.code, self.channel), block_frames(self.code.n)
         total = np.zeros(self.code.k)
         for first in range(task.start, task.stop, block):
             rng = block_generator(self.seed, DESIGN, first // block)
             inputs = random_bits(rng, min(block, task.stop - first), self.code.k)
-            received = model_of(self.channel).checked(
-                self.channel.transmit(self.code.encode(inputs), rng)
-            )
+            sent = self.code.encode(inputs)
+            if self.noise is None:
+                received = model_of(self.channel).checked(self.channel.transmit(sent, rng))
+            else:
+                hits = self._measured(self.noise, range(first, first + len(sent)), rng)
+                received = replayed(sent, hits, self.channel)
             for span in spans(len(inputs), min(engine.chunk_frames(), 64)):
                 weights = engine.weights(np.ascontiguousarray(received[span]), inputs[span])
                 zero, one = weights[..., 0], weights[..., 1]
-                total += (np.minimum(zero, one) / (zero + one)).sum(axis=0, dtype=np.float64)
+                # On measured noise the model can be sure and wrong, which the minimum would hide.
+                wrong = np.where(inputs[span], zero, one) if self.noise else np.minimum(zero, one)
+                total += (wrong / (zero + one)).sum(axis=0, dtype=np.float64)
         return total
+
+    def _measured(self, noise: Joined, numbers: range, rng: np.random.Generator) -> Bits:
+        """The frames that replay would cut and, once those are used up, others from anywhere."""
+        n, wanted = self.code.n, np.asarray(numbers)
+        starts, places = noise.frame_starts(n), np.maximum(noise.lengths - n + 1, 0)
+        sequences = rng.choice(len(places), len(wanted), p=places / places.sum())
+        anywhere = (noise.ends - noise.lengths)[sequences] + rng.integers(places[sequences])
+        spread = wanted * max(len(starts), self.frames) // self.frames
+        chosen = np.where(spread < len(starts), starts[spread % len(starts)], anywhere)
+        hits: Bits = np.lib.stride_tricks.sliding_window_view(noise.bits, n)[chosen]
+        return hits
 
 
 def error_probabilities(
-    code: Code, channel: Channel, frames: int, seed: int, executor: Executor
+    code: Code, channel: Channel, frames: int, seed: int, executor: Executor, noise: Joined | None
 ) -> Floats:
-    """The mean of min(p0, p1) at each information position of `code`.
+    """The mean probability that is left to the wrong value, at each information position.
 
     Unlike a count of errors, this soft average ranks positions far below 1 / frames.
     """
     tasks = spans(frames, _BLOCKS_PER_TASK * block_frames(code.n))
     total = np.zeros(code.k)
-    for part in executor.map(_Trial(code, channel, seed), tasks):
+    for part in executor.map(_Trial(code, channel, seed, noise, frames), tasks):
         total += part
     return total / frames

@@ -14,6 +14,7 @@ from convpolar._channels.channel import Channel, InformationRate
 from convpolar._channels.discrete import BSC, FiniteStateChannel, is_additive, only_erases, replayed
 from convpolar._channels.trace import ErrorSequences, Joined, Trace, joined
 from convpolar._fitting.fit import MOST_RESTARTS, fit
+from convpolar._fitting.packets import PacketErrors, drift, packet_errors
 
 
 class _Likelihoods(NamedTuple):
@@ -40,6 +41,7 @@ class Assessment:
     _memoryless_capacity: InformationRate = field(repr=False)
     _whole: _Likelihoods = field(repr=False)
     _held_out: _Likelihoods | None = field(repr=False)
+    _packets: PacketErrors = field(repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """The figures, flat. Log-likelihoods are natural logarithms."""
@@ -58,6 +60,8 @@ class Assessment:
             **rate_fields("memoryless_capacity", self._memoryless_capacity),
             **dict(zip(names, self._whole, strict=True)),
             **{f"held_out_{name}": value for name, value in held_out},
+            "packets_agree": self._packets.agrees(),
+            "drifts": drift(joined(self.trace).bits) is not None,
         }
 
     def __str__(self) -> str:
@@ -77,6 +81,8 @@ class Assessment:
             "without memory": rate_text(self._memoryless_capacity),
             "log-likelihood": self._whole,
             "held out": self._held_out or "half of the trace is too little to fit",
+            "bad packets": self._packets,
+            "drift": drift(joined(self.trace).bits) or "none is seen",
         }
         return two_columns(rows)
 
@@ -107,7 +113,12 @@ def assess(
         _memoryless_capacity=channel.memoryless().information_rate(),
         _whole=_likelihoods(channel, measured, measured),
         _held_out=_held_out(measured, channel.states, seed, restarts),
+        _packets=packet_errors(channel, joined(measured), seed),
     )
+
+
+def packets_of(assessment: Assessment) -> PacketErrors:
+    return assessment._packets  # noqa: SLF001
 
 
 def _by_length(trace: Trace) -> list[tuple[int, Indices]]:

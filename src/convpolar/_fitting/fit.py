@@ -1,6 +1,7 @@
 """Fitting a hidden Markov model to measured errors."""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -17,9 +18,9 @@ from convpolar._fitting.acceleration import maximise
 from convpolar._kernels.baum_welch import Sequences
 
 MOST_STATES, MOST_RESTARTS = 16, 1000
-_MOST_STATES_TRIED = 6
+MOST_STATES_TRIED = 6
 _BITS_PER_PARAMETER = 10
-_PRIOR = 0.1
+PRIOR = 0.1
 """Added to every expected count, so that nothing is impossible just because it was not seen."""
 _SEQUENCES_FOR_A_START = 20
 _SEARCH_STEPS, _SEARCH_TOLERANCE = 1 << 15, 0.02
@@ -55,9 +56,7 @@ def fit(
     """
     trace = error_sequences if isinstance(error_sequences, Trace) else Trace(error_sequences)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    fit_states = partial(
-        _best_model, trace, seed, checks.integer("restarts", restarts, 1, MOST_RESTARTS)
-    )
+    restarts = checks.integer("restarts", restarts, 1, MOST_RESTARTS)
     if not checks.flag("erasures", erasures) and joined(trace).of_losses:
         warn(f"the trace marks losses, and is fitted as flips; give {option('erasures')}")
     automatic = states == "auto"
@@ -72,17 +71,30 @@ def fit(
             f"the trace has no errors in its {trace.bits} bits, so there is nothing to fit; "
             f"it only suggests an error rate below {3 / trace.bits:.1g}"
         )
-    best = fit_states(count)
-    while automatic and count < _MOST_STATES_TRIED and trace.bits >= _bits_needed(count + 1):
-        count += 1
-        larger = fit_states(count)
-        if _information_criterion(larger, trace) >= _information_criterion(best, trace):
-            break
-        best = larger
-    order = np.argsort(best.error_rates)
-    transitions = best.transitions[np.ix_(order, order)]
-    law = modulated_law(transitions, best.error_rates[order], erasing=erasures)
-    return FiniteStateChannel(law, best.start[order])
+    if automatic:
+        *_, best = growing_fits(trace, range(1, MOST_STATES_TRIED + 1), seed, erasures, restarts)
+        return best
+    return _as_channel(_best_model(trace, seed, restarts, count), erasures)
+
+
+def growing_fits(
+    trace: Trace, sizes: Iterable[int], seed: int, erasures: bool, restarts: int = 8
+) -> Iterator[FiniteStateChannel]:
+    """Fits of ever more states, for as long as the information criterion improves."""
+    best = math.inf
+    for states in (size for size in sizes if trace.bits >= _bits_needed(size)):
+        model = _best_model(trace, seed, restarts, states)
+        if _information_criterion(model, trace) >= best:
+            return
+        best = _information_criterion(model, trace)
+        yield _as_channel(model, erasures)
+
+
+def _as_channel(model: _Model, erasures: bool) -> FiniteStateChannel:
+    order = np.argsort(model.error_rates)
+    transitions = model.transitions[np.ix_(order, order)]
+    law = modulated_law(transitions, model.error_rates[order], erasing=erasures)
+    return FiniteStateChannel(law, model.start[order])
 
 
 def _bits_needed(states: int) -> int:
@@ -128,15 +140,21 @@ def _part(trace: Trace, stride: int) -> Trace:
     return Trace(part) if np.count_nonzero(part.bits) >= 500 else trace
 
 
-def _guess(states: int, error_rate: float, rng: np.random.Generator) -> _Model:
+def random_transitions(states: int, rng: np.random.Generator) -> Floats:
     leaving = 10 ** rng.uniform(-3, -0.3, states)
-    transitions = np.diag(1 - leaving) + leaving[:, None] * rng.dirichlet(np.ones(states), states)
+    return np.asarray(
+        np.diag(1 - leaving) + leaving[:, None] * rng.dirichlet(np.ones(states), states)
+    )
+
+
+def _guess(states: int, error_rate: float, rng: np.random.Generator) -> _Model:
+    transitions = random_transitions(states, rng)
     rates = np.sort(np.exp(rng.uniform(math.log(error_rate / 2), math.log(0.9), states)))
     rates[0] = error_rate * rng.uniform(0.01, 0.5)
     return _Model(transitions, rates, markov.long_run(transitions))
 
 
-def _stationary(transitions: Floats) -> Floats:
+def stationary(transitions: Floats) -> Floats:
     """As `markov.long_run`, for a chain with no zeros, in a fraction of the time."""
     states = len(transitions)
     shares = np.linalg.lstsq((np.eye(states) - transitions + 1).T, np.ones(states))[0]
@@ -154,7 +172,7 @@ def _improve(
         )
         transitions = moves.reshape(states, -1) / moves.reshape(states, -1).sum(axis=1)[:, None]
         rates = events[states:] / (events[:states] + events[states:])
-        first = start / start.sum() if free_start else _stationary(transitions)
+        first = start / start.sum() if free_start else stationary(transitions)
         return _Model(transitions, rates, first)
 
     def packed(transitions: Floats, rates: Floats, start: Floats) -> Floats:
@@ -168,16 +186,16 @@ def _improve(
         model = unpacked(logs)
         log_likelihood, counts, starts = expect(model)
         moves, events, starts = (
-            counts.sum(axis=0) + _PRIOR,
-            counts.sum(axis=2) + _PRIOR,
-            starts + _PRIOR,
+            counts.sum(axis=0) + PRIOR,
+            counts.sum(axis=2) + PRIOR,
+            starts + PRIOR,
         )
         better = (
             moves / moves.sum(axis=1)[:, None],
             events[1] / events.sum(axis=0),
             starts / starts.sum(),
         )
-        prior = _PRIOR * packed(*model[:3])[: None if free_start else -states].sum()
+        prior = PRIOR * packed(*model[:3])[: None if free_start else -states].sum()
         return log_likelihood + prior, packed(*better)
 
     best = unpacked(maximise(step, packed(*model[:3]), steps, tolerance).parameters)

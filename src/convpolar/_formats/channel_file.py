@@ -1,6 +1,7 @@
 """Channel files, and the names of the built-in models."""
 
 import inspect
+import json
 from typing import Any
 
 from convpolar._base import checks
@@ -59,6 +60,17 @@ def from_description(fields: Any) -> Channel:
         if checks.flag("memoryless", fields.get("memoryless", False))
         else channel
     )
+
+
+def definition_of(channel: Channel) -> str:
+    """`channel` on one line, if it is a built-in model that fits in a cell of a spreadsheet."""
+    fields = describe(channel)
+    line = json.dumps(fields, separators=(",", ":")) if fields else ""
+    return line if len(line) < 1 << 15 else ""
+
+
+def from_definition(line: str) -> Channel:
+    return from_description(json.loads(line.lower()))
 
 
 def write(channel: Channel, path: FilePath) -> None:

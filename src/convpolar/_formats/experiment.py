@@ -78,6 +78,6 @@ def _resolved(text: Text, line: int | None, key: str, value: Any) -> Any:
     typed = text.decoded(line, value).strip()
     beside = Path(text.name).parent / typed
     is_path = key in _PATHS or (
-        key == "channel" and (is_file(typed) or (":" not in typed and beside.is_file()))
+        key.endswith("channel") and (is_file(typed) or (":" not in typed and beside.is_file()))
     )
     return str(beside) if is_path else typed

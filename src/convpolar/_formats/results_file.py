@@ -16,17 +16,19 @@ from convpolar._formats.text import Text, as_text, checked_path, read_open, show
 FORMAT = 1
 PARAMETERS = (
     "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
+    "design_channel",
     "decoder", "list_size", "adaptive", "arithmetic", "trace", "trace_frames", "seed",
 )  # fmt: skip
 _COUNTS = ("first_frame", "frames", "frame_errors", "detected_errors", "bit_errors")
 COLUMNS = (
-    "format", "task", "setup", *PARAMETERS, *_COUNTS, "bit_errors_squared", "seconds", "version",
+    "format", "task", "setup", *PARAMETERS, "definition",
+    *_COUNTS, "bit_errors_squared", "seconds", "version",
     "check",
 )  # fmt: skip
-DEFAULTS: dict[str, Any] = {"arithmetic": "exact"}
+DEFAULTS: dict[str, Any] = {"arithmetic": "exact", "design_channel": None, "definition": None}
 """The columns that a file may lack, and what its rows then have."""
 _REQUIRED = tuple(name for name in COLUMNS if name not in DEFAULTS)
-_TEXTS = ("label", "channel", "trace")
+_TEXTS = ("label", "channel", "design_channel", "trace")
 _WHOLE = ("n", "k", "list_size", "trace_frames", "seed")
 _MOST_MEBIBYTES = 1024
 
@@ -45,6 +47,8 @@ class Row(NamedTuple):
     bit_errors_squared: int
     seconds: float
     version: str
+    definition: str = ""
+    """In the first row of a run on a channel that cannot be typed: that channel, as JSON."""
 
     @property
     def end(self) -> int:
@@ -182,6 +186,7 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
             _count("bit_errors_squared", cells["bit_errors_squared"]),
             _real("seconds", cells["seconds"]),
             cells["version"],
+            cells.get("definition", ""),
         )
         if row.check != cells["check"].lower():
             raise ValueError("its counts do not match its check; the row was edited or damaged")
@@ -194,7 +199,7 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
     except (ValueError, csv.Error) as error:
         raise text.error(number, error) from None
     for name in _TEXTS:
-        text.decoded(number, cells[name])
+        text.decoded(number, cells.get(name, ""))
     return row
 
 

@@ -133,3 +133,58 @@ def _sweep(
             starts[state] += start[state] * later[state]
         first = end
     return log_likelihood
+
+
+def state_posteriors(
+    densities: Floats, ends: Indices, transitions: Floats, start: Floats
+) -> tuple[float, Floats, Floats]:
+    """The log-likelihood, each sample's state probabilities, and how often each move is made."""
+    posteriors, moves = np.empty_like(densities), np.zeros_like(transitions)
+    scratch = np.empty((2, len(start)))
+    return (
+        _smooth(densities, ends, transitions, start, scratch, posteriors, moves),
+        posteriors,
+        moves,
+    )
+
+
+@kernel
+def _smooth(
+    densities: Floats,
+    ends: Indices,
+    transitions: Floats,
+    start: Floats,
+    scratch: Floats,
+    posteriors: Floats,
+    moves: Floats,
+) -> float:
+    states, log_likelihood, first = len(start), 0.0, 0
+    expected, gain = scratch[0], scratch[1]
+    for end in ends:
+        for state in range(states):
+            expected[state] = start[state]
+        for use in range(first, end):
+            total = 0.0
+            for state in range(states):
+                posteriors[use, state] = expected[state] * densities[use, state]
+                total += posteriors[use, state]
+                expected[state] = 0.0
+            log_likelihood += math.log(total)
+            for state in range(states):
+                posteriors[use, state] /= total
+                for after in range(states):
+                    expected[after] += posteriors[use, state] * transitions[state, after]
+        for use in range(end - 2, first - 1, -1):
+            for after in range(states):
+                total = 0.0
+                for state in range(states):
+                    total += posteriors[use, state] * transitions[state, after]
+                gain[after] = posteriors[use + 1, after] / total
+            for state in range(states):
+                filtered, posteriors[use, state] = posteriors[use, state], 0.0
+                for after in range(states):
+                    share = filtered * transitions[state, after] * gain[after]
+                    moves[state, after] += share
+                    posteriors[use, state] += share
+        first = end
+    return log_likelihood

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from convpolar._formats.channel_file import from_definition
 from convpolar._plotting import grouping
 from convpolar._simulation.bound import random_coding_bound
-from convpolar._simulation.result import Result
+from convpolar._simulation.result import Result, definition_in
 from convpolar._simulation.summary import spec_in
 
 if TYPE_CHECKING:
@@ -43,10 +44,11 @@ def _situations(curve: list[Result]) -> set[tuple[Any, ...]]:
 def _bound(point: Result) -> float:
     """NaN, which is not drawn, where the estimate is too rough to mean anything."""
     spec, n, k = spec_in(point.parameters), point.parameters["n"], point.parameters["k"]
-    if spec is None:
+    if spec is None and not definition_in(point):
         raise ValueError(
             f"the results name the channel {point.parameters['channel']!r} but do not define it; "
             "for its bound, call convpolar.random_coding_bound"
         )
-    value, error = random_coding_bound(spec.channel(k / n), n, k)
+    channel = spec.channel(k / n) if spec else from_definition(definition_in(point))
+    value, error = random_coding_bound(channel, n, k)
     return value if error < _ROUGHEST * value else math.nan

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -86,3 +86,14 @@ def log_ticks(axes: Axes, places: Sequence[float]) -> None:
         ticks = sorted(set(places))
         axes.set_xticks(ticks, [f"{tick:.0f}" if tick >= 10 else f"{tick:.2g}" for tick in ticks])
         axes.set_xticks([], minor=True)
+
+
+def shared_legend(figure: Figure, panels: Iterable[Axes]) -> None:
+    """One legend below all panels."""
+    named = {
+        label: handle
+        for axes in panels
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    style: dict[str, Any] = {"loc": "outside lower center", "fontsize": 9, "frameon": False}
+    figure.legend(named.values(), named, ncols=3 if figure.get_figwidth() < 9 else 4, **style)

@@ -14,7 +14,7 @@ _SIZES = ("n", "rate", "k")
 _REPEATING = ("channel", "burst_length", "trace_frames")
 """Parameters that only repeat what others say."""
 _ALWAYS_NAMED = ("label", "family", "crc", "list_size", "decoder", "arithmetic")
-_SELF_EXPLAINING = set(PARAMETERS) - {"adaptive"} | {"model"}
+_SELF_EXPLAINING = set(PARAMETERS) - {"adaptive", "design_channel"} | {"model"}
 
 
 def value_of(result: Result, name: str) -> Any:

@@ -15,6 +15,7 @@ from convpolar._codes.code import information_count
 from convpolar._codes.length import Length
 
 _USES_AT_A_TIME = 1 << 20
+_ROUGHEST = 0.5
 _TILT_STEPS, _TILT_FRAMES = 10, 64
 
 
@@ -55,6 +56,22 @@ def random_coding_bound(
         terms.append(np.exp2(np.minimum(k - densities, 0) + log_weights / math.log(2)))
     values = np.concatenate(terms)
     return Bound(min(float(values.mean()), 1.0), float(values.std(ddof=1)) / math.sqrt(samples))
+
+
+def bound_curve(channel: Channel, n: int, seed: int) -> Floats:
+    """A rough `random_coding_bound` for each k from 0 to n; NaN where the frames cannot tell."""
+    rng, frames = np.random.default_rng(seed), min(max(_USES_AT_A_TIME // n, 64), 4000)
+    tilts = np.linspace(1, 0.5, 11) if _can_tilt(channel) else [1.0]
+    drawn = [_draw(channel, tilt, n, frames, rng) for tilt in tilts]
+    payloads = np.unique(np.linspace(0, n, 129).round())
+    typical = np.array([densities.mean() for densities, _ in drawn])
+    logs = []
+    for k in payloads:
+        densities, log_weights = drawn[abs(typical - k).argmin()]
+        terms = np.exp2(np.minimum(k - densities, 0) + log_weights / math.log(2))
+        clear = terms.std() < _ROUGHEST * terms.mean() * math.sqrt(frames)
+        logs.append(min(math.log(terms.mean()), 0) if clear else math.nan)
+    return np.exp(np.interp(np.arange(n + 1), payloads, logs))
 
 
 def _can_tilt(channel: Channel) -> bool:

@@ -1,11 +1,11 @@
-"""A quick look at how a code does on the channel that it was designed for."""
+"""A quick look at how a code does on a channel that it was designed for."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
 from convpolar._base.threads import interruptibly
-from convpolar._channels.channel import InformationRate, model_of
+from convpolar._channels.channel import Channel, InformationRate, model_of
 from convpolar._channels.llr import LLR
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of, usual_list_size
@@ -25,12 +25,11 @@ class Estimate(NamedTuple):
     result: Result
 
 
-def estimate(code: Code, seed: int, workers: int | None, client: Client | None) -> Estimate | None:
-    """With the decoder that `convpolar decode` uses. None if there is no channel to sample."""
-    channel = code.channel
-    if channel is None or (
-        isinstance(channel, LLR) and "sigma" not in model_of(channel).arguments()
-    ):
+def estimate(
+    code: Code, channel: Channel, seed: int, workers: int | None, client: Client | None
+) -> Estimate | None:
+    """With the decoder that `convpolar decode` uses. None if the channel cannot be sampled."""
+    if isinstance(channel, LLR) and "sigma" not in model_of(channel).arguments():
         return None
     decoder = Decoder(code, channel, usual_list_size(code, channel))
     frames = min(max(_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)

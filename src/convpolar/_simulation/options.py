@@ -18,7 +18,8 @@ from convpolar._codes.length import ORDERS, RATE_MATCHINGS
 from convpolar._codes.transform import FAMILIES, MAX_LENGTH
 from convpolar._decoding.decoder import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
-from convpolar._design.design import METHODS, DesignOptions
+from convpolar._design.design import METHODS
+from convpolar._design.risks import DesignOptions
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.traces.reading import TRACE_OPTIONS, read_trace
@@ -32,10 +33,12 @@ from convpolar._formats.values import (
 )
 from convpolar._simulation.run import Limits
 
+GivenChannel = Spec | tuple[Channel, str | None]
+
 DECODERS = ("memory", "memoryless", "interleaved")
 _DESIGN_OPTIONS = (
     "n", "k", "rate", "family", "method", "crc", "order", "rate_matching", "design_seed",
-    "design_frames",
+    "design_frames", "design_channel",
 )  # fmt: skip
 
 
@@ -52,15 +55,16 @@ class Point:
     method: str = "genie"
     design_seed: int = 0
     design_frames: int | None = None
+    design_channel: tuple[GivenChannel, ...] = ()
     crc: str | None = None
     decoder: str = "memory"
-    list_size: int = 1
+    list_size: int | None = None
     adaptive: bool = True
     arithmetic: str = "exact"
     rate: Fraction | None = None
     n: int | None = None
     k: int | None = None
-    channel: Spec | tuple[Channel, str | None] | None = None
+    channel: GivenChannel | None = None
     seed: int = 0
     max_errors: int | None = 100
     max_frames: int | None = 10**6
@@ -79,13 +83,14 @@ class Point:
             self.design_frames,
         )  # fmt: skip
 
-    def model(self) -> tuple[Channel, str | None]:
+    def resolved(self, given: GivenChannel) -> tuple[Channel, str | None]:
         """The channel, and the name under which it was given."""
-        if isinstance(self.channel, Spec):
-            n, k = self.size()
-            return self.channel.channel(k / n), str(self.channel)
+        n, k = self.size()
+        return (given.channel(k / n), str(given)) if isinstance(given, Spec) else given
+
+    def model(self) -> tuple[Channel, str | None]:
         if self.channel:
-            return self.channel
+            return self.resolved(self.channel)
         if self.code and self.code.channel:
             return self.code.channel, None
         raise ValueError("give a channel" + ("; the code does not name one" if self.code else ""))
@@ -119,6 +124,7 @@ def points(options: Mapping[str, Any]) -> list[Point]:
             checked_length(n, point.family, point.order, point.rate_matching)
             information_count(n, k, point.crc)
         point.model()
+        list(map(point.resolved, point.design_channel))
         Limits.checked(point.max_errors, point.max_frames)
     return found
 
@@ -130,6 +136,8 @@ def _values(name: str, given: Any) -> list[Any]:
         raise ValueError(f"{name} has no values")
     if name == "channel":
         return [channel for item in items for channel in _channels(item)]
+    if name == "design_channel":  # Several of these are one design for them all.
+        return [tuple(_values("channel", items))]
     parts = (
         items if name in _NEVER_SPLIT else [part for item in items for part in _parts(name, item)]
     )

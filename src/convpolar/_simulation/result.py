@@ -36,6 +36,7 @@ class Result:
     """What was simulated, with the channel's parameters under their own names too."""
     _bit_errors_squared: int = field(repr=False)
     _setup: str = field(repr=False)
+    _definition: str = field(default="", repr=False, compare=False)
 
     @property
     def undetected_errors(self) -> int:
@@ -92,6 +93,10 @@ def setup_of(result: Result) -> str:
     return result._setup  # noqa: SLF001
 
 
+def definition_in(result: Result) -> str:
+    return result._definition  # noqa: SLF001
+
+
 def total(rows: Iterable[Row], parameters: dict[str, Any]) -> Result:
     """The sum of `rows`, which do not overlap."""
     parts = list(rows)
@@ -104,4 +109,5 @@ def total(rows: Iterable[Row], parameters: dict[str, Any]) -> Result:
         parameters=parameters,
         _bit_errors_squared=sum(row.bit_errors_squared for row in parts),
         _setup=parts[0].setup,
+        _definition=max(row.definition for row in parts),
     )

@@ -30,6 +30,8 @@ _SUMMED = Row._fields[Row._fields.index("frames") : Row._fields.index("version")
 class Limits:
     errors: int
     frames: int
+    deadline: float = math.inf
+    """A reading of `time.monotonic`, after which no more frames are counted."""
 
     @staticmethod
     def checked(max_errors: float | None, max_frames: float | None) -> "Limits":
@@ -84,7 +86,8 @@ class _Ledger:
             store.append(
                 [self._blank._replace(first_frame=self.stored[-1].end if self.stored else 0)]
             )
-        self.sum = _added([self._blank, *self.stored])
+        self._definition = "" if any(row.definition for row in rows) else task.definition
+        self.sum = _added([self._blank._replace(definition=task.definition), *self.stored])
         self._unsaved: list[Row] = []
         self.start_clock()
 
@@ -121,7 +124,8 @@ class _Ledger:
     def save(self) -> None:
         rows, self._unsaved, self._saved_at = self._unsaved, [], time.perf_counter()
         if rows:
-            self._store.append([_added(rows)])
+            self._store.append([_added(rows)._replace(definition=self._definition)])
+            self._definition = ""
 
 
 def _added(rows: list[Row]) -> Row:
@@ -154,7 +158,7 @@ def run(
                     frames, wrong = ledger.sum.frames, ledger.sum.frame_errors
                     done = max(frames / most_frames, wrong / limits.errors)
                     bar.show(f"{wrong:,} errors in {frames:,} frames", done)
-                    if wrong >= limits.errors:
+                    if wrong >= limits.errors or time.monotonic() > limits.deadline:
                         break
         finally:
             ledger.save()

@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING, Any
 from convpolar._base.executors import executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
-from convpolar._channels.channel import Channel
-from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder
-from convpolar._design.design import ranked_design
+from convpolar._decoding.decoder import Decoder, planned_list_size
 from convpolar._formats.experiment import read_experiment
 from convpolar._formats.store import opened
+from convpolar._simulation.designs import Designs
 from convpolar._simulation.options import OPTIONS, Point, points
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import Limits, run
-from convpolar._simulation.task import Task, channel_hash
+from convpolar._simulation.task import Task, channel_name
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -74,32 +72,27 @@ def run_points(
     bar: Bar,
 ) -> Iterator[Result]:
     executor = executor_for(workers, client)
-    designs: dict[tuple[Any, ...], Code] = {}
-
-    def designed(point: Point, model: Channel) -> Code:
-        key = (channel_hash(model), point.size(), point.design_options())
-        if key not in designs:
-            bar.show("designing")
-            designs[key], _ = ranked_design(model, *point.size(), point.design_options(), executor)
-        return designs[key]
-
+    designs = Designs(out, executor, bar)
     with opened(out) as store:
         for number, point in enumerate(planned, 1):
             bar.title = f"point {number} of {len(planned)}" if len(planned) > 1 else ""
             channel, name = point.model()
-            model = channel if point.decoder == "memory" else channel.memoryless()
-            decoder = Decoder(
-                point.code or designed(point, model),
-                model,
-                point.list_size,
-                point.adaptive,
-                arithmetic=point.arithmetic,
+            fixed = [point.resolved(one) for one in point.design_channel]
+            model, *others = (
+                one if point.decoder == "memory" else one.memoryless()
+                for one in (channel, *(one for one, _ in fixed))
             )
+            code = point.code or designs.code(
+                others or [model], *point.size(), point.design_options()
+            )
+            list_size = point.list_size or planned_list_size(code) or 1
+            decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
             trace, trace_name = point.trace or (None, None)
             task = Task(trace or channel, decoder, point.decoder == "interleaved", point.seed)
             given = {
                 "label": point.label,
                 "channel": name,
+                "design_channel": " + ".join(typed or channel_name(one) for one, typed in fixed),
                 "trace": trace_name,
                 "decoder": point.decoder,
             }

@@ -13,6 +13,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Indices
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
 from convpolar._base.warning import warn
+from convpolar._channels.capture import Capture
 from convpolar._channels.channel import Channel, Restarted, model_of
 from convpolar._channels.discrete import FiniteStateChannel, only_erases, replayed
 from convpolar._channels.gaussian import GaussianChannel
@@ -20,7 +21,7 @@ from convpolar._channels.llr import LLR
 from convpolar._channels.trace import Trace, joined
 from convpolar._codes.code import Code, digest
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._formats.channel_file import describe
+from convpolar._formats.channel_file import definition_of, describe
 from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.results_file import Parameter
 
@@ -37,7 +38,7 @@ class Errors(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    channel: Channel | Trace
+    channel: Channel | Trace | Capture
     decoder: Decoder
     interleave: bool
     seed: int
@@ -50,12 +51,8 @@ class Task:
             raise ValueError(
                 f"{source!r} gives symbols, but a decoder for {model!r} takes real samples"
             )
-        if isinstance(source, Trace) and not self.trace_frames:
-            raise ValueError(
-                f"the trace holds no frame of n = {self.code.n} bits: its longest sequence "
-                f"has {joined(source).lengths.max()}"
-            )
-
+        if isinstance(source, Trace):
+            joined(source).check_holds(self.code.n)
         if isinstance(source, Trace) and not only_erases(model):
             if joined(source).of_losses:
                 warn(f"the trace marks losses, and under {model!r} they are replayed as flips")
@@ -68,7 +65,7 @@ class Task:
 
     @cached_property
     def trace_frames(self) -> int | None:
-        return self.channel.frames(self.code.n) if isinstance(self.channel, Trace) else None
+        return None if isinstance(self.channel, Channel) else self.channel.frames(self.code.n)
 
     def __call__(self, frames: range) -> Errors:
         began, size = time.perf_counter(), block_frames(self.code.n)
@@ -76,13 +73,13 @@ class Task:
         for block in range(frames.start // size, -(-frames.stop // size)):
             first = max(frames.start, block * size)
             wanted = slice(first - block * size, frames.stop - block * size)
-            messages, received = (array[wanted] for array in self._draw(block, size))
+            messages, received = (array[wanted] for array in self.draw(block, size))
             wrong, bits, detected = stages_of(self.decoder).mistakes(received, messages)
             parts.append((first + wrong, bits, detected))
         numbers, bits, detected = map(np.concatenate, zip(*parts, strict=True))
         return Errors(frames, numbers, bits, detected, time.perf_counter() - began)
 
-    def _draw(self, block: int, size: int) -> tuple[Bits, Array]:
+    def draw(self, block: int, size: int) -> tuple[Bits, Array]:
         """The messages and the received words of one block of frames."""
         rng, first = block_generator(self.seed, SIMULATION, block), block * size
         frames = range(first, min(first + size, self.trace_frames or first + size))
@@ -95,6 +92,8 @@ class Task:
             received: Array = replayed(
                 sent, joined(self.channel).frames(self.code.n, frames), self.decoder.channel
             )
+        elif isinstance(self.channel, Capture):
+            received = self.channel.replayed(sent, frames)
         else:
             received = self.channel.transmit(sent, rng)
         if self.interleave:
@@ -120,27 +119,35 @@ class Task:
         parts = [digest(self.code).hex(), _identity(self.channel), decoder, self.interleave, replay]
         if self.trace_frames and only_erases(self.decoder.channel):
             parts.append("erasures")  # Rows without this mark had the losses replayed as flips.
-        return f"s{_hash(parts)}"
+        return f"s{short_hash(parts)}"
 
     @cached_property
     def key(self) -> str:
-        return f"t{_hash([self.setup, self.seed])}"
+        return f"t{short_hash([self.setup, self.seed])}"
+
+    @cached_property
+    def definition(self) -> str:
+        """What results need, beyond their parameters, to make the channel again."""
+        return "" if spec_of(self._model) else definition_of(self._model)
+
+    @property
+    def _model(self) -> Channel:
+        return self.channel if isinstance(self.channel, Channel) else self.decoder.channel
 
     def parameters(self) -> dict[str, Parameter]:
         code, decoder = self.code, self.decoder
-        source = decoder.channel if isinstance(self.channel, Trace) else self.channel
+        source = self._model
         if channel_hash(decoder.channel) == channel_hash(source):
             knows = "memory" if source.states > 1 else "memoryless"
         else:
             knows = "memoryless" if decoder.channel.states == 1 else "mismatched"
         return {
             "label": None,
-            "channel": str(
-                spec_of(source) or f"{type(source).__name__} {channel_hash(source)[:8]}"
-            ),
+            "channel": channel_name(source),
             **{name: getattr(code, name) for name in ("family", "n", "k", "rate", "crc", "order")},
             "rate_matching": code.rate_matching,
             "method": code.settings.get("method"),
+            "design_channel": None,
             "decoder": "interleaved" if self.interleave else knows,
             "list_size": decoder.list_size,
             "adaptive": "yes" if decoder.adaptive else "no",
@@ -167,23 +174,29 @@ def checked_task(
     return Task(channel, decoder, interleave, checks.integer("seed", seed, 0, checks.MAX_SEED))
 
 
-def channel_hash(channel: Channel | Trace) -> str:
-    return _hash(_identity(channel))
+def channel_name(channel: Channel) -> str:
+    return str(spec_of(channel) or f"{type(channel).__name__} {channel_hash(channel)[:8]}")
 
 
-def _hash(value: Any) -> str:
+def channel_hash(channel: Channel | Trace | Capture) -> str:
+    return short_hash(_identity(channel))
+
+
+def short_hash(value: Any) -> str:
     # Twelve digits, because machines may differ in the last bits of a computed parameter.
     rounded = json.loads(json.dumps(value), parse_float=lambda text: f"{float(text):.12g}")
     return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def _identity(channel: Channel | Trace) -> Any:
+def _identity(channel: Channel | Trace | Capture) -> Any:
     if isinstance(channel, Trace):
         contents = (
             np.packbits(joined(channel).bits).tobytes()
             + joined(channel).ends.astype("<i8").tobytes()
         )
         return hashlib.sha256(contents).hexdigest()
+    if isinstance(channel, Capture):
+        return hashlib.sha256(channel.samples.tobytes() + channel.sent.bits.tobytes()).hexdigest()
     if isinstance(channel, Restarted):
         return ["memoryless", _identity(channel.channel)]
     return describe(channel) or _behaviour(channel)

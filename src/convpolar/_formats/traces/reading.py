@@ -20,7 +20,7 @@ from convpolar._formats.traces.from_text import from_text
 from convpolar._formats.traces.layouts import LAYOUTS, MOST_BITS, Reading, cut
 
 TRACE_OPTIONS = ("layout", "column", "invert", "length")
-_MOST_MEBIBYTES = 256
+MOST_MEBIBYTES = 256
 _LAYOUT_TEXTS = {
     "packed": "8 bits a byte, the first in the highest place",
     "bytes": "one value a bit",
@@ -69,6 +69,12 @@ def read_trace(
     return Trace(replace(found, of_losses=role == "losses"))
 
 
+def read_bits(path: FilePath, layout: str | None, length: int | None) -> Trace:
+    """Data bits, of which half may well be ones."""
+    known = None if layout is None else checks.choice("layout", layout.lower(), LAYOUTS)
+    return Trace(_read(path, Reading(known, [], None, length))[0])
+
+
 def _columns(column: Column | Sequence[Column] | None) -> list[Column]:
     if column is None:
         return []
@@ -84,7 +90,7 @@ def _columns(column: Column | Sequence[Column] | None) -> list[Column]:
 
 def _read(path: FilePath, reading: Reading) -> tuple[Joined, str | None]:
     """The bits of one file, and the role that its header gives them."""
-    raw, compression = read_unpacked(path, "trace", _MOST_MEBIBYTES)
+    raw, compression = read_unpacked(path, "trace", MOST_MEBIBYTES)
     name, is_bin = str(path), ".bin" in map(str.lower, Path(path).suffixes[-2:])
     with _named(name):
         if not raw:

@@ -1,0 +1,93 @@
+"""5G's LDPC code at n = 1024, k = 512, decoded with the channel's state estimated as it goes.
+
+This is the strongest rival that we know of among the codes in use: base graph 2 of TS 38.212,
+randomly interleaved, with up to 200 layered sum-product iterations and a BCJR pass over the
+channel's states before each. It pays for no CRC. It is not a code that was designed for bursts,
+which would do better, nor what a 5G modem runs, which ignores the memory.
+
+The base graph is read from Sionna: `pip install --no-deps sionna-no-rt` is enough.
+"""
+
+import csv
+import importlib.util
+from pathlib import Path
+
+import numba
+import numpy as np
+
+N, K, LIFTING = 1024, 512, 64
+_SYSTEMATIC_COLUMNS, _ROWS, _ITERATIONS = 10, 10, 200
+
+
+def _parity_checks():
+    """Each check's bits. The filler bits are known zeros, and so are left out."""
+    spec = importlib.util.find_spec("sionna")
+    if spec is None:
+        raise SystemExit(__doc__.splitlines()[-1])
+    (path,) = Path(spec.submodule_search_locations[0]).rglob("5G_bg2.csv")
+    blocks, row = [[] for _ in range(42)], 0
+    for cells in list(csv.reader(path.read_text().splitlines(), delimiter=";"))[2:]:
+        row = int(cells[0] or row)
+        if not K // LIFTING <= int(cells[1]) < _SYSTEMATIC_COLUMNS:
+            blocks[row].append((int(cells[1]), int(cells[2])))  # A lifting of 64 is in set 0.
+    return [
+        [column * LIFTING + (place + shift) % LIFTING for column, shift in block]
+        for block in blocks[:_ROWS]
+        for place in range(LIFTING)
+    ]
+
+
+@numba.njit
+def _channel_ratios(noise, start, received, priors, out):
+    """What the other uses and the state say of each bit, given the code's opinion of them."""
+    forward, ones = np.empty((N + 1, len(start))), 1 / (1 + np.exp(priors))
+    forward[0], backward = start, np.ones(len(start))
+    for use in range(N):
+        step = (1 - ones[use]) * noise[received[use]] + ones[use] * noise[1 - received[use]]
+        forward[use + 1] = (forward[use].reshape(-1, 1) * step).sum(axis=0)
+        forward[use + 1] /= forward[use + 1].sum()
+    for use in range(N - 1, -1, -1):
+        zero = (noise[received[use]] * backward).sum(axis=1)
+        one = (noise[1 - received[use]] * backward).sum(axis=1)
+        ratio = ((forward[use] * zero).sum() + 1e-300) / ((forward[use] * one).sum() + 1e-300)
+        out[use] = min(max(np.log(ratio), -30), 30)
+        backward = (1 - ones[use]) * zero + ones[use] * one
+        backward /= backward.sum()
+
+
+@numba.njit(parallel=True)
+def _lost(bits, ends, sent, noise, start, errors):
+    """The channel and the decoder are symmetric, so the word of zeros stands for all."""
+    lost = np.ones(len(errors), np.bool_)
+    for frame in numba.prange(len(errors)):
+        totals, messages, ratios = np.zeros(bits.max() + 1), np.zeros(len(bits)), np.zeros(N)
+        halves = np.empty(32)
+        for _ in range(_ITERATIONS):
+            priors = totals[sent] - ratios
+            _channel_ratios(noise, start, errors[frame], np.clip(priors, -30, 30), ratios)
+            totals[sent] = priors + ratios
+            for check in range(len(ends) - 1):
+                first, count = ends[check], ends[check + 1] - ends[check]
+                for edge in range(count):
+                    totals[bits[first + edge]] -= messages[first + edge]
+                    halves[edge] = np.tanh(totals[bits[first + edge]] / 2)
+                for edge in range(count):
+                    others = 1 - 1e-12
+                    for other in range(count):
+                        others *= halves[other] if other != edge else 1.0
+                    messages[first + edge] = 2 * np.arctanh(others)
+                    totals[bits[first + edge]] += messages[first + edge]
+            if (totals[:K] > 0).all():
+                lost[frame] = False
+                break
+    return lost
+
+
+def lost_frames(channel, errors):
+    """How many of the error patterns (frames, 1024) it loses, with `channel` as its model."""
+    checks = _parity_checks()
+    parity = _SYSTEMATIC_COLUMNS * LIFTING + np.arange(N - K + 2 * LIFTING)
+    sent = np.random.default_rng(0).permutation([*range(2 * LIFTING, K), *parity])
+    ends = np.cumsum([0, *map(len, checks)])
+    model = np.array(channel.law[0]), np.array(channel.start)
+    return int(_lost(np.concatenate(checks), ends, sent, *model, errors.astype(np.int64)).sum())

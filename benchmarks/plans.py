@@ -1,0 +1,79 @@
+"""Plans for measured links, made on packets 0, 2, 4... and replayed on the others.
+
+Usage: plans.py FOLDER [PICTURE], where the folder holds the four traces of docs/planning.md.
+With a picture's name, the README's picture is drawn too.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+from measuring import GILBERT, cp, np
+
+from convpolar._planning import rivals
+from convpolar._plotting import figures
+from convpolar._plotting.plans import draw_plan
+
+SIZES = {
+    "ble_1m": (1024, 512),
+    "ieee_802154": (512, 320),
+    "backscatter_700": (256, 160),
+    "backscatter_400": (256, 160),
+}
+
+
+def packets_of(name):
+    return np.array(cp.read_trace(Path(sys.argv[1]) / f"{name}.txt.gz").sequences)
+
+
+def replayed(name, n, k):
+    packets, began = packets_of(name), time.perf_counter()
+    plan = cp.plan(cp.Trace(packets[::2]), n, k=k)
+    print(f"== {name}, planned in {time.perf_counter() - began:.0f} s\n{plan}")
+    others = packets[1::2, :n]
+    result = cp.simulate(plan.code, cp.Trace(others), plan.decoder, max_errors=None)
+    overlap = max(result.interval[0], plan.result.interval[0]) <= min(
+        result.interval[1], plan.result.interval[1]
+    )
+    surprises = -plan.channel.log_likelihood(0 * others, others) / np.log(2)
+    bound = np.exp2(np.minimum(k - n + surprises, 0)).sum()
+    print(f"the other packets: {result}, {result.undetected_errors} undetected; overlap: {overlap}")
+    print(f"  {rivals.counted(rivals.ERROR * others, k)}, random code {bound:.0f}\n", flush=True)
+    return plan
+
+
+def one_code_for_three():
+    channels = [GILBERT, cp.GilbertElliott(0.004, 0.03, 0.45, 0.01), cp.BSC(0.06)]
+    code = cp.design(channels, 1024, 512, crc="crc16")
+    for channel in channels:
+        result = cp.simulate(
+            code, channel, cp.Decoder(code, channel, 8), max_errors=400, max_frames=50_000
+        )
+        print(f"one code for three, on {channel}: {result}")
+
+
+def picture(bluetooth, path):
+    import ldpc
+
+    modelled = cp.plan(GILBERT, 1024, k=512)
+    print(f"== the paper's channel\n{modelled}")
+    figure = figures.new_figure(11, 5)
+    panels = figure.subplots(1, 2)
+    cases = {
+        "The paper's channel": (modelled, GILBERT.transmit(np.zeros((500, 1024)), rng=0)),
+        "Measured Bluetooth LE packets": (bluetooth, packets_of("ble_1m")[::2][1::3, :1024]),
+    }
+    for axes, (title, (plan, errors)) in zip(panels, cases.items(), strict=True):
+        draw_plan(axes, plan)
+        lost = ldpc.lost_frames(plan.channel, errors)
+        print(f"{title}: 5G's LDPC code with state estimation loses {lost} of {len(errors)}")
+        axes.plot(0.5, lost / len(errors), "kD", label="5G LDPC, with state estimation")
+        axes.set_title(f"{title}: {axes.get_title()}", fontsize=10)
+    figures.shared_legend(figure, panels)
+    figures.save(figure, path)
+
+
+plans = {name: replayed(name, *size) for name, size in SIZES.items()}
+one_code_for_three()
+if sys.argv[2:]:
+    picture(plans["ble_1m"], sys.argv[2])

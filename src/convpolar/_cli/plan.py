@@ -1,0 +1,87 @@
+"""`convpolar plan`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from convpolar._cli import common
+
+_LINK = "A trace, a channel file, or a channel such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01."
+_OUT = "The code file, with its channel and its list. Several n add -N to its name."
+_PLOT = "A picture of FER against rate.  [default: beside --out, ending in -plan.png]"
+
+
+def plan(
+    n: Annotated[
+        list[str], Option("-n", metavar="N", help="Bits in a frame; several give a table.")
+    ],
+    link: Annotated[str | None, Argument(metavar="[LINK]", help=_LINK)] = None,
+    k: Annotated[int | None, Option("-k", help="Payload bits: find the best chain.")] = None,
+    fer: Annotated[float | None, Option(help="A frame error rate: find the largest k.")] = None,
+    sent: Annotated[Path | None, Option(help="Sent bits, in place of LINK.")] = None,
+    received: Annotated[Path | None, Option(help="Received bits or real samples.")] = None,
+    layout: common.Layout = None,
+    column: common.Column = None,
+    invert: common.Invert = None,
+    length: common.Length = None,
+    erasures: common.Erasures = False,
+    family: Annotated[str, Option(help="convolutional or polar.")] = "convolutional",
+    crc: Annotated[str, Option(help=f"{common.CRC_HELP} Or none.")] = "auto",
+    list_size: Annotated[int | None, Option(help="[default: chosen]")] = None,
+    max_seconds: Annotated[
+        float | None, Option(help="Try less, to end in about this time.")
+    ] = None,
+    seed: common.Seed = 0,
+    out: Annotated[Path | None, Option("--out", "-o", help=_OUT)] = None,
+    plot: Annotated[Path | None, Option(help=_PLOT)] = None,
+    workers: common.Workers = None,
+    json: common.Json = False,
+) -> None:
+    """Choose a code for a link, and compare it with the usual ones."""
+    import convpolar as cp
+    from convpolar._formats.links import read_link
+    from convpolar._formats.output import check_writable, refuse_overwriting
+    from convpolar._formats.traces.captures import read_pair
+    from convpolar._formats.values import comma_separated, numbers
+    from convpolar._planning.outcome import overview
+    from convpolar._plotting.figures import picture_kind
+
+    if bool(link) == bool(sent) or bool(sent) != bool(received):
+        raise ValueError("give a link, or else both --sent and --received")
+    sizes: list[Any] = [
+        size for text in n for item in comma_separated("n", text) for size in numbers("n", item)
+    ]
+    names = [out.with_stem(f"{out.stem}-{size}") if out and sizes[1:] else out for size in sizes]
+    picture = plot or common.beside(out, "-plan.png")
+    if picture:
+        picture_kind(picture)
+    for output in (*names, picture):
+        check_writable(output)
+        refuse_overwriting(output, [link, sent, received])
+    reading: dict[str, Any] = {
+        "layout": layout,
+        "column": column,
+        "invert": invert,
+        "length": length,
+    }
+    if sent and received:
+        source: Any = read_pair(sent, received, **reading)
+    else:
+        source = read_link(
+            link or "", k / sizes[0] if k and sizes[0] and not sizes[1:] else None, **reading
+        )
+    options = common.given(k=k, fer=fer, family=family, list_size=list_size, workers=workers)
+    options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
+    plans = cp.plan(source, sizes, erasures=erasures, seed=seed, **options)
+    for one, name in zip(plans, names, strict=True):
+        if name:
+            one.code.save(name)
+        if json:
+            common.print_json(one.as_dict())
+        else:
+            print(one, end="\n\n" if plans[1:] else "\n")
+    if plans[1:] and not json:
+        print(overview(plans))
+    if picture:
+        cp.plot(plans, picture)

@@ -1,0 +1,61 @@
+"""What `convpolar fit` says of a fit to real samples."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from convpolar._base.reports import rate_fields, rate_text, two_columns
+from convpolar._base.threads import interruptibly
+from convpolar._channels.capture import Capture
+from convpolar._channels.channel import Channel, InformationRate, model_of
+from convpolar._fitting.packets import drift
+from convpolar._fitting.samples import fit_capture, fit_taps
+
+
+@dataclass(frozen=True)
+class SampleReport:
+    channel: Channel
+    capture: Capture
+    log_likelihood: float
+    awgn_log_likelihood: float
+    capacities: list[InformationRate]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "sequences": len(self.capture.sent.ends),
+            "samples": len(self.capture.samples),
+            **model_of(self.channel).arguments(),
+            **rate_fields("capacity", self.capacities[0]),
+            **rate_fields("memoryless_capacity", self.capacities[1]),
+            "log_likelihood": self.log_likelihood,
+            "awgn_log_likelihood": self.awgn_log_likelihood,
+        }
+
+    def __str__(self) -> str:
+        arguments, sent = model_of(self.channel).arguments(), self.capture.sent
+        values = {
+            name: ", ".join(f"{one:.4g}" for one in np.ravel(value))
+            for name, value in arguments.items()
+        }
+        plain = f"{self.awgn_log_likelihood:.1f} for AWGN"
+        rows = {
+            "read as": f"{len(sent.bits):,} real samples in {len(sent.ends):,} sequences",
+            "model": type(self.channel).__name__,
+            **values,
+            "capacity": rate_text(self.capacities[0]),
+            "without memory": rate_text(self.capacities[1]),
+            "log-likelihood": f"{self.log_likelihood:.1f}, against {plain}",
+            "drift": drift(self.capture.samples**2, "mean power") or "none is seen",
+        }
+        return two_columns(rows)
+
+
+def report_on_samples(
+    capture: Capture, states: int | str | None, taps: int | str | None, seed: int
+) -> SampleReport:
+    channel, log_likelihood, _ = fit_capture(capture, states, taps, seed)
+    capacities = [interruptibly(one.information_rate) for one in (channel, channel.memoryless())]
+    return SampleReport(
+        channel, capture, log_likelihood, fit_taps(capture, 1).log_likelihood, capacities
+    )

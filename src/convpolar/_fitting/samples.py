@@ -1,0 +1,186 @@
+"""Fitting noise or interference to real samples."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar._base import checks
+from convpolar._base.arrays import Floats
+from convpolar._base.threads import ordered_map, worker_count
+from convpolar._base.warning import option, warn
+from convpolar._channels.capture import Capture
+from convpolar._channels.isi import ISI, MOST_TAPS
+from convpolar._channels.modulated import MarkovGaussian
+from convpolar._fitting.acceleration import maximise
+from convpolar._fitting.fit import (
+    MOST_STATES,
+    MOST_STATES_TRIED,
+    PRIOR,
+    random_transitions,
+    stationary,
+)
+from convpolar._kernels.baum_welch import state_posteriors
+
+_SAMPLES_PER_PARAMETER = 20
+_SEARCH_SAMPLES, _RESTARTS = 1 << 15, 4
+_NOTICEABLE = 0.15
+"""A term that the model lacks matters from this share of the noise's deviation."""
+
+
+class Fitted(NamedTuple):
+    channel: MarkovGaussian | ISI
+    log_likelihood: float
+    criterion: float
+    """The Bayesian information criterion: less is better."""
+
+
+def fit_samples(
+    sent: ArrayLike,
+    received: ArrayLike,
+    states: int | str | None = None,
+    taps: int | str | None = None,
+    seed: int = 0,
+) -> MarkovGaussian | ISI:
+    """Fit a channel to the real samples that were `received` for the bits that were `sent`.
+
+    Both are one sequence, or several. With `states` (default 2), the result is a `MarkovGaussian`
+    whose states have their own gain and noise, sorted by the noise. With `taps`, it is an `ISI`.
+    Either may be "auto", for the Bayesian information criterion. The samples keep their own units.
+
+    >>> import convpolar as cp
+    >>> bits = np.random.default_rng(0).integers(0, 2, 20_000)
+    >>> fit_samples(bits, cp.ISI([1, 0.5], 0.3).transmit(bits, rng=1), taps=2).taps.round(1)
+    array([1. , 0.5])
+    """
+    return fit_capture(Capture.of(sent, received), states, taps, seed).channel
+
+
+def fit_capture(
+    capture: Capture, states: int | str | None, taps: int | str | None, seed: int
+) -> Fitted:
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    if taps not in (None, 1) and states not in (None, 1):
+        raise ValueError("give states or taps: no model has both changing noise and interference")
+    if taps is None or (taps == 1 and states is not None):
+        name, given, most, tried = (
+            "states",
+            2 if states is None else states,
+            MOST_STATES,
+            MOST_STATES_TRIED,
+        )
+    else:
+        name, given, most, tried = "taps", taps, MOST_TAPS, MOST_TAPS
+    fit_one = (
+        partial(fit_taps, capture) if name == "taps" else partial(fit_states, capture, seed=seed)
+    )
+    best = fit_one(1 if given == "auto" else checks.integer(name, given, 1, most))
+    for count in range(2, tried + 1) if given == "auto" else ():
+        larger = fit_one(count) if has_enough(capture, count, name) else best
+        if larger.criterion < best.criterion:
+            best = larger
+        elif name == "states":
+            break
+    check_residue(capture, best.channel)
+    return best
+
+
+def has_enough(capture: Capture, count: int, what: str) -> bool:
+    parameters = count + 1 if what == "taps" else count * (count + 1)
+    return len(capture.samples) >= _SAMPLES_PER_PARAMETER * parameters
+
+
+def _check_fittable(capture: Capture, count: int, what: str) -> None:
+    if not has_enough(capture, count, what):
+        raise ValueError(f"{len(capture.samples)} samples are too few to fit {count} {what}")
+    if len(np.unique(capture.samples[:10_000])) <= 2:
+        raise ValueError("received holds hard decisions, not samples; fit their errors instead")
+
+
+def fit_taps(capture: Capture, count: int) -> Fitted:
+    _check_fittable(capture, count, "taps")
+    symbols = np.column_stack([capture.lagged(lag) for lag in range(count)])
+    known = symbols.all(axis=1)  # The bits before a sequence are not.
+    taps, squares, rank, _ = np.linalg.lstsq(symbols[known], capture.samples[known])
+    if rank < count or not squares.size:
+        raise ValueError(f"the sent bits vary too little to tell {count} taps apart")
+    sigma, size = math.sqrt(squares[0] / known.sum()), len(capture.samples)
+    log_likelihood = -size * (math.log(max(sigma, 1e-12) * math.sqrt(math.tau)) + 0.5)
+    criterion = (count + 1) * math.log(size) - 2 * log_likelihood
+    return Fitted(ISI(taps, max(sigma, 1e-12)), log_likelihood, criterion)
+
+
+def fit_states(capture: Capture, count: int, seed: int) -> Fitted:
+    _check_fittable(capture, count, "states")
+    unit = float(np.median(abs(capture.samples[capture.samples != 0])))
+    values, ends = capture.samples * capture.symbols / unit, capture.sent.ends
+
+    def unpacked(parameters: Floats) -> tuple[Floats, Floats, Floats]:
+        moves, gains, spreads = np.split(parameters, [count**2, count**2 + count])
+        weights = np.exp(np.clip(moves, -60, 60)).reshape(count, count)
+        return weights / weights.sum(axis=1)[:, None], gains, np.exp(np.clip(spreads, -12, 20))
+
+    def step(size: int, parameters: Floats) -> tuple[float, Floats]:
+        (transitions, gains, sigmas), own = unpacked(parameters), values[:size, None]
+        logs = -0.5 * ((own - gains) / sigmas) ** 2 - np.log(sigmas * math.sqrt(math.tau))
+        peaks, stops = logs.max(axis=1, keepdims=True), np.append(ends[ends < len(own)], len(own))
+        densities = np.exp(np.maximum(logs - peaks, -200))
+        total, shares, moves = state_posteriors(
+            densities, stops, transitions, stationary(transitions)
+        )
+        # A trace of the usual sample in each state keeps any from shrinking onto a few.
+        weights = shares.sum(axis=0) + PRIOR
+        gains = (own[:, 0] @ shares + PRIOR * middle) / weights
+        variances = ((shares * (own - gains) ** 2).sum(axis=0) + PRIOR * usual**2) / weights
+        moves = (moves + PRIOR) / (moves + PRIOR).sum(axis=1)[:, None]
+        return total + peaks.sum(), np.concatenate(
+            [np.log(moves).ravel(), gains, np.log(variances) / 2]
+        )
+
+    rng, middle = np.random.default_rng([seed, count]), float(np.median(values))
+    usual = float(1.48 * np.median(abs(values - middle)) or values.std() or 1e-6)
+    guesses = []
+    for turn in range(_RESTARTS):  # The states may differ in their noise, or in their gain.
+        ladder = np.linspace(0, 1, count) * rng.uniform(0.5, 1)
+        gains, spreads = (
+            middle * (1.3 - ladder * (turn % 2)),
+            math.log(usual) + 3 * ladder * (1 - turn % 2),
+        )
+        guesses.append(
+            np.concatenate([np.log(random_transitions(count, rng)).ravel(), gains, spreads])
+        )
+    search = partial(maximise, partial(step, _SEARCH_SAMPLES), most_steps=60, tolerance=0.05)
+    found = max(ordered_map(search, guesses, worker_count(None)), key=lambda one: one.score)
+    score, parameters = maximise(partial(step, len(values)), found.parameters, 100, 0.01)
+    transitions, gains, sigmas = unpacked(parameters)
+    order, log_likelihood = np.argsort(sigmas), score - len(values) * math.log(unit)
+    channel = MarkovGaussian(
+        transitions[np.ix_(order, order)], unit * sigmas[order], unit * gains[order]
+    )
+    criterion = count * (count + 1) * math.log(len(values)) - 2 * log_likelihood
+    return Fitted(channel, log_likelihood, criterion)
+
+
+def check_residue(capture: Capture, channel: MarkovGaussian | ISI) -> None:
+    """Warn of an offset, or of a neighbouring bit, that the samples show and the model lacks."""
+    taps = (
+        channel.taps if isinstance(channel, ISI) else [np.mean(capture.samples * capture.symbols)]
+    )
+    residue = capture.samples - sum(tap * capture.lagged(lag) for lag, tap in enumerate(taps))
+    limit = np.quantile(abs(residue), 0.9)
+    residue = np.clip(residue, -limit, limit)  # Impulses would drown the rest.
+    least = residue.std() * max(_NOTICEABLE, 5 / math.sqrt(len(residue)))
+    if abs(residue.mean()) > least and 0.2 < capture.sent.bits.mean() < 0.8:
+        warn(f"the samples have an offset of about {residue.mean():.3g}; subtract it")
+    echoes = {lag: abs(residue @ capture.lagged(lag)) / len(residue) for lag in range(-32, 33)}
+    lag = max(echoes.keys() - range(len(taps)), key=echoes.__getitem__)
+    if echoes[lag] > least:
+        advice = (
+            f"give {option('taps', lag + 1)}" if 0 < lag < MOST_TAPS else "align them with the bits"
+        )
+        when = f"{abs(lag)} {'earlier' if lag > 0 else 'later'}"
+        warn(f"each sample also depends on the bit {when}, which the model lacks; {advice}")
+    elif abs(np.asarray(taps)).max() < 3 * capture.samples.std() / math.sqrt(len(residue)):
+        warn("the samples do not depend on the sent bits; check that the two belong together")

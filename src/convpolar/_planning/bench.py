@@ -1,0 +1,63 @@
+"""Where chains are tried: the threads, the clock and the budget of one plan."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+from convpolar._base.executors import Executor
+from convpolar._base.progress import Bar
+from convpolar._channels.capture import Capture
+from convpolar._channels.channel import Channel
+from convpolar._channels.trace import Trace
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._formats.store import Store
+from convpolar._simulation.result import Result
+from convpolar._simulation.run import Limits, run
+from convpolar._simulation.task import Task
+
+Source = Channel | Trace | Capture
+
+TRIAL_WORK = 1 << 36
+"""Nominal multiply-adds for the first stage of one trial: a second or two."""
+_FEWEST_FRAMES, _MOST_FRAMES = 200, 200_000
+
+
+@dataclass
+class Bench:
+    executor: Executor
+    bar: Bar
+    seed: int
+    seconds: float = math.inf
+    began: float = field(default_factory=time.monotonic)
+    hurried: bool = False
+    """Whether anything was left out for lack of time."""
+
+    def has_time(self, share: float) -> bool:
+        """Whether less than this `share` of the time is used up."""
+        in_time = time.monotonic() < self.began + share * self.seconds
+        self.hurried |= not in_time
+        return in_time
+
+    def usual_frames(self, decoder: Decoder) -> int:
+        return min(max(TRIAL_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
+
+    def measure(
+        self,
+        source: Source,
+        decoder: Decoder,
+        errors: int,
+        frames: int,
+        share: float,
+        fresh: bool = False,
+    ) -> Result:
+        """Up to a limit, or to `share` of the time. `fresh` frames took no part in choosing."""
+        task = Task(source, decoder, False, self.seed_of(fresh))
+        limits = Limits(errors, frames, self.began + share * self.seconds)
+        result = run(task, task.parameters(), limits, self.executor, Store(), self.bar)
+        self.hurried |= result.frame_errors < errors and result.frames < min(
+            frames, task.trace_frames or frames
+        )
+        return result
+
+    def seed_of(self, fresh: bool) -> int:
+        return self.seed if fresh else self.seed ^ 1 << 62

@@ -1,0 +1,78 @@
+"""A chain is a model, a design, a CRC and a list. Its design serves every k."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Floats, Indices
+from convpolar._channels.channel import Channel
+from convpolar._channels.trace import Trace
+from convpolar._codes import crc as crcs
+from convpolar._codes.code import with_design
+from convpolar._codes.length import Length
+from convpolar._decoding.decoder import Decoder
+from convpolar._decoding.posteriors import rate_one_code
+from convpolar._design.genie import default_frames
+from convpolar._design.risks import DesignOptions, best_code, genie_risks, measured_risks, ranking
+from convpolar._planning.bench import Bench
+from convpolar._planning.links import Link
+
+_FEWEST_FRAMES = 512
+_VIEWS_OF_A_FRAME = 4
+"""A design on measured noise sees each frame, and this many times as many at other offsets."""
+
+
+class Design(NamedTuple):
+    channel: Channel
+    family: str
+    on_noise: bool
+    order: Indices
+    trial_orders: list[Indices]
+    """For each of the link's `choosing`, an order that has not seen it."""
+
+
+@dataclass(frozen=True)
+class Chain:
+    design: Design
+    crc: str | None
+    list_size: int
+    arithmetic: str = "exact"
+
+    def most_payload(self) -> int:
+        return len(self.design.order) - crcs.width(self.crc)
+
+    def decoder(self, k: int, order: Indices | None = None, workers: int | None = None) -> Decoder:
+        design, options = self.design, DesignOptions(self.design.family, crc=self.crc)
+        code = best_code(
+            design.order if order is None else order, Length(len(design.order)), k, options
+        )
+        settings = {"method": "genie", "on_noise": design.on_noise, "list_size": self.list_size}
+        code = with_design(code, design.channel, settings)
+        return Decoder(
+            code, design.channel, self.list_size, workers=workers, arithmetic=self.arithmetic
+        )
+
+
+def designs_for(model: Channel, link: Link, n: int, family: str, bench: Bench) -> Iterator[Design]:
+    """On the measured errors, if there are any, and then on the model."""
+    length = Length(n)
+    frames = default_frames(rate_one_code(length, family), model) // (4 if link.measured else 1)
+    options = DesignOptions(family, seed=bench.seed, frames=max(frames, _FEWEST_FRAMES))
+
+    def ordered(risks: Floats) -> Indices:
+        return ranking(np.where(risks > 0, risks, -np.inf), length, family)
+
+    modelled = genie_risks(model, length, options, bench.executor)
+    halves = []
+    for half in (one for one in link.choosing if isinstance(one, Trace)):
+        own = options._replace(
+            frames=min(_VIEWS_OF_A_FRAME * half.frames(n), max(frames, _FEWEST_FRAMES))
+        )
+        halves.append(measured_risks(model, length, own, bench.executor, half, modelled))
+    if halves:
+        yield Design(
+            model, family, True, ordered(halves[0] + halves[1]), [*map(ordered, halves[::-1])]
+        )
+    yield Design(model, family, False, ordered(modelled), [ordered(modelled)] * len(link.choosing))

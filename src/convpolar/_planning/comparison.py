@@ -1,0 +1,118 @@
+"""The chosen chain beside its rivals, on the same noise and over a range of rates."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.randomness import block_frames
+from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.trace import Trace
+from convpolar._decoding.decoder import Decoder
+from convpolar._planning import rivals
+from convpolar._planning.bench import Bench, Source
+from convpolar._planning.chains import Chain, designs_for
+from convpolar._planning.links import modelled_link
+from convpolar._simulation.bound import bound_curve
+from convpolar._simulation.result import Result, clopper_pearson
+from convpolar._simulation.task import Task
+
+_MOST_USES = 1 << 25
+_SIDE_LIST, _SIDE_ERRORS = 32, 50
+"""What is only drawn for comparison gets a short list, and stops early."""
+
+
+class Rival(NamedTuple):
+    code: str
+    lost: int
+    frames: int
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return clopper_pearson(self.lost, self.frames)
+
+
+class Comparison(NamedTuple):
+    rivals: dict[str, Rival]
+    bound: Floats
+    """For each k."""
+    counted: dict[str, dict[int, float]]
+    """The rivals' error rates by k."""
+    ours: list[Result]
+    memoryless: list[Result]
+
+
+def frames_of(source: Source, decoder: Decoder, seed: int, frames: int) -> tuple[Bits, Array]:
+    """The codewords and what arrived of them, in the first frames that a simulation counts."""
+    task, n = Task(source, decoder, False, seed), decoder.code.n
+    frames = min(frames, task.trace_frames or frames, max(_MOST_USES // n, 100))
+    blocks = [
+        task.draw(block, block_frames(n)) for block in range(math.ceil(frames / block_frames(n)))
+    ]
+    messages, received = (np.concatenate(parts)[:frames] for parts in zip(*blocks, strict=True))
+    return decoder.code.encode(messages), checks.rows(model_of(decoder.channel).checked(received))
+
+
+def bound_on(source: Source, decoder: Decoder, seed: int) -> Floats:
+    """The random-coding bound for each k: of a channel, or summed over measured frames."""
+    if isinstance(source, Channel):
+        return bound_curve(source, decoder.code.n, seed)
+    sent, received = frames_of(source, decoder, seed, 20_000)
+    model = model_of(decoder.channel)
+    densities = (model.log_likelihood(sent, received) - model.log_evidence(received)) / math.log(2)
+    return rivals.summed_bound(densities, decoder.code.n)
+
+
+def _damage(source: Source, channel: Channel, sent: Bits, received: Array) -> Bits:
+    """What a receiver that takes each output on its own gets wrong, or cannot tell."""
+    if isinstance(source, Trace):
+        erased, wrong = received > 1, received != sent
+    else:
+        values, scale = model_of(channel.memoryless()).observations().ratios(received)
+        erased, wrong = values == 0, (np.sign(scale) * values < 0) != sent
+    return np.where(erased, rivals.ERASED, rivals.ERROR * wrong.view(np.uint8)).astype(np.uint8)
+
+
+def compare(source: Source, chain: Chain, result: Result, bench: Bench) -> Comparison:
+    k, model, seed = result.parameters["k"], chain.design.channel, bench.seed_of(fresh=True)
+    decoder = chain.decoder(k)
+    n, frames = decoder.code.n, result.frames
+    bench.bar.title = "trying the rivals"
+    damage = _damage(source, model, *frames_of(source, decoder, seed, frames))
+    table = {name: Rival(*found, len(damage)) for name, found in rivals.counted(damage, k).items()}
+    counted: dict[str, dict[int, float]] = {}
+    for payload in sorted({k, *range(max(n // 32, 1), n, max(n // 32, 1))}):
+        for name, (_, lost) in rivals.counted(damage, payload).items():
+            counted.setdefault(name, {})[payload] = lost / len(damage)
+    short = replace(chain, list_size=min(chain.list_size, _SIDE_LIST), arithmetic="exact")
+    others = {k + round(step * n / 8) for step in (-2, -1, 1, 2)} & set(
+        range(1, chain.most_payload() + 1)
+    )
+
+    def curve(chain: Chain, payloads: set[int]) -> list[Result]:
+        found = []
+        for payload in sorted(payloads, key=lambda one: abs(one - k)):
+            if bench.has_time(0.95):
+                side = chain.decoder(payload)
+                whole = payload == k and not isinstance(source, Channel)
+                errors, most = (
+                    (frames, frames) if whole else (_SIDE_ERRORS, bench.usual_frames(side) // 2)
+                )
+                found.append(bench.measure(source, side, errors, most, 0.97, fresh=True))
+        return sorted(found, key=lambda one: one.parameters["k"])
+
+    memoryless: list[Result] = []
+    if model.states > 1 and bench.has_time(0.85):
+        blind = model.memoryless()
+        (design,) = designs_for(blind, modelled_link(blind), n, chain.design.family, bench)
+        memoryless = curve(replace(short, design=design), {k, *others})
+    for one in (one for one in memoryless if one.parameters["k"] == k):
+        table["memory ignored"] = Rival(
+            f"ours, list of {short.list_size}", one.frame_errors, one.frames
+        )
+    return Comparison(
+        table, bound_on(source, decoder, seed), counted, curve(short, {k, *others}), memoryless
+    )

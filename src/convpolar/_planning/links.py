@@ -1,0 +1,91 @@
+"""A link as a plan sees it: models to try, noise to choose on, and noise that is kept back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from convpolar._base.arrays import Floats
+from convpolar._channels.capture import Capture
+from convpolar._channels.channel import Channel
+from convpolar._channels.isi import ISI
+from convpolar._channels.trace import Joined, Trace, joined
+from convpolar._fitting.fit import growing_fits
+from convpolar._fitting.packets import drift
+from convpolar._fitting.samples import check_residue, fit_states, fit_taps, has_enough
+from convpolar._planning.bench import Source
+
+_STATES = (1, 2, 3, 4, 6)
+_MOST_TABLE_WORK = 4**3 * 1024
+"""The d**3 n up to which more than three states are worth trying."""
+_FEWEST_FRAMES, _PIECES = 12, 120
+_MOST_TAPS = 4
+
+
+@dataclass(frozen=True)
+class Link:
+    models: Iterator[Channel]
+    """Ever larger ones. Each takes time to fit."""
+    choosing: list[Source]
+    """One channel, or two halves of the measurement: each judges the design that the other gave."""
+    training: Source
+    unseen: Source
+    drift: str | None = None
+
+    @property
+    def measured(self) -> bool:
+        return not isinstance(self.unseen, Channel)
+
+
+def modelled_link(channel: Channel) -> Link:
+    return Link(iter([channel]), [channel], channel, channel)
+
+
+def measured_link(measured: Trace | Capture, n: int, seed: int, erasures: bool) -> Link:
+    """Every third packet is kept back."""
+    sequences = joined(measured) if isinstance(measured, Trace) else measured.sent
+    pieces = _packets(sequences, n)
+    training = [piece for number, piece in enumerate(pieces) if number % 3 != 1]
+    sizes = [size for size in _STATES if size <= 3 or size**3 * n <= _MOST_TABLE_WORK]
+    parts = (training[::2], training[1::2], training, pieces[1::3])
+    if isinstance(measured, Capture):
+        models, taps = _sample_models(measured.part(training), sizes, seed)
+        first, second, both, unseen = (replace(measured, taps=taps).part(part) for part in parts)
+        return Link(
+            iter(models), [first, second], both, unseen, drift(measured.samples**2, "mean power")
+        )
+    traces = [Trace(Joined.of([sequences.bits[piece] for piece in part])) for part in parts]
+    if not traces[2].errors:
+        raise ValueError("the trace has next to no errors, so there is nothing to plan for")
+    fits = growing_fits(traces[2], sizes, seed, erasures)
+    return Link(fits, list(traces[:2]), traces[2], traces[3], drift(sequences.bits))
+
+
+def _packets(sequences: Joined, n: int) -> list[slice]:
+    """The sequences that hold a frame. A few long ones are cut into stretches of whole frames."""
+    sequences.check_holds(n)
+    frames = int((sequences.lengths // n).sum())
+    if frames < _FEWEST_FRAMES:
+        raise ValueError(
+            f"the measurement holds {frames} frames of n = {n}, and a plan needs {_FEWEST_FRAMES} "
+            "or more, so that some can be kept back"
+        )
+    step, pieces = n * max(frames // _PIECES, 1), list[slice]()
+    for end, length in zip(sequences.ends.tolist(), sequences.lengths.tolist(), strict=True):
+        starts = list(range(end - length, end - n + 1, step))
+        pieces += map(slice, starts, [*starts[1:], end])
+    return pieces
+
+
+def _sample_models(
+    capture: Capture, sizes: list[int], seed: int
+) -> tuple[list[Channel], Floats | None]:
+    """Changing noise or interference, whichever fits better, and the latter's taps."""
+    noises = [fit_states(capture, 1, seed)]
+    for size in (size for size in sizes[1:] if has_enough(capture, size, "states")):
+        larger = fit_states(capture, size, seed)
+        if larger.criterion >= noises[-1].criterion:
+            break
+        noises.append(larger)
+    echoes = [fit_taps(capture, count) for count in range(2, _MOST_TAPS + 1)]
+    best = min([noises[-1], *echoes], key=lambda one: one.criterion).channel
+    check_residue(capture, best)
+    return ([best], best.taps) if isinstance(best, ISI) else ([one.channel for one in noises], None)

@@ -1,0 +1,105 @@
+"""A plan, and how it is put into words."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from convpolar._base.reports import columns, two_columns
+from convpolar._channels.channel import Channel
+from convpolar._codes import crc
+from convpolar._codes.code import Code
+from convpolar._decoding.decoder import Decoder
+from convpolar._planning.comparison import Comparison
+from convpolar._simulation.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    """What `plan` chose. `print` gives its report, `as_dict` its figures, and `plot` its picture.
+
+    For a measured link, `result` is replay on packets that took no part in fitting, designing or
+    choosing, and `prediction` is what the fitted `channel` would have one expect. For a channel,
+    `result` is a fresh simulation. `notes` are sentences on how far the result can be trusted.
+    """
+
+    decoder: Decoder
+    result: Result
+    prediction: Result | None
+    notes: tuple[str, ...]
+    _comparison: Comparison = field(repr=False)
+
+    @property
+    def code(self) -> Code:
+        return self.decoder.code
+
+    @property
+    def channel(self) -> Channel:
+        return self.decoder.channel
+
+    def as_dict(self) -> dict[str, Any]:
+        """Those of `result`, and then the model's, the rivals' and the notes."""
+        bound, predicted = self._comparison.bound[self.code.k], self.prediction
+        rivals = {
+            name: {"code": one.code, "frame_errors": one.lost, "frames": one.frames}
+            for name, one in self._comparison.rivals.items()
+        }
+        return self.result.as_dict() | {
+            "states": self.channel.states,
+            "designed_on_noise": self.code.settings["on_noise"],
+            "prediction": predicted
+            and {"frame_errors": predicted.frame_errors, "frames": predicted.frames},
+            "rivals": rivals,
+            "bound": None if math.isnan(bound) else float(bound),
+            "notes": list(self.notes),
+        }
+
+    def __str__(self) -> str:
+        code, result, states = self.code, self.result, self.channel.states
+        basis = "the measured noise" if code.settings["on_noise"] else "the model"
+        size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
+        search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
+        facts = {
+            "code": f"{code.family}, {size}, {crc.described(code.crc)}",
+            "decoder": f"{states} state{'s' * (states > 1)}, {search}",
+            "designed on": basis,
+            "unseen packets" if self.prediction else "simulated": result,
+            "undetected": f"{result.undetected_errors:,} of the lost frames",
+        }
+        if self.prediction:
+            facts["model predicts"] = self.prediction
+        rows = [("On the same noise", "Lost / frames", "FER", "95% interval")]
+        counts = {
+            f"{name}, {one.code}": (one.lost, one.frames, one.interval)
+            for name, one in self._comparison.rivals.items()
+        }
+        counts["this plan"] = result.frame_errors, result.frames, result.interval
+        for name, (lost, frames, (low, high)) in counts.items():
+            rate = result.fer if name == "this plan" else lost / frames
+            rows.append((name, f"{lost:,} / {frames:,}", f"{rate:.2e}", f"{low:.2e} to {high:.2e}"))
+        bound = self._comparison.bound[code.k]
+        rows.append(
+            (
+                "random-coding bound",
+                "",
+                "too low to sample" if math.isnan(bound) else f"{bound:.1e}",
+                "",
+            )
+        )
+        notes = [textwrap.fill(note, 100) for note in self.notes]
+        return "\n\n".join([two_columns(facts), columns(rows), *notes])
+
+
+def comparison_of(plan: Plan) -> Comparison:
+    return plan._comparison  # noqa: SLF001
+
+
+def overview(plans: Sequence[Plan]) -> str:
+    rows: list[Sequence[str]] = [("n", "k", "Rate", "States", "CRC", "List", "Result")]
+    for one in plans:
+        code, chain = one.code, (one.channel.states, one.code.crc or "none", one.decoder.list_size)
+        rows.append(
+            (str(code.n), str(code.k), f"{code.rate:.3f}", *map(str, chain), str(one.result))
+        )
+    return columns(rows)

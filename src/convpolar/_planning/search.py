@@ -1,0 +1,178 @@
+"""Choosing the chain and the payload by the frames that they lose."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Floats
+from convpolar._codes import crc as crcs
+from convpolar._decoding.decoder import stages_of
+from convpolar._decoding.engines import fastest_engine
+from convpolar._engine.driver import MAX_BYTES
+from convpolar._planning.bench import Bench, Source
+from convpolar._planning.chains import Chain, Design
+from convpolar._planning.links import Link
+
+SEARCH_SHARE = 0.6
+"""Of the time. The rest is for measuring what was chosen."""
+_ENOUGH_ERRORS, _FEW_ERRORS = 100, 8
+_SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
+_LIST_WORK = 1 << 39
+"""Nominal multiply-adds that the longest list of one trial may take: some ten seconds."""
+
+
+class Count(NamedTuple):
+    lost: int
+    frames: int
+
+    @property
+    def rate(self) -> float:
+        return self.lost / self.frames
+
+    def clearly_below(self, other: "Count") -> bool:
+        """Both saw the same noise, so a third of the usual deviation is already a sign."""
+        margin = max(math.sqrt(other.lost) / 3, 1.5) / other.frames
+        return self.rate < other.rate - margin
+
+    def meets(self, target: float) -> bool:
+        """With a standard deviation to spare, so that a lucky trial is seldom taken."""
+        return self.lost + math.sqrt(self.lost) <= target * self.frames
+
+
+class Search:
+    def __init__(self, link: Link, bench: Bench) -> None:
+        self._link, self._bench = link, bench
+
+    def trial(self, chain: Chain, k: int, frames: int | None = None) -> Count:
+        """On the noise that is for choosing. Halves of a measurement are counted whole."""
+        link, lost, count = self._link, 0, 0
+        for source, order in zip(link.choosing, chain.design.trial_orders, strict=True):
+            decoder = chain.decoder(k, order)
+            errors = 2 * _ENOUGH_ERRORS if link.measured else _ENOUGH_ERRORS
+            most = frames or self._bench.usual_frames(decoder)
+            result = self._bench.measure(source, decoder, errors, most, SEARCH_SHARE)
+            lost, count = lost + result.frame_errors, count + result.frames
+        return Count(lost, count)
+
+    def simulated(self, chain: Chain, k: int, source: Source, target: float) -> Count:
+        """On a model, with frames enough to tell whether `target` is met, as far as time allows."""
+        decoder = with_safe_arithmetic(chain, target).decoder(k)
+        frames = min(math.ceil(_ENOUGH_ERRORS / target), 8 * self._bench.usual_frames(decoder))
+        result = self._bench.measure(source, decoder, _ENOUGH_ERRORS, frames, SEARCH_SHARE)
+        return Count(result.frame_errors, result.frames)
+
+    def best_design(self, designs: Iterable[Design], k: int, crc: str | None) -> Design:
+        """Designs come cheapest first, and a dearer one must lose clearly less.
+
+        Where too few frames are lost to tell, the design on the measured noise of the likeliest
+        model of up to three states is taken.
+        """
+        tried: list[tuple[Design, Count]] = []
+        for design in designs:
+            if not self._link.measured:
+                return design
+            self._bench.bar.title = f"trying {design.channel.states} states"
+            tried.append((design, self.trial(Chain(design, crc, _SCREENING_LIST), k)))
+            if not self._bench.has_time(SEARCH_SHARE / 2):
+                break
+        best, least = tried[0]
+        for design, count in tried:
+            unclear = least.lost < _FEW_ERRORS and not least.clearly_below(count)
+            grown = best.channel.states < design.channel.states <= 3
+            if count.clearly_below(least) or (unclear and grown):
+                best, least = design, count
+        return best
+
+    def best_chain(
+        self, design: Design, k: int, checks: list[str | None], lists: Iterable[int]
+    ) -> tuple[Chain, Count]:
+        """Lengthen the list while that pays, and then try each shorter CRC in turn."""
+        sizes = list(lists)
+        chain = self._affordable(Chain(design, checks[0], sizes[0]), k)
+        self._bench.bar.title = f"trying a list of {chain.list_size}"
+        count = self.trial(chain, k)
+        for size in sizes[1:]:
+            longer = self._affordable(replace(chain, list_size=size), k)
+            if longer.list_size < size or not self._worth_trying(longer, k, count):
+                break
+            self._bench.bar.title = f"trying a list of {size}"
+            if count.lost < _FEW_ERRORS:  # So seldom needed that it costs nothing.
+                chain = longer if size <= _LISTS[1] else chain
+                count = self.trial(chain, k) if chain is longer and count.lost else count
+            elif (found := self.trial(longer, k)).rate < count.rate:
+                chain, count = longer, found
+            else:
+                break
+        for crc in checks[1:]:
+            if count.lost < 2 or not self._bench.has_time(SEARCH_SHARE):
+                break
+            self._bench.bar.title = f"trying {crc or 'no CRC'}"
+            # Without a CRC every frame takes the whole list.
+            other = replace(chain, crc=crc, list_size=chain.list_size if crc else sizes[0])
+            if not (found := self.trial(other, k)).clearly_below(count):
+                break
+            chain, count = other, found
+        return chain, count
+
+    def _affordable(self, chain: Chain, k: int) -> Chain:
+        probe = replace(chain, list_size=1).decoder(k)
+        engine, size = fastest_engine(probe.code, probe.channel), chain.list_size
+        while engine.bytes_needed(size) > MAX_BYTES // 4 and size > 1:
+            size //= 2
+        return replace(chain, list_size=size)
+
+    def _worth_trying(self, chain: Chain, k: int, count: Count) -> bool:
+        work = stages_of(chain.decoder(k)).frame_work * (
+            chain.list_size if chain.crc else count.frames
+        )
+        return count.lost * work <= _LIST_WORK and self._bench.has_time(SEARCH_SHARE * 0.75)
+
+    def largest_payload(
+        self, judge: Callable[[int], Count], target: float, bound: Floats, first: int, most: int
+    ) -> tuple[int | None, dict[int, Count]]:
+        """The largest k that meets `target`, and all that were tried.
+
+        Each next k is as far below the bound's as the last one turned out to be.
+        """
+        low, high, k, tried = 0, most + 1, min(first, most), dict[int, Count]()
+        close = max(len(bound) // 256, 1)
+        while high - low > (close if low else 1):
+            self._bench.bar.title = f"trying k = {k}"
+            count = tried[k] = judge(k)
+            low, high = (k, high) if count.meets(target) else (low, k)
+            if not self._bench.has_time(SEARCH_SHARE) and low:
+                break
+            seen = (count.lost + math.sqrt(count.lost) + 0.3) / count.frames
+            step = payload_at(bound, target) - payload_at(bound, min(seen, 0.9))
+            if low and high <= most:  # Stay off the ends, so that the bracket always narrows.
+                k = int(np.clip(k + step, low + (high - low) // 4, high - (high - low) // 4))
+            else:  # Ever longer steps, until the answer is bracketed.
+                least = close << len(tried) - 1
+                k += max(step, least) if low else min(step, -least)
+            k = min(max(k, low + 1), high - 1)
+        return low or None, tried
+
+
+def payload_at(bound: Floats, rate: float) -> int:
+    """The largest k at which `bound` is at most `rate`, taking its unknown start to be 0."""
+    return max(int(np.searchsorted(np.fmax.accumulate(np.nan_to_num(bound)), rate, "right")) - 1, 1)
+
+
+def usual_crcs(room: int, target: float | None) -> list[str | None]:
+    """The longest first. A CRC may take half of the `room` that the payload leaves."""
+    names = ["crc24"] * (target is not None and target < 1e-6) + ["crc16", "crc11", "crc8"]
+    fitting: list[str | None] = [name for name in names if 2 * crcs.width(name) <= room]
+    return fitting + [None] * (len(fitting) < 3)
+
+
+def usual_lists(list_size: int | None) -> tuple[int, ...]:
+    return _LISTS if list_size is None else (list_size,)
+
+
+def with_safe_arithmetic(chain: Chain, rate: float) -> Chain:
+    """Mixed, where even a min-sum that always failed would add under 2% by false accepts."""
+    safe = chain.crc is not None and 2.0 ** -crcs.width(chain.crc) < 0.02 * rate
+    return replace(chain, arithmetic="mixed" if safe else "exact")

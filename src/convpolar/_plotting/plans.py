@@ -1,0 +1,61 @@
+"""A plan beside its rivals: frame error rate against code rate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convpolar._planning.outcome import Plan, comparison_of
+from convpolar._plotting import figures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_RIVAL_STYLES = {"uncoded": (7, ":"), "BCH": (4, "-."), "Reed-Solomon": (1, "-")}
+
+
+def plans_figure(plans: Sequence[Plan], title: str | None) -> Figure:
+    figure = figures.new_figure(max(5 * len(plans), 7), 5.2)
+    panels = figure.subplots(1, len(plans), squeeze=False)[0]
+    for axes, plan in zip(panels, plans, strict=True):
+        draw_plan(axes, plan)
+    figures.shared_legend(figure, panels)
+    if title:
+        figure.suptitle(figures.literal(title))
+    return figure
+
+
+def draw_plan(axes: Axes, plan: Plan) -> None:
+    compared, result, n = comparison_of(plan), plan.result, plan.code.n
+    for name, rates in compared.counted.items():
+        colour, dashes = _RIVAL_STYLES[name]
+        values = [rate or np.nan for rate in rates.values()]
+        axes.plot(
+            np.array(list(rates)) / n, values, dashes, color=figures.COLOURS[colour], label=name
+        )
+    curves = (
+        (compared.memoryless, "ours, memory ignored", 3, "s"),
+        (compared.ours, "ours", 0, "o"),
+    )
+    for results, name, colour, marker in curves:
+        if results:
+            places = [one.parameters["rate"] for one in results]
+            label = f"{name}, list of {results[0].parameters['list_size']}"
+            figures.draw_rates(
+                axes, places, results, color=figures.COLOURS[colour], marker=marker, label=label
+            )
+    star: dict[str, Any] = {
+        "color": figures.COLOURS[2],
+        "marker": "*",
+        "markersize": 14,
+        "linestyle": "none",
+    }
+    figures.draw_rates(axes, [plan.code.rate], [result], label="the plan", zorder=5, **star)
+    axes.plot(np.arange(n + 1) / n, compared.bound, "k--", linewidth=1, label="random-coding bound")
+    lowest = min(one.interval[0] or one.interval[1] for one in (result, *compared.ours))
+    axes.set(xlim=(0, 1), ylim=(lowest / 5, 1.5), xlabel="Code rate k / n")
+    noise = f"{result.frames:,} unseen frames" if plan.prediction else "simulated"
+    axes.set_title(f"n = {n}, {noise}", fontsize=10)

@@ -1,0 +1,38 @@
+"""Each design of a sweep is made once, and kept beside its results."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from convpolar._base.executors import Executor
+from convpolar._base.progress import Bar
+from convpolar._base.storage import FilePath
+from convpolar._channels.channel import Channel
+from convpolar._codes.code import Code
+from convpolar._design.design import ranked_design
+from convpolar._design.risks import DesignOptions
+from convpolar._simulation.task import channel_hash, short_hash
+
+
+class Designs:
+    """They are code files in the folder `RESULTS.designs`. Losing it costs only time."""
+
+    def __init__(self, results: FilePath | None, executor: Executor, bar: Bar) -> None:
+        self._folder = None if results is None else Path(f"{results}.designs")
+        self._executor, self._bar = executor, bar
+        self._made: dict[str, Code] = {}
+
+    def code(self, channels: Sequence[Channel], n: int, k: int, options: DesignOptions) -> Code:
+        name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), options])}.json"
+        path = self._folder / name if self._folder and options.method == "genie" else None
+        if name not in self._made and path:
+            with suppress(OSError, ValueError):
+                self._made[name] = Code.load(path)
+        if name not in self._made:
+            self._bar.show("designing")
+            self._made[name], _ = ranked_design(list(channels), n, k, options, self._executor)
+            if path:
+                with suppress(OSError, ValueError):
+                    path.parent.mkdir(exist_ok=True)
+                    self._made[name].save(path)
+        return self._made[name]
