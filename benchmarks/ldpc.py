@@ -40,19 +40,23 @@ def _parity_checks():
 @numba.njit
 def _channel_ratios(noise, start, received, priors, out):
     """What the other uses and the state say of each bit, given the code's opinion of them."""
-    forward, ones = np.empty((N + 1, len(start))), 1 / (1 + np.exp(priors))
-    forward[0], backward = start, np.ones(len(start))
+    states, ones = len(start), 1 / (1 + np.exp(priors))
+    forward, backward = np.zeros((N + 1, states)), np.zeros((N + 1, states))
+    forward[0], backward[N] = start, 1.0
     for use in range(N):
-        step = (1 - ones[use]) * noise[received[use]] + ones[use] * noise[1 - received[use]]
-        forward[use + 1] = (forward[use].reshape(-1, 1) * step).sum(axis=0)
+        for s, t in np.ndindex(states, states):
+            zero, one = noise[received[use], s, t], noise[1 - received[use], s, t]
+            forward[use + 1, t] += forward[use, s] * (zero + ones[use] * (one - zero))
         forward[use + 1] /= forward[use + 1].sum()
     for use in range(N - 1, -1, -1):
-        zero = (noise[received[use]] * backward).sum(axis=1)
-        one = (noise[1 - received[use]] * backward).sum(axis=1)
-        ratio = ((forward[use] * zero).sum() + 1e-300) / ((forward[use] * one).sum() + 1e-300)
-        out[use] = min(max(np.log(ratio), -30), 30)
-        backward = (1 - ones[use]) * zero + ones[use] * one
-        backward /= backward.sum()
+        for_zero = for_one = 1e-300
+        for s, t in np.ndindex(states, states):
+            zero = noise[received[use], s, t] * backward[use + 1, t]
+            one = noise[1 - received[use], s, t] * backward[use + 1, t]
+            for_zero, for_one = for_zero + forward[use, s] * zero, for_one + forward[use, s] * one
+            backward[use, s] += zero + ones[use] * (one - zero)
+        out[use] = min(max(np.log(for_zero / for_one), -30), 30)
+        backward[use] /= backward[use].sum()
 
 
 @numba.njit(parallel=True)

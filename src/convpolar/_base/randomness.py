@@ -4,7 +4,7 @@ import numpy as np
 
 from convpolar._base.arrays import Bits
 
-DESIGN, SIMULATION, STREAM = range(3)
+DESIGN, SIMULATION, STREAM, PILOT = range(4)
 """Separate streams, so that no code is tested on the noise that it was designed on."""
 
 

@@ -12,6 +12,7 @@ from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import mixture_rate
 from convpolar._channels.soft_checks import samples_misfit, sign_misfit
+from convpolar._channels.tilted import Paths
 from convpolar._engine.leaves.observations import Gaussians, Observations, Ratios
 from convpolar._kernels.sampling import StepSampler
 
@@ -79,6 +80,9 @@ class GaussianChannel(Channel):
 
     def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
         return samples_misfit(received, np.hypot(self._means, self._sigmas))
+
+    def _paths(self) -> Paths:
+        return Paths(self._law, self._start, means=self._means, sigmas=self._sigmas)
 
     def _rules_out(self, received: Array) -> bool:
         return False

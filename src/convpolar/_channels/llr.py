@@ -10,6 +10,7 @@ from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels.channel import Channel
 from convpolar._channels.gaussian import AWGN, as_samples
 from convpolar._channels.soft_checks import ratios_misfit, sign_misfit
+from convpolar._channels.tilted import Paths
 from convpolar._engine.leaves.observations import Observations, Ratios
 
 
@@ -67,6 +68,12 @@ class LLR(Channel):
 
     def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
         return sign_misfit(received) if any_scale else ratios_misfit(received, self._scale, rate)
+
+    def _paths(self) -> Paths:
+        sigma = self._known_source().sigma
+        means = np.array([1, -1]) * (2 / sigma**2 / self._scale)
+        law = np.eye(2)[:, :, None, None]
+        return Paths(law, self._start, means=means, sigmas=abs(means) * sigma)
 
     def _rules_out(self, received: Array) -> bool:
         return bool(np.isinf(received).any())

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from numpy.typing import ArrayLike
 
 from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._channels.tilted import Paths
 from convpolar._engine.leaves.observations import Observations
 
 
@@ -33,5 +34,7 @@ class Model(NamedTuple):
 
     The last argument is whether the decoder can do with ratios of any scale.
     """
+    paths: Callable[[], Paths | None]
+    """The channel in the form that can be tilted, if it has one."""
     rules_out: Callable[[Array], bool]
     """Whether some word might be impossible, given these outputs."""

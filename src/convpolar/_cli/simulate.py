@@ -68,6 +68,13 @@ def simulate(
     column: common.Column = None,
     invert: common.Invert = None,
     length: common.Length = None,
+    sampling: Annotated[
+        Values, _option("plain (default), or importance for low error rates.", metavar="NAME")
+    ] = None,
+    precision: Annotated[
+        Values,
+        _option("Stop at this relative standard error, in place of --max-errors.", metavar="R"),
+    ] = None,
     max_errors: Annotated[
         Values, _option("Stop at this many lost frames, or inf.  [default: 100]")
     ] = None,
@@ -129,6 +136,13 @@ def _report(result: "Result") -> str:
         f"{result.detected_errors:,} detected, {result.undetected_errors:,} undetected; "
         f"{result.frames / max(result.seconds, 1e-9):,.0f} frames/s for {result.seconds:.2f} s",
     ]
+    if point["sampling"] == "importance":
+        rates = result.as_dict()
+        lines.append(
+            f"undetected FER {rates['undetected_fer']:.1e}, of which "
+            f"{rates['false_accept_fer']:.1e} "
+            "is the chance that the CRC passes a wrong word of an early stage"
+        )
     if result.trace_frames:
         lines.append(
             f"{point['trace']} holds {result.trace_frames:,} distinct frames; none is used twice"

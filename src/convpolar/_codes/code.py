@@ -190,13 +190,9 @@ class Code:
         """Codewords (..., n) of `messages` (..., k)."""
         payload = checks.bits("messages", messages, self.k)
         frames = checks.rows(payload)
-        masks = pack(frames)
+        masks = pack(with_crc(frames, self._crc_columns) if self._crc else frames)
         inputs = np.zeros((len(masks), self._length.size), np.uint16)
-        inputs[:, self._info[: self.k]] = masks
-        if self._crc:
-            remainder = remainders(frames, self._crc_columns).astype(">u4").view(np.uint8)
-            check_bits = np.unpackbits(remainder).reshape(-1, 32)[:, -self.crc_bits :]
-            inputs[:, self._info[self.k :]] = pack(np.ascontiguousarray(check_bits))
+        inputs[:, self._info] = masks
         outputs = transform_masks(inputs, self._family == "convolutional").take(self._sent, axis=1)
         return unpack(outputs, np.empty((len(frames), self.n), np.uint8)).reshape(
             *payload.shape[:-1], self.n
@@ -255,6 +251,13 @@ def digest(code: Code) -> bytes:
 def crc_columns(code: Code) -> Array:
     """What each information bit adds to the CRC's remainder."""
     return crcs.columns(code.crc, len(code.info))
+
+
+def with_crc(payloads: Bits, columns: Array) -> Bits:
+    """`payloads` (frames, k), each followed by its check bits under `crc_columns`."""
+    octets = remainders(checks.rows(payloads), columns).astype(">u4").view(np.uint8)
+    check_bits = np.unpackbits(octets).reshape(-1, 32)[:, 32 - len(columns) + payloads.shape[1] :]
+    return np.concatenate([payloads, check_bits], axis=1)
 
 
 def length_of(code: Code) -> Length:

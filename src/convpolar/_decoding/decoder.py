@@ -1,7 +1,7 @@
 """The decoder."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,16 +24,34 @@ _FEW_FRAMES = 2
 """So few frames are quicker one by one than in mostly empty lanes."""
 
 
-class Decoded(NamedTuple):
+class _Fields(NamedTuple):
+    messages: Bits
+    ok: Flags
+    log_likelihood: Floats
+
+
+class Decoded(_Fields):
     """`messages` (..., k), and for each frame `ok` and the natural `log_likelihood` of its word.
 
     `ok` means that the CRC held, if there is one, that the word is possible under the model, and
     that it was not decided by ties alone.
     """
 
-    messages: Bits
-    ok: Flags
-    log_likelihood: Floats
+    _origin: "tuple[Decoder, Array]"
+
+    @cached_property
+    def confidence(self) -> Floats:
+        """For each frame, an estimate of the probability that its message is right.
+
+        It is computed on first use, at about twice the cost of SC, and trusts the channel's model.
+        """
+        decoder, frames = self._origin
+        stages, messages = stages_of(decoder), checks.rows(self.messages)
+        pieces = spans(len(frames), stages.chunk_frames)
+        parts = ordered_map(
+            lambda one: stages.probabilities(frames[one], messages[one]), pieces, worker_count(None)
+        )
+        return np.concatenate([np.zeros(0), *parts]).reshape(self.ok.shape)
 
 
 class Decoder:
@@ -121,9 +139,11 @@ class Decoder:
             ok[span] &= ~self._stages.guessed(words, frames[span])
 
         self._for_each_span(len(frames), fill)
-        return Decoded(
+        decoded = Decoded(
             messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch)
         )
+        decoded._origin = self, frames.copy()  # noqa: SLF001 (the caller may reuse its array)
+        return decoded
 
     def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         outputs = self._stages.model.checked(received, self._code.n)

@@ -1,21 +1,25 @@
 """The inside of a `Decoder`: ever longer lists, each for the frames that the last one failed."""
 
+import math
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Indices
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, model_of
-from convpolar._codes.code import Code, crc_columns
+from convpolar._codes.code import Code, crc_columns, with_crc
+from convpolar._decoding.confidence import Confidence
 from convpolar._decoding.engines import Decides, check_fits, engine_for, fastest_engine
 from convpolar._engine.driver import Engine
 from convpolar._kernels.bit_slicing import remainders
 
 ARITHMETICS = ("exact", "min-sum", "mixed")
 _GROWING_LISTS = (1, 4, 16, 64, 256, 1024, 4096)
+_LONGEST_DOUBTED_CRC = 20
 _TOO_MANY_TIES = 16
 _LEAST_WORK_PER_BIT = 100
 
@@ -26,6 +30,8 @@ class Mistakes(NamedTuple):
     rows: Indices
     bits: Indices
     detected: Flags
+    fooled: Flags
+    """Whether an early stage took a word that is less likely than the right one, by the CRC."""
 
 
 class Stage(NamedTuple):
@@ -70,7 +76,7 @@ class Stages:
             self.steps[: self.adaptive] = [(1, "min-sum")]
             engines["min-sum"] = fastest_engine(code, channel, True)
         self.stages = [Stage(engines[kind], size) for size, kind in self.steps]
-        first = self.stages[0]
+        self.confidence, first = Confidence(code, channel), self.stages[0]
         self.frame_work = max(engine.work, _LEAST_WORK_PER_BIT * code.n) * first.list_size
         """Nominal multiply-adds for a frame that the first stage settles."""
         self.chunk_frames = first.engine.chunk_frames(first.list_size)
@@ -81,29 +87,91 @@ class Stages:
         else:
             self.stages[0].decode(frames, self._crc_columns, out, one_by_one)
 
-    def words(self, frames: Array, one_by_one: bool = False) -> Bits:
-        """The payload and CRC bits."""
+    def words(
+        self,
+        frames: Array,
+        one_by_one: bool = False,
+        chances: Floats | None = None,
+        early: Flags | None = None,
+    ) -> Bits:
+        """The payload and CRC bits.
+
+        To `chances` is added how likely it was, for each frame, that a stage which lost it would
+        have been fooled by the CRC, if a wrong word passes that at random. `early` is cleared
+        for the frames that reach the last stage.
+        """
         words = np.empty((len(frames), len(self._code.info)), np.uint8)
         self.stages[0].decode(frames, self._crc_columns, words, one_by_one)
         pending, latest = np.arange(len(frames)), words
-        for stage in self.stages[1:]:
+        standings = np.full(len(frames), -np.inf)  # Of words that passed, and went on all the same.
+        for earlier, stage in pairwise(self.stages):
             failed = ~self._plausible(latest, frames)
+            judged = np.flatnonzero(~failed if chances is None else np.ones_like(failed))
+            doubtful, logs = self._doubts(frames, latest, judged, earlier, stage)
+            if chances is not None:
+                exposed = np.setdiff1d(np.flatnonzero(failed), doubtful)
+                chances[pending[exposed]] += earlier.list_size / 2**self._code.crc_bits
+            rows, logs = pending[doubtful[~failed[doubtful]]], logs[~failed[doubtful]]
+            standings[rows] = np.maximum(standings[rows], logs)
+            failed[doubtful] = True
             if not failed.any():
                 break
             pending, frames, latest = pending[failed], frames[failed], latest[failed]
             stage.decode(frames, self._crc_columns, latest)
+            self._keep_likelier(frames, latest, words[pending], standings[pending])
             words[pending] = latest
+            if early is not None and stage is self.stages[-1]:
+                early[pending] = False
         return words
 
-    def mistakes(self, received: Array, messages: Bits) -> Mistakes:
+    def _doubts(
+        self, frames: Array, words: Bits, rows: Indices, earlier: Stage, stage: Stage
+    ) -> tuple[Indices, Floats]:
+        """Those of `rows` whose words are worth the next `stage`, and their log posteriors.
+
+        A word goes on if the odds against it are so high that the stage is cheap beside them.
+        """
+        if (
+            self._code.crc_bits > _LONGEST_DOUBTED_CRC
+            or self.steps[-1][1] != "exact"
+            or stage.list_size == 1
+        ):
+            rows = rows[:0]
+        elif earlier.list_size == 1:
+            rows = rows[self.confidence.suspects(frames, words)[rows]]
+        standing = self.confidence.standing(frames[rows], words[rows])
+        doubtful = standing.log_odds_against > math.log(stage.list_size / 4)
+        return rows[doubtful], standing.log_posterior[doubtful]
+
+    def _keep_likelier(self, frames: Array, latest: Bits, before: Bits, standings: Floats) -> None:
+        """A word that passed the CRC gives way only to a likelier one that does."""
+        rows = np.flatnonzero((standings > -np.inf) & (latest != before).any(axis=1))
+        logs = self.confidence.standing(frames[rows], latest[rows]).log_posterior
+        worse = rows[~self.crc_holds(latest[rows]) | (logs < standings[rows])]
+        latest[worse] = before[worse]
+
+    def mistakes(self, received: Array, messages: Bits, chances: Floats | None = None) -> Mistakes:
         """Where `received`, which is checked here, does not decode to `messages`."""
         frames = checks.rows(self.model.checked(received, self._code.n))
-        words = self.words(frames)
+        early = np.ones(len(frames), np.bool_)
+        words = self.words(frames, chances=chances, early=early)
         differences = words[:, : self._code.k] ^ messages
         wrong = np.flatnonzero(differences.max(axis=1))
         bits = differences[wrong].sum(axis=1, dtype=np.int64)
         words, frames = words[wrong], frames[wrong]
-        return Mistakes(wrong, bits, ~self._plausible(words, frames) | self.guessed(words, frames))
+        detected = ~self._plausible(words, frames) | self.guessed(words, frames)
+        fooled = early[wrong] & ~detected & (chances is not None and len(self.stages) > 1)
+        if fooled.any():
+            taken, right = (
+                self.model.log_likelihood(self._code.encode(one[fooled]), frames[fooled])
+                for one in (words[:, : self._code.k], messages[wrong])
+            )
+            fooled[fooled] = taken < right
+        return Mistakes(wrong, bits, detected, fooled)
+
+    def probabilities(self, frames: Array, messages: Bits) -> Floats:
+        """`Decoded.confidence`."""
+        return self.confidence.probabilities(frames, with_crc(messages, self._crc_columns))
 
     def crc_holds(self, words: Bits) -> Flags:
         return np.asarray(remainders(words, self._crc_columns) == 0)

@@ -17,13 +17,14 @@ from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.genie import default_frames
 from convpolar._design.risks import (
     DesignOptions,
+    as_keys,
     best_code,
+    deepened_risks,
     first_error_risks,
-    genie_risks,
     measured_risks,
     ranking,
-    shared_risks,
 )
+from convpolar._design.several import shared_risks
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -54,7 +55,7 @@ def design(
     "first-error" is the paper's rule, which takes no time but loses more frames.
 
     With `noise`, the genie runs on those measured errors, and `channel` is the decoder's model of
-    them. For a list of channels, the code is the one whose worst risk among them is least.
+    them. For a list of channels, the code is the one that loses least on the worst of them.
 
     >>> design(BSC(0.1), n=8, k=4, family="polar").info
     array([3, 5, 6, 7])
@@ -118,10 +119,12 @@ def ranked_design(
         if noise is not None:
             _check_noise(noise, models, length.n)
             settings["noise_frames"] = noise.frames(n)
-        each = [genie_risks(one, length, options, executor) for one in models]
+        each = [deepened_risks(one, length, options, executor, count) for one in models]
         if noise is not None:
             each = [measured_risks(models[0], length, options, executor, noise, each[0])]
-        risks = shared_risks(each, count)
+        risks = as_keys(
+            shared_risks(each, models, length, k, options, executor) if each[1:] else each[0]
+        )
         settings |= {"channels": len(models)} if models[1:] else {}
     order = ranking(risks, length, options.family)
     code = best_code(order, length, k, options)

@@ -1,6 +1,7 @@
 """Monte Carlo design: how often SC would err at each input if told all earlier ones."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from convpolar._base.randomness import DESIGN, block_frames, block_generator, ra
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.discrete import replayed
+from convpolar._channels.tilted import Paths, Tilt
 from convpolar._channels.trace import Joined
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
@@ -17,6 +19,11 @@ from convpolar._decoding.engines import engine_for
 _BLOCKS_PER_TASK = 2
 _WORK_BUDGET = 1 << 36
 _FEWEST_FRAMES, _MOST_FRAMES = 512, 1 << 16
+
+
+class Harsher(NamedTuple):
+    paths: Paths
+    tilt: Tilt
 
 
 def default_frames(code: Code, channel: Channel) -> int:
@@ -30,7 +37,7 @@ class _Trial:
     code: Code
     channel: Channel
     seed: int
-    noise: Joined | None
+    noise: Joined | Harsher | None
     frames: int
 
     def __call__(self, task: slice) -> Floats:
@@ -43,13 +50,18 @@ class _Trial:
             sent = self.code.encode(inputs)
             if self.noise is None:
                 received = model_of(self.channel).checked(self.channel.transmit(sent, rng))
+            elif isinstance(self.noise, Harsher):
+                paths, tilt = self.noise
+                received, _ = paths.draw(
+                    sent, [tilt], np.zeros(len(sent), np.int64), rng, paths.log_ratios([tilt])
+                )
             else:
                 hits = self._measured(self.noise, range(first, first + len(sent)), rng)
                 received = replayed(sent, hits, self.channel)
             for span in spans(len(inputs), min(engine.chunk_frames(), 64)):
                 weights = engine.weights(np.ascontiguousarray(received[span]), inputs[span])
                 zero, one = weights[..., 0], weights[..., 1]
-                # On measured noise the model can be sure and wrong, which the minimum would hide.
+                # On other noise the model can be sure and wrong, which the minimum would hide.
                 wrong = np.where(inputs[span], zero, one) if self.noise else np.minimum(zero, one)
                 total += (wrong / (zero + one)).sum(axis=0, dtype=np.float64)
         return total
@@ -67,7 +79,12 @@ class _Trial:
 
 
 def error_probabilities(
-    code: Code, channel: Channel, frames: int, seed: int, executor: Executor, noise: Joined | None
+    code: Code,
+    channel: Channel,
+    frames: int,
+    seed: int,
+    executor: Executor,
+    noise: Joined | Harsher | None,
 ) -> Floats:
     """The mean probability that is left to the wrong value, at each information position.
 

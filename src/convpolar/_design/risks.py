@@ -1,6 +1,5 @@
 """The risk of each usable position, by each method, and the code that follows from it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Executor
 from convpolar._base.warning import quietly
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.discrete import BSC, FiniteStateChannel
 from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._codes.code import Code, information_count
@@ -19,10 +18,13 @@ from convpolar._design.first_error import first_error_log_probabilities
 
 _UNRESOLVED = 1e-28
 """Below this, an estimate shows the engine's floor rather than the channel."""
+_SEEN = 0.05
+"""A risk is seen if it adds up to this much over all frames."""
+_HARSHER = (3, 6, 9, 13, 18, 25, 35, 50)
+"""How far a typical frame of each harsher channel is from one of the true, in deviations."""
 _TIE_BREAKER = 0.05
 _FRAMES_OF_TRUST = 30
 """Beside a trace, the model counts as this many measured frames."""
-_BALANCING_ROUNDS = 200
 
 
 class DesignOptions(NamedTuple):
@@ -42,13 +44,39 @@ def genie_risks(
     length: Length,
     options: DesignOptions,
     executor: Executor,
-    noise: Joined | None = None,
+    noise: Joined | genie.Harsher | None = None,
 ) -> Floats:
     """Probabilities; 0 where none is seen."""
     everything = rate_one_code(length, options.family)
     frames = options.frames or genie.default_frames(everything, channel)
     risks = genie.error_probabilities(everything, channel, frames, options.seed, executor, noise)
     return np.where(risks < _UNRESOLVED, 0, risks)
+
+
+def deepened_risks(
+    channel: Channel, length: Length, options: DesignOptions, executor: Executor, count: int
+) -> Floats:
+    """`genie_risks`, with enough positions ranked that the best `count` are not a guess.
+
+    Those that the channel never puts at risk are ranked on ever harsher forms of it, each below
+    all that a milder form showed.
+    """
+    frames = options.frames or genie.default_frames(rate_one_code(length, options.family), channel)
+    risks, paths = genie_risks(channel, length, options, executor), model_of(channel).paths()
+    unseen, scale, options = (
+        risks * frames < _SEEN,
+        1.0,
+        options._replace(frames=max(frames // 2, 1)),
+    )
+    for deviations in _HARSHER:
+        tilt = paths and unseen.sum() > count and paths.at_distance(deviations**2 / 2 / length.n)
+        if not paths or not tilt:
+            break
+        harsher = genie_risks(channel, length, options, executor, genie.Harsher(paths, tilt))
+        scale *= _SEEN / frames
+        risks = np.where(unseen, scale * harsher, risks)
+        unseen &= harsher * frames < _SEEN
+    return risks
 
 
 def measured_risks(
@@ -65,19 +93,9 @@ def measured_risks(
     return (1 - trust) * measured + trust * modelled
 
 
-def shared_risks(each: Sequence[Floats], count: int) -> Floats:
-    """A mix of the risks on several channels, whose best `count` positions suit the worst best.
-
-    The weight of a channel grows for as long as the code is at more risk there than elsewhere.
-    """
-    risks, logs, tried = np.array(each), np.zeros(len(each)), []
-    for turn in range(_BALANCING_ROUNDS if len(each) > 1 else 1):
-        mix = np.exp(logs - logs.max()) @ risks
-        totals = risks[:, np.argsort(mix, kind="stable")[:count]].sum(axis=1)
-        tried.append((totals.max(), turn, mix))
-        logs += totals / (totals.max() or 1) / np.sqrt(turn + 1)
-    best: Floats = min(tried)[2]
-    return np.where(best > 0, best, -np.inf)
+def as_keys(risks: Floats) -> Floats:
+    """For `ranking`, in which a risk that was never seen is -inf."""
+    return np.where(risks > 0, risks, -np.inf)
 
 
 def first_error_risks(channel: Channel, length: Length, family: str) -> Floats:

@@ -13,19 +13,44 @@ from typing import Any, BinaryIO, NamedTuple
 from convpolar._base.storage import FilePath
 from convpolar._formats.text import Text, as_text, checked_path, read_open, shown
 
-FORMAT = 1
+PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
+"""A row with weights is of format 2, so that no reader of format 1 takes its counts for a rate."""
 PARAMETERS = (
     "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
     "design_channel",
-    "decoder", "list_size", "adaptive", "arithmetic", "trace", "trace_frames", "seed",
+    "decoder", "list_size", "adaptive", "arithmetic", "sampling", "trace", "trace_frames", "seed",
 )  # fmt: skip
 _COUNTS = ("first_frame", "frames", "frame_errors", "detected_errors", "bit_errors")
+
+
+class Weights(NamedTuple):
+    """Sums over the lost frames of importance sampling, of their weights w and wrong bits b."""
+
+    lost: float = 0.0
+    squares: float = 0.0
+    detected: float = 0.0
+    false_accepts: float = 0.0
+    """The part of `lost` that is the chance of a CRC being fooled, rather than frames."""
+    bits: float = 0.0
+    bit_squares: float = 0.0
+    largest: float = 0.0
+
+    def plus(self, other: "Weights") -> "Weights":
+        sums = Weights(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return sums._replace(largest=max(self.largest, other.largest))
+
+
+_WEIGHTS = tuple(f"weight_{name}" for name in Weights._fields)
 COLUMNS = (
     "format", "task", "setup", *PARAMETERS, "definition",
-    *_COUNTS, "bit_errors_squared", "seconds", "version",
+    *_COUNTS, "bit_errors_squared", *_WEIGHTS, "seconds", "version",
     "check",
 )  # fmt: skip
-DEFAULTS: dict[str, Any] = {"arithmetic": "exact", "design_channel": None, "definition": None}
+DEFAULTS: dict[str, Any] = {
+    "arithmetic": "exact",
+    "sampling": "plain",
+    **dict.fromkeys(("design_channel", "definition", *_WEIGHTS)),
+}
 """The columns that a file may lack, and what its rows then have."""
 _REQUIRED = tuple(name for name in COLUMNS if name not in DEFAULTS)
 _TEXTS = ("label", "channel", "design_channel", "trace")
@@ -47,6 +72,7 @@ class Row(NamedTuple):
     bit_errors_squared: int
     seconds: float
     version: str
+    weights: Weights | None = None
     definition: str = ""
     """In the first row of a run on a channel that cannot be typed: that channel, as JSON."""
 
@@ -58,6 +84,7 @@ class Row(NamedTuple):
     def check(self) -> str:
         """Tells a whole row from one that was cut off or edited. The letter keeps it text."""
         guarded = [self.task, self.setup, *(getattr(self, name) for name in _COUNTS)]
+        guarded += [f"{self.weights.lost:.1e}"] if self.weights else []  # A spreadsheet may round.
         return f"c{zlib.crc32(' '.join(map(str, guarded)).encode()):08x}"
 
 
@@ -116,7 +143,12 @@ def as_text_cell(value: str) -> str:
 
 
 def _cells(row: Row) -> dict[str, object]:
-    cells: dict[str, object] = {"format": FORMAT, **row._asdict(), **row.parameters}
+    cells: dict[str, object] = {
+        "format": WEIGHTED_FORMAT if row.weights else PLAIN_FORMAT,
+        **row._asdict(),
+        **row.parameters,
+    }
+    cells |= dict(zip(_WEIGHTS, row.weights or (), strict=False))
     texts = {name: as_text_cell(str(row.parameters.get(name) or "")) for name in _TEXTS}
     return cells | texts | {"seconds": f"{row.seconds:.4f}", "check": row.check}
 
@@ -175,8 +207,10 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
         cells = dict(zip(dialect.columns, map(_trimmed, values), strict=False))
         if missing := [name for name in COLUMNS if name in dialect.columns and name not in cells]:
             raise ValueError(f"the row ends before its column {missing[0]}")
-        if _count("format", cells["format"]) != FORMAT:
-            raise ValueError(f"its format is {cells['format']}, and this convpolar reads {FORMAT}")
+        version = _count("format", cells["format"])
+        if version not in (PLAIN_FORMAT, WEIGHTED_FORMAT):
+            raise ValueError(f"its format is {cells['format']}, and this convpolar reads 1 and 2")
+        weights = (_real(name, cells.get(name, "")) for name in _WEIGHTS)
         first, frames, errors, detected, bits = (_count(name, cells[name]) for name in _COUNTS)
         row = Row(
             cells["task"].lower(),
@@ -186,6 +220,7 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
             _count("bit_errors_squared", cells["bit_errors_squared"]),
             _real("seconds", cells["seconds"]),
             cells["version"],
+            Weights(*weights) if version == WEIGHTED_FORMAT else None,
             cells.get("definition", ""),
         )
         if row.check != cells["check"].lower():

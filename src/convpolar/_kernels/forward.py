@@ -63,3 +63,56 @@ def _forward_logs(log_weights: Floats, log_matrices: Floats, new: Floats) -> Non
                 new[after] = peak + math.log(total) if total > 0 else -np.inf
             for state in range(states):
                 old[state] = new[state]
+
+
+class NoiseLikelihoods:
+    """log P(noise) of binary noise with the matrices `noise[e, s, t]`, a byte at a step."""
+
+    def __init__(self, noise: Floats, start: Floats) -> None:
+        self._noise, self._start, words = noise, tuple(start), noise
+        for _ in range(7):
+            words = (words[:, None] @ noise).reshape(-1, *noise.shape[1:])
+        self._bytes = words
+
+    def __call__(self, errors: Bits) -> Floats:
+        whole, out = errors.shape[1] // 8 * 8, np.empty(len(errors))
+        octets, rest = (
+            np.packbits(errors[:, :whole], axis=1),
+            np.ascontiguousarray(errors[:, whole:]),
+        )
+        scratch = np.empty((2, len(self._start)))
+        _forward_bytes(self._bytes, self._noise, self._start, octets, rest, scratch, out)
+        return out
+
+
+@kernel
+def _forward_bytes(
+    words: Floats,
+    noise: Floats,
+    start: tuple[float, ...],
+    octets: Bits,
+    rest: Bits,
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    # `start` is a tuple so that the number of states is a constant, and the loops unroll.
+    states, whole = len(start), octets.shape[1]
+    for frame in range(len(out)):
+        log_scale, total = 0.0, 1.0
+        for state in range(states):
+            scratch[0, state] = start[state]
+        for step in range(whole + rest.shape[1]):
+            matrix = (
+                words[octets[frame, step]] if step < whole else noise[rest[frame, step - whole]]
+            )
+            total = 0.0
+            for after in range(states):
+                weight = 0.0
+                for before in range(states):
+                    weight += scratch[step & 1, before] * matrix[before, after]
+                scratch[~step & 1, after], total = weight, total + weight
+            if 0 < total < 1e-100:
+                for state in range(states):
+                    scratch[~step & 1, state] /= total
+                log_scale, total = log_scale + math.log(total), 1.0
+        out[frame] = log_scale + math.log(total) if total > 0 else -np.inf

@@ -8,7 +8,7 @@ from convpolar._kernels.compiling import inline, random_kernel
 _ERASURE = 2
 
 
-def _cumulative(probabilities: Floats) -> Floats:
+def running_sums(probabilities: Floats) -> Floats:
     """Running sums over the last axis that end in exactly 1."""
     sums = np.cumsum(probabilities, axis=-1)
     return np.divide(sums, sums[..., -1:], out=np.ones_like(sums), where=sums[..., -1:] > 0)
@@ -19,8 +19,8 @@ class StepSampler:
 
     def __init__(self, law: Floats, start: Floats) -> None:
         _, outputs, states, _ = law.shape
-        self._outcomes = _cumulative(law.transpose(0, 2, 1, 3).reshape(2, states, -1))
-        self._start, self._dtype = _cumulative(start), np.min_scalar_type(outputs - 1)
+        self._outcomes = running_sums(law.transpose(0, 2, 1, 3).reshape(2, states, -1))
+        self._start, self._dtype = running_sums(start), np.min_scalar_type(outputs - 1)
 
     def __call__(self, sent: Bits, rng: np.random.Generator) -> Array:
         received = np.empty(sent.shape, self._dtype)
@@ -43,8 +43,8 @@ class RunSampler:
         leave = np.clip(others.sum(axis=(0, 2)), 1e-290, 1)
         with np.errstate(divide="ignore"):
             self._mean_runs = -1 / np.log1p(-leave)
-        self._others = _cumulative(others.transpose(1, 0, 2).reshape(len(start), -1))
-        self._start = _cumulative(start)
+        self._others = running_sums(others.transpose(1, 0, 2).reshape(len(start), -1))
+        self._start = running_sums(start)
 
     def __call__(self, sent: Bits, rng: np.random.Generator) -> Array:
         received = np.zeros(sent.shape, np.uint8)
@@ -53,7 +53,7 @@ class RunSampler:
 
 
 @inline
-def _pick(cumulative: Floats, uniform: float) -> int:
+def pick(cumulative: Floats, uniform: float) -> int:
     """The first outcome whose running sum exceeds `uniform`, by a search without branches."""
     first, count = 0, len(cumulative)
     while count > 1:
@@ -69,9 +69,9 @@ def _draw_steps(
 ) -> None:
     states = len(start)
     for frame in range(len(sent)):
-        state = _pick(start, rng.random())
+        state = pick(start, rng.random())
         for position in range(sent.shape[1]):
-            outcome = _pick(outcomes[sent[frame, position], state], rng.random())
+            outcome = pick(outcomes[sent[frame, position], state], rng.random())
             received[frame, position], state = outcome // states, outcome % states
 
 
@@ -88,7 +88,7 @@ def _draw_runs(
     states, length = len(start), sent.shape[1]
     for frame in range(len(sent)):
         bits, events = sent[frame], received[frame]
-        state, position = _pick(start, rng.random()), 0
+        state, position = pick(start, rng.random()), 0
         while position < length:
             run = int(min(rng.standard_exponential() * mean_runs[state], length - position))
             event, stretch = usual[state], events[position:]
@@ -97,7 +97,7 @@ def _draw_runs(
                     stretch[place] = event
             position += run
             if position < length:
-                outcome = _pick(others[state], rng.random())
+                outcome = pick(others[state], rng.random())
                 events[position], state = outcome // states, outcome % states
                 position += 1
         for place in range(length):

@@ -11,8 +11,9 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.store import Store
+from convpolar._simulation.ledger import Limits
 from convpolar._simulation.result import Result
-from convpolar._simulation.run import Limits, run
+from convpolar._simulation.run import run
 from convpolar._simulation.task import Task
 
 Source = Channel | Trace | Capture

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from convpolar._base.arrays import Floats, Indices
 from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
@@ -15,7 +13,14 @@ from convpolar._codes.length import Length
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.genie import default_frames
-from convpolar._design.risks import DesignOptions, best_code, genie_risks, measured_risks, ranking
+from convpolar._design.risks import (
+    DesignOptions,
+    as_keys,
+    best_code,
+    deepened_risks,
+    measured_risks,
+    ranking,
+)
 from convpolar._planning.bench import Bench
 from convpolar._planning.links import Link
 
@@ -55,16 +60,18 @@ class Chain:
         )
 
 
-def designs_for(model: Channel, link: Link, n: int, family: str, bench: Bench) -> Iterator[Design]:
-    """On the measured errors, if there are any, and then on the model."""
+def designs_for(
+    model: Channel, link: Link, n: int, count: int, family: str, bench: Bench
+) -> Iterator[Design]:
+    """On the measured errors, if there are any, and then on the model, for about `count` inputs."""
     length = Length(n)
     frames = default_frames(rate_one_code(length, family), model) // (4 if link.measured else 1)
     options = DesignOptions(family, seed=bench.seed, frames=max(frames, _FEWEST_FRAMES))
 
     def ordered(risks: Floats) -> Indices:
-        return ranking(np.where(risks > 0, risks, -np.inf), length, family)
+        return ranking(as_keys(risks), length, family)
 
-    modelled = genie_risks(model, length, options, bench.executor)
+    modelled = deepened_risks(model, length, options, bench.executor, n if link.measured else count)
     halves = []
     for half in (one for one in link.choosing if isinstance(one, Trace)):
         own = options._replace(

@@ -52,7 +52,7 @@ def frames_of(source: Source, decoder: Decoder, seed: int, frames: int) -> tuple
     blocks = [
         task.draw(block, block_frames(n)) for block in range(math.ceil(frames / block_frames(n)))
     ]
-    messages, received = (np.concatenate(parts)[:frames] for parts in zip(*blocks, strict=True))
+    messages, received, _ = (np.concatenate(parts)[:frames] for parts in zip(*blocks, strict=True))
     return decoder.code.encode(messages), checks.rows(model_of(decoder.channel).checked(received))
 
 
@@ -107,7 +107,7 @@ def compare(source: Source, chain: Chain, result: Result, bench: Bench) -> Compa
     memoryless: list[Result] = []
     if model.states > 1 and bench.has_time(0.85):
         blind = model.memoryless()
-        (design,) = designs_for(blind, modelled_link(blind), n, chain.design.family, bench)
+        (design,) = designs_for(blind, modelled_link(blind), n, n, chain.design.family, bench)
         memoryless = curve(replace(short, design=design), {k, *others})
     for one in (one for one in memoryless if one.parameters["k"] == k):
         table["memory ignored"] = Rival(

@@ -44,6 +44,7 @@ GivenLink = Channel | Trace | Capture | FilePath | tuple[ArrayLike, ArrayLike]
 
 _RESOLVED = 5
 """A measurement resolves a rate at which it would lose this many frames."""
+_PREDICTING = 20
 _TELLING = 30
 """Lost frames that are enough to tell chains apart, or a model from its link."""
 
@@ -133,7 +134,7 @@ def _source(link: GivenLink, erasures: bool) -> Source:
     return source
 
 
-def _designs(link: Link, n: int, family: str, bench: Bench) -> Iterator[Design]:
+def _designs(link: Link, n: int, count: int, family: str, bench: Bench) -> Iterator[Design]:
     """A model without memory is tried only if none with memory fits better."""
     bench.bar.title = "fitting"
     first = next(link.models)
@@ -141,13 +142,18 @@ def _designs(link: Link, n: int, family: str, bench: Bench) -> Iterator[Design]:
     model: Channel | None = second or first
     while model:
         bench.bar.show("designing")
-        yield from designs_for(model, link, n, family, bench)
+        yield from designs_for(model, link, n, count, family, bench)
         bench.bar.show("fitting")
         model = next(link.models, None)
 
 
 def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
-    search, designs = Search(link, bench), _designs(link, n, wishes.family, bench)
+    least = wishes.k or 1
+    if wishes.target and isinstance(link.training, Channel):
+        least = max(
+            payload_at(bound_curve(link.training, n, bench.seed), wishes.target) - n // 8, 1
+        )
+    search, designs = Search(link, bench), _designs(link, n, least, wishes.family, bench)
     first, target, check = next(designs), wishes.target, None
     bound = bound_on(link.training, Chain(first, None, 1).decoder(1), bench.seed_of(fresh=False))
     frames = math.inf if isinstance(link.training, Channel) else link.training.frames(n)
@@ -170,7 +176,7 @@ def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
     if link.measured:
         result = bench.measure(link.unseen, decoder, 10**15, 10**15, 0.8, fresh=True)
         bench.bar.title = "asking the model"
-        prediction = bench.measure(decoder.channel, decoder, _TELLING, usual, 0.87, fresh=True)
+        prediction = bench.measure(decoder.channel, decoder, _PREDICTING, usual, 0.87, fresh=True)
     else:
         most = min(math.ceil(400 / target), 16 * usual) if target else 4 * usual
         result, prediction = bench.measure(link.unseen, decoder, 200, most, 0.85, fresh=True), None

@@ -43,8 +43,8 @@ def counted(damage: Bits, k: int) -> dict[str, tuple[str, int]]:
     n = damage.shape[1]
     (length, t), (bits, symbols, payload) = bch(n, k), reed_solomon(n, k)
     lost = {
-        "uncoded": (f"{k} bits", damage[:, :k].any(axis=1)),
-        "BCH": (f"length {length}, t = {t}", damage[:, : length if t else k].sum(axis=1) > 2 * t),
+        "uncoded": (f"all {n} bits", damage.any(axis=1)),
+        "BCH": (f"length {length}, t = {t}", damage[:, :length].sum(axis=1) > 2 * t),
     }
     if payload < symbols:
         hits = damage[:, : bits * symbols].reshape(len(damage), symbols, bits).max(axis=2)

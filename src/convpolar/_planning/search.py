@@ -1,7 +1,7 @@
 """Choosing the chain and the payload by the frames that they lose."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -87,35 +87,37 @@ class Search:
         return best
 
     def best_chain(
-        self, design: Design, k: int, checks: list[str | None], lists: Iterable[int]
+        self, design: Design, k: int, checks: list[str | None], lists: Sequence[int]
     ) -> tuple[Chain, Count]:
-        """Lengthen the list while that pays, and then try each shorter CRC in turn."""
-        sizes = list(lists)
-        chain = self._affordable(Chain(design, checks[0], sizes[0]), k)
+        """Lengthen the list while that pays, and try each shorter CRC in turn."""
+        chain = self._affordable(Chain(design, checks[0], lists[0]), k)
         self._bench.bar.title = f"trying a list of {chain.list_size}"
-        count = self.trial(chain, k)
-        for size in sizes[1:]:
-            longer = self._affordable(replace(chain, list_size=size), k)
-            if longer.list_size < size or not self._worth_trying(longer, k, count):
-                break
-            self._bench.bar.title = f"trying a list of {size}"
-            if count.lost < _FEW_ERRORS:  # So seldom needed that it costs nothing.
-                chain = longer if size <= _LISTS[1] else chain
-                count = self.trial(chain, k) if chain is longer and count.lost else count
-            elif (found := self.trial(longer, k)).rate < count.rate:
+        count, pays = self.trial(chain, k), False
+        if lists[1:] and (longer := self._lengthened(chain, lists[1], k, count)):
+            self._bench.bar.title = f"trying a list of {longer.list_size}"
+            found = self.trial(longer, k) if count.lost else count
+            pays = found.rate < count.rate and count.lost >= _FEW_ERRORS
+            if pays or count.lost < _FEW_ERRORS:  # A list that is seldom needed costs nothing.
                 chain, count = longer, found
-            else:
-                break
         for crc in checks[1:]:
-            if count.lost < 2 or not self._bench.has_time(SEARCH_SHARE):
+            if count.lost < 2 or not self._bench.has_time(SEARCH_SHARE * 0.75):
                 break
             self._bench.bar.title = f"trying {crc or 'no CRC'}"
             # Without a CRC every frame takes the whole list.
-            other = replace(chain, crc=crc, list_size=chain.list_size if crc else sizes[0])
+            other = replace(chain, crc=crc, list_size=chain.list_size if crc else lists[0])
             if not (found := self.trial(other, k)).clearly_below(count):
                 break
             chain, count = other, found
+        if pays and lists[2:]:  # A trial of this list would take longer than all the others.
+            chain = self._lengthened(chain, lists[2], k, count) or chain
         return chain, count
+
+    def _lengthened(self, chain: Chain, size: int, k: int, count: Count) -> Chain | None:
+        """None if the list would take too long, or more paths than its CRC can tell apart."""
+        longer = self._affordable(replace(chain, list_size=size), k)
+        work = count.lost * size * stages_of(chain.decoder(k)).frame_work
+        sound = longer.list_size == size <= 1 << crcs.width(chain.crc) and work <= _LIST_WORK
+        return longer if sound and self._bench.has_time(SEARCH_SHARE / 2) else None
 
     def _affordable(self, chain: Chain, k: int) -> Chain:
         probe = replace(chain, list_size=1).decoder(k)
@@ -123,12 +125,6 @@ class Search:
         while engine.bytes_needed(size) > MAX_BYTES // 4 and size > 1:
             size //= 2
         return replace(chain, list_size=size)
-
-    def _worth_trying(self, chain: Chain, k: int, count: Count) -> bool:
-        work = stages_of(chain.decoder(k)).frame_work * (
-            chain.list_size if chain.crc else count.frames
-        )
-        return count.lost * work <= _LIST_WORK and self._bench.has_time(SEARCH_SHARE * 0.75)
 
     def largest_payload(
         self, judge: Callable[[int], Count], target: float, bound: Floats, first: int, most: int

@@ -71,7 +71,7 @@ def curves(results: Sequence[Result], x: str) -> dict[str, list[Result]]:
     """
     names, of_channel = [name for name in _names(results) if name != x], channel_names(results)
     kin = _SIZES if x in _SIZES else of_channel if x in (*of_channel, "burst_length") else ()
-    followers = [name for name in (*kin, "adaptive", "seed", "setup") if name != x]
+    followers = [name for name in (*kin, "adaptive", "sampling", "seed", "setup") if name != x]
     splitting: list[str] = []
     for name in [*(name for name in names if name not in followers), *followers]:
         known = [*splitting, x] if name in followers else splitting

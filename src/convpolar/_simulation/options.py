@@ -31,7 +31,8 @@ from convpolar._formats.values import (
     numbers,
     payload_bits,
 )
-from convpolar._simulation.run import Limits
+from convpolar._simulation.ledger import Limits
+from convpolar._simulation.task import SAMPLINGS
 
 GivenChannel = Spec | tuple[Channel, str | None]
 
@@ -65,6 +66,8 @@ class Point:
     n: int | None = None
     k: int | None = None
     channel: GivenChannel | None = None
+    sampling: str = "plain"
+    precision: float | None = None
     seed: int = 0
     max_errors: int | None = 100
     max_frames: int | None = 10**6
@@ -82,6 +85,10 @@ class Point:
             self.family, self.method, self.crc, self.design_seed, self.order, self.rate_matching,
             self.design_frames,
         )  # fmt: skip
+
+    def limits(self) -> Limits:
+        importance = self.sampling == "importance"
+        return Limits.checked(self.max_errors, self.max_frames, importance, self.precision)
 
     def resolved(self, given: GivenChannel) -> tuple[Channel, str | None]:
         """The channel, and the name under which it was given."""
@@ -125,7 +132,7 @@ def points(options: Mapping[str, Any]) -> list[Point]:
             information_count(n, k, point.crc)
         point.model()
         list(map(point.resolved, point.design_channel))
-        Limits.checked(point.max_errors, point.max_frames)
+        point.limits()
     return found
 
 
@@ -152,7 +159,7 @@ def _parts(name: str, item: Any) -> list[Any]:
     for text in comma_separated(name, item.lower()):
         if text in ("none", "inf") and name in _OPTIONAL:
             parts.append(None)
-        elif name in _BOUNDS:
+        elif name in (*_BOUNDS, "precision"):
             parts += numbers(name, text)
         elif name == "rate":
             parts += fractions(name, text)
@@ -201,6 +208,7 @@ _CHOICES = {
     "rate_matching": RATE_MATCHINGS,
     "method": METHODS,
     "decoder": DECODERS,
+    "sampling": SAMPLINGS,
     "arithmetic": ARITHMETICS,
 }
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -214,5 +222,6 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "code": lambda item: item if isinstance(item, Code) else Code.load(item),
     "crc": crcs.canonical,
     "rate": checked_rate,
+    "precision": partial(checks.real, "precision", low=1e-6, high=1),
     "adaptive": _truth,
 }

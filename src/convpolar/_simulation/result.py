@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 from convpolar._codes import crc
-from convpolar._formats.results_file import Row
+from convpolar._formats.results_file import Row, Weights
 
-_TAIL = 0.025
+FEWEST_EFFECTIVE = 30
+MOST_WEIGHT = 6.0
+"""No frame weighs more than a ladder has rungs."""
+_TAIL, _RARE = 0.025, 1e-4
 
 
 def clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
@@ -19,12 +23,31 @@ def clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def effective(weights: Weights) -> float:
+    return weights.lost**2 / weights.squares if weights.squares else 0.0
+
+
+def _gamma_interval(
+    total: float, squares: float, unseen: float, trials: int
+) -> tuple[float, float]:
+    """Fay and Feuer's, for a weighted count. Its upper end allows for one `unseen` weight more."""
+    from scipy.special import gammaincinv
+
+    low = gammaincinv(total**2 / squares, _TAIL) * squares / total if squares else 0.0
+    total, squares = total + unseen, squares + unseen**2
+    high = gammaincinv(total**2 / squares, 1 - _TAIL) * squares / total
+    return float(low) / trials, min(float(high) / trials, 1.0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """The counts of one simulated point.
 
     A frame error is a frame whose payload came out wrong. It is detected if the decoder did not
     report it `ok`. `seconds` is time spent simulating, in all runs that added to these counts.
+
+    Under importance sampling the counts are those of the harsher channels, and only the rates and
+    their intervals are weighted.
     """
 
     frames: int
@@ -36,6 +59,7 @@ class Result:
     """What was simulated, with the channel's parameters under their own names too."""
     _bit_errors_squared: int = field(repr=False)
     _setup: str = field(repr=False)
+    _weights: Weights | None = field(default=None, repr=False)
     _definition: str = field(default="", repr=False, compare=False)
 
     @property
@@ -44,21 +68,49 @@ class Result:
 
     @property
     def fer(self) -> float:
-        return self.frame_errors / self.frames
+        return (self._weights.lost if self._weights else self.frame_errors) / self.frames
 
     @property
     def ber(self) -> float:
-        return self.bit_errors / (self.frames * int(self.parameters["k"]))
+        wrong = self._weights.bits if self._weights else self.bit_errors
+        return wrong / (self.frames * int(self.parameters["k"]))
+
+    @property
+    def effective_errors(self) -> float:
+        """As many plain errors would give the same precision: 1 / (relative standard error)**2."""
+        return effective(self._weights) if self._weights else self.frame_errors
+
+    @property
+    def caveat(self) -> str | None:
+        """Why importance sampling cannot be trusted here, if it cannot."""
+        if not self._weights:
+            return None
+        if not self.frame_errors:
+            return "no harsher channel brought out a lost frame"
+        if self.effective_errors < FEWEST_EFFECTIVE <= self.frame_errors:
+            return "a few weights dominate, and the true rate may be far higher"
+        if self.effective_errors < FEWEST_EFFECTIVE:
+            return "too few frames were lost to judge their weights"
+        if self.fer < _RARE and self.effective_errors < 3 * self.frames * self.fer:
+            return "harsher channels do not bring out these failures, as on an error floor"
+        return None
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% Clopper-Pearson interval of the frame error rate."""
-        return clopper_pearson(self.frame_errors, self.frames)
+        """The 95% interval of the frame error rate: Clopper and Pearson's, or a weighted one."""
+        if not self._weights:
+            return clopper_pearson(self.frame_errors, self.frames)
+        unseen = MOST_WEIGHT if self.caveat else self._weights.largest
+        return _gamma_interval(self._weights.lost, self._weights.squares, unseen, self.frames)
 
     @property
     def ber_interval(self) -> tuple[float, float]:
         """An approximate 95% interval of the bit error rate that allows for errors in clumps."""
         k = self.parameters["k"]
+        if self._weights:
+            bits, squares = self._weights.bits, self._weights.bit_squares
+            unseen = MOST_WEIGHT * k if self.caveat or not bits else squares / bits
+            return _gamma_interval(bits, squares, unseen, self.frames * k)
         clump = max(self._bit_errors_squared / self.bit_errors, 1) if self.bit_errors else k
         return clopper_pearson(self.bit_errors / clump, self.frames * k / clump)
 
@@ -80,11 +132,27 @@ class Result:
                 zip(("ber", "ber_low", "ber_high"), (self.ber, *self.ber_interval), strict=True)
             ),
             "seconds": self.seconds,
+            **self._weighted_fields(),
+        }
+
+    def _weighted_fields(self) -> dict[str, Any]:
+        if not self._weights:
+            return {}
+        return {
+            "effective_errors": self.effective_errors,
+            "undetected_fer": max(self._weights.lost - self._weights.detected, 0) / self.frames,
+            "false_accept_fer": self._weights.false_accepts / self.frames,
+            "caveat": self.caveat,
         }
 
     def __str__(self) -> str:
         low, high = self.interval
         counts = f"{self.frame_errors:,} errors in {self.frames:,} frames"
+        if self._weights:
+            counts = (
+                f"{self.effective_errors:,.0f} effective errors, from {counts} of harsher channels"
+            )
+        counts += f"; NOT RELIABLE: {self.caveat}" if self.caveat else ""
         return f"FER {self.fer:.2e} (95% interval {low:.2e} to {high:.2e}; {counts})"
 
 
@@ -100,6 +168,7 @@ def definition_in(result: Result) -> str:
 def total(rows: Iterable[Row], parameters: dict[str, Any]) -> Result:
     """The sum of `rows`, which do not overlap."""
     parts = list(rows)
+    weights = [row.weights for row in parts if row.weights]
     return Result(
         frames=sum(row.frames for row in parts),
         frame_errors=sum(row.frame_errors for row in parts),
@@ -109,5 +178,6 @@ def total(rows: Iterable[Row], parameters: dict[str, Any]) -> Result:
         parameters=parameters,
         _bit_errors_squared=sum(row.bit_errors_squared for row in parts),
         _setup=parts[0].setup,
+        _weights=reduce(Weights.plus, weights) if weights else None,
         _definition=max(row.definition for row in parts),
     )

@@ -13,8 +13,9 @@ from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.store import opened
+from convpolar._simulation.ledger import Limits
 from convpolar._simulation.result import Result
-from convpolar._simulation.run import Limits, run
+from convpolar._simulation.run import run
 from convpolar._simulation.task import checked_task
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ def simulate(
     label: str | None = None,
     client: Client | None = None,
     progress: bool | None = None,
+    sampling: str = "plain",
+    precision: float | None = None,
 ) -> Result:
     """Send random messages until `max_errors` frames are lost or `max_frames` are sent.
 
@@ -45,13 +48,17 @@ def simulate(
     results file under `label`, and what it already holds is not simulated again. `progress`
     shows a bar on standard error; the default is to do so on a terminal.
 
+    `sampling="importance"` reaches low rates by weighing frames from harsher channels. It runs
+    until the relative standard error is `precision` (default 0.1), in place of `max_errors`.
+
     >>> import convpolar as cp
     >>> code = cp.Code(8, [3, 5, 6, 7], family="polar")
     >>> print(simulate(code, cp.BSC(0.0), max_frames=1000))
     FER 0.00e+00 (95% interval 0.00e+00 to 3.68e-03; 0 errors in 1,000 frames)
     """
-    task = checked_task(code, channel, decoder, interleave, seed)
-    limits, executor = Limits.checked(max_errors, max_frames), executor_for(workers, client)
+    task = checked_task(code, channel, decoder, interleave, seed, sampling)
+    limits = Limits.checked(max_errors, max_frames, task.importance, precision)
+    executor = executor_for(workers, client)
     parameters = task.parameters() | {"label": checked_text("label", label)}
     with opened(out) as store, progress_bar(progress) as bar:
         return run(task, parameters, limits, executor, store, bar)

@@ -14,7 +14,7 @@ from convpolar._formats.store import opened
 from convpolar._simulation.designs import Designs
 from convpolar._simulation.options import OPTIONS, Point, points
 from convpolar._simulation.result import Result
-from convpolar._simulation.run import Limits, run
+from convpolar._simulation.run import run
 from convpolar._simulation.task import Task, channel_name
 
 if TYPE_CHECKING:
@@ -88,7 +88,8 @@ def run_points(
             list_size = point.list_size or planned_list_size(code) or 1
             decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
             trace, trace_name = point.trace or (None, None)
-            task = Task(trace or channel, decoder, point.decoder == "interleaved", point.seed)
+            ways = point.decoder == "interleaved", point.seed, point.sampling == "importance"
+            task = Task(trace or channel, decoder, *ways)
             given = {
                 "label": point.label,
                 "channel": name,
@@ -99,5 +100,4 @@ def run_points(
             parameters = task.parameters() | {key: value for key, value in given.items() if value}
             if point.rate:
                 parameters["rate"] = float(point.rate)
-            limits = Limits.checked(point.max_errors, point.max_frames)
-            yield run(task, parameters, limits, executor, store, bar)
+            yield run(task, parameters, point.limits(), executor, store, bar)

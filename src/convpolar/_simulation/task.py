@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Indices
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
 from convpolar._base.warning import warn
 from convpolar._channels.capture import Capture
@@ -24,6 +25,11 @@ from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.channel_file import definition_of, describe
 from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.results_file import Parameter
+from convpolar._simulation.ladder import Ladder
+
+SAMPLINGS = ("plain", "importance")
+_SHORTEST_MODELLED_CRC, _SHORTEST_MODELLED_WORD = 8, 64
+"""From here on, false accepts are too rare to sample, and wrong words are as good as random."""
 
 
 class Errors(NamedTuple):
@@ -34,6 +40,8 @@ class Errors(NamedTuple):
     bits: Indices
     detected: Flags
     seconds: float
+    weights: Floats | None = None
+    """Under importance sampling. A frame of no wrong bits then stands for its false accepts."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,9 @@ class Task:
     decoder: Decoder
     interleave: bool
     seed: int
+    importance: bool = False
+    ladder: Ladder | None = None
+    """For importance sampling, once it is found. The results do not depend on it but by chance."""
 
     def __post_init__(self) -> None:
         source, model = self.channel, self.decoder.channel
@@ -51,6 +62,8 @@ class Task:
             raise ValueError(
                 f"{source!r} gives symbols, but a decoder for {model!r} takes real samples"
             )
+        if self.importance and not (isinstance(source, Channel) and model_of(source).paths()):
+            raise ValueError(f"importance sampling needs a built-in channel model, not {source!r}")
         if isinstance(source, Trace):
             joined(source).check_holds(self.code.n)
         if isinstance(source, Trace) and not only_erases(model):
@@ -73,32 +86,60 @@ class Task:
         for block in range(frames.start // size, -(-frames.stop // size)):
             first = max(frames.start, block * size)
             wanted = slice(first - block * size, frames.stop - block * size)
-            messages, received = (array[wanted] for array in self.draw(block, size))
-            wrong, bits, detected = stages_of(self.decoder).mistakes(received, messages)
-            parts.append((first + wrong, bits, detected))
-        numbers, bits, detected = map(np.concatenate, zip(*parts, strict=True))
-        return Errors(frames, numbers, bits, detected, time.perf_counter() - began)
+            drawn: Iterator[Array] = (array[wanted] for array in self.draw(block, size))
+            messages, received, weights = drawn
+            if self.ladder:
+                wrong, *rest = self._weighted(messages, received, weights)
+            else:
+                wrong, *rest, _ = stages_of(self.decoder).mistakes(received, messages)
+            parts.append((first + wrong, *rest))
+        numbers, bits, detected, *weighted = map(np.concatenate, zip(*parts, strict=True))
+        return Errors(frames, numbers, bits, detected, time.perf_counter() - began, *weighted)
 
-    def draw(self, block: int, size: int) -> tuple[Bits, Array]:
-        """The messages and the received words of one block of frames."""
+    def _weighted(self, messages: Bits, received: Array, weights: Floats) -> tuple[Array, ...]:
+        """As `Mistakes`, with weights, and with the false accepts of early stages as a chance."""
+        code, stages, kept = self.code, stages_of(self.decoder), np.flatnonzero(weights)
+        modelled = code.crc_bits >= _SHORTEST_MODELLED_CRC and code.k >= _SHORTEST_MODELLED_WORD
+        chances = np.zeros(len(kept))
+        wrong = stages.mistakes(received[kept], messages[kept], chances if modelled else None)
+        bits, detected = np.zeros(len(kept), np.int64), np.zeros(len(kept), np.bool_)
+        bits[wrong.rows], detected[wrong.rows] = wrong.bits, wrong.detected
+        if modelled:  # Those that happened are among the chances already.
+            bits[wrong.rows[wrong.fooled]] = 0
+        shares = np.where(bits > 0, 1, -np.expm1(-chances))
+        rows = np.flatnonzero(shares)
+        return kept[rows], bits[rows], detected[rows], (shares * weights[kept])[rows]
+
+    def codewords(self, rng: np.random.Generator, frames: int) -> tuple[Bits, Bits, Indices | None]:
+        """Random messages, their codewords as they are sent, and the order of an interleaver."""
+        messages = random_bits(rng, frames, self.code.k)
+        sent = self.code.encode(messages)
+        if not self.interleave:
+            return messages, sent, None
+        order = rng.permuted(np.broadcast_to(np.arange(self.code.n), sent.shape), axis=1)
+        return messages, np.take_along_axis(sent, order, axis=1), order
+
+    def in_order(self, received: Array, order: Indices | None) -> Array:
+        if order is not None:
+            np.put_along_axis(received, order, received.copy(), axis=1)
+        return received
+
+    def draw(self, block: int, size: int) -> tuple[Bits, Array, Floats]:
+        """The messages, the received words and the weights of one block of frames."""
         rng, first = block_generator(self.seed, SIMULATION, block), block * size
         frames = range(first, min(first + size, self.trace_frames or first + size))
-        messages = random_bits(rng, len(frames), self.code.k)
-        sent = self.code.encode(messages)
-        if self.interleave:
-            order = rng.permuted(np.broadcast_to(np.arange(self.code.n), sent.shape), axis=1)
-            sent = np.take_along_axis(sent, order, axis=1)
-        if isinstance(self.channel, Trace):
-            received: Array = replayed(
-                sent, joined(self.channel).frames(self.code.n, frames), self.decoder.channel
-            )
+        messages, sent, order = self.codewords(rng, len(frames))
+        weights = np.ones(len(frames))
+        if self.ladder:
+            received, weights, _ = self.ladder.draw(sent, rng)
+        elif isinstance(self.channel, Trace):
+            hits = joined(self.channel).frames(self.code.n, frames)
+            received = replayed(sent, hits, self.decoder.channel)
         elif isinstance(self.channel, Capture):
             received = self.channel.replayed(sent, frames)
         else:
             received = self.channel.transmit(sent, rng)
-        if self.interleave:
-            np.put_along_axis(received, order, received.copy(), axis=1)
-        return messages, received
+        return messages, self.in_order(received, order), weights
 
     def warm_up(self, _: object = None) -> None:
         """Compile what this task needs on a tiny code, so that timing can leave that out."""
@@ -119,6 +160,7 @@ class Task:
         parts = [digest(self.code).hex(), _identity(self.channel), decoder, self.interleave, replay]
         if self.trace_frames and only_erases(self.decoder.channel):
             parts.append("erasures")  # Rows without this mark had the losses replayed as flips.
+        parts += ["importance"] * self.importance
         return f"s{short_hash(parts)}"
 
     @cached_property
@@ -152,6 +194,7 @@ class Task:
             "list_size": decoder.list_size,
             "adaptive": "yes" if decoder.adaptive else "no",
             "arithmetic": decoder.arithmetic,
+            "sampling": "importance" if self.importance else "plain",
             "trace": f"trace {channel_hash(self.channel)[:8]}" if self.trace_frames else None,
             "trace_frames": self.trace_frames,
             "seed": self.seed,
@@ -159,7 +202,12 @@ class Task:
 
 
 def checked_task(
-    code: Code, channel: Channel | Trace, decoder: Decoder | None, interleave: bool, seed: int
+    code: Code,
+    channel: Channel | Trace,
+    decoder: Decoder | None,
+    interleave: bool,
+    seed: int,
+    sampling: str,
 ) -> Task:
     checks.instance("code", code, Code)
     interleave = checks.flag("interleave", interleave)
@@ -171,7 +219,9 @@ def checked_task(
     checks.instance("decoder", decoder, Decoder)
     if decoder.code != code:
         raise ValueError("decoder was made for another code than the one to simulate")
-    return Task(channel, decoder, interleave, checks.integer("seed", seed, 0, checks.MAX_SEED))
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    importance = checks.choice("sampling", sampling, SAMPLINGS) == "importance"
+    return Task(channel, decoder, interleave, seed, importance)
 
 
 def channel_name(channel: Channel) -> str:

@@ -1,0 +1,192 @@
+"""Harsher forms of a channel, and how much likelier each makes a path through it.
+
+A path is the states, the outputs and the noise of a frame. Its probability under any of these forms
+is linear in a few sums over it, its features, so weighing a frame needs no forward algorithm.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Floats, Indices
+from convpolar._base.threads import spans
+from convpolar._channels.markov import long_run
+from convpolar._kernels.sampling import running_sums
+from convpolar._kernels.tilting import draw_paths
+
+_FEATURES_AT_A_TIME = 1 << 21
+_NOISE_GROWTH = 0.5
+
+
+class Tilt(NamedTuple):
+    branches: Floats
+    """Probabilities, for each row of branches."""
+    normals: Floats
+    """For each output, the mean and the deviation of its standard noise; none if it is a symbol."""
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """`law[x, k, s, t]` as branches. It draws a symbol k, or a normal of `means` and `sigmas`.
+
+    With `symmetric`, k keeps the bit, flips it or erases it, whatever the bit is.
+    """
+
+    law: Floats
+    start: Floats
+    symmetric: bool = False
+    means: Floats | None = None
+    sigmas: Floats | None = None
+
+    @cached_property
+    def _branches(self) -> tuple[Floats, Indices, Indices]:
+        """The probability, the output and the next state of each branch of each row."""
+        _, outputs, states, _ = self.law.shape
+        first = np.pad(self.start, (0, (outputs - 1) * states))
+        rows = np.vstack([self.law.transpose(2, 0, 1, 3).reshape(2 * states, -1), first])
+        order = np.argsort(rows == 0, axis=1, kind="stable")[:, : (rows > 0).sum(axis=1).max()]
+        return np.take_along_axis(rows, order, axis=1), order // states, order % states
+
+    @property
+    def true(self) -> Tilt:
+        count = 0 if self.means is None else len(self.means)
+        return Tilt(self._branches[0], np.tile([0.0, 1.0], (count, 1)))
+
+    def harsher(self, amount: float) -> Tilt:
+        """The form in which frames that carry little are typical; 0 is the channel itself."""
+        probabilities, _, next_states = self._branches
+        weights = probabilities * np.exp(np.minimum(amount * self._harm, 200))
+        # Favour each state by what can follow it, so that bursts grow in length as in number.
+        prospects = np.ones(len(self.start))
+        for _ in range(300):
+            totals = (weights * prospects[next_states]).sum(axis=1)[:-1].reshape(-1, 2)
+            ahead = totals[:, 0] if self.symmetric else totals.mean(axis=1)
+            prospects = np.maximum((prospects + ahead / ahead.max()) / 2, 1e-100)
+        normals = self.true.normals * (1 + _NOISE_GROWTH * amount)
+        return Tilt(_normalised(weights * prospects[next_states]), normals)
+
+    def at_distance(self, nats: float) -> Tilt | None:
+        """The harsher form whose uses are so many `nats` from the channel's; None if none is."""
+        low, high = 0.0, 64.0
+        if self._divergence(self.harsher(high)) < nats:
+            return None
+        for _ in range(16):
+            middle = (low + high) / 2
+            low, high = (
+                (middle, high) if self._divergence(self.harsher(middle)) < nats else (low, middle)
+            )
+        return self.harsher(high)
+
+    def _divergence(self, tilt: Tilt) -> float:
+        """Kullback and Leibler's, for one use in the long run."""
+        true, _, next_states = self._branches
+        states, shares = len(self.start), tilt.branches[:-1] / 2
+        moves = np.zeros((states, states))
+        np.add.at(moves, (np.arange(2 * states)[:, None] // 2, next_states[:-1]), shares)
+        logs = np.log(np.maximum(tilt.branches, 1e-300) / np.maximum(true, 1e-300))[:-1]
+        by_state = (shares * logs).sum(axis=1).reshape(-1, 2).sum(axis=1)
+        spread = float(tilt.normals[:, 1].max(initial=1))
+        return (
+            float(long_run(moves, self.start) @ by_state) + (spread**2 - 1) / 2 - math.log(spread)
+        )
+
+    @cached_property
+    def _harm(self) -> Floats:
+        """What each branch takes of the information that a frame carries, roughly, in nats."""
+        probabilities, outputs, _ = self._branches
+        rows = np.arange(len(outputs) - 1)[:, None]
+        surprise = -np.log(np.where(probabilities > 0, probabilities, 1))
+        if self.means is not None and self.sigmas is not None:
+            harm = np.exp(-0.5 * (self.means / self.sigmas) ** 2)[outputs]
+        elif self.symmetric and len(self.law[0]) == 3 and not self.law[0, 1].any():
+            harm = (outputs == 2).astype(float)
+        elif self.symmetric:
+            harm = surprise / 2
+        else:
+            other = self.law.sum(axis=3)[1 - rows % 2, outputs[:-1], rows // 2]
+            harm = surprise / 2
+            harm[:-1] += np.log(other + 1e-3) / 2
+        return np.vstack([harm[:-1], 0 * harm[-1]])
+
+    def towards(self, target: Tilt, share: float) -> Tilt:
+        """The form that is this `share` of the way to `target`; past 1 it is harsher still."""
+        true, possible = self.true, self.true.branches > 0
+        odds = np.divide(target.branches, true.branches, out=0 * true.branches, where=possible)
+        means, deviations = target.normals.T
+        normals = np.column_stack([share * means, deviations**share])
+        return Tilt(_normalised(true.branches * np.maximum(odds, 1e-12) ** share), normals)
+
+    def log_ratios(self, tilts: Sequence[Tilt]) -> Floats:
+        """(features, tilts): a frame's features times this is log Q - log P for each tilt Q."""
+        columns, true = [], np.maximum(self.true.branches, 1e-300)
+        for branches, normals in tilts:
+            (means, deviations), logs = normals.T, np.log(np.maximum(branches, 1e-300) / true)
+            precisions = deviations**-2.0
+            powers = (
+                -np.log(deviations) - means**2 * precisions / 2,
+                means * precisions,
+                (1 - precisions) / 2,
+            )
+            columns.append(np.concatenate([logs.ravel(), np.column_stack(powers).ravel()]))
+        return np.column_stack(columns)
+
+    def fitted(self, features: Floats, weights: Floats) -> Tilt:
+        """The form under which these weighted frames are typical, but for what may be chance."""
+        true, shares = self.true, weights / weights.sum()
+        counts = features[:, : true.branches.size].reshape(-1, *true.branches.shape)
+        sums = features[:, true.branches.size :].reshape(len(features), -1, 3)
+
+        def shrunk(excess: Floats) -> Floats:
+            mean = np.tensordot(shares, excess, 1)
+            variance = np.tensordot(shares**2, (excess - mean) ** 2, 1)
+            return np.asarray(mean**3 / (mean**2 + variance + 1e-300))
+
+        expected = counts.sum(axis=2, keepdims=True) * true.branches
+        usual = np.tensordot(shares, expected, 1) + 0.1 * true.branches
+        branches = np.maximum(usual + shrunk(counts - expected), 0.05 * usual)
+        uses = shares @ sums[..., 0] + 1
+        means = shrunk(sums[..., 1]) / uses
+        variances = 1 + shrunk(sums[..., 2] - sums[..., 0]) / uses - means**2
+        return Tilt(
+            _normalised(branches), np.column_stack([means, np.sqrt(np.maximum(variances, 0.8))])
+        )
+
+    def draw(
+        self,
+        sent: Bits,
+        tilts: Sequence[Tilt],
+        chosen: Indices,
+        rng: np.random.Generator,
+        projection: Floats | None = None,
+    ) -> tuple[Array, Floats]:
+        """What arrives of each frame under its `chosen` tilt, and its (projected) features."""
+        _, outputs, next_states = self._branches
+        cumulative = running_sums(np.array([tilt.branches for tilt in tilts]))
+        normals, size = (
+            np.array([tilt.normals for tilt in tilts]),
+            outputs.size + 3 * len(self.true.normals),
+        )
+        inputs = np.zeros_like(sent) if self.symmetric else checks.rows(sent)
+        drawn, noise, parts = np.empty(sent.shape, np.int64), np.empty(sent.shape), []
+        for rows in spans(len(sent), _FEATURES_AT_A_TIME // size):
+            features = np.zeros((rows.stop - rows.start, size))
+            given = cumulative, outputs, next_states, normals, chosen[rows], inputs[rows]
+            draw_paths(*given, rng, drawn[rows], noise[rows], features)
+            parts.append(
+                features if projection is None else np.einsum("fi,ij->fj", features, projection)
+            )
+        if self.means is not None and self.sigmas is not None:
+            return self.means.take(drawn) + self.sigmas.take(drawn) * noise, np.concatenate(parts)
+        symbols = drawn.astype(np.min_scalar_type(self.law.shape[1] - 1))
+        if self.symmetric:
+            symbols = np.where(symbols == 2, symbols, symbols ^ sent)
+        return symbols, np.concatenate(parts)
+
+
+def _normalised(rows: Floats) -> Floats:
+    return np.asarray(rows / rows.sum(axis=1, keepdims=True))

@@ -1,0 +1,92 @@
+"""How likely a decoded word is to be the one that was sent.
+
+Each input at which the word could have been otherwise begins a subtree of other words. SC's
+posteriors give the subtree's mass, of which a share 2**-f obeys the f frozen inputs still to come,
+as in Yuan, Duffy and Medard's soft-output list decoder. The odds against the word are the sum of
+those shares over its own mass.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.threads import spans
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import is_additive
+from convpolar._codes.code import Code, length_of
+from convpolar._decoding.engines import engine_for
+from convpolar._decoding.posteriors import rate_one_code
+from convpolar._engine.driver import Engine
+from convpolar._kernels.forward import NoiseLikelihoods
+
+_CALIBRATION_USES, _SUSPECT_SHARE = 1 << 21, 0.01
+_MOST_STATES_SCREENED = 8
+
+
+class Standing(NamedTuple):
+    log_posterior: Floats
+    """Of the word, among all words of n bits."""
+    log_odds_against: Floats
+    """Before any CRC is taken into account."""
+
+
+class Confidence:
+    def __init__(self, code: Code, channel: Channel) -> None:
+        self._code, self._channel = code, channel
+        self._places = code.info - length_of(code).usable.start
+        frozen_later = code.n - 1 - self._places - np.arange(len(self._places))[::-1]
+        self._log_shares = -math.log(2) * frozen_later
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return engine_for(rate_one_code(length_of(self._code), self._code.family), self._channel)
+
+    def standing(self, frames: Array, words: Bits) -> Standing:
+        """Of `words`, which hold the payload and the CRC bits, given checked `frames`."""
+        found = Standing(np.empty(len(words)), np.empty(len(words)))
+        for span in spans(len(words), min(self._engine.chunk_frames(), 64) if len(words) else 1):
+            inputs = np.zeros((span.stop - span.start, self._code.n), np.uint8)
+            inputs[:, self._places] = words[span]
+            weights = self._engine.weights(np.ascontiguousarray(frames[span]), inputs)
+            ratios = np.log(weights[..., 1]) - np.log(weights[..., 0])
+            against = np.where(inputs, -ratios, ratios)
+            costs = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(abs(against), 60)))
+            later = np.cumsum(costs[:, ::-1], axis=1, dtype=np.float64)[:, ::-1]
+            logs = (against + later - costs)[:, self._places] + self._log_shares
+            peaks = logs.max(axis=1)
+            found.log_posterior[span] = -later[:, 0]
+            found.log_odds_against[span] = peaks + np.log(np.exp(logs - peaks[:, None]).sum(axis=1))
+        return found
+
+    def probabilities(self, frames: Array, words: Bits) -> Floats:
+        """That each of `words`, whose CRC bits are right for their payloads, is the one sent."""
+        odds = self.standing(frames, words).log_odds_against - self._code.crc_bits * math.log(2)
+        return np.asarray(np.exp(-np.logaddexp(0, odds)))
+
+    def suspects(self, frames: Array, words: Bits) -> Flags:
+        """The words that need more noise than 99% of frames have: far cheaper than `standing`.
+
+        Only a convolutional code under additive noise is looked at: elsewhere this would cost as
+        much as decoding.
+        """
+        if self._screen is None:
+            return np.zeros(len(words), np.bool_)
+        likelihoods, least = self._screen
+        return likelihoods(self._code.encode(words[:, : self._code.k]) ^ frames) < least
+
+    @cached_property
+    def _screen(self) -> tuple[NoiseLikelihoods, float] | None:
+        code, channel = self._code, self._channel
+        if (
+            code.family == "polar"
+            or not is_additive(channel)
+            or channel.states > _MOST_STATES_SCREENED
+        ):
+            return None
+        likelihoods = NoiseLikelihoods(channel.law[0].copy(), channel.start)
+        shape = min(max(_CALIBRATION_USES // code.n, 8), 4096), code.n
+        usual = likelihoods(channel.transmit(np.zeros(shape, np.uint8), rng=0))
+        return likelihoods, float(np.quantile(usual, _SUSPECT_SHARE, method="lower"))

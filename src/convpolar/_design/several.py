@@ -1,0 +1,66 @@
+"""One code for several channels: the one that loses least on the worst of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from convpolar._base.arrays import Floats
+from convpolar._base.executors import Executor
+from convpolar._base.randomness import PILOT, block_frames, block_generator, random_bits
+from convpolar._channels.channel import Channel
+from convpolar._codes.code import Code, information_count
+from convpolar._codes.length import Length
+from convpolar._decoding.stages import Stages
+from convpolar._design.risks import DesignOptions, as_keys, best_code, ranking
+
+_TRIALS, _TRIAL_BLOCKS, _TRIAL_LIST = 3, 6, 8
+_BALANCING_ROUNDS = 200
+
+
+@dataclass(frozen=True)
+class _Trial:
+    code: Code
+    seed: int
+
+    def __call__(self, task: tuple[Channel, int]) -> int:
+        """The frames of one block that are lost, with a short list if there is a CRC."""
+        (channel, block), code = task, self.code
+        rng = block_generator(self.seed, PILOT, block)
+        messages = random_bits(rng, block_frames(code.n), code.k)
+        stages = Stages(code, channel, _TRIAL_LIST if code.crc else 1, True, "exact")
+        return len(stages.mistakes(channel.transmit(code.encode(messages), rng), messages).rows)
+
+
+def _balanced(risks: Floats, count: int) -> Floats:
+    """A mix of the rows. A row's weight grows for as long as the code is most at risk there."""
+    logs, tried = np.zeros(len(risks)), []
+    for turn in range(_BALANCING_ROUNDS):
+        mix = np.exp(logs - logs.max()) @ risks
+        totals = risks[:, np.argsort(mix, kind="stable")[:count]].sum(axis=1)
+        tried.append((totals.max(), turn, mix))
+        logs += totals / (totals.max() or 1) / np.sqrt(turn + 1)
+    best: Floats = min(tried)[2]
+    return best
+
+
+def shared_risks(
+    each: Sequence[Floats],
+    channels: Sequence[Channel],
+    length: Length,
+    k: int,
+    options: DesignOptions,
+    executor: Executor,
+) -> Floats:
+    """Where errors come in clumps, a sum of risks overstates the losses. Trials correct that."""
+    risks, count = np.array(each), information_count(length.n, k, options.crc)
+    tasks = [(channel, block) for channel in channels for block in range(_TRIAL_BLOCKS)]
+    for _ in range(_TRIALS):
+        order = ranking(as_keys(_balanced(risks, count)), length, options.family)
+        trial = _Trial(best_code(order, length, k, options), options.seed)
+        lost = np.reshape(list(executor.map(trial, tasks)), (len(channels), -1)).sum(axis=1)
+        totals = risks[:, order[:count] - length.usable.start].sum(axis=1)
+        if not lost.any() or not totals.all():
+            break
+        risks = risks * ((lost + 0.5) / totals)[:, None]
+    return _balanced(risks, count)

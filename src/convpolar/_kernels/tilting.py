@@ -1,0 +1,46 @@
+"""Drawing a channel's paths under one of several laws, and counting what they are made of."""
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Bits, Floats, Indices
+from convpolar._kernels.compiling import random_kernel
+from convpolar._kernels.sampling import pick
+
+
+@random_kernel
+def draw_paths(
+    cumulative: Floats,
+    outputs: Indices,
+    next_states: Indices,
+    normals: Floats,
+    laws: Indices,
+    sent: Bits,
+    rng: np.random.Generator,
+    drawn: Indices,
+    noise: Array,
+    features: Floats,
+) -> None:
+    """Draw frame f under law `laws[f]`: the output of each use, and any standard noise on it.
+
+    Row 2s + x of `cumulative[law]` has the branches from state s on input x, and the last row those
+    to the first state. `normals[law, output]` is the mean and the deviation of the noise. Row f of
+    `features` receives each branch's count, and then each output's sums of 1, z and z * z.
+    """
+    _, rows, branches = cumulative.shape
+    for frame in range(len(sent)):
+        law, counts = laws[frame], features[frame]
+        branch = pick(cumulative[law, rows - 1], rng.random())
+        counts[(rows - 1) * branches + branch] += 1
+        state = next_states[rows - 1, branch]
+        for use in range(sent.shape[1]):
+            row = 2 * state + sent[frame, use]
+            branch = pick(cumulative[law, row], rng.random())
+            counts[row * branches + branch] += 1
+            output, state = outputs[row, branch], next_states[row, branch]
+            drawn[frame, use] = output
+            if normals.shape[1]:
+                z = normals[law, output, 0] + normals[law, output, 1] * rng.standard_normal()
+                noise[frame, use], place = z, rows * branches + 3 * output
+                counts[place] += 1
+                counts[place + 1] += z
+                counts[place + 2] += z * z

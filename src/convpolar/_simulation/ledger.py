@@ -1,0 +1,155 @@
+"""The counts of one task: when they are enough, and how they become stored rows."""
+
+import math
+import time
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from convpolar._base import checks
+from convpolar._base.version import __version__
+from convpolar._decoding.decoder import stages_of
+from convpolar._formats.results_file import Parameter, Row, Weights
+from convpolar._formats.store import Store
+from convpolar._simulation.result import FEWEST_EFFECTIVE, Result, effective, total
+from convpolar._simulation.summary import disjoint, expanded
+from convpolar._simulation.task import Errors, Task
+
+MOST = 10**15
+_SECONDS_BETWEEN_ROWS = 1.0
+_SUMMED = Row._fields[Row._fields.index("frames") : Row._fields.index("version")]
+_LEAST_WORK, _LEAST_FRAMES = 1 << 34, (1000, 100_000)
+"""Importance sampling goes on at least so long, to give rare heavy frames a chance to show."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    errors: float
+    """Lost frames or, under importance sampling, effective ones."""
+    frames: int
+    deadline: float = math.inf
+    """A reading of `time.monotonic`, after which no more frames are counted."""
+
+    @staticmethod
+    def checked(
+        max_errors: float | None,
+        max_frames: float | None,
+        importance: bool,
+        precision: float | None,
+    ) -> "Limits":
+        given = {"max_errors": max_errors, "max_frames": max_frames}
+        errors, frames = (
+            MOST if value is None or value == math.inf else checks.integer(name, value, 1, MOST)
+            for name, value in given.items()
+        )
+        if importance or precision is not None:
+            wanted = checks.real("precision", 0.1 if precision is None else precision, 1e-6, 1)
+            return Limits(
+                max(math.ceil(round(wanted**-2, 6)), FEWEST_EFFECTIVE * importance), frames
+            )
+        if errors == frames == MOST and MOST not in given.values():
+            raise ValueError("max_errors and max_frames cannot both be unlimited")
+        return Limits(errors, frames)
+
+
+class Ledger:
+    """Adds up errors as they come, and stores them as a row every second or so."""
+
+    def __init__(
+        self, task: Task, parameters: dict[str, Parameter], limits: Limits, store: Store
+    ) -> None:
+        self._store, self._errors, rows = store, limits.errors, store.rows(task.key)
+        self._most_frames = min(limits.frames, task.trace_frames or MOST)
+        least = np.clip(_LEAST_WORK // stages_of(task.decoder).frame_work, *_LEAST_FRAMES)
+        self._least_frames = int(least) if task.importance else 0
+        stored_label = rows[-1].parameters["label"] if rows else None
+        parameters = parameters | {"label": parameters["label"] or stored_label}
+        version, weights = f"convpolar {__version__}", Weights() if task.importance else None
+        self._blank = Row(task.key, task.setup, parameters, 0, 0, 0, 0, 0, 0, 0.0, version, weights)
+        self.stored = disjoint(rows)
+        if rows and parameters["label"] != stored_label:  # A row of no frames renames the point.
+            store.append([self._blank._replace(first_frame=max(row.end for row in rows))])
+        self._definition = "" if any(row.definition for row in rows) else task.definition
+        self._sum = _added([self._blank._replace(definition=task.definition), *self.stored])
+        self._unsaved: list[Row] = []
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        """Time spent before now, on compiling for one, does not count as simulating."""
+        self._counted_at = self._saved_at = time.perf_counter()
+
+    def frames_left(self) -> int:
+        return self._most_frames - self._sum.frames
+
+    def progress(self) -> float:
+        """From 0 to 1, or past it."""
+        row = self._sum
+        errors = effective(row.weights) if row.weights else row.frame_errors
+        enough = min(errors / self._errors, (row.frames + 1) / (self._least_frames + 1))
+        return max(row.frames / self._most_frames, enough)
+
+    def status(self) -> str:
+        row = self._sum
+        errors = (
+            f"{effective(row.weights):,.0f} effective" if row.weights else f"{row.frame_errors:,}"
+        )
+        return f"{errors} errors in {row.frames:,} frames"
+
+    def result(self) -> Result:
+        return total([self._sum], expanded(self._blank.parameters))
+
+    def add(self, errors: Errors) -> None:
+        """Count `errors`, but only up to the frame that makes them enough."""
+        first, end = errors.frames.start, self._end_of(errors)
+        if self._unsaved and self._unsaved[-1].end != first:
+            self.save()
+        count, now = np.searchsorted(errors.numbers, end), time.perf_counter()
+        bits, detected, weights = errors.bits[:count], errors.detected[:count], None
+        if errors.weights is not None:
+            own = errors.weights[:count]
+            terms = own, own**2, own * detected, own * (bits == 0), own * bits, (own * bits) ** 2
+            weights = Weights(*(float(term.sum()) for term in (*terms, own.max(initial=0))))
+        row = self._blank._replace(
+            first_frame=first,
+            frames=end - first,
+            frame_errors=int(np.count_nonzero(bits)),
+            detected_errors=int(detected.sum()),
+            bit_errors=int(bits.sum()),
+            bit_errors_squared=int((bits * bits).sum()),
+            seconds=now - self._counted_at,
+            weights=weights,
+        )
+        self._sum, self._counted_at = _added([self._sum, row]), now
+        self._unsaved.append(row)
+        if now - self._saved_at >= _SECONDS_BETWEEN_ROWS:
+            self.save()
+
+    def _end_of(self, errors: Errors) -> int:
+        """Past the first frame with which the run has enough, or past all of them."""
+        row, frames = self._sum, errors.frames
+        if row.weights and errors.weights is not None:
+            sums = row.weights.lost + np.cumsum([0, *errors.weights])
+            squares = row.weights.squares + np.cumsum([0, *errors.weights**2])
+            counts = np.divide(sums**2, squares, out=np.zeros_like(sums), where=squares > 0)
+        else:
+            counts = row.frame_errors + np.arange(len(errors.numbers) + 1.0)
+        # Count i holds from just past error i - 1 up to error i.
+        ends = np.maximum(
+            [frames.start + 1, *errors.numbers + 1], frames.start + self._least_frames - row.frames
+        )
+        enough = (counts >= self._errors) & (ends <= [*errors.numbers, frames.stop])
+        return int(ends[enough.argmax()]) if enough.any() else frames.stop
+
+    def save(self) -> None:
+        rows, self._unsaved, self._saved_at = self._unsaved, [], time.perf_counter()
+        if rows:
+            self._store.append([_added(rows)._replace(definition=self._definition)])
+            self._definition = ""
+
+
+def _added(rows: list[Row]) -> Row:
+    sums: dict[str, Any] = {name: sum(getattr(row, name) for row in rows) for name in _SUMMED}
+    weights = [row.weights for row in rows if row.weights]
+    return rows[0]._replace(**sums, weights=reduce(Weights.plus, weights) if weights else None)

@@ -1,0 +1,108 @@
+"""Finding a ladder: harshen the channel until frames are lost, then learn from the lost ones.
+
+This is the cross-entropy method. It decides only how soon a run ends, never what it estimates.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Floats
+from convpolar._base.executors import Executor
+from convpolar._base.progress import Bar
+from convpolar._base.randomness import PILOT, block_generator
+from convpolar._channels.tilted import Paths, Tilt
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._simulation.ladder import Ladder
+from convpolar._simulation.task import Task
+
+_SHARES = (0, 0.35, 0.6, 0.8, 1, 1.2)
+"""Of the way to the channel on which the frames that are lost are typical."""
+_LONGEST_LIST = 32
+_PROBE_FRAMES, _PROBE_LOSS = 48, (0.15, 0.6)
+_COMMON = 0.1
+"""Where this share of the frames is lost, the channel itself is the best ladder."""
+_ROUND_USES, _FEWEST_ROUNDS, _MOST_ROUNDS = 1 << 21, 2, 10
+_TELLING = 20
+"""The effective number of lost frames that a fit needs."""
+
+
+class _Lost(NamedTuple):
+    weights: Floats
+    features: Floats
+
+
+@dataclass(frozen=True)
+class _Batch:
+    task: Task
+    ladder: Ladder
+    frames: int
+
+    def __call__(self, number: int) -> _Lost:
+        rng = block_generator(0, PILOT, number)
+        messages, sent, order = self.task.codewords(rng, self.frames)
+        received, weights, features = self.ladder.draw(sent, rng, with_features=True)
+        kept = np.flatnonzero(weights)
+        received = self.task.in_order(received, order)[kept]
+        rows = kept[stages_of(self.task.decoder).mistakes(received, messages[kept]).rows]
+        return _Lost(weights[rows], features[rows])
+
+
+def _effective(weights: Floats) -> float:
+    scaled = weights / weights.max()
+    return float(scaled.sum() ** 2 / (scaled @ scaled))
+
+
+def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladder:
+    """It depends on neither the seed nor the workers."""
+    full = task.decoder
+    size = min(full.list_size, _LONGEST_LIST)
+    task = replace(task, decoder=Decoder(full.code, full.channel, size, arithmetic=full.arithmetic))
+    numbers = iter(range(1 << 30))
+
+    def lost_in(ladder: Ladder, frames: int, batches: int) -> _Lost:
+        batch = _Batch(task, ladder, frames // batches)
+        parts = list(executor.map(batch, [next(numbers) for _ in range(batches)]))
+        return _Lost(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def loss_under(tilt: Tilt) -> float:
+        return len(lost_in(Ladder(paths, [tilt]), _PROBE_FRAMES, 2).weights) / _PROBE_FRAMES
+
+    bar.show("looking for a harsher channel")
+    plain = Ladder(paths, [paths.true])
+    if loss_under(paths.true) >= 2 * _COMMON:
+        return plain
+    low, high, amount = 0.0, math.inf, 0.25
+    for _ in range(16):
+        loss = loss_under(paths.harsher(amount))
+        if _PROBE_LOSS[0] <= loss <= _PROBE_LOSS[1]:
+            break
+        low, high = (amount, high) if loss < _PROBE_LOSS[0] else (low, amount)
+        amount = min(2 * amount, (low + high) / 2)
+    else:
+        if high == math.inf:  # Nothing that the channel can do loses frames.
+            return plain
+    target, floor = paths.towards(paths.harsher(amount), 1 / _SHARES[-1]), 0.0
+    frames, found = min(max(_ROUND_USES // task.code.n, 256), 1 << 14), list[_Lost]()
+    for turn in range(_MOST_ROUNDS):
+        bar.show(f"learning from lost frames, round {turn + 1}")
+        ladder = Ladder(paths, [paths.towards(target, share) for share in _SHARES], floor)
+        found.append(lost_in(ladder, frames // (1 if turn else 2), 8))
+        weights, features = map(np.concatenate, zip(*found[-2:], strict=True))
+        if not len(weights):
+            target, floor = paths.towards(target, _SHARES[-1]), floor / 100
+            continue
+        # While a few frames have all the weight, go only part of the way to them.
+        power, enough = 1.0, min(_TELLING, len(weights) / 2)
+        while _effective((weights / weights.max()) ** power) < enough:
+            power *= 0.8
+        tempered = (weights / weights.max()) ** power
+        target = paths.fitted(features, tempered)
+        floor = math.exp(np.average(np.log(weights), weights=tempered)) / 8
+        if turn + 1 >= _FEWEST_ROUNDS and power > 0.75 and len(weights) >= 2 * _TELLING:
+            break
+    # A longer list loses rarer frames, which weigh less.
+    rungs = [paths.towards(target, share) for share in _SHARES]
+    return Ladder(paths, rungs, 3 * floor * math.sqrt(size / full.list_size))
