@@ -58,6 +58,15 @@ def test_every_way_of_running_gives_the_same_counts(client, tmp_path, max_errors
     assert resumed["frames"] == one[0]
 
 
+def test_importance_sampling_gives_the_same_on_a_cluster(client):
+    code = quick_code(128, 30)
+    ours, theirs = (
+        cp.simulate(code, GILBERT, sampling="importance", client=one) for one in (None, client)
+    )
+    assert counts(ours) == counts(theirs)
+    assert ours.fer == pytest.approx(theirs.fer, rel=1e-9)
+
+
 def test_the_genie_designs_the_same_code_on_a_cluster(client):
     options = {"n": 1024, "k": 512, "frames": 5000}
     assert cp.design(GILBERT, **options, client=client) == cp.design(GILBERT, **options)

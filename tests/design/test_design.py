@@ -1,7 +1,7 @@
 import numpy as np
 import plain
 import pytest
-from support import GILBERT, random_channel
+from support import GILBERT, GILBERT_SPEC, random_channel
 
 import convpolar as cp
 
@@ -80,3 +80,41 @@ def test_design_knows_the_length(family, rate_matching):
         cp.simulate(code, cp.BSC(0.03), max_errors=5000) for code in (aware, blind)
     )
     assert designed.interval[1] < borrowed.interval[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "k", "p"), [(1024, 900, 0.01), (1024, 300, 0.4)])
+def test_the_genie_has_no_floor_on_erasures(n, k, p):
+    erased = np.array([p])
+    while len(erased) < n:
+        erased = np.stack([erased * (2 - erased), erased**2], axis=1).ravel()
+    assert erased[cp.design(cp.BEC(p), n, k, "polar").info].sum() < 10 * np.sort(erased)[:k].sum()
+
+
+def lost(code, source, model, list_size=1):
+    return cp.simulate(
+        code, source, cp.Decoder(code, model, list_size), max_errors=None, max_frames=4000
+    ).frame_errors
+
+
+def test_a_design_on_measured_noise_suits_what_the_model_misses(cli):
+    link = cp.GilbertElliott(0.01, 0.1, 0.5, 0.015)
+    model, errors = cp.GilbertElliott(0.01, 0.1, 0.5, 1e-4), link.transmit(np.zeros((2000, 150)), 0)
+    code = cp.design(model, 128, 56, noise=cp.Trace(errors), frames=4000)
+    assert lost(code, link, model) < 0.7 * lost(cp.design(model, 128, 56, frames=4000), link, model)
+    np.save("errors.npy", errors)
+    model.save("model.json")
+    cli("design --channel model.json --noise errors.npy -n 128 -k 56 --frames 4000 -o code.json")
+    assert cp.Code.load("code.json") == code
+
+
+@pytest.mark.slow
+def test_one_code_for_several_channels(cli):
+    channels = [GILBERT, cp.BSC(0.05)]
+    own = [cp.design(one, 256, 128, frames=4000) for one in channels]
+    shared = cp.design(channels, 256, 128, frames=4000)
+    worst = [max(lost(code, one, one) for one in channels) for code in (shared, *own)]
+    assert worst[0] < 0.7 * min(worst[1:])
+    both = f"--channel {GILBERT_SPEC} --channel bsc:p=0.05 -n 256 -k 128"
+    assert cli("design --frames 4000 -o code.json", both).out.count("estimate on") == 2
+    assert cp.Code.load("code.json") == shared

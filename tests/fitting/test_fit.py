@@ -98,3 +98,19 @@ def test_gaps_do_not_reach_across_sequences():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         cp.fit(*arguments)
+
+
+def test_packets_and_drift_are_checked():
+    steady = SOURCE.transmit(np.zeros((3000, 200)), rng=0)
+    report = cp.assess(cp.fit(steady), steady).as_dict()
+    assert (report["packets_agree"], report["drifts"]) == (True, False)
+    steady[-60:] = cp.GilbertElliott(0.1, 0.1, 0.4).transmit(np.zeros((60, 200)), rng=1)
+    assert "too few lost frames" in str(cp.assess(cp.fit(steady), steady))
+    steady[:1000, :100] = 0
+    assert "the link drifts" in str(cp.assess(SOURCE, steady))
+
+
+@pytest.mark.slow
+def test_four_states_on_a_measured_link_reach_the_likelihood_of_plain_steps(third_party):
+    packets = np.array(cp.read_trace(third_party / "links" / "backscatter_700.txt.gz").sequences)
+    assert cp.fit(packets, 4).log_likelihood(0 * packets, packets).sum() > -178_040.83

@@ -1,9 +1,10 @@
 import numpy as np
+from plain import all_words
 from support import random_channel
 
 import convpolar as cp
 from convpolar._channels.trace import joined
-from convpolar._kernels.baum_welch import Sequences
+from convpolar._kernels.baum_welch import Sequences, state_posteriors
 
 
 def test_the_fast_expectation_step_equals_the_plain_one():
@@ -27,3 +28,22 @@ def test_the_fast_expectation_step_equals_the_plain_one():
     found = Sequences(joined(trace).bits, joined(trace).ends).expect(noise, start)
     for fast, expected in zip(found, (total, counts, starts), strict=True):
         np.testing.assert_allclose(fast, expected, rtol=1e-10)
+
+
+def test_state_posteriors_equal_enumeration():
+    rng = np.random.default_rng(0)
+    densities, transitions, start = (
+        rng.random((6, 2)),
+        rng.dirichlet([1, 1], 2),
+        np.array([0.3, 0.7]),
+    )
+    paths = all_words(6)
+    weights = start[paths[:, 0]] * transitions[paths[:, :-1], paths[:, 1:]].prod(axis=1)
+    weights *= densities[np.arange(6), paths].prod(axis=1)
+    log_likelihood, posteriors, moves = state_posteriors(
+        densities, np.array([6]), transitions, start
+    )
+    shares = weights / weights.sum()
+    np.testing.assert_allclose(log_likelihood, np.log(weights.sum()))
+    np.testing.assert_allclose(posteriors[:, 1], shares @ paths)
+    np.testing.assert_allclose(moves[0, 1], shares @ (paths[:, :-1] < paths[:, 1:]).sum(axis=1))

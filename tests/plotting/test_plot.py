@@ -66,3 +66,13 @@ def test_files_of_each_kind_with_labels_as_typed(cli, tmp_path):
     assert legend(cp.plot(tmp_path / "r.csv", x="p"))[0].startswith(r"_\$\oops\$")
     assert "picture format" in cli("plot r.csv --out r.bmp", status=2).err
     assert "did you mean 'family'" in cli("plot r.csv --x famly", status=2).err
+
+
+def test_the_bound_of_a_fitted_channel(cli):
+    channel = cp.FiniteStateChannel.from_markov([[0.9, 0.1], [0.3, 0.7]], [0.01, 0.3])
+    channel.save("link.json")
+    cli("simulate --channel link.json -n 32 -k 8,12 --method first-error --out r.csv")
+    bound = cp.plot("r.csv", bound=True).axes[0].lines[-1]
+    assert bound.get_ydata().tolist() == [
+        cp.random_coding_bound(channel, 32, k).value for k in (8, 12)
+    ]

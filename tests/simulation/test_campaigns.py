@@ -229,3 +229,25 @@ def test_a_file_system_without_locks(out, monkeypatch):
     with pytest.warns(cp.InputWarning, match="cannot be locked"):
         simulate(100, out)
     assert cp.read_results(out)[0].frames == 100
+
+
+def test_designs_are_kept_beside_the_results(out, monkeypatch):
+    options = {"channel": "bsc:p=0.05", "n": 32, "k": 16, "design_frames": 500, "max_errors": None}
+    cp.sweep(out=out, max_frames=100, **options)
+    expected = counts(*cp.sweep(max_frames=200, **options))
+    with monkeypatch.context() as patch:
+        patch.delattr(sweeping, "ranked_design")
+        assert counts(*cp.sweep(out=out, max_frames=200, **options)) == expected
+    (kept,) = out.with_name("results.csv.designs").iterdir()
+    kept.write_text("{")
+    assert counts(*cp.sweep(out=out, max_frames=200, **options)) == expected
+
+
+def test_a_design_channel_fixes_the_code(cli):
+    line = (
+        "simulate --channel bsc:p=0.02,0.1 -n 64 -k 32 --method first-error --json --design-channel"
+    )
+    rows = [json.loads(row) for row in cli(line, GILBERT_SPEC).out.splitlines()]
+    for row in rows:
+        assert row["design_channel"].startswith("gilbert")
+        assert row["frames"] == cp.simulate(CODE, cp.BSC(row["p"])).frames

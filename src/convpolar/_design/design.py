@@ -15,11 +15,11 @@ from convpolar._codes.code import Code, checked_length, information_count, with_
 from convpolar._decoding.engines import check_order
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.genie import default_frames
+from convpolar._design.rare import deepened_risks
 from convpolar._design.risks import (
     DesignOptions,
     as_keys,
     best_code,
-    deepened_risks,
     first_error_risks,
     measured_risks,
     ranking,

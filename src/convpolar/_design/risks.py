@@ -7,7 +7,7 @@ import numpy as np
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Executor
 from convpolar._base.warning import quietly
-from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BSC, FiniteStateChannel
 from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._codes.code import Code, information_count
@@ -18,10 +18,6 @@ from convpolar._design.first_error import first_error_log_probabilities
 
 _UNRESOLVED = 1e-28
 """Below this, an estimate shows the engine's floor rather than the channel."""
-_SEEN = 0.05
-"""A risk is seen if it adds up to this much over all frames."""
-_HARSHER = (3, 6, 9, 13, 18, 25, 35, 50)
-"""How far a typical frame of each harsher channel is from one of the true, in deviations."""
 _TIE_BREAKER = 0.05
 _FRAMES_OF_TRUST = 30
 """Beside a trace, the model counts as this many measured frames."""
@@ -51,32 +47,6 @@ def genie_risks(
     frames = options.frames or genie.default_frames(everything, channel)
     risks = genie.error_probabilities(everything, channel, frames, options.seed, executor, noise)
     return np.where(risks < _UNRESOLVED, 0, risks)
-
-
-def deepened_risks(
-    channel: Channel, length: Length, options: DesignOptions, executor: Executor, count: int
-) -> Floats:
-    """`genie_risks`, with enough positions ranked that the best `count` are not a guess.
-
-    Those that the channel never puts at risk are ranked on ever harsher forms of it, each below
-    all that a milder form showed.
-    """
-    frames = options.frames or genie.default_frames(rate_one_code(length, options.family), channel)
-    risks, paths = genie_risks(channel, length, options, executor), model_of(channel).paths()
-    unseen, scale, options = (
-        risks * frames < _SEEN,
-        1.0,
-        options._replace(frames=max(frames // 2, 1)),
-    )
-    for deviations in _HARSHER:
-        tilt = paths and unseen.sum() > count and paths.at_distance(deviations**2 / 2 / length.n)
-        if not paths or not tilt:
-            break
-        harsher = genie_risks(channel, length, options, executor, genie.Harsher(paths, tilt))
-        scale *= _SEEN / frames
-        risks = np.where(unseen, scale * harsher, risks)
-        unseen &= harsher * frames < _SEEN
-    return risks
 
 
 def measured_risks(

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._channels.capture import Capture
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.trace import Trace
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.store import Store
 from convpolar._simulation.ledger import Limits
-from convpolar._simulation.result import Result
+from convpolar._simulation.result import FEWEST_EFFECTIVE, Result
 from convpolar._simulation.run import run
 from convpolar._simulation.task import Task
 
@@ -59,6 +59,22 @@ class Bench:
             frames, task.trace_frames or frames
         )
         return result
+
+    def deep(
+        self, channel: Channel, decoder: Decoder, errors: int, share: float, fresh: bool = False
+    ) -> Result:
+        """Plain sampling if that soon gives `errors`, and else importance sampling."""
+        usual = self.usual_frames(decoder)
+        first = self.measure(channel, decoder, errors, usual // 8, share, fresh)
+        if first.frame_errors >= errors or not self.has_time(share):
+            return first
+        if 16 * first.frame_errors >= errors or model_of(channel).paths() is None:
+            return self.measure(channel, decoder, errors, 8 * usual, share, fresh)
+        task = Task(channel, decoder, False, self.seed_of(fresh), importance=True)
+        limits = Limits(
+            max(errors // 2, FEWEST_EFFECTIVE), 2 * usual, self.began + share * self.seconds
+        )
+        return run(task, task.parameters(), limits, self.executor, Store(), self.bar)
 
     def seed_of(self, fresh: bool) -> int:
         return self.seed if fresh else self.seed ^ 1 << 62

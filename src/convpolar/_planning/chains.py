@@ -13,11 +13,11 @@ from convpolar._codes.length import Length
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.genie import default_frames
+from convpolar._design.rare import deepened_risks
 from convpolar._design.risks import (
     DesignOptions,
     as_keys,
     best_code,
-    deepened_risks,
     measured_risks,
     ranking,
 )

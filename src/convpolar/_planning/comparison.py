@@ -27,12 +27,19 @@ _SIDE_LIST, _SIDE_ERRORS = 32, 50
 
 class Rival(NamedTuple):
     code: str
-    lost: int
-    frames: int
+    counts: str
+    fer: float
+    interval: tuple[float, float]
 
-    @property
-    def interval(self) -> tuple[float, float]:
-        return clopper_pearson(self.lost, self.frames)
+    @staticmethod
+    def counted(code: str, lost: int, frames: int) -> "Rival":
+        return Rival(code, f"{lost:,} / {frames:,}", lost / frames, clopper_pearson(lost, frames))
+
+    @staticmethod
+    def of(code: str, result: Result) -> "Rival":
+        if result.parameters["sampling"] == "plain":
+            return Rival.counted(code, result.frame_errors, result.frames)
+        return Rival(code, f"{result.effective_errors:,.0f} effective", result.fer, result.interval)
 
 
 class Comparison(NamedTuple):
@@ -79,29 +86,31 @@ def _damage(source: Source, channel: Channel, sent: Bits, received: Array) -> Bi
 def compare(source: Source, chain: Chain, result: Result, bench: Bench) -> Comparison:
     k, model, seed = result.parameters["k"], chain.design.channel, bench.seed_of(fresh=True)
     decoder = chain.decoder(k)
-    n, frames = decoder.code.n, result.frames
+    n, frames = decoder.code.n, max(result.frames, 10_000 * isinstance(source, Channel))
     bench.bar.title = "trying the rivals"
     damage = _damage(source, model, *frames_of(source, decoder, seed, frames))
-    table = {name: Rival(*found, len(damage)) for name, found in rivals.counted(damage, k).items()}
+    table = {
+        name: Rival.counted(*found, len(damage))
+        for name, found in rivals.counted(damage, k).items()
+    }
     counted: dict[str, dict[int, float]] = {}
     for payload in sorted({k, *range(max(n // 32, 1), n, max(n // 32, 1))}):
         for name, (_, lost) in rivals.counted(damage, payload).items():
             counted.setdefault(name, {})[payload] = lost / len(damage)
     short = replace(chain, list_size=min(chain.list_size, _SIDE_LIST), arithmetic="exact")
-    others = {k + round(step * n / 8) for step in (-2, -1, 1, 2)} & set(
-        range(1, chain.most_payload() + 1)
-    )
+    # On a model each lower rate takes a run of its own, and one is enough to show the slope.
+    steps = (-0.5, 0.5, 1, 2) if isinstance(source, Channel) else (-2, -1, 1, 2)
+    others = {k + round(step * n / 8) for step in steps} & set(range(1, chain.most_payload() + 1))
 
     def curve(chain: Chain, payloads: set[int]) -> list[Result]:
         found = []
         for payload in sorted(payloads, key=lambda one: abs(one - k)):
             if bench.has_time(0.95):
-                side = chain.decoder(payload)
-                whole = payload == k and not isinstance(source, Channel)
-                errors, most = (
-                    (frames, frames) if whole else (_SIDE_ERRORS, bench.usual_frames(side) // 2)
-                )
-                found.append(bench.measure(source, side, errors, most, 0.97, fresh=True))
+                side, errors = chain.decoder(payload), frames if payload == k else _SIDE_ERRORS
+                if isinstance(source, Channel):
+                    found.append(bench.deep(source, side, _SIDE_ERRORS, 0.97, fresh=True))
+                else:
+                    found.append(bench.measure(source, side, errors, frames, 0.97, fresh=True))
         return sorted(found, key=lambda one: one.parameters["k"])
 
     memoryless: list[Result] = []
@@ -110,9 +119,7 @@ def compare(source: Source, chain: Chain, result: Result, bench: Bench) -> Compa
         (design,) = designs_for(blind, modelled_link(blind), n, n, chain.design.family, bench)
         memoryless = curve(replace(short, design=design), {k, *others})
     for one in (one for one in memoryless if one.parameters["k"] == k):
-        table["memory ignored"] = Rival(
-            f"ours, list of {short.list_size}", one.frame_errors, one.frames
-        )
+        table["memory ignored"] = Rival.of(f"list of {short.list_size}", one)
     return Comparison(
         table, bound_on(source, decoder, seed), counted, curve(short, {k, *others}), memoryless
     )

@@ -68,10 +68,16 @@ def on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:
     )
 
 
+def undetected_share(result: Result) -> float:
+    rate = result.as_dict().get("undetected_fer", result.undetected_errors / result.frames)
+    return float(rate / result.fer) if result.fer else 0.0
+
+
 def on_undetected(result: Result, crc: str | None) -> str | None:
-    if crc is None or result.undetected_errors < max(result.frame_errors / 20, 2):
+    if crc is None or result.undetected_errors < 2 or undetected_share(result) < 0.05:
         return None
     return (
-        f"{result.undetected_errors:,} of the lost frames passed {crc}. If a wrong frame is worse "
+        f"{undetected_share(result):.0%} of the lost frames passed {crc}. If a wrong frame is "
+        "worse "
         "than a missing one, ask for a longer CRC."
     )

@@ -11,7 +11,8 @@ from convpolar._channels.channel import Channel
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
-from convpolar._planning.comparison import Comparison
+from convpolar._planning.comparison import Comparison, Rival
+from convpolar._planning.notes import undetected_share
 from convpolar._simulation.result import Result
 
 
@@ -41,10 +42,7 @@ class Plan:
     def as_dict(self) -> dict[str, Any]:
         """Those of `result`, and then the model's, the rivals' and the notes."""
         bound, predicted = self._comparison.bound[self.code.k], self.prediction
-        rivals = {
-            name: {"code": one.code, "frame_errors": one.lost, "frames": one.frames}
-            for name, one in self._comparison.rivals.items()
-        }
+        rivals = {name: one._asdict() for name, one in self._comparison.rivals.items()}
         return self.result.as_dict() | {
             "states": self.channel.states,
             "designed_on_noise": self.code.settings["on_noise"],
@@ -65,19 +63,16 @@ class Plan:
             "decoder": f"{states} state{'s' * (states > 1)}, {search}",
             "designed on": basis,
             "unseen packets" if self.prediction else "simulated": result,
-            "undetected": f"{result.undetected_errors:,} of the lost frames",
+            "undetected": f"{undetected_share(result):.0%} of the lost frames",
         }
         if self.prediction:
             facts["model predicts"] = self.prediction
         rows = [("On the same noise", "Lost / frames", "FER", "95% interval")]
-        counts = {
-            f"{name}, {one.code}": (one.lost, one.frames, one.interval)
-            for name, one in self._comparison.rivals.items()
-        }
-        counts["this plan"] = result.frame_errors, result.frames, result.interval
-        for name, (lost, frames, (low, high)) in counts.items():
-            rate = result.fer if name == "this plan" else lost / frames
-            rows.append((name, f"{lost:,} / {frames:,}", f"{rate:.2e}", f"{low:.2e} to {high:.2e}"))
+        ours = Rival.of(f"list of {self.decoder.list_size}", result)
+        for name, (own, counts, rate, (low, high)) in (
+            self._comparison.rivals | {"this plan": ours}
+        ).items():
+            rows.append((f"{name}, {own}", counts, f"{rate:.2e}", f"{low:.2e} to {high:.2e}"))
         bound = self._comparison.bound[code.k]
         rows.append(
             (

@@ -178,13 +178,13 @@ def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
         bench.bar.title = "asking the model"
         prediction = bench.measure(decoder.channel, decoder, _PREDICTING, usual, 0.87, fresh=True)
     else:
-        most = min(math.ceil(400 / target), 16 * usual) if target else 4 * usual
-        result, prediction = bench.measure(link.unseen, decoder, 200, most, 0.85, fresh=True), None
+        result, prediction = bench.deep(decoder.channel, decoder, 200, 0.85, fresh=True), None
     comparison = compare(link.unseen, chain, result, bench)
     said = [
         prediction and notes.on_prediction(result, prediction),
         target and check and notes.on_extrapolation(result, target, check),
         target and (not check or result.interval[0] > target) and notes.on_target(result, target),
+        result.caveat and f"Only the upper end of the interval can be trusted: {result.caveat}.",
         link.drift and f"{link.drift.capitalize()}. The result is a mean over all of it.",
         notes.on_undetected(result, chain.crc),
         bench.hurried and "The time ran out, so fewer chains and fewer frames were tried.",
@@ -212,9 +212,7 @@ def _payload(
         )
         if resolved > target and k:
             telling = min(tried, key=lambda one: abs(math.log((tried[one].lost + 0.1) / _TELLING)))
-            modelled = search.simulated(
-                chain, telling, model, max(tried[telling].rate, resolved) / 3
-            )
+            modelled = search.simulated(chain, telling, resolved)
             check = notes.ModelCheck(telling, tried[telling], modelled)
             aim, most = target / max(check.factor, 1), k
     if not link.measured or check:
@@ -222,7 +220,7 @@ def _payload(
         def judge(payload: int) -> Count:
             # A model must not talk the plan into a payload at which the link itself loses frames.
             replayed = search.trial(chain, payload) if check else Count(0, 1)
-            return replayed if replayed.lost else search.simulated(chain, payload, model, aim)
+            return replayed if replayed.lost else search.simulated(chain, payload, aim)
 
         bound = bound_curve(model, n, seed)
         start = max(payload_at(bound, aim) - n // 16, 1)

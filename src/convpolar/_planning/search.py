@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Floats
+from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import fastest_engine
 from convpolar._engine.driver import MAX_BYTES
-from convpolar._planning.bench import Bench, Source
+from convpolar._planning.bench import Bench
 from convpolar._planning.chains import Chain, Design
 from convpolar._planning.links import Link
+from convpolar._simulation.result import Result
 
 SEARCH_SHARE = 0.6
 """Of the time. The rest is for measuring what was chosen."""
@@ -28,6 +30,16 @@ class Count(NamedTuple):
     lost: int
     frames: int
 
+    @staticmethod
+    def of(result: Result) -> "Count":
+        """Weighted errors become plain ones of the same precision, or of their upper bound."""
+        if result.parameters["sampling"] == "plain":
+            return Count(result.frame_errors, result.frames)
+        if result.caveat:
+            return Count(0, math.ceil(0.5 / result.interval[1]))
+        lost = round(result.effective_errors)
+        return Count(lost, math.ceil(lost / result.fer))
+
     @property
     def rate(self) -> float:
         return self.lost / self.frames
@@ -39,30 +51,29 @@ class Count(NamedTuple):
 
     def meets(self, target: float) -> bool:
         """With a standard deviation to spare, so that a lucky trial is seldom taken."""
-        return self.lost + math.sqrt(self.lost) <= target * self.frames
+        return max(self.lost + math.sqrt(self.lost), 0.5) <= target * self.frames
 
 
 class Search:
     def __init__(self, link: Link, bench: Bench) -> None:
         self._link, self._bench = link, bench
 
-    def trial(self, chain: Chain, k: int, frames: int | None = None) -> Count:
-        """On the noise that is for choosing. Halves of a measurement are counted whole."""
+    def trial(self, chain: Chain, k: int) -> Count:
+        """On the noise that is for choosing. Each half of a measurement has its own design."""
         link, lost, count = self._link, 0, 0
         for source, order in zip(link.choosing, chain.design.trial_orders, strict=True):
             decoder = chain.decoder(k, order)
-            errors = 2 * _ENOUGH_ERRORS if link.measured else _ENOUGH_ERRORS
-            most = frames or self._bench.usual_frames(decoder)
-            result = self._bench.measure(source, decoder, errors, most, SEARCH_SHARE)
+            if isinstance(source, Channel):
+                return Count.of(self._bench.deep(source, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
+            most = self._bench.usual_frames(decoder)
+            result = self._bench.measure(source, decoder, 2 * _ENOUGH_ERRORS, most, SEARCH_SHARE)
             lost, count = lost + result.frame_errors, count + result.frames
         return Count(lost, count)
 
-    def simulated(self, chain: Chain, k: int, source: Source, target: float) -> Count:
-        """On a model, with frames enough to tell whether `target` is met, as far as time allows."""
-        decoder = with_safe_arithmetic(chain, target).decoder(k)
-        frames = min(math.ceil(_ENOUGH_ERRORS / target), 8 * self._bench.usual_frames(decoder))
-        result = self._bench.measure(source, decoder, _ENOUGH_ERRORS, frames, SEARCH_SHARE)
-        return Count(result.frame_errors, result.frames)
+    def simulated(self, chain: Chain, k: int, rate: float) -> Count:
+        """On the chain's own model, where about `rate` is expected."""
+        decoder = with_safe_arithmetic(chain, rate).decoder(k)
+        return Count.of(self._bench.deep(decoder.channel, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
 
     def best_design(self, designs: Iterable[Design], k: int, crc: str | None) -> Design:
         """Designs come cheapest first, and a dearer one must lose clearly less.

@@ -56,6 +56,7 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
     figures.draw_rates(axes, [plan.code.rate], [result], label="the plan", zorder=5, **star)
     axes.plot(np.arange(n + 1) / n, compared.bound, "k--", linewidth=1, label="random-coding bound")
     lowest = min(one.interval[0] or one.interval[1] for one in (result, *compared.ours))
+    lowest = max(lowest, (result.fer or lowest) / 1000)
     axes.set(xlim=(0, 1), ylim=(lowest / 5, 1.5), xlabel="Code rate k / n")
     noise = f"{result.frames:,} unseen frames" if plan.prediction else "simulated"
     axes.set_title(f"n = {n}, {noise}", fontsize=10)

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from support import GILBERT, frames, random_channel
+
+import convpolar as cp
+from convpolar._decoding import stages
+from convpolar._kernels.forward import NoiseLikelihoods
+
+
+@pytest.mark.parametrize(("channel", "k", "crc", "list_size"), [
+    (GILBERT, 80, None, 1),
+    (cp.AWGN(0.9), 64, None, 1),
+    (cp.AWGN(0.95), 64, 0x13, 8),
+    (GILBERT, 80, "crc8", 8),
+], ids=str)  # fmt: skip
+def test_confidence_is_calibrated(family, channel, k, crc, list_size):
+    code = cp.design(channel, 128, k, family, crc=crc, frames=2000)
+    messages, received = frames(code, channel, 6000)
+    decoded = cp.Decoder(code, channel, list_size).decode_detailed(received)
+    wrong, doubts = (decoded.messages != messages).any(axis=1), 1 - decoded.confidence
+    for low, high in ((-1, 0.01), (0.01, 0.1), (0.1, 0.5), (0.5, 0.9), (0.9, 1)):
+        chosen = (doubts > low) & (doubts <= high)
+        expected = doubts[chosen].sum()
+        assert abs(wrong[chosen].sum() - expected) < 0.35 * expected + 4 * (expected + 1) ** 0.5
+    assert doubts[wrong].mean() > 0.5 > 0.2 > doubts[~wrong].mean()
+
+
+def test_confidence_is_only_an_attribute():
+    code = cp.Code(8, [3, 5, 6, 7], "polar")
+    received = np.ones((2, 3, 8), np.uint8)
+    decoded = cp.Decoder(code, cp.BSC(0.01)).decode_detailed(received)
+    received[:] = [0, 1, 1, 0, 0, 0, 0, 0]
+    assert len(decoded) == 3
+    assert decoded.confidence.shape == (2, 3)
+    assert (decoded.confidence > 0.999).all()
+
+
+@pytest.mark.slow
+def test_doubtful_words_go_on_to_the_next_list(monkeypatch):
+    code = cp.design(GILBERT, 512, 280, crc=0x43, frames=4000)
+    limits = {"max_errors": None, "max_frames": 20_000}
+    decoder = cp.Decoder(code, GILBERT, 64)
+    wary = cp.simulate(code, GILBERT, decoder, **limits)
+    monkeypatch.setattr(stages, "_LONGEST_DOUBTED_CRC", 0)
+    trusting = cp.simulate(code, GILBERT, decoder, **limits)
+    assert wary.frame_errors < 0.85 * trusting.frame_errors
+
+
+def test_likelihoods_by_bytes_equal_those_by_bits():
+    channel = random_channel(np.random.default_rng(0), 3, additive=True)
+    noise = channel.transmit(np.zeros((5, 2003)), rng=0)
+    found = NoiseLikelihoods(channel.law[0].copy(), channel.start)(noise)
+    np.testing.assert_allclose(found, channel.log_likelihood(0 * noise, noise), rtol=1e-12)
+
+
+@pytest.mark.slow
+def test_the_longest_list_is_maximum_likelihood(family):
+    code = cp.design(GILBERT, 32, 14, family, "first-error")
+    received = np.random.default_rng(0).integers(0, 2, (3, 32))
+    decoded = cp.Decoder(code, GILBERT, 1 << 14).decode_detailed(received)
+    words = code.encode(np.arange(1 << 14)[:, None] >> np.arange(14) & 1)
+    best = [GILBERT.log_likelihood(words, frame).max() for frame in received]
+    np.testing.assert_allclose(decoded.log_likelihood, best, rtol=1e-6)

@@ -1,0 +1,129 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import same_rate
+
+import convpolar as cp
+from convpolar._planning import rivals
+
+LINK = cp.GilbertElliott(0.02, 0.1, 0.5, 0.002)
+ERRORS = LINK.transmit(np.zeros((1500, 70)), rng=0)
+QUICK = {"list_size": 4, "crc": "crc8"}
+
+
+@pytest.fixture(autouse=True)
+def small_budgets(monkeypatch):
+    monkeypatch.setattr("convpolar._planning.bench._MOST_FRAMES", 8000)
+    monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 4000)
+
+
+# From the tables in Lin and Costello's Error Control Coding.
+@pytest.mark.parametrize(
+    ("n", "k", "t"),
+    [(15, 7, 2), (15, 5, 3), (63, 36, 5), (255, 131, 18), (1023, 513, 57), (1023, 514, 55)],
+)
+def test_bch_codes_are_real_ones(n, k, t):
+    assert rivals.bch(n, k) == rivals.bch(n + 1, k) == (n, t)
+
+
+def test_rivals_are_counted_from_errors_and_erasures():
+    damage = np.zeros((4, 64), np.uint8)
+    damage[1, :16], damage[2, :17], damage[3, :32] = rivals.ERROR, rivals.ERROR, rivals.ERASED
+    damage[0, ::13] = rivals.ERROR
+    lost = {name: count for name, (_, count) in rivals.counted(damage, 32).items()}
+    assert lost == {"uncoded": 4, "BCH": 3, "Reed-Solomon": 2}
+
+
+def test_the_result_is_replay_of_packets_that_took_no_part():
+    plan = cp.plan(cp.Trace(ERRORS), 64, k=24, **QUICK)
+    replay = cp.simulate(plan.code, cp.Trace(ERRORS[1::3]), plan.decoder, max_errors=None)
+    assert (plan.result.frames, plan.result.frame_errors) == (500, replay.frame_errors)
+    assert (plan.channel.states, plan.notes) == (2, ())
+    spoiled = ERRORS.copy()
+    spoiled[1::3] = cp.BSC(0.2).transmit(np.zeros((500, 70)), rng=1)
+    other = cp.plan(cp.Trace(spoiled), 64, k=24, workers=1, **QUICK)
+    assert (other.code, repr(other.channel)) == (plan.code, repr(plan.channel))
+    assert "the link loses" in other.notes[0]
+    found = plan.as_dict()["rivals"]
+    assert found["uncoded"]["fer"] == ERRORS[1::3, :64].any(axis=1).mean()
+    assert plan.result.fer < min(one["fer"] for one in found.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", [3e-2, 1e-4])
+def test_the_largest_payload_on_a_channel(target):
+    channel = cp.GilbertElliott(0.005, 0.2, 0.5, 0.002)
+    plan = cp.plan(channel, 128, fer=target, list_size=4)
+    assert plan.result.interval[0] < target
+    assert (plan.result.parameters["sampling"] == "importance") == (target < 1e-3)
+    larger = cp.design(channel, 128, plan.code.k + 8, crc=plan.code.crc)
+    beyond = cp.simulate(larger, channel, cp.Decoder(larger, channel, 4), sampling="importance")
+    assert beyond.fer > target
+
+
+@pytest.mark.slow
+def test_a_target_that_the_trace_cannot_show_is_an_extrapolation():
+    errors = cp.GilbertElliott(0.005, 0.2, 0.5, 0.002).transmit(np.zeros(128 * 900), rng=0)
+    (note,) = [
+        one
+        for one in cp.plan(cp.Trace(errors), 128, fer=1e-4, **QUICK).notes
+        if "extrapolation" in one
+    ]
+    assert "36,889 packets" in note
+    assert "a factor of" in note
+
+
+def test_drift_and_losses():
+    losses = ERRORS.copy()
+    losses[:500, ::2] = 0
+    plan = cp.plan(cp.Trace(losses), 64, k=40, erasures=True, **QUICK)
+    assert not plan.channel.law[0, 1].any()
+    assert any("drifts" in note for note in plan.notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", [
+    cp.MarkovGaussian([[0.97, 0.03], [0.1, 0.9]], [0.5, 3.0]), cp.ISI([1, 0.7], 0.9)
+], ids=repr)  # fmt: skip
+def test_real_samples_are_replayed(source):
+    sent = np.random.default_rng(0).integers(0, 2, (1500, 64))
+    plan = cp.plan((sent, source.transmit(sent, 1)), 64, k=28, **QUICK)
+    true = cp.simulate(plan.code, source, plan.decoder)
+    assert type(plan.channel) is type(source)
+    assert plan.result.frame_errors > 5
+    assert same_rate(plan.result, true.frame_errors, true.frames)
+
+
+@pytest.mark.slow
+def test_the_command_writes_what_encode_and_decode_use(cli):
+    np.save("errors.npy", LINK.transmit(np.zeros((900, 128)), rng=0))
+    printed = cli("plan errors.npy -n 64,128 -k 24 --out code.json").out
+    for part in ("unseen packets", "model predicts", "Reed-Solomon", "memory ignored", "bound"):
+        assert printed.count(part) == 2
+    assert Path("code-plan.png").exists()
+    Path("file").write_bytes(b"some bytes")
+    cli("encode file --code code-128.json --out sent")
+    cli("transmit sent --channel bsc:p=0.002 --out got")
+    cli("decode got --code code-128.json --out back")
+    assert Path("back").read_bytes() == b"some bytes"
+    simulated = json.loads(cli("simulate --code code-128.json --max-frames 10 --json").out)
+    assert simulated["list_size"] == cp.Code.load("code-128.json").settings["list_size"] > 1
+
+
+def test_a_plan_that_is_out_of_time_says_so():
+    assert "time ran out" in cp.plan(cp.Trace(ERRORS), 64, k=24, max_seconds=0.001).notes[-1]
+
+
+@pytest.mark.parametrize(("link", "options", "message"), [
+    (LINK, {}, "one of k and fer"),
+    (LINK, {"k": 65}, "cannot exceed"),
+    (cp.Trace(ERRORS[:5]), {"k": 8}, "holds 5 frames"),
+    (cp.Trace(ERRORS[:, :60]), {"k": 8}, "no frame of n = 64"),
+    (cp.Trace(0 * ERRORS), {"k": 8}, "no errors"),
+    (cp.BSC(0.45), {"fer": 1e-3, "list_size": 1}, "no payload meets"),
+])  # fmt: skip
+def test_bad_input_is_named(link, options, message):
+    with pytest.raises(ValueError, match=message):
+        cp.plan(link, 64, **options)
