@@ -1,5 +1,7 @@
 PYTHON ?= python3
 
+export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: demo check test lint
 
 demo: .venv-demo/ready

@@ -24,6 +24,7 @@ from ._decoding.posteriors import bit_posteriors as bit_posteriors
 from ._design.design import design as design
 from ._design.design import reliability_order as reliability_order
 from ._design.first_error import first_error_log_probabilities as first_error_log_probabilities
+from ._export.c_source import export_c as export_c
 from ._fitting.assessment import Assessment as Assessment
 from ._fitting.assessment import assess as assess
 from ._fitting.fit import fit as fit
@@ -41,7 +42,7 @@ from ._simulation.result import Result as Result
 from ._simulation.simulate import simulate as simulate
 from ._simulation.summary import read_results as read_results
 from ._simulation.sweep import sweep as sweep
-from ._streams.decoding import Recovery as Recovery
 from ._streams.decoding import decode_stream as decode_stream
 from ._streams.encoding import encode_stream as encode_stream
+from ._streams.recovery import Recovery as Recovery
 from ._streams.transmitting import transmit_stream as transmit_stream

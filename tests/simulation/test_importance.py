@@ -25,10 +25,8 @@ def weighted(code, channel, decoder=None, **options):
 def exact_fer(decoder):
     messages, received = plain.all_words(decoder.code.k), plain.all_words(decoder.code.n)
     decoded = decoder.decode(received)
-    return np.mean([
-        np.exp(decoder.channel.log_likelihood(word, received))[(decoded != message).any(axis=1)].sum()
-        for message, word in zip(messages, decoder.code.encode(messages), strict=True)
-    ])  # fmt: skip
+    logs = decoder.channel.log_likelihood(decoder.code.encode(messages)[:, None], received)
+    return np.exp(logs)[(decoded != messages[:, None]).any(axis=2)].sum() / len(messages)
 
 
 def agree(one, other):
@@ -135,7 +133,7 @@ def test_it_resumes_and_does_not_depend_on_the_workers(tmp_path):
 
 
 def test_the_command_sweeps_and_plots(cli):
-    line = f"simulate --channel {GILBERT_SPEC} -n 64 -k 8,12 --method first-error --sampling importance"
+    line = f"simulate --channel {GILBERT_SPEC} -n 64 -k 8,12 --sampling importance"
     rows = [
         json.loads(row) for row in cli(line, "--precision 0.2 --json --out r.csv").out.splitlines()
     ]

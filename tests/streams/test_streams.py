@@ -157,7 +157,7 @@ def test_swapped_and_spliced_records(cli, encoded):
     other = Path("sent.bin").read_bytes()
     encoded(3000)
     stream, size = Path("sent.bin").read_bytes(), RECORD_BYTES
-    assert "lost bytes 0-587" in decode(
+    assert "lost bytes 0-293\n" in decode(
         cli, stream[size : 2 * size] + stream[:size] + stream[2 * size :], status=1
     )
     assert "checksum fails" in decode(cli, other[:size] + stream[size:], status=1)

@@ -17,6 +17,7 @@ from convpolar._cli import (
     decode,
     design,
     encode,
+    export,
     fit,
     merge,
     plan,
@@ -48,6 +49,7 @@ for command in (
     encode.encode,
     transmit.transmit,
     decode.decode,
+    export.export,
 ):
     app.command()(command)
 

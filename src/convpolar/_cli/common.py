@@ -13,6 +13,7 @@ from convpolar._base.reports import two_columns
 NOT_RECOVERED, BAD_INPUT = 1, 2
 
 CHANNEL_HELP = "name:key=value,... such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01, or a channel file."
+FORMAT_HELP = "bits, bytes, int8, int16, float32, float64, text or npy."
 CRC_HELP = "crc8, crc11, crc16, crc24, crc32, or a polynomial such as 0x11021."
 
 Channel = Annotated[str, typer.Option(help=CHANNEL_HELP)]
@@ -48,6 +49,12 @@ Erasures = Annotated[
     bool, typer.Option("--erasures", help="1 marks a bit that was lost, not flipped.")
 ]
 Length = Annotated[int | None, typer.Option(help="Bits in each sequence of the trace.")]
+Raw = Annotated[bool, typer.Option("--raw", help="Bare messages and codewords, with no records.")]
+MessageFormat = Annotated[
+    str | None,
+    typer.Option(help="With --raw: bits, bytes, text or npy.  [default: by the name, else bits]"),
+]
+OtherSign = Annotated[bool, typer.Option("--invert", help="Positive means 1, as in GNU Radio.")]
 Source = Annotated[str, typer.Argument(metavar="[FILE]", help="The input; - is standard input.")]
 Sink = Annotated[
     str, typer.Option("--out", "-o", metavar="FILE", help="The output; - is standard output.")

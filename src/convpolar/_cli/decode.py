@@ -1,11 +1,15 @@
 """`convpolar decode`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Exit, Option
 
 from convpolar._cli import common
+
+_FORMAT = f"{common.FORMAT_HELP}  [default: by the input, else by the channel]"
+_ARITHMETIC = "exact, min-sum or mixed.  [default: mixed where that is safe]"
 
 
 def decode(
@@ -13,41 +17,66 @@ def decode(
     source: common.Source = "-",
     out: common.Sink = "-",
     channel: Annotated[
-        str | None, typer.Option(help=f"{common.CHANNEL_HELP}  [default: the code's]")
+        str | None, Option(help=f"{common.CHANNEL_HELP}  [default: the code's]")
     ] = None,
-    list_size: Annotated[int | None, typer.Option(help="[default: 32 with a CRC, else 1]")] = None,
-    format: Annotated[
-        str | None,
-        typer.Option(help="bits, float32 or npy.  [default: by the input, else by the channel]"),
+    list_size: Annotated[
+        int | None, Option(help="[default: a plan's; 32 with a CRC; else 1]")
     ] = None,
+    arithmetic: Annotated[str | None, Option(help=_ARITHMETIC)] = None,
+    format: Annotated[str | None, Option(help=_FORMAT)] = None,
+    invert: common.OtherSign = False,
+    learn: Annotated[bool, Option("--learn", help="Fit the channel while decoding.")] = False,
+    save_channel: Annotated[
+        Path | None, Option(help="A channel file for what was learned.")
+    ] = None,
+    raw: common.Raw = False,
+    message_format: common.MessageFormat = None,
+    ok: Annotated[Path | None, Option(help="With --raw: a file of 1 or 0 for each frame.")] = None,
     workers: common.Workers = None,
 ) -> None:
     """Recover a file from a received stream.
 
     If any of it is lost, the exit status is 1, the lost byte ranges are listed, and what was
-    recovered is kept under the output's name with .partial added.
+    recovered is kept under the output's name with .partial added. With --raw, the output is
+    written in any case.
     """
     import convpolar as cp
     from convpolar._cli.pipes import streams
     from convpolar._formats.channel_spec import one_channel
+    from convpolar._formats.output import check_writable, drafting
+    from convpolar._streams.sample_formats import sample_format
 
     loaded = cp.Code.load(code)
-    model = one_channel(channel, loaded.rate) if channel else loaded.channel
-    if model is None:
-        raise ValueError(f"{code} does not name a channel; give --channel")
-    partial = None if out == "-" else Path(f"{out}.partial")
-    with streams(source, out, [code, channel], partial) as (reader, draft):
+    model = one_channel(channel, loaded.rate) if channel else None
+    if not (model or loaded.channel or learn):
+        raise ValueError(f"{code} does not name a channel; give --channel or --learn")
+    if save_channel and not learn:
+        raise ValueError("--save-channel needs --learn")
+    check_writable(save_channel)
+    partial = None if out == "-" or raw else Path(f"{out}.partial")
+    options = common.given(
+        list_size=list_size, arithmetic=arithmetic, format=format, workers=workers
+    )
+    options["message_format"] = (
+        sample_format(message_format, out, None, True) if raw else message_format
+    )
+    with (
+        streams(source, out, [code, channel], [partial, ok, save_channel]) as (reader, draft),
+        drafting(ok) if ok else nullcontext() as flags,
+    ):
 
         def report(lost: range) -> None:
             with reader.bar.paused():
-                common.say(f"lost bytes {lost.start}-{lost.stop - 1}")
+                common.say(f"lost {'frames' if raw else 'bytes'} {lost.start}-{lost.stop - 1}")
 
-        options = common.given(list_size=list_size, format=format, workers=workers)
+        options |= {"invert": invert, "learn": learn, "raw": raw, "ok": flags and flags.file}
         recovery = cp.decode_stream(reader, draft.file, loaded, model, on_loss=report, **options)
-        if not recovery.intact:
+        if not recovery.intact and not raw:
             draft.name = partial if draft.name and recovery.any_verified else None
+    if save_channel and recovery.any_verified:
+        recovery.channel.save(save_channel)
     if not recovery.intact:
-        kept = f"; what was recovered is in {partial}" if draft.name else ""
+        kept = f"; what was recovered is in {partial}" if draft.name and partial else ""
         common.say(f"{recovery}{kept}")
     if recovery.surplus or not recovery.intact:
-        raise typer.Exit(common.NOT_RECOVERED)
+        raise Exit(common.NOT_RECOVERED)

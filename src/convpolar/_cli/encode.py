@@ -1,5 +1,9 @@
 """`convpolar encode`."""
 
+from typing import Annotated
+
+import typer
+
 from convpolar._cli import common
 
 
@@ -7,12 +11,20 @@ def encode(
     code: common.CodeFile,
     source: common.Source = "-",
     out: common.Sink = "-",
+    format: Annotated[
+        str | None, typer.Option(help=f"{common.FORMAT_HELP}  [default: bits]")
+    ] = None,
+    invert: common.OtherSign = False,
+    raw: common.Raw = False,
+    message_format: common.MessageFormat = None,
     workers: common.Workers = None,
 ) -> None:
-    """Encode any file as a stream of codewords, packed 8 bits a byte."""
+    """Encode any file as a stream of codewords."""
     import convpolar as cp
     from convpolar._cli.pipes import streams
+    from convpolar._streams.sample_formats import sample_format
 
-    loaded = cp.Code.load(code)
+    loaded, kind = cp.Code.load(code), sample_format(format, out if raw else None, None, raw)
+    options = common.given(message_format=message_format, workers=workers)
     with streams(source, out, [code]) as (reader, draft):
-        cp.encode_stream(reader, draft.file, loaded, workers=workers)
+        cp.encode_stream(reader, draft.file, loaded, raw=raw, format=kind, invert=invert, **options)

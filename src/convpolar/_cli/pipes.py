@@ -18,8 +18,11 @@ class Input:
         self._file, self.name, self.bar, self._count = file, file.name, bar, 0
         self._size = os.fstat(file.fileno()).st_size
 
+    def fileno(self) -> int:
+        return self._file.fileno()
+
     def read(self, size: int = 1 << 16, /) -> bytes:
-        data = self._file.read(size)
+        data = os.read(self.fileno(), size)  # What is there, without waiting for more.
         self._count += len(data)
         done = self._count / self._size if self._size else None
         self.bar.show(f"{self._count / 1e6:,.1f} MB read", done)
@@ -31,7 +34,7 @@ def streams(
     source: str,
     sink: str,
     other_inputs: Iterable[FilePath | None],
-    also_written: FilePath | None = None,
+    also_written: Iterable[FilePath | None] = (),
 ) -> Iterator[tuple[Input, Draft]]:
     if source == "-" and sys.stdin.isatty():
         raise ValueError("name an input file, or pipe one in")
@@ -39,7 +42,7 @@ def streams(
         raise ValueError("give --out, or redirect the output: it is binary")
     with nullcontext(sys.stdin.buffer) if source == "-" else open(source, "rb") as file:
         inputs = [file.fileno(), *other_inputs]
-        for output in (sys.stdout.fileno() if sink == "-" else sink, also_written):
+        for output in (sys.stdout.fileno() if sink == "-" else sink, *also_written):
             refuse_overwriting(output, inputs)
         with (
             nullcontext(Draft(sys.stdout.buffer, None)) if sink == "-" else drafting(sink) as draft,

@@ -14,7 +14,7 @@ def transmit(
     format: Annotated[
         str | None,
         typer.Option(
-            help="bits, float32 or npy.  [default: by the output's name, else by the channel]"
+            help=f"{common.FORMAT_HELP}  [default: by the output's name, else by the channel]"
         ),
     ] = None,
     rate: common.Rate = None,

@@ -159,7 +159,7 @@ class Stages:
         wrong = np.flatnonzero(differences.max(axis=1))
         bits = differences[wrong].sum(axis=1, dtype=np.int64)
         words, frames = words[wrong], frames[wrong]
-        detected = ~self._plausible(words, frames) | self.guessed(words, frames)
+        detected = ~self.ok(words, frames)
         fooled = early[wrong] & ~detected & (chances is not None and len(self.stages) > 1)
         if fooled.any():
             taken, right = (
@@ -172,6 +172,13 @@ class Stages:
     def probabilities(self, frames: Array, messages: Bits) -> Floats:
         """`Decoded.confidence`."""
         return self.confidence.probabilities(frames, with_crc(messages, self._crc_columns))
+
+    def payloads(self, words: Bits) -> Bits:
+        return words[:, : self._code.k]
+
+    def ok(self, words: Bits, frames: Array) -> Flags:
+        """`Decoded.ok`."""
+        return self._plausible(words, frames) & ~self.guessed(words, frames)
 
     def crc_holds(self, words: Bits) -> Flags:
         return np.asarray(remainders(words, self._crc_columns) == 0)

@@ -1,7 +1,7 @@
 """Fitting a hidden Markov model to measured errors."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +12,13 @@ from convpolar._base.arrays import Floats
 from convpolar._base.threads import interruptibly, ordered_map, worker_count
 from convpolar._base.warning import option, warn
 from convpolar._channels import markov
-from convpolar._channels.discrete import FiniteStateChannel, modulated_law
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import (
+    FiniteStateChannel,
+    modulated_law,
+    only_erases,
+    symmetric_noise,
+)
 from convpolar._channels.trace import ErrorSequences, Joined, Trace, joined
 from convpolar._fitting.acceleration import maximise
 from convpolar._kernels.baum_welch import Sequences
@@ -88,6 +94,19 @@ def growing_fits(
             return
         best = _information_criterion(model, trace)
         yield _as_channel(model, erasures)
+
+
+def refit(errors: Joined, starts: Sequence[Channel]) -> FiniteStateChannel:
+    """A few steps from each of some channels that flip or erase. The largest of them compete."""
+    sequences, most = Sequences(errors.bits, errors.ends), max(one.states for one in starts)
+    found = []
+    for noise in (symmetric_noise(one) for one in starts if one.states == most):
+        assert noise is not None
+        transitions = 0.999 * noise.sum(axis=0) + 0.001 / most
+        rates = np.clip(noise[1:].sum(axis=(0, 2)), 1e-4, 0.999)
+        guess = _Model(transitions, rates, stationary(transitions))
+        found.append(_improve(sequences, False, 30, _SEARCH_TOLERANCE, guess))
+    return _as_channel(max(found, key=lambda one: one.log_likelihood), only_erases(starts[0]))
 
 
 def _as_channel(model: _Model, erasures: bool) -> FiniteStateChannel:

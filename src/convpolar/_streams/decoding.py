@@ -1,57 +1,38 @@
-"""From received samples back to a file."""
+"""From received samples back to a file, or to bare messages."""
 
-import hashlib
+import io
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from itertools import chain
 from typing import BinaryIO
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
-from convpolar._base.threads import ordered_map, worker_count
-from convpolar._base.warning import warn
+from convpolar._base.threads import worker_count
+from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel
+from convpolar._channels.isi import ISI
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, usual_list_size
-from convpolar._formats.samples import Readable, read_samples
-from convpolar._streams.records import Framing, Record, file_digest
-from convpolar._streams.sample_formats import Peeked, has_binary_outputs, sample_format
+from convpolar._decoding.decoder import MAX_LIST_SIZE, usual_list_size
+from convpolar._fitting.learning import generic_channel
+from convpolar._formats.feed import Feed, Readable
+from convpolar._formats.samples import SampleReader, SampleWriter
+from convpolar._streams.advice import advice, decodes
+from convpolar._streams.following import Follower
+from convpolar._streams.raw import rows_of, write_messages
+from convpolar._streams.receiver import Receiver
+from convpolar._streams.records import Framing
+from convpolar._streams.recovery import Recovery, write_file
+from convpolar._streams.sample_formats import (
+    HARD_FORMATS,
+    Outputs,
+    holds_outputs,
+    input_format,
+    sample_format,
+)
+from convpolar._streams.tape import Tape
 
-
-@dataclass(kw_only=True)
-class Recovery:
-    """How decoding a stream went; `str` says it in a sentence. Trust the file only if `intact`."""
-
-    format: str
-    """How the samples were read."""
-    written: int = 0
-    lost: int = 0
-    """Bytes among those written that are only the decoder's best guess."""
-    any_verified: bool = False
-    """Whether any record passed its checks."""
-    ended: bool = False
-    """Whether the last record was read, and with it the file's length."""
-    intact: bool = False
-    surplus: bool = False
-    """Whether a frame or more follows the last record."""
-
-    def __str__(self) -> str:
-        if self.intact:
-            return f"all {self.written:,} bytes are recovered"
-        if not self.any_verified:
-            return (
-                f"all bytes are lost: nothing in the stream, read as {self.format}, passed its "
-                "checks. The code or the channel may be the wrong one, or the stream too short or "
-                "too noisy"
-            )
-        if not self.ended:
-            return (
-                f"lost bytes {self.written}-end, if there were any: the stream is cut off, or its "
-                "end is damaged"
-            )
-        if not self.lost:
-            last = max(self.written - 1, 0)
-            return f"lost bytes, somewhere in 0-{last}: the file's checksum fails"
-        return f"{self.lost:,} of {self.written:,} bytes are lost, and hold the best guess"
+_SHORTEST_MIXED_RAW_CRC = 24
+"""Unlike records, bare frames have no CRC-32 to catch a false accept of min-sum."""
 
 
 def decode_stream(
@@ -61,15 +42,27 @@ def decode_stream(
     channel: Channel | None = None,
     *,
     list_size: int | None = None,
+    arithmetic: str | None = None,
     format: str | None = None,
+    invert: bool = False,
+    learn: bool = False,
+    raw: bool = False,
+    message_format: str | None = None,
+    ok: BinaryIO | None = None,
     workers: int | None = None,
     on_loss: Callable[[range], None] | None = None,
 ) -> Recovery:
     """Recover a file from what arrived of `encode_stream`'s output, and write it to `sink`.
 
-    `channel` defaults to the code's own, and `list_size` to 32 with a CRC and 1 without. `format`
-    is "bits", "float32" or "npy"; by default `source` decides, by its content or its name, or else
-    the channel. `on_loss` is called with each range of bytes that holds only a best guess.
+    The stream may start anywhere, and have samples inserted or dropped. `channel` defaults to the
+    code's own, and `list_size` to a plan's, or to 32 with a CRC and 1 without. With `learn`, the
+    channel is fitted to the frames as they are decoded, and need not be known. `on_loss` is called
+    with each range of bytes that holds only a guess.
+
+    `format` is "bits", "bytes", "int8", "int16", "float32", "float64", "text" or "npy"; by default
+    `source` decides, by its content or its name, or else the channel. `invert` is for tools in
+    which positive means 1. With `raw`, `source` holds bare codewords and `sink` gets bare messages
+    in `message_format`; `ok` gets a line for each frame, and `on_loss` ranges of frames.
 
     >>> import io, convpolar as cp
     >>> code, sent, back = cp.Code(8, [3, 5, 6, 7], "polar"), io.BytesIO(), io.BytesIO()
@@ -78,86 +71,105 @@ def decode_stream(
     all 5 bytes are recovered b'hello'
     """
     checks.instance("code", code, Code)
-    model, threads = channel or code.channel, worker_count(workers)
-    if model is None:
-        raise ValueError("the code does not name a channel; give one")
-    decoder = Decoder(code, model, usual_list_size(code, model) if list_size is None else list_size)
-    kind = sample_format(format, source, model)
-    if kind == "bits" and not has_binary_outputs(model):
+    feed, model = Feed(source), channel or code.channel
+    if not raw and (ok or message_format):
+        raise ValueError(f"ok and message_format are for {option('raw')}")
+    if raw and learn and not code.crc:
+        raise ValueError("learning from raw frames needs a CRC, to tell which of them are right")
+    kind = input_format(format, source, feed, model, raw)
+    model = _model(model, channel is None, code, feed, kind, learn)
+    if arithmetic is None:
+        safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if raw else 1)
+        arithmetic = "mixed" if safe else "exact"
+    size = (
+        usual_list_size(code, model)
+        if list_size is None
+        else checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
+    )
+    receiver = Receiver(code, model, size, arithmetic, worker_count(workers), learn)
+    recovery, report = Recovery(format=kind, channel=model, raw=raw), on_loss or (lambda _: None)
+
+    def advise() -> str | None:
+        return advice(feed.head, code, model, raw, kind, invert)
+
+    try:
+        reader, outputs = SampleReader(feed, kind), Outputs(model, checks.flag("invert", invert))
+        if raw:
+            batches = _looked_at(map(outputs, rows_of(reader, code.n, "frame")), receiver, advise)
+            writer = SampleWriter(
+                sink, sample_format(message_format, sink, None, True), True, code.k
+            )
+            write_messages(batches, receiver, writer, ok, recovery, report)
+        else:
+            _write_records(Tape(feed, reader, outputs), receiver, sink, recovery, report)
+    except ValueError as error:
+        better = None if recovery.written else advise()
+        raise ValueError(f"{error}. {better}" if better else error) from None
+    recovery.channel = receiver.channel
+    recovery.advice = None if recovery.any_verified else advise()
+    return recovery
+
+
+def _model(
+    model: Channel | None, own: bool, code: Code, feed: Feed, kind: str, learn: bool
+) -> Channel:
+    """When learning, a generic model stands in for one that is missing, or takes other outputs."""
+    if (
+        model is not None
+        and holds_outputs(kind, model)
+        and not (learn and own and kind not in HARD_FORMATS)
+    ):
+        return model
+    if not learn:
+        if model is None:
+            raise ValueError(f"the code does not name a channel; give one, or {option('learn')}")
         raise ValueError(
             f"the outputs of {model!r} are not bits; for hard decisions, give a channel such as bsc"
         )
-    samples = Peeked(source)
-    recovery = Recovery(format="npy" if format is None and samples.is_npy else kind)
-    records = _decoded_records(samples, decoder, recovery.format, threads)
-    _write_file(records, sink, recovery, on_loss or (lambda _: None))
+    memory = code.order != "natural"
+    if kind in HARD_FORMATS:
+        return generic_channel(None, memory)
+    values = SampleReader(Feed(io.BytesIO(feed.peek(8 * code.n + 256))), kind).gather(code.n)
+    if values.min(initial=0) >= 0:
+        return model or generic_channel(None, memory)
+    return model if isinstance(model, ISI) else generic_channel(values, memory)
+
+
+def _looked_at(
+    batches: Iterator[Array], receiver: Receiver, advise: Callable[[], str | None]
+) -> Iterator[Array]:
+    """Without a CRC every frame is `ok`, so see whether the first are anything like codewords."""
+    first = next(batches, None)
+    code = receiver.code
+    if (
+        first is not None
+        and not code.crc
+        and not decodes(first[:12], code, receiver.channel, True)
+        and first.any()
+    ):
+        warn(
+            "the first frames are nothing like codewords. "
+            f"{advise() or 'Check the code and the channel'}"
+        )
+    return batches if first is None else chain([first], batches)
+
+
+def _write_records(
+    tape: Tape,
+    receiver: Receiver,
+    sink: BinaryIO,
+    recovery: Recovery,
+    on_loss: Callable[[range], None],
+) -> None:
+    framing = Framing(receiver.code)
+    follower = Follower(tape, receiver, framing)
+    write_file(follower, framing.capacity, sink, recovery, on_loss)
+    recovery.slips, beyond = follower.slips, follower.position + receiver.code.n + 8
+    while recovery.ended and tape.end < beyond and tape.extend(beyond):
+        pass
+    recovery.surplus = recovery.ended and tape.end >= beyond
     if recovery.surplus:
         warn(
             "the stream goes on after the end of its first file, and the rest was ignored; "
             "decode streams one by one rather than joined"
         )
-    return recovery
-
-
-def _decoded_records(
-    source: Readable, decoder: Decoder, kind: str, workers: int
-) -> Iterator[tuple[Record, bool]]:
-    """Each record, and whether at least a frame and a byte of the stream follow it."""
-    code, framing = decoder.code, Framing(decoder.code)
-    count, record_samples = framing.chunk_records, framing.frames * code.n
-
-    def decode(item: tuple[int, Array]) -> list[tuple[Record, bool]]:
-        chunk, samples = item
-        whole = samples[: len(samples) - len(samples) % record_samples]
-        try:
-            messages = decoder.decode(whole.reshape(-1, code.n))
-        except ValueError as error:
-            first = chunk * count * framing.frames
-            raise ValueError(f"counting frames from frame {first} of the stream, {error}") from None
-        records = framing.opened(chunk * count, messages)
-        spare = len(samples) - code.n - 8
-        return [
-            (record, place * record_samples <= spare) for place, record in enumerate(records, 1)
-        ]
-
-    chunks = enumerate(read_samples(source, kind, count * record_samples))
-    for records in ordered_map(decode, chunks, workers):
-        yield from records
-
-
-def _write_file(
-    records: Iterator[tuple[Record, bool]],
-    sink: BinaryIO,
-    recovery: Recovery,
-    on_loss: Callable[[range], None],
-) -> None:
-    whole, lost = hashlib.sha256(), range(0)
-
-    def write(record: Record, length: int | None = None) -> None:
-        nonlocal lost
-        content = record.content[: None if length is None else max(length - recovery.written, 0)]
-        sink.write(content)
-        whole.update(content)
-        first, recovery.written = recovery.written, recovery.written + len(content)
-        recovery.any_verified |= record.verified
-        if not record.verified:
-            recovery.lost += len(content)
-            lost = range(lost.start if lost else first, recovery.written)
-        elif lost:
-            on_loss(lost)
-            lost = range(0)
-
-    # A record is held back until the next one tells whether the file ends inside it.
-    held: Record | None = None
-    for record, followed in records:
-        if held:
-            write(held, record.length)
-        held = record
-        if record.length is not None:
-            recovery.ended, recovery.surplus = True, followed or next(records, None) is not None
-            break
-    if held:
-        write(held)
-        recovery.intact = not recovery.lost and held.digest == file_digest(whole)
-    if lost and recovery.any_verified:
-        on_loss(lost)

@@ -1,28 +1,54 @@
-"""From a file to codewords."""
+"""From a file, or from bare messages, to codewords."""
 
-from itertools import islice
+from collections.abc import Iterator
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.threads import ordered_map, worker_count
+from convpolar._base.arrays import Bits
+from convpolar._base.threads import interruptibly, worker_count
 from convpolar._codes.code import Code
-from convpolar._formats.samples import Readable, chunks
+from convpolar._formats.feed import Feed, Readable
+from convpolar._formats.samples import SampleReader, SampleWriter
+from convpolar._streams.raw import rows_of
 from convpolar._streams.records import Framing
+from convpolar._streams.sample_formats import HARD_FORMATS, input_format, sample_format
 
 
 def encode_stream(
-    source: Readable, sink: BinaryIO, code: Code, *, workers: int | None = None
+    source: Readable,
+    sink: BinaryIO,
+    code: Code,
+    *,
+    raw: bool = False,
+    format: str | None = None,
+    message_format: str | None = None,
+    invert: bool = False,
+    workers: int | None = None,
 ) -> None:
-    """Write the bytes of the binary file `source` to `sink` as codewords, packed 8 bits a byte."""
+    """Write the bytes of the binary file `source` to `sink` as codewords.
+
+    `format` is "bits" (the default), "bytes" or "text" for 0 and 1, or "int8", "int16", "float32"
+    or "float64" for +1 and -1. `invert` swaps the two. With `raw`, `source` holds bare messages in
+    `message_format`, and nothing is added to them.
+    """
     checks.instance("code", code, Code)
-    framing, threads = Framing(code), worker_count(workers)
-    records = framing.records(chunks(source, framing.chunk_records * framing.capacity))
-    batches = iter(lambda: list(islice(records, framing.chunk_records)), [])
-
-    def encode(batch: list[bytes]) -> bytes:
-        return np.packbits(code.encode(framing.messages(batch))).tobytes()
-
-    for encoded in ordered_map(encode, batches, threads):
-        sink.write(encoded)
+    worker_count(workers)
+    feed, kind = Feed(source), sample_format(format, sink if raw else None, None, raw)
+    as_bits = kind in (*HARD_FORMATS, "text", "npy")
+    if raw:
+        reader = SampleReader(feed, input_format(message_format, source, feed, None, True))
+        batches: Iterator[Bits] = rows_of(reader, code.k, "message")
+    elif message_format is not None:
+        raise ValueError("message_format is for raw messages")
+    else:
+        framing = Framing(code)
+        chunks = iter(partial(feed.gather, framing.chunk_records * framing.capacity), b"")
+        batches = (framing.messages(records) for records in framing.records(chunks) if records)
+    writer = SampleWriter(sink, kind, True, code.n)
+    for messages in batches:
+        codewords = interruptibly(partial(code.encode, messages)) ^ np.uint8(invert)
+        writer.write(codewords if as_bits else 1 - 2 * codewords.view(np.int8))
+    writer.close()

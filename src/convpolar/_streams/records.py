@@ -12,6 +12,7 @@ bytes of its SHA-256. In the others, the mark counts padding bytes at the end of
 import hashlib
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ class Record(NamedTuple):
     verified: bool
     length: int | None = None  # The whole file's, in the last record.
     digest: bytes | None = None
+    number: int = 0
 
 
 def file_digest(whole: "hashlib._Hash") -> bytes:
@@ -47,8 +49,9 @@ class Framing:
         self._k, self._size = code.k, self.frames * code.k // 8
         self.capacity = self._size - _HEAD - _CRC
         """File bytes in a full record."""
-        self.chunk_records = 8 * max(_CHUNK_BITS // (8 * self.frames * code.n), 1)
-        """Records to take at a time: a multiple of 8, so that their codewords fill whole bytes."""
+        self.samples = self.frames * code.n
+        self.chunk_records = max(_CHUNK_BITS // self.samples, 1)
+        """Records to take at a time."""
         self._seed = zlib.crc32(digest(code))
         # Codes are designed for random messages, which files are not.
         self._whitening = np.frombuffer(
@@ -62,21 +65,23 @@ class Framing:
         body = bytes([VERSION, mark]) + content.ljust(self.capacity, b"\0")
         return body + self._crc(number, body)
 
-    def records(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
-        """The records of a file whose chunks, but for the last, fill whole records."""
+    def records(self, chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+        """The records that each of a file's `chunks` completes, and then the last ones."""
         whole, number, length, rest = hashlib.sha256(), 0, 0, b""
         for chunk in chunks:
             whole.update(chunk)
-            length, filled = length + len(chunk), len(chunk) - len(chunk) % self.capacity
-            for first in range(0, filled, self.capacity):
-                yield self._sealed(number, 0, chunk[first : first + self.capacity])
-                number += 1
-            rest = chunk[filled:]
+            length, data = length + len(chunk), rest + chunk
+            starts = range(0, len(data) - self.capacity + 1, self.capacity)
+            yield [
+                self._sealed(number + i, 0, data[at : at + self.capacity])
+                for i, at in enumerate(starts)
+            ]
+            number, rest = number + len(starts), data[len(starts) * self.capacity :]
         if len(rest) > self.capacity - _TRAILER:
-            yield self._sealed(number, self.capacity - len(rest), rest)
+            yield [self._sealed(number, self.capacity - len(rest), rest)]
             number, rest = number + 1, b""
         trailer = length.to_bytes(_LENGTH) + file_digest(whole)
-        yield self._sealed(number, _LAST, rest.ljust(self.capacity - _TRAILER, b"\0") + trailer)
+        yield [self._sealed(number, _LAST, rest.ljust(self.capacity - _TRAILER, b"\0") + trailer)]
 
     def messages(self, records: Iterable[bytes]) -> Bits:
         octets = (
@@ -86,13 +91,41 @@ class Framing:
 
     def opened(self, first_number: int, messages: Bits) -> list[Record]:
         """The records in the decoded `messages` of whole records."""
+        return [self._open(*one) for one in enumerate(self._bytes(messages), first_number)]
+
+    def identified(self, messages: Bits) -> Record | None:
+        """The record in `messages`, under the one number below 2**32 at which its CRC holds.
+
+        Any bytes have such a number, so only the head, and where the number lies, vouch for it.
+        """
+        (record,) = self._bytes(messages)
+        if record[0] != VERSION or _TRAILER <= record[1] < _LAST:
+            return None
+        rest, number = (
+            int.from_bytes(self._crc(0, record[:-_CRC])) ^ int.from_bytes(record[-_CRC:]),
+            0,
+        )
+        for change, cause in self._number_basis:
+            if rest ^ change < rest:
+                rest, number = rest ^ change, number ^ cause
+        return self._open(number, record)
+
+    @cached_property
+    def _number_basis(self) -> list[tuple[int, int]]:
+        """Changes of the CRC with distinct highest bits, and the numbers that cause them."""
+        body, basis = bytes(self._size - _CRC), list[tuple[int, int]]()
+        for cause in (1 << bit for bit in range(32)):
+            change = int.from_bytes(self._crc(cause, body)) ^ int.from_bytes(self._crc(0, body))
+            for other, its_cause in basis:
+                if change ^ other < change:
+                    change, cause = change ^ other, cause ^ its_cause
+            basis = sorted([*basis, (change, cause)], reverse=True)
+        return basis
+
+    def _bytes(self, messages: Bits) -> list[bytes]:
         bits = messages.reshape(-1, self.frames * self._k)[:, : 8 * self._size]
         data = (np.packbits(bits, axis=1) ^ self._whitening).tobytes()
-        starts = range(0, len(data), self._size)
-        return [
-            self._open(number, data[at : at + self._size])
-            for number, at in enumerate(starts, first_number)
-        ]
+        return [data[at : at + self._size] for at in range(0, len(data), self._size)]
 
     def _open(self, number: int, record: bytes) -> Record:
         body, content = record[:-_CRC], record[_HEAD:-_CRC]
@@ -104,8 +137,12 @@ class Framing:
                 f"the stream has format version {version}, and this convpolar reads {VERSION}"
             )
         if mark != _LAST:
-            return Record(content[: self.capacity - mark], verified=True)
+            return Record(content[: self.capacity - mark], True, number=number)
         length = int.from_bytes(content[-_TRAILER:-_DIGEST])
         return Record(
-            content[: max(length - number * self.capacity, 0)], True, length, content[-_DIGEST:]
+            content[: max(length - number * self.capacity, 0)],
+            True,
+            length,
+            content[-_DIGEST:],
+            number,
         )

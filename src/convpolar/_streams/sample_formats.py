@@ -1,37 +1,77 @@
-"""Which format a stream of channel outputs is in."""
+"""Which format a stream is in, and its values as the outputs of a channel."""
 
 import os
 
+import numpy as np
 from numpy.lib.format import MAGIC_PREFIX
 
 from convpolar._base import checks
+from convpolar._base.arrays import Array
+from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel
-from convpolar._formats.samples import SAMPLE_FORMATS, Readable, read_exactly
+from convpolar._formats.feed import Feed
+from convpolar._formats.samples import SAMPLE_FORMATS
 
+HARD_FORMATS = ("bits", "bytes")
 _BY_SUFFIX = {".npy": "npy", ".f32": "float32"}
+_BY_RAW_SUFFIX = {**_BY_SUFFIX, ".txt": "text", ".csv": "text"}
 
 
-def sample_format(given: str | None, file: object, channel: Channel) -> str:
+def sample_format(
+    given: str | None, file: object, channel: Channel | None, raw: bool = False
+) -> str:
     """The format that was asked for, that `file` implies by its name, or that suits the channel."""
     if given is not None:
         return checks.choice("format", str(given).lower(), SAMPLE_FORMATS)
     name = file if isinstance(file, str) else str(getattr(file, "name", ""))
-    named = _BY_SUFFIX.get(os.path.splitext(name)[1].lower())
-    return named or ("bits" if has_binary_outputs(channel) else "float32")
+    named = (_BY_RAW_SUFFIX if raw else _BY_SUFFIX).get(os.path.splitext(name)[1].lower())
+    return named or ("bits" if channel is None or has_binary_outputs(channel) else "float32")
+
+
+def input_format(
+    given: str | None, file: object, feed: Feed, channel: Channel | None, raw: bool
+) -> str:
+    kind = sample_format(given, file, channel, raw)
+    return "npy" if given is None and feed.peek(len(MAGIC_PREFIX)) == MAGIC_PREFIX else kind
 
 
 def has_binary_outputs(channel: Channel) -> bool:
     return isinstance(channel, FiniteStateChannel) and channel.law.shape[1] <= 2
 
 
-class Peeked:
-    """A file or a pipe whose first bytes have been looked at, and are still to be read."""
+def holds_outputs(kind: str, channel: Channel) -> bool:
+    if kind == "bytes":
+        return isinstance(channel, FiniteStateChannel) and channel.law.shape[1] <= 256
+    return kind != "bits" or has_binary_outputs(channel)
 
-    def __init__(self, file: Readable) -> None:
-        self._file, self._head = file, read_exactly(file, len(MAGIC_PREFIX))
-        self.is_npy = self._head == MAGIC_PREFIX
 
-    def read(self, size: int = 1 << 16, /) -> bytes:
-        data, self._head = self._head[:size] or self._file.read(size), self._head[size:]
-        return data
+class Outputs:
+    """Turns the values of a stream into what `channel` takes."""
+
+    def __init__(self, channel: Channel, invert: bool) -> None:
+        self._invert, self._discrete = invert, isinstance(channel, FiniteStateChannel)
+        self._binary, self._sliced = has_binary_outputs(channel), False
+
+    def __call__(self, values: Array) -> Array:
+        if (
+            self._binary
+            and not self._sliced
+            and values.dtype.kind in "if"
+            and values.min(initial=0) < 0
+        ):
+            if not (abs(values) == 1).all():
+                warn("the channel has hard outputs, so only the signs of the samples are used")
+            self._sliced = True
+        if self._sliced:
+            checks.refuse_where("received", values, np.isnan(values), "NaN is not an output")
+            values = (values < 0).view(np.uint8)
+        if not self._invert:
+            return values
+        if self._discrete:
+            return np.where(values < 2, 1 - values, values)
+        return (
+            -np.maximum(values, -np.iinfo(values.dtype).max)
+            if values.dtype.kind == "i"
+            else -values.astype(float)
+        )

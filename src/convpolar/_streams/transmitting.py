@@ -1,6 +1,7 @@
 """The bits of a file through a simulated channel."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -10,8 +11,11 @@ from convpolar._base.arrays import Array
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel
-from convpolar._formats.samples import Readable, chunks, write_samples
-from convpolar._streams.sample_formats import has_binary_outputs, sample_format
+from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.llr import LLR
+from convpolar._formats.feed import Feed, Readable
+from convpolar._formats.samples import SampleWriter
+from convpolar._streams.sample_formats import holds_outputs, sample_format
 
 _CHUNK_BYTES = 1 << 17
 _OVERLAP_BYTES = 1
@@ -29,18 +33,20 @@ def transmit_stream(
 ) -> None:
     """Send the bits of the binary file `source` through `channel`, and write what arrives.
 
-    `format` is "bits", "float32" or "npy"; by default the name of `sink` decides, or else the
+    `format` is one of `decode_stream`'s; by default the name of `sink` decides, or else the
     channel. The output depends on `seed`, but not on `workers`.
     """
     checks.instance("channel", channel, Channel)
     kind, threads = sample_format(format, sink, channel), worker_count(workers)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    if kind == "bits" and not has_binary_outputs(channel):
+    if not holds_outputs(kind, channel):
         raise ValueError(f"the outputs of {channel!r} are not bits; use the format float32 or npy")
+    if "int" in kind and not isinstance(channel, FiniteStateChannel | LLR):
+        raise ValueError(f"{kind} would round the samples away; use LLR(sigma, scale=), or float32")
 
     def overlapping() -> Iterator[tuple[int, bytes, bytes]]:
         before = b""
-        for number, chunk in enumerate(chunks(source, _CHUNK_BYTES)):
+        for number, chunk in enumerate(iter(partial(Feed(source).exactly, _CHUNK_BYTES), b"")):
             yield number, before, chunk
             before = chunk[-_OVERLAP_BYTES:]
 
@@ -49,4 +55,7 @@ def transmit_stream(
         sent = np.unpackbits(np.frombuffer(before + chunk, np.uint8))
         return channel.transmit(sent, block_generator(seed, STREAM, number))[8 * len(before) :]
 
-    write_samples(sink, kind, ordered_map(transmit, overlapping(), threads))
+    writer = SampleWriter(sink, kind, symbols=False)
+    for received in ordered_map(transmit, overlapping(), threads):
+        writer.write(received)
+    writer.close()

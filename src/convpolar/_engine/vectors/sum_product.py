@@ -22,7 +22,7 @@ _FLOOR = (_EXPONENT_BIAS + _FLOOR_EXPONENT) << FRACTION_BITS
 _MAJORITY = 1.004  # Far enough above even that rounding cannot change a decision.
 
 
-def _top_exponent(states: int) -> int:
+def top_exponent(states: int) -> int:
     """Where peaks are put. The headroom is for the sums in a product, and in the root's window."""
     return (121 - 3 * (states - 1).bit_length()) // 2
 
@@ -30,7 +30,7 @@ def _top_exponent(states: int) -> int:
 def in_range(windows: Floats, states: int) -> Array:
     """Each row scaled as `SumProduct.scaled` would, and then the exponent that was taken out."""
     peaks = np.maximum(windows.max(axis=1, keepdims=True), 2.0**-1000)
-    excess = np.frexp(peaks)[1] - 1 - _top_exponent(states)
+    excess = np.frexp(peaks)[1] - 1 - top_exponent(states)
     return np.hstack([np.maximum(np.ldexp(windows, -excess), 2.0**_FLOOR_EXPONENT), excess])
 
 
@@ -38,7 +38,7 @@ class SumProduct:
     zero, one, lowest_peak = 0.0, 1.0, 0
 
     def __init__(self, e: Emitter) -> None:
-        self._e, self._builder, self._top = e, e.builder, _top_exponent(e.layout.states)
+        self._e, self._builder, self._top = e, e.builder, top_exponent(e.layout.states)
 
     def plus(self, a: Value, b: Value) -> Value:
         return self._builder.fadd(a, b)

@@ -1,0 +1,30 @@
+#define NORMALS @outputs@
+
+/* The chance of each normal density and of the next state, by density and input. */
+static const float law[NORMALS * 2 * MATRIX] = {
+@law@
+};
+static const float means[NORMALS] = {
+@means@
+};
+static const float sigmas[NORMALS] = {
+@sigmas@
+};
+static const float log_heights[NORMALS] = {
+@heights@
+};
+
+static void use_matrices(float *out, sample_t sample) {
+    float logs[NORMALS], peak = -INFINITY;
+    if (sample != sample) sample = 0;
+    sample = fminf(fmaxf(sample, -@limit@), @limit@);
+    for (int normal = 0; normal < NORMALS; normal++) {
+        const float z = (sample - means[normal]) / sigmas[normal];
+        logs[normal] = log_heights[normal] - z * z / 2;
+        peak = fmaxf(peak, logs[normal]);
+    }
+    for (int normal = 0; normal < NORMALS; normal++) {
+        const float density = expf(fmaxf(logs[normal] - peak, -84));
+        for (int i = 0; i < 2 * MATRIX; i++) out[i] += density * law[normal * 2 * MATRIX + i];
+    }
+}

@@ -1,0 +1,84 @@
+"""A model that follows a link, from the frames that were decoded on it."""
+
+from collections import deque
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Bits
+from convpolar._channels.bursts import BurstErasure, GilbertElliott
+from convpolar._channels.capture import Capture
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel, is_additive, only_erases
+from convpolar._channels.isi import ISI
+from convpolar._channels.modulated import MarkovGaussian
+from convpolar._channels.trace import Joined
+from convpolar._fitting.fit import MOST_STATES, refit
+from convpolar._fitting.samples import fit_states, fit_taps, has_enough
+
+_REMEMBERED_BITS, _REMEMBERED_SAMPLES = 1 << 19, 1 << 16
+_FEWEST_USES, _ROUTINE_USES = 1 << 11, 1 << 21
+
+
+def generic_channel(values: Array | None, memory: bool, erasing: bool = False) -> Channel:
+    """A model that is far from few links: for hard bits or, given some, for real samples."""
+    if values is not None:
+        size = float(np.median(abs(values.astype(float)))) or 1.0
+        sigmas = [0.5 * size, 2 * size] if memory else [0.6 * size]
+        return MarkovGaussian([[0.98, 0.02], [0.1, 0.9]] if memory else [[1]], sigmas, size)
+    if not memory:
+        return BEC(0.1) if erasing else BSC(0.05)
+    return (BurstErasure if erasing else GilbertElliott)(0.02, 0.1, 0.5, 0.01)
+
+
+class Learner:
+    """It forgets all but the latest frames, and so follows a link that drifts."""
+
+    def __init__(self, channel: Channel, memory: bool) -> None:
+        self._hard = isinstance(channel, FiniteStateChannel)
+        if (
+            self._hard and not (is_additive(channel) or only_erases(channel))
+        ) or channel.states > MOST_STATES:
+            raise ValueError(f"a channel such as {channel!r} cannot be learned")
+        self.channel, self._memory = channel, memory
+        self._seen: deque[tuple[Bits, Array]] = deque()
+        self._most = _REMEMBERED_BITS if self._hard else _REMEMBERED_SAMPLES
+        self._fitted_uses = self._new_uses = 0
+
+    def generic(self, values: Array) -> Channel:
+        return generic_channel(
+            None if self._hard else values, self._memory, only_erases(self.channel)
+        )
+
+    def note(self, sent: Bits, received: Array) -> None:
+        """Frames (frames, n) whose codewords are known."""
+        latest = slice(-max(self._most // sent.shape[1], 8), None)
+        self._seen.extend(zip(sent[latest], np.array(received[latest]), strict=True))
+        self._new_uses += sent.size
+        while len(self._seen) > 8 and len(self._seen) * sent.shape[1] > self._most:
+            self._seen.popleft()
+
+    def update(self, urgent: bool) -> bool:
+        """Fit again if enough is new, or a little if it is `urgent`. Return whether it did."""
+        routine = min(self._fitted_uses, _ROUTINE_USES)
+        if self._new_uses < max(routine // 64 if urgent else routine, _FEWEST_USES):
+            return False
+        self._fitted_uses, self._new_uses = self._fitted_uses + self._new_uses, 0
+        sent, received = map(np.array, zip(*self._seen, strict=True))
+        if isinstance(self.channel, FiniteStateChannel):
+            starts = [self.channel, self.generic(received)]
+            self.channel = refit(Joined.of((sent != received).view(np.uint8)), starts)
+            return True
+        capture = Capture(Joined.of(sent), received.astype(float).ravel())
+        if len(np.unique(capture.samples[:10_000])) <= 2 or not np.isfinite(capture.samples).all():
+            return False
+        if isinstance(self.channel, ISI):
+            self.channel = fit_taps(capture, len(self.channel.taps)).channel
+        else:
+            sizes = {1, max(self.channel.states, 2)} if self._memory else {1}
+            fits = [
+                fit_states(capture, size, 0)
+                for size in sizes
+                if has_enough(capture, size, "states")
+            ]
+            self.channel = min(fits, key=lambda one: one.criterion).channel
+        return True

@@ -1,0 +1,67 @@
+"""Reading a file or a pipe in large pieces, without waiting for what has not come yet."""
+
+import select
+import time
+from typing import Protocol
+
+_GATHERING_SECONDS, _PAUSE_SECONDS = 0.2, 0.02
+_KEPT_BYTES = 1 << 20
+
+
+class Readable(Protocol):
+    def read(self, size: int = ..., /) -> bytes: ...
+
+
+class Feed:
+    def __init__(self, file: Readable) -> None:
+        self._file, self._read = file, getattr(file, "read1", file.read)
+        self._unread = b""
+        self.ended = False
+        self.head = b""
+        """The first bytes, for a second look if nothing can be made of them."""
+
+    def read(self, size: int = 1 << 16, /) -> bytes:
+        """Some bytes; none only at the end."""
+        if self._unread:
+            data, self._unread = self._unread[:size], self._unread[size:]
+            return data
+        data = b"" if self.ended else self._read(size)
+        if not isinstance(data, bytes | bytearray):
+            raise TypeError("source must be a file that is open in binary mode")
+        self.ended = not data
+        self.head += data[: _KEPT_BYTES - len(self.head)]
+        return data
+
+    def exactly(self, size: int) -> bytes:
+        """`size` bytes, or fewer only at the end."""
+        parts = []
+        while size and (part := self.read(size)):
+            parts.append(part)
+            size -= len(part)
+        return b"".join(parts)
+
+    def peek(self, size: int) -> bytes:
+        data = self.exactly(size)
+        self._unread = data + self._unread
+        return data
+
+    def gather(self, size: int) -> bytes:
+        """Up to `size` bytes: at least one, and then all that come without a pause."""
+        parts, asked = [self.read(size)], size
+        size, deadline = size - len(parts[0]), time.monotonic() + _GATHERING_SECONDS
+        while (
+            size
+            and parts[-1]
+            and time.monotonic() < deadline
+            and self.is_flowing(len(parts[-1]) == asked)
+        ):
+            parts.append(self.read(size))
+            size, asked = size - len(parts[-1]), size
+        return b"".join(parts)
+
+    def is_flowing(self, otherwise: bool = False) -> bool:
+        """Whether a read would return at once. Where the system cannot tell, `otherwise`."""
+        try:
+            return bool(self._unread or select.select([self._file], [], [], _PAUSE_SECONDS)[0])  # type: ignore[type-var]
+        except (TypeError, ValueError, OSError):
+            return otherwise or getattr(self._file, "seekable", bool)()

@@ -1,0 +1,177 @@
+"""Following a stream from record to record, through noise and slips."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Bits, Flags
+from convpolar._streams.receiver import Receiver
+from convpolar._streams.records import Framing, Record
+from convpolar._streams.search import Found, records_around
+from convpolar._streams.tape import Tape
+
+_FIRST_BATCH = 4
+_EAGER_SLOTS, _WIDEST_GAP = 16, 64
+"""Each of the first slots of an outage is searched, and then ever fewer, down to one in 64."""
+_NEAR_NUMBERS = 16
+"""A number this near the expected one is believed alone. Chance gives one in 10**8."""
+
+
+class Follower:
+    """Yields verified records by rising number and, between them, guesses for those that failed.
+
+    A guess has the number that its place in the stream implies, which a later slip may overturn.
+    """
+
+    def __init__(self, tape: Tape, receiver: Receiver, framing: Framing) -> None:
+        self._tape, self._receiver, self._framing = tape, receiver, framing
+        self.position = 0
+        """Of the next slot: where a record is expected."""
+        self._number, self._least_number, self._floor = 0, 0, 0
+        self._failures = self._next_search = self._searched_end = 0
+        self._unconfirmed: list[Found] = []
+        self._visited = (0, 0)
+        self.slips = 0
+
+    def __iter__(self) -> Iterator[Record]:
+        tape, size, batch = self._tape, self._framing.samples, _FIRST_BATCH
+        while True:
+            tape.forget(max(self._floor, self.position - (_WIDEST_GAP + 2) * size) - size)
+            wanted = self.position + batch * size
+            while tape.end < wanted and tape.is_flowing() and tape.extend(wanted):
+                pass
+            count = min((tape.end - self.position) // size, batch)
+            if count:
+                start = self.position
+                yield from self._slots(count)
+                steady = self.position == start + count * size
+                batch = min(2 * batch, self._framing.chunk_records) if steady else _FIRST_BATCH
+            # A stream that pauses or ends in the middle of a slot may have slipped.
+            elif not self._found_at_the_end() and not tape.extend(wanted):
+                return
+
+    def _found_at_the_end(self) -> bool:
+        tape = self._tape
+        unexplained = tape.end - self._floor >= self._framing.samples
+        if not unexplained or tape.end == self._searched_end or tape.is_flowing():
+            return False
+        self._searched_end = tape.end
+        return self._resynchronise(min(self.position, tape.end - self._receiver.code.n), probes=3)
+
+    def _slots(self, count: int) -> Iterator[Record]:
+        """Go through `count` slots, or stop early because the stream has slipped."""
+        receiver, framing = self._receiver, self._framing
+        frames = self._frames(self.position, count)
+        messages, passed = receiver.quick(frames)
+        alive = np.asarray(passed.reshape(count, -1).any(axis=1))
+        # Lists are not spent on what follows a slot in which nothing passes: it may have slipped.
+        reach = count if alive.all() else int(np.argmin(alive))
+        failed = np.flatnonzero(~passed[: reach * framing.frames])
+        messages[failed], passed[failed] = receiver.usual(frames[failed])
+        records = framing.opened(self._number, messages)
+        trusted = (
+            passed
+            if receiver.code.crc
+            else np.repeat([one.verified for one in records], framing.frames)
+        )
+        receiver.note(messages[trusted], frames[trusted])
+        receiver.update(urgent=not all(record.verified for record in records))
+        for place, record in enumerate(records):
+            own = slice(place * framing.frames, (place + 1) * framing.frames)
+            due = self._failures >= self._next_search
+            if not record.verified and (due or (alive[place] and receiver.code.crc)):
+                record = self._retried(frames[own], messages[own], passed[own], due)
+            resumes = any(one.verified for one in records[place + 1 : place + 2])
+            if not record.verified and due and not resumes:
+                if self._resynchronise(self.position, 3 if self._failures < 3 else 1):
+                    return
+                gap = 1 if self._failures < _EAGER_SLOTS else min(self._failures // 8, _WIDEST_GAP)
+                self._next_search = self._failures + gap
+            yield self._step(record)
+
+    def _step(self, record: Record) -> Record:
+        record = record._replace(number=self._number)
+        self.position, self._number = self.position + self._framing.samples, self._number + 1
+        self._failures += 1
+        if record.verified:
+            self._floor, self._least_number = self.position, self._number
+            self._failures = self._next_search = 0
+        return record
+
+    def _frames(self, position: int, count: int) -> Array:
+        try:
+            return self._receiver.checked(
+                self._tape[position : position + count * self._framing.samples]
+            )
+        except ValueError as error:
+            first = position // self._receiver.code.n
+            if "received[" not in str(error):
+                raise
+            raise ValueError(f"counting frames from frame {first} of the stream, {error}") from None
+
+    def _retried(self, frames: Array, messages: Bits, passed: Flags, hard: bool) -> Record:
+        """The record, with ever more effort on its frames."""
+        receiver, messages, passed = self._receiver, messages.copy(), passed.copy()
+
+        def opened() -> Record:
+            return self._framing.opened(self._number, messages)[0]
+
+        rows = np.flatnonzero(~passed) if receiver.code.crc else np.arange(len(frames))
+        messages[rows], passed[rows] = receiver.usual(frames[rows])
+        rows = np.flatnonzero(~passed) if receiver.code.crc else rows
+        if (
+            not opened().verified
+            and len(rows)
+            and hard
+            and (generic := receiver.generic(frames[rows]))
+        ):
+            messages[rows], passed[rows] = generic
+            trusted = generic[1] & (bool(receiver.code.crc) or opened().verified)
+            receiver.note(generic[0][trusted], frames[rows][trusted])
+        if not opened().verified and hard and passed.all() and receiver.code.crc:
+            messages, _ = receiver.careful(frames)
+        return opened()
+
+    def _resynchronise(self, slot: int, probes: int) -> bool:
+        """Move to the earliest record of the offset that `slot` turns out to have, if any."""
+        size = self._framing.samples
+        for found in records_around(self._tape, self._receiver, self._framing, slot, probes):
+            position, number = found.position, found.record.number
+            if number < self._least_number or not self._believable(found):
+                continue
+            # Slots before it that were not searched may have the same offset.
+            earliest = max(self._floor - size + 1, self._tape.start)
+            while position - size >= earliest and number > self._least_number:
+                messages, passed = self._receiver.usual(self._frames(position - size, 1))
+                verified = self._framing.opened(number - 1, messages)[0].verified
+                if not verified and not (
+                    self._receiver.code.crc and passed.any() and position - 2 * size >= self._floor
+                ):
+                    break
+                position, number = position - size, number - 1
+            if (position, number) == (self.position, self._number) or self._visited == (
+                position,
+                number,
+            ):
+                continue
+            self._visited, self._unconfirmed = (position, number), []
+            self.position, self._number, self._floor = position, number, position
+            self._failures, self._next_search, self.slips = 0, 0, self.slips + 1
+            return True
+        return False
+
+    def _believable(self, found: Found) -> bool:
+        """Its number is near the expected one, fits the file's length, or continues another's."""
+        (position, record), size = found, self._framing.samples
+        expected = self._number + (position - self.position) // size
+        if min(abs(record.number - one) for one in (expected, self._least_number)) <= _NEAR_NUMBERS:
+            return True
+        if record.length is not None:
+            return 0 <= record.number - record.length // self._framing.capacity <= 1
+        earlier = self._unconfirmed[-_WIDEST_GAP:]
+        self._unconfirmed = [*earlier, found]
+        return any(
+            one.position < position
+            and abs(record.number - one.record.number - (position - one.position) / size) <= 2
+            for one in earlier
+        )

@@ -1,0 +1,60 @@
+"""Bare frames, as other tools send them: no records, and no search."""
+
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from convpolar._base.arrays import Array
+from convpolar._formats.samples import SampleReader, SampleWriter
+from convpolar._streams.receiver import Receiver
+from convpolar._streams.recovery import Recovery
+
+_FIRST_USES, _MOST_USES = 1 << 15, 1 << 20
+
+
+def rows_of(reader: SampleReader, length: int, what: str) -> Iterator[Array]:
+    """Batches (rows, length), as they come. Only the zeros that fill a byte may be left over."""
+    if reader.row_length not in (None, length):
+        raise ValueError(f"its rows have {reader.row_length} values, and a {what} has {length}")
+    rest, wanted, rows = np.zeros(0, np.uint8), _FIRST_USES, 0
+    while len(values := reader.gather(max(wanted, length))):
+        values = np.concatenate([rest, values]) if len(rest) else values
+        whole, rest = np.split(values, [len(values) // length * length])
+        wanted, rows = min(2 * wanted, _MOST_USES), rows + len(whole) // length
+        if len(whole):
+            yield whole.reshape(-1, length)
+    if len(rest) >= (8 if reader.is_packed else 1):
+        raise ValueError(f"{len(rest):,} values are left after {rows:,} {what}s of {length:,}")
+
+
+def write_messages(
+    batches: Iterator[Array],
+    receiver: Receiver,
+    writer: SampleWriter,
+    ok: BinaryIO | None,
+    recovery: Recovery,
+    on_loss: Callable[[range], None],
+) -> None:
+    for values in batches:
+        frames = receiver.checked(values)
+        messages, passed = receiver.ok(frames)
+        receiver.note(messages[passed], frames[passed])
+        if receiver.update(urgent=not passed.all()) and not passed.all():
+            failed = np.flatnonzero(~passed)
+            messages[failed], passed[failed] = receiver.ok(frames[failed])
+        elif not passed.any() and (generic := receiver.generic(frames)):
+            messages, passed = generic
+            receiver.note(messages[passed], frames[passed])
+        writer.write(messages)
+        if ok:
+            ok.write(b"".join(b"1\n" if one else b"0\n" for one in passed))
+            ok.flush()
+        edges = np.flatnonzero(np.diff(passed, prepend=True, append=True)) + recovery.written
+        for first, end in edges.reshape(-1, 2).tolist():
+            on_loss(range(first, end))
+        recovery.written += len(passed)
+        recovery.lost += int((~passed).sum())
+    writer.close()
+    recovery.any_verified, recovery.ended = recovery.lost < recovery.written, True
+    recovery.intact = recovery.any_verified and not recovery.lost

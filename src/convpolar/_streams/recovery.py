@@ -1,0 +1,102 @@
+"""Putting a file together from the records that were recovered."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+from convpolar._channels.channel import Channel
+from convpolar._streams.records import Record, file_digest
+
+_MOST_GUESSES, _ZEROS = 4096, 1 << 20
+
+
+@dataclass(kw_only=True)
+class Recovery:
+    """How decoding a stream went; `str` says it in a sentence. Trust it only if `intact`."""
+
+    format: str
+    """How the samples were read."""
+    channel: Channel = field(repr=False)
+    """The decoder's model at the end: the learned one, if it was learning."""
+    raw: bool = False
+    written: int = 0
+    """Bytes or, for raw frames, frames."""
+    lost: int = 0
+    """Those of them that hold only the decoder's best guess, or zeros."""
+    any_verified: bool = False
+    """Whether anything passed its checks."""
+    ended: bool = False
+    """Whether the last record was read, and with it the file's length."""
+    intact: bool = False
+    surplus: bool = False
+    """Whether a frame or more follows the last record."""
+    slips: int = 0
+    """How often the records had to be found again."""
+    advice: str | None = None
+    """If nothing passed: options with which something would."""
+
+    def __str__(self) -> str:
+        unit = "frames" if self.raw else "bytes"
+        if self.intact:
+            return f"all {self.written:,} {unit} are recovered"
+        if not self.any_verified:
+            guess = (
+                "The code or the channel may be the wrong one, or the stream too short or too noisy"
+            )
+            return (
+                f"all {unit} are lost: nothing in the stream, read as {self.format}, passed its "
+                f"checks. {self.advice or guess}"
+            )
+        if not self.ended:
+            return (
+                f"lost bytes {self.written}-end, if there were any: the stream is cut off, or its "
+                "end is damaged"
+            )
+        if not self.lost:
+            last = max(self.written - 1, 0)
+            return f"lost bytes, somewhere in 0-{last}: the file's checksum fails"
+        return f"{self.lost:,} of {self.written:,} {unit} are lost, and hold the best guess"
+
+
+def write_file(
+    records: Iterable[Record],
+    capacity: int,
+    sink: BinaryIO,
+    recovery: Recovery,
+    on_loss: Callable[[range], None],
+) -> None:
+    """Every byte keeps its place. Guesses wait until a verified record shows what is missing."""
+    whole, guesses = hashlib.sha256(), dict[int, bytes]()
+
+    def fill(end: int) -> None:
+        lost = range(recovery.written, end)
+        while (missing := end - recovery.written) > 0:
+            guess = guesses.pop(recovery.written // capacity, b"")[:missing]
+            if not guess and missing > _ZEROS and sink.seekable():
+                sink.seek(missing - 1, os.SEEK_CUR)
+                recovery.written, missing = end - 1, 1
+            recovery.written += sink.write(guess or bytes(min(missing, _ZEROS)))
+        guesses.clear()
+        if lost:
+            recovery.lost += len(lost)
+            on_loss(lost)
+
+    for record in records:
+        if not record.verified:
+            if len(guesses) < _MOST_GUESSES:
+                guesses[record.number] = record.content
+            continue
+        start = record.number * capacity
+        fill(start if record.length is None else min(start, record.length))
+        sink.write(record.content)
+        sink.flush()
+        whole.update(record.content)
+        recovery.written, recovery.any_verified = recovery.written + len(record.content), True
+        if record.length is not None:
+            recovery.ended = True
+            recovery.intact = not recovery.lost and record.digest == file_digest(whole)
+            return
+    if recovery.any_verified:
+        fill(recovery.written + capacity * len(guesses))
