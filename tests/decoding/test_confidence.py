@@ -10,7 +10,7 @@ from convpolar._kernels.forward import NoiseLikelihoods
 @pytest.mark.parametrize(("channel", "k", "crc", "list_size"), [
     (GILBERT, 80, None, 1),
     (cp.AWGN(0.9), 64, None, 1),
-    (cp.AWGN(0.95), 64, 0x13, 8),
+    (cp.AWGN(0.95), 64, "crc8", 8),
     (GILBERT, 80, "crc8", 8),
 ], ids=str)  # fmt: skip
 def test_confidence_is_calibrated(family, channel, k, crc, list_size):

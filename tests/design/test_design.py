@@ -61,7 +61,7 @@ def test_genie_depends_on_the_seed_but_not_on_the_workers():
     assert one.settings == {"method": "genie", "frames": 2500, "seed": 0}
 
 
-@pytest.mark.parametrize("channel", [cp.BSC(0), cp.AWGN(0.01), cp.BEC(1e-9)], ids=repr)
+@pytest.mark.parametrize("channel", [cp.BSC(0), cp.AWGN(0.01), cp.BEC(0)], ids=repr)
 def test_genie_gives_a_sound_code_where_nothing_ever_goes_wrong(channel, family):
     generic = cp.first_error_log_probabilities(cp.BSC(0.05), 128, family, conditional=True)
     assert set(cp.design(channel, 128, 64, family, frames=100).info) == set(

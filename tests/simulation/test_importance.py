@@ -79,7 +79,7 @@ def test_any_ladder_is_unbiased(amounts, floor):
     (cp.Fritchman([0.004, 0.2], [0.2, 0.4]), 28),
     (cp.ISI("dicode", 0.8), 24),
     (cp.Middleton(0.4, 0.1, 0.1, 0.8, 2), 28),
-    (cp.RayleighFading(0.35, 0.02, 2), 24),
+    (cp.RayleighFading(0.5, 0.02, 2), 24),
     (cp.FiniteStateChannel([[[[0.99]], [[0.01]]], [[[0.06]], [[0.94]]]], [1]), 20),
 ], ids=lambda value: type(value).__name__)  # fmt: skip
 def test_every_kind_of_channel_agrees_with_plain_sampling(channel, k):

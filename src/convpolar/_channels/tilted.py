@@ -20,7 +20,7 @@ from convpolar._kernels.sampling import running_sums
 from convpolar._kernels.tilting import draw_paths
 
 _FEATURES_AT_A_TIME = 1 << 21
-_NOISE_GROWTH = 0.5
+_NOISE_GROWTH, _RARE_STARTS = 0.5, 0.05
 
 
 class Tilt(NamedTuple):
@@ -120,6 +120,16 @@ class Paths:
         means, deviations = target.normals.T
         normals = np.column_stack([share * means, deviations**share])
         return Tilt(_normalised(true.branches * np.maximum(odds, 1e-12) ** share), normals)
+
+    def with_rare_events(self, tilt: Tilt, chance: float) -> Tilt:
+        """`tilt`, but each use has at least this `chance` of taking a rare branch.
+
+        So a way to lose frames that has nothing to do with the usual one is seen all the same.
+        """
+        possible = self.true.branches > 0
+        least = chance * possible / possible.sum(axis=1, keepdims=True)
+        least[-1] = _RARE_STARTS * least[-1] / chance
+        return tilt._replace(branches=_normalised(np.maximum(tilt.branches, least)))
 
     def log_ratios(self, tilts: Sequence[Tilt]) -> Floats:
         """(features, tilts): a frame's features times this is log Q - log P for each tilt Q."""

@@ -72,8 +72,10 @@ def drift(values: Array, what: str = "error rate") -> str | None:
         np.array([block.mean() for block in np.array_split(part, blocks)])
         for part in (values[:third], values[-third:])
     )
-    noise = math.sqrt((early.var(ddof=1) + late.var(ddof=1)) / blocks) or 1e-300
-    chance = 2 * stdtr(2 * blocks - 2, -abs(early.mean() - late.mean()) / noise)
+    # In logarithms, one bad block cannot hide a change in all the others.
+    logs = np.log(np.array([early, late]) + 0.1 * values.mean() + 1e-300)
+    noise = math.sqrt(logs.var(axis=1, ddof=1).sum() / blocks) or 1e-300
+    chance = 2 * stdtr(2 * blocks - 2, -abs(np.ptp(logs.mean(axis=1))) / noise)
     low, high = sorted((early.mean(), late.mean()))
     if chance > 5 * _CHANCE or high < 1.2 * low:
         return None

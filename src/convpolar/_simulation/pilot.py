@@ -20,7 +20,7 @@ from convpolar._simulation.task import Task
 
 _SHARES = (0, 0.35, 0.6, 0.8, 1, 1.2)
 """Of the way to the channel on which the frames that are lost are typical."""
-_LONGEST_LIST = 32
+_LONGEST_LIST, _RARE_EVENTS = 32, 0.3
 _PROBE_FRAMES, _PROBE_LOSS = 48, (0.15, 0.6)
 _COMMON = 0.1
 """Where this share of the frames is lost, the channel itself is the best ladder."""
@@ -70,6 +70,11 @@ def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladde
     def loss_under(tilt: Tilt) -> float:
         return len(lost_in(Ladder(paths, [tilt]), _PROBE_FRAMES, 2).weights) / _PROBE_FRAMES
 
+    def rungs_to(target: Tilt) -> list[Tilt]:
+        harsher = (paths.towards(target, share) for share in _SHARES[1:])
+        chance = _RARE_EVENTS / task.code.n
+        return [paths.true, *(paths.with_rare_events(tilt, chance) for tilt in harsher)]
+
     bar.show("looking for a harsher channel")
     plain = Ladder(paths, [paths.true])
     if loss_under(paths.true) >= 2 * _COMMON:
@@ -88,7 +93,7 @@ def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladde
     frames, found = min(max(_ROUND_USES // task.code.n, 256), 1 << 14), list[_Lost]()
     for turn in range(_MOST_ROUNDS):
         bar.show(f"learning from lost frames, round {turn + 1}")
-        ladder = Ladder(paths, [paths.towards(target, share) for share in _SHARES], floor)
+        ladder = Ladder(paths, rungs_to(target), floor)
         found.append(lost_in(ladder, frames // (1 if turn else 2), 8))
         weights, features = map(np.concatenate, zip(*found[-2:], strict=True))
         if not len(weights):
@@ -104,5 +109,4 @@ def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladde
         if turn + 1 >= _FEWEST_ROUNDS and power > 0.75 and len(weights) >= 2 * _TELLING:
             break
     # A longer list loses rarer frames, which weigh less.
-    rungs = [paths.towards(target, share) for share in _SHARES]
-    return Ladder(paths, rungs, 3 * floor * math.sqrt(size / full.list_size))
+    return Ladder(paths, rungs_to(target), 3 * floor * math.sqrt(size / full.list_size))
