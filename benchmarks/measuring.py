@@ -1,12 +1,18 @@
-"""What the benchmarks share. Import it first: it keeps the linear algebra on one thread."""
+"""What the benchmarks share. Import it first: it keeps the linear algebra on one thread.
+
+The argument `avx2` limits both the decoders and the linear algebra to that instruction set.
+"""
 
 import os
+import sys
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
+if "avx2" in sys.argv:
+    os.environ["NUMBA_CPU_NAME"], os.environ["OPENBLAS_CORETYPE"] = "haswell", "Haswell"
+    os.environ["NUMBA_CPU_FEATURES"] = "+avx,+avx2,+fma,+bmi,+bmi2"
 
 import subprocess  # noqa: E402
-import sys  # noqa: E402
 import time  # noqa: E402
 
 import numpy as np  # noqa: E402
@@ -54,11 +60,16 @@ def frames(code, channel, count, seed=0):
     return messages, channel.transmit(code.encode(messages), rng)
 
 
-def decoding(code, channel, count, list_size=1, adaptive=False):
+def decoding(code, channel, count, list_size=1, adaptive=False, arithmetic="exact"):
     """The job of decoding `count` frames on one thread."""
-    decoder = cp.Decoder(code, channel, list_size, adaptive, workers=1)
+    decoder = cp.Decoder(code, channel, list_size, adaptive, workers=1, arithmetic=arithmetic)
     received = frames(code, channel, count)[1]
     return lambda: decoder.decode(received), count
+
+
+def chosen(*parts):
+    """The functions among `parts` that the command line names, or all of them."""
+    return [part for part in parts if part.__name__ in sys.argv] or parts
 
 
 def command(line, **options):

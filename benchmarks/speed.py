@@ -1,26 +1,72 @@
-"""Decoding speed as ratios within one run, beside the peers that are installed."""
+"""Decoding speed as ratios within one run, beside the peers that are installed.
+
+Usage: speed.py [avx2] [efficiency] [searches] [states] [libraries]
+"""
 
 import importlib.util
 import tracemalloc
+from functools import partial
 
-from measuring import GILBERT, cp, decoding, frames, np, rounds, seconds, show
+from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, seconds, show
 from scipy.stats import binomtest
 
 from convpolar._engine.vectors.layout import native_lanes
 
 N, K = 1024, 512
-ROUNDS = 31
+ROUNDS = 15
+THREE_STATES = cp.Fritchman(p_gb=[0.005, 0.1], p_bg=[0.1, 0.3])
+AT_2_5_DB = cp.LLR(10 ** (-2.5 / 20))
 
 
-def on_gilbert(family, constant, count):
-    code, matrix = cp.design(GILBERT, N, K, family), np.random.default_rng(0).random((N, N), "f")
-    batch = decoding(code, GILBERT, count)
-    product, decode = rounds(ROUNDS, (lambda: matrix @ matrix, N**3), batch)
-    rates = (
-        f"{1 / np.median(decode):,.0f} frames/s; {1e-9 / np.median(product):.0f}e9 multiply-adds/s"
+def beside_a_product(what, work, job):
+    matrix = np.random.default_rng(0).random((N, N), "f")
+    product, decode = rounds(ROUNDS, (lambda: matrix @ matrix, N**3), job)
+    rates = f"{1 / np.median(decode):,.0f} frames/s; {1e-9 / np.median(product):.0f}e9 a second"
+    show(what, work * N * 10 * product / decode, "{:.2%}", rates)
+
+
+def efficiency():
+    cases = [("convolutional", 16, GILBERT), ("convolutional", 16, THREE_STATES)]
+    for family, constant, channel in [*cases, ("polar", 2, GILBERT)]:
+        code, work = cp.design(channel, N, K, family), constant * channel.states**3
+        for arithmetic in ("exact", "min-sum"):
+            job = decoding(code, channel, (1 << 19) // work // 64 * 64, arithmetic=arithmetic)
+            beside_a_product(f"{family}, d = {channel.states}, {arithmetic}", work, job)
+    code = cp.design(AT_2_5_DB, N, K, "polar", order="natural")
+    ratios = frames(code, AT_2_5_DB, 8192)[1].astype(np.float32)
+    octets = np.clip(np.rint(3 * ratios), -127, 127).astype(np.int8)
+    for given, size, arithmetic in [
+        (octets, 1, "min-sum"),
+        (ratios, 1, "exact"),
+        (ratios[:512], 8, "min-sum"),
+        (ratios[:512], 8, "exact"),
+    ]:
+        decoder = cp.Decoder(code, cp.LLR(), size, workers=1, arithmetic=arithmetic)
+        job = partial(decoder.decode, given), len(given)
+        beside_a_product(f"polar, {given.dtype} LLRs, list of {size}, {arithmetic}", 2, job)
+
+    code = cp.design(GILBERT, N, K, crc="crc16")
+    limits = {"max_errors": None, "max_frames": 20_000, "workers": 1}
+    decoders = [cp.Decoder(code, GILBERT, 32, arithmetic=one) for one in ("exact", "mixed")]
+    jobs = [(partial(cp.simulate, code, GILBERT, one, **limits), 20_000) for one in decoders]
+    exact, mixed = rounds(3, *jobs)
+    show(
+        "simulate, crc16, list of 32: mixed / exact",
+        exact / mixed,
+        note=f"{1 / mixed.mean():.0f}/s",
     )
-    show(f"{family}: efficiency of SC", constant * 8 * N * 10 * product / decode, "{:.0%}", rates)
 
+
+def searches():
+    on_gilbert("convolutional", 1024)
+    on_gilbert("polar", 8192)
+    times = [seconds(lambda: cp.design(GILBERT, N, K)) for _ in range(3)]
+    show("design with genie on all cores, seconds", times)
+
+
+def on_gilbert(family, count):
+    code = cp.design(GILBERT, N, K, family)
+    batch = decoding(code, GILBERT, count)
     limits = {"max_errors": None, "max_frames": 8 * count, "workers": 1}
     decode, simulate = rounds(11, batch, (lambda: cp.simulate(code, GILBERT, **limits), 8 * count))
     show(f"{family}: simulate / decoder alone, in frames/s", decode / simulate, "{:.0%}")
@@ -73,7 +119,7 @@ def peers(frozen):
         import komm
 
         yield "komm", 1, 2048, komm.SCDecoder(komm.PolarCode(10, frozen), output_type="hard").decode
-    if importlib.util.find_spec("sionna"):
+    if importlib.util.find_spec("sionna") and importlib.util.find_spec("torch"):
         import torch
         from sionna.phy.fec.polar import PolarSCDecoder, PolarSCLDecoder
 
@@ -116,15 +162,17 @@ def beside_a_peer(code, name, list_size, count, theirs):
     )
 
 
+def states():
+    growth_in_states("convolutional")
+    growth_in_states("polar")
+
+
+def libraries():
+    polar = cp.design(AT_2_5_DB, N, K, "polar", order="natural")
+    for peer in peers(np.setdiff1d(range(N), polar.info)):
+        beside_a_peer(polar, *peer)
+
+
 print(f"n = {N}, k = {K}, one thread, {native_lanes()} lanes. Median (quartiles) over rounds.")
-on_gilbert("convolutional", 16, 1024)
-on_gilbert("polar", 2, 8192)
-show(
-    "design with genie on all cores, seconds",
-    [seconds(lambda: cp.design(GILBERT, N, K)) for _ in range(3)],
-)
-growth_in_states("convolutional")
-growth_in_states("polar")
-polar = cp.design(cp.AWGN(10 ** (-2.5 / 20)), N, K, "polar", order="natural")
-for peer in peers(np.setdiff1d(range(N), polar.info)):
-    beside_a_peer(polar, *peer)
+for part in chosen(efficiency, searches, states, libraries):
+    part()

@@ -46,6 +46,7 @@ def test_the_wheel_runs_outside_the_checkout_where_no_cache_can_be_written(tmp_p
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
     assert (tmp_path / "site" / "convpolar" / "py.typed").exists()
+    assert list((tmp_path / "site" / "convpolar" / "_export").rglob("selftest*"))
     # Files where the cache folders would go stop even a superuser.
     for package in list((tmp_path / "site").rglob("__init__.py")):
         blocked = package.with_name("__pycache__")
@@ -85,7 +86,7 @@ for family, size in ("convolutional", 1), ("polar", 20):
     decoder = cp.Decoder(code, channel, size)
     expected = [plain.decode(code, channel, frame, size) for frame in received]
     assert np.array_equal(decoder.decode(received), expected)
-    kernel = layout.specialised(kernels[size], decoder._stages.engine._layout(size))
+    kernel = layout.specialised(kernels[size], decoder._stages.stages[0].engine._layout(size))
     (compiled,) = kernel.inspect_llvm().values()
     print("llvm.x86" in compiled, "<8 x float>" in compiled)
 """

@@ -43,7 +43,7 @@ def shell(line, **options):
     ("polar", GILBERT, 100, 45, {"crc": "crc11"}, 4),
     ("convolutional", FITTED, 90, 40, {"crc": "crc16", "rate_matching": "puncture"}, 4),
     ("polar", cp.LLR(0.9, scale=-0.5), 128, 50, {"crc": "crc16", "order": "natural"}, 8),
-    ("convolutional", cp.ISI("dicode", 0.9), 50, 24, {}, 3),
+    ("convolutional", cp.ISI("dicode", 1.1), 50, 24, {}, 3),
     ("convolutional", cp.AWGN(0.9), 3, 2, {}, 1),
 ], ids=lambda value: type(value).__name__)  # fmt: skip
 def test_it_encodes_and_decodes_as_the_library_does(cli, family, channel, n, k, options, list_size):

@@ -3,6 +3,8 @@ import os
 import pytest
 from support import run_command
 
+from convpolar._kernels import compiling
+
 LINE = "capacity --channel gilbert:h=0.5,h_good=0.01,p_bg=0.1,p_gb=0.1 --samples 1000"
 
 
@@ -22,3 +24,12 @@ def test_running_without_the_compiler_names_the_variable():
     assert done.returncode == 2
     assert "NUMBA_DISABLE_JIT" in done.stderr
     assert len(done.stderr.splitlines()) == 1
+
+
+def test_each_processor_has_cache_files_of_its_own(monkeypatch):
+    digests = set()
+    for name, features in (("haswell", "+avx2"), ("haswell", "+avx"), ("znver4", "+avx2")):
+        monkeypatch.setattr("numba.config.CPU_NAME", name)
+        monkeypatch.setattr("numba.config.CPU_FEATURES", features)
+        digests.add(compiling._digest.__wrapped__("_kernels"))
+    assert len(digests) == 3

@@ -1,5 +1,9 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from support import Flicker, quick_code
 
 import convpolar as cp
 
@@ -18,8 +22,11 @@ def test_the_legend_names_what_differs_and_the_title_what_does_not():
     )
     (axes,) = figure.axes
     assert legend(figure) == [
-        f"{name}, list_size={size}" for name in ("polar", "convolutional") for size in (1, 4)
+        f"{name}, {search}" for name in ("polar", "convolutional") for search in ("SC", "list of 4")
     ]
+    handles = figure.legends[0].legend_handles
+    assert [handle.get_linestyle() for handle in handles] == ["-", "--", "-", "--"]
+    assert handles[0].get_color() == handles[1].get_color() != handles[2].get_color()
     assert (axes.get_xlabel(), axes.get_yscale(), axes.get_title()) == (
         "p",
         "log",
@@ -76,3 +83,42 @@ def test_the_bound_of_a_fitted_channel(cli):
     assert bound.get_ydata().tolist() == [
         cp.random_coding_bound(channel, 32, k).value for k in (8, 12)
     ]
+
+
+def test_codes_of_one_size_are_told_apart(cli):
+    for name, method in (("a", "first-error"), ("b", "reed-muller")):
+        cp.design(cp.BSC(0.2), 128, 50, "polar", method).save(f"{name}.json")
+    common = "--channel awgn:ebn0=0:3:1 --max-frames 200"
+    printed = cli(f"simulate --code a.json --code b.json {common} --out files.csv").out
+    assert printed.count("a.json") == printed.count("b.json") == 4
+    assert legend(cp.plot("files.csv")) == ["a.json", "b.json"]
+    sizes = "-n 128 -k 50 --family polar --design-frames 1,1000"
+    assert "design frames 1000" in cli(f"simulate {sizes} {common} --out frames.csv").out
+    figure = cp.plot("frames.csv")
+    assert legend(figure) == ["designed on 1 frames", "designed on 1,000 frames"]
+    assert figure.axes[0].get_xlabel() == "$E_b/N_0$ (dB)"
+
+
+def test_a_figure_for_a_paper(cli):
+    results = sweep(channel="bsc:p=1e-9,0.1", family="polar,convolutional", out="r.csv")
+    cli("plot r.csv --size 3.5,2.5 --xlim 1e-10,1 --ylim 1e-4,1 --out r.pdf")
+    written = Path("r.pdf").read_bytes()
+    assert b"/FontFile2" in written
+    assert b"/Type3" not in written
+    assert b"/MediaBox [ 0 0 252 180 ]" in written
+    left, right = Figure().subplots(1, 2)
+    assert cp.plot(results, ax=right, ylim=(1e-4, 1)) is right.figure
+    assert (len(left.lines), right.get_ylim()) == (0, (1e-4, 1))
+    assert len(right.get_legend().get_texts()) == 2
+    arrows = [
+        line for line in right.lines if line.get_marker() == "_" and line.get_xdata()[0] < 0.1
+    ]
+    assert len({line.get_transform().transform((0.1, 0.1))[0] for line in arrows}) == 2
+    assert "two numbers" in cli("plot r.csv --size 3", status=2).err
+
+
+def test_a_bound_that_cannot_be_drawn_is_reported():
+    with pytest.warns(cp.InputWarning, match="below the picture"):
+        cp.plot(sweep(channel="bsc:p=1e-9,1e-8", n=128), bound=True)
+    with pytest.warns(cp.InputWarning, match="left out at 1 of 1 points"):
+        cp.plot(cp.simulate(quick_code(32, 16), Flicker()), bound=True)

@@ -110,5 +110,6 @@ def test_learning_real_samples_in_unknown_units():
     link = cp.MarkovGaussian([[0.98, 0.02], [0.1, 0.9]], [0.4, 3.0])
     messages, samples = frames(CODE, link, 600)
     decoded, recovery = learned(CODE, np.round(500 * samples).astype("<i2"), "int16")
-    assert (decoded != messages).any(axis=1).sum() < 20
+    knowing = cp.Decoder(CODE, link, 32).decode(samples)
+    assert (decoded != messages).any(axis=1).sum() <= (knowing != messages).any(axis=1).sum() + 12
     assert recovery.channel.information_rate(samples=1 << 16).value == pytest.approx(0.83, abs=0.04)

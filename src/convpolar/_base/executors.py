@@ -2,76 +2,55 @@
 
 from __future__ import annotations
 
-import uuid
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
-from functools import partial
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Protocol
 
-from convpolar._base.threads import Item, Value, as_worker, ordered_map, worker_count
+from convpolar._base.threads import Item, Value, ordered_map, worker_count
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Client
 
 _CONNECT_SECONDS = 4
 
 
 class Executor(Protocol):
-    task_seconds: float
-    """How long a task should take for the cost of handing it out not to matter."""
+    @property
+    def threads(self) -> int:
+        """How many tasks run at a time."""
+
+    @property
+    def task_seconds(self) -> float:
+        """How long a task should take for the cost of handing it out not to matter."""
+
+    @property
+    def callers(self) -> int:
+        """How many maps are worth running side by side."""
 
     def map(
         self, function: Callable[[Item], Value], items: Iterable[Item]
     ) -> Generator[Value, None, None]:
         """Yield `function(item)` in order, drawing items only a little ahead of need."""
 
+    def warmed(self, name: str, warm_up: Callable[[None], None]) -> AbstractContextManager[None]:
+        """Call `warm_up` now, and on each worker that joins meanwhile. Equal names do the same."""
+
 
 class Threads:
-    task_seconds = 0.1
+    task_seconds, callers = 0.1, 1
 
     def __init__(self, workers: int | None) -> None:
-        self._workers = worker_count(workers)
+        self.threads = worker_count(workers)
 
     def map(
         self, function: Callable[[Item], Value], items: Iterable[Item]
     ) -> Generator[Value, None, None]:
-        return ordered_map(function, items, self._workers)
+        return ordered_map(function, items, self.threads)
 
-
-class Cluster:
-    """Tasks are pure, so Dask may run one again when it loses a worker."""
-
-    task_seconds = 0.4
-
-    def __init__(self, client: Client) -> None:
-        self._client = client
-
-    def map(
-        self, function: Callable[[Item], Value], items: Iterable[Item]
-    ) -> Generator[Value, None, None]:
-        from distributed import KilledWorker
-
-        task, remaining = partial(as_worker, function), iter(items)
-        pending: deque[Future[Value]] = deque()
-        try:
-            while True:
-                # Asked anew each time, because workers come and go.
-                room = 3 * max(sum(self._client.nthreads().values()), 1) - len(pending)
-                for _, item in zip(range(room), remaining, strict=False):
-                    key = f"convpolar-{uuid.uuid4().hex}"
-                    pending.append(self._client.submit(task, item, key=key))
-                if not pending:
-                    return
-                yield pending.popleft().result()
-                while pending and pending[0].done():
-                    yield pending.popleft().result()
-        except (CancelledError, KilledWorker) as error:
-            raise ConnectionError(f"the Dask cluster failed: {error}") from error
-        finally:
-            for future in pending:
-                future.release()
+    @contextmanager
+    def warmed(self, name: str, warm_up: Callable[[None], None]) -> Iterator[None]:
+        list(self.map(warm_up, [None]))
+        yield
 
 
 def executor_for(workers: int | None, client: Client | None) -> Executor:
@@ -81,6 +60,8 @@ def executor_for(workers: int | None, client: Client | None) -> Executor:
         raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
     if workers is not None:
         raise ValueError("give workers or a Dask client, not both: a cluster has its own workers")
+    from convpolar._base.cluster.executor import Cluster
+
     return Cluster(client)
 
 

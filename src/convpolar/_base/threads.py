@@ -50,11 +50,12 @@ def as_worker(function: Callable[[Item], Value], item: Item, stop: Bits | None =
 
 
 def ordered_map(
-    function: Callable[[Item], Value], items: Iterable[Item], workers: int
+    function: Callable[[Item], Value], items: Iterable[Item], workers: int, join: bool = False
 ) -> Generator[Value, None, None]:
     """Yield `function(item)` in order, drawing only a few items ahead.
 
-    The caller's thread only waits, so it sees Ctrl-C even while a kernel runs or compiles.
+    The caller's thread only waits, so it sees Ctrl-C even while a kernel runs or compiles. With
+    `join`, leaving early waits until the calls under way have stopped.
     """
     if hasattr(_local, "stop"):
         for item in items:
@@ -74,7 +75,7 @@ def ordered_map(
                 pending.extend(islice(submitted, 1))
     finally:
         stop[0] = 1
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(wait=join, cancel_futures=True)
 
 
 def interruptibly(function: Callable[[], Value]) -> Value:

@@ -15,6 +15,7 @@ NOT_RECOVERED, BAD_INPUT = 1, 2
 CHANNEL_HELP = "name:key=value,... such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01, or a channel file."
 FORMAT_HELP = "bits, bytes, int8, int16, float32, float64, text or npy."
 CRC_HELP = "crc8, crc11, crc16, crc24, crc32, or a polynomial such as 0x11021."
+PRECODER_HELP = "Taps in octal, such as 133, which make a PAC code."
 
 Channel = Annotated[str, typer.Option(help=CHANNEL_HELP)]
 CodeFile = Annotated[Path, typer.Option("--code", help="The code file.")]
@@ -44,6 +45,12 @@ Column = Annotated[
 Invert = Annotated[
     bool | None,
     typer.Option("--invert/--no-invert", help="Whether 1 marks a right bit.", show_default=False),
+]
+Systematic = Annotated[
+    bool | None,
+    typer.Option(
+        "--systematic/--no-systematic", help="Codewords show their payloads.", show_default=False
+    ),
 ]
 Erasures = Annotated[
     bool, typer.Option("--erasures", help="1 marks a bit that was lost, not flipped.")

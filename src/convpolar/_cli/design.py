@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from convpolar._codes.code import Code
     from convpolar._simulation.estimate import Estimate
 
-_FAMILY = "convolutional or polar.  [default: convolutional; for an import or a .pc file, polar]"
+_FAMILY = (
+    "convolutional, polar, nr-uplink or nr-downlink.  "
+    "[default: convolutional; for an import or a .pc file, polar]"
+)
 _ORDER = "bit-reversed or natural.  [default: bit-reversed; for an imported polar code, natural]"
 _OUT = "The code file. A name that ends in .pc gets AFF3CT's reliability order instead."
 
@@ -33,10 +36,13 @@ def design(
     invert: common.Invert = None,
     length: common.Length = None,
     family: Annotated[str | None, Option(help=_FAMILY)] = None,
-    method: Annotated[str, Option(help="genie or first-error.")] = "genie",
+    method: Annotated[str, Option(help="genie, first-error or reed-muller.")] = "genie",
     crc: Annotated[str | None, Option(help=common.CRC_HELP)] = None,
     order: Annotated[str | None, Option(help=_ORDER)] = None,
     rate_matching: Annotated[str, Option(help="shorten or puncture.")] = "shorten",
+    precoder: Annotated[str | None, Option(metavar="OCTAL", help=common.PRECODER_HELP)] = None,
+    systematic: common.Systematic = None,
+    rnti: Annotated[int, Option(help="Masks the CRC of nr-downlink.")] = 0,
     frames: Annotated[float | None, Option(help="Frames that the design simulates.")] = None,
     seed: common.Seed = 0,
     reliability: Annotated[Path | None, Option(help="Import a reliability order.")] = None,
@@ -58,7 +64,8 @@ def design(
     from convpolar._base.progress import progress_bar
     from convpolar._codes.code import information_count
     from convpolar._codes.length import Length
-    from convpolar._design.design import ranked_design
+    from convpolar._codes.nr import NR_FAMILIES
+    from convpolar._design.design import ranked_design, standard_code
     from convpolar._design.risks import DesignOptions
     from convpolar._formats.channel_spec import named_channels
     from convpolar._formats.importing import import_code
@@ -81,9 +88,19 @@ def design(
         k = payload_bits(n, k, checked_rate(rate))
     family = family or ("polar" if as_order else None)
     shape = common.given(family=family, order=order, rate_matching=rate_matching)
+    shape |= common.given(precoder=precoder, systematic=systematic)
     shape["crc"] = None if crc == "none" else crc
     with connected(scheduler) as client, progress_bar() as bar:
-        if imports:
+        if shape.get("family") in NR_FAMILIES:
+            fixed = [crc, order, precoder, systematic, frames, noise, imports, as_order]
+            if k is None or any(fixed) or (method, rate_matching) != ("genie", "shorten"):
+                raise ValueError("5G's codes take -n, -k, --rnti and --channel, and fix the rest")
+            named = [pair for text in channel or [] for pair in named_channels(text, k / n)]
+            code = standard_code(named[0][1] if named else None, n, k, shape["family"], rnti)
+            models = {named[0][0]: code.channel} if code.channel else {}
+        elif rnti:
+            raise ValueError("--rnti is for --family nr-downlink")
+        elif imports:
             if noise or len(channel or []) > 1:
                 raise ValueError("an imported code takes one --channel, and no --noise")
             own = channel[0] if channel else None
@@ -128,7 +145,8 @@ def _print_table(code: "Code", estimates: "dict[str, Estimate]") -> None:
     from convpolar._codes.crc import described
 
     shape = f"{code.family}, n={code.n}, k={code.k}, {described(code.crc)}, {code.order} order"
-    table = {"code": shape, "rate": f"{code.rate:.5f}"}
+    shape += f", precoder {code.precoder:#o}" if code.precoder else ""
+    table = {"code": shape + ", systematic" * code.systematic, "rate": f"{code.rate:.5f}"}
     for name, (capacity, result) in estimates.items():
         where = f" on {name}" if len(estimates) > 1 else ""
         table[f"capacity{where}"] = rate_text(capacity)

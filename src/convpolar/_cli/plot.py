@@ -17,6 +17,9 @@ def plot(
     y: Annotated[str, typer.Option("--y", "-y", help="fer or ber.")] = "fer",
     bound: Annotated[bool, typer.Option("--bound", help="Add the random-coding bound.")] = False,
     title: Annotated[str | None, typer.Option(help="[default: what all points share]")] = None,
+    size: Annotated[str | None, typer.Option(metavar="W,H", help="In inches.")] = None,
+    xlim: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="The x axis.")] = None,
+    ylim: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="The y axis.")] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -28,5 +31,13 @@ def plot(
     import convpolar as cp
 
     picture = out or results[0].with_suffix(".png")
-    cp.plot(results, picture, x=x, y=y.lower(), bound=bound, title=title)
+    cp.plot(
+        results,
+        picture,
+        x=x,
+        y=y.lower(),
+        bound=bound,
+        title=title,
+        **common.given(size=size, xlim=xlim, ylim=ylim),
+    )
     common.say(f"wrote {picture}")

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from convpolar._simulation.result import Result
 
 Values = list[str] | None
+_NAMED_IF_SWEPT = ("order", "rate_matching", "design_seed", "design_frames", "seed", "sampling")
 
 
 def _option(text: str, *names: str, metavar: str = "N") -> Any:
@@ -26,13 +27,21 @@ def simulate(
     n: Annotated[Values, _option("Bits sent for each frame.", "-n")] = None,
     k: Annotated[Values, _option("Payload bits in each frame.", "-k")] = None,
     rate: Annotated[Values, _option("k / n, such as 1/3, in place of -k.", metavar="R")] = None,
-    family: Annotated[Values, _option("convolutional (default) or polar.", metavar="NAME")] = None,
-    method: Annotated[Values, _option("genie (default) or first-error.", metavar="NAME")] = None,
+    family: Annotated[
+        Values, _option("convolutional (default), polar, nr-uplink or nr-downlink.", metavar="NAME")
+    ] = None,
+    method: Annotated[
+        Values, _option("genie (default), first-error or reed-muller.", metavar="NAME")
+    ] = None,
     crc: Annotated[Values, _option(f"{common.CRC_HELP} Or none (default).", metavar="NAME")] = None,
     order: Annotated[Values, _option("bit-reversed (default) or natural.", metavar="NAME")] = None,
     rate_matching: Annotated[
         Values, _option("shorten (default) or puncture.", metavar="NAME")
     ] = None,
+    precoder: Annotated[
+        Values, _option(f"{common.PRECODER_HELP} Or none.", metavar="OCTAL")
+    ] = None,
+    systematic: common.Systematic = None,
     design_seed: Annotated[Values, _option("Seed of the design.  [default: 0]")] = None,
     design_frames: Annotated[Values, _option("Frames that the design simulates.")] = None,
     design_channel: Annotated[
@@ -105,24 +114,30 @@ def simulate(
         name: context.params[name] for name in OPTIONS if context.params[name] not in (None, (), [])
     }
     points, named_out = sweep_points(experiment, given)
+    swept = [name for name in _NAMED_IF_SWEPT if len({getattr(one, name) for one in points}) > 1]
     with connected(scheduler) as client, progress_bar() as bar:
         for result in run_points(points, out or named_out, workers, client, bar):
             with bar.paused():
                 if json:
                     common.print_json(result.as_dict())
                 else:
-                    print(_report(result), flush=True)
+                    print(_report(result, swept), flush=True)
 
 
-def _report(result: "Result") -> str:
+def _report(result: "Result", swept: list[str]) -> str:
     from convpolar._codes import crc
+    from convpolar._formats.results_file import UNNAMED
 
     point = result.parameters
     parts = [
         point["label"],
+        None if point["code"].startswith(UNNAMED) else point["code"],
         f"{point['family']} n={point['n']} k={point['k']}",
         point["crc"] and crc.described(point["crc"]),
+        point["precoder"] and f"precoder {point['precoder']}",
+        "systematic" * (point["systematic"] == "yes"),
         point["method"],
+        *(f"{name.replace('_', ' ')} {point[name]}" for name in swept if point[name] is not None),
         point["design_channel"] and f"designed for {point['design_channel']}",
         common.decoding_text(point),
         point["decoder"],

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -19,9 +19,17 @@ from convpolar._base.warning import quietly, warn
 from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
 from convpolar._codes.length import Length
+from convpolar._codes.nr import Nr
 from convpolar._codes.plausibility import direction
+from convpolar._codes.precoding import (
+    Constraints,
+    checked_constraints,
+    checked_precoder,
+    input_rows,
+)
 from convpolar._codes.transform import is_convolutional
-from convpolar._kernels.bit_slicing import pack, remainders, transform_masks, unpack
+from convpolar._codes.words import MAX_DENSE_LENGTH, MappedWords, Words
+from convpolar._kernels.bit_slicing import transform_masks, unpack
 
 
 class _Unchosen(str):
@@ -42,6 +50,10 @@ class Code:
     A length that is not a power of two is reached by `rate_matching`: "shorten" leaves positions
     0 to n - 1 usable, and "puncture" the last n below the next power of two.
 
+    `constraints` maps a frozen position to the earlier ones whose parity it is. `precoder`, such as
+    0o133, convolves all inputs with those taps, which gives a PAC code. With `systematic`, the
+    codewords are the same, and each shows its payload at `systematic_positions`.
+
     >>> code = Code(8, [3, 5, 6, 7], family="polar")
     >>> code.k, code.rate
     (4, 0.5)
@@ -58,10 +70,14 @@ class Code:
         order: str = "bit-reversed",
         *,
         rate_matching: str = "shorten",
+        precoder: int | None = None,
+        constraints: Mapping[int, Iterable[int]] | None = None,
+        systematic: bool = False,
     ) -> None:
-        self._length = checked_length(n, family, order, rate_matching)
+        length = checked_length(n, family, order, rate_matching)
+        self._length: Length | Nr = length
         self._family, self._crc = family, crcs.canonical(crc)
-        self._info = _checked_positions("info", info, self._length.usable, self.n)
+        self._info = _checked_positions("info", info, length.usable, self.n)
         if self.k < 1:
             raise ValueError(
                 f"info has {len(self._info)} positions, which leaves no payload"
@@ -72,6 +88,11 @@ class Code:
                 "position 0 carries information, although it is the least reliable and others are "
                 "frozen; the positions may be counted from 1, or frozen and info swapped"
             )
+        self._precoder = checked_precoder(precoder)
+        self._constraints = checked_constraints(constraints, self._info, length.usable)
+        self._systematic = checks.flag("systematic", systematic)
+        if self._precoder or self._constraints or systematic:
+            check_dense(self.n)
         self._channel: Channel | None = None
         self._settings: dict[str, Any] = {}
 
@@ -84,10 +105,12 @@ class Code:
         order: str = "bit-reversed",
         *,
         rate_matching: str = "shorten",
+        **options: Any,
     ) -> Code:
         """The code whose information positions are the usable ones that are not `frozen`.
 
         Name the `family`: a set from another tool is a polar code's, and the default is not.
+        Further `options` are those of `Code`.
         """
         if family is _DEFAULT_FAMILY:
             family = str(family)
@@ -100,7 +123,7 @@ class Code:
         info = np.setdiff1d(
             length.usable, _checked_positions("frozen", frozen, range(length.size), n)
         )
-        return Code(n, info, family, crc, order, rate_matching=rate_matching)
+        return Code(n, info, family, crc, order, rate_matching=rate_matching, **options)
 
     @staticmethod
     def from_reliability(
@@ -112,11 +135,12 @@ class Code:
         order: str = "natural",
         *,
         rate_matching: str = "shorten",
+        **options: Any,
     ) -> Code:
         """The code that uses the first usable positions of `reliability`, the most reliable first.
 
         A nested order, such as 5G's, may be one for a longer code. The defaults are those of
-        other tools.
+        other tools. Further `options` are those of `Code`.
         """
         length, ranked = (
             Length(n, rate_matching, order),
@@ -134,7 +158,23 @@ class Code:
                 "that; this one seems to have it last, so reverse it"
             )
         with quietly():
-            return Code(n, info, family, crc, order, rate_matching=rate_matching)
+            return Code(n, info, family, crc, order, rate_matching=rate_matching, **options)
+
+    @staticmethod
+    def nr(k: int, n: int, link: str = "uplink", rnti: int = 0) -> Code:
+        """5G NR's code for `k` bits of control information in `n`, as in 3GPP TS 38.212.
+
+        `link` is "uplink" (UCI) or "downlink" (DCI, whose CRC is masked by `rnti`).
+
+        >>> Code.nr(32, 70).crc
+        'crc11'
+        """
+        standard = Nr(k, n, link, rnti)
+        info, parities = standard.inputs()
+        with quietly():
+            code = Code(standard.size, info, "polar", standard.crc, constraints=parities)
+        code._length, code._family = standard, f"nr-{link}"
+        return code
 
     @property
     def n(self) -> int:
@@ -177,6 +217,24 @@ class Code:
         return self._length.rate_matching
 
     @property
+    def precoder(self) -> int | None:
+        return self._precoder
+
+    @property
+    def constraints(self) -> Constraints:
+        return copy.deepcopy(self._constraints)
+
+    @property
+    def systematic(self) -> bool:
+        return self._systematic
+
+    @property
+    def systematic_positions(self) -> Indices | None:
+        """Where a codeword shows its payload, in order. None if the code is not systematic."""
+        positions = self._words.systematic_positions
+        return None if positions is None else checks.frozen(positions)
+
+    @property
     def channel(self) -> Channel | None:
         """The channel that the code was designed for, if it is known."""
         return self._channel
@@ -190,13 +248,10 @@ class Code:
         """Codewords (..., n) of `messages` (..., k)."""
         payload = checks.bits("messages", messages, self.k)
         frames = checks.rows(payload)
-        masks = pack(with_crc(frames, self._crc_columns) if self._crc else frames)
-        inputs = np.zeros((len(masks), self._length.size), np.uint16)
-        inputs[:, self._info] = masks
-        outputs = transform_masks(inputs, self._family == "convolutional").take(self._sent, axis=1)
-        return unpack(outputs, np.empty((len(frames), self.n), np.uint8)).reshape(
-            *payload.shape[:-1], self.n
-        )
+        codewords = self._codewords(self._words.input_masks(self._words.of(frames)), len(frames))
+        if self._flips is not None:
+            codewords ^= self._flips
+        return codewords.reshape(*payload.shape[:-1], self.n)
 
     def save(self, path: FilePath) -> None:
         """Write a code file, atomically."""
@@ -212,9 +267,31 @@ class Code:
     def _digest(self) -> bytes:
         return digest(self)
 
+    def _codewords(self, inputs: Array, frames: int) -> Bits:
+        outputs = transform_masks(inputs, self._family == "convolutional").take(self._sent, axis=1)
+        return unpack(outputs, np.empty((frames, self.n), np.uint8))
+
     @cached_property
-    def _crc_columns(self) -> Array:
-        return crc_columns(self)
+    def _words(self) -> Words:
+        length, info = self._length, self._info
+        shuffled = length.interleaver() if isinstance(length, Nr) else None
+        if shuffled is None and not (self._precoder or self._constraints or self._systematic):
+            return Words(info, length.size, self._crc)
+        rows = input_rows(
+            info, length.size, length.usable[-1] + 1, self._precoder, self._constraints
+        )
+        words = MappedWords(info, self._crc, rows if shuffled is None else rows[shuffled.argsort()])
+        if self._systematic:
+            words.make_systematic(self._codewords, self._sent)
+        return words
+
+    @cached_property
+    def _flips(self) -> Bits | None:
+        length = self._length
+        if not isinstance(length, Nr) or length.link == "uplink":
+            return None
+        word = length.offset()[None, length.interleaver()]
+        return np.asarray(self._codewords(self._words.input_masks(word), 1)[0])
 
     @cached_property
     def _sent(self) -> Indices:
@@ -227,7 +304,11 @@ class Code:
         return hash(self._digest)
 
     def __repr__(self) -> str:
-        return f"<Code {self.family} n={self.n} k={self.k} crc={self.crc} order={self.order}>"
+        extra = f" precoder={self._precoder:#o}" if self._precoder else ""
+        extra += " systematic" * self._systematic
+        return (
+            f"<Code {self.family} n={self.n} k={self.k} crc={self.crc} order={self.order}{extra}>"
+        )
 
 
 def with_design(code: Code, channel: Channel | None, settings: Mapping[str, Any]) -> Code:
@@ -238,9 +319,20 @@ def with_design(code: Code, channel: Channel | None, settings: Mapping[str, Any]
 
 
 def definition(code: Code) -> dict[str, Any]:
-    """The arguments that make `code` again."""
+    """The arguments that make `code` again. Those that it does not use are left out."""
+    if isinstance(length := length_of(code), Nr):
+        return {"family": code.family, "n": code.n, "k": code.k, "rnti": length.rnti}
     names = ("family", "n", "crc", "order", "rate_matching")
-    return {**{name: getattr(code, name) for name in names}, "info": code.info.tolist()}
+    optional = {
+        "precoder": code.precoder and oct(code.precoder),
+        "constraints": {str(place): earlier for place, earlier in code.constraints.items()},
+        "systematic": code.systematic,
+    }
+    return {
+        **{name: getattr(code, name) for name in names},
+        **{name: value for name, value in optional.items() if value},
+        "info": code.info.tolist(),
+    }
 
 
 def digest(code: Code) -> bytes:
@@ -248,20 +340,25 @@ def digest(code: Code) -> bytes:
     return hashlib.sha256(json.dumps(definition(code), sort_keys=True).encode()).digest()
 
 
-def crc_columns(code: Code) -> Array:
-    """What each information bit adds to the CRC's remainder."""
-    return crcs.columns(code.crc, len(code.info))
+def words_of(code: Code) -> Words:
+    return code._words  # noqa: SLF001
 
 
-def with_crc(payloads: Bits, columns: Array) -> Bits:
-    """`payloads` (frames, k), each followed by its check bits under `crc_columns`."""
-    octets = remainders(checks.rows(payloads), columns).astype(">u4").view(np.uint8)
-    check_bits = np.unpackbits(octets).reshape(-1, 32)[:, 32 - len(columns) + payloads.shape[1] :]
-    return np.concatenate([payloads, check_bits], axis=1)
+def length_of(code: Code) -> Length | Nr:
+    return code._length  # noqa: SLF001
 
 
-def length_of(code: Code) -> Length:
-    return Length(code.n, code.rate_matching, code.order)
+def flips_of(code: Code) -> Bits | None:
+    """The codeword of a payload of zeros, if that is not zeros."""
+    return code._flips  # noqa: SLF001
+
+
+def check_dense(n: int) -> None:
+    if n > MAX_DENSE_LENGTH:
+        raise ValueError(
+            f"a precoder, constraints and systematic encoding need n up to {MAX_DENSE_LENGTH}, "
+            f"not {n}"
+        )
 
 
 def checked_length(n: int, family: str, order: str, rate_matching: str) -> Length:

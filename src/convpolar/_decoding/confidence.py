@@ -16,9 +16,8 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive
-from convpolar._codes.code import Code, length_of
+from convpolar._codes.code import Code, length_of, words_of
 from convpolar._decoding.engines import engine_for
-from convpolar._decoding.posteriors import rate_one_code
 from convpolar._engine.driver import Engine
 from convpolar._kernels.forward import NoiseLikelihoods
 
@@ -36,20 +35,24 @@ class Standing(NamedTuple):
 class Confidence:
     def __init__(self, code: Code, channel: Channel) -> None:
         self._code, self._channel = code, channel
-        self._places = code.info - length_of(code).usable.start
-        frozen_later = code.n - 1 - self._places - np.arange(len(self._places))[::-1]
+        usable, self._words = np.asarray(length_of(code).usable), words_of(code)
+        self._count, self._places = len(usable), np.searchsorted(usable, code.info)
+        self._dynamic = np.searchsorted(usable, self._words.dynamic)
+        frozen_later = len(usable) - 1 - self._places - np.arange(len(self._places))[::-1]
         self._log_shares = -math.log(2) * frozen_later
 
     @cached_property
     def _engine(self) -> Engine:
-        return engine_for(rate_one_code(length_of(self._code), self._code.family), self._channel)
+        return engine_for(self._code, self._channel, all_free=True)
 
     def standing(self, frames: Array, words: Bits) -> Standing:
-        """Of `words`, which hold the payload and the CRC bits, given checked `frames`."""
+        """Of `words`, given checked `frames`."""
         found = Standing(np.empty(len(words)), np.empty(len(words)))
         for span in spans(len(words), min(self._engine.chunk_frames(), 64) if len(words) else 1):
-            inputs = np.zeros((span.stop - span.start, self._code.n), np.uint8)
+            inputs = np.zeros((span.stop - span.start, self._count), np.uint8)
             inputs[:, self._places] = words[span]
+            if len(self._dynamic):
+                inputs[:, self._dynamic] = self._words.effects.after(words[span])
             weights = self._engine.weights(np.ascontiguousarray(frames[span]), inputs)
             ratios = np.log(weights[..., 1]) - np.log(weights[..., 0])
             against = np.where(inputs, -ratios, ratios)
@@ -75,13 +78,13 @@ class Confidence:
         if self._screen is None:
             return np.zeros(len(words), np.bool_)
         likelihoods, least = self._screen
-        return likelihoods(self._code.encode(words[:, : self._code.k]) ^ frames) < least
+        return likelihoods(self._code.encode(self._words.payloads(words)) ^ frames) < least
 
     @cached_property
     def _screen(self) -> tuple[NoiseLikelihoods, float] | None:
         code, channel = self._code, self._channel
         if (
-            code.family == "polar"
+            code.family != "convolutional"
             or not is_additive(channel)
             or channel.states > _MOST_STATES_SCREENED
         ):

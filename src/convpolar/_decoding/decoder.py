@@ -131,7 +131,7 @@ class Decoder:
 
         def fill(span: slice) -> None:
             words = self._stages.words(frames[span], len(frames) <= _FEW_FRAMES)
-            messages[span] = words[:, : self._code.k]
+            messages[span] = self._stages.payloads(words)
             logs[span] = self._stages.model.log_likelihood(
                 self._code.encode(messages[span]), frames[span]
             )

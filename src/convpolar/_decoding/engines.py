@@ -1,15 +1,17 @@
 """Setting the engine up for a code and a channel."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._channels.channel import Channel, model_of
-from convpolar._codes.code import Code, length_of
+from convpolar._codes.code import Code, flips_of, length_of, words_of
+from convpolar._codes.nr import NR_FAMILIES, Nr
 from convpolar._codes.transform import bit_reversal
 from convpolar._engine.driver import MAX_BYTES, Engine
+from convpolar._engine.leaves.observations import Observations, Recombined
 from convpolar._engine.llr.driver import RatioEngine
 
 
@@ -48,23 +50,36 @@ def check_memory(needed: int, what: str) -> None:
         )
 
 
-def engine_for(code: Code, channel: Channel, min_sum: bool = False) -> Engine:
-    """The engine on tables, which serves every case and can also give the inputs' weights."""
-    free, positions = _free(code, channel), length_of(code).positions()
-    observations = model_of(channel).observations()
-    engine = Engine(
-        code.family == "convolutional", positions, free, channel.start, observations, min_sum
-    )
+def engine_for(code: Code, channel: Channel, all_free: bool = False) -> Engine:
+    """The engine on tables, to give the inputs' weights. Every frozen input is 0 to it.
+
+    With `all_free`, it decides each usable input.
+    """
+    free = _free(code, channel)
+    free[length_of(code).usable] |= all_free
+    return _on_tables(code, channel, free)
+
+
+def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decides:
+    free, words = _free(code, channel), words_of(code)
+    if code.family == "convolutional" or channel.states > 1 or len(words.dynamic):
+        dynamic = (words.dynamic, words.effects.rows) if len(words.dynamic) else None
+        return _on_tables(code, channel, free, min_sum, dynamic)
+    natural = length_of(code).positions()[bit_reversal(len(free))]
+    return RatioEngine(natural, free, _observations(code, channel), min_sum)
+
+
+def _on_tables(code: Code, channel: Channel, free: Flags, *options: Any) -> Engine:
+    convolutional, positions = code.family == "convolutional", length_of(code).positions()
+    observations = _observations(code, channel)
+    engine = Engine(convolutional, positions, free, channel.start, observations, *options)
     check_fits(engine, code, channel, 1)
     return engine
 
 
-def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decides:
-    free = _free(code, channel)
-    if code.family == "convolutional" or channel.states > 1:
-        return engine_for(code, channel, min_sum)
-    natural = length_of(code).positions()[bit_reversal(len(free))]
-    return RatioEngine(natural, free, model_of(channel).observations(), min_sum)
+def _observations(code: Code, channel: Channel) -> Observations:
+    outputs, length = model_of(channel).observations(), length_of(code)
+    return Recombined(outputs, length.sent(), flips_of(code)) if isinstance(length, Nr) else outputs
 
 
 def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) -> None:
@@ -75,6 +90,11 @@ def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) ->
 def _free(code: Code, channel: Channel) -> Flags:
     checks.instance("code", code, Code)
     checks.instance("channel", channel, Channel)
+    if code.family in NR_FAMILIES and channel.states > 1:
+        raise ValueError(
+            "5G's codes can be decoded on memoryless channels only; use channel.memoryless(), or "
+            "--decoder interleaved"
+        )
     check_order(code.order, channel)
     free = np.zeros(length_of(code).size, np.bool_)
     free[code.info] = True

@@ -11,7 +11,8 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, model_of
-from convpolar._codes.code import Code, crc_columns, with_crc
+from convpolar._codes.code import Code, words_of
+from convpolar._codes.words import MappedWords
 from convpolar._decoding.confidence import Confidence
 from convpolar._decoding.engines import Decides, check_fits, engine_for, fastest_engine
 from convpolar._engine.driver import Engine
@@ -60,7 +61,8 @@ class Stages:
         engine = fastest_engine(code, channel, arithmetic == "min-sum")
         check_fits(engine, code, channel, list_size)
         self.model = model_of(channel)
-        self._code, self._channel, self._crc_columns = code, channel, crc_columns(code)
+        self._code, self._channel, self._words = code, channel, words_of(code)
+        self._crc_columns = self._words.crc_columns
         self.adaptive = checks.flag("adaptive", adaptive) and bool(code.crc) and list_size > 1
         shorter = [size for size in _GROWING_LISTS if self.adaptive and size < list_size]
         own = "exact" if arithmetic == "mixed" else arithmetic
@@ -82,8 +84,8 @@ class Stages:
         self.chunk_frames = first.engine.chunk_frames(first.list_size)
 
     def fill_messages(self, frames: Array, out: Bits, one_by_one: bool) -> None:
-        if len(self.stages) > 1:
-            out[:] = self.words(frames, one_by_one)[:, : self._code.k]
+        if len(self.stages) > 1 or isinstance(self._words, MappedWords):
+            out[:] = self.payloads(self.words(frames, one_by_one))
         else:
             self.stages[0].decode(frames, self._crc_columns, out, one_by_one)
 
@@ -94,7 +96,7 @@ class Stages:
         chances: Floats | None = None,
         early: Flags | None = None,
     ) -> Bits:
-        """The payload and CRC bits.
+        """The inputs at the information positions.
 
         To `chances` is added how likely it was, for each frame, that a stage which lost it would
         have been fooled by the CRC, if a wrong word passes that at random. `early` is cleared
@@ -155,7 +157,7 @@ class Stages:
         frames = checks.rows(self.model.checked(received, self._code.n))
         early = np.ones(len(frames), np.bool_)
         words = self.words(frames, chances=chances, early=early)
-        differences = words[:, : self._code.k] ^ messages
+        differences = self.payloads(words) ^ messages
         wrong = np.flatnonzero(differences.max(axis=1))
         bits = differences[wrong].sum(axis=1, dtype=np.int64)
         words, frames = words[wrong], frames[wrong]
@@ -164,17 +166,17 @@ class Stages:
         if fooled.any():
             taken, right = (
                 self.model.log_likelihood(self._code.encode(one[fooled]), frames[fooled])
-                for one in (words[:, : self._code.k], messages[wrong])
+                for one in (self.payloads(words), messages[wrong])
             )
             fooled[fooled] = taken < right
         return Mistakes(wrong, bits, detected, fooled)
 
     def probabilities(self, frames: Array, messages: Bits) -> Floats:
         """`Decoded.confidence`."""
-        return self.confidence.probabilities(frames, with_crc(messages, self._crc_columns))
+        return self.confidence.probabilities(frames, self._words.of(messages))
 
     def payloads(self, words: Bits) -> Bits:
-        return words[:, : self._code.k]
+        return self._words.payloads(words)
 
     def ok(self, words: Bits, frames: Array) -> Flags:
         """`Decoded.ok`."""
@@ -200,6 +202,6 @@ class Stages:
         """Whether the CRC holds, and the channel allows the word."""
         ok = self.crc_holds(words)
         if self.model.rules_out(frames):
-            codewords = self._code.encode(words[:, : self._code.k])
+            codewords = self._code.encode(self.payloads(words))
             ok &= self.model.log_likelihood(codewords, frames) > -np.inf
         return ok

@@ -11,7 +11,9 @@ from convpolar._base.executors import Executor, executor_for
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
 from convpolar._channels.trace import Trace, joined
-from convpolar._codes.code import Code, checked_length, information_count, with_design
+from convpolar._codes.code import Code, check_dense, checked_length, information_count, with_design
+from convpolar._codes.nr import NR_FAMILIES
+from convpolar._codes.precoding import checked_precoder
 from convpolar._decoding.engines import check_order
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.genie import default_frames
@@ -20,6 +22,7 @@ from convpolar._design.risks import (
     DesignOptions,
     as_keys,
     best_code,
+    distance_risks,
     first_error_risks,
     measured_risks,
     ranking,
@@ -29,7 +32,7 @@ from convpolar._design.several import shared_risks
 if TYPE_CHECKING:
     from distributed import Client
 
-METHODS = ("genie", "first-error")
+METHODS = ("genie", "first-error", "reed-muller")
 
 
 def design(
@@ -47,12 +50,16 @@ def design(
     workers: int | None = None,
     client: Client | None = None,
     noise: Trace | None = None,
+    precoder: int | None = None,
+    systematic: bool = False,
 ) -> Code:
     """The code of length `n` with `k` payload bits whose positions suit `channel` best.
 
     "genie" ranks the positions by simulating `frames` frames (default: a few seconds' worth) on
     `workers` threads or a Dask `client`; the code depends on `seed` but not on those two.
-    "first-error" is the paper's rule, which takes no time but loses more frames.
+    "first-error" is the paper's rule, which takes no time but loses more frames. "reed-muller"
+    takes the positions of greatest distance whatever the channel, as short PAC codes need.
+    `precoder` and `systematic` are those of `Code`.
 
     With `noise`, the genie runs on those measured errors, and `channel` is the decoder's model of
     them. For a list of channels, the code is the one that loses least on the worst of them.
@@ -60,7 +67,9 @@ def design(
     >>> design(BSC(0.1), n=8, k=4, family="polar").info
     array([3, 5, 6, 7])
     """
-    options = DesignOptions(family, method, crc, seed, order, rate_matching, frames)
+    options = DesignOptions(
+        family, method, crc, seed, order, rate_matching, frames, precoder, systematic
+    )
     return ranked_design(channel, n, k, options, executor_for(workers, client), noise)[0]
 
 
@@ -95,16 +104,24 @@ def ranked_design(
     noise: Trace | None = None,
 ) -> tuple[Code, Indices]:
     """The code of `design`, and all usable positions with the most reliable first."""
+    if options.family in tuple(NR_FAMILIES):
+        raise ValueError("5G's codes are not designed: make them with Code.nr")
     channels = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
     length = checked_length(n, options.family, options.order, options.rate_matching)
     count = information_count(length.n, k, options.crc)
     settings: dict[str, Any] = {"method": checks.choice("method", options.method, METHODS)}
     options = options._replace(seed=checks.integer("seed", options.seed, 0, checks.MAX_SEED))
     models = [_checked_channel(one, options.order) for one in channels]
-    if options.method == "first-error":
+    options = options._replace(precoder=checked_precoder(options.precoder))
+    if checks.flag("systematic", options.systematic) or options.precoder:
+        check_dense(length.n)
+    if options.method != "genie":
         if noise is not None or models[1:]:
             raise ValueError("measured noise and several channels need method='genie'")
-        risks = first_error_risks(models[0], length, options.family)
+        if options.method == "first-error":
+            risks = first_error_risks(models[0], length, options.family)
+        else:
+            risks = distance_risks(length, options.family)
     else:
         if options.frames is None:
             everything = rate_one_code(length, options.family)
@@ -129,6 +146,12 @@ def ranked_design(
     order = ranking(risks, length, options.family)
     code = best_code(order, length, k, options)
     return with_design(code, None if models[1:] else models[0], settings), order
+
+
+def standard_code(channel: Channel | None, n: int, k: int, family: str, rnti: int = 0) -> Code:
+    """The code of one of `NR_FAMILIES`, with a channel that it can be decoded on."""
+    model = channel.memoryless() if channel and channel.states > 1 else channel
+    return with_design(Code.nr(k, n, NR_FAMILIES[family], rnti), model, {})
 
 
 def _checked_channel(channel: Any, order: str) -> Channel:

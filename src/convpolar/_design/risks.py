@@ -33,6 +33,8 @@ class DesignOptions(NamedTuple):
     order: str = "bit-reversed"
     rate_matching: str = "shorten"
     frames: int | None = None
+    precoder: int | None = None
+    systematic: bool = False
 
 
 def genie_risks(
@@ -81,6 +83,13 @@ def first_error_risks(channel: Channel, length: Length, family: str) -> Floats:
     return risks
 
 
+def distance_risks(length: Length, family: str) -> Floats:
+    """So rare are these errors that only the lightest words behind each position count."""
+    return first_error_log_probabilities(
+        BSC(1e-30), length.n, family, True, rate_matching=length.rate_matching
+    )
+
+
 def ranking(risks: Floats, length: Length, family: str) -> Indices:
     """Among equal risks later is better, and no risk at all is ranked as on a generic channel."""
     keys = [-np.arange(length.n), risks]
@@ -102,4 +111,6 @@ def best_code(order: Indices, length: Length, k: int, options: DesignOptions) ->
             options.crc,
             length.order,
             rate_matching=length.rate_matching,
+            precoder=options.precoder,
+            systematic=options.systematic,
         )

@@ -22,6 +22,7 @@ from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.leaves.lookups import lookup_table
 from convpolar._engine.leaves.observations import Observations, values_of
 from convpolar._engine.search.lists import decode_lists
+from convpolar._engine.search.parities import DYNAMIC, Parities
 from convpolar._engine.search.rate_one import shortcut_runs
 from convpolar._engine.search.successive import cancel_successively
 from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup
@@ -46,7 +47,8 @@ _CHUNK_FLOATS = 1 << 19
 class Engine:
     """Decodes one code on one channel. Threads may share it.
 
-    `free` marks the inputs that are not frozen.
+    `free` marks the inputs that are not frozen. `dynamic` has the frozen ones that may be 1, and
+    their `Parities.effects`.
     """
 
     def __init__(
@@ -57,12 +59,15 @@ class Engine:
         start: Floats,
         observations: Observations,
         min_sum: bool = False,
+        dynamic: tuple[Indices, Array] | None = None,
     ) -> None:
         states, size = len(start), max(len(positions), SMALLEST_SIZE)
         padded = np.full(size, SHORTENED, np.int64)
         padded[:: size // len(positions)] = positions
         self._positions, self._start = padded, start
         self._free = np.pad(free, (0, size + 2 - len(free))).astype(np.uint8)
+        places, self._effects = dynamic or (np.zeros(0, np.int64), np.zeros((0, 0), np.int64))
+        self._free[places], self._dynamic = DYNAMIC, len(places) > 0
         self._observations, self._size, self._decisions = observations, size, int(free.sum())
         additive = observations.noise is not None and permute_instruction(8) is not None
         self._single = Layout(convolutional, states, 1, False, additive, min_sum)
@@ -72,7 +77,7 @@ class Engine:
         self.work = (16 if convolutional else 2) * states**3 * size * (size.bit_length() - 1)
 
     def bytes_needed(self, list_size: int = 1) -> int:
-        return self._bytes(replace(self._single, scaled=list_size > 1), list_size)
+        return self._bytes(replace(self._single, scaled=list_size > 1 or self._dynamic), list_size)
 
     def chunk_frames(self, list_size: int = 1) -> int:
         frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
@@ -80,6 +85,10 @@ class Engine:
         return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
 
     def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
+        if self._dynamic:  # Only the search of lists carries parities.
+            no_crc = np.zeros(self._decisions, np.uint32)
+            out[:] = self.decide_with_list(received, 1, no_crc)[:, : out.shape[1]]
+            return
         layout = self._single if one_by_one and not self._single.min_sum else self._layout(1)
         inputs = np.empty(
             (group_count(len(received), layout.lanes), self._decisions), mask_type(layout.lanes)
@@ -113,7 +122,9 @@ class Engine:
         memory = self._memory(list_memory, layout, setup.depth, list_size, self._decisions)
         words = np.empty((groups, per_group, self._decisions), np.uint8)
         run = specialised(decode_lists, layout)
-        run(layout, setup, leaves, *memory, list_size, crc_columns, words, stop_flag())
+        values = np.empty((len(memory[1].path_metrics), self._effects.shape[1]), np.int64)
+        parities = Parities(self._effects, values)
+        run(layout, setup, leaves, *memory, parities, list_size, crc_columns, words, stop_flag())
         raise_if_stopped()
         return words.reshape(-1, self._decisions)[:count]
 
@@ -155,8 +166,8 @@ class Engine:
     def _layout(self, list_size: int) -> Layout:
         """Lanes are worth it unless they would take too much memory."""
         if list_size not in self._layouts:
-            single = replace(self._single, scaled=list_size > 1)
-            wide = replace(single, lanes=native_lanes(single.min_sum and list_size == 1))
+            single = replace(self._single, scaled=list_size > 1 or self._dynamic)
+            wide = replace(single, lanes=native_lanes(single.min_sum and not single.scaled))
             # A list that fills its lanes takes no more memory in them than outside.
             allowed = MAX_BYTES if block_count(wide, list_size) > 1 else _MOST_BYTES_IN_LANES
             most_states = _MOST_STATES_IN_BYTES if wide.narrow else _MOST_STATES_IN_LANES

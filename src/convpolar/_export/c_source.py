@@ -18,7 +18,9 @@ from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._channels.gaussian import AWGN
 from convpolar._channels.llr import LLR
 from convpolar._codes import crc as crcs
-from convpolar._codes.code import Code, length_of
+from convpolar._codes.code import Code, length_of, words_of
+from convpolar._codes.nr import NR_FAMILIES
+from convpolar._codes.words import MappedWords
 from convpolar._decoding.decoder import Decoder, planned_list_size
 from convpolar._engine.vectors.sum_product import top_exponent
 from convpolar._formats.channel_file import describe
@@ -44,6 +46,11 @@ def export_c(
     or to a plan's if that is shorter. Returns the bytes of RAM that the decoder needs.
     """
     checks.instance("code", code, Code)
+    if code.family in NR_FAMILIES or isinstance(words_of(code), MappedWords):
+        raise ValueError(
+            "C is written for ordinary codes only: not for 5G's, for systematic ones, or for those "
+            "with dynamic frozen bits"
+        )
     model = channel or code.channel
     if model is None:
         raise ValueError("the code does not name a channel; give one")
@@ -102,7 +109,7 @@ def _code_fields(code: Code) -> dict[str, Any]:
         "convolutional": int(code.family == "convolutional"),
         "natural": int(code.order == "natural"),
         "steps": length.size.bit_length() - 1,
-        "first_usable": length.usable.start,
+        "first_usable": length.usable[0],
         "crc_bits": code.crc_bits,
         "crc_polynomial": hex(crcs.polynomial(code.crc) ^ 1 << code.crc_bits),
         "free": _listed(np.packbits(np.isin(np.arange(size + 2), code.info))),

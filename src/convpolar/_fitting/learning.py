@@ -60,7 +60,11 @@ class Learner:
     def update(self, urgent: bool) -> bool:
         """Fit again if enough is new, or a little if it is `urgent`. Return whether it did."""
         routine = min(self._fitted_uses, _ROUTINE_USES)
-        if self._new_uses < max(routine // 64 if urgent else routine, _FEWEST_USES):
+        return self._new_uses >= routine // (64 if urgent else 1) and self.catch_up()
+
+    def catch_up(self) -> bool:
+        """Fit to the latest frames, unless next to none is new. Return whether it did."""
+        if self._new_uses < _FEWEST_USES:
             return False
         self._fitted_uses, self._new_uses = self._fitted_uses + self._new_uses, 0
         sent, received = map(np.array, zip(*self._seen, strict=True))

@@ -11,16 +11,16 @@ from convpolar._base.storage import FilePath
 from convpolar._formats.output import write_text
 from convpolar._formats.text import read_text, shown
 
-VERSION = 1
+_LATEST_VERSIONS = {"code": 2, "channel": 1}
 _MOST_MEBIBYTES = 64
 _STRING = r'"(?:[^"\\\n]|\\.)*"'
 _COMMENTS = re.compile(rf"({_STRING})|(?:#|//)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
 _LOOSE_SYNTAX = re.compile(rf"({_STRING})|,(?=\s*[\]}}])|\b((?i:true|false|null))\b")
 
 
-def write_document(path: FilePath, kind: str, fields: dict[str, Any]) -> None:
+def write_document(path: FilePath, kind: str, fields: dict[str, Any], version: int = 1) -> None:
     write_text(
-        path, _laid_out({"format": f"convpolar-{kind}", "version": VERSION, **fields}, "") + "\n"
+        path, _laid_out({"format": f"convpolar-{kind}", "version": version, **fields}, "") + "\n"
     )
 
 
@@ -68,10 +68,11 @@ def _fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_format(name: object, version: object, kind: str) -> None:
     if name != f"convpolar-{kind}":
         raise ValueError(f"not a convpolar {kind} file: its format is {shown(str(name))}")
-    if isinstance(version, bool) or version != VERSION:
+    known = range(1, _LATEST_VERSIONS[kind] + 1)
+    if isinstance(version, bool) or version not in known:
         raise ValueError(
             f"its format version is {json.dumps(version)[:40]}, and this release of convpolar "
-            f"reads only the number {VERSION}"
+            f"reads only the number {' or '.join(map(str, known))}"
         )
 
 

@@ -35,13 +35,14 @@ def import_code(
     channel: Channel | str | None = None,
     column: Column | None = None,
     base: int | None = None,
+    **options: Any,
 ) -> Code:
     """The code in a file that `holds` a "reliability" order, or "frozen" or "info" positions.
 
     An order needs `k`; positions are checked against it if it is given. The default is a polar code
     in natural order, as in other tools. `channel`, an object or the text of `--channel`, is kept
     with the code. `column` and `base` are those of `read_positions`. A code that can hardly be the
-    one that was meant gives an `InputWarning`.
+    one that was meant gives an `InputWarning`. Further `options` are those of `Code`.
     """
     size, crc = Length(n).size, crcs.canonical(crc)
     if checks.choice("holds", holds, CONTENTS) == "reliability":
@@ -61,6 +62,7 @@ def import_code(
         "crc": crc,
         "order": order or ("natural" if family == "polar" else "bit-reversed"),
         "rate_matching": rate_matching,
+        **options,
     }
     with quietly():
         if holds == "reliability" and k is not None:
@@ -107,7 +109,7 @@ def _check_plausible(code: Code, name: str, settled: bool) -> None:
         )
     elif code.n == length.size and is_bit_reversed(free):
         warn(f"{name}: its positions seem numbered with their bits reversed; renumber them")
-    elif code.family == "polar" and polar_faults(free[: length.usable.stop]) > _MOST_FAULTS:
+    elif code.family == "polar" and polar_faults(free[: length.usable[-1] + 1]) > _MOST_FAULTS:
         warn(
             f"{name}: these are hardly the positions of a polar code. If they are a convolutional "
             f"code's, give {option('family', 'convolutional')}"

@@ -17,9 +17,11 @@ PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
 """A row with weights is of format 2, so that no reader of format 1 takes its counts for a rate."""
 PARAMETERS = (
     "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
-    "design_channel",
+    "precoder", "systematic", "design_channel", "design_seed", "design_frames", "code",
     "decoder", "list_size", "adaptive", "arithmetic", "sampling", "trace", "trace_frames", "seed",
 )  # fmt: skip
+UNNAMED = "code #"
+"""And the start of its hash, for a code that did not come from a file."""
 _COUNTS = ("first_frame", "frames", "frame_errors", "detected_errors", "bit_errors")
 
 
@@ -49,12 +51,14 @@ COLUMNS = (
 DEFAULTS: dict[str, Any] = {
     "arithmetic": "exact",
     "sampling": "plain",
-    **dict.fromkeys(("design_channel", "definition", *_WEIGHTS)),
+    "systematic": "no",
+    **dict.fromkeys(("precoder", "design_channel", "design_seed", "design_frames", "code")),
+    **dict.fromkeys(("definition", *_WEIGHTS)),
 }
 """The columns that a file may lack, and what its rows then have."""
 _REQUIRED = tuple(name for name in COLUMNS if name not in DEFAULTS)
-_TEXTS = ("label", "channel", "design_channel", "trace")
-_WHOLE = ("n", "k", "list_size", "trace_frames", "seed")
+_TEXTS = ("label", "channel", "design_channel", "code", "trace")
+_WHOLE = ("n", "k", "list_size", "trace_frames", "seed", "design_seed", "design_frames")
 _MOST_MEBIBYTES = 1024
 
 Parameter = str | int | float | bool | None
@@ -103,7 +107,10 @@ class Dialect:
         return buffer.getvalue().encode(self.encoding, "replace")
 
     def holds(self, row: Row) -> bool:
-        lacking = DEFAULTS.keys() - set(self.columns)
+        """Whether all that a reader must know of `row` has a column."""
+        lacking = DEFAULTS.keys() - {*self.columns, "design_seed", "design_frames"}
+        if str(row.parameters.get("code")).startswith(UNNAMED):
+            lacking.discard("code")
         return all(row.parameters.get(name) in (None, DEFAULTS[name]) for name in lacking)
 
     def encode_rows(self, rows: Iterable[Row]) -> bytes:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +19,7 @@ class Store:
     """The rows of a results file, by task. Without a file, nothing is kept."""
 
     def __init__(self, file: FileIO | None = None) -> None:
-        self._file, self._dialect = file, Dialect()
+        self._file, self._dialect, self._appending = file, Dialect(), threading.Lock()
         self._rows: dict[str, list[Row]] = defaultdict(list)
         if file is None:
             return
@@ -43,7 +44,9 @@ class Store:
         return self._rows.get(task, [])
 
     def append(self, rows: Sequence[Row]) -> None:
-        if self._file is not None:
+        if self._file is None:
+            return
+        with self._appending:
             if not all(map(self._dialect.holds, rows)):  # The rows above keep their own header.
                 self._dialect = replace(self._dialect, columns=COLUMNS)
                 self._write(self._dialect.encode([COLUMNS]))

@@ -9,6 +9,8 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
+from numba.core.codegen import get_host_cpu_features
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,14 +29,28 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 def _digest(package: str) -> str:
     """Of all the source that a kernel of `package` can contain, for the names of its cache files.
 
-    Numba itself notices an edit only in the cached function's own file.
+    Numba itself notices an edit only in the cached function's own file. The processor is in it
+    too: machines that share a folder could otherwise pick one file name for different code.
     """
     paths = [
         *sorted((_ROOT / package).rglob("*.py")),
         _ROOT / "_base" / "arrays.py",
         Path(__file__),
     ]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
+    source = b"".join(path.read_bytes() for path in paths)
+    return hashlib.sha256(source + repr((_processor(), numba.__version__)).encode()).hexdigest()[
+        :12
+    ]
+
+
+def _processor() -> tuple[str, str, str]:
+    """The one that Numba compiles for."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    return (
+        binding.get_process_triple(),
+        binding.get_host_cpu_name() if name is None else name,
+        get_host_cpu_features() if features is None else features,
+    )
 
 
 def kernel(function: Function, variant: str = "", **options: object) -> Function:

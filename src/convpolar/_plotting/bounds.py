@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from convpolar._base.warning import warn
 from convpolar._formats.channel_file import from_definition
 from convpolar._plotting import grouping
 from convpolar._simulation.bound import random_coding_bound
@@ -30,6 +33,13 @@ def draw_bounds(axes: Axes, curves: list[list[Result]], x: str) -> dict[str, Any
     for number, curve in enumerate(wanted):
         name = ", ".join(filter(None, ["random-coding bound", grouping.describe(curve[0], names)]))
         places, values = grouping.places(curve, x), [_bound(point) for point in curve]
+        if missing := sum(map(math.isnan, values)):
+            warn(
+                f"the {name} is left out at {missing} of {len(values)} points: it is too low to "
+                "sample there, or the results do not define their channel"
+            )
+        if max((value for value in values if not math.isnan(value)), default=1) < lowest:
+            warn(f"the {name} is at most {np.nanmax(values):.0e}, below the picture")
         dashes = (0, (5, 2, *(1, 2) * number))
         (handles[name],) = axes.plot(places, values, "k.", linestyle=dashes, linewidth=1)
     low, high = axes.get_ylim()
@@ -42,13 +52,10 @@ def _situations(curve: list[Result]) -> set[tuple[Any, ...]]:
 
 
 def _bound(point: Result) -> float:
-    """NaN, which is not drawn, where the estimate is too rough to mean anything."""
+    """NaN, which is not drawn, where the channel is unknown or the estimate too rough."""
     spec, n, k = spec_in(point.parameters), point.parameters["n"], point.parameters["k"]
     if spec is None and not definition_in(point):
-        raise ValueError(
-            f"the results name the channel {point.parameters['channel']!r} but do not define it; "
-            "for its bound, call convpolar.random_coding_bound"
-        )
+        return math.nan
     channel = spec.channel(k / n) if spec else from_definition(definition_in(point))
     value, error = random_coding_bound(channel, n, k)
     return value if error < _ROUGHEST * value else math.nan

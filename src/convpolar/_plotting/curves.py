@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 from convpolar._plotting import figures, grouping
@@ -16,37 +15,61 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AXIS_NAMES = {
-    "ebn0": "Eb/N0 (dB)",
-    "esn0": "Es/N0 (dB)",
+    "ebn0": "$E_b/N_0$ (dB)",
+    "esn0": "$E_s/N_0$ (dB)",
     "burst_length": "Mean burst length",
-    "n": "Block length n",
-    "k": "Payload bits k",
+    "n": "Block length $n$",
+    "k": "Payload bits $k$",
     "list_size": "List size",
 }
+_LINES = ("-", "--", "-.", ":")
+_ARROW_SPACING = 8
+"""In points."""
 
 
-def curves_figure(
-    points: list[Result], x: str | None, bits: bool, bound: bool, title: str | None
-) -> Figure:
+def draw_curves(
+    axes: Axes, points: list[Result], x: str | None, bits: bool, bound: bool, title: str | None
+) -> dict[str, Any]:
+    """Returns the handles for a legend, by their names."""
     x = grouping.horizontal(points, x)
     points = [point for point in points if grouping.value_of(point, x) is not None]
-    figure = figures.new_figure(7.5, 5)
-    axes, legend = figure.add_subplot(), {}
-    curves = grouping.curves(points, x)
-    styles = zip(cycle(figures.COLOURS), cycle(figures.MARKERS), curves.items())
-    for colour, marker, (name, curve) in styles:
+    curves, legend = grouping.curves(points, x), {}
+    styles = _styles([curve[0] for curve in curves.values()], grouping.factors(points, x))
+    clean = [name for name, curve in curves.items() if not all(one.fer for one in curve)]
+    for (name, curve), style in zip(curves.items(), styles, strict=True):
         curve.sort(key=lambda point: grouping.value_of(point, x))
-        places = grouping.places(curve, x)
-        handle = figures.draw_rates(axes, places, curve, bits, color=colour, marker=marker)
-        legend[name or "simulated"] = handle
+        turn = clean.index(name) - (len(clean) - 1) / 2 if name in clean else 0
+        legend[name or "simulated"] = figures.draw_rates(
+            axes, grouping.places(curve, x), curve, bits, _ARROW_SPACING * turn, **style
+        )
     if bound:
         legend |= draw_bounds(axes, list(curves.values()), x)
     _label_x(axes, x, grouping.places(points, x))
     heading = grouping.shared(points, x) if title is None else title
-    axes.set_title(figures.literal(textwrap.fill(heading, 80)), fontsize=10)
-    if len(legend) > 1:
-        _add_legend(figure, legend)
-    return figure
+    width = max(int(11 * axes.bbox.width / axes.figure.dpi / 0.8), 20)
+    axes.set_title(figures.literal(textwrap.fill(heading, width)), fontsize=10)
+    return legend
+
+
+def _styles(firsts: list[Result], factors: list[str]) -> list[dict[str, str]]:
+    """Colour shows the first factor and line style the second. Markers tell the rest apart."""
+
+    def levels(names: list[str]) -> list[int]:
+        keys = [tuple(grouping.value_of(one, name) for name in names) for one in firsts]
+        return [list(dict.fromkeys(keys)).index(key) for key in keys]
+
+    colours, lines = levels(factors[:1]), levels(factors[1:2])
+    markers = (
+        levels(factors[2:]) if factors[2:] else lines if max(lines) >= len(_LINES) else colours
+    )
+    return [
+        {
+            "color": figures.COLOURS[colour % len(figures.COLOURS)],
+            "linestyle": _LINES[line % len(_LINES)],
+            "marker": figures.MARKERS[marker % len(figures.MARKERS)],
+        }
+        for colour, line, marker in zip(colours, lines, markers, strict=True)
+    ]
 
 
 def _label_x(axes: Axes, x: str, places: Sequence[Any]) -> None:
@@ -56,10 +79,14 @@ def _label_x(axes: Axes, x: str, places: Sequence[Any]) -> None:
         figures.log_ticks(axes, places)
 
 
-def _add_legend(figure: Figure, handles: dict[str, Any]) -> None:
-    """Below the axes, where it hides nothing."""
-    names = [figures.literal(textwrap.fill(name, 90)) for name in handles]
-    columns = 2 if max(map(len, names)) < 45 else 1
-    style: dict[str, Any] = {"loc": "outside lower center", "fontsize": 9, "frameon": False}
-    figure.legend(handles.values(), names, ncols=columns, **style)
-    figure.set_figheight(figure.get_figheight() + 0.2 * min(len(names) / columns, 200))
+def add_legend(figure: Figure, handles: dict[str, Any], within: Axes | None, grow: bool) -> None:
+    """Below the axes, where it hides nothing, unless it must stay `within` someone else's."""
+    letters = int(12 * figure.get_figwidth())
+    names = [figures.literal(textwrap.fill(name, max(letters, 10))) for name in handles]
+    style: dict[str, Any] = {"fontsize": 9, "frameon": False, "handlelength": 3}
+    if within:
+        within.legend(handles.values(), names, **style)
+        return
+    columns = 2 if max(map(len, names)) < letters / 2 - 3 else 1
+    figure.legend(handles.values(), names, ncols=columns, loc="outside lower center", **style)
+    figure.set_figheight(figure.get_figheight() + grow * 0.2 * min(len(names) / columns, 200))

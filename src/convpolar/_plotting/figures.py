@@ -37,7 +37,10 @@ def picture_kind(path: FilePath) -> str:
 
 def save(figure: Figure, path: FilePath) -> None:
     kind = picture_kind(path)
-    with drafting(path) as draft:
+    from matplotlib import rc_context
+
+    # Publishers refuse the Type 3 fonts that are the default.
+    with drafting(path) as draft, rc_context({"pdf.fonttype": 42}):
         figure.savefig(draft.file, format=kind, dpi=130)
 
 
@@ -47,12 +50,19 @@ def literal(text: object) -> str:
 
 
 def draw_rates(
-    axes: Axes, xs: Sequence[Any], results: Sequence[Result], bits: bool = False, **style: Any
+    axes: Axes,
+    xs: Sequence[Any],
+    results: Sequence[Result],
+    bits: bool = False,
+    shift: float = 0,
+    **style: Any,
 ) -> Any:
     """Draw one curve with its intervals, and return its handle for a legend.
 
-    A point without errors is an arrow that hangs from its upper bound.
+    A point without errors is an arrow that hangs from its upper bound, `shift` points aside.
     """
+    from matplotlib.transforms import offset_copy
+
     places = np.array(xs)
     rates = np.array([result.ber if bits else result.fer for result in results])
     low, high = np.array([result.ber_interval if bits else result.interval for result in results]).T
@@ -69,10 +79,15 @@ def draw_rates(
             **marks,
         )
     if not seen.all():
-        axes.errorbar(
-            places[~seen], high[~seen], 0.5 * high[~seen], uplims=True, capsize=3, **marks
+        tops, aside = (
+            high[~seen],
+            offset_copy(axes.transData, axes.figure.figure, shift, units="points"),
         )
-        axes.plot(places[~seen], high[~seen], "_", color=handle.get_color(), markersize=10)
+        axes.plot(np.tile(places[~seen], 2), [*tops, *tops / 2], " ")  # Makes room for them.
+        axes.errorbar(
+            places[~seen], tops, tops / 2, uplims=True, capsize=3, transform=aside, **marks
+        )
+        axes.plot(places[~seen], tops, "_", color=handle.get_color(), markersize=7, transform=aside)
     axes.set_yscale("log")
     axes.set_ylabel("Bit error rate" if bits else "Frame error rate")
     axes.grid(True, which="major", alpha=0.3)

@@ -6,19 +6,41 @@ from typing import Any
 
 from convpolar._base import checks
 from convpolar._formats.channel_spec import KEY_ALIASES
-from convpolar._formats.results_file import PARAMETERS
+from convpolar._formats.results_file import PARAMETERS, UNNAMED
 from convpolar._plotting.figures import literal
 from convpolar._simulation.result import Result, setup_of
 
 _SIZES = ("n", "rate", "k")
 _REPEATING = ("channel", "burst_length", "trace_frames")
 """Parameters that only repeat what others say."""
-_ALWAYS_NAMED = ("label", "family", "crc", "list_size", "decoder", "arithmetic")
-_SELF_EXPLAINING = set(PARAMETERS) - {"adaptive", "design_channel"} | {"model"}
+_ALWAYS_NAMED = ("label", "family", "crc", "precoder", "list_size", "decoder", "arithmetic")
+_FOLLOWING = ("adaptive", "sampling", "design_seed", "design_frames", "seed", "hash", "setup")
+"""Parameters that may change along a curve."""
+_SELF_EXPLAINING = {*PARAMETERS, "model", "hash"}
+_PHRASES = {
+    "list_size": "list of {}",
+    "precoder": "precoder {}",
+    "design_channel": "designed for {}",
+    "design_seed": "design seed {}",
+    "design_frames": "designed on {:,} frames",
+    "seed": "seed {}",
+    "sampling": "{} sampling",
+}
+_WORDS = {
+    ("list_size", 1): "SC",
+    ("crc", None): "no CRC",
+    ("adaptive", "yes"): "adaptive",
+    ("adaptive", "no"): "not adaptive",
+    ("systematic", "yes"): "systematic",
+    ("systematic", "no"): "not systematic",
+}
 
 
 def value_of(result: Result, name: str) -> Any:
     value = setup_of(result)[:7] if name == "setup" else result.parameters.get(name)
+    if name in ("code", "hash"):  # A file's name is a code's for good; a hash may follow x.
+        value = result.parameters.get("code")
+        return value if str(value).startswith(UNNAMED) == (name == "hash") else None
     return "/".join(map(str, value)) if isinstance(value, list) else value
 
 
@@ -34,8 +56,8 @@ def channel_names(results: Sequence[Result]) -> list[str]:
 
 
 def _names(results: Sequence[Result]) -> list[str]:
-    general = [name for name in PARAMETERS if name not in ("label", *_REPEATING)]
-    return ["label", "model", *general, *channel_names(results)]
+    general = [name for name in PARAMETERS if name not in ("label", "code", *_REPEATING)]
+    return ["label", "code", "model", *general, *channel_names(results)]
 
 
 def _count(results: Sequence[Result], *names: str) -> int:
@@ -63,40 +85,49 @@ def horizontal(results: Sequence[Result], x: str | None) -> str:
     return max(numeric, key=lambda name: _count(results, name))
 
 
-def curves(results: Sequence[Result], x: str) -> dict[str, list[Result]]:
-    """Results by the name of their curve, which lists what differs between the curves.
+def factors(results: Sequence[Result], x: str) -> list[str]:
+    """The parameters that tell the curves apart, each where the earlier ones do not.
 
     A parameter that may move along with `x`, as k does with n, splits a curve only where two
     points would otherwise share a place.
     """
     names, of_channel = [name for name in _names(results) if name != x], channel_names(results)
     kin = _SIZES if x in _SIZES else of_channel if x in (*of_channel, "burst_length") else ()
-    followers = [name for name in (*kin, "adaptive", "sampling", "seed", "setup") if name != x]
+    followers = [name for name in (*kin, *_FOLLOWING) if name != x]
     splitting: list[str] = []
     for name in [*(name for name in names if name not in followers), *followers]:
         known = [*splitting, x] if name in followers else splitting
         if _count(results, *known, name) > _count(results, *known):
             splitting.append(name)
-    named = {*splitting, *differing(results, _ALWAYS_NAMED, x)}
+    return splitting
+
+
+def curves(results: Sequence[Result], x: str) -> dict[str, list[Result]]:
+    """Results by the name of their curve, which lists what differs between the curves."""
+    named = {*factors(results, x), *differing(results, _ALWAYS_NAMED, x)}
+    names = [name for name in (*_names(results), "hash", "setup") if name in named]
     grouped = defaultdict(list)
     for result in results:
-        grouped[describe(result, [name for name in (*names, "setup") if name in named])].append(
-            result
-        )
+        grouped[describe(result, names)].append(result)
     return grouped
 
 
 def shared(results: Sequence[Result], x: str) -> str:
     """The main things that all results have in common."""
     main = ("label", "model", *channel_names(results), "family", "n", "k", "crc")
-    return describe(results[0], [name for name in main if name != x and _count(results, name) == 1])
+    same = [name for name in main if name != x and _count(results, name) == 1]
+    return describe(results[0], [name for name in same if value_of(results[0], name) is not None])
 
 
 def describe(result: Result, names: Iterable[str]) -> str:
     parts = []
     for name in names:
         value = value_of(result, name)
-        if isinstance(value, float):
+        if (name, value) in _WORDS:
+            parts.append(_WORDS[name, value])
+        elif name in _PHRASES and value is not None:
+            parts.append(_PHRASES[name].format(value))
+        elif isinstance(value, float):
             parts.append(f"{name}={value:.6g}")
         elif isinstance(value, str) and name in _SELF_EXPLAINING:
             parts.append(value)

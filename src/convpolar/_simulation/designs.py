@@ -1,5 +1,6 @@
 """Each design of a sweep is made once, and kept beside its results."""
 
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +10,8 @@ from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
-from convpolar._design.design import ranked_design
+from convpolar._codes.nr import NR_FAMILIES
+from convpolar._design.design import ranked_design, standard_code
 from convpolar._design.risks import DesignOptions
 from convpolar._simulation.task import channel_hash, short_hash
 
@@ -21,9 +23,18 @@ class Designs:
         self._folder = None if results is None else Path(f"{results}.designs")
         self._executor, self._bar = executor, bar
         self._made: dict[str, Code] = {}
+        self._making: dict[str, threading.Lock] = {}
 
     def code(self, channels: Sequence[Channel], n: int, k: int, options: DesignOptions) -> Code:
+        if options.family in NR_FAMILIES:
+            return standard_code(channels[0], n, k, options.family)
         name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), options])}.json"
+        with self._making.setdefault(name, threading.Lock()):
+            return self._kept(name, channels, n, k, options)
+
+    def _kept(
+        self, name: str, channels: Sequence[Channel], n: int, k: int, options: DesignOptions
+    ) -> Code:
         path = self._folder / name if self._folder and options.method == "genie" else None
         if name not in self._made and path:
             with suppress(OSError, ValueError):

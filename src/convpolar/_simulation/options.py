@@ -15,6 +15,8 @@ from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, checked_length, information_count
 from convpolar._codes.length import ORDERS, RATE_MATCHINGS
+from convpolar._codes.nr import NR_FAMILIES
+from convpolar._codes.precoding import checked_precoder
 from convpolar._codes.transform import FAMILIES, MAX_LENGTH
 from convpolar._decoding.decoder import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
@@ -39,7 +41,7 @@ GivenChannel = Spec | tuple[Channel, str | None]
 DECODERS = ("memory", "memoryless", "interleaved")
 _DESIGN_OPTIONS = (
     "n", "k", "rate", "family", "method", "crc", "order", "rate_matching", "design_seed",
-    "design_frames", "design_channel",
+    "design_frames", "design_channel", "precoder", "systematic",
 )  # fmt: skip
 
 
@@ -50,6 +52,7 @@ class Point:
     label: str | None = None
     trace: tuple[Trace, str | None] | None = None
     code: Code | None = None
+    code_name: str | None = None
     family: str = "convolutional"
     order: str = "bit-reversed"
     rate_matching: str = "shorten"
@@ -58,6 +61,8 @@ class Point:
     design_frames: int | None = None
     design_channel: tuple[GivenChannel, ...] = ()
     crc: str | None = None
+    precoder: int | None = None
+    systematic: bool = False
     decoder: str = "memory"
     list_size: int | None = None
     adaptive: bool = True
@@ -83,7 +88,7 @@ class Point:
     def design_options(self) -> DesignOptions:
         return DesignOptions(
             self.family, self.method, self.crc, self.design_seed, self.order, self.rate_matching,
-            self.design_frames,
+            self.design_frames, self.precoder, self.systematic,
         )  # fmt: skip
 
     def limits(self) -> Limits:
@@ -103,7 +108,7 @@ class Point:
         raise ValueError("give a channel" + ("; the code does not name one" if self.code else ""))
 
 
-_SWEPT = tuple(option.name for option in fields(Point))
+_SWEPT = tuple(option.name for option in fields(Point) if option.name != "code_name")
 OPTIONS = (*_SWEPT, *TRACE_OPTIONS)
 
 
@@ -124,9 +129,13 @@ def points(options: Mapping[str, Any]) -> list[Point]:
         fixed := [name for name in _DESIGN_OPTIONS if name in values]
     ):
         raise ValueError(f"a code was given, which already fixes {', '.join(fixed)}")
-    found = [Point(**dict(zip(values, one, strict=True))) for one in product(*values.values())]
+    found = [_point(**dict(zip(values, one, strict=True))) for one in product(*values.values())]
     for point in found:
-        if not point.code:
+        if point.family in NR_FAMILIES:
+            n, k = point.size()
+            Code.nr(k, n, NR_FAMILIES[point.family])
+            _check_standard(point)
+        elif not point.code:
             n, k = point.size()
             checked_length(n, point.family, point.order, point.rate_matching)
             information_count(n, k, point.crc)
@@ -134,6 +143,25 @@ def points(options: Mapping[str, Any]) -> list[Point]:
         list(map(point.resolved, point.design_channel))
         point.limits()
     return found
+
+
+def _point(code: tuple[Code, str | None] | None = None, **options: Any) -> Point:
+    return Point(code=code[0], code_name=code[1], **options) if code else Point(**options)
+
+
+def _check_standard(point: Point) -> None:
+    fixed = [name for name in _DESIGN_OPTIONS if name not in ("n", "k", "rate", "family")]
+    if changed := [name for name in fixed if getattr(point, name) != getattr(Point, name)]:
+        raise ValueError(
+            f"5G fixes {', '.join(changed)} for {point.family}; give other families a sweep of "
+            "their own"
+        )
+
+
+def _code(item: Any) -> tuple[Code, str | None]:
+    if isinstance(item, Code):
+        return item, None
+    return Code.load(item), checked_text("code", os.fspath(item))
 
 
 def _values(name: str, given: Any) -> list[Any]:
@@ -185,13 +213,13 @@ def _trace(item: Any, **reading: Any) -> tuple[Trace, str | None]:
     return read_trace(item, **reading), checked_text("trace", os.path.basename(item))
 
 
-def _truth(item: Any) -> bool:
+def _truth(name: str, item: Any) -> bool:
     words = {"yes": True, "true": True, "no": False, "false": False}
-    return checks.flag("adaptive", words.get(item, item) if isinstance(item, str) else item)
+    return checks.flag(name, words.get(item, item) if isinstance(item, str) else item)
 
 
 _NEVER_SPLIT = ("label", "trace", "code")
-_OPTIONAL = ("crc", "design_frames", "max_errors", "max_frames")
+_OPTIONAL = ("crc", "precoder", "design_frames", "max_errors", "max_frames")
 _BOUNDS = {
     "n": (2, MAX_LENGTH),
     "k": (1, MAX_LENGTH),
@@ -203,7 +231,7 @@ _BOUNDS = {
     "max_frames": (1, 10**15),
 }
 _CHOICES = {
-    "family": FAMILIES,
+    "family": (*FAMILIES, *NR_FAMILIES),
     "order": ORDERS,
     "rate_matching": RATE_MATCHINGS,
     "method": METHODS,
@@ -219,9 +247,11 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     **{name: partial(checks.choice, name, options=known) for name, known in _CHOICES.items()},
     "label": partial(checked_text, "label"),
     "trace": lambda item: item,
-    "code": lambda item: item if isinstance(item, Code) else Code.load(item),
+    "code": _code,
     "crc": crcs.canonical,
     "rate": checked_rate,
     "precision": partial(checks.real, "precision", low=1e-6, high=1),
-    "adaptive": _truth,
+    "adaptive": partial(_truth, "adaptive"),
+    "systematic": partial(_truth, "systematic"),
+    "precoder": checked_precoder,
 }

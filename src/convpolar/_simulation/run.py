@@ -22,20 +22,22 @@ _LANES = 16
 
 
 class _Schedule:
-    """Ranges of the frames that are not yet stored, each sized to take about `seconds`.
+    """Ranges of the frames that are not yet stored, each sized to suit the executor.
 
     Frames are a function of their number, so these sizes have no effect on the counts.
     """
 
-    def __init__(self, task: Task, stored: list[Row], budget: int, seconds: float) -> None:
+    def __init__(self, task: Task, stored: list[Row], budget: int, executor: Executor) -> None:
         starts = [*(row.first_frame for row in stored), task.trace_frames or 2 * MOST]
         self._gaps = list(zip([0, *(row.end for row in stored)], starts, strict=True))
-        self._budget, self._seconds, self._block = budget, seconds, block_frames(task.code.n)
+        self._budget, self._executor, self._block = budget, executor, block_frames(task.code.n)
+        self._whole = budget
         self._size = min(max(_FIRST_WORK // stages_of(task.decoder).frame_work, 1), self._block)
 
     def observe(self, errors: Errors) -> None:
-        fitting = len(errors.frames) * self._seconds / max(errors.seconds, 1e-6)
-        self._size = max(int(min(fitting, 4 * self._size)), 1)
+        fitting = len(errors.frames) * self._executor.task_seconds / max(errors.seconds, 1e-6)
+        share = max(self._whole // (2 * self._executor.threads), self._block)
+        self._size = max(int(min(fitting, 4 * self._size, share)), 1)
 
     def __iter__(self) -> Iterator[range]:
         for first, end in self._gaps:
@@ -58,23 +60,28 @@ def run(
     ledger = Ledger(task, parameters, limits, store)
     if ledger.progress() < 1:
         bar.show("compiling")
-        list(executor.map(task.warm_up, [None]))
-        ledger.start_clock()
-        if (
-            task.importance
-            and isinstance(task.channel, Channel)
-            and (paths := model_of(task.channel).paths())
-        ):
-            task = replace(task, ladder=find_ladder(task, paths, executor, bar))
-        schedule = _Schedule(task, ledger.stored, ledger.frames_left(), executor.task_seconds)
-        try:
-            with closing(executor.map(task, schedule)) as batches:
-                for errors in batches:
-                    schedule.observe(errors)
-                    ledger.add(errors)
-                    bar.show(ledger.status(), ledger.progress())
-                    if ledger.progress() >= 1 or time.monotonic() > limits.deadline:
-                        break
-        finally:
-            ledger.save()
+        warm_up = task.warm_up()
+        with executor.warmed(warm_up.name, warm_up):
+            ledger.start_clock()
+            _count(_with_ladder(task, executor, bar), ledger, limits.deadline, executor, bar)
     return ledger.result()
+
+
+def _with_ladder(task: Task, executor: Executor, bar: Bar) -> Task:
+    source = task.channel
+    paths = model_of(source).paths() if task.importance and isinstance(source, Channel) else None
+    return replace(task, ladder=find_ladder(task, paths, executor, bar)) if paths else task
+
+
+def _count(task: Task, ledger: Ledger, deadline: float, executor: Executor, bar: Bar) -> None:
+    schedule = _Schedule(task, ledger.stored, ledger.frames_left(), executor)
+    try:
+        with closing(executor.map(task, schedule)) as batches:
+            for errors in batches:
+                schedule.observe(errors)
+                ledger.add(errors)
+                bar.show(ledger.status(), ledger.progress())
+                if ledger.progress() >= 1 or time.monotonic() > deadline:
+                    break
+    finally:
+        ledger.save()

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from operator import call
+from threading import Event
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from convpolar._base.executors import executor_for
+from convpolar._base.executors import Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
+from convpolar._base.threads import ordered_map
 from convpolar._decoding.decoder import Decoder, planned_list_size
 from convpolar._formats.experiment import read_experiment
-from convpolar._formats.store import opened
+from convpolar._formats.results_file import Parameter
+from convpolar._formats.store import Store, opened
 from convpolar._simulation.designs import Designs
+from convpolar._simulation.ledger import Limits
 from convpolar._simulation.options import OPTIONS, Point, points
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
@@ -64,6 +71,12 @@ def sweep_points(
         raise ValueError(f"{experiment}: {error}") from None
 
 
+class _Job(NamedTuple):
+    task: Task
+    parameters: dict[str, Parameter]
+    limits: Limits
+
+
 def run_points(
     planned: Sequence[Point],
     out: FilePath | None,
@@ -71,33 +84,66 @@ def run_points(
     client: Client | None,
     bar: Bar,
 ) -> Iterator[Result]:
+    """The results in the order of `planned`, although a cluster runs points side by side."""
     executor = executor_for(workers, client)
-    designs = Designs(out, executor, bar)
     with opened(out) as store:
+        if executor.callers > 1 and len(planned) > 1:
+            with closing(_side_by_side(planned, out, executor, store)) as results:
+                for number in range(len(planned)):
+                    bar.show(f"{number} of {len(planned)} points are done", number / len(planned))
+                    yield next(results)
+            return
+        designs = Designs(out, executor, bar)
         for number, point in enumerate(planned, 1):
             bar.title = f"point {number} of {len(planned)}" if len(planned) > 1 else ""
-            channel, name = point.model()
-            fixed = [point.resolved(one) for one in point.design_channel]
-            model, *others = (
-                one if point.decoder == "memory" else one.memoryless()
-                for one in (channel, *(one for one, _ in fixed))
-            )
-            code = point.code or designs.code(
-                others or [model], *point.size(), point.design_options()
-            )
-            list_size = point.list_size or planned_list_size(code) or 1
-            decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
-            trace, trace_name = point.trace or (None, None)
-            ways = point.decoder == "interleaved", point.seed, point.sampling == "importance"
-            task = Task(trace or channel, decoder, *ways)
-            given = {
-                "label": point.label,
-                "channel": name,
-                "design_channel": " + ".join(typed or channel_name(one) for one, typed in fixed),
-                "trace": trace_name,
-                "decoder": point.decoder,
-            }
-            parameters = task.parameters() | {key: value for key, value in given.items() if value}
-            if point.rate:
-                parameters["rate"] = float(point.rate)
-            yield run(task, parameters, point.limits(), executor, store, bar)
+            yield run(*_job(designs, point), executor, store, bar)
+
+
+def _side_by_side(
+    planned: Sequence[Point], out: FilePath | None, executor: Executor, store: Store
+) -> Generator[Result, None, None]:
+    designs, latest = Designs(out, executor, Bar()), dict[str, Event]()
+
+    def in_turn(job: _Job) -> Callable[[], Result]:
+        """Points that differ only in their limits extend each other, so they keep their order."""
+        earlier, done = latest.get(job.task.key), Event()
+        latest[job.task.key] = done
+
+        def finish() -> Result:
+            try:
+                if earlier:
+                    earlier.wait()
+                return run(*job, executor, store, Bar())
+            finally:
+                done.set()
+
+        return finish
+
+    with closing(ordered_map(partial(_job, designs), planned, executor.callers)) as jobs:
+        yield from ordered_map(call, map(in_turn, jobs), executor.callers, join=True)
+
+
+def _job(designs: Designs, point: Point) -> _Job:
+    channel, name = point.model()
+    fixed = [point.resolved(one) for one in point.design_channel]
+    model, *others = (
+        one if point.decoder == "memory" else one.memoryless()
+        for one in (channel, *(one for one, _ in fixed))
+    )
+    code = point.code or designs.code(others or [model], *point.size(), point.design_options())
+    list_size = point.list_size or planned_list_size(code) or 1
+    decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
+    trace, trace_name = point.trace or (None, None)
+    ways = point.decoder == "interleaved", point.seed, point.sampling == "importance"
+    task = Task(trace or channel, decoder, *ways)
+    given = {
+        "label": point.label,
+        "channel": name,
+        "code": point.code_name,
+        "design_channel": " + ".join(typed or channel_name(one) for one, typed in fixed),
+        "trace": trace_name,
+        "decoder": point.decoder,
+        "rate": point.rate and float(point.rate),
+    }
+    named: dict[str, Any] = {key: value for key, value in given.items() if value}
+    return _Job(task, task.parameters() | named, point.limits())

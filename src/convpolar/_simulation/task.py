@@ -16,15 +16,15 @@ from convpolar._base.randomness import SIMULATION, block_frames, block_generator
 from convpolar._base.warning import warn
 from convpolar._channels.capture import Capture
 from convpolar._channels.channel import Channel, Restarted, model_of
-from convpolar._channels.discrete import FiniteStateChannel, only_erases, replayed
+from convpolar._channels.discrete import FiniteStateChannel, is_additive, only_erases, replayed
 from convpolar._channels.gaussian import GaussianChannel
 from convpolar._channels.llr import LLR
 from convpolar._channels.trace import Trace, joined
-from convpolar._codes.code import Code, digest
+from convpolar._codes.code import Code, digest, words_of
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.channel_file import definition_of, describe
 from convpolar._formats.channel_spec import spec_of
-from convpolar._formats.results_file import Parameter
+from convpolar._formats.results_file import UNNAMED, Parameter
 from convpolar._simulation.ladder import Ladder
 
 SAMPLINGS = ("plain", "importance")
@@ -141,14 +141,19 @@ class Task:
             received = self.channel.transmit(sent, rng)
         return messages, self.in_order(received, order), weights
 
-    def warm_up(self, _: object = None) -> None:
-        """Compile what this task needs on a tiny code, so that timing can leave that out."""
-        code, model = Code(8, [7], self.code.family), self.decoder.channel
-        if isinstance(self.channel, Channel):
-            kernels = {(min(size, 2), kind) for size, kind in stages_of(self.decoder).steps}
-            for list_size, arithmetic in kernels:
-                decoder = Decoder(code, model, list_size, arithmetic=arithmetic)
-                Task(self.channel, decoder, False, 0)(range(1))
+    def warm_up(self) -> "WarmUp":
+        """A tiny task for each kernel that this one needs."""
+        code, model = self.code, self.decoder.channel
+        family = "convolutional" if code.family == "convolutional" else "polar"
+        tiny = Code(
+            8, [5, 7], family, constraints={6: [5]} if len(words_of(code).dynamic) else None
+        )
+        source = self.channel if isinstance(self.channel, Channel) else model
+        kernels = sorted({(min(size, 2), kind) for size, kind in stages_of(self.decoder).steps})
+        decoders = (Decoder(tiny, model, size, arithmetic=kind) for size, kind in kernels)
+        name = [repr(tiny), tiny.constraints, kernels, model.states, is_additive(model)]
+        name += [type(one).__name__ for one in (source, model)]
+        return WarmUp(short_hash(name), [Task(source, one, False, 0) for one in decoders])
 
     @cached_property
     def setup(self) -> str:
@@ -189,7 +194,12 @@ class Task:
             **{name: getattr(code, name) for name in ("family", "n", "k", "rate", "crc", "order")},
             "rate_matching": code.rate_matching,
             "method": code.settings.get("method"),
+            "precoder": oct(code.precoder) if code.precoder else None,
+            "systematic": "yes" if code.systematic else "no",
             "design_channel": None,
+            "design_seed": _whole(code.settings.get("seed")),
+            "design_frames": _whole(code.settings.get("frames")),
+            "code": f"{UNNAMED}{digest(code).hex()[:8]}",
             "decoder": "interleaved" if self.interleave else knows,
             "list_size": decoder.list_size,
             "adaptive": "yes" if decoder.adaptive else "no",
@@ -199,6 +209,18 @@ class Task:
             "trace_frames": self.trace_frames,
             "seed": self.seed,
         }
+
+
+@dataclass(frozen=True)
+class WarmUp:
+    """Compiles, so that timing can leave that out. Those of one name compile the same."""
+
+    name: str
+    tasks: list[Task]
+
+    def __call__(self, _: None) -> None:
+        for task in self.tasks:
+            task(range(1))
 
 
 def checked_task(
@@ -222,6 +244,11 @@ def checked_task(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     importance = checks.choice("sampling", sampling, SAMPLINGS) == "importance"
     return Task(channel, decoder, interleave, seed, importance)
+
+
+def _whole(setting: object) -> int | None:
+    """Settings are free text in a code file."""
+    return setting if type(setting) is int and 0 <= setting <= checks.MAX_SEED else None
 
 
 def channel_name(channel: Channel) -> str:

@@ -105,7 +105,7 @@ def decode_stream(
     except ValueError as error:
         better = None if recovery.written else advise()
         raise ValueError(f"{error}. {better}" if better else error) from None
-    recovery.channel = receiver.channel
+    recovery.channel = receiver.final_channel()
     recovery.advice = None if recovery.any_verified else advise()
     return recovery
 

@@ -96,6 +96,11 @@ class Receiver:
         if self._learner and len(messages):
             self._learner.note(self.code.encode(messages), frames)
 
+    def final_channel(self) -> Channel:
+        if self._learner:
+            self._learner.catch_up()
+        return self._learner.channel if self._learner else self.channel
+
     def update(self, urgent: bool) -> bool:
         """Whether the model has changed."""
         if not self._learner or not self._learner.update(urgent):

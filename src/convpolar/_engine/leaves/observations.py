@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Floats, mask_type
+from convpolar._base.arrays import Array, Bits, Floats, Indices, mask_type
 from convpolar._engine.leaves.channel_uses import EXPLICIT, RATIOS, SYMBOLS, WEIGHTS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
 from convpolar._engine.leaves.quantising import quantised
@@ -104,6 +104,27 @@ class Ratios(Observations):
 
     def ratios(self, received: Array) -> tuple[Array, float]:
         return received, self._scale
+
+
+class Recombined(Ratios):
+    """No memory, and position i carries bit `sent[i]`, perhaps flipped. Copies are added up."""
+
+    def __init__(self, outputs: Observations, sent: Indices, flips: Bits | None) -> None:
+        super().__init__(1.0)
+        self._outputs, self._order = outputs, np.argsort(sent, kind="stable")
+        self._firsts = np.unique(sent[self._order], return_index=True)[1]
+        self._signs = np.where(False if flips is None else flips, -1, 1).astype(np.float32)
+
+    def leaves(self, received: Array, layout: Layout) -> Leaves:
+        return super().leaves(self.ratios(received)[0], layout)
+
+    def ratios(self, received: Array) -> tuple[Array, float]:
+        values, scale = self._outputs.ratios(received)
+        with np.errstate(over="ignore"):
+            signed = (values * (self._signs * scale)).astype(np.float32).take(self._order, axis=1)
+        if len(self._firsts) == len(self._order):
+            return signed, 1.0
+        return np.add.reduceat(np.clip(signed, -1e30, 1e30), self._firsts, axis=1), 1.0
 
 
 class Gaussians(Observations):

@@ -8,6 +8,13 @@ from typing import NamedTuple
 from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._engine.leaves.channel_uses import Leaves
 from convpolar._engine.search.lazy_copy import copy_partial_sums, fill_lane_map, reset
+from convpolar._engine.search.parities import (
+    DYNAMIC,
+    FREE,
+    Parities,
+    follow_decisions,
+    forced_inputs,
+)
 from convpolar._engine.search.survivors import EMPTY, extend_metrics, select_survivors
 from convpolar._engine.tree.bottom import fill_bottom
 from convpolar._engine.tree.contractions import input_weights
@@ -88,7 +95,7 @@ def _extend_paths(
         root, first = nodes_at(layout, setup, tree, phase + layout.lag, 0), block * layout.lanes
         fill_lane_map(layout, trees.owners[TABLES, 0], block, len(tree.tables), trees.lane_map)
         ones = input_weights(layout, setup, root, phase, paths.weights, trees.lane_map)
-        paths.inputs[block] = ones = ones if setup.free[phase] else 0
+        paths.inputs[block] = ones = ones if setup.free[phase] == FREE else paths.inputs[block]
         extend_metrics(
             layout, paths.path_metrics[first:], paths.fork_metrics[first:], paths.weights, ones
         )
@@ -161,6 +168,7 @@ def decode_lists(
     leaves: Leaves,
     trees: PathTrees,
     paths: Paths,
+    parities: Parities,
     list_size: int,
     crc_columns: Array,
     words: Bits,
@@ -176,12 +184,19 @@ def decode_lists(
         fill_bottom(layout, setup, leaves, group, trees.bottom)
         for slot in range(len(paths.path_metrics)):
             paths.fork_metrics[slot] = paths.path_metrics[slot] = EMPTY if slot % list_size else 0
+            for word in range(parities.values.shape[1]):
+                parities.values[slot, word] = 0
         for depth in range(setup.depth + 1):
             for kind in range(2):
                 reset(trees.owners[kind, depth])
-        last_clock, decided = NEVER, 0
+        last_clock, decided, forced = NEVER, 0, 0
         for phase in range(size):
-            clock, free = phase + layout.lag, setup.free[phase] != 0
+            clock, free = phase + layout.lag, setup.free[phase] == FREE
+            for block in range(len(paths.inputs)):
+                paths.inputs[block] = 0
+            if setup.free[phase] == DYNAMIC:
+                forced_inputs(layout, parities, forced, paths.inputs)
+                forced += 1
             # The last phase counts the frozen inputs at the end into the final metrics.
             if free or phase == size - 1:
                 if stop[0]:
@@ -195,11 +210,13 @@ def decode_lists(
                 _extend_paths(layout, setup, trees, paths, phase, blocks)
             if free:
                 _fork_paths(layout, trees, paths, list_size, paths.traceback[decided])
+                if parities.values.shape[1]:
+                    follow_decisions(parities, paths.traceback[decided], decided)
                 decided += 1
             reached = reached_depth(setup, clock, 0)
             _copy_moved_sums(layout, trees, reached)
             for block in range(len(trees.tables)):
-                push_input(layout, trees.partial_sums[block], 1, paths.inputs[block] if free else 0)
+                push_input(layout, trees.partial_sums[block], 1, paths.inputs[block])
                 update_partial_sums(layout, trees.partial_sums[block], 0, reached)
         for frame in range(words.shape[1]):
             _best_path(paths, frame * list_size, list_size, crc_columns, words[group, frame])

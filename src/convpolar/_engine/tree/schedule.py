@@ -26,7 +26,7 @@ class Setup(NamedTuple):
     """What the kernels need to know of a code and a channel."""
 
     positions: Indices  # The received position of each output, or PUNCTURED or SHORTENED.
-    free: Bits  # 1 for each input that is not frozen, and two more for the windows at the end.
+    free: Bits  # Odd for each input that may be 1, and two more for the windows at the end.
     runs: Indices  # 2**runs[i] inputs from i on can be decided at once.
     ends: Array  # Two matrices: the start distribution in every row, and all ones.
     gaps: Array  # The leaves of a punctured and of a shortened position.

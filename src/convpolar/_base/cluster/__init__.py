@@ -1,0 +1,1 @@
+"""Running on Dask. Nothing here is imported unless there is a client."""
