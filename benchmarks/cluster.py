@@ -5,6 +5,7 @@ returns what a real one would, so the client does all of its usual work.
 """
 
 import asyncio
+import logging
 import multiprocessing
 import time
 from dataclasses import dataclass
@@ -69,6 +70,7 @@ def serve(addresses, address=None):
     quiet |= {"worker.memory.monitor-interval": "1h", "admin.tick.interval": "10s"}
     quiet |= {"admin.system-monitor.gil.enabled": False, "admin.tick.limit": "1h"}
     dask.config.set({f"distributed.{key}": value for key, value in quiet.items() if address})
+    logging.disable(logging.INFO)
     asyncio.run(workers() if address else scheduler())
 
 
@@ -90,6 +92,9 @@ def main():
     starts, ends = np.clip(sleeps, began, ended).T
     tasks, busy = ((began < ends) & (ends < ended)).sum(), (ends - starts).sum()
     show(f"{WORKERS} workers, busy", busy / WORKERS / (ended - began), "{:.1%}", f"{tasks} tasks")
+    moments = np.min(sleeps) + np.arange(2, RAMP + SECONDS, 4)
+    working = [int(sum(first <= one < last for first, last in sleeps)) for one in moments]
+    print("workers at work, every 4 s from the start:", working)
     costs = np.subtract(after, before) / tasks
     for name, cost in zip(("scheduler", "client"), costs, strict=True):
         show(f"{name}: ms a task, heartbeats included", 1e3 * cost)

@@ -23,13 +23,13 @@ def short():
         for name, options in kinds.items():
             code = cp.design(GILBERT, n, 3 * n // 8, family, frames=20_000, **options)
             decoder = cp.Decoder(code, GILBERT, LIST_SIZE)
-            result = cp.simulate(code, GILBERT, decoder, max_errors=None, max_frames=20_000)
+            result = cp.simulate(code, GILBERT, decoder, max_errors=None, max_frames=10_000)
             print(f"n = {n}, {family}, {name}: {result}", flush=True)
 
 
 def panel(n, channels, middle, memory):
     common = {"n": n, "k": n // 2, "channel": channels, "list_size": LIST_SIZE, "out": "codes.csv"}
-    common |= {"max_errors": 50, "max_frames": 4_000_000 // n}
+    common |= {"max_errors": 50, "max_frames": 3_000_000 // n}
     designed = {"design_channel": middle, **common}
     profile = "reed-muller" if n == 128 and not memory else "genie"
     return [

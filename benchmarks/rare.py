@@ -8,11 +8,12 @@ import time
 from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, seconds, show
 
 N, K = 1024, 512
+HARSHER = cp.GilbertElliott(0.014, 0.045, 0.9)
 
 
 def weighted(code, channel, list_size, precision=0.1, **options):
     decoder, began = cp.Decoder(code, channel, list_size, **options), time.perf_counter()
-    limits = {"sampling": "importance", "precision": precision, "max_frames": 10**7}
+    limits = {"sampling": "importance", "precision": precision, "max_frames": 200_000}
     return cp.simulate(code, channel, decoder, **limits), time.perf_counter() - began
 
 
@@ -25,7 +26,7 @@ def agreement():
         decoder = cp.Decoder(code, channel, size)
         cp.simulate(code, channel, decoder, sampling="importance", max_frames=1)  # Compiles.
         found, took = weighted(code, channel, size)
-        plain = cp.simulate(code, channel, decoder, max_frames=3 * 10**6)
+        plain = cp.simulate(code, channel, decoder, max_frames=2 * 10**6)
         gain = plain.seconds / plain.frames * 100 / found.fer / took
         print(f"{channel}, list of {size}\n  plain {plain}\n  {found}")
         print(f"  {took:.1f} s, a gain of {gain:.1f}", flush=True)
@@ -33,20 +34,21 @@ def agreement():
 
 def curve():
     code, began = cp.design(GILBERT, N, K, crc="crc24"), time.perf_counter()
-    for p_gb in (0.01, 0.007, 0.005, 0.003, 0.002):
+    for p_gb in (0.01, 0.007, 0.005, 0.003, 0.002, 0.001):
         found, took = weighted(code, cp.GilbertElliott(p_gb, 0.05, 0.9), 8, 0.15)
         print(f"p_gb = {p_gb}, crc24, list of 8: {found}; {took:.0f} s", flush=True)
+        if found.fer < 1e-9:
+            break
     show("the whole curve, seconds", time.perf_counter() - began, "{:.0f}")
 
 
 def designs():
-    """One seed gives every code the same draws from ladders that are nearly the same."""
     usual = cp.design(GILBERT, N, K, crc="crc16")
     codes = {
         "the genie's": usual,
         "with a precoder": cp.Code(N, usual.info, crc="crc16", precoder=0o133),
     }
-    for p_gb, p_bg in ((0.007, 0.06), (0.014, 0.045), (0.02, 0.04)):
+    for p_gb, p_bg in ((0.007, 0.06), (0.014, 0.045)):
         other = cp.GilbertElliott(p_gb, p_bg, 0.9)
         codes[f"for {other}"] = cp.design(other, N, K, crc="crc16")
     for name, code in codes.items():
@@ -54,8 +56,8 @@ def designs():
 
 
 def million():
-    code, size = cp.design(GILBERT, N, K, crc="crc16"), 16384
-    found, took = weighted(code, GILBERT, size, 0.14)
+    code, size = cp.design(HARSHER, N, K, crc="crc16"), 4096
+    found, took = weighted(code, GILBERT, size, 0.15)
     rates = found.as_dict()
     print(f"list of {size}: {found}; {took:.0f} s")
     print(

@@ -5,10 +5,12 @@ Put a radio, with its timing and carrier recovery, in place of the channel model
 """
 
 import sys
+from pathlib import Path
 
 from gnuradio import analog, blocks, channels, digital, gr
 
-source = blocks.file_source(gr.sizeof_char, sys.argv[1])
+# Filters keep their last samples, so some more bits must follow the stream.
+source = blocks.vector_source_b([*Path(sys.argv[1]).read_bytes(), *[0] * 64])
 symbols = digital.chunks_to_symbols_bc(digital.constellation_bpsk().points())  # 1 is positive.
 late_start = blocks.delay(gr.sizeof_gr_complex, 333)  # The receiver knows no frame boundary.
 channel = channels.channel_model(noise_voltage=0.7, noise_seed=1)

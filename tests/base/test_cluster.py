@@ -76,8 +76,7 @@ def test_a_worker_that_joins_warms_up_before_its_first_task(tmp_path):
     with local(1) as client:
         with Cluster(client).warmed("name", warm_up):
             client.cluster.scale(2)
-            client.wait_for_workers(2)
-            assert (tmp_path / "log").read_text() == "xx"
+            assert client.submit((tmp_path / "log").read_text, workers=[1]).result() == "xx"
         assert not any("convpolar" in name for name in client.cluster.scheduler.worker_plugins)
 
 

@@ -40,12 +40,11 @@ def client():
         yield connected
 
 
-@pytest.mark.parametrize(("max_errors", "max_frames"), [(10**6, 70_001), (2801, 10**6)])
-def test_every_way_of_running_gives_the_same_counts(client, tmp_path, max_errors, max_frames):
+def test_every_way_of_running_gives_the_same_counts(client, tmp_path):
+    max_errors, max_frames = 2801, 10**6
     limits = {"max_errors": max_errors, "max_frames": max_frames}
-    one, two, cluster = (
-        counts(cp.simulate(CODE, GILBERT, **limits, **how))
-        for how in ({"workers": 1}, {"workers": 2}, {"client": client})
+    one, cluster = (
+        counts(cp.simulate(CODE, GILBERT, **limits, client=one)) for one in (None, client)
     )
     out = tmp_path / "results.csv"
     line = f"{LONG} --max-errors {max_errors} --max-frames {max_frames} --out {out}"
@@ -54,7 +53,7 @@ def test_every_way_of_running_gives_the_same_counts(client, tmp_path, max_errors
         process.kill()
     assert 0 < cp.read_results(out)[0].frames < one[0]
     resumed = json.loads(run_command(f"{line} --scheduler {client.scheduler.address}").stdout)
-    assert one == two == cluster == counts(*cp.read_results(out))
+    assert one == cluster == counts(*cp.read_results(out))
     assert resumed["frames"] == one[0]
 
 

@@ -62,7 +62,7 @@ def test_capacity(cli):
 
 
 def test_simulate_prints_the_rate_its_interval_and_the_speed(cli):
-    printed = cli(SIMULATE, "bsc:p=0.1 --crc 0x7 --list-size 4 --max-frames 1e3")
+    printed = cli(SIMULATE, "bsc:p=0.1 --family polar --crc 0x7 --list-size 4 --max-frames 1e3")
     assert not printed.err
     for part in ("adaptive list of 4", "FER", "95% interval", "undetected", "frames/s"):
         assert part in printed.out

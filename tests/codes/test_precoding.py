@@ -78,7 +78,13 @@ def test_systematic_codes_lose_as_many_frames_and_fewer_bits(family, crc, n):
     assert np.array_equal(*(
         one.encode(decoded.messages[ours.ok]) for one, decoded in ((code, ours), (ordinary, theirs))
     ))  # fmt: skip
-    fewer, more = (cp.simulate(one, GILBERT, max_errors=600) for one in (code, ordinary))
+    # Not on the Gilbert channel, where a wrong word has a whole burst of the codeword flipped.
+    channel = cp.AWGN(0.85)
+    codes = (
+        cp.design(channel, n, 50, family, crc=crc, frames=2000, systematic=one)
+        for one in (True, False)
+    )
+    fewer, more = (cp.simulate(one, channel, max_errors=1000) for one in codes)
     assert same_rate(fewer, more.frame_errors, more.frames)
     assert fewer.ber_interval[1] < more.ber_interval[0]
 

@@ -66,7 +66,9 @@ def test_ratios_equal_their_twins(family, form):
         assert np.array_equal(decoded[row], expected)
 
 
-@pytest.mark.parametrize("list_size", [1, 4])
+@pytest.mark.parametrize(
+    ("family", "list_size"), [("convolutional", 1), ("polar", 1), ("polar", 4)]
+)
 def test_the_scale_of_ratios_makes_no_difference(family, list_size):
     code = cp.design(cp.AWGN(0.85), 100, 50, family, frames=2000)
     received, decoder = frames(code, cp.AWGN(0.85), 125)[1], min_sum(code, cp.LLR(), list_size)
@@ -77,7 +79,11 @@ def test_the_scale_of_ratios_makes_no_difference(family, list_size):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("channel", [cp.GilbertElliott(0.2, 0.3, 0.6, 0.05), cp.LLR(1.2)], ids=repr)
+@pytest.mark.parametrize(("family", "channel"), [
+    ("convolutional", cp.GilbertElliott(0.2, 0.3, 0.6, 0.05)),
+    ("polar", cp.GilbertElliott(0.2, 0.3, 0.6, 0.05)),
+    ("polar", cp.LLR(1.2)),
+], ids=str)  # fmt: skip
 def test_a_list_of_every_path_finds_the_least_cost(family, channel):
     code = cp.Code(16, [7, 11, 13, 14, 15], family)
     received = frames(code, channel, 40)[1]

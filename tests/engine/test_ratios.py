@@ -6,7 +6,7 @@ import pytest
 from support import frames, random_channel
 
 import convpolar as cp
-from convpolar._codes.code import crc_columns
+from convpolar._codes.code import words_of
 from convpolar._decoding.engines import engine_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
@@ -56,6 +56,6 @@ def test_both_engines_decide_alike(channel, n, rate_matching):
     assert np.array_equal(cp.Decoder(code, channel).decode(received), words)
     # A small alphabet leaves paths exactly as likely, and a list may keep either.
     for size in () if channel is FEW_OUTPUTS else (3, 8, 20):
-        words = tables.decide_with_list(received, size, crc_columns(code))
+        words = tables.decide_with_list(received, size, words_of(code).crc_columns)
         decoded = cp.Decoder(code, channel, size, adaptive=False).decode(received)
         assert np.array_equal(decoded, words[:, : code.k])

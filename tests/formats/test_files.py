@@ -74,7 +74,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
 
 
 @pytest.mark.parametrize(("old", "new", "message"), [
-    ('"version": 1', '"version": 2', "version is 2"),
+    ('"version": 1', '"version": 3', "version is 3"),
     ("convpolar-code", "convpolar-channel", "not a convpolar code file"),
     ('"k": 37', '"k": 38', "k is 38, but"),
     ('"k": 37', '"k": 37, "K": 37', "stands twice"),

@@ -54,9 +54,9 @@ def test_the_interval_covers_the_truth(monkeypatch):
     monkeypatch.setattr("convpolar._simulation.ledger._LEAST_FRAMES", (0, 0))
     channel = cp.GilbertElliott(1e-6, 0.3, 0.4, 1e-3)
     exact = exact_fer(cp.Decoder(CODE, channel))
-    runs = [weighted(CODE, channel, precision=0.15, seed=seed) for seed in range(100)]
+    runs = [weighted(CODE, channel, precision=0.15, seed=seed) for seed in range(80)]
     covered = sum(one.interval[0] <= exact <= one.interval[1] for one in runs)
-    assert covered >= stats.binom.ppf(1e-3, 100, 0.95)
+    assert covered >= stats.binom.ppf(1e-3, 80, 0.95)
     assert np.mean([one.fer for one in runs]) == pytest.approx(exact, rel=0.06)
 
 

@@ -113,3 +113,13 @@ def test_learning_real_samples_in_unknown_units():
     knowing = cp.Decoder(CODE, link, 32).decode(samples)
     assert (decoded != messages).any(axis=1).sum() <= (knowing != messages).any(axis=1).sum() + 12
     assert recovery.channel.information_rate(samples=1 << 16).value == pytest.approx(0.83, abs=0.04)
+
+
+def test_a_spreadsheets_error_is_no_comment_and_a_tiny_code_gets_no_advice(cli):
+    cp.Code(8, [3, 5, 6, 7], "polar").save("code.json")
+    line = "decode got.csv --raw --code code.json --channel awgn:sigma=0.6 --out back.txt"
+    Path("got.csv").write_text('"-0.9",-1.1,-1,-1,-1,-1,-1,-1 # all ones\n')
+    cli(line)
+    assert Path("back.txt").read_text().replace(" ", "").split() == ["0001"]
+    Path("got.csv").write_text("#DIV/0!,1,1,1,1,1,1,1\n" + "0.9,1,-1,1,1,1,1,1\n" * 6)
+    assert cli(line, status=2).err.strip().endswith("'#DIV/0!' is not a number")

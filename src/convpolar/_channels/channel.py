@@ -135,7 +135,9 @@ class Channel(ABC):
             observations=self._observations,
             misfit=self._misfit,
             # A subclass from outside may draw its outputs in any way.
-            paths=self._paths if self.sample.__module__.startswith("convpolar.") else lambda: None,
+            paths=self._paths
+            if str(self.sample.__module__).startswith("convpolar.")
+            else lambda: None,
             rules_out=self._rules_out,
         )
 

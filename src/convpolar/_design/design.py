@@ -64,7 +64,8 @@ def design(
     With `noise`, the genie runs on those measured errors, and `channel` is the decoder's model of
     them. For a list of channels, the code is the one that loses least on the worst of them.
 
-    >>> design(BSC(0.1), n=8, k=4, family="polar").info
+    >>> import convpolar as cp
+    >>> design(cp.BSC(0.1), n=8, k=4, family="polar").info
     array([3, 5, 6, 7])
     """
     options = DesignOptions(
@@ -88,7 +89,8 @@ def reliability_order(
 
     The default family is polar, as for `Code.from_reliability` and in other tools.
 
-    >>> reliability_order(BSC(0.1), n=4)
+    >>> import convpolar as cp
+    >>> reliability_order(cp.BSC(0.1), n=4)
     array([3, 2, 1, 0])
     """
     options = DesignOptions(family, method, seed=seed, frames=frames)

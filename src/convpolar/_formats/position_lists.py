@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class Listing(NamedTuple):
         return Cells(self.text, lines, [cell for row in self.rows for cell in row.cells])
 
     def column(self, place: int) -> Cells:
-        width = len(self.names or self.rows[0].cells)
+        width = len(self.names) or mode(len(row.cells) for row in self.rows)
         for line, cells in self.rows:
             if len(cells) != width:
                 raise self.text.error(line or None, f"expected a row of {width} cells")

@@ -9,11 +9,13 @@ from numpy.lib import format as npy
 from convpolar._base.arrays import Array
 from convpolar._formats.array_files import npy_header
 from convpolar._formats.feed import Feed
+from convpolar._formats.table import SHEET_ERROR
 from convpolar._formats.text import shown
 
 _TYPES = {"bytes": "u1", "int8": "i1", "int16": "<i2", "float32": "<f4", "float64": "<f8"}
 SAMPLE_FORMATS = ("bits", *_TYPES, "text", "npy")
-_WORDS = re.compile(rb"[^\s,;\[\]]+")
+_WORDS = re.compile(rb'[^\s,;"\[\]]+')
+_COMMENTS = re.compile(rf"#(?!{SHEET_ERROR})[^\r\n]*".encode())
 
 
 class SampleReader:
@@ -52,7 +54,7 @@ class SampleReader:
         end = len(data) if self._feed.ended else max(map(data.rfind, (b"\n", b"\r"))) + 1
         if not end and len(data) > 1 << 12 and b"#" not in data:
             end = max(map(data.rfind, (b" ", b",", b"\t", b";"))) + 1 or len(data) - 16
-        text, self._rest = re.sub(rb"#[^\r\n]*", b"", data[:end]), data[end:]
+        text, self._rest = _COMMENTS.sub(b"", data[:end]), data[end:]
         words = _WORDS.findall(text)
         if b"," in text and re.search(rb"\d,\d+[ \t;]+-?\d", text):
             raise ValueError("samples in text must have decimal points, not commas")

@@ -16,9 +16,9 @@ from convpolar._formats.text import Text, shown
 
 Column = str | int
 
-_SHEET_ERROR = r"(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
-_COMMENTS = re.compile(rf"(?:#(?!{_SHEET_ERROR})|//|%)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
-_MISSING = re.compile(rf"-?(?:nan|inf|infinity)|n/?a|null|none|#{_SHEET_ERROR}", re.IGNORECASE)
+SHEET_ERROR = r"(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
+_COMMENTS = re.compile(rf"(?:#(?!{SHEET_ERROR})|//|%)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
+_MISSING = re.compile(rf"-?(?:nan|inf|infinity)|n/?a|null|none|#{SHEET_ERROR}", re.IGNORECASE)
 _WORDS = re.compile(
     r"[^\W\d]{2}|(?<![\d.])[^\W\d](?![^\s,;])|[^\W\d]\d*[,;\t]|[=:]|[-*]{3}|[\udc80-\udcff]"
 )

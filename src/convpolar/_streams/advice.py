@@ -20,6 +20,8 @@ from convpolar._streams.records import Framing
 from convpolar._streams.sample_formats import HARD_FORMATS, Outputs, holds_outputs
 
 _RECORDS, _RAW_FRAMES = 3, 12
+_FEWEST_CHECKS = 16
+"""With fewer, any reading of the bytes may look like codewords."""
 
 
 def decodes(frames: Array, code: Code, channel: Channel, raw: bool) -> bool:
@@ -63,6 +65,8 @@ def _readings(
 def advice(
     head: bytes, code: Code, channel: Channel, raw: bool, kind: str, invert: bool
 ) -> str | None:
+    if raw and code.n - code.k < _FEWEST_CHECKS:
+        return None
     with quietly():
         found = next(
             (one for one in _readings(head, code, channel, raw) if one != (kind, invert, True)),

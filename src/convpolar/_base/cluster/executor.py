@@ -71,7 +71,7 @@ class Cluster:
                     if batch := list(islice(calls, wanted)):
                         window.submit(batch)
                     room, more = room - wanted, len(batch) == wanted
-                if window.running and window.collect():
+                if window.running and window.collect(self.task_seconds / 10):
                     self._heard_at, self._quiet = time.monotonic(), _QUIET_SECONDS
                 self._say_if_waiting()
                 yield from window.in_order()
@@ -107,7 +107,8 @@ class Cluster:
         plugin = f"convpolar-{self._prefix}-{name}"
         with self._warming, self._failures():
             if not self._plugins[name]:
-                self._client.register_plugin(remote.warming_plugin(warm_up), name=plugin)
+                present = set(self._client.nthreads())
+                self._client.register_plugin(remote.warming_plugin(warm_up, present), name=plugin)
             self._plugins[name] += 1
         try:
             if name not in self._warm:

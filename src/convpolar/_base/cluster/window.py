@@ -11,7 +11,7 @@ from typing import Any
 
 from distributed import Client, Future
 
-_POLL_SECONDS, _BATCH_SECONDS = 0.2, 0.01
+_POLL_SECONDS = 0.2
 _MOST_COPIES = 3
 
 
@@ -51,13 +51,15 @@ class Window:
             self._numbers[future.key] = number
             future.add_done_callback(self._finished.put)
 
-    def collect(self) -> bool:
-        """Wait a little for tasks to finish, and tell whether any did."""
+    def collect(self, linger: float) -> bool:
+        """Wait a little for tasks to finish, `linger` for more, and tell whether any did."""
         try:
             done = [self._finished.get(timeout=_POLL_SECONDS)]
         except Empty:
             return False
-        time.sleep(_BATCH_SECONDS * (self.running > 1))  # One request then fetches several.
+        time.sleep(
+            linger * (self.running > 1)
+        )  # One request then fetches several, and one replaces them.
         with suppress(Empty):
             while True:
                 done.append(self._finished.get_nowait())
