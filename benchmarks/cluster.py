@@ -92,9 +92,6 @@ def main():
     starts, ends = np.clip(sleeps, began, ended).T
     tasks, busy = ((began < ends) & (ends < ended)).sum(), (ends - starts).sum()
     show(f"{WORKERS} workers, busy", busy / WORKERS / (ended - began), "{:.1%}", f"{tasks} tasks")
-    moments = np.min(sleeps) + np.arange(2, RAMP + SECONDS, 4)
-    working = [int(sum(first <= one < last for first, last in sleeps)) for one in moments]
-    print("workers at work, every 4 s from the start:", working)
     costs = np.subtract(after, before) / tasks
     for name, cost in zip(("scheduler", "client"), costs, strict=True):
         show(f"{name}: ms a task, heartbeats included", 1e3 * cost)

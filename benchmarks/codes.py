@@ -21,20 +21,20 @@ def short():
             "Reed-Muller PAC": {"method": "reed-muller", **PAC},
         }
         for name, options in kinds.items():
-            code = cp.design(GILBERT, n, 3 * n // 8, family, frames=20_000, **options)
+            code = cp.design(GILBERT, n, n // 2, family, frames=20_000, **options)
             decoder = cp.Decoder(code, GILBERT, LIST_SIZE)
-            result = cp.simulate(code, GILBERT, decoder, max_errors=None, max_frames=10_000)
+            result = cp.simulate(code, GILBERT, decoder, max_errors=None, max_frames=20_000)
             print(f"n = {n}, {family}, {name}: {result}", flush=True)
 
 
 def panel(n, channels, middle, memory):
     common = {"n": n, "k": n // 2, "channel": channels, "list_size": LIST_SIZE, "out": "codes.csv"}
-    common |= {"max_errors": 50, "max_frames": 3_000_000 // n}
+    common |= {"max_errors": 50, "max_frames": 10_000_000 // n}
     designed = {"design_channel": middle, **common}
     profile = "reed-muller" if n == 128 and not memory else "genie"
     return [
         *cp.sweep(
-            label="5G polar, interleaved" if memory else "5G polar",
+            label="5G polar (interleaved)" if memory else "5G polar",
             family="nr-uplink",
             decoder="interleaved" if memory else "memory",
             **common,
@@ -59,6 +59,9 @@ def comparison():
             print(case[0], *map(result.parameters.get, ("channel", "label")), result, flush=True)
         where = "Gilbert(h = 0.9, p_bg = 0.05)" if case[3] else "AWGN"
         cp.plot(results, ax=axes, bound=True, title=f"({case[0]}, {case[0] // 2}) on {where}")
+        legend = axes.get_legend()
+        names = [text.get_text().split(",")[0] for text in legend.get_texts()]
+        axes.legend(legend.legend_handles, names, frameon=False)
     figure.savefig("codes.png", dpi=100)
 
 

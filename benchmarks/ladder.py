@@ -1,21 +1,61 @@
-"""From the paper's decoder to lists of 256.
+"""From the paper's decoder to lists of 256, and what the frames that are still lost share.
 
 Usage: ladder.py [RESULTS.csv], which makes the run resumable.
 """
 
 import sys
 
-from measuring import GILBERT, cp
+from measuring import GILBERT, cp, frames, np
 
 N, K = 1024, 512
-COMMON = {"channel": GILBERT, "n": N, "k": K, "out": sys.argv[1] if sys.argv[1:] else None}
+OUT = sys.argv[1] if len(sys.argv) > 1 else None
 
-for family in ("polar", "convolutional"):
-    for one in cp.sweep(family=family, method="first-error,genie", max_errors=1000, **COMMON):
-        print(f"{family}, {one.parameters['method']}, SC: {one}", flush=True)
-    lists = {"crc": "crc16", "list_size": [8, 32, 256], "sampling": "importance"}
-    lists |= {"precision": 0.15, "max_frames": 100_000}
-    for one in cp.sweep(family=family, **lists, **COMMON):
-        print(f"{family}, list of {one.parameters['list_size']}: {one}", flush=True)
-bound = cp.random_coding_bound(GILBERT, N, K, samples=40_000)
-print("random-coding bound: {:.2e}, standard error {:.0e}".format(*bound))
+
+def ladder(family):
+    papers, genie = (
+        cp.design(GILBERT, N, K, family, method) for method in ("first-error", "genie")
+    )
+    checked = cp.design(GILBERT, N, K, family, crc="crc16")
+    rungs = {"paper's design, SC": (papers, 1), "genie design, SC": (genie, 1)}
+    rungs |= {f"crc16, list of {size}": (checked, size) for size in (2, 8, 32, 256)}
+    for name, (code, size) in rungs.items():
+        decoder = cp.Decoder(code, GILBERT, size)
+        result = cp.simulate(code, GILBERT, decoder, max_errors=1000, max_frames=6e6, out=OUT)
+        print(f"{family}, {name}: {result}, {result.undetected_errors} undetected", flush=True)
+    return checked
+
+
+def autopsy(code, batches=150, batch=20_000):
+    """A frame's surprise is -log2 P(noise). No code of this size copes with more than n - k."""
+    decoder, longer = cp.Decoder(code, GILBERT, 32), cp.Decoder(code, GILBERT, 256)
+    surprises, flips, less_likely, rescued = [], [], 0, 0
+    for seed in range(batches):
+        messages, received = frames(code, GILBERT, batch, seed)
+        lost = (decoder.decode(received) != messages).any(axis=1)
+        if seed == 0:
+            usual = -GILBERT.log_likelihood(code.encode(messages), received) / np.log(2)
+        messages, received = messages[lost], received[lost]
+        logs = GILBERT.log_likelihood(code.encode(messages), received)
+        surprises += list(-logs / np.log(2))
+        flips += list((code.encode(messages) ^ received).sum(axis=1))
+        less_likely += (decoder.decode_detailed(received).log_likelihood < logs).sum()
+        rescued += (longer.decode(received) == messages).all(axis=1).sum()
+    print(f"list of 32: {len(flips)} lost of {batches * batch:,}")
+    print("  surprise of all frames, median and 99.9%:", np.percentile(usual, [50, 99.9]).round())
+    print(
+        "  surprise of lost frames, least, median, most:",
+        np.percentile(surprises, [0, 50, 100]).round(),
+    )
+    print("  their flipped bits, least, median, most:", np.percentile(flips, [0, 50, 100]).round())
+    print(
+        f"  {less_likely} decode to a less likely word than was sent; a list of 256 gets {rescued}"
+    )
+
+
+ladder("polar")
+autopsy(ladder("convolutional"))
+print(
+    "random-coding bound: {:.2e}, standard error {:.0e}".format(
+        *cp.random_coding_bound(GILBERT, N, K, samples=40_000)
+    )
+)

@@ -1,14 +1,15 @@
 """Plans for measured links, made on packets 0, 2, 4... and replayed on the others.
 
-Usage: plans.py FOLDER [PICTURE], where the folder holds the four traces of docs/planning.md.
-With a picture's name, the README's picture is drawn too.
+Usage: plans.py FOLDER [links] [one_code_for_three] [picture], where the folder holds the four
+traces of docs/planning.md. The picture is the README's, rivals.png.
 """
 
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
-from measuring import GILBERT, cp, np
+from measuring import GILBERT, chosen, cp, np
 
 from convpolar._planning import rivals
 from convpolar._plotting import figures
@@ -26,6 +27,7 @@ def packets_of(name):
     return np.array(cp.read_trace(Path(sys.argv[1]) / f"{name}.txt.gz").sequences)
 
 
+@cache
 def replayed(name, n, k):
     packets, began = packets_of(name), time.perf_counter()
     plan = cp.plan(cp.Trace(packets[::2]), n, k=k)
@@ -42,8 +44,13 @@ def replayed(name, n, k):
     return plan
 
 
+def links():
+    for name, size in SIZES.items():
+        replayed(name, *size)
+
+
 def one_code_for_three():
-    channels = [GILBERT, cp.GilbertElliott(0.004, 0.03, 0.45, 0.01), cp.BSC(0.06)]
+    channels = [GILBERT, chosen, cp.GilbertElliott(0.004, 0.03, 0.45, 0.01), cp.BSC(0.06)]
     code = cp.design(channels, 1024, 512, crc="crc16")
     for channel in channels:
         result = cp.simulate(
@@ -52,10 +59,11 @@ def one_code_for_three():
         print(f"one code for three, on {channel}: {result}")
 
 
-def picture(bluetooth, path):
+def picture():
     import ldpc
 
-    modelled = cp.plan(GILBERT, 1024, k=512)
+    bluetooth = replayed("ble_1m", *SIZES["ble_1m"])
+    modelled = cp.plan(GILBERT, 1024, k=512, crc="crc16", list_size=32)
     print(f"== the paper's channel\n{modelled}")
     figure = figures.new_figure(11, 5)
     panels = figure.subplots(1, 2)
@@ -70,10 +78,8 @@ def picture(bluetooth, path):
         axes.plot(0.5, lost / len(errors), "kD", label="5G LDPC, with state estimation")
         axes.set_title(f"{title}: {axes.get_title()}", fontsize=10)
     figures.shared_legend(figure, panels)
-    figures.save(figure, path)
+    figures.save(figure, "rivals.png")
 
 
-plans = {name: replayed(name, *size) for name, size in SIZES.items()}
-one_code_for_three()
-if sys.argv[2:]:
-    picture(plans["ble_1m"], sys.argv[2])
+for part in chosen(links, one_code_for_three, picture):
+    part()

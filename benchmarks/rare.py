@@ -1,6 +1,6 @@
 """Importance sampling: against plain sampling, down a curve, and at one frame in a million.
 
-Usage: rare.py [agreement] [curve] [designs] [million]
+Usage: rare.py [agreement] [curve] [designs] [million]. The last resumes from million.csv.
 """
 
 import time
@@ -11,10 +11,10 @@ N, K = 1024, 512
 HARSHER = cp.GilbertElliott(0.014, 0.045, 0.9)
 
 
-def weighted(code, channel, list_size, precision=0.1, **options):
-    decoder, began = cp.Decoder(code, channel, list_size, **options), time.perf_counter()
+def weighted(code, channel, list_size, precision=0.1, out=None):
+    decoder, began = cp.Decoder(code, channel, list_size), time.perf_counter()
     limits = {"sampling": "importance", "precision": precision, "max_frames": 200_000}
-    return cp.simulate(code, channel, decoder, **limits), time.perf_counter() - began
+    return cp.simulate(code, channel, decoder, out=out, **limits), time.perf_counter() - began
 
 
 def agreement():
@@ -57,7 +57,7 @@ def designs():
 
 def million():
     code, size = cp.design(HARSHER, N, K, crc="crc16"), 4096
-    found, took = weighted(code, GILBERT, size, 0.15)
+    found, took = weighted(code, GILBERT, size, 0.15, "million.csv")
     rates = found.as_dict()
     print(f"list of {size}: {found}; {took:.0f} s")
     print(

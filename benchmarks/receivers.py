@@ -48,7 +48,7 @@ def slips(code, count=20):
         starts = np.linspace(0, len(whole), count + 2).astype(int)[1:-1]
         clean, slipped = rounds(3, job(whole), job(np.delete(whole, starts[:, None] + range(size))))
         show(f"finding the frames after {size} dropped bits: ms", 1e3 * (slipped - clean), "{:.0f}")
-    noise = rounds(3, job(rng.integers(0, 2, 8 << 20, np.uint8)))
+    noise = rounds(1, job(rng.integers(0, 2, 8 << 20, np.uint8)))
     show("giving up on 1 MiB of noise: seconds", noise * count)
 
 

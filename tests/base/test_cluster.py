@@ -58,11 +58,11 @@ def test_a_stuck_worker_holds_nobody_up(tmp_path):
     assert found == list(range(100))
 
 
-def test_a_function_travels_once_to_each_worker_and_is_then_forgotten():
+def test_a_function_travels_once_to_each_process_and_is_then_forgotten():
     with local(2) as client:
         ballast, before = os.urandom(1 << 20), remote._fetched.cache_info().misses
         assert sum(Cluster(client).map(lambda item: ballast[item], range(50))) == sum(ballast[:50])
-        assert remote._fetched.cache_info().misses - before <= 2
+        assert remote._fetched.cache_info().misses - before == 1
         assert not any(client.get_metadata("convpolar").values())
     assert len(remote.task_bytes("0" * 32, range(10**9))) < 200
 

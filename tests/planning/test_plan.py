@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import same_rate
+from support import GILBERT, same_rate
 
 import convpolar as cp
 from convpolar._planning import rivals
@@ -127,3 +127,12 @@ def test_a_plan_that_is_out_of_time_says_so():
 def test_bad_input_is_named(link, options, message):
     with pytest.raises(ValueError, match=message):
         cp.plan(link, 64, **options)
+
+
+@pytest.mark.slow
+def test_a_short_polar_code_gets_a_precoder_where_that_wins():
+    options = {"k": 128, "family": "polar", "crc": "crc8", "list_size": 32}
+    precoded, plain = (cp.plan(GILBERT, 256, precode=one, **options) for one in (True, False))
+    assert (precoded.code.precoder, plain.code.precoder) == (0o133, None)
+    assert precoded.result.fer < plain.result.fer
+    assert "precoder" in str(precoded)

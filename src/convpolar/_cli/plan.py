@@ -29,6 +29,7 @@ def plan(
     family: Annotated[str, Option(help="convolutional or polar.")] = "convolutional",
     crc: Annotated[str, Option(help=f"{common.CRC_HELP} Or none.")] = "auto",
     list_size: Annotated[int | None, Option(help="[default: chosen]")] = None,
+    precode: Annotated[bool, Option(help="Let a short polar code have a precoder.")] = True,
     max_seconds: Annotated[
         float | None, Option(help="Try less, to end in about this time.")
     ] = None,
@@ -73,7 +74,7 @@ def plan(
         )
     options = common.given(k=k, fer=fer, family=family, list_size=list_size, workers=workers)
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
-    plans = cp.plan(source, sizes, erasures=erasures, seed=seed, **options)
+    plans = cp.plan(source, sizes, precode=precode, erasures=erasures, seed=seed, **options)
     for one, name in zip(plans, names, strict=True):
         if name:
             one.code.save(name)

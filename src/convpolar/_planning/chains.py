@@ -44,12 +44,16 @@ class Chain:
     crc: str | None
     list_size: int
     arithmetic: str = "exact"
+    precoder: int | None = None
 
     def most_payload(self) -> int:
         return len(self.design.order) - crcs.width(self.crc)
 
     def decoder(self, k: int, order: Indices | None = None, workers: int | None = None) -> Decoder:
-        design, options = self.design, DesignOptions(self.design.family, crc=self.crc)
+        design, options = (
+            self.design,
+            DesignOptions(self.design.family, crc=self.crc, precoder=self.precoder),
+        )
         code = best_code(
             design.order if order is None else order, Length(len(design.order)), k, options
         )

@@ -56,6 +56,7 @@ class _Wishes(NamedTuple):
     checks: list[str | None] | None
     list_size: int | None
     workers: int | None
+    precode: bool
 
 
 @overload
@@ -71,6 +72,7 @@ def plan(  # type: ignore[misc]
     family: str = "convolutional",
     crc: str | int | None = "auto",
     list_size: int | None = None,
+    precode: bool = True,
     erasures: bool = False,
     seed: int = 0,
     workers: int | None = None,
@@ -82,7 +84,8 @@ def plan(  # type: ignore[misc]
     `link` is a `Trace`, a channel, a file of either, or a pair of sent bits and received samples.
     The model's states, the design, the CRC and the list are chosen by the frames that they lose,
     unless `crc` or `list_size` fixes them. A third of a measurement is kept back for the result.
-    With `erasures`, a trace marks lost bits. Several `n` give a list of plans.
+    With `erasures`, a trace marks lost bits. Several `n` give a list of plans. With `precode`, a
+    short polar code gets a precoder if that loses fewer frames.
 
     The plan depends on `seed` but not on `workers`, unless `max_seconds` cuts it short.
     """
@@ -101,6 +104,7 @@ def plan(  # type: ignore[misc]
         if list_size is None
         else checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
         workers=workers,
+        precode=checks.flag("precode", precode),
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
@@ -168,6 +172,8 @@ def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
     chain, count = search.best_chain(
         design, k, names, usual_lists(wishes.list_size)[: 2 if target else None]
     )
+    if wishes.precode:
+        chain, count = search.with_best_precoding(chain, k, count)
     if target:
         k, check = _payload(link, search, chain, k, target, bench, frames)
     chain = with_safe_arithmetic(chain, target or count.rate)
@@ -187,6 +193,8 @@ def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
         result.caveat and f"Only the upper end of the interval can be trusted: {result.caveat}.",
         link.drift and f"{link.drift.capitalize()}. The result is a mean over all of it.",
         notes.on_undetected(result, chain.crc),
+        chain.precoder
+        and "The code has a precoder, which `export` cannot write; see --no-precode.",
         bench.hurried and "The time ran out, so fewer chains and fewer frames were tried.",
     ]
     return Plan(

@@ -22,6 +22,7 @@ SEARCH_SHARE = 0.6
 """Of the time. The rest is for measuring what was chosen."""
 _ENOUGH_ERRORS, _FEW_ERRORS = 100, 8
 _SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
+_PRECODER, _LONGEST_PRECODED = 0o133, 256
 _LIST_WORK = 1 << 39
 """Nominal multiply-adds that the longest list of one trial may take: some ten seconds."""
 
@@ -121,6 +122,18 @@ class Search:
             chain, count = other, found
         if pays and lists[2:]:  # A trial of this list would take longer than all the others.
             chain = self._lengthened(chain, lists[2], k, count) or chain
+        return chain, count
+
+    def with_best_precoding(self, chain: Chain, k: int, count: Count) -> tuple[Chain, Count]:
+        """Beside the CRC, a precoder gains only in short polar codes, so only those try one."""
+        design = chain.design
+        short = design.family == "polar" and len(design.order) <= _LONGEST_PRECODED
+        if short and count.lost >= _FEW_ERRORS and self._bench.has_time(SEARCH_SHARE * 0.75):
+            self._bench.bar.title = "trying a precoder"
+            # The longest list has had no trial, and `count` is that of the one before.
+            tried = replace(chain, list_size=min(chain.list_size, _LISTS[1]), precoder=_PRECODER)
+            if (found := self.trial(tried, k)).clearly_below(count):
+                return replace(chain, precoder=_PRECODER), found
         return chain, count
 
     def _lengthened(self, chain: Chain, size: int, k: int, count: Count) -> Chain | None:

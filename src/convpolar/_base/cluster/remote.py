@@ -44,14 +44,14 @@ def run(version: str, name: str, item: object) -> Any:
     """Later releases must keep this name and the first argument, to be told from this one."""
     if version != __version__:
         raise ImportError(f"this worker has convpolar {__version__}, and the client has {version}")
-    worker = get_worker()
     with _fetching:
-        function = _fetched(worker, name)
+        function = _fetched(name)
     return as_worker(function, item)
 
 
 @lru_cache(MOST_FUNCTIONS)
-def _fetched(worker: Any, name: str) -> Any:
+def _fetched(name: str) -> Any:
+    worker = get_worker()
     stored = sync(worker.loop, worker.scheduler.get_metadata, keys=["convpolar", name])
     return pickle.loads(zlib.decompress(stored))
 
