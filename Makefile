@@ -2,15 +2,18 @@ PYTHON ?= python3
 
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo check test lint
+.PHONY: demo check test test-all lint
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
 
 check: lint
-	.venv/bin/python -m pytest -n 2 --dist loadgroup -m "not slow"
+	.venv/bin/python -m pytest -n 2 --dist loadgroup -m "not slow and not long"
 
 test: .venv/ready
+	.venv/bin/python -m pytest -n 2 --dist loadgroup -m "not long"
+
+test-all: .venv/ready
 	.venv/bin/python -m pytest -n 2 --dist loadgroup
 
 lint: .venv/ready

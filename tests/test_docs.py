@@ -48,6 +48,7 @@ def test_the_tutorial(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_gets_better_line_by_line(capsys):
     runpy.run_path(ROOT / "examples" / "demo.py")
     rates = [float(rate) for rate in re.findall(r"FER (\S+)", capsys.readouterr().out)]

@@ -75,8 +75,11 @@ def test_a_worker_that_joins_warms_up_before_its_first_task(tmp_path):
 
     with local(1) as client:
         with Cluster(client).warmed("name", warm_up):
+            first = set(client.nthreads())
             client.cluster.scale(2)
-            assert client.submit((tmp_path / "log").read_text, workers=[1]).result() == "xx"
+            while not (joined := client.nthreads().keys() - first):
+                time.sleep(0.01)
+            assert client.submit((tmp_path / "log").read_text, workers=joined).result() == "xx"
         assert not any("convpolar" in name for name in client.cluster.scheduler.worker_plugins)
 
 

@@ -40,6 +40,7 @@ def client():
         yield connected
 
 
+@pytest.mark.long
 def test_every_way_of_running_gives_the_same_counts(client, tmp_path):
     max_errors, max_frames = 2801, 10**6
     limits = {"max_errors": max_errors, "max_frames": max_frames}
@@ -57,6 +58,7 @@ def test_every_way_of_running_gives_the_same_counts(client, tmp_path):
     assert resumed["frames"] == one[0]
 
 
+@pytest.mark.long
 def test_importance_sampling_gives_the_same_on_a_cluster(client):
     code = quick_code(128, 30)
     ours, theirs = (
@@ -66,6 +68,7 @@ def test_importance_sampling_gives_the_same_on_a_cluster(client):
     assert ours.fer == pytest.approx(theirs.fer, rel=1e-9)
 
 
+@pytest.mark.long
 def test_the_genie_designs_the_same_code_on_a_cluster(client):
     options = {"n": 1024, "k": 512, "frames": 5000}
     assert cp.design(GILBERT, **options, client=client) == cp.design(GILBERT, **options)

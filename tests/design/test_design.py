@@ -84,6 +84,7 @@ def test_design_knows_the_length(family, rate_matching):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("n", "k", "p"), [(1024, 900, 0.01), (1024, 300, 0.4)])
+@pytest.mark.long
 def test_the_genie_has_no_floor_on_erasures(n, k, p):
     erased = np.array([p])
     while len(erased) < n:

@@ -75,6 +75,7 @@ def test_posteriors_of_every_model(channel, family):
 
 @pytest.mark.parametrize(("states", "additive"), [(5, False), (32, True), (64, False)])
 @pytest.mark.slow
+@pytest.mark.long
 def test_many_states(family, states, additive):
     channel = random_channel(np.random.default_rng(states), states, zeros=0.5, additive=additive)
     inputs, received = frames(cp.Code(32, range(32), family), channel, 2)

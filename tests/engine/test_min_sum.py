@@ -84,6 +84,7 @@ def test_the_scale_of_ratios_makes_no_difference(family, list_size):
     ("polar", cp.GilbertElliott(0.2, 0.3, 0.6, 0.05)),
     ("polar", cp.LLR(1.2)),
 ], ids=str)  # fmt: skip
+@pytest.mark.long
 def test_a_list_of_every_path_finds_the_least_cost(family, channel):
     code = cp.Code(16, [7, 11, 13, 14, 15], family)
     received = frames(code, channel, 40)[1]
@@ -103,6 +104,7 @@ def test_a_list_of_every_path_finds_the_least_cost(family, channel):
     (cp.Middleton(0.55, 0.3, 0.1, 0.9, 2).memoryless(), 85),
 ], ids=repr)  # fmt: skip
 @pytest.mark.parametrize("rate_matching", ["shorten", "puncture"])
+@pytest.mark.long
 def test_other_channels_and_lengths_lose_little(family, channel, k, rate_matching):
     code = cp.design(channel, 200, k, family, rate_matching=rate_matching, frames=2000)
     drawn = frames(code, channel, 2000)
@@ -112,6 +114,7 @@ def test_other_channels_and_lengths_lose_little(family, channel, k, rate_matchin
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_on_the_papers_channel(family):
     code = cp.design(GILBERT, 1024, 512, family, crc="crc16", frames=10_000)
     drawn = frames(code, GILBERT, 10_000)

@@ -8,6 +8,7 @@ from convpolar._paper.reproduction.experiments import PANELS
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_quick_run_writes_everything_and_resumes(cli, tmp_path):
     printed = cli("reproduce --quick --out paper").out
     folder = tmp_path / "paper"

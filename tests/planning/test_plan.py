@@ -53,6 +53,7 @@ def test_the_result_is_replay_of_packets_that_took_no_part():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("target", [3e-2, 1e-4])
+@pytest.mark.long
 def test_the_largest_payload_on_a_channel(target):
     channel = cp.GilbertElliott(0.005, 0.2, 0.5, 0.002)
     plan = cp.plan(channel, 128, fer=target, list_size=4)
@@ -75,6 +76,7 @@ def test_a_target_that_the_trace_cannot_show_is_an_extrapolation():
     assert "a factor of" in note
 
 
+@pytest.mark.long
 def test_drift_and_losses():
     losses = ERRORS.copy()
     losses[:500, ::2] = 0
@@ -87,6 +89,7 @@ def test_drift_and_losses():
 @pytest.mark.parametrize("source", [
     cp.MarkovGaussian([[0.97, 0.03], [0.1, 0.9]], [0.5, 3.0]), cp.ISI([1, 0.7], 0.9)
 ], ids=repr)  # fmt: skip
+@pytest.mark.long
 def test_real_samples_are_replayed(source):
     sent = np.random.default_rng(0).integers(0, 2, (1500, 64))
     plan = cp.plan((sent, source.transmit(sent, 1)), 64, k=28, **QUICK)
@@ -130,6 +133,7 @@ def test_bad_input_is_named(link, options, message):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_short_polar_code_gets_a_precoder_where_that_wins():
     options = {"k": 128, "family": "polar", "crc": "crc8", "list_size": 32}
     precoded, plain = (cp.plan(GILBERT, 256, precode=one, **options) for one in (True, False))

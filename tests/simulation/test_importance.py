@@ -50,6 +50,7 @@ def test_exact_rates_down_to_1e_9(p_gb, h_good, decade, list_size):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_interval_covers_the_truth(monkeypatch):
     monkeypatch.setattr("convpolar._simulation.ledger._LEAST_FRAMES", (0, 0))
     channel = cp.GilbertElliott(1e-6, 0.3, 0.4, 1e-3)
@@ -91,6 +92,7 @@ def test_every_kind_of_channel_agrees_with_plain_sampling(channel, k):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_false_accepts_are_in_the_rate():
     code = cp.design(GILBERT, 256, 100, crc="crc8", frames=4000)
     decoder = cp.Decoder(code, GILBERT, 16)
@@ -109,6 +111,7 @@ def test_false_accepts_are_in_the_rate():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_error_floor_is_not_given_a_tight_interval():
     """One weak position loses frames to 4 unlucky samples of 256, which no tilt of all can find."""
     info = [*cp.reliability_order(cp.AWGN(0.8), 256, frames=2000)[:60], 0b11000000]

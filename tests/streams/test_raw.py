@@ -106,6 +106,7 @@ def test_learning_follows_a_link_that_drifts(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_learning_real_samples_in_unknown_units():
     link = cp.MarkovGaussian([[0.98, 0.02], [0.1, 0.9]], [0.4, 3.0])
     messages, samples = frames(CODE, link, 600)

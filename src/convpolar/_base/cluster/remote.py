@@ -1,7 +1,7 @@
 """The worker's side of a task.
 
 A task is `pickle.loads` of a few bytes that call `run`, so a scheduler need not have convpolar. The
-function itself lies in the scheduler's metadata, and each worker fetches it once.
+function itself lies in the scheduler's metadata, and each worker's process fetches it once.
 """
 
 import pickle
