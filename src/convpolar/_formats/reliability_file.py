@@ -83,7 +83,7 @@ def _rank_and_position(listing: Listing, column: Column | None) -> tuple[int, in
         return ranks[0], positions[0]
     cells = listing.flat().whole().tolist()
     pairs = sum(len(row.cells) == 2 for row in listing.rows)
-    if 2 * pairs > len(listing.rows) and len(set(cells)) < len(cells):
+    if 2 * pairs >= len(listing.rows) and len(set(cells)) < len(cells):
         return (1, 0) if ranks == [1] else (0, 1)
     return None
 
