@@ -6,6 +6,8 @@ import convpolar as cp
 from convpolar._decoding import stages
 from convpolar._kernels.forward import NoiseLikelihoods
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("channel", "k", "crc", "list_size"), [
     (GILBERT, 80, None, 1),
@@ -35,7 +37,6 @@ def test_confidence_is_only_an_attribute():
     assert (decoded.confidence > 0.999).all()
 
 
-@pytest.mark.slow
 def test_doubtful_words_go_on_to_the_next_list(monkeypatch):
     code = cp.design(GILBERT, 512, 280, crc=0x43, frames=4000)
     limits = {"max_errors": None, "max_frames": 20_000}
@@ -53,7 +54,6 @@ def test_likelihoods_by_bytes_equal_those_by_bits():
     np.testing.assert_allclose(found, channel.log_likelihood(0 * noise, noise), rtol=1e-12)
 
 
-@pytest.mark.slow
 def test_the_longest_list_is_maximum_likelihood(family):
     code = cp.design(GILBERT, 32, 14, family, "first-error")
     received = np.random.default_rng(0).integers(0, 2, (3, 32))

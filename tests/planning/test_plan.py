@@ -8,6 +8,8 @@ from support import GILBERT, same_rate
 import convpolar as cp
 from convpolar._planning import rivals
 
+pytestmark = pytest.mark.slow
+
 LINK = cp.GilbertElliott(0.02, 0.1, 0.5, 0.002)
 ERRORS = LINK.transmit(np.zeros((1500, 70)), rng=0)
 QUICK = {"list_size": 4, "crc": "crc8"}
@@ -51,7 +53,6 @@ def test_the_result_is_replay_of_packets_that_took_no_part():
     assert plan.result.fer < min(one["fer"] for one in found.values())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("target", [3e-2, 1e-4])
 @pytest.mark.long
 def test_the_largest_payload_on_a_channel(target):
@@ -64,7 +65,6 @@ def test_the_largest_payload_on_a_channel(target):
     assert beyond.fer > target
 
 
-@pytest.mark.slow
 def test_a_target_that_the_trace_cannot_show_is_an_extrapolation():
     errors = cp.GilbertElliott(0.005, 0.2, 0.5, 0.002).transmit(np.zeros(128 * 900), rng=0)
     (note,) = [
@@ -85,7 +85,6 @@ def test_drift_and_losses():
     assert any("drifts" in note for note in plan.notes)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("source", [
     cp.MarkovGaussian([[0.97, 0.03], [0.1, 0.9]], [0.5, 3.0]), cp.ISI([1, 0.7], 0.9)
 ], ids=repr)  # fmt: skip
@@ -99,7 +98,6 @@ def test_real_samples_are_replayed(source):
     assert same_rate(plan.result, true.frame_errors, true.frames)
 
 
-@pytest.mark.slow
 def test_the_command_writes_what_encode_and_decode_use(cli):
     np.save("errors.npy", LINK.transmit(np.zeros((900, 128)), rng=0))
     printed = cli("plan errors.npy -n 64,128 -k 24 --out code.json").out
@@ -132,7 +130,6 @@ def test_bad_input_is_named(link, options, message):
         cp.plan(link, 64, **options)
 
 
-@pytest.mark.slow
 @pytest.mark.long
 def test_a_short_polar_code_gets_a_precoder_where_that_wins():
     options = {"k": 128, "family": "polar", "crc": "crc8", "list_size": 32}

@@ -15,6 +15,8 @@ from convpolar._simulation import pilot, result
 from convpolar._simulation.ladder import Ladder
 from convpolar._simulation.task import Task
 
+pytestmark = pytest.mark.slow
+
 CODE = cp.Code(16, [11, 13, 14, 15])
 
 
@@ -49,7 +51,6 @@ def test_exact_rates_down_to_1e_9(p_gb, h_good, decade, list_size):
     assert abs(found.fer / exact - 1) < 4 / found.effective_errors**0.5
 
 
-@pytest.mark.slow
 @pytest.mark.long
 def test_the_interval_covers_the_truth(monkeypatch):
     monkeypatch.setattr("convpolar._simulation.ledger._LEAST_FRAMES", (0, 0))
@@ -71,7 +72,6 @@ def test_any_ladder_is_unbiased(amounts, floor):
     assert len(pilot._SHARES) == result.MOST_WEIGHT
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("channel", "k"), [
     (cp.AWGN(0.7), 24),
     (cp.LLR(0.7, scale=-3), 24),
@@ -91,7 +91,6 @@ def test_every_kind_of_channel_agrees_with_plain_sampling(channel, k):
     assert found.frame_errors / found.frames > 2 * found.fer
 
 
-@pytest.mark.slow
 @pytest.mark.long
 def test_false_accepts_are_in_the_rate():
     code = cp.design(GILBERT, 256, 100, crc="crc8", frames=4000)
@@ -110,7 +109,6 @@ def test_false_accepts_are_in_the_rate():
     )
 
 
-@pytest.mark.slow
 @pytest.mark.long
 def test_an_error_floor_is_not_given_a_tight_interval():
     """One weak position loses frames to 4 unlucky samples of 256, which no tilt of all can find."""

@@ -11,6 +11,8 @@ from support import GILBERT, quick_code
 import convpolar as cp
 from convpolar._streams.records import Framing
 
+pytestmark = pytest.mark.slow
+
 CODES = {
     "crc": cp.design(GILBERT, 256, 60, crc="crc16", frames=2000),
     "no crc": quick_code(200, 40, "polar"),
