@@ -42,6 +42,9 @@ def draw_curves(
         legend[name or "simulated"] = figures.draw_rates(
             axes, grouping.places(curve, x), curve, bits, _ARROW_SPACING * turn, **style
         )
+    if len(clean) > 1:  # Arrows beside the last point must stay inside the axes.
+        points_wide = 72 * axes.bbox.width / axes.figure.dpi
+        axes.set_xmargin(min(0.05 + _ARROW_SPACING * len(clean) / 2 / points_wide, 0.4))
     if bound:
         legend |= draw_bounds(axes, list(curves.values()), x)
     _label_x(axes, x, grouping.places(points, x))
