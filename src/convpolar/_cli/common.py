@@ -74,6 +74,11 @@ def given(**options: object) -> dict[str, Any]:
     return {name: one.lower() if isinstance(one, str) else one for name, one in typed.items()}
 
 
+def trace_reading(layout: Layout, column: Column, invert: Invert, length: Length) -> dict[str, Any]:
+    """As typed: a column's name keeps its case."""
+    return {"layout": layout, "column": column, "invert": invert, "length": length}
+
+
 def code_rate(typed: str | None) -> float | None:
     from convpolar._formats.values import checked_rate
 

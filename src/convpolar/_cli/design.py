@@ -114,8 +114,8 @@ def design(
                 **shape, **common.given(method=method, frames=frames), seed=seed
             )
             models = dict(pair for text in channel for pair in named_channels(text, k / n))
-            reading = {"layout": layout, "column": column, "invert": invert, "length": length}
-            trace = read_trace(noise, **reading) if noise else None  # type: ignore[arg-type]
+            reading = common.trace_reading(layout, column, invert, length)
+            trace = read_trace(noise, **reading) if noise else None
             bar.show("designing")
             executor = executor_for(workers, client)
             code, ranking = ranked_design(list(models.values()), n, k, options, executor, trace)

@@ -45,12 +45,7 @@ def fit(
     if bool(traces) == bool(sent) or bool(sent) != bool(received):
         raise ValueError("give files of error sequences, or else both --sent and --received")
     check_writable(out)
-    reading: dict[str, Any] = {
-        "layout": layout,
-        "column": column,
-        "invert": invert,
-        "length": length,
-    }
+    reading = common.trace_reading(layout, column, invert, length)
     picture = plot or common.beside(out, "-gaps.png")
     if picture:
         picture_kind(picture)

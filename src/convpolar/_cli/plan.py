@@ -60,12 +60,7 @@ def plan(
     for output in (*names, picture):
         check_writable(output)
         refuse_overwriting(output, [link, sent, received])
-    reading: dict[str, Any] = {
-        "layout": layout,
-        "column": column,
-        "invert": invert,
-        "length": length,
-    }
+    reading = common.trace_reading(layout, column, invert, length)
     if sent and received:
         source: Any = read_pair(sent, received, **reading)
     else:

@@ -57,9 +57,8 @@ class Window:
             done = [self._finished.get(timeout=_POLL_SECONDS)]
         except Empty:
             return False
-        time.sleep(
-            linger * (self.running > 1)
-        )  # One request then fetches several, and one replaces them.
+        if self.running > 1:  # One request then fetches several, and one replaces them.
+            time.sleep(linger)
         with suppress(Empty):
             while True:
                 done.append(self._finished.get_nowait())
