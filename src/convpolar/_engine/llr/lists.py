@@ -120,12 +120,12 @@ def _extend(r: Ratios, paths: Fields, blocks: Value, size: Value, free: Value) -
     """Extend each path through a node whose bits are all 0 or, if it is `free`, all alike."""
     builder, zero = r.builder, r.vector(None)
     for block in r.loop(blocks):
-        shared, apassed_metricst_zero, apassed_metricst_one = (r.variable(zero) for _ in range(3))
+        shared, against_zero, against_one = (r.variable(zero) for _ in range(3))
         for ratio in _each_ratio(r, paths, blocks, size, block):
             _accumulate(r, shared, r.doubt(r.size(ratio)))
-            _accumulate(r, apassed_metricst_zero, r.most(builder.fneg(ratio), 0.0))
-            _accumulate(r, apassed_metricst_one, r.most(ratio, 0.0))
-        of_zero, of_one = builder.load(apassed_metricst_zero), builder.load(apassed_metricst_one)
+            _accumulate(r, against_zero, r.most(builder.fneg(ratio), 0.0))
+            _accumulate(r, against_one, r.most(ratio, 0.0))
+        of_zero, of_one = builder.load(against_zero), builder.load(against_one)
         ratio = r.unless_rounding(builder.fsub(of_one, of_zero), of_zero)
         is_free = builder.icmp_signed("!=", free, INDEX(0))
         is_one = r.is_negative(builder.select(is_free, ratio, zero))

@@ -22,7 +22,8 @@ from convpolar._engine.tree.schedule import (
     NEVER,
     Setup,
     Tree,
-    nodes_at,
+    is_in_root,
+    root_at,
     push_input,
     reached_depth,
     stale_depths,
@@ -87,12 +88,12 @@ def _update(
 
 @inline
 def _extend_paths(
-    layout: Layout, setup: Setup, trees: PathTrees, paths: Paths, phase: int, blocks: int
+    layout: Layout, setup: Setup, trees: PathTrees, paths: Paths, phase: int, kept: bool, blocks: int
 ) -> None:
     """Continue each path with its better input, and note the metric of the other."""
     for block in range(blocks):
         tree = Tree(trees.bottom, trees.tables[block], trees.partial_sums[block])
-        root, first = nodes_at(layout, setup, tree, phase + layout.lag, 0), block * layout.lanes
+        root, first = root_at(layout, tree, phase + layout.lag, kept), block * layout.lanes
         fill_lane_map(layout, trees.owners[TABLES, 0], block, len(tree.tables), trees.lane_map)
         ones = input_weights(layout, setup, root, phase, paths.weights, trees.lane_map)
         paths.inputs[block] = ones = ones if setup.free[phase] == FREE else paths.inputs[block]
@@ -201,13 +202,14 @@ def decode_lists(
             if free or phase == size - 1:
                 if stop[0]:
                     return
-                stale = stale_depths(setup, clock, last_clock)
+                kept = is_in_root(setup, clock, last_clock)
+                stale = 0 if kept else stale_depths(setup, clock, last_clock)
                 _copy_moved_sums(layout, trees, stale)
                 # While the list is still growing, its paths are all in the first blocks.
                 blocks = min(len(trees.tables), max(1 << min(decided, 16) >> layout.lane_bits, 1))
                 _update(layout, setup, trees, clock, stale, blocks)
                 last_clock = clock
-                _extend_paths(layout, setup, trees, paths, phase, blocks)
+                _extend_paths(layout, setup, trees, paths, phase, kept, blocks)
             if free:
                 _fork_paths(layout, trees, paths, list_size, paths.traceback[decided])
                 if parities.values.shape[1]:

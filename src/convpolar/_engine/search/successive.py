@@ -16,6 +16,8 @@ from convpolar._engine.tree.schedule import (
     NEVER,
     Setup,
     Tree,
+    is_in_root,
+    root_at,
     nodes_at,
     push_input,
     reached_depth,
@@ -79,7 +81,8 @@ def cancel_successively(
             else:
                 # A lost frame spoils the shortcuts of its whole group, so a failure shortens them.
                 run = 0 if genie else min(depth, boldness)
-                depth = stale_depths(setup, clock, last_clock)
+                kept = is_in_root(setup, clock, last_clock)
+                depth = 0 if kept else stale_depths(setup, clock, last_clock)
                 while depth > 0:
                     if shallowest <= depth <= run:
                         if _take_shortcut(layout, setup, tree, words, phase, depth):
@@ -87,9 +90,11 @@ def cancel_successively(
                         boldness = max(depth - 1, shallowest)
                     depth = update_tables(layout, setup, tree, clock, depth, run, None)
                 last_clock, settled, boldness = clock, phase + (1 << depth), boldness + (depth > 0)
+                if layout.convolutional and depth and settled == len(setup.positions) - 1:
+                    settled += 1  # The shortcut's windows reach to the end.
                 if depth == 0:
                     out = weights[group, decided] if genie else weights[0, 0]
-                    root = nodes_at(layout, setup, tree, clock, 0)
+                    root = root_at(layout, tree, clock, kept)
                     ones = input_weights(layout, setup, root, phase, out, None)
                     words.inputs[phase] = inputs[group, decided] if genie else ones
             # A polar run is one input of each node at its depth. A convolutional one overlaps

@@ -30,7 +30,9 @@ def _combine_convolutional(
 
     The order of the loops keeps the operands in registers.
     """
-    left_part, right_part = m.table(1), m.table(2)
+    crowded = m.layout.few_registers and m.layout.states > 1
+    spilled = m.pinned_stack(4 * m.layout.matrix_size) if crowded else None
+    left_part, right_part = m.table(1), m.table(2, spilled)
     (flips,) = m.flags([u0])
     for b0 in BIT:
         for (b1, b2), out in right_part.items():
@@ -45,6 +47,8 @@ def _combine_convolutional(
                 terms = [(left_part[b2 ^ u4,], right_part[b1, b2]) for b2 in BIT]
                 out = table[b0 ^ u2, u2, b1 ^ u4, u4]
                 m.multiply(out, *terms[0], *terms[1])
+                if crowded:
+                    m.fence()
                 if m.rows != m.columns and m.layout.lanes > 1:
                     m.repeat(out)
 

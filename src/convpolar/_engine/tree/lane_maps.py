@@ -19,7 +19,7 @@ class LaneMap:
         self._m, self._buffer = m, buffer
         self._order = m.load(buffer.data, m.layout.lanes, INT)
         self._sources = m.builder.mul(m.builder.sext(buffer[m.layout.lanes], INDEX), applies)
-        self._copies = list(m.table(1).values())
+        self._copies = list(m.table(2).values())
 
     def cases(self) -> Iterator["LaneMap | None"]:
         """Branch on whether anything has moved; where nothing has, there is no map."""
@@ -27,7 +27,7 @@ class LaneMap:
         return (self if case else None for case in self._m.either(moved))
 
     def matrices(self, own: list[Matrix]) -> list[Matrix]:
-        """What stands in place of two matrices of this block, or of one."""
+        """What stands in place of up to four matrices of this block."""
         for there, only in self._each_source():
             for copy, matrix in zip(self._copies, own, strict=False):
                 self._m.gather(copy, there(matrix), self._order, *only)

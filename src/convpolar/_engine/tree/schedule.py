@@ -63,6 +63,22 @@ def stale_depths(setup: Setup, clock: int, last_clock: int) -> int:
 
 
 @inline
+def is_in_root(setup: Setup, clock: int, last_clock: int) -> bool:
+    """Whether this is the last input of a convolutional code, and the root's table holds it.
+
+    That spares every node of the tree a table for one decision.
+    """
+    return clock == len(setup.positions) and (clock - 1) >> 1 == last_clock >> 1
+
+
+@inline
+def root_at(layout: Layout, tree: Tree, clock: int, kept: bool) -> Nodes:
+    """The root, which has `kept` its last table if `is_in_root`."""
+    offset = 2 if kept else clock & 1
+    return Nodes(1, tree.tables[1:], tree.partial_sums[layout.sum_words :], offset, False)
+
+
+@inline
 def nodes_at(layout: Layout, setup: Setup, tree: Tree, clock: int, depth: int) -> Nodes:
     count, is_bottom = 1 << depth, depth == setup.depth
     offset = (clock >> depth) - layout.lag if is_bottom else (clock >> depth) & 1

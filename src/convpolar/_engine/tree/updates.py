@@ -6,8 +6,8 @@ from convpolar._engine.tree.schedule import Setup, Tree, nodes_at
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
-_CACHED_DEPTH = 3
-"""Deeper than this, the tables of one depth no longer fit in the fastest cache."""
+_CACHED_BYTES = 1 << 13
+"""The tables of one depth that stay in the fastest cache, beside those above and below."""
 
 
 @inline
@@ -25,7 +25,10 @@ def update_tables(
     Deep tables go one subtree at a time, so that each is read while it is still in the cache.
     In a list, `lane_map` leads to the tables at `deepest`.
     """
-    top = min(deepest - 1, max(limit, _CACHED_DEPTH))
+    levels = 1
+    while layout.table_bytes << levels <= _CACHED_BYTES:
+        levels += 1
+    top = min(deepest - 1, max(limit, deepest - levels, levels - 1))
     split = top if deepest - top > 1 else 0
     for subtree in range(1 << split):
         for depth in range(deepest - 1, top - 1, -1):

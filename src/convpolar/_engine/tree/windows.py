@@ -60,7 +60,7 @@ def _read(
 def root_window(m: Matrices, root: Fields, lane_map: LaneMap | None) -> tuple[Table, Value]:
     """The root's window at the scale of its table, and that table's exponents."""
     out = m.table(m.layout.window_bits)
-    for known in m.cases(root.offset, range(2)):
+    for known in m.cases(root.offset, range(2 + m.layout.lag)):
         _read(m, out, root.tables.data, m.latest_sums(root.partial_sums, 0), known, lane_map)
     return out, _exponents(m, root.tables.data, lane_map)
 

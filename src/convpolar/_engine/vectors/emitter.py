@@ -78,6 +78,13 @@ class Emitter:
         identity = ir.FunctionType(memory.type, [memory.type])
         return self.builder.asm(identity, "", "=r,0", [memory], side_effect=False)
 
+    def fence(self) -> None:
+        """Keep loads and stores on their side of this point, which is no instruction.
+
+        Left to itself, LLVM starts many products at once, and runs out of registers.
+        """
+        self.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+
     def permute(self, vector: Value, order: Value) -> Value:
         """`vector[order % lanes]`."""
         lanes = vector.type.count

@@ -71,6 +71,11 @@ class Layout:
         return self.lanes > 16
 
     @property
+    def few_registers(self) -> bool:
+        """Whether the processor holds only 16 vectors of these lanes."""
+        return self.lanes in (8, 32)
+
+    @property
     def mask_bits(self) -> int:
         return max(self.lanes, 16)
 
@@ -117,6 +122,10 @@ class Layout:
     @property
     def table_size(self) -> int:
         return (self.matrix_size << self.table_bits) + self.scaled * self.lanes
+
+    @property
+    def table_bytes(self) -> int:
+        return self.table_size * np.dtype(self.dtype).itemsize
 
     @property
     def name(self) -> str:
