@@ -20,6 +20,8 @@ from convpolar._engine.driver import MAX_BYTES
 MAX_LIST_SIZE = 1 << 14
 _TASK_WORK = 1 << 28
 """Nominal multiply-adds that are worth handing to a thread: some milliseconds."""
+_MOST_TASKS_JOINED = 4
+"""Where that leaves enough for every worker: each hand-over has its cost."""
 _FEW_FRAMES = 2
 """So few frames are quicker one by one than in mostly empty lanes."""
 
@@ -158,7 +160,8 @@ class Decoder:
         if self._compiled and frames <= self._quick_frames:
             fill(slice(frames))
             return
-        for _ in ordered_map(fill, spans(frames, self._task_frames), self._workers):
+        tasks = min(max(frames // (self._task_frames * self._workers**2), 1), _MOST_TASKS_JOINED)
+        for _ in ordered_map(fill, spans(frames, tasks * self._task_frames), self._workers):
             self._compiled = True
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -17,7 +17,7 @@ from convpolar._base.arrays import (
     mask_type,
 )
 from convpolar._base.threads import raise_if_stopped, stop_flag
-from convpolar._engine.leaves.observations import Observations
+from convpolar._engine.leaves.observations import Observations, Ratios
 from convpolar._engine.leaves.quantising import quantised
 from convpolar._engine.llr.lists import LANES, RatioPaths, decode_ratio_lists
 from convpolar._engine.llr.nodes import node_kinds
@@ -27,7 +27,8 @@ from convpolar._engine.vectors.min_sum import MOST_STEPS
 from convpolar._engine.vectors.ratios import CERTAIN
 from convpolar._kernels.bit_slicing import group_count, pack, transform_masks, unpack
 
-_CHUNK_USES = 1 << 18
+_CHUNK_USES, _DIRECT_CHUNK_USES = 1 << 18, 1 << 21
+"""The second is for SC on what is ratios already, which needs no copy to stay in the cache."""
 
 
 class RatioEngine:
@@ -60,7 +61,9 @@ class RatioEngine:
 
     def chunk_frames(self, list_size: int = 1) -> int:
         lanes = self._lanes.lanes if list_size == 1 else 1
-        return max(_CHUNK_USES // (self._size * list_size * lanes), 1) * lanes
+        direct = list_size == 1 and type(self._observations) is Ratios
+        uses = _DIRECT_CHUNK_USES if direct else _CHUNK_USES
+        return max(uses // (self._size * list_size * lanes), 1) * lanes
 
     def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
         values, scale = self._ratios(received)
@@ -73,18 +76,20 @@ class RatioEngine:
             out[again] = part
 
     def _cancel(self, layout: Layout, values: Array, scale: float, out: Bits) -> Indices:
-        """Fill `out`, and return the frames that overflowed."""
+        """Fill `out`, and return the frames for which odds will not do."""
         if not hasattr(self._kept, "lanes"):
             self._kept.lanes = self._lane_memory()
         groups, masks = group_count(len(values), layout.lanes), mask_type(layout.lanes)
-        inputs, overflows = np.empty((groups, self._decisions), masks), np.empty(groups, masks)
+        inputs, doubts = np.empty((groups, self._decisions), masks), np.empty(groups, masks)
         run, factor = specialised(cancel_ratios, layout), np.full(1, scale, np.float32)
         given = self._kinds, self._rows, values, factor
-        run(layout, *given, *self._kept.lanes, inputs, overflows, stop_flag())
+        run(layout, *given, *self._kept.lanes, inputs, doubts, stop_flag())
         raise_if_stopped()
         unpack(inputs, out, layout.lanes)
-        flags = overflows[:, None] >> np.arange(layout.lanes) & 1
-        return np.flatnonzero(flags.ravel()[: len(values)])
+        doubted = np.flatnonzero(doubts if layout.odds else [])
+        places, lanes = np.nonzero(doubts[doubted, None] >> np.arange(layout.lanes) & 1)
+        frames: Indices = doubted[places] * layout.lanes + lanes
+        return frames[frames < len(values)]
 
     def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
         layout, (values, scale) = self._paths, self._ratios(received)

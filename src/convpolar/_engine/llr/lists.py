@@ -15,11 +15,10 @@ from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_ra
 from convpolar._engine.search.survivors import select_survivors
 from convpolar._engine.vectors.emitter import DOUBLE, INDEX, INT, Buffer, Fields, Value, emitted
 from convpolar._engine.vectors.layout import Layout
-from convpolar._engine.vectors.ratios import CERTAIN, Ratios
+from convpolar._engine.vectors.ratios import CERTAIN, SIGN, Ratios
 from convpolar._kernels.compiling import helper
 
 LANES = 8
-_SIGN = -(1 << 31)
 
 
 class RatioPaths(NamedTuple):
@@ -133,7 +132,7 @@ def _extend(r: Ratios, paths: Fields, blocks: Value, size: Value, free: Value) -
         r.store(r.row(paths.path_metrics.data, block), _less(r, paths.path_metrics, block, cost))
         forks = _less(r, paths.path_metrics, block, r.size(ratio))
         r.store(r.row(paths.fork_metrics.data, block), forks)
-        bits = builder.select(is_one, r.patterns(_SIGN), r.patterns(0))
+        bits = builder.select(is_one, r.patterns(SIGN), r.patterns(0))
         r.store(r.row(paths.bits.data, block), bits)
 
 
@@ -156,7 +155,7 @@ def _follow_signs(r: Ratios, paths: Fields, blocks: Value, size: Value, phase: V
         cost, row = r.variable(r.vector(None)), r.variable(builder.mul(phase, blocks))
         for ratio in _each_ratio(r, paths, blocks, size, block):
             _accumulate(r, cost, r.doubt(r.size(ratio)))
-            bits = builder.select(r.is_negative(ratio), r.patterns(_SIGN), r.patterns(0))
+            bits = builder.select(r.is_negative(ratio), r.patterns(SIGN), r.patterns(0))
             r.store(r.row(paths.sums.data, builder.add(builder.load(row), block)), bits)
             builder.store(builder.add(builder.load(row), blocks), row)
         extended = _less(r, paths.path_metrics, block, builder.load(cost))
@@ -200,7 +199,7 @@ def _fork(paths: RatioPaths, list_size: int, sources: Array) -> bool:
     for turn in range(count):
         source, target = paths.cloned[turn], paths.pruned[turn]
         metrics[target], sources[target] = forks[source], source
-        paths.bits[target] = paths.bits[source] ^ _SIGN
+        paths.bits[target] = paths.bits[source] ^ SIGN
     return count > 0
 
 

@@ -35,8 +35,8 @@ def _load(r: Ratios, rows: Buffer, frames: Buffer, places: Buffer, scale: Buffer
                 if r.layout.narrow:
                     column = r.larger(column, column.type(-MOST_STEPS))
                 else:
-                    column = r.clamp(builder.fmul(column, r.spread(scale[0], tile)), CERTAIN)
-                    column = r.as_odds(column) if r.layout.odds else column
+                    column = builder.fmul(column, r.spread(scale[0], tile))
+                    column = r.as_odds(column) if r.layout.odds else r.clamp(column, CERTAIN)
                 row = r.row(rows.data, places[builder.add(first, INDEX(i))])
                 r.store(r.move(row, lane), column)
 
@@ -48,8 +48,8 @@ def _right_ratios(r: Ratios, rows: Buffer, size: Value, left_sums: Buffer | None
     first = r.row(out, size)
     second = r.row(first, size)
     for j in r.loop(size):
-        flipped = r.lane_flags(left_sums[j]) if left_sums else None
-        r.store(r.row(out, j), r.g(r.read(first, j), r.read(second, j), flipped))
+        inverted = left_sums[j] if left_sums else None
+        r.store(r.row(out, j), r.g(r.read(first, j), r.read(second, j), inverted))
     return r.overflowed()
 
 
@@ -62,8 +62,7 @@ def _decide_hard(r: Ratios, rows: Buffer, size: Value, sums: Buffer) -> Value:
         ratio = r.read(own, j)
         r.store_mask(sums.at(j), r.lane_mask(r.is_negative(ratio)))
         if not r.layout.min_sum:
-            zero = builder.fcmp_ordered("==", ratio, ratio.type(None))
-            builder.store(builder.or_(builder.load(tied), zero), tied)
+            builder.store(builder.or_(builder.load(tied), r.is_tied(ratio)), tied)
     return r.lane_mask(builder.load(tied))
 
 
@@ -100,12 +99,12 @@ def cancel_ratios(
     rows: Array,
     sums: Masks,
     inputs: Masks,
-    overflows: Masks,
+    doubts: Masks,
     stop: Bits,
 ) -> None:
     """Decide `inputs[group, j]`, the j-th input that is not frozen.
 
-    The lanes of `overflows[group]` are those whose result cannot be trusted.
+    With odds, the lanes of `doubts[group]` are those whose result cannot be trusted.
     """
     length = len(sums)
     for group in range(len(inputs)):
@@ -113,21 +112,23 @@ def cancel_ratios(
             return
         _load(layout, rows, frames[group * layout.lanes :], places, scale)
         word, node, size, phase, decided = inputs[group], 1, length, 0, 0
-        overflows[group] = 0
+        doubts[group] = 0
         while True:
             kind, own = kinds[node], sums[phase:]
+            tied = _decide_hard(layout, rows, size, own) if kind == RATE_ONE else 0
+            doubts[group] |= tied
             if kind == RATE_ZERO:
                 _fill(own, size, 0)
             elif kind == REPETITION:
                 half = size >> 1
                 while half:
-                    overflows[group] |= _right_ratios(layout, rows, half, None)
+                    doubts[group] |= _right_ratios(layout, rows, half, None)
                     half >>= 1
-                _decide_hard(layout, rows, 1, word[decided:])
+                doubts[group] |= _decide_hard(layout, rows, 1, word[decided:])
                 _fill(own, size, word[decided])
                 decided += 1
             # Only with a tie, which decides an input as 0, can SC differ from the signs.
-            elif kind == RATE_ONE and not _decide_hard(layout, rows, size, own):
+            elif kind == RATE_ONE and (layout.odds or not tied):
                 _untransform(own, size, word[decided:])
                 decided += size
             else:
@@ -143,4 +144,4 @@ def cancel_ratios(
                 node, size = node >> 1, 2 * size
             node += 1
             if kinds[node] != RATE_ZERO:
-                overflows[group] |= _right_ratios(layout, rows, size, sums[phase - size :])
+                doubts[group] |= _right_ratios(layout, rows, size, sums[phase - size :])

@@ -5,6 +5,8 @@ A long list spans several blocks of lanes; short lists of several frames share o
 
 from typing import NamedTuple
 
+import numpy as np
+
 from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._engine.leaves.channel_uses import Leaves
 from convpolar._engine.search.lazy_copy import copy_partial_sums, fill_lane_map, reset
@@ -190,7 +192,8 @@ def decode_lists(
         for depth in range(setup.depth + 1):
             for kind in range(2):
                 reset(trees.owners[kind, depth])
-        last_clock, decided, forced = NEVER, 0, 0
+        # As a literal, 0 would have the helpers compiled a second time.
+        last_clock, decided, forced = NEVER, np.int64(0), np.int64(0)
         for phase in range(size):
             clock, free = phase + layout.lag, setup.free[phase] == FREE
             for block in range(len(paths.inputs)):

@@ -75,12 +75,8 @@ class WindowMaker:
     def __init__(
         self, m: Matrices, setup: Fields, nodes: Fields, lane_map: LaneMap | None = None
     ) -> None:
-        self._m, self._nodes, self._lookup_table, self._route = (
-            m,
-            nodes,
-            setup.lookup_table,
-            lane_map,
-        )
+        self._m, self._nodes, self._lane_map = m, nodes, lane_map
+        self._lookup_table = setup.lookup_table
         self._look_up: int | None = None
         self._way, self._ways = nodes.offset, range(-m.layout.lag, m.layout.table_bits)
         if m.layout.additive:
@@ -119,11 +115,8 @@ class WindowMaker:
         ]
 
     def _write(self, node: Value, way: int, out: Table, excess: Value, exponent: Value) -> None:
-        m, layout, partial_sums = (
-            self._m,
-            self._m.layout,
-            self._m.latest_sums(self._nodes.partial_sums, node),
-        )
+        m, layout = self._m, self._m.layout
+        partial_sums = m.latest_sums(self._nodes.partial_sums, node)
         if way == self._look_up:
             record = m.move(self._nodes.tables.data, node, layout.bottom_size)
             m.store(
@@ -134,7 +127,7 @@ class WindowMaker:
             return
         table = m.move(self._nodes.tables.data, node, layout.table_size)
         # Only bottom nodes have other offsets, and they are the same for all paths.
-        for lane_map in self._route.cases() if self._route and way in (0, 1) else [None]:
+        for lane_map in self._lane_map.cases() if self._lane_map and way in (0, 1) else [None]:
             found = _read(m, out, table, partial_sums, way, lane_map)
             m.store(exponent, m.builder.add(_exponents(m, table, lane_map), found))
             m.store(excess, found)

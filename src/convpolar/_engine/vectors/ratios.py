@@ -4,8 +4,9 @@ Exact ratios are float32. They keep their relative precision from 1e-15 to 1e30,
 saturates and only a true cancellation is a tie. Min-sum ratios are whole numbers from -127 to 127.
 
 SC first tries a third form, `odds`: a ratio L is held as exp(|L|) - 1 with its sign, and f and g
-need no logarithm. Those saturate at L = 87, which changes nothing unless such a value meets one of
-the other sign. The few frames in which that happens are decoded again on ratios.
+need no logarithm. Those saturate at L = 65, which changes nothing unless such a value meets one of
+the other sign, and they are not precise enough for a near tie. The few frames in which either
+happens are decoded again on ratios.
 """
 
 import math
@@ -20,8 +21,12 @@ from convpolar._engine.vectors.sum_product import FRACTION_BITS, TIE
 
 CERTAIN = 1e30
 """Stands for infinity. A million of them can be added."""
+SIGN = -(1 << 31)
+"""The sign bit of a float32."""
 _FAINTEST = 1e-15
-_MOST_ODDS, _MOST_OPPOSED_ODDS = 2.0**125, 2.0**60
+_MOST_ODDS, _MOST_OPPOSED_ODDS, _NEARLY_TIED_ODDS = 2.0**94, 2.0**56, 2.0**-10
+_ODDS_BIAS = 2.0**-30
+"""Added in f, it keeps every quotient from becoming a denormal, which some processors are slow on."""
 _ROUNDING = 1.5 * 2**FRACTION_BITS + 127
 """Added to a float, this leaves its nearest integer in the low bits, as a biased exponent."""
 
@@ -32,7 +37,7 @@ class Ratios(Emitter):
         self.element = BYTE if layout.narrow else FLOAT
         self.vector = ir.VectorType(self.element, layout.lanes)
         self.patterns = ir.VectorType(INT, layout.lanes)
-        self.risk = self.variable(self.vector(None))
+        self._risk = self.variable(self.vector(None))
 
     def row(self, rows: Value, number: int | Value) -> Value:
         """Pointer to one vector of an array of them."""
@@ -74,12 +79,11 @@ class Ratios(Emitter):
         if self.layout.narrow:
             low = self.integer("umin", *sizes)
             return builder.select(self.is_negative(builder.xor(a, b)), builder.neg(low), low)
-        size = self.least(*sizes)
         if self.layout.odds:
-            total = builder.fadd(builder.fadd(*sizes), a.type(2.0))
-            share = builder.fdiv(self.most(*sizes), total)
-            size = self.most(builder.fmul(size, share), self.least(size, _FAINTEST))
-        elif not self.layout.min_sum:
+            share = builder.fdiv(b, builder.fadd(sizes[1], builder.fadd(sizes[0], a.type(2.0))))
+            return self.multiply_add(a, share, a.type(_ODDS_BIAS))
+        size = self.least(*sizes)
+        if not self.layout.min_sum:
             size = self._exact_size(size, self.most(*sizes))
         return self._signed(size, self.xor(a, b))
 
@@ -87,34 +91,51 @@ class Ratios(Emitter):
         return self.call(f"llvm.copysign.v{size.type.count}f32", size.type, size, sign)
 
     def as_odds(self, ratio: Value) -> Value:
-        return self._signed(self._exp(self.least(self.size(ratio), 86.0), 1)[1], ratio)
+        return self._signed(self._exp(self.least(self.size(ratio), math.log(_MOST_ODDS)), 1)[1], ratio)
 
-    def _g_of_odds(self, a: Value, b: Value) -> Value:
-        builder, sizes = self.builder, (self.size(a), self.size(b))
-        low, high, total = self.least(*sizes), self.most(*sizes), builder.fadd(a, b)
+    def _g_of_odds(self, a: Value, b: Value, sizes: tuple[Value, Value]) -> Value:
+        builder, total, zero = self.builder, self.builder.fadd(a, b), a.type(None)
         opposed = builder.icmp_signed("<", self._bits(self.xor(a, b)), self.patterns(0))
-        risk = self.most(builder.load(self.risk), builder.select(opposed, high, high.type(None)))
-        builder.store(risk, self.risk)
-        apart = builder.fdiv(self.unless_rounding(total, high), builder.fadd(low, a.type(1.0)))
-        together = self.least(self.multiply_add(low, high, self.size(total)), _MOST_ODDS)
-        return builder.select(opposed, apart, self._signed(together, total))
+        risk = self.most(builder.load(self._risk), builder.select(opposed, self.most(*sizes), zero))
+        builder.store(risk, self._risk)
+        apart = builder.fdiv(total, builder.fadd(self.least(*sizes), a.type(1.0)))
+        together = self.clamp(self.multiply_add(a, sizes[1], total), _MOST_ODDS)
+        return builder.select(opposed, apart, together)
+
+    def is_tied(self, a: Value) -> Value:
+        """Where an exact ratio is 0, or odds are too near that to be trusted."""
+        least = _NEARLY_TIED_ODDS if self.layout.odds else 0.0
+        return self.builder.fcmp_ordered("<=", self.size(a), a.type(least))
 
     def overflowed(self) -> Value:
         """The lanes in which a `g` so far may have been wrong for the saturation of odds."""
         if not self.layout.odds:
             return INDEX(0)
-        risk = self.builder.load(self.risk)
+        risk = self.builder.load(self._risk)
         return self.lane_mask(self.builder.fcmp_ordered(">", risk, risk.type(_MOST_OPPOSED_ODDS)))
 
-    def g(self, a: Value, b: Value, flipped: Value | None = None) -> Value:
-        """The ratio of a bit that is seen twice, the first time inverted in the lanes `flipped`."""
+    def _inverted(self, a: Value, mask: Value) -> Value:
+        """`a`, with the other sign in the lanes of `mask`."""
         builder = self.builder
-        if flipped is not None:
-            a = builder.select(flipped, (builder.neg if self.layout.narrow else builder.fneg)(a), a)
+        if self.layout.lanes > 8:
+            other = builder.neg(a) if self.layout.narrow else builder.fneg(a)
+            return builder.select(self.lane_flags(mask), other, a)
+        # Without mask registers, each lane shifts its own bit into the sign.
+        copies = builder.shuffle_vector(
+            *[self.spread(mask, 1)] * 2, ir.VectorType(INT, 2 * self.layout.lanes)(None)
+        )
+        shifts = self.patterns([31 - lane for lane in range(self.layout.lanes)])
+        moved = builder.shl(builder.bitcast(copies, self.patterns), shifts)
+        return self.xor(a, builder.and_(moved, self.patterns(SIGN)))
+
+    def g(self, a: Value, b: Value, inverted: Value | None = None) -> Value:
+        """The ratio of a bit that is seen twice, the first time `inverted` in that lane mask."""
+        builder, given = self.builder, a
+        a = a if inverted is None else self._inverted(a, inverted)
         if self.layout.narrow:
             return self.larger(self.integer("sadd.sat", a, b), a.type(-MOST_STEPS))
         if self.layout.odds:
-            return self._g_of_odds(a, b)
+            return self._g_of_odds(a, b, (self.size(given), self.size(b)))
         total = builder.fadd(a, b)
         if self.layout.min_sum:
             return self.clamp(total, float(MOST_STEPS))
