@@ -31,6 +31,8 @@ def _load(r: Ratios, rows: Buffer, frames: Buffer, places: Buffer, scale: Buffer
         for step in r.loop(builder.udiv(builder.add(length, INDEX(tile - 1)), INDEX(tile))):
             first = at_most(builder.mul(step, INDEX(tile)), builder.sub(length, INDEX(tile)))
             read = [r.load(r.move(source, first), tile, r.element) for source in sources]
+            for source in sources:  # The next group is on its way while this one is decoded.
+                r.prefetch(r.move(r.move(source, first), length, lanes))
             for i, column in enumerate(transposed_tile(builder, read)):
                 if r.layout.narrow:
                     column = r.larger(column, column.type(-MOST_STEPS))

@@ -120,6 +120,11 @@ class Emitter:
     def store(self, pointer: Value, vector: Value) -> None:
         self.builder.store(vector, self.builder.bitcast(pointer, vector.type.as_pointer()), align=1)
 
+    def prefetch(self, pointer: Value) -> None:
+        """Have memory brought to the second-level cache. It need not exist."""
+        address = self.builder.bitcast(pointer, BYTE.as_pointer())
+        self.call("llvm.prefetch.p0", ir.VoidType(), address, INT(0), INT(2), INT(1))
+
     def spread(self, value: Value, width: int) -> Value:
         """A scalar or a one-element vector, repeated; a vector of that width, as it is."""
         if not isinstance(value.type, ir.VectorType):
