@@ -8,7 +8,6 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
-from convpolar._base.randomness import block_frames
 from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.trace import Trace
 from convpolar._decoding.decoder import Decoder
@@ -56,10 +55,7 @@ def frames_of(source: Source, decoder: Decoder, seed: int, frames: int) -> tuple
     """The codewords and what arrived of them, in the first frames that a simulation counts."""
     task, n = Task(source, decoder, False, seed), decoder.code.n
     frames = min(frames, task.trace_frames or frames, max(_MOST_USES // n, 100))
-    blocks = [
-        task.draw(block, block_frames(n)) for block in range(math.ceil(frames / block_frames(n)))
-    ]
-    messages, received, _ = (np.concatenate(parts)[:frames] for parts in zip(*blocks, strict=True))
+    messages, received, _ = task.frames(range(frames))
     return decoder.code.encode(messages), checks.rows(model_of(decoder.channel).checked(received))
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,6 +28,8 @@ from convpolar._formats.results_file import UNNAMED, Parameter
 from convpolar._simulation.ladder import Ladder
 
 SAMPLINGS = ("plain", "importance")
+_BLOCKS_FOR_LISTS = 4
+"""Decoded together, so that the few frames that reach a later stage fill its lanes."""
 _SHORTEST_MODELLED_CRC, _SHORTEST_MODELLED_WORD = 8, 64
 """From here on, false accepts are too rare to sample, and wrong words are as good as random."""
 
@@ -81,20 +83,29 @@ class Task:
         return None if isinstance(self.channel, Channel) else self.channel.frames(self.code.n)
 
     def __call__(self, frames: range) -> Errors:
-        began, size = time.perf_counter(), block_frames(self.code.n)
-        parts = []
-        for block in range(frames.start // size, -(-frames.stop // size)):
-            first = max(frames.start, block * size)
-            wanted = slice(first - block * size, frames.stop - block * size)
-            drawn: Iterator[Array] = (array[wanted] for array in self.draw(block, size))
-            messages, received, weights = drawn
+        began, stages, parts = time.perf_counter(), stages_of(self.decoder), []
+        size = block_frames(self.code.n)
+        step = size * (_BLOCKS_FOR_LISTS if stages.steps[1:] else 1)
+        for start in range(frames.start // size * size, frames.stop, step):
+            batch = range(max(start, frames.start), min(start + step, frames.stop))
+            messages, received, weights = self.frames(batch)
             if self.ladder:
                 wrong, *rest = self._weighted(messages, received, weights)
             else:
-                wrong, *rest, _ = stages_of(self.decoder).mistakes(received, messages)
-            parts.append((first + wrong, *rest))
+                wrong, *rest, _ = stages.mistakes(received, messages)
+            parts.append((batch.start + wrong, *rest))
         numbers, bits, detected, *weighted = map(np.concatenate, zip(*parts, strict=True))
         return Errors(frames, numbers, bits, detected, time.perf_counter() - began, *weighted)
+
+    def frames(self, numbers: range) -> tuple[Bits, Array, Floats]:
+        """The messages, the received words and the weights of these frames."""
+        size = block_frames(self.code.n)
+        first, skipped = divmod(numbers.start, size)
+        blocks = [self._draw(block, size) for block in range(first, -(-numbers.stop // size))]
+        whole: Iterable[Array]
+        whole = map(np.concatenate, zip(*blocks, strict=True)) if blocks[1:] else blocks[0]
+        messages, received, weights = (one[skipped : skipped + len(numbers)] for one in whole)
+        return messages, received, weights
 
     def _weighted(self, messages: Bits, received: Array, weights: Floats) -> tuple[Array, ...]:
         """As `Mistakes`, with weights, and with the false accepts of early stages as a chance."""
@@ -124,8 +135,7 @@ class Task:
             np.put_along_axis(received, order, received.copy(), axis=1)
         return received
 
-    def draw(self, block: int, size: int) -> tuple[Bits, Array, Floats]:
-        """The messages, the received words and the weights of one block of frames."""
+    def _draw(self, block: int, size: int) -> tuple[Bits, Array, Floats]:
         rng, first = block_generator(self.seed, SIMULATION, block), block * size
         frames = range(first, min(first + size, self.trace_frames or first + size))
         messages, sent, order = self.codewords(rng, len(frames))

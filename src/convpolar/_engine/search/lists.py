@@ -5,8 +5,6 @@ A long list spans several blocks of lanes; short lists of several frames share o
 
 from typing import NamedTuple
 
-import numpy as np
-
 from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._engine.leaves.channel_uses import Leaves
 from convpolar._engine.search.lazy_copy import copy_partial_sums, fill_lane_map, reset
@@ -25,9 +23,9 @@ from convpolar._engine.tree.schedule import (
     Setup,
     Tree,
     is_in_root,
-    root_at,
     push_input,
     reached_depth,
+    root_at,
     stale_depths,
     update_partial_sums,
 )
@@ -90,7 +88,13 @@ def _update(
 
 @inline
 def _extend_paths(
-    layout: Layout, setup: Setup, trees: PathTrees, paths: Paths, phase: int, kept: bool, blocks: int
+    layout: Layout,
+    setup: Setup,
+    trees: PathTrees,
+    paths: Paths,
+    phase: int,
+    kept: bool,
+    blocks: int,
 ) -> None:
     """Continue each path with its better input, and note the metric of the other."""
     for block in range(blocks):
@@ -183,6 +187,7 @@ def decode_lists(
     contribution to the CRC remainder: all zeros if there is no CRC.
     """
     size = len(setup.positions)
+    zero = size - size  # For a literal 0, Numba would compile the helpers a second time.
     for group in range(len(words)):
         fill_bottom(layout, setup, leaves, group, trees.bottom)
         for slot in range(len(paths.path_metrics)):
@@ -192,8 +197,7 @@ def decode_lists(
         for depth in range(setup.depth + 1):
             for kind in range(2):
                 reset(trees.owners[kind, depth])
-        # As a literal, 0 would have the helpers compiled a second time.
-        last_clock, decided, forced = NEVER, np.int64(0), np.int64(0)
+        last_clock, decided, forced = NEVER, zero, zero
         for phase in range(size):
             clock, free = phase + layout.lag, setup.free[phase] == FREE
             for block in range(len(paths.inputs)):

@@ -17,10 +17,10 @@ from convpolar._engine.tree.schedule import (
     Setup,
     Tree,
     is_in_root,
-    root_at,
     nodes_at,
     push_input,
     reached_depth,
+    root_at,
     stale_depths,
     update_partial_sums,
 )

@@ -26,7 +26,7 @@ SIGN = -(1 << 31)
 _FAINTEST = 1e-15
 _MOST_ODDS, _MOST_OPPOSED_ODDS, _NEARLY_TIED_ODDS = 2.0**94, 2.0**56, 2.0**-10
 _ODDS_BIAS = 2.0**-30
-"""Added in f, it keeps every quotient from becoming a denormal, which some processors are slow on."""
+"""Added in f, it keeps quotients from becoming denormals, which some processors are slow on."""
 _ROUNDING = 1.5 * 2**FRACTION_BITS + 127
 """Added to a float, this leaves its nearest integer in the low bits, as a biased exponent."""
 
@@ -91,7 +91,9 @@ class Ratios(Emitter):
         return self.call(f"llvm.copysign.v{size.type.count}f32", size.type, size, sign)
 
     def as_odds(self, ratio: Value) -> Value:
-        return self._signed(self._exp(self.least(self.size(ratio), math.log(_MOST_ODDS)), 1)[1], ratio)
+        return self._signed(
+            self._exp(self.least(self.size(ratio), math.log(_MOST_ODDS)), 1)[1], ratio
+        )
 
     def _g_of_odds(self, a: Value, b: Value, sizes: tuple[Value, Value]) -> Value:
         builder, total, zero = self.builder, self.builder.fadd(a, b), a.type(None)
