@@ -68,8 +68,8 @@ def _unpack(masks: Masks, lanes: int, octets: Bits, frames: Bits) -> None:
 
 @kernel
 def _transform(words: Masks, convolutional: bool, scratch: Masks) -> None:
-    # Input j of node i sits at j * nodes + i, so the inner loop runs over neighbours. The zeros
-    # that follow each half of the scratch are the open boundary.
+    # Input j of node i sits at j * nodes + i, so a level is one loop over neighbours. The
+    # zeros that follow each half of the scratch are the open boundary.
     size = words.shape[1]
     reach = np.uint16(0xFFFF if convolutional else 0)
     for group in range(len(words)):
@@ -78,11 +78,11 @@ def _transform(words: Masks, convolutional: bool, scratch: Masks) -> None:
             old[position] = word[position]
         nodes = 1
         while nodes < size:
-            step = np.uint64(nodes)
-            for pair in range(0, size, 2 * nodes):
-                for even in range(np.uint64(pair), np.uint64(pair) + step):
-                    b = old[even + step] ^ (old[even + step + step] & reach)
-                    new[even], new[even + step] = old[even] ^ b, b
+            first, second, bit = old[nodes:], old[2 * nodes :], np.uint32(nodes)
+            for place in range(size):
+                is_b = np.uint32(place) & bit
+                near, far = (reach, np.uint16(0)) if is_b else (np.uint16(0xFFFF), reach)
+                new[place] = old[place] ^ (first[place] & near) ^ (second[place] & far)
             old, new, nodes = new, old, 2 * nodes
         for position in range(size):
             word[position] = old[position]
