@@ -27,11 +27,18 @@ _COMMON = 0.1
 _ROUND_USES, _FEWEST_ROUNDS, _MOST_ROUNDS = 1 << 21, 2, 10
 _TELLING = 20
 """The effective number of lost frames that a fit needs."""
+_DRAWING_WORK = 300
+"""Nominal multiply-adds that take as long as drawing one use."""
+_STAGE_COST = 4
+"""SC frames for each path of a later stage, counting the frames that it goes on to decode."""
+_UNSEEN_VARIANCE, _HIGHEST_FLOOR, _MOST_FRAMES_AN_ERROR = 2, 0.05, 2000
 
 
 class _Lost(NamedTuple):
     weights: Floats
     features: Floats
+    decoded: Floats
+    """The weights of all frames that were decoded, lost or not."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +54,29 @@ class _Batch:
         kept = np.flatnonzero(weights)
         received = self.task.in_order(received, order)[kept]
         rows = kept[stages_of(self.task.decoder).mistakes(received, messages[kept]).rows]
-        return _Lost(weights[rows], features[rows])
+        return _Lost(weights[rows], features[rows], weights[kept])
 
 
 def _effective(weights: Floats) -> float:
     scaled = weights / weights.max()
     return float(scaled.sum() ** 2 / (scaled @ scaled))
+
+
+def _best_floor(decoder: Decoder, lost: Floats, decoded: Floats, frames: int) -> float:
+    """The floor with the least product of work and variance, from the weights among `frames`.
+
+    The dearer a lost frame is, the more it pays to keep few of the light ones.
+    """
+    stages = stages_of(decoder)
+    first, *later = (size for size, _ in stages.steps)
+    drawing = _DRAWING_WORK * decoder.code.n / stages.frame_work
+    highest = min(_MOST_FRAMES_AN_ERROR * lost.sum() / frames, _HIGHEST_FLOOR)
+    floors = np.geomspace(min(decoded.min(), highest), highest, 64)[:, None]
+    shares = [np.minimum(weights / floors, 1).sum(axis=1) / frames for weights in (decoded, lost)]
+    work = drawing + shares[0] + shares[1] * _STAGE_COST * sum(later) / first
+    # A pilot is too short to show the heaviest frames.
+    variance = (np.maximum(_UNSEEN_VARIANCE * lost, floors) * (lost / lost.max())).sum(axis=1)
+    return float(floors[np.argmin(work * variance), 0])
 
 
 def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladder:
@@ -91,11 +115,13 @@ def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladde
             return plain
     target, floor = paths.towards(paths.harsher(amount), 1 / _SHARES[-1]), 0.0
     frames, found = min(max(_ROUND_USES // task.code.n, 256), 1 << 14), list[_Lost]()
+    drawn: list[int] = []
     for turn in range(_MOST_ROUNDS):
         bar.show(f"learning from lost frames, round {turn + 1}")
         ladder = Ladder(paths, rungs_to(target), floor)
-        found.append(lost_in(ladder, frames // (1 if turn else 2), 8))
-        weights, features = map(np.concatenate, zip(*found[-2:], strict=True))
+        drawn.append(frames // (1 if turn else 2))
+        found.append(lost_in(ladder, drawn[-1], 8))
+        weights, features, decoded = map(np.concatenate, zip(*found[-2:], strict=True))
         if not len(weights):
             target, floor = paths.towards(target, _SHARES[-1]), floor / 100
             continue
@@ -108,5 +134,7 @@ def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladde
         floor = math.exp(np.average(np.log(weights), weights=tempered)) / 8
         if turn + 1 >= _FEWEST_ROUNDS and power > 0.75 and len(weights) >= 2 * _TELLING:
             break
+    if len(weights):
+        floor = _best_floor(full, weights, decoded, sum(drawn[-2:]))
     # A longer list loses rarer frames, which weigh less.
-    return Ladder(paths, rungs_to(target), 3 * floor * math.sqrt(size / full.list_size))
+    return Ladder(paths, rungs_to(target), floor * math.sqrt(size / full.list_size))
