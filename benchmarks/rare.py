@@ -1,77 +1,111 @@
 """Importance sampling: against plain sampling, down a curve, and at one frame in a million.
 
-Usage: rare.py [agreement] [curve] [designs] [million]. The last resumes from million.csv.
+Usage: rare.py [agreement] [curve] [designs] [million] [counted]. The last two keep their code in
+million.json, and resume from million.csv.
 """
 
 import time
+from pathlib import Path
 
 from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, seconds, show
 
+from convpolar._base.executors import Threads
+from convpolar._base.progress import Bar
+from convpolar._planning.bench import Bench
+from convpolar._planning.chains import Chain, designs_for, tilted
+from convpolar._planning.links import modelled_link
+from convpolar._simulation.paired import Ratio
+
 N, K = 1024, 512
-HARSHER = cp.GilbertElliott(0.014, 0.045, 0.9)
 
 
-def weighted(code, channel, list_size, precision=0.1, out=None):
-    decoder, began = cp.Decoder(code, channel, list_size), time.perf_counter()
-    limits = {"sampling": "importance", "precision": precision, "max_frames": 200_000}
-    return cp.simulate(code, channel, decoder, out=out, **limits), time.perf_counter() - began
+def weighted(decoder, precision=0.1, **options):
+    """The result, and its seconds with the search for a ladder."""
+    began, limits = time.perf_counter(), {"precision": precision, "max_frames": 10**7}
+    found = cp.simulate(
+        decoder.code, decoder.channel, decoder, sampling="importance", **limits | options
+    )
+    return found, time.perf_counter() - began
 
 
 def agreement():
     """A gain is the time that plain sampling needs for 100 errors, over that of the same 10%."""
     cases = [(GILBERT, N, K, size) for size in (1, 8, 32)]
-    others = cp.AWGN(0.72), cp.BEC(0.3), cp.ISI("dicode", 0.8)
+    others = cp.AWGN(0.6), cp.BEC(0.25), cp.ISI("dicode", 0.65)
     for channel, n, k, size in [*cases, *((one, 256, 128, 1) for one in others)]:
         code = cp.design(channel, n, k, crc="crc16" if n == N else None)
         decoder = cp.Decoder(code, channel, size)
-        cp.simulate(code, channel, decoder, sampling="importance", max_frames=1)  # Compiles.
-        found, took = weighted(code, channel, size)
-        plain = cp.simulate(code, channel, decoder, max_frames=2 * 10**6)
-        gain = plain.seconds / plain.frames * 100 / found.fer / took
-        print(f"{channel}, list of {size}\n  plain {plain}\n  {found}")
-        print(f"  {took:.1f} s, a gain of {gain:.1f}", flush=True)
+        weighted(decoder, max_frames=1)  # Compiles.
+        runs = [weighted(decoder, seed=seed) for seed in range(5)]
+        plain = cp.simulate(code, channel, decoder, max_frames=2 * 10**7)
+        print(f"{channel}, list of {size}\n  plain: {plain}; {plain.seconds:.1f} s")
+        for found, took in runs:
+            print(f"  {found}; {took:.1f} s")
+        needed = plain.seconds / plain.frames * 100 / np.mean([found.fer for found, _ in runs])
+        show("  gain", [needed / took for _, took in runs], "{:.1f}")
 
 
 def curve():
-    code, began = cp.design(GILBERT, N, K, crc="crc24"), time.perf_counter()
-    for p_gb in (0.01, 0.007, 0.005, 0.003, 0.002, 0.001):
-        found, took = weighted(code, cp.GilbertElliott(p_gb, 0.05, 0.9), 8, 0.15)
-        print(f"p_gb = {p_gb}, crc24, list of 8: {found}; {took:.0f} s", flush=True)
-        if found.fer < 1e-9:
+    began, results = time.perf_counter(), []
+    code = cp.design(GILBERT, N, K, crc="crc24")
+    for p_gb in (0.014, 0.01, 0.007, 0.005, 0.003, 0.002, 0.0015, 0.001, 0.0007):
+        found, took = weighted(cp.Decoder(code, cp.GilbertElliott(p_gb, 0.05, 0.9), 32))
+        print(f"p_gb = {p_gb}, crc24, list of 32: {found}; {took:.0f} s", flush=True)
+        results.append(found)
+        if found.interval[1] < 1e-9:
             break
     show("the whole curve, seconds", time.perf_counter() - began, "{:.0f}")
+    cp.plot(results, "curve.png")
 
 
 def designs():
-    usual = cp.design(GILBERT, N, K, crc="crc16")
-    codes = {
-        "the genie's": usual,
-        "with a precoder": cp.Code(N, usual.info, crc="crc16", precoder=0o133),
-    }
-    for p_gb, p_bg in ((0.007, 0.06), (0.014, 0.045)):
-        other = cp.GilbertElliott(p_gb, p_bg, 0.9)
-        codes[f"for {other}"] = cp.design(other, N, K, crc="crc16")
-    for name, code in codes.items():
-        print(f"{name}, list of 32: {weighted(code, GILBERT, 32, 0.07)[0]}", flush=True)
+    """Lost frames against the genie's design, on the same weighted noise."""
+    for channel, n, k, family, size in [
+        (GILBERT, N, K, "convolutional", 32),
+        (GILBERT, N, K, "convolutional", 256),
+        (GILBERT, N, K, "polar", 256),
+        (cp.AWGN(0.78), 512, 256, "polar", 256),
+    ]:
+        bench = Bench(Threads(None), Bar(), 0)
+        (usual,) = designs_for(channel, modelled_link(channel), n, k, family, bench)
+        paired = bench.paired(Chain(usual, "crc16", size).decoder(k), 400, 1)
+        print(f"{channel}, {family}, list of {size}: {paired.losses.mean():.2e}")
+        for harshness in (-1, 1, 2, 3):
+            decoder = Chain(tilted(usual, harshness, bench), "crc16", size).decoder(k)
+            began, ratio = time.perf_counter(), Ratio.of(paired.losses_of(decoder), paired.losses)
+            took = time.perf_counter() - began
+            print(f"  {harshness}: {ratio.value:.2f} ± {ratio.std_error:.2f}; {took:.0f} s")
+
+
+def planned(workers=None):
+    if not Path("million.json").exists():
+        began, plan = time.perf_counter(), cp.plan(GILBERT, N, k=K)
+        print(f"{plan}\nplanned in {time.perf_counter() - began:.0f} s")
+        plan.code.save("million.json")
+    code = cp.Code.load("million.json")
+    return cp.Decoder(code, GILBERT, code.settings["list_size"], workers=workers)
 
 
 def million():
-    code, size = cp.design(HARSHER, N, K, crc="crc16"), 4096
-    found, took = weighted(code, GILBERT, size, 0.15, "million.csv")
+    found, took = weighted(planned(), 0.07, seed=1, out="million.csv")
     rates = found.as_dict()
-    print(f"list of {size}: {found}; {took:.0f} s")
-    print(
-        f"  undetected {rates['undetected_fer']:.1e}, false accepts {rates['false_accept_fer']:.1e}"
-    )
-    decoder, count = cp.Decoder(code, GILBERT, size, workers=1), 50_000
+    print(f"{found}; {took:.0f} s\n  undetected {rates['undetected_fer']:.1e}", end=", ")
+    print(f"of which false accepts of early stages {rates['false_accept_fer']:.1e}")
+    decoder, count = planned(workers=1), 50_000
     batch = decoding(cp.design(GILBERT, N, K), GILBERT, count)
-    batches = (frames(code, GILBERT, count, seed)[1] for seed in range(100))
-    ready = [next(batches) for _ in range(9)]
-    plain, listed = rounds(8, batch, (lambda: decoder.decode(ready.pop()), count))
-    show("mean speed over 400,000 frames / SC's", plain.sum() / listed.sum(), "{:.0%}")
-    noise = np.random.default_rng(0).integers(0, 2, (1, N))
-    show("the worst frame, pure noise, seconds", seconds(lambda: decoder.decode(noise)))
+    ready = [frames(decoder.code, GILBERT, count, seed)[1] for seed in range(11)]
+    plain, listed = rounds(10, batch, (lambda: decoder.decode(ready.pop()), count))
+    show("mean speed over 500,000 frames / SC's", plain.sum() / listed.sum(), "{:.0%}")
+    noises = np.random.default_rng(0).integers(0, 2, (5, 1, N))
+    worst = [seconds(lambda noise=noise: decoder.decode(noise)) for noise in noises]
+    show("a frame that fails every stage, seconds", worst, note=f"at most {max(worst):.2f}")
 
 
-for part in chosen(agreement, curve, designs, million):
+def counted():
+    """The same code by plain sampling, which would show a floor that no rung draws."""
+    decoder = planned()
+    print(cp.simulate(decoder.code, GILBERT, decoder, max_frames=3 * 10**7, out="million.csv"))
+
+
+for part in chosen(agreement, curve, designs, million, counted):
     part()

@@ -49,6 +49,28 @@ def deepened_risks(
     )
 
 
+def tilted_risks(
+    channel: Channel,
+    length: Length,
+    options: DesignOptions,
+    executor: Executor,
+    distance: float,
+    usual: Floats,
+) -> Floats | None:
+    """The risks on frames that are `distance` deviations harsher, or milder; None if none are.
+
+    Positions that show no risk there are ranked by their `usual` one.
+    """
+    paths = model_of(channel).paths()
+    tilt = paths.at_distance(distance**2 / 2 / length.n) if paths else None
+    if paths is None or tilt is None:
+        return None
+    frames = options.frames or default_frames(rate_one_code(length, options.family), channel)
+    noise = Harsher(paths, tilt if distance > 0 else paths.towards(tilt, -1))
+    risks = genie_risks(channel, length, options, executor, noise)
+    return np.where(risks * frames < _SEEN, np.minimum(usual, _SEEN / frames), risks)
+
+
 def _followed_back(rungs: Floats, frames: int) -> Floats:
     """The risks at distance 0, by weighted least squares; 0 where no rung shows any."""
     events, x = 2 * frames * rungs, np.array(_DISTANCES[: len(rungs)])[:, None]

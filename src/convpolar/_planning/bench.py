@@ -12,6 +12,7 @@ from convpolar._channels.trace import Trace
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.store import Store
 from convpolar._simulation.ledger import Limits
+from convpolar._simulation.paired import Paired
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result
 from convpolar._simulation.run import run
 from convpolar._simulation.task import Task
@@ -21,6 +22,8 @@ Source = Channel | Trace | Capture
 TRIAL_WORK = 1 << 36
 """Nominal multiply-adds for the first stage of one trial: a second or two."""
 _FEWEST_FRAMES, _MOST_FRAMES = 200, 200_000
+_WEIGHTED_TRIALS = 4
+"""Importance sampling may take the frames of so many trials."""
 
 
 @dataclass
@@ -71,10 +74,16 @@ class Bench:
         if 16 * first.frame_errors >= errors or model_of(channel).paths() is None:
             return self.measure(channel, decoder, errors, 8 * usual, share, fresh)
         task = Task(channel, decoder, False, self.seed_of(fresh), importance=True)
-        limits = Limits(
-            max(errors // 2, FEWEST_EFFECTIVE), 2 * usual, self.began + share * self.seconds
-        )
+        enough, deadline = max(errors // 2, FEWEST_EFFECTIVE), self.began + share * self.seconds
+        limits = Limits(enough, _WEIGHTED_TRIALS * usual, deadline)
         return run(task, task.parameters(), limits, self.executor, Store(), self.bar)
+
+    def paired(self, decoder: Decoder, errors: int, share: float) -> Paired:
+        """Weighted frames of the decoder's own channel, on which to try other codes."""
+        task = Task(decoder.channel, decoder, False, self.seed_of(fresh=False), importance=True)
+        frames = _WEIGHTED_TRIALS * self.usual_frames(decoder)
+        deadline = self.began + share * self.seconds
+        return Paired(task, errors, frames, self.executor, self.bar, deadline)
 
     def seed_of(self, fresh: bool) -> int:
         return self.seed if fresh else self.seed ^ 1 << 62

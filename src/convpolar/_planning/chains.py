@@ -13,7 +13,7 @@ from convpolar._codes.length import Length
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.genie import default_frames
-from convpolar._design.rare import deepened_risks
+from convpolar._design.rare import deepened_risks, tilted_risks
 from convpolar._design.risks import (
     DesignOptions,
     as_keys,
@@ -36,6 +36,9 @@ class Design(NamedTuple):
     order: Indices
     trial_orders: list[Indices]
     """For each of the link's `choosing`, an order that has not seen it."""
+    modelled_risks: Floats
+    harshness: int = 0
+    """How many deviations harsher than the channel's the frames are that it was made for."""
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,13 @@ class Chain:
         return len(self.design.order) - crcs.width(self.crc)
 
     def decoder(self, k: int, order: Indices | None = None, workers: int | None = None) -> Decoder:
-        design, options = (
-            self.design,
-            DesignOptions(self.design.family, crc=self.crc, precoder=self.precoder),
-        )
+        design = self.design
+        options = DesignOptions(design.family, crc=self.crc, precoder=self.precoder)
         code = best_code(
             design.order if order is None else order, Length(len(design.order)), k, options
         )
         settings = {"method": "genie", "on_noise": design.on_noise, "list_size": self.list_size}
+        settings |= {"harshness": design.harshness} if design.harshness else {}
         code = with_design(code, design.channel, settings)
         return Decoder(
             code, design.channel, self.list_size, workers=workers, arithmetic=self.arithmetic
@@ -83,7 +85,18 @@ def designs_for(
         )
         halves.append(measured_risks(model, length, own, bench.executor, half, modelled))
     if halves:
-        yield Design(
-            model, family, True, ordered(halves[0] + halves[1]), [*map(ordered, halves[::-1])]
-        )
-    yield Design(model, family, False, ordered(modelled), [ordered(modelled)] * len(link.choosing))
+        both, crossed = ordered(halves[0] + halves[1]), [*map(ordered, halves[::-1])]
+        yield Design(model, family, True, both, crossed, modelled)
+    order = ordered(modelled)
+    yield Design(model, family, False, order, [order] * len(link.choosing), modelled)
+
+
+def tilted(design: Design, harshness: int, bench: Bench) -> Design | None:
+    """A model's `design` again, for harsher or milder frames. None if it has no such form."""
+    length, options = Length(len(design.order)), DesignOptions(design.family, seed=bench.seed)
+    usual = design.modelled_risks
+    risks = tilted_risks(design.channel, length, options, bench.executor, harshness, usual)
+    if risks is None:
+        return None
+    order = ranking(as_keys(risks), length, design.family)
+    return design._replace(order=order, trial_orders=[order], harshness=harshness)

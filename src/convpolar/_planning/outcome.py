@@ -56,6 +56,8 @@ class Plan:
     def __str__(self) -> str:
         code, result, states = self.code, self.result, self.channel.states
         basis = "the measured noise" if code.settings["on_noise"] else "the model"
+        if harshness := code.settings.get("harshness"):
+            basis += f", made {'harsher' if harshness > 0 else 'milder'} to suit the list"
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         facts = {
@@ -69,19 +71,12 @@ class Plan:
             facts["model predicts"] = self.prediction
         rows = [("On the same noise", "Lost / frames", "FER", "95% interval")]
         ours = Rival.of(f"list of {self.decoder.list_size}", result)
-        for name, (own, counts, rate, (low, high)) in (
-            self._comparison.rivals | {"this plan": ours}
-        ).items():
+        everyone = self._comparison.rivals | {"this plan": ours}
+        for name, (own, counts, rate, (low, high)) in everyone.items():
             rows.append((f"{name}, {own}", counts, f"{rate:.2e}", f"{low:.2e} to {high:.2e}"))
         bound = self._comparison.bound[code.k]
-        rows.append(
-            (
-                "random-coding bound",
-                "",
-                "too low to sample" if math.isnan(bound) else f"{bound:.1e}",
-                "",
-            )
-        )
+        bound_text = "too low to sample" if math.isnan(bound) else f"{bound:.1e}"
+        rows.append(("random-coding bound", "", bound_text, ""))
         notes = [textwrap.fill(note, 100) for note in self.notes]
         return "\n\n".join([two_columns(facts), columns(rows), *notes])
 

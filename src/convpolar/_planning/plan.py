@@ -95,14 +95,14 @@ def plan(  # type: ignore[misc]
     fixed = None if crc == "auto" else [crcs.canonical(crc)]
     for size in sizes:
         information_count(size, 1 if k is None else k, fixed[0] if fixed else None)
+    if list_size is not None:
+        list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
     wishes = _Wishes(
         k=None if k is None else int(k),
         target=None if fer is None else checks.real("fer", fer, 1e-12, 0.5),
         family=checks.choice("family", family, FAMILIES),
         checks=fixed,
-        list_size=None
-        if list_size is None
-        else checks.integer("list_size", list_size, 1, MAX_LIST_SIZE),
+        list_size=list_size,
         workers=workers,
         precode=checks.flag("precode", precode),
     )
@@ -176,6 +176,8 @@ def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
         chain, count = search.with_best_precoding(chain, k, count)
     if target:
         k, check = _payload(link, search, chain, k, target, bench, frames)
+    else:
+        chain = search.with_best_harshness(chain, k)
     chain = with_safe_arithmetic(chain, target or count.rate)
     decoder = chain.decoder(k, workers=wishes.workers)
     bench.bar.title, usual = "measuring the plan", bench.usual_frames(decoder)

@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Floats
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, model_of
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import fastest_engine
 from convpolar._engine.driver import MAX_BYTES
 from convpolar._planning.bench import Bench
-from convpolar._planning.chains import Chain, Design
+from convpolar._planning.chains import Chain, Design, tilted
 from convpolar._planning.links import Link
+from convpolar._simulation.paired import Ratio
 from convpolar._simulation.result import Result
 
 SEARCH_SHARE = 0.6
@@ -23,6 +24,8 @@ SEARCH_SHARE = 0.6
 _ENOUGH_ERRORS, _FEW_ERRORS = 100, 8
 _SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
 _PRECODER, _LONGEST_PRECODED = 0o133, 256
+_HARSHNESSES = (1, 2, -1, -2)
+"""Past 2, light frames begin to be lost, which a short trial may not show."""
 _LIST_WORK = 1 << 39
 """Nominal multiply-adds that the longest list of one trial may take: some ten seconds."""
 
@@ -135,6 +138,30 @@ class Search:
             if (found := self.trial(tried, k)).clearly_below(count):
                 return replace(chain, precoder=_PRECODER), found
         return chain, count
+
+    def with_best_harshness(self, chain: Chain, k: int) -> Chain:
+        """A long list loses only the noisiest frames, so a design for those may suit it better.
+
+        On bursts it often does. A polar code on steady noise would rather have a milder one.
+        """
+        bench, channel = self._bench, chain.design.channel
+        if self._link.measured or not chain.crc or chain.list_size == 1:
+            return chain
+        if model_of(channel).paths() is None or not bench.has_time(SEARCH_SHARE * 0.75):
+            return chain
+        bench.bar.title = "trying designs for the list"
+        short = replace(chain, list_size=min(chain.list_size, _LISTS[1]))
+        paired = bench.paired(short.decoder(k), _ENOUGH_ERRORS, SEARCH_SHARE)
+        best, least = chain.design, paired.losses
+        for harshness in _HARSHNESSES:
+            if best.harshness * harshness < 0 or not bench.has_time(SEARCH_SHARE):
+                break
+            if design := tilted(chain.design, harshness, bench):
+                losses = paired.losses_of(replace(short, design=design).decoder(k))
+                ratio = Ratio.of(losses, least[: len(losses)])
+                if ratio.value + 2 * ratio.std_error < 1:
+                    best, least = design, losses
+        return replace(chain, design=best)
 
     def _lengthened(self, chain: Chain, size: int, k: int, count: Count) -> Chain | None:
         """None if the list would take too long, or more paths than its CRC can tell apart."""

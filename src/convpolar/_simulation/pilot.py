@@ -13,6 +13,7 @@ from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import PILOT, block_generator
+from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.tilted import Paths, Tilt
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._simulation.ladder import Ladder
@@ -31,7 +32,7 @@ _DRAWING_WORK = 300
 """Nominal multiply-adds that take as long as drawing one use."""
 _STAGE_COST = 4
 """SC frames for each path of a later stage, counting the frames that it goes on to decode."""
-_UNSEEN_VARIANCE, _HIGHEST_FLOOR, _MOST_FRAMES_AN_ERROR = 2, 0.05, 2000
+_NEARLY_BEST, _HIGHEST_FLOOR, _MOST_FRAMES_AN_ERROR = 1.5, 0.05, 2000
 
 
 class _Lost(NamedTuple):
@@ -57,15 +58,18 @@ class _Batch:
         return _Lost(weights[rows], features[rows], weights[kept])
 
 
-def _effective(weights: Floats) -> float:
+def effective_count(weights: Floats) -> float:
+    if not len(weights):
+        return 0.0
     scaled = weights / weights.max()
     return float(scaled.sum() ** 2 / (scaled @ scaled))
 
 
 def _best_floor(decoder: Decoder, lost: Floats, decoded: Floats, frames: int) -> float:
-    """The floor with the least product of work and variance, from the weights among `frames`.
+    """A floor with nearly the least product of work and variance, by the weights of `frames`.
 
-    The dearer a lost frame is, the more it pays to keep few of the light ones.
+    The dearer a lost frame is, the more it pays to keep few of the light ones. The highest such
+    floor is taken, because it draws the most frames, and a pilot misses the heaviest ones.
     """
     stages = stages_of(decoder)
     first, *later = (size for size, _ in stages.steps)
@@ -74,12 +78,18 @@ def _best_floor(decoder: Decoder, lost: Floats, decoded: Floats, frames: int) ->
     floors = np.geomspace(min(decoded.min(), highest), highest, 64)[:, None]
     shares = [np.minimum(weights / floors, 1).sum(axis=1) / frames for weights in (decoded, lost)]
     work = drawing + shares[0] + shares[1] * _STAGE_COST * sum(later) / first
-    # A pilot is too short to show the heaviest frames.
-    variance = (np.maximum(_UNSEEN_VARIANCE * lost, floors) * (lost / lost.max())).sum(axis=1)
-    return float(floors[np.argmin(work * variance), 0])
+    costs = work * (np.maximum(lost, floors) * (lost / lost.max())).sum(axis=1)
+    return float(floors[costs <= _NEARLY_BEST * costs.min()].max())
 
 
-def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladder:
+def with_ladder(task: Task, executor: Executor, bar: Bar) -> Task:
+    """`task`, ready to run."""
+    source = task.channel
+    paths = model_of(source).paths() if task.importance and isinstance(source, Channel) else None
+    return replace(task, ladder=_find_ladder(task, paths, executor, bar)) if paths else task
+
+
+def _find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladder:
     """It depends on neither the seed nor the workers."""
     full = task.decoder
     size = min(full.list_size, _LONGEST_LIST)
@@ -127,7 +137,7 @@ def find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladde
             continue
         # While a few frames have all the weight, go only part of the way to them.
         power, enough = 1.0, min(_TELLING, len(weights) / 2)
-        while _effective((weights / weights.max()) ** power) < enough:
+        while effective_count((weights / weights.max()) ** power) < enough:
             power *= 0.8
         tempered = (weights / weights.max()) ** power
         target = paths.fitted(features, tempered)

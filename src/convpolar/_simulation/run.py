@@ -3,17 +3,15 @@
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import replace
 
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import block_frames
-from convpolar._channels.channel import Channel, model_of
 from convpolar._decoding.decoder import stages_of
 from convpolar._formats.results_file import Parameter, Row
 from convpolar._formats.store import Store
 from convpolar._simulation.ledger import MOST, Ledger, Limits
-from convpolar._simulation.pilot import find_ladder
+from convpolar._simulation.pilot import with_ladder
 from convpolar._simulation.result import Result
 from convpolar._simulation.task import Errors, Task
 
@@ -63,14 +61,8 @@ def run(
         warm_up = task.warm_up()
         with executor.warmed(warm_up.name, warm_up):
             ledger.start_clock()
-            _count(_with_ladder(task, executor, bar), ledger, limits.deadline, executor, bar)
+            _count(with_ladder(task, executor, bar), ledger, limits.deadline, executor, bar)
     return ledger.result()
-
-
-def _with_ladder(task: Task, executor: Executor, bar: Bar) -> Task:
-    source = task.channel
-    paths = model_of(source).paths() if task.importance and isinstance(source, Channel) else None
-    return replace(task, ladder=find_ladder(task, paths, executor, bar)) if paths else task
 
 
 def _count(task: Task, ledger: Ledger, deadline: float, executor: Executor, bar: Bar) -> None:

@@ -102,10 +102,11 @@ class Task:
         size = block_frames(self.code.n)
         first, skipped = divmod(numbers.start, size)
         blocks = [self._draw(block, size) for block in range(first, -(-numbers.stop // size))]
-        whole: Iterable[Array]
-        whole = map(np.concatenate, zip(*blocks, strict=True)) if blocks[1:] else blocks[0]
-        messages, received, weights = (one[skipped : skipped + len(numbers)] for one in whole)
-        return messages, received, weights
+        whole: Iterable[Array] = blocks[0]
+        if blocks[1:]:
+            whole = map(np.concatenate, zip(*blocks, strict=True))
+        wanted: list[Array] = [one[skipped : skipped + len(numbers)] for one in whole]
+        return wanted[0], wanted[1], wanted[2]
 
     def _weighted(self, messages: Bits, received: Array, weights: Floats) -> tuple[Array, ...]:
         """As `Mistakes`, with weights, and with the false accepts of early stages as a chance."""
