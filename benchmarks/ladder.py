@@ -12,17 +12,15 @@ OUT = sys.argv[1] if len(sys.argv) > 1 else None
 
 
 def ladder(family):
-    papers, genie = (
-        cp.design(GILBERT, N, K, family, method) for method in ("first-error", "genie")
-    )
-    checked = cp.design(GILBERT, N, K, family, crc="crc16")
-    rungs = {"paper's design, SC": (papers, 1), "genie design, SC": (genie, 1)}
-    rungs |= {f"crc16, list of {size}": (checked, size) for size in (2, 8, 32, 256)}
-    for name, (code, size) in rungs.items():
-        decoder = cp.Decoder(code, GILBERT, size)
-        result = cp.simulate(code, GILBERT, decoder, max_errors=1000, max_frames=6e6, out=OUT)
-        print(f"{family}, {name}: {result}, {result.undetected_errors} undetected", flush=True)
-    return checked
+    designs = {f"{method} design, SC": (method, None, 1) for method in ("first-error", "genie")}
+    designs |= {f"list of {size}": ("genie", "crc16", size) for size in (2, 8, 32, 256)}
+    for name, (method, crc, size) in designs.items():
+        code = cp.design(GILBERT, N, K, family, method, crc)
+        limits = {"sampling": "importance", "precision": 0.05} if crc else {"max_errors": 1000}
+        result = cp.simulate(code, GILBERT, cp.Decoder(code, GILBERT, size), out=OUT, **limits)
+        undetected = result.as_dict().get("undetected_fer", result.fer)
+        print(f"{family}, {name}: {result}; undetected {undetected:.1e}", flush=True)
+    return code
 
 
 def autopsy(code, batches=150, batch=20_000):
@@ -42,20 +40,12 @@ def autopsy(code, batches=150, batch=20_000):
         rescued += (longer.decode(received) == messages).all(axis=1).sum()
     print(f"list of 32: {len(flips)} lost of {batches * batch:,}")
     print("  surprise of all frames, median and 99.9%:", np.percentile(usual, [50, 99.9]).round())
-    print(
-        "  surprise of lost frames, least, median, most:",
-        np.percentile(surprises, [0, 50, 100]).round(),
-    )
-    print("  their flipped bits, least, median, most:", np.percentile(flips, [0, 50, 100]).round())
-    print(
-        f"  {less_likely} decode to a less likely word than was sent; a list of 256 gets {rescued}"
-    )
+    for name, values in (("surprise", surprises), ("flipped bits", flips)):
+        print(f"  their {name}, least, median, most:", np.percentile(values, [0, 50, 100]).round())
+    print(f"  {less_likely} give a less likely word than was sent; a list of 256 gets {rescued}")
 
 
 ladder("polar")
 autopsy(ladder("convolutional"))
-print(
-    "random-coding bound: {:.2e}, standard error {:.0e}".format(
-        *cp.random_coding_bound(GILBERT, N, K, samples=40_000)
-    )
-)
+bound, error = cp.random_coding_bound(GILBERT, N, K, samples=40_000)
+print(f"random-coding bound: {bound:.2e}, standard error {error:.0e}")

@@ -135,15 +135,11 @@ def peers(frozen):
 def beside_a_peer(code, name, list_size, count, theirs):
     ebn0 = 2.5 if list_size == 1 else 1.5  # Low enough for both decoders to lose frames.
     messages, ratios = frames(code, cp.LLR(10 ** (-ebn0 / 20)), count)
-    ratios, ours = (
-        ratios.astype(np.float32),
-        cp.Decoder(code, cp.LLR(), list_size, workers=1).decode,
-    )
+    ratios = ratios.astype(np.float32)
+    ours = cp.Decoder(code, cp.LLR(), list_size, workers=1).decode
     ours_lost, theirs_lost = ((decode(ratios) != messages).any(axis=1) for decode in (ours, theirs))
-    only_ours, disputed = (
-        int((ours_lost & ~theirs_lost).sum()),
-        int((ours_lost ^ theirs_lost).sum()),
-    )
+    only_ours = int((ours_lost & ~theirs_lost).sum())
+    disputed = int((ours_lost ^ theirs_lost).sum())
     if disputed and binomtest(only_ours, disputed).pvalue < 1e-3:
         raise SystemExit(f"{name} loses {theirs_lost.sum()} frames and convpolar {ours_lost.sum()}")
     repeats = 10

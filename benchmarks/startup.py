@@ -29,7 +29,8 @@ def seconds_to_stop(line, after, environment):
 
 
 show("--help, seconds", [command("--help")[0] for _ in range(9)])
-for options in ("--method first-error", "--crc crc16 --list-size 32 --max-frames 1e4"):
+LISTED = "--crc crc16 --list-size 32 --max-frames 1e4"
+for options in ("--method first-error", LISTED, f"{LISTED} --arithmetic mixed"):
     with tempfile.TemporaryDirectory() as empty:
         show(f"first run, {options}", command(f"{HEADLINE} {options}", env=cache(empty))[0])
         show(

@@ -143,3 +143,11 @@ def decode_ratios(code, ratios):
         return np.hstack([left ^ right, right]), np.hstack([early, late])
 
     return node(ratios, 0)[1][:, code.info[: code.k]].astype(np.uint8)
+
+
+def frame_error_rate(decoder):
+    """By decoding every output of a short code."""
+    messages, received = all_words(decoder.code.k), all_words(decoder.code.n)
+    decoded = decoder.decode(received)
+    logs = decoder.channel.log_likelihood(decoder.code.encode(messages)[:, None], received)
+    return np.exp(logs)[(decoded != messages[:, None]).any(axis=2)].sum() / len(messages)

@@ -42,6 +42,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.slow
 def test_the_tutorial(cli):
     runpy.run_path(ROOT / "examples" / "tutorial.py")
     assert Path("step.png").exists()

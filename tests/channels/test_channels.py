@@ -38,10 +38,8 @@ def test_capacities_in_table_one_of_the_paper(p_bg, p_gb, printed, exact):
 
 @pytest.mark.parametrize("channel", [GILBERT, *DISCRETE[1:5]], ids=repr)
 def test_simulated_rates_agree_with_exact_ones(channel):
-    exact, simulated = (
-        channel.information_rate(),
-        Simulated(channel.law, channel.start).information_rate(),
-    )
+    exact = channel.information_rate()
+    simulated = Simulated(channel.law, channel.start).information_rate()
     assert exact.std_error == 0 < simulated.std_error < 0.003
     assert abs(simulated.value - exact.value) < 4 * simulated.std_error
 
@@ -50,6 +48,7 @@ def test_a_simulation_that_saw_nothing_does_not_pass_for_exact():
     assert cp.GilbertElliott(1e-12, 0.5, 0.5, 1e-12).information_rate().std_error >= 2.0**-20
 
 
+@pytest.mark.slow
 def test_rates_of_gaussian_channels():
     # Binary inputs carry half a bit at Eb/N0 = 0.187 dB; on the dicode channel, at 0.82 dB.
     assert cp.AWGN(10 ** (-0.187 / 20)).information_rate().value == pytest.approx(0.5, abs=1e-4)
@@ -127,10 +126,8 @@ def test_transmit_takes_a_seed_or_a_generator_and_keeps_no_reference():
 def test_a_subclass_gets_everything(family):
     channel, code = Flicker(3.0), quick_code(64, 32, family)
     received = frames(code, channel, 40)[1]
-    mine, builtin = (
-        cp.Decoder(code, channel).decode_detailed(received),
-        cp.Decoder(code, GILBERT).decode_detailed(received / 3),
-    )
+    mine = cp.Decoder(code, channel).decode_detailed(received)
+    builtin = cp.Decoder(code, GILBERT).decode_detailed(received / 3)
     assert np.array_equal(mine.messages, builtin.messages)
     np.testing.assert_allclose(mine.log_likelihood, builtin.log_likelihood)
     assert channel.memoryless().log_likelihood([0], [3.0]) == pytest.approx(np.log(0.15))

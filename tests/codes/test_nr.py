@@ -115,3 +115,10 @@ def test_it_is_the_interleaved_baseline_on_a_channel_with_memory(cli):
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         cp.Code.nr(*arguments)
+
+
+@pytest.mark.parametrize(
+    "channels", ["--channel awgn:ebn0=1 --channel awgn:ebn0=2", "--channel awgn:ebn0=1,2"]
+)
+def test_design_does_not_pass_over_a_second_channel(cli, channels):
+    assert "one" in cli("design --family nr-uplink -n 200 -k 24", channels, status=2).err

@@ -62,6 +62,7 @@ def test_genie_depends_on_the_seed_but_not_on_the_workers():
 
 
 @pytest.mark.parametrize("channel", [cp.BSC(0), cp.AWGN(0.01), cp.BEC(0)], ids=repr)
+@pytest.mark.slow
 def test_genie_gives_a_sound_code_where_nothing_ever_goes_wrong(channel, family):
     generic = cp.first_error_log_probabilities(cp.BSC(0.05), 128, family, conditional=True)
     assert set(cp.design(channel, 128, 64, family, frames=100).info) == set(
@@ -70,6 +71,7 @@ def test_genie_gives_a_sound_code_where_nothing_ever_goes_wrong(channel, family)
 
 
 @pytest.mark.parametrize("rate_matching", ["shorten", "puncture"])
+@pytest.mark.slow
 def test_design_knows_the_length(family, rate_matching):
     aware = cp.design(cp.BSC(0.03), 80, 40, family, rate_matching=rate_matching, frames=5000)
     mother = np.argsort(cp.first_error_log_probabilities(cp.BSC(0.03), 128, family))

@@ -86,6 +86,7 @@ def test_many_states(family, states, additive):
 
 
 @pytest.mark.parametrize("channel", [GILBERT, cp.ISI("dicode", 0.9)], ids=repr)
+@pytest.mark.slow
 def test_posteriors_at_full_length_match_the_twin(family, channel):
     inputs, received = frames(cp.Code(1024, range(1024), family), channel, 19)
     found = cp.bit_posteriors(channel, received, inputs, family)[18]
@@ -100,6 +101,7 @@ def test_posteriors_at_full_length_match_the_twin(family, channel):
     [cp.GilbertElliott(0.05, 0.1, 0.6, 0.02), cp.BSC(0.1), cp.BEC(0.45), cp.AWGN(0.95)],
     ids=repr,
 )
+@pytest.mark.slow
 def test_decisions_match_the_twin_in_good_frames_and_bad(family, channel):
     code = cp.design(channel, 64, 32, family, frames=2000)
     messages, received = frames(code, channel, 40)
@@ -107,6 +109,16 @@ def test_decisions_match_the_twin_in_good_frames_and_bad(family, channel):
     assert 3 < (decoded.messages != messages).any(axis=1).sum() < 37
     for row in np.flatnonzero(decoded.ok):
         assert np.array_equal(decoded.messages[row], plain.decode(code, channel, received[row]))
+
+
+@pytest.mark.parametrize("last", [[15], [13, 15], [14, 15], [13, 14, 15], range(3, 16)], ids=str)
+def test_the_last_input_is_decided_as_by_the_twin(last):
+    """It comes from a new table, from the root's old one, or from a shortcut."""
+    code, channel = cp.Code(16, last), cp.GilbertElliott(0.2, 0.2, 0.5, 0.1)
+    for source in (channel, cp.BSC(0.002)):
+        received = frames(code, source, 48)[1]
+        expected = [plain.decode(code, channel, frame) for frame in received]
+        assert np.array_equal(cp.Decoder(code, channel).decode(received), expected)
 
 
 @pytest.mark.parametrize("channel", [GILBERT, cp.AWGN(0.8)], ids=repr)

@@ -38,6 +38,7 @@ def test_tables_of_costs_equal_their_twin(family, channel):
 
 
 @pytest.mark.parametrize("channel", [GILBERT, cp.LLR(0.75)], ids=repr)
+@pytest.mark.slow
 def test_the_shortcuts_change_nothing_at_full_length(family, channel):
     code = cp.design(channel, 512, 280, family, frames=2000)
     received, decoder = frames(code, channel, 192)[1], min_sum(code, channel)
@@ -144,10 +145,8 @@ def test_mixed_loses_what_exact_decoding_loses(family, list_size, adaptive):
     decoder = pickle.loads(
         pickle.dumps(cp.Decoder(code, GILBERT, list_size, adaptive, arithmetic="mixed"))
     )
-    mixed, first = (
-        decoder.decode_detailed(received),
-        min_sum(code, GILBERT).decode_detailed(received),
-    )
+    mixed = decoder.decode_detailed(received)
+    first = min_sum(code, GILBERT).decode_detailed(received)
     assert np.array_equal(mixed.messages[first.ok], messages[first.ok])
     assert mixed.ok.sum() >= exact.ok.sum() - 1 > first.ok.sum()
 

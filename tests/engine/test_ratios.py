@@ -22,6 +22,7 @@ def test_sc_at_any_scale_equals_its_twin(scale):
     assert np.array_equal(cp.Decoder(code, cp.LLR()).decode(ratios), expected)
 
 
+@pytest.mark.slow
 def test_integer_samples_lose_what_min_sum_loses():
     messages, samples = frames(cp.design(cp.AWGN(0.7), 256, 128, "polar"), cp.AWGN(0.7), 2000)
     decoder = cp.Decoder(cp.design(cp.AWGN(0.7), 256, 128, "polar"), cp.LLR())
@@ -59,3 +60,17 @@ def test_both_engines_decide_alike(channel, n, rate_matching):
         words = tables.decide_with_list(received, size, words_of(code).crc_columns)
         decoded = cp.Decoder(code, channel, size, adaptive=False).decode(received)
         assert np.array_equal(decoded, words[:, : code.k])
+
+
+def test_near_ties_are_decided_as_by_the_twin():
+    """Each frame has one ratio far below the precision of odds, which alone decides its word."""
+    code, rng = cp.Code(16, range(16), "polar", order="natural"), np.random.default_rng(0)
+    ratios = rng.choice([-4, 4], (64, 16)).astype(np.float32)
+    ratios[range(64), rng.integers(16, size=64)] *= 1e-10
+    assert np.array_equal(code.encode(cp.Decoder(code, cp.LLR()).decode(ratios)), ratios < 0)
+
+
+def test_strong_ratios_that_contradict_each_other_do_not_saturate():
+    code, ratios = cp.Code(16, [15], "polar", order="natural"), np.zeros((2, 16), np.float32)
+    ratios[:, :2] = [[200, -201], [-200, 201]]
+    assert cp.Decoder(code, cp.LLR()).decode(ratios).tolist() == [[1], [0]]

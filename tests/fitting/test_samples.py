@@ -19,6 +19,7 @@ def parameters(channel, tmp_path):
 
 @pytest.mark.parametrize("unit", [1, 4096])
 @pytest.mark.parametrize("states", [2, "auto"])
+@pytest.mark.slow
 def test_noise_with_states_is_recovered(tmp_path, unit, states):
     found = parameters(cp.fit_samples(SENT, unit * IMPULSIVE.transmit(SENT, 1), states), tmp_path)
     np.testing.assert_allclose(found["transitions"], [[0.99, 0.01], [0.1, 0.9]], rtol=0.15)
@@ -60,6 +61,7 @@ def test_bad_input_is_named(arguments, message):
 
 
 @pytest.mark.parametrize("name", ["got.npy", "got.f32", "got.txt"])
+@pytest.mark.slow
 def test_the_command_takes_samples(cli, name):
     received = ECHOING.transmit(SENT, 1).astype(np.float32)
     np.savetxt("sent.txt", SENT, fmt="%d", delimiter="")

@@ -69,6 +69,7 @@ def test_from_frozen_keeps_its_default_but_says_so():
     assert type(code.family) is str
 
 
+@pytest.mark.slow
 def test_a_pc_file_comes_back_as_the_code_that_was_written(cli):
     size = "--channel awgn:ebn0=3 -n 256 -k 128 --json"
     first = json.loads(cli("design --frames 5000 -o order.pc", size).out)

@@ -203,6 +203,7 @@ SCRAPS = st.binary(max_size=3) | st.sampled_from(
 @pytest.mark.parametrize("kind", FILES)
 @settings(max_examples=300)
 @given(st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), SCRAPS), min_size=1, max_size=3))
+@pytest.mark.slow
 def test_a_mutated_file_gives_a_result_or_an_error_that_names_it(read, kind, edits):
     content, message = FILES[kind][1].encode(), "given.txt"
     for place, removed, inserted in edits:

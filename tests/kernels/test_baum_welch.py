@@ -32,11 +32,9 @@ def test_the_fast_expectation_step_equals_the_plain_one():
 
 def test_state_posteriors_equal_enumeration():
     rng = np.random.default_rng(0)
-    densities, transitions, start = (
-        rng.random((6, 2)),
-        rng.dirichlet([1, 1], 2),
-        np.array([0.3, 0.7]),
-    )
+    densities = rng.random((6, 2))
+    transitions = rng.dirichlet([1, 1], 2)
+    start = np.array([0.3, 0.7])
     paths = all_words(6)
     weights = start[paths[:, 0]] * transitions[paths[:, :-1], paths[:, 1:]].prod(axis=1)
     weights *= densities[np.arange(6), paths].prod(axis=1)

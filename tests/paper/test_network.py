@@ -53,6 +53,7 @@ def test_three_bits_at_a_time_on_real_outputs():
     np.testing.assert_allclose(table, weights[*inputs[:2]].sum(axis=(3, 4, 5)))
 
 
+@pytest.mark.slow
 def test_the_simplified_network_contracts_at_256_in_constant_space(family):
     largest = {}
     for n in (64, 256):

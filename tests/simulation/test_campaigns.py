@@ -129,6 +129,7 @@ def test_a_missing_row_is_simulated_again(out):
     assert counts(simulate(500, out)) == counts(simulate(500))
 
 
+@pytest.mark.slow
 def test_a_file_cut_off_at_any_byte_resumes(out):
     simulate(40, out, label='é "quoted", too')
     whole, expected = out.read_bytes(), counts(simulate(80))
@@ -164,6 +165,7 @@ def test_a_second_process_is_refused(out):
     assert "in use by another run" in second.stderr
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_reported_and_keeps_the_earlier_rows(out):
     simulate(100, out)
     before = out.read_bytes()
@@ -178,6 +180,7 @@ def test_a_full_disk_is_reported_and_keeps_the_earlier_rows(out):
     assert out.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_progress(out):
     line = f"{LONG} --max-errors inf --max-frames 1e6 --out {out}"
     with subprocess.Popen(

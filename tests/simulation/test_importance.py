@@ -24,13 +24,6 @@ def weighted(code, channel, decoder=None, **options):
     return cp.simulate(code, channel, decoder, sampling="importance", **options)
 
 
-def exact_fer(decoder):
-    messages, received = plain.all_words(decoder.code.k), plain.all_words(decoder.code.n)
-    decoded = decoder.decode(received)
-    logs = decoder.channel.log_likelihood(decoder.code.encode(messages)[:, None], received)
-    return np.exp(logs)[(decoded != messages[:, None]).any(axis=2)].sum() / len(messages)
-
-
 def agree(one, other):
     """Within four standard errors."""
     variance = sum(each.fer**2 / each.effective_errors for each in (one, other))
@@ -44,7 +37,7 @@ def agree(one, other):
 def test_exact_rates_down_to_1e_9(p_gb, h_good, decade, list_size):
     channel = cp.GilbertElliott(p_gb, 0.3, 0.4, h_good)
     decoder = cp.Decoder(CODE, channel, list_size)
-    exact, found = exact_fer(decoder), weighted(CODE, channel, decoder, precision=0.05)
+    exact, found = plain.frame_error_rate(decoder), weighted(CODE, channel, decoder, precision=0.05)
     assert decade - 1 < np.log10(exact) < decade + 1
     assert found.caveat is None
     assert found.effective_errors >= 400
@@ -55,7 +48,7 @@ def test_exact_rates_down_to_1e_9(p_gb, h_good, decade, list_size):
 def test_the_interval_covers_the_truth(monkeypatch):
     monkeypatch.setattr("convpolar._simulation.ledger._LEAST_FRAMES", (0, 0))
     channel = cp.GilbertElliott(1e-6, 0.3, 0.4, 1e-3)
-    exact = exact_fer(cp.Decoder(CODE, channel))
+    exact = plain.frame_error_rate(cp.Decoder(CODE, channel))
     runs = [weighted(CODE, channel, precision=0.15, seed=seed) for seed in range(80)]
     covered = sum(one.interval[0] <= exact <= one.interval[1] for one in runs)
     assert covered >= stats.binom.ppf(1e-3, 80, 0.95)
@@ -68,7 +61,9 @@ def test_any_ladder_is_unbiased(amounts, floor):
     decoder, paths = cp.Decoder(CODE, channel), model_of(channel).paths()
     ladder = Ladder(paths, list(map(paths.harsher, amounts)), floor)
     weights = Task(channel, decoder, False, 0, True, ladder)(range(100_000)).weights
-    assert abs(weights.sum() - 100_000 * exact_fer(decoder)) < 4 * np.linalg.norm(weights)
+    assert abs(weights.sum() - 100_000 * plain.frame_error_rate(decoder)) < 4 * np.linalg.norm(
+        weights
+    )
     assert len(pilot._SHARES) == result.MOST_WEIGHT
 
 
@@ -91,14 +86,19 @@ def test_every_kind_of_channel_agrees_with_plain_sampling(channel, k):
     assert found.frame_errors / found.frames > 2 * found.fer
 
 
+def test_a_long_list_decodes_few_frames_that_weigh_nothing():
+    code = cp.design(GILBERT, 256, 90, crc="crc16", frames=4000)
+    found = weighted(code, GILBERT, cp.Decoder(code, GILBERT, 256), precision=0.15)
+    assert found.caveat is None
+    assert found.frame_errors < 2 * found.effective_errors
+
+
 @pytest.mark.long
 def test_false_accepts_are_in_the_rate():
     code = cp.design(GILBERT, 256, 100, crc="crc8", frames=4000)
     decoder = cp.Decoder(code, GILBERT, 16)
-    found, expected = (
-        weighted(code, GILBERT, decoder),
-        cp.simulate(code, GILBERT, decoder, max_errors=150),
-    )
+    found = weighted(code, GILBERT, decoder)
+    expected = cp.simulate(code, GILBERT, decoder, max_errors=150)
     rates = found.as_dict()
     assert agree(found, expected)
     assert 0 < rates["false_accept_fer"] < rates["undetected_fer"] < found.fer
@@ -148,7 +148,10 @@ def test_results_of_the_second_format_version_still_open():
     (stored,) = cp.read_results(FIXTURES / "results-v2.csv")
     assert stored.parameters["sampling"] == "importance"
     assert (
-        stored.interval[0] < exact_fer(cp.Decoder(CODE, cp.BSC(0.001))) < stored.interval[1] < 1e-9
+        stored.interval[0]
+        < plain.frame_error_rate(cp.Decoder(CODE, cp.BSC(0.001)))
+        < stored.interval[1]
+        < 1e-9
     )
     assert replace(stored, _weights=None).fer > 0.01
 

@@ -52,6 +52,7 @@ def test_result_and_its_intervals():
     assert cp.simulate(CODE, GILBERT, max_frames=result.frames - 1).frame_errors == 36
 
 
+@pytest.mark.slow
 def test_the_bit_error_interval_covers_the_truth_although_errors_clump():
     truth = cp.simulate(CODE, GILBERT, max_errors=None, max_frames=300_000, seed=1000).ber
     runs = [

@@ -99,6 +99,7 @@ def test_python_streams_what_the_commands_do(cli, encoded):
     assert (recovery.format, recovery.intact, back.getvalue()) == ("npy", True, content)
 
 
+@pytest.mark.slow
 def test_pipes(encoded):
     content, command = encoded(200_000), subprocess.list2cmdline(COMMAND)
     steps = [
@@ -143,6 +144,7 @@ def test_a_cut_off_stream(cli, encoded, missing, size, kept):
     assert Path("back.partial").read_bytes() == content[:kept]
 
 
+@pytest.mark.slow
 def test_wrong_code_empty_stream_and_silence(cli, encoded):
     encoded(3000)
     stream = Path("sent.bin").read_bytes()

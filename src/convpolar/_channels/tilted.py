@@ -177,10 +177,8 @@ class Paths:
         """What arrives of each frame under its `chosen` tilt, and its (projected) features."""
         _, outputs, next_states = self._branches
         cumulative = running_sums(np.array([tilt.branches for tilt in tilts]))
-        normals, size = (
-            np.array([tilt.normals for tilt in tilts]),
-            outputs.size + 3 * len(self.true.normals),
-        )
+        normals = np.array([tilt.normals for tilt in tilts])
+        size = outputs.size + 3 * len(self.true.normals)
         inputs = np.zeros_like(sent) if self.symmetric else checks.rows(sent)
         drawn, noise, parts = np.empty(sent.shape, np.int64), np.empty(sent.shape), []
         for rows in spans(len(sent), _FEATURES_AT_A_TIME // size):

@@ -67,7 +67,7 @@ def design(
     from convpolar._codes.nr import NR_FAMILIES
     from convpolar._design.design import ranked_design, standard_code
     from convpolar._design.risks import DesignOptions
-    from convpolar._formats.channel_spec import named_channels
+    from convpolar._formats.channel_spec import named_channels, one_channel
     from convpolar._formats.importing import import_code
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._formats.reliability_file import export_order
@@ -90,22 +90,21 @@ def design(
     shape = common.given(family=family, order=order, rate_matching=rate_matching)
     shape |= common.given(precoder=precoder, systematic=systematic)
     shape["crc"] = None if crc == "none" else crc
+    specs, standard = channel or [], shape.get("family") in NR_FAMILIES
+    own, models = next(iter(specs), None), {}
     with connected(scheduler) as client, progress_bar() as bar:
-        if shape.get("family") in NR_FAMILIES:
-            fixed = [crc, order, precoder, systematic, frames, noise, imports, as_order]
+        if (standard or imports) and (noise or len(specs) > 1):
+            raise ValueError("5G's codes and imported ones take one --channel, and no --noise")
+        if standard:
+            fixed = [crc, order, precoder, systematic, frames, imports, as_order]
             if k is None or any(fixed) or (method, rate_matching) != ("genie", "shorten"):
                 raise ValueError("5G's codes take -n, -k, --rnti and --channel, and fix the rest")
-            named = [pair for text in channel or [] for pair in named_channels(text, k / n)]
-            code = standard_code(named[0][1] if named else None, n, k, shape["family"], rnti)
-            models = {named[0][0]: code.channel} if code.channel else {}
+            model = one_channel(own, k / n) if own else None
+            code = standard_code(model, n, k, shape["family"], rnti)
         elif rnti:
             raise ValueError("--rnti is for --family nr-downlink")
         elif imports:
-            if noise or len(channel or []) > 1:
-                raise ValueError("an imported code takes one --channel, and no --noise")
-            own = channel[0] if channel else None
             code = import_code(*imports[0], n, k, channel=own, column=column, base=base, **shape)
-            models = {own: code.channel} if own and code.channel else {}
         elif not channel or k is None:
             raise ValueError("give --channel and -k, or one of --reliability, --frozen and --info")
         else:
@@ -119,6 +118,8 @@ def design(
             bar.show("designing")
             executor = executor_for(workers, client)
             code, ranking = ranked_design(list(models.values()), n, k, options, executor, trace)
+        if own and code.channel and not models:
+            models = {own: code.channel}
         bar.show("estimating the error rate")
         estimates = {
             name: estimate(code, one, seed, workers, client) for name, one in models.items()
@@ -127,9 +128,8 @@ def design(
         export_order(out, ranking, code)
     elif out:
         code.save(out)
-    (_print_json if json else _print_table)(
-        code, {name: one for name, one in estimates.items() if one}
-    )
+    report = _print_json if json else _print_table
+    report(code, {name: one for name, one in estimates.items() if one})
 
 
 def _print_json(code: "Code", estimates: "dict[str, Estimate]") -> None:

@@ -155,8 +155,8 @@ def _report(result: "Result", swept: list[str]) -> str:
         rates = result.as_dict()
         lines.append(
             f"undetected FER {rates['undetected_fer']:.1e}, of which "
-            f"{rates['false_accept_fer']:.1e} "
-            "is the chance that the CRC passes a wrong word of an early stage"
+            f"{rates['false_accept_fer']:.1e} is the chance that the CRC passes a wrong word of an "
+            "early stage"
         )
     if result.trace_frames:
         lines.append(

@@ -142,10 +142,8 @@ class Code:
         A nested order, such as 5G's, may be one for a longer code. The defaults are those of
         other tools. Further `options` are those of `Code`.
         """
-        length, ranked = (
-            Length(n, rate_matching, order),
-            checks.permutation("reliability", reliability),
-        )
+        length = Length(n, rate_matching, order)
+        ranked = checks.permutation("reliability", reliability)
         if len(ranked) < length.size:
             raise ValueError(
                 f"reliability has {len(ranked)} positions, and n = {n} needs {length.size}"

@@ -152,15 +152,11 @@ def _channel_fields(channel: Channel) -> dict[str, Any]:
         assert paths is not None
         fields |= {"outputs": paths.law.shape[1], "law": _listed(paths.law.transpose(1, 0, 2, 3))}
         if paths.means is None or paths.sigmas is None:
-            template, meaning = (
-                "symbols.c",
-                f"0 or 1{', or 2 if it was lost' * (paths.symmetric and fields['outputs'] == 3)}.",
-            )
-            meaning = (
-                meaning
-                if paths.symmetric or fields["outputs"] == 2
-                else "the number of the channel's output."
-            )
+            template, meaning = "symbols.c", "the number of the channel's output."
+            if fields["outputs"] == 2:
+                meaning = "0 or 1."
+            elif paths.symmetric:
+                meaning = "0 or 1, or 2 if it was lost."
             fields["sample_type"] = "uint8_t" if fields["outputs"] <= 256 else "uint16_t"
         else:
             template, meaning = "normals.c", "a real sample, in the units of the channel's model."
@@ -188,10 +184,8 @@ def _vector_fields(decoder: Decoder) -> dict[str, Any]:
     received = source.transmit(codewords, rng)
     received = received if isinstance(channel, FiniteStateChannel) else received.astype(np.float32)
     with quietly():
-        decoded, by_sc = (
-            decoder.decode_detailed(received),
-            Decoder(code, channel).decode_detailed(received),
-        )
+        decoded = decoder.decode_detailed(received)
+        by_sc = Decoder(code, channel).decode_detailed(received)
         # The C decoder has no stages between SC and its list.
         by_list = Decoder(code, channel, decoder.list_size, adaptive=False).decode(received)
     right = (decoded.messages == messages).all(axis=1) & (by_list == messages).all(axis=1)

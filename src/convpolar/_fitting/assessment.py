@@ -69,12 +69,11 @@ class Assessment:
         rates = ", ".join(f"{rate:.3g}" for rate in _state_error_rates(self.channel))
         lengths, read_as = joined(self.trace).lengths, joined(self.trace).read_as
         sizes = " to ".join(f"{size:,}" for size in sorted({lengths.min(), lengths.max()}))
+        rate = "loss rate" if only_erases(self.channel) else "error rate"
         rows = {
             **({"read as": read_as} if read_as else {}),
             "sequences": f"{len(self.trace):,}, of {sizes} bits",
-            "loss rate"
-            if only_erases(self.channel)
-            else "error rate": f"{errors / bits:.3e} ({errors:,} in {bits:,} bits)",
+            rate: f"{errors / bits:.3e} ({errors:,} in {bits:,} bits)",
             "states": f"{self.channel.states}, with error rates {rates}",
             "burst length": f"{burst:.2f} bits on average" if burst else "no bursts",
             "capacity": rate_text(self._capacity),

@@ -204,11 +204,9 @@ def _improve(
     def step(logs: Floats) -> tuple[float, Floats]:
         model = unpacked(logs)
         log_likelihood, counts, starts = expect(model)
-        moves, events, starts = (
-            counts.sum(axis=0) + PRIOR,
-            counts.sum(axis=2) + PRIOR,
-            starts + PRIOR,
-        )
+        moves = counts.sum(axis=0) + PRIOR
+        events = counts.sum(axis=2) + PRIOR
+        starts = starts + PRIOR
         better = (
             moves / moves.sum(axis=1)[:, None],
             events[1] / events.sum(axis=0),

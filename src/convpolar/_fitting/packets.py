@@ -39,8 +39,7 @@ class PacketErrors(NamedTuple):
         (level, count, share), packets = self.tail(), len(self.measured)
         found = (
             f"{count:,} of {packets:,} packets of {self.length:,} bits have {level} errors or "
-            "more, "
-            f"and the model expects {share * packets:.3g}"
+            f"more, and the model expects {share * packets:.3g}"
         )
         if self.agrees():
             return f"{found}: they agree"

@@ -65,12 +65,8 @@ def fit_capture(
     if taps not in (None, 1) and states not in (None, 1):
         raise ValueError("give states or taps: no model has both changing noise and interference")
     if taps is None or (taps == 1 and states is not None):
-        name, given, most, tried = (
-            "states",
-            2 if states is None else states,
-            MOST_STATES,
-            MOST_STATES_TRIED,
-        )
+        name, given = "states", 2 if states is None else states
+        most, tried = MOST_STATES, MOST_STATES_TRIED
     else:
         name, given, most, tried = "taps", taps, MOST_TAPS, MOST_TAPS
     fit_one = (
@@ -144,10 +140,8 @@ def fit_states(capture: Capture, count: int, seed: int) -> Fitted:
     guesses = []
     for turn in range(_RESTARTS):  # The states may differ in their noise, or in their gain.
         ladder = np.linspace(0, 1, count) * rng.uniform(0.5, 1)
-        gains, spreads = (
-            middle * (1.3 - ladder * (turn % 2)),
-            math.log(usual) + 3 * ladder * (1 - turn % 2),
-        )
+        gains = middle * (1.3 - ladder * (turn % 2))
+        spreads = math.log(usual) + 3 * ladder * (1 - turn % 2)
         guesses.append(
             np.concatenate([np.log(random_transitions(count, rng)).ravel(), gains, spreads])
         )

@@ -38,9 +38,8 @@ def _digest(package: str) -> str:
         Path(__file__),
     ]
     source = b"".join(path.read_bytes() for path in paths)
-    return hashlib.sha256(source + repr((_processor(), numba.__version__)).encode()).hexdigest()[
-        :12
-    ]
+    target = repr((_processor(), numba.__version__)).encode()
+    return hashlib.sha256(source + target).hexdigest()[:12]
 
 
 def _processor() -> tuple[str, str, str]:

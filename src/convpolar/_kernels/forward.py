@@ -76,10 +76,8 @@ class NoiseLikelihoods:
 
     def __call__(self, errors: Bits) -> Floats:
         whole, out = errors.shape[1] // 8 * 8, np.empty(len(errors))
-        octets, rest = (
-            np.packbits(errors[:, :whole], axis=1),
-            np.ascontiguousarray(errors[:, whole:]),
-        )
+        octets = np.packbits(errors[:, :whole], axis=1)
+        rest = np.ascontiguousarray(errors[:, whole:])
         scratch = np.empty((2, len(self._start)))
         _forward_bytes(self._bytes, self._noise, self._start, octets, rest, scratch, out)
         return out

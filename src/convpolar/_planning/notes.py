@@ -52,19 +52,14 @@ def on_target(result: Result, target: float) -> str | None:
 
 def on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:
     low, high = clopper_pearson(*check.replayed)
+    replayed, modelled = check.replayed, check.modelled
+    lower = ", by which the plan aims lower. It may well grow further out" * (check.factor > 1)
     return (
         f"This is an extrapolation from the model: {result.frames:,} unseen frames cannot show a "
         f"rate of {target:g}. It would take {math.ceil(_CONFIRMING / target):,} packets without a "
         f"loss to confirm it. Where the model could be checked, at k = {check.k}, the link lost "
-        f"{check.replayed.lost:,} of {check.replayed.frames:,} frames ({low:.1e} to {high:.1e}) "
-        "and "
-        f"the model {check.modelled.lost:,} of {check.modelled.frames:,}, a factor of "
-        f"{check.factor:.2g}"
-        + (
-            ", by which the plan aims lower. It may well grow further out."
-            if check.factor > 1
-            else "."
-        )
+        f"{replayed.lost:,} of {replayed.frames:,} frames ({low:.1e} to {high:.1e}) and the model "
+        f"{modelled.lost:,} of {modelled.frames:,}, a factor of {check.factor:.2g}{lower}."
     )
 
 
@@ -78,6 +73,5 @@ def on_undetected(result: Result, crc: str | None) -> str | None:
         return None
     return (
         f"{undetected_share(result):.0%} of the lost frames passed {crc}. If a wrong frame is "
-        "worse "
-        "than a missing one, ask for a longer CRC."
+        "worse than a missing one, ask for a longer CRC."
     )

@@ -79,10 +79,8 @@ def draw_rates(
             **marks,
         )
     if not seen.all():
-        tops, aside = (
-            high[~seen],
-            offset_copy(axes.transData, axes.figure.figure, shift, units="points"),
-        )
+        tops = high[~seen]
+        aside = offset_copy(axes.transData, axes.figure.figure, shift, units="points")
         axes.plot(np.tile(places[~seen], 2), [*tops, *tops / 2], " ")  # Makes room for them.
         axes.errorbar(
             places[~seen], tops, tops / 2, uplims=True, capsize=3, transform=aside, **marks

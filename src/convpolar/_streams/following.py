@@ -149,10 +149,7 @@ class Follower:
                 ):
                     break
                 position, number = position - size, number - 1
-            if (position, number) == (self.position, self._number) or self._visited == (
-                position,
-                number,
-            ):
+            if (position, number) in ((self.position, self._number), self._visited):
                 continue
             self._visited, self._unconfirmed = (position, number), []
             self.position, self._number, self._floor = position, number, position

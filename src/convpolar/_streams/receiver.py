@@ -51,10 +51,8 @@ class Receiver:
         return Stages(self.code, self.channel, self._list_size, False, own)
 
     def checked(self, values: Array) -> Array:
-        model, any_scale = (
-            self._usual.model,
-            self._arithmetic == "min-sum" and self.channel.states == 1,
-        )
+        model = self._usual.model
+        any_scale = self._arithmetic == "min-sum" and self.channel.states == 1
         frames = checks.rows(model.checked(values.reshape(-1, self.code.n), self.code.n))
         if not self._looked and len(frames) and not self._learner:
             self._looked, misfit = True, model.misfit(frames, self.code.rate, any_scale)
@@ -118,10 +116,8 @@ class Receiver:
         step: int | None = None,
         judge: Callable[[Bits, Array], Flags] | None = None,
     ) -> tuple[Bits, Flags]:
-        messages, passed = (
-            np.empty((len(frames), self.code.k), np.uint8),
-            np.empty(len(frames), np.bool_),
-        )
+        messages = np.empty((len(frames), self.code.k), np.uint8)
+        passed = np.empty(len(frames), np.bool_)
 
         def fill(span: slice) -> None:
             words = stages.words(frames[span])

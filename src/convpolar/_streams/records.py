@@ -101,10 +101,8 @@ class Framing:
         (record,) = self._bytes(messages)
         if record[0] != VERSION or _TRAILER <= record[1] < _LAST:
             return None
-        rest, number = (
-            int.from_bytes(self._crc(0, record[:-_CRC])) ^ int.from_bytes(record[-_CRC:]),
-            0,
-        )
+        rest = int.from_bytes(self._crc(0, record[:-_CRC])) ^ int.from_bytes(record[-_CRC:])
+        number = 0
         for change, cause in self._number_basis:
             if rest ^ change < rest:
                 rest, number = rest ^ change, number ^ cause

@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 from convpolar._base.arrays import Array, Masks
 from convpolar._engine.vectors.emitter import FLOAT, Buffer, Fields, Value
-from convpolar._engine.vectors.matrices import (
-    Matrices,
-    Table,
-)
+from convpolar._engine.vectors.matrices import Matrices, Table
 
 GAP, SYMBOLS, WEIGHTS, EXPLICIT, RATIOS = range(5)
 

@@ -206,11 +206,9 @@ def _fork(paths: RatioPaths, list_size: int, sources: Array) -> bool:
 @helper
 def _pass_up(paths: RatioPaths, level: int, side: int) -> None:
     """Where each path entered a node, from where it entered the node's two children."""
-    left, right, out = (
-        paths.sources[level, 0],
-        paths.sources[level, 1],
-        paths.sources[level + 1, side],
-    )
+    left = paths.sources[level, 0]
+    right = paths.sources[level, 1]
+    out = paths.sources[level + 1, side]
     left_moved, right_moved = paths.moved[level, 0], paths.moved[level, 1]
     paths.moved[level + 1, side] = left_moved | right_moved
     for slot in range(len(out) if left_moved | right_moved else 0):

@@ -56,10 +56,8 @@ def copy_partial_sums(
         owner = owners[slot]
         if owner != slot:
             owners[slot] = slot
-            source, target = (
-                old[owner >> layout.lane_bits],
-                partial_sums[slot >> layout.lane_bits, nodes:],
-            )
+            source = old[owner >> layout.lane_bits]
+            target = partial_sums[slot >> layout.lane_bits, nodes:]
             from_lane, to_lane = owner & (layout.lanes - 1), slot & (layout.lanes - 1)
             for node in range(nodes):
                 change = (source[node] >> from_lane ^ target[node] >> to_lane) & _LANE_ZERO

@@ -120,10 +120,8 @@ def input_weights(
     window, exponents = root_window(m, root, LaneMap(m, lane_map, INDEX(1)) if lane_map else None)
     if m.layout.scaled:
         m.store(out.at(2, 0), exponents)
-    weights, impossible = (
-        list(map(m.first_entry, window.values())),
-        m.constant(arithmetic.zero, m.layout.lanes),
-    )
+    weights = list(map(m.first_entry, window.values()))
+    impossible = m.constant(arithmetic.zero, m.layout.lanes)
     for ahead in reversed(range(1, m.layout.window_bits)):
         allowed = builder.trunc(setup.free[builder.add(phase, INDEX(ahead))], ir.IntType(1))
         weights = [

@@ -113,10 +113,8 @@ def _split_pairs(e: Emitter, partial_sums: Buffer, count: Value) -> None:
 
     def split(first: Value, width: int) -> None:
         # All is done in the place of each node's latest input, so that the shuffles stay short.
-        recent, places = (
-            e.load(e.latest_sums(partial_sums, first), 4 * width, e.mask),
-            range(4 * width),
-        )
+        recent = e.load(e.latest_sums(partial_sums, first), 4 * width, e.mask)
+        places = range(4 * width)
         second, third = (
             picked(recent, recent, [i // 4 * 4 + age for i in places]) for age in (1, 2)
         )

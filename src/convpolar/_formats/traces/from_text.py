@@ -29,10 +29,8 @@ _DATA = {None: _BITS, "bits": _BITS, "bytes": _BITS, "hex": _HEX}
 
 def from_text(text: Text, reading: Reading) -> dict[str, Joined]:
     """The columns that make the trace, by name, in the order of `columns.chosen`."""
-    datum, wanted = (
-        _DATA.get(reading.layout, _NUMBER),
-        [str(one).lower() for one in reading.columns],
-    )
+    datum = _DATA.get(reading.layout, _NUMBER)
+    wanted = [str(one).lower() for one in reading.columns]
     table = read_table(text, datum, lambda name: columns.is_name(name) or name.lower() in wanted)
     if datum is _BITS:
         table = _without_column_numbers(table)

@@ -87,10 +87,8 @@ def _interleaving(measured: Measured) -> Finding:
 
 def _up_to(claim: str, gains: list[Gain], claimed: float, where: str) -> Finding:
     """A gain that rests on no errors has no upper end, and can only count against the claim."""
-    best, highest = (
-        _largest(gains),
-        max((one.high for one in gains if one.value is not None), default=math.inf),
-    )
+    best = _largest(gains)
+    highest = max((one.high for one in gains if one.value is not None), default=math.inf)
     least, most = claimed - _READING_DB, claimed + _READING_DB
     verdict = _verdict(least <= best.low and highest <= most, best.low > most or highest < least)
     rule = f"The largest gain in {where} is within {_READING_DB:g} dB of {claimed:g} dB."
