@@ -18,6 +18,7 @@ from support import (
 )
 
 import convpolar as cp
+from convpolar._engine.vectors.layout import native_lanes
 
 FAMILIES = st.sampled_from(["polar", "convolutional"])
 
@@ -119,6 +120,25 @@ def test_the_last_input_is_decided_as_by_the_twin(last):
         received = frames(code, source, 48)[1]
         expected = [plain.decode(code, channel, frame) for frame in received]
         assert np.array_equal(cp.Decoder(code, channel).decode(received), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lanes", sorted({8, native_lanes()}))
+def test_parity_check_runs_are_decided_as_by_the_twin(lanes, monkeypatch):
+    """Frames with a flipped bit fail the check. With 8 lanes, the look-ups are folded too."""
+    monkeypatch.setattr("convpolar._engine.driver.native_lanes", lambda _: lanes)
+    n, channel = 32, cp.GilbertElliott(0.02, 0.3, 0.4, 0.003)
+    for frozen in [0], [0, 4, 8, 16], [0, 1, 2, 3, 8, 12, 16, 20]:
+        code = cp.Code(n, np.setdiff1d(range(n), frozen), "polar")
+        messages, received = frames(code, channel, 48)
+        received[:16] = code.encode(messages[:16])
+        received[16:32] = code.encode(messages[16:32]) ^ np.eye(n, dtype=np.uint8)[:16]
+        expected = [plain.decode(code, channel, frame) for frame in received]
+        assert np.array_equal(cp.Decoder(code, channel).decode(received), expected)
+    for gaps in "shorten", "puncture":
+        decoder = cp.Decoder(quick_code(27, 20, "polar", rate_matching=gaps), channel)
+        received = frames(decoder.code, channel, 48)[1]
+        assert np.array_equal(decoder.decode(received), [*map(decoder.decode, received)])
 
 
 @pytest.mark.parametrize("channel", [GILBERT, cp.AWGN(0.8)], ids=repr)

@@ -150,7 +150,7 @@ class Engine:
             self._setups[layout] = Setup(
                 positions=self._positions,
                 free=self._free,
-                runs=shortcut_runs(self._free[:-2] > 0, layout.convolutional, depth),
+                runs=shortcut_runs(self._free[:-2] > 0, layout, depth),
                 ends=np.array([values_of(end, layout, most).ravel() for end in ends]),
                 gaps=values_of(gaps, layout, most).reshape(2, -1),
                 lookup_table=pages,

@@ -90,8 +90,8 @@ def note_outputs(m: Matrices, out: Buffer, positions: Buffer, masks: Buffer, kin
     m.store_mask(m.move(record, _USES), kind)
 
 
-def _residue(m: Matrices, record: Value, latest_sums: Value, phase: Value) -> Value:
-    """Each lane's noise pattern if all undecided inputs of a bottom node are 0."""
+def _residue(m: Matrices, record: Value, latest_sums: Value, phase: Value) -> list[Value]:
+    """The lane masks of each use's noise, if all undecided inputs of a bottom node are 0."""
     builder, layout = m.builder, m.layout
     noise = [builder.load(m.move(record, use)) for use in range(_USES)]
     for place, row in enumerate(_ROWS[layout.convolutional][:3]):
@@ -101,7 +101,11 @@ def _residue(m: Matrices, record: Value, latest_sums: Value, phase: Value) -> Va
         noise = [
             builder.xor(one, decided) if row >> use & 1 else one for use, one in enumerate(noise)
         ]
-    pattern = ir.VectorType(m.whole, layout.lanes)(None)
+    return noise
+
+
+def _pattern(m: Matrices, noise: list[Value]) -> Value:
+    builder, pattern = m.builder, ir.VectorType(m.whole, m.layout.lanes)(None)
     for use, mask in enumerate(noise):
         marked = builder.or_(pattern, pattern.type(1 << use))
         pattern = builder.select(m.lane_flags(mask), marked, pattern)
@@ -114,7 +118,11 @@ def look_up(
     """Write the window of a bottom node under additive noise, and return its exponent."""
     builder, layout, lanes = m.builder, m.layout, m.layout.lanes
     record = builder.bitcast(node, m.mask.as_pointer())
-    pattern = _residue(m, record, latest_sums, phase)
+    noise = _residue(m, record, latest_sums, phase)
+    # Half the patterns fill a vector of 8. The others are their complements, which is what the last
+    # input makes of them: it is summed out of a polar window, or else exchanges its two matrices.
+    folded = lanes == _PATTERNS // 2 and not layout.convolutional
+    pattern = _pattern(m, [builder.xor(one, noise[-1]) for one in noise[:-1]] if folded else noise)
     kind = builder.zext(builder.load(m.move(record, _USES)), INDEX)
     page = pages.at(kind, builder.add(phase, INDEX(layout.lag)), 0)
     size = layout.matrix_size << layout.window_bits
@@ -126,7 +134,7 @@ def look_up(
             repeats = ir.VectorType(INT, lanes)([lane % _PATTERNS for lane in range(lanes)])
             return m.permute(builder.shuffle_vector(once, once, repeats), pattern)
         found = m.permute(m.load(choices, lanes), pattern)
-        for first in range(lanes, _PATTERNS, lanes):
+        for first in range(lanes, _PATTERNS >> folded, lanes):
             later = m.permute(m.load(m.move(choices, first), lanes), pattern)
             is_later = builder.icmp_signed(">=", pattern, pattern.type(first))
             found = builder.select(is_later, later, found)
@@ -139,4 +147,7 @@ def look_up(
         return m.arithmetic.exponent(m.load(m.move(entry, size), 1))
     for place in range(size // lanes) if layout.states <= 2 else m.loop(size // lanes):
         m.store(m.move(out[(0,) * layout.window_bits], place, lanes), fetch(place))
+    for is_last in m.either(builder.icmp_signed("==", phase, INDEX(_USES - 1))) if folded else ():
+        if is_last:
+            m.exchange(out[0,], out[1,], *m.flags(noise[-1:]))
     return m.arithmetic.exponent(fetch(size // lanes))

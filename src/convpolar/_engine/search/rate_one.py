@@ -10,6 +10,7 @@ import numpy as np
 from convpolar._base.arrays import Bits, Flags, Indices, Masks
 from convpolar._engine.tree.windows import WindowMaker
 from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.matrices import Matrices, Matrix, Table
 from convpolar._kernels.compiling import helper
 
@@ -17,21 +18,24 @@ SHALLOWEST = 2
 """For a convolutional code, a sweep nearer the root costs what it saves."""
 
 
-def shortcut_runs(free: Flags, convolutional: bool, deepest: int) -> Indices:
-    """`Setup.runs`: at each input, the depth of the longest aligned run that begins there.
+def shortcut_runs(free: Flags, layout: Layout, deepest: int) -> Indices:
+    """`Setup.runs`: the depth of the longest aligned run that can be decided at each input.
 
-    A polar run is all free or all frozen. A convolutional one begins an input early, and needs
-    the run before it to be free too, because the windows reach back into that.
+    A polar run is frozen, free, or free but for its first input (a parity-check node), which is
+    then decided at its second. A convolutional one is free and begins an input early. It needs the
+    run before it to be free too, because the windows reach back into that.
     """
     runs = np.zeros(len(free), np.int64)
-    for depth in range(SHALLOWEST if convolutional else 1, deepest + 1):
+    for depth in range(SHALLOWEST if layout.convolutional else 1, deepest + 1):
         size = 1 << depth
         blocks = free.reshape(-1, size)
-        if convolutional:
+        if layout.convolutional:
             whole = np.asarray(blocks.all(axis=1))
             runs[size - 1 : -1 : size][whole[:-1] & whole[1:]] = depth
         else:
             runs[::size][(blocks == blocks[:, :1]).all(axis=1)] = depth
+            if depth > 1 and not layout.narrow:  # Of 32 lanes or more, one often fails the check.
+                runs[1::size][~blocks[:, 0] & blocks[:, 1:].all(axis=1)] = depth
     return runs
 
 

@@ -39,7 +39,7 @@ class Words(NamedTuple):
 def _take_shortcut(
     layout: Layout, setup: Setup, tree: Tree, words: Words, phase: int, depth: int
 ) -> bool:
-    """Decide the next 2**depth inputs from the nodes at `depth`, if those leave no doubt."""
+    """Decide the run that holds `phase` from the nodes at `depth`, if those leave no doubt."""
     nodes, count = nodes_at(layout, setup, tree, phase + layout.lag, depth), 1 << depth
     if not decide_rate_one(layout, setup, nodes, words.guess):
         return False
@@ -47,8 +47,9 @@ def _take_shortcut(
         first = phase + 1 - count
         known, free = words.inputs[first:], setup.free[first:]
         return convolutional_inputs(words.guess, count, known, free, words.spare)
-    polar_inputs(words.guess, count, words.inputs[phase:])
-    return True
+    first = phase & -count
+    polar_inputs(words.guess, count, words.inputs[first:])
+    return bool(setup.free[first]) or not words.inputs[first]
 
 
 def cancel_successively(
@@ -89,9 +90,10 @@ def cancel_successively(
                             break
                         boldness = max(depth - 1, shallowest)
                     depth = update_tables(layout, setup, tree, clock, depth, run, None)
-                last_clock, settled, boldness = clock, phase + (1 << depth), boldness + (depth > 0)
-                if layout.convolutional and depth and settled == len(setup.positions) - 1:
-                    settled += 1  # The shortcut's windows reach to the end.
+                last_clock, boldness = clock, boldness + (depth > 0)
+                if layout.convolutional and depth:
+                    settled = phase + (1 << depth)
+                    settled += settled == len(setup.positions) - 1  # The windows reach to the end.
                 if depth == 0:
                     out = weights[group, decided] if genie else weights[0, 0]
                     root = root_at(layout, tree, clock, kept)
@@ -103,10 +105,11 @@ def cancel_successively(
             count, given = 1 << depth, words.guess if depth else words.inputs[phase:]
             for node in range(count):
                 push_input(layout, tree.partial_sums, count + node, given[node])
-            for place in range(count if setup.free[phase] else 0):
-                inputs[group, decided] = words.inputs[phase + place]
+            end = (phase & -count) + count
+            for place in range(phase, end if setup.free[phase] else phase):
+                inputs[group, decided] = words.inputs[place]
                 decided += 1
             update_partial_sums(
                 layout, tree.partial_sums, depth, reached_depth(setup, clock, depth)
             )
-            phase += count
+            phase = end

@@ -203,6 +203,14 @@ class Matrices(Emitter):
                 found = self.builder.select(flags, found, self.load(target, self.width))
             self.store(target, found)
 
+    @_routine
+    def exchange(self, a: Matrix, b: Matrix, flags: Value) -> None:
+        """Swap two matrices in the lanes of `flags`."""
+        for places in self.vectors(a, b):
+            values = [self.load(place, self.width) for place in places]
+            for place, own, other in zip(places, values, values[::-1], strict=True):
+                self.store(place, self.builder.select(flags, other, own))
+
     def new_peaks(self) -> Value:
         peaks = self.stack(self.width)
         self.store(peaks, ir.VectorType(self.whole, self.width)(self.arithmetic.lowest_peak))
