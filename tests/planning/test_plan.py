@@ -6,7 +6,13 @@ import pytest
 from support import GILBERT, same_rate
 
 import convpolar as cp
+from convpolar._base.executors import Threads
+from convpolar._base.progress import Bar
 from convpolar._planning import rivals
+from convpolar._planning.bench import Bench
+from convpolar._planning.chains import Chain, designs_for
+from convpolar._planning.links import modelled_link
+from convpolar._planning.search import Search
 
 pytestmark = pytest.mark.slow
 
@@ -137,3 +143,19 @@ def test_a_short_polar_code_gets_a_precoder_where_that_wins():
     assert (precoded.code.precoder, plain.code.precoder) == (0o133, None)
     assert precoded.result.fer < plain.result.fer
     assert "precoder" in str(precoded)
+
+
+@pytest.mark.parametrize(("channel", "n", "k", "family", "sign"), [
+    (GILBERT, 256, 80, "convolutional", 1), (cp.AWGN(0.78), 512, 256, "polar", -1)
+], ids=["bursts", "steady"])  # fmt: skip
+def test_a_list_gets_the_design_that_suits_it(channel, n, k, family, sign, monkeypatch):
+    monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 20_000)
+    bench = Bench(Threads(None), Bar(), 0)
+    link = modelled_link(channel)
+    usual = Chain(*designs_for(channel, link, n, k, family, bench), "crc16", 128)
+    chosen = Search(link, bench).with_best_harshness(usual, k)
+    assert np.sign(chosen.decoder(k).code.settings["harshness"]) == sign
+    before, after = (
+        bench.deep(channel, one.decoder(k), 400, 1, fresh=True) for one in (usual, chosen)
+    )
+    assert after.fer < 0.85 * before.fer

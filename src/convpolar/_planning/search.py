@@ -26,6 +26,8 @@ _SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
 _PRECODER, _LONGEST_PRECODED = 0o133, 256
 _HARSHNESSES = (1, 2, -1, -2)
 """Past 2, light frames begin to be lost, which a short trial may not show."""
+_PAIRED_ERRORS = 400
+"""They tell two designs apart to about 5%."""
 _LIST_WORK = 1 << 39
 """Nominal multiply-adds that the longest list of one trial may take: some ten seconds."""
 
@@ -151,7 +153,7 @@ class Search:
             return chain
         bench.bar.title = "trying designs for the list"
         short = replace(chain, list_size=min(chain.list_size, _LISTS[1]))
-        paired = bench.paired(short.decoder(k), _ENOUGH_ERRORS, SEARCH_SHARE)
+        paired = bench.paired(short.decoder(k), _PAIRED_ERRORS, SEARCH_SHARE)
         best, least = chain.design, paired.losses
         for harshness in _HARSHNESSES:
             if best.harshness * harshness < 0 or not bench.has_time(SEARCH_SHARE):
