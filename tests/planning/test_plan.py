@@ -145,9 +145,13 @@ def test_a_short_polar_code_gets_a_precoder_where_that_wins():
     assert "precoder" in str(precoded)
 
 
-@pytest.mark.parametrize(("channel", "n", "k", "family", "sign"), [
-    (GILBERT, 256, 80, "convolutional", 1), (cp.AWGN(0.78), 512, 256, "polar", -1)
-], ids=["bursts", "steady"])  # fmt: skip
+@pytest.mark.parametrize(
+    ("channel", "n", "k", "family", "sign"),
+    [
+        pytest.param(GILBERT, 256, 80, "convolutional", 1, id="bursts"),
+        pytest.param(cp.AWGN(0.78), 512, 256, "polar", -1, id="steady", marks=pytest.mark.long),
+    ],
+)
 def test_a_list_gets_the_design_that_suits_it(channel, n, k, family, sign, monkeypatch):
     monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 20_000)
     bench = Bench(Threads(None), Bar(), 0)
