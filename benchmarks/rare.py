@@ -78,16 +78,16 @@ def designs():
 
 
 def planned(workers=None):
+    """The plan's code, with a longer list than the plan takes the time to try."""
     if not Path("million.json").exists():
         began, plan = time.perf_counter(), cp.plan(GILBERT, N, k=K)
         print(f"{plan}\nplanned in {time.perf_counter() - began:.0f} s")
         plan.code.save("million.json")
-    code = cp.Code.load("million.json")
-    return cp.Decoder(code, GILBERT, code.settings["list_size"], workers=workers)
+    return cp.Decoder(cp.Code.load("million.json"), GILBERT, 4096, workers=workers)
 
 
 def million():
-    found, took = weighted(planned(), 0.07, seed=1, out="million.csv")
+    found, took = weighted(planned(), 0.1, seed=1, out="million.csv")
     rates = found.as_dict()
     print(f"{found}; {took:.0f} s\n  undetected {rates['undetected_fer']:.1e}", end=", ")
     print(f"of which false accepts of early stages {rates['false_accept_fer']:.1e}")
