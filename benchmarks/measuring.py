@@ -6,11 +6,16 @@ The argument `avx2` limits both the decoders and the linear algebra to that inst
 import os
 import sys
 
+from llvmlite.binding import get_host_cpu_features
+
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 if "avx2" in sys.argv:
     os.environ["NUMBA_CPU_NAME"], os.environ["OPENBLAS_CORETYPE"] = "haswell", "Haswell"
     os.environ["NUMBA_CPU_FEATURES"] = "+avx,+avx2,+fma,+bmi,+bmi2"
+elif get_host_cpu_features().get("avx512bw"):
+    # OpenBLAS takes a processor that it does not know for an AVX2 one, which would flatter us.
+    os.environ["OPENBLAS_CORETYPE"] = "SkylakeX"
 
 import subprocess  # noqa: E402
 import time  # noqa: E402

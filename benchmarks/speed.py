@@ -20,7 +20,7 @@ AT_2_5_DB = cp.LLR(10 ** (-2.5 / 20))
 
 def beside_a_product(what, work, job):
     matrix = np.random.default_rng(0).random((N, N), "f")
-    product, decode = rounds(ROUNDS, (lambda: matrix @ matrix, N**3), job)
+    product, decode = rounds(5 * ROUNDS, (lambda: matrix @ matrix, N**3), job)
     rates = f"{1 / np.median(decode):,.0f} frames/s; {1e-9 / np.median(product):.0f}e9 a second"
     show(what, work * N * 10 * product / decode, "{:.2%}", rates)
 
@@ -49,7 +49,7 @@ def efficiency():
     limits = {"max_errors": None, "max_frames": 20_000, "workers": 1}
     decoders = [cp.Decoder(code, GILBERT, 32, arithmetic=one) for one in ("exact", "mixed")]
     jobs = [(partial(cp.simulate, code, GILBERT, one, **limits), 20_000) for one in decoders]
-    exact, mixed = rounds(3, *jobs)
+    exact, mixed = rounds(9, *jobs)
     show(
         "simulate, crc16, list of 32: mixed / exact",
         exact / mixed,
