@@ -3,6 +3,7 @@ import pytest
 from support import GILBERT, frames, random_channel
 
 import convpolar as cp
+from convpolar._codes.code import words_of
 from convpolar._decoding import stages
 from convpolar._kernels.forward import NoiseLikelihoods
 
@@ -45,6 +46,18 @@ def test_doubtful_words_go_on_to_the_next_list(monkeypatch):
     monkeypatch.setattr(stages, "_LONGEST_DOUBTED_CRC", 0)
     trusting = cp.simulate(code, GILBERT, decoder, **limits)
     assert wary.frame_errors < 0.85 * trusting.frame_errors
+
+
+def test_a_word_that_a_long_list_found_needs_higher_odds_to_go_on():
+    code = cp.design(GILBERT, 256, 128, crc="crc16", frames=4000)
+    messages, received = frames(code, GILBERT, 4000)
+    inside = stages.Stages(code, GILBERT, 256, True, "exact")
+    words, rows = words_of(code).of(messages), np.arange(len(messages))
+    _, short, _, long, last = inside.stages
+    after_short, after_long = (
+        set(inside._doubts(received, words, rows, earlier, last)[0]) for earlier in (short, long)
+    )
+    assert set() < after_long < after_short
 
 
 def test_likelihoods_by_bytes_equal_those_by_bits():

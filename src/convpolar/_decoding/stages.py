@@ -132,6 +132,7 @@ class Stages:
         """Those of `rows` whose words are worth the next `stage`, and their log posteriors.
 
         A word goes on if the odds against it are so high that the stage is cheap beside them.
+        The odds count words that the `earlier` list has ruled out, so a long one needs higher ones.
         """
         if (
             self._code.crc_bits > _LONGEST_DOUBTED_CRC
@@ -142,7 +143,8 @@ class Stages:
         elif earlier.list_size == 1:
             rows = rows[self.confidence.suspects(frames, words)[rows]]
         standing = self.confidence.standing(frames[rows], words[rows])
-        doubtful = standing.log_odds_against > math.log(stage.list_size / 4)
+        least_odds = math.sqrt(earlier.list_size) * stage.list_size / 4
+        doubtful = standing.log_odds_against > math.log(least_odds)
         return rows[doubtful], standing.log_posterior[doubtful]
 
     def _keep_likelier(self, frames: Array, latest: Bits, before: Bits, standings: Floats) -> None:
