@@ -31,7 +31,7 @@ def weighted(decoder, precision=0.1, **options):
 def agreement():
     """A gain is the time that plain sampling needs for 100 errors, over that of the same 10%."""
     cases = [(GILBERT, N, K, size) for size in (1, 8, 32)]
-    others = cp.AWGN(0.6), cp.BEC(0.25), cp.ISI("dicode", 0.65)
+    others = cp.AWGN(0.6), cp.BEC(0.25), cp.ISI("dicode", 0.8)
     for channel, n, k, size in [*cases, *((one, 256, 128, 1) for one in others)]:
         code = cp.design(channel, n, k, crc="crc16" if n == N else None)
         decoder = cp.Decoder(code, channel, size)
@@ -42,7 +42,9 @@ def agreement():
         for found, took in runs:
             print(f"  {found}; {took:.1f} s")
         needed = plain.seconds / plain.frames * 100 / np.mean([found.fer for found, _ in runs])
-        show("  gain", [needed / took for _, took in runs], "{:.1f}")
+        # A run that stopped at its most frames is short of 10%, and is charged for the rest.
+        spent = [took * max(100 / found.effective_errors, 1) for found, took in runs]
+        show("  gain", needed / np.array(spent), "{:.1f}")
 
 
 def curve():

@@ -55,6 +55,20 @@ def test_the_interval_covers_the_truth(monkeypatch):
     assert np.mean([one.fer for one in runs]) == pytest.approx(exact, rel=0.06)
 
 
+def test_the_interval_covers_weights_with_a_long_tail():
+    (stored,) = cp.read_results(FIXTURES / "results-v2.csv")
+    rng, spread, lost_share, covered = np.random.default_rng(0), 2, 1e-3, []
+    truth = lost_share * 1e-6 * np.exp(spread**2 / 2)
+    for _ in range(1000):
+        weights = 1e-6 * rng.lognormal(0, spread, 20_000)
+        enough = np.cumsum(weights) ** 2 >= 100 * np.cumsum(weights**2)
+        seen = weights[: enough.argmax() + 1 if enough.any() else None]
+        sums = stored._weights._replace(lost=seen.sum(), squares=seen @ seen, largest=seen.max())
+        counts = {"frames": round(len(seen) / lost_share), "frame_errors": len(seen)}
+        covered.append(replace(stored, **counts, _weights=sums).interval[1] > truth)
+    assert np.mean(covered) > 0.95
+
+
 @pytest.mark.parametrize(("amounts", "floor"), [([0, 2], 0), ([0, -0.3, 0.5, 1], 0.3), ([0], 3)])
 def test_any_ladder_is_unbiased(amounts, floor):
     channel = random_channel(np.random.default_rng(2), 2, zeros=0.3)

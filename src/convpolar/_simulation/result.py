@@ -12,6 +12,8 @@ FEWEST_EFFECTIVE = 30
 MOST_WEIGHT = 6.0
 """No frame weighs more than a ladder has rungs."""
 _TAIL, _RARE = 0.025, 1e-4
+_UNSEEN_GROWTH = 2
+"""A run stops sooner for want of heavy frames, so the next may outweigh all that it has seen."""
 
 
 def clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
@@ -100,7 +102,7 @@ class Result:
         """The 95% interval of the frame error rate: Clopper and Pearson's, or a weighted one."""
         if not self._weights:
             return clopper_pearson(self.frame_errors, self.frames)
-        unseen = MOST_WEIGHT if self.caveat else self._weights.largest
+        unseen = MOST_WEIGHT if self.caveat else _UNSEEN_GROWTH * self._weights.largest
         return _gamma_interval(self._weights.lost, self._weights.squares, unseen, self.frames)
 
     @property
