@@ -16,23 +16,15 @@ def main():
         one, two = rounds(9, job(code, count, workers=1), job(code, count, workers=2))
         show(f"{family}: two threads / one, in frames/s", one / two)
 
-    a_minute = int(60 / two.mean())
+    count = int(12 / two.mean())
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster,
         Client(cluster) as client,
     ):
-        threads, dask = (
-            seconds(job(code, a_minute, **where)[0])
-            for where in ({"workers": 2}, {"client": client})
-        )
-    show(
-        "two Dask workers / two threads, in frames/s",
-        threads / dask,
-        "{:.0%}",
-        f"{a_minute:,} frames",
-    )
+        threads, dask = rounds(5, job(code, count, workers=2), job(code, count, client=client))
+    show("two Dask workers / two threads, on jobs of 12 s, in frames/s", threads / dask, "{:.0%}")
 
     line = f"simulate --channel {GILBERT_SPEC} -n 1024 -k 512 --family polar --method first-error"
     for frames in ("1e5", "5e6"):
