@@ -1,6 +1,6 @@
 """Threads, Dask, and memory against the number of frames."""
 
-from measuring import GILBERT, GILBERT_SPEC, command, cp, rounds, seconds, show
+from measuring import GILBERT, GILBERT_SPEC, command, cp, rounds, show
 
 
 def main():
