@@ -153,7 +153,11 @@ def test_the_command_sweeps_and_plots(cli):
         json.loads(row) for row in cli(line, "--precision 0.2 --json --out r.csv").out.splitlines()
     ]
     assert [row["effective_errors"] > 25 for row in rows] == [True, True]
-    assert "effective errors" in cli(line, "--out r.csv").out
+    report = cli(line, "--out r.csv").out
+    assert "effective errors" in report
+    assert "false accept" not in report
+    listed = f"simulate --channel {GILBERT_SPEC} -n 256 -k 64 --crc crc16 --list-size 8"
+    assert "false accept" in cli(listed, "--sampling importance").out
     (curve, *_) = cp.plot("r.csv").axes[0].lines
     assert curve.get_ydata().tolist() == [one.fer for one in cp.read_results("r.csv")]
 

@@ -153,11 +153,9 @@ def _report(result: "Result", swept: list[str]) -> str:
     ]
     if point["sampling"] == "importance":
         rates = result.as_dict()
-        lines.append(
-            f"undetected FER {rates['undetected_fer']:.1e}, of which "
-            f"{rates['false_accept_fer']:.1e} is the chance that the CRC passes a wrong word of an "
-            "early stage"
-        )
+        lines.append(f"undetected FER {rates['undetected_fer']:.1e}")
+        if chance := rates["false_accept_fer"]:
+            lines[-1] += f", of which {chance:.1e} is the chance of an early stage's false accept"
     if result.trace_frames:
         lines.append(
             f"{point['trace']} holds {result.trace_frames:,} distinct frames; none is used twice"
