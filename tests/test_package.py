@@ -77,7 +77,8 @@ def test_the_engine_on_a_generic_processor(tmp_path):
     script = """
 import numpy as np, plain, support, convpolar as cp
 from convpolar._engine import driver
-from convpolar._engine.vectors import layout
+from convpolar._engine.vectors import linking
+from convpolar._kernels import compiling
 channel = support.random_channel(np.random.default_rng(0), 2, additive=True)
 kernels = {1: driver.cancel_successively, 20: driver.decode_lists}
 for family, size in ("convolutional", 1), ("polar", 20):
@@ -86,8 +87,9 @@ for family, size in ("convolutional", 1), ("polar", 20):
     decoder = cp.Decoder(code, channel, size)
     expected = [plain.decode(code, channel, frame, size) for frame in received]
     assert np.array_equal(decoder.decode(received), expected)
-    kernel = layout.specialised(kernels[size], decoder._stages.stages[0].engine._layout(size))
-    (compiled,) = kernel.inspect_llvm().values()
+    run = linking.specialised(kernels[size], decoder._stages.stages[0].engine._layout(size))
+    (compiled,) = run.kernel.inspect_llvm().values()
+    compiled += "".join(library.get_llvm_str() for library in compiling._libraries.values())
     print("llvm.x86" in compiled, "<8 x float>" in compiled)
 """
     printed = python(

@@ -26,12 +26,9 @@ from convpolar._engine.search.parities import DYNAMIC, Parities
 from convpolar._engine.search.rate_one import shortcut_runs
 from convpolar._engine.search.successive import cancel_successively
 from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup
-from convpolar._engine.vectors.layout import (
-    Layout,
-    native_lanes,
-    permute_instruction,
-    specialised,
-)
+from convpolar._engine.tree.updates import cached_depths
+from convpolar._engine.vectors.layout import Layout, native_lanes, permute_instruction
+from convpolar._engine.vectors.linking import specialised
 from convpolar._engine.vectors.sum_product import TIE
 from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
 from convpolar._kernels.bit_slicing import group_count, pack, unpack
@@ -124,7 +121,7 @@ class Engine:
         run = specialised(decode_lists, layout)
         values = np.empty((len(memory[1].path_metrics), self._effects.shape[1]), np.int64)
         parities = Parities(self._effects, values)
-        run(layout, setup, leaves, *memory, parities, list_size, crc_columns, words, stop_flag())
+        run(setup, leaves, *memory, parities, list_size, crc_columns, words, stop_flag())
         raise_if_stopped()
         return words.reshape(-1, self._decisions)[:count]
 
@@ -135,7 +132,7 @@ class Engine:
         setup = self._setup(layout)
         memory = self._memory(tree_memory, layout, setup.depth)
         run = specialised(cancel_successively, layout)
-        run(layout, setup, leaves, *memory, genie, inputs, weights, stop_flag())
+        run(setup, leaves, *memory, genie, inputs, weights, stop_flag())
         raise_if_stopped()
 
     def _setup(self, layout: Layout) -> Setup:
@@ -156,6 +153,7 @@ class Engine:
                 lookup_table=pages,
                 bottom_kinds=kinds,
                 depth=depth,
+                cached_depths=cached_depths(layout),
             )
         return self._setups[layout]
 

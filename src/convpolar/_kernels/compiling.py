@@ -10,7 +10,20 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
+from numba.core.caching import NullCache, make_library_cache
 from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+from convpolar._kernels.optimising import (
+    FOR_LONG_LOOPS,
+    FOR_PARTS,
+    FOR_SHORT_LOOPS,
+    Effort,
+    Library,
+    pipeline,
+    without_collecting,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,6 +37,9 @@ _ROOT = Path(__file__).parents[1]
 # Kernels allocate nothing, so they can do without reference counts on every array view.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+_LibraryCache = make_library_cache("convpolar")
+_libraries: dict[str, Any] = {}
+
 
 @cache
 def _digest(package: str) -> str:
@@ -36,6 +52,7 @@ def _digest(package: str) -> str:
         *sorted((_ROOT / package).rglob("*.py")),
         _ROOT / "_base" / "arrays.py",
         Path(__file__),
+        Path(__file__).with_name("optimising.py"),
     ]
     source = b"".join(path.read_bytes() for path in paths)
     target = repr((_processor(), numba.__version__)).encode()
@@ -52,23 +69,50 @@ def _processor() -> tuple[str, str, str]:
     )
 
 
-def kernel(function: Function, variant: str = "", **options: object) -> Function:
+def kernel(
+    function: Function, variant: str = "", effort: Effort = FOR_LONG_LOOPS, **options: object
+) -> Function:
     """Compile `function` on first use, and keep the result on disk where that is possible.
 
     Each `variant` gets cache files of its own: processes that compile different signatures
     into one cache index at the same time can mix them up.
     """
+    options = _OPTIONS | {"pipeline_class": pipeline(effort)} | options
+    compiled = numba.njit(_renamed(function, variant), **options)
+    with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
+        compiled.enable_caching()
+        _forgiving(compiled._cache)  # noqa: SLF001 (Numba has no public way to its cache)
+    return cast(Function, compiled)
+
+
+def function_address(
+    source: Callable[..., Any], variant: str, define: Callable[[Any, str], None]
+) -> int:
+    """Of the function that `define(module, name)` writes in LLVM. It is cached like a kernel."""
+    owner, context = _renamed(source, variant), cpu_target.target_context
+    name = owner.__qualname__
+    with global_compiler_lock, without_collecting():
+        if name not in _libraries:
+            files = NullCache()
+            with suppress(RuntimeError):
+                files = _forgiving(_LibraryCache(owner))
+            library = files.load_overload(name, context)
+            if library is None:
+                library = Library(context.codegen(), name, FOR_SHORT_LOOPS)
+                module = library.create_ir_module(name)
+                define(module, name)
+                library.add_ir_module(module)
+                library.finalize()
+                files.save_overload(name, library)
+            _libraries[name] = library
+        return int(_libraries[name].get_pointer_to_function(name))
+
+
+def _renamed(function: Callable[..., Any], variant: str) -> FunctionType:
+    """Cache files are named after their function."""
     copy = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ = f"{function.__name__}_{variant}{_digest(function.__module__.split('.')[1])}"
-    compiled = numba.njit(copy, **(_OPTIONS | options))
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        return cast(Function, compiled)
-    files = compiled._cache  # noqa: SLF001 (Numba has no public way to its cache)
-    files.load_overload = _unless_damaged(files.load_overload, files.flush)
-    files.save_overload = _unless_damaged(files.save_overload, files.flush)
-    return cast(Function, compiled)
+    return copy
 
 
 def random_kernel(function: Function) -> Function:
@@ -83,9 +127,18 @@ def inline(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """As `inline`, but typed on its own, which compiles faster unless it emits much vector code."""
-    return cast(
-        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-    )
+    options = {
+        "forceinline": True,
+        "no_cpython_wrapper": True,
+        "pipeline_class": pipeline(FOR_PARTS),
+    }
+    return cast(Function, numba.njit(function, **options, **_OPTIONS))
+
+
+def _forgiving(files: Any) -> Any:
+    files.load_overload = _unless_damaged(files.load_overload, files.flush)
+    files.save_overload = _unless_damaged(files.save_overload, files.flush)
+    return files
 
 
 def _unless_damaged(access: Callable[..., Any], forget: Callable[[], None]) -> Callable[..., Any]:

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from convpolar._base.arrays import Array
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value
+from convpolar._engine.vectors.emitter import INDEX, INT, Value, arguments_from, flattened
 from convpolar._kernels.bit_slicing import group_count
 from convpolar._kernels.compiling import kernel
 
@@ -42,8 +42,8 @@ def transposed_tile(builder: Any, rows: list[Value]) -> list[Value]:
 
 
 def _emit_tile(context: Any, builder: Any, signature: Any, values: list[Value]) -> Value:
-    source, target = (Buffer(context, builder, signature.args[i], values[i]) for i in range(2))
-    first, lanes = values[2:]
+    words = flattened(context, builder, signature.args, values)
+    source, target, first, lanes = arguments_from(builder, signature.args, iter(words))
     row = ir.VectorType(context.get_value_type(signature.args[0].dtype), _TILE)
     rows = [
         builder.load(builder.bitcast(source.at(frame, first), row.as_pointer()), align=4)

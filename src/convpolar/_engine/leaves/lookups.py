@@ -79,10 +79,12 @@ def _windows(layout: Layout, words: Array, phase: int) -> Floats:
     return windows.reshape(_PATTERNS, -1)
 
 
-def note_outputs(m: Matrices, out: Buffer, positions: Buffer, masks: Buffer, kind: Value) -> None:
+def note_outputs(
+    m: Matrices, out: Value, positions: list[Value], masks: Buffer, kind: Value
+) -> None:
     """Record the lane masks of a bottom node's four outputs, and then its kind."""
     builder = m.builder
-    record = builder.bitcast(out.data, m.mask.as_pointer())
+    record = builder.bitcast(out, m.mask.as_pointer())
     for use in range(_USES):
         unsent = builder.icmp_signed("<", positions[use], INDEX(0))
         mask = masks[1, builder.select(unsent, INDEX(0), positions[use])]

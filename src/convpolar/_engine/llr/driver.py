@@ -22,7 +22,8 @@ from convpolar._engine.leaves.quantising import quantised
 from convpolar._engine.llr.lists import LANES, RatioPaths, decode_ratio_lists
 from convpolar._engine.llr.nodes import node_kinds
 from convpolar._engine.llr.successive import TILE, cancel_ratios
-from convpolar._engine.vectors.layout import Layout, native_lanes, specialised
+from convpolar._engine.vectors.layout import Layout, native_lanes
+from convpolar._engine.vectors.linking import specialised
 from convpolar._engine.vectors.min_sum import MOST_STEPS
 from convpolar._engine.vectors.ratios import CERTAIN
 from convpolar._kernels.bit_slicing import group_count, pack, transform_masks, unpack
@@ -83,7 +84,7 @@ class RatioEngine:
         inputs, doubts = np.empty((groups, self._decisions), masks), np.empty(groups, masks)
         run, factor = specialised(cancel_ratios, layout), np.full(1, scale, np.float32)
         given = self._kinds, self._rows, values, factor
-        run(layout, *given, *self._kept.lanes, inputs, doubts, stop_flag())
+        run(*given, *self._kept.lanes, inputs, doubts, stop_flag())
         raise_if_stopped()
         unpack(inputs, out, layout.lanes)
         doubted = np.flatnonzero(doubts if layout.odds else [])
@@ -103,7 +104,7 @@ class RatioEngine:
         paths, columns = kept[list_size]
         codewords = np.empty(frames.shape, np.uint8)
         run = specialised(decode_ratio_lists, layout)
-        run(layout, self._kinds, frames, paths, list_size, columns, codewords, stop_flag())
+        run(self._kinds, frames, paths, list_size, columns, codewords, stop_flag())
         raise_if_stopped()
         inputs = transform_masks(pack(codewords), False).compress(self._free, axis=1)
         return unpack(inputs, np.empty((len(frames), self._decisions), np.uint8))

@@ -7,10 +7,9 @@ Nodes are numbered as in a heap. One of `size` bits keeps its ratios in the rows
 from collections.abc import Iterator
 
 import numpy as np
-from llvmlite import ir
 
 from convpolar._base.arrays import Bits, Flags
-from convpolar._engine.vectors.emitter import INDEX, Buffer, Value, emitted
+from convpolar._engine.vectors.emitter import FLAG, INDEX, Buffer, Value, emitted
 from convpolar._engine.vectors.ratios import Ratios
 
 MIXED, RATE_ZERO, RATE_ONE, REPETITION = range(4)
@@ -43,5 +42,5 @@ def left_ratios(r: Ratios, rows: Buffer, count: Value) -> None:
 
 def _widths(r: Ratios, count: Value) -> Iterator[int]:
     """Branch on the most vectors, up to 4, that divide `count`."""
-    zeros = r.call("llvm.cttz.i64", INDEX, r.builder.or_(count, INDEX(4)), ir.IntType(1)(0))
+    zeros = r.call("llvm.cttz.i64", INDEX, r.builder.or_(count, INDEX(4)), FLAG(0))
     return (1 << case for case in r.cases(zeros, range(3)))

@@ -25,7 +25,6 @@ from convpolar._engine.tree.schedule import (
     is_in_root,
     push_input,
     reached_depth,
-    root_at,
     stale_depths,
     update_partial_sums,
 )
@@ -99,9 +98,9 @@ def _extend_paths(
     """Continue each path with its better input, and note the metric of the other."""
     for block in range(blocks):
         tree = Tree(trees.bottom, trees.tables[block], trees.partial_sums[block])
-        root, first = root_at(layout, tree, phase + layout.lag, kept), block * layout.lanes
+        first = block * layout.lanes
         fill_lane_map(layout, trees.owners[TABLES, 0], block, len(tree.tables), trees.lane_map)
-        ones = input_weights(layout, setup, root, phase, paths.weights, trees.lane_map)
+        ones = input_weights(layout, setup.free, tree, phase, kept, paths.weights, trees.lane_map)
         paths.inputs[block] = ones = ones if setup.free[phase] == FREE else paths.inputs[block]
         extend_metrics(
             layout, paths.path_metrics[first:], paths.fork_metrics[first:], paths.weights, ones

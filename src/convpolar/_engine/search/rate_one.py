@@ -8,9 +8,11 @@ decide exactly it. One sweep over the nodes finds out; if any lane is in doubt, 
 import numpy as np
 
 from convpolar._base.arrays import Bits, Flags, Indices, Masks
+from convpolar._engine.tree.schedule import nodes_at
 from convpolar._engine.tree.windows import WindowMaker
-from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value
 from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices, Matrix, Table
 from convpolar._kernels.compiling import helper
 
@@ -67,16 +69,19 @@ def _split_best(m: Matrices, window: Table, best: Matrix, rest: Matrix) -> list[
     return contest(list(window), best)[2]
 
 
-@emitted(Matrices)
-def decide_rate_one(m: Matrices, setup: Fields, nodes: Fields, word: Buffer) -> Value:
-    """Write each node's likeliest window to `word`; return 1 if those win in every lane."""
+@linked
+def decide_rate_one(
+    m: Matrices, lookup_table: Buffer, tree: Fields, clock: Value, depth: Value, word: Buffer
+) -> Value:
+    """Write the likeliest windows at `depth` to `word`; return 1 if those win in every lane."""
     builder, arithmetic, row = m.builder, m.arithmetic, m.part(rows=1)
     # Row vectors over the state: the weight of the chosen inputs so far, and of all others.
     chosen, others, moved_chosen, moved_others = m.table(2).values()
     for vector, value in ((chosen, arithmetic.one), (others, arithmetic.zero)):
         for (entry,) in row.vectors(vector):
             m.store(entry, m.constant(value))
-    level = WindowMaker(m, setup, nodes)
+    nodes = nodes_at(m, tree, clock, depth)
+    level = WindowMaker(m, lookup_table, nodes)
     best, rest, both, _ = m.table(2).values()
     for way in level.ways():
         for node in m.loop(nodes.size):

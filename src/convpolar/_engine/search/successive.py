@@ -17,10 +17,8 @@ from convpolar._engine.tree.schedule import (
     Setup,
     Tree,
     is_in_root,
-    nodes_at,
     push_input,
     reached_depth,
-    root_at,
     stale_depths,
     update_partial_sums,
 )
@@ -40,8 +38,8 @@ def _take_shortcut(
     layout: Layout, setup: Setup, tree: Tree, words: Words, phase: int, depth: int
 ) -> bool:
     """Decide the run that holds `phase` from the nodes at `depth`, if those leave no doubt."""
-    nodes, count = nodes_at(layout, setup, tree, phase + layout.lag, depth), 1 << depth
-    if not decide_rate_one(layout, setup, nodes, words.guess):
+    clock, count = phase + layout.lag, 1 << depth
+    if not decide_rate_one(layout, setup.lookup_table, tree, clock, depth, words.guess):
         return False
     if layout.convolutional:
         first = phase + 1 - count
@@ -96,8 +94,7 @@ def cancel_successively(
                     settled += settled == len(setup.positions) - 1  # The windows reach to the end.
                 if depth == 0:
                     out = weights[group, decided] if genie else weights[0, 0]
-                    root = root_at(layout, tree, clock, kept)
-                    ones = input_weights(layout, setup, root, phase, out, None)
+                    ones = input_weights(layout, setup.free, tree, phase, kept, out, None)
                     words.inputs[phase] = inputs[group, decided] if genie else ones
             # A polar run is one input of each node at its depth. A convolutional one overlaps
             # its neighbours, and so passes through the root like any other input.

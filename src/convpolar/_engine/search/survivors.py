@@ -3,7 +3,8 @@
 from llvmlite import ir
 
 from convpolar._base.arrays import Array
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value, emitted
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value
+from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices
 from convpolar._kernels.compiling import helper
 
@@ -11,7 +12,7 @@ EMPTY = -(1 << 60)
 """The path metric of a slot that holds no path."""
 
 
-@emitted(Matrices)
+@linked
 def extend_metrics(
     e: Matrices, path_metrics: Buffer, fork_metrics: Buffer, weights: Buffer, chosen: Value
 ) -> None:
@@ -69,7 +70,7 @@ def select_survivors(
     if high <= low:
         return 0
     # The stores below are unconditional, because a branch would be mispredicted half of the time.
-    count = at_risk = 0
+    count = at_risk = len(better) * 0  # For a literal 0, Numba would compile `_largest` twice.
     for path in range(len(better)):
         contested[count] = better[path]
         count, at_risk = count + (better[path] < high), at_risk + (better[path] < high)

@@ -8,15 +8,16 @@ from convpolar._engine.leaves.lookups import note_outputs
 from convpolar._engine.tree.contractions import combine_polar
 from convpolar._engine.tree.schedule import Setup
 from convpolar._engine.tree.windows import exponents_of
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Fields, Value
 from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices, Table
 from convpolar._kernels.compiling import inline
 
 
-def _tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
+def _tabulate_words(m: Matrices, out: Value, leaves: list[Table]) -> None:
     """Fill a bottom node's table with every word of its two or four channel uses."""
-    table = m.table(m.layout.table_bits, out.data)
+    table = m.table(m.layout.table_bits, out)
     if m.layout.convolutional:
         left, right = m.table(2), m.table(2)
         for half, pair in ((left, leaves[:2]), (right, leaves[2:])):
@@ -28,29 +29,28 @@ def _tabulate_words(m: Matrices, out: Buffer, leaves: list[Table]) -> None:
     else:
         combine_polar(m, table, *leaves)
     if m.layout.scaled:  # The scales here are the same for every path, so they need no record.
-        m.store(exponents_of(m, out.data), ir.VectorType(INT, m.layout.lanes)(None))
+        m.store(exponents_of(m, out), ir.VectorType(INT, m.layout.lanes)(None))
 
 
-@emitted(Matrices)
-def _fill_node(
-    m: Matrices, out: Buffer, node: Value, positions: Buffer, setup: Fields, leaves: Fields
-) -> None:
-    if m.layout.additive:
-        note_outputs(m, out, positions, leaves.masks, setup.bottom_kinds[node])
-        return
-    uses = range(m.layout.bottom_uses)
-    tables = [leaf_table(m, positions[use], setup.gaps, leaves) for use in uses]
-    last = m.builder.sub(setup.bottom_kinds.length(), INDEX(1))
-    for side, end in enumerate((INDEX(0), last) if m.layout.states > 1 else ()):
-        with m.builder.if_then(m.builder.icmp_signed("==", node, end)):
-            close_end(m, tables[-side], setup.ends, side)
-    _tabulate_words(m, out, tables)
+@linked
+def _fill_nodes(m: Matrices, setup: Fields, leaves: Fields, bottom: Buffer) -> None:
+    builder, uses = m.builder, m.layout.bottom_uses
+    for node in m.loop(bottom.length()):
+        out, first = bottom.at(node, 0), m.move(setup.positions.data, node, uses)
+        positions = [builder.load(m.move(first, use)) for use in range(uses)]
+        if m.layout.additive:
+            note_outputs(m, out, positions, leaves.masks, setup.bottom_kinds[node])
+            continue
+        tables = [leaf_table(m, position, setup.gaps, leaves) for position in positions]
+        last = builder.sub(bottom.length(), INDEX(1))
+        for side, end in enumerate((INDEX(0), last) if m.layout.states > 1 else ()):
+            with builder.if_then(builder.icmp_signed("==", node, end)):
+                close_end(m, tables[-side], setup.ends, side)
+        _tabulate_words(m, out, tables)
 
 
 @inline
 def fill_bottom(layout: Layout, setup: Setup, leaves: Leaves, group: int, bottom: Array) -> None:
     """Compute the bottom nodes for one group of lanes."""
     own = Leaves(leaves.form, leaves.basis, leaves.masks[group], leaves.logs[group], leaves.scale)
-    for node in range(len(bottom)):
-        positions = setup.positions[node * layout.bottom_uses :]
-        _fill_node(layout, bottom[node], node, positions, setup, own)
+    _fill_nodes(layout, setup, own, bottom)

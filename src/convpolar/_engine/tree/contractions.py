@@ -8,11 +8,11 @@ functions run once, at compile time: their Python loops unroll into straight vec
 from collections.abc import Iterator
 from itertools import product
 
-from llvmlite import ir
-
 from convpolar._engine.tree.lane_maps import LaneMap
+from convpolar._engine.tree.schedule import Nodes, root_at
 from convpolar._engine.tree.windows import Window, WindowMaker, exponents_of, root_window
-from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value, emitted
+from convpolar._engine.vectors.emitter import FLAG, INDEX, Buffer, Fields, Value
+from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices, Table
 
 BIT = (0, 1)
@@ -67,23 +67,9 @@ def _edges(m: Matrices, node: Value, count: Value) -> Iterator[Matrices]:
         yield m.part(case >> 1, case & 1)
 
 
-@emitted(Matrices)
-def contract(
-    m: Matrices,
-    setup: Fields,
-    parents: Fields,
-    children: Fields,
-    first: Value,
-    count: Value,
-    lane_map: Buffer | None,
-    mapped: Value,
-) -> None:
-    """Compute the tables of `count` of the `parents`, from `first` on.
-
-    In a list, the children are found by `lane_map` if they are `mapped`.
-    """
+def contract(m: Matrices, parents: Nodes, below: WindowMaker, first: Value, count: Value) -> None:
+    """Compute the tables of `count` of the `parents`, from `first` on."""
     builder, layout = m.builder, m.layout
-    below = WindowMaker(m, setup, children, LaneMap(m, lane_map, mapped) if lane_map else None)
     # A polar table that is first needed halfway follows a frozen run, so its first input is 0.
     halves = [0] if layout.convolutional or layout.scaled else m.cases(parents.offset, range(2))
     for half_needed in halves:
@@ -91,12 +77,10 @@ def contract(
             for step in m.loop(count):
                 node = builder.add(first, step)
                 left, right = below.windows(builder.add(node, node), 2, way)
-                out = m.move(parents.tables.data, node, layout.table_size)
+                out = m.move(parents.tables, node, layout.table_size)
                 table = m.table(layout.table_bits, out)
                 if layout.convolutional:
-                    u0 = builder.load(
-                        m.move(m.latest_sums(parents.partial_sums, node), parents.offset)
-                    )
+                    u0 = builder.load(m.move(parents.latest_sums(m, node), parents.offset))
                     for edge in _edges(m, node, parents.size):
                         _combine_convolutional(edge, table, left, right, u0)
                 else:
@@ -106,9 +90,15 @@ def contract(
                     m.store(exponents_of(m, out), builder.add(left.exponent, right.exponent))
 
 
-@emitted(Matrices)
+@linked
 def input_weights(
-    m: Matrices, setup: Fields, root: Fields, phase: Value, out: Buffer, lane_map: Buffer | None
+    m: Matrices,
+    free: Buffer,
+    tree: Fields,
+    phase: Value,
+    kept: Value,
+    out: Buffer,
+    lane_map: Buffer | None,
 ) -> Value:
     """Write the weights of 0 and 1 for the next input, and return the lanes where 1 is heavier.
 
@@ -117,13 +107,14 @@ def input_weights(
     """
     m = m.part(1, 1)  # The ends of the frame are in its leaves, so all entries are alike.
     builder, arithmetic = m.builder, m.arithmetic
+    root = root_at(m, tree, builder.add(phase, INDEX(m.layout.lag)), kept)
     window, exponents = root_window(m, root, LaneMap(m, lane_map, INDEX(1)) if lane_map else None)
     if m.layout.scaled:
         m.store(out.at(2, 0), exponents)
     weights = list(map(m.first_entry, window.values()))
     impossible = m.constant(arithmetic.zero, m.layout.lanes)
     for ahead in reversed(range(1, m.layout.window_bits)):
-        allowed = builder.trunc(setup.free[builder.add(phase, INDEX(ahead))], ir.IntType(1))
+        allowed = builder.trunc(free[builder.add(phase, INDEX(ahead))], FLAG)
         weights = [
             arithmetic.plus(zero, builder.select(allowed, one, impossible))
             for zero, one in zip(weights[::2], weights[1::2], strict=True)

@@ -11,7 +11,16 @@ from typing import NamedTuple
 from llvmlite import ir
 
 from convpolar._base.arrays import Array, Bits, Indices
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
+from convpolar._engine.vectors.emitter import (
+    FLAG,
+    INDEX,
+    INT,
+    Buffer,
+    Emitter,
+    Fields,
+    Value,
+    emitted,
+)
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
@@ -33,6 +42,7 @@ class Setup(NamedTuple):
     lookup_table: Array
     bottom_kinds: Indices
     depth: int  # Depth of the bottom nodes.
+    cached_depths: int  # The height of a subtree whose tables stay in the fastest cache.
 
 
 class Tree(NamedTuple):
@@ -44,13 +54,34 @@ class Tree(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """All nodes of one depth."""
+    """All nodes of one depth, as emitted code sees them."""
 
-    size: int
-    tables: Array
-    partial_sums: Indices
-    offset: int  # How far into their tables they have come.
-    is_bottom: bool
+    size: Value
+    tables: Value
+    partial_sums: Buffer
+    offset: Value  # How far into their tables they have come.
+    is_bottom: Value
+
+    def latest_sums(self, e: Emitter, node: Value) -> Value:
+        return e.latest_sums(self.partial_sums, e.builder.add(self.size, node))
+
+
+def nodes_at(e: Emitter, tree: Fields, clock: Value, depth: Value) -> Nodes:
+    builder = e.builder
+    count, ticks = builder.shl(INDEX(1), depth), builder.lshr(clock, depth)
+    is_bottom = builder.icmp_signed("==", count, tree.bottom.length())
+    upper = e.move(tree.tables.data, count, e.layout.table_size)
+    tables = builder.select(is_bottom, tree.bottom.data, upper)
+    phase = builder.sub(ticks, INDEX(e.layout.lag))
+    offset = builder.select(is_bottom, phase, builder.and_(ticks, INDEX(1)))
+    return Nodes(count, tables, tree.partial_sums, offset, is_bottom)
+
+
+def root_at(e: Emitter, tree: Fields, clock: Value, kept: Value) -> Nodes:
+    """The root, which has `kept` its last table if `is_in_root`."""
+    builder, table = e.builder, e.move(tree.tables.data, e.layout.table_size)
+    offset = builder.select(builder.trunc(kept, FLAG), INDEX(2), builder.and_(clock, INDEX(1)))
+    return Nodes(INDEX(1), table, tree.partial_sums, offset, FLAG(0))
 
 
 @inline
@@ -69,21 +100,6 @@ def is_in_root(setup: Setup, clock: int, last_clock: int) -> bool:
     That spares every node of the tree a table for one decision.
     """
     return clock == len(setup.positions) and (clock - 1) >> 1 == last_clock >> 1
-
-
-@inline
-def root_at(layout: Layout, tree: Tree, clock: int, kept: bool) -> Nodes:
-    """The root, which has `kept` its last table if `is_in_root`."""
-    offset = 2 if kept else clock & 1
-    return Nodes(1, tree.tables[1:], tree.partial_sums[layout.sum_words :], offset, False)
-
-
-@inline
-def nodes_at(layout: Layout, setup: Setup, tree: Tree, clock: int, depth: int) -> Nodes:
-    count, is_bottom = 1 << depth, depth == setup.depth
-    offset = (clock >> depth) - layout.lag if is_bottom else (clock >> depth) & 1
-    tables = tree.bottom if is_bottom else tree.tables[count:]
-    return Nodes(count, tables, tree.partial_sums[count * layout.sum_words :], offset, is_bottom)
 
 
 @inline

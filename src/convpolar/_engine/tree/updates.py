@@ -2,12 +2,46 @@
 
 from convpolar._base.arrays import Array
 from convpolar._engine.tree.contractions import contract
+from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.schedule import Setup, Tree, nodes_at
+from convpolar._engine.tree.windows import WindowMaker
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value
 from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.linking import linked
+from convpolar._engine.vectors.matrices import Matrices
 from convpolar._kernels.compiling import inline
 
 _CACHED_BYTES = 1 << 13
 """The tables of one depth that stay in the fastest cache, beside those above and below."""
+
+
+def cached_depths(layout: Layout) -> int:
+    return max((_CACHED_BYTES // layout.table_bytes).bit_length(), 1)
+
+
+@linked
+def _contract_subtrees(
+    m: Matrices,
+    lookup_table: Buffer,
+    tree: Fields,
+    clock: Value,
+    top: Value,
+    deepest: Value,
+    split: Value,
+    lane_map: Buffer | None,
+) -> None:
+    """Compute the depths from `deepest` - 1 up to `top`, under each node at the depth `split`."""
+    builder = m.builder
+    for subtree in m.loop(builder.shl(INDEX(1), split)):
+        for step in m.loop(builder.sub(deepest, top)):
+            below = builder.sub(deepest, step)
+            depth = builder.sub(below, INDEX(1))
+            parents, children = (nodes_at(m, tree, clock, one) for one in (depth, below))
+            is_deepest = builder.zext(builder.icmp_signed("==", step, INDEX(0)), INDEX)
+            moved = LaneMap(m, lane_map, is_deepest) if lane_map else None
+            count = builder.lshr(parents.size, split)
+            windows = WindowMaker(m, lookup_table, children, moved)
+            contract(m, parents, windows, builder.mul(subtree, count), count)
 
 
 @inline
@@ -25,15 +59,8 @@ def update_tables(
     Deep tables go one subtree at a time, so that each is read while it is still in the cache.
     In a list, `lane_map` leads to the tables at `deepest`.
     """
-    levels = 1
-    while layout.table_bytes << levels <= _CACHED_BYTES:
-        levels += 1
+    levels = setup.cached_depths
     top = min(deepest - 1, max(limit, deepest - levels, levels - 1))
     split = top if deepest - top > 1 else 0
-    for subtree in range(1 << split):
-        for depth in range(deepest - 1, top - 1, -1):
-            parents = nodes_at(layout, setup, tree, clock, depth)
-            children = nodes_at(layout, setup, tree, clock, depth + 1)
-            count, mapped = 1 << depth - split, depth + 1 == deepest
-            contract(layout, setup, parents, children, subtree * count, count, lane_map, mapped)
+    _contract_subtrees(layout, setup.lookup_table, tree, clock, top, deepest, split, lane_map)
     return top

@@ -7,7 +7,8 @@ from llvmlite import ir
 
 from convpolar._engine.leaves.lookups import look_up
 from convpolar._engine.tree.lane_maps import LaneMap
-from convpolar._engine.vectors.emitter import INDEX, INT, Emitter, Fields, Value
+from convpolar._engine.tree.schedule import Nodes
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value
 from convpolar._engine.vectors.matrices import Matrices, Table
 
 
@@ -57,12 +58,12 @@ def _read(
     return m.excess(peaks)
 
 
-def root_window(m: Matrices, root: Fields, lane_map: LaneMap | None) -> tuple[Table, Value]:
+def root_window(m: Matrices, root: Nodes, lane_map: LaneMap | None) -> tuple[Table, Value]:
     """The root's window at the scale of its table, and that table's exponents."""
     out = m.table(m.layout.window_bits)
     for known in m.cases(root.offset, range(2 + m.layout.lag)):
-        _read(m, out, root.tables.data, m.latest_sums(root.partial_sums, 0), known, lane_map)
-    return out, _exponents(m, root.tables.data, lane_map)
+        _read(m, out, root.tables, root.latest_sums(m, INDEX(0)), known, lane_map)
+    return out, _exponents(m, root.tables, lane_map)
 
 
 class WindowMaker:
@@ -73,16 +74,15 @@ class WindowMaker:
     """
 
     def __init__(
-        self, m: Matrices, setup: Fields, nodes: Fields, lane_map: LaneMap | None = None
+        self, m: Matrices, lookup_table: Buffer, nodes: Nodes, lane_map: LaneMap | None = None
     ) -> None:
         self._m, self._nodes, self._lane_map = m, nodes, lane_map
-        self._lookup_table = setup.lookup_table
+        self._lookup_table = lookup_table
         self._look_up: int | None = None
         self._way, self._ways = nodes.offset, range(-m.layout.lag, m.layout.table_bits)
         if m.layout.additive:
-            is_bottom = m.builder.trunc(nodes.is_bottom, ir.IntType(1))
             self._look_up, self._ways = 2, range(3)
-            self._way = m.builder.select(is_bottom, INDEX(self._look_up), nodes.offset)
+            self._way = m.builder.select(nodes.is_bottom, INDEX(self._look_up), nodes.offset)
 
     def ways(self) -> Iterable[int | None]:
         """Branch on the way once for a whole loop, unless the loop's body is large."""
@@ -116,16 +116,16 @@ class WindowMaker:
 
     def _write(self, node: Value, way: int, out: Table, excess: Value, exponent: Value) -> None:
         m, layout = self._m, self._m.layout
-        partial_sums = m.latest_sums(self._nodes.partial_sums, node)
+        partial_sums = self._nodes.latest_sums(m, node)
         if way == self._look_up:
-            record = m.move(self._nodes.tables.data, node, layout.bottom_size)
+            record = m.move(self._nodes.tables, node, layout.bottom_size)
             m.store(
                 exponent,
                 look_up(m, out, self._lookup_table, record, partial_sums, self._nodes.offset),
             )
             m.store(excess, ir.VectorType(m.whole, layout.lanes)(None))
             return
-        table = m.move(self._nodes.tables.data, node, layout.table_size)
+        table = m.move(self._nodes.tables, node, layout.table_size)
         # Only bottom nodes have other offsets, and they are the same for all paths.
         for lane_map in self._lane_map.cases() if self._lane_map and way in (0, 1) else [None]:
             found = _read(m, out, table, partial_sums, way, lane_map)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from itertools import islice
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -19,25 +20,26 @@ Fields = SimpleNamespace
 """A named tuple argument, whose members are buffers and values."""
 
 FLOAT, DOUBLE = ir.FloatType(), ir.DoubleType()
-BYTE, INT, INDEX = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+FLAG, BYTE, INT, INDEX = map(ir.IntType, (1, 8, 32, 64))
 
 
 class Buffer:
     """An array argument, as the emitted code sees it."""
 
-    def __init__(self, context: Any, builder: Any, kind: Any, value: Value) -> None:
-        self._context, self._builder, self._kind = context, builder, kind
-        self._array = context.make_array(kind)(context, builder, value)
-        self.data: Value = self._array.data
+    def __init__(self, builder: Any, kind: Any, words: Iterator[Value]) -> None:
+        self._builder, self._order = builder, kind.layout
+        self.data: Value = next(words)
+        self._shape = list(islice(words, kind.ndim))
+        self._strides = list(islice(words, kind.ndim * (kind.layout == "A")))
 
     def length(self) -> Value:
-        return self._builder.extract_value(self._array.shape, 0)
+        return self._shape[0]
 
     def at(self, *indices: int | Value) -> Value:
         """Pointer to one element."""
         places = [index(place) for place in indices]
-        return cgutils.get_item_pointer(
-            self._context, self._builder, self._kind, self._array, places
+        return cgutils.get_item_pointer2(
+            None, self._builder, self.data, self._shape, self._strides, self._order, places
         )
 
     def __getitem__(self, indices: Any) -> Value:
@@ -111,7 +113,9 @@ class Emitter:
         return ir.IRBuilder(function.append_basic_block()), list(function.args)
 
     def move(self, pointer: Value, count: int | Value, stride: int = 1) -> Value:
-        return self.builder.gep(pointer, [self.builder.mul(index(count), INDEX(stride))])
+        if isinstance(count, int):  # LLVM would fold these too, but every instruction takes time.
+            return self.builder.gep(pointer, [INDEX(count * stride)]) if count else pointer
+        return self.builder.gep(pointer, [self.builder.mul(count, INDEX(stride))])
 
     def load(self, pointer: Value, width: int, element: Any = None) -> Value:
         vector = ir.VectorType(element or self.element, width)
@@ -138,7 +142,7 @@ class Emitter:
         lanes = self.layout.lanes
         if mask.type.width > lanes:
             mask = self.builder.trunc(mask, ir.IntType(lanes))
-        return self.builder.bitcast(mask, ir.VectorType(ir.IntType(1), lanes))
+        return self.builder.bitcast(mask, ir.VectorType(FLAG, lanes))
 
     def lane_mask(self, flags: Value) -> Value:
         return self.builder.zext(self.builder.bitcast(flags, ir.IntType(self.layout.lanes)), INDEX)
@@ -201,15 +205,48 @@ class Emitter:
         builder.position_at_end(done)
 
 
-def _argument(context: Any, builder: Any, kind: Any, value: Value) -> Value:
-    if isinstance(kind, types.Array):
-        return Buffer(context, builder, kind, value)
-    if isinstance(kind, types.BaseNamedTuple):
-        members = zip(kind.fields, kind.types, cgutils.unpack_tuple(builder, value), strict=True)
-        return SimpleNamespace(
-            **{name: _argument(context, builder, *rest) for name, *rest in members}
-        )
-    return None if kind == types.none else context.cast(builder, value, kind, types.int64)
+def flattened(context: Any, builder: Any, kinds: Any, values: list[Value]) -> list[Value]:
+    """Numba's arguments as a row of pointers and 64-bit integers."""
+    words = []
+    for kind, value in zip(kinds, values, strict=True):
+        if isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            words += [array.data, *cgutils.unpack_tuple(builder, array.shape)]
+            words += cgutils.unpack_tuple(builder, array.strides) if kind.layout == "A" else []
+        elif isinstance(kind, types.BaseNamedTuple):
+            words += flattened(context, builder, kind.types, cgutils.unpack_tuple(builder, value))
+        elif kind != types.none:
+            words.append(context.cast(builder, value, kind, types.int64))
+    return words
+
+
+def arguments_from(builder: Any, kinds: Any, words: Iterator[Value]) -> Iterator[Any]:
+    """What `flattened` took apart, as buffers, fields and values."""
+    for kind in kinds:
+        if isinstance(kind, types.Array):
+            yield Buffer(builder, kind, words)
+        elif isinstance(kind, types.BaseNamedTuple):
+            members = arguments_from(builder, kind.types, words)
+            yield SimpleNamespace(**dict(zip(kind.fields, members, strict=True)))
+        else:
+            yield None if kind == types.none else next(words)
+
+
+def as_intrinsic(emit: Callable[..., Value], write: Callable[..., Value]) -> Callable[..., Any]:
+    """With the parameters of `emit`. A call becomes `write(context, builder, types, values)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: list[Value]) -> Value:
+        return write(context, builder, signature.args, values)
+
+    def resolve(_context: Any, *argument_types: Any) -> Any:
+        return types.int64(*argument_types), generate
+
+    # Numba matches a call against this signature; it has the typing context in front.
+    parameters = inspect.signature(emit).parameters.values()
+    context = inspect.Parameter("context", inspect.Parameter.POSITIONAL_ONLY)
+    resolve.__signature__ = inspect.Signature([context, *parameters])  # type: ignore[attr-defined]
+    resolve.__name__ = resolve.__qualname__ = emit.__name__
+    return intrinsic(resolve)  # type: ignore[no-any-return]
 
 
 Kind = TypeVar("Kind", bound=Emitter)
@@ -223,22 +260,12 @@ def emitted(kind: type[Kind]) -> Callable[[Callable[..., Value]], Callable[..., 
     """
 
     def decorate(emit: Callable[..., Value]) -> Callable[..., Any]:
-        def generate(context: Any, builder: Any, signature: Any, values: list[Value]) -> Value:
-            arguments = [
-                _argument(context, builder, argument_type, value)
-                for argument_type, value in zip(signature.args[1:], values[1:], strict=True)
-            ]
-            returned = emit(kind(builder, signature.args[0].layout), *arguments)
+        def write(context: Any, builder: Any, kinds: Any, values: list[Value]) -> Value:
+            words = flattened(context, builder, kinds[1:], values[1:])
+            arguments = arguments_from(builder, kinds[1:], iter(words))
+            returned = emit(kind(builder, kinds[0].layout), *arguments)
             return INDEX(0) if returned is None else returned
 
-        def resolve(_context: Any, *argument_types: Any) -> Any:
-            return types.int64(*argument_types), generate
-
-        # Numba matches a call against this signature; it has the typing context in front.
-        parameters = inspect.signature(emit).parameters.values()
-        context = inspect.Parameter("context", inspect.Parameter.POSITIONAL_ONLY)
-        resolve.__signature__ = inspect.Signature([context, *parameters])  # type: ignore[attr-defined]
-        resolve.__name__ = resolve.__qualname__ = emit.__name__
-        return intrinsic(resolve)  # type: ignore[no-any-return]
+        return as_intrinsic(emit, write)
 
     return decorate

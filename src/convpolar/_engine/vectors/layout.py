@@ -1,9 +1,8 @@
 """The constants that a decoding kernel is compiled for, and their Numba type."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Any
+from functools import cache
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import binding
@@ -12,8 +11,6 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 from numpy.typing import DTypeLike
-
-from convpolar._kernels.compiling import kernel
 
 
 @cache
@@ -131,24 +128,21 @@ class Layout:
     def name(self) -> str:
         family = "convolutional" if self.convolutional else "polar"
         marks = "s" * self.scaled + "a" * self.additive + "m" * self.min_sum + "o" * self.odds
-        return f"{family}_d{self.states}_x{self.lanes}{marks}_"
+        return f"{family}_d{self.states or ''}_x{self.lanes}{marks}_"
 
-    @cached_property
-    def _numba_type_(self) -> "LayoutType":
-        return LayoutType(self)
-
-
-@cache
-def specialised(function: Callable[..., None], layout: Layout) -> Callable[..., None]:
-    """The kernel of `function` for one layout, which is also its first argument."""
-    return kernel(function, layout.name)
+    def for_any_states(self) -> "Layout":
+        """For code that all numbers of states share. What depends on them fails to compile."""
+        return replace(self, states=cast(int, None))
 
 
 class LayoutType(types.Dummy):  # type: ignore[misc]
-    """A layout carried by the type alone, so that its attributes are compile-time constants."""
+    """A layout carried by the type alone, so that its attributes are compile-time constants.
+
+    At run time it is the `address` of a table of routines.
+    """
 
     def __init__(self, layout: Layout) -> None:
-        self.layout = replace(layout)
+        self.layout = layout
         super().__init__(layout.name)
 
 
@@ -163,7 +157,14 @@ def _lower_attribute(context: Any, _builder: Any, kind: LayoutType, _value: Any,
     return context.get_constant(types.intp, int(getattr(kind.layout, name)))
 
 
+def _unbox(_kind: LayoutType, table: Any, c: Any) -> NativeValue:
+    number = c.pyapi.object_getattr_string(table, "address")
+    address = c.pyapi.long_as_voidptr(number)
+    c.pyapi.decref(number)
+    return NativeValue(address)
+
+
 infer_getattr(_LayoutAttributes)
 lower_getattr_generic(LayoutType)(_lower_attribute)
 register_model(LayoutType)(models.OpaqueModel)
-unbox(LayoutType)(lambda _kind, _object, c: NativeValue(c.context.get_dummy_value()))
+unbox(LayoutType)(_unbox)

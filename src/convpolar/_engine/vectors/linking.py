@@ -1,0 +1,115 @@
+"""One kernel for any number of states, and its matrix routines for each.
+
+A search takes several times as long to compile as the matrix code under it, and a plan tries many
+numbers of states. So a kernel calls that code through a table of addresses. The table starts empty:
+the kernel stops at a routine that it lacks, which is then compiled, and the kernel starts again.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+from convpolar._engine.vectors.emitter import (
+    INDEX,
+    Emitter,
+    Value,
+    arguments_from,
+    as_intrinsic,
+    flattened,
+)
+from convpolar._engine.vectors.layout import Layout, LayoutType
+from convpolar._engine.vectors.matrices import Matrices
+from convpolar._kernels.compiling import function_address, kernel
+from convpolar._kernels.optimising import FOR_SHORT_LOOPS
+
+_ROUTINES: dict[str, Callable[..., Value]] = {}
+
+
+class _Unlinked(Exception):
+    """Its arguments: a routine's key and name, and the Numba and LLVM types of a call to it."""
+
+
+def linked(emit: Callable[..., Value]) -> Callable[..., Any]:
+    """As `emitted(Matrices)`, but a function of its own for each number of states."""
+    name = emit.__name__
+    _ROUTINES[name] = emit
+
+    def call(context: Any, builder: Any, kinds: Any, values: list[Value]) -> Value:
+        words = flattened(context, builder, kinds[1:], values[1:])
+        signature = ir.FunctionType(INDEX, [word.type for word in words])
+        # With the types in the key, a routine is never given what it was not compiled for.
+        key = int.from_bytes(hashlib.sha256(f"{name}{kinds[1:]}".encode()).digest()[:7], "big")
+        entry = _find(Emitter(builder, kinds[0].layout), values[0], key)
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, entry)):
+            context.call_conv.return_user_exc(builder, _Unlinked, (key, name, kinds[1:], signature))
+        return builder.call(builder.inttoptr(entry, signature.as_pointer()), words)
+
+    return as_intrinsic(emit, call)
+
+
+def _find(e: Emitter, table: Value, key: int) -> Value:
+    """The address beside `key` in a table of pairs that ends in zeros; else 0."""
+    builder = e.builder
+    place = e.variable(builder.bitcast(table, INDEX.as_pointer()))
+    search, done = builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(search)
+    builder.position_at_end(search)
+    pair = builder.load(place)
+    builder.store(e.move(pair, 2), place)
+    keys = builder.switch(builder.load(pair), search)
+    for last in (key, 0):
+        keys.add_case(INDEX(last), done)
+    builder.position_at_end(done)
+    return builder.load(e.move(pair, 1))
+
+
+class _Table:
+    """What a kernel takes as its layout. It never changes, since other threads may be reading."""
+
+    def __init__(self, kind: LayoutType, addresses: dict[int, int]) -> None:
+        self._numba_type_, self.addresses = kind, addresses
+        self._pairs = np.array([*addresses.items(), (0, 0)], np.uint64)
+        self.address = self._pairs.ctypes.data
+
+
+class Specialised:
+    """Calls a kernel with its layout as the first argument. It must be free to start again."""
+
+    def __init__(self, function: Callable[..., None], layout: Layout) -> None:
+        shared = layout.for_any_states()
+        self._layout, self._kind = layout, LayoutType(shared)
+        self.kernel, self._table = _shared_kernel(function, shared), _Table(self._kind, {})
+
+    def __call__(self, *arguments: object) -> None:
+        while True:
+            try:
+                return self.kernel(self._table, *arguments)
+            except _Unlinked as missing:
+                key, *call = missing.args
+            address = _address(self._layout, key, *call)
+            self._table = _Table(self._kind, self._table.addresses | {key: address})
+
+
+specialised = cache(Specialised)
+
+
+@cache
+def _shared_kernel(function: Callable[..., None], layout: Layout) -> Callable[..., None]:
+    return kernel(function, layout.name, FOR_SHORT_LOOPS)
+
+
+def _address(layout: Layout, key: int, name: str, kinds: Any, signature: Any) -> int:
+    def define(module: Any, symbol: str) -> None:
+        function = ir.Function(module, signature, symbol)
+        function.attributes.alignstack = 64  # Else spilled vectors straddle cache lines.
+        builder = ir.IRBuilder(function.append_basic_block())
+        arguments = arguments_from(builder, kinds, iter(function.args))
+        returned = _ROUTINES[name](Matrices(builder, layout), *arguments)
+        builder.ret(INDEX(0) if returned is None else returned)
+
+    return function_address(_ROUTINES[name], f"{layout.name}{key:x}_", define)
