@@ -18,7 +18,6 @@ from numba.core.registry import cpu_target
 from convpolar._kernels.optimising import (
     FOR_LONG_LOOPS,
     FOR_PARTS,
-    FOR_SHORT_LOOPS,
     Effort,
     Library,
     pipeline,
@@ -98,7 +97,7 @@ def function_address(
                 files = _forgiving(_LibraryCache(owner))
             library = files.load_overload(name, context)
             if library is None:
-                library = Library(context.codegen(), name, FOR_SHORT_LOOPS)
+                library = Library(context.codegen(), name, FOR_PARTS)
                 module = library.create_ir_module(name)
                 define(module, name)
                 library.add_ir_module(module)

@@ -69,7 +69,9 @@ class NoiseLikelihoods:
     """log P(noise) of binary noise with the matrices `noise[e, s, t]`, a byte at a step."""
 
     def __init__(self, noise: Floats, start: Floats) -> None:
-        self._noise, self._start, words = noise, tuple(start), noise
+        # A tuple's length is a constant, so loops unroll. More states decode too slowly to notice.
+        self._start = tuple(start) if len(start) == 2 else np.array(start)
+        self._noise, words = noise, noise
         for _ in range(7):
             words = (words[:, None] @ noise).reshape(-1, *noise.shape[1:])
         self._bytes = words
@@ -87,13 +89,12 @@ class NoiseLikelihoods:
 def _forward_bytes(
     words: Floats,
     noise: Floats,
-    start: tuple[float, ...],
+    start: tuple[float, ...] | Floats,
     octets: Bits,
     rest: Bits,
     scratch: Floats,
     out: Floats,
 ) -> None:
-    # `start` is a tuple so that the number of states is a constant, and the loops unroll.
     states, whole = len(start), octets.shape[1]
     for frame in range(len(out)):
         log_scale, total = 0.0, 1.0
