@@ -113,10 +113,12 @@ def reached_depth(setup: Setup, clock: int, depth: int) -> int:
 @emitted(Emitter)
 def push_input(e: Emitter, partial_sums: Buffer, node: Value, inputs: Value) -> None:
     """Give `node` its next input, a partial sum of the root's, in every lane."""
-    place = e.latest_sums(partial_sums, node)
-    latest = e.spread(e.builder.trunc(inputs, e.mask), 4)
-    order = ir.VectorType(INT, 4)([4, 0, 1, 2])
-    e.store(place, e.builder.shuffle_vector(e.load(place, 4, e.mask), latest, order))
+    # A shift, since LLVM turns the same shuffle into an instruction that is slow on AMD processors.
+    builder, whole = e.builder, ir.IntType(4 * e.mask.width)
+    place = builder.bitcast(e.latest_sums(partial_sums, node), whole.as_pointer())
+    older = builder.shl(builder.load(place, align=8), whole(e.mask.width))
+    latest = builder.zext(builder.trunc(inputs, e.mask), whole)
+    builder.store(builder.or_(older, latest), place, align=8)
 
 
 @emitted(Emitter)
