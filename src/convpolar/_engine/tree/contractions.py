@@ -23,34 +23,48 @@ def combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
         m.multiply(out, left[u0 ^ u1,], right[u1,])
 
 
+def _combine_polar_windows(m: Matrices, table: Table, left: Window, right: Window) -> None:
+    if not m.layout.in_strips or left.excess is None:
+        combine_polar(m, table, left.in_range(m), right.in_range(m))
+        return
+    strip, left_rows, right_part = m.part(rows=1), m.table(1), right.in_range(m)
+    for row in range(m.rows):
+        m.fence()
+        for key, out in left_rows.items():
+            strip.scale_down(out, left.excess, m.entry(left.table[key], row, 0))
+        rows = {key: m.entry(out, row, 0) for key, out in table.items()}
+        combine_polar(strip, rows, left_rows, right_part)
+
+
 def _combine_convolutional(
     m: Matrices, table: Table, left: Window, right: Window, u0: Value
 ) -> None:
     """The table over u[2j+1..2j+4] from the children's windows at j, given u0 = u[2j].
 
-    The order of the loops keeps the operands in registers.
+    The order of the loops keeps the operands in registers. In strips, each column on the right is
+    scaled twice, which costs less than storing it.
     """
-    crowded = m.layout.few_registers and m.layout.states > 1
-    spilled = m.pinned_stack(4 * m.layout.matrix_size) if crowded else None
-    left_part, right_part = m.table(1), m.table(2, spilled)
+    in_strips = m.layout.in_strips
+    width = 1 if in_strips else m.columns
+    left_part, right_part = m.table(1), m.table(2)
     (flips,) = m.flags([u0])
-    for b0 in BIT:
-        for (b1, b2), out in right_part.items():
-            m.part(None, m.columns).scale_down(out, right.excess, right.table[b0, b1, b2])
-        for a1 in BIT:
-            for (a2,), out in left_part.items():
-                m.part(m.rows).scale_down(
-                    out, left.excess, flips, left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]
-                )
-            for b1, u4 in product(BIT, repeat=2):
-                u2 = a1 ^ b1
+    for b0, a1, b1 in product(BIT, repeat=3):
+        for a2 in BIT if b1 == 0 else ():
+            choices = left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]
+            m.part(m.rows).scale_down(left_part[a2,], left.excess, flips, *choices)
+        u2 = a1 ^ b1
+        outs = [table[b0 ^ u2, u2, b1 ^ u4, u4] for u4 in BIT]
+        for column in range(0, m.columns, width):
+            for b2 in BIT if a1 == 0 or in_strips else ():
+                source = m.entry(right.table[b0, b1, b2], 0, column)
+                m.part(None, width).scale_down(right_part[b1, b2], right.excess, source)
+            for u4, out in enumerate(outs):
                 terms = [(left_part[b2 ^ u4,], right_part[b1, b2]) for b2 in BIT]
-                out = table[b0 ^ u2, u2, b1 ^ u4, u4]
-                m.multiply(out, *terms[0], *terms[1])
-                if crowded:
-                    m.fence()
-                if m.rows != m.columns and m.layout.lanes > 1:
-                    m.repeat(out)
+                m.part(m.rows, width).multiply(m.entry(out, 0, column), *terms[0], *terms[1])
+            if in_strips:
+                m.fence()
+        for out in outs if m.rows != m.columns and m.layout.lanes > 1 else ():
+            m.repeat(out)
 
 
 def _edges(m: Matrices, node: Value, count: Value) -> Iterator[Matrices]:
@@ -85,7 +99,7 @@ def contract(m: Matrices, parents: Nodes, below: WindowMaker, first: Value, coun
                         _combine_convolutional(edge, table, left, right, u0)
                 else:
                     needed = {key: table[key] for key in table if not (half_needed and key[0])}
-                    combine_polar(m, needed, left.in_range(m), right.in_range(m))
+                    _combine_polar_windows(m, needed, left, right)
                 if layout.scaled:
                     m.store(exponents_of(m, out), builder.add(left.exponent, right.exponent))
 

@@ -8,7 +8,7 @@ from llvmlite import ir
 from convpolar._engine.leaves.lookups import look_up
 from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.schedule import Nodes
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, index
 from convpolar._engine.vectors.matrices import Matrices, Table
 
 
@@ -95,16 +95,18 @@ class WindowMaker:
         size = m.layout.matrix_size << bits
         fits_registers = size <= 8 * lanes
         tables = m.stack(count * size) if fits_registers else m.pinned_stack(count * size)
+        ready = way is not None and way == self._look_up
+        first_waits = fits_registers and m.layout.in_strips and count > 1 and not ready
+        waiting = {0: m.pinned_stack(size)} if first_waits else {}
         excesses, exponents = m.stack(count * lanes), m.stack(count * lanes)
 
         def places(turn: int | Value) -> tuple[Table, Value, Value]:
-            table = m.table(bits, m.move(tables, turn, size))
+            table = m.table(bits, waiting.get(turn) or m.move(tables, turn, size))
             return table, m.move(excesses, turn, lanes), m.move(exponents, turn, lanes)
 
-        for turn in map(INDEX, range(count)) if fits_registers else m.loop(count):
+        for turn in range(count) if fits_registers else m.loop(count):
             for case in m.cases(self._way, self._ways) if way is None else [way]:
-                self._write(m.builder.add(first, turn), case, *places(turn))
-        ready = way is not None and way == self._look_up
+                self._write(m.builder.add(first, index(turn)), case, *places(turn))
         return [
             Window(
                 table,

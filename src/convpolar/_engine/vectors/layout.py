@@ -68,9 +68,9 @@ class Layout:
         return self.lanes > 16
 
     @property
-    def few_registers(self) -> bool:
-        """Whether the processor holds only 16 vectors of these lanes."""
-        return self.lanes in (8, 32)
+    def in_strips(self) -> bool:
+        """Whether 16 registers hold one factor of a product, and a row or column of the other."""
+        return self.lanes in (8, 32) and self.states == 2
 
     @property
     def mask_bits(self) -> int:

@@ -1,7 +1,7 @@
 """The exact arithmetic: probabilities in float32.
 
 Numbers use the whole float32 range. Before a product, each lane of a window is scaled by a power
-of two that puts its largest entry near 2**58, and entries below 2**-63 are raised to that floor.
+of two that puts its largest entry near 2**58, and a floor of 2**-63 is added to every entry.
 A product then neither overflows nor leaves the normal range: there are no zeros, no denormals and
 no NaN, and the floating-point mode is never touched. The price is that odds saturate near 1e36.
 """
@@ -18,7 +18,6 @@ FRACTION_BITS, _EXPONENT_BIAS = 23, 127
 TIE = 1 + 2.0**-19
 """Odds this close to even are a tie that rounding has disturbed, and a tie decides 0."""
 _FLOOR_EXPONENT = -63
-_FLOOR = (_EXPONENT_BIAS + _FLOOR_EXPONENT) << FRACTION_BITS
 _MAJORITY = 1.004  # Far enough above even that rounding cannot change a decision.
 
 
@@ -60,21 +59,12 @@ class SumProduct:
             peak = self._e.spread(self._e.call(name, INT, peak), 1)
         exponent = self._builder.lshr(peak, peak.type(FRACTION_BITS))
         excess = self._builder.sub(exponent, peak.type(_EXPONENT_BIAS + self._top))
-        if self._e.layout.convolutional:
-            return excess
         return self._e.larger(excess, excess.type(-_EXPONENT_BIAS))
 
     def scaled(self, value: Value, excess: Value) -> Value:
-        """value / 2**excess, floored.
-
-        That is one multiply-add, for a factor that a float can hold. The convolutional family
-        keeps the multipliers busy, and takes two integer steps on the bit patterns instead.
-        """
+        """value / 2**excess, plus the floor."""
         builder = self._builder
         shift = builder.shl(excess, excess.type(FRACTION_BITS))
-        if self._e.layout.convolutional:
-            lowered = builder.sub(self._as(INT, value), shift)
-            return self._as(FLOAT, self._e.larger(lowered, shift.type(_FLOOR)))
         factor = self._as(FLOAT, builder.sub(shift.type(_EXPONENT_BIAS << FRACTION_BITS), shift))
         return self.times(value, factor, value.type(2.0**_FLOOR_EXPONENT))
 
