@@ -105,6 +105,6 @@ for family, size in ("convolutional", 1), ("polar", 20):
 @pytest.mark.slow
 @pytest.mark.long
 def test_the_engine_limited_to_avx2():
-    chosen = "polar and (additive_noise and 2 or costs_equal and Gilbert or equal_their_twins)"
+    chosen = "additive_noise and 2 or costs_equal and Gilbert or polar and equal_their_twins"
     limited = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
     assert " passed" in python("-m", "pytest", "tests/engine", "-k", chosen, **limited)
