@@ -85,7 +85,7 @@ def kernel(
 
 
 def function_address(
-    source: Callable[..., Any], variant: str, define: Callable[[Any, str], None]
+    source: Callable[..., Any], variant: str, effort: Effort, define: Callable[[Any, str], None]
 ) -> int:
     """Of the function that `define(module, name)` writes in LLVM. It is cached like a kernel."""
     owner, context = _renamed(source, variant), cpu_target.target_context
@@ -97,7 +97,7 @@ def function_address(
                 files = _forgiving(_LibraryCache(owner))
             library = files.load_overload(name, context)
             if library is None:
-                library = Library(context.codegen(), name, FOR_PARTS)
+                library = Library(context.codegen(), name, effort)
                 module = library.create_ir_module(name)
                 define(module, name)
                 library.add_ir_module(module)

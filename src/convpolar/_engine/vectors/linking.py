@@ -25,7 +25,7 @@ from convpolar._engine.vectors.emitter import (
 from convpolar._engine.vectors.layout import Layout, LayoutType
 from convpolar._engine.vectors.matrices import Matrices
 from convpolar._kernels.compiling import function_address, kernel
-from convpolar._kernels.optimising import FOR_SHORT_LOOPS
+from convpolar._kernels.optimising import FOR_LONG_LOOPS, FOR_PARTS, FOR_SHORT_LOOPS
 
 _ROUTINES: dict[str, Callable[..., Value]] = {}
 
@@ -112,4 +112,6 @@ def _address(layout: Layout, key: int, name: str, kinds: Any, signature: Any) ->
         returned = _ROUTINES[name](Matrices(builder, layout), *arguments)
         builder.ret(INDEX(0) if returned is None else returned)
 
-    return function_address(_ROUTINES[name], f"{layout.name}{key:x}_", define)
+    # A single lane loops over the rows of its matrices, and gains a tenth from unrolling.
+    effort = FOR_LONG_LOOPS if layout.lanes == 1 else FOR_PARTS
+    return function_address(_ROUTINES[name], f"{layout.name}{key:x}_", effort, define)
