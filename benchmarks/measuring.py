@@ -26,6 +26,7 @@ import convpolar as cp  # noqa: E402
 
 GILBERT = cp.GilbertElliott(p_gb=0.01, p_bg=0.05, h_bad=0.9)
 GILBERT_SPEC = "gilbert:h=0.9,p_bg=0.05,p_gb=0.01"
+THREE_STATES = cp.Fritchman(p_gb=[0.005, 0.1], p_bg=[0.1, 0.3])
 COMMAND = [sys.executable, "-m", "convpolar"]
 # A child's peak memory starts from its parent's, so a small process stands between the two.
 _MEASURED = """

@@ -7,14 +7,13 @@ import importlib.util
 import tracemalloc
 from functools import partial
 
-from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, seconds, show
+from measuring import GILBERT, THREE_STATES, chosen, cp, decoding, frames, np, rounds, seconds, show
 from scipy.stats import binomtest
 
 from convpolar._engine.vectors.layout import native_lanes
 
 N, K = 1024, 512
 ROUNDS = 15
-THREE_STATES = cp.Fritchman(p_gb=[0.005, 0.1], p_bg=[0.1, 0.3])
 AT_2_5_DB = cp.LLR(10 ** (-2.5 / 20))
 
 

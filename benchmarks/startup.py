@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 import time
 
-from measuring import COMMAND, GILBERT_SPEC, command, seconds, show
+from measuring import COMMAND, GILBERT_SPEC, THREE_STATES, command, np, seconds, show
 
 HEADLINE = f"simulate --channel {GILBERT_SPEC} -n 1024 -k 512"
 
@@ -28,15 +28,22 @@ def seconds_to_stop(line, after, environment):
         return seconds(run.wait)
 
 
+def first_and_later(what, line):
+    with tempfile.TemporaryDirectory() as empty:
+        times = [command(line, env=cache(empty))[0] for _ in range(4)]
+    show(f"first run, {what}", times[0])
+    show("  later runs", times[1:])
+
+
 show("--help, seconds", [command("--help")[0] for _ in range(9)])
 LISTED = "--crc crc16 --list-size 32 --max-frames 1e4"
 for options in ("--method first-error", LISTED, f"{LISTED} --arithmetic mixed"):
-    with tempfile.TemporaryDirectory() as empty:
-        show(f"first run, {options}", command(f"{HEADLINE} {options}", env=cache(empty))[0])
-        show(
-            "  later runs",
-            [command(f"{HEADLINE} {options}", env=cache(empty))[0] for _ in range(3)],
-        )
+    first_and_later(options, f"{HEADLINE} {options}")
+
+with tempfile.TemporaryDirectory() as folder:
+    errors = THREE_STATES.transmit(np.zeros((3000, 256)), rng=0)
+    np.savetxt(f"{folder}/errors.txt", errors, fmt="%d", delimiter="")
+    first_and_later("plan on a trace", f"plan {folder}/errors.txt -n 256 -k 160")
 
 endless = f"{HEADLINE} --crc crc16 --list-size 32 --max-errors inf --max-frames 1e12"
 huge = "simulate --channel isi:taps=1/1/1/1/1/1,sigma=1 -n 32768 -k 16384"
