@@ -67,8 +67,8 @@ class Emitter:
         # Numba's own helper would zero it, element by element, and compile for minutes.
         with self.builder.goto_entry_block():
             slot = self.builder.alloca(ir.ArrayType(self.element, size))
-        slot.align = 64
-        return self.builder.bitcast(slot, self.element.as_pointer())
+            slot.align = 64
+            return self.builder.bitcast(slot, self.element.as_pointer())
 
     def pinned_stack(self, size: int) -> Value:
         """Scratch memory that stays memory, for more than the registers can hold.
@@ -76,16 +76,22 @@ class Emitter:
         Left to itself, LLVM would spill far more, and to slots that straddle cache lines.
         """
         memory = self.stack(size)
-        # Empty assembly that returns its argument hides the address, on any processor.
-        identity = ir.FunctionType(memory.type, [memory.type])
-        return self.builder.asm(identity, "", "=r,0", [memory], side_effect=False)
+        # The address goes through a fence that might change it. Assembly that returned its
+        # argument would be shorter, but LLVM 15 can give the two different registers.
+        with self.builder.goto_entry_block():
+            address = self.builder.alloca(memory.type)
+            self.builder.store(memory, address)
+            self.fence(address)
+            return self.builder.load(address)
 
-    def fence(self) -> None:
+    def fence(self, *exposed: Value) -> None:
         """Keep loads and stores on their side of this point, which is no instruction.
 
         Left to itself, LLVM starts many products at once, and runs out of registers.
         """
-        self.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in exposed])
+        constraints = "r," * len(exposed) + "~{memory}"
+        self.builder.asm(signature, "", constraints, exposed, side_effect=True)
 
     def permute(self, vector: Value, order: Value) -> Value:
         """`vector[order % lanes]`."""
