@@ -1,5 +1,6 @@
 """Channels, frames and statistics that many tests use."""
 
+import os
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from scipy.stats import fisher_exact
 
 import convpolar as cp
 
+ROOT = Path(__file__).parents[1]
 FIXTURES = Path(__file__).parent / "fixtures"
 GILBERT = cp.GilbertElliott(p_gb=0.01, p_bg=0.05, h_bad=0.9)
 GILBERT_SPEC = "gilbert:h=0.9,p_bg=0.05,p_gb=0.01"
@@ -72,6 +74,18 @@ def same_rate(result, errors, frames):
     """Whether two counts are within statistical error: a false alarm has a chance of 1e-4."""
     table = [[result.frame_errors, result.frames - result.frame_errors], [errors, frames - errors]]
     return fisher_exact(table).pvalue > 1e-4
+
+
+def python(*arguments, cwd=ROOT, **environment):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
 
 
 def run_command(line, **options):

@@ -1,35 +1,20 @@
 """The package as it is installed, and the promises about its shape."""
 
-import os
 import shutil
-import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
 import pytest
+from support import ROOT, python
 
 import convpolar as cp
 
-ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "convpolar"
 ROUND_TRIP = """
 import convpolar as cp
 code = cp.Code(8, [3, 5, 6, 7], "polar")
 print(cp.__file__, cp.Decoder(code, cp.BSC(0.1)).decode(code.encode([1, 0, 1, 1])))
 """
-
-
-def python(*arguments, cwd=ROOT, **environment):
-    done = subprocess.run(
-        [sys.executable, *arguments],
-        cwd=cwd,
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-    return done.stdout
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -1,16 +1,13 @@
 """One search for all numbers of states, and the routines that it calls."""
 
-import os
 import re
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
 from llvmlite import binding
 from numba import TypingError
+from support import ROOT, python
 
 from convpolar._engine.vectors.emitter import INDEX
 from convpolar._engine.vectors.layout import Layout
@@ -40,11 +37,6 @@ kinds = LayoutType(Layout(False, 2, 8, False, True)), types.int64[::1], types.ui
 pass_down.compile(kinds)
 print(pass_down.inspect_asm(kinds))
 """
-
-
-def python(script, *arguments, **environment):
-    options = {"cwd": Path(__file__).parents[1], "env": os.environ | environment, "text": True}
-    return subprocess.check_output([sys.executable, "-c", script, *arguments], **options)
 
 
 def layout(states):
@@ -107,11 +99,12 @@ def test_more_states_compile_only_routines_and_damaged_ones_compile_again(tmp_pa
     def files():
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
 
-    python(DECODE, "2", NUMBA_CACHE_DIR=str(tmp_path))
+    where = {"cwd": ROOT / "tests", "NUMBA_CACHE_DIR": str(tmp_path)}
+    python("-c", DECODE, "2", **where)
     first = files()
     damaged = next(path for path in first if "_contract_subtrees" in path.name)
     damaged.write_bytes(damaged.read_bytes()[:1000])
-    python(DECODE, "2", "3", NUMBA_CACHE_DIR=str(tmp_path))
+    python("-c", DECODE, "2", "3", **where)
     written = {path for path, time in files().items() if first.get(path) != time}
     assert damaged in written
     assert damaged.stat().st_size > 1000
@@ -121,6 +114,6 @@ def test_more_states_compile_only_routines_and_damaged_ones_compile_again(tmp_pa
 @pytest.mark.skipif(not binding.get_process_triple().startswith("x86"), reason="about x86 code")
 def test_partial_sums_avoid_the_bit_field_instructions_of_amd_processors():
     zen_3 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+sse4a"}
-    assembly = python(ASSEMBLE, **zen_3)
+    assembly = python("-c", ASSEMBLE, **zen_3)
     assert "ymm" in assembly
     assert not re.search("insertq|extrq", assembly)

@@ -20,7 +20,7 @@ FOR_LONG_LOOPS = Effort(3, unrolls=True)
 FOR_SHORT_LOOPS = Effort(3, unrolls=False)
 """Unrolled, those of a search take twice as long to compile, and run no faster."""
 FOR_PARTS = Effort(1, unrolls=False)
-"""A helper is optimised again in each kernel that calls it, and code in lanes needs no more."""
+"""A helper is optimised again in each kernel that calls it, and code in lanes loses 6% at most."""
 
 
 @contextmanager

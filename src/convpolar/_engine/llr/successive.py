@@ -5,7 +5,7 @@ from llvmlite import ir
 from convpolar._base.arrays import Array, Bits, Indices, Masks
 from convpolar._engine.leaves.interleaving import transposed_tile
 from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_ratios
-from convpolar._engine.vectors.emitter import INDEX, Buffer, Value, emitted
+from convpolar._engine.vectors.emitter import FLAG, INDEX, Buffer, Value, emitted
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import MOST_STEPS
 from convpolar._engine.vectors.ratios import CERTAIN, Ratios
@@ -59,7 +59,7 @@ def _right_ratios(r: Ratios, rows: Buffer, size: Value, left_sums: Buffer | None
 def _decide_hard(r: Ratios, rows: Buffer, size: Value, sums: Buffer) -> Value:
     """Take each ratio's sign, and return the lanes in which an exact one was a tie."""
     builder, own = r.builder, r.row(rows.data, size)
-    tied = r.variable(ir.VectorType(ir.IntType(1), r.layout.lanes)(None))
+    tied = r.variable(ir.VectorType(FLAG, r.layout.lanes)(None))
     for j in r.loop(size):
         ratio = r.read(own, j)
         r.store_mask(sums.at(j), r.lane_mask(r.is_negative(ratio)))

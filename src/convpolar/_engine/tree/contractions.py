@@ -49,22 +49,25 @@ def _combine_convolutional(
     left_part, right_part = m.table(1), m.table(2)
     (flips,) = m.flags([u0])
     for b0, a1, b1 in product(BIT, repeat=3):
-        for a2 in BIT if b1 == 0 else ():
-            choices = left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]
-            m.part(m.rows).scale_down(left_part[a2,], left.excess, flips, *choices)
+        if b1 == 0:
+            for (a2,), out in left_part.items():
+                choices = left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]
+                m.part(m.rows).scale_down(out, left.excess, flips, *choices)
         u2 = a1 ^ b1
         outs = [table[b0 ^ u2, u2, b1 ^ u4, u4] for u4 in BIT]
         for column in range(0, m.columns, width):
-            for b2 in BIT if a1 == 0 or in_strips else ():
-                source = m.entry(right.table[b0, b1, b2], 0, column)
-                m.part(None, width).scale_down(right_part[b1, b2], right.excess, source)
+            if a1 == 0 or in_strips:
+                for b2 in BIT:
+                    source = m.entry(right.table[b0, b1, b2], 0, column)
+                    m.part(None, width).scale_down(right_part[b1, b2], right.excess, source)
             for u4, out in enumerate(outs):
                 terms = [(left_part[b2 ^ u4,], right_part[b1, b2]) for b2 in BIT]
                 m.part(m.rows, width).multiply(m.entry(out, 0, column), *terms[0], *terms[1])
             if in_strips:
                 m.fence()
-        for out in outs if m.rows != m.columns and m.layout.lanes > 1 else ():
-            m.repeat(out)
+        if m.rows != m.columns and m.layout.lanes > 1:
+            for out in outs:
+                m.repeat(out)
 
 
 def _edges(m: Matrices, node: Value, count: Value) -> Iterator[Matrices]:

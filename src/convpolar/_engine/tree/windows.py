@@ -96,6 +96,7 @@ class WindowMaker:
         fits_registers = size <= 8 * lanes
         tables = m.stack(count * size) if fits_registers else m.pinned_stack(count * size)
         ready = way is not None and way == self._look_up
+        # In strips, the second window takes the registers, and the first is read back by rows.
         first_waits = fits_registers and m.layout.in_strips and count > 1 and not ready
         waiting = {0: m.pinned_stack(size)} if first_waits else {}
         excesses, exponents = m.stack(count * lanes), m.stack(count * lanes)

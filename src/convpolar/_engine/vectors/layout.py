@@ -131,7 +131,7 @@ class Layout:
         return f"{family}_d{self.states or ''}_x{self.lanes}{marks}_"
 
     def for_any_states(self) -> "Layout":
-        """For code that all numbers of states share. What depends on them fails to compile."""
+        """For code that all numbers of states share. Arithmetic on them fails to compile."""
         return replace(self, states=cast(int, None))
 
 
