@@ -17,7 +17,7 @@ from measuring import GILBERT, cp, np, show
 from convpolar._base.cluster import executor
 from convpolar._base.progress import Bar
 from convpolar._formats.store import Store
-from convpolar._simulation.ledger import Limits
+from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.run import run
 from convpolar._simulation.task import Errors, Task, WarmUp
 

@@ -1,7 +1,7 @@
 """Plans for measured links, made on packets 0, 2, 4... and replayed on the others.
 
 Usage: plans.py FOLDER [links] [one_code_for_three] [picture], where the folder holds the four
-traces of docs/planning.md. The picture is the README's, rivals.png.
+traces of docs/planning.md. The picture is the README's, baselines.png.
 """
 
 import sys
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from measuring import GILBERT, chosen, cp, np
 
-from convpolar._planning import rivals
+from convpolar._planning import baselines
 from convpolar._plotting import figures
 from convpolar._plotting.plans import draw_plan
 
@@ -40,7 +40,9 @@ def replayed(name, n, k):
     surprises = -plan.channel.log_likelihood(0 * others, others) / np.log(2)
     bound = np.exp2(np.minimum(k - n + surprises, 0)).sum()
     print(f"the other packets: {result}, {result.undetected_errors} undetected; overlap: {overlap}")
-    print(f"  {rivals.counted(rivals.ERROR * others, k)}, random code {bound:.0f}\n", flush=True)
+    print(
+        f"  {baselines.counted(baselines.ERROR * others, k)}, random code {bound:.0f}\n", flush=True
+    )
     return plan
 
 
@@ -78,7 +80,7 @@ def picture():
         axes.plot(0.5, lost / len(errors), "kD", label="5G LDPC, with state estimation")
         axes.set_title(f"{title}: {axes.get_title()}", fontsize=10)
     figures.shared_legend(figure, panels)
-    figures.save(figure, "rivals.png")
+    figures.save(figure, "baselines.png")
 
 
 for part in chosen(links, one_code_for_three, picture):

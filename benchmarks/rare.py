@@ -11,16 +11,16 @@ from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, seconds
 
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
-from convpolar._planning.bench import Bench
-from convpolar._planning.chains import Chain, designs_for, tilted
 from convpolar._planning.links import modelled_link
+from convpolar._planning.schemes import Scheme, designs_for, tilted
+from convpolar._planning.trials import Trials
 from convpolar._simulation.paired import Ratio
 
 N, K = 1024, 512
 
 
 def weighted(decoder, precision=0.1, **options):
-    """The result, and its seconds with the search for a ladder."""
+    """The result, and its seconds with the search for a mixture."""
     began, limits = time.perf_counter(), {"precision": precision, "max_frames": 10**7}
     found = cp.simulate(
         decoder.code, decoder.channel, decoder, sampling="importance", **limits | options
@@ -68,15 +68,15 @@ def designs():
         (GILBERT, N, K, "polar", 256),
         (cp.AWGN(0.78), 512, 256, "polar", 256),
     ]:
-        bench = Bench(Threads(None), Bar(), 0)
-        (usual,) = designs_for(channel, modelled_link(channel), n, k, family, bench)
-        paired = bench.paired(Chain(usual, "crc16", size).decoder(k), 400, 1)
+        trials = Trials(Threads(None), Bar(), 0)
+        (usual,) = designs_for(channel, modelled_link(channel), n, k, family, trials)
+        paired = trials.paired(Scheme(usual, "crc16", size).decoder(k), 400, 1)
         print(f"{channel}, {family}, list of {size}: {paired.losses.mean():.2e}")
-        for harshness in (-1, 1, 2, 3):
-            decoder = Chain(tilted(usual, harshness, bench), "crc16", size).decoder(k)
+        for tilt in (-1, 1, 2, 3):
+            decoder = Scheme(tilted(usual, tilt, trials), "crc16", size).decoder(k)
             began, ratio = time.perf_counter(), Ratio.of(paired.losses_of(decoder), paired.losses)
             took = time.perf_counter() - began
-            print(f"  {harshness}: {ratio.value:.2f} ± {ratio.std_error:.2f}; {took:.0f} s")
+            print(f"  {tilt}: {ratio.value:.2f} ± {ratio.std_error:.2f}; {took:.0f} s")
 
 
 def planned(workers=None):
@@ -104,7 +104,7 @@ def million():
 
 
 def counted():
-    """The same code by plain sampling, which would show a floor that no rung draws."""
+    """The same code by plain sampling, which would show a floor that no component draws."""
     decoder = planned()
     print(cp.simulate(decoder.code, GILBERT, decoder, max_frames=3 * 10**7, out="million.csv"))
 

@@ -51,8 +51,8 @@ def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
         "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
     }
     assert python("-c", ROUND_TRIP, **where).endswith("[1 0 1 1]\n")
-    assert list((tmp_path / "cache").rglob("*cancel_ratios*.nbc"))
-    path = tmp_path / "convpolar" / "_engine" / "vectors" / "ratios.py"
+    assert list((tmp_path / "cache").rglob("*decode_llr_sc*.nbc"))
+    path = tmp_path / "convpolar" / "_engine" / "vectors" / "llrs.py"
     path.write_text(path.read_text().replace('compare("<", a,', 'compare("==", a,'))
     assert not python("-c", ROUND_TRIP, **where).endswith("[1 0 1 1]\n")
 
@@ -65,7 +65,7 @@ from convpolar._engine import driver
 from convpolar._engine.vectors import linking
 from convpolar._kernels import compiling
 channel = support.random_channel(np.random.default_rng(0), 2, additive=True)
-kernels = {1: driver.cancel_successively, 20: driver.decode_lists}
+kernels = {1: driver.decode_sc, 20: driver.decode_scl}
 for family, size in ("convolutional", 1), ("polar", 20):
     code = support.quick_code(32, 12, family)
     received = support.frames(code, channel, 9)[1]

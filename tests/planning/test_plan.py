@@ -8,11 +8,11 @@ from support import GILBERT, same_rate
 import convpolar as cp
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
-from convpolar._planning import rivals
-from convpolar._planning.bench import Bench
-from convpolar._planning.chains import Chain, designs_for
+from convpolar._planning import baselines
 from convpolar._planning.links import modelled_link
+from convpolar._planning.schemes import Scheme, designs_for
 from convpolar._planning.search import Search
+from convpolar._planning.trials import Trials
 
 pytestmark = pytest.mark.slow
 
@@ -23,7 +23,7 @@ QUICK = {"list_size": 4, "crc": "crc8"}
 
 @pytest.fixture(autouse=True)
 def small_budgets(monkeypatch):
-    monkeypatch.setattr("convpolar._planning.bench._MOST_FRAMES", 8000)
+    monkeypatch.setattr("convpolar._planning.trials._MOST_FRAMES", 8000)
     monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 4000)
 
 
@@ -33,14 +33,18 @@ def small_budgets(monkeypatch):
     [(15, 7, 2), (15, 5, 3), (63, 36, 5), (255, 131, 18), (1023, 513, 57), (1023, 514, 55)],
 )
 def test_bch_codes_are_real_ones(n, k, t):
-    assert rivals.bch(n, k) == rivals.bch(n + 1, k) == (n, t)
+    assert baselines.bch(n, k) == baselines.bch(n + 1, k) == (n, t)
 
 
-def test_rivals_are_counted_from_errors_and_erasures():
-    damage = np.zeros((4, 64), np.uint8)
-    damage[1, :16], damage[2, :17], damage[3, :32] = rivals.ERROR, rivals.ERROR, rivals.ERASED
-    damage[0, ::13] = rivals.ERROR
-    lost = {name: count for name, (_, count) in rivals.counted(damage, 32).items()}
+def test_baselines_are_counted_from_errors_and_erasures():
+    patterns = np.zeros((4, 64), np.uint8)
+    patterns[1, :16], patterns[2, :17], patterns[3, :32] = (
+        baselines.ERROR,
+        baselines.ERROR,
+        baselines.ERASED,
+    )
+    patterns[0, ::13] = baselines.ERROR
+    lost = {name: count for name, (_, count) in baselines.counted(patterns, 32).items()}
     assert lost == {"uncoded": 4, "BCH": 3, "Reed-Solomon": 2}
 
 
@@ -154,12 +158,12 @@ def test_a_short_polar_code_gets_a_precoder_where_that_wins():
 )
 def test_a_list_gets_the_design_that_suits_it(channel, n, k, family, sign, monkeypatch):
     monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 20_000)
-    bench = Bench(Threads(None), Bar(), 0)
+    trials = Trials(Threads(None), Bar(), 0)
     link = modelled_link(channel)
-    usual = Chain(*designs_for(channel, link, n, k, family, bench), "crc16", 128)
-    chosen = Search(link, bench).with_best_harshness(usual, k)
+    usual = Scheme(*designs_for(channel, link, n, k, family, trials), "crc16", 128)
+    chosen = Search(link, trials).with_best_tilt(usual, k)
     assert np.sign(chosen.decoder(k).code.settings["harshness"]) == sign
     before, after = (
-        bench.deep(channel, one.decoder(k), 400, 1, fresh=True) for one in (usual, chosen)
+        trials.deep(channel, one.decoder(k), 400, 1, fresh=True) for one in (usual, chosen)
     )
     assert after.fer < 0.85 * before.fer

@@ -12,7 +12,7 @@ from support import FIXTURES, GILBERT, GILBERT_SPEC, Flicker, quick_code, random
 import convpolar as cp
 from convpolar._channels.channel import model_of
 from convpolar._simulation import pilot, result
-from convpolar._simulation.ladder import Ladder
+from convpolar._simulation.mixture import Mixture
 from convpolar._simulation.task import Task
 
 pytestmark = pytest.mark.slow
@@ -46,7 +46,7 @@ def test_exact_rates_down_to_1e_9(p_gb, h_good, decade, list_size):
 
 @pytest.mark.long
 def test_the_interval_covers_the_truth(monkeypatch):
-    monkeypatch.setattr("convpolar._simulation.ledger._LEAST_FRAMES", (0, 0))
+    monkeypatch.setattr("convpolar._simulation.error_counter._LEAST_FRAMES", (0, 0))
     channel = cp.GilbertElliott(1e-6, 0.3, 0.4, 1e-3)
     exact = plain.frame_error_rate(cp.Decoder(CODE, channel))
     runs = [weighted(CODE, channel, precision=0.15, seed=seed) for seed in range(80)]
@@ -70,11 +70,11 @@ def test_the_interval_covers_weights_with_a_long_tail():
 
 
 @pytest.mark.parametrize(("amounts", "floor"), [([0, 2], 0), ([0, -0.3, 0.5, 1], 0.3), ([0], 3)])
-def test_any_ladder_is_unbiased(amounts, floor):
+def test_any_mixture_is_unbiased(amounts, floor):
     channel = random_channel(np.random.default_rng(2), 2, zeros=0.3)
-    decoder, paths = cp.Decoder(CODE, channel), model_of(channel).paths()
-    ladder = Ladder(paths, list(map(paths.harsher, amounts)), floor)
-    weights = Task(channel, decoder, False, 0, True, ladder)(range(100_000)).weights
+    decoder, trellis = cp.Decoder(CODE, channel), model_of(channel).trellis()
+    mixture = Mixture(trellis, list(map(trellis.tilted, amounts)), floor)
+    weights = Task(channel, decoder, False, 0, True, mixture)(range(100_000)).weights
     assert abs(weights.sum() - 100_000 * plain.frame_error_rate(decoder)) < 4 * np.linalg.norm(
         weights
     )

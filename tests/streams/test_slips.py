@@ -89,11 +89,11 @@ def test_a_repeated_stretch_is_passed_over():
 
 @pytest.mark.parametrize("code", CODES)
 def test_noise_is_searched_ever_more_seldom(code, monkeypatch):
-    from convpolar._streams import following
+    from convpolar._streams import synchroniser
 
-    searches, search = [], following.records_around
+    searches, search = [], synchroniser.records_around
     monkeypatch.setattr(
-        following, "records_around", lambda *given: searches.append(1) or search(*given)
+        synchroniser, "records_around", lambda *given: searches.append(1) or search(*given)
     )
     noise = np.random.default_rng(0).integers(0, 2, 600 * Framing(CODES[code]).samples, np.uint8)
     recovery = recovered(CODES[code], noise)[1]

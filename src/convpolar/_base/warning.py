@@ -27,7 +27,7 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
-def doubt(message: str, settled: bool = False) -> None:
+def refuse_or_warn(message: str, settled: bool = False) -> None:
     """For input that can hardly be right. A command refuses it, unless an option `settled` it."""
     if _on_command_line.get() and not settled:
         raise ValueError(message)
@@ -56,7 +56,7 @@ def quietly() -> Iterator[None]:
 
 @contextmanager
 def on_command_line(say: Callable[[str], None]) -> Iterator[None]:
-    """Refuse what is in doubt, and `say` each warning once, as one plain line."""
+    """Refuse what can hardly be right, and `say` each warning once, as one plain line."""
     said: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:

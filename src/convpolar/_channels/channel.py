@@ -14,7 +14,7 @@ from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.markov import check_state_count
 from convpolar._channels.model import Model
-from convpolar._channels.tilted import Paths
+from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Explicit, Observations
 from convpolar._kernels.forward import advance_logs
 
@@ -135,7 +135,7 @@ class Channel(ABC):
             observations=self._observations,
             misfit=self._misfit,
             # A subclass from outside may draw its outputs in any way.
-            paths=self._paths
+            trellis=self._trellis
             if str(self.sample.__module__).startswith("convpolar.")
             else lambda: None,
             rules_out=self._rules_out,
@@ -171,7 +171,7 @@ class Channel(ABC):
     def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
         return None
 
-    def _paths(self) -> Paths | None:
+    def _trellis(self) -> Trellis | None:
         return None
 
     def _rules_out(self, received: Array) -> bool:

@@ -12,7 +12,7 @@ from convpolar._base.threads import spans
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import discrete_rate
-from convpolar._channels.tilted import Paths
+from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import MOST_SYMBOLS, Observations, Symbols
 from convpolar._kernels.forward import symbol_log_likelihoods
 from convpolar._kernels.sampling import RunSampler, StepSampler
@@ -118,8 +118,8 @@ class FiniteStateChannel(Channel):
         stays = np.diagonal(self._law, axis1=2, axis2=3).min(axis=(0, 1))
         return bool(((stays > 0) & (self._start > 0)).any())
 
-    def _paths(self) -> Paths:
-        return Paths(self._law, self._start, symmetric=self._noise is not None)
+    def _trellis(self) -> Trellis:
+        return Trellis(self._law, self._start, symmetric=self._noise is not None)
 
     def _rules_out(self, received: Array) -> bool:
         return not self._anything_goes

@@ -12,8 +12,8 @@ from convpolar._channels import markov
 from convpolar._channels.channel import Channel
 from convpolar._channels.exact_rates import mixture_rate
 from convpolar._channels.soft_checks import samples_misfit, sign_misfit
-from convpolar._channels.tilted import Paths
-from convpolar._engine.leaves.observations import Gaussians, Observations, Ratios
+from convpolar._channels.tilted import Trellis
+from convpolar._engine.leaves.observations import Gaussians, Llrs, Observations
 from convpolar._kernels.sampling import StepSampler
 
 SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12
@@ -81,8 +81,8 @@ class GaussianChannel(Channel):
     def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
         return samples_misfit(received, np.hypot(self._means, self._sigmas))
 
-    def _paths(self) -> Paths:
-        return Paths(self._law, self._start, means=self._means, sigmas=self._sigmas)
+    def _trellis(self) -> Trellis:
+        return Trellis(self._law, self._start, means=self._means, sigmas=self._sigmas)
 
     def _rules_out(self, received: Array) -> bool:
         return False
@@ -126,7 +126,7 @@ class AWGN(GaussianChannel):
         return {"sigma": self._sigma}
 
     def _observations(self) -> Observations:
-        return Ratios(2 / self._sigma**2)
+        return Llrs(2 / self._sigma**2)
 
     def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
         return sign_misfit(received) if any_scale else super()._misfit(received, rate, any_scale)

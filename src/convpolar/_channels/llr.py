@@ -9,19 +9,19 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels.channel import Channel
 from convpolar._channels.gaussian import AWGN, as_samples
-from convpolar._channels.soft_checks import ratios_misfit, sign_misfit
-from convpolar._channels.tilted import Paths
-from convpolar._engine.leaves.observations import Observations, Ratios
+from convpolar._channels.soft_checks import llr_misfit, sign_misfit
+from convpolar._channels.tilted import Trellis
+from convpolar._engine.leaves.observations import Llrs, Observations
 
 
 class LLR(Channel):
     """Each output is log(W(y | 0) / W(y | 1)): positive means 0, and it may be infinite.
 
-    If a demodulator has its own units, `scale` times its output is that ratio. A negative `scale`
+    If a demodulator has its own units, `scale` times its output is that LLR. A negative `scale`
     serves tools in which positive means 1.
 
     That is all a decoder needs. To transmit, design or compute a rate, give `sigma`: the outputs
-    are then the ratios of `AWGN(sigma)`. Ratios fix a likelihood only up to a constant, so
+    are then the LLRs of `AWGN(sigma)`. Llrs fix a likelihood only up to a constant, so
     `log_likelihood` is the log of the posterior of `sent` under independent uniform bits.
 
     >>> float(LLR().log_likelihood([0, 1], [float("inf"), 0.0]).round(4))
@@ -41,8 +41,8 @@ class LLR(Channel):
 
     def log_matrices(self, received: Array) -> Floats:
         with np.errstate(over="ignore"):
-            ratios = self._scale * np.asarray(received, np.float64)
-        return -np.logaddexp(0, np.stack([-ratios, ratios], axis=-1))[..., None, None]
+            llrs = self._scale * np.asarray(received, np.float64)
+        return -np.logaddexp(0, np.stack([-llrs, llrs], axis=-1))[..., None, None]
 
     def _known_source(self) -> AWGN:
         if self._source is None:
@@ -61,19 +61,19 @@ class LLR(Channel):
         return outputs if outputs.dtype == np.int8 else as_samples(outputs)
 
     def _observations(self) -> Observations:
-        return Ratios(self._scale)
+        return Llrs(self._scale)
 
     def _exact_rate(self) -> float | None:
         return self._known_source().information_rate().value
 
     def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        return sign_misfit(received) if any_scale else ratios_misfit(received, self._scale, rate)
+        return sign_misfit(received) if any_scale else llr_misfit(received, self._scale, rate)
 
-    def _paths(self) -> Paths:
+    def _trellis(self) -> Trellis:
         sigma = self._known_source().sigma
         means = np.array([1, -1]) * (2 / sigma**2 / self._scale)
         law = np.eye(2)[:, :, None, None]
-        return Paths(law, self._start, means=means, sigmas=abs(means) * sigma)
+        return Trellis(law, self._start, means=means, sigmas=abs(means) * sigma)
 
     def _rules_out(self, received: Array) -> bool:
         return bool(np.isinf(received).any())

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from numpy.typing import ArrayLike
 
 from convpolar._base.arrays import Array, Bits, Floats
-from convpolar._channels.tilted import Paths
+from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Observations
 
 
@@ -32,9 +32,9 @@ class Model(NamedTuple):
     misfit: Callable[[Array, float, bool], str | None]
     """Why these are hardly outputs of the channel under a code of this rate, if that shows.
 
-    The last argument is whether the decoder can do with ratios of any scale.
+    The last argument is whether the decoder can do with LLRs of any scale.
     """
-    paths: Callable[[], Paths | None]
+    trellis: Callable[[], Trellis | None]
     """The channel in the form that can be tilted, if it has one."""
     rules_out: Callable[[Array], bool]
     """Whether some word might be impossible, given these outputs."""

@@ -42,7 +42,7 @@ def sign_misfit(frames: Array) -> str | None:
     return _unsigned(_some(frames))
 
 
-def ratios_misfit(frames: Array, scale: float, rate: float) -> str | None:
+def llr_misfit(frames: Array, scale: float, rate: float) -> str | None:
     """What is wrong with `frames` as log-likelihood ratios over `scale`, for a code of `rate`."""
     values = _some(frames)
     sizes = [abs(scale) * size for size in _sizes(values)]
@@ -50,11 +50,11 @@ def ratios_misfit(frames: Array, scale: float, rate: float) -> str | None:
         return unsigned
     advice = "give LLR(scale=) the factor that makes them log-likelihood ratios"
     median, spread = (sizes[3] + sizes[4]) / 2, (sizes[6] - sizes[1]) / 1.77
-    # True ratios that are this large have a variance of about twice their mean.
+    # True LLRs that are this large have a variance of about twice their mean.
     if median > _SATURATING and (spread**2 > 8 * median or (spread == 0 and median > 80)):
         return f"the values, of size {median:.3g}, saturate the arithmetic; {advice}"
-    doubts = [1 / (1 + math.exp(min(size, 30))) for size in sizes]
-    carried = 1 + sum(p * math.log2(p) + (1 - p) * math.log2(1 - p) for p in doubts) / len(doubts)
+    errors = [1 / (1 + math.exp(min(size, 30))) for size in sizes]
+    carried = 1 + sum(p * math.log2(p) + (1 - p) * math.log2(1 - p) for p in errors) / len(errors)
     if carried < rate / 2 and math.inf not in (-values[0], values[-1]):
         return f"the values, of size {median:.3g}, are too faint for a rate of {rate:.3g}; {advice}"
     return None

@@ -1,4 +1,4 @@
-"""Harsher forms of a channel, and how much likelier each makes a path through it.
+"""Tilted forms of a channel, and how much likelier each makes a path through it.
 
 A path is the states, the outputs and the noise of a frame. Its probability under any of these forms
 is linear in a few sums over it, its features, so weighing a frame needs no forward algorithm.
@@ -31,7 +31,7 @@ class Tilt(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class Trellis:
     """`law[x, k, s, t]` as branches. It draws a symbol k, or a normal of `means` and `sigmas`.
 
     With `symmetric`, k keeps the bit, flips it or erases it, whatever the bit is.
@@ -57,7 +57,7 @@ class Paths:
         count = 0 if self.means is None else len(self.means)
         return Tilt(self._branches[0], np.tile([0.0, 1.0], (count, 1)))
 
-    def harsher(self, amount: float) -> Tilt:
+    def tilted(self, amount: float) -> Tilt:
         """The form in which frames that carry little are typical; 0 is the channel itself."""
         probabilities, _, next_states = self._branches
         weights = probabilities * np.exp(np.minimum(amount * self._harm, 200))
@@ -71,16 +71,16 @@ class Paths:
         return Tilt(_normalised(weights * prospects[next_states]), normals)
 
     def at_distance(self, nats: float) -> Tilt | None:
-        """The harsher form whose uses are so many `nats` from the channel's; None if none is."""
+        """The tilted form whose uses are so many `nats` from the channel's; None if none is."""
         low, high = 0.0, 64.0
-        if self._divergence(self.harsher(high)) < nats:
+        if self._divergence(self.tilted(high)) < nats:
             return None
         for _ in range(16):
             middle = (low + high) / 2
             low, high = (
-                (middle, high) if self._divergence(self.harsher(middle)) < nats else (low, middle)
+                (middle, high) if self._divergence(self.tilted(middle)) < nats else (low, middle)
             )
-        return self.harsher(high)
+        return self.tilted(high)
 
     def _divergence(self, tilt: Tilt) -> float:
         """Kullback and Leibler's, for one use in the long run."""

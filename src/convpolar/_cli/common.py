@@ -55,7 +55,7 @@ Systematic = Annotated[
 Erasures = Annotated[
     bool, typer.Option("--erasures", help="1 marks a bit that was lost, not flipped.")
 ]
-Length = Annotated[int | None, typer.Option(help="Bits in each sequence of the trace.")]
+TraceLength = Annotated[int | None, typer.Option(help="Bits in each sequence of the trace.")]
 Raw = Annotated[bool, typer.Option("--raw", help="Bare messages and codewords, with no records.")]
 MessageFormat = Annotated[
     str | None,
@@ -74,7 +74,9 @@ def given(**options: object) -> dict[str, Any]:
     return {name: one.lower() if isinstance(one, str) else one for name, one in typed.items()}
 
 
-def trace_reading(layout: Layout, column: Column, invert: Invert, length: Length) -> dict[str, Any]:
+def trace_reading(
+    layout: Layout, column: Column, invert: Invert, length: TraceLength
+) -> dict[str, Any]:
     """As typed: a column's name keeps its case."""
     return {"layout": layout, "column": column, "invert": invert, "length": length}
 

@@ -34,7 +34,7 @@ def design(
     ] = None,
     layout: common.Layout = None,
     invert: common.Invert = None,
-    length: common.Length = None,
+    length: common.TraceLength = None,
     family: Annotated[str | None, Option(help=_FAMILY)] = None,
     method: Annotated[str, Option(help="genie, first-error or reed-muller.")] = "genie",
     crc: Annotated[str | None, Option(help=common.CRC_HELP)] = None,
@@ -63,10 +63,10 @@ def design(
     from convpolar._base.executors import connected, executor_for
     from convpolar._base.progress import progress_bar
     from convpolar._codes.code import information_count
-    from convpolar._codes.length import Length
     from convpolar._codes.nr import NR_FAMILIES
+    from convpolar._codes.rate_matching import RateMatching
+    from convpolar._design.bit_channels import DesignOptions
     from convpolar._design.design import ranked_design, standard_code
-    from convpolar._design.risks import DesignOptions
     from convpolar._formats.channel_spec import named_channels, one_channel
     from convpolar._formats.importing import import_code
     from convpolar._formats.output import check_writable, refuse_overwriting
@@ -108,7 +108,7 @@ def design(
         elif not channel or k is None:
             raise ValueError("give --channel and -k, or one of --reliability, --frozen and --info")
         else:
-            information_count(Length(n).n, k, shape["crc"])
+            information_count(RateMatching(n).n, k, shape["crc"])
             options = DesignOptions(
                 **shape, **common.given(method=method, frames=frames), seed=seed
             )

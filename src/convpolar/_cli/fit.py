@@ -21,7 +21,7 @@ def fit(
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,
-    length: common.Length = None,
+    length: common.TraceLength = None,
     erasures: common.Erasures = False,
     states: Annotated[str, Option(help="A number, or auto to choose by BIC.")] = "2",
     taps: Annotated[

@@ -76,7 +76,7 @@ def simulate(
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,
-    length: common.Length = None,
+    length: common.TraceLength = None,
     sampling: Annotated[
         Values, _option("plain (default), or importance for low error rates.", metavar="NAME")
     ] = None,
@@ -154,8 +154,8 @@ def _report(result: "Result", swept: list[str]) -> str:
     if point["sampling"] == "importance":
         rates = result.as_dict()
         lines.append(f"undetected FER {rates['undetected_fer']:.1e}")
-        if chance := rates["false_accept_fer"]:
-            lines[-1] += f", of which {chance:.1e} is the chance of an early stage's false accept"
+        if early := rates["false_accept_fer"]:
+            lines[-1] += f", of which {early:.1e} is the probability of an early false accept"
     if result.trace_frames:
         lines.append(
             f"{point['trace']} holds {result.trace_frames:,} distinct frames; none is used twice"

@@ -18,7 +18,6 @@ from convpolar._base.storage import FilePath, format_of
 from convpolar._base.warning import quietly, warn
 from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
-from convpolar._codes.length import Length
 from convpolar._codes.nr import Nr
 from convpolar._codes.plausibility import direction
 from convpolar._codes.precoding import (
@@ -27,8 +26,9 @@ from convpolar._codes.precoding import (
     checked_precoder,
     input_rows,
 )
+from convpolar._codes.pretransform import MAX_DENSE_LENGTH, MatrixPreTransform, PreTransform
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import is_convolutional
-from convpolar._codes.words import MAX_DENSE_LENGTH, MappedWords, Words
 from convpolar._kernels.bit_slicing import transform_masks, unpack
 
 
@@ -74,8 +74,8 @@ class Code:
         constraints: Mapping[int, Iterable[int]] | None = None,
         systematic: bool = False,
     ) -> None:
-        length = checked_length(n, family, order, rate_matching)
-        self._length: Length | Nr = length
+        length = checked_rate_matching(n, family, order, rate_matching)
+        self._length: RateMatching | Nr = length
         self._family, self._crc = family, crcs.canonical(crc)
         self._info = _checked_positions("info", info, length.usable, self.n)
         if self.k < 1:
@@ -119,7 +119,7 @@ class Code:
                 "another tool give family='polar' and order='natural', or else "
                 "family='convolutional'"
             )
-        length = Length(n, rate_matching, order)
+        length = RateMatching(n, rate_matching, order)
         info = np.setdiff1d(
             length.usable, _checked_positions("frozen", frozen, range(length.size), n)
         )
@@ -142,7 +142,7 @@ class Code:
         A nested order, such as 5G's, may be one for a longer code. The defaults are those of
         other tools. Further `options` are those of `Code`.
         """
-        length = Length(n, rate_matching, order)
+        length = RateMatching(n, rate_matching, order)
         ranked = checks.permutation("reliability", reliability)
         if len(ranked) < length.size:
             raise ValueError(
@@ -212,7 +212,7 @@ class Code:
 
     @property
     def rate_matching(self) -> str:
-        return self._length.rate_matching
+        return self._length.kind
 
     @property
     def precoder(self) -> int | None:
@@ -270,15 +270,17 @@ class Code:
         return unpack(outputs, np.empty((frames, self.n), np.uint8))
 
     @cached_property
-    def _words(self) -> Words:
+    def _words(self) -> PreTransform:
         length, info = self._length, self._info
         shuffled = length.interleaver() if isinstance(length, Nr) else None
         if shuffled is None and not (self._precoder or self._constraints or self._systematic):
-            return Words(info, length.size, self._crc)
+            return PreTransform(info, length.size, self._crc)
         rows = input_rows(
             info, length.size, length.usable[-1] + 1, self._precoder, self._constraints
         )
-        words = MappedWords(info, self._crc, rows if shuffled is None else rows[shuffled.argsort()])
+        words = MatrixPreTransform(
+            info, self._crc, rows if shuffled is None else rows[shuffled.argsort()]
+        )
         if self._systematic:
             words.make_systematic(self._codewords, self._sent)
         return words
@@ -338,11 +340,11 @@ def digest(code: Code) -> bytes:
     return hashlib.sha256(json.dumps(definition(code), sort_keys=True).encode()).digest()
 
 
-def words_of(code: Code) -> Words:
+def words_of(code: Code) -> PreTransform:
     return code._words  # noqa: SLF001
 
 
-def length_of(code: Code) -> Length | Nr:
+def length_of(code: Code) -> RateMatching | Nr:
     return code._length  # noqa: SLF001
 
 
@@ -359,8 +361,8 @@ def check_dense(n: int) -> None:
         )
 
 
-def checked_length(n: int, family: str, order: str, rate_matching: str) -> Length:
-    length = Length(n, rate_matching, order)
+def checked_rate_matching(n: int, family: str, order: str, rate_matching: str) -> RateMatching:
+    length = RateMatching(n, rate_matching, order)
     if is_convolutional(family) and order == "natural":
         raise ValueError("order='natural' is for the polar family only")
     return length

@@ -19,7 +19,7 @@ _PARITY_PERIOD = 5
 
 @dataclass(frozen=True)
 class Nr:
-    """The standard's A is `k`, and its E is `n`. It stands in for a code's `Length`."""
+    """The standard's A is `k`, and its E is `n`. It stands in for a code's `RateMatching`."""
 
     k: int
     n: int
@@ -66,7 +66,7 @@ class Nr:
         return 1 << max(min(levels, (8 * self._word_bits - 1).bit_length(), most), 5)
 
     @property
-    def rate_matching(self) -> str:
+    def kind(self) -> str:
         if self.n >= self.size:
             return "repeat" if self.n > self.size else "shorten"
         return "puncture" if 16 * self._word_bits <= 7 * self.n else "shorten"
@@ -74,14 +74,12 @@ class Nr:
     @property
     def usable(self) -> Indices:
         """The inputs that shortening does not force to 0."""
-        return np.unique(self.sent()) if self.rate_matching == "shorten" else np.arange(self.size)
+        return np.unique(self.sent()) if self.kind == "shorten" else np.arange(self.size)
 
     def sent(self) -> Indices:
         """For each sent position, the bit of the codeword in natural order that it carries."""
         buffer = np.arange(self.size).reshape(32, -1)[list(SUB_BLOCKS)].ravel()
-        chosen = (
-            buffer[-self.n :] if self.rate_matching == "puncture" else np.resize(buffer, self.n)
-        )
+        chosen = buffer[-self.n :] if self.kind == "puncture" else np.resize(buffer, self.n)
         if self.link == "downlink":
             return chosen
         side = math.ceil((math.sqrt(8 * self.n + 1) - 1) / 2)
@@ -89,8 +87,8 @@ class Nr:
         return chosen[np.argsort(columns, kind="stable")]
 
     def positions(self) -> Positions:
-        """As `Length.positions`, among the distinct bits that are sent, in natural order."""
-        absent, bits = PUNCTURED if self.rate_matching == "puncture" else SHORTENED, self.sent()
+        """As `RateMatching.positions`, among the distinct bits that are sent, in natural order."""
+        absent, bits = PUNCTURED if self.kind == "puncture" else SHORTENED, self.sent()
         positions = np.full(self.size, absent, np.int64)
         positions[bit_reversal(self.size)[np.unique(bits)]] = np.arange(len(set(bits)))
         return positions
@@ -98,7 +96,7 @@ class Nr:
     def inputs(self) -> tuple[Indices, dict[int, list[int]]]:
         """The information positions, and the parity checks on them."""
         size, first = self.size, 0
-        if self.rate_matching == "puncture":
+        if self.kind == "puncture":
             few = 4 * self.n >= 3 * size
             first = math.ceil(3 * size / 4 - self.n / 2 if few else 9 * size / 16 - self.n / 4)
         allowed = set(self.sent().tolist())

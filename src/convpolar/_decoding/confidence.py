@@ -54,8 +54,8 @@ class Confidence:
             if len(self._dynamic):
                 inputs[:, self._dynamic] = self._words.effects.after(words[span])
             weights = self._engine.weights(np.ascontiguousarray(frames[span]), inputs)
-            ratios = np.log(weights[..., 1]) - np.log(weights[..., 0])
-            against = np.where(inputs, -ratios, ratios)
+            llrs = np.log(weights[..., 1]) - np.log(weights[..., 0])
+            against = np.where(inputs, -llrs, llrs)
             costs = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(abs(against), 60)))
             later = np.cumsum(costs[:, ::-1], axis=1, dtype=np.float64)[:, ::-1]
             logs = (against + later - costs)[:, self._places] + self._log_shares

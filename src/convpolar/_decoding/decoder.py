@@ -150,7 +150,7 @@ class Decoder:
     def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         outputs = self._stages.model.checked(received, self._code.n)
         frames = checks.rows(outputs)
-        # Min-sum scales the ratios of a channel without memory itself.
+        # Min-sum scales the LLRs of a channel without memory itself.
         any_scale = self._arithmetic == "min-sum" and self._channel.states == 1
         if misfit := self._stages.model.misfit(frames, self._code.rate, any_scale):
             warn(misfit)

@@ -12,7 +12,7 @@ from convpolar._codes.nr import NR_FAMILIES, Nr
 from convpolar._codes.transform import bit_reversal
 from convpolar._engine.driver import MAX_BYTES, Engine
 from convpolar._engine.leaves.observations import Observations, Recombined
-from convpolar._engine.llr.driver import RatioEngine
+from convpolar._engine.llr.driver import LlrEngine
 
 
 class Decides(Protocol):
@@ -66,7 +66,7 @@ def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decid
         dynamic = (words.dynamic, words.effects.rows) if len(words.dynamic) else None
         return _on_tables(code, channel, free, min_sum, dynamic)
     natural = length_of(code).positions()[bit_reversal(len(free))]
-    return RatioEngine(natural, free, _observations(code, channel), min_sum)
+    return LlrEngine(natural, free, _observations(code, channel), min_sum)
 
 
 def _on_tables(code: Code, channel: Channel, free: Flags, *options: Any) -> Engine:

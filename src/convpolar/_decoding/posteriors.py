@@ -8,14 +8,14 @@ from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._base.threads import ordered_map, spans
 from convpolar._channels.channel import Channel, model_of
 from convpolar._codes.code import Code
-from convpolar._codes.length import Length
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.engines import engine_for
 
 
-def rate_one_code(length: Length, family: str) -> Code:
+def rate_one_code(matching: RateMatching, family: str) -> Code:
     """The code that freezes nothing it does not have to."""
-    info = np.array(length.usable)
-    return Code(length.n, info, family, order=length.order, rate_matching=length.rate_matching)
+    info = np.array(matching.usable)
+    return Code(matching.n, info, family, order=matching.order, rate_matching=matching.kind)
 
 
 def bit_posteriors(
@@ -42,7 +42,9 @@ def bit_posteriors(
         raise ValueError(
             f"inputs must have the shape of received, {outputs.shape}, not {given.shape}"
         )
-    engine = engine_for(rate_one_code(Length(outputs.shape[-1], rate_matching), family), channel)
+    engine = engine_for(
+        rate_one_code(RateMatching(outputs.shape[-1], rate_matching), family), channel
+    )
     frames: Array = checks.rows(outputs)
     known: Bits = checks.rows(given)
     posteriors = np.empty(frames.shape)

@@ -12,7 +12,7 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, model_of
 from convpolar._codes.code import Code, words_of
-from convpolar._codes.words import MappedWords
+from convpolar._codes.pretransform import MatrixPreTransform
 from convpolar._decoding.confidence import Confidence
 from convpolar._decoding.engines import Decides, check_fits, engine_for, fastest_engine
 from convpolar._engine.driver import Engine
@@ -84,7 +84,7 @@ class Stages:
         self.chunk_frames = first.engine.chunk_frames(first.list_size)
 
     def fill_messages(self, frames: Array, out: Bits, one_by_one: bool) -> None:
-        if len(self.stages) > 1 or isinstance(self._words, MappedWords):
+        if len(self.stages) > 1 or isinstance(self._words, MatrixPreTransform):
             out[:] = self.payloads(self.words(frames, one_by_one))
         else:
             self.stages[0].decode(frames, self._crc_columns, out, one_by_one)

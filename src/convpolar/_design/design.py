@@ -11,23 +11,29 @@ from convpolar._base.executors import Executor, executor_for
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
 from convpolar._channels.trace import Trace, joined
-from convpolar._codes.code import Code, check_dense, checked_length, information_count, with_design
+from convpolar._codes.code import (
+    Code,
+    check_dense,
+    checked_rate_matching,
+    information_count,
+    with_design,
+)
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import checked_precoder
 from convpolar._decoding.engines import check_order
 from convpolar._decoding.posteriors import rate_one_code
-from convpolar._design.genie import default_frames
-from convpolar._design.rare import deepened_risks
-from convpolar._design.risks import (
+from convpolar._design.bit_channels import (
     DesignOptions,
     as_keys,
     best_code,
-    distance_risks,
-    first_error_risks,
-    measured_risks,
+    distance_metrics,
+    first_error_metrics,
+    measured_probabilities,
     ranking,
 )
-from convpolar._design.several import shared_risks
+from convpolar._design.genie import default_frames
+from convpolar._design.rare import extrapolated_probabilities
+from convpolar._design.several import shared_probabilities
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -109,24 +115,24 @@ def ranked_design(
     if options.family in tuple(NR_FAMILIES):
         raise ValueError("5G's codes are not designed: make them with Code.nr")
     channels = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
-    length = checked_length(n, options.family, options.order, options.rate_matching)
-    count = information_count(length.n, k, options.crc)
+    matching = checked_rate_matching(n, options.family, options.order, options.rate_matching)
+    count = information_count(matching.n, k, options.crc)
     settings: dict[str, Any] = {"method": checks.choice("method", options.method, METHODS)}
     options = options._replace(seed=checks.integer("seed", options.seed, 0, checks.MAX_SEED))
     models = [_checked_channel(one, options.order) for one in channels]
     options = options._replace(precoder=checked_precoder(options.precoder))
     if checks.flag("systematic", options.systematic) or options.precoder:
-        check_dense(length.n)
+        check_dense(matching.n)
     if options.method != "genie":
         if noise is not None or models[1:]:
             raise ValueError("measured noise and several channels need method='genie'")
         if options.method == "first-error":
-            risks = first_error_risks(models[0], length, options.family)
+            probabilities = first_error_metrics(models[0], matching, options.family)
         else:
-            risks = distance_risks(length, options.family)
+            probabilities = distance_metrics(matching, options.family)
     else:
         if options.frames is None:
-            everything = rate_one_code(length, options.family)
+            everything = rate_one_code(matching, options.family)
             options = options._replace(
                 frames=min(default_frames(everything, one) for one in models)
             )
@@ -136,17 +142,21 @@ def ranked_design(
         }
         options = options._replace(frames=settings["frames"])
         if noise is not None:
-            _check_noise(noise, models, length.n)
+            _check_noise(noise, models, matching.n)
             settings["noise_frames"] = noise.frames(n)
-        each = [deepened_risks(one, length, options, executor, count) for one in models]
+        each = [
+            extrapolated_probabilities(one, matching, options, executor, count) for one in models
+        ]
         if noise is not None:
-            each = [measured_risks(models[0], length, options, executor, noise, each[0])]
-        risks = as_keys(
-            shared_risks(each, models, length, k, options, executor) if each[1:] else each[0]
+            each = [measured_probabilities(models[0], matching, options, executor, noise, each[0])]
+        probabilities = as_keys(
+            shared_probabilities(each, models, matching, k, options, executor)
+            if each[1:]
+            else each[0]
         )
         settings |= {"channels": len(models)} if models[1:] else {}
-    order = ranking(risks, length, options.family)
-    code = best_code(order, length, k, options)
+    order = ranking(probabilities, matching, options.family)
+    code = best_code(order, matching, k, options)
     return with_design(code, None if models[1:] else models[0], settings), order
 
 

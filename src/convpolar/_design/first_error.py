@@ -11,7 +11,7 @@ from convpolar._base.arrays import PUNCTURED, SHORTENED, Floats
 from convpolar._base.threads import interruptibly, raise_if_stopped
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel
-from convpolar._codes.length import Length
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import is_convolutional
 from convpolar._decoding.engines import check_memory
 
@@ -78,7 +78,9 @@ def _parent(left: _Windows, right: _Windows, size: int, convolutional: bool) -> 
     }
 
 
-def _log_weights(channel: FiniteStateChannel, length: Length, convolutional: bool) -> Floats:
+def _log_weights(
+    channel: FiniteStateChannel, matching: RateMatching, convolutional: bool
+) -> Floats:
     """log of the weights (2, size) of u[i] = 0 and of u[i] = 1."""
     identity = np.eye(channel.states)
     leaves = {
@@ -95,13 +97,13 @@ def _log_weights(channel: FiniteStateChannel, length: Length, convolutional: boo
         half = len(uses) // 2
         return _parent(windows(uses[:half]), windows(uses[half:]), len(uses), convolutional)
 
-    weights = np.full((2, length.size), -np.inf)
-    root = windows(np.minimum(length.positions(), _SENT).astype(np.int8).tobytes())
+    weights = np.full((2, matching.size), -np.inf)
+    root = windows(np.minimum(matching.positions(), _SENT).astype(np.int8).tobytes())
     windows.cache_clear()
     for bits, entry in root.items():
         with np.errstate(divide="ignore"):
             logs = entry.logs + np.log(entry.matrices.sum(axis=2) @ channel.start)
-        weights[bits[0]] = np.logaddexp(weights[bits[0]], logs[-length.size :])
+        weights[bits[0]] = np.logaddexp(weights[bits[0]], logs[-matching.size :])
     return weights
 
 
@@ -123,7 +125,7 @@ def first_error_log_probabilities(
     array([0.18, 0.01])
     """
     checks.instance("channel", channel, Channel)
-    length, convolutional = Length(n, rate_matching), is_convolutional(family)
+    matching, convolutional = RateMatching(n, rate_matching), is_convolutional(family)
     conditional = checks.flag("conditional", conditional)
     unsuited = ValueError(
         "the first-error rule needs a discrete channel on which the all-zero word can arrive "
@@ -131,10 +133,10 @@ def first_error_log_probabilities(
     )
     if not isinstance(channel, FiniteStateChannel):
         raise unsuited
-    floats = (32 if convolutional else 8) * length.size * (channel.states**2 + 1)
+    floats = (32 if convolutional else 8) * matching.size * (channel.states**2 + 1)
     check_memory(8 * floats, f"the first-error rule at n = {n} with {channel.states} states")
-    weights = interruptibly(lambda: _log_weights(channel, length, convolutional))
-    zero, one = weights[:, length.usable.start : length.usable.stop]
+    weights = interruptibly(lambda: _log_weights(channel, matching, convolutional))
+    zero, one = weights[:, matching.usable.start : matching.usable.stop]
     if zero[-1] == -np.inf:
         raise unsuited
     return np.asarray(one - np.logaddexp(zero, one) if conditional else one)

@@ -11,7 +11,7 @@ from convpolar._base.randomness import DESIGN, block_frames, block_generator, ra
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.discrete import replayed
-from convpolar._channels.tilted import Paths, Tilt
+from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._channels.trace import Joined
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
@@ -21,8 +21,8 @@ _WORK_BUDGET = 1 << 36
 _FEWEST_FRAMES, _MOST_FRAMES = 512, 1 << 16
 
 
-class Harsher(NamedTuple):
-    paths: Paths
+class Tilted(NamedTuple):
+    trellis: Trellis
     tilt: Tilt
 
 
@@ -37,11 +37,11 @@ class _Trial:
     code: Code
     channel: Channel
     seed: int
-    noise: Joined | Harsher | None
+    noise: Joined | Tilted | None
     frames: int
 
     def __call__(self, task: slice) -> Floats:
-        """The sum of the risks at each input, over the frames numbered `task`."""
+        """The sum of the error probabilities at each input, over the frames numbered `task`."""
         engine, block = engine_for(self.code, self.channel), block_frames(self.code.n)
         total = np.zeros(self.code.k)
         for first in range(task.start, task.stop, block):
@@ -50,10 +50,10 @@ class _Trial:
             sent = self.code.encode(inputs)
             if self.noise is None:
                 received = model_of(self.channel).checked(self.channel.transmit(sent, rng))
-            elif isinstance(self.noise, Harsher):
-                paths, tilt = self.noise
-                received, _ = paths.draw(
-                    sent, [tilt], np.zeros(len(sent), np.int64), rng, paths.log_ratios([tilt])
+            elif isinstance(self.noise, Tilted):
+                trellis, tilt = self.noise
+                received, _ = trellis.draw(
+                    sent, [tilt], np.zeros(len(sent), np.int64), rng, trellis.log_ratios([tilt])
                 )
             else:
                 hits = self._measured(self.noise, range(first, first + len(sent)), rng)
@@ -84,7 +84,7 @@ def error_probabilities(
     frames: int,
     seed: int,
     executor: Executor,
-    noise: Joined | Harsher | None,
+    noise: Joined | Tilted | None,
 ) -> Floats:
     """The mean probability that is left to the wrong value, at each information position.
 

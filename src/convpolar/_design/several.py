@@ -10,9 +10,9 @@ from convpolar._base.executors import Executor
 from convpolar._base.randomness import PILOT, block_frames, block_generator, random_bits
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code, information_count
-from convpolar._codes.length import Length
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.stages import Stages
-from convpolar._design.risks import DesignOptions, as_keys, best_code, ranking
+from convpolar._design.bit_channels import DesignOptions, as_keys, best_code, ranking
 
 _TRIALS, _TRIAL_BLOCKS, _TRIAL_LIST = 3, 6, 8
 _BALANCING_ROUNDS = 200
@@ -32,35 +32,35 @@ class _Trial:
         return len(stages.mistakes(channel.transmit(code.encode(messages), rng), messages).rows)
 
 
-def _balanced(risks: Floats, count: int) -> Floats:
-    """A mix of the rows. A row's weight grows for as long as the code is most at risk there."""
-    logs, tried = np.zeros(len(risks)), []
+def _balanced(probabilities: Floats, count: int) -> Floats:
+    """A mix of the rows. A row's weight grows for as long as its union bound is the highest."""
+    logs, tried = np.zeros(len(probabilities)), []
     for turn in range(_BALANCING_ROUNDS):
-        mix = np.exp(logs - logs.max()) @ risks
-        totals = risks[:, np.argsort(mix, kind="stable")[:count]].sum(axis=1)
+        mix = np.exp(logs - logs.max()) @ probabilities
+        totals = probabilities[:, np.argsort(mix, kind="stable")[:count]].sum(axis=1)
         tried.append((totals.max(), turn, mix))
         logs += totals / (totals.max() or 1) / np.sqrt(turn + 1)
     best: Floats = min(tried)[2]
     return best
 
 
-def shared_risks(
+def shared_probabilities(
     each: Sequence[Floats],
     channels: Sequence[Channel],
-    length: Length,
+    matching: RateMatching,
     k: int,
     options: DesignOptions,
     executor: Executor,
 ) -> Floats:
-    """Where errors come in clumps, a sum of risks overstates the losses. Trials correct that."""
-    risks, count = np.array(each), information_count(length.n, k, options.crc)
+    """Where errors come in clumps, the union bound overstates the losses. Trials correct that."""
+    probabilities, count = np.array(each), information_count(matching.n, k, options.crc)
     tasks = [(channel, block) for channel in channels for block in range(_TRIAL_BLOCKS)]
     for _ in range(_TRIALS):
-        order = ranking(as_keys(_balanced(risks, count)), length, options.family)
-        trial = _Trial(best_code(order, length, k, options), options.seed)
+        order = ranking(as_keys(_balanced(probabilities, count)), matching, options.family)
+        trial = _Trial(best_code(order, matching, k, options), options.seed)
         lost = np.reshape(list(executor.map(trial, tasks)), (len(channels), -1)).sum(axis=1)
-        totals = risks[:, order[:count] - length.usable.start].sum(axis=1)
+        totals = probabilities[:, order[:count] - matching.usable.start].sum(axis=1)
         if not lost.any() or not totals.all():
             break
-        risks = risks * ((lost + 0.5) / totals)[:, None]
-    return _balanced(risks, count)
+        probabilities = probabilities * ((lost + 0.5) / totals)[:, None]
+    return _balanced(probabilities, count)

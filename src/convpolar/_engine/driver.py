@@ -21,10 +21,10 @@ from convpolar._base.arrays import (
 from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.leaves.lookups import lookup_table
 from convpolar._engine.leaves.observations import Observations, values_of
-from convpolar._engine.search.lists import decode_lists
+from convpolar._engine.search.lists import decode_scl
 from convpolar._engine.search.parities import DYNAMIC, Parities
 from convpolar._engine.search.rate_one import shortcut_runs
-from convpolar._engine.search.successive import cancel_successively
+from convpolar._engine.search.successive import decode_sc
 from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup
 from convpolar._engine.tree.updates import cached_depths
 from convpolar._engine.vectors.layout import Layout, native_lanes, permute_instruction
@@ -118,7 +118,7 @@ class Engine:
         setup = self._setup(layout)
         memory = self._memory(list_memory, layout, setup.depth, list_size, self._decisions)
         words = np.empty((groups, per_group, self._decisions), np.uint8)
-        run = specialised(decode_lists, layout)
+        run = specialised(decode_scl, layout)
         values = np.empty((len(memory[1].path_metrics), self._effects.shape[1]), np.int64)
         parities = Parities(self._effects, values)
         run(setup, leaves, *memory, parities, list_size, crc_columns, words, stop_flag())
@@ -131,7 +131,7 @@ class Engine:
         leaves = self._observations.leaves(received, layout)
         setup = self._setup(layout)
         memory = self._memory(tree_memory, layout, setup.depth)
-        run = specialised(cancel_successively, layout)
+        run = specialised(decode_sc, layout)
         run(setup, leaves, *memory, genie, inputs, weights, stop_flag())
         raise_if_stopped()
 

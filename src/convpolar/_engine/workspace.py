@@ -4,7 +4,7 @@ import numpy as np
 
 from convpolar._base.arrays import aligned, mask_type
 from convpolar._engine.search.lists import Paths, PathTrees
-from convpolar._engine.search.successive import Words
+from convpolar._engine.search.successive import InputMasks
 from convpolar._engine.tree.schedule import Tree
 from convpolar._engine.vectors.layout import Layout
 
@@ -23,13 +23,13 @@ def workspace_bytes(layout: Layout, size: int, list_size: int) -> int:
     return tables + blocks * (24 * bottom_nodes + 2 * layout.lanes * size * layout.scaled)
 
 
-def tree_memory(layout: Layout, depth: int) -> tuple[Tree, Words]:
+def tree_memory(layout: Layout, depth: int) -> tuple[Tree, InputMasks]:
     tree = Tree(
         bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
         tables=aligned(1 << depth, layout.table_size, dtype=layout.dtype),
         partial_sums=np.zeros(layout.sum_words * 2 << depth, np.int64),
     )
-    return tree, Words(*np.zeros((3, (4 << depth) + 2), mask_type(layout.lanes)))
+    return tree, InputMasks(*np.zeros((3, (4 << depth) + 2), mask_type(layout.lanes)))
 
 
 def list_memory(

@@ -20,7 +20,7 @@ from convpolar._channels.llr import LLR
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, length_of, words_of
 from convpolar._codes.nr import NR_FAMILIES
-from convpolar._codes.words import MappedWords
+from convpolar._codes.pretransform import MatrixPreTransform
 from convpolar._decoding.decoder import Decoder, planned_list_size
 from convpolar._engine.vectors.sum_product import top_exponent
 from convpolar._formats.channel_file import describe
@@ -46,7 +46,7 @@ def export_c(
     or to a plan's if that is shorter. Returns the bytes of RAM that the decoder needs.
     """
     checks.instance("code", code, Code)
-    if code.family in NR_FAMILIES or isinstance(words_of(code), MappedWords):
+    if code.family in NR_FAMILIES or isinstance(words_of(code), MatrixPreTransform):
         raise ValueError(
             "C is written for ordinary codes only: not for 5G's, for systematic ones, or for those "
             "with dynamic frozen bits"
@@ -142,27 +142,30 @@ def _channel_fields(channel: Channel) -> dict[str, Any]:
         raise ValueError(f"only built-in models can be exported, and {channel!r} is not one")
     fields: dict[str, Any] = {"sample_type": "float"}
     if isinstance(channel, LLR | AWGN):
-        _, scale = model_of(channel).observations().ratios(np.zeros((0, 1)))
+        _, scale = model_of(channel).observations().llrs(np.zeros((0, 1)))
         meaning = (
-            f"a value that, times {scale:.6g}, is its log-likelihood ratio. Positive ratios mean 0."
+            f"a value that, times {scale:.6g}, is its log-likelihood ratio. Positive LLRs mean 0."
         )
-        template, fields["scale"] = "ratios.c", _float(scale)
+        template, fields["scale"] = "llrs.c", _float(scale)
     else:
-        paths = model_of(channel).paths()
-        assert paths is not None
-        fields |= {"outputs": paths.law.shape[1], "law": _listed(paths.law.transpose(1, 0, 2, 3))}
-        if paths.means is None or paths.sigmas is None:
+        trellis = model_of(channel).trellis()
+        assert trellis is not None
+        fields |= {
+            "outputs": trellis.law.shape[1],
+            "law": _listed(trellis.law.transpose(1, 0, 2, 3)),
+        }
+        if trellis.means is None or trellis.sigmas is None:
             template, meaning = "symbols.c", "the number of the channel's output."
             if fields["outputs"] == 2:
                 meaning = "0 or 1."
-            elif paths.symmetric:
+            elif trellis.symmetric:
                 meaning = "0 or 1, or 2 if it was lost."
             fields["sample_type"] = "uint8_t" if fields["outputs"] <= 256 else "uint16_t"
         else:
             template, meaning = "normals.c", "a real sample, in the units of the channel's model."
-            fields |= {"means": _listed(paths.means), "sigmas": _listed(paths.sigmas)}
-            limit = abs(paths.means).max() + 1000 * paths.sigmas.max()
-            fields |= {"heights": _listed(-np.log(paths.sigmas)), "limit": _float(limit)}
+            fields |= {"means": _listed(trellis.means), "sigmas": _listed(trellis.sigmas)}
+            limit = abs(trellis.means).max() + 1000 * trellis.sigmas.max()
+            fields |= {"heights": _listed(-np.log(trellis.sigmas)), "limit": _float(limit)}
     return {
         "sample_type": fields["sample_type"],
         "sample_meaning": meaning,
@@ -174,7 +177,7 @@ def _channel_fields(channel: Channel) -> dict[str, Any]:
 
 
 def _vector_fields(decoder: Decoder) -> dict[str, Any]:
-    """Frames that are decoded beyond doubt, so that no rounding can fail the test."""
+    """Frames that are decoded with confidence, so that no rounding can fail the test."""
     code, channel, rng = decoder.code, decoder.channel, np.random.default_rng(0)
     count = min(max((1 << 20) // code.n, 2), _CANDIDATES)
     messages = rng.integers(0, 2, (count, code.k), np.uint8)
@@ -195,7 +198,7 @@ def _vector_fields(decoder: Decoder) -> dict[str, Any]:
         [np.flatnonzero(sure & hard)[: _VECTORS // 2], np.flatnonzero(sure & ~hard)]
     )[:_VECTORS]
     if not len(rows):
-        raise ValueError(f"the code decodes none of {count} frames on {channel!r} beyond doubt")
+        raise ValueError(f"the code decodes none of {count} frames on {channel!r} with confidence")
     return {
         "count": len(rows),
         "messages": _listed(np.packbits(messages[rows], axis=1)),

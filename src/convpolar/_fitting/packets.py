@@ -11,7 +11,7 @@ from convpolar._channels.trace import Joined
 
 _FEWEST_PACKETS, _BLOCK_BITS = 30, 256
 _SIMULATED_BITS = 2 * 10**7
-_CHANCE = 1e-3
+_SIGNIFICANCE = 1e-3
 
 
 class PacketErrors(NamedTuple):
@@ -32,8 +32,8 @@ class PacketErrors(NamedTuple):
 
         (_, count, share), packets = self.tail(), len(self.measured)
         share = max(share, 1 / len(self.modelled))
-        chance = min(bdtr(count, packets, share), bdtrc(count - 1, packets, share))
-        return bool(chance > _CHANCE or 1 / 1.5 < count / (share * packets) < 1.5)
+        p_value = min(bdtr(count, packets, share), bdtrc(count - 1, packets, share))
+        return bool(p_value > _SIGNIFICANCE or 1 / 1.5 < count / (share * packets) < 1.5)
 
     def __str__(self) -> str:
         (level, count, share), packets = self.tail(), len(self.measured)
@@ -74,9 +74,9 @@ def drift(values: Array, what: str = "error rate") -> str | None:
     # In logarithms, one bad block cannot hide a change in all the others.
     logs = np.log(np.array([early, late]) + 0.1 * values.mean() + 1e-300)
     noise = math.sqrt(logs.var(axis=1, ddof=1).sum() / blocks) or 1e-300
-    chance = 2 * stdtr(2 * blocks - 2, -abs(np.ptp(logs.mean(axis=1))) / noise)
+    p_value = 2 * stdtr(2 * blocks - 2, -abs(np.ptp(logs.mean(axis=1))) / noise)
     low, high = sorted((early.mean(), late.mean()))
-    if chance > 5 * _CHANCE or high < 1.2 * low:
+    if p_value > 5 * _SIGNIFICANCE or high < 1.2 * low:
         return None
     return (
         f"the link drifts: its {what} is {early.mean():.3g} in the first third of the "

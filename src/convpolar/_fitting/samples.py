@@ -139,9 +139,9 @@ def fit_states(capture: Capture, count: int, seed: int) -> Fitted:
     usual = float(1.48 * np.median(abs(values - middle)) or values.std() or 1e-6)
     guesses = []
     for turn in range(_RESTARTS):  # The states may differ in their noise, or in their gain.
-        ladder = np.linspace(0, 1, count) * rng.uniform(0.5, 1)
-        gains = middle * (1.3 - ladder * (turn % 2))
-        spreads = math.log(usual) + 3 * ladder * (1 - turn % 2)
+        ramp = np.linspace(0, 1, count) * rng.uniform(0.5, 1)
+        gains = middle * (1.3 - ramp * (turn % 2))
+        spreads = math.log(usual) + 3 * ramp * (1 - turn % 2)
         guesses.append(
             np.concatenate([np.log(random_transitions(count, rng)).ravel(), gains, spreads])
         )

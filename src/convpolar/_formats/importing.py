@@ -7,12 +7,12 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import doubt, option, quietly, warn
+from convpolar._base.warning import option, quietly, refuse_or_warn, warn
 from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, length_of, with_design
-from convpolar._codes.length import Length
 from convpolar._codes.plausibility import is_bit_reversed, polar_faults
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._formats.channel_spec import one_channel
 from convpolar._formats.positions_file import read_set
 from convpolar._formats.reliability_file import CONVOLUTIONAL, read_order
@@ -44,7 +44,7 @@ def import_code(
     with the code. `column` and `base` are those of `read_positions`. A code that can hardly be the
     one that was meant gives an `InputWarning`. Further `options` are those of `Code`.
     """
-    size, crc = Length(n).size, crcs.canonical(crc)
+    size, crc = RateMatching(n).size, crcs.canonical(crc)
     if checks.choice("holds", holds, CONTENTS) == "reliability":
         if k is None:
             raise ValueError(
@@ -101,7 +101,7 @@ def _check_plausible(code: Code, name: str, settled: bool) -> None:
         return
     if free[0] or (code.n == length.size and not free[-1]):
         absurd = "position 0 carries information" if free[0] else "the last position is frozen"
-        doubt(
+        refuse_or_warn(
             f"{name}: {absurd}, as in no sound code. If the file counts from 1, give "
             f"{option('base', 1)}; if it holds the other positions, swap frozen and info. If it is "
             f"right, give {option('base', 0)}",

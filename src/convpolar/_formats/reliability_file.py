@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import doubt, option, warn
+from convpolar._base.warning import option, refuse_or_warn, warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC
 from convpolar._channels.gaussian import AWGN
@@ -115,7 +115,9 @@ def _oriented(order: Indices, cells: Cells, usual: int) -> Indices:
             raise cells.text.error(None, cause)
         warn(f"{cells.text.name}: {cause}")
     if len(order) >= 8 and (abs(np.diff(order)) == 1).all():
-        doubt(f"{cells.text.name}: it only counts the positions, which is no reliability order")
+        refuse_or_warn(
+            f"{cells.text.name}: it only counts the positions, which is no reliability order"
+        )
     return order[:: shown or usual or 1].copy()
 
 

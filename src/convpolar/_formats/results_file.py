@@ -32,7 +32,7 @@ class Weights(NamedTuple):
     squares: float = 0.0
     detected: float = 0.0
     false_accepts: float = 0.0
-    """The part of `lost` that is the chance of a CRC being fooled, rather than frames."""
+    """The part of `lost` that is the probability of false accepts, rather than frames."""
     bits: float = 0.0
     bit_squares: float = 0.0
     largest: float = 0.0

@@ -1,4 +1,4 @@
-"""The chosen chain beside its rivals, on the same noise and over a range of rates."""
+"""The chosen scheme beside its baselines, on the same noise and over a range of rates."""
 
 import math
 from dataclasses import replace
@@ -11,10 +11,10 @@ from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.trace import Trace
 from convpolar._decoding.decoder import Decoder
-from convpolar._planning import rivals
-from convpolar._planning.bench import Bench, Source
-from convpolar._planning.chains import Chain, designs_for
+from convpolar._planning import baselines
 from convpolar._planning.links import modelled_link
+from convpolar._planning.schemes import Scheme, designs_for
+from convpolar._planning.trials import Source, Trials
 from convpolar._simulation.bound import bound_curve
 from convpolar._simulation.result import Result, clopper_pearson
 from convpolar._simulation.task import Task
@@ -24,29 +24,33 @@ _SIDE_LIST, _SIDE_ERRORS = 32, 50
 """What is only drawn for comparison gets a short list, and stops early."""
 
 
-class Rival(NamedTuple):
+class Baseline(NamedTuple):
     code: str
     counts: str
     fer: float
     interval: tuple[float, float]
 
     @staticmethod
-    def counted(code: str, lost: int, frames: int) -> "Rival":
-        return Rival(code, f"{lost:,} / {frames:,}", lost / frames, clopper_pearson(lost, frames))
+    def counted(code: str, lost: int, frames: int) -> "Baseline":
+        return Baseline(
+            code, f"{lost:,} / {frames:,}", lost / frames, clopper_pearson(lost, frames)
+        )
 
     @staticmethod
-    def of(code: str, result: Result) -> "Rival":
+    def of(code: str, result: Result) -> "Baseline":
         if result.parameters["sampling"] == "plain":
-            return Rival.counted(code, result.frame_errors, result.frames)
-        return Rival(code, f"{result.effective_errors:,.0f} effective", result.fer, result.interval)
+            return Baseline.counted(code, result.frame_errors, result.frames)
+        return Baseline(
+            code, f"{result.effective_errors:,.0f} effective", result.fer, result.interval
+        )
 
 
 class Comparison(NamedTuple):
-    rivals: dict[str, Rival]
+    baselines: dict[str, Baseline]
     bound: Floats
     """For each k."""
     counted: dict[str, dict[int, float]]
-    """The rivals' error rates by k."""
+    """The baselines' error rates by k."""
     ours: list[Result]
     memoryless: list[Result]
 
@@ -66,56 +70,58 @@ def bound_on(source: Source, decoder: Decoder, seed: int) -> Floats:
     sent, received = frames_of(source, decoder, seed, 20_000)
     model = model_of(decoder.channel)
     densities = (model.log_likelihood(sent, received) - model.log_evidence(received)) / math.log(2)
-    return rivals.summed_bound(densities, decoder.code.n)
+    return baselines.summed_bound(densities, decoder.code.n)
 
 
-def _damage(source: Source, channel: Channel, sent: Bits, received: Array) -> Bits:
+def _error_patterns(source: Source, channel: Channel, sent: Bits, received: Array) -> Bits:
     """What a receiver that takes each output on its own gets wrong, or cannot tell."""
     if isinstance(source, Trace):
         erased, wrong = received > 1, received != sent
     else:
-        values, scale = model_of(channel.memoryless()).observations().ratios(received)
+        values, scale = model_of(channel.memoryless()).observations().llrs(received)
         erased, wrong = values == 0, (np.sign(scale) * values < 0) != sent
-    return np.where(erased, rivals.ERASED, rivals.ERROR * wrong.view(np.uint8)).astype(np.uint8)
+    return np.where(erased, baselines.ERASED, baselines.ERROR * wrong.view(np.uint8)).astype(
+        np.uint8
+    )
 
 
-def compare(source: Source, chain: Chain, result: Result, bench: Bench) -> Comparison:
-    k, model, seed = result.parameters["k"], chain.design.channel, bench.seed_of(fresh=True)
-    decoder = chain.decoder(k)
+def compare(source: Source, scheme: Scheme, result: Result, trials: Trials) -> Comparison:
+    k, model, seed = result.parameters["k"], scheme.design.channel, trials.seed_of(fresh=True)
+    decoder = scheme.decoder(k)
     n, frames = decoder.code.n, max(result.frames, 10_000 * isinstance(source, Channel))
-    bench.bar.title = "trying the rivals"
-    damage = _damage(source, model, *frames_of(source, decoder, seed, frames))
+    trials.bar.title = "trying the baselines"
+    patterns = _error_patterns(source, model, *frames_of(source, decoder, seed, frames))
     table = {
-        name: Rival.counted(*found, len(damage))
-        for name, found in rivals.counted(damage, k).items()
+        name: Baseline.counted(*found, len(patterns))
+        for name, found in baselines.counted(patterns, k).items()
     }
     counted: dict[str, dict[int, float]] = {}
     for payload in sorted({k, *range(max(n // 32, 1), n, max(n // 32, 1))}):
-        for name, (_, lost) in rivals.counted(damage, payload).items():
-            counted.setdefault(name, {})[payload] = lost / len(damage)
-    short = replace(chain, list_size=min(chain.list_size, _SIDE_LIST), arithmetic="exact")
+        for name, (_, lost) in baselines.counted(patterns, payload).items():
+            counted.setdefault(name, {})[payload] = lost / len(patterns)
+    short = replace(scheme, list_size=min(scheme.list_size, _SIDE_LIST), arithmetic="exact")
     # On a model each lower rate takes a run of its own, and one is enough to show the slope.
     steps = (-0.5, 0.5, 1, 2) if isinstance(source, Channel) else (-2, -1, 1, 2)
-    others = {k + round(step * n / 8) for step in steps} & set(range(1, chain.most_payload() + 1))
+    others = {k + round(step * n / 8) for step in steps} & set(range(1, scheme.most_payload() + 1))
 
-    def curve(chain: Chain, payloads: set[int]) -> list[Result]:
+    def curve(scheme: Scheme, payloads: set[int]) -> list[Result]:
         found = []
         for payload in sorted(payloads, key=lambda one: abs(one - k)):
-            if bench.has_time(0.95):
-                side, errors = chain.decoder(payload), frames if payload == k else _SIDE_ERRORS
+            if trials.has_time(0.95):
+                side, errors = scheme.decoder(payload), frames if payload == k else _SIDE_ERRORS
                 if isinstance(source, Channel):
-                    found.append(bench.deep(source, side, _SIDE_ERRORS, 0.97, fresh=True))
+                    found.append(trials.deep(source, side, _SIDE_ERRORS, 0.97, fresh=True))
                 else:
-                    found.append(bench.measure(source, side, errors, frames, 0.97, fresh=True))
+                    found.append(trials.measure(source, side, errors, frames, 0.97, fresh=True))
         return sorted(found, key=lambda one: one.parameters["k"])
 
     memoryless: list[Result] = []
-    if model.states > 1 and bench.has_time(0.85):
+    if model.states > 1 and trials.has_time(0.85):
         blind = model.memoryless()
-        (design,) = designs_for(blind, modelled_link(blind), n, n, chain.design.family, bench)
+        (design,) = designs_for(blind, modelled_link(blind), n, n, scheme.design.family, trials)
         memoryless = curve(replace(short, design=design), {k, *others})
     for one in (one for one in memoryless if one.parameters["k"] == k):
-        table["memory ignored"] = Rival.of(f"list of {short.list_size}", one)
+        table["memory ignored"] = Baseline.of(f"list of {short.list_size}", one)
     return Comparison(
         table, bound_on(source, decoder, seed), counted, curve(short, {k, *others}), memoryless
     )

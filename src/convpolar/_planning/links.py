@@ -11,7 +11,7 @@ from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._fitting.fit import growing_fits
 from convpolar._fitting.packets import drift
 from convpolar._fitting.samples import check_residue, fit_states, fit_taps, has_enough
-from convpolar._planning.bench import Source
+from convpolar._planning.trials import Source
 
 _STATES = (1, 2, 3, 4, 6)
 _MOST_TABLE_WORK = 4**3 * 1024

@@ -11,7 +11,7 @@ from convpolar._channels.channel import Channel
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
-from convpolar._planning.comparison import Comparison, Rival
+from convpolar._planning.comparison import Baseline, Comparison
 from convpolar._planning.notes import undetected_share
 from convpolar._simulation.result import Result
 
@@ -40,15 +40,15 @@ class Plan:
         return self.decoder.channel
 
     def as_dict(self) -> dict[str, Any]:
-        """Those of `result`, and then the model's, the rivals' and the notes."""
+        """Those of `result`, and then the model's, the baselines' and the notes."""
         bound, predicted = self._comparison.bound[self.code.k], self.prediction
-        rivals = {name: one._asdict() for name, one in self._comparison.rivals.items()}
+        baselines = {name: one._asdict() for name, one in self._comparison.baselines.items()}
         return self.result.as_dict() | {
             "states": self.channel.states,
             "designed_on_noise": self.code.settings["on_noise"],
             "prediction": predicted
             and {"frame_errors": predicted.frame_errors, "frames": predicted.frames},
-            "rivals": rivals,
+            "rivals": baselines,
             "bound": None if math.isnan(bound) else float(bound),
             "notes": list(self.notes),
         }
@@ -56,8 +56,8 @@ class Plan:
     def __str__(self) -> str:
         code, result, states = self.code, self.result, self.channel.states
         basis = "the measured noise" if code.settings["on_noise"] else "the model"
-        if harshness := code.settings.get("harshness"):
-            basis += f", made {'harsher' if harshness > 0 else 'milder'} to suit the list"
+        if tilt := code.settings.get("harshness"):
+            basis += f", made {'harsher' if tilt > 0 else 'milder'} to suit the list"
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         facts = {
@@ -70,8 +70,8 @@ class Plan:
         if self.prediction:
             facts["model predicts"] = self.prediction
         rows = [("On the same noise", "Lost / frames", "FER", "95% interval")]
-        ours = Rival.of(f"list of {self.decoder.list_size}", result)
-        everyone = self._comparison.rivals | {"this plan": ours}
+        ours = Baseline.of(f"list of {self.decoder.list_size}", result)
+        everyone = self._comparison.baselines | {"this plan": ours}
         for name, (own, counts, rate, (low, high)) in everyone.items():
             rows.append((f"{name}, {own}", counts, f"{rate:.2e}", f"{low:.2e} to {high:.2e}"))
         bound = self._comparison.bound[code.k]
@@ -88,8 +88,8 @@ def comparison_of(plan: Plan) -> Comparison:
 def overview(plans: Sequence[Plan]) -> str:
     rows: list[Sequence[str]] = [("n", "k", "Rate", "States", "CRC", "List", "Result")]
     for one in plans:
-        code, chain = one.code, (one.channel.states, one.code.crc or "none", one.decoder.list_size)
+        code, scheme = one.code, (one.channel.states, one.code.crc or "none", one.decoder.list_size)
         rows.append(
-            (str(code.n), str(code.k), f"{code.rate:.3f}", *map(str, chain), str(one.result))
+            (str(code.n), str(code.k), f"{code.rate:.3f}", *map(str, scheme), str(one.result))
         )
     return columns(rows)

@@ -19,16 +19,15 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace, joined
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import information_count
-from convpolar._codes.length import Length
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import MAX_LIST_SIZE
 from convpolar._formats.links import read_link
 from convpolar._planning import notes
-from convpolar._planning.bench import Bench, Source
-from convpolar._planning.chains import Chain, Design, designs_for
 from convpolar._planning.comparison import bound_on, compare
 from convpolar._planning.links import Link, measured_link, modelled_link
 from convpolar._planning.outcome import Plan
+from convpolar._planning.schemes import Design, Scheme, designs_for
 from convpolar._planning.search import (
     SEARCH_SHARE,
     Count,
@@ -38,6 +37,7 @@ from convpolar._planning.search import (
     usual_lists,
     with_safe_arithmetic,
 )
+from convpolar._planning.trials import Source, Trials
 from convpolar._simulation.bound import bound_curve
 
 GivenLink = Channel | Trace | Capture | FilePath | tuple[ArrayLike, ArrayLike]
@@ -46,7 +46,7 @@ _RESOLVED = 5
 """A measurement resolves a rate at which it would lose this many frames."""
 _PREDICTING = 20
 _TELLING = 30
-"""Lost frames that are enough to tell chains apart, or a model from its link."""
+"""Lost frames that are enough to tell schemes apart, or a model from its link."""
 
 
 class _Wishes(NamedTuple):
@@ -79,7 +79,7 @@ def plan(  # type: ignore[misc]
     max_seconds: float | None = None,
     progress: bool | None = None,
 ) -> Plan | list[Plan]:
-    """The best chain of length `n` for `k` payload bits, or the largest k that meets `fer`.
+    """The best scheme of length `n` for `k` payload bits, or the largest k that meets `fer`.
 
     `link` is a `Trace`, a channel, a file of either, or a pair of sent bits and received samples.
     The model's states, the design, the CRC and the list are chosen by the frames that they lose,
@@ -91,7 +91,7 @@ def plan(  # type: ignore[misc]
     """
     if (k is None) == (fer is None):
         raise ValueError("give one of k and fer")
-    sizes = [Length(one).n for one in (n if isinstance(n, Iterable) else [n])]
+    sizes = [RateMatching(one).n for one in (n if isinstance(n, Iterable) else [n])]
     fixed = None if crc == "auto" else [crcs.canonical(crc)]
     for size in sizes:
         information_count(size, 1 if k is None else k, fixed[0] if fixed else None)
@@ -113,14 +113,14 @@ def plan(  # type: ignore[misc]
     )
     with progress_bar(progress) as bar:
         # Each size is checked against the measurement before any time is spent on another.
-        benches = (Bench(executor, bar, seed, seconds / len(sizes)) for _ in sizes)
+        budgets = (Trials(executor, bar, seed, seconds / len(sizes)) for _ in sizes)
         links = [
             modelled_link(source)
             if isinstance(source, Channel)
             else measured_link(source, size, seed, erasures)
             for size in sizes
         ]
-        plans = [_plan(*one, wishes) for one in zip(links, sizes, benches, strict=True)]
+        plans = [_plan(*one, wishes) for one in zip(links, sizes, budgets, strict=True)]
     return plans if isinstance(n, Iterable) else plans[0]
 
 
@@ -138,30 +138,30 @@ def _source(link: GivenLink, erasures: bool) -> Source:
     return source
 
 
-def _designs(link: Link, n: int, count: int, family: str, bench: Bench) -> Iterator[Design]:
+def _designs(link: Link, n: int, count: int, family: str, trials: Trials) -> Iterator[Design]:
     """A model without memory is tried only if none with memory fits better."""
-    bench.bar.title = "fitting"
+    trials.bar.title = "fitting"
     first = next(link.models)
     second = next(link.models, None) if first.states == 1 else None
     model: Channel | None = second or first
     while model:
-        bench.bar.show("designing")
-        yield from designs_for(model, link, n, count, family, bench)
-        bench.bar.show("fitting")
+        trials.bar.show("designing")
+        yield from designs_for(model, link, n, count, family, trials)
+        trials.bar.show("fitting")
         model = next(link.models, None)
 
 
-def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
+def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     least = wishes.k or 1
     if wishes.target and isinstance(link.training, Channel):
         least = max(
-            payload_at(bound_curve(link.training, n, bench.seed), wishes.target) - n // 8, 1
+            payload_at(bound_curve(link.training, n, trials.seed), wishes.target) - n // 8, 1
         )
-    search, designs = Search(link, bench), _designs(link, n, least, wishes.family, bench)
+    search, designs = Search(link, trials), _designs(link, n, least, wishes.family, trials)
     first, target, check = next(designs), wishes.target, None
-    bound = bound_on(link.training, Chain(first, None, 1).decoder(1), bench.seed_of(fresh=False))
+    bound = bound_on(link.training, Scheme(first, None, 1).decoder(1), trials.seed_of(fresh=False))
     frames = math.inf if isinstance(link.training, Channel) else link.training.frames(n)
-    # Chains are told apart where they lose enough frames, which may be above the target.
+    # Schemes are told apart where they lose enough frames, which may be above the target.
     telling = target and min(max(target, _TELLING / frames, 1e-3), 0.2)
     k = wishes.k or max(payload_at(bound, telling or 0) - n // 16, 1)
     names = wishes.checks or usual_crcs(n - k, target)
@@ -169,35 +169,35 @@ def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
     design = search.best_design(itertools.chain([first], designs), k, names[0])
     if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
         names = names[:1]
-    chain, count = search.best_chain(
+    scheme, count = search.best_scheme(
         design, k, names, usual_lists(wishes.list_size)[: 2 if target else None]
     )
     if wishes.precode:
-        chain, count = search.with_best_precoding(chain, k, count)
+        scheme, count = search.with_best_precoding(scheme, k, count)
     if target:
-        k, check = _payload(link, search, chain, k, target, bench, frames)
+        k, check = _payload(link, search, scheme, k, target, trials, frames)
     else:
-        chain = search.with_best_harshness(chain, k)
-    chain = with_safe_arithmetic(chain, target or count.rate)
-    decoder = chain.decoder(k, workers=wishes.workers)
-    bench.bar.title, usual = "measuring the plan", bench.usual_frames(decoder)
+        scheme = search.with_best_tilt(scheme, k)
+    scheme = with_safe_arithmetic(scheme, target or count.rate)
+    decoder = scheme.decoder(k, workers=wishes.workers)
+    trials.bar.title, usual = "measuring the plan", trials.usual_frames(decoder)
     if link.measured:
-        result = bench.measure(link.unseen, decoder, 10**15, 10**15, 0.8, fresh=True)
-        bench.bar.title = "asking the model"
-        prediction = bench.measure(decoder.channel, decoder, _PREDICTING, usual, 0.87, fresh=True)
+        result = trials.measure(link.unseen, decoder, 10**15, 10**15, 0.8, fresh=True)
+        trials.bar.title = "asking the model"
+        prediction = trials.measure(decoder.channel, decoder, _PREDICTING, usual, 0.87, fresh=True)
     else:
-        result, prediction = bench.deep(decoder.channel, decoder, 200, 0.85, fresh=True), None
-    comparison = compare(link.unseen, chain, result, bench)
+        result, prediction = trials.deep(decoder.channel, decoder, 200, 0.85, fresh=True), None
+    comparison = compare(link.unseen, scheme, result, trials)
     said = [
         prediction and notes.on_prediction(result, prediction),
         target and check and notes.on_extrapolation(result, target, check),
         target and (not check or result.interval[0] > target) and notes.on_target(result, target),
         result.caveat and f"Only the upper end of the interval can be trusted: {result.caveat}.",
         link.drift and f"{link.drift.capitalize()}. The result is a mean over all of it.",
-        notes.on_undetected(result, chain.crc),
-        chain.precoder
+        notes.on_undetected(result, scheme.crc),
+        scheme.precoder
         and "The code has a precoder, which `export` cannot write; see --no-precode.",
-        bench.hurried and "The time ran out, so fewer chains and fewer frames were tried.",
+        trials.hurried and "The time ran out, so fewer schemes and fewer frames were tried.",
     ]
     return Plan(
         decoder=decoder,
@@ -209,35 +209,41 @@ def _plan(link: Link, n: int, bench: Bench, wishes: _Wishes) -> Plan:
 
 
 def _payload(
-    link: Link, search: Search, chain: Chain, first: int, target: float, bench: Bench, frames: float
+    link: Link,
+    search: Search,
+    scheme: Scheme,
+    first: int,
+    target: float,
+    trials: Trials,
+    frames: float,
 ) -> tuple[int, notes.ModelCheck | None]:
     """The largest k that meets `target` and, if only the model can tell, how far off that is."""
-    model, n, most = chain.design.channel, len(chain.design.order), chain.most_payload()
-    aim, check, seed = target, None, bench.seed_of(fresh=False)
+    model, n, most = scheme.design.channel, len(scheme.design.order), scheme.most_payload()
+    aim, check, seed = target, None, trials.seed_of(fresh=False)
     if link.measured:
         resolved = min(max(target, _RESOLVED / frames), 0.5)
-        bound = bound_on(link.training, chain.decoder(1), seed)
+        bound = bound_on(link.training, scheme.decoder(1), seed)
         k, tried = search.largest_payload(
-            partial(search.trial, chain), resolved, bound, first, most
+            partial(search.trial, scheme), resolved, bound, first, most
         )
         if resolved > target and k:
             telling = min(tried, key=lambda one: abs(math.log((tried[one].lost + 0.1) / _TELLING)))
-            modelled = search.simulated(chain, telling, resolved)
+            modelled = search.simulated(scheme, telling, resolved)
             check = notes.ModelCheck(telling, tried[telling], modelled)
             aim, most = target / max(check.factor, 1), k
     if not link.measured or check:
 
         def judge(payload: int) -> Count:
             # A model must not talk the plan into a payload at which the link itself loses frames.
-            replayed = search.trial(chain, payload) if check else Count(0, 1)
-            return replayed if replayed.lost else search.simulated(chain, payload, aim)
+            replayed = search.trial(scheme, payload) if check else Count(0, 1)
+            return replayed if replayed.lost else search.simulated(scheme, payload, aim)
 
         bound = bound_curve(model, n, seed)
         start = max(payload_at(bound, aim) - n // 16, 1)
         k, tried = search.largest_payload(judge, aim, bound, start, most)
     if k is None:
         least = tried[min(tried)]
-        late = "" if bench.has_time(SEARCH_SHARE) else ", in the time that was allowed"
+        late = "" if trials.has_time(SEARCH_SHARE) else ", in the time that was allowed"
         raise ValueError(
             f"no payload meets a frame error rate of {target:g} at n = {n}{late}: k = {min(tried)} "
             f"loses {least.lost:,} of {least.frames:,} frames"

@@ -1,4 +1,4 @@
-"""Choosing the chain and the payload by the frames that they lose."""
+"""Choosing the scheme and the payload by the frames that they lose."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -13,9 +13,9 @@ from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import fastest_engine
 from convpolar._engine.driver import MAX_BYTES
-from convpolar._planning.bench import Bench
-from convpolar._planning.chains import Chain, Design, tilted
 from convpolar._planning.links import Link
+from convpolar._planning.schemes import Design, Scheme, tilted
+from convpolar._planning.trials import Trials
 from convpolar._simulation.paired import Ratio
 from convpolar._simulation.result import Result
 
@@ -24,7 +24,7 @@ SEARCH_SHARE = 0.6
 _ENOUGH_ERRORS, _FEW_ERRORS = 100, 8
 _SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
 _PRECODER, _LONGEST_PRECODED = 0o133, 256
-_HARSHNESSES = (1, 2, -1, -2)
+_TILTS = (1, 2, -1, -2)
 """Past 2, light frames begin to be lost, which a short trial may not show."""
 _PAIRED_ERRORS = 400
 """They tell two designs apart to about 5%."""
@@ -61,25 +61,25 @@ class Count(NamedTuple):
 
 
 class Search:
-    def __init__(self, link: Link, bench: Bench) -> None:
-        self._link, self._bench = link, bench
+    def __init__(self, link: Link, trials: Trials) -> None:
+        self._link, self._trials = link, trials
 
-    def trial(self, chain: Chain, k: int) -> Count:
+    def trial(self, scheme: Scheme, k: int) -> Count:
         """On the noise that is for choosing. Each half of a measurement has its own design."""
         link, lost, count = self._link, 0, 0
-        for source, order in zip(link.choosing, chain.design.trial_orders, strict=True):
-            decoder = chain.decoder(k, order)
+        for source, order in zip(link.choosing, scheme.design.trial_orders, strict=True):
+            decoder = scheme.decoder(k, order)
             if isinstance(source, Channel):
-                return Count.of(self._bench.deep(source, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
-            most = self._bench.usual_frames(decoder)
-            result = self._bench.measure(source, decoder, 2 * _ENOUGH_ERRORS, most, SEARCH_SHARE)
+                return Count.of(self._trials.deep(source, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
+            most = self._trials.usual_frames(decoder)
+            result = self._trials.measure(source, decoder, 2 * _ENOUGH_ERRORS, most, SEARCH_SHARE)
             lost, count = lost + result.frame_errors, count + result.frames
         return Count(lost, count)
 
-    def simulated(self, chain: Chain, k: int, rate: float) -> Count:
-        """On the chain's own model, where about `rate` is expected."""
-        decoder = with_safe_arithmetic(chain, rate).decoder(k)
-        return Count.of(self._bench.deep(decoder.channel, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
+    def simulated(self, scheme: Scheme, k: int, rate: float) -> Count:
+        """On the scheme's own model, where about `rate` is expected."""
+        decoder = with_safe_arithmetic(scheme, rate).decoder(k)
+        return Count.of(self._trials.deep(decoder.channel, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
 
     def best_design(self, designs: Iterable[Design], k: int, crc: str | None) -> Design:
         """Designs come cheapest first, and a dearer one must lose clearly less.
@@ -91,9 +91,9 @@ class Search:
         for design in designs:
             if not self._link.measured:
                 return design
-            self._bench.bar.title = f"trying {design.channel.states} states"
-            tried.append((design, self.trial(Chain(design, crc, _SCREENING_LIST), k)))
-            if not self._bench.has_time(SEARCH_SHARE / 2):
+            self._trials.bar.title = f"trying {design.channel.states} states"
+            tried.append((design, self.trial(Scheme(design, crc, _SCREENING_LIST), k)))
+            if not self._trials.has_time(SEARCH_SHARE / 2):
                 break
         best, least = tried[0]
         for design, count in tried:
@@ -103,81 +103,81 @@ class Search:
                 best, least = design, count
         return best
 
-    def best_chain(
+    def best_scheme(
         self, design: Design, k: int, checks: list[str | None], lists: Sequence[int]
-    ) -> tuple[Chain, Count]:
+    ) -> tuple[Scheme, Count]:
         """Lengthen the list while that pays, and try each shorter CRC in turn."""
-        chain = self._affordable(Chain(design, checks[0], lists[0]), k)
-        self._bench.bar.title = f"trying a list of {chain.list_size}"
-        count, pays = self.trial(chain, k), False
-        if lists[1:] and (longer := self._lengthened(chain, lists[1], k, count)):
-            self._bench.bar.title = f"trying a list of {longer.list_size}"
+        scheme = self._affordable(Scheme(design, checks[0], lists[0]), k)
+        self._trials.bar.title = f"trying a list of {scheme.list_size}"
+        count, pays = self.trial(scheme, k), False
+        if lists[1:] and (longer := self._lengthened(scheme, lists[1], k, count)):
+            self._trials.bar.title = f"trying a list of {longer.list_size}"
             found = self.trial(longer, k) if count.lost else count
             pays = found.rate < count.rate and count.lost >= _FEW_ERRORS
             if pays or count.lost < _FEW_ERRORS:  # A list that is seldom needed costs nothing.
-                chain, count = longer, found
+                scheme, count = longer, found
         for crc in checks[1:]:
-            if count.lost < 2 or not self._bench.has_time(SEARCH_SHARE * 0.75):
+            if count.lost < 2 or not self._trials.has_time(SEARCH_SHARE * 0.75):
                 break
-            self._bench.bar.title = f"trying {crc or 'no CRC'}"
+            self._trials.bar.title = f"trying {crc or 'no CRC'}"
             # Without a CRC every frame takes the whole list.
-            other = replace(chain, crc=crc, list_size=chain.list_size if crc else lists[0])
+            other = replace(scheme, crc=crc, list_size=scheme.list_size if crc else lists[0])
             if not (found := self.trial(other, k)).clearly_below(count):
                 break
-            chain, count = other, found
+            scheme, count = other, found
         if pays and lists[2:]:  # A trial of this list would take longer than all the others.
-            chain = self._lengthened(chain, lists[2], k, count) or chain
-        return chain, count
+            scheme = self._lengthened(scheme, lists[2], k, count) or scheme
+        return scheme, count
 
-    def with_best_precoding(self, chain: Chain, k: int, count: Count) -> tuple[Chain, Count]:
+    def with_best_precoding(self, scheme: Scheme, k: int, count: Count) -> tuple[Scheme, Count]:
         """Beside the CRC, a precoder gains only in short polar codes, so only those try one."""
-        design = chain.design
+        design = scheme.design
         short = design.family == "polar" and len(design.order) <= _LONGEST_PRECODED
-        if short and count.lost >= _FEW_ERRORS and self._bench.has_time(SEARCH_SHARE * 0.75):
-            self._bench.bar.title = "trying a precoder"
+        if short and count.lost >= _FEW_ERRORS and self._trials.has_time(SEARCH_SHARE * 0.75):
+            self._trials.bar.title = "trying a precoder"
             # The longest list has had no trial, and `count` is that of the one before.
-            tried = replace(chain, list_size=min(chain.list_size, _LISTS[1]), precoder=_PRECODER)
+            tried = replace(scheme, list_size=min(scheme.list_size, _LISTS[1]), precoder=_PRECODER)
             if (found := self.trial(tried, k)).clearly_below(count):
-                return replace(chain, precoder=_PRECODER), found
-        return chain, count
+                return replace(scheme, precoder=_PRECODER), found
+        return scheme, count
 
-    def with_best_harshness(self, chain: Chain, k: int) -> Chain:
+    def with_best_tilt(self, scheme: Scheme, k: int) -> Scheme:
         """A long list loses only the noisiest frames, so a design for those may suit it better.
 
         On bursts it often does. A polar code on steady noise would rather have a milder one.
         """
-        bench, channel = self._bench, chain.design.channel
-        if self._link.measured or not chain.crc or chain.list_size == 1:
-            return chain
-        if model_of(channel).paths() is None or not bench.has_time(SEARCH_SHARE * 0.75):
-            return chain
-        bench.bar.title = "trying designs for the list"
-        short = replace(chain, list_size=min(chain.list_size, _LISTS[1]))
-        paired = bench.paired(short.decoder(k), _PAIRED_ERRORS, SEARCH_SHARE)
-        best, least = chain.design, paired.losses
-        for harshness in _HARSHNESSES:
-            if best.harshness * harshness < 0 or not bench.has_time(SEARCH_SHARE):
+        trials, channel = self._trials, scheme.design.channel
+        if self._link.measured or not scheme.crc or scheme.list_size == 1:
+            return scheme
+        if model_of(channel).trellis() is None or not trials.has_time(SEARCH_SHARE * 0.75):
+            return scheme
+        trials.bar.title = "trying designs for the list"
+        short = replace(scheme, list_size=min(scheme.list_size, _LISTS[1]))
+        paired = trials.paired(short.decoder(k), _PAIRED_ERRORS, SEARCH_SHARE)
+        best, least = scheme.design, paired.losses
+        for tilt in _TILTS:
+            if best.tilt * tilt < 0 or not trials.has_time(SEARCH_SHARE):
                 break
-            if design := tilted(chain.design, harshness, bench):
+            if design := tilted(scheme.design, tilt, trials):
                 losses = paired.losses_of(replace(short, design=design).decoder(k))
                 ratio = Ratio.of(losses, least[: len(losses)])
                 if ratio.value + 2 * ratio.std_error < 1:
                     best, least = design, losses
-        return replace(chain, design=best)
+        return replace(scheme, design=best)
 
-    def _lengthened(self, chain: Chain, size: int, k: int, count: Count) -> Chain | None:
+    def _lengthened(self, scheme: Scheme, size: int, k: int, count: Count) -> Scheme | None:
         """None if the list would take too long, or more paths than its CRC can tell apart."""
-        longer = self._affordable(replace(chain, list_size=size), k)
-        work = count.lost * size * stages_of(chain.decoder(k)).frame_work
-        sound = longer.list_size == size <= 1 << crcs.width(chain.crc) and work <= _LIST_WORK
-        return longer if sound and self._bench.has_time(SEARCH_SHARE / 2) else None
+        longer = self._affordable(replace(scheme, list_size=size), k)
+        work = count.lost * size * stages_of(scheme.decoder(k)).frame_work
+        sound = longer.list_size == size <= 1 << crcs.width(scheme.crc) and work <= _LIST_WORK
+        return longer if sound and self._trials.has_time(SEARCH_SHARE / 2) else None
 
-    def _affordable(self, chain: Chain, k: int) -> Chain:
-        probe = replace(chain, list_size=1).decoder(k)
-        engine, size = fastest_engine(probe.code, probe.channel), chain.list_size
+    def _affordable(self, scheme: Scheme, k: int) -> Scheme:
+        probe = replace(scheme, list_size=1).decoder(k)
+        engine, size = fastest_engine(probe.code, probe.channel), scheme.list_size
         while engine.bytes_needed(size) > MAX_BYTES // 4 and size > 1:
             size //= 2
-        return replace(chain, list_size=size)
+        return replace(scheme, list_size=size)
 
     def largest_payload(
         self, judge: Callable[[int], Count], target: float, bound: Floats, first: int, most: int
@@ -189,10 +189,10 @@ class Search:
         low, high, k, tried = 0, most + 1, min(first, most), dict[int, Count]()
         close = max(len(bound) // 256, 1)
         while high - low > (close if low else 1):
-            self._bench.bar.title = f"trying k = {k}"
+            self._trials.bar.title = f"trying k = {k}"
             count = tried[k] = judge(k)
             low, high = (k, high) if count.meets(target) else (low, k)
-            if not self._bench.has_time(SEARCH_SHARE) and low:
+            if not self._trials.has_time(SEARCH_SHARE) and low:
                 break
             seen = (count.lost + math.sqrt(count.lost) + 0.3) / count.frames
             step = payload_at(bound, target) - payload_at(bound, min(seen, 0.9))
@@ -221,7 +221,7 @@ def usual_lists(list_size: int | None) -> tuple[int, ...]:
     return _LISTS if list_size is None else (list_size,)
 
 
-def with_safe_arithmetic(chain: Chain, rate: float) -> Chain:
+def with_safe_arithmetic(scheme: Scheme, rate: float) -> Scheme:
     """Mixed, where even a min-sum that always failed would add under 2% by false accepts."""
-    safe = chain.crc is not None and 2.0 ** -crcs.width(chain.crc) < 0.02 * rate
-    return replace(chain, arithmetic="mixed" if safe else "exact")
+    safe = scheme.crc is not None and 2.0 ** -crcs.width(scheme.crc) < 0.02 * rate
+    return replace(scheme, arithmetic="mixed" if safe else "exact")

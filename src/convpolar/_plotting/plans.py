@@ -1,4 +1,4 @@
-"""A plan beside its rivals: frame error rate against code rate."""
+"""A plan beside its baselines: frame error rate against code rate."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_RIVAL_STYLES = {"uncoded": (7, ":"), "BCH": (4, "-."), "Reed-Solomon": (1, "-")}
+_BASELINE_STYLES = {"uncoded": (7, ":"), "BCH": (4, "-."), "Reed-Solomon": (1, "-")}
 
 
 def plans_figure(plans: Sequence[Plan], title: str | None) -> Figure:
@@ -31,7 +31,7 @@ def plans_figure(plans: Sequence[Plan], title: str | None) -> Figure:
 def draw_plan(axes: Axes, plan: Plan) -> None:
     compared, result, n = comparison_of(plan), plan.result, plan.code.n
     for name, rates in compared.counted.items():
-        colour, dashes = _RIVAL_STYLES[name]
+        colour, dashes = _BASELINE_STYLES[name]
         values = [rate or np.nan for rate in rates.values()]
         axes.plot(
             np.array(list(rates)) / n, values, dashes, color=figures.COLOURS[colour], label=name

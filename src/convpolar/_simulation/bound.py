@@ -12,7 +12,7 @@ from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.discrete import FiniteStateChannel, is_additive, symmetric_law
 from convpolar._channels.gaussian import AWGN
 from convpolar._codes.code import information_count
-from convpolar._codes.length import Length
+from convpolar._codes.rate_matching import RateMatching
 
 _USES_AT_A_TIME = 1 << 20
 _ROUGHEST = 0.5
@@ -39,7 +39,7 @@ def random_coding_bound(
     True
     """
     checks.instance("channel", channel, Channel)
-    n = Length(n).n
+    n = RateMatching(n).n
     k, samples = information_count(n, k, None), checks.integer("samples", samples, 2, 10**8)
     rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
     # The frames that matter have a density near k, so tilt the noise until those are typical.

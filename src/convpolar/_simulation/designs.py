@@ -11,8 +11,8 @@ from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._codes.nr import NR_FAMILIES
+from convpolar._design.bit_channels import DesignOptions
 from convpolar._design.design import ranked_design, standard_code
-from convpolar._design.risks import DesignOptions
 from convpolar._simulation.task import channel_hash, short_hash
 
 

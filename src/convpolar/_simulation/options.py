@@ -13,15 +13,15 @@ from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
-from convpolar._codes.code import Code, checked_length, information_count
-from convpolar._codes.length import ORDERS, RATE_MATCHINGS
+from convpolar._codes.code import Code, checked_rate_matching, information_count
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import checked_precoder
+from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS
 from convpolar._codes.transform import FAMILIES, MAX_LENGTH
 from convpolar._decoding.decoder import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
+from convpolar._design.bit_channels import DesignOptions
 from convpolar._design.design import METHODS
-from convpolar._design.risks import DesignOptions
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.traces.reading import TRACE_OPTIONS, read_trace
@@ -33,7 +33,7 @@ from convpolar._formats.values import (
     numbers,
     payload_bits,
 )
-from convpolar._simulation.ledger import Limits
+from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.task import SAMPLINGS
 
 GivenChannel = Spec | tuple[Channel, str | None]
@@ -137,7 +137,7 @@ def points(options: Mapping[str, Any]) -> list[Point]:
             _check_standard(point)
         elif not point.code:
             n, k = point.size()
-            checked_length(n, point.family, point.order, point.rate_matching)
+            checked_rate_matching(n, point.family, point.order, point.rate_matching)
             information_count(n, k, point.crc)
         point.model()
         list(map(point.resolved, point.design_channel))

@@ -13,7 +13,7 @@ from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import block_frames
 from convpolar._decoding.decoder import Decoder
-from convpolar._simulation.pilot import effective_count, with_ladder
+from convpolar._simulation.pilot import effective_count, with_mixture
 from convpolar._simulation.task import Task
 
 _BLOCKS_A_TASK = 4
@@ -50,7 +50,7 @@ class Paired:
         bar: Bar,
         deadline: float = math.inf,
     ) -> None:
-        self._task, self._executor = with_ladder(task, executor, bar), executor
+        self._task, self._executor = with_mixture(task, executor, bar), executor
         self._bar, self._deadline = bar, deadline
         self.losses = self._losses(self._task, most_frames, errors)
 

@@ -1,4 +1,4 @@
-"""Finding a ladder: harshen the channel until frames are lost, then learn from the lost ones.
+"""Finding a mixture: tilt the channel until frames are lost, then learn from the lost ones.
 
 This is the cross-entropy method. It decides only how soon a run ends, never what it estimates.
 """
@@ -14,9 +14,9 @@ from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import PILOT, block_generator
 from convpolar._channels.channel import Channel, model_of
-from convpolar._channels.tilted import Paths, Tilt
+from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._simulation.ladder import Ladder
+from convpolar._simulation.mixture import Mixture
 from convpolar._simulation.task import Task
 
 _SHARES = (0, 0.35, 0.6, 0.8, 1, 1.2)
@@ -24,7 +24,7 @@ _SHARES = (0, 0.35, 0.6, 0.8, 1, 1.2)
 _LONGEST_LIST, _RARE_EVENTS = 32, 0.3
 _PROBE_FRAMES, _PROBE_LOSS = 48, (0.15, 0.6)
 _COMMON = 0.1
-"""Where this share of the frames is lost, the channel itself is the best ladder."""
+"""Where this share of the frames is lost, the channel itself is the best mixture."""
 _ROUND_USES, _FEWEST_ROUNDS, _MOST_ROUNDS = 1 << 21, 2, 10
 _TELLING = 20
 """The effective number of lost frames that a fit needs."""
@@ -45,13 +45,13 @@ class _Lost(NamedTuple):
 @dataclass(frozen=True)
 class _Batch:
     task: Task
-    ladder: Ladder
+    mixture: Mixture
     frames: int
 
     def __call__(self, number: int) -> _Lost:
         rng = block_generator(0, PILOT, number)
         messages, sent, order = self.task.codewords(rng, self.frames)
-        received, weights, features = self.ladder.draw(sent, rng, with_features=True)
+        received, weights, features = self.mixture.draw(sent, rng, with_features=True)
         kept = np.flatnonzero(weights)
         received = self.task.in_order(received, order)[kept]
         rows = kept[stages_of(self.task.decoder).mistakes(received, messages[kept]).rows]
@@ -82,40 +82,42 @@ def _best_floor(decoder: Decoder, lost: Floats, decoded: Floats, frames: int) ->
     return float(floors[costs <= _NEARLY_BEST * costs.min()].max())
 
 
-def with_ladder(task: Task, executor: Executor, bar: Bar) -> Task:
+def with_mixture(task: Task, executor: Executor, bar: Bar) -> Task:
     """`task`, ready to run."""
     source = task.channel
-    paths = model_of(source).paths() if task.importance and isinstance(source, Channel) else None
-    return replace(task, ladder=_find_ladder(task, paths, executor, bar)) if paths else task
+    trellis = (
+        model_of(source).trellis() if task.importance and isinstance(source, Channel) else None
+    )
+    return replace(task, mixture=_find_mixture(task, trellis, executor, bar)) if trellis else task
 
 
-def _find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladder:
+def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) -> Mixture:
     """It depends on neither the seed nor the workers."""
     full = task.decoder
     size = min(full.list_size, _LONGEST_LIST)
     task = replace(task, decoder=Decoder(full.code, full.channel, size, arithmetic=full.arithmetic))
     numbers = iter(range(1 << 30))
 
-    def lost_in(ladder: Ladder, frames: int, batches: int) -> _Lost:
-        batch = _Batch(task, ladder, frames // batches)
+    def lost_in(mixture: Mixture, frames: int, batches: int) -> _Lost:
+        batch = _Batch(task, mixture, frames // batches)
         parts = list(executor.map(batch, [next(numbers) for _ in range(batches)]))
         return _Lost(*map(np.concatenate, zip(*parts, strict=True)))
 
     def loss_under(tilt: Tilt) -> float:
-        return len(lost_in(Ladder(paths, [tilt]), _PROBE_FRAMES, 2).weights) / _PROBE_FRAMES
+        return len(lost_in(Mixture(trellis, [tilt]), _PROBE_FRAMES, 2).weights) / _PROBE_FRAMES
 
-    def rungs_to(target: Tilt) -> list[Tilt]:
-        harsher = (paths.towards(target, share) for share in _SHARES[1:])
+    def components_to(target: Tilt) -> list[Tilt]:
+        tilted = (trellis.towards(target, share) for share in _SHARES[1:])
         chance = _RARE_EVENTS / task.code.n
-        return [paths.true, *(paths.with_rare_events(tilt, chance) for tilt in harsher)]
+        return [trellis.true, *(trellis.with_rare_events(tilt, chance) for tilt in tilted)]
 
-    bar.show("looking for a harsher channel")
-    plain = Ladder(paths, [paths.true])
-    if loss_under(paths.true) >= 2 * _COMMON:
+    bar.show("looking for a tilted channel")
+    plain = Mixture(trellis, [trellis.true])
+    if loss_under(trellis.true) >= 2 * _COMMON:
         return plain
     low, high, amount = 0.0, math.inf, 0.25
     for _ in range(16):
-        loss = loss_under(paths.harsher(amount))
+        loss = loss_under(trellis.tilted(amount))
         if _PROBE_LOSS[0] <= loss <= _PROBE_LOSS[1]:
             break
         low, high = (amount, high) if loss < _PROBE_LOSS[0] else (low, amount)
@@ -123,28 +125,28 @@ def _find_ladder(task: Task, paths: Paths, executor: Executor, bar: Bar) -> Ladd
     else:
         if high == math.inf:  # Nothing that the channel can do loses frames.
             return plain
-    target, floor = paths.towards(paths.harsher(amount), 1 / _SHARES[-1]), 0.0
+    target, floor = trellis.towards(trellis.tilted(amount), 1 / _SHARES[-1]), 0.0
     frames, found = min(max(_ROUND_USES // task.code.n, 256), 1 << 14), list[_Lost]()
     drawn: list[int] = []
     for turn in range(_MOST_ROUNDS):
         bar.show(f"learning from lost frames, round {turn + 1}")
-        ladder = Ladder(paths, rungs_to(target), floor)
+        mixture = Mixture(trellis, components_to(target), floor)
         drawn.append(frames // (1 if turn else 2))
-        found.append(lost_in(ladder, drawn[-1], 8))
+        found.append(lost_in(mixture, drawn[-1], 8))
         weights, features, decoded = map(np.concatenate, zip(*found[-2:], strict=True))
         if not len(weights):
-            target, floor = paths.towards(target, _SHARES[-1]), floor / 100
+            target, floor = trellis.towards(target, _SHARES[-1]), floor / 100
             continue
         # While a few frames have all the weight, go only part of the way to them.
         power, enough = 1.0, min(_TELLING, len(weights) / 2)
         while effective_count((weights / weights.max()) ** power) < enough:
             power *= 0.8
         tempered = (weights / weights.max()) ** power
-        target = paths.fitted(features, tempered)
+        target = trellis.fitted(features, tempered)
         floor = math.exp(np.average(np.log(weights), weights=tempered)) / 8
         if turn + 1 >= _FEWEST_ROUNDS and power > 0.75 and len(weights) >= 2 * _TELLING:
             break
     if len(weights):
         floor = _best_floor(full, weights, decoded, sum(drawn[-2:]))
     # A longer list loses rarer frames, which weigh less.
-    return Ladder(paths, rungs_to(target), floor * math.sqrt(size / full.list_size))
+    return Mixture(trellis, components_to(target), floor * math.sqrt(size / full.list_size))

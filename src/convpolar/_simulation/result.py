@@ -10,7 +10,7 @@ from convpolar._formats.results_file import Row, Weights
 
 FEWEST_EFFECTIVE = 30
 MOST_WEIGHT = 6.0
-"""No frame weighs more than a ladder has rungs."""
+"""No frame weighs more than a mixture has components."""
 _TAIL, _RARE = 0.025, 1e-4
 _UNSEEN_GROWTH = 2
 """A run stops sooner for want of heavy frames, so the next may outweigh all that it has seen."""
@@ -48,7 +48,7 @@ class Result:
     A frame error is a frame whose payload came out wrong. It is detected if the decoder did not
     report it `ok`. `seconds` is time spent simulating, in all runs that added to these counts.
 
-    Under importance sampling the counts are those of the harsher channels, and only the rates and
+    Under importance sampling the counts are those of the tilted channels, and only the rates and
     their intervals are weighted.
     """
 
@@ -88,13 +88,13 @@ class Result:
         if not self._weights:
             return None
         if not self.frame_errors:
-            return "no harsher channel brought out a lost frame"
+            return "no tilted channel brought out a lost frame"
         if self.effective_errors < FEWEST_EFFECTIVE <= self.frame_errors:
             return "a few weights dominate, and the true rate may be far higher"
         if self.effective_errors < FEWEST_EFFECTIVE:
             return "too few frames were lost to judge their weights"
         if self.fer < _RARE and self.effective_errors < 3 * self.frames * self.fer:
-            return "harsher channels do not bring out these failures, as on an error floor"
+            return "tilted channels do not bring out these failures, as on an error floor"
         return None
 
     @property
@@ -152,7 +152,7 @@ class Result:
         counts = f"{self.frame_errors:,} errors in {self.frames:,} frames"
         if self._weights:
             counts = (
-                f"{self.effective_errors:,.0f} effective errors, from {counts} of harsher channels"
+                f"{self.effective_errors:,.0f} effective errors, from {counts} of tilted channels"
             )
         counts += f"; NOT RELIABLE: {self.caveat}" if self.caveat else ""
         return f"FER {self.fer:.2e} (95% interval {low:.2e} to {high:.2e}; {counts})"

@@ -10,8 +10,8 @@ from convpolar._base.randomness import block_frames
 from convpolar._decoding.decoder import stages_of
 from convpolar._formats.results_file import Parameter, Row
 from convpolar._formats.store import Store
-from convpolar._simulation.ledger import MOST, Ledger, Limits
-from convpolar._simulation.pilot import with_ladder
+from convpolar._simulation.error_counter import MOST, ErrorCounter, Limits
+from convpolar._simulation.pilot import with_mixture
 from convpolar._simulation.result import Result
 from convpolar._simulation.task import Errors, Task
 
@@ -55,25 +55,27 @@ def run(
     store: Store,
     bar: Bar,
 ) -> Result:
-    ledger = Ledger(task, parameters, limits, store)
-    if ledger.progress() < 1:
+    counter = ErrorCounter(task, parameters, limits, store)
+    if counter.progress() < 1:
         bar.show("compiling")
         warm_up = task.warm_up()
         with executor.warmed(warm_up.name, warm_up):
-            ledger.start_clock()
-            _count(with_ladder(task, executor, bar), ledger, limits.deadline, executor, bar)
-    return ledger.result()
+            counter.start_clock()
+            _count(with_mixture(task, executor, bar), counter, limits.deadline, executor, bar)
+    return counter.result()
 
 
-def _count(task: Task, ledger: Ledger, deadline: float, executor: Executor, bar: Bar) -> None:
-    schedule = _Schedule(task, ledger.stored, ledger.frames_left(), executor)
+def _count(
+    task: Task, counter: ErrorCounter, deadline: float, executor: Executor, bar: Bar
+) -> None:
+    schedule = _Schedule(task, counter.stored, counter.frames_left(), executor)
     try:
         with closing(executor.map(task, schedule)) as batches:
             for errors in batches:
                 schedule.observe(errors)
-                ledger.add(errors)
-                bar.show(ledger.status(), ledger.progress())
-                if ledger.progress() >= 1 or time.monotonic() > deadline:
+                counter.add(errors)
+                bar.show(counter.status(), counter.progress())
+                if counter.progress() >= 1 or time.monotonic() > deadline:
                     break
     finally:
-        ledger.save()
+        counter.save()

@@ -13,7 +13,7 @@ from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.store import opened
-from convpolar._simulation.ledger import Limits
+from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
 from convpolar._simulation.task import checked_task
@@ -48,7 +48,7 @@ def simulate(
     results file under `label`, and what it already holds is not simulated again. `progress`
     shows a bar on standard error; the default is to do so on a terminal.
 
-    `sampling="importance"` reaches low rates by weighing frames from harsher channels. It runs
+    `sampling="importance"` reaches low rates by weighing frames from tilted channels. It runs
     until the relative standard error is `precision` (default 0.1), in place of `max_errors`.
 
     >>> import convpolar as cp

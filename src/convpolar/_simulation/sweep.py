@@ -18,7 +18,7 @@ from convpolar._formats.experiment import read_experiment
 from convpolar._formats.results_file import Parameter
 from convpolar._formats.store import Store, opened
 from convpolar._simulation.designs import Designs
-from convpolar._simulation.ledger import Limits
+from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.options import OPTIONS, Point, points
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run

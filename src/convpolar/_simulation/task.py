@@ -25,7 +25,7 @@ from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.channel_file import definition_of, describe
 from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.results_file import UNNAMED, Parameter
-from convpolar._simulation.ladder import Ladder
+from convpolar._simulation.mixture import Mixture
 
 SAMPLINGS = ("plain", "importance")
 _BLOCKS_FOR_LISTS = 4
@@ -53,7 +53,7 @@ class Task:
     interleave: bool
     seed: int
     importance: bool = False
-    ladder: Ladder | None = None
+    mixture: Mixture | None = None
     """For importance sampling, once it is found. The results do not depend on it but by chance."""
 
     def __post_init__(self) -> None:
@@ -64,7 +64,7 @@ class Task:
             raise ValueError(
                 f"{source!r} gives symbols, but a decoder for {model!r} takes real samples"
             )
-        if self.importance and not (isinstance(source, Channel) and model_of(source).paths()):
+        if self.importance and not (isinstance(source, Channel) and model_of(source).trellis()):
             raise ValueError(f"importance sampling needs a built-in channel model, not {source!r}")
         if isinstance(source, Trace):
             joined(source).check_holds(self.code.n)
@@ -89,7 +89,7 @@ class Task:
         for start in range(frames.start // size * size, frames.stop, step):
             batch = range(max(start, frames.start), min(start + step, frames.stop))
             messages, received, weights = self.frames(batch)
-            if self.ladder:
+            if self.mixture:
                 wrong, *rest = self._weighted(messages, received, weights)
             else:
                 wrong, *rest, _ = stages.mistakes(received, messages)
@@ -141,8 +141,8 @@ class Task:
         frames = range(first, min(first + size, self.trace_frames or first + size))
         messages, sent, order = self.codewords(rng, len(frames))
         weights = np.ones(len(frames))
-        if self.ladder:
-            received, weights, _ = self.ladder.draw(sent, rng)
+        if self.mixture:
+            received, weights, _ = self.mixture.draw(sent, rng)
         elif isinstance(self.channel, Trace):
             hits = joined(self.channel).frames(self.code.n, frames)
             received = replayed(sent, hits, self.decoder.channel)

@@ -17,11 +17,11 @@ from convpolar._fitting.learning import generic_channel
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples import SampleReader, SampleWriter
 from convpolar._streams.advice import advice, decodes
-from convpolar._streams.following import Follower
 from convpolar._streams.raw import rows_of, write_messages
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing
 from convpolar._streams.recovery import Recovery, write_file
+from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.sample_formats import (
     HARD_FORMATS,
     Outputs,
@@ -29,7 +29,7 @@ from convpolar._streams.sample_formats import (
     input_format,
     sample_format,
 )
-from convpolar._streams.tape import Tape
+from convpolar._streams.synchroniser import FrameSynchroniser
 
 _SHORTEST_MIXED_RAW_CRC = 24
 """Unlike records, bare frames have no CRC-32 to catch a false accept of min-sum."""
@@ -101,7 +101,7 @@ def decode_stream(
             )
             write_messages(batches, receiver, writer, ok, recovery, report)
         else:
-            _write_records(Tape(feed, reader, outputs), receiver, sink, recovery, report)
+            _write_records(SampleBuffer(feed, reader, outputs), receiver, sink, recovery, report)
     except ValueError as error:
         better = None if recovery.written else advise()
         raise ValueError(f"{error}. {better}" if better else error) from None
@@ -155,19 +155,19 @@ def _looked_at(
 
 
 def _write_records(
-    tape: Tape,
+    buffer: SampleBuffer,
     receiver: Receiver,
     sink: BinaryIO,
     recovery: Recovery,
     on_loss: Callable[[range], None],
 ) -> None:
     framing = Framing(receiver.code)
-    follower = Follower(tape, receiver, framing)
-    write_file(follower, framing.capacity, sink, recovery, on_loss)
-    recovery.slips, beyond = follower.slips, follower.position + receiver.code.n + 8
-    while recovery.ended and tape.end < beyond and tape.extend(beyond):
+    synchroniser = FrameSynchroniser(buffer, receiver, framing)
+    write_file(synchroniser, framing.capacity, sink, recovery, on_loss)
+    recovery.slips, beyond = synchroniser.slips, synchroniser.position + receiver.code.n + 8
+    while recovery.ended and buffer.end < beyond and buffer.extend(beyond):
         pass
-    recovery.surplus = recovery.ended and tape.end >= beyond
+    recovery.surplus = recovery.ended and buffer.end >= beyond
     if recovery.surplus:
         warn(
             "the stream goes on after the end of its first file, and the rest was ignored; "

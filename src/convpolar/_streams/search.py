@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from convpolar._base.threads import spans
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing, Record
-from convpolar._streams.tape import Tape
+from convpolar._streams.sample_buffer import SampleBuffer
 
 _NEAR_OFFSETS, _USES_AT_A_TIME = 64, 1 << 21
 _MOST_SEARCH_USES = 1 << 28
@@ -27,30 +27,30 @@ class Found(NamedTuple):
 
 
 def records_around(
-    tape: Tape, receiver: Receiver, framing: Framing, slot: int, probes: int
+    buffer: SampleBuffer, receiver: Receiver, framing: Framing, slot: int, probes: int
 ) -> Iterator[Found]:
     """What may be the record that holds the sample `slot`, at other offsets than that of `slot`.
 
     Each of the `probes` tries a different frame at every offset, in case one is too noisy.
     """
     n, tried = receiver.code.n, set[int]()
-    for shift in _shifts(tape, receiver, slot, probes):
+    for shift in _shifts(buffer, receiver, slot, probes):
         if shift in tried:
             continue
         tried.add(shift)
         last = min(
-            slot - shift, slot - shift + (tape.end - framing.samples - slot + shift) // n * n
+            slot - shift, slot - shift + (buffer.end - framing.samples - slot + shift) // n * n
         )
-        starts = range(last, max(slot - framing.samples, tape.start - 1), -n)[::-1]
+        starts = range(last, max(slot - framing.samples, buffer.start - 1), -n)[::-1]
         if not starts:
             continue
-        messages, _ = receiver.usual(receiver.checked(tape[starts[0] : last + framing.samples]))
+        messages, _ = receiver.usual(receiver.checked(buffer[starts[0] : last + framing.samples]))
         for place, position in enumerate(starts):
             if record := framing.identified(messages[place : place + framing.frames]):
                 yield Found(position, record)
 
 
-def _shifts(tape: Tape, receiver: Receiver, slot: int, probes: int) -> Iterator[int]:
+def _shifts(buffer: SampleBuffer, receiver: Receiver, slot: int, probes: int) -> Iterator[int]:
     """How far before `slot` a frame may begin: 0, and then whatever looks like a codeword."""
     yield 0
     n = receiver.code.n
@@ -58,11 +58,11 @@ def _shifts(tape: Tape, receiver: Receiver, slot: int, probes: int) -> Iterator[
     nearest_first = np.where(turns % 2, (turns + 1) // 2, n - turns // 2)
     for frame in (0, 1, -1)[:probes]:
         starts = slot + frame * n - nearest_first
-        starts = starts[(starts >= tape.start) & (starts + n <= tape.end)]
+        starts = starts[(starts >= buffer.start) & (starts + n <= buffer.end)]
         near, far = starts[:_NEAR_OFFSETS], starts[_NEAR_OFFSETS:]
         for part in (near, *(far[span] for span in spans(len(far), _USES_AT_A_TIME // n))):
             if len(part):
-                windows = sliding_window_view(tape[part.min() : part.max() + n], n)[
+                windows = sliding_window_view(buffer[part.min() : part.max() + n], n)[
                     part - part.min()
                 ]
                 for row in receiver.codeword_like(receiver.checked(windows), _CANDIDATES):

@@ -7,7 +7,7 @@ from convpolar._base.arrays import Array, Masks
 from convpolar._engine.vectors.emitter import FLOAT, Buffer, Fields, Value
 from convpolar._engine.vectors.matrices import Matrices, Table
 
-GAP, SYMBOLS, WEIGHTS, EXPLICIT, RATIOS = range(5)
+GAP, SYMBOLS, WEIGHTS, EXPLICIT, LLRS = range(5)
 
 
 class Leaves(NamedTuple):
@@ -18,7 +18,7 @@ class Leaves(NamedTuple):
     SYMBOLS:  `basis[y]` in the lanes of `masks[group, y, position]`.
     WEIGHTS:  the sum over k of `basis[k] * exp(logs[group, k, position * lanes + lane])`.
     EXPLICIT: `logs[group, position]` is the logarithm of the pair of matrices.
-    RATIOS:   `scale[0] * logs[group, 0, position * lanes + lane]` is a log-likelihood ratio.
+    LLRS:   `scale[0] * logs[group, 0, position * lanes + lane]` is a log-likelihood ratio.
     """
 
     form: int
@@ -66,13 +66,13 @@ def _exponentiate(m: Matrices, leaf: Table, logs: Buffer, position: Value) -> No
         m.store(m.move(leaf[0,], place, m.width), m.arithmetic.from_log(log))
 
 
-def _split_ratio(m: Matrices, leaf: Table, scale: Buffer, logs: Buffer, position: Value) -> None:
+def _split_llr(m: Matrices, leaf: Table, scale: Buffer, logs: Buffer, position: Value) -> None:
     builder, lanes = m.builder, m.layout.lanes
     values = m.load(m.move(logs.data, position, lanes), lanes, FLOAT)
-    ratio = builder.fmul(values, m.spread(scale[0], lanes))
-    favours_one = builder.fcmp_ordered("<", ratio, ratio.type(None))
-    lesser = m.arithmetic.from_log(builder.select(favours_one, ratio, builder.fneg(ratio)))
-    greater = m.arithmetic.from_log(ratio.type(None))
+    llr = builder.fmul(values, m.spread(scale[0], lanes))
+    favours_one = builder.fcmp_ordered("<", llr, llr.type(None))
+    lesser = m.arithmetic.from_log(builder.select(favours_one, llr, builder.fneg(llr)))
+    greater = m.arithmetic.from_log(llr.type(None))
     m.store(leaf[0,], builder.select(favours_one, lesser, greater))
     m.store(leaf[1,], builder.select(favours_one, greater, lesser))
 
@@ -84,7 +84,7 @@ def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Ta
     """
     builder, leaf, form = m.builder, m.table(1), leaves.form
     unsent = builder.icmp_signed("<", position, position.type(0))
-    forms = range(RATIOS + (m.layout.states == 1))
+    forms = range(LLRS + (m.layout.states == 1))
     for case in m.cases(builder.select(unsent, form.type(GAP), form), forms):
         if case == GAP:
             _fill(m, leaf, gaps.at(builder.not_(position), 0))
@@ -95,7 +95,7 @@ def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Ta
         elif case == EXPLICIT:
             _exponentiate(m, leaf, leaves.logs, position)
         else:
-            _split_ratio(m, leaf, leaves.scale, leaves.logs, position)
+            _split_llr(m, leaf, leaves.scale, leaves.logs, position)
         if case in (GAP, SYMBOLS, WEIGHTS):
             m.rescale(leaf)
     return leaf

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices, mask_type
-from convpolar._engine.leaves.channel_uses import EXPLICIT, RATIOS, SYMBOLS, WEIGHTS, Leaves
+from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, WEIGHTS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
 from convpolar._engine.leaves.quantising import quantised
 from convpolar._engine.vectors.layout import Layout
@@ -31,8 +31,8 @@ class Observations(ABC):
         """Pack checked outputs (frames, n) in groups of a frame for each lane."""
 
     @abstractmethod
-    def ratios(self, received: Array) -> tuple[Array, float]:
-        """Without memory: values (frames, n), and the factor that makes them ratios."""
+    def llrs(self, received: Array) -> tuple[Array, float]:
+        """Without memory: values (frames, n), and the factor that makes them LLRs."""
 
 
 def values_of(probabilities: Floats, layout: Layout, most_steps: int) -> Array:
@@ -43,10 +43,10 @@ def values_of(probabilities: Floats, layout: Layout, most_steps: int) -> Array:
 
 
 def _difference(logs: Floats) -> Array:
-    """The ratios of logs (..., 2). An output that is impossible either way says nothing."""
+    """The LLRs of logs (..., 2). An output that is impossible either way says nothing."""
     with np.errstate(invalid="ignore", over="ignore"):
-        ratios = (logs[..., 0] - logs[..., 1]).astype(np.float32)
-    return np.where(np.isnan(ratios), np.float32(0), ratios)
+        llrs = (logs[..., 0] - logs[..., 1]).astype(np.float32)
+    return np.where(np.isnan(llrs), np.float32(0), llrs)
 
 
 def _from_logs(
@@ -67,7 +67,7 @@ class Symbols(Observations):
         peaks = matrices.max(axis=(1, 2, 3), keepdims=True)
         self._shares = (matrices / np.where(peaks > 0, peaks, 1)).reshape(len(matrices), -1)
         with np.errstate(divide="ignore"):
-            self._ratios = _difference(np.log(matrices[:, :, 0, 0]))
+            self._llrs = _difference(np.log(matrices[:, :, 0, 0]))
         if len(matrices) == 2 and np.array_equal(matrices[0], matrices[1, ::-1]):
             self.noise = matrices[0]
 
@@ -81,13 +81,13 @@ class Symbols(Observations):
         logs, scale = np.empty((groups, 0, 0), np.float32), np.ones(1, np.float32)
         return Leaves(SYMBOLS, basis.astype(layout.dtype, order="C"), masks, logs, scale)
 
-    def ratios(self, received: Array) -> tuple[Array, float]:
-        ratios = np.empty(received.shape, np.float32)
-        _look_up(self._ratios, received.reshape(-1), ratios.reshape(-1))
-        return ratios, 1.0
+    def llrs(self, received: Array) -> tuple[Array, float]:
+        llrs = np.empty(received.shape, np.float32)
+        _look_up(self._llrs, received.reshape(-1), llrs.reshape(-1))
+        return llrs, 1.0
 
 
-class Ratios(Observations):
+class Llrs(Observations):
     """No memory, and `scale` times an output is its log-likelihood ratio."""
 
     floats_per_use = 1
@@ -100,13 +100,13 @@ class Ratios(Observations):
         if layout.min_sum:
             values, scale = quantised(received, scale), 1 / STEPS_PER_NAT
         logs = interleave(values, layout.lanes, np.float32)[:, None]
-        return _from_logs(RATIOS, logs, layout, scale=scale)
+        return _from_logs(LLRS, logs, layout, scale=scale)
 
-    def ratios(self, received: Array) -> tuple[Array, float]:
+    def llrs(self, received: Array) -> tuple[Array, float]:
         return received, self._scale
 
 
-class Recombined(Ratios):
+class Recombined(Llrs):
     """No memory, and position i carries bit `sent[i]`, perhaps flipped. Copies are added up."""
 
     def __init__(self, outputs: Observations, sent: Indices, flips: Bits | None) -> None:
@@ -116,10 +116,10 @@ class Recombined(Ratios):
         self._signs = np.where(False if flips is None else flips, -1, 1).astype(np.float32)
 
     def leaves(self, received: Array, layout: Layout) -> Leaves:
-        return super().leaves(self.ratios(received)[0], layout)
+        return super().leaves(self.llrs(received)[0], layout)
 
-    def ratios(self, received: Array) -> tuple[Array, float]:
-        values, scale = self._outputs.ratios(received)
+    def llrs(self, received: Array) -> tuple[Array, float]:
+        values, scale = self._outputs.llrs(received)
         with np.errstate(over="ignore"):
             signed = (values * (self._signs * scale)).astype(np.float32).take(self._order, axis=1)
         if len(self._firsts) == len(self._order):
@@ -141,7 +141,7 @@ class Gaussians(Observations):
         basis = values_of(self._basis, layout, self.most_steps)
         return _from_logs(WEIGHTS, self._logs(received, layout.lanes), layout, basis)
 
-    def ratios(self, received: Array) -> tuple[Array, float]:
+    def llrs(self, received: Array) -> tuple[Array, float]:
         logs, totals = self._logs(received, 1), []
         for weights in self._basis.T:
             terms = logs[:, weights > 0] + np.log(weights[weights > 0, None]).astype(np.float32)
@@ -172,7 +172,7 @@ class Explicit(Observations):
         weights = interleave(scaled.reshape(frames, -1), layout.lanes, np.float32)
         return _from_logs(EXPLICIT, weights.reshape(len(weights), length, -1), layout)
 
-    def ratios(self, received: Array) -> tuple[Array, float]:
+    def llrs(self, received: Array) -> tuple[Array, float]:
         return _difference(self._log_matrices(received)[..., 0, 0]), 1.0
 
 

@@ -3,16 +3,16 @@
 import numpy as np
 
 from convpolar._base.arrays import Array
+from convpolar._engine.vectors.llrs import CERTAIN
 from convpolar._engine.vectors.min_sum import MOST_STEPS
-from convpolar._engine.vectors.ratios import CERTAIN
 from convpolar._kernels.compiling import kernel
 
 MEAN_STEPS = 12
-"""What the mean size of a frame's ratios becomes."""
+"""What the mean size of a frame's LLRs becomes."""
 
 
 def quantised(values: Array, scale: float) -> Array:
-    """int8 ratios (frames, n). Those that are int8 already keep their size."""
+    """int8 LLRs (frames, n). Those that are int8 already keep their size."""
     if values.dtype == np.int8:
         return values if scale > 0 else -np.maximum(values, -MOST_STEPS)
     steps = np.empty(values.shape, np.int8)

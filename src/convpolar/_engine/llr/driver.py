@@ -1,4 +1,4 @@
-"""The front of the decoders on ratios. It owns their memory."""
+"""The front of the decoders on LLRs. It owns their memory."""
 
 import threading
 from dataclasses import replace
@@ -17,22 +17,22 @@ from convpolar._base.arrays import (
     mask_type,
 )
 from convpolar._base.threads import raise_if_stopped, stop_flag
-from convpolar._engine.leaves.observations import Observations, Ratios
+from convpolar._engine.leaves.observations import Llrs, Observations
 from convpolar._engine.leaves.quantising import quantised
-from convpolar._engine.llr.lists import LANES, RatioPaths, decode_ratio_lists
+from convpolar._engine.llr.lists import LANES, LlrPaths, decode_llr_scl
 from convpolar._engine.llr.nodes import node_kinds
-from convpolar._engine.llr.successive import TILE, cancel_ratios
+from convpolar._engine.llr.successive import TILE, decode_llr_sc
 from convpolar._engine.vectors.layout import Layout, native_lanes
 from convpolar._engine.vectors.linking import specialised
+from convpolar._engine.vectors.llrs import CERTAIN
 from convpolar._engine.vectors.min_sum import MOST_STEPS
-from convpolar._engine.vectors.ratios import CERTAIN
 from convpolar._kernels.bit_slicing import group_count, pack, transform_masks, unpack
 
 _CHUNK_USES, _DIRECT_CHUNK_USES = 1 << 18, 1 << 21
-"""The second is for SC on what is ratios already, which needs no copy to stay in the cache."""
+"""The second is for SC on what is LLRs already, which needs no copy to stay in the cache."""
 
 
-class RatioEngine:
+class LlrEngine:
     """Decodes one polar code on one channel without memory. Threads may share it.
 
     `natural[j]` is where bit j of the codeword in natural order is received.
@@ -62,12 +62,12 @@ class RatioEngine:
 
     def chunk_frames(self, list_size: int = 1) -> int:
         lanes = self._lanes.lanes if list_size == 1 else 1
-        direct = list_size == 1 and type(self._observations) is Ratios
+        direct = list_size == 1 and type(self._observations) is Llrs
         uses = _DIRECT_CHUNK_USES if direct else _CHUNK_USES
         return max(uses // (self._size * list_size * lanes), 1) * lanes
 
     def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
-        values, scale = self._ratios(received)
+        values, scale = self._llrs(received)
         if values.shape[1] < TILE:
             values = np.pad(values, [(0, 0), (0, TILE - values.shape[1])])
         again = self._cancel(self._lanes, values, scale, out)
@@ -81,36 +81,36 @@ class RatioEngine:
         if not hasattr(self._kept, "lanes"):
             self._kept.lanes = self._lane_memory()
         groups, masks = group_count(len(values), layout.lanes), mask_type(layout.lanes)
-        inputs, doubts = np.empty((groups, self._decisions), masks), np.empty(groups, masks)
-        run, factor = specialised(cancel_ratios, layout), np.full(1, scale, np.float32)
+        inputs, imprecise = np.empty((groups, self._decisions), masks), np.empty(groups, masks)
+        run, factor = specialised(decode_llr_sc, layout), np.full(1, scale, np.float32)
         given = self._kinds, self._rows, values, factor
-        run(*given, *self._kept.lanes, inputs, doubts, stop_flag())
+        run(*given, *self._kept.lanes, inputs, imprecise, stop_flag())
         raise_if_stopped()
         unpack(inputs, out, layout.lanes)
-        doubted = np.flatnonzero(doubts if layout.odds else [])
-        places, lanes = np.nonzero(doubts[doubted, None] >> np.arange(layout.lanes) & 1)
-        frames: Indices = doubted[places] * layout.lanes + lanes
+        groups_hit = np.flatnonzero(imprecise if layout.odds else [])
+        places, lanes = np.nonzero(imprecise[groups_hit, None] >> np.arange(layout.lanes) & 1)
+        frames: Indices = groups_hit[places] * layout.lanes + lanes
         return frames[frames < len(values)]
 
     def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
-        layout, (values, scale) = self._paths, self._ratios(received)
+        layout, (values, scale) = self._paths, self._llrs(received)
         limit = MOST_STEPS if layout.min_sum else CERTAIN
         with np.errstate(over="ignore"):
-            ratios = np.clip(values * np.float32(scale), -limit, limit)
-        frames = np.where(self._natural < 0, self._unsent, ratios.take(self._natural, axis=1))
+            llrs = np.clip(values * np.float32(scale), -limit, limit)
+        frames = np.where(self._natural < 0, self._unsent, llrs.take(self._natural, axis=1))
         kept = self._kept.__dict__.setdefault("lists", {})
         if list_size not in kept:
             kept[list_size] = self._path_memory(list_size), self._codeword_columns(crc_columns)
         paths, columns = kept[list_size]
         codewords = np.empty(frames.shape, np.uint8)
-        run = specialised(decode_ratio_lists, layout)
+        run = specialised(decode_llr_scl, layout)
         run(self._kinds, frames, paths, list_size, columns, codewords, stop_flag())
         raise_if_stopped()
         inputs = transform_masks(pack(codewords), False).compress(self._free, axis=1)
         return unpack(inputs, np.empty((len(frames), self._decisions), np.uint8))
 
-    def _ratios(self, received: Array) -> tuple[Array, float]:
-        values, scale = self._observations.ratios(received)
+    def _llrs(self, received: Array) -> tuple[Array, float]:
+        values, scale = self._observations.llrs(received)
         if self._lanes.min_sum:
             return quantised(values, scale), 1.0
         with np.errstate(over="ignore"):
@@ -131,9 +131,9 @@ class RatioEngine:
         rows[self._size :] = self._unsent[:, None]
         return rows, np.zeros(self._size, mask_type(lanes))
 
-    def _path_memory(self, list_size: int) -> RatioPaths:
+    def _path_memory(self, list_size: int) -> LlrPaths:
         slots, levels = LANES * group_count(list_size, LANES), self._size.bit_length()
-        return RatioPaths(
+        return LlrPaths(
             rows=aligned(2 * self._size, slots),
             sums=aligned(self._size, slots, dtype=np.int32),
             sources=np.zeros((levels, 2, slots), np.int32),

@@ -1,4 +1,4 @@
-"""List decoding on ratios, one frame at a time, with one path in each lane.
+"""List decoding on LLRs, one frame at a time, with one path in each lane.
 
 A row has a vector for each block of lanes. Nothing is copied when a path is cloned: each node
 notes from which slot every path entered it, and reads its parent's rows through that.
@@ -11,20 +11,20 @@ from typing import NamedTuple
 from llvmlite import ir
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices
-from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_ratios
+from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_llrs
 from convpolar._engine.search.survivors import select_survivors
 from convpolar._engine.vectors.emitter import DOUBLE, INDEX, INT, Buffer, Fields, Value, emitted
 from convpolar._engine.vectors.layout import Layout
-from convpolar._engine.vectors.ratios import CERTAIN, SIGN, Ratios
+from convpolar._engine.vectors.llrs import CERTAIN, SIGN, LlrArithmetic
 from convpolar._kernels.compiling import helper
 
 LANES = 8
 
 
-class RatioPaths(NamedTuple):
+class LlrPaths(NamedTuple):
     """All that the paths own. The last axis is the slot."""
 
-    rows: Array  # (2n, slot): ratios.
+    rows: Array  # (2n, slot): LLRs.
     sums: Array  # (n, slot): partial sums, as sign bits.
     sources: Array  # (level, left or right child, slot): where a path was as that child began.
     moved: Bits  # (level, left or right child): whether any path has changed its slot since.
@@ -39,7 +39,7 @@ class RatioPaths(NamedTuple):
 
 
 def _readers(
-    r: Ratios, blocks: Value, sources: Buffer, moved: Value
+    r: LlrArithmetic, blocks: Value, sources: Buffer, moved: Value
 ) -> Iterator[Callable[[Value, Value], Value]]:
     """Branch on how to read one block of a row as it was before the paths moved."""
     builder = r.builder
@@ -65,9 +65,15 @@ def _readers(
         yield (in_place, permuted, gathered)[way]
 
 
-@emitted(Ratios)
-def _right_ratios(
-    r: Ratios, paths: Fields, blocks: Value, size: Value, left: Value, sources: Buffer, moved: Value
+@emitted(LlrArithmetic)
+def _right_llrs(
+    r: LlrArithmetic,
+    paths: Fields,
+    blocks: Value,
+    size: Value,
+    left: Value,
+    sources: Buffer,
+    moved: Value,
 ) -> None:
     """Fill a right child from its parent, and from the partial sums at the row `left`."""
     builder, count = r.builder, r.builder.mul(size, blocks)
@@ -82,9 +88,15 @@ def _right_ratios(
                 r.store(r.row(out, place), r.g(a, read(r.row(first, count), block)))
 
 
-@emitted(Ratios)
+@emitted(LlrArithmetic)
 def _add_sums(
-    r: Ratios, paths: Fields, blocks: Value, size: Value, left: Value, sources: Buffer, moved: Value
+    r: LlrArithmetic,
+    paths: Fields,
+    blocks: Value,
+    size: Value,
+    left: Value,
+    sources: Buffer,
+    moved: Value,
 ) -> None:
     """Turn the partial sums of two children, from the row `left` on, into their parent's."""
     builder, spare = r.builder, paths.spare.data
@@ -98,64 +110,66 @@ def _add_sums(
                 r.store(r.row(row, block), r.xor(r.read(spare, block), right))
 
 
-def _each_ratio(
-    r: Ratios, paths: Fields, blocks: Value, size: Value, block: Value
+def _each_llr(
+    r: LlrArithmetic, paths: Fields, blocks: Value, size: Value, block: Value
 ) -> Iterator[Value]:
     for j in r.loop(size):
         yield r.read(r.row(paths.rows.data, r.builder.mul(r.builder.add(size, j), blocks)), block)
 
 
-def _accumulate(r: Ratios, total: Value, term: Value) -> None:
+def _accumulate(r: LlrArithmetic, total: Value, term: Value) -> None:
     r.builder.store(r.builder.fadd(r.builder.load(total), term), total)
 
 
-def _less(r: Ratios, metrics: Buffer, block: Value, cost: Value) -> Value:
+def _less(r: LlrArithmetic, metrics: Buffer, block: Value, cost: Value) -> Value:
     old = r.load(r.row(metrics.data, block), LANES, DOUBLE)
     return r.builder.fsub(old, r.builder.fpext(cost, ir.VectorType(DOUBLE, LANES)))
 
 
-@emitted(Ratios)
-def _extend(r: Ratios, paths: Fields, blocks: Value, size: Value, free: Value) -> None:
+@emitted(LlrArithmetic)
+def _extend(r: LlrArithmetic, paths: Fields, blocks: Value, size: Value, free: Value) -> None:
     """Extend each path through a node whose bits are all 0 or, if it is `free`, all alike."""
     builder, zero = r.builder, r.vector(None)
     for block in r.loop(blocks):
         shared, against_zero, against_one = (r.variable(zero) for _ in range(3))
-        for ratio in _each_ratio(r, paths, blocks, size, block):
-            _accumulate(r, shared, r.doubt(r.size(ratio)))
-            _accumulate(r, against_zero, r.most(builder.fneg(ratio), 0.0))
-            _accumulate(r, against_one, r.most(ratio, 0.0))
+        for llr in _each_llr(r, paths, blocks, size, block):
+            _accumulate(r, shared, r.penalty(r.size(llr)))
+            _accumulate(r, against_zero, r.most(builder.fneg(llr), 0.0))
+            _accumulate(r, against_one, r.most(llr, 0.0))
         of_zero, of_one = builder.load(against_zero), builder.load(against_one)
-        ratio = r.unless_rounding(builder.fsub(of_one, of_zero), of_zero)
+        llr = r.unless_rounding(builder.fsub(of_one, of_zero), of_zero)
         is_free = builder.icmp_signed("!=", free, INDEX(0))
-        is_one = r.is_negative(builder.select(is_free, ratio, zero))
+        is_one = r.is_negative(builder.select(is_free, llr, zero))
         cost = builder.fadd(builder.load(shared), builder.select(is_one, of_one, of_zero))
         r.store(r.row(paths.path_metrics.data, block), _less(r, paths.path_metrics, block, cost))
-        forks = _less(r, paths.path_metrics, block, r.size(ratio))
+        forks = _less(r, paths.path_metrics, block, r.size(llr))
         r.store(r.row(paths.fork_metrics.data, block), forks)
         bits = builder.select(is_one, r.patterns(SIGN), r.patterns(0))
         r.store(r.row(paths.bits.data, block), bits)
 
 
-@emitted(Ratios)
-def _weakest_flips(r: Ratios, paths: Fields, blocks: Value, size: Value) -> None:
-    """Each path's metric less its smallest ratio, as its fork metric."""
+@emitted(LlrArithmetic)
+def _weakest_flips(r: LlrArithmetic, paths: Fields, blocks: Value, size: Value) -> None:
+    """Each path's metric less its smallest LLR, as its fork metric."""
     for block in r.loop(blocks):
         weakest = r.variable(r.vector(CERTAIN))
-        for ratio in _each_ratio(r, paths, blocks, size, block):
-            r.builder.store(r.least(r.builder.load(weakest), r.size(ratio)), weakest)
+        for llr in _each_llr(r, paths, blocks, size, block):
+            r.builder.store(r.least(r.builder.load(weakest), r.size(llr)), weakest)
         forks = _less(r, paths.path_metrics, block, r.builder.load(weakest))
         r.store(r.row(paths.fork_metrics.data, block), forks)
 
 
-@emitted(Ratios)
-def _follow_signs(r: Ratios, paths: Fields, blocks: Value, size: Value, phase: Value) -> None:
-    """Write each ratio's sign as its partial sum, and the metrics that this gives."""
+@emitted(LlrArithmetic)
+def _follow_signs(
+    r: LlrArithmetic, paths: Fields, blocks: Value, size: Value, phase: Value
+) -> None:
+    """Write each LLR's sign as its partial sum, and the metrics that this gives."""
     builder = r.builder
     for block in r.loop(blocks):
         cost, row = r.variable(r.vector(None)), r.variable(builder.mul(phase, blocks))
-        for ratio in _each_ratio(r, paths, blocks, size, block):
-            _accumulate(r, cost, r.doubt(r.size(ratio)))
-            bits = builder.select(r.is_negative(ratio), r.patterns(SIGN), r.patterns(0))
+        for llr in _each_llr(r, paths, blocks, size, block):
+            _accumulate(r, cost, r.penalty(r.size(llr)))
+            bits = builder.select(r.is_negative(llr), r.patterns(SIGN), r.patterns(0))
             r.store(r.row(paths.sums.data, builder.add(builder.load(row), block)), bits)
             builder.store(builder.add(builder.load(row), blocks), row)
         extended = _less(r, paths.path_metrics, block, builder.load(cost))
@@ -171,9 +185,7 @@ def _none_forks(metrics: Floats, forks: Floats, list_size: int, margin: float) -
 
 
 @helper
-def _pass_rate_one(
-    layout: Layout, paths: RatioPaths, list_size: int, level: int, phase: int
-) -> bool:
+def _pass_rate_one(layout: Layout, paths: LlrPaths, list_size: int, level: int, phase: int) -> bool:
     """Decide a rate-1 node by its signs, if no fork within it could enter the list."""
     blocks, size = len(paths.bits) // LANES, 1 << level
     # Together, the flips are at most `size` times as likely as the weakest.
@@ -190,7 +202,7 @@ def _pass_rate_one(
 
 
 @helper
-def _fork(paths: RatioPaths, list_size: int, sources: Array) -> bool:
+def _fork(paths: LlrPaths, list_size: int, sources: Array) -> bool:
     """Let the best continuations take the slots, and return whether any path has moved."""
     metrics, forks = paths.path_metrics[:list_size], paths.fork_metrics[:list_size]
     count = select_survivors(metrics, forks, paths.cloned, paths.pruned, paths.contested)
@@ -204,7 +216,7 @@ def _fork(paths: RatioPaths, list_size: int, sources: Array) -> bool:
 
 
 @helper
-def _pass_up(paths: RatioPaths, level: int, side: int) -> None:
+def _pass_up(paths: LlrPaths, level: int, side: int) -> None:
     """Where each path entered a node, from where it entered the node's two children."""
     left = paths.sources[level, 0]
     right = paths.sources[level, 1]
@@ -217,7 +229,7 @@ def _pass_up(paths: RatioPaths, level: int, side: int) -> None:
 
 
 @helper
-def _best_path(paths: RatioPaths, list_size: int, crc_columns: Array, codeword: Bits) -> None:
+def _best_path(paths: LlrPaths, list_size: int, crc_columns: Array, codeword: Bits) -> None:
     """Write the most likely path that passes the CRC or, failing that, the most likely one."""
     metrics, remainders, best = paths.path_metrics, paths.spare, 0
     for slot in range(len(remainders)):
@@ -235,17 +247,17 @@ def _best_path(paths: RatioPaths, list_size: int, crc_columns: Array, codeword: 
         codeword[j] = paths.sums[j, best] != 0
 
 
-def decode_ratio_lists(
+def decode_llr_scl(
     layout: Layout,
     kinds: Bits,
     frames: Array,
-    paths: RatioPaths,
+    paths: LlrPaths,
     list_size: int,
     crc_columns: Array,
     codewords: Bits,
     stop: Bits,
 ) -> None:
-    """Decode the ratios `frames` (frame, j) to `codewords`, both in natural order.
+    """Decode the LLRs `frames` (frame, j) to `codewords`, both in natural order.
 
     `crc_columns` has what each bit of a codeword adds to the CRC remainder; none without a CRC.
     """
@@ -253,9 +265,9 @@ def decode_ratio_lists(
     blocks, top = slots // LANES, len(paths.moved) - 1
     for frame in range(len(frames)):
         for j in range(length):
-            row, ratio = paths.rows[length + j], frames[frame, j]
+            row, llr = paths.rows[length + j], frames[frame, j]
             for slot in range(slots):
-                row[slot] = ratio
+                row[slot] = llr
         for slot in range(slots):
             paths.path_metrics[slot] = -math.inf if slot else 0.0
         node, level, phase = 1, top, 0
@@ -272,7 +284,7 @@ def decode_ratio_lists(
                         row[slot] = paths.bits[slot]
             elif kind != RATE_ONE or not _pass_rate_one(layout, paths, list_size, level, phase):
                 node, level = 2 * node, level - 1
-                left_ratios(layout, paths.rows, blocks << level)
+                left_llrs(layout, paths.rows, blocks << level)
                 continue
             paths.moved[level, node & 1], phase = moved, phase + size
             while node & 1 and level < top:
@@ -284,5 +296,5 @@ def decode_ratio_lists(
                 _best_path(paths, list_size, crc_columns, codewords[frame])
                 break
             sources, left_moved = paths.sources[level, 0], paths.moved[level, 0]
-            _right_ratios(layout, paths, blocks, size, phase - size, sources, left_moved)
+            _right_llrs(layout, paths, blocks, size, phase - size, sources, left_moved)
             node += 1

@@ -1,6 +1,6 @@
 """The tree of a polar code in natural order, and the kinds of its nodes.
 
-Nodes are numbered as in a heap. One of `size` bits keeps its ratios in the rows from `size` to
+Nodes are numbered as in a heap. One of `size` bits keeps its LLRs in the rows from `size` to
 2 * `size`, and its partial sums in the rows of its own inputs.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from convpolar._base.arrays import Bits, Flags
 from convpolar._engine.vectors.emitter import FLAG, INDEX, Buffer, Value, emitted
-from convpolar._engine.vectors.ratios import Ratios
+from convpolar._engine.vectors.llrs import LlrArithmetic
 
 MIXED, RATE_ZERO, RATE_ONE, REPETITION = range(4)
 
@@ -26,8 +26,8 @@ def node_kinds(free: Flags) -> Bits:
     return np.concatenate([[MIXED], *levels[::-1]]).astype(np.uint8)
 
 
-@emitted(Ratios)
-def left_ratios(r: Ratios, rows: Buffer, count: Value) -> None:
+@emitted(LlrArithmetic)
+def left_llrs(r: LlrArithmetic, rows: Buffer, count: Value) -> None:
     """Fill the `count` vectors of a left child from its parent's, which follow them."""
     out = r.row(rows.data, count)
     first = r.row(out, count)
@@ -40,7 +40,7 @@ def left_ratios(r: Ratios, rows: Buffer, count: Value) -> None:
             r.store(r.move(out, j, width), r.f(a, b))
 
 
-def _widths(r: Ratios, count: Value) -> Iterator[int]:
+def _widths(r: LlrArithmetic, count: Value) -> Iterator[int]:
     """Branch on the most vectors, up to 4, that divide `count`."""
     zeros = r.call("llvm.cttz.i64", INDEX, r.builder.or_(count, INDEX(4)), FLAG(0))
     return (1 << case for case in r.cases(zeros, range(3)))

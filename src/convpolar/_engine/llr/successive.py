@@ -1,22 +1,22 @@
-"""Successive cancellation on ratios, with one frame in each lane and partial sums as masks."""
+"""Successive cancellation on LLRs, with one frame in each lane and partial sums as masks."""
 
 from llvmlite import ir
 
 from convpolar._base.arrays import Array, Bits, Indices, Masks
 from convpolar._engine.leaves.interleaving import transposed_tile
-from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_ratios
+from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_llrs
 from convpolar._engine.vectors.emitter import FLAG, INDEX, Buffer, Value, emitted
 from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.llrs import CERTAIN, LlrArithmetic
 from convpolar._engine.vectors.min_sum import MOST_STEPS
-from convpolar._engine.vectors.ratios import CERTAIN, Ratios
 from convpolar._kernels.compiling import helper
 
 TILE = 16
 """Frames are at least this long, so that they can be loaded in whole tiles."""
 
 
-@emitted(Ratios)
-def _load(r: Ratios, rows: Buffer, frames: Buffer, places: Buffer, scale: Buffer) -> None:
+@emitted(LlrArithmetic)
+def _load(r: LlrArithmetic, rows: Buffer, frames: Buffer, places: Buffer, scale: Buffer) -> None:
     """Put use j of the first frames in the row `places[j]`. The last frame fills spare lanes."""
     builder, lanes = r.builder, r.layout.lanes
     tile = min(TILE, lanes)
@@ -43,8 +43,8 @@ def _load(r: Ratios, rows: Buffer, frames: Buffer, places: Buffer, scale: Buffer
                 r.store(r.move(row, lane), column)
 
 
-@emitted(Ratios)
-def _right_ratios(r: Ratios, rows: Buffer, size: Value, left_sums: Buffer | None) -> Value:
+@emitted(LlrArithmetic)
+def _right_llrs(r: LlrArithmetic, rows: Buffer, size: Value, left_sums: Buffer | None) -> Value:
     """Fill a right child from its parent. Without `left_sums`, the left child is frozen."""
     out = r.row(rows.data, size)
     first = r.row(out, size)
@@ -55,16 +55,16 @@ def _right_ratios(r: Ratios, rows: Buffer, size: Value, left_sums: Buffer | None
     return r.overflowed()
 
 
-@emitted(Ratios)
-def _decide_hard(r: Ratios, rows: Buffer, size: Value, sums: Buffer) -> Value:
-    """Take each ratio's sign, and return the lanes in which an exact one was a tie."""
+@emitted(LlrArithmetic)
+def _decide_hard(r: LlrArithmetic, rows: Buffer, size: Value, sums: Buffer) -> Value:
+    """Take each LLR's sign, and return the lanes in which an exact one was a tie."""
     builder, own = r.builder, r.row(rows.data, size)
     tied = r.variable(ir.VectorType(FLAG, r.layout.lanes)(None))
     for j in r.loop(size):
-        ratio = r.read(own, j)
-        r.store_mask(sums.at(j), r.lane_mask(r.is_negative(ratio)))
+        llr = r.read(own, j)
+        r.store_mask(sums.at(j), r.lane_mask(r.is_negative(llr)))
         if not r.layout.min_sum:
-            builder.store(builder.or_(builder.load(tied), r.is_tied(ratio)), tied)
+            builder.store(builder.or_(builder.load(tied), r.is_tied(llr)), tied)
     return r.lane_mask(builder.load(tied))
 
 
@@ -92,7 +92,7 @@ def _untransform(sums: Masks, size: int, out: Masks) -> None:
         half *= 2
 
 
-def cancel_ratios(
+def decode_llr_sc(
     layout: Layout,
     kinds: Bits,
     places: Indices,
@@ -101,12 +101,12 @@ def cancel_ratios(
     rows: Array,
     sums: Masks,
     inputs: Masks,
-    doubts: Masks,
+    imprecise: Masks,
     stop: Bits,
 ) -> None:
     """Decide `inputs[group, j]`, the j-th input that is not frozen.
 
-    With odds, the lanes of `doubts[group]` are those whose result cannot be trusted.
+    With odds, the lanes of `imprecise[group]` are those whose result cannot be trusted.
     """
     length = len(sums)
     for group in range(len(inputs)):
@@ -114,19 +114,19 @@ def cancel_ratios(
             return
         _load(layout, rows, frames[group * layout.lanes :], places, scale)
         word, node, size, phase, decided = inputs[group], 1, length, 0, 0
-        doubts[group] = 0
+        imprecise[group] = 0
         while True:
             kind, own = kinds[node], sums[phase:]
             tied = _decide_hard(layout, rows, size, own) if kind == RATE_ONE else 0
-            doubts[group] |= tied
+            imprecise[group] |= tied
             if kind == RATE_ZERO:
                 _fill(own, size, 0)
             elif kind == REPETITION:
                 half = size >> 1
                 while half:
-                    doubts[group] |= _right_ratios(layout, rows, half, None)
+                    imprecise[group] |= _right_llrs(layout, rows, half, None)
                     half >>= 1
-                doubts[group] |= _decide_hard(layout, rows, 1, word[decided:])
+                imprecise[group] |= _decide_hard(layout, rows, 1, word[decided:])
                 _fill(own, size, word[decided])
                 decided += 1
             # Only with a tie, which decides an input as 0, can SC differ from the signs.
@@ -136,7 +136,7 @@ def cancel_ratios(
             else:
                 node, size = 2 * node, size >> 1
                 if kinds[node] != RATE_ZERO:
-                    left_ratios(layout, rows, size)
+                    left_llrs(layout, rows, size)
                 continue
             phase += size
             if phase == length:
@@ -146,4 +146,4 @@ def cancel_ratios(
                 node, size = node >> 1, 2 * size
             node += 1
             if kinds[node] != RATE_ZERO:
-                doubts[group] |= _right_ratios(layout, rows, size, sums[phase - size :])
+                imprecise[group] |= _right_llrs(layout, rows, size, sums[phase - size :])

@@ -168,7 +168,7 @@ def _best_path(paths: Paths, first: int, list_size: int, crc_columns: Array, wor
         path_metrics[best] = EMPTY
 
 
-def decode_lists(
+def decode_scl(
     layout: Layout,
     setup: Setup,
     leaves: Leaves,

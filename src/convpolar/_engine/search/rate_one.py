@@ -2,7 +2,7 @@
 
 The windows of the nodes at depth t cover the next 2**t inputs of the root. If a single choice of
 all those windows outweighs the rest together, then so does each of its prefixes, and SC would
-decide exactly it. One sweep over the nodes finds out; if any lane is in doubt, SC goes on as usual.
+decide exactly it. One sweep over the nodes finds out; if any lane is unclear, SC goes on as usual.
 """
 
 import numpy as np
@@ -99,8 +99,8 @@ def decide_rate_one(
             for vector in () if m.layout.min_sum else (chosen, others):
                 row.scale_down(vector, row.excess(peaks), vector)
     wins = arithmetic.beats(m.first_entry(chosen), m.first_entry(others), clearly=True)
-    doubtful = m.lane_mask(builder.not_(wins))
-    return builder.zext(builder.icmp_signed("==", doubtful, INDEX(0)), INDEX)
+    unclear = m.lane_mask(builder.not_(wins))
+    return builder.zext(builder.icmp_signed("==", unclear, INDEX(0)), INDEX)
 
 
 @helper

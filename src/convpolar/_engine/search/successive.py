@@ -27,7 +27,7 @@ from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
 
-class Words(NamedTuple):
+class InputMasks(NamedTuple):
     inputs: Masks  # Every input of the root, frozen or not.
     guess: Masks  # What a shortcut would give the nodes of its depth.
     spare: Masks
@@ -35,27 +35,27 @@ class Words(NamedTuple):
 
 @inline
 def _take_shortcut(
-    layout: Layout, setup: Setup, tree: Tree, words: Words, phase: int, depth: int
+    layout: Layout, setup: Setup, tree: Tree, masks: InputMasks, phase: int, depth: int
 ) -> bool:
-    """Decide the run that holds `phase` from the nodes at `depth`, if those leave no doubt."""
+    """Decide the run that holds `phase` from the nodes at `depth`, if those settle it."""
     clock, count = phase + layout.lag, 1 << depth
-    if not decide_rate_one(layout, setup.lookup_table, tree, clock, depth, words.guess):
+    if not decide_rate_one(layout, setup.lookup_table, tree, clock, depth, masks.guess):
         return False
     if layout.convolutional:
         first = phase + 1 - count
-        known, free = words.inputs[first:], setup.free[first:]
-        return convolutional_inputs(words.guess, count, known, free, words.spare)
+        known, free = masks.inputs[first:], setup.free[first:]
+        return convolutional_inputs(masks.guess, count, known, free, masks.spare)
     first = phase & -count
-    polar_inputs(words.guess, count, words.inputs[first:])
-    return bool(setup.free[first]) or not words.inputs[first]
+    polar_inputs(masks.guess, count, masks.inputs[first:])
+    return bool(setup.free[first]) or not masks.inputs[first]
 
 
-def cancel_successively(
+def decode_sc(
     layout: Layout,
     setup: Setup,
     leaves: Leaves,
     tree: Tree,
-    words: Words,
+    masks: InputMasks,
     genie: bool,
     inputs: Masks,
     weights: Array,
@@ -74,7 +74,7 @@ def cancel_successively(
             clock, depth = phase + layout.lag, setup.runs[phase]
             if not setup.free[phase]:
                 for place in range(1 << depth):
-                    words.guess[place] = words.inputs[phase + place] = 0
+                    masks.guess[place] = masks.inputs[phase + place] = 0
             elif phase < settled:
                 depth = 0
             else:
@@ -84,7 +84,7 @@ def cancel_successively(
                 depth = 0 if kept else stale_depths(setup, clock, last_clock)
                 while depth > 0:
                     if shallowest <= depth <= run:
-                        if _take_shortcut(layout, setup, tree, words, phase, depth):
+                        if _take_shortcut(layout, setup, tree, masks, phase, depth):
                             break
                         boldness = max(depth - 1, shallowest)
                     depth = update_tables(layout, setup, tree, clock, depth, run, None)
@@ -95,16 +95,16 @@ def cancel_successively(
                 if depth == 0:
                     out = weights[group, decided] if genie else weights[0, 0]
                     ones = input_weights(layout, setup.free, tree, phase, kept, out, None)
-                    words.inputs[phase] = inputs[group, decided] if genie else ones
+                    masks.inputs[phase] = inputs[group, decided] if genie else ones
             # A polar run is one input of each node at its depth. A convolutional one overlaps
             # its neighbours, and so passes through the root like any other input.
             depth = 0 if layout.convolutional else depth
-            count, given = 1 << depth, words.guess if depth else words.inputs[phase:]
+            count, given = 1 << depth, masks.guess if depth else masks.inputs[phase:]
             for node in range(count):
                 push_input(layout, tree.partial_sums, count + node, given[node])
             end = (phase & -count) + count
             for place in range(phase, end if setup.free[phase] else phase):
-                inputs[group, decided] = words.inputs[place]
+                inputs[group, decided] = masks.inputs[place]
                 decided += 1
             update_partial_sums(
                 layout, tree.partial_sums, depth, reached_depth(setup, clock, depth)

@@ -60,7 +60,7 @@ class Layout:
     additive: bool
     min_sum: bool = False
     odds: bool = False
-    """For ratios: whether they are held as odds less 1, which is quicker but can overflow."""
+    """For LLRs: whether they are held as odds less 1, which is quicker but can overflow."""
 
     @property
     def narrow(self) -> bool:

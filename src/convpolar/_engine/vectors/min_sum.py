@@ -12,7 +12,7 @@ from convpolar._engine.vectors.emitter import INDEX, INT, Emitter, Value
 
 STEPS_PER_NAT = 4
 MOST_STEPS = 127
-"""The highest cost of a real sample, and the largest ratio."""
+"""The highest cost of a real sample, and the largest LLR."""
 MOST_SYMBOL_STEPS = 50
 """The highest cost of a symbol. Four of these and a start cannot saturate."""
 SATURATED = 255

@@ -4,7 +4,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array
 from convpolar._base.checks import suggestion
-from convpolar._base.warning import doubt, option
+from convpolar._base.warning import option, refuse_or_warn
 from convpolar._channels.trace import Joined
 from convpolar._formats.traces import columns
 from convpolar._formats.traces.layouts import Reading, from_numbers
@@ -59,7 +59,7 @@ def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Joi
         return from_numbers(bits[None], reading), layout
     if values is not None and values.any():
         if odds < _CERTAIN:
-            doubt(
+            refuse_or_warn(
                 f"{name}: it has too few errors to show whether it has 8 bits a byte; give {either}"
             )
         return Joined.of(values[None].astype(np.uint8)), "bytes"
@@ -71,7 +71,7 @@ def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Joi
                 f"it is not text; for 8 bits a byte, give {option('layout', 'packed')}"
             )
         if values is not None:
-            doubt(
+            refuse_or_warn(
                 f"{name}: it is all zeros, which does not show how many bits it has; give {either}"
             )
     return from_numbers(octets[None], reading._replace(layout="packed")), "packed"

@@ -9,7 +9,7 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import doubt, option
+from convpolar._base.warning import option, refuse_or_warn
 from convpolar._channels.trace import Joined, Trace
 from convpolar._formats.array_files import arrays_in
 from convpolar._formats.table import Column
@@ -143,7 +143,7 @@ def _check_plausible(found: Joined, role: str | None, reading: Reading, name: st
     share, as_it_is = found.bits.mean(), option("invert", False)
     settled = reading.invert is False
     if found.too_narrow and reading.layout is None:
-        doubt(
+        refuse_or_warn(
             f"{name}: it reads as {len(found.ends):,} sequences of 3 bits or fewer. If it is a "
             f"table, give {option('column', ...)} with the errors' column, counted from 0, or "
             f"with the sent and the received, as {option('column', '0,1')}. If it is right, give "
@@ -160,9 +160,11 @@ def _check_plausible(found: Joined, role: str | None, reading: Reading, name: st
                 f"or give another {option('layout', ...)}"
             )
         message = f"{name}: it reads as {share:.0%} wrong bits. {advice}"
-        doubt(message if settled else f"{message}. If it is right, give {as_it_is}", settled)
+        refuse_or_warn(
+            message if settled else f"{message}. If it is right, give {as_it_is}", settled
+        )
     elif role == "right" and reading.invert is None:
-        doubt(
+        refuse_or_warn(
             f"{name}: its header says that 1 marks a right bit; give {option('invert')} or "
             f"{as_it_is}"
         )

@@ -1,6 +1,6 @@
 """From the paper's decoder to lists of 256, and what the frames that are still lost share.
 
-Usage: ladder.py [RESULTS.csv], which makes the run resumable.
+Usage: lists.py [RESULTS.csv], which makes the run resumable.
 """
 
 import sys
@@ -11,7 +11,7 @@ N, K = 1024, 512
 OUT = sys.argv[1] if len(sys.argv) > 1 else None
 
 
-def ladder(family):
+def error_rates(family):
     designs = {f"{method} design, SC": (method, None, 1) for method in ("first-error", "genie")}
     designs |= {f"list of {size}": ("genie", "crc16", size) for size in (2, 8, 32, 256)}
     for name, (method, crc, size) in designs.items():
@@ -45,7 +45,7 @@ def autopsy(code, batches=150, batch=20_000):
     print(f"  {less_likely} give a less likely word than was sent; a list of 256 gets {rescued}")
 
 
-ladder("polar")
-autopsy(ladder("convolutional"))
+error_rates("polar")
+autopsy(error_rates("convolutional"))
 bound, error = cp.random_coding_bound(GILBERT, N, K, samples=40_000)
 print(f"random-coding bound: {bound:.2e}, standard error {error:.0e}")

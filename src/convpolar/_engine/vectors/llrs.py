@@ -1,12 +1,12 @@
 """Arithmetic on lanes of log-likelihood ratios, for polar codes without memory.
 
-Exact ratios are float32. They keep their relative precision from 1e-15 to 1e30, so nothing
-saturates and only a true cancellation is a tie. Min-sum ratios are whole numbers from -127 to 127.
+Exact LLRs are float32. They keep their relative precision from 1e-15 to 1e30, so nothing
+saturates and only a true cancellation is a tie. Min-sum LLRs are whole numbers from -127 to 127.
 
-SC first tries a third form, `odds`: a ratio L is held as exp(|L|) - 1 with its sign, and f and g
+SC first tries a third form, `odds`: an LLR L is held as exp(|L|) - 1 with its sign, and f and g
 need no logarithm. Those saturate at L = 65, which changes nothing unless such a value meets one of
 the other sign, and they are not precise enough for a near tie. The few frames in which either
-happens are decoded again on ratios.
+happens are decoded again on LLRs.
 """
 
 import math
@@ -31,13 +31,13 @@ _ROUNDING = 1.5 * 2**FRACTION_BITS + 127
 """Added to a float, this leaves its nearest integer in the low bits, as a biased exponent."""
 
 
-class Ratios(Emitter):
+class LlrArithmetic(Emitter):
     def __init__(self, builder: Any, layout: Layout) -> None:
         super().__init__(builder, layout)
         self.element = BYTE if layout.narrow else FLOAT
         self.vector = ir.VectorType(self.element, layout.lanes)
         self.patterns = ir.VectorType(INT, layout.lanes)
-        self._risk = self.variable(self.vector(None))
+        self._opposed = self.variable(self.vector(None))
 
     def row(self, rows: Value, number: int | Value) -> Value:
         """Pointer to one vector of an array of them."""
@@ -74,7 +74,7 @@ class Ratios(Emitter):
         return self.builder.bitcast(a, ir.VectorType(INT, a.type.count))
 
     def f(self, a: Value, b: Value) -> Value:
-        """The ratio of the sum of two bits."""
+        """The LLR of the sum of two bits."""
         builder, sizes = self.builder, (self.size(a), self.size(b))
         if self.layout.narrow:
             low = self.integer("umin", *sizes)
@@ -90,22 +90,22 @@ class Ratios(Emitter):
     def _signed(self, size: Value, sign: Value) -> Value:
         return self.call(f"llvm.copysign.v{size.type.count}f32", size.type, size, sign)
 
-    def as_odds(self, ratio: Value) -> Value:
-        return self._signed(
-            self._exp(self.least(self.size(ratio), math.log(_MOST_ODDS)), 1)[1], ratio
-        )
+    def as_odds(self, llr: Value) -> Value:
+        return self._signed(self._exp(self.least(self.size(llr), math.log(_MOST_ODDS)), 1)[1], llr)
 
     def _g_of_odds(self, a: Value, b: Value, sizes: tuple[Value, Value]) -> Value:
         builder, total, zero = self.builder, self.builder.fadd(a, b), a.type(None)
         opposed = builder.icmp_signed("<", self._bits(self.xor(a, b)), self.patterns(0))
-        risk = self.most(builder.load(self._risk), builder.select(opposed, self.most(*sizes), zero))
-        builder.store(risk, self._risk)
+        peak = self.most(
+            builder.load(self._opposed), builder.select(opposed, self.most(*sizes), zero)
+        )
+        builder.store(peak, self._opposed)
         apart = builder.fdiv(total, builder.fadd(self.least(*sizes), a.type(1.0)))
         together = self.clamp(self.multiply_add(a, sizes[1], total), _MOST_ODDS)
         return builder.select(opposed, apart, together)
 
     def is_tied(self, a: Value) -> Value:
-        """Where an exact ratio is 0, or odds are too near that to be trusted."""
+        """Where an exact LLR is 0, or odds are too near that to be trusted."""
         least = _NEARLY_TIED_ODDS if self.layout.odds else 0.0
         return self.builder.fcmp_ordered("<=", self.size(a), a.type(least))
 
@@ -113,8 +113,8 @@ class Ratios(Emitter):
         """The lanes in which a `g` so far may have been wrong for the saturation of odds."""
         if not self.layout.odds:
             return INDEX(0)
-        risk = self.builder.load(self._risk)
-        return self.lane_mask(self.builder.fcmp_ordered(">", risk, risk.type(_MOST_OPPOSED_ODDS)))
+        peak = self.builder.load(self._opposed)
+        return self.lane_mask(self.builder.fcmp_ordered(">", peak, peak.type(_MOST_OPPOSED_ODDS)))
 
     def _inverted(self, a: Value, mask: Value) -> Value:
         """`a`, with the other sign in the lanes of `mask`."""
@@ -131,7 +131,7 @@ class Ratios(Emitter):
         return self.xor(a, builder.and_(moved, self.patterns(SIGN)))
 
     def g(self, a: Value, b: Value, inverted: Value | None = None) -> Value:
-        """The ratio of a bit that is seen twice, the first time `inverted` in that lane mask."""
+        """The LLR of a bit that is seen twice, the first time `inverted` in that lane mask."""
         builder, given = self.builder, a
         a = a if inverted is None else self._inverted(a, inverted)
         if self.layout.narrow:
@@ -149,7 +149,7 @@ class Ratios(Emitter):
         real = self.builder.fcmp_ordered(">", self.size(total), noise)
         return self.builder.select(real, total, total.type(None))
 
-    def doubt(self, size: Value) -> Value:
+    def penalty(self, size: Value) -> Value:
         """-log of the probability of the likelier value of a bit: log(1 + exp(-size))."""
         if self.layout.min_sum:
             return size.type(None)

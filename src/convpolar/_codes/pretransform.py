@@ -18,7 +18,7 @@ MAX_DENSE_LENGTH = 1 << 14
 """Of a code that needs matrices."""
 
 
-class Words:
+class PreTransform:
     """Those of an ordinary code. All arrays are (frames, bits)."""
 
     def __init__(self, info: Indices, size: int, crc: str | None) -> None:
@@ -51,7 +51,7 @@ class Words:
         return inputs
 
 
-class MappedWords(Words):
+class MatrixPreTransform(PreTransform):
     """`rows` (info, size) holds the inputs that each bit of the payload and its CRC sets."""
 
     def __init__(self, info: Indices, crc: str | None, rows: Bits) -> None:

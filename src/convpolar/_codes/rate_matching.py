@@ -18,19 +18,19 @@ ORDERS = ("bit-reversed", "natural")
 
 
 @dataclass(frozen=True)
-class Length:
+class RateMatching:
     """Which outputs of the transform are sent, and in what order."""
 
     n: int
-    rate_matching: str = "shorten"
+    kind: str = "shorten"
     order: str = "bit-reversed"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", checks.integer("n", self.n, 2, MAX_LENGTH))
-        checks.choice("rate_matching", self.rate_matching, RATE_MATCHINGS)
+        checks.choice("rate_matching", self.kind, RATE_MATCHINGS)
         checks.choice("order", self.order, ORDERS)
         if self.n == self.size:
-            object.__setattr__(self, "rate_matching", "shorten")
+            object.__setattr__(self, "kind", "shorten")
 
     @property
     def size(self) -> int:
@@ -40,7 +40,7 @@ class Length:
     @property
     def usable(self) -> range:
         """The n inputs that can carry information."""
-        first = self.size - self.n if self.rate_matching == "puncture" else 0
+        first = self.size - self.n if self.kind == "puncture" else 0
         return range(first, first + self.n)
 
     def sent(self) -> Indices:
@@ -49,7 +49,7 @@ class Length:
         return order[(order >= self.usable.start) & (order < self.usable.stop)]
 
     def positions(self) -> Positions:
-        absent = PUNCTURED if self.rate_matching == "puncture" else SHORTENED
+        absent = PUNCTURED if self.kind == "puncture" else SHORTENED
         positions = np.full(self.size, absent, np.int64)
         positions[bit_reversal(self.size)[self.sent()]] = np.arange(self.n)
         return positions

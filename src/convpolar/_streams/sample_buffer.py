@@ -9,7 +9,7 @@ from convpolar._formats.feed import Feed
 from convpolar._formats.samples import SampleReader
 
 
-class Tape:
+class SampleBuffer:
     def __init__(self, feed: Feed, reader: SampleReader, convert: Callable[[Array], Array]) -> None:
         self._feed, self._reader, self._convert = feed, reader, convert
         self._samples: Array = np.zeros(0, np.uint8)

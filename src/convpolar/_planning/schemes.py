@@ -1,4 +1,4 @@
-"""A chain is a model, a design, a CRC and a list. Its design serves every k."""
+"""A scheme is a model, a design, a CRC and a list. Its design serves every k."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,20 +9,20 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import with_design
-from convpolar._codes.length import Length
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.posteriors import rate_one_code
-from convpolar._design.genie import default_frames
-from convpolar._design.rare import deepened_risks, tilted_risks
-from convpolar._design.risks import (
+from convpolar._design.bit_channels import (
     DesignOptions,
     as_keys,
     best_code,
-    measured_risks,
+    measured_probabilities,
     ranking,
 )
-from convpolar._planning.bench import Bench
+from convpolar._design.genie import default_frames
+from convpolar._design.rare import extrapolated_probabilities, tilted_probabilities
 from convpolar._planning.links import Link
+from convpolar._planning.trials import Trials
 
 _FEWEST_FRAMES = 512
 _VIEWS_OF_A_FRAME = 4
@@ -36,13 +36,13 @@ class Design(NamedTuple):
     order: Indices
     trial_orders: list[Indices]
     """For each of the link's `choosing`, an order that has not seen it."""
-    modelled_risks: Floats
-    harshness: int = 0
+    modelled_probabilities: Floats
+    tilt: int = 0
     """How many deviations harsher than the channel's the frames are that it was made for."""
 
 
 @dataclass(frozen=True)
-class Chain:
+class Scheme:
     design: Design
     crc: str | None
     list_size: int
@@ -56,10 +56,10 @@ class Chain:
         design = self.design
         options = DesignOptions(design.family, crc=self.crc, precoder=self.precoder)
         code = best_code(
-            design.order if order is None else order, Length(len(design.order)), k, options
+            design.order if order is None else order, RateMatching(len(design.order)), k, options
         )
         settings = {"method": "genie", "on_noise": design.on_noise, "list_size": self.list_size}
-        settings |= {"harshness": design.harshness} if design.harshness else {}
+        settings |= {"harshness": design.tilt} if design.tilt else {}
         code = with_design(code, design.channel, settings)
         return Decoder(
             code, design.channel, self.list_size, workers=workers, arithmetic=self.arithmetic
@@ -67,23 +67,25 @@ class Chain:
 
 
 def designs_for(
-    model: Channel, link: Link, n: int, count: int, family: str, bench: Bench
+    model: Channel, link: Link, n: int, count: int, family: str, trials: Trials
 ) -> Iterator[Design]:
     """On the measured errors, if there are any, and then on the model, for about `count` inputs."""
-    length = Length(n)
-    frames = default_frames(rate_one_code(length, family), model) // (4 if link.measured else 1)
-    options = DesignOptions(family, seed=bench.seed, frames=max(frames, _FEWEST_FRAMES))
+    matching = RateMatching(n)
+    frames = default_frames(rate_one_code(matching, family), model) // (4 if link.measured else 1)
+    options = DesignOptions(family, seed=trials.seed, frames=max(frames, _FEWEST_FRAMES))
 
-    def ordered(risks: Floats) -> Indices:
-        return ranking(as_keys(risks), length, family)
+    def ordered(probabilities: Floats) -> Indices:
+        return ranking(as_keys(probabilities), matching, family)
 
-    modelled = deepened_risks(model, length, options, bench.executor, n if link.measured else count)
+    modelled = extrapolated_probabilities(
+        model, matching, options, trials.executor, n if link.measured else count
+    )
     halves = []
     for half in (one for one in link.choosing if isinstance(one, Trace)):
         own = options._replace(
             frames=min(_VIEWS_OF_A_FRAME * half.frames(n), max(frames, _FEWEST_FRAMES))
         )
-        halves.append(measured_risks(model, length, own, bench.executor, half, modelled))
+        halves.append(measured_probabilities(model, matching, own, trials.executor, half, modelled))
     if halves:
         both, crossed = ordered(halves[0] + halves[1]), [*map(ordered, halves[::-1])]
         yield Design(model, family, True, both, crossed, modelled)
@@ -91,12 +93,17 @@ def designs_for(
     yield Design(model, family, False, order, [order] * len(link.choosing), modelled)
 
 
-def tilted(design: Design, harshness: int, bench: Bench) -> Design | None:
+def tilted(design: Design, tilt: int, trials: Trials) -> Design | None:
     """A model's `design` again, for harsher or milder frames. None if it has no such form."""
-    length, options = Length(len(design.order)), DesignOptions(design.family, seed=bench.seed)
-    usual = design.modelled_risks
-    risks = tilted_risks(design.channel, length, options, bench.executor, harshness, usual)
-    if risks is None:
+    matching, options = (
+        RateMatching(len(design.order)),
+        DesignOptions(design.family, seed=trials.seed),
+    )
+    usual = design.modelled_probabilities
+    probabilities = tilted_probabilities(
+        design.channel, matching, options, trials.executor, tilt, usual
+    )
+    if probabilities is None:
         return None
-    order = ranking(as_keys(risks), length, design.family)
-    return design._replace(order=order, trial_orders=[order], harshness=harshness)
+    order = ranking(as_keys(probabilities), matching, design.family)
+    return design._replace(order=order, trial_orders=[order], tilt=tilt)

@@ -7,8 +7,8 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing, Record
+from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.search import Found, records_around
-from convpolar._streams.tape import Tape
 
 _FIRST_BATCH = 4
 _EAGER_SLOTS, _WIDEST_GAP = 16, 64
@@ -17,14 +17,14 @@ _NEAR_NUMBERS = 16
 """A number this near the expected one is believed alone. Chance gives one in 10**8."""
 
 
-class Follower:
+class FrameSynchroniser:
     """Yields verified records by rising number and, between them, guesses for those that failed.
 
     A guess has the number that its place in the stream implies, which a later slip may overturn.
     """
 
-    def __init__(self, tape: Tape, receiver: Receiver, framing: Framing) -> None:
-        self._tape, self._receiver, self._framing = tape, receiver, framing
+    def __init__(self, buffer: SampleBuffer, receiver: Receiver, framing: Framing) -> None:
+        self._buffer, self._receiver, self._framing = buffer, receiver, framing
         self.position = 0
         """Of the next slot: where a record is expected."""
         self._number, self._least_number, self._floor = 0, 0, 0
@@ -34,29 +34,29 @@ class Follower:
         self.slips = 0
 
     def __iter__(self) -> Iterator[Record]:
-        tape, size, batch = self._tape, self._framing.samples, _FIRST_BATCH
+        buffer, size, batch = self._buffer, self._framing.samples, _FIRST_BATCH
         while True:
-            tape.forget(max(self._floor, self.position - (_WIDEST_GAP + 2) * size) - size)
+            buffer.forget(max(self._floor, self.position - (_WIDEST_GAP + 2) * size) - size)
             wanted = self.position + batch * size
-            while tape.end < wanted and tape.is_flowing() and tape.extend(wanted):
+            while buffer.end < wanted and buffer.is_flowing() and buffer.extend(wanted):
                 pass
-            count = min((tape.end - self.position) // size, batch)
+            count = min((buffer.end - self.position) // size, batch)
             if count:
                 start = self.position
                 yield from self._slots(count)
                 steady = self.position == start + count * size
                 batch = min(2 * batch, self._framing.chunk_records) if steady else _FIRST_BATCH
             # A stream that pauses or ends in the middle of a slot may have slipped.
-            elif not self._found_at_the_end() and not tape.extend(wanted):
+            elif not self._found_at_the_end() and not buffer.extend(wanted):
                 return
 
     def _found_at_the_end(self) -> bool:
-        tape = self._tape
-        unexplained = tape.end - self._floor >= self._framing.samples
-        if not unexplained or tape.end == self._searched_end or tape.is_flowing():
+        buffer = self._buffer
+        unexplained = buffer.end - self._floor >= self._framing.samples
+        if not unexplained or buffer.end == self._searched_end or buffer.is_flowing():
             return False
-        self._searched_end = tape.end
-        return self._resynchronise(min(self.position, tape.end - self._receiver.code.n), probes=3)
+        self._searched_end = buffer.end
+        return self._resynchronise(min(self.position, buffer.end - self._receiver.code.n), probes=3)
 
     def _slots(self, count: int) -> Iterator[Record]:
         """Go through `count` slots, or stop early because the stream has slipped."""
@@ -101,7 +101,7 @@ class Follower:
     def _frames(self, position: int, count: int) -> Array:
         try:
             return self._receiver.checked(
-                self._tape[position : position + count * self._framing.samples]
+                self._buffer[position : position + count * self._framing.samples]
             )
         except ValueError as error:
             first = position // self._receiver.code.n
@@ -135,12 +135,12 @@ class Follower:
     def _resynchronise(self, slot: int, probes: int) -> bool:
         """Move to the earliest record of the offset that `slot` turns out to have, if any."""
         size = self._framing.samples
-        for found in records_around(self._tape, self._receiver, self._framing, slot, probes):
+        for found in records_around(self._buffer, self._receiver, self._framing, slot, probes):
             position, number = found.position, found.record.number
             if number < self._least_number or not self._believable(found):
                 continue
             # Slots before it that were not searched may have the same offset.
-            earliest = max(self._floor - size + 1, self._tape.start)
+            earliest = max(self._floor - size + 1, self._buffer.start)
             while position - size >= earliest and number > self._least_number:
                 messages, passed = self._receiver.usual(self._frames(position - size, 1))
                 verified = self._framing.opened(number - 1, messages)[0].verified

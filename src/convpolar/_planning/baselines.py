@@ -38,16 +38,16 @@ def reed_solomon(n: int, k: int) -> tuple[int, int, int]:
     return bits, n // bits, math.ceil(k / bits)
 
 
-def counted(damage: Bits, k: int) -> dict[str, tuple[str, int]]:
-    """Each rival's parameters and its lost frames, where `damage` (frames, n) is what bits cost."""
-    n = damage.shape[1]
+def counted(patterns: Bits, k: int) -> dict[str, tuple[str, int]]:
+    """Each baseline's parameters and lost frames, on error `patterns` of 0, ERROR and ERASED."""
+    n = patterns.shape[1]
     (length, t), (bits, symbols, payload) = bch(n, k), reed_solomon(n, k)
     lost = {
-        "uncoded": (f"all {n} bits", damage.any(axis=1)),
-        "BCH": (f"length {length}, t = {t}", damage[:, :length].sum(axis=1) > 2 * t),
+        "uncoded": (f"all {n} bits", patterns.any(axis=1)),
+        "BCH": (f"length {length}, t = {t}", patterns[:, :length].sum(axis=1) > 2 * t),
     }
     if payload < symbols:
-        hits = damage[:, : bits * symbols].reshape(len(damage), symbols, bits).max(axis=2)
+        hits = patterns[:, : bits * symbols].reshape(len(patterns), symbols, bits).max(axis=2)
         name = f"({symbols}, {payload}) over {bits} bits"
         lost["Reed-Solomon"] = name, hits.sum(axis=1) > symbols - payload
     return {name: (text, int(frames.sum())) for name, (text, frames) in lost.items()}

@@ -54,7 +54,7 @@ class Limits:
         return Limits(errors, frames)
 
 
-class Ledger:
+class ErrorCounter:
     """Adds up errors as they come, and stores them as a row every second or so."""
 
     def __init__(

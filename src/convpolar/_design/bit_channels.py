@@ -1,4 +1,4 @@
-"""The risk of each usable position, by each method, and the code that follows from it."""
+"""Bit-channel error probabilities by each method, and the code that follows from them."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BSC, FiniteStateChannel
 from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._codes.code import Code, information_count
-from convpolar._codes.length import Length
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design import genie
 from convpolar._design.first_error import first_error_log_probabilities
@@ -37,80 +37,82 @@ class DesignOptions(NamedTuple):
     systematic: bool = False
 
 
-def genie_risks(
+def genie_probabilities(
     channel: Channel,
-    length: Length,
+    matching: RateMatching,
     options: DesignOptions,
     executor: Executor,
-    noise: Joined | genie.Harsher | None = None,
+    noise: Joined | genie.Tilted | None = None,
 ) -> Floats:
     """Probabilities; 0 where none is seen."""
-    everything = rate_one_code(length, options.family)
+    everything = rate_one_code(matching, options.family)
     frames = options.frames or genie.default_frames(everything, channel)
-    risks = genie.error_probabilities(everything, channel, frames, options.seed, executor, noise)
-    return np.where(risks < _UNRESOLVED, 0, risks)
+    probabilities = genie.error_probabilities(
+        everything, channel, frames, options.seed, executor, noise
+    )
+    return np.where(probabilities < _UNRESOLVED, 0, probabilities)
 
 
-def measured_risks(
+def measured_probabilities(
     channel: Channel,
-    length: Length,
+    matching: RateMatching,
     options: DesignOptions,
     executor: Executor,
     noise: Trace,
     modelled: Floats,
 ) -> Floats:
-    """The risks on `noise`, with the `modelled` ones for what it is too short to show."""
-    trust = _FRAMES_OF_TRUST / (_FRAMES_OF_TRUST + noise.frames(length.n))
-    measured = genie_risks(channel, length, options, executor, joined(noise))
+    """Those on `noise`, with the `modelled` ones for what it is too short to show."""
+    trust = _FRAMES_OF_TRUST / (_FRAMES_OF_TRUST + noise.frames(matching.n))
+    measured = genie_probabilities(channel, matching, options, executor, joined(noise))
     return (1 - trust) * measured + trust * modelled
 
 
-def as_keys(risks: Floats) -> Floats:
-    """For `ranking`, in which a risk that was never seen is -inf."""
-    return np.where(risks > 0, risks, -np.inf)
+def as_keys(probabilities: Floats) -> Floats:
+    """For `ranking`, in which a probability that was never seen is -inf."""
+    return np.where(probabilities > 0, probabilities, -np.inf)
 
 
-def first_error_risks(channel: Channel, length: Length, family: str) -> Floats:
-    risks = first_error_log_probabilities(
-        channel, length.n, family, rate_matching=length.rate_matching
+def first_error_metrics(channel: Channel, matching: RateMatching, family: str) -> Floats:
+    probabilities = first_error_log_probabilities(
+        channel, matching.n, family, rate_matching=matching.kind
     )
     assert isinstance(channel, FiniteStateChannel)
-    if np.isneginf(risks).all() and channel.law[0, 1:].any():
+    if np.isneginf(probabilities).all() and channel.law[0, 1:].any():
         raise ValueError(
             f"the first-error rule cannot rank positions for {channel!r}, on which no other word "
             "arrives as all zeros; use method='genie'"
         )
-    return risks
+    return probabilities
 
 
-def distance_risks(length: Length, family: str) -> Floats:
+def distance_metrics(matching: RateMatching, family: str) -> Floats:
     """So rare are these errors that only the lightest words behind each position count."""
     return first_error_log_probabilities(
-        BSC(1e-30), length.n, family, True, rate_matching=length.rate_matching
+        BSC(1e-30), matching.n, family, True, rate_matching=matching.kind
     )
 
 
-def ranking(risks: Floats, length: Length, family: str) -> Indices:
-    """Among equal risks later is better, and no risk at all is ranked as on a generic channel."""
-    keys = [-np.arange(length.n), risks]
-    if np.isneginf(risks).any():
+def ranking(probabilities: Floats, matching: RateMatching, family: str) -> Indices:
+    """Among equals later is better, and those that never err are ranked as on a generic channel."""
+    keys = [-np.arange(matching.n), probabilities]
+    if np.isneginf(probabilities).any():
         generic = first_error_log_probabilities(
-            BSC(_TIE_BREAKER), length.n, family, True, rate_matching=length.rate_matching
+            BSC(_TIE_BREAKER), matching.n, family, True, rate_matching=matching.kind
         )
         keys.insert(1, generic)
-    return length.usable.start + np.lexsort(keys)
+    return matching.usable.start + np.lexsort(keys)
 
 
-def best_code(order: Indices, length: Length, k: int, options: DesignOptions) -> Code:
-    info = order[: information_count(length.n, k, options.crc)]
+def best_code(order: Indices, matching: RateMatching, k: int, options: DesignOptions) -> Code:
+    info = order[: information_count(matching.n, k, options.crc)]
     with quietly():
         return Code(
-            length.n,
+            matching.n,
             info,
             options.family,
             options.crc,
-            length.order,
-            rate_matching=length.rate_matching,
+            matching.order,
+            rate_matching=matching.kind,
             precoder=options.precoder,
             systematic=options.systematic,
         )

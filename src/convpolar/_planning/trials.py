@@ -1,4 +1,4 @@
-"""Where chains are tried: the threads, the clock and the budget of one plan."""
+"""Where schemes are tried: the threads, the clock and the budget of one plan."""
 
 import math
 import time
@@ -11,7 +11,7 @@ from convpolar._channels.channel import Channel, model_of
 from convpolar._channels.trace import Trace
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.store import Store
-from convpolar._simulation.ledger import Limits
+from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.paired import Paired
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result
 from convpolar._simulation.run import run
@@ -27,7 +27,7 @@ _WEIGHTED_TRIALS = 4
 
 
 @dataclass
-class Bench:
+class Trials:
     executor: Executor
     bar: Bar
     seed: int
@@ -71,7 +71,7 @@ class Bench:
         first = self.measure(channel, decoder, errors, usual // 8, share, fresh)
         if first.frame_errors >= errors or not self.has_time(share):
             return first
-        if 16 * first.frame_errors >= errors or model_of(channel).paths() is None:
+        if 16 * first.frame_errors >= errors or model_of(channel).trellis() is None:
             return self.measure(channel, decoder, errors, 8 * usual, share, fresh)
         task = Task(channel, decoder, False, self.seed_of(fresh), importance=True)
         enough, deadline = max(errors // 2, FEWEST_EFFECTIVE), self.began + share * self.seconds
