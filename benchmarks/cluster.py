@@ -19,7 +19,7 @@ from convpolar._base.progress import Bar
 from convpolar._formats.store import Store
 from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.run import run
-from convpolar._simulation.task import Errors, Task, WarmUp
+from convpolar._simulation.task import Errors, Task
 
 WORKERS, FRAMES_A_SECOND, RAMP, SECONDS = 200, 20_000, 20, 30
 LOCAL = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -36,9 +36,6 @@ class Sleeping(Task):
         time.sleep(seconds)
         numbers = np.arange(frames.start, frames.stop, 100)
         return Errors(frames, numbers, numbers * 0 + 1, numbers > 0, seconds)
-
-    def warm_up(self):
-        return WarmUp("nothing", [])
 
 
 class Clocks(Bar):
@@ -85,7 +82,7 @@ def main():
     with Client(address) as client:
         client.wait_for_workers(WORKERS)
         clocks, limits = Clocks(client), Limits(1e15, 10**15, time.monotonic() + RAMP + SECONDS + 4)
-        run(task, task.parameters(), limits, executor.Cluster(client), Store(), clocks)
+        run(task, {}, limits, executor.Cluster(client), Store(), clocks)
         one = [next(iter(client.nthreads()))]
         (sleeps,) = client.run(lambda: __import__("cluster").SLEEPS, workers=one).values()
     (began, *before), (ended, *after) = clocks.readings[:2]

@@ -132,6 +132,7 @@ def test_leaving_a_map_stops_its_workers():
 
 @pytest.mark.parametrize("list_size", [1, 4])
 def test_kernels_poll_the_stop_flag(list_size):
-    stages, frames = Stages(CODE, GILBERT, list_size, False, "exact"), np.zeros((3, 1024), np.uint8)
+    stages = Stages(CODE, GILBERT, list_size, False, "exact")
+    frames, _ = stages.model.frames(np.zeros((3, 1024)))
     with pytest.raises(CancelledError):
-        as_worker(stages.words, frames, np.ones(1, np.uint8))
+        as_worker(stages.decode, frames, np.ones(1, np.uint8))

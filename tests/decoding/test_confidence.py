@@ -3,7 +3,7 @@ import pytest
 from support import GILBERT, frames, random_channel
 
 import convpolar as cp
-from convpolar._codes.code import words_of
+from convpolar._base.frames import Frames
 from convpolar._decoding import stages
 from convpolar._kernels.forward import NoiseLikelihoods
 
@@ -20,12 +20,12 @@ def test_confidence_is_calibrated(family, channel, k, crc, list_size):
     code = cp.design(channel, 128, k, family, crc=crc, frames=2000)
     messages, received = frames(code, channel, 6000)
     decoded = cp.Decoder(code, channel, list_size).decode_detailed(received)
-    wrong, doubts = (decoded.messages != messages).any(axis=1), 1 - decoded.confidence
+    wrong, error_probabilities = (decoded.messages != messages).any(axis=1), 1 - decoded.confidence
     for low, high in ((-1, 0.01), (0.01, 0.1), (0.1, 0.5), (0.5, 0.9), (0.9, 1)):
-        chosen = (doubts > low) & (doubts <= high)
-        expected = doubts[chosen].sum()
+        chosen = (error_probabilities > low) & (error_probabilities <= high)
+        expected = error_probabilities[chosen].sum()
         assert abs(wrong[chosen].sum() - expected) < 0.35 * expected + 4 * (expected + 1) ** 0.5
-    assert doubts[wrong].mean() > 0.5 > 0.2 > doubts[~wrong].mean()
+    assert error_probabilities[wrong].mean() > 0.5 > 0.2 > error_probabilities[~wrong].mean()
 
 
 def test_confidence_is_only_an_attribute():
@@ -38,12 +38,12 @@ def test_confidence_is_only_an_attribute():
     assert (decoded.confidence > 0.999).all()
 
 
-def test_doubtful_words_go_on_to_the_next_list(monkeypatch):
+def test_unreliable_words_go_on_to_the_next_list(monkeypatch):
     code = cp.design(GILBERT, 512, 280, crc=0x43, frames=4000)
     limits = {"max_errors": None, "max_frames": 20_000}
     decoder = cp.Decoder(code, GILBERT, 64)
     wary = cp.simulate(code, GILBERT, decoder, **limits)
-    monkeypatch.setattr(stages, "_LONGEST_DOUBTED_CRC", 0)
+    monkeypatch.setattr(stages, "_LONGEST_WEAK_CRC", 0)
     trusting = cp.simulate(code, GILBERT, decoder, **limits)
     assert wary.frame_errors < 0.85 * trusting.frame_errors
 
@@ -52,10 +52,9 @@ def test_a_word_that_a_long_list_found_needs_higher_odds_to_go_on():
     code = cp.design(GILBERT, 256, 128, crc="crc16", frames=4000)
     messages, received = frames(code, GILBERT, 4000)
     inside = stages.Stages(code, GILBERT, 256, True, "exact")
-    words, rows = words_of(code).of(messages), np.arange(len(messages))
-    _, short, _, long, last = inside.stages
+    words, rows = inside.code.information_bits(messages), np.arange(len(messages))
     after_short, after_long = (
-        set(inside._doubts(received, words, rows, earlier, last)[0]) for earlier in (short, long)
+        set(inside.unreliable(Frames(received, 256), words, rows, stage)[0]) for stage in (1, 3)
     )
     assert set() < after_long < after_short
 

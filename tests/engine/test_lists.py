@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import GILBERT, SEEDS, channels_with_zeros, frames, quick_code, random_channel
 
 import convpolar as cp
-from convpolar._codes.code import words_of
+from convpolar._base.frames import Frames
 from convpolar._decoding.engines import engine_for
 
 
@@ -62,7 +62,7 @@ def test_the_list_kernel_with_one_path_is_sc(family):
     received = frames(decoder.code, GILBERT, 100)[1]
     engine = engine_for(decoder.code, GILBERT)
     engine._layouts[1] = engine._layout(2)
-    listed = engine.decide_with_list(received, 1, words_of(decoder.code).crc_columns)
+    listed = engine.search(Frames(received, 256), 1).words[:, 0]
     assert np.array_equal(listed, cp.Decoder(decoder.code, GILBERT).decode(received))
 
 

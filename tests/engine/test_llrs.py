@@ -6,7 +6,8 @@ import pytest
 from support import frames, random_channel
 
 import convpolar as cp
-from convpolar._codes.code import words_of
+from convpolar._channels.model import Model
+from convpolar._codes.code import lowered
 from convpolar._decoding.engines import engine_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
@@ -53,11 +54,12 @@ def test_both_engines_decide_alike(channel, n, rate_matching):
     code = cp.design(channel, n, n // 3, "polar", crc=0x13, rate_matching=rate_matching, frames=500)
     received, tables = frames(code, channel, 40)[1], engine_for(code, channel)
     words = np.empty((40, code.k), np.uint8)
-    tables.decide(received, words)
+    batch, _ = Model(channel).frames(received)
+    tables.decide(batch, words)
     assert np.array_equal(cp.Decoder(code, channel).decode(received), words)
     # A small alphabet leaves paths exactly as likely, and a list may keep either.
     for size in () if channel is FEW_OUTPUTS else (3, 8, 20):
-        words = tables.decide_with_list(received, size, words_of(code).crc_columns)
+        words = tables.search(batch, size).best(lowered(code).crc_columns)
         decoded = cp.Decoder(code, channel, size, adaptive=False).decode(received)
         assert np.array_equal(decoded, words[:, : code.k])
 

@@ -1,6 +1,7 @@
 """The kinds of array that pass between modules."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,11 @@ _CACHE_LINE = 64
 def mask_type(lanes: int) -> DTypeLike:
     # Numba would make a float of a mix of uint64 and its usual integers.
     return np.int64 if lanes > 32 else np.uint32 if lanes > 16 else np.uint16
+
+
+def end_to_end(parts: Sequence[Array]) -> Array:
+    """A single part is not copied."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def aligned(*shape: int, dtype: DTypeLike = np.float32) -> Array:

@@ -16,6 +16,10 @@ _SUM_TOLERANCE = 1e-6
 _KINDS = {"U": "text", "S": "bytes", "O": "None or other objects", "c": "complex ones"}
 
 
+class BadElement(ValueError):
+    """Its message gives a position within an array."""
+
+
 def integer(name: str, value: object, low: int, high: int) -> int:
     """`value` as an int in [low, high]. Whole floats such as 1e6 count."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -104,7 +108,7 @@ def refuse_where(name: str, array: Array, bad: Flags, reason: str) -> None:
     if bad.any():
         where = np.unravel_index(np.argmax(bad), bad.shape)
         position = f"[{', '.join(map(str, where))}]" if where else ""
-        raise ValueError(f"{name}{position} is {array[where]}: {reason}")
+        raise BadElement(f"{name}{position} is {array[where]}: {reason}")
 
 
 def symbols(name: str, array: Array, count: int) -> Array:

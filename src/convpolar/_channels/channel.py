@@ -3,17 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.arrays import Array, Bits, Floats, end_to_end
 from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.markov import check_state_count
-from convpolar._channels.model import Model
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Explicit, Observations
 from convpolar._kernels.forward import advance_logs
@@ -27,6 +26,21 @@ class InformationRate(NamedTuple):
 
     value: float
     std_error: float
+
+
+class Traits(NamedTuple):
+    """What other packages ask of a channel, in place of its class."""
+
+    outputs: Literal["symbols", "samples", "llrs", "unknown"] = "unknown"
+    law: Floats | None = None  # Of a channel whose outputs are symbols.
+    taps: Floats | None = None  # Of one with interference.
+    awgn_sigma: float | None = None  # Of one that only adds white Gaussian noise.
+    can_transmit: bool = True
+
+    @property
+    def alphabet(self) -> float:
+        """How many different outputs there are."""
+        return math.inf if self.law is None else self.law.shape[1]
 
 
 class Channel(ABC):
@@ -72,7 +86,7 @@ class Channel(ABC):
             self._check_shape("sample", parts[-1], frames[span].shape)
         if not parts:
             parts.append(np.asarray(self.sample(frames, generator)))
-        return (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(words.shape)
+        return end_to_end(parts).reshape(words.shape)
 
     def log_likelihood(self, sent: ArrayLike, received: ArrayLike) -> Floats:
         """Natural log of W(received | sent), one for each row. Leading axes broadcast."""
@@ -125,21 +139,8 @@ class Channel(ABC):
         channel: Channel = format_of("channel").read(path)
         return channel
 
-    def _model(self) -> Model:
-        return Model(
-            arguments=self._arguments,
-            checked=self._checked,
-            log_matrices=self._checked_log_matrices,
-            log_likelihood=self._log_likelihood,
-            log_evidence=self._log_evidence,
-            observations=self._observations,
-            misfit=self._misfit,
-            # A subclass from outside may draw its outputs in any way.
-            trellis=self._trellis
-            if str(self.sample.__module__).startswith("convpolar.")
-            else lambda: None,
-            rules_out=self._rules_out,
-        )
+    def _traits(self) -> Traits:
+        return Traits()
 
     def _arguments(self) -> dict[str, Any]:
         return {}
@@ -157,7 +158,7 @@ class Channel(ABC):
 
     def _checked_log_matrices(self, received: Array) -> Floats:
         logs = np.asarray(self.log_matrices(received), np.float64)
-        self._check_shape("log_matrices", logs, (*received.shape, 2, self.states, self.states))
+        self._check_shape("log_matrices", logs, (*received.shape[:2], 2, self.states, self.states))
         name = f"{type(self).__name__}.log_matrices(...)"
         checks.refuse_where(name, logs, ~(logs < np.inf), "it must be finite or -inf")
         return logs
@@ -189,7 +190,7 @@ class Channel(ABC):
     def _forward(
         self, received: Array, matrices: Callable[[Floats, tuple[slice, slice]], Floats]
     ) -> Floats:
-        frames, length = received.shape
+        frames, length = received.shape[:2]
         with np.errstate(divide="ignore"):
             weights = np.tile(np.log(self._start), (frames, 1))
         uses = _FLOATS_AT_A_TIME // (2 * self.states**2)
@@ -206,11 +207,6 @@ class Channel(ABC):
         return f"{type(self).__name__}({shown})"
 
 
-def model_of(channel: Channel) -> Model:
-    """The one way from outside a channel's class to what it keeps from users."""
-    return channel._model()  # noqa: SLF001
-
-
 class Restarted(Channel):
     """`channel` with its state drawn from its start distribution before every use."""
 
@@ -222,13 +218,14 @@ class Restarted(Channel):
         return self.channel.sample(sent.reshape(-1, 1), rng).reshape(sent.shape)
 
     def log_matrices(self, received: Array) -> Floats:
-        by_state = np.logaddexp.reduce(model_of(self.channel).log_matrices(received), axis=-1)
+        logs = self.channel._checked_log_matrices(received)  # noqa: SLF001
+        by_state = np.logaddexp.reduce(logs, axis=-1)
         with np.errstate(divide="ignore"):
-            logs: Floats = np.logaddexp.reduce(by_state + np.log(self.channel.start), axis=-1)
-        return logs[..., None, None]
+            logs = np.logaddexp.reduce(by_state + np.log(self.channel.start), axis=-1)
+        return np.asarray(logs[..., None, None])
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        return model_of(self.channel).checked(received, length)
+        return self.channel._checked(received, length)  # noqa: SLF001
 
     def __repr__(self) -> str:
         return f"{self.channel!r}.memoryless()"

@@ -10,7 +10,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._base.threads import spans
 from convpolar._channels import markov
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, Traits
 from convpolar._channels.exact_rates import discrete_rate
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import MOST_SYMBOLS, Observations, Symbols
@@ -96,6 +96,9 @@ class FiniteStateChannel(Channel):
         if self._noise is None:
             return StepSampler(self._law, self._start)
         return RunSampler(self._noise, self._start)
+
+    def _traits(self) -> Traits:
+        return Traits("symbols", self._law)
 
     def _arguments(self) -> dict[str, Any]:
         return {"law": self._law.tolist(), "start": self._start.tolist()}

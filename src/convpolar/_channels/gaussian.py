@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels import markov
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, Traits
 from convpolar._channels.exact_rates import mixture_rate
 from convpolar._channels.soft_checks import samples_misfit, sign_misfit
 from convpolar._channels.tilted import Trellis
@@ -61,6 +61,9 @@ class GaussianChannel(Channel):
                 self, markov.averaged(self._law, self._start), self._means, self._sigmas
             )
         )
+
+    def _traits(self) -> Traits:
+        return Traits("samples")
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         outputs = as_samples(super()._checked(received, length))
@@ -121,6 +124,9 @@ class AWGN(GaussianChannel):
         received = rng.normal(1.0, self._sigma, sent.shape)
         received -= 2 * sent
         return received
+
+    def _traits(self) -> Traits:
+        return Traits("samples", awgn_sigma=self._sigma)
 
     def _arguments(self) -> dict[str, Any]:
         return {"sigma": self._sigma}

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
+from convpolar._channels.channel import Traits
 from convpolar._channels.gaussian import LARGEST_SIGMA, GaussianChannel, checked_sigma
 from convpolar._channels.markov import MAX_STATES
 
@@ -49,6 +50,9 @@ class ISI(GaussianChannel):
     @property
     def sigma(self) -> float:
         return self._sigma
+
+    def _traits(self) -> Traits:
+        return Traits("samples", taps=self._taps)
 
     def _arguments(self) -> dict[str, Any]:
         return {"taps": self._taps.tolist(), "sigma": self._sigma}

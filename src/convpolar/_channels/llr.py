@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, Traits
 from convpolar._channels.gaussian import AWGN, as_samples
 from convpolar._channels.soft_checks import llr_misfit, sign_misfit
 from convpolar._channels.tilted import Trellis
@@ -51,6 +51,9 @@ class LLR(Channel):
                 "give it a sigma, or use a channel model"
             )
         return self._source
+
+    def _traits(self) -> Traits:
+        return Traits("llrs", can_transmit=self._source is not None)
 
     def _arguments(self) -> dict[str, Any]:
         sigma = {} if self._source is None else {"sigma": self._source.sigma}

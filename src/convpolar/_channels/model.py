@@ -1,40 +1,58 @@
 """What the rest of convpolar needs of a channel, beyond its public methods."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+import math
+from typing import Any
 
 from numpy.typing import ArrayLike
 
+from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Observations
 
 
-class OutputCheck(Protocol):
-    def __call__(self, received: ArrayLike, length: int | None = None) -> Array: ...
+class Model:
+    """The one way from outside a channel's class to what it keeps from users."""
 
+    def __init__(self, channel: Channel) -> None:
+        self._channel, self.traits = channel, channel._traits()
 
-class Model(NamedTuple):
-    """Only `checked` checks its arguments. The others take its result, as (frames, n)."""
+    def arguments(self) -> dict[str, Any]:
+        """Those of the constructor, for a built-in channel."""
+        return self._channel._arguments()
 
-    arguments: Callable[[], dict[str, Any]]
-    """Those of the constructor, for a built-in channel."""
-    checked: OutputCheck
-    """Outputs (..., length) in a type that the kernels take; raises if they are not outputs."""
-    log_matrices: Callable[[Array], Floats]
-    """`Channel.log_matrices`, with what a subclass returned checked."""
-    log_likelihood: Callable[[Bits, Array], Floats]
-    """log W(received | sent) for each frame."""
-    log_evidence: Callable[[Array], Floats]
-    """log P(received) under uniform inputs."""
-    observations: Callable[[], Observations]
-    """The fastest form in which the engine can take the outputs."""
-    misfit: Callable[[Array, float, bool], str | None]
-    """Why these are hardly outputs of the channel under a code of this rate, if that shows.
+    def frames(self, received: ArrayLike, n: int | None = None) -> tuple[Frames, tuple[int, ...]]:
+        """`received` as the kernels take it, and its leading shape. Only this checks its input."""
+        outputs = self._channel._checked(received, n)
+        return Frames(checks.rows(outputs), outputs.shape[-1]), outputs.shape[:-1]
 
-    The last argument is whether the decoder can do with LLRs of any scale.
-    """
-    trellis: Callable[[], Trellis | None]
-    """The channel in the form that can be tilted, if it has one."""
-    rules_out: Callable[[Array], bool]
-    """Whether some word might be impossible, given these outputs."""
+    def log_matrices(self, outputs: Array) -> Floats:
+        """`Channel.log_matrices`, with what a subclass returned checked."""
+        return self._channel._checked_log_matrices(outputs)
+
+    def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:
+        return self._channel._log_likelihood(frames.sent(codewords), frames.outputs)
+
+    def information_density(self, codewords: Bits, frames: Frames) -> Floats:
+        """Of each frame, in bits, under uniform inputs."""
+        evidence = self._channel._log_evidence(frames.outputs)
+        return (self.log_likelihood(codewords, frames) - evidence) / math.log(2)
+
+    def observations(self) -> Observations:
+        """The fastest form in which the engine can take the outputs."""
+        return self._channel._observations()
+
+    def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
+        """Why these are hardly outputs under a code of this `rate`, even at `any_scale` if so."""
+        return self._channel._misfit(frames.outputs, rate, any_scale)
+
+    def trellis(self) -> Trellis | None:
+        """The form that can be tilted. A subclass from outside may draw its outputs in any way."""
+        built_in = str(self._channel.sample.__module__).startswith("convpolar.")
+        return self._channel._trellis() if built_in else None
+
+    def rules_out(self, frames: Frames) -> bool:
+        """Whether some word might be impossible, given these outputs."""
+        return self._channel._rules_out(frames.outputs)

@@ -64,6 +64,9 @@ class Joined:
         frames: Bits = sliding_window_view(self.bits, n)[self.frame_starts(n, numbers)]
         return frames
 
+    def part(self, pieces: list[slice]) -> "Joined":
+        return Joined.of([self.bits[piece] for piece in pieces])
+
     def check_holds(self, n: int) -> None:
         if self.lengths.max() < n:
             raise ValueError(

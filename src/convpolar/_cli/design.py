@@ -17,6 +17,7 @@ _FAMILY = (
     "[default: convolutional; for an import or a .pc file, polar]"
 )
 _ORDER = "bit-reversed or natural.  [default: bit-reversed; for an imported polar code, natural]"
+_NO_ORDER = "a .pc file is written for a design whose n is a power of two"
 _OUT = "The code file. A name that ends in .pc gets AFF3CT's reliability order instead."
 
 
@@ -62,69 +63,38 @@ def design(
     """Design or import a code, and estimate its error rate."""
     from convpolar._base.executors import connected, executor_for
     from convpolar._base.progress import progress_bar
-    from convpolar._codes.code import information_count
-    from convpolar._codes.nr import NR_FAMILIES
-    from convpolar._codes.rate_matching import RateMatching
-    from convpolar._design.bit_channels import DesignOptions
-    from convpolar._design.design import ranked_design, standard_code
-    from convpolar._formats.channel_spec import named_channels, one_channel
-    from convpolar._formats.importing import import_code
+    from convpolar._design.request import Request
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._formats.reliability_file import export_order
-    from convpolar._formats.traces.reading import read_trace
     from convpolar._formats.values import checked_rate, payload_bits
     from convpolar._simulation.estimate import estimate
 
     files = {"reliability": reliability, "frozen": frozen, "info": info}
-    imports = [(path, holds) for holds, path in files.items() if path]
+    imported = {holds: path for holds, path in files.items() if path}
     as_order = out is not None and out.suffix.lower() == ".pc"
-    if len(imports) > 1:
+    if len(imported) > 1:
         raise ValueError("give only one of --reliability, --frozen and --info")
-    if as_order and (imports or n & (n - 1)):
-        raise ValueError("a .pc file is written for a design whose n is a power of two")
+    if as_order and (imported or n & (n - 1)):
+        raise ValueError(_NO_ORDER)
     check_writable(out)
     refuse_overwriting(out, [*files.values(), noise, *(channel or [])])
-    if rate is not None:
-        k = payload_bits(n, k, checked_rate(rate))
-    family = family or ("polar" if as_order else None)
-    shape = common.given(family=family, order=order, rate_matching=rate_matching)
-    shape |= common.given(precoder=precoder, systematic=systematic)
-    shape["crc"] = None if crc == "none" else crc
-    specs, standard = channel or [], shape.get("family") in NR_FAMILIES
-    own, models = next(iter(specs), None), {}
+    k = k if rate is None else payload_bits(n, k, checked_rate(rate))
+    options = common.given(family=family or ("polar" if as_order else None), order=order)
+    options |= common.given(rate_matching=rate_matching, precoder=precoder, systematic=systematic)
+    options |= common.given(method=method, frames=frames, seed=seed)
+    options["crc"] = None if crc == "none" else crc
+    reading = common.trace_reading(layout, column, invert, length)
+    request = Request(n, k, channel or [], options, imported, noise, reading, base, rnti)
     with connected(scheduler) as client, progress_bar() as bar:
-        if (standard or imports) and (noise or len(specs) > 1):
-            raise ValueError("5G's codes and imported ones take one --channel, and no --noise")
-        if standard:
-            fixed = [crc, order, precoder, systematic, frames, imports, as_order]
-            if k is None or any(fixed) or (method, rate_matching) != ("genie", "shorten"):
-                raise ValueError("5G's codes take -n, -k, --rnti and --channel, and fix the rest")
-            model = one_channel(own, k / n) if own else None
-            code = standard_code(model, n, k, shape["family"], rnti)
-        elif rnti:
-            raise ValueError("--rnti is for --family nr-downlink")
-        elif imports:
-            code = import_code(*imports[0], n, k, channel=own, column=column, base=base, **shape)
-        elif not channel or k is None:
-            raise ValueError("give --channel and -k, or one of --reliability, --frozen and --info")
-        else:
-            information_count(RateMatching(n).n, k, shape["crc"])
-            options = DesignOptions(
-                **shape, **common.given(method=method, frames=frames), seed=seed
-            )
-            models = dict(pair for text in channel for pair in named_channels(text, k / n))
-            reading = common.trace_reading(layout, column, invert, length)
-            trace = read_trace(noise, **reading) if noise else None
-            bar.show("designing")
-            executor = executor_for(workers, client)
-            code, ranking = ranked_design(list(models.values()), n, k, options, executor, trace)
-        if own and code.channel and not models:
-            models = {own: code.channel}
+        bar.show("designing")
+        code, models, ranking = request.build(executor_for(workers, client))
+        if as_order and ranking is None:
+            raise ValueError(_NO_ORDER)
         bar.show("estimating the error rate")
         estimates = {
             name: estimate(code, one, seed, workers, client) for name, one in models.items()
         }
-    if out and as_order:
+    if out and as_order and ranking is not None:
         export_order(out, ranking, code)
     elif out:
         code.save(out)

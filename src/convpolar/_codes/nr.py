@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import PUNCTURED, SHORTENED, Bits, Indices, Positions
+from convpolar._base.arrays import Indices
 from convpolar._codes import crc as crcs
+from convpolar._codes.definition import Definition
 from convpolar._codes.nr_tables import INPUT_INTERLEAVER, RELIABILITY, SUB_BLOCKS
-from convpolar._codes.transform import bit_reversal
+from convpolar._codes.rate_matching import OutputMap
 
 LINKS = ("uplink", "downlink")
 NR_FAMILIES = {f"nr-{link}": link for link in LINKS}
@@ -19,13 +20,12 @@ _PARITY_PERIOD = 5
 
 @dataclass(frozen=True)
 class Nr:
-    """The standard's A is `k`, and its E is `n`. It stands in for a code's `RateMatching`."""
+    """The standard's A is `k`, and its E is `n`."""
 
     k: int
     n: int
     link: str
     rnti: int
-    order = "natural"
 
     def __post_init__(self) -> None:
         uplink = checks.choice("link", self.link, LINKS) == "uplink"
@@ -71,11 +71,6 @@ class Nr:
             return "repeat" if self.n > self.size else "shorten"
         return "puncture" if 16 * self._word_bits <= 7 * self.n else "shorten"
 
-    @property
-    def usable(self) -> Indices:
-        """The inputs that shortening does not force to 0."""
-        return np.unique(self.sent()) if self.kind == "shorten" else np.arange(self.size)
-
     def sent(self) -> Indices:
         """For each sent position, the bit of the codeword in natural order that it carries."""
         buffer = np.arange(self.size).reshape(32, -1)[list(SUB_BLOCKS)].ravel()
@@ -85,13 +80,6 @@ class Nr:
         side = math.ceil((math.sqrt(8 * self.n + 1) - 1) / 2)
         columns = np.concatenate([np.arange(side - row) for row in range(side)])[: self.n]
         return chosen[np.argsort(columns, kind="stable")]
-
-    def positions(self) -> Positions:
-        """As `RateMatching.positions`, among the distinct bits that are sent, in natural order."""
-        absent, bits = PUNCTURED if self.kind == "puncture" else SHORTENED, self.sent()
-        positions = np.full(self.size, absent, np.int64)
-        positions[bit_reversal(self.size)[np.unique(bits)]] = np.arange(len(set(bits)))
-        return positions
 
     def inputs(self) -> tuple[Indices, dict[int, list[int]]]:
         """The information positions, and the parity checks on them."""
@@ -112,13 +100,20 @@ class Nr:
             for parity in parities
         }
 
-    def interleaver(self) -> Indices | None:
-        """Which bit of the payload and its CRC each information position takes."""
-        shifted = np.array(INPUT_INTERLEAVER) - (len(INPUT_INTERLEAVER) - self._word_bits)
-        return shifted[shifted >= 0] if self.link == "downlink" else None
-
-    def offset(self) -> Bits:
-        """What the downlink adds to the payload and CRC: 24 ones before them, and the RNTI."""
-        ones = crcs.columns(self.crc, 24 + self._word_bits)[:24]
-        added = (int(np.bitwise_xor.reduce(ones)) ^ self.rnti) * (self.link == "downlink")
-        return np.array([added >> place & 1 for place in range(self._word_bits)][::-1], np.uint8)
+    def definition(self) -> Definition:
+        (info, parities), sent = self.inputs(), self.sent()
+        usable = np.unique(sent) if self.kind == "shorten" else np.arange(self.size)
+        outputs = OutputMap(self.size, sent, usable, self.kind, "natural", recombined=True)
+        constraints = {place: sorted(ones) for place, ones in sorted(parities.items()) if ones}
+        standard, interleaver, mask = {"k": self.k, "rnti": self.rnti}, None, None
+        if self.link == "downlink":
+            shifted = np.array(INPUT_INTERLEAVER) - (len(INPUT_INTERLEAVER) - self._word_bits)
+            interleaver = shifted[shifted >= 0]
+            # The CRC is that of 24 ones before the payload, plus the RNTI.
+            ones = crcs.columns(self.crc, 24 + self._word_bits)[:24]
+            added = int(np.bitwise_xor.reduce(ones)) ^ self.rnti
+            mask = np.array(
+                [added >> len(info) - 1 - int(bit) & 1 for bit in interleaver], np.uint8
+            )
+        family, rest = f"nr-{self.link}", (interleaver, mask, standard)
+        return Definition(family, outputs, info, self.crc, None, constraints, False, *rest)

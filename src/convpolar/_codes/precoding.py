@@ -10,7 +10,16 @@ from convpolar._base.warning import warn
 
 Constraints = dict[int, list[int]]
 
+MAX_DENSE_LENGTH = 1 << 14  # The pre-transform's matrices take n**2 bytes to make: 256 MiB.
 _USUAL_IN_OCTAL = (133, 155, 171, 321, 1131, 3211)
+
+
+def check_dense(n: int) -> None:
+    if n > MAX_DENSE_LENGTH:
+        raise ValueError(
+            f"a precoder, constraints and systematic encoding need n up to {MAX_DENSE_LENGTH}, "
+            f"not {n}"
+        )
 
 
 def checked_precoder(precoder: int | str | None) -> int | None:

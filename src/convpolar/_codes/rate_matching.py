@@ -6,21 +6,38 @@ out at the cost of those inputs alone (puncturing).
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import PUNCTURED, SHORTENED, Indices, Positions
-from convpolar._codes.transform import MAX_LENGTH, bit_reversal
+from convpolar._codes.transform import MAX_LENGTH, bit_reversal, is_convolutional
 
 RATE_MATCHINGS = ("shorten", "puncture")
 ORDERS = ("bit-reversed", "natural")
 
 
-@dataclass(frozen=True)
-class RateMatching:
+class OutputMap(NamedTuple):
     """Which outputs of the transform are sent, and in what order."""
 
+    size: int  # Of the transform.
+    sent: Indices  # For each sent position, the j for which it carries output bitrev(j).
+    usable: Indices  # The inputs that can carry information.
+    rate_matching: str
+    order: str
+    recombined: bool = False  # Whether LLRs are sorted, and copies added, before decoding.
+
+    def positions(self) -> Positions:
+        absent = PUNCTURED if self.rate_matching == "puncture" else SHORTENED
+        received = np.unique(self.sent) if self.recombined else self.sent
+        positions = np.full(self.size, absent, np.int64)
+        positions[bit_reversal(self.size)[received]] = np.arange(len(received))
+        return positions
+
+
+@dataclass(frozen=True)
+class RateMatching:
     n: int
     kind: str = "shorten"
     order: str = "bit-reversed"
@@ -43,13 +60,15 @@ class RateMatching:
         first = self.size - self.n if self.kind == "puncture" else 0
         return range(first, first + self.n)
 
-    def sent(self) -> Indices:
-        """For each sent position, the j for which it carries output bitrev(j)."""
+    def outputs(self) -> OutputMap:
         order = np.arange(self.size) if self.order == "natural" else bit_reversal(self.size)
-        return order[(order >= self.usable.start) & (order < self.usable.stop)]
+        sent = order[(order >= self.usable.start) & (order < self.usable.stop)]
+        usable = np.arange(self.usable.start, self.usable.stop)
+        return OutputMap(self.size, sent, usable, self.kind, self.order)
 
-    def positions(self) -> Positions:
-        absent = PUNCTURED if self.kind == "puncture" else SHORTENED
-        positions = np.full(self.size, absent, np.int64)
-        positions[bit_reversal(self.size)[self.sent()]] = np.arange(self.n)
-        return positions
+
+def checked_rate_matching(n: int, family: str, order: str, kind: str) -> RateMatching:
+    matching = RateMatching(n, kind, order)
+    if is_convolutional(family) and order == "natural":
+        raise ValueError("order='natural' is for the polar family only")
+    return matching

@@ -12,20 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.arrays import Bits, Flags, Floats
+from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive
-from convpolar._codes.code import Code, length_of, words_of
+from convpolar._codes.code import Code, lowered
 from convpolar._decoding.engines import engine_for
 from convpolar._engine.driver import Engine
 from convpolar._kernels.forward import NoiseLikelihoods
 
-_CALIBRATION_USES, _SUSPECT_SHARE = 1 << 21, 0.01
-_MOST_STATES_SCREENED = 8
+_SUSPECT_SHARE = 0.01  # A word's reliability costs 2 SC, so these add 2% to the time.
+_CALIBRATION_USES = 1 << 21  # At n = 1024, 20 frames lie below that quantile.
+_MOST_STATES_SCREENED = 8  # The screen's table has a matrix for each byte: 128 KiB.
 
 
-class Standing(NamedTuple):
+class Reliability(NamedTuple):
     log_posterior: Floats
     """Of the word, among all words of n bits."""
     log_odds_against: Floats
@@ -35,9 +37,9 @@ class Standing(NamedTuple):
 class Confidence:
     def __init__(self, code: Code, channel: Channel) -> None:
         self._code, self._channel = code, channel
-        usable, self._words = np.asarray(length_of(code).usable), words_of(code)
+        self._lowered, usable = lowered(code), lowered(code).outputs.usable
         self._count, self._places = len(usable), np.searchsorted(usable, code.info)
-        self._dynamic = np.searchsorted(usable, self._words.dynamic)
+        self._dynamic = np.searchsorted(usable, self._lowered.parities)
         frozen_later = len(usable) - 1 - self._places - np.arange(len(self._places))[::-1]
         self._log_shares = -math.log(2) * frozen_later
 
@@ -45,15 +47,14 @@ class Confidence:
     def _engine(self) -> Engine:
         return engine_for(self._code, self._channel, all_free=True)
 
-    def standing(self, frames: Array, words: Bits) -> Standing:
-        """Of `words`, given checked `frames`."""
-        found = Standing(np.empty(len(words)), np.empty(len(words)))
+    def reliability(self, frames: Frames, words: Bits) -> Reliability:
+        found = Reliability(np.empty(len(words)), np.empty(len(words)))
         for span in spans(len(words), min(self._engine.chunk_frames(), 64) if len(words) else 1):
             inputs = np.zeros((span.stop - span.start, self._count), np.uint8)
             inputs[:, self._places] = words[span]
             if len(self._dynamic):
-                inputs[:, self._dynamic] = self._words.effects.after(words[span])
-            weights = self._engine.weights(np.ascontiguousarray(frames[span]), inputs)
+                inputs[:, self._dynamic] = self._lowered.effects.after(words[span])
+            weights = self._engine.weights(frames[span], inputs)
             llrs = np.log(weights[..., 1]) - np.log(weights[..., 0])
             against = np.where(inputs, -llrs, llrs)
             costs = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(abs(against), 60)))
@@ -64,13 +65,13 @@ class Confidence:
             found.log_odds_against[span] = peaks + np.log(np.exp(logs - peaks[:, None]).sum(axis=1))
         return found
 
-    def probabilities(self, frames: Array, words: Bits) -> Floats:
+    def probabilities(self, frames: Frames, words: Bits) -> Floats:
         """That each of `words`, whose CRC bits are right for their payloads, is the one sent."""
-        odds = self.standing(frames, words).log_odds_against - self._code.crc_bits * math.log(2)
+        odds = self.reliability(frames, words).log_odds_against - self._code.crc_bits * math.log(2)
         return np.asarray(np.exp(-np.logaddexp(0, odds)))
 
-    def suspects(self, frames: Array, words: Bits) -> Flags:
-        """The words that need more noise than 99% of frames have: far cheaper than `standing`.
+    def suspects(self, frames: Frames, words: Bits) -> Flags:
+        """The words that need more noise than 99% of frames have: far cheaper than `reliability`.
 
         Only a convolutional code under additive noise is looked at: elsewhere this would cost as
         much as decoding.
@@ -78,16 +79,14 @@ class Confidence:
         if self._screen is None:
             return np.zeros(len(words), np.bool_)
         likelihoods, least = self._screen
-        return likelihoods(self._code.encode(self._words.payloads(words)) ^ frames) < least
+        sent = frames.sent(self._lowered.encode(self._lowered.payloads(words)))
+        return likelihoods(sent ^ frames.outputs) < least
 
     @cached_property
     def _screen(self) -> tuple[NoiseLikelihoods, float] | None:
         code, channel = self._code, self._channel
-        if (
-            code.family != "convolutional"
-            or not is_additive(channel)
-            or channel.states > _MOST_STATES_SCREENED
-        ):
+        pays = self._lowered.convolutional and channel.states <= _MOST_STATES_SCREENED
+        if not pays or not is_additive(channel):
             return None
         likelihoods = NoiseLikelihoods(channel.law[0].copy(), channel.start)
         shape = min(max(_CALIBRATION_USES // code.n, 8), 4096), code.n

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.arrays import Bits, Flags, Floats
+from convpolar._base.frames import Frames
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
@@ -39,7 +40,7 @@ class Decoded(_Fields):
     that it was not decided by ties alone.
     """
 
-    _origin: "tuple[Decoder, Array]"
+    _origin: "tuple[Decoder, Frames]"
 
     @cached_property
     def confidence(self) -> Floats:
@@ -49,15 +50,17 @@ class Decoded(_Fields):
         """
         decoder, frames = self._origin
         stages, messages = stages_of(decoder), checks.rows(self.messages)
-        pieces = spans(len(frames), stages.chunk_frames)
-        parts = ordered_map(
-            lambda one: stages.probabilities(frames[one], messages[one]), pieces, worker_count(None)
-        )
+
+        def of(span: slice) -> Floats:
+            words = stages.code.information_bits(messages[span])
+            return stages.confidence.probabilities(frames[span], words)
+
+        parts = ordered_map(of, spans(len(frames), stages.chunk_frames), worker_count(None))
         return np.concatenate([np.zeros(0), *parts]).reshape(self.ok.shape)
 
 
 class Decoder:
-    """Successive cancellation, or list decoding, of `code` with the memory of `channel`.
+    """Successive cancellation (SC), or its list form (SCL), with the memory of `channel`.
 
     With a list, the most likely path that passes the CRC wins; without a CRC, the most likely
     path. With a CRC and `adaptive`, SC runs first, and only frames that fail go on to lists of 4,
@@ -102,7 +105,7 @@ class Decoder:
 
     @property
     def list_size(self) -> int:
-        return self._stages.stages[-1].list_size
+        return self._stages.steps[-1].list_size
 
     @property
     def adaptive(self) -> bool:
@@ -115,7 +118,7 @@ class Decoder:
 
     def decode(self, received: ArrayLike) -> Bits:
         """Messages (..., k) for `received` (..., n). `decode_detailed` tells which to trust."""
-        frames, batch = self._frames(received)
+        frames, batch = checked_frames(self, received)
         messages = np.empty((len(frames), self._code.k), np.uint8)
         one_by_one = len(frames) <= _FEW_FRAMES
 
@@ -127,41 +130,32 @@ class Decoder:
 
     def decode_detailed(self, received: ArrayLike) -> Decoded:
         """The messages of `decode`, with `ok` and `log_likelihood` for each frame."""
-        frames, batch = self._frames(received)
+        (frames, batch), stages = checked_frames(self, received), self._stages
         messages = np.empty((len(frames), self._code.k), np.uint8)
         ok, logs = np.empty(len(frames), np.bool_), np.empty(len(frames))
 
         def fill(span: slice) -> None:
-            words = self._stages.words(frames[span], len(frames) <= _FEW_FRAMES)
-            messages[span] = self._stages.payloads(words)
-            logs[span] = self._stages.model.log_likelihood(
-                self._code.encode(messages[span]), frames[span]
-            )
-            ok[span] = self._stages.crc_holds(words) & (logs[span] > -np.inf)
-            ok[span] &= ~self._stages.guessed(words, frames[span])
+            words, _ = stages.decode(frames[span], len(frames) <= _FEW_FRAMES)
+            messages[span] = stages.code.payloads(words)
+            codewords = stages.code.encode(messages[span])
+            logs[span] = stages.model.log_likelihood(codewords, frames[span])
+            ok[span] = stages.verdicts.crc_holds(words) & (logs[span] > -np.inf)
+            ok[span] &= ~stages.verdicts.guessed(words, frames[span])
 
         self._for_each_span(len(frames), fill)
         decoded = Decoded(
             messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch)
         )
-        decoded._origin = self, frames.copy()  # noqa: SLF001 (the caller may reuse its array)
+        # A copy, because the caller may reuse its array.
+        decoded._origin = self, frames[np.arange(len(frames))]  # noqa: SLF001
         return decoded
 
-    def _frames(self, received: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        outputs = self._stages.model.checked(received, self._code.n)
-        frames = checks.rows(outputs)
-        # Min-sum scales the LLRs of a channel without memory itself.
-        any_scale = self._arithmetic == "min-sum" and self._channel.states == 1
-        if misfit := self._stages.model.misfit(frames, self._code.rate, any_scale):
-            warn(misfit)
-        return frames, outputs.shape[:-1]
-
-    def _for_each_span(self, frames: int, fill: Callable[[slice], None]) -> None:
-        if self._compiled and frames <= self._quick_frames:
+    def _for_each_span(self, frames: int, fill: Callable[[slice], None], step: int = 0) -> None:
+        if self._compiled and frames <= (step or self._quick_frames):
             fill(slice(frames))
             return
         tasks = min(max(frames // (self._task_frames * self._workers**2), 1), _MOST_TASKS_JOINED)
-        for _ in ordered_map(fill, spans(frames, tasks * self._task_frames), self._workers):
+        for _ in ordered_map(fill, spans(frames, step or tasks * self._task_frames), self._workers):
             self._compiled = True
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -176,6 +170,36 @@ class Decoder:
 
 def stages_of(decoder: Decoder) -> Stages:
     return decoder._stages  # noqa: SLF001
+
+
+def checked_frames(
+    decoder: Decoder, received: ArrayLike, look: bool = True
+) -> tuple[Frames, tuple[int, ...]]:
+    """As `Model.frames`. With `look`, it warns of values that hardly suit the channel."""
+    code, model = decoder.code, stages_of(decoder).model
+    frames, batch = model.frames(received, code.n)
+    # Min-sum scales the LLRs of a channel without memory itself.
+    any_scale = decoder.arithmetic == "min-sum" and decoder.channel.states == 1
+    if look and (misfit := model.misfit(frames, code.rate, any_scale)):
+        warn(misfit)
+    return frames, batch
+
+
+def decode_frames(
+    decoder: Decoder, frames: Frames, strict: bool = False, step: int = 0
+) -> tuple[Bits, Flags]:
+    """The messages, and which pass the CRC or, if `strict`, are `ok`. A task has `step` frames."""
+    stages, verdicts = stages_of(decoder), stages_of(decoder).verdicts
+    messages = np.empty((len(frames), decoder.code.k), np.uint8)
+    passed = np.empty(len(frames), np.bool_)
+
+    def fill(span: slice) -> None:
+        words, _ = stages.decode(frames[span])
+        messages[span] = stages.code.payloads(words)
+        passed[span] = verdicts.ok(words, frames[span]) if strict else verdicts.crc_holds(words)
+
+    decoder._for_each_span(len(frames), fill, step)  # noqa: SLF001
+    return messages, passed
 
 
 def planned_list_size(code: Code) -> int | None:

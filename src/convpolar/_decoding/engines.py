@@ -2,21 +2,22 @@
 
 from typing import Any, Protocol
 
-import numpy as np
-
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags
-from convpolar._channels.channel import Channel, model_of
-from convpolar._codes.code import Code, flips_of, length_of, words_of
-from convpolar._codes.nr import NR_FAMILIES, Nr
+from convpolar._base.arrays import Bits, Flags
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
+from convpolar._codes.code import Code, lowered
+from convpolar._codes.lowered import LoweredCode
 from convpolar._codes.transform import bit_reversal
+from convpolar._engine.candidates import Candidates
 from convpolar._engine.driver import MAX_BYTES, Engine
 from convpolar._engine.leaves.observations import Observations, Recombined
 from convpolar._engine.llr.driver import LlrEngine
 
 
 class Decides(Protocol):
-    """What both engines do. `received` holds checked outputs (frames, n)."""
+    """What both engines do."""
 
     work: int
     """Nominal multiply-adds for one frame and one path."""
@@ -27,11 +28,11 @@ class Decides(Protocol):
     def chunk_frames(self, list_size: int = 1) -> int:
         """How many frames to pass at a time, for their packed form to stay in the cache."""
 
-    def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
+    def decide(self, frames: Frames, out: Bits, one_by_one: bool = False) -> None:
         """Fill each row of `out` with the first inputs that SC decides at the free positions."""
 
-    def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
-        """The best path whose `crc_columns` XOR to zero or, if none does, the best path."""
+    def search(self, frames: Frames, list_size: int) -> Candidates:
+        """The paths that SCL ends with."""
 
 
 def check_order(order: str, channel: Channel) -> None:
@@ -55,31 +56,32 @@ def engine_for(code: Code, channel: Channel, all_free: bool = False) -> Engine:
 
     With `all_free`, it decides each usable input.
     """
-    free = _free(code, channel)
-    free[length_of(code).usable] |= all_free
+    form = _decodable(code, channel)
+    free = form.free.copy()
+    free[form.outputs.usable] |= all_free
     return _on_tables(code, channel, free)
 
 
 def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decides:
-    free, words = _free(code, channel), words_of(code)
-    if code.family == "convolutional" or channel.states > 1 or len(words.dynamic):
-        dynamic = (words.dynamic, words.effects.rows) if len(words.dynamic) else None
-        return _on_tables(code, channel, free, min_sum, dynamic)
-    natural = length_of(code).positions()[bit_reversal(len(free))]
-    return LlrEngine(natural, free, _observations(code, channel), min_sum)
+    form = _decodable(code, channel)
+    if form.convolutional or channel.states > 1 or len(form.parities):
+        dynamic = (form.parities, form.effects.rows) if len(form.parities) else None
+        return _on_tables(code, channel, form.free, min_sum, dynamic)
+    natural = form.outputs.positions()[bit_reversal(len(form.free))]
+    return LlrEngine(natural, form.free, _observations(form, channel), min_sum)
 
 
 def _on_tables(code: Code, channel: Channel, free: Flags, *options: Any) -> Engine:
-    convolutional, positions = code.family == "convolutional", length_of(code).positions()
-    observations = _observations(code, channel)
-    engine = Engine(convolutional, positions, free, channel.start, observations, *options)
+    form = lowered(code)
+    positions, observations = form.outputs.positions(), _observations(form, channel)
+    engine = Engine(form.convolutional, positions, free, channel.start, observations, *options)
     check_fits(engine, code, channel, 1)
     return engine
 
 
-def _observations(code: Code, channel: Channel) -> Observations:
-    outputs, length = model_of(channel).observations(), length_of(code)
-    return Recombined(outputs, length.sent(), flips_of(code)) if isinstance(length, Nr) else outputs
+def _observations(form: LoweredCode, channel: Channel) -> Observations:
+    own = Model(channel).observations()
+    return Recombined(own, form.outputs.sent, form.offset) if form.outputs.recombined else own
 
 
 def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) -> None:
@@ -87,15 +89,13 @@ def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) ->
     check_memory(engine.bytes_needed(list_size), what)
 
 
-def _free(code: Code, channel: Channel) -> Flags:
+def _decodable(code: Code, channel: Channel) -> LoweredCode:
     checks.instance("code", code, Code)
     checks.instance("channel", channel, Channel)
-    if code.family in NR_FAMILIES and channel.states > 1:
+    if lowered(code).outputs.recombined and channel.states > 1:
         raise ValueError(
             "5G's codes can be decoded on memoryless channels only; use channel.memoryless(), or "
             "--decoder interleaved"
         )
     check_order(code.order, channel)
-    free = np.zeros(length_of(code).size, np.bool_)
-    free[code.info] = True
-    return free
+    return lowered(code)

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.arrays import Floats
 from convpolar._base.threads import ordered_map, spans
-from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
 from convpolar._codes.code import Code
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.engines import engine_for
@@ -37,21 +38,15 @@ def bit_posteriors(
     array([0.18  , 0.0122])
     """
     checks.instance("channel", channel, Channel)
-    outputs, given = model_of(channel).checked(received), checks.bits("inputs", inputs)
-    if given.shape != outputs.shape:
-        raise ValueError(
-            f"inputs must have the shape of received, {outputs.shape}, not {given.shape}"
-        )
-    engine = engine_for(
-        rate_one_code(RateMatching(outputs.shape[-1], rate_matching), family), channel
-    )
-    frames: Array = checks.rows(outputs)
-    known: Bits = checks.rows(given)
-    posteriors = np.empty(frames.shape)
+    (frames, batch), given = Model(channel).frames(received), checks.bits("inputs", inputs)
+    if given.shape != (shape := (*batch, frames.n)):
+        raise ValueError(f"inputs must have the shape of received, {shape}, not {given.shape}")
+    engine = engine_for(rate_one_code(RateMatching(frames.n, rate_matching), family), channel)
+    known, posteriors = checks.rows(given), np.empty((len(frames), frames.n))
 
     def fill(span: slice) -> None:
         weights = engine.weights(frames[span], known[span]).astype(np.float64)
         posteriors[span] = weights[..., 1] / weights.sum(axis=-1)
 
     list(ordered_map(fill, spans(len(frames), engine.chunk_frames()), 1))
-    return posteriors.reshape(outputs.shape)
+    return posteriors.reshape(shape)

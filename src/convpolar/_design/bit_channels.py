@@ -8,9 +8,11 @@ from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Executor
 from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import BSC, FiniteStateChannel
-from convpolar._channels.trace import Joined, Trace, joined
-from convpolar._codes.code import Code, information_count
+from convpolar._channels.discrete import BSC
+from convpolar._channels.model import Model
+from convpolar._channels.trace import Joined
+from convpolar._codes.code import Code
+from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design import genie
@@ -58,12 +60,12 @@ def measured_probabilities(
     matching: RateMatching,
     options: DesignOptions,
     executor: Executor,
-    noise: Trace,
+    noise: Joined,
     modelled: Floats,
 ) -> Floats:
     """Those on `noise`, with the `modelled` ones for what it is too short to show."""
-    trust = _FRAMES_OF_TRUST / (_FRAMES_OF_TRUST + noise.frames(matching.n))
-    measured = genie_probabilities(channel, matching, options, executor, joined(noise))
+    trust = _FRAMES_OF_TRUST / (_FRAMES_OF_TRUST + len(noise.frame_starts(matching.n)))
+    measured = genie_probabilities(channel, matching, options, executor, noise)
     return (1 - trust) * measured + trust * modelled
 
 
@@ -76,8 +78,8 @@ def first_error_metrics(channel: Channel, matching: RateMatching, family: str) -
     probabilities = first_error_log_probabilities(
         channel, matching.n, family, rate_matching=matching.kind
     )
-    assert isinstance(channel, FiniteStateChannel)
-    if np.isneginf(probabilities).all() and channel.law[0, 1:].any():
+    law = Model(channel).traits.law
+    if np.isneginf(probabilities).all() and law is not None and law[0, 1:].any():
         raise ValueError(
             f"the first-error rule cannot rank positions for {channel!r}, on which no other word "
             "arrives as all zeros; use method='genie'"

@@ -11,15 +11,11 @@ from convpolar._base.executors import Executor, executor_for
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
 from convpolar._channels.trace import Trace, joined
-from convpolar._codes.code import (
-    Code,
-    check_dense,
-    checked_rate_matching,
-    information_count,
-    with_design,
-)
+from convpolar._codes.code import Code, with_design
+from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
-from convpolar._codes.precoding import checked_precoder
+from convpolar._codes.precoding import check_dense, checked_precoder
+from convpolar._codes.rate_matching import checked_rate_matching
 from convpolar._decoding.engines import check_order
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.bit_channels import (
@@ -148,7 +144,11 @@ def ranked_design(
             extrapolated_probabilities(one, matching, options, executor, count) for one in models
         ]
         if noise is not None:
-            each = [measured_probabilities(models[0], matching, options, executor, noise, each[0])]
+            each = [
+                measured_probabilities(
+                    models[0], matching, options, executor, joined(noise), each[0]
+                )
+            ]
         probabilities = as_keys(
             shared_probabilities(each, models, matching, k, options, executor)
             if each[1:]
@@ -158,12 +158,6 @@ def ranked_design(
     order = ranking(probabilities, matching, options.family)
     code = best_code(order, matching, k, options)
     return with_design(code, None if models[1:] else models[0], settings), order
-
-
-def standard_code(channel: Channel | None, n: int, k: int, family: str, rnti: int = 0) -> Code:
-    """The code of one of `NR_FAMILIES`, with a channel that it can be decoded on."""
-    model = channel.memoryless() if channel and channel.states > 1 else channel
-    return with_design(Code.nr(k, n, NR_FAMILIES[family], rnti), model, {})
 
 
 def _checked_channel(channel: Any, order: str) -> Channel:

@@ -10,7 +10,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import PUNCTURED, SHORTENED, Floats
 from convpolar._base.threads import interruptibly, raise_if_stopped
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.model import Model
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import is_convolutional
 from convpolar._decoding.engines import check_memory
@@ -78,13 +78,11 @@ def _parent(left: _Windows, right: _Windows, size: int, convolutional: bool) -> 
     }
 
 
-def _log_weights(
-    channel: FiniteStateChannel, matching: RateMatching, convolutional: bool
-) -> Floats:
+def _log_weights(law: Floats, start: Floats, matching: RateMatching, convolutional: bool) -> Floats:
     """log of the weights (2, size) of u[i] = 0 and of u[i] = 1."""
-    identity = np.eye(channel.states)
+    identity = np.eye(len(start))
     leaves = {
-        _SENT: (channel.law[0, 0], channel.law[1, 0]),
+        _SENT: (law[0, 0], law[1, 0]),
         PUNCTURED: (identity, identity),
         SHORTENED: (identity, 0 * identity),
     }
@@ -98,11 +96,11 @@ def _log_weights(
         return _parent(windows(uses[:half]), windows(uses[half:]), len(uses), convolutional)
 
     weights = np.full((2, matching.size), -np.inf)
-    root = windows(np.minimum(matching.positions(), _SENT).astype(np.int8).tobytes())
+    root = windows(np.minimum(matching.outputs().positions(), _SENT).astype(np.int8).tobytes())
     windows.cache_clear()
     for bits, entry in root.items():
         with np.errstate(divide="ignore"):
-            logs = entry.logs + np.log(entry.matrices.sum(axis=2) @ channel.start)
+            logs = entry.logs + np.log(entry.matrices.sum(axis=2) @ start)
         weights[bits[0]] = np.logaddexp(weights[bits[0]], logs[-matching.size :])
     return weights
 
@@ -131,11 +129,11 @@ def first_error_log_probabilities(
         "the first-error rule needs a discrete channel on which the all-zero word can arrive "
         f"as all zeros; for {channel!r}, use method='genie'"
     )
-    if not isinstance(channel, FiniteStateChannel):
+    if (law := Model(channel).traits.law) is None:
         raise unsuited
     floats = (32 if convolutional else 8) * matching.size * (channel.states**2 + 1)
     check_memory(8 * floats, f"the first-error rule at n = {n} with {channel.states} states")
-    weights = interruptibly(lambda: _log_weights(channel, matching, convolutional))
+    weights = interruptibly(lambda: _log_weights(law, channel.start, matching, convolutional))
     zero, one = weights[:, matching.usable.start : matching.usable.stop]
     if zero[-1] == -np.inf:
         raise unsuited

@@ -9,8 +9,9 @@ from convpolar._base.arrays import Bits, Floats
 from convpolar._base.executors import Executor
 from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
 from convpolar._base.threads import spans
-from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import replayed
+from convpolar._channels.model import Model
 from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._channels.trace import Joined
 from convpolar._codes.code import Code
@@ -49,7 +50,7 @@ class _Trial:
             inputs = random_bits(rng, min(block, task.stop - first), self.code.k)
             sent = self.code.encode(inputs)
             if self.noise is None:
-                received = model_of(self.channel).checked(self.channel.transmit(sent, rng))
+                received = self.channel.transmit(sent, rng)
             elif isinstance(self.noise, Tilted):
                 trellis, tilt = self.noise
                 received, _ = trellis.draw(
@@ -58,8 +59,9 @@ class _Trial:
             else:
                 hits = self._measured(self.noise, range(first, first + len(sent)), rng)
                 received = replayed(sent, hits, self.channel)
+            frames, _ = Model(self.channel).frames(received)
             for span in spans(len(inputs), min(engine.chunk_frames(), 64)):
-                weights = engine.weights(np.ascontiguousarray(received[span]), inputs[span])
+                weights = engine.weights(frames[span], inputs[span])
                 zero, one = weights[..., 0], weights[..., 1]
                 # On other noise the model can be sure and wrong, which the minimum would hide.
                 wrong = np.where(inputs[span], zero, one) if self.noise else np.minimum(zero, one)

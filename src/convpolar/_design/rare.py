@@ -9,7 +9,8 @@ import numpy as np
 
 from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
-from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.bit_channels import DesignOptions, genie_probabilities
@@ -31,7 +32,7 @@ def extrapolated_probabilities(
     frames = options.frames or default_frames(rate_one_code(matching, options.family), channel)
     probabilities, trellis = (
         genie_probabilities(channel, matching, options, executor),
-        model_of(channel).trellis(),
+        Model(channel).trellis(),
     )
     unseen = probabilities * frames < _SEEN
     if trellis is None or unseen.sum() <= count:
@@ -66,7 +67,7 @@ def tilted_probabilities(
 
     Positions that show no error there are ranked by their `usual` probability.
     """
-    trellis = model_of(channel).trellis()
+    trellis = Model(channel).trellis()
     tilt = trellis.at_distance(distance**2 / 2 / matching.n) if trellis else None
     if trellis is None or tilt is None:
         return None

@@ -9,7 +9,8 @@ from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.randomness import PILOT, block_frames, block_generator, random_bits
 from convpolar._channels.channel import Channel
-from convpolar._codes.code import Code, information_count
+from convpolar._codes.code import Code
+from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.stages import Stages
 from convpolar._design.bit_channels import DesignOptions, as_keys, best_code, ranking
@@ -29,7 +30,8 @@ class _Trial:
         rng = block_generator(self.seed, PILOT, block)
         messages = random_bits(rng, block_frames(code.n), code.k)
         stages = Stages(code, channel, _TRIAL_LIST if code.crc else 1, True, "exact")
-        return len(stages.mistakes(channel.transmit(code.encode(messages), rng), messages).rows)
+        frames, _ = stages.model.frames(channel.transmit(code.encode(messages), rng))
+        return int((stages.code.payloads(stages.decode(frames)[0]) != messages).any(axis=1).sum())
 
 
 def _balanced(probabilities: Floats, count: int) -> Floats:

@@ -18,18 +18,22 @@ from convpolar._base.arrays import (
     Positions,
     mask_type,
 )
+from convpolar._base.frames import Frames
 from convpolar._base.threads import raise_if_stopped, stop_flag
+from convpolar._engine.candidates import Candidates
 from convpolar._engine.leaves.lookups import lookup_table
 from convpolar._engine.leaves.observations import Observations, values_of
 from convpolar._engine.search.lists import decode_scl
 from convpolar._engine.search.parities import DYNAMIC, Parities
 from convpolar._engine.search.rate_one import shortcut_runs
 from convpolar._engine.search.successive import decode_sc
+from convpolar._engine.search.survivors import EMPTY
 from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup
 from convpolar._engine.tree.updates import cached_depths
 from convpolar._engine.vectors.layout import Layout, native_lanes, permute_instruction
 from convpolar._engine.vectors.linking import specialised
-from convpolar._engine.vectors.sum_product import TIE
+from convpolar._engine.vectors.min_sum import STEPS_PER_NAT
+from convpolar._engine.vectors.sum_product import TIE, in_nats
 from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
 from convpolar._kernels.bit_slicing import group_count, pack, unpack
 
@@ -81,54 +85,51 @@ class Engine:
         lanes = self._layout(list_size).lanes
         return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
 
-    def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
+    def decide(self, frames: Frames, out: Bits, one_by_one: bool = False) -> None:
         if self._dynamic:  # Only the search of lists carries parities.
-            no_crc = np.zeros(self._decisions, np.uint32)
-            out[:] = self.decide_with_list(received, 1, no_crc)[:, : out.shape[1]]
+            out[:] = self.search(frames, 1).words[:, 0, : out.shape[1]]
             return
         layout = self._single if one_by_one and not self._single.min_sum else self._layout(1)
-        inputs = np.empty(
-            (group_count(len(received), layout.lanes), self._decisions), mask_type(layout.lanes)
-        )
-        self._cancel(
-            layout, received, False, inputs, np.empty((1, 1, 2, layout.lanes), layout.dtype)
-        )
+        groups = group_count(len(frames), layout.lanes)
+        inputs = np.empty((groups, self._decisions), mask_type(layout.lanes))
+        self._cancel(layout, frames, False, inputs, np.empty((1, 1, 2, layout.lanes), layout.dtype))
         unpack(inputs, out, layout.lanes)
 
-    def weights(self, received: Array, inputs: Bits) -> Array:
+    def weights(self, frames: Frames, inputs: Bits) -> Array:
         """Weights (frames, free, 2) of each free input's values, given the true earlier inputs."""
         layout = self._layout(1)
         masks = pack(inputs, layout.lanes)
         weights = np.empty((*masks.shape, 2, layout.lanes), np.float32)
-        self._cancel(layout, received, True, masks, weights)
-        return np.moveaxis(weights, 3, 1).reshape(-1, self._decisions, 2)[: len(received)]
+        self._cancel(layout, frames, True, masks, weights)
+        return np.moveaxis(weights, 3, 1).reshape(-1, self._decisions, 2)[: len(frames)]
 
-    def ties(self, received: Array, inputs: Bits) -> Indices:
+    def ties(self, frames: Frames, inputs: Bits) -> Indices:
         """How many of SC's decisions on the way to `inputs` are ties, in each frame."""
-        weights = self.weights(received, inputs)
+        weights = self.weights(frames, inputs)
         return np.asarray((weights.max(axis=2) <= TIE * weights.min(axis=2)).sum(axis=1))
 
-    def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
-        layout = self._layout(list_size)
-        count, per_group = len(received), max(layout.lanes // list_size, 1)
+    def search(self, frames: Frames, list_size: int) -> Candidates:
+        layout, count = self._layout(list_size), len(frames)
+        per_group, blocks = max(layout.lanes // list_size, 1), block_count(layout, list_size)
         groups = group_count(count, per_group)
-        frames = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
-        repeated = received[np.minimum(frames.ravel(), count - 1)]
-        leaves = self._observations.leaves(repeated, layout)
+        rows = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
+        leaves = self._observations.leaves(frames[np.minimum(rows.ravel(), count - 1)], layout)
         setup = self._setup(layout)
         memory = self._memory(list_memory, layout, setup.depth, list_size, self._decisions)
-        words = np.empty((groups, per_group, self._decisions), np.uint8)
-        run = specialised(decode_scl, layout)
-        values = np.empty((len(memory[1].path_metrics), self._effects.shape[1]), np.int64)
-        parities = Parities(self._effects, values)
-        run(setup, leaves, *memory, parities, list_size, crc_columns, words, stop_flag())
+        masks = np.empty((groups, blocks, self._decisions), mask_type(layout.lanes))
+        metrics = np.empty((groups, blocks * layout.lanes), np.int64)
+        values = np.empty((metrics.shape[1], self._effects.shape[1]), np.int64)
+        given = *memory, Parities(self._effects, values), list_size
+        specialised(decode_scl, layout)(setup, leaves, *given, masks, metrics, stop_flag())
         raise_if_stopped()
-        return words.reshape(-1, self._decisions)[:count]
+        logs = metrics / STEPS_PER_NAT if layout.min_sum else in_nats(metrics)
+        logs[metrics == EMPTY] = -np.inf
+        return Candidates.of(masks, logs, list_size, per_group, count)
 
     def _cancel(
-        self, layout: Layout, received: Array, genie: bool, inputs: Masks, weights: Array
+        self, layout: Layout, frames: Frames, genie: bool, inputs: Masks, weights: Array
     ) -> None:
-        leaves = self._observations.leaves(received, layout)
+        leaves = self._observations.leaves(frames, layout)
         setup = self._setup(layout)
         memory = self._memory(tree_memory, layout, setup.depth)
         run = specialised(decode_sc, layout)

@@ -20,7 +20,7 @@ def workspace_bytes(layout: Layout, size: int, list_size: int) -> int:
         * bottom_nodes
         * (layout.bottom_size + blocks * layout.table_size)
     )
-    return tables + blocks * (24 * bottom_nodes + 2 * layout.lanes * size * layout.scaled)
+    return tables + blocks * (24 * bottom_nodes + 3 * layout.lanes * size * layout.scaled)
 
 
 def tree_memory(layout: Layout, depth: int) -> tuple[Tree, InputMasks]:

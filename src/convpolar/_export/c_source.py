@@ -13,14 +13,11 @@ from convpolar._base.arrays import SHORTENED, Array
 from convpolar._base.storage import FilePath
 from convpolar._base.version import __version__
 from convpolar._base.warning import quietly
-from convpolar._channels.channel import Channel, model_of
-from convpolar._channels.discrete import FiniteStateChannel
-from convpolar._channels.gaussian import AWGN
+from convpolar._channels.channel import Channel
 from convpolar._channels.llr import LLR
+from convpolar._channels.model import Model
 from convpolar._codes import crc as crcs
-from convpolar._codes.code import Code, length_of, words_of
-from convpolar._codes.nr import NR_FAMILIES
-from convpolar._codes.pretransform import MatrixPreTransform
+from convpolar._codes.code import Code, lowered
 from convpolar._decoding.decoder import Decoder, planned_list_size
 from convpolar._engine.vectors.sum_product import top_exponent
 from convpolar._formats.channel_file import describe
@@ -46,7 +43,7 @@ def export_c(
     or to a plan's if that is shorter. Returns the bytes of RAM that the decoder needs.
     """
     checks.instance("code", code, Code)
-    if code.family in NR_FAMILIES or isinstance(words_of(code), MatrixPreTransform):
+    if lowered(code).pretransform or lowered(code).outputs.recombined:
         raise ValueError(
             "C is written for ordinary codes only: not for 5G's, for systematic ones, or for those "
             "with dynamic frozen bits"
@@ -95,34 +92,34 @@ def _listed(values: Array) -> str:
 
 
 def _tree_size(code: Code) -> int:
-    return max(length_of(code).size, 8)
+    return max(lowered(code).outputs.size, 8)
 
 
 def _code_fields(code: Code) -> dict[str, Any]:
-    length, size = length_of(code), _tree_size(code)
+    outputs, size = lowered(code).outputs, _tree_size(code)
     positions = np.full(size, SHORTENED)
-    positions[:: size // length.size] = length.positions()
+    positions[:: size // outputs.size] = outputs.positions()
     return {
         "summary": f"a {code.family} ({code.n}, {code.k}) code with {crcs.described(code.crc)}.",
         "n": code.n,
         "k": code.k,
-        "convolutional": int(code.family == "convolutional"),
+        "convolutional": int(lowered(code).convolutional),
         "natural": int(code.order == "natural"),
-        "steps": length.size.bit_length() - 1,
-        "first_usable": length.usable[0],
+        "steps": outputs.size.bit_length() - 1,
+        "first_usable": outputs.usable[0],
         "crc_bits": code.crc_bits,
         "crc_polynomial": hex(crcs.polynomial(code.crc) ^ 1 << code.crc_bits),
         "free": _listed(np.packbits(np.isin(np.arange(size + 2), code.info))),
         "positions": _listed(positions),
         "depth": size.bit_length() - 3,
-        "encoder_ram": -(-length.size // 8),
+        "encoder_ram": -(-outputs.size // 8),
     }
 
 
 def _memory_fields(decoder: Decoder) -> dict[str, Any]:
     """Every member is a multiple of 4 bytes, so that no compiler pads them."""
     code, matrix = decoder.code, decoder.channel.states**2
-    window, nodes = 8 if code.family == "convolutional" else 2, _tree_size(code) // 4
+    window, nodes = 8 if lowered(code).convolutional else 2, _tree_size(code) // 4
     owners, word = -(-nodes.bit_length() // 2) * 2, -(-len(code.info) // 32) * 4
     each_path = nodes * (8 * window * matrix + 4) + 2 * owners + 2 * nodes + word + 2 * 12
     return {
@@ -141,14 +138,13 @@ def _channel_fields(channel: Channel) -> dict[str, Any]:
     if describe(channel) is None:
         raise ValueError(f"only built-in models can be exported, and {channel!r} is not one")
     fields: dict[str, Any] = {"sample_type": "float"}
-    if isinstance(channel, LLR | AWGN):
-        _, scale = model_of(channel).observations().llrs(np.zeros((0, 1)))
+    if scale := Model(channel).observations().llr_scale:
         meaning = (
             f"a value that, times {scale:.6g}, is its log-likelihood ratio. Positive LLRs mean 0."
         )
         template, fields["scale"] = "llrs.c", _float(scale)
     else:
-        trellis = model_of(channel).trellis()
+        trellis = Model(channel).trellis()
         assert trellis is not None
         fields |= {
             "outputs": trellis.law.shape[1],
@@ -182,10 +178,10 @@ def _vector_fields(decoder: Decoder) -> dict[str, Any]:
     count = min(max((1 << 20) // code.n, 2), _CANDIDATES)
     messages = rng.integers(0, 2, (count, code.k), np.uint8)
     codewords, source = code.encode(messages), channel
-    if isinstance(channel, LLR) and "sigma" not in (arguments := model_of(channel).arguments()):
-        source = LLR(0.5 / (0.5 + code.rate), **arguments)
+    if not Model(channel).traits.can_transmit:
+        source = LLR(0.5 / (0.5 + code.rate), **Model(channel).arguments())
     received = source.transmit(codewords, rng)
-    received = received if isinstance(channel, FiniteStateChannel) else received.astype(np.float32)
+    received = received if received.dtype.kind != "f" else received.astype(np.float32)
     with quietly():
         decoded = decoder.decode_detailed(received)
         by_sc = Decoder(code, channel).decode_detailed(received)

@@ -6,10 +6,10 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Bits
 from convpolar._channels.bursts import BurstErasure, GilbertElliott
-from convpolar._channels.capture import Capture
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel, is_additive, only_erases
-from convpolar._channels.isi import ISI
+from convpolar._channels.discrete import BEC, BSC, is_additive, only_erases
+from convpolar._channels.measurement import Capture
+from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian
 from convpolar._channels.trace import Joined
 from convpolar._fitting.fit import MOST_STATES, refit
@@ -34,10 +34,9 @@ class Learner:
     """It forgets all but the latest frames, and so follows a link that drifts."""
 
     def __init__(self, channel: Channel, memory: bool) -> None:
-        self._hard = isinstance(channel, FiniteStateChannel)
-        if (
-            self._hard and not (is_additive(channel) or only_erases(channel))
-        ) or channel.states > MOST_STATES:
+        self._hard = Model(channel).traits.outputs == "symbols"
+        fittable = not self._hard or is_additive(channel) or only_erases(channel)
+        if not fittable or channel.states > MOST_STATES:
             raise ValueError(f"a channel such as {channel!r} cannot be learned")
         self.channel, self._memory = channel, memory
         self._seen: deque[tuple[Bits, Array]] = deque()
@@ -68,15 +67,15 @@ class Learner:
             return False
         self._fitted_uses, self._new_uses = self._fitted_uses + self._new_uses, 0
         sent, received = map(np.array, zip(*self._seen, strict=True))
-        if isinstance(self.channel, FiniteStateChannel):
+        if self._hard:
             starts = [self.channel, self.generic(received)]
             self.channel = refit(Joined.of((sent != received).view(np.uint8)), starts)
             return True
         capture = Capture(Joined.of(sent), received.astype(float).ravel())
         if len(np.unique(capture.samples[:10_000])) <= 2 or not np.isfinite(capture.samples).all():
             return False
-        if isinstance(self.channel, ISI):
-            self.channel = fit_taps(capture, len(self.channel.taps)).channel
+        if (taps := Model(self.channel).traits.taps) is not None:
+            self.channel = fit_taps(capture, len(taps)).channel
         else:
             sizes = {1, max(self.channel.states, 2)} if self._memory else {1}
             fits = [

@@ -7,8 +7,9 @@ import numpy as np
 
 from convpolar._base.reports import rate_fields, rate_text, two_columns
 from convpolar._base.threads import interruptibly
-from convpolar._channels.capture import Capture
-from convpolar._channels.channel import Channel, InformationRate, model_of
+from convpolar._channels.channel import Channel, InformationRate
+from convpolar._channels.measurement import Capture
+from convpolar._channels.model import Model
 from convpolar._fitting.packets import drift
 from convpolar._fitting.samples import fit_capture, fit_taps
 
@@ -23,9 +24,9 @@ class SampleReport:
 
     def as_dict(self) -> dict[str, Any]:
         return {
-            "sequences": len(self.capture.sent.ends),
+            "sequences": len(self.capture.sequences.ends),
             "samples": len(self.capture.samples),
-            **model_of(self.channel).arguments(),
+            **Model(self.channel).arguments(),
             **rate_fields("capacity", self.capacities[0]),
             **rate_fields("memoryless_capacity", self.capacities[1]),
             "log_likelihood": self.log_likelihood,
@@ -33,7 +34,7 @@ class SampleReport:
         }
 
     def __str__(self) -> str:
-        arguments, sent = model_of(self.channel).arguments(), self.capture.sent
+        arguments, sent = Model(self.channel).arguments(), self.capture.sequences
         values = {
             name: ", ".join(f"{one:.4g}" for one in np.ravel(value))
             for name, value in arguments.items()

@@ -11,8 +11,9 @@ from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._base.warning import option, warn
-from convpolar._channels.capture import Capture
 from convpolar._channels.isi import ISI, MOST_TAPS
+from convpolar._channels.measurement import Capture
+from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian
 from convpolar._fitting.acceleration import maximise
 from convpolar._fitting.fit import (
@@ -111,7 +112,7 @@ def fit_taps(capture: Capture, count: int) -> Fitted:
 def fit_states(capture: Capture, count: int, seed: int) -> Fitted:
     _check_fittable(capture, count, "states")
     unit = float(np.median(abs(capture.samples[capture.samples != 0])))
-    values, ends = capture.samples * capture.symbols / unit, capture.sent.ends
+    values, ends = capture.samples * capture.symbols / unit, capture.sequences.ends
 
     def unpacked(parameters: Floats) -> tuple[Floats, Floats, Floats]:
         moves, gains, spreads = np.split(parameters, [count**2, count**2 + count])
@@ -159,14 +160,13 @@ def fit_states(capture: Capture, count: int, seed: int) -> Fitted:
 
 def check_residue(capture: Capture, channel: MarkovGaussian | ISI) -> None:
     """Warn of an offset, or of a neighbouring bit, that the samples show and the model lacks."""
-    taps = (
-        channel.taps if isinstance(channel, ISI) else [np.mean(capture.samples * capture.symbols)]
-    )
+    taps = Model(channel).traits.taps
+    taps = np.array([np.mean(capture.samples * capture.symbols)]) if taps is None else taps
     residue = capture.samples - sum(tap * capture.lagged(lag) for lag, tap in enumerate(taps))
     limit = np.quantile(abs(residue), 0.9)
     residue = np.clip(residue, -limit, limit)  # Impulses would drown the rest.
     least = residue.std() * max(_NOTICEABLE, 5 / math.sqrt(len(residue)))
-    if abs(residue.mean()) > least and 0.2 < capture.sent.bits.mean() < 0.8:
+    if abs(residue.mean()) > least and 0.2 < capture.sequences.bits.mean() < 0.8:
         warn(f"the samples have an offset of about {residue.mean():.3g}; subtract it")
     echoes = {lag: abs(residue @ capture.lagged(lag)) / len(residue) for lag in range(-32, 33)}
     lag = max(echoes.keys() - range(len(taps)), key=echoes.__getitem__)
@@ -176,5 +176,5 @@ def check_residue(capture: Capture, channel: MarkovGaussian | ISI) -> None:
         )
         when = f"{abs(lag)} {'earlier' if lag > 0 else 'later'}"
         warn(f"each sample also depends on the bit {when}, which the model lacks; {advice}")
-    elif abs(np.asarray(taps)).max() < 3 * capture.samples.std() / math.sqrt(len(residue)):
+    elif abs(taps).max() < 3 * capture.samples.std() / math.sqrt(len(residue)):
         warn("the samples do not depend on the sent bits; check that the two belong together")

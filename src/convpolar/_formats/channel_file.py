@@ -7,11 +7,12 @@ from typing import Any
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
 from convpolar._channels.bursts import BurstErasure, Fritchman, GilbertElliott
-from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel
 from convpolar._channels.gaussian import AWGN, GaussianMixture
 from convpolar._channels.isi import ISI
 from convpolar._channels.llr import LLR
+from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian, Middleton, RayleighFading
 from convpolar._formats.documents import check_keys, reading_document, write_document
 
@@ -45,7 +46,7 @@ def describe(channel: Channel) -> dict[str, Any] | None:
         return inner and {**inner, "memoryless": True}
     if type(channel) not in _NAMES:
         return None
-    return {"model": _NAMES[type(channel)], "parameters": model_of(channel).arguments()}
+    return {"model": _NAMES[type(channel)], "parameters": Model(channel).arguments()}
 
 
 def from_description(fields: Any) -> Channel:
@@ -62,7 +63,7 @@ def from_description(fields: Any) -> Channel:
     )
 
 
-def definition_of(channel: Channel) -> str:
+def as_definition(channel: Channel) -> str:
     """`channel` on one line, if it is a built-in model that fits in a cell of a spreadsheet."""
     fields = describe(channel)
     line = json.dumps(fields, separators=(",", ":")) if fields else ""

@@ -5,7 +5,7 @@ from typing import Any
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import quietly
-from convpolar._codes.code import Code, definition, with_design
+from convpolar._codes.code import Code, definition_of, with_design
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._formats.channel_file import describe, from_description
 from convpolar._formats.documents import check_keys, reading_document, write_document
@@ -16,7 +16,7 @@ _OPTIONAL, _OF_NR = ("precoder", "constraints", "systematic"), ("family", "n", "
 
 def write(code: Code, path: FilePath) -> None:
     """In version 1 where that can hold the code, so that earlier releases read it too."""
-    defining = definition(code)
+    defining = definition_of(code).arguments()
     version = 1 if defining.keys() == set(_DEFINITION) else 2
     lists: dict[str, Any] = {
         name: defining.pop(name) for name in ("info", "constraints") if name in defining

@@ -10,7 +10,7 @@ from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, quietly, refuse_or_warn, warn
 from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
-from convpolar._codes.code import Code, length_of, with_design
+from convpolar._codes.code import Code, definition_of, with_design
 from convpolar._codes.plausibility import is_bit_reversed, polar_faults
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._formats.channel_spec import one_channel
@@ -94,12 +94,11 @@ def _positions(
 
 
 def _check_plausible(code: Code, name: str, settled: bool) -> None:
-    length = length_of(code)
-    free = np.zeros(length.size, np.bool_)
-    free[code.info] = True
+    outputs = definition_of(code).outputs
+    free = np.isin(np.arange(outputs.size), code.info)
     if len(code.info) == code.n:
         return
-    if free[0] or (code.n == length.size and not free[-1]):
+    if free[0] or (code.n == outputs.size and not free[-1]):
         absurd = "position 0 carries information" if free[0] else "the last position is frozen"
         refuse_or_warn(
             f"{name}: {absurd}, as in no sound code. If the file counts from 1, give "
@@ -107,9 +106,9 @@ def _check_plausible(code: Code, name: str, settled: bool) -> None:
             f"right, give {option('base', 0)}",
             settled,
         )
-    elif code.n == length.size and is_bit_reversed(free):
+    elif code.n == outputs.size and is_bit_reversed(free):
         warn(f"{name}: its positions seem numbered with their bits reversed; renumber them")
-    elif code.family == "polar" and polar_faults(free[: length.usable[-1] + 1]) > _MOST_FAULTS:
+    elif code.family == "polar" and polar_faults(free[: outputs.usable[-1] + 1]) > _MOST_FAULTS:
         warn(
             f"{name}: these are hardly the positions of a polar code. If they are a convolutional "
             f"code's, give {option('family', 'convolutional')}"

@@ -11,10 +11,10 @@ from convpolar._base.arrays import Indices
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, refuse_or_warn, warn
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import BEC, BSC
-from convpolar._channels.gaussian import AWGN
+from convpolar._channels.model import Model
 from convpolar._codes.code import Code
 from convpolar._codes.plausibility import direction, polar_faults
+from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.output import write_text
 from convpolar._formats.position_lists import Cells, Listing, read_listing
 from convpolar._formats.positions_file import is_name, places_of
@@ -154,6 +154,7 @@ def export_order(path: FilePath, order: Indices, code: Code) -> None:
 
 
 def _aff3ct_channel(channel: Channel) -> tuple[str, float | None]:
-    if isinstance(channel, BSC | BEC):
-        return type(channel).__name__.lower(), channel.p
-    return "awgn", channel.sigma if isinstance(channel, AWGN) else None
+    spec = spec_of(channel)
+    if spec and spec.name in ("bsc", "bec"):
+        return spec.name, spec.values["p"]
+    return "awgn", Model(channel).traits.awgn_sigma

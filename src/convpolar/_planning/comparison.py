@@ -1,20 +1,20 @@
 """The chosen scheme beside its baselines, on the same noise and over a range of rates."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats
-from convpolar._channels.channel import Channel, model_of
-from convpolar._channels.trace import Trace
+from convpolar._base.arrays import Bits, Floats
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel
+from convpolar._channels.measurement import Source
+from convpolar._channels.model import Model
 from convpolar._decoding.decoder import Decoder
 from convpolar._planning import baselines
 from convpolar._planning.links import modelled_link
 from convpolar._planning.schemes import Scheme, designs_for
-from convpolar._planning.trials import Source, Trials
+from convpolar._planning.trials import Trials
 from convpolar._simulation.bound import bound_curve
 from convpolar._simulation.result import Result, clopper_pearson
 from convpolar._simulation.task import Task
@@ -55,12 +55,12 @@ class Comparison(NamedTuple):
     memoryless: list[Result]
 
 
-def frames_of(source: Source, decoder: Decoder, seed: int, frames: int) -> tuple[Bits, Array]:
+def frames_of(source: Source, decoder: Decoder, seed: int, frames: int) -> tuple[Bits, Frames]:
     """The codewords and what arrived of them, in the first frames that a simulation counts."""
     task, n = Task(source, decoder, False, seed), decoder.code.n
     frames = min(frames, task.trace_frames or frames, max(_MOST_USES // n, 100))
     messages, received, _ = task.frames(range(frames))
-    return decoder.code.encode(messages), checks.rows(model_of(decoder.channel).checked(received))
+    return decoder.code.encode(messages), received
 
 
 def bound_on(source: Source, decoder: Decoder, seed: int) -> Floats:
@@ -68,18 +68,14 @@ def bound_on(source: Source, decoder: Decoder, seed: int) -> Floats:
     if isinstance(source, Channel):
         return bound_curve(source, decoder.code.n, seed)
     sent, received = frames_of(source, decoder, seed, 20_000)
-    model = model_of(decoder.channel)
-    densities = (model.log_likelihood(sent, received) - model.log_evidence(received)) / math.log(2)
+    densities = Model(decoder.channel).information_density(sent, received)
     return baselines.summed_bound(densities, decoder.code.n)
 
 
-def _error_patterns(source: Source, channel: Channel, sent: Bits, received: Array) -> Bits:
+def _error_patterns(channel: Channel, sent: Bits, received: Frames) -> Bits:
     """What a receiver that takes each output on its own gets wrong, or cannot tell."""
-    if isinstance(source, Trace):
-        erased, wrong = received > 1, received != sent
-    else:
-        values, scale = model_of(channel.memoryless()).observations().llrs(received)
-        erased, wrong = values == 0, (np.sign(scale) * values < 0) != sent
+    values, scale = Model(channel.memoryless()).observations().llrs(received)
+    erased, wrong = values == 0, (np.sign(scale) * values < 0) != sent
     return np.where(erased, baselines.ERASED, baselines.ERROR * wrong.view(np.uint8)).astype(
         np.uint8
     )
@@ -90,7 +86,7 @@ def compare(source: Source, scheme: Scheme, result: Result, trials: Trials) -> C
     decoder = scheme.decoder(k)
     n, frames = decoder.code.n, max(result.frames, 10_000 * isinstance(source, Channel))
     trials.bar.title = "trying the baselines"
-    patterns = _error_patterns(source, model, *frames_of(source, decoder, seed, frames))
+    patterns = _error_patterns(model, *frames_of(source, decoder, seed, frames))
     table = {
         name: Baseline.counted(*found, len(patterns))
         for name, found in baselines.counted(patterns, k).items()

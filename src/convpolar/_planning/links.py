@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from convpolar._base.arrays import Floats
-from convpolar._channels.capture import Capture
 from convpolar._channels.channel import Channel
-from convpolar._channels.isi import ISI
-from convpolar._channels.trace import Joined, Trace, joined
+from convpolar._channels.measurement import Capture, Measurement, Source
+from convpolar._channels.model import Model
+from convpolar._channels.trace import Joined, Trace
 from convpolar._fitting.fit import growing_fits
 from convpolar._fitting.packets import drift
 from convpolar._fitting.samples import check_residue, fit_states, fit_taps, has_enough
-from convpolar._planning.trials import Source
 
 _STATES = (1, 2, 3, 4, 6)
 _MOST_TABLE_WORK = 4**3 * 1024
@@ -39,24 +37,22 @@ def modelled_link(channel: Channel) -> Link:
     return Link(iter([channel]), [channel], channel, channel)
 
 
-def measured_link(measured: Trace | Capture, n: int, seed: int, erasures: bool) -> Link:
+def measured_link(measured: Measurement, n: int, seed: int, erasures: bool) -> Link:
     """Every third packet is kept back."""
-    sequences = joined(measured) if isinstance(measured, Trace) else measured.sent
-    pieces = _packets(sequences, n)
+    pieces = _packets(measured.sequences, n)
     training = [piece for number, piece in enumerate(pieces) if number % 3 != 1]
     sizes = [size for size in _STATES if size <= 3 or size**3 * n <= _MOST_TABLE_WORK]
-    parts = (training[::2], training[1::2], training, pieces[1::3])
     if isinstance(measured, Capture):
-        models, taps = _sample_models(measured.part(training), sizes, seed)
-        first, second, both, unseen = (replace(measured, taps=taps).part(part) for part in parts)
-        return Link(
-            iter(models), [first, second], both, unseen, drift(measured.samples**2, "mean power")
-        )
-    traces = [Trace(Joined.of([sequences.bits[piece] for piece in part])) for part in parts]
-    if not traces[2].errors:
-        raise ValueError("the trace has next to no errors, so there is nothing to plan for")
-    fits = growing_fits(traces[2], sizes, seed, erasures)
-    return Link(fits, list(traces[:2]), traces[2], traces[3], drift(sequences.bits))
+        fits = _sample_models(measured.part(training), sizes, seed)
+        models, drifts = iter(fits), drift(measured.samples**2, "mean power")
+        measured = replace(measured, taps=Model(fits[0]).traits.taps)
+    else:
+        if not (trace := Trace(measured.sequences.part(training))).errors:
+            raise ValueError("the trace has next to no errors, so there is nothing to plan for")
+        models, drifts = growing_fits(trace, sizes, seed, erasures), drift(measured.sequences.bits)
+    parts = (training[::2], training[1::2], training, pieces[1::3])
+    first, second, both, unseen = map(measured.part, parts)
+    return Link(models, [first, second], both, unseen, drifts)
 
 
 def _packets(sequences: Joined, n: int) -> list[slice]:
@@ -75,10 +71,8 @@ def _packets(sequences: Joined, n: int) -> list[slice]:
     return pieces
 
 
-def _sample_models(
-    capture: Capture, sizes: list[int], seed: int
-) -> tuple[list[Channel], Floats | None]:
-    """Changing noise or interference, whichever fits better, and the latter's taps."""
+def _sample_models(capture: Capture, sizes: list[int], seed: int) -> list[Channel]:
+    """Changing noise or interference, whichever fits better."""
     noises = [fit_states(capture, 1, seed)]
     for size in (size for size in sizes[1:] if has_enough(capture, size, "states")):
         larger = fit_states(capture, size, seed)
@@ -88,4 +82,4 @@ def _sample_models(
     echoes = [fit_taps(capture, count) for count in range(2, _MOST_TAPS + 1)]
     best = min([noises[-1], *echoes], key=lambda one: one.criterion).channel
     check_residue(capture, best)
-    return ([best], best.taps) if isinstance(best, ISI) else ([one.channel for one in noises], None)
+    return [one.channel for one in noises] if best is noises[-1].channel else [best]

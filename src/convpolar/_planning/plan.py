@@ -14,11 +14,11 @@ from convpolar._base.executors import Threads
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn
-from convpolar._channels.capture import Capture
 from convpolar._channels.channel import Channel
+from convpolar._channels.measurement import Capture, Source, as_source
 from convpolar._channels.trace import Trace, joined
 from convpolar._codes import crc as crcs
-from convpolar._codes.code import information_count
+from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import MAX_LIST_SIZE
@@ -37,7 +37,7 @@ from convpolar._planning.search import (
     usual_lists,
     with_safe_arithmetic,
 )
-from convpolar._planning.trials import Source, Trials
+from convpolar._planning.trials import Trials
 from convpolar._simulation.bound import bound_curve
 
 GivenLink = Channel | Trace | Capture | FilePath | tuple[ArrayLike, ArrayLike]
@@ -128,14 +128,14 @@ def _source(link: GivenLink, erasures: bool) -> Source:
     if isinstance(link, tuple) and len(link) == 2:
         return Capture.of(*link)
     source = read_link(link) if isinstance(link, str | os.PathLike) else link
-    if not isinstance(source, Source):
+    if not isinstance(source, Source | Trace):
         raise TypeError(
             "link must be a convpolar.Trace, a channel, a file, or a pair (sent, received), "
             f"not {type(link).__name__}"
         )
     if isinstance(source, Trace) and joined(source).of_losses and not erasures:
         warn(f"the trace marks losses, and is planned for as flips; give {option('erasures')}")
-    return source
+    return as_source(source)
 
 
 def _designs(link: Link, n: int, count: int, family: str, trials: Trials) -> Iterator[Design]:

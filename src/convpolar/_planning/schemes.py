@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from convpolar._base.arrays import Floats, Indices
 from convpolar._channels.channel import Channel
-from convpolar._channels.trace import Trace
+from convpolar._channels.measurement import ErrorTrace
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import with_design
 from convpolar._codes.rate_matching import RateMatching
@@ -81,11 +81,13 @@ def designs_for(
         model, matching, options, trials.executor, n if link.measured else count
     )
     halves = []
-    for half in (one for one in link.choosing if isinstance(one, Trace)):
+    for half in (one for one in link.choosing if isinstance(one, ErrorTrace)):
         own = options._replace(
             frames=min(_VIEWS_OF_A_FRAME * half.frames(n), max(frames, _FEWEST_FRAMES))
         )
-        halves.append(measured_probabilities(model, matching, own, trials.executor, half, modelled))
+        halves.append(
+            measured_probabilities(model, matching, own, trials.executor, half.sequences, modelled)
+        )
     if halves:
         both, crossed = ordered(halves[0] + halves[1]), [*map(ordered, halves[::-1])]
         yield Design(model, family, True, both, crossed, modelled)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Floats
-from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import fastest_engine
@@ -149,7 +150,7 @@ class Search:
         trials, channel = self._trials, scheme.design.channel
         if self._link.measured or not scheme.crc or scheme.list_size == 1:
             return scheme
-        if model_of(channel).trellis() is None or not trials.has_time(SEARCH_SHARE * 0.75):
+        if Model(channel).trellis() is None or not trials.has_time(SEARCH_SHARE * 0.75):
             return scheme
         trials.bar.title = "trying designs for the list"
         short = replace(scheme, list_size=min(scheme.list_size, _LISTS[1]))

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
-from convpolar._channels.capture import Capture
-from convpolar._channels.channel import Channel, model_of
-from convpolar._channels.trace import Trace
+from convpolar._channels.channel import Channel
+from convpolar._channels.measurement import Source
+from convpolar._channels.model import Model
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.store import Store
 from convpolar._simulation.error_counter import Limits
@@ -16,8 +16,6 @@ from convpolar._simulation.paired import Paired
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result
 from convpolar._simulation.run import run
 from convpolar._simulation.task import Task
-
-Source = Channel | Trace | Capture
 
 TRIAL_WORK = 1 << 36
 """Nominal multiply-adds for the first stage of one trial: a second or two."""
@@ -57,7 +55,7 @@ class Trials:
         """Up to a limit, or to `share` of the time. `fresh` frames took no part in choosing."""
         task = Task(source, decoder, False, self.seed_of(fresh))
         limits = Limits(errors, frames, self.began + share * self.seconds)
-        result = run(task, task.parameters(), limits, self.executor, Store(), self.bar)
+        result = run(task, {}, limits, self.executor, Store(), self.bar)
         self.hurried |= result.frame_errors < errors and result.frames < min(
             frames, task.trace_frames or frames
         )
@@ -71,12 +69,12 @@ class Trials:
         first = self.measure(channel, decoder, errors, usual // 8, share, fresh)
         if first.frame_errors >= errors or not self.has_time(share):
             return first
-        if 16 * first.frame_errors >= errors or model_of(channel).trellis() is None:
+        if 16 * first.frame_errors >= errors or Model(channel).trellis() is None:
             return self.measure(channel, decoder, errors, 8 * usual, share, fresh)
         task = Task(channel, decoder, False, self.seed_of(fresh), importance=True)
         enough, deadline = max(errors // 2, FEWEST_EFFECTIVE), self.began + share * self.seconds
         limits = Limits(enough, _WEIGHTED_TRIALS * usual, deadline)
-        return run(task, task.parameters(), limits, self.executor, Store(), self.bar)
+        return run(task, {}, limits, self.executor, Store(), self.bar)
 
     def paired(self, decoder: Decoder, errors: int, share: float) -> Paired:
         """Weighted frames of the decoder's own channel, on which to try other codes."""

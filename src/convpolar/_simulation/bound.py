@@ -8,10 +8,10 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import raise_if_stopped, spans
-from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import FiniteStateChannel, is_additive, symmetric_law
-from convpolar._channels.gaussian import AWGN
-from convpolar._codes.code import information_count
+from convpolar._channels.model import Model
+from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 
 _USES_AT_A_TIME = 1 << 20
@@ -75,26 +75,24 @@ def bound_curve(channel: Channel, n: int, seed: int) -> Floats:
 
 
 def _can_tilt(channel: Channel) -> bool:
-    return isinstance(channel, AWGN) or (is_additive(channel))
+    return Model(channel).traits.awgn_sigma is not None or is_additive(channel)
 
 
 def _draw(
     channel: Channel, tilt: float, n: int, frames: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Information densities of frames drawn with `tilt`, and the logs of their weights."""
-    if isinstance(channel, AWGN):
-        return _draw_gaussian(channel.sigma, tilt, n, frames, rng)
+    model = Model(channel)
+    if sigma := model.traits.awgn_sigma:
+        return _draw_gaussian(sigma, tilt, n, frames, rng)
     if is_additive(channel):
         source, zeros = _tilted(channel, tilt), np.zeros((frames, n), np.uint8)
         noise = source.transmit(zeros, rng)
         logs = channel.log_likelihood(zeros, noise)
         return n + logs / math.log(2), logs - source.log_likelihood(zeros, noise)
     sent = rng.integers(0, 2, (frames, n), np.uint8)
-    received = model_of(channel).checked(channel.transmit(sent, rng))
-    ratios = model_of(channel).log_likelihood(sent, received) - model_of(channel).log_evidence(
-        received
-    )
-    return ratios / math.log(2), np.zeros(frames)
+    received, _ = model.frames(channel.transmit(sent, rng))
+    return model.information_density(sent, received), np.zeros(frames)
 
 
 def _tilted(channel: FiniteStateChannel, tilt: float) -> FiniteStateChannel:

@@ -10,10 +10,9 @@ from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
-from convpolar._codes.nr import NR_FAMILIES
 from convpolar._design.bit_channels import DesignOptions
-from convpolar._design.design import ranked_design, standard_code
-from convpolar._simulation.task import channel_hash, short_hash
+from convpolar._design.design import ranked_design
+from convpolar._simulation.identity import channel_hash, short_hash
 
 
 class Designs:
@@ -26,8 +25,6 @@ class Designs:
         self._making: dict[str, threading.Lock] = {}
 
     def code(self, channels: Sequence[Channel], n: int, k: int, options: DesignOptions) -> Code:
-        if options.family in NR_FAMILIES:
-            return standard_code(channels[0], n, k, options.family)
         name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), options])}.json"
         with self._making.setdefault(name, threading.Lock()):
             return self._kept(name, channels, n, k, options)

@@ -11,8 +11,11 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.version import __version__
 from convpolar._decoding.decoder import stages_of
+from convpolar._formats.channel_file import as_definition
+from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.results_file import Parameter, Row, Weights
 from convpolar._formats.store import Store
+from convpolar._simulation.identity import task_hashes
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result, effective, total
 from convpolar._simulation.summary import disjoint, expanded
 from convpolar._simulation.task import Errors, Task
@@ -60,19 +63,21 @@ class ErrorCounter:
     def __init__(
         self, task: Task, parameters: dict[str, Parameter], limits: Limits, store: Store
     ) -> None:
-        self._store, self._errors, rows = store, limits.errors, store.rows(task.key)
+        key, setup = task_hashes(task)
+        self._store, self._errors, rows = store, limits.errors, store.rows(key)
         self._most_frames = min(limits.frames, task.trace_frames or MOST)
         least = np.clip(_LEAST_WORK // stages_of(task.decoder).frame_work, *_LEAST_FRAMES)
         self._least_frames = int(least) if task.importance else 0
         stored_label = rows[-1].parameters["label"] if rows else None
         parameters = parameters | {"label": parameters["label"] or stored_label}
         version, weights = f"convpolar {__version__}", Weights() if task.importance else None
-        self._blank = Row(task.key, task.setup, parameters, 0, 0, 0, 0, 0, 0, 0.0, version, weights)
+        self._blank = Row(key, setup, parameters, 0, 0, 0, 0, 0, 0, 0.0, version, weights)
         self.stored = disjoint(rows)
         if rows and parameters["label"] != stored_label:  # A row of no frames renames the point.
             store.append([self._blank._replace(first_frame=max(row.end for row in rows))])
-        self._definition = "" if any(row.definition for row in rows) else task.definition
-        self._sum = _added([self._blank._replace(definition=task.definition), *self.stored])
+        definition = "" if spec_of(task.channel) else as_definition(task.channel)
+        self._definition = "" if any(row.definition for row in rows) else definition
+        self._sum = _added([self._blank._replace(definition=definition), *self.stored])
         self._unsaved: list[Row] = []
         self.start_clock()
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from convpolar._base.threads import interruptibly
-from convpolar._channels.channel import Channel, InformationRate, model_of
-from convpolar._channels.llr import LLR
+from convpolar._channels.channel import Channel, InformationRate
+from convpolar._channels.model import Model
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of, usual_list_size
 from convpolar._simulation.result import Result
@@ -29,7 +29,7 @@ def estimate(
     code: Code, channel: Channel, seed: int, workers: int | None, client: Client | None
 ) -> Estimate | None:
     """With the decoder that `convpolar decode` uses. None if the channel cannot be sampled."""
-    if isinstance(channel, LLR) and "sigma" not in model_of(channel).arguments():
+    if not Model(channel).traits.can_transmit:
         return None
     decoder = Decoder(code, channel, usual_list_size(code, channel))
     frames = min(max(_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)

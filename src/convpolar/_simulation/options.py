@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import partial
 from itertools import product
@@ -13,15 +13,17 @@ from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
-from convpolar._codes.code import Code, checked_rate_matching, information_count
+from convpolar._codes.code import Code
+from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import checked_precoder
-from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS
+from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS, checked_rate_matching
 from convpolar._codes.transform import FAMILIES, MAX_LENGTH
 from convpolar._decoding.decoder import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
 from convpolar._design.bit_channels import DesignOptions
 from convpolar._design.design import METHODS
+from convpolar._design.request import standard_code
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.traces.reading import TRACE_OPTIONS, read_trace
@@ -39,10 +41,11 @@ from convpolar._simulation.task import SAMPLINGS
 GivenChannel = Spec | tuple[Channel, str | None]
 
 DECODERS = ("memory", "memoryless", "interleaved")
-_DESIGN_OPTIONS = (
-    "n", "k", "rate", "family", "method", "crc", "order", "rate_matching", "design_seed",
-    "design_frames", "design_channel", "precoder", "systematic",
+_DESIGN_CHOICES = (
+    "method", "crc", "order", "rate_matching", "design_seed", "design_frames", "design_channel",
+    "precoder", "systematic",
 )  # fmt: skip
+_DESIGN_OPTIONS = ("n", "k", "rate", "family", *_DESIGN_CHOICES)
 
 
 @dataclass(frozen=True)
@@ -130,32 +133,26 @@ def points(options: Mapping[str, Any]) -> list[Point]:
     ):
         raise ValueError(f"a code was given, which already fixes {', '.join(fixed)}")
     found = [_point(**dict(zip(values, one, strict=True))) for one in product(*values.values())]
-    for point in found:
-        if point.family in NR_FAMILIES:
-            n, k = point.size()
-            Code.nr(k, n, NR_FAMILIES[point.family])
-            _check_standard(point)
-        elif not point.code:
-            n, k = point.size()
-            checked_rate_matching(n, point.family, point.order, point.rate_matching)
-            information_count(n, k, point.crc)
-        point.model()
-        list(map(point.resolved, point.design_channel))
-        point.limits()
-    return found
+    return list(map(_checked, found))
 
 
 def _point(code: tuple[Code, str | None] | None = None, **options: Any) -> Point:
     return Point(code=code[0], code_name=code[1], **options) if code else Point(**options)
 
 
-def _check_standard(point: Point) -> None:
-    fixed = [name for name in _DESIGN_OPTIONS if name not in ("n", "k", "rate", "family")]
-    if changed := [name for name in fixed if getattr(point, name) != getattr(Point, name)]:
-        raise ValueError(
-            f"5G fixes {', '.join(changed)} for {point.family}; give other families a sweep of "
-            "their own"
-        )
+def _checked(point: Point) -> Point:
+    """With its code, if a standard fixes that."""
+    (n, k), code = point.size(), point.code
+    if point.family in NR_FAMILIES:
+        chosen = [name for name in _DESIGN_CHOICES if getattr(point, name) != getattr(Point, name)]
+        code = standard_code(point.family, n, k, chosen)
+    elif not code:
+        checked_rate_matching(n, point.family, point.order, point.rate_matching)
+        information_count(n, k, point.crc)
+    point.model()
+    list(map(point.resolved, point.design_channel))
+    point.limits()
+    return replace(point, code=code)
 
 
 def _code(item: Any) -> tuple[Code, str | None]:

@@ -13,9 +13,10 @@ from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import PILOT, block_generator
-from convpolar._channels.channel import Channel, model_of
+from convpolar._channels.model import Model
 from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._simulation.frame_errors import frame_errors
 from convpolar._simulation.mixture import Mixture
 from convpolar._simulation.task import Task
 
@@ -53,8 +54,8 @@ class _Batch:
         messages, sent, order = self.task.codewords(rng, self.frames)
         received, weights, features = self.mixture.draw(sent, rng, with_features=True)
         kept = np.flatnonzero(weights)
-        received = self.task.in_order(received, order)[kept]
-        rows = kept[stages_of(self.task.decoder).mistakes(received, messages[kept]).rows]
+        stages, frames = stages_of(self.task.decoder), self.task.received(received, order)[kept]
+        rows = kept[frame_errors(stages, messages[kept], frames, stages.decode(frames)[0])[0]]
         return _Lost(weights[rows], features[rows], weights[kept])
 
 
@@ -84,10 +85,7 @@ def _best_floor(decoder: Decoder, lost: Floats, decoded: Floats, frames: int) ->
 
 def with_mixture(task: Task, executor: Executor, bar: Bar) -> Task:
     """`task`, ready to run."""
-    source = task.channel
-    trellis = (
-        model_of(source).trellis() if task.importance and isinstance(source, Channel) else None
-    )
+    trellis = Model(task.channel).trellis() if task.importance else None
     return replace(task, mixture=_find_mixture(task, trellis, executor, bar)) if trellis else task
 
 

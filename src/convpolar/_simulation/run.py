@@ -1,16 +1,21 @@
 """Running one task to its limits, from wherever its stored rows left off."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import block_frames
-from convpolar._decoding.decoder import stages_of
+from convpolar._channels.discrete import is_additive
+from convpolar._codes.code import Code, lowered
+from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._formats.results_file import Parameter, Row
 from convpolar._formats.store import Store
 from convpolar._simulation.error_counter import MOST, ErrorCounter, Limits
+from convpolar._simulation.identity import short_hash
+from convpolar._simulation.parameters import parameters_of
 from convpolar._simulation.pilot import with_mixture
 from convpolar._simulation.result import Result
 from convpolar._simulation.task import Errors, Task
@@ -49,20 +54,39 @@ class _Schedule:
 
 def run(
     task: Task,
-    parameters: dict[str, Parameter],
+    names: dict[str, Parameter],
     limits: Limits,
     executor: Executor,
     store: Store,
     bar: Bar,
 ) -> Result:
-    counter = ErrorCounter(task, parameters, limits, store)
+    """`names` replace parameters of the result with what the user called them."""
+    counter = ErrorCounter(task, parameters_of(task) | names, limits, store)
     if counter.progress() < 1:
         bar.show("compiling")
-        warm_up = task.warm_up()
-        with executor.warmed(warm_up.name, warm_up):
+        with executor.warmed(*_warm_up(task)):
             counter.start_clock()
             _count(with_mixture(task, executor, bar), counter, limits.deadline, executor, bar)
     return counter.result()
+
+
+def _warm_up(task: Task) -> tuple[str, Callable[[None], None]]:
+    """A call that compiles what `task` needs, on tiny ones. Calls of one name compile the same."""
+    code, model, source = lowered(task.code), task.decoder.channel, task.channel
+    family = "convolutional" if code.convolutional else "polar"
+    tiny = Code(8, [5, 7], family, constraints={6: [5]} if len(code.parities) else None)
+    kernels = sorted({(min(size, 2), kind) for size, kind in stages_of(task.decoder).steps})
+    decoders = (Decoder(tiny, model, size, arithmetic=kind) for size, kind in kernels)
+    name = [repr(tiny), tiny.constraints, kernels, model.states, is_additive(model)]
+    name += [type(one).__name__ for one in (source, model)]
+    return short_hash(name), partial(
+        _first_frames, [Task(source, one, False, 0) for one in decoders]
+    )
+
+
+def _first_frames(tasks: list[Task], _: None) -> None:
+    for task in tasks:
+        task(range(1))
 
 
 def _count(

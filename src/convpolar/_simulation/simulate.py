@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from convpolar._base import checks
 from convpolar._base.executors import executor_for
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
+from convpolar._channels.measurement import as_source
 from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
-from convpolar._formats.results_file import checked_text
+from convpolar._formats.results_file import Parameter, checked_text
 from convpolar._formats.store import opened
 from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
-from convpolar._simulation.task import checked_task
+from convpolar._simulation.task import SAMPLINGS, Task
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -56,9 +58,21 @@ def simulate(
     >>> print(simulate(code, cp.BSC(0.0), max_frames=1000))
     FER 0.00e+00 (95% interval 0.00e+00 to 3.68e-03; 0 errors in 1,000 frames)
     """
-    task = checked_task(code, channel, decoder, interleave, seed, sampling)
+    checks.instance("code", code, Code)
+    interleave = checks.flag("interleave", interleave)
+    if not isinstance(channel, Trace):
+        checks.instance("channel", channel, Channel)
+        decoder = decoder or Decoder(code, channel.memoryless() if interleave else channel)
+    elif decoder is None:
+        raise ValueError("replaying a trace needs a decoder, which brings the model of the channel")
+    checks.instance("decoder", decoder, Decoder)
+    if decoder.code != code:
+        raise ValueError("decoder was made for another code than the one to simulate")
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    importance = checks.choice("sampling", sampling, SAMPLINGS) == "importance"
+    task = Task(as_source(channel), decoder, interleave, seed, importance)
     limits = Limits.checked(max_errors, max_frames, task.importance, precision)
     executor = executor_for(workers, client)
-    parameters = task.parameters() | {"label": checked_text("label", label)}
+    names: dict[str, Parameter] = {"label": checked_text("label", label)}
     with opened(out) as store, progress_bar(progress) as bar:
-        return run(task, parameters, limits, executor, store, bar)
+        return run(task, names, limits, executor, store, bar)

@@ -13,16 +13,19 @@ from convpolar._base.executors import Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import ordered_map
+from convpolar._channels.measurement import as_source
 from convpolar._decoding.decoder import Decoder, planned_list_size
 from convpolar._formats.experiment import read_experiment
 from convpolar._formats.results_file import Parameter
 from convpolar._formats.store import Store, opened
 from convpolar._simulation.designs import Designs
 from convpolar._simulation.error_counter import Limits
+from convpolar._simulation.identity import task_hashes
 from convpolar._simulation.options import OPTIONS, Point, points
+from convpolar._simulation.parameters import channel_name
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
-from convpolar._simulation.task import Task, channel_name
+from convpolar._simulation.task import Task
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -73,7 +76,7 @@ def sweep_points(
 
 class _Job(NamedTuple):
     task: Task
-    parameters: dict[str, Parameter]
+    names: dict[str, Parameter]
     limits: Limits
 
 
@@ -106,8 +109,8 @@ def _side_by_side(
 
     def in_turn(job: _Job) -> Callable[[], Result]:
         """Points that differ only in their limits extend each other, so they keep their order."""
-        earlier, done = latest.get(job.task.key), Event()
-        latest[job.task.key] = done
+        (key, _), done = task_hashes(job.task), Event()
+        earlier, latest[key] = latest.get(key), done
 
         def finish() -> Result:
             try:
@@ -135,7 +138,7 @@ def _job(designs: Designs, point: Point) -> _Job:
     decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
     trace, trace_name = point.trace or (None, None)
     ways = point.decoder == "interleaved", point.seed, point.sampling == "importance"
-    task = Task(trace or channel, decoder, *ways)
+    task = Task(as_source(trace or channel), decoder, *ways)
     given = {
         "label": point.label,
         "channel": name,
@@ -146,4 +149,4 @@ def _job(designs: Designs, point: Point) -> _Job:
         "rate": point.rate and float(point.rate),
     }
     named: dict[str, Any] = {key: value for key, value in given.items() if value}
-    return _Job(task, task.parameters() | named, point.limits())
+    return _Job(task, named, point.limits())

@@ -6,11 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.model import Model
 from convpolar._codes.code import Code
 from convpolar._decoding.stages import Stages
 from convpolar._fitting.learning import generic_channel
@@ -24,18 +23,18 @@ _FEWEST_CHECKS = 16
 """With fewer, any reading of the bytes may look like codewords."""
 
 
-def decodes(frames: Array, code: Code, channel: Channel, raw: bool) -> bool:
+def decodes(received: Array, code: Code, channel: Channel, raw: bool) -> bool:
     """Whether SC makes sense of a few frames."""
     stages = Stages(code, channel, 1, False, "exact")
-    frames = checks.rows(stages.model.checked(frames, code.n))
-    words = stages.words(frames)
+    frames, _ = stages.model.frames(received, code.n)
+    words, _ = stages.decode(frames)
     if not raw:
         framing = Framing(code)
-        whole = stages.payloads(words)[: len(words) // framing.frames * framing.frames]
+        whole = stages.code.payloads(words)[: len(words) // framing.frames * framing.frames]
         return len(whole) > 0 and any(record.verified for record in framing.opened(0, whole))
-    sound = stages.crc_holds(words) & words.any(axis=1)
+    sound = stages.verdicts.crc_holds(words) & words.any(axis=1)
     if code.crc_bits < 8:
-        sound &= stages.confidence.standing(frames, words).log_odds_against < 0
+        sound &= stages.confidence.reliability(frames, words).log_odds_against < 0
     return bool(sound.sum() >= max(len(frames) / 3, 1))
 
 
@@ -52,9 +51,7 @@ def _readings(
                 continue
             fits = holds_outputs(kind, channel)
             generic = generic_channel(None if hard else values, code.order != "natural")
-            for model in [channel] * fits + [generic] * (
-                not isinstance(channel, FiniteStateChannel)
-            ):
+            for model in [channel] * fits + [generic] * (Model(channel).traits.law is None):
                 if decodes(Outputs(model, invert)(values).reshape(-1, code.n), code, model, raw):
                     yield kind, invert, model is channel
                     break

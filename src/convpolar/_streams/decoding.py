@@ -10,9 +10,9 @@ from convpolar._base.arrays import Array
 from convpolar._base.threads import worker_count
 from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel
-from convpolar._channels.isi import ISI
+from convpolar._channels.model import Model
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import MAX_LIST_SIZE, usual_list_size
+from convpolar._decoding.decoder import Decoder, usual_list_size
 from convpolar._fitting.learning import generic_channel
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples import SampleReader, SampleWriter
@@ -81,12 +81,9 @@ def decode_stream(
     if arithmetic is None:
         safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if raw else 1)
         arithmetic = "mixed" if safe else "exact"
-    size = (
-        usual_list_size(code, model)
-        if list_size is None
-        else checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
-    )
-    receiver = Receiver(code, model, size, arithmetic, worker_count(workers), learn)
+    size = usual_list_size(code, model) if list_size is None else list_size
+    decoder = Decoder(code, model, size, workers=workers, arithmetic=arithmetic)
+    receiver = Receiver(decoder, worker_count(workers), learn)
     recovery, report = Recovery(format=kind, channel=model, raw=raw), on_loss or (lambda _: None)
 
     def advise() -> str | None:
@@ -132,7 +129,9 @@ def _model(
     values = SampleReader(Feed(io.BytesIO(feed.peek(8 * code.n + 256))), kind).gather(code.n)
     if values.min(initial=0) >= 0:
         return model or generic_channel(None, memory)
-    return model if isinstance(model, ISI) else generic_channel(values, memory)
+    if model and Model(model).traits.taps is not None:
+        return model
+    return generic_channel(values, memory)
 
 
 def _looked_at(
@@ -144,7 +143,7 @@ def _looked_at(
     if (
         first is not None
         and not code.crc
-        and not decodes(first[:12], code, receiver.channel, True)
+        and not decodes(first[:12], code, receiver.decoder.channel, True)
         and first.any()
     ):
         warn(

@@ -6,6 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from convpolar._base.arrays import Array
+from convpolar._decoding.decoder import decode_frames
 from convpolar._formats.samples import SampleReader, SampleWriter
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
@@ -38,11 +39,11 @@ def write_messages(
 ) -> None:
     for values in batches:
         frames = receiver.checked(values)
-        messages, passed = receiver.ok(frames)
+        messages, passed = decode_frames(receiver.decoder, frames, strict=True)
         receiver.note(messages[passed], frames[passed])
         if receiver.update(urgent=not passed.all()) and not passed.all():
             failed = np.flatnonzero(~passed)
-            messages[failed], passed[failed] = receiver.ok(frames[failed])
+            messages[failed], passed[failed] = decode_frames(receiver.decoder, frames[failed], True)
         elif not passed.any() and (generic := receiver.generic(frames)):
             messages, passed = generic
             receiver.note(messages[passed], frames[passed])

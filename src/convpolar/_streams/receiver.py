@@ -1,129 +1,84 @@
 """The decoders of one stream, from the quickest to the most careful, and what they learn."""
 
-from collections.abc import Callable
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
-from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags
-from convpolar._base.threads import ordered_map, spans
-from convpolar._base.warning import warn
+from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
-from convpolar._codes.code import Code
-from convpolar._decoding.stages import Stages
+from convpolar._decoding.decoder import Decoder, checked_frames, decode_frames, stages_of
+from convpolar._decoding.stages import Stage
 from convpolar._fitting.learning import Learner
+
+_FAILED_AT_A_TIME, _HARD_AT_A_TIME = 8, 2  # Each takes a list, so few are worth a thread.
 
 
 class Receiver:
-    """Each method takes outputs (frames, n), and gives messages and whether their CRCs hold."""
+    """Each way of decoding gives messages, and whether their CRCs hold."""
 
-    def __init__(
-        self,
-        code: Code,
-        channel: Channel,
-        list_size: int,
-        arithmetic: str,
-        workers: int,
-        learn: bool,
-    ) -> None:
-        self.code, self.channel, self._workers = code, channel, workers
-        self._list_size, self._arithmetic, self._looked = list_size, arithmetic, False
-        self._learner = Learner(channel, code.order != "natural") if learn else None
-        self._usual = Stages(code, channel, list_size, True, arithmetic)
+    def __init__(self, decoder: Decoder, workers: int, learn: bool) -> None:
+        self.code, self.decoder, self._looked = decoder.code, decoder, learn
+        self._learner = Learner(decoder.channel, self.code.order != "natural") if learn else None
+        self._decoder = partial(Decoder, self.code, workers=workers)
+        self._alone: dict[Stage, Decoder] = {}
 
-    @cached_property
-    def _quick(self) -> Stages:
-        size, arithmetic = self._usual.steps[0]
-        return Stages(self.code, self.channel, size, False, arithmetic)
-
-    @cached_property
-    def _searching(self) -> Stages:
-        return (
-            self._quick
-            if self.code.crc
-            else Stages(self.code, self.channel, 1, False, self._arithmetic)
-        )
-
-    @cached_property
-    def _careful(self) -> Stages:
-        own = "min-sum" if self._arithmetic == "min-sum" else "exact"
-        return Stages(self.code, self.channel, self._list_size, False, own)
-
-    def checked(self, values: Array) -> Array:
-        model = self._usual.model
-        any_scale = self._arithmetic == "min-sum" and self.channel.states == 1
-        frames = checks.rows(model.checked(values.reshape(-1, self.code.n), self.code.n))
-        if not self._looked and len(frames) and not self._learner:
-            self._looked, misfit = True, model.misfit(frames, self.code.rate, any_scale)
-            if misfit:
-                warn(misfit)
+    def checked(self, values: Array) -> Frames:
+        """Only the first frames are looked at, and none if the model is still to be learned."""
+        frames, _ = checked_frames(self.decoder, values.reshape(-1, self.code.n), not self._looked)
+        self._looked |= len(frames) > 0
         return frames
 
-    def quick(self, frames: Array) -> tuple[Bits, Flags]:
-        return self._decode(self._quick, frames)
+    def quick(self, frames: Frames, list_size: int | None = None) -> tuple[Bits, Flags]:
+        """By the first stage alone."""
+        size, arithmetic = stages_of(self.decoder).steps[0]
+        return decode_frames(self._only(Stage(list_size or size, arithmetic)), frames)
 
-    def usual(self, frames: Array) -> tuple[Bits, Flags]:
-        return self._decode(self._usual, frames, 8)
+    def usual(self, frames: Frames) -> tuple[Bits, Flags]:
+        return decode_frames(self.decoder, frames, step=_FAILED_AT_A_TIME)
 
-    def careful(self, frames: Array) -> tuple[Bits, Flags]:
-        """The whole list at once, so that no early stage can be fooled."""
-        return self._decode(self._careful, frames, 2)
+    def careful(self, frames: Frames) -> tuple[Bits, Flags]:
+        """By the last stage alone, so that no early one can make a false accept."""
+        last = self._only(stages_of(self.decoder).steps[-1])
+        return decode_frames(last, frames, step=_HARD_AT_A_TIME)
 
-    def generic(self, frames: Array) -> tuple[Bits, Flags] | None:
+    def generic(self, frames: Frames) -> tuple[Bits, Flags] | None:
         """When learning: under a generic model, in case the link has changed past recognition."""
         if not self._learner:
             return None
-        channel, size = self._learner.generic(frames), self._list_size
-        return self._decode(Stages(self.code, channel, size, True, self._arithmetic), frames, 2)
+        decoder = self._with_model(self._learner.generic(frames.outputs))
+        return decode_frames(decoder, frames, step=_HARD_AT_A_TIME)
 
-    def ok(self, frames: Array) -> tuple[Bits, Flags]:
-        """With `Decoded.ok` in place of the CRC alone."""
-        return self._decode(self._usual, frames, judge=self._usual.ok)
-
-    def codeword_like(self, frames: Array, most: int) -> list[int]:
+    def codeword_like(self, frames: Frames, most: int) -> list[int]:
         """The rows that look most like codewords under SC, and not by being a word of zeros."""
-        messages, passed = self._decode(self._searching, frames)
-        rows, model = np.flatnonzero(passed & messages.any(axis=1)), self._usual.model
+        messages, passed = self.quick(frames, list_size=1)
+        rows, model = np.flatnonzero(passed & messages.any(axis=1)), stages_of(self.decoder).model
         if len(rows) > most or not self.code.crc:
             logs = model.log_likelihood(self.code.encode(messages[rows]), frames[rows])
             rows = rows[np.argsort(-logs, kind="stable")[:most]]
         return list(rows.tolist())
 
-    def note(self, messages: Bits, frames: Array) -> None:
+    def note(self, messages: Bits, frames: Frames) -> None:
         if self._learner and len(messages):
-            self._learner.note(self.code.encode(messages), frames)
+            self._learner.note(frames.sent(self.code.encode(messages)), frames.outputs)
 
     def final_channel(self) -> Channel:
         if self._learner:
             self._learner.catch_up()
-        return self._learner.channel if self._learner else self.channel
+        return (self._learner or self.decoder).channel
 
     def update(self, urgent: bool) -> bool:
         """Whether the model has changed."""
         if not self._learner or not self._learner.update(urgent):
             return False
-        self.channel = self._learner.channel
-        self._usual = Stages(self.code, self.channel, self._list_size, True, self._arithmetic)
-        for name in ("_quick", "_searching", "_careful"):
-            self.__dict__.pop(name, None)
+        self.decoder, self._alone = self._with_model(self._learner.channel), {}
         return True
 
-    def _decode(
-        self,
-        stages: Stages,
-        frames: Array,
-        step: int | None = None,
-        judge: Callable[[Bits, Array], Flags] | None = None,
-    ) -> tuple[Bits, Flags]:
-        messages = np.empty((len(frames), self.code.k), np.uint8)
-        passed = np.empty(len(frames), np.bool_)
+    def _with_model(self, channel: Channel) -> Decoder:
+        return self._decoder(channel, self.decoder.list_size, arithmetic=self.decoder.arithmetic)
 
-        def fill(span: slice) -> None:
-            words = stages.words(frames[span])
-            messages[span] = stages.payloads(words)
-            passed[span] = judge(words, frames[span]) if judge else stages.crc_holds(words)
-
-        size = step or min(stages.chunk_frames, 64 * -(-len(frames) // (64 * self._workers)))
-        list(ordered_map(fill, spans(len(frames), size), self._workers))
-        return messages, passed
+    def _only(self, stage: Stage) -> Decoder:
+        if stage not in self._alone:
+            (size, arithmetic), channel = stage, self.decoder.channel
+            self._alone[stage] = self._decoder(channel, size, False, arithmetic=arithmetic)
+        return self._alone[stage]

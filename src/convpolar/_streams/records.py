@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Bits
-from convpolar._codes.code import Code, digest
+from convpolar._codes.code import Code, definition_of
 
 VERSION = 1
 _LAST = 255
@@ -52,7 +52,7 @@ class Framing:
         self.samples = self.frames * code.n
         self.chunk_records = max(_CHUNK_BITS // self.samples, 1)
         """Records to take at a time."""
-        self._seed = zlib.crc32(digest(code))
+        self._seed = zlib.crc32(definition_of(code).digest)
         # Codes are designed for random messages, which files are not.
         self._whitening = np.frombuffer(
             hashlib.shake_128(b"convpolar").digest(self._size), np.uint8

@@ -9,11 +9,12 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.model import Model
+from convpolar._engine.leaves.quantising import negated
 from convpolar._formats.feed import Feed
 from convpolar._formats.samples import SAMPLE_FORMATS
 
-HARD_FORMATS = ("bits", "bytes")
+HARD_FORMATS = {"bits": 2, "bytes": 256}  # And how many different values each holds.
 _BY_SUFFIX = {".npy": "npy", ".f32": "float32"}
 _BY_RAW_SUFFIX = {**_BY_SUFFIX, ".txt": "text", ".csv": "text"}
 
@@ -26,7 +27,7 @@ def sample_format(
         return checks.choice("format", str(given).lower(), SAMPLE_FORMATS)
     name = file if isinstance(file, str) else str(getattr(file, "name", ""))
     named = (_BY_RAW_SUFFIX if raw else _BY_SUFFIX).get(os.path.splitext(name)[1].lower())
-    return named or ("bits" if channel is None or has_binary_outputs(channel) else "float32")
+    return named or ("bits" if channel is None or holds_outputs("bits", channel) else "float32")
 
 
 def input_format(
@@ -36,30 +37,20 @@ def input_format(
     return "npy" if given is None and feed.peek(len(MAGIC_PREFIX)) == MAGIC_PREFIX else kind
 
 
-def has_binary_outputs(channel: Channel) -> bool:
-    return isinstance(channel, FiniteStateChannel) and channel.law.shape[1] <= 2
-
-
 def holds_outputs(kind: str, channel: Channel) -> bool:
-    if kind == "bytes":
-        return isinstance(channel, FiniteStateChannel) and channel.law.shape[1] <= 256
-    return kind != "bits" or has_binary_outputs(channel)
+    return Model(channel).traits.alphabet <= HARD_FORMATS.get(kind, np.inf)
 
 
 class Outputs:
     """Turns the values of a stream into what `channel` takes."""
 
     def __init__(self, channel: Channel, invert: bool) -> None:
-        self._invert, self._discrete = invert, isinstance(channel, FiniteStateChannel)
-        self._binary, self._sliced = has_binary_outputs(channel), False
+        self._invert, self._discrete = invert, Model(channel).traits.outputs == "symbols"
+        self._binary, self._sliced = holds_outputs("bits", channel), False
 
     def __call__(self, values: Array) -> Array:
-        if (
-            self._binary
-            and not self._sliced
-            and values.dtype.kind in "if"
-            and values.min(initial=0) < 0
-        ):
+        signed = values.dtype.kind in "if"
+        if self._binary and not self._sliced and signed and values.min(initial=0) < 0:
             if not (abs(values) == 1).all():
                 warn("the channel has hard outputs, so only the signs of the samples are used")
             self._sliced = True
@@ -70,8 +61,4 @@ class Outputs:
             return values
         if self._discrete:
             return np.where(values < 2, 1 - values, values)
-        return (
-            -np.maximum(values, -np.iinfo(values.dtype).max)
-            if values.dtype.kind == "i"
-            else -values.astype(float)
-        )
+        return negated(values if values.dtype.kind == "i" else values.astype(float))

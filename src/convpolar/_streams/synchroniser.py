@@ -1,10 +1,12 @@
-"""Following a stream from record to record, through noise and slips."""
+"""Frame synchronisation: following a stream from record to record, through noise and slips."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Flags
+from convpolar._base import checks
+from convpolar._base.arrays import Bits, Flags
+from convpolar._base.frames import Frames
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing, Record
 from convpolar._streams.sample_buffer import SampleBuffer
@@ -98,18 +100,16 @@ class FrameSynchroniser:
             self._failures = self._next_search = 0
         return record
 
-    def _frames(self, position: int, count: int) -> Array:
+    def _frames(self, position: int, count: int) -> Frames:
         try:
             return self._receiver.checked(
                 self._buffer[position : position + count * self._framing.samples]
             )
-        except ValueError as error:
+        except checks.BadElement as error:
             first = position // self._receiver.code.n
-            if "received[" not in str(error):
-                raise
             raise ValueError(f"counting frames from frame {first} of the stream, {error}") from None
 
-    def _retried(self, frames: Array, messages: Bits, passed: Flags, hard: bool) -> Record:
+    def _retried(self, frames: Frames, messages: Bits, passed: Flags, hard: bool) -> Record:
         """The record, with ever more effort on its frames."""
         receiver, messages, passed = self._receiver, messages.copy(), passed.copy()
 

@@ -11,8 +11,7 @@ from convpolar._base.arrays import Array
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import FiniteStateChannel
-from convpolar._channels.llr import LLR
+from convpolar._channels.model import Model
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples import SampleWriter
 from convpolar._streams.sample_formats import holds_outputs, sample_format
@@ -41,7 +40,7 @@ def transmit_stream(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     if not holds_outputs(kind, channel):
         raise ValueError(f"the outputs of {channel!r} are not bits; use the format float32 or npy")
-    if "int" in kind and not isinstance(channel, FiniteStateChannel | LLR):
+    if "int" in kind and Model(channel).traits.outputs not in ("symbols", "llrs"):
         raise ValueError(f"{kind} would round the samples away; use LLR(sigma, scale=), or float32")
 
     def overlapping() -> Iterator[tuple[int, bytes, bytes]]:

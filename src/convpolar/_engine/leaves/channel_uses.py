@@ -26,6 +26,7 @@ class Leaves(NamedTuple):
     masks: Masks
     logs: Array
     scale: Array
+    scrambler: Masks  # (group, position): where the matrices swap. It may have no positions.
 
 
 def _entries(m: Matrices, leaf: Table, constants: Value) -> Iterator[tuple[Value, Value]]:
@@ -98,6 +99,9 @@ def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Ta
             _split_llr(m, leaf, leaves.scale, leaves.logs, position)
         if case in (GAP, SYMBOLS, WEIGHTS):
             m.rescale(leaf)
+    scrambled = builder.icmp_unsigned("<", position, leaves.scrambler.length())
+    with builder.if_then(scrambled, likely=False):
+        m.exchange(leaf[0,], leaf[1,], *m.flags([leaves.scrambler[position]]))
     return leaf
 
 

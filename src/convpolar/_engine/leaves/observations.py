@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices, mask_type
+from convpolar._base.frames import Frames
 from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, WEIGHTS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
-from convpolar._engine.leaves.quantising import quantised
+from convpolar._engine.leaves.quantising import negated, quantised
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import MOST_STEPS, MOST_SYMBOL_STEPS, STEPS_PER_NAT, costs
 from convpolar._kernels.bit_slicing import group_count, pack
@@ -25,14 +26,27 @@ class Observations(ABC):
     """The cost, in min-sum, of what is impossible."""
     noise: Floats | None = None
     """The matrices of no flip and of a flip, if the channel adds binary noise."""
+    llr_scale: float | None = None
+    """The factor that makes an output its LLR, if there is one."""
 
-    @abstractmethod
-    def leaves(self, received: Array, layout: Layout) -> Leaves:
-        """Pack checked outputs (frames, n) in groups of a frame for each lane."""
+    def leaves(self, frames: Frames, layout: Layout) -> Leaves:
+        """Pack `frames` in groups of one for each lane."""
+        if frames.scrambler is None or self.noise is not None:  # Look-ups have nothing to swap.
+            return self._leaves(frames.sent(frames.outputs), layout)
+        leaves = self._leaves(frames.outputs, layout)
+        return leaves._replace(scrambler=pack(frames.scrambler, layout.lanes))
 
-    @abstractmethod
-    def llrs(self, received: Array) -> tuple[Array, float]:
+    def llrs(self, frames: Frames) -> tuple[Array, float]:
         """Without memory: values (frames, n), and the factor that makes them LLRs."""
+        values, scrambler = self._llrs(frames.outputs), frames.scrambler
+        values = values if scrambler is None else np.where(scrambler, negated(values), values)
+        return values, self.llr_scale or 1.0
+
+    @abstractmethod
+    def _leaves(self, received: Array, layout: Layout) -> Leaves: ...
+
+    @abstractmethod
+    def _llrs(self, received: Array) -> Array: ...
 
 
 def values_of(probabilities: Floats, layout: Layout, most_steps: int) -> Array:
@@ -52,9 +66,9 @@ def _difference(logs: Floats) -> Array:
 def _from_logs(
     form: int, logs: Array, layout: Layout, basis: Array | None = None, scale: float = 1
 ) -> Leaves:
-    masks = np.empty((len(logs), 0, 0), mask_type(layout.lanes))
+    masks = np.empty((len(logs), 1, 0), mask_type(layout.lanes))
     basis = np.empty((0, 0), layout.dtype) if basis is None else basis
-    return Leaves(form, basis, masks, logs, np.full(1, scale, np.float32))
+    return Leaves(form, basis, masks, logs, np.full(1, scale, np.float32), masks[:, 0])
 
 
 class Symbols(Observations):
@@ -67,24 +81,24 @@ class Symbols(Observations):
         peaks = matrices.max(axis=(1, 2, 3), keepdims=True)
         self._shares = (matrices / np.where(peaks > 0, peaks, 1)).reshape(len(matrices), -1)
         with np.errstate(divide="ignore"):
-            self._llrs = _difference(np.log(matrices[:, :, 0, 0]))
+            self._table = _difference(np.log(matrices[:, :, 0, 0]))
         if len(matrices) == 2 and np.array_equal(matrices[0], matrices[1, ::-1]):
             self.noise = matrices[0]
 
-    def leaves(self, received: Array, layout: Layout) -> Leaves:
+    def _leaves(self, received: Array, layout: Layout) -> Leaves:
         groups, count = group_count(len(received), layout.lanes), len(self._shares)
         masks = np.empty((groups, count, received.shape[1]), mask_type(layout.lanes))
         for symbol in range(1, count):
             masks[:, symbol] = pack(received, layout.lanes, symbol)
         # The factor keeps small probabilities far from denormals.
         basis = costs(self._shares, self.most_steps) if layout.min_sum else self._shares * 2.0**50
-        logs, scale = np.empty((groups, 0, 0), np.float32), np.ones(1, np.float32)
-        return Leaves(SYMBOLS, basis.astype(layout.dtype, order="C"), masks, logs, scale)
+        logs, basis = np.empty((groups, 0, 0), np.float32), basis.astype(layout.dtype, order="C")
+        return _from_logs(SYMBOLS, logs, layout, basis)._replace(masks=masks)
 
-    def llrs(self, received: Array) -> tuple[Array, float]:
+    def _llrs(self, received: Array) -> Array:
         llrs = np.empty(received.shape, np.float32)
-        _look_up(self._llrs, received.reshape(-1), llrs.reshape(-1))
-        return llrs, 1.0
+        _look_up(self._table, received.reshape(-1), llrs.reshape(-1))
+        return llrs
 
 
 class Llrs(Observations):
@@ -93,33 +107,33 @@ class Llrs(Observations):
     floats_per_use = 1
 
     def __init__(self, scale: float) -> None:
-        self._scale = scale
+        self.llr_scale: float = scale
 
-    def leaves(self, received: Array, layout: Layout) -> Leaves:
-        values, scale = received, self._scale
+    def _leaves(self, received: Array, layout: Layout) -> Leaves:
+        values, scale = received, self.llr_scale
         if layout.min_sum:
             values, scale = quantised(received, scale), 1 / STEPS_PER_NAT
         logs = interleave(values, layout.lanes, np.float32)[:, None]
         return _from_logs(LLRS, logs, layout, scale=scale)
 
-    def llrs(self, received: Array) -> tuple[Array, float]:
-        return received, self._scale
+    def _llrs(self, received: Array) -> Array:
+        return received
 
 
 class Recombined(Llrs):
-    """No memory, and position i carries bit `sent[i]`, perhaps flipped. Copies are added up."""
+    """No memory, and position i carries bit `sent[i]`, plus an offset. Copies are added up."""
 
-    def __init__(self, outputs: Observations, sent: Indices, flips: Bits | None) -> None:
+    def __init__(self, outputs: Observations, sent: Indices, offset: Bits | None) -> None:
         super().__init__(1.0)
         self._outputs, self._order = outputs, np.argsort(sent, kind="stable")
         self._firsts = np.unique(sent[self._order], return_index=True)[1]
-        self._signs = np.where(False if flips is None else flips, -1, 1).astype(np.float32)
+        self._signs = np.where(False if offset is None else offset, -1, 1).astype(np.float32)
 
-    def leaves(self, received: Array, layout: Layout) -> Leaves:
-        return super().leaves(self.llrs(received)[0], layout)
+    def leaves(self, frames: Frames, layout: Layout) -> Leaves:
+        return self._leaves(self.llrs(frames)[0], layout)
 
-    def llrs(self, received: Array) -> tuple[Array, float]:
-        values, scale = self._outputs.llrs(received)
+    def llrs(self, frames: Frames) -> tuple[Array, float]:
+        values, scale = self._outputs.llrs(frames)
         with np.errstate(over="ignore"):
             signed = (values * (self._signs * scale)).astype(np.float32).take(self._order, axis=1)
         if len(self._firsts) == len(self._order):
@@ -137,17 +151,17 @@ class Gaussians(Observations):
         # Farther out, every odds has saturated and the squares would lose their differences.
         self._limit = float(abs(means).max() + 1e7 * sigmas.max())
 
-    def leaves(self, received: Array, layout: Layout) -> Leaves:
+    def _leaves(self, received: Array, layout: Layout) -> Leaves:
         basis = values_of(self._basis, layout, self.most_steps)
         return _from_logs(WEIGHTS, self._logs(received, layout.lanes), layout, basis)
 
-    def llrs(self, received: Array) -> tuple[Array, float]:
+    def _llrs(self, received: Array) -> Array:
         logs, totals = self._logs(received, 1), []
         for weights in self._basis.T:
             terms = logs[:, weights > 0] + np.log(weights[weights > 0, None]).astype(np.float32)
             peaks = terms.max(axis=1, keepdims=True)
             totals.append(peaks[:, 0] + np.log(np.exp(np.maximum(terms - peaks, -80)).sum(axis=1)))
-        return totals[0] - totals[1], 1.0
+        return np.asarray(totals[0] - totals[1])
 
     def _logs(self, received: Array, lanes: int) -> Array:
         samples = interleave(received, lanes, np.float64)
@@ -158,22 +172,23 @@ class Gaussians(Observations):
 
 
 class Explicit(Observations):
-    """Any channel, through a function from (frames, n) to log matrices (frames, n, 2, d, d)."""
+    """Any channel, through a function from outputs to log matrices (frames, n, 2, d, d)."""
 
     def __init__(self, log_matrices: Callable[[Array], Floats], states: int) -> None:
         self._log_matrices = log_matrices
         self.floats_per_use = 16 * states**2
 
-    def leaves(self, received: Array, layout: Layout) -> Leaves:
-        frames, length = received.shape
-        logs = self._log_matrices(received).reshape(frames, length, -1)
+    def _leaves(self, received: Array, layout: Layout) -> Leaves:
+        logs = self._log_matrices(received)
+        frames, length = logs.shape[:2]
+        logs = logs.reshape(frames, length, -1)
         peaks = logs.max(axis=2, keepdims=True)
         scaled = logs - np.where(peaks > -np.inf, peaks, 0)
         weights = interleave(scaled.reshape(frames, -1), layout.lanes, np.float32)
         return _from_logs(EXPLICIT, weights.reshape(len(weights), length, -1), layout)
 
-    def llrs(self, received: Array) -> tuple[Array, float]:
-        return _difference(self._log_matrices(received)[..., 0, 0]), 1.0
+    def _llrs(self, received: Array) -> Array:
+        return _difference(self._log_matrices(received)[..., 0, 0])
 
 
 @kernel

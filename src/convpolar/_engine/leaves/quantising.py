@@ -11,10 +11,16 @@ MEAN_STEPS = 12
 """What the mean size of a frame's LLRs becomes."""
 
 
+def negated(values: Array) -> Array:
+    """The least whole number of a type has no negative, and becomes the greatest."""
+    whole = values.dtype.kind == "i"
+    return -np.maximum(values, -np.iinfo(values.dtype).max) if whole else -values
+
+
 def quantised(values: Array, scale: float) -> Array:
     """int8 LLRs (frames, n). Those that are int8 already keep their size."""
     if values.dtype == np.int8:
-        return values if scale > 0 else -np.maximum(values, -MOST_STEPS)
+        return values if scale > 0 else negated(values)
     steps = np.empty(values.shape, np.int8)
     _quantise(values, MEAN_STEPS if scale > 0 else -MEAN_STEPS, steps)
     return steps

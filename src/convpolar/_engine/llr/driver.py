@@ -16,7 +16,9 @@ from convpolar._base.arrays import (
     aligned,
     mask_type,
 )
+from convpolar._base.frames import Frames
 from convpolar._base.threads import raise_if_stopped, stop_flag
+from convpolar._engine.candidates import Candidates
 from convpolar._engine.leaves.observations import Llrs, Observations
 from convpolar._engine.leaves.quantising import quantised
 from convpolar._engine.llr.lists import LANES, LlrPaths, decode_llr_scl
@@ -25,8 +27,8 @@ from convpolar._engine.llr.successive import TILE, decode_llr_sc
 from convpolar._engine.vectors.layout import Layout, native_lanes
 from convpolar._engine.vectors.linking import specialised
 from convpolar._engine.vectors.llrs import CERTAIN
-from convpolar._engine.vectors.min_sum import MOST_STEPS
-from convpolar._kernels.bit_slicing import group_count, pack, transform_masks, unpack
+from convpolar._engine.vectors.min_sum import MOST_STEPS, STEPS_PER_NAT
+from convpolar._kernels.bit_slicing import group_count, transform_masks, unpack
 
 _CHUNK_USES, _DIRECT_CHUNK_USES = 1 << 18, 1 << 21
 """The second is for SC on what is LLRs already, which needs no copy to stay in the cache."""
@@ -58,7 +60,7 @@ class LlrEngine:
 
     def bytes_needed(self, list_size: int = 1) -> int:
         slots = LANES * group_count(list_size, LANES) if list_size > 1 else 16
-        return 12 * self._size * slots
+        return (12 + (list_size > 1)) * self._size * slots
 
     def chunk_frames(self, list_size: int = 1) -> int:
         lanes = self._lanes.lanes if list_size == 1 else 1
@@ -66,8 +68,8 @@ class LlrEngine:
         uses = _DIRECT_CHUNK_USES if direct else _CHUNK_USES
         return max(uses // (self._size * list_size * lanes), 1) * lanes
 
-    def decide(self, received: Array, out: Bits, one_by_one: bool = False) -> None:
-        values, scale = self._llrs(received)
+    def decide(self, frames: Frames, out: Bits, one_by_one: bool = False) -> None:
+        values, scale = self._llrs(frames)
         if values.shape[1] < TILE:
             values = np.pad(values, [(0, 0), (0, TILE - values.shape[1])])
         again = self._cancel(self._lanes, values, scale, out)
@@ -92,38 +94,30 @@ class LlrEngine:
         frames: Indices = groups_hit[places] * layout.lanes + lanes
         return frames[frames < len(values)]
 
-    def decide_with_list(self, received: Array, list_size: int, crc_columns: Array) -> Bits:
-        layout, (values, scale) = self._paths, self._llrs(received)
-        limit = MOST_STEPS if layout.min_sum else CERTAIN
+    def search(self, frames: Frames, list_size: int) -> Candidates:
+        layout, (values, scale) = self._paths, self._llrs(frames)
+        limit, count = MOST_STEPS if layout.min_sum else CERTAIN, len(frames)
         with np.errstate(over="ignore"):
             llrs = np.clip(values * np.float32(scale), -limit, limit)
-        frames = np.where(self._natural < 0, self._unsent, llrs.take(self._natural, axis=1))
-        kept = self._kept.__dict__.setdefault("lists", {})
+        llrs = np.where(self._natural < 0, self._unsent, llrs.take(self._natural, axis=1))
+        kept, blocks = self._kept.__dict__.setdefault("lists", {}), group_count(list_size, LANES)
         if list_size not in kept:
-            kept[list_size] = self._path_memory(list_size), self._codeword_columns(crc_columns)
-        paths, columns = kept[list_size]
-        codewords = np.empty(frames.shape, np.uint8)
+            kept[list_size] = self._path_memory(list_size)
+        codewords = np.empty((count, blocks, self._size), np.uint16)
+        metrics = np.empty((count, blocks * LANES))
         run = specialised(decode_llr_scl, layout)
-        run(self._kinds, frames, paths, list_size, columns, codewords, stop_flag())
+        run(self._kinds, llrs, kept[list_size], list_size, codewords, metrics, stop_flag())
         raise_if_stopped()
-        inputs = transform_masks(pack(codewords), False).compress(self._free, axis=1)
-        return unpack(inputs, np.empty((len(frames), self._decisions), np.uint8))
+        transform_masks(codewords.reshape(-1, self._size), False)  # It is its own inverse.
+        metrics /= STEPS_PER_NAT if layout.min_sum else 1
+        return Candidates.of(codewords.compress(self._free, axis=2), metrics, list_size, 1, count)
 
-    def _llrs(self, received: Array) -> tuple[Array, float]:
-        values, scale = self._observations.llrs(received)
+    def _llrs(self, frames: Frames) -> tuple[Array, float]:
+        values, scale = self._observations.llrs(frames)
         if self._lanes.min_sum:
             return quantised(values, scale), 1.0
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(values, np.float32), scale
-
-    def _codeword_columns(self, crc_columns: Array) -> Array:
-        """What each bit of a codeword adds to the remainder, through the inputs it reaches."""
-        columns = np.zeros(self._size, np.uint32)
-        columns[self._free] = crc_columns
-        for half in (1 << level for level in range(self._size.bit_length() - 1)):
-            pairs = columns.reshape(-1, 2, half)
-            pairs[:, 1] ^= pairs[:, 0]
-        return columns.view(np.int32)[: self._size * crc_columns.any()]
 
     def _lane_memory(self) -> tuple[Array, Masks]:
         lanes = self._lanes.lanes

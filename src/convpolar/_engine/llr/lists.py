@@ -1,4 +1,4 @@
-"""List decoding on LLRs, one frame at a time, with one path in each lane.
+"""List (SCL) decoding on LLRs, one frame at a time, with one path in each lane.
 
 A row has a vector for each block of lanes. Nothing is copied when a path is cloned: each node
 notes from which slot every path entered it, and reads its parent's rows through that.
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from convpolar._base.arrays import Array, Bits, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Floats, Indices, Masks
 from convpolar._engine.llr.nodes import RATE_ONE, RATE_ZERO, REPETITION, left_llrs
 from convpolar._engine.search.survivors import select_survivors
 from convpolar._engine.vectors.emitter import DOUBLE, INDEX, INT, Buffer, Fields, Value, emitted
@@ -228,23 +228,14 @@ def _pass_up(paths: LlrPaths, level: int, side: int) -> None:
         out[slot] = left[middle] if left_moved else middle
 
 
-@helper
-def _best_path(paths: LlrPaths, list_size: int, crc_columns: Array, codeword: Bits) -> None:
-    """Write the most likely path that passes the CRC or, failing that, the most likely one."""
-    metrics, remainders, best = paths.path_metrics, paths.spare, 0
-    for slot in range(len(remainders)):
-        remainders[slot] = 0
-    for j in range(len(crc_columns)):
-        row, column = paths.sums[j], crc_columns[j]
-        for slot in range(len(row)):
-            remainders[slot] ^= column & row[slot] >> 31
-    for slot in range(list_size):
-        passes, best_passes = remainders[slot] == 0, remainders[best] == 0
-        likelier = metrics[slot] > metrics[best]
-        if metrics[slot] > -math.inf and (likelier if passes == best_passes else passes):
-            best = slot
-    for j in range(len(codeword)):
-        codeword[j] = paths.sums[j, best] != 0
+@emitted(LlrArithmetic)
+def _note_codewords(r: LlrArithmetic, paths: Fields, blocks: Value, codewords: Buffer) -> None:
+    """Write the root's partial sums as lane masks (block, j)."""
+    for j in r.loop(paths.sums.length()):
+        for block in r.loop(blocks):
+            signs = r.load(r.row(paths.sums.at(j, 0), block), LANES, INT)
+            ones = r.builder.icmp_signed("<", signs, r.patterns(0))
+            r.store_mask(codewords.at(block, j), r.lane_mask(ones))
 
 
 def decode_llr_scl(
@@ -253,14 +244,11 @@ def decode_llr_scl(
     frames: Array,
     paths: LlrPaths,
     list_size: int,
-    crc_columns: Array,
-    codewords: Bits,
+    codewords: Masks,
+    metrics: Floats,
     stop: Bits,
 ) -> None:
-    """Decode the LLRs `frames` (frame, j) to `codewords`, both in natural order.
-
-    `crc_columns` has what each bit of a codeword adds to the CRC remainder; none without a CRC.
-    """
+    """From the LLRs `frames` (frame, j) to each path's codeword, as lane masks, and its metric."""
     length, slots = paths.sums.shape
     blocks, top = slots // LANES, len(paths.moved) - 1
     for frame in range(len(frames)):
@@ -293,7 +281,9 @@ def decode_llr_scl(
                 _pass_up(paths, level, node >> 1 & 1)
                 node, level, size = node >> 1, level + 1, 2 * size
             if level == top:
-                _best_path(paths, list_size, crc_columns, codewords[frame])
+                _note_codewords(layout, paths, blocks, codewords[frame])
+                for slot in range(slots):
+                    metrics[frame, slot] = paths.path_metrics[slot]
                 break
             sources, left_moved = paths.sources[level, 0], paths.moved[level, 0]
             _right_llrs(layout, paths, blocks, size, phase - size, sources, left_moved)

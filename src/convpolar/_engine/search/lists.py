@@ -1,11 +1,13 @@
-"""Successive cancellation list decoding, with one path in each lane.
+"""Successive cancellation list (SCL) decoding, with one path in each lane.
 
 A long list spans several blocks of lanes; short lists of several frames share one block.
 """
 
 from typing import NamedTuple
 
-from convpolar._base.arrays import Array, Bits, Indices
+import numpy as np
+
+from convpolar._base.arrays import Array, Bits, Indices, Masks
 from convpolar._engine.leaves.channel_uses import Leaves
 from convpolar._engine.search.lazy_copy import copy_partial_sums, fill_lane_map, reset
 from convpolar._engine.search.parities import (
@@ -140,32 +142,17 @@ def _fork_paths(
 
 
 @helper
-def _trace_back(traceback: Array, slot: int, crc_columns: Array, word: Bits) -> int:
-    """Write the inputs of the path in `slot`, and return their CRC remainder."""
-    remainder = 0
-    for decision in range(len(word) - 1, -1, -1):
-        step = traceback[decision, slot]
-        word[decision], slot = step & 1, step >> 1
-        remainder ^= crc_columns[decision] * (step & 1)
-    return remainder
-
-
-@helper
-def _best_path(paths: Paths, first: int, list_size: int, crc_columns: Array, word: Bits) -> None:
-    """Write the most likely path that passes the CRC or, failing that, the most likely one."""
-    path_metrics, most_likely = paths.path_metrics, -1
-    while True:
-        best = first
-        for slot in range(first, first + list_size):
-            best = slot if path_metrics[slot] > path_metrics[best] else best
-        exhausted = path_metrics[best] == EMPTY
-        most_likely = best if most_likely < 0 else most_likely
-        remainder = _trace_back(
-            paths.traceback, most_likely if exhausted else best, crc_columns, word
-        )
-        if exhausted or remainder == 0:
-            return
-        path_metrics[best] = EMPTY
+def _trace_back(layout: Layout, traceback: Array, slots: Indices, words: Masks) -> None:
+    """Write the decisions of every path, as lane masks (block, decision). `slots` is scratch."""
+    for block in range(len(words)):
+        for lane in range(layout.lanes):
+            slots[lane] = block * layout.lanes + lane
+        for decision in range(len(traceback) - 1, -1, -1):
+            steps, mask = traceback[decision], 0
+            for lane in range(layout.lanes):
+                step = steps[np.uint32(slots[lane])]
+                slots[lane], mask = step >> 1, mask | (step & 1) << lane
+            words[block, decision] = mask
 
 
 def decode_scl(
@@ -176,14 +163,13 @@ def decode_scl(
     paths: Paths,
     parities: Parities,
     list_size: int,
-    crc_columns: Array,
-    words: Bits,
+    words: Masks,
+    metrics: Indices,
     stop: Bits,
 ) -> None:
-    """Decode the inputs that are not frozen into `words[group, frame]`.
+    """Find each path's free inputs, as lane masks `words[group, block]`, and `metrics[group]`.
 
-    The lanes of a group repeat each of its frames `list_size` times. `crc_columns` has each input's
-    contribution to the CRC remainder: all zeros if there is no CRC.
+    The lanes of a group repeat each of its frames `list_size` times.
     """
     size = len(setup.positions)
     zero = size - size  # For a literal 0, Numba would compile the helpers a second time.
@@ -226,5 +212,6 @@ def decode_scl(
             for block in range(len(trees.tables)):
                 push_input(layout, trees.partial_sums[block], 1, paths.inputs[block])
                 update_partial_sums(layout, trees.partial_sums[block], 0, reached)
-        for frame in range(words.shape[1]):
-            _best_path(paths, frame * list_size, list_size, crc_columns, words[group, frame])
+        _trace_back(layout, paths.traceback, paths.cloned, words[group])
+        for slot in range(len(paths.path_metrics)):
+            metrics[group, slot] = paths.path_metrics[slot]

@@ -52,5 +52,6 @@ def _fill_nodes(m: Matrices, setup: Fields, leaves: Fields, bottom: Buffer) -> N
 @inline
 def fill_bottom(layout: Layout, setup: Setup, leaves: Leaves, group: int, bottom: Array) -> None:
     """Compute the bottom nodes for one group of lanes."""
-    own = Leaves(leaves.form, leaves.basis, leaves.masks[group], leaves.logs[group], leaves.scale)
+    form, basis, masks, logs, scale, scrambler = leaves
+    own = Leaves(form, basis, masks[group], logs[group], scale, scrambler[group])
     _fill_nodes(layout, setup, own, bottom)

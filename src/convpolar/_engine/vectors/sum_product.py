@@ -33,6 +33,12 @@ def in_range(windows: Floats, states: int) -> Array:
     return np.hstack([np.maximum(np.ldexp(windows, -excess), 2.0**_FLOOR_EXPONENT), excess])
 
 
+def in_nats(metrics: Array) -> Floats:
+    """The logs for which the values of `SumProduct.metric` stand."""
+    exponents, fractions = np.divmod(metrics, 1 << FRACTION_BITS)
+    return np.asarray(exponents * math.log(2) + np.log1p(fractions / 2**FRACTION_BITS))
+
+
 class SumProduct:
     zero, one, lowest_peak = 0.0, 1.0, 0
 

@@ -9,7 +9,7 @@ import numpy as np
 from convpolar._base.arrays import Array
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option
-from convpolar._channels.capture import Capture
+from convpolar._channels.measurement import Capture
 from convpolar._channels.trace import Trace
 from convpolar._formats.array_files import arrays_in
 from convpolar._formats.table import Row, read_table

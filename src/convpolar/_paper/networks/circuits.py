@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._channels.channel import Channel, model_of
-from convpolar._channels.discrete import FiniteStateChannel
+from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
 from convpolar._codes.transform import is_convolutional
 from convpolar._paper.networks.drawing import STUB
 from convpolar._paper.networks.graph import Network
@@ -82,12 +82,12 @@ def channel_mpo(channel: Channel, n: int, received: ArrayLike | None = None) -> 
     checks.instance("channel", channel, Channel)
     n = checks.integer("n", n, 1, MAX_LENGTH)
     if received is not None:
-        outputs = model_of(channel).checked(received, n)
-        if outputs.ndim != 1:
-            raise ValueError(f"received must be one word, of shape ({n},), not {outputs.shape}")
-        sites, names = np.exp(model_of(channel).log_matrices(outputs[None])[0]), "x"
-    elif isinstance(channel, FiniteStateChannel):
-        sites, names = np.broadcast_to(channel.law, (n, *channel.law.shape)), "xy"
+        frames, batch = Model(channel).frames(received, n)
+        if batch:
+            raise ValueError(f"received must be one word, of shape ({n},), not {(*batch, n)}")
+        sites, names = np.exp(Model(channel).log_matrices(frames.outputs)[0]), "x"
+    elif (law := Model(channel).traits.law) is not None:
+        sites, names = np.broadcast_to(law, (n, *law.shape)), "xy"
     else:
         raise ValueError(f"the outputs of {channel!r} are not symbols, so give received")
     height = 0.6 - _LEVEL_HEIGHT * (n - 1).bit_length()

@@ -1,0 +1,97 @@
+"""A code of any kind, in the one form that the encoder, the decoders and `export` read.
+
+    payload -> pre-transform -> information bits and parities -> transform -> output map -> + offset
+
+The information bits, or word, are the free inputs: what a decoder decides. In an ordinary code they
+are the payload and its CRC. In any other, they are an invertible linear map of those.
+"""
+
+import numpy as np
+
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Indices
+from convpolar._codes import crc as crcs
+from convpolar._codes.definition import Definition
+from convpolar._codes.precoding import input_rows
+from convpolar._kernels.binary_matrices import BinaryMatrix, independent_columns
+from convpolar._kernels.bit_slicing import pack, remainders, transform_masks, unpack
+
+
+class LoweredCode:
+    """Its methods take checked arrays (frames, bits)."""
+
+    def __init__(self, code: Definition) -> None:
+        self.convolutional, self.outputs = code.family == "convolutional", code.outputs
+        self.info, self._k = code.info, code.k
+        self.free = np.isin(np.arange(code.outputs.size), code.info)
+        self.crc_columns = crcs.columns(code.crc, len(code.info))
+        """What each information bit adds to the CRC's remainder."""
+        self.parities: Indices = np.zeros(0, np.int64)
+        """The dynamic frozen inputs,"""
+        self.effects = BinaryMatrix(np.zeros((0, 0), np.uint8))
+        """and which of them each information bit flips."""
+        self.pretransform: tuple[BinaryMatrix, BinaryMatrix] | None = None
+        """From payloads to information bits, and back. An ordinary code needs none."""
+        self.systematic_positions: Indices | None = None
+        if code.precoder or code.constraints or code.systematic or code.interleaver is not None:
+            self.pretransform = self._matrices(code)
+            if code.systematic:
+                self.systematic_positions = self._make_systematic(self.pretransform[0])
+        self.offset = None if code.mask is None else self._codewords(code.mask[None])[0]
+        """The codeword of a payload of zeros, if that is not zeros."""
+
+    def encode(self, payloads: Bits) -> Bits:
+        codewords = self._codewords(self.information_bits(checks.rows(payloads)))
+        return codewords if self.offset is None else codewords ^ self.offset
+
+    def information_bits(self, payloads: Bits) -> Bits:
+        if self.pretransform:
+            return self.pretransform[0].after(payloads)
+        if len(self.info) == self._k:
+            return payloads
+        remainder = _remainder_bits(remainders(checks.rows(payloads), self.crc_columns))
+        return np.concatenate([payloads, remainder[:, self._k - len(self.info) :]], axis=1)
+
+    def payloads(self, words: Bits) -> Bits:
+        return self.pretransform[1].after(words) if self.pretransform else words[:, : self._k]
+
+    def _codewords(self, words: Bits) -> Bits:
+        masks, sent = pack(checks.rows(words)), self.outputs.sent
+        inputs = np.zeros((len(masks), len(self.free)), np.uint16)
+        inputs[:, self.info] = masks
+        if len(self.parities):
+            inputs[:, self.parities] = pack(self.effects.after(words))
+        outputs = transform_masks(inputs, self.convolutional).take(sent, axis=1)
+        return unpack(outputs, np.empty((len(words), len(sent)), np.uint8))
+
+    def _matrices(self, code: Definition) -> tuple[BinaryMatrix, BinaryMatrix]:
+        """The pre-transform. The parities and the CRC become functions of the information bits."""
+        end = code.outputs.usable[-1] + 1
+        rows = input_rows(code.info, len(self.free), end, code.precoder, code.constraints)
+        rows = rows if code.interleaver is None else rows[code.interleaver.argsort()]
+        with_crc = self.information_bits(np.eye(self._k, dtype=np.uint8))
+        _, inverse = independent_columns(rows[:, code.info])
+        self.parities = np.setdiff1d(np.flatnonzero(rows.any(axis=0)), code.info)
+        self.effects = BinaryMatrix(BinaryMatrix(rows[:, self.parities]).after(inverse))
+        remainder = BinaryMatrix(_remainder_bits(self.crc_columns)).after(inverse)
+        self.crc_columns = np.packbits(remainder).view(">u4").astype(np.uint32)
+        forward = BinaryMatrix(rows[:, code.info]).after(with_crc)
+        return BinaryMatrix(forward), BinaryMatrix(inverse[:, : self._k])
+
+    def _make_systematic(self, forward: BinaryMatrix) -> Indices:
+        """Keep the codewords, and let each one's payload be k of its own bits.
+
+        Those are the outputs of the information positions, where these are independent.
+        """
+        units, sent = self._codewords(np.eye(len(self.info), dtype=np.uint8)), self.outputs.sent
+        words = forward.bits()
+        preferred = np.lexsort((sent, ~self.free[sent]))
+        pivots, inverse = independent_columns(BinaryMatrix(units[:, preferred]).after(words))
+        positions = np.sort(preferred[pivots])
+        reordered = forward.after(inverse[np.argsort(preferred[pivots])])
+        self.pretransform = BinaryMatrix(reordered), BinaryMatrix(units[:, positions])
+        return positions
+
+
+def _remainder_bits(values: Array) -> Bits:
+    return np.unpackbits(values.astype(">u4").view(np.uint8)).reshape(-1, 32)

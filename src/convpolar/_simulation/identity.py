@@ -1,0 +1,63 @@
+"""The hashes by which stored results know what was simulated. None of them may ever change."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from convpolar._base.randomness import SIMULATION, block_generator, random_bits
+from convpolar._channels.channel import Channel, Restarted
+from convpolar._channels.discrete import only_erases
+from convpolar._channels.measurement import Measurement, Source
+from convpolar._channels.model import Model
+from convpolar._codes.code import definition_of
+from convpolar._formats.channel_file import describe
+from convpolar._simulation.task import Task
+
+
+def task_hashes(task: Task) -> tuple[str, str]:
+    """Of the task, and of its set-up, which is everything but the seed."""
+    model, own = task.decoder.channel, task.decoder
+    decoder = [_identity(model), own.list_size, own.adaptive]
+    decoder += [own.arithmetic] * (own.arithmetic != "exact")
+    # Replays with different seeds share their noise, so they must never be added up.
+    code, replay = definition_of(task.code).digest.hex(), task.seed if task.trace_frames else None
+    parts = [code, _identity(task.source), decoder, task.interleave, replay]
+    if task.trace_frames and only_erases(model):
+        parts.append("erasures")  # Rows without this mark had the losses replayed as flips.
+    setup = f"s{short_hash(parts + ['importance'] * task.importance)}"
+    return f"t{short_hash([setup, task.seed])}", setup
+
+
+def channel_hash(source: Source) -> str:
+    return short_hash(_identity(source))
+
+
+def short_hash(value: Any) -> str:
+    # Twelve digits, because machines may differ in the last bits of a computed parameter.
+    rounded = json.loads(json.dumps(value), parse_float=lambda text: f"{float(text):.12g}")
+    return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _identity(source: Source) -> Any:
+    if isinstance(source, Measurement):
+        return source.digest()
+    if isinstance(source, Restarted):
+        return ["memoryless", _identity(source.channel)]
+    return describe(source) or _behaviour(source)
+
+
+def _behaviour(channel: Channel) -> Any:
+    """A user's channel is known by its name, its numbers and what it does to a fixed word."""
+    rng = block_generator(0, SIMULATION, 0)
+    received = Model(channel).frames(channel.transmit(random_bits(rng, 1, 64), rng))[0].outputs
+    plain = (bool, int, float, str, list, tuple, np.ndarray, np.number)
+    numbers = {
+        name: repr(value)
+        for name, value in vars(channel).items()
+        if isinstance(value, plain) and name[0] != "_"
+    }
+    logs = np.exp(np.minimum(Model(channel).log_matrices(received), 700))
+    name, start = type(channel).__qualname__, channel.start.tolist()
+    return [name, numbers, start, received.tolist(), logs.tolist()]
