@@ -1,6 +1,6 @@
 """5G's LDPC code at n = 1024, k = 512, decoded with the channel's state estimated as it goes.
 
-This is the strongest rival that we know of among the codes in use: base graph 2 of TS 38.212,
+This is the strongest baseline that we know of among the codes in use: base graph 2 of TS 38.212,
 randomly interleaved, with up to 200 layered sum-product iterations and a BCJR pass over the
 channel's states before each. It pays for no CRC. It is not a code that was designed for bursts,
 which would do better, nor what a 5G modem runs, which ignores the memory.
@@ -38,7 +38,7 @@ def _parity_checks():
 
 
 @numba.njit
-def _channel_ratios(noise, start, received, priors, out):
+def _channel_llrs(noise, start, received, priors, out):
     """What the other uses and the state say of each bit, given the code's opinion of them."""
     states, ones = len(start), 1 / (1 + np.exp(priors))
     forward, backward = np.zeros((N + 1, states)), np.zeros((N + 1, states))
@@ -64,12 +64,12 @@ def _lost(bits, ends, sent, noise, start, errors):
     """The channel and the decoder are symmetric, so the word of zeros stands for all."""
     lost = np.ones(len(errors), np.bool_)
     for frame in numba.prange(len(errors)):
-        totals, messages, ratios = np.zeros(bits.max() + 1), np.zeros(len(bits)), np.zeros(N)
+        totals, messages, llrs = np.zeros(bits.max() + 1), np.zeros(len(bits)), np.zeros(N)
         halves = np.empty(32)
         for _ in range(_ITERATIONS):
-            priors = totals[sent] - ratios
-            _channel_ratios(noise, start, errors[frame], np.clip(priors, -30, 30), ratios)
-            totals[sent] = priors + ratios
+            priors = totals[sent] - llrs
+            _channel_llrs(noise, start, errors[frame], np.clip(priors, -30, 30), llrs)
+            totals[sent] = priors + llrs
             for check in range(len(ends) - 1):
                 first, count = ends[check], ends[check + 1] - ends[check]
                 for edge in range(count):

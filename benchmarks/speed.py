@@ -32,13 +32,13 @@ def efficiency():
             job = decoding(code, channel, (1 << 19) // work // 64 * 64, arithmetic=arithmetic)
             beside_a_product(f"{family}, d = {channel.states}, {arithmetic}", work, job)
     code = cp.design(AT_2_5_DB, N, K, "polar", order="natural")
-    ratios = frames(code, AT_2_5_DB, 8192)[1].astype(np.float32)
-    octets = np.clip(np.rint(3 * ratios), -127, 127).astype(np.int8)
+    llrs = frames(code, AT_2_5_DB, 8192)[1].astype(np.float32)
+    octets = np.clip(np.rint(3 * llrs), -127, 127).astype(np.int8)
     for given, size, arithmetic in [
         (octets, 1, "min-sum"),
-        (ratios, 1, "exact"),
-        (ratios[:512], 8, "min-sum"),
-        (ratios[:512], 8, "exact"),
+        (llrs, 1, "exact"),
+        (llrs[:512], 8, "min-sum"),
+        (llrs[:512], 8, "exact"),
     ]:
         decoder = cp.Decoder(code, cp.LLR(), size, workers=1, arithmetic=arithmetic)
         job = partial(decoder.decode, given), len(given)
@@ -124,19 +124,19 @@ def peers(frozen):
 
         torch.set_num_threads(1)
 
-        def on_ratios(decoder):  # Sionna's inputs are logits: positive means 1.
-            return lambda ratios: decoder(torch.from_numpy(-ratios)).numpy()
+        def on_llrs(decoder):  # Sionna's inputs are logits: positive means 1.
+            return lambda llrs: decoder(torch.from_numpy(-llrs)).numpy()
 
-        yield "Sionna", 1, 8192, on_ratios(PolarSCDecoder(frozen, N))
-        yield "Sionna", 8, 256, on_ratios(PolarSCLDecoder(frozen, N, list_size=8))
+        yield "Sionna", 1, 8192, on_llrs(PolarSCDecoder(frozen, N))
+        yield "Sionna", 8, 256, on_llrs(PolarSCLDecoder(frozen, N, list_size=8))
 
 
 def beside_a_peer(code, name, list_size, count, theirs):
     ebn0 = 2.5 if list_size == 1 else 1.5  # Low enough for both decoders to lose frames.
-    messages, ratios = frames(code, cp.LLR(10 ** (-ebn0 / 20)), count)
-    ratios = ratios.astype(np.float32)
+    messages, llrs = frames(code, cp.LLR(10 ** (-ebn0 / 20)), count)
+    llrs = llrs.astype(np.float32)
     ours = cp.Decoder(code, cp.LLR(), list_size, workers=1).decode
-    ours_lost, theirs_lost = ((decode(ratios) != messages).any(axis=1) for decode in (ours, theirs))
+    ours_lost, theirs_lost = ((decode(llrs) != messages).any(axis=1) for decode in (ours, theirs))
     only_ours = int((ours_lost & ~theirs_lost).sum())
     disputed = int((ours_lost ^ theirs_lost).sum())
     if disputed and binomtest(only_ours, disputed).pvalue < 1e-3:
@@ -144,8 +144,8 @@ def beside_a_peer(code, name, list_size, count, theirs):
     repeats = 10
     own, other = rounds(
         7,
-        (lambda: [ours(ratios) for _ in range(repeats)], repeats * count),
-        (lambda: theirs(ratios), count),
+        (lambda: [ours(llrs) for _ in range(repeats)], repeats * count),
+        (lambda: theirs(llrs), count),
     )
     speeds = f"{1 / np.median(own):,.0f} against {1 / np.median(other):,.0f} frames/s"
     lost = f"{ours_lost.sum()} and {theirs_lost.sum()} lost of {count}"

@@ -12,7 +12,7 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats
 
 Seed = int | np.random.Generator | None
 MAX_SEED = 2**63 - 1
-_SUM_TOLERANCE = 1e-6
+_SUM_TOLERANCE = 1e-6  # Allows for float32, and for numbers that were printed to 7 digits.
 _KINDS = {"U": "text", "S": "bytes", "O": "None or other objects", "c": "complex ones"}
 
 

@@ -1,7 +1,5 @@
 """Where work runs: on threads, or on a Dask cluster. Either gives its results in order."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Protocol
@@ -9,9 +7,11 @@ from typing import TYPE_CHECKING, Protocol
 from convpolar._base.threads import Item, Value, ordered_map, worker_count
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client as Client
+else:
+    Client = object  # Dask is optional, and slow to import.
 
-_CONNECT_SECONDS = 4
+_CONNECT_SECONDS = 4  # A mistyped address should fail while the user still looks.
 
 
 class Executor(Protocol):

@@ -7,8 +7,8 @@ import numpy as np
 from convpolar._base.arrays import Floats
 from convpolar._channels import markov
 
-_BLOCK = 4096
-_MOST_BLOCKS = 4096
+_BLOCK = 4096  # Gaps a step: enough for NumPy's time a call not to matter.
+_MOST_BLOCKS = 4096  # Past gaps of 2**24 uses, the rate is simulated instead.
 
 
 def _entropy(probabilities: Floats) -> float:

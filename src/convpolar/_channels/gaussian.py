@@ -17,7 +17,7 @@ from convpolar._engine.leaves.observations import Gaussians, Llrs, Observations
 from convpolar._kernels.sampling import StepSampler
 
 SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12
-_LARGEST_SAMPLE = 1e100
+_LARGEST_SAMPLE = 1e100  # Its square over the least variance still fits float64.
 
 
 def checked_sigma(sigma: object) -> float:
@@ -54,13 +54,10 @@ class GaussianChannel(Channel):
         return np.moveaxis(logs, (0, 1, 2), (-3, -2, -1))
 
     def memoryless(self) -> Channel:
-        return (
-            self
-            if self.states == 1
-            else GaussianMixture(
-                self, markov.averaged(self._law, self._start), self._means, self._sigmas
-            )
-        )
+        if self.states == 1:
+            return self
+        law = markov.averaged(self._law, self._start)
+        return GaussianMixture(self, law, self._means, self._sigmas)
 
     def _traits(self) -> Traits:
         return Traits("samples")

@@ -100,9 +100,7 @@ class Capture(Measurement):
             )
         if not sum(map(len, bits)):
             raise ValueError("sent holds no bits")
-        signs = min(one.min(initial=0) for one in bits) < 0 and all(
-            (abs(one) == 1).all() for one in bits
-        )
+        signs = any((one < 0).any() for one in bits) and all((abs(one) == 1).all() for one in bits)
         checked = [checks.bits("sent", one < 0 if signs else one) for one in bits]
         return Capture(Joined.of(checked), checks.finite("received", np.concatenate(samples)))
 
@@ -112,10 +110,8 @@ class Capture(Measurement):
 
     def lagged(self, lag: int) -> Floats:
         """The symbol `lag` uses before each sample; 0 where that is outside its sequence."""
-        lengths = self.sequences.lengths
-        places = (
-            np.arange(len(self.samples)) - np.repeat(self.sequences.ends - lengths, lengths) - lag
-        )
+        lengths, ends = self.sequences.lengths, self.sequences.ends
+        places = np.arange(len(self.samples)) - np.repeat(ends - lengths, lengths) - lag
         inside: Flags = (places >= 0) & (places < np.repeat(lengths, lengths))
         return np.roll(self.symbols, lag) * inside
 

@@ -40,11 +40,8 @@ class MarkovGaussian(GaussianChannel):
             law[bit, bit * states + state, state] = matrix[state]
         means = np.concatenate([scales, -scales])
         super().__init__(law, markov.long_run(matrix), means, np.tile(spreads, 2))
-        self._values: dict[str, Any] = {
-            "transitions": matrix.tolist(),
-            "sigmas": spreads.tolist(),
-            "gains": scales.tolist(),
-        }
+        arrays = {"transitions": matrix, "sigmas": spreads, "gains": scales}
+        self._values: dict[str, Any] = {name: array.tolist() for name, array in arrays.items()}
 
     def _arguments(self) -> dict[str, Any]:
         return dict(self._values)

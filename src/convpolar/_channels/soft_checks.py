@@ -6,7 +6,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Floats
 
-_LOOKED_AT, _FEWEST = 256, 32
+_LOOKED_AT, _FEWEST = 256, 32  # Cheap beside one frame; and 4 values for each eighth.
 _SATURATING = 20.0
 """A median log-likelihood ratio from which sums of a few reach the limit of float32."""
 

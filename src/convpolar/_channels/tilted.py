@@ -19,8 +19,9 @@ from convpolar._channels.markov import long_run
 from convpolar._kernels.sampling import running_sums
 from convpolar._kernels.tilting import draw_paths
 
-_FEATURES_AT_A_TIME = 1 << 21
-_NOISE_GROWTH, _RARE_STARTS = 0.5, 0.05
+_FEATURES_AT_A_TIME = 1 << 21  # 16 MiB.
+_NOISE_GROWTH = 0.5  # A tilt of 1 makes a deviation 1.5 times as large. Searches set the tilt.
+_RARE_STARTS = 0.05  # A frame has one start and many uses, so starts get a share of their own.
 
 
 class Tilt(NamedTuple):
@@ -77,9 +78,8 @@ class Trellis:
             return None
         for _ in range(16):
             middle = (low + high) / 2
-            low, high = (
-                (middle, high) if self._divergence(self.tilted(middle)) < nats else (low, middle)
-            )
+            too_near = self._divergence(self.tilted(middle)) < nats
+            low, high = (middle, high) if too_near else (low, middle)
         return self.tilted(high)
 
     def _divergence(self, tilt: Tilt) -> float:
@@ -91,9 +91,8 @@ class Trellis:
         logs = np.log(np.maximum(tilt.branches, 1e-300) / np.maximum(true, 1e-300))[:-1]
         by_state = (shares * logs).sum(axis=1).reshape(-1, 2).sum(axis=1)
         spread = float(tilt.normals[:, 1].max(initial=1))
-        return (
-            float(long_run(moves, self.start) @ by_state) + (spread**2 - 1) / 2 - math.log(spread)
-        )
+        of_branches = float(long_run(moves, self.start) @ by_state)
+        return of_branches + (spread**2 - 1) / 2 - math.log(spread)
 
     @cached_property
     def _harm(self) -> Floats:
@@ -114,21 +113,21 @@ class Trellis:
         return np.vstack([harm[:-1], 0 * harm[-1]])
 
     def towards(self, target: Tilt, share: float) -> Tilt:
-        """The form that is this `share` of the way to `target`; past 1 it is harsher still."""
+        """The form that is this `share` of the way to `target`; past 1 it is further still."""
         true, possible = self.true, self.true.branches > 0
         odds = np.divide(target.branches, true.branches, out=0 * true.branches, where=possible)
         means, deviations = target.normals.T
         normals = np.column_stack([share * means, deviations**share])
         return Tilt(_normalised(true.branches * np.maximum(odds, 1e-12) ** share), normals)
 
-    def with_rare_events(self, tilt: Tilt, chance: float) -> Tilt:
-        """`tilt`, but each use has at least this `chance` of taking a rare branch.
+    def with_rare_events(self, tilt: Tilt, rate: float) -> Tilt:
+        """`tilt`, but each use has at least this `rate` of taking a rare branch.
 
         So a way to lose frames that has nothing to do with the usual one is seen all the same.
         """
         possible = self.true.branches > 0
-        least = chance * possible / possible.sum(axis=1, keepdims=True)
-        least[-1] = _RARE_STARTS * least[-1] / chance
+        least = rate * possible / possible.sum(axis=1, keepdims=True)
+        least[-1] = _RARE_STARTS * least[-1] / rate
         return tilt._replace(branches=_normalised(np.maximum(tilt.branches, least)))
 
     def log_ratios(self, tilts: Sequence[Tilt]) -> Floats:
@@ -137,11 +136,8 @@ class Trellis:
         for branches, normals in tilts:
             (means, deviations), logs = normals.T, np.log(np.maximum(branches, 1e-300) / true)
             precisions = deviations**-2.0
-            powers = (
-                -np.log(deviations) - means**2 * precisions / 2,
-                means * precisions,
-                (1 - precisions) / 2,
-            )
+            constants = -np.log(deviations) - means**2 * precisions / 2
+            powers = constants, means * precisions, (1 - precisions) / 2
             columns.append(np.concatenate([logs.ravel(), np.column_stack(powers).ravel()]))
         return np.column_stack(columns)
 
@@ -162,9 +158,8 @@ class Trellis:
         uses = shares @ sums[..., 0] + 1
         means = shrunk(sums[..., 1]) / uses
         variances = 1 + shrunk(sums[..., 2] - sums[..., 0]) / uses - means**2
-        return Tilt(
-            _normalised(branches), np.column_stack([means, np.sqrt(np.maximum(variances, 0.8))])
-        )
+        deviations = np.sqrt(np.maximum(variances, 0.8))
+        return Tilt(_normalised(branches), np.column_stack([means, deviations]))
 
     def draw(
         self,

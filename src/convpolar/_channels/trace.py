@@ -14,7 +14,7 @@ from convpolar._base.warning import warn
 
 ErrorSequences = ArrayLike | Iterable[ArrayLike]
 
-_FEW = 64
+_FEW = 64  # Fewer bits or rows may look odd by chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +86,8 @@ class Trace:
     """
 
     def __init__(self, error_sequences: ErrorSequences | Joined) -> None:
-        self._joined = (
-            error_sequences if isinstance(error_sequences, Joined) else _join(error_sequences)
-        )
+        given = error_sequences
+        self._joined = given if isinstance(given, Joined) else _join(given)
 
     @property
     def sequences(self) -> list[Bits]:
@@ -122,14 +121,8 @@ def concatenated(traces: Sequence[Trace]) -> Trace:
     parts = list(map(joined, traces))
     read_as = "; ".join(dict.fromkeys(part.read_as for part in parts if part.read_as)) or None
     lengths = np.concatenate([part.lengths for part in parts])
-    return Trace(
-        Joined(
-            np.concatenate([part.bits for part in parts]),
-            np.cumsum(lengths),
-            read_as,
-            any(part.of_losses for part in parts),
-        )
-    )
+    bits = np.concatenate([part.bits for part in parts])
+    return Trace(Joined(bits, np.cumsum(lengths), read_as, any(part.of_losses for part in parts)))
 
 
 def _join(error_sequences: ErrorSequences) -> Joined:

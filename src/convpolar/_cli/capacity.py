@@ -32,15 +32,9 @@ def capacity(
             for one in (model, model.memoryless())
         )
         if json:
-            rates = rate_fields("capacity", with_memory) | rate_fields(
-                "memoryless_capacity", without
-            )
+            rates = rate_fields("capacity", with_memory)
+            rates |= rate_fields("memoryless_capacity", without)
             common.print_json({"channel": name, **rates})
         else:
-            common.print_table(
-                {
-                    "channel": name,
-                    "capacity": rate_text(with_memory),
-                    "without memory": rate_text(without),
-                }
-            )
+            texts = {"capacity": rate_text(with_memory), "without memory": rate_text(without)}
+            common.print_table({"channel": name, **texts})

@@ -54,12 +54,9 @@ def decode(
         raise ValueError("--save-channel needs --learn")
     check_writable(save_channel)
     partial = None if out == "-" or raw else Path(f"{out}.partial")
-    options = common.given(
-        list_size=list_size, arithmetic=arithmetic, format=format, workers=workers
-    )
-    options["message_format"] = (
-        sample_format(message_format, out, None, True) if raw else message_format
-    )
+    written_as = sample_format(message_format, out, None, True) if raw else message_format
+    options = common.given(list_size=list_size, arithmetic=arithmetic, format=format)
+    options |= {"workers": workers, "message_format": written_as}
     with (
         streams(source, out, [code, channel], [partial, ok, save_channel]) as (reader, draft),
         drafting(ok) if ok else nullcontext() as flags,

@@ -17,7 +17,6 @@ _FAMILY = (
     "[default: convolutional; for an import or a .pc file, polar]"
 )
 _ORDER = "bit-reversed or natural.  [default: bit-reversed; for an imported polar code, natural]"
-_NO_ORDER = "a .pc file is written for a design whose n is a power of two"
 _OUT = "The code file. A name that ends in .pc gets AFF3CT's reliability order instead."
 
 
@@ -74,8 +73,6 @@ def design(
     as_order = out is not None and out.suffix.lower() == ".pc"
     if len(imported) > 1:
         raise ValueError("give only one of --reliability, --frozen and --info")
-    if as_order and (imported or n & (n - 1)):
-        raise ValueError(_NO_ORDER)
     check_writable(out)
     refuse_overwriting(out, [*files.values(), noise, *(channel or [])])
     k = k if rate is None else payload_bits(n, k, checked_rate(rate))
@@ -87,14 +84,12 @@ def design(
     request = Request(n, k, channel or [], options, imported, noise, reading, base, rnti)
     with connected(scheduler) as client, progress_bar() as bar:
         bar.show("designing")
-        code, models, ranking = request.build(executor_for(workers, client))
-        if as_order and ranking is None:
-            raise ValueError(_NO_ORDER)
+        code, models, ranking = request.build(executor_for(workers, client), as_order)
         bar.show("estimating the error rate")
         estimates = {
             name: estimate(code, one, seed, workers, client) for name, one in models.items()
         }
-    if out and as_order and ranking is not None:
+    if out and ranking is not None:
         export_order(out, ranking, code)
     elif out:
         code.save(out)

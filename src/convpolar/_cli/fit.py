@@ -60,9 +60,8 @@ def fit(
         if isinstance(measured, cp.Trace):
             if taps:
                 raise ValueError("--taps needs real samples in --received")
-            channel = cp.fit(
-                measured, _count("states", states), seed, restarts=restarts, erasures=erasures
-            )
+            count = _count("states", states)
+            channel = cp.fit(measured, count, seed, restarts=restarts, erasures=erasures)
             bar.show("checking the fit")
             report: Any = cp.assess(channel, measured, seed=seed, restarts=restarts)
         else:

@@ -64,9 +64,8 @@ def plan(
     if sent and received:
         source: Any = read_pair(sent, received, **reading)
     else:
-        source = read_link(
-            link or "", k / sizes[0] if k and sizes[0] and not sizes[1:] else None, **reading
-        )
+        rate = k / sizes[0] if k and sizes[0] and not sizes[1:] else None
+        source = read_link(link or "", rate, **reading)
     options = common.given(k=k, fer=fer, family=family, list_size=list_size, workers=workers)
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
     plans = cp.plan(source, sizes, precode=precode, erasures=erasures, seed=seed, **options)

@@ -31,13 +31,6 @@ def plot(
     import convpolar as cp
 
     picture = out or results[0].with_suffix(".png")
-    cp.plot(
-        results,
-        picture,
-        x=x,
-        y=y.lower(),
-        bound=bound,
-        title=title,
-        **common.given(size=size, xlim=xlim, ylim=ylim),
-    )
+    frame = common.given(size=size, xlim=xlim, ylim=ylim)
+    cp.plot(results, picture, x=x, y=y.lower(), bound=bound, title=title, **frame)
     common.say(f"wrote {picture}")

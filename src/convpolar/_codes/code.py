@@ -16,16 +16,11 @@ from convpolar._base.storage import FilePath, format_of
 from convpolar._base.warning import quietly, warn
 from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
+from convpolar._codes import precoding
 from convpolar._codes.definition import Definition, checked_positions, information_count
 from convpolar._codes.lowered import LoweredCode
 from convpolar._codes.nr import Nr
 from convpolar._codes.plausibility import direction
-from convpolar._codes.precoding import (
-    Constraints,
-    check_dense,
-    checked_constraints,
-    checked_precoder,
-)
 from convpolar._codes.rate_matching import RateMatching, checked_rate_matching
 
 
@@ -84,10 +79,10 @@ class Code:
                 "position 0 carries information, although it is the least reliable and others are "
                 "frozen; the positions may be counted from 1, or frozen and info swapped"
             )
-        taps = checked_precoder(precoder)
-        parities = checked_constraints(constraints, free, matching.usable)
+        taps = precoding.checked_precoder(precoder)
+        parities = precoding.checked_constraints(constraints, free, matching.usable)
         if (systematic := checks.flag("systematic", systematic)) or taps or parities:
-            check_dense(n)
+            precoding.check_dense(n)
         self._define(Definition(family, matching.outputs(), free, crc, taps, parities, systematic))
 
     def _define(self, definition: Definition) -> Code:
@@ -213,7 +208,7 @@ class Code:
         return self._definition.precoder
 
     @property
-    def constraints(self) -> Constraints:
+    def constraints(self) -> precoding.Constraints:
         return copy.deepcopy(self._definition.constraints)
 
     @property
@@ -264,9 +259,8 @@ class Code:
     def __repr__(self) -> str:
         extra = f" precoder={self.precoder:#o}" if self.precoder else ""
         extra += " systematic" * self.systematic
-        return (
-            f"<Code {self.family} n={self.n} k={self.k} crc={self.crc} order={self.order}{extra}>"
-        )
+        sizes = f"n={self.n} k={self.k} crc={self.crc}"
+        return f"<Code {self.family} {sizes} order={self.order}{extra}>"
 
 
 def with_design(code: Code, channel: Channel | None, settings: Mapping[str, Any]) -> Code:

@@ -15,7 +15,7 @@ from convpolar._codes.rate_matching import OutputMap
 LINKS = ("uplink", "downlink")
 NR_FAMILIES = {f"nr-{link}": link for link in LINKS}
 _CRC6 = "0x61"
-_PARITY_PERIOD = 5
+_PARITY_PERIOD = 5  # The length of the standard's shift register.
 
 
 @dataclass(frozen=True)
@@ -112,8 +112,6 @@ class Nr:
             # The CRC is that of 24 ones before the payload, plus the RNTI.
             ones = crcs.columns(self.crc, 24 + self._word_bits)[:24]
             added = int(np.bitwise_xor.reduce(ones)) ^ self.rnti
-            mask = np.array(
-                [added >> len(info) - 1 - int(bit) & 1 for bit in interleaver], np.uint8
-            )
+            mask = np.array(list(f"{added:0{len(info)}b}"), np.uint8)[interleaver]
         family, rest = f"nr-{self.link}", (interleaver, mask, standard)
         return Definition(family, outputs, info, self.crc, None, constraints, False, *rest)

@@ -5,7 +5,7 @@ import numpy as np
 from convpolar._base.arrays import Flags, Floats, Indices
 from convpolar._codes.transform import bit_reversal
 
-_CLEAR = 0.4
+_CLEAR = 0.4  # A correlation that a shuffled order of 64 positions reaches once in 700.
 
 
 def _correlation(one: Floats | Indices, other: Floats | Indices) -> float:

@@ -18,7 +18,7 @@ from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.stages import Stages
 from convpolar._engine.driver import MAX_BYTES
 
-MAX_LIST_SIZE = 1 << 14
+MAX_LIST_SIZE = 1 << 14  # Twice a slot, plus a bit, must fit the int16 of the traceback.
 _TASK_WORK = 1 << 28
 """Nominal multiply-adds that are worth handing to a thread: some milliseconds."""
 _MOST_TASKS_JOINED = 4
@@ -143,9 +143,8 @@ class Decoder:
             ok[span] &= ~stages.verdicts.guessed(words, frames[span])
 
         self._for_each_span(len(frames), fill)
-        decoded = Decoded(
-            messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch)
-        )
+        shaped = messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch)
+        decoded = Decoded(*shaped)
         # A copy, because the caller may reuse its array.
         decoded._origin = self, frames[np.arange(len(frames))]  # noqa: SLF001
         return decoded

@@ -1,13 +1,11 @@
 """From a channel to a code."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
-from convpolar._base.executors import Executor, executor_for
+from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
 from convpolar._channels.trace import Trace, joined
@@ -17,22 +15,10 @@ from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import check_dense, checked_precoder
 from convpolar._codes.rate_matching import checked_rate_matching
 from convpolar._decoding.engines import check_order
-from convpolar._decoding.posteriors import rate_one_code
-from convpolar._design.bit_channels import (
-    DesignOptions,
-    as_keys,
-    best_code,
-    distance_metrics,
-    first_error_metrics,
-    measured_probabilities,
-    ranking,
-)
-from convpolar._design.genie import default_frames
+from convpolar._design.genie import Genie
+from convpolar._design.ranking import DesignOptions, distance_order, first_error_order, order_of
 from convpolar._design.rare import extrapolated_probabilities
 from convpolar._design.several import shared_probabilities
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 METHODS = ("genie", "first-error", "reed-muller")
 
@@ -111,53 +97,38 @@ def ranked_design(
     if options.family in tuple(NR_FAMILIES):
         raise ValueError("5G's codes are not designed: make them with Code.nr")
     channels = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
-    matching = checked_rate_matching(n, options.family, options.order, options.rate_matching)
-    count = information_count(matching.n, k, options.crc)
+    n = checked_rate_matching(n, options.family, options.order, options.rate_matching).n
+    count = information_count(n, k, options.crc)
     settings: dict[str, Any] = {"method": checks.choice("method", options.method, METHODS)}
     options = options._replace(seed=checks.integer("seed", options.seed, 0, checks.MAX_SEED))
     models = [_checked_channel(one, options.order) for one in channels]
     options = options._replace(precoder=checked_precoder(options.precoder))
     if checks.flag("systematic", options.systematic) or options.precoder:
-        check_dense(matching.n)
-    if options.method != "genie":
-        if noise is not None or models[1:]:
-            raise ValueError("measured noise and several channels need method='genie'")
-        if options.method == "first-error":
-            probabilities = first_error_metrics(models[0], matching, options.family)
-        else:
-            probabilities = distance_metrics(matching, options.family)
-    else:
-        if options.frames is None:
-            everything = rate_one_code(matching, options.family)
-            options = options._replace(
-                frames=min(default_frames(everything, one) for one in models)
-            )
-        settings |= {
-            "frames": checks.integer("frames", options.frames, 1, 1 << 32),
-            "seed": options.seed,
-        }
+        check_dense(n)
+    if options.method == "genie":
+        frames = options.frames
+        if frames is None:
+            frames = min(Genie(one, n, options, executor).frames for one in models)
+        settings |= {"frames": checks.integer("frames", frames, 1, 1 << 32), "seed": options.seed}
         options = options._replace(frames=settings["frames"])
         if noise is not None:
-            _check_noise(noise, models, matching.n)
+            _check_noise(noise, models, n)
             settings["noise_frames"] = noise.frames(n)
-        each = [
-            extrapolated_probabilities(one, matching, options, executor, count) for one in models
-        ]
+        genies = [Genie(one, n, options, executor) for one in models]
+        found, *others = (extrapolated_probabilities(one, count) for one in genies)
         if noise is not None:
-            each = [
-                measured_probabilities(
-                    models[0], matching, options, executor, joined(noise), each[0]
-                )
-            ]
-        probabilities = as_keys(
-            shared_probabilities(each, models, matching, k, options, executor)
-            if each[1:]
-            else each[0]
-        )
-        settings |= {"channels": len(models)} if models[1:] else {}
-    order = ranking(probabilities, matching, options.family)
-    code = best_code(order, matching, k, options)
-    return with_design(code, None if models[1:] else models[0], settings), order
+            found = genies[0].on_trace(joined(noise), found)
+        elif others:
+            found = shared_probabilities([found, *others], models, k, options, executor)
+            settings["channels"] = len(models)
+        order = order_of(found, options)
+    elif noise is not None or models[1:]:
+        raise ValueError("measured noise and several channels need method='genie'")
+    elif options.method == "first-error":
+        order = first_error_order(models[0], n, options)
+    else:
+        order = distance_order(n, options)
+    return with_design(options.code(order, k), None if models[1:] else models[0], settings), order
 
 
 def _checked_channel(channel: Any, order: str) -> Channel:

@@ -42,9 +42,8 @@ class _Scaled:
         return _Scaled.of(mine + theirs, peak)
 
     def alternating_with(self, other: "_Scaled", phases: int) -> "_Scaled":
-        matrices = np.stack([self.matrices, other.matrices], 1).reshape(
-            -1, *self.matrices.shape[1:]
-        )
+        pairs = np.stack([self.matrices, other.matrices], 1)
+        matrices = pairs.reshape(-1, *pairs.shape[2:])
         return _Scaled(matrices[:phases], np.stack([self.logs, other.logs], 1).ravel()[:phases])
 
 

@@ -15,22 +15,22 @@ from convpolar._channels.model import Model
 from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._channels.trace import Joined
 from convpolar._codes.code import Code
+from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.engines import engine_for
+from convpolar._decoding.posteriors import rate_one_code
+from convpolar._design.ranking import DesignOptions
 
-_BLOCKS_PER_TASK = 2
-_WORK_BUDGET = 1 << 36
-_FEWEST_FRAMES, _MOST_FRAMES = 512, 1 << 16
+_BLOCKS_PER_TASK = 2  # Sums are added task by task, so another size would round otherwise.
+_WORK_BUDGET = 1 << 36  # Nominal multiply-adds: a few seconds' worth.
+_LEAST_WORK_PER_BIT = 1024  # Drawing and weighing a bit take this, however cheap the tree is.
+_FEWEST_FRAMES, _MOST_FRAMES = 512, 1 << 16  # Enough to rank the poor positions; and the good ones.
+_UNRESOLVED = 1e-28  # Below this, an estimate shows the engine's floor rather than the channel.
+_FRAMES_OF_TRUST = 30  # Beside a trace, the model counts as this many measured frames.
 
 
 class Tilted(NamedTuple):
     trellis: Trellis
     tilt: Tilt
-
-
-def default_frames(code: Code, channel: Channel) -> int:
-    """As many frames as take a few seconds, judged by nominal work so that every machine agrees."""
-    work = max(engine_for(code, channel).work, 1024 * code.n)
-    return min(max(_WORK_BUDGET // work, _FEWEST_FRAMES), _MOST_FRAMES)
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,8 @@ class _Trial:
                 received = self.channel.transmit(sent, rng)
             elif isinstance(self.noise, Tilted):
                 trellis, tilt = self.noise
-                received, _ = trellis.draw(
-                    sent, [tilt], np.zeros(len(sent), np.int64), rng, trellis.log_ratios([tilt])
-                )
+                chosen = np.zeros(len(sent), np.int64)
+                received, _ = trellis.draw(sent, [tilt], chosen, rng, trellis.log_ratios([tilt]))
             else:
                 hits = self._measured(self.noise, range(first, first + len(sent)), rng)
                 received = replayed(sent, hits, self.channel)
@@ -80,20 +79,31 @@ class _Trial:
         return hits
 
 
-def error_probabilities(
-    code: Code,
-    channel: Channel,
-    frames: int,
-    seed: int,
-    executor: Executor,
-    noise: Joined | Tilted | None,
-) -> Floats:
-    """The mean probability that is left to the wrong value, at each information position.
+class Genie:
+    """Estimates the error probability of each bit-channel, from `options.frames` frames."""
 
-    Unlike a count of errors, this soft average ranks positions far below 1 / frames.
-    """
-    tasks = spans(frames, _BLOCKS_PER_TASK * block_frames(code.n))
-    total = np.zeros(code.k)
-    for part in executor.map(_Trial(code, channel, seed, noise, frames), tasks):
-        total += part
-    return total / frames
+    def __init__(
+        self, channel: Channel, n: int, options: DesignOptions, executor: Executor
+    ) -> None:
+        self.channel, self.n, self._seed, self._executor = channel, n, options.seed, executor
+        matching = RateMatching(n, options.rate_matching, options.order)
+        self._code = rate_one_code(matching, options.family)
+        # Nominal work, rather than a clock, so that every machine agrees.
+        work = max(engine_for(self._code, channel).work, _LEAST_WORK_PER_BIT * n)
+        self.frames = options.frames or min(max(_WORK_BUDGET // work, _FEWEST_FRAMES), _MOST_FRAMES)
+
+    def probabilities(self, noise: Joined | Tilted | None = None, frames: int = 0) -> Floats:
+        """The mean probability that is left to the wrong value; 0 where none is seen.
+
+        Unlike a count of errors, this soft average ranks positions far below 1 / frames.
+        """
+        frames = frames or self.frames
+        trial = _Trial(self._code, self.channel, self._seed, noise, frames)
+        tasks = spans(frames, _BLOCKS_PER_TASK * block_frames(self.n))
+        means = sum(self._executor.map(trial, tasks), np.zeros(self.n)) / frames
+        return np.where(means < _UNRESOLVED, 0, means)
+
+    def on_trace(self, noise: Joined, modelled: Floats, frames: int = 0) -> Floats:
+        """Those on `noise`, with the `modelled` ones for what it is too short to show."""
+        trust = _FRAMES_OF_TRUST / (_FRAMES_OF_TRUST + len(noise.frame_starts(self.n)))
+        return (1 - trust) * self.probabilities(noise, frames) + trust * modelled

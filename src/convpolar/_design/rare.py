@@ -8,75 +8,46 @@ sqrt(-log p) for each position, and read off at the true channel.
 import numpy as np
 
 from convpolar._base.arrays import Floats
-from convpolar._base.executors import Executor
-from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
-from convpolar._codes.rate_matching import RateMatching
-from convpolar._decoding.posteriors import rate_one_code
-from convpolar._design.bit_channels import DesignOptions, genie_probabilities
-from convpolar._design.genie import Tilted, default_frames
+from convpolar._design.genie import Genie, Tilted
 
-_SEEN = 0.05
-"""A probability is seen if it adds up to this much over all frames."""
+_SEEN = 0.05  # A probability is seen if it adds up to this much over all frames.
 _DISTANCES = (3, 6, 9, 12, 15.5, 20, 26, 34, 44, 58)
 """How far a typical frame of each tilted channel is from one of the true, in deviations."""
-_HIGHEST_ON_LINE = 0.08
-"""Up to here, the line holds."""
-_MOST_EVENTS, _SLOPE_PRIOR = 100, 3
+_HIGHEST_ON_LINE = 0.08  # Up to here, the line holds.
+_MOST_EVENTS = 100  # Past this many errors, the line's own bend matters more than their count.
+_SLOPE_PRIOR = 3  # The weight of the usual slope, which decides where only one level shows errors.
 
 
-def extrapolated_probabilities(
-    channel: Channel, matching: RateMatching, options: DesignOptions, executor: Executor, count: int
-) -> Floats:
-    """`genie_probabilities`, with enough positions ranked that the best `count` are not a guess."""
-    frames = options.frames or default_frames(rate_one_code(matching, options.family), channel)
-    probabilities, trellis = (
-        genie_probabilities(channel, matching, options, executor),
-        Model(channel).trellis(),
-    )
-    unseen = probabilities * frames < _SEEN
-    if trellis is None or unseen.sum() <= count:
-        return probabilities
+def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
+    """The genie's, with enough positions ranked that the best `count` are not a guess."""
+    frames, seen, trellis = genie.frames, genie.probabilities(), Model(genie.channel).trellis()
+    if trellis is None or (seen * frames < _SEEN).sum() <= count:
+        return seen
     # A slope needs thousands of frames, which the longest codes cannot afford.
     each = max(frames // 2, min(2 * frames, 8192) if frames > 1024 else 1)
     levels: list[Floats] = []
     for distance in _DISTANCES:
-        tilt = trellis.at_distance(distance**2 / 2 / matching.n)
+        tilt = trellis.at_distance(distance**2 / 2 / genie.n)
         if tilt is None or (levels and np.sort(levels[-1])[count - 1] > _HIGHEST_ON_LINE / 2):
             break
-        tilted = Tilted(trellis, tilt)
-        levels.append(
-            genie_probabilities(channel, matching, options._replace(frames=each), executor, tilted)
-        )
-    if not levels:
-        return probabilities
-    return np.where(
-        unseen, np.minimum(_extrapolated(np.array(levels), each), _SEEN / frames), probabilities
-    )
+        levels.append(genie.probabilities(Tilted(trellis, tilt), each))
+    return _filled_in(seen, frames, _extrapolated(np.array(levels), each)) if levels else seen
 
 
-def tilted_probabilities(
-    channel: Channel,
-    matching: RateMatching,
-    options: DesignOptions,
-    executor: Executor,
-    distance: float,
-    usual: Floats,
-) -> Floats | None:
-    """Those on frames that are `distance` deviations noisier, or quieter; None if none are.
-
-    Positions that show no error there are ranked by their `usual` probability.
-    """
-    trellis = Model(channel).trellis()
-    tilt = trellis.at_distance(distance**2 / 2 / matching.n) if trellis else None
+def tilted_probabilities(genie: Genie, distance: float, usual: Floats) -> Floats | None:
+    """Those on frames that are `distance` deviations noisier, or quieter; None if none are."""
+    trellis = Model(genie.channel).trellis()
+    tilt = trellis.at_distance(distance**2 / 2 / genie.n) if trellis else None
     if trellis is None or tilt is None:
         return None
-    frames = options.frames or default_frames(rate_one_code(matching, options.family), channel)
     noise = Tilted(trellis, tilt if distance > 0 else trellis.towards(tilt, -1))
-    probabilities = genie_probabilities(channel, matching, options, executor, noise)
-    return np.where(
-        probabilities * frames < _SEEN, np.minimum(usual, _SEEN / frames), probabilities
-    )
+    return _filled_in(genie.probabilities(noise), genie.frames, usual)
+
+
+def _filled_in(seen: Floats, frames: int, others: Floats) -> Floats:
+    """Positions that showed no error are ranked by the `others`, below all that did."""
+    return np.where(seen * frames < _SEEN, np.minimum(others, _SEEN / frames), seen)
 
 
 def _extrapolated(levels: Floats, frames: int) -> Floats:

@@ -12,8 +12,8 @@ from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.rate_matching import RateMatching
-from convpolar._design.bit_channels import DesignOptions
 from convpolar._design.design import ranked_design
+from convpolar._design.ranking import DesignOptions
 from convpolar._formats.channel_spec import named_channels, one_channel
 from convpolar._formats.importing import import_code
 from convpolar._formats.traces.reading import read_trace
@@ -40,13 +40,18 @@ class Request:
     base: int | None
     rnti: int
 
-    def build(self, executor: Executor) -> tuple[Code, dict[str, Channel], Indices | None]:
-        """The code, its channels by name, and a design's positions with the most reliable first."""
+    def build(
+        self, executor: Executor, with_order: bool
+    ) -> tuple[Code, dict[str, Channel], Indices | None]:
+        """The code, its channels by name and, for a .pc file, its order of reliability."""
         standard = self.options.get("family") in NR_FAMILIES
+        if with_order and (standard or self.imported or self.n & (self.n - 1)):
+            raise ValueError("a .pc file is written for a design whose n is a power of two")
         if self.rnti and not standard:
             raise ValueError("--rnti is for --family nr-downlink")
         if not standard and not self.imported:
-            return self._designed(executor)
+            code, models, order = self._designed(executor)
+            return code, models, order if with_order else None
         if self.noise or self.channels[1:]:
             raise ValueError("5G's codes and imported ones take one --channel, and no --noise")
         code = self._standard() if standard else self._imported()

@@ -11,12 +11,11 @@ from convpolar._base.randomness import PILOT, block_frames, block_generator, ran
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
-from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.stages import Stages
-from convpolar._design.bit_channels import DesignOptions, as_keys, best_code, ranking
+from convpolar._design.ranking import DesignOptions, order_of
 
-_TRIALS, _TRIAL_BLOCKS, _TRIAL_LIST = 3, 6, 8
-_BALANCING_ROUNDS = 200
+_TRIALS, _TRIAL_BLOCKS, _TRIAL_LIST = 3, 6, 8  # Short: they correct factors, not per cents.
+_BALANCING_ROUNDS = 200  # Each is only a sort, and the steps shrink as 1 / sqrt(round).
 
 
 @dataclass(frozen=True)
@@ -49,19 +48,18 @@ def _balanced(probabilities: Floats, count: int) -> Floats:
 def shared_probabilities(
     each: Sequence[Floats],
     channels: Sequence[Channel],
-    matching: RateMatching,
     k: int,
     options: DesignOptions,
     executor: Executor,
 ) -> Floats:
     """Where errors come in clumps, the union bound overstates the losses. Trials correct that."""
-    probabilities, count = np.array(each), information_count(matching.n, k, options.crc)
+    probabilities, count = np.array(each), information_count(len(each[0]), k, options.crc)
     tasks = [(channel, block) for channel in channels for block in range(_TRIAL_BLOCKS)]
     for _ in range(_TRIALS):
-        order = ranking(as_keys(_balanced(probabilities, count)), matching, options.family)
-        trial = _Trial(best_code(order, matching, k, options), options.seed)
+        order = order_of(_balanced(probabilities, count), options)
+        trial = _Trial(options.code(order, k), options.seed)
         lost = np.reshape(list(executor.map(trial, tasks)), (len(channels), -1)).sum(axis=1)
-        totals = probabilities[:, order[:count] - matching.usable.start].sum(axis=1)
+        totals = probabilities[:, order[:count] - order.min()].sum(axis=1)
         if not lost.any() or not totals.all():
             break
         probabilities = probabilities * ((lost + 0.5) / totals)[:, None]

@@ -40,9 +40,10 @@ from convpolar._kernels.bit_slicing import group_count, pack, unpack
 MAX_BYTES = 4 << 30
 """The most working memory that one thread may take."""
 _MOST_BYTES_IN_LANES = 256 << 20
+"""Lanes multiply the memory by up to 64, for a few times the speed."""
 _MOST_STATES_IN_LANES = 7  # From 8 on, one row of a matrix fills a vector.
 _MOST_STATES_IN_BYTES = 16  # More would overflow the stack.
-_CHUNK_FLOATS = 1 << 19
+_CHUNK_FLOATS = 1 << 19  # 2 MiB of packed frames, which stay in the cache.
 
 
 class Engine:
@@ -141,9 +142,8 @@ class Engine:
             identity, most = np.eye(layout.states), self._observations.most_steps
             gaps = np.array([[identity, identity], [identity, 0 * identity]])
             ends = np.array([np.tile(self._start, (layout.states, 1)), np.ones_like(identity)])
-            pages, kinds = lookup_table(
-                layout, self._observations.noise, gaps, ends, self._positions
-            )
+            noise = self._observations.noise
+            pages, kinds = lookup_table(layout, noise, gaps, ends, self._positions)
             depth = (self._size // layout.bottom_uses).bit_length() - 1
             self._setups[layout] = Setup(
                 positions=self._positions,

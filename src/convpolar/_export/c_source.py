@@ -24,9 +24,9 @@ from convpolar._formats.channel_file import describe
 from convpolar._formats.output import write_text
 from convpolar._formats.text import checked_path
 
-_USUAL_LIST, _LONGEST_LIST = 8, 1024
-_VECTORS, _CANDIDATES = 8, 64
-_STACK_SPARE = 1024
+_USUAL_LIST, _LONGEST_LIST = 8, 1024  # RAM grows with the list, and the time to fork as its square.
+_VECTORS, _CANDIDATES = 8, 64  # Few enough for a device's flash, from enough to find hard ones.
+_STACK_SPARE = 1024  # For the frames of calls, beside the arrays that are counted.
 
 
 def export_c(
@@ -82,13 +82,7 @@ def _float(value: float) -> str:
 
 def _listed(values: Array) -> str:
     words = map(_float if values.dtype.kind == "f" else str, values.ravel().tolist())
-    return textwrap.fill(
-        ", ".join(words),
-        100,
-        initial_indent="    ",
-        subsequent_indent="    ",
-        break_on_hyphens=False,
-    )
+    return textwrap.indent(textwrap.fill(", ".join(words), 96, break_on_hyphens=False), "    ")
 
 
 def _tree_size(code: Code) -> int:
@@ -139,9 +133,7 @@ def _channel_fields(channel: Channel) -> dict[str, Any]:
         raise ValueError(f"only built-in models can be exported, and {channel!r} is not one")
     fields: dict[str, Any] = {"sample_type": "float"}
     if scale := Model(channel).observations().llr_scale:
-        meaning = (
-            f"a value that, times {scale:.6g}, is its log-likelihood ratio. Positive LLRs mean 0."
-        )
+        meaning = f"a value that, times {scale:.6g}, is its LLR. A positive LLR means 0."
         template, fields["scale"] = "llrs.c", _float(scale)
     else:
         trellis = Model(channel).trellis()

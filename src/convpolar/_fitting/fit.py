@@ -24,13 +24,13 @@ from convpolar._fitting.acceleration import maximise
 from convpolar._kernels.baum_welch import Sequences
 
 MOST_STATES, MOST_RESTARTS = 16, 1000
-MOST_STATES_TRIED = 6
-_BITS_PER_PARAMETER = 10
+MOST_STATES_TRIED = 6  # Decoding costs d**3, so more would seldom be used.
+_BITS_PER_PARAMETER = 10  # The usual rule of thumb.
 PRIOR = 0.1
 """Added to every expected count, so that nothing is impossible just because it was not seen."""
-_SEQUENCES_FOR_A_START = 20
-_SEARCH_STEPS, _SEARCH_TOLERANCE = 1 << 15, 0.02
-_TOLERANCE = 1e-5
+_SEQUENCES_FOR_A_START = 20  # Each sequence shows one start, and fewer would fit their own chance.
+_SEARCH_STEPS, _SEARCH_TOLERANCE = 1 << 15, 0.02  # Words and nats that suffice to rank starts.
+_TOLERANCE = 1e-5  # Nats: far below any difference that the information criterion sees.
 
 
 class _Model(NamedTuple):
@@ -131,11 +131,8 @@ def _best_model(trace: Trace, seed: int, restarts: int, states: int) -> _Model:
     rng = np.random.default_rng([seed, states])
     guesses = [_guess(states, trace.errors / trace.bits, rng) for _ in range(restarts)]
     free_start, whole = len(trace) >= _SEQUENCES_FOR_A_START, _in_words(trace)
-    part = (
-        whole
-        if len(whole) < 2 * _SEARCH_STEPS
-        else _in_words(_part(trace, len(whole) // _SEARCH_STEPS))
-    )
+    stride = len(whole) // _SEARCH_STEPS
+    part = whole if stride < 2 else _in_words(_part(trace, stride))
     search = partial(_improve, part, free_start, 100, _SEARCH_TOLERANCE)
     found = max(
         ordered_map(search, guesses, worker_count(None)), key=lambda one: one.log_likelihood

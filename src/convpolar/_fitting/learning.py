@@ -15,8 +15,9 @@ from convpolar._channels.trace import Joined
 from convpolar._fitting.fit import MOST_STATES, refit
 from convpolar._fitting.samples import fit_states, fit_taps, has_enough
 
-_REMEMBERED_BITS, _REMEMBERED_SAMPLES = 1 << 19, 1 << 16
+_REMEMBERED_BITS, _REMEMBERED_SAMPLES = 1 << 19, 1 << 16  # A sample says more, and costs more.
 _FEWEST_USES, _ROUTINE_USES = 1 << 11, 1 << 21
+"""Too few to move a fit; and so many that it is cheap."""
 
 
 def generic_channel(values: Array | None, memory: bool, erasing: bool = False) -> Channel:

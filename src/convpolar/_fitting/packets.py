@@ -10,8 +10,9 @@ from convpolar._channels.discrete import FiniteStateChannel
 from convpolar._channels.trace import Joined
 
 _FEWEST_PACKETS, _BLOCK_BITS = 30, 256
-_SIMULATED_BITS = 2 * 10**7
-_SIGNIFICANCE = 1e-3
+"""Fewer packets show no tail, so they are cut to a usual size."""
+_SIMULATED_BITS = 2 * 10**7  # Drawn in well under a second.
+_SIGNIFICANCE = 1e-3  # Strict, because a report makes several tests, and a false alarm costs trust.
 
 
 class PacketErrors(NamedTuple):

@@ -25,8 +25,8 @@ from convpolar._fitting.fit import (
 )
 from convpolar._kernels.baum_welch import state_posteriors
 
-_SAMPLES_PER_PARAMETER = 20
-_SEARCH_SAMPLES, _RESTARTS = 1 << 15, 4
+_SAMPLES_PER_PARAMETER = 20  # With fewer, a deviation is uncertain by more than a sixth.
+_SEARCH_SAMPLES, _RESTARTS = 1 << 15, 4  # Enough to tell starts apart: two by noise, two by gain.
 _NOTICEABLE = 0.15
 """A term that the model lacks matters from this share of the noise's deviation."""
 
@@ -70,9 +70,8 @@ def fit_capture(
         most, tried = MOST_STATES, MOST_STATES_TRIED
     else:
         name, given, most, tried = "taps", taps, MOST_TAPS, MOST_TAPS
-    fit_one = (
-        partial(fit_taps, capture) if name == "taps" else partial(fit_states, capture, seed=seed)
-    )
+    of_states = partial(fit_states, capture, seed=seed)
+    fit_one = partial(fit_taps, capture) if name == "taps" else of_states
     best = fit_one(1 if given == "auto" else checks.integer(name, given, 1, most))
     for count in range(2, tried + 1) if given == "auto" else ():
         larger = fit_one(count) if has_enough(capture, count, name) else best
@@ -124,17 +123,15 @@ def fit_states(capture: Capture, count: int, seed: int) -> Fitted:
         logs = -0.5 * ((own - gains) / sigmas) ** 2 - np.log(sigmas * math.sqrt(math.tau))
         peaks, stops = logs.max(axis=1, keepdims=True), np.append(ends[ends < len(own)], len(own))
         densities = np.exp(np.maximum(logs - peaks, -200))
-        total, shares, moves = state_posteriors(
-            densities, stops, transitions, stationary(transitions)
-        )
+        start = stationary(transitions)
+        total, shares, moves = state_posteriors(densities, stops, transitions, start)
         # A trace of the usual sample in each state keeps any from shrinking onto a few.
         weights = shares.sum(axis=0) + PRIOR
         gains = (own[:, 0] @ shares + PRIOR * middle) / weights
         variances = ((shares * (own - gains) ** 2).sum(axis=0) + PRIOR * usual**2) / weights
         moves = (moves + PRIOR) / (moves + PRIOR).sum(axis=1)[:, None]
-        return total + peaks.sum(), np.concatenate(
-            [np.log(moves).ravel(), gains, np.log(variances) / 2]
-        )
+        better = np.concatenate([np.log(moves).ravel(), gains, np.log(variances) / 2])
+        return total + peaks.sum(), better
 
     rng, middle = np.random.default_rng([seed, count]), float(np.median(values))
     usual = float(1.48 * np.median(abs(values - middle)) or values.std() or 1e-6)
@@ -143,17 +140,15 @@ def fit_states(capture: Capture, count: int, seed: int) -> Fitted:
         ramp = np.linspace(0, 1, count) * rng.uniform(0.5, 1)
         gains = middle * (1.3 - ramp * (turn % 2))
         spreads = math.log(usual) + 3 * ramp * (1 - turn % 2)
-        guesses.append(
-            np.concatenate([np.log(random_transitions(count, rng)).ravel(), gains, spreads])
-        )
+        moves = np.log(random_transitions(count, rng)).ravel()
+        guesses.append(np.concatenate([moves, gains, spreads]))
     search = partial(maximise, partial(step, _SEARCH_SAMPLES), most_steps=60, tolerance=0.05)
     found = max(ordered_map(search, guesses, worker_count(None)), key=lambda one: one.score)
     score, parameters = maximise(partial(step, len(values)), found.parameters, 100, 0.01)
     transitions, gains, sigmas = unpacked(parameters)
     order, log_likelihood = np.argsort(sigmas), score - len(values) * math.log(unit)
-    channel = MarkovGaussian(
-        transitions[np.ix_(order, order)], unit * sigmas[order], unit * gains[order]
-    )
+    transitions = transitions[np.ix_(order, order)]
+    channel = MarkovGaussian(transitions, unit * sigmas[order], unit * gains[order])
     criterion = count * (count + 1) * math.log(len(values)) - 2 * log_likelihood
     return Fitted(channel, log_likelihood, criterion)
 
@@ -171,9 +166,8 @@ def check_residue(capture: Capture, channel: MarkovGaussian | ISI) -> None:
     echoes = {lag: abs(residue @ capture.lagged(lag)) / len(residue) for lag in range(-32, 33)}
     lag = max(echoes.keys() - range(len(taps)), key=echoes.__getitem__)
     if echoes[lag] > least:
-        advice = (
-            f"give {option('taps', lag + 1)}" if 0 < lag < MOST_TAPS else "align them with the bits"
-        )
+        more_taps = f"give {option('taps', lag + 1)}"
+        advice = more_taps if 0 < lag < MOST_TAPS else "align them with the bits"
         when = f"{abs(lag)} {'earlier' if lag > 0 else 'later'}"
         warn(f"each sample also depends on the bit {when}, which the model lacks; {advice}")
     elif abs(taps).max() < 3 * capture.samples.std() / math.sqrt(len(residue)):

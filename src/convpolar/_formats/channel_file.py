@@ -50,17 +50,13 @@ def describe(channel: Channel) -> dict[str, Any] | None:
 
 
 def from_description(fields: Any) -> Channel:
-    check_keys(
-        "the channel", fields, ("model", "parameters", "memoryless"), ("model", "parameters")
-    )
+    required = ("model", "parameters")
+    check_keys("the channel", fields, (*required, "memoryless"), required)
     model = checks.choice("model", fields["model"], MODELS)
     check_keys(f"the channel {model}", fields["parameters"], *parameters_of(model))
     channel = MODELS[model](**fields["parameters"])
-    return (
-        channel.memoryless()
-        if checks.flag("memoryless", fields.get("memoryless", False))
-        else channel
-    )
+    memoryless = checks.flag("memoryless", fields.get("memoryless", False))
+    return channel.memoryless() if memoryless else channel
 
 
 def as_definition(channel: Channel) -> str:

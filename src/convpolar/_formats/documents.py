@@ -19,9 +19,8 @@ _LOOSE_SYNTAX = re.compile(rf"({_STRING})|,(?=\s*[\]}}])|\b((?i:true|false|null)
 
 
 def write_document(path: FilePath, kind: str, fields: dict[str, Any], version: int = 1) -> None:
-    write_text(
-        path, _laid_out({"format": f"convpolar-{kind}", "version": version, **fields}, "") + "\n"
-    )
+    document = {"format": f"convpolar-{kind}", "version": version, **fields}
+    write_text(path, _laid_out(document, "") + "\n")
 
 
 def _laid_out(value: Any, indent: str) -> str:

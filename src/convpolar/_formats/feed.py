@@ -4,8 +4,8 @@ import select
 import time
 from typing import Protocol
 
-_GATHERING_SECONDS, _PAUSE_SECONDS = 0.2, 0.02
-_KEPT_BYTES = 1 << 20
+_GATHERING_SECONDS, _PAUSE_SECONDS = 0.2, 0.02  # A live record must come out within a second.
+_KEPT_BYTES = 1 << 20  # The start of a stream, on which other formats can be tried.
 
 
 class Readable(Protocol):

@@ -19,7 +19,7 @@ from convpolar._formats.reliability_file import CONVOLUTIONAL, read_order
 from convpolar._formats.table import Column
 
 CONTENTS = ("reliability", "frozen", "info")
-_MOST_FAULTS = 0.03
+_MOST_FAULTS = 0.03  # A polar code has none, but for the noise of a simulated design.
 
 
 def import_code(

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
+from functools import reduce
 from typing import Any, BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
@@ -90,6 +91,15 @@ class Row(NamedTuple):
         guarded = [self.task, self.setup, *(getattr(self, name) for name in _COUNTS)]
         guarded += [f"{self.weights.lost:.1e}"] if self.weights else []  # A spreadsheet may round.
         return f"c{zlib.crc32(' '.join(map(str, guarded)).encode()):08x}"
+
+
+def added(rows: Sequence[Row]) -> Row:
+    """The first of `rows`, with the counts of them all."""
+    summed = (*_COUNTS[1:], "bit_errors_squared", "seconds")
+    sums: dict[str, Any] = {name: sum(getattr(row, name) for row in rows) for name in summed}
+    weights = [row.weights for row in rows if row.weights]
+    sums["weights"] = reduce(Weights.plus, weights) if weights else None
+    return rows[0]._replace(**sums, definition=max(row.definition for row in rows))
 
 
 @dataclass(frozen=True)

@@ -33,9 +33,8 @@ class SampleReader:
 
     def gather(self, count: int) -> Array:
         """About `count` values at most, and fewer if the stream pauses. None only at its end."""
-        size = {"bits": -(-count // 8), "text": 4 * count}.get(
-            self._kind, count * self._dtype.itemsize
-        )
+        sizes = {"bits": -(-count // 8), "text": 4 * count}
+        size = sizes.get(self._kind, count * self._dtype.itemsize)
         while True:
             data = self._rest + self._feed.gather(size)
             if self._kind == "text":
@@ -111,9 +110,8 @@ class SampleWriter:
         else:
             dtype = np.dtype(_TYPES.get(self._kind, self._npy_type))
             if dtype.kind == "i":
-                values = np.clip(
-                    np.rint(values.astype(float)), -np.iinfo(dtype).max, np.iinfo(dtype).max
-                )
+                most = np.iinfo(dtype).max
+                values = np.clip(np.rint(values.astype(float)), -most, most)
             data = values.astype(dtype).tobytes()
         self._file.write(data)
         self._file.flush()

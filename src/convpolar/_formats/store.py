@@ -34,9 +34,8 @@ class Store:
             file.truncate(0)
             self._write(self._dialect.encode([COLUMNS]))
         elif torn:
-            file.truncate(
-                size - size % unit - len(tail.encode(dialect.encoding, "surrogateescape"))
-            )
+            cut_off = len(tail.encode(dialect.encoding, "surrogateescape"))
+            file.truncate(size - size % unit - cut_off)
         elif tail:
             self._write(dialect.newline.encode(dialect.encoding))
 

@@ -22,7 +22,7 @@ _MISSING = re.compile(rf"-?(?:nan|inf|infinity)|n/?a|null|none|#{SHEET_ERROR}", 
 _WORDS = re.compile(
     r"[^\W\d]{2}|(?<![\d.])[^\W\d](?![^\s,;])|[^\W\d]\d*[,;\t]|[=:]|[-*]{3}|[\udc80-\udcff]"
 )
-_LONGEST_HEADING, _MOST_HEADINGS = 1000, 200
+_LONGEST_HEADING, _MOST_HEADINGS = 1000, 200  # They bound the time that a huge file takes to judge.
 
 
 class Row(NamedTuple):

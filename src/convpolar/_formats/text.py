@@ -44,9 +44,8 @@ class Text:
     newline: str
 
     def error(self, line: int | None, cause: object) -> ValueError:
-        return ValueError(
-            f"{self.name}: {cause}" if line is None else f"{self.name}, line {line}: {cause}"
-        )
+        place = self.name if line is None else f"{self.name}, line {line}"
+        return ValueError(f"{place}: {cause}")
 
     def decoded(self, line: int | None, value: str) -> str:
         """`value`, which matters as text and so must not depend on a guessed code page."""
@@ -56,11 +55,8 @@ class Text:
 
     def plain(self) -> str:
         """The content with every kind of space as a space."""
-        return (
-            self.content
-            if self.content.isascii() and "\x1a" not in self.content
-            else _ODD_SPACES.sub(" ", self.content)
-        )
+        plain = self.content.isascii() and "\x1a" not in self.content
+        return self.content if plain else _ODD_SPACES.sub(" ", self.content)
 
 
 def shown(value: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Floats, Indices
 from convpolar._kernels.compiling import helper, kernel
 
-_STEP = 8
+_STEP = 8  # Bits a step: the table of a byte's products stays in the cache.
 _CLEAN_BYTE, _FIRST_RUN, _LONGEST_RUN = 1 << _STEP, 2 << _STEP, 16
 # A word of up to 8 bits is numbered by its bits behind a leading 1, and runs of clean bytes follow.
 # Every word but the two single bits, 2 and 3, is a head followed by a tail.
@@ -141,11 +141,8 @@ def state_posteriors(
     """The log-likelihood, each sample's state probabilities, and how often each move is made."""
     posteriors, moves = np.empty_like(densities), np.zeros_like(transitions)
     scratch = np.empty((2, len(start)))
-    return (
-        _smooth(densities, ends, transitions, start, scratch, posteriors, moves),
-        posteriors,
-        moves,
-    )
+    log_likelihood = _smooth(densities, ends, transitions, start, scratch, posteriors, moves)
+    return log_likelihood, posteriors, moves
 
 
 @kernel

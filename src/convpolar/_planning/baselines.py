@@ -1,6 +1,7 @@
 """The usual codes, counted from the errors: none of them needs a decoder for that."""
 
 import math
+from bisect import bisect_right
 from functools import cache
 
 import numpy as np
@@ -27,9 +28,7 @@ def bch(n: int, k: int) -> tuple[int, int]:
     """The length and the t of the strongest BCH code, perhaps shortened, for `k` bits in `n`."""
     degree = max((n - 1).bit_length(), 2)
     length = min(n, (1 << degree) - 1)
-    return length, max(
-        int(np.searchsorted(_bch_check_bits(degree), length - k, side="right")) - 1, 0
-    )
+    return length, max(bisect_right(_bch_check_bits(degree), length - k) - 1, 0)
 
 
 def reed_solomon(n: int, k: int) -> tuple[int, int, int]:

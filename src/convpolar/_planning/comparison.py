@@ -19,7 +19,7 @@ from convpolar._simulation.bound import bound_curve
 from convpolar._simulation.result import Result, clopper_pearson
 from convpolar._simulation.task import Task
 
-_MOST_USES = 1 << 25
+_MOST_USES = 1 << 25  # Baselines keep all their frames in memory: 256 MiB of samples.
 _SIDE_LIST, _SIDE_ERRORS = 32, 50
 """What is only drawn for comparison gets a short list, and stops early."""
 
@@ -32,17 +32,15 @@ class Baseline(NamedTuple):
 
     @staticmethod
     def counted(code: str, lost: int, frames: int) -> "Baseline":
-        return Baseline(
-            code, f"{lost:,} / {frames:,}", lost / frames, clopper_pearson(lost, frames)
-        )
+        interval = clopper_pearson(lost, frames)
+        return Baseline(code, f"{lost:,} / {frames:,}", lost / frames, interval)
 
     @staticmethod
     def of(code: str, result: Result) -> "Baseline":
         if result.parameters["sampling"] == "plain":
             return Baseline.counted(code, result.frame_errors, result.frames)
-        return Baseline(
-            code, f"{result.effective_errors:,.0f} effective", result.fer, result.interval
-        )
+        counts = f"{result.effective_errors:,.0f} effective"
+        return Baseline(code, counts, result.fer, result.interval)
 
 
 class Comparison(NamedTuple):
@@ -76,9 +74,7 @@ def _error_patterns(channel: Channel, sent: Bits, received: Frames) -> Bits:
     """What a receiver that takes each output on its own gets wrong, or cannot tell."""
     values, scale = Model(channel.memoryless()).observations().llrs(received)
     erased, wrong = values == 0, (np.sign(scale) * values < 0) != sent
-    return np.where(erased, baselines.ERASED, baselines.ERROR * wrong.view(np.uint8)).astype(
-        np.uint8
-    )
+    return np.where(erased, np.uint8(baselines.ERASED), baselines.ERROR * wrong.view(np.uint8))
 
 
 def compare(source: Source, scheme: Scheme, result: Result, trials: Trials) -> Comparison:
@@ -118,6 +114,5 @@ def compare(source: Source, scheme: Scheme, result: Result, trials: Trials) -> C
         memoryless = curve(replace(short, design=design), {k, *others})
     for one in (one for one in memoryless if one.parameters["k"] == k):
         table["memory ignored"] = Baseline.of(f"list of {short.list_size}", one)
-    return Comparison(
-        table, bound_on(source, decoder, seed), counted, curve(short, {k, *others}), memoryless
-    )
+    bound = bound_on(source, decoder, seed)
+    return Comparison(table, bound, counted, curve(short, {k, *others}), memoryless)

@@ -11,11 +11,11 @@ from convpolar._fitting.fit import growing_fits
 from convpolar._fitting.packets import drift
 from convpolar._fitting.samples import check_residue, fit_states, fit_taps, has_enough
 
-_STATES = (1, 2, 3, 4, 6)
+_STATES = (1, 2, 3, 4, 6)  # Each about doubles the cost of decoding, or more.
 _MOST_TABLE_WORK = 4**3 * 1024
 """The d**3 n up to which more than three states are worth trying."""
-_FEWEST_FRAMES, _PIECES = 12, 120
-_MOST_TAPS = 4
+_FEWEST_FRAMES, _PIECES = 12, 120  # 4 frames for each part; and parts that all share any drift.
+_MOST_TAPS = 4  # 8 states, the most that a plan can afford.
 
 
 @dataclass(frozen=True)

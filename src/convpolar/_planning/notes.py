@@ -20,20 +20,15 @@ class ModelCheck(NamedTuple):
     @property
     def factor(self) -> float:
         """How many times as many frames replay loses."""
-        return (
-            max(self.replayed.lost, 0.5)
-            / self.replayed.frames
-            * self.modelled.frames
-            / max(self.modelled.lost, 0.5)
-        )
+        link, model = (max(one.lost, 0.5) / one.frames for one in (self.replayed, self.modelled))
+        return link / model
 
 
 def on_prediction(result: Result, prediction: Result) -> str | None:
     for (worse, name), better in (((result, "link"), prediction), ((prediction, "model"), result)):
         if worse.interval[0] > better.interval[1]:
-            factor = (
-                f"{'over ' * (not better.fer)}{worse.fer / (better.fer or better.interval[1]):,.1f}"
-            )
+            ratio = worse.fer / (better.fer or better.interval[1])
+            factor = f"{'over ' * (not better.fer)}{ratio:,.1f}"
             return (
                 f"The model and the link disagree: the {name} loses {factor} times as many frames. "
                 "Trust the replay."

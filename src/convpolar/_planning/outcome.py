@@ -57,7 +57,7 @@ class Plan:
         code, result, states = self.code, self.result, self.channel.states
         basis = "the measured noise" if code.settings["on_noise"] else "the model"
         if tilt := code.settings.get("harshness"):
-            basis += f", made {'harsher' if tilt > 0 else 'milder'} to suit the list"
+            basis += f", made {'noisier' if tilt > 0 else 'quieter'} to suit the list"
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         facts = {
@@ -89,7 +89,5 @@ def overview(plans: Sequence[Plan]) -> str:
     rows: list[Sequence[str]] = [("n", "k", "Rate", "States", "CRC", "List", "Result")]
     for one in plans:
         code, scheme = one.code, (one.channel.states, one.code.crc or "none", one.decoder.list_size)
-        rows.append(
-            (str(code.n), str(code.k), f"{code.rate:.3f}", *map(str, scheme), str(one.result))
-        )
+        rows.append([*map(str, (code.n, code.k, f"{code.rate:.3f}", *scheme, one.result))])
     return columns(rows)

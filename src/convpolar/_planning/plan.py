@@ -44,7 +44,7 @@ GivenLink = Channel | Trace | Capture | FilePath | tuple[ArrayLike, ArrayLike]
 
 _RESOLVED = 5
 """A measurement resolves a rate at which it would lose this many frames."""
-_PREDICTING = 20
+_PREDICTING = 20  # Lost frames that show a factor of 2 between a model and its link.
 _TELLING = 30
 """Lost frames that are enough to tell schemes apart, or a model from its link."""
 
@@ -108,9 +108,8 @@ def plan(  # type: ignore[misc]
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    seconds = (
-        math.inf if max_seconds is None else checks.real("max_seconds", max_seconds, 1e-3, math.inf)
-    )
+    limit = math.inf if max_seconds is None else max_seconds
+    seconds = checks.real("max_seconds", limit, 1e-3, math.inf)
     with progress_bar(progress) as bar:
         # Each size is checked against the measurement before any time is spent on another.
         budgets = (Trials(executor, bar, seed, seconds / len(sizes)) for _ in sizes)
@@ -154,9 +153,8 @@ def _designs(link: Link, n: int, count: int, family: str, trials: Trials) -> Ite
 def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     least = wishes.k or 1
     if wishes.target and isinstance(link.training, Channel):
-        least = max(
-            payload_at(bound_curve(link.training, n, trials.seed), wishes.target) - n // 8, 1
-        )
+        possible = payload_at(bound_curve(link.training, n, trials.seed), wishes.target)
+        least = max(possible - n // 8, 1)
     search, designs = Search(link, trials), _designs(link, n, least, wishes.family, trials)
     first, target, check = next(designs), wishes.target, None
     bound = bound_on(link.training, Scheme(first, None, 1).decoder(1), trials.seed_of(fresh=False))
@@ -169,9 +167,8 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     design = search.best_design(itertools.chain([first], designs), k, names[0])
     if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
         names = names[:1]
-    scheme, count = search.best_scheme(
-        design, k, names, usual_lists(wishes.list_size)[: 2 if target else None]
-    )
+    lists = usual_lists(wishes.list_size)[: 2 if target else None]
+    scheme, count = search.best_scheme(design, k, names, lists)
     if wishes.precode:
         scheme, count = search.with_best_precoding(scheme, k, count)
     if target:
@@ -223,9 +220,8 @@ def _payload(
     if link.measured:
         resolved = min(max(target, _RESOLVED / frames), 0.5)
         bound = bound_on(link.training, scheme.decoder(1), seed)
-        k, tried = search.largest_payload(
-            partial(search.trial, scheme), resolved, bound, first, most
-        )
+        replay = partial(search.trial, scheme)
+        k, tried = search.largest_payload(replay, resolved, bound, first, most)
         if resolved > target and k:
             telling = min(tried, key=lambda one: abs(math.log((tried[one].lost + 0.1) / _TELLING)))
             modelled = search.simulated(scheme, telling, resolved)

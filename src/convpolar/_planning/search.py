@@ -22,11 +22,16 @@ from convpolar._simulation.result import Result
 
 SEARCH_SHARE = 0.6
 """Of the time. The rest is for measuring what was chosen."""
-_ENOUGH_ERRORS, _FEW_ERRORS = 100, 8
+_ENOUGH_ERRORS, _FEW_ERRORS = 100, 8  # A rate to 10%; and one too rough to compare.
 _SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
-_PRECODER, _LONGEST_PRECODED = 0o133, 256
+"""Designs are ranked by a cheap list; longer ones must pay."""
+_PRECODER, _LONGEST_PRECODED = (
+    0o133,
+    256,
+)  # Arikan's PAC taps, and the n up to which they were seen to gain.
 _TILTS = (1, 2, -1, -2)
-"""Past 2, light frames begin to be lost, which a short trial may not show."""
+"""In deviations of a frame's noise; noisier first, as bursts need. Past 2, a design begins to lose
+frames of little noise, which weigh much and which a short trial may not show."""
 _PAIRED_ERRORS = 400
 """They tell two designs apart to about 5%."""
 _LIST_WORK = 1 << 39
@@ -145,7 +150,7 @@ class Search:
     def with_best_tilt(self, scheme: Scheme, k: int) -> Scheme:
         """A long list loses only the noisiest frames, so a design for those may suit it better.
 
-        On bursts it often does. A polar code on steady noise would rather have a milder one.
+        On bursts it often does. A polar code on steady noise would rather have a quieter one.
         """
         trials, channel = self._trials, scheme.design.channel
         if self._link.measured or not scheme.crc or scheme.list_size == 1:

@@ -19,7 +19,7 @@ from convpolar._simulation.task import Task
 
 TRIAL_WORK = 1 << 36
 """Nominal multiply-adds for the first stage of one trial: a second or two."""
-_FEWEST_FRAMES, _MOST_FRAMES = 200, 200_000
+_FEWEST_FRAMES, _MOST_FRAMES = 200, 200_000  # To see a rate of 10%; and 100 errors at 5e-4.
 _WEIGHTED_TRIALS = 4
 """Importance sampling may take the frames of so many trials."""
 
@@ -56,9 +56,8 @@ class Trials:
         task = Task(source, decoder, False, self.seed_of(fresh))
         limits = Limits(errors, frames, self.began + share * self.seconds)
         result = run(task, {}, limits, self.executor, Store(), self.bar)
-        self.hurried |= result.frame_errors < errors and result.frames < min(
-            frames, task.trace_frames or frames
-        )
+        possible = min(frames, task.trace_frames or frames)
+        self.hurried |= result.frame_errors < errors and result.frames < possible
         return result
 
     def deep(

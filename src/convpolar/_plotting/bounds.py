@@ -1,11 +1,10 @@
 """The random-coding bound beside simulated curves."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from convpolar._base.warning import warn
 from convpolar._formats.channel_file import from_definition
@@ -14,11 +13,8 @@ from convpolar._simulation.bound import random_coding_bound
 from convpolar._simulation.result import Result, definition_in
 from convpolar._simulation.summary import spec_in
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_DECADES_BELOW = 3
-_ROUGHEST = 0.3
+_DECADES_BELOW = 3  # More would squash the curves for the sake of their bound.
+_ROUGHEST = 0.3  # A larger relative standard error shows as a kink.
 
 
 def draw_bounds(axes: Axes, curves: list[list[Result]], x: str) -> dict[str, Any]:

@@ -1,18 +1,15 @@
 """Error rates against a parameter."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from convpolar._plotting import figures, grouping
 from convpolar._plotting.bounds import draw_bounds
 from convpolar._simulation.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _AXIS_NAMES = {
     "ebn0": "$E_b/N_0$ (dB)",

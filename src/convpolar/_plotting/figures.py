@@ -71,13 +71,8 @@ def draw_rates(
     (handle,) = axes.plot(places, np.where(seen, rates, np.nan), **style)
     marks: dict[str, Any] = {"fmt": "none", "color": handle.get_color(), "elinewidth": 1}
     if seen.any():
-        axes.errorbar(
-            places[seen],
-            rates[seen],
-            abs(np.array([low, high]) - rates)[:, seen],
-            capsize=2,
-            **marks,
-        )
+        bars = abs(np.array([low, high]) - rates)[:, seen]
+        axes.errorbar(places[seen], rates[seen], bars, capsize=2, **marks)
     if not seen.all():
         tops = high[~seen]
         aside = offset_copy(axes.transData, axes.figure.figure, shift, units="points")

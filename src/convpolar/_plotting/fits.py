@@ -1,19 +1,13 @@
 """A trace beside its model: the gaps between errors, and the errors in a packet."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from convpolar._base.arrays import Indices
 from convpolar._channels.discrete import BSC
 from convpolar._fitting.assessment import Assessment, gaps, modelled_gaps, packets_of
 from convpolar._plotting import figures
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _STYLES = (("-", 2.2), ("--", 1.6), (":", 1.6))
 

@@ -1,18 +1,14 @@
 """A plan beside its baselines: frame error rate against code rate."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from convpolar._planning.outcome import Plan, comparison_of
 from convpolar._plotting import figures
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _BASELINE_STYLES = {"uncoded": (7, ":"), "BCH": (4, "-."), "Reed-Solomon": (1, "-")}
 
@@ -33,9 +29,8 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
     for name, rates in compared.counted.items():
         colour, dashes = _BASELINE_STYLES[name]
         values = [rate or np.nan for rate in rates.values()]
-        axes.plot(
-            np.array(list(rates)) / n, values, dashes, color=figures.COLOURS[colour], label=name
-        )
+        places = [k / n for k in rates]
+        axes.plot(places, values, dashes, color=figures.COLOURS[colour], label=name)
     curves = (
         (compared.memoryless, "ours, memory ignored", 3, "s"),
         (compared.ours, "ours", 0, "o"),
@@ -47,13 +42,10 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
             figures.draw_rates(
                 axes, places, results, color=figures.COLOURS[colour], marker=marker, label=label
             )
-    star: dict[str, Any] = {
-        "color": figures.COLOURS[2],
-        "marker": "*",
-        "markersize": 14,
-        "linestyle": "none",
-    }
-    figures.draw_rates(axes, [plan.code.rate], [result], label="the plan", zorder=5, **star)
+    star: dict[str, Any] = {"color": figures.COLOURS[2], "marker": "*", "markersize": 14}
+    figures.draw_rates(
+        axes, [plan.code.rate], [result], label="the plan", zorder=5, ls="none", **star
+    )
     axes.plot(np.arange(n + 1) / n, compared.bound, "k--", linewidth=1, label="random-coding bound")
     lowest = min(one.interval[0] or one.interval[1] for one in (result, *compared.ours))
     lowest = max(lowest, (result.fer or lowest) / 1000)

@@ -1,10 +1,11 @@
 """The one public way to a picture."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
@@ -17,10 +18,6 @@ from convpolar._plotting.fits import fit_figure
 from convpolar._plotting.plans import plans_figure
 from convpolar._simulation.result import Result
 from convpolar._simulation.summary import read_results
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def plot(

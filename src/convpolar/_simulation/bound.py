@@ -14,9 +14,9 @@ from convpolar._channels.model import Model
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 
-_USES_AT_A_TIME = 1 << 20
-_ROUGHEST = 0.5
-_TILT_STEPS, _TILT_FRAMES = 10, 64
+_USES_AT_A_TIME = 1 << 20  # 8 MiB for each array of floats.
+_ROUGHEST = 0.5  # The relative standard error past which a mean rests on about 4 frames.
+_TILT_STEPS, _TILT_FRAMES = 10, 64  # A rough tilt costs only variance, and adds no bias.
 
 
 class Bound(NamedTuple):
@@ -103,9 +103,8 @@ def _tilted(channel: FiniteStateChannel, tilt: float) -> FiniteStateChannel:
         prospects = noise.sum(axis=0) @ prospects
         prospects = np.maximum(prospects / prospects.max(), 1e-100)
     noise, start = noise * prospects, channel.start**tilt * prospects
-    return FiniteStateChannel(
-        symmetric_law(noise / noise.sum(axis=(0, 2), keepdims=True)), start / start.sum()
-    )
+    law = symmetric_law(noise / noise.sum(axis=(0, 2), keepdims=True))
+    return FiniteStateChannel(law, start / start.sum())
 
 
 def _draw_gaussian(

@@ -10,8 +10,8 @@ from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
-from convpolar._design.bit_channels import DesignOptions
 from convpolar._design.design import ranked_design
+from convpolar._design.ranking import DesignOptions
 from convpolar._simulation.identity import channel_hash, short_hash
 
 

@@ -3,8 +3,6 @@
 import math
 import time
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from convpolar._base.version import __version__
 from convpolar._decoding.decoder import stages_of
 from convpolar._formats.channel_file import as_definition
 from convpolar._formats.channel_spec import spec_of
-from convpolar._formats.results_file import Parameter, Row, Weights
+from convpolar._formats.results_file import Parameter, Row, Weights, added
 from convpolar._formats.store import Store
 from convpolar._simulation.identity import task_hashes
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result, effective, total
@@ -21,8 +19,7 @@ from convpolar._simulation.summary import disjoint, expanded
 from convpolar._simulation.task import Errors, Task
 
 MOST = 10**15
-_SECONDS_BETWEEN_ROWS = 1.0
-_SUMMED = Row._fields[Row._fields.index("frames") : Row._fields.index("version")]
+_SECONDS_BETWEEN_ROWS = 1.0  # All that a crash can lose.
 _LEAST_WORK, _LEAST_FRAMES = 1 << 34, (1000, 100_000)
 """Importance sampling goes on at least so long, to give rare heavy frames a chance to show."""
 
@@ -49,9 +46,8 @@ class Limits:
         )
         if importance or precision is not None:
             wanted = checks.real("precision", 0.1 if precision is None else precision, 1e-6, 1)
-            return Limits(
-                max(math.ceil(round(wanted**-2, 6)), FEWEST_EFFECTIVE * importance), frames
-            )
+            errors = math.ceil(round(wanted**-2, 6))
+            return Limits(max(errors, FEWEST_EFFECTIVE * importance), frames)
         if errors == frames == MOST and MOST not in given.values():
             raise ValueError("max_errors and max_frames cannot both be unlimited")
         return Limits(errors, frames)
@@ -77,7 +73,7 @@ class ErrorCounter:
             store.append([self._blank._replace(first_frame=max(row.end for row in rows))])
         definition = "" if spec_of(task.channel) else as_definition(task.channel)
         self._definition = "" if any(row.definition for row in rows) else definition
-        self._sum = _added([self._blank._replace(definition=definition), *self.stored])
+        self._sum = added([self._blank._replace(definition=definition), *self.stored])
         self._unsaved: list[Row] = []
         self.start_clock()
 
@@ -96,14 +92,12 @@ class ErrorCounter:
         return max(row.frames / self._most_frames, enough)
 
     def status(self) -> str:
-        row = self._sum
-        errors = (
-            f"{effective(row.weights):,.0f} effective" if row.weights else f"{row.frame_errors:,}"
-        )
+        row, weights = self._sum, self._sum.weights
+        errors = f"{effective(weights):,.0f} effective" if weights else f"{row.frame_errors:,}"
         return f"{errors} errors in {row.frames:,} frames"
 
     def result(self) -> Result:
-        return total([self._sum], expanded(self._blank.parameters))
+        return total(self._sum, expanded(self._blank.parameters))
 
     def add(self, errors: Errors) -> None:
         """Count `errors`, but only up to the frame that makes them enough."""
@@ -126,7 +120,7 @@ class ErrorCounter:
             seconds=now - self._counted_at,
             weights=weights,
         )
-        self._sum, self._counted_at = _added([self._sum, row]), now
+        self._sum, self._counted_at = added([self._sum, row]), now
         self._unsaved.append(row)
         if now - self._saved_at >= _SECONDS_BETWEEN_ROWS:
             self.save()
@@ -141,20 +135,13 @@ class ErrorCounter:
         else:
             counts = row.frame_errors + np.arange(len(errors.numbers) + 1.0)
         # Count i holds from just past error i - 1 up to error i.
-        ends = np.maximum(
-            [frames.start + 1, *errors.numbers + 1], frames.start + self._least_frames - row.frames
-        )
+        earliest = frames.start + self._least_frames - row.frames
+        ends = np.maximum([frames.start + 1, *errors.numbers + 1], earliest)
         enough = (counts >= self._errors) & (ends <= [*errors.numbers, frames.stop])
         return int(ends[enough.argmax()]) if enough.any() else frames.stop
 
     def save(self) -> None:
         rows, self._unsaved, self._saved_at = self._unsaved, [], time.perf_counter()
         if rows:
-            self._store.append([_added(rows)._replace(definition=self._definition)])
+            self._store.append([added(rows)._replace(definition=self._definition)])
             self._definition = ""
-
-
-def _added(rows: list[Row]) -> Row:
-    sums: dict[str, Any] = {name: sum(getattr(row, name) for row in rows) for name in _SUMMED}
-    weights = [row.weights for row in rows if row.weights]
-    return rows[0]._replace(**sums, weights=reduce(Weights.plus, weights) if weights else None)

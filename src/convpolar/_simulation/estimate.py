@@ -1,9 +1,8 @@
 """A quick look at how a code does on a channel that it was designed for."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING, NamedTuple
-
+from convpolar._base.executors import Client
 from convpolar._base.threads import interruptibly
 from convpolar._channels.channel import Channel, InformationRate
 from convpolar._channels.model import Model
@@ -12,12 +11,9 @@ from convpolar._decoding.decoder import Decoder, stages_of, usual_list_size
 from convpolar._simulation.result import Result
 from convpolar._simulation.simulate import simulate
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 _WORK = 1 << 35
 """Nominal multiply-adds: about a second's worth."""
-_FEWEST_FRAMES, _MOST_FRAMES = 16, 100_000
+_FEWEST_FRAMES, _MOST_FRAMES = 16, 100_000  # One vector of frames; and enough to see 1e-4.
 
 
 class Estimate(NamedTuple):

@@ -21,8 +21,8 @@ from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS, checked_rate_
 from convpolar._codes.transform import FAMILIES, MAX_LENGTH
 from convpolar._decoding.decoder import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
-from convpolar._design.bit_channels import DesignOptions
 from convpolar._design.design import METHODS
+from convpolar._design.ranking import DesignOptions
 from convpolar._design.request import standard_code
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
 from convpolar._formats.results_file import checked_text
@@ -170,9 +170,7 @@ def _values(name: str, given: Any) -> list[Any]:
         return [channel for item in items for channel in _channels(item)]
     if name == "design_channel":  # Several of these are one design for them all.
         return [tuple(_values("channel", items))]
-    parts = (
-        items if name in _NEVER_SPLIT else [part for item in items for part in _parts(name, item)]
-    )
+    parts = items if name in _NEVER_SPLIT else [one for item in items for one in _parts(name, item)]
     return [None if part is None and name in _OPTIONAL else _READERS[name](part) for part in parts]
 
 

@@ -16,7 +16,7 @@ from convpolar._decoding.decoder import Decoder
 from convpolar._simulation.pilot import effective_count, with_mixture
 from convpolar._simulation.task import Task
 
-_BLOCKS_A_TASK = 4
+_BLOCKS_A_TASK = 4  # One batch of a task that has lists.
 
 
 class Ratio(NamedTuple):

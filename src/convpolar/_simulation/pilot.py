@@ -21,19 +21,19 @@ from convpolar._simulation.mixture import Mixture
 from convpolar._simulation.task import Task
 
 _SHARES = (0, 0.35, 0.6, 0.8, 1, 1.2)
-"""Of the way to the channel on which the frames that are lost are typical."""
-_LONGEST_LIST, _RARE_EVENTS = 32, 0.3
-_PROBE_FRAMES, _PROBE_LOSS = 48, (0.15, 0.6)
-_COMMON = 0.1
-"""Where this share of the frames is lost, the channel itself is the best mixture."""
-_ROUND_USES, _FEWEST_ROUNDS, _MOST_ROUNDS = 1 << 21, 2, 10
-_TELLING = 20
-"""The effective number of lost frames that a fit needs."""
-_DRAWING_WORK = 300
-"""Nominal multiply-adds that take as long as drawing one use."""
-_STAGE_COST = 4
-"""SC frames for each path of a later stage, counting the frames that it goes on to decode."""
-_NEARLY_BEST, _HIGHEST_FLOOR, _MOST_FRAMES_AN_ERROR = 1.5, 0.05, 2000
+"""Of the way to the channel on which lost frames are typical: dense near it, and one past it."""
+_LONGEST_LIST = 32  # A longer one loses the same kind of frame, and would make the pilot dear.
+_RARE_EVENTS = 0.3  # For each frame: often drawn, and yet most frames have none.
+_PROBE_FRAMES, _PROBE_LOSS = 48, (0.15, 0.6)  # So few frames can find only so wide a range.
+_COMMON = 0.1  # Where this share of the frames is lost, the channel itself is the best mixture.
+_ROUND_USES = 1 << 21  # 2,048 frames at n = 1024, of which hundreds are lost.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 10  # The first only finds the way; an error floor never settles.
+_TELLING = 20  # The effective number of lost frames that a fit needs.
+_DRAWING_WORK = 300  # Nominal multiply-adds that take as long as drawing one use.
+_STAGE_COST = 4  # SC frames for each path of a later stage, with the frames that it goes on to.
+_NEARLY_BEST = 1.5  # The pilot knows a floor's cost no better than this.
+_HIGHEST_FLOOR = 0.05  # Far below 1, so that thinning spares the true channel's own frames.
+_MOST_FRAMES_AN_ERROR = 2000  # So 100 effective errors fit well within the usual million frames.
 
 
 class _Lost(NamedTuple):
@@ -69,8 +69,8 @@ def effective_count(weights: Floats) -> float:
 def _best_floor(decoder: Decoder, lost: Floats, decoded: Floats, frames: int) -> float:
     """A floor with nearly the least product of work and variance, by the weights of `frames`.
 
-    The dearer a lost frame is, the more it pays to keep few of the light ones. The highest such
-    floor is taken, because it draws the most frames, and a pilot misses the heaviest ones.
+    The dearer a lost frame is, the more it pays to thin the samples of small weight. The highest
+    such floor is taken, because it draws the most frames, and a pilot misses the heaviest ones.
     """
     stages = stages_of(decoder)
     first, *later = (size for size, _ in stages.steps)
@@ -106,8 +106,8 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
 
     def components_to(target: Tilt) -> list[Tilt]:
         tilted = (trellis.towards(target, share) for share in _SHARES[1:])
-        chance = _RARE_EVENTS / task.code.n
-        return [trellis.true, *(trellis.with_rare_events(tilt, chance) for tilt in tilted)]
+        rate = _RARE_EVENTS / task.code.n
+        return [trellis.true, *(trellis.with_rare_events(tilt, rate) for tilt in tilted)]
 
     bar.show("looking for a tilted channel")
     plain = Mixture(trellis, [trellis.true])

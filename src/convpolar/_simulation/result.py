@@ -1,17 +1,15 @@
 """Error counts, and the rates and intervals that follow from them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import reduce
 from typing import Any
 
 from convpolar._codes import crc
 from convpolar._formats.results_file import Row, Weights
 
-FEWEST_EFFECTIVE = 30
+FEWEST_EFFECTIVE = 30  # With fewer, the weights' variance is itself too uncertain.
 MOST_WEIGHT = 6.0
 """No frame weighs more than a mixture has components."""
-_TAIL, _RARE = 0.025, 1e-4
+_TAIL, _RARE = 0.025, 1e-4  # Of a 95% interval; and a rate that plain sampling is slow to reach.
 _UNSEEN_GROWTH = 2
 """A run stops sooner for want of heavy frames, so the next may outweigh all that it has seen."""
 
@@ -125,14 +123,13 @@ class Result:
     def as_dict(self) -> dict[str, Any]:
         """The parameters, counts, rates and intervals, flat: a row for JSON or a data frame."""
         counts = ("frames", "frame_errors", "detected_errors", "undetected_errors", "bit_errors")
+        names = ("fer", "fer_low", "fer_high", "ber", "ber_low", "ber_high")
+        rates = (self.fer, *self.interval, self.ber, *self.ber_interval)
         return {
             **self.parameters,
             "crc_bits": crc.width(self.parameters.get("crc")),
             **{name: getattr(self, name) for name in counts},
-            **dict(zip(("fer", "fer_low", "fer_high"), (self.fer, *self.interval), strict=True)),
-            **dict(
-                zip(("ber", "ber_low", "ber_high"), (self.ber, *self.ber_interval), strict=True)
-            ),
+            **dict(zip(names, rates, strict=True)),
             "seconds": self.seconds,
             **self._weighted_fields(),
         }
@@ -151,9 +148,8 @@ class Result:
         low, high = self.interval
         counts = f"{self.frame_errors:,} errors in {self.frames:,} frames"
         if self._weights:
-            counts = (
-                f"{self.effective_errors:,.0f} effective errors, from {counts} of tilted channels"
-            )
+            drawn = f"from {counts} of tilted channels"
+            counts = f"{self.effective_errors:,.0f} effective errors, {drawn}"
         counts += f"; NOT RELIABLE: {self.caveat}" if self.caveat else ""
         return f"FER {self.fer:.2e} (95% interval {low:.2e} to {high:.2e}; {counts})"
 
@@ -167,19 +163,9 @@ def definition_in(result: Result) -> str:
     return result._definition  # noqa: SLF001
 
 
-def total(rows: Iterable[Row], parameters: dict[str, Any]) -> Result:
-    """The sum of `rows`, which do not overlap."""
-    parts = list(rows)
-    weights = [row.weights for row in parts if row.weights]
-    return Result(
-        frames=sum(row.frames for row in parts),
-        frame_errors=sum(row.frame_errors for row in parts),
-        detected_errors=sum(row.detected_errors for row in parts),
-        bit_errors=sum(row.bit_errors for row in parts),
-        seconds=sum(row.seconds for row in parts),
-        parameters=parameters,
-        _bit_errors_squared=sum(row.bit_errors_squared for row in parts),
-        _setup=parts[0].setup,
-        _weights=reduce(Weights.plus, weights) if weights else None,
-        _definition=max(row.definition for row in parts),
-    )
+def total(row: Row, parameters: dict[str, Any]) -> Result:
+    """The result of which `row` holds all the counts."""
+    shown = ("frames", "frame_errors", "detected_errors", "bit_errors", "seconds")
+    fields = {name: getattr(row, name) for name in shown}
+    kept = ("bit_errors_squared", "setup", "weights", "definition")
+    return Result(parameters=parameters, **fields, **{f"_{one}": getattr(row, one) for one in kept})

@@ -20,8 +20,8 @@ from convpolar._simulation.pilot import with_mixture
 from convpolar._simulation.result import Result
 from convpolar._simulation.task import Errors, Task
 
-_FIRST_WORK = 1 << 28
-_LANES = 16
+_FIRST_WORK = 1 << 28  # Some milliseconds: a first task, whose time sizes the next.
+_LANES = 16  # Tasks are whole vectors of frames.
 
 
 class _Schedule:
@@ -79,9 +79,8 @@ def _warm_up(task: Task) -> tuple[str, Callable[[None], None]]:
     decoders = (Decoder(tiny, model, size, arithmetic=kind) for size, kind in kernels)
     name = [repr(tiny), tiny.constraints, kernels, model.states, is_additive(model)]
     name += [type(one).__name__ for one in (source, model)]
-    return short_hash(name), partial(
-        _first_frames, [Task(source, one, False, 0) for one in decoders]
-    )
+    tasks = [Task(source, one, False, 0) for one in decoders]
+    return short_hash(name), partial(_first_frames, tasks)
 
 
 def _first_frames(tasks: list[Task], _: None) -> None:

@@ -1,11 +1,7 @@
 """The error rate of one code, channel and decoder."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from convpolar._base import checks
-from convpolar._base.executors import executor_for
+from convpolar._base.executors import Client, executor_for
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
@@ -19,9 +15,6 @@ from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
 from convpolar._simulation.task import SAMPLINGS, Task
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 def simulate(

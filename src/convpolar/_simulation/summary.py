@@ -7,7 +7,7 @@ from typing import Any
 
 from convpolar._base.storage import FilePath
 from convpolar._formats.channel_spec import Spec, parse_specs
-from convpolar._formats.results_file import Parameter, Row, read_rows
+from convpolar._formats.results_file import Parameter, Row, added, read_rows
 from convpolar._formats.store import opened
 from convpolar._simulation.result import Result, total
 
@@ -65,7 +65,7 @@ def read_results(*paths: FilePath) -> list[Result]:
         latest = last_rows[setup].parameters
         parameters = expanded(latest if len(tasks) == 1 else {**latest, "seed": None})
         if counted := [row for rows in tasks.values() for row in disjoint(rows)]:
-            results.append(total(counted, parameters))
+            results.append(total(added(counted), parameters))
     return results
 
 

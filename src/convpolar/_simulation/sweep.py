@@ -1,15 +1,13 @@
 """Many points in one run."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from operator import call
 from threading import Event
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from convpolar._base.executors import Executor, executor_for
+from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import ordered_map
@@ -26,9 +24,6 @@ from convpolar._simulation.parameters import channel_name
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
 from convpolar._simulation.task import Task
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 def sweep(

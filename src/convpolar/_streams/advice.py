@@ -18,7 +18,7 @@ from convpolar._formats.samples import SAMPLE_FORMATS, SampleReader
 from convpolar._streams.records import Framing
 from convpolar._streams.sample_formats import HARD_FORMATS, Outputs, holds_outputs
 
-_RECORDS, _RAW_FRAMES = 3, 12
+_RECORDS, _RAW_FRAMES = 3, 12  # Few, as every format is tried, but not one unlucky one.
 _FEWEST_CHECKS = 16
 """With fewer, any reading of the bytes may look like codewords."""
 
@@ -65,10 +65,8 @@ def advice(
     if raw and code.n - code.k < _FEWEST_CHECKS:
         return None
     with quietly():
-        found = next(
-            (one for one in _readings(head, code, channel, raw) if one != (kind, invert, True)),
-            None,
-        )
+        readings = _readings(head, code, channel, raw)
+        found = next((one for one in readings if one != (kind, invert, True)), None)
     if found is None:
         return None
     changes = [option("format", found[0])] * (found[0] != kind) + [option("invert")] * found[1]

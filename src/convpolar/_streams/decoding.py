@@ -93,9 +93,8 @@ def decode_stream(
         reader, outputs = SampleReader(feed, kind), Outputs(model, checks.flag("invert", invert))
         if raw:
             batches = _looked_at(map(outputs, rows_of(reader, code.n, "frame")), receiver, advise)
-            writer = SampleWriter(
-                sink, sample_format(message_format, sink, None, True), True, code.k
-            )
+            written_as = sample_format(message_format, sink, None, True)
+            writer = SampleWriter(sink, written_as, True, code.k)
             write_messages(batches, receiver, writer, ok, recovery, report)
         else:
             _write_records(SampleBuffer(feed, reader, outputs), receiver, sink, recovery, report)
@@ -111,11 +110,8 @@ def _model(
     model: Channel | None, own: bool, code: Code, feed: Feed, kind: str, learn: bool
 ) -> Channel:
     """When learning, a generic model stands in for one that is missing, or takes other outputs."""
-    if (
-        model is not None
-        and holds_outputs(kind, model)
-        and not (learn and own and kind not in HARD_FORMATS)
-    ):
+    in_any_units = learn and own and kind not in HARD_FORMATS
+    if model is not None and holds_outputs(kind, model) and not in_any_units:
         return model
     if not learn:
         if model is None:
@@ -138,19 +134,15 @@ def _looked_at(
     batches: Iterator[Array], receiver: Receiver, advise: Callable[[], str | None]
 ) -> Iterator[Array]:
     """Without a CRC every frame is `ok`, so see whether the first are anything like codewords."""
-    first = next(batches, None)
-    code = receiver.code
-    if (
-        first is not None
-        and not code.crc
-        and not decodes(first[:12], code, receiver.decoder.channel, True)
-        and first.any()
-    ):
+    first, code, channel = next(batches, None), receiver.code, receiver.decoder.channel
+    if first is None:
+        return batches
+    if not code.crc and not decodes(first[:12], code, channel, True) and first.any():
         warn(
             "the first frames are nothing like codewords. "
             f"{advise() or 'Check the code and the channel'}"
         )
-    return batches if first is None else chain([first], batches)
+    return chain([first], batches)
 
 
 def _write_records(

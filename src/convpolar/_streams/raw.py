@@ -11,7 +11,7 @@ from convpolar._formats.samples import SampleReader, SampleWriter
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
 
-_FIRST_USES, _MOST_USES = 1 << 15, 1 << 20
+_FIRST_USES, _MOST_USES = 1 << 15, 1 << 20  # Batches double, so that the first output comes soon.
 
 
 def rows_of(reader: SampleReader, length: int, what: str) -> Iterator[Array]:

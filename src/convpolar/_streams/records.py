@@ -22,8 +22,8 @@ from convpolar._codes.code import Code, definition_of
 
 VERSION = 1
 _LAST = 255
-_LEAST_BYTES = 256
-_CHUNK_BITS = 1 << 20
+_LEAST_BYTES = 256  # Head and CRC then take under 2.4%. It is part of the format.
+_CHUNK_BITS = 1 << 20  # Enough to keep the threads busy, in a few MiB.
 _HEAD, _CRC, _LENGTH, _DIGEST = 2, 4, 8, 16
 _TRAILER = _LENGTH + _DIGEST
 
@@ -54,9 +54,8 @@ class Framing:
         """Records to take at a time."""
         self._seed = zlib.crc32(definition_of(code).digest)
         # Codes are designed for random messages, which files are not.
-        self._whitening = np.frombuffer(
-            hashlib.shake_128(b"convpolar").digest(self._size), np.uint8
-        )
+        whitening = hashlib.shake_128(b"convpolar").digest(self._size)
+        self._whitening = np.frombuffer(whitening, np.uint8)
 
     def _crc(self, number: int, body: bytes) -> bytes:
         return zlib.crc32(number.to_bytes(8) + body, self._seed).to_bytes(_CRC)
@@ -84,10 +83,9 @@ class Framing:
         yield [self._sealed(number, _LAST, rest.ljust(self.capacity - _TRAILER, b"\0") + trailer)]
 
     def messages(self, records: Iterable[bytes]) -> Bits:
-        octets = (
-            np.frombuffer(b"".join(records), np.uint8).reshape(-1, self._size) ^ self._whitening
-        )
-        return np.unpackbits(octets, axis=1, count=self.frames * self._k).reshape(-1, self._k)
+        octets = np.frombuffer(b"".join(records), np.uint8).reshape(-1, self._size)
+        bits = np.unpackbits(octets ^ self._whitening, axis=1, count=self.frames * self._k)
+        return bits.reshape(-1, self._k)
 
     def opened(self, first_number: int, messages: Bits) -> list[Record]:
         """The records in the decoded `messages` of whole records."""
@@ -137,10 +135,5 @@ class Framing:
         if mark != _LAST:
             return Record(content[: self.capacity - mark], True, number=number)
         length = int.from_bytes(content[-_TRAILER:-_DIGEST])
-        return Record(
-            content[: max(length - number * self.capacity, 0)],
-            True,
-            length,
-            content[-_DIGEST:],
-            number,
-        )
+        rest = content[: max(length - number * self.capacity, 0)]
+        return Record(rest, True, length, content[-_DIGEST:], number)

@@ -9,7 +9,7 @@ from typing import BinaryIO
 from convpolar._channels.channel import Channel
 from convpolar._streams.records import Record, file_digest
 
-_MOST_GUESSES, _ZEROS = 4096, 1 << 20
+_MOST_GUESSES, _ZEROS = 4096, 1 << 20  # Either takes about 1 MiB, however long the outage.
 
 
 @dataclass(kw_only=True)

@@ -15,10 +15,10 @@ from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing, Record
 from convpolar._streams.sample_buffer import SampleBuffer
 
-_NEAR_OFFSETS, _USES_AT_A_TIME = 64, 1 << 21
+_NEAR_OFFSETS, _USES_AT_A_TIME = 64, 1 << 21  # Most slips are short; the rest go in a few MiB.
 _MOST_SEARCH_USES = 1 << 28
 """Past n = 16384, this keeps the search to offsets near the old one."""
-_CANDIDATES = 4
+_CANDIDATES = 4  # Each costs the decoding of a record, and the right one is among the likeliest.
 
 
 class Found(NamedTuple):
@@ -38,9 +38,7 @@ def records_around(
         if shift in tried:
             continue
         tried.add(shift)
-        last = min(
-            slot - shift, slot - shift + (buffer.end - framing.samples - slot + shift) // n * n
-        )
+        last = slot - shift + min((buffer.end - framing.samples - slot + shift) // n * n, 0)
         starts = range(last, max(slot - framing.samples, buffer.start - 1), -n)[::-1]
         if not starts:
             continue
@@ -62,8 +60,7 @@ def _shifts(buffer: SampleBuffer, receiver: Receiver, slot: int, probes: int) ->
         near, far = starts[:_NEAR_OFFSETS], starts[_NEAR_OFFSETS:]
         for part in (near, *(far[span] for span in spans(len(far), _USES_AT_A_TIME // n))):
             if len(part):
-                windows = sliding_window_view(buffer[part.min() : part.max() + n], n)[
-                    part - part.min()
-                ]
+                stretch = buffer[part.min() : part.max() + n]
+                windows = sliding_window_view(stretch, n)[part - part.min()]
                 for row in receiver.codeword_like(receiver.checked(windows), _CANDIDATES):
                     yield (slot - int(part[row])) % n

@@ -12,7 +12,7 @@ from convpolar._streams.records import Framing, Record
 from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.search import Found, records_around
 
-_FIRST_BATCH = 4
+_FIRST_BATCH = 4  # Records. Batches double while all goes well, so a slip wastes little.
 _EAGER_SLOTS, _WIDEST_GAP = 16, 64
 """Each of the first slots of an outage is searched, and then ever fewer, down to one in 64."""
 _NEAR_NUMBERS = 16
@@ -71,13 +71,10 @@ class FrameSynchroniser:
         failed = np.flatnonzero(~passed[: reach * framing.frames])
         messages[failed], passed[failed] = receiver.usual(frames[failed])
         records = framing.opened(self._number, messages)
-        trusted = (
-            passed
-            if receiver.code.crc
-            else np.repeat([one.verified for one in records], framing.frames)
-        )
+        verified = np.repeat([one.verified for one in records], framing.frames)
+        trusted = passed if receiver.code.crc else verified
         receiver.note(messages[trusted], frames[trusted])
-        receiver.update(urgent=not all(record.verified for record in records))
+        receiver.update(urgent=not verified.all())
         for place, record in enumerate(records):
             own = slice(place * framing.frames, (place + 1) * framing.frames)
             due = self._failures >= self._next_search
@@ -102,9 +99,8 @@ class FrameSynchroniser:
 
     def _frames(self, position: int, count: int) -> Frames:
         try:
-            return self._receiver.checked(
-                self._buffer[position : position + count * self._framing.samples]
-            )
+            end = position + count * self._framing.samples
+            return self._receiver.checked(self._buffer[position:end])
         except checks.BadElement as error:
             first = position // self._receiver.code.n
             raise ValueError(f"counting frames from frame {first} of the stream, {error}") from None
@@ -119,12 +115,8 @@ class FrameSynchroniser:
         rows = np.flatnonzero(~passed) if receiver.code.crc else np.arange(len(frames))
         messages[rows], passed[rows] = receiver.usual(frames[rows])
         rows = np.flatnonzero(~passed) if receiver.code.crc else rows
-        if (
-            not opened().verified
-            and len(rows)
-            and hard
-            and (generic := receiver.generic(frames[rows]))
-        ):
+        unsolved = hard and len(rows) and not opened().verified
+        if unsolved and (generic := receiver.generic(frames[rows])):
             messages[rows], passed[rows] = generic
             trusted = generic[1] & (bool(receiver.code.crc) or opened().verified)
             receiver.note(generic[0][trusted], frames[rows][trusted])

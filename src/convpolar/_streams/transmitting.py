@@ -16,7 +16,7 @@ from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples import SampleWriter
 from convpolar._streams.sample_formats import holds_outputs, sample_format
 
-_CHUNK_BYTES = 1 << 17
+_CHUNK_BYTES = 1 << 17  # Each has its own random numbers, so another size changes the output.
 _OVERLAP_BYTES = 1
 """Sent again before each chunk, so that interference reaches across its start."""
 

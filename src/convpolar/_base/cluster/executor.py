@@ -19,10 +19,11 @@ from convpolar._base.threads import Item, Value, raise_if_stopped
 from convpolar._base.version import __version__
 
 _SHORTEST_TASK, _LONGEST_TASK, _SECONDS_PER_THREAD = 0.4, 8.0, 0.01
+"""A scheduler then sees at most 100 tasks a second, and a lost worker loses at most 8 s."""
 _PENDING_SECONDS = 12
 """For each thread. Dask sizes an adaptive cluster to finish its pending work in 5 s."""
-_MOST_WINDOWS_AHEAD = 50
-_COUNTING_SECONDS, _QUIET_SECONDS = 0.5, 5.0
+_MOST_WINDOWS_AHEAD = 50  # Bounds the results that wait behind one straggler.
+_COUNTING_SECONDS, _QUIET_SECONDS = 0.5, 5.0  # Spares the scheduler; and a user's patience.
 
 _log = logging.getLogger("convpolar")
 
@@ -82,9 +83,8 @@ class Cluster:
         """A map that may end at any time starts small, lest it crowd out others for nothing."""
         share = self.threads / self._maps
         full = math.ceil(share * max(_PENDING_SECONDS / self.task_seconds, 3))
-        most = (
-            full if all_needed else min(full, math.ceil(share) + 2 * (window.sent - window.running))
-        )
+        grown = math.ceil(share) + 2 * (window.sent - window.running)
+        most = full if all_needed else min(full, grown)
         ahead = window.sent - window.given
         return min(most - window.running, _MOST_WINDOWS_AHEAD * full - ahead)
 
@@ -133,14 +133,10 @@ class Cluster:
             if waited < self._quiet + 2 * self.task_seconds * bool(self._threads):
                 return
             self._quiet *= 4
-        _log.warning(
-            "convpolar has waited %.0f s for %s the Dask scheduler at %s",
-            waited,
-            f"a result from the {self._threads} threads, which may be compiling, of"
-            if self._threads
-            else "a worker to join",
-            getattr(self._client.scheduler, "address", None),
-        )
+        busy = f"a result from the {self._threads} threads, which may be compiling, of"
+        what = busy if self._threads else "a worker to join"
+        where = f"the Dask scheduler at {getattr(self._client.scheduler, 'address', None)}"
+        _log.warning("convpolar has waited %.0f s for %s %s", waited, what, where)
 
     @contextmanager
     def _failures(self) -> Iterator[None]:

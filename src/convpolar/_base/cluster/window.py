@@ -1,5 +1,7 @@
 """The tasks of one map that are on their way: taken as they finish, given out in order."""
 
+from __future__ import annotations  # An older Dask's Future takes no subscript.
+
 import pickle
 import time
 import uuid
@@ -11,8 +13,8 @@ from typing import Any
 
 from distributed import Client, Future
 
-_POLL_SECONDS = 0.2
-_MOST_COPIES = 3
+_POLL_SECONDS = 0.2  # How soon Ctrl-C is seen.
+_MOST_COPIES = 3  # A task that is slow on three workers is slow itself.
 
 
 @dataclass
@@ -24,7 +26,8 @@ class _Task:
 
 class Window:
     def __init__(self, client: Client) -> None:
-        self._client, self._finished = client, SimpleQueue[Future[Any]]()
+        self._client = client
+        self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
         self._running: dict[int, _Task] = {}
         self._numbers: dict[Any, int] = {}
         self._results: dict[int, Any] = {}

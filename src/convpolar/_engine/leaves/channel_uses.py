@@ -18,7 +18,7 @@ class Leaves(NamedTuple):
     SYMBOLS:  `basis[y]` in the lanes of `masks[group, y, position]`.
     WEIGHTS:  the sum over k of `basis[k] * exp(logs[group, k, position * lanes + lane])`.
     EXPLICIT: `logs[group, position]` is the logarithm of the pair of matrices.
-    LLRS:   `scale[0] * logs[group, 0, position * lanes + lane]` is a log-likelihood ratio.
+    LLRS:     `scale[0] * logs[group, 0, position * lanes + lane]` is a log-likelihood ratio.
     """
 
     form: int

@@ -51,9 +51,8 @@ class LlrEngine:
         self._unsent = np.where(natural == SHORTENED, certain, 0).astype(np.float32)
         # A short frame is loaded with a filling, which goes to the row that no node uses.
         self._rows = np.pad(self._size + places, (0, max(TILE - len(sent), 0)))
-        self._lanes = Layout(
-            False, 1, 64 if min_sum else native_lanes(), False, False, min_sum, not min_sum
-        )
+        lanes = 64 if min_sum else native_lanes()
+        self._lanes = Layout(False, 1, lanes, False, False, min_sum, not min_sum)
         self._paths = Layout(False, 1, LANES, True, False, min_sum)
         self._kept = threading.local()
         self.work = 2 * self._size * (self._size.bit_length() - 1)

@@ -104,9 +104,8 @@ def _extend_paths(
         fill_lane_map(layout, trees.owners[TABLES, 0], block, len(tree.tables), trees.lane_map)
         ones = input_weights(layout, setup.free, tree, phase, kept, paths.weights, trees.lane_map)
         paths.inputs[block] = ones = ones if setup.free[phase] == FREE else paths.inputs[block]
-        extend_metrics(
-            layout, paths.path_metrics[first:], paths.fork_metrics[first:], paths.weights, ones
-        )
+        own, forks = paths.path_metrics[first:], paths.fork_metrics[first:]
+        extend_metrics(layout, own, forks, paths.weights, ones)
 
 
 @helper
@@ -119,11 +118,9 @@ def _fork_paths(
         traceback[slot] = 2 * slot + (inputs[slot // lanes] >> slot % lanes & 1)
     any_moved, bottom = False, owners.shape[1] - 1
     for first in range(0, len(traceback) - list_size + 1, list_size):
-        path_metrics = paths.path_metrics[first : first + list_size]
-        fork_metrics = paths.fork_metrics[first : first + list_size]
-        count = select_survivors(
-            path_metrics, fork_metrics, paths.cloned, paths.pruned, paths.contested
-        )
+        own = paths.path_metrics[first : first + list_size]
+        forks = paths.fork_metrics[first : first + list_size]
+        count = select_survivors(own, forks, paths.cloned, paths.pruned, paths.contested)
         for turn in range(count):
             source, target = first + paths.cloned[turn], first + paths.pruned[turn]
             paths.path_metrics[target] = paths.fork_metrics[source]

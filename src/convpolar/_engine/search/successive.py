@@ -106,7 +106,6 @@ def decode_sc(
             for place in range(phase, end if setup.free[phase] else phase):
                 inputs[group, decided] = masks.inputs[place]
                 decided += 1
-            update_partial_sums(
-                layout, tree.partial_sums, depth, reached_depth(setup, clock, depth)
-            )
+            reached = reached_depth(setup, clock, depth)
+            update_partial_sums(layout, tree.partial_sums, depth, reached)
             phase = end

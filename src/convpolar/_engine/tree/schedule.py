@@ -28,7 +28,7 @@ SMALLEST_SIZE = 8
 """Shorter codes are decoded as shortened codes of this size."""
 NEVER = 1 << 40
 """A clock reading that shares no table with any real one."""
-_NODES_AT_ONCE = 4
+_NODES_AT_ONCE = 4  # Their partial sums fill 256 bits.
 
 
 class Setup(NamedTuple):

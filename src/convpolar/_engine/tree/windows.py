@@ -122,10 +122,8 @@ class WindowMaker:
         partial_sums = self._nodes.latest_sums(m, node)
         if way == self._look_up:
             record = m.move(self._nodes.tables, node, layout.bottom_size)
-            m.store(
-                exponent,
-                look_up(m, out, self._lookup_table, record, partial_sums, self._nodes.offset),
-            )
+            found = look_up(m, out, self._lookup_table, record, partial_sums, self._nodes.offset)
+            m.store(exponent, found)
             m.store(excess, ir.VectorType(m.whole, layout.lanes)(None))
             return
         table = m.move(self._nodes.tables, node, layout.table_size)

@@ -154,10 +154,8 @@ class Emitter:
         return self.builder.zext(self.builder.bitcast(flags, ir.IntType(self.layout.lanes)), INDEX)
 
     def store_mask(self, pointer: Value, mask: Value) -> None:
-        self.builder.store(
-            self.builder.trunc(mask, self.mask),
-            self.builder.bitcast(pointer, self.mask.as_pointer()),
-        )
+        target = self.builder.bitcast(pointer, self.mask.as_pointer())
+        self.builder.store(self.builder.trunc(mask, self.mask), target)
 
     def latest_sums(self, partial_sums: Buffer, node: int | Value) -> Value:
         """Pointer to the lane masks of a node's four latest inputs, the latest first."""

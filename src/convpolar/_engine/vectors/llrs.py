@@ -23,8 +23,9 @@ CERTAIN = 1e30
 """Stands for infinity. A million of them can be added."""
 SIGN = -(1 << 31)
 """The sign bit of a float32."""
-_FAINTEST = 1e-15
+_FAINTEST = 1e-15  # Its square is still a normal float32.
 _MOST_ODDS, _MOST_OPPOSED_ODDS, _NEARLY_TIED_ODDS = 2.0**94, 2.0**56, 2.0**-10
+"""The limits of odds that are described above; the last is far above their rounding."""
 _ODDS_BIAS = 2.0**-30
 """Added in f, it keeps quotients from becoming denormals, which some processors are slow on."""
 _ROUNDING = 1.5 * 2**FRACTION_BITS + 127

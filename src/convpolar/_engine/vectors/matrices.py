@@ -17,7 +17,7 @@ Matrix = Value
 Table = dict[tuple[int, ...], Matrix]
 """One matrix for each value of a few bits."""
 
-_MOST_STATES_INLINE, _MOST_STATES_UNROLLED = 2, 4
+_MOST_STATES_INLINE, _MOST_STATES_UNROLLED = 2, 4  # Code grows as d**3, and so does compiling.
 _MOST_TOTALS = 9
 """The running sums of a product that leave room for its factors in 16 registers."""
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 STUB = 0.35
 """How far a gate's wires run straight before they bend."""
-_MOST_TENSORS = 1000
+_MOST_TENSORS = 1000  # More cannot be told apart on a page.
 _STYLES: dict[str, dict[str, Any]] = {
     "open leg": {"marker": "o", "color": "#d55e00"},
     "fixed bit": {"marker": "s", "color": "#f0e442"},
@@ -51,9 +51,8 @@ def draw(
         panels, ("As written", "Simplified"), networks, strict=False
     ):
         handles |= _draw_one(axes, tensors, open_legs)
-        axes.set_title(
-            f"{title}: {sum(tensor.kind == 'cnot' for tensor in tensors)} CNOTs", fontsize=11
-        )
+        gates = sum(tensor.kind == "cnot" for tensor in tensors)
+        axes.set_title(f"{title}: {gates} CNOTs", fontsize=11)
         axes.set_axis_off()
     figure.legend(
         handles.values(), handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9
@@ -79,14 +78,8 @@ def _draw_one(axes: Axes, tensors: Sequence[Tensor], open_legs: Sequence[Leg]) -
         else:
             marks[_NAMES[tensor.kind]].append(tensor.places[0])
         if tensor.kind == "fixed":
-            axes.text(
-                *tensor.places[0],
-                str(int(tensor.array[1])),
-                ha="center",
-                va="center_baseline",
-                fontsize=7,
-                zorder=5,
-            )
+            value = str(int(tensor.array[1]))
+            axes.text(*tensor.places[0], value, ha="center", va="center_baseline", size=7, zorder=5)
     top, bottom = (
         extreme(y for places in ends.values() for _, y in places) for extreme in (max, min)
     )

@@ -16,10 +16,10 @@ from convpolar._paper.reproduction.experiments import (
 from convpolar._simulation.result import Result
 
 AGREES, DIFFERS, UNDECIDED = "agrees", "differs", "undecided"
-_LITTLE_DB = 3.0
+_LITTLE_DB = 3.0  # A factor of 2: our reading of "little".
 _READING_DB = 2.0
 """How far from a figure that the paper gives in whole dB still counts as that figure."""
-_THRESHOLD = 10
+_THRESHOLD = 10  # The paper's.
 
 
 class Finding(NamedTuple):
@@ -135,24 +135,17 @@ def _convolutional_threshold(measured: Measured) -> Finding:
 def _polar_threshold(measured: Measured) -> Finding:
     worse, better, evidence = _trends(measured, "polar")
     verdict = _verdict(len(worse) == len(TABLE), bool(better))
-    return Finding(
-        "Polar codes have no threshold",
-        verdict,
-        "Longer codes are better at no burst length.",
-        evidence,
-    )
+    test = "Longer codes are better at no burst length."
+    return Finding("Polar codes have no threshold", verdict, test, evidence)
 
 
 def judge(measured: Measured) -> list[Finding]:
+    of_memory, of_family = _decoder_gains(measured, "memory"), _family_gains(measured)
     return [
         _interleaving(measured),
-        _up_to(
-            "Using the memory gains up to 12 dB", _decoder_gains(measured, "memory"), 12, "panel a"
-        ),
+        _up_to("Using the memory gains up to 12 dB", of_memory, 12, "panel a"),
         _convolutional_wins(measured),
-        _up_to(
-            "Convolutional gains up to 5 dB over polar", _family_gains(measured), 5, "panels b to d"
-        ),
+        _up_to("Convolutional gains up to 5 dB over polar", of_family, 5, "panels b to d"),
         _convolutional_threshold(measured),
         _polar_threshold(measured),
     ]

@@ -34,15 +34,11 @@ def _curve(panel: str, key: Key) -> tuple[str, str]:
     if panel == "b":
         return key.family, figures.COLOURS[key.family == "polar"]
     if panel == "e":
-        name = (
-            "genie, crc16, adaptive list of 32"
-            if key.decoder == BEST
-            else "the paper's: first-error, SC"
-        )
+        ours, theirs = "genie, crc16, adaptive list of 32", "the paper's: first-error, SC"
+        name = ours if key.decoder == BEST else theirs
         return name, _DECODER_COLOURS[key.decoder]
-    return f"{key.steps} steps (n = {1 << key.steps})", figures.COLOURS[
-        HALF_RATE_STEPS.index(key.steps)
-    ]
+    colour = figures.COLOURS[HALF_RATE_STEPS.index(key.steps)]
+    return f"{key.steps} steps (n = {1 << key.steps})", colour
 
 
 def draw(measured: Measured, path: Path) -> None:
@@ -55,11 +51,7 @@ def draw(measured: Measured, path: Path) -> None:
             curves[_curve(panel, key)].append(key)
         for (name, colour), curve in curves.items():
             places = [key.steps if panel == "b" else key.column.burst_length for key in curve]
-            style: dict[str, Any] = {
-                "color": colour,
-                "label": name,
-                **_FAMILY_STYLES[curve[0].family],
-            }
+            style: dict[str, Any] = dict(_FAMILY_STYLES[curve[0].family], color=colour, label=name)
             figures.draw_rates(axes, places, [measured[key] for key in curve], **style)
         if panel == "b":
             axes.set(xlabel="Polarization steps", xticks=THIRD_RATE_STEPS)

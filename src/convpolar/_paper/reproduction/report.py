@@ -28,6 +28,11 @@ def _counted(result: Result) -> str:
     return f"{result.fer:.1e} ({result.frame_errors:,} / {result.frames:,})"
 
 
+def _capacities(column: Column) -> tuple[object, ...]:
+    printed, computed = f"{column.printed_capacity:.3f}", f"{_capacity(column):.5f}"
+    return f"{column.burst_length:.3g}", column.p_bg, column.p_gb, printed, computed
+
+
 def _comparison(measured: Measured, column: Column) -> tuple[object, ...]:
     key = Key("convolutional", column)
     papers, ours = measured[key], measured[key._replace(decoder=BEST)]
@@ -41,16 +46,7 @@ def report(measured: Measured, findings: list[Finding], quick: bool, seed: int) 
     claims = _table(("Claim", "Verdict", "Test", "Measured"), *findings)
     capacities = _table(
         ("Mean burst length", "p_bg", "p_gb", "Printed capacity", "Computed capacity"),
-        *(
-            (
-                f"{one.burst_length:.3g}",
-                one.p_bg,
-                one.p_gb,
-                f"{one.printed_capacity:.3f}",
-                f"{_capacity(one):.5f}",
-            )
-            for one in TABLE
-        ),
+        *map(_capacities, TABLE),
     )
     decoders = _table(
         ("Mean burst length", "The paper's: FER (errors / frames)", "Ours", "Gain in dB"),

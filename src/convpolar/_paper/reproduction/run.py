@@ -1,10 +1,8 @@
 """The whole reproduction: simulate, judge, and write the data, the report and the figure."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from convpolar._base.executors import Client
 from convpolar._base.progress import Bar
 from convpolar._formats.output import write_text
 from convpolar._paper.reproduction.claims import Finding, judge
@@ -12,9 +10,6 @@ from convpolar._paper.reproduction.experiments import data_table, planned_points
 from convpolar._paper.reproduction.figure import draw
 from convpolar._paper.reproduction.report import report
 from convpolar._simulation.sweep import run_points
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 def reproduce_paper(

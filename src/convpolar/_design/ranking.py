@@ -1,0 +1,74 @@
+"""From a metric for each bit-channel to an order of reliability, and from that to a code."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Floats, Indices
+from convpolar._base.warning import quietly
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import BSC
+from convpolar._channels.model import Model
+from convpolar._codes.code import Code
+from convpolar._codes.definition import information_count
+from convpolar._codes.rate_matching import RateMatching
+from convpolar._design.first_error import first_error_log_probabilities
+
+_TIE_BREAKER = 0.05  # A BSC on which the first-error rule tells all positions apart.
+
+
+class DesignOptions(NamedTuple):
+    """The arguments of `design` that, with the channel and the size, decide the code."""
+
+    family: str = "convolutional"
+    method: str = "genie"
+    crc: str | int | None = None
+    seed: int = 0
+    order: str = "bit-reversed"
+    rate_matching: str = "shorten"
+    frames: int | None = None
+    precoder: int | None = None
+    systematic: bool = False
+
+    def usable(self, n: int) -> range:
+        return RateMatching(n, self.rate_matching).usable
+
+    def code(self, order: Indices, k: int) -> Code:
+        """The one that takes the first of all usable positions in `order`."""
+        n, info = len(order), order[: information_count(len(order), k, self.crc)]
+        rest = {name: getattr(self, name) for name in ("rate_matching", "precoder", "systematic")}
+        with quietly():
+            return Code(n, info, self.family, self.crc, self.order, **rest)
+
+
+def _metrics(channel: Channel, n: int, options: DesignOptions, conditional: bool) -> Floats:
+    family, kind = options.family, options.rate_matching
+    return first_error_log_probabilities(channel, n, family, conditional, rate_matching=kind)
+
+
+def first_error_order(channel: Channel, n: int, options: DesignOptions) -> Indices:
+    metrics, law = _metrics(channel, n, options, False), Model(channel).traits.law
+    if np.isneginf(metrics).all() and law is not None and law[0, 1:].any():
+        raise ValueError(
+            f"the first-error rule cannot rank positions for {channel!r}, on which no other word "
+            "arrives as all zeros; use method='genie'"
+        )
+    return _ranking(metrics, options)
+
+
+def distance_order(n: int, options: DesignOptions) -> Indices:
+    """So rare are these errors that only the lightest words behind each position count."""
+    return _ranking(_metrics(BSC(1e-30), n, options, True), options)
+
+
+def order_of(probabilities: Floats, options: DesignOptions) -> Indices:
+    """From the bit-channels' error probabilities, in which 0 is one that was never seen."""
+    return _ranking(np.where(probabilities > 0, probabilities, -np.inf), options)
+
+
+def _ranking(metrics: Floats, options: DesignOptions) -> Indices:
+    """Among equals later is better, and those that never err are ranked as on a generic channel."""
+    keys = [-np.arange(len(metrics)), metrics]
+    if np.isneginf(metrics).any():
+        keys.insert(1, _metrics(BSC(_TIE_BREAKER), len(metrics), options, True))
+    return options.usable(len(metrics)).start + np.lexsort(keys)
