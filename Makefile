@@ -2,7 +2,7 @@ PYTHON ?= python3
 
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo check test test-all lint
+.PHONY: demo check test test-long test-all test-oldest lint
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
@@ -13,8 +13,13 @@ check: lint
 test: .venv/ready
 	.venv/bin/python -m pytest -n 2 --dist loadgroup -m "not long"
 
-test-all: .venv/ready
-	.venv/bin/python -m pytest -n 2 --dist loadgroup
+test-long: .venv/ready
+	.venv/bin/python -m pytest -n 2 --dist loadgroup -m long
+
+test-all: test test-long
+
+test-oldest: .venv-oldest/ready
+	.venv-oldest/bin/python -m pytest -n 2 --dist loadgroup -m "oldest or not slow and not long"
 
 lint: .venv/ready
 	.venv/bin/ruff check .
@@ -26,4 +31,10 @@ lint: .venv/ready
 .venv/ready .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --editable ".$(EXTRAS)"
+	touch $@
+
+.venv-oldest/ready: pyproject.toml .ci/oldest.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) .ci/oldest.py > $(@D)/pins.txt
+	$(@D)/bin/python -m pip install --quiet --requirement $(@D)/pins.txt --editable ".[test]"
 	touch $@

@@ -125,15 +125,15 @@ def decode(code, channel, received, list_size=1):
     return payloads[passing.argmax()]
 
 
-def decode_ratios(code, ratios):
+def decode_llrs(code, llrs):
     """SC of a polar code in natural order, on log-likelihood ratios (frames, n)."""
 
-    def node(ratios, first):
-        half = ratios.shape[1] // 2
+    def node(llrs, first):
+        half = llrs.shape[1] // 2
         if not half:
-            bit = (ratios < 0) & (first in code.info)
+            bit = (llrs < 0) & (first in code.info)
             return bit, bit
-        a, b = ratios[:, :half], ratios[:, half:]
+        a, b = llrs[:, :half], llrs[:, half:]
         small = np.minimum(abs(a), abs(b)) < 1
         faint = 2 * np.arctanh(np.where(small, np.tanh(a / 2) * np.tanh(b / 2), 0))
         left, early = node(
@@ -142,7 +142,7 @@ def decode_ratios(code, ratios):
         right, late = node(b + np.where(left, -a, a), first + half)
         return np.hstack([left ^ right, right]), np.hstack([early, late])
 
-    return node(ratios, 0)[1][:, code.info[: code.k]].astype(np.uint8)
+    return node(llrs, 0)[1][:, code.info[: code.k]].astype(np.uint8)
 
 
 def frame_error_rate(decoder):

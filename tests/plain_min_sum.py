@@ -12,11 +12,11 @@ def steps(logs, most):
     return np.minimum(np.floor(0.5 - 4 * logs), most).astype(int)
 
 
-def ratio_steps(ratios):
-    if ratios.dtype == np.int8:
-        return np.maximum(ratios.astype(int), -127)
-    mean = abs(ratios[(ratios != 0) & np.isfinite(ratios)]).mean(dtype=float)
-    return np.rint(np.clip(ratios / mean * 12, -127, 127)).astype(int)
+def llr_steps(llrs):
+    if llrs.dtype == np.int8:
+        return np.maximum(llrs.astype(int), -127)
+    mean = abs(llrs[(llrs != 0) & np.isfinite(llrs)]).mean(dtype=float)
+    return np.rint(np.clip(llrs / mean * 12, -127, 127)).astype(int)
 
 
 def times(left, right):
@@ -24,10 +24,10 @@ def times(left, right):
 
 
 def leaves_of(channel, received):
-    """Costs (n, 2, d, d) of a discrete channel, or of ratios."""
+    """Costs (n, 2, d, d) of a discrete channel, or of LLRs."""
     if isinstance(channel, cp.LLR):
-        ratios = ratio_steps(received)
-        return np.maximum(np.stack([-ratios, ratios], axis=1), 0)[..., None, None]
+        llrs = llr_steps(received)
+        return np.maximum(np.stack([-llrs, llrs], axis=1), 0)[..., None, None]
     logs, most = channel.log_matrices(received[None])[0], 50
     if not isinstance(channel, cp.FiniteStateChannel) or channel.law.shape[1] > 32:
         most = 127
@@ -83,19 +83,19 @@ def decode(code, channel, received):
     return np.array(inputs, np.uint8)[code.info[: code.k]]
 
 
-def decode_ratios(code, received):
+def decode_llrs(code, received):
     """SC of a polar code in natural order, on one ratio a bit."""
     free = np.isin(range(code.n), code.info)
 
-    def node(ratios, free):
+    def node(llrs, free):
         if free.all() or not free.any():
-            return (ratios < 0) & free
-        (a, b), (early, late) = np.split(ratios, 2), np.split(free, 2)
+            return (llrs < 0) & free
+        (a, b), (early, late) = np.split(llrs, 2), np.split(free, 2)
         left = node(np.sign(a) * np.sign(b) * np.minimum(abs(a), abs(b)), early)
         right = node(np.clip(b + np.where(left, -a, a), -127, 127), late)
         return np.concatenate([left ^ right, right])
 
-    inputs = node(ratio_steps(received), free).astype(np.uint8)
+    inputs = node(llr_steps(received), free).astype(np.uint8)
     for half in 2 ** np.arange(code.n.bit_length() - 1):
         pairs = inputs.reshape(-1, 2, half)
         pairs[:, 0] ^= pairs[:, 1]

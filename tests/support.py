@@ -76,6 +76,12 @@ def same_rate(result, errors, frames):
     return fisher_exact(table).pvalue > 1e-4
 
 
+def agree(one, other):
+    """Whether two results, weighted or not, are within four standard errors."""
+    variance = sum(each.fer**2 / each.effective_errors for each in (one, other))
+    return abs(one.fer - other.fer) < 4 * variance**0.5
+
+
 def python(*arguments, cwd=ROOT, **environment):
     done = subprocess.run(
         [sys.executable, *arguments],

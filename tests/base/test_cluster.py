@@ -16,7 +16,7 @@ import convpolar as cp
 from convpolar._base.cluster import executor, remote
 from convpolar._base.cluster.executor import Cluster
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
+pytestmark = [pytest.mark.slow, pytest.mark.oldest, pytest.mark.xdist_group("cluster")]
 CODE = quick_code(64, 32)
 
 

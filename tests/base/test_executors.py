@@ -17,7 +17,7 @@ import convpolar as cp
 from convpolar._base.threads import as_worker, ordered_map
 from convpolar._decoding.stages import Stages
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
+pytestmark = [pytest.mark.slow, pytest.mark.oldest, pytest.mark.xdist_group("cluster")]
 CODE = quick_code(1024, 512)
 
 

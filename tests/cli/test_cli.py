@@ -116,6 +116,11 @@ def test_bad_input_gets_one_line_and_status_2(cli, line, message):
     assert len(printed.err.splitlines()) == 1
 
 
+@pytest.mark.parametrize("line", ["export", "export code.json", "design -k 8", "capacity"])
+def test_a_missing_argument_is_named(cli, line):
+    assert "Missing" in cli(line, status=2).err
+
+
 def test_help_imports_nothing_heavy():
     script = "import sys; from convpolar._cli import run; run(['--help']); print(*sys.modules)"
     printed = subprocess.run(

@@ -6,10 +6,34 @@ import numpy as np
 import plain
 import pytest
 from scipy.io import loadmat
-from support import GILBERT, GILBERT_SPEC, frames
+from support import FIXTURES, GILBERT, GILBERT_SPEC, frames
 
 import convpolar as cp
 from convpolar._codes.nr_tables import RELIABILITY
+
+VECTORS = [line.split() for line in (FIXTURES / "nr_vectors.txt").read_text().splitlines()]
+
+
+def test_the_uplink_gives_the_codewords_of_polar_3gpp_matlab():
+    uplink = [line for line in VECTORS if line[0] == "PUCCH"]
+    assert len(uplink) == 63
+    for _, k, n, *bits in uplink:
+        code, (payload, codeword) = (
+            cp.Code.nr(int(k), int(n)),
+            (list(map(int, one)) for one in bits),
+        )
+        assert code.encode(payload).tolist() == codeword, (k, n)
+        assert cp.Decoder(code, cp.BSC(0.01), 2).decode(codeword).tolist() == payload, (k, n)
+        assert all(earlier == sorted(earlier) for earlier in code.constraints.values())
+
+
+def test_the_downlink_is_their_broadcast_code_but_for_the_leading_ones_of_its_crc():
+    broadcast = [line[3:] for line in VECTORS if line[:3] == ["PBCH", "32", "864"]]
+    payloads, codewords = (
+        [list(map(int, one)) for one in part] for part in zip(*broadcast, strict=True)
+    )
+    code = cp.Code.nr(32, 864, "downlink")
+    assert (code.encode(payloads) ^ code.encode([0] * 32)).tolist() == codewords
 
 
 @pytest.mark.parametrize("name", ["E45_k30_K41", "E70_k32_K43", "E1023_k400_K411"])

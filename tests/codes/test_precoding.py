@@ -124,6 +124,6 @@ def test_bad_input_is_named(n, options, message):
         cp.Code(n, INFO, **options)
 
 
-def test_a_precoder_in_decimal_is_doubted():
+def test_a_precoder_in_decimal_is_warned_of():
     with pytest.warns(cp.InputWarning, match="0o133"):
         cp.Code(16, INFO, precoder=133)

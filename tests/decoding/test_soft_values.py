@@ -28,9 +28,9 @@ def test_integer_samples_need_a_scale(tmp_path):
 
 def test_a_scale_changes_the_units_and_nothing_else():
     plain, scaled = cp.LLR(0.8), cp.LLR(0.8, scale=0.25)
-    ratios, values = (channel.transmit([0, 1, 1], rng=0) for channel in (plain, scaled))
-    np.testing.assert_allclose(values, 4 * ratios)
-    assert scaled.log_likelihood([0, 1, 0], values) == plain.log_likelihood([0, 1, 0], ratios)
+    llrs, values = (channel.transmit([0, 1, 1], rng=0) for channel in (plain, scaled))
+    np.testing.assert_allclose(values, 4 * llrs)
+    assert scaled.log_likelihood([0, 1, 0], values) == plain.log_likelihood([0, 1, 0], llrs)
 
 
 @pytest.mark.parametrize("channel", [cp.LLR(), cp.AWGN(0.7), cp.ISI("dicode", 0.5)], ids=repr)

@@ -103,6 +103,7 @@ def test_posteriors_at_full_length_match_the_twin(family, channel):
     ids=repr,
 )
 @pytest.mark.slow
+@pytest.mark.oldest
 def test_decisions_match_the_twin_in_good_frames_and_bad(family, channel):
     code = cp.design(channel, 64, 32, family, frames=2000)
     messages, received = frames(code, channel, 40)
@@ -214,13 +215,13 @@ def test_any_snr_and_wild_outliers_give_no_nan(family, decibels):
         assert np.isfinite(cp.bit_posteriors(channel, received, np.zeros((20, 64)), family)).all()
 
 
-def test_infinite_ratios_are_certain_bits(family):
+def test_infinite_llrs_are_certain_bits(family):
     code = quick_code(64, 16, family)
     messages, sent = frames(code, cp.BSC(0), 8)
-    ratios = np.where(sent, -np.inf, np.inf)
-    ratios[:, ::5] = 0
-    ratios[0, 1] *= -1
-    decoded = cp.Decoder(code, cp.LLR()).decode_detailed(ratios)
+    llrs = np.where(sent, -np.inf, np.inf)
+    llrs[:, ::5] = 0
+    llrs[0, 1] *= -1
+    decoded = cp.Decoder(code, cp.LLR()).decode_detailed(llrs)
     assert decoded.ok.tolist() == [False] + [True] * 7
     assert np.array_equal(decoded.messages[1:], messages[1:])
     assert not np.isnan(decoded.log_likelihood).any()

@@ -35,6 +35,7 @@ def test_a_full_list_is_maximum_likelihood(channel, family, n, size, crc, seed):
 
 @pytest.mark.parametrize("list_size", [2, 3, 8, 20, 64])
 @pytest.mark.slow
+@pytest.mark.oldest
 def test_lists_match_the_twin(family, list_size):
     # Real outputs, so that no two paths tie.
     channel, code = cp.ISI("dicode", 1.45), quick_code(64, 24, family, crc="crc8")
@@ -49,6 +50,7 @@ def test_lists_match_the_twin(family, list_size):
 
 @pytest.mark.parametrize("states", [2, 8])
 @pytest.mark.slow
+@pytest.mark.oldest
 def test_lists_on_additive_noise_match_the_twin(family, states):
     channel = random_channel(np.random.default_rng(states), states, additive=True)
     code = quick_code(64, 20, family)

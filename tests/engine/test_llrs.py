@@ -18,9 +18,9 @@ CODE = cp.design(cp.AWGN(0.8), 256, 128, "polar", order="natural", frames=4000)
 @pytest.mark.parametrize("scale", [0.01, 0.3, 1, 30, 4096, 1e20])
 def test_sc_at_any_scale_equals_its_twin(scale):
     code = cp.design(cp.AWGN(0.8), 16, 10, "polar", order="natural") if scale < 0.1 else CODE
-    ratios = (scale * frames(code, cp.LLR(0.9), 50)[1]).astype(np.float32)
-    expected = plain.decode_ratios(code, ratios.astype(np.float64))
-    assert np.array_equal(cp.Decoder(code, cp.LLR()).decode(ratios), expected)
+    llrs = (scale * frames(code, cp.LLR(0.9), 50)[1]).astype(np.float32)
+    expected = plain.decode_llrs(code, llrs.astype(np.float64))
+    assert np.array_equal(cp.Decoder(code, cp.LLR()).decode(llrs), expected)
 
 
 @pytest.mark.slow
@@ -65,14 +65,14 @@ def test_both_engines_decide_alike(channel, n, rate_matching):
 
 
 def test_near_ties_are_decided_as_by_the_twin():
-    """Each frame has one ratio far below the precision of odds, which alone decides its word."""
+    """Each frame has one LLR far below the precision of odds, which alone decides its word."""
     code, rng = cp.Code(16, range(16), "polar", order="natural"), np.random.default_rng(0)
-    ratios = rng.choice([-4, 4], (64, 16)).astype(np.float32)
-    ratios[range(64), rng.integers(16, size=64)] *= 1e-10
-    assert np.array_equal(code.encode(cp.Decoder(code, cp.LLR()).decode(ratios)), ratios < 0)
+    llrs = rng.choice([-4, 4], (64, 16)).astype(np.float32)
+    llrs[range(64), rng.integers(16, size=64)] *= 1e-10
+    assert np.array_equal(code.encode(cp.Decoder(code, cp.LLR()).decode(llrs)), llrs < 0)
 
 
-def test_strong_ratios_that_contradict_each_other_do_not_saturate():
-    code, ratios = cp.Code(16, [15], "polar", order="natural"), np.zeros((2, 16), np.float32)
-    ratios[:, :2] = [[200, -201], [-200, 201]]
-    assert cp.Decoder(code, cp.LLR()).decode(ratios).tolist() == [[1], [0]]
+def test_strong_llrs_that_contradict_each_other_do_not_saturate():
+    code, llrs = cp.Code(16, [15], "polar", order="natural"), np.zeros((2, 16), np.float32)
+    llrs[:, :2] = [[200, -201], [-200, 201]]
+    assert cp.Decoder(code, cp.LLR()).decode(llrs).tolist() == [[1], [0]]

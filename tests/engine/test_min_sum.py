@@ -29,6 +29,7 @@ def lost(decoder, messages, received):
     pytest.param(cp.Fritchman([0.02, 0.3], [0.1, 0.4]), marks=pytest.mark.slow),
     pytest.param(random_channel(RNG(1), 17, zeros=0.8, additive=True), marks=pytest.mark.slow),
 ], ids=repr)  # fmt: skip
+@pytest.mark.oldest
 def test_tables_of_costs_equal_their_twin(family, channel):
     code = cp.Code(64, cp.reliability_order(GILBERT, 64, family, "first-error")[:44], family)
     received = frames(code, channel, 70)[1]
@@ -49,19 +50,19 @@ def test_the_shortcuts_change_nothing_at_full_length(family, channel):
 
 
 @pytest.mark.parametrize("form", [
-    lambda ratios: ratios,
-    lambda ratios: np.clip(np.rint(3 * ratios), -128, 127).astype(np.int8),
-    lambda ratios: np.clip(np.rint(40 * ratios), -128, 127).astype(np.int8),
-    lambda ratios: np.where(abs(ratios) > 6, ratios * np.inf, np.trunc(ratios)),
+    lambda llrs: llrs,
+    lambda llrs: np.clip(np.rint(3 * llrs), -128, 127).astype(np.int8),
+    lambda llrs: np.clip(np.rint(40 * llrs), -128, 127).astype(np.int8),
+    lambda llrs: np.where(abs(llrs) > 6, llrs * np.inf, np.trunc(llrs)),
 ], ids=["floats", "bytes", "saturating bytes", "certain and erased"])  # fmt: skip
-def test_ratios_equal_their_twins(family, form):
+def test_llrs_equal_their_twins(family, form):
     order = "natural" if family == "polar" else "bit-reversed"
     code = cp.design(cp.AWGN(0.85), 128, 64, family, order=order, frames=2000)
     received = form(frames(code, cp.LLR(0.85), 70)[1])
     decoded = min_sum(code, cp.LLR()).decode(received)
     for row in range(0, 70, 1 if family == "polar" else 9):
         if family == "polar":
-            expected = plain_min_sum.decode_ratios(code, received[row])
+            expected = plain_min_sum.decode_llrs(code, received[row])
         else:
             expected = plain_min_sum.decode(code, cp.LLR(), received[row])
         assert np.array_equal(decoded[row], expected)
@@ -70,7 +71,7 @@ def test_ratios_equal_their_twins(family, form):
 @pytest.mark.parametrize(
     ("family", "list_size"), [("convolutional", 1), ("polar", 1), ("polar", 4)]
 )
-def test_the_scale_of_ratios_makes_no_difference(family, list_size):
+def test_the_scale_of_llrs_makes_no_difference(family, list_size):
     code = cp.design(cp.AWGN(0.85), 100, 50, family, frames=2000)
     received, decoder = frames(code, cp.AWGN(0.85), 125)[1], min_sum(code, cp.LLR(), list_size)
     expected = decoder.decode(received)

@@ -51,6 +51,7 @@ def test_measured_backscatter_links(third_party, cli, name, independent, referen
 
 
 @pytest.mark.slow
+@pytest.mark.oldest
 def test_the_command_from_either_kind_of_input(cli, tmp_path):
     sent = np.random.default_rng(0).integers(0, 2, (200, 500))
     received = SOURCE.transmit(sent, rng=1)

@@ -1,6 +1,5 @@
 """Agreement with other tools."""
 
-import komm
 import numpy as np
 import pytest
 from support import frames, same_rate
@@ -9,24 +8,25 @@ import convpolar as cp
 
 
 def test_codewords_pass_both_ways_with_komm():
+    komm = pytest.importorskip("komm", reason="komm needs a newer NumPy than our oldest")
     channel = cp.LLR(0.85)
     ours = cp.design(channel, 128, 64, "polar", order="natural", frames=2000)
     theirs = komm.PolarCode(7, np.setdiff1d(range(128), ours.info))
     assert cp.Code.from_frozen(128, theirs.frozen, "polar", order="natural") == ours
-    messages, ratios = frames(ours, channel, 200)
+    messages, llrs = frames(ours, channel, 200)
     assert np.array_equal(theirs.encode(messages), ours.encode(messages))
-    decoded = cp.Decoder(ours, cp.LLR()).decode(ratios)
+    decoded = cp.Decoder(ours, cp.LLR()).decode(llrs)
     assert 5 < (decoded != messages).any(axis=1).sum() < 100
-    assert np.array_equal(komm.SCDecoder(theirs, output_type="hard").decode(ratios), decoded)
+    assert np.array_equal(komm.SCDecoder(theirs, output_type="hard").decode(llrs), decoded)
 
 
 @pytest.mark.parametrize("name", ["P_128_37", "P_256_128"])
 def test_every_frame_of_sionnas_vectors(third_party, name):
-    flags, ratios, expected = (
+    flags, llrs, expected = (
         np.load(third_party / "sionna" / f"{name}_{part}.npy") for part in ("Avec", "Lch", "uhat")
     )
     code = cp.Code(flags.size, np.flatnonzero(flags), "polar", order="natural")
-    assert np.array_equal(cp.Decoder(code, cp.LLR()).decode(ratios), expected)
+    assert np.array_equal(cp.Decoder(code, cp.LLR()).decode(llrs), expected)
 
 
 # github.com/aff3ct/error_rate_references: n = 1024, k = 512, 5G order, SC with min-sum.

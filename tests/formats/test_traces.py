@@ -116,7 +116,7 @@ def test_what_is_wrong_is_named(written, content, options, message):
     ("0" * 20, {"length": 8}, "last 4 bits"),
     (bytes([0, 1] + [0] * 30), {}, "too few errors to show"),
 ])  # fmt: skip
-def test_what_is_doubtful_is_warned_of(written, content, options, message):
+def test_what_is_unlikely_is_warned_of(written, content, options, message):
     with pytest.warns(cp.InputWarning, match=message):
         cp.read_trace(written(content), **options)
 

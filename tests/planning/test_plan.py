@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import GILBERT, same_rate
+from support import GILBERT, agree, same_rate
 
 import convpolar as cp
 from convpolar._base.executors import Threads
@@ -68,7 +68,12 @@ def test_the_result_is_replay_of_packets_that_took_no_part():
 def test_the_largest_payload_on_a_channel(target):
     channel = cp.GilbertElliott(0.005, 0.2, 0.5, 0.002)
     plan = cp.plan(channel, 128, fer=target, list_size=4)
-    assert plan.result.interval[0] < target
+    precise = {"sampling": "importance", "precision": 0.05, "seed": 1}
+    true = cp.simulate(plan.code, channel, plan.decoder, **precise)
+    # Payloads are judged on 100 errors with 10% to spare, so 25% over is 3.5 standard errors.
+    assert target / 10 < true.interval[0] < true.interval[1] < 1.25 * target
+    assert agree(plan.result, true)
+    assert plan.result.interval[1] < 2 * plan.result.interval[0]
     assert (plan.result.parameters["sampling"] == "importance") == (target < 1e-3)
     larger = cp.design(channel, 128, plan.code.k + 8, crc=plan.code.crc)
     beyond = cp.simulate(larger, channel, cp.Decoder(larger, channel, 4), sampling="importance")
@@ -108,6 +113,7 @@ def test_real_samples_are_replayed(source):
     assert same_rate(plan.result, true.frame_errors, true.frames)
 
 
+@pytest.mark.oldest
 def test_the_command_writes_what_encode_and_decode_use(cli):
     np.save("errors.npy", LINK.transmit(np.zeros((900, 128)), rng=0))
     printed = cli("plan errors.npy -n 64,128 -k 24 --out code.json").out

@@ -64,6 +64,7 @@ def test_the_bound_is_named_and_drawn_once():
 
 
 @pytest.mark.slow
+@pytest.mark.oldest
 def test_files_of_each_kind_with_labels_as_typed(cli, tmp_path):
     sweep(channel="bsc:p=0.02,0.05", label=r"_$\oops$", out=tmp_path / "r.csv")
     sweep(channel="bsc:p=0.02,0.05", label="b", n=16, out=tmp_path / "r.csv")
@@ -102,6 +103,7 @@ def test_codes_of_one_size_are_told_apart(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.oldest
 def test_a_figure_for_a_paper(cli):
     results = sweep(channel="bsc:p=1e-9,0.1", family="polar,convolutional", out="r.csv")
     cli("plot r.csv --size 3.5,2.5 --xlim 1e-10,1 --ylim 1e-4,1 --out r.pdf")

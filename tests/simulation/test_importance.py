@@ -7,10 +7,10 @@ import numpy as np
 import plain
 import pytest
 from scipy import stats
-from support import FIXTURES, GILBERT, GILBERT_SPEC, Flicker, quick_code, random_channel
+from support import FIXTURES, GILBERT, GILBERT_SPEC, Flicker, agree, quick_code, random_channel
 
 import convpolar as cp
-from convpolar._channels.channel import model_of
+from convpolar._channels.model import Model
 from convpolar._simulation import pilot, result
 from convpolar._simulation.mixture import Mixture
 from convpolar._simulation.task import Task
@@ -24,10 +24,10 @@ def weighted(code, channel, decoder=None, **options):
     return cp.simulate(code, channel, decoder, sampling="importance", **options)
 
 
-def agree(one, other):
-    """Within four standard errors."""
-    variance = sum(each.fer**2 / each.effective_errors for each in (one, other))
-    return abs(one.fer - other.fer) < 4 * variance**0.5
+def ber_variance(result):
+    """A frame's wrong bits are counted together, so it rests on the sum of their squares."""
+    squares = result._weights.bit_squares if result._weights else result._bit_errors_squared
+    return squares / (result.frames * result.parameters["k"]) ** 2
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_the_interval_covers_weights_with_a_long_tail():
 @pytest.mark.parametrize(("amounts", "floor"), [([0, 2], 0), ([0, -0.3, 0.5, 1], 0.3), ([0], 3)])
 def test_any_mixture_is_unbiased(amounts, floor):
     channel = random_channel(np.random.default_rng(2), 2, zeros=0.3)
-    decoder, trellis = cp.Decoder(CODE, channel), model_of(channel).trellis()
+    decoder, trellis = cp.Decoder(CODE, channel), Model(channel).trellis()
     mixture = Mixture(trellis, list(map(trellis.tilted, amounts)), floor)
     weights = Task(channel, decoder, False, 0, True, mixture)(range(100_000)).weights
     assert abs(weights.sum() - 100_000 * plain.frame_error_rate(decoder)) < 4 * np.linalg.norm(
@@ -82,21 +82,23 @@ def test_any_mixture_is_unbiased(amounts, floor):
 
 
 @pytest.mark.parametrize(("channel", "k"), [
-    (cp.AWGN(0.7), 24),
-    (cp.LLR(0.7, scale=-3), 24),
+    (cp.AWGN(0.7), 28),
+    (cp.LLR(0.7, scale=-3), 28),
     (cp.BEC(0.28), 28),
     (cp.BurstErasure(0.02, 0.2), 32),
     (cp.Fritchman([0.004, 0.2], [0.2, 0.4]), 28),
-    (cp.ISI("dicode", 0.8), 24),
+    (cp.ISI("dicode", 0.8), 32),
     (cp.Middleton(0.4, 0.1, 0.1, 0.8, 2), 28),
     (cp.RayleighFading(0.5, 0.02, 2), 24),
-    (cp.FiniteStateChannel([[[[0.99]], [[0.01]]], [[[0.06]], [[0.94]]]], [1]), 20),
+    (cp.FiniteStateChannel([[[[0.99]], [[0.01]]], [[[0.06]], [[0.94]]]], [1]), 30),
 ], ids=lambda value: type(value).__name__)  # fmt: skip
 def test_every_kind_of_channel_agrees_with_plain_sampling(channel, k):
     code = cp.design(channel, 64, k, frames=4000)
-    found, expected = weighted(code, channel), cp.simulate(code, channel, max_errors=200)
+    found = weighted(code, channel, precision=0.02, max_frames=None)
+    expected = cp.simulate(code, channel, max_errors=2500, max_frames=None)
     assert agree(found, expected)
-    assert found.ber == pytest.approx(expected.ber, rel=0.5)
+    allowed = 4 * (ber_variance(found) + ber_variance(expected)) ** 0.5
+    assert abs(found.ber - expected.ber) < allowed < 0.15 * expected.ber
     assert found.frame_errors / found.frames > 2 * found.fer
 
 

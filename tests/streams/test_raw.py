@@ -44,7 +44,7 @@ def test_raw_frames_are_those_of_the_library_with_their_flags(cli):
     assert "97 values are left" in cli("decode short.f32 --raw --code code.json -o x", status=2).err
 
 
-def test_sionnas_ratios(cli, third_party):
+def test_sionnas_llrs(cli, third_party):
     vectors = third_party / "sionna"
     assert not cli("design -n 256 --out code.json --info", vectors / "P_256_128_Avec.npy").err
     cli("decode --raw --code code.json --channel llr --out back.npy", vectors / "P_256_128_Lch.npy")
@@ -81,8 +81,8 @@ def test_learning_the_papers_channel_from_a_generic_start():
     code = cp.Code(1024, designed.info, crc="crc16")
     messages, received = frames(code, GILBERT, 10_000)
     decoded, recovery = learned(code, received, "bytes", workers=1)
-    knowing = cp.Decoder(code, GILBERT, 32).decode(received)
-    assert (decoded != messages).any(axis=1).sum() <= (knowing != messages).any(axis=1).sum() + 100
+    # The informed decoder loses 1.3e-5, and so more than 2 of these once in 3,000 runs.
+    assert (decoded != messages).any(axis=1).sum() <= 2
     np.testing.assert_allclose(recovery.channel.law, GILBERT.law, atol=0.01)
     assert np.array_equal(learned(code, received[:2000], "bytes", workers=3)[0], decoded[:2000])
 
@@ -112,7 +112,8 @@ def test_learning_real_samples_in_unknown_units():
     messages, samples = frames(CODE, link, 600)
     decoded, recovery = learned(CODE, np.round(500 * samples).astype("<i2"), "int16")
     knowing = cp.Decoder(CODE, link, 32).decode(samples)
-    assert (decoded != messages).any(axis=1).sum() <= (knowing != messages).any(axis=1).sum() + 12
+    ours, theirs = ((one != messages).any(axis=1) for one in (decoded, knowing))
+    assert (ours & ~theirs).sum() <= 2
     assert recovery.channel.information_rate(samples=1 << 16).value == pytest.approx(0.83, abs=0.04)
 
 

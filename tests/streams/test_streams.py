@@ -71,12 +71,10 @@ def test_soft_samples_and_erasures(cli, encoded, channel, name):
 
 def test_npy_of_any_type_and_a_nan_in_it(cli, encoded):
     content = encoded(1000)
-    ratios = 9 - 18 * np.unpackbits(np.fromfile("sent.bin", np.uint8)).reshape(-1, 1024).astype(
-        ">f8"
-    )
-    np.save("good.npy", ratios)
-    ratios[7, 11] = np.nan
-    np.save("bad.npy", ratios)
+    llrs = 9 - 18 * np.unpackbits(np.fromfile("sent.bin", np.uint8)).reshape(-1, 1024).astype(">f8")
+    np.save("good.npy", llrs)
+    llrs[7, 11] = np.nan
+    np.save("bad.npy", llrs)
     assert (
         "received[7, 11] is nan"
         in cli("decode bad.npy --code code.json --channel llr --out back", status=2).err
