@@ -41,10 +41,9 @@ def test_confidence_is_only_an_attribute():
 def test_unreliable_words_go_on_to_the_next_list(monkeypatch):
     code = cp.design(GILBERT, 512, 280, crc=0x43, frames=4000)
     limits = {"max_errors": None, "max_frames": 20_000}
-    decoder = cp.Decoder(code, GILBERT, 64)
-    wary = cp.simulate(code, GILBERT, decoder, **limits)
+    wary = cp.simulate(code, GILBERT, cp.Decoder(code, GILBERT, 64), **limits)
     monkeypatch.setattr(stages, "_LONGEST_WEAK_CRC", 0)
-    trusting = cp.simulate(code, GILBERT, decoder, **limits)
+    trusting = cp.simulate(code, GILBERT, cp.Decoder(code, GILBERT, 64), **limits)
     assert wary.frame_errors < 0.85 * trusting.frame_errors
 
 

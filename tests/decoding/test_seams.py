@@ -73,10 +73,10 @@ def test_on_a_symmetric_channel_a_scrambler_changes_nothing(code, channel, list_
         Frames(received, code.n),
         Frames(np.where(scrambler, other, received), code.n, scrambler),
     )
-    words, _ = stages.decode(usual)
+    words, tied, _ = stages.decode(usual)
     assert 0 < (stages.code.payloads(words) != messages).any(axis=1).sum() < 200
     assert np.array_equal(stages.decode(scrambled)[0], words)
-    assert np.array_equal(stages.verdicts.ok(words, scrambled), stages.verdicts.ok(words, usual))
+    assert np.array_equal(*(stages.verdicts.ok(words, tied, one) for one in (scrambled, usual)))
 
 
 class TwoAntennas(cp.Channel):
@@ -97,11 +97,11 @@ def test_nothing_behind_the_checks_minds_the_shape_or_the_type_of_outputs(family
     code, channel, rng = cp.Code(13, INFO, family, 0x3), TwoAntennas(), np.random.default_rng(0)
     outputs = channel.sample(code.encode(rng.integers(0, 2, (50, code.k))), rng)
     stages, batch = Stages(code, channel, 8, True, "exact"), Frames(outputs, code.n)
-    words, _ = stages.decode(batch)
+    words, tied, _ = stages.decode(batch)
     combined = 2 * (outputs @ channel.GAINS.conj()).real
     expected = cp.Decoder(code, cp.LLR(), 8).decode_detailed(combined)
     assert np.array_equal(stages.code.payloads(words), expected.messages)
-    assert np.array_equal(stages.verdicts.ok(words, batch), expected.ok)
+    assert np.array_equal(stages.verdicts.ok(words, tied, batch), expected.ok)
 
 
 @pytest.mark.parametrize("channel", [GILBERT, cp.BSC(0.1)], ids=repr)
@@ -109,7 +109,7 @@ def test_the_best_candidate_is_the_likeliest_that_passes_the_crc(family, channel
     code = cp.Code(13, INFO, family, 0x7)
     received = np.random.default_rng(0).integers(0, 2, (30, code.n), np.uint8)
     candidates = fastest_engine(code, channel).search(Frames(received, code.n), 32)
-    best = candidates.best(lowered(code).crc_columns)
+    best, _ = candidates.best(lowered(code).crc_columns)
     assert np.array_equal(best, lowered(code).information_bits(best[:, : code.k]))
     found = channel.log_likelihood(code.encode(best[:, : code.k]), received)
     np.testing.assert_allclose(found, log_likelihoods(code, channel, received).max(axis=1), 1e-6)

@@ -28,9 +28,10 @@ def test_a_full_list_is_maximum_likelihood(channel, family, n, size, crc, seed):
     received = frames(code, channel, 5, seed)[1]
     decoded = cp.Decoder(code, channel, 2**size, adaptive=False).decode_detailed(received)
     codewords = code.encode(plain.all_words(code.k))
-    best = [plain.likelihoods(channel, codewords, frame).max() for frame in received]
+    second, best = np.sort([plain.likelihoods(channel, codewords, one) for one in received]).T[-2:]
     np.testing.assert_allclose(decoded.log_likelihood, np.log(best), atol=1e-4)
-    assert decoded.ok.all()
+    assert decoded.ok[second < 0.99 * best].all()
+    assert not decoded.ok[second > 0.9999 * best].any()
 
 
 @pytest.mark.parametrize("list_size", [2, 3, 8, 20, 64])
@@ -95,5 +96,6 @@ def test_adaptive_keeps_what_sc_got_and_rescues_the_rest(family):
 def test_adaptive_goes_on_past_an_impossible_word_that_passes_the_crc():
     channel, code = cp.BurstErasure(0.2, 0.3), quick_code(16, 5, crc=0b11)
     received = frames(code, channel, 300)[1]
-    assert not cp.Decoder(code, channel).decode_detailed(received).ok.all()
-    assert cp.Decoder(code, channel, 64).decode_detailed(received).ok.all()
+    by_sc, by_list = (cp.Decoder(code, channel, size).decode_detailed(received) for size in (1, 64))
+    assert np.isinf(by_sc.log_likelihood).any()
+    assert np.isfinite(by_list.log_likelihood).all()

@@ -59,7 +59,7 @@ def test_both_engines_decide_alike(channel, n, rate_matching):
     assert np.array_equal(cp.Decoder(code, channel).decode(received), words)
     # A small alphabet leaves paths exactly as likely, and a list may keep either.
     for size in () if channel is FEW_OUTPUTS else (3, 8, 20):
-        words = tables.search(batch, size).best(lowered(code).crc_columns)
+        words = tables.search(batch, size).best(lowered(code).crc_columns)[0]
         decoded = cp.Decoder(code, channel, size, adaptive=False).decode(received)
         assert np.array_equal(decoded, words[:, : code.k])
 

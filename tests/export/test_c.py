@@ -15,6 +15,8 @@ import convpolar as cp
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")]
 STRICT = "cc -std=c99 -pedantic -Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion -Werror"
 SANITIZED = f"{STRICT} -O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+FAST = f"{STRICT} -O2 -ffast-math"
+BURSTS = cp.BurstErasure(0.06, 0.15, 0.9, 0.05)
 FILTER = """
 #include <stdio.h>
 #include "convpolar.h"
@@ -23,7 +25,7 @@ int main(void) {
     convpolar_sample received[CONVPOLAR_N];
     uint8_t message[CONVPOLAR_MESSAGE_BYTES], codeword[CONVPOLAR_CODEWORD_BYTES];
     while (fread(received, sizeof received, 1, stdin)) {
-        convpolar_decode(&decoder, received, message);
+        putchar(convpolar_decode(&decoder, received, message));
         convpolar_encode(message, codeword);
         fwrite(message, sizeof message, 1, stdout);
         fwrite(codeword, sizeof codeword, 1, stdout);
@@ -38,6 +40,19 @@ def shell(line, **options):
     return subprocess.run(line, shell=True, check=True, stdout=subprocess.PIPE, **options).stdout
 
 
+def filtered(received, k):
+    """The verdicts, the messages and their codewords that the built filter gives."""
+    output = np.frombuffer(shell("./a.out", input=received.tobytes()), np.uint8)
+    ok, *packed = np.split(output.reshape(len(received), -1), [1, 1 + -(-k // 8)], axis=1)
+    return ok[:, 0] == 1, *(np.unpackbits(part, axis=1) for part in packed)
+
+
+def build(flags):
+    Path("filter.c").write_text(FILTER)
+    shell(f"{flags} -c c/convpolar.c && {flags} convpolar.o c/selftest.c -lm && ./a.out")
+    shell(f"{flags} -Ic convpolar.o filter.c -lm")
+
+
 @pytest.mark.parametrize(("family", "channel", "n", "k", "options", "list_size"), [
     ("convolutional", GILBERT, 128, 70, {}, 1),
     ("polar", GILBERT, 100, 45, {"crc": "crc11"}, 4),
@@ -50,20 +65,73 @@ def test_it_encodes_and_decodes_as_the_library_does(cli, family, channel, n, k, 
     code = cp.design(channel, n, k, family, frames=2000, **options)
     code.save("code.json")
     cli(f"export code.json --out c --list-size {list_size}")
-    Path("filter.c").write_text(FILTER)
-    shell(f"{SANITIZED} -c c/convpolar.c && {SANITIZED} convpolar.o c/selftest.c -lm && ./a.out")
-    shell(f"{SANITIZED} -Ic convpolar.o filter.c -lm")
+    build(SANITIZED)
     messages, received = frames(code, channel, 300)
     received = received.astype(np.float32) if received.dtype.kind == "f" else received
-    output = np.frombuffer(shell("./a.out", input=received.tobytes()), np.uint8).reshape(300, -1)
-    theirs, codewords = (
-        np.unpackbits(part, axis=1) for part in np.split(output, [-(-k // 8)], axis=1)
-    )
+    _, theirs, codewords = filtered(received, k)
     ours = cp.Decoder(code, channel, list_size, adaptive=False).decode(received)
     lost = [(one != messages).any(axis=1) for one in (ours, theirs[:, :k])]
     assert np.array_equal(codewords[:, :n], code.encode(theirs[:, :k]))
     assert 5 < lost[0].sum() < 200
     assert (lost[0] != lost[1]).sum() <= 2  # Equally likely paths may be kept in another order.
+
+
+@pytest.mark.parametrize(("family", "channel", "crc", "list_size", "flags"), [
+    ("convolutional", cp.BEC(0.35), None, 1, FAST),
+    ("polar", cp.BEC(0.35), None, 8, SANITIZED),
+    ("convolutional", BURSTS, "crc16", 8, FAST),
+    ("convolutional", BURSTS, 0b1011, 4, SANITIZED),
+    ("polar", cp.BSC(0.06), None, 1, FAST),
+    ("convolutional", cp.BSC(0.06), None, 4, FAST),
+], ids=lambda value: type(value).__name__)  # fmt: skip
+def test_it_gives_the_verdict_of_the_library(cli, family, channel, crc, list_size, flags):
+    code = cp.design(channel, 60, 30, family, crc=crc, frames=2000)
+    cp.export_c(code, "c", channel, list_size=list_size)
+    build(flags)
+    received = frames(code, channel, 600)[1]
+    ok, theirs, _ = filtered(received, code.k)
+    ours = cp.Decoder(code, channel, list_size).decode_detailed(received)
+    same = (theirs[:, : code.k] == ours.messages).all(axis=1)
+    assert (same & ~ours.ok).sum() > 10
+    assert np.array_equal(ok[same], ours.ok[same])
+    assert (ok != ours.ok).sum() <= 6  # Equally likely paths may be kept in another order.
+
+
+@pytest.mark.parametrize(
+    "channel", [cp.LLR(0.7), cp.AWGN(0.7), cp.Middleton(0.5, 0.1, 0.1, 0.9, 2)]
+)
+@pytest.mark.parametrize("flags", [SANITIZED, FAST], ids=["sanitized", "fast-math"])
+def test_silence_is_refused_and_a_nan_is_an_erasure(cli, channel, flags):
+    code = cp.design(channel, 64, 16, crc="crc16", frames=1000)
+    cp.export_c(code, "c", channel, list_size=4)
+    build(flags)
+    messages, received = frames(code, channel, 100)
+    received = received.astype(np.float32)
+    received[:, 5], received[0], received[1, :48] = 0, 0, 0
+    ours = cp.Decoder(code, channel, 4).decode_detailed(received)
+    ok, theirs, _ = filtered(np.where(received == 0, np.float32("nan"), received), code.k)
+    assert np.array_equal(ok, ours.ok)
+    assert np.array_equal(ok, filtered(received, code.k)[0])
+    assert not ok[:2].any()
+    assert ok.sum() > 90
+    assert np.array_equal(theirs[ok, : code.k], messages[ok])
+
+
+def test_an_infinite_llr_rules_a_word_out(cli):
+    code = cp.design(cp.BSC(0.1), 16, 4, frames=500)
+    cp.export_c(code, "c", cp.LLR(), list_size=1)
+    build(FAST)
+    received = np.tile(np.inf * (1 - 2.0 * code.encode([1, 0, 1, 1])), (2, 1)).astype(np.float32)
+    received[1, 0] *= -1
+    assert filtered(received, code.k)[0].tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("channel", "crc"), [(cp.AWGN(0.5), None), (GILBERT, "crc8")])
+def test_the_self_test_fails_a_decoder_that_accepts_everything(cli, channel, crc):
+    cp.export_c(cp.design(channel, 32, 8, crc=crc, frames=500), "c")
+    source = Path("c/convpolar.c")
+    source.write_text(re.sub(r"return (decode\(.*\));", r"return \1 | 1;", source.read_text()))
+    assert b"dead frame 0: accepted" in shell("cd c && cc -std=c99 *.c -lm && ! ./a.out")
 
 
 def test_the_encoder_builds_alone_in_under_a_kibibyte(cli):

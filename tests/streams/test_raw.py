@@ -125,3 +125,24 @@ def test_a_spreadsheets_error_is_no_comment_and_a_tiny_code_gets_no_advice(cli):
     assert Path("back.txt").read_text().replace(" ", "").split() == ["0001"]
     Path("got.csv").write_text("#DIV/0!,1,1,1,1,1,1,1\n" + "0.9,1,-1,1,1,1,1,1\n" * 6)
     assert cli(line, status=2).err.strip().endswith("'#DIV/0!' is not a number")
+
+
+@pytest.mark.parametrize(("channel", "value"), [("bsc:p=0.05", 0), ("awgn:sigma=0.7", 1.0)])
+def test_a_constant_input_gets_a_warning(cli, channel, value):
+    cp.design(cp.BSC(0.05), 64, 16, crc="crc16", frames=200).save("code.json")
+    np.save("muted.npy", np.full((20, 64), value))
+    line = f"decode muted.npy --code code.json --channel {channel} --raw --out back"
+    assert "the input is constant for its first 1,280 values" in cli(line).err
+    codewords = cp.Code.load("code.json").encode(np.eye(17, 16, -1))  # The first is of zeros.
+    np.save("muted.npy", 1 - 2.0 * codewords if value else codewords)
+    assert "constant" not in cli(line).err
+
+
+def test_a_list_that_is_too_long_for_its_crc_gets_a_warning(cli):
+    cp.design(cp.BSC(0.05), 64, 16, crc="crc8", frames=200).save("code.json")
+    Path("messages").write_bytes(bytes(range(1, 21)))
+    cli("encode messages --code code.json --raw --out frames")
+    line = "decode frames --code code.json --raw --out back"
+    assert "a list of 32 is too long for 8 check bits: up to 21%" in cli(line).err
+    assert "give --list-size 4" in cli(line).err
+    assert not cli(f"{line} --list-size 4").err

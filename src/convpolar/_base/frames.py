@@ -37,6 +37,10 @@ class Frames:
         """The channel's inputs, if the frames are of these `codewords`."""
         return codewords if self.scrambler is None else codewords ^ self.scrambler
 
+    def behind(self, scrambler: Bits) -> "Frames":
+        """The same outputs, as frames of other codewords: their own plus `scrambler`."""
+        return Frames(self.outputs, self.n, self.sent(scrambler))
+
     def __len__(self) -> int:
         return len(self.outputs)
 

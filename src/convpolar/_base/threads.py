@@ -3,8 +3,10 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import TypeVar
 
@@ -19,15 +21,26 @@ Value = TypeVar("Value")
 MAX_WORKERS = 1024
 _NEVER_STOP = np.zeros(1, np.uint8)
 _local = threading.local()
+_usual_workers: ContextVar[int | None] = ContextVar("usual_workers", default=None)
 
 
 def worker_count(workers: int | None) -> int:
-    """Check `workers`; None means every core that this process may use."""
-    if workers is not None:
+    """Check `workers`; None means every core that this process may use, or is `limited_to`."""
+    if (workers := _usual_workers.get() if workers is None else workers) is not None:
         return integer("workers", workers, 1, MAX_WORKERS)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@contextmanager
+def limited_to(workers: int | None) -> Iterator[None]:
+    """Hold all that the caller does meanwhile to `workers` threads, however deep it is."""
+    token = _usual_workers.set(worker_count(workers))
+    try:
+        yield
+    finally:
+        _usual_workers.reset(token)
 
 
 def stop_flag() -> Bits:

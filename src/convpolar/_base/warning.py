@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -32,6 +32,12 @@ def refuse_or_warn(message: str, settled: bool = False) -> None:
     if _on_command_line.get() and not settled:
         raise ValueError(message)
     warn(message)
+
+
+def warn_unused(given: Mapping[str, object], reason: str) -> None:
+    """Name those of the options that have a value."""
+    if names := [option(name, ...).rstrip("=") for name, value in given.items() if value]:
+        warn(f"{' and '.join(names)} {'have' if names[1:] else 'has'} no effect {reason}")
 
 
 def option(name: str, value: object = True) -> str:

@@ -19,6 +19,10 @@ from convpolar._kernels.forward import advance_logs
 
 _FLOATS_AT_A_TIME = 1 << 20  # 8 MiB, however long the input.
 _RATE_ROWS, _RATE_WARM_UP = 64, 1024  # Rows give the error to 9%; a start is forgotten by then.
+_AROUND_SAMPLE = ("_trellis", "_exact_rate")
+_AROUND_MATRICES = (
+    "memoryless", "_observations", "_misfit", "_rules_out", "_log_likelihood", "_log_evidence",
+)  # fmt: skip
 
 
 class InformationRate(NamedTuple):
@@ -36,18 +40,31 @@ class Traits(NamedTuple):
     taps: Floats | None = None  # Of one with interference.
     awgn_sigma: float | None = None  # Of one that only adds white Gaussian noise.
     can_transmit: bool = True
-
-    @property
-    def alphabet(self) -> float:
-        """How many different outputs there are."""
-        return math.inf if self.law is None else self.law.shape[1]
+    alphabet: float = math.inf  # How many different outputs there are.
 
 
 class Channel(ABC):
     """A channel with binary inputs and `states` states, of which the first is drawn from `start`.
 
-    A subclass calls this constructor and defines `sample` and `log_matrices`.
+    A subclass calls this constructor and defines `sample` and `log_matrices`. A subclass of a
+    built-in model may redefine either.
     """
+
+    _own_matrices = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A built-in model's shortcuts go around these methods, so a user's version ends them."""
+        super().__init_subclass__(**options)
+
+        def is_users(name: str) -> bool:
+            owner = next(one for one in cls.__mro__ if name in vars(one))
+            return not owner.__module__.startswith("convpolar.")
+
+        cls._own_matrices = is_users("log_matrices")
+        own_outputs = cls._own_matrices or is_users("sample") or is_users("transmit")
+        for name in _AROUND_SAMPLE * own_outputs + _AROUND_MATRICES * cls._own_matrices:
+            if not is_users(name):
+                setattr(cls, name, getattr(Channel, name))
 
     def __init__(self, start: ArrayLike = (1.0,)) -> None:
         values = checks.finite("start", start)

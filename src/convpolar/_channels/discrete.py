@@ -12,6 +12,7 @@ from convpolar._base.threads import spans
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel, Traits
 from convpolar._channels.exact_rates import discrete_rate
+from convpolar._channels.model import Model
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import MOST_SYMBOLS, Observations, Symbols
 from convpolar._kernels.forward import symbol_log_likelihoods
@@ -98,7 +99,7 @@ class FiniteStateChannel(Channel):
         return RunSampler(self._noise, self._start)
 
     def _traits(self) -> Traits:
-        return Traits("symbols", self._law)
+        return Traits("symbols", self._law, alphabet=self._law.shape[1])
 
     def _arguments(self) -> dict[str, Any]:
         return {"law": self._law.tolist(), "start": self._start.tolist()}
@@ -144,10 +145,10 @@ class FiniteStateChannel(Channel):
 
 def symmetric_noise(channel: Channel) -> Floats | None:
     """The noise of `symmetric_law`, if `channel` has that form."""
-    if not isinstance(channel, FiniteStateChannel):
+    if (law := Model(channel).traits.law) is None:
         return None
-    noise: Floats = channel.law[0]
-    symmetric = len(noise) in (2, 3) and np.array_equal(symmetric_law(noise), channel.law)
+    noise: Floats = law[0]
+    symmetric = len(noise) in (2, 3) and np.array_equal(symmetric_law(noise), law)
     return noise if symmetric else None
 
 

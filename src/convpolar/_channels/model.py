@@ -3,14 +3,17 @@
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.arrays import Array, Bits, Flags, Floats
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Observations
+
+_FAINTEST = 2.0**-19  # The LLR that the engine takes for a tie.
 
 
 class Model:
@@ -18,6 +21,8 @@ class Model:
 
     def __init__(self, channel: Channel) -> None:
         self._channel, self.traits = channel, channel._traits()
+        if channel._own_matrices:  # Only the kind of its outputs is still its parent's.
+            self.traits = self.traits._replace(law=None, taps=None, awgn_sigma=None)
 
     def arguments(self) -> dict[str, Any]:
         """Those of the constructor, for a built-in channel."""
@@ -49,9 +54,26 @@ class Model:
         return self._channel._misfit(frames.outputs, rate, any_scale)
 
     def trellis(self) -> Trellis | None:
-        """The form that can be tilted. A subclass from outside may draw its outputs in any way."""
-        built_in = str(self._channel.sample.__module__).startswith("convpolar.")
-        return self._channel._trellis() if built_in else None
+        """The form that can be tilted. A user's channel has none."""
+        return self._channel._trellis()
+
+    def erased(self, frames: Frames) -> Flags:
+        """The uses (frames, n) whose output says nothing of their input, such as an LLR of 0."""
+
+        def silent(outputs: Array) -> Flags:
+            logs = self.log_matrices(outputs)
+            return np.asarray(np.isclose(logs[:, :, 0], logs[:, :, 1], 0, _FAINTEST).all((2, 3)))
+
+        outputs, law = frames.outputs, self.traits.law
+        if law is not None:
+            symbols = (law[0] == law[1]).all(axis=(1, 2))
+            return symbols[outputs] if symbols.any() else np.zeros(outputs.shape, np.bool_)
+        if self.traits.outputs == "unknown" or self._channel._own_matrices:
+            return silent(outputs)
+        faint: Flags = (outputs < _FAINTEST) & (outputs > -_FAINTEST)
+        if faint.any():
+            faint[faint] = silent(outputs[faint][None])[0]
+        return faint
 
     def rules_out(self, frames: Frames) -> bool:
         """Whether some word might be impossible, given these outputs."""

@@ -37,11 +37,11 @@ class LoweredCode:
             self.pretransform = self._matrices(code)
             if code.systematic:
                 self.systematic_positions = self._make_systematic(self.pretransform[0])
-        self.offset = None if code.mask is None else self._codewords(code.mask[None])[0]
+        self.offset = None if code.mask is None else self.codewords(code.mask[None])[0]
         """The codeword of a payload of zeros, if that is not zeros."""
 
     def encode(self, payloads: Bits) -> Bits:
-        codewords = self._codewords(self.information_bits(checks.rows(payloads)))
+        codewords = self.codewords(self.information_bits(checks.rows(payloads)))
         return codewords if self.offset is None else codewords ^ self.offset
 
     def information_bits(self, payloads: Bits) -> Bits:
@@ -55,7 +55,8 @@ class LoweredCode:
     def payloads(self, words: Bits) -> Bits:
         return self.pretransform[1].after(words) if self.pretransform else words[:, : self._k]
 
-    def _codewords(self, words: Bits) -> Bits:
+    def codewords(self, words: Bits) -> Bits:
+        """Without the offset, and so linear in the information bits."""
         masks, sent = pack(checks.rows(words)), self.outputs.sent
         inputs = np.zeros((len(masks), len(self.free)), np.uint16)
         inputs[:, self.info] = masks
@@ -83,7 +84,7 @@ class LoweredCode:
 
         Those are the outputs of the information positions, where these are independent.
         """
-        units, sent = self._codewords(np.eye(len(self.info), dtype=np.uint8)), self.outputs.sent
+        units, sent = self.codewords(np.eye(len(self.info), dtype=np.uint8)), self.outputs.sent
         words = forward.bits()
         preferred = np.lexsort((sent, ~self.free[sent]))
         pivots, inverse = independent_columns(BinaryMatrix(units[:, preferred]).after(words))

@@ -14,11 +14,9 @@ from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
-from convpolar._decoding.engines import fastest_engine
+from convpolar._decoding.list_sizes import MAX_LIST_SIZE
 from convpolar._decoding.stages import Stages
-from convpolar._engine.driver import MAX_BYTES
 
-MAX_LIST_SIZE = 1 << 14  # Twice a slot, plus a bit, must fit the int16 of the traceback.
 _TASK_WORK = 1 << 28
 """Nominal multiply-adds that are worth handing to a thread: some milliseconds."""
 _MOST_TASKS_JOINED = 4
@@ -37,7 +35,7 @@ class Decoded(_Fields):
     """`messages` (..., k), and for each frame `ok` and the natural `log_likelihood` of its word.
 
     `ok` means that the CRC held, if there is one, that the word is possible under the model, and
-    that it was not decided by ties alone.
+    that the decoder did not have to guess between it and another message that fits as well.
     """
 
     _origin: "tuple[Decoder, Frames]"
@@ -55,7 +53,8 @@ class Decoded(_Fields):
             words = stages.code.information_bits(messages[span])
             return stages.confidence.probabilities(frames[span], words)
 
-        parts = ordered_map(of, spans(len(frames), stages.chunk_frames), worker_count(None))
+        workers = worker_count(decoder._given_workers)  # noqa: SLF001
+        parts = ordered_map(of, spans(len(frames), stages.chunk_frames), workers)
         return np.concatenate([np.zeros(0), *parts]).reshape(self.ok.shape)
 
 
@@ -88,7 +87,7 @@ class Decoder:
     ) -> None:
         list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
         self._stages = stages = Stages(code, channel, list_size, adaptive, arithmetic)
-        self._arithmetic = arithmetic
+        self._arithmetic, self._given_workers = arithmetic, workers
         self._code, self._channel, self._workers = code, channel, worker_count(workers)
         work, chunk = stages.frame_work, stages.chunk_frames
         self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
@@ -135,12 +134,11 @@ class Decoder:
         ok, logs = np.empty(len(frames), np.bool_), np.empty(len(frames))
 
         def fill(span: slice) -> None:
-            words, _ = stages.decode(frames[span], len(frames) <= _FEW_FRAMES)
+            words, tied, _ = stages.decode(frames[span], len(frames) <= _FEW_FRAMES)
             messages[span] = stages.code.payloads(words)
             codewords = stages.code.encode(messages[span])
             logs[span] = stages.model.log_likelihood(codewords, frames[span])
-            ok[span] = stages.verdicts.crc_holds(words) & (logs[span] > -np.inf)
-            ok[span] &= ~stages.verdicts.guessed(words, frames[span])
+            ok[span] = stages.verdicts.ok(words, tied, frames[span], logs[span])
 
         self._for_each_span(len(frames), fill)
         shaped = messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch)
@@ -158,7 +156,7 @@ class Decoder:
             self._compiled = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        again = partial(Decoder, arithmetic=self._arithmetic)
+        again = partial(Decoder, workers=self._given_workers, arithmetic=self._arithmetic)
         return again, (self._code, self._channel, self.list_size, self.adaptive)
 
     def __repr__(self) -> str:
@@ -193,25 +191,9 @@ def decode_frames(
     passed = np.empty(len(frames), np.bool_)
 
     def fill(span: slice) -> None:
-        words, _ = stages.decode(frames[span])
+        words, tied, _ = stages.decode(part := frames[span])
         messages[span] = stages.code.payloads(words)
-        passed[span] = verdicts.ok(words, frames[span]) if strict else verdicts.crc_holds(words)
+        passed[span] = verdicts.ok(words, tied, part) if strict else verdicts.crc_holds(words)
 
     decoder._for_each_span(len(frames), fill, step)  # noqa: SLF001
     return messages, passed
-
-
-def planned_list_size(code: Code) -> int | None:
-    size = code.settings.get("list_size")
-    return None if size is None else checks.integer("the code's list_size", size, 1, MAX_LIST_SIZE)
-
-
-def usual_list_size(code: Code, channel: Channel) -> int:
-    """For data: a list of 32 where a CRC makes it cheap, or the longest that memory allows.
-
-    A code from `plan` names its own.
-    """
-    engine, size = fastest_engine(code, channel), planned_list_size(code) or (32 if code.crc else 1)
-    while engine.bytes_needed(size) > MAX_BYTES:
-        size //= 2
-    return size

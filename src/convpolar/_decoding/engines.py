@@ -52,13 +52,13 @@ def check_memory(needed: int, what: str) -> None:
 
 
 def engine_for(code: Code, channel: Channel, all_free: bool = False) -> Engine:
-    """The engine on tables, to give the inputs' weights. Every frozen input is 0 to it.
+    """The engine on tables, to give the inputs' weights. Dynamic frozen inputs are free to it.
 
-    With `all_free`, it decides each usable input.
+    With `all_free`, so is each usable input.
     """
     form = _decodable(code, channel)
     free = form.free.copy()
-    free[form.outputs.usable] |= all_free
+    free[form.outputs.usable if all_free else form.parities] = True
     return _on_tables(code, channel, free)
 
 

@@ -10,14 +10,15 @@ from convpolar._base.arrays import Bits, Flags, Floats, Indices
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import only_erases
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
 from convpolar._decoding.confidence import Confidence
 from convpolar._decoding.engines import check_fits, fastest_engine
+from convpolar._decoding.list_sizes import growing_lists, noise_accepted
 from convpolar._decoding.verdicts import Verdicts
 
 ARITHMETICS = ("exact", "min-sum", "mixed")
-_GROWING_LISTS = (1, 4, 16, 64, 256, 1024, 4096)  # Before a list of 4**i, they cost a third of it.
 _LONGEST_WEAK_CRC = 20  # A longer one passes under one wrong word in a million.
 _LEAST_WORK_PER_BIT = 100  # Handling a bit takes this much, however cheap the tree is.
 
@@ -35,6 +36,12 @@ class Retry(NamedTuple):
     failed: Flags
 
 
+class Decisions(NamedTuple):
+    words: Bits
+    tied: Flags  # Whether a word had an equal in its list.
+    retries: list[Retry]  # What each stage passed on to the next.
+
+
 class Stages:
     """Decodes on the calling thread."""
 
@@ -46,8 +53,8 @@ class Stages:
         self.engines = {own: fastest_engine(code, channel, own == "min-sum")}
         check_fits(self.engines[own], code, channel, list_size)
         self.adaptive = checks.flag("adaptive", adaptive) and bool(code.crc) and list_size > 1
-        shorter = [size for size in _GROWING_LISTS if self.adaptive and size < list_size]
-        self.steps = [Stage(size, own) for size in (*shorter, list_size)]
+        sizes = growing_lists(list_size) if self.adaptive else [list_size]
+        self.steps = [Stage(size, own) for size in sizes]
         if arithmetic == "mixed":
             if not code.crc:
                 raise ValueError(
@@ -56,24 +63,31 @@ class Stages:
             # Min-sum replaces a first SC, so that wrong words get no extra try at the CRC.
             self.steps[: self.adaptive] = [Stage(1, "min-sum")]
             self.engines["min-sum"] = fastest_engine(code, channel, True)
-        self.code, self.model = lowered(code), Model(channel)
-        self.verdicts, self.confidence = Verdicts(code, channel), Confidence(code, channel)
+        self.code, self.model, self._crc_bits = lowered(code), Model(channel), code.crc_bits
+        self._only_erases, self._redundancy = only_erases(channel), code.n - code.k
+        unchecked = None if code.crc or list_size > 1 else self.engines[own]
+        self.verdicts = Verdicts(code, channel, unchecked)
+        self.confidence = Confidence(code, channel)
         self._trusts_crc = code.crc_bits > _LONGEST_WEAK_CRC or own != "exact"
         size, first = self.steps[0]
         self.frame_work = max(self.engines[own].work, _LEAST_WORK_PER_BIT * code.n) * size
         """Nominal multiply-adds for a frame that the first stage settles."""
         self.chunk_frames = self.engines[first].chunk_frames(size)
 
+    def noise_accepted(self) -> float:
+        if self._only_erases:  # However long the list, the bits must be a codeword as they stand.
+            return 2.0**-self._redundancy
+        return noise_accepted([stage.list_size for stage in self.steps], self._crc_bits)
+
     def fill_messages(self, frames: Frames, out: Bits, one_by_one: bool) -> None:
         if self.steps[1:] or self.code.pretransform:
-            out[:] = self.code.payloads(self.decode(frames, one_by_one)[0])
+            out[:] = self.code.payloads(self.decode(frames, one_by_one).words)
         else:
             self._run(self.steps[0], frames, out, one_by_one)
 
-    def decode(self, frames: Frames, one_by_one: bool = False) -> tuple[Bits, list[Retry]]:
-        """The information bits, and what each stage passed on to the next."""
+    def decode(self, frames: Frames, one_by_one: bool = False) -> Decisions:
         words, retries = np.empty((len(frames), len(self.code.info)), np.uint8), []
-        self._run(self.steps[0], frames, words, one_by_one)
+        tied = self._run(self.steps[0], frames, words, one_by_one)
         pending, latest = np.arange(len(frames)), words
         posteriors = np.full(len(frames), -np.inf)  # Of words that passed, and yet went on.
         for number, stage in enumerate(self.steps[1:]):
@@ -86,10 +100,11 @@ class Stages:
             pending, frames = pending[again], frames[again]
             retries.append(Retry(pending, latest[again], failed[again]))
             latest = np.empty((len(frames), words.shape[1]), np.uint8)
-            self._run(stage, frames, latest)
-            self._keep_likelier(frames, latest, words[pending], posteriors[pending])
+            tied[pending] = self._run(stage, frames, latest)
+            kept = self._worse(frames, latest, words[pending], posteriors[pending])
+            latest[kept], tied[pending[kept]] = words[pending[kept]], False
             words[pending] = latest
-        return words, retries
+        return Decisions(words, tied, retries)
 
     def unreliable(
         self, frames: Frames, words: Bits, rows: Indices, number: int
@@ -106,19 +121,20 @@ class Stages:
         worth = reliability.log_odds_against > math.log(math.sqrt(done) * following / 4)
         return rows[worth], reliability.log_posterior[worth]
 
-    def _run(self, stage: Stage, frames: Frames, out: Bits, one_by_one: bool = False) -> None:
-        """Fill each row of `out` with as many decided bits as it holds."""
-        engine = self.engines[stage.arithmetic]
+    def _run(self, stage: Stage, frames: Frames, out: Bits, one_by_one: bool = False) -> Flags:
+        """Fill each row of `out` with as many decided bits as it holds. Returns which are tied."""
+        engine, tied = self.engines[stage.arithmetic], np.zeros(len(frames), np.bool_)
         for span in spans(len(frames), engine.chunk_frames(stage.list_size)):
             if stage.list_size == 1:
                 engine.decide(frames[span], out[span], one_by_one)
             else:
                 candidates = engine.search(frames[span], stage.list_size)
-                out[span] = candidates.best(self.code.crc_columns)[:, : out.shape[1]]
+                words, tied[span] = candidates.best(self.code.crc_columns)
+                out[span] = words[:, : out.shape[1]]
+        return tied
 
-    def _keep_likelier(self, frames: Frames, latest: Bits, before: Bits, least: Floats) -> None:
-        """A word that passed the CRC gives way only to a likelier one that does."""
+    def _worse(self, frames: Frames, latest: Bits, before: Bits, least: Floats) -> Indices:
+        """The rows to put back: a word that passed the CRC yields only to a likelier that does."""
         rows = np.flatnonzero((least > -np.inf) & (latest != before).any(axis=1))
         logs = self.confidence.reliability(frames[rows], latest[rows]).log_posterior
-        worse = rows[~self.verdicts.crc_holds(latest[rows]) | (logs < least[rows])]
-        latest[worse] = before[worse]
+        return rows[~self.verdicts.crc_holds(latest[rows]) | (logs < least[rows])]

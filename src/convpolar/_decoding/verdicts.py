@@ -1,51 +1,41 @@
 """Whether a decoded word can be trusted."""
 
-from functools import cached_property
-
 import numpy as np
 
-from convpolar._base.arrays import Bits, Flags
+from convpolar._base.arrays import Bits, Flags, Floats
 from convpolar._base.frames import Frames
-from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import only_erases
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
-from convpolar._decoding.engines import engine_for
-from convpolar._engine.driver import Engine
+from convpolar._decoding.engines import Decides
+from convpolar._decoding.guesses import Guesses
 from convpolar._kernels.bit_slicing import remainders
-
-_TOO_MANY_TIES = 16  # So many guesses are all right once in 65,536 frames.
 
 
 class Verdicts:
-    def __init__(self, code: Code, channel: Channel) -> None:
-        self._code, self._channel = code, channel
+    """`unchecked` is the engine, if its SC decides with neither a list nor a CRC."""
+
+    def __init__(self, code: Code, channel: Channel, unchecked: Decides | None) -> None:
         self._lowered, self._model = lowered(code), Model(channel)
+        self._guesses = Guesses(code, channel)
+        self._unchecked = None if only_erases(channel) else unchecked  # Elimination finds those.
 
     def crc_holds(self, words: Bits) -> Flags:
         return np.asarray(remainders(words, self._lowered.crc_columns) == 0)
 
-    def plausible(self, words: Bits, frames: Frames) -> Flags:
-        """Whether the CRC holds, and the channel allows the word."""
-        ok = self.crc_holds(words)
-        if self._model.rules_out(frames):
+    def plausible(self, words: Bits, frames: Frames, logs: Floats | None = None) -> Flags:
+        """Whether the CRC holds, and the channel allows the word. `logs` spare the second test."""
+        if logs is None and self._model.rules_out(frames):
             codewords = self._lowered.encode(self._lowered.payloads(words))
-            ok &= self._model.log_likelihood(codewords, frames) > -np.inf
+            logs = self._model.log_likelihood(codewords, frames)
+        return self.crc_holds(words) if logs is None else self.crc_holds(words) & (logs > -np.inf)
+
+    def ok(self, words: Bits, tied: Flags, frames: Frames, logs: Floats | None = None) -> Flags:
+        """`Decoded.ok`, where the `tied` words had an equal in their list."""
+        ok = self.plausible(words, frames, logs) & ~tied
+        if ok.any():
+            ok[ok] = ~self._guesses.for_lack_of_signal(words[ok], frames[ok])
+        if self._unchecked and ok.any():
+            ok[ok] = ~self._guesses.at_a_tie(words[ok], frames[ok], self._unchecked)
         return ok
-
-    def guessed(self, words: Bits, frames: Frames) -> Flags:
-        """Which words rest on ties. A tie decides 0, and a word of zeros passes any CRC."""
-        guessed = np.zeros(len(words), np.bool_)
-        zeros = np.flatnonzero(~words.any(axis=1))
-        for span in spans(len(zeros), self._tables.chunk_frames() if len(zeros) else 1):
-            ties = self._tables.ties(frames[zeros[span]], words[zeros[span]])
-            guessed[zeros[span]] = ties >= min(words.shape[1], _TOO_MANY_TIES)
-        return guessed
-
-    def ok(self, words: Bits, frames: Frames) -> Flags:
-        """`Decoded.ok`."""
-        return self.plausible(words, frames) & ~self.guessed(words, frames)
-
-    @cached_property
-    def _tables(self) -> Engine:
-        return engine_for(self._code, self._channel)

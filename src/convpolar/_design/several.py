@@ -30,7 +30,9 @@ class _Trial:
         messages = random_bits(rng, block_frames(code.n), code.k)
         stages = Stages(code, channel, _TRIAL_LIST if code.crc else 1, True, "exact")
         frames, _ = stages.model.frames(channel.transmit(code.encode(messages), rng))
-        return int((stages.code.payloads(stages.decode(frames)[0]) != messages).any(axis=1).sum())
+        return int(
+            (stages.code.payloads(stages.decode(frames).words) != messages).any(axis=1).sum()
+        )
 
 
 def _balanced(probabilities: Floats, count: int) -> Floats:

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, Masks
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Masks
 from convpolar._kernels.bit_slicing import remainders, unpack
+
+EQUAL_FIT = 1e-3
+"""Words whose log-likelihoods are this close fit equally: rounding in float32 stays well below."""
 
 
 class Candidates(NamedTuple):
@@ -26,10 +29,11 @@ class Candidates(NamedTuple):
         lists = words[:, :used].reshape(-1, size, bits), metrics[:, :used].reshape(-1, size)
         return Candidates(lists[0][:count], lists[1][:count])
 
-    def best(self, crc_columns: Array) -> Bits:
-        """The likeliest word that passes the CRC or, if none does, the likeliest."""
+    def best(self, crc_columns: Array) -> tuple[Bits, Flags]:
+        """The likeliest word that passes the CRC, or else of all; and whether it had an equal."""
         fails = remainders(checks.rows(self.words), crc_columns).reshape(self.metrics.shape) != 0
         passing = np.where(fails, -np.inf, self.metrics)
-        eligible = np.where(passing.max(axis=1, keepdims=True) > -np.inf, passing, self.metrics)
-        best: Bits = self.words[np.arange(len(fails)), eligible.argmax(axis=1)]
-        return best
+        peaks = passing.max(axis=1, keepdims=True)
+        chosen = np.where(peaks > -np.inf, passing, self.metrics).argmax(axis=1)
+        tied = np.count_nonzero(passing > peaks - EQUAL_FIT, axis=1) > 1
+        return self.words[np.arange(len(fails)), chosen], tied

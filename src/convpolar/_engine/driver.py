@@ -104,10 +104,11 @@ class Engine:
         self._cancel(layout, frames, True, masks, weights)
         return np.moveaxis(weights, 3, 1).reshape(-1, self._decisions, 2)[: len(frames)]
 
-    def ties(self, frames: Frames, inputs: Bits) -> Indices:
-        """How many of SC's decisions on the way to `inputs` are ties, in each frame."""
-        weights = self.weights(frames, inputs)
-        return np.asarray((weights.max(axis=2) <= TIE * weights.min(axis=2)).sum(axis=1))
+    def ties(self, frames: Frames) -> Flags:
+        """Which of SC's decisions (frames, free) on the way to the word of zeros are ties."""
+        weights = self.weights(frames, np.zeros((len(frames), self._decisions), np.uint8))
+        zero, one = weights[..., 0], weights[..., 1]
+        return np.asarray((zero <= TIE * one) & (one <= TIE * zero))
 
     def search(self, frames: Frames, list_size: int) -> Candidates:
         layout, count = self._layout(list_size), len(frames)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Indices
+from convpolar._base.arrays import Array, Bits, Flags, Indices
 from convpolar._kernels.compiling import kernel
 
 
@@ -23,6 +23,15 @@ class BinaryMatrix:
         _add_rows(np.array(vectors, np.uint8, order="C"), self.rows, sums)
         return self._unpacked(sums)
 
+    def dependent(self, chosen: Flags) -> Flags:
+        """For each row of `chosen` (frames, rows), whether some of those rows add up to zero."""
+        assert chosen.shape[1] == len(self.rows)
+        found = np.empty(len(chosen), np.bool_)
+        basis = np.empty((min(self.width, len(self.rows)) + 1, self.rows.shape[1]), np.int64)
+        scratch = basis, np.empty((len(basis), 2), np.int64)
+        _dependent(self.rows, np.array(chosen, np.bool_, order="C"), *scratch, found)
+        return found
+
     def _unpacked(self, rows: Array) -> Bits:
         return np.unpackbits(rows.view(np.uint8), axis=1, count=self.width, bitorder="little")
 
@@ -34,6 +43,15 @@ def independent_columns(bits: Bits) -> tuple[Indices, Bits]:
     pivots = np.empty(count, np.int64)
     _eliminate(matrix.rows, width, pivots)
     return pivots, matrix.bits()[:, width:]
+
+
+def syndromes(generator: Bits) -> BinaryMatrix:
+    """The syndrome of each position. Erasures can be filled in if theirs are independent."""
+    (k, n), (pivots, inverse) = generator.shape, independent_columns(generator)
+    checks, rows = np.setdiff1d(np.arange(n), pivots), np.empty((n, n - k), np.uint8)
+    rows[pivots] = BinaryMatrix(generator[:, checks]).after(inverse)
+    rows[checks] = np.eye(n - k, dtype=np.uint8)
+    return BinaryMatrix(rows)
 
 
 @kernel
@@ -63,3 +81,28 @@ def _eliminate(rows: Array, width: int, pivots: Indices) -> None:
                     for place in range(len(source)):
                         target[place] ^= source[place]
             pivots[rank], rank = column, rank + 1
+
+
+@kernel
+def _dependent(rows: Array, chosen: Flags, basis: Array, pivots: Indices, found: Flags) -> None:
+    """`pivots` holds the word and the bit that each vector of `basis` clears in later ones."""
+    for frame in range(len(chosen)):
+        rank, found[frame] = 0, False
+        for place in range(len(rows) - 1, -1, -1):  # Check bits come last, and are sparse.
+            if chosen[frame, place]:
+                new = basis[rank]
+                for word in range(len(new)):
+                    new[word] = rows[place, word]
+                for earlier in range(rank):
+                    if new[pivots[earlier, 0]] & pivots[earlier, 1]:
+                        old = basis[earlier]
+                        for word in range(len(new)):
+                            new[word] ^= old[word]
+                first = 0
+                while first < len(new) and not new[first]:
+                    first += 1
+                if first == len(new):
+                    found[frame] = True
+                    break
+                pivots[rank, 0], pivots[rank, 1] = first, new[first] & -new[first]
+                rank += 1

@@ -7,7 +7,8 @@ from convpolar._base.threads import interruptibly
 from convpolar._channels.channel import Channel, InformationRate
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, stages_of, usual_list_size
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.list_sizes import usual_list_size
 from convpolar._simulation.result import Result
 from convpolar._simulation.simulate import simulate
 

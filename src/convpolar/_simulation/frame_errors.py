@@ -5,20 +5,21 @@ import numpy as np
 from convpolar._base.arrays import Bits, Flags, Floats, Indices
 from convpolar._base.frames import Frames
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.stages import Retry, Stages
+from convpolar._decoding.stages import Decisions, Retry, Stages
 
 _SHORTEST_MODELLED_CRC, _SHORTEST_MODELLED_WORD = 8, 64
 """From here on, false accepts are too rare to sample, and wrong words are as good as random."""
 
 
 def frame_errors(
-    stages: Stages, messages: Bits, frames: Frames, words: Bits
+    stages: Stages, messages: Bits, frames: Frames, decisions: Decisions
 ) -> tuple[Indices, Indices, Flags]:
-    """For each of `words` that is wrong: its row, its wrong bits, and whether it is not `ok`."""
+    """For each word that is wrong: its row, its wrong bits, and whether it is not `ok`."""
+    words, tied, _ = decisions
     differences = stages.code.payloads(words) ^ messages
     rows = np.flatnonzero(differences.max(axis=1))
     bits = differences[rows].sum(axis=1, dtype=np.int64)
-    return rows, bits, ~stages.verdicts.ok(words[rows], frames[rows])
+    return rows, bits, ~stages.verdicts.ok(words[rows], tied[rows], frames[rows])
 
 
 def weighted_errors(
@@ -27,9 +28,9 @@ def weighted_errors(
     """As `frame_errors`, with weights. False accepts of early stages count by their probability."""
     code, stages, kept = decoder.code, stages_of(decoder), np.flatnonzero(weights)
     messages, frames = messages[kept], frames[kept]
-    words, retries = stages.decode(frames)
+    words, _, retries = decisions = stages.decode(frames)
     bits, detected = np.zeros(len(kept), np.int64), np.zeros(len(kept), np.bool_)
-    wrong, wrong_bits, noticed = frame_errors(stages, messages, frames, words)
+    wrong, wrong_bits, noticed = frame_errors(stages, messages, frames, decisions)
     bits[wrong], detected[wrong] = wrong_bits, noticed
     expected = np.zeros(len(kept))
     modelled = code.crc_bits >= _SHORTEST_MODELLED_CRC and code.k >= _SHORTEST_MODELLED_WORD

@@ -16,7 +16,6 @@ from convpolar._base.randomness import PILOT, block_generator
 from convpolar._channels.model import Model
 from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._simulation.frame_errors import frame_errors
 from convpolar._simulation.mixture import Mixture
 from convpolar._simulation.task import Task
 
@@ -55,7 +54,8 @@ class _Batch:
         received, weights, features = self.mixture.draw(sent, rng, with_features=True)
         kept = np.flatnonzero(weights)
         stages, frames = stages_of(self.task.decoder), self.task.received(received, order)[kept]
-        rows = kept[frame_errors(stages, messages[kept], frames, stages.decode(frames)[0])[0]]
+        decoded = stages.code.payloads(stages.decode(frames).words)
+        rows = kept[(decoded != messages[kept]).any(axis=1)]
         return _Lost(weights[rows], features[rows], weights[kept])
 
 

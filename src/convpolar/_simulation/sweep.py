@@ -12,7 +12,8 @@ from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import ordered_map
 from convpolar._channels.measurement import as_source
-from convpolar._decoding.decoder import Decoder, planned_list_size
+from convpolar._decoding.decoder import Decoder
+from convpolar._decoding.list_sizes import planned_list_size
 from convpolar._formats.experiment import read_experiment
 from convpolar._formats.results_file import Parameter
 from convpolar._formats.store import Store, opened

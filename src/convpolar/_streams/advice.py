@@ -27,7 +27,7 @@ def decodes(received: Array, code: Code, channel: Channel, raw: bool) -> bool:
     """Whether SC makes sense of a few frames."""
     stages = Stages(code, channel, 1, False, "exact")
     frames, _ = stages.model.frames(received, code.n)
-    words, _ = stages.decode(frames)
+    words = stages.decode(frames).words
     if not raw:
         framing = Framing(code)
         whole = stages.code.payloads(words)[: len(words) // framing.frames * framing.frames]
@@ -51,7 +51,9 @@ def _readings(
                 continue
             fits = holds_outputs(kind, channel)
             generic = generic_channel(None if hard else values, code.order != "natural")
-            for model in [channel] * fits + [generic] * (Model(channel).traits.law is None):
+            for model in [channel] * fits + [generic] * (
+                Model(channel).traits.outputs != "symbols"
+            ):
                 if decodes(Outputs(model, invert)(values).reshape(-1, code.n), code, model, raw):
                     yield kind, invert, model is channel
                     break

@@ -7,17 +7,18 @@ from typing import BinaryIO
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
-from convpolar._base.threads import worker_count
+from convpolar._base.threads import limited_to, worker_count
 from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, usual_list_size
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED, longest_safe_list, usual_list_size
 from convpolar._fitting.learning import generic_channel
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples import SampleReader, SampleWriter
 from convpolar._streams.advice import advice, decodes
-from convpolar._streams.raw import rows_of, write_messages
+from convpolar._streams.raw import rows_of, unmuted, write_messages
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing
 from convpolar._streams.recovery import Recovery, write_file
@@ -89,21 +90,37 @@ def decode_stream(
     def advise() -> str | None:
         return advice(feed.head, code, model, raw, kind, invert)
 
-    try:
-        reader, outputs = SampleReader(feed, kind), Outputs(model, checks.flag("invert", invert))
-        if raw:
-            batches = _looked_at(map(outputs, rows_of(reader, code.n, "frame")), receiver, advise)
-            written_as = sample_format(message_format, sink, None, True)
-            writer = SampleWriter(sink, written_as, True, code.k)
-            write_messages(batches, receiver, writer, ok, recovery, report)
-        else:
-            _write_records(SampleBuffer(feed, reader, outputs), receiver, sink, recovery, report)
-    except ValueError as error:
-        better = None if recovery.written else advise()
-        raise ValueError(f"{error}. {better}" if better else error) from None
-    recovery.channel = receiver.final_channel()
+    if raw or list_size is not None:  # Records have a CRC-32 of their own.
+        _check_list(decoder)
+    with limited_to(workers):
+        try:
+            reader = SampleReader(feed, kind)
+            outputs = Outputs(model, checks.flag("invert", invert))
+            if raw:
+                frames = map(outputs, unmuted(rows_of(reader, code.n, "frame")))
+                written_as = sample_format(message_format, sink, None, True)
+                writer = SampleWriter(sink, written_as, True, code.k)
+                batches = _looked_at(frames, receiver, advise)
+                write_messages(batches, receiver, writer, ok, recovery, report)
+            else:
+                buffer = SampleBuffer(feed, reader, outputs)
+                _write_records(buffer, receiver, sink, recovery, report)
+        except ValueError as error:
+            better = None if recovery.written else advise()
+            raise ValueError(f"{error}. {better}" if better else error) from None
+        recovery.channel = receiver.final_channel()
     recovery.advice = None if recovery.any_verified else advise()
     return recovery
+
+
+def _check_list(decoder: Decoder) -> None:
+    share, code = stages_of(decoder).noise_accepted(), decoder.code
+    if code.crc and decoder.list_size > 1 and share > MOST_NOISE_ACCEPTED:
+        warn(
+            f"a list of {decoder.list_size:,} is too long for {code.crc_bits} check bits: up to "
+            f"{share:.0%} of the frames that hold only noise will pass the CRC; give "
+            f"{option('list_size', longest_safe_list(code.crc_bits))}, or use a longer CRC"
+        )
 
 
 def _model(

@@ -6,6 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from convpolar._base.arrays import Array
+from convpolar._base.warning import warn
 from convpolar._decoding.decoder import decode_frames
 from convpolar._formats.samples import SampleReader, SampleWriter
 from convpolar._streams.receiver import Receiver
@@ -27,6 +28,22 @@ def rows_of(reader: SampleReader, length: int, what: str) -> Iterator[Array]:
             yield whole.reshape(-1, length)
     if len(rest) >= (8 if reader.is_packed else 1):
         raise ValueError(f"{len(rest):,} values are left after {rows:,} {what}s of {length:,}")
+
+
+def unmuted(batches: Iterator[Array]) -> Iterator[Array]:
+    """The same batches, with a warning if they are constant: zeros are a codeword of most codes."""
+    constant = 0
+    for values in batches:
+        yield values
+        constant = constant + values.size if (values == values[:, :1]).all() else 0
+        if not 0 < constant < _FIRST_USES:  # A live link may never end.
+            break
+    if constant:
+        warn(
+            f"the input is constant for its first {constant:,} values, as from a muted or "
+            "saturated receiver; a frame of it that is ok may never have been sent"
+        )
+    yield from batches
 
 
 def write_messages(

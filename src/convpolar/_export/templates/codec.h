@@ -39,6 +39,7 @@ typedef struct {
         int32_t exponent;
     } tables[@NAME@_LIST_SIZE][@table_nodes@];
     struct {
+        int32_t ties;                      /* among its decisions */
         uint16_t owners[@owner_count@];    /* at each depth, the path that computed this one's tables */
         uint8_t partial_sums[@sum_count@]; /* each node's latest inputs, the latest in the lowest bit */
         uint8_t word[@word_bytes@];        /* the payload and its CRC */
@@ -50,8 +51,9 @@ typedef struct {
     } forks[2 * @NAME@_LIST_SIZE];
 } @name@_decoder;
 
-/* Both write the likeliest message for @NAME@_N samples, and return 1 if its CRC holds or the
- * code has none. The first is SC. The second goes on to the list if SC fails the CRC. */
+/* Both write the likeliest message for @NAME@_N samples. They return 1 if its CRC holds or the
+ * code has none, the channel allows it, and it is no guess between messages that fit equally.
+ * The first is SC. The second goes on to the list if SC fails. */
 int @name@_decode_sc(@name@_decoder *decoder, const @name@_sample *received, uint8_t *message);
 int @name@_decode(@name@_decoder *decoder, const @name@_sample *received, uint8_t *message);
 

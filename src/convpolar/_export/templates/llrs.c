@@ -1,8 +1,9 @@
 /* This times a sample is its log-likelihood ratio. */
 #define SCALE (@scale@)
 
-static void use_matrices(float *out, sample_t sample) {
-    const float llr = sample == sample ? SCALE * sample : 0;
+@floats@
+static void use_matrices(float *out, const sample_t *sample) {
+    const float llr = SCALE * limited(sample, @limit@);
     out[llr < 0] = 1;
-    out[llr >= 0] = expf(fmaxf(-fabsf(llr), -84));
+    out[llr >= 0] = magnitude_bits(sample) == INFINITE_BITS ? 0 : expf(-fabsf(llr));
 }

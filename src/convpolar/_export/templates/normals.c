@@ -14,12 +14,12 @@ static const float log_heights[NORMALS] = {
 @heights@
 };
 
-static void use_matrices(float *out, sample_t sample) {
-    float logs[NORMALS], peak = -INFINITY;
-    if (sample != sample) sample = 0;
-    sample = fminf(fmaxf(sample, -@limit@), @limit@);
+@floats@
+static void use_matrices(float *out, const sample_t *sample) {
+    const float value = limited(sample, @limit@);
+    float logs[NORMALS], peak = -FLT_MAX;
     for (int normal = 0; normal < NORMALS; normal++) {
-        const float z = (sample - means[normal]) / sigmas[normal];
+        const float z = (value - means[normal]) / sigmas[normal];
         logs[normal] = log_heights[normal] - z * z / 2;
         peak = fmaxf(peak, logs[normal]);
     }

@@ -5,6 +5,11 @@
 #include "@name@.h"
 #include "@name@_vectors.h"
 
+#ifndef @NAME@_ENCODER_ONLY
+static @name@_decoder decoder;
+static uint8_t decoded[@NAME@_MESSAGE_BYTES];
+#endif
+
 int main(void) {
     int failures = 0;
     for (int vector = 0; vector < VECTORS; vector++) {
@@ -16,8 +21,6 @@ int main(void) {
             failures++;
         }
 #ifndef @NAME@_ENCODER_ONLY
-        static @name@_decoder decoder;
-        uint8_t decoded[@NAME@_MESSAGE_BYTES];
         if (!@name@_decode(&decoder, received + (long)vector * @NAME@_N, decoded) ||
             memcmp(decoded, message, sizeof decoded) || sizeof decoder > @NAME@_DECODER_BYTES) {
             printf("vector %d: wrong message\n", vector);
@@ -25,6 +28,17 @@ int main(void) {
         }
 #endif
     }
+#if !defined(@NAME@_ENCODER_ONLY) && DEAD_FRAMES
+    for (int frame = 0; frame < DEAD_FRAMES; frame++) {
+        const @name@_sample *samples = dead + (long)frame * @NAME@_N;
+        /* Which paths a list keeps of noise depends on rounding. */
+        if (@name@_decode_sc(&decoder, samples, decoded) ||
+            (frame < SILENT_FRAMES && @name@_decode(&decoder, samples, decoded))) {
+            printf("dead frame %d: accepted\n", frame);
+            failures++;
+        }
+    }
+#endif
     printf("%d vectors, %d failures\n", VECTORS, failures);
     return failures != 0;
 }
