@@ -35,7 +35,7 @@ class Sleeping(Task):
         cluster.SLEEPS.append((began, began + seconds))
         time.sleep(seconds)
         numbers = np.arange(frames.start, frames.stop, 100)
-        return Errors(frames, numbers, numbers * 0 + 1, numbers > 0, seconds)
+        return Errors(frames, numbers, numbers * 0 + 1, numbers > 0, seconds, 0.0)
 
 
 class Clocks(Bar):
@@ -92,7 +92,7 @@ def main():
     costs = np.subtract(after, before) / tasks
     for name, cost in zip(("scheduler", "client"), costs, strict=True):
         show(f"{name}: ms a task, heartbeats included", 1e3 * cost)
-    longest = executor._LONGEST_TASK  # noqa: SLF001
+    longest = executor._LONGEST_TASK
     show(
         f"cores that tasks of {longest} s could feed (extrapolated)",
         longest / costs.max(),

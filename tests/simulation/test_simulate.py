@@ -1,4 +1,5 @@
 import csv
+import itertools
 
 import numpy as np
 import plain
@@ -7,6 +8,10 @@ from scipy import stats
 from support import FIXTURES, GILBERT, counts, quick_code, same_rate
 
 import convpolar as cp
+from convpolar._base.executors import Threads
+from convpolar._base.randomness import block_frames
+from convpolar._simulation.run import _Schedule
+from convpolar._simulation.task import Errors, Task
 
 CODE = quick_code(64, 32)
 with (FIXTURES / "gilbert_fer.csv").open() as file:
@@ -24,7 +29,7 @@ def test_rates_of_an_independent_decoder(row):
     (result,) = cp.sweep(
         channel=f"gilbert:h={row['h']},p_bg={row['p_bg']},p_gb={row['p_gb']}",
         **{name: row[name] for name in ("family", "n", "k", "decoder", "method")},
-        design_frames=20_000,
+        design_frames=20_000 if row["method"] == "genie" else None,
         max_errors=400,
         max_frames=30_000,
     )
@@ -151,3 +156,12 @@ def test_bound_far_in_the_tail_and_on_other_channels():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_tasks_do_not_shrink_where_drawing_a_block_takes_longer_than_a_task_should():
+    task, block = Task(GILBERT, cp.Decoder(quick_code(64, 32), GILBERT), False, 0), block_frames(64)
+    schedule, nothing, sizes = _Schedule(task, [], 40 * block, Threads(1)), np.zeros(0), []
+    for frames in itertools.islice(schedule, 30):
+        sizes.append(len(frames))
+        schedule.observe(Errors(frames, nothing, nothing, nothing, 1 + 1e-5 * len(frames), 1))
+    assert min(sizes[10:]) == block

@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import reduce
+from itertools import accumulate
 from typing import Any, BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
@@ -46,7 +47,7 @@ class Weights(NamedTuple):
 _WEIGHTS = tuple(f"weight_{name}" for name in Weights._fields)
 COLUMNS = (
     "format", "task", "setup", *PARAMETERS, "definition",
-    *_COUNTS, "bit_errors_squared", *_WEIGHTS, "seconds", "version",
+    *_COUNTS, "bit_errors_squared", "lost_frames", *_WEIGHTS, "seconds", "version",
     "check",
 )  # fmt: skip
 DEFAULTS: dict[str, Any] = {
@@ -54,13 +55,14 @@ DEFAULTS: dict[str, Any] = {
     "sampling": "plain",
     "systematic": "no",
     **dict.fromkeys(("precoder", "design_channel", "design_seed", "design_frames", "code")),
-    **dict.fromkeys(("definition", *_WEIGHTS)),
+    **dict.fromkeys(("definition", "lost_frames", *_WEIGHTS)),
 }
 """The columns that a file may lack, and what its rows then have."""
 _REQUIRED = tuple(name for name in COLUMNS if name not in DEFAULTS)
 _TEXTS = ("label", "channel", "design_channel", "code", "trace")
 _WHOLE = ("n", "k", "list_size", "trace_frames", "seed", "design_seed", "design_frames")
 _MOST_MEBIBYTES = 1024
+MOST_LOST = 3000  # The numbers of so many frames fit in a spreadsheet's cell.
 
 Parameter = str | int | float | bool | None
 
@@ -80,6 +82,8 @@ class Row(NamedTuple):
     weights: Weights | None = None
     definition: str = ""
     """In the first row of a run on a channel that cannot be typed: that channel, as JSON."""
+    lost: tuple[int, ...] | None = None
+    """In a replay: which frames were lost, counted from the first of the row."""
 
     @property
     def end(self) -> int:
@@ -99,6 +103,12 @@ def added(rows: Sequence[Row]) -> Row:
     sums: dict[str, Any] = {name: sum(getattr(row, name) for row in rows) for name in summed}
     weights = [row.weights for row in rows if row.weights]
     sums["weights"] = reduce(Weights.plus, weights) if weights else None
+    if all(row.lost is not None for row in rows):
+        firsts = accumulate((row.frames for row in rows), initial=0)
+        shifted = zip(rows, firsts, strict=False)
+        sums["lost"] = tuple(first + one for row, first in shifted for one in row.lost or ())
+    else:
+        sums["lost"] = None
     return rows[0]._replace(**sums, definition=max(row.definition for row in rows))
 
 
@@ -121,6 +131,8 @@ class Dialect:
         lacking = DEFAULTS.keys() - {*self.columns, "design_seed", "design_frames"}
         if str(row.parameters.get("code")).startswith(UNNAMED):
             lacking.discard("code")
+        if row.lost and "lost_frames" in lacking:
+            return False
         return all(row.parameters.get(name) in (None, DEFAULTS[name]) for name in lacking)
 
     def encode_rows(self, rows: Iterable[Row]) -> bytes:
@@ -166,6 +178,8 @@ def _cells(row: Row) -> dict[str, object]:
         **row.parameters,
     }
     cells |= dict(zip(_WEIGHTS, row.weights or (), strict=False))
+    if row.lost:  # The word keeps it text.
+        cells["lost_frames"] = " ".join(["at", *(str(row.first_frame + one) for one in row.lost)])
     texts = {name: as_text_cell(str(row.parameters.get(name) or "")) for name in _TEXTS}
     return cells | texts | {"seconds": f"{row.seconds:.4f}", "check": row.check}
 
@@ -248,11 +262,20 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
             or bits > frames * int(row.parameters["k"])
         ):
             raise ValueError("its n and k do not fit its counts")
+        if row.parameters["trace_frames"] and (cells.get("lost_frames") or not errors):
+            row = row._replace(lost=_lost_frames(cells.get("lost_frames", ""), row))
     except (ValueError, csv.Error) as error:
         raise text.error(number, error) from None
     for name in _TEXTS:
         text.decoded(number, cells.get(name, ""))
     return row
+
+
+def _lost_frames(cell: str, row: Row) -> tuple[int, ...]:
+    lost = sorted({int(number) - row.first_frame for number in re.findall(r"\d+", cell)})
+    if len(lost) != row.frame_errors or not all(0 <= one < row.frames for one in lost):
+        raise ValueError("its lost_frames do not match its counts; the row was edited or damaged")
+    return tuple(lost)
 
 
 def _trimmed(cell: str) -> str:

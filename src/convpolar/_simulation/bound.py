@@ -74,18 +74,26 @@ def bound_curve(channel: Channel, n: int, seed: int) -> Floats:
     return np.exp(np.interp(np.arange(n + 1), payloads, logs))
 
 
+def summed_bound(densities: Floats, n: int) -> Floats:
+    """For each k up to n, the mean of the bound over frames of these information densities."""
+    payloads = np.unique(np.linspace(0, n, 1025).round())
+    means = [np.exp2(np.minimum(k - densities, 0)).mean() for k in payloads]
+    return np.exp(np.interp(np.arange(n + 1), payloads, np.log(np.maximum(means, 1e-300))))
+
+
 def _can_tilt(channel: Channel) -> bool:
-    return Model(channel).traits.awgn_sigma is not None or is_additive(channel)
+    model = Model(channel)
+    return bool(model.traits.awgn_sigma or is_additive(channel)) and model.trellis() is not None
 
 
 def _draw(
     channel: Channel, tilt: float, n: int, frames: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Information densities of frames drawn with `tilt`, and the logs of their weights."""
-    model = Model(channel)
-    if sigma := model.traits.awgn_sigma:
+    model, tilts = Model(channel), _can_tilt(channel)
+    if tilts and (sigma := model.traits.awgn_sigma):
         return _draw_gaussian(sigma, tilt, n, frames, rng)
-    if is_additive(channel):
+    if tilts and is_additive(channel):
         source, zeros = _tilted(channel, tilt), np.zeros((frames, n), np.uint8)
         noise = source.transmit(zeros, rng)
         logs = channel.log_likelihood(zeros, noise)

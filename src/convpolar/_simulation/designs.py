@@ -8,6 +8,7 @@ from pathlib import Path
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
+from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._design.design import ranked_design
@@ -25,6 +26,8 @@ class Designs:
         self._making: dict[str, threading.Lock] = {}
 
     def code(self, channels: Sequence[Channel], n: int, k: int, options: DesignOptions) -> Code:
+        if options.method != "genie":  # A sweep may give these for the sake of its other points.
+            options = options._replace(frames=None, seed=0)
         name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), options])}.json"
         with self._making.setdefault(name, threading.Lock()):
             return self._kept(name, channels, n, k, options)
@@ -40,7 +43,7 @@ class Designs:
             self._bar.show("designing")
             self._made[name], _ = ranked_design(list(channels), n, k, options, self._executor)
             if path:
-                with suppress(OSError, ValueError):
+                with suppress(OSError, ValueError), quietly():
                     path.parent.mkdir(exist_ok=True)
                     self._made[name].save(path)
         return self._made[name]

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from convpolar._base.version import __version__
 from convpolar._decoding.decoder import stages_of
 from convpolar._formats.channel_file import as_definition
 from convpolar._formats.channel_spec import spec_of
-from convpolar._formats.results_file import Parameter, Row, Weights, added
+from convpolar._formats.results_file import MOST_LOST, Parameter, Row, Weights, added
 from convpolar._formats.store import Store
 from convpolar._simulation.identity import task_hashes
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result, effective, total
@@ -68,6 +69,7 @@ class ErrorCounter:
         parameters = parameters | {"label": parameters["label"] or stored_label}
         version, weights = f"convpolar {__version__}", Weights() if task.importance else None
         self._blank = Row(key, setup, parameters, 0, 0, 0, 0, 0, 0, 0.0, version, weights)
+        self._blank = self._blank._replace(lost=() if task.trace_frames else None)
         self.stored = disjoint(rows)
         if rows and parameters["label"] != stored_label:  # A row of no frames renames the point.
             store.append([self._blank._replace(first_frame=max(row.end for row in rows))])
@@ -101,13 +103,21 @@ class ErrorCounter:
 
     def add(self, errors: Errors) -> None:
         """Count `errors`, but only up to the frame that makes them enough."""
-        first, end = errors.frames.start, self._end_of(errors)
-        if self._unsaved and self._unsaved[-1].end != first:
+        end, full = self._end_of(errors), errors.numbers[MOST_LOST::MOST_LOST]
+        cuts = [] if self._blank.lost is None else full[full < end].tolist()
+        for first, stop in pairwise([errors.frames.start, *cuts, end]):
+            self._add_row(errors, first, stop)
+
+    def _add_row(self, errors: Errors, first: int, end: int) -> None:
+        own_errors, now = slice(*np.searchsorted(errors.numbers, [first, end])), time.perf_counter()
+        lost = errors.numbers[own_errors] - first
+        listed = len(lost) + sum(len(row.lost or ()) for row in self._unsaved)
+        full = self._blank.lost is not None and listed > MOST_LOST
+        if self._unsaved and (self._unsaved[-1].end != first or full):
             self.save()
-        count, now = np.searchsorted(errors.numbers, end), time.perf_counter()
-        bits, detected, weights = errors.bits[:count], errors.detected[:count], None
+        bits, detected, weights = errors.bits[own_errors], errors.detected[own_errors], None
         if errors.weights is not None:
-            own = errors.weights[:count]
+            own = errors.weights[own_errors]
             terms = own, own**2, own * detected, own * (bits == 0), own * bits, (own * bits) ** 2
             weights = Weights(*(float(term.sum()) for term in (*terms, own.max(initial=0))))
         row = self._blank._replace(
@@ -119,6 +129,7 @@ class ErrorCounter:
             bit_errors_squared=int((bits * bits).sum()),
             seconds=now - self._counted_at,
             weights=weights,
+            lost=None if self._blank.lost is None else tuple(lost.tolist()),
         )
         self._sum, self._counted_at = added([self._sum, row]), now
         self._unsaved.append(row)

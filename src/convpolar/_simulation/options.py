@@ -10,6 +10,7 @@ from itertools import product
 from typing import Any
 
 from convpolar._base import checks
+from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
@@ -19,7 +20,7 @@ from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import checked_precoder
 from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS, checked_rate_matching
 from convpolar._codes.transform import FAMILIES, MAX_LENGTH
-from convpolar._decoding.decoder import MAX_LIST_SIZE
+from convpolar._decoding.list_sizes import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
 from convpolar._design.design import METHODS
 from convpolar._design.ranking import DesignOptions
@@ -133,6 +134,9 @@ def points(options: Mapping[str, Any]) -> list[Point]:
     ):
         raise ValueError(f"a code was given, which already fixes {', '.join(fixed)}")
     found = [_point(**dict(zip(values, one, strict=True))) for one in product(*values.values())]
+    if all(point.method != "genie" for point in found):
+        unused = {name: any(values.get(name, [])) for name in ("design_frames", "design_seed")}
+        warn_unused(unused, "without the method genie")
     return list(map(_checked, found))
 
 

@@ -1,42 +1,25 @@
 """Error counts, and the rates and intervals that follow from them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from convpolar._codes import crc
 from convpolar._formats.results_file import Row, Weights
+from convpolar._simulation.intervals import clopper_pearson, design_effect, gamma_interval
 
 FEWEST_EFFECTIVE = 30  # With fewer, the weights' variance is itself too uncertain.
 MOST_WEIGHT = 6.0
 """No frame weighs more than a mixture has components."""
-_TAIL, _RARE = 0.025, 1e-4  # Of a 95% interval; and a rate that plain sampling is slow to reach.
+_RARE = 1e-4  # A rate that plain sampling is slow to reach.
 _UNSEEN_GROWTH = 2
 """A run stops sooner for want of heavy frames, so the next may outweigh all that it has seen."""
 
 
-def clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
-    """The exact 95% interval of a binomial proportion."""
-    from scipy.special import betaincinv
-
-    low = betaincinv(errors, trials - errors + 1, _TAIL) if errors > 0 else 0.0
-    high = betaincinv(errors + 1, trials - errors, 1 - _TAIL) if errors < trials else 1.0
-    return float(low), float(high)
-
-
 def effective(weights: Weights) -> float:
     return weights.lost**2 / weights.squares if weights.squares else 0.0
-
-
-def _gamma_interval(
-    total: float, squares: float, unseen: float, trials: int
-) -> tuple[float, float]:
-    """Fay and Feuer's, for a weighted count. Its upper end allows for one `unseen` weight more."""
-    from scipy.special import gammaincinv
-
-    low = gammaincinv(total**2 / squares, _TAIL) * squares / total if squares else 0.0
-    total, squares = total + unseen, squares + unseen**2
-    high = gammaincinv(total**2 / squares, 1 - _TAIL) * squares / total
-    return float(low) / trials, min(float(high) / trials, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +30,8 @@ class Result:
     report it `ok`. `seconds` is time spent simulating, in all runs that added to these counts.
 
     Under importance sampling the counts are those of the tilted channels, and only the rates and
-    their intervals are weighted.
+    their intervals are weighted. The intervals of a replay allow for lost frames that cluster in
+    time.
     """
 
     frames: int
@@ -60,6 +44,7 @@ class Result:
     _bit_errors_squared: int = field(repr=False)
     _setup: str = field(repr=False)
     _weights: Weights | None = field(default=None, repr=False)
+    _lost: tuple[int, ...] | None = field(default=None, repr=False)
     _definition: str = field(default="", repr=False, compare=False)
 
     @property
@@ -81,6 +66,19 @@ class Result:
         return effective(self._weights) if self._weights else self.frame_errors
 
     @property
+    def independent_frames(self) -> float | None:
+        """How many independent frames these are worth: all of them, unless they were replayed.
+
+        None for a replay that was stored without the numbers of its lost frames.
+        """
+        known = not self.trace_frames or self._lost is not None
+        return self.frames / self._design_effect if known else None
+
+    @cached_property
+    def _design_effect(self) -> float:
+        return design_effect(np.array(self._lost or (), np.int64), self.frames)
+
+    @property
     def caveat(self) -> str | None:
         """Why importance sampling cannot be trusted here, if it cannot."""
         if not self._weights:
@@ -99,9 +97,9 @@ class Result:
     def interval(self) -> tuple[float, float]:
         """The 95% interval of the frame error rate: Clopper and Pearson's, or a weighted one."""
         if not self._weights:
-            return clopper_pearson(self.frame_errors, self.frames)
+            return clopper_pearson(self.frame_errors, self.frames, self._design_effect)
         unseen = MOST_WEIGHT if self.caveat else _UNSEEN_GROWTH * self._weights.largest
-        return _gamma_interval(self._weights.lost, self._weights.squares, unseen, self.frames)
+        return gamma_interval(self._weights.lost, self._weights.squares, unseen, self.frames)
 
     @property
     def ber_interval(self) -> tuple[float, float]:
@@ -110,9 +108,9 @@ class Result:
         if self._weights:
             bits, squares = self._weights.bits, self._weights.bit_squares
             unseen = MOST_WEIGHT * k if self.caveat or not bits else squares / bits
-            return _gamma_interval(bits, squares, unseen, self.frames * k)
+            return gamma_interval(bits, squares, unseen, self.frames * k)
         clump = max(self._bit_errors_squared / self.bit_errors, 1) if self.bit_errors else k
-        return clopper_pearson(self.bit_errors / clump, self.frames * k / clump)
+        return clopper_pearson(self.bit_errors, self.frames * k, clump * self._design_effect)
 
     @property
     def trace_frames(self) -> int | None:
@@ -132,6 +130,7 @@ class Result:
             **dict(zip(names, rates, strict=True)),
             "seconds": self.seconds,
             **self._weighted_fields(),
+            **({"independent_frames": self.independent_frames} if self.trace_frames else {}),
         }
 
     def _weighted_fields(self) -> dict[str, Any]:
@@ -148,8 +147,15 @@ class Result:
         low, high = self.interval
         counts = f"{self.frame_errors:,} errors in {self.frames:,} frames"
         if self._weights:
-            drawn = f"from {counts} of tilted channels"
-            counts = f"{self.effective_errors:,.0f} effective errors, {drawn}"
+            counts = f"from {counts} of tilted channels"
+            if round(self.effective_errors) <= self.frame_errors:
+                counts = f"{self.effective_errors:,.0f} effective errors, {counts}"
+            if round(share := self._weights.false_accepts / (self._weights.lost or 1), 2):
+                counts += f", and {share:.0%} of it from the chance of false accepts"
+        elif self.trace_frames and (worth := self.independent_frames):
+            counts += f", worth {worth:,.0f} independent ones"
+        elif self.trace_frames:
+            counts += ", taken as independent: replay them into a new file to check that"
         counts += f"; NOT RELIABLE: {self.caveat}" if self.caveat else ""
         return f"FER {self.fer:.2e} (95% interval {low:.2e} to {high:.2e}; {counts})"
 
@@ -167,5 +173,5 @@ def total(row: Row, parameters: dict[str, Any]) -> Result:
     """The result of which `row` holds all the counts."""
     shown = ("frames", "frame_errors", "detected_errors", "bit_errors", "seconds")
     fields = {name: getattr(row, name) for name in shown}
-    kept = ("bit_errors_squared", "setup", "weights", "definition")
+    kept = ("bit_errors_squared", "setup", "weights", "lost", "definition")
     return Result(parameters=parameters, **fields, **{f"_{one}": getattr(row, one) for one in kept})

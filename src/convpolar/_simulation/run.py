@@ -39,6 +39,9 @@ class _Schedule:
 
     def observe(self, errors: Errors) -> None:
         fitting = len(errors.frames) * self._executor.task_seconds / max(errors.seconds, 1e-6)
+        # However few frames it takes, a task draws their whole block, which must not dominate.
+        decoding = max(errors.seconds - errors.drawing_seconds, 1e-6) / len(errors.frames)
+        fitting = max(fitting, min(errors.drawing_seconds / decoding, self._block))
         share = max(self._whole // (2 * self._executor.threads), self._block)
         self._size = max(int(min(fitting, 4 * self._size, share)), 1)
 

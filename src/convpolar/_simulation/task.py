@@ -31,6 +31,7 @@ class Errors(NamedTuple):
     bits: Indices
     detected: Flags
     seconds: float
+    drawing_seconds: float
     weights: Floats | None = None
     """Under importance sampling. A frame of no wrong bits then stands for its false accepts."""
 
@@ -69,18 +70,21 @@ class Task:
 
     def __call__(self, frames: range) -> Errors:
         began, stages, parts = time.perf_counter(), stages_of(self.decoder), []
-        size = block_frames(self.code.n)
+        size, drawing = block_frames(self.code.n), 0.0
         step = size * (_BLOCKS_FOR_LISTS if stages.steps[1:] else 1)
         for start in range(frames.start // size * size, frames.stop, step):
             batch = range(max(start, frames.start), min(start + step, frames.stop))
+            started = time.perf_counter()
             messages, received, weights = self.frames(batch)
+            drawing += time.perf_counter() - started
             if self.mixture:
                 rows, *rest = weighted_errors(self.decoder, messages, received, weights)
             else:
-                rows, *rest = frame_errors(stages, messages, received, stages.decode(received)[0])
+                rows, *rest = frame_errors(stages, messages, received, stages.decode(received))
             parts.append((batch.start + rows, *rest))
         numbers, bits, detected, *weighted = map(np.concatenate, zip(*parts, strict=True))
-        return Errors(frames, numbers, bits, detected, time.perf_counter() - began, *weighted)
+        seconds = time.perf_counter() - began
+        return Errors(frames, numbers, bits, detected, seconds, drawing, *weighted)
 
     def frames(self, numbers: range) -> tuple[Bits, Frames, Floats]:
         """The messages, what arrives of them, and the weights of these frames."""
