@@ -1,7 +1,7 @@
 """Plans for measured links, made on packets 0, 2, 4... and replayed on the others.
 
-Usage: plans.py FOLDER [links] [one_code_for_three] [picture], where the folder holds the four
-traces of docs/planning.md. The picture is the README's, baselines.png.
+Usage: plans.py FOLDER [links] [intervals] [one_code_for_three] [picture], where the folder holds
+the four traces of docs/planning.md. The picture is the README's, baselines.png.
 """
 
 import sys
@@ -11,9 +11,11 @@ from pathlib import Path
 
 from measuring import GILBERT, chosen, cp, np
 
-from convpolar._planning import baselines
+from convpolar._base.warning import quietly
+from convpolar._planning.counting import Counter
 from convpolar._plotting import figures
 from convpolar._plotting.plans import draw_plan
+from convpolar._simulation.intervals import clopper_pearson
 
 SIZES = {
     "ble_1m": (1024, 512),
@@ -40,10 +42,22 @@ def replayed(name, n, k):
     surprises = -plan.channel.log_likelihood(0 * others, others) / np.log(2)
     bound = np.exp2(np.minimum(k - n + surprises, 0)).sum()
     print(f"the other packets: {result}, {result.undetected_errors} undetected; overlap: {overlap}")
-    print(
-        f"  {baselines.counted(baselines.ERROR * others, k)}, random code {bound:.0f}\n", flush=True
-    )
+    counted = Counter(1.0 - 2 * others, 0 * others, False, False).best(k, 0)
+    print(*(f"  {name}, {one.code}: {one.lost.sum()}" for name, one in counted.items()), sep="\n")
+    print(f"  interleaved: {interleaved(plan, others)}\n  random code: {bound:.0f}")
+    noise = np.random.default_rng(0).integers(0, 2, (100 if n > 512 else 400, n))
+    with quietly():
+        accepted = plan.decoder.decode_detailed(noise).ok.sum()
+    print(f"  pure noise: {accepted} of {len(noise)} frames are ok\n", flush=True)
     return plan
+
+
+def interleaved(plan, errors):
+    """With the plan's CRC and list, and no memory."""
+    average = plan.channel.memoryless()
+    code = cp.design(average, plan.code.n, plan.code.k, crc=plan.code.crc)
+    decoder = cp.Decoder(code, average, plan.decoder.list_size)
+    return cp.simulate(code, cp.Trace(errors), decoder, interleave=True, max_errors=None)
 
 
 def links():
@@ -51,8 +65,21 @@ def links():
         replayed(name, *size)
 
 
+def intervals():
+    """How many rates, with the packets resampled in blocks of 50, fall in a plan's interval."""
+    for name, step, n, k in (("backscatter_700", 1, 256, 160), ("ble_1m", 2, 128, 64)):
+        packets, rng = packets_of(name)[::step], np.random.default_rng(0)
+        result, block = cp.plan(cp.Trace(packets), n, k=k).result, 50 * (packets.shape[1] // n)
+        lost = np.isin(np.arange(result.frames), result._lost)
+        starts = rng.integers(result.frames, size=(4000, result.frames // block, 1))
+        rates = lost.take(starts + np.arange(block), mode="wrap").mean(axis=(1, 2))
+        both = result.interval, clopper_pearson(result.frame_errors, result.frames)
+        ours, binomial = (np.mean((low <= rates) & (rates <= high)) for low, high in both)
+        print(f"{name}: {result} holds {ours:.0%}, and a binomial interval {binomial:.0%}")
+
+
 def one_code_for_three():
-    channels = [GILBERT, chosen, cp.GilbertElliott(0.004, 0.03, 0.45, 0.01), cp.BSC(0.06)]
+    channels = [GILBERT, cp.GilbertElliott(0.004, 0.03, 0.45, 0.01), cp.BSC(0.06)]
     code = cp.design(channels, 1024, 512, crc="crc16")
     for channel in channels:
         result = cp.simulate(
@@ -83,5 +110,5 @@ def picture():
     figures.save(figure, "baselines.png")
 
 
-for part in chosen(links, one_code_for_three, picture):
+for part in chosen(links, intervals, one_code_for_three, picture):
     part()

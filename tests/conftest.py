@@ -43,3 +43,10 @@ def cli(capfd, tmp_path, monkeypatch):
         return printed
 
     return call
+
+
+@pytest.fixture
+def small_budgets(monkeypatch):
+    """For a quick `plan`."""
+    monkeypatch.setattr("convpolar._planning.trials._MOST_FRAMES", 8000)
+    monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 4000)

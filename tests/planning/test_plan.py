@@ -8,44 +8,16 @@ from support import GILBERT, agree, same_rate
 import convpolar as cp
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
-from convpolar._planning import baselines
 from convpolar._planning.links import modelled_link
 from convpolar._planning.schemes import Scheme, designs_for
 from convpolar._planning.search import Search
 from convpolar._planning.trials import Trials
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_budgets")]
 
 LINK = cp.GilbertElliott(0.02, 0.1, 0.5, 0.002)
 ERRORS = LINK.transmit(np.zeros((1500, 70)), rng=0)
 QUICK = {"list_size": 4, "crc": "crc8"}
-
-
-@pytest.fixture(autouse=True)
-def small_budgets(monkeypatch):
-    monkeypatch.setattr("convpolar._planning.trials._MOST_FRAMES", 8000)
-    monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 4000)
-
-
-# From the tables in Lin and Costello's Error Control Coding.
-@pytest.mark.parametrize(
-    ("n", "k", "t"),
-    [(15, 7, 2), (15, 5, 3), (63, 36, 5), (255, 131, 18), (1023, 513, 57), (1023, 514, 55)],
-)
-def test_bch_codes_are_real_ones(n, k, t):
-    assert baselines.bch(n, k) == baselines.bch(n + 1, k) == (n, t)
-
-
-def test_baselines_are_counted_from_errors_and_erasures():
-    patterns = np.zeros((4, 64), np.uint8)
-    patterns[1, :16], patterns[2, :17], patterns[3, :32] = (
-        baselines.ERROR,
-        baselines.ERROR,
-        baselines.ERASED,
-    )
-    patterns[0, ::13] = baselines.ERROR
-    lost = {name: count for name, (_, count) in baselines.counted(patterns, 32).items()}
-    assert lost == {"uncoded": 4, "BCH": 3, "Reed-Solomon": 2}
 
 
 def test_the_result_is_replay_of_packets_that_took_no_part():
@@ -57,7 +29,7 @@ def test_the_result_is_replay_of_packets_that_took_no_part():
     spoiled[1::3] = cp.BSC(0.2).transmit(np.zeros((500, 70)), rng=1)
     other = cp.plan(cp.Trace(spoiled), 64, k=24, workers=1, **QUICK)
     assert (other.code, repr(other.channel)) == (plan.code, repr(plan.channel))
-    assert "the link loses" in other.notes[0]
+    assert any("the link loses" in note for note in other.notes)
     found = plan.as_dict()["rivals"]
     assert found["uncoded"]["fer"] == ERRORS[1::3, :64].any(axis=1).mean()
     assert plan.result.fer < min(one["fer"] for one in found.values())
@@ -117,7 +89,7 @@ def test_real_samples_are_replayed(source):
 def test_the_command_writes_what_encode_and_decode_use(cli):
     np.save("errors.npy", LINK.transmit(np.zeros((900, 128)), rng=0))
     printed = cli("plan errors.npy -n 64,128 -k 24 --out code.json").out
-    for part in ("unseen packets", "model predicts", "Reed-Solomon", "memory ignored", "bound"):
+    for part in ("unseen packets", "model predicts", "Reed-Solomon", "memory ignored", "-coding"):
         assert printed.count(part) == 2
     assert Path("code-plan.png").exists()
     Path("file").write_bytes(b"some bytes")

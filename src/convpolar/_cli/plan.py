@@ -45,7 +45,7 @@ def plan(
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._formats.traces.captures import read_pair
     from convpolar._formats.values import comma_separated, numbers
-    from convpolar._planning.outcome import overview
+    from convpolar._planning.outcome import NO_PLAN, overview
     from convpolar._plotting.figures import picture_kind
 
     if bool(link) == bool(sent) or bool(sent) != bool(received):
@@ -69,14 +69,19 @@ def plan(
     options = common.given(k=k, fer=fer, family=family, list_size=list_size, workers=workers)
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
     plans = cp.plan(source, sizes, precode=precode, erasures=erasures, seed=seed, **options)
-    for one, name in zip(plans, names, strict=True):
-        if name:
+    by_size, written = dict.fromkeys(sizes) | {one.code.n: one for one in plans}, []
+    for size, name in zip(sizes, names, strict=True):
+        if (one := by_size[size]) and name:
             one.code.save(name)
+            written.append(name)
         if json:
-            common.print_json(one.as_dict())
-        else:
-            print(one, end="\n\n" if plans[1:] else "\n")
-    if plans[1:] and not json:
-        print(overview(plans))
+            common.print_json(one.as_dict() if one else {"n": size, "k": None, "notes": [NO_PLAN]})
+        elif one:
+            print(one, end="\n\n" if sizes[1:] else "\n")
+    if sizes[1:] and not json:
+        print(overview(by_size))
     if picture:
         cp.plot(plans, picture)
+        written.append(picture)
+    saved = "" if out else "; no code was saved, as there is no --out"
+    common.say(f"wrote {', '.join(map(str, written)) or 'nothing'}{saved}")

@@ -1,5 +1,6 @@
 """The chosen scheme beside its baselines, on the same noise and over a range of rates."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,39 +9,53 @@ import numpy as np
 from convpolar._base.arrays import Bits, Floats
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import only_erases
 from convpolar._channels.measurement import Source
 from convpolar._channels.model import Model
-from convpolar._decoding.decoder import Decoder
-from convpolar._planning import baselines
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._planning.counting import Counted, Counter
+from convpolar._planning.detector import Interleaved, detected, needs_detector
 from convpolar._planning.links import modelled_link
-from convpolar._planning.schemes import Scheme, designs_for
-from convpolar._planning.trials import Trials
-from convpolar._simulation.bound import bound_curve
-from convpolar._simulation.result import Result, clopper_pearson
+from convpolar._planning.schemes import Design, Scheme, designs_for
+from convpolar._planning.trials import LIST_WORK, Trials
+from convpolar._simulation.bound import bound_curve, summed_bound
+from convpolar._simulation.error_counter import MOST
+from convpolar._simulation.intervals import clopper_pearson, design_effect
+from convpolar._simulation.result import Result
 from convpolar._simulation.task import Task
 
+UNRELIABLE = ", not reliable"
 _MOST_USES = 1 << 25  # Baselines keep all their frames in memory: 256 MiB of samples.
+_MODEL_FRAMES = 10_000  # Enough to see a block code lose one frame in a thousand.
+_TABLE_WORK, _CURVE_WORK = 1 << 34, 1 << 29  # To eliminate erasures: some seconds, and a blink.
+_DETECTED_USES = 1 << 23  # For a design or a trial behind a detector: a second or two.
 _SIDE_LIST, _SIDE_ERRORS = 32, 50
 """What is only drawn for comparison gets a short list, and stops early."""
 
 
 class Baseline(NamedTuple):
     code: str
+    decoding: str
     counts: str
+    frames: int
     fer: float
     interval: tuple[float, float]
 
     @staticmethod
-    def counted(code: str, lost: int, frames: int) -> "Baseline":
-        interval = clopper_pearson(lost, frames)
-        return Baseline(code, f"{lost:,} / {frames:,}", lost / frames, interval)
+    def counted(found: Counted, detector: str, replayed: bool) -> "Baseline":
+        lost, frames = np.flatnonzero(found.lost), len(found.lost)
+        effect = design_effect(lost, frames) if replayed else 1
+        rates = len(lost) / frames, clopper_pearson(len(lost), frames, effect)
+        counts = f"{len(lost):,} / {frames:,}"
+        return Baseline(found.code, detector + found.decoding, counts, frames, *rates)
 
     @staticmethod
-    def of(code: str, result: Result) -> "Baseline":
-        if result.parameters["sampling"] == "plain":
-            return Baseline.counted(code, result.frame_errors, result.frames)
-        counts = f"{result.effective_errors:,.0f} effective"
-        return Baseline(code, counts, result.fer, result.interval)
+    def of(result: Result, decoding: str) -> "Baseline":
+        counts = f"{result.frame_errors:,} / {result.frames:,}"
+        counts += " tilted" * (result.parameters["sampling"] != "plain")
+        counts += UNRELIABLE * bool(result.caveat)
+        code = f"list of {result.parameters['list_size']}"
+        return Baseline(code, decoding, counts, result.frames, result.fer, result.interval)
 
 
 class Comparison(NamedTuple):
@@ -48,9 +63,9 @@ class Comparison(NamedTuple):
     bound: Floats
     """For each k."""
     counted: dict[str, dict[int, float]]
-    """The baselines' error rates by k."""
-    ours: list[Result]
-    memoryless: list[Result]
+    """The block codes' error rates by k."""
+    curves: dict[str, list[Result]]
+    """Those of our code, with its own receiver and with lesser ones."""
 
 
 def frames_of(source: Source, decoder: Decoder, seed: int, frames: int) -> tuple[Bits, Frames]:
@@ -66,53 +81,95 @@ def bound_on(source: Source, decoder: Decoder, seed: int) -> Floats:
     if isinstance(source, Channel):
         return bound_curve(source, decoder.code.n, seed)
     sent, received = frames_of(source, decoder, seed, 20_000)
-    densities = Model(decoder.channel).information_density(sent, received)
-    return baselines.summed_bound(densities, decoder.code.n)
-
-
-def _error_patterns(channel: Channel, sent: Bits, received: Frames) -> Bits:
-    """What a receiver that takes each output on its own gets wrong, or cannot tell."""
-    values, scale = Model(channel.memoryless()).observations().llrs(received)
-    erased, wrong = values == 0, (np.sign(scale) * values < 0) != sent
-    return np.where(erased, np.uint8(baselines.ERASED), baselines.ERROR * wrong.view(np.uint8))
+    return summed_bound(Model(decoder.channel).information_density(sent, received), decoder.code.n)
 
 
 def compare(source: Source, scheme: Scheme, result: Result, trials: Trials) -> Comparison:
     k, model, seed = result.parameters["k"], scheme.design.channel, trials.seed_of(fresh=True)
-    decoder = scheme.decoder(k)
-    n, frames = decoder.code.n, max(result.frames, 10_000 * isinstance(source, Channel))
+    decoder, replayed = scheme.decoder(k), not isinstance(source, Channel)
+    n, detector = decoder.code.n, "BCJR, " * needs_detector(model)
     trials.bar.title = "trying the baselines"
-    patterns = _error_patterns(model, *frames_of(source, decoder, seed, frames))
+    frames = min(result.frames, _DETECTED_USES // n) if detector and not replayed else result.frames
+    frames = frames if replayed else max(frames, _MODEL_FRAMES)
+    sent, received = frames_of(source, decoder, seed, frames)
+    erases = only_erases(model)
+    counter = Counter(detected(model, received), sent, erases, of_packets=erases and replayed)
     table = {
-        name: Baseline.counted(*found, len(patterns))
-        for name, found in baselines.counted(patterns, k).items()
+        name: Baseline.counted(found, detector, replayed)
+        for name, found in counter.best(k, _TABLE_WORK).items()
     }
-    counted: dict[str, dict[int, float]] = {}
-    for payload in sorted({k, *range(max(n // 32, 1), n, max(n // 32, 1))}):
-        for name, (_, lost) in baselines.counted(patterns, payload).items():
-            counted.setdefault(name, {})[payload] = lost / len(patterns)
-    short = replace(scheme, list_size=min(scheme.list_size, _SIDE_LIST), arithmetic="exact")
-    # On a model each lower rate takes a run of its own, and one is enough to show the slope.
-    steps = (-0.5, 0.5, 1, 2) if isinstance(source, Channel) else (-2, -1, 1, 2)
-    others = {k + round(step * n / 8) for step in steps} & set(range(1, scheme.most_payload() + 1))
+    counted: dict[str, dict[int, float]] = {name: {k: one.fer} for name, one in table.items()}
+    for payload in set(range(max(n // 32, 1), n, max(n // 32, 1))) - {k}:
+        for name, found in counter.best(payload, _CURVE_WORK).items():
+            counted.setdefault(name, {})[payload] = float(found.lost.mean())
+    sides = _Sides(scheme, k, trials, replayed)
+    receivers = {"ours": (source, scheme.design, list[Result]())}
+    for name, decoding, noise, design in sides.without_memory(source):
+        short, best = sides.at_the_plan(noise, design)
+        table[name] = Baseline.of(best, f"{decoding}SCL without memory")
+        receivers[name] = noise, design, [short]
+    curves = {name: sides.curve(*receiver) for name, receiver in receivers.items()}
+    return Comparison(table, bound_on(source, decoder, seed), counted, curves)
 
-    def curve(scheme: Scheme, payloads: set[int]) -> list[Result]:
-        found = []
-        for payload in sorted(payloads, key=lambda one: abs(one - k)):
-            if trials.has_time(0.95):
-                side, errors = scheme.decoder(payload), frames if payload == k else _SIDE_ERRORS
-                if isinstance(source, Channel):
-                    found.append(trials.deep(source, side, _SIDE_ERRORS, 0.97, fresh=True))
-                else:
-                    found.append(trials.measure(source, side, errors, frames, 0.97, fresh=True))
+
+class _Sides(NamedTuple):
+    """Measures the plan's `scheme` with other designs and payloads than its own."""
+
+    scheme: Scheme
+    k: int
+    trials: Trials
+    replayed: bool
+
+    def without_memory(self, source: Source) -> Iterator[tuple[str, str, Source, Design]]:
+        """Each such baseline's name, what stands before its decoder, its noise and its design."""
+        model, n = self.scheme.design.channel, len(self.scheme.design.order)
+        if model.states == 1 or not self.trials.has_time(0.9):
+            return
+        between, front = Interleaved(model), "BCJR, " * needs_detector(model) + "interleaver, "
+        blind = None if needs_detector(model) else self._design(model.memoryless())
+        design = blind or self._design(between, _DETECTED_USES // n)
+        yield "interleaved", front, between.around(source), design._replace(channel=between)
+        if self.trials.has_time(0.9):
+            yield "memory ignored", "", source, blind or self._design(model.memoryless())
+
+    def _design(self, channel: Channel, most_frames: int | None = None) -> Design:
+        own, link = self.scheme.design, modelled_link(channel)
+        n = len(own.order)
+        return next(designs_for(channel, link, n, n, own.family, self.trials, most_frames))
+
+    def curve(self, source: Source, design: Design, known: list[Result]) -> list[Result]:
+        """With a short list. `known` may hold its point at the plan's payload."""
+        # On a model each lower rate takes a run of its own, and one is enough to show the slope.
+        steps = (0, -1, 1, -2, 2) if self.replayed else (0, -0.5, 0.5, 1, 2)
+        payloads = dict.fromkeys(self.k + round(step * len(design.order) / 8) for step in steps)
+        size = min(self.scheme.list_size, _SIDE_LIST)
+        found = known + [
+            self._measured(source, design, k, size)
+            for k in list(payloads)[len(known) :]
+            if 1 <= k <= self.scheme.most_payload() and self.trials.has_time(0.95)
+        ]
         return sorted(found, key=lambda one: one.parameters["k"])
 
-    memoryless: list[Result] = []
-    if model.states > 1 and trials.has_time(0.85):
-        blind = model.memoryless()
-        (design,) = designs_for(blind, modelled_link(blind), n, n, scheme.design.family, trials)
-        memoryless = curve(replace(short, design=design), {k, *others})
-    for one in (one for one in memoryless if one.parameters["k"] == k):
-        table["memory ignored"] = Baseline.of(f"list of {short.list_size}", one)
-    bound = bound_on(source, decoder, seed)
-    return Comparison(table, bound, counted, curve(short, {k, *others}), memoryless)
+    def at_the_plan(self, source: Source, design: Design) -> tuple[Result, Result]:
+        """With a short list; and with the plan's or, if that would take too long, the nearest."""
+        short = self._measured(source, design, self.k, min(self.scheme.list_size, _SIDE_LIST))
+        size, first = self.scheme.list_size, replace(self.scheme, design=design, list_size=1)
+        work = short.frame_errors * stages_of(first.decoder(self.k)).frame_work
+        while size * work > LIST_WORK:
+            size //= 2
+        if size <= _SIDE_LIST or not work or not self.trials.has_time(0.9):
+            return short, short
+        return short, self._measured(source, design, self.k, size)
+
+    def _measured(self, source: Source, design: Design, k: int, list_size: int) -> Result:
+        scheme = replace(self.scheme, design=design, list_size=list_size, arithmetic="exact")
+        decoder, errors, frames = scheme.decoder(k), _SIDE_ERRORS, MOST
+        if isinstance(source, Interleaved):  # It cannot be tilted, and each frame is dear.
+            frames = max(
+                min(self.trials.usual_frames(decoder), _DETECTED_USES // decoder.code.n), 200
+            )
+        elif isinstance(source, Channel):
+            return self.trials.deep(source, decoder, errors, 0.97, fresh=True)
+        elif k == self.k:
+            errors = MOST
+        return self.trials.measure(source, decoder, errors, frames, 0.97, fresh=True)

@@ -27,6 +27,8 @@ class Link:
     training: Source
     unseen: Source
     drift: str | None = None
+    whole: Joined | None = None
+    """All of a measurement, with the packets that are too short for a frame."""
 
     @property
     def measured(self) -> bool:
@@ -52,7 +54,7 @@ def measured_link(measured: Measurement, n: int, seed: int, erasures: bool) -> L
         models, drifts = growing_fits(trace, sizes, seed, erasures), drift(measured.sequences.bits)
     parts = (training[::2], training[1::2], training, pieces[1::3])
     first, second, both, unseen = map(measured.part, parts)
-    return Link(models, [first, second], both, unseen, drifts)
+    return Link(models, [first, second], both, unseen, drifts, measured.sequences)
 
 
 def _packets(sequences: Joined, n: int) -> list[slice]:

@@ -1,27 +1,18 @@
 """Plain statements of how far a plan's figure can be trusted."""
 
 import math
-from typing import NamedTuple
 
-from convpolar._planning.search import Count
-from convpolar._simulation.result import Result, clopper_pearson
+from convpolar._channels.channel import Channel
+from convpolar._channels.trace import Joined
+from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED
+from convpolar._planning.comparison import UNRELIABLE, Baseline
+from convpolar._planning.payload import ModelCheck
+from convpolar._simulation.result import Result
 
 _CONFIRMING = -math.log(0.025)
 """With this many expected losses and none seen, the 95% interval ends at the target."""
-
-
-class ModelCheck(NamedTuple):
-    """Replay beside the model, at a payload that loses enough frames to compare them."""
-
-    k: int
-    replayed: Count
-    modelled: Count
-
-    @property
-    def factor(self) -> float:
-        """How many times as many frames replay loses."""
-        link, model = (max(one.lost, 0.5) / one.frames for one in (self.replayed, self.modelled))
-        return link / model
+_HOPELESS, _RATE_SAMPLES = 0.02, 1 << 17  # Above capacity, no FER is lower; and enough to tell.
+_FEWEST_SPELLS = 3  # Lost frames, in independent ones. With fewer, the coverage falls below 90%.
 
 
 def on_prediction(result: Result, prediction: Result) -> str | None:
@@ -37,30 +28,128 @@ def on_prediction(result: Result, prediction: Result) -> str | None:
 
 
 def on_target(result: Result, target: float) -> str | None:
-    low, high = result.interval
-    if low > target:
-        return f"The target of {target:g} is missed on frames that took no part in choosing."
+    (low, high), measured = (
+        result.interval,
+        f"frames that took no part in choosing give {result.fer:.3g}",
+    )
+    if result.fer > target:
+        chance = ", though that may be chance" * (low <= target)
+        return f"The target of {target:g} is missed: {measured}{chance}. Take a smaller k."
     if high > target:
-        return f"The target of {target:g} lies inside the interval, so it is likely but not proven."
+        return f"The target of {target:g} is not proven: {measured}, but the interval holds it."
     return None
 
 
+def on_capacity(result: Result, model: Channel) -> str | None:
+    if result.fer < _HOPELESS:
+        return None
+    capacity, rate = model.information_rate(samples=_RATE_SAMPLES), result.parameters["rate"]
+    if rate <= capacity.value + 2 * capacity.std_error:
+        return None
+    return (
+        f"The rate of {rate:.3f} is above the capacity of the link's model, {capacity.value:.3f} "
+        "bits a use, so no longer code would be reliable either. Take a smaller k."
+    )
+
+
+def on_short_packets(whole: Joined, n: int) -> str | None:
+    if not (short := int((whole.lengths < n).sum())):
+        return None
+    return (
+        f"{short:,} of the {len(whole.ends):,} packets are shorter than n = {n}, and were left "
+        "out. If errors cut them short, the link loses more frames than this."
+    )
+
+
+def on_spells(result: Result) -> str | None:
+    worth = result.independent_frames or result.frames
+    if worth > result.frames / 2 or worth * result.fer >= _FEWEST_SPELLS:
+        return None
+    return (
+        "The frames were lost in so few bad spells that even this interval may be too narrow. "
+        "Measure for longer."
+    )
+
+
+def on_noise(share: float) -> str | None:
+    if share <= MOST_NOISE_ACCEPTED:
+        return None
+    return (
+        f"This decoder calls up to {share:.0%} of pure noise ok. Unless something else tells that "
+        "a frame was sent, it needs a longer CRC or a shorter list."
+    )
+
+
+def winner(baselines: dict[str, Baseline], result: Result) -> str | None:
+    """The baseline that loses fewest frames, if it loses fewer than the plan."""
+    if "Reed-Solomon on bits" in baselines:  # No code beats the one across packets but by luck.
+        return "Reed-Solomon"
+    known = [name for name, one in baselines.items() if not one.counts.endswith(UNRELIABLE)]
+    name = min(known, key=lambda one: (baselines[one].fer, one == "uncoded"))
+    telling = result.trace_frames or result.fer * baselines[name].frames >= _CONFIRMING
+    return name if telling and baselines[name].fer < result.fer else None
+
+
+def on_baselines(baselines: dict[str, Baseline], result: Result) -> str | None:
+    ours, name = Baseline.of(result, ""), winner(baselines, result)
+    equal = [
+        one
+        for one in ("Reed-Solomon", "BCH")
+        if one in baselines and baselines[one].counts == ours.counts
+    ]
+    if not name and not equal:
+        return None
+    best = baselines[name or equal[0]]
+    found = (
+        f"{name or equal[0]}, {best.code}, loses {best.counts} frames, and this plan {ours.counts}"
+    )
+    if not name:
+        return f"{found}. That is no reason to prefer this plan to the simpler code."
+    if "Reed-Solomon on bits" in baselines:
+        return (
+            f"{found}. If the trace marks lost packets, we recommend Reed-Solomon: any k packets "
+            "suffice, and no code does better. Only for lost bits do the other rows apply."
+        )
+    chance = ", though the intervals overlap" * (best.interval[1] >= ours.interval[0])
+    return f"{found}. So that baseline wins{chance}, and we recommend it."
+
+
 def on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:
-    low, high = clopper_pearson(*check.replayed)
     replayed, modelled = check.replayed, check.modelled
     lower = ", by which the plan aims lower. It may well grow further out" * (check.factor > 1)
     return (
         f"This is an extrapolation from the model: {result.frames:,} unseen frames cannot show a "
         f"rate of {target:g}. It would take {math.ceil(_CONFIRMING / target):,} packets without a "
-        f"loss to confirm it. Where the model could be checked, at k = {check.k}, the link lost "
-        f"{replayed.lost:,} of {replayed.frames:,} frames ({low:.1e} to {high:.1e}) and the model "
+        f"loss to confirm it, and more if they are not independent. "
+        f"Where the model could be checked, at k = {check.k}, the link lost "
+        f"{replayed.lost:,} of {replayed.frames:,} frames and the model "
         f"{modelled.lost:,} of {modelled.frames:,}, a factor of {check.factor:.2g}{lower}."
+    )
+
+
+def on_false_accepts(result: Result) -> str | None:
+    if result.caveat or result.as_dict().get("false_accept_fer", 0) <= result.fer / 2:
+        return None
+    return (
+        "Most of this rate is the chance of false accepts, which is computed for a random CRC, not "
+        "counted. For this code it may be several times off, and the interval does not show that."
     )
 
 
 def undetected_share(result: Result) -> float:
     rate = result.as_dict().get("undetected_fer", result.undetected_errors / result.frames)
     return float(rate / result.fer) if result.fer else 0.0
+
+
+def undetected(result: Result) -> str:
+    if not result.frame_errors:
+        return "no frame was lost"
+    counts = f"{result.undetected_errors:,} of the {result.frame_errors:,} lost frames"
+    if result.parameters["sampling"] == "plain":
+        return counts
+    return (
+        f"{counts}; by weight and with the chance of false accepts, {undetected_share(result):.0%}"
+    )
 
 
 def on_undetected(result: Result, crc: str | None) -> str | None:

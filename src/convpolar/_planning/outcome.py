@@ -2,17 +2,18 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from convpolar._base.reports import columns, two_columns
 from convpolar._channels.channel import Channel
+from convpolar._channels.trace import Joined
 from convpolar._codes import crc
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder
-from convpolar._planning.comparison import Baseline, Comparison
-from convpolar._planning.notes import undetected_share
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._planning.comparison import UNRELIABLE, Baseline, Comparison
+from convpolar._planning.notes import undetected, winner
 from convpolar._simulation.result import Result
 
 
@@ -30,6 +31,8 @@ class Plan:
     prediction: Result | None
     notes: tuple[str, ...]
     _comparison: Comparison = field(repr=False)
+    _on_device: Result | None = field(default=None, repr=False)
+    _whole: Joined | None = field(default=None, repr=False)
 
     @property
     def code(self) -> Code:
@@ -48,7 +51,10 @@ class Plan:
             "designed_on_noise": self.code.settings["on_noise"],
             "prediction": predicted
             and {"frame_errors": predicted.frame_errors, "frames": predicted.frames},
+            "read_as": self._whole and self._whole.read_as,
+            "noise_accepted": stages_of(self.decoder).noise_accepted(),
             "rivals": baselines,
+            "recommended": winner(self._comparison.baselines, self.result) or "this plan",
             "bound": None if math.isnan(bound) else float(bound),
             "notes": list(self.notes),
         }
@@ -60,34 +66,52 @@ class Plan:
             basis += f", made {'noisier' if tilt > 0 else 'quieter'} to suit the list"
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
+        accepted = stages_of(self.decoder).noise_accepted()
         facts = {
+            **({"measurement": _described(self._whole)} if self._whole else {}),
             "code": f"{code.family}, {size}, {crc.described(code.crc)}",
             "decoder": f"{states} state{'s' * (states > 1)}, {search}",
             "designed on": basis,
             "unseen packets" if self.prediction else "simulated": result,
-            "undetected": f"{undetected_share(result):.0%} of the lost frames",
+            "undetected": undetected(result),
+            "pure noise": f"at most {100 * accepted:.3g}% of its frames are accepted",
         }
         if self.prediction:
             facts["model predicts"] = self.prediction
-        rows = [("On the same noise", "Lost / frames", "FER", "95% interval")]
-        ours = Baseline.of(f"list of {self.decoder.list_size}", result)
-        everyone = self._comparison.baselines | {"this plan": ours}
-        for name, (own, counts, rate, (low, high)) in everyone.items():
-            rows.append((f"{name}, {own}", counts, f"{rate:.2e}", f"{low:.2e} to {high:.2e}"))
+        rows = [("On the same noise", "Lost / frames", "FER", "95% interval", "Decoded by")]
+        everyone, how = dict(self._comparison.baselines), "SCL" + " with the memory" * (states > 1)
+        for name, own in (("as exported", self._on_device), ("this plan", result)):
+            everyone |= {name: Baseline.of(own, how)} if own else {}
+        for name, one in everyone.items():
+            rates = f"{one.fer:.2e}", "{:.2e} to {:.2e}".format(*one.interval)
+            if one.counts.endswith(UNRELIABLE):
+                rates = "", f"below {one.interval[1]:.2e}"
+            rows.append((f"{name}, {one.code}", one.counts, *rates, one.decoding))
         bound = self._comparison.bound[code.k]
         bound_text = "too low to sample" if math.isnan(bound) else f"{bound:.1e}"
-        rows.append(("random-coding bound", "", bound_text, ""))
+        rows.append(("random-coding bound", "", bound_text, "", ""))
         notes = [textwrap.fill(note, 100) for note in self.notes]
         return "\n\n".join([two_columns(facts), columns(rows), *notes])
+
+
+def _described(whole: Joined) -> str:
+    size = f"{len(whole.bits):,} bits in {len(whole.ends):,} sequence{'s' * (len(whole.ends) > 1)}"
+    return f"{size}, read as {whole.read_as}" if whole.read_as else size
 
 
 def comparison_of(plan: Plan) -> Comparison:
     return plan._comparison  # noqa: SLF001
 
 
-def overview(plans: Sequence[Plan]) -> str:
+NO_PLAN = "no payload is shown to meet the target"
+
+
+def overview(plans: Mapping[int, Plan | None]) -> str:
     rows: list[Sequence[str]] = [("n", "k", "Rate", "States", "CRC", "List", "Result")]
-    for one in plans:
+    for n, one in plans.items():
+        if one is None:
+            rows.append([str(n), *"-----", NO_PLAN])
+            continue
         code, scheme = one.code, (one.channel.states, one.code.crc or "none", one.decoder.list_size)
-        rows.append([*map(str, (code.n, code.k, f"{code.rate:.3f}", *scheme, one.result))])
+        rows.append([*map(str, (n, code.k, f"{code.rate:.3f}", *scheme, one.result))])
     return columns(rows)

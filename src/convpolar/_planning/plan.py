@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterable, Iterator
-from functools import partial
+from dataclasses import replace
 from typing import Any, NamedTuple, overload
 
 from numpy.typing import ArrayLike
@@ -13,7 +13,8 @@ from convpolar._base import checks
 from convpolar._base.executors import Threads
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import option, warn
+from convpolar._base.threads import limited_to
+from convpolar._base.warning import option, warn, warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.measurement import Capture, Source, as_source
 from convpolar._channels.trace import Trace, joined
@@ -21,32 +22,30 @@ from convpolar._codes import crc as crcs
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import FAMILIES
-from convpolar._decoding.decoder import MAX_LIST_SIZE
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.list_sizes import MAX_LIST_SIZE, device_list_size
 from convpolar._formats.links import read_link
 from convpolar._planning import notes
 from convpolar._planning.comparison import bound_on, compare
 from convpolar._planning.links import Link, measured_link, modelled_link
 from convpolar._planning.outcome import Plan
+from convpolar._planning.payload import TELLING, ModelCheck, NoPayload, largest_payload, payload_at
 from convpolar._planning.schemes import Design, Scheme, designs_for
 from convpolar._planning.search import (
-    SEARCH_SHARE,
-    Count,
     Search,
-    payload_at,
     usual_crcs,
     usual_lists,
     with_safe_arithmetic,
 )
 from convpolar._planning.trials import Trials
 from convpolar._simulation.bound import bound_curve
+from convpolar._simulation.error_counter import MOST
+from convpolar._simulation.result import Result
 
 GivenLink = Channel | Trace | Capture | FilePath | tuple[ArrayLike, ArrayLike]
 
-_RESOLVED = 5
-"""A measurement resolves a rate at which it would lose this many frames."""
 _PREDICTING = 20  # Lost frames that show a factor of 2 between a model and its link.
-_TELLING = 30
-"""Lost frames that are enough to tell schemes apart, or a model from its link."""
+_FINAL_ERRORS = 200  # A rate to 7%.
 
 
 class _Wishes(NamedTuple):
@@ -84,8 +83,11 @@ def plan(  # type: ignore[misc]
     `link` is a `Trace`, a channel, a file of either, or a pair of sent bits and received samples.
     The model's states, the design, the CRC and the list are chosen by the frames that they lose,
     unless `crc` or `list_size` fixes them. A third of a measurement is kept back for the result.
-    With `erasures`, a trace marks lost bits. Several `n` give a list of plans. With `precode`, a
-    short polar code gets a precoder if that loses fewer frames.
+    With `erasures`, a trace marks lost bits. With `precode`, a short polar code gets a precoder if
+    that loses fewer frames. Several `n` give a list of plans, which lacks, with a warning, those
+    at which no payload meets `fer`.
+
+    The decoder accepts at most 3% of pure noise, unless `crc`, `list_size` or `k` leaves no way.
 
     The plan depends on `seed` but not on `workers`, unless `max_seconds` cuts it short.
     """
@@ -110,7 +112,7 @@ def plan(  # type: ignore[misc]
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     limit = math.inf if max_seconds is None else max_seconds
     seconds = checks.real("max_seconds", limit, 1e-3, math.inf)
-    with progress_bar(progress) as bar:
+    with limited_to(workers), progress_bar(progress) as bar:
         # Each size is checked against the measurement before any time is spent on another.
         budgets = (Trials(executor, bar, seed, seconds / len(sizes)) for _ in sizes)
         links = [
@@ -119,13 +121,22 @@ def plan(  # type: ignore[misc]
             else measured_link(source, size, seed, erasures)
             for size in sizes
         ]
-        plans = [_plan(*one, wishes) for one in zip(links, sizes, budgets, strict=True)]
+        plans, refusals = [], []
+        for one in zip(links, sizes, budgets, strict=True):
+            try:
+                plans.append(_plan(*one, wishes))
+            except NoPayload as refusal:
+                refusals.append(str(refusal))
+    if refusals and not plans:
+        raise ValueError("; ".join(refusals))
+    for reason in refusals:
+        warn(reason)
     return plans if isinstance(n, Iterable) else plans[0]
 
 
 def _source(link: GivenLink, erasures: bool) -> Source:
     if isinstance(link, tuple) and len(link) == 2:
-        return Capture.of(*link)
+        link = Capture.of(*link)
     source = read_link(link) if isinstance(link, str | os.PathLike) else link
     if not isinstance(source, Source | Trace):
         raise TypeError(
@@ -134,6 +145,8 @@ def _source(link: GivenLink, erasures: bool) -> Source:
         )
     if isinstance(source, Trace) and joined(source).of_losses and not erasures:
         warn(f"the trace marks losses, and is planned for as flips; give {option('erasures')}")
+    if not isinstance(source, Trace):
+        warn_unused({"erasures": erasures}, "on a link that is no trace")
     return as_source(source)
 
 
@@ -160,9 +173,9 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     bound = bound_on(link.training, Scheme(first, None, 1).decoder(1), trials.seed_of(fresh=False))
     frames = math.inf if isinstance(link.training, Channel) else link.training.frames(n)
     # Schemes are told apart where they lose enough frames, which may be above the target.
-    telling = target and min(max(target, _TELLING / frames, 1e-3), 0.2)
+    telling = target and min(max(target, TELLING / frames, 1e-3), 0.2)
     k = wishes.k or max(payload_at(bound, telling or 0) - n // 16, 1)
-    names = wishes.checks or usual_crcs(n - k, target)
+    names = wishes.checks or usual_crcs(n - k, target, wishes.list_size)
     k = min(k, n - crcs.width(names[0]))
     design = search.best_design(itertools.chain([first], designs), k, names[0])
     if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
@@ -172,76 +185,61 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     if wishes.precode:
         scheme, count = search.with_best_precoding(scheme, k, count)
     if target:
-        k, check = _payload(link, search, scheme, k, target, trials, frames)
+        k, check = largest_payload(link, search, scheme, k, target, trials)
     else:
         scheme = search.with_best_tilt(scheme, k)
-    scheme = with_safe_arithmetic(scheme, target or count.rate)
-    decoder = scheme.decoder(k, workers=wishes.workers)
-    trials.bar.title, usual = "measuring the plan", trials.usual_frames(decoder)
+    return _measured(
+        link, with_safe_arithmetic(scheme, target or count.rate), k, trials, wishes, check
+    )
+
+
+def _measured(
+    link: Link, scheme: Scheme, k: int, trials: Trials, wishes: _Wishes, check: ModelCheck | None
+) -> Plan:
+    """The plan of a chosen scheme, with its figures from noise that took no part in choosing."""
+
+    def measure(decoder: Decoder, errors: int, share: float) -> Result:
+        if link.measured:
+            return trials.measure(link.unseen, decoder, MOST, MOST, share, fresh=True)
+        return trials.deep(decoder.channel, decoder, errors, share, fresh=True)
+
+    decoder, target, prediction, on_device = scheme.decoder(k), wishes.target, None, None
+    trials.bar.title = "measuring the plan"
+    result = measure(decoder, _FINAL_ERRORS, 0.75)
+    if (size := device_list_size(decoder.code)) < scheme.list_size and not scheme.precoder:
+        short = replace(scheme, list_size=size, arithmetic="exact")
+        on_device = measure(short.decoder(k), TELLING, 0.78)
     if link.measured:
-        result = trials.measure(link.unseen, decoder, 10**15, 10**15, 0.8, fresh=True)
-        trials.bar.title = "asking the model"
-        prediction = trials.measure(decoder.channel, decoder, _PREDICTING, usual, 0.87, fresh=True)
-    else:
-        result, prediction = trials.deep(decoder.channel, decoder, 200, 0.85, fresh=True), None
+        trials.bar.title, usual = "asking the model", trials.usual_frames(decoder)
+        prediction = trials.measure(decoder.channel, decoder, _PREDICTING, usual, 0.8, fresh=True)
     comparison = compare(link.unseen, scheme, result, trials)
     said = [
+        notes.on_capacity(result, decoder.channel),
+        notes.on_baselines(comparison.baselines, result),
         prediction and notes.on_prediction(result, prediction),
         target and check and notes.on_extrapolation(result, target, check),
-        target and (not check or result.interval[0] > target) and notes.on_target(result, target),
+        target and (not check or result.fer > target) and notes.on_target(result, target),
         result.caveat and f"Only the upper end of the interval can be trusted: {result.caveat}.",
+        notes.on_spells(result),
         link.drift and f"{link.drift.capitalize()}. The result is a mean over all of it.",
+        link.whole and notes.on_short_packets(link.whole, decoder.code.n),
+        notes.on_noise(stages_of(decoder).noise_accepted()),
+        notes.on_false_accepts(result),
         notes.on_undetected(result, scheme.crc),
         scheme.precoder
         and "The code has a precoder, which `export` cannot write; see --no-precode.",
         trials.hurried and "The time ran out, so fewer schemes and fewer frames were tried.",
+        decoder.channel.states > 1
+        and "interleaved" not in comparison.baselines
+        and "It left no time for the interleaved baseline, which is often the strongest.",
     ]
+    scheme = replace(scheme, measured=(on_device, result) if on_device else ())
     return Plan(
-        decoder=decoder,
+        decoder=scheme.decoder(k, workers=wishes.workers),
         result=result,
         prediction=prediction,
         notes=tuple(note for note in said if isinstance(note, str)),
         _comparison=comparison,
+        _on_device=on_device,
+        _whole=link.whole,
     )
-
-
-def _payload(
-    link: Link,
-    search: Search,
-    scheme: Scheme,
-    first: int,
-    target: float,
-    trials: Trials,
-    frames: float,
-) -> tuple[int, notes.ModelCheck | None]:
-    """The largest k that meets `target` and, if only the model can tell, how far off that is."""
-    model, n, most = scheme.design.channel, len(scheme.design.order), scheme.most_payload()
-    aim, check, seed = target, None, trials.seed_of(fresh=False)
-    if link.measured:
-        resolved = min(max(target, _RESOLVED / frames), 0.5)
-        bound = bound_on(link.training, scheme.decoder(1), seed)
-        replay = partial(search.trial, scheme)
-        k, tried = search.largest_payload(replay, resolved, bound, first, most)
-        if resolved > target and k:
-            telling = min(tried, key=lambda one: abs(math.log((tried[one].lost + 0.1) / _TELLING)))
-            modelled = search.simulated(scheme, telling, resolved)
-            check = notes.ModelCheck(telling, tried[telling], modelled)
-            aim, most = target / max(check.factor, 1), k
-    if not link.measured or check:
-
-        def judge(payload: int) -> Count:
-            # A model must not talk the plan into a payload at which the link itself loses frames.
-            replayed = search.trial(scheme, payload) if check else Count(0, 1)
-            return replayed if replayed.lost else search.simulated(scheme, payload, aim)
-
-        bound = bound_curve(model, n, seed)
-        start = max(payload_at(bound, aim) - n // 16, 1)
-        k, tried = search.largest_payload(judge, aim, bound, start, most)
-    if k is None:
-        least = tried[min(tried)]
-        late = "" if trials.has_time(SEARCH_SHARE) else ", in the time that was allowed"
-        raise ValueError(
-            f"no payload meets a frame error rate of {target:g} at n = {n}{late}: k = {min(tried)} "
-            f"loses {least.lost:,} of {least.frames:,} frames"
-        )
-    return k, check

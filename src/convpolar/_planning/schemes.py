@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from convpolar._base.arrays import Floats, Indices
 from convpolar._channels.channel import Channel
@@ -15,6 +15,7 @@ from convpolar._design.ranking import DesignOptions, order_of
 from convpolar._design.rare import extrapolated_probabilities, tilted_probabilities
 from convpolar._planning.links import Link
 from convpolar._planning.trials import Trials
+from convpolar._simulation.result import Result
 
 _FEWEST_FRAMES = 512  # As in the genie, of whose frames a measured link's designs get a quarter.
 _OFFSETS = 4
@@ -40,6 +41,8 @@ class Scheme:
     list_size: int
     arithmetic: str = "exact"
     precoder: int | None = None
+    measured: tuple[Result, ...] = ()
+    """With its own list and with the device's, for `export` to say what a shorter list costs."""
 
     def most_payload(self) -> int:
         return len(self.design.order) - crcs.width(self.crc)
@@ -48,19 +51,35 @@ class Scheme:
         design = self.design
         options = DesignOptions(design.family, crc=self.crc, precoder=self.precoder)
         code = options.code(design.order if order is None else order, k)
-        settings = {"method": "genie", "on_noise": design.on_noise, "list_size": self.list_size}
+        settings: dict[str, Any] = {
+            "method": "genie",
+            "on_noise": design.on_noise,
+            "list_size": self.list_size,
+        }
         settings |= {"harshness": design.tilt} if design.tilt else {}
+        if self.measured:
+            rates = {
+                str(one.parameters["list_size"]): [one.fer, *one.interval] for one in self.measured
+            }
+            settings["fer_by_list"] = rates
         code, size = with_design(code, design.channel, settings), self.list_size
         return Decoder(code, design.channel, size, workers=workers, arithmetic=self.arithmetic)
 
 
 def designs_for(
-    model: Channel, link: Link, n: int, count: int, family: str, trials: Trials
+    model: Channel,
+    link: Link,
+    n: int,
+    count: int,
+    family: str,
+    trials: Trials,
+    most_frames: int | None = None,
 ) -> Iterator[Design]:
     """On the measured errors, if there are any, and then on the model, for about `count` inputs."""
     options = DesignOptions(family, seed=trials.seed)
     genie = Genie(model, n, options, trials.executor)
-    genie.frames = max(genie.frames // (4 if link.measured else 1), _FEWEST_FRAMES)
+    usual = genie.frames // (4 if link.measured else 1)
+    genie.frames = max(min(usual, most_frames or usual), _FEWEST_FRAMES)
     modelled = extrapolated_probabilities(genie, n if link.measured else count)
     halves = [
         genie.on_trace(one.sequences, modelled, min(_OFFSETS * one.frames(n), genie.frames))

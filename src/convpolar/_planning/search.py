@@ -1,22 +1,21 @@
 """Choosing the scheme and the payload by the frames that they lose."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from convpolar._base.arrays import Floats
 from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import only_erases
 from convpolar._channels.model import Model
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import fastest_engine
+from convpolar._decoding.list_sizes import MAX_LIST_SIZE, longest_safe_list
 from convpolar._engine.driver import MAX_BYTES
 from convpolar._planning.links import Link
 from convpolar._planning.schemes import Design, Scheme, tilted
-from convpolar._planning.trials import Trials
+from convpolar._planning.trials import LIST_WORK, Trials
 from convpolar._simulation.paired import Ratio
 from convpolar._simulation.result import Result
 
@@ -25,17 +24,14 @@ SEARCH_SHARE = 0.6
 _ENOUGH_ERRORS, _FEW_ERRORS = 100, 8  # A rate to 10%; and one too rough to compare.
 _SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
 """Designs are ranked by a cheap list; longer ones must pay."""
-_PRECODER, _LONGEST_PRECODED = (
-    0o133,
-    256,
-)  # Arikan's PAC taps, and the n up to which they were seen to gain.
+_PRECODER, _LONGEST_PRECODED = 0o133, 256
+"""Arikan's PAC taps, and the n up to which they were seen to gain."""
+_CRCS = ("0x61", "crc8", "crc11", "crc16", "crc24")  # The first, 5G's of 6 bits, just bears SC.
 _TILTS = (1, 2, -1, -2)
 """In deviations of a frame's noise; noisier first, as bursts need. Past 2, a design begins to lose
 frames of little noise, which weigh much and which a short trial may not show."""
 _PAIRED_ERRORS = 400
 """They tell two designs apart to about 5%."""
-_LIST_WORK = 1 << 39
-"""Nominal multiply-adds that the longest list of one trial may take: some ten seconds."""
 
 
 class Count(NamedTuple):
@@ -112,8 +108,15 @@ class Search:
     def best_scheme(
         self, design: Design, k: int, checks: list[str | None], lists: Sequence[int]
     ) -> tuple[Scheme, Count]:
-        """Lengthen the list while that pays, and try each shorter CRC in turn."""
-        scheme = self._affordable(Scheme(design, checks[0], lists[0]), k)
+        """Lengthen the list while that pays, and try each shorter CRC in turn.
+
+        Unless there is only one of `lists`, none is longer than its CRC can bear.
+        """
+
+        def borne(crc: str | None, size: int) -> int:
+            return min(size, _longest_list(design, crc)) if crc and lists[1:] else size
+
+        scheme = self._affordable(Scheme(design, checks[0], borne(checks[0], lists[0])), k)
         self._trials.bar.title = f"trying a list of {scheme.list_size}"
         count, pays = self.trial(scheme, k), False
         if lists[1:] and (longer := self._lengthened(scheme, lists[1], k, count)):
@@ -125,9 +128,8 @@ class Search:
         for crc in checks[1:]:
             if count.lost < 2 or not self._trials.has_time(SEARCH_SHARE * 0.75):
                 break
-            self._trials.bar.title = f"trying {crc or 'no CRC'}"
-            # Without a CRC every frame takes the whole list.
-            other = replace(scheme, crc=crc, list_size=scheme.list_size if crc else lists[0])
+            self._trials.bar.title = f"trying {crc}"
+            other = replace(scheme, crc=crc, list_size=borne(crc, scheme.list_size))
             if not (found := self.trial(other, k)).clearly_below(count):
                 break
             scheme, count = other, found
@@ -172,10 +174,11 @@ class Search:
         return replace(scheme, design=best)
 
     def _lengthened(self, scheme: Scheme, size: int, k: int, count: Count) -> Scheme | None:
-        """None if the list would take too long, or more paths than its CRC can tell apart."""
+        """None if the list would take too long, or would let too much noise pass its CRC."""
         longer = self._affordable(replace(scheme, list_size=size), k)
         work = count.lost * size * stages_of(scheme.decoder(k)).frame_work
-        sound = longer.list_size == size <= 1 << crcs.width(scheme.crc) and work <= _LIST_WORK
+        safe = longer.list_size == size <= _longest_list(scheme.design, scheme.crc)
+        sound = safe and work <= LIST_WORK
         return longer if sound and self._trials.has_time(SEARCH_SHARE / 2) else None
 
     def _affordable(self, scheme: Scheme, k: int) -> Scheme:
@@ -185,42 +188,23 @@ class Search:
             size //= 2
         return replace(scheme, list_size=size)
 
-    def largest_payload(
-        self, judge: Callable[[int], Count], target: float, bound: Floats, first: int, most: int
-    ) -> tuple[int | None, dict[int, Count]]:
-        """The largest k that meets `target`, and all that were tried.
 
-        Each next k is as far below the bound's as the last one turned out to be.
-        """
-        low, high, k, tried = 0, most + 1, min(first, most), dict[int, Count]()
-        close = max(len(bound) // 256, 1)
-        while high - low > (close if low else 1):
-            self._trials.bar.title = f"trying k = {k}"
-            count = tried[k] = judge(k)
-            low, high = (k, high) if count.meets(target) else (low, k)
-            if not self._trials.has_time(SEARCH_SHARE) and low:
-                break
-            seen = (count.lost + math.sqrt(count.lost) + 0.3) / count.frames
-            step = payload_at(bound, target) - payload_at(bound, min(seen, 0.9))
-            if low and high <= most:  # Stay off the ends, so that the bracket always narrows.
-                k = int(np.clip(k + step, low + (high - low) // 4, high - (high - low) // 4))
-            else:  # Ever longer steps, until the answer is bracketed.
-                least = close << len(tried) - 1
-                k += max(step, least) if low else min(step, -least)
-            k = min(max(k, low + 1), high - 1)
-        return low or None, tried
+def _longest_list(design: Design, crc: str | None) -> int:
+    """On erasures no wrong word is `ok`, so there any CRC bears any list."""
+    erases = crc and only_erases(design.channel)
+    return MAX_LIST_SIZE if erases else longest_safe_list(crcs.width(crc))
 
 
-def payload_at(bound: Floats, rate: float) -> int:
-    """The largest k at which `bound` is at most `rate`, taking its unknown start to be 0."""
-    return max(int(np.searchsorted(np.fmax.accumulate(np.nan_to_num(bound)), rate, "right")) - 1, 1)
+def usual_crcs(room: int, target: float | None, list_size: int | None) -> list[str | None]:
+    """Those that bear the list, the longest first. None only where the `room` holds none.
 
-
-def usual_crcs(room: int, target: float | None) -> list[str | None]:
-    """The longest first. A CRC may take half of the `room` that the payload leaves."""
-    names = ["crc24"] * (target is not None and target < 1e-6) + ["crc16", "crc11", "crc8"]
-    fitting: list[str | None] = [name for name in names if 2 * crcs.width(name) <= room]
-    return fitting + [None] * (len(fitting) < 3)
+    A CRC should take at most half of the `room` that the payload leaves.
+    """
+    fitting = [name for name in _CRCS if crcs.width(name) <= room]
+    safe = [name for name in fitting if longest_safe_list(crcs.width(name)) >= (list_size or 1)]
+    widths = range(8, min(room // 2, 24 if target and target < 1e-6 else 16) + 1)
+    usual = [name for name in safe[::-1] if crcs.width(name) in widths]
+    return [*(usual or safe[:1] or fitting[-1:])] or [None]
 
 
 def usual_lists(list_size: int | None) -> tuple[int, ...]:

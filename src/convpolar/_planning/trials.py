@@ -19,6 +19,8 @@ from convpolar._simulation.task import Task
 
 TRIAL_WORK = 1 << 36
 """Nominal multiply-adds for the first stage of one trial: a second or two."""
+LIST_WORK = 1 << 39
+"""And for its longest list: some ten seconds."""
 _FEWEST_FRAMES, _MOST_FRAMES = 200, 200_000  # To see a rate of 10%; and 100 errors at 5e-4.
 _WEIGHTED_TRIALS = 4
 """Importance sampling may take the frames of so many trials."""

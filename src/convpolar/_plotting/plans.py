@@ -10,7 +10,17 @@ from matplotlib.figure import Figure
 from convpolar._planning.outcome import Plan, comparison_of
 from convpolar._plotting import figures
 
-_BASELINE_STYLES = {"uncoded": (7, ":"), "BCH": (4, "-."), "Reed-Solomon": (1, "-")}
+_BASELINE_STYLES = {
+    "uncoded": (7, ":"),
+    "BCH": (4, "-."),
+    "Reed-Solomon": (1, "-"),
+    "Reed-Solomon on bits": (1, "--"),
+}
+_CURVE_STYLES = {
+    "memory ignored": ("ours, memory ignored", 3, "s"),
+    "interleaved": ("ours, interleaved", 5, "^"),
+    "ours": ("ours", 0, "o"),
+}
 
 
 def plans_figure(plans: Sequence[Plan], title: str | None) -> Figure:
@@ -28,15 +38,10 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
     compared, result, n = comparison_of(plan), plan.result, plan.code.n
     for name, rates in compared.counted.items():
         colour, dashes = _BASELINE_STYLES[name]
-        values = [rate or np.nan for rate in rates.values()]
-        places = [k / n for k in rates]
+        places, values = [k / n for k in sorted(rates)], [rates[k] or np.nan for k in sorted(rates)]
         axes.plot(places, values, dashes, color=figures.COLOURS[colour], label=name)
-    curves = (
-        (compared.memoryless, "ours, memory ignored", 3, "s"),
-        (compared.ours, "ours", 0, "o"),
-    )
-    for results, name, colour, marker in curves:
-        if results:
+    for curve, (name, colour, marker) in _CURVE_STYLES.items():
+        if results := compared.curves.get(curve):
             places = [one.parameters["rate"] for one in results]
             label = f"{name}, list of {results[0].parameters['list_size']}"
             figures.draw_rates(
@@ -47,8 +52,9 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
         axes, [plan.code.rate], [result], label="the plan", zorder=5, ls="none", **star
     )
     axes.plot(np.arange(n + 1) / n, compared.bound, "k--", linewidth=1, label="random-coding bound")
-    lowest = min(one.interval[0] or one.interval[1] for one in (result, *compared.ours))
-    lowest = max(lowest, (result.fer or lowest) / 1000)
+    drawn = (result, *compared.curves["ours"])
+    ends = [one.interval[bool(one.caveat or not one.fer)] for one in drawn]
+    lowest = max(min(ends), ends[0] / 1000) or result.fer / 1000
     axes.set(xlim=(0, 1), ylim=(lowest / 5, 1.5), xlabel="Code rate k / n")
     noise = f"{result.frames:,} unseen frames" if plan.prediction else "simulated"
     axes.set_title(f"n = {n}, {noise}", fontsize=10)
