@@ -22,6 +22,7 @@ KINDS = {
     "systematic": {"systematic": True},
     "nr-uplink": {},
     "nr-downlink": {},
+    "nr-broadcast": {},
 }
 
 
@@ -29,7 +30,7 @@ KINDS = {
 def code_of(kind, noise):
     if kind.startswith("nr-"):
         link = kind.removeprefix("nr-")
-        return cp.Code.nr(K, N, link) if link == "uplink" else cp.Code.nr(K - 13, N, link, 17)
+        return cp.Code.nr(K - 13 * (link != "uplink"), N, link, 17 * (link == "downlink"))
     channel = CHANNELS["steady" if kind == "natural" else noise]
     return cp.design(channel, N, K, crc="crc11", frames=2000, **KINDS[kind])
 

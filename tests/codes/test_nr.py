@@ -1,6 +1,7 @@
 """The polar codes of 3GPP TS 38.212."""
 
 import json
+import re
 
 import numpy as np
 import plain
@@ -27,13 +28,27 @@ def test_the_uplink_gives_the_codewords_of_polar_3gpp_matlab():
         assert all(earlier == sorted(earlier) for earlier in code.constraints.values())
 
 
-def test_the_downlink_is_their_broadcast_code_but_for_the_leading_ones_of_its_crc():
+def test_the_broadcast_code_gives_their_codewords(cli):
     broadcast = [line[3:] for line in VECTORS if line[:3] == ["PBCH", "32", "864"]]
     payloads, codewords = (
         [list(map(int, one)) for one in part] for part in zip(*broadcast, strict=True)
     )
-    code = cp.Code.nr(32, 864, "downlink")
-    assert (code.encode(payloads) ^ code.encode([0] * 32)).tolist() == codewords
+    cli("design --family nr-broadcast -n 864 -k 32 --out pbch.json")
+    code, downlink = cp.Code.load("pbch.json"), cp.Code.nr(32, 864, "downlink")
+    decoded = cp.Decoder(code, cp.BSC(0.01), 8).decode_detailed(codewords)
+    assert code == cp.Code.nr(32, 864, "broadcast")
+    assert code.encode(payloads).tolist() == codewords
+    assert (decoded.messages.tolist(), decoded.ok.all()) == (payloads, True)
+    # The downlink differs only by the leading ones of its CRC.
+    assert (downlink.encode(payloads) ^ downlink.encode([0] * 32)).tolist() == codewords
+
+
+@pytest.mark.parametrize(("k", "n"), [(800, 4000), (400, 1200), (1013, 1100), (1700, 8000)])
+def test_the_size_that_is_advised_for_a_segmented_code_is_accepted(k, n):
+    with pytest.raises(ValueError, match="segmentation") as refusal:
+        cp.Code.nr(k, n)
+    advised = map(int, re.findall(r"code of k = (\d+), n = (\d+)", str(refusal.value))[0])
+    assert cp.Code.nr(*advised).rate == pytest.approx(k / n, rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["E45_k30_K41", "E70_k32_K43", "E1023_k400_K411"])

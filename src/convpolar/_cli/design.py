@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from convpolar._simulation.estimate import Estimate
 
 _FAMILY = (
-    "convolutional, polar, nr-uplink or nr-downlink.  "
+    "convolutional, polar, nr-uplink, nr-downlink or nr-broadcast.  "
     "[default: convolutional; for an import or a .pc file, polar]"
 )
 _ORDER = "bit-reversed or natural.  [default: bit-reversed; for an imported polar code, natural]"

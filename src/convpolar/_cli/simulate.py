@@ -28,7 +28,11 @@ def simulate(
     k: Annotated[Values, _option("Payload bits in each frame.", "-k")] = None,
     rate: Annotated[Values, _option("k / n, such as 1/3, in place of -k.", metavar="R")] = None,
     family: Annotated[
-        Values, _option("convolutional (default), polar, nr-uplink or nr-downlink.", metavar="NAME")
+        Values,
+        _option(
+            "convolutional (default), polar, nr-uplink, nr-downlink or nr-broadcast.",
+            metavar="NAME",
+        ),
     ] = None,
     method: Annotated[
         Values, _option("genie (default), first-error or reed-muller.", metavar="NAME")

@@ -156,7 +156,8 @@ class Code:
     def nr(k: int, n: int, link: str = "uplink", rnti: int = 0) -> Code:
         """5G NR's code for `k` bits of control information in `n`, as in 3GPP TS 38.212.
 
-        `link` is "uplink" (UCI) or "downlink" (DCI, whose CRC is masked by `rnti`).
+        `link` is "uplink" (UCI), "downlink" (DCI, whose CRC is masked by `rnti`) or "broadcast"
+        (the PBCH, for which k is 32 and n is 864).
 
         >>> Code.nr(32, 70).crc
         'crc11'

@@ -1,5 +1,6 @@
-"""The polar codes of 3GPP TS 38.212: clauses 5.3.1 and 5.4.1, with 6.3.1 (UCI) and 7.3 (DCI)."""
+"""The polar codes of 3GPP TS 38.212: clauses 5.3.1 and 5.4.1, for UCI, DCI and the PBCH."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -12,10 +13,14 @@ from convpolar._codes.definition import Definition
 from convpolar._codes.nr_tables import INPUT_INTERLEAVER, RELIABILITY, SUB_BLOCKS
 from convpolar._codes.rate_matching import OutputMap
 
-LINKS = ("uplink", "downlink")
+LINKS = ("uplink", "downlink", "broadcast")
 NR_FAMILIES = {f"nr-{link}": link for link in LINKS}
 _CRC6 = "0x61"
 _PARITY_PERIOD = 5  # The length of the standard's shift register.
+
+
+def _is_segmented(k: int, n: int) -> bool:
+    return k >= 1013 or (k >= 360 and n >= 1088)
 
 
 @dataclass(frozen=True)
@@ -35,20 +40,30 @@ class Nr:
                 object.__setattr__(self, name, checks.integer(name, getattr(self, name), low, high))
             except ValueError as error:
                 raise ValueError(f"for a polar code of 5G's {self.link}, {error}") from None
-        if uplink and self.rnti:
+        if self.link != "downlink" and self.rnti:
             raise ValueError("rnti masks the CRC of the downlink only")
-        if self.k >= 1013 or (self.k >= 360 and self.n >= 1088):
-            raise ValueError(
-                f"5G splits k = {self.k} with n = {self.n} into two blocks, and such segmentation "
-                f"is not supported; each is the code of k = {-(-self.k // 2)}, n = {self.n // 2}"
-            )
         if self._word_bits + self._parity_bits > self.n:
             extra = self._word_bits + self._parity_bits - self.k
             raise ValueError(f"k = {self.k} plus 5G's {extra} check bits exceeds n = {self.n}")
+        if _is_segmented(self.k, self.n):
+            raise ValueError(
+                f"5G splits k = {self.k} with n = {self.n} into two blocks, and such segmentation "
+                f"is not supported; {self._in_blocks()}"
+            )
+
+    def _in_blocks(self) -> str:
+        """Advice on a size that is accepted. A block of 5G's own may be too long to stand alone."""
+        sizes = ((count, -(-self.k // count), self.n // count) for count in itertools.count(2))
+        count, k, n = next(one for one in sizes if not _is_segmented(*one[1:]))
+        if k + crcs.width(self.crc) > n:
+            return "nor has n room for the CRC of each"
+        if count == 2:
+            return f"each is the code of k = {k}, n = {n}"
+        return f"outside the standard, send {count} blocks of the code of k = {k}, n = {n}"
 
     @property
     def crc(self) -> str:
-        return "crc24" if self.link == "downlink" else "crc11" if self.k >= 20 else _CRC6
+        return "crc24" if self.link != "uplink" else "crc11" if self.k >= 20 else _CRC6
 
     @property
     def _word_bits(self) -> int:
@@ -75,7 +90,7 @@ class Nr:
         """For each sent position, the bit of the codeword in natural order that it carries."""
         buffer = np.arange(self.size).reshape(32, -1)[list(SUB_BLOCKS)].ravel()
         chosen = buffer[-self.n :] if self.kind == "puncture" else np.resize(buffer, self.n)
-        if self.link == "downlink":
+        if self.link != "uplink":
             return chosen
         side = math.ceil((math.sqrt(8 * self.n + 1) - 1) / 2)
         columns = np.concatenate([np.arange(side - row) for row in range(side)])[: self.n]
@@ -106,10 +121,10 @@ class Nr:
         outputs = OutputMap(self.size, sent, usable, self.kind, "natural", recombined=True)
         constraints = {place: sorted(ones) for place, ones in sorted(parities.items()) if ones}
         standard, interleaver, mask = {"k": self.k, "rnti": self.rnti}, None, None
-        if self.link == "downlink":
+        if self.link != "uplink":
             shifted = np.array(INPUT_INTERLEAVER) - (len(INPUT_INTERLEAVER) - self._word_bits)
             interleaver = shifted[shifted >= 0]
-            # The CRC is that of 24 ones before the payload, plus the RNTI.
+        if self.link == "downlink":  # The CRC is that of 24 ones before the payload, plus the RNTI.
             ones = crcs.columns(self.crc, 24 + self._word_bits)[:24]
             added = int(np.bitwise_xor.reduce(ones)) ^ self.rnti
             mask = np.array(list(f"{added:0{len(info)}b}"), np.uint8)[interleaver]
