@@ -127,3 +127,32 @@ def test_a_bound_that_cannot_be_drawn_is_reported():
         cp.plot(sweep(channel="bsc:p=1e-9,1e-8", n=128), bound=True)
     with pytest.warns(cp.InputWarning, match="left out at 1 of 1 points"):
         cp.plot(cp.simulate(quick_code(32, 16), Flicker()), bound=True)
+
+
+def test_five_curves_fit_a_column():
+    results = [
+        one
+        for seed in range(5)
+        for one in sweep(
+            channel="bsc:p=0.1,0.2", seed=seed, label=f"{seed}: a name that takes a line alone"
+        )
+    ]
+    figure = cp.plot(results, size=(3.5, 2.8))
+    figure.draw_without_rendering()
+    box, (key,) = figure.axes[0].get_tightbbox(), figure.legends
+    assert (figure.axes[0].get_position().size * (3.5, 2.8) > (2.7, 1.5)).all()
+    assert 0 <= key.get_window_extent().x0 < key.get_window_extent().x1 <= figure.bbox.x1
+    assert key.get_window_extent().y1 <= box.y0
+    with pytest.warns(cp.InputWarning, match="little room for the axes"):
+        cp.plot(results, size=(3.5, 1.6))
+
+
+def test_an_unreliable_estimate_is_drawn_as_its_upper_bound():
+    result = cp.simulate(quick_code(16, 4), cp.AWGN(0.5), sampling="importance", max_frames=50)
+    lines = cp.plot(result, x="sigma").axes[0].lines
+    assert result.caveat
+    assert result.fer > 0
+    assert np.isnan(lines[0].get_ydata()).all()
+    assert [one.get_ydata()[0] for one in lines if one.get_marker() == "_"][-1] == result.interval[
+        1
+    ]

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from convpolar._base.warning import option, warn
 from convpolar._plotting import figures, grouping
 from convpolar._plotting.bounds import draw_bounds
 from convpolar._simulation.result import Result
@@ -22,17 +23,25 @@ _AXIS_NAMES = {
 _LINES = ("-", "--", "-.", ":")
 _ARROW_SPACING = 8
 """In points."""
+_COLUMN_INCHES, _LEAST_AXES_SHARE = (5, 3.5), 0.4
+"""A figure that is narrower or lower is for a paper; and how much of its height the axes need."""
 
 
 def draw_curves(
-    axes: Axes, points: list[Result], x: str | None, bits: bool, bound: bool, title: str | None
+    axes: Axes,
+    points: list[Result],
+    x: str | None,
+    bits: bool,
+    bound: bool,
+    title: str | None,
+    compact: bool,
 ) -> dict[str, Any]:
     """Returns the handles for a legend, by their names."""
     x = grouping.horizontal(points, x)
     points = [point for point in points if grouping.value_of(point, x) is not None]
     curves, legend = grouping.curves(points, x), {}
     styles = _styles([curve[0] for curve in curves.values()], grouping.factors(points, x))
-    clean = [name for name, curve in curves.items() if not all(one.fer for one in curve)]
+    clean = [name for name, curve in curves.items() if any(p.caveat or not p.fer for p in curve)]
     for (name, curve), style in zip(curves.items(), styles, strict=True):
         curve.sort(key=lambda point: grouping.value_of(point, x))
         turn = clean.index(name) - (len(clean) - 1) / 2 if name in clean else 0
@@ -46,8 +55,14 @@ def draw_curves(
         legend |= draw_bounds(axes, list(curves.values()), x)
     _label_x(axes, x, grouping.places(points, x))
     heading = grouping.shared(points, x) if title is None else title
-    width = max(int(11 * axes.bbox.width / axes.figure.dpi / 0.8), 20)
-    axes.set_title(figures.literal(textwrap.fill(heading, width)), fontsize=10)
+    points_high = 10
+    if compact:
+        heading, points_high = title or "", 8  # A paper's caption says what the curves share.
+        axes.tick_params(which="both", labelsize=7)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.label.set_fontsize(8)
+    width = max(int(137 / points_high * axes.bbox.width / axes.figure.dpi), 20)
+    axes.set_title(figures.literal(textwrap.fill(heading, width)), fontsize=points_high)
     return legend
 
 
@@ -79,14 +94,30 @@ def _label_x(axes: Axes, x: str, places: Sequence[Any]) -> None:
         figures.log_ticks(axes, places)
 
 
-def add_legend(figure: Figure, handles: dict[str, Any], within: Axes | None, grow: bool) -> None:
+def is_column(size: tuple[float, float] | None) -> bool:
+    return size is not None and (size[0] < _COLUMN_INCHES[0] or size[1] < _COLUMN_INCHES[1])
+
+
+def add_legend(
+    figure: Figure, handles: dict[str, Any], within: Axes | None, size: tuple[float, float] | None
+) -> None:
     """Below the axes, where it hides nothing, unless it must stay `within` someone else's."""
-    letters = int(12 * figure.get_figwidth())
-    names = [figures.literal(textwrap.fill(name, max(letters, 10))) for name in handles]
     style: dict[str, Any] = {"fontsize": 9, "frameon": False, "handlelength": 3}
+    if is_column(size):
+        style |= {"fontsize": 7, "labelspacing": 0.15, "borderpad": 0, "columnspacing": 1}
+    letters = int(108 / style["fontsize"] * figure.get_figwidth())
+    names = [figures.literal(textwrap.fill(name, max(letters, 10))) for name in handles]
     if within:
         within.legend(handles.values(), names, **style)
         return
-    columns = 2 if max(map(len, names)) < letters / 2 - 3 else 1
+    columns = min(max(letters // (max(map(len, names)) + 4), 1), 4 if size else 2)
     figure.legend(handles.values(), names, ncols=columns, loc="outside lower center", **style)
-    figure.set_figheight(figure.get_figheight() + grow * 0.2 * min(len(names) / columns, 200))
+    if not size:
+        figure.set_figheight(figure.get_figheight() + 0.2 * min(len(names) / columns, 200))
+        return
+    figure.draw_without_rendering()
+    if figure.axes[0].get_position().height < _LEAST_AXES_SHARE:
+        warn(
+            f"the names of {len(names)} curves leave little room for the axes; give a taller "
+            f"{option('size', ...)}, or plot fewer curves"
+        )

@@ -59,14 +59,14 @@ def draw_rates(
 ) -> Any:
     """Draw one curve with its intervals, and return its handle for a legend.
 
-    A point without errors is an arrow that hangs from its upper bound, `shift` points aside.
+    A point with no errors or a caveat is an arrow from its upper bound, `shift` points aside.
     """
     from matplotlib.transforms import offset_copy
 
     places = np.array(xs)
     rates = np.array([result.ber if bits else result.fer for result in results])
     low, high = np.array([result.ber_interval if bits else result.interval for result in results]).T
-    seen = rates > 0
+    seen = (rates > 0) & [not one.caveat for one in results]
     style = {"markersize": 5, "linewidth": 1.3, **style}
     (handle,) = axes.plot(places, np.where(seen, rates, np.nan), **style)
     marks: dict[str, Any] = {"fmt": "none", "color": handle.get_color(), "elinewidth": 1}

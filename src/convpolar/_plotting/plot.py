@@ -13,7 +13,7 @@ from convpolar._fitting.assessment import Assessment
 from convpolar._formats.output import refuse_overwriting
 from convpolar._planning.outcome import Plan
 from convpolar._plotting import figures
-from convpolar._plotting.curves import add_legend, draw_curves
+from convpolar._plotting.curves import add_legend, draw_curves, is_column
 from convpolar._plotting.fits import fit_figure
 from convpolar._plotting.plans import plans_figure
 from convpolar._simulation.result import Result
@@ -38,7 +38,8 @@ def plot(
     `results` are results files or `Result` objects. `x` defaults to the number that varies most,
     and `out` ends in .png, .svg or .pdf. Bars are 95% intervals, and a point without errors is an
     arrow from its upper bound. `bound` adds `random_coding_bound` for each size and channel.
-    `size` is in inches. With `ax`, the curves and their legend are drawn on those axes.
+    `size` is in inches; a column's size gets small type, and no title but `title`.
+    With `ax`, the curves and their legend are drawn on those axes.
 
     An `Assessment` is drawn as `convpolar fit` draws it, and plans as `convpolar plan` does.
     """
@@ -60,9 +61,9 @@ def plot(
     else:
         axes = ax or figures.new_figure(*size or (7.5, 5)).add_subplot()
         figure = axes.figure.figure
-        legend = draw_curves(axes, _gathered(items, out), x, bits, bound, title)
+        legend = draw_curves(axes, _gathered(items, out), x, bits, bound, title, is_column(size))
         if len(legend) > 1:
-            add_legend(figure, legend, ax, grow=not size)
+            add_legend(figure, legend, ax, size)
     if size:
         figure.set_size_inches(size)
     for axes in [ax] if ax else figure.axes:
