@@ -83,6 +83,18 @@ def test_a_worker_that_joins_warms_up_before_its_first_task(tmp_path):
         assert not any("convpolar" in name for name in client.cluster.scheduler.worker_plugins)
 
 
+def test_a_worker_outlives_a_warm_up_that_is_longer_than_its_death_timeout():
+    def warm_up(_):
+        time.sleep(3 * (get_worker().name == 1))
+
+    with local(1, death_timeout=2) as client, Cluster(client).warmed("slow", warm_up):
+        client.cluster.scale(2)
+        client.wait_for_workers(2, timeout=20)
+        assert list(client.run(lambda: 1).values()) == [1, 1]
+        late = client.submit(lambda: get_worker().name, workers=[1])
+        assert late.result(timeout=20) == 1
+
+
 def test_points_run_side_by_side_with_the_counts_of_threads(tmp_path):
     class Meeting(cp.BSC):
         """No point gets past its first frames until two have begun."""

@@ -40,6 +40,7 @@ def test_every_model_comes_back_exactly(channel, tmp_path):
     cp.Code(8, [3, 7], "polar", order="natural"),
     cp.design(Flicker(), 16, 8, frames=10),
 ])  # fmt: skip
+@pytest.mark.filterwarnings("ignore:the code is saved without its channel")
 def test_a_code_comes_back_with_its_design(code, tmp_path):
     code.save(tmp_path / "code.json")
     loaded = cp.Code.load(tmp_path / "code.json")

@@ -31,11 +31,13 @@ def fit(
     seed: common.Seed = 0,
     out: Annotated[Path | None, Option("--out", "-o", help="The channel file.")] = None,
     plot: Annotated[Path | None, Option(help=_PLOT)] = None,
+    workers: common.Workers = None,
     json: common.Json = False,
 ) -> None:
     """Fit a channel to measured errors, or to real samples."""
     import convpolar as cp
     from convpolar._base.progress import progress_bar
+    from convpolar._base.threads import limited_to
     from convpolar._channels.trace import concatenated
     from convpolar._fitting.sample_report import report_on_samples
     from convpolar._formats.output import check_writable, refuse_overwriting
@@ -55,7 +57,7 @@ def fit(
         measured = read_pair(sent, received, **reading)
     else:
         measured = concatenated([cp.read_trace(path, **reading) for path in traces or []])
-    with progress_bar() as bar:
+    with limited_to(workers), progress_bar() as bar:
         bar.show("fitting")
         if isinstance(measured, cp.Trace):
             if taps:

@@ -6,6 +6,7 @@ from typing import Any, cast
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
 from convpolar._base.executors import Client, Executor, executor_for
+from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
 from convpolar._channels.trace import Trace, joined
@@ -128,6 +129,9 @@ def ranked_design(
         order = first_error_order(models[0], n, options)
     else:
         order = distance_order(n, options)
+    if options.method != "genie":
+        unused = {"frames": options.frames, "seed": options.seed}
+        warn_unused(unused, f"on a code by the method {options.method}, which simulates nothing")
     return with_design(options.code(order, k), None if models[1:] else models[0], settings), order
 
 

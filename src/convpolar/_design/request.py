@@ -7,6 +7,7 @@ from typing import Any
 from convpolar._base.arrays import Indices
 from convpolar._base.executors import Executor
 from convpolar._base.storage import FilePath
+from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
@@ -49,6 +50,11 @@ class Request:
             raise ValueError("a .pc file is written for a design whose n is a power of two")
         if self.rnti and not standard:
             raise ValueError("--rnti is for --family nr-downlink")
+        if not self.noise:
+            unused = {name: one is not None for name, one in self.reading.items()}
+            warn_unused(unused | ({"column": False} if self.imported else {}), "without --noise")
+        if not self.imported:
+            warn_unused({"base": self.base is not None}, "on a code that is not imported")
         if not standard and not self.imported:
             code, models, order = self._designed(executor)
             return code, models, order if with_order else None
@@ -70,6 +76,9 @@ class Request:
 
     def _imported(self) -> Code:
         ((holds, path),), channel = self.imported.items(), next(iter(self.channels), None)
+        options = DesignOptions(**self.options)
+        unused = {"method": options.method != "genie", "frames": options.frames}
+        warn_unused(unused, "on an imported code")
         shape = {name: self.options[name] for name in self.options.keys() - _OF_A_DESIGN}
         shape |= {"channel": channel, "column": self.reading["column"], "base": self.base}
         return import_code(path, holds, self.n, self.k, **shape)

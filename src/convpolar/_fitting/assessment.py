@@ -9,6 +9,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.reports import rate_fields, rate_text, two_columns
+from convpolar._base.threads import limited_to
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel, InformationRate
 from convpolar._channels.discrete import BSC, FiniteStateChannel, is_additive, only_erases, replayed
@@ -87,12 +88,17 @@ class Assessment:
 
 
 def assess(
-    channel: FiniteStateChannel, trace: Trace | ErrorSequences, *, seed: int = 0, restarts: int = 8
+    channel: FiniteStateChannel,
+    trace: Trace | ErrorSequences,
+    *,
+    seed: int = 0,
+    restarts: int = 8,
+    workers: int | None = None,
 ) -> Assessment:
     """Compare a model of bit errors, such as `fit` returns, with measured ones.
 
     The held-out likelihood is that of every other sequence under a new fit to the rest, with as
-    many states as `channel` has, and with `seed` and `restarts`.
+    many states as `channel` has, and with `seed`, `restarts` and `workers`.
 
     >>> import convpolar as cp
     >>> assess(cp.BSC(0.25), [0, 1, 0, 0] * 20).as_dict()["error_rate"]
@@ -104,6 +110,8 @@ def assess(
     measured = trace if isinstance(trace, Trace) else Trace(trace)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     restarts = checks.integer("restarts", restarts, 1, MOST_RESTARTS)
+    with limited_to(workers):
+        held_out = _held_out(measured, channel.states, seed, restarts)
     return Assessment(
         channel=channel,
         trace=measured,
@@ -111,7 +119,7 @@ def assess(
         _capacity=channel.information_rate(),
         _memoryless_capacity=channel.memoryless().information_rate(),
         _whole=_likelihoods(channel, measured, measured),
-        _held_out=_held_out(measured, channel.states, seed, restarts),
+        _held_out=held_out,
         _packets=packet_errors(channel, joined(measured), seed),
     )
 

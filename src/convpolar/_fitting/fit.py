@@ -9,7 +9,7 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
-from convpolar._base.threads import interruptibly, ordered_map, worker_count
+from convpolar._base.threads import interruptibly, limited_to, ordered_map, worker_count
 from convpolar._base.warning import option, warn
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel
@@ -47,13 +47,15 @@ def fit(
     *,
     restarts: int = 8,
     erasures: bool = False,
+    workers: int | None = None,
 ) -> FiniteStateChannel:
     """Fit a channel to measured errors by Baum-Welch, from several random starts.
 
     Each state has its own error rate, and the states are sorted by it. `states="auto"` chooses
     their number, up to 6, by the Bayesian information criterion. The start distribution is fitted
     if there are at least 20 sequences, and is stationary otherwise. With `erasures`, a 1 marks a
-    lost bit, and the channel erases where it would otherwise flip.
+    lost bit, and the channel erases where it would otherwise flip. The starts are shared
+    among `workers` threads (default: all cores).
 
     >>> import convpolar as cp
     >>> errors = cp.GilbertElliott(0.01, 0.1, 0.5).transmit(np.zeros((100, 1000)), rng=1)
@@ -77,10 +79,11 @@ def fit(
             f"the trace has no errors in its {trace.bits} bits, so there is nothing to fit; "
             f"it only suggests an error rate below {3 / trace.bits:.1g}"
         )
-    if automatic:
-        *_, best = growing_fits(trace, range(1, MOST_STATES_TRIED + 1), seed, erasures, restarts)
-        return best
-    return _as_channel(_best_model(trace, seed, restarts, count), erasures)
+    with limited_to(workers):
+        if automatic:
+            sizes = range(1, MOST_STATES_TRIED + 1)
+            return list(growing_fits(trace, sizes, seed, erasures, restarts))[-1]
+        return _as_channel(_best_model(trace, seed, restarts, count), erasures)
 
 
 def growing_fits(

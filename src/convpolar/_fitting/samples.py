@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
-from convpolar._base.threads import ordered_map, worker_count
+from convpolar._base.threads import limited_to, ordered_map, worker_count
 from convpolar._base.warning import option, warn
 from convpolar._channels.isi import ISI, MOST_TAPS
 from convpolar._channels.measurement import Capture
@@ -44,19 +44,23 @@ def fit_samples(
     states: int | str | None = None,
     taps: int | str | None = None,
     seed: int = 0,
+    *,
+    workers: int | None = None,
 ) -> MarkovGaussian | ISI:
     """Fit a channel to the real samples that were `received` for the bits that were `sent`.
 
     Both are one sequence, or several. With `states` (default 2), the result is a `MarkovGaussian`
     whose states have their own gain and noise, sorted by the noise. With `taps`, it is an `ISI`.
     Either may be "auto", for the Bayesian information criterion. The samples keep their own units.
+    The search for states takes `workers` threads (default: all cores).
 
     >>> import convpolar as cp
     >>> bits = np.random.default_rng(0).integers(0, 2, 20_000)
     >>> fit_samples(bits, cp.ISI([1, 0.5], 0.3).transmit(bits, rng=1), taps=2).taps.round(1)
     array([1. , 0.5])
     """
-    return fit_capture(Capture.of(sent, received), states, taps, seed).channel
+    with limited_to(workers):
+        return fit_capture(Capture.of(sent, received), states, taps, seed).channel
 
 
 def fit_capture(

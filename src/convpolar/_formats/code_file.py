@@ -4,7 +4,7 @@ from typing import Any
 
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import quietly
+from convpolar._base.warning import quietly, warn
 from convpolar._codes.code import Code, definition_of, with_design
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._formats.channel_file import describe, from_description
@@ -22,6 +22,11 @@ def write(code: Code, path: FilePath) -> None:
         name: defining.pop(name) for name in ("info", "constraints") if name in defining
     }
     channel = code.channel and describe(code.channel)
+    if code.channel and not channel:
+        warn(
+            f"the code is saved without its channel: only built-in models can be stored, and "
+            f"{type(code.channel).__name__} is not one. Give the channel again to decode"
+        )
     fields = {**defining, "k": code.k, "channel": channel, "settings": code.settings, **lists}
     write_document(path, "code", fields, version)
 

@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from convpolar._base.storage import FilePath
+from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Trace
 from convpolar._formats.channel_spec import is_file, one_channel
@@ -11,11 +12,15 @@ from convpolar._formats.traces.reading import read_trace
 
 
 def read_link(link: FilePath, rate: float | None = None, **reading: Any) -> Channel | Trace:
-    if isinstance(link, str) and not is_file(link):
-        return one_channel(link, rate)
-    if os.path.isfile(link):
-        with open(link, "rb") as file:
-            head = file.read(1 << 12)
-        if "convpolar-" in head.replace(b"\0", b"").decode("latin-1").lower():
-            return Channel.load(link)
-    return read_trace(link, **reading)
+    typed = isinstance(link, str) and not is_file(link)
+    if not typed and not _is_document(link):
+        return read_trace(link, **reading)
+    warn_unused({name: one is not None for name, one in reading.items()}, "on a channel")
+    return one_channel(str(link), rate) if typed else Channel.load(link)
+
+
+def _is_document(path: FilePath) -> bool:
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return "convpolar-" in file.read(1 << 12).replace(b"\0", b"").decode("latin-1").lower()

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Any
 
 import cloudpickle
-from distributed import Status, WorkerPlugin, get_worker
+from distributed import WorkerPlugin, get_worker
 from distributed.utils import sync
 
 from convpolar._base.threads import as_worker
@@ -70,18 +70,18 @@ def version_probe() -> Callable[[], str | None]:
 
 
 def warming_plugin(warm_up: Callable[[None], None], present: set[str]) -> WorkerPlugin:
-    """A worker that joins those `present` takes no task until it has compiled."""
+    """A worker that joins those `present` compiles before its first task.
+
+    It must have started by then, or its `death_timeout` may kill it. So its threads do the work.
+    """
     call = cloudpickle.dumps(Call(as_worker, warm_up, None))
 
     class Warming(WorkerPlugin):
-        async def setup(self, worker: Any) -> None:
-            import asyncio
-
+        def setup(self, worker: Any) -> None:
             if worker.address not in present:
-                worker.status = Status.paused
                 # Whatever is wrong with this worker shows in its first task, where it is reported.
-                work = asyncio.to_thread(pickle.loads, call)
-                await asyncio.gather(work, return_exceptions=True)
-                worker.status = Status.running
+                compiling = worker.executor.submit(pickle.loads, call)
+                for _ in range(worker.state.nthreads - 1):
+                    worker.executor.submit(compiling.exception)
 
     return Warming()
