@@ -65,7 +65,7 @@ def test_the_command_from_either_kind_of_input(cli, tmp_path):
     assert report["held_out_log_likelihood"] > report["held_out_iid_log_likelihood"]
     assert np.array_equal(cp.Channel.load(tmp_path / "link.json").law, cp.fit(sent ^ received).law)
     assert (tmp_path / "link-gaps.png").exists()
-    assert "burst length" in cli("fit errors.txt").out
+    assert "stay in bad states" in cli("fit errors.txt").out
     size = "-n 96 -k 48 --design-frames 500 --max-errors inf"
     replay = cli("simulate --channel link.json --trace errors.txt", size)
     assert "in 1,000 frames" in replay.out

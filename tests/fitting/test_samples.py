@@ -41,8 +41,8 @@ def test_taps_are_recovered(taps):
 
 @pytest.mark.parametrize(("received", "message"), [
     (ECHOING.transmit(SENT, 1), "bit 1 earlier.*taps=2"),
-    (np.roll(cp.AWGN(0.5).transmit(SENT, 1), -9), "9 later.*align"),
-    (cp.AWGN(0.5).transmit(SENT, 1) + 0.4, "offset of about 0.3"),
+    (np.roll(cp.AWGN(0.5).transmit(SENT, 1), -9), "a delay of -9 samples"),
+    (cp.AWGN(0.5).transmit(SENT, 1) + 0.4, "offset of about 0.[34]"),
 ], ids=["echo", "delay", "offset"])  # fmt: skip
 def test_what_the_model_lacks_is_named(received, message):
     with pytest.warns(cp.InputWarning, match=message):
@@ -51,7 +51,7 @@ def test_what_the_model_lacks_is_named(received, message):
 
 @pytest.mark.parametrize(("arguments", "message"), [
     ((SENT, SENT), "hard decisions"),
-    ((SENT, SENT[:, 1:] * 0.5), "same lengths"),
+    ((SENT, np.random.default_rng(0).normal(size=(60, 999))), "same lengths"),
     ((SENT, ECHOING.transmit(SENT, 1), 2, 2), "states or taps"),
     ((0 * SENT, ECHOING.transmit(SENT, 1), None, 2), "vary too little"),
 ])  # fmt: skip

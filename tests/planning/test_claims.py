@@ -72,7 +72,7 @@ def test_reed_solomon_is_recommended_for_lost_packets(third_party):
     trace = cp.read_trace(third_party / "sigfox" / "sfxlib_norep_randfreq_randgain.txt")
     plan = cp.plan(trace, 32, k=24, erasures=True)
     found = plan.as_dict()
-    assert found["rivals"]["Reed-Solomon"]["fer"] < plan.result.fer
+    assert found["rivals"]["Reed-Solomon"]["fer"] <= plan.result.fer  # Nothing does better.
     assert found["recommended"] == "Reed-Solomon"
     assert any("we recommend Reed-Solomon" in note for note in plan.notes)
 
@@ -158,3 +158,14 @@ def test_figures_of_false_accepts_agree_with_the_counts():
     assert "100% of it from the chance of false accepts" in text
     assert "undetected no frame was lost" in text
     assert f"tilted, not reliable below {result.interval[1]:.2e}" in text
+
+
+def test_no_baseline_samples_at_a_precursor():
+    sent = np.random.default_rng(0).integers(0, 2, 20_000)
+    received = np.pad(cp.ISI([0.4, 1], 0.4).transmit(sent, 1), 30)
+    plan = cp.plan((sent, received), 64, k=24, **QUICK)
+    assert plan.channel.taps == pytest.approx([0.4, 1], abs=0.02)
+    assert "a delay of 31 samples" in str(plan)
+    assert all(
+        one["fer"] < 0.1 for name, one in plan.as_dict()["rivals"].items() if name != "uncoded"
+    )

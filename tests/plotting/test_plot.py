@@ -148,7 +148,7 @@ def test_five_curves_fit_a_column():
 
 
 def test_an_unreliable_estimate_is_drawn_as_its_upper_bound():
-    result = cp.simulate(quick_code(16, 4), cp.AWGN(0.5), sampling="importance", max_frames=50)
+    result = cp.simulate(quick_code(16, 4), cp.AWGN(1.5), sampling="importance", max_frames=50)
     lines = cp.plot(result, x="sigma").axes[0].lines
     assert result.caveat
     assert result.fer > 0

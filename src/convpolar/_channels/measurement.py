@@ -3,13 +3,11 @@
 import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.arrays import Bits, Flags, Floats
 from convpolar._base.frames import Frames
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
@@ -88,22 +86,6 @@ class Capture(Measurement):
     taps: Floats | None = None
     """The interference that replay takes out of the samples, and puts in again for other bits."""
 
-    @staticmethod
-    def of(sent: Any, received: Any) -> "Capture":
-        """From one sequence of each, or from several."""
-        bits, samples = _sequences("sent", sent), _sequences("received", received)
-        if list(map(len, bits)) != list(map(len, samples)):
-            raise ValueError(
-                "sent and received must have the same lengths, sequence for sequence; they have "
-                f"{sum(map(len, bits))} values in {len(bits)} and "
-                f"{sum(map(len, samples))} in {len(samples)}"
-            )
-        if not sum(map(len, bits)):
-            raise ValueError("sent holds no bits")
-        signs = any((one < 0).any() for one in bits) and all((abs(one) == 1).all() for one in bits)
-        checked = [checks.bits("sent", one < 0 if signs else one) for one in bits]
-        return Capture(Joined.of(checked), checks.finite("received", np.concatenate(samples)))
-
     @property
     def symbols(self) -> Floats:
         return 1 - 2.0 * self.sequences.bits
@@ -131,9 +113,3 @@ class Capture(Measurement):
 
     def digest(self) -> str:
         return hashlib.sha256(self.samples.tobytes() + self.sequences.bits.tobytes()).hexdigest()
-
-
-def _sequences(name: str, values: Any) -> list[Array]:
-    if isinstance(values, list | tuple) and values and np.ndim(values[0]) == 1:
-        return [checks.words(name, one).ravel() for one in values]
-    return list(checks.rows(np.atleast_1d(checks.words(name, values).squeeze())))

@@ -1,7 +1,7 @@
 """Measured errors."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Indices
 from convpolar._base.warning import warn
+from convpolar._channels.alignment import Alignment
 
 ErrorSequences = ArrayLike | Iterable[ArrayLike]
 
@@ -27,6 +28,10 @@ class Joined:
     """How a file was understood."""
     of_losses: bool = False
     """Whether the file itself calls its ones losses."""
+    layout: str | None = None
+    """That of its file."""
+    alignment: Alignment | None = None
+    """If they come from a pair of what was sent and what was received."""
 
     @staticmethod
     def of(sequences: Sequence[Bits] | Bits) -> "Joined":
@@ -116,8 +121,23 @@ def joined(trace: Trace) -> Joined:
     return trace._joined  # noqa: SLF001
 
 
+def reading_rows(found: Joined) -> dict[str, object]:
+    """For a report: how the measurement was read and aligned."""
+    rows = {"read as": found.read_as, "aligned": found.alignment}
+    return {name: value for name, value in rows.items() if value}
+
+
+def reading_fields(found: Joined, of_samples: bool = False) -> dict[str, Any]:
+    """For JSON, which has no `alignment` if it left errors as they were."""
+    said = found.alignment
+    telling = said and (of_samples or said.moved or said.inverted)
+    return {"read_as": found.read_as, **({"alignment": asdict(said)} if said and telling else {})}
+
+
 def concatenated(traces: Sequence[Trace]) -> Trace:
     """One trace with the sequences of all `traces`."""
+    if len(traces) == 1:
+        return traces[0]
     parts = list(map(joined, traces))
     read_as = "; ".join(dict.fromkeys(part.read_as for part in parts if part.read_as)) or None
     lengths = np.concatenate([part.lengths for part in parts])

@@ -13,7 +13,14 @@ from convpolar._base.threads import limited_to
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel, InformationRate
 from convpolar._channels.discrete import BSC, FiniteStateChannel, is_additive, only_erases, replayed
-from convpolar._channels.trace import ErrorSequences, Joined, Trace, joined
+from convpolar._channels.trace import (
+    ErrorSequences,
+    Joined,
+    Trace,
+    joined,
+    reading_fields,
+    reading_rows,
+)
 from convpolar._fitting.fit import MOST_RESTARTS, fit
 from convpolar._fitting.packets import PacketErrors, drift, packet_errors
 
@@ -49,7 +56,7 @@ class Assessment:
         names = ("bits", "log_likelihood", "iid_log_likelihood")
         held_out = zip(names, self._held_out or [None] * 3, strict=True)
         return {
-            "read_as": joined(self.trace).read_as,
+            **reading_fields(joined(self.trace)),
             "erasures": only_erases(self.channel),
             "sequences": len(self.trace),
             "errors": self.trace.errors,
@@ -57,6 +64,7 @@ class Assessment:
             "states": self.channel.states,
             "state_error_rates": _state_error_rates(self.channel).tolist(),
             "burst_length": _mean_burst_length(self.channel),
+            "longest_run": _longest_run(joined(self.trace)),
             **rate_fields("capacity", self._capacity),
             **rate_fields("memoryless_capacity", self._memoryless_capacity),
             **dict(zip(names, self._whole, strict=True)),
@@ -68,15 +76,16 @@ class Assessment:
     def __str__(self) -> str:
         errors, bits, burst = self.trace.errors, self.trace.bits, _mean_burst_length(self.channel)
         rates = ", ".join(f"{rate:.3g}" for rate in _state_error_rates(self.channel))
-        lengths, read_as = joined(self.trace).lengths, joined(self.trace).read_as
+        lengths = joined(self.trace).lengths
         sizes = " to ".join(f"{size:,}" for size in sorted({lengths.min(), lengths.max()}))
         rate = "loss rate" if only_erases(self.channel) else "error rate"
         rows = {
-            **({"read as": read_as} if read_as else {}),
+            **reading_rows(joined(self.trace)),
             "sequences": f"{len(self.trace):,}, of {sizes} bits",
             rate: f"{errors / bits:.3e} ({errors:,} in {bits:,} bits)",
             "states": f"{self.channel.states}, with error rates {rates}",
-            "burst length": f"{burst:.2f} bits on average" if burst else "no bursts",
+            "stay in bad states": f"{burst:.2f} bits on average" if burst else "no states differ",
+            "longest run": f"{_longest_run(joined(self.trace)):,} in a row",
             "capacity": rate_text(self._capacity),
             "without memory": rate_text(self._memoryless_capacity),
             "log-likelihood": self._whole,
@@ -169,6 +178,11 @@ def _mean_burst_length(channel: FiniteStateChannel) -> float | None:
     bad = rates > shares @ rates * (1 + 1e-9)
     leaving = shares[bad] @ transitions[np.ix_(bad, ~bad)].sum(axis=1)
     return float(shares[bad].sum() / leaving) if leaving > 0 else None
+
+
+def _longest_run(errors: Joined) -> int:
+    edges = np.flatnonzero(np.diff(np.insert(errors.bits, errors.ends, 0), prepend=np.uint8(0)))
+    return int((edges[1::2] - edges[::2]).max(initial=0))
 
 
 def gaps(trace: Trace) -> Indices:

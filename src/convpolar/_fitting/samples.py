@@ -1,12 +1,14 @@
 """Fitting noise or interference to real samples."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from convpolar._alignment.pairs import aligned
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import limited_to, ordered_map, worker_count
@@ -49,7 +51,10 @@ def fit_samples(
 ) -> MarkovGaussian | ISI:
     """Fit a channel to the real samples that were `received` for the bits that were `sent`.
 
-    Both are one sequence, or several. With `states` (default 2), the result is a `MarkovGaussian`
+    Both are one sequence, or several. They are aligned first: `received` may be early or late,
+    have an offset, be complex, or have several samples a bit, and a warning says what was found.
+
+    With `states` (default 2), the result is a `MarkovGaussian`
     whose states have their own gain and noise, sorted by the noise. With `taps`, it is an `ISI`.
     Either may be "auto", for the Bayesian information criterion. The samples keep their own units.
     The search for states takes `workers` threads (default: all cores).
@@ -60,12 +65,18 @@ def fit_samples(
     array([1. , 0.5])
     """
     with limited_to(workers):
-        return fit_capture(Capture.of(sent, received), states, taps, seed).channel
+        if not isinstance(capture := aligned(sent, received), Capture):
+            raise ValueError("received holds hard decisions, not samples; fit their errors instead")
+        capture, fitted = fit_capture(capture, states, taps, seed)
+    if (found := capture.sequences.alignment) and found.moved:
+        warn(f"the model is of the samples once they are aligned with the sent bits: {found}")
+    return fitted.channel
 
 
 def fit_capture(
     capture: Capture, states: int | str | None, taps: int | str | None, seed: int
-) -> Fitted:
+) -> tuple[Capture, Fitted]:
+    """The capture from the model's first tap on, and the fit."""
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     if taps not in (None, 1) and states not in (None, 1):
         raise ValueError("give states or taps: no model has both changing noise and interference")
@@ -74,6 +85,10 @@ def fit_capture(
         most, tried = MOST_STATES, MOST_STATES_TRIED
     else:
         name, given, most, tried = "taps", taps, MOST_TAPS, MOST_TAPS
+    if name == "taps":
+        capture = from_first_tap(
+            capture, most if given == "auto" else checks.integer(name, given, 1, most)
+        )
     of_states = partial(fit_states, capture, seed=seed)
     fit_one = partial(fit_taps, capture) if name == "taps" else of_states
     best = fit_one(1 if given == "auto" else checks.integer(name, given, 1, most))
@@ -84,7 +99,27 @@ def fit_capture(
         elif name == "states":
             break
     check_residue(capture, best.channel)
-    return best
+    return capture, best
+
+
+def from_first_tap(capture: Capture, count: int) -> Capture:
+    """Alignment finds the strongest tap. Weaker ones before it belong among the `count` too."""
+    found = capture.sequences.alignment
+    if not found or capture.sequences.ends[1:].size or not has_enough(capture, count, "taps"):
+        return capture
+    powers = (
+        np.array([capture.samples @ capture.lagged(lag) for lag in range(1 - count, count)]) ** 2
+    )
+    powers[
+        powers < max(_NOTICEABLE**2 * powers.max() / 4, 25 * capture.samples @ capture.samples)
+    ] = 0
+    lead = int(np.argmax([powers[count - 1 - one :][:count].sum() for one in range(count)]))
+    if not lead:
+        return capture
+    moved = replace(found, precursors=lead)
+    bits = capture.sequences.bits[lead:]
+    sequences = replace(capture.sequences, bits=bits, ends=np.array([len(bits)]), alignment=moved)
+    return Capture(sequences, capture.samples[:-lead])
 
 
 def has_enough(capture: Capture, count: int, what: str) -> bool:
@@ -170,8 +205,11 @@ def check_residue(capture: Capture, channel: MarkovGaussian | ISI) -> None:
     echoes = {lag: abs(residue @ capture.lagged(lag)) / len(residue) for lag in range(-32, 33)}
     lag = max(echoes.keys() - range(len(taps)), key=echoes.__getitem__)
     if echoes[lag] > least:
-        more_taps = f"give {option('taps', lag + 1)}"
-        advice = more_taps if 0 < lag < MOST_TAPS else "align them with the bits"
+        first_fit = -MOST_TAPS < lag < 0 and len(taps) == 1 == len(capture.sequences.ends)
+        count = lag + 1 if 0 < lag < MOST_TAPS else "auto" * first_fit
+        advice = (
+            f"fit interference, with {option('taps', count)}" if count else "that counts as noise"
+        )
         when = f"{abs(lag)} {'earlier' if lag > 0 else 'later'}"
         warn(f"each sample also depends on the bit {when}, which the model lacks; {advice}")
     elif abs(taps).max() < 3 * capture.samples.std() / math.sqrt(len(residue)):

@@ -129,7 +129,9 @@ class _Sides(NamedTuple):
         blind = None if needs_detector(model) else self._design(model.memoryless())
         design = blind or self._design(between, _DETECTED_USES // n)
         yield "interleaved", front, between.around(source), design._replace(channel=between)
-        if self.trials.has_time(0.9):
+        # Without a detector nobody would sample at a precursor, as the model's average does.
+        taps = Model(model).traits.taps
+        if (taps is None or not abs(taps).argmax()) and self.trials.has_time(0.9):
             yield "memory ignored", "", source, blind or self._design(model.memoryless())
 
     def _design(self, channel: Channel, most_frames: int | None = None) -> Design:

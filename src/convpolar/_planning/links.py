@@ -9,7 +9,13 @@ from convpolar._channels.model import Model
 from convpolar._channels.trace import Joined, Trace
 from convpolar._fitting.fit import growing_fits
 from convpolar._fitting.packets import drift
-from convpolar._fitting.samples import check_residue, fit_states, fit_taps, has_enough
+from convpolar._fitting.samples import (
+    check_residue,
+    fit_states,
+    fit_taps,
+    from_first_tap,
+    has_enough,
+)
 
 _STATES = (1, 2, 3, 4, 6)  # Each about doubles the cost of decoding, or more.
 _MOST_TABLE_WORK = 4**3 * 1024
@@ -41,6 +47,8 @@ def modelled_link(channel: Channel) -> Link:
 
 def measured_link(measured: Measurement, n: int, seed: int, erasures: bool) -> Link:
     """Every third packet is kept back."""
+    if isinstance(measured, Capture):
+        measured = _with_precursors(measured, seed)
     pieces = _packets(measured.sequences, n)
     training = [piece for number, piece in enumerate(pieces) if number % 3 != 1]
     sizes = [size for size in _STATES if size <= 3 or size**3 * n <= _MOST_TABLE_WORK]
@@ -71,6 +79,14 @@ def _packets(sequences: Joined, n: int) -> list[slice]:
         starts = list(range(end - length, end - n + 1, step))
         pieces += map(slice, starts, [*starts[1:], end])
     return pieces
+
+
+def _with_precursors(capture: Capture, seed: int) -> Capture:
+    """From its first tap on, if interference is then the better model."""
+    if (early := from_first_tap(capture, _MOST_TAPS)) is capture:
+        return capture
+    better = fit_taps(early, _MOST_TAPS).criterion < fit_states(capture, 2, seed).criterion
+    return early if better else capture
 
 
 def _sample_models(capture: Capture, sizes: list[int], seed: int) -> list[Channel]:

@@ -71,6 +71,14 @@ def on_spells(result: Result) -> str | None:
     )
 
 
+def on_hurry(baselines: dict[str, Baseline], model: Channel) -> str:
+    lacking = " It left no time for the interleaved baseline, which is often the strongest."
+    return (
+        "The time ran out, so fewer schemes and fewer frames were tried."
+        f"{lacking * (model.states > 1 and 'interleaved' not in baselines)}"
+    )
+
+
 def on_noise(share: float) -> str | None:
     if share <= MOST_NOISE_ACCEPTED:
         return None

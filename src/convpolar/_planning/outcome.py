@@ -8,7 +8,7 @@ from typing import Any
 
 from convpolar._base.reports import columns, two_columns
 from convpolar._channels.channel import Channel
-from convpolar._channels.trace import Joined
+from convpolar._channels.trace import Joined, reading_fields
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -51,7 +51,7 @@ class Plan:
             "designed_on_noise": self.code.settings["on_noise"],
             "prediction": predicted
             and {"frame_errors": predicted.frame_errors, "frames": predicted.frames},
-            "read_as": self._whole and self._whole.read_as,
+            **(reading_fields(self._whole) if self._whole else {"read_as": None}),
             "noise_accepted": stages_of(self.decoder).noise_accepted(),
             "rivals": baselines,
             "recommended": winner(self._comparison.baselines, self.result) or "this plan",
@@ -69,6 +69,7 @@ class Plan:
         accepted = stages_of(self.decoder).noise_accepted()
         facts = {
             **({"measurement": _described(self._whole)} if self._whole else {}),
+            **({"aligned": self._whole.alignment} if self._whole and self._whole.alignment else {}),
             "code": f"{code.family}, {size}, {crc.described(code.crc)}",
             "decoder": f"{states} state{'s' * (states > 1)}, {search}",
             "designed on": basis,

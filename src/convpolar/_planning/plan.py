@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, overload
 
 from numpy.typing import ArrayLike
 
+from convpolar._alignment.pairs import aligned
 from convpolar._base import checks
 from convpolar._base.executors import Threads
 from convpolar._base.progress import progress_bar
@@ -80,7 +81,8 @@ def plan(  # type: ignore[misc]
 ) -> Plan | list[Plan]:
     """The best scheme of length `n` for `k` payload bits, or the largest k that meets `fer`.
 
-    `link` is a `Trace`, a channel, a file of either, or a pair of sent bits and received samples.
+    `link` is a `Trace`, a channel, a file of either, or a pair of sent bits and received samples,
+    which is aligned as for `fit_samples`.
     The model's states, the design, the CRC and the list are chosen by the frames that they lose,
     unless `crc` or `list_size` fixes them. A third of a measurement is kept back for the result.
     With `erasures`, a trace marks lost bits. With `precode`, a short polar code gets a precoder if
@@ -136,7 +138,7 @@ def plan(  # type: ignore[misc]
 
 def _source(link: GivenLink, erasures: bool) -> Source:
     if isinstance(link, tuple) and len(link) == 2:
-        link = Capture.of(*link)
+        link = aligned(*link)
     source = read_link(link) if isinstance(link, str | os.PathLike) else link
     if not isinstance(source, Source | Trace):
         raise TypeError(
@@ -228,10 +230,7 @@ def _measured(
         notes.on_undetected(result, scheme.crc),
         scheme.precoder
         and "The code has a precoder, which `export` cannot write; see --no-precode.",
-        trials.hurried and "The time ran out, so fewer schemes and fewer frames were tried.",
-        decoder.channel.states > 1
-        and "interleaved" not in comparison.baselines
-        and "It left no time for the interleaved baseline, which is often the strongest.",
+        trials.hurried and notes.on_hurry(comparison.baselines, decoder.channel),
     ]
     scheme = replace(scheme, measured=(on_device, result) if on_device else ())
     return Plan(

@@ -1,0 +1,1 @@
+"""Finding the sent bits in a recording."""
