@@ -39,7 +39,7 @@ def cli(capfd, tmp_path, monkeypatch):
         ]
         returned = run(words)
         printed = capfd.readouterr()
-        assert returned == status, printed.err
+        assert status in (None, returned), printed.err
         return printed
 
     return call

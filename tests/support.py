@@ -1,6 +1,8 @@
 """Channels, frames and statistics that many tests use."""
 
+import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -102,3 +104,22 @@ def wait_for_rows(path, process):
     while not path.exists() or len(path.read_bytes().splitlines()) < 2:
         assert process.poll() is None
         time.sleep(0.02)
+
+
+def advised(cli, command, path, but=(), flags=()):
+    """The reports that a refusal's advice leads to, through further refusals, as JSON.
+
+    The options in `but` only say that the user knows better.
+    """
+    printed = cli(command, path, "--json", *flags, status=None)
+    if printed.out:
+        assert flags, "it was not refused"
+        return [json.loads(printed.out)]
+    options = re.findall(
+        r"--(?:layout|format|column) [\w,-]+(?: --invert)?|--[no-]*invert", printed.err
+    )
+    names = {flag.split()[0] for flag in flags}
+    fresh = [
+        one for one in dict.fromkeys(options) if one.split()[0] not in names and one not in but
+    ]
+    return [found for one in fresh for found in advised(cli, command, path, but, (*flags, one))]

@@ -33,6 +33,7 @@ from ._formats.importing import import_code as import_code
 from ._formats.positions_file import read_positions as read_positions
 from ._formats.reliability_file import read_reliability as read_reliability
 from ._formats.reliability_file import write_reliability as write_reliability
+from ._formats.samples.files import read_samples as read_samples
 from ._formats.traces.reading import read_trace as read_trace
 from ._planning.outcome import Plan as Plan
 from ._planning.plan import plan as plan

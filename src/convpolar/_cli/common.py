@@ -13,7 +13,8 @@ from convpolar._base.reports import two_columns
 NOT_RECOVERED, BAD_INPUT = 1, 2
 
 CHANNEL_HELP = "name:key=value,... such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01, or a channel file."
-FORMAT_HELP = "bits, bytes, int8, int16, float32, float64, text or npy."
+FORMAT_HELP = "bits, bytes, text, npy, wav, int8, int16, uint8, float32, float64 or complex64."
+READ_FORMAT_HELP = f"{FORMAT_HELP} Also mat, sigmf, and I and Q as cint16, cint8 or cuint8."
 CRC_HELP = "crc8, crc11, crc16, crc24, crc32, or a polynomial such as 0x11021."
 PRECODER_HELP = "Taps in octal, such as 133, which make a PAC code."
 
@@ -32,14 +33,21 @@ Layout = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="How the trace is written: bits, packed, bytes, hex, signs, positions or runs.",
+        help="Of the trace: bits, packed, packed-lsb, bytes, hex, signs, positions or runs.",
     ),
+]
+Sent = Annotated[Path | None, typer.Option(help="The sent bits, with --received.")]
+Received = Annotated[
+    Path | None, typer.Option(help="Received bits or samples. They are aligned with the sent bits.")
+]
+Format = Annotated[
+    str | None, typer.Option(help=f"Of --received: {READ_FORMAT_HELP}  [default: found]")
 ]
 Column = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="The trace's column, by name or number from 0; two, as tx,rx, are compared.",
+        help="A column or a variable, by name or number from 0; or several, as tx,rx or I,Q.",
     ),
 ]
 Invert = Annotated[

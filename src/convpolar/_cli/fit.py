@@ -14,10 +14,9 @@ _PLOT = "A picture of trace and model.  [default: beside --out, ending in -gaps.
 def fit(
     context: Context,
     traces: Annotated[list[Path] | None, Argument(metavar="[TRACES]...", help=_TRACES)] = None,
-    sent: Annotated[Path | None, Option(help="Sent bits, in place of traces.")] = None,
-    received: Annotated[
-        Path | None, Option(help="Received bits or real samples, with --sent.")
-    ] = None,
+    sent: common.Sent = None,
+    received: common.Received = None,
+    format: common.Format = None,
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,
@@ -38,10 +37,11 @@ def fit(
     import convpolar as cp
     from convpolar._base.progress import progress_bar
     from convpolar._base.threads import limited_to
+    from convpolar._base.warning import warn_unused
     from convpolar._channels.trace import concatenated
     from convpolar._fitting.sample_report import report_on_samples
+    from convpolar._formats.captures import read_measurement, read_pair
     from convpolar._formats.output import check_writable, refuse_overwriting
-    from convpolar._formats.traces.captures import read_pair
     from convpolar._plotting.figures import picture_kind
 
     if bool(traces) == bool(sent) or bool(sent) != bool(received):
@@ -54,8 +54,11 @@ def fit(
     for output in (out, picture):
         refuse_overwriting(output, [*(traces or []), sent, received])
     if sent and received:
-        measured = read_pair(sent, received, **reading)
+        measured = read_pair(sent, received, format, **reading)
+    elif traces and not traces[1:]:
+        measured = read_measurement(traces[0], format, **reading)
     else:
+        warn_unused({"format": format}, "on traces")
         measured = concatenated([cp.read_trace(path, **reading) for path in traces or []])
     with limited_to(workers), progress_bar() as bar:
         bar.show("fitting")

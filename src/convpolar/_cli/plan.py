@@ -19,8 +19,9 @@ def plan(
     link: Annotated[str | None, Argument(metavar="[LINK]", help=_LINK)] = None,
     k: Annotated[int | None, Option("-k", help="Payload bits: find the best scheme.")] = None,
     fer: Annotated[float | None, Option(help="A frame error rate: find the largest k.")] = None,
-    sent: Annotated[Path | None, Option(help="Sent bits, in place of LINK.")] = None,
-    received: Annotated[Path | None, Option(help="Received bits or real samples.")] = None,
+    sent: common.Sent = None,
+    received: common.Received = None,
+    format: common.Format = None,
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,
@@ -41,9 +42,9 @@ def plan(
 ) -> None:
     """Choose a code for a link, and compare it with the usual ones."""
     import convpolar as cp
+    from convpolar._formats.captures import read_pair
     from convpolar._formats.links import read_link
     from convpolar._formats.output import check_writable, refuse_overwriting
-    from convpolar._formats.traces.captures import read_pair
     from convpolar._formats.values import comma_separated, numbers
     from convpolar._planning.outcome import NO_PLAN, overview
     from convpolar._plotting.figures import picture_kind
@@ -60,7 +61,7 @@ def plan(
     for output in (*names, picture):
         check_writable(output)
         refuse_overwriting(output, [link, sent, received])
-    reading = common.trace_reading(layout, column, invert, length)
+    reading = common.trace_reading(layout, column, invert, length) | {"format": format}
     if sent and received:
         source: Any = read_pair(sent, received, **reading)
     else:

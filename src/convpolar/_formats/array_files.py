@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import tokenize
 import zipfile
 from typing import Any
@@ -12,6 +13,32 @@ from numpy.lib import format as npy
 from convpolar._base.arrays import Array
 
 _MOST_BYTES = 1 << 30
+_ZIP = b"PK\x03\x04"
+_NOT_NUMBERS = re.compile(rb".{8,14}?\{'descr': (?:\[|'[<>|][USOMmV])", re.DOTALL)
+_MATLAB_4 = re.compile(
+    rb"(?:[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0"
+    rb"|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0[\2-\x40])[A-Za-z]\w{0,62}\0",
+    re.DOTALL,
+)
+"""It has no mark, but five integers in either byte order, and then a variable's name."""
+_SAVE, _CONVERT = "save its array as .npy or CSV", "convert it to WAV"
+_OTHER_CONTAINERS = {
+    rb"MATLAB 7\.3": ("MATLAB's version 7.3", "save it with -v7"),
+    rb"(?:.{512})?\x89HDF\r\n": ("HDF5", _SAVE),
+    rb"Octave-1-[LB]": ("Octave's binary format", "save it with -v7"),
+    rb"CDF[\1\2\5]\0": ("netCDF", _SAVE),
+    rb"PAR1\x15|ARROW1": ("Parquet or Arrow", _SAVE),
+    rb"TDSm": ("TDMS", _SAVE),
+    rb"SQLite format": ("an SQLite database", _SAVE),
+    rb"\x80[\4\5]\x95.{4}\0{4}|\x80[\2\3]cnumpy": ("a pickle", _SAVE),
+    rb"\xd0\xcf\x11\xe0": ("an Excel workbook", "save it as CSV"),
+    rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n.{4}(?:M<\+|\x1a\+<)": (
+        "a packet capture", "list its packets as text",
+    ),
+    rb"fLaC|OggS\0|ID3[\2-\4]\0|FORM.{4}AIF|\.snd\0": ("a sound file", _CONVERT),
+    rb"\(\xb5/\xfd|7z\xbc\xaf|Rar!\x1a|\x04\x22M\x18|.{257}ustar": ("an archive", "unpack it"),
+    rb"\x89PNG|%PDF-": ("a picture or a document", "give the data itself"),
+}  # fmt: skip
 
 
 def npy_header(file: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -22,8 +49,8 @@ def npy_header(file: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
         shape, by_columns, dtype = read(file)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
         raise ValueError("not a .npy file, or its header is damaged") from None
-    if dtype.kind not in "biuf" or min(shape, default=0) < 0:
-        raise ValueError(f"a .npy file must hold real numbers, not {dtype} of shape {shape}")
+    if dtype.kind not in "biufc" or min(shape, default=0) < 0:
+        raise ValueError(f"a .npy file must hold numbers, not {dtype} of shape {shape}")
     return shape, by_columns, dtype
 
 
@@ -31,17 +58,28 @@ def arrays_in(raw: bytes) -> dict[str, Array] | None:
     """The numeric arrays of a .npy, .npz or .mat file, by name. None if it is none of those."""
     if raw.startswith(npy.MAGIC_PREFIX):
         return {"": _npy(raw)}
-    if raw.startswith(b"MATLAB 7.3"):
-        raise ValueError("this is MATLAB's version 7.3; save it with -v7")
-    if not raw.startswith((b"MATLAB 5.0", b"PK\x03\x04")):
+    refuse_other_containers(raw)
+    if not is_mat_or_npz(raw):
         return None
     try:
-        arrays = _mat(raw) if raw.startswith(b"M") else _npz(raw)
+        arrays = _npz(raw) if raw.startswith(_ZIP) else _mat(raw)
     except Exception as error:  # These readers raise whatever the damage happens to cause.
         raise ValueError(f"it cannot be read as a .mat or .npz file: {error}") from None
     if not arrays:
-        raise ValueError("it holds no array of numbers")
+        zipped = "; if it is a workbook, save it as CSV, and if an archive, unpack it"
+        raise ValueError(f"it holds no array of numbers{zipped * raw.startswith(_ZIP)}")
     return arrays
+
+
+def is_mat_or_npz(head: bytes) -> bool:
+    return head.startswith((b"MATLAB 5.0", _ZIP)) or bool(_MATLAB_4.match(head))
+
+
+def refuse_other_containers(head: bytes) -> None:
+    """Their bytes would pass for packed bits, or for samples."""
+    for magic, (name, advice) in _OTHER_CONTAINERS.items():
+        if re.match(magic, head, re.DOTALL):
+            raise ValueError(f"it is {name}, which is not read; {advice}")
 
 
 def _npy(raw: bytes) -> Array:
@@ -58,7 +96,8 @@ def _npz(raw: bytes) -> dict[str, Array]:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         members = [one for one in archive.infolist() if one.filename.endswith(".npy")]
         _check_size(sum(one.file_size for one in members))
-        return {one.filename.removesuffix(".npy"): _npy(archive.read(one)) for one in members}
+        contents = {one.filename.removesuffix(".npy"): archive.read(one) for one in members}
+    return {name: _npy(one) for name, one in contents.items() if not _NOT_NUMBERS.match(one)}
 
 
 def _mat(raw: bytes) -> dict[str, Array]:
@@ -73,7 +112,7 @@ def _mat(raw: bytes) -> dict[str, Array]:
     _check_size(8 * sum(map(math.prod, numeric.values())))
     loaded = loadmat(file, variable_names=list(numeric))
     found = {name: np.asarray(loaded[name]) for name in numeric}
-    return {name: array for name, array in found.items() if array.dtype.kind in "biuf"}
+    return {name: array for name, array in found.items() if array.dtype.kind in "biufc"}
 
 
 def _check_size(size: int) -> None:

@@ -13,8 +13,9 @@ class Readable(Protocol):
 
 
 class Feed:
-    def __init__(self, file: Readable) -> None:
+    def __init__(self, file: Readable, name: str | None = None) -> None:
         self._file, self._read = file, getattr(file, "read1", file.read)
+        self.name = name or str(getattr(file, "name", "the input"))
         self._unread = b""
         self.ended = False
         self.head = b""
@@ -35,7 +36,7 @@ class Feed:
     def exactly(self, size: int) -> bytes:
         """`size` bytes, or fewer only at the end."""
         parts = []
-        while size and (part := self.read(size)):
+        while size and (part := self.read(min(size, 1 << 24))):
             parts.append(part)
             size -= len(part)
         return b"".join(parts)
@@ -43,6 +44,17 @@ class Feed:
     def peek(self, size: int) -> bytes:
         data = self.exactly(size)
         self._unread = data + self._unread
+        return data
+
+    def first_piece(self) -> bytes:
+        """A look at what has come so far, which waits for no more than one read."""
+        data = self.read()
+        self._unread = data + self._unread
+        return data
+
+    def whole(self, most_mebibytes: int) -> bytes:
+        if len(data := self.exactly((most_mebibytes << 20) + 1)) > most_mebibytes << 20:
+            raise ValueError(f"it is read whole, and may have at most {most_mebibytes} MiB")
         return data
 
     def gather(self, size: int) -> bytes:

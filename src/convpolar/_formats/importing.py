@@ -85,7 +85,13 @@ def _positions(
     """The positions from 0, and which they are."""
     positions, mask_length, named = read_set(path, column, base or 0, holds)
     if mask_length not in (None, size):
-        raise ValueError(f"{path} is a mask of {mask_length} positions, and the code has {size}")
+        several = (
+            f"; if it holds several, give the number of one from 0 with {option('column', ...)}"
+        )
+        raise ValueError(
+            f"{path} is a mask of {mask_length} positions, and the code has {size}"
+            f"{several * (not (mask_length or 1) % size)}"
+        )
     if named not in (None, holds):
         warn(f"{path} is read as {named} positions, because its header says so")
     if base is None and len(positions) and positions.max() == size and positions.min() > 0:

@@ -6,15 +6,18 @@ from typing import Any
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
+from convpolar._channels.measurement import Capture
 from convpolar._channels.trace import Trace
+from convpolar._formats.captures import read_measurement
 from convpolar._formats.channel_spec import is_file, one_channel
-from convpolar._formats.traces.reading import read_trace
 
 
-def read_link(link: FilePath, rate: float | None = None, **reading: Any) -> Channel | Trace:
+def read_link(
+    link: FilePath, rate: float | None = None, **reading: Any
+) -> Channel | Trace | Capture:
     typed = isinstance(link, str) and not is_file(link)
     if not typed and not _is_document(link):
-        return read_trace(link, **reading)
+        return read_measurement(link, **reading)
     warn_unused({name: one is not None for name, one in reading.items()}, "on a channel")
     return one_channel(str(link), rate) if typed else Channel.load(link)
 

@@ -1,6 +1,7 @@
 """Writing files so that they are whole or absent, and never in place of an input."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
@@ -16,7 +17,9 @@ def refuse_overwriting(out: FilePath | int | None, inputs: Iterable[FilePath | i
     """Raise if `out` is one of `inputs`, which are paths or file descriptors."""
     if out is None or not os.path.isfile(out):
         return
-    for source in inputs:
+    given = list(inputs)
+    pairs = [re.sub("-(data|meta)$", "", str(one)) for one in given if ".sigmf-" in str(one)]
+    for source in given + [f"{name}-{part}" for name in pairs for part in ("data", "meta")]:
         if source is not None and os.path.exists(source) and os.path.samefile(source, out):
             name = "standard output" if isinstance(out, int) else out
             raise ValueError(f"{name} is also an input; choose another name for the output")

@@ -13,13 +13,15 @@ from convpolar._base.storage import FilePath
 from convpolar._base.warning import option
 from convpolar._codes.transform import MAX_LENGTH
 from convpolar._formats.array_files import arrays_in
-from convpolar._formats.table import Column, Row, Table, read_table, without_comments
+from convpolar._formats.comments import without_comments
+from convpolar._formats.table import Column, Row, Table, read_table
 from convpolar._formats.text import Text, as_text, read_unpacked, shown
 
 _MOST_MEBIBYTES = 32
-_NUMBER = re.compile(r"[-+]?[\d.][\d.,e+-]*|true|false", re.IGNORECASE)
+_NUMBER = re.compile(r"0x[\da-f]+[ul]*,?|[-+]?[\d.][\d.,e+-]*|true|false", re.IGNORECASE)
 _LIST = re.compile(
-    r"[\[{(](?:[\s\[\]{}(),;\"']|\.\.\.|true|false|0x[\da-f]+|\d[\d.]*(?:e[-+]\d+|[ul]*))*+", re.I
+    r"[\[{(](?:[\s\[\]{}(),;\"']|\.\.\.|true|false|0x[\da-f]+[ul]*|\d[\d.]*(?:e[-+]\d+|[ul]*))*+",
+    re.I,
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,' ]\d{3})+")
 
@@ -79,6 +81,12 @@ def read_listing(
     text = as_text(raw if arrays is None else b"", str(path))
     if arrays is not None:
         large = {name: array for name, array in arrays.items() if array.size > 1} or arrays
+        variable, _, row = str(column).rpartition(",")
+        masks = large.get(variable) if variable or len(large) > 1 else next(iter(large.values()))
+        if row.isdecimal() and masks is not None and _is_masks(masks):
+            if int(row) >= min(masks.shape):
+                raise text.error(None, f"its masks count from 0 to {min(masks.shape) - 1}")
+            large, column = {"": masks.take(int(row), int(np.argmin(masks.shape)))}, None
         lists = {name: _array_rows(text, array) for name, array in large.items()}
     else:
         lists = _source_lists(text)
@@ -95,6 +103,11 @@ def read_listing(
     return _checked(Listing(text, table.names, _table_rows(table))), column
 
 
+def _is_masks(array: Array) -> bool:
+    """Whether it is a matrix with a mask along its longer side."""
+    return array.ndim == 2 and min(array.shape) > 1 and bool(np.isin(array, (0, 1)).all())
+
+
 def _checked(listing: Listing) -> Listing:
     if not listing.rows:
         raise listing.text.error(None, "it holds no positions")
@@ -102,10 +115,10 @@ def _checked(listing: Listing) -> Listing:
 
 
 def _array_rows(text: Text, array: Array) -> list[Row]:
-    if array.squeeze().ndim > 2 or array.size > 4 * MAX_LENGTH:
+    if array.dtype.kind == "c" or array.squeeze().ndim > 2 or array.size > 4 * MAX_LENGTH:
         raise text.error(None, f"an array of shape {array.shape} is not a list or a table")
     table = np.atleast_2d(array.squeeze()).astype(np.float64)
-    table = table.T if len(table) == 2 < table.shape[1] else table
+    table = table.T if len(table) == 2 < table.shape[1] and not _is_masks(table) else table
     return [Row(0, [f"{value:.17g}" for value in row]) for row in table.tolist() if row]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Indices
+from convpolar._base.arrays import Bits, Indices
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option
 from convpolar._formats.position_lists import Cells, Listing, read_listing
@@ -45,7 +45,8 @@ def read_positions(path: FilePath, *, column: Column | None = None, base: int = 
     """Read distinct positions, and return them counted from 0, in the order given.
 
     The file is a plain, MATLAB, C or Python list, a table, or a .npy or .mat file. A mask of 0
-    and 1 gives the positions of its ones. `column` names a column or a variable, and `base` is
+    and 1, or in hexadecimal words, gives the positions of its ones. `column` names a column, a
+    variable, or one of a matrix of masks, as "2" or "masks,2", and `base` is
     the number of the file's first position: 1 for MATLAB.
     """
     return read_set(path, column, base).positions
@@ -63,6 +64,8 @@ def read_set(
     if all(re.fullmatch("[01]{8,}", cell) for cell in cells.written):  # A mask, run together.
         bits = list("".join(cells.written))
         cells = Cells(cells.text, [None] * len(bits), bits)
+    if (mask := _from_hexadecimal(cells)) is not None:
+        return PositionSet(np.flatnonzero(mask), len(mask), role)
     values = cells.whole()
     if values.max() <= 1 and (len(values) > 2 or not cells.written[0][0].isdigit()):
         numbers = [other for other in places_of(listing, "position") if other != place]
@@ -72,6 +75,32 @@ def read_set(
     if values.min() < base:
         raise cells.text.error(None, "it has the position 0, so it does not count from 1")
     return PositionSet(cells.distinct("position") - base, None, role)
+
+
+def _from_hexadecimal(cells: Cells) -> Bits | None:
+    """A mask in words, if they are no positions. The order of their bits is that of a polar code.
+
+    There, the more ones a position's number has, the likelier it is to carry information.
+    """
+    digits = [
+        re.fullmatch(r"0x([\da-f]{1,16})[ul]*", cell, re.IGNORECASE) for cell in cells.written
+    ]
+    words = [int(one[1], 16) for one in digits if one]
+    if len(words) < len(digits) or (len(set(words)) == len(words) and max(words) < 1 << 15):
+        return None
+    size = max(8, 4 << (max(len(one[1]) for one in digits if one) - 1).bit_length())
+    lowest = (np.array(words, np.uint64)[:, None] >> np.arange(size, dtype=np.uint64) & 1).astype(
+        np.uint8
+    )
+    masks, weights = (
+        (lowest.ravel(), lowest[:, ::-1].ravel()),
+        np.bitwise_count(np.arange(lowest.size)),
+    )
+    fits = [abs(float((weights - weights.mean()) @ mask)) for mask in masks]
+    if max(fits) <= 1.2 * min(fits):
+        cause = "its words are a mask whose order of bits is not plain; write it as 0 and 1"
+        raise cells.text.error(None, cause)
+    return masks[int(np.argmax(fits))]
 
 
 def _place(listing: Listing, holds: str) -> int | None:

@@ -8,21 +8,21 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from statistics import mode
 from typing import NamedTuple
 
-from convpolar._base.checks import suggestion
+from convpolar._base.checks import integer, suggestion
 from convpolar._base.warning import warn
+from convpolar._formats.comments import without_comments
+from convpolar._formats.headings import MISSING, count_of_titles
 from convpolar._formats.text import Text, shown
 
 Column = str | int
 
-SHEET_ERROR = r"(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
-_COMMENTS = re.compile(rf"(?:#(?!{SHEET_ERROR})|//|%)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
-_MISSING = re.compile(rf"-?(?:nan|inf|infinity)|n/?a|null|none|#{SHEET_ERROR}", re.IGNORECASE)
-_WORDS = re.compile(
-    r"[^\W\d]{2}|(?<![\d.])[^\W\d](?![^\s,;])|[^\W\d]\d*[,;\t]|[=:]|[-*]{3}|[\udc80-\udcff]"
-)
+_UNIT = re.compile(r"[\[(].*[\])]|0/1|1/\w+|\D{0,12}")
+_TOTALS = re.compile(r"\W*(?:grand )?(?:totals?|sum|mean|average|summe|gesamt)\b", re.IGNORECASE)
 _LONGEST_HEADING, _MOST_HEADINGS = 1000, 200  # They bound the time that a huge file takes to judge.
+_WIDEST_TABLE, _MOST_COLUMNS = 99, 1 << 28  # More cells in a row are one sequence.
 
 
 class Row(NamedTuple):
@@ -46,6 +46,11 @@ class Table:
             if cells := split(content, self.delimiter):
                 yield Row(line, cells)
 
+    def count_of_lines(self) -> str:
+        """Comments, titles, headers, units and totals are passed over."""
+        every, read = _filled_lines(self.text.content), _filled_lines(self.body)
+        return f"{read:,} line{'s' * (read != 1)} read and {every - read:,} passed over"
+
     def place(self, column: Column) -> int:
         """Where a column is, given its name or its number from 0."""
         names = [name.lower() for name in self.names]
@@ -64,8 +69,6 @@ class Table:
         found: list[list[str]] = [[] for _ in places]
         width = len(self.names or next(self.rows()).cells)
         for line, cells in self.rows():
-            if cells == self.names:  # Files that were joined repeat their header.
-                continue
             if len(cells) > width:
                 raise self.text.error(line, f"it has {len(cells)} cells, and the table {width}")
             for place, column in zip(places, found, strict=True):
@@ -77,14 +80,27 @@ class Table:
         return lines, found
 
 
+def checked_columns(column: Column | Sequence[Column] | None, most: int = 2) -> list[Column]:
+    if column is None:
+        return []
+    given = column.split(",") if isinstance(column, str) else column
+    listed = list(given) if isinstance(given, Sequence) else [given]
+    if not 1 <= len(listed) <= most or len(set(map(str, listed))) < len(listed):
+        raise ValueError(f"column must be one column, or two different ones, not {column!r}")
+    return [
+        one.strip() if isinstance(one, str) else integer("column", one, 0, _MOST_COLUMNS)
+        for one in listed
+    ]
+
+
+def _filled_lines(content: str) -> int:
+    blank = re.findall(r"\n[ \t,;|\"']*(?=\n)", f"\n{content}\n")
+    return content.count("\n") + 1 - len(blank)
+
+
 def words_of(name: str) -> list[str]:
     """The words of a column's name, however they are joined."""
     return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-
-
-def without_comments(text: Text) -> str:
-    """The content, line for line."""
-    return _COMMENTS.sub(lambda found: "\n" * found[0].count("\n"), text.plain())
 
 
 def delimiter_of(line: str) -> str | None:
@@ -117,44 +133,91 @@ def read_table(
     follows is a row, so that a bad first row is refused rather than taken for a title.
     """
     content = without_comments(text) if content is None else content
-    filled = islice(re.finditer(r"^.*[^\s,;|\"'].*", content, re.MULTILINE), _MOST_HEADINGS)
-    above: list[re.Match[str]] = []
-    for first in filled:
-        if not _is_heading(first[0][:_LONGEST_HEADING], datum) and not _numbers_columns(
-            first, content
-        ):
-            break
-        above.append(first)
-    else:
-        if len(above) < 2:
-            return Table(text, [], "", 1, None)
-        first = above.pop()  # Rows of mostly text, such as dates, look like titles.
-    delimiter = delimiter_of(first[0])
-    cells, names, start = split(first[0], delimiter), list[str](), first.start()
-    for line in reversed(above):
-        header = _as_header(line[0], delimiter, len(cells))
-        if any(map(is_name, header)) and not any(map(datum.fullmatch, line[0].split())):
-            names, start = header, line.end()
-            break
+    lines = list(islice(re.finditer(r"^.*[^\s,;|\"'].*", content, re.MULTILINE), _MOST_HEADINGS))
+    heads = [content[one.start() : min(one.end(), one.start() + _LONGEST_HEADING)] for one in lines]
+
+    def is_header(at: int) -> bool:
+        cells = split(heads[at], delimiter_of(heads[at]))
+        named = any(map(is_name, filter(None, cells))) and not any(map(datum.fullmatch, cells))
+        return (named and len(cells) > 1) or _numbers_columns(lines[at], content)
+
+    if not lines or (count := count_of_titles(heads, datum, is_header)) == len(lines):
+        return Table(text, [], "", 1, None)
+    above, delimiter = lines[:count], _usual_delimiter(heads[max(count - 1, 0) :], count > 0)
+    cells, start = split(lines[count][0], delimiter), lines[count].start()
+    widths = {len(cells)}
+    if len(cells) <= _WIDEST_TABLE:
+        widths |= _widths([line[0] for line in lines[count:]], delimiter)
+    headers = [
+        (sum(map(is_name, header)), line.end(), header)
+        for line in above
+        if any(map(is_name, header := _as_header(line[0], delimiter, widths, is_name)))
+        and not any(map(datum.fullmatch, line[0].split()))
+    ]
+    if headers:
+        _, start, names = max(headers)
     else:
         remarks = text.plain().split("\n", content.count("\n", 0, start))[:-1]
         remark = next((line for line in reversed(remarks) if line.strip()), "").lstrip("#% /")
-        names = _as_header(remark, delimiter, len(cells))  # As numpy.savetxt writes a header.
+        names = _as_header(remark, delimiter, widths, is_name)  # As numpy.savetxt writes a header.
         if above and not any(map(is_name, names)):
-            names = _as_header(above[-1][0], delimiter, len(cells))
+            names = _as_header(above[-1][0], delimiter, widths, is_name)
         if above and len(cells) == 1 and above[-1].end() + 1 == start:
             _check_title(text, content, above[-1], datum)
-    return Table(text, names, content[start:], content.count("\n", 0, start) + 1, delimiter)
+    body = _only_rows(content[start:], names, delimiter, datum) if names[1:] else content[start:]
+    return Table(text, names, body, content.count("\n", 0, start) + 1, delimiter)
 
 
-def _as_header(line: str, delimiter: str | None, width: int) -> list[str]:
-    if width == 1:
+def _usual_delimiter(lines: Sequence[str], headed: bool) -> str | None:
+    """That of most rows, unless a note in each hides the one that they share with their header."""
+    rows = lines[headed:]
+    own = delimiter_of(lines[0])
+    if own and len({re.sub(r'"[^"]*"', "", line).count(own) for line in lines}) == 1:
+        return own
+    usual = mode(map(delimiter_of, rows))
+    return usual or delimiter_of(rows[0])
+
+
+def _widths(lines: Sequence[str], delimiter: str | None) -> set[int]:
+    """A row may end in empty cells."""
+    widest = max(len(split(line, delimiter)) for line in lines)
+    return {widest, lines[0].count(delimiter) + 1 if delimiter else widest}
+
+
+def _as_header(
+    line: str, delimiter: str | None, widths: set[int], is_name: Callable[[str], bool]
+) -> list[str]:
+    if widths == {1}:
         cells = split(line, delimiter or "\t")
     else:
         cells = split(line, delimiter if delimiter and delimiter in line else delimiter_of(line))
-    if len(cells) == width - 1 and delimiter is None and line.startswith('"'):
+    if len(cells) == (width := min(widths)) - 1 and delimiter is None and line.startswith('"'):
         return ["", *cells]  # R gives its column of row names no name.
-    return cells if len(cells) == width else []
+    named = 1 < width < len(cells) and all(map(is_name, cells[:width]))
+    return cells if len(cells) in widths or named else []
+
+
+def _only_rows(body: str, names: list[str], delimiter: str | None, datum: re.Pattern[str]) -> str:
+    """With blank lines for units, totals, and the header again, as files that were joined have."""
+    lines = body.split("\n")
+    filled = [
+        at
+        for at in (*range(len(lines))[:5], *range(len(lines))[-8:])
+        if split(lines[at], delimiter)
+    ]
+    for at in filled[:1]:
+        cells = split(lines[at], delimiter)
+        if all(_UNIT.fullmatch(cell) and not datum.fullmatch(cell) for cell in cells):
+            lines[at] = lines[at] if any(map(MISSING.fullmatch, cells)) else ""
+    for at in reversed(filled):
+        cells = split(lines[at], delimiter)
+        if lines[at] and not _TOTALS.match(next(filter(None, cells))):
+            break
+        lines[at] = ""
+    word = max(names, key=len)
+    return "\n".join(
+        "" if word in line and split(line, delimiter) == names else line for line in lines
+    )
 
 
 def _check_title(text: Text, content: str, title: re.Match[str], datum: re.Pattern[str]) -> None:
@@ -162,17 +225,6 @@ def _check_title(text: Text, content: str, title: re.Match[str], datum: re.Patte
     if len(words) <= 2 and any(map(datum.fullmatch, words)):
         line = content.count("\n", 0, title.start()) + 1
         warn(f"{text.name}, line {line}: {shown(title[0])} was taken for a title, not for a row")
-
-
-def _is_heading(line: str, datum: re.Pattern[str]) -> bool:
-    """Whether `line` is a title or a header row, as opposed to data with a slip in it."""
-    line = line.replace('"', " ").replace("'", " ")
-    cells = [cell.strip() for cell in re.split("[,;\t|]", line)]
-    words = re.findall(r"[^\s,;|]+", line)
-    if any(datum.fullmatch(cell) or _MISSING.fullmatch(cell) for cell in cells):
-        return False
-    few_data = 2 * sum(bool(datum.fullmatch(word)) for word in words) <= len(words)
-    return few_data and bool(_WORDS.search(line)) and not any(map(_MISSING.fullmatch, words[:1]))
 
 
 def _numbers_columns(line: re.Match[str], content: str) -> bool:

@@ -8,7 +8,8 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -31,6 +32,10 @@ _ODD_SPACES = re.compile("[\xa0\u2007\u202f\u200b\ufeff\x0b\x0c\x1a]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
+class PlacedError(ValueError):
+    """Its message begins with the name of a file."""
+
+
 @dataclass(frozen=True)
 class Text:
     """A file's `content`, with plain newlines, and how the file spells it.
@@ -45,7 +50,7 @@ class Text:
 
     def error(self, line: int | None, cause: object) -> ValueError:
         place = self.name if line is None else f"{self.name}, line {line}"
-        return ValueError(f"{place}: {cause}")
+        return PlacedError(f"{place}: {cause}")
 
     def decoded(self, line: int | None, value: str) -> str:
         """`value`, which matters as text and so must not depend on a guessed code page."""
@@ -84,24 +89,42 @@ def read_open(file: BinaryIO, name: str, kind: str, most_mebibytes: int) -> byte
     limit = most_mebibytes << 20
     raw = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
     if len(raw) > limit or os.fstat(file.fileno()).st_size > limit:
-        raise ValueError(f"{name}: a {kind} may have at most {most_mebibytes} MiB")
+        raise PlacedError(f"{name}: a {kind} may have at most {most_mebibytes} MiB")
     return raw
 
 
 def read_unpacked(path: FilePath, kind: str, most_mebibytes: int) -> tuple[bytes, str | None]:
     """A file's bytes, and the name of the compression that they were under, if any."""
     raw = read_bytes(path, kind, most_mebibytes)
-    for name, (magic, opened) in _COMPRESSIONS.items():
-        if re.match(magic, raw):
-            try:
-                with opened(io.BytesIO(raw)) as file:
-                    raw = file.read((most_mebibytes << 20) + 1)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError):
-                raise ValueError(f"{path}: its {name} data is damaged or cut off") from None
-            if len(raw) > most_mebibytes << 20:
-                raise ValueError(f"{path}: a {kind} may unpack to at most {most_mebibytes} MiB")
-            return raw, name
-    return raw, None
+    with named_errors(path):
+        return unpacked(raw, kind, most_mebibytes), compression_of(raw)
+
+
+def compression_of(head: bytes) -> str | None:
+    return next((name for name, (magic, _) in _COMPRESSIONS.items() if re.match(magic, head)), None)
+
+
+def unpacked(raw: bytes, kind: str, most_mebibytes: int) -> bytes:
+    if name := compression_of(raw):
+        try:
+            with _COMPRESSIONS[name][1](io.BytesIO(raw)) as file:
+                raw = file.read((most_mebibytes << 20) + 1)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError):
+            raise ValueError(f"its {name} data is damaged or cut off") from None
+        if len(raw) > most_mebibytes << 20:
+            raise ValueError(f"a {kind} may unpack to at most {most_mebibytes} MiB")
+    return raw
+
+
+@contextmanager
+def named_errors(name: object) -> Iterator[None]:
+    """Put `name` before each message that does not begin with a place of its own."""
+    try:
+        yield
+    except PlacedError:
+        raise
+    except ValueError as error:
+        raise PlacedError(f"{name}: {error}") from None
 
 
 def read_text(path: FilePath, kind: str, most_mebibytes: int) -> Text:
@@ -109,7 +132,9 @@ def read_text(path: FilePath, kind: str, most_mebibytes: int) -> Text:
 
 
 def is_text(raw: bytes) -> bool:
-    return not _CONTROLS.search(raw[:4096].decode(_encoding(raw), "replace"))
+    """Unsigned samples around 128 have no control characters either."""
+    head = raw[:4096].decode(_encoding(raw), "replace")
+    return not _CONTROLS.search(head) and head.count("\ufffd") < max(len(head) / 4, 256)
 
 
 def as_text(raw: bytes, path: str) -> Text:
@@ -121,7 +146,7 @@ def as_text(raw: bytes, path: str) -> Text:
         else:  # Not final: a character that a crash cut in two is left out.
             content = codecs.getincrementaldecoder(encoding)().decode(raw)
     except UnicodeDecodeError as error:
-        raise ValueError(f"{path}: byte {error.start} is not valid {encoding.upper()}") from None
+        raise PlacedError(f"{path}: byte {error.start} is not valid {encoding.upper()}") from None
     newline = "\r\n" if "\r\n" in content else "\r" if "\r" in content else "\n"
     if newline != "\n":
         content = re.sub(r"\r+\n|\r", "\n", content)

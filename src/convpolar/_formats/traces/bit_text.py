@@ -1,9 +1,11 @@
 """Text that holds nothing but bits, read at the speed that hundreds of megabytes need."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
+from convpolar._base.arrays import Bits
 from convpolar._base.warning import option
 from convpolar._channels.trace import Joined
 from convpolar._formats.table import Table
@@ -74,3 +76,16 @@ def hint(table: Table) -> str:
         return f"; {layout_hint(np.array(words, np.float64))}"
     except ValueError:
         return ""
+
+
+@lru_cache(64)
+def cell_bits(cell: str) -> Bits:
+    plain = plain_bits(re.sub(r"^([01]),(0+)$", r"\1.\2", cell)).replace(" ", "")
+    if not re.fullmatch("[01]+", plain):
+        signed = (
+            f"; for signs, give {option('layout', 'signs')}"
+            if cell in ("+1", "-1", "+", "-")
+            else ""
+        )
+        raise ValueError(f"{shown(cell)} is not a bit: only 0 and 1 are{signed}")
+    return np.frombuffer(plain.encode(), np.uint8) - np.uint8(ord("0"))

@@ -1,16 +1,21 @@
 """Traces in array files, and in raw bytes."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from convpolar._base.arrays import Array
 from convpolar._base.checks import suggestion
 from convpolar._base.warning import option, refuse_or_warn
 from convpolar._channels.trace import Joined
+from convpolar._formats.samples.formats import BARE, format_by_suffix, looks_like_floats
 from convpolar._formats.traces import columns
-from convpolar._formats.traces.layouts import Reading, from_numbers
+from convpolar._formats.traces.layouts import Reading, from_numbers, g192_pattern, samples_hint
 
 _CERTAIN = 1000
 """The odds at which the content of a file settles its layout."""
+_BIT_ORDER = 1.5, 3.1  # Deviations that are worth a warning, and that give those odds.
 
 
 def from_arrays(arrays: dict[str, Array], reading: Reading) -> dict[str, Joined]:
@@ -18,10 +23,24 @@ def from_arrays(arrays: dict[str, Array], reading: Reading) -> dict[str, Joined]
     large = {name: array for name, array in arrays.items() if array.size > 1} or arrays
     names, wanted = list(large), list(map(str, reading.columns))
     if not wanted:
-        wanted = [names[place] for place in columns.chosen(names)] if names[1:] else names
+        kept = [name if reading.layout or _are_bits(large[name]) else "?" for name in names]
+        places = columns.chosen(kept) or columns.chosen(names)
+        wanted = [names[place] for place in places] if names[1:] else names
     if not wanted:
         raise ValueError(f"it holds {', '.join(names)}; choose with {option('column', ...)}")
-    return {name: from_numbers(_rows(_array(large, name)), reading) for name in wanted}
+    found = {name: from_numbers(_rows(_array(large, name)), reading) for name in wanted}
+    if not reading.columns and len(wanted) == 1 and reading.layout is None:
+        others = {
+            name: one.ravel() == 1
+            for name, one in large.items()
+            if name not in found and _are_bits(one)
+        }
+        columns.refuse_rivals(wanted[0], found[wanted[0]].bits, others)
+    return found
+
+
+def _are_bits(array: Array) -> bool:
+    return bool(((array == 0) | (array == 1)).all())
 
 
 def _array(arrays: dict[str, Array], name: str) -> Array:
@@ -42,39 +61,101 @@ def _rows(array: Array) -> Array:
     return long.reshape(-1, long.shape[-1])
 
 
+def from_g192(raw: bytes) -> Joined | None:
+    """An error pattern of ITU-T G.192, in bytes or in words of either order."""
+    if re.match(rb"[ !]k..[\x7f\x81]\0", raw, re.DOTALL):
+        raise ValueError("it is a G.192 bitstream, with a codec's bits; give its error pattern")
+    for kind in ("u1", "<u2", ">u2")[: 1 if len(raw) % 2 else 3] if len(raw) >= 8 else ():
+        values = np.frombuffer(raw, kind)
+        if g192_pattern(values[:4096]) and (pair := g192_pattern(values)):
+            bits = np.asarray(values == pair[1]).view(np.uint8)
+            return replace(Joined.of([bits]), of_losses=pair[0] != 0x7F)
+    return None
+
+
 def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Joined, str]:
     """The bits of a file without a header, and their layout."""
     layout, octets = reading.layout, np.frombuffer(raw, np.uint8)
     either = f"{option('layout', 'packed')} or {option('layout', 'bytes')}"
-    if layout == "signs":
-        values = next((view for view in _views(raw) if (abs(view) == 1).all()), None)
-        if values is None:
+    signs = next((view for view in _views(raw) if len(view) > 8 and (abs(view) == 1).all()), None)
+    if layout == "signs" or (layout is None and reading.is_data and signs is not None):
+        if signs is None:
             raise ValueError("its values are not +1 and -1, as integers or as floats")
-        return from_numbers(values[None], reading), layout
-    if layout not in (None, "packed", "bytes"):
-        raise ValueError(f"it is not text, as the layout {layout} needs; give {either}")
-    values, odds = (None, 0.0) if layout == "packed" else _one_value_a_bit(raw)
+        return from_numbers(signs[None], reading._replace(layout="signs")), "signs"
+    if layout in ("packed", "packed-lsb"):
+        return from_numbers(octets[None], reading), layout
+    if layout not in (None, "bytes"):
+        raise ValueError(f"it is binary, and not in the layout {layout}; leave that option out")
+    (values, odds), levels = _one_value_a_bit(raw), _two_levels(raw)
     if layout == "bytes":
-        bits = octets if values is None or odds < _CERTAIN else values
-        return from_numbers(bits[None], reading), layout
+        bits = octets if levels is None else levels == levels.max()
+        return from_numbers(
+            (bits if values is None or odds < _CERTAIN else values)[None], reading
+        ), layout
     if values is not None and values.any():
         if odds < _CERTAIN:
             refuse_or_warn(
                 f"{name}: it has too few errors to show whether it has 8 bits a byte; give {either}"
             )
         return Joined.of(values[None].astype(np.uint8)), "bytes"
-    if layout is None:
-        if any(len(view) > 8 and (abs(view) == 1).all() for view in _views(raw)):
-            raise ValueError(f"it holds +1 and -1; give {option('layout', 'signs')}")
-        if not is_bin:
-            raise ValueError(
-                f"it is not text; for 8 bits a byte, give {option('layout', 'packed')}"
-            )
-        if values is not None:
-            refuse_or_warn(
-                f"{name}: it is all zeros, which does not show how many bits it has; give {either}"
-            )
+    if signs is not None:
+        raise ValueError(f"it holds +1 and -1; give {option('layout', 'signs')}")
+    if levels is not None:
+        raise ValueError(
+            f"it holds only the values {levels.min()} and {levels.max()}, so it is hardly 8 bits a "
+            f"byte; if the greater is a 1, give {option('layout', 'bytes')}"
+        )
+    _check_packed(raw, name, is_bin, reading)
+    if values is not None:
+        refuse_or_warn(
+            f"{name}: it is all zeros, which does not show how many bits it has; give {either}"
+        )
     return from_numbers(octets[None], reading._replace(layout="packed")), "packed"
+
+
+def _check_packed(raw: bytes, name: str, is_bin: bool, reading: Reading) -> None:
+    """Refuse what nothing shows to be packed, with the first bit in the highest place."""
+    octets, share = np.frombuffer(raw[: 1 << 20], np.uint8), 0.0
+    if not reading.is_data:
+        share = float(np.bitwise_count(octets).mean() / 8)
+    if len(re.findall(rb"[^ -~\s]", raw[:4096])) < len(raw[:4096]) / 20 and raw.count(b"\n") > 1:
+        raise ValueError("it is text with control characters in it; take those out")
+    floats = any(looks_like_floats(raw, kind) for kind in ("float32", "float64")) and len(raw) > 256
+    if (0.3 < share < 0.7 and len(raw) >= 8) or floats:
+        raise ValueError(samples_hint() if not reading.is_data else "it holds samples, not bits")
+    packed, reversed_ = (option("layout", one) for one in ("packed", "packed-lsb"))
+    if not reading.is_data and (lead := _lead_of_lowest_first(octets)) > _BIT_ORDER[0]:
+        refuse_or_warn(
+            f"{name}: its bursts fit better with a byte's first bit in the lowest place; give "
+            f"{reversed_} for that, or else {packed}",
+            settled=lead < _BIT_ORDER[1],
+        )
+    if not is_bin:
+        named = f", and its name says {format_by_suffix(name)}" * (format_by_suffix(name) in BARE)
+        raise ValueError(
+            f"it is not text{named}; for 8 bits a byte, give {packed} if the first is in the "
+            f"highest place, and else {reversed_}"
+        )
+
+
+def _lead_of_lowest_first(octets: Array) -> float:
+    """In deviations. A burst that leaves a byte by one end enters the next by the other."""
+    high, low = (np.bitwise_count(half).astype(int) for half in (octets >> 4, octets & 15))
+    leads = high[:-1] * low[1:] - low[:-1] * high[1:]
+    bursty = np.mean(high * low) > 3 * high.mean() * low.mean()
+    return float(leads.sum() / (np.linalg.norm(leads) or 1)) if bursty else 0.0
+
+
+def _two_levels(raw: bytes) -> Array | None:
+    """The file as integers on two levels, unless a few errors in packed bits could give those."""
+    for kind in ("u1", "<u2")[: 2 - len(raw) % 2]:
+        values = np.frombuffer(raw, kind)
+        low, high = values.min(), values.max()
+        counts = [np.count_nonzero(values == one) for one in (low, high)]
+        clean = low == 0 or high == np.iinfo(kind).max
+        if low < high and sum(counts) == len(values) >= 16 and (min(counts) >= 5 or not clean):
+            return values
+    return None
 
 
 def _views(raw: bytes) -> list[Array]:

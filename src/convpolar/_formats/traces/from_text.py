@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from itertools import islice, pairwise
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits
-from convpolar._base.warning import option, warn
+from convpolar._base.arrays import Array
+from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.trace import Joined
 from convpolar._formats.table import Table, read_table
 from convpolar._formats.text import Text, shown
 from convpolar._formats.traces import columns
-from convpolar._formats.traces.bit_text import bits_in, hint, plain_bits
+from convpolar._formats.traces.bit_text import bits_in, cell_bits, hint
 from convpolar._formats.traces.layouts import Reading, from_numbers
 
 _BITS = re.compile(
@@ -25,34 +25,67 @@ _BITS = re.compile(
 _NUMBER = re.compile(r"\[*[-+]?[\d.][\d.e+-]*\]*|[-+]+", re.IGNORECASE)
 _HEX = re.compile(r"(?:0x)?[0-9a-f]+(?::[0-9a-f]{2})*", re.IGNORECASE)
 _DATA = {None: _BITS, "bits": _BITS, "bytes": _BITS, "hex": _HEX}
+_LOOKED_AT = 1 << 20  # Characters that show what kind of table it is.
 
 
-def from_text(text: Text, reading: Reading) -> dict[str, Joined]:
-    """The columns that make the trace, by name, in the order of `columns.chosen`."""
+def from_text(text: Text, reading: Reading) -> tuple[dict[str, Joined], str]:
+    """The columns that make the trace, by name and in order; and how many lines were read."""
     datum = _DATA.get(reading.layout, _NUMBER)
     wanted = [str(one).lower() for one in reading.columns]
     table = read_table(text, datum, lambda name: columns.is_name(name) or name.lower() in wanted)
     if datum is _BITS:
         table = _without_column_numbers(table)
-    first = [row.cells for row in islice(table.rows(), 3)] if len(table.body) else []
+    return _parts(table, datum, reading), table.count_of_lines()
+
+
+def _parts(table: Table, datum: re.Pattern[str], reading: Reading) -> dict[str, Joined]:
+    text, names = table.text, table.names
+    head = replace(table, body=table.body[:_LOOKED_AT].rpartition("\n")[0] or table.body)
+    first = [row.cells for row in islice(head.rows(), 200)]
     if not first:
         raise text.error(None, f"it holds no bits{hint(table)}")
-    names = table.names
-    places = [table.place(one) for one in reading.columns]
-    if len(names) > 1 and not places:
-        places = columns.chosen(names)
-    if places:
-        return _from_columns(table, places, reading)
+    if reading.columns:
+        return _from_columns(table, [table.place(one) for one in reading.columns], reading)
+    sizes = columns.bits_a_cell(first, len(names)) if datum is _BITS else [1] * len(names)
+    if places := columns.chosen_by_content(names, sizes):
+        found = _from_columns(table, places, reading)
+        if len(places) == 1 and datum is _BITS and names:
+            _refuse_rivals(table, places[0], sizes, found[names[places[0]]], reading)
+        return found
     if reading.layout in ("positions", "runs") and len(names) > 1 + (reading.layout == "runs"):
         raise text.error(None, f"it has several columns; give {option('column', ...)}")
-    if reading.layout not in ("positions", "runs") and _is_indexed(table, first, datum):
-        margin = rf"^ *[^{table.delimiter or ' '}\n]*{re.escape(table.delimiter or '')}"
-        table = replace(table, body=re.sub(margin, "", table.body, flags=re.M), names=names[1:])
+    stamps = next((place for place, size in enumerate(sizes) if size), 0)
+    if reading.layout not in ("positions", "runs"):
+        mark, stamps = table.delimiter, stamps or _is_indexed(table, first[:3], datum)
+        cell = rf"[^{mark}\n]*{re.escape(mark)}" if mark else r" *[^ \n]*"
+        if stamps:
+            body = re.sub(rf"^(?:{cell}){{{int(stamps)}}}", "", table.body, flags=re.M)
+            _check_all_kept(table, body)
+            table = replace(table, body=body, names=names[stamps:])
     name = table.names[0] if len(table.names) == 1 else ""
     if datum is _BITS:
         return {name: bits_in(table)}
     lines = list(enumerate(table.body.removesuffix("\n").split("\n"), table.first_line))
     return {name: _parsed(text, lines, reading, table.delimiter)}
+
+
+def _check_all_kept(table: Table, body: str) -> None:
+    """A row that lacks its stamp must not vanish with the stamps."""
+    pairs = zip(table.body.split("\n"), body.split("\n"), strict=True)
+    for line, (whole, rest) in enumerate(pairs, table.first_line):
+        if not rest.strip(" \t,;|") and whole.strip(" \t,;|\"'"):
+            raise table.text.error(line, "it has fewer cells than the other rows")
+
+
+def _refuse_rivals(
+    table: Table, place: int, sizes: list[int], found: Joined, reading: Reading
+) -> None:
+    others = {}
+    for other, name in enumerate(table.names):
+        if other != place and sizes[other] and (sizes[other] >= 8 or columns.is_name(name)):
+            with suppress(ValueError), quietly():
+                others[name] = _from_columns(table, [other], reading)[name].bits
+    columns.refuse_rivals(table.names[place], found.bits, others)
 
 
 def _without_column_numbers(table: Table) -> Table:
@@ -85,11 +118,16 @@ def _is_indexed(table: Table, first: list[list[str]], datum: re.Pattern[str]) ->
 def _from_columns(table: Table, places: list[int], reading: Reading) -> dict[str, Joined]:
     names, text = table.names, table.text
     packet, index = columns.only(names, "sequence"), columns.only(names, "index")
-    keys = [one for one in (packet, index) if one is not None and one not in places]
+    filled = {place for place, cell in enumerate(next(table.rows()).cells) if cell}
+    keys = [one for one in (packet, index) if one in filled - set(places) and one is not None]
     lines, cells = table.columns(places + keys)
     by_place, found = dict(zip(places + keys, cells, strict=True)), {}
     for place in places:
         one = _parsed(text, list(zip(lines, by_place[place], strict=True)), reading, "cell")
+        if reading.layout in _DATA and np.median(one.lengths) == 1 < one.lengths.max():
+            row = int(one.lengths.argmax())
+            cause = f"{shown(by_place[place][row])} is several bits, and other rows have one"
+            raise text.error(lines[row], f"{cause}; a count or a total is no trace")
         if len(one.bits) == len(lines) and packet in keys:
             one = _by_packet(one, by_place[packet])
         found[names[place] if names else str(place)] = one
@@ -127,7 +165,7 @@ def _parsed(
             if reading.layout == "hex":
                 rows.append(_hexadecimal(content))
             elif reading.layout in _DATA:
-                rows.append(_cell_bits(content))
+                rows.append(cell_bits(content))
             else:
                 rows.append(_numbers(content, delimiter in (",", None), reading.layout != "signs"))
         except ValueError as error:
@@ -142,15 +180,6 @@ def _parsed(
     if reading.layout == "positions" and len(found.ends) > len(filled):
         warn(f"{text.name}: each of its empty lines is taken as a sequence without errors")
     return found
-
-
-@lru_cache(64)
-def _cell_bits(cell: str) -> Bits:
-    plain = plain_bits(re.sub(r"^([01]),(0+)$", r"\1.\2", cell)).replace(" ", "")
-    if not re.fullmatch("[01]+", plain):
-        signed = f"; for signs, give {option('layout', 'signs')}" if cell[0] in "+-" else ""
-        raise ValueError(f"{shown(cell)} is not a bit: only 0 and 1 are{signed}")
-    return np.frombuffer(plain.encode(), np.uint8) - np.uint8(ord("0"))
 
 
 def _hexadecimal(content: str) -> Array:

@@ -1,6 +1,7 @@
 """From the numbers of each layout to sequences of bits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from convpolar._base.warning import option, warn
 from convpolar._channels.trace import Joined
 from convpolar._formats.table import Column
 
-LAYOUTS = ("bits", "packed", "bytes", "hex", "signs", "positions", "runs")
+LAYOUTS = ("bits", "packed", "packed-lsb", "bytes", "hex", "signs", "positions", "runs", "g192")
+PACKED = ("packed", "packed-lsb", "hex")
 MOST_BITS = 1 << 28
+_G192 = ((0x6B21, 0x6B20), (0x21, 0x20), (0x7F, 0x81))  # Frames in 16 and in 8 bits; and bits.
 
 
 class Reading(NamedTuple):
@@ -22,11 +25,15 @@ class Reading(NamedTuple):
     columns: Sequence[Column]
     invert: bool | None
     length: int | None
+    is_data: bool = False
+    """Whether the bits are sent or received ones, of which half may well be ones."""
 
 
 def from_numbers(rows: Sequence[Array] | Array, reading: Reading) -> Joined:
     """`rows` are the lines of a file, or the rows of an array."""
     layout = reading.layout
+    if np.iscomplexobj(rows[0] if len(rows) else 0):
+        raise ValueError(f"its values are complex; {samples_hint()}")
     if layout == "positions":
         return _from_positions(rows, reading.length)
     width = max(map(len, rows[: len(rows) if isinstance(rows, list) else 1]), default=0)
@@ -42,10 +49,13 @@ def from_numbers(rows: Sequence[Array] | Array, reading: Reading) -> Joined:
 
 
 def _from_values(values: Array, layout: str | None) -> Bits:
-    if layout in ("packed", "hex"):
+    if layout in PACKED:
         if 8 * values.size > MOST_BITS:
             raise ValueError(f"a packed trace may have at most {MOST_BITS >> 23} MiB")
-        return np.unpackbits(checks.symbols("the trace", values, 256), axis=-1)
+        octets = checks.symbols("the trace", values, 256)
+        return np.unpackbits(octets, -1, bitorder="little" if layout == "packed-lsb" else "big")
+    if layout == "g192":
+        return _from_g192(values)
     if layout == "signs":
         checks.refuse_where("the trace", values, ~(abs(values) > 0), "it has no sign")
         return (values < 0).astype(np.uint8)
@@ -58,6 +68,9 @@ def _from_values(values: Array, layout: str | None) -> Bits:
 def layout_hint(values: Array) -> str:
     """The options that could make a trace of numbers that are not bits."""
     flat = values.ravel()
+    signed = (flat.real < 0).mean()
+    if signed > 0.3 or (not signed and (flat != np.floor(flat.real)).any()):
+        return samples_hint()
     if (flat < 0).any():
         return f"if these are signs, +1 for a right bit, give {option('layout', 'signs')}"
     if values.ndim == 2 and 1 < values.shape[1] < 9 < len(values):
@@ -67,6 +80,26 @@ def layout_hint(values: Array) -> str:
         return f"if these are the positions of the errors, give {positions}"
     others = f"{option('layout', 'packed')}, {option('layout', 'runs')}"
     return f"for other numbers, give {others}, or {positions}"
+
+
+def samples_hint() -> str:
+    return (
+        "samples and data bits are no trace: give them as the received file, beside the sent bits "
+        f"({option('sent', ...)} and {option('received', ...)})"
+    )
+
+
+def g192_pattern(values: Array) -> tuple[int, int] | None:
+    """The words for right and for wrong, if `values` are those of an ITU-T G.192 error pattern."""
+    return next(
+        (pair for pair in _G192 if pair[0] in values[:4096] and np.isin(values, pair).all()), None
+    )
+
+
+def _from_g192(values: Array) -> Bits:
+    if not (pair := g192_pattern(values)):
+        raise ValueError("it is not an error pattern of G.192, of bits or of frames")
+    return np.asarray(values == pair[1]).view(np.uint8)
 
 
 def _whole(values: Array) -> Array:
@@ -105,18 +138,16 @@ def _from_positions(rows: Sequence[Array] | Array, length: int | None) -> Joined
 
 def cut(found: Joined, reading: Reading, name: str) -> Joined:
     """`found` as sequences of `reading.length` bits, without the zeros that fill whole bytes."""
-    length, bits = reading.length, found.bits
+    length, bits, packed = reading.length, found.bits, found.layout in PACKED
     if length is None or (found.lengths == length).all():
         return found
     if length > len(bits):
         raise ValueError(f"{name}: it has {len(bits):,} bits, fewer than the length, {length:,}")
     count, rest = divmod(len(bits), length)
     rows = bits[: count * length].reshape(count, length)
-    only_filling = (
-        reading.layout in ("packed", "hex") and rest < 8 and not bits[count * length :].any()
-    )
+    only_filling = packed and rest < 8 and not bits[count * length :].any()
     filled = -(-length // 8) * 8
-    if reading.layout in ("packed", "hex") and filled > length and len(bits) % filled == 0:
+    if packed and filled > length and len(bits) % filled == 0:
         padded = bits.reshape(-1, filled)
         if not padded[:, length:].any():
             by_line = (found.lengths == filled).all()
@@ -125,9 +156,14 @@ def cut(found: Joined, reading: Reading, name: str) -> Joined:
                     f"{name}: it may or may not fill each sequence of {length} bits up to whole "
                     f"bytes; if it does, give {option('length', filled)}"
                 )
-            return Joined.of(padded[:, :length])
+            return _as(found, padded[:, :length])
     if rest and not only_filling:
         warn(
             f"{name}: its last {rest:,} bits do not fill a sequence of {length:,}, and are left out"
         )
-    return Joined.of(rows)
+    return _as(found, rows)
+
+
+def _as(found: Joined, rows: Bits) -> Joined:
+    new = Joined.of(rows)
+    return replace(found, bits=new.bits, ends=new.ends)

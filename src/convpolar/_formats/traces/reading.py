@@ -1,28 +1,34 @@
 """`read_trace`: which reader a file needs, and whether the result can be a trace."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from convpolar._alignment.pairs import aligned_errors
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import option, refuse_or_warn
-from convpolar._channels.trace import Joined, Trace
+from convpolar._base.warning import option, quietly, refuse_or_warn, warn
+from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._formats.array_files import arrays_in
-from convpolar._formats.table import Column
-from convpolar._formats.text import as_text, is_text, read_unpacked
+from convpolar._formats.samples.formats import format_by_header, format_by_suffix
+from convpolar._formats.table import Column, checked_columns
+from convpolar._formats.text import as_text, is_text, named_errors, read_unpacked
 from convpolar._formats.traces.columns import role_of
-from convpolar._formats.traces.from_binary import from_arrays, from_raw
+from convpolar._formats.traces.from_binary import from_arrays, from_g192, from_raw
 from convpolar._formats.traces.from_text import from_text
-from convpolar._formats.traces.layouts import LAYOUTS, MOST_BITS, Reading, cut
+from convpolar._formats.traces.layouts import LAYOUTS, MOST_BITS, PACKED, Reading, cut, samples_hint
+from convpolar._formats.traces.ping import from_ping, is_ping
 
 TRACE_OPTIONS = ("layout", "column", "invert", "length")
 MOST_MEBIBYTES = 256
+_ALIGNED_ANYWAY = 256  # So many bits show by themselves where they belong.
 _LAYOUT_TEXTS = {
     "packed": "8 bits a byte, the first in the highest place",
+    "packed-lsb": "8 bits a byte, the first in the lowest place",
+    "g192": "an error pattern of ITU-T G.192",
     "bytes": "one value a bit",
     "hex": "hexadecimal, the highest bit first",
     "signs": "signs, with - for a 1",
@@ -43,100 +49,124 @@ def read_trace(
     """Read error sequences from `path`, or the errors between the words in `path` and `received`.
 
     What the file shows for certain needs no option: compression, text or arrays, one byte a bit,
-    and columns that are named as sent, received or error bits. For the rest:
+    columns that are named as sent, received or error bits, G.192 patterns and logs of `ping`.
+    Received bits are aligned with the sent ones, with a warning if that moves them. For the rest:
 
-    - `layout` is "bits", "packed", "bytes", "hex", "signs", "positions" or "runs".
+    - `layout` is "bits", "packed", "packed-lsb", "bytes", "hex", "signs", "positions" or "runs".
     - `column` is the name, or the number from 0, of a column or an array. Two are compared.
     - `invert` is for files in which 1 marks a right bit.
     - `length` is the number of bits in each sequence. Positions need it.
 
     A result that can hardly be a trace gives an `InputWarning` that names the option to use.
     """
-    reading = Reading(
+    reading = checked_reading(layout, column, invert, length)
+    trace = trace_in(path, received, reading)
+    if (found := joined(trace).alignment) and (found.moved or found.inverted):
+        warn(f"{path}: the received bits were aligned with the sent ones: {found}")
+    return trace
+
+
+def checked_reading(
+    layout: str | None = None,
+    column: Column | Sequence[Column] | None = None,
+    invert: bool | None = None,
+    length: int | None = None,
+) -> Reading:
+    return Reading(
         None if layout is None else checks.choice("layout", str(layout).lower(), LAYOUTS),
-        _columns(column),
+        checked_columns(column),
         None if invert is None else checks.flag("invert", invert),
         None if length is None else checks.integer("length", length, 1, MOST_BITS),
     )
-    found, role = _read(path, reading)
-    name = str(path)
-    if received is not None:
-        name, role = f"{path} and {received}", None
-        found = _differences(found, _read(received, reading)[0], name)
-    if invert:
+
+
+def trace_in(path: FilePath, received: FilePath | None, reading: Reading) -> Trace:
+    if received is None:
+        found, role = _read(path, reading)
+        return checked_trace(cut(found, reading, str(path)), reading, str(path), role)
+    sent, name = read_bits(path, reading), f"{path} and {received}"
+    found = errors_between(sent, read_bits(received, reading, like=sent), reading, name)
+    return checked_trace(found, reading, name)
+
+
+def read_bits(path: FilePath, reading: Reading, like: Joined | None = None) -> Joined:
+    """Data bits. Received ones are cut into packets only if that makes them `like` the sent."""
+    found, _ = _read(path, reading._replace(is_data=True))
+    if like is None:
+        return cut(found, reading, str(path))
+    with suppress(ValueError), quietly():
+        packets = cut(found, reading, str(path))
+        if len(packets.bits) == len(like.bits) and (found.ends[1:].size or found.layout in PACKED):
+            return packets
+        if len(packets.bits) == len(like.bits) < _ALIGNED_ANYWAY:
+            return replace(packets, ends=packets.ends[-1:])
+    return found
+
+
+def errors_between(sent: Joined, received: Joined, reading: Reading, names: str) -> Joined:
+    with named_errors(names):
+        errors = aligned_errors(sent, received, None if reading.invert is None else False)
+    return replace(errors, read_as=received.read_as)
+
+
+def checked_trace(found: Joined, reading: Reading, name: str, role: str | None = None) -> Trace:
+    if reading.invert:
         found = replace(found, bits=found.bits ^ np.uint8(1), read_as=f"{found.read_as}, inverted")
     _check_plausible(found, role, reading, name)
-    return Trace(replace(found, of_losses=role == "losses"))
-
-
-def read_bits(path: FilePath, layout: str | None, length: int | None) -> Trace:
-    """Data bits, of which half may well be ones."""
-    known = None if layout is None else checks.choice("layout", layout.lower(), LAYOUTS)
-    return Trace(_read(path, Reading(known, [], None, length))[0])
-
-
-def _columns(column: Column | Sequence[Column] | None) -> list[Column]:
-    if column is None:
-        return []
-    given = column.split(",") if isinstance(column, str) else column
-    listed = list(given) if isinstance(given, Sequence) else [given]
-    if not 1 <= len(listed) <= 2 or len(set(map(str, listed))) < len(listed):
-        raise ValueError(f"column must be one column, or the sent and the received, not {column!r}")
-    return [
-        one.strip() if isinstance(one, str) else checks.integer("column", one, 0, MOST_BITS)
-        for one in listed
-    ]
+    return Trace(replace(found, of_losses=found.of_losses or role == "losses"))
 
 
 def _read(path: FilePath, reading: Reading) -> tuple[Joined, str | None]:
     """The bits of one file, and the role that its header gives them."""
     raw, compression = read_unpacked(path, "trace", MOST_MEBIBYTES)
-    name, is_bin = str(path), ".bin" in map(str.lower, Path(path).suffixes[-2:])
-    with _named(name):
-        if not raw:
+    with named_errors(path):
+        parts, kind, layout = _parts(raw, str(path), reading)
+        names, (found, *others) = list(parts), parts.values()
+        if not len(found.bits):
             raise ValueError("it holds no bits")
-        arrays = arrays_in(raw)
-        textual = is_text(raw) and (not is_bin or (len(raw) >= 8 and b"0" in raw[:4096]))
-        if arrays is not None:
-            parts, kind = from_arrays(arrays, reading), "an array"
-        elif reading.columns or (textual and reading.layout != "packed"):
-            parts, kind = from_text(as_text(raw, name), reading), "text"
-        else:
-            bits, layout = from_raw(raw, name, is_bin, reading)
-            parts, kind, reading = {"": bits}, "binary", reading._replace(layout=layout)
-    names, (found, *others) = list(parts), parts.values()
-    if not len(found.bits):
-        raise ValueError(f"{name}: it holds no bits")
-    source = repr(names[0]) if names[0] else None
-    if others:
-        source = f"the differences of {names[0]!r} and {names[1]!r}"
-        found = _differences(found, others[0], f"{name}: {names[0]!r} and {names[1]!r}")
-    if others[1:] and not np.array_equal(found.bits, others[1].bits):
-        raise ValueError(
-            f"{name}: {names[2]!r} does not match {source}; choose with "
-            f"{option('column', names[2])} or {option('column', ','.join(names[:2]))}"
-        )
-    how = [compression, kind, _LAYOUT_TEXTS.get(reading.layout or ""), source]
-    found = replace(cut(found, reading, name), read_as=", ".join(filter(None, how)))
+        source = repr(names[0]) if names[0] else None
+        if others:
+            source = f"the differences of {names[0]!r} and {names[1]!r}"
+            found = _compared(parts, reading, str(path))
+    how = [compression, kind, _LAYOUT_TEXTS.get(layout or ""), source]
+    found = replace(found, read_as=", ".join(filter(None, how)), layout=layout)
     return found, None if others or not names[0] else role_of(names[0])
 
 
-@contextmanager
-def _named(name: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(error if str(error).startswith(name) else f"{name}: {error}") from None
+def _parts(raw: bytes, name: str, reading: Reading) -> tuple[dict[str, Joined], str, str | None]:
+    """Its columns that matter, the kind of file, and its layout."""
+    layout, is_bin = reading.layout, ".bin" in map(str.lower, Path(name).suffixes[-2:])
+    if not raw:
+        raise ValueError("it holds no bits")
+    if format_by_header(raw) == "wav" or format_by_suffix(name) == "sigmf":
+        raise ValueError(f"it is a recording; {samples_hint()}")
+    if (arrays := arrays_in(raw)) is not None:
+        return from_arrays(arrays, reading), "an array", layout
+    if layout in (None, "g192") and (pattern := from_g192(raw)):
+        return {"": pattern}, "binary", "g192"
+    textual = is_text(raw) and (not is_bin or (len(raw) >= 8 and b"0" in raw[:4096]))
+    if reading.columns or (textual and not str(layout).startswith("packed")):
+        if not is_text(raw):
+            raise ValueError(f"it is binary, and has no columns; leave out {option('column', ...)}")
+        if is_ping(text := as_text(raw, name)):
+            return {"": (losses := from_ping(text))}, str(losses.read_as), None
+        parts, lines = from_text(text, reading)
+        return parts, f"text, {lines}", layout
+    bits, layout = from_raw(raw, name, is_bin, reading)
+    return {"": bits}, "binary", layout
 
 
-def _differences(sent: Joined, received: Joined, names: str) -> Joined:
-    if not np.array_equal(sent.ends, received.ends):
+def _compared(parts: dict[str, Joined], reading: Reading, name: str) -> Joined:
+    """The errors between the first two, which a third must confirm."""
+    names, (sent, received, *marks) = list(parts), parts.values()
+    if not marks or not np.array_equal(sent.ends, received.ends):
+        return errors_between(sent, received, reading, f"{name}: {names[0]!r} and {names[1]!r}")
+    if not np.array_equal(sent.bits ^ received.bits, marks[0].bits):
         raise ValueError(
-            f"{names} must have the same lengths, sequence for sequence; they have "
-            f"{len(sent.bits)} bits in {len(sent.ends)} and "
-            f"{len(received.bits)} bits in {len(received.ends)}"
+            f"{names[2]!r} does not match the differences of {names[0]!r} and {names[1]!r}; choose "
+            f"with {option('column', names[2])} or {option('column', ','.join(names[:2]))}"
         )
-    return replace(sent, bits=sent.bits ^ received.bits)
+    return replace(sent, bits=marks[0].bits)
 
 
 def _check_plausible(found: Joined, role: str | None, reading: Reading, name: str) -> None:
@@ -150,14 +180,15 @@ def _check_plausible(found: Joined, role: str | None, reading: Reading, name: st
             f"{option('layout', 'bits')}"
         )
     elif found.too_dense:
-        if share > 0.6:
+        if found.alignment and share <= 0.6:
+            advice = "At no delay do the two follow each other; check that they belong together"
+        elif share > 0.6:
             advice = f"{'leave out' if reading.invert else 'give'} {option('invert')}"
             advice = f"If that is the share of right bits, {advice}"
         else:
             advice = (
                 "If these are data bits, compare the sent with the received "
-                f"({option('received', ...)}, or two columns as in {option('column', '0,1')}), "
-                f"or give another {option('layout', ...)}"
+                f"({option('received', ...)}, or two columns in {option('column', ...)})"
             )
         message = f"{name}: it reads as {share:.0%} wrong bits. {advice}"
         refuse_or_warn(

@@ -1,0 +1,164 @@
+"""A file of sent bits beside one of what was received, or both in one file."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from convpolar._alignment.correlation import find_anchor, signs_of
+from convpolar._alignment.pairs import as_bits, measurement
+from convpolar._base.storage import FilePath
+from convpolar._base.warning import option, warn_unused
+from convpolar._channels.measurement import Capture
+from convpolar._channels.trace import Joined, Trace, joined
+from convpolar._formats.samples.files import Recording, column_for, format_of, recording_in
+from convpolar._formats.samples.formats import BARE, MOST_MEBIBYTES
+from convpolar._formats.samples.guessing import (
+    cause_in_any_format,
+    guessed_format,
+    looks_interleaved,
+)
+from convpolar._formats.table import Column, checked_columns
+from convpolar._formats.text import named_errors, read_unpacked
+from convpolar._formats.traces.columns import role_of
+from convpolar._formats.traces.layouts import Reading, cut
+from convpolar._formats.traces.reading import (
+    checked_reading,
+    checked_trace,
+    errors_between,
+    read_bits,
+    trace_in,
+)
+
+_LOOKED_AT = 1 << 22  # Bits that show whether a file is packed.
+
+
+class _File:
+    def __init__(self, path: FilePath) -> None:
+        self.path, self.name = path, str(path)
+        self.raw, _ = read_unpacked(path, "capture", MOST_MEBIBYTES)
+
+    def column_for(self, role: str) -> list[Column]:
+        with named_errors(self.name):
+            return column_for(role, self.raw, self.name)
+
+
+def read_measurement(path: FilePath, format: str | None = None, **options: Any) -> Trace | Capture:
+    """A trace or, if the file holds the sent bits and the received samples, those."""
+    try:
+        trace = trace_in(path, None, checked_reading(**options))
+    except ValueError:
+        if checked_columns(options.get("column"), 3)[1:] or _File(path).column_for("sent"):
+            return read_pair(path, path, format, **options)
+        raise
+    warn_unused({"format": format}, f"on a trace, which has {option('layout', ...)} for that")
+    return trace
+
+
+def read_pair(
+    sent: FilePath,
+    received: FilePath,
+    format: str | None = None,
+    *,
+    column: Column | Sequence[Column] | None = None,
+    **options: Any,
+) -> Trace | Capture:
+    """The errors between two files of bits or, if `received` holds samples, those; aligned."""
+    source, sink, reading = _File(sent), _File(received), checked_reading(**options)
+    columns, same = checked_columns(column, 3), os.path.samefile(sent, received)
+    if columns[1:] and (same or role_of(str(columns[0])) == "sent"):
+        own, columns = columns[:1], columns[1:]
+    elif not (own := source.column_for("sent")) and same:
+        raise ValueError(
+            f"{sent}: name the sent bits and the received ones in it, with "
+            f"{option('column', ...)} and a comma between the two"
+        )
+    bits = _sent_bits(source, reading, [own] if own else [columns[:1], []])
+    reading = reading._replace(columns=columns or sink.column_for("received"))
+    found, names = _received(sink, format, reading, bits), f"{sent} and {received}"
+    if isinstance(found, Joined):
+        return checked_trace(errors_between(bits, found, reading, names), reading, names)
+    with named_errors(names):
+        measured = measurement(bits, found.rows, reading.invert)
+    if isinstance(measured, Trace):
+        errors = replace(joined(measured), read_as=found.read_as)
+        return checked_trace(errors, reading._replace(invert=reading.invert and None), names)
+    if bits.layout in ("packed", "packed-lsb") and _only_some_places_follow(measured):
+        raise ValueError(f"{names}: only a few places of each sent byte arrive{_other_order(bits)}")
+    return replace(measured, sequences=replace(measured.sequences, read_as=found.read_as))
+
+
+def _sent_bits(file: _File, reading: Reading, choices: list[list[Column]]) -> Joined:
+    """As a trace is read, or else as samples on two levels, such as +1 and -1."""
+    refusals = []
+    for columns in choices:
+        try:
+            return read_bits(file.path, reading._replace(columns=columns))
+        except ValueError as refusal:
+            refusals.append(refusal)
+        with suppress(ValueError):
+            kind = format_of(file.raw, file.name, None)
+            if kind and (bits := as_bits(recording_in(file.raw, file.name, kind, columns).rows)):
+                return cut(bits, reading, file.name)
+    raise refusals[-1]
+
+
+def _received(
+    file: _File, format: str | None, reading: Reading, sent: Joined
+) -> Joined | Recording:
+    with named_errors(file.name):
+        kind, packed, as_trace = format_of(file.raw, file.name, format), None, None
+        if format is None and kind not in ("wav", "sigmf") and not reading.columns[1:]:
+            try:
+                bits = read_bits(file.path, reading, like=sent)
+            except ValueError as refusal:
+                as_trace = refusal
+            else:
+                if not str(bits.layout).startswith("packed") or _follows(bits, sent):
+                    return bits
+                packed = bits
+        # I and Q often go under the suffix of their parts.
+        real = kind is not None and kind in BARE and kind != "bytes" and not BARE[kind].is_complex
+        doubted = not kind or (real and not format and looks_interleaved(file.raw, kind))
+        guess = guessed_format(file.raw, sent.bits) if doubted else None
+        if not (known := guess if guess and (not kind or BARE[guess].is_complex) else kind):
+            if packed and len(packed.bits) == len(sent.bits):
+                return packed
+            raise ValueError(
+                cause_in_any_format(file.raw, sent.bits)
+                or "in no format and at no delay does it follow the sent bits; check that the two "
+                f"belong together{_other_order(sent)}"
+            )
+        if as_trace and kind == "text" and re.search(rb"(?<![.,\d])[01]{12}", file.raw[: 1 << 16]):
+            raise as_trace
+        found = recording_in(file.raw, file.name, known, reading.columns)
+        mistyped = known not in BARE and np.isin(np.concatenate(found.rows), (0, 1)).mean() > 0.9
+        if as_trace and mistyped and not as_bits(found.rows):
+            raise as_trace
+        guessed = f"{known}, which follows the sent bits best"
+        return found if known == kind else found._replace(read_as=guessed)
+
+
+def _only_some_places_follow(capture: Capture) -> bool:
+    """As they do at some delay, if the bits of a byte are taken in the wrong order."""
+    matches = (capture.samples - capture.samples.mean()) * capture.symbols
+    places = matches[: capture.sequences.ends[0] // 8 * 8].reshape(-1, 8)
+    sums = abs(places.sum(axis=0))
+    return bool(sums.max() > max(4 * np.median(sums), 5 * np.linalg.norm(places) / 8**0.5))
+
+
+def _other_order(sent: Joined) -> str:
+    other = {"packed": "packed-lsb", "packed-lsb": "packed"}.get(str(sent.layout))
+    return (
+        f". If the sent bytes have their bits in the other order, give {option('layout', other)}"
+        * bool(other)
+    )
+
+
+def _follows(received: Joined, sent: Joined) -> bool:
+    pair = (signs_of(one.bits[:_LOOKED_AT]) for one in (received, sent))
+    return find_anchor(next(pair), next(pair), [1]) is not None

@@ -1,0 +1,141 @@
+"""`read_samples`: a whole file of samples, in any format."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Array
+from convpolar._base.checks import suggestion
+from convpolar._base.storage import FilePath
+from convpolar._base.warning import option, warn
+from convpolar._formats.array_files import arrays_in, refuse_other_containers
+from convpolar._formats.samples import tables
+from convpolar._formats.samples.containers import sigmf_samples, wav_samples
+from convpolar._formats.samples.formats import (
+    BARE,
+    MOST_MEBIBYTES,
+    checked_format,
+    format_by_header,
+    format_by_suffix,
+)
+from convpolar._formats.table import Column, checked_columns
+from convpolar._formats.text import as_text, is_text, named_errors, read_unpacked
+from convpolar._formats.traces.columns import only
+
+
+class Recording(NamedTuple):
+    rows: list[Array]
+    read_as: str
+
+
+def read_samples(
+    path: FilePath, format: str | None = None, *, column: Column | Sequence[Column] | None = None
+) -> Array:
+    """The samples in a file: real or complex, in the file's own units, and centred if unsigned.
+
+    `format` is one of `decode_stream`'s. A header or a usual suffix, such as .wav, .sigmf-meta,
+    .cf32 or .cu8, makes it needless. `column` names a column, a variable or a channel, or those of
+    I and Q. The result is (samples,), or (packets, samples) for a matrix. The file may be
+    compressed, and may have 256 MiB.
+    """
+    raw, _ = read_unpacked(path, "file of samples", MOST_MEBIBYTES)
+    with named_errors(path):
+        if not (kind := format_of(raw, str(path), format)):
+            raise ValueError(
+                f"neither its name nor a header says what it holds; give {option('format', ...)}"
+            )
+        rows, _ = recording_in(raw, str(path), kind, checked_columns(column))
+    return np.array(rows) if rows[1:] and len(set(map(len, rows))) == 1 else np.concatenate(rows)
+
+
+def format_of(raw: bytes, name: str, given: str | None) -> str | None:
+    """None for bare values that only the sent bits could tell the type of."""
+    if given is not None:
+        return checked_format(given)
+    named = format_by_suffix(name)
+    if header := "sigmf" if named == "sigmf" else format_by_header(raw):
+        return header
+    refuse_other_containers(raw)
+    if named == "uint8" and not raw.translate(None, b"\0\1\2"):
+        return "bytes"
+    return named or ("text" if is_text(raw) else None)
+
+
+def recording_in(raw: bytes, name: str, kind: str, columns: Sequence[Column] = ()) -> Recording:
+    if kind == "text":
+        rows, which = tables.from_text(as_text(raw, name), columns)
+        return Recording(rows, f"text, {which}")
+    if kind in ("npy", "mat"):
+        array, what, columns = _variable(raw, columns)
+    elif kind in ("wav", "sigmf"):
+        array, what = wav_samples(raw) if kind == "wav" else sigmf_samples(name)
+    else:
+        array, what = _bare(raw, name, kind), kind
+    if not array.size:
+        raise ValueError("it holds no samples")
+    array = np.atleast_2d(array.squeeze())
+    array = array.view(np.uint8) if array.dtype.kind == "b" else array
+    if array.ndim == 2 and len(array) > 1:
+        tall = array if len(array) > array.shape[1] else array.T
+        if columns or tables.is_table(*array.shape):
+            rows, which = tables.from_matrix(tall, columns)
+            return Recording(rows, f"{what}, {which}")
+    elif columns:
+        raise ValueError(f"it has no column {columns[0]!r}, as it holds one sequence")
+    return Recording(list(array.reshape(-1, array.shape[-1])), what)
+
+
+def _bare(raw: bytes, name: str, kind: str) -> Array:
+    if kind == "bits":
+        return np.unpackbits(np.frombuffer(raw, np.uint8))
+    if len(raw) % BARE[kind].size:
+        warn(f"{name}: it ends in the middle of a {kind} sample, so it is cut off or is not {kind}")
+    return BARE[kind].values(raw)
+
+
+def _variable(raw: bytes, columns: Sequence[Column]) -> tuple[Array, str, Sequence[Column]]:
+    """The array, its description, and the `columns` that are still to be taken from it."""
+    if (arrays := arrays_in(raw)) is None:
+        raise ValueError("it is not a .npy, .npz or .mat file")
+    large = {name: array for name, array in arrays.items() if array.size > 1} or arrays
+    names, wanted = list(large), list(map(str, columns))
+    if wanted and all(one in large for one in wanted):
+        chosen, columns = wanted, ()
+    elif names[1:] and wanted:
+        raise ValueError(f"it has no array {wanted[-1]!r}; {suggestion(wanted[-1], names)}")
+    elif names[1:]:
+        chosen = _samples_among(large)
+    else:
+        chosen = names
+    if not chosen[1:]:
+        return large[chosen[0]], f"the array {chosen[0]!r}" if chosen[0] else "an array", columns
+    real, imaginary = (large[name] for name in chosen)
+    if real.shape != imaginary.shape:
+        raise ValueError(f"as I and Q, {chosen[0]!r} and {chosen[1]!r} must have the same shape")
+    return real + 1j * imaginary, f"the arrays {chosen[0]!r} and {chosen[1]!r} as I and Q", ()
+
+
+def _samples_among(arrays: dict[str, Array]) -> list[str]:
+    names = list(arrays)
+    if (received := only(names, "received")) is not None:
+        return [names[received]]
+    try:
+        return [
+            names[place] for place in tables.chosen(names, lambda at: arrays[names[at]].ravel())
+        ]
+    except ValueError:
+        raise ValueError(
+            f"it holds {', '.join(names)}; choose with {option('column', ...)}"
+        ) from None
+
+
+def column_for(role: str, raw: bytes, name: str) -> list[Column]:
+    """The column or the array whose name says that it holds what was "sent" or "received"."""
+    kind = format_of(raw, name, None)
+    if kind == "text":
+        names = tables.names_in(as_text(raw[: 1 << 20], name))
+    else:
+        names = list(arrays_in(raw) or ()) if kind == "mat" else []
+    place = only(names, role) if names[1:] else None
+    return [] if place is None else [names[place]]

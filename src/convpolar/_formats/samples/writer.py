@@ -1,0 +1,75 @@
+"""Writing a stream of bits or of channel outputs."""
+
+import io
+from typing import BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from convpolar._base.arrays import Array
+from convpolar._formats.samples.formats import BARE, Bare
+
+_WAV_RATE = 48_000  # A stream has no rate, and a WAV file must name one.
+
+
+class SampleWriter:
+    """With `row_length`, text has a line for each row, and a .npy file is a matrix."""
+
+    def __init__(
+        self, file: BinaryIO, kind: str, symbols: bool, row_length: int | None = None
+    ) -> None:
+        self._file, self._kind, self._row_length, self._count = file, kind, row_length, 0
+        self._npy_type = "|u1" if symbols else "<f4"
+        self._spare_bits = np.zeros(0, np.uint8)
+        self._held: list[Array] = [np.zeros(0, np.float32)]
+        if kind in ("sigmf", "mat", "cint8", "cint16", "cuint8"):
+            raise ValueError(f"the format {kind} is only read; write complex64, float32 or npy")
+        if kind == "npy":
+            if not file.seekable():
+                raise ValueError(
+                    "npy needs a file as its output, because its header holds the length"
+                )
+            self._start = file.tell()
+            self._write_npy_header()
+
+    def write(self, values: Array) -> None:
+        self._count += values.size
+        if self._kind == "wav":
+            self._held.append(values.ravel().astype(np.float32))
+            return
+        if self._kind == "bits":
+            bits = np.concatenate([self._spare_bits, values.ravel()])
+            bits, self._spare_bits = np.split(bits, [len(bits) // 8 * 8])
+            data = np.packbits(bits).tobytes()
+        elif self._kind == "text":
+            rows = values.reshape(-1, self._row_length or 1).tolist()
+            data = "".join(" ".join(f"{one:.9g}" for one in row) + "\n" for row in rows).encode()
+        else:
+            bare = BARE.get(self._kind, Bare(self._npy_type))
+            dtype = np.dtype(f"<c{bare.size}" if bare.is_complex else bare.component)
+            if dtype.kind == "i" or bare.zero:
+                most = 2 ** (8 * bare.size - 1) - 1
+                values = np.clip(np.rint(values.astype(float)), -most, most) + bare.zero
+            data = values.astype(dtype).tobytes()
+        self._file.write(data)
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.write(np.packbits(self._spare_bits).tobytes())
+        if self._kind == "wav":
+            from scipy.io import wavfile
+
+            wavfile.write(whole := io.BytesIO(), _WAV_RATE, np.concatenate(self._held))
+            self._file.write(whole.getvalue())
+        if self._kind == "npy":
+            end = self._file.tell()
+            self._file.seek(self._start)
+            self._write_npy_header()
+            self._file.seek(end)
+
+    def _write_npy_header(self) -> None:
+        """NumPy pads a header so that the length can grow without moving the data."""
+        rows = self._row_length
+        shape = (self._count // rows, rows) if rows else (self._count,)
+        header = {"descr": self._npy_type, "fortran_order": False, "shape": shape}
+        npy.write_array_header_1_0(self._file, header)
