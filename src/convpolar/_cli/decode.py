@@ -8,7 +8,7 @@ from typer import Exit, Option
 
 from convpolar._cli import common
 
-_FORMAT = f"{common.FORMAT_HELP}  [default: by the input, else by the channel]"
+_FORMAT = f"{common.READ_FORMAT_HELP}  [default: by the input, else by the channel]"
 _ARITHMETIC = "exact, min-sum or mixed.  [default: mixed where that is safe]"
 
 
@@ -25,7 +25,11 @@ def decode(
     arithmetic: Annotated[str | None, Option(help=_ARITHMETIC)] = None,
     format: Annotated[str | None, Option(help=_FORMAT)] = None,
     invert: common.OtherSign = False,
-    learn: Annotated[bool, Option("--learn", help="Fit the channel while decoding.")] = False,
+    offset: Annotated[float, Option(help="Subtract this from the samples.")] = 0.0,
+    samples_per_bit: Annotated[int, Option(help="Average so many samples for each bit.")] = 1,
+    learn: Annotated[
+        bool, Option("--learn", help="Fit the channel and any offset while decoding.")
+    ] = False,
     save_channel: Annotated[
         Path | None, Option(help="A channel file for what was learned.")
     ] = None,
@@ -66,12 +70,19 @@ def decode(
             with reader.bar.paused():
                 common.say(f"lost {'frames' if raw else 'bytes'} {lost.start}-{lost.stop - 1}")
 
+        def progress(so_far: cp.Recovery) -> None:
+            reader.bar.title = "" if so_far.any_verified else "nothing has decoded yet"
+            reader.show()
+
+        options |= {"offset": offset, "samples_per_bit": samples_per_bit, "on_progress": progress}
         options |= {"invert": invert, "learn": learn, "raw": raw, "ok": flags and flags.file}
         recovery = cp.decode_stream(reader, draft.file, loaded, model, on_loss=report, **options)
         if not recovery.intact and not raw:
             draft.name = partial if draft.name and recovery.any_verified else None
     if save_channel and recovery.any_verified:
         recovery.channel.save(save_channel)
+    if recovery.offset and recovery.any_verified:
+        common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
     if not recovery.intact:
         kept = f"; what was recovered is in {partial}" if draft.name and partial else ""
         common.say(f"{recovery}{kept}")

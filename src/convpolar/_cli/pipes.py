@@ -24,9 +24,12 @@ class Input:
     def read(self, size: int = 1 << 16, /) -> bytes:
         data = os.read(self.fileno(), size)  # What is there, without waiting for more.
         self._count += len(data)
+        self.show()
+        return data
+
+    def show(self) -> None:
         done = self._count / self._size if self._size else None
         self.bar.show(f"{self._count / 1e6:,.1f} MB read", done)
-        return data
 
 
 @contextmanager
@@ -41,7 +44,7 @@ def streams(
     if sink == "-" and sys.stdout.isatty():
         raise ValueError("give --out, or redirect the output: it is binary")
     with nullcontext(sys.stdin.buffer) if source == "-" else open(source, "rb") as file:
-        inputs = [file.fileno(), *other_inputs]
+        inputs = [file.fileno(), None if source == "-" else source, *other_inputs]
         for output in (sys.stdout.fileno() if sink == "-" else sink, *also_written):
             refuse_overwriting(output, inputs)
         with (

@@ -17,6 +17,9 @@ def transmit(
             help=f"{common.FORMAT_HELP}  [default: by the output's name, else by the channel]"
         ),
     ] = None,
+    source_format: Annotated[
+        str | None, typer.Option(help="That of the input, if it has one value a bit.")
+    ] = None,
     rate: common.Rate = None,
     seed: common.Seed = 0,
     workers: common.Workers = None,
@@ -25,9 +28,10 @@ def transmit(
     import convpolar as cp
     from convpolar._cli.pipes import streams
     from convpolar._formats.channel_spec import one_channel
-    from convpolar._streams.sample_formats import sample_format
+    from convpolar._streams.sample_formats import output_format
 
     model = one_channel(channel, common.code_rate(rate))
-    kind = sample_format(format, out, model)  # The output has its name only once it is whole.
+    kind = output_format(format, out, model)  # The output has its name only once it is whole.
     with streams(source, out, [channel]) as (reader, draft):
-        cp.transmit_stream(reader, draft.file, model, format=kind, seed=seed, workers=workers)
+        options = common.given(format=kind, source_format=source_format, seed=seed, workers=workers)
+        cp.transmit_stream(reader, draft.file, model, **options)

@@ -1,79 +1,193 @@
-"""When nothing decodes: would another format, or the other sign?"""
+"""When little or nothing decodes: would another format, sign, offset or number of samples a bit?"""
 
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly
 from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
 from convpolar._codes.code import Code
+from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.stages import Stages
-from convpolar._fitting.learning import generic_channel
+from convpolar._fitting.learning import first_model, generic_channel
 from convpolar._formats.feed import Feed
-from convpolar._formats.samples import SAMPLE_FORMATS, SampleReader
+from convpolar._formats.samples.formats import BARE, HARD_FORMATS, READ_WHOLE
+from convpolar._formats.samples.guessing import likely_formats
+from convpolar._formats.samples.reader import SampleReader
+from convpolar._streams.front_end import Conditioner, Settings, blind_samples_per_bit
+from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing
-from convpolar._streams.sample_formats import HARD_FORMATS, Outputs, holds_outputs
+from convpolar._streams.sample_buffer import SampleBuffer
+from convpolar._streams.sample_formats import Outputs, holds_outputs
+from convpolar._streams.search import records_around
 
-_RECORDS, _RAW_FRAMES = 3, 12  # Few, as every format is tried, but not one unlucky one.
+_RECORDS, RAW_FRAMES = 3, 12  # Few, as every format is tried, but not one unlucky one.
 _FEWEST_CHECKS = 16
 """With fewer, any reading of the bytes may look like codewords."""
+_SEARCH_USES = 1 << 25  # For streams that begin late: a few seconds in all.
+_MOST_SAMPLES, _LOW_NUMBER = (
+    1 << 19,
+    1 << 16,
+)  # Chance gives a record so low a number once in 10**7.
 
 
-def decodes(received: Array, code: Code, channel: Channel, raw: bool) -> bool:
-    """Whether SC makes sense of a few frames."""
+class Options(NamedTuple):
+    format: str
+    invert: bool
+    offset: float
+    samples_per_bit: int
+    learn: bool
+
+
+class _Trial(NamedTuple):
+    options: Options
+    values: Array
+    model: Channel
+    learned_offset: float
+
+
+def sound_frames(received: Array, code: Code, channel: Channel) -> int:
+    """Of how many raw frames SC makes sense."""
     stages = Stages(code, channel, 1, False, "exact")
     frames, _ = stages.model.frames(received, code.n)
     words = stages.decode(frames).words
-    if not raw:
-        framing = Framing(code)
-        whole = stages.code.payloads(words)[: len(words) // framing.frames * framing.frames]
-        return len(whole) > 0 and any(record.verified for record in framing.opened(0, whole))
     sound = stages.verdicts.crc_holds(words) & words.any(axis=1)
     if code.crc_bits < 8:
         sound &= stages.confidence.reliability(frames, words).log_odds_against < 0
-    return bool(sound.sum() >= max(len(frames) / 3, 1))
+    return int(sound.sum())
 
 
-def _readings(
-    head: bytes, code: Code, channel: Channel, raw: bool
-) -> Iterator[tuple[str, bool, bool]]:
-    """Each format and sign that decodes, and whether it does so under `channel` itself."""
-    count = code.n * (_RAW_FRAMES if raw else _RECORDS * Framing(code).frames)
-    for kind, invert in product(SAMPLE_FORMATS, (False, True)):
-        try:
-            values = SampleReader(Feed(io.BytesIO(head)), kind).gather(8 * count)[:count]
-            values, hard = values[: len(values) // code.n * code.n], kind in HARD_FORMATS
-            if not len(values) or not np.isfinite(values).all():
-                continue
-            fits = holds_outputs(kind, channel)
-            generic = generic_channel(None if hard else values, code.order != "natural")
-            for model in [channel] * fits + [generic] * (
-                Model(channel).traits.outputs != "symbols"
-            ):
-                if decodes(Outputs(model, invert)(values).reshape(-1, code.n), code, model, raw):
-                    yield kind, invert, model is channel
-                    break
-        except ValueError:
-            continue
+def decodes(received: Array, code: Code, channel: Channel) -> bool:
+    return sound_frames(received, code, channel) >= max(len(received) / 3, 1)
 
 
 def advice(
-    head: bytes, code: Code, channel: Channel, raw: bool, kind: str, invert: bool
+    head: bytes, samples: Array, code: Code, channel: Channel, raw: bool, given: Options
 ) -> str | None:
+    """`head` is the first bytes, and `samples` is the first values as they were read."""
     if raw and code.n - code.k < _FEWEST_CHECKS:
         return None
-    with quietly():
-        readings = _readings(head, code, channel, raw)
-        found = next((one for one in readings if one != (kind, invert, True)), None)
+    with quietly(), np.errstate(all="ignore"):
+        trials = list(_trials(head, samples[:_MOST_SAMPLES], code, channel, raw, given))
+        found = next((one for one in trials if _works(one, code, raw, 0)), None)
+        work = 2 * code.n**2 * max(channel.states // 2, 1) ** 2
+        searched = trials[: 0 if raw else max(_SEARCH_USES // work, 8 * (code.n <= 2048))]
+        found = found or next((one for one in searched if _works(one, code, raw, 1)), None)
     if found is None:
+        return _carrier(samples)
+    changes = [
+        option(name, value) if value else f"no {option(name, ...).rstrip('=')}"
+        for (name, value), old in zip(found.options._asdict().items(), given, strict=True)
+        if value != old
+    ]
+    if found.options.learn and not given.learn:
+        offset = f", which have an offset of about {found.learned_offset:.3g}"
+        changes[-1] += (
+            f", or a channel that suits those samples{offset * bool(found.learned_offset)}"
+        )
+    return f"Its first frames do decode with {' and '.join(changes)}" if changes else None
+
+
+def _readings(head: bytes, samples: Array, given: str) -> Iterator[tuple[str, Array]]:
+    """A reading that is not the file's own may decode too, but worse. So the likeliest is first."""
+    likely = likely_formats(head) if head else []
+    first = [given] if given in likely or given not in BARE else likely[:1]
+    others = [] if given in READ_WHOLE else [*likely, *HARD_FORMATS, "text", "npy"]
+    for kind in dict.fromkeys([*first, given, *others]):
+        with suppress(ValueError):
+            own = (
+                samples
+                if kind == given
+                else SampleReader(Feed(io.BytesIO(head)), kind).peek(_MOST_SAMPLES)
+            )
+            if np.isfinite(own).all():
+                yield kind, own
+
+
+def _trials(
+    head: bytes, samples: Array, code: Code, channel: Channel, raw: bool, given: Options
+) -> Iterator[_Trial]:
+    """What was given comes first, and then what needs few changes."""
+    readings = [one for one in _readings(head, samples, given.format) if len(one[1]) >= code.n]
+    steps = [(kind, values, given.samples_per_bit) for kind, values in readings]
+    found = [
+        (kind, one, blind_samples_per_bit(one))
+        for kind, one in readings
+        if kind not in HARD_FORMATS
+    ]
+    steps[1:1] = [one for one in found[:1] if one[2] != given.samples_per_bit]
+    steps += [one for one in found[1:] if one[2] != given.samples_per_bit]
+    for kind, values, step in steps:
+        with suppress(ValueError):
+            yield from _ways(
+                values, code, channel, raw, given._replace(format=kind, samples_per_bit=step)
+            )
+
+
+def _ways(
+    samples: Array, code: Code, channel: Channel, raw: bool, given: Options
+) -> Iterator[_Trial]:
+    """With either sign; and as given, without the offset that the samples show, or learning."""
+    hard, memory = given.format in HARD_FORMATS, code.order != "natural"
+    settings = Settings(given.samples_per_bit, finds_timing=not raw)
+    centred = (centring := Conditioner(settings._replace(centres=not hard)))(samples)
+    found = float(f"{centring.learned_offset:.3g}")
+    learning = generic_channel(None, memory) if hard else first_model(centred, memory, channel)
+    ways = [
+        (
+            given._replace(offset=offset),
+            Conditioner(settings._replace(offset=offset))(samples),
+            channel,
+        )
+        for offset in dict.fromkeys([given.offset, found])
+        if not given.learn and holds_outputs(given.format, channel)
+    ]
+    ways.append((given._replace(learn=True), centred, learning))
+    for (options, values, model), invert in product(ways, (given.invert, not given.invert)):
+        said = options if centring.is_complex else options._replace(invert=invert)
+        with suppress(ValueError):
+            yield _Trial(said, Outputs(model, invert)(values), model, found)
+
+
+def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
+    """With `probes`, records are searched for where the signal seems to be."""
+    values, n = trial.values, code.n
+    with suppress(ValueError):
+        if raw:
+            first = values[: min(len(values) // n, RAW_FRAMES) * n].reshape(-1, n)
+            return decodes(first, code, trial.model)
+        receiver, framing = Receiver(Decoder(code, trial.model, workers=1), 1, False), Framing(code)
+        buffer, size = SampleBuffer(None, samples=values), framing.samples
+        slots = (
+            {len(values) // 2, _most_binary(values, size)}
+            if probes
+            else range(0, _RECORDS * size, size)
+        )
+        found = (
+            one for slot in slots for one in records_around(buffer, receiver, framing, slot, probes)
+        )
+        return any(one.record.number < _LOW_NUMBER for one in found)
+    return False
+
+
+def _most_binary(values: Array, size: int) -> int:
+    """The middle of the stretch whose values vary least in size. Those of noise vary much."""
+    sizes = abs(values[: len(values) // size * size].astype(float)).reshape(-1, size)
+    evenness = sizes.mean(axis=1) ** 2 / ((sizes**2).mean(axis=1) + 1e-300)
+    return int(evenness.argmax()) * size + size // 2
+
+
+def _carrier(samples: Array) -> str | None:
+    if samples.dtype.kind != "c" or len(samples) < 1000 or not np.isfinite(samples).all():
         return None
-    changes = [option("format", found[0])] * (found[0] != kind) + [option("invert")] * found[1]
-    if invert and not found[1]:
-        changes.append(f"no {option('invert')}")
-    if not found[2]:
-        changes.append(f"{option('learn')}, or a channel that suits those samples")
-    return f"Its first frames do decode with {' and '.join(changes)}"
+    centred = samples[:_MOST_SAMPLES].astype(complex) - samples.mean()
+    lines = abs(np.fft.fft(centred**2))
+    turns = np.fft.fftfreq(len(lines))[lines.argmax()] / 2
+    if lines.max() < 6 * np.median(lines) or abs(turns) < 1e-4:
+        return None
+    return f"Its carrier drifts, by about {turns:.2g} turns a sample; recover the carrier first"

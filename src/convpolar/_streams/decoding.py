@@ -1,36 +1,41 @@
 """From received samples back to a file, or to bare messages."""
 
-import io
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from typing import BinaryIO
 
+import numpy as np
+
+from convpolar._alignment.correlation import MOST_SAMPLES_PER_BIT
 from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.threads import limited_to, worker_count
-from convpolar._base.warning import option, warn
+from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED, longest_safe_list, usual_list_size
-from convpolar._fitting.learning import generic_channel
-from convpolar._formats.feed import Feed, Readable
-from convpolar._formats.samples import SampleReader, SampleWriter
-from convpolar._streams.advice import advice, decodes
+from convpolar._fitting.learning import first_model, generic_channel
+from convpolar._formats.feed import Readable
+from convpolar._formats.samples.formats import HARD_FORMATS
+from convpolar._formats.samples.reader import SampleReader
+from convpolar._formats.samples.writer import SampleWriter
+from convpolar._streams.advice import RAW_FRAMES, Options, advice, decodes, sound_frames
+from convpolar._streams.front_end import Conditioner, FrontEnd, Settings
 from convpolar._streams.raw import rows_of, unmuted, write_messages
 from convpolar._streams.receiver import Receiver
-from convpolar._streams.records import Framing
-from convpolar._streams.recovery import Recovery, write_file
+from convpolar._streams.recovery import Recovery
 from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.sample_formats import (
-    HARD_FORMATS,
     Outputs,
     holds_outputs,
     input_format,
+    recording_feed,
     sample_format,
 )
-from convpolar._streams.synchroniser import FrameSynchroniser
+from convpolar._streams.whole_file import write_records
 
 _SHORTEST_MIXED_RAW_CRC = 24
 """Unlike records, bare frames have no CRC-32 to catch a false accept of min-sum."""
@@ -46,24 +51,31 @@ def decode_stream(
     arithmetic: str | None = None,
     format: str | None = None,
     invert: bool = False,
+    offset: float = 0.0,
+    samples_per_bit: int = 1,
     learn: bool = False,
     raw: bool = False,
     message_format: str | None = None,
     ok: BinaryIO | None = None,
     workers: int | None = None,
     on_loss: Callable[[range], None] | None = None,
+    on_progress: Callable[[Recovery], None] | None = None,
 ) -> Recovery:
     """Recover a file from what arrived of `encode_stream`'s output, and write it to `sink`.
 
     The stream may start anywhere, and have samples inserted or dropped. `channel` defaults to the
     code's own, and `list_size` to a plan's, or to 32 with a CRC and 1 without. With `learn`, the
-    channel is fitted to the frames as they are decoded, and need not be known. `on_loss` is called
-    with each range of bytes that holds only a guess.
+    channel and any offset are fitted as the frames come, and need not be known. `on_loss` is called
+    with each range of bytes that holds only a guess, and `on_progress` with the result so far.
 
-    `format` is "bits", "bytes", "int8", "int16", "float32", "float64", "text" or "npy"; by default
-    `source` decides, by its content or its name, or else the channel. `invert` is for tools in
-    which positive means 1. With `raw`, `source` holds bare codewords and `sink` gets bare messages
-    in `message_format`; `ok` gets a line for each frame, and `on_loss` ranges of frames.
+    `format` is "bits", "bytes", "text", "npy", "mat", "wav", "sigmf", or a type of samples: "int8",
+    "int16", "int32", "uint8", "uint16", "float32", "float64", "complex64", "complex128", "cint8",
+    "cint16" or "cuint8". By default `source` decides, by its content or its name, or else the
+    channel. The phase of complex samples is found. `invert` is for tools in which positive means 1,
+    `offset` is subtracted, and each `samples_per_bit` samples are averaged.
+
+    With `raw`, `source` holds bare codewords and `sink` gets bare messages in `message_format`;
+    `ok` gets a line for each frame, and `on_loss` ranges of frames.
 
     >>> import io, convpolar as cp
     >>> code, sent, back = cp.Code(8, [3, 5, 6, 7], "polar"), io.BytesIO(), io.BytesIO()
@@ -72,45 +84,70 @@ def decode_stream(
     all 5 bytes are recovered b'hello'
     """
     checks.instance("code", code, Code)
-    feed, model = Feed(source), channel or code.channel
+    feed, own = recording_feed(source), channel or code.channel
     if not raw and (ok or message_format):
         raise ValueError(f"ok and message_format are for {option('raw')}")
     if raw and learn and not code.crc:
         raise ValueError("learning from raw frames needs a CRC, to tell which of them are right")
-    kind = input_format(format, source, feed, model, raw)
-    model = _model(model, channel is None, code, feed, kind, learn)
+    given = Options(
+        input_format(format, feed, own, raw),
+        checks.flag("invert", invert),
+        checks.real("offset", offset, -1e12, 1e12),
+        checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT),
+        checks.flag("learn", learn),
+    )
+    if given.format in HARD_FORMATS and (offset or samples_per_bit > 1):
+        raise ValueError(f"an offset and several samples a bit are for samples, not {given.format}")
+    reader = SampleReader(feed, given.format, code.n * samples_per_bit if raw else None)
+    model = _model(own, channel is None, code, reader, given)
     if arithmetic is None:
         safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if raw else 1)
         arithmetic = "mixed" if safe else "exact"
     size = usual_list_size(code, model) if list_size is None else list_size
     decoder = Decoder(code, model, size, workers=workers, arithmetic=arithmetic)
-    receiver = Receiver(decoder, worker_count(workers), learn)
-    recovery, report = Recovery(format=kind, channel=model, raw=raw), on_loss or (lambda _: None)
+    soft = Model(model).traits.outputs != "symbols"
+    receiver = Receiver(
+        decoder, worker_count(workers), learn, rescales=model is not channel and soft
+    )
+    recovery = Recovery(format=given.format, channel=model, raw=raw)
+    report = on_loss or (lambda _: None)
+    settings = Settings(samples_per_bit, offset, learn and soft, 1, not raw)
+    front = FrontEnd(reader, settings, partial(_judged, decoder, invert) if raw else None)
+    if on_progress:
+        front.on_gather = partial(on_progress, recovery)
 
     def advise() -> str | None:
-        return advice(feed.head, code, model, raw, kind, invert)
+        return advice(feed.head, front.head, code, model, raw, given)
 
     if raw or list_size is not None:  # Records have a CRC-32 of their own.
         _check_list(decoder)
     with limited_to(workers):
         try:
-            reader = SampleReader(feed, kind)
-            outputs = Outputs(model, checks.flag("invert", invert))
+            outputs = Outputs(model, invert)
             if raw:
-                frames = map(outputs, unmuted(rows_of(reader, code.n, "frame")))
+                frames = map(outputs, unmuted(rows_of(front, code.n, "frame")))
                 written_as = sample_format(message_format, sink, None, True)
                 writer = SampleWriter(sink, written_as, True, code.k)
-                batches = _looked_at(frames, receiver, advise)
+                batches = _looked_at(frames, receiver, front, advise)
                 write_messages(batches, receiver, writer, ok, recovery, report)
             else:
-                buffer = SampleBuffer(feed, reader, outputs)
-                _write_records(buffer, receiver, sink, recovery, report)
+                write_records(SampleBuffer(front, outputs), receiver, sink, recovery, report)
         except ValueError as error:
             better = None if recovery.written else advise()
             raise ValueError(f"{error}. {better}" if better else error) from None
         recovery.channel = receiver.final_channel()
-    recovery.advice = None if recovery.any_verified else advise()
+        recovery.offset = front.conditioner.learned_offset
+        if 2 * recovery.lost > recovery.written or not (recovery.any_verified and recovery.ended):
+            recovery.advice = advise()
     return recovery
+
+
+def _judged(decoder: Decoder, invert: bool, values: Array) -> int:
+    """How many of the first raw frames in `values` decode."""
+    code, model = decoder.code, decoder.channel
+    first = values[: min(len(values) // code.n, RAW_FRAMES) * code.n].reshape(-1, code.n)
+    with quietly():
+        return sound_frames(Outputs(model, invert)(first), code, model)
 
 
 def _check_list(decoder: Decoder) -> None:
@@ -124,60 +161,42 @@ def _check_list(decoder: Decoder) -> None:
 
 
 def _model(
-    model: Channel | None, own: bool, code: Code, feed: Feed, kind: str, learn: bool
+    model: Channel | None, own: bool, code: Code, reader: SampleReader, given: Options
 ) -> Channel:
     """When learning, a generic model stands in for one that is missing, or takes other outputs."""
-    in_any_units = learn and own and kind not in HARD_FORMATS
+    kind, memory = given.format, code.order != "natural"
+    in_any_units = given.learn and own and kind not in HARD_FORMATS
     if model is not None and holds_outputs(kind, model) and not in_any_units:
         return model
-    if not learn:
+    if not given.learn:
         if model is None:
             raise ValueError(f"the code does not name a channel; give one, or {option('learn')}")
         raise ValueError(
             f"the outputs of {model!r} are not bits; for hard decisions, give a channel such as bsc"
         )
-    memory = code.order != "natural"
     if kind in HARD_FORMATS:
         return generic_channel(None, memory)
-    values = SampleReader(Feed(io.BytesIO(feed.peek(8 * code.n + 256))), kind).gather(code.n)
-    if values.min(initial=0) >= 0:
+    first = np.nan_to_num(reader.peek(code.n * given.samples_per_bit), posinf=0, neginf=0)
+    # Zeros alone are more likely the silence before a signal.
+    expected = model and holds_outputs("bytes", model) and kind in ("text", "npy")
+    if np.isin(first, (0, 1, 2)).all() and (first.any() or expected):
         return model or generic_channel(None, memory)
-    if model and Model(model).traits.taps is not None:
-        return model
-    return generic_channel(values, memory)
+    centred = Conditioner(Settings(given.samples_per_bit, centres=True))(first)
+    return first_model(centred, memory, model)
 
 
 def _looked_at(
-    batches: Iterator[Array], receiver: Receiver, advise: Callable[[], str | None]
+    batches: Iterator[Array], receiver: Receiver, front: FrontEnd, advise: Callable[[], str | None]
 ) -> Iterator[Array]:
     """Without a CRC every frame is `ok`, so see whether the first are anything like codewords."""
     first, code, channel = next(batches, None), receiver.code, receiver.decoder.channel
     if first is None:
         return batches
-    if not code.crc and not decodes(first[:12], code, channel, True) and first.any():
+    if not code.crc and front.conditioner.is_complex:
+        warn("without a CRC nothing tells a phase from its opposite, and the one nearer 0 is taken")
+    if not code.crc and not decodes(first[:RAW_FRAMES], code, channel) and first.any():
         warn(
             "the first frames are nothing like codewords. "
             f"{advise() or 'Check the code and the channel'}"
         )
     return chain([first], batches)
-
-
-def _write_records(
-    buffer: SampleBuffer,
-    receiver: Receiver,
-    sink: BinaryIO,
-    recovery: Recovery,
-    on_loss: Callable[[range], None],
-) -> None:
-    framing = Framing(receiver.code)
-    synchroniser = FrameSynchroniser(buffer, receiver, framing)
-    write_file(synchroniser, framing.capacity, sink, recovery, on_loss)
-    recovery.slips, beyond = synchroniser.slips, synchroniser.position + receiver.code.n + 8
-    while recovery.ended and buffer.end < beyond and buffer.extend(beyond):
-        pass
-    recovery.surplus = recovery.ended and buffer.end >= beyond
-    if recovery.surplus:
-        warn(
-            "the stream goes on after the end of its first file, and the rest was ignored; "
-            "decode streams one by one rather than joined"
-        )

@@ -11,10 +11,12 @@ from convpolar._base.arrays import Bits
 from convpolar._base.threads import interruptibly, worker_count
 from convpolar._codes.code import Code
 from convpolar._formats.feed import Feed, Readable
-from convpolar._formats.samples import SampleReader, SampleWriter
+from convpolar._formats.samples.formats import HARD_FORMATS
+from convpolar._formats.samples.reader import SampleReader
+from convpolar._formats.samples.writer import SampleWriter
 from convpolar._streams.raw import rows_of
 from convpolar._streams.records import Framing
-from convpolar._streams.sample_formats import HARD_FORMATS, input_format, sample_format
+from convpolar._streams.sample_formats import message_format_of, sample_format
 
 
 def encode_stream(
@@ -30,16 +32,16 @@ def encode_stream(
 ) -> None:
     """Write the bytes of the binary file `source` to `sink` as codewords.
 
-    `format` is "bits" (the default), "bytes" or "text" for 0 and 1, or "int8", "int16", "float32"
-    or "float64" for +1 and -1. `invert` swaps the two. With `raw`, `source` holds bare messages in
-    `message_format`, and nothing is added to them.
+    `format` is "bits" (the default), "bytes" or "text" for 0 and 1, or one of samples, such as
+    "int8", "float32", "complex64" or "wav", for +1 and -1. `invert` swaps the two. With `raw`,
+    `source` holds bare messages in `message_format`, and nothing is added to them.
     """
     checks.instance("code", code, Code)
     worker_count(workers)
     feed, kind = Feed(source), sample_format(format, sink if raw else None, None, raw)
     as_bits = kind in (*HARD_FORMATS, "text", "npy")
     if raw:
-        reader = SampleReader(feed, input_format(message_format, source, feed, None, True))
+        reader = SampleReader(feed, message_format_of(message_format, feed), code.k)
         batches: Iterator[Bits] = rows_of(reader, code.k, "message")
     elif message_format is not None:
         raise ValueError("message_format is for raw messages")

@@ -8,14 +8,16 @@ import numpy as np
 from convpolar._base.arrays import Array
 from convpolar._base.warning import warn
 from convpolar._decoding.decoder import decode_frames
-from convpolar._formats.samples import SampleReader, SampleWriter
+from convpolar._formats.samples.reader import SampleReader
+from convpolar._formats.samples.writer import SampleWriter
+from convpolar._streams.front_end import FrontEnd
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
 
 _FIRST_USES, _MOST_USES = 1 << 15, 1 << 20  # Batches double, so that the first output comes soon.
 
 
-def rows_of(reader: SampleReader, length: int, what: str) -> Iterator[Array]:
+def rows_of(reader: SampleReader | FrontEnd, length: int, what: str) -> Iterator[Array]:
     """Batches (rows, length), as they come. Only the zeros that fill a byte may be left over."""
     if reader.row_length not in (None, length):
         raise ValueError(f"its rows have {reader.row_length} values, and a {what} has {length}")
@@ -73,6 +75,7 @@ def write_messages(
             on_loss(range(first, end))
         recovery.written += len(passed)
         recovery.lost += int((~passed).sum())
+        recovery.any_verified = recovery.lost < recovery.written
     writer.close()
-    recovery.any_verified, recovery.ended = recovery.lost < recovery.written, True
+    recovery.ended = True
     recovery.intact = recovery.any_verified and not recovery.lost

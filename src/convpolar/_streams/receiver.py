@@ -17,7 +17,8 @@ _FAILED_AT_A_TIME, _HARD_AT_A_TIME = 8, 2  # Each takes a list, so few are worth
 class Receiver:
     """Each way of decoding gives messages, and whether their CRCs hold."""
 
-    def __init__(self, decoder: Decoder, workers: int, learn: bool) -> None:
+    def __init__(self, decoder: Decoder, workers: int, learn: bool, rescales: bool = False) -> None:
+        self._rescales = rescales
         self.code, self.decoder, self._looked = decoder.code, decoder, learn
         self._learner = Learner(decoder.channel, self.code.order != "natural") if learn else None
         self._decoder = partial(Decoder, self.code, workers=workers)
@@ -73,6 +74,11 @@ class Receiver:
             return False
         self.decoder, self._alone = self._with_model(self._learner.channel), {}
         return True
+
+    def suit(self, values: Array) -> None:
+        """With `rescales`, the model has the size of the first samples, which may be only noise."""
+        if self._learner and self._rescales and len(values) and self._learner.suit(values):
+            self.decoder, self._alone = self._with_model(self._learner.channel), {}
 
     def _with_model(self, channel: Channel) -> Decoder:
         return self._decoder(channel, self.decoder.list_size, arithmetic=self.decoder.arithmetic)

@@ -31,11 +31,13 @@ class Recovery:
     """Whether the last record was read, and with it the file's length."""
     intact: bool = False
     surplus: bool = False
-    """Whether a frame or more follows the last record."""
+    """Whether another stream follows the last record."""
     slips: int = 0
     """How often the records had to be found again."""
     advice: str | None = None
-    """If nothing passed: options with which something would."""
+    """If little or nothing passed: options with which more would."""
+    offset: float = 0.0
+    """What learning took off the samples, on average."""
 
     def __str__(self) -> str:
         unit = "frames" if self.raw else "bytes"
@@ -49,6 +51,9 @@ class Recovery:
                 f"all {unit} are lost: nothing in the stream, read as {self.format}, passed its "
                 f"checks. {self.advice or guess}"
             )
+        return f"{self._losses(unit)}. {self.advice}" if self.advice else self._losses(unit)
+
+    def _losses(self, unit: str) -> str:
         if not self.ended:
             return (
                 f"lost bytes {self.written}-end, if there were any: the stream is cut off, or its "

@@ -1,9 +1,9 @@
 """Which format a stream is in, and its values as the outputs of a channel."""
 
+import io
 import os
 
 import numpy as np
-from numpy.lib.format import MAGIC_PREFIX
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
@@ -11,30 +11,79 @@ from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
 from convpolar._engine.leaves.quantising import negated
-from convpolar._formats.feed import Feed
-from convpolar._formats.samples import SAMPLE_FORMATS
+from convpolar._formats.array_files import refuse_other_containers
+from convpolar._formats.feed import Feed, Readable
+from convpolar._formats.samples.formats import (
+    BARE,
+    HARD_FORMATS,
+    MOST_MEBIBYTES,
+    checked_format,
+    format_by_header,
+    format_by_suffix,
+    looks_like_floats,
+    looks_packed,
+)
+from convpolar._formats.text import compression_of, is_text, unpacked
 
-HARD_FORMATS = {"bits": 2, "bytes": 256}  # And how many different values each holds.
 _BY_SUFFIX = {".npy": "npy", ".f32": "float32"}
 _BY_RAW_SUFFIX = {**_BY_SUFFIX, ".txt": "text", ".csv": "text"}
+_WRITTEN_BY_NAME = ("float64", "complex64", "complex128", "wav")
 
 
 def sample_format(
     given: str | None, file: object, channel: Channel | None, raw: bool = False
 ) -> str:
-    """The format that was asked for, that `file` implies by its name, or that suits the channel."""
+    """The format that was asked for, that `file` implies by its name, or that suits the channel.
+
+    Without a channel these are a user's own bits, which may well be those of a recording.
+    """
     if given is not None:
-        return checks.choice("format", str(given).lower(), SAMPLE_FORMATS)
+        return checked_format(given)
     name = file if isinstance(file, str) else str(getattr(file, "name", ""))
     named = (_BY_RAW_SUFFIX if raw else _BY_SUFFIX).get(os.path.splitext(name)[1].lower())
     return named or ("bits" if channel is None or holds_outputs("bits", channel) else "float32")
 
 
-def input_format(
-    given: str | None, file: object, feed: Feed, channel: Channel | None, raw: bool
-) -> str:
-    kind = sample_format(given, file, channel, raw)
-    return "npy" if given is None and feed.peek(len(MAGIC_PREFIX)) == MAGIC_PREFIX else kind
+def output_format(given: str | None, file: object, channel: Channel) -> str:
+    """For what arrives over `channel`. Only `given` can ask for integers, which round it."""
+    name = file if isinstance(file, str) else str(getattr(file, "name", ""))
+    named = format_by_suffix(name) if given is None else None
+    return named if named and named in _WRITTEN_BY_NAME else sample_format(given, file, channel)
+
+
+def message_format_of(given: str | None, feed: Feed) -> str:
+    is_array = given is None and format_by_header(feed.peek(6)) == "npy"
+    return "npy" if is_array else sample_format(given, feed.name, None, True)
+
+
+def recording_feed(source: Readable) -> Feed:
+    """Unpacked, if both its name and its first bytes say that it is compressed."""
+    feed = Feed(source)
+    if feed.name.lower().endswith((".gz", ".bz2", ".xz")) and compression_of(feed.peek(10)):
+        raw = unpacked(feed.whole(MOST_MEBIBYTES), "recording", MOST_MEBIBYTES)
+        return Feed(io.BytesIO(raw), feed.name)
+    return feed
+
+
+def input_format(given: str | None, feed: Feed, channel: Channel | None, raw: bool) -> str:
+    """`encode` and `transmit` write their usual format under most names, so that is tried too."""
+    usual, named = sample_format(given, feed.name, channel, raw), format_by_suffix(feed.name)
+    if given is not None:
+        return usual
+    head = max(feed.first_piece(), feed.peek(6), key=len)
+    if header := "sigmf" if named == "sigmf" else format_by_header(head):
+        return header
+    refuse_other_containers(head)
+    if named == "text" and is_text(head):
+        return named
+    if named is None or named not in BARE:
+        return usual
+    if named == "uint8" and not head.translate(None, b"\0\1\2"):
+        return "bytes"
+    if named != "float32" and looks_packed(head) and usual == "bits":
+        return usual
+    misnamed = BARE[named].component[-2] != "f" and looks_like_floats(head, "float32")
+    return "float32" if misnamed else named
 
 
 def holds_outputs(kind: str, channel: Channel) -> bool:

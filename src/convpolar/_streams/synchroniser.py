@@ -32,7 +32,7 @@ class FrameSynchroniser:
         self._number, self._least_number, self._floor = 0, 0, 0
         self._failures = self._next_search = self._searched_end = 0
         self._unconfirmed: list[Found] = []
-        self._visited = (0, 0)
+        self._visited: tuple[int, int] | None = None
         self.slips = 0
 
     def __iter__(self) -> Iterator[Record]:
@@ -125,6 +125,16 @@ class FrameSynchroniser:
         return opened()
 
     def _resynchronise(self, slot: int, probes: int) -> bool:
+        buffer = self._buffer
+        self._receiver.suit(buffer[slot : slot + self._receiver.code.n])
+        if (found := self._search(slot, probes, turned=False)) or not buffer.either_sign:
+            return found
+        buffer.turn()
+        if not (found := self._search(slot, probes, turned=True)):
+            buffer.turn()
+        return found
+
+    def _search(self, slot: int, probes: int, turned: bool) -> bool:
         """Move to the earliest record of the offset that `slot` turns out to have, if any."""
         size = self._framing.samples
         for found in records_around(self._buffer, self._receiver, self._framing, slot, probes):
@@ -141,7 +151,8 @@ class FrameSynchroniser:
                 ):
                     break
                 position, number = position - size, number - 1
-            if (position, number) in ((self.position, self._number), self._visited):
+            stays = (position, number) == (self.position, self._number) and not turned
+            if stays or (position, number) == self._visited:
                 continue
             self._visited, self._unconfirmed = (position, number), []
             self.position, self._number, self._floor = position, number, position

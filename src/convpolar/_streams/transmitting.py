@@ -13,8 +13,10 @@ from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
 from convpolar._formats.feed import Feed, Readable
-from convpolar._formats.samples import SampleWriter
-from convpolar._streams.sample_formats import holds_outputs, sample_format
+from convpolar._formats.samples.formats import BARE, format_by_suffix
+from convpolar._formats.samples.reader import SampleReader
+from convpolar._formats.samples.writer import SampleWriter
+from convpolar._streams.sample_formats import holds_outputs, input_format, output_format
 
 _CHUNK_BYTES = 1 << 17  # Each has its own random numbers, so another size changes the output.
 _OVERLAP_BYTES = 1
@@ -27,25 +29,30 @@ def transmit_stream(
     channel: Channel,
     *,
     format: str | None = None,
+    source_format: str | None = None,
     seed: int = 0,
     workers: int | None = None,
 ) -> None:
     """Send the bits of the binary file `source` through `channel`, and write what arrives.
 
     `format` is one of `decode_stream`'s; by default the name of `sink` decides, or else the
-    channel. The output depends on `seed`, but not on `workers`.
+    channel. `source_format` is that of `source`: by default its bytes are sent, unless its name and
+    its content both show one value a bit. The output depends on `seed`, but not on `workers`.
     """
     checks.instance("channel", channel, Channel)
-    kind, threads = sample_format(format, sink, channel), worker_count(workers)
+    kind, threads = output_format(format, sink, channel), worker_count(workers)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     if not holds_outputs(kind, channel):
         raise ValueError(f"the outputs of {channel!r} are not bits; use the format float32 or npy")
-    if "int" in kind and Model(channel).traits.outputs not in ("symbols", "llrs"):
+    if kind.removeprefix("u").startswith("int") and Model(channel).traits.outputs not in (
+        "symbols",
+        "llrs",
+    ):
         raise ValueError(f"{kind} would round the samples away; use LLR(sigma, scale=), or float32")
 
     def overlapping() -> Iterator[tuple[int, bytes, bytes]]:
         before = b""
-        for number, chunk in enumerate(iter(partial(Feed(source).exactly, _CHUNK_BYTES), b"")):
+        for number, chunk in enumerate(_packed(Feed(source), source_format)):
             yield number, before, chunk
             before = chunk[-_OVERLAP_BYTES:]
 
@@ -58,3 +65,34 @@ def transmit_stream(
     for received in ordered_map(transmit, overlapping(), threads):
         writer.write(received)
     writer.close()
+
+
+def _packed(feed: Feed, given: str | None) -> Iterator[bytes]:
+    """The bits to send, in chunks. The last byte is filled with zeros."""
+    kind = input_format(given, feed, None, False) if given or _holds_codewords(feed) else "bits"
+    if kind == "bits":
+        yield from iter(partial(feed.exactly, _CHUNK_BYTES), b"")
+        return
+    reader, rest, signs = SampleReader(feed, kind), np.zeros(0, np.uint8), False
+    while len(values := reader.gather(8 * _CHUNK_BYTES)):
+        if not _are_bits(values):
+            raise ValueError(f"read as {kind}, the input is neither 0 and 1, nor +1 and -1")
+        signs = signs or bool((values.real < 0).any())
+        rest = np.append(rest, values.real < 0 if signs else values.real > 0)
+        while len(rest) >= 8 * _CHUNK_BYTES:
+            chunk, rest = np.split(rest, [8 * _CHUNK_BYTES])
+            yield np.packbits(chunk).tobytes()
+    if len(rest):
+        yield np.packbits(rest).tobytes()
+
+
+def _holds_codewords(feed: Feed) -> bool:
+    """As `encode` writes them with one value a bit."""
+    if (named := format_by_suffix(feed.name)) is None or named not in BARE:
+        return False
+    values = BARE["bytes" if named == "uint8" else named].values(feed.peek(1 << 10))
+    return len(np.unique(values)) == 2 and _are_bits(values)
+
+
+def _are_bits(values: Array) -> bool:
+    return bool(np.isin(values, (0, 1)).all() or np.isin(values, (-1, 1)).all())
