@@ -164,3 +164,17 @@ def test_a_model_of_interference_is_learned_in_other_units(cli):
     np.save("got.npy", 5000 * noisy(received, 0.05))
     cli("decode got.npy --code code.json --learn --out back")
     assert Path("back").read_bytes() == FILE
+
+
+def test_one_of_several_arrays(cli):
+    np.savez("got.npz", a=noisy(0 * LATE), b=noisy(LATE))
+    assert "--column" in decode(cli, "got.npz", status=2)
+    decode(cli, "got.npz --column b")
+    assert Path("back").read_bytes() == FILE
+
+
+def test_the_frames_of_a_tiny_code_are_no_table(cli):
+    cp.Code(8, [3, 5, 6, 7], "polar").save("code.json")
+    cli("encode", INPUTS / "file.bin", "--code code.json --format npy --out sent.npy")
+    cli("decode sent.npy --code code.json --channel bsc:p=0.01 --out back")
+    assert Path("back").read_bytes() == FILE

@@ -42,30 +42,15 @@ def follow(values: Array, signs: Array, anchor: Anchor) -> tuple[list[Piece], in
 
     Unless the sent bits repeat, all of them count: to trim a bad start or end would flatter.
     """
-    count, bits, lag = len(values), len(signs), anchor.lag
-    seed = Piece(anchor.span.start, anchor.span.stop, lag)
-    span, gain = _locked(values[anchor.span] * seed.of(signs))
-    sums = _sums((values[anchor.span] * seed.of(signs) / gain).real[span])
-    half = min(_FIRST_WINDOW, len(sums) // 2)  # The span may hold other lags too.
-    middle = (
-        seed.start
-        + span.start
-        + half
-        + int((sums[2 * half - 1 :] - sums[: len(sums) - 2 * half + 1]).argmax())
-    )
-    ahead = (tracker := _Tracker(values, signs)).onwards(middle, lag, gain)
-    back = _Tracker(values[::-1], signs[::-1]).onwards(count - middle, count - bits - lag, gain)
+    count, bits = len(values), len(signs)
+    tracker, backwards = _Tracker(values, signs), _Tracker(values[::-1], signs[::-1])
+    middle, gain = tracker.surest_place(Piece(anchor.span.start, anchor.span.stop, anchor.lag))
+    ahead = tracker.onwards(middle, anchor.lag, gain)
     *behind, own = (
-        Piece(count - p.stop, count - p.start, count - bits - p.lag) for p in back[::-1]
+        Piece(count - piece.stop, count - piece.start, count - bits - piece.lag)
+        for piece in backwards.onwards(count - middle, count - bits - anchor.lag, gain)[::-1]
     )
-    pieces = [*behind, replace(own, stop=ahead[0].stop), *ahead[1:]]
-    for at in range(len(pieces) - 2, 0, -1):  # A way out and back may be noise that fits by luck.
-        if pieces[at + 1 :] and (outer := pieces[at - 1].lag) == pieces[at + 1].lag:
-            lead = len(pieces[at]) > _SHORT and tracker.lead(
-                pieces[at], replace(pieces[at], lag=outer)
-            )
-            if lead < 2 * _BETTER:
-                pieces[at - 1 : at + 2] = [replace(pieces[at - 1], stop=pieces[at + 1].stop)]
+    pieces = tracker.without_detours([*behind, replace(own, stop=ahead[0].stop), *ahead[1:]])
     first, last = pieces[0], pieces[-1]
     repeats = first.start < first.lag or last.stop > last.lag + bits
     before = min((first.start - first.lag) % bits, first.start)
@@ -97,6 +82,25 @@ def _locked(matches: Array) -> tuple[slice, complex]:
 class _Tracker(NamedTuple):
     values: Array
     signs: Array
+
+    def surest_place(self, piece: Piece) -> tuple[int, complex]:
+        """And the gain. Even where `piece` holds on the whole, it may have other lags in it."""
+        span, gain = _locked(matches := self._matches(piece))
+        sums = _sums((matches[span] / gain).real)
+        width = min(2 * _FIRST_WINDOW, len(sums) - 1)
+        best = int((sums[width:] - sums[:-width]).argmax())
+        return piece.start + span.start + best + width // 2, gain
+
+    def without_detours(self, pieces: list[Piece]) -> list[Piece]:
+        """A way to another lag and back may be noise that fits by luck."""
+        kept = list[Piece]()
+        for piece in pieces:
+            if kept[1:] and kept[-2].lag == piece.lag:
+                detour, straight = kept[-1], replace(kept[-1], lag=piece.lag)
+                if len(detour) <= _SHORT or self._lead(detour, straight) < 2 * _BETTER:
+                    kept, piece = kept[:-2], replace(piece, start=kept[-2].start)
+            kept.append(piece)
+        return kept
 
     def onwards(self, start: int, lag: int, gain: complex) -> list[Piece]:
         """Each search is as long as the stretch that it crosses, so all take O(n log n)."""
@@ -151,7 +155,7 @@ class _Tracker(NamedTuple):
             # Among the equals of a periodic pattern, the nearest lag wins.
             best = int((scores * (1 - 1e-4 * abs(np.linspace(-1, 1, len(scores))))).argmax())
             own, other = (Piece(end, end + len(window), lag + one - reach) for one in (reach, best))
-            lead = self.lead(other, own)
+            lead = self._lead(other, own)
             if scores[best] > significance(100 * len(scores)) and lead > _BETTER:
                 return other
             if scores[reach] > _PRESENT and lead < _BETTER / 2:
@@ -159,7 +163,7 @@ class _Tracker(NamedTuple):
             size *= 2
         return None
 
-    def lead(self, other: Piece, own: Piece) -> float:
+    def _lead(self, other: Piece, own: Piece) -> float:
         """In deviations, where `other` holds. An inverted burst speaks for the `own` lag too."""
         span, _ = _locked(self._matches(other))
         values = self.values[own.start : own.stop][span]

@@ -24,6 +24,7 @@ def decode(
     ] = None,
     arithmetic: Annotated[str | None, Option(help=_ARITHMETIC)] = None,
     format: Annotated[str | None, Option(help=_FORMAT)] = None,
+    column: common.Column = None,
     invert: common.OtherSign = False,
     offset: Annotated[float, Option(help="Subtract this from the samples.")] = 0.0,
     samples_per_bit: Annotated[int, Option(help="Average so many samples for each bit.")] = 1,
@@ -60,7 +61,7 @@ def decode(
     partial = None if out == "-" or raw else Path(f"{out}.partial")
     written_as = sample_format(message_format, out, None, True) if raw else message_format
     options = common.given(list_size=list_size, arithmetic=arithmetic, format=format)
-    options |= {"workers": workers, "message_format": written_as}
+    options |= {"column": column, "workers": workers, "message_format": written_as}
     with (
         streams(source, out, [code, channel], [partial, ok, save_channel]) as (reader, draft),
         drafting(ok) if ok else nullcontext() as flags,

@@ -1,6 +1,6 @@
 """From received samples back to a file, or to bare messages."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 from typing import BinaryIO
@@ -22,6 +22,7 @@ from convpolar._formats.feed import Readable
 from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
+from convpolar._formats.table import Column, checked_columns
 from convpolar._streams.advice import RAW_FRAMES, Options, advice, decodes, sound_frames
 from convpolar._streams.front_end import Conditioner, FrontEnd, Settings
 from convpolar._streams.raw import rows_of, unmuted, write_messages
@@ -50,6 +51,7 @@ def decode_stream(
     list_size: int | None = None,
     arithmetic: str | None = None,
     format: str | None = None,
+    column: Column | Sequence[Column] | None = None,
     invert: bool = False,
     offset: float = 0.0,
     samples_per_bit: int = 1,
@@ -71,8 +73,9 @@ def decode_stream(
     `format` is "bits", "bytes", "text", "npy", "mat", "wav", "sigmf", or a type of samples: "int8",
     "int16", "int32", "uint8", "uint16", "float32", "float64", "complex64", "complex128", "cint8",
     "cint16" or "cuint8". By default `source` decides, by its content or its name, or else the
-    channel. The phase of complex samples is found. `invert` is for tools in which positive means 1,
-    `offset` is subtracted, and each `samples_per_bit` samples are averaged.
+    channel. `column` is that of `read_samples`. The phase of complex samples is found. `invert` is
+    for tools in which positive means 1, `offset` is subtracted, and each `samples_per_bit` samples
+    are averaged.
 
     With `raw`, `source` holds bare codewords and `sink` gets bare messages in `message_format`;
     `ok` gets a line for each frame, and `on_loss` ranges of frames.
@@ -98,7 +101,7 @@ def decode_stream(
     )
     if given.format in HARD_FORMATS and (offset or samples_per_bit > 1):
         raise ValueError(f"an offset and several samples a bit are for samples, not {given.format}")
-    reader = SampleReader(feed, given.format, code.n * samples_per_bit if raw else None)
+    reader = SampleReader(feed, given.format, code.n * samples_per_bit, checked_columns(column))
     model = _model(own, channel is None, code, reader, given)
     if arithmetic is None:
         safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if raw else 1)

@@ -44,10 +44,8 @@ def transmit_stream(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     if not holds_outputs(kind, channel):
         raise ValueError(f"the outputs of {channel!r} are not bits; use the format float32 or npy")
-    if kind.removeprefix("u").startswith("int") and Model(channel).traits.outputs not in (
-        "symbols",
-        "llrs",
-    ):
+    rounds = kind.startswith(("int", "uint"))
+    if rounds and Model(channel).traits.outputs not in ("symbols", "llrs"):
         raise ValueError(f"{kind} would round the samples away; use LLR(sigma, scale=), or float32")
 
     def overlapping() -> Iterator[tuple[int, bytes, bytes]]:

@@ -1,6 +1,7 @@
 """Reading a stream of bits or of channel outputs, as it comes."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from convpolar._formats.headings import SHEET_ERROR
 from convpolar._formats.samples.files import recording_in
 from convpolar._formats.samples.formats import BARE, MOST_MEBIBYTES, READ_WHOLE
 from convpolar._formats.samples.tables import is_table
-from convpolar._formats.text import shown
+from convpolar._formats.table import Column
+from convpolar._formats.text import named_errors, shown
 
 _WORDS = re.compile(rb'[^\s,;"\[\]]+')
 _COMMENTS = re.compile(rf"#(?!{SHEET_ERROR})[^\r\n]*".encode())
@@ -23,18 +25,20 @@ _BEYOND_NUMBERS = re.compile(rb"\A[^\w#]*[a-df-mo-z]|\d[ij]|\A\xff\xfe|\A\xfe\xf
 class SampleReader:
     """What has columns or a structure is read whole. `row_length` is that of the expected rows."""
 
-    def __init__(self, feed: Feed, kind: str, row_length: int | None = None) -> None:
-        self._feed, self._kind, self._rest = feed, kind, b""
+    def __init__(
+        self, feed: Feed, kind: str, row_length: int | None = None, columns: Sequence[Column] = ()
+    ) -> None:
+        self._feed, self._kind, self._rest, self._columns = feed, kind, b"", columns
         self._dtype: np.dtype[Any] = np.dtype("u1")
         self._held: Array = np.zeros(0, np.uint8)
         self._is_whole = False
         self.is_packed = kind == "bits"
         self.row_length: int | None = None
         """Of a .npy matrix."""
-        if kind == "npy":
-            self._open_npy(row_length)
-        elif kind in READ_WHOLE or (kind == "text" and self._is_table(row_length)):
+        if columns or kind in READ_WHOLE or (kind == "text" and self._is_table(row_length)):
             self._read_whole(b"")
+        elif kind == "npy":
+            self._open_npy(row_length)
 
     def gather(self, count: int) -> Array:
         """About `count` values at most, and fewer if the stream pauses. None only at its end."""
@@ -59,10 +63,8 @@ class SampleReader:
             if self._kind == "text":
                 values = self._parsed(data)
             else:
-                whole, self._rest = (
-                    data[: len(data) // width * width],
-                    data[len(data) // width * width :],
-                )
+                end = len(data) // width * width
+                whole, self._rest = data[:end], data[end:]
                 values = bare.values(whole) if bare else np.frombuffer(whole, self._dtype)
             if len(values) or self._feed.ended:
                 return np.unpackbits(values) if self._kind == "bits" else values
@@ -92,8 +94,9 @@ class SampleReader:
 
     def _read_whole(self, taken: bytes) -> None:
         raw = b"" if self._kind == "sigmf" else taken + self._feed.whole(MOST_MEBIBYTES)
-        self._held = np.concatenate(recording_in(raw, self._feed.name, self._kind).rows)
-        self._is_whole = True
+        with named_errors(self._feed.name):
+            rows, _ = recording_in(raw, self._feed.name, self._kind, self._columns)
+        self._held, self._is_whole = np.concatenate(rows), True
 
     def _parsed(self, data: bytes) -> Array:
         """Numbers, or bits that run together. What may still go on is left for the next time."""

@@ -77,7 +77,8 @@ def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Joi
     """The bits of a file without a header, and their layout."""
     layout, octets = reading.layout, np.frombuffer(raw, np.uint8)
     either = f"{option('layout', 'packed')} or {option('layout', 'bytes')}"
-    signs = next((view for view in _views(raw) if len(view) > 8 and (abs(view) == 1).all()), None)
+    views = [view for view in _views(raw) if len(view) > 8 or layout == "signs"]
+    signs = next((view for view in views if (abs(view) == 1).all()), None)
     if layout == "signs" or (layout is None and reading.is_data and signs is not None):
         if signs is None:
             raise ValueError("its values are not +1 and -1, as integers or as floats")
