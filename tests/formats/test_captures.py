@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -197,3 +198,13 @@ def test_sent_bytes_in_the_other_order_are_named(cli, count):
 def test_a_late_recording_is_cut_into_the_sent_packets(cli):
     report = fitted(cli, *pair("late.u8"), "--length 128")
     assert (report["errors"], report["bits"], report["sequences"]) == (85, 5120, 40)
+
+
+def test_each_file_of_a_pair_is_read_once_and_so_may_be_a_pipe():
+    pipes = [os.pipe() for _ in range(2)]
+    for (_, writing), name in zip(pipes, ("sent.u8", "late.u8"), strict=True):
+        with os.fdopen(writing, "wb") as file:
+            file.write((INPUTS / name).read_bytes())
+    assert read_pair(*(f"/dev/fd/{reading}" for reading, _ in pipes)).errors == 85
+    for reading, _ in pipes:
+        os.close(reading)

@@ -136,8 +136,6 @@ def reading_fields(found: Joined, of_samples: bool = False) -> dict[str, Any]:
 
 def concatenated(traces: Sequence[Trace]) -> Trace:
     """One trace with the sequences of all `traces`."""
-    if len(traces) == 1:
-        return traces[0]
     parts = list(map(joined, traces))
     read_as = "; ".join(dict.fromkeys(part.read_as for part in parts if part.read_as)) or None
     lengths = np.concatenate([part.lengths for part in parts])

@@ -71,6 +71,11 @@ def arrays_in(raw: bytes) -> dict[str, Array] | None:
     return arrays
 
 
+def without_scalars(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Unless there is nothing else. They are settings, such as a sample rate."""
+    return {name: array for name, array in arrays.items() if array.size > 1} or arrays
+
+
 def is_mat_or_npz(head: bytes) -> bool:
     return head.startswith((b"MATLAB 5.0", _ZIP)) or bool(_MATLAB_4.match(head))
 

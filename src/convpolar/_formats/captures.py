@@ -16,17 +16,18 @@ from convpolar._base.warning import option, warn_unused
 from convpolar._channels.measurement import Capture
 from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._formats.samples.files import Recording, column_for, format_of, recording_in
-from convpolar._formats.samples.formats import BARE, MOST_MEBIBYTES
+from convpolar._formats.samples.formats import BARE
 from convpolar._formats.samples.guessing import (
     cause_in_any_format,
     guessed_format,
     looks_interleaved,
 )
 from convpolar._formats.table import Column, checked_columns
-from convpolar._formats.text import named_errors, read_unpacked
+from convpolar._formats.text import named_errors
 from convpolar._formats.traces.columns import role_of
 from convpolar._formats.traces.layouts import Reading, cut
 from convpolar._formats.traces.reading import (
+    Loaded,
     checked_reading,
     checked_trace,
     errors_between,
@@ -37,23 +38,20 @@ from convpolar._formats.traces.reading import (
 _LOOKED_AT = 1 << 22  # Bits that show whether a file is packed.
 
 
-class _File:
-    def __init__(self, path: FilePath) -> None:
-        self.path, self.name = path, str(path)
-        self.raw, _ = read_unpacked(path, "capture", MOST_MEBIBYTES)
-
-    def column_for(self, role: str) -> list[Column]:
-        with named_errors(self.name):
-            return column_for(role, self.raw, self.name)
-
-
-def read_measurement(path: FilePath, format: str | None = None, **options: Any) -> Trace | Capture:
+def read_measurement(
+    path: FilePath,
+    format: str | None = None,
+    *,
+    column: Column | Sequence[Column] | None = None,
+    **options: Any,
+) -> Trace | Capture:
     """A trace or, if the file holds the sent bits and the received samples, those."""
+    columns, reading, file = checked_columns(column, 3), checked_reading(**options), Loaded.of(path)
     try:
-        trace = trace_in(path, None, checked_reading(**options))
+        trace = trace_in(file, reading._replace(columns=checked_columns(column)))
     except ValueError:
-        if checked_columns(options.get("column"), 3)[1:] or _File(path).column_for("sent"):
-            return read_pair(path, path, format, **options)
+        if columns[1:] or _column_for("sent", file):
+            return _paired(file, file, format, columns, reading)
         raise
     warn_unused({"format": format}, f"on a trace, which has {option('layout', ...)} for that")
     return trace
@@ -68,18 +66,30 @@ def read_pair(
     **options: Any,
 ) -> Trace | Capture:
     """The errors between two files of bits or, if `received` holds samples, those; aligned."""
-    source, sink, reading = _File(sent), _File(received), checked_reading(**options)
-    columns, same = checked_columns(column, 3), os.path.samefile(sent, received)
+    source = Loaded.of(sent, "capture")
+    sink = source if os.path.samefile(sent, received) else Loaded.of(received, "capture")
+    return _paired(source, sink, format, checked_columns(column, 3), checked_reading(**options))
+
+
+def _column_for(role: str, file: Loaded) -> list[Column]:
+    with named_errors(file.name):
+        return column_for(role, file.raw, file.name)
+
+
+def _paired(
+    source: Loaded, sink: Loaded, format: str | None, columns: list[Column], reading: Reading
+) -> Trace | Capture:
+    same = source is sink
     if columns[1:] and (same or role_of(str(columns[0])) == "sent"):
         own, columns = columns[:1], columns[1:]
-    elif not (own := source.column_for("sent")) and same:
+    elif not (own := _column_for("sent", source)) and same:
         raise ValueError(
-            f"{sent}: name the sent bits and the received ones in it, with "
+            f"{source.name}: name the sent bits and the received ones in it, with "
             f"{option('column', ...)} and a comma between the two"
         )
     bits = _sent_bits(source, reading, [own] if own else [columns[:1], []])
-    reading = reading._replace(columns=columns or sink.column_for("received"))
-    found, names = _received(sink, format, reading, bits), f"{sent} and {received}"
+    reading = reading._replace(columns=columns or _column_for("received", sink))
+    found, names = _received(sink, format, reading, bits), f"{source.name} and {sink.name}"
     if isinstance(found, Joined):
         return checked_trace(errors_between(bits, found, reading, names), reading, names)
     with named_errors(names):
@@ -92,12 +102,12 @@ def read_pair(
     return replace(measured, sequences=replace(measured.sequences, read_as=found.read_as))
 
 
-def _sent_bits(file: _File, reading: Reading, choices: list[list[Column]]) -> Joined:
+def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> Joined:
     """As a trace is read, or else as samples on two levels, such as +1 and -1."""
     refusals = []
     for columns in choices:
         try:
-            return read_bits(file.path, reading._replace(columns=columns))
+            return read_bits(file, reading._replace(columns=columns))
         except ValueError as refusal:
             refusals.append(refusal)
         with suppress(ValueError):
@@ -108,13 +118,13 @@ def _sent_bits(file: _File, reading: Reading, choices: list[list[Column]]) -> Jo
 
 
 def _received(
-    file: _File, format: str | None, reading: Reading, sent: Joined
+    file: Loaded, format: str | None, reading: Reading, sent: Joined
 ) -> Joined | Recording:
     with named_errors(file.name):
         kind, packed, as_trace = format_of(file.raw, file.name, format), None, None
         if format is None and kind not in ("wav", "sigmf") and not reading.columns[1:]:
             try:
-                bits = read_bits(file.path, reading, like=sent)
+                bits = read_bits(file, reading, like=sent)
             except ValueError as refusal:
                 as_trace = refusal
             else:

@@ -12,7 +12,7 @@ from convpolar._base.checks import suggestion
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option
 from convpolar._codes.transform import MAX_LENGTH
-from convpolar._formats.array_files import arrays_in
+from convpolar._formats.array_files import arrays_in, without_scalars
 from convpolar._formats.comments import without_comments
 from convpolar._formats.table import Column, Row, Table, read_table
 from convpolar._formats.text import Text, as_text, read_unpacked, shown
@@ -80,7 +80,7 @@ def read_listing(
         raise ValueError(f"{path}: {error}") from None
     text = as_text(raw if arrays is None else b"", str(path))
     if arrays is not None:
-        large = {name: array for name, array in arrays.items() if array.size > 1} or arrays
+        large = without_scalars(arrays)
         variable, _, row = str(column).rpartition(",")
         masks = large.get(variable) if variable or len(large) > 1 else next(iter(large.values()))
         if row.isdecimal() and masks is not None and _is_masks(masks):

@@ -19,7 +19,7 @@ from convpolar._formats.feed import Feed
 from convpolar._formats.samples.formats import BARE, HARD_FORMATS, READ_WHOLE
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._streams.front_end import Conditioner, Settings, blind_samples_per_bit
+from convpolar._streams.front_end import HEAD_SAMPLES, Conditioner, Settings, blind_samples_per_bit
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing
 from convpolar._streams.sample_buffer import SampleBuffer
@@ -30,10 +30,7 @@ _RECORDS, RAW_FRAMES = 3, 12  # Few, as every format is tried, but not one unluc
 _FEWEST_CHECKS = 16
 """With fewer, any reading of the bytes may look like codewords."""
 _SEARCH_USES = 1 << 25  # For streams that begin late: a few seconds in all.
-_MOST_SAMPLES, _LOW_NUMBER = (
-    1 << 19,
-    1 << 16,
-)  # Chance gives a record so low a number once in 10**7.
+_LOW_NUMBER = 1 << 16  # Chance gives a record so low a number once in 10**7.
 
 
 class Options(NamedTuple):
@@ -49,6 +46,10 @@ class _Trial(NamedTuple):
     values: Array
     model: Channel
     learned_offset: float
+
+
+def first_frames(values: Array, n: int) -> Array:
+    return values[: min(len(values) // n, RAW_FRAMES) * n].reshape(-1, n)
 
 
 def sound_frames(received: Array, code: Code, channel: Channel) -> int:
@@ -73,7 +74,7 @@ def advice(
     if raw and code.n - code.k < _FEWEST_CHECKS:
         return None
     with quietly(), np.errstate(all="ignore"):
-        trials = list(_trials(head, samples[:_MOST_SAMPLES], code, channel, raw, given))
+        trials = list(_trials(head, samples[:HEAD_SAMPLES], code, channel, raw, given))
         found = next((one for one in trials if _works(one, code, raw, 0)), None)
         work = 2 * code.n**2 * max(channel.states // 2, 1) ** 2
         searched = trials[: 0 if raw else max(_SEARCH_USES // work, 8 * (code.n <= 2048))]
@@ -103,7 +104,7 @@ def _readings(head: bytes, samples: Array, given: str) -> Iterator[tuple[str, Ar
             own = (
                 samples
                 if kind == given
-                else SampleReader(Feed(io.BytesIO(head)), kind).peek(_MOST_SAMPLES)
+                else SampleReader(Feed(io.BytesIO(head)), kind).peek(HEAD_SAMPLES)
             )
             if np.isfinite(own).all():
                 yield kind, own
@@ -156,11 +157,10 @@ def _ways(
 
 def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
     """With `probes`, records are searched for where the signal seems to be."""
-    values, n = trial.values, code.n
+    values = trial.values
     with suppress(ValueError):
         if raw:
-            first = values[: min(len(values) // n, RAW_FRAMES) * n].reshape(-1, n)
-            return decodes(first, code, trial.model)
+            return decodes(first_frames(values, code.n), code, trial.model)
         receiver, framing = Receiver(Decoder(code, trial.model, workers=1), 1, False), Framing(code)
         buffer, size = SampleBuffer(None, samples=values), framing.samples
         slots = (
@@ -185,7 +185,7 @@ def _most_binary(values: Array, size: int) -> int:
 def _carrier(samples: Array) -> str | None:
     if samples.dtype.kind != "c" or len(samples) < 1000 or not np.isfinite(samples).all():
         return None
-    centred = samples[:_MOST_SAMPLES].astype(complex) - samples.mean()
+    centred = samples[:HEAD_SAMPLES].astype(complex) - samples.mean()
     lines = abs(np.fft.fft(centred**2))
     turns = np.fft.fftfreq(len(lines))[lines.argmax()] / 2
     if lines.max() < 6 * np.median(lines) or abs(turns) < 1e-4:

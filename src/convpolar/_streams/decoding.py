@@ -23,7 +23,14 @@ from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
 from convpolar._formats.table import Column, checked_columns
-from convpolar._streams.advice import RAW_FRAMES, Options, advice, decodes, sound_frames
+from convpolar._streams.advice import (
+    RAW_FRAMES,
+    Options,
+    advice,
+    decodes,
+    first_frames,
+    sound_frames,
+)
 from convpolar._streams.front_end import Conditioner, FrontEnd, Settings
 from convpolar._streams.raw import rows_of, unmuted, write_messages
 from convpolar._streams.receiver import Receiver
@@ -148,7 +155,7 @@ def decode_stream(
 def _judged(decoder: Decoder, invert: bool, values: Array) -> int:
     """How many of the first raw frames in `values` decode."""
     code, model = decoder.code, decoder.channel
-    first = values[: min(len(values) // code.n, RAW_FRAMES) * code.n].reshape(-1, code.n)
+    first = first_frames(values, code.n)
     with quietly():
         return sound_frames(Outputs(model, invert)(first), code, model)
 

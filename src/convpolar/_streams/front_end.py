@@ -10,6 +10,7 @@ from convpolar._alignment.correlation import MOST_SAMPLES_PER_BIT, averaged
 from convpolar._base.arrays import Array
 from convpolar._formats.samples.reader import SampleReader
 
+HEAD_SAMPLES = 1 << 19  # Kept for a second look: several records of a long code.
 _BLOCK = 64  # Values that share an estimate.
 _NEAR, _FAR, _PHASE = 2, 32, 8
 """Blocks on a side: to see where an offset changes, to know it to 2%, and a phase to 2 degrees."""
@@ -93,7 +94,7 @@ class FrontEnd:
     def gather(self, count: int) -> Array:
         self.on_gather()
         while len(samples := self._reader.gather(count * self._settings.samples_per_bit)):
-            if len(self.head) < 1 << 19:
+            if len(self.head) < HEAD_SAMPLES:
                 self.head = np.concatenate([self.head, samples]) if len(self.head) else samples
             if self._judge:
                 self._settle(samples, self._judge)

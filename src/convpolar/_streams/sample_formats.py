@@ -11,13 +11,13 @@ from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
 from convpolar._engine.leaves.quantising import negated
-from convpolar._formats.array_files import refuse_other_containers
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples.formats import (
     BARE,
     HARD_FORMATS,
     MOST_MEBIBYTES,
     checked_format,
+    evident_format,
     format_by_header,
     format_by_suffix,
     looks_like_floats,
@@ -71,15 +71,12 @@ def input_format(given: str | None, feed: Feed, channel: Channel | None, raw: bo
     if given is not None:
         return usual
     head = max(feed.first_piece(), feed.peek(6), key=len)
-    if header := "sigmf" if named == "sigmf" else format_by_header(head):
-        return header
-    refuse_other_containers(head)
+    if evident := evident_format(head, feed.name):
+        return evident
     if named == "text" and is_text(head):
         return named
     if named is None or named not in BARE:
         return usual
-    if named == "uint8" and not head.translate(None, b"\0\1\2"):
-        return "bytes"
     if named != "float32" and looks_packed(head) and usual == "bits":
         return usual
     misnamed = BARE[named].component[-2] != "f" and looks_like_floats(head, "float32")

@@ -9,14 +9,14 @@ from convpolar._base.arrays import Array
 from convpolar._base.checks import suggestion
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn
-from convpolar._formats.array_files import arrays_in, refuse_other_containers
+from convpolar._formats.array_files import arrays_in, without_scalars
 from convpolar._formats.samples import tables
 from convpolar._formats.samples.containers import sigmf_samples, wav_samples
 from convpolar._formats.samples.formats import (
     BARE,
     MOST_MEBIBYTES,
     checked_format,
-    format_by_header,
+    evident_format,
     format_by_suffix,
 )
 from convpolar._formats.table import Column, checked_columns
@@ -53,13 +53,7 @@ def format_of(raw: bytes, name: str, given: str | None) -> str | None:
     """None for bare values that only the sent bits could tell the type of."""
     if given is not None:
         return checked_format(given)
-    named = format_by_suffix(name)
-    if header := "sigmf" if named == "sigmf" else format_by_header(raw):
-        return header
-    refuse_other_containers(raw)
-    if named == "uint8" and not raw.translate(None, b"\0\1\2"):
-        return "bytes"
-    return named or ("text" if is_text(raw) else None)
+    return evident_format(raw, name) or format_by_suffix(name) or ("text" if is_text(raw) else None)
 
 
 def recording_in(raw: bytes, name: str, kind: str, columns: Sequence[Column] = ()) -> Recording:
@@ -98,7 +92,7 @@ def _variable(raw: bytes, columns: Sequence[Column]) -> tuple[Array, str, Sequen
     """The array, its description, and the `columns` that are still to be taken from it."""
     if (arrays := arrays_in(raw)) is None:
         raise ValueError("it is not a .npy, .npz or .mat file")
-    large = {name: array for name, array in arrays.items() if array.size > 1} or arrays
+    large = without_scalars(arrays)
     names, wanted = list(large), list(map(str, columns))
     if wanted and all(one in large for one in wanted):
         chosen, columns = wanted, ()

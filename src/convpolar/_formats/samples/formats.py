@@ -9,7 +9,7 @@ from numpy.lib.format import MAGIC_PREFIX
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
-from convpolar._formats.array_files import is_mat_or_npz
+from convpolar._formats.array_files import is_mat_or_npz, refuse_other_containers
 
 
 class Bare(NamedTuple):
@@ -71,7 +71,7 @@ _OTHER_NAMES = {
     "mat": "npz",
 }
 """Those of SigMF, UHD, GNU Radio and other SDR programs. Each is a suffix too."""
-_NAMED = {other: name for name, others in _OTHER_NAMES.items() for other in [*others.split()]}
+_NAMED = {other: name for name, others in _OTHER_NAMES.items() for other in others.split()}
 _NAMED |= {name: name for name in (*BARE, "npy", *READ_WHOLE) if name != "bytes"}
 
 
@@ -90,6 +90,15 @@ def format_by_header(head: bytes) -> str | None:
     if head.startswith((b"RIFF", b"RIFX", b"RF64")) and head[8:12] == b"WAVE":
         return "wav"
     return "mat" if is_mat_or_npz(head) else None
+
+
+def evident_format(head: bytes, name: str) -> str | None:
+    """What needs no guess. A container that is not read is refused."""
+    named = format_by_suffix(name)
+    if header := "sigmf" if named == "sigmf" else format_by_header(head):
+        return header
+    refuse_other_containers(head)
+    return "bytes" if named == "uint8" and not head.translate(None, b"\0\1\2") else None
 
 
 def looks_packed(data: bytes) -> bool:

@@ -9,6 +9,7 @@ from convpolar._base.arrays import Array
 from convpolar._base.checks import suggestion
 from convpolar._base.warning import option, refuse_or_warn
 from convpolar._channels.trace import Joined
+from convpolar._formats.array_files import without_scalars
 from convpolar._formats.samples.formats import BARE, format_by_suffix, looks_like_floats
 from convpolar._formats.traces import columns
 from convpolar._formats.traces.layouts import Reading, from_numbers, g192_pattern, samples_hint
@@ -20,7 +21,7 @@ _BIT_ORDER = 1.5, 3.1  # Deviations that are worth a warning, and that give thos
 
 def from_arrays(arrays: dict[str, Array], reading: Reading) -> dict[str, Joined]:
     """The arrays or columns that make the trace, by name, in the order of `columns.chosen`."""
-    large = {name: array for name, array in arrays.items() if array.size > 1} or arrays
+    large = without_scalars(arrays)
     names, wanted = list(large), list(map(str, reading.columns))
     if not wanted:
         kept = [name if reading.layout or _are_bits(large[name]) else "?" for name in names]
@@ -77,14 +78,14 @@ def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Joi
     """The bits of a file without a header, and their layout."""
     layout, octets = reading.layout, np.frombuffer(raw, np.uint8)
     either = f"{option('layout', 'packed')} or {option('layout', 'bytes')}"
+    if layout in ("packed", "packed-lsb"):
+        return from_numbers(octets[None], reading), layout
     views = [view for view in _views(raw) if len(view) > 8 or layout == "signs"]
     signs = next((view for view in views if (abs(view) == 1).all()), None)
     if layout == "signs" or (layout is None and reading.is_data and signs is not None):
         if signs is None:
             raise ValueError("its values are not +1 and -1, as integers or as floats")
         return from_numbers(signs[None], reading._replace(layout="signs")), "signs"
-    if layout in ("packed", "packed-lsb"):
-        return from_numbers(octets[None], reading), layout
     if layout not in (None, "bytes"):
         raise ValueError(f"it is binary, and not in the layout {layout}; leave that option out")
     (values, odds), levels = _one_value_a_bit(raw), _two_levels(raw)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,18 @@ _LAYOUT_TEXTS = {
 }
 
 
+class Loaded(NamedTuple):
+    """A file, unpacked. It is read once, however many readers try it."""
+
+    name: str
+    raw: bytes
+    compression: str | None
+
+    @staticmethod
+    def of(path: FilePath, kind: str = "trace") -> "Loaded":
+        return Loaded(str(path), *read_unpacked(path, kind, MOST_MEBIBYTES))
+
+
 def read_trace(
     path: FilePath,
     received: FilePath | None = None,
@@ -60,7 +73,12 @@ def read_trace(
     A result that can hardly be a trace gives an `InputWarning` that names the option to use.
     """
     reading = checked_reading(layout, column, invert, length)
-    trace = trace_in(path, received, reading)
+    if received is None:
+        trace = trace_in(Loaded.of(path), reading)
+    else:
+        sent, name = read_bits(Loaded.of(path), reading), f"{path} and {received}"
+        bits = read_bits(Loaded.of(received), reading, like=sent)
+        trace = checked_trace(errors_between(sent, bits, reading, name), reading, name)
     if (found := joined(trace).alignment) and (found.moved or found.inverted):
         warn(f"{path}: the received bits were aligned with the sent ones: {found}")
     return trace
@@ -80,22 +98,18 @@ def checked_reading(
     )
 
 
-def trace_in(path: FilePath, received: FilePath | None, reading: Reading) -> Trace:
-    if received is None:
-        found, role = _read(path, reading)
-        return checked_trace(cut(found, reading, str(path)), reading, str(path), role)
-    sent, name = read_bits(path, reading), f"{path} and {received}"
-    found = errors_between(sent, read_bits(received, reading, like=sent), reading, name)
-    return checked_trace(found, reading, name)
+def trace_in(file: Loaded, reading: Reading) -> Trace:
+    found, role = _read(file, reading)
+    return checked_trace(cut(found, reading, file.name), reading, file.name, role)
 
 
-def read_bits(path: FilePath, reading: Reading, like: Joined | None = None) -> Joined:
+def read_bits(file: Loaded, reading: Reading, like: Joined | None = None) -> Joined:
     """Data bits. Received ones are cut into packets only if that makes them `like` the sent."""
-    found, _ = _read(path, reading._replace(is_data=True))
+    found, _ = _read(file, reading._replace(is_data=True))
     if like is None:
-        return cut(found, reading, str(path))
+        return cut(found, reading, file.name)
     with suppress(ValueError), quietly():
-        packets = cut(found, reading, str(path))
+        packets = cut(found, reading, file.name)
         if len(packets.bits) == len(like.bits) and (found.ends[1:].size or found.layout in PACKED):
             return packets
         if len(packets.bits) == len(like.bits) < _ALIGNED_ANYWAY:
@@ -116,19 +130,18 @@ def checked_trace(found: Joined, reading: Reading, name: str, role: str | None =
     return Trace(replace(found, of_losses=found.of_losses or role == "losses"))
 
 
-def _read(path: FilePath, reading: Reading) -> tuple[Joined, str | None]:
+def _read(file: Loaded, reading: Reading) -> tuple[Joined, str | None]:
     """The bits of one file, and the role that its header gives them."""
-    raw, compression = read_unpacked(path, "trace", MOST_MEBIBYTES)
-    with named_errors(path):
-        parts, kind, layout = _parts(raw, str(path), reading)
+    with named_errors(file.name):
+        parts, kind, layout = _parts(file.raw, file.name, reading)
         names, (found, *others) = list(parts), parts.values()
         if not len(found.bits):
             raise ValueError("it holds no bits")
         source = repr(names[0]) if names[0] else None
         if others:
             source = f"the differences of {names[0]!r} and {names[1]!r}"
-            found = _compared(parts, reading, str(path))
-    how = [compression, kind, _LAYOUT_TEXTS.get(layout or ""), source]
+            found = _compared(parts, reading, file.name)
+    how = [file.compression, kind, _LAYOUT_TEXTS.get(layout or ""), source]
     found = replace(found, read_as=", ".join(filter(None, how)), layout=layout)
     return found, None if others or not names[0] else role_of(names[0])
 
