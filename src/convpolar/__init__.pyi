@@ -1,4 +1,5 @@
 from . import network as network
+from ._alignment.capture import Capture as Capture
 from ._base.version import __version__ as __version__
 from ._base.warning import InputWarning as InputWarning
 from ._channels.bursts import BurstErasure as BurstErasure
@@ -16,6 +17,7 @@ from ._channels.modulated import MarkovGaussian as MarkovGaussian
 from ._channels.modulated import Middleton as Middleton
 from ._channels.modulated import RayleighFading as RayleighFading
 from ._channels.trace import Trace as Trace
+from ._channels.waveform import Waveform as Waveform
 from ._codes.code import Code as Code
 from ._codes.transform import transform as transform
 from ._decoding.decoder import Decoded as Decoded
@@ -29,6 +31,7 @@ from ._fitting.assessment import Assessment as Assessment
 from ._fitting.assessment import assess as assess
 from ._fitting.fit import fit as fit
 from ._fitting.samples import fit_samples as fit_samples
+from ._formats.captures import read_capture as read_capture
 from ._formats.importing import import_code as import_code
 from ._formats.positions_file import read_positions as read_positions
 from ._formats.reliability_file import read_reliability as read_reliability

@@ -148,11 +148,13 @@ def test_a_drift_is_named(received, cause):
 
 def test_python_says_what_it_found_and_fits_the_precursor():
     received = np.pad(cp.ISI([0.4, 1, 0.3], 0.3).transmit(SENT, 1), (37, 5)) + 0.5
-    with pytest.warns(
-        cp.InputWarning, match="delay of 38 samples.*offset of about 0.[45].*begin 1"
-    ):
-        fitted = cp.fit_samples(SENT, received, taps="auto")
-    assert fitted.taps == pytest.approx([0.4, 1, 0.3], abs=0.02)
+    found = "delay of 38 samples.*offset of about 0.[45]"
+    with pytest.warns(cp.InputWarning, match=f"{found}.*begin 1"):
+        plain = cp.fit_samples(SENT, received, taps="auto", waveform=False)
+    with pytest.warns(cp.InputWarning, match=found):
+        whole = cp.fit_samples(SENT, received, taps="auto")
+    assert plain.taps == pytest.approx([0.4, 1, 0.3], abs=0.02)
+    assert [*whole.taps, whole.offset] == pytest.approx([0.4, 1, 0.3, 0.5], abs=0.02)
 
 
 @pytest.mark.parametrize(("number", "delay"), [*enumerate([174838, 167414, 72950, 135414])])

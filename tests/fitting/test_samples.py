@@ -52,7 +52,8 @@ def test_what_the_model_lacks_is_named(received, message):
 @pytest.mark.parametrize(("arguments", "message"), [
     ((SENT, SENT), "hard decisions"),
     ((SENT, np.random.default_rng(0).normal(size=(60, 999))), "same lengths"),
-    ((SENT, ECHOING.transmit(SENT, 1), 2, 2), "states or taps"),
+    ((SENT,), "both sent and received"),
+    ((0 * SENT, ECHOING.transmit(SENT, 1), 2, 2), "no pulse can be fitted"),
     ((0 * SENT, ECHOING.transmit(SENT, 1), None, 2), "vary too little"),
 ])  # fmt: skip
 def test_bad_input_is_named(arguments, message):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits
+from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 
-MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
 _PROBES = (4096, 256)
 """Bits. A long probe finds a faint signal, and a short one fits between slips."""
 _FEWEST_BITS = 32  # Fewer can match by chance.

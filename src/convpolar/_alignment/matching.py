@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convpolar._alignment.correlation import (
-    MOST_SAMPLES_PER_BIT,
     Anchor,
     averaged,
     best_timing,
@@ -21,6 +20,7 @@ from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._base.warning import warn
 from convpolar._channels.alignment import Alignment
 from convpolar._channels.trace import Joined
+from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 
 MOST_SAMPLES = 1 << 25  # The transforms of so many take 2 GiB.
 _IN_PLACE, _CERTAIN = 0.15, 4
@@ -32,7 +32,7 @@ _TIMING_BITS = 1 << 14
 
 class Matched(NamedTuple):
     pieces: list[tuple[Bits, Array]]
-    """Sent bits and their values, with nothing missing within a piece."""
+    """Sent bits and their samples, with nothing missing within a piece."""
     alignment: Alignment
     packet_ends: Indices
     """Where packets or pieces end, when all are laid end to end."""
@@ -126,7 +126,7 @@ def _in_recording(sent: Joined, samples: Array, is_packet: bool = False) -> Matc
     timed = [_timed(piece, clipped, signs[:period], anchor) for piece in pieces]
     pieces = [piece for piece, _ in timed]
     paired = [
-        (piece.of(sent.bits[:period]), averaged(samples[start:][: step * len(piece)], step))
+        (piece.of(sent.bits[:period]), samples[start:][: step * len(piece)])
         for piece, start in timed
     ]
     first, last = pieces[0].first_bit, pieces[-1].first_bit + len(pieces[-1])

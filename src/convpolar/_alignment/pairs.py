@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from convpolar._alignment.correlation import standardised
+from convpolar._alignment.correlation import averaged, standardised
 from convpolar._alignment.drift import check_carrier, check_clock
 from convpolar._alignment.matching import matched
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
-from convpolar._channels.measurement import Capture
+from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined, Trace
 
 _OFFSET_SAMPLES, _OFFSET_LAGS = 1 << 17, range(-3, 9)
@@ -20,7 +20,7 @@ _LEAST_OFFSET, _CERTAIN = 0.01, 4.5  # Of the signal's size; and in deviations.
 _FEWEST_INVERTED = 64  # Fewer bits may be mostly wrong by chance.
 
 
-def aligned(sent: Any, received: Any) -> Trace | Capture:
+def aligned(sent: Any, received: Any) -> Trace | Recorded:
     """From arrays: one sequence of each, or several."""
     words = _sequences("sent", sent)
     if not sum(map(len, words)):
@@ -30,7 +30,9 @@ def aligned(sent: Any, received: Any) -> Trace | Capture:
     return measurement(bits, _sequences("received", received))
 
 
-def measurement(sent: Joined, rows: Sequence[Array], invert: bool | None = None) -> Trace | Capture:
+def measurement(
+    sent: Joined, rows: Sequence[Array], invert: bool | None = None
+) -> Trace | Recorded:
     if not sum(map(len, rows)):
         raise ValueError("received holds no samples")
     if (hard := as_bits(rows)) is None:
@@ -56,25 +58,36 @@ def aligned_errors(sent: Joined, received: Joined, invert: bool | None) -> Joine
     """Unless `invert` says, the sign that gives fewer errors is taken."""
     signs = 1 - 2 * received.bits.view(np.int8)
     pieces, alignment, ends = matched(sent, np.split(signs, received.ends[:-1]), hard=True)
-    errors = np.concatenate([bits ^ (values < 0) for bits, values in pieces])
+    bits, values = _end_to_end(pieces)
+    errors = bits ^ (values.sum(axis=1) < 0)
     found = invert is None and len(errors) >= _FEWEST_INVERTED and bool(errors.mean() > 0.6)
     errors ^= np.uint8(found or bool(invert))
-    return Joined(errors, ends, alignment=replace(alignment, inverted=found))
+    return Joined(errors, ends, alignment=replace(alignment, inverted=found), sent=bits)
 
 
-def aligned_capture(sent: Joined, rows: Sequence[Array]) -> Capture:
+def _end_to_end(pieces: list[tuple[Bits, Array]]) -> tuple[Bits, Array]:
+    """The bits, and a row of samples for each. If their number varies, a row has only the mean."""
+    rows = [samples.reshape(len(bits), -1) for bits, samples in pieces if len(bits)]
+    if len({one.shape[1] for one in rows}) > 1:
+        rows = [one.mean(axis=1, keepdims=True) for one in rows]
+    return np.concatenate([bits for bits, _ in pieces]), np.concatenate(rows)
+
+
+def aligned_capture(sent: Joined, rows: Sequence[Array]) -> Recorded:
     """Real samples keep their sign, so that a model of them decodes the link as it is."""
     every = np.concatenate(rows)
     checks.refuse_where("received", every, ~np.isfinite(every), "it must be finite")
     pieces, alignment, ends = matched(sent, rows, hard=False)
-    bits, samples = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    bits, raw = _end_to_end(pieces)
+    raw = raw.astype(np.result_type(raw, "f4"), copy=False)
     cuts, signs = np.cumsum([len(one) for one, _ in pieces])[:-1], 1 - 2.0 * bits
-    if bits.min() == bits.max() and samples.dtype.kind != "c":  # An offset would look like signal.
-        return Capture(Joined(bits, ends, alignment=alignment), samples.astype(np.float64))
+    if bits.min() == bits.max() and raw.dtype.kind != "c":  # An offset would look like signal.
+        return Recorded(Joined(bits, ends, alignment=alignment), raw)
     centre = 0j
-    if samples.dtype.kind == "c":
-        samples, phase, centre = _turned_back(signs, samples, cuts)
+    if raw.dtype.kind == "c":
+        raw, phase, centre = _turned_back(signs, raw, cuts)
         alignment = replace(alignment, phase=phase)
+    samples = averaged(raw.ravel(), raw.shape[1])
     clipped = standardised(samples)
     inverted = bool(clipped.real @ (signs - signs.mean()) < 0)
     pairs = list(
@@ -83,22 +96,24 @@ def aligned_capture(sent: Joined, rows: Sequence[Array]) -> Capture:
     if len(bits) > 100:
         check_carrier(pairs)
         check_clock(pairs, sum(size for _, size in alignment.slips if abs(size) == 1))
-    real = samples.real.astype(np.float64)
-    offset = _offset(bits, real + centre.real)
-    alignment = replace(alignment, inverted=inverted, offset=offset)
-    return Capture(Joined(bits, ends, alignment=alignment), real + (centre.real - offset))
+    offset = _offset(bits, samples.real.astype(np.float64) + centre.real)
+    sent = Joined(bits, ends, alignment=replace(alignment, inverted=inverted, offset=offset))
+    if raw.dtype.kind == "c":  # Its offset turns with the phase, so it is no part of the link.
+        return Recorded(sent, raw.real + (centre.real - offset))
+    return Recorded(sent, raw, offset)
 
 
-def _turned_back(signs: Floats, samples: Array, cuts: Array) -> tuple[Array, float, complex]:
+def _turned_back(signs: Floats, raw: Array, cuts: Array) -> tuple[Array, float, complex]:
     """With the signal of each piece on the real axis; the first phase; and the centre, turned."""
-    parts = list(zip(np.split(signs, cuts), np.split(samples.astype(complex), cuts), strict=True))
+    samples = raw.mean(axis=1, dtype=complex)
+    parts = list(zip(np.split(signs, cuts), np.split(samples, cuts), strict=True))
     spreads = [own - own.mean() if own.var() else own for own, _ in parts]
     gains = np.array(
         [one @ values / (one @ own) for one, (own, values) in zip(spreads, parts, strict=True)]
     )
     each = np.repeat(gains, [len(own) for own, _ in parts])
     centre, turns = complex(np.mean(samples - each * signs)), np.exp(-1j * np.angle(each))
-    return (samples - centre) * turns, float(np.angle(gains[0], deg=True)), centre * turns[0]
+    return (raw - centre) * turns[:, None], float(np.angle(gains[0], deg=True)), centre * turns[0]
 
 
 def _offset(bits: Bits, samples: Floats) -> float:

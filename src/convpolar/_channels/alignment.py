@@ -1,6 +1,6 @@
 """What was found when a recording was aligned with the bits that were sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _SLIPS_SHOWN = 3
 
@@ -12,7 +12,7 @@ class Alignment:
     samples_per_bit: int = 1
     inverted: bool = False
     offset: float = 0.0
-    """Subtracted from the samples, after any rotation."""
+    """After any rotation."""
     phase: float | None = None
     """Of complex samples, in degrees."""
     repeats: float = 1.0
@@ -34,13 +34,23 @@ class Alignment:
         )
         return bool(changed or self.delay or self.left_out or self.slips or self.repeats != 1)
 
+    def changes(self, by_a_waveform: bool, known: bool) -> bool:
+        """Whether a model is of other samples than were given. What is `known` needs no word."""
+        held = (
+            replace(self, offset=0, samples_per_bit=1)
+            if by_a_waveform and self.phase is None
+            else self
+        )
+        placed = replace(held, delay=0, left_out=0, slips=(), repeats=1)
+        return (placed if known else held).moved
+
     def __str__(self) -> str:
         found = {
             f"a delay of {self.delay:,} sample{'s' * (abs(self.delay) != 1)}": self.delay,
-            f"{self.samples_per_bit} samples a bit, which are averaged": self.samples_per_bit > 1,
+            f"{self.samples_per_bit} samples a bit": self.samples_per_bit > 1,
             f"a phase of {self.phase or 0:.1f} degrees, turned back": self.phase is not None,
             "inverted: positive or high means 1": self.inverted,
-            f"an offset of about {self.offset:.3g}, subtracted": self.offset,
+            f"an offset of about {self.offset:.3g}": self.offset,
             f"the sent bits come {self.repeats:.3g} times": self.repeats > 1,
             f"only {self.repeats:.0%} of the sent bits were recorded": self.repeats < 0.99,
             f"{self.left_out:,} samples without a sent bit are left out": self.left_out > 1,

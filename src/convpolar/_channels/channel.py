@@ -2,8 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +14,19 @@ from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.markov import check_state_count
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Explicit, Observations
+from convpolar._kernels.bcjr import Branches
 from convpolar._kernels.forward import advance_logs
+
+if TYPE_CHECKING:
+    from convpolar._channels.equaliser import Equaliser
+    from convpolar._channels.levels import Levels
 
 _FLOATS_AT_A_TIME = 1 << 20  # 8 MiB, however long the input.
 _RATE_ROWS, _RATE_WARM_UP = 64, 1024  # Rows give the error to 9%; a start is forgotten by then.
 _AROUND_SAMPLE = ("_trellis", "_exact_rate")
 _AROUND_MATRICES = (
     "memoryless", "_observations", "_misfit", "_rules_out", "_log_likelihood", "_log_evidence",
+    "_branches", "_advance", "_floats_a_use",
 )  # fmt: skip
 
 
@@ -41,6 +46,14 @@ class Traits(NamedTuple):
     awgn_sigma: float | None = None  # Of one that only adds white Gaussian noise.
     can_transmit: bool = True
     alphabet: float = math.inf  # How many different outputs there are.
+    equaliser: "Equaliser | None" = (
+        None  # Of one whose samples are filtered before they are decoded.
+    )
+    levels: "Levels | None" = None  # What that filter leaves.
+
+    @property
+    def samples_per_bit(self) -> int:
+        return self.equaliser.samples_per_bit if self.equaliser else 1
 
 
 class Channel(ABC):
@@ -97,18 +110,19 @@ class Channel(ABC):
         """
         words = checks.bits("sent", sent)
         frames, generator = checks.rows(words), checks.generator(rng)
-        parts = []
-        for span in spans(len(frames), 4 * _FLOATS_AT_A_TIME // max(frames.shape[1], 1)):
+        parts, length = [], frames.shape[1] * self._traits().samples_per_bit
+        for span in spans(len(frames), 4 * _FLOATS_AT_A_TIME // max(length, 1)):
             parts.append(np.asarray(self.sample(frames[span], generator)))
-            self._check_shape("sample", parts[-1], frames[span].shape)
+            self._check_shape("sample", parts[-1], (len(frames[span]), length))
         if not parts:
             parts.append(np.asarray(self.sample(frames, generator)))
-        return end_to_end(parts).reshape(words.shape)
+        return end_to_end(parts).reshape(*words.shape[:-1], length)
 
     def log_likelihood(self, sent: ArrayLike, received: ArrayLike) -> Floats:
         """Natural log of W(received | sent), one for each row. Leading axes broadcast."""
         inputs = checks.bits("sent", sent)
-        outputs = self._checked(received, inputs.shape[-1])
+        given = self._checked(received, inputs.shape[-1])
+        outputs = self._prepared(checks.rows(given)).reshape(*given.shape[:-1], inputs.shape[-1])
         try:
             inputs, outputs = (np.array(view) for view in np.broadcast_arrays(inputs, outputs))
         except ValueError:
@@ -134,7 +148,7 @@ class Channel(ABC):
         rates = []
         for _ in range(_RATE_ROWS):
             sent = rng.integers(0, 2, (1, _RATE_WARM_UP + length), np.uint8)
-            received = self._checked(self.transmit(sent, rng))
+            received = self._prepared(self._checked(self.transmit(sent, rng)))
             # Leaving out the warm-up removes what the start distribution adds to a finite row.
             whole, early = (
                 self._log_likelihood(sent[:, :end], received[:, :end])
@@ -168,6 +182,10 @@ class Channel(ABC):
             checks.refuse_where("received", outputs, np.isnan(outputs), "NaN is not an output")
         return outputs
 
+    def _prepared(self, received: Array) -> Array:
+        """Checked rows as outputs: one for each bit. All methods below take those."""
+        return received
+
     def _check_shape(self, method: str, returned: Array, shape: tuple[int, ...]) -> None:
         if returned.shape != shape:
             name = f"{type(self).__name__}.{method}"
@@ -196,26 +214,39 @@ class Channel(ABC):
         return True
 
     def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
-        def given_input(logs: Floats, block: tuple[slice, slice]) -> Floats:
-            return np.where(sent[block][..., None, None], logs[:, :, 1], logs[:, :, 0])
-
-        return self._forward(received, given_input)
+        return self._forward(received, sent)
 
     def _log_evidence(self, received: Array) -> Floats:
-        return self._forward(received, lambda logs, _: np.logaddexp.reduce(logs, 2) - math.log(2))
+        return self._forward(received, None)
 
-    def _forward(
-        self, received: Array, matrices: Callable[[Floats, tuple[slice, slice]], Floats]
-    ) -> Floats:
+    def _branches(self, received: Array) -> Branches:
+        """Each entry of the matrices is a branch, with a weight of its own."""
+        logs = self._checked_log_matrices(received)
+        entries = np.argwhere(np.ones(logs.shape[2:]))
+        ends = np.insert(entries, 1, np.arange(len(entries)), axis=1)
+        return Branches(ends, np.ones(len(ends)), logs.reshape(*logs.shape[:2], -1))
+
+    def _floats_a_use(self) -> int:
+        return 2 * self.states**2
+
+    def _advance(self, log_weights: Floats, received: Array, sent: Bits | None) -> None:
+        logs = self._checked_log_matrices(received)
+        if sent is None:
+            advance_logs(log_weights, np.logaddexp.reduce(logs, 2) - math.log(2))
+        else:
+            advance_logs(log_weights, np.where(sent[..., None, None], logs[:, :, 1], logs[:, :, 0]))
+
+    def _forward(self, received: Array, sent: Bits | None) -> Floats:
+        """Without `sent`, the inputs are uniform."""
         frames, length = received.shape[:2]
         with np.errstate(divide="ignore"):
             weights = np.tile(np.log(self._start), (frames, 1))
-        uses = _FLOATS_AT_A_TIME // (2 * self.states**2)
+        uses = _FLOATS_AT_A_TIME // self._floats_a_use()
         for rows in spans(frames, uses // max(length, 1)):
             for columns in spans(length, uses):
                 raise_if_stopped()
-                logs = self._checked_log_matrices(received[rows, columns])
-                advance_logs(weights[rows], matrices(logs, (rows, columns)))
+                own = None if sent is None else sent[rows, columns]
+                self._advance(weights[rows], received[rows, columns], own)
         return np.asarray(np.logaddexp.reduce(weights, axis=1))
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ from convpolar._channels.exact_rates import mixture_rate
 from convpolar._channels.soft_checks import samples_misfit, sign_misfit
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Gaussians, Llrs, Observations
+from convpolar._kernels.bcjr import Branches, advance_along
 from convpolar._kernels.sampling import StepSampler
 
 SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12
@@ -22,6 +23,18 @@ _LARGEST_SAMPLE = 1e100  # Its square over the least variance still fits float64
 
 def checked_sigma(sigma: object) -> float:
     return checks.real("sigma", sigma, SMALLEST_SIGMA, LARGEST_SIGMA)
+
+
+def checked_sigmas(name: str, sigmas: Floats) -> Floats:
+    reason = f"it must be between {SMALLEST_SIGMA:g} and {LARGEST_SIGMA:g}"
+    checks.refuse_where(name, sigmas, (sigmas < SMALLEST_SIGMA) | (sigmas > LARGEST_SIGMA), reason)
+    return sigmas
+
+
+def normal_logs(values: Array, means: Floats, sigmas: Floats) -> Floats:
+    """The log density of each value under each normal, which is the last axis."""
+    distances = (values[..., None] - means) / sigmas
+    return np.asarray(-0.5 * distances * distances - np.log(sigmas * math.tau**0.5))
 
 
 def as_samples(outputs: Array) -> Array:
@@ -36,6 +49,7 @@ class GaussianChannel(Channel):
         super().__init__(start)
         self._law, self._means, self._sigmas = law, means, sigmas
         self._sampler = StepSampler(law, self._start)
+        self._possible = np.argwhere(law), law[law > 0]
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
         components = self._sampler(checks.rows(checks.bits("sent", sent)), rng)
@@ -46,8 +60,7 @@ class GaussianChannel(Channel):
 
     def log_matrices(self, received: Array) -> Floats:
         logs = np.full((2, self.states, self.states, *received.shape), -np.inf)
-        for component, (mean, sigma) in enumerate(zip(self._means, self._sigmas, strict=True)):
-            density = -0.5 * ((received - mean) / sigma) ** 2 - math.log(sigma * math.tau**0.5)
+        for component, density in enumerate(np.moveaxis(self._component_logs(received), -1, 0)):
             for x, s, t in np.argwhere(self._law[:, component] > 0):
                 term = density + math.log(self._law[x, component, s, t])
                 np.logaddexp(logs[x, s, t], term, out=logs[x, s, t])
@@ -69,6 +82,18 @@ class GaussianChannel(Channel):
             reason = f"a sample must be finite and at most {_LARGEST_SAMPLE:g} in size"
             checks.refuse_where("received", outputs, too_large, reason)
         return outputs
+
+    def _component_logs(self, received: Array) -> Floats:
+        return normal_logs(received, self._means, self._sigmas)
+
+    def _branches(self, received: Array) -> Branches:
+        return Branches(*self._possible, self._component_logs(received))
+
+    def _floats_a_use(self) -> int:
+        return len(self._means)
+
+    def _advance(self, log_weights: Floats, received: Array, sent: Bits | None) -> None:
+        advance_along(log_weights, self._branches(received), sent)
 
     def _observations(self) -> Observations:
         return Gaussians(self._law.transpose(1, 0, 2, 3), self._means, self._sigmas)

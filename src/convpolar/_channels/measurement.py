@@ -2,18 +2,18 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Bits, Flags, Floats
+from convpolar._base.arrays import Bits, Indices
 from convpolar._base.frames import Frames
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import only_erases, replayed
 from convpolar._channels.model import Model
-from convpolar._channels.trace import Joined, Trace, joined
+from convpolar._channels.trace import Joined, Trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,8 @@ class Measurement(ABC):
         self.sequences.check_holds(n)
 
     @abstractmethod
-    def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
-        """What would have arrived of `codewords` in some of the frames, as outputs of `model`."""
+    def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
+        """What would have arrived of `codewords` from these `starts` on, as outputs of `model`."""
 
     @abstractmethod
     def part(self, pieces: list[slice]) -> "Measurement": ...
@@ -53,8 +53,8 @@ class ErrorTrace(Measurement):
         elif 2 < Model(model).traits.alphabet < np.inf:
             warn(f"the trace is replayed as flips, so {model!r} sees only the outputs 0 and 1")
 
-    def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
-        hits = self.sequences.frames(codewords.shape[1], numbers)
+    def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
+        hits = sliding_window_view(self.sequences.bits, codewords.shape[1])[starts]
         return Model(model).frames(replayed(codewords, hits, model))[0]
 
     def part(self, pieces: list[slice]) -> "ErrorTrace":
@@ -69,47 +69,8 @@ Source = Channel | Measurement
 """Where the noise of a simulation comes from."""
 
 
-def as_source(given: Source | Trace) -> Source:
-    return ErrorTrace(joined(given)) if isinstance(given, Trace) else given
-
-
 def check_symbols_suit(source: Source, model: Channel) -> None:
     if Model(model).traits.outputs in ("samples", "llrs"):
         raise ValueError(
             f"{source!r} gives symbols, but a decoder for {model!r} takes real samples"
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Capture(Measurement):
-    samples: Floats
-    taps: Floats | None = None
-    """The interference that replay takes out of the samples, and puts in again for other bits."""
-
-    @property
-    def symbols(self) -> Floats:
-        return 1 - 2.0 * self.sequences.bits
-
-    def lagged(self, lag: int) -> Floats:
-        """The symbol `lag` uses before each sample; 0 where that is outside its sequence."""
-        lengths, ends = self.sequences.lengths, self.sequences.ends
-        places = np.arange(len(self.samples)) - np.repeat(ends - lengths, lengths) - lag
-        inside: Flags = (places >= 0) & (places < np.repeat(lengths, lengths))
-        return np.roll(self.symbols, lag) * inside
-
-    def part(self, pieces: list[slice]) -> "Capture":
-        samples = np.concatenate([self.samples[piece] for piece in pieces])
-        return replace(self, sequences=self.sequences.part(pieces), samples=samples)
-
-    def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
-        n = codewords.shape[1]
-        samples = sliding_window_view(self.samples, n)[self.sequences.frame_starts(n, numbers)]
-        sent = self.sequences.frames(n, numbers)
-        if self.taps is None:
-            return replace(Model(model).frames(samples)[0], scrambler=sent ^ codewords)
-        for lag, tap in enumerate(self.taps):
-            samples[:, lag:] += tap * (2.0 * sent - 2.0 * codewords)[:, : n - lag]
-        return Model(model).frames(samples)[0]
-
-    def digest(self) -> str:
-        return hashlib.sha256(self.samples.tobytes() + self.sequences.bits.tobytes()).hexdigest()

@@ -11,7 +11,9 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.tilted import Trellis
+from convpolar._channels.tilted_link import within_a_stream
 from convpolar._engine.leaves.observations import Observations
+from convpolar._kernels.bcjr import Branches
 
 _FAINTEST = 2.0**-19  # The LLR that the engine takes for a tie.
 
@@ -24,14 +26,36 @@ class Model:
         if channel._own_matrices:  # Only the kind of its outputs is still its parent's.
             self.traits = self.traits._replace(law=None, taps=None, awgn_sigma=None)
 
+    @property
+    def is_centred(self) -> bool:
+        """Whether it is a built-in model of samples that has no place for an offset."""
+        plain = not self.traits.equaliser and not self._channel._own_matrices
+        return plain and self.traits.outputs == "samples"
+
     def arguments(self) -> dict[str, Any]:
         """Those of the constructor, for a built-in channel."""
         return self._channel._arguments()
 
     def frames(self, received: ArrayLike, n: int | None = None) -> tuple[Frames, tuple[int, ...]]:
         """`received` as the kernels take it, and its leading shape. Only this checks its input."""
-        outputs = self._channel._checked(received, n)
-        return Frames(checks.rows(outputs), outputs.shape[-1]), outputs.shape[:-1]
+        given = self._channel._checked(received, n)
+        outputs = self._channel._prepared(checks.rows(given))
+        return Frames(outputs, outputs.shape[1]), given.shape[:-1]
+
+    def drawn(self, sent: Bits, rng: np.random.Generator, source: Channel | None = None) -> Frames:
+        """What arrives over this channel or over `source`, of frames that are within a stream."""
+        equaliser = self.traits.equaliser
+        longer = within_a_stream(sent, equaliser.reach, rng) if equaliser else sent
+        return self.middle((source or self._channel).transmit(longer, rng), sent.shape[1])
+
+    def middle(self, received: Array, n: int) -> Frames:
+        """Frames of `n` bits, of rows that may hold their neighbours on either side."""
+        frames, _ = self.frames(received)
+        first = (frames.n - n) // 2
+        return Frames(checks.rows(frames.outputs[:, first : first + n]), n) if first else frames
+
+    def branches(self, frames: Frames) -> Branches:
+        return self._channel._branches(frames.outputs)
 
     def log_matrices(self, outputs: Array) -> Floats:
         """`Channel.log_matrices`, with what a subclass returned checked."""
@@ -40,10 +64,13 @@ class Model:
     def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:
         return self._channel._log_likelihood(frames.sent(codewords), frames.outputs)
 
+    def log_evidence(self, frames: Frames) -> Floats:
+        """Of each frame, under uniform inputs."""
+        return self._channel._log_evidence(frames.outputs)
+
     def information_density(self, codewords: Bits, frames: Frames) -> Floats:
-        """Of each frame, in bits, under uniform inputs."""
-        evidence = self._channel._log_evidence(frames.outputs)
-        return (self.log_likelihood(codewords, frames) - evidence) / math.log(2)
+        """Of each frame, in bits."""
+        return (self.log_likelihood(codewords, frames) - self.log_evidence(frames)) / math.log(2)
 
     def observations(self) -> Observations:
         """The fastest form in which the engine can take the outputs."""
@@ -65,6 +92,8 @@ class Model:
             return np.asarray(np.isclose(logs[:, :, 0], logs[:, :, 1], 0, _FAINTEST).all((2, 3)))
 
         outputs, law = frames.outputs, self.traits.law
+        if self.traits.equaliser:
+            return np.zeros(outputs.shape, np.bool_)
         if law is not None:
             symbols = (law[0] == law[1]).all(axis=(1, 2))
             return symbols[outputs] if symbols.any() else np.zeros(outputs.shape, np.bool_)

@@ -10,9 +10,9 @@ from convpolar._base import checks
 from convpolar._channels import markov
 from convpolar._channels.gaussian import (
     LARGEST_SIGMA,
-    SMALLEST_SIGMA,
     GaussianChannel,
     checked_sigma,
+    checked_sigmas,
 )
 
 
@@ -31,9 +31,7 @@ class MarkovGaussian(GaussianChannel):
         states = len(matrix)
         spreads = markov.per_state("sigmas", sigmas, states)
         scales = markov.per_state("gains", gains, states)
-        outside = (spreads < SMALLEST_SIGMA) | (spreads > LARGEST_SIGMA)
-        reason = f"it must be between {SMALLEST_SIGMA:g} and {LARGEST_SIGMA:g}"
-        checks.refuse_where("sigmas", spreads, outside, reason)
+        checked_sigmas("sigmas", spreads)
         checks.refuse_where("gains", scales, abs(scales) > LARGEST_SIGMA, "too large")
         law = np.zeros((2, 2 * states, states, states))
         for bit, state in np.ndindex(2, states):

@@ -183,12 +183,15 @@ class Trellis:
             parts.append(
                 features if projection is None else np.einsum("fi,ij->fj", features, projection)
             )
+        return self._outputs(sent, drawn, noise, rng), np.concatenate(parts)
+
+    def _outputs(
+        self, sent: Bits, drawn: Indices, noise: Floats, rng: np.random.Generator
+    ) -> Array:
         if self.means is not None and self.sigmas is not None:
-            return self.means.take(drawn) + self.sigmas.take(drawn) * noise, np.concatenate(parts)
+            return np.asarray(self.means.take(drawn) + self.sigmas.take(drawn) * noise)
         symbols = drawn.astype(np.min_scalar_type(self.law.shape[1] - 1))
-        if self.symmetric:
-            symbols = np.where(symbols == 2, symbols, symbols ^ sent)
-        return symbols, np.concatenate(parts)
+        return np.where(symbols == 2, symbols, symbols ^ sent) if self.symmetric else symbols
 
 
 def _normalised(rows: Floats) -> Floats:

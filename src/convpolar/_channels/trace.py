@@ -32,6 +32,8 @@ class Joined:
     """That of its file."""
     alignment: Alignment | None = None
     """If they come from a pair of what was sent and what was received."""
+    sent: Bits | None = None
+    """Of such a pair, if `bits` are its errors."""
 
     @staticmethod
     def of(sequences: Sequence[Bits] | Bits) -> "Joined":
@@ -65,9 +67,28 @@ class Joined:
         sequences = np.searchsorted(before, wanted, side="right") - 1
         return np.asarray((self.ends - self.lengths)[sequences] + (wanted - before[sequences]) * n)
 
-    def frames(self, n: int, numbers: range | None = None) -> Bits:
-        frames: Bits = sliding_window_view(self.bits, n)[self.frame_starts(n, numbers)]
+    def frames(self, n: int) -> Bits:
+        frames: Bits = sliding_window_view(self.bits, n)[self.frame_starts(n)]
         return frames
+
+    def inner(self, before: int, after: int) -> Indices:
+        """The places that have so many bits `before` and `after` them in their own sequence."""
+        counts = np.maximum(self.lengths - before - after, 0)
+        firsts = self.ends - self.lengths + before - (np.cumsum(counts) - counts)
+        return np.asarray(np.repeat(firsts, counts) + np.arange(counts.sum()))
+
+    def patterns(self, places: Indices, memory: int) -> Indices:
+        """The bit at each of `places` in the lowest place of a number, and the earlier above it."""
+        lags = np.arange(memory + 1)
+        return np.asarray(self.bits[places[:, None] - lags] @ (1 << lags))
+
+    def stretches(self, size: int, least: int = 1) -> list[slice]:
+        """Each sequence in steps of `size`. A rest of under `least` joins the one before."""
+        pieces = list[slice]()
+        for end, length in zip(self.ends.tolist(), self.lengths.tolist(), strict=True):
+            starts = list(range(end - length, end - least + 1, size))
+            pieces += map(slice, starts, [*starts[1:], end])
+        return pieces
 
     def part(self, pieces: list[slice]) -> "Joined":
         return Joined.of([self.bits[piece] for piece in pieces])
@@ -75,7 +96,7 @@ class Joined:
     def check_holds(self, n: int) -> None:
         if self.lengths.max() < n:
             raise ValueError(
-                f"the trace holds no frame of n = {n} bits: its longest sequence "
+                f"the measurement holds no frame of n = {n} bits: its longest sequence "
                 f"has {self.lengths.max()}"
             )
 

@@ -32,6 +32,9 @@ def design(
     noise: Annotated[
         Path | None, Option(metavar="TRACE", help="Design on these errors; --channel models them.")
     ] = None,
+    sent: common.Sent = None,
+    received: common.Received = None,
+    format: common.Format = None,
     layout: common.Layout = None,
     invert: common.Invert = None,
     length: common.TraceLength = None,
@@ -73,15 +76,18 @@ def design(
     as_order = out is not None and out.suffix.lower() == ".pc"
     if len(imported) > 1:
         raise ValueError("give only one of --reliability, --frozen and --info")
+    if bool(sent) != bool(received) or (sent and noise):
+        raise ValueError("give --noise, or else both --sent and --received")
+    measured = [path for path in (noise, sent, received) if path]
     check_writable(out)
-    refuse_overwriting(out, [*files.values(), noise, *(channel or [])])
+    refuse_overwriting(out, [*files.values(), *measured, *(channel or [])])
     k = k if rate is None else payload_bits(n, k, checked_rate(rate))
     options = common.given(family=family or ("polar" if as_order else None), order=order)
     options |= common.given(rate_matching=rate_matching, precoder=precoder, systematic=systematic)
     options |= common.given(method=method, frames=frames, seed=seed)
     options["crc"] = None if crc == "none" else crc
-    reading = common.trace_reading(layout, column, invert, length)
-    request = Request(n, k, channel or [], options, imported, noise, reading, base, rnti)
+    reading = common.trace_reading(layout, column, invert, length) | {"format": format}
+    request = Request(n, k, channel or [], options, imported, measured, reading, base, rnti)
     with connected(scheduler) as client, progress_bar() as bar:
         bar.show("designing")
         code, models, ranking = request.build(executor_for(workers, client), as_order)

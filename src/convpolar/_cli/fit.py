@@ -8,7 +8,8 @@ from typer import Argument, Context, Option
 from convpolar._cli import common
 
 _TRACES = "Files of error sequences, in which 1 marks a wrong bit."
-_PLOT = "A picture of trace and model.  [default: beside --out, ending in -gaps.png]"
+_PLOT = "A picture of the fit.  [default: beside --out, ending in -gaps.png or -fit.png]"
+_WAVEFORM = "Fit real samples with a filter in front.  [default: if that is better]"
 
 
 def fit(
@@ -26,6 +27,7 @@ def fit(
     taps: Annotated[
         str | None, Option(help="Fit interference to real samples: a number, or auto.")
     ] = None,
+    waveform: Annotated[bool | None, Option(help=_WAVEFORM, show_default=False)] = None,
     restarts: Annotated[int, Option(help="Random starts of Baum-Welch.")] = 8,
     seed: common.Seed = 0,
     out: Annotated[Path | None, Option("--out", "-o", help="The channel file.")] = None,
@@ -42,16 +44,16 @@ def fit(
     from convpolar._fitting.sample_report import report_on_samples
     from convpolar._formats.captures import read_measurement, read_pair
     from convpolar._formats.output import check_writable, refuse_overwriting
-    from convpolar._plotting.figures import picture_kind
+    from convpolar._plotting.figures import picture_kind, save
 
     if bool(traces) == bool(sent) or bool(sent) != bool(received):
         raise ValueError("give files of error sequences, or else both --sent and --received")
     check_writable(out)
     reading = common.trace_reading(layout, column, invert, length)
-    picture = plot or common.beside(out, "-gaps.png")
-    if picture:
+    pictures = [plot or common.beside(out, ending) for ending in ("-gaps.png", "-fit.png")]
+    for picture in filter(None, pictures):
         picture_kind(picture)
-    for output in (out, picture):
+    for output in (out, *pictures):
         refuse_overwriting(output, [*(traces or []), sent, received])
     if sent and received:
         measured = read_pair(sent, received, format, **reading)
@@ -63,22 +65,28 @@ def fit(
     with limited_to(workers), progress_bar() as bar:
         bar.show("fitting")
         if isinstance(measured, cp.Trace):
-            if taps:
-                raise ValueError("--taps needs real samples in --received")
+            if taps or waveform:
+                raise ValueError("--taps and --waveform need real samples in --received")
             count = _count("states", states)
             channel = cp.fit(measured, count, seed, restarts=restarts, erasures=erasures)
             bar.show("checking the fit")
             report: Any = cp.assess(channel, measured, seed=seed, restarts=restarts)
         else:
-            if plot or erasures:
-                raise ValueError("--plot and --erasures are for bit errors, not for real samples")
+            if erasures:
+                raise ValueError("--erasures is for bit errors, not for real samples")
             source = context.get_parameter_source("states")
             typed = None if source and source.name == "DEFAULT" else _count("states", states)
-            report = report_on_samples(measured, typed, taps and _count("taps", taps), seed)
+            report = report_on_samples(
+                measured, typed, taps and _count("taps", taps), seed, waveform
+            )
     if out:
         report.channel.save(out)
-    if picture and isinstance(report, cp.Assessment):
-        cp.plot(report, picture)
+    if isinstance(report, cp.Assessment) and pictures[0]:
+        cp.plot(report, pictures[0])
+    elif pictures[1]:
+        from convpolar._plotting.samples import samples_figure
+
+        save(samples_figure(report), pictures[1])
     if json:
         common.print_json(report.as_dict())
     else:

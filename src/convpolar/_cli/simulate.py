@@ -77,6 +77,9 @@ def simulate(
     trace: Annotated[
         Values, _option("Replay these errors; the channel is then the model.", metavar="FILE")
     ] = None,
+    sent: common.Sent = None,
+    received: common.Received = None,
+    format: common.Format = None,
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,

@@ -169,17 +169,18 @@ def stages_of(decoder: Decoder) -> Stages:
     return decoder._stages  # noqa: SLF001
 
 
-def checked_frames(
-    decoder: Decoder, received: ArrayLike, look: bool = True
-) -> tuple[Frames, tuple[int, ...]]:
-    """As `Model.frames`. With `look`, it warns of values that hardly suit the channel."""
-    code, model = decoder.code, stages_of(decoder).model
-    frames, batch = model.frames(received, code.n)
+def checked_frames(decoder: Decoder, received: ArrayLike) -> tuple[Frames, tuple[int, ...]]:
+    """As `Model.frames`. It warns of values that hardly suit the channel."""
+    frames, batch = stages_of(decoder).model.frames(received, decoder.code.n)
+    warn_of_misfit(decoder, frames)
+    return frames, batch
+
+
+def warn_of_misfit(decoder: Decoder, frames: Frames) -> None:
     # Min-sum scales the LLRs of a channel without memory itself.
     any_scale = decoder.arithmetic == "min-sum" and decoder.channel.states == 1
-    if look and (misfit := model.misfit(frames, code.rate, any_scale)):
+    if misfit := stages_of(decoder).model.misfit(frames, decoder.code.rate, any_scale):
         warn(misfit)
-    return frames, batch
 
 
 def decode_frames(

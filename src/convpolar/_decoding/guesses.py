@@ -11,6 +11,7 @@ from convpolar._base.arrays import Bits, Flags, Indices
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
+from convpolar._channels.equaliser import values_of
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
 from convpolar._codes.precoding import MAX_DENSE_LENGTH
@@ -91,7 +92,7 @@ class Guesses:
 
 def _quantised(frames: Frames) -> Flags:
     """The frames in which values repeat. In others, no two words fit equally."""
-    if frames.outputs.dtype.kind != "f":
+    if (values := values_of(frames.outputs)).dtype.kind != "f":
         return np.ones(len(frames), np.bool_)
-    sizes = np.sort(abs(frames.outputs[:, :_LOOKED_AT].reshape(len(frames), -1)), axis=1)
+    sizes = np.sort(abs(values[:, :_LOOKED_AT].reshape(len(frames), -1)), axis=1)
     return np.asarray((sizes[:, 1:] == sizes[:, :-1]).any(axis=1) | (frames.n < _LOOKED_AT))

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from typing import Any, cast
 
+from convpolar._alignment.capture import Capture, as_source
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
 from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
-from convpolar._channels.trace import Trace, joined
+from convpolar._channels.measurement import Measurement
+from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
@@ -38,7 +40,7 @@ def design(
     frames: int | None = None,
     workers: int | None = None,
     client: Client | None = None,
-    noise: Trace | None = None,
+    noise: Trace | Capture | None = None,
     precoder: int | None = None,
     systematic: bool = False,
 ) -> Code:
@@ -50,8 +52,8 @@ def design(
     takes the positions of greatest distance whatever the channel, as short PAC codes need.
     `precoder` and `systematic` are those of `Code`.
 
-    With `noise`, the genie runs on those measured errors, and `channel` is the decoder's model of
-    them. For a list of channels, the code is the one that loses least on the worst of them.
+    With `noise`, the genie runs on that trace or capture, and `channel` is the decoder's model of
+    it. For a list of channels, the code is the one that loses least on the worst of them.
 
     >>> import convpolar as cp
     >>> design(cp.BSC(0.1), n=8, k=4, family="polar").info
@@ -92,7 +94,7 @@ def ranked_design(
     k: int,
     options: DesignOptions,
     executor: Executor,
-    noise: Trace | None = None,
+    noise: Trace | Capture | None = None,
 ) -> tuple[Code, Indices]:
     """The code of `design`, and all usable positions with the most reliable first."""
     if options.family in tuple(NR_FAMILIES):
@@ -112,13 +114,12 @@ def ranked_design(
             frames = min(Genie(one, n, options, executor).frames for one in models)
         settings |= {"frames": checks.integer("frames", frames, 1, 1 << 32), "seed": options.seed}
         options = options._replace(frames=settings["frames"])
-        if noise is not None:
-            _check_noise(noise, models, n)
-            settings["noise_frames"] = noise.frames(n)
+        if measured := noise is not None and _checked_noise(noise, models, n):
+            settings["noise_frames"] = measured.frames(n)
         genies = [Genie(one, n, options, executor) for one in models]
         found, *others = (extrapolated_probabilities(one, count) for one in genies)
-        if noise is not None:
-            found = genies[0].on_trace(joined(noise), found)
+        if measured:
+            found = genies[0].on_measured(measured, found)
         elif others:
             found = shared_probabilities([found, *others], models, k, options, executor)
             settings["channels"] = len(models)
@@ -141,8 +142,15 @@ def _checked_channel(channel: Any, order: str) -> Channel:
     return cast(Channel, channel)
 
 
-def _check_noise(noise: Trace, models: list[Channel], n: int) -> None:
-    checks.instance("noise", noise, Trace)
-    joined(noise).check_holds(n)
-    if models[1:] or not (is_additive(models[0]) or only_erases(models[0])):
-        raise ValueError("a design on measured noise needs one channel that flips or erases bits")
+def _checked_noise(noise: Trace | Capture, models: list[Channel], n: int) -> Measurement:
+    if not isinstance(noise, Trace | Capture):
+        raise TypeError(f"noise must be a convpolar.Trace or Capture, not {type(noise).__name__}")
+    measured = cast(Measurement, as_source(noise))
+    measured.sequences.check_holds(n)
+    if models[1:]:
+        raise ValueError("a design on measured noise needs one channel")
+    if isinstance(noise, Capture):
+        measured.check_replay(n, models[0])
+    elif not (is_additive(models[0]) or only_erases(models[0])):
+        raise ValueError("a design on a trace needs one channel that flips or erases bits")
+    return measured

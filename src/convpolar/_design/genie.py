@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Floats
+from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Executor
 from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import replayed
+from convpolar._channels.measurement import Measurement
 from convpolar._channels.model import Model
 from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._channels.trace import Joined
@@ -25,7 +25,7 @@ _WORK_BUDGET = 1 << 36  # Nominal multiply-adds: a few seconds' worth.
 _LEAST_WORK_PER_BIT = 1024  # Drawing and weighing a bit take this, however cheap the tree is.
 _FEWEST_FRAMES, _MOST_FRAMES = 512, 1 << 16  # Enough to rank the poor positions; and the good ones.
 _UNRESOLVED = 1e-28  # Below this, an estimate shows the engine's floor rather than the channel.
-_FRAMES_OF_TRUST = 30  # Beside a trace, the model counts as this many measured frames.
+_FRAMES_OF_TRUST = 30  # Beside a measurement, the model counts as this many measured frames.
 
 
 class Tilted(NamedTuple):
@@ -38,7 +38,7 @@ class _Trial:
     code: Code
     channel: Channel
     seed: int
-    noise: Joined | Tilted | None
+    noise: Measurement | Tilted | None
     frames: int
 
     def __call__(self, task: slice) -> Floats:
@@ -48,17 +48,17 @@ class _Trial:
         for first in range(task.start, task.stop, block):
             rng = block_generator(self.seed, DESIGN, first // block)
             inputs = random_bits(rng, min(block, task.stop - first), self.code.k)
-            sent = self.code.encode(inputs)
+            sent, model = self.code.encode(inputs), Model(self.channel)
             if self.noise is None:
-                received = self.channel.transmit(sent, rng)
+                frames = model.drawn(sent, rng)
             elif isinstance(self.noise, Tilted):
                 trellis, tilt = self.noise
                 chosen = np.zeros(len(sent), np.int64)
                 received, _ = trellis.draw(sent, [tilt], chosen, rng, trellis.log_ratios([tilt]))
+                frames = model.middle(received, self.code.n)
             else:
-                hits = self._measured(self.noise, range(first, first + len(sent)), rng)
-                received = replayed(sent, hits, self.channel)
-            frames, _ = Model(self.channel).frames(received)
+                starts = self._starts(self.noise.sequences, range(first, first + len(sent)), rng)
+                frames = self.noise.replayed(sent, starts, self.channel)
             for span in spans(len(inputs), min(engine.chunk_frames(), 64)):
                 weights = engine.weights(frames[span], inputs[span])
                 zero, one = weights[..., 0], weights[..., 1]
@@ -67,16 +67,14 @@ class _Trial:
                 total += (wrong / (zero + one)).sum(axis=0, dtype=np.float64)
         return total
 
-    def _measured(self, noise: Joined, numbers: range, rng: np.random.Generator) -> Bits:
-        """The frames that replay would cut and, once those are used up, others from anywhere."""
+    def _starts(self, noise: Joined, numbers: range, rng: np.random.Generator) -> Indices:
+        """Of the frames that replay would cut and, once those are used up, others from anywhere."""
         n, wanted = self.code.n, np.asarray(numbers)
         starts, places = noise.frame_starts(n), np.maximum(noise.lengths - n + 1, 0)
         sequences = rng.choice(len(places), len(wanted), p=places / places.sum())
         anywhere = (noise.ends - noise.lengths)[sequences] + rng.integers(places[sequences])
         spread = wanted * max(len(starts), self.frames) // self.frames
-        chosen = np.where(spread < len(starts), starts[spread % len(starts)], anywhere)
-        hits: Bits = np.lib.stride_tricks.sliding_window_view(noise.bits, n)[chosen]
-        return hits
+        return np.where(spread < len(starts), starts[spread % len(starts)], anywhere)
 
 
 class Genie:
@@ -92,7 +90,7 @@ class Genie:
         work = max(engine_for(self._code, channel).work, _LEAST_WORK_PER_BIT * n)
         self.frames = options.frames or min(max(_WORK_BUDGET // work, _FEWEST_FRAMES), _MOST_FRAMES)
 
-    def probabilities(self, noise: Joined | Tilted | None = None, frames: int = 0) -> Floats:
+    def probabilities(self, noise: Measurement | Tilted | None = None, frames: int = 0) -> Floats:
         """The mean probability that is left to the wrong value; 0 where none is seen.
 
         Unlike a count of errors, this soft average ranks positions far below 1 / frames.
@@ -103,7 +101,7 @@ class Genie:
         means = sum(self._executor.map(trial, tasks), np.zeros(self.n)) / frames
         return np.where(means < _UNRESOLVED, 0, means)
 
-    def on_trace(self, noise: Joined, modelled: Floats, frames: int = 0) -> Floats:
+    def on_measured(self, noise: Measurement, modelled: Floats, frames: int = 0) -> Floats:
         """Those on `noise`, with the `modelled` ones for what it is too short to show."""
-        trust = _FRAMES_OF_TRUST / (_FRAMES_OF_TRUST + len(noise.frame_starts(self.n)))
+        trust = _FRAMES_OF_TRUST / (_FRAMES_OF_TRUST + noise.frames(self.n))
         return (1 - trust) * self.probabilities(noise, frames) + trust * modelled

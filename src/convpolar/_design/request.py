@@ -4,17 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from convpolar._alignment.capture import Capture
 from convpolar._base.arrays import Indices
 from convpolar._base.executors import Executor
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
+from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._design.design import ranked_design
 from convpolar._design.ranking import DesignOptions
+from convpolar._formats.captures import read_capture
 from convpolar._formats.channel_spec import named_channels, one_channel
 from convpolar._formats.importing import import_code
 from convpolar._formats.traces.reading import read_trace
@@ -36,7 +39,7 @@ class Request:
     channels: Sequence[str]
     options: dict[str, Any]  # Those of `DesignOptions` that were given.
     imported: Mapping[str, FilePath]  # At most one file, by what it holds.
-    noise: FilePath | None
+    noise: Sequence[FilePath]  # A trace, or the sent and the received.
     reading: dict[str, Any]  # How to read `noise`. Its column serves an imported file too.
     base: int | None
     rnti: int
@@ -89,6 +92,12 @@ class Request:
             raise ValueError("give --channel and -k, or one of --reliability, --frozen and --info")
         information_count(RateMatching(n).n, k, options.crc)
         models = dict(pair for text in self.channels for pair in named_channels(text, k / n))
-        trace = read_trace(self.noise, **self.reading) if self.noise else None
-        code, order = ranked_design(list(models.values()), n, k, options, executor, trace)
+        code, order = ranked_design(list(models.values()), n, k, options, executor, self._noise())
         return code, models, order
+
+    def _noise(self) -> Trace | Capture | None:
+        if self.noise[1:]:
+            return read_capture(self.noise[0], self.noise[1], **self.reading)
+        reading = dict(self.reading)
+        warn_unused({"format": reading.pop("format") and self.noise}, "on a trace")
+        return read_trace(self.noise[0], **reading) if self.noise else None

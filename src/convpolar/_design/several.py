@@ -29,7 +29,7 @@ class _Trial:
         rng = block_generator(self.seed, PILOT, block)
         messages = random_bits(rng, block_frames(code.n), code.k)
         stages = Stages(code, channel, _TRIAL_LIST if code.crc else 1, True, "exact")
-        frames, _ = stages.model.frames(channel.transmit(code.encode(messages), rng))
+        frames = stages.model.drawn(code.encode(messages), rng)
         return int(
             (stages.code.payloads(stages.decode(frames).words) != messages).any(axis=1).sum()
         )

@@ -55,6 +55,8 @@ def export_c(
     model = channel or code.channel
     if model is None:
         raise ValueError("the code does not name a channel; give one")
+    if Model(model).traits.equaliser:
+        raise ValueError("C is not written for a waveform channel, whose filter it would lack")
     if (
         not isinstance(name, str)
         or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name)

@@ -8,17 +8,24 @@ from convpolar._base.arrays import Array, Bits
 from convpolar._channels.bursts import BurstErasure, GilbertElliott
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC, is_additive, only_erases
+from convpolar._channels.equaliser import values_of
 from convpolar._channels.isi import ISI
-from convpolar._channels.measurement import Capture
 from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian
+from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined
+from convpolar._channels.waveform import Waveform
 from convpolar._fitting.fit import MOST_STATES, refit
-from convpolar._fitting.samples import fit_states, fit_taps, has_enough
+from convpolar._fitting.plain import fit_states, has_enough
+from convpolar._fitting.refitting import refitted
+from convpolar._fitting.worth import Worth
 
 _REMEMBERED_BITS, _REMEMBERED_SAMPLES = 1 << 19, 1 << 16  # A sample says more, and costs more.
 _FEWEST_USES, _ROUTINE_USES = 1 << 11, 1 << 21
 """Too few to move a fit; and so many that it is cheap."""
+_FILTER_USES, _FILTER_ROUTINE = 1 << 15, 1 << 18
+"""They give a filter as good as a capture does; and it drifts sooner than a few numbers do."""
+_CERTAIN = 3  # Deviations.
 
 
 def generic_channel(values: Array | None, memory: bool, like: Channel | None = None) -> Channel:
@@ -40,11 +47,33 @@ def generic_channel(values: Array | None, memory: bool, like: Channel | None = N
 
 def first_model(values: Array, memory: bool, like: Channel | None) -> Channel:
     """To begin learning on samples in any units. Interference is too much to guess, and is kept."""
+    if isinstance(like, Waveform):
+        return _in_units_of(values, like)
     if not isinstance(like, ISI):
         return generic_channel(values, memory, like)
     sizes = abs(like.transmit(np.random.default_rng(0).integers(0, 2, 1024), rng=0))
     scale = float(np.clip(np.mean(abs(values.astype(float))) / sizes.mean() or 1, 1e-9, 1e9))
     return like if 0.8 < scale < 1.25 else ISI(like.taps * scale, like.sigma * scale)
+
+
+def _in_units_of(values: Array, like: Waveform) -> Waveform:
+    """With the gain and the offset of these samples, where those are surely not its own."""
+    samples = (values["samples"] if values.dtype.names else values).astype(float).ravel()
+    own = like.transmit(np.random.default_rng(0).integers(0, 2, _FILTER_USES // 4), rng=0)
+    bits = len(samples) / like.samples_per_bit
+    if bits < 1 or not 1e-9 < (scale := float(samples.std() / own.std())) < 1e9:
+        return like
+    scale = scale if abs(np.log(scale)) > _CERTAIN / np.sqrt(bits) else 1.0
+    error = scale * np.hypot(like.taps.sum() / like.samples_per_bit, like.sigma) / np.sqrt(bits)
+    moved = abs(samples.mean() - scale * like.offset) > _CERTAIN * error
+    if scale == 1 and not moved:
+        return like
+    arguments = Model(like).arguments()
+    arguments.update(taps=like.taps * scale, sigma=like.sigma * scale)
+    arguments.update(offset=samples.mean() if moved else scale * like.offset)
+    if fitted := arguments.get("fitted"):
+        fitted.update(filter=like.filter / scale, distortion=scale * np.array(fitted["distortion"]))
+    return Waveform(**arguments)
 
 
 class Learner:
@@ -59,13 +88,16 @@ class Learner:
         self._seen: deque[tuple[Bits, Array]] = deque()
         self._most = _REMEMBERED_BITS if self._hard else _REMEMBERED_SAMPLES
         self._fitted_uses = self._new_uses = 0
+        self.has_filter = isinstance(channel, Waveform)
 
     def generic(self, values: Array) -> Channel:
+        if isinstance(self.channel, Waveform):
+            return _in_units_of(values, self.channel)
         return generic_channel(None if self._hard else values, self._memory, self.channel)
 
     def suit(self, values: Array) -> bool:
         """Until a frame has decoded, take the `first_model` of `values`. Return whether it did."""
-        if self._hard or self._seen or not np.isfinite(values).all():
+        if self._hard or self._seen or not np.isfinite(values_of(values)).all():
             return False
         self.channel = first_model(values, self._memory, self._first)
         return True
@@ -80,7 +112,7 @@ class Learner:
 
     def update(self, urgent: bool) -> bool:
         """Fit again if enough is new, or a little if it is `urgent`. Return whether it did."""
-        routine = min(self._fitted_uses, _ROUTINE_USES)
+        routine = min(self._fitted_uses, _FILTER_ROUTINE if self.has_filter else _ROUTINE_USES)
         return self._new_uses >= routine // (64 if urgent else 1) and self.catch_up()
 
     def catch_up(self) -> bool:
@@ -93,11 +125,17 @@ class Learner:
             starts = [self.channel, self.generic(received)]
             self.channel = refit(Joined.of((sent != received).view(np.uint8)), starts)
             return True
-        capture = Capture(Joined.of(sent), received.astype(float).ravel())
+        samples = received["samples"] if self.has_filter else received
+        capture = Recorded(Joined.of(sent), samples.astype(float).reshape(sent.size, -1))
         if len(np.unique(capture.samples[:10_000])) <= 2 or not np.isfinite(capture.samples).all():
             return False
-        if (taps := Model(self.channel).traits.taps) is not None:
-            self.channel = fit_taps(capture, len(taps)).channel
+        if self.has_filter and sent.size < _FILTER_USES:
+            new, old = (
+                Worth.of(one, capture) for one in (refitted(self.channel, capture), self.channel)
+            )
+            self.channel = (new if new.beats(old) else old).channel
+        elif self.has_filter or Model(self.channel).traits.taps is not None:
+            self.channel = refitted(self.channel, capture)
         else:
             sizes = {1, max(self.channel.states, 2)} if self._memory else {1}
             fits = [

@@ -1,74 +1,167 @@
 """What `convpolar fit` says of a fit to real samples."""
 
+import textwrap
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from convpolar._base.reports import rate_fields, rate_text, two_columns
-from convpolar._base.threads import interruptibly
+from convpolar._base.reports import columns, rate_fields, rate_text, two_columns
+from convpolar._base.threads import interruptibly, ordered_map, worker_count
 from convpolar._channels.channel import Channel, InformationRate
-from convpolar._channels.measurement import Capture
 from convpolar._channels.model import Model
+from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import reading_fields, reading_rows
+from convpolar._channels.waveform import Waveform
 from convpolar._fitting.packets import drift
-from convpolar._fitting.samples import fit_capture, fit_taps
+from convpolar._fitting.plain import Count, fit_taps
+from convpolar._fitting.residue import Residue
+from convpolar._fitting.samples import SampleFit, fit_capture
+from convpolar._fitting.worth import Worth
 
-_RATE_WORK = 1 << 26  # Uses times pairs of states: a few seconds.
+_RATE_WORK = 1 << 24  # Samples times states: a second or so.
+_SHOWN_FROM = 0.03  # Of the strongest tap. The picture has the others.
+_MOST_SHOWN = 16
 
 
 @dataclass(frozen=True)
 class SampleReport:
-    channel: Channel
-    capture: Capture
-    log_likelihood: float
+    fit: SampleFit
     awgn_log_likelihood: float
     capacities: list[InformationRate]
 
-    def as_dict(self) -> dict[str, Any]:
+    @property
+    def channel(self) -> Channel:
+        return self.fit.channel
+
+    @cached_property
+    def residue(self) -> Residue:
+        return Residue.of(self.channel, self.fit.capture)
+
+    @cached_property
+    def sizes(self) -> list[dict[str, Any]]:
+        """What each waveform that was tried is worth."""
+        ordered = sorted(self.fit.waveforms, key=lambda one: (one.channel.states, one.rate))
+        return list(ordered_map(self._size, ordered, worker_count(None)))
+
+    def _size(self, worth: Worth) -> dict[str, Any]:
+        levels = Model(worth.channel).traits.levels
+        assert levels
         return {
-            **reading_fields(self.capture.sequences, of_samples=True),
-            "sequences": len(self.capture.sequences.ends),
-            "samples": len(self.capture.samples),
-            **Model(self.channel).arguments(),
+            "states": worth.channel.states,
+            "taps": levels.memory + 1,
+            "noise_states": len(levels.transitions),
+            "snr_db": Residue.of(worth.channel, self.fit.capture).snr_db(),
+            **rate_fields("rate", (worth.rate, worth.std_error)),
+            "chosen": worth.channel is self.channel,
+        }
+
+    def as_dict(self) -> dict[str, Any]:
+        capture, own = self.fit.capture, Model(self.channel).arguments()
+        if isinstance(self.channel, Waveform):
+            own = {"waveform": own, "target": self.channel.target.tolist(), "sizes": self.sizes}
+        return {
+            **reading_fields(capture.sequences, of_samples=True),
+            "sequences": len(capture.sequences.ends),
+            "samples": len(capture.raw),
+            "model": type(self.channel).__name__,
+            "states": self.channel.states,
+            **Model(self.fit.asked).arguments(),
+            **own,
             **rate_fields("capacity", self.capacities[0]),
             **rate_fields("memoryless_capacity", self.capacities[1]),
-            "log_likelihood": self.log_likelihood,
+            "log_likelihood": self.fit.log_likelihood,
             "awgn_log_likelihood": self.awgn_log_likelihood,
         }
 
     def __str__(self) -> str:
-        arguments, sent = Model(self.channel).arguments(), self.capture.sequences
-        values = {
-            name: ", ".join(f"{one:.4g}" for one in np.ravel(value))
-            for name, value in arguments.items()
-        }
-        count = len(sent.ends)
-        plain = f"{self.awgn_log_likelihood:.1f} for AWGN"
+        channel, capture = self.channel, self.fit.capture
+        count, states = len(capture.sequences.ends), channel.states
         rows = {
-            **reading_rows(sent),
-            "samples": f"{len(sent.bits):,}, in {count:,} sequence{'s' * (count > 1)}",
-            "model": type(self.channel).__name__,
-            **values,
+            **reading_rows(capture.sequences),
+            "samples": f"{capture.raw.size:,}, in {count:,} sequence{'s' * (count > 1)}",
+            "model": f"{type(channel).__name__}, {states} state{'s' * (states > 1)}",
+        }
+        if isinstance(channel, Waveform):
+            rows |= _waveform_rows(channel) | {"noise left": self.residue}
+        else:
+            rows |= {name: _listed(one, 4) for name, one in Model(channel).arguments().items()}
+            plain = f"{self.awgn_log_likelihood:.1f} for AWGN"
+            rows["log-likelihood"] = f"{self.fit.log_likelihood:.1f}, against {plain}"
+        rows |= {
             "capacity": rate_text(self.capacities[0]),
             "without memory": rate_text(self.capacities[1]),
-            "log-likelihood": f"{self.log_likelihood:.1f}, against {plain}",
-            "drift": drift(self.capture.samples**2, "mean power") or "none is seen",
+            "drift": drift(capture.samples**2, "mean power") or "none is seen",
         }
-        return two_columns(rows)
+        return "\n\n".join([two_columns(rows), *(self._table() if self.sizes else [])])
+
+    def _table(self) -> list[str]:
+        rows = [("States", "Taps left", "Noise states", "SNR, dB", "Bits a use", "")]
+        for one in self.sizes:
+            counts = (str(one[name]) for name in ("states", "taps", "noise_states"))
+            rate = f"{one['rate']:.4f} +- {one['rate_std_error']:.4f}"
+            rows.append((*counts, f"{one['snr_db']:.1f}", rate, "chosen" * one["chosen"]))  # type: ignore[arg-type]
+        note = (
+            "The SNR is at a slicer that is told the earlier bits. The bits a use, with their "
+            "standard error, are what that trellis gets from the very samples it was fitted to. "
+            "`plan` chooses by lost frames, and measures on others."
+        )
+        return [columns(rows), textwrap.fill(note, 100)]
+
+
+def _listed(values: ArrayLike, digits: int = 3) -> str:
+    return ", ".join(f"{one:.{digits}g}" for one in np.ravel(values))
+
+
+def _strongest(taps: ArrayLike) -> str:
+    """From the first tap that matters to the last."""
+    sizes = abs(values := np.ravel(taps))
+    first, last = np.flatnonzero(sizes >= _SHOWN_FROM * sizes.max())[[0, -1]]
+    first = max(first, sizes.argmax() - _MOST_SHOWN // 2)
+    shown = values[first : min(last + 1, first + _MOST_SHOWN)]
+    parts = (
+        ["..."] * int(first > 0)
+        + [_listed(shown)]
+        + ["..."] * int(first + len(shown) < len(values))
+    )
+    return f"{len(values)} tap{'s' * (len(values) > 1)}: {', '.join(parts)}"
+
+
+def _waveform_rows(channel: Waveform) -> dict[str, Any]:
+    arguments, levels = Model(channel).arguments(), Model(channel).traits.levels
+    assert levels
+    order = len(arguments.get("colour", []))
+    colour = f"coloured, with a predictor of {order} tap{'s' * (order > 1)}" if order else "white"
+    rows: dict[str, Any] = {
+        "pulse": _strongest(channel.taps),
+        "precursors": f"{channel.precursors} bit{'s' * (channel.precursors != 1)}",
+        "offset": f"{channel.offset:.3g}",
+        "noise": f"deviation {channel.sigma:.3g}, {colour}",
+        **{
+            name: _listed(arguments[name])
+            for name in ("transitions", "loudness", "gains")
+            if name in arguments
+        },
+        "filter": _strongest(channel.filter),
+        "target": _listed(channel.target),
+    }
+    for state, (means, deviations) in enumerate(zip(*levels[:2], strict=True)):
+        own = f" in state {state}" * (len(levels.means) > 1)
+        rows |= {f"levels{own}": _listed(means), f"deviations{own}": _listed(deviations)}
+    return rows
 
 
 def report_on_samples(
-    capture: Capture, states: int | str | None, taps: int | str | None, seed: int
+    capture: Recorded, states: Count, taps: Count, seed: int, waveform: bool | None = None
 ) -> SampleReport:
-    capture, (channel, log_likelihood, _) = fit_capture(capture, states, taps, seed)
-    capacities = [
-        interruptibly(
-            partial(one.information_rate, samples=min(_RATE_WORK // one.states**2, 1 << 20))
-        )
-        for one in (channel, channel.memoryless())
+    fit = fit_capture(capture, states, taps, seed, waveform)
+    most = _RATE_WORK // (fit.channel.states * Model(fit.channel).traits.samples_per_bit)
+    samples = min(most // 4, 1 << 18) if fit.waveforms else min(most, 1 << 20)
+    rates = [
+        partial(one.information_rate, samples=samples)
+        for one in (fit.channel, fit.channel.memoryless())
     ]
-    return SampleReport(
-        channel, capture, log_likelihood, fit_taps(capture, 1).log_likelihood, capacities
-    )
+    capacities = list(map(interruptibly, rates))
+    return SampleReport(fit, fit_taps(fit.capture, 1).log_likelihood, capacities)

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from convpolar._alignment.capture import Capture, capture_of
 from convpolar._alignment.correlation import find_anchor, signs_of
 from convpolar._alignment.pairs import as_bits, measurement
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn_unused
-from convpolar._channels.measurement import Capture
+from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._formats.samples.files import Recording, column_for, format_of, recording_in
 from convpolar._formats.samples.formats import BARE
@@ -38,13 +39,33 @@ from convpolar._formats.traces.reading import (
 _LOOKED_AT = 1 << 22  # Bits that show whether a file is packed.
 
 
+def read_capture(
+    sent: FilePath,
+    received: FilePath,
+    format: str | None = None,
+    *,
+    column: Column | Sequence[Column] | None = None,
+    layout: str | None = None,
+    invert: bool | None = None,
+    length: int | None = None,
+) -> Capture:
+    """Read the bits that were `sent` and what was `received`, in two files or one, and align them.
+
+    `format` is that of the samples, as for `read_samples`; by default it is found. `column` names
+    the samples in a table, or the sent bits and then the samples. `layout` and `length` are those
+    of `read_trace`, for the sent bits. `invert` negates what was received.
+    """
+    options = {"column": column, "layout": layout, "invert": invert, "length": length}
+    return capture_of(read_pair(sent, received, format, **options))
+
+
 def read_measurement(
     path: FilePath,
     format: str | None = None,
     *,
     column: Column | Sequence[Column] | None = None,
     **options: Any,
-) -> Trace | Capture:
+) -> Trace | Recorded:
     """A trace or, if the file holds the sent bits and the received samples, those."""
     columns, reading, file = checked_columns(column, 3), checked_reading(**options), Loaded.of(path)
     try:
@@ -64,7 +85,7 @@ def read_pair(
     *,
     column: Column | Sequence[Column] | None = None,
     **options: Any,
-) -> Trace | Capture:
+) -> Trace | Recorded:
     """The errors between two files of bits or, if `received` holds samples, those; aligned."""
     source = Loaded.of(sent, "capture")
     sink = source if os.path.samefile(sent, received) else Loaded.of(received, "capture")
@@ -78,7 +99,7 @@ def _column_for(role: str, file: Loaded) -> list[Column]:
 
 def _paired(
     source: Loaded, sink: Loaded, format: str | None, columns: list[Column], reading: Reading
-) -> Trace | Capture:
+) -> Trace | Recorded:
     same = source is sink
     if columns[1:] and (same or role_of(str(columns[0])) == "sent"):
         own, columns = columns[:1], columns[1:]
@@ -153,7 +174,7 @@ def _received(
         return found if known == kind else found._replace(read_as=guessed)
 
 
-def _only_some_places_follow(capture: Capture) -> bool:
+def _only_some_places_follow(capture: Recorded) -> bool:
     """As they do at some delay, if the bits of a byte are taken in the wrong order."""
     matches = (capture.samples - capture.samples.mean()) * capture.symbols
     places = matches[: capture.sequences.ends[0] // 8 * 8].reshape(-1, 8)

@@ -14,6 +14,7 @@ from convpolar._channels.isi import ISI
 from convpolar._channels.llr import LLR
 from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian, Middleton, RayleighFading
+from convpolar._channels.waveform import Waveform
 from convpolar._formats.documents import check_keys, reading_document, write_document
 
 MODELS: dict[str, type[Channel]] = {
@@ -29,6 +30,7 @@ MODELS: dict[str, type[Channel]] = {
     "markov-gaussian": MarkovGaussian,
     "middleton": Middleton,
     "fading": RayleighFading,
+    "waveform": Waveform,
 }
 _NAMES = {model: name for name, model in MODELS.items()}
 

@@ -65,7 +65,8 @@ def spec_of(channel: Channel) -> Spec | None:
     fields = describe(channel)
     if fields is None or fields["model"] not in _NAMES or "memoryless" in fields:
         return None
-    return Spec(fields["model"], fields["parameters"])
+    typable = "fitted" not in fields["parameters"]
+    return Spec(fields["model"], fields["parameters"]) if typable else None
 
 
 def is_file(text: str) -> bool:
@@ -104,6 +105,7 @@ def parse_specs(text: str) -> list[Spec]:
 
 def _checked_keys(name: str, given: dict[str, Any]) -> list[str]:
     known, required = parameters_of("isi" if name in NAMED_TAPS else name)
+    known = [key for key in known if key != "fitted"]  # Only a file can hold one.
     if name in NAMED_TAPS:
         known, required = known[1:], required[1:]
     if "sigma" in known:

@@ -12,7 +12,7 @@ from convpolar._formats.channel_spec import is_file
 from convpolar._formats.text import Text, line_at, read_text, shown
 
 _MOST_MEBIBYTES = 1
-_PATHS = ("trace", "code", "out")
+_PATHS = ("trace", "sent", "received", "code", "out")
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 _TRUTHS = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|\b((?i:true|false))\b""")
 

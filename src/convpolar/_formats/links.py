@@ -6,7 +6,7 @@ from typing import Any
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
-from convpolar._channels.measurement import Capture
+from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Trace
 from convpolar._formats.captures import read_measurement
 from convpolar._formats.channel_spec import is_file, one_channel
@@ -14,7 +14,7 @@ from convpolar._formats.channel_spec import is_file, one_channel
 
 def read_link(
     link: FilePath, rate: float | None = None, **reading: Any
-) -> Channel | Trace | Capture:
+) -> Channel | Trace | Recorded:
     typed = isinstance(link, str) and not is_file(link)
     if not typed and not _is_document(link):
         return read_measurement(link, **reading)

@@ -12,10 +12,18 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import only_erases
 from convpolar._channels.measurement import Source
 from convpolar._channels.model import Model
+from convpolar._channels.recorded import Recorded
 from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._planning.added_noise import AddedNoise, straining
 from convpolar._planning.counting import Counted, Counter
-from convpolar._planning.detector import Interleaved, detected, needs_detector
-from convpolar._planning.links import modelled_link
+from convpolar._planning.detector import (
+    Interleaved,
+    detected,
+    lesser_receiver,
+    needs_detector,
+    without_memory,
+)
+from convpolar._planning.links import Link, modelled_link
 from convpolar._planning.schemes import Design, Scheme, designs_for
 from convpolar._planning.trials import LIST_WORK, Trials
 from convpolar._simulation.bound import bound_curve, summed_bound
@@ -66,6 +74,8 @@ class Comparison(NamedTuple):
     """The block codes' error rates by k."""
     curves: dict[str, list[Result]]
     """Those of our code, with its own receiver and with lesser ones."""
+    schemes: dict[str, Scheme]
+    """Of those lesser ones."""
 
 
 def frames_of(source: Source, decoder: Decoder, seed: int, frames: int) -> tuple[Bits, Frames]:
@@ -84,16 +94,20 @@ def bound_on(source: Source, decoder: Decoder, seed: int) -> Floats:
     return summed_bound(Model(decoder.channel).information_density(sent, received), decoder.code.n)
 
 
-def compare(source: Source, scheme: Scheme, result: Result, trials: Trials) -> Comparison:
+def block_code_counter(source: Source, decoder: Decoder, seed: int, frames: int) -> Counter:
+    sent, received = frames_of(source, decoder, seed, frames)
+    erases, replayed = only_erases(decoder.channel), not isinstance(source, Channel)
+    return Counter(detected(decoder.channel, received), sent, erases, erases and replayed)
+
+
+def compare(link: Link, scheme: Scheme, result: Result, trials: Trials) -> Comparison:
     k, model, seed = result.parameters["k"], scheme.design.channel, trials.seed_of(fresh=True)
-    decoder, replayed = scheme.decoder(k), not isinstance(source, Channel)
-    n, detector = decoder.code.n, "BCJR, " * needs_detector(model)
+    source, decoder, replayed = link.unseen, scheme.decoder(k), link.measured
+    n, detector = decoder.code.n, _filter_of(model) + "BCJR, " * needs_detector(model)
     trials.bar.title = "trying the baselines"
     frames = min(result.frames, _DETECTED_USES // n) if detector and not replayed else result.frames
     frames = frames if replayed else max(frames, _MODEL_FRAMES)
-    sent, received = frames_of(source, decoder, seed, frames)
-    erases = only_erases(model)
-    counter = Counter(detected(model, received), sent, erases, of_packets=erases and replayed)
+    counter = block_code_counter(source, decoder, seed, frames)
     table = {
         name: Baseline.counted(found, detector, replayed)
         for name, found in counter.best(k, _TABLE_WORK).items()
@@ -104,12 +118,18 @@ def compare(source: Source, scheme: Scheme, result: Result, trials: Trials) -> C
             counted.setdefault(name, {})[payload] = float(found.lost.mean())
     sides = _Sides(scheme, k, trials, replayed)
     receivers = {"ours": (source, scheme.design, list[Result]())}
-    for name, decoding, noise, design in sides.without_memory(source):
+    schemes = {}
+    for name, decoding, noise, design in sides.without_memory(link):
         short, best = sides.at_the_plan(noise, design)
         table[name] = Baseline.of(best, f"{decoding}SCL without memory")
-        receivers[name] = noise, design, [short]
+        receivers[name], size = (noise, design, [short]), best.parameters["list_size"]
+        schemes[name] = replace(scheme, design=design, list_size=size, arithmetic="exact")
     curves = {name: sides.curve(*receiver) for name, receiver in receivers.items()}
-    return Comparison(table, bound_on(source, decoder, seed), counted, curves)
+    return Comparison(table, bound_on(source, decoder, seed), counted, curves, schemes)
+
+
+def _filter_of(model: Channel) -> str:
+    return "filter, " * bool(Model(model).traits.equaliser)
 
 
 class _Sides(NamedTuple):
@@ -120,23 +140,43 @@ class _Sides(NamedTuple):
     trials: Trials
     replayed: bool
 
-    def without_memory(self, source: Source) -> Iterator[tuple[str, str, Source, Design]]:
+    def without_memory(self, link: Link) -> Iterator[tuple[str, str, Source, Design]]:
         """Each such baseline's name, what stands before its decoder, its noise and its design."""
         model, n = self.scheme.design.channel, len(self.scheme.design.order)
         if model.states == 1 or not self.trials.has_time(0.9):
             return
-        between, front = Interleaved(model), "BCJR, " * needs_detector(model) + "interleaver, "
-        blind = None if needs_detector(model) else self._design(model.memoryless())
-        design = blind or self._design(between, _DETECTED_USES // n)
-        yield "interleaved", front, between.around(source), design._replace(channel=between)
+        basis = self.scheme.design.noisier or model  # They are designed for the same noise as ours.
+        blind = None if needs_detector(model) else self._design(basis.memoryless())
+        design = blind or self._design(Interleaved(basis), _DETECTED_USES // n)
+        design = design._replace(added_db=self.scheme.design.added_db)
+        front = _filter_of(model) + "BCJR, " * needs_detector(model) + "interleaver, "
+        between, source = lesser_receiver("interleaved", model, link.training, link.unseen)
+        yield "interleaved", front, source, design._replace(channel=between)
         # Without a detector nobody would sample at a precursor, as the model's average does.
         taps = Model(model).traits.taps
         if (taps is None or not abs(taps).argmax()) and self.trials.has_time(0.9):
-            yield "memory ignored", "", source, blind or self._design(model.memoryless())
+            average, source = lesser_receiver("memory ignored", model, link.training, link.unseen)
+            design = (blind or self._for_its_margin(average, link))._replace(channel=average)
+            yield "memory ignored", "linear equaliser, " * bool(_filter_of(model)), source, design
+
+    def _for_its_margin(self, average: Channel, link: Link) -> Design:
+        """Like ours, it is designed for the noise at which it begins to fail, which is far less."""
+        own, seed, training = self.scheme.design, self.trials.seed, link.training
+        if not own.added_db or not isinstance(training, Recorded) or not _filter_of(average):
+            return self._design(
+                (own.noisier or own.channel).memoryless() if own.added_db else average
+            )
+        n, noise = len(own.order), AddedNoise.on(own.channel, seed)
+        rate = (self.k + n - self.scheme.most_payload()) / n
+        decibels = straining(own.channel, training, rate, n, seed, 0)
+        noisier = without_memory(own.channel, noise.to_training(training, decibels))
+        return self._design(noisier)._replace(added_db=decibels)
 
     def _design(self, channel: Channel, most_frames: int | None = None) -> Design:
         own, link = self.scheme.design, modelled_link(channel)
         n = len(own.order)
+        if _filter_of(own.channel):  # Each frame is dear, and this is still as many as ours gets.
+            most_frames = _DETECTED_USES // n // 2
         return next(designs_for(channel, link, n, n, own.family, self.trials, most_frames))
 
     def curve(self, source: Source, design: Design, known: list[Result]) -> list[Result]:

@@ -1,7 +1,7 @@
 """The usual receiver for a channel with memory: a detector, and behind it a decoder without any."""
 
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from convpolar._channels.discrete import is_additive, only_erases
 from convpolar._channels.llr import LLR
 from convpolar._channels.measurement import Measurement, Source
 from convpolar._channels.model import Model
+from convpolar._channels.recorded import Recorded
+from convpolar._fitting.refitting import refitted
 from convpolar._kernels.bcjr import posterior_llrs
 
 _FLOATS_AT_A_TIME = 1 << 20  # 8 MiB.
@@ -31,23 +33,8 @@ def detected(model: Channel, frames: Frames) -> Array:
     llrs = np.empty((len(frames), frames.n), np.float32)
     for span in spans(len(frames), _FLOATS_AT_A_TIME // (2 * model.states**2 * frames.n)):
         raise_if_stopped()
-        llrs[span] = _bcjr(model, frames.outputs[span])
+        llrs[span] = posterior_llrs(model.start.copy(), Model(model).branches(frames[span]))
     return llrs if frames.scrambler is None else np.where(frames.scrambler, -llrs, llrs)
-
-
-def _bcjr(model: Channel, outputs: Array) -> Array:
-    trellis, states = Model(model).trellis(), model.states
-    if trellis and trellis.means is not None and trellis.sigmas is not None:
-        distances = (outputs[..., None] - trellis.means) / trellis.sigmas
-        law, logs = trellis.law, -(distances**2) / 2 - np.log(trellis.sigmas)
-        branches, chances = np.argwhere(law), law[law > 0]
-    else:  # Each entry of the matrices is a branch, with a weight of its own.
-        logs = Model(model).log_matrices(outputs).reshape(*outputs.shape[:2], -1)
-        entries, chances = np.argwhere(np.ones((2, states, states))), np.ones(2 * states**2)
-        branches = np.insert(entries, 1, np.arange(len(entries)), axis=1)
-    peaks = reduce(np.maximum, np.moveaxis(logs, 2, 0))  # `max` is slow on a short axis.
-    weights = np.exp(logs - np.maximum(peaks, -1e300)[..., None])
-    return posterior_llrs(model.start.copy(), branches, chances, weights)
 
 
 @cache
@@ -66,7 +53,7 @@ class Interleaved(LLR):
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
         order, inverse = _interleaver(sent.shape[1])
-        frames, _ = Model(self.model).frames(self.model.transmit(sent[:, order], rng))
+        frames = Model(self.model).drawn(sent[:, order], rng)
         return detected(self.model, frames).take(inverse, axis=1)
 
     def around(self, source: Source) -> Source:
@@ -87,9 +74,9 @@ class _Replay(Measurement):
     measured: Measurement
     model: Channel
 
-    def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
+    def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
         order, inverse = _interleaver(codewords.shape[1])
-        frames = self.measured.replayed(codewords[:, order], numbers, self.model)
+        frames = self.measured.replayed(codewords[:, order], starts, self.model)
         return Model(model).frames(detected(self.model, frames).take(inverse, axis=1))[0]
 
     def part(self, pieces: list[slice]) -> "_Replay":
@@ -98,3 +85,19 @@ class _Replay(Measurement):
 
     def digest(self) -> str:
         return f"interleaved {self.measured.digest()}"
+
+
+def without_memory(model: Channel, training: Source) -> Channel:
+    """A waveform gets the linear equaliser that its measurement gives, if there is one."""
+    if Model(model).traits.equaliser and isinstance(training, Recorded):
+        return refitted(model, training, memory=0)
+    return model.memoryless()
+
+
+def lesser_receiver(
+    row: str, model: Channel, training: Source, source: Source
+) -> tuple[Channel, Source]:
+    """The decoder's channel in a `row` of the comparison, and what it sees of `source`."""
+    if row == "interleaved":
+        return (between := Interleaved(model)), between.around(source)
+    return without_memory(model, training) if row == "memory ignored" else model, source

@@ -1,27 +1,31 @@
 """A link as a plan sees it: models to try, noise to choose on, and noise that is kept back."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from convpolar._channels.channel import Channel
-from convpolar._channels.measurement import Capture, Measurement, Source
-from convpolar._channels.model import Model
+from convpolar._channels.measurement import Measurement, Source
+from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined, Trace
 from convpolar._fitting.fit import growing_fits
 from convpolar._fitting.packets import drift
-from convpolar._fitting.samples import (
+from convpolar._fitting.plain import (
+    COMPARED_BITS,
+    FEW_TAPS,
+    best_taps,
     check_residue,
-    fit_states,
-    fit_taps,
-    from_first_tap,
-    has_enough,
+    growing_states,
+    with_echoes,
 )
+from convpolar._fitting.refitting import refitted
+from convpolar._fitting.waveforms import WaveformFitter
+from convpolar._fitting.worth import worthwhile
 
 _STATES = (1, 2, 3, 4, 6)  # Each about doubles the cost of decoding, or more.
 _MOST_TABLE_WORK = 4**3 * 1024
 """The d**3 n up to which more than three states are worth trying."""
+_OUT_OF_THE_RACE = 0.05  # Bits a use: a model that is so far behind needs no trial.
 _FEWEST_FRAMES, _PIECES = 12, 120  # 4 frames for each part; and parts that all share any drift.
-_MOST_TAPS = 4  # 8 states, the most that a plan can afford.
 
 
 @dataclass(frozen=True)
@@ -47,22 +51,43 @@ def modelled_link(channel: Channel) -> Link:
 
 def measured_link(measured: Measurement, n: int, seed: int, erasures: bool) -> Link:
     """Every third packet is kept back."""
-    if isinstance(measured, Capture):
-        measured = _with_precursors(measured, seed)
     pieces = _packets(measured.sequences, n)
     training = [piece for number, piece in enumerate(pieces) if number % 3 != 1]
-    sizes = [size for size in _STATES if size <= 3 or size**3 * n <= _MOST_TABLE_WORK]
-    if isinstance(measured, Capture):
-        fits = _sample_models(measured.part(training), sizes, seed)
-        models, drifts = iter(fits), drift(measured.samples**2, "mean power")
-        measured = replace(measured, taps=Model(fits[0]).traits.taps)
-    else:
-        if not (trace := Trace(measured.sequences.part(training))).errors:
-            raise ValueError("the trace has next to no errors, so there is nothing to plan for")
-        models, drifts = growing_fits(trace, sizes, seed, erasures), drift(measured.sequences.bits)
     parts = (training[::2], training[1::2], training, pieces[1::3])
     first, second, both, unseen = map(measured.part, parts)
+    if isinstance(measured, Recorded) and isinstance(both, Recorded):
+        models = iter(sample_models(both, n, seed))
+        drifts = drift(measured.samples**2, "mean power")
+    else:
+        if not (trace := Trace(both.sequences)).errors:
+            raise ValueError("the trace has next to no errors, so there is nothing to plan for")
+        models = growing_fits(trace, _affordable_states(n), seed, erasures)
+        drifts = drift(measured.sequences.bits)
     return Link(models, [first, second], both, unseen, drifts, measured.sequences)
+
+
+def sample_models(
+    capture: Recorded, n: int, seed: int, waveform: bool | None = None
+) -> list[Channel]:
+    """Ever larger models of the kind that suits it, unless `waveform` says which."""
+    few, waveforms = capture.thinned(COMPARED_BITS), list[Channel]()
+    if fitter := waveform is not False and WaveformFitter.of(capture, seed):
+        kept = worthwhile(fitter.sizes("auto", None, 1 << FEW_TAPS - 1), _affordable_states(n)[-1])
+        waveforms = [one.channel for one in kept if one.rate > kept[-1].rate - _OUT_OF_THE_RACE]
+        if waveform or fitter.finds_more(best_taps(few, FEW_TAPS).channel):
+            return waveforms
+    noises = growing_states(few, _affordable_states(n), seed)
+    best = with_echoes(noises[-1], few)
+    if fitter and kept[-1].beats(fitter.worth(best.channel)):
+        return waveforms
+    models: list[Channel] = [one.channel for one in (noises if best is noises[-1] else [best])]
+    models = models if few is capture else [refitted(one, capture, seed) for one in models]
+    check_residue(capture, models[-1])
+    return models
+
+
+def _affordable_states(n: int) -> list[int]:
+    return [size for size in _STATES if size <= 3 or size**3 * n <= _MOST_TABLE_WORK]
 
 
 def _packets(sequences: Joined, n: int) -> list[slice]:
@@ -74,30 +99,4 @@ def _packets(sequences: Joined, n: int) -> list[slice]:
             f"the measurement holds {frames} frames of n = {n}, and a plan needs {_FEWEST_FRAMES} "
             "or more, so that some can be kept back"
         )
-    step, pieces = n * max(frames // _PIECES, 1), list[slice]()
-    for end, length in zip(sequences.ends.tolist(), sequences.lengths.tolist(), strict=True):
-        starts = list(range(end - length, end - n + 1, step))
-        pieces += map(slice, starts, [*starts[1:], end])
-    return pieces
-
-
-def _with_precursors(capture: Capture, seed: int) -> Capture:
-    """From its first tap on, if interference is then the better model."""
-    if (early := from_first_tap(capture, _MOST_TAPS)) is capture:
-        return capture
-    better = fit_taps(early, _MOST_TAPS).criterion < fit_states(capture, 2, seed).criterion
-    return early if better else capture
-
-
-def _sample_models(capture: Capture, sizes: list[int], seed: int) -> list[Channel]:
-    """Changing noise or interference, whichever fits better."""
-    noises = [fit_states(capture, 1, seed)]
-    for size in (size for size in sizes[1:] if has_enough(capture, size, "states")):
-        larger = fit_states(capture, size, seed)
-        if larger.criterion >= noises[-1].criterion:
-            break
-        noises.append(larger)
-    echoes = [fit_taps(capture, count) for count in range(2, _MOST_TAPS + 1)]
-    best = min([noises[-1], *echoes], key=lambda one: one.criterion).channel
-    check_residue(capture, best)
-    return [one.channel for one in noises] if best is noises[-1].channel else [best]
+    return sequences.stretches(n * max(frames // _PIECES, 1), n)

@@ -6,6 +6,7 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Joined
 from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED
 from convpolar._planning.comparison import UNRELIABLE, Baseline
+from convpolar._planning.margins import STEP_DB, TARGET, Margin
 from convpolar._planning.payload import ModelCheck
 from convpolar._simulation.result import Result
 
@@ -98,7 +99,22 @@ def winner(baselines: dict[str, Baseline], result: Result) -> str | None:
     return name if telling and baselines[name].fer < result.fer else None
 
 
-def on_baselines(baselines: dict[str, Baseline], result: Result) -> str | None:
+def on_margins(margins: dict[str, Margin | None], result: Result, sigma: float) -> str:
+    own = margins.get("this plan")
+    others = {name: one.db for name, one in margins.items() if one and name != "this plan"}
+    best = max(others, key=others.__getitem__, default=None)
+    wins = f" The row {best} bears more." if best and own and others[best] > own.db else ""
+    return (
+        f"The margin is how far added white noise may raise the link's own, of deviation "
+        f"{sigma:.3g}, before more than {TARGET:.0%} of the frames are lost. It is found in steps "
+        f"of {STEP_DB} dB, on the {result.trace_frames:,} unseen frames with new noise each time "
+        f"that one is used. Every receiver is fitted again at each step.{wins}"
+    )
+
+
+def on_baselines(
+    baselines: dict[str, Baseline], result: Result, margins: dict[str, Margin | None]
+) -> str | None:
     ours, name = Baseline.of(result, ""), winner(baselines, result)
     equal = [
         one
@@ -112,6 +128,9 @@ def on_baselines(baselines: dict[str, Baseline], result: Result) -> str | None:
         f"{name or equal[0]}, {best.code}, loses {best.counts} frames, and this plan {ours.counts}"
     )
     if not name:
+        own, *theirs = (margins.get(one) for one in ("this plan", *equal))
+        if own and all(one and one.db < own.db for one in theirs):
+            return f"{found}. On the link as it is the simpler code will do; the plan adds margin."
         return f"{found}. That is no reason to prefer this plan to the simpler code."
     if "Reed-Solomon on bits" in baselines:
         return (

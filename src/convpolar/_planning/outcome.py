@@ -9,10 +9,12 @@ from typing import Any
 from convpolar._base.reports import columns, two_columns
 from convpolar._channels.channel import Channel
 from convpolar._channels.trace import Joined, reading_fields
+from convpolar._channels.waveform import Waveform
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._planning.comparison import UNRELIABLE, Baseline, Comparison
+from convpolar._planning.margins import Margin
 from convpolar._planning.notes import undetected, winner
 from convpolar._simulation.result import Result
 
@@ -33,6 +35,7 @@ class Plan:
     _comparison: Comparison = field(repr=False)
     _on_device: Result | None = field(default=None, repr=False)
     _whole: Joined | None = field(default=None, repr=False)
+    _margins: Mapping[str, Margin | None] = field(default_factory=dict, repr=False)
 
     @property
     def code(self) -> Code:
@@ -46,6 +49,7 @@ class Plan:
         """Those of `result`, and then the model's, the baselines' and the notes."""
         bound, predicted = self._comparison.bound[self.code.k], self.prediction
         baselines = {name: one._asdict() for name, one in self._comparison.baselines.items()}
+        margins = {name: one and one._asdict() for name, one in self._margins.items()}
         return self.result.as_dict() | {
             "states": self.channel.states,
             "designed_on_noise": self.code.settings["on_noise"],
@@ -55,6 +59,7 @@ class Plan:
             "noise_accepted": stages_of(self.decoder).noise_accepted(),
             "rivals": baselines,
             "recommended": winner(self._comparison.baselines, self.result) or "this plan",
+            **({"margins": margins} if margins else {}),
             "bound": None if math.isnan(bound) else float(bound),
             "notes": list(self.notes),
         }
@@ -64,6 +69,10 @@ class Plan:
         basis = "the measured noise" if code.settings["on_noise"] else "the model"
         if tilt := code.settings.get("harshness"):
             basis += f", made {'noisier' if tilt > 0 else 'quieter'} to suit the list"
+        if added := code.settings.get("added_noise_db"):
+            basis += f", raised by {added:.1f} dB since the link as it is loses too few frames"
+        channel = self.channel
+        front = f"a filter of {len(channel.filter)} taps, " if isinstance(channel, Waveform) else ""
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         accepted = stages_of(self.decoder).noise_accepted()
@@ -71,7 +80,7 @@ class Plan:
             **({"measurement": _described(self._whole)} if self._whole else {}),
             **({"aligned": self._whole.alignment} if self._whole and self._whole.alignment else {}),
             "code": f"{code.family}, {size}, {crc.described(code.crc)}",
-            "decoder": f"{states} state{'s' * (states > 1)}, {search}",
+            "decoder": f"{front}{states} state{'s' * (states > 1)}, {search}",
             "designed on": basis,
             "unseen packets" if self.prediction else "simulated": result,
             "undetected": undetected(result),
@@ -79,20 +88,30 @@ class Plan:
         }
         if self.prediction:
             facts["model predicts"] = self.prediction
-        rows = [("On the same noise", "Lost / frames", "FER", "95% interval", "Decoded by")]
-        everyone, how = dict(self._comparison.baselines), "SCL" + " with the memory" * (states > 1)
-        for name, own in (("as exported", self._on_device), ("this plan", result)):
+        notes = [textwrap.fill(note, 100) for note in self.notes]
+        return "\n\n".join([two_columns(facts), self._table(), *notes])
+
+    def _table(self) -> str:
+        rows = [
+            ["On the same noise", "Lost / frames", "FER", "95% interval", "Margin", "Decoded by"]
+        ]
+        everyone, memory = (
+            dict(self._comparison.baselines),
+            " with the memory" * (self.channel.states > 1),
+        )
+        how = f"{'filter, ' * isinstance(self.channel, Waveform)}SCL{memory}"
+        for name, own in (("as exported", self._on_device), ("this plan", self.result)):
             everyone |= {name: Baseline.of(own, how)} if own else {}
         for name, one in everyone.items():
             rates = f"{one.fer:.2e}", "{:.2e} to {:.2e}".format(*one.interval)
             if one.counts.endswith(UNRELIABLE):
                 rates = "", f"below {one.interval[1]:.2e}"
-            rows.append((f"{name}, {one.code}", one.counts, *rates, one.decoding))
-        bound = self._comparison.bound[code.k]
+            margin = str(self._margins.get(name, "no time") or "none")
+            rows.append([f"{name}, {one.code}", one.counts, *rates, margin, one.decoding])
+        bound = self._comparison.bound[self.code.k]
         bound_text = "too low to sample" if math.isnan(bound) else f"{bound:.1e}"
-        rows.append(("random-coding bound", "", bound_text, "", ""))
-        notes = [textwrap.fill(note, 100) for note in self.notes]
-        return "\n\n".join([two_columns(facts), columns(rows), *notes])
+        rows.append(["random-coding bound", "", bound_text, "", "", ""])
+        return columns(rows if self._margins else [[*row[:4], row[5]] for row in rows])
 
 
 def _described(whole: Joined) -> str:
@@ -102,6 +121,10 @@ def _described(whole: Joined) -> str:
 
 def comparison_of(plan: Plan) -> Comparison:
     return plan._comparison  # noqa: SLF001
+
+
+def margins_of(plan: Plan) -> Mapping[str, Margin | None]:
+    return plan._margins  # noqa: SLF001
 
 
 NO_PLAN = "no payload is shown to meet the target"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, overload
 
 from numpy.typing import ArrayLike
 
-from convpolar._alignment.pairs import aligned
+from convpolar._alignment.capture import Capture, as_source, measured_in
 from convpolar._base import checks
 from convpolar._base.executors import Threads
 from convpolar._base.progress import progress_bar
@@ -17,7 +17,9 @@ from convpolar._base.storage import FilePath
 from convpolar._base.threads import limited_to
 from convpolar._base.warning import option, warn, warn_unused
 from convpolar._channels.channel import Channel
-from convpolar._channels.measurement import Capture, Source, as_source
+from convpolar._channels.measurement import Source
+from convpolar._channels.model import Model
+from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Trace, joined
 from convpolar._codes import crc as crcs
 from convpolar._codes.definition import information_count
@@ -25,14 +27,19 @@ from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE, device_list_size
+from convpolar._fitting.refitting import refitted
 from convpolar._formats.links import read_link
 from convpolar._planning import notes
+from convpolar._planning.added_noise import AddedNoise, strained
 from convpolar._planning.comparison import bound_on, compare
 from convpolar._planning.links import Link, measured_link, modelled_link
+from convpolar._planning.margins import Margins
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import TELLING, ModelCheck, NoPayload, largest_payload, payload_at
 from convpolar._planning.schemes import Design, Scheme, designs_for
 from convpolar._planning.search import (
+    SEARCH_SHARE,
+    Count,
     Search,
     usual_crcs,
     usual_lists,
@@ -81,8 +88,7 @@ def plan(  # type: ignore[misc]
 ) -> Plan | list[Plan]:
     """The best scheme of length `n` for `k` payload bits, or the largest k that meets `fer`.
 
-    `link` is a `Trace`, a channel, a file of either, or a pair of sent bits and received samples,
-    which is aligned as for `fit_samples`.
+    `link` is a `Trace`, a channel, a file of either, a `Capture`, or the pair that makes one.
     The model's states, the design, the CRC and the list are chosen by the frames that they lose,
     unless `crc` or `list_size` fixes them. A third of a measurement is kept back for the result.
     With `erasures`, a trace marks lost bits. With `precode`, a short polar code gets a precoder if
@@ -138,12 +144,13 @@ def plan(  # type: ignore[misc]
 
 def _source(link: GivenLink, erasures: bool) -> Source:
     if isinstance(link, tuple) and len(link) == 2:
-        link = aligned(*link)
-    source = read_link(link) if isinstance(link, str | os.PathLike) else link
+        link = Capture(*link)
+    given = read_link(link) if isinstance(link, str | os.PathLike) else link
+    source = measured_in(given) if isinstance(given, Capture) else given
     if not isinstance(source, Source | Trace):
         raise TypeError(
-            "link must be a convpolar.Trace, a channel, a file, or a pair (sent, received), "
-            f"not {type(link).__name__}"
+            "link must be a convpolar.Trace or Capture, a channel, a file, or a pair "
+            f"(sent, received), not {type(link).__name__}"
         )
     if isinstance(source, Trace) and joined(source).of_losses and not erasures:
         warn(f"the trace marks losses, and is planned for as flips; give {option('erasures')}")
@@ -179,10 +186,14 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     k = wishes.k or max(payload_at(bound, telling or 0) - n // 16, 1)
     names = wishes.checks or usual_crcs(n - k, target, wishes.list_size)
     k = min(k, n - crcs.width(names[0]))
-    design = search.best_design(itertools.chain([first], designs), k, names[0])
+    design, told = search.best_design(itertools.chain([first], designs), k, names[0])
+    if not told and not target and trials.has_time(SEARCH_SHARE / 2):
+        design = _for_margin(link, design, k, names[0], trials)
     if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
         names = names[:1]
     lists = usual_lists(wishes.list_size)[: 2 if target else None]
+    if design.added_db and lists[1:]:  # No frame shows that a longer list would pay.
+        lists = (lists[0], lists[0])
     scheme, count = search.best_scheme(design, k, names, lists)
     if wishes.precode:
         scheme, count = search.with_best_precoding(scheme, k, count)
@@ -193,6 +204,19 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     return _measured(
         link, with_safe_arithmetic(scheme, target or count.rate), k, trials, wishes, check
     )
+
+
+def _for_margin(link: Link, design: Design, k: int, crc: str | None, trials: Trials) -> Design:
+    """Where a capture is too clean to choose by, the choice is made with noise added to it."""
+    n, count = len(design.order), k + crcs.width(crc)
+    trials.bar.title = "adding noise"
+    noisy, decibels = strained(link, design.channel, count / n, n, trials.seed)
+    if not decibels or not isinstance(link.training, Recorded):
+        return design
+    designs = _designs(noisy, n, count, design.family, trials)
+    best, _ = Search(noisy, trials).best_design(designs, k, crc)
+    channel = refitted(best.channel, link.training, trials.seed)
+    return best._replace(channel=channel, added_db=decibels, noisier=best.channel)
 
 
 def _measured(
@@ -208,21 +232,32 @@ def _measured(
     decoder, target, prediction, on_device = scheme.decoder(k), wishes.target, None, None
     trials.bar.title = "measuring the plan"
     result = measure(decoder, _FINAL_ERRORS, 0.75)
-    if (size := device_list_size(decoder.code)) < scheme.list_size and not scheme.precoder:
+    own = {"this plan": (scheme, result)}
+    exports = not scheme.precoder and not Model(decoder.channel).traits.equaliser
+    if (size := device_list_size(decoder.code)) < scheme.list_size and exports:
         short = replace(scheme, list_size=size, arithmetic="exact")
-        on_device = measure(short.decoder(k), TELLING, 0.78)
+        own["as exported"] = short, (on_device := measure(short.decoder(k), TELLING, 0.78))
     if link.measured:
         trials.bar.title, usual = "asking the model", trials.usual_frames(decoder)
         prediction = trials.measure(decoder.channel, decoder, _PREDICTING, usual, 0.8, fresh=True)
-    comparison = compare(link.unseen, scheme, result, trials)
+    comparison, margins = compare(link, scheme, result, trials), {}
+    if isinstance(link.unseen, Recorded):
+        counts = {
+            name: Count(round(one.fer * one.frames), one.frames)
+            for name, one in comparison.baselines.items()
+        }
+        counts |= {name: Count.of(found) for name, (_, found) in own.items()}
+        schemes = {name: one for name, (one, _) in own.items()}
+        margins = Margins(link, scheme, k, trials).of(comparison, schemes, counts)
     said = [
         notes.on_capacity(result, decoder.channel),
-        notes.on_baselines(comparison.baselines, result),
+        notes.on_baselines(comparison.baselines, result, margins),
         prediction and notes.on_prediction(result, prediction),
         target and check and notes.on_extrapolation(result, target, check),
         target and (not check or result.fer > target) and notes.on_target(result, target),
         result.caveat and f"Only the upper end of the interval can be trusted: {result.caveat}.",
         notes.on_spells(result),
+        margins and notes.on_margins(margins, result, AddedNoise.on(decoder.channel, 0).own_sigma),
         link.drift and f"{link.drift.capitalize()}. The result is a mean over all of it.",
         link.whole and notes.on_short_packets(link.whole, decoder.code.n),
         notes.on_noise(stages_of(decoder).noise_accepted()),
@@ -241,4 +276,5 @@ def _measured(
         _comparison=comparison,
         _on_device=on_device,
         _whole=link.whole,
+        _margins=margins,
     )

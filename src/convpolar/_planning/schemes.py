@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from convpolar._base.arrays import Floats, Indices
 from convpolar._channels.channel import Channel
-from convpolar._channels.measurement import ErrorTrace
+from convpolar._channels.measurement import Measurement
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import with_design
 from convpolar._decoding.decoder import Decoder
@@ -32,6 +32,9 @@ class Design(NamedTuple):
     modelled_probabilities: Floats
     tilt: int = 0
     """How many deviations noisier than the channel's the frames are that it was made for."""
+    added_db: float = 0.0
+    noisier: Channel | None = None
+    """The noise that was added to a clean capture to make it, and the model under that noise."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Scheme:
             "list_size": self.list_size,
         }
         settings |= {"harshness": design.tilt} if design.tilt else {}
+        settings |= {"added_noise_db": round(design.added_db, 2)} if design.added_db else {}
         if self.measured:
             rates = {
                 str(one.parameters["list_size"]): [one.fer, *one.interval] for one in self.measured
@@ -75,16 +79,16 @@ def designs_for(
     trials: Trials,
     most_frames: int | None = None,
 ) -> Iterator[Design]:
-    """On the measured errors, if there are any, and then on the model, for about `count` inputs."""
+    """On the measured noise, if there is any, and then on the model, for about `count` inputs."""
     options = DesignOptions(family, seed=trials.seed)
     genie = Genie(model, n, options, trials.executor)
     usual = genie.frames // (4 if link.measured else 1)
     genie.frames = max(min(usual, most_frames or usual), _FEWEST_FRAMES)
     modelled = extrapolated_probabilities(genie, n if link.measured else count)
     halves = [
-        genie.on_trace(one.sequences, modelled, min(_OFFSETS * one.frames(n), genie.frames))
+        genie.on_measured(one, modelled, min(_OFFSETS * one.frames(n), genie.frames))
         for one in link.choosing
-        if isinstance(one, ErrorTrace)
+        if isinstance(one, Measurement)
     ]
     if halves:
         both, *crossed = (order_of(one, options) for one in (halves[0] + halves[1], *halves[::-1]))

@@ -83,16 +83,18 @@ class Search:
         decoder = with_safe_arithmetic(scheme, rate).decoder(k)
         return Count.of(self._trials.deep(decoder.channel, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
 
-    def best_design(self, designs: Iterable[Design], k: int, crc: str | None) -> Design:
+    def best_design(
+        self, designs: Iterable[Design], k: int, crc: str | None
+    ) -> tuple[Design, bool]:
         """Designs come cheapest first, and a dearer one must lose clearly less.
 
-        Where too few frames are lost to tell, the design on the measured noise of the likeliest
-        model of up to three states is taken.
+        Also whether enough frames were lost to tell. If not, the design on the measured noise of
+        the likeliest model of up to three states is taken.
         """
         tried: list[tuple[Design, Count]] = []
         for design in designs:
             if not self._link.measured:
-                return design
+                return design, True
             self._trials.bar.title = f"trying {design.channel.states} states"
             tried.append((design, self.trial(Scheme(design, crc, _SCREENING_LIST), k)))
             if not self._trials.has_time(SEARCH_SHARE / 2):
@@ -103,7 +105,7 @@ class Search:
             grown = best.channel.states < design.channel.states <= 3
             if count.clearly_below(least) or (unclear and grown):
                 best, least = design, count
-        return best
+        return best, least.lost >= _FEW_ERRORS
 
     def best_scheme(
         self, design: Design, k: int, checks: list[str | None], lists: Sequence[int]

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from convpolar._planning.outcome import Plan, comparison_of
+from convpolar._planning.margins import TARGET
+from convpolar._planning.outcome import Plan, comparison_of, margins_of
 from convpolar._plotting import figures
 
 _BASELINE_STYLES = {
@@ -24,10 +25,13 @@ _CURVE_STYLES = {
 
 
 def plans_figure(plans: Sequence[Plan], title: str | None) -> Figure:
-    figure = figures.new_figure(max(5 * len(plans), 7), 5.2)
-    panels = figure.subplots(1, len(plans), squeeze=False)[0]
-    for axes, plan in zip(panels, plans, strict=True):
-        draw_plan(axes, plan)
+    rows = 2 if any(map(margins_of, plans)) else 1
+    figure = figures.new_figure(max(5 * len(plans), 7), 3 + 2.2 * rows)
+    panels, *below = figure.subplots(rows, len(plans), squeeze=False, height_ratios=[2, 1][:rows])
+    for number, plan in enumerate(plans):
+        draw_plan(panels[number], plan)
+        for row in below:
+            _draw_margins(row[number], plan)
     figures.shared_legend(figure, panels)
     if title:
         figure.suptitle(figures.literal(title))
@@ -58,3 +62,17 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
     axes.set(xlim=(0, 1), ylim=(lowest / 5, 1.5), xlabel="Code rate k / n")
     noise = f"{result.frames:,} unseen frames" if plan.prediction else "simulated"
     axes.set_title(f"n = {n}, {noise}", fontsize=10)
+
+
+def _draw_margins(axes: Axes, plan: Plan) -> None:
+    colours = {name: one[0] for name, one in _BASELINE_STYLES.items()}
+    colours |= {name: one[1] for name, one in _CURVE_STYLES.items()}
+    margins = sorted(margins_of(plan).items(), key=lambda one: one[1].db if one[1] else -1)
+    bars = axes.barh(
+        [name for name, _ in margins],
+        [one.db if one else 0 for _, one in margins],
+        color=[figures.COLOURS[colours.get(name, 2)] for name, _ in margins],
+    )
+    axes.bar_label(bars, [f"{one.db:.2f}" if one else "none" for _, one in margins], padding=3)
+    axes.set_xlim(0, max(1.1 * axes.get_xlim()[1], 1))
+    axes.set_xlabel(f"Margin: dB of added noise up to a FER of {TARGET:.0%}")

@@ -99,8 +99,7 @@ def _draw(
         logs = channel.log_likelihood(zeros, noise)
         return n + logs / math.log(2), logs - source.log_likelihood(zeros, noise)
     sent = rng.integers(0, 2, (frames, n), np.uint8)
-    received, _ = model.frames(channel.transmit(sent, rng))
-    return model.information_density(sent, received), np.zeros(frames)
+    return model.information_density(sent, model.drawn(sent, rng)), np.zeros(frames)
 
 
 def _tilted(channel: FiniteStateChannel, tilt: float) -> FiniteStateChannel:

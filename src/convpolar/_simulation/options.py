@@ -9,6 +9,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+from convpolar._alignment.capture import Capture
 from convpolar._base import checks
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
@@ -25,6 +26,7 @@ from convpolar._decoding.stages import ARITHMETICS
 from convpolar._design.design import METHODS
 from convpolar._design.ranking import DesignOptions
 from convpolar._design.request import standard_code
+from convpolar._formats.captures import read_capture
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.traces.reading import TRACE_OPTIONS, read_trace
@@ -54,7 +56,7 @@ class Point:
     """One value of every option. A sweep runs through the later ones first."""
 
     label: str | None = None
-    trace: tuple[Trace, str | None] | None = None
+    trace: tuple[Trace | Capture, str | None] | None = None
     code: Code | None = None
     code_name: str | None = None
     family: str = "convolutional"
@@ -113,7 +115,8 @@ class Point:
 
 
 _SWEPT = tuple(option.name for option in fields(Point) if option.name != "code_name")
-OPTIONS = (*_SWEPT, *TRACE_OPTIONS)
+_OF_A_CAPTURE = ("sent", "received", "format")
+OPTIONS = (*_SWEPT, *TRACE_OPTIONS, *_OF_A_CAPTURE)
 
 
 def points(options: Mapping[str, Any]) -> list[Point]:
@@ -123,7 +126,12 @@ def points(options: Mapping[str, Any]) -> list[Point]:
     given = {name for name in options if options[name] is not None or name in _OPTIONAL}
     values = {name: _values(name, options[name]) for name in _SWEPT if name in given}
     reading = {name: options[name] for name in TRACE_OPTIONS if name in given}
-    if "trace" in values:
+    if pair := {name: options[name] for name in _OF_A_CAPTURE if name in given}:
+        if "trace" in values or not pair.keys() >= {"sent", "received"}:
+            raise ValueError("a capture needs both sent and received, and no trace")
+        capture = read_capture(**pair, **reading)
+        values["trace"] = [(capture, checked_text("received", os.path.basename(pair["received"])))]
+    elif "trace" in values:
         values["trace"] = [_trace(item, **reading) for item in values["trace"]]
     elif reading:
         raise ValueError(f"{', '.join(reading)} says how to read a trace, and none is given")
@@ -204,10 +212,11 @@ def _channels(item: Any) -> list[Any]:
     return [(item, None)]
 
 
-def _trace(item: Any, **reading: Any) -> tuple[Trace, str | None]:
-    if isinstance(item, Trace):
+def _trace(item: Any, **reading: Any) -> tuple[Trace | Capture, str | None]:
+    if isinstance(item, Trace | Capture):
         if reading:
-            raise ValueError(f"{', '.join(reading)} is for a trace in a file, not for a Trace")
+            kind = type(item).__name__
+            raise ValueError(f"{', '.join(reading)} is for a trace in a file, not for a {kind}")
         return item, None
     return read_trace(item, **reading), checked_text("trace", os.path.basename(item))
 

@@ -1,11 +1,11 @@
 """The error rate of one code, channel and decoder."""
 
+from convpolar._alignment.capture import Capture, as_source
 from convpolar._base import checks
 from convpolar._base.executors import Client, executor_for
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
-from convpolar._channels.measurement import as_source
 from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
@@ -19,7 +19,7 @@ from convpolar._simulation.task import SAMPLINGS, Task
 
 def simulate(
     code: Code,
-    channel: Channel | Trace,
+    channel: Channel | Trace | Capture,
     decoder: Decoder | None = None,
     interleave: bool = False,
     max_errors: int | None = 100,
@@ -37,10 +37,10 @@ def simulate(
     """Send random messages until `max_errors` frames are lost or `max_frames` are sent.
 
     The default `decoder` is SC for `channel` or, with `interleave`, for `channel.memoryless()`.
-    `interleave` permutes the bits of each frame at random. A `Trace` in place of the channel is
-    replayed, each of its frames once at most. The counts depend on `seed`, but not on `workers`
-    (threads; default all cores) or on a Dask `client`. With `out`, they are appended to that
-    results file under `label`, and what it already holds is not simulated again. `progress`
+    `interleave` permutes the bits of each frame at random. A `Trace` or a `Capture` in place of the
+    channel is replayed, each of its frames once at most. The counts depend on `seed`, but not on
+    `workers` (threads; default all cores) or on a Dask `client`. With `out`, they are appended to
+    that results file under `label`, and what it already holds is not simulated again. `progress`
     shows a bar on standard error; the default is to do so on a terminal.
 
     `sampling="importance"` reaches low rates by weighing frames from tilted channels. It runs
@@ -53,11 +53,11 @@ def simulate(
     """
     checks.instance("code", code, Code)
     interleave = checks.flag("interleave", interleave)
-    if not isinstance(channel, Trace):
+    if not isinstance(channel, Trace | Capture):
         checks.instance("channel", channel, Channel)
         decoder = decoder or Decoder(code, channel.memoryless() if interleave else channel)
     elif decoder is None:
-        raise ValueError("replaying a trace needs a decoder, which brings the model of the channel")
+        raise ValueError("a replay needs a decoder, which brings the model of the channel")
     checks.instance("decoder", decoder, Decoder)
     if decoder.code != code:
         raise ValueError("decoder was made for another code than the one to simulate")

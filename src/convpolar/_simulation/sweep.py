@@ -7,11 +7,11 @@ from operator import call
 from threading import Event
 from typing import Any, NamedTuple
 
+from convpolar._alignment.capture import as_source
 from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import ordered_map
-from convpolar._channels.measurement import as_source
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.list_sizes import planned_list_size
 from convpolar._formats.experiment import read_experiment
@@ -39,8 +39,8 @@ def sweep(
     """Design and simulate every combination of `options`, each of which may be a list.
 
     The options are those of `convpolar simulate`, with underscores; `channel`, `code` and `trace`
-    also take objects. They override those of the TOML file `experiment`. Each code is designed
-    once. The other arguments are as for `simulate`.
+    also take objects, and `trace` a `Capture` too. They override those of the TOML file
+    `experiment`. Each code is designed once. The other arguments are as for `simulate`.
 
     >>> results = sweep(channel="bsc:p=0.01,0.02", n=[16, 32], rate=0.5, max_frames=100)
     >>> [(result.parameters["n"], result.parameters["p"]) for result in results]

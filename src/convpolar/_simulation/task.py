@@ -10,7 +10,7 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, end_to_end
 from convpolar._base.frames import Frames
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, Traits
 from convpolar._channels.measurement import Measurement, Source, check_symbols_suit
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
@@ -54,6 +54,8 @@ class Task:
             source.check_replay(self.code.n, model)
         elif Model(source).traits.outputs == "symbols":
             check_symbols_suit(source, model)
+        else:
+            _check_filters(Model(source).traits, Model(model).traits, self.importance)
 
     @property
     def code(self) -> Code:
@@ -106,18 +108,29 @@ class Task:
         return messages, np.take_along_axis(sent, order, axis=1), order
 
     def received(self, outputs: Array, order: Indices | None) -> Frames:
-        """What the decoder gets of a channel's `outputs`."""
-        return stages_of(self.decoder).model.frames(outputs, self.code.n)[0].deinterleaved(order)
+        """What the decoder gets of the `outputs` of a tilted channel."""
+        return stages_of(self.decoder).model.middle(outputs, self.code.n).deinterleaved(order)
 
     def _draw(self, block: int, size: int) -> tuple[Bits, Frames, Floats]:
         rng, first = block_generator(self.seed, SIMULATION, block), block * size
         numbers = range(first, min(first + size, self.trace_frames or first + size))
         (messages, sent, order), weights = self.codewords(rng, len(numbers)), np.ones(len(numbers))
         if isinstance(self.source, Measurement):
-            replayed = self.source.replayed(sent, numbers, self.decoder.channel)
+            starts = self.source.sequences.frame_starts(self.code.n, numbers)
+            replayed = self.source.replayed(sent, starts, self.decoder.channel)
             return messages, replayed.deinterleaved(order), weights
         if self.mixture:
             outputs, weights, _ = self.mixture.draw(sent, rng)
-        else:
-            outputs = self.source.transmit(sent, rng)
-        return messages, self.received(outputs, order), weights
+            return messages, self.received(outputs, order), weights
+        frames = stages_of(self.decoder).model.drawn(sent, rng, self.source)
+        return messages, frames.deinterleaved(order), weights
+
+
+def _check_filters(source: Traits, model: Traits, importance: bool) -> None:
+    if source.samples_per_bit != model.samples_per_bit:
+        raise ValueError(
+            f"the channel gives {source.samples_per_bit} samples a bit, and the decoder takes "
+            f"{model.samples_per_bit}"
+        )
+    if importance and model.equaliser and not source.equaliser:
+        raise ValueError("importance sampling with a waveform's decoder needs a waveform channel")

@@ -11,6 +11,7 @@ import numpy as np
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly
 from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.stages import Stages
@@ -19,10 +20,10 @@ from convpolar._formats.feed import Feed
 from convpolar._formats.samples.formats import BARE, HARD_FORMATS, READ_WHOLE
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
+from convpolar._streams.filtered_buffer import buffer_for
 from convpolar._streams.front_end import HEAD_SAMPLES, Conditioner, Settings, blind_samples_per_bit
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing
-from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.sample_formats import Outputs, holds_outputs
 from convpolar._streams.search import records_around
 
@@ -123,6 +124,8 @@ def _trials(
     ]
     steps[1:1] = [one for one in found[:1] if one[2] != given.samples_per_bit]
     steps += [one for one in found[1:] if one[2] != given.samples_per_bit]
+    if Model(channel).traits.samples_per_bit > 1:  # Then its filter has them all.
+        steps = [one for one in steps if one[2] == 1]
     for kind, values, step in steps:
         with suppress(ValueError):
             yield from _ways(
@@ -145,7 +148,7 @@ def _ways(
             Conditioner(settings._replace(offset=offset))(samples),
             channel,
         )
-        for offset in dict.fromkeys([given.offset, found])
+        for offset in dict.fromkeys([given.offset, 0.0, found])
         if not given.learn and holds_outputs(given.format, channel)
     ]
     ways.append((given._replace(learn=True), centred, learning))
@@ -157,19 +160,22 @@ def _ways(
 
 def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
     """With `probes`, records are searched for where the signal seems to be."""
-    values = trial.values
+    values, step = trial.values, Model(trial.model).traits.samples_per_bit
     with suppress(ValueError):
         if raw:
-            return decodes(first_frames(values, code.n), code, trial.model)
+            return decodes(first_frames(values, code.n * step), code, trial.model)
         receiver, framing = Receiver(Decoder(code, trial.model, workers=1), 1, False), Framing(code)
-        buffer, size = SampleBuffer(None, samples=values), framing.samples
+        buffer, size = buffer_for(receiver, None, samples=values), framing.samples
         slots = (
-            {len(values) // 2, _most_binary(values, size)}
+            {len(values) // 2 // step, _most_binary(values[::step], size)}
             if probes
             else range(0, _RECORDS * size, size)
         )
         found = (
-            one for slot in slots for one in records_around(buffer, receiver, framing, slot, probes)
+            one
+            for slot in slots
+            for _ in buffer.readings(slot)
+            for one in records_around(buffer, receiver, framing, slot, probes)
         )
         return any(one.record.number < _LOW_NUMBER for one in found)
     return False

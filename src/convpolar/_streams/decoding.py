@@ -7,13 +7,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from convpolar._alignment.correlation import MOST_SAMPLES_PER_BIT
 from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.threads import limited_to, worker_count
 from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
+from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT, Waveform
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED, longest_safe_list, usual_list_size
@@ -31,11 +31,11 @@ from convpolar._streams.advice import (
     first_frames,
     sound_frames,
 )
+from convpolar._streams.filtered_buffer import buffer_for
 from convpolar._streams.front_end import Conditioner, FrontEnd, Settings
 from convpolar._streams.raw import rows_of, unmuted, write_messages
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.sample_formats import (
     Outputs,
     holds_outputs,
@@ -82,7 +82,7 @@ def decode_stream(
     "cint16" or "cuint8". By default `source` decides, by its content or its name, or else the
     channel. `column` is that of `read_samples`. The phase of complex samples is found. `invert` is
     for tools in which positive means 1, `offset` is subtracted, and each `samples_per_bit` samples
-    are averaged.
+    are averaged. A `Waveform` takes the raw samples of its link, and needs neither.
 
     With `raw`, `source` holds bare codewords and `sink` gets bare messages in `message_format`;
     `ok` gets a line for each frame, and `on_loss` ranges of frames.
@@ -99,16 +99,23 @@ def decode_stream(
         raise ValueError(f"ok and message_format are for {option('raw')}")
     if raw and learn and not code.crc:
         raise ValueError("learning from raw frames needs a CRC, to tell which of them are right")
+    step = Model(own).traits.samples_per_bit if own else 1
+    samples_per_bit = checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT)
+    if step > 1 and samples_per_bit not in (1, step):
+        raise ValueError(f"the channel's filter takes {step} samples a bit, not {samples_per_bit}")
+    samples_per_bit = samples_per_bit if step == 1 else 1  # They are for the filter to weigh.
     given = Options(
         input_format(format, feed, own, raw),
         checks.flag("invert", invert),
         checks.real("offset", offset, -1e12, 1e12),
-        checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT),
+        samples_per_bit,
         checks.flag("learn", learn),
     )
     if given.format in HARD_FORMATS and (offset or samples_per_bit > 1):
         raise ValueError(f"an offset and several samples a bit are for samples, not {given.format}")
-    reader = SampleReader(feed, given.format, code.n * samples_per_bit, checked_columns(column))
+    reader = SampleReader(
+        feed, given.format, code.n * samples_per_bit * step, checked_columns(column)
+    )
     model = _model(own, channel is None, code, reader, given)
     if arithmetic is None:
         safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if raw else 1)
@@ -121,7 +128,9 @@ def decode_stream(
     )
     recovery = Recovery(format=given.format, channel=model, raw=raw)
     report = on_loss or (lambda _: None)
-    settings = Settings(samples_per_bit, offset, learn and soft, 1, not raw)
+    # A waveform learns its own offset, but that of a complex signal is in the way of its phase.
+    centres = learn and soft and (not receiver.learns_filter or np.iscomplexobj(reader.peek(1)))
+    settings = Settings(samples_per_bit, offset, centres, 1, not raw)
     front = FrontEnd(reader, settings, partial(_judged, decoder, invert) if raw else None)
     if on_progress:
         front.on_gather = partial(on_progress, recovery)
@@ -135,13 +144,15 @@ def decode_stream(
         try:
             outputs = Outputs(model, invert)
             if raw:
-                frames = map(outputs, unmuted(rows_of(front, code.n, "frame")))
+                frames = map(outputs, unmuted(rows_of(front, _frame_samples(decoder), "frame")))
                 written_as = sample_format(message_format, sink, None, True)
                 writer = SampleWriter(sink, written_as, True, code.k)
                 batches = _looked_at(frames, receiver, front, advise)
                 write_messages(batches, receiver, writer, ok, recovery, report)
             else:
-                write_records(SampleBuffer(front, outputs), receiver, sink, recovery, report)
+                write_records(
+                    buffer_for(receiver, front, outputs), receiver, sink, recovery, report
+                )
         except ValueError as error:
             better = None if recovery.written else advise()
             raise ValueError(f"{error}. {better}" if better else error) from None
@@ -155,9 +166,13 @@ def decode_stream(
 def _judged(decoder: Decoder, invert: bool, values: Array) -> int:
     """How many of the first raw frames in `values` decode."""
     code, model = decoder.code, decoder.channel
-    first = first_frames(values, code.n)
+    first = first_frames(values, _frame_samples(decoder))
     with quietly():
         return sound_frames(Outputs(model, invert)(first), code, model)
+
+
+def _frame_samples(decoder: Decoder) -> int:
+    return decoder.code.n * Model(decoder.channel).traits.samples_per_bit
 
 
 def _check_list(decoder: Decoder) -> None:
@@ -175,6 +190,8 @@ def _model(
 ) -> Channel:
     """When learning, a generic model stands in for one that is missing, or takes other outputs."""
     kind, memory = given.format, code.order != "natural"
+    if isinstance(model, Waveform) and kind not in HARD_FORMATS:
+        return model  # Its units are looked at once a frame has failed.
     in_any_units = given.learn and own and kind not in HARD_FORMATS
     if model is not None and holds_outputs(kind, model) and not in_any_units:
         return model

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._alignment.correlation import MOST_SAMPLES_PER_BIT, averaged
+from convpolar._alignment.correlation import averaged
 from convpolar._base.arrays import Array
+from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._formats.samples.reader import SampleReader
 
 HEAD_SAMPLES = 1 << 19  # Kept for a second look: several records of a long code.

@@ -57,11 +57,11 @@ def write_messages(
     on_loss: Callable[[range], None],
 ) -> None:
     for values in batches:
-        frames = receiver.checked(values)
+        frames = receiver.raw_frames(values)
         messages, passed = decode_frames(receiver.decoder, frames, strict=True)
         receiver.note(messages[passed], frames[passed])
         if receiver.update(urgent=not passed.all()) and not passed.all():
-            failed = np.flatnonzero(~passed)
+            failed, frames = np.flatnonzero(~passed), receiver.raw_frames(values)
             messages[failed], passed[failed] = decode_frames(receiver.decoder, frames[failed], True)
         elif not passed.any() and (generic := receiver.generic(frames)):
             messages, passed = generic

@@ -4,14 +4,17 @@ from functools import partial
 
 import numpy as np
 
+from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
-from convpolar._decoding.decoder import Decoder, checked_frames, decode_frames, stages_of
+from convpolar._channels.model import Model
+from convpolar._decoding.decoder import Decoder, decode_frames, stages_of, warn_of_misfit
 from convpolar._decoding.stages import Stage
 from convpolar._fitting.learning import Learner
 
 _FAILED_AT_A_TIME, _HARD_AT_A_TIME = 8, 2  # Each takes a list, so few are worth a thread.
+_SEAMS = 256  # Between frames: enough to tell whether they are real.
 
 
 class Receiver:
@@ -26,9 +29,40 @@ class Receiver:
 
     def checked(self, values: Array) -> Frames:
         """Only the first frames are looked at, and none if the model is still to be learned."""
-        frames, _ = checked_frames(self.decoder, values.reshape(-1, self.code.n), not self._looked)
+        n, model = self.code.n, self.model
+        if values.dtype.names:  # They have been through the filter.
+            frames = Frames(checks.rows(values.reshape(-1, n)), n)
+        else:
+            frames, _ = model.frames(values.reshape(-1, n * model.traits.samples_per_bit), n)
+        if not self._looked:
+            warn_of_misfit(self.decoder, frames)
         self._looked |= len(frames) > 0
         return frames
+
+    def raw_frames(self, rows: Array) -> Frames:
+        """A filter reaches across their ends, if the samples show that they follow each other."""
+        alone = self.checked(rows)
+        if not (equaliser := self.model.traits.equaliser) or not equaliser.reach or len(rows) < 2:
+            return alone
+        joined = self.checked(equaliser(rows.reshape(1, -1)))
+        side = min(equaliser.reach, self.code.n)
+
+        def evidence(frames: Frames) -> float:
+            outputs = frames.outputs[:_SEAMS]
+            seams = np.hstack([outputs[:-1, -side:], outputs[1:, :side]])
+            return float(self.model.log_evidence(Frames(seams, 2 * side)).sum())
+
+        muted = ~rows.any(axis=1)
+        joined.outputs[muted] = alone.outputs[muted]
+        return max(alone, joined, key=evidence)
+
+    @property
+    def model(self) -> Model:
+        return stages_of(self.decoder).model
+
+    @property
+    def learns_filter(self) -> bool:
+        return bool(self._learner and self._learner.has_filter)
 
     def quick(self, frames: Frames, list_size: int | None = None) -> tuple[Bits, Flags]:
         """By the first stage alone."""
@@ -48,14 +82,17 @@ class Receiver:
         if not self._learner:
             return None
         decoder = self._with_model(self._learner.generic(frames.outputs))
+        if self.learns_filter:
+            samples = frames.outputs["samples"].reshape(len(frames), -1)
+            frames, _ = stages_of(decoder).model.frames(samples)
         return decode_frames(decoder, frames, step=_HARD_AT_A_TIME)
 
     def codeword_like(self, frames: Frames, most: int) -> list[int]:
         """The rows that look most like codewords under SC, and not by being a word of zeros."""
         messages, passed = self.quick(frames, list_size=1)
-        rows, model = np.flatnonzero(passed & messages.any(axis=1)), stages_of(self.decoder).model
+        rows = np.flatnonzero(passed & messages.any(axis=1))
         if len(rows) > most or not self.code.crc:
-            logs = model.log_likelihood(self.code.encode(messages[rows]), frames[rows])
+            logs = self.model.log_likelihood(self.code.encode(messages[rows]), frames[rows])
             rows = rows[np.argsort(-logs, kind="stable")[:most]]
         return list(rows.tolist())
 

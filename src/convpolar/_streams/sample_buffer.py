@@ -1,6 +1,6 @@
 """The samples of a stream by their position, as far back as a search may need them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -31,15 +31,39 @@ class SampleBuffer:
         """Wait for more samples, and take those at hand, up to `wanted`. False at the end."""
         if not self._source:
             return False
-        values = self._convert(self._source.gather(max(wanted - self.end, 1 << 12)))
+        return self._take(self._source, max(wanted - self.end, 1 << 12))
+
+    def _take(self, source: FrontEnd, count: int) -> bool:
+        values = self._convert(source.gather(count))
         values, self.either_sign = (
             _other_sign(values) if self._turned else values,
-            self._source.conditioner.is_complex,
+            source.conditioner.is_complex,
         )
         self._samples = np.concatenate([self._samples, values]) if len(self._samples) else values
         return len(values) > 0
 
-    def turn(self) -> None:
+    def readings(self, position: int) -> Iterator[bool]:
+        """Set each way to read the samples at `position` in turn, and say if it is a new one.
+
+        The one at which the caller stops stays.
+        """
+        yield False
+        if self.either_sign:
+            self._turn()
+            yield True
+            self._turn()
+
+    def retime(self, position: int) -> bool:
+        """Whether the bits from `position` on turn out to begin at other samples."""
+        return False
+
+    def rest(self, position: int) -> "SampleBuffer":
+        """What it holds from `position` on, and no more."""
+        rest = SampleBuffer(None, samples=self[position : self.end])
+        rest.either_sign = self.either_sign
+        return rest
+
+    def _turn(self) -> None:
         self._samples, self._turned = _other_sign(self._samples), not self._turned
 
     def is_flowing(self) -> bool:

@@ -13,6 +13,7 @@ from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.search import Found, records_around
 
 _FIRST_BATCH = 4  # Records. Batches double while all goes well, so a slip wastes little.
+_FILTER_TURNS = 32  # In place of one batch, so that a filter that is learned is never far behind.
 _EAGER_SLOTS, _WIDEST_GAP = 16, 64
 """Each of the first slots of an outage is searched, and then ever fewer, down to one in 64."""
 _NEAR_NUMBERS = 16
@@ -37,17 +38,21 @@ class FrameSynchroniser:
 
     def __iter__(self) -> Iterator[Record]:
         buffer, size, batch = self._buffer, self._framing.samples, _FIRST_BATCH
+        most = self._framing.chunk_records
+        most = max(most // _FILTER_TURNS, 1) if self._receiver.learns_filter else most
         while True:
             buffer.forget(max(self._floor, self.position - (_WIDEST_GAP + 2) * size) - size)
             wanted = self.position + batch * size
             while buffer.end < wanted and buffer.is_flowing() and buffer.extend(wanted):
                 pass
+            if not self._failures:
+                buffer.retime(self.position)
             count = min((buffer.end - self.position) // size, batch)
-            if count:
+            if count > 0:
                 start = self.position
                 yield from self._slots(count)
                 steady = self.position == start + count * size
-                batch = min(2 * batch, self._framing.chunk_records) if steady else _FIRST_BATCH
+                batch = min(2 * batch, most) if steady else _FIRST_BATCH
             # A stream that pauses or ends in the middle of a slot may have slipped.
             elif not self._found_at_the_end() and not buffer.extend(wanted):
                 return
@@ -74,7 +79,8 @@ class FrameSynchroniser:
         verified = np.repeat([one.verified for one in records], framing.frames)
         trusted = passed if receiver.code.crc else verified
         receiver.note(messages[trusted], frames[trusted])
-        receiver.update(urgent=not verified.all())
+        if receiver.update(urgent=not verified.all()) and receiver.learns_filter:
+            frames = self._frames(self.position, count)
         for place, record in enumerate(records):
             own = slice(place * framing.frames, (place + 1) * framing.frames)
             due = self._failures >= self._next_search
@@ -127,14 +133,9 @@ class FrameSynchroniser:
     def _resynchronise(self, slot: int, probes: int) -> bool:
         buffer = self._buffer
         self._receiver.suit(buffer[slot : slot + self._receiver.code.n])
-        if (found := self._search(slot, probes, turned=False)) or not buffer.either_sign:
-            return found
-        buffer.turn()
-        if not (found := self._search(slot, probes, turned=True)):
-            buffer.turn()
-        return found
+        return any(self._search(slot, probes, anew) for anew in buffer.readings(slot))
 
-    def _search(self, slot: int, probes: int, turned: bool) -> bool:
+    def _search(self, slot: int, probes: int, anew: bool) -> bool:
         """Move to the earliest record of the offset that `slot` turns out to have, if any."""
         size = self._framing.samples
         for found in records_around(self._buffer, self._receiver, self._framing, slot, probes):
@@ -151,7 +152,7 @@ class FrameSynchroniser:
                 ):
                     break
                 position, number = position - size, number - 1
-            stays = (position, number) == (self.position, self._number) and not turned
+            stays = (position, number) == (self.position, self._number) and not anew
             if stays or (position, number) == self._visited:
                 continue
             self._visited, self._unconfirmed = (position, number), []

@@ -21,6 +21,9 @@ from convpolar._streams.sample_formats import holds_outputs, input_format, outpu
 _CHUNK_BYTES = 1 << 17  # Each has its own random numbers, so another size changes the output.
 _OVERLAP_BYTES = 1
 """Sent again before each chunk, so that interference reaches across its start."""
+_WAVEFORM_BYTES = 32
+"""The longest pulse. A waveform's chunks overlap by three of them, and fade over the middle one,
+since a jump in coloured noise would come out of the filter as an impulse."""
 
 
 def transmit_stream(
@@ -48,21 +51,37 @@ def transmit_stream(
     if rounds and Model(channel).traits.outputs not in ("symbols", "llrs"):
         raise ValueError(f"{kind} would round the samples away; use LLR(sigma, scale=), or float32")
 
+    traits = Model(channel).traits
+    fade = 8 * _WAVEFORM_BYTES * traits.samples_per_bit * bool(traits.equaliser)
+
     def overlapping() -> Iterator[tuple[int, bytes, bytes]]:
         before = b""
         for number, chunk in enumerate(_packed(Feed(source), source_format)):
             yield number, before, chunk
-            before = chunk[-_OVERLAP_BYTES:]
+            before = chunk[-(3 * _WAVEFORM_BYTES if fade else _OVERLAP_BYTES) :]
 
     def transmit(item: tuple[int, bytes, bytes]) -> Array:
         number, before, chunk = item
         sent = np.unpackbits(np.frombuffer(before + chunk, np.uint8))
-        return channel.transmit(sent, block_generator(seed, STREAM, number))[8 * len(before) :]
+        received = channel.transmit(sent, block_generator(seed, STREAM, number))
+        return received[(fade or 8 * _OVERLAP_BYTES) * bool(before) :]
 
     writer = SampleWriter(sink, kind, symbols=False)
-    for received in ordered_map(transmit, overlapping(), threads):
+    chunks = ordered_map(transmit, overlapping(), threads)
+    for received in _faded(chunks, fade) if fade else chunks:
         writer.write(received)
     writer.close()
+
+
+def _faded(chunks: Iterator[Array], fade: int) -> Iterator[Array]:
+    """Each chunk's first `2 * fade` samples are the last of the one before, drawn again."""
+    held, shares = np.zeros(0), np.linspace(1, 0, fade)
+    for chunk in chunks:
+        if len(held):
+            chunk[:fade] += shares * (held[:fade] - chunk[:fade])
+        yield chunk[: -2 * fade]
+        held = chunk[-2 * fade :]
+    yield held
 
 
 def _packed(feed: Feed, given: str | None) -> Iterator[bytes]:

@@ -45,8 +45,7 @@ def _goes_on(buffer: SampleBuffer, position: int, receiver: Receiver) -> bool:
         ):
             if not buffer.extend(most):
                 break
-        rest, own = SampleBuffer(None, samples=buffer[position : buffer.end]), receiver.decoder
-        rest.either_sign = buffer.either_sign
+        rest, own = buffer.rest(position), receiver.decoder
         short = Decoder(
             own.code, own.channel, min(own.list_size, _LIST_AFTER), arithmetic=own.arithmetic
         )

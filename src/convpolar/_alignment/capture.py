@@ -1,0 +1,97 @@
+"""A recording of what was sent and of what arrived."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar._alignment.pairs import aligned
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits
+from convpolar._channels.measurement import ErrorTrace, Source
+from convpolar._channels.recorded import Recorded
+from convpolar._channels.trace import Joined, Trace, joined
+
+
+class Capture:
+    """The bits that were `sent`, and the samples, symbols or bits that were `received` for them.
+
+    Both are one sequence, or several. They are aligned: `received` may be early or late, have an
+    offset, be complex, or have several samples a bit. `alignment` says what was found.
+
+    `simulate` replays a capture in place of a channel, with any code: each frame is decoded behind
+    the scrambler that turns its codeword into the bits that were really sent. `plan`, `design` and
+    `fit_samples` take one too.
+
+    >>> import convpolar as cp
+    >>> bits = np.random.default_rng(0).integers(0, 2, 1000)
+    >>> capture = Capture(bits, np.pad(cp.AWGN(0.3).transmit(bits, rng=1), (7, 0)))
+    >>> capture.bits, capture.frames(256), capture.alignment
+    (1000, 3, 'a delay of 7 samples; 7 samples without a sent bit are left out')
+    """
+
+    def __init__(self, sent: ArrayLike, received: ArrayLike) -> None:
+        self._hold(aligned(sent, received))
+
+    def _hold(self, measured: Trace | Recorded) -> None:
+        self._measured = measured
+        self._recorded = measured if isinstance(measured, Recorded) else _decisions(measured)
+
+    @property
+    def sent(self) -> list[Bits]:
+        """Each sequence, once it is aligned."""
+        return self._split(self._recorded.sequences.bits)
+
+    @property
+    def received(self) -> list[Array]:
+        """`samples_per_bit` real values for each bit of `sent`, in their own units."""
+        return [one.ravel() for one in self._split(self._recorded.raw)]
+
+    @property
+    def samples_per_bit(self) -> int:
+        return self._recorded.samples_per_bit
+
+    @property
+    def alignment(self) -> str:
+        return str(self._recorded.sequences.alignment)
+
+    @property
+    def bits(self) -> int:
+        return len(self._recorded.raw)
+
+    def frames(self, n: int) -> int:
+        """How many frames of `n` bits the sequences hold, with no overlap and none across two."""
+        return self._recorded.frames(checks.integer("n", n, 1, 1 << 62))
+
+    def _split(self, values: Array) -> list[Array]:
+        return np.split(checks.frozen(values), self._recorded.sequences.ends[:-1])
+
+    def __len__(self) -> int:
+        return len(self._recorded.sequences.ends)
+
+    def __repr__(self) -> str:
+        return repr(self._recorded)
+
+
+def _decisions(trace: Trace) -> Recorded:
+    errors = joined(trace)
+    assert errors.sent is not None
+    sent = Joined(errors.sent, errors.ends, errors.read_as, alignment=errors.alignment)
+    return Recorded(sent, (errors.sent ^ errors.bits)[:, None])
+
+
+def capture_of(measured: Trace | Recorded) -> Capture:
+    """Of a pair that is already aligned."""
+    capture = Capture.__new__(Capture)
+    capture._hold(measured)  # noqa: SLF001
+    return capture
+
+
+def measured_in(capture: Capture) -> Trace | Recorded:
+    """What is fitted: its samples or, of hard decisions, their errors."""
+    return capture._measured  # noqa: SLF001
+
+
+def as_source(given: Source | Trace | Capture) -> Source:
+    """What is replayed."""
+    if isinstance(given, Capture):
+        return given._recorded  # noqa: SLF001
+    return ErrorTrace(joined(given)) if isinstance(given, Trace) else given

@@ -1,0 +1,97 @@
+"""A channel-shortening filter, and what it gives at the ends of a stretch of samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from convpolar._base.arrays import Array, Floats
+from convpolar._channels.linear_link import LinearLink
+
+_MOST_REACH, _MOST_TAPS = 20, 1024  # Twice the pulse of a slow link; and a solve of milliseconds.
+_ERASED = 1e30  # A variance under which all levels are alike.
+
+
+def longest_reach(samples_per_bit: int) -> int:
+    """In bits, on either side of the filter's own."""
+    return min(_MOST_REACH, (_MOST_TAPS // samples_per_bit - 1) // 2)
+
+
+def values_of(outputs: Array) -> Floats:
+    """Of what an `Equaliser` gave. Other outputs are their own values."""
+    return outputs["value"] if outputs.dtype.names else outputs
+
+
+class _Edge(NamedTuple):
+    predictor: Floats  # From the samples next to an end, to those beyond it.
+    variances: Floats  # What they add to each output, in its order.
+
+
+class Equaliser:
+    """Each bit gets a `value`, the `variance` that missing samples add to it, and its `samples`.
+
+    Samples beyond the ends of a row are predicted from those within.
+    """
+
+    def __init__(self, link: LinearLink, taps: Floats) -> None:
+        self.link, self.taps, self.samples_per_bit = link, taps, link.samples_per_bit
+        self.reach = len(taps) // self.samples_per_bit // 2
+        fields = [("value", "f8"), ("variance", "f4"), ("samples", "f4", (self.samples_per_bit,))]
+        self._dtype, self._edges = np.dtype(fields), dict[int, tuple[_Edge, _Edge]]()
+
+    def __call__(self, samples: Array) -> Array:
+        """Outputs (rows, bits) for `samples` (rows, bits * samples_per_bit)."""
+        step = self.samples_per_bit
+        outputs = np.zeros((len(samples), samples.shape[1] // step), self._dtype)
+        if not outputs.size:
+            return outputs
+        centred, known = (
+            samples - np.float64(self.link.offset),
+            min(len(outputs[0]), 2 * self.reach),
+        )
+        if known:
+            (first, last), count = self._edges_for(known), min(self.reach, known)
+            before = centred[:, : known * step] @ first.predictor
+            centred = np.hstack([before, centred, centred[:, -known * step :] @ last.predictor])
+            outputs["variance"][:, :count] = first.variances[:count]
+            outputs["variance"][:, -count:] += last.variances[-count:]
+        windows = sliding_window_view(centred, len(self.taps), axis=1)[:, ::step]
+        outputs["value"] = np.einsum("rbt,t->rb", windows, self.taps)
+        with np.errstate(over="ignore"):
+            outputs["samples"] = samples.reshape(*outputs.shape, step)
+        outputs["variance"][~samples.any(axis=1)] = _ERASED  # A muted receiver says nothing.
+        return outputs
+
+    def erasures(self, count: int) -> Array:
+        outputs = np.zeros(count, self._dtype)
+        outputs["variance"], outputs["samples"] = _ERASED, self.link.offset
+        return outputs
+
+    def _edges_for(self, known: int) -> tuple[_Edge, _Edge]:
+        if known not in self._edges:
+            covariance = self.link.covariance(known + self.reach)
+            mirrored = self._last_edge(covariance[::-1, ::-1], self.taps[::-1])
+            first = _Edge(mirrored.predictor[::-1, ::-1].copy(), mirrored.variances[::-1])
+            self._edges[known] = first, self._last_edge(covariance, self.taps)
+        return self._edges[known]
+
+    def _last_edge(self, covariance: Floats, taps: Floats) -> _Edge:
+        step, missing = self.samples_per_bit, self.reach * self.samples_per_bit
+        across = covariance[:-missing, -missing:]
+        predictor = np.linalg.solve(covariance[:-missing, :-missing], across)
+        errors = covariance[-missing:, -missing:] - across.T @ predictor
+        sizes = range(step, missing + 1, step)
+        variances = [taps[-size:] @ errors[:size, :size] @ taps[-size:] for size in sizes]
+        return _Edge(np.asarray(predictor), np.maximum(variances, 0))
+
+
+def shortening_filter(moments: Floats, taps: int) -> tuple[Floats, Floats]:
+    """The filter and the target, whose first tap is 1, that are nearest by least squares.
+
+    `moments` are those of so many samples, of the bit's symbol, and then of the earlier symbols.
+    """
+    others = np.delete(np.arange(len(moments)), taps)
+    scales = np.sqrt(moments.diagonal()[others]) + 1e-300
+    normal = moments[np.ix_(others, others)] / np.outer(scales, scales) + 1e-9 * np.eye(len(others))
+    weights = np.linalg.solve(normal, moments[others, taps] / scales) / scales
+    return weights[:taps], np.append(1, -weights[taps:])

@@ -1,0 +1,179 @@
+"""Sent bits beside what arrived of them. Behind a scrambler, that is a reception of any word."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from convpolar._base.arrays import Array, Bits, Floats, Indices
+from convpolar._base.frames import Frames
+from convpolar._base.warning import option, warn
+from convpolar._channels.channel import Channel
+from convpolar._channels.equaliser import longest_reach
+from convpolar._channels.measurement import Measurement, check_symbols_suit
+from convpolar._channels.model import Model
+
+_STRETCH = 1 << 12  # Bits that show a model's timing and sign; far longer than any filter.
+_CERTAIN = 20  # Nats by which another timing or sign must fit better.
+_MODELS_KEPT = 3  # A plan, and its two lesser receivers.
+
+
+class Surroundings(NamedTuple):
+    """A part's sequences again, with the neighbours that a filter needs; and its places in them."""
+
+    wider: "Recorded"
+    places: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded(Measurement):
+    """The inside of a `Capture`."""
+
+    raw: Array
+    """(bits, samples a bit), as they were recorded. Hard decisions are unsigned."""
+    offset: float = 0.0
+    surroundings: Surroundings | None = None
+    _outputs: list[tuple[Channel, Array]] = field(default_factory=list, init=False)
+
+    def __repr__(self) -> str:
+        count, what = len(self.sequences.ends), "hard decisions" if self.is_hard else "samples"
+        return f"<Capture of {count} sequences, {len(self.raw)} bits, {self.raw.size} {what}>"
+
+    @property
+    def is_hard(self) -> bool:
+        return self.raw.dtype.kind == "u"
+
+    @property
+    def samples_per_bit(self) -> int:
+        return int(self.raw.shape[1])
+
+    @cached_property
+    def samples(self) -> Floats:
+        """One for each bit, without the offset: what a model without a filter describes."""
+        return np.asarray(self.raw.mean(axis=1, dtype=np.float64) - self.offset)
+
+    @cached_property
+    def symbols(self) -> Floats:
+        return 1 - 2.0 * self.sequences.bits
+
+    def lagged(self, lag: int) -> Floats:
+        """The symbol `lag` uses before each sample; 0 where that is outside its sequence."""
+        places, lagged = self.sequences.inner(max(lag, 0), max(-lag, 0)), np.zeros(len(self.raw))
+        lagged[places] = self.symbols[places - lag]
+        return lagged
+
+    def part(self, pieces: list[slice]) -> "Recorded":
+        """Each of the `pieces` lies within one sequence."""
+        whole, places = self.surroundings or (self, np.arange(len(self.raw)))
+        firsts, sizes = np.array([(places[one.start], one.stop - one.start) for one in pieces]).T
+        own, reach = whole.sequences, longest_reach(self.samples_per_bit)
+        numbers = np.searchsorted(own.ends, firsts, "right")
+        starts = np.maximum(firsts - reach, (own.ends - own.lengths)[numbers])
+        stops = np.minimum(firsts + sizes + reach, own.ends[numbers])
+        moves = np.cumsum(stops - starts) - stops + firsts - (np.cumsum(sizes) - sizes)
+        inner = np.repeat(moves, sizes) + np.arange(sizes.sum())
+        wider = whole._cut(list(map(slice, starts, stops)))  # noqa: SLF001
+        return replace(self._cut(pieces), surroundings=Surroundings(wider, inner))
+
+    def thinned(self, bits: int) -> "Recorded":
+        """Stretches from all over it, of about so many `bits` in all."""
+        if len(self.raw) <= bits:
+            return self
+        pieces = self.sequences.stretches(_STRETCH)
+        count = -(-len(pieces) * bits // len(self.raw))
+        return self._cut(
+            [pieces[(2 * one + 1) * len(pieces) // (2 * count)] for one in range(count)]
+        )
+
+    def with_noise(self, sigma: float, rng: np.random.Generator) -> "Recorded":
+        """With white Gaussian noise added to each sample."""
+        if not self.surroundings:
+            return replace(self, raw=rng.normal(self.raw, sigma))
+        wider, places = self.surroundings.wider.with_noise(sigma, rng), self.surroundings.places
+        return replace(self, raw=wider.raw[places], surroundings=Surroundings(wider, places))
+
+    def check_replay(self, n: int, model: Channel) -> None:
+        super().check_replay(n, model)
+        own, step = Model(model), self.samples_per_bit
+        if self.is_hard:
+            check_symbols_suit(self, model)
+        elif own.traits.outputs == "symbols" and (self.raw % 1).any():
+            raise ValueError(f"{self!r} is soft, but a decoder for {model!r} takes symbols")
+        elif own.traits.equaliser and own.traits.samples_per_bit != step:
+            theirs = own.traits.samples_per_bit
+            raise ValueError(f"the capture has {step} samples a bit, and the channel {theirs}")
+        if own.is_centred and self.offset:
+            warn(
+                f"the channel has no offset, so {self.offset:.3g} is taken off the samples, as "
+                f"`decode` does with {option('offset', ...)}"
+            )
+        outputs = self.outputs(model)
+        if misfit := own.misfit(Frames(outputs[None], len(outputs)), 0, False):
+            warn(misfit)
+
+    def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
+        n = codewords.shape[1]
+        outputs, sent = (
+            sliding_window_view(one, n)[starts]
+            for one in (self.outputs(model), self.sequences.bits)
+        )
+        return Frames(outputs, n, sent ^ codewords)
+
+    def outputs(self, model: Channel) -> Array:
+        """One for each bit, as the decoder of `model` takes them."""
+        for known, outputs in list(self._outputs):
+            if known is model:
+                return outputs
+        whole, places = self.surroundings or (self, slice(None))
+        outputs = prepared(whole, model, _lateness(self.thinned(_STRETCH), model))[places]
+        self._outputs[:] = [(model, outputs), *self._outputs][:_MODELS_KEPT]
+        return outputs
+
+    def digest(self) -> str:
+        parts = self.raw.astype("<f8"), self.sequences.bits, self.sequences.ends.astype("<i8")
+        return hashlib.sha256(b"".join(one.tobytes() for one in parts)).hexdigest()
+
+    def _cut(self, pieces: list[slice]) -> "Recorded":
+        raw = np.concatenate([self.raw[piece] for piece in pieces])
+        return Recorded(self.sequences.part(pieces), raw, self.offset)
+
+
+def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:
+    """Its outputs under `model`, if each bit is so many samples `late`."""
+    own, sequences, raw = Model(model), capture.sequences, capture.raw
+    if not own.traits.equaliser and not capture.is_hard:
+        raw = capture.samples[:, None] if own.is_centred else raw.mean(axis=1, keepdims=True)
+    parts = []
+    for length in np.unique(sequences.lengths):
+        places = (sequences.ends[sequences.lengths == length] - length)[:, None] + np.arange(length)
+        rows = raw[places].reshape(len(places), -1)
+        if late:
+            padded = np.pad(rows, ((0, 0), (abs(late),) * 2), constant_values=raw.mean())
+            rows = padded[:, abs(late) + late :][:, : rows.shape[1]]
+        parts.append((places, own.frames(rows)[0].outputs))
+    outputs = np.empty(len(raw), parts[0][1].dtype)
+    for places, found in parts:
+        outputs[places] = found
+    return outputs
+
+
+def _lateness(capture: Recorded, model: Channel) -> int:
+    """Alignment finds a pulse's strongest sample, and a model has a timing of its own."""
+    own, sent = Model(model), capture.sequences.bits[None]
+    if own.traits.outputs not in ("samples", "llrs"):
+        return 0
+
+    def fit(late: int, bits: Bits = sent) -> float:
+        outputs = prepared(capture, model, late)[None]
+        return float(own.log_likelihood(bits, Frames(outputs, bits.shape[1]))[0])
+
+    most = 0 if own.traits.taps is None else len(own.traits.taps) - 1
+    most = 2 * own.traits.samples_per_bit if own.traits.equaliser else most
+    fits = {late: fit(late) - _CERTAIN * bool(late) for late in range(-most, most + 1)}
+    best = max(fits, key=fits.__getitem__)
+    if fit(0, sent ^ np.uint8(1)) > fits[best] + _CERTAIN:
+        warn(f"the samples have the other sign than the channel; try {option('invert')}")
+    return best

@@ -1,0 +1,256 @@
+"""A sampled link with a long pulse, an offset and coloured noise, behind a shortening filter."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._channels import markov
+from convpolar._channels.channel import Channel, Traits
+from convpolar._channels.equaliser import Equaliser, longest_reach
+from convpolar._channels.gaussian import (
+    LARGEST_SIGMA,
+    GaussianChannel,
+    checked_sigma,
+    checked_sigmas,
+    normal_logs,
+)
+from convpolar._channels.levels import Levels, shortened
+from convpolar._channels.linear_link import NEIGHBOURHOODS, LinearLink
+from convpolar._channels.tilted_link import LinkTrellis
+from convpolar._engine.leaves.observations import Gaussians, Observations
+
+MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
+_MOST_PULSE_BITS, _MOST_COLOUR = 256, 64  # Far past the filter's reach, which bounds their use.
+_LOOKED_AT = 256  # Values that show whether samples are in the channel's units.
+
+
+class Waveform(GaussianChannel):
+    """Real samples of a linear link, which the decoder shortens to a trellis of `memory` bits.
+
+    Each bit adds the pulse `taps` times +1 (for 0) or -1. It has `samples_per_bit` taps for each
+    bit, and begins `precursors` bits early. To that come `offset`, and noise of deviation `sigma`,
+    of which each sample follows `colour` times those before it. With `transitions`, each bit has a
+    state that multiplies the noise by its `loudness` and the signal by its `gains`.
+
+    `transmit` gives raw samples (..., n * samples_per_bit), and `Decoder` takes them. Likelihoods
+    are those of the filter's output. The filter and the levels behind it are computed, unless
+    `fitted` holds those that `fit_samples` measured, with the link's nonlinearity.
+
+    >>> link = Waveform([0.3, 1, 0.7, 0.4, 0.2], sigma=0.4, precursors=1, offset=0.5, colour=0.3)
+    >>> link.states, link.target.round(2)
+    (4, array([1.  , 0.61, 0.2 ]))
+    """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        raise TypeError("Waveform cannot be subclassed; subclass Channel, and filter in it")
+
+    def __init__(
+        self,
+        taps: ArrayLike,
+        sigma: float,
+        precursors: int = 0,
+        offset: float = 0.0,
+        colour: ArrayLike = (),
+        samples_per_bit: int = 1,
+        memory: int = 2,
+        transitions: ArrayLike = ((1.0,),),
+        loudness: ArrayLike = 1.0,
+        gains: ArrayLike = 1.0,
+        fitted: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        step = checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT)
+        self._taps = _listed("taps", taps, _MOST_PULSE_BITS * step)
+        if not self._taps.any():
+            raise ValueError("taps must hold a number that is not 0")
+        pulse = np.pad(self._taps, (0, -len(self._taps) % step)).reshape(-1, step)
+        moves, self._sigma = markov.checked_transitions(transitions), checked_sigma(sigma)
+        memory = checks.integer("memory", memory, 0, markov.MAX_STATES.bit_length() - 1)
+        markov.check_state_count("the trellis", len(moves) << memory)
+        self._loudness = markov.per_state("loudness", loudness, len(moves))
+        self._fitted = None if fitted is None else _checked_fit(fitted, step, memory)
+        self._link = link = LinearLink(
+            pulse,
+            checks.integer("precursors", precursors, 0, len(pulse) - 1),
+            checks.real("offset", offset, -LARGEST_SIGMA, LARGEST_SIGMA),
+            _checked_colour(colour),
+            moves,
+            checked_sigmas("sigma times loudness", self._sigma * self._loudness),
+            _listed("gains", markov.per_state("gains", gains, len(moves)), len(moves)),
+            self._fitted["distortion"] if self._fitted else np.zeros((NEIGHBOURHOODS, step)),
+            self._fitted["spreads"] if self._fitted else np.ones(NEIGHBOURHOODS),
+        )
+        if self._fitted:
+            weights, self._levels = (
+                self._fitted["filter"],
+                Levels(*map(self._fitted.__getitem__, Levels._fields)),
+            )
+        else:
+            weights, self._levels = shortened(link, memory)
+        self._equaliser = Equaliser(link, weights)
+        super().__init__(*self._levels.law(), *(one.ravel() for one in self._levels[:2]))
+
+    @property
+    def taps(self) -> Floats:
+        """The pulse response."""
+        return checks.frozen(self._taps)
+
+    @property
+    def sigma(self) -> float:
+        return self._sigma
+
+    @property
+    def precursors(self) -> int:
+        return self._link.precursors
+
+    @property
+    def offset(self) -> float:
+        return self._link.offset
+
+    @property
+    def samples_per_bit(self) -> int:
+        return self._link.samples_per_bit
+
+    @property
+    def filter(self) -> Floats:
+        """The weight of each sample less the offset, in the order of time, around a bit's own."""
+        return checks.frozen(self._equaliser.taps)
+
+    @property
+    def target(self) -> Floats:
+        """The taps that are left behind the filter."""
+        return self._levels.target()
+
+    def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
+        return self._link.sample(checks.rows(checks.bits("sent", sent)), rng)
+
+    def log_matrices(self, received: Array) -> Floats:
+        return super().log_matrices(self._prepared(checks.rows(self._checked(received))))
+
+    def memoryless(self) -> Channel:
+        """The same link behind a linear equaliser."""
+        if self.states == 1:
+            return self
+        arguments: dict[str, Any] = self._arguments() | {"memory": 0, "fitted": None}
+        if len(shares := self._link.shares) > 1:
+            arguments["transitions"] = [shares] * len(shares)
+        return Waveform(**arguments)
+
+    def _traits(self) -> Traits:
+        return Traits("samples", equaliser=self._equaliser, levels=self._levels)
+
+    def _arguments(self) -> dict[str, Any]:
+        link, levels = self._link, self._levels
+        arguments = {"taps": self._taps.tolist(), "sigma": self._sigma}
+        arguments |= {"precursors": link.precursors, "offset": link.offset}
+        arguments |= {"colour": link.colour.tolist()} if len(link.colour) else {}
+        arguments |= {"samples_per_bit": link.samples_per_bit, "memory": levels.memory}
+        if len(link.gains) > 1 or (link.gains[0], self._loudness[0]) != (1, 1):
+            noise = {"transitions": link.transitions, "loudness": self._loudness}
+            arguments |= {name: one.tolist() for name, one in noise.items()}
+            arguments["gains"] = link.gains.tolist()
+        if self._fitted:
+            arguments["fitted"] = {name: one.tolist() for name, one in self._fitted.items()}
+        return arguments
+
+    def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
+        step = self.samples_per_bit
+        samples = super()._checked(received, length and length * step)
+        if samples.shape[-1] % step:
+            raise ValueError(f"received must have {step} samples a bit, not shape {samples.shape}")
+        return samples
+
+    def _prepared(self, received: Array) -> Array:
+        return self._equaliser(received)
+
+    def _checked_log_matrices(self, received: Array) -> Floats:
+        return super().log_matrices(received)
+
+    def _component_logs(self, received: Array) -> Floats:
+        return _logs(received, self._means, self._sigmas)
+
+    def _observations(self) -> Observations:
+        return _Equalised(self._law.transpose(1, 0, 2, 3), self._means, self._sigmas)
+
+    def _trellis(self) -> LinkTrellis:
+        return LinkTrellis.of(self._link)
+
+    def _exact_rate(self) -> None:
+        return None
+
+    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
+        values, levels = received["value"].ravel(), np.hypot(self._means, self._sigmas)
+        sizes = abs(values[:: len(values) // _LOOKED_AT | 1])
+        if len(sizes) < _LOOKED_AT // 8:
+            return None
+        median, most = np.quantile(sizes, [0.5, 0.9])
+        if median < 2 * levels.max() and most > levels.min() / 2:
+            return None
+        return (
+            f"the samples are far from the channel's, which are {self.offset:.3g} give or take "
+            f"{self._link.rms:.3g}; give them in those units, or fit the channel again"
+        )
+
+
+class _Equalised(Gaussians):
+    """The few outputs that have a variance of their own are weighed again."""
+
+    def _logs(self, received: Array, lanes: int) -> Array:
+        weights = super()._logs(received["value"], lanes)
+        frames, uses = np.nonzero(received["variance"])
+        logs = _logs(received[frames, uses], self._means, self._sigmas)
+        logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -1e30)
+        weights[frames // lanes, :, uses * lanes + frames % lanes] = logs
+        return weights
+
+
+def _logs(outputs: Array, means: Floats, sigmas: Floats) -> Floats:
+    logs, edges = normal_logs(outputs["value"], means, sigmas), outputs["variance"] > 0
+    wider = np.sqrt(sigmas**2 + outputs["variance"][edges][:, None])
+    logs[edges] = normal_logs(outputs["value"][edges], means, wider)
+    return logs
+
+
+def _listed(name: str, values: ArrayLike, most: int) -> Floats:
+    array = np.atleast_1d(checks.finite(name, values))
+    if array.ndim != 1 or len(array) > most:
+        raise ValueError(
+            f"{name} must be a list of at most {most} numbers, not shape {array.shape}"
+        )
+    checks.refuse_where(name, array, abs(array) > LARGEST_SIGMA, "too large")
+    return array
+
+
+def _checked_colour(colour: ArrayLike) -> Floats:
+    weights = _listed("colour", colour, _MOST_COLOUR)
+    if abs(np.roots(np.append(1, -weights))).max(initial=0) >= 1:
+        raise ValueError("under this colour the noise would grow without bound")
+    return weights
+
+
+def _checked_fit(given: Mapping[str, ArrayLike], step: int, memory: int) -> dict[str, Floats]:
+    names = ("filter", *Levels._fields, "distortion", "spreads")
+    if not isinstance(given, Mapping) or given.keys() != set(names):
+        raise ValueError(f"fitted must have the keys {', '.join(names)}, and no others")
+    taps = _listed("filter", given["filter"], (2 * longest_reach(step) + 1) * step)
+    if len(taps) % (2 * step) != step:
+        raise ValueError(f"filter must span an odd number of bits, and has {len(taps)} taps")
+    moves = markov.checked_transitions(given["transitions"])
+    markov.check_state_count("the trellis", len(moves) << memory)
+    found, of_levels = {"filter": taps, "transitions": moves}, (len(moves), 2 << memory)
+    shapes = dict.fromkeys(("means", "deviations"), of_levels)
+    for name, shape in {
+        **shapes,
+        "distortion": (NEIGHBOURHOODS, step),
+        "spreads": (NEIGHBOURHOODS,),
+    }.items():
+        found[name] = array = checks.finite(name, given[name])
+        if array.shape != shape:
+            raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
+        checks.refuse_where(name, array, abs(array) > LARGEST_SIGMA, "too large")
+    for name in ("deviations", "spreads"):
+        checked_sigmas(name, found[name])
+    return found

@@ -1,0 +1,138 @@
+"""The pulse response, the offset and the colour of the noise, by robust least squares."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from convpolar._base.arrays import Floats, Indices
+from convpolar._channels.linear_link import NEIGHBOURHOODS, neighbourhoods
+from convpolar._channels.recorded import Recorded
+
+_MOST_LAGS = 24  # Bits on either side: a little past the longest filter.
+_SAMPLES_PER_LAG = 60  # Short captures get short pulses, or their taps would be mostly chance.
+_CERTAIN = 4.2  # Deviations, which one of the 49 lags passes by chance in one fit of 800.
+_LEAST_VARIETY = 0.02  # The weakest pattern of bits, where random ones give each a power of 1.
+_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # Of the noise's predictor.
+_HEAVY_TAILS = 1.05  # Below it, weights would make the taps less than a tenth more certain.
+FREEDOM = 8  # Of Student's t, under which a normal's estimates are only 2% worse.
+
+
+class Pulse(NamedTuple):
+    taps: Floats  # (bits, samples a bit)
+    precursors: int
+    offset: float
+    colour: Floats
+    distortion: Floats
+    spreads: Floats
+    residue: Floats  # (bits, samples a bit): the noise, where all of a sample's bits are known.
+    innovations: Floats  # What its colour does not predict.
+    symbols: Floats  # Of those bits.
+
+
+def robust_scale(values: Floats) -> float:
+    """The deviation, if they are normal. Impulses hardly move it."""
+    sizes = abs(values).ravel()
+    limit = np.quantile(sizes[:: len(sizes) >> 14 | 1], 0.9)
+    return float(np.sqrt(np.mean(np.minimum(sizes, limit) ** 2) / 0.8313))
+
+
+def robust_weights(residue: Floats) -> Floats:
+    """For a step of least squares under Student's t."""
+    return np.asarray(1 / (1 + (residue / (robust_scale(residue) + 1e-300)) ** 2 / FREEDOM))
+
+
+def room_in(capture: Recorded) -> int:
+    """The bits on either side that a model may look at, and leave most of each sequence."""
+    lengths = capture.sequences.lengths
+    usual = np.sort(lengths)[np.searchsorted(np.cumsum(np.sort(lengths)), lengths.sum() / 2)]
+    return int(min(usual // 6, len(capture.raw) // _SAMPLES_PER_LAG // 2))
+
+
+def fit_pulse(capture: Recorded) -> Pulse | None:
+    """None if the bits vary too little to show one, or the samples do not follow them."""
+    lags = min(room_in(capture), _MOST_LAGS)
+    while (found := _regression(capture, lags, lags)) is None and lags:
+        lags //= 2
+    if found is None:
+        return None
+    taps, errors, _ = found
+    # Several samples of one bit share their evidence.
+    seen = np.flatnonzero(np.linalg.norm(taps[:-1], axis=1) > _least_norm(taps) * errors[:-1])
+    if not len(seen):
+        return None
+    precursors, tail = max(lags - int(seen[0]), 0), max(int(seen[-1]) - lags, 0)
+    found = _regression(capture, precursors, tail)
+    if found is None:
+        return None
+    (taps, _, residue), places = found, capture.sequences.inner(tail, precursors)
+    patterns = neighbourhoods(capture.sequences.bits)[places]
+    distortion, spreads = _nonlinearity(residue, patterns)
+    residue = (residue - distortion[patterns]) / spreads[patterns, None]
+    colour = _colour(residue.ravel())
+    innovations = np.convolve(residue.ravel(), np.append(1, -colour))[: residue.size]
+    noise = (
+        distortion,
+        spreads,
+        residue,
+        innovations.reshape(residue.shape),
+        capture.symbols[places],
+    )
+    return Pulse(taps[:-1], precursors, float(taps[-1].mean()), colour, *noise)
+
+
+def _least_norm(taps: Floats) -> float:
+    return _CERTAIN - 1 + math.sqrt(taps.shape[1])
+
+
+def _regression(
+    capture: Recorded, precursors: int, tail: int
+) -> tuple[Floats, Floats, Floats] | None:
+    """The taps and then the offset, for each sample of a bit; their errors; and what is left."""
+    places = capture.sequences.inner(tail, precursors)
+    windows = sliding_window_view(capture.symbols, tail + precursors + 1)[places - tail, ::-1]
+    terms, samples = np.column_stack([windows, np.ones(len(places))]), capture.raw[places]
+    weighted, moments = terms, terms.T @ terms
+    if np.linalg.eigvalsh(moments)[0] <= _LEAST_VARIETY * len(places):
+        return None
+    for _ in range(3):
+        inverse = np.linalg.inv(moments)
+        taps = inverse @ (weighted.T @ samples)
+        residue = samples - terms @ taps
+        if residue.std() < _HEAVY_TAILS * robust_scale(residue):
+            break
+        weighted = terms * robust_weights(residue).min(axis=1, keepdims=True)
+        moments = weighted.T @ terms
+    return taps, robust_scale(residue) * np.sqrt(inverse.diagonal()), residue
+
+
+def _nonlinearity(residue: Floats, patterns: Indices) -> tuple[Floats, Floats]:
+    """The mean and the relative size of what is left in each neighbourhood, where that is sure."""
+    means, spreads = np.zeros((NEIGHBOURHOODS, residue.shape[1])), np.ones(NEIGHBOURHOODS)
+    scale, weights = robust_scale(residue), robust_weights(residue).min(axis=1)
+    for pattern in np.flatnonzero(np.bincount(patterns) >= _SAMPLES_PER_LAG):
+        own = residue[patterns == pattern]
+        mean, error = np.average(own, 0, weights[patterns == pattern]), 1 / math.sqrt(len(own))
+        means[pattern] = mean * (np.linalg.norm(mean) > _least_norm(residue) * scale * error)
+        ratio = max(robust_scale(own - means[pattern]) / (scale + 1e-300), 0.01)
+        spreads[pattern] = ratio ** (abs(math.log(ratio)) > _CERTAIN * error)
+    return means, spreads / math.sqrt(np.mean(spreads**2))
+
+
+def _colour(noise: Floats) -> Floats:
+    """Yule and Walker's predictor, of the order that the information criterion prefers."""
+    from scipy.linalg import solve_toeplitz
+
+    # Only plain impulses are cut: cutting normal values would fill the spectrum's valleys.
+    limit = 5 * robust_scale(noise)
+    noise, size = np.where(abs(noise) > limit, 0, noise), len(noise)
+    orders = [order for order in _ORDERS if order * _SAMPLES_PER_LAG <= size]
+    products = np.array([noise[lag:] @ noise[: size - lag] for lag in range(max([0, *orders]) + 1)])
+    best, least = np.zeros(0), 0.0
+    for order in orders if products[0] else ():
+        weights = solve_toeplitz(products[:order], products[1 : order + 1])
+        left = 1 - weights @ products[1 : order + 1] / products[0]
+        if left > 0 and (criterion := size * math.log(left) + order * math.log(size)) < least:
+            best, least = weights, criterion
+    return best

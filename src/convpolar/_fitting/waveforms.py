@@ -1,0 +1,171 @@
+"""Waveform channels of a capture: its pulse, a filter for each target, and the levels behind it."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from convpolar._base.arrays import Floats, Indices
+from convpolar._base.threads import ordered_map, worker_count
+from convpolar._channels.channel import Channel
+from convpolar._channels.gaussian import SMALLEST_SIGMA
+from convpolar._channels.levels import Levels
+from convpolar._channels.model import Model
+from convpolar._channels.recorded import Recorded
+from convpolar._channels.trace import Joined
+from convpolar._channels.waveform import Waveform
+from convpolar._fitting.fit import stationary
+from convpolar._fitting.levels import fit_levels, on_target
+from convpolar._fitting.plain import (
+    NOTICEABLE,
+    Count,
+    Fitted,
+    fit_states,
+    growing_states,
+    taps_and_residue,
+)
+from convpolar._fitting.pulse import Pulse, fit_pulse, robust_scale, room_in
+from convpolar._fitting.shortening import Shortener
+from convpolar._fitting.worth import Worth
+
+MOST_MEMORY = 6
+_BITS, _STATE_BITS = 1 << 17, 1 << 16  # A level to 2% of the noise; and tens of rare impulses.
+_MOST_NOISE_STATES = 4  # Each multiplies the states of the trellis.
+_STEADY = 0.15, 0.015  # An excess kurtosis and a correlation under which states gain nothing.
+_LEAST_GAIN = 0.003  # Nats a sample for a state of the noise: less is a slightly odd shape.
+_EVEN = 0.2  # Deviations that differ by less are as good as one.
+
+
+class WaveformFitter:
+    def __init__(self, capture: Recorded, pulse: Pulse, seed: int) -> None:
+        self._capture, self._pulse, self._seed = capture, pulse, seed
+        self.most_memory = min(room_in(capture), MOST_MEMORY)
+        self._noises: dict[int, Fitted] = {}
+
+    @staticmethod
+    def of(capture: Recorded, seed: int) -> "WaveformFitter | None":
+        """None if no pulse can be seen."""
+        capture = capture.thinned(min(_BITS, 8 * _BITS // capture.samples_per_bit))
+        pulse = fit_pulse(capture)
+        return WaveformFitter(capture, pulse, seed) if pulse else None
+
+    def worth(self, channel: Channel) -> Worth:
+        """On the same samples as its own."""
+        return Worth.of(channel, self._capture)
+
+    def sizes(self, states: Count, taps: Count, most_states: int) -> list[Worth]:
+        """Each that the counts of noise `states` and of `taps` leave open."""
+        most = _MOST_NOISE_STATES if states == "auto" else 2
+        noises = [states] if isinstance(states, int) else self._noise_states(most)
+        sizes = [
+            (memory, noise)
+            for noise in noises
+            for memory in ([taps - 1] if isinstance(taps, int) else range(self.most_memory + 1))
+            if noise << memory <= most_states or (isinstance(taps, int) and noise == noises[0])
+        ]
+
+        def tried(size: tuple[int, int]) -> Worth:
+            return self.worth(self.fitted(*size))
+
+        first = tried(sizes[0])  # It leaves what all share.
+        return [first, *ordered_map(tried, sizes[1:], worker_count(None))]
+
+    def finds_more(self, plain: Channel) -> bool:
+        """Whether a waveform holds what that model needs taken off, or much that it calls noise."""
+        capture, pulse = self._capture, self._pulse
+        if capture.offset or capture.samples_per_bit > 1:
+            return True
+        taps, residue = taps_and_residue(capture, plain)
+        residue = residue[capture.sequences.inner(len(taps) - 1, 0)]
+        theirs, own = (robust_scale(one) + SMALLEST_SIGMA for one in (residue, pulse.innovations))
+        chance = max(len(pulse.taps) + len(pulse.colour) - len(taps), 1) * math.log(len(residue))
+        return 2 * math.log(theirs / own) > NOTICEABLE**2 + chance / len(residue)
+
+    def _noise_states(self, most: int) -> list[int]:
+        """The numbers of them that the noise bears out, from 1 on."""
+        if _is_steady(self._pulse.innovations.mean(axis=1), self._pulse.symbols):
+            return [1]
+        least = 2 * _LEAST_GAIN * len(self._whitened.raw)
+        fits = growing_states(self._whitened, range(1, most + 1), self._seed, least)
+        self._noises |= {one.channel.states: one for one in fits}
+        return [one.channel.states for one in fits]
+
+    def fitted(self, memory: int, noise_states: int, independent: bool = False) -> Waveform:
+        """With `independent`, its decoder takes the noise to have a new state for each bit."""
+        if memory > self.most_memory:
+            raise ValueError(f"the capture's sequences are too short for {memory + 1} taps")
+        pulse, noise = self._pulse, self._noise(noise_states)
+        taps, target = self._shortener.filter(memory, noise_states > 1)
+        measured = fit_levels(*self._filtered(taps, memory), memory, noise)
+        if independent:
+            shares = np.tile(stationary(measured.transitions), (noise_states, 1))
+            measured = measured._replace(transitions=shares)
+        shared = {"filter": taps, "distortion": pulse.distortion, "spreads": pulse.spreads}
+        link = {name: getattr(pulse, name) for name in ("precursors", "offset", "colour")} | noise
+        link |= {"samples_per_bit": self._capture.samples_per_bit, "memory": memory}
+
+        def channel(levels: Levels) -> Waveform:
+            return Waveform(pulse.taps.ravel(), **link, fitted=shared | levels._asdict())
+
+        # The target's metric is the right one for normal noise of one size. Else, see which is.
+        if not memory:
+            return channel(measured)
+        targeted = channel(on_target(measured, target))
+        if np.ptp(measured.deviations) < _EVEN * measured.deviations.min():
+            return targeted
+        return max(targeted, channel(measured), key=lambda one: self.worth(one).rate)
+
+    @cached_property
+    def _shortener(self) -> Shortener:
+        return Shortener(self._capture, self._pulse.offset, self.most_memory)
+
+    @cached_property
+    def _gain(self) -> float:
+        return float(self._pulse.taps[self._pulse.precursors].mean()) or 1.0
+
+    @cached_property
+    def _whitened(self) -> Recorded:
+        """The link without its interference and its colour, for the states of its noise."""
+        pulse = self._pulse
+        sent = Joined((pulse.symbols < 0).view(np.uint8), np.array([len(pulse.symbols)]))
+        raw = pulse.innovations + self._gain * pulse.symbols[:, None]
+        return Recorded(sent, raw).thinned(_STATE_BITS)
+
+    def _noise(self, states: int) -> dict[str, Any]:
+        """As arguments of `Waveform`."""
+        residue = self._pulse.residue
+        if states == 1:
+            return {"sigma": max(float(residue.std()), SMALLEST_SIGMA)}
+        if states not in self._noises:
+            self._noises[states] = fit_states(self._whitened, states, self._seed)
+        found = Model(self._noises[states].channel).arguments()
+        sigmas, growth = np.array(found["sigmas"]), robust_scale(residue)
+        growth /= robust_scale(self._pulse.innovations.mean(axis=1)) + 1e-300
+        return {
+            "sigma": max(sigmas[0] * growth, SMALLEST_SIGMA),
+            "transitions": found["transitions"],
+            "loudness": sigmas / sigmas[0],
+            "gains": np.array(found["gains"]) / self._gain,
+        }
+
+    def _filtered(self, taps: Floats, memory: int) -> tuple[Floats, Indices, Indices]:
+        """The filter's outputs, their patterns, and where their sequences end."""
+        capture, step = self._capture, self._capture.samples_per_bit
+        reach = len(taps) // step // 2
+        places = capture.sequences.inner(max(reach, memory), reach)
+        windows = sliding_window_view(
+            capture.raw.ravel() - np.float64(self._pulse.offset), len(taps)
+        )
+        values = np.einsum("bt,t->b", windows[::step], taps)[places - reach]
+        ends = np.unique(np.searchsorted(places, capture.sequences.ends))
+        return values, capture.sequences.patterns(places, memory), ends[ends > 0]
+
+
+def _is_steady(noise: Floats, symbols: Floats) -> bool:
+    """Whether it has the tails of a normal, and neither its size nor the gain has any memory."""
+    values = (noise - noise.mean()) / (noise.std() or 1)
+    sizes, gains = (values**2 - 1) / 2**0.5, values * symbols
+    correlation = max(abs(np.mean(one[1:] * one[:-1])) for one in (sizes, gains))
+    return bool(abs(np.mean(values**4) - 3) < _STEADY[0] and correlation < _STEADY[1])

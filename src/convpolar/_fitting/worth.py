@@ -1,0 +1,59 @@
+"""What a model is worth on a capture: the information that its detector gets from the samples."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from convpolar._base.arrays import Floats
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
+from convpolar._channels.recorded import Recorded, prepared
+
+_BITS = 1 << 16  # A rate to 0.003, and the difference of two far better, as they share their noise.
+_BLOCKS = 32  # Their spread gives the standard error.
+_LEAST_GAIN, _LEAST_SHARE = 0.004, 0.25
+"""More states must gain so many bits a use or, on a clean link, this share of what is missing."""
+_CERTAIN = 2.5  # Standard errors.
+
+
+class Worth(NamedTuple):
+    channel: Channel
+    rates: Floats
+    """Bits a use in each block. Their mean is a rate that its decoder can reach."""
+
+    @staticmethod
+    def of(channel: Channel, capture: Recorded) -> "Worth":
+        part = capture.thinned(_BITS)
+        return Worth(channel, frame_rates(channel, part, max(len(part.raw) // _BLOCKS, 1)))
+
+    @property
+    def rate(self) -> float:
+        return float(self.rates.mean())
+
+    @property
+    def std_error(self) -> float:
+        return float(self.rates.std() / math.sqrt(len(self.rates)))
+
+    def beats(self, other: "Worth", cheap: bool = False) -> bool:
+        """Surely, and by enough to pay for more states. `cheap` ones need a third of that."""
+        gain = Worth(self.channel, self.rates - other.rates)
+        least = min(_LEAST_GAIN, _LEAST_SHARE * (1 - other.rate)) / (3 if cheap else 1)
+        return gain.rate > max(least, _CERTAIN * gain.std_error, 1 / _BITS)
+
+
+def frame_rates(channel: Channel, capture: Recorded, n: int) -> Floats:
+    """The information density a use, of all its bits in frames of `n`, end to end."""
+    whole = len(capture.raw) // n * n
+    outputs, sent = prepared(capture, channel)[:whole], capture.sequences.bits[:whole]
+    frames = Frames(outputs.reshape(-1, n), n)
+    return Model(channel).information_density(sent.reshape(-1, n), frames) / n
+
+
+def worthwhile(worths: Iterable[Worth], cheap_states: int = 0) -> list[Worth]:
+    """By rising states, each that beats the last one kept."""
+    kept = list[Worth]()
+    for one in sorted(worths, key=lambda one: (one.channel.states, -one.rate)):
+        if not kept or one.beats(kept[-1], one.channel.states <= cheap_states):
+            kept.append(one)
+    return kept
