@@ -13,7 +13,16 @@ import convpolar as cp
 pytestmark = pytest.mark.slow
 
 N, K = 128, 40
-CHANNELS = {"steady": cp.AWGN(0.85), "bursts": cp.GilbertElliott(0.02, 0.15, 0.5, 0.01)}
+CHANNELS = {
+    "steady": cp.AWGN(0.85),
+    "bursts": cp.GilbertElliott(0.02, 0.15, 0.5, 0.01),
+    "waveform": cp.Waveform([0.3, 1, 0.6], 0.87, 1, 0.4, 0.2, memory=1),
+}
+QUIETER = {
+    "steady": cp.AWGN(0.5),
+    "bursts": cp.GilbertElliott(0.004, 0.4, 0.5),
+    "waveform": cp.Waveform([0.3, 1, 0.6], 0.5, 1, 0.4, 0.2, memory=1),
+}
 KINDS = {
     "plain": {},
     "polar": {"family": "polar"},
@@ -68,7 +77,7 @@ def importance_sampling(code, channel):
 
 def through_a_stream(code, channel, **options):
     """On a quieter link than the model's, because one lost frame would spoil the file."""
-    link = cp.AWGN(0.5) if channel.states == 1 else cp.GilbertElliott(0.004, 0.4, 0.5)
+    link = next(QUIETER[name] for name, one in CHANNELS.items() if one is channel)
     content, sent, got, back = bytes(range(256)) * 8, io.BytesIO(), io.BytesIO(), io.BytesIO()
     cp.encode_stream(io.BytesIO(content), sent, code)
     cp.transmit_stream(io.BytesIO(sent.getvalue()), got, link)
@@ -97,15 +106,19 @@ def refusal(kind, noise, use):
     """What the message must name, if the cell is refused."""
     if use is export and kind not in ("plain", "polar", "natural"):
         return {"precoded": "dynamic frozen bits", "systematic": "systematic"}.get(kind, "5G")
-    if noise == "bursts" and kind.startswith("nr-"):
+    if use is export and noise == "waveform":
+        return "waveform"
+    if noise != "steady" and kind.startswith("nr-"):
         return "5G's codes can be decoded on memoryless channels only"
-    if noise == "bursts" and kind == "natural":
+    if noise != "steady" and kind == "natural":
         return "order='natural' can be decoded on memoryless channels only"
     return None
 
 
 @pytest.mark.parametrize("use", USES, ids=lambda use: use.__name__)
-@pytest.mark.parametrize("noise", CHANNELS)
+@pytest.mark.parametrize(
+    "noise", ["steady", "bursts", pytest.param("waveform", marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_cell_works_or_is_refused_by_name(kind, noise, use, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

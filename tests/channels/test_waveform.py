@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import agree, frames, quick_code, same_rate
+from support import FIXTURES, agree, frames, quick_code, same_rate
 from waveforms import NINE_TAPS, SMOOTH, Link, code_for, fitted, random_bits
 
 import convpolar as cp
@@ -177,3 +177,20 @@ def test_what_it_cannot_do_is_refused_by_name():
         cp.simulate(code, Link(0.5).capture(1000), cp.Decoder(code, OVERSAMPLED))
     with pytest.raises(TypeError, match="cannot be subclassed"):
         type("Mine", (cp.Waveform,), {})
+
+
+def test_behind_a_linear_equaliser_it_serves_codes_that_know_no_memory():
+    channel = cp.Waveform([0.2, 1, 0.3], 0.5, 1, 3.0, memory=0)
+    for code in (
+        cp.Code.nr(40, 140),
+        cp.design(cp.AWGN(0.7), 128, 40, "polar", order="natural", frames=500),
+    ):
+        messages, received = frames(code, channel, 200)
+        assert np.array_equal(cp.Decoder(code, channel).decode(received), messages)
+
+
+def test_a_stored_one_still_decodes_its_link():
+    channel, code = cp.Channel.load(FIXTURES / "channel-v1-waveform.json"), quick_code(128, 48)
+    messages = random_bits(50 * 48).reshape(50, 48)
+    received = Link(0.4, SMOOTH, 1, 4)(code.encode(messages)).reshape(50, -1)
+    assert np.array_equal(cp.Decoder(code, channel).decode(received), messages)

@@ -72,6 +72,7 @@ def test_interference_and_impulses_are_carried_together():
     assert Model(both).arguments()["loudness"][1] > 5
     assert both.taps[both.precursors - 1 :][:4] / 40 == pytest.approx(NINE_TAPS[1:5], abs=0.02)
     assert rate_on(both, BITS, received) > rate_on(steady, BITS, received) + 0.08
+    assert both.information_rate().value == pytest.approx(rate_on(both, BITS, received), abs=0.01)
     assert cp.fit_samples(capture, states=2, taps=3).states == 8
 
 
@@ -117,7 +118,11 @@ def test_a_capture_without_noise_fits():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("link", [Link(0.55), Link(1.0, SMOOTH, 1, 4)], ids=["one", "four"])
+@pytest.mark.parametrize(
+    "link",
+    [Link(0.55), pytest.param(Link(1.0, SMOOTH, 1, 4), marks=pytest.mark.long)],
+    ids=["one", "four"],
+)
 def test_the_report_says_what_was_found_and_what_states_are_worth(cli, link, tmp_path):
     BITS.tofile("tx.u8")
     link(BITS, before=99).astype("<i2").tofile("rx.i16")

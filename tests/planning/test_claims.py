@@ -45,6 +45,7 @@ def clean_interference():
 
 
 @pytest.mark.xdist_group("interference")
+@pytest.mark.long
 def test_baselines_get_a_detector_against_interference():
     found = clean_interference().as_dict()["rivals"]
     for name in ("BCH", "Reed-Solomon", "interleaved"):
@@ -109,6 +110,7 @@ def test_export_says_what_its_shorter_list_costs(cli):
         cp.export_c(plan.code, "c")
 
 
+@pytest.mark.long
 def test_a_size_that_cannot_meet_the_target_gets_a_row(cli):
     line = "plan bsc:p=0.12 -n 16,128 --fer 1e-2 --list-size 4 --out code.json"
     printed = cli(line)

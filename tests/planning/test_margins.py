@@ -37,6 +37,7 @@ def test_the_filter_is_fitted_without_the_frames_that_are_kept_back():
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("small_budgets")
+@pytest.mark.long
 def test_the_margin_of_uncoded_bits_is_that_of_theory():
     sent = random_bits(600 * 64)
     plan = cp.plan((sent, cp.AWGN(0.15).transmit(sent, 1)), 64, k=32, list_size=4)

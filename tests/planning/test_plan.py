@@ -134,6 +134,7 @@ def test_a_short_polar_code_gets_a_precoder_where_that_wins():
         pytest.param(cp.AWGN(0.78), 512, 256, "polar", -1, id="steady", marks=pytest.mark.long),
     ],
 )
+@pytest.mark.long
 def test_a_list_gets_the_design_that_suits_it(channel, n, k, family, sign, monkeypatch):
     monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 20_000)
     trials = Trials(Threads(None), Bar(), 0)

@@ -102,6 +102,7 @@ def test_every_kind_of_channel_agrees_with_plain_sampling(channel, k):
     assert found.frame_errors / found.frames > 2 * found.fer
 
 
+@pytest.mark.long
 def test_a_long_list_decodes_few_frames_that_weigh_nothing():
     code = cp.design(GILBERT, 256, 90, crc="crc16", frames=4000)
     found = weighted(code, GILBERT, cp.Decoder(code, GILBERT, 256), precision=0.15)
@@ -135,6 +136,7 @@ def test_an_error_floor_is_not_given_a_tight_interval():
     assert found.interval[1] > stats.norm.sf(2 / 0.35)
 
 
+@pytest.mark.long
 def test_it_resumes_and_does_not_depend_on_the_workers(tmp_path):
     code, out = quick_code(256, 60), tmp_path / "results.csv"
     out.write_bytes((FIXTURES / "results-v1.csv").read_bytes())

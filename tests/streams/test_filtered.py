@@ -13,7 +13,9 @@ pytestmark = pytest.mark.slow
 
 CONTENT = np.random.default_rng(0).bytes(6000)
 LINK, OVERSAMPLED = Link(0.4), Link(0.6, SMOOTH, 1, 4)
-each_link = pytest.mark.parametrize("link", [LINK, OVERSAMPLED], ids=["one", "four"])
+each_link = pytest.mark.parametrize(
+    "link", [LINK, pytest.param(OVERSAMPLED, marks=pytest.mark.long)], ids=["one", "four"]
+)
 
 
 def encoded(code, content=CONTENT):

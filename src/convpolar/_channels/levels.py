@@ -68,7 +68,7 @@ def shortened(link: LinearLink, memory: int) -> tuple[Floats, Levels]:
     taps, target = shortening_filter(moments, len(responses))
     errors = taps @ responses
     errors[columns] -= target
-    noise = taps @ link.noise_correlations(len(taps)) @ taps
-    deviations = np.sqrt(errors @ errors * link.gains**2 + noise * link.sigmas**2) + SMALLEST_SIGMA
+    noise = [taps @ link.noise_covariance(len(taps), one**2) @ taps for one in link.sigmas]
+    deviations = np.sqrt(errors @ errors * link.gains**2 + noise) + SMALLEST_SIGMA
     means = np.outer(link.gains, pattern_symbols(memory) @ target)
     return taps, Levels(means, np.repeat(deviations[:, None], 2 << memory, 1), link.transitions)

@@ -78,12 +78,14 @@ class LinearLink:
             noise[:, span_drawn] += (drawn.normals - noise[:, span_drawn] @ along)[
                 ..., None
             ] * along
-        noise = (noise * self.sigmas[states, None]).reshape(frames, length * step)
+        steady = (noise * self.sigmas.min()).reshape(frames, length * step)
         if len(self.colour):
             shaping = self._shaping(length * step)[: length * step // 2 + 1]
-            noise = np.fft.irfft(np.fft.rfft(noise) * shaping)
+            steady = np.fft.irfft(np.fft.rfft(steady) * shaping)
+        impulses = noise[:, :n] * (self.sigmas - self.sigmas.min())[states[:, :n], None]
+        noise = steady.reshape(frames, length, step)[:, :n] + impulses
         signal = (signal + self.distortion[patterns]) * self.gains[states[:, :n], None]
-        signal += noise.reshape(frames, length, step)[:, :n] * self.spreads[patterns, None]
+        signal += noise * self.spreads[patterns, None]
         return np.asarray(signal.reshape(frames, n * step) + self.offset)
 
     def responses(self, bits: int) -> Floats:
@@ -98,14 +100,16 @@ class LinearLink:
         """Of `responses`, for this bit of its window."""
         return bit + len(self.pulse) - 1 - self.precursors
 
-    def noise_correlations(self, samples: int) -> Floats:
+    def noise_covariance(self, samples: int, variance: float) -> Floats:
+        """Only the quietest state's share of that `variance` is coloured. Impulses are white."""
         lags = abs(np.arange(samples)[:, None] - np.arange(samples))
-        return np.asarray(np.fft.ifft(abs(self._shaping(_FREQUENCIES)) ** 2).real[lags])
+        powers = (abs(self._shaping(_FREQUENCIES)) ** 2 - 1) * self.sigmas.min() ** 2 + variance
+        return np.asarray(np.fft.ifft(powers).real[lags])
 
     def covariance(self, bits: int) -> Floats:
         """Of the samples of so many `bits`. It can be inverted, however faint the noise."""
         responses = self.responses(bits)
-        noise = self.noise_correlations(len(responses)) * (self.shares @ self.sigmas**2)
+        noise = self.noise_covariance(len(responses), float(self.shares @ self.sigmas**2))
         floor = 1e-10 * self.rms**2 * np.eye(len(noise))
         return np.asarray(responses @ responses.T * (self.shares @ self.gains**2) + noise + floor)
 

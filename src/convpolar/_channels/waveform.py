@@ -34,7 +34,8 @@ class Waveform(GaussianChannel):
     Each bit adds the pulse `taps` times +1 (for 0) or -1. It has `samples_per_bit` taps for each
     bit, and begins `precursors` bits early. To that come `offset`, and noise of deviation `sigma`,
     of which each sample follows `colour` times those before it. With `transitions`, each bit has a
-    state that multiplies the noise by its `loudness` and the signal by its `gains`.
+    state that multiplies the signal by its `gains`, and the noise by its `loudness`.
+    What is louder than the quietest state is white.
 
     `transmit` gives raw samples (..., n * samples_per_bit), and `Decoder` takes them. Likelihoods
     are those of the filter's output. The filter and the levels behind it are computed, unless

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from convpolar._base.arrays import Floats
 from convpolar._base.reports import columns, rate_fields, rate_text, two_columns
 from convpolar._base.threads import interruptibly, ordered_map, worker_count
 from convpolar._channels.channel import Channel, InformationRate
@@ -23,7 +24,7 @@ from convpolar._fitting.worth import Worth
 
 _RATE_WORK = 1 << 24  # Samples times states: a second or so.
 _SHOWN_FROM = 0.03  # Of the strongest tap. The picture has the others.
-_MOST_SHOWN = 16
+_MOST_SHOWN = 8  # They fit a line.
 
 
 @dataclass(frozen=True)
@@ -115,18 +116,20 @@ def _listed(values: ArrayLike, digits: int = 3) -> str:
     return ", ".join(f"{one:.{digits}g}" for one in np.ravel(values))
 
 
-def _strongest(taps: ArrayLike) -> str:
-    """From the first tap that matters to the last."""
-    sizes = abs(values := np.ravel(taps))
-    first, last = np.flatnonzero(sizes >= _SHOWN_FROM * sizes.max())[[0, -1]]
-    first = max(first, sizes.argmax() - _MOST_SHOWN // 2)
-    shown = values[first : min(last + 1, first + _MOST_SHOWN)]
-    parts = (
-        ["..."] * int(first > 0)
-        + [_listed(shown)]
-        + ["..."] * int(first + len(shown) < len(values))
-    )
-    return f"{len(values)} tap{'s' * (len(values) > 1)}: {', '.join(parts)}"
+def _strongest(taps: Floats, step: int) -> str:
+    """One tap a bit, from the first that matters to the last."""
+    spaced = taps[abs(taps).argmax() % step :: step]
+    first, last = np.flatnonzero(abs(spaced) >= _SHOWN_FROM * abs(spaced).max())[[0, -1]].tolist()
+    first = max(first, int(abs(spaced).argmax()) - _MOST_SHOWN // 2 + 1)
+    last = min(last + 1, first + _MOST_SHOWN)
+    parts = ["..."] * (first > 0) + [_listed(spaced[first:last])] + ["..."] * (last < len(spaced))
+    count = f"{len(taps)} tap{'s' * (len(taps) > 1)}{f', one in {step} shown' * (step > 1)}"
+    return f"{count}: {', '.join(parts)}"
+
+
+def _all_or_range(values: Floats) -> str:
+    ranged = f"{len(values)}, from {values.min():.3g} to {values.max():.3g}"
+    return _listed(values) if len(values) <= _MOST_SHOWN else ranged
 
 
 def _waveform_rows(channel: Waveform) -> dict[str, Any]:
@@ -135,7 +138,7 @@ def _waveform_rows(channel: Waveform) -> dict[str, Any]:
     order = len(arguments.get("colour", []))
     colour = f"coloured, with a predictor of {order} tap{'s' * (order > 1)}" if order else "white"
     rows: dict[str, Any] = {
-        "pulse": _strongest(channel.taps),
+        "pulse": _strongest(channel.taps, channel.samples_per_bit),
         "precursors": f"{channel.precursors} bit{'s' * (channel.precursors != 1)}",
         "offset": f"{channel.offset:.3g}",
         "noise": f"deviation {channel.sigma:.3g}, {colour}",
@@ -144,12 +147,15 @@ def _waveform_rows(channel: Waveform) -> dict[str, Any]:
             for name in ("transitions", "loudness", "gains")
             if name in arguments
         },
-        "filter": _strongest(channel.filter),
+        "filter": _strongest(channel.filter, channel.samples_per_bit),
         "target": _listed(channel.target),
     }
     for state, (means, deviations) in enumerate(zip(*levels[:2], strict=True)):
         own = f" in state {state}" * (len(levels.means) > 1)
-        rows |= {f"levels{own}": _listed(means), f"deviations{own}": _listed(deviations)}
+        rows |= {
+            f"levels{own}": _all_or_range(means),
+            f"deviations{own}": _all_or_range(deviations),
+        }
     return rows
 
 

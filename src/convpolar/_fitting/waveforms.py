@@ -141,13 +141,21 @@ class WaveformFitter:
         if states not in self._noises:
             self._noises[states] = fit_states(self._whitened, states, self._seed)
         found = Model(self._noises[states].channel).arguments()
-        sigmas, growth = np.array(found["sigmas"]), robust_scale(residue)
-        growth /= robust_scale(self._pulse.innovations.mean(axis=1)) + 1e-300
+        sigmas, gains = np.array(found["sigmas"]), np.array(found["gains"]) / self._gain
+        shares, excess = self._noises[states].channel.start, sigmas**2 - sigmas[0] ** 2
+        # The states were fitted to whitened means. Their share of the raw power says their size.
+        growth = robust_scale(residue) / (
+            robust_scale(self._pulse.innovations.mean(axis=1)) + 1e-300
+        )
+        sigma = max(sigmas[0] * growth, SMALLEST_SIGMA)
+        fading = shares @ (gains - 1) ** 2 * (self._pulse.taps**2).sum() / residue.shape[1]
+        excess *= max(residue.var() - fading - sigma**2, 0) / (shares @ excess + 1e-300)
+        loudness = np.sqrt(1 + excess / sigma**2)
         return {
-            "sigma": max(sigmas[0] * growth, SMALLEST_SIGMA),
+            "sigma": sigma,
             "transitions": found["transitions"],
-            "loudness": sigmas / sigmas[0],
-            "gains": np.array(found["gains"]) / self._gain,
+            "loudness": loudness,
+            "gains": gains,
         }
 
     def _filtered(self, taps: Floats, memory: int) -> tuple[Floats, Indices, Indices]:

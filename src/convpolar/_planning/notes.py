@@ -130,7 +130,7 @@ def on_baselines(
     if not name:
         own, *theirs = (margins.get(one) for one in ("this plan", *equal))
         if own and all(one and one.db < own.db for one in theirs):
-            return f"{found}. On the link as it is the simpler code will do; the plan adds margin."
+            return f"{found}. So only its margin is a reason to prefer this plan."
         return f"{found}. That is no reason to prefer this plan to the simpler code."
     if "Reed-Solomon on bits" in baselines:
         return (

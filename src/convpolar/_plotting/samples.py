@@ -107,4 +107,4 @@ def _draw_sizes(axes: Axes, report: SampleReport) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, high - 0.01), max(high, min(low + 0.01, 1.001)))
     axes.set(title="What states are worth", xlabel="States", ylabel="Bits a use, on these samples")
-    axes.legend(loc="lower right")
+    axes.legend()

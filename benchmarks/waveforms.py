@@ -1,0 +1,75 @@
+"""Plans for four captures of an optical link, with white noise added; and the ends of a lone frame.
+
+Usage: waveforms.py FOLDER [commands] [captures] [edges], where the folder holds sent0.csv,
+received0.bin and so on, as docs/waveforms.md describes them.
+"""
+
+import sys
+import tempfile
+from collections import Counter, defaultdict
+from functools import cache
+from pathlib import Path
+
+from measuring import chosen, command, cp, np, show
+
+N, K = 1024, 912
+
+
+def pair(number):
+    return Path(sys.argv[1]) / f"sent{number}.csv", Path(sys.argv[1]) / f"received{number}.bin"
+
+
+@cache
+def noisy(number, steps):
+    clean = cp.read_capture(*pair(number), "int8")
+    noise = np.random.default_rng([number, int(steps)]).normal(0, steps, clean.bits)
+    return clean.sent[0], clean.received[0] + noise
+
+
+def commands():
+    """Each twice: the first may have to compile."""
+    given = "--sent {} --received {} --format int8".format(*pair(0))
+    with tempfile.TemporaryDirectory() as folder:
+        for name, options in (("fit", ""), ("fit", "--taps auto"), ("plan", f"-n {N} -k {K}")):
+            times = [command(f"{name} {given} {options} -o {folder}/a.json")[0] for _ in range(2)]
+            show(f"{name} {options}: seconds", times[1], "{:.1f}", f"{times[0]:.1f} at first")
+
+
+def captures():
+    for steps in (0, 6, 8):
+        lost, margins, frames, states = Counter(), defaultdict(list), 0, []
+        for number in range(4):
+            report = cp.plan(noisy(number, steps), N, k=K).as_dict()
+            rows = report["rivals"] | {"this plan": report}
+            lost.update({name: round(one["fer"] * one["frames"]) for name, one in rows.items()})
+            frames, states = frames + report["frames"], [*states, report["states"]]
+            for name, one in report["margins"].items():
+                margins[name].append(one and one["db"])
+        print(f"{steps} steps added: {frames} unseen frames, {states} states")
+        for name, count in lost.items():
+            print(f"  {name:<16} {count:>4} lost; margins {margins[name]}", flush=True)
+
+
+def edges():
+    """The same frames of the link, within their stream and cut out of it."""
+    for n, k in ((64, 40), (256, 208), (N, K)):
+        lost, frames = np.zeros(2, int), 0
+        for number in range(4):
+            sent, received = noisy(number, 10)
+            first = len(sent) // 4 // n * n
+            rest = slice(first, len(sent) // n * n)
+            channel = cp.fit_samples(
+                cp.Capture(sent[:first], received[:first]), taps=3, waveform=True
+            )
+            code = cp.design(channel, n, k, crc="crc16", frames=4000)
+            decoder = cp.Decoder(code, channel, 8)
+            for place, shape in enumerate(((1, -1), (-1, n))):
+                capture = cp.Capture(sent[rest].reshape(shape), received[rest].reshape(shape))
+                result = cp.simulate(code, capture, decoder, max_errors=None)
+                lost[place] += result.frame_errors
+            frames += result.frames
+        print(f"({n}, {k}): of {frames} frames, {lost[0]} lost in the stream, {lost[1]} alone")
+
+
+for part in chosen(commands, captures, edges):
+    part()
