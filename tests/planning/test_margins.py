@@ -85,3 +85,11 @@ def test_a_row_that_already_loses_too_much_has_no_margin():
     assert margins["uncoded"] is None
     assert margins["this plan"]["db"] > 0
     assert "none" in next(line for line in str(plan).splitlines() if line.startswith("uncoded"))
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("small_budgets")
+def test_a_capture_without_noise_gets_the_states_that_noise_would_need():
+    report = cp.plan(Link(0).capture(30_000), 64, k=40, list_size=4).as_dict()
+    assert (report["frame_errors"], report["states"] > 1) == (0, True)
+    assert report["margins"]["this plan"]["added_sigma"] == pytest.approx(20, abs=8)

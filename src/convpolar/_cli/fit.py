@@ -76,9 +76,8 @@ def fit(
                 raise ValueError("--erasures is for bit errors, not for real samples")
             source = context.get_parameter_source("states")
             typed = None if source and source.name == "DEFAULT" else _count("states", states)
-            report = report_on_samples(
-                measured, typed, taps and _count("taps", taps), seed, waveform
-            )
+            tap_count = taps and _count("taps", taps)
+            report = report_on_samples(measured, typed, tap_count, seed, waveform)
     if out:
         report.channel.save(out)
     if isinstance(report, cp.Assessment) and pictures[0]:

@@ -26,6 +26,7 @@ FEW_TAPS = 4  # 8 states, the most that a plan can afford.
 COMPARED_BITS = 1 << 16  # They tell the kinds of model apart, and the winner then gets all.
 _SAMPLES_PER_PARAMETER = 20  # With fewer, a deviation is uncertain by more than a sixth.
 _SEARCH_SAMPLES, _RESTARTS = 1 << 15, 4  # Enough to tell starts apart: two by noise, two by gain.
+_ROUGH = 100  # Times the usual tolerance: some nats in tens of thousands of samples.
 NOTICEABLE = 0.15
 """A term that the model lacks matters from this share of the noise's deviation."""
 
@@ -43,7 +44,7 @@ def growing_states(
     """For as long as the information criterion improves, by more than `least`."""
     fits = list[Fitted]()
     for size in (size for size in sizes if size == 1 or has_enough(capture, size, "states")):
-        larger = fit_states(capture, size, seed)
+        larger = fit_states(capture, size, seed, roughly=least > 0)
         if fits and larger.criterion >= fits[-1].criterion - least:
             break
         fits.append(larger)
@@ -115,7 +116,8 @@ def smoothed(logs: Floats, ends: Indices, transitions: Floats) -> tuple[float, F
     return total + peaks.sum(), np.ascontiguousarray(shares.T), moves
 
 
-def fit_states(capture: Recorded, count: int, seed: int) -> Fitted:
+def fit_states(capture: Recorded, count: int, seed: int, roughly: bool = False) -> Fitted:
+    """`roughly` stops where a state that is not really there would creep on for long."""
     _check_fittable(capture, count, "states")
     unit = float(np.median(abs(capture.samples[capture.samples != 0])))
     values, ends = capture.samples * capture.symbols / unit, capture.sequences.ends
@@ -143,16 +145,18 @@ def fit_states(capture: Recorded, count: int, seed: int) -> Fitted:
 
     rng, middle = np.random.default_rng([seed, count]), float(np.median(values))
     usual = float(1.48 * np.median(abs(values - middle)) or values.std() or 1e-6)
-    guesses = []
+    guesses, slack = [], _ROUGH if roughly else 1
     for turn in range(_RESTARTS):  # The states may differ in their noise, or in their gain.
         ramp = np.linspace(0, 1, count) * rng.uniform(0.5, 1)
         gains = middle * (1.3 - ramp * (turn % 2))
         spreads = math.log(usual) + 3 * ramp * (1 - turn % 2)
         moves = np.log(random_transitions(count, rng)).ravel()
         guesses.append(np.concatenate([moves, gains, spreads]))
-    search = partial(maximise, partial(step, _SEARCH_SAMPLES), most_steps=60, tolerance=0.05)
+    search = partial(
+        maximise, partial(step, _SEARCH_SAMPLES), most_steps=60, tolerance=0.05 * slack
+    )
     found = max(ordered_map(search, guesses, worker_count(None)), key=lambda one: one.score)
-    score, parameters = maximise(partial(step, len(values)), found.parameters, 100, 0.01)
+    score, parameters = maximise(partial(step, len(values)), found.parameters, 100, 0.01 * slack)
     transitions, gains, sigmas = unpacked(parameters)
     order, log_likelihood = np.argsort(sigmas), score - len(values) * math.log(unit)
     transitions = transitions[np.ix_(order, order)]

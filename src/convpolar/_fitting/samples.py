@@ -86,10 +86,7 @@ def fit_capture(
     capture: Recorded, states: Count, taps: Count, seed: int, waveform: bool | None = None
 ) -> SampleFit:
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    states = (
-        states if states in (None, "auto") else checks.integer("states", states, 1, MOST_STATES)
-    )
-    taps = taps if taps in (None, "auto") else checks.integer("taps", taps, 1, MOST_TAPS)
+    states, taps = _count("states", states, MOST_STATES), _count("taps", taps, MOST_TAPS)
     both = taps not in (None, 1) and states not in (None, 1)
     wanted = waveform is not None and checks.flag("waveform", waveform)
     if both and waveform is not None and not wanted:
@@ -103,41 +100,43 @@ def fit_capture(
             "no pulse can be fitted: the sent bits vary too little, or the samples do not follow "
             "them"
         )
-    asked = _asked_for(few, states, None if both else taps, seed)
+    asked = _asked_for(few, states, None if both else taps, seed, roughly=True)
     rival = asked if taps else with_echoes(asked, few)
     if fitter:
-        tried = fitter.sizes(states, taps, MOST_STATES)
-        best = worthwhile(tried)[-1]
-        if (
-            not is_open
-            or fitter.finds_more(rival.channel)
-            or best.beats(fitter.worth(rival.channel))
-        ):
-            if isinstance(asked.channel, ISI):
-                logs = (asked := fit_taps(capture, len(asked.channel.taps))).log_likelihood
-            else:
-                logs = float(asked.channel.log_likelihood(capture.sequences.bits, capture.samples))
-            return SampleFit(cast(Waveform, best.channel), capture, asked.channel, logs, tried)
+        best = worthwhile(tried := fitter.sizes(states, taps, MOST_STATES))[-1]
+        needed = not is_open or fitter.finds_more(rival.channel)
+        if needed or best.beats(fitter.worth(rival.channel)):
+            return SampleFit(cast(Waveform, best.channel), capture, *_on_all(asked, capture), tried)
     if rival is asked:
-        return _plain(capture, states, taps, seed, asked if few is capture and not taps else None)
-    return _plain(capture, None, rival.channel.states.bit_length(), seed)._replace(
-        asked=asked.channel
-    )
+        return _plain(capture, states, taps, seed)
+    echoes = _plain(capture, None, rival.channel.states.bit_length(), seed)
+    return echoes._replace(asked=asked.channel)
 
 
-def _asked_for(capture: Recorded, states: Count, taps: Count, seed: int) -> Fitted:
+def _count(name: str, given: Count, most: int) -> Count:
+    return given if given in (None, "auto") else checks.integer(name, given, 1, most)
+
+
+def _on_all(fitted: Fitted, capture: Recorded) -> tuple[MarkovGaussian | ISI, float]:
+    """A model that was fitted to a part of the `capture`, and its log-likelihood on the whole."""
+    if isinstance(channel := fitted.channel, ISI):
+        return fit_taps(capture, len(channel.taps))[:2]
+    return channel, float(channel.log_likelihood(capture.sequences.bits, capture.samples))
+
+
+def _asked_for(
+    capture: Recorded, states: Count, taps: Count, seed: int, roughly: bool = False
+) -> Fitted:
     if taps is None or (taps == 1 and states is not None):
         if states == "auto":
             return growing_states(capture, range(1, MOST_STATES_TRIED + 1), seed)[-1]
-        return fit_states(capture, int(states or 2), seed)
+        return fit_states(capture, int(states or 2), seed, roughly)
     return best_taps(capture, MOST_TAPS) if taps == "auto" else fit_taps(capture, int(taps))
 
 
-def _plain(
-    capture: Recorded, states: Count, taps: Count, seed: int, known: Fitted | None = None
-) -> SampleFit:
+def _plain(capture: Recorded, states: Count, taps: Count, seed: int) -> SampleFit:
     if taps not in (None, 1):
         capture = from_first_tap(capture, MOST_TAPS if taps == "auto" else int(taps))
-    channel, log_likelihood, _ = known or _asked_for(capture, states, taps, seed)
+    channel, log_likelihood, _ = _asked_for(capture, states, taps, seed)
     check_residue(capture, channel)
     return SampleFit(channel, capture, channel, log_likelihood, [])

@@ -123,7 +123,9 @@ class WaveformFitter:
 
     @cached_property
     def _gain(self) -> float:
-        return float(self._pulse.taps[self._pulse.precursors].mean()) or 1.0
+        """A bit's own share of its samples, unless that is too small to show any fading."""
+        own, most = self._pulse.taps[self._pulse.precursors].mean(), abs(self._pulse.taps).max()
+        return float(own if abs(own) > most / 3 else most)
 
     @cached_property
     def _whitened(self) -> Recorded:
@@ -139,15 +141,13 @@ class WaveformFitter:
         if states == 1:
             return {"sigma": max(float(residue.std()), SMALLEST_SIGMA)}
         if states not in self._noises:
-            self._noises[states] = fit_states(self._whitened, states, self._seed)
+            self._noises[states] = fit_states(self._whitened, states, self._seed, roughly=True)
         found = Model(self._noises[states].channel).arguments()
         sigmas, gains = np.array(found["sigmas"]), np.array(found["gains"]) / self._gain
         shares, excess = self._noises[states].channel.start, sigmas**2 - sigmas[0] ** 2
         # The states were fitted to whitened means. Their share of the raw power says their size.
-        growth = robust_scale(residue) / (
-            robust_scale(self._pulse.innovations.mean(axis=1)) + 1e-300
-        )
-        sigma = max(sigmas[0] * growth, SMALLEST_SIGMA)
+        whitened = robust_scale(self._pulse.innovations.mean(axis=1)) + 1e-300
+        sigma = max(sigmas[0] * robust_scale(residue) / whitened, SMALLEST_SIGMA)
         fading = shares @ (gains - 1) ** 2 * (self._pulse.taps**2).sum() / residue.shape[1]
         excess *= max(residue.var() - fading - sigma**2, 0) / (shares @ excess + 1e-300)
         loudness = np.sqrt(1 + excess / sigma**2)
@@ -163,9 +163,8 @@ class WaveformFitter:
         capture, step = self._capture, self._capture.samples_per_bit
         reach = len(taps) // step // 2
         places = capture.sequences.inner(max(reach, memory), reach)
-        windows = sliding_window_view(
-            capture.raw.ravel() - np.float64(self._pulse.offset), len(taps)
-        )
+        centred = capture.raw.ravel() - np.float64(self._pulse.offset)
+        windows = sliding_window_view(centred, len(taps))
         values = np.einsum("bt,t->b", windows[::step], taps)[places - reach]
         ends = np.unique(np.searchsorted(places, capture.sequences.ends))
         return values, capture.sequences.patterns(places, memory), ends[ends > 0]

@@ -20,6 +20,7 @@ _FITTED_BITS = 1 << 16  # A filter to 0.01 dB.
 _GAP = 2
 """Times the root of n: the bits by which a frame's information must pass the payload and its CRC,
 for a short list to lose some per cent. At the highest rates it is two thirds of the redundancy."""
+_LONGEST_STRIDE, _MOST_DECIBELS = 48, 500  # A capture with no noise at all bears hundreds.
 _STEPS, _PROBE_MEMORY = 6, 2  # Of a bisection; and a trellis that gets most of what there is.
 
 
@@ -32,9 +33,8 @@ class AddedNoise(NamedTuple):
     @staticmethod
     def on(model: Channel, seed: int) -> "AddedNoise":
         arguments = Model(model).arguments()
-        return AddedNoise(
-            float(np.min(arguments["sigma" if "sigma" in arguments else "sigmas"])), seed
-        )
+        sigmas = arguments["sigma" if "sigma" in arguments else "sigmas"]
+        return AddedNoise(float(np.min(sigmas)), seed)
 
     def sigma(self, decibels: float) -> float:
         return self.own_sigma * math.sqrt(10 ** (decibels / 10) - 1)
@@ -68,7 +68,7 @@ def straining(
 
     if rate >= 1 or not carries(low := 1.0):
         return 0.0
-    while carries(high := 4 * low) and high < 200:
+    while carries(high := min(4 * low, low + _LONGEST_STRIDE)) and high < _MOST_DECIBELS:
         low = high
     for _ in range(_STEPS):
         low, high = (middle, high) if carries(middle := (low + high) / 2) else (low, middle)
@@ -78,10 +78,10 @@ def straining(
 def strained(link: Link, model: Channel, rate: float, n: int, seed: int) -> tuple[Link, float]:
     """The `link` with such noise in all that it chooses by, and the decibels."""
     training, levels = link.training, Model(model).traits.levels
+    if not isinstance(training, Recorded):
+        return link, 0.0
     memory = levels and max(levels.memory, _PROBE_MEMORY)
-    if not isinstance(training, Recorded) or not (
-        decibels := straining(model, training, rate, n, seed, memory)
-    ):
+    if not (decibels := straining(model, training, rate, n, seed, memory)):
         return link, 0.0
     noise = AddedNoise.on(model, seed)
     halves: list[Source] = [

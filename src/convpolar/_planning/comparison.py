@@ -162,10 +162,10 @@ class _Sides(NamedTuple):
     def _for_its_margin(self, average: Channel, link: Link) -> Design:
         """Like ours, it is designed for the noise at which it begins to fail, which is far less."""
         own, seed, training = self.scheme.design, self.trials.seed, link.training
-        if not own.added_db or not isinstance(training, Recorded) or not _filter_of(average):
-            return self._design(
-                (own.noisier or own.channel).memoryless() if own.added_db else average
-            )
+        if not own.noisier or not isinstance(training, Recorded):
+            return self._design(average)
+        if not _filter_of(average):
+            return self._design(own.noisier.memoryless())
         n, noise = len(own.order), AddedNoise.on(own.channel, seed)
         rate = (self.k + n - self.scheme.most_payload()) / n
         decibels = straining(own.channel, training, rate, n, seed, 0)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
+from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel
 from convpolar._channels.recorded import Recorded
 from convpolar._fitting.refitting import refitted
@@ -78,7 +79,10 @@ class Margins:
     def _counted_at(self, steps: int) -> dict[str, Count]:
         design = self._scheme.design._replace(channel=self._model(steps)[0])
         decoder, noisy = Scheme(design, self._scheme.crc, 1).decoder(self._k), self._noisy(steps)
-        counter = block_code_counter(noisy, decoder, self._noise.seed, len(noisy.sequences.ends))
+        with quietly():
+            counter = block_code_counter(
+                noisy, decoder, self._noise.seed, len(noisy.sequences.ends)
+            )
         found = counter.best(self._k, 0)
         return {name: Count(int(one.lost.sum()), len(one.lost)) for name, one in found.items()}
 
@@ -87,20 +91,16 @@ class Margins:
         decoder = replace(scheme, design=scheme.design._replace(channel=channel)).decoder(self._k)
         frames = len(self._unseen.sequences.ends)
         too_many = int(TARGET * frames) + 1
-        return Count.of(self._trials.measure(source, decoder, too_many, frames, 1, fresh=True))
+        with quietly():  # Far past its margin, nothing may be left for a model to fit.
+            return Count.of(self._trials.measure(source, decoder, too_many, frames, 1, fresh=True))
 
 
 def _highest(
     count: Callable[[int], Count], clean: Count, guess: int, longest: int
 ) -> tuple[int, Count]:
     """The most steps of noise that lose few enough frames: ever longer strides, and then halves."""
-    low, high, found, steps, stride = (
-        0,
-        _MOST_STEPS,
-        clean,
-        guess or _FIRST_STEPS,
-        2 if guess else _FIRST_STEPS,
-    )
+    low, high, found = 0, _MOST_STEPS, clean
+    steps, stride = (guess, 2) if guess else (_FIRST_STEPS, _FIRST_STEPS)
     while high - low > 1:
         if (tried := count(steps)).rate <= TARGET:
             low, found, steps = steps, tried, steps + stride

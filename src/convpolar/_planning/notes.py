@@ -108,7 +108,8 @@ def on_margins(margins: dict[str, Margin | None], result: Result, sigma: float) 
         f"The margin is how far added white noise may raise the link's own, of deviation "
         f"{sigma:.3g}, before more than {TARGET:.0%} of the frames are lost. It is found in steps "
         f"of {STEP_DB} dB, on the {result.trace_frames:,} unseen frames with new noise each time "
-        f"that one is used. Every receiver is fitted again at each step.{wins}"
+        f"that one is used. Every receiver is fitted again at each step, so to get that margin "
+        f"`decode` needs --learn.{wins}"
     )
 
 

@@ -95,11 +95,9 @@ class Plan:
         rows = [
             ["On the same noise", "Lost / frames", "FER", "95% interval", "Margin", "Decoded by"]
         ]
-        everyone, memory = (
-            dict(self._comparison.baselines),
-            " with the memory" * (self.channel.states > 1),
-        )
-        how = f"{'filter, ' * isinstance(self.channel, Waveform)}SCL{memory}"
+        front = "filter, " * isinstance(self.channel, Waveform)
+        how = f"{front}SCL{' with the memory' * (self.channel.states > 1)}"
+        everyone = dict(self._comparison.baselines)
         for name, own in (("as exported", self._on_device), ("this plan", self.result)):
             everyone |= {name: Baseline.of(own, how)} if own else {}
         for name, one in everyone.items():

@@ -192,8 +192,8 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
         names = names[:1]
     lists = usual_lists(wishes.list_size)[: 2 if target else None]
-    if design.added_db and lists[1:]:  # No frame shows that a longer list would pay.
-        lists = (lists[0], lists[0])
+    if design.added_db:  # No frame shows that a longer list would pay. Its CRC still bounds it.
+        lists = lists[:1] * len(lists[:2])
     scheme, count = search.best_scheme(design, k, names, lists)
     if wishes.precode:
         scheme, count = search.with_best_precoding(scheme, k, count)

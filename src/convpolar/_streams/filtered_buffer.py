@@ -47,9 +47,8 @@ class FilteredBuffer(SampleBuffer):
 
     @property
     def _held(self) -> range:
-        return range(
-            -(-self._first // self._step), (self._first + len(self._samples)) // self._step
-        )
+        stop = self._first + len(self._samples)
+        return range(-(-self._first // self._step), stop // self._step)
 
     def _take(self, source: FrontEnd, count: int) -> bool:
         """Bits wait for the samples that follow them, unless the stream pauses or ends."""
@@ -86,9 +85,8 @@ class FilteredBuffer(SampleBuffer):
 
     def forget(self, before: int) -> None:
         self.start = max(self.start, min(before, self.end))
-        count = min(
-            max((self.start - self._reach) * self._step - self._first, 0), len(self._samples)
-        )
+        unneeded = (self.start - self._reach) * self._step - self._first
+        count = min(max(unneeded, 0), len(self._samples))
         self._samples, self._first = self._samples[count:], self._first + count
 
     def __getitem__(self, span: slice) -> Array:
@@ -98,10 +96,7 @@ class FilteredBuffer(SampleBuffer):
         assert model.traits.equaliser
         values = model.traits.equaliser.erasures(max(stop - start, 0))
         if (low := max(start, first)) < (high := min(stop, last)):
-            samples = self._samples[
-                first * self._step - self._first : last * self._step - self._first
-            ]
-            values[low - start : high - start] = model.frames(samples)[0].outputs[
-                0, low - first : high - first
-            ]
+            samples = self._samples[first * self._step - self._first :]
+            (outputs,) = model.frames(samples[: (last - first) * self._step])[0].outputs
+            values[low - start : high - start] = outputs[low - first : high - first]
         return values
