@@ -183,3 +183,13 @@ def test_a_file_of_several_periods_of_a_pattern():
     assert (late.delay, late.slips, late.repeats) == (333, (), pytest.approx(1, abs=0.003))
     ((place, size),) = found(np.delete(sent, 4000), sent).slips
     assert (place, size) == (pytest.approx(4000, abs=8), -1)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.complex64])
+@pytest.mark.parametrize("sizes", [(1, 1), (1, 50), (7, 1000), (1000, 7), (300, 301), (64, 513)])
+def test_the_correlation_is_the_plain_sum(sizes, kind):
+    rng = np.random.default_rng(0)
+    real, imaginary = rng.normal(size=(2, sizes[0]))
+    values = (real + 1j * imaginary if kind is np.complex64 else real).astype(kind)
+    signs = rng.normal(size=sizes[1]).astype(np.float32)
+    assert correlation(values, signs) == pytest.approx(np.convolve(values, signs[::-1]), abs=1e-4)

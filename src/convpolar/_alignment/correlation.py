@@ -6,12 +6,14 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Bits
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 
 _PROBES = (4096, 256)
 """Bits. A long probe finds a faint signal, and a short one fits between slips."""
+_BLOCK_RATIO = 8  # Of a transform to the shorter sequence, so that an eighth of it is overlap.
 _FEWEST_BITS = 32  # Fewer can match by chance.
 _ANY_OVERSAMPLING = 8  # Above it, a recording of under a quarter of the sent bits is not tried.
 
@@ -50,9 +52,18 @@ def averaged(samples: Array, step: int, timing: int = 0) -> Array:
 
 def correlation(values: Array, signs: Array) -> Array:
     """The sum of values[t] signs[t - lag], for each lag from 1 - len(signs) on."""
-    from scipy.signal import oaconvolve
+    from scipy import fft  # scipy.signal has this overlap-save too, but takes seconds to import.
 
-    return np.asarray(oaconvolve(values, signs[::-1]))
+    short, long = sorted((values, signs[::-1]), key=len)
+    lead, count = len(short) - 1, len(short) + len(long) - 1
+    size = fft.next_fast_len(min(_BLOCK_RATIO * len(short), count + lead), real=True)
+    blocks = sliding_window_view(np.pad(long, (lead, size + lead)), size)[: count : size - lead]
+    there, back = (
+        (fft.fft, fft.ifft)
+        if "c" in values.dtype.kind + signs.dtype.kind
+        else (fft.rfft, fft.irfft)
+    )
+    return np.asarray(back(there(blocks) * there(short, size), size)[:, lead:].ravel()[:count])
 
 
 def significance(tries: int) -> float:

@@ -66,13 +66,12 @@ def _draw_levels(axes: Axes, report: SampleReport) -> None:
 
 
 def _draw_spectrum(axes: Axes, residue: Residue) -> None:
-    from scipy.signal import welch
-
     noise = (residue.noise - residue.noise.mean()) / (residue.noise.std() or 1)
     size = min(_SEGMENT, len(noise))
-    frequencies, powers = welch(noise, nperseg=size, detrend=False, return_onesided=False)
-    decibels = 10 * np.log10(powers[: size // 2] + 1e-12)
-    axes.plot(frequencies[: size // 2], decibels, color=figures.COLOURS[0], label="measured")
+    window = np.hamming(size)
+    spectra = np.fft.rfft(noise[: len(noise) // size * size].reshape(-1, size) * window)
+    decibels = 10 * np.log10(np.mean(abs(spectra) ** 2, axis=0) / (window @ window) + 1e-12)
+    axes.plot(np.fft.rfftfreq(size), decibels, color=figures.COLOURS[0], label="measured")
     axes.axhline(0, color=figures.COLOURS[1], linestyle="--", label="white")
     axes.set(title="Spectrum of the noise that is left", xlabel="Cycles a bit", ylabel="dB")
     axes.set_ylim(min(decibels.min() - 1, -3), max(decibels.max() + 1, 3))
