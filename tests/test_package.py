@@ -43,6 +43,7 @@ def test_the_wheel_runs_outside_the_checkout_where_no_cache_can_be_written(tmp_p
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
     shutil.copytree(SOURCE, tmp_path / "convpolar", ignore=shutil.ignore_patterns("__pycache__"))
     where = {
@@ -58,6 +59,7 @@ def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_engine_on_a_generic_processor(tmp_path):
     script = """
 import numpy as np, plain, support, convpolar as cp

@@ -36,6 +36,7 @@ def local(workers, **options):
         yield client
 
 
+@pytest.mark.long
 def test_an_adaptive_cluster_grows():
     with local(0) as client:
         client.cluster.adapt(minimum=0, maximum=8, interval="200ms", wait_count=50)

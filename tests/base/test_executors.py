@@ -74,6 +74,7 @@ def test_the_genie_designs_the_same_code_on_a_cluster(client):
     assert cp.design(GILBERT, **options, client=client) == cp.design(GILBERT, **options)
 
 
+@pytest.mark.long
 def test_killing_a_worker_loses_nothing(client, tmp_path):
     victim, fuse = next(iter(client.run(os.getpid).values())), tmp_path / "killed"
 

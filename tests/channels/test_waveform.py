@@ -86,6 +86,7 @@ def test_the_ends_of_a_lone_frame_know_their_own_error(channel):
 
 @each_kind
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_designs_and_decodes_like_any_channel(channel):
     code = cp.design(channel, 128, 88, crc="crc11", frames=1000)
     messages, received = frames(code, channel, 2000)
@@ -103,6 +104,7 @@ def test_it_designs_and_decodes_like_any_channel(channel):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_fitted_model_predicts_its_link():
     link = Link(0.55)
     code, channel = code_for(link, k=176), fitted(link)

@@ -64,6 +64,7 @@ def test_payload_comes_first_and_its_crc_last(family, crc, powers):
 
 @pytest.mark.parametrize("rate_matching", ["shorten", "puncture"])
 @pytest.mark.slow
+@pytest.mark.long
 def test_every_length_round_trips_without_noise(family, rate_matching):
     rng = np.random.default_rng(2)
     for n in range(2, 131):

@@ -96,6 +96,7 @@ def test_a_shared_kernel_cannot_depend_on_the_states():
 
 @pytest.mark.slow
 @pytest.mark.oldest
+@pytest.mark.long
 def test_more_states_compile_only_routines_and_damaged_ones_compile_again(tmp_path):
     def files():
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}

@@ -63,6 +63,7 @@ def test_several_samples_a_bit_get_a_fractionally_spaced_filter():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_interference_and_impulses_are_carried_together():
     rng = np.random.default_rng(1)
     loud = np.convolve(rng.random(len(BITS)) < 0.004, np.ones(4))[: len(BITS)] > 0
@@ -120,9 +121,10 @@ def test_a_capture_without_noise_fits():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "link",
-    [Link(0.55), pytest.param(Link(1.0, SMOOTH, 1, 4), marks=pytest.mark.long)],
+    [Link(0.55), Link(1.0, SMOOTH, 1, 4)],
     ids=["one", "four"],
 )
+@pytest.mark.long
 def test_the_report_says_what_was_found_and_what_states_are_worth(cli, link, tmp_path):
     BITS.tofile("tx.u8")
     link(BITS, before=99).astype("<i2").tofile("rx.i16")

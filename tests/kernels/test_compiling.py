@@ -13,6 +13,7 @@ LINE = "capacity --channel gilbert:h=0.5,h_good=0.01,p_bg=0.1,p_gb=0.1 --samples
 
 @pytest.mark.slow
 @pytest.mark.oldest
+@pytest.mark.long
 def test_a_damaged_cache_is_compiled_again(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     expected = run_command(LINE, env=environment, check=True).stdout

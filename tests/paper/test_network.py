@@ -54,6 +54,7 @@ def test_three_bits_at_a_time_on_real_outputs():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_simplified_network_contracts_at_256_in_constant_space(family):
     largest = {}
     for n in (64, 256):

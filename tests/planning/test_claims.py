@@ -21,6 +21,7 @@ QUICK = {"list_size": 4, "crc": "crc8"}
 @pytest.mark.parametrize(("k", "options"), [
     (24, {}), (56, {}), (24, {"crc": "crc8"}), (24, {"list_size": 64})
 ], ids=str)  # fmt: skip
+@pytest.mark.long
 def test_by_default_little_noise_is_accepted(k, options):
     plan = cp.plan(cp.Trace(ERRORS), 64, k=k, **options)
     said, noise = (
@@ -54,6 +55,7 @@ def test_baselines_get_a_detector_against_interference():
 
 
 @pytest.mark.parametrize("measured", [False, True])
+@pytest.mark.long
 def test_the_interleaved_baseline_is_a_detector_before_a_decoder(measured):
     channel, sent = cp.ISI([1, 0.9], 0.85), np.random.default_rng(0).integers(0, 2, (3000, 64))
     plan = cp.plan((sent, channel.transmit(sent, 1)) if measured else channel, 64, k=28, **QUICK)
@@ -152,6 +154,7 @@ def test_a_target_is_missed_as_soon_as_the_rate_is_above_it(lost, words):
 
 
 @pytest.mark.xdist_group("interference")
+@pytest.mark.long
 def test_figures_of_false_accepts_agree_with_the_counts():
     plan = clean_interference()
     result, text = plan.result, " ".join(str(plan).split())
@@ -162,6 +165,7 @@ def test_figures_of_false_accepts_agree_with_the_counts():
     assert f"tilted, not reliable below {result.interval[1]:.2e}" in text
 
 
+@pytest.mark.long
 def test_no_baseline_samples_at_a_precursor():
     sent = np.random.default_rng(0).integers(0, 2, 20_000)
     received = np.pad(cp.ISI([0.4, 1], 0.4).transmit(sent, 1), 30)

@@ -52,6 +52,7 @@ def test_the_largest_payload_on_a_channel(target):
     assert beyond.fer > target
 
 
+@pytest.mark.long
 def test_a_target_that_the_trace_cannot_show_is_an_extrapolation():
     errors = cp.GilbertElliott(0.005, 0.2, 0.5, 0.002).transmit(np.zeros(128 * 900), rng=0)
     (note,) = [

@@ -92,6 +92,7 @@ def test_any_mixture_is_unbiased(amounts, floor):
     (cp.RayleighFading(0.5, 0.02, 2), 24),
     (cp.FiniteStateChannel([[[[0.99]], [[0.01]]], [[[0.06]], [[0.94]]]], [1]), 30),
 ], ids=lambda value: type(value).__name__)  # fmt: skip
+@pytest.mark.long
 def test_every_kind_of_channel_agrees_with_plain_sampling(channel, k):
     code = cp.design(channel, 64, k, frames=4000)
     found = weighted(code, channel, precision=0.02, max_frames=None)
@@ -151,6 +152,7 @@ def test_it_resumes_and_does_not_depend_on_the_workers(tmp_path):
     assert 2500 <= whole.effective_errors < 2502
 
 
+@pytest.mark.long
 def test_the_command_sweeps_and_plots(cli):
     line = f"simulate --channel {GILBERT_SPEC} -n 64 -k 8,12 --sampling importance"
     rows = [

@@ -77,6 +77,7 @@ def test_a_complex_signal_is_turned_back_before_the_filter(link, phase):
     assert is_recovered(samples * np.exp(1j * phase), code)
 
 
+@pytest.mark.long
 def test_learning_follows_a_pulse_that_drifts():
     content, start = np.random.default_rng(1).bytes(40_000), Link(0.25)
     end, code = replace(start, taps=(0, -0.25, 1.0, 0.1, 0.5, 0.3), offset=60), code_for(start)

@@ -82,6 +82,7 @@ LATE = np.pad(signs(), (1234, 300))
     ("x.dat", "x.cu8", noisy(LATE.repeat(4) * np.exp(1.1j), 1), "cuint8 and --samples-per-bit 4"),
     ("x.dat", "x.s16", noisy(LATE.repeat(4), 1), " int16 and --samples-per-bit 4"),
 ], ids=lambda one: one if isinstance(one, str) else "")  # fmt: skip
+@pytest.mark.long
 def test_the_advice_recovers_the_file(cli, name, writer, received, words, learn):
     WRITERS[writer](name, received)
     said = decode(cli, name, learn, status=None)

@@ -88,6 +88,7 @@ def test_a_repeated_stretch_is_passed_over():
 
 
 @pytest.mark.parametrize("code", CODES)
+@pytest.mark.long
 def test_noise_is_searched_ever_more_seldom(code, monkeypatch):
     from convpolar._streams import synchroniser
 
