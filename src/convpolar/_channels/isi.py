@@ -9,6 +9,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._channels.channel import Traits
 from convpolar._channels.gaussian import LARGEST_SIGMA, GaussianChannel, checked_sigma
+from convpolar._channels.levels import pattern_symbols
 from convpolar._channels.markov import MAX_STATES
 
 NAMED_TAPS = {"dicode": (1.0, -1.0), "epr4": (1.0, 1.0, -1.0, -1.0)}
@@ -37,7 +38,7 @@ class ISI(GaussianChannel):
         checks.refuse_where("taps", self._taps, abs(self._taps) > LARGEST_SIGMA, "too large")
         states = 1 << (len(self._taps) - 1)
         branches = np.arange(2 * states)
-        symbols = 1 - 2 * (branches[:, None] >> np.arange(len(self._taps)) & 1)
+        symbols = pattern_symbols(len(self._taps) - 1)
         means, components = np.unique(symbols @ self._taps, return_inverse=True)
         law = np.zeros((2, len(means), states, states))
         law[branches & 1, components, branches >> 1, branches % states] = 1

@@ -23,6 +23,7 @@ from convpolar._channels.linear_link import NEIGHBOURHOODS, LinearLink
 from convpolar._channels.tilted_link import LinkTrellis
 from convpolar._engine.leaves.observations import Gaussians, Observations
 
+MOST_MEMORY = markov.MAX_STATES.bit_length() - 1
 MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
 _MOST_PULSE_BITS, _MOST_COLOUR = 256, 64  # Far past the filter's reach, which bounds their use.
 _LOOKED_AT = 256  # Values that show whether samples are in the channel's units.
@@ -69,7 +70,7 @@ class Waveform(GaussianChannel):
             raise ValueError("taps must hold a number that is not 0")
         pulse = np.pad(self._taps, (0, -len(self._taps) % step)).reshape(-1, step)
         moves, self._sigma = markov.checked_transitions(transitions), checked_sigma(sigma)
-        memory = checks.integer("memory", memory, 0, markov.MAX_STATES.bit_length() - 1)
+        memory = checks.integer("memory", memory, 0, MOST_MEMORY)
         markov.check_state_count("the trellis", len(moves) << memory)
         self._loudness = markov.per_state("loudness", loudness, len(moves))
         self._fitted = None if fitted is None else _checked_fit(fitted, step, memory)
@@ -183,8 +184,8 @@ class Waveform(GaussianChannel):
         return None
 
     def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        values, levels = received["value"].ravel(), np.hypot(self._means, self._sigmas)
-        sizes = abs(values[:: len(values) // _LOOKED_AT | 1])
+        outputs, levels = received.reshape(-1), np.hypot(self._means, self._sigmas)
+        sizes = abs(outputs[:: len(outputs) // _LOOKED_AT | 1]["value"])
         if len(sizes) < _LOOKED_AT // 8:
             return None
         median, most = np.quantile(sizes, [0.5, 0.9])

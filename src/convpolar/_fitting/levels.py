@@ -44,14 +44,10 @@ def fit_levels(
 
 def on_target(levels: Levels, target: Floats) -> Levels:
     """With the linear part of the means moved out to the filter's own target."""
-    bias, own = target - levels.target(), levels.target()
-    gains = (
-        levels.means
-        @ pattern_symbols(levels.memory)
-        @ own
-        / (len(levels.means[0]) * own @ own + 1e-300)
-    )
-    means = levels.means + np.outer(gains, pattern_symbols(levels.memory) @ bias)
+    own, symbols = levels.target(), pattern_symbols(levels.memory)
+    bias = target - own
+    gains = levels.means @ symbols @ own / (len(levels.means[0]) * own @ own + 1e-300)
+    means = levels.means + np.outer(gains, symbols @ bias)
     deviations = np.sqrt(levels.deviations**2 + gains[:, None] ** 2 * (bias @ bias))
     return Levels(means, deviations, levels.transitions)
 

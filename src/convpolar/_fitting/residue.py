@@ -48,8 +48,11 @@ class Residue(NamedTuple):
             (taps[0] ** 2 + 1e-300) / (left.var() + 1e-24 * taps[0] ** 2 + 1e-300)
         )
 
+    def standardised(self) -> Floats:
+        return np.asarray((self.noise - self.noise.mean()) / (self.noise.std() or 1))
+
     def __str__(self) -> str:
-        noise = (self.noise - self.noise.mean()) / (self.noise.std() or 1)
+        noise = self.standardised()
         lags = range(1, min(_LAGS, len(noise) // 2) + 1)
         echo = max((abs(noise[lag:] @ noise[:-lag]) for lag in lags), default=0) / len(noise)
         far, usual = int((abs(noise) > _FAR).sum()), len(noise) * math.erfc(_FAR / 2**0.5)

@@ -15,7 +15,7 @@ from convpolar._channels.levels import Levels
 from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined
-from convpolar._channels.waveform import Waveform
+from convpolar._channels.waveform import MOST_MEMORY, Waveform
 from convpolar._fitting.fit import stationary
 from convpolar._fitting.levels import fit_levels, on_target
 from convpolar._fitting.plain import (
@@ -30,7 +30,6 @@ from convpolar._fitting.pulse import Pulse, fit_pulse, robust_scale, room_in
 from convpolar._fitting.shortening import Shortener
 from convpolar._fitting.worth import Worth
 
-MOST_MEMORY = 6
 _BITS, _STATE_BITS = 1 << 17, 1 << 16  # A level to 2% of the noise; and tens of rare impulses.
 _MOST_NOISE_STATES = 4  # Each multiplies the states of the trellis.
 _STEADY = 0.15, 0.015  # An excess kurtosis and a correlation under which states gain nothing.

@@ -25,7 +25,11 @@ class Worth(NamedTuple):
     @staticmethod
     def of(channel: Channel, capture: Recorded) -> "Worth":
         part = capture.thinned(_BITS)
-        return Worth(channel, frame_rates(channel, part, max(len(part.raw) // _BLOCKS, 1)))
+        n = max(len(part.raw) // _BLOCKS, 1)
+        whole = len(part.raw) // n * n
+        frames = Frames(prepared(part, channel)[:whole].reshape(-1, n), n)
+        sent = part.sequences.bits[:whole].reshape(-1, n)
+        return Worth(channel, Model(channel).information_density(sent, frames) / n)
 
     @property
     def rate(self) -> float:
@@ -40,14 +44,6 @@ class Worth(NamedTuple):
         gain = Worth(self.channel, self.rates - other.rates)
         least = min(_LEAST_GAIN, _LEAST_SHARE * (1 - other.rate)) / (3 if cheap else 1)
         return gain.rate > max(least, _CERTAIN * gain.std_error, 1 / _BITS)
-
-
-def frame_rates(channel: Channel, capture: Recorded, n: int) -> Floats:
-    """The information density a use, of all its bits in frames of `n`, end to end."""
-    whole = len(capture.raw) // n * n
-    outputs, sent = prepared(capture, channel)[:whole], capture.sequences.bits[:whole]
-    frames = Frames(outputs.reshape(-1, n), n)
-    return Model(channel).information_density(sent.reshape(-1, n), frames) / n
 
 
 def worthwhile(worths: Iterable[Worth], cheap_states: int = 0) -> list[Worth]:

@@ -103,7 +103,7 @@ def block_code_counter(source: Source, decoder: Decoder, seed: int, frames: int)
 def compare(link: Link, scheme: Scheme, result: Result, trials: Trials) -> Comparison:
     k, model, seed = result.parameters["k"], scheme.design.channel, trials.seed_of(fresh=True)
     source, decoder, replayed = link.unseen, scheme.decoder(k), link.measured
-    n, detector = decoder.code.n, _filter_of(model) + "BCJR, " * needs_detector(model)
+    n, detector = decoder.code.n, filter_of(model) + "BCJR, " * needs_detector(model)
     trials.bar.title = "trying the baselines"
     frames = min(result.frames, _DETECTED_USES // n) if detector and not replayed else result.frames
     frames = frames if replayed else max(frames, _MODEL_FRAMES)
@@ -128,7 +128,7 @@ def compare(link: Link, scheme: Scheme, result: Result, trials: Trials) -> Compa
     return Comparison(table, bound_on(source, decoder, seed), counted, curves, schemes)
 
 
-def _filter_of(model: Channel) -> str:
+def filter_of(model: Channel) -> str:
     return "filter, " * bool(Model(model).traits.equaliser)
 
 
@@ -149,7 +149,7 @@ class _Sides(NamedTuple):
         blind = None if needs_detector(model) else self._design(basis.memoryless())
         design = blind or self._design(Interleaved(basis), _DETECTED_USES // n)
         design = design._replace(added_db=self.scheme.design.added_db)
-        front = _filter_of(model) + "BCJR, " * needs_detector(model) + "interleaver, "
+        front = filter_of(model) + "BCJR, " * needs_detector(model) + "interleaver, "
         between, source = lesser_receiver("interleaved", model, link.training, link.unseen)
         yield "interleaved", front, source, design._replace(channel=between)
         # Without a detector nobody would sample at a precursor, as the model's average does.
@@ -157,14 +157,14 @@ class _Sides(NamedTuple):
         if (taps is None or not abs(taps).argmax()) and self.trials.has_time(0.9):
             average, source = lesser_receiver("memory ignored", model, link.training, link.unseen)
             design = (blind or self._for_its_margin(average, link))._replace(channel=average)
-            yield "memory ignored", "linear equaliser, " * bool(_filter_of(model)), source, design
+            yield "memory ignored", "linear equaliser, " * bool(filter_of(model)), source, design
 
     def _for_its_margin(self, average: Channel, link: Link) -> Design:
         """Like ours, it is designed for the noise at which it begins to fail, which is far less."""
         own, seed, training = self.scheme.design, self.trials.seed, link.training
         if not own.noisier or not isinstance(training, Recorded):
             return self._design(average)
-        if not _filter_of(average):
+        if not filter_of(average):
             return self._design(own.noisier.memoryless())
         n, noise = len(own.order), AddedNoise.on(own.channel, seed)
         rate = (self.k + n - self.scheme.most_payload()) / n
@@ -175,7 +175,7 @@ class _Sides(NamedTuple):
     def _design(self, channel: Channel, most_frames: int | None = None) -> Design:
         own, link = self.scheme.design, modelled_link(channel)
         n = len(own.order)
-        if _filter_of(own.channel):  # Each frame is dear, and this is still as many as ours gets.
+        if filter_of(own.channel):  # Each frame is dear, and this is still as many as ours gets.
             most_frames = _DETECTED_USES // n // 2
         return next(designs_for(channel, link, n, n, own.family, self.trials, most_frames))
 

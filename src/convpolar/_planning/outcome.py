@@ -13,7 +13,7 @@ from convpolar._channels.waveform import Waveform
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._planning.comparison import UNRELIABLE, Baseline, Comparison
+from convpolar._planning.comparison import UNRELIABLE, Baseline, Comparison, filter_of
 from convpolar._planning.margins import Margin
 from convpolar._planning.notes import undetected, winner
 from convpolar._simulation.result import Result
@@ -95,8 +95,7 @@ class Plan:
         rows = [
             ["On the same noise", "Lost / frames", "FER", "95% interval", "Margin", "Decoded by"]
         ]
-        front = "filter, " * isinstance(self.channel, Waveform)
-        how = f"{front}SCL{' with the memory' * (self.channel.states > 1)}"
+        how = f"{filter_of(self.channel)}SCL{' with the memory' * (self.channel.states > 1)}"
         everyone = dict(self._comparison.baselines)
         for name, own in (("as exported", self._on_device), ("this plan", self.result)):
             everyone |= {name: Baseline.of(own, how)} if own else {}

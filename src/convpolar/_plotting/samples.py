@@ -66,7 +66,7 @@ def _draw_levels(axes: Axes, report: SampleReport) -> None:
 
 
 def _draw_spectrum(axes: Axes, residue: Residue) -> None:
-    noise = (residue.noise - residue.noise.mean()) / (residue.noise.std() or 1)
+    noise = residue.standardised()
     size = min(_SEGMENT, len(noise))
     window = np.hamming(size)
     spectra = np.fft.rfft(noise[: len(noise) // size * size].reshape(-1, size) * window)
