@@ -1,7 +1,8 @@
 """Plans for four captures of an optical link, with white noise added; and the ends of a lone frame.
 
-Usage: waveforms.py FOLDER [commands] [captures] [edges], where the folder holds sent0.csv,
-received0.bin and so on, as docs/waveforms.md describes them.
+Usage: waveforms.py FOLDER [commands] [captures] [edges] [satellites], where the folder holds
+sent0.csv, received0.bin and so on, as docs/waveforms.md describes them. The satellites' frames are
+in a folder of that name beside it.
 """
 
 import sys
@@ -71,5 +72,17 @@ def edges():
         print(f"({n}, {k}): of {frames} frames, {lost[0]} lost in the stream, {lost[1]} alone")
 
 
-for part in chosen(commands, captures, edges):
+def satellites():
+    for sent in sorted((Path(sys.argv[1]).parent / "satellites").glob("*_tx.txt")):
+        name = sent.name.removesuffix("_tx.txt")
+        capture = cp.read_capture(sent, sent.with_name(f"{name}_rx.f32"))
+        channel = cp.fit_samples(capture)
+        precursor, own = channel.taps[channel.precursors - 1 :][:2]
+        print(
+            f"{name}: {capture.bits} bits, offset {channel.offset:.0f}, precursor {precursor:.0f}, "
+            f"own tap {own:.0f}, deviation {channel.sigma:.0f}"
+        )
+
+
+for part in chosen(commands, captures, edges, satellites):
     part()

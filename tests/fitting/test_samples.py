@@ -74,3 +74,8 @@ def test_the_command_takes_samples(cli, name):
     )
     assert report["taps"] == pytest.approx(cp.fit_samples(SENT, received, taps=3).taps)
     assert cp.Channel.load("isi.json").taps.tolist() == report["taps"]
+
+
+def test_states_and_taps_together_need_a_waveform():
+    with pytest.raises(ValueError, match="states or taps"):
+        cp.fit_samples(SENT, ECHOING.transmit(SENT, 1), 2, 2, waveform=False)
