@@ -1,36 +1,8 @@
-"""The exported C decoder's time and memory, and the time to find the frames again."""
+"""The time to find the frames of a stream again, and to give up on noise."""
 
-import contextlib
 import io
-import subprocess
-import tempfile
-from pathlib import Path
 
-from measuring import GILBERT, cp, decoding, frames, np, rounds, show
-
-MAIN = """
-#include <stdio.h>
-#include "convpolar.h"
-int main(void) {
-    static convpolar_decoder decoder;
-    static convpolar_sample received[CONVPOLAR_N];
-    uint8_t message[CONVPOLAR_MESSAGE_BYTES];
-    while (fread(received, sizeof received, 1, stdin))
-        convpolar_decode(&decoder, received, message);
-    return 0;
-}
-"""
-
-
-def exported(code, list_size, count=500):
-    ram = cp.export_c(code, ".", list_size=list_size)
-    Path("main.c").write_text(MAIN)
-    subprocess.run(["cc", "-std=c99", "-O2", "convpolar.c", "main.c", "-lm"], check=True)
-    received = frames(code, GILBERT, count)[1].tobytes()
-    job = lambda: subprocess.run("./a.out", input=received, check=True), count
-    theirs, ours = rounds(3, job, decoding(code, GILBERT, 4 * count, list_size, True))
-    note = f"{np.median(theirs / ours):.0f} times the library's; {ram:,} bytes"
-    show(f"C, {code.family}, n = {code.n}, list of {list_size}: ms", 1e3 * theirs, note=note)
+from measuring import GILBERT, cp, np, rounds, show
 
 
 def slips(code, count=20):
@@ -52,9 +24,4 @@ def slips(code, count=20):
     show("giving up on 1 MiB of noise: seconds", noise * count)
 
 
-with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    for family, n in (("polar", 1024), ("convolutional", 256), ("convolutional", 1024)):
-        code = cp.design(GILBERT, n, 400 * n // 1024, family, crc="crc16")
-        for list_size in (1, 8):
-            exported(code, list_size)
-    slips(code)
+slips(cp.design(GILBERT, 1024, 400, crc="crc16"))

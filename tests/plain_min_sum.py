@@ -16,7 +16,9 @@ def llr_steps(llrs):
     if llrs.dtype == np.int8:
         return np.maximum(llrs.astype(int), -127)
     mean = abs(llrs[(llrs != 0) & np.isfinite(llrs)]).mean(dtype=float)
-    return np.rint(np.clip(llrs / mean * 12, -127, 127)).astype(int)
+    return (np.sign(llrs) * np.floor(np.minimum(abs(llrs) / mean * 12, 127) + 0.5 + 1e-12)).astype(
+        int
+    )
 
 
 def times(left, right):

@@ -94,20 +94,17 @@ def learning(code, channel):
 
 
 def export(code, channel):
-    cp.export_c(code, "c", channel)
-    if shutil.which("cc"):
-        subprocess.run("cc -std=c99 c/*.c -lm && ./a.out", shell=True, check=True)
+    for arithmetic in ("exact", "min-sum"):
+        cp.export_c(code, "c", channel, arithmetic=arithmetic)
+        if shutil.which("cc"):
+            subprocess.run("cc -std=c99 c/*.c -lm && ./a.out", shell=True, check=True)
 
 
 USES = [sc, scl, min_sum, importance_sampling, through_a_stream, learning, export]
 
 
-def refusal(kind, noise, use):
+def refusal(kind, noise):
     """What the message must name, if the cell is refused."""
-    if use is export and kind not in ("plain", "polar", "natural"):
-        return {"precoded": "dynamic frozen bits", "systematic": "systematic"}.get(kind, "5G")
-    if use is export and noise == "waveform":
-        return "waveform"
     if noise != "steady" and kind.startswith("nr-"):
         return "5G's codes can be decoded on memoryless channels only"
     if noise != "steady" and kind == "natural":
@@ -122,7 +119,7 @@ def refusal(kind, noise, use):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_cell_works_or_is_refused_by_name(kind, noise, use, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if message := refusal(kind, noise, use):
+    if message := refusal(kind, noise):
         with pytest.raises(ValueError, match=message):
             use(code_of(kind, noise), CHANNELS[noise])
     else:

@@ -65,13 +65,17 @@ def test_the_commands_keep_their_json_keys(path, tmp_path):
 
 @stored("program.c")
 @pytest.mark.parametrize("compiler", ["cc -std=c99", "c++ -x c++"])
-@pytest.mark.parametrize(("channel", "sample"), [(GILBERT, "uint8_t"), (cp.AWGN(0.6), "float")])
+@pytest.mark.parametrize(("channel", "sample", "arithmetic"), [
+    (GILBERT, "uint8_t", None), (cp.AWGN(0.6), "float", None), (GILBERT, "uint8_t", "min-sum"),
+])  # fmt: skip
 @pytest.mark.slow
-def test_a_program_against_the_exported_header(path, compiler, channel, sample, tmp_path):
+def test_a_program_against_the_exported_header(
+    path, compiler, channel, sample, arithmetic, tmp_path
+):
     if not shutil.which(compiler.split()[0]):
         pytest.skip("no such compiler")
     code = cp.design(channel, 100, 36, crc="crc16", frames=1000)
-    cp.export_c(code, tmp_path, list_size=4, name="fec")
+    cp.export_c(code, tmp_path, list_size=4, name="fec", arithmetic=arithmetic)
     shutil.copy(path, tmp_path)
     for part in ("", "-DFEC_ENCODER_ONLY"):
         steps = [

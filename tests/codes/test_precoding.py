@@ -106,7 +106,7 @@ def test_files_and_commands(cli):
     cli("encode file --code code.json --out sent")
     cli("decode sent --code code.json --out back")
     assert Path("back").read_bytes() == b"some bytes"
-    assert "ordinary codes only" in cli("export code.json --out c", status=2).err
+    assert "wrote convpolar.h" in cli("export code.json --out c").err
 
 
 @pytest.mark.parametrize(("n", "options", "message"), [

@@ -2,55 +2,19 @@
 
 import json
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from exported import FAST, SANITIZED, STRICT, build, filtered, needs, shell
 from support import GILBERT, frames, quick_code
 
 import convpolar as cp
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")]
-STRICT = "cc -std=c99 -pedantic -Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion -Werror"
-SANITIZED = f"{STRICT} -O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
-FAST = f"{STRICT} -O2 -ffast-math"
+pytestmark = [pytest.mark.slow, needs("cc")]
 BURSTS = cp.BurstErasure(0.06, 0.15, 0.9, 0.05)
-FILTER = """
-#include <stdio.h>
-#include "convpolar.h"
-int main(void) {
-    static convpolar_decoder decoder;
-    convpolar_sample received[CONVPOLAR_N];
-    uint8_t message[CONVPOLAR_MESSAGE_BYTES], codeword[CONVPOLAR_CODEWORD_BYTES];
-    while (fread(received, sizeof received, 1, stdin)) {
-        putchar(convpolar_decode(&decoder, received, message));
-        convpolar_encode(message, codeword);
-        fwrite(message, sizeof message, 1, stdout);
-        fwrite(codeword, sizeof codeword, 1, stdout);
-    }
-    return sizeof decoder != CONVPOLAR_DECODER_BYTES;
-}
-"""
 FITTED = cp.fit(cp.Fritchman([0.01, 0.2], [0.1, 0.4]).transmit(np.zeros((40, 500)), rng=0), 3)
-
-
-def shell(line, **options):
-    return subprocess.run(line, shell=True, check=True, stdout=subprocess.PIPE, **options).stdout
-
-
-def filtered(received, k):
-    """The verdicts, the messages and their codewords that the built filter gives."""
-    output = np.frombuffer(shell("./a.out", input=received.tobytes()), np.uint8)
-    ok, *packed = np.split(output.reshape(len(received), -1), [1, 1 + -(-k // 8)], axis=1)
-    return ok[:, 0] == 1, *(np.unpackbits(part, axis=1) for part in packed)
-
-
-def build(flags):
-    Path("filter.c").write_text(FILTER)
-    shell(f"{flags} -c c/convpolar.c && {flags} convpolar.o c/selftest.c -lm && ./a.out")
-    shell(f"{flags} -Ic convpolar.o filter.c -lm")
 
 
 @pytest.mark.parametrize(("family", "channel", "n", "k", "options", "list_size"), [
@@ -144,7 +108,7 @@ def test_the_encoder_builds_alone_in_under_a_kibibyte(cli):
     assert 128 <= stack < 1024
     assert not re.search(rb" [bBdD] ", shell("nm fec.o"))
     shell("cd c && cc -std=c99 *.c -lm && ./a.out")
-    Path("c/fec.c").write_text(Path("c/fec.c").read_text().replace("0x4c11db7", "0x4c11db5"))
+    Path("c/fec.c").write_text(Path("c/fec.c").read_text().replace("0x04C11DB7", "0x04C11DB5"))
     with pytest.raises(subprocess.CalledProcessError):
         shell("cd c && cc -std=c99 *.c -lm -o broken && ./broken")
 

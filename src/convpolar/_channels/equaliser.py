@@ -1,5 +1,6 @@
 """A channel-shortening filter, and what it gives at the ends of a stretch of samples."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from convpolar._channels.linear_link import LinearLink
 
 _MOST_REACH, _MOST_TAPS = 20, 1024  # Twice the pulse of a slow link; and a solve of milliseconds.
 _ERASED = 1e30  # A variance under which all levels are alike.
+_TAP_BITS = 24  # Sums of such taps times int16 samples are exact, here and on a device.
 
 
 def longest_reach(samples_per_bit: int) -> int:
@@ -34,7 +36,9 @@ class Equaliser:
     """
 
     def __init__(self, link: LinearLink, taps: Floats) -> None:
-        self.link, self.taps, self.samples_per_bit = link, taps, link.samples_per_bit
+        self.link, self.samples_per_bit = link, link.samples_per_bit
+        self.shift = _TAP_BITS - math.frexp(abs(taps).max())[1]
+        self.taps = np.ldexp(np.rint(np.ldexp(taps, self.shift)), -self.shift)
         self.reach = len(taps) // self.samples_per_bit // 2
         fields = [("value", "f8"), ("variance", "f4"), ("samples", "f4", (self.samples_per_bit,))]
         self._dtype, self._edges = np.dtype(fields), dict[int, tuple[_Edge, _Edge]]()
@@ -60,6 +64,12 @@ class Equaliser:
         with np.errstate(over="ignore"):
             outputs["samples"] = samples.reshape(*outputs.shape, step)
         outputs["variance"][~samples.any(axis=1)] = _ERASED  # A muted receiver says nothing.
+        return outputs
+
+    def outputs_of(self, values: Floats) -> Array:
+        """Such as it gives far from the ends of a row, but without their samples."""
+        outputs = np.zeros(values.shape, self._dtype)
+        outputs["value"] = values
         return outputs
 
     def erasures(self, count: int) -> Array:

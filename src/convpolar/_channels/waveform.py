@@ -21,7 +21,10 @@ from convpolar._channels.gaussian import (
 from convpolar._channels.levels import Levels, shortened
 from convpolar._channels.linear_link import NEIGHBOURHOODS, LinearLink
 from convpolar._channels.tilted_link import LinkTrellis
+from convpolar._engine.leaves.channel_uses import Leaves
 from convpolar._engine.leaves.observations import Gaussians, Observations
+from convpolar._engine.leaves.quantising import on_grid
+from convpolar._engine.vectors.layout import Layout
 
 MOST_MEMORY = markov.MAX_STATES.bit_length() - 1
 MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
@@ -198,12 +201,25 @@ class Waveform(GaussianChannel):
 
 
 class _Equalised(Gaussians):
-    """The few outputs that have a variance of their own are weighed again."""
+    """Min-sum takes the filter's output as an int16, as a device does."""
 
-    def _logs(self, received: Array, lanes: int) -> Array:
-        weights = super()._logs(received["value"], lanes)
+    def _leaves(self, received: Array, layout: Layout) -> Leaves:
+        return super()._leaves(self._rounded(received) if layout.min_sum else received, layout)
+
+    def _min_sum_llrs(self, received: Array) -> Array:
+        return super()._min_sum_llrs(self._rounded(received))
+
+    def _rounded(self, received: Array) -> Array:
+        rounded = np.empty(received.shape, [("value", "f8"), ("variance", "f4")])
+        rounded["value"] = on_grid(received["value"], self.shift)
+        rounded["variance"] = received["variance"]
+        return rounded
+
+    def logs(self, received: Array, lanes: int) -> Array:
+        """The few outputs that have a variance of their own are weighed again."""
+        weights = super().logs(received["value"], lanes)
         frames, uses = np.nonzero(received["variance"])
-        logs = _logs(received[frames, uses], self._means, self._sigmas)
+        logs = _logs(received[frames, uses], self.means, self.sigmas)
         logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -1e30)
         weights[frames // lanes, :, uses * lanes + frames % lanes] = logs
         return weights

@@ -7,6 +7,9 @@ from typer import Argument, Option
 
 from convpolar._cli import common
 
+_LIST_SIZE = "[default: that of a plan with --max-ram; else 8 with a CRC, and 1 without]"
+_ARITHMETIC = "exact, or min-sum in integers.  [default: min-sum for a plan with --max-ram]"
+
 
 def export(
     code: Annotated[Path, Argument(help="The code file.")],
@@ -14,19 +17,22 @@ def export(
     channel: Annotated[
         str | None, Option(help=f"{common.CHANNEL_HELP}  [default: the code's]")
     ] = None,
-    list_size: Annotated[int | None, Option(help="[default: 8 with a CRC, else 1]")] = None,
+    list_size: Annotated[int | None, Option(help=_LIST_SIZE)] = None,
+    arithmetic: Annotated[str | None, Option(help=_ARITHMETIC)] = None,
     name: Annotated[str, Option(help="Of the files, and the prefix of all C names.")] = "convpolar",
 ) -> None:
     """Write a code's encoder and decoder as C99, with a self-test."""
     import convpolar as cp
-    from convpolar._export.c_source import shorter_than_planned
+    from convpolar._export.planned import device_for, unlike_the_plan
     from convpolar._formats.channel_spec import one_channel
 
     loaded = cp.Code.load(code)
     model = one_channel(channel, loaded.rate) if channel else None
-    ram = cp.export_c(loaded, out, model, list_size=list_size, name=name)
-    if list_size and (shortfall := shorter_than_planned(loaded, list_size)):
-        common.say(shortfall)
+    ram = cp.export_c(loaded, out, model, list_size=list_size, name=name, arithmetic=arithmetic)
+    device = device_for(loaded, model, list_size, arithmetic)
+    if list_size and (difference := unlike_the_plan(device)):
+        common.say(difference)
     common.say(
-        f"wrote {name}.h, {name}.c and a self-test to {out}; decoding takes {ram:,} bytes of RAM"
+        f"wrote {name}.h, {name}.c and a self-test to {out}; decoding, in {device.arithmetic} "
+        f"arithmetic with a list of {device.list_size}, takes {ram:,} bytes of RAM"
     )

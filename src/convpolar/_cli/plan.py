@@ -3,16 +3,19 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from convpolar._cli import common
 
 _LINK = "A trace, a channel file, or a channel such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01."
 _OUT = "The code file, with its channel and its list. Several n add -N to its name."
 _PLOT = "A picture of FER against rate.  [default: beside --out, ending in -plan.png]"
+_FAMILY = "convolutional or polar. With --max-ram it is chosen, unless given."
+_MAX_RAM = "Plan for the C decoder that fits this memory, such as 40KiB."
 
 
 def plan(
+    context: Context,
     n: Annotated[
         list[str], Option("-n", metavar="N", help="Bits in a frame; several give a table.")
     ],
@@ -27,10 +30,11 @@ def plan(
     invert: common.Invert = None,
     length: common.TraceLength = None,
     erasures: common.Erasures = False,
-    family: Annotated[str, Option(help="convolutional or polar.")] = "convolutional",
+    family: Annotated[str, Option(help=_FAMILY)] = "convolutional",
     crc: Annotated[str, Option(help=f"{common.CRC_HELP} Or none.")] = "auto",
     list_size: Annotated[int | None, Option(help="[default: chosen]")] = None,
     precode: Annotated[bool, Option(help="Let a short polar code have a precoder.")] = True,
+    max_ram: Annotated[str | None, Option(metavar="SIZE", help=_MAX_RAM)] = None,
     max_seconds: Annotated[
         float | None, Option(help="Try less, to end in about this time.")
     ] = None,
@@ -67,7 +71,9 @@ def plan(
     else:
         rate = k / sizes[0] if k and sizes[0] and not sizes[1:] else None
         source = read_link(link or "", rate, **reading)
-    options = common.given(k=k, fer=fer, family=family, list_size=list_size, workers=workers)
+    typed = (origin := context.get_parameter_source("family")) and origin.name != "DEFAULT"
+    options = common.given(k=k, fer=fer, family=family if typed else None, workers=workers)
+    options |= {"list_size": list_size, "max_ram": max_ram}
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
     plans = cp.plan(source, sizes, precode=precode, erasures=erasures, seed=seed, **options)
     by_size, written = dict.fromkeys(sizes) | {one.code.n: one for one in plans}, []

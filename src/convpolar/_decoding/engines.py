@@ -56,15 +56,20 @@ def engine_for(code: Code, channel: Channel, all_free: bool = False) -> Engine:
 
     With `all_free`, so is each usable input.
     """
-    form = _decodable(code, channel)
+    form = check_decodable(code, channel)
     free = form.free.copy()
     free[form.outputs.usable if all_free else form.parities] = True
     return _on_tables(code, channel, free)
 
 
+def is_decoded_on_llrs(code: Code, channel: Channel) -> bool:
+    form = lowered(code)
+    return not (form.convolutional or channel.states > 1 or len(form.parities))
+
+
 def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decides:
-    form = _decodable(code, channel)
-    if form.convolutional or channel.states > 1 or len(form.parities):
+    form = check_decodable(code, channel)
+    if not is_decoded_on_llrs(code, channel):
         dynamic = (form.parities, form.effects.rows) if len(form.parities) else None
         return _on_tables(code, channel, form.free, min_sum, dynamic)
     natural = form.outputs.positions()[bit_reversal(len(form.free))]
@@ -89,7 +94,7 @@ def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) ->
     check_memory(engine.bytes_needed(list_size), what)
 
 
-def _decodable(code: Code, channel: Channel) -> LoweredCode:
+def check_decodable(code: Code, channel: Channel) -> LoweredCode:
     checks.instance("code", code, Code)
     checks.instance("channel", channel, Channel)
     if lowered(code).outputs.recombined and channel.states > 1:

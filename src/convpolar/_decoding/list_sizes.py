@@ -9,7 +9,6 @@ from convpolar._engine.driver import MAX_BYTES
 MAX_LIST_SIZE = 1 << 14  # Twice a slot, plus a bit, must fit the int16 of the traceback.
 MOST_NOISE_ACCEPTED = 0.03
 """The share of pure noise that a decoder may call `ok`: a list of 1,024 under 16 check bits."""
-_DEVICE_LIST = 8  # RAM grows with the list.
 _GROWING_LISTS = (1, 4, 16, 64, 256, 1024, 4096)  # Before a list of 4**i, they cost a third of it.
 
 
@@ -45,16 +44,3 @@ def usual_list_size(code: Code, channel: Channel) -> int:
     while engine.bytes_needed(size) > MAX_BYTES:
         size //= 2
     return size
-
-
-def device_list_size(code: Code) -> int:
-    return min(planned_list_size(code) or _DEVICE_LIST, _DEVICE_LIST) if code.crc else 1
-
-
-def measured_rate(code: Code, list_size: int) -> str | None:
-    """The FER that `plan` found with this list, in words. Settings are free text in a code file."""
-    try:
-        fer, low, high = map(float, code.settings["fer_by_list"][str(list_size)])
-    except (KeyError, TypeError, ValueError):
-        return None
-    return f"FER {fer:.1e} (95% interval {low:.1e} to {high:.1e})"

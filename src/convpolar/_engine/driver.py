@@ -21,7 +21,7 @@ from convpolar._base.arrays import (
 from convpolar._base.frames import Frames
 from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.candidates import Candidates
-from convpolar._engine.leaves.lookups import lookup_table
+from convpolar._engine.leaves.lookups import ends_and_gaps, lookup_table
 from convpolar._engine.leaves.observations import Observations, values_of
 from convpolar._engine.search.lists import decode_scl
 from convpolar._engine.search.parities import DYNAMIC, Parities
@@ -140,10 +140,8 @@ class Engine:
 
     def _setup(self, layout: Layout) -> Setup:
         if layout not in self._setups:
-            identity, most = np.eye(layout.states), self._observations.most_steps
-            gaps = np.array([[identity, identity], [identity, 0 * identity]])
-            ends = np.array([np.tile(self._start, (layout.states, 1)), np.ones_like(identity)])
-            noise = self._observations.noise
+            ends, gaps = ends_and_gaps(self._start)
+            noise, most = self._observations.noise, self._observations.most_steps
             pages, kinds = lookup_table(layout, noise, gaps, ends, self._positions)
             depth = (self._size // layout.bottom_uses).bit_length() - 1
             self._setups[layout] = Setup(

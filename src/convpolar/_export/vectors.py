@@ -1,61 +1,86 @@
 """The frames of the self-test. Their outcome is sure, so that no rounding can fail the test."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits
-from convpolar._base.warning import quietly
+from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.llr import LLR
 from convpolar._channels.model import Model
-from convpolar._decoding.decoder import Decoder
+from convpolar._channels.tilted_link import within_a_stream
+from convpolar._decoding.decoder import Decoder, decode_frames, stages_of
+from convpolar._engine.leaves.quantising import INT16, on_grid
+from convpolar._export.channel_tables import sample_shift
+from convpolar._export.device import Device
+from convpolar._export.rendering import Table
 
 _VECTORS, _CANDIDATES = 8, 64  # Few enough for a device's flash, from enough to find hard ones.
 
 
-class Vectors(NamedTuple):
-    messages: Bits  # Packed, as are the codewords.
-    codewords: Bits
-    received: Array
-    silent: Array  # A frame of erasures, if the channel has an output for them.
-    noise: Array  # A frame that holds no codeword, if there is a CRC to tell.
+def device_frames(device: Device, sent: Bits, rng: np.random.Generator) -> tuple[Array, Frames]:
+    """What arrives of `sent`: as the C takes it, and the very same as the library does."""
+    source, model = device.channel, Model(device.channel)
+    if not model.traits.can_transmit:
+        source = LLR(0.5 / (0.5 + device.code.rate), **model.arguments())
+    if equaliser := model.traits.equaliser:
+        sent = within_a_stream(sent, equaliser.reach, rng)
+    samples = received = source.transmit(sent, rng)
+    if model.traits.law is None and not device.min_sum:
+        samples = received = received.astype(np.float32)
+    elif model.traits.law is None:
+        shift = _shift(device.channel, received)
+        received = on_grid(received, shift)
+        samples = np.ldexp(received, shift).astype(np.int16)
+    return samples, model.middle(received, device.code.n)
 
 
-def self_test_vectors(decoder: Decoder) -> Vectors:
-    code, channel, rng = decoder.code, decoder.channel, np.random.default_rng(0)
+def _shift(channel: Channel, received: Array) -> int:
+    if Model(channel).observations().llr_scale:
+        return int(np.log2(INT16.max / 16 / abs(received).mean()) // 1)
+    return sample_shift(channel)
+
+
+def vector_fields(device: Device, name: str) -> dict[str, Any]:
+    code, channel, rng = device.code, device.channel, np.random.default_rng(0)
     count = min(max((1 << 20) // code.n, 2), _CANDIDATES)
-    messages, source = rng.integers(0, 2, (count, code.k), np.uint8), channel
-    if not Model(channel).traits.can_transmit:
-        source = LLR(0.5 / (0.5 + code.rate), **Model(channel).arguments())
-    codewords = code.encode(messages)
-    received = _samples(source, codewords, rng)
-    with quietly():
-        decoded = decoder.decode_detailed(received)
-        by_sc = Decoder(code, channel).decode_detailed(received)
-        # The C decoder has no stages between SC and its list.
-        by_list = Decoder(code, channel, decoder.list_size, False).decode_detailed(received)
-        noise = _samples(source, rng.integers(0, 2, codewords[:_VECTORS].shape), rng)
-        noise = noise[~Decoder(code, channel).decode_detailed(noise).ok][: bool(code.crc)]
-    right = (decoded.messages == messages).all(axis=1) & (by_list.messages == messages).all(axis=1)
-    hard = (by_sc.messages != messages).any(axis=1)
-    sure = right & by_list.ok & (decoded.confidence > 0.99) & ~(hard & by_sc.ok & bool(code.crc))
-    rows = np.concatenate(
-        [np.flatnonzero(sure & hard)[: _VECTORS // 2], np.flatnonzero(sure & ~hard)]
-    )[:_VECTORS]
-    if not len(rows):
+    messages = rng.integers(0, 2, (count, code.k), np.uint8)
+    codewords, arithmetic = code.encode(messages), device.arithmetic
+    samples, frames = device_frames(device, codewords, rng)
+    decoder, sc = (
+        Decoder(code, channel, size, arithmetic=arithmetic) for size in (device.list_size, 1)
+    )
+    decoded, ok = decode_frames(decoder, frames, strict=True)
+    by_sc, passed = decode_frames(sc, frames)
+    stages, hard = stages_of(decoder), (by_sc != messages).any(axis=1)
+    confident = (
+        stages.confidence.probabilities(frames, stages.code.information_bits(messages)) > 0.99
+    )
+    # In exact arithmetic the library, unlike the C, may mistrust a wrong word that passes the CRC.
+    sure = ok & confident & (decoded == messages).all(axis=1) & ~(hard & passed & bool(code.crc))
+    hardest, others = np.flatnonzero(sure & hard)[: _VECTORS // 2], np.flatnonzero(sure & ~hard)
+    if not len(rows := np.concatenate([hardest, others])[:_VECTORS]):
         raise ValueError(f"the code decodes none of {count} frames on {channel!r} with confidence")
-    packed = (np.packbits(bits[rows], axis=1) for bits in (messages, codewords))
-    return Vectors(next(packed), next(packed), received[rows], _silent(decoder, noise), noise)
+    noise, frames = device_frames(
+        device, rng.integers(0, 2, codewords[:_VECTORS].shape, np.uint8), rng
+    )
+    silent, noise = _silent(device, samples), noise[~decode_frames(sc, frames)[1]][:1]
+    dead = np.concatenate([silent, noise])
+    return {
+        "count": len(rows),
+        "messages": Table("uint8_t", np.packbits(messages[rows], axis=1)),
+        "codewords": Table("uint8_t", np.packbits(codewords[rows], axis=1)),
+        "received": Table(f"{name}_sample", samples[rows]),
+        "silent_count": len(silent),
+        "dead_count": len(dead),
+        "dead": len(dead) and Table(f"{name}_sample", dead),
+    }
 
 
-def _samples(channel: Channel, sent: Array, rng: np.random.Generator) -> Array:
-    received = channel.transmit(sent, rng)
-    return received.astype(np.float32) if received.dtype.kind == "f" else received
-
-
-def _silent(decoder: Decoder, like: Array) -> Array:
-    model = Model(decoder.channel)
+def _silent(device: Device, like: Array) -> Array:
+    """A frame of erasures, if the channel has an output for them."""
+    model = Model(device.channel)
     values = np.arange(1 if model.traits.law is None else model.traits.alphabet, dtype=like.dtype)
-    silent = values[model.erased(model.frames(values)[0])[0]]
-    return np.repeat(silent[:1, None], decoder.code.n, axis=1)
+    silent = values if model.traits.equaliser else values[model.erased(model.frames(values)[0])[0]]
+    return np.repeat(silent[:1, None], like.shape[1], axis=1)

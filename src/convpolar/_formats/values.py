@@ -10,12 +10,26 @@ from convpolar._base.warning import warn
 from convpolar._formats.text import shown
 
 MOST_VALUES = 10_000
+_BYTES = {"": 1, "b": 1, "kb": 10**3, "kib": 1 << 10, "mb": 10**6, "mib": 1 << 20, "gib": 1 << 30}
 
 
 def number(name: str, text: str) -> int | float:
     """An int if `text` is a whole number however it is spelled, else a float."""
     value = _decimal(name, text)
     return int(value) if value == value.to_integral_value() else float(value)
+
+
+def byte_count(name: str, size: int | str) -> int:
+    """A number of bytes, or text such as 40KiB. A bare K could mean 1,000 or 1,024."""
+    if isinstance(size, str):
+        found = re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]*)", size.strip().lower())
+        if not found or found[2] not in _BYTES:
+            raise ValueError(
+                f"{name} must be a number of bytes, or have one of the units kB, KiB, MB, MiB and "
+                f"GiB, as in 40KiB; not {shown(size)}"
+            )
+        size = int(Decimal(found[1]) * _BYTES[found[2]])
+    return checks.integer(name, size, 1, 1 << 40)
 
 
 def _decimal(name: str, text: str) -> Decimal:

@@ -13,7 +13,9 @@ from convpolar._channels.discrete import only_erases
 from convpolar._channels.measurement import Source
 from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded
+from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.list_sizes import longest_safe_list
 from convpolar._planning.added_noise import AddedNoise, straining
 from convpolar._planning.counting import Counted, Counter
 from convpolar._planning.detector import (
@@ -48,6 +50,12 @@ class Baseline(NamedTuple):
     frames: int
     fer: float
     interval: tuple[float, float]
+
+    def rates(self) -> tuple[str, str]:
+        """The FER and its interval, for a table."""
+        if self.counts.endswith(UNRELIABLE):
+            return "", f"below {self.interval[1]:.2e}"
+        return f"{self.fer:.2e}", "{:.2e} to {:.2e}".format(*self.interval)
 
     @staticmethod
     def counted(found: Counted, detector: str, replayed: bool) -> "Baseline":
@@ -196,10 +204,12 @@ class _Sides(NamedTuple):
         """With a short list; and with the plan's or, if that would take too long, the nearest."""
         short = self._measured(source, design, self.k, min(self.scheme.list_size, _SIDE_LIST))
         size, first = self.scheme.list_size, replace(self.scheme, design=design, list_size=1)
+        if first.max_ram:  # Without states, the same memory holds a longer list.
+            size = max(size, min(first.longest_list(), longest_safe_list(crcs.width(first.crc))))
         work = short.frame_errors * stages_of(first.decoder(self.k)).frame_work
         while size * work > LIST_WORK:
             size //= 2
-        if size <= _SIDE_LIST or not work or not self.trials.has_time(0.9):
+        if size <= short.parameters["list_size"] or not work or not self.trials.has_time(0.9):
             return short, short
         return short, self._measured(source, design, self.k, size)
 

@@ -13,9 +13,12 @@ from convpolar._channels.waveform import Waveform
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._planning.comparison import UNRELIABLE, Baseline, Comparison, filter_of
+from convpolar._export.planned import is_exportable
+from convpolar._planning.comparison import Baseline, Comparison, filter_of
 from convpolar._planning.margins import Margin
+from convpolar._planning.memory import Footprint, memory_table
 from convpolar._planning.notes import undetected, winner
+from convpolar._planning.schemes import device_of
 from convpolar._simulation.result import Result
 
 
@@ -33,7 +36,8 @@ class Plan:
     prediction: Result | None
     notes: tuple[str, ...]
     _comparison: Comparison = field(repr=False)
-    _on_device: Result | None = field(default=None, repr=False)
+    _exported: Footprint | None = field(default=None, repr=False)
+    _smaller: tuple[Footprint, ...] = field(default=(), repr=False)
     _whole: Joined | None = field(default=None, repr=False)
     _margins: Mapping[str, Margin | None] = field(default_factory=dict, repr=False)
 
@@ -57,6 +61,8 @@ class Plan:
             and {"frame_errors": predicted.frame_errors, "frames": predicted.frames},
             **(reading_fields(self._whole) if self._whole else {"read_as": None}),
             "noise_accepted": stages_of(self.decoder).noise_accepted(),
+            "ram": device_of(self.decoder).ram if is_exportable(self.channel) else None,
+            "less_memory": [one.as_dict() for one in (*self._smaller, self._exported) if one],
             "rivals": baselines,
             "recommended": winner(self._comparison.baselines, self.result) or "this plan",
             **({"margins": margins} if margins else {}),
@@ -81,6 +87,7 @@ class Plan:
             **({"aligned": self._whole.alignment} if self._whole and self._whole.alignment else {}),
             "code": f"{code.family}, {size}, {crc.described(code.crc)}",
             "decoder": f"{front}{states} state{'s' * (states > 1)}, {search}",
+            "in C": self._ram(),
             "designed on": basis,
             "unseen packets" if self.prediction else "simulated": result,
             "undetected": undetected(result),
@@ -89,7 +96,24 @@ class Plan:
         if self.prediction:
             facts["model predicts"] = self.prediction
         notes = [textwrap.fill(note, 100) for note in self.notes]
-        return "\n\n".join([two_columns(facts), self._table(), *notes])
+        return "\n\n".join([two_columns(facts), self._table(), *self._memory_table(), *notes])
+
+    def _ram(self) -> str:
+        if not is_exportable(self.channel):
+            return "cannot be exported, as the model is not a built-in one"
+        limit = self.code.settings.get("max_ram")
+        ram = f"{device_of(self.decoder).ram:,} bytes of RAM, with its stack"
+        return f"{ram}, of the {limit:,} allowed" if limit else ram
+
+    def _memory_table(self) -> list[str]:
+        own = Footprint(device_of(self.decoder), self.result)
+        named = [("", one) for one in self._smaller] + [("this plan: ", own)]
+        named += [("as exported: ", self._exported)] if self._exported else []
+        rows = {
+            f"{name}{one.device.arithmetic}, list of {one.device.list_size}": one
+            for name, one in named
+        }
+        return [memory_table(rows)] if len(rows) > 1 else []
 
     def _table(self) -> str:
         rows = [
@@ -97,14 +121,14 @@ class Plan:
         ]
         how = f"{filter_of(self.channel)}SCL{' with the memory' * (self.channel.states > 1)}"
         everyone = dict(self._comparison.baselines)
-        for name, own in (("as exported", self._on_device), ("this plan", self.result)):
+        for name, own in (
+            ("as exported", self._exported and self._exported.result),
+            ("this plan", self.result),
+        ):
             everyone |= {name: Baseline.of(own, how)} if own else {}
         for name, one in everyone.items():
-            rates = f"{one.fer:.2e}", "{:.2e} to {:.2e}".format(*one.interval)
-            if one.counts.endswith(UNRELIABLE):
-                rates = "", f"below {one.interval[1]:.2e}"
             margin = str(self._margins.get(name, "no time") or "none")
-            rows.append([f"{name}, {one.code}", one.counts, *rates, margin, one.decoding])
+            rows.append([f"{name}, {one.code}", one.counts, *one.rates(), margin, one.decoding])
         bound = self._comparison.bound[self.code.k]
         bound_text = "too low to sample" if math.isnan(bound) else f"{bound:.1e}"
         rows.append(["random-coding bound", "", bound_text, "", "", ""])

@@ -18,7 +18,6 @@ from convpolar._base.threads import limited_to
 from convpolar._base.warning import option, warn, warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.measurement import Source
-from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Trace, joined
 from convpolar._codes import crc as crcs
@@ -26,17 +25,21 @@ from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.list_sizes import MAX_LIST_SIZE, device_list_size
+from convpolar._decoding.list_sizes import MAX_LIST_SIZE
+from convpolar._export.device import LONGEST_LIST
+from convpolar._export.planned import device_for, is_exportable
 from convpolar._fitting.refitting import refitted
 from convpolar._formats.links import read_link
+from convpolar._formats.values import byte_count
 from convpolar._planning import notes
 from convpolar._planning.added_noise import AddedNoise, strained
 from convpolar._planning.comparison import bound_on, compare
 from convpolar._planning.links import Link, measured_link, modelled_link
 from convpolar._planning.margins import Margins
+from convpolar._planning.memory import Footprint, with_less_memory
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import TELLING, ModelCheck, NoPayload, largest_payload, payload_at
-from convpolar._planning.schemes import Design, Scheme, designs_for
+from convpolar._planning.schemes import Design, Scheme, designs_for, device_of
 from convpolar._planning.search import (
     SEARCH_SHARE,
     Count,
@@ -56,14 +59,24 @@ _PREDICTING = 20  # Lost frames that show a factor of 2 between a model and its 
 _FINAL_ERRORS = 200  # A rate to 7%.
 
 
+class _Default(str):
+    """An argument that was not given. Within a limit on memory, the family is then chosen."""
+
+    __slots__ = ()
+
+
+_UNLESS_GIVEN = _Default("convolutional")
+
+
 class _Wishes(NamedTuple):
     k: int | None
     target: float | None
-    family: str
+    families: tuple[str, ...]
     checks: list[str | None] | None
     list_size: int | None
     workers: int | None
     precode: bool
+    max_ram: int | None
 
 
 @overload
@@ -76,10 +89,11 @@ def plan(  # type: ignore[misc]
     *,
     k: int | None = None,
     fer: float | None = None,
-    family: str = "convolutional",
+    family: str = _UNLESS_GIVEN,
     crc: str | int | None = "auto",
     list_size: int | None = None,
     precode: bool = True,
+    max_ram: int | str | None = None,
     erasures: bool = False,
     seed: int = 0,
     workers: int | None = None,
@@ -95,6 +109,9 @@ def plan(  # type: ignore[misc]
     that loses fewer frames. Several `n` give a list of plans, which lacks, with a warning, those
     at which no payload meets `fer`.
 
+    `max_ram`, in bytes or as "40KiB", is for a device. The plan is then for the min-sum decoder
+    that `export_c` writes, within that memory, and the family is chosen too unless it is given.
+
     The decoder accepts at most 3% of pure noise, unless `crc`, `list_size` or `k` leaves no way.
 
     The plan depends on `seed` but not on `workers`, unless `max_seconds` cuts it short.
@@ -107,16 +124,23 @@ def plan(  # type: ignore[misc]
         information_count(size, 1 if k is None else k, fixed[0] if fixed else None)
     if list_size is not None:
         list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
+    ram = None if max_ram is None else byte_count("max_ram", max_ram)
+    if ram and list_size:
+        checks.integer("with max_ram, list_size", list_size, 1, LONGEST_LIST)
+    either = ram and isinstance(family, _Default)
     wishes = _Wishes(
         k=None if k is None else int(k),
         target=None if fer is None else checks.real("fer", fer, 1e-12, 0.5),
-        family=checks.choice("family", family, FAMILIES),
+        families=FAMILIES[::-1] if either else (str(checks.choice("family", family, FAMILIES)),),
         checks=fixed,
         list_size=list_size,
         workers=workers,
         precode=checks.flag("precode", precode),
+        max_ram=ram,
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
+    if ram and isinstance(source, Channel) and not is_exportable(source):
+        raise ValueError(f"max_ram is for exported C, and {source!r} is no built-in model")
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     limit = math.inf if max_seconds is None else max_seconds
     seconds = checks.real("max_seconds", limit, 1e-3, math.inf)
@@ -159,15 +183,16 @@ def _source(link: GivenLink, erasures: bool) -> Source:
     return as_source(source)
 
 
-def _designs(link: Link, n: int, count: int, family: str, trials: Trials) -> Iterator[Design]:
-    """A model without memory is tried only if none with memory fits better."""
+def _designs(link: Link, n: int, count: int, wishes: _Wishes, trials: Trials) -> Iterator[Design]:
+    """A model without memory is tried only if none with memory fits better, or RAM is short."""
     trials.bar.title = "fitting"
     first = next(link.models)
-    second = next(link.models, None) if first.states == 1 else None
+    second = next(link.models, None) if first.states == 1 and not wishes.max_ram else None
     model: Channel | None = second or first
     while model:
         trials.bar.show("designing")
-        yield from designs_for(model, link, n, count, family, trials)
+        for family in wishes.families:
+            yield from designs_for(model, link, n, count, family, trials)
         trials.bar.show("fitting")
         model = next(link.models, None)
 
@@ -177,7 +202,8 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     if wishes.target and isinstance(link.training, Channel):
         possible = payload_at(bound_curve(link.training, n, trials.seed), wishes.target)
         least = max(possible - n // 8, 1)
-    search, designs = Search(link, trials), _designs(link, n, least, wishes.family, trials)
+    search = Search(link, trials, wishes.max_ram, wishes.list_size)
+    designs = _designs(link, n, least, wishes, trials)
     first, target, check = next(designs), wishes.target, None
     bound = bound_on(link.training, Scheme(first, None, 1).decoder(1), trials.seed_of(fresh=False))
     frames = math.inf if isinstance(link.training, Channel) else link.training.frames(n)
@@ -186,9 +212,10 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     k = wishes.k or max(payload_at(bound, telling or 0) - n // 16, 1)
     names = wishes.checks or usual_crcs(n - k, target, wishes.list_size)
     k = min(k, n - crcs.width(names[0]))
-    design, told = search.best_design(itertools.chain([first], designs), k, names[0])
-    if not told and not target and trials.has_time(SEARCH_SHARE / 2):
-        design = _for_margin(link, design, k, names[0], trials)
+    designs = search.fitting(itertools.chain([first], designs), names[0])
+    design, told = search.best_design(designs, k, names[0])
+    if not told and not target and link.measured and trials.has_time(SEARCH_SHARE / 2):
+        design = _for_margin(link, design, k, names[0], wishes, trials)
     if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
         names = names[:1]
     lists = usual_lists(wishes.list_size)[: 2 if target else None]
@@ -206,15 +233,18 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     )
 
 
-def _for_margin(link: Link, design: Design, k: int, crc: str | None, trials: Trials) -> Design:
+def _for_margin(
+    link: Link, design: Design, k: int, crc: str | None, wishes: _Wishes, trials: Trials
+) -> Design:
     """Where a capture is too clean to choose by, the choice is made with noise added to it."""
     n, count = len(design.order), k + crcs.width(crc)
     trials.bar.title = "adding noise"
     noisy, decibels = strained(link, design.channel, count / n, n, trials.seed)
     if not decibels or not isinstance(link.training, Recorded):
         return design
-    designs = _designs(noisy, n, count, design.family, trials)
-    best, _ = Search(noisy, trials).best_design(designs, k, crc)
+    search = Search(noisy, trials, wishes.max_ram, wishes.list_size)
+    designs = search.fitting(_designs(noisy, n, count, wishes, trials), crc)
+    best, _ = search.best_design(designs, k, crc)
     channel = refitted(best.channel, link.training, trials.seed)
     return best._replace(channel=channel, added_db=decibels, noisier=best.channel)
 
@@ -229,14 +259,16 @@ def _measured(
             return trials.measure(link.unseen, decoder, MOST, MOST, share, fresh=True)
         return trials.deep(decoder.channel, decoder, errors, share, fresh=True)
 
-    decoder, target, prediction, on_device = scheme.decoder(k), wishes.target, None, None
+    decoder, target, prediction, exported = scheme.decoder(k), wishes.target, None, None
     trials.bar.title = "measuring the plan"
     result = measure(decoder, _FINAL_ERRORS, 0.75)
     own = {"this plan": (scheme, result)}
-    exports = not scheme.precoder and not Model(decoder.channel).traits.equaliser
-    if (size := device_list_size(decoder.code)) < scheme.list_size and exports:
-        short = replace(scheme, list_size=size, arithmetic="exact")
-        own["as exported"] = short, (on_device := measure(short.decoder(k), TELLING, 0.78))
+    size = device_for(decoder.code).list_size if is_exportable(decoder.channel) else math.inf
+    if size < scheme.list_size:
+        short = replace(scheme, list_size=int(size), arithmetic="exact")
+        exported = Footprint(device_of(short.decoder(k)), measure(short.decoder(k), TELLING, 0.78))
+        own["as exported"] = short, exported.result
+    smaller = with_less_memory(scheme, k, lambda one: measure(one, TELLING, 0.8), trials)
     if link.measured:
         trials.bar.title, usual = "asking the model", trials.usual_frames(decoder)
         prediction = trials.measure(decoder.channel, decoder, _PREDICTING, usual, 0.8, fresh=True)
@@ -263,18 +295,18 @@ def _measured(
         notes.on_noise(stages_of(decoder).noise_accepted()),
         notes.on_false_accepts(result),
         notes.on_undetected(result, scheme.crc),
-        scheme.precoder
-        and "The code has a precoder, which `export` cannot write; see --no-precode.",
         trials.hurried and notes.on_hurry(comparison.baselines, decoder.channel),
     ]
-    scheme = replace(scheme, measured=(on_device, result) if on_device else ())
+    if others := [one.result for one in (*smaller, exported) if one]:
+        scheme = replace(scheme, measured=(*others, result))
     return Plan(
         decoder=scheme.decoder(k, workers=wishes.workers),
         result=result,
         prediction=prediction,
         notes=tuple(note for note in said if isinstance(note, str)),
         _comparison=comparison,
-        _on_device=on_device,
+        _exported=exported,
+        _smaller=tuple(smaller),
         _whole=link.whole,
         _margins=margins,
     )

@@ -8,11 +8,14 @@ from convpolar._base.arrays import Floats, Indices
 from convpolar._channels.channel import Channel
 from convpolar._channels.measurement import Measurement
 from convpolar._codes import crc as crcs
-from convpolar._codes.code import with_design
+from convpolar._codes.code import Code, with_design
 from convpolar._decoding.decoder import Decoder
+from convpolar._decoding.list_sizes import MAX_LIST_SIZE, growing_lists
 from convpolar._design.genie import Genie
 from convpolar._design.ranking import DesignOptions, order_of
 from convpolar._design.rare import extrapolated_probabilities, tilted_probabilities
+from convpolar._export.device import Device
+from convpolar._export.planned import RATES
 from convpolar._planning.links import Link
 from convpolar._planning.trials import Trials
 from convpolar._simulation.result import Result
@@ -45,15 +48,34 @@ class Scheme:
     arithmetic: str = "exact"
     precoder: int | None = None
     measured: tuple[Result, ...] = ()
-    """With its own list and with the device's, for `export` to say what a shorter list costs."""
+    """With its own list and with others, for `export` to say what those cost."""
+    max_ram: int | None = None
 
     def most_payload(self) -> int:
         return len(self.design.order) - crcs.width(self.crc)
 
+    def device(self) -> Device:
+        """In min-sum, and with the largest payload: a search may yet come to that."""
+        return Device(self._code(self.most_payload()), self.design.channel, self.list_size, True)
+
+    def longest_list(self) -> int:
+        """With which its C decoder fits `max_ram`, or 0.
+
+        Adaptive decoding tries 1, 4, 16 and so on first, and a list that is not half as long again
+        as the last of those would double the time for next to nothing.
+        """
+        if not self.max_ram:
+            return MAX_LIST_SIZE
+        size = self.device().longest_list(self.max_ram)
+        before = growing_lists(size)[-2] if size > 1 else 0
+        return size if 2 * size >= 3 * before else before
+
+    def _code(self, k: int, order: Indices | None = None) -> Code:
+        options = DesignOptions(self.design.family, crc=self.crc, precoder=self.precoder)
+        return options.code(self.design.order if order is None else order, k)
+
     def decoder(self, k: int, order: Indices | None = None, workers: int | None = None) -> Decoder:
-        design = self.design
-        options = DesignOptions(design.family, crc=self.crc, precoder=self.precoder)
-        code = options.code(design.order if order is None else order, k)
+        design, code = self.design, self._code(k, order)
         settings: dict[str, Any] = {
             "method": "genie",
             "on_noise": design.on_noise,
@@ -61,13 +83,17 @@ class Scheme:
         }
         settings |= {"harshness": design.tilt} if design.tilt else {}
         settings |= {"added_noise_db": round(design.added_db, 2)} if design.added_db else {}
-        if self.measured:
-            rates = {
-                str(one.parameters["list_size"]): [one.fer, *one.interval] for one in self.measured
-            }
-            settings["fer_by_list"] = rates
+        settings |= {"max_ram": self.max_ram} if self.max_ram else {}
+        for one in self.measured:
+            rates = settings.setdefault(RATES[one.parameters["arithmetic"] == "min-sum"], {})
+            rates[str(one.parameters["list_size"])] = [one.fer, *one.interval]
         code, size = with_design(code, design.channel, settings), self.list_size
         return Decoder(code, design.channel, size, workers=workers, arithmetic=self.arithmetic)
+
+
+def device_of(decoder: Decoder) -> Device:
+    """The C decoder that does the same. It has no mixed arithmetic, and is exact then."""
+    return Device(decoder.code, decoder.channel, decoder.list_size, decoder.arithmetic == "min-sum")
 
 
 def designs_for(

@@ -1,7 +1,7 @@
 """Choosing the scheme and the payload by the frames that they lose."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ SEARCH_SHARE = 0.6
 _ENOUGH_ERRORS, _FEW_ERRORS = 100, 8  # A rate to 10%; and one too rough to compare.
 _SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
 """Designs are ranked by a cheap list; longer ones must pay."""
+_LONGEST_SCREENED = 64  # Within a limit on memory. Longer lists change the ranking little.
 _PRECODER, _LONGEST_PRECODED = 0o133, 256
 """Arikan's PAC taps, and the n up to which they were seen to gain."""
 _CRCS = ("0x61", "crc8", "crc11", "crc16", "crc24")  # The first, 5G's of 6 bits, just bears SC.
@@ -63,8 +64,31 @@ class Count(NamedTuple):
 
 
 class Search:
-    def __init__(self, link: Link, trials: Trials) -> None:
-        self._link, self._trials = link, trials
+    """With `max_ram`, every scheme is in min-sum. `list_size` is one that the user fixed."""
+
+    def __init__(
+        self, link: Link, trials: Trials, max_ram: int | None = None, list_size: int | None = None
+    ) -> None:
+        self._link, self._trials, self._max_ram, self._list_size = link, trials, max_ram, list_size
+
+    def _scheme(self, design: Design, crc: str | None, size: int) -> Scheme:
+        arithmetic = "min-sum" if self._max_ram else "exact"
+        return Scheme(design, crc, size, arithmetic, max_ram=self._max_ram)
+
+    def fitting(self, designs: Iterable[Design], crc: str | None) -> Iterator[Design]:
+        """Those whose C decoder fits the memory."""
+        size, least, found = self._list_size or 1, math.inf, False
+        for design in designs:
+            ram = self._scheme(design, crc, size).device().ram if self._max_ram else 0
+            if ram <= (self._max_ram or 0):
+                found = True
+                yield design
+            least = min(least, ram)
+        if not found:
+            raise ValueError(
+                f"no decoder of n = {len(design.order)}{f' with a list of {size}' * (size > 1)} "
+                f"fits {self._max_ram:,} bytes of RAM; the smallest takes {least:,}"
+            )
 
     def trial(self, scheme: Scheme, k: int) -> Count:
         """On the noise that is for choosing. Each half of a measurement has its own design."""
@@ -93,10 +117,10 @@ class Search:
         """
         tried: list[tuple[Design, Count]] = []
         for design in designs:
-            if not self._link.measured:
+            if not self._link.measured and not self._max_ram:
                 return design, True
             self._trials.bar.title = f"trying {design.channel.states} states"
-            tried.append((design, self.trial(Scheme(design, crc, _SCREENING_LIST), k)))
+            tried.append((design, self.trial(self._screening(design, crc), k)))
             if not self._trials.has_time(SEARCH_SHARE / 2):
                 break
         best, least = tried[0]
@@ -106,6 +130,14 @@ class Search:
             if count.clearly_below(least) or (unclear and grown):
                 best, least = design, count
         return best, least.lost >= _FEW_ERRORS
+
+    def _screening(self, design: Design, crc: str | None) -> Scheme:
+        """In a given memory, fewer states or a polar code make up for much by a longer list."""
+        if not self._max_ram:
+            return Scheme(design, crc, _SCREENING_LIST)
+        scheme = self._scheme(design, crc, 1)
+        size = self._list_size or min(scheme.longest_list(), _longest_list(design, crc))
+        return replace(scheme, list_size=min(size, _LONGEST_SCREENED))
 
     def best_scheme(
         self, design: Design, k: int, checks: list[str | None], lists: Sequence[int]
@@ -118,7 +150,7 @@ class Search:
         def borne(crc: str | None, size: int) -> int:
             return min(size, _longest_list(design, crc)) if crc and lists[1:] else size
 
-        scheme = self._affordable(Scheme(design, checks[0], borne(checks[0], lists[0])), k)
+        scheme = self._affordable(self._scheme(design, checks[0], borne(checks[0], lists[0])), k)
         self._trials.bar.title = f"trying a list of {scheme.list_size}"
         count, pays = self.trial(scheme, k), False
         if lists[1:] and (longer := self._lengthened(scheme, lists[1], k, count)):
@@ -146,9 +178,11 @@ class Search:
         if short and count.lost >= _FEW_ERRORS and self._trials.has_time(SEARCH_SHARE * 0.75):
             self._trials.bar.title = "trying a precoder"
             # The longest list has had no trial, and `count` is that of the one before.
-            tried = replace(scheme, list_size=min(scheme.list_size, _LISTS[1]), precoder=_PRECODER)
-            if (found := self.trial(tried, k)).clearly_below(count):
-                return replace(scheme, precoder=_PRECODER), found
+            precoded = replace(scheme, precoder=_PRECODER)
+            tried = replace(precoded, list_size=min(scheme.list_size, _LISTS[1]))
+            fits = not self._max_ram or precoded.device().ram <= self._max_ram
+            if fits and (found := self.trial(tried, k)).clearly_below(count):
+                return precoded, found
         return scheme, count
 
     def with_best_tilt(self, scheme: Scheme, k: int) -> Scheme:
@@ -177,6 +211,8 @@ class Search:
 
     def _lengthened(self, scheme: Scheme, size: int, k: int, count: Count) -> Scheme | None:
         """None if the list would take too long, or would let too much noise pass its CRC."""
+        if (size := min(size, scheme.longest_list())) <= scheme.list_size and self._max_ram:
+            return None
         longer = self._affordable(replace(scheme, list_size=size), k)
         work = count.lost * size * stages_of(scheme.decoder(k)).frame_work
         safe = longer.list_size == size <= _longest_list(scheme.design, scheme.crc)
@@ -185,7 +221,8 @@ class Search:
 
     def _affordable(self, scheme: Scheme, k: int) -> Scheme:
         probe = replace(scheme, list_size=1).decoder(k)
-        engine, size = fastest_engine(probe.code, probe.channel), scheme.list_size
+        engine = fastest_engine(probe.code, probe.channel)
+        size = self._list_size or min(scheme.list_size, scheme.longest_list())
         while engine.bytes_needed(size) > MAX_BYTES // 4 and size > 1:
             size //= 2
         return replace(scheme, list_size=size)
@@ -215,5 +252,7 @@ def usual_lists(list_size: int | None) -> tuple[int, ...]:
 
 def with_safe_arithmetic(scheme: Scheme, rate: float) -> Scheme:
     """Mixed, where even a min-sum that always failed would add under 2% by false accepts."""
+    if scheme.max_ram:
+        return scheme
     safe = scheme.crc is not None and 2.0 ** -crcs.width(scheme.crc) < 0.02 * rate
     return replace(scheme, arithmetic="mixed" if safe else "exact")

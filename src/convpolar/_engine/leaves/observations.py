@@ -10,7 +10,7 @@ from convpolar._base.arrays import Array, Bits, Floats, Indices, mask_type
 from convpolar._base.frames import Frames
 from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, WEIGHTS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
-from convpolar._engine.leaves.quantising import negated, quantised
+from convpolar._engine.leaves.quantising import fitting_shift, negated, quantised, whole_llrs
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import MOST_STEPS, MOST_SYMBOL_STEPS, STEPS_PER_NAT, costs
 from convpolar._kernels.bit_slicing import group_count, pack
@@ -36,9 +36,13 @@ class Observations(ABC):
         leaves = self._leaves(frames.outputs, layout)
         return leaves._replace(scrambler=pack(frames.scrambler, layout.lanes))
 
-    def llrs(self, frames: Frames) -> tuple[Array, float]:
-        """Without memory: values (frames, n), and the factor that makes them LLRs."""
-        values, scrambler = self._llrs(frames.outputs), frames.scrambler
+    def llrs(self, frames: Frames, min_sum: bool = False) -> tuple[Array, float]:
+        """Without memory: values (frames, n), and the factor that makes them LLRs.
+
+        For `min_sum`, which scales each frame itself, only the sign of that factor is right.
+        """
+        values = (self._min_sum_llrs if min_sum else self._llrs)(frames.outputs)
+        scrambler = frames.scrambler
         values = values if scrambler is None else np.where(scrambler, negated(values), values)
         return values, self.llr_scale or 1.0
 
@@ -47,6 +51,9 @@ class Observations(ABC):
 
     @abstractmethod
     def _llrs(self, received: Array) -> Array: ...
+
+    def _min_sum_llrs(self, received: Array) -> Array:
+        return whole_llrs(self._llrs(received))
 
 
 def values_of(probabilities: Floats, layout: Layout, most_steps: int) -> Array:
@@ -96,9 +103,10 @@ class Symbols(Observations):
         return _from_logs(SYMBOLS, logs, layout, basis)._replace(masks=masks)
 
     def _llrs(self, received: Array) -> Array:
-        llrs = np.empty(received.shape, np.float32)
-        _look_up(self._table, received.reshape(-1), llrs.reshape(-1))
-        return llrs
+        return _looked_up(self._table, received)
+
+    def _min_sum_llrs(self, received: Array) -> Array:
+        return _looked_up(whole_llrs(self._table), received)
 
 
 class Llrs(Observations):
@@ -119,55 +127,60 @@ class Llrs(Observations):
     def _llrs(self, received: Array) -> Array:
         return received
 
+    _min_sum_llrs = _llrs
+
 
 class Recombined(Llrs):
     """No memory, and position i carries bit `sent[i]`, plus an offset. Copies are added up."""
 
     def __init__(self, outputs: Observations, sent: Indices, offset: Bits | None) -> None:
-        super().__init__(1.0)
+        super().__init__(outputs.llr_scale or 1.0)
         self._outputs, self._order = outputs, np.argsort(sent, kind="stable")
         self._firsts = np.unique(sent[self._order], return_index=True)[1]
         self._signs = np.where(False if offset is None else offset, -1, 1).astype(np.float32)
 
     def leaves(self, frames: Frames, layout: Layout) -> Leaves:
-        return self._leaves(self.llrs(frames)[0], layout)
+        return self._leaves(self.llrs(frames, layout.min_sum)[0], layout)
 
-    def llrs(self, frames: Frames) -> tuple[Array, float]:
-        values, scale = self._outputs.llrs(frames)
+    def llrs(self, frames: Frames, min_sum: bool = False) -> tuple[Array, float]:
+        values, scale = self._outputs.llrs(frames, min_sum)
         with np.errstate(over="ignore"):
-            signed = (values * (self._signs * scale)).astype(np.float32).take(self._order, axis=1)
+            signed = (values * self._signs).astype(np.float32).take(self._order, axis=1)
         if len(self._firsts) == len(self._order):
-            return signed, 1.0
-        return np.add.reduceat(np.clip(signed, -1e30, 1e30), self._firsts, axis=1), 1.0
+            return signed, scale
+        return np.add.reduceat(np.clip(signed, -1e30, 1e30), self._firsts, axis=1), scale
 
 
 class Gaussians(Observations):
     """The matrices are the sum over k of `matrices[k]` times a normal density of the output."""
 
     def __init__(self, matrices: Floats, means: Floats, sigmas: Floats) -> None:
-        self._basis = np.ascontiguousarray(matrices.reshape(len(matrices), -1))
-        self._means, self._sigmas = means, sigmas
+        self.basis = np.ascontiguousarray(matrices.reshape(len(matrices), -1))
+        self.means, self.sigmas = means, sigmas
         self.floats_per_use = len(means) + 2
+        self.shift = fitting_shift(abs(means).max(), sigmas)
+        """Outputs times 2**shift suit an int16."""
         # Farther out, every odds has saturated and the squares would lose their differences.
         self._limit = float(abs(means).max() + 1e7 * sigmas.max())
 
     def _leaves(self, received: Array, layout: Layout) -> Leaves:
-        basis = values_of(self._basis, layout, self.most_steps)
-        return _from_logs(WEIGHTS, self._logs(received, layout.lanes), layout, basis)
+        basis = values_of(self.basis, layout, self.most_steps)
+        return _from_logs(WEIGHTS, self.logs(received, layout.lanes), layout, basis)
 
     def _llrs(self, received: Array) -> Array:
-        logs, totals = self._logs(received, 1), []
-        for weights in self._basis.T:
+        logs, totals = self.logs(received, 1), []
+        for weights in self.basis.T:
             terms = logs[:, weights > 0] + np.log(weights[weights > 0, None]).astype(np.float32)
             peaks = terms.max(axis=1, keepdims=True)
             totals.append(peaks[:, 0] + np.log(np.exp(np.maximum(terms - peaks, -80)).sum(axis=1)))
         return np.asarray(totals[0] - totals[1])
 
-    def _logs(self, received: Array, lanes: int) -> Array:
+    def logs(self, received: Array, lanes: int) -> Array:
+        """(group, density, use * lanes + lane), against the highest density of each output."""
         samples = interleave(received, lanes, np.float64)
         np.clip(samples, -self._limit, self._limit, out=samples)
-        weights = np.empty((len(samples), len(self._means), samples.shape[1]), np.float32)
-        _gaussian_logs(samples, self._means, self._sigmas, np.empty(samples.shape[1]), weights)
+        weights = np.empty((len(samples), len(self.means), samples.shape[1]), np.float32)
+        _gaussian_logs(samples, self.means, self.sigmas, np.empty(samples.shape[1]), weights)
         return weights
 
 
@@ -189,6 +202,12 @@ class Explicit(Observations):
 
     def _llrs(self, received: Array) -> Array:
         return _difference(self._log_matrices(received)[..., 0, 0])
+
+
+def _looked_up(table: Array, symbols: Array) -> Array:
+    values = np.empty(symbols.shape, np.float32)
+    _look_up(table, symbols.reshape(-1), values.reshape(-1))
+    return values
 
 
 @kernel

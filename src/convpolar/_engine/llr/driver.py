@@ -112,7 +112,7 @@ class LlrEngine:
         return Candidates.of(codewords.compress(self._free, axis=2), metrics, list_size, 1, count)
 
     def _llrs(self, frames: Frames) -> tuple[Array, float]:
-        values, scale = self._observations.llrs(frames)
+        values, scale = self._observations.llrs(frames, self._lanes.min_sum)
         if self._lanes.min_sum:
             return quantised(values, scale), 1.0
         with np.errstate(over="ignore"):

@@ -189,7 +189,8 @@ def _pass_rate_one(layout: Layout, paths: LlrPaths, list_size: int, level: int, 
     """Decide a rate-1 node by its signs, if no fork within it could enter the list."""
     blocks, size = len(paths.bits) // LANES, 1 << level
     # Together, the flips are at most `size` times as likely as the weakest.
-    margin = 0.0 if layout.min_sum else level * math.log(2)
+    # In min-sum half a step keeps out an LLR of 0, which the signs would decide unlike the tree.
+    margin = 0.5 if layout.min_sum else level * math.log(2)
     _weakest_flips(layout, paths, blocks, size)
     if not _none_forks(paths.path_metrics, paths.fork_metrics, list_size, margin):
         return False

@@ -25,6 +25,13 @@ def costs(probabilities: Floats, most: int) -> Indices:
     return np.asarray(np.minimum(np.floor(0.5 - STEPS_PER_NAT * logs), most), np.int64)
 
 
+def costs_of_logs(logs: Array) -> Indices:
+    """As `MinSum.from_log` rounds them, in float32."""
+    with np.errstate(over="ignore"):
+        steps = np.float32(0.5) - logs.astype(np.float32) * np.float32(STEPS_PER_NAT)
+    return np.asarray(np.minimum(steps, MOST_STEPS), np.int64)
+
+
 def in_range(windows: Array, _: int) -> Array:
     """Each row less its least cost, and then that cost."""
     saturated = np.minimum(windows, SATURATED)

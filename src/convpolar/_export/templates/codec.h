@@ -1,11 +1,14 @@
 /* @name@: @summary@
- * Written by convpolar @version@. C99, with no heap and nothing but the standard library.
+ * It decodes @decoding@.
+ * Written by convpolar @version@. C99 and C++11, with no heap and @needs@.
  *
- * RAM, in bytes
- *   encoder: @encoder_ram@ of stack for its word, and a few variables
- *   decoder: @decoder_ram@ for one @name@_decoder, and at most @decoder_stack@ of stack
+ * Encoder: no RAM, @encoder_stack@ bytes of stack, @encoder_flash@ bytes of flash
+ * With the decoder: @decoder_ram@ bytes of RAM, @decoder_stack@ bytes of stack, @decoder_flash@ bytes of flash
  *
- * Define @NAME@_ENCODER_ONLY to build the encoder alone, which needs no libm.
+ * RAM is one @name@_decoder, without your samples and messages. Stack and flash are upper bounds
+ * for a Cortex-M, with GCC's -O2 or -Os, and leave out the routines of its libraries.
+ *
+ * Define @NAME@_ENCODER_ONLY to build the encoder alone.
  * Messages and codewords are packed 8 bits a byte, the first bit in the highest place.
  */
 #ifndef @NAME@_H
@@ -29,31 +32,38 @@ void @name@_encode(const uint8_t *message, uint8_t *codeword);
 #define @NAME@_LIST_SIZE @list_size@
 #define @NAME@_DECODER_BYTES @decoder_ram@
 
-/* What arrives of one bit: @sample_meaning@ */
+@if filter
+/* The filter needs @NAME@_MARGIN samples before a frame's first bit, and as many after its last. */
+#define @NAME@_SAMPLES_PER_BIT @samples_per_bit@
+#define @NAME@_MARGIN @margin@
+@end
+#define @NAME@_SAMPLES @samples@ /* that a decoder reads for each frame */
+@if sample_shift
+#define @NAME@_SAMPLE_SHIFT (@shift@)
+@end
+
+/* A sample: @sample_meaning@ */
 typedef @sample_type@ @name@_sample;
 
-/* Working memory. It need not be initialised, and serves one call at a time. */
+/* Working memory. It need not be initialised, and serves one call at a time. Its members, and the
+ * types that they have, are the decoder's own. */
+@if !min_sum
+struct @name@_quad {
+    float lanes[4];
+};
+
+@end
+struct @name@_path {
+@path_members@
+};
+
 typedef struct {
-    struct {
-        float entries[@table_entries@];
-        int32_t exponent;
-    } tables[@NAME@_LIST_SIZE][@table_nodes@];
-    struct {
-        int32_t ties;                      /* among its decisions */
-        uint16_t owners[@owner_count@];    /* at each depth, the path that computed this one's tables */
-        uint8_t partial_sums[@sum_count@]; /* each node's latest inputs, the latest in the lowest bit */
-        uint8_t word[@word_bytes@];        /* the payload and its CRC */
-    } paths[@NAME@_LIST_SIZE];
-    struct {
-        int32_t exponent; /* with `weight`, the probability of a path's continuation */
-        float weight;
-        int32_t bit;
-    } forks[2 * @NAME@_LIST_SIZE];
+@decoder_members@
 } @name@_decoder;
 
-/* Both write the likeliest message for @NAME@_N samples. They return 1 if its CRC holds or the
+/* Both write the likeliest message for @NAME@_SAMPLES samples. They return 1 if its CRC holds or the
  * code has none, the channel allows it, and it is no guess between messages that fit equally.
- * The first is SC. The second goes on to the list if SC fails. */
+ * The first is SC. With a CRC the second goes on, while that fails, to lists of 4, 16 and so on. */
 int @name@_decode_sc(@name@_decoder *decoder, const @name@_sample *received, uint8_t *message);
 int @name@_decode(@name@_decoder *decoder, const @name@_sample *received, uint8_t *message);
 

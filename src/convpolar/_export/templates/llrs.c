@@ -1,9 +1,67 @@
-/* This times a sample is its log-likelihood ratio. */
-#define SCALE (@scale@)
+/* ---- LLRs, for a channel without memory. A positive one means 0. ---- */
 
-@floats@
-static void use_matrices(float *out, const sample_t *sample) {
-    const float llr = SCALE * limited(sample, @limit@);
-    out[llr < 0] = 1;
-    out[llr >= 0] = magnitude_bits(sample) == INFINITE_BITS ? 0 : expf(-fabsf(llr));
+@if min_sum
+#define MOST_STEPS 127
+#define MEAN_STEPS 12 /* what the mean size of a frame's LLRs becomes */
+#define CERTAIN @certain@L /* and beyond: it stands for infinity, and has no part in that mean */
+typedef int32_t llr_t;
+@else
+typedef float llr_t;
+@end
+
+@if llr_samples
+static inline llr_t sample_llr(const sample_t *received, long use) {
+    return value_at(received, use) * (@llr_scale@);
 }
+@elif !min_sum
+static llr_t sample_llr(const sample_t *received, long use) {
+    stored_t pair;
+    sample_matrices(&pair, received, use);
+    return logf(lane(pair, 0) + 1e-37f) - logf(lane(pair, 2) + 1e-37f);
+}
+@elif symbols
+@table symbol_llrs@
+
+static inline llr_t sample_llr(const sample_t *received, long use) {
+    return symbol_llrs[symbol_at(received, use)];
+}
+@else
+static inline llr_t sample_llr(const sample_t *received, long use) {
+    return level_at(0, value_at(received, use));
+}
+@end
+
+/* Of all copies of a bit. */
+static llr_t llr_at(const sample_t *received, long position) {
+    llr_t llr = 0;
+    for (long use = position; use >= 0; use = NEXT_COPY(use))
+@if offset
+        llr += get_bit(offset, use) ? -sample_llr(received, use) : sample_llr(received, use);
+@else
+        llr += sample_llr(received, use);
+@end
+    return llr;
+}
+@if min_sum
+
+static void measure_llrs(pass_t *pass) {
+    for (long output = 0; output < SIZE; output++) {
+        const llr_t llr = positions[output] < 0 ? 0 : llr_at(pass->received, positions[output]);
+        const uint32_t size = (uint32_t)(llr < 0 ? -llr : llr);
+        if (size == 0 || size >= CERTAIN) continue;
+        pass->total += size;
+        pass->count++;
+    }
+}
+
+/* Rounded to the nearest step, a half away from 0. */
+static int quantised_llr(const pass_t *pass, long position) {
+    const llr_t llr = llr_at(pass->received, position);
+    const uint32_t size = (uint32_t)(llr < 0 ? -llr : llr);
+    @total_type@ steps = size ? MOST_STEPS : 0;
+    if (size && size < CERTAIN)
+        steps = (2 * MEAN_STEPS * pass->count * size + pass->total) / (2 * pass->total);
+    if (steps > MOST_STEPS) steps = MOST_STEPS;
+    return llr < 0 ? -(int)steps : (int)steps;
+}
+@end

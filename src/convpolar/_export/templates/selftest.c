@@ -13,24 +13,25 @@ static uint8_t decoded[@NAME@_MESSAGE_BYTES];
 int main(void) {
     int failures = 0;
     for (int vector = 0; vector < VECTORS; vector++) {
-        const uint8_t *message = messages + vector * @NAME@_MESSAGE_BYTES;
+        const uint8_t *message = messages + (long)vector * @NAME@_MESSAGE_BYTES;
         uint8_t codeword[@NAME@_CODEWORD_BYTES];
         @name@_encode(message, codeword);
-        if (memcmp(codeword, codewords + vector * @NAME@_CODEWORD_BYTES, sizeof codeword)) {
+        if (memcmp(codeword, codewords + (long)vector * @NAME@_CODEWORD_BYTES, sizeof codeword)) {
             printf("vector %d: wrong codeword\n", vector);
             failures++;
         }
 #ifndef @NAME@_ENCODER_ONLY
-        if (!@name@_decode(&decoder, received + (long)vector * @NAME@_N, decoded) ||
+        if (!@name@_decode(&decoder, received + (long)vector * @NAME@_SAMPLES, decoded) ||
             memcmp(decoded, message, sizeof decoded) || sizeof decoder > @NAME@_DECODER_BYTES) {
             printf("vector %d: wrong message\n", vector);
             failures++;
         }
 #endif
     }
-#if !defined(@NAME@_ENCODER_ONLY) && DEAD_FRAMES
+@if dead
+#ifndef @NAME@_ENCODER_ONLY
     for (int frame = 0; frame < DEAD_FRAMES; frame++) {
-        const @name@_sample *samples = dead + (long)frame * @NAME@_N;
+        const @name@_sample *samples = dead + (long)frame * @NAME@_SAMPLES;
         /* Which paths a list keeps of noise depends on rounding. */
         if (@name@_decode_sc(&decoder, samples, decoded) ||
             (frame < SILENT_FRAMES && @name@_decode(&decoder, samples, decoded))) {
@@ -39,6 +40,7 @@ int main(void) {
         }
     }
 #endif
+@end
     printf("%d vectors, %d failures\n", VECTORS, failures);
     return failures != 0;
 }

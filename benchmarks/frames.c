@@ -1,0 +1,39 @@
+/* For devices.py: decodes the file "received" to the file "decoded". A record there has the verdict,
+ * the instructions to decode and to encode, and the message. */
+#include <stdio.h>
+
+#include "convpolar.h"
+
+#ifdef CORTEX_M4
+void _start(void);
+__attribute__((section(".vectors"), used)) static void (*const table[])(void) = {
+    (void (*)(void))0x20100000, _start};
+
+/* SysTick counts down once in 40 ns, which with -icount shift=0 are 40 instructions. */
+static volatile struct { uint32_t control, reload, value; } *const systick = (void *)0xE000E010;
+#define START (systick->reload = 0xFFFFFF, systick->control = 5, systick->value)
+#define SINCE(start) (((start - systick->value) & 0xFFFFFF) * 40)
+#else
+#define START 0
+#define SINCE(start) start
+#endif
+
+int main(void) {
+    static convpolar_decoder decoder;
+    static convpolar_sample received[CONVPOLAR_N];
+    uint8_t message[CONVPOLAR_MESSAGE_BYTES], codeword[CONVPOLAR_CODEWORD_BYTES];
+    FILE *in = fopen("received", "rb"), *out = fopen("decoded", "wb");
+    while (fread(received, sizeof received, 1, in)) {
+        uint32_t counts[3], start = START;
+        counts[0] = (uint32_t)convpolar_decode(&decoder, received, message);
+        counts[1] = SINCE(start);
+#ifdef CORTEX_M4
+        start = START;
+        convpolar_encode(message, codeword);
+#endif
+        counts[2] = SINCE(start);
+        fwrite(counts, sizeof counts, 1, out);
+        fwrite(message, sizeof message, 1, out);
+    }
+    return fclose(out);
+}

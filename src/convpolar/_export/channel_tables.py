@@ -1,0 +1,211 @@
+"""A channel, as the C templates take it. Min-sum's tables hold the library's own costs."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Floats
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import only_erases, symmetric_noise
+from convpolar._channels.equaliser import Equaliser
+from convpolar._channels.model import Model
+from convpolar._codes.code import lowered
+from convpolar._decoding.engines import fastest_engine
+from convpolar._engine.leaves.observations import Gaussians, Symbols
+from convpolar._engine.leaves.quantising import INT16, fitting_shift
+from convpolar._engine.vectors import min_sum
+from convpolar._engine.vectors.sum_product import top_exponent
+from convpolar._export.device import Device
+from convpolar._export.rendering import Table, bit_rows, c_float, floats, integers, quads
+
+_LARGEST_LLR = 84  # Its odds are still a normal float.
+_CERTAIN = 1 << 22  # In place of an infinite LLR. The 256 copies that 5G may send fit an int32.
+_MOST_NARROW_USES = 4096  # Up to here, scaling a frame of LLRs takes no more than 32 bits.
+
+
+def channel_fields(device: Device) -> dict[str, Any]:
+    channel, model, code = device.channel, Model(device.channel), device.code
+    observations, law, equaliser = model.observations(), model.traits.law, model.traits.equaliser
+    llr_samples = observations.llr_scale is not None
+    by_llrs = llr_samples or device.llr_tree or lowered(code).outputs.recombined
+    clean = _clean_packets_are_sure(device)
+    start = _values(channel.start, observations.most_steps, device.min_sum)
+    fields: dict[str, Any] = {
+        "states": channel.states,
+        "top_exponent": top_exponent(channel.states),
+        "start": quads(start[:, None].repeat(4, axis=1)),
+        "ruled_out": _ruled_out(device),
+        "symbols": law is not None,
+        "llr_samples": llr_samples,
+        "by_llrs": by_llrs,
+        "scaled_llrs": by_llrs and device.min_sum,
+        "total_type": "uint32_t"
+        if code.n <= _MOST_NARROW_USES and not lowered(code).outputs.recombined
+        else "uint64_t",
+        "certain": _CERTAIN // 2 if law is not None else 1 << 30,
+        "clean_packets": clean,
+        "hard_decisions": clean or device.lookups,
+        "unchecked_ties": not code.crc and not only_erases(channel),
+        "erasures": device.erasures,
+        "filter": False,
+        "staircases": False,
+        "sample_shift": False,
+        "samples": code.n,
+    }
+    if law is not None:
+        return fields | _symbol_fields(device, law, by_llrs)
+    fields |= {
+        "sample_type": "int16_t" if device.min_sum else "float",
+        "rules_out": not device.min_sum and model.rules_out(Frames(np.array([[np.inf]]), 1)),
+    }
+    if scale := observations.llr_scale:
+        return fields | _llr_fields(scale, device.min_sum)
+    assert isinstance(observations, Gaussians)
+    fields |= _normal_fields(device, observations, by_llrs)
+    return fields | (_filter_fields(device, equaliser, observations) if equaliser else {})
+
+
+def sample_shift(channel: Channel) -> int:
+    """Min-sum's C takes real samples times 2 to this power, as int16."""
+    observations, equaliser = Model(channel).observations(), Model(channel).traits.equaliser
+    assert isinstance(observations, Gaussians)
+    if not equaliser:
+        return observations.shift
+    link = equaliser.link
+    signal = abs(link.pulse).sum(axis=0).max() * abs(link.gains).max() + abs(link.offset)
+    return fitting_shift(signal, link.sigmas)
+
+
+def _values(probabilities: Floats, most: int, is_min_sum: bool) -> Array:
+    """What is possible must stay so on a processor that takes denormal floats for 0."""
+    if is_min_sum:
+        return min_sum.costs(probabilities, most)
+    shares = probabilities / (probabilities.max() or 1)
+    return np.where(shares > 0, np.maximum(shares, np.finfo(np.float32).tiny), 0)
+
+
+def _ruled_out(device: Device) -> object:
+    if lowered(device.code).outputs.recombined and device.min_sum:
+        return min_sum.MOST_STEPS
+    return Model(device.channel).observations().most_steps if device.min_sum else "ZERO"
+
+
+def _leaf_quads(matrices: Array) -> Table:
+    """From (..., input, state, next state)."""
+    return quads(np.moveaxis(matrices, -3, -1).repeat(2, axis=-1))
+
+
+def _clean_packets_are_sure(device: Device) -> bool:
+    """Whether SC decodes any packet of hard decisions that has no error to just what was sent.
+
+    The channel is symmetric, so one word shows it: that of all ones, as a tie would decide 0.
+    """
+    form, model = lowered(device.code), Model(device.channel)
+    if symmetric_noise(device.channel) is None:
+        return False
+    ones = np.ones((1, len(form.info)), np.uint8)
+    sent = form.codewords(ones) if form.offset is None else form.codewords(ones) ^ form.offset
+    frames, decided = Frames(sent, device.code.n), np.empty_like(ones)
+    fastest_engine(device.code, device.channel, device.min_sum).decide(frames, decided, True)
+    return bool(decided.all() and model.log_likelihood(sent, frames)[0] > -np.inf)
+
+
+def _symbol_fields(device: Device, law: Floats, by_llrs: bool) -> dict[str, Any]:
+    model, matrices, count = Model(device.channel), law.transpose(1, 0, 2, 3), law.shape[1]
+    observations, every = model.observations(), model.frames(np.arange(count))[0]
+    silent, meaning = model.erased(every)[0], "the number of the channel's output."
+    if count == 2 or symmetric_noise(device.channel) is not None:
+        meaning = "0 or 1." if count == 2 else "0 or 1, or 2 if it was lost."
+    if device.min_sum and not isinstance(observations, Symbols):
+        logs = model.log_matrices(every.outputs)[0]
+        peaks = logs.max(axis=(1, 2, 3), keepdims=True)
+        values = min_sum.costs_of_logs(logs - np.where(peaks > -np.inf, peaks, 0))
+    else:
+        values = np.array(
+            [_values(one, observations.most_steps, device.min_sum) for one in matrices]
+        )
+    fields = {
+        "outputs": count,
+        "sample_type": "uint8_t" if count <= 256 else "uint16_t",
+        "sample_meaning": meaning,
+        "law": _leaf_quads(values),
+        "silent_symbols": bit_rows(silent),
+        "rules_out": model.rules_out(every),
+        "possible_steps": bit_rows(matrices.ravel() > 0),
+        "possible_starts": bit_rows(device.channel.start > 0),
+    }
+    if by_llrs and device.min_sum:
+        llrs = observations.llrs(every, min_sum=True)[0]
+        fields["symbol_llrs"] = integers(np.clip(llrs, -_CERTAIN, _CERTAIN))
+    return fields
+
+
+def _llr_fields(scale: float, is_min_sum: bool) -> dict[str, Any]:
+    if is_min_sum:
+        meaning = f"its bit's LLR, in any unit. A positive one means {int(scale < 0)}."
+        return {"sample_meaning": meaning, "llr_scale": 1 if scale > 0 else -1}
+    return {
+        "sample_meaning": f"a value that, times {scale:.6g}, is its LLR. A positive LLR means 0.",
+        "llr_scale": c_float(scale),
+        "limit": c_float(_LARGEST_LLR / abs(scale)),
+    }
+
+
+def _normal_fields(device: Device, gaussians: Gaussians, by_llrs: bool) -> dict[str, Any]:
+    means, sigmas, states = gaussians.means, gaussians.sigmas, device.channel.states
+    law = _values(gaussians.basis, gaussians.most_steps, device.min_sum)
+    fields = {"normals": len(means), "law": _leaf_quads(law.reshape(-1, 2, states, states))}
+    if not device.min_sum:
+        return fields | {
+            "sample_meaning": "a real value, in the units of the channel's model.",
+            "means": floats(means),
+            "sigmas": floats(sigmas),
+            "log_heights": floats(-np.log(sigmas)),
+            "limit": c_float(abs(means).max() + 1000 * sigmas.max()),
+        }
+    values = np.arange(INT16.min, INT16.max + 1)
+    outputs = np.ldexp(values, -gaussians.shift)[None]
+    if equaliser := Model(device.channel).traits.equaliser:
+        outputs = equaliser.outputs_of(outputs)
+    if by_llrs:
+        functions = gaussians.llrs(Frames(outputs, len(values)), min_sum=True)[0]
+    else:
+        functions = min_sum.costs_of_logs(gaussians.logs(outputs, 1)[0])
+    steps = np.diff(functions, prepend=np.inf) != 0
+    return fields | {
+        "sample_meaning": "a value in the model's units, times 2 to the SAMPLE_SHIFT,"
+        "\n * rounded, and clipped.",
+        "sample_shift": True,
+        "shift": sample_shift(device.channel),
+        "thresholds": Table("int16_t", values[np.nonzero(steps)[1]].astype(np.int16)),
+        "levels": integers(functions[steps]),
+        "staircases": integers(np.append(0, steps.sum(axis=1).cumsum())),
+    }
+
+
+def _filter_fields(device: Device, equaliser: Equaliser, gaussians: Gaussians) -> dict[str, Any]:
+    step, link = equaliser.samples_per_bit, equaliser.link
+    fields: dict[str, Any] = {
+        "samples_per_bit": step,
+        "margin": equaliser.reach * step,
+        "samples": (device.code.n + 2 * equaliser.reach) * step,
+    }
+    if not device.min_sum:
+        limit = c_float(abs(link.offset) + 1000 * (link.rms + link.sigmas.max()))
+        own = {"filter": floats(equaliser.taps), "link_offset": c_float(link.offset)}
+        return fields | own | {"limit": limit}
+    taps, of_samples = np.ldexp(equaliser.taps, equaliser.shift), sample_shift(device.channel)
+    shift = equaliser.shift + of_samples - gaussians.shift
+    if math.ldexp(link.sigmas.min(), of_samples) < 1:
+        raise ValueError(
+            f"beside the link's signal and its offset of {link.offset:.3g}, its noise of "
+            f"{link.sigmas.min():.3g} is lost in samples of 16 bits; take the offset away before "
+            "fitting, or export with the exact arithmetic"
+        )
+    # Half a step makes the shift round to the nearest.
+    offset = math.ceil(math.ldexp(link.offset, of_samples) * taps.sum())
+    bias = (-INT16.min << shift) + (1 << shift - 1) - offset
+    fields["filter"] = Table("int32_t", taps.astype(np.int32))
+    return fields | {"filter_shift": shift, "filter_bias": bias}

@@ -1,0 +1,179 @@
+"""The shape of a C decoder: which tree it has, and how much memory that takes."""
+
+import math
+from bisect import bisect
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._channels.channel import Channel
+from convpolar._channels.discrete import is_additive
+from convpolar._channels.model import Model
+from convpolar._codes.code import Code, lowered
+from convpolar._decoding.engines import is_decoded_on_llrs
+from convpolar._engine.tree.schedule import SMALLEST_SIZE
+
+LONGEST_LIST = 1024  # A frame that fails takes its time, and no device has the memory for more.
+_MOST_LOOKUP_BYTES = 8 << 10
+"""Of flash for each kind of bottom node, to cover 8 uses and so halve the RAM of a path."""
+_ENCODER_FRAMES = 128  # Of stack for registers and calls, beside the arrays.
+
+
+class Member(NamedTuple):
+    """Of a C structure. Each is a multiple of 4 bytes, so that no compiler pads them."""
+
+    c_type: str
+    name: str
+    item_bytes: int
+    shape: tuple[int, ...] = ()
+    remark: str = ""
+
+    @property
+    def bytes(self) -> int:
+        return self.item_bytes * math.prod(self.shape)
+
+    def declared(self) -> str:
+        bounds = "".join(f"[{size}]" for size in self.shape)
+        return f"    {self.c_type} {self.name}{bounds};" + f" /* {self.remark} */" * bool(
+            self.remark
+        )
+
+
+def _multiple(count: int, of: int) -> int:
+    return -(-count // of) * of
+
+
+def _words(bits: int) -> int:
+    return -(-bits // 32)
+
+
+@dataclass(frozen=True)
+class Device:
+    code: Code
+    channel: Channel
+    list_size: int
+    min_sum: bool
+
+    @property
+    def arithmetic(self) -> str:
+        return "min-sum" if self.min_sum else "exact"
+
+    @cached_property
+    def llr_tree(self) -> bool:
+        """Min-sum must follow the library's choice, as the two trees round differently."""
+        return self.min_sum and is_decoded_on_llrs(self.code, self.channel)
+
+    @cached_property
+    def lookups(self) -> bool:
+        plain = not self.llr_tree and not lowered(self.code).outputs.recombined
+        return plain and is_additive(self.channel)
+
+    @cached_property
+    def erasures(self) -> bool:
+        """Whether some sample says nothing of its bit, and others do."""
+        model = Model(self.channel)
+        if self.lookups or model.traits.equaliser:
+            return False
+        values = np.arange(1 if model.traits.law is None else model.traits.alphabet)
+        return model.traits.outputs == "unknown" or bool(
+            model.erased(model.frames(values)[0]).any()
+        )
+
+    @property
+    def size(self) -> int:
+        """Of the transform."""
+        return max(lowered(self.code).outputs.size, 1 if self.llr_tree else SMALLEST_SIZE)
+
+    @property
+    def bottom_uses(self) -> int:
+        affordable = 2**8 * 4 * self._window_quads <= _MOST_LOOKUP_BYTES
+        deep = self.lookups and self.min_sum and affordable and self.size > 8
+        return 2 if self.llr_tree else 8 if deep else 4
+
+    @property
+    def depth(self) -> int:
+        return (self.size // self.bottom_uses).bit_length() - 1
+
+    @property
+    def _window_quads(self) -> int:
+        return int(self.channel.states**2 << lowered(self.code).convolutional)
+
+    @property
+    def _quad_bytes(self) -> int:
+        return 4 if self.min_sum else 16
+
+    def path_members(self) -> list[Member]:
+        sums, word = _multiple(2 << self.depth, 4), _words(len(self.code.info))
+        exponents = Member("int32_t", "exponents", 4, (self.depth,), "taken out, up to each depth")
+        owners = (_multiple(self.depth + 2 * self.llr_tree, 2),)
+        return [
+            Member("int32_t", "bit", 4, (), "its latest input"),
+            Member("int32_t", "ties", 4, (), "among its decisions"),
+            *([] if self.llr_tree else [exponents]),
+            Member("uint32_t", "word", 4, (word,), "its information bits"),
+            Member("uint16_t", "owners", 2, owners, "at each depth, the slot that has its tables"),
+            Member("uint8_t", "partial_sums", 1, (sums,), "each node's inputs, the latest lowest"),
+        ]
+
+    def members(self, name: str) -> list[Member]:
+        slots, cost = self.list_size, ("int32_t", 4) if self.min_sum else ("int64_t", 8)
+        path = sum(one.bytes for one in self.path_members())
+        members = [
+            Member(cost[0], "costs", cost[1], (slots,), "of each path,"),
+            Member(cost[0], "forks", cost[1], (slots,), "and with the other value of its input"),
+            Member(cost[0], "contested", cost[1], (2 * slots,)),
+            *self._tree_members(name),
+            Member(f"struct {name}_path", "paths", path, (slots,)),
+            Member("uint16_t", "cloned", 2, (_multiple(slots, 2),)),
+            Member("uint16_t", "pruned", 2, (_multiple(slots, 2),)),
+        ]
+        odd = sum(one.bytes for one in members) % cost[1]
+        return members + [Member("int32_t", "padding", 4)] * bool(odd)
+
+    def _tree_members(self, name: str) -> list[Member]:
+        remark = "what the paths share: the frame, as the tree takes it"
+        if self.llr_tree:
+            size = _multiple(self.size, 4)
+            own = Member("int8_t", "tables", 1, (self.list_size, size), "an LLR for each node")
+            return [own, Member("int8_t", "bottom", 1, (size,), remark)]
+        convolutional, quad = lowered(self.code).convolutional, self._quad_bytes
+        c_type = "uint32_t" if self.min_sum else f"struct {name}_quad"
+        table, nodes = self._window_quads << convolutional, (1 << self.depth) - 1
+        own = Member(c_type, "tables", quad, (self.list_size, nodes * table))
+        if self.lookups:
+            return [own, Member("uint32_t", "bottom", 4, (_words(self.size) + 1,), remark)]
+        return [own, Member(c_type, "bottom", quad, (self.size // 2 * self._window_quads,), remark)]
+
+    @property
+    def decoder_bytes(self) -> int:
+        return sum(one.bytes for one in self.members(""))
+
+    @property
+    def encoder_stack(self) -> int:
+        return 4 * (_words(len(self.code.info)) + _words(self.size) + 1) + _ENCODER_FRAMES
+
+    @property
+    def decoder_stack(self) -> int:
+        """Its arrays, and a fifth more than GCC was seen to take for registers and calls."""
+        states, plain = self.channel.states, self.lookups or self.llr_tree
+        quads = 0 if self.llr_tree else 6 * states**2 + 4 * states
+        basis = 64 * 8 * self.erasures
+        frames = 1500 if not self.min_sum else 560 if plain else 900
+        return quads * self._quad_bytes + basis + 8 * (_words(self.size) + 1) + frames
+
+    @property
+    def code_bytes(self) -> int:
+        """Of instructions, at most. Contractions are unrolled, which LLRs do not need."""
+        return 6 << 10 if self.llr_tree else 13 << 10
+
+    @property
+    def ram(self) -> int:
+        """The decoder and its stack."""
+        return self.decoder_bytes + self.decoder_stack
+
+    def longest_list(self, max_ram: int) -> int:
+        """0 if not even SC fits."""
+        sizes = range(1, LONGEST_LIST + 1)
+        return bisect(sizes, max_ram, key=lambda size: replace(self, list_size=size).ram)

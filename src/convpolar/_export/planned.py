@@ -1,0 +1,79 @@
+"""Which decoder `export` writes unless it is told, and how that differs from a plan's."""
+
+from dataclasses import replace
+
+from convpolar._base import checks
+from convpolar._base.warning import option
+from convpolar._channels.channel import Channel
+from convpolar._codes.code import Code
+from convpolar._decoding.engines import check_decodable
+from convpolar._decoding.list_sizes import planned_list_size
+from convpolar._export.device import LONGEST_LIST, Device
+from convpolar._formats.channel_file import describe
+
+_USUAL_LIST = 8  # RAM grows with the list.
+RATES = {False: "fer_by_list", True: "min_sum_fer_by_list"}
+"""Where the settings of a planned code keep the rates that were measured, by `min_sum`."""
+
+
+def is_exportable(channel: Channel) -> bool:
+    return describe(channel) is not None
+
+
+def device_for(
+    code: Code,
+    channel: Channel | None = None,
+    list_size: int | None = None,
+    arithmetic: str | None = None,
+) -> Device:
+    model, planned = channel or code.channel, planned_list_size(code)
+    if model is None:
+        raise ValueError("the code does not name a channel; give one")
+    check_decodable(code, model)
+    if not is_exportable(model):
+        raise ValueError(f"only built-in models can be exported, and {model!r} is not one")
+    if arithmetic is None:
+        arithmetic = "min-sum" if _max_ram(code) else "exact"
+    min_sum = checks.choice("arithmetic", arithmetic, ("exact", "min-sum")) == "min-sum"
+    if list_size is None:
+        usual = min(planned or _USUAL_LIST, _USUAL_LIST) if code.crc else 1
+        list_size = planned if planned and _max_ram(code) else usual
+    return Device(code, model, checks.integer("list_size", list_size, 1, LONGEST_LIST), min_sum)
+
+
+def _max_ram(code: Code) -> int | None:
+    size = code.settings.get("max_ram")
+    return None if size is None else checks.integer("the code's max_ram", size, 1, 1 << 62)
+
+
+def unlike_the_plan(device: Device) -> str | None:
+    """What this decoder gives up beside the plan's, or takes beyond it, if anything."""
+    code, size, limit = device.code, device.list_size, _max_ram(device.code)
+    planned = planned_list_size(code)
+    if limit and device.ram > limit:
+        return f"this decoder takes {device.ram:,} bytes of RAM, and the plan was for {limit:,}"
+    if planned is None or (size >= planned and (limit or not device.min_sum)):
+        return None
+    own, theirs = _rate(code, size, device.min_sum), _rate(code, planned, bool(limit))
+    how = " in min-sum" * device.min_sum, " in exact arithmetic" * (device.min_sum and not limit)
+    cost = f"When planned, it had {own}, where the plan had {theirs}"
+    if not (own and theirs):
+        cost = (
+            f"It loses more frames; simulate the code with a list of {size}{how[0]} to see how many"
+        )
+    said = (
+        f"the C decoder has a list of {size:,}{how[0]}, and the plan's figures are for "
+        f"{planned:,}{how[1]}. {cost}"
+    )
+    longer = replace(device, list_size=min(planned, LONGEST_LIST))
+    more = f". {option('list_size', longer.list_size)} takes {longer.ram:,} bytes of RAM"
+    return said + more * (longer.list_size > size)
+
+
+def _rate(code: Code, list_size: int, min_sum: bool) -> str | None:
+    """The FER that `plan` found, in words. Settings are free text in a code file."""
+    try:
+        fer, low, high = map(float, code.settings[RATES[min_sum]][str(list_size)])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return f"FER {fer:.1e} (95% interval {low:.1e} to {high:.1e})"

@@ -1,0 +1,52 @@
+"""A plan and the memory of its C decoder: what fits a limit, and what less would lose."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from convpolar._base.reports import columns
+from convpolar._decoding.decoder import Decoder
+from convpolar._decoding.list_sizes import growing_lists
+from convpolar._export.device import Device
+from convpolar._export.planned import is_exportable
+from convpolar._planning.comparison import Baseline
+from convpolar._planning.schemes import Scheme, device_of
+from convpolar._planning.trials import Trials
+from convpolar._simulation.result import Result
+
+_SMALL_LIST = 16  # Past it, each row would take as long to measure as the plan.
+
+
+class Footprint(NamedTuple):
+    """A C decoder, and what it loses."""
+
+    device: Device
+    result: Result
+
+    def as_dict(self) -> dict[str, Any]:
+        device, result = self
+        own = {"arithmetic": device.arithmetic, "list_size": device.list_size, "ram": device.ram}
+        counts = {"frame_errors": result.frame_errors, "frames": result.frames}
+        return own | counts | {"fer": result.fer, "interval": result.interval}
+
+
+def with_less_memory(
+    scheme: Scheme, k: int, measure: Callable[[Decoder], Result], trials: Trials
+) -> list[Footprint]:
+    """The same code in min-sum, with each shorter list that adaptive decoding would pass."""
+    found, is_min_sum = [], scheme.arithmetic == "min-sum"
+    sizes = growing_lists(min(scheme.list_size, _SMALL_LIST))
+    for size in sizes if is_exportable(scheme.design.channel) else ():
+        if not (is_min_sum and size == scheme.list_size) and trials.has_time(0.8):
+            trials.bar.title = f"trying min-sum with a list of {size}"
+            decoder = replace(scheme, list_size=size, arithmetic="min-sum").decoder(k)
+            found.append(Footprint(device_of(decoder), measure(decoder)))
+    return found
+
+
+def memory_table(rows: dict[str, Footprint]) -> str:
+    table = [["In C", "RAM, bytes", "Lost / frames", "FER", "95% interval"]]
+    for name, (device, result) in sorted(rows.items(), key=lambda row: row[1].device.ram):
+        one = Baseline.of(result, "")
+        table.append([name, f"{device.ram:,}", one.counts, *one.rates()])
+    return columns(table)
