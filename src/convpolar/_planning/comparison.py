@@ -214,7 +214,9 @@ class _Sides(NamedTuple):
         return short, self._measured(source, design, self.k, size)
 
     def _measured(self, source: Source, design: Design, k: int, list_size: int) -> Result:
-        scheme = replace(self.scheme, design=design, list_size=list_size, arithmetic="exact")
+        on_device = self.scheme.max_ram and design is self.scheme.design
+        arithmetic = "min-sum" if on_device else "exact"
+        scheme = replace(self.scheme, design=design, list_size=list_size, arithmetic=arithmetic)
         decoder, errors, frames = scheme.decoder(k), _SIDE_ERRORS, MOST
         if isinstance(source, Interleaved):  # It cannot be tilted, and each frame is dear.
             frames = max(

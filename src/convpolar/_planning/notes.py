@@ -15,6 +15,8 @@ _CONFIRMING = -math.log(0.025)
 _HOPELESS, _RATE_SAMPLES = 0.02, 1 << 17  # Above capacity, no FER is lower; and enough to tell.
 _FEWEST_SPELLS = 3  # Lost frames, in independent ones. With fewer, the coverage falls below 90%.
 
+FIXED_MODEL = "The C decoder keeps the model that it was exported with, and so has less margin."
+
 
 def on_prediction(result: Result, prediction: Result) -> str | None:
     for (worse, name), better in (((result, "link"), prediction), ((prediction, "model"), result)):

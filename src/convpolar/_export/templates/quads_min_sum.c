@@ -113,6 +113,8 @@ INLINE lanes_t exchanged(lanes_t q, int by) {
 INLINE lanes_t PICK(lanes_t q, int a, int b, int c, int d) {
     if ((a ^ b) == 1 && (c ^ d) == 1)
         return (a ^ c) == 2 ? exchanged(q, a) : own_halves(exchanged(q, a), exchanged(q, c ^ 2));
+    if (a == 0 && b == 3 && c == 2 && d == 1) return exchanged(q, 3) << 8 | exchanged(q, 3) >> 24;
+    if (a == 1 && b == 2 && c == 1 && d == 2) return low_halves(q >> 8, q >> 8);
     return (q >> 8 * a & 255) | (q >> 8 * b & 255) << 8 | (q >> 8 * c & 255) << 16 |
            q >> 8 * d << 24;
 }

@@ -4,7 +4,7 @@
  * the first row or the first column is kept. ---- */
 
 #define EACH_UNROLLED(index, count) UNROLLED for (int index = 0; index < (count); index++)
-#if STATES <= 2
+#if STATES <= (CONVOLUTIONAL ? 2 : 3)
 #define EACH EACH_UNROLLED
 #else
 #define EACH(index, count) for (int index = 0; index < (count); index++)
@@ -42,17 +42,20 @@ INLINE window_t ranged(const stored_t *quads, int count, int rows, int columns, 
 
 /* The polar step. The lanes of a table are (u0, u1), and a window has each value twice. */
 INLINE void combine_pair(stored_t *table, window_t left, window_t right, int rows, int columns) {
-    EACH(row, rows) {
-        lanes_t sums[STATES];
-        EACH(state, STATES) {
-            const lanes_t a = scaled(load(left.quads[row * STATES + state]), left.scale);
-            EACH(column, columns) {
-                const lanes_t b = scaled(load(right.quads[state * STATES + column]), right.scale);
-                const lanes_t product = times(PICK(a, 0, 2, 2, 0), PICK(b, 0, 2, 0, 2));
-                sums[column] = state ? plus(sums[column], product) : product;
-            }
+    EACH(column, columns) {
+        lanes_t b[STATES];
+        EACH_UNROLLED(state, STATES) {
+            const lanes_t own = scaled(load(right.quads[state * STATES + column]), right.scale);
+            b[state] = PICK(own, 1, 2, 1, 2);
         }
-        EACH(column, columns) table[row * STATES + column] = stored(sums[column]);
+        EACH(row, rows) { /* The lanes of the sum are (u0 + u1, u1). */
+            const stored_t *a = left.quads + row * STATES;
+            lanes_t sum = times(scaled(load(*a), left.scale), *b);
+            EACH_UNROLLED(state, STATES) {
+                if (state) sum = plus(sum, times(scaled(load(a[state]), left.scale), b[state]));
+            }
+            table[row * STATES + column] = stored(PICK(sum, 0, 3, 2, 1));
+        }
     }
 }
 @end
