@@ -13,10 +13,8 @@ MEAN_STEPS = 12
 """What the mean size of a frame's LLRs becomes."""
 INT16 = np.iinfo(np.int16)
 _FINE_STEPS, _MOST_NATS = 16, 32  # Finer than MEAN_STEPS will be; and as far as a cost goes.
-_DEVIATIONS, _MOST_QUIET_DEVIATIONS = (
-    8,
-    2048,
-)  # Of the loudest noise; of the quietest, 16 steps each.
+_DEVIATIONS = 8  # Of the loudest noise,
+_MOST_QUIET_DEVIATIONS = 2048  # as long as the quietest keeps 8 steps or more for each of its own.
 _HALVES_UP = 1 + 2.0**-45  # It moves no other ratio of whole samples across a half.
 
 
