@@ -30,7 +30,8 @@ def test_a_full_list_is_maximum_likelihood(channel, family, n, size, crc, seed):
     codewords = code.encode(plain.all_words(code.k))
     second, best = np.sort([plain.likelihoods(channel, codewords, one) for one in received]).T[-2:]
     np.testing.assert_allclose(decoded.log_likelihood, np.log(best), atol=1e-4)
-    assert decoded.ok[second < 0.99 * best].all()
+    # A word of zeros is also refused if every one of its decisions is a tie for SC.
+    assert decoded.ok[(second < 0.99 * best) & decoded.messages.any(axis=1)].all()
     assert not decoded.ok[second > 0.9999 * best].any()
 
 

@@ -13,6 +13,7 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats
 Seed = int | np.random.Generator | None
 MAX_SEED = 2**63 - 1
 _SUM_TOLERANCE = 1e-6  # Allows for float32, and for numbers that were printed to 7 digits.
+_FEW_BYTES = 2048  # Up to here, Python's own search for a bad byte is quicker than NumPy's.
 _KINDS = {"U": "text", "S": "bytes", "O": "None or other objects", "c": "complex ones"}
 
 
@@ -99,8 +100,8 @@ def words(name: str, values: ArrayLike, length: int | None = None) -> Array:
 
 def rows(array: Array) -> Array:
     """An array of shape (..., n) as (frames, n), in the one form that the kernels compile for."""
-    flat = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
-    return np.require(flat, requirements=["C", "A", "W"])
+    flat = array if array.ndim == 2 else array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
+    return flat if flat.flags.carray else flat.copy()
 
 
 def refuse_where(name: str, array: Array, bad: Flags, reason: str) -> None:
@@ -113,6 +114,9 @@ def refuse_where(name: str, array: Array, bad: Flags, reason: str) -> None:
 
 def symbols(name: str, array: Array, count: int) -> Array:
     """`array` as integers below `count`, in the smallest unsigned type."""
+    few_bits = count == 2 and array.dtype == np.uint8 and array.size <= _FEW_BYTES
+    if few_bits and not array.tobytes().translate(None, b"\0\1"):
+        return array
     in_range = array.size == 0 or (
         array.max() < count and (array.dtype.kind in "bu" or array.min() >= 0)
     )

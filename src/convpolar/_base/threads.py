@@ -20,7 +20,13 @@ Value = TypeVar("Value")
 
 MAX_WORKERS = 1024
 _NEVER_STOP = np.zeros(1, np.uint8)
-_local = threading.local()
+
+
+class _Local(threading.local):
+    stop: Bits | None = None  # Of a worker.
+
+
+_local = _Local()
 _usual_workers: ContextVar[int | None] = ContextVar("usual_workers", default=None)
 
 
@@ -45,7 +51,7 @@ def limited_to(workers: int | None) -> Iterator[None]:
 
 def stop_flag() -> Bits:
     """The flag that compiled loops poll: it is set once nobody waits for this thread's work."""
-    return getattr(_local, "stop", _NEVER_STOP)
+    return _NEVER_STOP if _local.stop is None else _local.stop
 
 
 def raise_if_stopped() -> None:
@@ -59,7 +65,7 @@ def as_worker(function: Callable[[Item], Value], item: Item, stop: Bits | None =
     try:
         return function(item)
     finally:
-        del _local.stop
+        _local.stop = None
 
 
 def ordered_map(
@@ -70,7 +76,7 @@ def ordered_map(
     The caller's thread only waits, so it sees Ctrl-C even while a kernel runs or compiles. With
     `join`, leaving early waits until the calls under way have stopped.
     """
-    if hasattr(_local, "stop"):
+    if _local.stop is not None:
         for item in items:
             raise_if_stopped()
             yield function(item)

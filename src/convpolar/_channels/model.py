@@ -1,6 +1,7 @@
 """What the rest of convpolar needs of a channel, beyond its public methods."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,13 @@ class Model:
         given = self._channel._checked(received, n)
         outputs = self._channel._prepared(checks.rows(given))
         return Frames(outputs, outputs.shape[1]), given.shape[:-1]
+
+    def takes_unchecked(self, dtype: np.dtype[Any]) -> bool:
+        """Whether `frames` would leave outputs of this type as they are, if they are in range."""
+        built_in = type(self._channel).__module__.startswith("convpolar.")
+        return built_in and dtype == {"symbols": np.uint8, "llrs": np.int8}.get(
+            self.traits.outputs, object
+        )
 
     def drawn(self, sent: Bits, rng: np.random.Generator, source: Channel | None = None) -> Frames:
         """What arrives over this channel or over `source`, of frames that are within a stream."""
@@ -95,14 +103,21 @@ class Model:
         if self.traits.equaliser:
             return np.zeros(outputs.shape, np.bool_)
         if law is not None:
-            symbols = (law[0] == law[1]).all(axis=(1, 2))
-            return symbols[outputs] if symbols.any() else np.zeros(outputs.shape, np.bool_)
+            symbols = self._silent_symbols
+            return np.zeros(outputs.shape, np.bool_) if symbols is None else symbols[outputs]
         if self.traits.outputs == "unknown" or self._channel._own_matrices:
             return silent(outputs)
         faint: Flags = (outputs < _FAINTEST) & (outputs > -_FAINTEST)
         if faint.any():
             faint[faint] = silent(outputs[faint][None])[0]
         return faint
+
+    @cached_property
+    def _silent_symbols(self) -> Flags | None:
+        law = self.traits.law
+        assert law is not None
+        symbols = np.asarray((law[0] == law[1]).all(axis=(1, 2)))
+        return symbols if symbols.any() else None
 
     def rules_out(self, frames: Frames) -> bool:
         """Whether some word might be impossible, given these outputs."""

@@ -234,8 +234,10 @@ class Code:
 
     def encode(self, messages: ArrayLike) -> Bits:
         """Codewords (..., n) of `messages` (..., k)."""
-        payload = checks.bits("messages", messages, self.k)
-        return self._lowered.encode(payload).reshape(*payload.shape[:-1], self.n)
+        payload = checks.bits("messages", messages, self._lowered.k)
+        if payload.ndim == 1:
+            return np.asarray(self._lowered.encode(payload[None])[0])
+        return self._lowered.encode(checks.rows(payload)).reshape(*payload.shape[:-1], self.n)
 
     def save(self, path: FilePath) -> None:
         """Write a code file, atomically."""

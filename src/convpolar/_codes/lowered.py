@@ -14,7 +14,7 @@ from convpolar._codes import crc as crcs
 from convpolar._codes.definition import Definition
 from convpolar._codes.precoding import input_rows
 from convpolar._kernels.binary_matrices import BinaryMatrix, independent_columns
-from convpolar._kernels.bit_slicing import pack, remainders, transform_masks, unpack
+from convpolar._kernels.bit_slicing import lone_codeword, pack, remainders, transform_masks, unpack
 
 
 class LoweredCode:
@@ -22,7 +22,7 @@ class LoweredCode:
 
     def __init__(self, code: Definition) -> None:
         self.convolutional, self.outputs = code.family == "convolutional", code.outputs
-        self.info, self._k = code.info, code.k
+        self.info, self.k = code.info, code.k
         self.free = np.isin(np.arange(code.outputs.size), code.info)
         self.crc_columns = crcs.columns(code.crc, len(code.info))
         """What each information bit adds to the CRC's remainder."""
@@ -41,23 +41,26 @@ class LoweredCode:
         """The codeword of a payload of zeros, if that is not zeros."""
 
     def encode(self, payloads: Bits) -> Bits:
-        codewords = self.codewords(self.information_bits(checks.rows(payloads)))
+        codewords = self.codewords(self.information_bits(payloads))
         return codewords if self.offset is None else codewords ^ self.offset
 
     def information_bits(self, payloads: Bits) -> Bits:
         if self.pretransform:
-            return self.pretransform[0].after(payloads)
-        if len(self.info) == self._k:
+            return self.pretransform[0].after(checks.rows(payloads))
+        if len(self.info) == self.k:
             return payloads
         remainder = _remainder_bits(remainders(checks.rows(payloads), self.crc_columns))
-        return np.concatenate([payloads, remainder[:, self._k - len(self.info) :]], axis=1)
+        return np.concatenate([payloads, remainder[:, self.k - len(self.info) :]], axis=1)
 
     def payloads(self, words: Bits) -> Bits:
-        return self.pretransform[1].after(words) if self.pretransform else words[:, : self._k]
+        return self.pretransform[1].after(words) if self.pretransform else words[:, : self.k]
 
     def codewords(self, words: Bits) -> Bits:
         """Without the offset, and so linear in the information bits."""
-        masks, sent = pack(checks.rows(words)), self.outputs.sent
+        words, sent = checks.rows(words), self.outputs.sent
+        if len(words) == 1 and not len(self.parities):
+            return lone_codeword(words, self.info, sent, len(self.free), self.convolutional)
+        masks = pack(words)
         inputs = np.zeros((len(masks), len(self.free)), np.uint16)
         inputs[:, self.info] = masks
         if len(self.parities):
@@ -70,14 +73,14 @@ class LoweredCode:
         end = code.outputs.usable[-1] + 1
         rows = input_rows(code.info, len(self.free), end, code.precoder, code.constraints)
         rows = rows if code.interleaver is None else rows[code.interleaver.argsort()]
-        with_crc = self.information_bits(np.eye(self._k, dtype=np.uint8))
+        with_crc = self.information_bits(np.eye(self.k, dtype=np.uint8))
         _, inverse = independent_columns(rows[:, code.info])
         self.parities = np.setdiff1d(np.flatnonzero(rows.any(axis=0)), code.info)
         self.effects = BinaryMatrix(BinaryMatrix(rows[:, self.parities]).after(inverse))
         remainder = BinaryMatrix(_remainder_bits(self.crc_columns)).after(inverse)
         self.crc_columns = np.packbits(remainder).view(">u4").astype(np.uint32)
         forward = BinaryMatrix(rows[:, code.info]).after(with_crc)
-        return BinaryMatrix(forward), BinaryMatrix(inverse[:, : self._k])
+        return BinaryMatrix(forward), BinaryMatrix(inverse[:, : self.k])
 
     def _make_systematic(self, forward: BinaryMatrix) -> Indices:
         """Keep the codewords, and let each one's payload be k of its own bits.

@@ -1,5 +1,6 @@
 """The decoder."""
 
+import threading
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE
 from convpolar._decoding.stages import Stages
+from convpolar._engine.lone import Lone
 
 _TASK_WORK = 1 << 28
 """Nominal multiply-adds that are worth handing to a thread: some milliseconds."""
@@ -92,7 +94,8 @@ class Decoder:
         work, chunk = stages.frame_work, stages.chunk_frames
         self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
         self._quick_frames = _TASK_WORK // (work * list_size)
-        self._compiled = False
+        self._compiled, self._k, self._lones = False, code.k, threading.local()
+        self._sc_suffices = not stages.steps[1:] and not stages.code.pretransform
 
     @property
     def code(self) -> Code:
@@ -117,35 +120,68 @@ class Decoder:
 
     def decode(self, received: ArrayLike) -> Bits:
         """Messages (..., k) for `received` (..., n). `decode_detailed` tells which to trust."""
+        if lone := self._run_alone(received):
+            if self._sc_suffices:
+                return lone.inputs[: self._k].astype(np.uint8)
+            words = self._stages.decode(self._as_frames(received), True, lone).words
+            return self._stages.code.payloads(words).reshape(-1)
         frames, batch = checked_frames(self, received)
         messages = np.empty((len(frames), self._code.k), np.uint8)
-        one_by_one = len(frames) <= _FEW_FRAMES
+        few = len(frames) <= _FEW_FRAMES
 
         def fill(span: slice) -> None:
-            self._stages.fill_messages(frames[span], messages[span], one_by_one)
+            self._stages.fill_messages(frames[span], messages[span], few)
 
         self._for_each_span(len(frames), fill)
         return messages.reshape(*batch, self._code.k)
 
     def decode_detailed(self, received: ArrayLike) -> Decoded:
         """The messages of `decode`, with `ok` and `log_likelihood` for each frame."""
-        (frames, batch), stages = checked_frames(self, received), self._stages
-        messages = np.empty((len(frames), self._code.k), np.uint8)
-        ok, logs = np.empty(len(frames), np.bool_), np.empty(len(frames))
+        stages, k = self._stages, self._k
+        if lone := self._run_alone(received):
+            frames, batch = self._as_frames(received), tuple[int, ...]()
+        else:
+            frames, batch = checked_frames(self, received)
+            frames = frames[np.arange(len(frames))]  # A copy, as the caller may reuse its array.
+        count = len(frames)
+        messages, ok, logs = (
+            np.empty((count, k), np.uint8),
+            np.empty(count, np.bool_),
+            np.empty(count),
+        )
 
         def fill(span: slice) -> None:
-            words, tied, _ = stages.decode(frames[span], len(frames) <= _FEW_FRAMES)
+            part = frames if lone else frames[span]
+            words, tied, _ = stages.decode(part, count <= _FEW_FRAMES, lone)
             messages[span] = stages.code.payloads(words)
-            codewords = stages.code.encode(messages[span])
-            logs[span] = stages.model.log_likelihood(codewords, frames[span])
-            ok[span] = stages.verdicts.ok(words, tied, frames[span], logs[span])
+            logs[span] = found = stages.model.log_likelihood(
+                stages.code.encode(messages[span]), part
+            )
+            ok[span] = stages.verdicts.ok(words, tied, part, found)
 
-        self._for_each_span(len(frames), fill)
-        shaped = messages.reshape(*batch, self._code.k), ok.reshape(batch), logs.reshape(batch)
-        decoded = Decoded(*shaped)
-        # A copy, because the caller may reuse its array.
-        decoded._origin = self, frames[np.arange(len(frames))]  # noqa: SLF001
+        self._for_each_span(count, fill)
+        decoded = Decoded(messages.reshape(*batch, k), ok.reshape(batch), logs.reshape(batch))
+        decoded._origin = self, frames  # noqa: SLF001
         return decoded
+
+    def _run_alone(self, received: Any) -> Lone | None:
+        """The first stage, if this is one frame that needs neither the usual checks nor threads."""
+        if type(received) is not np.ndarray or not self._compiled:
+            return None
+        kept: dict[Any, Lone | None] = self._lones.__dict__
+        form = received.dtype, received.shape
+        if form not in kept:
+            if form[1] != (self._code.n,) or not self._quick_frames:
+                return None
+            kept[form] = self._stages.lone(received)
+        if (lone := kept[form]) is None or not lone.load(received):
+            return None
+        lone.run()
+        return lone
+
+    @staticmethod
+    def _as_frames(received: Any) -> Frames:
+        return Frames(received[None].copy(), len(received))
 
     def _for_each_span(self, frames: int, fill: Callable[[slice], None], step: int = 0) -> None:
         if self._compiled and frames <= (step or self._quick_frames):

@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from convpolar._base import checks
-from convpolar._base.arrays import Bits, Flags
+from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
@@ -14,6 +14,7 @@ from convpolar._engine.candidates import Candidates
 from convpolar._engine.driver import MAX_BYTES, Engine
 from convpolar._engine.leaves.observations import Observations, Recombined
 from convpolar._engine.llr.driver import LlrEngine
+from convpolar._engine.lone import Lone
 
 
 class Decides(Protocol):
@@ -28,10 +29,17 @@ class Decides(Protocol):
     def chunk_frames(self, list_size: int = 1) -> int:
         """How many frames to pass at a time, for their packed form to stay in the cache."""
 
-    def decide(self, frames: Frames, out: Bits, one_by_one: bool = False) -> None:
-        """Fill each row of `out` with the first inputs that SC decides at the free positions."""
+    def decide(self, frames: Frames, out: Bits, few: bool = False) -> Flags:
+        """Fill each row of `out` with the first inputs that SC decides at the free positions.
 
-    def search(self, frames: Frames, list_size: int) -> Candidates:
+        Returns which frames may have met a tie. With `few`, the number of frames may choose the
+        lanes, which changes how exact arithmetic rounds.
+        """
+
+    def lone(self, like: Array) -> Lone | None:
+        """SC for single frames of this type and length, if there is a quicker way than `decide`."""
+
+    def search(self, frames: Frames, list_size: int, few: bool = False) -> Candidates:
         """The paths that SCL ends with."""
 
 

@@ -35,8 +35,11 @@ class Guesses:
         Where a word first differs from such another, SC has a tie. So few frames need elimination.
         """
         erased, zeros = self._model.erased(frames), np.asarray(~words.any(axis=1))
-        rows, guessed = np.flatnonzero(zeros | erased.any(axis=1)), np.zeros(len(words), np.bool_)
-        for span in spans(len(rows), self._tables.chunk_frames() if len(rows) else 1):
+        guessed = np.zeros(len(words), np.bool_)
+        if not np.count_nonzero(zeros) + np.count_nonzero(erased):
+            return guessed
+        rows = np.flatnonzero(zeros | erased.any(axis=1))
+        for span in spans(len(rows), self._tables.chunk_frames()):
             part = rows[span]
             ties = self._ties(words[part], frames[part])
             guessed[part] = zeros[part] & (ties >= min(words.shape[1], _TOO_MANY_TIES))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Bits, Flags, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
@@ -17,6 +17,7 @@ from convpolar._decoding.confidence import Confidence
 from convpolar._decoding.engines import check_fits, fastest_engine
 from convpolar._decoding.list_sizes import growing_lists, noise_accepted
 from convpolar._decoding.verdicts import Verdicts
+from convpolar._engine.lone import Lone
 
 ARITHMETICS = ("exact", "min-sum", "mixed")
 _LONGEST_WEAK_CRC = 20  # A longer one passes under one wrong word in a million.
@@ -38,7 +39,7 @@ class Retry(NamedTuple):
 
 class Decisions(NamedTuple):
     words: Bits
-    tied: Flags  # Whether a word had an equal in its list.
+    tied: Flags  # Whether a word had an equal in its list, or SC without a CRC met a tie.
     retries: list[Retry]  # What each stage passed on to the next.
 
 
@@ -79,15 +80,27 @@ class Stages:
             return 2.0**-self._redundancy
         return noise_accepted([stage.list_size for stage in self.steps], self._crc_bits)
 
-    def fill_messages(self, frames: Frames, out: Bits, one_by_one: bool) -> None:
-        if self.steps[1:] or self.code.pretransform:
-            out[:] = self.code.payloads(self.decode(frames, one_by_one).words)
-        else:
-            self._run(self.steps[0], frames, out, one_by_one)
+    def lone(self, like: Array) -> Lone | None:
+        """The first stage for single frames of unchecked outputs, if there is a quick way."""
+        size, arithmetic = self.steps[0]
+        takes_them = size == 1 and self.model.takes_unchecked(like.dtype)
+        return self.engines[arithmetic].lone(like) if takes_them else None
 
-    def decode(self, frames: Frames, one_by_one: bool = False) -> Decisions:
-        words, retries = np.empty((len(frames), len(self.code.info)), np.uint8), []
-        tied = self._run(self.steps[0], frames, words, one_by_one)
+    def fill_messages(self, frames: Frames, out: Bits, few: bool) -> None:
+        if self.steps[1:] or self.code.pretransform:
+            out[:] = self.code.payloads(self.decode(frames, few).words)
+        else:
+            self._run(self.steps[0], frames, out, few)
+
+    def decode(self, frames: Frames, few: bool = False, done: Lone | None = None) -> Decisions:
+        """For a single frame, the first stage may be `done` already."""
+        words, retries = np.empty((len(frames), len(self.code.info)), np.uint8), list[Retry]()
+        if done:
+            words[0], tied = done.inputs, done.ties.astype(np.bool_) & self.verdicts.follows_ties
+        else:
+            tied = self._run(self.steps[0], frames, words, few)
+        if not self.steps[1:]:
+            return Decisions(words, tied, retries)
         pending, latest = np.arange(len(frames)), words
         posteriors = np.full(len(frames), -np.inf)  # Of words that passed, and yet went on.
         for number, stage in enumerate(self.steps[1:]):
@@ -100,7 +113,7 @@ class Stages:
             pending, frames = pending[again], frames[again]
             retries.append(Retry(pending, latest[again], failed[again]))
             latest = np.empty((len(frames), words.shape[1]), np.uint8)
-            tied[pending] = self._run(stage, frames, latest)
+            tied[pending] = self._run(stage, frames, latest, few)
             kept = self._worse(frames, latest, words[pending], posteriors[pending])
             latest[kept], tied[pending[kept]] = words[pending[kept]], False
             words[pending] = latest
@@ -121,14 +134,16 @@ class Stages:
         worth = reliability.log_odds_against > math.log(math.sqrt(done) * following / 4)
         return rows[worth], reliability.log_posterior[worth]
 
-    def _run(self, stage: Stage, frames: Frames, out: Bits, one_by_one: bool = False) -> Flags:
+    def _run(self, stage: Stage, frames: Frames, out: Bits, few: bool = False) -> Flags:
         """Fill each row of `out` with as many decided bits as it holds. Returns which are tied."""
         engine, tied = self.engines[stage.arithmetic], np.zeros(len(frames), np.bool_)
+        few = few or stage.arithmetic == "min-sum"  # Its results are the same in any lanes.
         for span in spans(len(frames), engine.chunk_frames(stage.list_size)):
             if stage.list_size == 1:
-                engine.decide(frames[span], out[span], one_by_one)
+                met_ties = engine.decide(frames[span], out[span], few)
+                tied[span] = met_ties if self.verdicts.follows_ties else False
             else:
-                candidates = engine.search(frames[span], stage.list_size)
+                candidates = engine.search(frames[span], stage.list_size, few)
                 words, tied[span] = candidates.best(self.code.crc_columns)
                 out[span] = words[:, : out.shape[1]]
         return tied

@@ -20,6 +20,7 @@ class Verdicts:
         self._lowered, self._model = lowered(code), Model(channel)
         self._guesses = Guesses(code, channel)
         self._unchecked = None if only_erases(channel) else unchecked  # Elimination finds those.
+        self.follows_ties = self._unchecked is not None
 
     def crc_holds(self, words: Bits) -> Flags:
         return np.asarray(remainders(words, self._lowered.crc_columns) == 0)
@@ -32,10 +33,12 @@ class Verdicts:
         return self.crc_holds(words) if logs is None else self.crc_holds(words) & (logs > -np.inf)
 
     def ok(self, words: Bits, tied: Flags, frames: Frames, logs: Floats | None = None) -> Flags:
-        """`Decoded.ok`, where the `tied` words had an equal in their list."""
-        ok = self.plausible(words, frames, logs) & ~tied
-        if ok.any():
+        """`Decoded.ok`, where `tied` is as in `Decisions`."""
+        ok = self.plausible(words, frames, logs) & (self.follows_ties or ~tied)
+        if (count := np.count_nonzero(ok)) == len(ok):
+            ok = ~self._guesses.for_lack_of_signal(words, frames)
+        elif count:
             ok[ok] = ~self._guesses.for_lack_of_signal(words[ok], frames[ok])
-        if self._unchecked and ok.any():
-            ok[ok] = ~self._guesses.at_a_tie(words[ok], frames[ok], self._unchecked)
+        if self._unchecked and np.count_nonzero(rows := ok & tied):
+            ok[rows] = ~self._guesses.at_a_tie(words[rows], frames[rows], self._unchecked)
         return ok

@@ -23,6 +23,7 @@ from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.candidates import Candidates
 from convpolar._engine.leaves.lookups import ends_and_gaps, lookup_table
 from convpolar._engine.leaves.observations import Observations, values_of
+from convpolar._engine.lone import Lone
 from convpolar._engine.search.lists import decode_scl
 from convpolar._engine.search.parities import DYNAMIC, Parities
 from convpolar._engine.search.rate_one import shortcut_runs
@@ -43,6 +44,8 @@ _MOST_BYTES_IN_LANES = 256 << 20
 """Lanes multiply the memory by up to 64, for a few times the speed."""
 _MOST_STATES_IN_LANES = 7  # From 8 on, one row of a matrix fills a vector.
 _MOST_STATES_IN_BYTES = 16  # More would overflow the stack.
+_FEW_PATHS = {False: 2, True: 8}
+"""In exact arithmetic and in min-sum, so few are quicker one by one than in mostly empty lanes."""
 _CHUNK_FLOATS = 1 << 19  # 2 MiB of packed frames, which stay in the cache.
 
 
@@ -72,29 +75,55 @@ class Engine:
         self._free[places], self._dynamic = DYNAMIC, len(places) > 0
         self._observations, self._size, self._decisions = observations, size, int(free.sum())
         additive = observations.noise is not None and permute_instruction(8) is not None
-        self._single = Layout(convolutional, states, 1, False, additive, min_sum)
+        self._singles = [
+            Layout(convolutional, states, 1, scaled, additive, min_sum) for scaled in (False, True)
+        ]
+        self._few_paths = _FEW_PATHS[min_sum]
         self._layouts: dict[int, Layout] = {}
         self._setups: dict[Layout, Setup] = {}
         self._kept = threading.local()
         self.work = (16 if convolutional else 2) * states**3 * size * (size.bit_length() - 1)
 
     def bytes_needed(self, list_size: int = 1) -> int:
-        return self._bytes(replace(self._single, scaled=list_size > 1 or self._dynamic), list_size)
+        return self._bytes(self._singles[list_size > 1 or self._dynamic], list_size)
 
     def chunk_frames(self, list_size: int = 1) -> int:
         frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
         lanes = self._layout(list_size).lanes
         return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
 
-    def decide(self, frames: Frames, out: Bits, one_by_one: bool = False) -> None:
+    def decide(self, frames: Frames, out: Bits, few: bool = False) -> Flags:
         if self._dynamic:  # Only the search of lists carries parities.
-            out[:] = self.search(frames, 1).words[:, 0, : out.shape[1]]
-            return
-        layout = self._single if one_by_one and not self._single.min_sum else self._layout(1)
-        groups = group_count(len(frames), layout.lanes)
+            out[:] = self.search(frames, 1, few).words[:, 0, : out.shape[1]]
+            return np.ones(len(out), np.bool_)
+        layout = self._layout(1, len(out) if few else None)
+        groups = group_count(len(out), layout.lanes)
         inputs = np.empty((groups, self._decisions), mask_type(layout.lanes))
-        self._cancel(layout, frames, False, inputs, np.empty((1, 1, 2, layout.lanes), layout.dtype))
+        ties = self._cancel(
+            layout, frames, False, inputs, np.empty((1, 1, 2, layout.lanes), layout.dtype)
+        )
         unpack(inputs, out, layout.lanes)
+        if layout.lanes == 1:
+            return ties.astype(np.bool_)
+        return np.asarray(ties[:, None] >> np.arange(layout.lanes) & 1, np.bool_).ravel()[
+            : len(out)
+        ]
+
+    def lone(self, like: Array) -> Lone | None:
+        layout = self._singles[False]
+        if self._dynamic or not (found := self._observations.lone_leaves(like, layout)):
+            return None
+        setup, (leaves, load) = self._setup(layout), found
+        inputs, ties = np.zeros((1, self._decisions), np.uint16), np.zeros(1, np.uint16)
+        given = (
+            *tree_memory(layout, setup.depth),
+            False,
+            inputs,
+            ties,
+            np.empty((1, 1, 2, 1), layout.dtype),
+        )
+        run = specialised(decode_sc, layout).bound(setup, leaves, *given, np.zeros(1, np.uint8))
+        return Lone(load, run, inputs[0], ties)
 
     def weights(self, frames: Frames, inputs: Bits) -> Array:
         """Weights (frames, free, 2) of each free input's values, given the true earlier inputs."""
@@ -110,8 +139,9 @@ class Engine:
         zero, one = weights[..., 0], weights[..., 1]
         return np.asarray((zero <= TIE * one) & (one <= TIE * zero))
 
-    def search(self, frames: Frames, list_size: int) -> Candidates:
-        layout, count = self._layout(list_size), len(frames)
+    def search(self, frames: Frames, list_size: int, few: bool = False) -> Candidates:
+        count = len(frames)
+        layout = self._layout(list_size, count if few else None)
         per_group, blocks = max(layout.lanes // list_size, 1), block_count(layout, list_size)
         groups = group_count(count, per_group)
         rows = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
@@ -130,13 +160,15 @@ class Engine:
 
     def _cancel(
         self, layout: Layout, frames: Frames, genie: bool, inputs: Masks, weights: Array
-    ) -> None:
+    ) -> Masks:
         leaves = self._observations.leaves(frames, layout)
         setup = self._setup(layout)
         memory = self._memory(tree_memory, layout, setup.depth)
         run = specialised(decode_sc, layout)
-        run(setup, leaves, *memory, genie, inputs, weights, stop_flag())
+        ties = np.empty(len(inputs), inputs.dtype)
+        run(setup, leaves, *memory, genie, inputs, ties, weights, stop_flag())
         raise_if_stopped()
+        return ties
 
     def _setup(self, layout: Layout) -> Setup:
         if layout not in self._setups:
@@ -161,11 +193,14 @@ class Engine:
         packed = 4 * self._size * self._observations.floats_per_use * layout.lanes
         return workspace_bytes(layout, self._size, list_size) + packed
 
-    def _layout(self, list_size: int) -> Layout:
-        """Lanes are worth it unless they would take too much memory."""
+    def _layout(self, list_size: int, frames: int | None = None) -> Layout:
+        """Lanes are worth it unless they would take too much memory, or stay mostly empty."""
+        single = self._singles[list_size > 1 or self._dynamic]
+        if frames is not None and frames * list_size <= self._few_paths:
+            return single
         if list_size not in self._layouts:
-            single = replace(self._single, scaled=list_size > 1 or self._dynamic)
-            wide = replace(single, lanes=native_lanes(single.min_sum and not single.scaled))
+            lanes = native_lanes(single.min_sum)
+            wide = replace(single, lanes=min(lanes, 32) if single.scaled else lanes)
             # A list that fills its lanes takes no more memory in them than outside.
             allowed = MAX_BYTES if block_count(wide, list_size) > 1 else _MOST_BYTES_IN_LANES
             most_states = _MOST_STATES_IN_BYTES if wide.narrow else _MOST_STATES_IN_LANES

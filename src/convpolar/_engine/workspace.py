@@ -40,10 +40,11 @@ def list_memory(
     trees = PathTrees(
         bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
         tables=aligned(blocks, 1 << depth, layout.table_size, dtype=layout.dtype),
-        partial_sums=np.zeros((blocks, 2 << depth), np.int64),
+        partial_sums=np.zeros((blocks, layout.sum_words * 2 << depth), np.int64),
+        exponents=np.zeros((blocks, depth, layout.lanes), np.int32),
         owners=np.zeros((2, depth + 1, slots), np.int32),
         moved=np.zeros(depth + 1, np.uint8),
-        spare_sums=np.zeros((blocks, 1 << depth), np.int64),
+        spare_sums=np.zeros((blocks, layout.sum_words << depth), np.int64),
         lane_map=np.zeros(3 * layout.lanes + 3, np.int32),
     )
     paths = Paths(
@@ -51,7 +52,7 @@ def list_memory(
         fork_metrics=np.zeros(slots, np.int64),
         inputs=np.zeros(blocks, np.int64),
         traceback=np.zeros((decisions, slots), np.int16),
-        weights=aligned(3, layout.lanes, dtype=layout.dtype),
+        weights=aligned(2, layout.lanes, dtype=layout.dtype),
         cloned=np.zeros(slots + 1, np.int64),
         pruned=np.zeros(slots + 1, np.int64),
         contested=np.zeros(2 * slots + 1, np.int64),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar._base.arrays import MASK_BITS, Array, Bits, Masks, mask_type
+from convpolar._base.arrays import MASK_BITS, Array, Bits, Indices, Masks, mask_type
 from convpolar._kernels.compiling import kernel
 
 
@@ -28,6 +28,13 @@ def transform_masks(inputs: Masks, convolutional: bool) -> Masks:
     size = inputs.shape[1]
     _transform(inputs, convolutional, np.zeros((2, 2 * size), np.uint16))
     return inputs
+
+
+def lone_codeword(word: Bits, info: Indices, sent: Indices, size: int, convolutional: bool) -> Bits:
+    """The outputs `sent` (1, n) of one `word` at the inputs `info`, with no masks to pack."""
+    out = np.empty((1, len(sent)), np.uint8)
+    _encode_alone(word, info, sent, convolutional, np.zeros(2 * max(size, 8) + 8, np.uint8), out)
+    return out
 
 
 def remainders(frames: Bits, columns: Array) -> Array:
@@ -86,6 +93,34 @@ def _transform(words: Masks, convolutional: bool, scratch: Masks) -> None:
             old, new, nodes = new, old, 2 * nodes
         for position in range(size):
             word[position] = old[position]
+
+
+@kernel
+def _encode_alone(
+    word: Bits, info: Indices, sent: Indices, convolutional: bool, bits: Bits, out: Bits
+) -> None:
+    for place in range(len(info)):
+        bits[np.uint32(info[place])] = word[0, place]
+    # Eight bits at a time, a byte each. As in `_transform`, zeros follow them.
+    octets, count = bits.view(np.int64), len(bits) // 16
+    for shift, evens in ((8, 0x00FF00FF00FF00FF), (16, 0x0000FFFF0000FFFF), (32, 0xFFFFFFFF)):
+        for place in range(count):
+            own = octets[place]
+            if convolutional:
+                own ^= (
+                    (own >> shift & (1 << 64 - shift) - 1) | octets[place + 1] << 64 - shift
+                ) & ~evens
+            octets[place] = own ^ (own >> shift & evens)
+    nodes = 1
+    while nodes < count:
+        for pair in range(count // 2):
+            even = np.uint32(pair + (pair & -nodes))
+            odd, after = np.uint32(even + nodes), np.uint32(even + 2 * nodes)
+            octets[odd] ^= octets[after] if convolutional else 0
+            octets[even] ^= octets[odd]
+        nodes *= 2
+    for use in range(len(sent)):
+        out[0, use] = bits[np.uint32(sent[use])]
 
 
 @kernel

@@ -121,20 +121,40 @@ def _pattern(m: Matrices, noise: list[Value]) -> Value:
     return pattern
 
 
+def _page(m: Matrices, pages: Buffer, record: Value, phase: Value) -> Value:
+    kind = m.builder.zext(m.builder.load(m.move(record, _USES)), INDEX)
+    return pages.at(kind, m.builder.add(phase, INDEX(m.layout.lag)), 0)
+
+
+def lone_entry(m: Matrices, pages: Buffer, node: Value, latest_sums: Value, phase: Value) -> Value:
+    """For a single lane: the address of a bottom node's window, which its exponent follows."""
+    builder, layout, pattern = m.builder, m.layout, INDEX(0)
+    record = builder.bitcast(node, m.mask.as_pointer())
+    for use, mask in enumerate(_residue(m, record, latest_sums, phase)):
+        bit = builder.zext(builder.and_(mask, m.mask(1)), INDEX)
+        pattern = builder.or_(pattern, builder.shl(bit, INDEX(use)))
+    size = (layout.matrix_size << layout.window_bits) + 1
+    return m.move(_page(m, pages, record, phase), pattern, size)
+
+
 def look_up(
     m: Matrices, out: Table, pages: Buffer, node: Value, latest_sums: Value, phase: Value
 ) -> Value:
     """Write the window of a bottom node under additive noise, and return its exponent."""
     builder, layout, lanes = m.builder, m.layout, m.layout.lanes
+    size = layout.matrix_size << layout.window_bits
+    if lanes == 1:
+        entry = lone_entry(m, pages, node, latest_sums, phase)
+        for bits, matrix in m.table(layout.window_bits, entry).items():
+            m.add(out[bits], matrix)
+        return m.arithmetic.exponent(m.load(m.move(entry, size), 1))
     record = builder.bitcast(node, m.mask.as_pointer())
     noise = _residue(m, record, latest_sums, phase)
     # Half the patterns fill a vector of 8. The others are their complements, which is what the last
     # input makes of them: it is summed out of a polar window, or else exchanges its two matrices.
     folded = lanes == _PATTERNS // 2 and not layout.convolutional
     pattern = _pattern(m, [builder.xor(one, noise[-1]) for one in noise[:-1]] if folded else noise)
-    kind = builder.zext(builder.load(m.move(record, _USES)), INDEX)
-    page = pages.at(kind, builder.add(phase, INDEX(layout.lag)), 0)
-    size = layout.matrix_size << layout.window_bits
+    page = _page(m, pages, record, phase)
 
     def fetch(place: int | Value) -> Value:
         choices = m.move(page, place, _PATTERNS)
@@ -149,11 +169,6 @@ def look_up(
             found = builder.select(is_later, later, found)
         return found
 
-    if lanes == 1:
-        entry = m.move(page, builder.zext(builder.bitcast(pattern, INT), INDEX), size + 1)
-        for bits, matrix in m.table(layout.window_bits, entry).items():
-            m.add(out[bits], matrix)
-        return m.arithmetic.exponent(m.load(m.move(entry, size), 1))
     for place in range(size // lanes) if layout.states <= 2 else m.loop(size // lanes):
         m.store(m.move(out[(0,) * layout.window_bits], place, lanes), fetch(place))
     for is_last in m.either(builder.icmp_signed("==", phase, INDEX(_USES - 1))) if folded else ():

@@ -3,10 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Floats, Indices, mask_type
+from convpolar._base.arrays import Array, Bits, Floats, Indices, Masks, mask_type
 from convpolar._base.frames import Frames
 from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, WEIGHTS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
@@ -18,6 +19,7 @@ from convpolar._kernels.compiling import kernel
 
 MOST_SYMBOLS = 32
 """A look-up tries every symbol, so beyond this many explicit matrices are quicker."""
+_UNSCALED = np.ones(1, np.float32)
 
 
 class Observations(ABC):
@@ -35,6 +37,12 @@ class Observations(ABC):
             return self._leaves(frames.sent(frames.outputs), layout)
         leaves = self._leaves(frames.outputs, layout)
         return leaves._replace(scrambler=pack(frames.scrambler, layout.lanes))
+
+    def lone_leaves(
+        self, like: Array, layout: Layout
+    ) -> tuple[Leaves, Callable[[Array], bool]] | None:
+        """For frames `like` this one, if there is a quick way: leaves, and `Lone.load` for them."""
+        return None
 
     def llrs(self, frames: Frames, min_sum: bool = False) -> tuple[Array, float]:
         """Without memory: values (frames, n), and the factor that makes them LLRs.
@@ -87,6 +95,9 @@ class Symbols(Observations):
     def __init__(self, matrices: Floats) -> None:
         peaks = matrices.max(axis=(1, 2, 3), keepdims=True)
         self._shares = (matrices / np.where(peaks > 0, peaks, 1)).reshape(len(matrices), -1)
+        # The factor keeps small probabilities far from denormals.
+        exact, min_sum = self._shares * 2.0**50, costs(self._shares, self.most_steps)
+        self._bases = exact.astype(np.float32, order="C"), min_sum.astype(np.uint8, order="C")
         with np.errstate(divide="ignore"):
             self._table = _difference(np.log(matrices[:, :, 0, 0]))
         if len(matrices) == 2 and np.array_equal(matrices[0], matrices[1, ::-1]):
@@ -97,10 +108,16 @@ class Symbols(Observations):
         masks = np.empty((groups, count, received.shape[1]), mask_type(layout.lanes))
         for symbol in range(1, count):
             masks[:, symbol] = pack(received, layout.lanes, symbol)
-        # The factor keeps small probabilities far from denormals.
-        basis = costs(self._shares, self.most_steps) if layout.min_sum else self._shares * 2.0**50
-        logs, basis = np.empty((groups, 0, 0), np.float32), basis.astype(layout.dtype, order="C")
-        return _from_logs(SYMBOLS, logs, layout, basis)._replace(masks=masks)
+        logs, unscrambled = np.empty((groups, 0, 0), np.float32), masks[:, 0, :0].copy()
+        return Leaves(SYMBOLS, self._bases[layout.min_sum], masks, logs, _UNSCALED, unscrambled)
+
+    def lone_leaves(
+        self, like: Array, layout: Layout
+    ) -> tuple[Leaves, Callable[[Array], bool]] | None:
+        if like.dtype != np.uint8:
+            return None
+        leaves = self._leaves(np.zeros((1, len(like)), np.uint8), layout)
+        return leaves, partial(_mark_symbols, leaves.masks[0])
 
     def _llrs(self, received: Array) -> Array:
         return _looked_up(self._table, received)
@@ -208,6 +225,18 @@ def _looked_up(table: Array, symbols: Array) -> Array:
     values = np.empty(symbols.shape, np.float32)
     _look_up(table, symbols.reshape(-1), values.reshape(-1))
     return values
+
+
+@kernel
+def _mark_symbols(masks: Masks, symbols: Bits) -> bool:
+    """For a single lane. Returns whether all `symbols` are the channel's."""
+    most = np.uint8(0)
+    for place in range(len(symbols)):
+        most = max(most, symbols[place])
+    for symbol in range(1, len(masks)):
+        for place in range(len(symbols)):
+            masks[symbol, place] = symbols[place] == symbol
+    return bool(most < len(masks))
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,14 +25,17 @@ from convpolar._engine.leaves.quantising import quantised
 from convpolar._engine.llr.lists import LANES, LlrPaths, decode_llr_scl
 from convpolar._engine.llr.nodes import node_kinds
 from convpolar._engine.llr.successive import TILE, decode_llr_sc
+from convpolar._engine.lone import Lone
 from convpolar._engine.vectors.layout import Layout, native_lanes
 from convpolar._engine.vectors.linking import specialised
 from convpolar._engine.vectors.llrs import CERTAIN
 from convpolar._engine.vectors.min_sum import MOST_STEPS, STEPS_PER_NAT
 from convpolar._kernels.bit_slicing import group_count, transform_masks, unpack
+from convpolar._kernels.compiling import kernel
 
 _CHUNK_USES, _DIRECT_CHUNK_USES = 1 << 18, 1 << 21
 """The second is for SC on what is LLRs already, which needs no copy to stay in the cache."""
+_FEW_FRAMES = 8  # So few are quicker in min-sum one by one, with vectors along the frame.
 
 
 class LlrEngine:
@@ -53,6 +57,7 @@ class LlrEngine:
         self._rows = np.pad(self._size + places, (0, max(TILE - len(sent), 0)))
         lanes = 64 if min_sum else native_lanes()
         self._lanes = Layout(False, 1, lanes, False, False, min_sum, not min_sum)
+        self._single = Layout(False, 1, 1, False, False, True)
         self._paths = Layout(False, 1, LANES, True, False, min_sum)
         self._kept = threading.local()
         self.work = 2 * self._size * (self._size.bit_length() - 1)
@@ -67,25 +72,40 @@ class LlrEngine:
         uses = _DIRECT_CHUNK_USES if direct else _CHUNK_USES
         return max(uses // (self._size * list_size * lanes), 1) * lanes
 
-    def decide(self, frames: Frames, out: Bits, one_by_one: bool = False) -> None:
+    def decide(self, frames: Frames, out: Bits, few: bool = False) -> Flags:
         values, scale = self._llrs(frames)
         if values.shape[1] < TILE:
             values = np.pad(values, [(0, 0), (0, TILE - values.shape[1])])
-        again = self._cancel(self._lanes, values, scale, out)
+        alone = self._lanes.min_sum and len(values) <= _FEW_FRAMES
+        again = self._cancel(self._single if alone else self._lanes, values, scale, out)
         if len(again):
             part = out[again]
             self._cancel(replace(self._lanes, odds=False), values[again], scale, part)
             out[again] = part
+        return np.ones(len(out), np.bool_)
+
+    def lone(self, like: Array) -> Lone | None:
+        plain = type(self._observations) is Llrs and self._observations.llr_scale > 0
+        if not (plain and self._lanes.min_sum and like.dtype == np.int8):
+            return None
+        frame, scale = np.zeros((1, len(self._rows)), np.int8), np.ones(1, np.float32)
+        inputs, unused = np.zeros((1, self._decisions), np.uint16), np.zeros(1, np.uint16)
+        given = self._kinds, self._rows, frame, scale, *self._lane_memory(self._single)
+        run = specialised(decode_llr_sc, self._single).bound(
+            *given, inputs, unused, np.zeros(1, np.uint8)
+        )
+        return Lone(partial(_copy_signed, frame[0]), run, inputs[0], np.ones(1, np.uint16))
 
     def _cancel(self, layout: Layout, values: Array, scale: float, out: Bits) -> Indices:
         """Fill `out`, and return the frames for which odds will not do."""
-        if not hasattr(self._kept, "lanes"):
-            self._kept.lanes = self._lane_memory()
+        kept = self._kept.__dict__.setdefault("rows", {})
+        if layout.lanes not in kept:
+            kept[layout.lanes] = self._lane_memory(layout)
         groups, masks = group_count(len(values), layout.lanes), mask_type(layout.lanes)
         inputs, imprecise = np.empty((groups, self._decisions), masks), np.empty(groups, masks)
         run, factor = specialised(decode_llr_sc, layout), np.full(1, scale, np.float32)
         given = self._kinds, self._rows, values, factor
-        run(*given, *self._kept.lanes, inputs, imprecise, stop_flag())
+        run(*given, *kept[layout.lanes], inputs, imprecise, stop_flag())
         raise_if_stopped()
         unpack(inputs, out, layout.lanes)
         groups_hit = np.flatnonzero(imprecise if layout.odds else [])
@@ -93,7 +113,7 @@ class LlrEngine:
         frames: Indices = groups_hit[places] * layout.lanes + lanes
         return frames[frames < len(values)]
 
-    def search(self, frames: Frames, list_size: int) -> Candidates:
+    def search(self, frames: Frames, list_size: int, few: bool = False) -> Candidates:
         layout, (values, scale) = self._paths, self._llrs(frames)
         limit, count = MOST_STEPS if layout.min_sum else CERTAIN, len(frames)
         with np.errstate(over="ignore"):
@@ -118,9 +138,9 @@ class LlrEngine:
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(values, np.float32), scale
 
-    def _lane_memory(self) -> tuple[Array, Masks]:
-        lanes = self._lanes.lanes
-        rows = aligned(2 * self._size, lanes, dtype=np.int8 if self._lanes.narrow else np.float32)
+    def _lane_memory(self, layout: Layout) -> tuple[Array, Masks]:
+        lanes = layout.lanes
+        rows = aligned(2 * self._size, lanes, dtype=np.int8 if layout.narrow else np.float32)
         rows[self._size :] = self._unsent[:, None]
         return rows, np.zeros(self._size, mask_type(lanes))
 
@@ -140,3 +160,12 @@ class LlrEngine:
             pruned=np.zeros(slots + 1, np.int64),
             contested=np.zeros(2 * slots + 1),
         )
+
+
+@kernel
+def _copy_signed(out: Array, llrs: Array) -> bool:
+    """Returns whether any is negative. If none is, they may be hard bits, which gets a warning."""
+    least = np.int8(0)
+    for use in range(len(llrs)):
+        out[use], least = llrs[use], min(least, llrs[use])
+    return bool(least < 0)

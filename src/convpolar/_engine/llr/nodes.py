@@ -13,6 +13,7 @@ from convpolar._engine.vectors.emitter import FLAG, INDEX, Buffer, Value, emitte
 from convpolar._engine.vectors.llrs import LlrArithmetic
 
 MIXED, RATE_ZERO, RATE_ONE, REPETITION = range(4)
+_WIDEST = 32
 
 
 def node_kinds(free: Flags) -> Bits:
@@ -32,12 +33,28 @@ def left_llrs(r: LlrArithmetic, rows: Buffer, count: Value) -> None:
     out = r.row(rows.data, count)
     first = r.row(out, count)
     second = r.row(first, count)
+    if r.layout.lanes == 1:
+        for place, width in along(r, count):
+            a, b = (r.load(r.move(half, place), width) for half in (first, second))
+            r.store(r.move(out, place), r.f(a, b))
+        return
     # An exact f is one long chain, so the processor is given several to work on at a time.
     for together in [1] if r.layout.min_sum else _widths(r, count):
         width = together * r.layout.lanes
         for j in r.loop(r.builder.udiv(count, INDEX(together))):
             a, b = (r.load(r.move(half, j, width), width) for half in (first, second))
             r.store(r.move(out, j, width), r.f(a, b))
+
+
+def along(r: LlrArithmetic, count: Value) -> Iterator[tuple[int | Value, int]]:
+    """For vectors that lie along the frame: branch on `count`, and give each start and width."""
+    zeros = r.call("llvm.cttz.i64", INDEX, r.builder.or_(count, INDEX(_WIDEST)), FLAG(0))
+    for case in r.cases(zeros, range(_WIDEST.bit_length())):
+        if 1 << case < _WIDEST:
+            yield 0, 1 << case
+            continue
+        for step in r.loop(r.builder.udiv(count, INDEX(_WIDEST))):
+            yield r.builder.mul(step, INDEX(_WIDEST)), _WIDEST
 
 
 def _widths(r: LlrArithmetic, count: Value) -> Iterator[int]:

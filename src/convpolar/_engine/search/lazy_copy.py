@@ -5,11 +5,36 @@ nothing is copied. Each depth only notes which slot its data must come from, and
 it is next read, which costs no more than that reading.
 """
 
-from convpolar._base.arrays import MASK_BITS, Array, Indices
-from convpolar._engine.vectors.layout import Layout
+from llvmlite import ir
+
+from convpolar._base.arrays import Array, Indices
+from convpolar._engine.vectors.emitter import BYTE, INDEX, INT, Buffer, Emitter, Value, emitted
+from convpolar._engine.vectors.layout import Layout, permute_instruction
 from convpolar._kernels.compiling import helper
 
-_LANE_ZERO = sum(1 << age * MASK_BITS for age in range(4))
+
+def _slots(e: Emitter, block: Value) -> Value:
+    lanes = e.layout.lanes
+    first = e.builder.trunc(e.builder.mul(block, INDEX(lanes)), INT)
+    return e.builder.add(e.spread(first, lanes), ir.VectorType(INT, lanes)(list(range(lanes))))
+
+
+@emitted(Emitter)
+def _note_lanes(e: Emitter, owners: Buffer, block: Value, lane_map: Buffer) -> Value:
+    """Write each owner's lane, and return the lanes that do not own their data."""
+    lanes = e.layout.lanes
+    own = e.load(e.move(owners.data, block, lanes), lanes, INT)
+    e.store(lane_map.data, e.builder.and_(own, own.type(lanes - 1)))
+    return e.lane_mask(e.builder.icmp_signed("!=", own, _slots(e, block)))
+
+
+@emitted(Emitter)
+def _served_by(e: Emitter, owners: Buffer, block: Value, home: Value) -> Value:
+    """The lanes of `block` whose data is in the block `home`."""
+    builder, lanes = e.builder, e.layout.lanes
+    own = e.load(e.move(owners.data, block, lanes), lanes, INT)
+    homes = builder.lshr(own, own.type(e.layout.lane_bits))
+    return e.lane_mask(builder.icmp_signed("==", homes, e.spread(builder.trunc(home, INT), lanes)))
 
 
 @helper
@@ -17,29 +42,42 @@ def fill_lane_map(
     layout: Layout, owners: Array, block: int, block_tables: int, lane_map: Array
 ) -> None:
     """Describe for `LaneMap` where the lanes of `block` find their tables."""
-    lanes, first = layout.lanes, block * layout.lanes
-    own, moved = owners[first:], 0
-    for lane in range(lanes):
-        lane_map[lane] = own[lane] & (lanes - 1)
-        moved |= own[lane] ^ (first + lane)
+    lanes, own = layout.lanes, owners[block * layout.lanes :]
     lane_map[lanes], lane_map[lanes + 1] = 0, 0
-    waiting = (1 << lanes) - 1 if moved else 0
+    waiting = (1 << lanes) - 1 if _note_lanes(layout, owners, block, lane_map) else 0
     for lane in range(lanes):
         if not waiting >> lane:
             break
         if waiting >> lane & 1:
-            home, served, entry = own[lane] >> layout.lane_bits, 0, lanes + 1 + 2 * lane_map[lanes]
-            for other in range(lanes):
-                served |= (own[other] >> layout.lane_bits == home) << other
+            home, entry = own[lane] >> layout.lane_bits, lanes + 1 + 2 * lane_map[lanes]
+            served = _served_by(layout, owners, block, home)
             lane_map[entry], lane_map[entry + 1] = (home - block) * block_tables, served
             lane_map[lanes] += 1
             waiting &= ~served
 
 
-@helper
-def reset(owners: Array) -> None:
-    for slot in range(len(owners)):
-        owners[slot] = slot
+@emitted(Emitter)
+def reset(e: Emitter, owners: Buffer) -> None:
+    for block in e.loop(e.builder.udiv(owners.length(), INDEX(e.layout.lanes))):
+        e.store(e.move(owners.data, block, e.layout.lanes), _slots(e, block))
+
+
+@emitted(Emitter)
+def _rearrange_sums(e: Emitter, partial_sums: Buffer, owners: Buffer, nodes: Value) -> Value:
+    """Within a single block of bytes, each lane fetches its own bit. Returns 0 if it cannot."""
+    builder, lanes = e.builder, e.layout.lanes
+    if lanes != 32 or not permute_instruction(lanes):
+        return INDEX(0)
+    sources = builder.trunc(e.load(owners.data, lanes, INT), octets := ir.VectorType(BYTE, lanes))
+    bits = builder.shl(octets(1), builder.and_(sources, octets(7)))
+    for node in e.loop(nodes):
+        for age in range(3):  # The fourth is never read.
+            place = e.move(e.latest_sums(partial_sums, builder.add(nodes, node)), age)
+            copies = builder.bitcast(e.spread(builder.load(place), lanes // 4), octets)
+            own = builder.and_(e.permute(copies, builder.lshr(sources, octets(3))), bits)
+            e.store_mask(place, e.lane_mask(builder.icmp_signed("==", own, bits)))
+    e.store(owners.data, _slots(e, INDEX(0)))
+    return INDEX(1)
 
 
 @helper
@@ -47,7 +85,10 @@ def copy_partial_sums(
     layout: Layout, partial_sums: Indices, owners: Array, depth: int, old: Indices
 ) -> None:
     """Move the decided inputs at `depth` to the slots that now own them."""
-    nodes = 1 << depth
+    if len(partial_sums) == 1 and _rearrange_sums(layout, partial_sums, owners, 1 << depth):
+        return
+    nodes = layout.sum_words << depth
+    lane_zero = 0x1_0000_0001 * (0x1_0001 if layout.mask_bits == 16 else 1)
     for block in range(len(partial_sums)):
         source, target = partial_sums[block, nodes:], old[block]
         for node in range(nodes):
@@ -60,5 +101,5 @@ def copy_partial_sums(
             target = partial_sums[slot >> layout.lane_bits, nodes:]
             from_lane, to_lane = owner & (layout.lanes - 1), slot & (layout.lanes - 1)
             for node in range(nodes):
-                change = (source[node] >> from_lane ^ target[node] >> to_lane) & _LANE_ZERO
+                change = (source[node] >> from_lane ^ target[node] >> to_lane) & lane_zero
                 target[node] ^= change << to_lane

@@ -6,6 +6,7 @@ A long list spans several blocks of lanes; short lists of several frames share o
 from typing import NamedTuple
 
 import numpy as np
+from llvmlite import ir
 
 from convpolar._base.arrays import Array, Bits, Indices, Masks
 from convpolar._engine.leaves.channel_uses import Leaves
@@ -17,7 +18,13 @@ from convpolar._engine.search.parities import (
     follow_decisions,
     forced_inputs,
 )
-from convpolar._engine.search.survivors import EMPTY, extend_metrics, select_survivors
+from convpolar._engine.search.survivors import (
+    AT_ONCE,
+    EMPTY,
+    extend_metrics,
+    select_among_costs,
+    select_survivors,
+)
 from convpolar._engine.tree.bottom import fill_bottom
 from convpolar._engine.tree.contractions import input_weights
 from convpolar._engine.tree.schedule import (
@@ -31,6 +38,7 @@ from convpolar._engine.tree.schedule import (
     update_partial_sums,
 )
 from convpolar._engine.tree.updates import update_tables
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Emitter, Value, emitted
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import helper, inline
 
@@ -41,6 +49,7 @@ class PathTrees(NamedTuple):
     bottom: Array  # (node, float). The same for all paths of a frame.
     tables: Array  # (block, node, float)
     partial_sums: Indices  # (block, node)
+    exponents: Array  # (block, depth, lane): taken out of the windows just below each depth.
     owners: Array  # (TABLES or PARTIAL_SUMS, depth, slot): where a slot's data still is.
     moved: Bits  # (depth): whether any partial sums are elsewhere.
     spare_sums: Indices
@@ -81,10 +90,12 @@ def _update(
         tree, depth = Tree(trees.bottom, trees.tables[block], trees.partial_sums[block]), stale
         fill_lane_map(layout, trees.owners[TABLES, stale], block, len(tree.tables), trees.lane_map)
         while depth > 0:
-            depth = update_tables(layout, setup, tree, clock, depth, 0, trees.lane_map)
+            depth = update_tables(
+                layout, setup, tree, clock, depth, 0, trees.lane_map, trees.exponents[block]
+            )
             trees.lane_map[layout.lanes] = 0
     for depth in range(stale):
-        reset(trees.owners[TABLES, depth])
+        reset(layout, trees.owners[TABLES, depth])
 
 
 @inline
@@ -102,10 +113,24 @@ def _extend_paths(
         tree = Tree(trees.bottom, trees.tables[block], trees.partial_sums[block])
         first = block * layout.lanes
         fill_lane_map(layout, trees.owners[TABLES, 0], block, len(tree.tables), trees.lane_map)
-        ones = input_weights(layout, setup.free, tree, phase, kept, paths.weights, trees.lane_map)
+        ones = input_weights(
+            layout, setup.free, tree, phase, kept, paths.weights, trees.lane_map, None
+        )
         paths.inputs[block] = ones = ones if setup.free[phase] == FREE else paths.inputs[block]
         own, forks = paths.path_metrics[first:], paths.fork_metrics[first:]
-        extend_metrics(layout, own, forks, paths.weights, ones)
+        extend_metrics(layout, own, forks, paths.weights, trees.exponents[block], ones)
+
+
+@emitted(Emitter)
+def _note_inputs(e: Emitter, traceback: Buffer, block: Value, inputs: Value) -> None:
+    """Each path of the block stays in its slot, with its input."""
+    builder, lanes = e.builder, e.layout.lanes
+    steps = ir.VectorType(ir.IntType(16), lanes)
+    first = e.spread(builder.trunc(builder.mul(block, INDEX(2 * lanes)), steps.element), lanes)
+    own = builder.or_(
+        steps(list(range(0, 2 * lanes, 2))), builder.zext(e.lane_flags(inputs), steps)
+    )
+    e.store(e.move(traceback.data, block, lanes), builder.add(first, own))
 
 
 @helper
@@ -114,13 +139,16 @@ def _fork_paths(
 ) -> None:
     """Let the best continuations of each frame's paths take the slots of its list."""
     inputs, owners, lanes = paths.inputs, trees.owners, layout.lanes
-    for slot in range(len(traceback)):
-        traceback[slot] = 2 * slot + (inputs[slot // lanes] >> slot % lanes & 1)
+    for block in range(len(inputs)):
+        _note_inputs(layout, traceback, block, inputs[block])
     any_moved, bottom = False, owners.shape[1] - 1
     for first in range(0, len(traceback) - list_size + 1, list_size):
         own = paths.path_metrics[first : first + list_size]
         forks = paths.fork_metrics[first : first + list_size]
-        count = select_survivors(own, forks, paths.cloned, paths.pruned, paths.contested)
+        if layout.min_sum and list_size % AT_ONCE == 0:
+            count = select_among_costs(layout, own, forks, paths.cloned, paths.pruned)
+        else:
+            count = select_survivors(own, forks, paths.cloned, paths.pruned, paths.contested)
         for turn in range(count):
             source, target = first + paths.cloned[turn], first + paths.pruned[turn]
             paths.path_metrics[target] = paths.fork_metrics[source]
@@ -128,10 +156,13 @@ def _fork_paths(
             inputs[target // lanes] ^= changes << target % lanes
             traceback[target] = traceback[source] ^ 1
             # The tables of the bottom nodes are the same for all paths, so they never move.
+            to, origin = np.uint32(target), np.uint32(source)  # Unsigned indices need no check.
+            ours, theirs = trees.exponents[to // lanes], trees.exponents[origin // lanes]
             for depth in range(bottom):
-                owners[TABLES, depth, target] = owners[TABLES, depth, source]
-            for depth in range(bottom + 1):
-                owners[PARTIAL_SUMS, depth, target] = owners[PARTIAL_SUMS, depth, source]
+                owners[TABLES, depth, to] = owners[TABLES, depth, origin]
+                owners[PARTIAL_SUMS, depth, to] = owners[PARTIAL_SUMS, depth, origin]
+                ours[depth, np.uint32(to % lanes)] = theirs[depth, np.uint32(origin % lanes)]
+            owners[PARTIAL_SUMS, -1, to] = owners[PARTIAL_SUMS, -1, origin]
             any_moved = True
     if any_moved:
         for depth in range(bottom + 1):
@@ -178,7 +209,7 @@ def decode_scl(
                 parities.values[slot, word] = 0
         for depth in range(setup.depth + 1):
             for kind in range(2):
-                reset(trees.owners[kind, depth])
+                reset(layout, trees.owners[kind, depth])
         last_clock, decided, forced = NEVER, zero, zero
         for phase in range(size):
             clock, free = phase + layout.lag, setup.free[phase] == FREE

@@ -36,7 +36,7 @@ def shortcut_runs(free: Flags, layout: Layout, deepest: int) -> Indices:
             runs[size - 1 : -1 : size][whole[:-1] & whole[1:]] = depth
         else:
             runs[::size][(blocks == blocks[:, :1]).all(axis=1)] = depth
-            if depth > 1 and not layout.narrow:  # Of 32 lanes or more, one often fails the check.
+            if depth > 1 and layout.lanes < 32:  # Of 32 lanes or more, one often fails the check.
                 runs[1::size][~blocks[:, 0] & blocks[:, 1:].all(axis=1)] = depth
     return runs
 

@@ -58,10 +58,12 @@ def decode_sc(
     masks: InputMasks,
     genie: bool,
     inputs: Masks,
+    ties: Masks,
     weights: Array,
     stop: Bits,
 ) -> None:
-    """Decide `inputs[group, j]`, the j-th input that is not frozen.
+    """Decide `inputs[group, j]`, the j-th input that is not frozen, and mark the lanes that met a
+    tie in `ties[group]`.
 
     With a `genie`, those inputs are given instead, and `weights[group, j]` receives the weights
     of 0 and 1 that each had. Otherwise `weights[0, 0]` is scratch.
@@ -69,6 +71,7 @@ def decode_sc(
     shallowest = SHALLOWEST if layout.convolutional else 1
     for group in range(len(inputs)):
         fill_bottom(layout, setup, leaves, group, tree.bottom)
+        ties[group] = 0
         last_clock, phase, decided, settled, boldness = NEVER, 0, 0, 0, setup.depth
         while phase < len(setup.positions) and not stop[0]:
             clock, depth = phase + layout.lag, setup.runs[phase]
@@ -87,14 +90,16 @@ def decode_sc(
                         if _take_shortcut(layout, setup, tree, masks, phase, depth):
                             break
                         boldness = max(depth - 1, shallowest)
-                    depth = update_tables(layout, setup, tree, clock, depth, run, None)
+                    depth = update_tables(layout, setup, tree, clock, depth, run, None, None)
                 last_clock, boldness = clock, boldness + (depth > 0)
                 if layout.convolutional and depth:
                     settled = phase + (1 << depth)
                     settled += settled == len(setup.positions) - 1  # The windows reach to the end.
                 if depth == 0:
                     out = weights[group, decided] if genie else weights[0, 0]
-                    ones = input_weights(layout, setup.free, tree, phase, kept, out, None)
+                    ones = input_weights(
+                        layout, setup.free, tree, phase, kept, out, None, ties[group:]
+                    )
                     masks.inputs[phase] = inputs[group, decided] if genie else ones
             # A polar run is one input of each node at its depth. A convolutional one overlaps
             # its neighbours, and so passes through the root like any other input.

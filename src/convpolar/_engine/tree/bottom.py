@@ -1,14 +1,11 @@
 """The bottom nodes, whose tables come straight from the observations, once a frame."""
 
-from llvmlite import ir
-
 from convpolar._base.arrays import Array
 from convpolar._engine.leaves.channel_uses import Leaves, close_end, leaf_table
 from convpolar._engine.leaves.lookups import note_outputs
 from convpolar._engine.tree.contractions import combine_polar
 from convpolar._engine.tree.schedule import Setup
-from convpolar._engine.tree.windows import exponents_of
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Fields, Value
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices, Table
@@ -28,8 +25,6 @@ def _tabulate_words(m: Matrices, out: Value, leaves: list[Table]) -> None:
             m.multiply(table[u0, u1, u2, u3], left[u0 ^ u1 ^ u2, u2 ^ u3], right[u1 ^ u2, u3])
     else:
         combine_polar(m, table, *leaves)
-    if m.layout.scaled:  # The scales here are the same for every path, so they need no record.
-        m.store(exponents_of(m, out), ir.VectorType(INT, m.layout.lanes)(None))
 
 
 @linked

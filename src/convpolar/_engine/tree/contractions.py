@@ -8,10 +8,13 @@ functions run once, at compile time: their Python loops unroll into straight vec
 from collections.abc import Iterator
 from itertools import product
 
+from llvmlite import ir
+
 from convpolar._engine.tree.lane_maps import LaneMap
+from convpolar._engine.tree.packed import contract_packed
 from convpolar._engine.tree.schedule import Nodes, root_at
-from convpolar._engine.tree.windows import Window, WindowMaker, exponents_of, root_window
-from convpolar._engine.vectors.emitter import FLAG, INDEX, Buffer, Fields, Value
+from convpolar._engine.tree.windows import Window, WindowMaker, root_window
+from convpolar._engine.vectors.emitter import FLAG, INDEX, INT, Buffer, Fields, Value
 from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices, Table
 
@@ -84,27 +87,39 @@ def _edges(m: Matrices, node: Value, count: Value) -> Iterator[Matrices]:
         yield m.part(case >> 1, case & 1)
 
 
-def contract(m: Matrices, parents: Nodes, below: WindowMaker, first: Value, count: Value) -> None:
-    """Compute the tables of `count` of the `parents`, from `first` on."""
+def contract(m: Matrices, parents: Nodes, below: WindowMaker, first: Value, count: Value) -> Value:
+    """Compute the tables of `count` of the `parents`, from `first` on.
+
+    Returns the sum of the exponents that were taken out of their children's windows.
+    """
     builder, layout = m.builder, m.layout
+    taken = m.variable(ir.VectorType(INT, layout.lanes)(None))
     # A polar table that is first needed halfway follows a frozen run, so its first input is 0.
-    halves = [0] if layout.convolutional or layout.scaled else m.cases(parents.offset, range(2))
+    whole = layout.convolutional or layout.scaled or layout.packed
+    halves = [0] if whole else m.cases(parents.offset, range(2))
     for half_needed in halves:
         for way in below.ways():
             for step in m.loop(count):
                 node = builder.add(first, step)
-                left, right = below.windows(builder.add(node, node), 2, way)
                 out = m.move(parents.tables, node, layout.table_size)
-                table = m.table(layout.table_bits, out)
-                if layout.convolutional:
-                    u0 = builder.load(m.move(parents.latest_sums(m, node), parents.offset))
-                    for edge in _edges(m, node, parents.size):
-                        _combine_convolutional(edge, table, left, right, u0)
+                u0 = builder.load(m.move(parents.latest_sums(m, node), parents.offset))
+                if layout.packed and way is not None:
+                    exponents = contract_packed(m, out, below, node, way, u0)
                 else:
-                    needed = {key: table[key] for key in table if not (half_needed and key[0])}
-                    _combine_polar_windows(m, needed, left, right)
+                    left, right = below.windows(builder.add(node, node), 2, way)
+                    table, exponents = (
+                        m.table(layout.table_bits, out),
+                        [left.exponent, right.exponent],
+                    )
+                    if layout.convolutional:
+                        for edge in _edges(m, node, parents.size):
+                            _combine_convolutional(edge, table, left, right, u0)
+                    else:
+                        needed = {key: table[key] for key in table if not (half_needed and key[0])}
+                        _combine_polar_windows(m, needed, left, right)
                 if layout.scaled:
-                    m.store(exponents_of(m, out), builder.add(left.exponent, right.exponent))
+                    builder.store(builder.add(builder.load(taken), builder.add(*exponents)), taken)
+    return builder.load(taken)
 
 
 @linked
@@ -116,18 +131,17 @@ def input_weights(
     kept: Value,
     out: Buffer,
     lane_map: Buffer | None,
+    ties: Buffer | None,
 ) -> Value:
     """Write the weights of 0 and 1 for the next input, and return the lanes where 1 is heavier.
 
-    Frozen inputs inside the window count as 0. For lists, a third row of `out` receives the
-    weights' exponents.
+    Frozen inputs inside the window count as 0. Lanes that are at or near a tie are added to
+    the mask `ties[0]`.
     """
     m = m.part(1, 1)  # The ends of the frame are in its leaves, so all entries are alike.
     builder, arithmetic = m.builder, m.arithmetic
     root = root_at(m, tree, builder.add(phase, INDEX(m.layout.lag)), kept)
-    window, exponents = root_window(m, root, LaneMap(m, lane_map, INDEX(1)) if lane_map else None)
-    if m.layout.scaled:
-        m.store(out.at(2, 0), exponents)
+    window = root_window(m, root, LaneMap(m, lane_map, INDEX(1)) if lane_map else None)
     weights = list(map(m.first_entry, window.values()))
     impossible = m.constant(arithmetic.zero, m.layout.lanes)
     for ahead in reversed(range(1, m.layout.window_bits)):
@@ -138,4 +152,11 @@ def input_weights(
         ]
     for bit, weight in enumerate(weights):
         m.store(out.at(bit, 0), weight)
+    if ties:
+        clear = builder.or_(
+            *(arithmetic.beats(a, b, clearly=True) for a, b in (weights, weights[::-1]))
+        )
+        m.store_mask(
+            ties.data, builder.or_(m.lane_mask(builder.not_(clear)), builder.zext(ties[0], INDEX))
+        )
     return m.lane_mask(arithmetic.beats(weights[1], weights[0]))

@@ -17,7 +17,7 @@ class LaneMap:
 
     def __init__(self, m: Matrices, buffer: Buffer, applies: Value) -> None:
         self._m, self._buffer = m, buffer
-        self._order = m.load(buffer.data, m.layout.lanes, INT)
+        self._order = m.lane_order(m.load(buffer.data, m.layout.lanes, INT))
         self._sources = m.builder.mul(m.builder.sext(buffer[m.layout.lanes], INDEX), applies)
         self._copies = list(m.table(2).values())
 
@@ -26,6 +26,12 @@ class LaneMap:
         moved = self._m.builder.icmp_signed(">", self._sources, INDEX(0))
         return (self if case else None for case in self._m.either(moved))
 
+    def table(self, own: Value) -> Value:
+        """For a single lane: where its table is."""
+        m = self._m
+        distance = m.builder.sext(self._buffer[2], INDEX)
+        return m.move(own, m.builder.mul(distance, self._sources), m.layout.table_size)
+
     def matrices(self, own: list[Matrix]) -> list[Matrix]:
         """What stands in place of up to four matrices of this block."""
         for there, only in self._each_source():
@@ -33,19 +39,10 @@ class LaneMap:
                 self._m.gather(copy, there(matrix), self._order, *only)
         return self._copies[: len(own)]
 
-    def exponents(self, own: Value) -> Value:
-        m, lanes = self._m, self._m.layout.lanes
-        copy = m.stack(lanes)
-        for there, only in self._each_source():
-            found = m.load(there(own), lanes)
-            found = m.permute(found, self._order) if lanes > 1 else found
-            m.store(copy, m.builder.select(*only, found, m.load(copy, lanes)) if only else found)
-        return m.load(copy, lanes, INT)
-
     def _each_source(self) -> Iterator[tuple[Callable[[Value], Value], list[Value]]]:
         """A way to the same place in each source block; after the first, the lanes it serves."""
         m, lanes = self._m, self._m.layout.lanes
-        for source in chain([0], m.loop(self._sources, start=1) if lanes > 1 else []):
+        for source in chain([0], m.loop(self._sources, start=1)):
             entry = m.move(self._buffer.at(lanes + 1), source, 2)
             distance = m.builder.sext(m.builder.load(entry), INDEX)
             served = m.lane_flags(m.builder.load(m.move(entry, 1)))

@@ -5,7 +5,7 @@ from convpolar._engine.tree.contractions import contract
 from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.schedule import Setup, Tree, nodes_at
 from convpolar._engine.tree.windows import WindowMaker
-from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Fields, Value
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices
@@ -29,6 +29,7 @@ def _contract_subtrees(
     deepest: Value,
     split: Value,
     lane_map: Buffer | None,
+    exponents: Buffer | None,
 ) -> None:
     """Compute the depths from `deepest` - 1 up to `top`, under each node at the depth `split`."""
     builder = m.builder
@@ -41,7 +42,14 @@ def _contract_subtrees(
             moved = LaneMap(m, lane_map, is_deepest) if lane_map else None
             count = builder.lshr(parents.size, split)
             windows = WindowMaker(m, lookup_table, children, moved)
-            contract(m, parents, windows, builder.mul(subtree, count), count)
+            taken = contract(m, parents, windows, builder.mul(subtree, count), count)
+            if exponents:
+                place = exponents.at(depth, 0)
+                earlier = m.load(place, m.layout.lanes, INT)
+                is_first = builder.icmp_signed("==", subtree, INDEX(0))
+                m.store(
+                    place, builder.add(builder.select(is_first, earlier.type(None), earlier), taken)
+                )
 
 
 @inline
@@ -53,14 +61,18 @@ def update_tables(
     deepest: int,
     limit: int,
     lane_map: Array | None,
+    exponents: Array | None,
 ) -> int:
     """Compute tables above the depth `deepest`, not past `limit`; return the depth reached.
 
     Deep tables go one subtree at a time, so that each is read while it is still in the cache.
-    In a list, `lane_map` leads to the tables at `deepest`.
+    In a list, `lane_map` leads to the tables at `deepest`, and `exponents[depth]` receives what
+    was taken out of the windows below that depth.
     """
     levels = setup.cached_depths
     top = min(deepest - 1, max(limit, deepest - levels, levels - 1))
     split = top if deepest - top > 1 else 0
-    _contract_subtrees(layout, setup.lookup_table, tree, clock, top, deepest, split, lane_map)
+    _contract_subtrees(
+        layout, setup.lookup_table, tree, clock, top, deepest, split, lane_map, exponents
+    )
     return top

@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from llvmlite import ir
 
-from convpolar._engine.leaves.lookups import look_up
+from convpolar._engine.leaves.lookups import lone_entry, look_up
 from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.schedule import Nodes
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, index
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value, index
 from convpolar._engine.vectors.matrices import Matrices, Table
 
 
 class Window(NamedTuple):
     table: Table
     excess: Value  # The exponent that is still to be taken out; None if that is done.
-    exponent: Value  # For lists: all that has been taken out on the way here, and `excess`.
+    exponent: Value  # For lists: `excess`, or what was taken out before.
 
     def in_range(self, m: Matrices) -> Table:
         if self.excess is not None:
@@ -24,15 +25,9 @@ class Window(NamedTuple):
         return self.table
 
 
-def exponents_of(e: Emitter, table: Value) -> Value:
-    return e.move(table, e.layout.table_size - e.layout.lanes)
-
-
-def _exponents(m: Matrices, table: Value, lane_map: LaneMap | None) -> Value:
-    if not m.layout.scaled:
-        return ir.VectorType(m.whole, m.layout.lanes)(None)
-    place = exponents_of(m, table)
-    return lane_map.exponents(place) if lane_map else m.load(place, m.layout.lanes, INT)
+def lone_bit(m: Matrices, mask: Value) -> Value:
+    """Of a single lane, as an index."""
+    return m.builder.and_(m.builder.zext(mask, INDEX), INDEX(1))
 
 
 def _read(
@@ -42,11 +37,16 @@ def _read(
 
     Inputs past the end of the table are 0, and the value of input -1 makes no difference.
     """
-    table, peaks = m.table(m.layout.table_bits, node), m.new_peaks()
+    bits, peaks = m.layout.table_bits, m.new_peaks()
     decided = [m.builder.load(m.move(partial_sums, age)) for age in reversed(range(known))]
-    flags = m.flags(decided)
-    for bits, entry in out.items():
-        wanted = {known + place: bit for place, bit in enumerate(bits) if known + place >= 0}
+    if m.layout.lanes == 1:  # An address chooses, where a select would become a branch.
+        node, lane_map = lane_map.table(node) if lane_map else node, None
+        for mask in decided:
+            bits, known = bits - 1, known - 1
+            node = m.move(node, lone_bit(m, mask), m.layout.matrix_size << bits)
+    table, flags = m.table(bits, node), m.flags(decided if m.layout.lanes > 1 else [])
+    for inputs, entry in out.items():
+        wanted = {known + place: bit for place, bit in enumerate(inputs) if known + place >= 0}
         agreeing = [
             matrix
             for key, matrix in table.items()
@@ -58,12 +58,12 @@ def _read(
     return m.excess(peaks)
 
 
-def root_window(m: Matrices, root: Nodes, lane_map: LaneMap | None) -> tuple[Table, Value]:
-    """The root's window at the scale of its table, and that table's exponents."""
+def root_window(m: Matrices, root: Nodes, lane_map: LaneMap | None) -> Table:
+    """The root's window at the scale of its table."""
     out = m.table(m.layout.window_bits)
     for known in m.cases(root.offset, range(2 + m.layout.lag)):
         _read(m, out, root.tables, root.latest_sums(m, INDEX(0)), known, lane_map)
-    return out, _exponents(m, root.tables, lane_map)
+    return out
 
 
 class WindowMaker:
@@ -87,7 +87,11 @@ class WindowMaker:
     def ways(self) -> Iterable[int | None]:
         """Branch on the way once for a whole loop, unless the loop's body is large."""
         layout = self._m.layout
-        return [None] if layout.convolutional else self._m.cases(self._way, self._ways)
+        return (
+            [None]
+            if layout.convolutional and not layout.packed
+            else self._m.cases(self._way, self._ways)
+        )
 
     def windows(self, first: Value, count: int, way: int | None) -> Sequence[Window]:
         """The windows of `count` nodes from `first` on."""
@@ -99,7 +103,7 @@ class WindowMaker:
         # In strips, the second window takes the registers, and the first is read back by rows.
         first_waits = fits_registers and m.layout.in_strips and count > 1 and not ready
         waiting = {0: m.pinned_stack(size)} if first_waits else {}
-        excesses, exponents = m.stack(count * lanes), m.stack(count * lanes)
+        excesses, exponents = m.stack(count * lanes), m.stack(count * lanes, INT)
 
         def places(turn: int | Value) -> tuple[Table, Value, Value]:
             table = m.table(bits, waiting.get(turn) or m.move(tables, turn, size))
@@ -112,10 +116,32 @@ class WindowMaker:
             Window(
                 table,
                 None if ready else m.load(excess, lanes, m.whole),
-                m.load(exponent, lanes, m.whole),
+                m.load(exponent, lanes, INT),
             )
             for table, excess, exponent in map(places, range(count))
         ]
+
+    def in_memory(self, node: Value, way: int) -> tuple[Value, Value | None]:
+        """For a packed layout: the address of a window; if that is in range, also its exponent."""
+        m, layout, nodes = self._m, self._m.layout, self._nodes
+        size, partial_sums = layout.matrix_size << layout.window_bits, nodes.latest_sums(m, node)
+        if way == self._look_up:
+            record = m.move(nodes.tables, node, layout.bottom_size)
+            entry = lone_entry(m, self._lookup_table, record, partial_sums, nodes.offset)
+            return entry, m.arithmetic.exponent(m.load(m.move(entry, size), 1))
+        table, out = m.move(nodes.tables, node, layout.table_size), m.stack(size)
+        table = self._lane_map.table(table) if self._lane_map and way in (0, 1) else table
+        if way == 1:
+            return m.move(table, lone_bit(m, m.builder.load(partial_sums)), size), None
+        if way == 0:
+            whole, places = (
+                m.load(table, 2 * size),
+                np.arange(2 * size).reshape(-1, 2, layout.matrix_size),
+            )
+            m.store(out, m.arithmetic.plus(*(m.picked(whole, places[:, last]) for last in (0, 1))))
+        else:
+            _read(m, m.table(layout.window_bits, out), table, partial_sums, way, None)
+        return out, None
 
     def _write(self, node: Value, way: int, out: Table, excess: Value, exponent: Value) -> None:
         m, layout = self._m, self._m.layout
@@ -128,7 +154,8 @@ class WindowMaker:
             return
         table = m.move(self._nodes.tables, node, layout.table_size)
         # Only bottom nodes have other offsets, and they are the same for all paths.
-        for lane_map in self._lane_map.cases() if self._lane_map and way in (0, 1) else [None]:
+        moves = self._lane_map if way in (0, 1) else None
+        for lane_map in moves.cases() if moves and layout.lanes > 1 else [moves]:
             found = _read(m, out, table, partial_sums, way, lane_map)
-            m.store(exponent, m.builder.add(_exponents(m, table, lane_map), found))
+            m.store(exponent, m.arithmetic.wide(found))
             m.store(excess, found)

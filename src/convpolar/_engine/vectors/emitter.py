@@ -6,10 +6,12 @@ from itertools import islice
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import ArrayLike
 
 from convpolar._engine.vectors.layout import Layout, permute_instruction
 
@@ -62,13 +64,13 @@ class Emitter:
         self.element = self.whole if layout.min_sum else FLOAT
         self.mask = ir.IntType(layout.mask_bits)
 
-    def stack(self, size: int) -> Value:
+    def stack(self, size: int, element: Any = None) -> Value:
         """Scratch memory. LLVM keeps it in registers when every index into it is a constant."""
         # Numba's own helper would zero it, element by element, and compile for minutes.
         with self.builder.goto_entry_block():
-            slot = self.builder.alloca(ir.ArrayType(self.element, size))
+            slot = self.builder.alloca(ir.ArrayType(element or self.element, size))
             slot.align = 64
-            return self.builder.bitcast(slot, self.element.as_pointer())
+            return self.builder.bitcast(slot, (element or self.element).as_pointer())
 
     def pinned_stack(self, size: int) -> Value:
         """Scratch memory that stays memory, for more than the registers can hold.
@@ -94,7 +96,7 @@ class Emitter:
         self.builder.asm(signature, "", constraints, exposed, side_effect=True)
 
     def permute(self, vector: Value, order: Value) -> Value:
-        """`vector[order % lanes]`."""
+        """`vector[order % lanes]`. Of bytes, each group of 16 must be alike."""
         lanes = vector.type.count
         instruction = permute_instruction(lanes)
         if instruction:
@@ -110,6 +112,24 @@ class Emitter:
                 result = body.insert_element(result, value, lane)
             body.ret(result)
         return self.builder.call(module.globals[name], [vector, order])
+
+    def rearranged(self, vector: Value, order: Value) -> Value:
+        """`vector[order]`, where `order` is as `lane_order` gives it."""
+        if not self.layout.narrow or not permute_instruction(32):
+            return self.permute(vector, order)
+        # A byte whose index has its highest bit set becomes 0.
+        builder, swapped = self.builder, self.picked(vector, np.arange(32) ^ 16)
+        far = self.permute(swapped, builder.xor(order, order.type(128)))
+        return builder.or_(self.permute(vector, order), far)
+
+    def lane_order(self, sources: Value) -> Value:
+        """From the source of each lane, in 32 bits. Of bytes it marks those from the other half."""
+        if not self.layout.narrow:
+            return sources
+        builder, kind = self.builder, ir.VectorType(BYTE, sources.type.count)
+        order = builder.trunc(sources, kind)
+        crossing = builder.and_(builder.xor(order, kind(list(range(kind.count)))), kind(16))
+        return builder.or_(order, builder.shl(crossing, kind(3)))
 
     def define(self, name: str, returns: Any, parameters: list[Any]) -> tuple[Any, list[Value]]:
         """Start a function that is never inlined, and return its builder and its arguments."""
@@ -142,6 +162,20 @@ class Emitter:
         if value.type.count == width:
             return value
         return self.builder.shuffle_vector(value, value, ir.VectorType(INT, width)(None))
+
+    def picked(self, vector: Value, places: ArrayLike) -> Value:
+        """The elements of `vector` at constant `places`."""
+        order = np.ravel(places).tolist()
+        return self.builder.shuffle_vector(vector, vector, ir.VectorType(INT, len(order))(order))
+
+    def joined(self, vectors: list[Value]) -> Value:
+        """End to end. Their number is a power of two."""
+        if len(vectors) == 1:
+            return vectors[0]
+        half = len(vectors) // 2
+        first, second = self.joined(vectors[:half]), self.joined(vectors[half:])
+        order = list(range(2 * first.type.count))
+        return self.builder.shuffle_vector(first, second, ir.VectorType(INT, len(order))(order))
 
     def lane_flags(self, mask: Value) -> Value:
         """The low bits of an integer, one for each lane."""

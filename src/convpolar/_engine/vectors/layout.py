@@ -12,6 +12,8 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 from numpy.typing import DTypeLike
 
+_MOST_STATES_PACKED = 2
+
 
 @cache
 def _features() -> str:
@@ -48,7 +50,7 @@ class Layout:
     """Shape of the tables.
 
     A node's table is `2**table_bits` matrices of `states` by `states` entries, and an entry is
-    `lanes` consecutive numbers. For lists, `scaled` appends each lane's exponent, which
+    `lanes` consecutive numbers. For lists, `scaled` keeps count of each lane's exponent, which
     makes different paths comparable. With `additive` noise the bottom nodes have no tables:
     their windows are looked up.
     """
@@ -64,8 +66,13 @@ class Layout:
 
     @property
     def narrow(self) -> bool:
-        """Whether a lane is a byte. With few lanes, min-sum keeps its bytes in 32 bits."""
-        return self.lanes > 16
+        """Whether a lane is a byte. Only lists on LLRs keep min-sum's numbers in floats."""
+        return self.min_sum and self.lanes != 8
+
+    @property
+    def packed(self) -> bool:
+        """Whether a whole table is one vector, which a single lane needs to fill the registers."""
+        return self.lanes == 1 and self.states <= _MOST_STATES_PACKED
 
     @property
     def in_strips(self) -> bool:
@@ -106,7 +113,7 @@ class Layout:
 
     @property
     def dtype(self) -> DTypeLike:
-        return np.uint8 if self.narrow else np.int32 if self.min_sum else np.float32
+        return np.uint8 if self.narrow else np.float32
 
     @property
     def lane_bits(self) -> int:
@@ -118,7 +125,7 @@ class Layout:
 
     @property
     def table_size(self) -> int:
-        return (self.matrix_size << self.table_bits) + self.scaled * self.lanes
+        return self.matrix_size << self.table_bits
 
     @property
     def table_bytes(self) -> int:

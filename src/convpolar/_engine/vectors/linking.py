@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import typeof
 from numba.core import cgutils
 
 from convpolar._engine.vectors.emitter import (
@@ -93,6 +94,18 @@ class Specialised:
                 key, *call = missing.args
             address = _address(self._layout, key, *call)
             self._table = _Table(self._kind, self._table.addresses | {key: address})
+
+    def bound(self, *arguments: object) -> Callable[[], None]:
+        """The call with these very arrays, which need not have their types looked at again."""
+        entry = self.kernel.compile(tuple(map(typeof, (self._table, *arguments))))  # type: ignore[attr-defined]
+
+        def call() -> None:
+            try:
+                entry(self._table, *arguments)
+            except _Unlinked:
+                self(*arguments)
+
+        return call
 
 
 specialised = cache(Specialised)

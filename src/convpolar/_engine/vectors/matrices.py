@@ -5,8 +5,10 @@ from functools import reduce, wraps
 from itertools import product
 from typing import Any, Protocol
 
+import numpy as np
 from llvmlite import ir
 
+from convpolar._base.arrays import Indices
 from convpolar._engine.vectors.emitter import Emitter, Value
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import MinSum
@@ -20,6 +22,7 @@ Table = dict[tuple[int, ...], Matrix]
 _MOST_STATES_INLINE, _MOST_STATES_UNROLLED = 2, 4  # Code grows as d**3, and so does compiling.
 _MOST_TOTALS = 9
 """The running sums of a product that leave room for its factors in 16 registers."""
+_MOST_STATES_AT_ONCE = {False: 2, True: 16}  # For floats and bytes: beyond, a row fills a register.
 
 
 class Arithmetic(Protocol):
@@ -45,6 +48,9 @@ class Arithmetic(Protocol):
     def peak(self, a: Value, b: Value) -> Value:
         """The likelier of two values or peaks, as an integer."""
 
+    def overall(self, peaks: Value) -> Value:
+        """The likeliest of a vector's peaks, as a scalar."""
+
     def excess(self, peak: Value) -> Value:
         """The exponent to take out of each lane to bring its peak into range."""
 
@@ -55,6 +61,9 @@ class Arithmetic(Protocol):
 
     def exponent(self, stored: Value) -> Value:
         """The integer for an exponent that a look-up table holds among its values."""
+
+    def wide(self, excess: Value) -> Value:
+        """An excess as an exponent, which has 32 bits."""
 
     def metric(self, weight: Value, exponent: Value) -> Value:
         """A 64-bit integer that grows with the probability."""
@@ -83,8 +92,8 @@ def _routine(emit: Callable[..., None]) -> Callable[..., None]:
 class Matrices(Emitter):
     """Each method writes to its first argument.
 
-    A vector is one entry of every lane or, where there is a single lane, one row. Only the first
-    `rows` and `columns` of each result are computed.
+    A vector is one entry of every lane or, where there is a single lane, a row or all of a
+    small matrix. Only the first `rows` and `columns` of each result are computed.
     """
 
     def __init__(
@@ -96,6 +105,9 @@ class Matrices(Emitter):
         self.columns = (columns or layout.states) if layout.lanes > 1 else 1
         self.unrolled = layout.states <= _MOST_STATES_UNROLLED
         self.width = layout.lanes if layout.lanes > 1 else layout.states
+        self.at_once = layout.lanes == 1 and layout.states <= _MOST_STATES_AT_ONCE[layout.min_sum]
+        if self.at_once:
+            self.rows, self.width = 1, layout.matrix_size
 
     def part(self, rows: int | None = None, columns: int | None = None) -> "Matrices":
         return Matrices(self.builder, self.layout, rows, columns)
@@ -162,6 +174,14 @@ class Matrices(Emitter):
     def multiply(self, out: Matrix, *factors: Matrix) -> None:
         """factors[0] @ factors[1] + factors[2] @ factors[3] + ..."""
         states, lanes, columns = self.layout.states, self.layout.lanes, range(self.columns)
+        if self.at_once:
+            entries, total = np.arange(self.width).reshape(states, states), None
+            for left, right in zip(factors[::2], factors[1::2], strict=True):
+                pair = self.load(left, self.width), self.load(right, self.width)
+                for inner in range(states):
+                    total = self.outer_product(pair, entries[:, inner], entries[inner], total)
+            self.store(out, total)
+            return
         height = min(max(_MOST_TOTALS // self.columns, 1), self.rows) if self.unrolled else 1
         for band in self.count(self.rows // height):
             rows = [band * height + row for row in range(height)] if self.unrolled else [band]
@@ -181,6 +201,14 @@ class Matrices(Emitter):
             for (place, column), total in totals.items():
                 self.store(self.entry(out, rows[place], column), total)
 
+    def outer_product(
+        self, pair: Sequence[Value], column: Indices, row: Indices, total: Value | None
+    ) -> Value:
+        """Of a `column` of the first vector and a `row` of the second, or of several such."""
+        places = np.broadcast_arrays(column[..., None], row[..., None, :])
+        left, right = map(self.picked, pair, places)
+        return self.arithmetic.times(left, right, total)
+
     @_routine
     def repeat(self, out: Matrix) -> None:
         """Fill a matrix whose rows are all alike, or its columns, from the first of them."""
@@ -196,9 +224,7 @@ class Matrices(Emitter):
     def gather(self, out: Matrix, matrix: Matrix, order: Value, *only: Value) -> None:
         """`matrix` with its lanes rearranged; if flags are given, `only` in those lanes."""
         for target, source in self.vectors(out, matrix):
-            found = self.load(source, self.width)
-            if self.layout.lanes > 1:
-                found = self.permute(found, order)
+            found = self.rearranged(self.load(source, self.width), order)
             for flags in only:
                 found = self.builder.select(flags, found, self.load(target, self.width))
             self.store(target, found)
@@ -217,7 +243,11 @@ class Matrices(Emitter):
         return peaks
 
     def excess(self, peaks: Value) -> Value:
-        return self.arithmetic.excess(self.load(peaks, self.width, self.whole))
+        peak = self.load(peaks, self.width, self.whole)
+        alone = self.layout.lanes == 1
+        return self.arithmetic.excess(
+            self.spread(self.arithmetic.overall(peak), 1) if alone else peak
+        )
 
     def rescale(self, table: Table) -> None:
         peaks = self.new_peaks()

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 
 from convpolar._base.arrays import Array, Floats, Indices
-from convpolar._engine.vectors.emitter import INDEX, INT, Emitter, Value
+from convpolar._engine.vectors.emitter import BYTE, INDEX, INT, Emitter, Value
 
 STEPS_PER_NAT = 4
 MOST_STEPS = 127
@@ -49,21 +49,19 @@ class MinSum:
         return self._e.integer("umin", a, b)
 
     def times(self, a: Value, b: Value, total: Value | None) -> Value:
-        if self._e.layout.narrow:
-            product = self._e.integer("uadd.sat", a, b)
-            return product if total is None else self.plus(product, total)
-        return self.plus(self._builder.add(a, b), a.type(SATURATED) if total is None else total)
+        product = self._e.integer("uadd.sat", a, b)
+        return product if total is None else self.plus(product, total)
 
     def beats(self, a: Value, b: Value, clearly: bool = False) -> Value:
         return self._builder.icmp_unsigned("<", a, b)
 
     peak = plus
 
+    def overall(self, peaks: Value) -> Value:
+        return self._e.call(f"llvm.vector.reduce.umin.v{peaks.type.count}i8", BYTE, peaks)
+
     def excess(self, peak: Value) -> Value:
-        if self._e.layout.lanes > 1:
-            return peak
-        name = f"llvm.vector.reduce.umin.v{peak.type.count}i32"
-        return self._e.spread(self._e.call(name, INT, peak), 1)
+        return peak
 
     def scaled(self, value: Value, excess: Value) -> Value:
         return self._builder.sub(value, excess)
@@ -74,12 +72,14 @@ class MinSum:
         most = floats(MOST_STEPS)
         steps = builder.select(builder.fcmp_ordered("<", steps, most), steps, most)
         whole = builder.fptosi(steps, ir.VectorType(INT, floats.count))
-        return builder.trunc(whole, ir.VectorType(self._e.whole, floats.count))
+        return builder.trunc(whole, ir.VectorType(BYTE, floats.count))
 
     def exponent(self, stored: Value) -> Value:
-        return stored
+        return self._builder.zext(stored, ir.VectorType(INT, stored.type.count))
+
+    wide = exponent
 
     def metric(self, weight: Value, exponent: Value) -> Value:
-        total = self._builder.add(weight, exponent)
+        total = self._builder.add(self.wide(weight), exponent)
         wide = ir.VectorType(INDEX, weight.type.count)
         return self._builder.sub(wide(None), self._builder.sext(total, wide))

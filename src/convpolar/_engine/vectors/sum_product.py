@@ -59,10 +59,10 @@ class SumProduct:
         """Positive floats are ordered like their bit patterns."""
         return self._e.larger(*(self._as(INT, one) for one in (a, b)))
 
+    def overall(self, peaks: Value) -> Value:
+        return self._e.call(f"llvm.vector.reduce.smax.v{peaks.type.count}i32", INT, peaks)
+
     def excess(self, peak: Value) -> Value:
-        if self._e.layout.lanes == 1:
-            name = f"llvm.vector.reduce.smax.v{peak.type.count}i32"
-            peak = self._e.spread(self._e.call(name, INT, peak), 1)
         exponent = self._builder.lshr(peak, peak.type(FRACTION_BITS))
         excess = self._builder.sub(exponent, peak.type(_EXPONENT_BIAS + self._top))
         return self._e.larger(excess, excess.type(-_EXPONENT_BIAS))
@@ -92,6 +92,9 @@ class SumProduct:
 
     def exponent(self, stored: Value) -> Value:
         return self._builder.fptosi(stored, ir.VectorType(INT, stored.type.count))
+
+    def wide(self, excess: Value) -> Value:
+        return excess
 
     def metric(self, weight: Value, exponent: Value) -> Value:
         """The float's pattern with `exponent` added to its own, in 64 bits."""
