@@ -1,6 +1,6 @@
 """Decoding speed as ratios within one run, beside the peers that are installed.
 
-Usage: speed.py [avx2] [efficiency] [searches] [states] [libraries]
+Usage: speed.py [avx2] [efficiency] [live] [arithmetics] [searches] [states] [libraries]
 """
 
 import importlib.util
@@ -14,6 +14,7 @@ from convpolar._engine.vectors.layout import native_lanes
 
 N, K = 1024, 512
 ROUNDS = 15
+ARITHMETICS = ("exact", "min-sum")
 AT_2_5_DB = cp.LLR(10 ** (-2.5 / 20))
 
 
@@ -54,6 +55,48 @@ def efficiency():
         exact / mixed,
         note=f"{1 / mixed.mean():.0f}/s",
     )
+
+
+def one_by_one(call, rows):
+    return lambda: [*map(call, rows)], len(rows)
+
+
+def live():
+    """One frame a call, and long lists."""
+    for family, work in (("convolutional", 16 * 8), ("polar", 2 * 8)):
+        code = cp.design(GILBERT, N, K, family)
+        messages, received = frames(code, GILBERT, 100)
+        for arithmetic in ("exact", "min-sum"):
+            decoder = cp.Decoder(code, GILBERT, workers=1, arithmetic=arithmetic)
+            job = one_by_one(decoder.decode, received)
+            beside_a_product(f"{family}, one frame a call, {arithmetic}", work, job)
+            job = decoding(code, GILBERT, 2048 // work, 32, arithmetic=arithmetic)
+            beside_a_product(f"{family}, fixed list of 32, {arithmetic}", 32 * work, job)
+        exact = cp.Decoder(code, GILBERT, workers=1)
+        jobs = [one_by_one(call, received) for call in (exact.decode, exact.decode_detailed)]
+        plain, detailed, encode = rounds(5 * ROUNDS, *jobs, one_by_one(code.encode, messages))
+        show(f"{family}, one frame: decode_detailed / decode", detailed / plain)
+        show(f"{family}, one frame: encode, microseconds", 1e6 * encode)
+    code = cp.design(AT_2_5_DB, N, K, "polar", order="natural")
+    octets = np.clip(np.rint(3 * frames(code, AT_2_5_DB, 2000)[1]), -127, 127).astype(np.int8)
+    decoder = cp.Decoder(code, cp.LLR(), workers=1, arithmetic="min-sum")
+    beside_a_product("polar, one frame of int8 LLRs a call", 2, one_by_one(decoder.decode, octets))
+
+
+def arithmetics():
+    """Min-sum's time over exact arithmetic's, for each number of frames x paths."""
+    shapes = [(1, 1), (2, 1), (3, 1), (8, 1), (64, 1), (1, 2), (1, 4), (1, 8), (1, 32), (4, 256)]
+    print(f"{'':<22}", *(f"{count}x{size}".rjust(5) for count, size in shapes))
+    for family in ("convolutional", "polar"):
+        code = cp.design(GILBERT, 256, 128, family, "first-error")
+        for states in (1, 2, 3, 4, 8):
+            moves = 0.9 * np.eye(states) + 0.1 / states
+            channel, ratios = cp.MarkovGaussian(moves, np.linspace(0.5, 0.9, states)), []
+            for count, size in shapes:
+                jobs = [decoding(code, channel, count, size, False, one) for one in ARITHMETICS]
+                exact, min_sum = rounds(ROUNDS if size * states < 256 else 3, *jobs)
+                ratios.append(f"{np.median(min_sum / exact):5.2f}")
+            print(f"{f'{family}, d = {states}':<22}", *ratios, flush=True)
 
 
 def searches():
@@ -169,5 +212,5 @@ def libraries():
 
 
 print(f"n = {N}, k = {K}, one thread, {native_lanes()} lanes. Median (quartiles) over rounds.")
-for part in chosen(efficiency, searches, states, libraries):
+for part in chosen(efficiency, live, arithmetics, searches, states, libraries):
     part()

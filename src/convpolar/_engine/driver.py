@@ -44,8 +44,6 @@ _MOST_BYTES_IN_LANES = 256 << 20
 """Lanes multiply the memory by up to 64, for a few times the speed."""
 _MOST_STATES_IN_LANES = 7  # From 8 on, one row of a matrix fills a vector.
 _MOST_STATES_IN_BYTES = 16  # More would overflow the stack.
-_FEW_PATHS = {False: 2, True: 8}
-"""In exact arithmetic and in min-sum, so few are quicker one by one than in mostly empty lanes."""
 _CHUNK_FLOATS = 1 << 19  # 2 MiB of packed frames, which stay in the cache.
 
 
@@ -78,7 +76,8 @@ class Engine:
         self._singles = [
             Layout(convolutional, states, 1, scaled, additive, min_sum) for scaled in (False, True)
         ]
-        self._few_paths = _FEW_PATHS[min_sum]
+        # So few paths are quicker one by one than in mostly empty lanes.
+        self._few_paths = 2 if states <= _MOST_STATES_IN_LANES else states
         self._layouts: dict[int, Layout] = {}
         self._setups: dict[Layout, Setup] = {}
         self._kept = threading.local()

@@ -26,6 +26,7 @@ class Receiver:
         self._learner = Learner(decoder.channel, self.code.order != "natural") if learn else None
         self._decoder = partial(Decoder, self.code, workers=workers)
         self._alone: dict[Stage, Decoder] = {}
+        self._hopeless: tuple[Decoder, bytes] | None = None
 
     def checked(self, values: Array) -> Frames:
         """Only the first frames are looked at, and none if the model is still to be learned."""
@@ -71,6 +72,14 @@ class Receiver:
 
     def usual(self, frames: Frames) -> tuple[Bits, Flags]:
         return decode_frames(self.decoder, frames, step=_FAILED_AT_A_TIME)
+
+    def is_hopeless(self, frame: Frames) -> bool:
+        """Whether one frame fails its CRC at every stage. A search asks twice about the same."""
+        asked = self.decoder, frame.outputs.tobytes()
+        if self.code.crc and asked != self._hopeless and self.usual(frame)[1].all():
+            return False
+        self._hopeless = asked
+        return bool(self.code.crc)
 
     def careful(self, frames: Frames) -> tuple[Bits, Flags]:
         """By the last stage alone, so that no early one can make a false accept."""

@@ -40,7 +40,8 @@ def records_around(
         tried.add(shift)
         last = slot - shift + min((buffer.end - framing.samples - slot + shift) // n * n, 0)
         starts = range(last, max(slot - framing.samples, buffer.start - 1), -n)[::-1]
-        if not starts:
+        # Each of those records has the frame at `last`, and lists are dear on noise.
+        if not starts or receiver.is_hopeless(receiver.checked(buffer[last : last + n])):
             continue
         messages, _ = receiver.usual(receiver.checked(buffer[starts[0] : last + framing.samples]))
         for place, position in enumerate(starts):

@@ -119,7 +119,8 @@ class FrameSynchroniser:
             return self._framing.opened(self._number, messages)[0]
 
         rows = np.flatnonzero(~passed) if receiver.code.crc else np.arange(len(frames))
-        messages[rows], passed[rows] = receiver.usual(frames[rows])
+        if passed.any() or not receiver.is_hopeless(frames[:1]):
+            messages[rows], passed[rows] = receiver.usual(frames[rows])
         rows = np.flatnonzero(~passed) if receiver.code.crc else rows
         unsolved = hard and len(rows) and not opened().verified
         if unsolved and (generic := receiver.generic(frames[rows])):

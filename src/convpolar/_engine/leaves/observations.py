@@ -100,6 +100,7 @@ class Symbols(Observations):
         self._bases = exact.astype(np.float32, order="C"), min_sum.astype(np.uint8, order="C")
         with np.errstate(divide="ignore"):
             self._table = _difference(np.log(matrices[:, :, 0, 0]))
+        self._whole_table = whole_llrs(self._table)
         if len(matrices) == 2 and np.array_equal(matrices[0], matrices[1, ::-1]):
             self.noise = matrices[0]
 
@@ -123,7 +124,7 @@ class Symbols(Observations):
         return _looked_up(self._table, received)
 
     def _min_sum_llrs(self, received: Array) -> Array:
-        return _looked_up(whole_llrs(self._table), received)
+        return _looked_up(self._whole_table, received)
 
 
 class Llrs(Observations):
