@@ -1,6 +1,7 @@
 """The time to find the frames of a stream again, and to give up on noise."""
 
 import io
+import time
 
 from measuring import GILBERT, cp, np, rounds, show
 
@@ -20,8 +21,10 @@ def slips(code, count=20):
         starts = np.linspace(0, len(whole), count + 2).astype(int)[1:-1]
         clean, slipped = rounds(3, job(whole), job(np.delete(whole, starts[:, None] + range(size))))
         show(f"finding the frames after {size} dropped bits: ms", 1e3 * (slipped - clean), "{:.0f}")
-    noise = rounds(1, job(rng.integers(0, 2, 8 << 20, np.uint8)))
-    show("giving up on 1 MiB of noise: seconds", noise * count)
+    noise = io.BytesIO(rng.bytes(1 << 20))
+    began = time.process_time()
+    cp.decode_stream(noise, io.BytesIO(), code, list_size=256)
+    show("giving up on 1 MiB of noise, list of 256: processor seconds", time.process_time() - began)
 
 
 slips(cp.design(GILBERT, 1024, 400, crc="crc16"))

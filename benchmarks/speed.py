@@ -113,10 +113,6 @@ def on_gilbert(family, count):
     decode, simulate = rounds(11, batch, (lambda: cp.simulate(code, GILBERT, **limits), 8 * count))
     show(f"{family}: simulate / decoder alone, in frames/s", decode / simulate, "{:.0%}")
 
-    decoder, received = cp.Decoder(code, GILBERT, workers=1), frames(code, GILBERT, 100)[1]
-    decode, alone = rounds(ROUNDS, batch, (lambda: [*map(decoder.decode, received)], 100))
-    show(f"{family}: one frame alone / a frame in a batch", alone / decode)
-
     for size in (8, 32):
         decode, listed = rounds(ROUNDS, batch, decoding(code, GILBERT, count // size, size))
         show(f"{family}: fixed list of {size} / ({size} x SC)", listed / decode / size)

@@ -25,6 +25,7 @@ _MOST_TASKS_JOINED = 4
 """Where that leaves enough for every worker: each hand-over has its cost."""
 _FEW_FRAMES = 2
 """So few frames are quicker one by one than in mostly empty lanes."""
+_ALONE: tuple[int, ...] = ()  # The leading shape of a single frame.
 
 
 class _Fields(NamedTuple):
@@ -137,32 +138,31 @@ class Decoder:
 
     def decode_detailed(self, received: ArrayLike) -> Decoded:
         """The messages of `decode`, with `ok` and `log_likelihood` for each frame."""
-        stages, k = self._stages, self._k
         if lone := self._run_alone(received):
-            frames, batch = self._as_frames(received), tuple[int, ...]()
+            frames, batch = self._as_frames(received), _ALONE
+            messages, ok, logs = self._judged(frames, True, lone)
         else:
             frames, batch = checked_frames(self, received)
-            frames = frames[np.arange(len(frames))]  # A copy, as the caller may reuse its array.
-        count = len(frames)
-        messages, ok, logs = (
-            np.empty((count, k), np.uint8),
-            np.empty(count, np.bool_),
-            np.empty(count),
-        )
+            frames = frames[np.arange(count := len(frames))]  # The caller may reuse its array.
+            messages, logs = np.empty((count, self._k), np.uint8), np.empty(count)
+            ok, few = np.empty(count, np.bool_), count <= _FEW_FRAMES
 
-        def fill(span: slice) -> None:
-            part = frames if lone else frames[span]
-            words, tied, _ = stages.decode(part, count <= _FEW_FRAMES, lone)
-            messages[span] = stages.code.payloads(words)
-            logs[span] = found = stages.model.log_likelihood(
-                stages.code.encode(messages[span]), part
-            )
-            ok[span] = stages.verdicts.ok(words, tied, part, found)
+            def fill(span: slice) -> None:
+                messages[span], ok[span], logs[span] = self._judged(frames[span], few)
 
-        self._for_each_span(count, fill)
-        decoded = Decoded(messages.reshape(*batch, k), ok.reshape(batch), logs.reshape(batch))
+            self._for_each_span(count, fill)
+        decoded = Decoded(messages.reshape(*batch, self._k), ok.reshape(batch), logs.reshape(batch))
         decoded._origin = self, frames  # noqa: SLF001
         return decoded
+
+    def _judged(
+        self, frames: Frames, few: bool, done: Lone | None = None
+    ) -> tuple[Bits, Flags, Floats]:
+        stages = self._stages
+        words, tied, _ = stages.decode(frames, few, done)
+        messages = stages.code.payloads(words)
+        logs = stages.model.log_likelihood(stages.code.encode(messages), frames)
+        return messages, stages.verdicts.ok(words, tied, frames, logs), logs
 
     def _run_alone(self, received: Any) -> Lone | None:
         """The first stage, if this is one frame that needs neither the usual checks nor threads."""

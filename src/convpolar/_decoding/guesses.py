@@ -34,7 +34,7 @@ class Guesses:
 
         Where a word first differs from such another, SC has a tie. So few frames need elimination.
         """
-        erased, zeros = self._model.erased(frames), np.asarray(~words.any(axis=1))
+        erased, zeros = self._model.erased(frames), np.bitwise_or.reduce(words, axis=1) == 0
         guessed = np.zeros(len(words), np.bool_)
         if not np.count_nonzero(zeros) + np.count_nonzero(erased):
             return guessed

@@ -18,7 +18,7 @@ class Verdicts:
 
     def __init__(self, code: Code, channel: Channel, unchecked: Decides | None) -> None:
         self._lowered, self._model = lowered(code), Model(channel)
-        self._guesses = Guesses(code, channel)
+        self._guesses, self._has_crc = Guesses(code, channel), bool(code.crc)
         self._unchecked = None if only_erases(channel) else unchecked  # Elimination finds those.
         self.follows_ties = self._unchecked is not None
 
@@ -30,11 +30,14 @@ class Verdicts:
         if logs is None and self._model.rules_out(frames):
             codewords = self._lowered.encode(self._lowered.payloads(words))
             logs = self._model.log_likelihood(codewords, frames)
-        return self.crc_holds(words) if logs is None else self.crc_holds(words) & (logs > -np.inf)
+        if logs is None:
+            return self.crc_holds(words)
+        return self.crc_holds(words) & (logs > -np.inf) if self._has_crc else logs > -np.inf
 
     def ok(self, words: Bits, tied: Flags, frames: Frames, logs: Floats | None = None) -> Flags:
         """`Decoded.ok`, where `tied` is as in `Decisions`."""
-        ok = self.plausible(words, frames, logs) & (self.follows_ties or ~tied)
+        ok = self.plausible(words, frames, logs)
+        ok = ok if self.follows_ties else ok & ~tied
         if (count := np.count_nonzero(ok)) == len(ok):
             ok = ~self._guesses.for_lack_of_signal(words, frames)
         elif count:

@@ -47,6 +47,10 @@ _MOST_STATES_IN_BYTES = 16  # More would overflow the stack.
 _CHUNK_FLOATS = 1 << 19  # 2 MiB of packed frames, which stay in the cache.
 
 
+def _scratch_weights(layout: Layout) -> Array:
+    return np.empty((1, 1, 2, layout.lanes), layout.dtype)
+
+
 class Engine:
     """Decodes one code on one channel. Threads may share it.
 
@@ -98,15 +102,11 @@ class Engine:
         layout = self._layout(1, len(out) if few else None)
         groups = group_count(len(out), layout.lanes)
         inputs = np.empty((groups, self._decisions), mask_type(layout.lanes))
-        ties = self._cancel(
-            layout, frames, False, inputs, np.empty((1, 1, 2, layout.lanes), layout.dtype)
-        )
+        ties = self._cancel(layout, frames, False, inputs, _scratch_weights(layout))
         unpack(inputs, out, layout.lanes)
-        if layout.lanes == 1:
-            return ties.astype(np.bool_)
-        return np.asarray(ties[:, None] >> np.arange(layout.lanes) & 1, np.bool_).ravel()[
-            : len(out)
-        ]
+        if layout.lanes > 1:
+            ties = (ties[:, None] >> np.arange(layout.lanes) & 1).ravel()[: len(out)]
+        return ties.astype(np.bool_)
 
     def lone(self, like: Array) -> Lone | None:
         layout = self._singles[False]
@@ -114,14 +114,9 @@ class Engine:
             return None
         setup, (leaves, load) = self._setup(layout), found
         inputs, ties = np.zeros((1, self._decisions), np.uint16), np.zeros(1, np.uint16)
-        given = (
-            *tree_memory(layout, setup.depth),
-            False,
-            inputs,
-            ties,
-            np.empty((1, 1, 2, 1), layout.dtype),
-        )
-        run = specialised(decode_sc, layout).bound(setup, leaves, *given, np.zeros(1, np.uint8))
+        given = setup, leaves, *tree_memory(layout, setup.depth), False, inputs, ties
+        never_stop = np.zeros(1, np.uint8)
+        run = specialised(decode_sc, layout).bound(*given, _scratch_weights(layout), never_stop)
         return Lone(load, run, inputs[0], ties)
 
     def weights(self, frames: Frames, inputs: Bits) -> Array:

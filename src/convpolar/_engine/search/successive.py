@@ -62,8 +62,9 @@ def decode_sc(
     weights: Array,
     stop: Bits,
 ) -> None:
-    """Decide `inputs[group, j]`, the j-th input that is not frozen, and mark the lanes that met a
-    tie in `ties[group]`.
+    """Decide `inputs[group, j]`, the j-th input that is not frozen.
+
+    `ties[group]` receives the lanes that met a tie.
 
     With a `genie`, those inputs are given instead, and `weights[group, j]` receives the weights
     of 0 and 1 that each had. Otherwise `weights[0, 0]` is scratch.

@@ -12,6 +12,7 @@ from convpolar._kernels.compiling import helper
 EMPTY = -(1 << 60)
 """The path metric of a slot that holds no path."""
 AT_ONCE = 16
+"""Metrics that one comparison takes: the shortest list that bisection serves."""
 
 
 @linked
@@ -30,9 +31,8 @@ def extend_metrics(
     builder, lanes = e.builder, e.layout.lanes
     wide, total = ir.VectorType(INDEX, lanes), e.variable(ir.VectorType(INT, lanes)(None))
     for depth in e.loop(taken.length()):
-        builder.store(
-            builder.add(builder.load(total), e.load(taken.at(depth, 0), lanes, INT)), total
-        )
+        own = e.load(taken.at(depth, 0), lanes, INT)
+        builder.store(builder.add(builder.load(total), own), total)
     exponents = builder.load(total)
     zero, one = (
         e.arithmetic.metric(e.load(weights.at(bit, 0), lanes), exponents) for bit in (0, 1)
