@@ -137,7 +137,6 @@ class Stages:
     def _run(self, stage: Stage, frames: Frames, out: Bits, few: bool = False) -> Flags:
         """Fill each row of `out` with as many decided bits as it holds. Returns which are tied."""
         engine, tied = self.engines[stage.arithmetic], np.zeros(len(frames), np.bool_)
-        few = few or stage.arithmetic == "min-sum"  # Its results are the same in any lanes.
         for span in spans(len(frames), engine.chunk_frames(stage.list_size)):
             if stage.list_size == 1:
                 met_ties = engine.decide(frames[span], out[span], few)

@@ -44,6 +44,7 @@ _MOST_BYTES_IN_LANES = 256 << 20
 """Lanes multiply the memory by up to 64, for a few times the speed."""
 _MOST_STATES_IN_LANES = 7  # From 8 on, one row of a matrix fills a vector.
 _MOST_STATES_IN_BYTES = 16  # More would overflow the stack.
+_FEW_PATHS = 2
 _CHUNK_FLOATS = 1 << 19  # 2 MiB of packed frames, which stay in the cache.
 
 
@@ -80,8 +81,6 @@ class Engine:
         self._singles = [
             Layout(convolutional, states, 1, scaled, additive, min_sum) for scaled in (False, True)
         ]
-        # So few paths are quicker one by one than in mostly empty lanes.
-        self._few_paths = 2 if states <= _MOST_STATES_IN_LANES else states
         self._layouts: dict[int, Layout] = {}
         self._setups: dict[Layout, Setup] = {}
         self._kept = threading.local()
@@ -99,7 +98,7 @@ class Engine:
         if self._dynamic:  # Only the search of lists carries parities.
             out[:] = self.search(frames, 1, few).words[:, 0, : out.shape[1]]
             return np.ones(len(out), np.bool_)
-        layout = self._layout(1, len(out) if few else None)
+        layout = self._layout_for(len(out), 1, few)
         groups = group_count(len(out), layout.lanes)
         inputs = np.empty((groups, self._decisions), mask_type(layout.lanes))
         ties = self._cancel(layout, frames, False, inputs, _scratch_weights(layout))
@@ -135,7 +134,7 @@ class Engine:
 
     def search(self, frames: Frames, list_size: int, few: bool = False) -> Candidates:
         count = len(frames)
-        layout = self._layout(list_size, count if few else None)
+        layout = self._layout_for(count, list_size, few)
         per_group, blocks = max(layout.lanes // list_size, 1), block_count(layout, list_size)
         groups = group_count(count, per_group)
         rows = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
@@ -187,12 +186,19 @@ class Engine:
         packed = 4 * self._size * self._observations.floats_per_use * layout.lanes
         return workspace_bytes(layout, self._size, list_size) + packed
 
-    def _layout(self, list_size: int, frames: int | None = None) -> Layout:
-        """Lanes are worth it unless they would take too much memory, or stay mostly empty."""
+    def _layout_for(self, frames: int, list_size: int, few: bool) -> Layout:
+        """A few paths are quicker one by one than in mostly empty lanes.
+
+        With small matrices that is not worth a second kernel, unless the caller has only `few`.
+        """
         single = self._singles[list_size > 1 or self._dynamic]
-        if frames is not None and frames * list_size <= self._few_paths:
-            return single
+        most = single.states if single.states > _MOST_STATES_IN_LANES else _FEW_PATHS * few
+        return single if frames * list_size <= most else self._layout(list_size)
+
+    def _layout(self, list_size: int) -> Layout:
+        """Lanes are worth it unless they would take too much memory."""
         if list_size not in self._layouts:
+            single = self._singles[list_size > 1 or self._dynamic]
             lanes = native_lanes(single.min_sum)
             wide = replace(single, lanes=min(lanes, 32) if single.scaled else lanes)
             # A list that fills its lanes takes no more memory in them than outside.
