@@ -53,7 +53,13 @@ def test_less_memory_costs_states_or_paths_and_then_the_plan():
     assert rams[0] <= least < rams[1] <= 3000 < rams[2] <= 20480
     assert plans[0].channel.states == 1 < plans[2].channel.states
     assert plans[0].result.fer > plans[1].result.fer > plans[2].result.fer
-    assert plans[2].decoder.list_size == 16  # 17 would fit, and take twice the time.
+
+
+@pytest.mark.long
+def test_a_list_is_not_just_longer_than_the_stage_before_it(tmp_path):
+    plan = cp.plan(cp.Trace(ERRORS), 128, k=64, family="convolutional", max_ram="20KiB")
+    assert plan.decoder.list_size == 16
+    assert cp.export_c(plan.code, tmp_path, list_size=17) <= 20480
 
 
 @pytest.mark.long

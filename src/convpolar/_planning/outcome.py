@@ -80,12 +80,13 @@ class Plan:
         channel = self.channel
         front = f"a filter of {len(channel.filter)} taps, " if isinstance(channel, Waveform) else ""
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
+        precoder = f", precoder {code.precoder:#o}" if code.precoder else ""
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         accepted = stages_of(self.decoder).noise_accepted()
         facts = {
             **({"measurement": _described(self._whole)} if self._whole else {}),
             **({"aligned": self._whole.alignment} if self._whole and self._whole.alignment else {}),
-            "code": f"{code.family}, {size}, {crc.described(code.crc)}",
+            "code": f"{code.family}, {size}, {crc.described(code.crc)}{precoder}",
             "decoder": f"{front}{states} state{'s' * (states > 1)}, {search}",
             "in C": self._ram(),
             "designed on": basis,
