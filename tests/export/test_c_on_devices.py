@@ -4,6 +4,7 @@ import re
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from exported import WARNINGS, footprint, needs, shell
 from support import GILBERT
@@ -30,10 +31,14 @@ static int put(char letter, FILE *file) {
 __attribute__((constructor)) static void open(void) { UCSR0B = 1 << TXEN0; fdevopen(put, 0); }
 __attribute__((destructor)) static void stop(void) { cli(); sleep_mode(); }
 """
+LOST = np.array([[0.05], [0.25], [0.5]])
+NOISE = np.array([1 - LOST, 0 * LOST, LOST]) * (0.9 * np.eye(3) + 0.1 / 3)
+THREE_LOSSES = cp.FiniteStateChannel([NOISE, NOISE[[1, 0, 2]]], np.ones(3) / 3)
 SPECIMENS = {
     "bursts": (GILBERT, {}),
     "polar": (GILBERT, {"family": "polar", "precoder": 0o133}),
     "losses": (cp.BurstErasure(0.06, 0.15, 0.9, 0.05), {"family": "polar"}),
+    "largest": (THREE_LOSSES, {"family": "polar", "precoder": 0o133}),
     "llrs": (cp.AWGN(0.8), {"family": "polar"}),
     "soft": (cp.AWGN(0.8), {"systematic": True}),
     "flips": (cp.BSC(0.03), {}),

@@ -156,7 +156,7 @@ class Device:
 
     @property
     def decoder_stack(self) -> int:
-        """Its arrays, and a fifth more than GCC was seen to take for registers and calls."""
+        """Its arrays, and more than GCC was seen to take for registers and calls."""
         states, plain = self.channel.states, self.lookups or self.llr_tree
         quads = 0 if self.llr_tree else 6 * states**2 + 4 * states
         basis = 64 * 8 * self.erasures
@@ -165,8 +165,11 @@ class Device:
 
     @property
     def code_bytes(self) -> int:
-        """Of instructions, at most. Contractions are unrolled, which LLRs do not need."""
-        return 6 << 10 if self.llr_tree else 13 << 10
+        """Of instructions, at most. Min-sum unrolls a polar contraction again at the bottom."""
+        if self.llr_tree:
+            return 6 << 10
+        twice = self.min_sum and not self.lookups and not lowered(self.code).convolutional
+        return 16 << 10 if twice else 13 << 10
 
     @property
     def ram(self) -> int:
