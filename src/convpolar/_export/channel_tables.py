@@ -108,14 +108,14 @@ def _clean_packets_are_sure(device: Device) -> bool:
     ones = np.ones((1, len(form.info)), np.uint8)
     sent = form.codewords(ones) if form.offset is None else form.codewords(ones) ^ form.offset
     frames, decided = Frames(sent, device.code.n), np.empty_like(ones)
-    fastest_engine(device.code, device.channel, device.min_sum).decide(frames, decided, True)
+    fastest_engine(device.code, device.channel, device.min_sum).decide(frames, decided)
     return bool(decided.all() and model.log_likelihood(sent, frames)[0] > -np.inf)
 
 
 def _symbol_fields(device: Device, law: Floats, by_llrs: bool) -> dict[str, Any]:
     model, matrices, count = Model(device.channel), law.transpose(1, 0, 2, 3), law.shape[1]
     observations, every = model.observations(), model.frames(np.arange(count))[0]
-    silent, meaning = model.erased(every)[0], "the number of the channel's output."
+    meaning = "the number of the channel's output."
     if count == 2 or symmetric_noise(device.channel) is not None:
         meaning = "0 or 1." if count == 2 else "0 or 1, or 2 if it was lost."
     if device.min_sum and not isinstance(observations, Symbols):
@@ -131,7 +131,7 @@ def _symbol_fields(device: Device, law: Floats, by_llrs: bool) -> dict[str, Any]
         "sample_type": "uint8_t" if count <= 256 else "uint16_t",
         "sample_meaning": meaning,
         "law": _leaf_quads(values),
-        "silent_symbols": bit_rows(silent),
+        "silent_symbols": bit_rows(np.isin(range(count), device.silent_outputs)),
         "rules_out": model.rules_out(every),
         "possible_steps": bit_rows(matrices.ravel() > 0),
         "possible_starts": bit_rows(device.channel.start > 0),

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from convpolar._base.arrays import Indices
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
 from convpolar._decoding.engines import is_decoded_on_llrs
 from convpolar._engine.tree.schedule import SMALLEST_SIZE
+from convpolar._kernels.bit_slicing import group_count
 
 LONGEST_LIST = 1024  # A frame that fails takes its time, and no device has the memory for more.
 _MOST_LOOKUP_BYTES = 8 << 10
@@ -42,11 +44,11 @@ class Member(NamedTuple):
 
 
 def _multiple(count: int, of: int) -> int:
-    return -(-count // of) * of
+    return group_count(count, of) * of
 
 
 def _words(bits: int) -> int:
-    return -(-bits // 32)
+    return group_count(bits, 32)
 
 
 @dataclass(frozen=True)
@@ -71,15 +73,21 @@ class Device:
         return plain and is_additive(self.channel)
 
     @cached_property
+    def silent_outputs(self) -> Indices:
+        """The symbols that say nothing of their bit; or the sample 0, if it says nothing."""
+        model = Model(self.channel)
+        values = np.arange(1 if model.traits.law is None else model.traits.alphabet, dtype=np.int64)
+        return (
+            values if model.traits.equaliser else values[model.erased(model.frames(values)[0])[0]]
+        )
+
+    @property
     def erasures(self) -> bool:
         """Whether some sample says nothing of its bit, and others do."""
-        model = Model(self.channel)
-        if self.lookups or model.traits.equaliser:
+        traits = Model(self.channel).traits
+        if self.lookups or traits.equaliser:
             return False
-        values = np.arange(1 if model.traits.law is None else model.traits.alphabet)
-        return model.traits.outputs == "unknown" or bool(
-            model.erased(model.frames(values)[0]).any()
-        )
+        return traits.outputs == "unknown" or len(self.silent_outputs) > 0
 
     @property
     def size(self) -> int:

@@ -65,8 +65,8 @@ def vector_fields(device: Device, name: str) -> dict[str, Any]:
     noise, frames = device_frames(
         device, rng.integers(0, 2, codewords[:_VECTORS].shape, np.uint8), rng
     )
-    silent, noise = _silent(device, samples), noise[~decode_frames(sc, frames)[1]][:1]
-    dead = np.concatenate([silent, noise])
+    silent = device.silent_outputs[:1, None].astype(samples.dtype).repeat(samples.shape[1], axis=1)
+    dead = np.concatenate([silent, noise[~decode_frames(sc, frames)[1]][:1]])
     return {
         "count": len(rows),
         "messages": Table("uint8_t", np.packbits(messages[rows], axis=1)),
@@ -76,11 +76,3 @@ def vector_fields(device: Device, name: str) -> dict[str, Any]:
         "dead_count": len(dead),
         "dead": len(dead) and Table(f"{name}_sample", dead),
     }
-
-
-def _silent(device: Device, like: Array) -> Array:
-    """A frame of erasures, if the channel has an output for them."""
-    model = Model(device.channel)
-    values = np.arange(1 if model.traits.law is None else model.traits.alphabet, dtype=like.dtype)
-    silent = values if model.traits.equaliser else values[model.erased(model.frames(values)[0])[0]]
-    return np.repeat(silent[:1, None], like.shape[1], axis=1)
