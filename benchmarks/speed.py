@@ -1,6 +1,6 @@
 """Decoding speed as ratios within one run, beside the peers that are installed.
 
-Usage: speed.py [avx2] [efficiency] [live] [arithmetics] [searches] [states] [libraries]
+Usage: speed.py [avx2] [efficiency] [live] [arithmetics] [searches] [designs] [states] [libraries]
 """
 
 import importlib.util
@@ -106,6 +106,20 @@ def searches():
     show("design with genie on all cores, seconds", times)
 
 
+def designs():
+    """Those that extrapolate, over the plain genie with as many frames."""
+    for channel, n, k, family, count in [
+        (cp.BEC(0.3), N, 400, "polar", 65_536),
+        (GILBERT, N, 1, "convolutional", 52_428),
+        (GILBERT, 8192, 4096, "convolutional", 5041),
+        (cp.BSC(0.036), 105_976, 1, "convolutional", 2048),
+    ]:
+        design = partial(cp.design, channel, n, family=family, frames=count)
+        design(k=n, frames=16)
+        plain, whole = (seconds(partial(design, k=one)) for one in (n, k))
+        print(f"{channel}, ({n}, {k}), {family}: {whole / plain:.1f} times {plain:.1f} s")
+
+
 def on_gilbert(family, count):
     code = cp.design(GILBERT, N, K, family)
     batch = decoding(code, GILBERT, count)
@@ -208,5 +222,5 @@ def libraries():
 
 
 print(f"n = {N}, k = {K}, one thread, {native_lanes()} lanes. Median (quartiles) over rounds.")
-for part in chosen(efficiency, live, arithmetics, searches, states, libraries):
+for part in chosen(efficiency, live, arithmetics, searches, designs, states, libraries):
     part()

@@ -1,9 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import plain
 import pytest
 from support import GILBERT, GILBERT_SPEC, random_channel
 
 import convpolar as cp
+from convpolar._base.executors import Threads
+from convpolar._design.design import ranked_design
+from convpolar._design.ranking import DesignOptions
 
 
 # Tremblay, Bourassa and Poulin, arXiv:1805.09306, Fig. 5a, read to 1e-3.
@@ -92,6 +97,17 @@ def test_the_genie_has_no_floor_on_erasures(n, k, p):
     while len(erased) < n:
         erased = np.stack([erased * (2 - erased), erased**2], axis=1).ravel()
     assert erased[cp.design(cp.BEC(p), n, k, "polar").info].sum() < 10 * np.sort(erased)[:k].sum()
+
+
+@pytest.mark.parametrize("k", [1, 60])
+def test_rare_errors_take_at_most_as_many_frames_again_and_show_their_progress(k):
+    shown = []
+    bar = SimpleNamespace(show=lambda status, done=None: shown.append((status, done)))
+    ranked_design(cp.BEC(0.2), 256, k, DesignOptions("polar", frames=9000), Threads(1), bar)
+    runs = [int(status.split()[-2].replace(",", "")) for status, done in shown if done == 1]
+    assert runs[0] == 9000
+    assert 0.99 * 9000 < sum(runs[1:]) <= 9000
+    assert shown[1] == ("designing: 4,096 of 9,000 frames", 4096 / 9000)
 
 
 def lost(code, source, model, list_size=1):

@@ -89,8 +89,7 @@ def design(
     reading = common.trace_reading(layout, column, invert, length) | {"format": format}
     request = Request(n, k, channel or [], options, imported, measured, reading, base, rnti)
     with connected(scheduler) as client, progress_bar() as bar:
-        bar.show("designing")
-        code, models, ranking = request.build(executor_for(workers, client), as_order)
+        code, models, ranking = request.build(executor_for(workers, client), bar, as_order)
         bar.show("estimating the error rate")
         estimates = {
             name: estimate(code, one, seed, workers, client) for name, one in models.items()

@@ -7,6 +7,7 @@ from convpolar._alignment.capture import Capture, as_source
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
 from convpolar._base.executors import Client, Executor, executor_for
+from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
@@ -43,6 +44,7 @@ def design(
     noise: Trace | Capture | None = None,
     precoder: int | None = None,
     systematic: bool = False,
+    progress: bool | None = None,
 ) -> Code:
     """The code of length `n` with `k` payload bits whose positions suit `channel` best.
 
@@ -50,7 +52,7 @@ def design(
     `workers` threads or a Dask `client`; the code depends on `seed` but not on those two.
     "first-error" is the paper's rule, which takes no time but loses more frames. "reed-muller"
     takes the positions of greatest distance whatever the channel, as short PAC codes need.
-    `precoder` and `systematic` are those of `Code`.
+    `precoder` and `systematic` are those of `Code`, and `progress` is that of `simulate`.
 
     With `noise`, the genie runs on that trace or capture, and `channel` is the decoder's model of
     it. For a list of channels, the code is the one that loses least on the worst of them.
@@ -62,7 +64,8 @@ def design(
     options = DesignOptions(
         family, method, crc, seed, order, rate_matching, frames, precoder, systematic
     )
-    return ranked_design(channel, n, k, options, executor_for(workers, client), noise)[0]
+    with progress_bar(progress) as bar:
+        return ranked_design(channel, n, k, options, executor_for(workers, client), bar, noise)[0]
 
 
 def reliability_order(
@@ -75,6 +78,7 @@ def reliability_order(
     frames: int | None = None,
     workers: int | None = None,
     client: Client | None = None,
+    progress: bool | None = None,
 ) -> Indices:
     """All `n` positions, the most reliable first. `design` takes as many of these as it needs.
 
@@ -85,7 +89,8 @@ def reliability_order(
     array([3, 2, 1, 0])
     """
     options = DesignOptions(family, method, seed=seed, frames=frames)
-    return ranked_design(channel, n, 1, options, executor_for(workers, client))[1]
+    with progress_bar(progress) as bar:
+        return ranked_design(channel, n, 1, options, executor_for(workers, client), bar)[1]
 
 
 def ranked_design(
@@ -94,6 +99,7 @@ def ranked_design(
     k: int,
     options: DesignOptions,
     executor: Executor,
+    bar: Bar,
     noise: Trace | Capture | None = None,
 ) -> tuple[Code, Indices]:
     """The code of `design`, and all usable positions with the most reliable first."""
@@ -111,12 +117,12 @@ def ranked_design(
     if options.method == "genie":
         frames = options.frames
         if frames is None:
-            frames = min(Genie(one, n, options, executor).frames for one in models)
+            frames = min(Genie(one, n, options, executor, bar).frames for one in models)
         settings |= {"frames": checks.integer("frames", frames, 1, 1 << 32), "seed": options.seed}
         options = options._replace(frames=settings["frames"])
         if measured := noise is not None and _checked_noise(noise, models, n):
             settings["noise_frames"] = measured.frames(n)
-        genies = [Genie(one, n, options, executor) for one in models]
+        genies = [Genie(one, n, options, executor, bar) for one in models]
         found, *others = (extrapolated_probabilities(one, count) for one in genies)
         if measured:
             found = genies[0].on_measured(measured, found)

@@ -7,6 +7,7 @@ import numpy as np
 
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Executor
+from convpolar._base.progress import Bar
 from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
@@ -31,6 +32,7 @@ _FRAMES_OF_TRUST = 30  # Beside a measurement, the model counts as this many mea
 class Tilted(NamedTuple):
     trellis: Trellis
     tilt: Tilt
+    stream: int = 0  # Those of different streams are drawn independently.
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,15 @@ class _Trial:
         """The sum of the error probabilities at each input, over the frames numbered `task`."""
         engine, block = engine_for(self.code, self.channel), block_frames(self.code.n)
         total = np.zeros(self.code.k)
+        skipped = self.noise.stream << 32 if isinstance(self.noise, Tilted) else 0
         for first in range(task.start, task.stop, block):
-            rng = block_generator(self.seed, DESIGN, first // block)
+            rng = block_generator(self.seed, DESIGN, skipped + first // block)
             inputs = random_bits(rng, min(block, task.stop - first), self.code.k)
             sent, model = self.code.encode(inputs), Model(self.channel)
             if self.noise is None:
                 frames = model.drawn(sent, rng)
             elif isinstance(self.noise, Tilted):
-                trellis, tilt = self.noise
+                trellis, tilt, _ = self.noise
                 chosen = np.zeros(len(sent), np.int64)
                 received, _ = trellis.draw(sent, [tilt], chosen, rng, trellis.log_ratios([tilt]))
                 frames = model.middle(received, self.code.n)
@@ -81,25 +84,32 @@ class Genie:
     """Estimates the error probability of each bit-channel, from `options.frames` frames."""
 
     def __init__(
-        self, channel: Channel, n: int, options: DesignOptions, executor: Executor
+        self, channel: Channel, n: int, options: DesignOptions, executor: Executor, bar: Bar
     ) -> None:
-        self.channel, self.n, self._seed, self._executor = channel, n, options.seed, executor
+        self.channel, self.n, self.options = channel, n, options
+        self._executor, self._bar = executor, bar
         matching = RateMatching(n, options.rate_matching, options.order)
         self._code = rate_one_code(matching, options.family)
         # Nominal work, rather than a clock, so that every machine agrees.
         work = max(engine_for(self._code, channel).work, _LEAST_WORK_PER_BIT * n)
         self.frames = options.frames or min(max(_WORK_BUDGET // work, _FEWEST_FRAMES), _MOST_FRAMES)
 
-    def probabilities(self, noise: Measurement | Tilted | None = None, frames: int = 0) -> Floats:
+    def probabilities(
+        self, noise: Measurement | Tilted | None = None, frames: int = 0, step: str = "designing"
+    ) -> Floats:
         """The mean probability that is left to the wrong value; 0 where none is seen.
 
         Unlike a count of errors, this soft average ranks positions far below 1 / frames.
         """
         frames = frames or self.frames
-        trial = _Trial(self._code, self.channel, self._seed, noise, frames)
-        tasks = spans(frames, _BLOCKS_PER_TASK * block_frames(self.n))
-        means = sum(self._executor.map(trial, tasks), np.zeros(self.n)) / frames
-        return np.where(means < _UNRESOLVED, 0, means)
+        trial = _Trial(self._code, self.channel, self.options.seed, noise, frames)
+        tasks = list(spans(frames, _BLOCKS_PER_TASK * block_frames(self.n)))
+        total = np.zeros(self.n)
+        self._bar.show(step)
+        for task, part in zip(tasks, self._executor.map(trial, tasks), strict=True):
+            total += part
+            self._bar.show(f"{step}: {task.stop:,} of {frames:,} frames", task.stop / frames)
+        return np.where(total / frames < _UNRESOLVED, 0, total / frames)
 
     def on_measured(self, noise: Measurement, modelled: Floats, frames: int = 0) -> Floats:
         """Those on `noise`, with the `modelled` ones for what it is too short to show."""

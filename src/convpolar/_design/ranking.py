@@ -15,6 +15,7 @@ from convpolar._codes.rate_matching import RateMatching
 from convpolar._design.first_error import first_error_log_probabilities
 
 _TIE_BREAKER = 0.05  # A BSC on which the first-error rule tells all positions apart.
+_RAREST = 1e-30  # So rare are these errors that only the lightest words behind a position count.
 
 
 class DesignOptions(NamedTuple):
@@ -57,8 +58,12 @@ def first_error_order(channel: Channel, n: int, options: DesignOptions) -> Indic
 
 
 def distance_order(n: int, options: DesignOptions) -> Indices:
-    """So rare are these errors that only the lightest words behind each position count."""
-    return _ranking(_metrics(BSC(1e-30), n, options, True), options)
+    return _ranking(_metrics(BSC(_RAREST), n, options, True), options)
+
+
+def distances(n: int, options: DesignOptions) -> Floats:
+    """About the least weight of a word that begins at each position."""
+    return np.asarray(np.maximum(_metrics(BSC(_RAREST), n, options, True) / np.log(_RAREST), 1))
 
 
 def order_of(probabilities: Floats, options: DesignOptions) -> Indices:

@@ -7,6 +7,7 @@ from typing import Any
 from convpolar._alignment.capture import Capture
 from convpolar._base.arrays import Indices
 from convpolar._base.executors import Executor
+from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
@@ -45,7 +46,7 @@ class Request:
     rnti: int
 
     def build(
-        self, executor: Executor, with_order: bool
+        self, executor: Executor, bar: Bar, with_order: bool
     ) -> tuple[Code, dict[str, Channel], Indices | None]:
         """The code, its channels by name and, for a .pc file, its order of reliability."""
         standard = self.options.get("family") in NR_FAMILIES
@@ -59,7 +60,7 @@ class Request:
         if not self.imported:
             warn_unused({"base": self.base is not None}, "on a code that is not imported")
         if not standard and not self.imported:
-            code, models, order = self._designed(executor)
+            code, models, order = self._designed(executor, bar)
             return code, models, order if with_order else None
         if self.noise or self.channels[1:]:
             raise ValueError("5G's codes and imported ones take one --channel, and no --noise")
@@ -86,13 +87,14 @@ class Request:
         shape |= {"channel": channel, "column": self.reading["column"], "base": self.base}
         return import_code(path, holds, self.n, self.k, **shape)
 
-    def _designed(self, executor: Executor) -> tuple[Code, dict[str, Channel], Indices]:
+    def _designed(self, executor: Executor, bar: Bar) -> tuple[Code, dict[str, Channel], Indices]:
         n, k, options = self.n, self.k, DesignOptions(**self.options)
         if not self.channels or k is None:
             raise ValueError("give --channel and -k, or one of --reliability, --frozen and --info")
         information_count(RateMatching(n).n, k, options.crc)
         models = dict(pair for text in self.channels for pair in named_channels(text, k / n))
-        code, order = ranked_design(list(models.values()), n, k, options, executor, self._noise())
+        channels, noise = list(models.values()), self._noise()
+        code, order = ranked_design(channels, n, k, options, executor, bar, noise)
         return code, models, order
 
     def _noise(self) -> Trace | Capture | None:

@@ -190,7 +190,6 @@ def _designs(link: Link, n: int, count: int, wishes: _Wishes, trials: Trials) ->
     second = next(link.models, None) if first.states == 1 and not wishes.max_ram else None
     model: Channel | None = second or first
     while model:
-        trials.bar.show("designing")
         for family in wishes.families:
             yield from designs_for(model, link, n, count, family, trials)
         trials.bar.show("fitting")

@@ -84,6 +84,7 @@ class Scheme:
         settings |= {"harshness": design.tilt} if design.tilt else {}
         settings |= {"added_noise_db": round(design.added_db, 2)} if design.added_db else {}
         settings |= {"max_ram": self.max_ram} if self.max_ram else {}
+        settings |= {"arithmetic": self.arithmetic} if self.arithmetic == "mixed-lists" else {}
         for one in self.measured:
             rates = settings.setdefault(RATES[one.parameters["arithmetic"] == "min-sum"], {})
             rates[str(one.parameters["list_size"])] = [one.fer, *one.interval]
@@ -92,7 +93,7 @@ class Scheme:
 
 
 def device_of(decoder: Decoder) -> Device:
-    """The C decoder that does the same. It has no mixed arithmetic, and is exact then."""
+    """The C decoder that does the same. It mixes no arithmetics, and is exact instead."""
     return Device(decoder.code, decoder.channel, decoder.list_size, decoder.arithmetic == "min-sum")
 
 
@@ -107,7 +108,7 @@ def designs_for(
 ) -> Iterator[Design]:
     """On the measured noise, if there is any, and then on the model, for about `count` inputs."""
     options = DesignOptions(family, seed=trials.seed)
-    genie = Genie(model, n, options, trials.executor)
+    genie = Genie(model, n, options, trials.executor, trials.bar)
     usual = genie.frames // (4 if link.measured else 1)
     genie.frames = max(min(usual, most_frames or usual), _FEWEST_FRAMES)
     modelled = extrapolated_probabilities(genie, n if link.measured else count)
@@ -126,7 +127,7 @@ def designs_for(
 def tilted(design: Design, tilt: int, trials: Trials) -> Design | None:
     """A model's `design` again, for noisier or quieter frames. None if it has no such form."""
     options = DesignOptions(design.family, seed=trials.seed)
-    genie = Genie(design.channel, len(design.order), options, trials.executor)
+    genie = Genie(design.channel, len(design.order), options, trials.executor, trials.bar)
     if (probabilities := tilted_probabilities(genie, tilt, design.modelled_probabilities)) is None:
         return None
     order = order_of(probabilities, options)

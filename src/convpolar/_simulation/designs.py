@@ -40,8 +40,7 @@ class Designs:
             with suppress(OSError, ValueError):
                 self._made[name] = Code.load(path)
         if name not in self._made:
-            self._bar.show("designing")
-            self._made[name], _ = ranked_design(list(channels), n, k, options, self._executor)
+            self._made[name], _ = ranked_design(channels, n, k, options, self._executor, self._bar)
             if path:
                 with suppress(OSError, ValueError), quietly():
                     path.parent.mkdir(exist_ok=True)
