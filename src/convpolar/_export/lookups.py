@@ -12,6 +12,7 @@ from convpolar._channels.model import Model
 from convpolar._codes.code import lowered
 from convpolar._codes.transform import transform
 from convpolar._engine.leaves.lookups import ends_and_gaps, lookup_table
+from convpolar._engine.tree.terms import numbered_terms
 from convpolar._engine.vectors import min_sum
 from convpolar._engine.vectors.layout import Layout
 from convpolar._export.device import Device
@@ -61,26 +62,22 @@ def _of_eight(
     layout: Layout, left: Windows, right: Windows, ticks: int, decided: tuple[int, ...]
 ) -> Array:
     """One contraction in min-sum, with the engine's own saturation."""
-    lag, width, states = layout.lag, layout.window_bits, layout.states
+    lag, states = layout.lag, layout.states
     first = ticks // 2 - lag  # The children's next input.
-    # Every value of the inputs from 2 * first on that the children's windows reach.
-    ahead = np.array(list(product((0, 1), repeat=2 * width + lag)))
-    place = ticks - lag - 2 * first
-    known = (0, 0, *decided)[2 + 2 * first :]
-    ahead = ahead[(ahead[:, :place] == known).all(axis=1)]
-
-    def split(inputs: Array, count: int) -> tuple[Array, Array]:
-        b = inputs[..., 1::2][..., :count] ^ (inputs[..., 2::2][..., :count] if lag else 0)
-        return inputs[..., ::2][..., :count] ^ b, b
-
-    factors, exponent = [], 0
-    past = split(np.array(decided, np.int64), max(first, 0))
-    for child, own, later in zip((left, right), past, split(ahead, width), strict=True):
-        window = child(ticks // 2, tuple(own.tolist())).astype(np.int64)
-        factors.append(window[:-1].reshape(-1, states, states)[later @ 2 ** np.arange(width)[::-1]])
-        exponent += window[-1]
-    products = (factors[0][..., None] + factors[1][:, None]).min(axis=2)
-    least = products.reshape(1 << width, -1, states**2).min(axis=1)
-    found = min_sum.in_range(least.reshape(1, -1), states)[0]
-    found[-1] += exponent
+    inputs, count = np.array(decided, np.int64), max(first, 0)
+    b = inputs[1::2][:count] ^ (inputs[2::2][:count] if lag else 0)
+    windows = [
+        child(ticks // 2, tuple(own.tolist())).astype(np.int64)
+        for child, own in ((left, inputs[::2][:count] ^ b), (right, b))
+    ]
+    lefts, rights = (one[:-1].reshape(-1, states, states) for one in windows)
+    known = (0, 0, *decided)[2 + 2 * first :]  # From u[2j] on.
+    keys, terms = numbered_terms(layout.convolutional)
+    flipped = terms[:, 0] ^ (4 * known[0] if lag else 0)
+    products = lefts[flipped][..., None] + rights[terms[:, 1]][:, :, None]
+    table = products.min(axis=(0, 3))[np.argsort(keys)]
+    halves = table.reshape(2, -1), table.reshape(-1, 2, states**2)
+    window = halves[0][known[-1]] if ticks & 1 else halves[1].min(axis=1)
+    found = min_sum.in_range(window.reshape(1, -1), states)[0]
+    found[-1] += windows[0][-1] + windows[1][-1]
     return np.asarray(found)

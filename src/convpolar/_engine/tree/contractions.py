@@ -13,17 +13,17 @@ from llvmlite import ir
 from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.packed import contract_packed
 from convpolar._engine.tree.schedule import Nodes, root_at
+from convpolar._engine.tree.terms import BIT, CONVOLUTIONAL_TERMS, POLAR_TERMS
 from convpolar._engine.tree.windows import Window, WindowMaker, root_window
 from convpolar._engine.vectors.emitter import FLAG, INDEX, INT, Buffer, Fields, Value
 from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices, Table
 
-BIT = (0, 1)
-
 
 def combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
-    for (u0, u1), out in table.items():
-        m.multiply(out, left[u0 ^ u1,], right[u1,])
+    for key, out in table.items():
+        ((a, b),) = POLAR_TERMS[key]
+        m.multiply(out, left[a], right[b])
 
 
 def _combine_polar_windows(m: Matrices, table: Table, left: Window, right: Window) -> None:
@@ -56,21 +56,23 @@ def _combine_convolutional(
             for (a2,), out in left_part.items():
                 choices = left.table[b0, a1, a2], left.table[b0 ^ 1, a1, a2]
                 m.part(m.rows).scale_down(out, left.excess, flips, *choices)
-        u2 = a1 ^ b1
-        outs = [table[b0 ^ u2, u2, b1 ^ u4, u4] for u4 in BIT]
+        served = {
+            key: [one for a, b in terms for one in (left_part[a[2:]], right_part[b[1:]])]
+            for key, terms in CONVOLUTIONAL_TERMS.items()
+            if ((b0, a1, key[3]), (b0, b1, 0)) in terms
+        }
         for column in range(0, m.columns, width):
             if a1 == 0 or in_strips:
                 for b2 in BIT:
                     source = m.entry(right.table[b0, b1, b2], 0, column)
                     m.part(None, width).scale_down(right_part[b1, b2], right.excess, source)
-            for u4, out in enumerate(outs):
-                terms = [(left_part[b2 ^ u4,], right_part[b1, b2]) for b2 in BIT]
-                m.part(m.rows, width).multiply(m.entry(out, 0, column), *terms[0], *terms[1])
+            for key, factors in served.items():
+                m.part(m.rows, width).multiply(m.entry(table[key], 0, column), *factors)
             if in_strips:
                 m.fence()
         if m.rows != m.columns and m.layout.lanes > 1:
-            for out in outs:
-                m.repeat(out)
+            for key in served:
+                m.repeat(table[key])
 
 
 def _edges(m: Matrices, node: Value, count: Value) -> Iterator[Matrices]:

@@ -4,22 +4,12 @@ from itertools import product
 
 import numpy as np
 
-from convpolar._base.arrays import Indices
+from convpolar._engine.tree.terms import numbered_terms
 from convpolar._engine.tree.windows import WindowMaker, lone_bit
 from convpolar._engine.vectors.emitter import INDEX, Value
 from convpolar._engine.vectors.matrices import Matrices
 
 _REGISTER, _HALF = 32, 16  # Bytes. A shuffle within a half is the quickest.
-
-
-def _terms(convolutional: bool) -> tuple[Indices, list[tuple[Indices, Indices]]]:
-    """A table's entries; and for each term of their sums, the two windows' entries if u0 is 0."""
-    if not convolutional:
-        u0, u1 = np.indices((2, 2)).reshape(2, -1)
-        return 2 * u0 + u1, [(u0 ^ u1, u1)]
-    u2, b0, b1, u4 = np.indices((2,) * 4).reshape(4, -1)
-    right = [4 * b0 + 2 * b1 + b2 for b2 in (0, 1)]
-    return 8 * (b0 ^ u2) + 4 * u2 + 2 * (b1 ^ u4) + u4, [(b ^ (2 * u2 + u4), b) for b in right]
 
 
 def _in_range(m: Matrices, windows: list[Value]) -> tuple[list[Value], list[Value]]:
@@ -47,7 +37,7 @@ def contract_packed(
 ) -> list[Value]:
     """Write the table of `node`, and return the exponents of its children's windows."""
     builder, layout = m.builder, m.layout
-    keys, terms = _terms(layout.convolutional)
+    keys, terms = numbered_terms(layout.convolutional)
     stored = np.arange(len(keys) // 2)
     # A convolutional product has b0 in both factors, so each half of a register keeps to one value.
     if layout.convolutional and layout.table_bytes == len(keys) * _HALF:
@@ -55,7 +45,7 @@ def contract_packed(
             stored.reshape(2, -1).T.ravel(),
             np.arange(16).reshape(2, 2, 4).swapaxes(1, 2).ravel(),
         )
-        keys, terms = keys[turns], [(a[turns], b[turns]) for a, b in terms]
+        keys, terms = keys[turns], terms[..., turns]
     size, factors, exponents = layout.matrix_size * len(stored), [], []
     places = np.arange(2 * size).reshape(-1, layout.states, layout.states)
     for side in (0, 1):
