@@ -99,12 +99,12 @@ class Layout:
     @property
     def bottom_uses(self) -> int:
         """Channel uses under a bottom node. Its table, if it has one, holds all their words."""
-        return 4 if self.additive else self.table_bits
+        return (self.table_bits, 4)[self.additive]
 
     @property
     def bottom_size(self) -> int:
         """With additive noise, this is just room for four lane masks and the node's kind."""
-        return (64 if self.narrow else 4) if self.additive else self.table_size
+        return (self.table_size, 64 if self.narrow else 4)[self.additive]
 
     @property
     def sum_words(self) -> int:
@@ -134,12 +134,12 @@ class Layout:
     @property
     def name(self) -> str:
         family = "convolutional" if self.convolutional else "polar"
-        marks = "s" * self.scaled + "a" * self.additive + "m" * self.min_sum + "o" * self.odds
+        marks = "s" * self.scaled + "a" * bool(self.additive) + "m" * self.min_sum + "o" * self.odds
         return f"{family}_d{self.states or ''}_x{self.lanes}{marks}_"
 
     def for_any_states(self) -> "Layout":
-        """For code that all numbers of states share. Arithmetic on them fails to compile."""
-        return replace(self, states=cast(int, None))
+        """For code that all channels share. Arithmetic on what they differ in fails to compile."""
+        return replace(self, states=cast(int, None), additive=cast(bool, None))
 
 
 class LayoutType(types.Dummy):  # type: ignore[misc]
