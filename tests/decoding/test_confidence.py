@@ -6,6 +6,7 @@ import convpolar as cp
 from convpolar._base.frames import Frames
 from convpolar._decoding import stages
 from convpolar._kernels.forward import NoiseLikelihoods
+from convpolar._kernels.odds import sum_odds
 
 pytestmark = pytest.mark.slow
 
@@ -72,3 +73,21 @@ def test_the_longest_list_is_maximum_likelihood(family):
     words = code.encode(np.arange(1 << 14)[:, None] >> np.arange(14) & 1)
     best = [GILBERT.log_likelihood(words, frame).max() for frame in received]
     np.testing.assert_allclose(decoded.log_likelihood, best, rtol=1e-6)
+
+
+@pytest.mark.parametrize("spread", [1, 10, 85])
+def test_the_odds_equal_their_sum_in_logs(spread):
+    rng = np.random.default_rng(0)
+    weights = np.exp(rng.uniform(-spread, spread, (2, 3000, 2, 4))).astype(np.float32)
+    flat = np.log(np.moveaxis(weights, 3, 1).reshape(8, -1, 2).astype(float))
+    inputs = flat.argmax(axis=2).astype(np.uint8)
+    inputs[:4] ^= rng.random((4, 3000)) < 0.1  # The others follow SC, so their odds fall far.
+    is_free = rng.random(3000) < 0.5
+    is_free[1000:2900] = False
+    against = np.where(inputs, 1, -1) * (flat[..., 0] - flat[..., 1])
+    costs = np.logaddexp(0, against)
+    later = costs[:, ::-1].cumsum(axis=1)[:, ::-1]
+    logs = against + later - costs - np.log(2) * (~is_free)[::-1].cumsum()[::-1]
+    found = np.empty((2, 8))
+    sum_odds(weights, inputs, is_free, *found)
+    assert np.allclose(found, [-later[:, 0], np.logaddexp.reduce(logs[:, is_free], axis=1)])

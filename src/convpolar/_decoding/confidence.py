@@ -21,6 +21,7 @@ from convpolar._codes.code import Code, lowered
 from convpolar._decoding.engines import engine_for
 from convpolar._engine.driver import Engine
 from convpolar._kernels.forward import NoiseLikelihoods
+from convpolar._kernels.odds import sum_odds
 
 _SUSPECT_SHARE = 0.01  # A word's reliability costs 2 SC, so these add 2% to the time.
 _CALIBRATION_USES = 1 << 21  # At n = 1024, 20 frames lie below that quantile.
@@ -40,8 +41,7 @@ class Confidence:
         self._lowered, usable = lowered(code), lowered(code).outputs.usable
         self._count, self._places = len(usable), np.searchsorted(usable, code.info)
         self._dynamic = np.searchsorted(usable, self._lowered.parities)
-        frozen_later = len(usable) - 1 - self._places - np.arange(len(self._places))[::-1]
-        self._log_shares = -math.log(2) * frozen_later
+        self._is_free = np.isin(usable, code.info)
 
     @cached_property
     def _engine(self) -> Engine:
@@ -54,15 +54,8 @@ class Confidence:
             inputs[:, self._places] = words[span]
             if len(self._dynamic):
                 inputs[:, self._dynamic] = self._lowered.effects.after(words[span])
-            weights = self._engine.weights(frames[span], inputs)
-            llrs = np.log(weights[..., 1]) - np.log(weights[..., 0])
-            against = np.where(inputs, -llrs, llrs)
-            costs = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(abs(against), 60)))
-            later = np.cumsum(costs[:, ::-1], axis=1, dtype=np.float64)[:, ::-1]
-            logs = (against + later - costs)[:, self._places] + self._log_shares
-            peaks = logs.max(axis=1)
-            found.log_posterior[span] = -later[:, 0]
-            found.log_odds_against[span] = peaks + np.log(np.exp(logs - peaks[:, None]).sum(axis=1))
+            weights = self._engine.weights_in_lanes(frames[span], inputs)
+            sum_odds(weights, inputs, self._is_free, *(one[span] for one in found))
         return found
 
     def probabilities(self, frames: Frames, words: Bits) -> Floats:

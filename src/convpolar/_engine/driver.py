@@ -120,11 +120,16 @@ class Engine:
 
     def weights(self, frames: Frames, inputs: Bits) -> Array:
         """Weights (frames, free, 2) of each free input's values, given the true earlier inputs."""
+        weights = self.weights_in_lanes(frames, inputs)
+        return np.moveaxis(weights, 3, 1).reshape(-1, self._decisions, 2)[: len(frames)]
+
+    def weights_in_lanes(self, frames: Frames, inputs: Bits) -> Array:
+        """The same, as (group, free, 2, lane)."""
         layout = self._layout(1)
         masks = pack(inputs, layout.lanes)
         weights = np.empty((*masks.shape, 2, layout.lanes), np.float32)
         self._cancel(layout, frames, True, masks, weights)
-        return np.moveaxis(weights, 3, 1).reshape(-1, self._decisions, 2)[: len(frames)]
+        return weights
 
     def ties(self, frames: Frames) -> Flags:
         """Which of SC's decisions (frames, free) on the way to the word of zeros are ties."""
