@@ -152,6 +152,18 @@ def test_mixed_loses_what_exact_decoding_loses(family, list_size, adaptive):
     assert mixed.ok.sum() >= exact.ok.sum() - 1 > first.ok.sum()
 
 
-def test_mixed_needs_a_crc():
-    with pytest.raises(ValueError, match="needs a CRC"):
-        cp.Decoder(cp.Code(8, [7]), GILBERT, arithmetic="mixed")
+def test_mixed_lists_are_exact_up_to_64_and_then_min_sum(family):
+    code = cp.design(GILBERT, 128, 80, family, crc="crc24", frames=2000)
+    received = frames(code, GILBERT, 300)[1]
+    both = cp.Decoder(code, GILBERT, 256, arithmetic="mixed-lists").decode(received)
+    short = cp.Decoder(code, GILBERT, 64, arithmetic="mixed").decode_detailed(received)
+    long = cp.Decoder(code, GILBERT, 256, False, arithmetic="min-sum").decode(received[~short.ok])
+    assert 10 < len(long) < 200
+    assert np.array_equal(both[short.ok], short.messages[short.ok])
+    assert np.array_equal(both[~short.ok], long)
+
+
+@pytest.mark.parametrize("arithmetic", ["mixed", "mixed-lists"])
+def test_mixed_needs_a_crc(arithmetic):
+    with pytest.raises(ValueError, match=f"the {arithmetic} arithmetic needs a CRC"):
+        cp.Decoder(cp.Code(8, [7]), GILBERT, arithmetic=arithmetic)

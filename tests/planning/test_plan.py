@@ -1,3 +1,4 @@
+import io
 import json
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
 from convpolar._planning.links import modelled_link
 from convpolar._planning.schemes import Scheme, designs_for
-from convpolar._planning.search import Search
+from convpolar._planning.search import Count, Search
 from convpolar._planning.trials import Trials
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_budgets")]
@@ -147,3 +148,31 @@ def test_a_list_gets_the_design_that_suits_it(channel, n, k, family, sign, monke
         trials.deep(channel, one.decoder(k), 400, 1, fresh=True) for one in (usual, chosen)
     )
     assert after.fer < 0.85 * before.fer
+
+
+@pytest.mark.parametrize(("in_min_sum", "chosen"), [(62, "mixed-lists"), (63, "exact")])
+def test_long_lists_are_in_min_sum_unless_that_loses_clearly_more(in_min_sum, chosen, monkeypatch):
+    link, trials = modelled_link(LINK), Trials(Threads(1), Bar(), 0)
+    search, design = Search(link, trials), next(designs_for(LINK, link, 64, 40, "polar", trials))
+    lost = {"exact": 60, "mixed-lists": in_min_sum}
+    monkeypatch.setattr(search, "trial", lambda scheme, k: Count(lost[scheme.arithmetic], 2000))
+    assert search.best_scheme(design, 24, ["crc16"], [256])[0].arithmetic == chosen
+    assert search.best_scheme(design, 24, ["crc16"], [64])[0].arithmetic == "exact"
+
+
+def test_decode_uses_the_lists_that_a_plan_tried(monkeypatch, tmp_path):
+    plan = cp.plan(cp.Trace(ERRORS), 64, k=32, crc="crc16", list_size=128)
+    assert plan.decoder.arithmetic == plan.result.parameters["arithmetic"] == "mixed-lists"
+    assert "this plan: exact" not in str(plan)
+    plan.code.save(tmp_path / "code.json")
+    code, sent, used = cp.Code.load(tmp_path / "code.json"), io.BytesIO(), []
+    cp.encode_stream(io.BytesIO(b"hello"), sent, code)
+
+    def decoder(*arguments, **options):
+        used.append(options["arithmetic"])
+        return cp.Decoder(*arguments, **options)
+
+    monkeypatch.setattr("convpolar._streams.decoding.Decoder", decoder)
+    for channel in (None, LINK):
+        assert cp.decode_stream(io.BytesIO(sent.getvalue()), io.BytesIO(), code, channel).intact
+    assert used == ["mixed-lists", "mixed"]

@@ -9,7 +9,7 @@ from typer import Exit, Option
 from convpolar._cli import common
 
 _FORMAT = f"{common.READ_FORMAT_HELP}  [default: by the input, else by the channel]"
-_ARITHMETIC = "exact, min-sum or mixed.  [default: mixed where that is safe]"
+_ARITHMETIC = "exact, min-sum, mixed or mixed-lists.  [default: one of the last two, if safe]"
 
 
 def decode(

@@ -72,7 +72,7 @@ def simulate(
         Values, _option("With a CRC, try shorter lists first.  [default: yes]", metavar="yes|no")
     ] = None,
     arithmetic: Annotated[
-        Values, _option("exact (default), min-sum or mixed.", metavar="NAME")
+        Values, _option("exact (default), min-sum, mixed or mixed-lists.", metavar="NAME")
     ] = None,
     trace: Annotated[
         Values, _option("Replay these errors; the channel is then the model.", metavar="FILE")

@@ -70,7 +70,8 @@ class Decoder:
     all cores); the result does not depend on them.
 
     `arithmetic` is "exact", "min-sum" on saturating bytes, which is several times as fast and loses
-    more frames, or "mixed": min-sum SC first, and exact decoding where the CRC then fails.
+    more frames, or "mixed": min-sum SC first, and exact decoding where the CRC then fails. With
+    "mixed-lists", the lists of more than 64 are in min-sum too.
 
     >>> import convpolar as cp
     >>> code = cp.Code(8, [3, 5, 6, 7], family="polar")

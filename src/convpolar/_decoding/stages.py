@@ -19,7 +19,9 @@ from convpolar._decoding.list_sizes import growing_lists, noise_accepted
 from convpolar._decoding.verdicts import Verdicts
 from convpolar._engine.lone import Lone
 
-ARITHMETICS = ("exact", "min-sum", "mixed")
+ARITHMETICS = ("exact", "min-sum", "mixed", "mixed-lists")
+LONGEST_EXACT_LIST = 64
+"""Of "mixed-lists". Up to here lists are cheap, and save the long bursts that min-sum misjudges."""
 _LONGEST_WEAK_CRC = 20  # A longer one passes under one wrong word in a million.
 _LEAST_WORK_PER_BIT = 100  # Handling a bit takes this much, however cheap the tree is.
 
@@ -50,16 +52,17 @@ class Stages:
         self, code: Code, channel: Channel, list_size: int, adaptive: bool, arithmetic: str
     ) -> None:
         checks.choice("arithmetic", arithmetic, ARITHMETICS)
-        own = "exact" if arithmetic == "mixed" else arithmetic
+        own = "min-sum" if arithmetic == "min-sum" else "exact"
         self.engines = {own: fastest_engine(code, channel, own == "min-sum")}
         check_fits(self.engines[own], code, channel, list_size)
         self.adaptive = checks.flag("adaptive", adaptive) and bool(code.crc) and list_size > 1
         sizes = growing_lists(list_size) if self.adaptive else [list_size]
-        self.steps = [Stage(size, own) for size in sizes]
-        if arithmetic == "mixed":
+        longest = LONGEST_EXACT_LIST if arithmetic == "mixed-lists" else list_size
+        self.steps = [Stage(size, own if size <= longest else "min-sum") for size in sizes]
+        if arithmetic != own:
             if not code.crc:
                 raise ValueError(
-                    "the mixed arithmetic needs a CRC, to tell when min-sum has failed"
+                    f"the {arithmetic} arithmetic needs a CRC, to tell when min-sum has failed"
                 )
             # Min-sum replaces a first SC, so that wrong words get no extra try at the CRC.
             self.steps[: self.adaptive] = [Stage(1, "min-sum")]

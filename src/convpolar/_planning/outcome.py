@@ -108,7 +108,8 @@ class Plan:
 
     def _memory_table(self) -> list[str]:
         own = Footprint(device_of(self.decoder), self.result)
-        named = [("", one) for one in self._smaller] + [("this plan: ", own)]
+        named = [("", one) for one in self._smaller]
+        named += [("this plan: ", own)] if self.decoder.arithmetic != "mixed-lists" else []
         named += [("as exported: ", self._exported)] if self._exported else []
         rows = {
             f"{name}{one.device.arithmetic}, list of {one.device.list_size}": one

@@ -12,6 +12,7 @@ from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE, longest_safe_list
+from convpolar._decoding.stages import LONGEST_EXACT_LIST
 from convpolar._engine.driver import MAX_BYTES
 from convpolar._planning.links import Link
 from convpolar._planning.schemes import Design, Scheme, tilted
@@ -167,9 +168,20 @@ class Search:
             if not (found := self.trial(other, k)).clearly_below(count):
                 break
             scheme, count = other, found
+        scheme = self._with_quicker_lists(scheme, k, count)
         if pays and lists[2:]:  # A trial of this list would take longer than all the others.
             scheme = self._lengthened(scheme, lists[2], k, count) or scheme
         return scheme, count
+
+    def _with_quicker_lists(self, scheme: Scheme, k: int, count: Count) -> Scheme:
+        """Long lists in min-sum, unless exact ones lose clearly fewer frames than those."""
+        long = scheme.list_size > LONGEST_EXACT_LIST and not self._max_ram
+        if not long or count.lost < _FEW_ERRORS or not _bears_min_sum(scheme, count.rate):
+            return scheme
+        self._trials.bar.title = "trying long lists in min-sum"
+        quick = replace(scheme, arithmetic="mixed-lists")
+        in_time = self._trials.has_time(SEARCH_SHARE * 0.75)
+        return quick if in_time and not count.clearly_below(self.trial(quick, k)) else scheme
 
     def with_best_precoding(self, scheme: Scheme, k: int, count: Count) -> tuple[Scheme, Count]:
         """Beside the CRC, a precoder gains only in short polar codes, so only those try one."""
@@ -250,9 +262,13 @@ def usual_lists(list_size: int | None) -> tuple[int, ...]:
     return _LISTS if list_size is None else (list_size,)
 
 
+def _bears_min_sum(scheme: Scheme, rate: float) -> bool:
+    """Whether even a min-sum SC that always failed would add under 2% by false accepts."""
+    return scheme.crc is not None and 2.0 ** -crcs.width(scheme.crc) < 0.02 * rate
+
+
 def with_safe_arithmetic(scheme: Scheme, rate: float) -> Scheme:
-    """Mixed, where even a min-sum that always failed would add under 2% by false accepts."""
     if scheme.max_ram:
         return scheme
-    safe = scheme.crc is not None and 2.0 ** -crcs.width(scheme.crc) < 0.02 * rate
-    return replace(scheme, arithmetic="mixed" if safe else "exact")
+    quickest = "mixed" if scheme.arithmetic == "exact" else scheme.arithmetic
+    return replace(scheme, arithmetic=quickest if _bears_min_sum(scheme, rate) else "exact")

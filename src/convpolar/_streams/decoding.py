@@ -119,7 +119,9 @@ def decode_stream(
     model = _model(own, channel is None, code, reader, given)
     if arithmetic is None:
         safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if raw else 1)
-        arithmetic = "mixed" if safe else "exact"
+        # A plan tried long lists in min-sum on its own model only.
+        tried = model is code.channel and code.settings.get("arithmetic") == "mixed-lists"
+        arithmetic = ("mixed-lists" if tried else "mixed") if safe else "exact"
     size = usual_list_size(code, model) if list_size is None else list_size
     decoder = Decoder(code, model, size, workers=workers, arithmetic=arithmetic)
     soft = Model(model).traits.outputs != "symbols"
