@@ -72,6 +72,7 @@ class Baseline(NamedTuple):
         counts += " tilted" * (result.parameters["sampling"] != "plain")
         counts += UNRELIABLE * bool(result.caveat)
         code = f"list of {result.parameters['list_size']}"
+        decoding += ", long lists in min-sum" * (result.parameters["arithmetic"] == "mixed-lists")
         return Baseline(code, decoding, counts, result.frames, result.fer, result.interval)
 
 

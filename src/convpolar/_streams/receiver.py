@@ -14,6 +14,7 @@ from convpolar._decoding.stages import Stage
 from convpolar._fitting.learning import Learner
 
 _FAILED_AT_A_TIME, _HARD_AT_A_TIME = 8, 2  # Each takes a list, so few are worth a thread.
+_LIST_IN_AN_OUTAGE = 32  # A frame of noise takes the time of every list.
 _SEAMS = 256  # Between frames: enough to tell whether they are real.
 
 
@@ -27,6 +28,8 @@ class Receiver:
         self._decoder = partial(Decoder, self.code, workers=workers)
         self._alone: dict[Stage, Decoder] = {}
         self._hopeless: tuple[Decoder, bytes] | None = None
+        self._brief: Decoder | None = None
+        self.in_outage = False
 
     def checked(self, values: Array) -> Frames:
         """Only the first frames are looked at, and none if the model is still to be learned."""
@@ -75,8 +78,9 @@ class Receiver:
 
     def is_hopeless(self, frame: Frames) -> bool:
         """Whether one frame fails its CRC at every stage. A search asks twice about the same."""
-        asked = self.decoder, frame.outputs.tobytes()
-        if self.code.crc and asked != self._hopeless and self.usual(frame)[1].all():
+        decoder = self._in_brief() if self.in_outage else self.decoder
+        asked = decoder, frame.outputs.tobytes()
+        if self.code.crc and asked != self._hopeless and decode_frames(decoder, frame)[1].all():
             return False
         self._hopeless = asked
         return bool(self.code.crc)
@@ -128,6 +132,14 @@ class Receiver:
 
     def _with_model(self, channel: Channel) -> Decoder:
         return self._decoder(channel, self.decoder.list_size, arithmetic=self.decoder.arithmetic)
+
+    def _in_brief(self) -> Decoder:
+        """Once a record is found again, those before it get the full list."""
+        own = self.decoder
+        if not self._brief or self._brief.channel is not own.channel:
+            size = min(own.list_size, _LIST_IN_AN_OUTAGE)
+            self._brief = self._decoder(own.channel, size, arithmetic=own.arithmetic)
+        return self._brief
 
     def _only(self, stage: Stage) -> Decoder:
         if stage not in self._alone:

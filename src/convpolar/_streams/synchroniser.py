@@ -84,6 +84,7 @@ class FrameSynchroniser:
         for place, record in enumerate(records):
             own = slice(place * framing.frames, (place + 1) * framing.frames)
             due = self._failures >= self._next_search
+            receiver.in_outage = self._failures >= _EAGER_SLOTS
             if not record.verified and (due or (alive[place] and receiver.code.crc)):
                 record = self._retried(frames[own], messages[own], passed[own], due)
             resumes = any(one.verified for one in records[place + 1 : place + 2])
