@@ -16,7 +16,6 @@ from convpolar._channels.recorded import Recorded
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.list_sizes import longest_safe_list
-from convpolar._decoding.stages import LONGEST_EXACT_LIST
 from convpolar._planning.added_noise import AddedNoise, straining
 from convpolar._planning.counting import Counted, Counter
 from convpolar._planning.detector import (
@@ -218,8 +217,6 @@ class _Sides(NamedTuple):
     def _measured(self, source: Source, design: Design, k: int, list_size: int) -> Result:
         on_device = self.scheme.max_ram and design is self.scheme.design
         arithmetic = "min-sum" if on_device else "exact"
-        if list_size > LONGEST_EXACT_LIST and self.scheme.arithmetic == "mixed-lists":
-            arithmetic = self.scheme.arithmetic
         scheme = replace(self.scheme, design=design, list_size=list_size, arithmetic=arithmetic)
         decoder, errors, frames = scheme.decoder(k), _SIDE_ERRORS, MOST
         if isinstance(source, Interleaved):  # It cannot be tilted, and each frame is dear.
