@@ -35,14 +35,17 @@ def crc_bits(payload, polynomial):
 
 
 def matrices(channel, received):
-    """The two matrices of each use: (n, 2, d, d)."""
+    """The matrices of each use: (uses, inputs, d, d)."""
     return np.exp(channel.log_matrices(np.asarray(received)[None])[0])
 
 
 def likelihoods(channel, words, received):
     weights = np.tile(channel.start, (len(words), 1))
-    for use, pair in enumerate(matrices(channel, received)):
-        weights = np.einsum("ws,wst->wt", weights, pair[words[:, use]])
+    symbols = (
+        words.reshape(len(words), len(received), -1) @ 2 ** np.arange(channel.bits_per_use)[::-1]
+    )
+    for use, each in enumerate(matrices(channel, received)):
+        weights = np.einsum("ws,wst->wt", weights, each[symbols[:, use]])
     return weights.sum(axis=1)
 
 

@@ -13,15 +13,24 @@ import convpolar as cp
 pytestmark = pytest.mark.slow
 
 N, K = 128, 40
+MOVES = [[0.95, 0.05], [0.3, 0.7]]
 CHANNELS = {
     "steady": cp.AWGN(0.85),
     "bursts": cp.GilbertElliott(0.02, 0.15, 0.5, 0.01),
     "waveform": cp.Waveform([0.3, 1, 0.6], 0.87, 1, 0.4, 0.2, memory=1),
+    "pam4": cp.ISI([1, 0.9], 0.6, "pam4"),
+    "16qam": cp.MarkovGaussian(MOVES, [0.3, 1], modulation="16qam"),
+    "256qam": cp.AWGN(0.14, "256qam"),
+    "phase": cp.PhaseNoise(0.55, 0.05, 8, "qpsk"),
 }
 QUIETER = {
     "steady": cp.AWGN(0.5),
     "bursts": cp.GilbertElliott(0.004, 0.4, 0.5),
     "waveform": cp.Waveform([0.3, 1, 0.6], 0.5, 1, 0.4, 0.2, memory=1),
+    "pam4": cp.ISI([1, 0.9], 0.25, "pam4"),
+    "16qam": cp.MarkovGaussian(MOVES, [0.1, 0.3], modulation="16qam"),
+    "256qam": cp.AWGN(0.06, "256qam"),
+    "phase": cp.PhaseNoise(0.3, 0.05, 8, "qpsk"),
 }
 KINDS = {
     "plain": {},
@@ -40,7 +49,8 @@ def code_of(kind, noise):
     if kind.startswith("nr-"):
         link = kind.removeprefix("nr-")
         return cp.Code.nr(K - 13 * (link != "uplink"), N, link, 17 * (link == "downlink"))
-    channel = CHANNELS["steady" if kind == "natural" else noise]
+    is_binary = CHANNELS[noise].bits_per_use == 1
+    channel = CHANNELS["steady" if kind == "natural" and is_binary else noise]
     return cp.design(channel, N, K, crc="crc11", frames=2000, **KINDS[kind])
 
 
@@ -54,7 +64,8 @@ def lost(code, channel, *arguments, **options):
 
 
 def sc(code, channel):
-    assert 20 < lost(code, channel) < 400
+    """At one and the same noise, a detector in front of symbols loses far more."""
+    assert 20 < lost(code, channel) < (400 if channel.bits_per_use == 1 else 1400)
 
 
 def scl(code, channel):
@@ -100,11 +111,22 @@ def export(code, channel):
             subprocess.run("cc -std=c99 c/*.c -lm && ./a.out", shell=True, check=True)
 
 
+CELLS = [
+    pytest.param(kind, noise, marks=[pytest.mark.long] * (noise not in ("steady", "bursts")))
+    for noise, channel in CHANNELS.items()
+    for kind in KINDS
+    if channel.bits_per_use == 1 or kind in ("plain", "precoded", "natural", "nr-uplink")
+]
 USES = [sc, scl, min_sum, importance_sampling, through_a_stream, learning, export]
 
 
-def refusal(kind, noise):
+def refusal(kind, noise, use):
     """What the message must name, if the cell is refused."""
+    if noise == "phase" and use in (through_a_stream, learning):
+        return "is known at the start of each frame"
+    if CHANNELS[noise].bits_per_use > 1:
+        detects = CHANNELS[noise].states > 1 and kind.startswith(("nr-", "natural"))
+        return "the C has no BCJR detector" if detects and use is export else None
     if noise != "steady" and kind.startswith("nr-"):
         return "5G's codes can be decoded on memoryless channels only"
     if noise != "steady" and kind == "natural":
@@ -113,13 +135,10 @@ def refusal(kind, noise):
 
 
 @pytest.mark.parametrize("use", USES, ids=lambda use: use.__name__)
-@pytest.mark.parametrize(
-    "noise", ["steady", "bursts", pytest.param("waveform", marks=pytest.mark.long)]
-)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "noise"), CELLS)
 def test_a_cell_works_or_is_refused_by_name(kind, noise, use, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if message := refusal(kind, noise):
+    if message := refusal(kind, noise, use):
         with pytest.raises(ValueError, match=message):
             use(code_of(kind, noise), CHANNELS[noise])
     else:

@@ -16,6 +16,7 @@ from ._channels.llr import LLR as LLR
 from ._channels.modulated import MarkovGaussian as MarkovGaussian
 from ._channels.modulated import Middleton as Middleton
 from ._channels.modulated import RayleighFading as RayleighFading
+from ._channels.phase_noise import PhaseNoise as PhaseNoise
 from ._channels.trace import Trace as Trace
 from ._channels.waveform import Waveform as Waveform
 from ._codes.code import Code as Code

@@ -27,6 +27,8 @@ MANY = cp.FiniteStateChannel(
 ECHOES = cp.Waveform([0.3, 1, 0.6], 0.9, 1, 0.4, 0.2, memory=1)
 OVERSAMPLED = cp.Waveform([0.1, 0.3, 0.7, 1, 0.6, 0.3], 1.4, 1, 40, 0.2, 2, memory=2)
 EQUALISED = cp.Waveform([0.3, 1, 0.3], 0.7, 1, -3, memory=0)
+PAM4 = cp.ISI([1, 0.9], 0.42, "pam4")
+QAM = cp.MarkovGaussian([[0.9, 0.1], [0.3, 0.7]], [0.17, 0.8], modulation="16qam")
 CRC, POLAR = {"crc": "crc11"}, {"family": "polar"}
 
 
@@ -83,6 +85,16 @@ def through_both(code, channel, list_size, arithmetic, runner=""):
     case(cp.AWGN(2.2), 300, 16, {"link": "uplink"}, 8),
     case(cp.BSC(0.06), 100, 40, {"link": "uplink"}, 8),
     case(LOPSIDED, 600, 120, {"link": "broadcast"}, 4),
+    case(PAM4, 100, 52, CRC, 4, long=False),
+    case(PAM4, 64, 30, CRC | POLAR, 4, PORTABLE),
+    case(QAM, 100, 40, CRC, 4, PORTABLE),
+    case(QAM, 72, 26, CRC | POLAR, 5),
+    case(cp.ISI([1, 0.6j], 1.0), 64, 20, CRC, 4),
+    case(cp.PhaseNoise(0.5, 0.1, 4, "qpsk"), 64, 16, CRC | POLAR, 2),
+    case(cp.Waveform([0.3, 1, 0.6], 0.4, 1, 0.4, 0.2, modulation="pam4"), 64, 24, CRC, 4),
+    case(cp.AWGN(0.15, "64qam"), 96, 44, CRC | POLAR, 4),
+    case(QAM.memoryless(), 96, 34, CRC | {"order": "interleaved"}, 4),
+    case(cp.AWGN(0.3, "16qam"), 108, 40, {"link": "uplink"}, 8),
 ])  # fmt: skip
 def test_min_sum_is_the_library_bit_for_bit(cli, channel, n, k, options, list_size, flags):
     code = code_of(channel, n, k, options)
@@ -100,6 +112,10 @@ def test_min_sum_is_the_library_bit_for_bit(cli, channel, n, k, options, list_si
     case(cp.AWGN(2.2), 300, 16, {"link": "uplink"}, 8, FAST),
     case(IMPULSES.memoryless(), 108, 20, {"link": "downlink", "rnti": 77}, 8),
     case(cp.BEC(0.45), 100, 40, {"link": "uplink"}, 4),
+    case(PAM4, 100, 52, CRC, 4),
+    case(QAM, 72, 26, CRC | POLAR, 4, FAST),
+    case(QAM, 64, 24, CRC, 4),
+    case(cp.AWGN(0.15, "64qam"), 96, 44, CRC, 4),
 ])  # fmt: skip
 def test_exact_decodes_what_the_library_does(cli, channel, n, k, options, list_size, flags):
     code = code_of(channel, n, k, options)

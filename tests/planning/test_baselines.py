@@ -7,10 +7,10 @@ import pytest
 from support import Flicker
 
 import convpolar as cp
+from convpolar._channels.detector import detected
 from convpolar._channels.model import Model
 from convpolar._planning.block_codes import bch_codes, field_powers, reed_solomon_codes
 from convpolar._planning.counting import Counter
-from convpolar._planning.detector import detected
 
 WORK = 1 << 34
 

@@ -97,7 +97,7 @@ def test_a_model_that_cannot_be_exported_is_refused():
     class Own(cp.BSC):
         pass
 
-    with pytest.raises(ValueError, match="no built-in model"):
+    with pytest.raises(ValueError, match="only built-in models"):
         cp.plan(Own(0.05), 64, k=16, max_ram="40KiB")
 
 

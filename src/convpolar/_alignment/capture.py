@@ -15,7 +15,8 @@ class Capture:
     """The bits that were `sent`, and the samples, symbols or bits that were `received` for them.
 
     Both are one sequence, or several. They are aligned: `received` may be early or late, have an
-    offset, be complex, or have several samples a bit. `alignment` says what was found.
+    offset, be complex, or have several samples a bit. `alignment` says what was found. So is the
+    `modulation`, unless it is given. `sent` may hold the symbols in place of their bits.
 
     `simulate` replays a capture in place of a channel, with any code: each frame is decoded behind
     the scrambler that turns its codeword into the bits that were really sent. `plan`, `design` and
@@ -28,8 +29,10 @@ class Capture:
     (1000, 3, 'a delay of 7 samples; 7 samples without a sent bit are left out')
     """
 
-    def __init__(self, sent: ArrayLike, received: ArrayLike) -> None:
-        self._hold(aligned(sent, received))
+    def __init__(
+        self, sent: ArrayLike, received: ArrayLike, *, modulation: str | None = None
+    ) -> None:
+        self._hold(aligned(sent, received, modulation))
 
     def _hold(self, measured: Trace | Recorded) -> None:
         self._measured = measured
@@ -38,12 +41,19 @@ class Capture:
     @property
     def sent(self) -> list[Bits]:
         """Each sequence, once it is aligned."""
-        return self._split(self._recorded.sequences.bits)
+        return np.split(
+            checks.frozen(self._recorded.sequences.bits), self._recorded.sequences.ends[:-1]
+        )
 
     @property
     def received(self) -> list[Array]:
-        """`samples_per_bit` real values for each bit of `sent`, in their own units."""
-        return [one.ravel() for one in self._split(self._recorded.raw)]
+        """`samples_per_bit` values for each bit or symbol of `sent`, in their own units."""
+        raw, ends = checks.frozen(self._recorded.raw), self._recorded.uses.ends
+        return [one.ravel() for one in np.split(raw, ends[:-1])]
+
+    @property
+    def modulation(self) -> str:
+        return self._recorded.modulation.name
 
     @property
     def samples_per_bit(self) -> int:
@@ -55,14 +65,11 @@ class Capture:
 
     @property
     def bits(self) -> int:
-        return len(self._recorded.raw)
+        return len(self._recorded.sequences.bits)
 
     def frames(self, n: int) -> int:
         """How many frames of `n` bits the sequences hold, with no overlap and none across two."""
         return self._recorded.frames(checks.integer("n", n, 1, 1 << 62))
-
-    def _split(self, values: Array) -> list[Array]:
-        return np.split(checks.frozen(values), self._recorded.sequences.ends[:-1])
 
     def __len__(self) -> int:
         return len(self._recorded.sequences.ends)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Bits
+from convpolar._channels.trace import Joined
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 
 _PROBES = (4096, 256)
@@ -37,9 +38,27 @@ def standardised(samples: Array) -> Array:
     return np.asarray(values - values.mean(dtype=np.float64).astype(np.float32))
 
 
+def packed_symbols(sent: Joined, bits: int) -> Joined:
+    """Each in a byte, with its first bit lowest. What is left of a sequence is dropped."""
+    if bits == 1:
+        return sent
+    rows = (
+        one[: len(one) // bits * bits].reshape(-1, bits)
+        for one in np.split(sent.bits, sent.ends[:-1])
+    )
+    return Joined.of([np.packbits(one, axis=1, bitorder="little").ravel() for one in rows])
+
+
+def unpacked_symbols(symbols: Bits, bits: int) -> Bits:
+    return np.unpackbits(symbols[:, None], axis=1, count=bits, bitorder="little").ravel()
+
+
 def signs_of(bits: Bits) -> Array:
-    """With no mean and unit power, so that an offset correlates with nothing."""
-    signs = 1 - 2 * bits.astype(np.float32)
+    """With no mean and unit power, so that an offset correlates with nothing.
+
+    Of `packed_symbols`, those are the signs of I, which are enough to find them by.
+    """
+    signs = 1 - 2 * (bits & 1).astype(np.float32)
     return np.asarray((signs - signs.mean()) / (signs.std() or 1))
 
 

@@ -30,6 +30,10 @@ _SNAP = 16  # Bits. A gap this near the end of a packet is between two packets.
 _TIMING_BITS = 1 << 14
 
 
+class Unmatched(ValueError):
+    """The samples follow the sent bits at no delay."""
+
+
 class Matched(NamedTuple):
     pieces: list[tuple[Bits, Array]]
     """Sent bits and their samples, with nothing missing within a piece."""
@@ -50,8 +54,8 @@ def matched(sent: Joined, rows: Sequence[Array], hard: bool) -> Matched:
     return Matched([(sent.bits, rows[0])], Alignment(), sent.ends)
 
 
-def _unmatched(sent: Joined, lengths: Indices) -> ValueError:
-    return ValueError(
+def _unmatched(sent: Joined, lengths: Indices) -> Unmatched:
+    return Unmatched(
         "they follow each other at no delay, and do not have the same lengths, sequence for "
         f"sequence: {len(sent.bits):,} sent bits in {len(sent.ends):,}, and {lengths.sum():,} "
         f"received values in {len(lengths):,}. Check that the two belong together"

@@ -6,39 +6,55 @@ from typing import Any
 
 import numpy as np
 
-from convpolar._alignment.correlation import averaged, standardised
+from convpolar._alignment.correlation import (
+    averaged,
+    packed_symbols,
+    standardised,
+    unpacked_symbols,
+)
 from convpolar._alignment.drift import check_carrier, check_clock
 from convpolar._alignment.matching import matched
+from convpolar._alignment.modulations import bits_of_symbols, modulation_in
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.arrays import Array, Bits, Floats, dimensions_of
+from convpolar._base.warning import warn_unused
+from convpolar._channels.modulation import Modulation, checked_modulation
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined, Trace
 
 _OFFSET_SAMPLES, _OFFSET_LAGS = 1 << 17, range(-3, 9)
 """Enough for an offset of 1% of the noise; and the bits whose echoes could pass for one."""
 _LEAST_OFFSET, _CERTAIN = 0.01, 4.5  # Of the signal's size; and in deviations.
+_UNTURNED = 0.01  # Half a degree, or an offset of 1%.
 _FEWEST_INVERTED = 64  # Fewer bits may be mostly wrong by chance.
 
 
-def aligned(sent: Any, received: Any) -> Trace | Recorded:
+def aligned(sent: Any, received: Any, modulation: str | None = None) -> Trace | Recorded:
     """From arrays: one sequence of each, or several."""
     words = _sequences("sent", sent)
     if not sum(map(len, words)):
         raise ValueError("sent holds no bits")
-    signs = any((one < 0).any() for one in words) and all((abs(one) == 1).all() for one in words)
-    bits = Joined.of([checks.bits("sent", one < 0 if signs else one) for one in words])
-    return measurement(bits, _sequences("received", received))
+    signs = any((one < 0).any() for one in words) and all((one**2 == 1).all() for one in words)
+    bits = bits_of_symbols(words) or Joined.of(
+        [checks.bits("sent", one < 0 if signs else one) for one in words]
+    )
+    return measurement(bits, _sequences("received", received), None, modulation)
 
 
 def measurement(
-    sent: Joined, rows: Sequence[Array], invert: bool | None = None
+    sent: Joined, rows: Sequence[Array], invert: bool | None = None, modulation: str | None = None
 ) -> Trace | Recorded:
     if not sum(map(len, rows)):
         raise ValueError("received holds no samples")
+    given = None if modulation is None else checked_modulation(modulation)
     if (hard := as_bits(rows)) is None:
-        return aligned_capture(
-            sent, [-row.astype(np.result_type(row, "f4")) for row in rows] if invert else rows
-        )
+        every = np.concatenate(rows)
+        checks.refuse_where("received", every, ~np.isfinite(every), "it must be finite")
+        if given and given.dimensions > dimensions_of(every):
+            raise ValueError(f"{given.name} needs complex samples, and those received are real")
+        rows = [-row.astype(np.result_type(row, "f4")) for row in rows] if invert else rows
+        return aligned_capture(sent, rows, given or modulation_in(sent, rows))
+    warn_unused({"modulation": given}, "on hard decisions")
     return Trace(aligned_errors(sent, hard, invert))
 
 
@@ -73,55 +89,61 @@ def _end_to_end(pieces: list[tuple[Bits, Array]]) -> tuple[Bits, Array]:
     return np.concatenate([bits for bits, _ in pieces]), np.concatenate(rows)
 
 
-def aligned_capture(sent: Joined, rows: Sequence[Array]) -> Recorded:
+def aligned_capture(sent: Joined, rows: Sequence[Array], modulation: Modulation) -> Recorded:
     """Real samples keep their sign, so that a model of them decodes the link as it is."""
-    every = np.concatenate(rows)
-    checks.refuse_where("received", every, ~np.isfinite(every), "it must be finite")
-    pieces, alignment, ends = matched(sent, rows, hard=False)
-    bits, raw = _end_to_end(pieces)
-    raw = raw.astype(np.result_type(raw, "f4"), copy=False)
-    cuts, signs = np.cumsum([len(one) for one, _ in pieces])[:-1], 1 - 2.0 * bits
+    pieces, alignment, ends = matched(packed_symbols(sent, modulation.bits), rows, hard=False)
+    packed, raw = _end_to_end(pieces)
+    bits, raw = (
+        unpacked_symbols(packed, modulation.bits),
+        raw.astype(np.result_type(raw, "f4"), copy=False),
+    )
+    cuts, signs = np.cumsum([len(one) for one, _ in pieces])[:-1], 1 - 2.0 * (packed & 1)
+    alignment, ends = replace(alignment, modulation=modulation.name), ends * modulation.bits
     if bits.min() == bits.max() and raw.dtype.kind != "c":  # An offset would look like signal.
-        return Recorded(Joined(bits, ends, alignment=alignment), raw)
-    centre = 0j
+        return Recorded(Joined(bits, ends, alignment=alignment), raw, modulation=modulation)
+    centre, symbols = 0j, modulation.mapped(bits)
     if raw.dtype.kind == "c":
-        raw, phase, centre = _turned_back(signs, raw, cuts)
-        alignment = replace(alignment, phase=phase)
+        turned, phase, centre = _turned_back(symbols, raw, cuts)
+        # A receiver of symbols has often found the phase already, and they then stay as they are.
+        near = modulation.dimensions > 1 and np.linalg.norm(
+            turned - raw
+        ) < _UNTURNED * np.linalg.norm(raw)
+        raw, alignment = (raw, alignment) if near else (turned, replace(alignment, phase=phase))
     samples = averaged(raw.ravel(), raw.shape[1])
     clipped = standardised(samples)
     inverted = bool(clipped.real @ (signs - signs.mean()) < 0)
     pairs = list(
         zip(np.split(signs, cuts), np.split(clipped * (-1) ** inverted, cuts), strict=True)
     )
-    if len(bits) > 100:
+    if len(signs) > 100:
         check_carrier(pairs)
         check_clock(pairs, sum(size for _, size in alignment.slips if abs(size) == 1))
-    offset = _offset(bits, samples.real.astype(np.float64) + centre.real)
+    offset = _offset(symbols.real, samples.real.astype(np.float64) + centre.real)
     sent = Joined(bits, ends, alignment=replace(alignment, inverted=inverted, offset=offset))
     if raw.dtype.kind == "c":  # Its offset turns with the phase, so it is no part of the link.
-        return Recorded(sent, raw.real + (centre.real - offset))
-    return Recorded(sent, raw, offset)
+        raw, offset = (raw if modulation.dimensions > 1 else raw.real + (centre.real - offset)), 0.0
+    return Recorded(sent, raw, offset, modulation=modulation)
 
 
-def _turned_back(signs: Floats, raw: Array, cuts: Array) -> tuple[Array, float, complex]:
-    """With the signal of each piece on the real axis; the first phase; and the centre, turned."""
+def _turned_back(symbols: Array, raw: Array, cuts: Array) -> tuple[Array, float, complex]:
+    """With a real gain for each piece; the first phase; and the centre, turned."""
     samples = raw.mean(axis=1, dtype=complex)
-    parts = list(zip(np.split(signs, cuts), np.split(samples, cuts), strict=True))
-    spreads = [own - own.mean() if own.var() else own for own, _ in parts]
+    parts = list(zip(np.split(symbols, cuts), np.split(samples, cuts), strict=True))
+    spreads = [(own - own.mean() if own.var() else own).conj() for own, _ in parts]
     gains = np.array(
         [one @ values / (one @ own) for one, (own, values) in zip(spreads, parts, strict=True)]
     )
     each = np.repeat(gains, [len(own) for own, _ in parts])
-    centre, turns = complex(np.mean(samples - each * signs)), np.exp(-1j * np.angle(each))
+    centre, turns = complex(np.mean(samples - each * symbols)), np.exp(-1j * np.angle(each))
     return (raw - centre) * turns[:, None], float(np.angle(gains[0], deg=True)), centre * turns[0]
 
 
-def _offset(bits: Bits, samples: Floats) -> float:
+def _offset(symbols: Floats, samples: Floats) -> float:
     """By least squares, with less weight on impulses. 0 unless it is certain."""
-    step = len(bits) // _OFFSET_SAMPLES + 1
-    places, values = np.arange(0, len(bits), step), samples[::step]
+    step = len(symbols) // _OFFSET_SAMPLES + 1
+    places, values = np.arange(0, len(symbols), step), samples[::step]
     lags = _OFFSET_LAGS if len(values) > 50 * len(_OFFSET_LAGS) else [0]
-    lagged = [1 - 2.0 * bits[(places - lag) % len(bits)] for lag in lags]
+    lagged = [symbols[(places - lag) % len(symbols)] for lag in lags]
     terms, weights = np.column_stack([np.ones(len(values)), *lagged]), np.ones(len(values))
     for _ in range(4):
         inverse = np.linalg.pinv(terms.T @ (terms * weights[:, None]))
@@ -136,8 +158,7 @@ def _offset(bits: Bits, samples: Floats) -> float:
 
 def _sequences(name: str, values: Any) -> list[Array]:
     def checked(one: Any) -> Array:
-        is_complex = name == "received" and np.iscomplexobj(one)
-        return np.asarray(one) if is_complex else checks.words(name, one)
+        return np.asarray(one) if np.iscomplexobj(one) else checks.words(name, one)
 
     if isinstance(values, list | tuple) and values and np.ndim(values[0]) == 1:
         return [checked(one).ravel() for one in values]

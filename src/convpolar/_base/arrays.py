@@ -32,6 +32,29 @@ def end_to_end(parts: Sequence[Array]) -> Array:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
+def symbol_labels(bits: int) -> Bits:
+    """(symbols, bits): the bits of each symbol, by its number. The first is the highest."""
+    return np.asarray(np.arange(1 << bits)[:, None] >> np.arange(bits)[::-1] & 1, np.uint8)
+
+
+def symbol_numbers(words: Bits, bits: int) -> Bits:
+    """(..., n / bits): those of consecutive bits."""
+    numbers = words[..., ::bits]
+    for place in range(1, bits):
+        numbers = numbers + numbers + words[..., place::bits]
+    return numbers
+
+
+def dimensions_of(values: Array) -> int:
+    return 1 + (values.dtype.kind == "c")
+
+
+def as_reals(values: Array) -> Array:
+    """Complex values become I and Q in turn, along the last axis."""
+    is_complex = values.dtype.kind == "c"
+    return np.ascontiguousarray(values).view(values.real.dtype) if is_complex else values
+
+
 def aligned(*shape: int, dtype: DTypeLike = np.float32) -> Array:
     """Uninitialised memory that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize

@@ -21,6 +21,12 @@ class BadElement(ValueError):
     """Its message gives a position within an array."""
 
 
+class Unchosen(str):
+    """A default that can be told from the same word given on purpose."""
+
+    __slots__ = ()
+
+
 def integer(name: str, value: object, low: int, high: int) -> int:
     """`value` as an int in [low, high]. Whole floats such as 1e6 count."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -76,12 +82,16 @@ def generator(rng: Seed) -> np.random.Generator:
     return np.random.default_rng(integer("rng", rng, 0, 2**128))
 
 
-def numeric(name: str, values: ArrayLike) -> Array:
-    """`values` as an array of booleans, integers or floats."""
+def rectangular(name: str, values: ArrayLike) -> Array:
     try:
-        array = np.asarray(values)
+        return np.asarray(values)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
+
+
+def numeric(name: str, values: ArrayLike) -> Array:
+    """`values` as an array of booleans, integers or floats."""
+    array = rectangular(name, values)
     if array.dtype.kind not in "biuf":
         raise ValueError(
             f"{name} must hold real numbers only, not {_KINDS.get(array.dtype.kind, array.dtype)}"
@@ -136,6 +146,14 @@ def finite(name: str, values: ArrayLike) -> Floats:
     array = np.array(numeric(name, values), np.float64, order="C")
     refuse_where(name, array, ~np.isfinite(array), "it must be finite")
     return array
+
+
+def finite_or_complex(name: str, values: ArrayLike) -> Array:
+    """As `finite`, but complex if any of the `values` has an imaginary part."""
+    array = rectangular(name, values)
+    if array.dtype.kind == "c" and array.imag.any():
+        return finite(name, array.real) + 1j * finite(name, array.imag)
+    return finite(name, array.real)
 
 
 def distribution(name: str, array: Floats, axes: tuple[int, ...]) -> Floats:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from convpolar._channels.modulation import MODULATIONS
+
 _SLIPS_SHOWN = 3
 
 
@@ -25,6 +27,8 @@ class Alignment:
     """Sent bits at either end that the recording does not follow. They count as noise."""
     precursors: int = 0
     """Samples before a bit's strongest one at which the model's taps begin."""
+    modulation: str = "bpsk"
+    """With another, what is said of a bit holds for a symbol."""
 
     @property
     def moved(self) -> bool:
@@ -45,26 +49,28 @@ class Alignment:
         return (placed if known else held).moved
 
     def __str__(self) -> str:
+        unit = MODULATIONS[self.modulation].unit
         found = {
+            f"symbols of {self.modulation}": unit != "bit",
             f"a delay of {self.delay:,} sample{'s' * (abs(self.delay) != 1)}": self.delay,
-            f"{self.samples_per_bit} samples a bit": self.samples_per_bit > 1,
+            f"{self.samples_per_bit} samples a {unit}": self.samples_per_bit > 1,
             f"a phase of {self.phase or 0:.1f} degrees, turned back": self.phase is not None,
-            "inverted: positive or high means 1": self.inverted,
+            "inverted" + ": positive or high means 1" * (unit == "bit"): self.inverted,
             f"an offset of about {self.offset:.3g}": self.offset,
             f"the sent bits come {self.repeats:.3g} times": self.repeats > 1,
             f"only {self.repeats:.0%} of the sent bits were recorded": self.repeats < 0.99,
-            f"{self.left_out:,} samples without a sent bit are left out": self.left_out > 1,
+            f"{self.left_out:,} samples without a sent {unit} are left out": self.left_out > 1,
             f"the model's taps begin {self.precursors} before the strongest": self.precursors,
-            self._slips_text(): self.slips,
-            f"{self.dead_bits:,} sent bits at the ends did not arrive, and count as noise; if they "
-            "were never sent, cut them off": self.dead_bits,
+            self._slips_text(unit): self.slips,
+            f"{self.dead_bits:,} sent {unit}s at the ends did not arrive, and count as noise; if "
+            "they were never sent, cut them off": self.dead_bits,
         }
         return "; ".join(text for text, seen in found.items() if seen) or "as given, with no delay"
 
-    def _slips_text(self) -> str:
+    def _slips_text(self, unit: str) -> str:
         count, sizes = len(self.slips), {size for _, size in self.slips}
         listed = ", ".join(
-            f"{abs(size):,} {'inserted' if size > 0 else 'dropped'} at bit {place:,}"
+            f"{abs(size):,} {'inserted' if size > 0 else 'dropped'} at {unit} {place:,}"
             for place, size in self.slips[:_SLIPS_SHOWN]
         )
         cause = ", all one way, as from a clock that drifts" * (count > 2 and sizes in ({1}, {-1}))

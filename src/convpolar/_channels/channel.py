@@ -8,25 +8,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, end_to_end
+from convpolar._base.arrays import Array, Bits, Floats, end_to_end, symbol_numbers
 from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.markov import check_state_count
+from convpolar._channels.modulation import Modulation, uses_of
+from convpolar._channels.output_shapes import axis_of_uses, without_nan
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Explicit, Observations
 from convpolar._kernels.bcjr import Branches
 from convpolar._kernels.forward import advance_logs
+from convpolar._kernels.laws import Law
 
 if TYPE_CHECKING:
     from convpolar._channels.equaliser import Equaliser
     from convpolar._channels.levels import Levels
 
 _FLOATS_AT_A_TIME = 1 << 20  # 8 MiB, however long the input.
+MOST_BITS_PER_USE = 8
 _RATE_ROWS, _RATE_WARM_UP = 64, 1024  # Rows give the error to 9%; a start is forgotten by then.
 _AROUND_SAMPLE = ("_trellis", "_exact_rate")
 _AROUND_MATRICES = (
     "memoryless", "_observations", "_misfit", "_rules_out", "_log_likelihood", "_log_evidence",
-    "_branches", "_advance", "_floats_a_use",
+    "_branches", "_advance", "_floats_a_use", "_halves",
 )  # fmt: skip
 
 
@@ -42,7 +46,7 @@ class Traits(NamedTuple):
 
     outputs: Literal["symbols", "samples", "llrs", "unknown"] = "unknown"
     law: Floats | None = None  # Of a channel whose outputs are symbols.
-    taps: Floats | None = None  # Of one with interference.
+    taps: Array | None = None  # Of one with interference.
     awgn_sigma: float | None = None  # Of one that only adds white Gaussian noise.
     can_transmit: bool = True
     alphabet: float = math.inf  # How many different outputs there are.
@@ -50,6 +54,9 @@ class Traits(NamedTuple):
         None  # Of one whose samples are filtered before they are decoded.
     )
     levels: "Levels | None" = None  # What that filter leaves.
+    modulation: Modulation | None = None  # Of one whose outputs are samples.
+    is_complex: bool = False
+    restarts: bool = False  # Whether something is known at the start of each frame, and only there.
 
     @property
     def samples_per_bit(self) -> int:
@@ -57,12 +64,14 @@ class Traits(NamedTuple):
 
 
 class Channel(ABC):
-    """A channel with binary inputs and `states` states, of which the first is drawn from `start`.
+    """A channel with `states` states, of which the first is drawn from `start`.
 
-    A subclass calls this constructor and defines `sample` and `log_matrices`. A subclass of a
+    Each use takes `bits_per_use` consecutive bits, up to 8. A subclass may set that, calls this
+    constructor, and defines `log_matrices`. It needs `sample` for all but decoding. A subclass of a
     built-in model may redefine either.
     """
 
+    bits_per_use: int = 1
     _own_matrices = False
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -95,41 +104,44 @@ class Channel(ABC):
     def states(self) -> int:
         return len(self._start)
 
-    @abstractmethod
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
-        """Outputs (frames, n) for checked inputs (frames, n); each row starts afresh."""
+        """Outputs (frames, uses, ...) for checked bits (frames, n); each row starts afresh."""
+        raise ValueError(f"{type(self).__name__} does not define sample, so it can only decode")
 
     @abstractmethod
     def log_matrices(self, received: Array) -> Floats:
-        """log W(y, t | x, s) for checked outputs (frames, n), indexed [frame, use, x, s, t]."""
+        """log W(y, t | x, s) for outputs (frames, uses, ...), indexed [frame, use, x, s, t].
+
+        x is the bits of a use as a number, the first in the highest place.
+        """
 
     def transmit(self, sent: ArrayLike, rng: checks.Seed = None) -> Array:
-        """Outputs (..., n) for the bits `sent` (..., n). Each row starts afresh.
+        """Outputs (..., n / bits_per_use) for the bits `sent` (..., n). Each row starts afresh.
 
         `rng` is a seed or a NumPy generator.
         """
         words = checks.bits("sent", sent)
         frames, generator = checks.rows(words), checks.generator(rng)
-        parts, length = [], frames.shape[1] * self._traits().samples_per_bit
+        parts, length = [], self._uses(frames.shape[1]) * self._traits().samples_per_bit
         for span in spans(len(frames), 4 * _FLOATS_AT_A_TIME // max(length, 1)):
             parts.append(np.asarray(self.sample(frames[span], generator)))
-            self._check_shape("sample", parts[-1], (len(frames[span]), length))
+            self._check_shape("sample", parts[-1], (len(frames[span]), length, *parts[0].shape[2:]))
         if not parts:
             parts.append(np.asarray(self.sample(frames, generator)))
-        return end_to_end(parts).reshape(*words.shape[:-1], length)
+        return end_to_end(parts).reshape(*words.shape[:-1], length, *parts[0].shape[2:])
 
     def log_likelihood(self, sent: ArrayLike, received: ArrayLike) -> Floats:
         """Natural log of W(received | sent), one for each row. Leading axes broadcast."""
         inputs = checks.bits("sent", sent)
-        given = self._checked(received, inputs.shape[-1])
-        outputs = self._prepared(checks.rows(given)).reshape(*given.shape[:-1], inputs.shape[-1])
+        outputs, batch = self._rows(received, inputs.shape[-1])
+        each = (np.arange(math.prod(one)).reshape(one) for one in (inputs.shape[:-1], batch))
         try:
-            inputs, outputs = (np.array(view) for view in np.broadcast_arrays(inputs, outputs))
+            words, frames = np.broadcast_arrays(*each)
         except ValueError:
-            shapes = f"{inputs.shape} and {outputs.shape}"
+            shapes = f"{inputs.shape} and {np.shape(received)}"
             raise ValueError(f"the shapes of sent and received do not match: {shapes}") from None
-        logs = self._log_likelihood(checks.rows(inputs), checks.rows(outputs))
-        return logs.reshape(inputs.shape[:-1])[()]
+        logs = self._log_likelihood(checks.rows(inputs)[words.ravel()], outputs[frames.ravel()])
+        return logs.reshape(words.shape)[()]
 
     def memoryless(self) -> "Channel":
         """The channel with the same average behaviour and no memory."""
@@ -142,16 +154,16 @@ class Channel(ABC):
         """
         length = checks.integer("samples", samples, _RATE_ROWS, 1 << 28) // _RATE_ROWS
         rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
-        exact = self._exact_rate()
+        exact, bits = self._exact_rate(), self._bits
         if exact is not None:
-            return InformationRate(min(max(exact, 0.0), 1.0), 0.0)
+            return InformationRate(min(max(exact, 0.0), float(bits)), 0.0)
         rates = []
         for _ in range(_RATE_ROWS):
-            sent = rng.integers(0, 2, (1, _RATE_WARM_UP + length), np.uint8)
-            received = self._prepared(self._checked(self.transmit(sent, rng)))
+            sent = rng.integers(0, 2, (1, (_RATE_WARM_UP + length) * bits), np.uint8)
+            received, _ = self._rows(self.transmit(sent, rng), sent.size)
             # Leaving out the warm-up removes what the start distribution adds to a finite row.
             whole, early = (
-                self._log_likelihood(sent[:, :end], received[:, :end])
+                self._log_likelihood(sent[:, : end and end * bits], received[:, :end])
                 - self._log_evidence(received[:, :end])
                 for end in (None, _RATE_WARM_UP)
             )
@@ -171,19 +183,34 @@ class Channel(ABC):
         return channel
 
     def _traits(self) -> Traits:
-        return Traits()
+        return Traits(can_transmit=type(self).sample is not Channel.sample)
 
     def _arguments(self) -> dict[str, Any]:
         return {}
 
+    @property
+    def _bits(self) -> int:
+        bits = self.bits_per_use
+        is_sound = type(bits) is int and 0 < bits <= MOST_BITS_PER_USE
+        return bits if is_sound else checks.integer("bits_per_use", bits, 1, MOST_BITS_PER_USE)
+
+    def _uses(self, n: int) -> int:
+        return uses_of(n, self._bits)
+
+    def _rows(self, received: ArrayLike, n: int | None) -> tuple[Array, tuple[int, ...]]:
+        """The outputs (frames, uses, ...) of frames of `n` bits, and their leading shape."""
+        given = self._checked(received, uses := n and self._uses(n))
+        if self._traits().outputs != "unknown":
+            return self._prepared(checks.rows(given)), given.shape[:-1]
+        axis = axis_of_uses(given, uses, self._checked_log_matrices)
+        batch = given.shape[:axis]
+        return np.ascontiguousarray(given.reshape(math.prod(batch), *given.shape[axis:])), batch
+
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        outputs = checks.words("received", received, length)
-        if outputs.dtype.kind == "f" and outputs.size and np.isnan(outputs.min()):
-            checks.refuse_where("received", outputs, np.isnan(outputs), "NaN is not an output")
-        return outputs
+        return without_nan(checks.rectangular("received", received))
 
     def _prepared(self, received: Array) -> Array:
-        """Checked rows as outputs: one for each bit. All methods below take those."""
+        """Checked rows as outputs: one for each use. All methods below take those."""
         return received
 
     def _check_shape(self, method: str, returned: Array, shape: tuple[int, ...]) -> None:
@@ -193,13 +220,18 @@ class Channel(ABC):
 
     def _checked_log_matrices(self, received: Array) -> Floats:
         logs = np.asarray(self.log_matrices(received), np.float64)
-        self._check_shape("log_matrices", logs, (*received.shape[:2], 2, self.states, self.states))
+        shape = (*received.shape[:2], 1 << self._bits, self.states, self.states)
+        self._check_shape("log_matrices", logs, shape)
         name = f"{type(self).__name__}.log_matrices(...)"
         checks.refuse_where(name, logs, ~(logs < np.inf), "it must be finite or -inf")
         return logs
 
     def _observations(self) -> Observations:
-        return Explicit(self._checked_log_matrices, self.states)
+        return Explicit(self._checked_log_matrices, self.states, self._bits)
+
+    def _halves(self) -> Observations | None:
+        """Those of I or of Q, where each is by itself."""
+        return None
 
     def _exact_rate(self) -> float | None:
         return None
@@ -224,21 +256,24 @@ class Channel(ABC):
         logs = self._checked_log_matrices(received)
         entries = np.argwhere(np.ones(logs.shape[2:]))
         ends = np.insert(entries, 1, np.arange(len(entries)), axis=1)
-        return Branches(ends, np.ones(len(ends)), logs.reshape(*logs.shape[:2], -1))
+        law = Law(ends, np.ones(len(ends)), (logs.shape[2], len(ends), *logs.shape[3:]))
+        return Branches(law, logs.reshape(*logs.shape[:2], -1))
 
     def _floats_a_use(self) -> int:
-        return 2 * self.states**2
+        return self.states**2 << self._bits
 
     def _advance(self, log_weights: Floats, received: Array, sent: Bits | None) -> None:
+        """`sent` has the number of each use's symbol."""
         logs = self._checked_log_matrices(received)
         if sent is None:
-            advance_logs(log_weights, np.logaddexp.reduce(logs, 2) - math.log(2))
+            advance_logs(log_weights, np.logaddexp.reduce(logs, 2) - math.log(logs.shape[2]))
         else:
-            advance_logs(log_weights, np.where(sent[..., None, None], logs[:, :, 1], logs[:, :, 0]))
+            advance_logs(log_weights, logs[*np.indices(sent.shape, sparse=True), sent])
 
     def _forward(self, received: Array, sent: Bits | None) -> Floats:
         """Without `sent`, the inputs are uniform."""
         frames, length = received.shape[:2]
+        sent = None if sent is None else symbol_numbers(sent, self._bits)
         with np.errstate(divide="ignore"):
             weights = np.tile(np.log(self._start), (frames, 1))
         uses = _FLOATS_AT_A_TIME // self._floats_a_use()
@@ -260,10 +295,11 @@ class Restarted(Channel):
 
     def __init__(self, channel: Channel) -> None:
         super().__init__()
-        self.channel = channel
+        self.channel, self.bits_per_use = channel, channel.bits_per_use
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
-        return self.channel.sample(sent.reshape(-1, 1), rng).reshape(sent.shape)
+        each = np.asarray(self.channel.sample(sent.reshape(-1, self._bits), rng))
+        return each.reshape(len(sent), self._uses(sent.shape[1]), *each.shape[2:])
 
     def log_matrices(self, received: Array) -> Floats:
         logs = self.channel._checked_log_matrices(received)  # noqa: SLF001
@@ -274,6 +310,10 @@ class Restarted(Channel):
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         return self.channel._checked(received, length)  # noqa: SLF001
+
+    def _traits(self) -> Traits:
+        own = self.channel._traits()  # noqa: SLF001
+        return Traits(can_transmit=own.can_transmit, is_complex=own.is_complex)
 
     def __repr__(self) -> str:
         return f"{self.channel!r}.memoryless()"

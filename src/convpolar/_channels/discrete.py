@@ -16,6 +16,7 @@ from convpolar._channels.model import Model
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import MOST_SYMBOLS, Observations, Symbols
 from convpolar._kernels.forward import symbol_log_likelihoods
+from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import RunSampler, StepSampler
 
 MAX_OUTPUTS = 1 << 16
@@ -95,7 +96,7 @@ class FiniteStateChannel(Channel):
     @cached_property
     def _sampler(self) -> RunSampler | StepSampler:
         if self._noise is None:
-            return StepSampler(self._law, self._start)
+            return StepSampler(Law.of(self._law), self._start)
         return RunSampler(self._noise, self._start)
 
     def _traits(self) -> Traits:
@@ -123,7 +124,7 @@ class FiniteStateChannel(Channel):
         return bool(((stays > 0) & (self._start > 0)).any())
 
     def _trellis(self) -> Trellis:
-        return Trellis(self._law, self._start, symmetric=self._noise is not None)
+        return Trellis(Law.of(self._law), self._start, symmetric=self._noise is not None)
 
     def _rules_out(self, received: Array) -> bool:
         return not self._anything_goes

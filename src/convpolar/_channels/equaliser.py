@@ -19,13 +19,13 @@ def longest_reach(samples_per_bit: int) -> int:
     return min(_MOST_REACH, (_MOST_TAPS // samples_per_bit - 1) // 2)
 
 
-def values_of(outputs: Array) -> Floats:
+def values_of(outputs: Array) -> Array:
     """Of what an `Equaliser` gave. Other outputs are their own values."""
     return outputs["value"] if outputs.dtype.names else outputs
 
 
 class _Edge(NamedTuple):
-    predictor: Floats  # From the samples next to an end, to those beyond it.
+    predictor: Array  # From the samples next to an end, to those beyond it.
     variances: Floats  # What they add to each output, in its order.
 
 
@@ -35,12 +35,17 @@ class Equaliser:
     Samples beyond the ends of a row are predicted from those within.
     """
 
-    def __init__(self, link: LinearLink, taps: Floats) -> None:
+    def __init__(self, link: LinearLink, taps: Array) -> None:
         self.link, self.samples_per_bit = link, link.samples_per_bit
         self.shift = _TAP_BITS - math.frexp(abs(taps).max())[1]
-        self.taps = np.ldexp(np.rint(np.ldexp(taps, self.shift)), -self.shift)
+        self.taps = np.rint(taps * 2.0**self.shift) * 2.0**-self.shift
         self.reach = len(taps) // self.samples_per_bit // 2
-        fields = [("value", "f8"), ("variance", "f4"), ("samples", "f4", (self.samples_per_bit,))]
+        double, single = ("c16", "c8") if link.dimensions > 1 else ("f8", "f4")
+        fields = [
+            ("value", double),
+            ("variance", "f4"),
+            ("samples", single, (self.samples_per_bit,)),
+        ]
         self._dtype, self._edges = np.dtype(fields), dict[int, tuple[_Edge, _Edge]]()
 
     def __call__(self, samples: Array) -> Array:
@@ -85,23 +90,25 @@ class Equaliser:
             self._edges[known] = first, self._last_edge(covariance, self.taps)
         return self._edges[known]
 
-    def _last_edge(self, covariance: Floats, taps: Floats) -> _Edge:
+    def _last_edge(self, covariance: Array, taps: Array) -> _Edge:
         step, missing = self.samples_per_bit, self.reach * self.samples_per_bit
         across = covariance[:-missing, -missing:]
         predictor = np.linalg.solve(covariance[:-missing, :-missing], across)
-        errors = covariance[-missing:, -missing:] - across.T @ predictor
+        errors = covariance[-missing:, -missing:] - across.conj().T @ predictor
         sizes = range(step, missing + 1, step)
-        variances = [taps[-size:] @ errors[:size, :size] @ taps[-size:] for size in sizes]
-        return _Edge(np.asarray(predictor), np.maximum(variances, 0))
+        variances = [taps[-size:].conj() @ errors[:size, :size] @ taps[-size:] for size in sizes]
+        return _Edge(
+            np.asarray(predictor), np.maximum(np.real(variances) / self.link.dimensions, 0)
+        )
 
 
-def shortening_filter(moments: Floats, taps: int) -> tuple[Floats, Floats]:
+def shortening_filter(moments: Array, taps: int) -> tuple[Array, Array]:
     """The filter and the target, whose first tap is 1, that are nearest by least squares.
 
     `moments` are those of so many samples, of the bit's symbol, and then of the earlier symbols.
     """
     others = np.delete(np.arange(len(moments)), taps)
-    scales = np.sqrt(moments.diagonal()[others]) + 1e-300
+    scales = np.sqrt(moments.diagonal().real[others]) + 1e-300
     normal = moments[np.ix_(others, others)] / np.outer(scales, scales) + 1e-9 * np.eye(len(others))
     weights = np.linalg.solve(normal, moments[others, taps] / scales) / scales
     return weights[:taps], np.append(1, -weights[taps:])

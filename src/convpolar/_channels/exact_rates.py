@@ -64,12 +64,12 @@ def mixture_rate(weights: Floats, means: Floats, sigmas: Floats) -> float:
     with np.errstate(divide="ignore"):
         log_heights = np.log(weights / sigmas)
     rate = 0.0
-    for bit, component in np.argwhere(weights > 0):
+    for symbol, component in np.argwhere(weights > 0):
         points = int(min(sigmas[component] / sigmas.min(), 500) * 500)
         z = np.linspace(-10, 10, points)
         outputs = means[component] + sigmas[component] * z
         logs = log_heights[:, :, None] - 0.5 * ((outputs - means[:, None]) / sigmas[:, None]) ** 2
         densities = np.logaddexp.reduce(logs, axis=1)
-        information = 1 - np.logaddexp(0, densities[1 - bit] - densities[bit]) / math.log(2)
-        rate += weights[bit, component] / 2 * np.average(information, weights=np.exp(-z * z / 2))
-    return float(rate)
+        nats = math.log(len(weights)) - np.logaddexp.reduce(densities - densities[symbol])
+        rate += weights[symbol, component] * np.average(nats, weights=np.exp(-z * z / 2))
+    return float(rate / len(weights) / math.log(2))

@@ -7,20 +7,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Bits, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Floats, Indices, dimensions_of, symbol_numbers
+from convpolar._channels.gaussian import standard_noise
 from convpolar._channels.markov import long_run
+from convpolar._channels.modulation import Modulation
+from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import StepSampler
 
 _FREQUENCIES = 1 << 15  # Enough to resolve the narrowest interferer that a capture can show.
 _SPARE_BITS = 128  # Noise is coloured round a circle, and these part a row's end from its start.
 
 
-NEIGHBOURHOODS = 8
+def neighbourhood_count(modulation: Modulation) -> int:
+    return 8 if modulation.bits == 1 else len(modulation.points)
 
 
-def neighbourhoods(bits: Bits) -> Indices:
-    """Each bit between the one before it and the next, as a number. Rows wrap around."""
-    return np.asarray(4 * np.roll(bits, 1, -1) + 2 * bits + np.roll(bits, -1, -1), np.int64)
+def neighbourhoods(numbers: Bits, modulation: Modulation) -> Indices:
+    """Each bit between the one before it and the next, as a number; a symbol stands alone.
+
+    Rows wrap around.
+    """
+    if modulation.bits == 1:
+        numbers = 4 * np.roll(numbers, 1, -1) + 2 * numbers + np.roll(numbers, -1, -1)
+    return numbers.astype(np.int64)
 
 
 class Drawn(NamedTuple):
@@ -28,24 +37,29 @@ class Drawn(NamedTuple):
 
     first: int
     states: Indices
-    normals: Floats
+    normals: Array
 
 
 @dataclass(frozen=True, eq=False)
 class LinearLink:
-    """Checked arguments of `Waveform`."""
+    """Checked arguments of `Waveform`. With symbols, read symbol for bit."""
 
-    pulse: Floats  # (bits, samples a bit)
+    pulse: Array  # (bits, samples a bit)
     precursors: int
     offset: float
     colour: Floats
     transitions: Floats
     sigmas: Floats
     gains: Floats
-    distortion: Floats
+    distortion: Array
     """What is added to a bit's samples, for each of the `neighbourhoods`."""
     spreads: Floats
     """What multiplies its noise, likewise."""
+    modulation: Modulation
+
+    @property
+    def dimensions(self) -> int:
+        return max(dimensions_of(self.pulse), self.modulation.dimensions)
 
     @property
     def samples_per_bit(self) -> int:
@@ -59,27 +73,33 @@ class LinearLink:
     @property
     def rms(self) -> float:
         """Of the samples, without their offset."""
-        signal = (self.pulse**2).sum() / self.samples_per_bit
-        return float(np.sqrt(self.shares @ (self.gains**2 * signal + self.sigmas**2)))
+        signal = (abs(self.pulse) ** 2).sum() / self.samples_per_bit
+        return float(
+            np.sqrt(self.shares @ (self.gains**2 * signal + self.dimensions * self.sigmas**2))
+        )
 
-    def sample(self, sent: Bits, rng: np.random.Generator, drawn: Drawn | None = None) -> Floats:
+    def sample(self, sent: Bits, rng: np.random.Generator, drawn: Drawn | None = None) -> Array:
         """Rows of samples. The bits on either side of a row are random."""
-        (frames, n), span, step = sent.shape, len(self.pulse), self.samples_per_bit
-        bits, own = rng.integers(0, 2, (frames, n + span + 1), np.uint8), span - self.precursors
-        bits[:, own:][:, :n] = sent
-        signal = sliding_window_view(1 - 2.0 * bits[:, 1:], span, axis=1)[:, :n] @ self.pulse[::-1]
-        patterns = neighbourhoods(bits)[:, own:][:, :n]
+        given, points = symbol_numbers(sent, self.modulation.bits), self.modulation.points
+        (frames, n), span, step = given.shape, len(self.pulse), self.samples_per_bit
+        numbers = rng.integers(0, len(points), (frames, n + span + 1), np.uint8)
+        own = span - self.precursors
+        numbers[:, own:][:, :n] = given
+        windows = sliding_window_view(points.take(numbers[:, 1:]), span, axis=1)
+        signal = windows[:, :n] @ self.pulse[::-1]
+        patterns = neighbourhoods(numbers, self.modulation)[:, own:][:, :n]
         length = 64 * -(-(n + _SPARE_BITS) // 64)  # Quick to transform.
         states = self._states(np.zeros((frames, length), np.uint8), rng)
-        noise = rng.standard_normal((frames, length, step))
+        noise = standard_noise(rng, (frames, length, step), signal)
         if drawn:  # Of a bit's samples, only the share along the strongest pulse is given.
             span_drawn = slice(drawn.first, drawn.first + drawn.states.shape[1])
             along, states[:, span_drawn] = self._direction, drawn.states
-            noise[:, span_drawn] += (drawn.normals - noise[:, span_drawn] @ along)[
-                ..., None
-            ] * along
+            wanted = drawn.normals - noise[:, span_drawn] @ along.conj()
+            noise[:, span_drawn] += wanted[..., None] * along
         steady = (noise * self.sigmas.min()).reshape(frames, length * step)
-        if len(self.colour):
+        if len(self.colour) and self.dimensions > 1:
+            steady = np.fft.ifft(np.fft.fft(steady) * self._shaping(length * step))
+        elif len(self.colour):
             shaping = self._shaping(length * step)[: length * step // 2 + 1]
             steady = np.fft.irfft(np.fft.rfft(steady) * shaping)
         impulses = noise[:, :n] * (self.sigmas - self.sigmas.min())[states[:, :n], None]
@@ -88,10 +108,10 @@ class LinearLink:
         signal += noise * self.spreads[patterns, None]
         return np.asarray(signal.reshape(frames, n * step) + self.offset)
 
-    def responses(self, bits: int) -> Floats:
+    def responses(self, bits: int) -> Array:
         """What each symbol adds to each sample of so many `bits`. See `column_of`."""
         span = len(self.pulse)
-        responses = np.zeros((bits, self.samples_per_bit, bits + span - 1))
+        responses = np.zeros((bits, self.samples_per_bit, bits + span - 1), self.pulse.dtype)
         for bit in range(bits):
             responses[bit, :, bit : bit + span] = self.pulse[::-1].T
         return responses.reshape(bits * self.samples_per_bit, -1)
@@ -106,12 +126,13 @@ class LinearLink:
         powers = (abs(self._shaping(_FREQUENCIES)) ** 2 - 1) * self.sigmas.min() ** 2 + variance
         return np.asarray(np.fft.ifft(powers).real[lags])
 
-    def covariance(self, bits: int) -> Floats:
-        """Of the samples of so many `bits`. It can be inverted, however faint the noise."""
+    def covariance(self, bits: int) -> Array:
+        """E[conj(y[i]) y[j]] over so many `bits`. It can be inverted, however faint the noise."""
         responses = self.responses(bits)
         noise = self.noise_covariance(len(responses), float(self.shares @ self.sigmas**2))
         floor = 1e-10 * self.rms**2 * np.eye(len(noise))
-        return np.asarray(responses @ responses.T * (self.shares @ self.gains**2) + noise + floor)
+        signal = responses.conj() @ responses.T * (self.shares @ self.gains**2)
+        return np.asarray(signal + self.dimensions * noise + floor)
 
     def _shaping(self, samples: int) -> Floats:
         """The spectrum that colours white noise, and keeps its power."""
@@ -119,11 +140,11 @@ class LinearLink:
         return np.asarray(spectrum / np.sqrt(np.mean(abs(spectrum) ** 2)))
 
     @property
-    def _direction(self) -> Floats:
+    def _direction(self) -> Array:
         strongest = self.pulse[np.linalg.norm(self.pulse, axis=1).argmax()]
         return np.asarray(strongest / np.linalg.norm(strongest))
 
     @cached_property
     def _states(self) -> StepSampler:
         law = np.eye(len(self.transitions))[:, :, None] * self.transitions
-        return StepSampler(np.array([law, law]), self.shares)
+        return StepSampler(Law.of(law[None]), self.shares)

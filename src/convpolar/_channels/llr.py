@@ -9,9 +9,11 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels.channel import Channel, Traits
 from convpolar._channels.gaussian import AWGN, as_samples
+from convpolar._channels.output_shapes import real_outputs
 from convpolar._channels.soft_checks import llr_misfit, sign_misfit
 from convpolar._channels.tilted import Trellis
 from convpolar._engine.leaves.observations import Llrs, Observations
+from convpolar._kernels.laws import Law
 
 
 class LLR(Channel):
@@ -21,7 +23,7 @@ class LLR(Channel):
     serves tools in which positive means 1.
 
     That is all a decoder needs. To transmit, design or compute a rate, give `sigma`: the outputs
-    are then the LLRs of `AWGN(sigma)`. Llrs fix a likelihood only up to a constant, so
+    are then the LLRs of `AWGN(sigma)`. LLRs fix a likelihood only up to a constant, so
     `log_likelihood` is the log of the posterior of `sent` under independent uniform bits.
 
     >>> float(LLR().log_likelihood([0, 1], [float("inf"), 0.0]).round(4))
@@ -60,7 +62,7 @@ class LLR(Channel):
         return sigma if self._scale == 1 else {**sigma, "scale": self._scale}
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        outputs = super()._checked(received, length)
+        outputs = real_outputs(received, length)
         return outputs if outputs.dtype == np.int8 else as_samples(outputs)
 
     def _observations(self) -> Observations:
@@ -75,7 +77,7 @@ class LLR(Channel):
     def _trellis(self) -> Trellis:
         sigma = self._known_source().sigma
         means = np.array([1, -1]) * (2 / sigma**2 / self._scale)
-        law = np.eye(2)[:, :, None, None]
+        law = Law.of(np.eye(2)[:, :, None, None])
         return Trellis(law, self._start, means=means, sigmas=abs(means) * sigma)
 
     def _rules_out(self, received: Array) -> bool:

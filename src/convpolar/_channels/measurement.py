@@ -25,6 +25,7 @@ class Measurement(ABC):
         return int((self.sequences.lengths // n).sum())
 
     def check_replay(self, n: int, model: Channel) -> None:
+        Model(model).uses(n)
         self.sequences.check_holds(n)
 
     @abstractmethod

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.arrays import Array, Bits, Flags, Floats, as_reals
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.tilted import Trellis
 from convpolar._channels.tilted_link import within_a_stream
-from convpolar._engine.leaves.observations import Observations
-from convpolar._kernels.bcjr import Branches
+from convpolar._engine.leaves.observations import Demapped, Observations
+from convpolar._kernels.bcjr import posterior_llrs
 
 _FAINTEST = 2.0**-19  # The LLR that the engine takes for a tie.
 
@@ -23,7 +23,7 @@ class Model:
     """The one way from outside a channel's class to what it keeps from users."""
 
     def __init__(self, channel: Channel) -> None:
-        self._channel, self.traits = channel, channel._traits()
+        self._channel, self.traits, self.bits = channel, channel._traits(), channel._bits
         if channel._own_matrices:  # Only the kind of its outputs is still its parent's.
             self.traits = self.traits._replace(law=None, taps=None, awgn_sigma=None)
 
@@ -39,9 +39,12 @@ class Model:
 
     def frames(self, received: ArrayLike, n: int | None = None) -> tuple[Frames, tuple[int, ...]]:
         """`received` as the kernels take it, and its leading shape. Only this checks its input."""
-        given = self._channel._checked(received, n)
-        outputs = self._channel._prepared(checks.rows(given))
-        return Frames(outputs, outputs.shape[1]), given.shape[:-1]
+        outputs, batch = self._channel._rows(received, n)
+        return Frames(outputs, outputs.shape[1] * self.bits), batch
+
+    def uses(self, n: int) -> int:
+        """Of a frame of `n` bits, which must be whole symbols."""
+        return self._channel._uses(n)
 
     def takes_unchecked(self, dtype: np.dtype[Any]) -> bool:
         """Whether `frames` would leave outputs of this type as they are, if they are in range."""
@@ -53,17 +56,29 @@ class Model:
     def drawn(self, sent: Bits, rng: np.random.Generator, source: Channel | None = None) -> Frames:
         """What arrives over this channel or over `source`, of frames that are within a stream."""
         equaliser = self.traits.equaliser
-        longer = within_a_stream(sent, equaliser.reach, rng) if equaliser else sent
+        longer = within_a_stream(sent, equaliser.reach * self.bits, rng) if equaliser else sent
         return self.middle((source or self._channel).transmit(longer, rng), sent.shape[1])
 
     def middle(self, received: Array, n: int) -> Frames:
         """Frames of `n` bits, of rows that may hold their neighbours on either side."""
-        frames, _ = self.frames(received)
-        first = (frames.n - n) // 2
-        return Frames(checks.rows(frames.outputs[:, first : first + n]), n) if first else frames
+        frames, _ = self.frames(received, n if self.traits.outputs == "unknown" else None)
+        first, uses = (frames.n - n) // self.bits // 2, self.uses(n)
+        return Frames(checks.rows(frames.outputs[:, first : first + uses]), n) if first else frames
 
-    def branches(self, frames: Frames) -> Branches:
-        return self._channel._branches(frames.outputs)
+    def demapper(self) -> Demapped:
+        """What gives each bit's LLR, from all of its frame. With memory, it is a BCJR detector."""
+        halves = self._channel._halves()
+
+        def detected(outputs: Array) -> Array:
+            return posterior_llrs(self._channel.start.copy(), self._channel._branches(outputs))
+
+        detector = detected if self._channel.states > 1 else None
+        return Demapped(halves or self.observations(), detector, halves is not None)
+
+    @property
+    def has_independent_bits(self) -> bool:
+        """Whether the demapper loses nothing, as for QPSK in white noise."""
+        return self.bits == 2 and self._channel._halves() is not None
 
     def log_matrices(self, outputs: Array) -> Floats:
         """`Channel.log_matrices`, with what a subclass returned checked."""
@@ -93,24 +108,27 @@ class Model:
         return self._channel._trellis()
 
     def erased(self, frames: Frames) -> Flags:
-        """The uses (frames, n) whose output says nothing of their input, such as an LLR of 0."""
+        """The bits (frames, n) of which the output says nothing, as an LLR of 0 does."""
 
         def silent(outputs: Array) -> Flags:
-            logs = self.log_matrices(outputs)
-            return np.asarray(np.isclose(logs[:, :, 0], logs[:, :, 1], 0, _FAINTEST).all((2, 3)))
+            logs, inputs = self.log_matrices(outputs), np.arange(1 << self.bits)
+            flipped = (logs[:, :, inputs ^ 1 << place] for place in reversed(range(self.bits)))
+            alike = [np.isclose(logs, one, 0, _FAINTEST).all((2, 3, 4)) for one in flipped]
+            return np.stack(alike, axis=-1)
 
-        outputs, law = frames.outputs, self.traits.law
+        outputs, law, shape = frames.outputs, self.traits.law, (len(frames), frames.n)
         if self.traits.equaliser:
-            return np.zeros(outputs.shape, np.bool_)
+            return np.zeros(shape, np.bool_)
         if law is not None:
             symbols = self._silent_symbols
-            return np.zeros(outputs.shape, np.bool_) if symbols is None else symbols[outputs]
+            return np.zeros(shape, np.bool_) if symbols is None else symbols[outputs]
         if self.traits.outputs == "unknown" or self._channel._own_matrices:
-            return silent(outputs)
-        faint: Flags = (outputs < _FAINTEST) & (outputs > -_FAINTEST)
-        if faint.any():
-            faint[faint] = silent(outputs[faint][None])[0]
-        return faint
+            return silent(outputs).reshape(shape)
+        parts, erased = as_reals(outputs), np.zeros((*outputs.shape, self.bits), np.bool_)
+        if (faint := (parts < _FAINTEST) & (parts > -_FAINTEST)).any():
+            uses = faint.reshape(*outputs.shape, -1).any(axis=2)
+            erased[uses] = silent(outputs[uses][None])[0]
+        return erased.reshape(shape)
 
     @cached_property
     def _silent_symbols(self) -> Flags | None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
+from convpolar._base.arrays import Floats
 from convpolar._channels import markov
 from convpolar._channels.gaussian import (
     LARGEST_SIGMA,
@@ -14,10 +15,20 @@ from convpolar._channels.gaussian import (
     checked_sigma,
     checked_sigmas,
 )
+from convpolar._channels.modulation import Modulation, checked_modulation
+from convpolar._kernels.laws import Law
+
+
+def each_in_each_state(modulation: Modulation, transitions: Floats) -> Law:
+    """The component of the symbol x in the state s is x * states + s."""
+    symbols, states = len(modulation.points), len(transitions)
+    x, s, t = np.indices((symbols, states, states), sparse=True)
+    shape = symbols, symbols * states, states, states
+    return Law.of_branches(shape, transitions, x, x * states + s, s, t)
 
 
 class MarkovGaussian(GaussianChannel):
-    """In state s, y = gains[s] a + N(0, sigmas[s]**2), with a = +1 for bit 0 and -1 for bit 1.
+    """In state s, y = gains[s] a + N(0, sigmas[s]**2), where a is the symbol of `modulation`.
 
     Then the state moves by `transitions`. The start is stationary, and the receiver does not
     know the state.
@@ -26,23 +37,28 @@ class MarkovGaussian(GaussianChannel):
     array([0.909, 0.091])
     """
 
-    def __init__(self, transitions: ArrayLike, sigmas: ArrayLike, gains: ArrayLike = 1.0) -> None:
-        matrix = markov.checked_transitions(transitions)
+    def __init__(
+        self,
+        transitions: ArrayLike,
+        sigmas: ArrayLike,
+        gains: ArrayLike = 1.0,
+        modulation: str = "bpsk",
+    ) -> None:
+        matrix, kind = markov.checked_transitions(transitions), checked_modulation(modulation)
         states = len(matrix)
         spreads = markov.per_state("sigmas", sigmas, states)
         scales = markov.per_state("gains", gains, states)
         checked_sigmas("sigmas", spreads)
         checks.refuse_where("gains", scales, abs(scales) > LARGEST_SIGMA, "too large")
-        law = np.zeros((2, 2 * states, states, states))
-        for bit, state in np.ndindex(2, states):
-            law[bit, bit * states + state, state] = matrix[state]
-        means = np.concatenate([scales, -scales])
-        super().__init__(law, markov.long_run(matrix), means, np.tile(spreads, 2))
+        law, means = each_in_each_state(kind, matrix), np.outer(kind.points, scales).ravel()
+        super().__init__(
+            law, markov.long_run(matrix), means, np.tile(spreads, 1 << kind.bits), kind
+        )
         arrays = {"transitions": matrix, "sigmas": spreads, "gains": scales}
         self._values: dict[str, Any] = {name: array.tolist() for name, array in arrays.items()}
 
     def _arguments(self) -> dict[str, Any]:
-        return dict(self._values)
+        return self._with_modulation(self._values)
 
 
 class Middleton(MarkovGaussian):
@@ -57,7 +73,13 @@ class Middleton(MarkovGaussian):
     """
 
     def __init__(
-        self, sigma: float, index: float, gamma: float, correlation: float, states: int = 4
+        self,
+        sigma: float,
+        index: float,
+        gamma: float,
+        correlation: float,
+        states: int = 4,
+        modulation: str = "bpsk",
     ) -> None:
         values = {
             "sigma": checked_sigma(sigma),
@@ -70,7 +92,7 @@ class Middleton(MarkovGaussian):
         shares = np.cumprod([1, *(index / impulses[1:])])
         redrawn = (1 - correlation) * shares / shares.sum()
         sigmas = sigma * np.sqrt(1 + impulses / (index * gamma))
-        super().__init__(correlation * np.eye(len(shares)) + redrawn, sigmas)
+        super().__init__(correlation * np.eye(len(shares)) + redrawn, sigmas, 1.0, modulation)
         self._values = values
 
 
@@ -85,7 +107,9 @@ class RayleighFading(MarkovGaussian):
     array([0.25, 0.25, 0.25, 0.25])
     """
 
-    def __init__(self, sigma: float, doppler: float, states: int = 4) -> None:
+    def __init__(
+        self, sigma: float, doppler: float, states: int = 4, modulation: str = "bpsk"
+    ) -> None:
         sigma, doppler = checked_sigma(sigma), checks.real("doppler", doppler, 1e-12, 1)
         states = checks.integer("states", states, 1, markov.MAX_STATES)
         above = 1 - np.arange(states) / states
@@ -97,5 +121,5 @@ class RayleighFading(MarkovGaussian):
         if leaving.max() > 1:
             most = doppler / leaving.max()
             raise ValueError(f"doppler must be below {most:.3g} for {states} states, not {doppler}")
-        super().__init__(transitions + np.diag(1 - leaving), sigma, np.sqrt(powers))
+        super().__init__(transitions + np.diag(1 - leaving), sigma, np.sqrt(powers), modulation)
         self._values = {"sigma": sigma, "doppler": doppler, "states": states}

@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Array, Bits, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Indices, as_reals, symbol_numbers
 from convpolar._base.frames import Frames
 from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.equaliser import longest_reach
+from convpolar._channels.gaussian import standard_noise
 from convpolar._channels.measurement import Measurement, check_symbols_suit
 from convpolar._channels.model import Model
+from convpolar._channels.modulation import BPSK, Modulation
+from convpolar._channels.trace import Joined
 
 _STRETCH = 1 << 12  # Bits that show a model's timing and sign; far longer than any filter.
 _CERTAIN = 20  # Nats by which another timing or sign must fit better.
@@ -33,14 +36,17 @@ class Recorded(Measurement):
     """The inside of a `Capture`."""
 
     raw: Array
-    """(bits, samples a bit), as they were recorded. Hard decisions are unsigned."""
+    """(uses, samples a use), as they were recorded. Hard decisions are unsigned."""
     offset: float = 0.0
     surroundings: Surroundings | None = None
+    modulation: Modulation = BPSK
     _outputs: list[tuple[Channel, Array]] = field(default_factory=list, init=False)
 
     def __repr__(self) -> str:
         count, what = len(self.sequences.ends), "hard decisions" if self.is_hard else "samples"
-        return f"<Capture of {count} sequences, {len(self.raw)} bits, {self.raw.size} {what}>"
+        what += f" of {self.modulation.name}" * (self.modulation != BPSK)
+        bits = len(self.sequences.bits)
+        return f"<Capture of {count} sequences, {bits} bits, {self.raw.size} {what}>"
 
     @property
     def is_hard(self) -> bool:
@@ -48,28 +54,44 @@ class Recorded(Measurement):
 
     @property
     def samples_per_bit(self) -> int:
+        """Or for each symbol."""
         return int(self.raw.shape[1])
 
     @cached_property
-    def samples(self) -> Floats:
-        """One for each bit, without the offset: what a model without a filter describes."""
-        return np.asarray(self.raw.mean(axis=1, dtype=np.float64) - self.offset)
+    def uses(self) -> Joined:
+        """The `sequences`, with the number of each symbol in place of its bits."""
+        sent, bits = self.sequences, self.modulation.bits
+        return Joined(symbol_numbers(sent.bits, bits), sent.ends // bits)
 
     @cached_property
-    def symbols(self) -> Floats:
-        return 1 - 2.0 * self.sequences.bits
+    def samples(self) -> Array:
+        """One for each use, without the offset: what a model without a filter describes."""
+        return np.asarray(self.raw.mean(axis=1, dtype=np.result_type(self.raw, "f8")) - self.offset)
 
-    def lagged(self, lag: int) -> Floats:
+    @cached_property
+    def symbols(self) -> Array:
+        return np.asarray(self.modulation.points.take(self.uses.bits))
+
+    def lagged(self, lag: int) -> Array:
         """The symbol `lag` uses before each sample; 0 where that is outside its sequence."""
-        places, lagged = self.sequences.inner(max(lag, 0), max(-lag, 0)), np.zeros(len(self.raw))
+        places, lagged = self.uses.inner(max(lag, 0), max(-lag, 0)), np.zeros_like(self.symbols)
         lagged[places] = self.symbols[places - lag]
         return lagged
 
+    def patterns(self, places: Indices, memory: int) -> Indices:
+        """At these uses, as `Modulation.patterns` numbers them."""
+        lags = np.arange(memory + 1)
+        return np.asarray(
+            self.uses.bits[places[:, None] - lags] @ (1 << self.modulation.bits * lags)
+        )
+
     def part(self, pieces: list[slice]) -> "Recorded":
-        """Each of the `pieces` lies within one sequence."""
+        """Each of the `pieces` is the bits of whole symbols, and lies within one sequence."""
+        bits = self.modulation.bits
+        pieces = [slice(one.start // bits, one.stop // bits) for one in pieces]
         whole, places = self.surroundings or (self, np.arange(len(self.raw)))
         firsts, sizes = np.array([(places[one.start], one.stop - one.start) for one in pieces]).T
-        own, reach = whole.sequences, longest_reach(self.samples_per_bit)
+        own, reach = whole.uses, longest_reach(self.samples_per_bit)
         numbers = np.searchsorted(own.ends, firsts, "right")
         starts = np.maximum(firsts - reach, (own.ends - own.lengths)[numbers])
         stops = np.minimum(firsts + sizes + reach, own.ends[numbers])
@@ -78,12 +100,12 @@ class Recorded(Measurement):
         wider = whole._cut(list(map(slice, starts, stops)))  # noqa: SLF001
         return replace(self._cut(pieces), surroundings=Surroundings(wider, inner))
 
-    def thinned(self, bits: int) -> "Recorded":
-        """Stretches from all over it, of about so many `bits` in all."""
-        if len(self.raw) <= bits:
+    def thinned(self, uses: int) -> "Recorded":
+        """Stretches from all over it, of about so many `uses` in all."""
+        if len(self.raw) <= uses:
             return self
-        pieces = self.sequences.stretches(_STRETCH)
-        count = -(-len(pieces) * bits // len(self.raw))
+        pieces = self.uses.stretches(_STRETCH)
+        count = -(-len(pieces) * uses // len(self.raw))
         return self._cut(
             [pieces[(2 * one + 1) * len(pieces) // (2 * count)] for one in range(count)]
         )
@@ -91,39 +113,43 @@ class Recorded(Measurement):
     def with_noise(self, sigma: float, rng: np.random.Generator) -> "Recorded":
         """With white Gaussian noise added to each sample."""
         if not self.surroundings:
-            return replace(self, raw=rng.normal(self.raw, sigma))
+            return replace(
+                self, raw=self.raw + sigma * standard_noise(rng, self.raw.shape, self.samples)
+            )
         wider, places = self.surroundings.wider.with_noise(sigma, rng), self.surroundings.places
         return replace(self, raw=wider.raw[places], surroundings=Surroundings(wider, places))
 
     def check_replay(self, n: int, model: Channel) -> None:
         super().check_replay(n, model)
         own, step = Model(model), self.samples_per_bit
+        theirs = own.traits.modulation or self.modulation
+        if own.bits != self.modulation.bits or theirs != self.modulation:
+            raise ValueError(f"the capture is of {self.modulation.name}, and {model!r} is not")
         if self.is_hard:
             check_symbols_suit(self, model)
         elif own.traits.outputs == "symbols" and (self.raw % 1).any():
             raise ValueError(f"{self!r} is soft, but a decoder for {model!r} takes symbols")
         elif own.traits.equaliser and own.traits.samples_per_bit != step:
-            theirs = own.traits.samples_per_bit
-            raise ValueError(f"the capture has {step} samples a bit, and the channel {theirs}")
+            raise ValueError(
+                f"the capture has {step} samples a {self.modulation.unit}, and the channel "
+                f"{own.traits.samples_per_bit}"
+            )
         if own.is_centred and self.offset:
             warn(
                 f"the channel has no offset, so {self.offset:.3g} is taken off the samples, as "
                 f"`decode` does with {option('offset', ...)}"
             )
         outputs = self.outputs(model)
-        if misfit := own.misfit(Frames(outputs[None], len(outputs)), 0, False):
+        if misfit := own.misfit(Frames(outputs[None], len(self.sequences.bits)), 0, False):
             warn(misfit)
 
     def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
-        n = codewords.shape[1]
-        outputs, sent = (
-            sliding_window_view(one, n)[starts]
-            for one in (self.outputs(model), self.sequences.bits)
-        )
-        return Frames(outputs, n, sent ^ codewords)
+        n, bits = codewords.shape[1], self.modulation.bits
+        outputs = sliding_window_view(self.outputs(model), n // bits)[starts // bits]
+        return Frames(outputs, n, sliding_window_view(self.sequences.bits, n)[starts] ^ codewords)
 
     def outputs(self, model: Channel) -> Array:
-        """One for each bit, as the decoder of `model` takes them."""
+        """One for each use, as the decoder of `model` takes them."""
         for known, outputs in list(self._outputs):
             if known is model:
                 return outputs
@@ -133,17 +159,23 @@ class Recorded(Measurement):
         return outputs
 
     def digest(self) -> str:
-        parts = self.raw.astype("<f8"), self.sequences.bits, self.sequences.ends.astype("<i8")
+        parts = (
+            as_reals(self.raw).astype("<f8"),
+            self.sequences.bits,
+            self.sequences.ends.astype("<i8"),
+        )
         return hashlib.sha256(b"".join(one.tobytes() for one in parts)).hexdigest()
 
     def _cut(self, pieces: list[slice]) -> "Recorded":
         raw = np.concatenate([self.raw[piece] for piece in pieces])
-        return Recorded(self.sequences.part(pieces), raw, self.offset)
+        bits = self.modulation.bits
+        sent = self.sequences.part([slice(bits * one.start, bits * one.stop) for one in pieces])
+        return Recorded(sent, raw, self.offset, modulation=self.modulation)
 
 
 def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:
     """Its outputs under `model`, if each bit is so many samples `late`."""
-    own, sequences, raw = Model(model), capture.sequences, capture.raw
+    own, sequences, raw = Model(model), capture.uses, capture.raw
     if not own.traits.equaliser and not capture.is_hard:
         raw = capture.samples[:, None] if own.is_centred else raw.mean(axis=1, keepdims=True)
     parts = []
@@ -174,6 +206,7 @@ def _lateness(capture: Recorded, model: Channel) -> int:
     most = 2 * own.traits.samples_per_bit if own.traits.equaliser else most
     fits = {late: fit(late) - _CERTAIN * bool(late) for late in range(-most, most + 1)}
     best = max(fits, key=fits.__getitem__)
-    if fit(0, sent ^ np.uint8(1)) > fits[best] + _CERTAIN:
+    firsts = np.arange(sent.size) % (own.bits // capture.modulation.dimensions) == 0
+    if fit(0, sent ^ firsts) > fits[best] + _CERTAIN:
         warn(f"the samples have the other sign than the channel; try {option('invert')}")
     return best

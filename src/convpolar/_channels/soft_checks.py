@@ -72,3 +72,20 @@ def samples_misfit(frames: Array, levels: Floats) -> str | None:
             "scale them so that a bit is sent as +1 or -1, or decode them with LLR(scale=)"
         )
     return None
+
+
+def symbols_misfit(frames: Array, usual: Floats) -> str | None:
+    """The size of a symbol tells its bits, so it must be near those of the `usual` rows.
+
+    The span of their means allows for fades and impulses.
+    """
+    sizes = abs(frames.reshape(-1)[:: frames.size // _LOOKED_AT | 1])
+    if len(sizes) < _FEWEST or not sizes.any():
+        return None
+    size, means = sizes.mean(), usual.mean(axis=1)
+    if means.min() * 0.9 < size < means.max() * 1.1:
+        return None
+    return (
+        f"the samples, of size {size:.3g}, are far from the channel's {means.mean():.3g}; "
+        "scale them to its symbols, which have unit mean energy before any gain"
+    )

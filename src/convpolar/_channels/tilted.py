@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Floats, Indices, dimensions_of, symbol_numbers
 from convpolar._base.threads import spans
 from convpolar._channels.markov import long_run
+from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import running_sums
 from convpolar._kernels.tilting import draw_paths
 
@@ -28,34 +29,34 @@ class Tilt(NamedTuple):
     branches: Floats
     """Probabilities, for each row of branches."""
     normals: Floats
-    """For each output, the mean and the deviation of its standard noise; none if it is a symbol."""
+    """The mean and the deviation of the standard noise, for each dimension of each real output."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trellis:
-    """`law[x, k, s, t]` as branches. It draws a symbol k, or a normal of `means` and `sigmas`.
+    """A `law` that draws a symbol k, or a normal of `means[k]` and `sigmas[k]`.
 
     With `symmetric`, k keeps the bit, flips it or erases it, whatever the bit is.
     """
 
-    law: Floats
+    law: Law
     start: Floats
     symmetric: bool = False
-    means: Floats | None = None
+    means: Array | None = None
     sigmas: Floats | None = None
 
     @cached_property
     def _branches(self) -> tuple[Floats, Indices, Indices]:
-        """The probability, the output and the next state of each branch of each row."""
-        _, outputs, states, _ = self.law.shape
-        first = np.pad(self.start, (0, (outputs - 1) * states))
-        rows = np.vstack([self.law.transpose(2, 0, 1, 3).reshape(2 * states, -1), first])
-        order = np.argsort(rows == 0, axis=1, kind="stable")[:, : (rows > 0).sum(axis=1).max()]
-        return np.take_along_axis(rows, order, axis=1), order // states, order % states
+        return self.law.rows(self.start)
+
+    @property
+    def dimensions(self) -> int:
+        """The normals that each use draws."""
+        return 0 if self.means is None else dimensions_of(self.means)
 
     @property
     def true(self) -> Tilt:
-        count = 0 if self.means is None else len(self.means)
+        count = self.law.shape[1] * self.dimensions
         return Tilt(self._branches[0], np.tile([0.0, 1.0], (count, 1)))
 
     def tilted(self, amount: float) -> Tilt:
@@ -65,7 +66,7 @@ class Trellis:
         # Favour each state by what can follow it, so that bursts grow in length as in number.
         prospects = np.ones(len(self.start))
         for _ in range(300):
-            totals = (weights * prospects[next_states]).sum(axis=1)[:-1].reshape(-1, 2)
+            totals = (weights * prospects[next_states]).sum(axis=1)[:-1].reshape(len(prospects), -1)
             ahead = totals[:, 0] if self.symmetric else totals.mean(axis=1)
             earlier, prospects = (
                 prospects,
@@ -90,14 +91,15 @@ class Trellis:
     def _divergence(self, tilt: Tilt) -> float:
         """Kullback and Leibler's, for one use in the long run."""
         true, _, next_states = self._branches
-        states, shares = len(self.start), tilt.branches[:-1] / 2
+        inputs, states = self.law.shape[0], len(self.start)
+        shares = tilt.branches[:-1] / inputs
         moves = np.zeros((states, states))
-        np.add.at(moves, (np.arange(2 * states)[:, None] // 2, next_states[:-1]), shares)
+        np.add.at(moves, (np.arange(len(shares))[:, None] // inputs, next_states[:-1]), shares)
         logs = np.log(np.maximum(tilt.branches, 1e-300) / np.maximum(true, 1e-300))[:-1]
-        by_state = (shares * logs).sum(axis=1).reshape(-1, 2).sum(axis=1)
+        by_state = (shares * logs).sum(axis=1).reshape(states, -1).sum(axis=1)
         spread = float(tilt.normals[:, 1].max(initial=1))
         of_branches = float(long_run(moves, self.start) @ by_state)
-        return of_branches + (spread**2 - 1) / 2 - math.log(spread)
+        return of_branches + self.dimensions * ((spread**2 - 1) / 2 - math.log(spread))
 
     @cached_property
     def _harm(self) -> Floats:
@@ -106,13 +108,16 @@ class Trellis:
         rows = np.arange(len(outputs) - 1)[:, None]
         surprise = -np.log(np.where(probabilities > 0, probabilities, 1))
         if self.means is not None and self.sigmas is not None:
-            harm = np.exp(-0.5 * (self.means / self.sigmas) ** 2)[outputs]
-        elif self.symmetric and len(self.law[0]) == 3 and not self.law[0, 1].any():
+            margins = self.means[outputs]
+            if self.law.bits > 1:  # In Gray's code, the last bit tells a symbol from a neighbour.
+                margins[:-1] = (margins[:-1] - margins[rows[:, 0] ^ 1]) / 2
+            harm = np.exp(-0.5 * (abs(margins) / self.sigmas[outputs]) ** 2)
+        elif self.symmetric and self.law.shape[1] == 3 and not self.law.dense()[0, 1].any():
             harm = (outputs == 2).astype(float)
         elif self.symmetric:
             harm = surprise / 2
         else:
-            other = self.law.sum(axis=3)[1 - rows % 2, outputs[:-1], rows // 2]
+            other = self.law.dense().sum(axis=3)[1 - rows % 2, outputs[:-1], rows // 2]
             harm = surprise / 2
             harm[:-1] += np.log(other + 1e-3) / 2
         return np.vstack([harm[:-1], 0 * harm[-1]])
@@ -179,12 +184,13 @@ class Trellis:
         cumulative = running_sums(np.array([tilt.branches for tilt in tilts]))
         normals = np.array([tilt.normals for tilt in tilts])
         size = outputs.size + 3 * len(self.true.normals)
-        inputs = np.zeros_like(sent) if self.symmetric else checks.rows(sent)
-        drawn, noise, parts = np.empty(sent.shape, np.int64), np.empty(sent.shape), []
+        inputs = np.zeros_like(sent) if self.symmetric else sent
+        inputs, parts = checks.rows(symbol_numbers(inputs, self.law.bits)), []
+        drawn, noise = np.empty(inputs.shape, np.int64), np.empty((*inputs.shape, self.dimensions))
         for rows in spans(len(sent), _FEATURES_AT_A_TIME // size):
             features = np.zeros((rows.stop - rows.start, size))
-            given = cumulative, outputs, next_states, normals, chosen[rows], inputs[rows]
-            draw_paths(*given, rng, drawn[rows], noise[rows], features)
+            given = cumulative, outputs, next_states, self.law.shape[0], normals, chosen[rows]
+            draw_paths(*given, inputs[rows], rng, drawn[rows], noise[rows], features)
             parts.append(
                 features if projection is None else np.einsum("fi,ij->fj", features, projection)
             )
@@ -194,9 +200,13 @@ class Trellis:
         self, sent: Bits, drawn: Indices, noise: Floats, rng: np.random.Generator
     ) -> Array:
         if self.means is not None and self.sigmas is not None:
-            return np.asarray(self.means.take(drawn) + self.sigmas.take(drawn) * noise)
+            standard = self._as_samples(noise)
+            return np.asarray(self.means.take(drawn) + self.sigmas.take(drawn) * standard)
         symbols = drawn.astype(np.min_scalar_type(self.law.shape[1] - 1))
         return np.where(symbols == 2, symbols, symbols ^ sent) if self.symmetric else symbols
+
+    def _as_samples(self, noise: Floats) -> Array:
+        return noise.view(complex if self.dimensions > 1 else float)[..., 0]
 
 
 def _normalised(rows: Floats) -> Floats:

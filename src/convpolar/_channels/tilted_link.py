@@ -21,9 +21,10 @@ class LinkTrellis(Trellis):
 
     @staticmethod
     def of(link: LinearLink) -> "LinkTrellis":
-        each = np.ones(2 << _MEMORY)
+        kind = link.modulation
+        each = kind.patterns(_MEMORY // kind.bits)[:, 0] + (0j if link.dimensions > 1 else 0)
         means = np.outer(link.gains * np.linalg.norm(link.pulse), each)  # They only rank states.
-        levels = Levels(means, np.outer(link.sigmas, each), link.transitions)
+        levels = Levels(means, np.outer(link.sigmas, np.ones(len(each))), link.transitions, kind)
         return LinkTrellis(
             *levels.law(), False, means.ravel(), levels.deviations.ravel(), link=link
         )
@@ -32,12 +33,13 @@ class LinkTrellis(Trellis):
         self, sent: Bits, drawn: Indices, noise: Floats, rng: np.random.Generator
     ) -> Array:
         link, reach = self.link, longest_reach(self.link.samples_per_bit)
+        bits, memory = link.modulation.bits, _MEMORY // link.modulation.bits
         # A pattern's latest bit should be the first that the sample plainly depends on.
-        powers = (link.pulse**2).sum(axis=1)
-        late = int(np.convolve(powers, np.linspace(0.99, 1, _MEMORY + 1))[_MEMORY:].argmax())
+        powers = (abs(link.pulse) ** 2).sum(axis=1)
+        late = int(np.convolve(powers, np.linspace(0.99, 1, memory + 1))[memory:].argmax())
         first = reach + int(np.clip(late - link.precursors, -reach, reach))
-        paths = Drawn(first, drawn >> _MEMORY + 1, noise)
-        return link.sample(within_a_stream(sent, reach, rng), rng, paths)
+        paths = Drawn(first, drawn >> bits * (memory + 1), self._as_samples(noise))
+        return link.sample(within_a_stream(sent, reach * bits, rng), rng, paths)
 
 
 def within_a_stream(sent: Bits, margin: int, rng: np.random.Generator) -> Bits:

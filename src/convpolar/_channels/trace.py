@@ -77,11 +77,6 @@ class Joined:
         firsts = self.ends - self.lengths + before - (np.cumsum(counts) - counts)
         return np.asarray(np.repeat(firsts, counts) + np.arange(counts.sum()))
 
-    def patterns(self, places: Indices, memory: int) -> Indices:
-        """The bit at each of `places` in the lowest place of a number, and the earlier above it."""
-        lags = np.arange(memory + 1)
-        return np.asarray(self.bits[places[:, None] - lags] @ (1 << lags))
-
     def stretches(self, size: int, least: int = 1) -> list[slice]:
         """Each sequence in steps of `size`. A rest of under `least` joins the one before."""
         pieces = list[slice]()

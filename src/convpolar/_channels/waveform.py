@@ -1,13 +1,13 @@
 """A sampled link with a long pulse, an offset and coloured noise, behind a shortening filter."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.arrays import Array, Bits, Floats, dimensions_of
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel, Traits
 from convpolar._channels.equaliser import Equaliser, longest_reach
@@ -19,10 +19,12 @@ from convpolar._channels.gaussian import (
     normal_logs,
 )
 from convpolar._channels.levels import Levels, shortened
-from convpolar._channels.linear_link import NEIGHBOURHOODS, LinearLink
+from convpolar._channels.linear_link import LinearLink, neighbourhood_count
+from convpolar._channels.modulation import Modulation, checked_modulation
 from convpolar._channels.tilted_link import LinkTrellis
 from convpolar._engine.leaves.channel_uses import Leaves
-from convpolar._engine.leaves.observations import Gaussians, Observations
+from convpolar._engine.leaves.gaussians import Constellation, Gaussians
+from convpolar._engine.leaves.observations import Observations
 from convpolar._engine.leaves.quantising import on_grid
 from convpolar._engine.vectors.layout import Layout
 
@@ -30,16 +32,19 @@ MOST_MEMORY = markov.MAX_STATES.bit_length() - 1
 MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
 _MOST_PULSE_BITS, _MOST_COLOUR = 256, 64  # Far past the filter's reach, which bounds their use.
 _LOOKED_AT = 256  # Values that show whether samples are in the channel's units.
+OF_LEVELS = Levels._fields[:3]
+_Check = Callable[[str, ArrayLike], Array]
 
 
 class Waveform(GaussianChannel):
-    """Real samples of a linear link, which the decoder shortens to a trellis of `memory` bits.
+    """Samples of a linear link, which the decoder shortens to a trellis of `memory` bits.
 
     Each bit adds the pulse `taps` times +1 (for 0) or -1. It has `samples_per_bit` taps for each
     bit, and begins `precursors` bits early. To that come `offset`, and noise of deviation `sigma`,
     of which each sample follows `colour` times those before it. With `transitions`, each bit has a
     state that multiplies the signal by its `gains`, and the noise by its `loudness`.
-    What is louder than the quietest state is white.
+    What is louder than the quietest state is white. With a `modulation`, read symbol for bit,
+    except that `memory` is rounded down to whole symbols. The `taps` may be complex.
 
     `transmit` gives raw samples (..., n * samples_per_bit), and `Decoder` takes them. Likelihoods
     are those of the filter's output. The filter and the levels behind it are computed, unless
@@ -66,17 +71,25 @@ class Waveform(GaussianChannel):
         loudness: ArrayLike = 1.0,
         gains: ArrayLike = 1.0,
         fitted: Mapping[str, ArrayLike] | None = None,
+        modulation: str = "bpsk",
     ) -> None:
+        kind = checked_modulation(modulation)
         step = checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT)
-        self._taps = _listed("taps", taps, _MOST_PULSE_BITS * step)
+        self._taps = _listed("taps", taps, _MOST_PULSE_BITS * step, checks.finite_or_complex)
         if not self._taps.any():
             raise ValueError("taps must hold a number that is not 0")
         pulse = np.pad(self._taps, (0, -len(self._taps) % step)).reshape(-1, step)
         moves, self._sigma = markov.checked_transitions(transitions), checked_sigma(sigma)
-        memory = checks.integer("memory", memory, 0, MOST_MEMORY)
-        markov.check_state_count("the trellis", len(moves) << memory)
+        memory = checks.integer("memory", memory, 0, MOST_MEMORY) // kind.bits
+        markov.check_state_count("the trellis", len(moves) << memory * kind.bits)
         self._loudness = markov.per_state("loudness", loudness, len(moves))
-        self._fitted = None if fitted is None else _checked_fit(fitted, step, memory)
+        is_complex, count = (
+            max(dimensions_of(pulse), kind.dimensions) > 1,
+            neighbourhood_count(kind),
+        )
+        self._fitted = (
+            {} if fitted is None else _checked_fit(fitted, step, memory, kind, is_complex)
+        )
         self._link = link = LinearLink(
             pulse,
             checks.integer("precursors", precursors, 0, len(pulse) - 1),
@@ -85,21 +98,21 @@ class Waveform(GaussianChannel):
             moves,
             checked_sigmas("sigma times loudness", self._sigma * self._loudness),
             _listed("gains", markov.per_state("gains", gains, len(moves)), len(moves)),
-            self._fitted["distortion"] if self._fitted else np.zeros((NEIGHBOURHOODS, step)),
-            self._fitted["spreads"] if self._fitted else np.ones(NEIGHBOURHOODS),
+            self._fitted["distortion"] if self._fitted else np.zeros((count, step)),
+            self._fitted["spreads"] if self._fitted else np.ones(count),
+            kind,
         )
         if self._fitted:
-            weights, self._levels = (
-                self._fitted["filter"],
-                Levels(*map(self._fitted.__getitem__, Levels._fields)),
-            )
+            means, deviations, moves = map(self._fitted.__getitem__, OF_LEVELS)
+            weights, self._levels = self._fitted["filter"], Levels(means, deviations, moves, kind)
         else:
             weights, self._levels = shortened(link, memory)
         self._equaliser = Equaliser(link, weights)
-        super().__init__(*self._levels.law(), *(one.ravel() for one in self._levels[:2]))
+        means = self._levels.means.astype(complex if is_complex else float).ravel()
+        super().__init__(*self._levels.law(), means, self._levels.deviations.ravel(), kind)
 
     @property
-    def taps(self) -> Floats:
+    def taps(self) -> Array:
         """The pulse response."""
         return checks.frozen(self._taps)
 
@@ -120,17 +133,17 @@ class Waveform(GaussianChannel):
         return self._link.samples_per_bit
 
     @property
-    def filter(self) -> Floats:
+    def filter(self) -> Array:
         """The weight of each sample less the offset, in the order of time, around a bit's own."""
         return checks.frozen(self._equaliser.taps)
 
     @property
-    def target(self) -> Floats:
+    def target(self) -> Array:
         """The taps that are left behind the filter."""
         return self._levels.target()
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
-        return self._link.sample(checks.rows(checks.bits("sent", sent)), rng)
+        return self._link.sample(self._whole_symbols(sent), rng)
 
     def log_matrices(self, received: Array) -> Floats:
         return super().log_matrices(self._prepared(checks.rows(self._checked(received))))
@@ -145,27 +158,31 @@ class Waveform(GaussianChannel):
         return Waveform(**arguments)
 
     def _traits(self) -> Traits:
-        return Traits("samples", equaliser=self._equaliser, levels=self._levels)
+        return super()._traits()._replace(equaliser=self._equaliser, levels=self._levels)
 
     def _arguments(self) -> dict[str, Any]:
         link, levels = self._link, self._levels
         arguments = {"taps": self._taps.tolist(), "sigma": self._sigma}
         arguments |= {"precursors": link.precursors, "offset": link.offset}
         arguments |= {"colour": link.colour.tolist()} if len(link.colour) else {}
-        arguments |= {"samples_per_bit": link.samples_per_bit, "memory": levels.memory}
+        arguments["samples_per_bit"] = link.samples_per_bit
+        arguments["memory"] = levels.memory * self.bits_per_use
         if len(link.gains) > 1 or (link.gains[0], self._loudness[0]) != (1, 1):
             noise = {"transitions": link.transitions, "loudness": self._loudness}
             arguments |= {name: one.tolist() for name, one in noise.items()}
             arguments["gains"] = link.gains.tolist()
         if self._fitted:
             arguments["fitted"] = {name: one.tolist() for name, one in self._fitted.items()}
-        return arguments
+        return self._with_modulation(arguments)
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         step = self.samples_per_bit
         samples = super()._checked(received, length and length * step)
         if samples.shape[-1] % step:
-            raise ValueError(f"received must have {step} samples a bit, not shape {samples.shape}")
+            raise ValueError(
+                f"received must have {step} samples a {self._modulation.unit}, "
+                f"not shape {samples.shape}"
+            )
         return samples
 
     def _prepared(self, received: Array) -> Array:
@@ -178,7 +195,8 @@ class Waveform(GaussianChannel):
         return _logs(received, self._means, self._sigmas)
 
     def _observations(self) -> Observations:
-        return _Equalised(self._law.transpose(1, 0, 2, 3), self._means, self._sigmas)
+        kind = _Equalised if self._is_real_bpsk else _EqualisedSymbols
+        return kind(self._law, self._means, self._sigmas)
 
     def _trellis(self) -> LinkTrellis:
         return LinkTrellis.of(self._link)
@@ -187,12 +205,13 @@ class Waveform(GaussianChannel):
         return None
 
     def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        outputs, levels = received.reshape(-1), np.hypot(self._means, self._sigmas)
+        outputs, levels = received.reshape(-1), np.hypot(abs(self._means), self._sigmas)
         sizes = abs(outputs[:: len(outputs) // _LOOKED_AT | 1]["value"])
         if len(sizes) < _LOOKED_AT // 8:
             return None
         median, most = np.quantile(sizes, [0.5, 0.9])
-        if median < 2 * levels.max() and most > levels.min() / 2:
+        least = levels.min() if self._is_real_bpsk else levels.mean()
+        if median < 2 * levels.max() and most > least / 2:
             return None
         return (
             f"the samples are far from the channel's, which are {self.offset:.3g} give or take "
@@ -215,9 +234,9 @@ class _Equalised(Gaussians):
         rounded["variance"] = received["variance"]
         return rounded
 
-    def logs(self, received: Array, lanes: int) -> Array:
+    def logs(self, received: Array, lanes: int, min_sum: bool = False) -> Array:
         """The few outputs that have a variance of their own are weighed again."""
-        weights = super().logs(received["value"], lanes)
+        weights = super().logs(received["value"], lanes, min_sum)
         frames, uses = np.nonzero(received["variance"])
         logs = _logs(received[frames, uses], self.means, self.sigmas)
         logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -1e30)
@@ -225,15 +244,20 @@ class _Equalised(Gaussians):
         return weights
 
 
-def _logs(outputs: Array, means: Floats, sigmas: Floats) -> Floats:
+class _EqualisedSymbols(_Equalised, Constellation):
+    def _rounded(self, received: Array) -> Array:
+        return received  # A constellation's densities do that.
+
+
+def _logs(outputs: Array, means: Array, sigmas: Floats) -> Floats:
     logs, edges = normal_logs(outputs["value"], means, sigmas), outputs["variance"] > 0
     wider = np.sqrt(sigmas**2 + outputs["variance"][edges][:, None])
     logs[edges] = normal_logs(outputs["value"][edges], means, wider)
     return logs
 
 
-def _listed(name: str, values: ArrayLike, most: int) -> Floats:
-    array = np.atleast_1d(checks.finite(name, values))
+def _listed(name: str, values: ArrayLike, most: int, checked: _Check = checks.finite) -> Array:
+    array = np.atleast_1d(checked(name, values))
     if array.ndim != 1 or len(array) > most:
         raise ValueError(
             f"{name} must be a list of at most {most} numbers, not shape {array.shape}"
@@ -249,23 +273,27 @@ def _checked_colour(colour: ArrayLike) -> Floats:
     return weights
 
 
-def _checked_fit(given: Mapping[str, ArrayLike], step: int, memory: int) -> dict[str, Floats]:
-    names = ("filter", *Levels._fields, "distortion", "spreads")
+def _checked_fit(
+    given: Mapping[str, ArrayLike], step: int, memory: int, modulation: Modulation, is_complex: bool
+) -> dict[str, Array]:
+    names = ("filter", *OF_LEVELS, "distortion", "spreads")
     if not isinstance(given, Mapping) or given.keys() != set(names):
         raise ValueError(f"fitted must have the keys {', '.join(names)}, and no others")
-    taps = _listed("filter", given["filter"], (2 * longest_reach(step) + 1) * step)
+    as_samples = checks.finite_or_complex if is_complex else checks.finite
+    taps = _listed("filter", given["filter"], (2 * longest_reach(step) + 1) * step, as_samples)
     if len(taps) % (2 * step) != step:
         raise ValueError(f"filter must span an odd number of bits, and has {len(taps)} taps")
     moves = markov.checked_transitions(given["transitions"])
-    markov.check_state_count("the trellis", len(moves) << memory)
-    found, of_levels = {"filter": taps, "transitions": moves}, (len(moves), 2 << memory)
-    shapes = dict.fromkeys(("means", "deviations"), of_levels)
-    for name, shape in {
-        **shapes,
-        "distortion": (NEIGHBOURHOODS, step),
-        "spreads": (NEIGHBOURHOODS,),
-    }.items():
-        found[name] = array = checks.finite(name, given[name])
+    markov.check_state_count("the trellis", len(moves) << memory * modulation.bits)
+    found, count = {"filter": taps, "transitions": moves}, neighbourhood_count(modulation)
+    of_levels = len(moves), len(modulation.points) ** (memory + 1)
+    for name, shape, checked in (
+        ("means", of_levels, as_samples),
+        ("deviations", of_levels, checks.finite),
+        ("distortion", (count, step), as_samples),
+        ("spreads", (count,), checks.finite),
+    ):
+        found[name] = array = checked(name, given[name])
         if array.shape != shape:
             raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
         checks.refuse_where(name, array, abs(array) > LARGEST_SIGMA, "too large")

@@ -16,6 +16,10 @@ CHANNEL_HELP = "name:key=value,... such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01, or
 FORMAT_HELP = "bits, bytes, text, npy, wav, int8, int16, uint8, float32, float64 or complex64."
 READ_FORMAT_HELP = f"{FORMAT_HELP} Also mat, sigmf, and I and Q as cint16, cint8 or cuint8."
 CRC_HELP = "crc8, crc11, crc16, crc24, crc32, or a polynomial such as 0x11021."
+RATE_MATCHING_HELP = (
+    "shorten, puncture, puncture-pairs or puncture-fours.  [default: shorten, or whole symbols]"
+)
+_MODULATIONS = "bpsk, pam4, qpsk, 16qam, 64qam or 256qam."
 PRECODER_HELP = "Taps in octal, such as 133, which make a PAC code."
 
 Channel = Annotated[str, typer.Option(help=CHANNEL_HELP)]
@@ -42,6 +46,12 @@ Received = Annotated[
 ]
 Format = Annotated[
     str | None, typer.Option(help=f"Of --received: {READ_FORMAT_HELP}  [default: found]")
+]
+Modulation = Annotated[
+    str | None, typer.Option(help=f"Of --received: {_MODULATIONS}  [default: found]")
+]
+WrittenModulation = Annotated[
+    str | None, typer.Option(help=f"Write its symbols, in a format of samples: {_MODULATIONS}")
 ]
 Column = Annotated[
     str | None,
@@ -74,6 +84,11 @@ Source = Annotated[str, typer.Argument(metavar="[FILE]", help="The input; - is s
 Sink = Annotated[
     str, typer.Option("--out", "-o", metavar="FILE", help="The output; - is standard output.")
 ]
+
+
+def is_typed(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return not source or source.name != "DEFAULT"
 
 
 def given(**options: object) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from convpolar._base.reports import rate_fields, rate_text
 from convpolar._cli import common
@@ -16,11 +16,15 @@ _FAMILY = (
     "convolutional, polar, nr-uplink, nr-downlink or nr-broadcast.  "
     "[default: convolutional; for an import or a .pc file, polar]"
 )
-_ORDER = "bit-reversed or natural.  [default: bit-reversed; for an imported polar code, natural]"
+_ORDER = (
+    "bit-reversed, natural or interleaved.  "
+    "[default: bit-reversed; for an imported polar code, natural; for 64qam and up, interleaved]"
+)
 _OUT = "The code file. A name that ends in .pc gets AFF3CT's reliability order instead."
 
 
 def design(
+    context: Context,
     n: Annotated[int, Option("-n", help="Bits sent for each frame.")],
     k: Annotated[int | None, Option("-k", help="Payload bits in each frame.")] = None,
     rate: Annotated[
@@ -42,7 +46,9 @@ def design(
     method: Annotated[str, Option(help="genie, first-error or reed-muller.")] = "genie",
     crc: Annotated[str | None, Option(help=common.CRC_HELP)] = None,
     order: Annotated[str | None, Option(help=_ORDER)] = None,
-    rate_matching: Annotated[str, Option(help="shorten or puncture.")] = "shorten",
+    rate_matching: Annotated[
+        str, Option(help=common.RATE_MATCHING_HELP, show_default=False)
+    ] = "shorten",
     precoder: Annotated[str | None, Option(metavar="OCTAL", help=common.PRECODER_HELP)] = None,
     systematic: common.Systematic = None,
     rnti: Annotated[int, Option(help="Masks the CRC of nr-downlink.")] = 0,
@@ -83,7 +89,8 @@ def design(
     refuse_overwriting(out, [*files.values(), *measured, *(channel or [])])
     k = k if rate is None else payload_bits(n, k, checked_rate(rate))
     options = common.given(family=family or ("polar" if as_order else None), order=order)
-    options |= common.given(rate_matching=rate_matching, precoder=precoder, systematic=systematic)
+    typed = rate_matching if common.is_typed(context, "rate_matching") else None
+    options |= common.given(rate_matching=typed, precoder=precoder, systematic=systematic)
     options |= common.given(method=method, frames=frames, seed=seed)
     options["crc"] = None if crc == "none" else crc
     reading = common.trace_reading(layout, column, invert, length) | {"format": format}
@@ -117,6 +124,8 @@ def _print_table(code: "Code", estimates: "dict[str, Estimate]") -> None:
     shape = f"{code.family}, n={code.n}, k={code.k}, {described(code.crc)}, {code.order} order"
     shape += f", precoder {code.precoder:#o}" if code.precoder else ""
     table = {"code": shape + ", systematic" * code.systematic, "rate": f"{code.rate:.5f}"}
+    if code.channel and (bits := code.channel.bits_per_use) > 1:
+        table["rate"] += f", which is {bits * code.rate:.5f} bits per use"
     for name, (capacity, result) in estimates.items():
         where = f" on {name}" if len(estimates) > 1 else ""
         table[f"capacity{where}"] = rate_text(capacity)

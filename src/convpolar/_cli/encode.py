@@ -14,6 +14,7 @@ def encode(
     format: Annotated[
         str | None, typer.Option(help=f"{common.FORMAT_HELP}  [default: bits]")
     ] = None,
+    modulation: common.WrittenModulation = None,
     invert: common.OtherSign = False,
     raw: common.Raw = False,
     message_format: common.MessageFormat = None,
@@ -22,9 +23,11 @@ def encode(
     """Encode any file as a stream of codewords."""
     import convpolar as cp
     from convpolar._cli.pipes import streams
-    from convpolar._streams.sample_formats import sample_format
+    from convpolar._streams.sample_formats import output_format, sample_format
 
     loaded, kind = cp.Code.load(code), sample_format(format, out if raw else None, None, raw)
-    options = common.given(message_format=message_format, workers=workers)
+    if modulation:
+        kind = output_format(format, out, cp.AWGN(1.0, modulation))
+    options = common.given(message_format=message_format, workers=workers, modulation=modulation)
     with streams(source, out, [code]) as (reader, draft):
         cp.encode_stream(reader, draft.file, loaded, raw=raw, format=kind, invert=invert, **options)

@@ -18,6 +18,7 @@ def fit(
     sent: common.Sent = None,
     received: common.Received = None,
     format: common.Format = None,
+    modulation: common.Modulation = None,
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,
@@ -56,11 +57,11 @@ def fit(
     for output in (out, *pictures):
         refuse_overwriting(output, [*(traces or []), sent, received])
     if sent and received:
-        measured = read_pair(sent, received, format, **reading)
+        measured = read_pair(sent, received, format, modulation=modulation, **reading)
     elif traces and not traces[1:]:
-        measured = read_measurement(traces[0], format, **reading)
+        measured = read_measurement(traces[0], format, modulation=modulation, **reading)
     else:
-        warn_unused({"format": format}, "on traces")
+        warn_unused({"format": format, "modulation": modulation}, "on traces")
         measured = concatenated([cp.read_trace(path, **reading) for path in traces or []])
     with limited_to(workers), progress_bar() as bar:
         bar.show("fitting")
@@ -74,8 +75,7 @@ def fit(
         else:
             if erasures:
                 raise ValueError("--erasures is for bit errors, not for real samples")
-            source = context.get_parameter_source("states")
-            typed = None if source and source.name == "DEFAULT" else _count("states", states)
+            typed = _count("states", states) if common.is_typed(context, "states") else None
             tap_count = taps and _count("taps", taps)
             report = report_on_samples(measured, typed, tap_count, seed, waveform)
     if out:

@@ -25,6 +25,7 @@ def plan(
     sent: common.Sent = None,
     received: common.Received = None,
     format: common.Format = None,
+    modulation: common.Modulation = None,
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,
@@ -65,13 +66,14 @@ def plan(
     for output in (*names, picture):
         check_writable(output)
         refuse_overwriting(output, [link, sent, received])
-    reading = common.trace_reading(layout, column, invert, length) | {"format": format}
+    reading = common.trace_reading(layout, column, invert, length)
+    reading |= {"format": format, "modulation": modulation}
     if sent and received:
         source: Any = read_pair(sent, received, **reading)
     else:
         rate = k / sizes[0] if k and sizes[0] and not sizes[1:] else None
         source = read_link(link or "", rate, **reading)
-    typed = (origin := context.get_parameter_source("family")) and origin.name != "DEFAULT"
+    typed = common.is_typed(context, "family")
     options = common.given(k=k, fer=fer, family=family if typed else None, workers=workers)
     options |= {"list_size": list_size, "max_ram": max_ram}
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}

@@ -38,10 +38,10 @@ def simulate(
         Values, _option("genie (default), first-error or reed-muller.", metavar="NAME")
     ] = None,
     crc: Annotated[Values, _option(f"{common.CRC_HELP} Or none (default).", metavar="NAME")] = None,
-    order: Annotated[Values, _option("bit-reversed (default) or natural.", metavar="NAME")] = None,
-    rate_matching: Annotated[
-        Values, _option("shorten (default) or puncture.", metavar="NAME")
+    order: Annotated[
+        Values, _option("bit-reversed (default), natural or interleaved.", metavar="NAME")
     ] = None,
+    rate_matching: Annotated[Values, _option(common.RATE_MATCHING_HELP, metavar="NAME")] = None,
     precoder: Annotated[
         Values, _option(f"{common.PRECODER_HELP} Or none.", metavar="OCTAL")
     ] = None,

@@ -23,14 +23,7 @@ from convpolar._codes.nr import Nr
 from convpolar._codes.plausibility import direction
 from convpolar._codes.rate_matching import RateMatching, checked_rate_matching
 
-
-class _Unchosen(str):
-    """A default that can be told from the same word given on purpose."""
-
-    __slots__ = ()
-
-
-_DEFAULT_FAMILY: str = _Unchosen("convolutional")
+_DEFAULT_FAMILY: str = checks.Unchosen("convolutional")
 
 
 class Code:
@@ -38,9 +31,10 @@ class Code:
 
     `info` lists the information positions among the inputs of the transform; the others are
     frozen to 0. They are filled in increasing order, payload first and CRC last. `crc` is a name
-    or a polynomial with its leading term. `order="natural"` gives the polar codeword order of 5G.
-    A length that is not a power of two is reached by `rate_matching`: "shorten" leaves positions
-    0 to n - 1 usable, and "puncture" the last n below the next power of two.
+    or a polynomial with its leading term. `order="natural"` gives the polar codeword order of 5G,
+    and "interleaved" a fixed pseudo-random one, for a demapper. A length that is not a power of two
+    is reached by `rate_matching`: "shorten" leaves positions 0 to n - 1 usable, and "puncture" the
+    last n below the next power of two. "puncture-pairs" and "puncture-fours" keep symbols whole.
 
     `constraints` maps a frozen position to the earlier ones whose parity it is. `precoder`, such as
     0o133, convolves all inputs with those taps, which gives a PAC code. With `systematic`, the
@@ -68,7 +62,8 @@ class Code:
     ) -> None:
         matching = checked_rate_matching(n, family, order, rate_matching)
         n, crc = matching.n, crcs.canonical(crc)
-        free = checked_positions("info", info, matching.usable, n)
+        usable = matching.usable(family)
+        free = checked_positions("info", info, usable, n)
         if len(free) <= crcs.width(crc):
             raise ValueError(
                 f"info has {len(free)} positions, which leaves no payload"
@@ -80,7 +75,7 @@ class Code:
                 "frozen; the positions may be counted from 1, or frozen and info swapped"
             )
         taps = precoding.checked_precoder(precoder)
-        parities = precoding.checked_constraints(constraints, free, matching.usable)
+        parities = precoding.checked_constraints(constraints, free, usable)
         if (systematic := checks.flag("systematic", systematic)) or taps or parities:
             precoding.check_dense(n)
         self._define(Definition(family, matching.outputs(), free, crc, taps, parities, systematic))
@@ -115,8 +110,8 @@ class Code:
                 "family='convolutional'"
             )
         matching = RateMatching(n, rate_matching, order)
-        left_out = checked_positions("frozen", frozen, range(matching.size), n)
-        info = np.setdiff1d(matching.usable, left_out)
+        left_out = checked_positions("frozen", frozen, np.arange(matching.size), n)
+        info = np.setdiff1d(matching.usable(family), left_out)
         return Code(n, info, family, crc, order, rate_matching=rate_matching, **options)
 
     @staticmethod
@@ -142,7 +137,7 @@ class Code:
             raise ValueError(
                 f"reliability has {len(ranked)} positions, and n = {n} needs {matching.size}"
             )
-        usable = ranked[(ranked >= matching.usable.start) & (ranked < matching.usable.stop)]
+        usable = ranked[np.isin(ranked, matching.usable(family))]
         info = usable[: information_count(matching.n, k, crc)]
         if direction(ranked) < 0:
             warn(

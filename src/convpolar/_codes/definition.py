@@ -67,14 +67,14 @@ def information_count(n: int, k: int, crc: str | int | None) -> int:
     return k + check_bits
 
 
-def checked_positions(name: str, given: ArrayLike, allowed: range, n: int) -> Indices:
+def checked_positions(name: str, given: ArrayLike, allowed: Indices, n: int) -> Indices:
     values = checks.numeric(name, sorted(given) if isinstance(given, set | frozenset) else given)
     if values.ndim != 1 or values.dtype.kind == "b":
         found = f"a {values.dtype} array of shape {values.shape}"
         raise ValueError(f"{name} must be a list of positions, not {found}")
-    valid = (values >= allowed.start) & (values < allowed.stop) & (np.floor(values) == values)
     reason = f"with n = {n}, a position must be a whole number from {allowed[0]} to {allowed[-1]}"
-    checks.refuse_where(name, values, ~valid, reason)
+    reason += ", and usable under its rate matching" * int(len(allowed) <= np.ptp(allowed))
+    checks.refuse_where(name, values, ~np.isin(values, allowed), reason)
     positions, counts = np.unique(values.astype(np.int64), return_counts=True)
     if (counts > 1).any():
         raise ValueError(f"{name} has position {positions[counts.argmax()]} repeated")

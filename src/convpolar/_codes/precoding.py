@@ -40,13 +40,13 @@ def checked_precoder(precoder: int | str | None) -> int | None:
 
 
 def checked_constraints(
-    given: Mapping[int, Iterable[int]] | None, info: Indices, usable: range
+    given: Mapping[int, Iterable[int]] | None, info: Indices, usable: Indices
 ) -> Constraints:
     if not isinstance(given, Mapping | None):
         raise ValueError("constraints must map each frozen position to a list of earlier ones")
     constraints = {}
     for key, sources in (given or {}).items():
-        place = checks.integer("a constrained position", key, usable[0], usable[-1])
+        place = checks.integer("a constrained position", key, int(usable[0]), int(usable[-1]))
         if place in info:
             raise ValueError(f"position {place} carries information, so it cannot be constrained")
         if not isinstance(sources, Iterable):

@@ -121,7 +121,7 @@ class Decoder:
         return self._arithmetic
 
     def decode(self, received: ArrayLike) -> Bits:
-        """Messages (..., k) for `received` (..., n). `decode_detailed` tells which to trust."""
+        """Messages (..., k) for `received` (..., uses). `decode_detailed` says which to trust."""
         if lone := self._run_alone(received):
             if self._sc_suffices:
                 return lone.inputs[: self._k].astype(np.uint8)

@@ -2,19 +2,26 @@
 
 from typing import Any, Protocol
 
+import numpy as np
+
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags
+from convpolar._base.arrays import Array, Bits, Flags, Floats
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
+from convpolar._channels.markov import MAX_STATES
 from convpolar._channels.model import Model
+from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code, lowered
 from convpolar._codes.lowered import LoweredCode
+from convpolar._codes.rate_matching import BY_SYMBOLS
 from convpolar._codes.transform import bit_reversal
 from convpolar._engine.candidates import Candidates
 from convpolar._engine.driver import MAX_BYTES, Engine
 from convpolar._engine.leaves.observations import Observations, Recombined
+from convpolar._engine.leaves.split_symbols import bit_by_bit, state_factor
 from convpolar._engine.llr.driver import LlrEngine
 from convpolar._engine.lone import Lone
+from convpolar._engine.tree.schedule import SMALLEST_SIZE
 
 
 class Decides(Protocol):
@@ -43,10 +50,15 @@ class Decides(Protocol):
         """The paths that SCL ends with."""
 
 
+def allows_memory(order: str, channel: Channel | None) -> bool:
+    """The tree follows it in the order of time, and a symbol's detector in any."""
+    return order == "bit-reversed" or bool(channel and Model(channel).bits > 1)
+
+
 def check_order(order: str, channel: Channel) -> None:
-    if order == "natural" and channel.states > 1:
+    if channel.states > 1 and not allows_memory(order, channel):
         raise ValueError(
-            "a code with order='natural' can be decoded on memoryless channels only; "
+            f"a code with order={order!r} can be decoded on memoryless channels only; "
             "use order='bit-reversed', or channel.memoryless()"
         )
 
@@ -70,9 +82,25 @@ def engine_for(code: Code, channel: Channel, all_free: bool = False) -> Engine:
     return _on_tables(code, channel, free)
 
 
+def is_demapped(code: Code, channel: Channel) -> bool:
+    """Whether the tree gets an LLR for each bit of a symbol, rather than the symbol."""
+    model = Model(channel)
+    apart = code.order != "bit-reversed" or model.bits not in JOINT_BITS
+    return model.bits > 1 and (apart or model.has_independent_bits)
+
+
+def cuts_symbols(code: Code, channel: Channel) -> bool:
+    """Whether some symbol does not lie within one bottom node."""
+    if (bits := Model(channel).bits) == 1 or is_demapped(code, channel):
+        return False
+    is_sent = lowered(code).outputs.positions().reshape(-1, bits) >= 0
+    return is_sent.size < SMALLEST_SIZE or bool((is_sent != is_sent[:, :1]).any())
+
+
 def is_decoded_on_llrs(code: Code, channel: Channel) -> bool:
     form = lowered(code)
-    return not (form.convolutional or channel.states > 1 or len(form.parities))
+    on_llrs = is_demapped(code, channel) or channel.states == Model(channel).bits == 1
+    return on_llrs and not (form.convolutional or len(form.parities))
 
 
 def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decides:
@@ -81,20 +109,31 @@ def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decid
         dynamic = (form.parities, form.effects.rows) if len(form.parities) else None
         return _on_tables(code, channel, form.free, min_sum, dynamic)
     natural = form.outputs.positions()[bit_reversal(len(form.free))]
-    return LlrEngine(natural, form.free, _observations(form, channel), min_sum)
+    return LlrEngine(natural, form.free, observations_for(code, channel)[0], min_sum)
 
 
 def _on_tables(code: Code, channel: Channel, free: Flags, *options: Any) -> Engine:
     form = lowered(code)
-    positions, observations = form.outputs.positions(), _observations(form, channel)
-    engine = Engine(form.convolutional, positions, free, channel.start, observations, *options)
+    positions, (observations, start) = form.outputs.positions(), observations_for(code, channel)
+    engine = Engine(form.convolutional, positions, free, start, observations, *options)
     check_fits(engine, code, channel, 1)
     return engine
 
 
-def _observations(form: LoweredCode, channel: Channel) -> Observations:
-    own = Model(channel).observations()
-    return Recombined(own, form.outputs.sent, form.offset) if form.outputs.recombined else own
+def observations_for(code: Code, channel: Channel) -> tuple[Observations, Floats]:
+    """What the tree takes, and the start of the states that it sees."""
+    form, model = lowered(code), Model(channel)
+    if cuts_symbols(code, channel):
+        if (states := channel.states * state_factor(model.bits)) > MAX_STATES:
+            raise ValueError(
+                f"this code's rate matching cuts through symbols, so decoding would take {states} "
+                f"states; design it for this channel, or give it {BY_SYMBOLS[model.bits]}"
+            )
+        return bit_by_bit(model.log_matrices, channel.start, model.bits)
+    demapped = is_demapped(code, channel)
+    own = model.demapper() if demapped else model.observations()
+    own = Recombined(own, form.outputs.sent, form.offset) if form.outputs.recombined else own
+    return own, np.ones(1) if demapped else channel.start
 
 
 def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) -> None:
@@ -105,7 +144,8 @@ def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) ->
 def check_decodable(code: Code, channel: Channel) -> LoweredCode:
     checks.instance("code", code, Code)
     checks.instance("channel", channel, Channel)
-    if lowered(code).outputs.recombined and channel.states > 1:
+    Model(channel).uses(code.n)
+    if lowered(code).outputs.recombined and channel.states > 1 and Model(channel).bits == 1:
         raise ValueError(
             "5G's codes can be decoded on memoryless channels only; use channel.memoryless(), or "
             "--decoder interleaved"

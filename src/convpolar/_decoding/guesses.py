@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Flags, Indices
+from convpolar._base.arrays import Bits, Flags, Indices, as_reals
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel
@@ -95,7 +95,7 @@ class Guesses:
 
 def _quantised(frames: Frames) -> Flags:
     """The frames in which values repeat. In others, no two words fit equally."""
-    if (values := values_of(frames.outputs)).dtype.kind != "f":
+    if (values := values_of(frames.outputs)).dtype.kind not in "fc":
         return np.ones(len(frames), np.bool_)
-    sizes = np.sort(abs(values[:, :_LOOKED_AT].reshape(len(frames), -1)), axis=1)
+    sizes = np.sort(abs(as_reals(values[:, :_LOOKED_AT])).reshape(len(frames), -1), axis=1)
     return np.asarray((sizes[:, 1:] == sizes[:, :-1]).any(axis=1) | (frames.n < _LOOKED_AT))

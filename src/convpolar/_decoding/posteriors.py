@@ -15,7 +15,7 @@ from convpolar._decoding.engines import engine_for
 
 def rate_one_code(matching: RateMatching, family: str) -> Code:
     """The code that freezes nothing it does not have to."""
-    info = np.array(matching.usable)
+    info = matching.usable(family)
     return Code(matching.n, info, family, order=matching.order, rate_matching=matching.kind)
 
 
@@ -29,16 +29,19 @@ def bit_posteriors(
 ) -> Floats:
     """P(u[i] = 1 | received, u[:i] = inputs[:i]) for every i, with later inputs uniform.
 
-    `received` and `inputs` have shape (..., n). If n is not a power of two, `inputs` are the n
-    usable inputs of the shortened or punctured code, and the others are 0. Where the earlier
-    inputs are impossible the posterior is undefined, and some number from 0 to 1 stands there.
+    `inputs` have shape (..., n), and `received` holds the outputs of as many bits. If n is not a
+    power of two, `inputs` are the n usable inputs of the shortened or punctured code, and the
+    others are 0. Where the earlier inputs are impossible the posterior is undefined, and some
+    number from 0 to 1 stands there. For 64-QAM and up, it is that of the demapper's LLRs.
 
     >>> import convpolar as cp
     >>> bit_posteriors(cp.BSC(0.1), [0, 0], [0, 0], "polar").round(4)
     array([0.18  , 0.0122])
     """
     checks.instance("channel", channel, Channel)
-    (frames, batch), given = Model(channel).frames(received), checks.bits("inputs", inputs)
+    model, given = Model(channel), checks.bits("inputs", inputs)
+    any_shape = model.traits.outputs == "unknown"
+    frames, batch = model.frames(received, given.shape[-1] if any_shape else None)
     if given.shape != (shape := (*batch, frames.n)):
         raise ValueError(f"inputs must have the shape of received, {shape}, not {given.shape}")
     engine = engine_for(rate_one_code(RateMatching(frames.n, rate_matching), family), channel)

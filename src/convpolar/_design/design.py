@@ -20,7 +20,14 @@ from convpolar._codes.precoding import check_dense, checked_precoder
 from convpolar._codes.rate_matching import checked_rate_matching
 from convpolar._decoding.engines import check_order
 from convpolar._design.genie import Genie
-from convpolar._design.ranking import DesignOptions, distance_order, first_error_order, order_of
+from convpolar._design.ranking import (
+    USUAL_MATCHING,
+    USUAL_ORDER,
+    DesignOptions,
+    distance_order,
+    first_error_order,
+    order_of,
+)
 from convpolar._design.rare import extrapolated_probabilities
 from convpolar._design.several import shared_probabilities
 
@@ -36,8 +43,8 @@ def design(
     crc: str | int | None = None,
     seed: int = 0,
     *,
-    order: str = "bit-reversed",
-    rate_matching: str = "shorten",
+    order: str = USUAL_ORDER,
+    rate_matching: str = USUAL_MATCHING,
     frames: int | None = None,
     workers: int | None = None,
     client: Client | None = None,
@@ -53,6 +60,8 @@ def design(
     "first-error" is the paper's rule, which takes no time but loses more frames. "reed-muller"
     takes the positions of greatest distance whatever the channel, as short PAC codes need.
     `precoder` and `systematic` are those of `Code`, and `progress` is that of `simulate`.
+
+    For a channel with symbols, the `order` and the `rate_matching` that suit it are the defaults.
 
     With `noise`, the genie runs on that trace or capture, and `channel` is the decoder's model of
     it. For a list of channels, the code is the one that loses least on the worst of them.
@@ -111,7 +120,7 @@ def ranked_design(
     settings: dict[str, Any] = {"method": checks.choice("method", options.method, METHODS)}
     options = options._replace(seed=checks.integer("seed", options.seed, 0, checks.MAX_SEED))
     models = [_checked_channel(one, options.order) for one in channels]
-    options = options._replace(precoder=checked_precoder(options.precoder))
+    options = options._replace(precoder=checked_precoder(options.precoder)).suiting(models, n)
     if checks.flag("systematic", options.systematic) or options.precoder:
         check_dense(n)
     if options.method == "genie":

@@ -133,7 +133,7 @@ def first_error_log_probabilities(
     floats = (32 if convolutional else 8) * matching.size * (channel.states**2 + 1)
     check_memory(8 * floats, f"the first-error rule at n = {n} with {channel.states} states")
     weights = interruptibly(lambda: _log_weights(law, channel.start, matching, convolutional))
-    zero, one = weights[:, matching.usable.start : matching.usable.stop]
+    zero, one = weights[:, matching.usable(family)]
     if zero[-1] == -np.inf:
         raise unsuited
     return np.asarray(one - np.logaddexp(zero, one) if conditional else one)

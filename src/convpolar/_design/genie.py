@@ -76,6 +76,7 @@ class _Trial:
         starts, places = noise.frame_starts(n), np.maximum(noise.lengths - n + 1, 0)
         sequences = rng.choice(len(places), len(wanted), p=places / places.sum())
         anywhere = (noise.ends - noise.lengths)[sequences] + rng.integers(places[sequences])
+        anywhere -= anywhere % Model(self.channel).bits
         spread = wanted * max(len(starts), self.frames) // self.frames
         return np.where(spread < len(starts), starts[spread % len(starts)], anywhere)
 
@@ -87,7 +88,7 @@ class Genie:
         self, channel: Channel, n: int, options: DesignOptions, executor: Executor, bar: Bar
     ) -> None:
         self.channel, self.n, self.options = channel, n, options
-        self._executor, self._bar = executor, bar
+        self.uses, self._executor, self._bar = Model(channel).uses(n), executor, bar
         matching = RateMatching(n, options.rate_matching, options.order)
         self._code = rate_one_code(matching, options.family)
         # Nominal work, rather than a clock, so that every machine agrees.

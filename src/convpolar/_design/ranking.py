@@ -1,19 +1,24 @@
 """From a metric for each bit-channel to an order of reliability, and from that to a code."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from convpolar._base.arrays import Floats, Indices
+from convpolar._base.checks import Unchosen
 from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BSC
 from convpolar._channels.model import Model
+from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
-from convpolar._codes.rate_matching import RateMatching
+from convpolar._codes.rate_matching import BY_SYMBOLS, RateMatching
 from convpolar._design.first_error import first_error_log_probabilities
 
+USUAL_ORDER: str = Unchosen("bit-reversed")
+USUAL_MATCHING: str = Unchosen("shorten")
 _TIE_BREAKER = 0.05  # A BSC on which the first-error rule tells all positions apart.
 _RAREST = 1e-30  # So rare are these errors that only the lightest words behind a position count.
 
@@ -25,14 +30,26 @@ class DesignOptions(NamedTuple):
     method: str = "genie"
     crc: str | int | None = None
     seed: int = 0
-    order: str = "bit-reversed"
-    rate_matching: str = "shorten"
+    order: str = USUAL_ORDER
+    rate_matching: str = USUAL_MATCHING
     frames: int | None = None
     precoder: int | None = None
     systematic: bool = False
 
-    def usable(self, n: int) -> range:
-        return RateMatching(n, self.rate_matching).usable
+    def suiting(self, channels: Sequence[Channel], n: int) -> "DesignOptions":
+        """Unless the user chose, symbols stay whole, or are interleaved for their demapper."""
+        models = list(map(Model, channels))
+        for model in models:
+            model.uses(n)
+        bits = max(1 if one.has_independent_bits else one.bits for one in models)
+        if bits not in JOINT_BITS:
+            return self._replace(order="interleaved") if isinstance(self.order, Unchosen) else self
+        cut = bits > 1 and n & (n - 1) and self.order == USUAL_ORDER
+        is_open = cut and isinstance(self.rate_matching, Unchosen)
+        return self._replace(rate_matching=BY_SYMBOLS[bits]) if is_open else self
+
+    def usable(self, n: int) -> Indices:
+        return RateMatching(n, self.rate_matching).usable(self.family)
 
     def code(self, order: Indices, k: int) -> Code:
         """The one that takes the first of all usable positions in `order`."""
@@ -76,4 +93,4 @@ def _ranking(metrics: Floats, options: DesignOptions) -> Indices:
     keys = [-np.arange(len(metrics)), metrics]
     if np.isneginf(metrics).any():
         keys.insert(1, _metrics(BSC(_TIE_BREAKER), len(metrics), options, True))
-    return options.usable(len(metrics)).start + np.lexsort(keys)
+    return options.usable(len(metrics))[np.lexsort(keys)]

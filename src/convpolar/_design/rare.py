@@ -37,7 +37,7 @@ def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
 
     @cache
     def tilted(level: int) -> Tilted | None:
-        tilt = trellis.at_distance(_DISTANCES[level] ** 2 / 2 / genie.n)
+        tilt = trellis.at_distance(_DISTANCES[level] ** 2 / 2 / genie.uses)
         return tilt and Tilted(trellis, tilt, 1 + level)
 
     def is_last(level: int) -> bool:
@@ -64,7 +64,7 @@ def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
 def tilted_probabilities(genie: Genie, distance: float, usual: Floats) -> Floats | None:
     """Those on frames that are `distance` deviations noisier, or quieter; None if none are."""
     trellis = Model(genie.channel).trellis()
-    tilt = trellis.at_distance(distance**2 / 2 / genie.n) if trellis else None
+    tilt = trellis.at_distance(distance**2 / 2 / genie.uses) if trellis else None
     if trellis is None or tilt is None:
         return None
     noise = Tilted(trellis, tilt if distance > 0 else trellis.towards(tilt, -1))

@@ -61,7 +61,7 @@ def shared_probabilities(
         order = order_of(_balanced(probabilities, count), options)
         trial = _Trial(options.code(order, k), options.seed)
         lost = np.reshape(list(executor.map(trial, tasks)), (len(channels), -1)).sum(axis=1)
-        totals = probabilities[:, order[:count] - order.min()].sum(axis=1)
+        totals = probabilities[:, np.searchsorted(np.sort(order), order[:count])].sum(axis=1)
         if not lost.any() or not totals.all():
             break
         probabilities = probabilities * ((lost + 0.5) / totals)[:, None]

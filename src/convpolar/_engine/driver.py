@@ -79,7 +79,8 @@ class Engine:
         self._observations, self._size, self._decisions = observations, size, int(free.sum())
         additive = observations.noise is not None and permute_instruction(8) is not None
         self._singles = [
-            Layout(convolutional, states, 1, scaled, additive, min_sum) for scaled in (False, True)
+            Layout(convolutional, states, 1, scaled, additive, min_sum, False, observations.bits)
+            for scaled in (False, True)
         ]
         self._layouts: dict[int, Layout] = {}
         self._setups: dict[Layout, Setup] = {}
@@ -170,7 +171,7 @@ class Engine:
 
     def _setup(self, layout: Layout) -> Setup:
         if layout not in self._setups:
-            ends, gaps = ends_and_gaps(self._start)
+            ends, gaps = ends_and_gaps(self._start, layout.symbol_bits)
             noise, most = self._observations.noise, self._observations.most_steps
             pages, kinds = lookup_table(layout, noise, gaps, ends, self._positions)
             depth = (self._size // layout.bottom_uses).bit_length() - 1

@@ -12,11 +12,13 @@ from convpolar._channels.discrete import only_erases, symmetric_noise
 from convpolar._channels.equaliser import Equaliser
 from convpolar._channels.model import Model
 from convpolar._codes.code import lowered
-from convpolar._decoding.engines import fastest_engine
-from convpolar._engine.leaves.observations import Gaussians, Symbols
+from convpolar._decoding.engines import fastest_engine, is_demapped
+from convpolar._engine.leaves.gaussians import Gaussians
+from convpolar._engine.leaves.observations import Symbols
 from convpolar._engine.leaves.quantising import INT16, fitting_shift
 from convpolar._engine.vectors import min_sum
 from convpolar._engine.vectors.sum_product import top_exponent
+from convpolar._export.constellations import constellation_fields
 from convpolar._export.device import Device
 from convpolar._export.rendering import Table, bit_rows, c_float, floats, integers, quads
 
@@ -30,6 +32,7 @@ def channel_fields(device: Device) -> dict[str, Any]:
     observations, law, equaliser = model.observations(), model.traits.law, model.traits.equaliser
     llr_samples = observations.llr_scale is not None
     by_llrs = llr_samples or device.llr_tree or lowered(code).outputs.recombined
+    by_llrs = by_llrs or is_demapped(code, channel)
     clean = _clean_packets_are_sure(device)
     start = _values(channel.start, observations.most_steps, device.min_sum)
     fields: dict[str, Any] = {
@@ -52,18 +55,27 @@ def channel_fields(device: Device) -> dict[str, Any]:
         "filter": False,
         "staircases": False,
         "sample_shift": False,
-        "samples": code.n,
+        "samples": model.uses(code.n) * (1 + model.traits.is_complex),
+        "constellation": bool(device.constellation),
+        "joint_symbols": device.symbol_bits > 1,
+        "whole_nodes": device.symbol_bits == 4,
     }
     if law is not None:
         return fields | _symbol_fields(device, law, by_llrs)
     fields |= {
         "sample_type": "int16_t" if device.min_sum else "float",
-        "rules_out": not device.min_sum and model.rules_out(Frames(np.array([[np.inf]]), 1)),
+        "rules_out": not device.min_sum
+        and llr_samples
+        and model.rules_out(Frames(np.array([[np.inf]]), 1)),
     }
     if scale := observations.llr_scale:
         return fields | _llr_fields(scale, device.min_sum)
     assert isinstance(observations, Gaussians)
-    fields |= _normal_fields(device, observations, by_llrs)
+    fields |= _sample_fields(device, observations)
+    own = device.constellation
+    fields |= (
+        constellation_fields(device, own) if own else _normal_fields(device, observations, by_llrs)
+    )
     return fields | (_filter_fields(device, equaliser, observations) if equaliser else {})
 
 
@@ -74,8 +86,10 @@ def sample_shift(channel: Channel) -> int:
     if not equaliser:
         return observations.shift
     link = equaliser.link
-    signal = abs(link.pulse).sum(axis=0).max() * abs(link.gains).max() + abs(link.offset)
-    return fitting_shift(signal, link.sigmas)
+    signal = (
+        abs(link.pulse).sum(axis=0).max() * abs(link.gains).max() * link.modulation.levels.max()
+    )
+    return fitting_shift(signal + abs(link.offset), link.sigmas)
 
 
 def _values(probabilities: Floats, most: int, is_min_sum: bool) -> Array:
@@ -153,17 +167,30 @@ def _llr_fields(scale: float, is_min_sum: bool) -> dict[str, Any]:
     }
 
 
+def _sample_fields(device: Device, gaussians: Gaussians) -> dict[str, Any]:
+    turns = "I and Q in turn. Each is " * Model(device.channel).traits.is_complex
+    if not device.min_sum:
+        return {
+            "sample_meaning": f"{turns}a real value, in the units of the channel's model.",
+            "limit": c_float(abs(gaussians.means).max() + 1000 * gaussians.sigmas.max()),
+        }
+    return {
+        "sample_meaning": f"{turns}a value in the model's units, times 2 to the SAMPLE_SHIFT,"
+        "\n * rounded, and clipped.",
+        "sample_shift": True,
+        "shift": sample_shift(device.channel),
+    }
+
+
 def _normal_fields(device: Device, gaussians: Gaussians, by_llrs: bool) -> dict[str, Any]:
     means, sigmas, states = gaussians.means, gaussians.sigmas, device.channel.states
     law = _values(gaussians.basis, gaussians.most_steps, device.min_sum)
     fields = {"normals": len(means), "law": _leaf_quads(law.reshape(-1, 2, states, states))}
     if not device.min_sum:
         return fields | {
-            "sample_meaning": "a real value, in the units of the channel's model.",
             "means": floats(means),
             "sigmas": floats(sigmas),
             "log_heights": floats(-np.log(sigmas)),
-            "limit": c_float(abs(means).max() + 1000 * sigmas.max()),
         }
     values = np.arange(INT16.min, INT16.max + 1)
     outputs = np.ldexp(values, -gaussians.shift)[None]
@@ -175,10 +202,6 @@ def _normal_fields(device: Device, gaussians: Gaussians, by_llrs: bool) -> dict[
         functions = min_sum.costs_of_logs(gaussians.logs(outputs, 1)[0])
     steps = np.diff(functions, prepend=np.inf) != 0
     return fields | {
-        "sample_meaning": "a value in the model's units, times 2 to the SAMPLE_SHIFT,"
-        "\n * rounded, and clipped.",
-        "sample_shift": True,
-        "shift": sample_shift(device.channel),
         "thresholds": Table("int16_t", values[np.nonzero(steps)[1]].astype(np.int16)),
         "levels": integers(functions[steps]),
         "staircases": integers(np.append(0, steps.sum(axis=1).cumsum())),
@@ -190,7 +213,7 @@ def _filter_fields(device: Device, equaliser: Equaliser, gaussians: Gaussians) -
     fields: dict[str, Any] = {
         "samples_per_bit": step,
         "margin": equaliser.reach * step,
-        "samples": (device.code.n + 2 * equaliser.reach) * step,
+        "samples": (Model(device.channel).uses(device.code.n) + 2 * equaliser.reach) * step,
     }
     if not device.min_sum:
         limit = c_float(abs(link.offset) + 1000 * (link.rms + link.sigmas.max()))

@@ -13,7 +13,8 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
-from convpolar._decoding.engines import is_decoded_on_llrs
+from convpolar._decoding.engines import is_decoded_on_llrs, is_demapped
+from convpolar._engine.leaves.gaussians import Constellation
 from convpolar._engine.tree.schedule import SMALLEST_SIZE
 from convpolar._kernels.bit_slicing import group_count
 
@@ -73,9 +74,27 @@ class Device:
         return plain and is_additive(self.channel)
 
     @cached_property
+    def constellation(self) -> Constellation | None:
+        """What the C weighs for each use, or for each half of one, if that is no real bit."""
+        model = Model(self.channel)
+        own = (
+            model.demapper().symbols
+            if is_demapped(self.code, self.channel)
+            else model.observations()
+        )
+        return own if isinstance(own, Constellation) else None
+
+    @cached_property
+    def symbol_bits(self) -> int:
+        """That the tree takes at once."""
+        return 1 if is_demapped(self.code, self.channel) else self.channel.bits_per_use
+
+    @cached_property
     def silent_outputs(self) -> Indices:
         """The symbols that say nothing of their bit; or the sample 0, if it says nothing."""
         model = Model(self.channel)
+        if self.constellation:
+            return np.zeros(int(bool(model.traits.equaliser)), np.int64)
         values = np.arange(1 if model.traits.law is None else model.traits.alphabet, dtype=np.int64)
         return (
             values if model.traits.equaliser else values[model.erased(model.frames(values)[0])[0]]
@@ -152,7 +171,8 @@ class Device:
         own = Member(c_type, "tables", quad, (self.list_size, nodes * table))
         if self.lookups:
             return [own, Member("uint32_t", "bottom", 4, (_words(self.size) + 1,), remark)]
-        return [own, Member(c_type, "bottom", quad, (self.size // 2 * self._window_quads,), remark)]
+        windows = self.size if self.symbol_bits == 4 and not convolutional else self.size // 2
+        return [own, Member(c_type, "bottom", quad, (windows * self._window_quads,), remark)]
 
     @property
     def decoder_bytes(self) -> int:
@@ -169,6 +189,8 @@ class Device:
         quads = 0 if self.llr_tree else 6 * states**2 + 4 * states
         basis = 64 * 8 * self.erasures
         frames = 1500 if not self.min_sum else 560 if plain else 900
+        if self.constellation:
+            frames += (states**2 << self.constellation.bits) * self._quad_bytes // 4 + 200
         return quads * self._quad_bytes + basis + 8 * (_words(self.size) + 1) + frames
 
     @property

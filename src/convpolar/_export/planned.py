@@ -5,8 +5,10 @@ from dataclasses import replace
 from convpolar._base import checks
 from convpolar._base.warning import option
 from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
+from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code
-from convpolar._decoding.engines import check_decodable
+from convpolar._decoding.engines import check_decodable, cuts_symbols, is_demapped
 from convpolar._decoding.list_sizes import planned_list_size
 from convpolar._export.device import LONGEST_LIST, Device
 from convpolar._formats.channel_file import describe
@@ -16,8 +18,24 @@ RATES = {False: "fer_by_list", True: "min_sum_fer_by_list"}
 """Where the settings of a planned code keep the rates that were measured, by `min_sum`."""
 
 
+def refusal(channel: Channel, code: Code | None = None) -> str | None:
+    """Why there is no C decoder for it, with this `code` or with one that is designed for it."""
+    model = Model(channel)
+    if describe(channel) is None:
+        return f"only built-in models can be exported, and {channel!r} is not one"
+    if model.traits.equaliser and model.traits.is_complex:
+        return "the C has no filter for complex samples"
+    if channel.states > 1 and (
+        is_demapped(code, channel) if code else model.bits not in JOINT_BITS
+    ):
+        return "the C has no BCJR detector, which a demapper needs on a channel with memory"
+    if code and cuts_symbols(code, channel):
+        return "the C needs whole symbols, and this code's rate matching cuts through them"
+    return None
+
+
 def is_exportable(channel: Channel) -> bool:
-    return describe(channel) is not None
+    return not refusal(channel)
 
 
 def device_for(
@@ -30,8 +48,8 @@ def device_for(
     if model is None:
         raise ValueError("the code does not name a channel; give one")
     check_decodable(code, model)
-    if not is_exportable(model):
-        raise ValueError(f"only built-in models can be exported, and {model!r} is not one")
+    if reason := refusal(model, code):
+        raise ValueError(reason)
     if arithmetic is None:
         arithmetic = "min-sum" if _max_ram(code) else "exact"
     min_sum = checks.choice("arithmetic", arithmetic, ("exact", "min-sum")) == "min-sum"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits
+from convpolar._base.arrays import Array, Bits, as_reals
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.llr import LLR
@@ -25,14 +25,15 @@ def device_frames(device: Device, sent: Bits, rng: np.random.Generator) -> tuple
     if not model.traits.can_transmit:
         source = LLR(0.5 / (0.5 + device.code.rate), **model.arguments())
     if equaliser := model.traits.equaliser:
-        sent = within_a_stream(sent, equaliser.reach, rng)
+        sent = within_a_stream(sent, equaliser.reach * model.bits, rng)
     samples = received = source.transmit(sent, rng)
     if model.traits.law is None and not device.min_sum:
-        samples = received = received.astype(np.float32)
+        samples = as_reals(received).astype(np.float32)
+        received = samples.view(np.complex64) if model.traits.is_complex else samples
     elif model.traits.law is None:
         shift = _shift(device.channel, received)
-        received = on_grid(received, shift)
-        samples = np.ldexp(received, shift).astype(np.int16)
+        parts = on_grid(as_reals(received), shift)
+        samples, received = np.ldexp(parts, shift).astype(np.int16), parts.view(received.dtype)
     return samples, model.middle(received, device.code.n)
 
 

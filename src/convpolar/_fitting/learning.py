@@ -1,10 +1,11 @@
 """A model that follows a link, from the frames that were decoded on it."""
 
 from collections import deque
+from dataclasses import astuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits
+from convpolar._base.arrays import Array, Bits, Floats
 from convpolar._channels.bursts import BurstErasure, GilbertElliott
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC, is_additive, only_erases
@@ -12,6 +13,7 @@ from convpolar._channels.equaliser import values_of
 from convpolar._channels.isi import ISI
 from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian
+from convpolar._channels.modulation import BPSK, checked_modulation
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined
 from convpolar._channels.waveform import Waveform
@@ -35,14 +37,27 @@ def generic_channel(values: Array | None, memory: bool, like: Channel | None = N
     """
     erasing = like is not None and only_erases(like)
     if values is not None:
-        size = float(np.clip(np.median(abs(values.astype(float))) or 1.0, 1e-11, 1e11))
+        kind = (like and Model(like).traits.modulation) or BPSK
+        usual = np.median(_sizes(values)) if kind == BPSK else _sizes(values).mean()
+        size = float(np.clip(usual / abs(kind.points).mean() or 1.0, 1e-11, 1e11))
         gains = Model(like).arguments().get("gains", 1) if isinstance(like, MarkovGaussian) else 1
         sign = -1 if np.sum(gains) < 0 else 1
-        sigmas = [0.5 * size, 2 * size] if memory else [0.6 * size]
-        return MarkovGaussian([[0.98, 0.02], [0.1, 0.9]] if memory else [[1]], sigmas, sign * size)
+        sigmas = size * kind.margin * np.array([0.5, 2] if memory else [0.6])
+        moves = [[0.98, 0.02], [0.1, 0.9]] if memory else [[1.0]]
+        return MarkovGaussian(moves, sigmas, sign * size, kind.name)
     if not memory:
         return BEC(0.1) if erasing else BSC(0.05)
     return (BurstErasure if erasing else GilbertElliott)(0.02, 0.1, 0.5, 0.01)
+
+
+def _sizes(values: Array) -> Floats:
+    return np.asarray(abs(values.astype(np.result_type(values, float))))
+
+
+def _random_samples(channel: Channel, uses: int) -> Array:
+    return channel.transmit(
+        np.random.default_rng(0).integers(0, 2, uses * channel.bits_per_use), rng=0
+    )
 
 
 def first_model(values: Array, memory: bool, like: Channel | None) -> Channel:
@@ -51,26 +66,32 @@ def first_model(values: Array, memory: bool, like: Channel | None) -> Channel:
         return _in_units_of(values, like)
     if not isinstance(like, ISI):
         return generic_channel(values, memory, like)
-    sizes = abs(like.transmit(np.random.default_rng(0).integers(0, 2, 1024), rng=0))
-    scale = float(np.clip(np.mean(abs(values.astype(float))) / sizes.mean() or 1, 1e-9, 1e9))
-    return like if 0.8 < scale < 1.25 else ISI(like.taps * scale, like.sigma * scale)
+    usual = _sizes(_random_samples(like, 1024)).mean()
+    scale = float(np.clip(_sizes(values).mean() / usual or 1, 1e-9, 1e9))
+    near = abs(np.log(scale)) < np.log(1.25) * checked_modulation(like.modulation).margin ** 2
+    return like if near else ISI(like.taps * scale, like.sigma * scale, like.modulation)
 
 
 def _in_units_of(values: Array, like: Waveform) -> Waveform:
     """With the gain and the offset of these samples, where those are surely not its own."""
-    samples = (values["samples"] if values.dtype.names else values).astype(float).ravel()
-    own = like.transmit(np.random.default_rng(0).integers(0, 2, _FILTER_USES // 4), rng=0)
+    samples = (values["samples"] if values.dtype.names else values).ravel()
+    samples, own = (
+        samples.astype(np.result_type(samples, float)),
+        _random_samples(like, _FILTER_USES // 4),
+    )
     bits = len(samples) / like.samples_per_bit
     if bits < 1 or not 1e-9 < (scale := float(samples.std() / own.std())) < 1e9:
         return like
     scale = scale if abs(np.log(scale)) > _CERTAIN / np.sqrt(bits) else 1.0
-    error = scale * np.hypot(like.taps.sum() / like.samples_per_bit, like.sigma) / np.sqrt(bits)
+    error = (
+        scale * np.hypot(abs(like.taps.sum()) / like.samples_per_bit, like.sigma) / np.sqrt(bits)
+    )
     moved = abs(samples.mean() - scale * like.offset) > _CERTAIN * error
     if scale == 1 and not moved:
         return like
     arguments = Model(like).arguments()
     arguments.update(taps=like.taps * scale, sigma=like.sigma * scale)
-    arguments.update(offset=samples.mean() if moved else scale * like.offset)
+    arguments.update(offset=samples.real.mean() if moved else scale * like.offset)
     if fitted := arguments.get("fitted"):
         fitted.update(filter=like.filter / scale, distortion=scale * np.array(fitted["distortion"]))
     return Waveform(**arguments)
@@ -82,7 +103,10 @@ class Learner:
     def __init__(self, channel: Channel, memory: bool) -> None:
         self._hard = Model(channel).traits.outputs == "symbols"
         fittable = not self._hard or is_additive(channel) or only_erases(channel)
-        if not fittable or channel.states > MOST_STATES:
+        traits = Model(channel).traits
+        self._modulation = traits.modulation or BPSK
+        usual = (channel.bits_per_use, 1 + traits.is_complex) == astuple(self._modulation)[1:]
+        if not fittable or not usual or traits.restarts or channel.states > MOST_STATES:
             raise ValueError(f"a channel such as {channel!r} cannot be learned")
         self.channel, self._first, self._memory = channel, channel, memory
         self._seen: deque[tuple[Bits, Array]] = deque()
@@ -126,10 +150,11 @@ class Learner:
             self.channel = refit(Joined.of((sent != received).view(np.uint8)), starts)
             return True
         samples = received["samples"] if self.has_filter else received
-        capture = Recorded(Joined.of(sent), samples.astype(float).reshape(sent.size, -1))
+        raw = samples.astype(np.result_type(samples, float)).reshape(received.size, -1)
+        capture = Recorded(Joined.of(sent), raw, modulation=self._modulation)
         if len(np.unique(capture.samples[:10_000])) <= 2 or not np.isfinite(capture.samples).all():
             return False
-        if self.has_filter and sent.size < _FILTER_USES:
+        if self.has_filter and received.size < _FILTER_USES:
             new, old = (
                 Worth.of(one, capture) for one in (refitted(self.channel, capture), self.channel)
             )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Floats, Indices
-from convpolar._channels.linear_link import NEIGHBOURHOODS, neighbourhoods
+from convpolar._base.arrays import Array, Bits, Floats, Indices, as_reals, dimensions_of
+from convpolar._channels.linear_link import neighbourhood_count, neighbourhoods
 from convpolar._channels.recorded import Recorded
 
 _MOST_LAGS = 24  # Bits on either side: a little past the longest filter.
@@ -20,32 +20,38 @@ FREEDOM = 8  # Of Student's t, under which a normal's estimates are only 2% wors
 
 
 class Pulse(NamedTuple):
-    taps: Floats  # (bits, samples a bit)
+    taps: Array  # (bits, samples a bit)
     precursors: int
     offset: float
     colour: Floats
-    distortion: Floats
+    distortion: Array
     spreads: Floats
-    residue: Floats  # (bits, samples a bit): the noise, where all of a sample's bits are known.
-    innovations: Floats  # What its colour does not predict.
-    symbols: Floats  # Of those bits.
+    residue: Array  # (bits, samples a bit): the noise, where all of a sample's bits are known.
+    innovations: Array  # What its colour does not predict.
+    symbols: Array  # Of those bits.
+    numbers: Bits  # And theirs.
 
 
-def robust_scale(values: Floats) -> float:
-    """The deviation, if they are normal. Impulses hardly move it."""
-    sizes = abs(values).ravel()
+def robust_scale(values: Array) -> float:
+    """The deviation in each dimension, if they are normal. Impulses hardly move it."""
+    sizes = abs(as_reals(values)).ravel()
     limit = np.quantile(sizes[:: len(sizes) >> 14 | 1], 0.9)
     return float(np.sqrt(np.mean(np.minimum(sizes, limit) ** 2) / 0.8313))
 
 
-def robust_weights(residue: Floats) -> Floats:
+def deviation(values: Array) -> float:
+    return float(values.std()) / math.sqrt(dimensions_of(values))
+
+
+def robust_weights(residue: Array) -> Floats:
     """For a step of least squares under Student's t."""
-    return np.asarray(1 / (1 + (residue / (robust_scale(residue) + 1e-300)) ** 2 / FREEDOM))
+    squares = (abs(residue) / (robust_scale(residue) + 1e-300)) ** 2 / dimensions_of(residue)
+    return np.asarray(1 / (1 + squares / FREEDOM))
 
 
 def room_in(capture: Recorded) -> int:
     """The bits on either side that a model may look at, and leave most of each sequence."""
-    lengths = capture.sequences.lengths
+    lengths = capture.uses.lengths
     usual = np.sort(lengths)[np.searchsorted(np.cumsum(np.sort(lengths)), lengths.sum() / 2)]
     return int(min(usual // 6, len(capture.raw) // _SAMPLES_PER_LAG // 2))
 
@@ -66,9 +72,9 @@ def fit_pulse(capture: Recorded) -> Pulse | None:
     found = _regression(capture, precursors, tail)
     if found is None:
         return None
-    (taps, _, residue), places = found, capture.sequences.inner(tail, precursors)
-    patterns = neighbourhoods(capture.sequences.bits)[places]
-    distortion, spreads = _nonlinearity(residue, patterns)
+    (taps, _, residue), places = found, capture.uses.inner(tail, precursors)
+    patterns = neighbourhoods(capture.uses.bits, capture.modulation)[places]
+    distortion, spreads = _nonlinearity(residue, patterns, neighbourhood_count(capture.modulation))
     residue = (residue - distortion[patterns]) / spreads[patterns, None]
     colour = _colour(residue.ravel())
     innovations = np.convolve(residue.ravel(), np.append(1, -colour))[: residue.size]
@@ -78,38 +84,43 @@ def fit_pulse(capture: Recorded) -> Pulse | None:
         residue,
         innovations.reshape(residue.shape),
         capture.symbols[places],
+        capture.uses.bits[places],
     )
-    return Pulse(taps[:-1], precursors, float(taps[-1].mean()), colour, *noise)
+    return Pulse(taps[:-1], precursors, float(taps[-1].real.mean()), colour, *noise)
 
 
-def _least_norm(taps: Floats) -> float:
-    return _CERTAIN - 1 + math.sqrt(taps.shape[1])
+def _least_norm(taps: Array) -> float:
+    return _CERTAIN - 1 + math.sqrt(as_reals(taps).shape[1])
 
 
 def _regression(
     capture: Recorded, precursors: int, tail: int
-) -> tuple[Floats, Floats, Floats] | None:
+) -> tuple[Array, Floats, Array] | None:
     """The taps and then the offset, for each sample of a bit; their errors; and what is left."""
-    places = capture.sequences.inner(tail, precursors)
+    places = capture.uses.inner(tail, precursors)
     windows = sliding_window_view(capture.symbols, tail + precursors + 1)[places - tail, ::-1]
     terms, samples = np.column_stack([windows, np.ones(len(places))]), capture.raw[places]
-    weighted, moments = terms, terms.T @ terms
+    weighted = terms.conj()
+    moments = weighted.T @ terms
     if np.linalg.eigvalsh(moments)[0] <= _LEAST_VARIETY * len(places):
         return None
     for _ in range(3):
         inverse = np.linalg.inv(moments)
         taps = inverse @ (weighted.T @ samples)
         residue = samples - terms @ taps
-        if residue.std() < _HEAVY_TAILS * robust_scale(residue):
+        if deviation(residue) < _HEAVY_TAILS * robust_scale(residue):
             break
-        weighted = terms * robust_weights(residue).min(axis=1, keepdims=True)
+        weighted = terms.conj() * robust_weights(residue).min(axis=1, keepdims=True)
         moments = weighted.T @ terms
-    return taps, robust_scale(residue) * np.sqrt(inverse.diagonal()), residue
+    return taps, robust_scale(residue) * np.sqrt(inverse.diagonal().real), residue
 
 
-def _nonlinearity(residue: Floats, patterns: Indices) -> tuple[Floats, Floats]:
+def _nonlinearity(residue: Array, patterns: Indices, count: int) -> tuple[Array, Floats]:
     """The mean and the relative size of what is left in each neighbourhood, where that is sure."""
-    means, spreads = np.zeros((NEIGHBOURHOODS, residue.shape[1])), np.ones(NEIGHBOURHOODS)
+    means, spreads = (
+        np.zeros((count, residue.shape[1]), np.result_type(residue, float)),
+        np.ones(count),
+    )
     scale, weights = robust_scale(residue), robust_weights(residue).min(axis=1)
     for pattern in np.flatnonzero(np.bincount(patterns) >= _SAMPLES_PER_LAG):
         own = residue[patterns == pattern]
@@ -120,7 +131,7 @@ def _nonlinearity(residue: Floats, patterns: Indices) -> tuple[Floats, Floats]:
     return means, spreads / math.sqrt(np.mean(spreads**2))
 
 
-def _colour(noise: Floats) -> Floats:
+def _colour(noise: Array) -> Floats:
     """Yule and Walker's predictor, of the order that the information criterion prefers."""
     from scipy.linalg import solve_toeplitz
 
@@ -128,7 +139,8 @@ def _colour(noise: Floats) -> Floats:
     limit = 5 * robust_scale(noise)
     noise, size = np.where(abs(noise) > limit, 0, noise), len(noise)
     orders = [order for order in _ORDERS if order * _SAMPLES_PER_LAG <= size]
-    products = np.array([noise[lag:] @ noise[: size - lag] for lag in range(max([0, *orders]) + 1)])
+    lags = range(max([0, *orders]) + 1)
+    products = np.real([np.vdot(noise[lag:], noise[: size - lag]) for lag in lags])
     best, least = np.zeros(0), 0.0
     for order in orders if products[0] else ():
         weights = solve_toeplitz(products[:order], products[1 : order + 1])

@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Floats, Indices
+from convpolar._base.arrays import Array, Floats, Indices, as_reals
 from convpolar._channels.channel import Channel
 from convpolar._channels.equaliser import values_of
-from convpolar._channels.levels import pattern_symbols
 from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded, prepared
+from convpolar._fitting.pulse import deviation
 
 _BITS = 1 << 17  # They show a tail down to 1e-5.
 _FAR, _LAGS = 4, 32  # Deviations past which one normal value in 16,000 lies; and bits.
 
 
 class Residue(NamedTuple):
-    values: Floats
+    values: Array
     patterns: Indices
-    memory: int
-    noise: Floats
+    symbols: Array  # Of each pattern.
+    noise: Array
     """The values less the model's levels, in its usual state of the noise."""
 
     @staticmethod
@@ -28,28 +28,27 @@ class Residue(NamedTuple):
         capture, traits = capture.thinned(_BITS), Model(channel).traits
         levels, reach = traits.levels, traits.equaliser.reach if traits.equaliser else 0
         memory = levels.memory if levels else 0 if traits.taps is None else len(traits.taps) - 1
-        places = capture.sequences.inner(max(reach, memory), reach)
+        places = capture.uses.inner(max(reach, memory), reach)
         values = values_of(prepared(capture, channel))[places]
-        patterns = capture.sequences.patterns(places, memory)
-        found = Residue(values, patterns, memory, values)
-        means = levels.usual_means() if levels else pattern_symbols(memory) @ found.taps()
+        patterns = capture.patterns(places, memory)
+        found = Residue(values, patterns, capture.modulation.patterns(memory), values)
+        means = levels.usual_means() if levels else found.symbols @ found.taps()
         return found._replace(noise=values - means[patterns])
 
-    def taps(self) -> Floats:
-        return np.asarray(
-            np.linalg.lstsq(pattern_symbols(self.memory)[self.patterns], self.values)[0]
-        )
+    def taps(self) -> Array:
+        return np.asarray(np.linalg.lstsq(self.symbols[self.patterns], self.values)[0])
 
     def snr_db(self) -> float:
         """At the slicer of a decision-feedback equaliser that is told the earlier bits."""
         taps = self.taps()
-        left = self.values - (pattern_symbols(self.memory) @ taps)[self.patterns]
-        return 10 * math.log10(
-            (taps[0] ** 2 + 1e-300) / (left.var() + 1e-24 * taps[0] ** 2 + 1e-300)
-        )
+        left = self.values - (self.symbols @ taps)[self.patterns]
+        power = abs(taps[0]) ** 2
+        return 10 * math.log10((power + 1e-300) / (left.var() + 1e-24 * power + 1e-300))
 
     def standardised(self) -> Floats:
-        return np.asarray((self.noise - self.noise.mean()) / (self.noise.std() or 1))
+        """Of complex noise, I and then Q."""
+        noise = as_reals(self.noise[:, None]).T.ravel()
+        return np.asarray((noise - noise.mean()) / (noise.std() or 1))
 
     def __str__(self) -> str:
         noise = self.standardised()
@@ -57,6 +56,6 @@ class Residue(NamedTuple):
         echo = max((abs(noise[lag:] @ noise[:-lag]) for lag in lags), default=0) / len(noise)
         far, usual = int((abs(noise) > _FAR).sum()), len(noise) * math.erfc(_FAR / 2**0.5)
         return (
-            f"deviation {self.noise.std():.3g}, correlated by at most {echo:.3f}; {far:,} of "
+            f"deviation {deviation(self.noise):.3g}, correlated by at most {echo:.3f}; {far:,} of "
             f"{len(noise):,} values are past {_FAR} deviations, and {usual:.1f} would be if normal"
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar._base.arrays import Floats
+from convpolar._base.arrays import Array
 from convpolar._base.reports import columns, rate_fields, rate_text, two_columns
 from convpolar._base.threads import interruptibly, ordered_map, worker_count
 from convpolar._channels.channel import Channel, InformationRate
@@ -21,6 +21,7 @@ from convpolar._fitting.plain import Count, fit_taps
 from convpolar._fitting.residue import Residue
 from convpolar._fitting.samples import SampleFit, fit_capture
 from convpolar._fitting.worth import Worth
+from convpolar._formats.channel_file import as_json
 
 _RATE_WORK = 1 << 24  # Samples times states: a second or so.
 _SHOWN_FROM = 0.03  # Of the strongest tap. The picture has the others.
@@ -48,14 +49,14 @@ class SampleReport:
         return list(ordered_map(self._size, ordered, worker_count(None)))
 
     def _size(self, worth: Worth) -> dict[str, Any]:
-        levels = Model(worth.channel).traits.levels
+        levels, bits = Model(worth.channel).traits.levels, worth.channel.bits_per_use
         assert levels
         return {
             "states": worth.channel.states,
             "taps": levels.memory + 1,
             "noise_states": len(levels.transitions),
             "snr_db": Residue.of(worth.channel, self.fit.capture).snr_db(),
-            **rate_fields("rate", (worth.rate, worth.std_error)),
+            **rate_fields("rate", (bits * worth.rate, bits * worth.std_error)),
             "chosen": worth.channel is self.channel,
         }
 
@@ -69,8 +70,7 @@ class SampleReport:
             "samples": len(capture.raw),
             "model": type(self.channel).__name__,
             "states": self.channel.states,
-            **Model(self.fit.asked).arguments(),
-            **own,
+            **as_json(Model(self.fit.asked).arguments() | own),
             **rate_fields("capacity", self.capacities[0]),
             **rate_fields("memoryless_capacity", self.capacities[1]),
             "log_likelihood": self.fit.log_likelihood,
@@ -94,7 +94,7 @@ class SampleReport:
         rows |= {
             "capacity": rate_text(self.capacities[0]),
             "without memory": rate_text(self.capacities[1]),
-            "drift": drift(capture.samples**2, "mean power") or "none is seen",
+            "drift": drift(abs(capture.samples) ** 2, "mean power") or "none is seen",
         }
         return "\n\n".join([two_columns(rows), *(self._table() if self.sizes else [])])
 
@@ -113,10 +113,14 @@ class SampleReport:
 
 
 def _listed(values: ArrayLike, digits: int = 3) -> str:
-    return ", ".join(f"{one:.{digits}g}" for one in np.ravel(values))
+    return (
+        values
+        if isinstance(values, str)
+        else ", ".join(f"{one:.{digits}g}" for one in np.ravel(values))
+    )
 
 
-def _strongest(taps: Floats, step: int) -> str:
+def _strongest(taps: Array, step: int) -> str:
     """One tap a bit, from the first that matters to the last."""
     spaced = taps[abs(taps).argmax() % step :: step]
     first, last = np.flatnonzero(abs(spaced) >= _SHOWN_FROM * abs(spaced).max())[[0, -1]].tolist()
@@ -127,19 +131,20 @@ def _strongest(taps: Floats, step: int) -> str:
     return f"{count}: {', '.join(parts)}"
 
 
-def _all_or_range(values: Floats) -> str:
-    ranged = f"{len(values)}, from {values.min():.3g} to {values.max():.3g}"
+def _all_or_range(values: Array) -> str:
+    sizes, what = (abs(values), " in size") if np.iscomplexobj(values) else (values, "")
+    ranged = f"{len(values)}, from {sizes.min():.3g} to {sizes.max():.3g}{what}"
     return _listed(values) if len(values) <= _MOST_SHOWN else ranged
 
 
 def _waveform_rows(channel: Waveform) -> dict[str, Any]:
     arguments, levels = Model(channel).arguments(), Model(channel).traits.levels
     assert levels
-    order = len(arguments.get("colour", []))
+    order, unit = len(arguments.get("colour", [])), levels.modulation.unit
     colour = f"coloured, with a predictor of {order} tap{'s' * (order > 1)}" if order else "white"
     rows: dict[str, Any] = {
         "pulse": _strongest(channel.taps, channel.samples_per_bit),
-        "precursors": f"{channel.precursors} bit{'s' * (channel.precursors != 1)}",
+        "precursors": f"{channel.precursors} {unit}{'s' * (channel.precursors != 1)}",
         "offset": f"{channel.offset:.3g}",
         "noise": f"deviation {channel.sigma:.3g}, {colour}",
         **{
@@ -163,7 +168,10 @@ def report_on_samples(
     capture: Recorded, states: Count, taps: Count, seed: int, waveform: bool | None = None
 ) -> SampleReport:
     fit = fit_capture(capture, states, taps, seed, waveform)
-    most = _RATE_WORK // (fit.channel.states * Model(fit.channel).traits.samples_per_bit)
+    most = _RATE_WORK // (
+        (fit.channel.states << fit.channel.bits_per_use - 1)
+        * Model(fit.channel).traits.samples_per_bit
+    )
     samples = min(most // 4, 1 << 18) if fit.waveforms else min(most, 1 << 20)
     rates = [
         partial(one.information_rate, samples=samples)

@@ -1,4 +1,4 @@
-"""Choosing a channel for real samples: noise with states, a few taps, or a whole waveform."""
+"""Choosing a channel for samples: noise with states, a few taps, or a whole waveform."""
 
 from typing import NamedTuple, cast
 
@@ -8,7 +8,7 @@ from convpolar._alignment.capture import Capture, measured_in
 from convpolar._base import checks
 from convpolar._base.threads import limited_to
 from convpolar._base.warning import warn
-from convpolar._channels.isi import ISI, MOST_TAPS
+from convpolar._channels.isi import ISI, most_taps
 from convpolar._channels.modulated import MarkovGaussian
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.waveform import Waveform
@@ -18,6 +18,7 @@ from convpolar._fitting.plain import (
     Count,
     Fitted,
     best_taps,
+    check_labels,
     check_residue,
     fit_states,
     fit_taps,
@@ -50,10 +51,12 @@ def fit_samples(
     *,
     workers: int | None = None,
     waveform: bool | None = None,
+    modulation: str | None = None,
 ) -> MarkovGaussian | ISI | Waveform:
     """Fit a channel to a `Capture`, or to the samples that were `received` for the bits `sent`.
 
-    Two arrays are aligned as by `Capture`, and a warning says what was found.
+    Two arrays are aligned as by `Capture`, which takes the `modulation`, and a warning says what
+    was found.
 
     By default the result is the kind that suits the samples. A `MarkovGaussian` has states with
     their own gain and noise, sorted by the noise, and a number of `states` asks for one. An `ISI`
@@ -71,8 +74,11 @@ def fit_samples(
     """
     if isinstance(sent, Capture) != (received is None):
         raise ValueError("give a Capture, or else both sent and received")
+    if isinstance(sent, Capture) and modulation is not None:
+        raise ValueError("a Capture has its modulation already; give that to Capture")
     with limited_to(workers):
-        given = sent if isinstance(sent, Capture) else Capture(sent, received)  # type: ignore[arg-type]
+        given = sent if received is None else Capture(sent, received, modulation=modulation)  # type: ignore[arg-type]
+        assert isinstance(given, Capture)
         if not isinstance(capture := measured_in(given), Recorded):
             raise ValueError("received holds hard decisions, not samples; fit their errors instead")
         channel, capture, *_ = fit_capture(capture, states, taps, seed, waveform)
@@ -86,7 +92,9 @@ def fit_capture(
     capture: Recorded, states: Count, taps: Count, seed: int, waveform: bool | None = None
 ) -> SampleFit:
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    states, taps = _count("states", states, MOST_STATES), _count("taps", taps, MOST_TAPS)
+    states = _count("states", states, MOST_STATES)
+    taps = _count("taps", taps, most_taps(capture.modulation))
+    check_labels(capture)
     both = taps not in (None, 1) and states not in (None, 1)
     wanted = waveform is not None and checks.flag("waveform", waveform)
     if both and waveform is not None and not wanted:
@@ -109,7 +117,7 @@ def fit_capture(
             return SampleFit(cast(Waveform, best.channel), capture, *_on_all(asked, capture), tried)
     if rival is asked:
         return _plain(capture, states, taps, seed)
-    echoes = _plain(capture, None, rival.channel.states.bit_length(), seed)
+    echoes = _plain(capture, None, most_taps(capture.modulation, rival.channel.states), seed)
     return echoes._replace(asked=asked.channel)
 
 
@@ -131,12 +139,15 @@ def _asked_for(
         if states == "auto":
             return growing_states(capture, range(1, MOST_STATES_TRIED + 1), seed)[-1]
         return fit_states(capture, int(states or 2), seed, roughly)
-    return best_taps(capture, MOST_TAPS) if taps == "auto" else fit_taps(capture, int(taps))
+    most = most_taps(capture.modulation)
+    return best_taps(capture, most) if taps == "auto" else fit_taps(capture, int(taps))
 
 
 def _plain(capture: Recorded, states: Count, taps: Count, seed: int) -> SampleFit:
     if taps not in (None, 1):
-        capture = from_first_tap(capture, MOST_TAPS if taps == "auto" else int(taps))
+        capture = from_first_tap(
+            capture, most_taps(capture.modulation) if taps == "auto" else int(taps)
+        )
     channel, log_likelihood, _ = _asked_for(capture, states, taps, seed)
     check_residue(capture, channel)
     return SampleFit(channel, capture, channel, log_likelihood, [])

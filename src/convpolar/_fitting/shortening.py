@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Floats
+from convpolar._base.arrays import Array, Floats
 from convpolar._channels.equaliser import longest_reach, shortening_filter
 from convpolar._channels.recorded import Recorded
 from convpolar._fitting.pulse import FREEDOM, robust_scale, robust_weights, room_in
@@ -28,15 +28,15 @@ class Shortener:
         self._count = count = self._averages.shape[1]
         self._width = width = (2 * reach + 1) * count
         capture = capture.thinned(_MOST_ENTRIES // width)
-        places = capture.sequences.inner(max(reach, most_memory), reach)
+        places = capture.uses.inner(max(reach, most_memory), reach)
         values = ((capture.raw - np.float64(offset)) @ self._averages).ravel()
         samples = sliding_window_view(values, width)[(places - reach) * count]
         symbols = sliding_window_view(capture.symbols, most_memory + 1)[places - most_memory, ::-1]
         self._rows = np.hstack([samples, symbols])
         self._rows -= self._rows.mean(axis=0)
-        self._moments = self._rows.T @ self._rows
+        self._moments = self._rows.conj().T @ self._rows
 
-    def filter(self, memory: int, impulsive: bool) -> tuple[Floats, Floats]:
+    def filter(self, memory: int, impulsive: bool) -> tuple[Array, Array]:
         """And its target. The information criterion sets its length; a long one smears impulses."""
         size, weights, tried = len(self._rows), None, []
         for reach in sorted({min(one, self._reach) for one in _REACHES}):
@@ -55,13 +55,13 @@ class Shortener:
         return (taps.reshape(-1, self._count) @ self._averages.T).ravel(), target
 
     def _robust(
-        self, rows: Floats, width: int, weights: Floats | None
-    ) -> tuple[Floats, Floats, float, Floats]:
+        self, rows: Array, width: int, weights: Floats | None
+    ) -> tuple[Array, Array, float, Floats]:
         """Each length starts from the last one's weights, since impulses can trap a cold start."""
         if weights is None:
             weights = robust_weights(rows[:, :width]).min(axis=1) ** 2
         for _ in range(_ROBUST_STEPS):
-            taps, target, _ = _solved((rows * weights[:, None]).T @ rows, width)
+            taps, target, _ = _solved((rows.conj() * weights[:, None]).T @ rows, width)
             residue = rows @ np.append(taps, -target)
             weights = robust_weights(residue)
         # Twice the negative log-likelihood under Student's t.
@@ -74,8 +74,9 @@ class Shortener:
         )
 
 
-def _solved(moments: Floats, width: int) -> tuple[Floats, Floats, float]:
+def _solved(moments: Array, width: int) -> tuple[Array, Array, float]:
     """The filter, its target, and the power of what is left."""
     taps, target = shortening_filter(moments, width)
     both = np.append(taps, -target)
-    return taps, target, max(float(both @ moments @ both), 1e-24 * moments[width, width])
+    power = (both.conj() @ moments @ both).real
+    return taps, target, max(float(power), 1e-24 * moments[width, width].real)

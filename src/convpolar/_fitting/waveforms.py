@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Floats, Indices
+from convpolar._base.arrays import Array, Indices, dimensions_of, symbol_labels
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel
 from convpolar._channels.gaussian import SMALLEST_SIGMA
@@ -15,7 +15,7 @@ from convpolar._channels.levels import Levels
 from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined
-from convpolar._channels.waveform import MOST_MEMORY, Waveform
+from convpolar._channels.waveform import MOST_MEMORY, OF_LEVELS, Waveform
 from convpolar._fitting.fit import stationary
 from convpolar._fitting.levels import fit_levels, on_target
 from convpolar._fitting.plain import (
@@ -26,7 +26,7 @@ from convpolar._fitting.plain import (
     growing_states,
     taps_and_residue,
 )
-from convpolar._fitting.pulse import Pulse, fit_pulse, robust_scale, room_in
+from convpolar._fitting.pulse import Pulse, deviation, fit_pulse, robust_scale, room_in
 from convpolar._fitting.shortening import Shortener
 from convpolar._fitting.worth import Worth
 
@@ -40,7 +40,7 @@ _EVEN = 0.2  # Deviations that differ by less are as good as one.
 class WaveformFitter:
     def __init__(self, capture: Recorded, pulse: Pulse, seed: int) -> None:
         self._capture, self._pulse, self._seed = capture, pulse, seed
-        self.most_memory = min(room_in(capture), MOST_MEMORY)
+        self.most_memory = min(room_in(capture), MOST_MEMORY // capture.modulation.bits)
         self._noises: dict[int, Fitted] = {}
 
     @staticmethod
@@ -56,13 +56,14 @@ class WaveformFitter:
 
     def sizes(self, states: Count, taps: Count, most_states: int) -> list[Worth]:
         """Each that the counts of noise `states` and of `taps` leave open."""
-        most = _MOST_NOISE_STATES if states == "auto" else 2
+        most, bits = _MOST_NOISE_STATES if states == "auto" else 2, self._capture.modulation.bits
         noises = [states] if isinstance(states, int) else self._noise_states(most)
         sizes = [
             (memory, noise)
             for noise in noises
             for memory in ([taps - 1] if isinstance(taps, int) else range(self.most_memory + 1))
-            if noise << memory <= most_states or (isinstance(taps, int) and noise == noises[0])
+            if noise << memory * bits <= most_states
+            or (isinstance(taps, int) and noise == noises[0])
         ]
 
         def tried(size: tuple[int, int]) -> Worth:
@@ -77,7 +78,7 @@ class WaveformFitter:
         if capture.offset or capture.samples_per_bit > 1:
             return True
         taps, residue = taps_and_residue(capture, plain)
-        residue = residue[capture.sequences.inner(len(taps) - 1, 0)]
+        residue = residue[capture.uses.inner(len(taps) - 1, 0)]
         theirs, own = (robust_scale(one) + SMALLEST_SIGMA for one in (residue, pulse.innovations))
         chance = max(len(pulse.taps) + len(pulse.colour) - len(taps), 1) * math.log(len(residue))
         return 2 * math.log(theirs / own) > NOTICEABLE**2 + chance / len(residue)
@@ -95,18 +96,19 @@ class WaveformFitter:
         """With `independent`, its decoder takes the noise to have a new state for each bit."""
         if memory > self.most_memory:
             raise ValueError(f"the capture's sequences are too short for {memory + 1} taps")
-        pulse, noise = self._pulse, self._noise(noise_states)
+        pulse, noise, kind = self._pulse, self._noise(noise_states), self._capture.modulation
         taps, target = self._shortener.filter(memory, noise_states > 1)
-        measured = fit_levels(*self._filtered(taps, memory), memory, noise)
+        measured = fit_levels(*self._filtered(taps, memory), memory, noise, kind)
         if independent:
             shares = np.tile(stationary(measured.transitions), (noise_states, 1))
             measured = measured._replace(transitions=shares)
         shared = {"filter": taps, "distortion": pulse.distortion, "spreads": pulse.spreads}
         link = {name: getattr(pulse, name) for name in ("precursors", "offset", "colour")} | noise
-        link |= {"samples_per_bit": self._capture.samples_per_bit, "memory": memory}
+        link |= {"samples_per_bit": self._capture.samples_per_bit, "memory": memory * kind.bits}
 
         def channel(levels: Levels) -> Waveform:
-            return Waveform(pulse.taps.ravel(), **link, fitted=shared | levels._asdict())
+            fitted = shared | {name: getattr(levels, name) for name in OF_LEVELS}
+            return Waveform(pulse.taps.ravel(), **link, fitted=fitted, modulation=kind.name)
 
         # The target's metric is the right one for normal noise of one size. Else, see which is.
         if not memory:
@@ -124,21 +126,22 @@ class WaveformFitter:
     def _gain(self) -> float:
         """A bit's own share of its samples, unless that is too small to show any fading."""
         own, most = self._pulse.taps[self._pulse.precursors].mean(), abs(self._pulse.taps).max()
-        return float(own if abs(own) > most / 3 else most)
+        return float(own.real if abs(own.real) > most / 3 else most)
 
     @cached_property
     def _whitened(self) -> Recorded:
         """The link without its interference and its colour, for the states of its noise."""
         pulse = self._pulse
-        sent = Joined((pulse.symbols < 0).view(np.uint8), np.array([len(pulse.symbols)]))
+        kind = self._capture.modulation
+        sent = Joined.of([symbol_labels(kind.bits)[pulse.numbers].ravel()])
         raw = pulse.innovations + self._gain * pulse.symbols[:, None]
-        return Recorded(sent, raw).thinned(_STATE_BITS)
+        return Recorded(sent, raw, modulation=kind).thinned(_STATE_BITS)
 
     def _noise(self, states: int) -> dict[str, Any]:
         """As arguments of `Waveform`."""
         residue = self._pulse.residue
         if states == 1:
-            return {"sigma": max(float(residue.std()), SMALLEST_SIGMA)}
+            return {"sigma": max(deviation(residue), SMALLEST_SIGMA)}
         if states not in self._noises:
             self._noises[states] = fit_states(self._whitened, states, self._seed, roughly=True)
         found = Model(self._noises[states].channel).arguments()
@@ -147,8 +150,10 @@ class WaveformFitter:
         # The states were fitted to whitened means. Their share of the raw power says their size.
         whitened = robust_scale(self._pulse.innovations.mean(axis=1)) + 1e-300
         sigma = max(sigmas[0] * robust_scale(residue) / whitened, SMALLEST_SIGMA)
-        fading = shares @ (gains - 1) ** 2 * (self._pulse.taps**2).sum() / residue.shape[1]
-        excess *= max(residue.var() - fading - sigma**2, 0) / (shares @ excess + 1e-300)
+        fading = shares @ (gains - 1) ** 2 * (abs(self._pulse.taps) ** 2).sum() / residue.shape[1]
+        excess *= max((residue.var() - fading) / dimensions_of(residue) - sigma**2, 0) / (
+            shares @ excess + 1e-300
+        )
         loudness = np.sqrt(1 + excess / sigma**2)
         return {
             "sigma": sigma,
@@ -157,21 +162,22 @@ class WaveformFitter:
             "gains": gains,
         }
 
-    def _filtered(self, taps: Floats, memory: int) -> tuple[Floats, Indices, Indices]:
+    def _filtered(self, taps: Array, memory: int) -> tuple[Array, Indices, Indices]:
         """The filter's outputs, their patterns, and where their sequences end."""
         capture, step = self._capture, self._capture.samples_per_bit
         reach = len(taps) // step // 2
-        places = capture.sequences.inner(max(reach, memory), reach)
+        places = capture.uses.inner(max(reach, memory), reach)
         centred = capture.raw.ravel() - np.float64(self._pulse.offset)
         windows = sliding_window_view(centred, len(taps))
         values = np.einsum("bt,t->b", windows[::step], taps)[places - reach]
-        ends = np.unique(np.searchsorted(places, capture.sequences.ends))
-        return values, capture.sequences.patterns(places, memory), ends[ends > 0]
+        ends = np.unique(np.searchsorted(places, capture.uses.ends))
+        return values, capture.patterns(places, memory), ends[ends > 0]
 
 
-def _is_steady(noise: Floats, symbols: Floats) -> bool:
+def _is_steady(noise: Array, symbols: Array) -> bool:
     """Whether it has the tails of a normal, and neither its size nor the gain has any memory."""
-    values = (noise - noise.mean()) / (noise.std() or 1)
-    sizes, gains = (values**2 - 1) / 2**0.5, values * symbols
+    standard = (noise - noise.mean()) / (deviation(noise) or 1)
+    values = standard.real
+    sizes, gains = (values**2 - 1) / 2**0.5, (standard * symbols.conj()).real
     correlation = max(abs(np.mean(one[1:] * one[:-1])) for one in (sizes, gains))
     return bool(abs(np.mean(values**4) - 3) < _STEADY[0] and correlation < _STEADY[1])

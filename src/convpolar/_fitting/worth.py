@@ -20,15 +20,15 @@ _CERTAIN = 2.5  # Standard errors.
 class Worth(NamedTuple):
     channel: Channel
     rates: Floats
-    """Bits a use in each block. Their mean is a rate that its decoder can reach."""
+    """For each code bit, in each block. Their mean is a rate that its decoder can reach."""
 
     @staticmethod
     def of(channel: Channel, capture: Recorded) -> "Worth":
         part = capture.thinned(_BITS)
-        n = max(len(part.raw) // _BLOCKS, 1)
-        whole = len(part.raw) // n * n
-        frames = Frames(prepared(part, channel)[:whole].reshape(-1, n), n)
-        sent = part.sequences.bits[:whole].reshape(-1, n)
+        uses, bits = max(len(part.raw) // _BLOCKS, 1), part.modulation.bits
+        whole, n = len(part.raw) // uses * uses, uses * bits
+        frames = Frames(prepared(part, channel)[:whole].reshape(-1, uses), n)
+        sent = part.sequences.bits[: whole * bits].reshape(-1, n)
         return Worth(channel, Model(channel).information_density(sent, frames) / n)
 
     @property

@@ -11,6 +11,8 @@ import numpy as np
 
 from convpolar._alignment.capture import Capture, capture_of
 from convpolar._alignment.correlation import find_anchor, signs_of
+from convpolar._alignment.matching import Unmatched
+from convpolar._alignment.modulations import bits_of_symbols
 from convpolar._alignment.pairs import as_bits, measurement
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn_unused
@@ -48,15 +50,17 @@ def read_capture(
     layout: str | None = None,
     invert: bool | None = None,
     length: int | None = None,
+    modulation: str | None = None,
 ) -> Capture:
     """Read the bits that were `sent` and what was `received`, in two files or one, and align them.
 
     `format` is that of the samples, as for `read_samples`; by default it is found. `column` names
     the samples in a table, or the sent bits and then the samples. `layout` and `length` are those
-    of `read_trace`, for the sent bits. `invert` negates what was received.
+    of `read_trace`, for the sent bits. `invert` negates what was received. `modulation` is that of
+    `Capture`.
     """
     options = {"column": column, "layout": layout, "invert": invert, "length": length}
-    return capture_of(read_pair(sent, received, format, **options))
+    return capture_of(read_pair(sent, received, format, modulation=modulation, **options))
 
 
 def read_measurement(
@@ -64,6 +68,7 @@ def read_measurement(
     format: str | None = None,
     *,
     column: Column | Sequence[Column] | None = None,
+    modulation: str | None = None,
     **options: Any,
 ) -> Trace | Recorded:
     """A trace or, if the file holds the sent bits and the received samples, those."""
@@ -72,9 +77,10 @@ def read_measurement(
         trace = trace_in(file, reading._replace(columns=checked_columns(column)))
     except ValueError:
         if columns[1:] or _column_for("sent", file):
-            return _paired(file, file, format, columns, reading)
+            return _paired(file, file, format, columns, reading, modulation)
         raise
     warn_unused({"format": format}, f"on a trace, which has {option('layout', ...)} for that")
+    warn_unused({"modulation": modulation}, "on a trace")
     return trace
 
 
@@ -84,12 +90,14 @@ def read_pair(
     format: str | None = None,
     *,
     column: Column | Sequence[Column] | None = None,
+    modulation: str | None = None,
     **options: Any,
 ) -> Trace | Recorded:
     """The errors between two files of bits or, if `received` holds samples, those; aligned."""
     source = Loaded.of(sent, "capture")
     sink = source if os.path.samefile(sent, received) else Loaded.of(received, "capture")
-    return _paired(source, sink, format, checked_columns(column, 3), checked_reading(**options))
+    columns, reading = checked_columns(column, 3), checked_reading(**options)
+    return _paired(source, sink, format, columns, reading, modulation)
 
 
 def _column_for(role: str, file: Loaded) -> list[Column]:
@@ -98,7 +106,12 @@ def _column_for(role: str, file: Loaded) -> list[Column]:
 
 
 def _paired(
-    source: Loaded, sink: Loaded, format: str | None, columns: list[Column], reading: Reading
+    source: Loaded,
+    sink: Loaded,
+    format: str | None,
+    columns: list[Column],
+    reading: Reading,
+    modulation: str | None,
 ) -> Trace | Recorded:
     same = source is sink
     if columns[1:] and (same or role_of(str(columns[0])) == "sent"):
@@ -112,9 +125,13 @@ def _paired(
     reading = reading._replace(columns=columns or _column_for("received", sink))
     found, names = _received(sink, format, reading, bits), f"{source.name} and {sink.name}"
     if isinstance(found, Joined):
+        warn_unused({"modulation": modulation}, "on hard decisions")
         return checked_trace(errors_between(bits, found, reading, names), reading, names)
     with named_errors(names):
-        measured = measurement(bits, found.rows, reading.invert)
+        try:
+            measured = measurement(bits, found.rows, reading.invert, modulation)
+        except Unmatched as error:
+            raise ValueError(f"{error}{_other_order(bits)}") from None
     if isinstance(measured, Trace):
         errors = replace(joined(measured), read_as=found.read_as)
         return checked_trace(errors, reading._replace(invert=reading.invert and None), names)
@@ -124,7 +141,7 @@ def _paired(
 
 
 def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> Joined:
-    """As a trace is read, or else as samples on two levels, such as +1 and -1."""
+    """As a trace is read, or else as samples on two levels, such as +1 and -1, or as symbols."""
     refusals = []
     for columns in choices:
         try:
@@ -133,7 +150,8 @@ def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> J
             refusals.append(refusal)
         with suppress(ValueError):
             kind = format_of(file.raw, file.name, None)
-            if kind and (bits := as_bits(recording_in(file.raw, file.name, kind, columns).rows)):
+            rows = recording_in(file.raw, file.name, kind, columns).rows if kind else []
+            if rows and (bits := as_bits(rows) or bits_of_symbols(rows)):
                 return cut(bits, reading, file.name)
     raise refusals[-1]
 
@@ -155,7 +173,7 @@ def _received(
         # I and Q often go under the suffix of their parts.
         real = kind is not None and kind in BARE and kind != "bytes" and not BARE[kind].is_complex
         doubted = not kind or (real and not format and looks_interleaved(file.raw, kind))
-        guess = guessed_format(file.raw, sent.bits) if doubted else None
+        guess = guessed_format(file.raw, sent) if doubted else None
         if not (known := guess if guess and (not kind or BARE[guess].is_complex) else kind):
             if packed and len(packed.bits) == len(sent.bits):
                 return packed
@@ -176,8 +194,8 @@ def _received(
 
 def _only_some_places_follow(capture: Recorded) -> bool:
     """As they do at some delay, if the bits of a byte are taken in the wrong order."""
-    matches = (capture.samples - capture.samples.mean()) * capture.symbols
-    places = matches[: capture.sequences.ends[0] // 8 * 8].reshape(-1, 8)
+    matches = ((capture.samples - capture.samples.mean()) * capture.symbols.conj()).real
+    places = matches[: capture.uses.ends[0] // 8 * 8].reshape(-1, 8)
     sums = abs(places.sum(axis=0))
     return bool(sums.max() > max(4 * np.median(sums), 5 * np.linalg.norm(places) / 8**0.5))
 

@@ -4,6 +4,8 @@ import inspect
 import json
 from typing import Any
 
+import numpy as np
+
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
 from convpolar._channels.bursts import BurstErasure, Fritchman, GilbertElliott
@@ -14,6 +16,7 @@ from convpolar._channels.isi import ISI
 from convpolar._channels.llr import LLR
 from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian, Middleton, RayleighFading
+from convpolar._channels.phase_noise import PhaseNoise
 from convpolar._channels.waveform import Waveform
 from convpolar._formats.documents import check_keys, reading_document, write_document
 
@@ -31,6 +34,7 @@ MODELS: dict[str, type[Channel]] = {
     "middleton": Middleton,
     "fading": RayleighFading,
     "waveform": Waveform,
+    "phase-noise": PhaseNoise,
 }
 _NAMES = {model: name for name, model in MODELS.items()}
 
@@ -48,7 +52,27 @@ def describe(channel: Channel) -> dict[str, Any] | None:
         return inner and {**inner, "memoryless": True}
     if type(channel) not in _NAMES:
         return None
-    return {"model": _NAMES[type(channel)], "parameters": Model(channel).arguments()}
+    return {"model": _NAMES[type(channel)], "parameters": as_json(Model(channel).arguments())}
+
+
+def as_json(values: Any) -> Any:
+    """An array of complex numbers becomes its two parts."""
+    if isinstance(values, dict):
+        return {name: as_json(one) for name, one in values.items()}
+    if isinstance(values, list) and np.iscomplexobj(values):
+        return {"real": np.real(values).tolist(), "imag": np.imag(values).tolist()}
+    return values
+
+
+def _from_json(values: Any) -> Any:
+    if not isinstance(values, dict):
+        return values
+    if values.keys() != {"real", "imag"}:
+        return {name: _from_json(one) for name, one in values.items()}
+    real, imaginary = (checks.finite(name, values[name]) for name in ("real", "imag"))
+    if real.shape != imaginary.shape:
+        raise ValueError(f"real has shape {real.shape}, and imag {imaginary.shape}")
+    return real + 1j * imaginary
 
 
 def from_description(fields: Any) -> Channel:
@@ -56,7 +80,7 @@ def from_description(fields: Any) -> Channel:
     check_keys("the channel", fields, (*required, "memoryless"), required)
     model = checks.choice("model", fields["model"], MODELS)
     check_keys(f"the channel {model}", fields["parameters"], *parameters_of(model))
-    channel = MODELS[model](**fields["parameters"])
+    channel = MODELS[model](**_from_json(fields["parameters"]))
     memoryless = checks.flag("memoryless", fields.get("memoryless", False))
     return channel.memoryless() if memoryless else channel
 

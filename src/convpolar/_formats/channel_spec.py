@@ -14,10 +14,12 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.isi import NAMED_TAPS
+from convpolar._channels.model import Model
+from convpolar._channels.modulation import checked_modulation
 from convpolar._formats.channel_file import MODELS, describe, parameters_of
 from convpolar._formats.documents import check_keys
 from convpolar._formats.text import shown
-from convpolar._formats.values import MOST_VALUES, comma_separated, number, numbers
+from convpolar._formats.values import MOST_VALUES, comma_separated, complex_number, number, numbers
 
 KEY_ALIASES = {"h": "h_bad"}
 _NAMES = (*(name for name in MODELS if name != "finite-state"), *NAMED_TAPS)
@@ -45,12 +47,13 @@ class Spec:
             if math.isqrt(len(flat)) ** 2 != len(flat):
                 raise ValueError(f"transitions must be d * d numbers, row by row, not {len(flat)}")
             values["transitions"] = flat.reshape(math.isqrt(len(flat)), -1)
-        energy = float(np.square(np.clip(values.get("taps", 1.0), -1e100, 1e100)).sum())
+        energy = float(np.square(np.minimum(np.abs(values.get("taps", 1.0)), 1e100)).sum())
+        bits = checked_modulation(values.get("modulation", "bpsk")).bits
         for key in {"ebn0", "esn0"} & values.keys():
             if key == "ebn0":
                 if rate is None:
                     raise ValueError("ebn0 needs the code's rate: give --rate, or use esn0")
-                energy /= checks.real("rate", rate, 1e-9, 1)
+                energy /= checks.real("rate", rate, 1e-9, 1) * bits
             decibels = checks.real(key, values.pop(key), -200, 200)
             values["sigma"] = math.sqrt(energy / 2 / 10 ** (decibels / 10))
         return MODELS[model](**values)
@@ -66,7 +69,7 @@ def spec_of(channel: Channel) -> Spec | None:
     if fields is None or fields["model"] not in _NAMES or "memoryless" in fields:
         return None
     typable = "fitted" not in fields["parameters"]
-    return Spec(fields["model"], fields["parameters"]) if typable else None
+    return Spec(fields["model"], Model(channel).arguments()) if typable else None
 
 
 def is_file(text: str) -> bool:
@@ -120,6 +123,10 @@ def _checked_keys(name: str, given: dict[str, Any]) -> list[str]:
 def _values(key: str, item: str) -> list[Any]:
     if key == "taps" and item in NAMED_TAPS:
         return [list(NAMED_TAPS[item])]
+    if key == "modulation":
+        return [checked_modulation(item).name]
+    if key == "taps" and any(part.endswith(("i", "j")) for part in item.split("/")):
+        return [[complex_number(key, part) for part in item.split("/")]]
     return (
         [[number(key, part) for part in item.split("/")]] if "/" in item else [*numbers(key, item)]
     )

@@ -19,6 +19,13 @@ def number(name: str, text: str) -> int | float:
     return int(value) if value == value.to_integral_value() else float(value)
 
 
+def complex_number(name: str, text: str) -> complex:
+    try:
+        return complex(text.replace("\N{MINUS SIGN}", "-").replace(" ", "").replace("i", "j"))
+    except ValueError:
+        raise ValueError(f"{name} must be a number such as 0.5-0.2j, not {shown(text)}") from None
+
+
 def byte_count(name: str, size: int | str) -> int:
     """A number of bytes, or text such as 40KiB. A bare K could mean 1,000 or 1,024."""
     if isinstance(size, str):

@@ -6,45 +6,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Floats, Indices, symbol_labels
 from convpolar._kernels.compiling import inline, kernel
+from convpolar._kernels.laws import Law
 
 _FLOOR, _TINY = 1e-60, 1e-300  # An output that the model rules out must not silence a whole frame.
-_EITHER = 2
+_ANY = -1
 
 
 class Branches(NamedTuple):
     """Branch (x, k, s, t) of a use has its probability, times exp(`logs[frame, use, k]`)."""
 
-    ends: Indices
-    probabilities: Floats
+    law: Law
     logs: Floats
 
-    def contiguous(self) -> "Branches":
-        return Branches._make(map(np.ascontiguousarray, self))
+    def contiguous(self) -> list[Array]:
+        return [np.ascontiguousarray(one) for one in (*self.law[:2], self.logs)]
 
 
 def advance_along(log_weights: Floats, branches: Branches, sent: Bits | None) -> None:
-    """Take each row's state weights through its uses. Without `sent`, the inputs are uniform."""
+    """Take each row's state weights through its uses. Without `sent` symbols, they are uniform."""
     ends, probabilities, logs = branches.contiguous()
-    inputs = np.full(logs.shape[:2], _EITHER, np.uint8) if sent is None else np.array(sent)
-    priors = np.log(probabilities / (2 if sent is None else 1))
+    inputs = np.full(logs.shape[:2], _ANY, np.int16) if sent is None else sent.astype(np.int16)
+    priors = np.log(probabilities / (branches.law.shape[0] if sent is None else 1))
     _advance(log_weights, ends, priors, logs, inputs, np.empty(log_weights.shape[1]))
 
 
 def posterior_llrs(start: Floats, branches: Branches) -> Floats:
-    """The LLR of each input (frames, n), where all inputs are uniform."""
-    ends, probabilities, logs = branches.contiguous()
+    """The LLR of each bit (frames, n), where all inputs are uniform."""
+    (ends, probabilities, logs), law = branches.contiguous(), branches.law
     peaks = reduce(np.maximum, np.moveaxis(logs, 2, 0))  # `max` is slow on a short axis.
-    weights, sums = np.exp(logs - np.maximum(peaks, -1e300)[..., None]), np.zeros((*peaks.shape, 2))
+    weights = np.exp(logs - np.maximum(peaks, -1e300)[..., None])
     scratch = np.empty((weights.shape[1] + 1, len(start))), np.empty((2, len(start)))
+    sums = np.zeros((*peaks.shape, law.shape[0]))
     _bcjr(start, ends, probabilities, weights, *scratch, sums)
-    return np.asarray(np.log(sums[..., 0] + _TINY) - np.log(sums[..., 1] + _TINY))
+    ones = symbol_labels(law.bits).astype(float)
+    llrs = np.log(sums @ (1 - ones) + _TINY) - np.log(sums @ ones + _TINY)
+    return np.asarray(llrs.reshape(len(llrs), -1))
 
 
 @kernel
 def _advance(
-    log_weights: Floats, ends: Indices, priors: Floats, logs: Floats, inputs: Bits, new: Floats
+    log_weights: Floats, ends: Indices, priors: Floats, logs: Floats, inputs: Array, new: Floats
 ) -> None:
     for frame in range(len(logs)):
         old = log_weights[frame]
@@ -52,7 +55,7 @@ def _advance(
             for state in range(len(new)):
                 new[state] = -np.inf
             for branch in range(len(ends)):
-                if inputs[frame, use] != 1 - ends[branch, 0]:
+                if inputs[frame, use] == _ANY or inputs[frame, use] == ends[branch, 0]:
                     k, s, t = ends[branch, 1], ends[branch, 2], ends[branch, 3]
                     term = old[s] + priors[branch] + logs[frame, use, k]
                     low, high = min(term, new[t]), max(term, new[t])

@@ -4,6 +4,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices
 from convpolar._kernels.compiling import inline, random_kernel
+from convpolar._kernels.laws import Law
 
 _ERASURE = 2
 
@@ -15,16 +16,17 @@ def running_sums(probabilities: Floats) -> Floats:
 
 
 class StepSampler:
-    """Any `law[x, y, s, t]`, one use at a time."""
+    """Any law, one use at a time. Its inputs are the numbers of symbols."""
 
-    def __init__(self, law: Floats, start: Floats) -> None:
-        _, outputs, states, _ = law.shape
-        self._outcomes = running_sums(law.transpose(0, 2, 1, 3).reshape(2, states, -1))
-        self._start, self._dtype = running_sums(start), np.min_scalar_type(outputs - 1)
+    def __init__(self, law: Law, start: Floats) -> None:
+        probabilities, self._outputs, self._next_states = law.rows(start)
+        self._cumulative, self._inputs = running_sums(probabilities), law.shape[0]
+        self._dtype = np.min_scalar_type(law.shape[1] - 1)
 
     def __call__(self, sent: Bits, rng: np.random.Generator) -> Array:
         received = np.empty(sent.shape, self._dtype)
-        _draw_steps(self._outcomes, self._start, sent, rng, received)
+        rows = self._cumulative, self._outputs, self._next_states
+        _draw_steps(*rows, self._inputs, sent, rng, received)
         return received
 
 
@@ -65,14 +67,20 @@ def pick(cumulative: Floats, uniform: float) -> int:
 
 @random_kernel
 def _draw_steps(
-    outcomes: Floats, start: Floats, sent: Bits, rng: np.random.Generator, received: Array
+    cumulative: Floats,
+    outputs: Indices,
+    next_states: Indices,
+    inputs: int,
+    sent: Bits,
+    rng: np.random.Generator,
+    received: Array,
 ) -> None:
-    states = len(start)
     for frame in range(len(sent)):
-        state = pick(start, rng.random())
-        for position in range(sent.shape[1]):
-            outcome = pick(outcomes[sent[frame, position], state], rng.random())
-            received[frame, position], state = outcome // states, outcome % states
+        state = next_states[-1, pick(cumulative[-1], rng.random())]
+        for use in range(sent.shape[1]):
+            row = inputs * state + sent[frame, use]
+            branch = pick(cumulative[row], rng.random())
+            received[frame, use], state = outputs[row, branch], next_states[row, branch]
 
 
 @random_kernel

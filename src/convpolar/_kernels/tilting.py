@@ -12,6 +12,7 @@ def draw_paths(
     cumulative: Floats,
     outputs: Indices,
     next_states: Indices,
+    inputs: int,
     normals: Floats,
     laws: Indices,
     sent: Bits,
@@ -22,9 +23,9 @@ def draw_paths(
 ) -> None:
     """Draw frame f under law `laws[f]`: the output of each use, and any standard noise on it.
 
-    Row 2s + x of `cumulative[law]` has the branches from state s on input x, and the last row those
-    to the first state. `normals[law, output]` is the mean and the deviation of the noise. Row f of
-    `features` receives each branch's count, and then each output's sums of 1, z and z * z.
+    The rows of `cumulative[law]` are those of `Law.rows`. `normals[law]` has the mean and the
+    deviation of the noise, for each dimension of each output. Row f of `features` receives each
+    branch's count, and then the sums of 1, z and z * z for each of those normals.
     """
     _, rows, branches = cumulative.shape
     for frame in range(len(sent)):
@@ -33,14 +34,15 @@ def draw_paths(
         counts[(rows - 1) * branches + branch] += 1
         state = next_states[rows - 1, branch]
         for use in range(sent.shape[1]):
-            row = 2 * state + sent[frame, use]
+            row = inputs * state + sent[frame, use]
             branch = pick(cumulative[law, row], rng.random())
             counts[row * branches + branch] += 1
             output, state = outputs[row, branch], next_states[row, branch]
             drawn[frame, use] = output
-            if normals.shape[1]:
-                z = normals[law, output, 0] + normals[law, output, 1] * rng.standard_normal()
-                noise[frame, use], place = z, rows * branches + 3 * output
+            for dimension in range(noise.shape[2]):
+                own = output * noise.shape[2] + dimension
+                z = normals[law, own, 0] + normals[law, own, 1] * rng.standard_normal()
+                noise[frame, use, dimension], place = z, rows * branches + 3 * own
                 counts[place] += 1
                 counts[place + 1] += z
                 counts[place + 2] += z * z

@@ -9,22 +9,18 @@ import numpy as np
 from convpolar._base.arrays import Bits, Floats
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
+from convpolar._channels.detector import Interleaved, detected, needs_detector
 from convpolar._channels.discrete import only_erases
 from convpolar._channels.measurement import Source
 from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.engines import is_demapped
 from convpolar._decoding.list_sizes import longest_safe_list
 from convpolar._planning.added_noise import AddedNoise, straining
 from convpolar._planning.counting import Counted, Counter
-from convpolar._planning.detector import (
-    Interleaved,
-    detected,
-    lesser_receiver,
-    needs_detector,
-    without_memory,
-)
+from convpolar._planning.lesser_receivers import lesser_receiver, without_memory
 from convpolar._planning.links import Link, modelled_link
 from convpolar._planning.schemes import Design, Scheme, designs_for
 from convpolar._planning.trials import LIST_WORK, Trials
@@ -112,7 +108,7 @@ def block_code_counter(source: Source, decoder: Decoder, seed: int, frames: int)
 def compare(link: Link, scheme: Scheme, result: Result, trials: Trials) -> Comparison:
     k, model, seed = result.parameters["k"], scheme.design.channel, trials.seed_of(fresh=True)
     source, decoder, replayed = link.unseen, scheme.decoder(k), link.measured
-    n, detector = decoder.code.n, filter_of(model) + "BCJR, " * needs_detector(model)
+    n, detector = decoder.code.n, detector_of(model)
     trials.bar.title = "trying the baselines"
     frames = min(result.frames, _DETECTED_USES // n) if detector and not replayed else result.frames
     frames = frames if replayed else max(frames, _MODEL_FRAMES)
@@ -141,6 +137,12 @@ def filter_of(model: Channel) -> str:
     return "filter, " * bool(Model(model).traits.equaliser)
 
 
+def detector_of(model: Channel) -> str:
+    return filter_of(model) + ("BCJR, " if model.states > 1 else "demapper, ") * needs_detector(
+        model
+    )
+
+
 class _Sides(NamedTuple):
     """Measures the plan's `scheme` with other designs and payloads than its own."""
 
@@ -152,18 +154,23 @@ class _Sides(NamedTuple):
     def without_memory(self, link: Link) -> Iterator[tuple[str, str, Source, Design]]:
         """Each such baseline's name, what stands before its decoder, its noise and its design."""
         model, n = self.scheme.design.channel, len(self.scheme.design.order)
-        if model.states == 1 or not self.trials.has_time(0.9):
+        demapped = is_demapped(self.scheme.decoder(self.k).code, model)
+        if (model.states == 1 and (demapped or Model(model).bits == 1)) or not self.trials.has_time(
+            0.9
+        ):
             return
         basis = self.scheme.design.noisier or model  # They are designed for the same noise as ours.
         blind = None if needs_detector(model) else self._design(basis.memoryless())
         design = blind or self._design(Interleaved(basis), _DETECTED_USES // n)
         design = design._replace(added_db=self.scheme.design.added_db)
-        front = filter_of(model) + "BCJR, " * needs_detector(model) + "interleaver, "
+        front = detector_of(model) + "interleaver, "
         between, source = lesser_receiver("interleaved", model, link.training, link.unseen)
         yield "interleaved", front, source, design._replace(channel=between)
         # Without a detector nobody would sample at a precursor, as the model's average does.
         taps = Model(model).traits.taps
-        if (taps is None or not abs(taps).argmax()) and self.trials.has_time(0.9):
+        # Nor would anybody let a carrier wander, and not follow it at all.
+        usual = (taps is None or not abs(taps).argmax()) and not Model(model).traits.restarts
+        if usual and model.states > 1 and self.trials.has_time(0.9):
             average, source = lesser_receiver("memory ignored", model, link.training, link.unseen)
             design = (blind or self._for_its_margin(average, link))._replace(channel=average)
             yield "memory ignored", "linear equaliser, " * bool(filter_of(model)), source, design

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 from convpolar._channels.channel import Channel
 from convpolar._channels.measurement import Measurement, Source
+from convpolar._channels.modulation import uses_of
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined, Trace
 from convpolar._fitting.fit import growing_fits
 from convpolar._fitting.packets import drift
 from convpolar._fitting.plain import (
     COMPARED_BITS,
-    FEW_TAPS,
     best_taps,
+    check_labels,
     check_residue,
+    few_states,
+    few_taps,
     growing_states,
     with_echoes,
 )
@@ -51,13 +54,16 @@ def modelled_link(channel: Channel) -> Link:
 
 def measured_link(measured: Measurement, n: int, seed: int, erasures: bool) -> Link:
     """Every third packet is kept back."""
+    if isinstance(measured, Recorded):
+        uses_of(n, measured.modulation.bits)
+        check_labels(measured)
     pieces = _packets(measured.sequences, n)
     training = [piece for number, piece in enumerate(pieces) if number % 3 != 1]
     parts = (training[::2], training[1::2], training, pieces[1::3])
     first, second, both, unseen = map(measured.part, parts)
     if isinstance(measured, Recorded) and isinstance(both, Recorded):
         models = iter(sample_models(both, n, seed))
-        drifts = drift(measured.samples**2, "mean power")
+        drifts = drift(abs(measured.samples) ** 2, "mean power")
     else:
         if not (trace := Trace(both.sequences)).errors:
             raise ValueError("the trace has next to no errors, so there is nothing to plan for")
@@ -72,9 +78,11 @@ def sample_models(
     """Ever larger models of the kind that suits it, unless `waveform` says which."""
     few, waveforms = capture.thinned(COMPARED_BITS), list[Channel]()
     if fitter := waveform is not False and WaveformFitter.of(capture, seed):
-        kept = worthwhile(fitter.sizes("auto", None, 1 << FEW_TAPS - 1), _affordable_states(n)[-1])
+        kept = worthwhile(
+            fitter.sizes("auto", None, few_states(capture)), _affordable_states(n)[-1]
+        )
         waveforms = [one.channel for one in kept if one.rate > kept[-1].rate - _OUT_OF_THE_RACE]
-        if waveform or fitter.finds_more(best_taps(few, FEW_TAPS).channel):
+        if waveform or fitter.finds_more(best_taps(few, few_taps(few)).channel):
             return waveforms
     noises = growing_states(few, _affordable_states(n), seed)
     best = with_echoes(noises[-1], few)

@@ -11,7 +11,7 @@ from convpolar._channels.recorded import Recorded
 from convpolar._fitting.refitting import refitted
 from convpolar._planning.added_noise import AddedNoise, enough_frames
 from convpolar._planning.comparison import Comparison, block_code_counter
-from convpolar._planning.detector import lesser_receiver
+from convpolar._planning.lesser_receivers import lesser_receiver
 from convpolar._planning.links import Link
 from convpolar._planning.schemes import Scheme
 from convpolar._planning.search import Count

@@ -47,7 +47,7 @@ def on_capacity(result: Result, model: Channel) -> str | None:
     if result.fer < _HOPELESS:
         return None
     capacity, rate = model.information_rate(samples=_RATE_SAMPLES), result.parameters["rate"]
-    if rate <= capacity.value + 2 * capacity.std_error:
+    if (rate := rate * model.bits_per_use) <= capacity.value + 2 * capacity.std_error:
         return None
     return (
         f"The rate of {rate:.3f} is above the capacity of the link's model, {capacity.value:.3f} "

@@ -13,8 +13,9 @@ from convpolar._channels.waveform import Waveform
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._export.planned import is_exportable
-from convpolar._planning.comparison import Baseline, Comparison, filter_of
+from convpolar._decoding.engines import is_demapped
+from convpolar._export.planned import is_exportable, refusal
+from convpolar._planning.comparison import Baseline, Comparison, detector_of, filter_of
 from convpolar._planning.margins import Margin
 from convpolar._planning.memory import Footprint, memory_table
 from convpolar._planning.notes import undetected, winner
@@ -80,6 +81,9 @@ class Plan:
         channel = self.channel
         front = f"a filter of {len(channel.filter)} taps, " if isinstance(channel, Waveform) else ""
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
+        if (bits := channel.bits_per_use) > 1:
+            name = getattr(channel, "modulation", f"{bits} bits")
+            size += f", {bits * code.rate:.3f} bits a symbol of {name}"
         precoder = f", precoder {code.precoder:#o}" if code.precoder else ""
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         accepted = stages_of(self.decoder).noise_accepted()
@@ -101,7 +105,7 @@ class Plan:
 
     def _ram(self) -> str:
         if not is_exportable(self.channel):
-            return "cannot be exported, as the model is not a built-in one"
+            return f"cannot be exported: {refusal(self.channel)}"
         limit = self.code.settings.get("max_ram")
         ram = f"{device_of(self.decoder).ram:,} bytes of RAM, with its stack"
         return f"{ram}, of the {limit:,} allowed" if limit else ram
@@ -122,6 +126,9 @@ class Plan:
             ["On the same noise", "Lost / frames", "FER", "95% interval", "Margin", "Decoded by"]
         ]
         how = f"{filter_of(self.channel)}SCL{' with the memory' * (self.channel.states > 1)}"
+        if is_demapped(self.code, self.channel):
+            between = "interleaver, " * (self.code.order == "interleaved")
+            how = f"{detector_of(self.channel)}{between}SCL"
         everyone = dict(self._comparison.baselines)
         for name, own in (
             ("as exported", self._exported and self._exported.result),

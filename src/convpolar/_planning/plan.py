@@ -27,7 +27,7 @@ from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE
 from convpolar._export.device import LONGEST_LIST
-from convpolar._export.planned import device_for, is_exportable
+from convpolar._export.planned import device_for, is_exportable, refusal
 from convpolar._fitting.refitting import refitted
 from convpolar._formats.links import read_link
 from convpolar._formats.values import byte_count
@@ -59,13 +59,7 @@ _PREDICTING = 20  # Lost frames that show a factor of 2 between a model and its 
 _FINAL_ERRORS = 200  # A rate to 7%.
 
 
-class _Default(str):
-    """An argument that was not given. Within a limit on memory, the family is then chosen."""
-
-    __slots__ = ()
-
-
-_UNLESS_GIVEN = _Default("convolutional")
+_UNLESS_GIVEN = checks.Unchosen("convolutional")  # Within a limit on memory, it is then chosen.
 
 
 class _Wishes(NamedTuple):
@@ -127,7 +121,7 @@ def plan(  # type: ignore[misc]
     ram = None if max_ram is None else byte_count("max_ram", max_ram)
     if ram and list_size:
         checks.integer("with max_ram, list_size", list_size, 1, LONGEST_LIST)
-    either = ram and isinstance(family, _Default)
+    either = ram and isinstance(family, checks.Unchosen)
     wishes = _Wishes(
         k=None if k is None else int(k),
         target=None if fer is None else checks.real("fer", fer, 1e-12, 0.5),
@@ -139,8 +133,8 @@ def plan(  # type: ignore[misc]
         max_ram=ram,
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
-    if ram and isinstance(source, Channel) and not is_exportable(source):
-        raise ValueError(f"max_ram is for exported C, and {source!r} is no built-in model")
+    if ram and isinstance(source, Channel) and (reason := refusal(source)):
+        raise ValueError(f"max_ram is for exported C, but {reason}")
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     limit = math.inf if max_seconds is None else max_seconds
     seconds = checks.real("max_seconds", limit, 1e-3, math.inf)
@@ -157,8 +151,8 @@ def plan(  # type: ignore[misc]
         for one in zip(links, sizes, budgets, strict=True):
             try:
                 plans.append(_plan(*one, wishes))
-            except NoPayload as refusal:
-                refusals.append(str(refusal))
+            except NoPayload as error:
+                refusals.append(str(error))
     if refusals and not plans:
         raise ValueError("; ".join(refusals))
     for reason in refusals:

@@ -71,8 +71,10 @@ class Scheme:
         return size if 2 * size >= 3 * before else before
 
     def _code(self, k: int, order: Indices | None = None) -> Code:
-        options = DesignOptions(self.design.family, crc=self.crc, precoder=self.precoder)
-        return options.code(self.design.order if order is None else order, k)
+        design = self.design
+        options = DesignOptions(design.family, crc=self.crc, precoder=self.precoder)
+        options = options.suiting([design.channel], len(design.order))
+        return options.code(design.order if order is None else order, k)
 
     def decoder(self, k: int, order: Indices | None = None, workers: int | None = None) -> Decoder:
         design, code = self.design, self._code(k, order)
@@ -107,7 +109,7 @@ def designs_for(
     most_frames: int | None = None,
 ) -> Iterator[Design]:
     """On the measured noise, if there is any, and then on the model, for about `count` inputs."""
-    options = DesignOptions(family, seed=trials.seed)
+    options = DesignOptions(family, seed=trials.seed).suiting([model], n)
     genie = Genie(model, n, options, trials.executor, trials.bar)
     usual = genie.frames // (4 if link.measured else 1)
     genie.frames = max(min(usual, most_frames or usual), _FEWEST_FRAMES)
@@ -126,8 +128,9 @@ def designs_for(
 
 def tilted(design: Design, tilt: int, trials: Trials) -> Design | None:
     """A model's `design` again, for noisier or quieter frames. None if it has no such form."""
-    options = DesignOptions(design.family, seed=trials.seed)
-    genie = Genie(design.channel, len(design.order), options, trials.executor, trials.bar)
+    n = len(design.order)
+    options = DesignOptions(design.family, seed=trials.seed).suiting([design.channel], n)
+    genie = Genie(design.channel, n, options, trials.executor, trials.bar)
     if (probabilities := tilted_probabilities(genie, tilt, design.modelled_probabilities)) is None:
         return None
     order = order_of(probabilities, options)

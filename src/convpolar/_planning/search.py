@@ -14,6 +14,7 @@ from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE, longest_safe_list
 from convpolar._decoding.stages import LONGEST_EXACT_LIST
 from convpolar._engine.driver import MAX_BYTES
+from convpolar._export.planned import refusal
 from convpolar._planning.links import Link
 from convpolar._planning.schemes import Design, Scheme, tilted
 from convpolar._planning.trials import LIST_WORK, Trials
@@ -80,6 +81,8 @@ class Search:
         """Those whose C decoder fits the memory."""
         size, least, found = self._list_size or 1, math.inf, False
         for design in designs:
+            if self._max_ram and (reason := refusal(design.channel)):
+                raise ValueError(f"max_ram is for exported C, but {reason}")
             ram = self._scheme(design, crc, size).device().ram if self._max_ram else 0
             if ram <= (self._max_ram or 0):
                 found = True

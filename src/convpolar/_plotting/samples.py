@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from convpolar._base.arrays import Floats
+from convpolar._base.arrays import Array
 from convpolar._channels.model import Model
 from convpolar._channels.waveform import Waveform
 from convpolar._fitting.residue import Residue
@@ -12,6 +12,7 @@ from convpolar._fitting.sample_report import SampleReport
 from convpolar._plotting import figures
 
 _MOST_LEVELS_NAMED = 8  # One for each colour.
+_MOST_POINTS = 6000  # More hide their density.
 _SEGMENT = 64  # Values in each transform of a spectrum.
 
 
@@ -27,7 +28,7 @@ def samples_figure(report: SampleReport) -> Figure:
         _draw_taps(pulse, channel.taps, channel.precursors, step, "Pulse response")
         _draw_taps(weights, channel.filter, len(channel.filter) // step // 2, step, "Filter")
         _draw_sizes(sizes, report)
-    _draw_levels(levels, report)
+    (_draw_constellation if np.iscomplexobj(residue.values) else _draw_levels)(levels, report)
     _draw_spectrum(spectrum, residue)
     _draw_tails(tails, residue)
     for axes in figure.axes:
@@ -35,12 +36,16 @@ def samples_figure(report: SampleReport) -> Figure:
     return figure
 
 
-def _draw_taps(axes: Axes, taps: Floats, early: int, step: int, title: str) -> None:
+def _draw_taps(axes: Axes, taps: Array, early: int, step: int, title: str) -> None:
     times = (np.arange(len(taps)) - (step - 1) / 2) / step - early
-    axes.vlines(times, 0, taps, color=figures.COLOURS[0], linewidth=1)
-    axes.plot(times, taps, "o", color=figures.COLOURS[0], markersize=3)
+    parts = {"I": taps.real, "Q": taps.imag} if np.iscomplexobj(taps) else {"": taps}
+    for colour, (name, part) in zip(figures.COLOURS, parts.items(), strict=False):
+        axes.vlines(times, 0, part, color=colour, linewidth=1)
+        axes.plot(times, part, "o", color=colour, markersize=3, label=name)
+    if len(parts) > 1:
+        axes.legend()
     axes.axhline(0, color="black", linewidth=0.6)
-    axes.set(title=title, xlabel="Time of the sample after that of the bit, in bits")
+    axes.set(title=title, xlabel="Time after that of the bit or symbol, in uses")
     axes.set_xlim(times[0] - 1, times[-1] + 1)
     axes.locator_params("x", integer=True)
 
@@ -49,10 +54,15 @@ def _draw_levels(axes: Axes, report: SampleReport) -> None:
     residue, levels = report.residue, Model(report.channel).traits.levels
     low, high = np.quantile(residue.values, [1e-3, 1 - 1e-3])
     edges = np.linspace(1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low, 120)
-    for pattern in range(count := 2 << residue.memory):
-        named = count <= _MOST_LEVELS_NAMED
-        colour = figures.COLOURS[pattern if named else pattern & 1]
-        name = f"{pattern:0{residue.memory + 1}b}" if named else f"...{pattern}" * (pattern < 2)
+    count, bits = len(residue.symbols), report.channel.bits_per_use
+    for pattern in range(count):
+        named, own = count <= _MOST_LEVELS_NAMED, pattern % (1 << bits)
+        colour = figures.COLOURS[pattern if named else own]
+        name = (
+            f"{pattern:0{count.bit_length() - 1}b}"
+            if named
+            else f"...{own:0{bits}b}" * (pattern == own)
+        )
         counts, _ = np.histogram(residue.values[residue.patterns == pattern], edges)
         axes.stairs(counts, edges, color=colour, label=name or None)
         if levels:
@@ -65,6 +75,17 @@ def _draw_levels(axes: Axes, report: SampleReport) -> None:
     axes.set(title="Levels", xlabel=label, ylabel="Count")
 
 
+def _draw_constellation(axes: Axes, report: SampleReport) -> None:
+    """As a slicer sees it that is told the earlier symbols."""
+    residue, taps = report.residue, report.residue.taps()
+    values = (residue.values - (residue.symbols[:, 1:] @ taps[1:])[residue.patterns])[:_MOST_POINTS]
+    points, size = taps[0] * np.unique(residue.symbols[:, 0]), 1.2 * np.quantile(abs(values), 0.95)
+    axes.plot(values.real, values.imag, ".", color=figures.COLOURS[0], markersize=1.5, alpha=0.4)
+    axes.plot(points.real, points.imag, "+", color="black", markersize=4)
+    title = "Constellation" + ", less the earlier symbols" * (len(taps) > 1)
+    axes.set(title=title, xlabel="I", ylabel="Q", xlim=(-size, size), ylim=(-size, size), aspect=1)
+
+
 def _draw_spectrum(axes: Axes, residue: Residue) -> None:
     noise = residue.standardised()
     size = min(_SEGMENT, len(noise))
@@ -73,7 +94,7 @@ def _draw_spectrum(axes: Axes, residue: Residue) -> None:
     decibels = 10 * np.log10(np.mean(abs(spectra) ** 2, axis=0) / (window @ window) + 1e-12)
     axes.plot(np.fft.rfftfreq(size), decibels, color=figures.COLOURS[0], label="measured")
     axes.axhline(0, color=figures.COLOURS[1], linestyle="--", label="white")
-    axes.set(title="Spectrum of the noise that is left", xlabel="Cycles a bit", ylabel="dB")
+    axes.set(title="Spectrum of the noise that is left", xlabel="Cycles a use", ylabel="dB")
     axes.set_ylim(min(decibels.min() - 1, -3), max(decibels.max() + 1, 3))
     axes.legend()
 
@@ -81,7 +102,7 @@ def _draw_spectrum(axes: Axes, residue: Residue) -> None:
 def _draw_tails(axes: Axes, residue: Residue) -> None:
     from scipy.special import erfc
 
-    sizes = np.sort(abs(residue.noise))[::-1] / (residue.noise.std() or 1)
+    sizes = np.sort(abs(residue.standardised()))[::-1]
     ranks = np.unique(np.geomspace(1, len(sizes), 300).astype(int))
     axes.plot(sizes[ranks - 1], ranks / len(sizes), color=figures.COLOURS[0], label="measured")
     normal = np.linspace(0, 5, 100)
@@ -103,7 +124,7 @@ def _draw_sizes(axes: Axes, report: SampleReport) -> None:
     style = {"markersize": 13, "fillstyle": "none", "color": "black", "label": "chosen"}
     axes.plot(chosen["states"], chosen["rate"], "o", **style)  # type: ignore[arg-type]
     figures.log_ticks(axes, [one["states"] for one in report.sizes])
-    low, high = axes.get_ylim()
-    axes.set_ylim(min(low, high - 0.01), max(high, min(low + 0.01, 1.001)))
+    (low, high), most = axes.get_ylim(), report.channel.bits_per_use + 0.001
+    axes.set_ylim(min(low, high - 0.01), max(high, min(low + 0.01, most)))
     axes.set(title="What states are worth", xlabel="States", ylabel="Bits a use, on these samples")
     axes.legend()

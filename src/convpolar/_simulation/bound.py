@@ -39,7 +39,7 @@ def random_coding_bound(
     True
     """
     checks.instance("channel", channel, Channel)
-    n = RateMatching(n).n
+    Model(channel).uses(n := RateMatching(n).n)
     k, samples = information_count(n, k, None), checks.integer("samples", samples, 2, 10**8)
     rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
     # The frames that matter have a density near k, so tilt the noise until those are typical.

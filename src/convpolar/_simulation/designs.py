@@ -28,6 +28,7 @@ class Designs:
     def code(self, channels: Sequence[Channel], n: int, k: int, options: DesignOptions) -> Code:
         if options.method != "genie":  # A sweep may give these for the sake of its other points.
             options = options._replace(frames=None, seed=0)
+        options = options.suiting(channels, n)
         name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), options])}.json"
         with self._making.setdefault(name, threading.Lock()):
             return self._kept(name, channels, n, k, options)

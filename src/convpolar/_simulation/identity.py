@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from convpolar._base.arrays import as_reals
 from convpolar._base.randomness import SIMULATION, block_generator, random_bits
 from convpolar._channels.channel import Channel, Restarted
+from convpolar._channels.detector import Interleaved
 from convpolar._channels.discrete import only_erases
 from convpolar._channels.measurement import Measurement, Source
 from convpolar._channels.model import Model
@@ -45,19 +47,24 @@ def _identity(source: Source) -> Any:
         return source.digest()
     if isinstance(source, Restarted):
         return ["memoryless", _identity(source.channel)]
+    if isinstance(source, Interleaved):
+        return ["interleaved", _identity(source.model)]
     return describe(source) or _behaviour(source)
 
 
 def _behaviour(channel: Channel) -> Any:
     """A user's channel is known by its name, its numbers and what it does to a fixed word."""
-    rng = block_generator(0, SIMULATION, 0)
-    received = Model(channel).frames(channel.transmit(random_bits(rng, 1, 64), rng))[0].outputs
     plain = (bool, int, float, str, list, tuple, np.ndarray, np.number)
     numbers = {
         name: repr(value)
         for name, value in vars(channel).items()
         if isinstance(value, plain) and name[0] != "_"
     }
-    logs = np.exp(np.minimum(Model(channel).log_matrices(received), 700))
-    name, start = type(channel).__qualname__, channel.start.tolist()
-    return [name, numbers, start, received.tolist(), logs.tolist()]
+    own, model = [type(channel).__qualname__, numbers, channel.start.tolist()], Model(channel)
+    if not model.traits.can_transmit:
+        return own
+    rng = block_generator(0, SIMULATION, 0)
+    received = model.drawn(random_bits(rng, 1, 64 * model.bits), rng).outputs
+    logs = np.exp(np.minimum(model.log_matrices(received), 700))
+    is_number = received.dtype.kind in "biufc"
+    return [*own, as_reals(received).tolist() if is_number else None, logs.tolist()]

@@ -13,6 +13,7 @@ from convpolar._alignment.capture import Capture
 from convpolar._base import checks
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
+from convpolar._channels.model import Model
 from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code
@@ -24,7 +25,7 @@ from convpolar._codes.transform import FAMILIES, MAX_LENGTH
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
 from convpolar._design.design import METHODS
-from convpolar._design.ranking import DesignOptions
+from convpolar._design.ranking import USUAL_MATCHING, USUAL_ORDER, DesignOptions
 from convpolar._design.request import standard_code
 from convpolar._formats.captures import read_capture
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
@@ -60,8 +61,8 @@ class Point:
     code: Code | None = None
     code_name: str | None = None
     family: str = "convolutional"
-    order: str = "bit-reversed"
-    rate_matching: str = "shorten"
+    order: str = USUAL_ORDER
+    rate_matching: str = USUAL_MATCHING
     method: str = "genie"
     design_seed: int = 0
     design_frames: int | None = None
@@ -161,7 +162,7 @@ def _checked(point: Point) -> Point:
     elif not code:
         checked_rate_matching(n, point.family, point.order, point.rate_matching)
         information_count(n, k, point.crc)
-    point.model()
+    Model(point.model()[0]).uses(n)
     list(map(point.resolved, point.design_channel))
     point.limits()
     return replace(point, code=code)

@@ -53,7 +53,10 @@ class _Batch:
         messages, sent, order = self.task.codewords(rng, self.frames)
         received, weights, features = self.mixture.draw(sent, rng, with_features=True)
         kept = np.flatnonzero(weights)
-        stages, frames = stages_of(self.task.decoder), self.task.received(received, order)[kept]
+        stages, frames = (
+            stages_of(self.task.last_decoder),
+            self.task.received(received, order)[kept],
+        )
         decoded = stages.code.payloads(stages.decode(frames).words)
         rows = kept[(decoded != messages[kept]).any(axis=1)]
         return _Lost(weights[rows], features[rows], weights[kept])
@@ -106,7 +109,7 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
 
     def components_to(target: Tilt) -> list[Tilt]:
         tilted = (trellis.towards(target, share) for share in _SHARES[1:])
-        rate = _RARE_EVENTS / task.code.n
+        rate = _RARE_EVENTS / Model(task.channel).uses(task.code.n)
         return [trellis.true, *(trellis.with_rare_events(tilt, rate) for tilt in tilted)]
 
     bar.show("looking for a tilted channel")

@@ -1,5 +1,6 @@
 """Running one task to its limits, from wherever its stored rows left off."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -11,6 +12,7 @@ from convpolar._base.randomness import block_frames
 from convpolar._channels.discrete import is_additive
 from convpolar._codes.code import Code, lowered
 from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.engines import is_demapped
 from convpolar._formats.results_file import Parameter, Row
 from convpolar._formats.store import Store
 from convpolar._simulation.error_counter import MOST, ErrorCounter, Limits
@@ -77,12 +79,14 @@ def _warm_up(task: Task) -> tuple[str, Callable[[None], None]]:
     """A call that compiles what `task` needs, on tiny ones. Calls of one name compile the same."""
     code, model, source = lowered(task.code), task.decoder.channel, task.channel
     family = "convolutional" if code.convolutional else "polar"
-    tiny = Code(8, [5, 7], family, constraints={6: [5]} if len(code.parities) else None)
+    n, constraints = math.lcm(8, model.bits_per_use), {6: [5]} if len(code.parities) else None
+    order = "interleaved" if is_demapped(task.code, model) else "bit-reversed"
+    tiny = Code(n, [5, 7], family, None, order, constraints=constraints)
     kernels = sorted({(min(size, 2), kind) for size, kind in stages_of(task.decoder).steps})
     decoders = (Decoder(tiny, model, size, arithmetic=kind) for size, kind in kernels)
     name = [repr(tiny), tiny.constraints, kernels, model.states, is_additive(model)]
-    name += [type(one).__name__ for one in (source, model)]
-    tasks = [Task(source, one, False, 0) for one in decoders]
+    name += [model.bits_per_use, task.interleave, *(type(one).__name__ for one in (source, model))]
+    tasks = [Task(source, one, task.interleave, 0) for one in decoders]
     return short_hash(name), partial(_first_frames, tasks)
 
 

@@ -6,6 +6,7 @@ from convpolar._base.executors import Client, executor_for
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
+from convpolar._channels.detector import behind_an_interleaver
 from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
@@ -37,7 +38,8 @@ def simulate(
     """Send random messages until `max_errors` frames are lost or `max_frames` are sent.
 
     The default `decoder` is SC for `channel` or, with `interleave`, for `channel.memoryless()`.
-    `interleave` permutes the bits of each frame at random. A `Trace` or a `Capture` in place of the
+    `interleave` permutes the bits of each frame at random. Symbols are then made LLRs by a
+    detector, so their default decoder keeps the memory. A `Trace` or a `Capture` in place of the
     channel is replayed, each of its frames once at most. The counts depend on `seed`, but not on
     `workers` (threads; default all cores) or on a Dask `client`. With `out`, they are appended to
     that results file under `label`, and what it already holds is not simulated again. `progress`
@@ -55,7 +57,9 @@ def simulate(
     interleave = checks.flag("interleave", interleave)
     if not isinstance(channel, Trace | Capture):
         checks.instance("channel", channel, Channel)
-        decoder = decoder or Decoder(code, channel.memoryless() if interleave else channel)
+        decoder = decoder or Decoder(
+            code, behind_an_interleaver(channel) if interleave else channel
+        )
     elif decoder is None:
         raise ValueError("a replay needs a decoder, which brings the model of the channel")
     checks.instance("decoder", decoder, Decoder)

@@ -12,6 +12,8 @@ from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import ordered_map
+from convpolar._channels.channel import Channel
+from convpolar._channels.detector import Interleaved, behind_an_interleaver
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.list_sizes import planned_list_size
 from convpolar._formats.experiment import read_experiment
@@ -126,15 +128,16 @@ def _job(designs: Designs, point: Point) -> _Job:
     channel, name = point.model()
     fixed = [point.resolved(one) for one in point.design_channel]
     model, *others = (
-        one if point.decoder == "memory" else one.memoryless()
-        for one in (channel, *(one for one, _ in fixed))
+        _as_known(one, point.decoder) for one in (channel, *(one for one, _ in fixed))
     )
-    code = point.code or designs.code(others or [model], *point.size(), point.design_options())
+    detects = point.decoder == "interleaved" and model.bits_per_use > 1
+    seen = [Interleaved(one) if detects else one for one in others or [model]]
+    code = point.code or designs.code(seen, *point.size(), point.design_options())
     list_size = point.list_size or planned_list_size(code) or 1
     decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
     trace, trace_name = point.trace or (None, None)
-    ways = point.decoder == "interleaved", point.seed, point.sampling == "importance"
-    task = Task(as_source(trace or channel), decoder, *ways)
+    options = point.decoder == "interleaved", point.seed, point.sampling == "importance"
+    task = Task(as_source(trace or channel), decoder, *options)
     given = {
         "label": point.label,
         "channel": name,
@@ -146,3 +149,9 @@ def _job(designs: Designs, point: Point) -> _Job:
     }
     named: dict[str, Any] = {key: value for key, value in given.items() if value}
     return _Job(task, named, point.limits())
+
+
+def _as_known(channel: Channel, decoder: str) -> Channel:
+    if decoder == "interleaved":
+        return behind_an_interleaver(channel)
+    return channel if decoder == "memory" else channel.memoryless()

@@ -11,6 +11,8 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, end_to_e
 from convpolar._base.frames import Frames
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
 from convpolar._channels.channel import Channel, Traits
+from convpolar._channels.detector import detected
+from convpolar._channels.llr import LLR
 from convpolar._channels.measurement import Measurement, Source, check_symbols_suit
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
@@ -50,6 +52,11 @@ class Task:
         source, model = self.source, self.decoder.channel
         if self.importance and not (isinstance(source, Channel) and Model(source).trellis()):
             raise ValueError(f"importance sampling needs a built-in channel model, not {source!r}")
+        if isinstance(source, Channel) and Model(source).bits != Model(model).bits:
+            raise ValueError(
+                f"a use of {source!r} takes {source.bits_per_use} bits, and one of the decoder's "
+                f"channel {model.bits_per_use}"
+            )
         if isinstance(source, Measurement):
             source.check_replay(self.code.n, model)
         elif Model(source).traits.outputs == "symbols":
@@ -67,11 +74,19 @@ class Task:
         return self.source if isinstance(self.source, Channel) else self.decoder.channel
 
     @cached_property
+    def last_decoder(self) -> Decoder:
+        """The one that gets the frames. Behind an interleaver, symbols are first made LLRs."""
+        own = self.decoder
+        if not self.interleave or Model(own.channel).bits == 1:
+            return own
+        return Decoder(own.code, LLR(), own.list_size, own.adaptive, arithmetic=own.arithmetic)
+
+    @cached_property
     def trace_frames(self) -> int | None:
         return self.source.frames(self.code.n) if isinstance(self.source, Measurement) else None
 
     def __call__(self, frames: range) -> Errors:
-        began, stages, parts = time.perf_counter(), stages_of(self.decoder), []
+        began, stages, parts = time.perf_counter(), stages_of(self.last_decoder), []
         size, drawing = block_frames(self.code.n), 0.0
         step = size * (_BLOCKS_FOR_LISTS if stages.steps[1:] else 1)
         for start in range(frames.start // size * size, frames.stop, step):
@@ -80,7 +95,7 @@ class Task:
             messages, received, weights = self.frames(batch)
             drawing += time.perf_counter() - started
             if self.mixture:
-                rows, *rest = weighted_errors(self.decoder, messages, received, weights)
+                rows, *rest = weighted_errors(self.last_decoder, messages, received, weights)
             else:
                 rows, *rest = frame_errors(stages, messages, received, stages.decode(received))
             parts.append((batch.start + rows, *rest))
@@ -109,7 +124,12 @@ class Task:
 
     def received(self, outputs: Array, order: Indices | None) -> Frames:
         """What the decoder gets of the `outputs` of a tilted channel."""
-        return stages_of(self.decoder).model.middle(outputs, self.code.n).deinterleaved(order)
+        return self._in_order(stages_of(self.decoder).model.middle(outputs, self.code.n), order)
+
+    def _in_order(self, frames: Frames, order: Indices | None) -> Frames:
+        if self.last_decoder is not self.decoder:
+            frames = Frames(detected(self.decoder.channel, frames), frames.n)
+        return frames.deinterleaved(order)
 
     def _draw(self, block: int, size: int) -> tuple[Bits, Frames, Floats]:
         rng, first = block_generator(self.seed, SIMULATION, block), block * size
@@ -118,12 +138,12 @@ class Task:
         if isinstance(self.source, Measurement):
             starts = self.source.sequences.frame_starts(self.code.n, numbers)
             replayed = self.source.replayed(sent, starts, self.decoder.channel)
-            return messages, replayed.deinterleaved(order), weights
+            return messages, self._in_order(replayed, order), weights
         if self.mixture:
             outputs, weights, _ = self.mixture.draw(sent, rng)
             return messages, self.received(outputs, order), weights
         frames = stages_of(self.decoder).model.drawn(sent, rng, self.source)
-        return messages, frames.deinterleaved(order), weights
+        return messages, self._in_order(frames, order), weights
 
 
 def _check_filters(source: Traits, model: Traits, importance: bool) -> None:

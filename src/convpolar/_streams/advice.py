@@ -14,16 +14,17 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
+from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.stages import Stages
 from convpolar._fitting.learning import first_model, generic_channel
 from convpolar._formats.feed import Feed
 from convpolar._formats.samples.formats import BARE, HARD_FORMATS, READ_WHOLE
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
+from convpolar._streams.carrier import Carrier
 from convpolar._streams.filtered_buffer import buffer_for
 from convpolar._streams.front_end import HEAD_SAMPLES, Conditioner, Settings, blind_samples_per_bit
 from convpolar._streams.receiver import Receiver
-from convpolar._streams.records import Framing
 from convpolar._streams.sample_formats import Outputs, holds_outputs
 from convpolar._streams.search import records_around
 
@@ -81,7 +82,7 @@ def advice(
         searched = trials[: 0 if raw else max(_SEARCH_USES // work, 8 * (code.n <= 2048))]
         found = found or next((one for one in searched if _works(one, code, raw, 1)), None)
     if found is None:
-        return _carrier(samples)
+        return _carrier(samples, (Carrier.of(channel) or Carrier(2)).turns)
     changes = [
         option(name, value) if value else f"no {option(name, ...).rstrip('=')}"
         for (name, value), old in zip(found.options._asdict().items(), given, strict=True)
@@ -115,7 +116,11 @@ def _trials(
     head: bytes, samples: Array, code: Code, channel: Channel, raw: bool, given: Options
 ) -> Iterator[_Trial]:
     """What was given comes first, and then what needs few changes."""
-    readings = [one for one in _readings(head, samples, given.format) if len(one[1]) >= code.n]
+    readings = [
+        one
+        for one in _readings(head, samples, given.format)
+        if len(one[1]) >= Model(channel).uses(code.n)
+    ]
     steps = [(kind, values, given.samples_per_bit) for kind, values in readings]
     found = [
         (kind, one, blind_samples_per_bit(one))
@@ -137,8 +142,8 @@ def _ways(
     samples: Array, code: Code, channel: Channel, raw: bool, given: Options
 ) -> Iterator[_Trial]:
     """With either sign; and as given, without the offset that the samples show, or learning."""
-    hard, memory = given.format in HARD_FORMATS, code.order != "natural"
-    settings = Settings(given.samples_per_bit, finds_timing=not raw)
+    hard, memory = given.format in HARD_FORMATS, allows_memory(code.order, channel)
+    settings = Settings(given.samples_per_bit, finds_timing=not raw, carrier=Carrier.of(channel))
     centred = (centring := Conditioner(settings._replace(centres=not hard)))(samples)
     found = float(f"{centring.learned_offset:.3g}")
     learning = generic_channel(None, memory) if hard else first_model(centred, memory, channel)
@@ -163,9 +168,12 @@ def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
     values, step = trial.values, Model(trial.model).traits.samples_per_bit
     with suppress(ValueError):
         if raw:
-            return decodes(first_frames(values, code.n * step), code, trial.model)
-        receiver, framing = Receiver(Decoder(code, trial.model, workers=1), 1, False), Framing(code)
-        buffer, size = buffer_for(receiver, None, samples=values), framing.samples
+            return decodes(
+                first_frames(values, Model(trial.model).uses(code.n) * step), code, trial.model
+            )
+        receiver = Receiver(Decoder(code, trial.model, workers=1), 1, False)
+        buffer, framing = buffer_for(receiver, None, samples=values), receiver.framing
+        size = framing.samples
         slots = (
             {len(values) // 2 // step, _most_binary(values[::step], size)}
             if probes
@@ -183,17 +191,17 @@ def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
 
 def _most_binary(values: Array, size: int) -> int:
     """The middle of the stretch whose values vary least in size. Those of noise vary much."""
-    sizes = abs(values[: len(values) // size * size].astype(float)).reshape(-1, size)
+    sizes = abs(values[: len(values) // size * size].astype(complex)).reshape(-1, size)
     evenness = sizes.mean(axis=1) ** 2 / ((sizes**2).mean(axis=1) + 1e-300)
     return int(evenness.argmax()) * size + size // 2
 
 
-def _carrier(samples: Array) -> str | None:
+def _carrier(samples: Array, order: int) -> str | None:
     if samples.dtype.kind != "c" or len(samples) < 1000 or not np.isfinite(samples).all():
         return None
     centred = samples[:HEAD_SAMPLES].astype(complex) - samples.mean()
-    lines = abs(np.fft.fft(centred**2))
-    turns = np.fft.fftfreq(len(lines))[lines.argmax()] / 2
+    lines = abs(np.fft.fft(centred**order))
+    turns = np.fft.fftfreq(len(lines))[lines.argmax()] / order
     if lines.max() < 6 * np.median(lines) or abs(turns) < 1e-4:
         return None
     return f"Its carrier drifts, by about {turns:.2g} turns a sample; recover the carrier first"

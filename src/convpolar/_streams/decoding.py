@@ -16,6 +16,7 @@ from convpolar._channels.model import Model
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT, Waveform
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED, longest_safe_list, usual_list_size
 from convpolar._fitting.learning import first_model, generic_channel
 from convpolar._formats.feed import Readable
@@ -31,6 +32,7 @@ from convpolar._streams.advice import (
     first_frames,
     sound_frames,
 )
+from convpolar._streams.carrier import Carrier
 from convpolar._streams.filtered_buffer import buffer_for
 from convpolar._streams.front_end import Conditioner, FrontEnd, Settings
 from convpolar._streams.raw import rows_of, unmuted, write_messages
@@ -113,8 +115,9 @@ def decode_stream(
     )
     if given.format in HARD_FORMATS and (offset or samples_per_bit > 1):
         raise ValueError(f"an offset and several samples a bit are for samples, not {given.format}")
+    uses = Model(own).uses(code.n) if own else code.n
     reader = SampleReader(
-        feed, given.format, code.n * samples_per_bit * step, checked_columns(column)
+        feed, given.format, uses * samples_per_bit * step, checked_columns(column)
     )
     model = _model(own, channel is None, code, reader, given)
     if arithmetic is None:
@@ -132,7 +135,7 @@ def decode_stream(
     report = on_loss or (lambda _: None)
     # A waveform learns its own offset, but that of a complex signal is in the way of its phase.
     centres = learn and soft and (not receiver.learns_filter or np.iscomplexobj(reader.peek(1)))
-    settings = Settings(samples_per_bit, offset, centres, 1, not raw)
+    settings = Settings(samples_per_bit, offset, centres, 1, not raw, Carrier.of(model))
     front = FrontEnd(reader, settings, partial(_judged, decoder, invert) if raw else None)
     if on_progress:
         front.on_gather = partial(on_progress, recovery)
@@ -174,7 +177,8 @@ def _judged(decoder: Decoder, invert: bool, values: Array) -> int:
 
 
 def _frame_samples(decoder: Decoder) -> int:
-    return decoder.code.n * Model(decoder.channel).traits.samples_per_bit
+    model = Model(decoder.channel)
+    return model.uses(decoder.code.n) * model.traits.samples_per_bit
 
 
 def _check_list(decoder: Decoder) -> None:
@@ -191,13 +195,13 @@ def _model(
     model: Channel | None, own: bool, code: Code, reader: SampleReader, given: Options
 ) -> Channel:
     """When learning, a generic model stands in for one that is missing, or takes other outputs."""
-    kind, memory = given.format, code.order != "natural"
+    kind, memory = given.format, allows_memory(code.order, model)
     if isinstance(model, Waveform) and kind not in HARD_FORMATS:
         return model  # Its units are looked at once a frame has failed.
     in_any_units = given.learn and own and kind not in HARD_FORMATS
     if model is not None and holds_outputs(kind, model) and not in_any_units:
         return model
-    if not given.learn:
+    if not given.learn or (model and model.bits_per_use > 1 and kind in HARD_FORMATS):
         if model is None:
             raise ValueError(f"the code does not name a channel; give one, or {option('learn')}")
         raise ValueError(
@@ -210,7 +214,9 @@ def _model(
     expected = model and holds_outputs("bytes", model) and kind in ("text", "npy")
     if np.isin(first, (0, 1, 2)).all() and (first.any() or expected):
         return model or generic_channel(None, memory)
-    centred = Conditioner(Settings(given.samples_per_bit, centres=True))(first)
+    centred = Conditioner(Settings(given.samples_per_bit, centres=True, carrier=Carrier.of(model)))(
+        first
+    )
     return first_model(centred, memory, model)
 
 
@@ -221,7 +227,7 @@ def _looked_at(
     first, code, channel = next(batches, None), receiver.code, receiver.decoder.channel
     if first is None:
         return batches
-    if not code.crc and front.conditioner.is_complex:
+    if not code.crc and front.conditioner.turns > 1:
         warn("without a CRC nothing tells a phase from its opposite, and the one nearer 0 is taken")
     if not code.crc and not decodes(first[:RAW_FRAMES], code, channel) and first.any():
         warn(

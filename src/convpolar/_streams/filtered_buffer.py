@@ -27,7 +27,7 @@ def buffer_for(
 
 
 class FilteredBuffer(SampleBuffer):
-    """Positions count bits. The bit at position p begins at the sample `p * step - _first`."""
+    """Positions count uses. The one at position p begins at the sample `p * step - _first`."""
 
     def __init__(
         self,
@@ -71,11 +71,13 @@ class FilteredBuffer(SampleBuffer):
         span = slice(max(stop - _TIMING_BITS, held.start + 1), stop)
         if not half or span.stop <= span.start:
             return False
-        scores = {}
+        scores, bits = {}, self._receiver.model.bits
         for move in range(-half, half + 1):
             self._first = first + move
             values = self[span]
-            evidence = self._receiver.model.log_evidence(Frames(values[None], len(values)))[0]
+            evidence = self._receiver.model.log_evidence(Frames(values[None], len(values) * bits))[
+                0
+            ]
             scores[self._first] = evidence - _CERTAIN * (bool(move) + abs(move) / self._step)
         self._first = max(scores, key=scores.__getitem__)
         return self._first != first

@@ -1,4 +1,4 @@
-"""From a recording's samples to one real value a bit, without knowing the bits."""
+"""From a recording's samples to one value a use, without knowing the bits."""
 
 from collections.abc import Callable
 from itertools import product
@@ -10,6 +10,7 @@ from convpolar._alignment.correlation import averaged
 from convpolar._base.arrays import Array
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._formats.samples.reader import SampleReader
+from convpolar._streams.carrier import Carrier
 
 HEAD_SAMPLES = 1 << 19  # Kept for a second look: several records of a long code.
 _BLOCK = 64  # Values that share an estimate.
@@ -22,12 +23,21 @@ class Settings(NamedTuple):
     samples_per_bit: int = 1
     offset: float = 0.0
     centres: bool = False  # Whether a further offset is found, and taken off.
-    sign: int = 1
+    sign: complex = 1
     finds_timing: bool = True  # Raw frames begin with the first sample.
+    carrier: Carrier | None = None  # Of a channel that takes complex samples.
+
+    @property
+    def turns(self) -> int:
+        """Of complex samples: the phases that only the code can tell apart."""
+        return self.carrier.turns if self.carrier else 2
 
 
 class Conditioner:
-    """Takes a stream in pieces. A complex signal comes out real, but with either sign."""
+    """Takes a stream in pieces. A complex signal comes out at any of its `Settings.turns`.
+
+    It comes out real, unless the channel has a `carrier`.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._history, self._rest = settings, np.zeros(0, "f4"), np.zeros(0, "f4")
@@ -35,12 +45,16 @@ class Conditioner:
         self.is_complex = False
 
     @property
+    def turns(self) -> int:
+        return self._settings.turns if self.is_complex else 1
+
+    @property
     def learned_offset(self) -> float:
         return float(self._offsets[0] / max(self._offsets[1], 1))
 
     @np.errstate(all="ignore")  # What is not a number is refused later, with its place.
     def __call__(self, values: Array) -> Array:
-        step, offset, centres, sign, _ = self._settings
+        step, offset, centres, sign, _, carrier = self._settings
         self.is_complex |= values.dtype.kind == "c"
         values = self._one_a_bit(values) if step > 1 else values
         if len(values) and (centres or self.is_complex):
@@ -49,8 +63,9 @@ class Conditioner:
             if centres and (offsets := _local_offsets(whole)).any():
                 values = (whole := whole - offsets)[new]
                 self._offsets += offsets[new].real.sum(), np.count_nonzero(offsets[new])
-            if self.is_complex:
-                values = (whole * self._turns(whole, new.start)).real[new] * np.float32(sign)
+            if self.is_complex and self.turns > 1:
+                turned = (whole * self._turned_back(whole, new.start))[new] * np.complex64(sign)
+                values = turned if carrier else turned.real
         return values - np.float32(offset) if offset else values
 
     def _one_a_bit(self, values: Array) -> Array:
@@ -66,11 +81,15 @@ class Conditioner:
         self._rest = samples[len(samples) // step * step :]
         return averaged(samples, step)
 
-    def _turns(self, values: Array, first_new: int) -> Array:
-        """Squares have twice the carrier's phase, whatever the bits."""
-        squares = _block_sums(values * values / (abs(values) + np.float32(1e-30)))
-        phases = np.unwrap(np.angle(_window_sums(squares, _PHASE, _PHASE))) / 2
-        phases += np.pi * round((self._phase - phases[first_new // _BLOCK]) / np.pi)
+    def _turned_back(self, values: Array, first_new: int) -> Array:
+        """Squares of a real signal have twice the carrier's phase, whatever the bits."""
+        if carrier := self._settings.carrier:
+            multiples = _phases_of_symbols(values, carrier)
+        else:
+            squares = _block_sums(values * values / (abs(values) + np.float32(1e-30)))
+            multiples = np.angle(_window_sums(squares, _PHASE, _PHASE))
+        phases, turn = np.unwrap(multiples) / self.turns, 2 * np.pi / self.turns
+        phases += turn * round((self._phase - phases[first_new // _BLOCK]) / turn)
         self._phase = phases[-1]
         return np.repeat(np.exp(-1j * phases).astype(np.complex64), _BLOCK)[: len(values)]
 
@@ -79,7 +98,7 @@ class FrontEnd:
     """A `SampleReader` behind a `Conditioner`.
 
     Raw frames may be all zeros, and have no record to show their sign. For them, `judge` scores the
-    first values with and without centring, and with either sign if they are complex.
+    first values with and without centring, and at each turn if they are complex.
     """
 
     def __init__(
@@ -107,9 +126,8 @@ class FrontEnd:
         return self._reader.is_flowing()
 
     def _settle(self, samples: Array, judge: Callable[[Array], int]) -> None:
-        choices = product(
-            sorted({False, self._settings.centres}), (1, -1)[: 1 + np.iscomplexobj(samples)]
-        )
+        signs = (1, -1, 1j, -1j)[: self._settings.turns if np.iscomplexobj(samples) else 1]
+        choices = product(sorted({False, self._settings.centres}), signs)
         best, *others = (self._settings._replace(centres=one, sign=sign) for one, sign in choices)
         if others:
             best = max([best, *others], key=lambda one: judge(Conditioner(one)(samples)))
@@ -147,6 +165,18 @@ def _window_sums(blocks: Array, before: int, after: int) -> Array:
     return np.asarray(
         sums[np.minimum(places + after + 1, len(blocks))] - sums[np.maximum(places - before, 0)]
     )
+
+
+def _phases_of_symbols(values: Array, carrier: Carrier) -> Array:
+    """Times `turns`, for each block. Symbols hide much of it, so only a certain one is not 0."""
+    sizes = np.nan_to_num(abs(values), posinf=0).astype(np.float64)
+    limited = values / np.maximum(sizes, 2 * np.median(sizes) + 1e-300)  # Against impulses.
+    powers = limited**carrier.turns / carrier.direction
+    sums, squares = (
+        _window_sums(_block_sums(one), _FAR, _FAR) for one in (powers, abs(powers) ** 2)
+    )
+    is_off = np.maximum(abs(sums.imag), -sums.real) > _CERTAIN * np.sqrt(abs(squares) / 2)
+    return np.asarray(np.where(is_off, np.angle(sums), 0))
 
 
 def _local_offsets(values: Array) -> Array:

@@ -10,8 +10,10 @@ from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
 from convpolar._decoding.decoder import Decoder, decode_frames, stages_of, warn_of_misfit
+from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.stages import Stage
 from convpolar._fitting.learning import Learner
+from convpolar._streams.records import Framing
 
 _FAILED_AT_A_TIME, _HARD_AT_A_TIME = 8, 2  # Each takes a list, so few are worth a thread.
 _LIST_IN_AN_OUTAGE = 32  # A frame of noise takes the time of every list.
@@ -24,7 +26,13 @@ class Receiver:
     def __init__(self, decoder: Decoder, workers: int, learn: bool, rescales: bool = False) -> None:
         self._rescales = rescales
         self.code, self.decoder, self._looked = decoder.code, decoder, learn
-        self._learner = Learner(decoder.channel, self.code.order != "natural") if learn else None
+        self.uses, self.framing = self.model.uses(self.code.n), Framing(self.code, self.model.bits)
+        """Those of a frame, by which a stream's positions count."""
+        self._learner = (
+            Learner(decoder.channel, allows_memory(self.code.order, decoder.channel))
+            if learn
+            else None
+        )
         self._decoder = partial(Decoder, self.code, workers=workers)
         self._alone: dict[Stage, Decoder] = {}
         self._hopeless: tuple[Decoder, bytes] | None = None
@@ -35,9 +43,11 @@ class Receiver:
         """Only the first frames are looked at, and none if the model is still to be learned."""
         n, model = self.code.n, self.model
         if values.dtype.names:  # They have been through the filter.
-            frames = Frames(checks.rows(values.reshape(-1, n)), n)
+            frames = Frames(checks.rows(values.reshape(-1, self.uses)), n)
         else:
-            frames, _ = model.frames(values.reshape(-1, n * model.traits.samples_per_bit), n)
+            frames, _ = model.frames(
+                values.reshape(-1, self.uses * model.traits.samples_per_bit), n
+            )
         if not self._looked:
             warn_of_misfit(self.decoder, frames)
         self._looked |= len(frames) > 0
@@ -49,12 +59,12 @@ class Receiver:
         if not (equaliser := self.model.traits.equaliser) or not equaliser.reach or len(rows) < 2:
             return alone
         joined = self.checked(equaliser(rows.reshape(1, -1)))
-        side = min(equaliser.reach, self.code.n)
+        side = min(equaliser.reach, self.uses)
 
         def evidence(frames: Frames) -> float:
             outputs = frames.outputs[:_SEAMS]
             seams = np.hstack([outputs[:-1, -side:], outputs[1:, :side]])
-            return float(self.model.log_evidence(Frames(seams, 2 * side)).sum())
+            return float(self.model.log_evidence(Frames(seams, 2 * side * self.model.bits)).sum())
 
         muted = ~rows.any(axis=1)
         joined.outputs[muted] = alone.outputs[muted]

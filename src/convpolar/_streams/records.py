@@ -43,14 +43,14 @@ def file_digest(whole: "hashlib._Hash") -> bytes:
 class Framing:
     """Turns bytes into messages of one code, and back."""
 
-    def __init__(self, code: Code) -> None:
+    def __init__(self, code: Code, bits_per_use: int = 1) -> None:
         self.frames = -(-8 * _LEAST_BYTES // code.k)
         """Frames in a record."""
         self._k, self._size = code.k, self.frames * code.k // 8
         self.capacity = self._size - _HEAD - _CRC
         """File bytes in a full record."""
-        self.samples = self.frames * code.n
-        self.chunk_records = max(_CHUNK_BITS // self.samples, 1)
+        self.samples = self.frames * code.n // bits_per_use
+        self.chunk_records = max(_CHUNK_BITS // (self.frames * code.n), 1)
         """Records to take at a time."""
         self._seed = zlib.crc32(definition_of(code).digest)
         # Codes are designed for random messages, which files are not.

@@ -17,11 +17,11 @@ class SampleBuffer:
         convert: Callable[[Array], Array] = np.asarray,
         samples: Array | None = None,
     ) -> None:
-        self._source, self._convert, self._turned = source, convert, False
+        self._source, self._convert, self._turned = source, convert, 0
         self._samples: Array = np.zeros(0, np.uint8) if samples is None else samples
         self.start = 0
-        self.either_sign = False
-        """Whether the samples come from a complex signal, whose sign only the code can tell."""
+        self.turns = 1
+        """The phases of a complex signal that only the code can tell apart."""
 
     @property
     def end(self) -> int:
@@ -34,11 +34,9 @@ class SampleBuffer:
         return self._take(self._source, max(wanted - self.end, 1 << 12))
 
     def _take(self, source: FrontEnd, count: int) -> bool:
-        values = self._convert(source.gather(count))
-        values, self.either_sign = (
-            _other_sign(values) if self._turned else values,
-            source.conditioner.is_complex,
-        )
+        values, self.turns = self._convert(source.gather(count)), source.conditioner.turns
+        for _ in range(self._turned):
+            values = self._next_turn(values)
         self._samples = np.concatenate([self._samples, values]) if len(self._samples) else values
         return len(values) > 0
 
@@ -48,9 +46,10 @@ class SampleBuffer:
         The one at which the caller stops stays.
         """
         yield False
-        if self.either_sign:
+        for _ in range(self.turns - 1):
             self._turn()
             yield True
+        if self.turns > 1:
             self._turn()
 
     def retime(self, position: int) -> bool:
@@ -60,11 +59,19 @@ class SampleBuffer:
     def rest(self, position: int) -> "SampleBuffer":
         """What it holds from `position` on, and no more."""
         rest = SampleBuffer(None, samples=self[position : self.end])
-        rest.either_sign = self.either_sign
+        rest.turns = self.turns
         return rest
 
     def _turn(self) -> None:
-        self._samples, self._turned = _other_sign(self._samples), not self._turned
+        self._samples, self._turned = (
+            self._next_turn(self._samples),
+            (self._turned + 1) % self.turns,
+        )
+
+    def _next_turn(self, values: Array) -> Array:
+        if self.turns == 4:
+            return values * np.complex64(1j)
+        return values ^ 1 if values.dtype.kind == "u" else -values
 
     def is_flowing(self) -> bool:
         return self._source is not None and self._source.is_flowing()
@@ -75,7 +82,3 @@ class SampleBuffer:
 
     def __getitem__(self, span: slice) -> Array:
         return self._samples[max(span.start - self.start, 0) : span.stop - self.start]
-
-
-def _other_sign(values: Array) -> Array:
-    return values ^ 1 if values.dtype.kind == "u" else -values

@@ -41,7 +41,9 @@ def sample_format(
         return checked_format(given)
     name = file if isinstance(file, str) else str(getattr(file, "name", ""))
     named = (_BY_RAW_SUFFIX if raw else _BY_SUFFIX).get(os.path.splitext(name)[1].lower())
-    return named or ("bits" if channel is None or holds_outputs("bits", channel) else "float32")
+    if named or channel is None or holds_outputs("bits", channel):
+        return named or "bits"
+    return "complex64" if Model(channel).traits.is_complex else "float32"
 
 
 def output_format(given: str | None, file: object, channel: Channel) -> str:
@@ -87,6 +89,20 @@ def holds_outputs(kind: str, channel: Channel) -> bool:
     return Model(channel).traits.alphabet <= HARD_FORMATS.get(kind, np.inf)
 
 
+def check_holds_samples(kind: str, channel: Channel) -> None:
+    """For a format that is to be written."""
+    traits = Model(channel).traits
+    usual = "complex64" if traits.is_complex else "float32"
+    if not holds_outputs(kind, channel):
+        raise ValueError(f"the outputs of {channel!r} are not bits; use the format {usual} or npy")
+    if traits.is_complex and kind in BARE and not BARE[kind].is_complex:
+        raise ValueError(
+            f"{kind} cannot hold complex samples; use the format complex64, wav or npy"
+        )
+    if kind.startswith(("int", "uint")) and traits.outputs not in ("symbols", "llrs"):
+        raise ValueError(f"{kind} would round the samples away; use LLR(sigma, scale=), or float32")
+
+
 class Outputs:
     """Turns the values of a stream into what `channel` takes."""
 
@@ -107,4 +123,6 @@ class Outputs:
             return values
         if self._discrete:
             return np.where(values < 2, 1 - values, values)
-        return negated(values if values.dtype.kind == "i" else values.astype(float))
+        return negated(
+            values if values.dtype.kind == "i" else values.astype(np.result_type(values, float))
+        )

@@ -33,7 +33,7 @@ def records_around(
 
     Each of the `probes` tries a different frame at every offset, in case one is too noisy.
     """
-    n, tried = receiver.code.n, set[int]()
+    n, tried = receiver.uses, set[int]()
     for shift in _shifts(buffer, receiver, slot, probes):
         if shift in tried:
             continue
@@ -52,7 +52,7 @@ def records_around(
 def _shifts(buffer: SampleBuffer, receiver: Receiver, slot: int, probes: int) -> Iterator[int]:
     """How far before `slot` a frame may begin: 0, and then whatever looks like a codeword."""
     yield 0
-    n = receiver.code.n
+    n = receiver.uses
     turns = np.arange(1, min(n, _MOST_SEARCH_USES // n))
     nearest_first = np.where(turns % 2, (turns + 1) // 2, n - turns // 2)
     for frame in (0, 1, -1)[:probes]:

@@ -63,7 +63,7 @@ class FrameSynchroniser:
         if not unexplained or buffer.end == self._searched_end or buffer.is_flowing():
             return False
         self._searched_end = buffer.end
-        return self._resynchronise(min(self.position, buffer.end - self._receiver.code.n), probes=3)
+        return self._resynchronise(min(self.position, buffer.end - self._receiver.uses), probes=3)
 
     def _slots(self, count: int) -> Iterator[Record]:
         """Go through `count` slots, or stop early because the stream has slipped."""
@@ -109,7 +109,7 @@ class FrameSynchroniser:
             end = position + count * self._framing.samples
             return self._receiver.checked(self._buffer[position:end])
         except checks.BadElement as error:
-            first = position // self._receiver.code.n
+            first = position // self._receiver.uses
             raise ValueError(f"counting frames from frame {first} of the stream, {error}") from None
 
     def _retried(self, frames: Frames, messages: Bits, passed: Flags, hard: bool) -> Record:
@@ -134,7 +134,7 @@ class FrameSynchroniser:
 
     def _resynchronise(self, slot: int, probes: int) -> bool:
         buffer = self._buffer
-        self._receiver.suit(buffer[slot : slot + self._receiver.code.n])
+        self._receiver.suit(buffer[slot : slot + self._receiver.uses])
         return any(self._search(slot, probes, anew) for anew in buffer.readings(slot))
 
     def _search(self, slot: int, probes: int, anew: bool) -> bool:

@@ -16,11 +16,14 @@ from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples.formats import BARE, format_by_suffix
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._streams.sample_formats import holds_outputs, input_format, output_format
+from convpolar._streams.sample_formats import check_holds_samples, input_format, output_format
 
 _CHUNK_BYTES = 1 << 17  # Each has its own random numbers, so another size changes the output.
 _OVERLAP_BYTES = 1
-"""Sent again before each chunk, so that interference reaches across its start."""
+"""Sent again before each chunk, so that interference reaches across its start.
+
+This and the next are for each bit of a use.
+"""
 _WAVEFORM_BYTES = 32
 """The longest pulse. A waveform's chunks overlap by three of them, and fade over the middle one,
 since a jump in coloured noise would come out of the filter as an impulse."""
@@ -45,28 +48,36 @@ def transmit_stream(
     checks.instance("channel", channel, Channel)
     kind, threads = output_format(format, sink, channel), worker_count(workers)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    if not holds_outputs(kind, channel):
-        raise ValueError(f"the outputs of {channel!r} are not bits; use the format float32 or npy")
-    rounds = kind.startswith(("int", "uint"))
-    if rounds and Model(channel).traits.outputs not in ("symbols", "llrs"):
-        raise ValueError(f"{kind} would round the samples away; use LLR(sigma, scale=), or float32")
-
-    traits = Model(channel).traits
+    check_holds_samples(kind, channel)
+    traits, bits = Model(channel).traits, Model(channel).bits
+    if traits.restarts:
+        raise ValueError(
+            f"{channel!r} is known at the start of each frame, and a stream does not mark those; "
+            "transmit frames as the rows of an array"
+        )
     fade = 8 * _WAVEFORM_BYTES * traits.samples_per_bit * bool(traits.equaliser)
 
     def overlapping() -> Iterator[tuple[int, bytes, bytes]]:
         before = b""
-        for number, chunk in enumerate(_packed(Feed(source), source_format)):
+        for number, chunk in enumerate(
+            _packed(Feed(source), source_format, _CHUNK_BYTES // bits * bits)
+        ):
             yield number, before, chunk
-            before = chunk[-(3 * _WAVEFORM_BYTES if fade else _OVERLAP_BYTES) :]
+            before = chunk[-bits * (3 * _WAVEFORM_BYTES if fade else _OVERLAP_BYTES) :]
 
     def transmit(item: tuple[int, bytes, bytes]) -> Array:
         number, before, chunk = item
         sent = np.unpackbits(np.frombuffer(before + chunk, np.uint8))
-        received = channel.transmit(sent, block_generator(seed, STREAM, number))
+        received = channel.transmit(
+            np.pad(sent, (0, -len(sent) % bits)), block_generator(seed, STREAM, number)
+        )
+        if received.ndim > 1 or received.dtype.kind not in "biuf" + "c" * traits.is_complex:
+            raise ValueError(
+                f"a stream holds one real number a use, and {channel!r} gives other outputs"
+            )
         return received[(fade or 8 * _OVERLAP_BYTES) * bool(before) :]
 
-    writer = SampleWriter(sink, kind, symbols=False)
+    writer = SampleWriter(sink, kind, False, is_complex=traits.is_complex)
     chunks = ordered_map(transmit, overlapping(), threads)
     for received in _faded(chunks, fade) if fade else chunks:
         writer.write(received)
@@ -84,20 +95,20 @@ def _faded(chunks: Iterator[Array], fade: int) -> Iterator[Array]:
     yield held
 
 
-def _packed(feed: Feed, given: str | None) -> Iterator[bytes]:
-    """The bits to send, in chunks. The last byte is filled with zeros."""
+def _packed(feed: Feed, given: str | None, size: int) -> Iterator[bytes]:
+    """The bits to send, in chunks of `size` bytes. The last byte is filled with zeros."""
     kind = input_format(given, feed, None, False) if given or _holds_codewords(feed) else "bits"
     if kind == "bits":
-        yield from iter(partial(feed.exactly, _CHUNK_BYTES), b"")
+        yield from iter(partial(feed.exactly, size), b"")
         return
     reader, rest, signs = SampleReader(feed, kind), np.zeros(0, np.uint8), False
-    while len(values := reader.gather(8 * _CHUNK_BYTES)):
+    while len(values := reader.gather(8 * size)):
         if not _are_bits(values):
             raise ValueError(f"read as {kind}, the input is neither 0 and 1, nor +1 and -1")
         signs = signs or bool((values.real < 0).any())
         rest = np.append(rest, values.real < 0 if signs else values.real > 0)
-        while len(rest) >= 8 * _CHUNK_BYTES:
-            chunk, rest = np.split(rest, [8 * _CHUNK_BYTES])
+        while len(rest) >= 8 * size:
+            chunk, rest = np.split(rest, [8 * size])
             yield np.packbits(chunk).tobytes()
     if len(rest):
         yield np.packbits(rest).tobytes()

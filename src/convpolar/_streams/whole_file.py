@@ -8,7 +8,6 @@ from convpolar._base.threads import worker_count
 from convpolar._base.warning import quietly, warn
 from convpolar._decoding.decoder import Decoder
 from convpolar._streams.receiver import Receiver
-from convpolar._streams.records import Framing
 from convpolar._streams.recovery import Recovery, write_file
 from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.synchroniser import FrameSynchroniser
@@ -24,7 +23,7 @@ def write_records(
     recovery: Recovery,
     on_loss: Callable[[range], None],
 ) -> None:
-    framing = Framing(receiver.code)
+    framing = receiver.framing
     synchroniser = FrameSynchroniser(buffer, receiver, framing)
     write_file(synchroniser, framing.capacity, sink, recovery, on_loss)
     recovery.slips = synchroniser.slips
@@ -38,7 +37,7 @@ def write_records(
 
 def _goes_on(buffer: SampleBuffer, position: int, receiver: Receiver) -> bool:
     """Whether a record follows `position`, rather than only noise."""
-    framing, most = Framing(receiver.code), position + _MOST_AFTER
+    framing, most = receiver.framing, position + _MOST_AFTER
     with suppress(ValueError), quietly():  # What follows a whole file need not be samples at all.
         while buffer.end < position + 2 * framing.samples or (
             buffer.end < most and buffer.is_flowing()

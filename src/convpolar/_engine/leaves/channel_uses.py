@@ -1,23 +1,27 @@
-"""The two matrices of each channel use, built in registers from packed observations."""
+"""The matrices of each channel use, one for each input, built from packed observations."""
 
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import NamedTuple
 
-from convpolar._base.arrays import Array, Masks
-from convpolar._engine.vectors.emitter import FLOAT, Buffer, Fields, Value
+import numpy as np
+
+from convpolar._base.arrays import Array, Indices, Masks
+from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value
 from convpolar._engine.vectors.matrices import Matrices, Table
 
-GAP, SYMBOLS, WEIGHTS, EXPLICIT, LLRS = range(5)
+GAP, EXPLICIT, BRANCHES, SYMBOLS, WEIGHTS, LLRS = range(6)
 
 
 class Leaves(NamedTuple):
-    """Observations of several groups of lanes, in one of four forms.
+    """Observations of several groups of lanes, in five forms. Symbols take the first two.
 
     The values in `basis` are those of the arithmetic; `logs` are floats.
 
+    EXPLICIT: `logs[group, use]` is the logarithm of the matrices.
+    BRANCHES: as WEIGHTS, where term k adds `basis[b]` to the entry e for each `branches[b]` = k, e.
     SYMBOLS:  `basis[y]` in the lanes of `masks[group, y, position]`.
     WEIGHTS:  the sum over k of `basis[k] * exp(logs[group, k, position * lanes + lane])`.
-    EXPLICIT: `logs[group, position]` is the logarithm of the pair of matrices.
     LLRS:     `scale[0] * logs[group, 0, position * lanes + lane]` is a log-likelihood ratio.
     """
 
@@ -27,14 +31,22 @@ class Leaves(NamedTuple):
     logs: Array
     scale: Array
     scrambler: Masks  # (group, position): where the matrices swap. It may have no positions.
+    branches: Indices = np.zeros((0, 2), np.int64)
+
+
+def _vectors(m: Matrices, leaf: Table) -> Iterator[tuple[int | Value, Value]]:
+    """The number and the address of each vector of a leaf."""
+    count, first = len(leaf) * m.layout.matrix_size // m.width, leaf[min(leaf)]
+    for place in m.count(count) if len(leaf) == 2 else m.loop(count):
+        yield place, m.move(first, place, m.width)
 
 
 def _entries(m: Matrices, leaf: Table, constants: Value) -> Iterator[tuple[Value, Value]]:
     """Each vector of a leaf, with the matching constants spread over the lanes."""
     per_vector = m.width // m.layout.lanes
-    for place in m.count(2 * m.layout.matrix_size // m.width):
+    for place, target in _vectors(m, leaf):
         values = m.load(m.move(constants, place, per_vector), per_vector)
-        yield m.move(leaf[0,], place, m.width), m.spread(values, m.width)
+        yield target, m.spread(values, m.width)
 
 
 def _fill(m: Matrices, leaf: Table, constants: Value) -> None:
@@ -62,9 +74,26 @@ def _mix(m: Matrices, leaf: Table, basis: Buffer, logs: Buffer, position: Value)
 
 
 def _exponentiate(m: Matrices, leaf: Table, logs: Buffer, position: Value) -> None:
-    for place in m.count(2 * m.layout.matrix_size // m.width):
+    for place, target in _vectors(m, leaf):
         log = m.load(m.move(logs.at(position, 0), place, m.width), m.width, FLOAT)
-        m.store(m.move(leaf[0,], place, m.width), m.arithmetic.from_log(log))
+        m.store(target, m.arithmetic.from_log(log))
+
+
+def _scatter(m: Matrices, leaf: Table, leaves: Fields, use: Value) -> None:
+    """The branches come term by term, so each weight is computed once."""
+    builder, lanes = m.builder, m.layout.lanes
+    for _, target in _vectors(m, leaf):
+        m.store(target, m.constant(m.arithmetic.zero))
+    latest, weight = m.variable(INDEX(-1)), m.variable(m.constant(m.arithmetic.zero, lanes))
+    for branch in m.loop(leaves.branches.length()):
+        term, target = leaves.branches[branch, 0], leaves.branches[branch, 1]
+        with builder.if_then(builder.icmp_signed("!=", term, builder.load(latest))):
+            log = m.load(m.move(leaves.logs.at(term, 0), use, lanes), lanes, FLOAT)
+            builder.store(m.arithmetic.from_log(log), weight)
+            builder.store(term, latest)
+        value = m.spread(m.load(leaves.basis.at(branch, 0), 1), lanes)
+        entry = m.move(leaf[min(leaf)], target, lanes)
+        m.store(entry, m.arithmetic.times(builder.load(weight), value, m.load(entry, lanes)))
 
 
 def _split_llr(m: Matrices, leaf: Table, scale: Buffer, logs: Buffer, position: Value) -> None:
@@ -79,13 +108,14 @@ def _split_llr(m: Matrices, leaf: Table, scale: Buffer, logs: Buffer, position: 
 
 
 def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Table:
-    """The matrices of the use at `position`, for a 0 and for a 1, from one group's `leaves`.
+    """The matrices of the use whose first bit is at `position`, from one group's `leaves`.
 
     `gaps` holds those of a punctured and of a shortened position.
     """
-    builder, leaf, form = m.builder, m.table(1), leaves.form
+    builder, bits, form = m.builder, m.layout.symbol_bits, leaves.form
+    leaf, use = m.table(bits), builder.udiv(position, position.type(bits))
     unsent = builder.icmp_signed("<", position, position.type(0))
-    forms = range(LLRS + (m.layout.states == 1))
+    forms = range(SYMBOLS if bits > 1 else LLRS + (m.layout.states == 1))
     for case in m.cases(builder.select(unsent, form.type(GAP), form), forms):
         if case == GAP:
             _fill(m, leaf, gaps.at(builder.not_(position), 0))
@@ -94,14 +124,20 @@ def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Ta
         elif case == WEIGHTS:
             _mix(m, leaf, leaves.basis, leaves.logs, position)
         elif case == EXPLICIT:
-            _exponentiate(m, leaf, leaves.logs, position)
+            _exponentiate(m, leaf, leaves.logs, use)
+        elif case == BRANCHES:
+            _scatter(m, leaf, leaves, use)
         else:
             _split_llr(m, leaf, leaves.scale, leaves.logs, position)
-        if case in (GAP, SYMBOLS, WEIGHTS):
+        # A leaf that is a whole bottom node enters no product before its windows are scaled.
+        if case not in (EXPLICIT, LLRS) and bits < m.layout.bottom_uses:
             m.rescale(leaf)
     scrambled = builder.icmp_unsigned("<", position, leaves.scrambler.length())
     with builder.if_then(scrambled, likely=False):
-        m.exchange(leaf[0,], leaf[1,], *m.flags([leaves.scrambler[position]]))
+        for place in range(bits):
+            flags = m.flags([leaves.scrambler[builder.add(position, position.type(place))]])
+            for word in filter(itemgetter(place), leaf):
+                m.exchange(leaf[*word[:place], 0, *word[place + 1 :]], leaf[word], *flags)
     return leaf
 
 
@@ -110,9 +146,9 @@ def close_end(m: Matrices, leaf: Table, ends: Buffer, side: int) -> None:
 
     Every row, or every column, of the result is the same.
     """
-    end, closed = m.table(1), m.table(1)
+    end, closed = m.table(1), m.table(0)[()]
     _fill(m, end, ends.data)
-    for key, matrix in leaf.items():
-        m.multiply(closed[key], *((matrix, end[1,]) if side else (end[0,], matrix)))
-        m.add(matrix, closed[key])
+    for matrix in leaf.values():
+        m.multiply(closed, *((matrix, end[1,]) if side else (end[0,], matrix)))
+        m.add(matrix, closed)
     m.rescale(leaf)

@@ -21,11 +21,11 @@ _ROWS = {False: (0b0001, 0b0101, 0b0011, 0b1111), True: (0b0001, 0b0101, 0b0110,
 """The polar and the convolutional transform of size 4; use i is bit i of a row."""
 
 
-def ends_and_gaps(start: Floats) -> tuple[Floats, Floats]:
-    """The matrices that close a frame's ends; and the leaves of punctured and shortened bits."""
+def ends_and_gaps(start: Floats, bits: int = 1) -> tuple[Floats, Floats]:
+    """The matrices that close a frame's ends; and the leaves of punctured and shortened uses."""
     identity = np.eye(len(start))
     ends = np.array([np.tile(start, (len(start), 1)), np.ones_like(identity)])
-    return ends, np.array([[identity, identity], [identity, 0 * identity]])
+    return ends, np.multiply.outer([np.ones(1 << bits), np.arange(1 << bits) == 0], identity)
 
 
 def lookup_table(

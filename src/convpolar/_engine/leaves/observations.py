@@ -1,17 +1,26 @@
 """Packing received frames into leaves. A channel picks the fastest form that describes it."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Floats, Indices, Masks, mask_type
+from convpolar._base.arrays import (
+    Array,
+    Bits,
+    Floats,
+    Indices,
+    Masks,
+    as_reals,
+    mask_type,
+    symbol_labels,
+)
 from convpolar._base.frames import Frames
-from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, WEIGHTS, Leaves
+from convpolar._base.threads import spans
+from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
-from convpolar._engine.leaves.quantising import fitting_shift, negated, quantised, whole_llrs
+from convpolar._engine.leaves.quantising import negated, quantised, whole_llrs
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import MOST_STEPS, MOST_SYMBOL_STEPS, STEPS_PER_NAT, costs
 from convpolar._kernels.bit_slicing import group_count, pack
@@ -20,10 +29,14 @@ from convpolar._kernels.compiling import kernel
 MOST_SYMBOLS = 32
 """A look-up tries every symbol, so beyond this many explicit matrices are quicker."""
 _UNSCALED = np.ones(1, np.float32)
+_FLOATS_AT_A_TIME = 1 << 19
 
 
 class Observations(ABC):
     floats_per_use: int
+    """That packing takes, for each bit of a use."""
+    bits = 1
+    """Of each use."""
     most_steps = MOST_STEPS
     """The cost, in min-sum, of what is impossible."""
     noise: Floats | None = None
@@ -78,7 +91,7 @@ def _difference(logs: Floats) -> Array:
     return np.where(np.isnan(llrs), np.float32(0), llrs)
 
 
-def _from_logs(
+def from_logs(
     form: int, logs: Array, layout: Layout, basis: Array | None = None, scale: float = 1
 ) -> Leaves:
     masks = np.empty((len(logs), 1, 0), mask_type(layout.lanes))
@@ -140,7 +153,7 @@ class Llrs(Observations):
         if layout.min_sum:
             values, scale = quantised(received, scale), 1 / STEPS_PER_NAT
         logs = interleave(values, layout.lanes, np.float32)[:, None]
-        return _from_logs(LLRS, logs, layout, scale=scale)
+        return from_logs(LLRS, logs, layout, scale=scale)
 
     def _llrs(self, received: Array) -> Array:
         return received
@@ -169,45 +182,12 @@ class Recombined(Llrs):
         return np.add.reduceat(np.clip(signed, -1e30, 1e30), self._firsts, axis=1), scale
 
 
-class Gaussians(Observations):
-    """The matrices are the sum over k of `matrices[k]` times a normal density of the output."""
-
-    def __init__(self, matrices: Floats, means: Floats, sigmas: Floats) -> None:
-        self.basis = np.ascontiguousarray(matrices.reshape(len(matrices), -1))
-        self.means, self.sigmas = means, sigmas
-        self.floats_per_use = len(means) + 2
-        self.shift = fitting_shift(abs(means).max(), sigmas)
-        """Outputs times 2**shift suit an int16."""
-        # Farther out, every odds has saturated and the squares would lose their differences.
-        self._limit = float(abs(means).max() + 1e7 * sigmas.max())
-
-    def _leaves(self, received: Array, layout: Layout) -> Leaves:
-        basis = values_of(self.basis, layout, self.most_steps)
-        return _from_logs(WEIGHTS, self.logs(received, layout.lanes), layout, basis)
-
-    def _llrs(self, received: Array) -> Array:
-        logs, totals = self.logs(received, 1), []
-        for weights in self.basis.T:
-            terms = logs[:, weights > 0] + np.log(weights[weights > 0, None]).astype(np.float32)
-            peaks = terms.max(axis=1, keepdims=True)
-            totals.append(peaks[:, 0] + np.log(np.exp(np.maximum(terms - peaks, -80)).sum(axis=1)))
-        return np.asarray(totals[0] - totals[1])
-
-    def logs(self, received: Array, lanes: int) -> Array:
-        """(group, density, use * lanes + lane), against the highest density of each output."""
-        samples = interleave(received, lanes, np.float64)
-        np.clip(samples, -self._limit, self._limit, out=samples)
-        weights = np.empty((len(samples), len(self.means), samples.shape[1]), np.float32)
-        _gaussian_logs(samples, self.means, self.sigmas, np.empty(samples.shape[1]), weights)
-        return weights
-
-
 class Explicit(Observations):
-    """Any channel, through a function from outputs to log matrices (frames, n, 2, d, d)."""
+    """Any channel, through a function from outputs to log matrices (frames, uses, inputs, d, d)."""
 
-    def __init__(self, log_matrices: Callable[[Array], Floats], states: int) -> None:
-        self._log_matrices = log_matrices
-        self.floats_per_use = 16 * states**2
+    def __init__(self, log_matrices: Callable[[Array], Floats], states: int, bits: int = 1) -> None:
+        self._log_matrices, self.bits = log_matrices, bits
+        self.floats_per_use = (8 * states**2 << bits) // bits
 
     def _leaves(self, received: Array, layout: Layout) -> Leaves:
         logs = self._log_matrices(received)
@@ -216,10 +196,51 @@ class Explicit(Observations):
         peaks = logs.max(axis=2, keepdims=True)
         scaled = logs - np.where(peaks > -np.inf, peaks, 0)
         weights = interleave(scaled.reshape(frames, -1), layout.lanes, np.float32)
-        return _from_logs(EXPLICIT, weights.reshape(len(weights), length, -1), layout)
+        return from_logs(EXPLICIT, weights.reshape(len(weights), length, -1), layout)
 
     def _llrs(self, received: Array) -> Array:
-        return _difference(self._log_matrices(received)[..., 0, 0])
+        logs = self._log_matrices(received)[..., 0, 0]
+        halves = np.argsort(symbol_labels(self.bits).T, kind="stable").reshape(self.bits, 2, -1)
+        return _difference(np.logaddexp.reduce(logs[..., halves], axis=-1)).reshape(len(logs), -1)
+
+
+class Demapped(Observations):
+    """A symbol's bits as if they were independent: bit-interleaved coded modulation (BICM).
+
+    With memory, a `detector` gives their LLRs. With `halves`, I and Q are each one of `symbols`.
+    """
+
+    floats_per_use = 4
+
+    def __init__(
+        self,
+        symbols: Observations,
+        detector: Callable[[Array], Array] | None = None,
+        halves: bool = False,
+    ) -> None:
+        self.symbols, self._detector, self._halves = symbols, detector, halves
+
+    def _leaves(self, received: Array, layout: Layout) -> Leaves:
+        llrs = (self._min_sum_llrs if layout.min_sum else self._llrs)(received)
+        return Llrs(1.0).leaves(Frames(llrs, llrs.shape[1]), layout)
+
+    def _llrs(self, received: Array) -> Array:
+        return self._in_turn(received, False)
+
+    def _min_sum_llrs(self, received: Array) -> Array:
+        return self._in_turn(received, True)
+
+    def _in_turn(self, received: Array, min_sum: bool) -> Array:
+        outputs = as_reals(received) if self._halves else received
+        n = outputs.shape[1] * self.symbols.bits
+        llrs = np.empty((len(outputs), n), np.float32)
+        for span in spans(len(outputs), _FLOATS_AT_A_TIME // (n * self.symbols.floats_per_use)):
+            if self._detector:
+                found = self._detector(outputs[span])
+                llrs[span] = whole_llrs(found) if min_sum else found
+            else:
+                llrs[span] = self.symbols.llrs(Frames(outputs[span], n), min_sum)[0]
+        return llrs
 
 
 def _looked_up(table: Array, symbols: Array) -> Array:
@@ -244,24 +265,3 @@ def _mark_symbols(masks: Masks, symbols: Bits) -> bool:
 def _look_up(table: Array, symbols: Array, out: Array) -> None:
     for place in range(len(symbols)):
         out[place] = table[symbols[place]]
-
-
-@kernel
-def _gaussian_logs(
-    samples: Floats, means: Floats, sigmas: Floats, peaks: Floats, weights: Array
-) -> None:
-    for group in range(len(samples)):
-        row = samples[group]
-        for place in range(len(row)):
-            peaks[place] = -np.inf
-        for term in range(len(means)):
-            mean, curve, height = means[term], 0.5 / sigmas[term] ** 2, -math.log(sigmas[term])
-            for place in range(len(row)):
-                log = height - curve * (row[place] - mean) ** 2
-                peaks[place] = log if log > peaks[place] else peaks[place]
-        for term in range(len(means)):
-            mean, curve, height = means[term], 0.5 / sigmas[term] ** 2, -math.log(sigmas[term])
-            out = weights[group, term]
-            for place in range(len(row)):
-                log = height - curve * (row[place] - mean) ** 2
-                out[place] = log - peaks[place]

@@ -3,8 +3,8 @@
 from convpolar._base.arrays import Array
 from convpolar._engine.leaves.channel_uses import Leaves, close_end, leaf_table
 from convpolar._engine.leaves.lookups import note_outputs
-from convpolar._engine.tree.contractions import combine_polar
 from convpolar._engine.tree.schedule import Setup
+from convpolar._engine.tree.terms import outputs_of
 from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.linking import linked
@@ -13,26 +13,31 @@ from convpolar._kernels.compiling import inline
 
 
 def _tabulate_words(m: Matrices, out: Value, leaves: list[Table]) -> None:
-    """Fill a bottom node's table with every word of its two or four channel uses."""
-    table = m.table(m.layout.table_bits, out)
-    if m.layout.convolutional:
-        left, right = m.table(2), m.table(2)
-        for half, pair in ((left, leaves[:2]), (right, leaves[2:])):
-            combine_polar(m, half, *pair)
-            if not m.layout.min_sum:
+    """Fill a bottom node's table with every word of its two or four outputs."""
+    layout, table = m.layout, m.table(m.layout.bottom_uses, out)
+    if len(leaves) == 1:
+        for inputs, matrix in table.items():
+            m.add(matrix, leaves[0][outputs_of(inputs, layout.convolutional)])
+        return
+    if len(leaves) == 4:
+        pairs, leaves = (leaves[:2], leaves[2:]), [m.table(2), m.table(2)]
+        for half, (left, right) in zip(leaves, pairs, strict=True):
+            for (first, second), matrix in half.items():
+                m.multiply(matrix, left[first,], right[second,])
+            if not layout.min_sum:
                 m.rescale(half)
-        for u0, u1, u2, u3 in table:
-            m.multiply(table[u0, u1, u2, u3], left[u0 ^ u1 ^ u2, u2 ^ u3], right[u1 ^ u2, u3])
-    else:
-        combine_polar(m, table, *leaves)
+    for inputs, matrix in table.items():
+        word, middle = outputs_of(inputs, layout.convolutional), len(inputs) // 2
+        m.multiply(matrix, leaves[0][word[:middle]], leaves[1][word[middle:]])
 
 
 @linked
 def _fill_nodes(m: Matrices, setup: Fields, leaves: Fields, bottom: Buffer) -> None:
-    builder, uses = m.builder, m.layout.bottom_uses
+    builder, outputs = m.builder, m.layout.bottom_uses
     for node in m.loop(bottom.length()):
-        out, first = bottom.at(node, 0), m.move(setup.positions.data, node, uses)
-        positions = [builder.load(m.move(first, use)) for use in range(uses)]
+        out, first = bottom.at(node, 0), m.move(setup.positions.data, node, outputs)
+        places = range(0, outputs, m.layout.symbol_bits)
+        positions = [builder.load(m.move(first, place)) for place in places]
         if m.layout.additive:
             note_outputs(m, out, positions, leaves.masks, setup.bottom_kinds[node])
             continue
@@ -47,6 +52,6 @@ def _fill_nodes(m: Matrices, setup: Fields, leaves: Fields, bottom: Buffer) -> N
 @inline
 def fill_bottom(layout: Layout, setup: Setup, leaves: Leaves, group: int, bottom: Array) -> None:
     """Compute the bottom nodes for one group of lanes."""
-    form, basis, masks, logs, scale, scrambler = leaves
-    own = Leaves(form, basis, masks[group], logs[group], scale, scrambler[group])
+    form, basis, masks, logs, scale, scrambler, branches = leaves
+    own = Leaves(form, basis, masks[group], logs[group], scale, scrambler[group], branches)
     _fill_nodes(layout, setup, own, bottom)

@@ -20,7 +20,7 @@ from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices, Table
 
 
-def combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
+def _combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
     for key, out in table.items():
         ((a, b),) = POLAR_TERMS[key]
         m.multiply(out, left[a], right[b])
@@ -28,7 +28,7 @@ def combine_polar(m: Matrices, table: Table, left: Table, right: Table) -> None:
 
 def _combine_polar_windows(m: Matrices, table: Table, left: Window, right: Window) -> None:
     if not m.layout.in_strips or left.excess is None:
-        combine_polar(m, table, left.in_range(m), right.in_range(m))
+        _combine_polar(m, table, left.in_range(m), right.in_range(m))
         return
     strip, left_rows, right_part = m.part(rows=1), m.table(1), right.in_range(m)
     for row in range(m.rows):
@@ -36,7 +36,7 @@ def _combine_polar_windows(m: Matrices, table: Table, left: Window, right: Windo
         for key, out in left_rows.items():
             strip.scale_down(out, left.excess, m.entry(left.table[key], row, 0))
         rows = {key: m.entry(out, row, 0) for key, out in table.items()}
-        combine_polar(strip, rows, left_rows, right_part)
+        _combine_polar(strip, rows, left_rows, right_part)
 
 
 def _combine_convolutional(

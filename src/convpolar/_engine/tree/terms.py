@@ -37,3 +37,13 @@ def numbered_terms(convolutional: bool) -> tuple[Indices, Indices]:
         for bits in (np.array(list(terms)), np.array(list(terms.values())))
     )
     return keys, children.transpose(1, 2, 0)
+
+
+def outputs_of(inputs: Key, convolutional: bool) -> Key:
+    """Of a whole node, in the order in which they are sent."""
+    if len(inputs) == 1:
+        return inputs
+    after = (*inputs[2::2], 0)
+    b = tuple(odd ^ (even & convolutional) for odd, even in zip(inputs[1::2], after, strict=True))
+    a = tuple(even ^ own for even, own in zip(inputs[::2], b, strict=True))
+    return outputs_of(a, convolutional) + outputs_of(b, convolutional)

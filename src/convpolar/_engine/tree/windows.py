@@ -31,13 +31,19 @@ def lone_bit(m: Matrices, mask: Value) -> Value:
 
 
 def _read(
-    m: Matrices, out: Table, node: Value, partial_sums: Value, known: int, lane_map: LaneMap | None
+    m: Matrices,
+    out: Table,
+    node: Value,
+    partial_sums: Value,
+    known: int,
+    lane_map: LaneMap | None,
+    bits: int = 0,
 ) -> Value:
-    """Write the window that begins `known` bits into the node's table, and return its excess.
+    """Write the window that begins `known` of its `bits` into a table, and return its excess.
 
     Inputs past the end of the table are 0, and the value of input -1 makes no difference.
     """
-    bits, peaks = m.layout.table_bits, m.new_peaks()
+    bits, peaks = bits or m.layout.table_bits, m.new_peaks()
     decided = [m.builder.load(m.move(partial_sums, age)) for age in reversed(range(known))]
     if m.layout.lanes == 1:  # An address chooses, where a select would become a branch.
         node, lane_map = lane_map.table(node) if lane_map else node, None
@@ -48,8 +54,8 @@ def _read(
     for inputs, entry in out.items():
         wanted = {known + place: bit for place, bit in enumerate(inputs) if known + place >= 0}
         agreeing = [
-            matrix
-            for key, matrix in table.items()
+            table[key]
+            for key in sorted(table, key=lambda one: one[max(known, 0) :])  # Flags choose first.
             if all((*key, 0, 0)[place] == bit for place, bit in wanted.items())
         ]
         if lane_map:
@@ -70,7 +76,7 @@ class WindowMaker:
     """Makes the windows of the `nodes` of one depth.
 
     A way to do so is an offset into their tables or, at the bottom with additive noise, the
-    look-up table.
+    look-up table. Where the bottom tables are larger than the others, their offsets count from 2.
     """
 
     def __init__(
@@ -83,6 +89,10 @@ class WindowMaker:
         if m.layout.additive:
             self._look_up, self._ways = 2, range(3)
             self._way = m.builder.select(nodes.is_bottom, INDEX(self._look_up), nodes.offset)
+        self._large_bottom = m.layout.symbol_bits > m.layout.table_bits
+        if self._large_bottom:
+            later, self._ways = m.builder.add(nodes.offset, INDEX(2)), range(6)
+            self._way = m.builder.select(nodes.is_bottom, later, nodes.offset)
 
     def ways(self) -> Iterable[int | None]:
         """Branch on the way once for a whole loop, unless the loop's body is large."""
@@ -140,22 +150,28 @@ class WindowMaker:
             )
             m.store(out, m.arithmetic.plus(*(m.picked(whole, places[:, last]) for last in (0, 1))))
         else:
-            _read(m, m.table(layout.window_bits, out), table, partial_sums, way, None)
+            self._read(m.table(layout.window_bits, out), node, way, None)
         return out, None
+
+    def _read(self, out: Table, node: Value, way: int, lane_map: LaneMap | None) -> Value:
+        m, large = self._m, self._large_bottom and way > 1
+        bits = m.layout.bottom_uses if large else m.layout.table_bits
+        table = m.move(self._nodes.tables, node, m.layout.matrix_size << bits)
+        partial_sums = self._nodes.latest_sums(m, node)
+        return _read(m, out, table, partial_sums, way - 2 * large, lane_map, bits)
 
     def _write(self, node: Value, way: int, out: Table, excess: Value, exponent: Value) -> None:
         m, layout = self._m, self._m.layout
-        partial_sums = self._nodes.latest_sums(m, node)
         if way == self._look_up:
+            partial_sums = self._nodes.latest_sums(m, node)
             record = m.move(self._nodes.tables, node, layout.bottom_size)
             found = look_up(m, out, self._lookup_table, record, partial_sums, self._nodes.offset)
             m.store(exponent, found)
             m.store(excess, ir.VectorType(m.whole, layout.lanes)(None))
             return
-        table = m.move(self._nodes.tables, node, layout.table_size)
         # Only bottom nodes have other offsets, and they are the same for all paths.
         moves = self._lane_map if way in (0, 1) else None
         for lane_map in moves.cases() if moves and layout.lanes > 1 else [moves]:
-            found = _read(m, out, table, partial_sums, way, lane_map)
+            found = self._read(out, node, way, lane_map)
             m.store(exponent, m.arithmetic.wide(found))
             m.store(excess, found)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import binding
@@ -63,6 +63,8 @@ class Layout:
     min_sum: bool = False
     odds: bool = False
     """For LLRs: whether they are held as odds less 1, which is quicker but can overflow."""
+    symbol_bits: int = 1
+    """Consecutive outputs that one use of the channel takes: 1, 2 or 4."""
 
     @property
     def narrow(self) -> bool:
@@ -98,13 +100,13 @@ class Layout:
 
     @property
     def bottom_uses(self) -> int:
-        """Channel uses under a bottom node. Its table, if it has one, holds all their words."""
-        return (self.table_bits, 4)[self.additive]
+        """Outputs under a bottom node. Its table, if it has one, holds all their words."""
+        return (max(self.table_bits, self.symbol_bits), 4)[self.additive]
 
     @property
     def bottom_size(self) -> int:
         """With additive noise, this is just room for four lane masks and the node's kind."""
-        return (self.table_size, 64 if self.narrow else 4)[self.additive]
+        return (self.matrix_size << self.bottom_uses, 64 if self.narrow else 4)[self.additive]
 
     @property
     def sum_words(self) -> int:
@@ -135,11 +137,13 @@ class Layout:
     def name(self) -> str:
         family = "convolutional" if self.convolutional else "polar"
         marks = "s" * self.scaled + "a" * bool(self.additive) + "m" * self.min_sum + "o" * self.odds
+        marks += f"_b{self.symbol_bits}" * (self.symbol_bits not in (1, None))
         return f"{family}_d{self.states or ''}_x{self.lanes}{marks}_"
 
     def for_any_states(self) -> "Layout":
         """For code that all channels share. Arithmetic on what they differ in fails to compile."""
-        return replace(self, states=cast(int, None), additive=cast(bool, None))
+        unknown: dict[str, Any] = dict.fromkeys(("states", "additive", "symbol_bits"))
+        return replace(self, **unknown)
 
 
 class LayoutType(types.Dummy):  # type: ignore[misc]

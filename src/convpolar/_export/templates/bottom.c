@@ -1,4 +1,4 @@
-/* ---- The bottom nodes, which cover 4 uses each. Their tables are computed once a frame. ---- */
+/* ---- The bottom nodes, which cover 4 outputs each. Their tables are computed once a frame. ---- */
 
 #define RULED_OUT @ruled_out@
 
@@ -10,12 +10,15 @@ static inline int shift_at(const decoder_t *d, long input) {
     return 0;
 }
 
-static void rescale(stored_t *matrix) {
+static inline void rescale(stored_t *matrix) {
     int32_t common = 0; /* to all paths, so it needs no record */
     const lanes_t scale = ranged(matrix, 1, STATES, STATES, &common).scale;
     for (int i = 0; i < MATRIX; i++) matrix[i] = stored(scaled(load(matrix[i]), scale));
 }
 
+@if joint_symbols
+@include symbols.c
+@else
 /* Sum over the first or the last state of the frame. Every row, or every column, is then alike. */
 static void close_end(stored_t *matrix, int is_first) {
     const int along = is_first ? STATES : 1, across = is_first ? 1 : STATES;
@@ -58,8 +61,10 @@ static void tabulate_pair(stored_t *table, const pass_t *pass, long pair) {
     const window_t left = leaf(first, pass, 2 * pair), right = leaf(second, pass, 2 * pair + 1);
     combine_pair(table, left, right, STATES, STATES);
 }
+@end
 
 @if convolutional
+@if !whole_nodes
 /* A node's table has all its inputs u0 to u3. Its halves get (u0 + u1 + u2, u2 + u3) and
  * (u1 + u2, u3). */
 static void load_frame(decoder_t *d, const pass_t *pass) {
@@ -83,6 +88,7 @@ static void load_frame(decoder_t *d, const pass_t *pass) {
         }
     }
 }
+@end
 
 /* The window begins at input `ticks` - 1. Input -1 makes no difference, and those past u3 are 0. */
 static window_t bottom_window(stored_t *spare, const decoder_t *d, long node, int ticks, int sums,
@@ -103,6 +109,23 @@ static window_t bottom_window(stored_t *spare, const decoder_t *d, long node, in
                               : quad_of(lane(zero, known), ZERO, lane(one, known), ZERO);
         spare[i + 1] = quad_of(ZERO, ZERO, ZERO, ZERO);
     }
+    return ranged(spare, QUADS, STATES, STATES, exponent);
+}
+@elif whole_nodes
+INLINE value_t total_of(stored_t quad) {
+    const lanes_t halves = plus(load(quad), flipped(load(quad), 2));
+    return lane(stored(plus(halves, flipped(halves, 1))), 0);
+}
+
+static window_t bottom_window(stored_t *spare, const decoder_t *d, long node, int ticks, int sums,
+                              int32_t *exponent) {
+    const stored_t *own = d->bottom + node * 4 * MATRIX;
+    stored_t early[TABLE];
+    for (int i = 0; ticks < 2 && i < MATRIX; i++)
+        early[i] = quad_of(total_of(own[i]), total_of(own[MATRIX + i]),
+                           total_of(own[2 * MATRIX + i]), total_of(own[3 * MATRIX + i]));
+    own = ticks < 2 ? early : own + (sums >> (ticks & 1) & 3) * MATRIX;
+    window_of(spare, own, ticks & 1, sums & 1, STATES, STATES);
     return ranged(spare, QUADS, STATES, STATES, exponent);
 }
 @else

@@ -49,6 +49,10 @@ typedef struct {
 @include samples.c
 
 @if llr_tree
+@if constellation
+@include constellation.c
+
+@end
 @include llrs.c
 
 @include llr_tree.c
@@ -64,6 +68,10 @@ typedef struct {
 @if lookups
 @include lookups.c
 @else
+@if constellation
+@include constellation.c
+
+@end
 @include leaves.c
 
 @include bottom.c

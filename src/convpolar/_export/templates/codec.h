@@ -33,7 +33,7 @@ void @name@_encode(const uint8_t *message, uint8_t *codeword);
 #define @NAME@_DECODER_BYTES @decoder_ram@
 
 @if filter
-/* The filter needs @NAME@_MARGIN samples before a frame's first bit, and as many after its last. */
+/* The filter needs @NAME@_MARGIN samples before a frame's first use, and as many after its last. */
 #define @NAME@_SAMPLES_PER_BIT @samples_per_bit@
 #define @NAME@_MARGIN @margin@
 @end

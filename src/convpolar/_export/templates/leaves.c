@@ -1,4 +1,5 @@
-@if !llr_samples
+@if constellation
+@elif !llr_samples
 @if !scaled_llrs
 /* ---- The matrices of one use of the channel. A quad has an entry for 0, 0, 1 and 1. ---- */
 
@@ -59,6 +60,14 @@ static void use_matrices(stored_t *out, const pass_t *pass, long position) {
     const float llr = llr_at(pass->received, position), other = expf(-fminf(fabsf(llr), 84));
 @end
     *out = llr < 0 ? quad_of(other, other, ONE, ONE) : quad_of(ONE, ONE, other, other);
+}
+@elif joint_symbols
+@elif constellation
+static void use_matrices(stored_t *out, const pass_t *pass, long position) {
+    weight_t own[ENTRIES];
+    symbol_matrices(own, pass->received, position);
+    for (int i = 0; i < MATRIX; i++)
+        out[i] = quad_of(own[i], own[i], own[MATRIX + i], own[MATRIX + i]);
 }
 @else
 static void use_matrices(stored_t *out, const pass_t *pass, long position) {

@@ -13,6 +13,22 @@ typedef float llr_t;
 static inline llr_t sample_llr(const sample_t *received, long use) {
     return value_at(received, use) * (@llr_scale@);
 }
+@elif constellation
+/* The demapper. In min-sum it takes the likeliest symbol with each value of the bit. */
+static llr_t sample_llr(const sample_t *received, long bit) {
+    weight_t own[ENTRIES], sums[2] = {NO_WEIGHT, NO_WEIGHT};
+    symbol_matrices(own, received, bit / SYMBOL_BITS);
+    for (long symbol = 0; symbol < ENTRIES; symbol++) {
+        weight_t *const sum = sums + (symbol >> (SYMBOL_BITS - 1 - bit % SYMBOL_BITS) & 1);
+        *sum = either(*sum, own[symbol]);
+    }
+@if min_sum
+    const llr_t llr = 4 * (sums[1] - sums[0]); /* in sixteenths of a nat */
+    return llr < -512 ? -512 : llr > 512 ? 512 : llr;
+@else
+    return logf(sums[0] + 1e-37f) - logf(sums[1] + 1e-37f);
+@end
+}
 @elif !min_sum
 static llr_t sample_llr(const sample_t *received, long use) {
     stored_t pair;

@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from convpolar._alignment.correlation import best_timing, find_anchor, signs_of, standardised
+from convpolar._alignment.correlation import (
+    best_timing,
+    find_anchor,
+    packed_symbols,
+    signs_of,
+    standardised,
+)
 from convpolar._alignment.drift import cause_of_no_match
 from convpolar._alignment.matching import MOST_SAMPLES
 from convpolar._alignment.tracking import Piece
 from convpolar._base.arrays import Array, Bits
 from convpolar._base.warning import option
+from convpolar._channels.modulation import MODULATIONS
+from convpolar._channels.trace import Joined
 from convpolar._formats.samples.formats import BARE, looks_like_floats, looks_packed
 
 _FLOATS = ("complex64", "float32", "complex128", "float64")
@@ -18,9 +26,15 @@ _PREFERENCE = 0.98  # A later format must do this much better: some hold an earl
 _JUDGED_BITS = 1 << 14
 
 
-def guessed_format(raw: bytes, sent: Bits) -> str | None:
-    """None if no reading follows `sent`. The bytes of floats follow them as integers too."""
-    signs = signs_of(sent)
+def guessed_format(raw: bytes, sent: Joined) -> str | None:
+    """None if no reading follows `sent`, as bits or as symbols."""
+    sizes = dict.fromkeys(one.bits for one in MODULATIONS.values())
+    found = (_following(raw, signs_of(packed_symbols(sent, bits).bits)) for bits in sizes)
+    return next(filter(None, found), None)
+
+
+def _following(raw: bytes, signs: Array) -> str | None:
+    """The bytes of floats follow the `signs` as integers too."""
     floats = [kind for kind in _FLOATS if looks_like_floats(raw, kind)]
     for kinds in (floats, _INTEGERS):
         tried = {kind: found for kind in kinds if (found := _as_stored(raw, kind))[0]}

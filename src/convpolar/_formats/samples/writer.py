@@ -6,7 +6,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from convpolar._base.arrays import Array
+from convpolar._base.arrays import Array, as_reals
 from convpolar._formats.samples.formats import BARE, Bare
 
 _WAV_RATE = 48_000  # A stream has no rate, and a WAV file must name one.
@@ -16,12 +16,17 @@ class SampleWriter:
     """With `row_length`, text has a line for each row, and a .npy file is a matrix."""
 
     def __init__(
-        self, file: BinaryIO, kind: str, symbols: bool, row_length: int | None = None
+        self,
+        file: BinaryIO,
+        kind: str,
+        symbols: bool,
+        row_length: int | None = None,
+        is_complex: bool = False,
     ) -> None:
         self._file, self._kind, self._row_length, self._count = file, kind, row_length, 0
-        self._npy_type = "|u1" if symbols else "<f4"
+        self._npy_type = "|u1" if symbols else "<c8" if is_complex else "<f4"
         self._spare_bits = np.zeros(0, np.uint8)
-        self._held: list[Array] = [np.zeros(0, np.float32)]
+        self._held: list[Array] = [np.zeros((0, 2) if is_complex else 0, np.float32)]
         if kind in ("sigmf", "mat", "cint8", "cint16", "cuint8"):
             raise ValueError(f"the format {kind} is only read; write complex64, float32 or npy")
         if kind == "npy":
@@ -35,7 +40,9 @@ class SampleWriter:
     def write(self, values: Array) -> None:
         self._count += values.size
         if self._kind == "wav":
-            self._held.append(values.ravel().astype(np.float32))
+            self._held.append(
+                as_reals(values).astype(np.float32).reshape(-1, *self._held[0].shape[1:])
+            )
             return
         if self._kind == "bits":
             bits = np.concatenate([self._spare_bits, values.ravel()])

@@ -1,0 +1,78 @@
+"""The constellations. Each has Gray's labels and unit mean energy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from convpolar._base import checks
+from convpolar._base.arrays import Array, Bits, Floats, symbol_numbers
+
+JOINT_BITS = (1, 2, 4)
+"""A symbol of so many bits lies within a bottom node. Others go through a demapper."""
+
+
+@dataclass(frozen=True)
+class Modulation:
+    name: str
+    bits: int
+    dimensions: int
+
+    @cached_property
+    def points(self) -> Array:
+        """By the number of a symbol. The first half of a complex one's bits is on I."""
+        levels = self.levels
+        return levels if self.dimensions == 1 else np.add.outer(levels, 1j * levels).ravel()
+
+    @cached_property
+    def levels(self) -> Floats:
+        """Of one dimension, by the number of its bits."""
+        steps = np.arange(1 << self.bits // self.dimensions)
+        levels = np.empty(len(steps))
+        levels[steps ^ steps >> 1] = steps[-1] - 2 * steps
+        return np.asarray(levels / np.sqrt(self.dimensions * np.mean(levels**2)))
+
+    @property
+    def margin(self) -> float:
+        """Half the distance between neighbours."""
+        return float(abs(self.levels).min())
+
+    @property
+    def unit(self) -> str:
+        return "bit" if self.bits == 1 else "symbol"
+
+    def mapped(self, words: Bits) -> Array:
+        return np.asarray(self.points.take(symbol_numbers(words, self.bits)))
+
+    def patterns(self, memory: int) -> Array:
+        """(patterns, memory + 1): the present symbol, and then each earlier one.
+
+        A pattern's number has the present symbol in its lowest place.
+        """
+        numbers, places = np.arange(1 << self.bits * (memory + 1)), np.arange(memory + 1)
+        return np.asarray(self.points[(numbers[:, None] >> self.bits * places) % len(self.points)])
+
+
+BPSK = Modulation("bpsk", 1, 1)
+MODULATIONS = {
+    one.name: one
+    for one in (
+        BPSK,
+        Modulation("pam4", 2, 1),
+        Modulation("qpsk", 2, 2),
+        Modulation("16qam", 4, 2),
+        Modulation("64qam", 6, 2),
+        Modulation("256qam", 8, 2),
+    )
+}
+
+
+def checked_modulation(name: object) -> Modulation:
+    plain = name.lower().replace("-", "") if isinstance(name, str) else name
+    return MODULATIONS[checks.choice("modulation", plain, MODULATIONS)]
+
+
+def uses_of(n: int, bits: int) -> int:
+    if n % bits:
+        raise ValueError(f"n = {n} is no whole number of symbols: a use takes {bits} bits")
+    return n // bits

@@ -1,0 +1,49 @@
+"""The receivers that a plan is compared with, on a model or on a measurement."""
+
+from dataclasses import dataclass, replace
+
+from convpolar._base.arrays import Bits, Indices
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel
+from convpolar._channels.detector import Interleaved, detected, interleaver
+from convpolar._channels.measurement import Measurement, Source
+from convpolar._channels.model import Model
+from convpolar._channels.recorded import Recorded
+from convpolar._fitting.refitting import refitted
+
+
+@dataclass(frozen=True, eq=False)
+class _Replay(Measurement):
+    measured: Measurement
+    model: Channel
+
+    def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
+        order, inverse = interleaver(codewords.shape[1])
+        frames = self.measured.replayed(codewords[:, order], starts, self.model)
+        return Model(model).frames(detected(self.model, frames).take(inverse, axis=1))[0]
+
+    def part(self, pieces: list[slice]) -> "_Replay":
+        measured = self.measured.part(pieces)
+        return replace(self, sequences=measured.sequences, measured=measured)
+
+    def digest(self) -> str:
+        return f"interleaved {self.measured.digest()}"
+
+
+def without_memory(model: Channel, training: Source) -> Channel:
+    """A waveform gets the linear equaliser that its measurement gives, if there is one."""
+    if Model(model).traits.equaliser and isinstance(training, Recorded):
+        return refitted(model, training, memory=0)
+    return model.memoryless()
+
+
+def lesser_receiver(
+    row: str, model: Channel, training: Source, source: Source
+) -> tuple[Channel, Source]:
+    """The decoder's channel in a `row` of the comparison, and what it sees of `source`."""
+    if row == "interleaved":
+        between = Interleaved(model)
+        return between, between if isinstance(source, Channel) else _Replay(
+            source.sequences, source, model
+        )
+    return without_memory(model, training) if row == "memory ignored" else model, source
