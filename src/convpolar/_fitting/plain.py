@@ -38,7 +38,7 @@ class Fitted(NamedTuple):
 
 
 def few_states(capture: Recorded) -> int:
-    """The most that a plan can afford for interference. 16-QAM has none between 1 and 16."""
+    """The most that a plan considers for interference. 16-QAM has none between 1 and 16."""
     return 8 if capture.modulation.bits == 1 else 16
 
 

@@ -38,6 +38,12 @@ class Residue(NamedTuple):
     def taps(self) -> Array:
         return np.asarray(np.linalg.lstsq(self.symbols[self.patterns], self.values)[0])
 
+    def at_a_slicer(self) -> "Residue":
+        """Less the earlier symbols, as behind a decision-feedback equaliser that is told them."""
+        earlier, count = self.symbols[:, 1:] @ self.taps()[1:], len(np.unique(self.symbols))
+        values = self.values - earlier[self.patterns]
+        return Residue(values, self.patterns % count, self.symbols[:count, :1], self.noise)
+
     def snr_db(self) -> float:
         """At the slicer of a decision-feedback equaliser that is told the earlier bits."""
         taps = self.taps()

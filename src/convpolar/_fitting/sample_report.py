@@ -116,7 +116,7 @@ def _listed(values: ArrayLike, digits: int = 3) -> str:
     return (
         values
         if isinstance(values, str)
-        else ", ".join(f"{one:.{digits}g}" for one in np.ravel(values))
+        else ", ".join(f"{one:.{digits}g}" for one in map(np.real_if_close, np.ravel(values)))
     )
 
 

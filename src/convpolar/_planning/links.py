@@ -22,12 +22,13 @@ from convpolar._fitting.plain import (
 )
 from convpolar._fitting.refitting import refitted
 from convpolar._fitting.waveforms import WaveformFitter
-from convpolar._fitting.worth import worthwhile
+from convpolar._fitting.worth import Worth, worthwhile
 
 _STATES = (1, 2, 3, 4, 6)  # Each about doubles the cost of decoding, or more.
 _MOST_TABLE_WORK = 4**3 * 1024
 """The d**3 n up to which more than three states are worth trying."""
 _OUT_OF_THE_RACE = 0.05  # Bits a use: a model that is so far behind needs no trial.
+_MOST_CHEAP_STATES = 8  # With more, a plan takes many minutes, so they must be that far ahead.
 _FEWEST_FRAMES, _PIECES = 12, 120  # 4 frames for each part; and parts that all share any drift.
 
 
@@ -81,12 +82,18 @@ def sample_models(
         kept = worthwhile(
             fitter.sizes("auto", None, few_states(capture)), _affordable_states(n)[-1]
         )
+        cheap = max(one.rate for one in kept if one.channel.states <= _MOST_CHEAP_STATES)
+
+        def pays(one: Worth) -> bool:
+            return one.channel.states <= _MOST_CHEAP_STATES or one.rate > cheap + _OUT_OF_THE_RACE
+
+        kept = list(filter(pays, kept))
         waveforms = [one.channel for one in kept if one.rate > kept[-1].rate - _OUT_OF_THE_RACE]
         if waveform or fitter.finds_more(best_taps(few, few_taps(few)).channel):
             return waveforms
     noises = growing_states(few, _affordable_states(n), seed)
     best = with_echoes(noises[-1], few)
-    if fitter and kept[-1].beats(fitter.worth(best.channel)):
+    if fitter and (kept[-1].beats(plain := fitter.worth(best.channel)) or not pays(plain)):
         return waveforms
     models: list[Channel] = [one.channel for one in (noises if best is noises[-1] else [best])]
     models = models if few is capture else [refitted(one, capture, seed) for one in models]

@@ -52,17 +52,14 @@ def _draw_taps(axes: Axes, taps: Array, early: int, step: int, title: str) -> No
 
 def _draw_levels(axes: Axes, report: SampleReport) -> None:
     residue, levels = report.residue, Model(report.channel).traits.levels
+    if report.channel.bits_per_use > 1:  # The levels of all patterns would hide each other.
+        residue, levels = residue.at_a_slicer(), None
     low, high = np.quantile(residue.values, [1e-3, 1 - 1e-3])
     edges = np.linspace(1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low, 120)
-    count, bits = len(residue.symbols), report.channel.bits_per_use
-    for pattern in range(count):
-        named, own = count <= _MOST_LEVELS_NAMED, pattern % (1 << bits)
-        colour = figures.COLOURS[pattern if named else own]
-        name = (
-            f"{pattern:0{count.bit_length() - 1}b}"
-            if named
-            else f"...{own:0{bits}b}" * (pattern == own)
-        )
+    for pattern in range(count := len(residue.symbols)):
+        named = count <= _MOST_LEVELS_NAMED
+        colour = figures.COLOURS[pattern if named else pattern & 1]
+        name = f"{pattern:0{count.bit_length() - 1}b}" if named else f"...{pattern}" * (pattern < 2)
         counts, _ = np.histogram(residue.values[residue.patterns == pattern], edges)
         axes.stairs(counts, edges, color=colour, label=name or None)
         if levels:
@@ -72,17 +69,20 @@ def _draw_levels(axes: Axes, report: SampleReport) -> None:
         title="Bits, the latest last", ncols=4, fontsize=8, title_fontsize=8, loc="upper center"
     )
     label = "Output of the filter; the marks are the decoder's levels" if levels else "Sample"
-    axes.set(title="Levels", xlabel=label, ylabel="Count")
+    axes.set(title=_title("Levels", report), xlabel=label, ylabel="Count")
+
+
+def _title(what: str, report: SampleReport) -> str:
+    sliced = report.channel.bits_per_use > 1 and report.residue.symbols.shape[1] > 1
+    return what + ", less the earlier symbols" * sliced
 
 
 def _draw_constellation(axes: Axes, report: SampleReport) -> None:
-    """As a slicer sees it that is told the earlier symbols."""
-    residue, taps = report.residue, report.residue.taps()
-    values = (residue.values - (residue.symbols[:, 1:] @ taps[1:])[residue.patterns])[:_MOST_POINTS]
-    points, size = taps[0] * np.unique(residue.symbols[:, 0]), 1.2 * np.quantile(abs(values), 0.95)
+    residue = report.residue.at_a_slicer()
+    values, points = residue.values[:_MOST_POINTS], residue.symbols @ residue.taps()
+    size, title = 1.2 * np.quantile(abs(values), 0.95), _title("Constellation", report)
     axes.plot(values.real, values.imag, ".", color=figures.COLOURS[0], markersize=1.5, alpha=0.4)
     axes.plot(points.real, points.imag, "+", color="black", markersize=4)
-    title = "Constellation" + ", less the earlier symbols" * (len(taps) > 1)
     axes.set(title=title, xlabel="I", ylabel="Q", xlim=(-size, size), ylim=(-size, size), aspect=1)
 
 
