@@ -53,8 +53,8 @@ def test_unit_energy_and_neighbours_that_differ_in_one_bit(modulation):
     assert cp.AWGN(1, modulation.upper()).bits_per_use == BITS[modulation]
 
 
-# Equiprobable 4-, 8- and 16-ASK reach 1, 2 and 3 bits a dimension at these SNRs (Boecherer, Steiner
-# and Schulte, 2015), and BPSK half a bit at an Eb/N0 of 0.187 dB.
+# Equiprobable 4-, 8- and 16-ASK reach 1, 2 and 3 bits a dimension at these published SNRs, and BPSK
+# half a bit at an Eb/N0 of 0.187 dB.
 @pytest.mark.parametrize(("spec", "bits"), [
     ("ebn0=0.187,modulation=qpsk", 1),
     (f"sigma={10 ** (-5.1181 / 20)},modulation=pam4", 1),
