@@ -43,6 +43,9 @@ SPECIMENS = {
     "soft": (cp.AWGN(0.8), {"systematic": True}),
     "flips": (cp.BSC(0.03), {}),
     "waveform": (cp.Waveform([0.3, 1, 0.6], 0.75, 1, 0.4, 0.2, memory=1), {}),
+    "pam4": (cp.ISI([1, 0.9], 0.4, "pam4"), {}),
+    "16qam": (cp.Middleton(0.1, 0.3, 0.1, 0.9, 2, "16qam"), {"family": "polar"}),
+    "256qam": (cp.AWGN(0.1, "256qam"), {"family": "polar"}),
 }
 EACH = [
     pytest.param(one, marks=[pytest.mark.long] * (one not in ("bursts", "llrs")))

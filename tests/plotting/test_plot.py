@@ -34,6 +34,12 @@ def test_the_legend_names_what_differs_and_the_title_what_does_not():
     )
 
 
+def test_a_modulation_names_its_curve_and_not_the_layout_that_follows_it():
+    channels = ["awgn:ebn0=1,2", "awgn:ebn0=1,2,modulation=pam4,64qam"]
+    results = sweep(channel=channels, n=24, method="reed-muller")
+    assert legend(cp.plot(results)) == ["bpsk", "pam4", "64qam"]
+
+
 def test_parameters_that_move_with_x_do_not_split_a_curve():
     channels = [f"gilbert:h=0.9,p_bg={5 * p},p_gb={p}" for p in (0.01, 0.02, 0.04)]
     results = sweep(channel=channels, n=[16, 32])

@@ -190,7 +190,8 @@ class Device:
         basis = 64 * 8 * self.erasures
         frames = 1500 if not self.min_sum else 560 if plain else 900
         if self.constellation:
-            frames += (states**2 << self.constellation.bits) * self._quad_bytes // 4 + 200
+            weights = states**2 << self.constellation.bits
+            frames += weights if self.min_sum else 4 * weights + 200
         return quads * self._quad_bytes + basis + 8 * (_words(self.size) + 1) + frames
 
     @property

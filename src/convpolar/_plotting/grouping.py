@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from convpolar._base import checks
+from convpolar._channels.modulation import BPSK
 from convpolar._formats.channel_spec import KEY_ALIASES
 from convpolar._formats.results_file import PARAMETERS, UNNAMED
 from convpolar._plotting.figures import literal
@@ -16,7 +17,7 @@ _REPEATING = ("channel", "burst_length", "trace_frames")
 _ALWAYS_NAMED = ("label", "family", "crc", "precoder", "list_size", "decoder", "arithmetic")
 _FOLLOWING = ("adaptive", "sampling", "design_seed", "design_frames", "seed", "hash", "setup")
 """Parameters that may change along a curve."""
-_SELF_EXPLAINING = {*PARAMETERS, "model", "hash"}
+_SELF_EXPLAINING = {*PARAMETERS, "model", "modulation", "hash"}
 _PHRASES = {
     "list_size": "list of {}",
     "precoder": "precoder {}",
@@ -41,6 +42,8 @@ def value_of(result: Result, name: str) -> Any:
     if name in ("code", "hash"):  # A file's name is a code's for good; a hash may follow x.
         value = result.parameters.get("code")
         return value if str(value).startswith(UNNAMED) == (name == "hash") else None
+    if name == "modulation" and {"sigma", "sigmas", "ebn0", "esn0"} & set(result.parameters):
+        return value or BPSK.name
     return "/".join(map(str, value)) if isinstance(value, list) else value
 
 
@@ -57,7 +60,9 @@ def channel_names(results: Sequence[Result]) -> list[str]:
 
 def _names(results: Sequence[Result]) -> list[str]:
     general = [name for name in PARAMETERS if name not in ("label", "code", *_REPEATING)]
-    return ["label", "code", "model", *general, *channel_names(results)]
+    own = channel_names(results)
+    first = ["modulation"] * ("modulation" in own)  # The order and the rate matching follow it.
+    return list(dict.fromkeys(["label", "code", "model", *first, *general, *own]))
 
 
 def _count(results: Sequence[Result], *names: str) -> int:
@@ -93,7 +98,7 @@ def factors(results: Sequence[Result], x: str) -> list[str]:
     """
     names, of_channel = [name for name in _names(results) if name != x], channel_names(results)
     kin = _SIZES if x in _SIZES else of_channel if x in (*of_channel, "burst_length") else ()
-    followers = [name for name in (*kin, *_FOLLOWING) if name != x]
+    followers = [name for name in (*kin, *_FOLLOWING) if name not in (x, "modulation")]
     splitting: list[str] = []
     for name in [*(name for name in names if name not in followers), *followers]:
         known = [*splitting, x] if name in followers else splitting
