@@ -82,6 +82,17 @@ def test_other_labels_get_a_warning_and_the_symbols_settle_it():
     assert cp.fit_samples(levels, received, taps=1).sigma == pytest.approx(0.3, rel=0.02)
 
 
+@pytest.mark.parametrize(("stray", "cause"), [
+    ("n/a", "Read as symbols: .*line 41: 'n/a'"),
+    ("2", "Read as symbols: its values are not the points of a modulation"),
+])  # fmt: skip
+def test_a_stray_value_among_the_sent_symbols_is_named(tmp_path, stray, cause):
+    (tmp_path / "tx.txt").write_text("3\n1\n-1\n-3\n" * 10 + stray + "\n3\n")
+    np.save(tmp_path / "rx.npy", np.linspace(-1, 1, 42))
+    with pytest.raises(ValueError, match=cause):
+        cp.read_capture(tmp_path / "tx.txt", tmp_path / "rx.npy")
+
+
 def test_a_replay_is_a_simulation_and_needs_the_same_modulation():
     channel = cp.ISI([1, 0.9], 0.4, "pam4")
     capture = cp.Capture(BITS, channel.transmit(BITS, rng=0))

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +38,8 @@ from convpolar._formats.traces.reading import (
 )
 
 _LOOKED_AT = 1 << 22  # Bits that show whether a file is packed.
+
+_NEGATIVE_NUMBER = re.compile(rb"[\s,;]-\d")
 
 
 def read_capture(
@@ -142,17 +143,22 @@ def _paired(
 
 def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> Joined:
     """As a trace is read, or else as samples on two levels, such as +1 and -1, or as symbols."""
-    refusals = []
+    refusals, as_symbols = [], ""
     for columns in choices:
         try:
             return read_bits(file, reading._replace(columns=columns))
         except ValueError as refusal:
             refusals.append(refusal)
-        with suppress(ValueError):
+        try:
             kind = format_of(file.raw, file.name, None)
             rows = recording_in(file.raw, file.name, kind, columns).rows if kind else []
             if rows and (bits := as_bits(rows) or bits_of_symbols(rows)):
                 return cut(bits, reading, file.name)
+            as_symbols = "its values are not the points of a modulation" if rows else ""
+        except ValueError as refusal:
+            as_symbols = str(refusal) if _NEGATIVE_NUMBER.search(file.raw) else ""
+    if as_symbols:
+        raise ValueError(f"{refusals[-1]}. Read as symbols: {as_symbols}")
     raise refusals[-1]
 
 
