@@ -49,6 +49,11 @@ def dimensions_of(values: Array) -> int:
     return 1 + (values.dtype.kind == "c")
 
 
+def as_doubles(values: Array) -> Array:
+    """A copy in double precision, real or complex as they are."""
+    return values.astype(np.result_type(values, float))
+
+
 def as_reals(values: Array) -> Array:
     """Complex values become I and Q in turn, along the last axis."""
     is_complex = values.dtype.kind == "c"

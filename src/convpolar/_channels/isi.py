@@ -15,7 +15,6 @@ from convpolar._channels.modulation import Modulation, checked_modulation
 from convpolar._kernels.laws import Law
 
 NAMED_TAPS = {"dicode": (1.0, -1.0), "epr4": (1.0, 1.0, -1.0, -1.0)}
-MOST_TAPS = MAX_STATES.bit_length()
 
 
 def most_taps(modulation: Modulation, states: int = MAX_STATES) -> int:

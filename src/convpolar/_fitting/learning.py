@@ -5,7 +5,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.arrays import Array, Bits, Floats, as_doubles
 from convpolar._channels.bursts import BurstErasure, GilbertElliott
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import BEC, BSC, is_additive, only_erases
@@ -51,7 +51,7 @@ def generic_channel(values: Array | None, memory: bool, like: Channel | None = N
 
 
 def _sizes(values: Array) -> Floats:
-    return np.asarray(abs(values.astype(np.result_type(values, float))))
+    return np.asarray(abs(as_doubles(values)))
 
 
 def _random_samples(channel: Channel, uses: int) -> Array:
@@ -75,10 +75,7 @@ def first_model(values: Array, memory: bool, like: Channel | None) -> Channel:
 def _in_units_of(values: Array, like: Waveform) -> Waveform:
     """With the gain and the offset of these samples, where those are surely not its own."""
     samples = (values["samples"] if values.dtype.names else values).ravel()
-    samples, own = (
-        samples.astype(np.result_type(samples, float)),
-        _random_samples(like, _FILTER_USES // 4),
-    )
+    samples, own = as_doubles(samples), _random_samples(like, _FILTER_USES // 4)
     bits = len(samples) / like.samples_per_bit
     if bits < 1 or not 1e-9 < (scale := float(samples.std() / own.std())) < 1e9:
         return like
@@ -150,7 +147,7 @@ class Learner:
             self.channel = refit(Joined.of((sent != received).view(np.uint8)), starts)
             return True
         samples = received["samples"] if self.has_filter else received
-        raw = samples.astype(np.result_type(samples, float)).reshape(received.size, -1)
+        raw = as_doubles(samples).reshape(received.size, -1)
         capture = Recorded(Joined.of(sent), raw, modulation=self._modulation)
         if len(np.unique(capture.samples[:10_000])) <= 2 or not np.isfinite(capture.samples).all():
             return False

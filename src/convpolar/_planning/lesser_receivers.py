@@ -43,7 +43,7 @@ def lesser_receiver(
     """The decoder's channel in a `row` of the comparison, and what it sees of `source`."""
     if row == "interleaved":
         between = Interleaved(model)
-        return between, between if isinstance(source, Channel) else _Replay(
-            source.sequences, source, model
-        )
+        if isinstance(source, Channel):
+            return between, between
+        return between, _Replay(source.sequences, source, model)
     return without_memory(model, training) if row == "memory ignored" else model, source

@@ -6,7 +6,7 @@ import os
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array
+from convpolar._base.arrays import Array, as_doubles
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._channels.model import Model
@@ -123,6 +123,4 @@ class Outputs:
             return values
         if self._discrete:
             return np.where(values < 2, 1 - values, values)
-        return negated(
-            values if values.dtype.kind == "i" else values.astype(np.result_type(values, float))
-        )
+        return negated(values if values.dtype.kind == "i" else as_doubles(values))
