@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 import release
 from support import FIXTURES, GILBERT
@@ -31,10 +32,12 @@ def test_a_code_is_the_one_that_was_saved(path):
 
 @stored("channel-*.json")
 def test_a_channel_is_the_one_that_was_saved(path):
-    loaded, saved = cp.Channel.load(path), release.CHANNELS[case_of(path)]
-    received = saved.transmit([[0, 1, 1, 0]], rng=0)
+    loaded = cp.Channel.load(path)
+    saved = (release.CHANNELS | release.SYMBOL_CHANNELS)[case_of(path)]
+    sent = [[0, 1, 1, 0, 1, 1] * 4]
+    received = saved.transmit(sent, rng=0)
     assert repr(loaded) == repr(saved)
-    assert (loaded.log_matrices(received) == saved.log_matrices(received)).all()
+    assert loaded.log_likelihood(sent, received) == saved.log_likelihood(sent, received) > -np.inf
 
 
 @stored("stream-*.bin")
@@ -44,11 +47,23 @@ def test_a_stream_gives_its_file_back(path):
     assert sink.getvalue() == release.CONTENT
 
 
+@stored("symbols-*")
+@pytest.mark.slow
+def test_a_stream_of_symbols_or_strands_gives_its_file_back(path):
+    options, channel = release.SYMBOL_STREAMS[path.name.removeprefix("symbols-")]
+    sink = io.BytesIO()
+    with path.open("rb") as source:
+        cp.decode_stream(source, sink, release.SYMBOL_CODE, channel, raw="raw" in options)
+    assert sink.getvalue() == release.CONTENT
+
+
 @stored("results.csv")
+@pytest.mark.slow
 def test_finished_results_are_recognised_and_not_simulated_again(path, tmp_path):
     copy = shutil.copy(path, tmp_path)
-    again = {one.parameters["label"]: one for one in release.simulations(copy)}
     before = cp.read_results(path)
+    labels = [one.parameters["label"] for one in before]
+    again = {one.parameters["label"]: one for one in release.simulations(copy, labels)}
     assert cp.read_results(copy)[: len(before)] == before
     for one in before:
         resumed = again[one.parameters["label"]]
@@ -57,9 +72,12 @@ def test_finished_results_are_recognised_and_not_simulated_again(path, tmp_path)
 
 @stored("json-keys.json")
 @pytest.mark.slow
+@pytest.mark.long
+@pytest.mark.usefixtures("small_budgets")
 def test_the_commands_keep_their_json_keys(path, tmp_path):
-    present = release.json_keys(tmp_path)
-    for command, keys in json.loads(path.read_text()).items():
+    released = json.loads(path.read_text())
+    present = release.json_keys(tmp_path, released)
+    for command, keys in released.items():
         assert set(keys) <= set(present[command]), command
 
 
@@ -85,3 +103,15 @@ def test_a_program_against_the_exported_header(
             "./a.out",
         ]
         subprocess.run(" && ".join(steps), shell=True, check=True, cwd=tmp_path)
+
+
+@stored("waveform.c")
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("cc"), reason="no compiler")
+def test_a_program_against_the_header_of_a_waveform(path, tmp_path):
+    channel = cp.Waveform([1, 1], 0.5, samples_per_bit=2, memory=0)
+    code = cp.design(channel, 100, 36, crc="crc16", frames=500)
+    cp.export_c(code, tmp_path, name="fec", arithmetic="min-sum")
+    shutil.copy(path, tmp_path)
+    steps = "cc -std=c99 -Wall -Werror -DFEC_PORTABLE fec.c waveform.c && ./a.out"
+    subprocess.run(steps, shell=True, check=True, cwd=tmp_path)
