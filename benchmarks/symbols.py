@@ -7,6 +7,7 @@ from functools import partial
 
 from measuring import chosen, cp, decoding, np, rounds, show
 
+from convpolar._channels.channel import likelihood_of
 from convpolar._channels.detector import Interleaved, interleaver
 from convpolar._kernels.bcjr import posterior_llrs
 from convpolar._planning.comparison import block_code_counter
@@ -86,7 +87,7 @@ class Pilots(cp.LLR):
         is_pilot = np.arange(1, data + data // (self.period - 1) + 1) % self.period == 0
         whole, is_data = np.zeros((len(sent), 2 * len(is_pilot)), np.uint8), np.repeat(~is_pilot, 2)
         whole[:, is_data] = sent[:, order]
-        branches = link._branches(link.transmit(whole, rng))
+        branches = likelihood_of(link).branches(link.transmit(whole, rng))
         branches.logs[:, is_pilot, link.states :] = -np.inf  # Of the symbols other than 00.
         return posterior_llrs(link.start.copy(), branches)[:, is_data].take(inverse, axis=1)
 

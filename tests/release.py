@@ -95,7 +95,7 @@ def captures():
 
 
 def simulations(out, labels=None):
-    """A point of each kind, or of these `labels`. Those that `out` holds are not simulated again."""
+    """A point of each kind, or of these `labels`. Those in `out` are not simulated again."""
     code, limits = CODES["plain"], {"max_errors": None, "max_frames": 200, "out": out}
     cases = {name: (code, channel) for name, channel in CHANNELS.items()}
     cases |= {name: (one, CHANNELS["awgn"]) for name, one in CODES.items()}

@@ -15,6 +15,7 @@ from support import COMMAND, GILBERT, LONG, counts, quick_code, run_command, wai
 
 import convpolar as cp
 from convpolar._base.threads import as_worker, ordered_map
+from convpolar._channels.channel import frames_of
 from convpolar._decoding.stages import Stages
 
 pytestmark = [pytest.mark.slow, pytest.mark.oldest, pytest.mark.xdist_group("cluster")]
@@ -134,6 +135,6 @@ def test_leaving_a_map_stops_its_workers():
 @pytest.mark.parametrize("list_size", [1, 4])
 def test_kernels_poll_the_stop_flag(list_size):
     stages = Stages(CODE, GILBERT, list_size, False, "exact")
-    frames, _ = stages.model.frames(np.zeros((3, 1024)))
+    frames, _ = frames_of(GILBERT, np.zeros((3, 1024)))
     with pytest.raises(CancelledError):
         as_worker(stages.decode, frames, np.ones(1, np.uint8))

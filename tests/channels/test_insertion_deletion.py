@@ -9,8 +9,8 @@ import pytest
 from scipy.stats import chisquare
 
 import convpolar as cp
+from convpolar._channels.channel import frames_of, likelihood_of, traits_of
 from convpolar._channels.drift_trellis import drift_for
-from convpolar._channels.model import Model
 from convpolar._kernels.alignments import Pairs, expected_counts, log_ratios
 
 RATES = {"p_insert": 0.1, "p_delete": 0.15, "p_substitute": 0.08}
@@ -56,10 +56,10 @@ def enumerated(bits, read, values):
 
 
 def by_matrices(channel, words, read):
-    model, n = Model(channel), words.shape[1]
-    matrices = np.exp(model.log_matrices(model.frames(read, n)[0].outputs)[0])
-    weights = np.tile(model.start(n), (len(words), 1))
-    numbers = words.reshape(len(words), len(matrices), -1) @ 2 ** np.arange(model.bits)[::-1]
+    likelihood, n = likelihood_of(channel), words.shape[1]
+    matrices = np.exp(likelihood.log_matrices(frames_of(channel, read, n)[0].outputs)[0])
+    weights = np.tile(likelihood.start(n), (len(words), 1))
+    numbers = words.reshape(len(words), len(matrices), -1) @ 2 ** np.arange(likelihood.bits)[::-1]
     for use, each in enumerate(matrices):
         weights = np.einsum("ws,wst->wt", weights, each[numbers[:, use]])
     return weights.sum(axis=1)
@@ -91,7 +91,7 @@ def test_a_narrow_range_keeps_the_alignments_that_stay_near_the_line(values):
             )
         assert by_matrices(channel, bits[None], read)[0] == pytest.approx(total, rel=1e-9, abs=0)
         pairs = Pairs(np.uint8([symbols(bits, values)]), read[None].copy(), np.array([length]))
-        summed = log_ratios(Model(channel).traits.edits, pairs, 1)
+        summed = log_ratios(traits_of(channel).edits, pairs, 1)
         assert np.exp(summed[0]) / channel.alphabet**length == pytest.approx(total, rel=1e-9, abs=0)
 
 
@@ -106,7 +106,7 @@ def test_expected_counts_are_means_over_all_alignments(values):
         np.add.at(moves, (path[:-1], path[1:]), probability)
         sent, got = path[1:][path[1:] != 1] == 0, path[1:][path[1:] != 2] == 0
         np.add.at(emitted, (word[0, sent], read[0, got]), probability)
-    edits = Model(channel).traits.edits
+    edits = traits_of(channel).edits
     found = expected_counts(edits, Pairs(word, read, np.array([5])), 8)
     for one, expected in zip(
         found, (np.log(total * channel.alphabet**5), moves / total, emitted / total), strict=True
@@ -166,9 +166,9 @@ def test_the_usual_range_is_the_least_that_holds_all_but_so_few_reads():
     kept = np.cumsum(np.random.default_rng(0).random((100_000, uses)) >= 0.1, axis=1)
     far = abs(kept - np.floor(np.arange(1, uses + 1) * kept[:, -1:] / uses + 0.5)).max(axis=1)
     for escape in (0.1, 0.01, 1e-3):
-        drift = drift_for(Model(channel).traits.edits.moves, uses, escape)
+        drift = drift_for(traits_of(channel).edits.moves, uses, escape)
         assert (far > drift).mean() <= escape < (far >= drift).mean()
-    states = [len(Model(channel).start(n)) for n in (32, 256, 1024)]
+    states = [len(likelihood_of(channel).start(n)) for n in (32, 256, 1024)]
     assert states[0] < states[1] == channel.states < states[2]
     with pytest.raises(ValueError, match="drift further than 64 states can follow"):
         cp.Decoder(cp.Code(8192, [8191]), channel)

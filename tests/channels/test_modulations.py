@@ -8,8 +8,8 @@ import pytest
 from support import agree
 
 import convpolar as cp
+from convpolar._channels.channel import frames_of
 from convpolar._channels.detector import detected
-from convpolar._channels.model import Model
 from convpolar._formats.channel_spec import one_channel, spec_of
 
 MOVES = [[0.9, 0.1], [0.3, 0.7]]
@@ -94,7 +94,7 @@ def test_likelihoods_and_the_detector_equal_enumeration(channel):
     weights = plain.likelihoods(channel, words, received)
     assert np.allclose(channel.log_likelihood(words, received), np.log(weights))
     llrs = np.log(weights @ (1 - words)) - np.log(weights @ words)
-    found = detected(channel, Model(channel).frames(received)[0])[0]
+    found = detected(channel, frames_of(channel, received)[0])[0]
     assert np.allclose(np.clip(found, -60, 60), np.clip(llrs, -60, 60), atol=1e-3)
 
 

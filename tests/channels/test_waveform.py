@@ -8,7 +8,7 @@ from support import FIXTURES, agree, frames, quick_code, same_rate
 from waveforms import NINE_TAPS, SMOOTH, Link, code_for, fitted, random_bits
 
 import convpolar as cp
-from convpolar._channels.model import Model
+from convpolar._channels.channel import arguments_of, frames_of, likelihood_of, traits_of
 from convpolar._formats.channel_spec import one_channel
 
 STEADY = cp.Waveform(NINE_TAPS, 0.55, 2, 0.7, 0.5)
@@ -68,7 +68,7 @@ def test_the_engine_and_the_likelihood_follow_its_matrices(channel, n):
         twin.log_likelihood(sent, numbers)
     )
     evidence = (
-        Model(one).log_evidence(Model(one).frames(of)[0])
+        likelihood_of(one).log_evidence(frames_of(one, of)[0])
         for one, of in ((channel, received), (twin, numbers))
     )
     assert next(evidence) == pytest.approx(next(evidence))
@@ -76,7 +76,7 @@ def test_the_engine_and_the_likelihood_follow_its_matrices(channel, n):
 
 @pytest.mark.parametrize("channel", [STEADY, OVERSAMPLED], ids=["steady", "oversampled"])
 def test_the_ends_of_a_lone_frame_know_their_own_error(channel):
-    equaliser, step = Model(channel).traits.equaliser, channel.samples_per_bit
+    equaliser, step = traits_of(channel).equaliser, channel.samples_per_bit
     received = channel.transmit(random_bits(4000 * 104).reshape(4000, -1), 1)
     inside, alone = equaliser(received)[:, 20:-20], equaliser(received[:, 20 * step : -20 * step])
     variances = (inside["value"] - alone["value"]).var(axis=0)
@@ -161,7 +161,7 @@ def test_bad_arguments_are_named(changes, message):
 
 @pytest.mark.parametrize("name", ["filter", "means", "deviations", "distortion", "spreads"])
 def test_a_fit_of_the_wrong_shape_is_refused(name):
-    arguments = Model(fitted(Link(0.55))).arguments()
+    arguments = arguments_of(fitted(Link(0.55)))
     arguments["fitted"][name] = arguments["fitted"][name] * 2
     with pytest.raises(ValueError, match=name):
         cp.Waveform(**arguments)

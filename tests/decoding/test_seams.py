@@ -7,7 +7,7 @@ from support import GILBERT, Flicker, frames, random_channel
 
 import convpolar as cp
 from convpolar._base.frames import Frames
-from convpolar._channels.model import Model
+from convpolar._channels.channel import frames_of
 from convpolar._codes.code import lowered
 from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.stages import Stages
@@ -40,7 +40,7 @@ def test_a_full_list_behind_a_scrambler_has_every_words_likelihood(family, chann
     code, rng = cp.Code(13, INFO, family), np.random.default_rng(0)
     scrambler = rng.integers(0, 2, (21, code.n), np.uint8)
     received = channel.transmit(code.encode(rng.integers(0, 2, (21, code.k))) ^ scrambler, rng)
-    batch = Frames(Model(channel).frames(received)[0].outputs, code.n, scrambler)
+    batch = Frames(frames_of(channel, received)[0].outputs, code.n, scrambler)
     words, metrics = fastest_engine(code, channel).search(batch, 35)
     filled = metrics > -np.inf
     assert (filled.sum(axis=1) == 32).all()

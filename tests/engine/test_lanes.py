@@ -7,6 +7,7 @@ import pytest
 from support import GILBERT, frames, quick_code
 
 import convpolar as cp
+from convpolar._channels.channel import frames_of
 from convpolar._decoding.decoder import stages_of
 from convpolar._engine.search.survivors import EMPTY, select_among_costs, select_survivors
 from convpolar._engine.vectors.layout import Layout
@@ -108,7 +109,7 @@ def test_sc_reports_every_frame_in_which_a_tie_decides(family, arithmetic):
     channel = cp.GilbertElliott(0.02, 0.15, 0.5)
     code = quick_code(32, 20, family)
     stages = stages_of(cp.Decoder(code, channel, arithmetic=arithmetic))
-    received, _ = stages.model.frames(frames(code, channel, 1000)[1])
+    received, _ = frames_of(channel, frames(code, channel, 1000)[1])
     words, tied, _ = stages.decode(received)
     others = stages.decode(received.behind(code.encode(np.ones_like(words)))).words ^ 1
     differ = (words != others).any(axis=1)

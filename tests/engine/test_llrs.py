@@ -6,7 +6,7 @@ import pytest
 from support import frames, random_channel
 
 import convpolar as cp
-from convpolar._channels.model import Model
+from convpolar._channels.channel import frames_of
 from convpolar._codes.code import lowered
 from convpolar._decoding.engines import engine_for
 
@@ -54,7 +54,7 @@ def test_both_engines_decide_alike(channel, n, rate_matching):
     code = cp.design(channel, n, n // 3, "polar", crc=0x13, rate_matching=rate_matching, frames=500)
     received, tables = frames(code, channel, 40)[1], engine_for(code, channel)
     words = np.empty((40, code.k), np.uint8)
-    batch, _ = Model(channel).frames(received)
+    batch, _ = frames_of(channel, received)
     tables.decide(batch, words)
     assert np.array_equal(cp.Decoder(code, channel).decode(received), words)
     # A small alphabet leaves paths exactly as likely, and a list may keep either.

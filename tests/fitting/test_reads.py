@@ -8,7 +8,7 @@ import pytest
 from strands import fasta, pool, strands, turned
 
 import convpolar as cp
-from convpolar._channels.model import Model
+from convpolar._channels.channel import arguments_of
 
 
 def report(cli, sent, clusters, *flags):
@@ -22,7 +22,7 @@ def test_independent_errors_get_their_rates_and_no_more_parameters(letters):
     """500 to 1,500 events each: 3 deviations are 13% to 8%, if the alignments were known."""
     capture = cp.Capture(*pool(500, 100, 1, 0, letters, insert=0.01, delete=0.03, substitute=0.02))
     expected = {"p_insert": 0.01, "p_delete": 0.03, "p_substitute": 0.02, "alphabet": len(letters)}
-    assert Model(cp.fit(capture)).arguments() == pytest.approx(expected, rel=0.15)
+    assert arguments_of(cp.fit(capture)) == pytest.approx(expected, rel=0.15)
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from waveforms import NINE_TAPS, SMOOTH, Link, random_bits
 
 import convpolar as cp
 from convpolar._alignment.capture import measured_in
-from convpolar._channels.model import Model
+from convpolar._channels.channel import arguments_of, traits_of
 from convpolar._fitting.worth import Worth
 
 BITS = random_bits(40_000)
@@ -47,7 +47,7 @@ def test_nine_taps_with_precursors_an_offset_and_colour_are_recovered(sigma):
     assert channel.taps / 40 == pytest.approx(NINE_TAPS, abs=0.015)
     assert (channel.precursors, channel.offset) == (2, pytest.approx(25, abs=0.6))
     assert channel.sigma / 40 == pytest.approx(sigma, rel=0.02)
-    assert Model(channel).arguments()["colour"] == pytest.approx([0.5], abs=0.02)
+    assert arguments_of(channel)["colour"] == pytest.approx([0.5], abs=0.02)
 
 
 @pytest.mark.slow
@@ -70,7 +70,7 @@ def test_interference_and_impulses_are_carried_together():
     received = Link(0.35)(BITS) + 40 * 4 * loud * rng.normal(size=len(BITS))
     capture = cp.Capture(BITS, received)
     both, steady = cp.fit_samples(capture), cp.fit_samples(capture, states=1, waveform=True)
-    assert Model(both).arguments()["loudness"][1] > 5
+    assert arguments_of(both)["loudness"][1] > 5
     assert both.taps[both.precursors - 1 :][:4] / 40 == pytest.approx(NINE_TAPS[1:5], abs=0.02)
     assert rate_on(both, BITS, received) > rate_on(steady, BITS, received) + 0.08
     assert both.information_rate().value == pytest.approx(rate_on(both, BITS, received), abs=0.01)
@@ -84,8 +84,7 @@ def test_each_pattern_has_its_own_level_and_deviation():
     received = clean - 0.15 * clean**2 + np.where(BITS, 0.2, 0.6) * noise
     channel = cp.fit_samples(cp.Capture(BITS, received))
     assert (
-        Model(channel).traits.levels.deviations[0, 0]
-        > 2 * Model(channel).traits.levels.deviations[0, -1]
+        traits_of(channel).levels.deviations[0, 0] > 2 * traits_of(channel).levels.deviations[0, -1]
     )
     rate = rate_on(channel, BITS, received)
     assert rate > rate_on(cp.ISI([1, 0.4], 0.45), BITS, received) + 0.02

@@ -7,8 +7,8 @@ import pytest
 from support import Flicker
 
 import convpolar as cp
+from convpolar._channels.channel import frames_of
 from convpolar._channels.detector import detected
-from convpolar._channels.model import Model
 from convpolar._planning.block_codes import bch_codes, field_powers, reed_solomon_codes
 from convpolar._planning.counting import Counter
 
@@ -18,7 +18,7 @@ WORK = 1 << 34
 def counted(channel, n, k, count, work=WORK):
     """The best block codes on frames of zeros, and the LLRs of those."""
     zeros = np.zeros((count, n), np.uint8)
-    llrs = detected(channel, Model(channel).frames(channel.transmit(zeros, rng=0))[0])
+    llrs = detected(channel, frames_of(channel, channel.transmit(zeros, rng=0))[0])
     erases = isinstance(channel, cp.BEC | cp.BurstErasure)
     return Counter(llrs, zeros, erases, False).best(k, work), llrs
 
@@ -58,7 +58,7 @@ def test_the_detector_against_enumeration(channel):
     received = channel.transmit(words[::9], rng=0)
     chances = np.exp(channel.log_likelihood(words, received[:, None]))
     expected = np.log(chances @ (1 - words)) - np.log(chances @ words)
-    assert np.allclose(detected(channel, Model(channel).frames(received)[0]), expected, atol=1e-5)
+    assert np.allclose(detected(channel, frames_of(channel, received)[0]), expected, atol=1e-5)
 
 
 def real_code(code, k):
@@ -91,7 +91,7 @@ def as_symbols(bits, code):
 def test_a_real_decoder_loses_the_frames_that_were_counted(name, codes, channel):
     n, k, rng = 60, 30, np.random.default_rng(1)
     sent = rng.integers(0, 2, (300, n), np.uint8)
-    llrs = detected(channel, Model(channel).frames(channel.transmit(sent, rng))[0])
+    llrs = detected(channel, frames_of(channel, channel.transmit(sent, rng))[0])
     found = Counter(llrs, sent, False, False).best(k, WORK)[name]
     (code,) = [one for one in codes(n, k) if one.name == found.code]
     real, payload = real_code(code, k)

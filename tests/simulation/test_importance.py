@@ -10,7 +10,7 @@ from scipy import stats
 from support import FIXTURES, GILBERT, GILBERT_SPEC, Flicker, agree, quick_code, random_channel
 
 import convpolar as cp
-from convpolar._channels.model import Model
+from convpolar._channels.channel import trellis_of
 from convpolar._simulation import pilot, result
 from convpolar._simulation.mixture import Mixture
 from convpolar._simulation.task import Task
@@ -72,7 +72,7 @@ def test_the_interval_covers_weights_with_a_long_tail():
 @pytest.mark.parametrize(("amounts", "floor"), [([0, 2], 0), ([0, -0.3, 0.5, 1], 0.3), ([0], 3)])
 def test_any_mixture_is_unbiased(amounts, floor):
     channel = random_channel(np.random.default_rng(2), 2, zeros=0.3)
-    decoder, trellis = cp.Decoder(CODE, channel), Model(channel).trellis()
+    decoder, trellis = cp.Decoder(CODE, channel), trellis_of(channel)
     mixture = Mixture(trellis, list(map(trellis.tilted, amounts)), floor)
     weights = Task(channel, decoder, False, 0, True, mixture)(range(100_000)).weights
     assert abs(weights.sum() - 100_000 * plain.frame_error_rate(decoder)) < 4 * np.linalg.norm(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar._base.arrays import Bits
+from convpolar._base.arrays import Array, Bits, dimensions_of
 
 DESIGN, SIMULATION, STREAM, PILOT = range(4)
 """Separate streams, so that no code is tested on the noise that it was designed on."""
@@ -22,3 +22,8 @@ def random_bits(rng: np.random.Generator, frames: int, length: int) -> Bits:
     words = rng.bit_generator.random_raw(-(-frames * length // 64))
     octets = np.asarray(words).astype("<u8", copy=False).view(np.uint8)
     return np.unpackbits(octets, count=frames * length).reshape(frames, length)
+
+
+def standard_noise(rng: np.random.Generator, shape: tuple[int, ...], like: Array) -> Array:
+    """Real or complex, with a deviation of 1 in each dimension."""
+    return rng.standard_normal((*shape, dimensions_of(like))).view(like.dtype)[..., 0]

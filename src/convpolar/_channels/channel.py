@@ -1,38 +1,28 @@
-"""What every channel offers, built on the two things that a model must say."""
+"""What every channel offers to users and, through the functions below it, to other packages."""
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, end_to_end, symbol_numbers
+from convpolar._base.arrays import Array, Bits, Floats, end_to_end
+from convpolar._base.capabilities import REFUSALS, Kind, Use, check_use
+from convpolar._base.frames import Frames
 from convpolar._base.storage import FilePath, format_of
-from convpolar._base.threads import raise_if_stopped, spans
+from convpolar._base.threads import spans
+from convpolar._channels.likelihood import FLOATS_AT_A_TIME, Likelihood
+from convpolar._channels.linear_link import within_a_stream
 from convpolar._channels.markov import check_state_count
-from convpolar._channels.modulation import Modulation, uses_of
-from convpolar._channels.output_shapes import axis_of_uses, without_nan
+from convpolar._channels.modulation import uses_of
+from convpolar._channels.output_checks import axis_of_uses, without_nan
 from convpolar._channels.tilted import Trellis
-from convpolar._engine.leaves.observations import Explicit, Observations
-from convpolar._kernels.alignments import Edits
-from convpolar._kernels.bcjr import Branches
-from convpolar._kernels.forward import advance_logs
-from convpolar._kernels.laws import Law
+from convpolar._channels.traits import Traits
 
-if TYPE_CHECKING:
-    from convpolar._channels.equaliser import Equaliser
-    from convpolar._channels.levels import Levels
-
-_FLOATS_AT_A_TIME = 1 << 20  # 8 MiB, however long the input.
 MOST_BITS_PER_USE = 8
 _RATE_ROWS, _RATE_WARM_UP = 64, 1024  # Rows give the error to 9%; a start is forgotten by then.
-_AROUND_SAMPLE = ("_trellis", "_exact_rate")
-_AROUND_MATRICES = (
-    "memoryless", "_observations", "_misfit", "_rules_out", "_log_likelihood", "_log_evidence",
-    "_branches", "_advance", "_floats_a_use", "_halves",
-)  # fmt: skip
 
 
 class InformationRate(NamedTuple):
@@ -52,32 +42,8 @@ class InformationRate(NamedTuple):
     std_error: float
 
 
-class Traits(NamedTuple):
-    """What other packages ask of a channel, in place of its class."""
-
-    outputs: Literal["symbols", "samples", "llrs", "reads", "unknown"] = "unknown"
-    law: Floats | None = None  # Of a channel whose outputs are symbols.
-    taps: Array | None = None  # Of one with interference.
-    awgn_sigma: float | None = None  # Of one that only adds white Gaussian noise.
-    can_transmit: bool = True
-    alphabet: float = math.inf  # How many different outputs there are.
-    equaliser: "Equaliser | None" = (
-        None  # Of one whose samples are filtered before they are decoded.
-    )
-    levels: "Levels | None" = None  # What that filter leaves.
-    modulation: Modulation | None = None  # Of one whose outputs are samples.
-    is_complex: bool = False
-    restarts: bool = False  # Whether something is known at the start of each frame, and only there.
-    edits: Edits | None = None  # Of one with insertions and deletions.
-
-    @property
-    def shows_its_length(self) -> bool:
-        """Whether the shape of a frame's outputs tells how many bits were sent."""
-        return self.outputs not in ("reads", "unknown")
-
-    @property
-    def samples_per_bit(self) -> int:
-        return self.equaliser.samples_per_bit if self.equaliser else 1
+def _is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("convpolar.")
 
 
 class Channel(ABC):
@@ -104,21 +70,18 @@ class Channel(ABC):
     """
 
     bits_per_use: int = 1
-    _own_matrices = False
+    _has_own_matrices = False
+    _has_own_outputs = False
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """A built-in model's shortcuts go around these methods, so a user's version ends them."""
+        """A built-in model's shortcuts go around three methods, so note which a user redefines."""
         super().__init_subclass__(**options)
 
         def is_users(name: str) -> bool:
-            owner = next(one for one in cls.__mro__ if name in vars(one))
-            return not owner.__module__.startswith("convpolar.")
+            return not _is_built_in(next(base for base in cls.__mro__ if name in vars(base)))
 
-        cls._own_matrices = is_users("log_matrices")
-        own_outputs = cls._own_matrices or is_users("sample") or is_users("transmit")
-        for name in _AROUND_SAMPLE * own_outputs + _AROUND_MATRICES * cls._own_matrices:
-            if not is_users(name):
-                setattr(cls, name, getattr(Channel, name))
+        cls._has_own_matrices = is_users("log_matrices")
+        cls._has_own_outputs = cls._has_own_matrices or is_users("sample") or is_users("transmit")
 
     def __init__(self, start: ArrayLike = (1.0,)) -> None:
         values = checks.finite("start", start)
@@ -189,9 +152,10 @@ class Channel(ABC):
         words = checks.bits("sent", sent)
         frames, generator = checks.rows(words), checks.generator(rng)
         parts, length = [], self._uses(frames.shape[1]) * self._traits().samples_per_bit
-        for span in spans(len(frames), 4 * _FLOATS_AT_A_TIME // max(length, 1)):
+        for span in spans(len(frames), 4 * FLOATS_AT_A_TIME // max(length, 1)):
             parts.append(np.asarray(self.sample(frames[span], generator)))
-            self._check_shape("sample", parts[-1], (len(frames[span]), length, *parts[0].shape[2:]))
+            shape = len(frames[span]), length, *parts[0].shape[2:]
+            _check_shape(self, "sample", parts[-1], shape)
         if not parts:
             parts.append(np.asarray(self.sample(frames, generator)))
         return end_to_end(parts).reshape(*words.shape[:-1], length, *parts[0].shape[2:])
@@ -211,14 +175,15 @@ class Channel(ABC):
             array([0.09, 0.81])
         """
         inputs = checks.bits("sent", sent)
-        outputs, batch = self._rows(received, inputs.shape[-1])
+        checked, batch = frames_of(self, received, inputs.shape[-1])
         each = (np.arange(math.prod(one)).reshape(one) for one in (inputs.shape[:-1], batch))
         try:
             words, frames = np.broadcast_arrays(*each)
         except ValueError:
             shapes = f"{inputs.shape} and {np.shape(received)}"
             raise ValueError(f"the shapes of sent and received do not match: {shapes}") from None
-        logs = self._log_likelihood(checks.rows(inputs)[words.ravel()], outputs[frames.ravel()])
+        codewords = checks.rows(inputs)[words.ravel()]
+        logs = likelihood_of(self).log_likelihood(codewords, checked[frames.ravel()])
         return logs.reshape(words.shape)[()]
 
     def memoryless(self) -> "Channel":
@@ -256,18 +221,20 @@ class Channel(ABC):
         """
         length = checks.integer("samples", samples, _RATE_ROWS, 1 << 28) // _RATE_ROWS
         rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
-        exact, bits = self._exact_rate(), self._bits
+        bits = self._bits
+        exact = None if self._has_own_outputs else self._exact_rate()
         if exact is not None:
             return InformationRate(min(max(exact, 0.0), float(bits)), 0.0)
+        likelihood = likelihood_of(self)
         rates = []
         for _ in range(_RATE_ROWS):
             sent = rng.integers(0, 2, (1, (_RATE_WARM_UP + length) * bits), np.uint8)
-            received, _ = self._rows(self.transmit(sent, rng), sent.size)
+            received, _ = frames_of(self, self.transmit(sent, rng), sent.size)
             # Leaving out the warm-up removes what the start distribution adds to a finite row.
             first = sent[:, : _RATE_WARM_UP * bits]
             whole, early = (
-                self._log_likelihood(inputs, outputs) - self._log_evidence(outputs)
-                for inputs, outputs in ((sent, received), (first, self._head(first, received, rng)))
+                likelihood.log_likelihood(inputs, frames) - likelihood.log_evidence(frames)
+                for inputs, frames in ((sent, received), (first, self._head(first, received, rng)))
             )
             rates.append((whole[0] - early[0]) / (length * math.log(2)))
         # If nothing ever happened in these rows, their spread is 0 but the rate is not exact.
@@ -283,6 +250,7 @@ class Channel(ABC):
         Examples:
             >>> cp.BSC(0.1).save("link.json")
         """
+        require(self, Use.SAVE)
         format_of("channel").write(self, path)
 
     @staticmethod
@@ -318,20 +286,16 @@ class Channel(ABC):
     def _uses(self, n: int) -> int:
         return uses_of(n, self._bits)
 
-    def _start_for(self, n: int) -> Floats:
-        """In a frame of `n` bits. Only the drift of a read has more states in a longer one."""
-        return self.start
-
-    def _head(self, sent: Bits, received: Array, rng: np.random.Generator) -> Array:
+    def _head(self, sent: Bits, received: Frames, rng: np.random.Generator) -> Frames:
         """The outputs of `sent`, with which the frames of `received` begin."""
-        return received[:, : self._uses(sent.shape[1])]
+        return Frames(received.outputs[:, : self._uses(sent.shape[1])], sent.shape[1])
 
     def _rows(self, received: ArrayLike, n: int | None) -> tuple[Array, tuple[int, ...]]:
         """The outputs (frames, uses, ...) of frames of `n` bits, and their leading shape."""
         given = self._checked(received, uses := n and self._uses(n))
         if self._traits().outputs != "unknown":
             return self._prepared(checks.rows(given)), given.shape[:-1]
-        axis = axis_of_uses(given, uses, self._checked_log_matrices)
+        axis = axis_of_uses(given, uses, likelihood_of(self).log_matrices)
         batch = given.shape[:axis]
         return np.ascontiguousarray(given.reshape(math.prod(batch), *given.shape[axis:])), batch
 
@@ -339,80 +303,18 @@ class Channel(ABC):
         return without_nan(checks.rectangular("received", received))
 
     def _prepared(self, received: Array) -> Array:
-        """Checked rows as outputs: one for each use. All methods below take those."""
+        """Checked rows as outputs: one for each use."""
         return received
 
-    def _check_shape(self, method: str, returned: Array, shape: tuple[int, ...]) -> None:
-        if returned.shape != shape:
-            name = f"{type(self).__name__}.{method}"
-            raise ValueError(f"{name} must return shape {shape}, not {returned.shape}")
-
-    def _checked_log_matrices(self, received: Array) -> Floats:
-        logs = np.asarray(self.log_matrices(received), np.float64)
-        states = len(self._start_for(received.shape[1] * self._bits))
-        shape = (*received.shape[:2], 1 << self._bits, states, states)
-        self._check_shape("log_matrices", logs, shape)
-        name = f"{type(self).__name__}.log_matrices(...)"
-        checks.refuse_where(name, logs, ~(logs < np.inf), "it must be finite or -inf")
-        return logs
-
-    def _observations(self) -> Observations:
-        return Explicit(self._checked_log_matrices, self.states, self._bits)
-
-    def _halves(self) -> Observations | None:
-        """Those of I or of Q, where each is by itself."""
-        return None
-
-    def _exact_rate(self) -> float | None:
-        return None
-
-    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
+    def _likelihood(self) -> Likelihood | None:
+        """This and the next two are a built-in model's shortcuts."""
         return None
 
     def _trellis(self) -> Trellis | None:
         return None
 
-    def _rules_out(self, received: Array) -> bool:
-        return True
-
-    def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
-        return self._forward(received, sent)
-
-    def _log_evidence(self, received: Array) -> Floats:
-        return self._forward(received, None)
-
-    def _branches(self, received: Array) -> Branches:
-        """Each entry of the matrices is a branch, with a weight of its own."""
-        logs = self._checked_log_matrices(received)
-        entries = np.argwhere(np.ones(logs.shape[2:]))
-        ends = np.insert(entries, 1, np.arange(len(entries)), axis=1)
-        law = Law(ends, np.ones(len(ends)), (logs.shape[2], len(ends), *logs.shape[3:]))
-        return Branches(law, logs.reshape(*logs.shape[:2], -1))
-
-    def _floats_a_use(self) -> int:
-        return self.states**2 << self._bits
-
-    def _advance(self, log_weights: Floats, received: Array, sent: Bits | None) -> None:
-        """`sent` has the number of each use's symbol."""
-        logs = self._checked_log_matrices(received)
-        if sent is None:
-            advance_logs(log_weights, np.logaddexp.reduce(logs, 2) - math.log(logs.shape[2]))
-        else:
-            advance_logs(log_weights, logs[*np.indices(sent.shape, sparse=True), sent])
-
-    def _forward(self, received: Array, sent: Bits | None) -> Floats:
-        """Without `sent`, the inputs are uniform."""
-        frames, length = received.shape[:2]
-        sent = None if sent is None else symbol_numbers(sent, self._bits)
-        with np.errstate(divide="ignore"):
-            weights = np.tile(np.log(self._start_for(length * self._bits)), (frames, 1))
-        uses = _FLOATS_AT_A_TIME // self._floats_a_use()
-        for rows in spans(frames, uses // max(length, 1)):
-            for columns in spans(length, uses):
-                raise_if_stopped()
-                own = None if sent is None else sent[rows, columns]
-                self._advance(weights[rows], received[rows, columns], own)
-        return np.asarray(np.logaddexp.reduce(weights, axis=1))
+    def _exact_rate(self) -> float | None:
+        return None
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
@@ -432,18 +334,116 @@ class Restarted(Channel):
         return each.reshape(len(sent), self._uses(sent.shape[1]), *each.shape[2:])
 
     def log_matrices(self, received: Array) -> Floats:
-        logs = self.channel._checked_log_matrices(received)  # noqa: SLF001
+        logs = likelihood_of(self.channel).log_matrices(received)
         by_state = np.logaddexp.reduce(logs, axis=-1)
         with np.errstate(divide="ignore"):
             logs = np.logaddexp.reduce(by_state + np.log(self.channel.start), axis=-1)
         return np.asarray(logs[..., None, None])
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        return self.channel._checked(received, length)  # noqa: SLF001
+        return self.channel._checked(received, length)
 
     def _traits(self) -> Traits:
-        own = self.channel._traits()  # noqa: SLF001
-        return Traits(can_transmit=own.can_transmit, is_complex=own.is_complex)
+        inner = traits_of(self.channel)
+        kinds = frozenset({Kind.OWN_CLASS, Kind.OWN_OUTPUTS})
+        return Traits(kinds=kinds, can_transmit=inner.can_transmit, is_complex=inner.is_complex)
 
     def __repr__(self) -> str:
         return f"{self.channel!r}.memoryless()"
+
+
+class _OwnLikelihood(Likelihood):
+    """From the `log_matrices` that a user wrote, with what they return checked."""
+
+    def __init__(self, channel: Channel) -> None:
+        super().__init__(channel.start, channel._bits)
+        self._channel = channel
+        self._parent = channel._likelihood()
+
+    def start(self, n: int) -> Floats:
+        return self._parent.start(n) if self._parent else self._start
+
+    def log_matrices(self, outputs: Array) -> Floats:
+        logs = np.asarray(self._channel.log_matrices(outputs), np.float64)
+        states = len(self.start(outputs.shape[1] * self.bits))
+        shape = (*outputs.shape[:2], 1 << self.bits, states, states)
+        _check_shape(self._channel, "log_matrices", logs, shape)
+        name = f"{type(self._channel).__name__}.log_matrices(...)"
+        checks.refuse_where(name, logs, ~(logs < np.inf), "it must be finite or -inf")
+        return logs
+
+
+def _check_shape(channel: Channel, method: str, returned: Array, shape: tuple[int, ...]) -> None:
+    if returned.shape != shape:
+        name = f"{type(channel).__name__}.{method}"
+        raise ValueError(f"{name} must return shape {shape}, not {returned.shape}")
+
+
+def traits_of(channel: Channel) -> Traits:
+    traits = channel._traits()
+    kinds = set(traits.kinds)
+    if channel.states > 1:
+        kinds.add(Kind.BINARY_MEMORY if channel._bits == 1 else Kind.SYMBOL_MEMORY)
+    if not _is_built_in(type(channel)):
+        kinds.add(Kind.OWN_CLASS)
+    if channel._has_own_outputs:
+        kinds.add(Kind.OWN_OUTPUTS)
+    if channel._has_own_matrices:  # Only the kind of its outputs is still its parent's.
+        traits = traits._replace(law=None, taps=None, awgn_sigma=None, is_centred=False)
+    return traits._replace(kinds=frozenset(kinds), bits=channel._bits)
+
+
+def supports(channel: Channel, use: Use) -> bool:
+    return not any(use in REFUSALS[kind] for kind in traits_of(channel).kinds)
+
+
+def require(channel: Channel, use: Use, **details: str) -> None:
+    check_use(traits_of(channel).kinds, use, channel, **details)
+
+
+def likelihood_of(channel: Channel) -> Likelihood:
+    shortcuts = None if channel._has_own_matrices else channel._likelihood()
+    return shortcuts or _OwnLikelihood(channel)
+
+
+def trellis_of(channel: Channel) -> Trellis | None:
+    """The form that can be tilted, if there is one."""
+    return None if channel._has_own_outputs else channel._trellis()
+
+
+def arguments_of(channel: Channel) -> dict[str, Any]:
+    """Those of a built-in model's constructor."""
+    return channel._arguments()
+
+
+def frames_of(
+    channel: Channel, received: ArrayLike, n: int | None = None
+) -> tuple[Frames, tuple[int, ...]]:
+    """`received`, checked and as the kernels take it; and its leading shape."""
+    outputs, batch = channel._rows(received, n)
+    return Frames(outputs, outputs.shape[1] * channel._bits), batch
+
+
+def middle_frames(channel: Channel, received: Array, n: int) -> Frames:
+    """Frames of `n` bits, of rows that may hold their neighbours on either side."""
+    traits = traits_of(channel)
+    frames, _ = frames_of(channel, received, None if traits.shows_its_length else n)
+    first = (frames.n - n) // traits.bits // 2
+    if not first:
+        return frames
+    return Frames(checks.rows(frames.outputs[:, first : first + traits.uses(n)]), n)
+
+
+def drawn_frames(
+    model: Channel, sent: Bits, rng: np.random.Generator, source: Channel | None = None
+) -> Frames:
+    """What arrives over `model`, or over `source`, of frames that are within a stream."""
+    traits = traits_of(model)
+    n = sent.shape[1]
+    if traits.equaliser:
+        sent = within_a_stream(sent, traits.equaliser.reach * traits.bits, rng)
+    return middle_frames(model, (source or model).transmit(sent, rng), n)
+
+
+def gives_reads(channel: Channel | None) -> bool:
+    return channel is not None and Kind.READS in traits_of(channel).kinds

@@ -1,7 +1,7 @@
 """One frame over several channels at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Any
 
@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, symbol_labels, symbol_numbers
+from convpolar._base.capabilities import Kind, Use
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel, Traits
+from convpolar._channels.channel import Channel, frames_of, likelihood_of, require, traits_of
+from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.markov import MAX_STATES
-from convpolar._channels.model import Model, gives_reads
+from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.observations import Demapped, Observations
 
 
@@ -37,12 +39,9 @@ class Copies(Channel):
             raise ValueError("channels must be a list of one channel or more")
         for one in channels:
             checks.instance("each of channels", one, Channel)
-            if gives_reads(one) or isinstance(one, Copies):
-                raise ValueError(
-                    f"Copies takes neither Copies nor insertions and deletions: {one!r}"
-                )
-        self._channels, self._models = tuple(channels), list(map(Model, channels))
-        if len({(one.bits, one.traits.samples_per_bit) for one in self._models}) > 1:
+            require(one, Use.COPIES)
+        self._channels = tuple(channels)
+        if len({(one.bits, one.samples_per_bit) for one in map(traits_of, channels)}) > 1:
             raise ValueError("the channels differ in their bits or their samples for each use")
         if (states := math.prod(one.states for one in channels)) > MAX_STATES:
             raise ValueError(
@@ -50,7 +49,7 @@ class Copies(Channel):
                 f"{MAX_STATES}; take models with fewer, or the memoryless() of some"
             )
         super().__init__(reduce(np.kron, [one.start / one.start.sum() for one in channels]))
-        self.bits_per_use = self._models[0].bits
+        self.bits_per_use = channels[0].bits_per_use
 
     @property
     def channels(self) -> tuple[Channel, ...]:
@@ -65,24 +64,23 @@ class Copies(Channel):
         return np.stack([one.transmit(sent, rng) for one in self._channels], axis=-1)
 
     def log_matrices(self, received: Array) -> Floats:
-        # The Kronecker products of the channels' own.
         if received.dtype.names is None:
             received, _ = self._rows(received, self._bits * received.shape[1])
-        logs = np.zeros((*received.shape, 1 << self._bits, 1, 1))
-        for number, model in enumerate(self._models):
-            outputs, flips = _copy(received, number)
-            inputs = flips[..., None] ^ np.arange(1 << self._bits)
-            own = np.take_along_axis(model.log_matrices(outputs), inputs[..., None, None], axis=2)
-            states = logs.shape[-1] * own.shape[-1]
-            both = logs[..., :, None, :, None] + own[..., None, :, None, :]
-            logs = both.reshape(*logs.shape[:3], states, states)
-        return logs
+        return self._likelihood().log_matrices(received)
 
     def memoryless(self) -> Channel:
-        return self if self.states == 1 else Copies([one.memoryless() for one in self._channels])
+        if self.states == 1 or self._has_own_matrices:
+            return super().memoryless()
+        return Copies([channel.memoryless() for channel in self._channels])
 
     def _traits(self) -> Traits:
-        return Traits(can_transmit=all(one.traits.can_transmit for one in self._models))
+        each = list(map(traits_of, self._channels))
+        kinds = {Kind.COPIES}.union(*(traits.kinds & {Kind.OWN_CLASS} for traits in each))
+        can_transmit = all(traits.can_transmit for traits in each)
+        return Traits(kinds=frozenset(kinds), can_transmit=can_transmit)
+
+    def _likelihood(self) -> Likelihood:
+        return _JointLikelihood(self._start, list(map(likelihood_of, self._channels)))
 
     def _arguments(self) -> dict[str, Any]:
         return {"channels": list(self._channels)}
@@ -95,47 +93,63 @@ class Copies(Channel):
                 f"{given.shape}; use np.stack(copies, axis=-1)"
             )
         parts = []
-        for model, values in zip(self._models, np.moveaxis(given, -1, 0), strict=True):
+        for channel, values in zip(self._channels, np.moveaxis(given, -1, 0), strict=True):
+            traits = traits_of(channel)
             # Stacking makes all of them complex if one is.
-            is_real = model.traits.shows_its_length and not model.traits.is_complex
-            parts.append(
-                model.frames(values.real if is_real and not values.imag.any() else values, n)
-            )
+            if traits.shows_its_length and not traits.is_complex and not values.imag.any():
+                values = values.real
+            parts.append(frames_of(channel, values, n))
         return together([frames for frames, _ in parts], self._bits).outputs, parts[0][1]
 
-    def _each(self, received: Array) -> list[tuple[Model, Frames]]:
-        labels, n, each = symbol_labels(self._bits), received.shape[1] * self._bits, []
-        for number, model in enumerate(self._models):
-            outputs, flips = _copy(received, number)
-            each.append((model, Frames(outputs, n, labels[flips].reshape(len(received), n))))
-        return each
 
-    def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
-        return np.asarray(
-            sum(model.log_likelihood(sent, own) for model, own in self._each(received))
-        )
+class _JointLikelihood(Likelihood):
+    def __init__(self, start: Floats, copies: list[Likelihood]) -> None:
+        super().__init__(start, copies[0].bits)
+        self._copies = copies
 
-    def _observations(self) -> Observations:
+    def log_matrices(self, outputs: Array) -> Floats:
+        """The Kronecker products of the copies' own."""
+        logs = np.zeros((*outputs.shape, 1 << self.bits, 1, 1))
+        for number, copy in enumerate(self._copies):
+            values, flips = _copy(outputs, number)
+            inputs = flips[..., None] ^ np.arange(1 << self.bits)
+            factor = np.take_along_axis(copy.log_matrices(values), inputs[..., None, None], axis=2)
+            states = logs.shape[-1] * factor.shape[-1]
+            both = logs[..., :, None, :, None] + factor[..., None, :, None, :]
+            logs = both.reshape(*logs.shape[:3], states, states)
+        return logs
+
+    def observations(self) -> Observations:
         """Without memory, the LLRs of bits add up."""
-        exact, each = super()._observations(), [one.observations() for one in self._models]
+        exact = super().observations()
+        each = {copy: copy.observations() for copy in self._copies}
 
-        def summed(received: Array) -> Array:
-            found = (
-                one.llrs(own) for one, (_, own) in zip(each, self._each(received), strict=True)
-            )
-            return np.asarray(
-                sum(np.clip(values * np.float64(scale), -1e30, 1e30) for values, scale in found)
-            )
+        def summed(outputs: Array) -> Array:
+            llrs = (each[copy].llrs(frames) for copy, frames in self._each(outputs))
+            scaled = (values * np.float64(scale) for values, scale in llrs)
+            return np.asarray(sum(np.clip(values, -1e30, 1e30) for values in scaled))
 
-        return Demapped(exact, summed) if self.states == self._bits == 1 else exact
+        return Demapped(exact, summed) if self.states == self.bits == 1 else exact
 
-    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        """A copy may be too faint for the code by itself."""
-        said = (model.misfit(own, 0, False) for model, own in self._each(received))
-        return next((f"in copy {number}, {one}" for number, one in enumerate(said, 1) if one), None)
+    def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:
+        sent = frames.sent(codewords)
+        logs = (copy.log_likelihood(sent, own) for copy, own in self._each(frames.outputs))
+        return np.asarray(sum(logs))
 
-    def _rules_out(self, received: Array) -> bool:
-        return any(model.rules_out(own) for model, own in self._each(received))
+    def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
+        for number, (copy, own) in enumerate(self._each(frames.outputs), 1):
+            if misfit := copy.misfit(own, 0, False):  # By itself, it may be too faint for the rate.
+                return f"in copy {number}, {misfit}"
+        return None
+
+    def rules_out(self, frames: Frames) -> bool:
+        return any(copy.rules_out(own) for copy, own in self._each(frames.outputs))
+
+    def _each(self, outputs: Array) -> Iterator[tuple[Likelihood, Frames]]:
+        n = outputs.shape[1] * self.bits
+        for number, copy in enumerate(self._copies):
+            values, flips = _copy(outputs, number)
+            yield copy, Frames(values, n, symbol_labels(self.bits)[flips].reshape(len(outputs), n))
 
 
 def together(copies: Sequence[Frames], bits: int) -> Frames:

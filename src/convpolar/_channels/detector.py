@@ -6,29 +6,35 @@ from functools import cache
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Indices
+from convpolar._base.capabilities import Use
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel, Traits
+from convpolar._channels.channel import (
+    Channel,
+    drawn_frames,
+    likelihood_of,
+    require,
+    supports,
+    traits_of,
+)
 from convpolar._channels.discrete import is_additive, only_erases
 from convpolar._channels.llr import LLR
-from convpolar._channels.model import Model, gives_reads
+from convpolar._channels.traits import Traits
 
 
 def needs_detector(model: Channel) -> bool:
     """Under uniform inputs, flips and erasures say nothing of their neighbours."""
-    if gives_reads(model):  # Nor does a read say where its symbols belong.
+    if not supports(model, Use.DETECTOR):
         return False
     with_memory = model.states > 1 and not is_additive(model) and not only_erases(model)
-    return with_memory or Model(model).bits > 1
+    return with_memory or traits_of(model).bits > 1
 
 
 def detected(model: Channel, frames: Frames) -> Array:
     """The LLR of each code bit, given all of its frame."""
-    own = (
-        Model(model).demapper()
-        if needs_detector(model)
-        else Model(model.memoryless()).observations()
-    )
-    values, scale = own.llrs(frames)
+    if needs_detector(model):
+        values, scale = likelihood_of(model).demapper().llrs(frames)
+    else:
+        values, scale = likelihood_of(model.memoryless()).observations().llrs(frames)
     return np.asarray(scale * values, np.float32)
 
 
@@ -53,7 +59,7 @@ class Interleaved(LLR):
         self.model = model
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
-        return interleaved_llrs(self.model, sent, lambda bits: Model(self.model).drawn(bits, rng))
+        return interleaved_llrs(self.model, sent, lambda bits: drawn_frames(self.model, bits, rng))
 
     def _traits(self) -> Traits:
         return Traits("llrs")
@@ -64,4 +70,5 @@ class Interleaved(LLR):
 
 def behind_an_interleaver(channel: Channel) -> Channel:
     """The decoder's model there. That of symbols keeps its memory, for their detector."""
-    return channel if Model(channel).bits > 1 and not gives_reads(channel) else channel.memoryless()
+    require(channel, Use.DETECTOR)
+    return channel if traits_of(channel).bits > 1 else channel.memoryless()

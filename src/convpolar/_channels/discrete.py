@@ -1,19 +1,21 @@
 """Channels with a finite output alphabet."""
 
 from functools import cached_property
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels import markov
-from convpolar._channels.channel import Channel, Traits
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.exact_rates import discrete_rate
-from convpolar._channels.model import Model
+from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.tilted import Trellis
+from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.observations import MOST_SYMBOLS, Observations, Symbols
 from convpolar._kernels.forward import symbol_log_likelihoods
 from convpolar._kernels.laws import Law
@@ -94,12 +96,11 @@ class FiniteStateChannel(Channel):
         return self._sampler(checks.rows(checks.bits("sent", sent)), rng)
 
     def log_matrices(self, received: Array) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.log(self._law).transpose(1, 0, 2, 3)[self._checked(received)]
+        return self._likelihood().log_matrices(self._checked(received))
 
     def memoryless(self) -> "FiniteStateChannel":
-        if self.states == 1:
-            return self
+        if self.states == 1 or self._has_own_matrices:
+            return cast(FiniteStateChannel, super().memoryless())
         law = markov.averaged(self._law, self._start)
         if is_additive(self):
             return BSC(float(law[0, 1, 0, 0]))
@@ -118,7 +119,7 @@ class FiniteStateChannel(Channel):
         return RunSampler(self._noise, self._start)
 
     def _traits(self) -> Traits:
-        return Traits("symbols", self._law, alphabet=self._law.shape[1])
+        return Traits("symbols", law=self._law, alphabet=self._law.shape[1])
 
     def _arguments(self) -> dict[str, Any]:
         return {"law": self._law.tolist(), "start": self._start.tolist()}
@@ -127,13 +128,44 @@ class FiniteStateChannel(Channel):
         outputs = checks.words("received", received, length)
         return checks.symbols("received", outputs, self._law.shape[1])
 
-    def _observations(self) -> Observations:
-        if self._law.shape[1] > MOST_SYMBOLS:
-            return super()._observations()
-        return Symbols(self._law.transpose(1, 0, 2, 3))
+    def _likelihood(self) -> Likelihood:
+        return _SymbolLikelihood(self._law, self._start)
+
+    def _trellis(self) -> Trellis:
+        return Trellis(Law.of(self._law), self._start, symmetric=self._noise is not None)
 
     def _exact_rate(self) -> float | None:
         return discrete_rate(self._law, self._start, self._noise)
+
+
+class _SymbolLikelihood(Likelihood):
+    def __init__(self, law: Floats, start: Floats) -> None:
+        super().__init__(start, 1)
+        self._law = law
+
+    def log_matrices(self, outputs: Array) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(self._law).transpose(1, 0, 2, 3)[outputs])
+
+    def observations(self) -> Observations:
+        if self._law.shape[1] > MOST_SYMBOLS:
+            return super().observations()
+        return Symbols(self._law.transpose(1, 0, 2, 3))
+
+    def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:
+        return self._forward_symbols(self._law, frames.sent(codewords), frames.outputs)
+
+    def log_evidence(self, frames: Frames) -> Floats:
+        mean = self._law.mean(axis=0, keepdims=True)
+        return self._forward_symbols(mean, np.zeros(frames.outputs.shape, np.uint8), frames.outputs)
+
+    def rules_out(self, frames: Frames) -> bool:
+        return not self._anything_goes
+
+    def erased(self, frames: Frames) -> Flags:
+        if self._silent_symbols is None:
+            return np.zeros(frames.outputs.shape, np.bool_)
+        return self._silent_symbols[frames.outputs]
 
     @cached_property
     def _anything_goes(self) -> bool:
@@ -141,18 +173,10 @@ class FiniteStateChannel(Channel):
         stays = np.diagonal(self._law, axis1=2, axis2=3).min(axis=(0, 1))
         return bool(((stays > 0) & (self._start > 0)).any())
 
-    def _trellis(self) -> Trellis:
-        return Trellis(Law.of(self._law), self._start, symmetric=self._noise is not None)
-
-    def _rules_out(self, received: Array) -> bool:
-        return not self._anything_goes
-
-    def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
-        return self._forward_symbols(self._law, sent, received)
-
-    def _log_evidence(self, received: Array) -> Floats:
-        mean = self._law.mean(axis=0, keepdims=True)
-        return self._forward_symbols(mean, np.zeros(received.shape, np.uint8), received)
+    @cached_property
+    def _silent_symbols(self) -> Flags | None:
+        symbols = np.asarray((self._law[0] == self._law[1]).all(axis=(1, 2)))
+        return symbols if symbols.any() else None
 
     def _forward_symbols(self, law: Floats, sent: Bits, received: Array) -> Floats:
         logs = np.empty(len(sent))
@@ -164,7 +188,7 @@ class FiniteStateChannel(Channel):
 
 def symmetric_noise(channel: Channel) -> Floats | None:
     """The noise of `symmetric_law`, if `channel` has that form."""
-    if (law := Model(channel).traits.law) is None:
+    if (law := traits_of(channel).law) is None:
         return None
     noise: Floats = law[0]
     symmetric = len(noise) in (2, 3) and np.array_equal(symmetric_law(noise), law)

@@ -9,20 +9,104 @@ from functools import partial
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Floats, Indices
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, symbol_numbers
+from convpolar._base.frames import Frames
+from convpolar._channels.letters import END, NAMES
+from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.markov import MAX_STATES
-from convpolar._kernels.alignments import (
-    ARRIVED,
-    DELETED,
-    INSERTED,
-    Edits,
-    Pairs,
-    line,
-    log_ratios,
-)
+from convpolar._channels.modulation import uses_of
+from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, Edits, Pairs, line, log_ratios
 
+USUAL_ESCAPE = 1e-4
+"""The share of reads that may leave the range of the drift, unless that is given."""
+_NOMINAL_BITS = 256
 _DEVIATIONS, _RUNS = 6, 10  # A read's length may be off by so many, and so many mean runs more.
 _WIDEST_SPREAD = MAX_STATES / 4  # The drift reaches twice the deviation of the length, and more.
+
+
+class ReadLikelihood(Likelihood):
+    """Its outputs are reads, each padded to the shape (uses, room)."""
+
+    def __init__(self, edits: Edits, flags: int, max_drift: int | None) -> None:
+        self._edits, self._flags, self._max_drift = edits, flags, max_drift
+        self._alphabet = len(edits.emissions) - 1
+        self._drifts = dict[int, int]()
+        bits = self._alphabet // 2
+        drift = min(self._needed_drift(_NOMINAL_BITS // bits), most_drift(flags))
+        self.nominal_start = self._start_within(drift)
+        super().__init__(self.nominal_start, bits)
+
+    def lengths(self, uses: int) -> range:
+        """Those of the reads that are not lost."""
+        return plausible_lengths(self._edits.moves, uses, 2 * (self._max_drift or 0))
+
+    def start(self, n: int) -> Floats:
+        return self._start_within(self._drift(uses_of(n, self.bits)))
+
+    def log_matrices(self, outputs: Array) -> Floats:
+        uses = outputs.shape[1]
+        reads, lengths = _unpadded(outputs)
+        logs = drift_matrices(self._edits, reads, lengths, uses, self._drift(uses), self._flags)
+        logs[self._is_lost(lengths, uses)] = -np.inf
+        return logs
+
+    def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:
+        return self._summed(symbol_numbers(frames.sent(codewords), self.bits), frames.outputs)
+
+    def log_evidence(self, frames: Frames) -> Floats:
+        unknown = np.full(frames.outputs.shape[:2], self._alphabet, np.uint8)
+        return self._summed(unknown, frames.outputs)
+
+    def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
+        uses = frames.outputs.shape[1]
+        lost = int(self._is_lost(_unpadded(frames.outputs)[1], uses).sum())
+        if lost <= max(len(frames) / 2, 4):
+            return None
+        return (
+            f"{lost:,} of {len(frames):,} reads are far from {uses:,} {NAMES[self._alphabet]} "
+            "long, and so are lost; trim any adapters and primers, and check the code's n"
+        )
+
+    def erased(self, frames: Frames) -> Flags:
+        return np.zeros((len(frames), frames.n), np.bool_)
+
+    def _is_lost(self, lengths: Indices, uses: int) -> Flags:
+        allowed = self.lengths(uses)
+        return np.asarray((lengths < allowed.start) | (lengths >= allowed.stop))
+
+    def _needed_drift(self, uses: int) -> int:
+        if uses not in self._drifts:
+            self._drifts[uses] = self._max_drift or drift_for(self._edits.moves, uses, USUAL_ESCAPE)
+        return self._drifts[uses]
+
+    def _drift(self, uses: int) -> int:
+        if self._needed_drift(uses) > most_drift(self._flags):
+            raise ValueError(
+                f"in {uses:,} symbols, the reads of this channel drift further than {MAX_STATES} "
+                "states can follow; take a smaller n, or give max_drift and lose those that do"
+            )
+        return self._needed_drift(uses)
+
+    def _start_within(self, drift: int) -> Floats:
+        return np.asarray(np.eye(self._flags * (2 * drift + 1))[drift])
+
+    def _summed(self, words: Bits, outputs: Array) -> Floats:
+        uses = words.shape[1]
+        reads, lengths = _unpadded(outputs)
+        band = len(self.lengths(uses)) // 2 + 1
+        logs = log_ratios(self._edits, Pairs(words, reads, lengths), band)
+        logs = logs - lengths * math.log(self._alphabet)
+        return np.where(self._is_lost(lengths, uses), -np.inf, logs)
+
+
+def most_drift(flags: int) -> int:
+    return (MAX_STATES // flags - 1) // 2
+
+
+def _unpadded(outputs: Array) -> tuple[Bits, Indices]:
+    """A row for each read, and its length."""
+    reads = outputs.reshape(len(outputs), math.prod(outputs.shape[1:]))
+    return reads, np.count_nonzero(reads != END, axis=1)
 
 
 def _moments(moves: Floats, uses: int) -> tuple[float, float, float]:

@@ -1,28 +1,52 @@
 """Channels whose output is Gaussian, with a mean and a spread that the input and state choose."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, as_reals, dimensions_of, symbol_numbers
+from convpolar._base.arrays import (
+    Array,
+    Bits,
+    Flags,
+    Floats,
+    as_reals,
+    dimensions_of,
+    symbol_numbers,
+)
+from convpolar._base.capabilities import Kind
+from convpolar._base.frames import Frames
+from convpolar._base.randomness import standard_noise
 from convpolar._channels import markov
-from convpolar._channels.channel import Channel, Traits
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.exact_rates import mixture_rate
-from convpolar._channels.modulation import BPSK, Modulation, checked_modulation
-from convpolar._channels.output_shapes import complex_outputs, real_outputs
-from convpolar._channels.soft_checks import samples_misfit, sign_misfit, symbols_misfit
+from convpolar._channels.likelihood import Likelihood
+from convpolar._channels.modulation import (
+    BPSK,
+    LARGEST_SIGMA,
+    SMALLEST_SIGMA,
+    Modulation,
+    checked_modulation,
+)
+from convpolar._channels.output_checks import (
+    complex_outputs,
+    real_outputs,
+    samples_misfit,
+    sign_misfit,
+    symbols_misfit,
+)
 from convpolar._channels.tilted import Trellis
+from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.gaussians import Constellation, Gaussians
 from convpolar._engine.leaves.observations import Llrs, Observations
 from convpolar._kernels.bcjr import Branches, advance_along
 from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import StepSampler
 
-SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12
 _LARGEST_SAMPLE = 1e100  # Its square over the least variance still fits float64.
 
 
@@ -44,11 +68,6 @@ def normal_logs(values: Array, means: Array, sigmas: Floats) -> Floats:
     return np.asarray(-0.5 * squares - dimensions_of(means) * np.log(sigmas * math.tau**0.5))
 
 
-def standard_noise(rng: np.random.Generator, shape: tuple[int, ...], like: Array) -> Array:
-    """Real or complex, with a deviation of 1 in each dimension."""
-    return rng.standard_normal((*shape, dimensions_of(like))).view(like.dtype)[..., 0]
-
-
 def as_samples(outputs: Array) -> Array:
     """Outputs in single or double precision, which the kernels compile for."""
     if outputs.dtype in (np.float32, np.complex64):
@@ -56,11 +75,72 @@ def as_samples(outputs: Array) -> Array:
     return outputs.astype(complex if outputs.dtype.kind == "c" else float, copy=False)
 
 
+class GaussianLikelihood(Likelihood):
+    """Of a `GaussianChannel`. `draw` samples it, for the sizes that its outputs usually have."""
+
+    def __init__(
+        self,
+        law: Law,
+        start: Floats,
+        means: Array,
+        sigmas: Floats,
+        draw: Callable[[Bits, np.random.Generator], Array],
+    ) -> None:
+        super().__init__(start, law.bits)
+        self._law, self._means, self._sigmas, self._draw = law, means, sigmas, draw
+        self._is_real_bpsk = law.bits == dimensions_of(means) == 1
+
+    def log_matrices(self, outputs: Array) -> Floats:
+        law = self._law
+        order = np.argsort(law.entries, kind="stable")
+        entries, firsts = np.unique(law.entries[order], return_index=True)
+        terms = self._component_logs(outputs)[..., law.ends[order, 1]]
+        terms += np.log(law.probabilities[order])
+        logs = np.full((*outputs.shape, law.shape[0] * self.states**2), -np.inf)
+        alone = len(entries) == len(order)
+        logs[..., entries] = terms if alone else np.logaddexp.reduceat(terms, firsts, axis=-1)
+        return logs.reshape(*outputs.shape, law.shape[0], self.states, self.states)
+
+    def observations(self) -> Observations:
+        kind = Gaussians if self._is_real_bpsk else Constellation
+        return kind(self._law, self._means, self._sigmas)
+
+    def branches(self, outputs: Array) -> Branches:
+        return Branches(self._law, self._component_logs(outputs))
+
+    def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
+        if self._is_real_bpsk:
+            return samples_misfit(frames.outputs, np.hypot(self._means, self._sigmas))
+        return symbols_misfit(frames.outputs, self._usual_sizes)
+
+    def rules_out(self, frames: Frames) -> bool:
+        return False
+
+    def erased(self, frames: Frames) -> Flags:
+        return self._erased_near_zero(frames)
+
+    @cached_property
+    def _usual_sizes(self) -> Floats:
+        sent = np.random.default_rng(0).integers(0, 2, (64, 16 * self.bits), np.uint8)
+        return np.asarray(abs(self._draw(sent, np.random.default_rng(1))))
+
+    def _component_logs(self, outputs: Array) -> Floats:
+        return normal_logs(outputs, self._means, self._sigmas)
+
+    def _floats_a_use(self) -> int:
+        return len(self._means)
+
+    def _advance(self, log_weights: Floats, outputs: Array, symbols: Bits | None) -> None:
+        advance_along(log_weights, self.branches(outputs), symbols)
+
+
 class GaussianChannel(Channel):
     """The `law` draws a component k and the next state; y is normal around `means[k]`.
 
     `sigmas[k]` is the deviation of each of its real dimensions.
     """
+
+    _LIKELIHOOD = GaussianLikelihood
 
     def __init__(
         self, law: Law, start: Floats, means: Array, sigmas: Floats, modulation: Modulation
@@ -85,18 +165,11 @@ class GaussianChannel(Channel):
         return received
 
     def log_matrices(self, received: Array) -> Floats:
-        law, order = self._law, np.argsort(self._law.entries, kind="stable")
-        entries, firsts = np.unique(law.entries[order], return_index=True)
-        terms = self._component_logs(received)[..., law.ends[order, 1]]
-        terms += np.log(law.probabilities[order])
-        logs = np.full((*received.shape, law.shape[0] * self.states**2), -np.inf)
-        alone = len(entries) == len(order)
-        logs[..., entries] = terms if alone else np.logaddexp.reduceat(terms, firsts, axis=-1)
-        return logs.reshape(*received.shape, law.shape[0], self.states, self.states)
+        return self._likelihood().log_matrices(received)
 
     def memoryless(self) -> Channel:
-        if self.states == 1:
-            return self
+        if self.states == 1 or self._has_own_matrices:
+            return super().memoryless()
         law = self._law.averaged(markov.long_run(self._law.transitions(), self._start))
         return GaussianMixture(self, law, self._means, self._sigmas, self._modulation)
 
@@ -106,7 +179,9 @@ class GaussianChannel(Channel):
         return words
 
     def _traits(self) -> Traits:
-        return Traits("samples", modulation=self._modulation, is_complex=self._is_complex)
+        return Traits(
+            "samples", modulation=self._modulation, is_complex=self._is_complex, is_centred=True
+        )
 
     def _with_modulation(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """The default is left out, so that stored results still know their channels."""
@@ -121,42 +196,17 @@ class GaussianChannel(Channel):
             checks.refuse_where("received", outputs, too_large, reason)
         return outputs
 
-    def _component_logs(self, received: Array) -> Floats:
-        return normal_logs(received, self._means, self._sigmas)
+    def _likelihood(self) -> Likelihood:
+        draw = partial(GaussianChannel.sample, self)
+        return self._LIKELIHOOD(self._law, self._start, self._means, self._sigmas, draw)
 
-    def _branches(self, received: Array) -> Branches:
-        return Branches(self._law, self._component_logs(received))
-
-    def _floats_a_use(self) -> int:
-        return len(self._means)
-
-    def _advance(self, log_weights: Floats, received: Array, sent: Bits | None) -> None:
-        advance_along(log_weights, self._branches(received), sent)
-
-    def _observations(self) -> Observations:
-        kind = Gaussians if self._is_real_bpsk else Constellation
-        return kind(self._law, self._means, self._sigmas)
+    def _trellis(self) -> Trellis | None:
+        return Trellis(self._law, self._start, means=self._means, sigmas=self._sigmas)
 
     def _exact_rate(self) -> float | None:
         if self.states > 1 or self._is_complex:
             return None
         return mixture_rate(self._law.dense()[:, :, 0, 0], self._means, self._sigmas)
-
-    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        if self._is_real_bpsk:
-            return samples_misfit(received, np.hypot(self._means, self._sigmas))
-        return symbols_misfit(received, self._usual_sizes)
-
-    @cached_property
-    def _usual_sizes(self) -> Floats:
-        sent = np.random.default_rng(0).integers(0, 2, (64, 16 * self.bits_per_use), np.uint8)
-        return np.asarray(abs(GaussianChannel.sample(self, sent, np.random.default_rng(1))))
-
-    def _trellis(self) -> Trellis | None:
-        return Trellis(self._law, self._start, means=self._means, sigmas=self._sigmas)
-
-    def _rules_out(self, received: Array) -> bool:
-        return False
 
 
 class GaussianMixture(GaussianChannel):
@@ -173,6 +223,10 @@ class GaussianMixture(GaussianChannel):
         super().__init__(law, np.ones(1), means, sigmas, modulation)
         self.channel = channel
 
+    def _traits(self) -> Traits:
+        kinds = traits_of(self.channel).kinds & {Kind.OWN_CLASS}
+        return super()._traits()._replace(kinds=kinds)
+
     def __repr__(self) -> str:
         return f"{self.channel!r}.memoryless()"
 
@@ -180,6 +234,33 @@ class GaussianMixture(GaussianChannel):
 def own_points(count: int) -> Law:
     """Without memory, and with one component for each of so many symbols."""
     return Law.of(np.eye(count)[:, :, None, None])
+
+
+class _WhiteLikelihood(GaussianLikelihood):
+    def observations(self) -> Observations:
+        if self._is_real_bpsk:
+            return Llrs(2 / float(self._sigmas[0]) ** 2)
+        return super().observations()
+
+    def halves(self) -> Observations | None:
+        if dimensions_of(self._means) == 1:
+            return None
+        count = 1 << self.bits // 2
+        levels = self._means[:count].imag.copy()  # Along these points, only Q changes.
+        return Constellation(own_points(count), levels, self._sigmas[:count])
+
+    def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
+        if any_scale and self._is_real_bpsk:
+            return sign_misfit(frames.outputs)
+        return super().misfit(frames, rate, any_scale)
+
+    def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:
+        sigma = float(self._sigmas[0])
+        points = self._means.take(symbol_numbers(frames.sent(codewords), self.bits))
+        noise = as_reals(frames.outputs - points) / sigma
+        logs: Floats = -0.5 * np.einsum("fn,fn->f", noise, noise)
+        logs -= noise.shape[1] * math.log(sigma * math.sqrt(math.tau))
+        return logs
 
 
 class AWGN(GaussianChannel):
@@ -208,6 +289,8 @@ class AWGN(GaussianChannel):
         array([ 3.,  1., -1., -3.])
     """
 
+    _LIKELIHOOD = _WhiteLikelihood
+
     def __init__(self, sigma: float, modulation: str = "bpsk") -> None:
         self._sigma, kind = checked_sigma(sigma), checked_modulation(modulation)
         sigmas = np.full(len(kind.points), self._sigma)
@@ -231,25 +314,6 @@ class AWGN(GaussianChannel):
     def _arguments(self) -> dict[str, Any]:
         return self._with_modulation({"sigma": self._sigma})
 
-    def _observations(self) -> Observations:
-        return Llrs(2 / self._sigma**2) if self._is_real_bpsk else super()._observations()
-
-    def _halves(self) -> Observations | None:
-        levels = self._modulation.levels
-        half = own_points(len(levels)), levels, self._sigmas[: len(levels)]
-        return Constellation(*half) if self._is_complex else None
-
     def _exact_rate(self) -> float:
         levels, dimensions = self._modulation.levels, self._modulation.dimensions
         return dimensions * mixture_rate(np.eye(len(levels)), levels, self._sigmas[: len(levels)])
-
-    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        if any_scale and self._is_real_bpsk:
-            return sign_misfit(received)
-        return super()._misfit(received, rate, any_scale)
-
-    def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
-        noise = as_reals(received - self._modulation.mapped(sent)) / self._sigma
-        logs: Floats = -0.5 * np.einsum("fn,fn->f", noise, noise)
-        logs -= noise.shape[1] * math.log(self._sigma * math.sqrt(math.tau))
-        return logs

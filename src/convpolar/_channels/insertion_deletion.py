@@ -1,29 +1,21 @@
 """A channel that loses and adds symbols."""
 
-import math
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, symbol_numbers
-from convpolar._channels.channel import Channel, Traits
-from convpolar._channels.drift_trellis import drift_for, drift_matrices, plausible_lengths
-from convpolar._channels.letters import END, NAMES, checked_reads, in_rows, uneven
-from convpolar._channels.markov import MAX_STATES
-from convpolar._kernels.alignments import (
-    ARRIVED,
-    DELETED,
-    INSERTED,
-    Edits,
-    Pairs,
-    log_ratios,
-)
+from convpolar._base.arrays import Array, Bits, Floats, symbol_numbers
+from convpolar._base.capabilities import Kind, Use, refusal
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel, frames_of
+from convpolar._channels.drift_trellis import ReadLikelihood, most_drift
+from convpolar._channels.letters import checked_reads, in_rows, uneven
+from convpolar._channels.likelihood import Likelihood
+from convpolar._channels.traits import Traits
+from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, Edits
 
-USUAL_ESCAPE = 1e-4
-"""The share of reads that may leave the range of the drift, unless that is given."""
-_NOMINAL_BITS = 256
 LONGEST_RUNS = 0.9  # They have 10 symbols on average.
 
 
@@ -73,8 +65,8 @@ class InsertionDeletion(Channel):
         self._alphabet = checks.integer("alphabet", alphabet, 2, 4)
         if self._alphabet == 3 or (self._alphabet == 2 and transition_share is not None):
             raise ValueError("alphabet must be 2 or 4, and transition_share is for 4")
-        self.bits_per_use, self._flags = self._alphabet // 2, 1 + (p_delete_again is not None)
-        self._most_drift = (MAX_STATES // self._flags - 1) // 2
+        self.bits_per_use = self._alphabet // 2
+        flags = 1 if p_delete_again is None else 2
         values: dict[str, Any] = {
             "p_insert": checks.real("p_insert", p_insert, 0, 0.5),
             "p_delete": checks.probability("p_delete", p_delete),
@@ -82,7 +74,7 @@ class InsertionDeletion(Channel):
             "alphabet": self._alphabet,
         }
         if max_drift is not None:
-            values["max_drift"] = checks.integer("max_drift", max_drift, 1, self._most_drift)
+            values["max_drift"] = checks.integer("max_drift", max_drift, 1, most_drift(flags))
         for name, value, most in (
             ("p_insert_again", p_insert_again, LONGEST_RUNS),
             ("p_delete_again", p_delete_again, LONGEST_RUNS),
@@ -92,8 +84,10 @@ class InsertionDeletion(Channel):
         for name in ("p_delete", "p_delete_again"):
             if values["p_insert"] + values.get(name, 0) > 1:
                 raise ValueError(f"p_insert and {name} must add up to at most 1")
-        self._values, self._edits, self._drifts = values, edits_of(**values), dict[int, int]()
-        super().__init__(self._start_within(self._drift(self._uses(_NOMINAL_BITS), True)))
+        self._values = values
+        self._edits = edits_of(**values)
+        self._reads = ReadLikelihood(self._edits, flags, self.max_drift)
+        super().__init__(self._reads.nominal_start)
 
     @property
     def p_insert(self) -> float:
@@ -152,85 +146,30 @@ class InsertionDeletion(Channel):
         # For reads as the decoder lays them out, (frames, uses, room). The last use ends them.
         if np.ndim(received) != 3:
             raise ValueError("the matrices of a read depend on n; use log_likelihood or a Decoder")
-        uses, (reads, lengths) = received.shape[1], self._flat(received)
-        logs = drift_matrices(self._edits, reads, lengths, uses, self._drift(uses), self._flags)
-        logs[self._is_lost(lengths, uses)] = -np.inf
-        return logs
+        return self._reads.log_matrices(received)
 
     def memoryless(self) -> NoReturn:
-        raise ValueError(
-            "a channel with insertions and deletions has no form without memory, and no detector "
-            "to put before an interleaver: without the code, nothing tells where a symbol belongs"
-        )
-
-    def _lengths(self, uses: int) -> range:
-        """Those of the reads that are not lost."""
-        return plausible_lengths(self._edits.moves, uses, 2 * (self.max_drift or 0))
-
-    def _is_lost(self, lengths: Indices, uses: int) -> Flags:
-        allowed = self._lengths(uses)
-        return np.asarray((lengths < allowed.start) | (lengths >= allowed.stop))
-
-    def _drift(self, uses: int, at_most: bool = False) -> int:
-        if uses not in self._drifts:
-            self._drifts[uses] = self.max_drift or drift_for(self._edits.moves, uses, USUAL_ESCAPE)
-        if self._drifts[uses] > self._most_drift and not at_most:
-            raise ValueError(
-                f"in {uses:,} symbols, the reads of {self!r} drift further than {MAX_STATES} "
-                "states can follow; take a smaller n, or give max_drift and lose those that do"
-            )
-        return min(self._drifts[uses], self._most_drift)
-
-    def _start_within(self, drift: int) -> Floats:
-        return np.asarray(np.eye(self._flags * (2 * drift + 1))[drift])
-
-    def _start_for(self, n: int) -> Floats:
-        return self._start_within(self._drift(self._uses(n)))
+        raise ValueError(refusal({Kind.READS}, Use.DETECTOR))
 
     def _traits(self) -> Traits:
-        return Traits("reads", edits=self._edits)
+        return Traits("reads", frozenset({Kind.READS}), edits=self._edits)
 
     def _arguments(self) -> dict[str, Any]:
         return dict(self._values)
+
+    def _likelihood(self) -> Likelihood:
+        return self._reads
 
     def _rows(self, received: ArrayLike, n: int | None) -> tuple[Array, tuple[int, ...]]:
         if not n:
             raise ValueError("a read does not show how many bits were sent")
         (reads, batch), uses = checked_reads("received", received, self._alphabet), self._uses(n)
-        room = self._lengths(uses).stop // uses + 1  # A read that is cut off is still too long.
+        room = self._reads.lengths(uses).stop // uses + 1  # A read that is cut off stays too long.
         return in_rows(reads, uses * room).reshape(len(reads), uses, room), batch
 
-    @staticmethod
-    def _flat(received: Array) -> tuple[Bits, Indices]:
-        reads = received.reshape(len(received), math.prod(received.shape[1:]))
-        return reads, np.count_nonzero(reads != END, axis=1)
-
-    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        lengths, uses = self._flat(received)[1], received.shape[1]
-        if (lost := int(self._is_lost(lengths, uses).sum())) <= max(len(lengths) / 2, 4):
-            return None
-        return (
-            f"{lost:,} of {len(lengths):,} reads are far from {uses:,} {NAMES[self._alphabet]} "
-            "long, and so are lost; trim any adapters and primers, and check the code's n"
-        )
-
-    def _log_likelihood(self, sent: Bits, received: Array) -> Floats:
-        return self._summed(symbol_numbers(sent, self._bits), received)
-
-    def _log_evidence(self, received: Array) -> Floats:
-        return self._summed(np.full(received.shape[:2], self._alphabet, np.uint8), received)
-
-    def _summed(self, words: Bits, received: Array) -> Floats:
-        (reads, lengths), uses = self._flat(received), words.shape[1]
-        band = len(self._lengths(uses)) // 2 + 1
-        logs = log_ratios(self._edits, Pairs(words, reads, lengths), band)
-        return np.where(
-            self._is_lost(lengths, uses), -np.inf, logs - lengths * math.log(self._alphabet)
-        )
-
-    def _head(self, sent: Bits, received: Array, rng: np.random.Generator) -> Array:
+    def _head(self, sent: Bits, received: Frames, rng: np.random.Generator) -> Frames:
         """A read does not show where its first symbols end, so they are sent again."""
-        return self._rows(self.transmit(sent, rng), sent.shape[1])[0]
+        return frames_of(self, self.transmit(sent, rng), sent.shape[1])[0]
 
 
 def edits_of(

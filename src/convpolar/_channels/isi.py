@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
-from convpolar._channels.channel import Traits
-from convpolar._channels.gaussian import LARGEST_SIGMA, GaussianChannel, checked_sigma
+from convpolar._channels.gaussian import GaussianChannel, checked_sigma
 from convpolar._channels.levels import shift_register
 from convpolar._channels.markov import MAX_STATES
-from convpolar._channels.modulation import Modulation, checked_modulation
+from convpolar._channels.modulation import LARGEST_SIGMA, Modulation, checked_modulation
+from convpolar._channels.traits import Traits
 from convpolar._kernels.laws import Law
 
 NAMED_TAPS = {"dicode": (1.0, -1.0), "epr4": (1.0, 1.0, -1.0, -1.0)}

@@ -12,10 +12,9 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Floats, Indices
 from convpolar._channels.equaliser import longest_reach, shortening_filter
-from convpolar._channels.gaussian import SMALLEST_SIGMA
 from convpolar._channels.linear_link import LinearLink
 from convpolar._channels.markov import long_run
-from convpolar._channels.modulation import Modulation
+from convpolar._channels.modulation import SMALLEST_SIGMA, Modulation
 from convpolar._kernels.laws import Law
 
 

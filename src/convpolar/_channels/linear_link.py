@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices, dimensions_of, symbol_numbers
-from convpolar._channels.gaussian import standard_noise
+from convpolar._base.randomness import standard_noise
 from convpolar._channels.markov import long_run
 from convpolar._channels.modulation import Modulation
 from convpolar._kernels.laws import Law
@@ -148,3 +148,8 @@ class LinearLink:
     def _states(self) -> StepSampler:
         law = np.eye(len(self.transitions))[:, :, None] * self.transitions
         return StepSampler(Law.of(law[None]), self.shares)
+
+
+def within_a_stream(sent: Bits, margin: int, rng: np.random.Generator) -> Bits:
+    before, after = rng.integers(0, 2, (2, len(sent), margin), np.uint8)
+    return np.hstack([before, sent, after])

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats
-from convpolar._channels.channel import Channel, Traits
+from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel
 from convpolar._channels.gaussian import AWGN, as_samples
-from convpolar._channels.output_shapes import real_outputs
-from convpolar._channels.soft_checks import llr_misfit, sign_misfit
+from convpolar._channels.likelihood import Likelihood
+from convpolar._channels.output_checks import llr_misfit, real_outputs, sign_misfit
 from convpolar._channels.tilted import Trellis
+from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.observations import Llrs, Observations
 from convpolar._kernels.laws import Law
 
@@ -46,9 +48,7 @@ class LLR(Channel):
         return source.sample(sent, rng) * (2 / source.sigma**2 / self._scale)
 
     def log_matrices(self, received: Array) -> Floats:
-        with np.errstate(over="ignore"):
-            llrs = self._scale * np.asarray(received, np.float64)
-        return -np.logaddexp(0, np.stack([-llrs, llrs], axis=-1))[..., None, None]
+        return self._likelihood().log_matrices(received)
 
     def _known_source(self) -> AWGN:
         if self._source is None:
@@ -69,14 +69,11 @@ class LLR(Channel):
         outputs = real_outputs(received, length)
         return outputs if outputs.dtype == np.int8 else as_samples(outputs)
 
-    def _observations(self) -> Observations:
-        return Llrs(self._scale)
+    def _likelihood(self) -> Likelihood:
+        return _LlrLikelihood(self._scale)
 
     def _exact_rate(self) -> float | None:
         return self._known_source().information_rate().value
-
-    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        return sign_misfit(received) if any_scale else llr_misfit(received, self._scale, rate)
 
     def _trellis(self) -> Trellis:
         sigma = self._known_source().sigma
@@ -84,5 +81,27 @@ class LLR(Channel):
         law = Law.of(np.eye(2)[:, :, None, None])
         return Trellis(law, self._start, means=means, sigmas=abs(means) * sigma)
 
-    def _rules_out(self, received: Array) -> bool:
-        return bool(np.isinf(received).any())
+
+class _LlrLikelihood(Likelihood):
+    def __init__(self, scale: float) -> None:
+        super().__init__(np.ones(1), 1)
+        self._scale = scale
+
+    def log_matrices(self, outputs: Array) -> Floats:
+        with np.errstate(over="ignore"):
+            llrs = self._scale * np.asarray(outputs, np.float64)
+        return -np.logaddexp(0, np.stack([-llrs, llrs], axis=-1))[..., None, None]
+
+    def observations(self) -> Observations:
+        return Llrs(self._scale)
+
+    def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
+        if any_scale:
+            return sign_misfit(frames.outputs)
+        return llr_misfit(frames.outputs, self._scale, rate)
+
+    def rules_out(self, frames: Frames) -> bool:
+        return bool(np.isinf(frames.outputs).any())
+
+    def erased(self, frames: Frames) -> Flags:
+        return self._erased_near_zero(frames)

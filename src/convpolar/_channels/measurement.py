@@ -8,12 +8,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Bits, Indices
+from convpolar._base.capabilities import Kind
 from convpolar._base.frames import Frames
 from convpolar._base.warning import warn
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._channels.copies import Copies
 from convpolar._channels.discrete import only_erases, replayed
-from convpolar._channels.model import Model, gives_reads
 from convpolar._channels.trace import Joined, Trace
 
 
@@ -27,7 +27,7 @@ class Measurement(ABC):
 
     def check_replay(self, n: int, model: Channel) -> None:
         check_outputs_suit(self, model)
-        Model(model).uses(n)
+        traits_of(model).uses(n)
         self.sequences.check_holds(n)
 
     @abstractmethod
@@ -53,12 +53,12 @@ class ErrorTrace(Measurement):
             return
         if self.sequences.of_losses:
             warn(f"the trace marks losses, and under {model!r} they are replayed as flips")
-        elif 2 < Model(model).traits.alphabet < np.inf:
+        elif 2 < traits_of(model).alphabet < np.inf:
             warn(f"the trace is replayed as flips, so {model!r} sees only the outputs 0 and 1")
 
     def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
         hits = sliding_window_view(self.sequences.bits, codewords.shape[1])[starts]
-        return Model(model).frames(replayed(codewords, hits, model))[0]
+        return frames_of(model, replayed(codewords, hits, model))[0]
 
     def part(self, pieces: list[slice]) -> "ErrorTrace":
         return ErrorTrace(self.sequences.part(pieces))
@@ -73,7 +73,7 @@ Source = Channel | Measurement
 
 
 def check_symbols_suit(source: Source, model: Channel) -> None:
-    if Model(model).traits.outputs in ("samples", "llrs"):
+    if traits_of(model).outputs in ("samples", "llrs"):
         raise ValueError(
             f"{source!r} gives symbols, but a decoder for {model!r} takes real samples"
         )
@@ -83,7 +83,9 @@ def check_outputs_suit(source: Source, model: Channel) -> None:
     """For those that are not one value for each use."""
     if isinstance(source, Copies) != isinstance(model, Copies):
         raise ValueError(f"only one of {source!r} and the decoder's {model!r} has several copies")
-    if (isinstance(source, Channel) and gives_reads(source)) != gives_reads(model):
+    if (isinstance(source, Channel) and Kind.READS in traits_of(source).kinds) != (
+        Kind.READS in traits_of(model).kinds
+    ):
         raise ValueError(
             f"only one of {source!r} and the decoder's {model!r} has insertions and deletions, "
             "whose outputs are reads of uneven length"

@@ -9,13 +9,8 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._channels import markov
-from convpolar._channels.gaussian import (
-    LARGEST_SIGMA,
-    GaussianChannel,
-    checked_sigma,
-    checked_sigmas,
-)
-from convpolar._channels.modulation import Modulation, checked_modulation
+from convpolar._channels.gaussian import GaussianChannel, checked_sigma, checked_sigmas
+from convpolar._channels.modulation import LARGEST_SIGMA, Modulation, checked_modulation
 from convpolar._kernels.laws import Law
 
 

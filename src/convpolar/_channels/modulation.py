@@ -8,6 +8,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, symbol_numbers
 
+SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12  # Of the noise around a point.
 JOINT_BITS = (1, 2, 4)
 """A symbol of so many bits lies within a bottom node. Others go through a demapper."""
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, Indices, symbol_numbers
+from convpolar._base.capabilities import Kind
 from convpolar._channels import markov
-from convpolar._channels.channel import Traits
 from convpolar._channels.gaussian import GaussianChannel, checked_sigma, own_points
 from convpolar._channels.modulated import each_in_each_state
 from convpolar._channels.modulation import checked_modulation
 from convpolar._channels.tilted import Trellis
+from convpolar._channels.traits import Traits
 
 _RAREST_MOVE = 1e-9  # Rarer ones would only add branches.
 
@@ -60,7 +61,7 @@ class PhaseNoise(GaussianChannel):
         return self._walk.received(numbers, rng.standard_normal((*numbers.shape, 3)))
 
     def _traits(self) -> Traits:
-        return super()._traits()._replace(restarts=True)
+        return super()._traits()._replace(kinds=frozenset({Kind.KNOWN_START}))
 
     def _arguments(self) -> dict[str, Any]:
         return self._with_modulation(self._values)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Indices, symbol_numbers
+from convpolar._base.capabilities import Kind
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._channels.letters import NAMES, in_rows, lengths_of
 from convpolar._channels.measurement import Measurement
-from convpolar._channels.model import Model, gives_reads
 from convpolar._kernels.alignments import Pairs
 
 _SYMBOLS_A_BATCH = 1 << 15
@@ -76,7 +76,7 @@ class Reads(Measurement):
             )
 
     def check_replay(self, n: int, model: Channel) -> None:
-        if not gives_reads(model) or model.bits_per_use != self.alphabet // 2:
+        if Kind.READS not in traits_of(model).kinds or model.bits_per_use != self.alphabet // 2:
             raise ValueError(
                 f"{self!r} needs a channel with insertions and deletions, and an alphabet of "
                 f"{self.alphabet}; {model!r} is not one"
@@ -85,7 +85,7 @@ class Reads(Measurement):
 
     def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
         rows, n = np.searchsorted(self.sequences.ends, starts, "right"), codewords.shape[1]
-        return Model(model).frames(self.reads[rows], n)[0].behind(self.words(rows) ^ codewords)
+        return frames_of(model, self.reads[rows], n)[0].behind(self.words(rows) ^ codewords)
 
     def packets(self, n: int) -> list[slice]:
         """A strand's reads stay together, since its errors are alike in all of them."""

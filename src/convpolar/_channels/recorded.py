@@ -10,12 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Bits, Indices, as_reals, symbol_numbers
 from convpolar._base.frames import Frames
+from convpolar._base.randomness import standard_noise
 from convpolar._base.warning import option, warn
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.equaliser import longest_reach
-from convpolar._channels.gaussian import standard_noise
 from convpolar._channels.measurement import Measurement, check_symbols_suit
-from convpolar._channels.model import Model
 from convpolar._channels.modulation import BPSK, Modulation
 from convpolar._channels.trace import Joined
 
@@ -121,26 +120,29 @@ class Recorded(Measurement):
 
     def check_replay(self, n: int, model: Channel) -> None:
         super().check_replay(n, model)
-        own, step = Model(model), self.samples_per_bit
-        theirs = own.traits.modulation or self.modulation
-        if own.bits != self.modulation.bits or theirs != self.modulation:
+        traits = traits_of(model)
+        step = self.samples_per_bit
+        theirs = traits.modulation or self.modulation
+        if traits.bits != self.modulation.bits or theirs != self.modulation:
             raise ValueError(f"the capture is of {self.modulation.name}, and {model!r} is not")
         if self.is_hard:
             check_symbols_suit(self, model)
-        elif own.traits.outputs == "symbols" and (self.raw % 1).any():
+        elif traits.outputs == "symbols" and (self.raw % 1).any():
             raise ValueError(f"{self!r} is soft, but a decoder for {model!r} takes symbols")
-        elif own.traits.equaliser and own.traits.samples_per_bit != step:
+        elif traits.equaliser and traits.samples_per_bit != step:
             raise ValueError(
                 f"the capture has {step} samples a {self.modulation.unit}, and the channel "
-                f"{own.traits.samples_per_bit}"
+                f"{traits.samples_per_bit}"
             )
-        if own.is_centred and self.offset:
+        if traits.is_centred and self.offset:
             warn(
                 f"the channel has no offset, so {self.offset:.3g} is taken off the samples, as "
                 f"`decode` does with {option('offset', ...)}"
             )
         outputs = self.outputs(model)
-        if misfit := own.misfit(Frames(outputs[None], len(self.sequences.bits)), 0, False):
+        if misfit := likelihood_of(model).misfit(
+            Frames(outputs[None], len(self.sequences.bits)), 0, False
+        ):
             warn(misfit)
 
     def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
@@ -175,9 +177,10 @@ class Recorded(Measurement):
 
 def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:
     """Its outputs under `model`, if each bit is so many samples `late`."""
-    own, sequences, raw = Model(model), capture.uses, capture.raw
-    if not own.traits.equaliser and not capture.is_hard:
-        raw = capture.samples[:, None] if own.is_centred else raw.mean(axis=1, keepdims=True)
+    traits = traits_of(model)
+    sequences, raw = capture.uses, capture.raw
+    if not traits.equaliser and not capture.is_hard:
+        raw = capture.samples[:, None] if traits.is_centred else raw.mean(axis=1, keepdims=True)
     parts = []
     for length in np.unique(sequences.lengths):
         places = (sequences.ends[sequences.lengths == length] - length)[:, None] + np.arange(length)
@@ -185,7 +188,7 @@ def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:
         if late:
             padded = np.pad(rows, ((0, 0), (abs(late),) * 2), constant_values=raw.mean())
             rows = padded[:, abs(late) + late :][:, : rows.shape[1]]
-        parts.append((places, own.frames(rows)[0].outputs))
+        parts.append((places, frames_of(model, rows)[0].outputs))
     outputs = np.empty(len(raw), parts[0][1].dtype)
     for places, found in parts:
         outputs[places] = found
@@ -194,19 +197,20 @@ def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:
 
 def _lateness(capture: Recorded, model: Channel) -> int:
     """Alignment finds a pulse's strongest sample, and a model has a timing of its own."""
-    own, sent = Model(model), capture.sequences.bits[None]
-    if own.traits.outputs not in ("samples", "llrs"):
+    traits = traits_of(model)
+    sent = capture.sequences.bits[None]
+    if traits.outputs not in ("samples", "llrs"):
         return 0
 
     def fit(late: int, bits: Bits = sent) -> float:
         outputs = prepared(capture, model, late)[None]
-        return float(own.log_likelihood(bits, Frames(outputs, bits.shape[1]))[0])
+        return float(likelihood_of(model).log_likelihood(bits, Frames(outputs, bits.shape[1]))[0])
 
-    most = 0 if own.traits.taps is None else len(own.traits.taps) - 1
-    most = 2 * own.traits.samples_per_bit if own.traits.equaliser else most
+    most = 0 if traits.taps is None else len(traits.taps) - 1
+    most = 2 * traits.samples_per_bit if traits.equaliser else most
     fits = {late: fit(late) - _CERTAIN * bool(late) for late in range(-most, most + 1)}
     best = max(fits, key=fits.__getitem__)
-    firsts = np.arange(sent.size) % (own.bits // capture.modulation.dimensions) == 0
+    firsts = np.arange(sent.size) % (traits.bits // capture.modulation.dimensions) == 0
     if fit(0, sent ^ firsts) > fits[best] + _CERTAIN:
         warn(f"the samples have the other sign than the channel; try {option('invert')}")
     return best

@@ -7,7 +7,7 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Floats, Indices
 from convpolar._channels.equaliser import longest_reach
 from convpolar._channels.levels import Levels
-from convpolar._channels.linear_link import Drawn, LinearLink
+from convpolar._channels.linear_link import Drawn, LinearLink, within_a_stream
 from convpolar._channels.tilted import Trellis
 
 _MEMORY = 3  # Each pattern of 4 bits learns its own shift of the noise, against its signal.
@@ -40,8 +40,3 @@ class LinkTrellis(Trellis):
         first = reach + int(np.clip(late - link.precursors, -reach, reach))
         paths = Drawn(first, drawn >> bits * (memory + 1), self._as_samples(noise))
         return link.sample(within_a_stream(sent, reach * bits, rng), rng, paths)
-
-
-def within_a_stream(sent: Bits, margin: int, rng: np.random.Generator) -> Bits:
-    before, after = rng.integers(0, 2, (2, len(sent), margin), np.uint8)
-    return np.hstack([before, sent, after])

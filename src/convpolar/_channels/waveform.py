@@ -7,26 +7,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, dimensions_of
+from convpolar._base.arrays import Array, Bits, Flags, Floats, dimensions_of
+from convpolar._base.capabilities import Kind
+from convpolar._base.frames import Frames
 from convpolar._channels import markov
-from convpolar._channels.channel import Channel, Traits
+from convpolar._channels.channel import Channel
 from convpolar._channels.equaliser import Equaliser, longest_reach
 from convpolar._channels.gaussian import (
-    LARGEST_SIGMA,
     GaussianChannel,
+    GaussianLikelihood,
     checked_sigma,
     checked_sigmas,
     normal_logs,
 )
 from convpolar._channels.levels import Levels, shortened
+from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.linear_link import LinearLink, neighbourhood_count
-from convpolar._channels.modulation import Modulation, checked_modulation
+from convpolar._channels.modulation import LARGEST_SIGMA, Modulation, checked_modulation
 from convpolar._channels.tilted_link import LinkTrellis
+from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.channel_uses import Leaves
 from convpolar._engine.leaves.gaussians import Constellation, Gaussians
 from convpolar._engine.leaves.observations import Observations
 from convpolar._engine.leaves.quantising import on_grid
 from convpolar._engine.vectors.layout import Layout
+from convpolar._kernels.laws import Law
 
 MOST_MEMORY = markov.MAX_STATES.bit_length() - 1
 MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
@@ -171,7 +176,9 @@ class Waveform(GaussianChannel):
         return Waveform(**arguments)
 
     def _traits(self) -> Traits:
-        return super()._traits()._replace(equaliser=self._equaliser, levels=self._levels)
+        kinds = frozenset({Kind.COMPLEX_WAVEFORM} if self._is_complex else ())
+        traits = super()._traits()._replace(kinds=kinds, is_centred=False)
+        return traits._replace(equaliser=self._equaliser, levels=self._levels)
 
     def _arguments(self) -> dict[str, Any]:
         link, levels = self._link, self._levels
@@ -201,35 +208,49 @@ class Waveform(GaussianChannel):
     def _prepared(self, received: Array) -> Array:
         return self._equaliser(received)
 
-    def _checked_log_matrices(self, received: Array) -> Floats:
-        return super().log_matrices(received)
-
-    def _component_logs(self, received: Array) -> Floats:
-        return _logs(received, self._means, self._sigmas)
-
-    def _observations(self) -> Observations:
-        kind = _Equalised if self._is_real_bpsk else _EqualisedSymbols
-        return kind(self._law, self._means, self._sigmas)
-
     def _trellis(self) -> LinkTrellis:
         return LinkTrellis.of(self._link)
 
     def _exact_rate(self) -> None:
         return None
 
-    def _misfit(self, received: Array, rate: float, any_scale: bool) -> str | None:
-        outputs, levels = received.reshape(-1), np.hypot(abs(self._means), self._sigmas)
+    def _likelihood(self) -> Likelihood:
+        return _FilteredLikelihood(self._law, self._start, self._means, self._sigmas, self._link)
+
+
+class _FilteredLikelihood(GaussianLikelihood):
+    """Of what the `Equaliser` gives."""
+
+    def __init__(
+        self, law: Law, start: Floats, means: Array, sigmas: Floats, link: LinearLink
+    ) -> None:
+        super().__init__(law, start, means, sigmas, link.sample)
+        self._link = link
+
+    def observations(self) -> Observations:
+        kind = _Equalised if self._is_real_bpsk else _EqualisedSymbols
+        return kind(self._law, self._means, self._sigmas)
+
+    def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
+        outputs = frames.outputs.reshape(-1)
         sizes = abs(outputs[:: len(outputs) // _LOOKED_AT | 1]["value"])
         if len(sizes) < _LOOKED_AT // 8:
             return None
         median, most = np.quantile(sizes, [0.5, 0.9])
+        levels = np.hypot(abs(self._means), self._sigmas)
         least = levels.min() if self._is_real_bpsk else levels.mean()
         if median < 2 * levels.max() and most > least / 2:
             return None
         return (
-            f"the samples are far from the channel's, which are {self.offset:.3g} give or take "
-            f"{self._link.rms:.3g}; give them in those units, or fit the channel again"
+            f"the samples are far from the channel's, which are {self._link.offset:.3g} give or "
+            f"take {self._link.rms:.3g}; give them in those units, or fit the channel again"
         )
+
+    def erased(self, frames: Frames) -> Flags:
+        return np.zeros((len(frames), frames.n), np.bool_)
+
+    def _component_logs(self, outputs: Array) -> Floats:
+        return _logs(outputs, self._means, self._sigmas)
 
 
 class _Equalised(Gaussians):

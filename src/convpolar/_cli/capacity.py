@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from convpolar._base.capabilities import Use
 from convpolar._base.reports import rate_fields, rate_text
 from convpolar._cli import common
 
@@ -23,12 +24,12 @@ def capacity(
 
     from convpolar._base import checks
     from convpolar._base.threads import interruptibly
-    from convpolar._channels.model import gives_reads
+    from convpolar._channels.channel import supports
     from convpolar._formats.channel_spec import named_channels
 
     uses = checks.integer("samples", samples, 1, 1 << 28)
     for name, model in named_channels(channel, common.code_rate(rate)):
-        forms = [model] if gives_reads(model) else [model, model.memoryless()]
+        forms = [model, model.memoryless()] if supports(model, Use.DETECTOR) else [model]
         rates = [
             interruptibly(partial(one.information_rate, samples=uses, seed=seed)) for one in forms
         ]

@@ -27,7 +27,7 @@ def transmit(
 ) -> None:
     """Send the bits of a file through a simulated channel."""
     import convpolar as cp
-    from convpolar._channels.model import gives_reads
+    from convpolar._channels.channel import gives_reads
     from convpolar._cli.pipes import streams
     from convpolar._formats.channel_spec import one_channel
     from convpolar._formats.fasta import names_fasta

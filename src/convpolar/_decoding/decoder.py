@@ -13,10 +13,10 @@ from convpolar._base.arrays import Bits, Flags, Floats
 from convpolar._base.frames import Frames
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._base.warning import warn
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, frames_of
 from convpolar._codes.code import Code, cosets_of
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE
-from convpolar._decoding.results import FRAMES_A_TASK, Decoded, Listed, Reconciled
+from convpolar._decoding.results import FRAMES_A_TASK, Decoded, Listed, Origin, Reconciled
 from convpolar._decoding.stages import Stages
 from convpolar._engine.lone import Lone
 
@@ -159,7 +159,7 @@ class Decoder:
 
             self._for_each_span(count, fill)
         decoded = Decoded(messages.reshape(*batch, self._k), ok.reshape(batch), logs.reshape(batch))
-        decoded._origin = self._stages, frames, self._for_each_span  # noqa: SLF001
+        decoded._origin = Origin(self._stages, frames, self._given_workers)  # noqa: SLF001
         return decoded
 
     def reconcile(self, received: ArrayLike, syndrome: ArrayLike) -> Reconciled:
@@ -221,7 +221,7 @@ class Decoder:
         stages = self._stages
         words, tied, _ = stages.decode(frames, few, done)
         messages = stages.code.payloads(words)
-        logs = stages.model.log_likelihood(stages.code.encode(messages), frames)
+        logs = stages.likelihood.log_likelihood(stages.code.encode(messages), frames)
         return messages, stages.verdicts.ok(words, tied, frames, logs), logs
 
     def _run_alone(self, received: Any) -> Lone | None:
@@ -266,8 +266,8 @@ def stages_of(decoder: Decoder) -> Stages:
 
 
 def checked_frames(decoder: Decoder, received: ArrayLike) -> tuple[Frames, tuple[int, ...]]:
-    """As `Model.frames`. It warns of values that hardly suit the channel."""
-    frames, batch = stages_of(decoder).model.frames(received, decoder.code.n)
+    """As `frames_of`. It warns of values that hardly suit the channel."""
+    frames, batch = frames_of(decoder.channel, received, decoder.code.n)
     warn_of_misfit(decoder, frames)
     return frames, batch
 
@@ -275,7 +275,7 @@ def checked_frames(decoder: Decoder, received: ArrayLike) -> tuple[Frames, tuple
 def warn_of_misfit(decoder: Decoder, frames: Frames) -> None:
     # Min-sum scales the LLRs of a channel without memory itself.
     any_scale = decoder.arithmetic == "min-sum" and decoder.channel.states == 1
-    if misfit := stages_of(decoder).model.misfit(frames, decoder.code.rate, any_scale):
+    if misfit := stages_of(decoder).likelihood.misfit(frames, decoder.code.rate, any_scale):
         warn(misfit)
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.capabilities import Use
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, likelihood_of, require, traits_of
 from convpolar._channels.markov import MAX_STATES
-from convpolar._channels.model import Model, gives_reads
 from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code, lowered
 from convpolar._codes.lowered import LoweredCode
@@ -52,19 +52,12 @@ class Decides(Protocol):
 
 def allows_memory(order: str, channel: Channel | None) -> bool:
     """The tree follows it in the order of time, and a symbol's detector in any."""
-    return order == "bit-reversed" or bool(channel and Model(channel).bits > 1)
+    return order == "bit-reversed" or bool(channel and traits_of(channel).bits > 1)
 
 
 def check_order(order: str, channel: Channel) -> None:
-    if gives_reads(channel) and order != "bit-reversed":
-        raise ValueError(
-            f"insertions and deletions need a code with order='bit-reversed', not {order!r}"
-        )
-    if channel.states > 1 and not allows_memory(order, channel):
-        raise ValueError(
-            f"a code with order={order!r} can be decoded on memoryless channels only; "
-            "use order='bit-reversed', or channel.memoryless()"
-        )
+    if order != "bit-reversed":
+        require(channel, Use.OTHER_ORDER, order=repr(order))
 
 
 def check_memory(needed: int, what: str) -> None:
@@ -88,14 +81,14 @@ def engine_for(code: Code, channel: Channel, all_free: bool = False) -> Engine:
 
 def is_demapped(code: Code, channel: Channel) -> bool:
     """Whether the tree gets an LLR for each bit of a symbol, rather than the symbol."""
-    model = Model(channel)
-    apart = code.order != "bit-reversed" or model.bits not in JOINT_BITS
-    return model.bits > 1 and (apart or model.has_independent_bits)
+    likelihood = likelihood_of(channel)
+    apart = code.order != "bit-reversed" or likelihood.bits not in JOINT_BITS
+    return likelihood.bits > 1 and (apart or likelihood.has_independent_bits)
 
 
 def cuts_symbols(code: Code, channel: Channel) -> bool:
     """Whether some symbol does not lie within one bottom node."""
-    if (bits := Model(channel).bits) == 1 or is_demapped(code, channel):
+    if (bits := traits_of(channel).bits) == 1 or is_demapped(code, channel):
         return False
     is_sent = lowered(code).outputs.positions().reshape(-1, bits) >= 0
     return is_sent.size < SMALLEST_SIZE or bool((is_sent != is_sent[:, :1]).any())
@@ -103,7 +96,7 @@ def cuts_symbols(code: Code, channel: Channel) -> bool:
 
 def is_decoded_on_llrs(code: Code, channel: Channel) -> bool:
     form = lowered(code)
-    on_llrs = is_demapped(code, channel) or channel.states == Model(channel).bits == 1
+    on_llrs = is_demapped(code, channel) or channel.states == traits_of(channel).bits == 1
     return on_llrs and not (form.convolutional or len(form.parities))
 
 
@@ -131,23 +124,23 @@ def _on_tables(code: Code, channel: Channel, free: Flags, *options: Any) -> Engi
 
 def observations_for(code: Code, channel: Channel) -> tuple[Observations, Floats]:
     """What the tree takes, and the start of the states that it sees."""
-    form, model = lowered(code), Model(channel)
-    start = model.start(code.n)
+    form, likelihood = lowered(code), likelihood_of(channel)
+    start = likelihood.start(code.n)
     if cuts_symbols(code, channel):
-        if (states := len(start) * state_factor(model.bits)) > MAX_STATES:
+        if (states := len(start) * state_factor(likelihood.bits)) > MAX_STATES:
             raise ValueError(
                 f"this code's rate matching cuts through symbols, so decoding would take {states} "
-                f"states; design it for this channel, or give it {BY_SYMBOLS[model.bits]}"
+                f"states; design it for this channel, or give it {BY_SYMBOLS[likelihood.bits]}"
             )
-        return bit_by_bit(model.log_matrices, start, model.bits)
+        return bit_by_bit(likelihood.log_matrices, start, likelihood.bits)
     demapped = is_demapped(code, channel)
-    own = model.demapper() if demapped else model.observations()
+    own = likelihood.demapper() if demapped else likelihood.observations()
     own = Recombined(own, form.outputs.sent, form.offset) if form.outputs.recombined else own
     return own, np.ones(1) if demapped else start
 
 
 def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) -> None:
-    states = len(Model(channel).start(code.n))
+    states = len(likelihood_of(channel).start(code.n))
     what = f"decoding n = {code.n} with {states} states and list_size = {list_size}"
     check_memory(engine.bytes_needed(list_size), what)
 
@@ -155,13 +148,8 @@ def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) ->
 def check_decodable(code: Code, channel: Channel) -> LoweredCode:
     checks.instance("code", code, Code)
     checks.instance("channel", channel, Channel)
-    Model(channel).uses(code.n)
-    if lowered(code).outputs.recombined and gives_reads(channel):
-        raise ValueError("5G's codes cannot be decoded under insertions and deletions")
-    if lowered(code).outputs.recombined and channel.states > 1 and Model(channel).bits == 1:
-        raise ValueError(
-            "5G's codes can be decoded on memoryless channels only; use channel.memoryless(), or "
-            "--decoder interleaved"
-        )
+    traits_of(channel).uses(code.n)
+    if lowered(code).outputs.recombined:
+        require(channel, Use.NR_CODE)
     check_order(code.order, channel)
     return lowered(code)

@@ -10,9 +10,8 @@ import numpy as np
 from convpolar._base.arrays import Bits, Flags, Indices, as_reals
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.equaliser import values_of
-from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
 from convpolar._codes.precoding import MAX_DENSE_LENGTH
 from convpolar._decoding.engines import Decides, engine_for
@@ -27,14 +26,14 @@ _LOOKED_AT = 128  # Among so many values, quantised ones repeat and continuous o
 class Guesses:
     def __init__(self, code: Code, channel: Channel) -> None:
         self._code, self._channel = code, channel
-        self._lowered, self._model = lowered(code), Model(channel)
+        self._lowered, self._likelihood = lowered(code), likelihood_of(channel)
 
     def for_lack_of_signal(self, words: Bits, frames: Frames) -> Flags:
         """Which words differ from another only at erasures, or are zeros that ties decided.
 
         Where a word first differs from such another, SC has a tie. So few frames need elimination.
         """
-        erased, zeros = self._model.erased(frames), np.bitwise_or.reduce(words, axis=1) == 0
+        erased, zeros = self._likelihood.erased(frames), np.bitwise_or.reduce(words, axis=1) == 0
         guessed = np.zeros(len(words), np.bool_)
         if not np.count_nonzero(zeros) + np.count_nonzero(erased):
             return guessed
@@ -69,7 +68,7 @@ class Guesses:
             tied = np.flatnonzero((others != own).any(axis=1))
             rows, own, others, part = rows[tied], own[tied], others[tied], part[tied]
             ours, theirs = (
-                self._model.log_likelihood(self._lowered.codewords(one), part)
+                self._likelihood.log_likelihood(self._lowered.codewords(one), part)
                 for one in (own, others)
             )
             guessed[rows] = theirs > ours - EQUAL_FIT

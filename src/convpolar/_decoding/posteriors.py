@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import ordered_map, spans
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._codes.code import Code
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.engines import engine_for
@@ -46,10 +45,9 @@ def bit_posteriors(
         array([0.18  , 0.0122])
     """
     checks.instance("channel", channel, Channel)
-    model, given = Model(channel), checks.bits("inputs", inputs)
-    frames, batch = model.frames(
-        received, None if model.traits.shows_its_length else given.shape[-1]
-    )
+    given = checks.bits("inputs", inputs)
+    n = None if traits_of(channel).shows_its_length else given.shape[-1]
+    frames, batch = frames_of(channel, received, n)
     if given.shape != (shape := (*batch, frames.n)):
         raise ValueError(f"inputs must have the shape of received, {shape}, not {given.shape}")
     engine = engine_for(rate_one_code(RateMatching(frames.n, rate_matching), family), channel)

@@ -2,17 +2,30 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Flags, Floats
+from convpolar._base.capabilities import Kind
 from convpolar._base.frames import Frames
+from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._decoding.soft_output import Soft
 from convpolar._decoding.stages import Stages
 
 FRAMES_A_TASK = 64  # Or paths: enough to fill the widest lanes.
+
+
+class Origin(NamedTuple):
+    """What the soft outputs of a `Decoded` are computed from, when they are first read."""
+
+    stages: Stages
+    frames: Frames
+    workers: int | None
+
+    def for_each_span(self, fill: Callable[[slice], None], step: int) -> None:
+        list(ordered_map(fill, spans(len(self.frames), step), worker_count(self.workers)))
 
 
 class _Fields(NamedTuple):
@@ -23,6 +36,9 @@ class _Fields(NamedTuple):
 
 class Decoded(_Fields):
     """What `Decoder.decode_detailed` returns. It unpacks to `messages, ok, log_likelihood`.
+
+    A copy or a pickle keeps the soft outputs. With a channel of your own class, making one computes
+    them.
 
     Attributes:
         messages: The payload bits, of shape (..., k).
@@ -38,7 +54,14 @@ class Decoded(_Fields):
         (array([1, 1], dtype=uint8), 0.64, array([-0.74, -1.  ]))
     """
 
-    _origin: tuple[Stages, Frames, Callable[[int, Callable[[slice], None], int], None]]
+    _origin: Origin
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A user's channel may not survive pickling, so its soft outputs are computed instead."""
+        origin = vars(self).get("_origin")
+        if origin and Kind.OWN_CLASS in origin.stages.traits.kinds:
+            return {"confidence": self.confidence, "llrs": self.llrs}
+        return vars(self)
 
     @cached_property
     def confidence(self) -> Floats:
@@ -49,7 +72,7 @@ class Decoded(_Fields):
         times as long as decoding. The CRC is taken for a random one, which a short one is not: with
         4 bits, the probability of an error can be 5 times too small.
         """
-        stages, frames, for_each_span = self._origin
+        stages, frames, _ = self._origin
         if stages.steps[-1].list_size > 1:
             return self._soft.confidence.reshape(self.ok.shape)
         messages, found = checks.rows(self.messages), np.empty(len(frames))
@@ -57,7 +80,7 @@ class Decoded(_Fields):
         def fill(span: slice) -> None:
             found[span] = stages.confidence.probabilities(frames[span], messages[span])
 
-        for_each_span(len(frames), fill, stages.chunk_frames)
+        self._origin.for_each_span(fill, stages.chunk_frames)
         return found.reshape(self.ok.shape)
 
     @cached_property
@@ -74,13 +97,15 @@ class Decoded(_Fields):
 
     @cached_property
     def _soft(self) -> Soft:
-        (stages, frames, for_each_span), messages = self._origin, checks.rows(self.messages)
-        found, output = Soft.empty(*messages.shape), stages.soft_output
+        stages, frames, _ = self._origin
+        messages = checks.rows(self.messages)
+        found = Soft.empty(*messages.shape)
+        output = stages.soft_output
 
         def fill(span: slice) -> None:
             output.fill(frames[span], messages[span], Soft(*(one[span] for one in found)))
 
-        for_each_span(len(frames), fill, FRAMES_A_TASK)
+        self._origin.for_each_span(fill, FRAMES_A_TASK)
         return found
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Floats, Indices
+from convpolar._base.capabilities import Use
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, supports
 from convpolar._channels.detector import detected
-from convpolar._channels.model import gives_reads
 from convpolar._codes.code import Code, lowered
 from convpolar._decoding.confidence import Confidence
 from convpolar._decoding.engines import table_engine
@@ -101,7 +101,7 @@ class SoftOutput:
         A systematic code's were sent. A frame in doubt is noisier than most, as its message shows.
         """
         places = self._code.systematic_positions
-        if places is None or gives_reads(self._channel):
+        if places is None or not supports(self._channel, Use.DETECTOR):
             return np.full((len(frames), 1), 0.5)
         leanings = np.tanh(detected(self._channel, frames)[:, places] / 2, dtype=float)
         seen, expected = (np.sign(leanings) * (1 - 2.0 * messages)).sum(1), abs(leanings).sum(1)

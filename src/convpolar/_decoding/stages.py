@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,9 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases
-from convpolar._channels.model import Model
-from convpolar._codes.code import Code, lowered
+from convpolar._codes.code import Code, lowered, with_design
 from convpolar._decoding.confidence import Confidence
 from convpolar._decoding.engines import check_fits, fastest_engine
 from convpolar._decoding.list_sizes import growing_lists, noise_accepted
@@ -67,18 +66,29 @@ class Stages:
                     f"the {arithmetic} arithmetic needs a CRC, to tell when min-sum has failed"
                 )
             # Min-sum replaces a first SC, so that wrong words get no extra try at the CRC.
-            self.steps[: self.adaptive] = [Stage(1, "min-sum")]
+            later = self.steps[1:] if self.adaptive else self.steps
+            self.steps = [Stage(1, "min-sum"), *later]
             self.engines["min-sum"] = fastest_engine(code, channel, True)
-        self.code, self.model, self._crc_bits = lowered(code), Model(channel), code.crc_bits
+        self.code = lowered(code)
+        self.traits = traits_of(channel)
+        self.likelihood = likelihood_of(channel)
+        self._crc_bits = code.crc_bits
         self._only_erases, self._redundancy = only_erases(channel), code.n - code.k
         unchecked = None if code.crc or list_size > 1 else self.engines[own]
         self.verdicts = Verdicts(code, channel, unchecked)
-        self.confidence, self._given = Confidence(code, channel), (code, channel)
+        self.confidence = Confidence(code, channel)
+        self._given = code, channel
+        self._options = list_size, adaptive, arithmetic
         self._trusts_crc = code.crc_bits > _LONGEST_WEAK_CRC or own != "exact"
         size, first = self.steps[0]
         self.frame_work = max(self.engines[own].work, _LEAST_WORK_PER_BIT * code.n) * size
         """Nominal multiply-adds for a frame that the first stage settles."""
         self.chunk_frames = self.engines[first].chunk_frames(size)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what the code was designed for, which may be a class that cannot be pickled."""
+        code, channel = self._given
+        return Stages, (with_design(code, None, {}), channel, *self._options)
 
     @cached_property
     def soft_output(self) -> SoftOutput:
@@ -96,7 +106,7 @@ class Stages:
             filled = np.argsort(-found.metrics, axis=1, kind="stable")[:, :count, None]
             words = checks.rows(np.take_along_axis(found.words, filled, axis=1))
         each, codewords = np.arange(len(words)) // count, code.plus_offset(code.codewords(words))
-        logs = self.model.log_likelihood(codewords, frames[each])
+        logs = self.likelihood.log_likelihood(codewords, frames[each])
         order = np.lexsort((-logs, each)).reshape(-1, count)
         return code.payloads(words)[order], logs[order], self.verdicts.crc_holds(words)[order]
 
@@ -108,7 +118,7 @@ class Stages:
     def lone(self, like: Array) -> Lone | None:
         """The first stage for single frames of unchecked outputs, if there is a quick way."""
         size, arithmetic = self.steps[0]
-        takes_them = size == 1 and self.model.takes_unchecked(like.dtype)
+        takes_them = size == 1 and self.traits.takes_unchecked(like.dtype)
         return self.engines[arithmetic].lone(like) if takes_them else None
 
     def fill_messages(self, frames: Frames, out: Bits, few: bool) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._base.threads import ordered_map, spans, worker_count
+from convpolar._channels.channel import frames_of
 from convpolar._channels.letters import reverse_complement, uneven
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.results import FRAMES_A_TASK
@@ -37,7 +38,7 @@ class StrandDecoder:
 
     def __init__(self, decoder: Decoder, reads: Array, scramblers: Bits | None = None) -> None:
         self._whole, self._reads, self._scramblers = stages_of(decoder), reads, scramblers
-        self._code = decoder.code
+        self._code, self._channel = decoder.code, decoder.channel
         self._stages = [
             Stages(decoder.code, decoder.channel, size, False, arithmetic)
             for size, arithmetic in self._whole.steps
@@ -71,7 +72,7 @@ class StrandDecoder:
         """
         reads = self._reads[rows]
         forward = self._one_way(stage, reads, rows)
-        if self._whole.model.bits == 1:
+        if self._whole.traits.bits == 1:
             return forward
         backward = self._one_way(stage, uneven(map(reverse_complement, reads)), rows)
         is_clear = ~np.isclose(forward.information, backward.information, 0, _CLEAR)
@@ -86,10 +87,10 @@ class StrandDecoder:
 
     def _one_way(self, stage: int, reads: Array, rows: Indices) -> Attempt:
         own, code = self._stages[stage], self._code
-        frames, _ = own.model.frames(reads, code.n)
+        frames, _ = frames_of(self._channel, reads, code.n)
         frames = frames if self._scramblers is None else frames.behind(self._scramblers[rows])
         words, tied, _ = own.decode(frames)
-        information = own.model.information_density(own.code.codewords(words), frames)
+        information = own.likelihood.information_density(own.code.codewords(words), frames)
         ok = own.verdicts.ok(words, tied, frames, information)
         ok &= information > code.k + (-_CLEAR if code.crc else _CLEAR)
         if self._stages[stage + 1 :]:

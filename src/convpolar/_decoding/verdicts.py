@@ -4,9 +4,8 @@ import numpy as np
 
 from convpolar._base.arrays import Bits, Flags, Floats
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.discrete import only_erases
-from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
 from convpolar._decoding.engines import Decides
 from convpolar._decoding.guesses import Guesses
@@ -17,7 +16,7 @@ class Verdicts:
     """`unchecked` is the engine, if its SC decides with neither a list nor a CRC."""
 
     def __init__(self, code: Code, channel: Channel, unchecked: Decides | None) -> None:
-        self._lowered, self._model = lowered(code), Model(channel)
+        self._lowered, self._likelihood = lowered(code), likelihood_of(channel)
         self._guesses, self._has_crc = Guesses(code, channel), bool(code.crc)
         self._unchecked = None if only_erases(channel) else unchecked  # Elimination finds those.
         self.follows_ties = self._unchecked is not None
@@ -27,9 +26,9 @@ class Verdicts:
 
     def plausible(self, words: Bits, frames: Frames, logs: Floats | None = None) -> Flags:
         """Whether the CRC holds, and the channel allows the word. `logs` spare the second test."""
-        if logs is None and self._model.rules_out(frames):
+        if logs is None and self._likelihood.rules_out(frames):
             codewords = self._lowered.encode(self._lowered.payloads(words))
-            logs = self._model.log_likelihood(codewords, frames)
+            logs = self._likelihood.log_likelihood(codewords, frames)
         if logs is None:
             return self.crc_holds(words)
         return self.crc_holds(words) & (logs > -np.inf) if self._has_crc else logs > -np.inf

@@ -9,8 +9,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import PUNCTURED, SHORTENED, Floats
 from convpolar._base.threads import interruptibly, raise_if_stopped
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import is_convolutional
 from convpolar._decoding.engines import check_memory
@@ -137,7 +136,7 @@ def first_error_log_probabilities(
         "the first-error rule needs a discrete channel on which the all-zero word can arrive "
         f"as all zeros; for {channel!r}, use method='genie'"
     )
-    if (law := Model(channel).traits.law) is None:
+    if (law := traits_of(channel).law) is None:
         raise unsuited
     floats = (32 if convolutional else 8) * matching.size * (channel.states**2 + 1)
     check_memory(8 * floats, f"the first-error rule at n = {n} with {channel.states} states")

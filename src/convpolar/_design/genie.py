@@ -10,9 +10,8 @@ from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
 from convpolar._base.threads import spans
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, drawn_frames, middle_frames, traits_of
 from convpolar._channels.measurement import Measurement
-from convpolar._channels.model import Model
 from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._channels.trace import Joined
 from convpolar._codes.code import Code
@@ -51,14 +50,14 @@ class _Trial:
         for first in range(task.start, task.stop, block):
             rng = block_generator(self.seed, DESIGN, skipped + first // block)
             inputs = random_bits(rng, min(block, task.stop - first), self.code.k)
-            sent, model = self.code.encode(inputs), Model(self.channel)
+            sent = self.code.encode(inputs)
             if self.noise is None:
-                frames = model.drawn(sent, rng)
+                frames = drawn_frames(self.channel, sent, rng)
             elif isinstance(self.noise, Tilted):
                 trellis, tilt, _ = self.noise
                 chosen = np.zeros(len(sent), np.int64)
                 received, _ = trellis.draw(sent, [tilt], chosen, rng, trellis.log_ratios([tilt]))
-                frames = model.middle(received, self.code.n)
+                frames = middle_frames(self.channel, received, self.code.n)
             else:
                 starts = self._starts(self.noise.sequences, range(first, first + len(sent)), rng)
                 frames = self.noise.replayed(sent, starts, self.channel)
@@ -76,7 +75,7 @@ class _Trial:
         starts, places = noise.frame_starts(n), np.maximum(noise.lengths - n + 1, 0)
         sequences = rng.choice(len(places), len(wanted), p=places / places.sum())
         anywhere = (noise.ends - noise.lengths)[sequences] + rng.integers(places[sequences])
-        anywhere -= anywhere % Model(self.channel).bits
+        anywhere -= anywhere % traits_of(self.channel).bits
         spread = wanted * max(len(starts), self.frames) // self.frames
         return np.where(spread < len(starts), starts[spread % len(starts)], anywhere)
 
@@ -88,7 +87,7 @@ class Genie:
         self, channel: Channel, n: int, options: DesignOptions, executor: Executor, bar: Bar
     ) -> None:
         self.channel, self.n, self.options = channel, n, options
-        self.uses, self._executor, self._bar = Model(channel).uses(n), executor, bar
+        self.uses, self._executor, self._bar = traits_of(channel).uses(n), executor, bar
         matching = RateMatching(n, options.rate_matching, options.order)
         self._code = rate_one_code(matching, options.family)
         # Nominal work, rather than a clock, so that every machine agrees.

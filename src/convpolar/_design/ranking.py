@@ -8,9 +8,8 @@ import numpy as np
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.checks import Unchosen
 from convpolar._base.warning import quietly
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.discrete import BSC
-from convpolar._channels.model import Model
 from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
@@ -38,10 +37,11 @@ class DesignOptions(NamedTuple):
 
     def suiting(self, channels: Sequence[Channel], n: int) -> "DesignOptions":
         """Unless the user chose, symbols stay whole, or are interleaved for their demapper."""
-        models = list(map(Model, channels))
-        for model in models:
-            model.uses(n)
-        bits = max(1 if one.has_independent_bits else one.bits for one in models)
+        for channel in channels:
+            traits_of(channel).uses(n)
+        bits = max(
+            1 if one.has_independent_bits else one.bits for one in map(likelihood_of, channels)
+        )
         if bits not in JOINT_BITS:
             return self._replace(order="interleaved") if isinstance(self.order, Unchosen) else self
         cut = bits > 1 and n & (n - 1) and self.order == USUAL_ORDER
@@ -65,7 +65,7 @@ def _metrics(channel: Channel, n: int, options: DesignOptions, conditional: bool
 
 
 def first_error_order(channel: Channel, n: int, options: DesignOptions) -> Indices:
-    metrics, law = _metrics(channel, n, options, False), Model(channel).traits.law
+    metrics, law = _metrics(channel, n, options, False), traits_of(channel).law
     if np.isneginf(metrics).all() and law is not None and law[0, 1:].any():
         raise ValueError(
             f"the first-error rule cannot rank positions for {channel!r}, on which no other word "

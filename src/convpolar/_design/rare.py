@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from convpolar._base.arrays import Floats, Indices
-from convpolar._channels.model import Model
+from convpolar._channels.channel import trellis_of
 from convpolar._design.genie import Genie, Tilted
 from convpolar._design.ranking import distances
 
@@ -30,7 +30,7 @@ def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
 
     All levels together get as many frames again, and a tilted frame costs under two plain ones.
     """
-    frames, seen, trellis = genie.frames, genie.probabilities(), Model(genie.channel).trellis()
+    frames, seen, trellis = genie.frames, genie.probabilities(), trellis_of(genie.channel)
     if trellis is None or (seen * frames < _SEEN).sum() <= count:
         return seen
     scouting, left = max(frames // _SCOUTS_A_GENIE, 1), frames
@@ -63,7 +63,7 @@ def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
 
 def tilted_probabilities(genie: Genie, distance: float, usual: Floats) -> Floats | None:
     """Those on frames that are `distance` deviations noisier, or quieter; None if none are."""
-    trellis = Model(genie.channel).trellis()
+    trellis = trellis_of(genie.channel)
     tilt = trellis.at_distance(distance**2 / 2 / genie.uses) if trellis else None
     if trellis is None or tilt is None:
         return None

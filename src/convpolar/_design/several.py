@@ -8,7 +8,7 @@ import numpy as np
 from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.randomness import PILOT, block_frames, block_generator, random_bits
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, drawn_frames
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
 from convpolar._decoding.stages import Stages
@@ -29,7 +29,7 @@ class _Trial:
         rng = block_generator(self.seed, PILOT, block)
         messages = random_bits(rng, block_frames(code.n), code.k)
         stages = Stages(code, channel, _TRIAL_LIST if code.crc else 1, True, "exact")
-        frames = stages.model.drawn(code.encode(messages), rng)
+        frames = drawn_frames(channel, code.encode(messages), rng)
         return int(
             (stages.code.payloads(stages.decode(frames).words) != messages).any(axis=1).sum()
         )

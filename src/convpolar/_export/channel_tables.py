@@ -7,10 +7,9 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Floats
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases, symmetric_noise
 from convpolar._channels.equaliser import Equaliser
-from convpolar._channels.model import Model
 from convpolar._codes.code import lowered
 from convpolar._decoding.engines import fastest_engine, is_demapped
 from convpolar._engine.leaves.gaussians import Gaussians
@@ -28,8 +27,9 @@ _MOST_NARROW_USES = 4096  # Up to here, scaling a frame of LLRs takes no more th
 
 
 def channel_fields(device: Device) -> dict[str, Any]:
-    channel, model, code = device.channel, Model(device.channel), device.code
-    observations, law, equaliser = model.observations(), model.traits.law, model.traits.equaliser
+    channel, code = device.channel, device.code
+    traits, likelihood = traits_of(channel), likelihood_of(channel)
+    observations, law, equaliser = likelihood.observations(), traits.law, traits.equaliser
     llr_samples = observations.llr_scale is not None
     by_llrs = llr_samples or device.llr_tree or lowered(code).outputs.recombined
     by_llrs = by_llrs or is_demapped(code, channel)
@@ -55,7 +55,7 @@ def channel_fields(device: Device) -> dict[str, Any]:
         "filter": False,
         "staircases": False,
         "sample_shift": False,
-        "samples": model.uses(code.n) * (1 + model.traits.is_complex),
+        "samples": traits.uses(code.n) * (1 + traits.is_complex),
         "constellation": bool(device.constellation),
         "joint_symbols": device.symbol_bits > 1,
         "whole_nodes": device.symbol_bits == 4,
@@ -66,7 +66,7 @@ def channel_fields(device: Device) -> dict[str, Any]:
         "sample_type": "int16_t" if device.min_sum else "float",
         "rules_out": not device.min_sum
         and llr_samples
-        and model.rules_out(Frames(np.array([[np.inf]]), 1)),
+        and likelihood.rules_out(Frames(np.array([[np.inf]]), 1)),
     }
     if scale := observations.llr_scale:
         return fields | _llr_fields(scale, device.min_sum)
@@ -81,7 +81,7 @@ def channel_fields(device: Device) -> dict[str, Any]:
 
 def sample_shift(channel: Channel) -> int:
     """Min-sum's C takes real samples times 2 to this power, as int16."""
-    observations, equaliser = Model(channel).observations(), Model(channel).traits.equaliser
+    observations, equaliser = likelihood_of(channel).observations(), traits_of(channel).equaliser
     assert isinstance(observations, Gaussians)
     if not equaliser:
         return observations.shift
@@ -103,7 +103,7 @@ def _values(probabilities: Floats, most: int, is_min_sum: bool) -> Array:
 def _ruled_out(device: Device) -> object:
     if lowered(device.code).outputs.recombined and device.min_sum:
         return min_sum.MOST_STEPS
-    return Model(device.channel).observations().most_steps if device.min_sum else "ZERO"
+    return likelihood_of(device.channel).observations().most_steps if device.min_sum else "ZERO"
 
 
 def _leaf_quads(matrices: Array) -> Table:
@@ -116,24 +116,28 @@ def _clean_packets_are_sure(device: Device) -> bool:
 
     The channel is symmetric, so one word shows it: that of all ones, as a tie would decide 0.
     """
-    form, model = lowered(device.code), Model(device.channel)
+    form, likelihood = lowered(device.code), likelihood_of(device.channel)
     if symmetric_noise(device.channel) is None:
         return False
     ones = np.ones((1, len(form.info)), np.uint8)
     sent = form.plus_offset(form.codewords(ones))
     frames, decided = Frames(sent, device.code.n), np.empty_like(ones)
     fastest_engine(device.code, device.channel, device.min_sum).decide(frames, decided)
-    return bool(decided.all() and model.log_likelihood(sent, frames)[0] > -np.inf)
+    return bool(decided.all() and likelihood.log_likelihood(sent, frames)[0] > -np.inf)
 
 
 def _symbol_fields(device: Device, law: Floats, by_llrs: bool) -> dict[str, Any]:
-    model, matrices, count = Model(device.channel), law.transpose(1, 0, 2, 3), law.shape[1]
-    observations, every = model.observations(), model.frames(np.arange(count))[0]
+    likelihood, matrices, count = (
+        likelihood_of(device.channel),
+        law.transpose(1, 0, 2, 3),
+        law.shape[1],
+    )
+    observations, every = likelihood.observations(), frames_of(device.channel, np.arange(count))[0]
     meaning = "the number of the channel's output."
     if count == 2 or symmetric_noise(device.channel) is not None:
         meaning = "0 or 1." if count == 2 else "0 or 1, or 2 if it was lost."
     if device.min_sum and not isinstance(observations, Symbols):
-        logs = model.log_matrices(every.outputs)[0]
+        logs = likelihood.log_matrices(every.outputs)[0]
         peaks = logs.max(axis=(1, 2, 3), keepdims=True)
         values = min_sum.costs_of_logs(logs - np.where(peaks > -np.inf, peaks, 0))
     else:
@@ -146,7 +150,7 @@ def _symbol_fields(device: Device, law: Floats, by_llrs: bool) -> dict[str, Any]
         "sample_meaning": meaning,
         "law": _leaf_quads(values),
         "silent_symbols": bit_rows(np.isin(range(count), device.silent_outputs)),
-        "rules_out": model.rules_out(every),
+        "rules_out": likelihood.rules_out(every),
         "possible_steps": bit_rows(matrices.ravel() > 0),
         "possible_starts": bit_rows(device.channel.start > 0),
     }
@@ -168,7 +172,7 @@ def _llr_fields(scale: float, is_min_sum: bool) -> dict[str, Any]:
 
 
 def _sample_fields(device: Device, gaussians: Gaussians) -> dict[str, Any]:
-    turns = "I and Q in turn. Each is " * Model(device.channel).traits.is_complex
+    turns = "I and Q in turn. Each is " * traits_of(device.channel).is_complex
     if not device.min_sum:
         return {
             "sample_meaning": f"{turns}a real value, in the units of the channel's model.",
@@ -194,7 +198,7 @@ def _normal_fields(device: Device, gaussians: Gaussians, by_llrs: bool) -> dict[
         }
     values = np.arange(INT16.min, INT16.max + 1)
     outputs = np.ldexp(values, -gaussians.shift)[None]
-    if equaliser := Model(device.channel).traits.equaliser:
+    if equaliser := traits_of(device.channel).equaliser:
         outputs = equaliser.outputs_of(outputs)
     if by_llrs:
         functions = gaussians.llrs(Frames(outputs, len(values)), min_sum=True)[0]
@@ -213,7 +217,7 @@ def _filter_fields(device: Device, equaliser: Equaliser, gaussians: Gaussians) -
     fields: dict[str, Any] = {
         "samples_per_bit": step,
         "margin": equaliser.reach * step,
-        "samples": (Model(device.channel).uses(device.code.n) + 2 * equaliser.reach) * step,
+        "samples": (traits_of(device.channel).uses(device.code.n) + 2 * equaliser.reach) * step,
     }
     if not device.min_sum:
         limit = c_float(abs(link.offset) + 1000 * (link.rms + link.sigmas.max()))

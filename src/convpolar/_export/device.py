@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Indices
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.discrete import is_additive
-from convpolar._channels.model import Model
 from convpolar._codes.code import Code, lowered
 from convpolar._decoding.engines import is_decoded_on_llrs, is_demapped
 from convpolar._engine.leaves.gaussians import Constellation
@@ -76,12 +75,9 @@ class Device:
     @cached_property
     def constellation(self) -> Constellation | None:
         """What the C weighs for each use, or for each half of one, if that is no real bit."""
-        model = Model(self.channel)
-        own = (
-            model.demapper().symbols
-            if is_demapped(self.code, self.channel)
-            else model.observations()
-        )
+        likelihood = likelihood_of(self.channel)
+        demapped = is_demapped(self.code, self.channel)
+        own = likelihood.demapper().symbols if demapped else likelihood.observations()
         return own if isinstance(own, Constellation) else None
 
     @cached_property
@@ -92,18 +88,19 @@ class Device:
     @cached_property
     def silent_outputs(self) -> Indices:
         """The symbols that say nothing of their bit; or the sample 0, if it says nothing."""
-        model = Model(self.channel)
+        traits = traits_of(self.channel)
         if self.constellation:
-            return np.zeros(int(bool(model.traits.equaliser)), np.int64)
-        values = np.arange(1 if model.traits.law is None else model.traits.alphabet, dtype=np.int64)
-        return (
-            values if model.traits.equaliser else values[model.erased(model.frames(values)[0])[0]]
-        )
+            return np.zeros(int(bool(traits.equaliser)), np.int64)
+        values = np.arange(1 if traits.law is None else traits.alphabet, dtype=np.int64)
+        if traits.equaliser:
+            return values
+        frames, _ = frames_of(self.channel, values)
+        return np.asarray(values[likelihood_of(self.channel).erased(frames)[0]])
 
     @property
     def erasures(self) -> bool:
         """Whether some sample says nothing of its bit, and others do."""
-        traits = Model(self.channel).traits
+        traits = traits_of(self.channel)
         if self.lookups or traits.equaliser:
             return False
         return traits.outputs == "unknown" or len(self.silent_outputs) > 0

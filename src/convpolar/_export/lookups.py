@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from convpolar._base.arrays import Array, Positions
-from convpolar._channels.model import Model
+from convpolar._channels.channel import likelihood_of
 from convpolar._codes.code import lowered
 from convpolar._codes.transform import transform
 from convpolar._engine.leaves.lookups import ends_and_gaps, lookup_table
@@ -30,7 +30,7 @@ def lookup_fields(device: Device, positions: Positions) -> dict[str, Any]:
     )
     layout = Layout(bool(lag), states, 1, False, True, device.min_sum)
     ends, gaps = ends_and_gaps(device.channel.start)
-    noise = Model(device.channel).observations().noise
+    noise = likelihood_of(device.channel).observations().noise
     pages, kinds = lookup_table(layout, noise, gaps, ends, positions.astype(np.int64))
 
     @cache

@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 from convpolar._base import checks
+from convpolar._base.capabilities import Use, refusal
 from convpolar._base.warning import option
-from convpolar._channels.channel import Channel
-from convpolar._channels.copies import Copies
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import check_decodable, cuts_symbols, is_demapped
@@ -19,28 +18,21 @@ RATES = {False: "fer_by_list", True: "min_sum_fer_by_list"}
 """Where the settings of a planned code keep the rates that were measured, by `min_sum`."""
 
 
-def refusal(channel: Channel, code: Code | None = None) -> str | None:
+def export_refusal(channel: Channel, code: Code | None = None) -> str | None:
     """Why there is no C decoder for it, with this `code` or with one that is designed for it."""
-    model = Model(channel)
-    if describe(channel) is None:
-        return f"only built-in models can be exported, and {channel!r} is not one"
-    if isinstance(channel, Copies):
-        return "the C takes one copy of a frame"
-    if model.traits.outputs == "reads":
-        return "the C takes frames of one length, and so no insertions or deletions"
-    if model.traits.equaliser and model.traits.is_complex:
-        return "the C has no filter for complex samples"
-    if channel.states > 1 and (
-        is_demapped(code, channel) if code else model.bits not in JOINT_BITS
-    ):
-        return "the C has no BCJR detector, which a demapper needs on a channel with memory"
+    traits = traits_of(channel)
+    if reason := refusal(traits.kinds, Use.EXPORT, channel):
+        return reason
+    demapped = is_demapped(code, channel) if code else traits.bits not in JOINT_BITS
+    if demapped and (reason := refusal(traits.kinds, Use.EXPORT_DEMAPPED)):
+        return reason
     if code and cuts_symbols(code, channel):
         return "the C needs whole symbols, and this code's rate matching cuts through them"
     return None
 
 
 def is_exportable(channel: Channel) -> bool:
-    return not refusal(channel)
+    return not export_refusal(channel)
 
 
 def device_for(
@@ -53,7 +45,7 @@ def device_for(
     if model is None:
         raise ValueError("the code does not name a channel; give one")
     check_decodable(code, model)
-    if reason := refusal(model, code):
+    if reason := export_refusal(model, code):
         raise ValueError(reason)
     if arithmetic is None:
         arithmetic = "min-sum" if _max_ram(code) else "exact"

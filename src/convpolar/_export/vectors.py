@@ -6,10 +6,15 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Bits, as_reals
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import (
+    Channel,
+    arguments_of,
+    likelihood_of,
+    middle_frames,
+    traits_of,
+)
+from convpolar._channels.linear_link import within_a_stream
 from convpolar._channels.llr import LLR
-from convpolar._channels.model import Model
-from convpolar._channels.tilted_link import within_a_stream
 from convpolar._decoding.decoder import Decoder, decode_frames, stages_of
 from convpolar._engine.leaves.quantising import INT16, on_grid
 from convpolar._export.channel_tables import sample_shift
@@ -21,24 +26,24 @@ _VECTORS, _CANDIDATES = 8, 64  # Few enough for a device's flash, from enough to
 
 def device_frames(device: Device, sent: Bits, rng: np.random.Generator) -> tuple[Array, Frames]:
     """What arrives of `sent`: as the C takes it, and the very same as the library does."""
-    source, model = device.channel, Model(device.channel)
-    if not model.traits.can_transmit:
-        source = LLR(0.5 / (0.5 + device.code.rate), **model.arguments())
-    if equaliser := model.traits.equaliser:
-        sent = within_a_stream(sent, equaliser.reach * model.bits, rng)
+    source, traits = device.channel, traits_of(device.channel)
+    if not traits.can_transmit:
+        source = LLR(0.5 / (0.5 + device.code.rate), **arguments_of(source))
+    if equaliser := traits.equaliser:
+        sent = within_a_stream(sent, equaliser.reach * traits.bits, rng)
     samples = received = source.transmit(sent, rng)
-    if model.traits.law is None and not device.min_sum:
+    if traits.law is None and not device.min_sum:
         samples = as_reals(received).astype(np.float32)
-        received = samples.view(np.complex64) if model.traits.is_complex else samples
-    elif model.traits.law is None:
+        received = samples.view(np.complex64) if traits.is_complex else samples
+    elif traits.law is None:
         shift = _shift(device.channel, received)
         parts = on_grid(as_reals(received), shift)
         samples, received = np.ldexp(parts, shift).astype(np.int16), parts.view(received.dtype)
-    return samples, model.middle(received, device.code.n)
+    return samples, middle_frames(device.channel, received, device.code.n)
 
 
 def _shift(channel: Channel, received: Array) -> int:
-    if Model(channel).observations().llr_scale:
+    if likelihood_of(channel).observations().llr_scale:
         return int(np.log2(INT16.max / 16 / abs(received).mean()) // 1)
     return sample_shift(channel)
 

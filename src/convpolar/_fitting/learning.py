@@ -6,12 +6,12 @@ from dataclasses import astuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, as_doubles
+from convpolar._base.capabilities import Use
 from convpolar._channels.bursts import BurstErasure, GilbertElliott
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, arguments_of, require, traits_of
 from convpolar._channels.discrete import BEC, BSC, is_additive, only_erases
 from convpolar._channels.equaliser import values_of
 from convpolar._channels.isi import ISI
-from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian
 from convpolar._channels.modulation import BPSK, checked_modulation
 from convpolar._channels.recorded import Recorded
@@ -37,10 +37,10 @@ def generic_channel(values: Array | None, memory: bool, like: Channel | None = N
     """
     erasing = like is not None and only_erases(like)
     if values is not None:
-        kind = (like and Model(like).traits.modulation) or BPSK
+        kind = (like and traits_of(like).modulation) or BPSK
         usual = np.median(_sizes(values)) if kind == BPSK else _sizes(values).mean()
         size = float(np.clip(usual / abs(kind.points).mean() or 1.0, 1e-11, 1e11))
-        gains = Model(like).arguments().get("gains", 1) if isinstance(like, MarkovGaussian) else 1
+        gains = arguments_of(like).get("gains", 1) if isinstance(like, MarkovGaussian) else 1
         sign = -1 if np.sum(gains) < 0 else 1
         sigmas = size * kind.margin * np.array([0.5, 2] if memory else [0.6])
         moves = [[0.98, 0.02], [0.1, 0.9]] if memory else [[1.0]]
@@ -86,7 +86,7 @@ def _in_units_of(values: Array, like: Waveform) -> Waveform:
     moved = abs(samples.mean() - scale * like.offset) > _CERTAIN * error
     if scale == 1 and not moved:
         return like
-    arguments = Model(like).arguments()
+    arguments = arguments_of(like)
     arguments.update(taps=like.taps * scale, sigma=like.sigma * scale)
     arguments.update(offset=samples.real.mean() if moved else scale * like.offset)
     if fitted := arguments.get("fitted"):
@@ -98,12 +98,13 @@ class Learner:
     """It forgets all but the latest frames, and so follows a link that drifts."""
 
     def __init__(self, channel: Channel, memory: bool) -> None:
-        self._hard = Model(channel).traits.outputs == "symbols"
+        require(channel, Use.LEARNING)
+        traits = traits_of(channel)
+        self._hard = traits.outputs == "symbols"
         fittable = not self._hard or is_additive(channel) or only_erases(channel)
-        traits = Model(channel).traits
         self._modulation = traits.modulation or BPSK
         usual = (channel.bits_per_use, 1 + traits.is_complex) == astuple(self._modulation)[1:]
-        if not fittable or not usual or traits.restarts or channel.states > MOST_STATES:
+        if not fittable or not usual or channel.states > MOST_STATES:
             raise ValueError(f"a channel such as {channel!r} cannot be learned")
         self.channel, self._first, self._memory = channel, channel, memory
         self._seen: deque[tuple[Bits, Array]] = deque()
@@ -156,7 +157,7 @@ class Learner:
                 Worth.of(one, capture) for one in (refitted(self.channel, capture), self.channel)
             )
             self.channel = (new if new.beats(old) else old).channel
-        elif self.has_filter or Model(self.channel).traits.taps is not None:
+        elif self.has_filter or traits_of(self.channel).taps is not None:
             self.channel = refitted(self.channel, capture)
         else:
             sizes = {1, max(self.channel.states, 2)} if self._memory else {1}

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from convpolar._base.arrays import Array, Floats, Indices, dimensions_of
-from convpolar._channels.gaussian import SMALLEST_SIGMA
 from convpolar._channels.levels import Levels
-from convpolar._channels.modulation import Modulation
+from convpolar._channels.modulation import SMALLEST_SIGMA, Modulation
 from convpolar._fitting.plain import smoothed
 from convpolar._fitting.pulse import robust_scale, robust_weights
 

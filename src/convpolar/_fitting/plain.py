@@ -11,9 +11,8 @@ import numpy as np
 from convpolar._base.arrays import Array, Floats, Indices, as_reals, dimensions_of
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._base.warning import option, warn
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.isi import ISI, most_taps
-from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian
 from convpolar._channels.recorded import Recorded
 from convpolar._fitting.acceleration import maximise
@@ -180,7 +179,7 @@ def fit_states(capture: Recorded, count: int, seed: int, roughly: bool = False) 
 
 
 def taps_and_residue(capture: Recorded, channel: Channel) -> tuple[Array, Array]:
-    taps = Model(channel).traits.taps
+    taps = traits_of(channel).taps
     taps = np.array([np.mean(capture.samples * capture.symbols.conj())]) if taps is None else taps
     return taps, capture.samples - sum(tap * capture.lagged(lag) for lag, tap in enumerate(taps))
 

@@ -9,11 +9,17 @@ import numpy as np
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.reports import rate_fields, rate_text, two_columns
 from convpolar._base.threads import interruptibly
-from convpolar._channels.channel import Channel, InformationRate
+from convpolar._channels.channel import (
+    Channel,
+    InformationRate,
+    arguments_of,
+    frames_of,
+    likelihood_of,
+    traits_of,
+)
 from convpolar._channels.drift_trellis import plausible_lengths, share_of_reads
 from convpolar._channels.insertion_deletion import InsertionDeletion
 from convpolar._channels.letters import NAMES, lengths_of
-from convpolar._channels.model import Model
 from convpolar._channels.reads import Reads
 from convpolar._fitting.edits import FittedEdits, fit_edits
 from convpolar._formats.channel_spec import spec_of
@@ -49,7 +55,7 @@ class ReadReport:
             "reads": len(self.reads.reads),
             "fitted_reads": len(self.fitted.reads.reads),
             **{name: round(one) for name, one in counts.items()},
-            **Model(self.channel).arguments(),
+            **arguments_of(self.channel),
             "insertion_run": 1 / (1 - self.channel.p_insert_again),
             "deletion_run": 1 / (1 - runs.p_delete_again),
             **rate_fields("capacity", self.rate),
@@ -93,12 +99,14 @@ class ReadReport:
 
     def beside_the_model(self) -> tuple[Floats, Floats]:
         """Excess length and information (2, reads): of the commonest strands, and of the model."""
-        reads, model = self.fitted.reads, Model(self.channel)
+        reads, model = self.fitted.reads, likelihood_of(self.channel)
         (uses, rows), rng = _commonest(reads), np.random.default_rng(self.seed)
         drawn = rng.integers(0, 2, (max(_DRAWN_SYMBOLS // uses, 100), uses * model.bits), np.uint8)
 
         def figures(words: Any, received: Any) -> Floats:
-            bits = model.information_density(words, model.frames(received, uses * model.bits)[0])
+            bits = model.information_density(
+                words, frames_of(self.channel, received, uses * model.bits)[0]
+            )
             return np.array([lengths_of(received) - uses, np.maximum(bits, 0) / uses])
 
         measured = figures(reads.words(rows), reads.reads[rows])
@@ -112,7 +120,7 @@ def _commonest(reads: Reads) -> tuple[int, Indices]:
 
 def on_filtering(reads: Reads, channel: Channel) -> str | None:
     """Whoever keeps only reads of about the right length drops the worst ones."""
-    (uses, rows), edits = _commonest(reads), Model(channel).traits.edits
+    (uses, rows), edits = _commonest(reads), traits_of(channel).edits
     assert edits
     lengths, possible = lengths_of(reads.reads[rows]), plausible_lengths(edits.moves, uses)
     seen = range(lengths.min(), min(lengths.max() + 1, possible.stop))

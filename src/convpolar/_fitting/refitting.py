@@ -1,7 +1,6 @@
 """A model of samples again, on other samples."""
 
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.recorded import Recorded
 from convpolar._fitting.plain import fit_states, fit_taps
 from convpolar._fitting.waveforms import WaveformFitter
@@ -14,7 +13,7 @@ def refitted(
 
     It may get another `memory`. With 0 it has no states at all, not even for its noise.
     """
-    traits = Model(channel).traits
+    traits = traits_of(channel)
     if traits.levels:
         fitter, noise_states = WaveformFitter.of(capture, seed), len(traits.levels.transitions)
         own = traits.levels.memory if memory is None else memory

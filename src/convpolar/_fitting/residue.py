@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Floats, Indices, as_reals
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.equaliser import values_of
-from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded, prepared
 from convpolar._fitting.pulse import deviation
 
@@ -25,7 +24,7 @@ class Residue(NamedTuple):
 
     @staticmethod
     def of(channel: Channel, capture: Recorded) -> "Residue":
-        capture, traits = capture.thinned(_BITS), Model(channel).traits
+        capture, traits = capture.thinned(_BITS), traits_of(channel)
         levels, reach = traits.levels, traits.equaliser.reach if traits.equaliser else 0
         memory = levels.memory if levels else 0 if traits.taps is None else len(traits.taps) - 1
         places = capture.uses.inner(max(reach, memory), reach)

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from convpolar._base.arrays import Array
 from convpolar._base.reports import columns, rate_fields, rate_text, two_columns
 from convpolar._base.threads import interruptibly, ordered_map, worker_count
-from convpolar._channels.channel import Channel, InformationRate
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, InformationRate, arguments_of, traits_of
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import reading_fields, reading_rows
 from convpolar._channels.waveform import Waveform
@@ -49,7 +48,7 @@ class SampleReport:
         return list(ordered_map(self._size, ordered, worker_count(None)))
 
     def _size(self, worth: Worth) -> dict[str, Any]:
-        levels, bits = Model(worth.channel).traits.levels, worth.channel.bits_per_use
+        levels, bits = traits_of(worth.channel).levels, worth.channel.bits_per_use
         assert levels
         return {
             "states": worth.channel.states,
@@ -61,7 +60,7 @@ class SampleReport:
         }
 
     def as_dict(self) -> dict[str, Any]:
-        capture, own = self.fit.capture, Model(self.channel).arguments()
+        capture, own = self.fit.capture, arguments_of(self.channel)
         if isinstance(self.channel, Waveform):
             own = {"waveform": own, "target": self.channel.target.tolist(), "sizes": self.sizes}
         return {
@@ -70,7 +69,7 @@ class SampleReport:
             "samples": len(capture.raw),
             "model": type(self.channel).__name__,
             "states": self.channel.states,
-            **as_json(Model(self.fit.asked).arguments() | own),
+            **as_json(arguments_of(self.fit.asked) | own),
             **rate_fields("capacity", self.capacities[0]),
             **rate_fields("memoryless_capacity", self.capacities[1]),
             "log_likelihood": self.fit.log_likelihood,
@@ -88,7 +87,7 @@ class SampleReport:
         if isinstance(channel, Waveform):
             rows |= _waveform_rows(channel) | {"noise left": self.residue}
         else:
-            rows |= {name: _listed(one, 4) for name, one in Model(channel).arguments().items()}
+            rows |= {name: _listed(one, 4) for name, one in arguments_of(channel).items()}
             plain = f"{self.awgn_log_likelihood:.1f} for AWGN"
             rows["log-likelihood"] = f"{self.fit.log_likelihood:.1f}, against {plain}"
         rows |= {
@@ -138,7 +137,7 @@ def _all_or_range(values: Array) -> str:
 
 
 def _waveform_rows(channel: Waveform) -> dict[str, Any]:
-    arguments, levels = Model(channel).arguments(), Model(channel).traits.levels
+    arguments, levels = arguments_of(channel), traits_of(channel).levels
     assert levels
     order, unit = len(arguments.get("colour", [])), levels.modulation.unit
     colour = f"coloured, with a predictor of {order} tap{'s' * (order > 1)}" if order else "white"
@@ -170,7 +169,7 @@ def report_on_samples(
     fit = fit_capture(capture, states, taps, seed, waveform)
     most = _RATE_WORK // (
         (fit.channel.states << fit.channel.bits_per_use - 1)
-        * Model(fit.channel).traits.samples_per_bit
+        * traits_of(fit.channel).samples_per_bit
     )
     samples = min(most // 4, 1 << 18) if fit.waveforms else min(most, 1 << 20)
     rates = [

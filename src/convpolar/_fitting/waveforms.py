@@ -9,10 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Indices, dimensions_of, symbol_labels
 from convpolar._base.threads import ordered_map, worker_count
-from convpolar._channels.channel import Channel
-from convpolar._channels.gaussian import SMALLEST_SIGMA
+from convpolar._channels.channel import Channel, arguments_of
 from convpolar._channels.levels import Levels
-from convpolar._channels.model import Model
+from convpolar._channels.modulation import SMALLEST_SIGMA
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Joined
 from convpolar._channels.waveform import MOST_MEMORY, OF_LEVELS, Waveform
@@ -144,7 +143,7 @@ class WaveformFitter:
             return {"sigma": max(deviation(residue), SMALLEST_SIGMA)}
         if states not in self._noises:
             self._noises[states] = fit_states(self._whitened, states, self._seed, roughly=True)
-        found = Model(self._noises[states].channel).arguments()
+        found = arguments_of(self._noises[states].channel)
         sigmas, gains = np.array(found["sigmas"]), np.array(found["gains"]) / self._gain
         shares, excess = self._noises[states].channel.start, sigmas**2 - sigmas[0] ** 2
         # The states were fitted to whitened means. Their share of the raw power says their size.

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from convpolar._base.arrays import Floats
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.recorded import Recorded, prepared
 
 _BITS = 1 << 16  # A rate to 0.003, and the difference of two far better, as they share their noise.
@@ -29,7 +28,7 @@ class Worth(NamedTuple):
         whole, n = len(part.raw) // uses * uses, uses * bits
         frames = Frames(prepared(part, channel)[:whole].reshape(-1, uses), n)
         sent = part.sequences.bits[: whole * bits].reshape(-1, n)
-        return Worth(channel, Model(channel).information_density(sent, frames) / n)
+        return Worth(channel, likelihood_of(channel).information_density(sent, frames) / n)
 
     @property
     def rate(self) -> float:

@@ -9,14 +9,13 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
 from convpolar._channels.bursts import BurstErasure, Fritchman, GilbertElliott
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, arguments_of
 from convpolar._channels.copies import Copies
 from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel
 from convpolar._channels.gaussian import AWGN, GaussianMixture
 from convpolar._channels.insertion_deletion import InsertionDeletion
 from convpolar._channels.isi import ISI
 from convpolar._channels.llr import LLR
-from convpolar._channels.model import Model
 from convpolar._channels.modulated import MarkovGaussian, Middleton, RayleighFading
 from convpolar._channels.phase_noise import PhaseNoise
 from convpolar._channels.waveform import Waveform
@@ -59,7 +58,7 @@ def describe(channel: Channel) -> dict[str, Any] | None:
         return {"model": "copies", "parameters": {"channels": each}} if all(each) else None
     if type(channel) not in _NAMES:
         return None
-    return {"model": _NAMES[type(channel)], "parameters": as_json(Model(channel).arguments())}
+    return {"model": _NAMES[type(channel)], "parameters": as_json(arguments_of(channel))}
 
 
 def as_json(values: Any) -> Any:
@@ -108,10 +107,7 @@ def from_definition(line: str) -> Channel:
 
 def write(channel: Channel, path: FilePath) -> None:
     fields = describe(channel)
-    if fields is None:
-        raise ValueError(
-            f"only built-in models can be saved, and {type(channel).__name__} is not one"
-        )
+    assert fields
     write_document(path, "channel", fields)
 
 

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, arguments_of
 from convpolar._channels.isi import NAMED_TAPS
-from convpolar._channels.model import Model
 from convpolar._channels.modulation import checked_modulation
 from convpolar._formats.channel_file import MODELS, describe, parameters_of
 from convpolar._formats.documents import check_keys
@@ -69,7 +68,7 @@ def spec_of(channel: Channel) -> Spec | None:
     if fields is None or fields["model"] not in _NAMES or "memoryless" in fields:
         return None
     typable = "fitted" not in fields["parameters"]
-    return Spec(fields["model"], Model(channel).arguments()) if typable else None
+    return Spec(fields["model"], arguments_of(channel)) if typable else None
 
 
 def is_file(text: str) -> bool:

@@ -10,8 +10,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Indices
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, refuse_or_warn, warn
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._codes.code import Code
 from convpolar._codes.plausibility import direction, polar_faults
 from convpolar._formats.channel_spec import spec_of
@@ -184,4 +183,4 @@ def _aff3ct_channel(channel: Channel) -> tuple[str, float | None]:
     spec = spec_of(channel)
     if spec and spec.name in ("bsc", "bec"):
         return spec.name, spec.values["p"]
-    return "awgn", Model(channel).traits.awgn_sigma
+    return "awgn", traits_of(channel).awgn_sigma

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.randomness import PILOT, block_generator
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, arguments_of, traits_of
 from convpolar._channels.measurement import Source
-from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded
 from convpolar._fitting.refitting import refitted
 from convpolar._fitting.worth import Worth
@@ -32,7 +31,7 @@ class AddedNoise(NamedTuple):
 
     @staticmethod
     def on(model: Channel, seed: int) -> "AddedNoise":
-        arguments = Model(model).arguments()
+        arguments = arguments_of(model)
         sigmas = arguments["sigma" if "sigma" in arguments else "sigmas"]
         return AddedNoise(float(np.min(sigmas)), seed)
 
@@ -77,7 +76,7 @@ def straining(
 
 def strained(link: Link, model: Channel, rate: float, n: int, seed: int) -> tuple[Link, float]:
     """The `link` with such noise in all that it chooses by, and the decibels."""
-    training, levels = link.training, Model(model).traits.levels
+    training, levels = link.training, traits_of(model).levels
     if not isinstance(training, Recorded):
         return link, 0.0
     memory = levels and max(levels.memory, _PROBE_MEMORY)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Bits, Floats
+from convpolar._base.capabilities import Kind
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, gives_reads, likelihood_of, traits_of
 from convpolar._channels.detector import Interleaved, detected, needs_detector
 from convpolar._channels.discrete import only_erases
 from convpolar._channels.measurement import Source
-from convpolar._channels.model import Model, gives_reads
 from convpolar._channels.recorded import Recorded
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -84,7 +84,9 @@ class Comparison(NamedTuple):
     """Of those lesser ones."""
 
 
-def frames_of(source: Source, decoder: Decoder, seed: int, frames: int) -> tuple[Bits, Frames]:
+def first_frames_of(
+    source: Source, decoder: Decoder, seed: int, frames: int
+) -> tuple[Bits, Frames]:
     """The codewords and what arrived of them, in the first frames that a simulation counts."""
     task, n = Task(source, decoder, False, seed), decoder.code.n
     frames = min(frames, task.trace_frames or frames, max(_MOST_USES // n, 100))
@@ -96,14 +98,16 @@ def bound_on(source: Source, decoder: Decoder, seed: int) -> Floats:
     """The random-coding bound for each k: of a channel, or summed over measured frames."""
     if isinstance(source, Channel):
         return bound_curve(source, decoder.code.n, seed)
-    sent, received = frames_of(source, decoder, seed, 20_000)
-    return summed_bound(Model(decoder.channel).information_density(sent, received), decoder.code.n)
+    sent, received = first_frames_of(source, decoder, seed, 20_000)
+    return summed_bound(
+        likelihood_of(decoder.channel).information_density(sent, received), decoder.code.n
+    )
 
 
 def block_code_counter(
     source: Source, decoder: Decoder, seed: int, frames: int
 ) -> Counter | SlipCounter:
-    sent, received = frames_of(source, decoder, seed, frames)
+    sent, received = first_frames_of(source, decoder, seed, frames)
     if gives_reads(decoder.channel):
         reads = received.outputs.reshape(len(sent), -1)
         return SlipCounter(reads, received.sent(sent), decoder.channel.bits_per_use)
@@ -140,7 +144,7 @@ def compare(link: Link, scheme: Scheme, result: Result, trials: Trials) -> Compa
 
 
 def filter_of(model: Channel) -> str:
-    return "filter, " * bool(Model(model).traits.equaliser)
+    return "filter, " * bool(traits_of(model).equaliser)
 
 
 def detector_of(model: Channel) -> str:
@@ -160,7 +164,7 @@ class _Sides(NamedTuple):
         """Each such baseline's name, what stands before its decoder, its noise and its design."""
         model, n = self.scheme.design.channel, len(self.scheme.design.order)
         demapped = is_demapped(self.scheme.decoder(self.k).code, model)
-        has_none = model.states == 1 and (demapped or Model(model).bits == 1)
+        has_none = model.states == 1 and (demapped or traits_of(model).bits == 1)
         if has_none or gives_reads(model) or not self.trials.has_time(0.9):
             return
         basis = self.scheme.design.noisier or model  # They are designed for the same noise as ours.
@@ -171,9 +175,11 @@ class _Sides(NamedTuple):
         between, source = lesser_receiver("interleaved", model, link.training, link.unseen)
         yield "interleaved", front, source, design._replace(channel=between)
         # Without a detector nobody would sample at a precursor, as the model's average does.
-        taps = Model(model).traits.taps
+        taps = traits_of(model).taps
         # Nor would anybody let a carrier wander, and not follow it at all.
-        usual = (taps is None or not abs(taps).argmax()) and not Model(model).traits.restarts
+        usual = (taps is None or not abs(taps).argmax()) and Kind.KNOWN_START not in traits_of(
+            model
+        ).kinds
         if usual and model.states > 1 and self.trials.has_time(0.9):
             average, source = lesser_receiver("memory ignored", model, link.training, link.unseen)
             design = (blind or self._for_its_margin(average, link))._replace(channel=average)

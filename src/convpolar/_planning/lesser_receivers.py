@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 from convpolar._base.arrays import Bits, Indices
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._channels.detector import Interleaved, interleaved_llrs
 from convpolar._channels.measurement import Measurement, Source
-from convpolar._channels.model import Model
 from convpolar._channels.recorded import Recorded
 from convpolar._fitting.refitting import refitted
 
@@ -21,7 +20,7 @@ class _Replay(Measurement):
         llrs = interleaved_llrs(
             self.model, codewords, lambda bits: self.measured.replayed(bits, starts, self.model)
         )
-        return Model(model).frames(llrs)[0]
+        return frames_of(model, llrs)[0]
 
     def part(self, pieces: list[slice]) -> "_Replay":
         measured = self.measured.part(pieces)
@@ -33,7 +32,7 @@ class _Replay(Measurement):
 
 def without_memory(model: Channel, training: Source) -> Channel:
     """A waveform gets the linear equaliser that its measurement gives, if there is one."""
-    if Model(model).traits.equaliser and isinstance(training, Recorded):
+    if traits_of(model).equaliser and isinstance(training, Recorded):
         return refitted(model, training, memory=0)
     return model.memoryless()
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from convpolar._channels.channel import Channel
-from convpolar._channels.drift_trellis import drift_for
-from convpolar._channels.insertion_deletion import USUAL_ESCAPE, edits_of
+from convpolar._channels.drift_trellis import USUAL_ESCAPE, drift_for
+from convpolar._channels.insertion_deletion import edits_of
 from convpolar._channels.markov import MAX_STATES
 from convpolar._channels.measurement import Measurement, Source
 from convpolar._channels.modulation import uses_of

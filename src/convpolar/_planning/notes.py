@@ -2,8 +2,7 @@
 
 import math
 
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import gives_reads
+from convpolar._channels.channel import Channel, gives_reads
 from convpolar._channels.trace import Joined
 from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED
 from convpolar._planning.comparison import UNRELIABLE, Baseline

@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from convpolar._base.reports import columns, two_columns
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.trace import Joined, reading_fields
 from convpolar._channels.waveform import Waveform
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import is_demapped
-from convpolar._export.planned import is_exportable, refusal
+from convpolar._export.planned import export_refusal, is_exportable
 from convpolar._planning.comparison import Baseline, Comparison, detector_of, filter_of
 from convpolar._planning.margins import Margin
 from convpolar._planning.memory import Footprint, memory_table
@@ -140,7 +139,7 @@ class Plan:
 
     def _ram(self) -> str:
         if not is_exportable(self.channel):
-            return f"cannot be exported: {refusal(self.channel)}"
+            return f"cannot be exported: {export_refusal(self.channel)}"
         limit = self.code.settings.get("max_ram")
         ram = f"{device_of(self.decoder).ram:,} bytes of RAM, with its stack"
         return f"{ram}, of the {limit:,} allowed" if limit else ram
@@ -180,7 +179,7 @@ class Plan:
 
 
 def _states(plan: Plan) -> int:
-    return len(Model(plan.channel).start(plan.code.n))
+    return len(likelihood_of(plan.channel).start(plan.code.n))
 
 
 def comparison_of(plan: Plan) -> Comparison:

@@ -16,9 +16,8 @@ from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import limited_to
 from convpolar._base.warning import option, warn, warn_unused
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, gives_reads
 from convpolar._channels.measurement import Source
-from convpolar._channels.model import gives_reads
 from convpolar._channels.reads import Reads
 from convpolar._channels.recorded import Recorded
 from convpolar._channels.trace import Trace, joined

@@ -6,15 +6,14 @@ import numpy as np
 
 from convpolar._base.arrays import Bits, Flags, Indices
 from convpolar._base.reports import columns
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, gives_reads
 from convpolar._channels.copies import Copies, together
 from convpolar._channels.measurement import Source
-from convpolar._channels.model import gives_reads
 from convpolar._channels.reads import Reads
 from convpolar._decoding.decoder import Decoder, decode_frames
 from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.list_sizes import list_size_within
-from convpolar._planning.comparison import frames_of
+from convpolar._planning.comparison import first_frames_of
 from convpolar._planning.links import Link
 from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Trials
 from convpolar._simulation.intervals import clopper_pearson, design_effect
@@ -75,7 +74,7 @@ def retransmission(link: Link, decoder: Decoder, copies: int, trials: Trials) ->
     trials.bar.title = "sending frames again"
     code, source, replayed = decoder.code, link.unseen, link.measured
     most = _MOST_MESSAGES if replayed else min(trials.usual_frames(decoder), _MOST_MESSAGES)
-    sent, frames = frames_of(source, decoder, trials.seed_of(fresh=True), copies * most)
+    sent, frames = first_frames_of(source, decoder, trials.seed_of(fresh=True), copies * most)
     count = len(frames) // copies
     # Scramblers make all copies of one message.
     messages = np.random.default_rng(trials.seed).integers(0, 2, (count, code.k), np.uint8)

@@ -5,15 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, trellis_of
 from convpolar._channels.discrete import only_erases
-from convpolar._channels.model import Model
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE, list_size_within, longest_safe_list
 from convpolar._decoding.stages import LONGEST_EXACT_LIST
-from convpolar._export.planned import refusal
+from convpolar._export.planned import export_refusal
 from convpolar._planning.links import Link
 from convpolar._planning.schemes import Design, Scheme, tilted
 from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Trials
@@ -208,7 +207,7 @@ class Search:
         trials, channel = self._trials, scheme.design.channel
         if self._link.measured or not scheme.crc or scheme.list_size == 1:
             return scheme
-        if Model(channel).trellis() is None or not trials.has_time(SEARCH_SHARE * 0.75):
+        if trellis_of(channel) is None or not trials.has_time(SEARCH_SHARE * 0.75):
             return scheme
         trials.bar.title = "trying designs for the list"
         short = replace(scheme, list_size=min(scheme.list_size, _LISTS[1]))
@@ -242,7 +241,7 @@ class Search:
 
 
 def check_exportable(channel: Channel) -> None:
-    if reason := refusal(channel):
+    if reason := export_refusal(channel):
         raise ValueError(f"max_ram is for exported C, but {reason}")
 
 

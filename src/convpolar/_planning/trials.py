@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, gives_reads, trellis_of
 from convpolar._channels.measurement import Source
-from convpolar._channels.model import Model, gives_reads
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._engine.driver import MAX_BYTES
 from convpolar._formats.store import Store
@@ -74,7 +73,7 @@ class Trials:
         first = self.measure(channel, decoder, errors, usual // 8, share, fresh)
         if first.frame_errors >= errors or not self.has_time(share):
             return first
-        if 16 * first.frame_errors >= errors or Model(channel).trellis() is None:
+        if 16 * first.frame_errors >= errors or trellis_of(channel) is None:
             most = usual * (_TRIALS_OF_READS if gives_reads(channel) else _PLAIN_TRIALS)
             return self.measure(channel, decoder, errors, most, share, fresh)
         task = Task(channel, decoder, False, self.seed_of(fresh), importance=True)

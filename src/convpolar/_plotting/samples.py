@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from convpolar._base.arrays import Array
-from convpolar._channels.model import Model
+from convpolar._channels.channel import traits_of
 from convpolar._channels.waveform import Waveform
 from convpolar._fitting.residue import Residue
 from convpolar._fitting.sample_report import SampleReport
@@ -51,7 +51,7 @@ def _draw_taps(axes: Axes, taps: Array, early: int, step: int, title: str) -> No
 
 
 def _draw_levels(axes: Axes, report: SampleReport) -> None:
-    residue, levels = report.residue, Model(report.channel).traits.levels
+    residue, levels = report.residue, traits_of(report.channel).levels
     if report.channel.bits_per_use > 1:  # The levels of all patterns would hide each other.
         residue, levels = residue.at_a_slicer(), None
     low, high = np.quantile(residue.values, [1e-3, 1 - 1e-3])

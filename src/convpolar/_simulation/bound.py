@@ -7,10 +7,10 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
+from convpolar._base.capabilities import Use
 from convpolar._base.threads import raise_if_stopped, spans
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, drawn_frames, likelihood_of, supports, traits_of
 from convpolar._channels.discrete import FiniteStateChannel, is_additive, symmetric_law
-from convpolar._channels.model import Model
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 
@@ -48,7 +48,7 @@ def random_coding_bound(
         True
     """
     checks.instance("channel", channel, Channel)
-    Model(channel).uses(n := RateMatching(n).n)
+    traits_of(channel).uses(n := RateMatching(n).n)
     k, samples = information_count(n, k, None), checks.integer("samples", samples, 2, 10**8)
     rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
     # The frames that matter have a density near k, so tilt the noise until those are typical.
@@ -96,16 +96,16 @@ def _terms(k: float, densities: Floats, log_weights: Floats | float = 0.0) -> Fl
 
 
 def _can_tilt(channel: Channel) -> bool:
-    model = Model(channel)
-    return bool(model.traits.awgn_sigma or is_additive(channel)) and model.trellis() is not None
+    is_symmetric = traits_of(channel).awgn_sigma or is_additive(channel)
+    return bool(is_symmetric) and supports(channel, Use.IMPORTANCE_SAMPLING)
 
 
 def _draw(
     channel: Channel, tilt: float, n: int, frames: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Information densities of frames drawn with `tilt`, and the logs of their weights."""
-    model, tilts = Model(channel), _can_tilt(channel)
-    if tilts and (sigma := model.traits.awgn_sigma):
+    tilts = _can_tilt(channel)
+    if tilts and (sigma := traits_of(channel).awgn_sigma):
         return _draw_gaussian(sigma, tilt, n, frames, rng)
     if tilts and is_additive(channel):
         source, zeros = _tilted(channel, tilt), np.zeros((frames, n), np.uint8)
@@ -113,7 +113,8 @@ def _draw(
         logs = channel.log_likelihood(zeros, noise)
         return n + logs / math.log(2), logs - source.log_likelihood(zeros, noise)
     sent = rng.integers(0, 2, (frames, n), np.uint8)
-    return model.information_density(sent, model.drawn(sent, rng)), np.zeros(frames)
+    received = drawn_frames(channel, sent, rng)
+    return likelihood_of(channel).information_density(sent, received), np.zeros(frames)
 
 
 def _tilted(channel: FiniteStateChannel, tilt: float) -> FiniteStateChannel:

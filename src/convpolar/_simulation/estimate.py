@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from convpolar._base.executors import Client
 from convpolar._base.threads import interruptibly
-from convpolar._channels.channel import Channel, InformationRate
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, InformationRate, traits_of
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.list_sizes import usual_list_size
@@ -26,7 +25,7 @@ def estimate(
     code: Code, channel: Channel, seed: int, workers: int | None, client: Client | None
 ) -> Estimate | None:
     """With the decoder that `convpolar decode` uses. None if the channel cannot be sampled."""
-    if not Model(channel).traits.can_transmit:
+    if not traits_of(channel).can_transmit:
         return None
     decoder = Decoder(code, channel, usual_list_size(code, channel))
     frames = min(max(_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)

@@ -38,7 +38,7 @@ def weighted_errors(
         expected = _exposed_words(stages, frames, retries) / 2**code.crc_bits
         accepted = np.setdiff1d(wrong[~noticed], retries[-1].rows if len(retries) == early else [])
         taken, right = (
-            stages.model.log_likelihood(stages.code.encode(one[accepted]), frames[accepted])
+            stages.likelihood.log_likelihood(stages.code.encode(one[accepted]), frames[accepted])
             for one in (stages.code.payloads(words), messages)
         )
         bits[accepted[taken < right]] = 0  # Those that happened are among the expected already.

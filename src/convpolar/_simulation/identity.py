@@ -8,11 +8,10 @@ import numpy as np
 
 from convpolar._base.arrays import as_reals
 from convpolar._base.randomness import SIMULATION, block_generator, random_bits
-from convpolar._channels.channel import Channel, Restarted
+from convpolar._channels.channel import Channel, Restarted, drawn_frames, likelihood_of, traits_of
 from convpolar._channels.detector import Interleaved
 from convpolar._channels.discrete import only_erases
 from convpolar._channels.measurement import Measurement, Source
-from convpolar._channels.model import Model
 from convpolar._codes.code import definition_of
 from convpolar._formats.channel_file import describe
 from convpolar._simulation.task import Task
@@ -60,11 +59,11 @@ def _behaviour(channel: Channel) -> Any:
         for name, value in vars(channel).items()
         if isinstance(value, plain) and name[0] != "_"
     }
-    own, model = [type(channel).__qualname__, numbers, channel.start.tolist()], Model(channel)
-    if not model.traits.can_transmit:
+    own = [type(channel).__qualname__, numbers, channel.start.tolist()]
+    if not traits_of(channel).can_transmit:
         return own
     rng = block_generator(0, SIMULATION, 0)
-    received = model.drawn(random_bits(rng, 1, 64 * model.bits), rng).outputs
-    logs = np.exp(np.minimum(model.log_matrices(received), 700))
+    received = drawn_frames(channel, random_bits(rng, 1, 64 * channel.bits_per_use), rng).outputs
+    logs = np.exp(np.minimum(likelihood_of(channel).log_matrices(received), 700))
     is_number = received.dtype.kind in "biufc"
     return [*own, as_reals(received).tolist() if is_number else None, logs.tolist()]

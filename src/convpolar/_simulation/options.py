@@ -12,8 +12,7 @@ from typing import Any
 from convpolar._alignment.capture import Capture
 from convpolar._base import checks
 from convpolar._base.warning import warn_unused
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code
@@ -162,7 +161,7 @@ def _checked(point: Point) -> Point:
     elif not code:
         checked_rate_matching(n, point.family, point.order, point.rate_matching)
         information_count(n, k, point.crc)
-    Model(point.model()[0]).uses(n)
+    traits_of(point.model()[0]).uses(n)
     list(map(point.resolved, point.design_channel))
     point.limits()
     return replace(point, code=code)

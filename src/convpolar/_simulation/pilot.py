@@ -13,7 +13,7 @@ from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import PILOT, block_generator
-from convpolar._channels.model import Model
+from convpolar._channels.channel import traits_of, trellis_of
 from convpolar._channels.tilted import Tilt, Trellis
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._simulation.mixture import Mixture
@@ -88,7 +88,7 @@ def _best_floor(decoder: Decoder, lost: Floats, decoded: Floats, frames: int) ->
 
 def with_mixture(task: Task, executor: Executor, bar: Bar) -> Task:
     """`task`, ready to run."""
-    trellis = Model(task.channel).trellis() if task.importance else None
+    trellis = trellis_of(task.channel) if task.importance else None
     return replace(task, mixture=_find_mixture(task, trellis, executor, bar)) if trellis else task
 
 
@@ -109,7 +109,7 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
 
     def components_to(target: Tilt) -> list[Tilt]:
         tilted = (trellis.towards(target, share) for share in _SHARES[1:])
-        rate = _RARE_EVENTS / Model(task.channel).uses(task.code.n)
+        rate = _RARE_EVENTS / traits_of(task.channel).uses(task.code.n)
         return [trellis.true, *(trellis.with_rare_events(tilt, rate) for tilt in tilted)]
 
     bar.show("looking for a tilted channel")

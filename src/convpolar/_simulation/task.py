@@ -10,7 +10,14 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, end_to_end
 from convpolar._base.frames import Frames
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
-from convpolar._channels.channel import Channel, Traits
+from convpolar._channels.channel import (
+    Channel,
+    drawn_frames,
+    gives_reads,
+    middle_frames,
+    traits_of,
+    trellis_of,
+)
 from convpolar._channels.copies import Copies
 from convpolar._channels.detector import detected
 from convpolar._channels.llr import LLR
@@ -20,7 +27,7 @@ from convpolar._channels.measurement import (
     check_outputs_suit,
     check_symbols_suit,
 )
-from convpolar._channels.model import Model, gives_reads
+from convpolar._channels.traits import Traits
 from convpolar._codes.code import Code, lowered
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._simulation.frame_errors import frame_errors, weighted_errors
@@ -63,19 +70,19 @@ class Task:
             raise ValueError(f"{what} does not work with insertions and deletions")
         if isinstance(source, Channel):
             check_outputs_suit(source, model)
-        if self.importance and not (isinstance(source, Channel) and Model(source).trellis()):
+        if self.importance and not (isinstance(source, Channel) and trellis_of(source)):
             raise ValueError(f"importance sampling needs a built-in channel model, not {source!r}")
-        if isinstance(source, Channel) and Model(source).bits != Model(model).bits:
+        if isinstance(source, Channel) and traits_of(source).bits != traits_of(model).bits:
             raise ValueError(
                 f"a use of {source!r} takes {source.bits_per_use} bits, and one of the decoder's "
                 f"channel {model.bits_per_use}"
             )
         if isinstance(source, Measurement):
             source.check_replay(self.code.n, model)
-        elif Model(source).traits.outputs == "symbols":
+        elif traits_of(source).outputs == "symbols":
             check_symbols_suit(source, model)
         else:
-            _check_filters(Model(source).traits, Model(model).traits, self.importance)
+            _check_filters(traits_of(source), traits_of(model), self.importance)
 
     @property
     def code(self) -> Code:
@@ -90,7 +97,7 @@ class Task:
     def last_decoder(self) -> Decoder:
         """The one that gets the frames. Behind an interleaver, symbols are first made LLRs."""
         own = self.decoder
-        if not self.interleave or Model(own.channel).bits == 1:
+        if not self.interleave or traits_of(own.channel).bits == 1:
             return own
         return Decoder(own.code, LLR(), own.list_size, own.adaptive, arithmetic=own.arithmetic)
 
@@ -137,7 +144,7 @@ class Task:
 
     def received(self, outputs: Array, order: Indices | None) -> Frames:
         """What the decoder gets of the `outputs` of a tilted channel."""
-        return self._in_order(stages_of(self.decoder).model.middle(outputs, self.code.n), order)
+        return self._in_order(middle_frames(self.decoder.channel, outputs, self.code.n), order)
 
     def _in_order(self, frames: Frames, order: Indices | None) -> Frames:
         if self.last_decoder is not self.decoder:
@@ -155,7 +162,7 @@ class Task:
         if self.mixture:
             outputs, weights, _ = self.mixture.draw(sent, rng)
             return messages, self.received(outputs, order), weights
-        frames = stages_of(self.decoder).model.drawn(sent, rng, self.source)
+        frames = drawn_frames(self.decoder.channel, sent, rng, self.source)
         return messages, self._in_order(frames, order), weights
 
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import allows_memory
@@ -57,7 +56,7 @@ def first_frames(values: Array, n: int) -> Array:
 def sound_frames(received: Array, code: Code, channel: Channel) -> int:
     """Of how many raw frames SC makes sense."""
     stages = Stages(code, channel, 1, False, "exact")
-    frames, _ = stages.model.frames(received, code.n)
+    frames, _ = frames_of(channel, received, code.n)
     words = stages.decode(frames).words
     sound = stages.verdicts.crc_holds(words) & words.any(axis=1)
     if code.crc_bits < 8:
@@ -119,7 +118,7 @@ def _trials(
     readings = [
         one
         for one in _readings(head, samples, given.format)
-        if len(one[1]) >= Model(channel).uses(code.n)
+        if len(one[1]) >= traits_of(channel).uses(code.n)
     ]
     steps = [(kind, values, given.samples_per_bit) for kind, values in readings]
     found = [
@@ -129,7 +128,7 @@ def _trials(
     ]
     steps[1:1] = [one for one in found[:1] if one[2] != given.samples_per_bit]
     steps += [one for one in found[1:] if one[2] != given.samples_per_bit]
-    if Model(channel).traits.samples_per_bit > 1:  # Then its filter has them all.
+    if traits_of(channel).samples_per_bit > 1:  # Then its filter has them all.
         steps = [one for one in steps if one[2] == 1]
     for kind, values, step in steps:
         with suppress(ValueError):
@@ -165,11 +164,11 @@ def _ways(
 
 def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
     """With `probes`, records are searched for where the signal seems to be."""
-    values, step = trial.values, Model(trial.model).traits.samples_per_bit
+    values, step = trial.values, traits_of(trial.model).samples_per_bit
     with suppress(ValueError):
         if raw:
             return decodes(
-                first_frames(values, Model(trial.model).uses(code.n) * step), code, trial.model
+                first_frames(values, traits_of(trial.model).uses(code.n) * step), code, trial.model
             )
         receiver = Receiver(Decoder(code, trial.model, workers=1), 1, False)
         buffer, framing = buffer_for(receiver, None, samples=values), receiver.framing

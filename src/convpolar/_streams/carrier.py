@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._base.capabilities import Kind
+from convpolar._channels.channel import Channel, traits_of
 
 
 class Carrier(NamedTuple):
@@ -20,10 +20,10 @@ class Carrier(NamedTuple):
     @staticmethod
     def of(channel: Channel | None) -> "Carrier | None":
         """None if the channel takes real samples."""
-        traits = channel and Model(channel).traits
+        traits = channel and traits_of(channel)
         if not traits or not traits.is_complex:
             return None
-        if not traits.modulation or traits.restarts:
+        if not traits.modulation or Kind.KNOWN_START in traits.kinds:
             return Carrier()
         turns = 2 * traits.modulation.dimensions
         taps = traits.equaliser.link.pulse if traits.equaliser else traits.taps

@@ -5,9 +5,8 @@ from typing import BinaryIO, cast
 
 from convpolar._base.frames import Frames
 from convpolar._base.warning import option
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, gives_reads
 from convpolar._channels.copies import Copies, together
-from convpolar._channels.model import gives_reads
 from convpolar._decoding.decoder import Decoder, decode_frames
 from convpolar._formats.feed import Feed
 from convpolar._formats.samples.writer import SampleWriter

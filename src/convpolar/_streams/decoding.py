@@ -11,31 +11,21 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.threads import limited_to, worker_count
 from convpolar._base.warning import option, warn
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, gives_reads, traits_of
 from convpolar._channels.copies import Copies
-from convpolar._channels.model import Model, gives_reads
 from convpolar._codes.code import Code
 from convpolar._formats.fasta import names_fasta
 from convpolar._formats.feed import Readable
 from convpolar._formats.samples.writer import SampleWriter
 from convpolar._formats.table import Column
-from convpolar._streams.advice import (
-    RAW_FRAMES,
-    Options,
-    advice,
-    decodes,
-)
+from convpolar._streams.advice import RAW_FRAMES, Options, advice, decodes
 from convpolar._streams.copies import copies_of, decode_copies
 from convpolar._streams.filtered_buffer import buffer_for
 from convpolar._streams.front_end import FrontEnd
 from convpolar._streams.raw import rows_of, unmuted, write_messages
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.sample_formats import (
-    Outputs,
-    recording_feed,
-    sample_format,
-)
+from convpolar._streams.sample_formats import Outputs, recording_feed, sample_format
 from convpolar._streams.setting_up import (
     check_list,
     decoder_for,
@@ -140,7 +130,7 @@ def decode_stream(
     given, reader = opened(feed, code, own, raw, typed, column)
     model = model_for(own, channel is None, code, reader, given)
     decoder = decoder_for(code, model, list_size, arithmetic, raw, workers)
-    soft = Model(model).traits.outputs != "symbols"
+    soft = traits_of(model).outputs != "symbols"
     receiver = Receiver(
         decoder, worker_count(workers), learn, rescales=model is not channel and soft
     )

@@ -9,8 +9,8 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Bits
 from convpolar._base.threads import interruptibly, worker_count
+from convpolar._channels.channel import traits_of
 from convpolar._channels.gaussian import AWGN
-from convpolar._channels.model import Model
 from convpolar._codes.code import Code
 from convpolar._formats.fasta import names_fasta
 from convpolar._formats.feed import Feed, Readable
@@ -70,10 +70,10 @@ def encode_stream(
         write_strands(_codewords(feed, code, raw, message_format), sink, alphabet)
         return
     kind, length = sample_format(format, sink if raw else None, symbols, raw), code.n
-    as_bits, traits = kind in (*HARD_FORMATS, "text", "npy"), symbols and Model(symbols).traits
+    as_bits, traits = kind in (*HARD_FORMATS, "text", "npy"), symbols and traits_of(symbols)
     if symbols:
         check_holds_samples(kind, symbols)
-        length = Model(symbols).uses(code.n)
+        length = traits_of(symbols).uses(code.n)
     batches = _codewords(feed, code, raw, message_format)
     writer = SampleWriter(sink, kind, not symbols, length, bool(traits and traits.is_complex))
     for codewords in batches:

@@ -6,6 +6,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array
 from convpolar._base.frames import Frames
+from convpolar._channels.channel import frames_of
 from convpolar._channels.equaliser import longest_reach
 from convpolar._streams.front_end import FrontEnd
 from convpolar._streams.receiver import Receiver
@@ -21,7 +22,7 @@ def buffer_for(
     convert: Callable[[Array], Array] = np.asarray,
     samples: Array | None = None,
 ) -> SampleBuffer:
-    if receiver.model.traits.equaliser:
+    if receiver.traits.equaliser:
         return FilteredBuffer(receiver, source, convert, samples)
     return SampleBuffer(source, convert, samples)
 
@@ -37,7 +38,7 @@ class FilteredBuffer(SampleBuffer):
         samples: Array | None,
     ) -> None:
         super().__init__(source, convert, samples)
-        self._receiver, self._step = receiver, receiver.model.traits.samples_per_bit
+        self._receiver, self._step = receiver, receiver.traits.samples_per_bit
         self._reach, self._first, self.start = longest_reach(self._step), 0, -_MISSING
         self._ahead = 0  # How far `end` is past the last sample.
 
@@ -71,13 +72,12 @@ class FilteredBuffer(SampleBuffer):
         span = slice(max(stop - _TIMING_BITS, held.start + 1), stop)
         if not half or span.stop <= span.start:
             return False
-        scores, bits = {}, self._receiver.model.bits
+        scores, bits = {}, self._receiver.traits.bits
         for move in range(-half, half + 1):
             self._first = first + move
             values = self[span]
-            evidence = self._receiver.model.log_evidence(Frames(values[None], len(values) * bits))[
-                0
-            ]
+            frames = Frames(values[None], len(values) * bits)
+            (evidence,) = self._receiver.likelihood.log_evidence(frames)
             scores[self._first] = evidence - _CERTAIN * (bool(move) + abs(move) / self._step)
         self._first = max(scores, key=scores.__getitem__)
         return self._first != first
@@ -92,13 +92,14 @@ class FilteredBuffer(SampleBuffer):
         self._samples, self._first = self._samples[count:], self._first + count
 
     def __getitem__(self, span: slice) -> Array:
-        model, held = self._receiver.model, self._held
+        equaliser, held = self._receiver.traits.equaliser, self._held
         start, stop = max(span.start, self.start), min(span.stop, self.end)
         first, last = max(start - self._reach, held.start), min(stop + self._reach, held.stop)
-        assert model.traits.equaliser
-        values = model.traits.equaliser.erasures(max(stop - start, 0))
+        assert equaliser
+        values = equaliser.erasures(max(stop - start, 0))
         if (low := max(start, first)) < (high := min(stop, last)):
             samples = self._samples[first * self._step - self._first :]
-            (outputs,) = model.frames(samples[: (last - first) * self._step])[0].outputs
+            samples = samples[: (last - first) * self._step]
+            (outputs,) = frames_of(self._receiver.decoder.channel, samples)[0].outputs
             values[low - start : high - start] = outputs[low - first : high - first]
         return values

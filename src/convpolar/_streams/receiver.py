@@ -7,8 +7,9 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, frames_of
+from convpolar._channels.likelihood import Likelihood
+from convpolar._channels.traits import Traits
 from convpolar._decoding.decoder import Decoder, decode_frames, stages_of, warn_of_misfit
 from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.stages import Stage
@@ -26,7 +27,10 @@ class Receiver:
     def __init__(self, decoder: Decoder, workers: int, learn: bool, rescales: bool = False) -> None:
         self._rescales = rescales
         self.code, self.decoder, self._looked = decoder.code, decoder, learn
-        self.uses, self.framing = self.model.uses(self.code.n), Framing(self.code, self.model.bits)
+        self.uses, self.framing = (
+            self.traits.uses(self.code.n),
+            Framing(self.code, self.traits.bits),
+        )
         """Those of a frame, by which a stream's positions count."""
         self._learner = (
             Learner(decoder.channel, allows_memory(self.code.order, decoder.channel))
@@ -41,13 +45,12 @@ class Receiver:
 
     def checked(self, values: Array) -> Frames:
         """Only the first frames are looked at, and none if the model is still to be learned."""
-        n, model = self.code.n, self.model
+        n = self.code.n
         if values.dtype.names:  # They have been through the filter.
             frames = Frames(checks.rows(values.reshape(-1, self.uses)), n)
         else:
-            frames, _ = model.frames(
-                values.reshape(-1, self.uses * model.traits.samples_per_bit), n
-            )
+            rows = values.reshape(-1, self.uses * self.traits.samples_per_bit)
+            frames, _ = frames_of(self.decoder.channel, rows, n)
         if not self._looked:
             warn_of_misfit(self.decoder, frames)
         self._looked |= len(frames) > 0
@@ -56,7 +59,7 @@ class Receiver:
     def raw_frames(self, rows: Array) -> Frames:
         """A filter reaches across their ends, if the samples show that they follow each other."""
         alone = self.checked(rows)
-        if not (equaliser := self.model.traits.equaliser) or not equaliser.reach or len(rows) < 2:
+        if not (equaliser := self.traits.equaliser) or not equaliser.reach or len(rows) < 2:
             return alone
         joined = self.checked(equaliser(rows.reshape(1, -1)))
         side = min(equaliser.reach, self.uses)
@@ -64,15 +67,20 @@ class Receiver:
         def evidence(frames: Frames) -> float:
             outputs = frames.outputs[:_SEAMS]
             seams = np.hstack([outputs[:-1, -side:], outputs[1:, :side]])
-            return float(self.model.log_evidence(Frames(seams, 2 * side * self.model.bits)).sum())
+            n = 2 * side * self.traits.bits
+            return float(self.likelihood.log_evidence(Frames(seams, n)).sum())
 
         muted = ~rows.any(axis=1)
         joined.outputs[muted] = alone.outputs[muted]
         return max(alone, joined, key=evidence)
 
     @property
-    def model(self) -> Model:
-        return stages_of(self.decoder).model
+    def traits(self) -> Traits:
+        return stages_of(self.decoder).traits
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return stages_of(self.decoder).likelihood
 
     @property
     def learns_filter(self) -> bool:
@@ -107,7 +115,7 @@ class Receiver:
         decoder = self._with_model(self._learner.generic(frames.outputs))
         if self.learns_filter:
             samples = frames.outputs["samples"].reshape(len(frames), -1)
-            frames, _ = stages_of(decoder).model.frames(samples)
+            frames, _ = frames_of(decoder.channel, samples)
         return decode_frames(decoder, frames, step=_HARD_AT_A_TIME)
 
     def codeword_like(self, frames: Frames, most: int) -> list[int]:
@@ -115,7 +123,7 @@ class Receiver:
         messages, passed = self.quick(frames, list_size=1)
         rows = np.flatnonzero(passed & messages.any(axis=1))
         if len(rows) > most or not self.code.crc:
-            logs = self.model.log_likelihood(self.code.encode(messages[rows]), frames[rows])
+            logs = self.likelihood.log_likelihood(self.code.encode(messages[rows]), frames[rows])
             rows = rows[np.argsort(-logs, kind="stable")[:most]]
         return list(rows.tolist())
 

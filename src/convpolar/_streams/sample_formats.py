@@ -8,8 +8,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, as_doubles
 from convpolar._base.warning import warn
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._engine.leaves.quantising import negated
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples.formats import (
@@ -43,7 +42,7 @@ def sample_format(
     named = (_BY_RAW_SUFFIX if raw else _BY_SUFFIX).get(os.path.splitext(name)[1].lower())
     if named or channel is None or holds_outputs("bits", channel):
         return named or "bits"
-    return "complex64" if Model(channel).traits.is_complex else "float32"
+    return "complex64" if traits_of(channel).is_complex else "float32"
 
 
 def output_format(given: str | None, file: object, channel: Channel) -> str:
@@ -93,12 +92,12 @@ def input_format(given: str | None, feed: Feed, channel: Channel | None, raw: bo
 
 
 def holds_outputs(kind: str, channel: Channel) -> bool:
-    return Model(channel).traits.alphabet <= HARD_FORMATS.get(kind, np.inf)
+    return traits_of(channel).alphabet <= HARD_FORMATS.get(kind, np.inf)
 
 
 def check_holds_samples(kind: str, channel: Channel) -> None:
     """For a format that is to be written."""
-    traits = Model(channel).traits
+    traits = traits_of(channel)
     usual = "complex64" if traits.is_complex else "float32"
     if not holds_outputs(kind, channel):
         raise ValueError(f"the outputs of {channel!r} are not bits; use the format {usual} or npy")
@@ -114,7 +113,7 @@ class Outputs:
     """Turns the values of a stream into what `channel` takes."""
 
     def __init__(self, channel: Channel, invert: bool) -> None:
-        self._invert, self._discrete = invert, Model(channel).traits.outputs == "symbols"
+        self._invert, self._discrete = invert, traits_of(channel).outputs == "symbols"
         self._binary, self._sliced = holds_outputs("bits", channel), False
 
     def __call__(self, values: Array) -> Array:

@@ -8,8 +8,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly, warn
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT, Waveform
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -20,18 +19,10 @@ from convpolar._formats.feed import Feed
 from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.table import Column, checked_columns
-from convpolar._streams.advice import (
-    Options,
-    first_frames,
-    sound_frames,
-)
+from convpolar._streams.advice import Options, first_frames, sound_frames
 from convpolar._streams.carrier import Carrier
 from convpolar._streams.front_end import Conditioner, FrontEnd, Settings
-from convpolar._streams.sample_formats import (
-    Outputs,
-    holds_outputs,
-    input_format,
-)
+from convpolar._streams.sample_formats import Outputs, holds_outputs, input_format
 
 _SHORTEST_MIXED_RAW_CRC = 24
 """Unlike records, bare frames have no CRC-32 to catch a false accept of min-sum."""
@@ -47,7 +38,7 @@ def opened(
 ) -> tuple[Options, SampleReader]:
     """The `typed` options once they are checked and have a format, and what reads by them."""
     format, invert, offset, samples_per_bit, learn = typed
-    step = Model(own).traits.samples_per_bit if own else 1
+    step = traits_of(own).samples_per_bit if own else 1
     samples_per_bit = checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT)
     if step > 1 and samples_per_bit not in (1, step):
         raise ValueError(f"the channel's filter takes {step} samples a bit, not {samples_per_bit}")
@@ -61,7 +52,7 @@ def opened(
     )
     if given.format in HARD_FORMATS and (offset or samples_per_bit > 1):
         raise ValueError(f"an offset and several samples a bit are for samples, not {given.format}")
-    uses = Model(own).uses(code.n) if own else code.n
+    uses = traits_of(own).uses(code.n) if own else code.n
     reader = SampleReader(
         feed, given.format, uses * samples_per_bit * step, checked_columns(column)
     )
@@ -102,8 +93,8 @@ def _judged(decoder: Decoder, invert: bool, values: Array) -> int:
 
 
 def frame_samples(decoder: Decoder) -> int:
-    model = Model(decoder.channel)
-    return model.uses(decoder.code.n) * model.traits.samples_per_bit
+    traits = traits_of(decoder.channel)
+    return traits.uses(decoder.code.n) * traits.samples_per_bit
 
 
 def check_list(decoder: Decoder) -> None:

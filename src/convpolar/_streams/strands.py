@@ -10,11 +10,10 @@ from convpolar._base.arrays import Array, Bits, Indices, symbol_labels, symbol_n
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import interruptibly
 from convpolar._base.warning import option
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, frames_of, gives_reads
 from convpolar._channels.letters import alphabet_of
-from convpolar._channels.model import gives_reads
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, stages_of, warn_of_misfit
+from convpolar._decoding.decoder import Decoder, warn_of_misfit
 from convpolar._decoding.strands import StrandDecoder, turns_of
 from convpolar._formats.fasta import Sequences, clusters_of, fasta_of, read_sequences
 from convpolar._formats.feed import Feed
@@ -94,7 +93,7 @@ def decode_reads(
     """Write a message for each strand."""
     found, reads = sequences_in(feed, decoder.channel)
     (owners, count), strands = clusters_of(found), StrandDecoder(decoder, reads)
-    warn_of_misfit(decoder, stages_of(decoder).model.frames(reads[:1000], decoder.code.n)[0])
+    warn_of_misfit(decoder, frames_of(decoder.channel, reads[:1000], decoder.code.n)[0])
     _check_names(found, owners, strands)
     messages, passed, _ = strands.decode(owners, count)
     recovery = Recovery(format=found.format, channel=decoder.channel, raw=True)

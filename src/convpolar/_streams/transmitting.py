@@ -8,10 +8,10 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
+from convpolar._base.capabilities import Use
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import ordered_map, worker_count
-from convpolar._channels.channel import Channel
-from convpolar._channels.model import Model, gives_reads
+from convpolar._channels.channel import Channel, gives_reads, require, traits_of
 from convpolar._formats.fasta import names_fasta
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples.formats import BARE, format_by_suffix
@@ -71,14 +71,10 @@ def transmit_stream(
         others = {name: one and not names_fasta(one) for name, one in given.items()}
         transmit_strands(Feed(source), sink, check_for_reads(channel, True, others), seed)
         return
+    require(channel, Use.TRANSMIT)
     kind = output_format(format, sink, channel)
     check_holds_samples(kind, channel)
-    traits, bits = Model(channel).traits, Model(channel).bits
-    if traits.restarts:
-        raise ValueError(
-            f"{channel!r} is known at the start of each frame, and a stream does not mark those; "
-            "transmit frames as the rows of an array"
-        )
+    traits, bits = traits_of(channel), traits_of(channel).bits
     fade = 8 * _WAVEFORM_BYTES * traits.samples_per_bit * bool(traits.equaliser)
 
     def overlapping() -> Iterator[tuple[int, bytes, bytes]]:

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._channels.channel import Channel
-from convpolar._channels.copies import Copies
-from convpolar._channels.model import Model, gives_reads
+from convpolar._base.capabilities import Use
+from convpolar._channels.channel import Channel, frames_of, likelihood_of, require, traits_of
 from convpolar._codes.transform import is_convolutional
 from convpolar._paper.networks.drawing import STUB
 from convpolar._paper.networks.graph import Network
@@ -103,16 +102,16 @@ def channel_mpo(channel: Channel, n: int, received: ArrayLike | None = None) -> 
     checks.instance("channel", channel, Channel)
     n = checks.integer("n", n, 1, MAX_LENGTH)
     if received is not None:
-        frames, batch = Model(channel).frames(received, n)
+        frames, batch = frames_of(channel, received, n)
         if batch:
             raise ValueError(f"received must be one word, of shape ({n},), not {(*batch, n)}")
-        sites, names = np.exp(Model(channel).log_matrices(frames.outputs)[0]), "x"
-    elif (law := Model(channel).traits.law) is not None:
+        sites, names = np.exp(likelihood_of(channel).log_matrices(frames.outputs)[0]), "x"
+    elif (law := traits_of(channel).law) is not None:
         sites, names = np.broadcast_to(law, (n, *law.shape)), "xy"
     else:
         raise ValueError(f"the outputs of {channel!r} are not symbols, so give received")
     height = 0.6 - _LEVEL_HEIGHT * (n - 1).bit_length()
-    start = Model(channel).start(n)
+    start = likelihood_of(channel).start(n)
     tensors = [
         Tensor("boundary", start, (("s", 0),), range(1), ((-1.0, height),)),
         Tensor(
@@ -153,8 +152,8 @@ def sc_step(
         >>> step.contract(normalise=True)
         array([0.82, 0.18])
     """
-    if isinstance(channel, Copies) or (isinstance(channel, Channel) and gives_reads(channel)):
-        raise ValueError("sc_step takes n from one output for each bit, so no reads and no Copies")
+    checks.instance("channel", channel, Channel)
+    require(channel, Use.SC_STEP)
     n = _checked_length(checks.words("received", received).shape[-1])
     known = checks.bits("decided", decided)
     if known.ndim != 1 or len(known) >= n:

@@ -6,13 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 from convpolar._codes.transform import FAMILIES
-from convpolar._paper.reproduction.experiments import (
-    HALF_RATE_STEPS,
-    PANELS,
-    TABLE,
-    Key,
-    Measured,
-)
+from convpolar._paper.reproduction.experiments import HALF_RATE_STEPS, PANELS, TABLE, Key, Measured
 from convpolar._simulation.result import Result
 
 AGREES, DIFFERS, UNDECIDED = "agrees", "differs", "undecided"

@@ -1,0 +1,118 @@
+"""What each kind of link cannot be used for, and why. The code, the manual and the tests read this.
+
+Limits on numbers, such as that on the states, stand where they are checked.
+"""
+
+import re
+from collections.abc import Collection
+from enum import Enum
+
+from convpolar._base.warning import option
+
+
+class Kind(Enum):
+    """What sets a link apart. One may be of several kinds, and the first gives the reason."""
+
+    OWN_CLASS = "Your own class"
+    READS = "Insertions and deletions"
+    COPIES = "Copies"
+    OWN_OUTPUTS = "Your own `sample` or `log_matrices`"
+    KNOWN_START = "Phase noise"
+    COMPLEX_WAVEFORM = "A complex waveform"
+    BINARY_MEMORY = "Memory, with one bit a use"
+    SYMBOL_MEMORY = "Memory, with several bits a use"
+    MEASUREMENT = "A replayed measurement"
+
+
+class Use(Enum):
+    IMPORTANCE_SAMPLING = "Importance sampling"
+    INTERLEAVER = "An interleaver"
+    DETECTOR = "A detector, or `memoryless`"
+    NR_CODE = "5G's codes"
+    OTHER_ORDER = "Natural or interleaved order"
+    COPIES = "Copies"
+    RECORDS = "Streams with records"
+    TRANSMIT = "`transmit`"
+    LEARNING = "`--learn`"
+    EXPORT = "`export`"
+    EXPORT_DEMAPPED = "`export` with a demapper"
+    SAVE = "A channel file"
+    SC_STEP = "`network.sc_step`"
+
+
+_NOT_BUILT_IN = "importance sampling needs a built-in channel model, not {link}"
+_NOT_LEARNED = "a channel such as {link} cannot be learned"
+_NOT_ONE_OUTPUT = "sc_step takes n from one output for each bit, so no reads and no Copies"
+_BARE_COPIES = (
+    "several inputs are copies of the same bare frames: they need `--raw` and a channel, and "
+    "cannot be used with `--learn`"
+)
+REFUSALS = {
+    Kind.OWN_CLASS: {
+        Use.EXPORT: "only built-in models can be exported, and {link} is not one",
+        Use.SAVE: "only built-in models can be saved, and {name} is not one",
+    },
+    Kind.READS: {
+        Use.IMPORTANCE_SAMPLING: "importance sampling does not work with insertions and deletions",
+        Use.INTERLEAVER: "an interleaver does not work with insertions and deletions",
+        Use.DETECTOR: "a channel with insertions and deletions has no form without memory, and no "
+        "detector to put before an interleaver: without the code, nothing tells where a symbol "
+        "belongs",
+        Use.NR_CODE: "5G's codes cannot be decoded under insertions and deletions",
+        Use.OTHER_ORDER: "insertions and deletions need a code with order='bit-reversed', not "
+        "{order}",
+        Use.COPIES: "under insertions and deletions, reads are not combined as copies; `decode` "
+        "and `plan` try all reads of a strand that are in one file",
+        Use.RECORDS: "strands and their reads are bare frames, because nothing would mark the ends "
+        "of those in a stream; give `--raw` and `--format fasta`",
+        Use.LEARNING: "`--learn` cannot be used with insertions and deletions",
+        Use.EXPORT: "the C takes frames of one length, and so no insertions or deletions",
+        Use.SC_STEP: _NOT_ONE_OUTPUT,
+    },
+    Kind.COPIES: {
+        Use.IMPORTANCE_SAMPLING: "importance sampling does not work with Copies",
+        Use.COPIES: "Copies takes no Copies; give it all their channels",
+        Use.RECORDS: _BARE_COPIES,
+        Use.TRANSMIT: "a stream holds one real number a use, and {link} gives other outputs",
+        Use.LEARNING: _BARE_COPIES,
+        Use.EXPORT: "the C takes one copy of a frame",
+        Use.SC_STEP: _NOT_ONE_OUTPUT,
+    },
+    Kind.OWN_OUTPUTS: {Use.IMPORTANCE_SAMPLING: _NOT_BUILT_IN},
+    Kind.KNOWN_START: {
+        Use.TRANSMIT: "{link} is known at the start of each frame, and a stream does not mark "
+        "those; transmit frames as the rows of an array",
+        Use.LEARNING: _NOT_LEARNED,
+    },
+    Kind.COMPLEX_WAVEFORM: {Use.EXPORT: "the C has no filter for complex samples"},
+    Kind.BINARY_MEMORY: {
+        Use.NR_CODE: "5G's codes can be decoded on memoryless channels only; use "
+        "channel.memoryless(), or --decoder interleaved",
+        Use.OTHER_ORDER: "a code with order={order} can be decoded on memoryless channels only; "
+        "use order='bit-reversed', or channel.memoryless()",
+    },
+    Kind.SYMBOL_MEMORY: {
+        Use.EXPORT_DEMAPPED: "the C has no BCJR detector, which a demapper needs on a channel with "
+        "memory",
+    },
+    Kind.MEASUREMENT: {Use.IMPORTANCE_SAMPLING: _NOT_BUILT_IN},
+}
+
+
+def refusal(kinds: Collection[Kind], use: Use, link: object = None, **details: str) -> str | None:
+    """Why a `link` of these `kinds` cannot be put to this use, or None if it can."""
+    for kind, reasons in REFUSALS.items():
+        if kind in kinds and use in reasons:
+            reason = re.sub(r"`--(\w+) ?(\w*)`", _as_typed, reasons[use])
+            return reason.format(link=repr(link), name=type(link).__name__, **details)
+    return None
+
+
+def check_use(kinds: Collection[Kind], use: Use, link: object = None, **details: str) -> None:
+    if reason := refusal(kinds, use, link, **details):
+        raise ValueError(reason)
+
+
+def _as_typed(flag: re.Match[str]) -> str:
+    name, value = flag.groups()
+    return option(name, value or True)
