@@ -19,7 +19,6 @@ from ._channels.modulated import MarkovGaussian as MarkovGaussian
 from ._channels.modulated import Middleton as Middleton
 from ._channels.modulated import RayleighFading as RayleighFading
 from ._channels.phase_noise import PhaseNoise as PhaseNoise
-from ._channels.trace import Trace as Trace
 from ._channels.waveform import Waveform as Waveform
 from ._codes.code import Code as Code
 from ._codes.transform import transform as transform
@@ -36,13 +35,14 @@ from ._fitting.assessment import Assessment as Assessment
 from ._fitting.assessment import assess as assess
 from ._fitting.fit import fit as fit
 from ._fitting.samples import fit_samples as fit_samples
-from ._formats.captures import read_capture as read_capture
 from ._formats.importing import import_code as import_code
+from ._formats.measurements import read_capture as read_capture
 from ._formats.positions_file import read_positions as read_positions
 from ._formats.reliability_file import read_reliability as read_reliability
 from ._formats.reliability_file import write_reliability as write_reliability
 from ._formats.samples.files import read_samples as read_samples
 from ._formats.traces.reading import read_trace as read_trace
+from ._measurements.trace import Trace as Trace
 from ._planning.outcome import Plan as Plan
 from ._planning.plan import plan as plan
 from ._plotting.plot import plot as plot

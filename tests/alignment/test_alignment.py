@@ -9,8 +9,8 @@ from support import GILBERT, SEEDS
 import convpolar as cp
 from convpolar._alignment.correlation import correlation
 from convpolar._alignment.pairs import aligned
-from convpolar._channels.trace import joined
-from convpolar._formats.captures import read_pair
+from convpolar._formats.measurements import _read_pair
+from convpolar._measurements.trace import packet_bits
 
 SENT = np.random.default_rng(0).integers(0, 2, 6000, np.uint8)
 SIGNS = 1 - 2.0 * SENT
@@ -22,8 +22,7 @@ def noise(count, sigma=0.5, seed=1):
 
 
 def found(received, sent=SENT):
-    measured = aligned(sent, received)
-    return (joined(measured) if isinstance(measured, cp.Trace) else measured.sequences).alignment
+    return aligned(sent, received).sequences.alignment
 
 
 def test_the_correlation_is_the_direct_one():
@@ -84,8 +83,8 @@ def test_slips_are_cut_out_and_named(seed, sizes):
         extra = np.random.default_rng(seed).integers(0, 2, max(size, 0))
         received = np.concatenate([received[:place], extra, received[place + max(-size, 0) :]])
         errors[place : place + max(-size, 0)] = 0
-    trace = aligned(SENT, received)
-    at, slipped = np.array(joined(trace).alignment.slips).T
+    trace = cp.Trace(aligned(SENT, received).sequences)
+    at, slipped = np.array(packet_bits(trace).alignment.slips).T
     assert slipped.tolist() == sizes
     assert abs(at - places).max() < 25
     assert abs(trace.errors - int(errors.sum())) <= 2 * len(sizes)
@@ -162,7 +161,7 @@ def test_the_optical_captures(third_party, number, delay):
     sent, received = (
         third_party / "optical" / name for name in (f"sent{number}.csv", f"received{number}.bin")
     )
-    capture = read_pair(sent, received)
+    capture = _read_pair(sent, received)
     said, pattern = capture.sequences.alignment, np.loadtxt(sent, np.uint8)
     assert (said.delay, said.inverted, said.slips) == (delay, True, ())
     assert capture.sequences.read_as.startswith("int8")
@@ -172,7 +171,7 @@ def test_the_optical_captures(third_party, number, delay):
 @pytest.mark.parametrize("name", ["az02", "irazu", "tigrisat", "us01"])
 def test_the_satellites(third_party, name):
     files = (third_party / "satellites" / f"{name}_{part}" for part in ("tx.txt", "rx.f32"))
-    said = read_pair(*files).sequences.alignment
+    said = _read_pair(*files).sequences.alignment
     assert (said.delay, said.inverted, said.left_out) == (0, True, 0)
     assert said.offset or name not in ("us01", "az02")
 

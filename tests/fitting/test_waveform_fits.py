@@ -9,7 +9,7 @@ from waveforms import NINE_TAPS, SMOOTH, Link, random_bits
 import convpolar as cp
 from convpolar._alignment.capture import measured_in
 from convpolar._channels.channel import arguments_of, traits_of
-from convpolar._fitting.worth import Worth
+from convpolar._fitting.achievable_rate import AchievableRate
 
 BITS = random_bits(40_000)
 
@@ -32,7 +32,7 @@ def true_rate(link, rows=16, count=25_000):
 
 
 def rate_on(channel, sent, received):
-    return Worth.of(channel, measured_in(cp.Capture(sent, received))).rate
+    return AchievableRate.of(channel, measured_in(cp.Capture(sent, received))).rate
 
 
 @pytest.mark.slow

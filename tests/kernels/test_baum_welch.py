@@ -3,8 +3,8 @@ from plain import all_words
 from support import random_channel
 
 import convpolar as cp
-from convpolar._channels.trace import joined
 from convpolar._kernels.baum_welch import Sequences, state_posteriors
+from convpolar._measurements.trace import packet_bits
 
 
 def test_the_fast_expectation_step_equals_the_plain_one():
@@ -25,7 +25,7 @@ def test_the_fast_expectation_step_equals_the_plain_one():
                 np.outer(forward[place], backward[place + 1]) * noise[error] / likelihood
             )
         starts, total = starts + start * backward[0] / likelihood, total + np.log(likelihood)
-    found = Sequences(joined(trace).bits, joined(trace).ends).expect(noise, start)
+    found = Sequences(packet_bits(trace).bits, packet_bits(trace).ends).expect(noise, start)
     for fast, expected in zip(found, (total, counts, starts), strict=True):
         np.testing.assert_allclose(fast, expected, rtol=1e-10)
 

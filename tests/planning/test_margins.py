@@ -8,7 +8,7 @@ from scipy.stats import norm
 from waveforms import Link, random_bits
 
 import convpolar as cp
-from convpolar._alignment.capture import as_source
+from convpolar._alignment.capture import replayed_in
 from convpolar._planning.links import measured_link
 from convpolar._planning.margins import _highest
 from convpolar._planning.search import Count
@@ -30,7 +30,7 @@ def test_the_filter_is_fitted_without_the_frames_that_are_kept_back():
         capture = cp.Capture(
             sent, link(sent) + kept_back * np.random.default_rng(1).normal(0, loudness, len(sent))
         )
-        models.append(list(measured_link(as_source(capture), 64, 0, False).models)[-1])
+        models.append(list(measured_link(replayed_in(capture), 64, 0, False).models)[-1])
     assert np.array_equal(models[0].filter, models[1].filter)
     assert models[0].offset == models[1].offset
 

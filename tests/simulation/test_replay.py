@@ -9,7 +9,7 @@ from support import counts, quick_code, same_rate
 from waveforms import Link, code_for, fitted, random_bits
 
 import convpolar as cp
-from convpolar._alignment.capture import as_source
+from convpolar._alignment.capture import replayed_in
 
 N = 64
 
@@ -74,7 +74,7 @@ def test_a_capture_holds_what_was_aligned():
 
 
 def test_a_part_is_filtered_with_its_neighbours():
-    whole, channel = as_source(Link(0.5).capture(3000)), fitted(Link(0.55))
+    whole, channel = replayed_in(Link(0.5).capture(3000)), fitted(Link(0.55))
     pieces = [slice(0, 100), slice(1000, 1200), slice(1000, 1200), slice(2990, 3000)]
     expected = np.concatenate([whole.outputs(channel)[one] for one in pieces])["value"]
     part = pickle.loads(pickle.dumps(whole.part(pieces)))

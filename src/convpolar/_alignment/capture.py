@@ -1,19 +1,18 @@
 """A recording of what was sent and of what arrived."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._alignment.pairs import aligned
-from convpolar._alignment.strands import are_letters, paired_letters
+from convpolar._alignment.read_pairing import are_letters, paired_letters
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits
 from convpolar._base.warning import warn_unused
-from convpolar._channels.measurement import ErrorTrace, Source
-from convpolar._channels.reads import Reads
-from convpolar._channels.recorded import Recorded
-from convpolar._channels.trace import Joined, Trace, joined
-
-Measured = Trace | Recorded | Reads
+from convpolar._measurements.measurement import Measurement
+from convpolar._measurements.recorded import Recorded
+from convpolar._measurements.trace import ErrorTrace, Trace, packet_bits
 
 
 class Capture:
@@ -42,13 +41,13 @@ class Capture:
     ) -> None:
         if are_letters(sent):
             warn_unused({"modulation": modulation}, "on reads")
-            self._hold(paired_letters(sent, received))
+            self._measured: Measurement = paired_letters(sent, received)
         else:
-            self._hold(aligned(sent, received, modulation))
+            self._measured = aligned(sent, received, modulation)
 
-    def _hold(self, measured: Measured) -> None:
-        self._measured = measured
-        self._recorded = _decisions(measured) if isinstance(measured, Trace) else measured
+    @cached_property
+    def _recorded(self) -> Measurement:
+        return self._measured.with_sent_bits()
 
     @property
     def sent(self) -> list[Bits]:
@@ -60,10 +59,7 @@ class Capture:
     @property
     def received(self) -> list[Array]:
         """`samples_per_bit` values for each bit or symbol of `sent`, as recorded; or the reads."""
-        if isinstance(self._recorded, Reads):
-            return list(map(checks.frozen, self._recorded.reads))
-        raw, ends = checks.frozen(self._recorded.raw), self._recorded.uses.ends
-        return [one.ravel() for one in np.split(raw, ends[:-1])]
+        return self._measured.received()
 
     @property
     def modulation(self) -> str:
@@ -76,15 +72,14 @@ class Capture:
         return self._of_samples("samples_per_bit").samples_per_bit
 
     def _of_samples(self, name: str) -> Recorded:
-        if isinstance(self._recorded, Reads):
+        if not isinstance(self._recorded, Recorded):
             raise AttributeError(f"a capture of reads has no {name}")
         return self._recorded
 
     @property
     def alignment(self) -> str:
         """What the alignment found, in words."""
-        own = self._recorded
-        return own.pairing if isinstance(own, Reads) else str(own.sequences.alignment)
+        return self._measured.alignment
 
     @property
     def bits(self) -> int:
@@ -114,27 +109,21 @@ class Capture:
         return repr(self._recorded)
 
 
-def _decisions(trace: Trace) -> Recorded:
-    errors = joined(trace)
-    assert errors.sent is not None
-    sent = Joined(errors.sent, errors.ends, errors.read_as, alignment=errors.alignment)
-    return Recorded(sent, (errors.sent ^ errors.bits)[:, None])
-
-
-def capture_of(measured: Measured) -> Capture:
+def capture_of(measured: Measurement) -> Capture:
     """Of a pair that is already aligned."""
     capture = Capture.__new__(Capture)
-    capture._hold(measured)  # noqa: SLF001
+    capture._measured = measured  # noqa: SLF001
     return capture
 
 
-def measured_in(capture: Capture) -> Measured:
-    """What is fitted: its samples, its reads or, of hard decisions, their errors."""
-    return capture._measured  # noqa: SLF001
+def measured_in(given: Trace | Capture) -> Measurement:
+    """What is fitted: samples, reads or, of hard decisions, their errors."""
+    if isinstance(given, Trace):
+        return ErrorTrace(packet_bits(given))
+    return given._measured  # noqa: SLF001
 
 
-def as_source(given: Source | Trace | Capture) -> Source:
-    """What is replayed."""
-    if isinstance(given, Capture):
-        return given._recorded  # noqa: SLF001
-    return ErrorTrace(joined(given)) if isinstance(given, Trace) else given
+def replayed_in(given: Trace | Capture) -> Measurement:
+    if isinstance(given, Trace):
+        return measured_in(given)
+    return given._recorded  # noqa: SLF001

@@ -6,15 +6,13 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Bits
-from convpolar._channels.trace import Joined
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
+from convpolar._measurements.packet_bits import PacketBits
 
 _PROBES = (4096, 256)
 """Bits. A long probe finds a faint signal, and a short one fits between slips."""
-_BLOCK_RATIO = 8  # Of a transform to the shorter sequence, so that an eighth of it is overlap.
 _FEWEST_BITS = 32  # Fewer can match by chance.
 _ANY_OVERSAMPLING = 8  # Above it, a recording of under a quarter of the sent bits is not tried.
 
@@ -38,7 +36,7 @@ def standardised(samples: Array) -> Array:
     return np.asarray(values - values.mean(dtype=np.float64).astype(np.float32))
 
 
-def packed_symbols(sent: Joined, bits: int) -> Joined:
+def packed_symbols(sent: PacketBits, bits: int) -> PacketBits:
     """Each in a byte, with its first bit lowest. What is left of a sequence is dropped."""
     if bits == 1:
         return sent
@@ -46,7 +44,7 @@ def packed_symbols(sent: Joined, bits: int) -> Joined:
         one[: len(one) // bits * bits].reshape(-1, bits)
         for one in np.split(sent.bits, sent.ends[:-1])
     )
-    return Joined.of([np.packbits(one, axis=1, bitorder="little").ravel() for one in rows])
+    return PacketBits.of([np.packbits(one, axis=1, bitorder="little").ravel() for one in rows])
 
 
 def unpacked_symbols(symbols: Bits, bits: int) -> Bits:
@@ -71,18 +69,9 @@ def averaged(samples: Array, step: int, timing: int = 0) -> Array:
 
 def correlation(values: Array, signs: Array) -> Array:
     """The sum of values[t] signs[t - lag], for each lag from 1 - len(signs) on."""
-    from scipy import fft  # scipy.signal has this overlap-save too, but takes seconds to import.
+    from scipy.signal import oaconvolve  # It is slow to import.
 
-    short, long = sorted((values, signs[::-1]), key=len)
-    lead, count = len(short) - 1, len(short) + len(long) - 1
-    size = fft.next_fast_len(min(_BLOCK_RATIO * len(short), count + lead), real=True)
-    blocks = sliding_window_view(np.pad(long, (lead, size + lead)), size)[: count : size - lead]
-    there, back = (
-        (fft.fft, fft.ifft)
-        if "c" in values.dtype.kind + signs.dtype.kind
-        else (fft.rfft, fft.irfft)
-    )
-    return np.asarray(back(there(blocks) * there(short, size), size)[:, lead:].ravel()[:count])
+    return np.asarray(oaconvolve(values, signs[::-1]))
 
 
 def significance(tries: int) -> float:
@@ -152,5 +141,5 @@ def best_timing(samples: Array, signs: Array, start: int, step: int) -> tuple[in
         return float(share / max(1 - share, 1e-5))
 
     near = range(max(start - step // 2, 0), start + step // 2 + 1)
-    best, nearest = max((ratio(first), -abs(first - start), first) for first in near)[::2]
-    return nearest, best
+    snr, _, first = max((ratio(first), -abs(first - start), first) for first in near)
+    return first, snr

@@ -18,9 +18,9 @@ from convpolar._alignment.drift import cause_of_no_match
 from convpolar._alignment.tracking import Piece, follow
 from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._base.warning import warn
-from convpolar._channels.alignment import Alignment
-from convpolar._channels.trace import Joined
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
+from convpolar._measurements.alignment import Alignment
+from convpolar._measurements.packet_bits import PacketBits
 
 MOST_SAMPLES = 1 << 25  # The transforms of so many take 2 GiB.
 _IN_PLACE, _CERTAIN = 0.15, 4
@@ -42,7 +42,7 @@ class Matched(NamedTuple):
     """Where packets or pieces end, when all are laid end to end."""
 
 
-def matched(sent: Joined, rows: Sequence[Array], hard: bool) -> Matched:
+def matched(sent: PacketBits, rows: Sequence[Array], hard: bool) -> Matched:
     """`rows` are one recording, one that was cut up, or a packet each."""
     lengths = np.array([len(row) for row in rows])
     if len(rows) == len(sent.ends) > 1:
@@ -54,7 +54,7 @@ def matched(sent: Joined, rows: Sequence[Array], hard: bool) -> Matched:
     return Matched([(sent.bits, rows[0])], Alignment(), sent.ends)
 
 
-def _unmatched(sent: Joined, lengths: Indices) -> Unmatched:
+def _unmatched(sent: PacketBits, lengths: Indices) -> Unmatched:
     return Unmatched(
         "they follow each other at no delay, and do not have the same lengths, sequence for "
         f"sequence: {len(sent.bits):,} sent bits in {len(sent.ends):,}, and {lengths.sum():,} "
@@ -62,7 +62,7 @@ def _unmatched(sent: Joined, lengths: Indices) -> Unmatched:
     )
 
 
-def _by_packet(sent: Joined, rows: Sequence[Array], hard: bool) -> Matched:
+def _by_packet(sent: PacketBits, rows: Sequence[Array], hard: bool) -> Matched:
     lengths, starts = np.array([len(row) for row in rows]), sent.ends - sent.lengths
     doubtful = lengths != sent.lengths
     if not doubtful.any():
@@ -77,7 +77,7 @@ def _by_packet(sent: Joined, rows: Sequence[Array], hard: bool) -> Matched:
             return Matched([(sent.bits, samples)], Alignment(), sent.ends)
     parts, slips = list[Matched](), list[tuple[int, int]]()
     for start, end, row, search in zip(starts, sent.ends, rows, doubtful, strict=True):
-        own = Joined(sent.bits[start:end], np.array([end - start]))
+        own = PacketBits(sent.bits[start:end], np.array([end - start]))
         found = _in_recording(own, row, is_packet=True) if search else None
         if not found and len(row) != len(own.bits):
             raise ValueError(
@@ -108,7 +108,7 @@ def _is_in_place(values: Array, signs: Array, rivals: Sequence[int]) -> bool:
     return bool(own > max(_IN_PLACE * max(others), _CERTAIN * np.linalg.norm(values)))
 
 
-def _in_recording(sent: Joined, samples: Array, is_packet: bool = False) -> Matched | None:
+def _in_recording(sent: PacketBits, samples: Array, is_packet: bool = False) -> Matched | None:
     count, alike = len(sent.bits), len(samples) == len(sent.bits)
     if max(len(samples), count) > MOST_SAMPLES:
         if alike:
@@ -146,7 +146,7 @@ def _in_recording(sent: Joined, samples: Array, is_packet: bool = False) -> Matc
     return Matched(paired, alignment, _packet_ends(pieces, sent))
 
 
-def _period(sent: Joined) -> int:
+def _period(sent: PacketBits) -> int:
     """A file of a test pattern often holds several periods, and a part of one."""
     data, count = sent.bits.tobytes(), len(sent.bits)
     period = data.find(data[: count // 2], 1) if len(sent.ends) == 1 else 0
@@ -182,7 +182,7 @@ def _slips(pieces: list[Piece], period: int, ends: Indices | None) -> tuple[tupl
     return tuple(slips)
 
 
-def _packet_ends(pieces: list[Piece], sent: Joined) -> Indices:
+def _packet_ends(pieces: list[Piece], sent: PacketBits) -> Indices:
     is_last = np.zeros(len(sent.bits), np.bool_)
     is_last[sent.ends - 1] = len(sent.ends) > 1  # One pattern that repeats is one long sequence.
     marks = [np.append(piece.of(is_last)[:-1], True) for piece in pieces if len(piece)]

@@ -15,8 +15,8 @@ from convpolar._alignment.correlation import (
 )
 from convpolar._base.arrays import Array, Bits, dimensions_of, symbol_labels
 from convpolar._channels.modulation import BPSK, MODULATIONS, Modulation
-from convpolar._channels.trace import Joined
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
+from convpolar._measurements.packet_bits import PacketBits
 
 _LOOKED_AT, _JUDGED_USES, _LAGS = 1 << 17, 4096, np.arange(-2, 4)
 _ANY_STEP = range(1, MOST_SAMPLES_PER_BIT + 1)
@@ -24,7 +24,7 @@ _PLAINLY_BINARY = 0.6  # Of the power. Two samples of each symbol can pass for b
 _BETTER = 1.15  # A larger constellation must explain so much more.
 
 
-def modulation_in(sent: Joined, rows: Sequence[Array]) -> Modulation:
+def modulation_in(sent: PacketBits, rows: Sequence[Array]) -> Modulation:
     """The one whose symbols explain most of the samples, at some delay; else BPSK."""
     every = np.concatenate(rows)
     first = max(len(every) - _LOOKED_AT, 0) // 2
@@ -60,7 +60,7 @@ def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anc
     return shares
 
 
-def bits_of_symbols(rows: Sequence[Array]) -> Joined | None:
+def bits_of_symbols(rows: Sequence[Array]) -> PacketBits | None:
     """If the values are all the points of a constellation, at any scale and offset."""
     distinct = np.unique(values := np.concatenate(rows))
     for one in MODULATIONS.values():
@@ -70,5 +70,5 @@ def bits_of_symbols(rows: Sequence[Array]) -> Joined | None:
             if distances.min(axis=1).max() < 0.01:
                 numbers = distances.argmin(axis=1)[np.searchsorted(distinct, values)]
                 ends = np.cumsum([len(row) for row in rows]) * one.bits
-                return Joined(symbol_labels(one.bits)[numbers].ravel(), ends)
+                return PacketBits(symbol_labels(one.bits)[numbers].ravel(), ends)
     return None

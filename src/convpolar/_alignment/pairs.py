@@ -19,8 +19,9 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, dimensions_of
 from convpolar._base.warning import warn_unused
 from convpolar._channels.modulation import Modulation, checked_modulation
-from convpolar._channels.recorded import Recorded
-from convpolar._channels.trace import Joined, Trace
+from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.recorded import Recorded
+from convpolar._measurements.trace import ErrorTrace
 
 _OFFSET_SAMPLES, _OFFSET_LAGS = 1 << 17, range(-3, 9)
 """Enough for an offset of 1% of the noise; and the bits whose echoes could pass for one."""
@@ -29,21 +30,24 @@ _UNTURNED = 0.01  # Half a degree, or an offset of 1%.
 _FEWEST_INVERTED = 64  # Fewer bits may be mostly wrong by chance.
 
 
-def aligned(sent: Any, received: Any, modulation: str | None = None) -> Trace | Recorded:
+def aligned(sent: Any, received: Any, modulation: str | None = None) -> ErrorTrace | Recorded:
     """From arrays: one sequence of each, or several."""
     words = _sequences("sent", sent)
     if not sum(map(len, words)):
         raise ValueError("sent holds no bits")
     signs = any((one < 0).any() for one in words) and all((one**2 == 1).all() for one in words)
-    bits = bits_of_symbols(words) or Joined.of(
+    bits = bits_of_symbols(words) or PacketBits.of(
         [checks.bits("sent", one < 0 if signs else one) for one in words]
     )
     return measurement(bits, _sequences("received", received), None, modulation)
 
 
 def measurement(
-    sent: Joined, rows: Sequence[Array], invert: bool | None = None, modulation: str | None = None
-) -> Trace | Recorded:
+    sent: PacketBits,
+    rows: Sequence[Array],
+    invert: bool | None = None,
+    modulation: str | None = None,
+) -> ErrorTrace | Recorded:
     if not sum(map(len, rows)):
         raise ValueError("received holds no samples")
     given = None if modulation is None else checked_modulation(modulation)
@@ -55,10 +59,10 @@ def measurement(
         rows = [-row.astype(np.result_type(row, "f4")) for row in rows] if invert else rows
         return aligned_capture(sent, rows, given or modulation_in(sent, rows))
     warn_unused({"modulation": given}, "on hard decisions")
-    return Trace(aligned_errors(sent, hard, invert))
+    return ErrorTrace(aligned_errors(sent, hard, invert))
 
 
-def as_bits(rows: Sequence[Array]) -> Joined | None:
+def as_bits(rows: Sequence[Array]) -> PacketBits | None:
     """Values on two levels are bits. Of signs, the negative one is 1; else the greater."""
     if len(np.unique(rows[0][:1000])) > 2:
         return None
@@ -67,10 +71,10 @@ def as_bits(rows: Sequence[Array]) -> Joined | None:
     if not ((values == low) | (values == high)).all():
         return None
     ones = values.real < 0 if low < 0 <= high else values.real > (low if low < high else 0)
-    return Joined(ones.view(np.uint8), np.cumsum([len(row) for row in rows]))
+    return PacketBits(ones.view(np.uint8), np.cumsum([len(row) for row in rows]))
 
 
-def aligned_errors(sent: Joined, received: Joined, invert: bool | None) -> Joined:
+def aligned_errors(sent: PacketBits, received: PacketBits, invert: bool | None) -> PacketBits:
     """Unless `invert` says, the sign that gives fewer errors is taken."""
     signs = 1 - 2 * received.bits.view(np.int8)
     pieces, alignment, ends = matched(sent, np.split(signs, received.ends[:-1]), hard=True)
@@ -78,7 +82,7 @@ def aligned_errors(sent: Joined, received: Joined, invert: bool | None) -> Joine
     errors = bits ^ (values.sum(axis=1) < 0)
     found = invert is None and len(errors) >= _FEWEST_INVERTED and bool(errors.mean() > 0.6)
     errors ^= np.uint8(found or bool(invert))
-    return Joined(errors, ends, alignment=replace(alignment, inverted=found), sent=bits)
+    return PacketBits(errors, ends, alignment=replace(alignment, inverted=found), sent=bits)
 
 
 def _end_to_end(pieces: list[tuple[Bits, Array]]) -> tuple[Bits, Array]:
@@ -89,7 +93,7 @@ def _end_to_end(pieces: list[tuple[Bits, Array]]) -> tuple[Bits, Array]:
     return np.concatenate([bits for bits, _ in pieces]), np.concatenate(rows)
 
 
-def aligned_capture(sent: Joined, rows: Sequence[Array], modulation: Modulation) -> Recorded:
+def aligned_capture(sent: PacketBits, rows: Sequence[Array], modulation: Modulation) -> Recorded:
     """Real samples keep their sign, so that a model of them decodes the link as it is."""
     pieces, alignment, ends = matched(packed_symbols(sent, modulation.bits), rows, hard=False)
     packed, raw = _end_to_end(pieces)
@@ -100,7 +104,7 @@ def aligned_capture(sent: Joined, rows: Sequence[Array], modulation: Modulation)
     cuts, signs = np.cumsum([len(one) for one, _ in pieces])[:-1], 1 - 2.0 * (packed & 1)
     alignment, ends = replace(alignment, modulation=modulation.name), ends * modulation.bits
     if bits.min() == bits.max() and raw.dtype.kind != "c":  # An offset would look like signal.
-        return Recorded(Joined(bits, ends, alignment=alignment), raw, modulation=modulation)
+        return Recorded(PacketBits(bits, ends, alignment=alignment), raw, modulation=modulation)
     centre, symbols = 0j, modulation.mapped(bits)
     if raw.dtype.kind == "c":
         turned, phase, centre = _turned_back(symbols, raw, cuts)
@@ -119,7 +123,7 @@ def aligned_capture(sent: Joined, rows: Sequence[Array], modulation: Modulation)
         check_carrier(pairs)
         check_clock(pairs, sum(size for _, size in alignment.slips if abs(size) == 1))
     offset = _offset(symbols.real, samples.real.astype(np.float64) + centre.real)
-    sent = Joined(bits, ends, alignment=replace(alignment, inverted=inverted, offset=offset))
+    sent = PacketBits(bits, ends, alignment=replace(alignment, inverted=inverted, offset=offset))
     if raw.dtype.kind == "c":  # Its offset turns with the phase, so it is no part of the link.
         raw, offset = (raw if modulation.dimensions > 1 else raw.real + (centre.real - offset)), 0.0
     return Recorded(sent, raw, offset, modulation=modulation)

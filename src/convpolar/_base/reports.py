@@ -3,6 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def two_columns(rows: Mapping[str, object]) -> str:
     return columns([(name, str(value)) for name, value in rows.items()])
 

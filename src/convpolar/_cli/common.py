@@ -2,13 +2,16 @@
 
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from convpolar._base.reports import two_columns
+
+if TYPE_CHECKING:
+    from convpolar._formats.measurements import MeasurementFiles
 
 NOT_RECOVERED, BAD_INPUT = 1, 2
 
@@ -115,11 +118,18 @@ def given(**options: object) -> dict[str, Any]:
     return {name: one.lower() if isinstance(one, str) else one for name, one in typed.items()}
 
 
-def trace_reading(
-    layout: Layout, column: Column, invert: Invert, length: TraceLength
-) -> dict[str, Any]:
-    """As typed: a column's name keeps its case."""
-    return {"layout": layout, "column": column, "invert": invert, "length": length}
+def measurement_files(
+    context: typer.Context, paths: Sequence[Path | str | None], instead: str, needed: bool = True
+) -> "MeasurementFiles":
+    """`paths`, which the command calls `instead`, or --sent and --received; with their options."""
+    from convpolar._formats.measurements import READING_OPTIONS, MeasurementFiles
+
+    named = [path for path in paths if path]
+    sent, received = context.params["sent"], context.params["received"]
+    if bool(sent) != bool(received) or (named and sent) or (needed and not named and not sent):
+        raise ValueError(f"give {instead}, or else both --sent and --received")
+    options = {name: context.params[name] for name in READING_OPTIONS}
+    return MeasurementFiles(named, sent, received, options)
 
 
 def code_rate(typed: str | None) -> float | None:

@@ -51,8 +51,8 @@ def decode(
     import convpolar as cp
     from convpolar._cli.pipes import streams
     from convpolar._formats.channel_spec import one_channel
-    from convpolar._formats.output import check_writable, drafting
-    from convpolar._streams.sample_formats import sample_format, warn_of_name
+    from convpolar._formats.output import atomic_write, check_writable
+    from convpolar._formats.resolver import FRAME_SUFFIXES, format_to_write, warn_of_name
 
     loaded = cp.Code.load(code)
     model = one_channel(channel, loaded.rate) if channel else None
@@ -62,7 +62,7 @@ def decode(
         raise ValueError("--save-channel needs --learn")
     check_writable(save_channel)
     partial = None if out == "-" or raw else Path(f"{out}.partial")
-    written_as = sample_format(message_format, out, None, True) if raw else message_format
+    written_as = format_to_write(message_format, out, FRAME_SUFFIXES) if raw else message_format
     if written_as and not message_format:
         warn_of_name(out, written_as)
     options = common.given(list_size=list_size, arithmetic=arithmetic, format=format)
@@ -71,7 +71,7 @@ def decode(
     with (
         streams(source, out, [code, channel, *others], written) as (reader, draft),
         ExitStack() as stack,
-        drafting(ok) if ok else nullcontext() as flags,
+        atomic_write(ok) if ok else nullcontext() as flags,
     ):
 
         def report(lost: range) -> None:

@@ -40,6 +40,7 @@ def design(
     sent: common.Sent = None,
     received: common.Received = None,
     format: common.Format = None,
+    modulation: common.Modulation = None,
     layout: common.Layout = None,
     invert: common.Invert = None,
     length: common.TraceLength = None,
@@ -92,19 +93,16 @@ def design(
     as_order = out is not None and out.suffix.lower() == ".pc"
     if len(imported) > 1:
         raise ValueError("give only one of --reliability, --frozen and --info")
-    if bool(sent) != bool(received) or (sent and noise):
-        raise ValueError("give --noise, or else both --sent and --received")
-    measured = [path for path in (noise, sent, received) if path]
+    measured = common.measurement_files(context, [noise], "--noise", needed=False)
     check_writable(out)
-    refuse_overwriting(out, [*files.values(), *measured, *(channel or [])])
+    refuse_overwriting(out, [*files.values(), *measured.inputs, *(channel or [])])
     k = k if rate is None else payload_bits(n, k, checked_rate(rate))
     options = common.given(family=family or ("polar" if as_order else None), order=order)
     typed = rate_matching if common.is_typed(context, "rate_matching") else None
     options |= common.given(rate_matching=typed, precoder=precoder, systematic=systematic)
     options |= common.given(method=method, frames=frames, seed=seed)
     options["crc"] = None if crc == "none" else crc
-    reading = common.trace_reading(layout, column, invert, length) | {"format": format}
-    request = Request(n, k, channel or [], options, imported, measured, reading, base, rnti)
+    request = Request(n, k, channel or [], options, imported, measured, base, rnti)
     with connected(scheduler) as client, progress_bar() as bar:
         code, models, ranking = request.build(executor_for(workers, client), bar, as_order)
         bar.show("estimating the error rate")

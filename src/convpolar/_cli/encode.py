@@ -27,18 +27,10 @@ def encode(
     """Encode any file as a stream of codewords."""
     import convpolar as cp
     from convpolar._cli.pipes import streams
-    from convpolar._formats.fasta import names_fasta
-    from convpolar._streams.sample_formats import output_format, sample_format, warn_of_name
+    from convpolar._formats.resolver import command_format
 
     loaded = cp.Code.load(code)
-    if names_fasta(format, out):
-        kind = "fasta"
-    elif modulation:
-        kind = output_format(format, out, cp.AWGN(1.0, modulation))
-    else:
-        kind = sample_format(format, out if raw else None, None, raw)
-    if not format:
-        warn_of_name(out, kind)
+    kind = command_format(format, out, raw, cp.AWGN(1.0, modulation) if modulation else None)
     options = common.given(message_format=message_format, workers=workers, modulation=modulation)
     with streams(source, out, [code]) as (reader, draft):
         cp.encode_stream(reader, draft.file, loaded, raw=raw, format=kind, invert=invert, **options)

@@ -44,63 +44,34 @@ def fit(
     model is, and how well it fits. For samples, the kind of model is chosen unless --states,
     --taps or --waveform asks for one.
     """
-    import convpolar as cp
+    from convpolar._alignment.capture import measured_in
     from convpolar._base.progress import progress_bar
     from convpolar._base.threads import limited_to
-    from convpolar._base.warning import warn_unused
-    from convpolar._channels.reads import Reads
-    from convpolar._channels.trace import concatenated
-    from convpolar._fitting.read_report import ReadReport
-    from convpolar._fitting.sample_report import report_on_samples
-    from convpolar._formats.captures import read_measurement, read_pair
+    from convpolar._fitting.fitters import FitOptions, fitter_for
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._plotting.figures import picture_kind, save
 
-    if bool(traces) == bool(sent) or bool(sent) != bool(received):
-        raise ValueError("give files of error sequences, or else both --sent and --received")
+    files = common.measurement_files(context, traces or [], "files of error sequences")
+    typed_states = _count("states", states) if common.is_typed(context, "states") else None
+    tap_count = _count("taps", taps) if taps else None
+    options = FitOptions(typed_states, tap_count, waveform, erasures, restarts, seed)
     check_writable(out)
-    reading = common.trace_reading(layout, column, invert, length)
-    pictures = [plot or common.beside(out, ending) for ending in ("-gaps.png", "-fit.png")]
-    for picture in filter(None, pictures):
+    refuse_overwriting(out, files.inputs)
+    measured = measured_in(files.read(reported=True))
+    fitter = fitter_for(measured)
+    picture = plot or common.beside(out, fitter.picture)
+    if picture:
         picture_kind(picture)
-    for output in (out, *pictures):
-        refuse_overwriting(output, [*(traces or []), sent, received])
-    if sent and received:
-        measured = read_pair(sent, received, format, modulation=modulation, **reading)
-    elif traces and not traces[1:]:
-        measured = read_measurement(traces[0], format, modulation=modulation, **reading)
-    else:
-        warn_unused({"format": format, "modulation": modulation}, "on traces")
-        measured = concatenated([cp.read_trace(path, **reading) for path in traces or []])
+        refuse_overwriting(picture, files.inputs)
     with limited_to(workers), progress_bar() as bar:
         bar.show("fitting")
-        if isinstance(measured, cp.Trace):
-            if taps or waveform:
-                raise ValueError("--taps and --waveform need real samples in --received")
-            count = _count("states", states)
-            channel = cp.fit(measured, count, seed, restarts=restarts, erasures=erasures)
-            bar.show("checking the fit")
-            report: Any = cp.assess(channel, measured, seed=seed, restarts=restarts)
-        elif isinstance(measured, Reads):
-            unused = {"taps": taps, "waveform": waveform, "erasures": erasures}
-            warn_unused(unused | {"states": common.is_typed(context, "states")}, "on reads")
-            report = ReadReport.of(measured, seed)
-        else:
-            if erasures:
-                raise ValueError("--erasures is for bit errors, not for real samples")
-            typed = _count("states", states) if common.is_typed(context, "states") else None
-            tap_count = taps and _count("taps", taps)
-            report = report_on_samples(measured, typed, tap_count, seed, waveform)
+        report = fitter.report(measured, options)
     if out:
         report.channel.save(out)
-    if isinstance(report, cp.Assessment) and pictures[0]:
-        cp.plot(report, pictures[0])
-    elif pictures[1]:
-        from convpolar._plotting.reads import reads_figure
-        from convpolar._plotting.samples import samples_figure
+    if picture:
+        from convpolar._plotting.fits import report_figure
 
-        draw = reads_figure if isinstance(report, ReadReport) else samples_figure
-        save(draw(report), pictures[1])
+        save(report_figure(report), picture)
     if json:
         common.print_json(report.as_dict())
     else:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
-from convpolar._formats.output import Draft, drafting, refuse_overwriting
+from convpolar._formats.output import Draft, atomic_write, refuse_overwriting
 
 
 class Input:
@@ -48,7 +48,9 @@ def streams(
         for output in (sys.stdout.fileno() if sink == "-" else sink, *also_written):
             refuse_overwriting(output, inputs)
         with (
-            nullcontext(Draft(sys.stdout.buffer, None)) if sink == "-" else drafting(sink) as draft,
+            nullcontext(Draft(sys.stdout.buffer, None))
+            if sink == "-"
+            else atomic_write(sink) as draft,
             progress_bar() as bar,
         ):
             yield Input(file, bar), draft

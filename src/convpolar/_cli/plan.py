@@ -56,15 +56,13 @@ def plan(
     is kept back, and the error rate is measured on that.
     """
     import convpolar as cp
-    from convpolar._formats.captures import read_pair
-    from convpolar._formats.links import read_link
+    from convpolar._formats.measurements import read_link
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._formats.values import comma_separated, numbers
     from convpolar._planning.outcome import NO_PLAN, overview
     from convpolar._plotting.figures import picture_kind
 
-    if bool(link) == bool(sent) or bool(sent) != bool(received):
-        raise ValueError("give a link, or else both --sent and --received")
+    files = common.measurement_files(context, [link], "a link")
     sizes: list[Any] = [
         size for text in n for item in comma_separated("n", text) for size in numbers("n", item)
     ]
@@ -74,14 +72,8 @@ def plan(
         picture_kind(picture)
     for output in (*names, picture):
         check_writable(output)
-        refuse_overwriting(output, [link, sent, received])
-    reading = common.trace_reading(layout, column, invert, length)
-    reading |= {"format": format, "modulation": modulation}
-    if sent and received:
-        source: Any = read_pair(sent, received, **reading)
-    else:
-        rate = k / sizes[0] if k and sizes[0] and not sizes[1:] else None
-        source = read_link(link or "", rate, **reading)
+        refuse_overwriting(output, files.inputs)
+    source = read_link(files, k / sizes[0] if k and sizes[0] and not sizes[1:] else None)
     typed = common.is_typed(context, "family")
     options = common.given(k=k, fer=fer, family=family if typed else None, workers=workers)
     options |= {"list_size": list_size, "max_ram": max_ram, "copies": copies}

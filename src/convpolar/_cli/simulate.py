@@ -86,6 +86,7 @@ def simulate(
     sent: common.Sent = None,
     received: common.Received = None,
     format: common.Format = None,
+    modulation: common.Modulation = None,
     layout: common.Layout = None,
     column: common.Column = None,
     invert: common.Invert = None,

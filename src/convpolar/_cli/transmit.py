@@ -27,18 +27,12 @@ def transmit(
 ) -> None:
     """Send the bits of a file through a simulated channel."""
     import convpolar as cp
-    from convpolar._channels.channel import gives_reads
     from convpolar._cli.pipes import streams
     from convpolar._formats.channel_spec import one_channel
-    from convpolar._formats.fasta import names_fasta
-    from convpolar._streams.sample_formats import output_format, warn_of_name
+    from convpolar._formats.resolver import command_format
 
     model = one_channel(channel, common.code_rate(rate))
-    # The output has its name only once it is whole.
-    as_reads = gives_reads(model) or names_fasta(format, out)
-    kind = format or "fasta" if as_reads else output_format(format, out, model)
-    if not format:
-        warn_of_name(out, kind)
+    kind = command_format(format, out, False, model)
     with streams(source, out, [channel]) as (reader, draft):
         options = common.given(format=kind, source_format=source_format, seed=seed, workers=workers)
         cp.transmit_stream(reader, draft.file, model, **options)

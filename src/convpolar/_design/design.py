@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, cast
 
-from convpolar._alignment.capture import Capture, as_source
+from convpolar._alignment.capture import Capture, replayed_in
 from convpolar._base import checks
 from convpolar._base.arrays import Indices
 from convpolar._base.executors import Client, Executor, executor_for
@@ -11,8 +11,6 @@ from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
-from convpolar._channels.measurement import Measurement
-from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
@@ -30,6 +28,8 @@ from convpolar._design.ranking import (
 )
 from convpolar._design.rare import extrapolated_probabilities
 from convpolar._design.several import shared_probabilities
+from convpolar._measurements.measurement import Measurement
+from convpolar._measurements.trace import Trace
 
 METHODS = ("genie", "first-error", "reed-muller")
 
@@ -186,7 +186,7 @@ def _checked_channel(channel: Any, order: str) -> Channel:
 def _checked_noise(noise: Trace | Capture, models: list[Channel], n: int) -> Measurement:
     if not isinstance(noise, Trace | Capture):
         raise TypeError(f"noise must be a convpolar.Trace or Capture, not {type(noise).__name__}")
-    measured = cast(Measurement, as_source(noise))
+    measured = replayed_in(noise)
     measured.sequences.check_holds(n)
     if models[1:]:
         raise ValueError("a design on measured noise needs one channel")

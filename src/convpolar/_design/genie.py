@@ -11,14 +11,14 @@ from convpolar._base.progress import Bar
 from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, drawn_frames, middle_frames, traits_of
-from convpolar._channels.measurement import Measurement
 from convpolar._channels.tilted import Tilt, Trellis
-from convpolar._channels.trace import Joined
 from convpolar._codes.code import Code
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.engines import engine_for
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.ranking import DesignOptions
+from convpolar._measurements.measurement import Measurement
+from convpolar._measurements.packet_bits import PacketBits
 
 _BLOCKS_PER_TASK = 2  # Sums are added task by task, so another size would round otherwise.
 _WORK_BUDGET = 1 << 36  # Nominal multiply-adds: a few seconds' worth.
@@ -60,7 +60,7 @@ class _Trial:
                 frames = middle_frames(self.channel, received, self.code.n)
             else:
                 starts = self._starts(self.noise.sequences, range(first, first + len(sent)), rng)
-                frames = self.noise.replayed(sent, starts, self.channel)
+                frames = self.noise.replayed_from(sent, starts, self.channel)
             for span in spans(len(inputs), min(engine.chunk_frames(), 64)):
                 weights = engine.weights(frames[span], inputs[span])
                 zero, one = weights[..., 0], weights[..., 1]
@@ -69,7 +69,7 @@ class _Trial:
                 total += (wrong / (zero + one)).sum(axis=0, dtype=np.float64)
         return total
 
-    def _starts(self, noise: Joined, numbers: range, rng: np.random.Generator) -> Indices:
+    def _starts(self, noise: PacketBits, numbers: range, rng: np.random.Generator) -> Indices:
         """Of the frames that replay would cut and, once those are used up, others from anywhere."""
         n, wanted = self.code.n, np.asarray(numbers)
         starts, places = noise.frame_starts(n), np.maximum(noise.lengths - n + 1, 0)

@@ -4,24 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from convpolar._alignment.capture import Capture
 from convpolar._base.arrays import Indices
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
-from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._design.design import ranked_design
 from convpolar._design.ranking import DesignOptions
-from convpolar._formats.captures import read_capture
 from convpolar._formats.channel_spec import named_channels, one_channel
 from convpolar._formats.importing import import_code
-from convpolar._formats.traces.reading import read_trace
+from convpolar._formats.measurements import MeasurementFiles
 
 _OF_A_DESIGN = {"method", "frames", "seed"}
 
@@ -40,8 +37,7 @@ class Request:
     channels: Sequence[str]
     options: dict[str, Any]  # Those of `DesignOptions` that were given.
     imported: Mapping[str, FilePath]  # At most one file, by what it holds.
-    noise: Sequence[FilePath]  # A trace, or the sent and the received.
-    reading: dict[str, Any]  # How to read `noise`. Its column serves an imported file too.
+    noise: MeasurementFiles  # Its column serves an imported file too.
     base: int | None
     rnti: int
 
@@ -54,15 +50,15 @@ class Request:
             raise ValueError("a .pc file is written for a design whose n is a power of two")
         if self.rnti and not standard:
             raise ValueError("--rnti is for --family nr-downlink")
-        if not self.noise:
-            unused = {name: one is not None for name, one in self.reading.items()}
+        if not self.noise.inputs:
+            unused = {name: one is not None for name, one in self.noise.options.items()}
             warn_unused(unused | ({"column": False} if self.imported else {}), "without --noise")
         if not self.imported:
             warn_unused({"base": self.base is not None}, "on a code that is not imported")
         if not standard and not self.imported:
             code, models, order = self._designed(executor, bar)
             return code, models, order if with_order else None
-        if self.noise or self.channels[1:]:
+        if self.noise.inputs or self.channels[1:]:
             raise ValueError("5G's codes and imported ones take one --channel, and no --noise")
         code = self._standard() if standard else self._imported()
         return code, {self.channels[0]: code.channel} if code.channel else {}, None
@@ -84,7 +80,7 @@ class Request:
         unused = {"method": options.method != "genie", "frames": options.frames}
         warn_unused(unused, "on an imported code")
         shape = {name: self.options[name] for name in self.options.keys() - _OF_A_DESIGN}
-        shape |= {"channel": channel, "column": self.reading["column"], "base": self.base}
+        shape |= {"channel": channel, "column": self.noise.options["column"], "base": self.base}
         return import_code(path, holds, self.n, self.k, **shape)
 
     def _designed(self, executor: Executor, bar: Bar) -> tuple[Code, dict[str, Channel], Indices]:
@@ -93,13 +89,6 @@ class Request:
             raise ValueError("give --channel and -k, or one of --reliability, --frozen and --info")
         information_count(RateMatching(n).n, k, options.crc)
         models = dict(pair for text in self.channels for pair in named_channels(text, k / n))
-        channels, noise = list(models.values()), self._noise()
-        code, order = ranked_design(channels, n, k, options, executor, bar, noise)
+        noise = self.noise.read() if self.noise.inputs else None
+        code, order = ranked_design(list(models.values()), n, k, options, executor, bar, noise)
         return code, models, order
-
-    def _noise(self) -> Trace | Capture | None:
-        if self.noise[1:]:
-            return read_capture(self.noise[0], self.noise[1], **self.reading)
-        reading = dict(self.reading)
-        warn_unused({"format": reading.pop("format") and self.noise}, "on a trace")
-        return read_trace(self.noise[0], **reading) if self.noise else None

@@ -13,16 +13,10 @@ from convpolar._base.threads import limited_to
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel, InformationRate
 from convpolar._channels.discrete import BSC, FiniteStateChannel, is_additive, only_erases, replayed
-from convpolar._channels.trace import (
-    ErrorSequences,
-    Joined,
-    Trace,
-    joined,
-    reading_fields,
-    reading_rows,
-)
 from convpolar._fitting.fit import MOST_RESTARTS, fit
-from convpolar._fitting.packets import PacketErrors, drift, packet_errors
+from convpolar._fitting.packets import PacketErrors, packet_errors
+from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.trace import ErrorSequences, ErrorTrace, Trace, packet_bits
 
 
 class _Likelihoods(NamedTuple):
@@ -74,7 +68,7 @@ class Assessment:
         names = ("bits", "log_likelihood", "iid_log_likelihood")
         held_out = zip(names, self._held_out or [None] * 3, strict=True)
         return {
-            **reading_fields(joined(self.trace)),
+            **packet_bits(self.trace).reading_fields(),
             "erasures": only_erases(self.channel),
             "sequences": len(self.trace),
             "errors": self.trace.errors,
@@ -82,34 +76,34 @@ class Assessment:
             "states": self.channel.states,
             "state_error_rates": _state_error_rates(self.channel).tolist(),
             "burst_length": _mean_burst_length(self.channel),
-            "longest_run": _longest_run(joined(self.trace)),
+            "longest_run": _longest_run(packet_bits(self.trace)),
             **rate_fields("capacity", self._capacity),
             **rate_fields("memoryless_capacity", self._memoryless_capacity),
             **dict(zip(names, self._whole, strict=True)),
             **{f"held_out_{name}": value for name, value in held_out},
             "packets_agree": self._packets.agrees(),
-            "drifts": drift(joined(self.trace).bits) is not None,
+            "drifts": ErrorTrace(packet_bits(self.trace)).drift() is not None,
         }
 
     def __str__(self) -> str:
         errors, bits, burst = self.trace.errors, self.trace.bits, _mean_burst_length(self.channel)
         rates = ", ".join(f"{rate:.3g}" for rate in _state_error_rates(self.channel))
-        lengths = joined(self.trace).lengths
+        lengths = packet_bits(self.trace).lengths
         sizes = " to ".join(f"{size:,}" for size in sorted({lengths.min(), lengths.max()}))
         rate = "loss rate" if only_erases(self.channel) else "error rate"
         rows = {
-            **reading_rows(joined(self.trace)),
+            **packet_bits(self.trace).reading_rows(),
             "sequences": f"{len(self.trace):,}, of {sizes} bits",
             rate: f"{errors / bits:.3e} ({errors:,} in {bits:,} bits)",
             "states": f"{self.channel.states}, with error rates {rates}",
             "stay in bad states": f"{burst:.2f} bits on average" if burst else "no states differ",
-            "longest run": f"{_longest_run(joined(self.trace)):,} in a row",
+            "longest run": f"{_longest_run(packet_bits(self.trace)):,} in a row",
             "capacity": rate_text(self._capacity),
             "without memory": rate_text(self._memoryless_capacity),
             "log-likelihood": self._whole,
             "held out": self._held_out or "half of the trace is too little to fit",
             "bad packets": self._packets,
-            "drift": drift(joined(self.trace).bits) or "none is seen",
+            "drift": ErrorTrace(packet_bits(self.trace)).drift() or "none is seen",
         }
         return two_columns(rows)
 
@@ -157,7 +151,7 @@ def assess(
         _memoryless_capacity=channel.memoryless().information_rate(),
         _whole=_likelihoods(channel, measured, measured),
         _held_out=held_out,
-        _packets=packet_errors(channel, joined(measured), seed),
+        _packets=packet_errors(channel, packet_bits(measured), seed),
     )
 
 
@@ -167,7 +161,7 @@ def packets_of(assessment: Assessment) -> PacketErrors:
 
 def _by_length(trace: Trace) -> list[tuple[int, Indices]]:
     """Each length that occurs, and where the sequences of that length start."""
-    lengths, ends = joined(trace).lengths, joined(trace).ends
+    lengths, ends = packet_bits(trace).lengths, packet_bits(trace).ends
     return [(int(length), ends[lengths == length] - length) for length in np.unique(lengths)]
 
 
@@ -175,7 +169,7 @@ def _likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) -
     independent = BSC(min(training.errors, training.bits - 0.5) / training.bits)
     totals = np.zeros(2)
     for length, starts in _by_length(testing):
-        errors = np.lib.stride_tricks.sliding_window_view(joined(testing).bits, length)[starts]
+        errors = np.lib.stride_tricks.sliding_window_view(packet_bits(testing).bits, length)[starts]
         zeros = np.zeros(length, np.uint8)
         totals += [
             model.log_likelihood(zeros, replayed(zeros, errors, model)).sum()
@@ -186,9 +180,9 @@ def _likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) -
 
 def _held_out(trace: Trace, states: int, seed: int, restarts: int) -> _Likelihoods | None:
     """Fit alternate sequences, or the first half of a single one. None if that is too little."""
-    parts = trace.sequences if len(trace) > 1 else np.array_split(joined(trace).bits, 2)
+    parts = trace.sequences if len(trace) > 1 else np.array_split(packet_bits(trace).bits, 2)
     try:
-        training, testing = Trace(Joined.of(parts[::2])), Trace(Joined.of(parts[1::2]))
+        training, testing = Trace(PacketBits.of(parts[::2])), Trace(PacketBits.of(parts[1::2]))
         model = fit(training, states, seed, restarts=restarts)
     except ValueError:
         return None
@@ -208,15 +202,15 @@ def _mean_burst_length(channel: FiniteStateChannel) -> float | None:
     return float(shares[bad].sum() / leaving) if leaving > 0 else None
 
 
-def _longest_run(errors: Joined) -> int:
+def _longest_run(errors: PacketBits) -> int:
     edges = np.flatnonzero(np.diff(np.insert(errors.bits, errors.ends, 0), prepend=np.uint8(0)))
     return int((edges[1::2] - edges[::2]).max(initial=0))
 
 
 def gaps(trace: Trace) -> Indices:
     """The distance from each error to the next in its sequence."""
-    positions = np.flatnonzero(joined(trace).bits)
-    together = np.diff(np.searchsorted(joined(trace).ends, positions, side="right")) == 0
+    positions = np.flatnonzero(packet_bits(trace).bits)
+    together = np.diff(np.searchsorted(packet_bits(trace).ends, positions, side="right")) == 0
     return np.asarray(np.diff(positions)[together])
 
 
@@ -225,4 +219,4 @@ def modelled_gaps(channel: FiniteStateChannel, trace: Trace, seed: int) -> Indic
     rng, repeats = np.random.default_rng(seed), math.ceil(5e6 / trace.bits)
     shapes = [(repeats * len(starts), length) for length, starts in _by_length(trace)]
     drawn = (channel.transmit(np.zeros(shape, np.uint8), rng) for shape in shapes)
-    return np.concatenate([gaps(Trace(Joined.of(np.minimum(rows, 1)))) for rows in drawn])
+    return np.concatenate([gaps(Trace(PacketBits.of(np.minimum(rows, 1)))) for rows in drawn])

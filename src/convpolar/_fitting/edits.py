@@ -8,9 +8,9 @@ import numpy as np
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.insertion_deletion import LONGEST_RUNS, InsertionDeletion, edits_of
-from convpolar._channels.reads import Reads
 from convpolar._fitting.acceleration import maximise
 from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, expected_counts
+from convpolar._measurements.reads import Reads
 
 _CHOICES = {
     "p_insert": 0.5, "p_insert_again": LONGEST_RUNS, "p_delete": 1, "p_delete_again": LONGEST_RUNS,

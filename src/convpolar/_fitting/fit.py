@@ -21,14 +21,17 @@ from convpolar._channels.discrete import (
     symmetric_noise,
 )
 from convpolar._channels.insertion_deletion import InsertionDeletion
-from convpolar._channels.reads import Reads
-from convpolar._channels.trace import ErrorSequences, Joined, Trace, joined
 from convpolar._fitting.acceleration import maximise
 from convpolar._fitting.edits import fit_edits
 from convpolar._kernels.baum_welch import Sequences
+from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.reads import Reads
+from convpolar._measurements.trace import ErrorSequences, Trace, packet_bits
 
 MOST_STATES, MOST_RESTARTS = 16, 1000
 MOST_STATES_TRIED = 6  # Decoding costs d**3, so more would seldom be used.
+_PLANNED_STATES = (1, 2, 3, 4, 6)  # Each about doubles the cost of decoding, or more.
+_MOST_TABLE_WORK = 4**3 * 1024  # The d**3 n up to which more than three states are worth trying.
 _BITS_PER_PARAMETER = 10  # The usual rule of thumb.
 PRIOR = 0.1
 """Added to every expected count, so that nothing is impossible just because it was not seen."""
@@ -95,7 +98,7 @@ def fit(
     trace = error_sequences if isinstance(error_sequences, Trace) else Trace(error_sequences)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     restarts = checks.integer("restarts", restarts, 1, MOST_RESTARTS)
-    if not checks.flag("erasures", erasures) and joined(trace).of_losses:
+    if not checks.flag("erasures", erasures) and packet_bits(trace).of_losses:
         warn(f"the trace marks losses, and is fitted as flips; give {option('erasures')}")
     automatic = states == "auto"
     count = 1 if automatic else checks.integer("states", states, 1, MOST_STATES)
@@ -116,6 +119,11 @@ def fit(
         return _as_channel(_best_model(trace, seed, restarts, count), erasures)
 
 
+def affordable_states(n: int) -> list[int]:
+    """The sizes of model that a plan tries."""
+    return [size for size in _PLANNED_STATES if size <= 3 or size**3 * n <= _MOST_TABLE_WORK]
+
+
 def growing_fits(
     trace: Trace, sizes: Iterable[int], seed: int, erasures: bool, restarts: int = 8
 ) -> Iterator[FiniteStateChannel]:
@@ -129,7 +137,7 @@ def growing_fits(
         yield _as_channel(model, erasures)
 
 
-def refit(errors: Joined, starts: Sequence[Channel]) -> FiniteStateChannel:
+def refit(errors: PacketBits, starts: Sequence[Channel]) -> FiniteStateChannel:
     """A few steps from each of some channels that flip or erase. The largest of them compete."""
     sequences, most = Sequences(errors.bits, errors.ends), max(one.states for one in starts)
     found = []
@@ -175,17 +183,17 @@ def _best_model(trace: Trace, seed: int, restarts: int, states: int) -> _Model:
 
 
 def _in_words(trace: Trace) -> Sequences:
-    return Sequences(joined(trace).bits, joined(trace).ends)
+    return Sequences(packet_bits(trace).bits, packet_bits(trace).ends)
 
 
 def _part(trace: Trace, stride: int) -> Trace:
     """Every `stride`-th sequence or, of a few long ones, stretch."""
     if len(trace) >= _SEQUENCES_FOR_A_START * stride:
-        part = Joined.of(trace.sequences[::stride])
+        part = PacketBits.of(trace.sequences[::stride])
     else:
         stretch = 1 << 12
-        rows = joined(trace).bits[: trace.bits // stretch * stretch].reshape(-1, stretch)
-        part = Joined.of(rows[::stride])
+        rows = packet_bits(trace).bits[: trace.bits // stretch * stretch].reshape(-1, stretch)
+        part = PacketBits.of(rows[::stride])
     return Trace(part) if np.count_nonzero(part.bits) >= 500 else trace
 
 

@@ -14,13 +14,13 @@ from convpolar._channels.equaliser import values_of
 from convpolar._channels.isi import ISI
 from convpolar._channels.modulated import MarkovGaussian
 from convpolar._channels.modulation import BPSK, checked_modulation
-from convpolar._channels.recorded import Recorded
-from convpolar._channels.trace import Joined
 from convpolar._channels.waveform import Waveform
+from convpolar._fitting.achievable_rate import AchievableRate
 from convpolar._fitting.fit import MOST_STATES, refit
 from convpolar._fitting.plain import fit_states, has_enough
-from convpolar._fitting.refitting import refitted
-from convpolar._fitting.worth import Worth
+from convpolar._fitting.samples import refitted
+from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.recorded import Recorded
 
 _REMEMBERED_BITS, _REMEMBERED_SAMPLES = 1 << 19, 1 << 16  # A sample says more, and costs more.
 _FEWEST_USES, _ROUTINE_USES = 1 << 11, 1 << 21
@@ -145,16 +145,17 @@ class Learner:
         sent, received = map(np.array, zip(*self._seen, strict=True))
         if self._hard:
             starts = [self.channel, self.generic(received)]
-            self.channel = refit(Joined.of((sent != received).view(np.uint8)), starts)
+            self.channel = refit(PacketBits.of((sent != received).view(np.uint8)), starts)
             return True
         samples = received["samples"] if self.has_filter else received
         raw = as_doubles(samples).reshape(received.size, -1)
-        capture = Recorded(Joined.of(sent), raw, modulation=self._modulation)
+        capture = Recorded(PacketBits.of(sent), raw, modulation=self._modulation)
         if len(np.unique(capture.samples[:10_000])) <= 2 or not np.isfinite(capture.samples).all():
             return False
         if self.has_filter and received.size < _FILTER_USES:
             new, old = (
-                Worth.of(one, capture) for one in (refitted(self.channel, capture), self.channel)
+                AchievableRate.of(one, capture)
+                for one in (refitted(self.channel, capture), self.channel)
             )
             self.channel = (new if new.beats(old) else old).channel
         elif self.has_filter or traits_of(self.channel).taps is not None:

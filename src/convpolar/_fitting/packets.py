@@ -1,13 +1,13 @@
-"""Errors packet by packet: whether a model has their spread, and whether they drift."""
+"""Errors packet by packet, and whether a model has their spread."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Indices
+from convpolar._base.arrays import Indices
 from convpolar._channels.discrete import FiniteStateChannel
-from convpolar._channels.trace import Joined
+from convpolar._measurements.packet_bits import PacketBits
 
 _FEWEST_PACKETS, _BLOCK_BITS = 30, 256
 """Fewer packets show no tail, so they are cut to a usual size."""
@@ -48,7 +48,7 @@ class PacketErrors(NamedTuple):
         return f"{found}: it will predict {way} lost frames, so trust replay, or `plan`"
 
 
-def packet_errors(channel: FiniteStateChannel, errors: Joined, seed: int) -> PacketErrors:
+def packet_errors(channel: FiniteStateChannel, errors: PacketBits, seed: int) -> PacketErrors:
     """Packets are the sequences, cut to a usual length; a few long ones are cut into blocks."""
     length = int(np.quantile(errors.lengths, 0.25, method="lower"))
     if len(errors.ends) < _FEWEST_PACKETS:
@@ -58,28 +58,3 @@ def packet_errors(channel: FiniteStateChannel, errors: Joined, seed: int) -> Pac
     rows = math.ceil(min(_SIMULATED_BITS / length, 100 * len(measured) + 10_000) / blocks)
     drawn = channel.transmit(np.zeros((rows, blocks * length), np.uint8), seed)
     return PacketErrors(length, measured, np.count_nonzero(drawn.reshape(-1, length), axis=1))
-
-
-def drift(values: Array, what: str = "error rate") -> str | None:
-    """Say so if the mean of the first third of `values` is clearly not that of the last."""
-    from scipy.special import stdtr
-
-    third, blocks = len(values) // 3, 10
-    if third < 10 * blocks:
-        return None
-    # The spread of long blocks allows for errors that come in bursts.
-    early, late = (
-        np.array([block.mean() for block in np.array_split(part, blocks)])
-        for part in (values[:third], values[-third:])
-    )
-    # In logarithms, one bad block cannot hide a change in all the others.
-    logs = np.log(np.array([early, late]) + 0.1 * values.mean() + 1e-300)
-    noise = math.sqrt(logs.var(axis=1, ddof=1).sum() / blocks) or 1e-300
-    p_value = 2 * stdtr(2 * blocks - 2, -abs(np.ptp(logs.mean(axis=1))) / noise)
-    low, high = sorted((early.mean(), late.mean()))
-    if p_value > 5 * _SIGNIFICANCE or high < 1.2 * low:
-        return None
-    return (
-        f"the link drifts: its {what} is {early.mean():.3g} in the first third of the "
-        f"measurement and {late.mean():.3g} in the last"
-    )

@@ -14,10 +14,10 @@ from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.isi import ISI, most_taps
 from convpolar._channels.modulated import MarkovGaussian
-from convpolar._channels.recorded import Recorded
 from convpolar._fitting.acceleration import maximise
 from convpolar._fitting.fit import PRIOR, random_transitions, stationary
 from convpolar._kernels.baum_welch import state_posteriors
+from convpolar._measurements.recorded import Recorded
 
 Count = int | str | None  # A number, "auto", or left to the fit.
 

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices, as_reals, dimensions_of
 from convpolar._channels.linear_link import neighbourhood_count, neighbourhoods
-from convpolar._channels.recorded import Recorded
+from convpolar._measurements.recorded import Recorded
 
 _MOST_LAGS = 24  # Bits on either side: a little past the longest filter.
 _SAMPLES_PER_LAG = 60  # Short captures get short pulses, or their taps would be mostly chance.

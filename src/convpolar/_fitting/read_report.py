@@ -20,9 +20,9 @@ from convpolar._channels.channel import (
 from convpolar._channels.drift_trellis import plausible_lengths, share_of_reads
 from convpolar._channels.insertion_deletion import InsertionDeletion
 from convpolar._channels.letters import NAMES, lengths_of
-from convpolar._channels.reads import Reads
 from convpolar._fitting.edits import FittedEdits, fit_edits
 from convpolar._formats.channel_spec import spec_of
+from convpolar._measurements.reads import Reads
 
 RATE_SAMPLES = 1 << 18  # An information rate to about 0.003 bits.
 _DRAWN_SYMBOLS = 1 << 19
@@ -66,8 +66,7 @@ class ReadReport:
 
     def __str__(self) -> str:
         fields = self.as_dict()
-        rows = {"measurement": f"{self.reads.size}, read as {fields['read_as']}"}
-        rows["aligned"] = self.reads.pairing
+        rows = self.reads.described()
         for name in ("insertion", "deletion", "substitution"):
             count, run = fields[f"{name}s"], fields.get(f"{name}_run")
             among = f"{fields['symbols']:,} {NAMES[self.reads.alphabet]}"

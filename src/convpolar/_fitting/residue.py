@@ -8,8 +8,8 @@ import numpy as np
 from convpolar._base.arrays import Array, Floats, Indices, as_reals
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.equaliser import values_of
-from convpolar._channels.recorded import Recorded, prepared
 from convpolar._fitting.pulse import deviation
+from convpolar._measurements.recorded import Recorded, prepared
 
 _BITS = 1 << 17  # They show a tail down to 1e-5.
 _FAR, _LAGS = 4, 32  # Deviations past which one normal value in 16,000 lies; and bits.

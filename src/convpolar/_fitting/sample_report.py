@@ -12,15 +12,13 @@ from convpolar._base.arrays import Array
 from convpolar._base.reports import columns, rate_fields, rate_text, two_columns
 from convpolar._base.threads import interruptibly, ordered_map, worker_count
 from convpolar._channels.channel import Channel, InformationRate, arguments_of, traits_of
-from convpolar._channels.recorded import Recorded
-from convpolar._channels.trace import reading_fields, reading_rows
 from convpolar._channels.waveform import Waveform
-from convpolar._fitting.packets import drift
+from convpolar._fitting.achievable_rate import AchievableRate
 from convpolar._fitting.plain import Count, fit_taps
 from convpolar._fitting.residue import Residue
 from convpolar._fitting.samples import SampleFit, fit_capture
-from convpolar._fitting.worth import Worth
 from convpolar._formats.channel_file import as_json
+from convpolar._measurements.recorded import Recorded
 
 _RATE_WORK = 1 << 24  # Samples times states: a second or so.
 _SHOWN_FROM = 0.03  # Of the strongest tap. The picture has the others.
@@ -47,7 +45,7 @@ class SampleReport:
         ordered = sorted(self.fit.waveforms, key=lambda one: (one.channel.states, one.rate))
         return list(ordered_map(self._size, ordered, worker_count(None)))
 
-    def _size(self, worth: Worth) -> dict[str, Any]:
+    def _size(self, worth: AchievableRate) -> dict[str, Any]:
         levels, bits = traits_of(worth.channel).levels, worth.channel.bits_per_use
         assert levels
         return {
@@ -64,7 +62,7 @@ class SampleReport:
         if isinstance(self.channel, Waveform):
             own = {"waveform": own, "target": self.channel.target.tolist(), "sizes": self.sizes}
         return {
-            **reading_fields(capture.sequences, of_samples=True),
+            **capture.sequences.reading_fields(of_samples=True),
             "sequences": len(capture.sequences.ends),
             "samples": len(capture.raw),
             "model": type(self.channel).__name__,
@@ -80,7 +78,7 @@ class SampleReport:
         channel, capture = self.channel, self.fit.capture
         count, states = len(capture.sequences.ends), channel.states
         rows = {
-            **reading_rows(capture.sequences),
+            **capture.sequences.reading_rows(),
             "samples": f"{capture.raw.size:,}, in {count:,} sequence{'s' * (count > 1)}",
             "model": f"{type(channel).__name__}, {states} state{'s' * (states > 1)}",
         }
@@ -93,7 +91,7 @@ class SampleReport:
         rows |= {
             "capacity": rate_text(self.capacities[0]),
             "without memory": rate_text(self.capacities[1]),
-            "drift": drift(abs(capture.samples) ** 2, "mean power") or "none is seen",
+            "drift": capture.drift() or "none is seen",
         }
         return "\n\n".join([two_columns(rows), *(self._table() if self.sizes else [])])
 

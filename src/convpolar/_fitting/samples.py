@@ -1,4 +1,4 @@
-"""Choosing a channel for samples: noise with states, a few taps, or a whole waveform."""
+"""Choosing and refitting a channel for samples: noise with states, a few taps, or a waveform."""
 
 from typing import NamedTuple, cast
 
@@ -8,12 +8,12 @@ from convpolar._alignment.capture import Capture, measured_in
 from convpolar._base import checks
 from convpolar._base.threads import limited_to
 from convpolar._base.warning import warn
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.isi import ISI, most_taps
 from convpolar._channels.modulated import MarkovGaussian
-from convpolar._channels.reads import Reads
-from convpolar._channels.recorded import Recorded
 from convpolar._channels.waveform import Waveform
-from convpolar._fitting.fit import MOST_STATES, MOST_STATES_TRIED
+from convpolar._fitting.achievable_rate import AchievableRate, worthwhile
+from convpolar._fitting.fit import MOST_STATES, MOST_STATES_TRIED, affordable_states
 from convpolar._fitting.plain import (
     COMPARED_BITS,
     Count,
@@ -21,6 +21,8 @@ from convpolar._fitting.plain import (
     best_taps,
     check_labels,
     check_residue,
+    few_states,
+    few_taps,
     fit_states,
     fit_taps,
     from_first_tap,
@@ -28,7 +30,10 @@ from convpolar._fitting.plain import (
     with_echoes,
 )
 from convpolar._fitting.waveforms import WaveformFitter
-from convpolar._fitting.worth import Worth, worthwhile
+from convpolar._measurements.recorded import Recorded
+
+_OUT_OF_THE_RACE = 0.05  # Bits a use: a model that is so far behind needs no trial.
+_MOST_CHEAP_STATES = 8  # With more, a plan takes many minutes, so they must be that far ahead.
 
 
 class SampleFit(NamedTuple):
@@ -39,7 +44,7 @@ class SampleFit(NamedTuple):
     """What the states or the taps alone give, whether or not it is the `channel`."""
     log_likelihood: float
     """Of the samples, under the `channel` or, if that is a waveform, under the one `asked` for."""
-    waveforms: list[Worth]
+    waveforms: list[AchievableRate]
     """All that were tried, if the channel is one."""
 
 
@@ -86,10 +91,12 @@ def fit_samples(
     with limited_to(workers):
         given = sent if received is None else Capture(sent, received, modulation=modulation)  # type: ignore[arg-type]
         assert isinstance(given, Capture)
-        if isinstance(capture := measured_in(given), Reads):
-            raise ValueError("received holds reads, not samples; give their Capture to fit")
+        capture = measured_in(given)
         if not isinstance(capture, Recorded):
-            raise ValueError("received holds hard decisions, not samples; fit their errors instead")
+            raise ValueError(
+                f"received holds {capture.holds}, not samples; give fit a Capture of reads, or a "
+                "Trace of errors"
+            )
         channel, capture, *_ = fit_capture(capture, states, taps, seed, waveform)
     found = capture.sequences.alignment
     if found and found.changes(isinstance(channel, Waveform), given is sent):
@@ -160,3 +167,48 @@ def _plain(capture: Recorded, states: Count, taps: Count, seed: int) -> SampleFi
     channel, log_likelihood, _ = _asked_for(capture, states, taps, seed)
     check_residue(capture, channel)
     return SampleFit(channel, capture, channel, log_likelihood, [])
+
+
+def sample_models(
+    capture: Recorded, n: int, seed: int, waveform: bool | None = None
+) -> list[Channel]:
+    """Ever larger models of the kind that suits it, unless `waveform` says which."""
+    few, waveforms = capture.thinned(COMPARED_BITS), list[Channel]()
+    if fitter := waveform is not False and WaveformFitter.of(capture, seed):
+        kept = worthwhile(fitter.sizes("auto", None, few_states(capture)), affordable_states(n)[-1])
+        cheap = max(one.rate for one in kept if one.channel.states <= _MOST_CHEAP_STATES)
+
+        def pays(one: AchievableRate) -> bool:
+            return one.channel.states <= _MOST_CHEAP_STATES or one.rate > cheap + _OUT_OF_THE_RACE
+
+        kept = list(filter(pays, kept))
+        waveforms = [one.channel for one in kept if one.rate > kept[-1].rate - _OUT_OF_THE_RACE]
+        if waveform or fitter.finds_more(best_taps(few, few_taps(few)).channel):
+            return waveforms
+    noises = growing_states(few, affordable_states(n), seed)
+    best = with_echoes(noises[-1], few)
+    if fitter and (kept[-1].beats(plain := fitter.worth(best.channel)) or not pays(plain)):
+        return waveforms
+    models: list[Channel] = [one.channel for one in (noises if best is noises[-1] else [best])]
+    models = models if few is capture else [refitted(one, capture, seed) for one in models]
+    check_residue(capture, models[-1])
+    return models
+
+
+def refitted(
+    channel: Channel, capture: Recorded, seed: int = 0, memory: int | None = None
+) -> Channel:
+    """Of the same kind and size. A waveform stays as it is if no pulse can be seen.
+
+    It may get another `memory`. With 0 it has no states at all, not even for its noise.
+    """
+    traits = traits_of(channel)
+    if traits.levels:
+        fitter, noise_states = WaveformFitter.of(capture, seed), len(traits.levels.transitions)
+        own = traits.levels.memory if memory is None else memory
+        if not fitter or fitter.most_memory < own:
+            return channel.memoryless() if memory == 0 else channel
+        return fitter.fitted(own, noise_states, independent=memory == 0)
+    if traits.taps is not None:
+        return fit_taps(capture, len(traits.taps)).channel
+    return fit_states(capture, channel.states, seed).channel

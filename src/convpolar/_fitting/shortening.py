@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Floats
 from convpolar._channels.equaliser import longest_reach, shortening_filter
-from convpolar._channels.recorded import Recorded
 from convpolar._fitting.pulse import FREEDOM, robust_scale, robust_weights, room_in
+from convpolar._measurements.recorded import Recorded
 
 _REACHES = (0, 1, 2, 4, 8, 14, 20)
 _MOST_GROUPS = 4

@@ -12,9 +12,8 @@ from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, arguments_of
 from convpolar._channels.levels import Levels
 from convpolar._channels.modulation import SMALLEST_SIGMA
-from convpolar._channels.recorded import Recorded
-from convpolar._channels.trace import Joined
 from convpolar._channels.waveform import MOST_MEMORY, OF_LEVELS, Waveform
+from convpolar._fitting.achievable_rate import AchievableRate
 from convpolar._fitting.fit import stationary
 from convpolar._fitting.levels import fit_levels, on_target
 from convpolar._fitting.plain import (
@@ -27,7 +26,8 @@ from convpolar._fitting.plain import (
 )
 from convpolar._fitting.pulse import Pulse, deviation, fit_pulse, robust_scale, room_in
 from convpolar._fitting.shortening import Shortener
-from convpolar._fitting.worth import Worth
+from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.recorded import Recorded
 
 _BITS, _STATE_BITS = 1 << 17, 1 << 16  # A level to 2% of the noise; and tens of rare impulses.
 _MOST_NOISE_STATES = 4  # Each multiplies the states of the trellis.
@@ -49,11 +49,11 @@ class WaveformFitter:
         pulse = fit_pulse(capture)
         return WaveformFitter(capture, pulse, seed) if pulse else None
 
-    def worth(self, channel: Channel) -> Worth:
+    def worth(self, channel: Channel) -> AchievableRate:
         """On the same samples as its own."""
-        return Worth.of(channel, self._capture)
+        return AchievableRate.of(channel, self._capture)
 
-    def sizes(self, states: Count, taps: Count, most_states: int) -> list[Worth]:
+    def sizes(self, states: Count, taps: Count, most_states: int) -> list[AchievableRate]:
         """Each that the counts of noise `states` and of `taps` leave open."""
         most, bits = _MOST_NOISE_STATES if states == "auto" else 2, self._capture.modulation.bits
         noises = [states] if isinstance(states, int) else self._noise_states(most)
@@ -65,7 +65,7 @@ class WaveformFitter:
             or (isinstance(taps, int) and noise == noises[0])
         ]
 
-        def tried(size: tuple[int, int]) -> Worth:
+        def tried(size: tuple[int, int]) -> AchievableRate:
             return self.worth(self.fitted(*size))
 
         first = tried(sizes[0])  # It leaves what all share.
@@ -132,7 +132,7 @@ class WaveformFitter:
         """The link without its interference and its colour, for the states of its noise."""
         pulse = self._pulse
         kind = self._capture.modulation
-        sent = Joined.of([symbol_labels(kind.bits)[pulse.numbers].ravel()])
+        sent = PacketBits.of([symbol_labels(kind.bits)[pulse.numbers].ravel()])
         raw = pulse.innovations + self._gain * pulse.symbols[:, None]
         return Recorded(sent, raw, modulation=kind).thinned(_STATE_BITS)
 

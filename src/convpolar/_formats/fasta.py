@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._alignment.strands import NO_STRAND, owners_by_name, paired
+from convpolar._alignment.read_pairing import NO_STRAND, owners_by_name, paired
 from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._base.warning import warn
 from convpolar._channels.letters import alphabet_of, as_letters, from_letters, uneven
-from convpolar._channels.reads import Reads
+from convpolar._formats.resolver import names_fasta
 from convpolar._formats.text import Text, as_text, is_text, named_errors, shown
+from convpolar._measurements.reads import Reads
 
-_SUFFIX = re.compile(r"\.(fasta|fa|fna|fas|fastq|fq)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _BASES = re.compile(  # Below a name, or as the first line. Bits there may be a log of packets.
     r"^[ \t]*[>@].*+\s++[ACGTUN]{8}|\A(\s*+[=#;].*+)*+\s*+(?=[ACN]*[GT])[ACGTN]{8}", re.I | re.M
 )
@@ -58,11 +58,6 @@ class Sequences(NamedTuple):
 
     def called(self, record: Record) -> str:
         return "the sequence" if self.clusters else shown(record.title)
-
-
-def names_fasta(given: str | None, name: str = "") -> bool:
-    """Whether a format, or else the name of a file, asks for strands or reads."""
-    return bool(_SUFFIX.search(name if given is None else f".{given}"))
 
 
 def holds_sequences(raw: bytes, name: str) -> bool:

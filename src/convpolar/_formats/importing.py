@@ -14,9 +14,9 @@ from convpolar._codes.code import Code, definition_of, with_design
 from convpolar._codes.plausibility import is_bit_reversed, polar_faults
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._formats.channel_spec import one_channel
+from convpolar._formats.columns import Column
 from convpolar._formats.positions_file import read_set
 from convpolar._formats.reliability_file import CONVOLUTIONAL, read_order
-from convpolar._formats.table import Column
 
 CONTENTS = ("reliability", "frozen", "info")
 _MOST_FAULTS = 0.03  # A polar code has none, but for the noise of a simulated design.

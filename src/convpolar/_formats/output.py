@@ -46,7 +46,7 @@ class Draft:
 
 
 @contextmanager
-def drafting(path: FilePath) -> Iterator[Draft]:
+def atomic_write(path: FilePath) -> Iterator[Draft]:
     check_writable(path)
     if os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe cannot be replaced.
         with open(path, "wb") as device:
@@ -74,5 +74,5 @@ def drafting(path: FilePath) -> Iterator[Draft]:
 
 
 def write_text(path: FilePath, content: str) -> None:
-    with drafting(path) as draft:
+    with atomic_write(path) as draft:
         draft.file.write(content.encode())

@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Indices
-from convpolar._base.checks import suggestion
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import option
 from convpolar._codes.transform import MAX_LENGTH
 from convpolar._formats.array_files import arrays_in, without_scalars
-from convpolar._formats.comments import without_comments
-from convpolar._formats.table import Column, Row, Table, read_table
-from convpolar._formats.text import Text, as_text, read_unpacked, shown
+from convpolar._formats.columns import Column, chosen_arrays, place_of
+from convpolar._formats.remarks import without_comments
+from convpolar._formats.table import Row, Table, read_table
+from convpolar._formats.text import Text, as_text, named_errors, read_unpacked, shown
 
 _MOST_MEBIBYTES = 32
 _NUMBER = re.compile(r"0x[\da-f]+[ul]*,?|[-+]?[\d.][\d.,e+-]*|true|false", re.IGNORECASE)
@@ -65,8 +64,8 @@ class Listing(NamedTuple):
         return Cells(self.text, lines, [row.cells[place] for row in self.rows])
 
     def place(self, column: Column) -> int:
-        first = ",".join("0" for _ in self.rows[0].cells)
-        return Table(self.text, self.names, first, 1, ",").place(column)
+        with named_errors(self.text.name):
+            return place_of(column, self.names, len(self.names or self.rows[0].cells))
 
 
 def read_listing(
@@ -74,10 +73,8 @@ def read_listing(
 ) -> tuple[Listing, Column | None]:
     """The rows of a file, and `column` unless it named an array or a list, which is then all."""
     raw, _ = read_unpacked(path, "list of positions", _MOST_MEBIBYTES)
-    try:
+    with named_errors(path):
         arrays = arrays_in(raw)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
     text = as_text(raw if arrays is None else b"", str(path))
     if arrays is not None:
         large = without_scalars(arrays)
@@ -90,13 +87,11 @@ def read_listing(
         lists = {name: _array_rows(text, array) for name, array in large.items()}
     else:
         lists = _source_lists(text)
-    if str(column) in lists:
-        return _checked(Listing(text, [], lists[str(column)])), None
-    if len(lists) > 1:
-        choose = f"choose with {option('column', ...)} {suggestion(column, lists)}"
-        raise text.error(None, f"it holds several lists; {choose}")
     if lists:
-        return _checked(Listing(text, [], *lists.values())), column
+        with named_errors(path):
+            wanted = [] if column is None else [column]
+            chosen, rest = chosen_arrays(lists, wanted, called="several lists")
+        return _checked(Listing(text, [], *chosen.values())), column if rest else None
     table = read_table(
         text, _NUMBER, lambda name: is_name(name) or name.lower() == str(column).lower()
     )

@@ -8,9 +8,8 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Indices
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import option
+from convpolar._formats.columns import Column, several_columns, words_of
 from convpolar._formats.position_lists import Cells, Listing, read_listing
-from convpolar._formats.table import Column, words_of
 
 _ROLES = {
     "frozen": {"frozen", "freeze", "frz"},
@@ -130,4 +129,4 @@ def _place(listing: Listing, holds: str) -> int | None:
         return 1
     if not any(map(is_name, names)):
         return None
-    raise listing.text.error(None, f"it has several columns; choose with {option('column', ...)}")
+    raise listing.text.error(None, several_columns())

@@ -14,10 +14,10 @@ from convpolar._channels.channel import Channel, traits_of
 from convpolar._codes.code import Code
 from convpolar._codes.plausibility import direction, polar_faults
 from convpolar._formats.channel_spec import spec_of
+from convpolar._formats.columns import Column
 from convpolar._formats.output import write_text
 from convpolar._formats.position_lists import Cells, Listing, read_listing
 from convpolar._formats.positions_file import is_name, places_of
-from convpolar._formats.table import Column
 
 CONVOLUTIONAL = "convolutional"
 """In place of a `.pc` file's channel type, so that no tool takes its order for a polar code's."""

@@ -11,18 +11,15 @@ from itertools import islice
 from statistics import mode
 from typing import NamedTuple
 
-from convpolar._base.checks import integer, suggestion
 from convpolar._base.warning import warn
-from convpolar._formats.comments import without_comments
-from convpolar._formats.headings import MISSING, count_of_titles
-from convpolar._formats.text import Text, shown
-
-Column = str | int
+from convpolar._formats.columns import Column, place_of
+from convpolar._formats.remarks import MISSING, count_of_titles, without_comments
+from convpolar._formats.text import Text, named_errors, shown
 
 _UNIT = re.compile(r"[\[(].*[\])]|0/1|1/\w+|\D{0,12}")
 _TOTALS = re.compile(r"\W*(?:grand )?(?:totals?|sum|mean|average|summe|gesamt)\b", re.IGNORECASE)
 _LONGEST_HEADING, _MOST_HEADINGS = 1000, 200  # They bound the time that a huge file takes to judge.
-_WIDEST_TABLE, _MOST_COLUMNS = 99, 1 << 28  # More cells in a row are one sequence.
+_WIDEST_TABLE = 99  # More cells in a row are one sequence.
 
 
 class Row(NamedTuple):
@@ -52,16 +49,8 @@ class Table:
         return f"{read:,} line{'s' * (read != 1)} read and {every - read:,} passed over"
 
     def place(self, column: Column) -> int:
-        """Where a column is, given its name or its number from 0."""
-        names = [name.lower() for name in self.names]
-        typed, count = str(column).strip().lower(), len(names or next(self.rows()).cells)
-        if names.count(typed) == 1 and isinstance(column, str):
-            return names.index(typed)
-        if re.fullmatch(r"[0-9]{1,9}", typed) and int(typed) < count:
-            return int(typed)
-        known = f"{suggestion(typed, names[:20])}; " if names else ""
-        cause = f"it has no column {shown(typed)}; {known}its columns count from 0 to {count - 1}"
-        raise self.text.error(None, cause)
+        with named_errors(self.text.name):
+            return place_of(column, self.names, len(self.names or next(self.rows()).cells))
 
     def columns(self, places: Sequence[int]) -> tuple[list[int], list[list[str]]]:
         """The line of each row, and the cells of some columns. None of those may be empty."""
@@ -80,27 +69,9 @@ class Table:
         return lines, found
 
 
-def checked_columns(column: Column | Sequence[Column] | None, most: int = 2) -> list[Column]:
-    if column is None:
-        return []
-    given = column.split(",") if isinstance(column, str) else column
-    listed = list(given) if isinstance(given, Sequence) else [given]
-    if not 1 <= len(listed) <= most or len(set(map(str, listed))) < len(listed):
-        raise ValueError(f"column must be one column, or two different ones, not {column!r}")
-    return [
-        one.strip() if isinstance(one, str) else integer("column", one, 0, _MOST_COLUMNS)
-        for one in listed
-    ]
-
-
 def _filled_lines(content: str) -> int:
     blank = re.findall(r"\n[ \t,;|\"']*(?=\n)", f"\n{content}\n")
     return content.count("\n") + 1 - len(blank)
-
-
-def words_of(name: str) -> list[str]:
-    """The words of a column's name, however they are joined."""
-    return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def delimiter_of(line: str) -> str | None:

@@ -8,11 +8,11 @@ import numpy as np
 
 from convpolar._base.randomness import PILOT, block_generator
 from convpolar._channels.channel import Channel, arguments_of, traits_of
-from convpolar._channels.measurement import Source
-from convpolar._channels.recorded import Recorded
-from convpolar._fitting.refitting import refitted
-from convpolar._fitting.worth import Worth
-from convpolar._planning.links import Link, sample_models
+from convpolar._fitting.achievable_rate import AchievableRate
+from convpolar._fitting.samples import refitted, sample_models
+from convpolar._measurements.measurement import Source
+from convpolar._measurements.recorded import Recorded
+from convpolar._planning.links import Link
 
 _USES, _FEWEST_FRAMES, _MOST_FRAMES = 1 << 20, 300, 2000  # A second's work; 3 to 20 lost at 1%.
 _FITTED_BITS = 1 << 16  # A filter to 0.01 dB.
@@ -63,7 +63,7 @@ def straining(
 
     def carries(decibels: float) -> bool:
         noisy = noise.to_training(training, decibels)
-        return Worth.of(refitted(model, noisy, seed, memory), noisy).rate > wanted
+        return AchievableRate.of(refitted(model, noisy, seed, memory), noisy).rate > wanted
 
     if rate >= 1 or not carries(low := 1.0):
         return 0.0

@@ -12,12 +12,12 @@ from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel, gives_reads, likelihood_of, traits_of
 from convpolar._channels.detector import Interleaved, detected, needs_detector
 from convpolar._channels.discrete import only_erases
-from convpolar._channels.measurement import Source
-from convpolar._channels.recorded import Recorded
 from convpolar._codes import crc as crcs
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import is_demapped
 from convpolar._decoding.list_sizes import longest_safe_list
+from convpolar._measurements.measurement import Source
+from convpolar._measurements.recorded import Recorded
 from convpolar._planning.added_noise import AddedNoise, straining
 from convpolar._planning.counting import Counted, Counter
 from convpolar._planning.lesser_receivers import lesser_receiver, without_memory

@@ -1,30 +1,32 @@
 """The receivers that a plan is compared with, on a model or on a measurement."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from convpolar._base.arrays import Bits, Indices
+from convpolar._base.arrays import Bits
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._channels.detector import Interleaved, interleaved_llrs
-from convpolar._channels.measurement import Measurement, Source
-from convpolar._channels.recorded import Recorded
-from convpolar._fitting.refitting import refitted
+from convpolar._fitting.samples import refitted
+from convpolar._measurements.measurement import Replay, Source
+from convpolar._measurements.recorded import Recorded
 
 
 @dataclass(frozen=True, eq=False)
-class _Replay(Measurement):
-    measured: Measurement
+class _Replay(Replay):
+    measured: Replay
     model: Channel
 
-    def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
+    def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
         llrs = interleaved_llrs(
-            self.model, codewords, lambda bits: self.measured.replayed(bits, starts, self.model)
+            self.model, codewords, lambda bits: self.measured.replayed(bits, numbers, self.model)
         )
         return frames_of(model, llrs)[0]
 
-    def part(self, pieces: list[slice]) -> "_Replay":
-        measured = self.measured.part(pieces)
-        return replace(self, sequences=measured.sequences, measured=measured)
+    def frames(self, n: int) -> int:
+        return self.measured.frames(n)
+
+    def check_replay(self, n: int, model: Channel) -> None:
+        pass
 
     def digest(self) -> str:
         return f"interleaved {self.measured.digest()}"
@@ -45,5 +47,5 @@ def lesser_receiver(
         between = Interleaved(model)
         if isinstance(source, Channel):
             return between, between
-        return between, _Replay(source.sequences, source, model)
+        return between, _Replay(source, model)
     return without_memory(model, training) if row == "memory ignored" else model, source

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel
-from convpolar._channels.recorded import Recorded
-from convpolar._fitting.refitting import refitted
+from convpolar._fitting.samples import refitted
+from convpolar._measurements.recorded import Recorded
 from convpolar._planning.added_noise import AddedNoise, enough_frames
 from convpolar._planning.comparison import Comparison, block_code_counter
 from convpolar._planning.lesser_receivers import lesser_receiver

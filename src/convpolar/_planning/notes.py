@@ -3,8 +3,9 @@
 import math
 
 from convpolar._channels.channel import Channel, gives_reads
-from convpolar._channels.trace import Joined
 from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED
+from convpolar._measurements.measurement import Measurement
+from convpolar._measurements.packet_bits import PacketBits
 from convpolar._planning.comparison import UNRELIABLE, Baseline
 from convpolar._planning.margins import STEP_DB, TARGET, Margin
 from convpolar._planning.payload import ModelCheck
@@ -58,7 +59,12 @@ def on_capacity(result: Result, model: Channel) -> str | None:
     )
 
 
-def on_short_packets(whole: Joined, n: int) -> str | None:
+def on_drift(whole: Measurement) -> str | None:
+    drift = whole.drift()
+    return drift and f"{drift.capitalize()}. The result is a mean over all of it."
+
+
+def on_short_packets(whole: PacketBits, n: int) -> str | None:
     if not (short := int((whole.lengths < n).sum())):
         return None
     return (

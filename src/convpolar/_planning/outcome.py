@@ -8,7 +8,6 @@ from typing import Any
 
 from convpolar._base.reports import columns, two_columns
 from convpolar._channels.channel import Channel, likelihood_of
-from convpolar._channels.trace import Joined, reading_fields
 from convpolar._channels.waveform import Waveform
 from convpolar._codes import crc
 from convpolar._codes.code import Code
@@ -49,7 +48,7 @@ class Plan:
     _comparison: Comparison = field(repr=False)
     _exported: Footprint | None = field(default=None, repr=False)
     _smaller: tuple[Footprint, ...] = field(default=(), repr=False)
-    _whole: Joined | None = field(default=None, repr=False)
+    _reading: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _described: Mapping[str, object] = field(default_factory=dict, repr=False)
     _strands: StrandFigures | None = field(default=None, repr=False)
     _retransmission: Retransmission | None = field(default=None, repr=False)
@@ -86,7 +85,7 @@ class Plan:
             "designed_on_noise": self.code.settings["on_noise"],
             "prediction": predicted
             and {"frame_errors": predicted.frame_errors, "frames": predicted.frames},
-            **(reading_fields(self._whole) if self._whole else {"read_as": None}),
+            **self._reading,
             "noise_accepted": stages_of(self.decoder).noise_accepted(),
             "ram": device_of(self.decoder).ram if is_exportable(self.channel) else None,
             "less_memory": [one.as_dict() for one in (*self._smaller, self._exported) if one],

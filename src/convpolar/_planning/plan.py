@@ -9,18 +9,14 @@ from typing import Any, NamedTuple, overload
 
 from numpy.typing import ArrayLike
 
-from convpolar._alignment.capture import Capture, as_source, measured_in
+from convpolar._alignment.capture import Capture, measured_in
 from convpolar._base import checks
 from convpolar._base.executors import Threads
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import limited_to
-from convpolar._base.warning import option, warn, warn_unused
+from convpolar._base.warning import warn, warn_unused
 from convpolar._channels.channel import Channel, gives_reads
-from convpolar._channels.measurement import Source
-from convpolar._channels.reads import Reads
-from convpolar._channels.recorded import Recorded
-from convpolar._channels.trace import Trace, joined
 from convpolar._codes import crc as crcs
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
@@ -29,10 +25,13 @@ from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE
 from convpolar._export.device import LONGEST_LIST
 from convpolar._export.planned import device_for, is_exportable
-from convpolar._fitting.read_report import on_filtering
-from convpolar._fitting.refitting import refitted
-from convpolar._formats.links import read_link
+from convpolar._fitting.fitters import fitter_for
+from convpolar._fitting.samples import refitted
+from convpolar._formats.measurements import MeasurementFiles, read_link
 from convpolar._formats.values import byte_count
+from convpolar._measurements.measurement import Measurement
+from convpolar._measurements.recorded import Recorded
+from convpolar._measurements.trace import Trace
 from convpolar._planning import notes
 from convpolar._planning.added_noise import AddedNoise, strained
 from convpolar._planning.comparison import bound_on, compare
@@ -189,21 +188,19 @@ def plan(  # type: ignore[misc]
     return plans if isinstance(n, Iterable) else plans[0]
 
 
-def _source(link: GivenLink, erasures: bool) -> Source:
+def _source(link: GivenLink, erasures: bool) -> Channel | Measurement:
     if isinstance(link, tuple) and len(link) == 2:
         link = Capture(*link)
-    given = read_link(link) if isinstance(link, str | os.PathLike) else link
-    source = measured_in(given) if isinstance(given, Capture) else given
-    if not isinstance(source, Source | Trace):
+    given = read_link(MeasurementFiles([link])) if isinstance(link, str | os.PathLike) else link
+    if isinstance(given, Trace | Capture):
+        return measured_in(given)
+    if not isinstance(given, Channel):
         raise TypeError(
             "link must be a convpolar.Trace or Capture, a channel, a file, or a pair "
             f"(sent, received), not {type(link).__name__}"
         )
-    if isinstance(source, Trace) and joined(source).of_losses and not erasures:
-        warn(f"the trace marks losses, and is planned for as flips; give {option('erasures')}")
-    if not isinstance(source, Trace):
-        warn_unused({"erasures": erasures}, "on a link that is no trace")
-    return as_source(source)
+    warn_unused({"erasures": erasures}, "on a link that is no trace")
+    return given
 
 
 def _designs(link: Link, n: int, count: int, wishes: _Wishes, trials: Trials) -> Iterator[Design]:
@@ -320,9 +317,9 @@ def _measured(
         notes.on_spells(result),
         margins and notes.on_margins(margins, result, AddedNoise.on(decoder.channel, 0).own_sigma),
         margins and bool(scheme.max_ram or exported) and notes.FIXED_MODEL,
-        link.drift and f"{link.drift.capitalize()}. The result is a mean over all of it.",
-        link.whole and notes.on_short_packets(link.whole, decoder.code.n),
-        isinstance(link.training, Reads) and on_filtering(link.training, decoder.channel),
+        link.whole and notes.on_drift(link.whole),
+        link.whole and notes.on_short_packets(link.whole.sequences, decoder.code.n),
+        link.whole and fitter_for(link.whole).caveat(link.training, decoder.channel),
         notes.on_noise(stages_of(decoder).noise_accepted()),
         notes.on_false_accepts(result),
         notes.on_undetected(result, scheme.crc),
@@ -338,8 +335,8 @@ def _measured(
         _comparison=comparison,
         _exported=exported,
         _smaller=tuple(smaller),
-        _whole=link.whole,
-        _described=link.described,
+        _reading=link.whole.sequences.reading_fields() if link.whole else {"read_as": None},
+        _described=link.whole.described() if link.whole else {},
         _strands=strands,
         _retransmission=again,
         _margins=margins,

@@ -8,11 +8,11 @@ from convpolar._base.arrays import Bits, Flags, Indices
 from convpolar._base.reports import columns
 from convpolar._channels.channel import Channel, gives_reads
 from convpolar._channels.copies import Copies, together
-from convpolar._channels.measurement import Source
-from convpolar._channels.reads import Reads
 from convpolar._decoding.decoder import Decoder, decode_frames
 from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.list_sizes import list_size_within
+from convpolar._measurements.measurement import Source
+from convpolar._measurements.reads import Reads
 from convpolar._planning.comparison import first_frames_of
 from convpolar._planning.links import Link
 from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Trials

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 from convpolar._base.arrays import Floats, Indices
 from convpolar._channels.channel import Channel
-from convpolar._channels.measurement import Measurement
-from convpolar._channels.reads import Reads
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
 from convpolar._decoding.decoder import Decoder
@@ -17,6 +15,7 @@ from convpolar._design.ranking import DesignOptions, order_of
 from convpolar._design.rare import extrapolated_probabilities, tilted_probabilities
 from convpolar._export.device import Device
 from convpolar._export.planned import RATES
+from convpolar._measurements.measurement import Measurement
 from convpolar._planning.links import Link
 from convpolar._planning.trials import Trials
 from convpolar._simulation.result import Result
@@ -117,7 +116,7 @@ def designs_for(
     modelled = extrapolated_probabilities(genie, n if link.measured else count)
 
     def frames(measured: Measurement) -> int:
-        if isinstance(measured, Reads):  # They have no offsets, and their model is rough.
+        if not measured.has_offsets:  # Each frame is seen once, and the model may be rough.
             return min(measured.frames(n), _OFFSETS * genie.frames)
         return min(_OFFSETS * measured.frames(n), genie.frames)
 

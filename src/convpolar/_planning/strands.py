@@ -8,11 +8,11 @@ from convpolar._base.randomness import SIMULATION, block_generator, random_bits
 from convpolar._base.reports import rate_fields, rate_text
 from convpolar._base.threads import interruptibly
 from convpolar._channels.channel import InformationRate
-from convpolar._channels.measurement import Source
-from convpolar._channels.reads import Reads
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.strands import StrandDecoder, turns_of
 from convpolar._fitting.read_report import RATE_SAMPLES
+from convpolar._measurements.measurement import Source
+from convpolar._measurements.reads import Reads
 from convpolar._planning.trials import Trials
 from convpolar._simulation.intervals import clopper_pearson
 

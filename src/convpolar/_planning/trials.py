@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._channels.channel import Channel, gives_reads, trellis_of
-from convpolar._channels.measurement import Source
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._engine.driver import MAX_BYTES
 from convpolar._formats.store import Store
+from convpolar._measurements.measurement import Source
 from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.paired import Paired
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result

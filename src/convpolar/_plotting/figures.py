@@ -10,7 +10,7 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
-from convpolar._formats.output import check_writable, drafting
+from convpolar._formats.output import atomic_write, check_writable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def save(figure: Figure, path: FilePath) -> None:
     from matplotlib import rc_context
 
     # Publishers refuse the Type 3 fonts that are the default.
-    with drafting(path) as draft, rc_context({"pdf.fonttype": 42}):
+    with atomic_write(path) as draft, rc_context({"pdf.fonttype": 42}):
         figure.savefig(draft.file, format=kind, dpi=130)
 
 

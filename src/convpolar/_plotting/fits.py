@@ -1,4 +1,7 @@
-"""A trace beside its model: the gaps between errors, and the errors in a packet."""
+"""A measurement beside its model. Samples have a file of their own."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,13 +9,23 @@ from matplotlib.figure import Figure
 
 from convpolar._base.arrays import Indices
 from convpolar._channels.discrete import BSC
+from convpolar._channels.letters import NAMES
 from convpolar._fitting.assessment import Assessment, gaps, modelled_gaps, packets_of
+from convpolar._fitting.fitters import Report
+from convpolar._fitting.read_report import ReadReport
+from convpolar._fitting.sample_report import SampleReport
 from convpolar._plotting import figures
+from convpolar._plotting.samples import samples_figure
 
 _STYLES = (("-", 2.2), ("--", 1.6), (":", 1.6))
 
 
-def fit_figure(assessed: Assessment) -> Figure:
+def report_figure(report: Report) -> Figure:
+    return _FIGURES[type(report)](report)
+
+
+def _errors_figure(assessed: Assessment) -> Figure:
+    """The gaps between errors, and the errors in a packet."""
     trace, channel, seed = assessed.trace, assessed.channel, assessed.seed
     figure = figures.new_figure(11, 4.5)
     left, right = figure.subplots(1, 2)
@@ -41,3 +54,34 @@ def _draw_tails(axes: Axes, names: list[str], samples: list[Indices]) -> None:
     axes.set(yscale="log", ylim=(0.3 / max(len(samples[0]), 1), 1.5))
     axes.grid(True, alpha=0.3)
     axes.legend(loc="best")
+
+
+def _reads_figure(report: ReadReport) -> Figure:
+    """How long the reads are, and how much they tell."""
+    figure, unit = figures.new_figure(11, 4.5), NAMES[report.reads.alphabet]
+    left, right = figure.subplots(1, 2)
+    measured, modelled = report.beside_the_model()
+    names, most = (f"measured ({measured.shape[1]:,} reads)", "model"), 2 * abs(modelled[0]).max()
+    for name, (excess, bits), colour, dashes in zip(
+        names, (measured, modelled), figures.COLOURS, ("-", "--"), strict=False
+    ):
+        places, counts = np.unique(np.clip(excess, -most - 1, most + 1), return_counts=True)
+        left.plot(places, counts / len(excess), f"o{dashes}", color=colour, ms=4, label=name)
+        shares = np.arange(1, len(bits) + 1) / len(bits)
+        right.step(np.sort(bits), shares, dashes, where="post", color=colour, label=name)
+    left.set(xlabel=f"Length of a read less its strand's, in {unit}", ylabel="Share of reads")
+    left.locator_params("x", integer=True)
+    right.set_xlabel(f"Information of a read under the model, in bits a {unit[:-1]} sent")
+    right.set_ylabel("Share of reads with at most this much")
+    for axes in (left, right):
+        axes.set(yscale="log", ylim=(0.3 / measured.shape[1], 1.5))
+        axes.grid(True, alpha=0.3)
+        axes.legend(loc="upper left")
+    return figure
+
+
+_FIGURES: dict[type, Callable[[Any], Figure]] = {
+    Assessment: _errors_figure,
+    SampleReport: samples_figure,
+    ReadReport: _reads_figure,
+}

@@ -14,7 +14,7 @@ from convpolar._formats.output import refuse_overwriting
 from convpolar._planning.outcome import Plan
 from convpolar._plotting import figures
 from convpolar._plotting.curves import add_legend, draw_curves, is_column
-from convpolar._plotting.fits import fit_figure
+from convpolar._plotting.fits import report_figure
 from convpolar._plotting.plans import plans_figure
 from convpolar._simulation.result import Result
 from convpolar._simulation.summary import read_results
@@ -74,7 +74,7 @@ def plot(
     if ax and (size or planned or isinstance(results, Assessment)):
         raise ValueError("ax is for error rates, and takes its size from its own figure")
     if isinstance(results, Assessment):
-        figure = fit_figure(results)
+        figure = report_figure(results)
     elif planned:
         figure = plans_figure(items, title)
     else:

@@ -11,9 +11,9 @@ from convpolar._base.randomness import SIMULATION, block_generator, random_bits
 from convpolar._channels.channel import Channel, Restarted, drawn_frames, likelihood_of, traits_of
 from convpolar._channels.detector import Interleaved
 from convpolar._channels.discrete import only_erases
-from convpolar._channels.measurement import Measurement, Source
 from convpolar._codes.code import definition_of
 from convpolar._formats.channel_file import describe
+from convpolar._measurements.measurement import Replay, Source
 from convpolar._simulation.task import Task
 
 
@@ -42,7 +42,7 @@ def short_hash(value: Any) -> str:
 
 
 def _identity(source: Source) -> Any:
-    if isinstance(source, Measurement):
+    if isinstance(source, Replay):
         return source.digest()
     if isinstance(source, Restarted):
         return ["memoryless", _identity(source.channel)]

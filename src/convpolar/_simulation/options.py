@@ -13,7 +13,6 @@ from convpolar._alignment.capture import Capture
 from convpolar._base import checks
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel, traits_of
-from convpolar._channels.trace import Trace
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
@@ -26,10 +25,9 @@ from convpolar._decoding.stages import ARITHMETICS
 from convpolar._design.design import METHODS
 from convpolar._design.ranking import USUAL_MATCHING, USUAL_ORDER, DesignOptions
 from convpolar._design.request import standard_code
-from convpolar._formats.captures import read_capture
 from convpolar._formats.channel_spec import Spec, is_file, parse_specs
+from convpolar._formats.measurements import READING_OPTIONS, MeasurementFiles
 from convpolar._formats.results_file import checked_text
-from convpolar._formats.traces.reading import TRACE_OPTIONS, read_trace
 from convpolar._formats.values import (
     MOST_VALUES,
     checked_rate,
@@ -38,6 +36,7 @@ from convpolar._formats.values import (
     numbers,
     payload_bits,
 )
+from convpolar._measurements.trace import Trace
 from convpolar._simulation.error_counter import MOST, Limits
 from convpolar._simulation.task import SAMPLINGS
 
@@ -115,8 +114,7 @@ class Point:
 
 
 _SWEPT = tuple(option.name for option in fields(Point) if option.name != "code_name")
-_OF_A_CAPTURE = ("sent", "received", "format")
-OPTIONS = (*_SWEPT, *TRACE_OPTIONS, *_OF_A_CAPTURE)
+OPTIONS = (*_SWEPT, "sent", "received", *READING_OPTIONS)
 
 
 def points(options: Mapping[str, Any]) -> list[Point]:
@@ -125,14 +123,15 @@ def points(options: Mapping[str, Any]) -> list[Point]:
         checks.choice("option", name, OPTIONS)
     given = {name for name in options if options[name] is not None or name in _OPTIONAL}
     values = {name: _values(name, options[name]) for name in _SWEPT if name in given}
-    reading = {name: options[name] for name in TRACE_OPTIONS if name in given}
-    if pair := {name: options[name] for name in _OF_A_CAPTURE if name in given}:
-        if "trace" in values or not pair.keys() >= {"sent", "received"}:
+    reading = {name: options[name] for name in READING_OPTIONS if name in given}
+    if given & {"sent", "received"}:
+        if "trace" in values or not given >= {"sent", "received"}:
             raise ValueError("a capture needs both sent and received, and no trace")
-        capture = read_capture(**pair, **reading)
-        values["trace"] = [(capture, checked_text("received", os.path.basename(pair["received"])))]
+        capture = MeasurementFiles((), options["sent"], options["received"], reading).read()
+        file = checked_text("received", os.path.basename(options["received"]))
+        values["trace"] = [(capture, file)]
     elif "trace" in values:
-        values["trace"] = [_trace(item, **reading) for item in values["trace"]]
+        values["trace"] = [_trace(item, reading) for item in values["trace"]]
     elif reading:
         raise ValueError(f"{', '.join(reading)} says how to read a trace, and none is given")
     if math.prod(map(len, values.values())) > MOST_VALUES:
@@ -212,13 +211,14 @@ def _channels(item: Any) -> list[Any]:
     return [(item, None)]
 
 
-def _trace(item: Any, **reading: Any) -> tuple[Trace | Capture, str | None]:
+def _trace(item: Any, reading: dict[str, Any]) -> tuple[Trace | Capture, str | None]:
     if isinstance(item, Trace | Capture):
         if reading:
             kind = type(item).__name__
             raise ValueError(f"{', '.join(reading)} is for a trace in a file, not for a {kind}")
         return item, None
-    return read_trace(item, **reading), checked_text("trace", os.path.basename(item))
+    measured = MeasurementFiles([item], options=reading).read()
+    return measured, checked_text("trace", os.path.basename(item))
 
 
 def _truth(name: str, item: Any) -> bool:

@@ -1,17 +1,17 @@
 """The error rate of one code, channel and decoder."""
 
-from convpolar._alignment.capture import Capture, as_source
+from convpolar._alignment.capture import Capture, replayed_in
 from convpolar._base import checks
 from convpolar._base.executors import Client, executor_for
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._channels.channel import Channel
 from convpolar._channels.detector import behind_an_interleaver
-from convpolar._channels.trace import Trace
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._formats.results_file import Parameter, checked_text
 from convpolar._formats.store import opened
+from convpolar._measurements.trace import Trace
 from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
@@ -80,7 +80,8 @@ def simulate(
         raise ValueError("decoder was made for another code than the one to simulate")
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     importance = checks.choice("sampling", sampling, SAMPLINGS) == "importance"
-    task = Task(as_source(channel), decoder, interleave, seed, importance)
+    source = channel if isinstance(channel, Channel) else replayed_in(channel)
+    task = Task(source, decoder, interleave, seed, importance)
     limits = Limits.checked(max_errors, max_frames, task.importance, precision)
     executor = executor_for(workers, client)
     names: dict[str, Parameter] = {"label": checked_text("label", label)}

@@ -7,7 +7,7 @@ from operator import call
 from threading import Event
 from typing import Any, NamedTuple
 
-from convpolar._alignment.capture import as_source
+from convpolar._alignment.capture import replayed_in
 from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
@@ -147,7 +147,7 @@ def _job(designs: Designs, point: Point) -> _Job:
     decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
     trace, trace_name = point.trace or (None, None)
     options = point.decoder == "interleaved", point.seed, point.sampling == "importance"
-    task = Task(as_source(trace or channel), decoder, *options)
+    task = Task(replayed_in(trace) if trace else channel, decoder, *options)
     given = {
         "label": point.label,
         "channel": name,

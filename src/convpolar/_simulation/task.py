@@ -21,15 +21,15 @@ from convpolar._channels.channel import (
 from convpolar._channels.copies import Copies
 from convpolar._channels.detector import detected
 from convpolar._channels.llr import LLR
-from convpolar._channels.measurement import (
-    Measurement,
+from convpolar._channels.traits import Traits
+from convpolar._codes.code import Code, lowered
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._measurements.measurement import (
+    Replay,
     Source,
     check_outputs_suit,
     check_symbols_suit,
 )
-from convpolar._channels.traits import Traits
-from convpolar._codes.code import Code, lowered
-from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._simulation.frame_errors import frame_errors, weighted_errors
 from convpolar._simulation.mixture import Mixture
 
@@ -77,7 +77,7 @@ class Task:
                 f"a use of {source!r} takes {source.bits_per_use} bits, and one of the decoder's "
                 f"channel {model.bits_per_use}"
             )
-        if isinstance(source, Measurement):
+        if isinstance(source, Replay):
             source.check_replay(self.code.n, model)
         elif traits_of(source).outputs == "symbols":
             check_symbols_suit(source, model)
@@ -103,7 +103,7 @@ class Task:
 
     @cached_property
     def trace_frames(self) -> int | None:
-        return self.source.frames(self.code.n) if isinstance(self.source, Measurement) else None
+        return self.source.frames(self.code.n) if isinstance(self.source, Replay) else None
 
     def __call__(self, frames: range) -> Errors:
         began, stages, parts = time.perf_counter(), stages_of(self.last_decoder), []
@@ -155,9 +155,8 @@ class Task:
         rng, first = block_generator(self.seed, SIMULATION, block), block * size
         numbers = range(first, min(first + size, self.trace_frames or first + size))
         (messages, sent, order), weights = self.codewords(rng, len(numbers)), np.ones(len(numbers))
-        if isinstance(self.source, Measurement):
-            starts = self.source.sequences.frame_starts(self.code.n, numbers)
-            replayed = self.source.replayed(sent, starts, self.decoder.channel)
+        if isinstance(self.source, Replay):
+            replayed = self.source.replayed(sent, numbers, self.decoder.channel)
             return messages, self._in_order(replayed, order), weights
         if self.mixture:
             outputs, weights, _ = self.mixture.draw(sent, rng)

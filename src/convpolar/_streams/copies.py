@@ -8,15 +8,15 @@ from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, gives_reads
 from convpolar._channels.copies import Copies, together
 from convpolar._decoding.decoder import Decoder, decode_frames
+from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._formats.table import Column
 from convpolar._formats.text import named_errors
 from convpolar._streams.advice import Options
+from convpolar._streams.front_end import Outputs
 from convpolar._streams.raw import finish, rows_of, unmuted, write_batch
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.sample_formats import Outputs
 from convpolar._streams.setting_up import frame_samples, front_end_for, model_for, opened
 
 

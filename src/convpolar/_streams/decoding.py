@@ -14,18 +14,18 @@ from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, gives_reads, traits_of
 from convpolar._channels.copies import Copies
 from convpolar._codes.code import Code
-from convpolar._formats.fasta import names_fasta
+from convpolar._formats.columns import Column
 from convpolar._formats.feed import Readable
+from convpolar._formats.resolver import FRAME_SUFFIXES, format_to_write, names_fasta
+from convpolar._formats.samples.reader import recording_feed
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._formats.table import Column
 from convpolar._streams.advice import RAW_FRAMES, Options, advice, decodes
 from convpolar._streams.copies import copies_of, decode_copies
 from convpolar._streams.filtered_buffer import buffer_for
-from convpolar._streams.front_end import FrontEnd
+from convpolar._streams.front_end import FrontEnd, Outputs
 from convpolar._streams.raw import rows_of, unmuted, write_messages
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.sample_formats import Outputs, recording_feed, sample_format
 from convpolar._streams.setting_up import (
     check_list,
     decoder_for,
@@ -112,7 +112,9 @@ def decode_stream(
     report = on_loss or (lambda _: None)
 
     def messages() -> SampleWriter:
-        return SampleWriter(sink, sample_format(message_format, sink, None, True), True, code.k)
+        return SampleWriter(
+            sink, format_to_write(message_format, sink, FRAME_SUFFIXES), True, code.k
+        )
 
     if feeds[1:] or isinstance(own, Copies):
         own = copies_of(own, len(feeds), raw, learn)

@@ -12,14 +12,19 @@ from convpolar._base.threads import interruptibly, worker_count
 from convpolar._channels.channel import traits_of
 from convpolar._channels.gaussian import AWGN
 from convpolar._codes.code import Code
-from convpolar._formats.fasta import names_fasta
 from convpolar._formats.feed import Feed, Readable
+from convpolar._formats.resolver import (
+    FRAME_SUFFIXES,
+    check_holds_samples,
+    format_to_write,
+    message_format_of,
+    names_fasta,
+)
 from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
 from convpolar._streams.raw import rows_of
 from convpolar._streams.records import Framing
-from convpolar._streams.sample_formats import check_holds_samples, message_format_of, sample_format
 from convpolar._streams.strands import alphabet_for, write_strands
 
 
@@ -69,7 +74,7 @@ def encode_stream(
         alphabet = alphabet_for(code, raw)
         write_strands(_codewords(feed, code, raw, message_format), sink, alphabet)
         return
-    kind, length = sample_format(format, sink if raw else None, symbols, raw), code.n
+    kind, length = format_to_write(format, sink, FRAME_SUFFIXES if raw else {}, symbols), code.n
     as_bits, traits = kind in (*HARD_FORMATS, "text", "npy"), symbols and traits_of(symbols)
     if symbols:
         check_holds_samples(kind, symbols)

@@ -7,8 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._alignment.correlation import averaged
-from convpolar._base.arrays import Array
+from convpolar._base import checks
+from convpolar._base.arrays import Array, as_doubles
+from convpolar._base.warning import warn
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
+from convpolar._engine.leaves.quantising import negated
+from convpolar._formats.resolver import holds_outputs
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._streams.carrier import Carrier
 
@@ -194,3 +199,26 @@ def _local_offsets(values: Array) -> Array:
     offsets = np.where(changes, np.where(abs(past - near) < abs(future - near), past, future), both)
     offsets = np.where(abs(offsets) > _CERTAIN * error, offsets, 0)
     return np.repeat(offsets.astype(np.result_type(values, "f4")), _BLOCK)[: len(values)]
+
+
+class Outputs:
+    """Turns the values of a stream into what `channel` takes."""
+
+    def __init__(self, channel: Channel, invert: bool) -> None:
+        self._invert, self._discrete = invert, traits_of(channel).outputs == "symbols"
+        self._binary, self._sliced = holds_outputs("bits", channel), False
+
+    def __call__(self, values: Array) -> Array:
+        signed = values.dtype.kind in "if"
+        if self._binary and not self._sliced and signed and values.min(initial=0) < 0:
+            if not (abs(values) == 1).all():
+                warn("the channel has hard outputs, so only the signs of the samples are used")
+            self._sliced = True
+        if self._sliced:
+            checks.refuse_where("received", values, np.isnan(values), "NaN is not an output")
+            values = (values < 0).view(np.uint8)
+        if not self._invert:
+            return values
+        if self._discrete:
+            return np.where(values < 2, 1 - values, values)
+        return negated(values if values.dtype.kind == "i" else as_doubles(values))

@@ -15,14 +15,14 @@ from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED, longest_safe_list, usual_list_size
 from convpolar._fitting.learning import first_model, generic_channel
+from convpolar._formats.columns import Column, checked_columns
 from convpolar._formats.feed import Feed
+from convpolar._formats.resolver import holds_outputs, stream_format
 from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._formats.table import Column, checked_columns
 from convpolar._streams.advice import Options, first_frames, sound_frames
 from convpolar._streams.carrier import Carrier
-from convpolar._streams.front_end import Conditioner, FrontEnd, Settings
-from convpolar._streams.sample_formats import Outputs, holds_outputs, input_format
+from convpolar._streams.front_end import Conditioner, FrontEnd, Outputs, Settings
 
 _SHORTEST_MIXED_RAW_CRC = 24
 """Unlike records, bare frames have no CRC-32 to catch a false accept of min-sum."""
@@ -44,7 +44,7 @@ def opened(
         raise ValueError(f"the channel's filter takes {step} samples a bit, not {samples_per_bit}")
     samples_per_bit = samples_per_bit if step == 1 else 1  # They are for the filter to weigh.
     given = Options(
-        input_format(format or None, feed, own, raw),
+        stream_format(format or None, feed, own, raw),
         checks.flag("invert", invert),
         checks.real("offset", offset, -1e12, 1e12),
         samples_per_bit,

@@ -12,12 +12,18 @@ from convpolar._base.capabilities import Use
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, gives_reads, require, traits_of
-from convpolar._formats.fasta import names_fasta
 from convpolar._formats.feed import Feed, Readable
-from convpolar._formats.samples.formats import BARE, format_by_suffix
+from convpolar._formats.resolver import (
+    OUTPUT_SUFFIXES,
+    check_holds_samples,
+    format_by_suffix,
+    format_to_write,
+    names_fasta,
+    stream_format,
+)
+from convpolar._formats.samples.formats import BARE
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._streams.sample_formats import check_holds_samples, input_format, output_format
 from convpolar._streams.strands import check_for_reads, transmit_strands
 
 _CHUNK_BYTES = 1 << 17  # Each has its own random numbers, so another size changes the output.
@@ -72,7 +78,7 @@ def transmit_stream(
         transmit_strands(Feed(source), sink, check_for_reads(channel, True, others), seed)
         return
     require(channel, Use.TRANSMIT)
-    kind = output_format(format, sink, channel)
+    kind = format_to_write(format, sink, OUTPUT_SUFFIXES, channel)
     check_holds_samples(kind, channel)
     traits, bits = traits_of(channel), traits_of(channel).bits
     fade = 8 * _WAVEFORM_BYTES * traits.samples_per_bit * bool(traits.equaliser)
@@ -117,7 +123,7 @@ def _faded(chunks: Iterator[Array], fade: int) -> Iterator[Array]:
 
 def _packed(feed: Feed, given: str | None, size: int) -> Iterator[bytes]:
     """The bits to send, in chunks of `size` bytes. The last byte is filled with zeros."""
-    kind = input_format(given, feed, None, False) if given or _holds_codewords(feed) else "bits"
+    kind = stream_format(given, feed, None, False) if given or _holds_codewords(feed) else "bits"
     if kind == "bits":
         yield from iter(partial(feed.exactly, size), b"")
         return

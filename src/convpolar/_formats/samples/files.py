@@ -6,22 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array
-from convpolar._base.checks import suggestion
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn
 from convpolar._formats.array_files import arrays_in, without_scalars
-from convpolar._formats.samples import tables
+from convpolar._formats.columns import Column, checked_columns, chosen_arrays, only, sample_columns
+from convpolar._formats.resolver import format_to_read
 from convpolar._formats.samples.containers import sigmf_samples, wav_samples
-from convpolar._formats.samples.formats import (
-    BARE,
-    MOST_MEBIBYTES,
-    checked_format,
-    evident_format,
-    format_by_suffix,
-)
-from convpolar._formats.table import Column, checked_columns
-from convpolar._formats.text import as_text, is_text, named_errors, read_unpacked
-from convpolar._formats.traces.columns import only
+from convpolar._formats.samples.formats import BARE, MOST_MEBIBYTES
+from convpolar._formats.samples.text import is_table, names_in, samples_in_matrix, samples_in_text
+from convpolar._formats.text import as_text, named_errors, read_unpacked
 
 
 class Recording(NamedTuple):
@@ -69,7 +62,7 @@ def read_samples(
     """
     raw, _ = read_unpacked(path, "file of samples", MOST_MEBIBYTES)
     with named_errors(path):
-        if not (kind := format_of(raw, str(path), format)):
+        if not (kind := format_to_read(format, str(path), raw)):
             raise ValueError(
                 f"neither its name nor a header says what it holds; give {option('format', ...)}"
             )
@@ -77,16 +70,9 @@ def read_samples(
     return np.array(rows) if rows[1:] and len(set(map(len, rows))) == 1 else np.concatenate(rows)
 
 
-def format_of(raw: bytes, name: str, given: str | None) -> str | None:
-    """None for bare values that only the sent bits could tell the type of."""
-    if given is not None:
-        return checked_format(given)
-    return evident_format(raw, name) or format_by_suffix(name) or ("text" if is_text(raw) else None)
-
-
 def recording_in(raw: bytes, name: str, kind: str, columns: Sequence[Column] = ()) -> Recording:
     if kind == "text":
-        rows, which = tables.from_text(as_text(raw, name), columns)
+        rows, which = samples_in_text(as_text(raw, name), columns)
         return Recording(rows, f"text, {which}")
     if kind in ("npy", "mat"):
         array, what, columns = _variable(raw, columns)
@@ -100,8 +86,8 @@ def recording_in(raw: bytes, name: str, kind: str, columns: Sequence[Column] = (
     array = array.view(np.uint8) if array.dtype.kind == "b" else array
     if array.ndim == 2 and len(array) > 1:
         tall = array if len(array) > array.shape[1] else array.T
-        if columns or tables.is_table(*array.shape):
-            rows, which = tables.from_matrix(tall, columns)
+        if columns or is_table(*array.shape):
+            rows, which = samples_in_matrix(tall, columns)
             return Recording(rows, f"{what}, {which}")
     elif columns:
         raise ValueError(f"it has no column {columns[0]!r}, as it holds one sequence")
@@ -121,42 +107,27 @@ def _variable(raw: bytes, columns: Sequence[Column]) -> tuple[Array, str, Sequen
     if (arrays := arrays_in(raw)) is None:
         raise ValueError("it is not a .npy, .npz or .mat file")
     large = without_scalars(arrays)
-    names, wanted = list(large), list(map(str, columns))
-    if wanted and all(one in large for one in wanted):
-        chosen, columns = wanted, ()
-    elif names[1:] and wanted:
-        raise ValueError(f"it has no array {wanted[-1]!r}; {suggestion(wanted[-1], names)}")
-    elif names[1:]:
-        chosen = _samples_among(large)
-    else:
-        chosen = names
-    if not chosen[1:]:
-        return large[chosen[0]], f"the array {chosen[0]!r}" if chosen[0] else "an array", columns
-    real, imaginary = (large[name] for name in chosen)
-    if real.shape != imaginary.shape:
-        raise ValueError(f"as I and Q, {chosen[0]!r} and {chosen[1]!r} must have the same shape")
-    return real + 1j * imaginary, f"the arrays {chosen[0]!r} and {chosen[1]!r} as I and Q", ()
 
+    def usual(names: list[str]) -> list[int]:
+        if (received := only(names, "received")) is not None:
+            return [received]
+        return sample_columns(names, lambda place: large[names[place]].ravel())
 
-def _samples_among(arrays: dict[str, Array]) -> list[str]:
-    names = list(arrays)
-    if (received := only(names, "received")) is not None:
-        return [names[received]]
-    try:
-        return [
-            names[place] for place in tables.chosen(names, lambda at: arrays[names[at]].ravel())
-        ]
-    except ValueError:
-        raise ValueError(
-            f"it holds {', '.join(names)}; choose with {option('column', ...)}"
-        ) from None
+    chosen, columns = chosen_arrays(large, columns, usual)
+    (name, array), *others = chosen.items()
+    if not others:
+        return array, f"the array {name!r}" if name else "an array", columns
+    ((other, imaginary),) = others
+    if array.shape != imaginary.shape:
+        raise ValueError(f"as I and Q, {name!r} and {other!r} must have the same shape")
+    return array + 1j * imaginary, f"the arrays {name!r} and {other!r} as I and Q", ()
 
 
 def column_for(role: str, raw: bytes, name: str) -> list[Column]:
     """The column or the array whose name says that it holds what was "sent" or "received"."""
-    kind = format_of(raw, name, None)
+    kind = format_to_read(None, name, raw)
     if kind == "text":
-        names = tables.names_in(as_text(raw[: 1 << 20], name))
+        names = names_in(as_text(raw[: 1 << 20], name))
     else:
         names = list(arrays_in(raw) or ()) if kind == "mat" else []
     place = only(names, role) if names[1:] else None

@@ -1,15 +1,10 @@
-"""The formats of samples: their names, their suffixes, and how bare ones are stored."""
+"""The formats of samples, and how bare ones are stored."""
 
-import os
-import re
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.format import MAGIC_PREFIX
 
-from convpolar._base import checks
 from convpolar._base.arrays import Array
-from convpolar._formats.array_files import is_mat_or_npz, refuse_other_containers
 
 
 class Bare(NamedTuple):
@@ -52,53 +47,6 @@ HARD_FORMATS = {"bits": 2, "bytes": 256}  # And how many different values each h
 READ_WHOLE = ("wav", "sigmf", "mat")
 SAMPLE_FORMATS = ("bits", *BARE, "text", "npy", *READ_WHOLE)
 MOST_MEBIBYTES = 256
-
-_OTHER_NAMES = {
-    "int8": "i8 s8 ri8",
-    "int16": "i16 s16 ri16",
-    "int32": "i32 s32 ri32",
-    "uint8": "u8 ru8",
-    "uint16": "u16 ru16",
-    "float32": "f32 rf32",
-    "float64": "f64 rf64",
-    "complex64": "cf32 fc32 c64 cfile complex",
-    "complex128": "cf64 fc64 c128",
-    "cint8": "ci8 cs8 sc8 complex16s",
-    "cint16": "ci16 cs16 sc16 complex32s",
-    "cuint8": "cu8 complex16u",
-    "text": "txt csv tsv",
-    "sigmf": "sigmf-data sigmf-meta",
-    "mat": "npz",
-}
-"""Those of SigMF, UHD, GNU Radio and other SDR programs. Each is a suffix too."""
-_NAMED = {other: name for name, others in _OTHER_NAMES.items() for other in others.split()}
-_NAMED |= {name: name for name in (*BARE, "npy", *READ_WHOLE) if name != "bytes"}
-
-
-def checked_format(given: object) -> str:
-    name = str(given).lower().removesuffix("_le")
-    return checks.choice("format", _NAMED.get(name, name), SAMPLE_FORMATS)
-
-
-def format_by_suffix(name: str) -> str | None:
-    return _NAMED.get(os.path.splitext(re.sub(r"\.(gz|bz2|xz)$", "", name.lower()))[1][1:])
-
-
-def format_by_header(head: bytes) -> str | None:
-    if head.startswith(MAGIC_PREFIX):
-        return "npy"
-    if head.startswith((b"RIFF", b"RIFX", b"RF64")) and head[8:12] == b"WAVE":
-        return "wav"
-    return "mat" if is_mat_or_npz(head) else None
-
-
-def evident_format(head: bytes, name: str) -> str | None:
-    """What needs no guess. A container that is not read is refused."""
-    named = format_by_suffix(name)
-    if header := "sigmf" if named == "sigmf" else format_by_header(head):
-        return header
-    refuse_other_containers(head)
-    return "bytes" if named == "uint8" and not head.translate(None, b"\0\1\2") else None
 
 
 def looks_packed(data: bytes) -> bool:

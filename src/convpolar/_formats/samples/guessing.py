@@ -15,8 +15,8 @@ from convpolar._alignment.tracking import Piece
 from convpolar._base.arrays import Array, Bits
 from convpolar._base.warning import option
 from convpolar._channels.modulation import MODULATIONS
-from convpolar._channels.trace import Joined
 from convpolar._formats.samples.formats import BARE, looks_like_floats, looks_packed
+from convpolar._measurements.packet_bits import PacketBits
 
 _FLOATS = ("complex64", "float32", "complex128", "float64")
 _INTEGERS = ("int16", "cint16", "int8", "cint8", "int32")
@@ -26,7 +26,7 @@ _PREFERENCE = 0.98  # A later format must do this much better: some hold an earl
 _JUDGED_BITS = 1 << 14
 
 
-def guessed_format(raw: bytes, sent: Joined) -> str | None:
+def guessed_format(raw: bytes, sent: PacketBits) -> str | None:
     """None if no reading follows `sent`, as bits or as symbols."""
     sizes = dict.fromkeys(one.bits for one in MODULATIONS.values())
     found = (_following(raw, signs_of(packed_symbols(sent, bits).bits)) for bits in sizes)

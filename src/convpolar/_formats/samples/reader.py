@@ -1,6 +1,6 @@
 """Reading a stream of bits or of channel outputs, as it comes."""
 
-import re
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,18 +8,12 @@ import numpy as np
 
 from convpolar._base.arrays import Array
 from convpolar._formats.array_files import npy_header
-from convpolar._formats.feed import Feed
-from convpolar._formats.headings import SHEET_ERROR
+from convpolar._formats.columns import Column
+from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples.files import recording_in
 from convpolar._formats.samples.formats import BARE, MOST_MEBIBYTES, READ_WHOLE
-from convpolar._formats.samples.tables import is_table
-from convpolar._formats.table import Column
-from convpolar._formats.text import named_errors, shown
-
-_WORDS = re.compile(rb'[^\s,;"\[\]]+')
-_COMMENTS = re.compile(rf"#(?!{SHEET_ERROR})[^\r\n]*".encode())
-_BEYOND_NUMBERS = re.compile(rb"\A[^\w#]*[a-df-mo-z]|\d[ij]|\A\xff\xfe|\A\xfe\xff", re.IGNORECASE)
-"""A header, a complex number, or UTF-16."""
+from convpolar._formats.samples.text import is_plain_text, is_table, values_in_piece
+from convpolar._formats.text import as_text, compression_of, named_errors, unpacked
 
 
 class SampleReader:
@@ -32,10 +26,11 @@ class SampleReader:
         self._dtype: np.dtype[Any] = np.dtype("u1")
         self._held: Array = np.zeros(0, np.uint8)
         self._is_whole = False
+        self._line = 1  # Of a text: the next to be read.
         self.is_packed = kind == "bits"
         self.row_length: int | None = None
         """Of a .npy matrix."""
-        if columns or kind in READ_WHOLE or (kind == "text" and self._is_table(row_length)):
+        if columns or kind in READ_WHOLE or (kind == "text" and not self._is_plain(row_length)):
             self._read_whole(b"")
         elif kind == "npy":
             self._open_npy(row_length)
@@ -86,11 +81,8 @@ class SampleReader:
                 raise ValueError("the .npy file is in Fortran order; save it in C order")
             self.row_length = shape[-1]
 
-    def _is_table(self, row_length: int | None) -> bool:
-        head = _COMMENTS.sub(b"", self._feed.first_piece().removeprefix(b"\xef\xbb\xbf"))
-        widths = {len(_WORDS.findall(line)) for line in head.splitlines()[:-1]} - {0}
-        soft = b"." in head and widths in ({2}, {3}) and widths != {row_length}
-        return soft or bool(_BEYOND_NUMBERS.search(head))
+    def _is_plain(self, row_length: int | None) -> bool:
+        return is_plain_text(as_text(self._feed.first_piece(), self._feed.name), row_length)
 
     def _read_whole(self, taken: bytes) -> None:
         raw = b"" if self._kind == "sigmf" else taken + self._feed.whole(MOST_MEBIBYTES)
@@ -99,32 +91,14 @@ class SampleReader:
         self._held, self._is_whole = np.concatenate(rows), True
 
     def _parsed(self, data: bytes) -> Array:
-        """Numbers, or bits that run together. What may still go on is left for the next time."""
-        data = data.removeprefix(b"\xef\xbb\xbf")
+        """A line or a number that may still go on is left for the next time."""
         end = len(data) if self._feed.ended else max(map(data.rfind, (b"\n", b"\r"))) + 1
         if not end and len(data) > 1 << 12 and b"#" not in data:
             end = max(map(data.rfind, (b" ", b",", b"\t", b";"))) + 1 or len(data) - 16
-        text, self._rest = _COMMENTS.sub(b"", data[:end]), data[end:]
-        words = _WORDS.findall(text)
-        if b"," in text and re.search(rb"\d,\d+[ \t;]+-?\d", text):
-            raise ValueError("samples in text must have decimal points, not commas")
-        if not b"".join(words).translate(None, b"012") and any(
-            re.match(rb"0.|.{4}", one) for one in words
-        ):
-            return np.frombuffer(b"".join(words), np.uint8) - np.uint8(ord("0"))
-        try:
-            return np.array(words, np.float64)
-        except ValueError:
-            bad = next(word for word in words if not _is_number(word))
-            raise ValueError(f"{shown(bad.decode(errors='replace'))} is not a number") from None
-
-
-def _is_number(word: bytes) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return True
+        piece, self._rest = as_text(data[:end], self._feed.name), data[end:]
+        values = values_in_piece(piece, self._line)
+        self._line += piece.content.count("\n")
+        return values
 
 
 class _Exact:
@@ -134,3 +108,12 @@ class _Exact:
     def read(self, size: int) -> bytes:
         self.taken += (data := self._feed.exactly(size))
         return data
+
+
+def recording_feed(source: Readable) -> Feed:
+    """Unpacked, if both its name and its first bytes say that it is compressed."""
+    feed = Feed(source)
+    if feed.name.lower().endswith((".gz", ".bz2", ".xz")) and compression_of(feed.peek(10)):
+        raw = unpacked(feed.whole(MOST_MEBIBYTES), "recording", MOST_MEBIBYTES)
+        return Feed(io.BytesIO(raw), feed.name)
+    return feed

@@ -7,10 +7,10 @@ import numpy as np
 
 from convpolar._base.arrays import Bits
 from convpolar._base.warning import option
-from convpolar._channels.trace import Joined
 from convpolar._formats.table import Table
 from convpolar._formats.text import line_at, shown
 from convpolar._formats.traces.layouts import layout_hint
+from convpolar._measurements.packet_bits import PacketBits
 
 _EDGE = r"[^ \t,;\n]"
 _SPELLED_BITS = re.compile(
@@ -28,7 +28,7 @@ def plain_bits(content: str) -> str:
     return content
 
 
-def bits_in(table: Table) -> Joined:
+def bits_in(table: Table) -> PacketBits:
     """Each line is a sequence, unless every line has a single bit."""
     body = plain_bits(table.body)
 
@@ -56,7 +56,7 @@ def bits_in(table: Table) -> Joined:
     ends = breaks - np.arange(len(breaks))
     ends = ends[np.diff(ends, prepend=0) > 0]
     bits = marks[marks != ord("\n")] - np.uint8(ord("0"))
-    return Joined(bits, ends[-1:] if len(bits) == len(ends) else ends)
+    return PacketBits(bits, ends[-1:] if len(bits) == len(ends) else ends)
 
 
 def hint(table: Table) -> str:

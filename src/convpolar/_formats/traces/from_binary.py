@@ -8,28 +8,35 @@ import numpy as np
 from convpolar._base.arrays import Array
 from convpolar._base.checks import suggestion
 from convpolar._base.warning import option, refuse_or_warn
-from convpolar._channels.trace import Joined
+from convpolar._formats import columns
 from convpolar._formats.array_files import without_scalars
-from convpolar._formats.samples.formats import BARE, format_by_suffix, looks_like_floats
-from convpolar._formats.traces import columns
+from convpolar._formats.resolver import format_by_suffix
+from convpolar._formats.samples.formats import BARE, looks_like_floats
 from convpolar._formats.traces.layouts import Reading, from_numbers, g192_pattern, samples_hint
+from convpolar._measurements.packet_bits import PacketBits
 
 _CERTAIN = 1000
 """The odds at which the content of a file settles its layout."""
 _BIT_ORDER = 1.5, 3.1  # Deviations that are worth a warning, and that give those odds.
 
 
-def from_arrays(arrays: dict[str, Array], reading: Reading) -> dict[str, Joined]:
-    """The arrays or columns that make the trace, by name, in the order of `columns.chosen`."""
+def from_arrays(arrays: dict[str, Array], reading: Reading) -> dict[str, PacketBits]:
+    """The arrays or columns that make the trace, by name, in the order of `trace_columns`."""
     large = without_scalars(arrays)
-    names, wanted = list(large), list(map(str, reading.columns))
-    if not wanted:
-        kept = [name if reading.layout or _are_bits(large[name]) else "?" for name in names]
-        places = columns.chosen(kept) or columns.chosen(names)
-        wanted = [names[place] for place in places] if names[1:] else names
-    if not wanted:
-        raise ValueError(f"it holds {', '.join(names)}; choose with {option('column', ...)}")
-    found = {name: from_numbers(_rows(_array(large, name)), reading) for name in wanted}
+
+    def usual(names: list[str]) -> list[int]:
+        of_bits = [name if reading.layout or _are_bits(large[name]) else "?" for name in names]
+        return columns.trace_columns(of_bits) or columns.trace_columns(names)
+
+    chosen, rest = columns.chosen_arrays(large, reading.columns, usual)
+    if rest:
+        (matrix,) = chosen.values()
+        count = matrix.shape[1] if matrix.ndim == 2 else 0
+        if not count:
+            raise ValueError(f"it has no array or column {rest[0]!r}; {suggestion(rest[0], large)}")
+        chosen = {str(one): matrix[:, columns.place_of(one, (), count)] for one in rest}
+    found = {name: from_numbers(_rows(array), reading) for name, array in chosen.items()}
+    wanted = list(found)
     if not reading.columns and len(wanted) == 1 and reading.layout is None:
         others = {
             name: one.ravel() == 1
@@ -44,17 +51,6 @@ def _are_bits(array: Array) -> bool:
     return bool(((array == 0) | (array == 1)).all())
 
 
-def _array(arrays: dict[str, Array], name: str) -> Array:
-    if name in arrays:
-        return arrays[name]
-    table, *others = arrays.values()
-    if others or table.ndim != 2:
-        raise ValueError(f"it has no array or column {name!r}; {suggestion(name, arrays)}")
-    if not name.isdecimal() or int(name) >= table.shape[1]:
-        raise ValueError(f"its columns count from 0 to {table.shape[1] - 1}, and {name!r} is none")
-    return table[:, int(name)]
-
-
 def _rows(array: Array) -> Array:
     if not array.size:
         raise ValueError("it holds no bits")
@@ -62,7 +58,7 @@ def _rows(array: Array) -> Array:
     return long.reshape(-1, long.shape[-1])
 
 
-def from_g192(raw: bytes) -> Joined | None:
+def from_g192(raw: bytes) -> PacketBits | None:
     """An error pattern of ITU-T G.192, in bytes or in words of either order."""
     if re.match(rb"[ !]k..[\x7f\x81]\0", raw, re.DOTALL):
         raise ValueError("it is a G.192 bitstream, with a codec's bits; give its error pattern")
@@ -70,11 +66,11 @@ def from_g192(raw: bytes) -> Joined | None:
         values = np.frombuffer(raw, kind)
         if g192_pattern(values[:4096]) and (pair := g192_pattern(values)):
             bits = np.asarray(values == pair[1]).view(np.uint8)
-            return replace(Joined.of([bits]), of_losses=pair[0] != 0x7F)
+            return replace(PacketBits.of([bits]), of_losses=pair[0] != 0x7F)
     return None
 
 
-def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Joined, str]:
+def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[PacketBits, str]:
     """The bits of a file without a header, and their layout."""
     layout, octets = reading.layout, np.frombuffer(raw, np.uint8)
     either = f"{option('layout', 'packed')} or {option('layout', 'bytes')}"
@@ -99,7 +95,7 @@ def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Joi
             refuse_or_warn(
                 f"{name}: it has too few errors to show whether it has 8 bits a byte; give {either}"
             )
-        return Joined.of(values[None].astype(np.uint8)), "bytes"
+        return PacketBits.of(values[None].astype(np.uint8)), "bytes"
     if signs is not None:
         raise ValueError(f"it holds +1 and -1; give {option('layout', 'signs')}")
     if levels is not None:

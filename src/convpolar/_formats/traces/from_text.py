@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, pairwise
+from statistics import median_high
 
 import numpy as np
 
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly, warn
-from convpolar._channels.trace import Joined
+from convpolar._formats import columns
 from convpolar._formats.table import Table, read_table
 from convpolar._formats.text import Text, shown
-from convpolar._formats.traces import columns
 from convpolar._formats.traces.bit_text import bits_in, cell_bits, hint
 from convpolar._formats.traces.layouts import Reading, from_numbers
+from convpolar._measurements.packet_bits import PacketBits
 
 _BITS = re.compile(
     r"[01]+|[01][.,]0*(?:e[+-]?0+)?|[01]e[+-]0+|true|false"
@@ -26,10 +27,11 @@ _NUMBER = re.compile(r"\[*[-+]?[\d.][\d.e+-]*\]*|[-+]+", re.IGNORECASE)
 _HEX = re.compile(r"(?:0x)?[0-9a-f]+(?::[0-9a-f]{2})*", re.IGNORECASE)
 _DATA = {None: _BITS, "bits": _BITS, "bytes": _BITS, "hex": _HEX}
 _LOOKED_AT = 1 << 20  # Characters that show what kind of table it is.
+_FEWEST_ROWS, _WIDEST = 3, 32  # Rows that show what a column holds; and columns that are looked at.
 _TELLING_ONES = 8  # So many lone errors all fall on the last bit of a digit once in 65,536 files.
 
 
-def from_text(text: Text, reading: Reading) -> tuple[dict[str, Joined], str]:
+def from_text(text: Text, reading: Reading) -> tuple[dict[str, PacketBits], str]:
     """The columns that make the trace, by name and in order; and how many lines were read."""
     datum = _DATA.get(reading.layout, _NUMBER)
     wanted = [str(one).lower() for one in reading.columns]
@@ -39,7 +41,7 @@ def from_text(text: Text, reading: Reading) -> tuple[dict[str, Joined], str]:
     return _parts(table, datum, reading), table.count_of_lines()
 
 
-def _parts(table: Table, datum: re.Pattern[str], reading: Reading) -> dict[str, Joined]:
+def _parts(table: Table, datum: re.Pattern[str], reading: Reading) -> dict[str, PacketBits]:
     text, names = table.text, table.names
     head = replace(table, body=table.body[:_LOOKED_AT].rpartition("\n")[0] or table.body)
     first = [row.cells for row in islice(head.rows(), 200)]
@@ -47,14 +49,14 @@ def _parts(table: Table, datum: re.Pattern[str], reading: Reading) -> dict[str, 
         raise text.error(None, f"it holds no bits{hint(table)}")
     if reading.columns:
         return _from_columns(table, [table.place(one) for one in reading.columns], reading)
-    sizes = columns.bits_a_cell(first, len(names)) if datum is _BITS else [1] * len(names)
-    if places := columns.chosen_by_content(names, sizes):
+    sizes = _bits_a_cell(first, len(names)) if datum is _BITS else [1] * len(names)
+    if places := _chosen_by_content(names, sizes):
         found = _from_columns(table, places, reading)
         if len(places) == 1 and datum is _BITS and names:
             _refuse_rivals(table, places[0], sizes, found[names[places[0]]], reading)
         return found
     if reading.layout in ("positions", "runs") and len(names) > 1 + (reading.layout == "runs"):
-        raise text.error(None, f"it has several columns; give {option('column', ...)}")
+        raise text.error(None, columns.several_columns())
     stamps = next((place for place, size in enumerate(sizes) if size), 0)
     if reading.layout not in ("positions", "runs"):
         mark, stamps = table.delimiter, stamps or _is_indexed(table, first[:3], datum)
@@ -79,7 +81,7 @@ def _check_all_kept(table: Table, body: str) -> None:
 
 
 def _refuse_rivals(
-    table: Table, place: int, sizes: list[int], found: Joined, reading: Reading
+    table: Table, place: int, sizes: list[int], found: PacketBits, reading: Reading
 ) -> None:
     others = {}
     for other, name in enumerate(table.names):
@@ -116,7 +118,7 @@ def _is_indexed(table: Table, first: list[list[str]], datum: re.Pattern[str]) ->
     return datum is _BITS and rising and not run_together
 
 
-def _from_columns(table: Table, places: list[int], reading: Reading) -> dict[str, Joined]:
+def _from_columns(table: Table, places: list[int], reading: Reading) -> dict[str, PacketBits]:
     names, text = table.names, table.text
     packet, index = columns.only(names, "sequence"), columns.only(names, "index")
     filled = {place for place, cell in enumerate(next(table.rows()).cells) if cell}
@@ -137,7 +139,7 @@ def _from_columns(table: Table, places: list[int], reading: Reading) -> dict[str
     return found
 
 
-def _by_packet(found: Joined, packets: list[str]) -> Joined:
+def _by_packet(found: PacketBits, packets: list[str]) -> PacketBits:
     ends = [row for row, (one, other) in enumerate(pairwise([*packets, ""]), 1) if one != other]
     return found if len(ends) == len(packets) else replace(found, ends=np.array(ends))
 
@@ -158,7 +160,7 @@ def _check_counting(text: Text, lines: list[int], cells: list[str]) -> None:
 
 def _parsed(
     text: Text, lines: Sequence[tuple[int, str]], reading: Reading, delimiter: str | None
-) -> Joined:
+) -> PacketBits:
     """`lines` are whole lines, or cells if that is the `delimiter`."""
     rows: list[Array] = []
     for line, content in lines:
@@ -172,7 +174,7 @@ def _parsed(
         except ValueError as error:
             raise text.error(line, error) from None
     if reading.layout in _DATA and reading.layout != "hex":
-        return Joined.of(rows)
+        return PacketBits.of(rows)
     filled = [row for row in rows if len(row)]
     if reading.layout == "hex":
         _warn_if_bits(text, filled)
@@ -220,3 +222,30 @@ def _numbers(content: str, commas_separate: bool, counts: bool) -> Array:
         if not re.fullmatch(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", word):
             raise ValueError(f"{shown(word)} is not a number")
     return np.array(words, np.float64)
+
+
+def _bits_a_cell(rows: list[list[str]], named: int) -> list[int]:
+    """For each of the first columns, the usual number; 0 if most of its cells are no bits."""
+
+    def size(cells: list[str], place: int) -> int:
+        try:
+            return len(cell_bits(cells[place]))
+        except (ValueError, IndexError):
+            return 0
+
+    width = named or min(max(map(len, rows)), _WIDEST)
+    if len(rows) < _FEWEST_ROWS:
+        return [1] * width
+    return [median_high(size(cells, place) for cells in rows) for place in range(width)]
+
+
+def _chosen_by_content(names: list[str], sizes: list[int]) -> list[int]:
+    """By the names of the columns that hold bits, or as the only one that could be a trace."""
+    if len(sizes) < 2:
+        return []
+    kept = [name if size else "?" for name, size in zip(names, sizes, strict=False)]
+    long = [place for place, size in enumerate(sizes) if size >= 8]
+    alone = long if len(long) == 1 and 0 in sizes else []
+    if not names and 0 in sizes and sum(map(bool, sizes)) == 1 and sizes[-1] == 0:
+        alone = [place for place, size in enumerate(sizes) if size]
+    return columns.trace_columns(kept) or alone or columns.trace_columns(names)

@@ -9,8 +9,8 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits
 from convpolar._base.warning import option, warn
-from convpolar._channels.trace import Joined
-from convpolar._formats.table import Column
+from convpolar._formats.columns import Column
+from convpolar._measurements.packet_bits import PacketBits
 
 LAYOUTS = ("bits", "packed", "packed-lsb", "bytes", "hex", "signs", "positions", "runs", "g192")
 PACKED = ("packed", "packed-lsb", "hex")
@@ -29,7 +29,7 @@ class Reading(NamedTuple):
     """Whether the bits are sent or received ones, of which half may well be ones."""
 
 
-def from_numbers(rows: Sequence[Array] | Array, reading: Reading) -> Joined:
+def from_numbers(rows: Sequence[Array] | Array, reading: Reading) -> PacketBits:
     """`rows` are the lines of a file, or the rows of an array."""
     layout = reading.layout
     if np.iscomplexobj(rows[0] if len(rows) else 0):
@@ -42,10 +42,10 @@ def from_numbers(rows: Sequence[Array] | Array, reading: Reading) -> Joined:
     if layout == "runs":
         if sum(float(row.sum(dtype=np.float64)) for row in rows) > MOST_BITS:
             raise ValueError(f"its runs add up to more than {MOST_BITS:,} bits")
-        return Joined.of([_from_runs(row) for row in rows])
+        return PacketBits.of([_from_runs(row) for row in rows])
     if isinstance(rows, np.ndarray):
-        return Joined.of(_from_values(rows, layout))
-    return Joined.of([_from_values(row, layout) for row in rows])
+        return PacketBits.of(_from_values(rows, layout))
+    return PacketBits.of([_from_values(row, layout) for row in rows])
 
 
 def _from_values(values: Array, layout: str | None) -> Bits:
@@ -112,7 +112,7 @@ def _from_runs(runs: Array) -> Bits:
     return np.repeat((np.arange(len(runs)) & 1).astype(np.uint8), _whole(runs))
 
 
-def _from_positions(rows: Sequence[Array] | Array, length: int | None) -> Joined:
+def _from_positions(rows: Sequence[Array] | Array, length: int | None) -> PacketBits:
     if length is None:
         raise ValueError(
             "positions do not say how many right bits follow the last error; "
@@ -133,10 +133,10 @@ def _from_positions(rows: Sequence[Array] | Array, length: int | None) -> Joined
         if np.count_nonzero(row) < len(positions):
             twice = np.bincount(positions).argmax()
             raise ValueError(f"the position {twice} stands twice in one sequence")
-    return Joined.of(bits)
+    return PacketBits.of(bits)
 
 
-def cut(found: Joined, reading: Reading, name: str) -> Joined:
+def cut(found: PacketBits, reading: Reading, name: str) -> PacketBits:
     """`found` as sequences of `reading.length` bits, without the zeros that fill whole bytes."""
     length, bits, packed = reading.length, found.bits, found.layout in PACKED
     if length is None or (found.lengths == length).all():
@@ -164,6 +164,6 @@ def cut(found: Joined, reading: Reading, name: str) -> Joined:
     return _as(found, rows)
 
 
-def _as(found: Joined, rows: Bits) -> Joined:
-    new = Joined.of(rows)
+def _as(found: PacketBits, rows: Bits) -> PacketBits:
+    new = PacketBits.of(rows)
     return replace(found, bits=new.bits, ends=new.ends)

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from convpolar._base.arrays import Bits
-from convpolar._channels.trace import Joined
 from convpolar._formats.text import Text
+from convpolar._measurements.packet_bits import PacketBits
 
 _NUMBERED = re.compile(r"^(.*?)\b(?:icmp_[sr]eq[= ]|seq=(?=\d+ ttl))(\d+)(.*)", re.MULTILINE)
 _IN_TURN = re.compile(
@@ -28,7 +28,7 @@ def is_ping(text: Text) -> bool:
     )
 
 
-def from_ping(text: Text) -> Joined:
+def from_ping(text: Text) -> PacketBits:
     """Each run of `ping` is a sequence."""
     runs = [
         run for run in _START.split(text.plain()) if _NUMBERED.search(run) or _IN_TURN.search(run)
@@ -37,8 +37,8 @@ def from_ping(text: Text) -> Joined:
         raise text.error(None, "it is a log of ping, with no request in it")
     unfinished = not all(map(_TOTALS.search, runs))
     note = "; it has no totals, so losses after its last line are unknown" * unfinished
-    found = Joined.of([_losses(text, run) for run in runs])
-    return Joined(found.bits, found.ends, f"a log of ping{note}", of_losses=True)
+    found = PacketBits.of([_losses(text, run) for run in runs])
+    return PacketBits(found.bits, found.ends, f"a log of ping{note}", of_losses=True)
 
 
 def _losses(text: Text, run: str) -> Bits:

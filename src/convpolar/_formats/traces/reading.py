@@ -12,18 +12,18 @@ from convpolar._alignment.pairs import aligned_errors
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, quietly, refuse_or_warn, warn
-from convpolar._channels.trace import Joined, Trace, joined
 from convpolar._formats.array_files import arrays_in
-from convpolar._formats.samples.formats import MOST_MEBIBYTES, format_by_header, format_by_suffix
-from convpolar._formats.table import Column, checked_columns
+from convpolar._formats.columns import Column, checked_columns, role_of
+from convpolar._formats.resolver import format_by_header, format_by_suffix
+from convpolar._formats.samples.formats import MOST_MEBIBYTES
 from convpolar._formats.text import as_text, is_text, named_errors, read_unpacked
-from convpolar._formats.traces.columns import role_of
 from convpolar._formats.traces.from_binary import from_arrays, from_g192, from_raw
 from convpolar._formats.traces.from_text import from_text
 from convpolar._formats.traces.layouts import LAYOUTS, MOST_BITS, PACKED, Reading, cut, samples_hint
 from convpolar._formats.traces.ping import from_ping, is_ping
+from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.trace import Trace
 
-TRACE_OPTIONS = ("layout", "column", "invert", "length")
 _ALIGNED_ANYWAY = 256  # So many bits show by themselves where they belong.
 _LAYOUT_TEXTS = {
     "packed": "8 bits a byte, the first in the highest place",
@@ -110,14 +110,18 @@ def read_trace(
     """
     reading = checked_reading(layout, column, invert, length)
     if received is None:
-        trace = trace_in(Loaded.of(path), reading)
+        errors = errors_in(Loaded.of(path), reading)
     else:
         sent, name = read_bits(Loaded.of(path), reading), f"{path} and {received}"
         bits = read_bits(Loaded.of(received), reading, like=sent)
-        trace = checked_trace(errors_between(sent, bits, reading, name), reading, name)
-    if (found := joined(trace).alignment) and (found.moved or found.inverted):
+        errors = checked_errors(errors_between(sent, bits, reading, name), reading, name)
+    warn_if_aligned(errors, path)
+    return Trace(errors)
+
+
+def warn_if_aligned(errors: PacketBits, path: FilePath) -> None:
+    if (found := errors.alignment) and (found.moved or found.inverted):
         warn(f"{path}: the received bits were aligned with the sent ones: {found}")
-    return trace
 
 
 def checked_reading(
@@ -134,12 +138,12 @@ def checked_reading(
     )
 
 
-def trace_in(file: Loaded, reading: Reading) -> Trace:
+def errors_in(file: Loaded, reading: Reading) -> PacketBits:
     found, role = _read(file, reading)
-    return checked_trace(cut(found, reading, file.name), reading, file.name, role)
+    return checked_errors(cut(found, reading, file.name), reading, file.name, role)
 
 
-def read_bits(file: Loaded, reading: Reading, like: Joined | None = None) -> Joined:
+def read_bits(file: Loaded, reading: Reading, like: PacketBits | None = None) -> PacketBits:
     """Data bits. Received ones are cut into packets only if that makes them `like` the sent."""
     found, _ = _read(file, reading._replace(is_data=True))
     if like is None:
@@ -153,20 +157,24 @@ def read_bits(file: Loaded, reading: Reading, like: Joined | None = None) -> Joi
     return found
 
 
-def errors_between(sent: Joined, received: Joined, reading: Reading, names: str) -> Joined:
+def errors_between(
+    sent: PacketBits, received: PacketBits, reading: Reading, names: str
+) -> PacketBits:
     with named_errors(names):
         errors = aligned_errors(sent, received, None if reading.invert is None else False)
     return replace(errors, read_as=received.read_as)
 
 
-def checked_trace(found: Joined, reading: Reading, name: str, role: str | None = None) -> Trace:
+def checked_errors(
+    found: PacketBits, reading: Reading, name: str, role: str | None = None
+) -> PacketBits:
     if reading.invert:
         found = replace(found, bits=found.bits ^ np.uint8(1), read_as=f"{found.read_as}, inverted")
     _check_plausible(found, role, reading, name)
-    return Trace(replace(found, of_losses=found.of_losses or role == "losses"))
+    return replace(found, of_losses=found.of_losses or role == "losses")
 
 
-def _read(file: Loaded, reading: Reading) -> tuple[Joined, str | None]:
+def _read(file: Loaded, reading: Reading) -> tuple[PacketBits, str | None]:
     """The bits of one file, and the role that its header gives them."""
     with named_errors(file.name):
         parts, kind, layout = _parts(file.raw, file.name, reading)
@@ -182,7 +190,9 @@ def _read(file: Loaded, reading: Reading) -> tuple[Joined, str | None]:
     return found, None if others or not names[0] else role_of(names[0])
 
 
-def _parts(raw: bytes, name: str, reading: Reading) -> tuple[dict[str, Joined], str, str | None]:
+def _parts(
+    raw: bytes, name: str, reading: Reading
+) -> tuple[dict[str, PacketBits], str, str | None]:
     """Its columns that matter, the kind of file, and its layout."""
     layout, is_bin = reading.layout, ".bin" in map(str.lower, Path(name).suffixes[-2:])
     if not raw:
@@ -205,7 +215,7 @@ def _parts(raw: bytes, name: str, reading: Reading) -> tuple[dict[str, Joined], 
     return {"": bits}, "binary", layout
 
 
-def _compared(parts: dict[str, Joined], reading: Reading, name: str) -> Joined:
+def _compared(parts: dict[str, PacketBits], reading: Reading, name: str) -> PacketBits:
     """The errors between the first two, which a third must confirm."""
     names, (sent, received, *marks) = list(parts), parts.values()
     if not marks or not np.array_equal(sent.ends, received.ends):
@@ -218,7 +228,7 @@ def _compared(parts: dict[str, Joined], reading: Reading, name: str) -> Joined:
     return replace(sent, bits=marks[0].bits)
 
 
-def _check_plausible(found: Joined, role: str | None, reading: Reading, name: str) -> None:
+def _check_plausible(found: PacketBits, role: str | None, reading: Reading, name: str) -> None:
     share, as_it_is = found.bits.mean(), option("invert", False)
     settled = reading.invert is False
     if found.too_narrow and reading.layout is None:

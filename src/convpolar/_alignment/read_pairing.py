@@ -11,9 +11,9 @@ from convpolar._base.arrays import Array, Bits, Floats, Indices, symbol_labels
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.insertion_deletion import edits_of
 from convpolar._channels.letters import alphabet_of, from_letters, reverse_complement, uneven
-from convpolar._channels.reads import Reads
-from convpolar._channels.trace import Joined
 from convpolar._kernels.alignments import log_ratios
+from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.reads import Reads
 
 LONGEST_STRAND = 1 << 14  # Its alignments are kept in memory: 150 MiB.
 NO_STRAND = -1
@@ -75,7 +75,7 @@ def paired(
     bits = np.concatenate([labels[strands[owner]].ravel() for owner in owners[rows]])
     ends = np.cumsum([len(strands[owner]) * labels.shape[1] for owner in owners[rows]])
     found, turned = _oriented(
-        Reads(Joined(bits, ends), reads[rows], numbers[owners[rows]], alphabet)
+        Reads(PacketBits(bits, ends), reads[rows], numbers[owners[rows]], alphabet)
     )
     counts = {
         "reads are reverse complements": turned,

@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Indices, symbol_numbers
 from convpolar._base.capabilities import Kind
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._channels.letters import NAMES, in_rows, lengths_of
-from convpolar._channels.measurement import Measurement
 from convpolar._kernels.alignments import Pairs
+from convpolar._measurements.measurement import Measurement, check_splits
 
 _SYMBOLS_A_BATCH = 1 << 15
 
@@ -29,6 +30,8 @@ class Reads(Measurement):
     alphabet: int
     pairing: str = ""
     """What was turned round or left out."""
+    holds = "reads"
+    has_offsets = False
 
     def __repr__(self) -> str:
         return f"<Capture of {self.size}>"
@@ -39,6 +42,13 @@ class Reads(Measurement):
         length = f"{least:,}" + f" to {most:,}" * int(least < most)
         strands = f"{len(self.firsts):,} strands of {length} {NAMES[self.alphabet]}"
         return f"{len(self.reads):,} reads of {strands}"
+
+    @property
+    def alignment(self) -> str:
+        return self.pairing
+
+    def received(self) -> list[Array]:
+        return list(map(checks.frozen, self.reads))
 
     @property
     def uses(self) -> Indices:
@@ -83,13 +93,14 @@ class Reads(Measurement):
             )
         self.check_length(n)
 
-    def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
+    def replayed_from(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
         rows, n = np.searchsorted(self.sequences.ends, starts, "right"), codewords.shape[1]
         return frames_of(model, self.reads[rows], n)[0].behind(self.words(rows) ^ codewords)
 
-    def packets(self, n: int) -> list[slice]:
+    def pieces(self, n: int) -> list[slice]:
         """A strand's reads stay together, since its errors are alike in all of them."""
         self.check_length(n)
+        check_splits(len(self.firsts), f"the reads are of {len(self.firsts)} different strands")
         edges = (n * np.append(self.firsts, len(self.reads))).tolist()
         return list(map(slice, edges, edges[1:]))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from convpolar._base.arrays import Floats
 from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel, likelihood_of
-from convpolar._channels.recorded import Recorded, prepared
+from convpolar._measurements.recorded import Recorded, prepared
 
 _BITS = 1 << 16  # A rate to 0.003, and the difference of two far better, as they share their noise.
 _BLOCKS = 32  # Their spread gives the standard error.
@@ -16,19 +16,19 @@ _LEAST_GAIN, _LEAST_SHARE = 0.004, 0.25
 _CERTAIN = 2.5  # Standard errors.
 
 
-class Worth(NamedTuple):
+class AchievableRate(NamedTuple):
     channel: Channel
     rates: Floats
     """For each code bit, in each block. Their mean is a rate that its decoder can reach."""
 
     @staticmethod
-    def of(channel: Channel, capture: Recorded) -> "Worth":
+    def of(channel: Channel, capture: Recorded) -> "AchievableRate":
         part = capture.thinned(_BITS)
         uses, bits = max(len(part.raw) // _BLOCKS, 1), part.modulation.bits
         whole, n = len(part.raw) // uses * uses, uses * bits
         frames = Frames(prepared(part, channel)[:whole].reshape(-1, uses), n)
         sent = part.sequences.bits[: whole * bits].reshape(-1, n)
-        return Worth(channel, likelihood_of(channel).information_density(sent, frames) / n)
+        return AchievableRate(channel, likelihood_of(channel).information_density(sent, frames) / n)
 
     @property
     def rate(self) -> float:
@@ -38,16 +38,16 @@ class Worth(NamedTuple):
     def std_error(self) -> float:
         return float(self.rates.std() / math.sqrt(len(self.rates)))
 
-    def beats(self, other: "Worth", cheap: bool = False) -> bool:
+    def beats(self, other: "AchievableRate", cheap: bool = False) -> bool:
         """Surely, and by enough to pay for more states. `cheap` ones need a third of that."""
-        gain = Worth(self.channel, self.rates - other.rates)
+        gain = AchievableRate(self.channel, self.rates - other.rates)
         least = min(_LEAST_GAIN, _LEAST_SHARE * (1 - other.rate)) / (3 if cheap else 1)
         return gain.rate > max(least, _CERTAIN * gain.std_error, 1 / _BITS)
 
 
-def worthwhile(worths: Iterable[Worth], cheap_states: int = 0) -> list[Worth]:
+def worthwhile(worths: Iterable[AchievableRate], cheap_states: int = 0) -> list[AchievableRate]:
     """By rising states, each that beats the last one kept."""
-    kept = list[Worth]()
+    kept = list[AchievableRate]()
     for one in sorted(worths, key=lambda one: (one.channel.states, -one.rate)):
         if not kept or one.beats(kept[-1], one.channel.states <= cheap_states):
             kept.append(one)

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Indices, as_reals, symbol_numbers
 from convpolar._base.frames import Frames
 from convpolar._base.randomness import standard_noise
 from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.equaliser import longest_reach
-from convpolar._channels.measurement import Measurement, check_symbols_suit
-from convpolar._channels.modulation import BPSK, Modulation
-from convpolar._channels.trace import Joined
+from convpolar._channels.modulation import BPSK, Modulation, uses_of
+from convpolar._measurements.measurement import Measurement, check_symbols_suit, drift_in
+from convpolar._measurements.packet_bits import PacketBits
 
 _STRETCH = 1 << 12  # Bits that show a model's timing and sign; far longer than any filter.
 _CERTAIN = 20  # Nats by which another timing or sign must fit better.
@@ -40,6 +41,7 @@ class Recorded(Measurement):
     surroundings: Surroundings | None = None
     modulation: Modulation = BPSK
     _outputs: list[tuple[Channel, Array]] = field(default_factory=list, init=False)
+    holds = "samples"
 
     def __repr__(self) -> str:
         count, what = len(self.sequences.ends), "hard decisions" if self.is_hard else "samples"
@@ -53,14 +55,14 @@ class Recorded(Measurement):
 
     @property
     def samples_per_bit(self) -> int:
-        """Or for each symbol."""
+        """Samples for each channel use."""
         return int(self.raw.shape[1])
 
     @cached_property
-    def uses(self) -> Joined:
+    def uses(self) -> PacketBits:
         """The `sequences`, with the number of each symbol in place of its bits."""
         sent, bits = self.sequences, self.modulation.bits
-        return Joined(symbol_numbers(sent.bits, bits), sent.ends // bits)
+        return PacketBits(symbol_numbers(sent.bits, bits), sent.ends // bits)
 
     @cached_property
     def samples(self) -> Array:
@@ -145,7 +147,7 @@ class Recorded(Measurement):
         ):
             warn(misfit)
 
-    def replayed(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
+    def replayed_from(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
         n, bits = codewords.shape[1], self.modulation.bits
         outputs = sliding_window_view(self.outputs(model), n // bits)[starts // bits]
         return Frames(outputs, n, sliding_window_view(self.sequences.bits, n)[starts] ^ codewords)
@@ -159,6 +161,16 @@ class Recorded(Measurement):
         outputs = prepared(whole, model, _lateness(self.thinned(_STRETCH), model))[places]
         self._outputs[:] = [(model, outputs), *self._outputs][:_MODELS_KEPT]
         return outputs
+
+    def received(self) -> list[Array]:
+        return [rows.ravel() for rows in np.split(checks.frozen(self.raw), self.uses.ends[:-1])]
+
+    def pieces(self, n: int) -> list[slice]:
+        uses_of(n, self.modulation.bits)
+        return super().pieces(n)
+
+    def drift(self) -> str | None:
+        return drift_in(abs(self.samples) ** 2, "mean power")
 
     def digest(self) -> str:
         parts = (

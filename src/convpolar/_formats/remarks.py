@@ -1,19 +1,45 @@
-"""Which of a text's first lines are titles: a few that look unlike the rest."""
+"""What in a text is no data: its comments, and the titles above its rows."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
+from convpolar._formats.text import Text
+
 SHEET_ERROR = r"(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
 MISSING = re.compile(rf"-?(?:nan|inf|infinity)|n/?a|null|none|#{SHEET_ERROR}", re.IGNORECASE)
 _WORDS = re.compile(
     r"[^\W\d]{2}|(?<![\d.])[^\W\d](?![^\s,;])|[^\W\d]\d*[,;\t]|[=:]|[-*]{3}|[\udc80-\udcff]"
 )
+_IN_A_CELL = (
+    r'"(?!#|%|//)[^"\n]*"|://'
+    r'|(?:(?<=[^\s"])#|(?<=\S )#(?=\d)|(?<=[\d(\[,])%|(?<=\S )%(?=[,;)\]]))(?=[^\n]*[,;\t])'
+)
+_COMMENTS = re.compile(
+    rf"({_IN_A_CELL})|(?:#(?!{SHEET_ERROR})|//|%)[^\n]*|(?<![\w/])/\*(?s:.{{0,20000}}?)\*/"
+)
+_QUOTED_ROW = re.compile(
+    r'^(?:[^"\n]*+(?<![^,;\t|"\n])"[^"]{0,2000}+"(?![^,;\t|"\n]))++[^"\n]*+$', re.MULTILINE
+)
 _MOST_ALIKE = 40  # An instrument's settings may fill so many lines of one form.
 _LONG_DATUM = (
     8  # Characters. A title seldom has such a word, of just the length that the rows have.
 )
+
+
+def without_comments(text: Text) -> str:
+    """The content, line for line, but with a row whose quoted cell has line breaks on one line."""
+    content = text.plain()
+    if '"' in content:
+        content = _QUOTED_ROW.sub(lambda row: row[0].replace("\n", " ") + _breaks(row), content)
+    if not any(mark in content for mark in "#%/"):
+        return content
+    return _COMMENTS.sub(lambda found: found[1] or _breaks(found), content)
+
+
+def _breaks(found: re.Match[str]) -> str:
+    return "\n" * found[0].count("\n")
 
 
 def count_of_titles(

@@ -1,164 +1,62 @@
 """A file of sent bits beside one of what was received, or both in one file."""
 
-import os
 import re
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from convpolar._alignment.capture import Capture, capture_of
 from convpolar._alignment.correlation import find_anchor, signs_of
 from convpolar._alignment.matching import Unmatched
 from convpolar._alignment.modulations import bits_of_symbols
 from convpolar._alignment.pairs import as_bits, measurement
-from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn_unused
-from convpolar._channels.reads import Reads
-from convpolar._channels.recorded import Recorded
-from convpolar._channels.trace import Joined, Trace, joined
-from convpolar._formats.fasta import holds_sequences, names_fasta, read_reads, read_sequences
-from convpolar._formats.samples.files import Recording, column_for, format_of, recording_in
+from convpolar._formats.columns import Column, role_of
+from convpolar._formats.resolver import format_to_read
+from convpolar._formats.samples.files import Recording, column_for, recording_in
 from convpolar._formats.samples.formats import BARE
 from convpolar._formats.samples.guessing import (
     cause_in_any_format,
     guessed_format,
     looks_interleaved,
 )
-from convpolar._formats.table import Column, checked_columns
 from convpolar._formats.text import named_errors
-from convpolar._formats.traces.columns import role_of
 from convpolar._formats.traces.layouts import Reading, cut
-from convpolar._formats.traces.reading import (
-    Loaded,
-    checked_reading,
-    checked_trace,
-    errors_between,
-    read_bits,
-    trace_in,
-)
+from convpolar._formats.traces.reading import Loaded, checked_errors, errors_between, read_bits
+from convpolar._measurements.measurement import Measurement
+from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.recorded import Recorded
+from convpolar._measurements.trace import ErrorTrace
 
 _LOOKED_AT = 1 << 22  # Bits that show whether a file is packed.
 
 _NEGATIVE_NUMBER = re.compile(rb"[\s,;]-\d")
 
 
-def read_capture(
-    sent: FilePath,
-    received: FilePath,
-    format: str | None = None,
-    *,
-    column: Column | Sequence[Column] | None = None,
-    layout: str | None = None,
-    invert: bool | None = None,
-    length: int | None = None,
-    modulation: str | None = None,
-) -> Capture:
-    """Read what was sent and what was received, from two files or from one, and align them.
-
-    Strands and their reads are FASTA or FASTQ, and need none of the options.
-
-    Args:
-        sent: The file of the sent bits, in any form that `read_trace` reads, or as +1 and -1, or as
-            symbols at any scale.
-        received: The file of samples, bits or reads. It may be the same file.
-        format: That of the samples, as for `read_samples`. If neither a header nor the name shows
-            it, or I and Q seem to stand under a real suffix, it is the one that follows the sent
-            bits best.
-        column: The samples in a table, or the sent bits and then the samples. Names such as `tx`
-            and `rx` need no option.
-        layout: That of the sent bits, as for `read_trace`.
-        invert: Whether to negate what was received.
-        length: The bits in each sent packet.
-        modulation: As for `Capture`.
-
-    Returns:
-        The aligned capture, of at most 2**25 samples.
-
-    Examples:
-        >>> bits = np.random.default_rng(0).integers(0, 2, 1000, np.uint8)
-        >>> bits.tofile("tx.u8")
-        >>> cp.AWGN(0.3).transmit(bits, rng=1).astype("float32").tofile("rx.f32")
-        >>> cp.read_capture("tx.u8", "rx.f32").bits
-        1000
-    """
-    options = {"column": column, "layout": layout, "invert": invert, "length": length}
-    return capture_of(read_pair(sent, received, format, modulation=modulation, **options))
-
-
-def read_measurement(
-    path: FilePath,
-    format: str | None = None,
-    *,
-    column: Column | Sequence[Column] | None = None,
-    modulation: str | None = None,
-    **options: Any,
-) -> Trace | Recorded:
-    """A trace or, if the file holds the sent bits and the received samples, those."""
-    columns, reading, file = checked_columns(column, 3), checked_reading(**options), Loaded.of(path)
-    try:
-        trace = trace_in(file, reading._replace(columns=checked_columns(column)))
-    except ValueError:
-        if holds_sequences(file.raw, file.name):
-            raise ValueError(
-                f"{file.name} holds strands or reads, and both are needed: give "
-                f"{option('sent', ...)} and {option('received', ...)}"
-            ) from None
-        if columns[1:] or _column_for("sent", file):
-            return _paired(file, file, format, columns, reading, modulation)
-        raise
-    warn_unused({"format": format}, f"on a trace, which has {option('layout', ...)} for that")
-    warn_unused({"modulation": modulation}, "on a trace")
-    return trace
-
-
-def read_pair(
-    sent: FilePath,
-    received: FilePath,
-    format: str | None = None,
-    *,
-    column: Column | Sequence[Column] | None = None,
-    modulation: str | None = None,
-    **options: Any,
-) -> Trace | Recorded | Reads:
-    """The errors between two files of bits or, if `received` holds samples or reads, those."""
-    source = Loaded.of(sent, "capture")
-    sink = source if os.path.samefile(sent, received) else Loaded.of(received, "capture")
-    if names_fasta(format) or any(holds_sequences(one.raw, one.name) for one in (source, sink)):
-        unused = {"column": column, "modulation": modulation, **options}
-        warn_unused({name: one is not None for name, one in unused.items()}, "on reads")
-        warn_unused({"format": format and not names_fasta(format)}, "on reads")
-        return read_reads(*(read_sequences(one.raw, one.name) for one in (source, sink)))
-    columns, reading = checked_columns(column, 3), checked_reading(**options)
-    return _paired(source, sink, format, columns, reading, modulation)
-
-
-def _column_for(role: str, file: Loaded) -> list[Column]:
+def named_column(role: str, file: Loaded) -> list[Column]:
     with named_errors(file.name):
         return column_for(role, file.raw, file.name)
 
 
-def _paired(
+def pair_in(
     source: Loaded,
     sink: Loaded,
     format: str | None,
     columns: list[Column],
     reading: Reading,
     modulation: str | None,
-) -> Trace | Recorded:
+) -> Measurement:
     same = source is sink
     if columns[1:] and (same or role_of(str(columns[0])) == "sent"):
         own, columns = columns[:1], columns[1:]
-    elif not (own := _column_for("sent", source)) and same:
+    elif not (own := named_column("sent", source)) and same:
         raise ValueError(
             f"{source.name}: name the sent bits and the received ones in it, with "
             f"{option('column', ...)} and a comma between the two"
         )
     bits = _sent_bits(source, reading, [own] if own else [columns[:1], []])
-    reading = reading._replace(columns=columns or _column_for("received", sink))
+    reading = reading._replace(columns=columns or named_column("received", sink))
     found, names = _received(sink, format, reading, bits), f"{source.name} and {sink.name}"
-    if isinstance(found, Joined):
+    if isinstance(found, PacketBits):
         if same and not reading.columns and np.array_equal(found.bits, bits.bits):
             raise ValueError(
                 f"{source.name}: it has the sent bits, but no column of received ones; give "
@@ -166,21 +64,23 @@ def _paired(
                 f"{option('column', ...)}"
             )
         warn_unused({"modulation": modulation}, "on hard decisions")
-        return checked_trace(errors_between(bits, found, reading, names), reading, names)
+        errors = errors_between(bits, found, reading, names)
+        return ErrorTrace(checked_errors(errors, reading, names))
     with named_errors(names):
         try:
             measured = measurement(bits, found.rows, reading.invert, modulation)
         except Unmatched as error:
             raise ValueError(f"{error}{_other_order(bits)}") from None
-    if isinstance(measured, Trace):
-        errors = replace(joined(measured), read_as=found.read_as)
-        return checked_trace(errors, reading._replace(invert=reading.invert and None), names)
+    sequences = replace(measured.sequences, read_as=found.read_as)
+    if isinstance(measured, ErrorTrace):
+        invert = None if reading.invert else reading.invert  # The alignment has inverted them.
+        return ErrorTrace(checked_errors(sequences, reading._replace(invert=invert), names))
     if bits.layout in ("packed", "packed-lsb") and _only_some_places_follow(measured):
         raise ValueError(f"{names}: only a few places of each sent byte arrive{_other_order(bits)}")
-    return replace(measured, sequences=replace(measured.sequences, read_as=found.read_as))
+    return replace(measured, sequences=sequences)
 
 
-def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> Joined:
+def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> PacketBits:
     """As a trace is read, or else as samples on two levels, such as +1 and -1, or as symbols."""
     refusals, as_symbols = [], ""
     for columns in choices:
@@ -189,7 +89,7 @@ def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> J
         except ValueError as refusal:
             refusals.append(refusal)
         try:
-            kind = format_of(file.raw, file.name, None)
+            kind = format_to_read(None, file.name, file.raw)
             rows = recording_in(file.raw, file.name, kind, columns).rows if kind else []
             if rows and (bits := as_bits(rows) or bits_of_symbols(rows)):
                 return cut(bits, reading, file.name)
@@ -202,10 +102,10 @@ def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> J
 
 
 def _received(
-    file: Loaded, format: str | None, reading: Reading, sent: Joined
-) -> Joined | Recording:
+    file: Loaded, format: str | None, reading: Reading, sent: PacketBits
+) -> PacketBits | Recording:
     with named_errors(file.name):
-        kind, packed, as_trace = format_of(file.raw, file.name, format), None, None
+        kind, packed, as_trace = format_to_read(format, file.name, file.raw), None, None
         if format is None and kind not in ("wav", "sigmf") and not reading.columns[1:]:
             try:
                 bits = read_bits(file, reading, like=sent)
@@ -245,7 +145,7 @@ def _only_some_places_follow(capture: Recorded) -> bool:
     return bool(sums.max() > max(4 * np.median(sums), 5 * np.linalg.norm(places) / 8**0.5))
 
 
-def _other_order(sent: Joined) -> str:
+def _other_order(sent: PacketBits) -> str:
     other = {"packed": "packed-lsb", "packed-lsb": "packed"}.get(str(sent.layout))
     return (
         f". If the sent bytes have their bits in the other order, give {option('layout', other)}"
@@ -253,6 +153,6 @@ def _other_order(sent: Joined) -> str:
     )
 
 
-def _follows(received: Joined, sent: Joined) -> bool:
+def _follows(received: PacketBits, sent: PacketBits) -> bool:
     pair = (signs_of(one.bits[:_LOOKED_AT]) for one in (received, sent))
     return find_anchor(next(pair), next(pair), [1]) is not None

@@ -1,0 +1,1 @@
+"""Measured links: how each kind is held, described, split and replayed."""
