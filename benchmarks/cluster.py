@@ -16,6 +16,7 @@ from measuring import GILBERT, cp, np, show
 
 from convpolar._base.cluster import executor
 from convpolar._base.progress import Bar
+from convpolar._codecs.polar import PolarCodec
 from convpolar._formats.store import Store
 from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.run import run
@@ -78,7 +79,7 @@ def main():
     address = addresses.get()
     context.Process(target=serve, args=(addresses, address), daemon=True).start()
     code = cp.design(GILBERT, 1024, 512, method="first-error")
-    task = Sleeping(GILBERT, cp.Decoder(code, GILBERT), False, 0)
+    task = Sleeping(GILBERT, PolarCodec(cp.Decoder(code, GILBERT)), False, 0)
     with Client(address) as client:
         client.wait_for_workers(WORKERS)
         clocks, limits = Clocks(client), Limits(1e15, 10**15, time.monotonic() + RAMP + SECONDS + 4)

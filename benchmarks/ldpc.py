@@ -12,8 +12,16 @@ import csv
 import importlib.util
 from pathlib import Path
 
+import galois
 import numba
 import numpy as np
+
+import convpolar as cp
+from convpolar._alignment.capture import replayed_in
+from convpolar._base.executors import Threads
+from convpolar._base.progress import Bar
+from convpolar._codecs.codec import Codec, Cost, Received
+from convpolar._planning.trials import Phase, Trials
 
 N, K, LIFTING = 1024, 512, 64
 _SYSTEMATIC_COLUMNS, _ROWS, _ITERATIONS = 10, 10, 200
@@ -59,39 +67,66 @@ def _channel_llrs(noise, start, received, priors, out):
         backward[use] /= backward[use].sum()
 
 
-@numba.njit(parallel=True)
-def _lost(bits, ends, sent, noise, start, errors):
-    """The channel and the decoder are symmetric, so the word of zeros stands for all."""
-    lost = np.ones(len(errors), np.bool_)
-    for frame in numba.prange(len(errors)):
-        totals, messages, llrs = np.zeros(bits.max() + 1), np.zeros(len(bits)), np.zeros(N)
+@numba.njit(nogil=True)
+def _decoded(bits, ends, sent, noise, start, received):
+    """The payloads, and whether each frame met all its checks."""
+    messages, ok = np.zeros((len(received), K), np.uint8), np.zeros(len(received), np.bool_)
+    for frame in range(len(received)):
+        totals, edges, llrs = np.zeros(bits.max() + 1), np.zeros(len(bits)), np.zeros(N)
         halves = np.empty(32)
         for _ in range(_ITERATIONS):
             priors = totals[sent] - llrs
-            _channel_llrs(noise, start, errors[frame], np.clip(priors, -30, 30), llrs)
+            _channel_llrs(noise, start, received[frame], np.clip(priors, -30, 30), llrs)
             totals[sent] = priors + llrs
             for check in range(len(ends) - 1):
                 first, count = ends[check], ends[check + 1] - ends[check]
                 for edge in range(count):
-                    totals[bits[first + edge]] -= messages[first + edge]
+                    totals[bits[first + edge]] -= edges[first + edge]
                     halves[edge] = np.tanh(totals[bits[first + edge]] / 2)
                 for edge in range(count):
                     others = 1 - 1e-12
                     for other in range(count):
                         others *= halves[other] if other != edge else 1.0
-                    messages[first + edge] = 2 * np.arctanh(others)
-                    totals[bits[first + edge]] += messages[first + edge]
-            if (totals[:K] > 0).all():
-                lost[frame] = False
+                    edges[first + edge] = 2 * np.arctanh(others)
+                    totals[bits[first + edge]] += edges[first + edge]
+            ok[frame] = not (np.cumsum(totals[bits] < 0)[ends[1:] - 1] & 1).any()
+            if ok[frame]:
                 break
-    return lost
+        messages[frame] = totals[:K] < 0
+    return messages, ok
 
 
-def lost_frames(channel, errors):
-    """How many of the error patterns (frames, 1024) it loses, with `channel` as its model."""
-    checks = _parity_checks()
-    parity = _SYSTEMATIC_COLUMNS * LIFTING + np.arange(N - K + 2 * LIFTING)
-    sent = np.random.default_rng(0).permutation([*range(2 * LIFTING, K), *parity])
-    ends = np.cumsum([0, *map(len, checks)])
-    model = np.array(channel.law[0]), np.array(channel.start)
-    return int(_lost(np.concatenate(checks), ends, sent, *model, errors.astype(np.int64)).sum())
+class Ldpc(Codec):
+    """For a `channel` that flips bits."""
+
+    def __init__(self, channel):
+        super().__init__(N, K, channel, Cost(_ITERATIONS * N * 100))
+        checks = _parity_checks()
+        self._bits, self._ends = np.concatenate(checks), np.cumsum([0, *map(len, checks)])
+        self._parities = _SYSTEMATIC_COLUMNS * LIFTING + np.arange(N - K + 2 * LIFTING)
+        self._sent = np.random.default_rng(0).permutation([*range(2 * LIFTING, K), *self._parities])
+        matrix = galois.GF2.Zeros((len(checks), self._bits.max() + 1))
+        for row, bits in zip(matrix, checks, strict=True):
+            row[bits] = 1
+        self._generator = np.array(
+            np.linalg.solve(matrix[:, self._parities], matrix[:, :K]), "f4"
+        ).T
+
+    def digest(self):
+        return "5G LDPC (1024, 512)"
+
+    def encode(self, messages):
+        words = np.zeros((len(messages), self._bits.max() + 1), np.uint8)
+        words[:, :K], words[:, self._parities] = messages, messages @ self._generator % 2
+        return words[:, self._sent]
+
+    def decode(self, frames):
+        model = np.array(self.channel.law[0]), np.array(self.channel.start)
+        received = frames.outputs.astype(np.int64)
+        return Received(*_decoded(self._bits, self._ends, self._sent, *model, received))
+
+
+def replayed(channel, errors):
+    """The result on the error patterns (frames, 1024), with `channel` as the model."""
+    trials, source = Trials(Threads(None), Bar(), 0), replayed_in(cp.Trace(errors))
+    return trials.measure(source, Ldpc(channel), len(errors), len(errors), Phase.RESULT)

@@ -92,9 +92,9 @@ def picture():
     }
     for axes, (title, (plan, errors)) in zip(panels, cases.items(), strict=True):
         draw_plan(axes, plan)
-        lost = ldpc.lost_frames(plan.channel, errors)
-        print(f"{title}: 5G's LDPC code with state estimation loses {lost} of {len(errors)}")
-        axes.plot(0.5, lost / len(errors), "kD", label="5G LDPC, with state estimation")
+        result = ldpc.replayed(plan.channel, errors)
+        print(f"{title}: 5G's LDPC code with state estimation has {result}")
+        axes.plot(0.5, result.fer, "kD", label="5G LDPC, with state estimation")
         axes.set_title(f"{title}: {axes.get_title()}", fontsize=10)
     figures.shared_legend(figure, panels)
     figures.save(figure, "baselines.png")

@@ -11,7 +11,7 @@ from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, seconds
 
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
-from convpolar._planning.links import modelled_link
+from convpolar._planning.links import link_for
 from convpolar._planning.schemes import Scheme, designs_for, tilted
 from convpolar._planning.trials import Trials
 from convpolar._simulation.paired import Ratio
@@ -56,12 +56,12 @@ def designs():
         (cp.AWGN(0.78), 512, 256, "polar", 256),
     ]:
         trials = Trials(Threads(None), Bar(), 0)
-        (usual,) = designs_for(channel, modelled_link(channel), n, k, family, trials)
-        paired = trials.paired(Scheme(usual, "crc16", size).decoder(k), 400, 1)
+        (usual,) = designs_for(channel, link_for(channel), n, k, family, trials)
+        paired = trials.paired(Scheme(usual, "crc16", size).codec(k), 400)
         print(f"{channel}, {family}, list of {size}: {paired.losses.mean():.2e}")
         for tilt in (-1, 1, 2, 3):
-            decoder = Scheme(tilted(usual, tilt, trials), "crc16", size).decoder(k)
-            began, ratio = time.perf_counter(), Ratio.of(paired.losses_of(decoder), paired.losses)
+            codec = Scheme(tilted(usual, tilt, trials), "crc16", size).codec(k)
+            began, ratio = time.perf_counter(), Ratio.of(paired.losses_of(codec), paired.losses)
             took = time.perf_counter() - began
             print(f"  {tilt}: {ratio.value:.2f} ± {ratio.std_error:.2f}; {took:.0f} s")
 

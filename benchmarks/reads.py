@@ -13,7 +13,11 @@ from pathlib import Path
 from measuring import chosen, cp, np, rounds, show
 
 from convpolar._alignment.capture import capture_of, measured_in
-from convpolar._planning.strands import strand_loss
+from convpolar._base.executors import Threads
+from convpolar._base.progress import Bar
+from convpolar._codecs.several_reads import SeveralReads
+from convpolar._measurements.reads import Clusters
+from convpolar._planning.trials import Phase, Trials
 
 N = 220
 
@@ -26,15 +30,19 @@ def nanopore():
         plan = cp.plan(capture, N, k=k)
         print(plan, f"planned in {time.perf_counter() - began:.0f} s", sep="\n\n", flush=True)
         reads = measured_in(capture)
-        unseen = reads.part(reads.packets(N)[1::3])
+        unseen = reads.split(N).unseen
         count, replay = len(unseen.reads), partial(cp.simulate, plan.code, capture_of(unseen))
-        alone = replace(unseen, strands=np.arange(count))
-        print("every unseen read by itself:", strand_loss(alone, plan.decoder, 1, 0), flush=True)
+        alone = Clusters(replace(unseen, strands=np.arange(count)), 1)
+        trials = Trials(Threads(None), Bar(), 0)
+        singly = partial(
+            trials.measure, alone, SeveralReads(plan.decoder), count, count, Phase.RESULT
+        )
+        print("every unseen read by itself:", singly(), flush=True)
         sc, planned, either_way = rounds(
             2,
             (partial(replay, cp.Decoder(plan.code, plan.channel), max_errors=None), count),
             (partial(replay, plan.decoder, max_errors=None), count),
-            (partial(strand_loss, alone, plan.decoder, 1, 0), count),
+            (singly, count),
         )
         for name, own in ("SC", sc), ("the plan", planned), ("either way round", either_way):
             show(f"{name}: time over SC's", own / sc, note=f"{1 / np.median(own):.0f} reads/s")

@@ -9,10 +9,12 @@ from measuring import chosen, cp, decoding, np, rounds, show
 
 from convpolar._channels.channel import likelihood_of
 from convpolar._channels.detector import Interleaved, interleaver
+from convpolar._codecs.polar import PolarCodec
 from convpolar._kernels.bcjr import posterior_llrs
 from convpolar._planning.comparison import block_code_counter
 from convpolar._plotting import figures
 from convpolar._simulation.intervals import clopper_pearson
+from convpolar._simulation.task import Task
 
 N, CRC, LIST = 256, "crc11", 8
 BURSTS = [[0.98, 0.02], [0.2, 0.8]]
@@ -29,7 +31,9 @@ def lost(channel, n, k, seen=None, frames=100_000, **options):
 def reed_solomon(channel, k):
     """Over the best field, and with erasures if they help."""
     decoder = cp.Decoder(cp.Code(N, range(N - k, N)), channel)
-    found = block_code_counter(channel, decoder, 0, 20_000).best(k, 0)["Reed-Solomon"]
+    found = block_code_counter(Task(channel, PolarCodec(decoder), False, 0), 20_000).best(k, 0)[
+        "Reed-Solomon"
+    ]
     return int(found.lost.sum()), len(found.lost)
 
 

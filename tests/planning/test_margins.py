@@ -9,18 +9,21 @@ from waveforms import Link, random_bits
 
 import convpolar as cp
 from convpolar._alignment.capture import replayed_in
-from convpolar._planning.links import measured_link
+from convpolar._planning.links import link_for
 from convpolar._planning.margins import _highest
-from convpolar._planning.search import Count
+from convpolar._simulation.loss import Loss
 
 
 @pytest.mark.parametrize("guess", [0, 5, 37, 300])
 @pytest.mark.parametrize("true", [0, 1, 36, 37, 200])
 def test_the_search_finds_the_last_level_that_passes(guess, true):
     found = _highest(
-        lambda steps: Count(int(steps > true) * 99, 100 + steps), Count(0, 100), guess, 64
+        lambda steps: Loss.counted(int(steps > true) * 99, 100 + steps),
+        Loss.counted(0, 100),
+        guess,
+        64,
     )
-    assert found == (true, Count(0, 100 + true))
+    assert found == (true, Loss.counted(0, 100 + true))
 
 
 def test_the_filter_is_fitted_without_the_frames_that_are_kept_back():
@@ -30,7 +33,7 @@ def test_the_filter_is_fitted_without_the_frames_that_are_kept_back():
         capture = cp.Capture(
             sent, link(sent) + kept_back * np.random.default_rng(1).normal(0, loudness, len(sent))
         )
-        models.append(list(measured_link(replayed_in(capture), 64, 0, False).models)[-1])
+        models.append(list(link_for(replayed_in(capture), 64, 0, False).models)[-1])
     assert np.array_equal(models[0].filter, models[1].filter)
     assert models[0].offset == models[1].offset
 

@@ -9,10 +9,11 @@ from support import GILBERT, agree, same_rate
 import convpolar as cp
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
-from convpolar._planning.links import modelled_link
+from convpolar._planning.links import link_for
 from convpolar._planning.schemes import Scheme, designs_for
-from convpolar._planning.search import Count, Search
-from convpolar._planning.trials import Trials
+from convpolar._planning.search import Search
+from convpolar._planning.trials import Phase, Trials
+from convpolar._simulation.loss import Loss
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_budgets")]
 
@@ -140,22 +141,24 @@ def test_a_short_polar_code_gets_a_precoder_where_that_wins():
 def test_a_list_gets_the_design_that_suits_it(channel, n, k, family, sign, monkeypatch):
     monkeypatch.setattr("convpolar._design.genie._MOST_FRAMES", 20_000)
     trials = Trials(Threads(None), Bar(), 0)
-    link = modelled_link(channel)
+    link = link_for(channel)
     usual = Scheme(*designs_for(channel, link, n, k, family, trials), "crc16", 128)
     chosen = Search(link, trials).with_best_tilt(usual, k)
     assert np.sign(chosen.decoder(k).code.settings["harshness"]) == sign
     before, after = (
-        trials.deep(channel, one.decoder(k), 400, 1, fresh=True) for one in (usual, chosen)
+        trials.deep(channel, one.codec(k), 400, Phase.RESULT) for one in (usual, chosen)
     )
     assert after.fer < 0.85 * before.fer
 
 
 @pytest.mark.parametrize(("in_min_sum", "chosen"), [(62, "mixed-lists"), (63, "exact")])
 def test_long_lists_are_in_min_sum_unless_that_loses_clearly_more(in_min_sum, chosen, monkeypatch):
-    link, trials = modelled_link(LINK), Trials(Threads(1), Bar(), 0)
+    link, trials = link_for(LINK), Trials(Threads(1), Bar(), 0)
     search, design = Search(link, trials), next(designs_for(LINK, link, 64, 40, "polar", trials))
     lost = {"exact": 60, "mixed-lists": in_min_sum}
-    monkeypatch.setattr(search, "trial", lambda scheme, k: Count(lost[scheme.arithmetic], 2000))
+    monkeypatch.setattr(
+        search, "trial", lambda scheme, k: Loss.counted(lost[scheme.arithmetic], 2000)
+    )
     assert search.best_scheme(design, 24, ["crc16"], [256])[0].arithmetic == chosen
     assert search.best_scheme(design, 24, ["crc16"], [64])[0].arithmetic == "exact"
 

@@ -12,7 +12,7 @@ import convpolar as cp
 from convpolar._alignment.capture import measured_in
 from convpolar._channels.letters import in_rows
 from convpolar._planning.block_codes import reed_solomon_codes
-from convpolar._planning.links import measured_link
+from convpolar._planning.links import link_for
 from convpolar._planning.resynchronising import SlipCounter
 
 CHANNEL = cp.InsertionDeletion(0.02, 0.03, 0.02, alphabet=4, max_drift=3)
@@ -107,7 +107,7 @@ def test_a_sweep_is_stored_resumed_and_drawn(cli):
 
 def test_whole_strands_are_kept_back_even_under_two_names():
     sent, clusters = pool(30, 32, 3)
-    link = measured_link(measured_in(cp.Capture(sent * 2, clusters * 2)), 64, 0, False)
+    link = link_for(measured_in(cp.Capture(sent * 2, clusters * 2)), 64, 0, False)
     parts = [
         {bytes(one) for one in part.sequences.frames(64)} for part in (*link.choosing, link.unseen)
     ]

@@ -24,7 +24,7 @@ from support import (
 
 import convpolar as cp
 from convpolar._formats.store import opened
-from convpolar._simulation import designs as sweeping
+from convpolar._simulation import families as sweeping
 
 CODE = quick_code(64, 32)
 SMALL = f"simulate --channel {GILBERT_SPEC} -n 64 -k 32 --method first-error"

@@ -11,8 +11,9 @@ from support import FIXTURES, GILBERT, GILBERT_SPEC, Flicker, agree, quick_code,
 
 import convpolar as cp
 from convpolar._channels.channel import trellis_of
+from convpolar._channels.tilted import Mixture
+from convpolar._codecs.polar import PolarCodec
 from convpolar._simulation import pilot, result
-from convpolar._simulation.mixture import Mixture
 from convpolar._simulation.task import Task
 
 pytestmark = pytest.mark.slow
@@ -74,7 +75,7 @@ def test_any_mixture_is_unbiased(amounts, floor):
     channel = random_channel(np.random.default_rng(2), 2, zeros=0.3)
     decoder, trellis = cp.Decoder(CODE, channel), trellis_of(channel)
     mixture = Mixture(trellis, list(map(trellis.tilted, amounts)), floor)
-    weights = Task(channel, decoder, False, 0, True, mixture)(range(100_000)).weights
+    weights = Task(channel, PolarCodec(decoder), False, 0, True, mixture)(range(100_000)).weights
     assert abs(weights.sum() - 100_000 * plain.frame_error_rate(decoder)) < 4 * np.linalg.norm(
         weights
     )

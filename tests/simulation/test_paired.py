@@ -7,6 +7,7 @@ import pytest
 import convpolar as cp
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
+from convpolar._codecs.polar import PolarCodec
 from convpolar._simulation.paired import Paired, Ratio
 from convpolar._simulation.task import Task
 
@@ -14,17 +15,19 @@ CHANNEL = cp.GilbertElliott(1e-4, 0.3, 0.4, 1e-3)
 
 
 def paired_on(decoder, workers):
-    return Paired(Task(CHANNEL, decoder, False, 0, True), 2000, 10**6, Threads(workers), Bar())
+    return Paired(
+        Task(CHANNEL, PolarCodec(decoder), False, 0, True), 2000, 10**6, Threads(workers), Bar()
+    )
 
 
 @pytest.mark.slow
 def test_a_ratio_is_that_of_the_exact_rates():
     one, other = (cp.Decoder(cp.Code(16, [first, 13, 14, 15]), CHANNEL) for first in (11, 12))
     paired = paired_on(one, 1)
-    ratio = Ratio.of(paired.losses_of(other), paired.losses)
+    ratio = Ratio.of(paired.losses_of(PolarCodec(other)), paired.losses)
     exact = plain.frame_error_rate(other) / plain.frame_error_rate(one)
     assert abs(ratio.value - exact) < 4 * ratio.std_error < abs(exact - 1)
-    assert np.array_equal(paired.losses_of(one), paired.losses)
+    assert np.array_equal(paired.losses_of(PolarCodec(one)), paired.losses)
     assert np.array_equal(paired_on(one, 3).losses, paired.losses)
 
 

@@ -10,6 +10,7 @@ from support import FIXTURES, GILBERT, counts, quick_code, same_rate
 import convpolar as cp
 from convpolar._base.executors import Threads
 from convpolar._base.randomness import block_frames
+from convpolar._codecs.polar import PolarCodec
 from convpolar._simulation.run import _Schedule
 from convpolar._simulation.task import Errors, Task
 
@@ -159,7 +160,10 @@ def test_bad_input_is_named(call, message):
 
 
 def test_tasks_do_not_shrink_where_drawing_a_block_takes_longer_than_a_task_should():
-    task, block = Task(GILBERT, cp.Decoder(quick_code(64, 32), GILBERT), False, 0), block_frames(64)
+    task, block = (
+        Task(GILBERT, PolarCodec(cp.Decoder(quick_code(64, 32), GILBERT)), False, 0),
+        block_frames(64),
+    )
     schedule, nothing, sizes = _Schedule(task, [], 40 * block, Threads(1)), np.zeros(0), []
     for frames in itertools.islice(schedule, 30):
         sizes.append(len(frames))

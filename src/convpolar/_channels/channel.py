@@ -443,7 +443,3 @@ def drawn_frames(
     if traits.equaliser:
         sent = within_a_stream(sent, traits.equaliser.reach * traits.bits, rng)
     return middle_frames(model, (source or model).transmit(sent, rng), n)
-
-
-def gives_reads(channel: Channel | None) -> bool:
-    return channel is not None and Kind.READS in traits_of(channel).kinds

@@ -1,6 +1,5 @@
 """The usual receiver for a channel with memory: a detector, and behind it a decoder without any."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -45,21 +44,25 @@ def interleaver(n: int) -> tuple[Indices, Indices]:
     return order, np.argsort(order)
 
 
-def interleaved_llrs(model: Channel, sent: Bits, carried: Callable[[Bits], Frames]) -> Array:
-    """Interleave the words, have them `carried`, detect them by `model`, and deinterleave."""
-    order, inverse = interleaver(sent.shape[1])
-    return detected(model, carried(sent[:, order])).take(inverse, axis=1)
+def interleaved(codewords: Bits) -> Bits:
+    return codewords[:, interleaver(codewords.shape[1])[0]]
+
+
+def deinterleaved_llrs(model: Channel, frames: Frames) -> Frames:
+    """Of words that were `interleaved`."""
+    return Frames(detected(model, frames).take(interleaver(frames.n)[1], axis=1), frames.n)
 
 
 class Interleaved(LLR):
-    """What a decoder sees of `model`, between an interleaver and a detector."""
+    """What a design sees of `model`, between an interleaver and a detector."""
 
     def __init__(self, model: Channel) -> None:
         super().__init__()
         self.model = model
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
-        return interleaved_llrs(self.model, sent, lambda bits: drawn_frames(self.model, bits, rng))
+        received = drawn_frames(self.model, interleaved(sent), rng)
+        return deinterleaved_llrs(self.model, received).outputs
 
     def _traits(self) -> Traits:
         return Traits("llrs")

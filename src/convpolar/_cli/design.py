@@ -10,7 +10,7 @@ from convpolar._cli import common
 
 if TYPE_CHECKING:
     from convpolar._codes.code import Code
-    from convpolar._simulation.estimate import Estimate
+    from convpolar._simulation.simulate import Estimate
 
 _FAMILY = (
     "convolutional, polar, nr-uplink, nr-downlink or nr-broadcast.  "
@@ -86,7 +86,7 @@ def design(
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._formats.reliability_file import export_order
     from convpolar._formats.values import checked_rate, payload_bits
-    from convpolar._simulation.estimate import estimate
+    from convpolar._simulation.simulate import estimate
 
     files = {"reliability": reliability, "frozen": frozen, "info": info}
     imported = {holds: path for holds, path in files.items() if path}

@@ -9,9 +9,10 @@ from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.randomness import PILOT, block_frames, block_generator, random_bits
 from convpolar._channels.channel import Channel, drawn_frames
+from convpolar._codecs.polar import PolarCodec
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
-from convpolar._decoding.stages import Stages
+from convpolar._decoding.decoder import Decoder
 from convpolar._design.ranking import DesignOptions, order_of
 
 _TRIALS, _TRIAL_BLOCKS, _TRIAL_LIST = 3, 6, 8  # Short: they correct factors, not per cents.
@@ -28,11 +29,8 @@ class _Trial:
         (channel, block), code = task, self.code
         rng = block_generator(self.seed, PILOT, block)
         messages = random_bits(rng, block_frames(code.n), code.k)
-        stages = Stages(code, channel, _TRIAL_LIST if code.crc else 1, True, "exact")
-        frames = drawn_frames(channel, code.encode(messages), rng)
-        return int(
-            (stages.code.payloads(stages.decode(frames).words) != messages).any(axis=1).sum()
-        )
+        codec = PolarCodec(Decoder(code, channel, _TRIAL_LIST if code.crc else 1))
+        return len(codec.errors(messages, drawn_frames(channel, codec.encode(messages), rng)).rows)
 
 
 def _balanced(probabilities: Floats, count: int) -> Floats:

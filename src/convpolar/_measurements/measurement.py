@@ -9,7 +9,7 @@ from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Indices
-from convpolar._base.capabilities import Kind
+from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._base.frames import Frames
 from convpolar._base.reports import plural
 from convpolar._channels.channel import Channel, traits_of
@@ -22,13 +22,15 @@ _FEWEST_FRAMES, _PIECES = 12, 120  # 4 frames for each part; and parts that all 
 class Replay(ABC):
     """Numbered receptions that exist already. Any code can be simulated on them."""
 
+    kinds: ClassVar[frozenset[Kind]] = frozenset({Kind.MEASUREMENT})
+
     @abstractmethod
     def frames(self, n: int) -> int:
         """How many of `n` bits it holds."""
 
-    @abstractmethod
     def check_replay(self, n: int, model: Channel) -> None:
         """Refuse a size or a decoder's `model` that does not suit it."""
+        traits_of(model).uses(n)
 
     @abstractmethod
     def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
@@ -70,7 +72,7 @@ class Measurement(Replay):
 
     def check_replay(self, n: int, model: Channel) -> None:
         check_outputs_suit(self, model)
-        traits_of(model).uses(n)
+        super().check_replay(n, model)
         self.sequences.check_holds(n)
 
     def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
@@ -125,6 +127,10 @@ class Split(NamedTuple, Generic[Measured]):
 
 Source = Channel | Replay
 """Where the noise of a simulation comes from."""
+
+
+def check_source(source: Source, use: Use) -> None:
+    check_use(traits_of(source).kinds if isinstance(source, Channel) else source.kinds, use, source)
 
 
 def check_symbols_suit(source: Source, model: Channel) -> None:

@@ -13,9 +13,9 @@ from convpolar._base.capabilities import Kind
 from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, frames_of, traits_of
-from convpolar._channels.letters import NAMES, in_rows, lengths_of
+from convpolar._channels.letters import NAMES, in_rows, lengths_of, uneven
 from convpolar._kernels.alignments import Pairs
-from convpolar._measurements.measurement import Measurement, check_splits
+from convpolar._measurements.measurement import Measurement, Replay, check_splits
 
 _SYMBOLS_A_BATCH = 1 << 15
 
@@ -30,6 +30,7 @@ class Reads(Measurement):
     alphabet: int
     pairing: str = ""
     """What was turned round or left out."""
+    kinds = frozenset({Kind.MEASUREMENT, Kind.READS})
     holds = "reads"
     has_offsets = False
 
@@ -118,3 +119,26 @@ class Reads(Measurement):
         lengths = self.sequences.ends.astype("<i8"), lengths_of(self.reads).astype("<i8")
         parts = self.sequences.bits, *self.reads, *lengths
         return hashlib.sha256(b"".join(one.tobytes() for one in parts)).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters(Replay):
+    """Each frame is a strand, and its outputs are an array of up to `depth` of its reads."""
+
+    reads: Reads
+    depth: int
+
+    def frames(self, n: int) -> int:
+        return len(self.reads.firsts)
+
+    def check_replay(self, n: int, model: Channel) -> None:
+        self.reads.check_replay(n, model)
+
+    def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
+        firsts = self.reads.firsts
+        clusters = np.split(self.reads.reads, firsts[1:])
+        outputs = uneven(clusters[number][: self.depth] for number in numbers)
+        return Frames(outputs, codewords.shape[1], self.reads.words(firsts[numbers]) ^ codewords)
+
+    def digest(self) -> str:
+        return f"{self.reads.digest()} to a depth of {self.depth}"

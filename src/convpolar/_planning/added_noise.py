@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from convpolar._base.randomness import PILOT, block_generator
 from convpolar._channels.channel import Channel, arguments_of, traits_of
 from convpolar._fitting.achievable_rate import AchievableRate
 from convpolar._fitting.samples import refitted, sample_models
-from convpolar._measurements.measurement import Source
+from convpolar._measurements.measurement import Split
 from convpolar._measurements.recorded import Recorded
 from convpolar._planning.links import Link
 
@@ -20,6 +21,7 @@ _GAP = 2
 """Times the root of n: the bits by which a frame's information must pass the payload and its CRC,
 for a short list to lose some per cent. At the highest rates it is two thirds of the redundancy."""
 _LONGEST_STRIDE, _MOST_DECIBELS = 48, 500  # A capture with no noise at all bears hundreds.
+_UNSEEN = 3  # The number of that part's noise.
 _STEPS, _PROBE_MEMORY = 6, 2  # Of a bisection; and a trellis that gets most of what there is.
 
 
@@ -44,6 +46,28 @@ class AddedNoise(NamedTuple):
 
     def to_training(self, training: Recorded, decibels: float) -> Recorded:
         return self.to(training.thinned(_FITTED_BITS), decibels, 0)
+
+
+class NoisyLink:
+    """The frames that were kept back, under added noise.
+
+    At each level the model is fitted again, as an adaptive receiver's is.
+    """
+
+    def __init__(self, samples: Split[Recorded], model: Channel, n: int, seed: int) -> None:
+        self.noise = AddedNoise.on(model, seed)
+        self.fitted = cache(self._fitted)
+        self._training, self._model = samples.training, model
+        self._unseen = enough_frames(samples.unseen, n)
+        self.frames = len(self._unseen.sequences.ends)
+
+    def unseen(self, decibels: float) -> Recorded:
+        return self.noise.to(self._unseen, decibels, _UNSEEN)
+
+    def _fitted(self, decibels: float) -> tuple[Channel, Recorded]:
+        """The model, and what it was fitted to."""
+        training = self.noise.to_training(self._training, decibels)
+        return refitted(self._model, training, self.noise.seed), training
 
 
 def enough_frames(capture: Recorded, n: int, share: float = 1) -> Recorded:
@@ -76,17 +100,15 @@ def straining(
 
 def strained(link: Link, model: Channel, rate: float, n: int, seed: int) -> tuple[Link, float]:
     """The `link` with such noise in all that it chooses by, and the decibels."""
-    training, levels = link.training, traits_of(model).levels
-    if not isinstance(training, Recorded):
-        return link, 0.0
+    assert link.samples
+    training, levels = link.samples.training, traits_of(model).levels
     memory = levels and max(levels.memory, _PROBE_MEMORY)
     if not (decibels := straining(model, training, rate, n, seed, memory)):
         return link, 0.0
     noise = AddedNoise.on(model, seed)
-    halves: list[Source] = [
+    halves = [
         noise.to(enough_frames(half, n, 0.5), decibels, part)
-        for part, half in enumerate(link.choosing, 1)
-        if isinstance(half, Recorded)
+        for part, half in enumerate(link.samples.halves, 1)
     ]
     models = sample_models(noise.to(training, decibels, 0), n, seed, bool(levels))
     return replace(link, models=iter(models), choosing=halves, fitted=[]), decibels

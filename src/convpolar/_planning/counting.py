@@ -8,6 +8,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Flags, Indices
 from convpolar._planning.block_codes import BlockCode, bch_codes, reed_solomon_codes
+from convpolar._planning.rivals import Role
 
 _ERROR, _ERASED = np.uint8(1), np.uint8(2)
 """A symbol has the greatest mark of its bits: once erased, it is no longer wrong."""
@@ -19,6 +20,11 @@ class Counted(NamedTuple):
     code: str
     decoding: str
     lost: Flags
+    role: Role = Role.BLOCK_CODE
+
+
+def uncoded(n: int, lost: Flags) -> dict[str, Counted]:
+    return {"uncoded": Counted(f"all {n} bits", "hard decisions", lost, Role.UNCODED)}
 
 
 class Counter:
@@ -36,7 +42,7 @@ class Counter:
     def best(self, k: int, work: int) -> dict[str, Counted]:
         """The best code of each kind. One elimination of erasures may take so much `work`."""
         n, hits = self._n, self._patterns[0]
-        found = {"uncoded": Counted(f"all {n} bits", "hard decisions", self._weights(0, 1, n) > 0)}
+        found = uncoded(n, self._weights(0, 1, n) > 0)
         on_bits = "Reed-Solomon" + " on bits" * self._of_packets
         for name, codes in {"BCH": bch_codes(n, k), on_bits: reed_solomon_codes(n, k)}.items():
             # Where several lose as few frames, the one of most distance for its length is named.
@@ -47,7 +53,8 @@ class Counter:
                 )
         if self._of_packets:
             lost = np.count_nonzero(hits, axis=1) > n - k
-            found["Reed-Solomon"] = Counted(f"({n}, {k}) across packets", "any k packets", lost)
+            code = f"({n}, {k}) across packets"
+            found["Reed-Solomon"] = Counted(code, "any k packets", lost, Role.ACROSS_PACKETS)
         return found
 
     def _by_distance(self, codes: Iterable[BlockCode]) -> Counted:

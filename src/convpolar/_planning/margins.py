@@ -1,26 +1,17 @@
-"""How much added noise each scheme bears, on the frames that were kept back."""
+"""How much added noise each row of a plan bears, on the frames that were kept back."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import cache, partial
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from convpolar._base.warning import quietly
-from convpolar._channels.channel import Channel
-from convpolar._fitting.samples import refitted
-from convpolar._measurements.recorded import Recorded
-from convpolar._planning.added_noise import AddedNoise, enough_frames
-from convpolar._planning.comparison import Comparison, block_code_counter
-from convpolar._planning.lesser_receivers import lesser_receiver
-from convpolar._planning.links import Link
-from convpolar._planning.schemes import Scheme
-from convpolar._planning.search import Count
-from convpolar._planning.trials import Trials
+from convpolar._planning.added_noise import NoisyLink
+from convpolar._planning.rivals import MARGIN_FER, Contest, Rival
+from convpolar._planning.trials import Phase
+from convpolar._simulation.loss import Loss
 
-TARGET, STEP_DB = 1e-2, 0.25
+STEP_DB = 0.25
 _FIRST_STEPS, _MOST_STEPS = 4, 2048  # 1 dB; and more than a capture without noise can bear.
 _QUICK_LIST, _CAREFUL_STRIDE = 32, 4  # Far past its margin a longer list fails on all, and slowly.
-_UNSEEN = 3  # The number of its noise.
 
 
 class Margin(NamedTuple):
@@ -28,83 +19,62 @@ class Margin(NamedTuple):
 
     db: float
     added_sigma: float
-    frame_errors: int
-    frames: int
+    loss: Loss
+
+    def as_dict(self) -> dict[str, Any]:
+        counts = {"frame_errors": self.loss.lost, "frames": self.loss.frames}
+        return {"db": self.db, "added_sigma": self.added_sigma, **counts}
 
     def __str__(self) -> str:
-        return f"{self.db:.2f} dB ({self.frame_errors:,} / {self.frames:,})"
+        return f"{self.db:.2f} dB ({self.loss.counts_text()})"
 
 
-class Margins:
-    """At each level the models are fitted again, as an adaptive receiver's are. The codes stay."""
-
-    def __init__(self, link: Link, scheme: Scheme, k: int, trials: Trials) -> None:
-        assert isinstance(link.training, Recorded)
-        assert isinstance(link.unseen, Recorded)
-        self._training, self._scheme, self._k, self._trials = link.training, scheme, k, trials
-        self._unseen = enough_frames(link.unseen, len(scheme.design.order))
-        self._noise = AddedNoise.on(scheme.design.channel, trials.seed_of(fresh=True))
-        self._model, self._counted = cache(self._model_at), cache(self._counted_at)
-
-    def of(
-        self, comparison: Comparison, own: Mapping[str, Scheme], counts: Mapping[str, Count]
-    ) -> dict[str, Margin | None]:
-        """None where the link as it is loses too many, by `counts`. Time may leave rows out."""
-        schemes, margins = {**own, **comparison.schemes}, dict[str, Margin | None]()
-        for name in [*own, *(name for name in counts if name not in own)]:
-            if counts[name].rate > TARGET:
+def margins_of_all(contest: Contest, rivals: list[Rival]) -> dict[str, Margin | None]:
+    """None where the link as it is loses too many. Time may leave rows out. The codes stay."""
+    link, scheme, _, _, trials = contest
+    if not link.samples:
+        return {}
+    noisy = NoisyLink(link.samples, scheme.design.channel, scheme.n, trials.seed)
+    margins: dict[str, Margin | None] = {}
+    for rival in rivals:
+        for name, row in rival.baselines.items():
+            if row.loss.fer > MARGIN_FER:
                 margins[name] = None
-            elif self._trials.has_time(0.97):
-                self._trials.bar.title = f"adding noise to {name}"
-                margin = self._margin(name, schemes.get(name), counts[name])
-                margins |= {name: margin} if self._trials.has_time(1) else {}
-        return margins
+            elif trials.has_time(Phase.RIVAL_RUNS):
+                trials.bar.title = f"adding noise to {name}"
+                margin = _margin(rival, name, noisy)
+                if trials.has_time(Phase.MARGINS):
+                    margins[name] = margin
+    return margins
 
-    def _margin(self, name: str, scheme: Scheme | None, clean: Count) -> Margin:
-        if scheme is None:
-            steps, found = _highest(lambda one: self._counted(one)[name], clean, 0, _MOST_STEPS)
-        else:
-            guess = round(scheme.design.added_db / STEP_DB)
-            stride = _CAREFUL_STRIDE if scheme.list_size > _QUICK_LIST else _MOST_STEPS
-            steps, found = _highest(partial(self._decoded, name, scheme), clean, guess, stride)
-        return Margin(steps * STEP_DB, self._noise.sigma(steps * STEP_DB), *found)
 
-    def _model_at(self, steps: int) -> tuple[Channel, Recorded]:
-        training = self._noise.to_training(self._training, steps * STEP_DB)
-        return refitted(self._scheme.design.channel, training, self._trials.seed), training
-
-    def _noisy(self, steps: int) -> Recorded:
-        return self._noise.to(self._unseen, steps * STEP_DB, _UNSEEN)
-
-    def _counted_at(self, steps: int) -> dict[str, Count]:
-        design = self._scheme.design._replace(channel=self._model(steps)[0])
-        decoder, noisy = Scheme(design, self._scheme.crc, 1).decoder(self._k), self._noisy(steps)
-        with quietly():
-            counter = block_code_counter(
-                noisy, decoder, self._noise.seed, len(noisy.sequences.ends)
-            )
-        found = counter.best(self._k, 0)
-        return {name: Count(int(one.lost.sum()), len(one.lost)) for name, one in found.items()}
-
-    def _decoded(self, name: str, scheme: Scheme, steps: int) -> Count:
-        channel, source = lesser_receiver(name, *self._model(steps), self._noisy(steps))
-        decoder = replace(scheme, design=scheme.design._replace(channel=channel)).decoder(self._k)
-        frames = len(self._unseen.sequences.ends)
-        too_many = int(TARGET * frames) + 1
+def _margin(rival: Rival, name: str, noisy: NoisyLink) -> Margin:
+    def loss_at(steps: int) -> Loss:
         with quietly():  # Far past its margin, nothing may be left for a model to fit.
-            return Count.of(self._trials.measure(source, decoder, too_many, frames, 1, fresh=True))
+            return rival.under_noise(name, noisy, steps * STEP_DB)
+
+    guess = round(rival.added_db / STEP_DB)
+    stride = _CAREFUL_STRIDE if rival.list_size > _QUICK_LIST else _MOST_STEPS
+    steps, loss = _highest(loss_at, rival.baselines[name].loss, guess, stride)
+    return Margin(steps * STEP_DB, noisy.noise.sigma(steps * STEP_DB), loss)
 
 
 def _highest(
-    count: Callable[[int], Count], clean: Count, guess: int, longest: int
-) -> tuple[int, Count]:
+    loss_at: Callable[[int], Loss], clean: Loss, guess: int, longest: int
+) -> tuple[int, Loss]:
     """The most steps of noise that lose few enough frames: ever longer strides, and then halves."""
-    low, high, found = 0, _MOST_STEPS, clean
-    steps, stride = (guess, 2) if guess else (_FIRST_STEPS, _FIRST_STEPS)
+    low, high, borne = 0, _MOST_STEPS, clean
+    steps = guess or _FIRST_STEPS
+    stride = 2 if guess else _FIRST_STEPS
     while high - low > 1:
-        if (tried := count(steps)).rate <= TARGET:
-            low, found, steps = steps, tried, steps + stride
+        loss = loss_at(steps)
+        if loss.fer <= MARGIN_FER:
+            low, borne = steps, loss
+            steps += stride
         else:
-            high, steps = steps, steps - stride
-        steps, stride = steps if low < steps < high else (low + high) // 2, min(2 * stride, longest)
-    return low, found
+            high = steps
+            steps -= stride
+        if not low < steps < high:
+            steps = (low + high) // 2
+        stride = min(2 * stride, longest)
+    return low, borne

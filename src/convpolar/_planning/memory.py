@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from convpolar._base.reports import columns
-from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.list_sizes import growing_lists
 from convpolar._export.device import Device
 from convpolar._export.planned import is_exportable
-from convpolar._planning.comparison import Baseline
 from convpolar._planning.schemes import Scheme, device_of
-from convpolar._planning.trials import Trials
+from convpolar._planning.trials import Phase, Trials
+from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
 
 _SMALL_LIST = 16  # Past it, each row would take as long to measure as the plan.
@@ -31,22 +30,21 @@ class Footprint(NamedTuple):
 
 
 def with_less_memory(
-    scheme: Scheme, k: int, measure: Callable[[Decoder], Result], trials: Trials
+    scheme: Scheme, k: int, measure: Callable[[Scheme], Result], trials: Trials
 ) -> list[Footprint]:
     """The same code in min-sum, with each shorter list that adaptive decoding would pass."""
     found, is_min_sum = [], scheme.arithmetic == "min-sum"
     sizes = growing_lists(min(scheme.list_size, _SMALL_LIST))
     for size in sizes if is_exportable(scheme.design.channel) else ():
-        if not (is_min_sum and size == scheme.list_size) and trials.has_time(0.8):
+        if not (is_min_sum and size == scheme.list_size) and trials.has_time(Phase.LESS_MEMORY):
             trials.bar.title = f"trying min-sum with a list of {size}"
-            decoder = replace(scheme, list_size=size, arithmetic="min-sum").decoder(k)
-            found.append(Footprint(device_of(decoder), measure(decoder)))
+            smaller = replace(scheme, list_size=size, arithmetic="min-sum")
+            found.append(Footprint(device_of(smaller.decoder(k)), measure(smaller)))
     return found
 
 
 def memory_table(rows: dict[str, Footprint]) -> str:
     table = [["In C", "RAM, bytes", "Lost / frames", "FER", "95% interval"]]
     for name, (device, result) in sorted(rows.items(), key=lambda row: row[1].device.ram):
-        one = Baseline.of(result, "")
-        table.append([name, f"{device.ram:,}", one.counts, *one.rates()])
+        table.append([name, f"{device.ram:,}", *Loss.of(result).cells()])
     return columns(table)

@@ -2,13 +2,15 @@
 
 import math
 
-from convpolar._channels.channel import Channel, gives_reads
+from convpolar._base.capabilities import Use
+from convpolar._channels.channel import Channel, supports
 from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.packet_bits import PacketBits
-from convpolar._planning.comparison import UNRELIABLE, Baseline
-from convpolar._planning.margins import STEP_DB, TARGET, Margin
+from convpolar._planning.margins import STEP_DB, Margin
 from convpolar._planning.payload import ModelCheck
+from convpolar._planning.rivals import MARGIN_FER, THIS_PLAN, Baseline, Role
+from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
 
 _CONFIRMING = -math.log(0.025)
@@ -84,9 +86,15 @@ def on_spells(result: Result) -> str | None:
 
 
 def on_hurry(baselines: dict[str, Baseline], model: Channel) -> str:
-    lacking = " It left no time for the interleaved baseline, which is often the strongest."
-    is_missing = model.states > 1 and not gives_reads(model) and "interleaved" not in baselines
-    return f"The time ran out, so fewer schemes and fewer frames were tried.{lacking * is_missing}"
+    note = "The time ran out, so fewer schemes and fewer frames were tried."
+    is_due = model.states > 1 and supports(model, Use.INTERLEAVER)
+    if is_due and not _with_role(baselines, Role.INTERLEAVED):
+        note += " It left no time for the interleaved baseline, which is often the strongest."
+    return note
+
+
+def _with_role(baselines: dict[str, Baseline], role: Role) -> list[str]:
+    return [name for name, row in baselines.items() if row.role is role]
 
 
 def on_noise(share: float) -> str | None:
@@ -100,56 +108,58 @@ def on_noise(share: float) -> str | None:
 
 def winner(baselines: dict[str, Baseline], result: Result) -> str | None:
     """The baseline that loses fewest frames, if it loses fewer than the plan."""
-    if "Reed-Solomon on bits" in baselines:  # No code beats the one across packets but by luck.
-        return "Reed-Solomon"
-    known = [name for name, one in baselines.items() if not one.counts.endswith(UNRELIABLE)]
-    name = min(known, key=lambda one: (baselines[one].fer, one == "uncoded"))
-    telling = result.trace_frames or result.fer * baselines[name].frames >= _CONFIRMING
-    return name if telling and baselines[name].fer < result.fer else None
+    if unbeatable := _with_role(baselines, Role.ACROSS_PACKETS):
+        return unbeatable[0]
+    known = {name: row for name, row in baselines.items() if row.loss.is_reliable}
+    name = min(known, key=lambda name: (known[name].loss.fer, known[name].role is Role.UNCODED))
+    best = known[name].loss
+    telling = result.trace_frames or result.fer * best.frames >= _CONFIRMING
+    return name if telling and best.fer < result.fer else None
 
 
 def on_margins(margins: dict[str, Margin | None], result: Result, sigma: float) -> str:
-    own = margins.get("this plan")
-    others = {name: one.db for name, one in margins.items() if one and name != "this plan"}
+    own = margins.get(THIS_PLAN)
+    others = {name: one.db for name, one in margins.items() if one and name != THIS_PLAN}
     best = max(others, key=others.__getitem__, default=None)
     wins = f" The row {best} bears more." if best and own and others[best] > own.db else ""
     return (
         f"The margin is how far added white noise may raise the link's own, of deviation "
-        f"{sigma:.3g}, before more than {TARGET:.0%} of the frames are lost. It is found in steps "
-        f"of {STEP_DB} dB, on the {result.trace_frames:,} unseen frames with new noise each time "
-        f"that one is used. Every receiver is fitted again at each step, so to get that margin "
-        f"`decode` needs --learn.{wins}"
+        f"{sigma:.3g}, before more than {MARGIN_FER:.0%} of the frames are lost. It is found in "
+        f"steps of {STEP_DB} dB, on the {result.trace_frames:,} unseen frames with new noise each "
+        f"time that one is used. Every receiver is fitted again at each step, so to get that "
+        f"margin `decode` needs --learn.{wins}"
     )
 
 
 def on_baselines(
     baselines: dict[str, Baseline], result: Result, margins: dict[str, Margin | None]
 ) -> str | None:
-    ours, name = Baseline.of(result, ""), winner(baselines, result)
+    ours = Loss.of(result)
+    better = winner(baselines, result)
     equal = [
-        one
-        for one in ("Reed-Solomon", "BCH")
-        if one in baselines and baselines[one].counts == ours.counts
+        name
+        for name in reversed(_with_role(baselines, Role.BLOCK_CODE))
+        if baselines[name].loss.has_counts_of(ours)
     ]
-    if not name and not equal:
+    if not better and not equal:
         return None
-    best = baselines[name or equal[0]]
-    found = (
-        f"{name or equal[0]}, {best.code}, loses {best.counts} frames, and this plan {ours.counts}"
-    )
-    if not name:
-        own, *theirs = (margins.get(one) for one in ("this plan", *equal))
-        if own and all(one and one.db < own.db for one in theirs):
-            return f"{found}. So only its margin is a reason to prefer this plan."
-        return f"{found}. That is no reason to prefer this plan to the simpler code."
-    if "Reed-Solomon on bits" in baselines:
+    name = better or equal[0]
+    row = baselines[name]
+    counts = f"{row.loss.counts_text()} frames, and this plan {ours.counts_text()}"
+    said = f"{name}, {row.code}, loses {counts}"
+    if not better:
+        margin, *theirs = (margins.get(name) for name in (THIS_PLAN, *equal))
+        if margin and all(other and other.db < margin.db for other in theirs):
+            return f"{said}. So only its margin is a reason to prefer this plan."
+        return f"{said}. That is no reason to prefer this plan to the simpler code."
+    if row.role is Role.ACROSS_PACKETS:
         return (
-            f"{found}. If the trace marks lost packets, we recommend Reed-Solomon: any k packets "
+            f"{said}. If the trace marks lost packets, we recommend Reed-Solomon: any k packets "
             "suffice, and no code does better but by luck. Only for lost bits do the other rows "
             "apply."
         )
-    chance = ", though the intervals overlap" * (best.interval[1] >= ours.interval[0])
-    return f"{found}. So that baseline wins{chance}, and we recommend it."
+    chance = ", though the intervals overlap" if row.loss.interval[1] >= ours.interval[0] else ""
+    return f"{said}. So that baseline wins{chance}, and we recommend it."
 
 
 def on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:

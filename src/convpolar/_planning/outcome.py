@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from convpolar._base.reports import columns, two_columns
+from convpolar._base.reports import columns, plural, two_columns
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.waveform import Waveform
 from convpolar._codes import crc
@@ -14,13 +14,13 @@ from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import is_demapped
 from convpolar._export.planned import export_refusal, is_exportable
-from convpolar._planning.comparison import Baseline, Comparison, detector_of, filter_of
-from convpolar._planning.margins import Margin
+from convpolar._planning.comparison import Comparison
 from convpolar._planning.memory import Footprint, memory_table
 from convpolar._planning.notes import undetected, winner
+from convpolar._planning.read_depths import ReadDepths
 from convpolar._planning.retransmission import Retransmission
+from convpolar._planning.rivals import AS_EXPORTED, THIS_PLAN, Baseline, detector_of, filter_of
 from convpolar._planning.schemes import device_of
-from convpolar._planning.strands import StrandFigures
 from convpolar._simulation.result import Result
 
 
@@ -50,9 +50,8 @@ class Plan:
     _smaller: tuple[Footprint, ...] = field(default=(), repr=False)
     _reading: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _described: Mapping[str, object] = field(default_factory=dict, repr=False)
-    _strands: StrandFigures | None = field(default=None, repr=False)
+    _depths: ReadDepths | None = field(default=None, repr=False)
     _retransmission: Retransmission | None = field(default=None, repr=False)
-    _margins: Mapping[str, Margin | None] = field(default_factory=dict, repr=False)
 
     @property
     def code(self) -> Code:
@@ -78,8 +77,8 @@ class Plan:
             ['uncoded', 'BCH', 'Reed-Solomon']
         """
         bound, predicted = self._comparison.bound[self.code.k], self.prediction
-        baselines = {name: one._asdict() for name, one in self._comparison.baselines.items()}
-        margins = {name: one and one._asdict() for name, one in self._margins.items()}
+        baselines = {name: one.as_dict() for name, one in self._comparison.baselines.items()}
+        margins = {name: one and one.as_dict() for name, one in self._comparison.margins.items()}
         return self.result.as_dict() | {
             "states": _states(self),
             "designed_on_noise": self.code.settings["on_noise"],
@@ -90,9 +89,9 @@ class Plan:
             "ram": device_of(self.decoder).ram if is_exportable(self.channel) else None,
             "less_memory": [one.as_dict() for one in (*self._smaller, self._exported) if one],
             "rivals": baselines,
-            "recommended": winner(self._comparison.baselines, self.result) or "this plan",
+            "recommended": winner(self._comparison.baselines, self.result) or THIS_PLAN,
             **({"margins": margins} if margins else {}),
-            **(self._strands.as_dict() if self._strands else {}),
+            **(self._depths.as_dict() if self._depths else {}),
             **({"retransmission": self._retransmission.as_dict()} if self._retransmission else {}),
             "bound": None if math.isnan(bound) else float(bound),
             "notes": list(self.notes),
@@ -108,7 +107,7 @@ class Plan:
         channel = self.channel
         front = f"a filter of {len(channel.filter)} taps, " if isinstance(channel, Waveform) else ""
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
-        if (bits := channel.bits_per_use) > 1 and self._strands:
+        if (bits := channel.bits_per_use) > 1 and self._depths:
             size += f", {bits * code.rate:.3f} bits a base"
         elif bits > 1:
             name = getattr(channel, "modulation", f"{bits} bits")
@@ -116,11 +115,11 @@ class Plan:
         precoder = f", precoder {code.precoder:#o}" if code.precoder else ""
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         accepted = stages_of(self.decoder).noise_accepted()
-        unseen = "unseen reads" if self._strands else "unseen packets"
+        unseen = "unseen reads" if self._depths else "unseen packets"
         facts: dict[str, object] = {
             **self._described,
             "code": f"{code.family}, {size}, {crc.described(code.crc)}{precoder}",
-            "decoder": f"{front}{states} state{'s' * (states > 1)}, {search}",
+            "decoder": f"{front}{plural(states, 'state')}, {search}",
             "in C": self._ram(),
             "designed on": basis,
             unseen if self.prediction else "simulated": result,
@@ -129,7 +128,7 @@ class Plan:
         }
         if self.prediction:
             facts["model predicts"] = self.prediction
-        facts |= self._strands.rows() if self._strands else {}
+        facts |= self._depths.rows() if self._depths else {}
         notes = [textwrap.fill(note, 100) for note in self.notes]
         again = [str(self._retransmission)] if self._retransmission else []
         return "\n\n".join(
@@ -163,18 +162,16 @@ class Plan:
             between = "interleaver, " * (self.code.order == "interleaved")
             how = f"{detector_of(self.channel)}{between}SCL"
         everyone = dict(self._comparison.baselines)
-        for name, own in (
-            ("as exported", self._exported and self._exported.result),
-            ("this plan", self.result),
-        ):
-            everyone |= {name: Baseline.of(own, how)} if own else {}
+        if self._exported:
+            everyone[AS_EXPORTED] = Baseline.of(self._exported.result, how)
+        everyone[THIS_PLAN] = Baseline.of(self.result, how)
         for name, one in everyone.items():
-            margin = str(self._margins.get(name, "no time") or "none")
-            rows.append([f"{name}, {one.code}", one.counts, *one.rates(), margin, one.decoding])
+            margin = str(self._comparison.margins.get(name, "no time") or "none")
+            rows.append([f"{name}, {one.code}", *one.loss.cells(), margin, one.decoding])
         bound = self._comparison.bound[self.code.k]
         bound_text = "too low to sample" if math.isnan(bound) else f"{bound:.1e}"
         rows.append(["random-coding bound", "", bound_text, "", "", ""])
-        return columns(rows if self._margins else [[*row[:4], row[5]] for row in rows])
+        return columns(rows if self._comparison.margins else [[*row[:4], row[5]] for row in rows])
 
 
 def _states(plan: Plan) -> int:
@@ -183,10 +180,6 @@ def _states(plan: Plan) -> int:
 
 def comparison_of(plan: Plan) -> Comparison:
     return plan._comparison  # noqa: SLF001
-
-
-def margins_of(plan: Plan) -> Mapping[str, Margin | None]:
-    return plan._margins  # noqa: SLF001
 
 
 NO_PLAN = "no payload is shown to meet the target"

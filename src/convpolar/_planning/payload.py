@@ -13,9 +13,10 @@ from convpolar._channels.channel import Channel
 from convpolar._planning.comparison import bound_on
 from convpolar._planning.links import Link
 from convpolar._planning.schemes import Scheme
-from convpolar._planning.search import SEARCH_SHARE, Count, Search
-from convpolar._planning.trials import Trials
+from convpolar._planning.search import Search
+from convpolar._planning.trials import Phase, Trials
 from convpolar._simulation.bound import bound_curve
+from convpolar._simulation.loss import Loss
 
 _RESOLVED = 5
 """A measurement resolves a rate at which it would lose this many frames."""
@@ -31,8 +32,8 @@ class ModelCheck(NamedTuple):
     """Replay beside the model, at a payload that loses enough frames to compare them."""
 
     k: int
-    replayed: Count
-    modelled: Count
+    replayed: Loss
+    modelled: Loss
 
     @property
     def factor(self) -> float:
@@ -45,11 +46,11 @@ def largest_payload(
     link: Link, search: Search, scheme: Scheme, first: int, target: float, trials: Trials
 ) -> tuple[int, ModelCheck | None]:
     """The largest k that meets `target` and, if only the model can tell, how far off that is."""
-    model, n, most = scheme.design.channel, len(scheme.design.order), scheme.most_payload()
-    aim, check, seed = target, None, trials.seed_of(fresh=False)
+    model, n, most = scheme.design.channel, scheme.n, scheme.most_payload()
+    aim, check, seed = target, None, trials.seed_of(Phase.SEARCH)
     if not isinstance(link.training, Channel):
         resolved = min(max(target, _RESOLVED / link.training.frames(n)), 0.5)
-        bound = bound_on(link.training, scheme.decoder(1), seed)
+        bound = bound_on(link.training, scheme.codec(1), seed)
         k, tried = _bracketed(trials, partial(search.trial, scheme), resolved, bound, first, most)
         if resolved > target and k:
             telling = min(tried, key=lambda one: abs(math.log((tried[one].lost + 0.1) / TELLING)))
@@ -57,9 +58,9 @@ def largest_payload(
             aim, most = target / max(check.factor, 1), k
     if not link.measured or check:
 
-        def judge(payload: int) -> Count:
+        def judge(payload: int) -> Loss:
             # A model must not talk the plan into a payload at which the link itself loses frames.
-            replayed = search.trial(scheme, payload) if check else Count(0, 1)
+            replayed = search.trial(scheme, payload) if check else Loss.counted(0, 1)
             return replayed if replayed.lost else search.simulated(scheme, payload, aim)
 
         bound = bound_curve(model, n, seed)
@@ -70,44 +71,44 @@ def largest_payload(
     return k, check
 
 
-def _refusal(k: int, count: Count, wish: str, trials: Trials) -> str:
+def _refusal(k: int, loss: Loss, wish: str, trials: Trials) -> str:
     if trials.hurried:
         return (
             f"the time ran out before any payload was shown to meet a frame error rate of {wish}; "
             f"allow more with {option('max_seconds', ...)}"
         )
-    if not count.lost:
+    if not loss.lost:
         return (
             f"no payload can be shown to meet a frame error rate of {wish}: even k = {k} loses no "
             "frame, but too few can be simulated to show so low a rate"
         )
     return (
-        f"no payload meets a frame error rate of {wish}: k = {k} loses {count.rate:.2g} of the "
-        f"frames, by {count.lost:,} errors"
+        f"no payload meets a frame error rate of {wish}: k = {k} loses {loss.fer:.2g} of the "
+        f"frames, by {loss.lost:,} errors"
     )
 
 
 def _bracketed(
     trials: Trials,
-    judge: Callable[[int], Count],
+    judge: Callable[[int], Loss],
     target: float,
     bound: Floats,
     first: int,
     most: int,
-) -> tuple[int | None, dict[int, Count]]:
+) -> tuple[int | None, dict[int, Loss]]:
     """The largest k that meets `target`, and all that were tried.
 
     Each next k is as far below the bound's as the last one turned out to be.
     """
-    low, high, k, tried = 0, most + 1, min(first, most), dict[int, Count]()
+    low, high, k, tried = 0, most + 1, min(first, most), dict[int, Loss]()
     close = max(len(bound) // 256, 1)
     while high - low > (close if low else 1):
         trials.bar.title = f"trying k = {k}"
-        count = tried[k] = judge(k)
-        low, high = (k, high) if count.meets(target) else (low, k)
-        if not trials.has_time(SEARCH_SHARE) and low:
+        loss = tried[k] = judge(k)
+        low, high = (k, high) if loss.meets(target) else (low, k)
+        if not trials.has_time(Phase.SEARCH) and low:
             break
-        seen = (count.lost + math.sqrt(count.lost) + 0.3) / count.frames
+        seen = (loss.lost + math.sqrt(loss.lost) + 0.3) / loss.frames
         step = payload_at(bound, target) - payload_at(bound, min(seen, 0.9))
         if low and high <= most:  # Stay off the ends, so that the bracket always narrows.
             k = int(np.clip(k + step, low + (high - low) // 4, high - (high - low) // 4))

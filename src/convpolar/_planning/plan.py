@@ -16,12 +16,12 @@ from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import limited_to
 from convpolar._base.warning import warn, warn_unused
-from convpolar._channels.channel import Channel, gives_reads
+from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import FAMILIES
-from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE
 from convpolar._export.device import LONGEST_LIST
 from convpolar._export.planned import device_for, is_exportable
@@ -30,29 +30,27 @@ from convpolar._fitting.samples import refitted
 from convpolar._formats.measurements import MeasurementFiles, read_link
 from convpolar._formats.values import byte_count
 from convpolar._measurements.measurement import Measurement
-from convpolar._measurements.recorded import Recorded
 from convpolar._measurements.trace import Trace
 from convpolar._planning import notes
 from convpolar._planning.added_noise import AddedNoise, strained
 from convpolar._planning.comparison import bound_on, compare
-from convpolar._planning.links import Link, measured_link, modelled_link
-from convpolar._planning.margins import Margins
+from convpolar._planning.lesser_receivers import OwnCode
+from convpolar._planning.links import Link, link_for
 from convpolar._planning.memory import Footprint, with_less_memory
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import TELLING, ModelCheck, NoPayload, largest_payload, payload_at
+from convpolar._planning.read_depths import read_depths
 from convpolar._planning.retransmission import MOST_COPIES, check_copies, retransmission
+from convpolar._planning.rivals import AS_EXPORTED, Baseline, Contest
 from convpolar._planning.schemes import Design, Scheme, designs_for, device_of
 from convpolar._planning.search import (
-    SEARCH_SHARE,
-    Count,
     Search,
     check_exportable,
     usual_crcs,
     usual_lists,
     with_safe_arithmetic,
 )
-from convpolar._planning.strands import StrandFigures
-from convpolar._planning.trials import Trials
+from convpolar._planning.trials import Phase, Trials
 from convpolar._simulation.bound import bound_curve
 from convpolar._simulation.error_counter import MOST
 from convpolar._simulation.result import Result
@@ -169,12 +167,7 @@ def plan(  # type: ignore[misc]
     with limited_to(workers), progress_bar(progress) as bar:
         # Each size is checked against the measurement before any time is spent on another.
         budgets = (Trials(executor, bar, seed, seconds / len(sizes)) for _ in sizes)
-        links = [
-            modelled_link(source)
-            if isinstance(source, Channel)
-            else measured_link(source, size, seed, erasures)
-            for size in sizes
-        ]
+        links = [link_for(source, size, seed, erasures) for size in sizes]
         plans, refusals = [], []
         for one in zip(links, sizes, budgets, strict=True):
             try:
@@ -226,7 +219,7 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     search = Search(link, trials, wishes.max_ram, wishes.list_size)
     designs = _designs(link, n, least, wishes, trials)
     first, target, check = next(designs), wishes.target, None
-    bound = bound_on(link.training, Scheme(first, None, 1).decoder(1), trials.seed_of(fresh=False))
+    bound = bound_on(link.training, Scheme(first, None, 1).codec(1), trials.seed_of(Phase.SEARCH))
     frames = math.inf if isinstance(link.training, Channel) else link.training.frames(n)
     # Schemes are told apart where they lose enough frames, which may be above the target.
     telling = target and min(max(target, TELLING / frames, 1e-3), 0.2)
@@ -235,23 +228,22 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     k = min(k, n - crcs.width(names[0]))
     designs = search.fitting(itertools.chain([first], designs), names[0])
     design, told = search.best_design(designs, k, names[0])
-    is_too_clean = not told and not target and isinstance(link.training, Recorded)
-    if is_too_clean and trials.has_time(SEARCH_SHARE / 2):
+    is_too_clean = not told and not target and link.samples
+    if is_too_clean and trials.has_time(Phase.DESIGNS):
         design = _for_margin(link, design, k, names[0], wishes, trials)
     if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
         names = names[:1]
     lists = usual_lists(wishes.list_size)[: 2 if target else None]
-    if design.added_db:  # No frame shows that a longer list would pay. Its CRC still bounds it.
-        lists = lists[:1] * len(lists[:2])
-    scheme, count = search.best_scheme(design, k, names, lists)
+    # On a link that needed added noise, no frame shows that a longer list would pay.
+    scheme, loss = search.best_scheme(design, k, names, lists, may_grow=not design.added_db)
     if wishes.precode:
-        scheme, count = search.with_best_precoding(scheme, k, count)
+        scheme, loss = search.with_best_precoding(scheme, k, loss)
     if target:
         k, check = largest_payload(link, search, scheme, k, target, trials)
     else:
         scheme = search.with_best_tilt(scheme, k)
     return _measured(
-        link, with_safe_arithmetic(scheme, target or count.rate), k, trials, wishes, check
+        link, with_safe_arithmetic(scheme, target or loss.fer), k, trials, wishes, check
     )
 
 
@@ -262,12 +254,12 @@ def _for_margin(
     n, count = len(design.order), k + crcs.width(crc)
     trials.bar.title = "adding noise"
     noisy, decibels = strained(link, design.channel, count / n, n, trials.seed)
-    if not decibels or not isinstance(link.training, Recorded):
+    if not decibels or not link.samples:
         return design
     search = Search(noisy, trials, wishes.max_ram, wishes.list_size)
     designs = search.fitting(_designs(noisy, n, count, wishes, trials), crc)
     best, _ = search.best_design(designs, k, crc)
-    channel = refitted(best.channel, link.training, trials.seed)
+    channel = refitted(best.channel, link.samples.training, trials.seed)
     return best._replace(channel=channel, added_db=decibels, noisier=best.channel)
 
 
@@ -276,37 +268,34 @@ def _measured(
 ) -> Plan:
     """The plan of a chosen scheme, with its figures from noise that took no part in choosing."""
 
-    def measure(decoder: Decoder, errors: int, share: float) -> Result:
+    def measure(scheme: Scheme, errors: int, phase: Phase) -> Result:
         if link.measured:
-            return trials.measure(link.unseen, decoder, MOST, MOST, share, fresh=True)
-        return trials.deep(decoder.channel, decoder, errors, share, fresh=True)
+            return trials.measure(link.unseen, scheme.codec(k), MOST, MOST, phase)
+        return trials.deep(scheme.design.channel, scheme.codec(k), errors, phase)
 
-    decoder, target, prediction, exported = scheme.decoder(k), wishes.target, None, None
+    decoder, target = scheme.decoder(k), wishes.target
     trials.bar.title = "measuring the plan"
-    result = measure(decoder, _FINAL_ERRORS, 0.75)
-    own = {"this plan": (scheme, result)}
+    result = measure(scheme, _FINAL_ERRORS, Phase.RESULT)
+    contest = Contest(link, scheme, k, result, trials)
+    exported = exported_row = prediction = None
     size = device_for(decoder.code).list_size if is_exportable(decoder.channel) else math.inf
     if size < scheme.list_size:
         short = replace(scheme, list_size=int(size), arithmetic="exact")
-        exported = Footprint(device_of(short.decoder(k)), measure(short.decoder(k), TELLING, 0.78))
-        own["as exported"] = short, exported.result
-    smaller = with_less_memory(scheme, k, lambda one: measure(one, TELLING, 0.8), trials)
-    if link.measured:
-        trials.bar.title, usual = "asking the model", trials.usual_frames(decoder)
-        prediction = trials.measure(decoder.channel, decoder, _PREDICTING, usual, 0.8, fresh=True)
-    strands = (
-        StrandFigures.of(link.unseen, decoder, trials) if gives_reads(decoder.channel) else None
+        exported = Footprint(device_of(short.decoder(k)), measure(short, TELLING, Phase.EXPORTED))
+        exported_row = OwnCode(contest, short, {AS_EXPORTED: Baseline.of(exported.result, "")})
+    smaller = with_less_memory(
+        scheme, k, lambda one: measure(one, TELLING, Phase.LESS_MEMORY), trials
     )
+    if link.measured:
+        trials.bar.title = "asking the model"
+        codec = scheme.codec(k)
+        usual = trials.usual_frames(codec)
+        prediction = trials.measure(codec.channel, codec, _PREDICTING, usual, Phase.LESS_MEMORY)
+    depths = read_depths(link.unseen, decoder, trials)
     again = retransmission(link, decoder, wishes.copies, trials) if wishes.copies > 1 else None
-    comparison, margins = compare(link, scheme, result, trials), {}
-    if isinstance(link.unseen, Recorded):
-        counts = {
-            name: Count(round(one.fer * one.frames), one.frames)
-            for name, one in comparison.baselines.items()
-        }
-        counts |= {name: Count.of(found) for name, (_, found) in own.items()}
-        schemes = {name: one for name, (one, _) in own.items()}
-        margins = Margins(link, scheme, k, trials).of(comparison, schemes, counts)
+    comparison = compare(contest, exported_row)
+    margins = comparison.margins
+    whole = link.measured and link.measured.whole
     said = [
         notes.on_capacity(result, decoder.channel),
         notes.on_baselines(comparison.baselines, result, margins),
@@ -317,9 +306,9 @@ def _measured(
         notes.on_spells(result),
         margins and notes.on_margins(margins, result, AddedNoise.on(decoder.channel, 0).own_sigma),
         margins and bool(scheme.max_ram or exported) and notes.FIXED_MODEL,
-        link.whole and notes.on_drift(link.whole),
-        link.whole and notes.on_short_packets(link.whole.sequences, decoder.code.n),
-        link.whole and fitter_for(link.whole).caveat(link.training, decoder.channel),
+        whole and notes.on_drift(whole),
+        whole and notes.on_short_packets(whole.sequences, decoder.code.n),
+        whole and fitter_for(whole).caveat(link.training, decoder.channel),
         notes.on_noise(stages_of(decoder).noise_accepted()),
         notes.on_false_accepts(result),
         notes.on_undetected(result, scheme.crc),
@@ -335,9 +324,8 @@ def _measured(
         _comparison=comparison,
         _exported=exported,
         _smaller=tuple(smaller),
-        _reading=link.whole.sequences.reading_fields() if link.whole else {"read_as": None},
-        _described=link.whole.described() if link.whole else {},
-        _strands=strands,
+        _reading=whole.sequences.reading_fields() if whole else {"read_as": None},
+        _described=whole.described() if whole else {},
+        _depths=depths,
         _retransmission=again,
-        _margins=margins,
     )

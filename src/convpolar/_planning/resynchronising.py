@@ -12,7 +12,7 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Flags, symbol_labels
 from convpolar._channels.letters import END
 from convpolar._planning.block_codes import BlockCode, reed_solomon_codes
-from convpolar._planning.counting import Counted
+from convpolar._planning.counting import Counted, uncoded
 
 MOST_SLIPS = 3  # Among 30 symbols, that is 20 million decodings for one read.
 _FARTHEST = 8  # Symbols by which the read may be shifted.
@@ -36,7 +36,7 @@ class SlipCounter:
     def best(self, k: int, work: int) -> dict[str, Counted]:
         """As `Counter.best`."""
         wrong = self._marks[:, _FARTHEST].any(axis=1) | self._uneven
-        found = {"uncoded": Counted(f"all {self._n} bits", "hard decisions", wrong)}
+        found = uncoded(self._n, wrong)
         how = f"at best: bounded distance, trying up to {MOST_SLIPS} slips"
         codes = sorted(reed_solomon_codes(self._n, k), key=lambda one: -one.roots / one.length)
         if options := [Counted(code.name, how, self.lost(code)) for code in codes]:

@@ -1,25 +1,30 @@
-"""Sending a frame again until it is `ok`: with each copy by itself, and with Chase combining."""
+"""What a plan adds for `copies`: the messages that arrive, and the frames that they take."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Flags, Indices
+from convpolar._base.arrays import Bits, Indices
+from convpolar._base.capabilities import Use
+from convpolar._base.frames import Frames
 from convpolar._base.reports import columns
-from convpolar._channels.channel import Channel, gives_reads
-from convpolar._channels.copies import Copies, together
-from convpolar._decoding.decoder import Decoder, decode_frames
+from convpolar._channels.channel import Channel
+from convpolar._channels.copies import Copies
+from convpolar._codecs.polar import PolarCodec
+from convpolar._codecs.repeats import Repeated
+from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.list_sizes import list_size_within
-from convpolar._measurements.measurement import Source
-from convpolar._measurements.reads import Reads
-from convpolar._planning.comparison import first_frames_of
+from convpolar._measurements.measurement import Replay, Source, check_source
 from convpolar._planning.links import Link
-from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Trials
-from convpolar._simulation.intervals import clopper_pearson, design_effect
+from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Phase, Trials
+from convpolar._simulation.error_counter import MOST
+from convpolar._simulation.identity import task_hashes
+from convpolar._simulation.loss import Loss
+from convpolar._simulation.task import Task
 
 MOST_COPIES = 4
-_APART, _COMBINED = range(2)
 _CHEAP_STATES, _MOST_MESSAGES = 16, 20_000  # Together; and enough to see a loss of 1e-3.
 
 
@@ -27,12 +32,19 @@ class Delivery(NamedTuple):
     """A message is lost if no copy is `ok`, or if the first that is, is wrong."""
 
     decoding: str
-    messages: int
-    lost: int
-    interval: tuple[float, float]
+    loss: Loss
     frames_sent: int
     throughput: float
     """Right payload bits for each bit that was sent."""
+
+    def as_dict(self) -> dict[str, Any]:
+        loss = {
+            "messages": self.loss.frames,
+            "lost": self.loss.lost,
+            "interval": self.loss.interval,
+        }
+        sent = {"frames_sent": self.frames_sent, "throughput": self.throughput}
+        return {"decoding": self.decoding, **loss, **sent}
 
 
 class Retransmission(NamedTuple):
@@ -41,73 +53,80 @@ class Retransmission(NamedTuple):
     combined: Delivery
 
     def as_dict(self) -> dict[str, Any]:
-        return {
-            "copies": self.copies,
-            "apart": self.apart._asdict(),
-            "combined": self.combined._asdict(),
-        }
+        ways = {"apart": self.apart.as_dict(), "combined": self.combined.as_dict()}
+        return {"copies": self.copies, **ways}
 
     def __str__(self) -> str:
         title = f"Up to {self.copies} copies"
         rows = [
-            [title, "Lost / messages", "95% interval", "Frames sent", "Throughput", "Decoded by"]
+            (title, "Lost / messages", "95% interval", "Frames sent", "Throughput", "Decoded by")
         ]
-        for name, one in (("each by itself", self.apart), ("combined", self.combined)):
-            lost = f"{one.lost:,} / {one.messages:,}", "{:.2e} to {:.2e}".format(*one.interval)
+        for name, way in (("each by itself", self.apart), ("combined", self.combined)):
+            lost = way.loss.counts_text(), way.loss.interval_text()
             rows.append(
-                [name, *lost, f"{one.frames_sent:,}", f"{one.throughput:.4f}", one.decoding]
+                (name, *lost, f"{way.frames_sent:,}", f"{way.throughput:.4f}", way.decoding)
             )
         return columns(rows)
 
 
-def check_copies(source: Source, copies: int) -> None:
-    if isinstance(source, Reads) or (isinstance(source, Channel) and gives_reads(source)):
-        raise ValueError(
-            "reads are not combined as copies; the plan tries several of a strand anyway"
+@dataclass(frozen=True)
+class _Resent(Replay):
+    """Consecutive frames of a `task`, which scramblers make the copies of one message."""
+
+    task: Task
+    copies: int
+    messages: int
+
+    def frames(self, n: int) -> int:
+        return self.messages
+
+    def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
+        sent, frames = self.task.noise(
+            range(self.copies * numbers.start, self.copies * numbers.stop)
         )
+        shape = len(numbers), self.copies
+        scrambler = frames.sent(sent).reshape(*shape, frames.n) ^ codewords[:, None]
+        return Frames(
+            frames.outputs.reshape(*shape, *frames.outputs.shape[1:]), frames.n, scrambler
+        )
+
+    def digest(self) -> str:
+        return f"{self.copies} copies of {task_hashes(self.task)[0]}"
+
+
+def check_copies(source: Source, copies: int) -> None:
+    check_source(source, Use.COPIES)
     if isinstance(source, Channel):
-        Copies([source] * copies)
+        Copies([source] * copies)  # Their states may be too many.
 
 
 def retransmission(link: Link, decoder: Decoder, copies: int, trials: Trials) -> Retransmission:
-    """The copies of a message are consecutive frames of those that were kept back."""
     trials.bar.title = "sending frames again"
-    code, source, replayed = decoder.code, link.unseen, link.measured
-    most = _MOST_MESSAGES if replayed else min(trials.usual_frames(decoder), _MOST_MESSAGES)
-    sent, frames = first_frames_of(source, decoder, trials.seed_of(fresh=True), copies * most)
-    count = len(frames) // copies
-    # Scramblers make all copies of one message.
-    messages = np.random.default_rng(trials.seed).integers(0, 2, (count, code.k), np.uint8)
-    shift = sent[: count * copies] ^ np.repeat(code.encode(messages), copies, axis=0)
-    frames, used = frames[: count * copies].behind(shift), list[str]()
-    pending, right = np.ones((2, count), np.bool_), np.zeros((2, count), np.bool_)
-    sent_copies = np.zeros(2, np.int64)
+    single = PolarCodec(decoder)
+    task = trials.task(link.unseen, single, Phase.UNTIMED)
+    most = _MOST_MESSAGES if link.measured else min(trials.usual_frames(single), _MOST_MESSAGES)
+    source = _Resent(task, copies, len(task.first_frames(copies * most)) // copies)
 
-    def deliver(receiver: int, rows: Indices, found: Bits, ok: Flags) -> None:
-        ok = ok & pending[receiver, rows]
-        right[receiver, rows[ok]] = (found[ok] == messages[rows[ok]]).all(axis=1)
-        pending[receiver, rows[ok]] = False
+    def delivered(codec: Repeated) -> tuple[Delivery, Indices]:
+        batches: list[Any] = []
+        result = trials.measure(source, codec, MOST, MOST, Phase.UNTIMED, batches.append)
+        failed_tries = np.concatenate([batch.failed_tries for batch in batches])
+        loss = (
+            Loss.of(result) if link.measured else Loss.counted(result.frame_errors, result.frames)
+        )
+        sent = codec.copies_sent(failed_tries)
+        throughput = decoder.code.rate * (loss.frames - loss.lost) / sent
+        return Delivery("the plan", loss, sent, throughput), failed_tries
 
-    for copy in range(copies):
-        rows, sent_copies = np.flatnonzero(pending[_APART]), sent_copies + pending.sum(axis=1)
-        alone = decode_frames(decoder, frames[copies * rows + copy], strict=True)
-        deliver(_APART, rows, *alone)
-        deliver(_COMBINED, rows, *alone)
-        if copy and len(rows := np.flatnonzero(pending[_COMBINED])):
-            own = _combining(link, decoder, copy + 1, len(rows))
-            each = [frames[copies * rows + one] for one in range(copy + 1)]
-            joint = together(each, own.channel.bits_per_use)
-            deliver(_COMBINED, rows, *decode_frames(own, joint, strict=True))
-            used.append(f"{own.channel.states} states, list of {own.list_size}")
-
-    def delivery(receiver: int, decoding: str) -> Delivery:
-        lost, total = np.flatnonzero(~right[receiver]), int(sent_copies[receiver])
-        interval = clopper_pearson(len(lost), count, design_effect(lost, count) if replayed else 1)
-        throughput = code.rate * (count - len(lost)) / total
-        return Delivery(decoding, count, len(lost), interval, total, throughput)
-
-    how = ", then ".join(used) or "never needed"
-    return Retransmission(copies, delivery(_APART, "the plan"), delivery(_COMBINED, how))
+    apart, failed = delivered(Repeated(single, copies))
+    combining = [
+        _combining(link, decoder, count, int(np.sum(failed >= count)))
+        for count in range(2, copies + 1)
+    ]
+    combined, failed = delivered(Repeated(single, copies, list(map(PolarCodec, combining))))
+    needed = combining[: failed.max() // 2]  # Each comes after one more try of a single copy.
+    how = ", then ".join(f"{one.channel.states} states, list of {one.list_size}" for one in needed)
+    return Retransmission(copies, apart, combined._replace(decoding=how or "never needed"))
 
 
 def _combining(link: Link, decoder: Decoder, copies: int, frames: int) -> Decoder:

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 from convpolar._base.arrays import Floats, Indices
 from convpolar._channels.channel import Channel
+from convpolar._channels.detector import Interleaved
+from convpolar._codecs.codec import BehindDetector, Codec
+from convpolar._codecs.polar import PolarCodec
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
 from convpolar._decoding.decoder import Decoder
@@ -51,8 +54,12 @@ class Scheme:
     """With its own list and with others, for `export` to say what those cost."""
     max_ram: int | None = None
 
+    @property
+    def n(self) -> int:
+        return len(self.design.order)
+
     def most_payload(self) -> int:
-        return len(self.design.order) - crcs.width(self.crc)
+        return self.n - crcs.width(self.crc)
 
     def device(self) -> Device:
         """In min-sum, and with the largest payload: a search may yet come to that."""
@@ -92,6 +99,11 @@ class Scheme:
             rates[str(one.parameters["list_size"])] = [one.fer, *one.interval]
         code, size = with_design(code, design.channel, settings), self.list_size
         return Decoder(code, design.channel, size, workers=workers, arithmetic=self.arithmetic)
+
+    def codec(self, k: int, order: Indices | None = None) -> Codec:
+        codec = PolarCodec(self.decoder(k, order))
+        channel = self.design.channel
+        return BehindDetector(codec, channel.model) if isinstance(channel, Interleaved) else codec
 
 
 def device_of(decoder: Decoder) -> Device:

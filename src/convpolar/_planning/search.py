@@ -3,24 +3,21 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-from convpolar._channels.channel import Channel, trellis_of
+from convpolar._base.capabilities import Use
+from convpolar._channels.channel import Channel, supports
 from convpolar._channels.discrete import only_erases
 from convpolar._codes import crc as crcs
-from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import fastest_engine
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE, list_size_within, longest_safe_list
 from convpolar._decoding.stages import LONGEST_EXACT_LIST
 from convpolar._export.planned import export_refusal
 from convpolar._planning.links import Link
 from convpolar._planning.schemes import Design, Scheme, tilted
-from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Trials
+from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Phase, Trials
+from convpolar._simulation.loss import Loss
 from convpolar._simulation.paired import Ratio
-from convpolar._simulation.result import Result
 
-SEARCH_SHARE = 0.6
-"""Of the time. The rest is for measuring what was chosen."""
 _ENOUGH_ERRORS, _FEW_ERRORS = 100, 8  # A rate to 10%; and one too rough to compare.
 _FEWEST_LISTED = 16  # Frames that reach the longest list in all that follows, if a trial lost none.
 _SCREENING_LIST, _LISTS = 8, (32, 256, 1024)
@@ -34,34 +31,6 @@ _TILTS = (1, 2, -1, -2)
 frames of little noise, which weigh much and which a short trial may not show."""
 _PAIRED_ERRORS = 400
 """They tell two designs apart to about 5%."""
-
-
-class Count(NamedTuple):
-    lost: int
-    frames: int
-
-    @staticmethod
-    def of(result: Result) -> "Count":
-        """Weighted errors become plain ones of the same precision, or of their upper bound."""
-        if result.parameters["sampling"] == "plain":
-            return Count(result.frame_errors, result.frames)
-        if result.caveat:
-            return Count(0, math.ceil(0.5 / result.interval[1]))
-        lost = round(result.effective_errors)
-        return Count(lost, math.ceil(lost / result.fer))
-
-    @property
-    def rate(self) -> float:
-        return self.lost / self.frames
-
-    def clearly_below(self, other: "Count") -> bool:
-        """Both saw the same noise, so a third of the usual deviation is already a sign."""
-        margin = max(math.sqrt(other.lost) / 3, 1.5) / other.frames
-        return self.rate < other.rate - margin
-
-    def meets(self, target: float) -> bool:
-        """With a standard deviation to spare, so that a lucky trial is seldom taken."""
-        return max(self.lost + math.sqrt(self.lost), 0.5) <= target * self.frames
 
 
 class Search:
@@ -93,22 +62,23 @@ class Search:
                 f"fits {self._max_ram:,} bytes of RAM; the smallest takes {least:,}"
             )
 
-    def trial(self, scheme: Scheme, k: int) -> Count:
+    def trial(self, scheme: Scheme, k: int) -> Loss:
         """On the noise that is for choosing. Each half of a measurement has its own design."""
-        link, lost, count = self._link, 0, 0
-        for source, order in zip(link.choosing, scheme.design.trial_orders, strict=True):
-            decoder = scheme.decoder(k, order)
+        trials, lost, frames = self._trials, 0, 0
+        for source, order in zip(self._link.choosing, scheme.design.trial_orders, strict=True):
+            codec = scheme.codec(k, order)
             if isinstance(source, Channel):
-                return Count.of(self._trials.deep(source, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
-            most = self._trials.usual_frames(decoder)
-            result = self._trials.measure(source, decoder, 2 * _ENOUGH_ERRORS, most, SEARCH_SHARE)
-            lost, count = lost + result.frame_errors, count + result.frames
-        return Count(lost, count)
+                return Loss.as_plain(trials.deep(source, codec, _ENOUGH_ERRORS, Phase.SEARCH))
+            most = trials.usual_frames(codec)
+            result = trials.measure(source, codec, 2 * _ENOUGH_ERRORS, most, Phase.SEARCH)
+            lost += result.frame_errors
+            frames += result.frames
+        return Loss.counted(lost, frames)
 
-    def simulated(self, scheme: Scheme, k: int, rate: float) -> Count:
+    def simulated(self, scheme: Scheme, k: int, rate: float) -> Loss:
         """On the scheme's own model, where about `rate` is expected."""
-        decoder = with_safe_arithmetic(scheme, rate).decoder(k)
-        return Count.of(self._trials.deep(decoder.channel, decoder, _ENOUGH_ERRORS, SEARCH_SHARE))
+        codec = with_safe_arithmetic(scheme, rate).codec(k)
+        return Loss.as_plain(self._trials.deep(codec.channel, codec, _ENOUGH_ERRORS, Phase.SEARCH))
 
     def best_design(
         self, designs: Iterable[Design], k: int, crc: str | None
@@ -118,20 +88,20 @@ class Search:
         Also whether enough frames were lost to tell. If not, the design on the measured noise of
         the likeliest model of up to three states is taken.
         """
-        tried: list[tuple[Design, Count]] = []
+        tried: list[tuple[Design, Loss]] = []
         for design in designs:
             if not self._link.measured and not self._max_ram:
                 return design, True
             self._trials.bar.title = f"trying {design.channel.states} states"
             tried.append((design, self.trial(self._screening(design, crc), k)))
-            if not self._trials.has_time(SEARCH_SHARE / 2):
+            if not self._trials.has_time(Phase.DESIGNS):
                 break
         best, least = tried[0]
-        for design, count in tried:
-            unclear = least.lost < _FEW_ERRORS and not least.clearly_below(count)
+        for design, loss in tried:
+            unclear = least.lost < _FEW_ERRORS and not least.clearly_below(loss)
             grown = best.channel.states < design.channel.states <= 3
-            if count.clearly_below(least) or (unclear and grown):
-                best, least = design, count
+            if loss.clearly_below(least) or (unclear and grown):
+                best, least = design, loss
         return best, least.lost >= _FEW_ERRORS
 
     def _screening(self, design: Design, crc: str | None) -> Scheme:
@@ -143,11 +113,17 @@ class Search:
         return replace(scheme, list_size=min(size, _LONGEST_SCREENED))
 
     def best_scheme(
-        self, design: Design, k: int, checks: list[str | None], lists: Sequence[int]
-    ) -> tuple[Scheme, Count]:
+        self,
+        design: Design,
+        k: int,
+        checks: list[str | None],
+        lists: Sequence[int],
+        may_grow: bool = True,
+    ) -> tuple[Scheme, Loss]:
         """Lengthen the list while that pays, and try each shorter CRC in turn.
 
-        Unless there is only one of `lists`, none is longer than its CRC can bear.
+        Unless there is only one of `lists`, none is longer than its CRC can bear. Without
+        `may_grow`, only the first is tried.
         """
 
         def borne(crc: str | None, size: int) -> int:
@@ -155,49 +131,49 @@ class Search:
 
         scheme = self._affordable(self._scheme(design, checks[0], borne(checks[0], lists[0])), k)
         self._trials.bar.title = f"trying a list of {scheme.list_size}"
-        count, pays = self.trial(scheme, k), False
-        if lists[1:] and (longer := self._lengthened(scheme, lists[1], k, count)):
+        loss, pays = self.trial(scheme, k), False
+        if may_grow and lists[1:] and (longer := self._lengthened(scheme, lists[1], k, loss)):
             self._trials.bar.title = f"trying a list of {longer.list_size}"
-            found = self.trial(longer, k) if count.lost else count
-            pays = found.rate < count.rate and count.lost >= _FEW_ERRORS
-            if pays or count.lost < _FEW_ERRORS:  # A list that is seldom needed costs nothing.
-                scheme, count = longer, found
+            found = self.trial(longer, k) if loss.lost else loss
+            pays = found.fer < loss.fer and loss.lost >= _FEW_ERRORS
+            if pays or loss.lost < _FEW_ERRORS:  # A list that is seldom needed costs nothing.
+                scheme, loss = longer, found
         for crc in checks[1:]:
-            if count.lost < 2 or not self._trials.has_time(SEARCH_SHARE * 0.75):
+            if loss.lost < 2 or not self._trials.has_time(Phase.REFINEMENTS):
                 break
             self._trials.bar.title = f"trying {crc}"
             other = replace(scheme, crc=crc, list_size=borne(crc, scheme.list_size))
-            if not (found := self.trial(other, k)).clearly_below(count):
+            if not (found := self.trial(other, k)).clearly_below(loss):
                 break
-            scheme, count = other, found
-        scheme = self._with_quicker_lists(scheme, k, count)
+            scheme, loss = other, found
+        scheme = self._with_quicker_lists(scheme, k, loss)
         if pays and lists[2:]:  # A trial of this list would take longer than all the others.
-            scheme = self._lengthened(scheme, lists[2], k, count) or scheme
-        return scheme, count
+            scheme = self._lengthened(scheme, lists[2], k, loss) or scheme
+        return scheme, loss
 
-    def _with_quicker_lists(self, scheme: Scheme, k: int, count: Count) -> Scheme:
+    def _with_quicker_lists(self, scheme: Scheme, k: int, loss: Loss) -> Scheme:
         """Long lists in min-sum, unless exact ones lose clearly fewer frames than those."""
         long = scheme.list_size > LONGEST_EXACT_LIST and not self._max_ram
-        if not long or count.lost < _FEW_ERRORS or not _bears_min_sum(scheme, count.rate):
+        if not long or loss.lost < _FEW_ERRORS or not _bears_min_sum(scheme, loss.fer):
             return scheme
         self._trials.bar.title = "trying long lists in min-sum"
         quick = replace(scheme, arithmetic="mixed-lists")
-        in_time = self._trials.has_time(SEARCH_SHARE * 0.75)
-        return quick if in_time and not count.clearly_below(self.trial(quick, k)) else scheme
+        in_time = self._trials.has_time(Phase.REFINEMENTS)
+        return quick if in_time and not loss.clearly_below(self.trial(quick, k)) else scheme
 
-    def with_best_precoding(self, scheme: Scheme, k: int, count: Count) -> tuple[Scheme, Count]:
+    def with_best_precoding(self, scheme: Scheme, k: int, loss: Loss) -> tuple[Scheme, Loss]:
         """Beside the CRC, a precoder gains only in short polar codes, so only those try one."""
         design = scheme.design
         short = design.family == "polar" and len(design.order) <= _LONGEST_PRECODED
-        if short and count.lost >= _FEW_ERRORS and self._trials.has_time(SEARCH_SHARE * 0.75):
+        if short and loss.lost >= _FEW_ERRORS and self._trials.has_time(Phase.REFINEMENTS):
             self._trials.bar.title = "trying a precoder"
-            # The longest list has had no trial, and `count` is that of the one before.
+            # The longest list has had no trial, and `loss` is that of the one before.
             precoded = replace(scheme, precoder=_PRECODER)
             tried = replace(precoded, list_size=min(scheme.list_size, _LISTS[1]))
             fits = not self._max_ram or precoded.device().ram <= self._max_ram
-            if fits and (found := self.trial(tried, k)).clearly_below(count):
+            if fits and (found := self.trial(tried, k)).clearly_below(loss):
                 return precoded, found
-        return scheme, count
+        return scheme, loss
 
     def with_best_tilt(self, scheme: Scheme, k: int) -> Scheme:
         """A long list loses only the noisiest frames, so a design for those may suit it better.
@@ -207,31 +183,31 @@ class Search:
         trials, channel = self._trials, scheme.design.channel
         if self._link.measured or not scheme.crc or scheme.list_size == 1:
             return scheme
-        if trellis_of(channel) is None or not trials.has_time(SEARCH_SHARE * 0.75):
+        if not supports(channel, Use.IMPORTANCE_SAMPLING) or not trials.has_time(Phase.REFINEMENTS):
             return scheme
         trials.bar.title = "trying designs for the list"
         short = replace(scheme, list_size=min(scheme.list_size, _LISTS[1]))
-        paired = trials.paired(short.decoder(k), _PAIRED_ERRORS, SEARCH_SHARE)
+        paired = trials.paired(short.codec(k), _PAIRED_ERRORS)
         best, least = scheme.design, paired.losses
         for tilt in _TILTS:
-            if best.tilt * tilt < 0 or not trials.has_time(SEARCH_SHARE):
+            if best.tilt * tilt < 0 or not trials.has_time(Phase.SEARCH):
                 break
             if design := tilted(scheme.design, tilt, trials):
-                losses = paired.losses_of(replace(short, design=design).decoder(k))
+                losses = paired.losses_of(replace(short, design=design).codec(k))
                 ratio = Ratio.of(losses, least[: len(losses)])
                 if ratio.value + 2 * ratio.std_error < 1:
                     best, least = design, losses
         return replace(scheme, design=best)
 
-    def _lengthened(self, scheme: Scheme, size: int, k: int, count: Count) -> Scheme | None:
+    def _lengthened(self, scheme: Scheme, size: int, k: int, loss: Loss) -> Scheme | None:
         """None if the list would take too long, or would let too much noise pass its CRC."""
         if (size := min(size, scheme.longest_list())) <= scheme.list_size and self._max_ram:
             return None
         longer = self._affordable(replace(scheme, list_size=size), k)
-        work = max(count.lost, _FEWEST_LISTED) * size * stages_of(scheme.decoder(k)).frame_work
+        work = max(loss.lost, _FEWEST_LISTED) * size * scheme.codec(k).cost.frame_work
         safe = longer.list_size == size <= _longest_list(scheme.design, scheme.crc)
         sound = safe and work <= LIST_WORK
-        return longer if sound and self._trials.has_time(SEARCH_SHARE / 2) else None
+        return longer if sound and self._trials.has_time(Phase.DESIGNS) else None
 
     def _affordable(self, scheme: Scheme, k: int) -> Scheme:
         probe = replace(scheme, list_size=1).decoder(k)

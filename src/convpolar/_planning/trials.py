@@ -2,12 +2,15 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum
 
+from convpolar._base.capabilities import Kind, Use
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
-from convpolar._channels.channel import Channel, gives_reads, trellis_of
-from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._channels.channel import Channel, supports, traits_of
+from convpolar._codecs.codec import Codec
 from convpolar._engine.driver import MAX_BYTES
 from convpolar._formats.store import Store
 from convpolar._measurements.measurement import Source
@@ -15,7 +18,7 @@ from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.paired import Paired
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result
 from convpolar._simulation.run import run
-from convpolar._simulation.task import Task
+from convpolar._simulation.task import Errors, Task
 
 TRIAL_WORK = 1 << 36
 """Nominal multiply-adds for the first stage of one trial: a second or two."""
@@ -29,6 +32,23 @@ _WEIGHTED_TRIALS = 4
 """Importance sampling may take the frames of so many trials."""
 
 
+class Phase(float, Enum):
+    """The plan's budget of time: the share of it by which each part must end."""
+
+    DESIGNS = 0.3
+    REFINEMENTS = 0.45  # Other CRCs, arithmetics, precoders and tilts.
+    SEARCH = 0.6
+    RESULT = 0.75
+    EXPORTED = 0.78
+    LESS_MEMORY = 0.8  # And the model's prediction.
+    READ_DEPTHS = 0.85
+    RIVALS = 0.9  # Until here one may begin,
+    CURVES = 0.95
+    RIVAL_RUNS = 0.97  # and until here it may run. A margin may begin.
+    MARGINS = 1.0
+    UNTIMED = math.inf
+
+
 @dataclass
 class Trials:
     executor: Executor
@@ -39,54 +59,57 @@ class Trials:
     hurried: bool = False
     """Whether anything was left out for lack of time."""
 
-    def has_time(self, share: float) -> bool:
-        """Whether less than this `share` of the time is used up."""
-        in_time = time.monotonic() < self.began + share * self.seconds
+    def has_time(self, phase: Phase) -> bool:
+        in_time = time.monotonic() < self._deadline(phase)
         self.hurried |= not in_time
         return in_time
 
-    def usual_frames(self, decoder: Decoder) -> int:
-        return min(max(TRIAL_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
+    def usual_frames(self, codec: Codec) -> int:
+        return min(max(TRIAL_WORK // codec.cost.frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
+
+    def task(self, source: Source, codec: Codec, phase: Phase, importance: bool = False) -> Task:
+        return Task(source, codec, False, self.seed_of(phase), importance)
 
     def measure(
         self,
         source: Source,
-        decoder: Decoder,
+        codec: Codec,
         errors: int,
         frames: int,
-        share: float,
-        fresh: bool = False,
+        phase: Phase,
+        observe: Callable[[Errors], None] | None = None,
     ) -> Result:
-        """Up to a limit, or to `share` of the time. `fresh` frames took no part in choosing."""
-        task = Task(source, decoder, False, self.seed_of(fresh))
-        limits = Limits(errors, frames, self.began + share * self.seconds)
-        result = run(task, {}, limits, self.executor, Store(), self.bar)
+        """Up to a limit, or to the end of the `phase`."""
+        task = self.task(source, codec, phase)
+        limits = Limits(errors, frames, self._deadline(phase))
+        result = run(task, {}, limits, self.executor, Store(), self.bar, observe)
         possible = min(frames, task.trace_frames or frames)
         self.hurried |= result.frame_errors < errors and result.frames < possible
         return result
 
-    def deep(
-        self, channel: Channel, decoder: Decoder, errors: int, share: float, fresh: bool = False
-    ) -> Result:
+    def deep(self, channel: Channel, codec: Codec, errors: int, phase: Phase) -> Result:
         """Plain sampling if that soon gives `errors`, and else importance sampling."""
-        usual = self.usual_frames(decoder)
-        first = self.measure(channel, decoder, errors, usual // 8, share, fresh)
-        if first.frame_errors >= errors or not self.has_time(share):
+        usual = self.usual_frames(codec)
+        first = self.measure(channel, codec, errors, usual // 8, phase)
+        if first.frame_errors >= errors or not self.has_time(phase):
             return first
-        if 16 * first.frame_errors >= errors or trellis_of(channel) is None:
-            most = usual * (_TRIALS_OF_READS if gives_reads(channel) else _PLAIN_TRIALS)
-            return self.measure(channel, decoder, errors, most, share, fresh)
-        task = Task(channel, decoder, False, self.seed_of(fresh), importance=True)
-        enough, deadline = max(errors // 2, FEWEST_EFFECTIVE), self.began + share * self.seconds
-        limits = Limits(enough, _WEIGHTED_TRIALS * usual, deadline)
+        if 16 * first.frame_errors >= errors or not supports(channel, Use.IMPORTANCE_SAMPLING):
+            trials = _TRIALS_OF_READS if Kind.READS in traits_of(channel).kinds else _PLAIN_TRIALS
+            return self.measure(channel, codec, errors, trials * usual, phase)
+        enough = max(errors // 2, FEWEST_EFFECTIVE)
+        limits = Limits(enough, _WEIGHTED_TRIALS * usual, self._deadline(phase))
+        task = self.task(channel, codec, phase, importance=True)
         return run(task, {}, limits, self.executor, Store(), self.bar)
 
-    def paired(self, decoder: Decoder, errors: int, share: float) -> Paired:
-        """Weighted frames of the decoder's own channel, on which to try other codes."""
-        task = Task(decoder.channel, decoder, False, self.seed_of(fresh=False), importance=True)
-        frames = _WEIGHTED_TRIALS * self.usual_frames(decoder)
-        deadline = self.began + share * self.seconds
-        return Paired(task, errors, frames, self.executor, self.bar, deadline)
+    def paired(self, codec: Codec, errors: int) -> Paired:
+        """Weighted frames of the codec's own channel, on which to try other codes."""
+        task = self.task(codec.channel, codec, Phase.SEARCH, importance=True)
+        frames = _WEIGHTED_TRIALS * self.usual_frames(codec)
+        return Paired(task, errors, frames, self.executor, self.bar, self._deadline(Phase.SEARCH))
 
-    def seed_of(self, fresh: bool) -> int:
-        return self.seed if fresh else self.seed ^ 1 << 62
+    def seed_of(self, phase: Phase) -> int:
+        """What is measured after the search gets noise that took no part in it."""
+        return self.seed if phase > Phase.SEARCH else self.seed ^ 1 << 62
+
+    def _deadline(self, phase: Phase) -> float:
+        return self.began + phase * self.seconds

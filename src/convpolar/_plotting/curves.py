@@ -46,7 +46,7 @@ def draw_curves(
         curve.sort(key=lambda point: grouping.value_of(point, x))
         turn = clean.index(name) - (len(clean) - 1) / 2 if name in clean else 0
         legend[name or "simulated"] = figures.draw_rates(
-            axes, grouping.places(curve, x), curve, bits, _ARROW_SPACING * turn, **style
+            axes, grouping.places(curve, x), curve, bits, shift=_ARROW_SPACING * turn, **style
         )
     if len(clean) > 1:  # Arrows beside the last point must stay inside the axes.
         points_wide = 72 * axes.bbox.width / axes.figure.dpi

@@ -11,6 +11,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
 from convpolar._formats.output import atomic_write, check_writable
+from convpolar._simulation.loss import Loss
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,23 +51,31 @@ def literal(text: object) -> str:
 
 
 def draw_rates(
-    axes: Axes,
-    xs: Sequence[Any],
-    results: Sequence[Result],
-    bits: bool = False,
-    shift: float = 0,
-    **style: Any,
+    axes: Axes, xs: Sequence[Any], results: Sequence[Result], bits: bool = False, **style: Any
+) -> Any:
+    """As `draw_losses`. With `bits`, the rates are those of the payload's bits."""
+    losses = list(map(Loss.of, results))
+    if bits:
+        pairs = zip(losses, results, strict=True)
+        losses = [loss._replace(fer=one.ber, interval=one.ber_interval) for loss, one in pairs]
+    handle = draw_losses(axes, xs, losses, **style)
+    axes.set_ylabel("Bit error rate" if bits else "Frame error rate")
+    return handle
+
+
+def draw_losses(
+    axes: Axes, xs: Sequence[Any], losses: Sequence[Loss], shift: float = 0, **style: Any
 ) -> Any:
     """Draw one curve with its intervals, and return its handle for a legend.
 
-    A point with no errors or a caveat is an arrow from its upper bound, `shift` points aside.
+    A point with no errors, or an unreliable one, is an arrow from its upper end, `shift` aside.
     """
     from matplotlib.transforms import offset_copy
 
     places = np.array(xs)
-    rates = np.array([result.ber if bits else result.fer for result in results])
-    low, high = np.array([result.ber_interval if bits else result.interval for result in results]).T
-    seen = (rates > 0) & [not one.caveat for one in results]
+    rates = np.array([loss.fer for loss in losses])
+    low, high = np.array([loss.interval for loss in losses]).T
+    seen = (rates > 0) & [loss.is_reliable for loss in losses]
     style = {"markersize": 5, "linewidth": 1.3, **style}
     (handle,) = axes.plot(places, np.where(seen, rates, np.nan), **style)
     marks: dict[str, Any] = {"fmt": "none", "color": handle.get_color(), "elinewidth": 1}
@@ -82,7 +91,6 @@ def draw_rates(
         )
         axes.plot(places[~seen], tops, "_", color=handle.get_color(), markersize=7, transform=aside)
     axes.set_yscale("log")
-    axes.set_ylabel("Bit error rate" if bits else "Frame error rate")
     axes.grid(True, which="major", alpha=0.3)
     return handle
 

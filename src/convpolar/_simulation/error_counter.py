@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.version import __version__
-from convpolar._decoding.decoder import stages_of
 from convpolar._formats.channel_file import as_definition
 from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.results_file import MOST_LOST, Parameter, Row, Weights, added
@@ -58,12 +58,18 @@ class ErrorCounter:
     """Adds up errors as they come, and stores them as a row every second or so."""
 
     def __init__(
-        self, task: Task, parameters: dict[str, Parameter], limits: Limits, store: Store
+        self,
+        task: Task,
+        parameters: dict[str, Parameter],
+        limits: Limits,
+        store: Store,
+        observe: Callable[[Errors], None] | None,
     ) -> None:
+        self._observe = observe
         key, setup = task_hashes(task)
         self._store, self._errors, rows = store, limits.errors, store.rows(key)
         self._most_frames = min(limits.frames, task.trace_frames or MOST)
-        least = np.clip(_LEAST_WORK // stages_of(task.decoder).frame_work, *_LEAST_FRAMES)
+        least = np.clip(_LEAST_WORK // task.codec.cost.frame_work, *_LEAST_FRAMES)
         self._least_frames = int(least) if task.importance else 0
         stored_label = rows[-1].parameters["label"] if rows else None
         parameters = parameters | {"label": parameters["label"] or stored_label}
@@ -103,6 +109,8 @@ class ErrorCounter:
 
     def add(self, errors: Errors) -> None:
         """Count `errors`, but only up to the frame that makes them enough."""
+        if self._observe:
+            self._observe(errors)
         end, full = self._end_of(errors), errors.numbers[MOST_LOST::MOST_LOST]
         cuts = [] if self._blank.lost is None else full[full < end].tolist()
         for first, stop in pairwise([errors.frames.start, *cuts, end]):

@@ -1,4 +1,4 @@
-"""The hashes by which stored results know what was simulated. None of them may ever change."""
+"""What a result says was simulated, and the hashes that it is known by. Those never change."""
 
 import hashlib
 import json
@@ -11,24 +11,46 @@ from convpolar._base.randomness import SIMULATION, block_generator, random_bits
 from convpolar._channels.channel import Channel, Restarted, drawn_frames, likelihood_of, traits_of
 from convpolar._channels.detector import Interleaved
 from convpolar._channels.discrete import only_erases
-from convpolar._codes.code import definition_of
 from convpolar._formats.channel_file import describe
+from convpolar._formats.channel_spec import spec_of
+from convpolar._formats.results_file import PARAMETERS, Parameter
 from convpolar._measurements.measurement import Replay, Source
 from convpolar._simulation.task import Task
 
 
 def task_hashes(task: Task) -> tuple[str, str]:
     """Of the task, and of its set-up, which is everything but the seed."""
-    model, own = task.decoder.channel, task.decoder
-    decoder = [_identity(model), own.list_size, own.adaptive]
-    decoder += [own.arithmetic] * (own.arithmetic != "exact")
+    codec, model = task.codec, task.codec.channel
+    decoder = [_identity(model), *codec.settings()]
     # Replays with different seeds share their noise, so they must never be added up.
-    code, replay = definition_of(task.code).digest.hex(), task.seed if task.trace_frames else None
-    parts = [code, _identity(task.source), decoder, task.interleave, replay]
+    replay = task.seed if task.trace_frames else None
+    parts = [codec.digest(), _identity(task.source), decoder, task.interleave, replay]
     if task.trace_frames and only_erases(model):
         parts.append("erasures")  # Rows without this mark had the losses replayed as flips.
     setup = f"s{short_hash(parts + ['importance'] * task.importance)}"
     return f"t{short_hash([setup, task.seed])}", setup
+
+
+def parameters_of(task: Task) -> dict[str, Parameter]:
+    source, model = task.channel, task.codec.channel
+    if channel_hash(model) == channel_hash(source):
+        knows = "memory" if source.states > 1 else "memoryless"
+    else:
+        knows = "memoryless" if model.states == 1 else "mismatched"
+    return {
+        **dict.fromkeys(PARAMETERS),
+        **task.codec.parameters(),
+        "channel": channel_name(source),
+        "decoder": "interleaved" if task.interleave else knows,
+        "sampling": "importance" if task.importance else "plain",
+        "trace": f"trace {channel_hash(task.source)[:8]}" if task.trace_frames else None,
+        "trace_frames": task.trace_frames,
+        "seed": task.seed,
+    }
+
+
+def channel_name(channel: Channel) -> str:
+    return str(spec_of(channel) or f"{type(channel).__name__} {channel_hash(channel)[:8]}")
 
 
 def channel_hash(source: Source) -> str:

@@ -3,8 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields, replace
-from fractions import Fraction
+from dataclasses import fields
 from functools import partial
 from itertools import product
 from typing import Any
@@ -15,104 +14,24 @@ from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code
-from convpolar._codes.definition import information_count
-from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import checked_precoder
-from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS, checked_rate_matching
-from convpolar._codes.transform import FAMILIES, MAX_LENGTH
+from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS
+from convpolar._codes.transform import MAX_LENGTH
 from convpolar._decoding.list_sizes import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
 from convpolar._design.design import METHODS
-from convpolar._design.ranking import USUAL_MATCHING, USUAL_ORDER, DesignOptions
-from convpolar._design.request import standard_code
-from convpolar._formats.channel_spec import Spec, is_file, parse_specs
+from convpolar._formats.channel_spec import is_file, parse_specs
 from convpolar._formats.measurements import READING_OPTIONS, MeasurementFiles
 from convpolar._formats.results_file import checked_text
-from convpolar._formats.values import (
-    MOST_VALUES,
-    checked_rate,
-    comma_separated,
-    fractions,
-    numbers,
-    payload_bits,
-)
+from convpolar._formats.values import MOST_VALUES, checked_rate, comma_separated, fractions, numbers
 from convpolar._measurements.trace import Trace
-from convpolar._simulation.error_counter import MOST, Limits
+from convpolar._simulation.error_counter import MOST
+from convpolar._simulation.families import CODECS
+from convpolar._simulation.point import DESIGN_CHOICES, Point
 from convpolar._simulation.task import SAMPLINGS
 
-GivenChannel = Spec | tuple[Channel, str | None]
-
 DECODERS = ("memory", "memoryless", "interleaved")
-_DESIGN_CHOICES = (
-    "method", "crc", "order", "rate_matching", "design_seed", "design_frames", "design_channel",
-    "precoder", "systematic",
-)  # fmt: skip
-_DESIGN_OPTIONS = ("n", "k", "rate", "family", *_DESIGN_CHOICES)
-
-
-@dataclass(frozen=True)
-class Point:
-    """One value of every option. A sweep runs through the later ones first."""
-
-    label: str | None = None
-    trace: tuple[Trace | Capture, str | None] | None = None
-    code: Code | None = None
-    code_name: str | None = None
-    family: str = "convolutional"
-    order: str = USUAL_ORDER
-    rate_matching: str = USUAL_MATCHING
-    method: str = "genie"
-    design_seed: int = 0
-    design_frames: int | None = None
-    design_channel: tuple[GivenChannel, ...] = ()
-    crc: str | None = None
-    precoder: int | None = None
-    systematic: bool = False
-    decoder: str = "memory"
-    list_size: int | None = None
-    adaptive: bool = True
-    arithmetic: str = "exact"
-    rate: Fraction | None = None
-    n: int | None = None
-    k: int | None = None
-    channel: GivenChannel | None = None
-    sampling: str = "plain"
-    precision: float | None = None
-    seed: int = 0
-    max_errors: int | None = 100
-    max_frames: int | None = 10**6
-
-    def size(self) -> tuple[int, int]:
-        """n and k."""
-        if self.code:
-            return self.code.n, self.code.k
-        if self.n is None or (self.k is None) == (self.rate is None):
-            raise ValueError("give n and one of k and rate, or else a code")
-        return self.n, payload_bits(self.n, self.k, self.rate)
-
-    def design_options(self) -> DesignOptions:
-        return DesignOptions(
-            self.family, self.method, self.crc, self.design_seed, self.order, self.rate_matching,
-            self.design_frames, self.precoder, self.systematic,
-        )  # fmt: skip
-
-    def limits(self) -> Limits:
-        importance = self.sampling == "importance"
-        return Limits.checked(self.max_errors, self.max_frames, importance, self.precision)
-
-    def resolved(self, given: GivenChannel) -> tuple[Channel, str | None]:
-        """The channel, and the name under which it was given."""
-        n, k = self.size()
-        return (given.channel(k / n), str(given)) if isinstance(given, Spec) else given
-
-    def model(self) -> tuple[Channel, str | None]:
-        if self.channel:
-            return self.resolved(self.channel)
-        if self.code and self.code.channel:
-            return self.code.channel, None
-        raise ValueError("give a channel" + ("; the code does not name one" if self.code else ""))
-
-
+_DESIGN_OPTIONS = ("n", "k", "rate", "family", *DESIGN_CHOICES)
 _SWEPT = tuple(option.name for option in fields(Point) if option.name != "code_name")
 OPTIONS = (*_SWEPT, "sent", "received", *READING_OPTIONS)
 
@@ -152,18 +71,11 @@ def _point(code: tuple[Code, str | None] | None = None, **options: Any) -> Point
 
 
 def _checked(point: Point) -> Point:
-    """With its code, if a standard fixes that."""
-    (n, k), code = point.size(), point.code
-    if point.family in NR_FAMILIES:
-        chosen = [name for name in _DESIGN_CHOICES if getattr(point, name) != getattr(Point, name)]
-        code = standard_code(point.family, n, k, chosen)
-    elif not code:
-        checked_rate_matching(n, point.family, point.order, point.rate_matching)
-        information_count(n, k, point.crc)
-    traits_of(point.model()[0]).uses(n)
+    point = CODECS[point.family].checked(point)
+    traits_of(point.model()[0]).uses(point.size()[0])
     list(map(point.resolved, point.design_channel))
     point.limits()
-    return replace(point, code=code)
+    return point
 
 
 def _code(item: Any) -> tuple[Code, str | None]:
@@ -239,7 +151,7 @@ _BOUNDS = {
     "max_frames": (1, MOST),
 }
 _CHOICES = {
-    "family": (*FAMILIES, *NR_FAMILIES),
+    "family": CODECS,
     "order": ORDERS,
     "rate_matching": RATE_MATCHINGS,
     "method": METHODS,

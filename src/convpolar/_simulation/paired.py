@@ -12,7 +12,7 @@ from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import block_frames
-from convpolar._decoding.decoder import Decoder
+from convpolar._codecs.codec import Codec
 from convpolar._simulation.pilot import effective_count, with_mixture
 from convpolar._simulation.task import Task
 
@@ -54,12 +54,12 @@ class Paired:
         self._bar, self._deadline = bar, deadline
         self.losses = self._losses(self._task, most_frames, errors)
 
-    def losses_of(self, decoder: Decoder) -> Floats:
+    def losses_of(self, codec: Codec) -> Floats:
         """The same for a code of the same n and k. Fewer frames, if the deadline passes."""
-        return self._losses(replace(self._task, decoder=decoder), len(self.losses), math.inf)
+        return self._losses(replace(self._task, codec=codec), len(self.losses), math.inf)
 
     def _losses(self, task: Task, frames: int, errors: float) -> Floats:
-        step, losses, end = _BLOCKS_A_TASK * block_frames(task.code.n), np.zeros(frames), 0
+        step, losses, end = _BLOCKS_A_TASK * block_frames(task.codec.n), np.zeros(frames), 0
         spans = (range(first, min(first + step, frames)) for first in range(0, frames, step))
         weights = np.zeros(0)
         with closing(self._executor.map(task, spans)) as batches:

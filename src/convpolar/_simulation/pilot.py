@@ -14,9 +14,8 @@ from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import PILOT, block_generator
 from convpolar._channels.channel import traits_of, trellis_of
-from convpolar._channels.tilted import Tilt, Trellis
-from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._simulation.mixture import Mixture
+from convpolar._channels.tilted import Mixture, Tilt, Trellis
+from convpolar._codecs.codec import Codec
 from convpolar._simulation.task import Task
 
 _SHARES = (0, 0.35, 0.6, 0.8, 1, 1.2)
@@ -53,12 +52,8 @@ class _Batch:
         messages, sent, order = self.task.codewords(rng, self.frames)
         received, weights, features = self.mixture.draw(sent, rng, with_features=True)
         kept = np.flatnonzero(weights)
-        stages, frames = (
-            stages_of(self.task.last_decoder),
-            self.task.received(received, order)[kept],
-        )
-        decoded = stages.code.payloads(stages.decode(frames).words)
-        rows = kept[(decoded != messages[kept]).any(axis=1)]
+        frames = self.task.received(received, order)[kept]
+        rows = kept[self.task.last_codec.errors(messages[kept], frames).rows]
         return _Lost(weights[rows], features[rows], weights[kept])
 
 
@@ -69,15 +64,14 @@ def effective_count(weights: Floats) -> float:
     return float(scaled.sum() ** 2 / (scaled @ scaled))
 
 
-def _best_floor(decoder: Decoder, lost: Floats, decoded: Floats, frames: int) -> float:
+def _best_floor(codec: Codec, lost: Floats, decoded: Floats, frames: int) -> float:
     """A floor with nearly the least product of work and variance, by the weights of `frames`.
 
     The dearer a lost frame is, the more it pays to thin the samples of small weight. The highest
     such floor is taken, because it draws the most frames, and a pilot misses the heaviest ones.
     """
-    stages = stages_of(decoder)
-    first, *later = (size for size, _ in stages.steps)
-    drawing = _DRAWING_WORK * decoder.code.n / stages.frame_work
+    first, *later = codec.cost.lists
+    drawing = _DRAWING_WORK * codec.n / codec.cost.frame_work
     highest = min(_MOST_FRAMES_AN_ERROR * lost.sum() / frames, _HIGHEST_FLOOR)
     floors = np.geomspace(min(decoded.min(), highest), highest, 64)[:, None]
     shares = [np.minimum(weights / floors, 1).sum(axis=1) / frames for weights in (decoded, lost)]
@@ -94,9 +88,9 @@ def with_mixture(task: Task, executor: Executor, bar: Bar) -> Task:
 
 def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) -> Mixture:
     """It depends on neither the seed nor the workers."""
-    full = task.decoder
-    size = min(full.list_size, _LONGEST_LIST)
-    task = replace(task, decoder=Decoder(full.code, full.channel, size, arithmetic=full.arithmetic))
+    full = task.codec
+    size = min(full.cost.lists[-1], _LONGEST_LIST)
+    task = replace(task, codec=full.with_list(size))
     numbers = iter(range(1 << 30))
 
     def lost_in(mixture: Mixture, frames: int, batches: int) -> _Lost:
@@ -109,7 +103,7 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
 
     def components_to(target: Tilt) -> list[Tilt]:
         tilted = (trellis.towards(target, share) for share in _SHARES[1:])
-        rate = _RARE_EVENTS / traits_of(task.channel).uses(task.code.n)
+        rate = _RARE_EVENTS / traits_of(task.channel).uses(task.codec.n)
         return [trellis.true, *(trellis.with_rare_events(tilt, rate) for tilt in tilted)]
 
     bar.show("looking for a tilted channel")
@@ -127,7 +121,7 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
         if high == math.inf:  # Nothing that the channel can do loses frames.
             return plain
     target, floor = trellis.towards(trellis.tilted(amount), 1 / _SHARES[-1]), 0.0
-    frames, found = min(max(_ROUND_USES // task.code.n, 256), 1 << 14), list[_Lost]()
+    frames, found = min(max(_ROUND_USES // task.codec.n, 256), 1 << 14), list[_Lost]()
     drawn: list[int] = []
     for turn in range(_MOST_ROUNDS):
         bar.show(f"learning from lost frames, round {turn + 1}")
@@ -150,4 +144,4 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
     if len(weights):
         floor = _best_floor(full, weights, decoded, sum(drawn[-2:]))
     # A longer list loses rarer frames, which weigh less.
-    return Mixture(trellis, components_to(target), floor * math.sqrt(size / full.list_size))
+    return Mixture(trellis, components_to(target), floor * math.sqrt(size / full.cost.lists[-1]))

@@ -1,6 +1,5 @@
 """Running one task to its limits, from wherever its stored rows left off."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -10,14 +9,10 @@ from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import block_frames
 from convpolar._channels.discrete import is_additive
-from convpolar._codes.code import Code, lowered
-from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.engines import is_demapped
 from convpolar._formats.results_file import Parameter, Row
 from convpolar._formats.store import Store
 from convpolar._simulation.error_counter import MOST, ErrorCounter, Limits
-from convpolar._simulation.identity import short_hash
-from convpolar._simulation.parameters import parameters_of
+from convpolar._simulation.identity import parameters_of, short_hash
 from convpolar._simulation.pilot import with_mixture
 from convpolar._simulation.result import Result
 from convpolar._simulation.task import Errors, Task
@@ -37,9 +32,9 @@ class _Schedule:
     def __init__(self, task: Task, stored: list[Row], budget: int, executor: Executor) -> None:
         starts = [*(row.first_frame for row in stored), task.trace_frames or 2 * MOST]
         self._gaps = list(zip([0, *(row.end for row in stored)], starts, strict=True))
-        self._budget, self._executor, self._block = budget, executor, block_frames(task.code.n)
+        self._budget, self._executor, self._block = budget, executor, block_frames(task.codec.n)
         self._whole = budget
-        self._size = min(max(_FIRST_WORK // stages_of(task.decoder).frame_work, 1), self._block)
+        self._size = min(max(_FIRST_WORK // task.codec.cost.frame_work, 1), self._block)
 
     def observe(self, errors: Errors) -> None:
         fitting = len(errors.frames) * self._executor.task_seconds / max(errors.seconds, 1e-6)
@@ -67,9 +62,10 @@ def run(
     executor: Executor,
     store: Store,
     bar: Bar,
+    observe: Callable[[Errors], None] | None = None,
 ) -> Result:
-    """`names` replace parameters of the result with what the user called them."""
-    counter = ErrorCounter(task, parameters_of(task) | names, limits, store)
+    """`names` replace parameters with what the user called them. `observe` sees each batch."""
+    counter = ErrorCounter(task, parameters_of(task) | names, limits, store, observe)
     if counter.progress() < 1:
         bar.show("compiling")
         with executor.warmed(*_warm_up(task)):
@@ -80,16 +76,11 @@ def run(
 
 def _warm_up(task: Task) -> tuple[str, Callable[[None], None]]:
     """A call that compiles what `task` needs, on tiny ones. Calls of one name compile the same."""
-    code, model, source = lowered(task.code), task.decoder.channel, task.channel
-    family = "convolutional" if code.convolutional else "polar"
-    n, constraints = math.lcm(8, model.bits_per_use), {6: [5]} if len(code.parities) else None
-    order = "interleaved" if is_demapped(task.code, model) else "bit-reversed"
-    tiny = Code(n, [5, 7], family, None, order, constraints=constraints)
-    kernels = sorted({(min(size, 2), kind) for size, kind in stages_of(task.decoder).steps})
-    decoders = (Decoder(tiny, model, size, arithmetic=kind) for size, kind in kernels)
-    name = [repr(tiny), tiny.constraints, kernels, model.states, is_additive(model)]
-    name += [model.bits_per_use, task.interleave, *(type(one).__name__ for one in (source, model))]
-    tasks = [Task(source, one, task.interleave, 0) for one in decoders]
+    model, source = task.codec.channel, task.channel
+    name, codecs = task.codec.warm_ups()
+    name += [model.states, is_additive(model), model.bits_per_use, task.interleave]
+    name += [type(source).__name__, type(model).__name__]
+    tasks = [Task(source, codec, task.interleave, 0) for codec in codecs]
     return short_hash(name), partial(_first_frames, tasks)
 
 

@@ -1,14 +1,19 @@
 """The error rate of one code, channel and decoder."""
 
+from typing import NamedTuple
+
 from convpolar._alignment.capture import Capture, replayed_in
 from convpolar._base import checks
 from convpolar._base.executors import Client, executor_for
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
-from convpolar._channels.channel import Channel
+from convpolar._base.threads import interruptibly
+from convpolar._channels.channel import Channel, InformationRate, traits_of
 from convpolar._channels.detector import behind_an_interleaver
+from convpolar._codecs.polar import PolarCodec
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder
+from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.list_sizes import usual_list_size
 from convpolar._formats.results_file import Parameter, checked_text
 from convpolar._formats.store import opened
 from convpolar._measurements.trace import Trace
@@ -16,6 +21,15 @@ from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
 from convpolar._simulation.task import SAMPLINGS, Task
+
+_ESTIMATE_WORK = 1 << 35
+"""Nominal multiply-adds: about a second's worth."""
+_FEWEST_FRAMES, _MOST_FRAMES = 16, 100_000  # One vector of frames; and enough to see 1e-4.
+
+
+class Estimate(NamedTuple):
+    capacity: InformationRate
+    result: Result
 
 
 def simulate(
@@ -81,9 +95,23 @@ def simulate(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     importance = checks.choice("sampling", sampling, SAMPLINGS) == "importance"
     source = channel if isinstance(channel, Channel) else replayed_in(channel)
-    task = Task(source, decoder, interleave, seed, importance)
+    task = Task(source, PolarCodec(decoder), interleave, seed, importance)
     limits = Limits.checked(max_errors, max_frames, task.importance, precision)
     executor = executor_for(workers, client)
     names: dict[str, Parameter] = {"label": checked_text("label", label)}
     with opened(out) as store, progress_bar(progress) as bar:
         return run(task, names, limits, executor, store, bar)
+
+
+def estimate(
+    code: Code, channel: Channel, seed: int, workers: int | None, client: Client | None
+) -> Estimate | None:
+    """A quick look, with the decoder of `convpolar decode`. None if the channel only decodes."""
+    if not traits_of(channel).can_transmit:
+        return None
+    decoder = Decoder(code, channel, usual_list_size(code, channel))
+    frames = min(max(_ESTIMATE_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
+    result = simulate(
+        code, channel, decoder, False, 100, frames, seed, workers, client=client, progress=False
+    )
+    return Estimate(interruptibly(channel.information_rate), result)

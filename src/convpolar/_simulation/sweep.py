@@ -12,18 +12,14 @@ from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import ordered_map
-from convpolar._channels.channel import Channel
-from convpolar._channels.detector import Interleaved, behind_an_interleaver
-from convpolar._decoding.decoder import Decoder
-from convpolar._decoding.list_sizes import planned_list_size
 from convpolar._formats.experiment import read_experiment
 from convpolar._formats.results_file import Parameter
 from convpolar._formats.store import Store, opened
-from convpolar._simulation.designs import Designs
 from convpolar._simulation.error_counter import Limits
-from convpolar._simulation.identity import task_hashes
-from convpolar._simulation.options import OPTIONS, Point, points
-from convpolar._simulation.parameters import channel_name
+from convpolar._simulation.families import CODECS, Designs
+from convpolar._simulation.identity import channel_name, task_hashes
+from convpolar._simulation.options import OPTIONS, points
+from convpolar._simulation.point import Point
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import run
 from convpolar._simulation.task import Task
@@ -137,17 +133,10 @@ def _side_by_side(
 def _job(designs: Designs, point: Point) -> _Job:
     channel, name = point.model()
     fixed = [point.resolved(one) for one in point.design_channel]
-    model, *others = (
-        _as_known(one, point.decoder) for one in (channel, *(one for one, _ in fixed))
-    )
-    detects = point.decoder == "interleaved" and model.bits_per_use > 1
-    seen = [Interleaved(one) if detects else one for one in others or [model]]
-    code = point.code or designs.code(seen, *point.size(), point.design_options())
-    list_size = point.list_size or planned_list_size(code) or 1
-    decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
+    codec = CODECS[point.family].codec(point, channel, designs)
     trace, trace_name = point.trace or (None, None)
     options = point.decoder == "interleaved", point.seed, point.sampling == "importance"
-    task = Task(replayed_in(trace) if trace else channel, decoder, *options)
+    task = Task(replayed_in(trace) if trace else channel, codec, *options)
     given = {
         "label": point.label,
         "channel": name,
@@ -159,9 +148,3 @@ def _job(designs: Designs, point: Point) -> _Job:
     }
     named: dict[str, Any] = {key: value for key, value in given.items() if value}
     return _Job(task, named, point.limits())
-
-
-def _as_known(channel: Channel, decoder: str) -> Channel:
-    if decoder == "interleaved":
-        return behind_an_interleaver(channel)
-    return channel if decoder == "memory" else channel.memoryless()

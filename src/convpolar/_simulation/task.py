@@ -1,45 +1,37 @@
-"""One point to simulate, as a pure function from frame numbers to errors."""
+"""One point to simulate, as a pure function from frame numbers to errors. It draws every frame."""
 
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, end_to_end
+from convpolar._base.capabilities import Use
 from convpolar._base.frames import Frames
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
-from convpolar._channels.channel import (
-    Channel,
-    drawn_frames,
-    gives_reads,
-    middle_frames,
-    traits_of,
-    trellis_of,
-)
-from convpolar._channels.copies import Copies
+from convpolar._channels.channel import Channel, drawn_frames, middle_frames, require, traits_of
 from convpolar._channels.detector import detected
-from convpolar._channels.llr import LLR
+from convpolar._channels.tilted import Mixture
 from convpolar._channels.traits import Traits
-from convpolar._codes.code import Code, lowered
-from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._codecs.codec import Codec, FrameErrors
 from convpolar._measurements.measurement import (
     Replay,
     Source,
     check_outputs_suit,
+    check_source,
     check_symbols_suit,
 )
-from convpolar._simulation.frame_errors import frame_errors, weighted_errors
-from convpolar._simulation.mixture import Mixture
 
 SAMPLINGS = ("plain", "importance")
 _BLOCKS_FOR_LISTS = 4
 """Decoded together, so that the few frames that reach a later stage fill its lanes."""
+_MOST_KEPT_USES = 1 << 25  # 256 MiB of samples.
 
 
 class Errors(NamedTuple):
-    """The wrong frames among `frames`: their numbers, their wrong bits, and whether detected."""
+    """The `FrameErrors` among `frames`, with their numbers in place of their rows."""
 
     frames: range
     numbers: Indices
@@ -48,13 +40,13 @@ class Errors(NamedTuple):
     seconds: float
     drawing_seconds: float
     weights: Floats | None = None
-    """Under importance sampling. A frame of no wrong bits then stands for its false accepts."""
+    failed_tries: Indices | None = None
 
 
 @dataclass(frozen=True)
 class Task:
     source: Source
-    decoder: Decoder
+    codec: Codec
     interleave: bool
     seed: int
     importance: bool = False
@@ -62,70 +54,64 @@ class Task:
     """For importance sampling, once it is found. The results do not depend on it but by chance."""
 
     def __post_init__(self) -> None:
-        source, model = self.source, self.decoder.channel
-        if self.importance and isinstance(source, Copies):
-            raise ValueError("importance sampling does not work with Copies")
-        if gives_reads(model) and (self.importance or self.interleave):
-            what = "importance sampling" if self.importance else "an interleaver"
-            raise ValueError(f"{what} does not work with insertions and deletions")
-        if isinstance(source, Channel):
-            check_outputs_suit(source, model)
-        if self.importance and not (isinstance(source, Channel) and trellis_of(source)):
-            raise ValueError(f"importance sampling needs a built-in channel model, not {source!r}")
-        if isinstance(source, Channel) and traits_of(source).bits != traits_of(model).bits:
+        source, model = self.source, self.codec.channel
+        if self.interleave:
+            require(model, Use.INTERLEAVER)
+        if self.importance:
+            check_source(source, Use.IMPORTANCE_SAMPLING)
+        if isinstance(source, Replay):
+            source.check_replay(self.codec.n, model)
+            return
+        check_outputs_suit(source, model)
+        if traits_of(source).bits != traits_of(model).bits:
             raise ValueError(
                 f"a use of {source!r} takes {source.bits_per_use} bits, and one of the decoder's "
                 f"channel {model.bits_per_use}"
             )
-        if isinstance(source, Replay):
-            source.check_replay(self.code.n, model)
-        elif traits_of(source).outputs == "symbols":
+        if traits_of(source).outputs == "symbols":
             check_symbols_suit(source, model)
         else:
             _check_filters(traits_of(source), traits_of(model), self.importance)
 
     @property
-    def code(self) -> Code:
-        return self.decoder.code
-
-    @property
     def channel(self) -> Channel:
-        """The source or, in a replay, the decoder's model of it."""
-        return self.source if isinstance(self.source, Channel) else self.decoder.channel
+        """The source or, in a replay, the codec's model of it."""
+        return self.source if isinstance(self.source, Channel) else self.codec.channel
 
     @cached_property
-    def last_decoder(self) -> Decoder:
+    def last_codec(self) -> Codec:
         """The one that gets the frames. Behind an interleaver, symbols are first made LLRs."""
-        own = self.decoder
-        if not self.interleave or traits_of(own.channel).bits == 1:
-            return own
-        return Decoder(own.code, LLR(), own.list_size, own.adaptive, arithmetic=own.arithmetic)
+        detects = self.interleave and self.codec.channel.bits_per_use > 1
+        return self.codec.on_llrs() if detects else self.codec
 
     @cached_property
     def trace_frames(self) -> int | None:
-        return self.source.frames(self.code.n) if isinstance(self.source, Replay) else None
+        return self.source.frames(self.codec.n) if isinstance(self.source, Replay) else None
 
     def __call__(self, frames: range) -> Errors:
-        began, stages, parts = time.perf_counter(), stages_of(self.last_decoder), []
-        size, drawing = block_frames(self.code.n), 0.0
-        step = size * (_BLOCKS_FOR_LISTS if stages.steps[1:] else 1)
+        began, drawing = time.perf_counter(), 0.0
+        size = block_frames(self.codec.n)
+        step = size * _BLOCKS_FOR_LISTS if self.codec.cost.lists[1:] else size
+        parts = []
         for start in range(frames.start // size * size, frames.stop, step):
             batch = range(max(start, frames.start), min(start + step, frames.stop))
             started = time.perf_counter()
-            messages, received, weights = self.frames(batch)
+            drawn = self.frames(batch)
             drawing += time.perf_counter() - started
-            if self.mixture:
-                rows, *rest = weighted_errors(self.last_decoder, messages, received, weights)
-            else:
-                rows, *rest = frame_errors(stages, messages, received, stages.decode(received))
-            parts.append((batch.start + rows, *rest))
-        numbers, bits, detected, *weighted = map(np.concatenate, zip(*parts, strict=True))
-        seconds = time.perf_counter() - began
-        return Errors(frames, numbers, bits, detected, seconds, drawing, *weighted)
+            errors = self._errors(*drawn)
+            parts.append(errors._replace(rows=batch.start + errors.rows))
+        fields: list[Any] = [
+            None if values[0] is None else np.concatenate(values)
+            for values in zip(*parts, strict=True)
+        ]
+        numbers, bits, detected, *others = fields
+        return Errors(
+            frames, numbers, bits, detected, time.perf_counter() - began, drawing, *others
+        )
 
     def frames(self, numbers: range) -> tuple[Bits, Frames, Floats]:
         """The messages, what arrives of them, and the weights of these frames."""
-        size = block_frames(self.code.n)
+        size = block_frames(self.codec.n)
         first, skipped = divmod(numbers.start, size)
         blocks = [self._draw(block, size) for block in range(first, -(-numbers.stop // size))]
         messages, received, weights = zip(*blocks, strict=True)
@@ -133,36 +119,53 @@ class Task:
         frames = Frames.joined(received)[wanted]
         return end_to_end(messages)[wanted], frames, end_to_end(weights)[wanted]
 
+    def first_frames(self, most: int) -> range:
+        """As many as there are, and as can be kept in memory."""
+        fitting = max(_MOST_KEPT_USES // self.codec.n, 100)
+        return range(min(most, self.trace_frames or most, fitting))
+
+    def noise(self, numbers: range) -> tuple[Bits, Frames]:
+        """The codewords and what arrives of them, for what is judged without decoding."""
+        messages, frames, _ = self.frames(numbers)
+        return self.codec.encode(messages), frames
+
     def codewords(self, rng: np.random.Generator, frames: int) -> tuple[Bits, Bits, Indices | None]:
         """Random messages, their codewords as they are sent, and the order of an interleaver."""
-        messages = random_bits(rng, frames, self.code.k)
-        sent = lowered(self.code).encode(messages)
+        messages = random_bits(rng, frames, self.codec.k)
+        sent = self.codec.encode(messages)
         if not self.interleave:
             return messages, sent, None
-        order = rng.permuted(np.broadcast_to(np.arange(self.code.n), sent.shape), axis=1)
+        order = rng.permuted(np.broadcast_to(np.arange(self.codec.n), sent.shape), axis=1)
         return messages, np.take_along_axis(sent, order, axis=1), order
 
     def received(self, outputs: Array, order: Indices | None) -> Frames:
-        """What the decoder gets of the `outputs` of a tilted channel."""
-        return self._in_order(middle_frames(self.decoder.channel, outputs, self.code.n), order)
+        """What the codec gets of the `outputs` of a tilted channel."""
+        return self._in_order(middle_frames(self.codec.channel, outputs, self.codec.n), order)
+
+    def _errors(self, messages: Bits, frames: Frames, weights: Floats) -> FrameErrors:
+        if not self.mixture:
+            return self.last_codec.errors(messages, frames)
+        kept = np.flatnonzero(weights)
+        errors = self.last_codec.weighted_errors(messages[kept], frames[kept], weights[kept])
+        return errors._replace(rows=kept[errors.rows])
 
     def _in_order(self, frames: Frames, order: Indices | None) -> Frames:
-        if self.last_decoder is not self.decoder:
-            frames = Frames(detected(self.decoder.channel, frames), frames.n)
+        if self.last_codec is not self.codec:
+            frames = Frames(detected(self.codec.channel, frames), frames.n)
         return frames.deinterleaved(order)
 
     def _draw(self, block: int, size: int) -> tuple[Bits, Frames, Floats]:
         rng, first = block_generator(self.seed, SIMULATION, block), block * size
         numbers = range(first, min(first + size, self.trace_frames or first + size))
-        (messages, sent, order), weights = self.codewords(rng, len(numbers)), np.ones(len(numbers))
-        if isinstance(self.source, Replay):
-            replayed = self.source.replayed(sent, numbers, self.decoder.channel)
-            return messages, self._in_order(replayed, order), weights
+        messages, sent, order = self.codewords(rng, len(numbers))
         if self.mixture:
             outputs, weights, _ = self.mixture.draw(sent, rng)
             return messages, self.received(outputs, order), weights
-        frames = drawn_frames(self.decoder.channel, sent, rng, self.source)
-        return messages, self._in_order(frames, order), weights
+        if isinstance(self.source, Replay):
+            frames = self.source.replayed(sent, numbers, self.codec.channel)
+        else:
+            frames = drawn_frames(self.codec.channel, sent, rng, self.source)
+        return messages, self._in_order(frames, order), np.ones(len(numbers))
 
 
 def _check_filters(source: Traits, model: Traits, importance: bool) -> None:

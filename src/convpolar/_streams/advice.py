@@ -21,10 +21,10 @@ from convpolar._formats.resolver import holds_outputs
 from convpolar._formats.samples.formats import BARE, HARD_FORMATS, READ_WHOLE
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._streams.carrier import Carrier
 from convpolar._streams.filtered_buffer import buffer_for
 from convpolar._streams.front_end import (
     HEAD_SAMPLES,
+    Carrier,
     Conditioner,
     Outputs,
     Settings,

@@ -1,74 +1,70 @@
 """The same bare frames in several files, decoded together."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import BinaryIO, cast
+from collections.abc import Iterator, Sequence
 
+from convpolar._base.capabilities import Kind, Use, refusal
 from convpolar._base.frames import Frames
-from convpolar._base.warning import option
-from convpolar._channels.channel import Channel, gives_reads
+from convpolar._channels.channel import Channel
 from convpolar._channels.copies import Copies, together
 from convpolar._decoding.decoder import Decoder, decode_frames
-from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed
-from convpolar._formats.samples.writer import SampleWriter
 from convpolar._formats.text import named_errors
-from convpolar._streams.advice import Options
 from convpolar._streams.front_end import Outputs
-from convpolar._streams.raw import finish, rows_of, unmuted, write_batch
+from convpolar._streams.raw import rows_of, unmuted
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.setting_up import frame_samples, front_end_for, model_for, opened
+from convpolar._streams.setting_up import Request, frame_samples, front_end_for, model_for
 
 
-def copies_of(channel: Channel | None, files: int, raw: bool, learn: bool) -> Copies:
-    if not raw or learn or channel is None:
-        raise ValueError(
-            f"several inputs are copies of the same bare frames: they need {option('raw')} and a "
-            f"channel, and cannot be used with {option('learn')}"
-        )
-    if gives_reads(channel):
-        raise ValueError(
-            "reads are not combined as copies; put them in one file, and all are tried"
-        )
-    if isinstance(channel, Copies) and len(channel.channels) != files:
-        raise ValueError(f"the channel has {len(channel.channels)} copies; give an input for each")
-    return channel if isinstance(channel, Copies) else Copies([channel] * files)
-
-
-def decode_copies(
-    feeds: Sequence[Feed],
-    decoder: Decoder,
-    typed: Options,
-    column: Column | Sequence[Column] | None,
-    writer: SampleWriter,
-    ok: BinaryIO | None,
-    on_loss: Callable[[range], None],
-) -> Recovery:
-    code, channel = decoder.code, cast(Copies, decoder.channel)
-    recovery, formats = Recovery(format="", channel=channel, raw=True), dict[str, None]()
+def decode_copies(feeds: Sequence[Feed], request: Request) -> Recovery:
+    channel = _copies_of(request, len(feeds))
+    decoder = request.decoder(channel)
+    recovery = Recovery(format="", channel=channel, raw=True)
+    formats: dict[str, None] = {}
 
     def batches(feed: Feed, model: Channel) -> Iterator[Frames]:
         with named_errors(feed.name):
-            given, reader = opened(feed, code, model, True, typed, column)
-            alone = Decoder(code, model_for(model, False, code, reader, given))
-            formats[given.format], receiver = None, Receiver(alone, 1, False)
+            given, reader = request.opened(feed, model)
+            formats[given.format] = None
+            alone = Decoder(request.code, model_for(model, False, request.code, reader, given))
             front = front_end_for(reader, alone, given, raw=True)
             rows = unmuted(rows_of(front, frame_samples(alone), "frame"))
-            yield from map(receiver.raw_frames, map(Outputs(model, given.invert), rows))
+            yield from map(
+                Receiver(alone, 1, False).raw_frames, map(Outputs(model, given.invert), rows)
+            )
 
     each = list(map(batches, feeds, channel.channels))
-    held: list[Frames | None] = [None] * len(feeds)  # The files' batches differ in size.
-    while any(held := [rest or next(one, None) for rest, one in zip(held, each, strict=True)]):
+    joint = (together(parts, channel.bits_per_use) for parts in _in_step(feeds, each))
+    request.write_messages((decode_frames(decoder, one, strict=True) for one in joint), recovery)
+    recovery.format = " and ".join(formats)
+    return recovery
+
+
+def _copies_of(request: Request, files: int) -> Copies:
+    channel = request.channel
+    if not request.raw or channel is None:
+        raise ValueError(refusal({Kind.COPIES}, Use.RECORDS))
+    if request.typed.learn:
+        raise ValueError(refusal({Kind.COPIES}, Use.LEARNING))
+    if not isinstance(channel, Copies):
+        return Copies([channel] * files)
+    if len(channel.channels) != files:
+        raise ValueError(f"the channel has {len(channel.channels)} copies; give an input for each")
+    return channel
+
+
+def _in_step(feeds: Sequence[Feed], each: list[Iterator[Frames]]) -> Iterator[list[Frames]]:
+    """The same frames of every file, whose own batches differ in size."""
+    held: list[Frames | None] = [None] * len(feeds)
+    done = 0
+    while any(held := [rest or next(file, None) for rest, file in zip(held, each, strict=True)]):
         if None in held:
             raise ValueError(
-                f"{feeds[held.index(None)].name} ends after {recovery.written:,} frames, and "
-                "another copy goes on; all must hold the same frames"
+                f"{feeds[held.index(None)].name} ends after {done:,} frames, and another copy goes "
+                "on; all must hold the same frames"
             )
         parts = list(filter(None, held))
         count = min(map(len, parts))
-        frames = together([one[:count] for one in parts], channel.bits_per_use)
-        write_batch(*decode_frames(decoder, frames, strict=True), writer, ok, recovery, on_loss)
-        held = [one[count:] for one in parts]
-    recovery.format = " and ".join(formats)
-    finish(writer, recovery)
-    return recovery
+        yield [part[:count] for part in parts]
+        held = [part[count:] for part in parts]
+        done += count

@@ -24,8 +24,8 @@ from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
 from convpolar._streams.raw import rows_of
+from convpolar._streams.reads import alphabet_for, write_strands
 from convpolar._streams.records import Framing
-from convpolar._streams.strands import alphabet_for, write_strands
 
 
 def encode_stream(

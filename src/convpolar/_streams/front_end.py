@@ -9,19 +9,45 @@ import numpy as np
 from convpolar._alignment.correlation import averaged
 from convpolar._base import checks
 from convpolar._base.arrays import Array, as_doubles
+from convpolar._base.capabilities import Kind
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._engine.leaves.quantising import negated
 from convpolar._formats.resolver import holds_outputs
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._streams.carrier import Carrier
 
 HEAD_SAMPLES = 1 << 19  # Kept for a second look: several records of a long code.
 _BLOCK = 64  # Values that share an estimate.
 _NEAR, _FAR, _PHASE = 2, 32, 8
 """Blocks on a side: to see where an offset changes, to know it to 2%, and a phase to 2 degrees."""
 _CERTAIN = 4  # Deviations.
+
+
+class Carrier(NamedTuple):
+    """What a complex channel's samples show of their phase, whatever the bits are.
+
+    They look the same after each of so many `turns` of a circle. Their power of that order has its
+    mean in the `direction`. With 1, no phase is looked for.
+    """
+
+    turns: int = 1
+    direction: complex = 1
+
+    @staticmethod
+    def of(channel: Channel | None) -> "Carrier | None":
+        """None if the channel takes real samples."""
+        traits = channel and traits_of(channel)
+        if not traits or not traits.is_complex:
+            return None
+        if not traits.modulation or Kind.KNOWN_START in traits.kinds:
+            return Carrier()
+        turns = 2 * traits.modulation.dimensions
+        taps = traits.equaliser.link.pulse if traits.equaliser else traits.taps
+        moment = np.mean(traits.modulation.points**turns) * (
+            1 if taps is None else np.sum(taps**turns)
+        )
+        return Carrier(turns, complex(np.exp(1j * np.angle(moment))))
 
 
 class Settings(NamedTuple):

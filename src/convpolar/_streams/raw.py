@@ -1,18 +1,15 @@
 """Bare frames, as other tools send them: no records, and no search."""
 
-from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from collections.abc import Iterator
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Flags
+from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._base.warning import warn
 from convpolar._decoding.decoder import decode_frames
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._formats.samples.writer import SampleWriter
 from convpolar._streams.front_end import FrontEnd
 from convpolar._streams.receiver import Receiver
-from convpolar._streams.recovery import Recovery
 
 _FIRST_USES, _MOST_USES = 1 << 15, 1 << 20  # Batches double, so that the first output comes soon.
 
@@ -48,14 +45,8 @@ def unmuted(batches: Iterator[Array]) -> Iterator[Array]:
     yield from batches
 
 
-def write_messages(
-    batches: Iterator[Array],
-    receiver: Receiver,
-    writer: SampleWriter,
-    ok: BinaryIO | None,
-    recovery: Recovery,
-    on_loss: Callable[[range], None],
-) -> None:
+def raw_messages(batches: Iterator[Array], receiver: Receiver) -> Iterator[tuple[Bits, Flags]]:
+    """And which are `ok`. The receiver learns from them, if it is to."""
     for values in batches:
         frames = receiver.raw_frames(values)
         messages, passed = decode_frames(receiver.decoder, frames, strict=True)
@@ -66,31 +57,4 @@ def write_messages(
         elif not passed.any() and (generic := receiver.generic(frames)):
             messages, passed = generic
             receiver.note(messages[passed], frames[passed])
-        write_batch(messages, passed, writer, ok, recovery, on_loss)
-    finish(writer, recovery)
-
-
-def write_batch(
-    messages: Array,
-    passed: Flags,
-    writer: SampleWriter,
-    ok: BinaryIO | None,
-    recovery: Recovery,
-    on_loss: Callable[[range], None],
-) -> None:
-    writer.write(messages)
-    if ok:
-        ok.write(b"".join(b"1\n" if one else b"0\n" for one in passed))
-        ok.flush()
-    edges = np.flatnonzero(np.diff(passed, prepend=True, append=True)) + recovery.written
-    for first, end in edges.reshape(-1, 2).tolist():
-        on_loss(range(first, end))
-    recovery.written += len(passed)
-    recovery.lost += int((~passed).sum())
-    recovery.any_verified = recovery.lost < recovery.written
-
-
-def finish(writer: SampleWriter, recovery: Recovery) -> None:
-    writer.close()
-    recovery.ended = True
-    recovery.intact = recovery.any_verified and not recovery.lost
+        yield messages, passed

@@ -1,14 +1,17 @@
-"""From the options of `decode` to a reader, a model and a decoder."""
+"""From the options of `decode` to a reader, a model, a decoder and a writer."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array
+from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.channel import Channel, traits_of
+from convpolar._channels.traits import Traits
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT, Waveform
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -17,63 +20,98 @@ from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED, longest_safe_lis
 from convpolar._fitting.learning import first_model, generic_channel
 from convpolar._formats.columns import Column, checked_columns
 from convpolar._formats.feed import Feed
-from convpolar._formats.resolver import holds_outputs, stream_format
+from convpolar._formats.resolver import (
+    FRAME_SUFFIXES,
+    format_to_write,
+    holds_outputs,
+    stream_format,
+)
 from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
+from convpolar._formats.samples.writer import SampleWriter
 from convpolar._streams.advice import Options, first_frames, sound_frames
-from convpolar._streams.carrier import Carrier
-from convpolar._streams.front_end import Conditioner, FrontEnd, Outputs, Settings
+from convpolar._streams.front_end import Carrier, Conditioner, FrontEnd, Outputs, Settings
+from convpolar._streams.recovery import Recovery
 
 _SHORTEST_MIXED_RAW_CRC = 24
 """Unlike records, bare frames have no CRC-32 to catch a false accept of min-sum."""
 
 
-def opened(
-    feed: Feed,
-    code: Code,
-    own: Channel | None,
-    raw: bool,
-    typed: Options,
-    column: Column | Sequence[Column] | None,
-) -> tuple[Options, SampleReader]:
-    """The `typed` options once they are checked and have a format, and what reads by them."""
-    format, invert, offset, samples_per_bit, learn = typed
-    step = traits_of(own).samples_per_bit if own else 1
-    samples_per_bit = checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT)
-    if step > 1 and samples_per_bit not in (1, step):
-        raise ValueError(f"the channel's filter takes {step} samples a bit, not {samples_per_bit}")
-    samples_per_bit = samples_per_bit if step == 1 else 1  # They are for the filter to weigh.
-    given = Options(
-        stream_format(format or None, feed, own, raw),
-        checks.flag("invert", invert),
-        checks.real("offset", offset, -1e12, 1e12),
-        samples_per_bit,
-        checks.flag("learn", learn),
-    )
-    if given.format in HARD_FORMATS and (offset or samples_per_bit > 1):
-        raise ValueError(f"an offset and several samples a bit are for samples, not {given.format}")
-    uses = traits_of(own).uses(code.n) if own else code.n
-    reader = SampleReader(
-        feed, given.format, uses * samples_per_bit * step, checked_columns(column)
-    )
-    return given, reader
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `decode_stream`."""
 
+    sink: BinaryIO
+    code: Code
+    given_channel: Channel | None
+    list_size: int | None
+    arithmetic: str | None
+    typed: Options
+    column: Column | Sequence[Column] | None
+    raw: bool
+    message_format: str | None
+    ok: BinaryIO | None
+    workers: int | None
+    on_loss: Callable[[range], None]
+    on_progress: Callable[[Recovery], None] | None
 
-def decoder_for(
-    code: Code,
-    model: Channel,
-    list_size: int | None,
-    arithmetic: str | None,
-    raw: bool,
-    workers: int | None,
-) -> Decoder:
-    if arithmetic is None:
-        safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if raw else 1)
-        # A plan tried long lists in min-sum on its own model only.
-        tried = model is code.channel and code.settings.get("arithmetic") == "mixed-lists"
-        arithmetic = ("mixed-lists" if tried else "mixed") if safe else "exact"
-    size = usual_list_size(code, model) if list_size is None else list_size
-    return Decoder(code, model, size, workers=workers, arithmetic=arithmetic)
+    @property
+    def channel(self) -> Channel | None:
+        return self.given_channel or self.code.channel
+
+    def opened(self, feed: Feed, channel: Channel | None) -> tuple[Options, SampleReader]:
+        """The `typed` options once they are checked and have a format, and what reads by them."""
+        format, invert, offset, samples_per_bit, learn = self.typed
+        traits = traits_of(channel) if channel else Traits()
+        averaged = checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT)
+        weighed = traits.samples_per_bit  # By the channel's filter.
+        if weighed > 1 and averaged not in (1, weighed):
+            raise ValueError(f"the channel's filter takes {weighed} samples a bit, not {averaged}")
+        given = Options(
+            stream_format(format or None, feed, channel, self.raw),
+            checks.flag("invert", invert),
+            checks.real("offset", offset, -1e12, 1e12),
+            averaged if weighed == 1 else 1,
+            checks.flag("learn", learn),
+        )
+        if given.format in HARD_FORMATS and (offset or given.samples_per_bit > 1):
+            raise ValueError(
+                f"an offset and several samples a bit are for samples, not {given.format}"
+            )
+        length = traits.uses(self.code.n) * given.samples_per_bit * weighed
+        return given, SampleReader(feed, given.format, length, checked_columns(self.column))
+
+    def decoder(self, model: Channel) -> Decoder:
+        code, arithmetic = self.code, self.arithmetic
+        if arithmetic is None:
+            safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if self.raw else 1)
+            # A plan tried long lists in min-sum on its own model only.
+            tried = model is code.channel and code.settings.get("arithmetic") == "mixed-lists"
+            arithmetic = ("mixed-lists" if tried else "mixed") if safe else "exact"
+        size = usual_list_size(code, model) if self.list_size is None else self.list_size
+        decoder = Decoder(code, model, size, workers=self.workers, arithmetic=arithmetic)
+        if self.raw or self.list_size is not None:  # Records have a CRC-32 of their own.
+            _check_list(decoder)
+        return decoder
+
+    def write_messages(self, batches: Iterable[tuple[Bits, Flags]], recovery: Recovery) -> None:
+        """Bare messages, with which of them are `ok`."""
+        kind = format_to_write(self.message_format, self.sink, FRAME_SUFFIXES)
+        writer = SampleWriter(self.sink, kind, True, self.code.k)
+        for messages, passed in batches:
+            writer.write(messages)
+            if self.ok:
+                self.ok.write(b"".join(b"1\n" if one else b"0\n" for one in passed))
+                self.ok.flush()
+            edges = np.flatnonzero(np.diff(passed, prepend=True, append=True)) + recovery.written
+            for first, end in edges.reshape(-1, 2).tolist():
+                self.on_loss(range(first, end))
+            recovery.written += len(passed)
+            recovery.lost += int((~passed).sum())
+            recovery.any_verified = recovery.lost < recovery.written
+        writer.close()
+        recovery.ended = True
+        recovery.intact = recovery.any_verified and not recovery.lost
 
 
 def front_end_for(
@@ -97,7 +135,7 @@ def frame_samples(decoder: Decoder) -> int:
     return traits.uses(decoder.code.n) * traits.samples_per_bit
 
 
-def check_list(decoder: Decoder) -> None:
+def _check_list(decoder: Decoder) -> None:
     share, code = stages_of(decoder).noise_accepted(), decoder.code
     if code.crc and decoder.list_size > 1 and share > MOST_NOISE_ACCEPTED:
         warn(

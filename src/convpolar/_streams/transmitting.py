@@ -8,10 +8,10 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
-from convpolar._base.capabilities import Use
+from convpolar._base.capabilities import Kind, Use
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import ordered_map, worker_count
-from convpolar._channels.channel import Channel, gives_reads, require, traits_of
+from convpolar._channels.channel import Channel, require, traits_of
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import (
     OUTPUT_SUFFIXES,
@@ -24,7 +24,7 @@ from convpolar._formats.resolver import (
 from convpolar._formats.samples.formats import BARE
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._streams.strands import check_for_reads, transmit_strands
+from convpolar._streams.reads import checked_for_reads, transmit_strands
 
 _CHUNK_BYTES = 1 << 17  # Each has its own random numbers, so another size changes the output.
 _OVERLAP_BYTES = 1
@@ -72,10 +72,10 @@ def transmit_stream(
     """
     checks.instance("channel", channel, Channel)
     seed, threads = checks.integer("seed", seed, 0, checks.MAX_SEED), worker_count(workers)
-    if gives_reads(channel) or names_fasta(format):
+    if Kind.READS in traits_of(channel).kinds or names_fasta(format):
         given = {"format": format, "source_format": source_format}
         others = {name: one and not names_fasta(one) for name, one in given.items()}
-        transmit_strands(Feed(source), sink, check_for_reads(channel, True, others), seed)
+        transmit_strands(Feed(source), sink, checked_for_reads(channel, others), seed)
         return
     require(channel, Use.TRANSMIT)
     kind = format_to_write(format, sink, OUTPUT_SUFFIXES, channel)

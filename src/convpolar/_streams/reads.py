@@ -1,55 +1,50 @@
 """Codewords as strands, and reads back to messages. Each is bare: a frame with a name."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import BinaryIO
 
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Indices, symbol_labels, symbol_numbers
+from convpolar._base.capabilities import Kind, Use, check_use
+from convpolar._base.frames import Frames
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import interruptibly
 from convpolar._base.warning import option
-from convpolar._channels.channel import Channel, frames_of, gives_reads
+from convpolar._channels.channel import Channel, frames_of, require, traits_of
 from convpolar._channels.letters import alphabet_of
+from convpolar._codecs.several_reads import SeveralReads, turns_of
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, warn_of_misfit
-from convpolar._decoding.strands import StrandDecoder, turns_of
+from convpolar._decoding.decoder import warn_of_misfit
 from convpolar._formats.fasta import Sequences, clusters_of, fasta_of, read_sequences
 from convpolar._formats.feed import Feed
+from convpolar._formats.resolver import names_fasta
 from convpolar._formats.samples.formats import MOST_MEBIBYTES
-from convpolar._formats.samples.writer import SampleWriter
 from convpolar._formats.text import named_errors, shown, unpacked
-from convpolar._streams.raw import finish, write_batch
 from convpolar._streams.recovery import Recovery
+from convpolar._streams.setting_up import Request
 
 _CHECKED_STRANDS = 64  # Enough to see whether names group the reads rightly.
 
 
-def check_for_reads(channel: Channel | None, raw: bool, others: Mapping[str, object]) -> Channel:
-    if channel is None or not gives_reads(channel):
+def checked_for_reads(channel: Channel | None, others: Mapping[str, object]) -> Channel:
+    """`others` are options that must not be given."""
+    if channel is None or Kind.READS not in traits_of(channel).kinds:
         raise ValueError(
             f"reads need a channel with insertions and deletions, such as "
             f"{option('channel', 'indel:p_insert=0.01,p_delete=0.02,p_substitute=0.02,alphabet=4')}"
         )
-    _check_raw(raw)
     if names := [option(name, ...).rstrip("=") for name, value in others.items() if value]:
         raise ValueError(f"{' and '.join(names)} cannot be used with insertions and deletions")
     return channel
 
 
-def _check_raw(raw: bool) -> None:
-    if not raw:
-        raise ValueError(
-            "strands and their reads are bare frames, because nothing would mark the ends of those "
-            f"in a stream; give {option('raw')} and {option('format', 'fasta')}"
-        )
-
-
 def alphabet_for(code: Code, raw: bool) -> int:
     """Bases, unless the code is for insertions and deletions of bits."""
-    _check_raw(raw)
-    if code.channel and gives_reads(code.channel):
+    if not raw:
+        check_use({Kind.READS}, Use.RECORDS)
+    if code.channel and Kind.READS in traits_of(code.channel).kinds:
         return 2 * code.channel.bits_per_use
     if code.n % 2:
         raise ValueError(f"a base takes 2 bits, and n = {code.n} is odd")
@@ -83,32 +78,37 @@ def transmit_strands(feed: Feed, sink: BinaryIO, channel: Channel, seed: int) ->
         sink.write(fasta_of([read], len(labels), [f"{name}/{seed}"]))
 
 
-def decode_reads(
-    feed: Feed,
-    decoder: Decoder,
-    writer: SampleWriter,
-    ok: BinaryIO | None,
-    on_loss: Callable[[range], None],
-) -> Recovery:
+def decode_reads(feeds: Sequence[Feed], request: Request) -> Recovery:
     """Write a message for each strand."""
-    found, reads = sequences_in(feed, decoder.channel)
-    (owners, count), strands = clusters_of(found), StrandDecoder(decoder, reads)
-    warn_of_misfit(decoder, frames_of(decoder.channel, reads[:1000], decoder.code.n)[0])
-    _check_names(found, owners, strands)
-    messages, passed, _ = strands.decode(owners, count)
-    recovery = Recovery(format=found.format, channel=decoder.channel, raw=True)
-    write_batch(messages, passed, writer, ok, recovery, on_loss)
-    finish(writer, recovery)
+    format, invert, offset, samples_per_bit, learn = request.typed
+    others = {"column": request.column is not None, "invert": invert, "offset": offset}
+    others["samples_per_bit"] = samples_per_bit != 1
+    others["format"] = format not in ("", "text") and not names_fasta(format)
+    channel = checked_for_reads(request.channel, others)
+    if not request.raw:
+        require(channel, Use.RECORDS)
+    if learn:
+        require(channel, Use.LEARNING)
+    decoder = request.decoder(channel)
+    found, symbols = sequences_in(feeds[0], channel)
+    owners, count = clusters_of(found)
+    warn_of_misfit(decoder, frames_of(channel, symbols[:1000], decoder.code.n)[0])
+    codec = SeveralReads(decoder)
+    reads = Frames(symbols, decoder.code.n)
+    _check_names(found, reads, owners, codec)
+    messages, passed, _ = codec.decode_reads(reads, owners, count)
+    recovery = Recovery(format=found.format, channel=channel, raw=True)
+    request.write_messages([(messages, passed)], recovery)
     return recovery
 
 
-def _check_names(found: Sequences, owners: Indices, strands: StrandDecoder) -> None:
+def _check_names(found: Sequences, reads: Frames, owners: Indices, codec: SeveralReads) -> None:
     """If names that differ in a last number were of different strands, all but one would vanish."""
     seconds = np.flatnonzero(turns_of(owners) > 0)[:_CHECKED_STRANDS]
     if not len(seconds):
         return
     rows = np.flatnonzero(np.isin(owners, owners[seconds]))[: 2 * _CHECKED_STRANDS]
-    messages, ok, _ = interruptibly(lambda: strands.attempt(rows))
+    messages, ok, _ = interruptibly(lambda: codec.attempt(reads[rows]))
     order = np.flatnonzero(ok)[np.argsort(owners[rows[ok]], kind="stable")]
     pairs = np.column_stack([order[:-1], order[1:]])
     pairs = pairs[owners[rows[pairs[:, 0]]] == owners[rows[pairs[:, 1]]]]

@@ -1,0 +1,127 @@
+"""All that the simulator knows of a code. A rival stands beside ours as one, and others wrap it."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Bits, Flags, Floats, Indices
+from convpolar._base.frames import Frames
+from convpolar._channels.channel import Channel
+from convpolar._channels.detector import deinterleaved_llrs, interleaved
+from convpolar._formats.results_file import UNNAMED, Parameter
+
+
+class Cost(NamedTuple):
+    frame_work: int
+    """Nominal multiply-adds for a frame that the first stage settles."""
+    lists: tuple[int, ...] = (1,)
+    """The paths of each stage. A frame goes on to the next if it fails."""
+
+
+class Received(NamedTuple):
+    messages: Bits
+    ok: Flags
+    failed_tries: Indices | None = None
+    """For each frame, if the codec counts them."""
+
+
+class FrameErrors(NamedTuple):
+    """The lost frames of a batch: their rows, their wrong bits, and whether they were not `ok`."""
+
+    rows: Indices
+    bits: Indices
+    detected: Flags
+    weights: Floats | None = None
+    """Under importance sampling. A frame of no wrong bits then stands for its false accepts."""
+    failed_tries: Indices | None = None
+    """As in `Received`, for all frames."""
+
+
+class Codec(ABC):
+    """It sends `k` bits in `n`, and decodes outputs of `channel`. Threads share it."""
+
+    delivers_guesses = True
+    """Whether a message that is right counts as delivered, even if it is not `ok`."""
+
+    def __init__(self, n: int, k: int, channel: Channel, cost: Cost) -> None:
+        self.n, self.k, self.channel, self.cost = n, k, channel, cost
+
+    @abstractmethod
+    def digest(self) -> str:
+        """Identifies the code in stored results, so it must never change."""
+
+    @abstractmethod
+    def encode(self, messages: Bits) -> Bits: ...
+
+    @abstractmethod
+    def decode(self, frames: Frames) -> Received: ...
+
+    def settings(self) -> list[Any]:
+        """Those that identify the decoder, as `digest` does the code."""
+        return []
+
+    def parameters(self) -> dict[str, Parameter]:
+        """What a result says of the codec."""
+        sizes = {"n": self.n, "k": self.k, "rate": self.k / self.n}
+        names = {"family": type(self).__name__, "code": f"{UNNAMED}{self.digest()[:8]}"}
+        usual = {"systematic": "no", "adaptive": "no", "arithmetic": "exact"}
+        return {**sizes, **names, **usual, "list_size": self.cost.lists[-1]}
+
+    def errors(self, messages: Bits, frames: Frames) -> FrameErrors:
+        decoded, ok, failed_tries = self.decode(frames)
+        bits = (decoded ^ messages).sum(axis=1, dtype=np.int64)
+        if not self.delivers_guesses:
+            bits[~ok] = self.k
+        rows = np.flatnonzero(bits)
+        return FrameErrors(rows, bits[rows], ~ok[rows], failed_tries=failed_tries)
+
+    def weighted_errors(self, messages: Bits, frames: Frames, weights: Floats) -> FrameErrors:
+        """Of frames whose `weights` are all above 0."""
+        errors = self.errors(messages, frames)
+        return errors._replace(weights=weights[errors.rows])
+
+    def on_llrs(self) -> "Codec":
+        """The same, for what a detector makes of symbols behind a random interleaver."""
+        raise ValueError(f"{type(self).__name__} cannot decode behind a detector of symbols")
+
+    def with_list(self, list_size: int) -> "Codec":
+        """A cheaper one that loses the same kind of frame, for the pilot of importance sampling."""
+        return self
+
+    def warm_ups(self) -> tuple[list[Any], list["Codec"]]:
+        """Tiny codecs that compile what this one needs, after values that are equal if they are."""
+        return [], []
+
+
+class Wrapper(Codec):
+    """A codec around another, of the same size."""
+
+    def __init__(self, inner: Codec, channel: Channel | None = None) -> None:
+        super().__init__(inner.n, inner.k, channel or inner.channel, inner.cost)
+        self.inner = inner
+
+    def digest(self) -> str:
+        return self.inner.digest()
+
+    def encode(self, messages: Bits) -> Bits:
+        return self.inner.encode(messages)
+
+    def settings(self) -> list[Any]:
+        return [type(self).__name__, *self.inner.settings()]
+
+    def parameters(self) -> dict[str, Parameter]:
+        return self.inner.parameters()
+
+
+class BehindDetector(Wrapper):
+    """A fixed interleaver, and a detector for `channel` in front of a codec that takes LLRs."""
+
+    def encode(self, messages: Bits) -> Bits:
+        return interleaved(self.inner.encode(messages))
+
+    def decode(self, frames: Frames) -> Received:
+        return self.inner.decode(deinterleaved_llrs(self.channel, frames))
+
+    def errors(self, messages: Bits, frames: Frames) -> FrameErrors:
+        return self.inner.errors(messages, deinterleaved_llrs(self.channel, frames))

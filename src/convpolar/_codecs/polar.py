@@ -1,0 +1,135 @@
+"""A `Code` and its `Decoder` as a codec."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from convpolar._base import checks
+from convpolar._base.arrays import Bits, Floats, Indices
+from convpolar._base.frames import Frames
+from convpolar._channels.llr import LLR
+from convpolar._codecs.codec import Codec, Cost, FrameErrors, Received
+from convpolar._codes.code import Code, definition_of, lowered
+from convpolar._decoding.decoder import Decoder, decode_frames, stages_of
+from convpolar._decoding.engines import is_demapped
+from convpolar._decoding.stages import Decisions, Retry
+from convpolar._formats.results_file import Parameter
+
+_SHORTEST_MODELLED_CRC, _SHORTEST_MODELLED_WORD = 8, 64
+"""From here on, false accepts are too rare to sample, and wrong words are as good as random."""
+
+
+class PolarCodec(Codec):
+    """It decodes on the calling thread."""
+
+    def __init__(self, decoder: Decoder) -> None:
+        stages = stages_of(decoder)
+        cost = Cost(stages.frame_work, tuple(stage.list_size for stage in stages.steps))
+        super().__init__(decoder.code.n, decoder.code.k, decoder.channel, cost)
+        self.decoder = decoder
+
+    def digest(self) -> str:
+        return definition_of(self.decoder.code).digest.hex()
+
+    def settings(self) -> list[Any]:
+        decoder = self.decoder
+        arithmetic = [] if decoder.arithmetic == "exact" else [decoder.arithmetic]
+        return [decoder.list_size, decoder.adaptive, *arithmetic]
+
+    def parameters(self) -> dict[str, Parameter]:
+        code = self.decoder.code
+        return super().parameters() | {
+            **{name: getattr(code, name) for name in ("family", "crc", "order", "rate_matching")},
+            "method": code.settings.get("method"),
+            "precoder": oct(code.precoder) if code.precoder else None,
+            "systematic": "yes" if code.systematic else "no",
+            "design_seed": _whole(code.settings.get("seed")),
+            "design_frames": _whole(code.settings.get("frames")),
+            "adaptive": "yes" if self.decoder.adaptive else "no",
+            "arithmetic": self.decoder.arithmetic,
+        }
+
+    def encode(self, messages: Bits) -> Bits:
+        return lowered(self.decoder.code).encode(messages)
+
+    def decode(self, frames: Frames) -> Received:
+        return Received(*decode_frames(self.decoder, frames, strict=True))
+
+    def errors(self, messages: Bits, frames: Frames) -> FrameErrors:
+        return self._errors_in(stages_of(self.decoder).decode(frames), messages, frames)
+
+    def weighted_errors(self, messages: Bits, frames: Frames, weights: Floats) -> FrameErrors:
+        """False accepts of early stages count by their probability."""
+        code, stages = self.decoder.code, stages_of(self.decoder)
+        decisions = stages.decode(frames)
+        errors = self._errors_in(decisions, messages, frames)
+        bits = np.zeros(len(frames), np.int64)
+        bits[errors.rows] = errors.bits
+        detected = np.zeros(len(frames), np.bool_)
+        detected[errors.rows] = errors.detected
+        expected = np.zeros(len(frames))
+        modelled = code.crc_bits >= _SHORTEST_MODELLED_CRC and code.k >= _SHORTEST_MODELLED_WORD
+        if modelled and stages.steps[1:]:
+            expected = self._exposed_words(frames, decisions.retries) / 2**code.crc_bits
+            # Those that happened are among the expected already.
+            bits[self._false_accepts(decisions, errors, messages, frames)] = 0
+        shares = np.where(bits > 0, 1, -np.expm1(-expected))
+        rows = np.flatnonzero(shares)
+        return FrameErrors(rows, bits[rows], detected[rows], (shares * weights)[rows])
+
+    def on_llrs(self) -> Codec:
+        old = self.decoder
+        return PolarCodec(
+            Decoder(old.code, LLR(), old.list_size, old.adaptive, arithmetic=old.arithmetic)
+        )
+
+    def with_list(self, list_size: int) -> Codec:
+        old = self.decoder
+        return PolarCodec(Decoder(old.code, old.channel, list_size, arithmetic=old.arithmetic))
+
+    def warm_ups(self) -> tuple[list[Any], list[Codec]]:
+        code, model = self.decoder.code, self.channel
+        family = "convolutional" if lowered(code).convolutional else "polar"
+        order = "interleaved" if is_demapped(code, model) else "bit-reversed"
+        constraints = {6: [5]} if len(lowered(code).parities) else None
+        n = math.lcm(8, model.bits_per_use)
+        tiny = Code(n, [5, 7], family, None, order, constraints=constraints)
+        kernels = sorted({(min(size, 2), kind) for size, kind in stages_of(self.decoder).steps})
+        decoders = (Decoder(tiny, model, size, arithmetic=kind) for size, kind in kernels)
+        return [repr(tiny), tiny.constraints, kernels], list(map(PolarCodec, decoders))
+
+    def _errors_in(self, decisions: Decisions, messages: Bits, frames: Frames) -> FrameErrors:
+        """Only the wrong words are judged, which is far cheaper than `decode`."""
+        stages = stages_of(self.decoder)
+        differences = stages.code.payloads(decisions.words) ^ messages
+        rows = np.flatnonzero(differences.max(axis=1))
+        ok = stages.verdicts.ok(decisions.words[rows], decisions.tied[rows], frames[rows])
+        return FrameErrors(rows, differences[rows].sum(axis=1, dtype=np.int64), ~ok)
+
+    def _false_accepts(
+        self, decisions: Decisions, errors: FrameErrors, messages: Bits, frames: Frames
+    ) -> Indices:
+        """The rows in which an early stage took a word that is less likely than the sent one."""
+        stages, retries = stages_of(self.decoder), decisions.retries
+        rows = errors.rows[~errors.detected]
+        if len(retries) == len(stages.steps) - 1:
+            rows = np.setdiff1d(rows, retries[-1].rows)  # These reached the last stage.
+        taken, right = (
+            stages.likelihood.log_likelihood(self.encode(payloads[rows]), frames[rows])
+            for payloads in (stages.code.payloads(decisions.words), messages)
+        )
+        return np.asarray(rows[taken < right])
+
+    def _exposed_words(self, frames: Frames, retries: list[Retry]) -> Floats:
+        """For each frame, the wrong words that would have ended its decoding by passing the CRC."""
+        stages, counts = stages_of(self.decoder), np.zeros(len(frames))
+        for number, (rows, words, failed) in enumerate(retries):
+            caught, _ = stages.unreliable(frames[rows], words, np.flatnonzero(failed), number)
+            counts[np.setdiff1d(rows[failed], rows[caught])] += stages.steps[number].list_size
+        return counts
+
+
+def _whole(setting: object) -> int | None:
+    """Settings are free text in a code file."""
+    return setting if type(setting) is int and 0 <= setting <= checks.MAX_SEED else None
