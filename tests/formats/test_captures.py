@@ -104,6 +104,17 @@ def test_a_random_capture_comes_back(folder, name, hidden, seed, step, sigma):
     assert hidden or capture.sequences.alignment.delay == before
 
 
+@pytest.mark.parametrize("dtype", ["<f4", "<f8"])
+def test_an_odd_number_of_real_samples_is_not_taken_for_i_and_q(tmp_path, dtype):
+    rng = np.random.default_rng(0)
+    sent = rng.integers(0, 2, 1500, np.uint8)
+    sent.tofile(tmp_path / "sent.bin")
+    samples = np.pad(np.repeat(1 - 2.0 * sent, 2), (100, 101))
+    rng.normal(samples, 0.1).astype(dtype).tofile(tmp_path / "x.bin")
+    capture = cp.read_capture(tmp_path / "sent.bin", tmp_path / "x.bin")
+    assert capture.alignment.startswith("a delay of 100 samples; 2 samples a bit")
+
+
 @pytest.mark.parametrize("name", WRITERS)
 def test_read_samples_gives_the_values_in_their_own_units(tmp_path, name):
     values = SAMPLES[:500] + 1j * SAMPLES[500:1000] if name in COMPLEX else SAMPLES[:500]

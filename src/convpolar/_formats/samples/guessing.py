@@ -37,7 +37,9 @@ def _following(raw: bytes, signs: Array) -> str | None:
     """The bytes of floats follow the `signs` as integers too."""
     floats = [kind for kind in _FLOATS if looks_like_floats(raw, kind)]
     for kinds in (floats, _INTEGERS):
-        tried = {kind: found for kind in kinds if (found := _as_stored(raw, kind))[0]}
+        # Real values that leave half a pair over are no I and Q, however well those would follow.
+        whole_first = sorted(kinds, key=lambda kind: len(raw) % BARE[kind].size > 0)
+        tried = {kind: found for kind in whole_first if (found := _as_stored(raw, kind))[0]}
         ratios = {
             kind: _signal_to_noise(_values(raw, stored), signs) * _PREFERENCE**rank
             for rank, (kind, (stored, _)) in enumerate(tried.items())
