@@ -18,8 +18,7 @@ from convpolar._base.cluster import executor
 from convpolar._base.progress import Bar
 from convpolar._codecs.polar import PolarCodec
 from convpolar._formats.store import Store
-from convpolar._simulation.error_counter import Limits
-from convpolar._simulation.run import run
+from convpolar._simulation.run import Limits, run
 from convpolar._simulation.task import Errors, Task
 
 WORKERS, FRAMES_A_SECOND, RAMP, SECONDS = 200, 20_000, 20, 30

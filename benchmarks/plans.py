@@ -15,7 +15,7 @@ from convpolar._base.warning import quietly
 from convpolar._planning.counting import Counter
 from convpolar._plotting import figures
 from convpolar._plotting.plans import draw_plan
-from convpolar._simulation.intervals import clopper_pearson
+from convpolar._simulation.result import clopper_pearson
 
 SIZES = {
     "ble_1m": (1024, 512),

@@ -11,9 +11,8 @@ from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, seconds
 
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
-from convpolar._planning.links import link_for
 from convpolar._planning.schemes import Scheme, designs_for, tilted
-from convpolar._planning.trials import Trials
+from convpolar._planning.trials import Trials, link_for
 from convpolar._simulation.paired import Ratio
 
 N, K = 1024, 512

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from measuring import chosen, cp, np
 
-from convpolar._simulation.intervals import clopper_pearson
+from convpolar._simulation.result import clopper_pearson
 
 
 def reconciled(decoder, channel, count, seed=1):

@@ -13,7 +13,7 @@ from convpolar._codecs.polar import PolarCodec
 from convpolar._kernels.bcjr import posterior_llrs
 from convpolar._planning.comparison import block_code_counter
 from convpolar._plotting import figures
-from convpolar._simulation.intervals import clopper_pearson
+from convpolar._simulation.result import clopper_pearson
 from convpolar._simulation.task import Task
 
 N, CRC, LIST = 256, "crc11", 8

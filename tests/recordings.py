@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy.io import savemat, wavfile
 
+import convpolar as cp
+from convpolar._alignment.capture import measured_in
+
 
 def parts(values):
     return np.column_stack([values.real, values.imag]) if np.iscomplexobj(values) else values
@@ -65,3 +68,7 @@ COMPLEX = {
     "iq.txt": np.savetxt, "iq.csv": table("t;I;Q", ";"),
 }  # fmt: skip
 WRITERS = REAL | COMPLEX
+
+
+def read_pair(sent, received):
+    return measured_in(cp.read_capture(sent, received))

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from recordings import read_pair
 from support import GILBERT, SEEDS
 
 import convpolar as cp
 from convpolar._alignment.correlation import correlation
 from convpolar._alignment.pairs import aligned
-from convpolar._formats.measurements import _read_pair
 from convpolar._measurements.trace import packet_bits
 
 SENT = np.random.default_rng(0).integers(0, 2, 6000, np.uint8)
@@ -161,7 +161,7 @@ def test_the_optical_captures(third_party, number, delay):
     sent, received = (
         third_party / "optical" / name for name in (f"sent{number}.csv", f"received{number}.bin")
     )
-    capture = _read_pair(sent, received)
+    capture = read_pair(sent, received)
     said, pattern = capture.sequences.alignment, np.loadtxt(sent, np.uint8)
     assert (said.delay, said.inverted, said.slips) == (delay, True, ())
     assert capture.sequences.read_as.startswith("int8")
@@ -171,7 +171,7 @@ def test_the_optical_captures(third_party, number, delay):
 @pytest.mark.parametrize("name", ["az02", "irazu", "tigrisat", "us01"])
 def test_the_satellites(third_party, name):
     files = (third_party / "satellites" / f"{name}_{part}" for part in ("tx.txt", "rx.f32"))
-    said = _read_pair(*files).sequences.alignment
+    said = read_pair(*files).sequences.alignment
     assert (said.delay, said.inverted, said.left_out) == (0, True, 0)
     assert said.offset or name not in ("us01", "az02")
 

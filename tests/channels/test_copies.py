@@ -10,7 +10,7 @@ import pytest
 from support import GILBERT, GILBERT_SPEC, Flicker, frames, quick_code, random_channel
 
 import convpolar as cp
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Frames
 from convpolar._channels.copies import together
 from convpolar._decoding.decoder import decode_frames
 

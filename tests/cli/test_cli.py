@@ -179,3 +179,29 @@ def test_an_output_whose_name_says_another_format_gets_a_warning(cli, tmp_path, 
     np.packbits(code.encode([[1, 0, 1, 1], [0, 1, 1, 0]])).tofile("in")
     warned = cli(line).err
     assert f"is written as {said}" in warned if said else not warned
+
+
+@pytest.mark.parametrize("command", ["fit", "plan", "design", "simulate"])
+@pytest.mark.slow
+@pytest.mark.usefixtures("small_budgets")
+def test_every_command_reads_a_measurement_alike(cli, command):
+    """From two files, and from one table that needs its columns and its modulation named."""
+    link = cp.AWGN(0.25, "pam4")
+    bits = np.random.default_rng(0).integers(0, 2, 4000, np.uint8)
+    samples = link.transmit(bits, rng=1)
+    np.save("tx.npy", bits)
+    np.save("rx.npy", samples)
+    np.savez("both.npz", a=bits, b=samples)
+    size = "-n 32 -k 16 --channel awgn:sigma=0.25,modulation=pam4"
+    line, flag = {
+        "fit": ("fit --taps 1", ""),
+        "plan": ("plan -n 32 -k 16 --list-size 1", ""),
+        "design": (f"design {size} --frames 200", "--noise"),
+        "simulate": (f"simulate {size} --design-frames 200", "--trace"),
+    }[command]
+    pair, one_file = (
+        json.loads(cli(line, files, "--modulation pam4 --json").out)
+        for files in ("--sent tx.npy --received rx.npy", f"{flag} both.npz --column a,b")
+    )
+    differing = {"seconds", "read_as", "trace"}
+    assert {name for name in pair if pair[name] != one_file[name]} <= differing

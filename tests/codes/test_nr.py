@@ -10,7 +10,7 @@ from scipy.io import loadmat
 from support import FIXTURES, GILBERT, GILBERT_SPEC, frames
 
 import convpolar as cp
-from convpolar._codes.nr_tables import RELIABILITY
+from convpolar._codes.nr import RELIABILITY
 
 VECTORS = [line.split() for line in (FIXTURES / "nr_vectors.txt").read_text().splitlines()]
 
@@ -133,8 +133,14 @@ def test_a_list_of_nearly_every_path_is_maximum_likelihood():
 
 
 def test_it_is_the_interleaved_baseline_on_a_channel_with_memory(cli):
-    line = f"simulate --family nr-uplink -n 200 -k 24 --channel {GILBERT_SPEC} --max-frames 300"
-    assert 0 < json.loads(cli(line, "--decoder interleaved --json").out)["fer"] < 0.5
+    line = f"simulate --family nr-uplink -n 200 -k 24 --channel {GILBERT_SPEC} --max-errors 1000"
+    found = json.loads(cli(line, "--decoder interleaved --json").out)
+    code, rng = cp.Code.nr(24, 200), np.random.default_rng(0)
+    messages = rng.integers(0, 2, (found["frames"], 24), np.uint8)
+    errors = rng.permuted(GILBERT.transmit(np.zeros((len(messages), 200)), rng), axis=1)
+    decoded = cp.Decoder(code, cp.BSC(0.15)).decode(code.encode(messages) ^ errors)
+    lost = (decoded != messages).any(axis=1).sum()
+    assert found["frame_errors"] == pytest.approx(lost, rel=0.15)  # Over 3 deviations.
     assert "--decoder interleaved" in cli(line, status=2).err
     assert "5G fixes crc" in cli(line, "--crc crc16", status=2).err
     cli("design --family nr-downlink -n 216 -k 40 --rnti 17 --channel awgn:ebn0=3 --out code.json")

@@ -3,7 +3,7 @@ import pytest
 from support import GILBERT, frames, random_channel
 
 import convpolar as cp
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Frames
 from convpolar._decoding import stages
 from convpolar._kernels.forward import NoiseLikelihoods
 from convpolar._kernels.odds import sum_odds

@@ -6,7 +6,7 @@ import pytest
 from support import GILBERT, Flicker, frames, random_channel
 
 import convpolar as cp
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Frames
 from convpolar._channels.channel import frames_of
 from convpolar._codes.code import lowered
 from convpolar._decoding.engines import fastest_engine

@@ -82,7 +82,7 @@ def test_sc_owns_up_to_a_tie(arithmetic):
 
 
 def test_past_the_longest_elimination_a_tie_is_a_guess(monkeypatch):
-    monkeypatch.setattr("convpolar._decoding.guesses.MAX_DENSE_LENGTH", 8)
+    monkeypatch.setattr("convpolar._decoding.verdicts.MAX_DENSE_LENGTH", 8)
     code = cp.design(BURSTS, 64, 30, frames=500)
     messages, received = frames(code, BURSTS, 500)
     decoded = cp.Decoder(code, BURSTS, 4).decode_detailed(received)

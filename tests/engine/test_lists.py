@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import GILBERT, SEEDS, channels_with_zeros, frames, quick_code, random_channel
 
 import convpolar as cp
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Frames
 from convpolar._decoding.engines import engine_for
 
 

@@ -6,7 +6,7 @@ import pytest
 from support import frames, same_rate
 
 import convpolar as cp
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Frames
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.decoder import decode_frames
 from convpolar._decoding.engines import cuts_symbols, observations_for

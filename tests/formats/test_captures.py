@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from recordings import COMPLEX, WRITERS
+from recordings import COMPLEX, WRITERS, read_pair
 from scipy.io import savemat
 from support import FIXTURES, SEEDS, advised
 
 import convpolar as cp
-from convpolar._formats.measurements import _read_pair
 
 INPUTS = FIXTURES / "inputs" / "captures"
 SENT = np.fromfile(INPUTS / "sent.u8", np.uint8)
@@ -97,7 +96,7 @@ def test_a_random_capture_comes_back(folder, name, hidden, seed, step, sigma):
     noise = rng.normal(0, sigma, (2, len(clean)))
     WRITERS[name](path, clean + noise[0] + (1j * noise[1] if name in COMPLEX else 0))
     sent.tofile(folder / "sent.bin")
-    capture = _read_pair(folder / "sent.bin", path.replace(folder / "x.bin") if hidden else path)
+    capture = read_pair(folder / "sent.bin", path.replace(folder / "x.bin") if hidden else path)
     matches = capture.samples * capture.symbols
     assert np.array_equal(capture.sequences.bits, sent)
     assert matches.std() / abs(matches.mean()) == pytest.approx(sigma / step**0.5, rel=0.12)
@@ -183,7 +182,7 @@ def test_bytes_that_may_be_signed_or_not_are_not_guessed(cli):
 def test_i_and_q_under_the_suffix_of_their_parts(tmp_path, phase):
     turned = (SAMPLES + 1j * (SAMPLES - 1 + 2.0 * SENT)[::-1]) * np.exp(1j * phase)
     WRITERS["x.cu8"](tmp_path / "x.u8", turned)
-    assert _read_pair(INPUTS / "sent.u8", tmp_path / "x.u8").sequences.read_as[:6] == "cuint8"
+    assert read_pair(INPUTS / "sent.u8", tmp_path / "x.u8").sequences.read_as[:6] == "cuint8"
 
 
 @pytest.mark.parametrize("length", [bytes(4), b"\xff\xff\xff\x7f"])
@@ -216,6 +215,6 @@ def test_each_file_of_a_pair_is_read_once_and_so_may_be_a_pipe():
     for (_, writing), name in zip(pipes, ("sent.u8", "late.u8"), strict=True):
         with os.fdopen(writing, "wb") as file:
             file.write((INPUTS / name).read_bytes())
-    assert _read_pair(*(f"/dev/fd/{reading}" for reading, _ in pipes)).sequences.bits.sum() == 85
+    assert read_pair(*(f"/dev/fd/{reading}" for reading, _ in pipes)).sequences.bits.sum() == 85
     for reading, _ in pipes:
         os.close(reading)

@@ -6,7 +6,7 @@ from numba import TypingError, types
 from support import run_command
 
 from convpolar._kernels import compiling
-from convpolar._kernels.optimising import Library
+from convpolar._kernels.compiling import Library
 
 LINE = "capacity --channel gilbert:h=0.5,h_good=0.01,p_bg=0.1,p_gb=0.1 --samples 1000"
 

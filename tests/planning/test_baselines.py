@@ -9,8 +9,7 @@ from support import Flicker
 import convpolar as cp
 from convpolar._channels.channel import frames_of
 from convpolar._channels.detector import detected
-from convpolar._planning.block_codes import bch_codes, field_powers, reed_solomon_codes
-from convpolar._planning.counting import Counter
+from convpolar._planning.counting import Counter, bch_codes, field_powers, reed_solomon_codes
 
 WORK = 1 << 34
 

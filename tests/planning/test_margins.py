@@ -9,8 +9,8 @@ from waveforms import Link, random_bits
 
 import convpolar as cp
 from convpolar._alignment.capture import replayed_in
-from convpolar._planning.links import link_for
-from convpolar._planning.margins import _highest
+from convpolar._planning.rivals import _highest
+from convpolar._planning.trials import link_for
 from convpolar._simulation.loss import Loss
 
 

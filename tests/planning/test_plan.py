@@ -9,10 +9,9 @@ from support import GILBERT, agree, same_rate
 import convpolar as cp
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
-from convpolar._planning.links import link_for
 from convpolar._planning.schemes import Scheme, designs_for
 from convpolar._planning.search import Search
-from convpolar._planning.trials import Phase, Trials
+from convpolar._planning.trials import Phase, Trials, link_for
 from convpolar._simulation.loss import Loss
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_budgets")]

@@ -11,9 +11,8 @@ from support import counts, frames, same_rate
 import convpolar as cp
 from convpolar._alignment.capture import measured_in
 from convpolar._channels.letters import in_rows
-from convpolar._planning.block_codes import reed_solomon_codes
-from convpolar._planning.links import link_for
-from convpolar._planning.resynchronising import SlipCounter
+from convpolar._planning.counting import SlipCounter, reed_solomon_codes
+from convpolar._planning.trials import link_for
 
 CHANNEL = cp.InsertionDeletion(0.02, 0.03, 0.02, alphabet=4, max_drift=3)
 

@@ -47,7 +47,7 @@ def test_exact_rates_down_to_1e_9(p_gb, h_good, decade, list_size):
 
 @pytest.mark.long
 def test_the_interval_covers_the_truth(monkeypatch):
-    monkeypatch.setattr("convpolar._simulation.error_counter._LEAST_FRAMES", (0, 0))
+    monkeypatch.setattr("convpolar._simulation.run._LEAST_FRAMES", (0, 0))
     channel = cp.GilbertElliott(1e-6, 0.3, 0.4, 1e-3)
     exact = plain.frame_error_rate(cp.Decoder(CODE, channel))
     runs = [weighted(CODE, channel, precision=0.15, seed=seed) for seed in range(80)]

@@ -8,7 +8,7 @@ import pytest
 from support import FIXTURES
 
 import convpolar as cp
-from convpolar._simulation.intervals import clopper_pearson, design_effect
+from convpolar._simulation.result import clopper_pearson, design_effect
 
 CODE = cp.Code(8, [3, 5, 6, 7], "polar")
 DECODER = cp.Decoder(CODE, cp.BSC(0.05))
@@ -67,7 +67,7 @@ def test_independent_frames_keep_a_narrow_interval(rate):
 
 
 def test_a_stored_replay_has_the_same_interval_however_it_was_put_together(tmp_path, monkeypatch):
-    monkeypatch.setattr("convpolar._simulation.error_counter.MOST_LOST", 50)
+    monkeypatch.setattr("convpolar._simulation.run.MOST_LOST", 50)
     trace, path = link(3000, 0), tmp_path / "results.csv"
     whole = replay(trace)
     replay(trace, max_errors=70, out=path)

@@ -8,6 +8,8 @@ import pytest
 from support import GILBERT, frames
 
 import convpolar as cp
+from convpolar._formats.feed import Feed
+from convpolar._formats.samples.reader import SampleReader
 
 CODE = cp.design(cp.AWGN(0.7), 100, 37, "polar", crc="crc16", frames=2000)
 
@@ -146,3 +148,29 @@ def test_a_list_that_is_too_long_for_its_crc_gets_a_warning(cli):
     assert "a list of 32 is too long for 8 check bits: up to 21%" in cli(line).err
     assert "give --list-size 4" in cli(line).err
     assert not cli(f"{line} --list-size 4").err
+
+
+SPELLINGS = {
+    "a column": lambda v: "\n".join(map(str, v)),
+    "numbered": lambda v: "\n".join(f"{row},{one}" for row, one in enumerate(v)),
+    "a header": lambda v: "number,llr\n" + "\n".join(f"{row},{one}" for row, one in enumerate(v)),
+    "decimal commas": lambda v: "\n".join(
+        ";".join(f"{one},0" for one in row) for row in v.reshape(-1, 16)
+    ),
+    "comments": lambda v: "% From a MATLAB script\n" + "\r\n".join(map(str, v)),
+    "minus signs": lambda v: " ".join(map(str, v)).replace("-", "\N{MINUS SIGN}"),
+    "a list": lambda v: str(v.tolist()),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_stream_of_text_is_read_as_the_whole_file_is(spelling, tmp_path):
+    values = np.random.default_rng(0).integers(-99, 100, 32_000)
+    (path := tmp_path / "got.txt").write_bytes(SPELLINGS[spelling](values).encode())
+    with path.open("rb") as file:
+        reader = SampleReader(Feed(file), "text")
+        pieces = list(iter(lambda: reader.gather(1000).tolist(), []))
+    assert len(pieces) > 10
+    assert (
+        np.concatenate(pieces).tolist() == cp.read_samples(path).ravel().tolist() == values.tolist()
+    )

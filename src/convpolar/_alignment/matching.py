@@ -19,8 +19,7 @@ from convpolar._alignment.tracking import Piece, follow
 from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._base.warning import warn
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
-from convpolar._measurements.alignment import Alignment
-from convpolar._measurements.packet_bits import PacketBits
+from convpolar._measurements.packet_bits import Alignment, PacketBits
 
 MOST_SAMPLES = 1 << 25  # The transforms of so many take 2 GiB.
 _IN_PLACE, _CERTAIN = 0.15, 4

@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 
 from convpolar._alignment.correlation import (
+    Anchor,
     averaged,
+    find_anchor,
     packed_symbols,
+    signs_of,
     standardised,
     unpacked_symbols,
 )
 from convpolar._alignment.drift import check_carrier, check_clock
 from convpolar._alignment.matching import matched
-from convpolar._alignment.modulations import bits_of_symbols, modulation_in
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, dimensions_of
+from convpolar._base.arrays import Array, Bits, Floats, dimensions_of, symbol_labels
 from convpolar._base.warning import warn_unused
-from convpolar._channels.modulation import Modulation, checked_modulation
+from convpolar._channels.modulation import BPSK, MODULATIONS, Modulation, checked_modulation
+from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.recorded import Recorded
 from convpolar._measurements.trace import ErrorTrace
@@ -28,6 +31,10 @@ _OFFSET_SAMPLES, _OFFSET_LAGS = 1 << 17, range(-3, 9)
 _LEAST_OFFSET, _CERTAIN = 0.01, 4.5  # Of the signal's size; and in deviations.
 _UNTURNED = 0.01  # Half a degree, or an offset of 1%.
 _FEWEST_INVERTED = 64  # Fewer bits may be mostly wrong by chance.
+_LOOKED_AT, _JUDGED_USES, _LAGS = 1 << 17, 4096, np.arange(-2, 4)
+_ANY_STEP = range(1, MOST_SAMPLES_PER_BIT + 1)
+_PLAINLY_BINARY = 0.6  # Of the power. Two samples of each symbol can pass for bits with up to 0.5.
+_BETTER = 1.15  # A larger constellation must explain so much more.
 
 
 def aligned(sent: Any, received: Any, modulation: str | None = None) -> ErrorTrace | Recorded:
@@ -167,3 +174,53 @@ def _sequences(name: str, values: Any) -> list[Array]:
     if isinstance(values, list | tuple) and values and np.ndim(values[0]) == 1:
         return [checked(one).ravel() for one in values]
     return list(checks.rows(np.atleast_1d(checked(values).squeeze())))
+
+
+def modulation_in(sent: PacketBits, rows: Sequence[Array]) -> Modulation:
+    """The one whose symbols explain most of the samples, at some delay; else BPSK."""
+    every = np.concatenate(rows)
+    first = max(len(every) - _LOOKED_AT, 0) // 2
+    samples = standardised(every[first : first + _LOOKED_AT])
+    best, most, samples_a_bit = BPSK, 0.0, 0.0
+    for one in MODULATIONS.values():
+        symbols = packed_symbols(sent, one.bits).bits
+        if one.dimensions > dimensions_of(samples) or not (signs := signs_of(symbols)).any():
+            continue
+        steps = [max(round(samples_a_bit * one.bits), 1)] if samples_a_bit else _ANY_STEP
+        if anchor := find_anchor(samples, signs, steps):
+            samples_a_bit = samples_a_bit or anchor.step / one.bits
+            share, as_bits = _explained(samples, symbols, one, anchor)
+            # Bits that each have their own samples add up linearly, and those of a symbol do not.
+            if share > _BETTER * most and (anchor.step < one.bits or _BETTER * share > as_bits):
+                best, most = one, share
+        if best == BPSK and most > _PLAINLY_BINARY:
+            break
+    return best
+
+
+def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anchor) -> list[float]:
+    """The shares of the power that a few taps explain: on the symbols, and on their bits."""
+    places = np.arange(anchor.span.start, anchor.span.stop)[:_JUDGED_USES]
+    values = averaged(samples, anchor.step, anchor.timing)[places]
+    lagged = packed[(places[:, None] - anchor.lag - _LAGS) % len(packed)]
+    bits = unpacked_symbols(lagged.ravel(), modulation.bits).reshape(len(places), -1)
+    shares = []
+    for terms in (modulation.mapped(bits), 1 - 2.0 * bits):
+        left = np.linalg.norm(values - terms @ np.linalg.lstsq(terms, values)[0]) ** 2
+        by_chance = len(values) / max(len(values) - terms.shape[1], 1)
+        shares.append(float(1 - by_chance * left / (np.linalg.norm(values) ** 2 + 1e-300)))
+    return shares
+
+
+def bits_of_symbols(rows: Sequence[Array]) -> PacketBits | None:
+    """If the values are all the points of a constellation, at any scale and offset."""
+    distinct = np.unique(values := np.concatenate(rows))
+    for one in MODULATIONS.values():
+        if len(distinct) == len(one.points) > 2 and np.isfinite(distinct).all():
+            centred = (distinct - distinct.mean()) / distinct.std()
+            distances = abs(centred[:, None] - one.points)
+            if distances.min(axis=1).max() < 0.01:
+                numbers = distances.argmin(axis=1)[np.searchsorted(distinct, values)]
+                ends = np.cumsum([len(row) for row in rows]) * one.bits
+                return PacketBits(symbol_labels(one.bits)[numbers].ravel(), ends)
+    return None

@@ -31,6 +31,7 @@ class Use(Enum):
     NR_CODE = "5G's codes"
     OTHER_ORDER = "Natural or interleaved order"
     COPIES = "Copies"
+    REPLAY = "A replay"
     RECORDS = "Streams with records"
     TRANSMIT = "`transmit`"
     LEARNING = "`--learn`"
@@ -72,6 +73,7 @@ REFUSALS = {
     Kind.COPIES: {
         Use.IMPORTANCE_SAMPLING: "importance sampling does not work with Copies",
         Use.COPIES: "Copies takes no Copies; give it all their channels",
+        Use.REPLAY: "a measurement holds one reception of a frame, and {link} has several copies",
         Use.RECORDS: _BARE_COPIES,
         Use.TRANSMIT: "a stream holds one real number a use, and {link} gives other outputs",
         Use.LEARNING: _BARE_COPIES,

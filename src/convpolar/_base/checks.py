@@ -4,6 +4,8 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection, Iterable
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -173,6 +175,11 @@ def frozen(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def read_only(path: str) -> Any:
+    """An attribute for users, which is at this dotted `path` from its object."""
+    return property(attrgetter(path))
 
 
 def permutation(name: str, values: ArrayLike) -> Array:

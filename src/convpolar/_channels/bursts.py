@@ -7,10 +7,16 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._channels import markov
+from convpolar._channels.channel import argument
 from convpolar._channels.discrete import FiniteStateChannel, modulated_law
 
 
 class _GoodAndBad(FiniteStateChannel):
+    p_gb: float = argument("p_gb")
+    p_bg: float = argument("p_bg")
+    h_bad: float = argument("h_bad")
+    h_good: float = argument("h_good")
+
     def __init__(
         self, p_gb: float, p_bg: float, h_bad: float, h_good: float, erasing: bool
     ) -> None:
@@ -22,22 +28,6 @@ class _GoodAndBad(FiniteStateChannel):
         transitions = np.array([[1 - p_gb, p_gb], [p_bg, 1 - p_bg]])
         law = modulated_law(transitions, np.array([h_good, h_bad]), erasing=erasing)
         super().__init__(law, np.array([p_bg, p_gb]) / (p_gb + p_bg))
-
-    @property
-    def p_gb(self) -> float:
-        return self._values["p_gb"]
-
-    @property
-    def p_bg(self) -> float:
-        return self._values["p_bg"]
-
-    @property
-    def h_bad(self) -> float:
-        return self._values["h_bad"]
-
-    @property
-    def h_good(self) -> float:
-        return self._values["h_good"]
 
     def _arguments(self) -> dict[str, Any]:
         return dict(self._values)

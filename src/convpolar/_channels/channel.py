@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, end_to_end
+from convpolar._base.arrays import Array, Bits, Floats, Frames, end_to_end
 from convpolar._base.capabilities import REFUSALS, Kind, Use, check_use
-from convpolar._base.frames import Frames
 from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import spans
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME, Likelihood
@@ -414,6 +413,11 @@ def trellis_of(channel: Channel) -> Trellis | None:
 def arguments_of(channel: Channel) -> dict[str, Any]:
     """Those of a built-in model's constructor."""
     return channel._arguments()
+
+
+def argument(name: str) -> Any:
+    """A read-only attribute of a built-in model, which is this one of its arguments."""
+    return property(lambda channel: channel._arguments()[name])
 
 
 def frames_of(

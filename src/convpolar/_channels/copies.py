@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, symbol_labels, symbol_numbers
+from convpolar._base.arrays import Array, Bits, Floats, Frames, symbol_labels, symbol_numbers
 from convpolar._base.capabilities import Kind, Use
-from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel, frames_of, likelihood_of, require, traits_of
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.markov import MAX_STATES

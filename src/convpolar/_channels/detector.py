@@ -4,9 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Indices
+from convpolar._base.arrays import Array, Bits, Frames, Indices
 from convpolar._base.capabilities import Use
-from convpolar._base.frames import Frames
 from convpolar._channels.channel import (
     Channel,
     drawn_frames,

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._base.threads import spans
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel, traits_of

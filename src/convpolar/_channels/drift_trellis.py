@@ -9,8 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, symbol_numbers
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, symbol_numbers
 from convpolar._channels.letters import END, NAMES
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.markov import MAX_STATES

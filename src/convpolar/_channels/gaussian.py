@@ -14,14 +14,14 @@ from convpolar._base.arrays import (
     Bits,
     Flags,
     Floats,
+    Frames,
     as_reals,
     dimensions_of,
     symbol_numbers,
 )
 from convpolar._base.capabilities import Kind
-from convpolar._base.frames import Frames
 from convpolar._base.randomness import standard_noise
-from convpolar._channels import markov
+from convpolar._channels import markov, output_checks
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.exact_rates import mixture_rate
 from convpolar._channels.likelihood import Likelihood
@@ -32,13 +32,6 @@ from convpolar._channels.modulation import (
     Modulation,
     checked_modulation,
 )
-from convpolar._channels.output_checks import (
-    complex_outputs,
-    real_outputs,
-    samples_misfit,
-    sign_misfit,
-    symbols_misfit,
-)
 from convpolar._channels.tilted import Trellis
 from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.gaussians import Constellation, Gaussians
@@ -48,6 +41,7 @@ from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import StepSampler
 
 _LARGEST_SAMPLE = 1e100  # Its square over the least variance still fits float64.
+Sampler = Callable[[Bits, np.random.Generator], Array]
 
 
 def checked_sigma(sigma: object) -> float:
@@ -79,12 +73,7 @@ class GaussianLikelihood(Likelihood):
     """Of a `GaussianChannel`. `draw` samples it, for the sizes that its outputs usually have."""
 
     def __init__(
-        self,
-        law: Law,
-        start: Floats,
-        means: Array,
-        sigmas: Floats,
-        draw: Callable[[Bits, np.random.Generator], Array],
+        self, law: Law, start: Floats, means: Array, sigmas: Floats, draw: Sampler
     ) -> None:
         super().__init__(start, law.bits)
         self._law, self._means, self._sigmas, self._draw = law, means, sigmas, draw
@@ -110,8 +99,8 @@ class GaussianLikelihood(Likelihood):
 
     def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
         if self._is_real_bpsk:
-            return samples_misfit(frames.outputs, np.hypot(self._means, self._sigmas))
-        return symbols_misfit(frames.outputs, self._usual_sizes)
+            return output_checks.samples_misfit(frames.outputs, np.hypot(self._means, self._sigmas))
+        return output_checks.symbols_misfit(frames.outputs, self._usual_sizes)
 
     def rules_out(self, frames: Frames) -> bool:
         return False
@@ -171,7 +160,7 @@ class GaussianChannel(Channel):
         if self.states == 1 or self._has_own_matrices:
             return super().memoryless()
         law = self._law.averaged(markov.long_run(self._law.transitions(), self._start))
-        return GaussianMixture(self, law, self._means, self._sigmas, self._modulation)
+        return GaussianMixture(self, law, self._means, self._sigmas)
 
     def _whole_symbols(self, sent: Bits) -> Bits:
         words = checks.rows(checks.bits("sent", sent))
@@ -188,7 +177,7 @@ class GaussianChannel(Channel):
         return arguments | ({} if self._modulation == BPSK else {"modulation": self.modulation})
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
-        checked = complex_outputs if self._is_complex else real_outputs
+        checked = output_checks.complex_outputs if self._is_complex else output_checks.real_outputs
         parts = as_reals(outputs := as_samples(checked(received, length)))
         if outputs.size and float(max(parts.max(), -parts.min())) > _LARGEST_SAMPLE:
             too_large = abs(outputs.astype(complex)) > _LARGEST_SAMPLE
@@ -212,15 +201,8 @@ class GaussianChannel(Channel):
 class GaussianMixture(GaussianChannel):
     """The memoryless form of a Gaussian channel with memory."""
 
-    def __init__(
-        self,
-        channel: GaussianChannel,
-        law: Law,
-        means: Array,
-        sigmas: Floats,
-        modulation: Modulation,
-    ) -> None:
-        super().__init__(law, np.ones(1), means, sigmas, modulation)
+    def __init__(self, channel: GaussianChannel, law: Law, means: Array, sigmas: Floats) -> None:
+        super().__init__(law, np.ones(1), means, sigmas, checked_modulation(channel.modulation))
         self.channel = channel
 
     def _traits(self) -> Traits:
@@ -251,7 +233,7 @@ class _WhiteLikelihood(GaussianLikelihood):
 
     def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
         if any_scale and self._is_real_bpsk:
-            return sign_misfit(frames.outputs)
+            return output_checks.sign_misfit(frames.outputs)
         return super().misfit(frames, rate, any_scale)
 
     def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, symbol_numbers
+from convpolar._base.arrays import Array, Bits, Floats, Frames, symbol_numbers
 from convpolar._base.capabilities import Kind, Use, refusal
-from convpolar._base.frames import Frames
-from convpolar._channels.channel import Channel, frames_of
+from convpolar._channels.channel import Channel, argument, frames_of
 from convpolar._channels.drift_trellis import ReadLikelihood, most_drift
 from convpolar._channels.letters import checked_reads, in_rows, uneven
 from convpolar._channels.likelihood import Likelihood
@@ -49,6 +48,11 @@ class InsertionDeletion(Channel):
         >>> cp.Decoder(code, channel).decode(strand[:5] + strand[6:])
         array([1, 0, 1, 0, 1, 0, 1, 0], dtype=uint8)
     """
+
+    p_insert: float = argument("p_insert")
+    p_delete: float = argument("p_delete")
+    p_substitute: float = argument("p_substitute")
+    alphabet: int = argument("alphabet")
 
     def __init__(
         self,
@@ -90,18 +94,6 @@ class InsertionDeletion(Channel):
         super().__init__(self._reads.nominal_start)
 
     @property
-    def p_insert(self) -> float:
-        return float(self._values["p_insert"])
-
-    @property
-    def p_delete(self) -> float:
-        return float(self._values["p_delete"])
-
-    @property
-    def p_substitute(self) -> float:
-        return float(self._values["p_substitute"])
-
-    @property
     def p_insert_again(self) -> float:
         return float(self._edits.moves[INSERTED, INSERTED])
 
@@ -112,10 +104,6 @@ class InsertionDeletion(Channel):
     @property
     def transition_share(self) -> float | None:
         return self._values.get("transition_share", 1 / 3 if self._alphabet == 4 else None)
-
-    @property
-    def alphabet(self) -> int:
-        return self._alphabet
 
     @property
     def max_drift(self) -> int | None:

@@ -6,8 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats, as_reals, symbol_numbers
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, as_reals, symbol_numbers
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._engine.leaves.observations import Demapped, Explicit, Observations
 from convpolar._engine.vectors.sum_product import TIE

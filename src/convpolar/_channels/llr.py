@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.gaussian import AWGN, as_samples
 from convpolar._channels.likelihood import Likelihood

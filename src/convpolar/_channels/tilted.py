@@ -17,8 +17,7 @@ from convpolar._base.arrays import Array, Bits, Floats, Indices, dimensions_of, 
 from convpolar._base.threads import spans
 from convpolar._channels.markov import long_run
 from convpolar._kernels.laws import Law
-from convpolar._kernels.sampling import running_sums
-from convpolar._kernels.tilting import draw_paths
+from convpolar._kernels.sampling import draw_paths, running_sums
 
 _FEATURES_AT_A_TIME = 1 << 21  # 16 MiB.
 _NOISE_GROWTH = 0.5  # A tilt of 1 makes a deviation 1.5 times as large. Searches set the tilt.

@@ -7,8 +7,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Floats
 from convpolar._base.capabilities import Kind
-from convpolar._channels.equaliser import Equaliser
-from convpolar._channels.levels import Levels
+from convpolar._channels.equaliser import Equaliser, Levels
 from convpolar._channels.modulation import Modulation, uses_of
 from convpolar._kernels.alignments import Edits
 

@@ -1,30 +1,22 @@
 """A sampled link with a long pulse, an offset and coloured noise, behind a shortening filter."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats, dimensions_of
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, dimensions_of
 from convpolar._base.capabilities import Kind
-from convpolar._base.frames import Frames
-from convpolar._channels import markov
+from convpolar._channels import gaussian, markov
 from convpolar._channels.channel import Channel
-from convpolar._channels.equaliser import Equaliser, longest_reach
-from convpolar._channels.gaussian import (
-    GaussianChannel,
-    GaussianLikelihood,
-    checked_sigma,
-    checked_sigmas,
-    normal_logs,
-)
-from convpolar._channels.levels import Levels, shortened
+from convpolar._channels.equaliser import Equaliser, Levels, longest_reach, shortened
 from convpolar._channels.likelihood import Likelihood
-from convpolar._channels.linear_link import LinearLink, neighbourhood_count
+from convpolar._channels.linear_link import Drawn, LinearLink, neighbourhood_count, within_a_stream
 from convpolar._channels.modulation import LARGEST_SIGMA, Modulation, checked_modulation
-from convpolar._channels.tilted_link import LinkTrellis
+from convpolar._channels.tilted import Trellis
 from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.channel_uses import Leaves
 from convpolar._engine.leaves.gaussians import Constellation, Gaussians
@@ -33,6 +25,7 @@ from convpolar._engine.leaves.quantising import on_grid
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.laws import Law
 
+_MEMORY = 3  # Each pattern of 4 bits learns its own shift of the noise, against its signal.
 MOST_MEMORY = markov.MAX_STATES.bit_length() - 1
 MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
 _MOST_PULSE_BITS, _MOST_COLOUR = 256, 64  # Far past the filter's reach, which bounds their use.
@@ -41,7 +34,36 @@ OF_LEVELS = Levels._fields[:3]
 _Check = Callable[[str, ArrayLike], Array]
 
 
-class Waveform(GaussianChannel):
+@dataclass(frozen=True, eq=False)
+class LinkTrellis(Trellis):
+    """It draws raw samples, with those of as many random bits on either side as a filter needs."""
+
+    link: LinearLink = field(kw_only=True)
+
+    @staticmethod
+    def of(link: LinearLink) -> "LinkTrellis":
+        kind = link.modulation
+        each = kind.patterns(_MEMORY // kind.bits)[:, 0] + (0j if link.dimensions > 1 else 0)
+        means = np.outer(link.gains * np.linalg.norm(link.pulse), each)  # They only rank states.
+        levels = Levels(means, np.outer(link.sigmas, np.ones(len(each))), link.transitions, kind)
+        return LinkTrellis(
+            *levels.law(), False, means.ravel(), levels.deviations.ravel(), link=link
+        )
+
+    def _outputs(
+        self, sent: Bits, drawn: Indices, noise: Floats, rng: np.random.Generator
+    ) -> Array:
+        link, reach = self.link, longest_reach(self.link.samples_per_bit)
+        bits, memory = link.modulation.bits, _MEMORY // link.modulation.bits
+        # A pattern's latest bit should be the first that the sample plainly depends on.
+        powers = (abs(link.pulse) ** 2).sum(axis=1)
+        late = int(np.convolve(powers, np.linspace(0.99, 1, memory + 1))[memory:].argmax())
+        first = reach + int(np.clip(late - link.precursors, -reach, reach))
+        paths = Drawn(first, drawn >> bits * (memory + 1), self._as_samples(noise))
+        return link.sample(within_a_stream(sent, reach * bits, rng), rng, paths)
+
+
+class Waveform(gaussian.GaussianChannel):
     """A sampled linear link, which the decoder shortens to a small trellis with a filter.
 
     `fit_samples` makes one from a recording. `transmit` gives raw samples, of shape (..., n *
@@ -75,6 +97,11 @@ class Waveform(GaussianChannel):
         (4, array([1.  , 0.61, 0.2 ]))
     """
 
+    sigma: float = checks.read_only("_sigma")
+    precursors: int = checks.read_only("_link.precursors")
+    offset: float = checks.read_only("_link.offset")
+    samples_per_bit: int = checks.read_only("_link.samples_per_bit")
+
     def __init_subclass__(cls, **options: Any) -> None:
         raise TypeError("Waveform cannot be subclassed; subclass Channel, and filter in it")
 
@@ -99,7 +126,7 @@ class Waveform(GaussianChannel):
         if not self._taps.any():
             raise ValueError("taps must hold a number that is not 0")
         pulse = np.pad(self._taps, (0, -len(self._taps) % step)).reshape(-1, step)
-        moves, self._sigma = markov.checked_transitions(transitions), checked_sigma(sigma)
+        moves, self._sigma = markov.checked_transitions(transitions), gaussian.checked_sigma(sigma)
         memory = checks.integer("memory", memory, 0, MOST_MEMORY) // kind.bits
         markov.check_state_count("the trellis", len(moves) << memory * kind.bits)
         self._loudness = markov.per_state("loudness", loudness, len(moves))
@@ -116,7 +143,7 @@ class Waveform(GaussianChannel):
             checks.real("offset", offset, -LARGEST_SIGMA, LARGEST_SIGMA),
             _checked_colour(colour),
             moves,
-            checked_sigmas("sigma times loudness", self._sigma * self._loudness),
+            gaussian.checked_sigmas("sigma times loudness", self._sigma * self._loudness),
             _listed("gains", markov.per_state("gains", gains, len(moves)), len(moves)),
             self._fitted["distortion"] if self._fitted else np.zeros((count, step)),
             self._fitted["spreads"] if self._fitted else np.ones(count),
@@ -134,22 +161,6 @@ class Waveform(GaussianChannel):
     @property
     def taps(self) -> Array:
         return checks.frozen(self._taps)
-
-    @property
-    def sigma(self) -> float:
-        return self._sigma
-
-    @property
-    def precursors(self) -> int:
-        return self._link.precursors
-
-    @property
-    def offset(self) -> float:
-        return self._link.offset
-
-    @property
-    def samples_per_bit(self) -> int:
-        return self._link.samples_per_bit
 
     @property
     def filter(self) -> Array:
@@ -218,7 +229,7 @@ class Waveform(GaussianChannel):
         return _FilteredLikelihood(self._law, self._start, self._means, self._sigmas, self._link)
 
 
-class _FilteredLikelihood(GaussianLikelihood):
+class _FilteredLikelihood(gaussian.GaussianLikelihood):
     """Of what the `Equaliser` gives."""
 
     def __init__(
@@ -284,9 +295,9 @@ class _EqualisedSymbols(_Equalised, Constellation):
 
 
 def _logs(outputs: Array, means: Array, sigmas: Floats) -> Floats:
-    logs, edges = normal_logs(outputs["value"], means, sigmas), outputs["variance"] > 0
+    logs, edges = gaussian.normal_logs(outputs["value"], means, sigmas), outputs["variance"] > 0
     wider = np.sqrt(sigmas**2 + outputs["variance"][edges][:, None])
-    logs[edges] = normal_logs(outputs["value"][edges], means, wider)
+    logs[edges] = gaussian.normal_logs(outputs["value"][edges], means, wider)
     return logs
 
 
@@ -332,5 +343,5 @@ def _checked_fit(
             raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
         checks.refuse_where(name, array, abs(array) > LARGEST_SIGMA, "too large")
     for name in ("deviations", "spreads"):
-        checked_sigmas(name, found[name])
+        gaussian.checked_sigmas(name, found[name])
     return found

@@ -12,20 +12,7 @@ import typer
 
 from convpolar._base.version import __version__
 from convpolar._base.warning import on_command_line
-from convpolar._cli import (
-    capacity,
-    decode,
-    design,
-    encode,
-    export,
-    fit,
-    merge,
-    plan,
-    plot,
-    reproduce,
-    simulate,
-    transmit,
-)
+from convpolar._cli import design, export, fit, plan, results, simulate, streams
 from convpolar._cli.common import BAD_INPUT, say
 
 app = typer.Typer(
@@ -41,14 +28,14 @@ for command in (
     plan.plan,
     design.design,
     simulate.simulate,
-    reproduce.reproduce,
-    plot.plot,
-    merge.merge,
-    capacity.capacity,
+    simulate.reproduce,
+    results.plot,
+    results.merge,
+    design.capacity,
     fit.fit,
-    encode.encode,
-    transmit.transmit,
-    decode.decode,
+    streams.encode,
+    streams.transmit,
+    streams.decode,
     export.export,
 ):
     app.command()(command)

@@ -1,12 +1,13 @@
 """Options and output that several commands share."""
 
+import inspect
 import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-import typer
+from typer import Argument, Context, Option
 
 from convpolar._base.reports import two_columns
 
@@ -31,83 +32,89 @@ ORDER_HELP = "The order of the code bits: bit-reversed, natural or interleaved."
 DESIGN_FRAMES_HELP = "Frames that the genie design simulates.  [default: a few seconds' worth]"
 PRECODER_HELP = "Taps in octal, such as 133, which make a PAC code."
 
-Channel = Annotated[str, typer.Option(metavar="SPEC", help=CHANNEL_HELP)]
+Channel = Annotated[str, Option(metavar="SPEC", help=CHANNEL_HELP)]
 DecodersChannel = Annotated[
     str | None,
-    typer.Option(
-        metavar="SPEC", help=f"The decoder's model: {CHANNEL_HELP}  [default: the code's]"
-    ),
+    Option(metavar="SPEC", help=f"The decoder's model: {CHANNEL_HELP}  [default: the code's]"),
 ]
-CodeFile = Annotated[Path, typer.Option("--code", help="The code file.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-]
-Seed = Annotated[int, typer.Option(help="Seed of the random numbers.")]
-Workers = Annotated[int | None, typer.Option(help="Threads.  [default: all cores]")]
+CodeFile = Annotated[Path, Option("--code", help="The code file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Seed = Annotated[int, Option(help="Seed of the random numbers.")]
+Workers = Annotated[int | None, Option(help="Threads.  [default: all cores]")]
 Rate = Annotated[
-    str | None, typer.Option(metavar="R", help="The code rate that ebn0 refers to, such as 1/2.")
-]
-Layout = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="How the trace is written, if the file does not show it: bits, packed, packed-lsb, "
-        "bytes, hex, signs, positions or runs.",
-    ),
-]
-Sent = Annotated[Path | None, typer.Option(help="The sent bits or strands, with --received.")]
-Received = Annotated[
-    Path | None, typer.Option(help="Received bits, samples or reads. They are aligned with --sent.")
-]
-Format = Annotated[
-    str | None,
-    typer.Option(help=f"The format of --received: {READ_FORMAT_HELP}  [default: found]"),
-]
-Modulation = Annotated[
-    str | None,
-    typer.Option(help=f"The modulation of --received: {_MODULATIONS}  [default: found]"),
+    str | None, Option(metavar="R", help="The code rate that ebn0 refers to, such as 1/2.")
 ]
 WrittenModulation = Annotated[
-    str | None, typer.Option(help=f"Write symbols of this modulation: {_MODULATIONS}")
+    str | None, Option(help=f"Write symbols of this modulation: {_MODULATIONS}")
 ]
 Column = Annotated[
     str | None,
-    typer.Option(
+    Option(
         metavar="NAME",
         help="A column or a variable, by name or number from 0; or several, as tx,rx or I,Q.",
     ),
 ]
-Invert = Annotated[
-    bool | None,
-    typer.Option("--invert/--no-invert", help="Whether 1 marks a right bit.", show_default=False),
-]
 Systematic = Annotated[
     bool | None,
-    typer.Option(
+    Option(
         "--systematic/--no-systematic", help="Codewords show their payloads.", show_default=False
     ),
 ]
-Erasures = Annotated[
-    bool, typer.Option("--erasures", help="1 marks a bit that was lost, not flipped.")
-]
-TraceLength = Annotated[int | None, typer.Option(help="Bits in each sequence of the trace.")]
-Raw = Annotated[bool, typer.Option("--raw", help="Bare messages and codewords, with no records.")]
+Erasures = Annotated[bool, Option("--erasures", help="1 marks a bit that was lost, not flipped.")]
+Raw = Annotated[bool, Option("--raw", help="Bare messages and codewords, with no records.")]
 MessageFormat = Annotated[
     str | None,
-    typer.Option(
+    Option(
         help="With --raw, the format of the messages: bits, bytes, text or npy.  "
         "[default: by the name, else bits]"
     ),
 ]
-OtherSign = Annotated[bool, typer.Option("--invert", help="Positive means 1, as in GNU Radio.")]
-Source = Annotated[str, typer.Argument(metavar="FILE", help="The input; - is standard input.")]
+OtherSign = Annotated[bool, Option("--invert", help="Positive means 1, as in GNU Radio.")]
+Source = Annotated[str, Argument(metavar="FILE", help="The input; - is standard input.")]
 Sink = Annotated[
-    str, typer.Option("--out", "-o", metavar="FILE", help="The output; - is standard output.")
+    str, Option("--out", "-o", metavar="FILE", help="The output; - is standard output.")
 ]
+_LAYOUT = (
+    "How the trace is written, if the file does not show it: bits, packed, packed-lsb, bytes, hex, "
+    "signs, positions or runs."
+)
+_RECEIVED = "Received bits, samples or reads. They are aligned with --sent."
+_FORMAT = f"The format of --received: {READ_FORMAT_HELP}  [default: found]"
+_MODULATION = f"The modulation of --received: {_MODULATIONS}  [default: found]"
+_INVERT = Option("--invert/--no-invert", help="Whether 1 marks a right bit.", show_default=False)
+MEASUREMENT_OPTIONS = {
+    "sent": Annotated[Path | None, Option(help="The sent bits or strands, with --received.")],
+    "received": Annotated[Path | None, Option(help=_RECEIVED)],
+    "format": Annotated[str | None, Option(help=_FORMAT)],
+    "modulation": Annotated[str | None, Option(help=_MODULATION)],
+    "layout": Annotated[str | None, Option(metavar="NAME", help=_LAYOUT)],
+    "column": Column,
+    "invert": Annotated[bool | None, _INVERT],
+    "length": Annotated[int | None, Option(help="Bits in each sequence of the trace.")],
+}
+"""Every command that reads a measurement has these."""
+Command = TypeVar("Command", bound=Callable[..., None])
 
 
-def is_typed(context: typer.Context, name: str) -> bool:
+def with_options(options: Mapping[str, Any], before: str) -> Callable[[Command], Command]:
+    """Add `options` to a command, `before` one of its own. They arrive in its ** parameter."""
+
+    def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        place = [parameter.name for parameter in own].index(before)
+        kind = own[place].kind
+        own[place:place] = (
+            inspect.Parameter(name, kind, default=None, annotation=annotation)
+            for name, annotation in options.items()
+        )
+        vars(command)["__signature__"] = inspect.Signature(own)
+        return command
+
+    return decorate
+
+
+def is_typed(context: Context, name: str) -> bool:
     source = context.get_parameter_source(name)
     return not source or source.name != "DEFAULT"
 
@@ -119,16 +126,15 @@ def given(**options: object) -> dict[str, Any]:
 
 
 def measurement_files(
-    context: typer.Context, paths: Sequence[Path | str | None], instead: str, needed: bool = True
+    paths: Sequence[Path | str | None], options: dict[str, Any], called: str, needed: bool = True
 ) -> "MeasurementFiles":
-    """`paths`, which the command calls `instead`, or --sent and --received; with their options."""
-    from convpolar._formats.measurements import READING_OPTIONS, MeasurementFiles
+    """`paths`, which the command has `called` so, or --sent and --received among the `options`."""
+    from convpolar._formats.measurements import MeasurementFiles
 
     named = [path for path in paths if path]
-    sent, received = context.params["sent"], context.params["received"]
+    sent, received = options.pop("sent"), options.pop("received")
     if bool(sent) != bool(received) or (named and sent) or (needed and not named and not sent):
-        raise ValueError(f"give {instead}, or else both --sent and --received")
-    options = {name: context.params[name] for name in READING_OPTIONS}
+        raise ValueError(f"give {called}, or else both --sent and --received")
     return MeasurementFiles(named, sent, received, options)
 
 

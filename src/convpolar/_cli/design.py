@@ -1,10 +1,11 @@
-"""`convpolar design`."""
+"""`convpolar design` and `capacity`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
+from convpolar._base.capabilities import Use
 from convpolar._base.reports import rate_fields, rate_text
 from convpolar._cli import common
 
@@ -23,6 +24,7 @@ _ORDER = (
 _OUT = "The code file. A name that ends in .pc gets AFF3CT's reliability order instead."
 
 
+@common.with_options(common.MEASUREMENT_OPTIONS, before="family")
 def design(
     context: Context,
     n: Annotated[int, Option("-n", help="Bits sent for each frame.")],
@@ -37,13 +39,6 @@ def design(
     noise: Annotated[
         Path | None, Option(metavar="TRACE", help="Design on these errors; --channel models them.")
     ] = None,
-    sent: common.Sent = None,
-    received: common.Received = None,
-    format: common.Format = None,
-    modulation: common.Modulation = None,
-    layout: common.Layout = None,
-    invert: common.Invert = None,
-    length: common.TraceLength = None,
     family: Annotated[str | None, Option(help=_FAMILY)] = None,
     method: Annotated[str, Option(help=common.METHOD_HELP)] = "genie",
     crc: Annotated[str | None, Option(help=common.CRC_HELP)] = None,
@@ -59,9 +54,6 @@ def design(
     reliability: Annotated[Path | None, Option(help="Import a reliability order.")] = None,
     frozen: Annotated[Path | None, Option(help="Import a list of frozen positions.")] = None,
     info: Annotated[Path | None, Option(help="Import a list of information positions.")] = None,
-    column: Annotated[
-        str | None, Option(metavar="NAME", help="The column or variable of a file that is read.")
-    ] = None,
     base: Annotated[
         int | None,
         Option(
@@ -73,6 +65,7 @@ def design(
     workers: common.Workers = None,
     scheduler: common.Scheduler = None,
     json: common.Json = False,
+    **reading: Any,
 ) -> None:
     """Design or import a code, and estimate its error rate.
 
@@ -93,7 +86,7 @@ def design(
     as_order = out is not None and out.suffix.lower() == ".pc"
     if len(imported) > 1:
         raise ValueError("give only one of --reliability, --frozen and --info")
-    measured = common.measurement_files(context, [noise], "--noise", needed=False)
+    measured = common.measurement_files([noise], reading, "--noise", needed=False)
     check_writable(out)
     refuse_overwriting(out, [*files.values(), *measured.inputs, *(channel or [])])
     k = k if rate is None else payload_bits(n, k, checked_rate(rate))
@@ -140,3 +133,35 @@ def _print_table(code: "Code", estimates: "dict[str, Estimate]") -> None:
         model = " on the model" if "noise_frames" in code.settings else where
         table[f"estimate{model}"] = f"{result}, {common.decoding_text(result.parameters)}"
     common.print_table(table)
+
+
+def capacity(
+    channel: common.Channel,
+    rate: common.Rate = None,
+    samples: Annotated[float, Option(help="Channel uses, where it is simulated.")] = 1 << 20,
+    seed: common.Seed = 0,
+    json: common.Json = False,
+) -> None:
+    """Print a channel's information rate, with and without its memory.
+
+    This is the rate with uniform inputs, which for binary additive noise is the capacity.
+    """
+    from functools import partial
+
+    from convpolar._base import checks
+    from convpolar._base.threads import interruptibly
+    from convpolar._channels.channel import supports
+    from convpolar._formats.channel_spec import named_channels
+
+    uses = checks.integer("samples", samples, 1, 1 << 28)
+    for name, model in named_channels(channel, common.code_rate(rate)):
+        forms = [model, model.memoryless()] if supports(model, Use.DETECTOR) else [model]
+        rates = [
+            interruptibly(partial(one.information_rate, samples=uses, seed=seed)) for one in forms
+        ]
+        if json:
+            fields = map(rate_fields, ("capacity", "memoryless_capacity"), rates)
+            common.print_json({"channel": name} | {k: v for one in fields for k, v in one.items()})
+        else:
+            texts = zip(("capacity", "without memory"), map(rate_text, rates), strict=False)
+            common.print_table({"channel": name, **dict(texts)})

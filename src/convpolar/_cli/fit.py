@@ -12,17 +12,10 @@ _PLOT = "A picture of the fit.  [default: beside --out, ending in -gaps.png or -
 _WAVEFORM = "Fit real samples with a filter in front.  [default: if that is better]"
 
 
+@common.with_options(common.MEASUREMENT_OPTIONS, before="erasures")
 def fit(
     context: Context,
     traces: Annotated[list[Path] | None, Argument(metavar="TRACE...", help=_TRACES)] = None,
-    sent: common.Sent = None,
-    received: common.Received = None,
-    format: common.Format = None,
-    modulation: common.Modulation = None,
-    layout: common.Layout = None,
-    column: common.Column = None,
-    invert: common.Invert = None,
-    length: common.TraceLength = None,
     erasures: common.Erasures = False,
     states: Annotated[
         str, Option(help="States of the model: a number, or auto to choose by BIC.")
@@ -37,6 +30,7 @@ def fit(
     plot: Annotated[Path | None, Option(help=_PLOT)] = None,
     workers: common.Workers = None,
     json: common.Json = False,
+    **reading: Any,
 ) -> None:
     """Fit a channel to measured errors, to samples, or to reads.
 
@@ -51,7 +45,7 @@ def fit(
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._plotting.figures import picture_kind, save
 
-    files = common.measurement_files(context, traces or [], "files of error sequences")
+    files = common.measurement_files(traces or [], reading, "files of error sequences")
     typed_states = _count("states", states) if common.is_typed(context, "states") else None
     tap_count = _count("taps", taps) if taps else None
     options = FitOptions(typed_states, tap_count, waveform, erasures, restarts, seed)

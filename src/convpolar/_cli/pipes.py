@@ -33,7 +33,7 @@ class Input:
 
 
 @contextmanager
-def streams(
+def piped(
     source: str,
     sink: str,
     other_inputs: Iterable[FilePath | None],

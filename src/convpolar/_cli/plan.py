@@ -14,6 +14,7 @@ _FAMILY = "convolutional or polar. With --max-ram it is chosen, unless given."
 _MAX_RAM = "Plan for the C decoder that fits this memory, such as 40KiB."
 
 
+@common.with_options(common.MEASUREMENT_OPTIONS, before="erasures")
 def plan(
     context: Context,
     n: Annotated[
@@ -22,14 +23,6 @@ def plan(
     link: Annotated[str | None, Argument(metavar="LINK", help=_LINK)] = None,
     k: Annotated[int | None, Option("-k", help="Payload bits: find the best scheme.")] = None,
     fer: Annotated[float | None, Option(help="A frame error rate: find the largest k.")] = None,
-    sent: common.Sent = None,
-    received: common.Received = None,
-    format: common.Format = None,
-    modulation: common.Modulation = None,
-    layout: common.Layout = None,
-    column: common.Column = None,
-    invert: common.Invert = None,
-    length: common.TraceLength = None,
     erasures: common.Erasures = False,
     family: Annotated[str, Option(help=_FAMILY)] = "convolutional",
     crc: Annotated[str, Option(help=f"{common.CRC_HELP} Or none.")] = "auto",
@@ -49,6 +42,7 @@ def plan(
     plot: Annotated[Path | None, Option(help=_PLOT)] = None,
     workers: common.Workers = None,
     json: common.Json = False,
+    **reading: Any,
 ) -> None:
     """Choose a code for a link, and compare it with the usual ones.
 
@@ -62,7 +56,7 @@ def plan(
     from convpolar._planning.outcome import NO_PLAN, overview
     from convpolar._plotting.figures import picture_kind
 
-    files = common.measurement_files(context, [link], "a link")
+    files = common.measurement_files([link], reading, "a link")
     sizes: list[Any] = [
         size for text in n for item in comma_separated("n", text) for size in numbers("n", item)
     ]

@@ -1,4 +1,4 @@
-"""`convpolar simulate`."""
+"""`convpolar simulate` and `reproduce`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,106 +10,62 @@ from convpolar._cli import common
 if TYPE_CHECKING:
     from convpolar._simulation.result import Result
 
-Values = list[str] | None
 _NAMED_IF_SWEPT = ("order", "rate_matching", "design_seed", "design_frames", "seed", "sampling")
+_FAMILY = "convolutional (default), polar, nr-uplink, nr-downlink or nr-broadcast."
+_ORDER = f"{common.ORDER_HELP}  [default: bit-reversed; for 64qam and up, interleaved]"
+_DESIGN_CHANNEL = "Design for this channel, or for all of several, whichever is simulated."
+_DECODER = (
+    "What design and decoder assume: memory (default); memoryless, the channel's average; or "
+    "interleaved, which is that behind a random interleaver. There, symbols get a BCJR detector."
+)
+_PRECISION = (
+    "Stop at this relative standard error, in place of --max-errors.  "
+    "[default: 0.1 with importance sampling]"
+)
+_EXPERIMENT = typer.Argument(metavar="EXPERIMENT", help="A TOML file of these options.")
 
 
-def _option(text: str, *names: str, metavar: str = "N") -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+def _swept(text: str, metavar: str = "N", *names: str) -> Any:
+    """An option that may be given several times."""
+    option = typer.Option(*names, help=text, metavar=metavar, show_default=False)
+    return Annotated[list[str] | None, option]
 
 
+_OPTIONS = {
+    "channel": _swept(common.CHANNEL_HELP, "SPEC"),
+    "n": _swept("Bits sent for each frame.", "N", "-n"),
+    "k": _swept("Payload bits in each frame.", "N", "-k"),
+    "rate": _swept("k / n, such as 1/3, in place of -k.", "R"),
+    "family": _swept(_FAMILY, "NAME"),
+    "method": _swept(f"{common.METHOD_HELP}  [default: genie]", "NAME"),
+    "crc": _swept(f"{common.CRC_HELP} Or none (default).", "NAME"),
+    "order": _swept(_ORDER, "NAME"),
+    "rate_matching": _swept(common.RATE_MATCHING_HELP, "NAME"),
+    "precoder": _swept(f"{common.PRECODER_HELP} Or none.", "OCTAL"),
+    "systematic": common.Systematic,
+    "design_seed": _swept("Seed of the design.  [default: 0]"),
+    "design_frames": _swept(common.DESIGN_FRAMES_HELP),
+    "design_channel": _swept(_DESIGN_CHANNEL, "SPEC"),
+    "code": _swept("A code file, in place of the design options.", "FILE"),
+    "decoder": _swept(_DECODER, "NAME"),
+    "list_size": _swept("Paths in the list, up to 16384.  [default: 1, or a plan's]"),
+    "adaptive": _swept("With a CRC, try shorter lists first.  [default: yes]", "yes|no"),
+    "arithmetic": _swept("exact (default), min-sum, mixed or mixed-lists.", "NAME"),
+    "trace": _swept("Replay these errors; the channel is then the model.", "FILE"),
+    **common.MEASUREMENT_OPTIONS,
+    "sampling": _swept("plain (default), or importance for low error rates.", "NAME"),
+    "precision": _swept(_PRECISION, "R"),
+    "max_errors": _swept("Stop at this many lost frames, or inf.  [default: 100]"),
+    "max_frames": _swept("Stop at this many frames, or inf.  [default: 1e6]"),
+    "seed": _swept("Seed of the messages and the noise.  [default: 0]"),
+    "label": _swept("A name for these results.", "TEXT"),
+}
+"""Those of `sweep`."""
+
+
+@common.with_options(_OPTIONS, before="out")
 def simulate(
-    context: typer.Context,
-    experiment: Annotated[
-        Path | None, typer.Argument(metavar="EXPERIMENT", help="A TOML file of these options.")
-    ] = None,
-    channel: Annotated[Values, _option(common.CHANNEL_HELP, metavar="SPEC")] = None,
-    n: Annotated[Values, _option("Bits sent for each frame.", "-n")] = None,
-    k: Annotated[Values, _option("Payload bits in each frame.", "-k")] = None,
-    rate: Annotated[Values, _option("k / n, such as 1/3, in place of -k.", metavar="R")] = None,
-    family: Annotated[
-        Values,
-        _option(
-            "convolutional (default), polar, nr-uplink, nr-downlink or nr-broadcast.",
-            metavar="NAME",
-        ),
-    ] = None,
-    method: Annotated[
-        Values, _option(f"{common.METHOD_HELP}  [default: genie]", metavar="NAME")
-    ] = None,
-    crc: Annotated[Values, _option(f"{common.CRC_HELP} Or none (default).", metavar="NAME")] = None,
-    order: Annotated[
-        Values,
-        _option(
-            f"{common.ORDER_HELP}  [default: bit-reversed; for 64qam and up, interleaved]",
-            metavar="NAME",
-        ),
-    ] = None,
-    rate_matching: Annotated[Values, _option(common.RATE_MATCHING_HELP, metavar="NAME")] = None,
-    precoder: Annotated[
-        Values, _option(f"{common.PRECODER_HELP} Or none.", metavar="OCTAL")
-    ] = None,
-    systematic: common.Systematic = None,
-    design_seed: Annotated[Values, _option("Seed of the design.  [default: 0]")] = None,
-    design_frames: Annotated[Values, _option(common.DESIGN_FRAMES_HELP)] = None,
-    design_channel: Annotated[
-        Values,
-        _option(
-            "Design for this channel, or for all of several, whichever is simulated.",
-            metavar="SPEC",
-        ),
-    ] = None,
-    code: Annotated[
-        Values, _option("A code file, in place of the design options.", metavar="FILE")
-    ] = None,
-    decoder: Annotated[
-        Values,
-        _option(
-            "What design and decoder assume: memory (default); memoryless, the channel's "
-            "average; or interleaved, which is that behind a random interleaver. There, "
-            "symbols get a BCJR detector.",
-            metavar="NAME",
-        ),
-    ] = None,
-    list_size: Annotated[
-        Values, _option("Paths in the list, up to 16384.  [default: 1, or a plan's]")
-    ] = None,
-    adaptive: Annotated[
-        Values, _option("With a CRC, try shorter lists first.  [default: yes]", metavar="yes|no")
-    ] = None,
-    arithmetic: Annotated[
-        Values, _option("exact (default), min-sum, mixed or mixed-lists.", metavar="NAME")
-    ] = None,
-    trace: Annotated[
-        Values, _option("Replay these errors; the channel is then the model.", metavar="FILE")
-    ] = None,
-    sent: common.Sent = None,
-    received: common.Received = None,
-    format: common.Format = None,
-    modulation: common.Modulation = None,
-    layout: common.Layout = None,
-    column: common.Column = None,
-    invert: common.Invert = None,
-    length: common.TraceLength = None,
-    sampling: Annotated[
-        Values, _option("plain (default), or importance for low error rates.", metavar="NAME")
-    ] = None,
-    precision: Annotated[
-        Values,
-        _option(
-            "Stop at this relative standard error, in place of --max-errors.  "
-            "[default: 0.1 with importance sampling]",
-            metavar="R",
-        ),
-    ] = None,
-    max_errors: Annotated[
-        Values, _option("Stop at this many lost frames, or inf.  [default: 100]")
-    ] = None,
-    max_frames: Annotated[
-        Values, _option("Stop at this many frames, or inf.  [default: 1e6]")
-    ] = None,
-    seed: Annotated[Values, _option("Seed of the messages and the noise.  [default: 0]")] = None,
-    label: Annotated[Values, _option("A name for these results.", metavar="TEXT")] = None,
+    experiment: Annotated[Path | None, _EXPERIMENT] = None,
     out: Annotated[
         Path | None,
         typer.Option("--out", "-o", help="Append to this CSV file, and resume from it."),
@@ -117,6 +73,7 @@ def simulate(
     workers: common.Workers = None,
     scheduler: common.Scheduler = None,
     json: common.Json = False,
+    **options: Any,
 ) -> None:
     """Measure frame error rates.
 
@@ -127,12 +84,9 @@ def simulate(
     """
     from convpolar._base.executors import connected
     from convpolar._base.progress import progress_bar
-    from convpolar._simulation.options import OPTIONS
     from convpolar._simulation.sweep import run_points, sweep_points
 
-    given = {
-        name: context.params[name] for name in OPTIONS if context.params[name] not in (None, (), [])
-    }
+    given = {name: value for name, value in options.items() if value not in (None, (), [])}
     points, named_out = sweep_points(experiment, given)
     swept = [name for name in _NAMED_IF_SWEPT if len({getattr(one, name) for one in points}) > 1]
     with connected(scheduler) as client, progress_bar() as bar:
@@ -181,3 +135,28 @@ def _report(result: "Result", swept: list[str]) -> str:
             f"{point['trace']} holds {result.trace_frames:,} distinct frames; none is used twice"
         )
     return "\n  ".join(lines)
+
+
+def reproduce(
+    out: Annotated[
+        Path,
+        typer.Option(
+            "--out", "-o", metavar="DIR", help="The folder to write to, and to resume from."
+        ),
+    ],
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer frames, and so wider intervals.")
+    ] = False,
+    seed: common.Seed = 0,
+    workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
+) -> None:
+    """Rerun the experiments of arXiv:1805.09378, and test its claims against them."""
+    from convpolar._base.executors import connected
+    from convpolar._base.progress import progress_bar
+    from convpolar._paper.reproduction.report import reproduce_paper
+
+    with connected(scheduler) as client, progress_bar() as bar:
+        findings = reproduce_paper(out, quick, seed, workers, client, bar)
+    common.print_table({finding.claim: finding.verdict for finding in findings})
+    common.say(f"wrote figure.png, data.csv and report.md to {out}")

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Bits, Floats, Indices
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Bits, Floats, Frames, Indices
 from convpolar._channels.llr import LLR
 from convpolar._codecs.codec import Codec, Cost, FrameErrors, Received
 from convpolar._codes.code import Code, definition_of, lowered

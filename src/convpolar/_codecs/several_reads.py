@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._channels.channel import frames_of
 from convpolar._channels.letters import lengths_of, reverse_complement, uneven

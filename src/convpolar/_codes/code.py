@@ -17,9 +17,8 @@ from convpolar._base.warning import quietly, warn
 from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
 from convpolar._codes import precoding
-from convpolar._codes.cosets import Cosets
 from convpolar._codes.definition import Definition, checked_positions, information_count
-from convpolar._codes.lowered import LoweredCode
+from convpolar._codes.lowered import Cosets, LoweredCode
 from convpolar._codes.nr import Nr
 from convpolar._codes.plausibility import direction
 from convpolar._codes.rate_matching import RateMatching, checked_rate_matching
@@ -59,6 +58,13 @@ class Code:
         >>> code.n, code.k, code.rate
         (8, 4, 0.5)
     """
+
+    family: str = checks.read_only("_definition.family")
+    crc: str | None = checks.read_only("_definition.crc")
+    order: str = checks.read_only("_definition.outputs.order")
+    rate_matching: str = checks.read_only("_definition.outputs.rate_matching")
+    precoder: int | None = checks.read_only("_definition.precoder")
+    systematic: bool = checks.read_only("_definition.systematic")
 
     def __init__(
         self,
@@ -240,37 +246,13 @@ class Code:
         return checks.frozen(self._definition.info)
 
     @property
-    def family(self) -> str:
-        return self._definition.family
-
-    @property
-    def crc(self) -> str | None:
-        return self._definition.crc
-
-    @property
     def crc_bits(self) -> int:
         """The number of check bits, which is 0 without a CRC."""
         return crcs.width(self._definition.crc)
 
     @property
-    def order(self) -> str:
-        return self._definition.outputs.order
-
-    @property
-    def rate_matching(self) -> str:
-        return self._definition.outputs.rate_matching
-
-    @property
-    def precoder(self) -> int | None:
-        return self._definition.precoder
-
-    @property
     def constraints(self) -> precoding.Constraints:
         return copy.deepcopy(self._definition.constraints)
-
-    @property
-    def systematic(self) -> bool:
-        return self._definition.systematic
 
     @property
     def systematic_positions(self) -> Indices | None:

@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Bits, Flags, Floats
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Bits, Flags, Floats, Frames
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of
 from convpolar._codes.code import Code, cosets_of
-from convpolar._decoding.list_sizes import MAX_LIST_SIZE
+from convpolar._decoding.engines import MAX_LIST_SIZE
 from convpolar._decoding.results import FRAMES_A_TASK, Decoded, Listed, Origin, Reconciled
 from convpolar._decoding.stages import Stages
 from convpolar._engine.lone import Lone
@@ -58,6 +57,11 @@ class Decoder:
         array([1, 0, 1, 1, 0, 0, 1, 0], dtype=uint8)
     """
 
+    code: Code = checks.read_only("_code")
+    channel: Channel = checks.read_only("_channel")
+    adaptive: bool = checks.read_only("_stages.adaptive")
+    arithmetic: str = checks.read_only("_arithmetic")
+
     def __init__(
         self,
         code: Code,
@@ -79,24 +83,8 @@ class Decoder:
         self._sc_suffices = not stages.steps[1:] and not stages.code.pretransform
 
     @property
-    def code(self) -> Code:
-        return self._code
-
-    @property
-    def channel(self) -> Channel:
-        return self._channel
-
-    @property
     def list_size(self) -> int:
         return self._stages.steps[-1].list_size
-
-    @property
-    def adaptive(self) -> bool:
-        return self._stages.adaptive
-
-    @property
-    def arithmetic(self) -> str:
-        return self._arithmetic
 
     def decode(self, received: ArrayLike) -> Bits:
         """Decode frames. `decode_detailed` also says which of them to trust.

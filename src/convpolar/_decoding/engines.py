@@ -1,13 +1,12 @@
-"""Setting the engine up for a code and a channel."""
+"""Setting the engine up for a code and a channel, and how long its list is by default."""
 
 from typing import Any, Protocol
 
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._base.capabilities import Use
-from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel, likelihood_of, require, traits_of
 from convpolar._channels.markov import MAX_STATES
 from convpolar._channels.modulation import JOINT_BITS
@@ -17,11 +16,15 @@ from convpolar._codes.rate_matching import BY_SYMBOLS
 from convpolar._codes.transform import bit_reversal
 from convpolar._engine.candidates import Candidates
 from convpolar._engine.driver import MAX_BYTES, Engine
-from convpolar._engine.leaves.observations import Observations, Recombined
-from convpolar._engine.leaves.split_symbols import bit_by_bit, state_factor
+from convpolar._engine.leaves.observations import Observations, Recombined, bit_by_bit, state_factor
 from convpolar._engine.llr.driver import LlrEngine
 from convpolar._engine.lone import Lone
 from convpolar._engine.tree.schedule import SMALLEST_SIZE
+
+MAX_LIST_SIZE = 1 << 14  # Twice a slot, plus a bit, must fit the int16 of the traceback.
+MOST_NOISE_ACCEPTED = 0.03
+"""The share of pure noise that a decoder may call `ok`: a list of 1,024 under 16 check bits."""
+_GROWING_LISTS = (1, 4, 16, 64, 256, 1024, 4096)  # Before a list of 4**i, they cost a third of it.
 
 
 class Decides(Protocol):
@@ -153,3 +156,42 @@ def check_decodable(code: Code, channel: Channel) -> LoweredCode:
         require(channel, Use.NR_CODE)
     check_order(code.order, channel)
     return lowered(code)
+
+
+def growing_lists(list_size: int) -> list[int]:
+    """Those that adaptive SCL tries in turn."""
+    return [size for size in _GROWING_LISTS if size < list_size] + [list_size]
+
+
+def noise_accepted(lists: list[int], crc_bits: int) -> float:
+    """At most this share of the frames that hold no codeword pass the CRC: each path has a try."""
+    return min(sum(lists) / (1 << crc_bits), 1.0)
+
+
+def longest_safe_list(crc_bits: int) -> int:
+    """The longest power of two that keeps to `MOST_NOISE_ACCEPTED`, or else 1."""
+    size = MAX_LIST_SIZE
+    while size > 1 and noise_accepted(growing_lists(size), crc_bits) > MOST_NOISE_ACCEPTED:
+        size //= 2
+    return size
+
+
+def planned_list_size(code: Code) -> int | None:
+    size = code.settings.get("list_size")
+    return None if size is None else checks.integer("the code's list_size", size, 1, MAX_LIST_SIZE)
+
+
+def usual_list_size(code: Code, channel: Channel) -> int:
+    """For data: a list of 32 where a CRC makes it cheap, or the longest that memory allows.
+
+    A code from `plan` names its own.
+    """
+    size = planned_list_size(code) or (32 if code.crc else 1)
+    return list_size_within(MAX_BYTES, fastest_engine(code, channel), size)
+
+
+def list_size_within(most_bytes: int, engine: Decides, size: int) -> int:
+    """`size`, halved until the `engine` needs no more memory than that."""
+    while size > 1 and engine.bytes_needed(size) > most_bytes:
+        size //= 2
+    return size

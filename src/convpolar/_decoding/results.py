@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Bits, Flags, Floats
+from convpolar._base.arrays import Bits, Flags, Floats, Frames
 from convpolar._base.capabilities import Kind
-from convpolar._base.frames import Frames
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._decoding.soft_output import Soft
 from convpolar._decoding.stages import Stages

@@ -2,6 +2,7 @@
 
 A dropped path stands for all words that begin with it. Of its mass, a share 2**-f is taken to obey
 the f frozen inputs and check bits still to come, as in Yuan, Duffy and Medard's soft-output SCL.
+Along a single word, each input at which it could have been otherwise stands for a dropped path.
 """
 
 import math
@@ -11,21 +12,87 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Bits, Floats, Indices
+from convpolar._base.arrays import Bits, Flags, Floats, Frames, Indices
 from convpolar._base.capabilities import Use
-from convpolar._base.frames import Frames
+from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, supports
 from convpolar._channels.detector import detected
+from convpolar._channels.discrete import is_additive
 from convpolar._codes.code import Code, lowered
-from convpolar._decoding.confidence import Confidence
-from convpolar._decoding.engines import table_engine
+from convpolar._decoding.engines import engine_for, table_engine
 from convpolar._engine.candidates import Candidates
-from convpolar._engine.driver import MAX_BYTES
+from convpolar._engine.driver import MAX_BYTES, Engine
 from convpolar._kernels.bit_slicing import remainders
-from convpolar._kernels.odds import dropped_masses
+from convpolar._kernels.forward import NoiseLikelihoods
+from convpolar._kernels.odds import dropped_masses, sum_odds
 
+_SUSPECT_SHARE = 0.01  # A word's reliability costs 2 SC, so these add 2% to the time.
+_CALIBRATION_USES = 1 << 21  # At n = 1024, 20 frames lie below that quantile.
+_MOST_STATES_SCREENED = 8  # The screen's table has a matrix for each byte: 128 KiB.
 _SETTLED = 1e-3  # A longer list is tried while the dropped paths have more of the mass than this.
 _FLOOR, _BYTES_A_STEP = 1e-300, 128  # The second is for each path and decision.
+
+
+class Reliability(NamedTuple):
+    log_posterior: Floats
+    """Of the word, among all words of n bits."""
+    log_odds_against: Floats
+    """Before any CRC is taken into account."""
+
+
+class Confidence:
+    def __init__(self, code: Code, channel: Channel) -> None:
+        self._code, self._channel = code, channel
+        self._lowered, usable = lowered(code), lowered(code).outputs.usable
+        self._count, self._places = len(usable), np.searchsorted(usable, code.info)
+        self._dynamic = np.searchsorted(usable, self._lowered.parities)
+        self._is_free = np.isin(usable, code.info)
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return engine_for(self._code, self._channel, all_free=True)
+
+    def reliability(self, frames: Frames, words: Bits) -> Reliability:
+        found = Reliability(np.empty(len(words)), np.empty(len(words)))
+        for span in spans(len(words), min(self._engine.chunk_frames(), 64) if len(words) else 1):
+            inputs = np.zeros((span.stop - span.start, self._count), np.uint8)
+            inputs[:, self._places] = words[span]
+            if len(self._dynamic):
+                inputs[:, self._dynamic] = self._lowered.effects.after(words[span])
+            weights = self._engine.weights_in_lanes(frames[span], inputs)
+            sum_odds(weights, inputs, self._is_free, *(one[span] for one in found))
+        return found
+
+    def log_odds_against(self, frames: Frames, messages: Bits) -> Floats:
+        """That each of `messages`, with the CRC that suits it, is not the one sent."""
+        odds = self.reliability(frames, self._lowered.information_bits(messages)).log_odds_against
+        return odds - self._code.crc_bits * math.log(2)
+
+    def probabilities(self, frames: Frames, messages: Bits) -> Floats:
+        return np.asarray(np.exp(-np.logaddexp(0, self.log_odds_against(frames, messages))))
+
+    def suspects(self, frames: Frames, words: Bits) -> Flags:
+        """The words that need more noise than 99% of frames have: far cheaper than `reliability`.
+
+        Only a convolutional code under additive noise is looked at: elsewhere this would cost as
+        much as decoding.
+        """
+        if self._screen is None:
+            return np.zeros(len(words), np.bool_)
+        likelihoods, least = self._screen
+        sent = frames.sent(self._lowered.encode(self._lowered.payloads(words)))
+        return likelihoods(sent ^ frames.outputs) < least
+
+    @cached_property
+    def _screen(self) -> tuple[NoiseLikelihoods, float] | None:
+        code, channel = self._code, self._channel
+        pays = self._lowered.convolutional and channel.states <= _MOST_STATES_SCREENED
+        if not pays or not is_additive(channel):
+            return None
+        likelihoods = NoiseLikelihoods(channel.law[0].copy(), channel.start)
+        shape = min(max(_CALIBRATION_USES // code.n, 8), 4096), code.n
+        usual = likelihoods(channel.transmit(np.zeros(shape, np.uint8), rng=0))
+        return likelihoods, float(np.quantile(usual, _SUSPECT_SHARE, method="lower"))
 
 
 class Soft(NamedTuple):

@@ -7,16 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases
 from convpolar._codes.code import Code, lowered, with_design
-from convpolar._decoding.confidence import Confidence
-from convpolar._decoding.engines import check_fits, fastest_engine
-from convpolar._decoding.list_sizes import growing_lists, noise_accepted
-from convpolar._decoding.soft_output import SoftOutput
+from convpolar._decoding.engines import check_fits, fastest_engine, growing_lists, noise_accepted
+from convpolar._decoding.soft_output import Confidence, SoftOutput
 from convpolar._decoding.verdicts import Verdicts
 from convpolar._engine.lone import Lone
 

@@ -1,15 +1,27 @@
-"""Whether a decoded word can be trusted."""
+"""Whether a decoded word can be trusted: it must pass its checks, and be no guess.
+
+SC decides a tie for 0, which favours the word of zeros, and that word passes any CRC.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Flags, Floats
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Bits, Flags, Floats, Frames, Indices, as_reals
+from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.discrete import only_erases
+from convpolar._channels.equaliser import values_of
 from convpolar._codes.code import Code, lowered
-from convpolar._decoding.engines import Decides
-from convpolar._decoding.guesses import Guesses
+from convpolar._codes.precoding import MAX_DENSE_LENGTH
+from convpolar._decoding.engines import Decides, engine_for
+from convpolar._engine.candidates import EQUAL_FIT
+from convpolar._engine.driver import Engine
+from convpolar._kernels.binary_matrices import BinaryMatrix, syndromes
 from convpolar._kernels.bit_slicing import remainders
+
+_TOO_MANY_TIES = 16  # So many guesses are all right once in 65,536 frames.
+_LOOKED_AT = 128  # Among so many values, quantised ones repeat and continuous ones do not.
 
 
 class Verdicts:
@@ -44,3 +56,80 @@ class Verdicts:
         if self._unchecked and np.count_nonzero(rows := ok & tied):
             ok[rows] = ~self._guesses.at_a_tie(words[rows], frames[rows], self._unchecked)
         return ok
+
+
+class Guesses:
+    def __init__(self, code: Code, channel: Channel) -> None:
+        self._code, self._channel = code, channel
+        self._lowered, self._likelihood = lowered(code), likelihood_of(channel)
+
+    def for_lack_of_signal(self, words: Bits, frames: Frames) -> Flags:
+        """Which words differ from another only at erasures, or are zeros that ties decided.
+
+        Where a word first differs from such another, SC has a tie. So few frames need elimination.
+        """
+        erased, zeros = self._likelihood.erased(frames), np.bitwise_or.reduce(words, axis=1) == 0
+        guessed = np.zeros(len(words), np.bool_)
+        if not np.count_nonzero(zeros) + np.count_nonzero(erased):
+            return guessed
+        rows = np.flatnonzero(zeros | erased.any(axis=1))
+        for span in spans(len(rows), self._tables.chunk_frames()):
+            part = rows[span]
+            ties = self._ties(words[part], frames[part])
+            guessed[part] = zeros[part] & (ties >= min(words.shape[1], _TOO_MANY_TIES))
+            if self._code.n > MAX_DENSE_LENGTH:  # Then only a CRC with bits to spare settles ties.
+                guessed[part] |= (ties > self._code.crc_bits // 2) & erased[part].any(axis=1)
+            elif len(unsure := part[(ties > 0) & ~guessed[part]]):
+                guessed[unsure] = self._syndromes.dependent(erased[unsure])
+        return guessed
+
+    def at_a_tie(self, words: Bits, frames: Frames, engine: Decides) -> Flags:
+        """Which of SC's `words` fit no better than the one that it finds past another tie.
+
+        Behind a scrambler that ends in ones, ties decide 1. Each pass follows the word one tie on.
+        """
+        guessed, places = np.zeros(len(words), np.bool_), np.arange(words.shape[1])
+        rows = np.flatnonzero(_quantised(frames))
+        settled = np.zeros(len(rows), np.int64)
+        for _ in range(_TOO_MANY_TIES):
+            if not len(rows):
+                break
+            own, part = words[rows], frames[rows]
+            favoured = own | (places >= settled[:, None])
+            others, scrambled = np.empty_like(own), part.behind(self._lowered.codewords(favoured))
+            for span in spans(len(rows), engine.chunk_frames()):
+                engine.decide(scrambled[span], others[span])
+            others ^= favoured
+            tied = np.flatnonzero((others != own).any(axis=1))
+            rows, own, others, part = rows[tied], own[tied], others[tied], part[tied]
+            ours, theirs = (
+                self._likelihood.log_likelihood(self._lowered.codewords(one), part)
+                for one in (own, others)
+            )
+            guessed[rows] = theirs > ours - EQUAL_FIT
+            first = np.maximum((others != own).argmax(axis=1), settled[tied])
+            settled, rows = first[~guessed[rows]] + 1, rows[~guessed[rows]]
+        return guessed
+
+    def _ties(self, words: Bits, frames: Frames) -> Indices:
+        code = self._lowered
+        decided = np.isin(np.union1d(code.info, code.parities), code.info)
+        ties = self._tables.ties(frames.behind(code.codewords(words)))
+        return np.asarray(ties[:, decided].sum(axis=1))
+
+    @cached_property
+    def _tables(self) -> Engine:
+        return engine_for(self._code, self._channel)
+
+    @cached_property
+    def _syndromes(self) -> BinaryMatrix:
+        units = self._lowered.information_bits(np.eye(self._code.k, dtype=np.uint8))
+        return syndromes(self._lowered.codewords(units))
+
+
+def _quantised(frames: Frames) -> Flags:
+    """The frames in which values repeat. In others, no two words fit equally."""
+    if (values := values_of(frames.outputs)).dtype.kind not in "fc":
+        return np.ones(len(frames), np.bool_)
+    sizes = np.sort(abs(as_reals(values[:, :_LOOKED_AT])).reshape(len(frames), -1), axis=1)
+    return np.asarray((sizes[:, 1:] == sizes[:, :-1]).any(axis=1) | (frames.n < _LOOKED_AT))

@@ -1,37 +1,36 @@
 """From a channel to a code."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, cast
+
+import numpy as np
 
 from convpolar._alignment.capture import Capture, replayed_in
 from convpolar._base import checks
-from convpolar._base.arrays import Indices
+from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
+from convpolar._base.randomness import PILOT, block_frames, block_generator, random_bits
 from convpolar._base.warning import warn_unused
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, drawn_frames
 from convpolar._channels.discrete import is_additive, only_erases
+from convpolar._codecs.polar import PolarCodec
 from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import check_dense, checked_precoder
 from convpolar._codes.rate_matching import checked_rate_matching
+from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import check_order
-from convpolar._design.genie import Genie
-from convpolar._design.ranking import (
-    USUAL_MATCHING,
-    USUAL_ORDER,
-    DesignOptions,
-    distance_order,
-    first_error_order,
-    order_of,
-)
-from convpolar._design.rare import extrapolated_probabilities
-from convpolar._design.several import shared_probabilities
+from convpolar._design import ranking
+from convpolar._design.genie import Genie, extrapolated_probabilities
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.trace import Trace
 
 METHODS = ("genie", "first-error", "reed-muller")
+_TRIALS, _TRIAL_BLOCKS, _TRIAL_LIST = 3, 6, 8  # Short: they correct factors, not per cents.
+_BALANCING_ROUNDS = 200  # Each is only a sort, and the steps shrink as 1 / sqrt(round).
 
 
 def design(
@@ -43,8 +42,8 @@ def design(
     crc: str | int | None = None,
     seed: int = 0,
     *,
-    order: str = USUAL_ORDER,
-    rate_matching: str = USUAL_MATCHING,
+    order: str = ranking.USUAL_ORDER,
+    rate_matching: str = ranking.USUAL_MATCHING,
     frames: int | None = None,
     workers: int | None = None,
     client: Client | None = None,
@@ -84,7 +83,7 @@ def design(
         >>> cp.design(cp.BSC(0.1), n=8, k=4, family="polar").info
         array([3, 5, 6, 7])
     """
-    options = DesignOptions(
+    options = ranking.DesignOptions(
         family, method, crc, seed, order, rate_matching, frames, precoder, systematic
     )
     with progress_bar(progress) as bar:
@@ -123,7 +122,7 @@ def reliability_order(
         >>> cp.reliability_order(cp.BSC(0.1), n=4)
         array([3, 2, 1, 0])
     """
-    options = DesignOptions(family, method, seed=seed, frames=frames)
+    options = ranking.DesignOptions(family, method, seed=seed, frames=frames)
     with progress_bar(progress) as bar:
         return ranked_design(channel, n, 1, options, executor_for(workers, client), bar)[1]
 
@@ -132,7 +131,7 @@ def ranked_design(
     channel: Channel | Sequence[Channel],
     n: int,
     k: int,
-    options: DesignOptions,
+    options: ranking.DesignOptions,
     executor: Executor,
     bar: Bar,
     noise: Trace | Capture | None = None,
@@ -164,13 +163,13 @@ def ranked_design(
         elif others:
             found = shared_probabilities([found, *others], models, k, options, executor)
             settings["channels"] = len(models)
-        order = order_of(found, options)
+        order = ranking.order_of(found, options)
     elif noise is not None or models[1:]:
         raise ValueError("measured noise and several channels need method='genie'")
     elif options.method == "first-error":
-        order = first_error_order(models[0], n, options)
+        order = ranking.first_error_order(models[0], n, options)
     else:
-        order = distance_order(n, options)
+        order = ranking.distance_order(n, options)
     if options.method != "genie":
         unused = {"frames": options.frames, "seed": options.seed}
         warn_unused(unused, f"on a code by the method {options.method}, which simulates nothing")
@@ -195,3 +194,50 @@ def _checked_noise(noise: Trace | Capture, models: list[Channel], n: int) -> Mea
     elif not (is_additive(models[0]) or only_erases(models[0])):
         raise ValueError("a design on a trace needs one channel that flips or erases bits")
     return measured
+
+
+@dataclass(frozen=True)
+class _Trial:
+    code: Code
+    seed: int
+
+    def __call__(self, task: tuple[Channel, int]) -> int:
+        """The frames of one block that are lost, with a short list if there is a CRC."""
+        (channel, block), code = task, self.code
+        rng = block_generator(self.seed, PILOT, block)
+        messages = random_bits(rng, block_frames(code.n), code.k)
+        codec = PolarCodec(Decoder(code, channel, _TRIAL_LIST if code.crc else 1))
+        return len(codec.errors(messages, drawn_frames(channel, codec.encode(messages), rng)).rows)
+
+
+def _balanced(probabilities: Floats, count: int) -> Floats:
+    """A mix of the rows. A row's weight grows for as long as its union bound is the highest."""
+    logs, tried = np.zeros(len(probabilities)), []
+    for turn in range(_BALANCING_ROUNDS):
+        mix = np.exp(logs - logs.max()) @ probabilities
+        totals = probabilities[:, np.argsort(mix, kind="stable")[:count]].sum(axis=1)
+        tried.append((totals.max(), turn, mix))
+        logs += totals / (totals.max() or 1) / np.sqrt(turn + 1)
+    best: Floats = min(tried)[2]
+    return best
+
+
+def shared_probabilities(
+    each: Sequence[Floats],
+    channels: Sequence[Channel],
+    k: int,
+    options: ranking.DesignOptions,
+    executor: Executor,
+) -> Floats:
+    """Where errors come in clumps, the union bound overstates the losses. Trials correct that."""
+    probabilities, count = np.array(each), information_count(len(each[0]), k, options.crc)
+    tasks = [(channel, block) for channel in channels for block in range(_TRIAL_BLOCKS)]
+    for _ in range(_TRIALS):
+        order = ranking.order_of(_balanced(probabilities, count), options)
+        trial = _Trial(options.code(order, k), options.seed)
+        lost = np.reshape(list(executor.map(trial, tasks)), (len(channels), -1)).sum(axis=1)
+        totals = probabilities[:, np.searchsorted(np.sort(order), order[:count])].sum(axis=1)
+        if not lost.any() or not totals.all():
+            break
+        probabilities = probabilities * ((lost + 0.5) / totals)[:, None]
+    return _balanced(probabilities, count)

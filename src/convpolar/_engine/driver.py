@@ -13,29 +13,28 @@ from convpolar._base.arrays import (
     Bits,
     Flags,
     Floats,
+    Frames,
     Indices,
     Masks,
     Positions,
+    aligned,
     mask_type,
 )
-from convpolar._base.frames import Frames
 from convpolar._base.threads import raise_if_stopped, spans, stop_flag
 from convpolar._engine.candidates import Candidates
 from convpolar._engine.leaves.lookups import ends_and_gaps, lookup_table
 from convpolar._engine.leaves.observations import Observations, values_of
 from convpolar._engine.lone import Lone
-from convpolar._engine.search.lists import decode_scl
-from convpolar._engine.search.parities import DYNAMIC, Parities
+from convpolar._engine.search.lists import DYNAMIC, Parities, Paths, PathTrees, decode_scl
 from convpolar._engine.search.rate_one import shortcut_runs
-from convpolar._engine.search.successive import decode_sc
+from convpolar._engine.search.successive import InputMasks, decode_sc
 from convpolar._engine.search.survivors import EMPTY
-from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup
+from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup, Tree
 from convpolar._engine.tree.updates import cached_depths
 from convpolar._engine.vectors.layout import Layout, native_lanes, permute_instruction
 from convpolar._engine.vectors.linking import specialised
 from convpolar._engine.vectors.min_sum import STEPS_PER_NAT
 from convpolar._engine.vectors.sum_product import TIE, in_nats
-from convpolar._engine.workspace import block_count, list_memory, tree_memory, workspace_bytes
 from convpolar._kernels.bit_slicing import group_count, pack, unpack
 
 MAX_BYTES = 4 << 30
@@ -244,3 +243,55 @@ class Engine:
                 kept.clear()
             kept[arguments] = allocate(*arguments)
         return kept[arguments]
+
+
+def block_count(layout: Layout, list_size: int) -> int:
+    return -(-list_size // layout.lanes)
+
+
+def workspace_bytes(layout: Layout, size: int, list_size: int) -> int:
+    blocks, bottom_nodes = block_count(layout, list_size), size // layout.bottom_uses
+    tables = (
+        np.dtype(layout.dtype).itemsize
+        * bottom_nodes
+        * (layout.bottom_size + blocks * layout.table_size)
+    )
+    return tables + blocks * (24 * bottom_nodes + 3 * layout.lanes * size * layout.scaled)
+
+
+def tree_memory(layout: Layout, depth: int) -> tuple[Tree, InputMasks]:
+    tree = Tree(
+        bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
+        tables=aligned(1 << depth, layout.table_size, dtype=layout.dtype),
+        partial_sums=np.zeros(layout.sum_words * 2 << depth, np.int64),
+    )
+    return tree, InputMasks(*np.zeros((3, (4 << depth) + 2), mask_type(layout.lanes)))
+
+
+def list_memory(
+    layout: Layout, depth: int, list_size: int, decisions: int
+) -> tuple[PathTrees, Paths]:
+    blocks = block_count(layout, list_size)
+    slots = blocks * layout.lanes
+    trees = PathTrees(
+        bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
+        tables=aligned(blocks, 1 << depth, layout.table_size, dtype=layout.dtype),
+        partial_sums=np.zeros((blocks, layout.sum_words * 2 << depth), np.int64),
+        exponents=np.zeros((blocks, depth, layout.lanes), np.int32),
+        owners=np.zeros((2, depth + 1, slots), np.int32),
+        moved=np.zeros(depth + 1, np.uint8),
+        spare_sums=np.zeros((blocks, layout.sum_words << depth), np.int64),
+        lane_map=np.zeros(3 * layout.lanes + 3, np.int32),
+    )
+    paths = Paths(
+        path_metrics=np.zeros(slots, np.int64),
+        fork_metrics=np.zeros(slots, np.int64),
+        inputs=np.zeros(blocks, np.int64),
+        traceback=np.zeros((decisions, slots), np.int16),
+        weights=aligned(2, layout.lanes, dtype=layout.dtype),
+        cloned=np.zeros(slots + 1, np.int64),
+        pruned=np.zeros(slots + 1, np.int64),
+        contested=np.zeros(2 * slots + 1, np.int64),
+        history=np.zeros((0, 2, slots), np.int64),
+    )
+    return trees, paths

@@ -11,9 +11,8 @@ from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel
 from convpolar._codes.code import Code
 from convpolar._export.channel_tables import channel_fields
-from convpolar._export.code_tables import code_fields
+from convpolar._export.code_tables import code_fields, lookup_fields
 from convpolar._export.device import Device
-from convpolar._export.lookups import lookup_fields
 from convpolar._export.planned import device_for, unlike_the_plan
 from convpolar._export.rendering import rendered, table_bytes
 from convpolar._export.vectors import vector_fields

@@ -1,23 +1,24 @@
 """A channel, as the C templates take it. Min-sum's tables hold the library's own costs."""
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Floats
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Floats, Frames, symbol_numbers
 from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases, symmetric_noise
 from convpolar._channels.equaliser import Equaliser
 from convpolar._codes.code import lowered
 from convpolar._decoding.engines import fastest_engine, is_demapped
-from convpolar._engine.leaves.gaussians import Gaussians
+from convpolar._engine.leaves.gaussians import Constellation, Gaussians, Normals
 from convpolar._engine.leaves.observations import Symbols
 from convpolar._engine.leaves.quantising import INT16, fitting_shift
+from convpolar._engine.tree.terms import outputs_of
 from convpolar._engine.vectors import min_sum
+from convpolar._engine.vectors.min_sum import costs
 from convpolar._engine.vectors.sum_product import top_exponent
-from convpolar._export.constellations import constellation_fields
 from convpolar._export.device import Device
 from convpolar._export.rendering import Table, bit_rows, c_float, floats, integers, quads
 
@@ -236,3 +237,26 @@ def _filter_fields(device: Device, equaliser: Equaliser, gaussians: Gaussians) -
     bias = (-INT16.min << shift) + (1 << shift - 1) - offset
     fields["filter"] = Table("int32_t", taps.astype(np.int32))
     return fields | {"filter_shift": shift, "filter_bias": bias}
+
+
+def constellation_fields(device: Device, own: Constellation) -> dict[str, Any]:
+    bits, (normals, entries) = device.symbol_bits, own.branches.T
+    if device.min_sum:
+        means, curves, heights, *_ = own.whole_normals
+        tables = integers(means), integers(curves), Table("int64_t", heights.astype(np.int64))
+        weights = integers(costs(own.probabilities, own.most_steps))
+    else:
+        means, curves, heights, *_ = Normals.of(own.means, own.sigmas)
+        tables = floats(means), floats(np.sqrt(curves)), floats(heights)
+        weights = floats(own.probabilities / own.probabilities.max())
+    convolutional = lowered(device.code).convolutional
+    words = [outputs_of(inputs, convolutional) for inputs in product((0, 1), repeat=bits)]
+    return dict(zip(("means", "curves", "heights"), tables, strict=True)) | {
+        "normals": len(own.means),
+        "dimensions": len(means),
+        "symbol_bits": own.bits,
+        "branch_normals": integers(normals),
+        "branch_entries": integers(entries),
+        "branch_weights": weights,
+        "symbol_of": integers(symbol_numbers(np.array(words), bits)),
+    }

@@ -8,8 +8,7 @@ from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code
-from convpolar._decoding.engines import check_decodable, cuts_symbols, is_demapped
-from convpolar._decoding.list_sizes import planned_list_size
+from convpolar._decoding import engines
 from convpolar._export.device import LONGEST_LIST, Device
 from convpolar._formats.channel_file import describe
 
@@ -23,10 +22,10 @@ def export_refusal(channel: Channel, code: Code | None = None) -> str | None:
     traits = traits_of(channel)
     if reason := refusal(traits.kinds, Use.EXPORT, channel):
         return reason
-    demapped = is_demapped(code, channel) if code else traits.bits not in JOINT_BITS
+    demapped = engines.is_demapped(code, channel) if code else traits.bits not in JOINT_BITS
     if demapped and (reason := refusal(traits.kinds, Use.EXPORT_DEMAPPED)):
         return reason
-    if code and cuts_symbols(code, channel):
+    if code and engines.cuts_symbols(code, channel):
         return "the C needs whole symbols, and this code's rate matching cuts through them"
     return None
 
@@ -41,10 +40,10 @@ def device_for(
     list_size: int | None = None,
     arithmetic: str | None = None,
 ) -> Device:
-    model, planned = channel or code.channel, planned_list_size(code)
+    model, planned = channel or code.channel, engines.planned_list_size(code)
     if model is None:
         raise ValueError("the code does not name a channel; give one")
-    check_decodable(code, model)
+    engines.check_decodable(code, model)
     if reason := export_refusal(model, code):
         raise ValueError(reason)
     if arithmetic is None:
@@ -64,7 +63,7 @@ def _max_ram(code: Code) -> int | None:
 def unlike_the_plan(device: Device) -> str | None:
     """What this decoder gives up beside the plan's, or takes beyond it, if anything."""
     code, size, limit = device.code, device.list_size, _max_ram(device.code)
-    planned = planned_list_size(code)
+    planned = engines.planned_list_size(code)
     if limit and device.ram > limit:
         return f"this decoder takes {device.ram:,} bytes of RAM, and the plan was for {limit:,}"
     if planned and code.channel and describe(device.channel) != describe(code.channel):

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, as_reals
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Frames, as_reals
 from convpolar._channels.channel import (
     Channel,
     arguments_of,

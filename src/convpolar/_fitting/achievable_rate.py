@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from convpolar._base.arrays import Floats
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Floats, Frames
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._measurements.recorded import Recorded, prepared
 

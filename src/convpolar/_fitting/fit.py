@@ -12,14 +12,8 @@ from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import interruptibly, limited_to, ordered_map, worker_count
 from convpolar._base.warning import option, warn, warn_unused
-from convpolar._channels import markov
+from convpolar._channels import discrete, markov
 from convpolar._channels.channel import Channel
-from convpolar._channels.discrete import (
-    FiniteStateChannel,
-    modulated_law,
-    only_erases,
-    symmetric_noise,
-)
 from convpolar._channels.insertion_deletion import InsertionDeletion
 from convpolar._fitting.acceleration import maximise
 from convpolar._fitting.edits import fit_edits
@@ -52,7 +46,7 @@ def fit(error_sequences: Capture, *, workers: int | None = None) -> InsertionDel
 @overload
 def fit(
     error_sequences: ErrorSequences | Trace, *settings: Any, **options: Any
-) -> FiniteStateChannel: ...
+) -> discrete.FiniteStateChannel: ...
 def fit(
     error_sequences: ErrorSequences | Trace | Capture,
     states: int | str = 2,
@@ -61,7 +55,7 @@ def fit(
     restarts: int = 8,
     erasures: bool = False,
     workers: int | None = None,
-) -> FiniteStateChannel | InsertionDeletion:
+) -> discrete.FiniteStateChannel | InsertionDeletion:
     """Fit a hidden Markov model to measured errors, by Baum-Welch from several random starts.
 
     Each state has its own error rate, and the states are sorted by it. Every expected count gets
@@ -126,7 +120,7 @@ def affordable_states(n: int) -> list[int]:
 
 def growing_fits(
     trace: Trace, sizes: Iterable[int], seed: int, erasures: bool, restarts: int = 8
-) -> Iterator[FiniteStateChannel]:
+) -> Iterator[discrete.FiniteStateChannel]:
     """Fits of ever more states, for as long as the information criterion improves."""
     best = math.inf
     for states in (size for size in sizes if trace.bits >= _bits_needed(size)):
@@ -137,24 +131,26 @@ def growing_fits(
         yield _as_channel(model, erasures)
 
 
-def refit(errors: PacketBits, starts: Sequence[Channel]) -> FiniteStateChannel:
+def refit(errors: PacketBits, starts: Sequence[Channel]) -> discrete.FiniteStateChannel:
     """A few steps from each of some channels that flip or erase. The largest of them compete."""
     sequences, most = Sequences(errors.bits, errors.ends), max(one.states for one in starts)
     found = []
-    for noise in (symmetric_noise(one) for one in starts if one.states == most):
+    for noise in (discrete.symmetric_noise(one) for one in starts if one.states == most):
         assert noise is not None
         transitions = 0.999 * noise.sum(axis=0) + 0.001 / most
         rates = np.clip(noise[1:].sum(axis=(0, 2)), 1e-4, 0.999)
         guess = _Model(transitions, rates, stationary(transitions))
         found.append(_improve(sequences, False, 30, _SEARCH_TOLERANCE, guess))
-    return _as_channel(max(found, key=lambda one: one.log_likelihood), only_erases(starts[0]))
+    return _as_channel(
+        max(found, key=lambda one: one.log_likelihood), discrete.only_erases(starts[0])
+    )
 
 
-def _as_channel(model: _Model, erasures: bool) -> FiniteStateChannel:
+def _as_channel(model: _Model, erasures: bool) -> discrete.FiniteStateChannel:
     order = np.argsort(model.error_rates)
     transitions = model.transitions[np.ix_(order, order)]
-    law = modulated_law(transitions, model.error_rates[order], erasing=erasures)
-    return FiniteStateChannel(law, model.start[order])
+    law = discrete.modulated_law(transitions, model.error_rates[order], erasing=erasures)
+    return discrete.FiniteStateChannel(law, model.start[order])
 
 
 def _bits_needed(states: int) -> int:

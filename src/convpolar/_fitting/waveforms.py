@@ -10,12 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from convpolar._base.arrays import Array, Indices, dimensions_of, symbol_labels
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, arguments_of
-from convpolar._channels.levels import Levels
+from convpolar._channels.equaliser import Levels
 from convpolar._channels.modulation import SMALLEST_SIGMA
 from convpolar._channels.waveform import MOST_MEMORY, OF_LEVELS, Waveform
 from convpolar._fitting.achievable_rate import AchievableRate
 from convpolar._fitting.fit import stationary
-from convpolar._fitting.levels import fit_levels, on_target
 from convpolar._fitting.plain import (
     NOTICEABLE,
     Count,
@@ -25,7 +24,7 @@ from convpolar._fitting.plain import (
     taps_and_residue,
 )
 from convpolar._fitting.pulse import Pulse, deviation, fit_pulse, robust_scale, room_in
-from convpolar._fitting.shortening import Shortener
+from convpolar._fitting.shortening import Shortener, fit_levels, on_target
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.recorded import Recorded
 

@@ -13,6 +13,7 @@ from convpolar._formats.columns import Column, checked_columns
 from convpolar._formats.fasta import holds_sequences, read_reads, read_sequences
 from convpolar._formats.pairs import named_column, pair_in
 from convpolar._formats.resolver import names_fasta
+from convpolar._formats.traces.layouts import Reading
 from convpolar._formats.traces.reading import Loaded, checked_reading, errors_in, warn_if_aligned
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.trace import Trace, concatenated, packet_bits
@@ -35,8 +36,8 @@ class MeasurementFiles(NamedTuple):
     def read(self, reported: bool = False) -> Trace | Capture:
         """If its alignment is `reported` anyway, a trace gives no warning of that."""
         if self.sent and self.received:
-            return capture_of(_read_pair(self.sent, self.received, **self.options))
-        found = [_read_one(path, **self.options) for path in self.paths]
+            return capture_of(_read_pair(self.sent, self.received, self.options))
+        found = [_read_one(path, self.options) for path in self.paths]
         traces = [one for one in found if isinstance(one, Trace)]
         if found[1:] and len(traces) < len(found):
             raise ValueError("only traces can be joined; give a capture by itself")
@@ -101,53 +102,47 @@ def read_capture(
     """
     options: dict[str, Any] = {"format": format, "modulation": modulation, "column": column}
     options |= {"layout": layout, "invert": invert, "length": length}
-    return capture_of(_read_pair(sent, received, **options))
+    return capture_of(_read_pair(sent, received, options))
 
 
-def _read_one(
-    path: FilePath,
-    format: str | None = None,
-    modulation: str | None = None,
-    column: Column | Sequence[Column] | None = None,
-    **options: Any,
-) -> Trace | Capture:
+def _read_one(path: FilePath, options: Mapping[str, Any]) -> Trace | Capture:
     """A trace or, if the file holds the sent bits and the received samples, those."""
-    columns = checked_columns(column, 3)
-    reading = checked_reading(**options)
+    format, modulation, reading = _checked(options)
     file = Loaded.of(path)
     try:
-        errors = errors_in(file, reading._replace(columns=checked_columns(column)))
+        errors = errors_in(file, reading._replace(columns=checked_columns(options.get("column"))))
     except ValueError:
         if holds_sequences(file.raw, file.name):
             raise ValueError(
                 f"{file.name} holds strands or reads, and both are needed: give "
                 f"{option('sent', ...)} and {option('received', ...)}"
             ) from None
-        if columns[1:] or named_column("sent", file):
-            return capture_of(pair_in(file, file, format, columns, reading, modulation))
+        if reading.columns[1:] or named_column("sent", file):
+            return capture_of(pair_in(file, file, format, reading, modulation))
         raise
     warn_unused({"format": format}, f"on a trace, which has {option('layout', ...)} for that")
     warn_unused({"modulation": modulation}, "on a trace")
     return Trace(errors)
 
 
-def _read_pair(
-    sent: FilePath,
-    received: FilePath,
-    format: str | None = None,
-    modulation: str | None = None,
-    column: Column | Sequence[Column] | None = None,
-    **options: Any,
-) -> Measurement:
+def _read_pair(sent: FilePath, received: FilePath, options: Mapping[str, Any]) -> Measurement:
+    format, modulation, reading = _checked(options)
     source = Loaded.of(sent, "capture")
     sink = source if os.path.samefile(sent, received) else Loaded.of(received, "capture")
     if names_fasta(format) or any(holds_sequences(file.raw, file.name) for file in (source, sink)):
-        unused = {"column": column, "modulation": modulation, **options}
-        warn_unused({name: value is not None for name, value in unused.items()}, "on reads")
-        warn_unused({"format": format and not names_fasta(format)}, "on reads")
+        given = {name: value is not None for name, value in options.items()}
+        warn_unused(given | {"format": format and not names_fasta(format)}, "on reads")
         return read_reads(*(read_sequences(file.raw, file.name) for file in (source, sink)))
-    columns = checked_columns(column, 3)
-    return pair_in(source, sink, format, columns, checked_reading(**options), modulation)
+    return pair_in(source, sink, format, reading, modulation)
+
+
+def _checked(options: Mapping[str, Any]) -> tuple[str | None, str | None, Reading]:
+    """The format, the modulation, and the rest."""
+    reading = checked_reading(
+        options.get("layout"), None, options.get("invert"), options.get("length")
+    )
+    columns = checked_columns(options.get("column"), 3)
+    return options.get("format"), options.get("modulation"), reading._replace(columns=columns)
 
 
 def _is_document(path: FilePath) -> bool:

@@ -6,6 +6,7 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
@@ -36,13 +37,12 @@ def check_writable(path: FilePath | None) -> None:
         raise ValueError(f"cannot write {path}: its folder does not exist")
 
 
+@dataclass
 class Draft:
     """An output in progress, which takes its `name` only once it is whole."""
 
-    def __init__(self, file: BinaryIO, name: Path | None) -> None:
-        self.file = file
-        self.name = name
-        """Where the file will be put; it may be changed. None discards it."""
+    file: BinaryIO
+    name: Path | None  # It may be changed. None discards the file.
 
 
 @contextmanager

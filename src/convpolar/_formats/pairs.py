@@ -7,18 +7,12 @@ import numpy as np
 
 from convpolar._alignment.correlation import find_anchor, signs_of
 from convpolar._alignment.matching import Unmatched
-from convpolar._alignment.modulations import bits_of_symbols
-from convpolar._alignment.pairs import as_bits, measurement
+from convpolar._alignment.pairs import as_bits, bits_of_symbols, measurement
 from convpolar._base.warning import option, warn_unused
 from convpolar._formats.columns import Column, role_of
-from convpolar._formats.resolver import format_to_read
+from convpolar._formats.resolver import BARE, format_to_read
+from convpolar._formats.samples import guessing
 from convpolar._formats.samples.files import Recording, column_for, recording_in
-from convpolar._formats.samples.formats import BARE
-from convpolar._formats.samples.guessing import (
-    cause_in_any_format,
-    guessed_format,
-    looks_interleaved,
-)
 from convpolar._formats.text import named_errors
 from convpolar._formats.traces.layouts import Reading, cut
 from convpolar._formats.traces.reading import Loaded, checked_errors, errors_between, read_bits
@@ -38,13 +32,9 @@ def named_column(role: str, file: Loaded) -> list[Column]:
 
 
 def pair_in(
-    source: Loaded,
-    sink: Loaded,
-    format: str | None,
-    columns: list[Column],
-    reading: Reading,
-    modulation: str | None,
+    source: Loaded, sink: Loaded, format: str | None, reading: Reading, modulation: str | None
 ) -> Measurement:
+    columns = list(reading.columns)
     same = source is sink
     if columns[1:] and (same or role_of(str(columns[0])) == "sent"):
         own, columns = columns[:1], columns[1:]
@@ -117,13 +107,13 @@ def _received(
                 packed = bits
         # I and Q often go under the suffix of their parts.
         real = kind is not None and kind in BARE and kind != "bytes" and not BARE[kind].is_complex
-        doubted = not kind or (real and not format and looks_interleaved(file.raw, kind))
-        guess = guessed_format(file.raw, sent) if doubted else None
+        doubted = not kind or (real and not format and guessing.looks_interleaved(file.raw, kind))
+        guess = guessing.guessed_format(file.raw, sent) if doubted else None
         if not (known := guess if guess and (not kind or BARE[guess].is_complex) else kind):
             if packed and len(packed.bits) == len(sent.bits):
                 return packed
             raise ValueError(
-                cause_in_any_format(file.raw, sent.bits)
+                guessing.cause_in_any_format(file.raw, sent.bits)
                 or "in no format and at no delay does it follow the sent bits; check that the two "
                 f"belong together{_other_order(sent)}"
             )

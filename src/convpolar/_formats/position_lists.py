@@ -12,8 +12,7 @@ from convpolar._base.storage import FilePath
 from convpolar._codes.transform import MAX_LENGTH
 from convpolar._formats.array_files import arrays_in, without_scalars
 from convpolar._formats.columns import Column, chosen_arrays, place_of
-from convpolar._formats.remarks import without_comments
-from convpolar._formats.table import Row, Table, read_table
+from convpolar._formats.table import Row, Table, read_table, without_comments
 from convpolar._formats.text import Text, as_text, named_errors, read_unpacked, shown
 
 _MOST_MEBIBYTES = 32

@@ -1,28 +1,21 @@
 """How kernels are compiled and cached."""
 
+import gc
 import hashlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from llvmlite import binding
 from numba.core.caching import NullCache, make_library_cache
-from numba.core.codegen import get_host_cpu_features
+from numba.core.codegen import JITCodeLibrary, get_host_cpu_features
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-
-from convpolar._kernels.optimising import (
-    FOR_LONG_LOOPS,
-    FOR_PARTS,
-    Effort,
-    Library,
-    pipeline,
-    without_collecting,
-)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,6 +33,64 @@ _LibraryCache = make_library_cache("convpolar")
 _libraries: dict[str, Any] = {}
 
 
+class Effort(NamedTuple):
+    level: int
+    unrolls: bool
+
+
+FOR_LONG_LOOPS = Effort(3, unrolls=True)
+FOR_SHORT_LOOPS = Effort(3, unrolls=False)
+"""Unrolled, those of a search take twice as long to compile, and run no faster."""
+FOR_PARTS = Effort(1, unrolls=False)
+"""A helper is optimised again in each kernel that calls it, and code in lanes loses 6% at most."""
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """A compiler makes millions of objects, and the search for garbage among them takes long."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+class Library(JITCodeLibrary):  # type: ignore[misc]
+    """Machine code that is optimised once, where Numba would go over it three times."""
+
+    def __init__(self, codegen: Any, name: str, effort: Effort) -> None:
+        super().__init__(codegen, name)
+        self._effort = effort
+        self.enable_object_caching()
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = str(self.codegen.target_data)
+
+    def _optimize_final_module(self) -> None:
+        options = binding.create_pipeline_tuning_options(speed_level=self._effort.level)
+        options.loop_vectorization = self._effort.level > 1
+        options.loop_unrolling = options.loop_interleaving = self._effort.unrolls
+        passes = binding.create_pass_builder(self.codegen._tm, options)  # noqa: SLF001 (no other way)
+        passes.getModulePassManager().run(self._final_module, passes)
+
+
+@cache
+def pipeline(effort: Effort) -> type:
+    """For `numba.njit(pipeline_class=...)`."""
+
+    class Pipeline(Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
+            state = self.state
+            if not state.flags.nrt:  # Numba's further passes are there to prune reference counts.
+                state.library = Library(state.targetctx.codegen(), function.__qualname__, effort)
+            with without_collecting():
+                return super().compile_extra(function)
+
+    return Pipeline
+
+
 @cache
 def _digest(package: str) -> str:
     """Of all the source that a kernel of `package` can contain, for the names of its cache files.
@@ -51,7 +102,6 @@ def _digest(package: str) -> str:
         *sorted((_ROOT / package).rglob("*.py")),
         _ROOT / "_base" / "arrays.py",
         Path(__file__),
-        Path(__file__).with_name("optimising.py"),
     ]
     source = b"".join(path.read_bytes() for path in paths)
     target = repr((_processor(), numba.__version__)).encode()

@@ -8,11 +8,10 @@ from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Indices
+from convpolar._base.arrays import Array, Bits, Frames, Indices
 from convpolar._base.capabilities import Kind, Use, check_use
-from convpolar._base.frames import Frames
 from convpolar._base.reports import plural
-from convpolar._channels.channel import Channel, traits_of
+from convpolar._channels.channel import Channel, require, traits_of
 from convpolar._measurements.packet_bits import PacketBits
 
 _SIGNIFICANCE = 5e-3  # Strict, because a false alarm costs trust.
@@ -71,6 +70,7 @@ class Measurement(Replay):
         return int((self.sequences.lengths // n).sum())
 
     def check_replay(self, n: int, model: Channel) -> None:
+        require(model, Use.REPLAY)
         check_outputs_suit(self, model)
         super().check_replay(n, model)
         self.sequences.check_holds(n)

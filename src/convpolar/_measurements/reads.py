@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Indices, symbol_numbers
+from convpolar._base.arrays import Array, Bits, Frames, Indices, symbol_numbers
 from convpolar._base.capabilities import Kind
-from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._channels.letters import NAMES, in_rows, lengths_of, uneven

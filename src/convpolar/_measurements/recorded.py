@@ -9,8 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Indices, as_reals, symbol_numbers
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Frames, Indices, as_reals, symbol_numbers
 from convpolar._base.randomness import standard_noise
 from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of

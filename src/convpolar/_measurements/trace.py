@@ -10,8 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Indices
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Frames, Indices
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._channels.discrete import only_erases, replayed

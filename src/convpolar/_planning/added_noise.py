@@ -13,7 +13,7 @@ from convpolar._fitting.achievable_rate import AchievableRate
 from convpolar._fitting.samples import refitted, sample_models
 from convpolar._measurements.measurement import Split
 from convpolar._measurements.recorded import Recorded
-from convpolar._planning.links import Link
+from convpolar._planning.trials import Link
 
 _USES, _FEWEST_FRAMES, _MOST_FRAMES = 1 << 20, 300, 2000  # A second's work; 3 to 20 lost at 1%.
 _FITTED_BITS = 1 << 16  # A filter to 0.01 dB.

@@ -12,11 +12,18 @@ from convpolar._channels.discrete import only_erases
 from convpolar._codecs.codec import Codec
 from convpolar._measurements.measurement import Source
 from convpolar._planning.added_noise import NoisyLink
-from convpolar._planning.counting import Counted, Counter
+from convpolar._planning.counting import Counted, Counter, SlipCounter
 from convpolar._planning.lesser_receivers import DETECTED_USES, OwnCode, lesser_receivers
-from convpolar._planning.margins import Margin, margins_of_all
-from convpolar._planning.resynchronising import SlipCounter
-from convpolar._planning.rivals import THIS_PLAN, Baseline, Contest, Curve, Rival, detector_of
+from convpolar._planning.rivals import (
+    THIS_PLAN,
+    Baseline,
+    Contest,
+    Curve,
+    Margin,
+    Rival,
+    detector_of,
+    margins_of_all,
+)
 from convpolar._planning.schemes import Scheme
 from convpolar._planning.trials import Phase
 from convpolar._simulation.bound import bound_curve, summed_bound

@@ -8,13 +8,11 @@ from convpolar._channels.channel import Channel, supports, traits_of
 from convpolar._channels.detector import Interleaved, needs_detector
 from convpolar._codecs.codec import BehindDetector
 from convpolar._codes import crc as crcs
-from convpolar._decoding.engines import is_demapped
-from convpolar._decoding.list_sizes import longest_safe_list
+from convpolar._decoding.engines import is_demapped, longest_safe_list
 from convpolar._fitting.samples import refitted
 from convpolar._measurements.measurement import Source
 from convpolar._measurements.recorded import Recorded
 from convpolar._planning.added_noise import AddedNoise, NoisyLink, straining
-from convpolar._planning.links import link_for
 from convpolar._planning.rivals import (
     MARGIN_FER,
     Baseline,
@@ -26,10 +24,10 @@ from convpolar._planning.rivals import (
     filter_of,
 )
 from convpolar._planning.schemes import Design, Scheme, designs_for
-from convpolar._planning.trials import LIST_WORK, Phase
-from convpolar._simulation.error_counter import MOST
+from convpolar._planning.trials import LIST_WORK, Phase, link_for
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
+from convpolar._simulation.run import MOST
 
 DETECTED_USES = 1 << 23  # For a design or a trial behind a detector: a second or two.
 _SIDE_LIST, _SIDE_ERRORS = 32, 50

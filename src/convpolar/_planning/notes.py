@@ -4,12 +4,11 @@ import math
 
 from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, supports
-from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED
+from convpolar._decoding.engines import MOST_NOISE_ACCEPTED
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.packet_bits import PacketBits
-from convpolar._planning.margins import STEP_DB, Margin
 from convpolar._planning.payload import ModelCheck
-from convpolar._planning.rivals import MARGIN_FER, THIS_PLAN, Baseline, Role
+from convpolar._planning.rivals import MARGIN_FER, STEP_DB, THIS_PLAN, Baseline, Margin, Role
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
 

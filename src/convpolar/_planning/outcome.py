@@ -2,9 +2,9 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from convpolar._base.reports import columns, plural, two_columns
 from convpolar._channels.channel import Channel, likelihood_of
@@ -12,16 +12,54 @@ from convpolar._channels.waveform import Waveform
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.engines import is_demapped
+from convpolar._decoding.engines import growing_lists, is_demapped
+from convpolar._export.device import Device
 from convpolar._export.planned import export_refusal, is_exportable
 from convpolar._planning.comparison import Comparison
-from convpolar._planning.memory import Footprint, memory_table
 from convpolar._planning.notes import undetected, winner
 from convpolar._planning.read_depths import ReadDepths
 from convpolar._planning.retransmission import Retransmission
 from convpolar._planning.rivals import AS_EXPORTED, THIS_PLAN, Baseline, detector_of, filter_of
-from convpolar._planning.schemes import device_of
+from convpolar._planning.schemes import Scheme, device_of
+from convpolar._planning.trials import Phase, Trials
+from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
+
+_SMALL_LIST = 16  # Past it, each row would take as long to measure as the plan.
+
+
+class Footprint(NamedTuple):
+    """A C decoder, and what it loses."""
+
+    device: Device
+    result: Result
+
+    def as_dict(self) -> dict[str, Any]:
+        device, result = self
+        own = {"arithmetic": device.arithmetic, "list_size": device.list_size, "ram": device.ram}
+        counts = {"frame_errors": result.frame_errors, "frames": result.frames}
+        return own | counts | {"fer": result.fer, "interval": result.interval}
+
+
+def with_less_memory(
+    scheme: Scheme, k: int, measure: Callable[[Scheme], Result], trials: Trials
+) -> list[Footprint]:
+    """The same code in min-sum, with each shorter list that adaptive decoding would pass."""
+    found, is_min_sum = [], scheme.arithmetic == "min-sum"
+    sizes = growing_lists(min(scheme.list_size, _SMALL_LIST))
+    for size in sizes if is_exportable(scheme.design.channel) else ():
+        if not (is_min_sum and size == scheme.list_size) and trials.has_time(Phase.LESS_MEMORY):
+            trials.bar.title = f"trying min-sum with a list of {size}"
+            smaller = replace(scheme, list_size=size, arithmetic="min-sum")
+            found.append(Footprint(device_of(smaller.decoder(k)), measure(smaller)))
+    return found
+
+
+def memory_table(rows: dict[str, Footprint]) -> str:
+    table = [["In C", "RAM, bytes", "Lost / frames", "FER", "95% interval"]]
+    for name, (device, result) in sorted(rows.items(), key=lambda row: row[1].device.ram):
+        table.append([name, f"{device.ram:,}", *Loss.of(result).cells()])
+    return columns(table)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

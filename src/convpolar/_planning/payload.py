@@ -11,10 +11,9 @@ from convpolar._base.arrays import Floats
 from convpolar._base.warning import option
 from convpolar._channels.channel import Channel
 from convpolar._planning.comparison import bound_on
-from convpolar._planning.links import Link
 from convpolar._planning.schemes import Scheme
 from convpolar._planning.search import Search
-from convpolar._planning.trials import Phase, Trials
+from convpolar._planning.trials import Link, Phase, Trials
 from convpolar._simulation.bound import bound_curve
 from convpolar._simulation.loss import Loss
 

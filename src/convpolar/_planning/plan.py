@@ -22,7 +22,7 @@ from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import stages_of
-from convpolar._decoding.list_sizes import MAX_LIST_SIZE
+from convpolar._decoding.engines import MAX_LIST_SIZE
 from convpolar._export.device import LONGEST_LIST
 from convpolar._export.planned import device_for, is_exportable
 from convpolar._fitting.fitters import fitter_for
@@ -35,9 +35,7 @@ from convpolar._planning import notes
 from convpolar._planning.added_noise import AddedNoise, strained
 from convpolar._planning.comparison import bound_on, compare
 from convpolar._planning.lesser_receivers import OwnCode
-from convpolar._planning.links import Link, link_for
-from convpolar._planning.memory import Footprint, with_less_memory
-from convpolar._planning.outcome import Plan
+from convpolar._planning.outcome import Footprint, Plan, with_less_memory
 from convpolar._planning.payload import TELLING, ModelCheck, NoPayload, largest_payload, payload_at
 from convpolar._planning.read_depths import read_depths
 from convpolar._planning.retransmission import MOST_COPIES, check_copies, retransmission
@@ -50,10 +48,10 @@ from convpolar._planning.search import (
     usual_lists,
     with_safe_arithmetic,
 )
-from convpolar._planning.trials import Phase, Trials
+from convpolar._planning.trials import Link, Phase, Trials, link_for
 from convpolar._simulation.bound import bound_curve
-from convpolar._simulation.error_counter import MOST
 from convpolar._simulation.result import Result
+from convpolar._simulation.run import MOST
 
 GivenLink = Channel | Trace | Capture | FilePath | tuple[ArrayLike, ArrayLike]
 

@@ -12,8 +12,8 @@ from convpolar._fitting.read_report import RATE_SAMPLES
 from convpolar._measurements.measurement import Source
 from convpolar._measurements.reads import Clusters, Reads
 from convpolar._planning.trials import Phase, Trials
-from convpolar._simulation.error_counter import MOST
 from convpolar._simulation.loss import Loss
+from convpolar._simulation.run import MOST
 
 _DEPTHS = (1, 2, 4)
 _MOST_STRANDS = 2000  # Enough to see 1%, in some minutes at worst.

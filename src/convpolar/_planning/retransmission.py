@@ -5,23 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Indices
+from convpolar._base.arrays import Bits, Frames, Indices
 from convpolar._base.capabilities import Use
-from convpolar._base.frames import Frames
 from convpolar._base.reports import columns
 from convpolar._channels.channel import Channel
 from convpolar._channels.copies import Copies
+from convpolar._codecs.codec import Repeated
 from convpolar._codecs.polar import PolarCodec
-from convpolar._codecs.repeats import Repeated
 from convpolar._decoding.decoder import Decoder
-from convpolar._decoding.engines import fastest_engine
-from convpolar._decoding.list_sizes import list_size_within
+from convpolar._decoding.engines import fastest_engine, list_size_within
 from convpolar._measurements.measurement import Replay, Source, check_source
-from convpolar._planning.links import Link
-from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Phase, Trials
-from convpolar._simulation.error_counter import MOST
+from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials
 from convpolar._simulation.identity import task_hashes
 from convpolar._simulation.loss import Loss
+from convpolar._simulation.run import MOST
 from convpolar._simulation.task import Task
 
 MOST_COPIES = 4

@@ -12,15 +12,13 @@ from convpolar._codecs.polar import PolarCodec
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
 from convpolar._decoding.decoder import Decoder
-from convpolar._decoding.list_sizes import MAX_LIST_SIZE, growing_lists
-from convpolar._design.genie import Genie
+from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists
+from convpolar._design.genie import Genie, extrapolated_probabilities, tilted_probabilities
 from convpolar._design.ranking import DesignOptions, order_of
-from convpolar._design.rare import extrapolated_probabilities, tilted_probabilities
 from convpolar._export.device import Device
 from convpolar._export.planned import RATES
 from convpolar._measurements.measurement import Measurement
-from convpolar._planning.links import Link
-from convpolar._planning.trials import Trials
+from convpolar._planning.trials import Link, Trials
 from convpolar._simulation.result import Result
 
 _FEWEST_FRAMES = 512  # As in the genie, of whose frames a measured link's designs get a quarter.

@@ -8,13 +8,16 @@ from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, supports
 from convpolar._channels.discrete import only_erases
 from convpolar._codes import crc as crcs
-from convpolar._decoding.engines import fastest_engine
-from convpolar._decoding.list_sizes import MAX_LIST_SIZE, list_size_within, longest_safe_list
+from convpolar._decoding.engines import (
+    MAX_LIST_SIZE,
+    fastest_engine,
+    list_size_within,
+    longest_safe_list,
+)
 from convpolar._decoding.stages import LONGEST_EXACT_LIST
 from convpolar._export.planned import export_refusal
-from convpolar._planning.links import Link
 from convpolar._planning.schemes import Design, Scheme, tilted
-from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Phase, Trials
+from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.paired import Ratio
 

@@ -1,10 +1,11 @@
-"""Where schemes are tried: the threads, the clock and the budget of one plan."""
+"""Where schemes are tried: the link, the threads and the budget of one plan."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 from convpolar._base.capabilities import Kind, Use
 from convpolar._base.executors import Executor
@@ -12,12 +13,13 @@ from convpolar._base.progress import Bar
 from convpolar._channels.channel import Channel, supports, traits_of
 from convpolar._codecs.codec import Codec
 from convpolar._engine.driver import MAX_BYTES
+from convpolar._fitting.fitters import fitter_for
 from convpolar._formats.store import Store
-from convpolar._measurements.measurement import Source
-from convpolar._simulation.error_counter import Limits
+from convpolar._measurements.measurement import Measurement, Source, Split
+from convpolar._measurements.recorded import Recorded
 from convpolar._simulation.paired import Paired
 from convpolar._simulation.result import FEWEST_EFFECTIVE, Result
-from convpolar._simulation.run import run
+from convpolar._simulation.run import Limits, run
 from convpolar._simulation.task import Errors, Task
 
 TRIAL_WORK = 1 << 36
@@ -113,3 +115,31 @@ class Trials:
 
     def _deadline(self, phase: Phase) -> float:
         return self.began + phase * self.seconds
+
+
+@dataclass(frozen=True)
+class Link:
+    models: Iterator[Channel]
+    """Ever larger ones. Each takes time to fit."""
+    choosing: Sequence[Source]
+    """One channel, or two halves of the measurement: each judges the design that the other gave."""
+    training: Source
+    unseen: Source
+    measured: Split[Any] | None = None
+    fitted: list[Channel] = field(default_factory=list)
+    """The `models` that have been taken so far."""
+
+    @property
+    def samples(self) -> Split[Recorded] | None:
+        """The measurement, if noise can be added to it."""
+        return self.measured if isinstance(self.unseen, Recorded) else None
+
+
+def link_for(
+    source: Channel | Measurement, n: int = 0, seed: int = 0, erasures: bool = False
+) -> Link:
+    if isinstance(source, Channel):
+        return Link(iter([source]), [source], source, source)
+    split = source.split(n)
+    models = fitter_for(source).models(split, n, seed, erasures)
+    return Link(models, split.halves, split.training, split.unseen, split)

@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 from convpolar._base.arrays import Array
 from convpolar._channels.channel import traits_of
 from convpolar._channels.waveform import Waveform
-from convpolar._fitting.residue import Residue
-from convpolar._fitting.sample_report import SampleReport
+from convpolar._fitting.sample_report import Residue, SampleReport
 from convpolar._plotting import figures
 
 _MOST_LEVELS_NAMED = 8  # One for each colour.

@@ -6,8 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Flags
-from convpolar._simulation.intervals import clopper_pearson, design_effect
-from convpolar._simulation.result import Result
+from convpolar._simulation.result import Result, clopper_pearson, design_effect
 
 
 class Loss(NamedTuple):

@@ -17,7 +17,7 @@ from convpolar._codes.code import Code
 from convpolar._codes.precoding import checked_precoder
 from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS
 from convpolar._codes.transform import MAX_LENGTH
-from convpolar._decoding.list_sizes import MAX_LIST_SIZE
+from convpolar._decoding.engines import MAX_LIST_SIZE
 from convpolar._decoding.stages import ARITHMETICS
 from convpolar._design.design import METHODS
 from convpolar._formats.channel_spec import is_file, parse_specs
@@ -25,9 +25,8 @@ from convpolar._formats.measurements import READING_OPTIONS, MeasurementFiles
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.values import MOST_VALUES, checked_rate, comma_separated, fractions, numbers
 from convpolar._measurements.trace import Trace
-from convpolar._simulation.error_counter import MOST
-from convpolar._simulation.families import CODECS
-from convpolar._simulation.point import DESIGN_CHOICES, Point
+from convpolar._simulation.families import CODECS, DESIGN_CHOICES, Point
+from convpolar._simulation.run import MOST
 from convpolar._simulation.task import SAMPLINGS
 
 DECODERS = ("memory", "memoryless", "interleaved")

@@ -13,13 +13,12 @@ from convpolar._channels.detector import behind_an_interleaver
 from convpolar._codecs.polar import PolarCodec
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.list_sizes import usual_list_size
+from convpolar._decoding.engines import usual_list_size
 from convpolar._formats.results_file import Parameter, checked_text
 from convpolar._formats.store import opened
 from convpolar._measurements.trace import Trace
-from convpolar._simulation.error_counter import Limits
 from convpolar._simulation.result import Result
-from convpolar._simulation.run import run
+from convpolar._simulation.run import Limits, run
 from convpolar._simulation.task import SAMPLINGS, Task
 
 _ESTIMATE_WORK = 1 << 35

@@ -15,13 +15,11 @@ from convpolar._base.threads import ordered_map
 from convpolar._formats.experiment import read_experiment
 from convpolar._formats.results_file import Parameter
 from convpolar._formats.store import Store, opened
-from convpolar._simulation.error_counter import Limits
-from convpolar._simulation.families import CODECS, Designs
+from convpolar._simulation.families import CODECS, Designs, Point
 from convpolar._simulation.identity import channel_name, task_hashes
 from convpolar._simulation.options import OPTIONS, points
-from convpolar._simulation.point import Point
 from convpolar._simulation.result import Result
-from convpolar._simulation.run import run
+from convpolar._simulation.run import Limits, run
 from convpolar._simulation.task import Task
 
 

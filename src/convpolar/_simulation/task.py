@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, end_to_end
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, end_to_end
 from convpolar._base.capabilities import Use
-from convpolar._base.frames import Frames
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
 from convpolar._channels.channel import Channel, drawn_frames, middle_frames, require, traits_of
 from convpolar._channels.detector import detected

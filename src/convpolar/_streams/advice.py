@@ -17,11 +17,9 @@ from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.stages import Stages
 from convpolar._fitting.learning import first_model, generic_channel
 from convpolar._formats.feed import Feed
-from convpolar._formats.resolver import holds_outputs
-from convpolar._formats.samples.formats import BARE, HARD_FORMATS, READ_WHOLE
+from convpolar._formats.resolver import BARE, HARD_FORMATS, READ_WHOLE, holds_outputs
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._streams.filtered_buffer import buffer_for
 from convpolar._streams.front_end import (
     HEAD_SAMPLES,
     Carrier,
@@ -31,7 +29,8 @@ from convpolar._streams.front_end import (
     blind_samples_per_bit,
 )
 from convpolar._streams.receiver import Receiver
-from convpolar._streams.search import records_around
+from convpolar._streams.sample_buffer import buffer_for
+from convpolar._streams.synchroniser import records_around
 
 _RECORDS, RAW_FRAMES = 3, 12  # Few, as every format is tried, but not one unlucky one.
 _FEWEST_CHECKS = 16

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
+from convpolar._base.arrays import Frames
 from convpolar._base.capabilities import Kind, Use, refusal
-from convpolar._base.frames import Frames
 from convpolar._channels.channel import Channel
 from convpolar._channels.copies import Copies, together
 from convpolar._decoding.decoder import Decoder, decode_frames
 from convpolar._formats.feed import Feed
 from convpolar._formats.text import named_errors
 from convpolar._streams.front_end import Outputs
-from convpolar._streams.raw import rows_of, unmuted
-from convpolar._streams.receiver import Receiver
+from convpolar._streams.receiver import Receiver, rows_of, unmuted
 from convpolar._streams.recovery import Recovery
 from convpolar._streams.setting_up import Request, frame_samples, front_end_for, model_for
 

@@ -15,16 +15,16 @@ from convpolar._codes.code import Code
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import (
     FRAME_SUFFIXES,
+    HARD_FORMATS,
     check_holds_samples,
     format_to_write,
     message_format_of,
     names_fasta,
 )
-from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._streams.raw import rows_of
 from convpolar._streams.reads import alphabet_for, write_strands
+from convpolar._streams.receiver import rows_of
 from convpolar._streams.records import Framing
 
 

@@ -6,9 +6,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Indices, symbol_labels, symbol_numbers
+from convpolar._base.arrays import Array, Bits, Frames, Indices, symbol_labels, symbol_numbers
 from convpolar._base.capabilities import Kind, Use, check_use
-from convpolar._base.frames import Frames
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import interruptibly
 from convpolar._base.warning import option
@@ -19,8 +18,7 @@ from convpolar._codes.code import Code
 from convpolar._decoding.decoder import warn_of_misfit
 from convpolar._formats.fasta import Sequences, clusters_of, fasta_of, read_sequences
 from convpolar._formats.feed import Feed
-from convpolar._formats.resolver import names_fasta
-from convpolar._formats.samples.formats import MOST_MEBIBYTES
+from convpolar._formats.resolver import MOST_MEBIBYTES, names_fasta
 from convpolar._formats.text import named_errors, shown, unpacked
 from convpolar._streams.recovery import Recovery
 from convpolar._streams.setting_up import Request

@@ -1,12 +1,13 @@
 """The decoders of one stream, from the quickest to the most careful, and what they learn."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags
-from convpolar._base.frames import Frames
+from convpolar._base.arrays import Array, Bits, Flags, Frames
+from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.traits import Traits
@@ -14,11 +15,14 @@ from convpolar._decoding.decoder import Decoder, decode_frames, stages_of, warn_
 from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.stages import Stage
 from convpolar._fitting.learning import Learner
+from convpolar._formats.samples.reader import SampleReader
+from convpolar._streams.front_end import FrontEnd
 from convpolar._streams.records import Framing
 
 _FAILED_AT_A_TIME, _HARD_AT_A_TIME = 8, 2  # Each takes a list, so few are worth a thread.
 _LIST_IN_AN_OUTAGE = 32  # A frame of noise takes the time of every list.
 _SEAMS = 256  # Between frames: enough to tell whether they are real.
+_FIRST_USES, _MOST_USES = 1 << 15, 1 << 20  # Batches double, so that the first output comes soon.
 
 
 class Receiver:
@@ -164,3 +168,49 @@ class Receiver:
             (size, arithmetic), channel = stage, self.decoder.channel
             self._alone[stage] = self._decoder(channel, size, False, arithmetic=arithmetic)
         return self._alone[stage]
+
+
+def rows_of(reader: SampleReader | FrontEnd, length: int, what: str) -> Iterator[Array]:
+    """Batches (rows, length), as they come. Only the zeros that fill a byte may be left over."""
+    if reader.row_length not in (None, length):
+        raise ValueError(f"its rows have {reader.row_length} values, and a {what} has {length}")
+    rest, wanted, rows = np.zeros(0, np.uint8), _FIRST_USES, 0
+    while len(values := reader.gather(max(wanted, length))):
+        values = np.concatenate([rest, values]) if len(rest) else values
+        whole, rest = np.split(values, [len(values) // length * length])
+        wanted, rows = min(2 * wanted, _MOST_USES), rows + len(whole) // length
+        if len(whole):
+            yield whole.reshape(-1, length)
+    if len(rest) >= (8 if reader.is_packed else 1):
+        raise ValueError(f"{len(rest):,} values are left after {rows:,} {what}s of {length:,}")
+
+
+def unmuted(batches: Iterator[Array]) -> Iterator[Array]:
+    """The same batches, with a warning if they are constant: zeros are a codeword of most codes."""
+    constant = 0
+    for values in batches:
+        yield values
+        constant = constant + values.size if (values == values[:, :1]).all() else 0
+        if not 0 < constant < _FIRST_USES:  # A live link may never end.
+            break
+    if constant:
+        warn(
+            f"the input is constant for its first {constant:,} values, as from a muted or "
+            "saturated receiver; a frame of it that is ok may never have been sent"
+        )
+    yield from batches
+
+
+def raw_messages(batches: Iterator[Array], receiver: Receiver) -> Iterator[tuple[Bits, Flags]]:
+    """And which are `ok`. The receiver learns from them, if it is to."""
+    for values in batches:
+        frames = receiver.raw_frames(values)
+        messages, passed = decode_frames(receiver.decoder, frames, strict=True)
+        receiver.note(messages[passed], frames[passed])
+        if receiver.update(urgent=not passed.all()) and not passed.all():
+            failed, frames = np.flatnonzero(~passed), receiver.raw_frames(values)
+            messages[failed], passed[failed] = decode_frames(receiver.decoder, frames[failed], True)
+        elif not passed.any() and (generic := receiver.generic(frames)):
+            messages, passed = generic
+            receiver.note(messages[passed], frames[passed])
+        yield messages, passed

@@ -14,12 +14,10 @@ from convpolar._channels.channel import traits_of
 from convpolar._decoding.decoder import Decoder
 from convpolar._formats.feed import Feed
 from convpolar._streams.advice import RAW_FRAMES, advice, decodes
-from convpolar._streams.filtered_buffer import buffer_for
 from convpolar._streams.front_end import FrontEnd, Outputs
-from convpolar._streams.raw import raw_messages, rows_of, unmuted
-from convpolar._streams.receiver import Receiver
+from convpolar._streams.receiver import Receiver, raw_messages, rows_of, unmuted
 from convpolar._streams.recovery import Recovery, write_file
-from convpolar._streams.sample_buffer import SampleBuffer
+from convpolar._streams.sample_buffer import SampleBuffer, buffer_for
 from convpolar._streams.setting_up import Request, frame_samples, front_end_for, model_for
 from convpolar._streams.synchroniser import FrameSynchroniser
 

@@ -14,19 +14,12 @@ from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.traits import Traits
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT, Waveform
 from convpolar._codes.code import Code
+from convpolar._decoding import engines
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.engines import allows_memory
-from convpolar._decoding.list_sizes import MOST_NOISE_ACCEPTED, longest_safe_list, usual_list_size
 from convpolar._fitting.learning import first_model, generic_channel
+from convpolar._formats import resolver
 from convpolar._formats.columns import Column, checked_columns
 from convpolar._formats.feed import Feed
-from convpolar._formats.resolver import (
-    FRAME_SUFFIXES,
-    format_to_write,
-    holds_outputs,
-    stream_format,
-)
-from convpolar._formats.samples.formats import HARD_FORMATS
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
 from convpolar._streams.advice import Options, first_frames, sound_frames
@@ -68,13 +61,13 @@ class Request:
         if weighed > 1 and averaged not in (1, weighed):
             raise ValueError(f"the channel's filter takes {weighed} samples a bit, not {averaged}")
         given = Options(
-            stream_format(format or None, feed, channel, self.raw),
+            resolver.stream_format(format or None, feed, channel, self.raw),
             checks.flag("invert", invert),
             checks.real("offset", offset, -1e12, 1e12),
             averaged if weighed == 1 else 1,
             checks.flag("learn", learn),
         )
-        if given.format in HARD_FORMATS and (offset or given.samples_per_bit > 1):
+        if given.format in resolver.HARD_FORMATS and (offset or given.samples_per_bit > 1):
             raise ValueError(
                 f"an offset and several samples a bit are for samples, not {given.format}"
             )
@@ -88,7 +81,7 @@ class Request:
             # A plan tried long lists in min-sum on its own model only.
             tried = model is code.channel and code.settings.get("arithmetic") == "mixed-lists"
             arithmetic = ("mixed-lists" if tried else "mixed") if safe else "exact"
-        size = usual_list_size(code, model) if self.list_size is None else self.list_size
+        size = engines.usual_list_size(code, model) if self.list_size is None else self.list_size
         decoder = Decoder(code, model, size, workers=self.workers, arithmetic=arithmetic)
         if self.raw or self.list_size is not None:  # Records have a CRC-32 of their own.
             _check_list(decoder)
@@ -96,7 +89,7 @@ class Request:
 
     def write_messages(self, batches: Iterable[tuple[Bits, Flags]], recovery: Recovery) -> None:
         """Bare messages, with which of them are `ok`."""
-        kind = format_to_write(self.message_format, self.sink, FRAME_SUFFIXES)
+        kind = resolver.format_to_write(self.message_format, self.sink, resolver.FRAME_SUFFIXES)
         writer = SampleWriter(self.sink, kind, True, self.code.k)
         for messages, passed in batches:
             writer.write(messages)
@@ -137,11 +130,11 @@ def frame_samples(decoder: Decoder) -> int:
 
 def _check_list(decoder: Decoder) -> None:
     share, code = stages_of(decoder).noise_accepted(), decoder.code
-    if code.crc and decoder.list_size > 1 and share > MOST_NOISE_ACCEPTED:
+    if code.crc and decoder.list_size > 1 and share > engines.MOST_NOISE_ACCEPTED:
         warn(
             f"a list of {decoder.list_size:,} is too long for {code.crc_bits} check bits: up to "
             f"{share:.0%} of the frames that hold only noise will pass the CRC; give "
-            f"{option('list_size', longest_safe_list(code.crc_bits))}, or use a longer CRC"
+            f"{option('list_size', engines.longest_safe_list(code.crc_bits))}, or use a longer CRC"
         )
 
 
@@ -149,23 +142,23 @@ def model_for(
     model: Channel | None, own: bool, code: Code, reader: SampleReader, given: Options
 ) -> Channel:
     """When learning, a generic model stands in for one that is missing, or takes other outputs."""
-    kind, memory = given.format, allows_memory(code.order, model)
-    if isinstance(model, Waveform) and kind not in HARD_FORMATS:
+    kind, memory = given.format, engines.allows_memory(code.order, model)
+    if isinstance(model, Waveform) and kind not in resolver.HARD_FORMATS:
         return model  # Its units are looked at once a frame has failed.
-    in_any_units = given.learn and own and kind not in HARD_FORMATS
-    if model is not None and holds_outputs(kind, model) and not in_any_units:
+    in_any_units = given.learn and own and kind not in resolver.HARD_FORMATS
+    if model is not None and resolver.holds_outputs(kind, model) and not in_any_units:
         return model
-    if not given.learn or (model and model.bits_per_use > 1 and kind in HARD_FORMATS):
+    if not given.learn or (model and model.bits_per_use > 1 and kind in resolver.HARD_FORMATS):
         if model is None:
             raise ValueError(f"the code does not name a channel; give one, or {option('learn')}")
         raise ValueError(
             f"the outputs of {model!r} are not bits; for hard decisions, give a channel such as bsc"
         )
-    if kind in HARD_FORMATS:
+    if kind in resolver.HARD_FORMATS:
         return generic_channel(None, memory)
     first = np.nan_to_num(reader.peek(code.n * given.samples_per_bit), posinf=0, neginf=0)
     # Zeros alone are more likely the silence before a signal.
-    expected = model and holds_outputs("bytes", model) and kind in ("text", "npy")
+    expected = model and resolver.holds_outputs("bytes", model) and kind in ("text", "npy")
     if np.isin(first, (0, 1, 2)).all() and (first.any() or expected):
         return model or generic_channel(None, memory)
     centred = Conditioner(Settings(given.samples_per_bit, centres=True, carrier=Carrier.of(model)))(

@@ -12,16 +12,8 @@ from convpolar._base.capabilities import Kind, Use
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, require, traits_of
+from convpolar._formats import resolver
 from convpolar._formats.feed import Feed, Readable
-from convpolar._formats.resolver import (
-    OUTPUT_SUFFIXES,
-    check_holds_samples,
-    format_by_suffix,
-    format_to_write,
-    names_fasta,
-    stream_format,
-)
-from convpolar._formats.samples.formats import BARE
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
 from convpolar._streams.reads import checked_for_reads, transmit_strands
@@ -72,14 +64,14 @@ def transmit_stream(
     """
     checks.instance("channel", channel, Channel)
     seed, threads = checks.integer("seed", seed, 0, checks.MAX_SEED), worker_count(workers)
-    if Kind.READS in traits_of(channel).kinds or names_fasta(format):
+    if Kind.READS in traits_of(channel).kinds or resolver.names_fasta(format):
         given = {"format": format, "source_format": source_format}
-        others = {name: one and not names_fasta(one) for name, one in given.items()}
+        others = {name: one and not resolver.names_fasta(one) for name, one in given.items()}
         transmit_strands(Feed(source), sink, checked_for_reads(channel, others), seed)
         return
     require(channel, Use.TRANSMIT)
-    kind = format_to_write(format, sink, OUTPUT_SUFFIXES, channel)
-    check_holds_samples(kind, channel)
+    kind = resolver.format_to_write(format, sink, resolver.OUTPUT_SUFFIXES, channel)
+    resolver.check_holds_samples(kind, channel)
     traits, bits = traits_of(channel), traits_of(channel).bits
     fade = 8 * _WAVEFORM_BYTES * traits.samples_per_bit * bool(traits.equaliser)
 
@@ -123,7 +115,11 @@ def _faded(chunks: Iterator[Array], fade: int) -> Iterator[Array]:
 
 def _packed(feed: Feed, given: str | None, size: int) -> Iterator[bytes]:
     """The bits to send, in chunks of `size` bytes. The last byte is filled with zeros."""
-    kind = stream_format(given, feed, None, False) if given or _holds_codewords(feed) else "bits"
+    kind = (
+        resolver.stream_format(given, feed, None, False)
+        if given or _holds_codewords(feed)
+        else "bits"
+    )
     if kind == "bits":
         yield from iter(partial(feed.exactly, size), b"")
         return
@@ -142,9 +138,9 @@ def _packed(feed: Feed, given: str | None, size: int) -> Iterator[bytes]:
 
 def _holds_codewords(feed: Feed) -> bool:
     """As `encode` writes them with one value a bit."""
-    if (named := format_by_suffix(feed.name)) is None or named not in BARE:
+    if (named := resolver.format_by_suffix(feed.name)) is None or named not in resolver.BARE:
         return False
-    values = BARE["bytes" if named == "uint8" else named].values(feed.peek(1 << 10))
+    values = resolver.BARE["bytes" if named == "uint8" else named].values(feed.peek(1 << 10))
     return len(np.unique(values)) == 2 and _are_bits(values)
 
 

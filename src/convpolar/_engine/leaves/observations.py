@@ -1,4 +1,7 @@
-"""Packing received frames into leaves. A channel picks the fastest form that describes it."""
+"""Packing received frames into leaves. A channel picks the fastest form that describes it.
+
+The bits are kept in added states, so this is exact too, but takes 8 or 64 times the work.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,13 +13,13 @@ from convpolar._base.arrays import (
     Array,
     Bits,
     Floats,
+    Frames,
     Indices,
     Masks,
     as_reals,
     mask_type,
     symbol_labels,
 )
-from convpolar._base.frames import Frames
 from convpolar._base.threads import spans
 from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
@@ -265,3 +268,34 @@ def _mark_symbols(masks: Masks, symbols: Bits) -> bool:
 def _look_up(table: Array, symbols: Array, out: Array) -> None:
     for place in range(len(symbols)):
         out[place] = table[symbols[place]]
+
+
+def state_factor(bits: int) -> int:
+    return 1 << bits // 2
+
+
+def bit_by_bit(
+    log_matrices: Callable[[Array], Floats], start: Floats, bits: int
+) -> tuple[Observations, Floats]:
+    """The observations, and their start.
+
+    The first half of a symbol's bits is only kept. The next takes the symbol's matrices, with a
+    guess at any last bit, which then only has to agree.
+    """
+    states, kept, half = len(start), state_factor(bits), bits // 2
+
+    def split(received: Array) -> Floats:
+        logs = log_matrices(received)
+        frames, uses = logs.shape[:2]
+        out = np.full((frames, uses, bits, 2, kept, states, kept, states), -np.inf)
+        stay = np.where(np.eye(states), 0, -np.inf)
+        for place in range(half):
+            for earlier, bit in np.ndindex(1 << place, 2):
+                out[:, :, place, bit, earlier, :, 2 * earlier + bit] = stay
+        for number, (earlier, bit, guess) in enumerate(np.ndindex(kept, 2, kept // 2)):
+            out[:, :, half, bit, earlier, :, guess] = logs[:, :, number]
+        for bit in (0, 1) if bits == 4 else ():
+            out[:, :, 3, bit, bit, :, 0] = stay
+        return out.reshape(frames, uses * bits, 2, kept * states, kept * states)
+
+    return Explicit(split, kept * states), np.pad(start, (0, (kept - 1) * states))

@@ -11,13 +11,13 @@ from convpolar._base.arrays import (
     Array,
     Bits,
     Flags,
+    Frames,
     Indices,
     Masks,
     Positions,
     aligned,
     mask_type,
 )
-from convpolar._base.frames import Frames
 from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.candidates import Candidates
 from convpolar._engine.leaves.observations import Llrs, Observations

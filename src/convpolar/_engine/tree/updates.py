@@ -2,9 +2,8 @@
 
 from convpolar._base.arrays import Array
 from convpolar._engine.tree.contractions import contract
-from convpolar._engine.tree.lane_maps import LaneMap
 from convpolar._engine.tree.schedule import Setup, Tree, nodes_at
-from convpolar._engine.tree.windows import WindowMaker
+from convpolar._engine.tree.windows import LaneMap, WindowMaker
 from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Fields, Value
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.linking import linked

@@ -25,8 +25,13 @@ from convpolar._engine.vectors.emitter import (
 )
 from convpolar._engine.vectors.layout import Layout, LayoutType
 from convpolar._engine.vectors.matrices import Matrices
-from convpolar._kernels.compiling import function_address, kernel
-from convpolar._kernels.optimising import FOR_LONG_LOOPS, FOR_PARTS, FOR_SHORT_LOOPS
+from convpolar._kernels.compiling import (
+    FOR_LONG_LOOPS,
+    FOR_PARTS,
+    FOR_SHORT_LOOPS,
+    function_address,
+    kernel,
+)
 
 _ROUTINES: dict[str, Callable[..., Value]] = {}
 

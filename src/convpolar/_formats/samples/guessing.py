@@ -15,7 +15,7 @@ from convpolar._alignment.tracking import Piece
 from convpolar._base.arrays import Array, Bits
 from convpolar._base.warning import option
 from convpolar._channels.modulation import MODULATIONS
-from convpolar._formats.samples.formats import BARE, looks_like_floats, looks_packed
+from convpolar._formats.resolver import BARE, looks_like_floats, looks_packed
 from convpolar._measurements.packet_bits import PacketBits
 
 _FLOATS = ("complex64", "float32", "complex128", "float64")

@@ -16,8 +16,7 @@ from convpolar._formats.columns import (
     sample_columns,
     several_columns,
 )
-from convpolar._formats.remarks import without_comments
-from convpolar._formats.table import Row, Table, delimiter_of, read_table
+from convpolar._formats.table import Row, Table, delimiter_of, read_table, without_comments
 from convpolar._formats.text import Text, shown
 from convpolar._formats.traces.bit_text import bits_in
 

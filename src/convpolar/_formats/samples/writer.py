@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from convpolar._base.arrays import Array, as_reals
-from convpolar._formats.samples.formats import BARE, Bare
+from convpolar._formats.resolver import BARE, Bare
 
 _WAV_RATE = 48_000  # A stream has no rate, and a WAV file must name one.
 

@@ -10,8 +10,7 @@ from convpolar._base.checks import suggestion
 from convpolar._base.warning import option, refuse_or_warn
 from convpolar._formats import columns
 from convpolar._formats.array_files import without_scalars
-from convpolar._formats.resolver import format_by_suffix
-from convpolar._formats.samples.formats import BARE, looks_like_floats
+from convpolar._formats.resolver import BARE, format_by_suffix, looks_like_floats
 from convpolar._formats.traces.layouts import Reading, from_numbers, g192_pattern, samples_hint
 from convpolar._measurements.packet_bits import PacketBits
 

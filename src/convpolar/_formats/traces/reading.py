@@ -14,8 +14,7 @@ from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, quietly, refuse_or_warn, warn
 from convpolar._formats.array_files import arrays_in
 from convpolar._formats.columns import Column, checked_columns, role_of
-from convpolar._formats.resolver import format_by_header, format_by_suffix
-from convpolar._formats.samples.formats import MOST_MEBIBYTES
+from convpolar._formats.resolver import MOST_MEBIBYTES, format_by_header, format_by_suffix
 from convpolar._formats.text import as_text, is_text, named_errors, read_unpacked
 from convpolar._formats.traces.from_binary import from_arrays, from_g192, from_raw
 from convpolar._formats.traces.from_text import from_text

@@ -14,8 +14,7 @@ from convpolar._channels.channel import Channel, frames_of, likelihood_of, requi
 from convpolar._codes.transform import is_convolutional
 from convpolar._paper.networks.drawing import STUB
 from convpolar._paper.networks.graph import Network
-from convpolar._paper.networks.identities import beside_their_gates
-from convpolar._paper.networks.tensors import Leg, Tensor, cnot, fixed, summed
+from convpolar._paper.networks.tensors import Leg, Tensor, beside_their_gates, cnot, fixed, summed
 
 MAX_LENGTH = 4096
 _LEVEL_HEIGHT = 3.0

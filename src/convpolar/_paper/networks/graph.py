@@ -1,25 +1,91 @@
-"""A tensor network."""
+"""A tensor network, and its contraction from the channel up, one node of the tree at a time."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats
 from convpolar._base.storage import FilePath
-from convpolar._paper.networks import contraction, drawing, identities
-from convpolar._paper.networks.contraction import Cost
-from convpolar._paper.networks.tensors import Leg, Tensor
+from convpolar._paper.networks import drawing
+from convpolar._paper.networks.tensors import Leg, Tensor, simplify
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ENTRIES = 1 << 24
+
+
+class Cost(NamedTuple):
+    """What `Network.cost` returns.
+
+    Attributes:
+        operations: The multiplications of a contraction.
+        largest: The entries of its largest tensor.
+
+    Examples:
+        >>> cp.network.encoding_circuit(4, "polar").cost().largest
+        256
+    """
+
+    operations: int
+    largest: int
+
+
+def _steps(tensors: Sequence[Tensor]) -> Iterator[tuple[int, int]]:
+    """Pairs (a, b) of tensors to contract. The result takes the place of a.
+
+    A node joins its children's results, and then takes in its own tensors from the channel up:
+    the reverse of the order in which they are listed.
+    """
+    by_uses = defaultdict(list)
+    for number, tensor in enumerate(tensors):
+        by_uses[tensor.uses.start, tensor.uses.stop].append(number)
+    waiting: list[tuple[int, int]] = []
+    for first, end in sorted(by_uses, key=lambda uses: (uses[1], -uses[0])):
+        members = by_uses[first, end][::-1]
+        while waiting and waiting[-1][0] >= first:
+            members.insert(0, waiting.pop()[1])
+        yield from ((members[0], other) for other in members[1:])
+        waiting.append((first, members[0]))
+    yield from ((waiting[0][1], other) for _, other in waiting[1:])
+
+
+def _cost(tensors: Sequence[Tensor]) -> Cost:
+    sizes = [dict(zip(tensor.legs, tensor.array.shape, strict=True)) for tensor in tensors]
+    entries = [tensor.array.size for tensor in tensors]
+    operations, largest = 0, max(entries)
+    for a, b in _steps(tensors):
+        shared = math.prod(size for leg, size in sizes[b].items() if leg in sizes[a])
+        operations += entries[a] * entries[b] // shared
+        entries[a] = entries[a] * entries[b] // shared**2
+        largest = max(largest, entries[a])
+        for leg, size in sizes[b].items():
+            if sizes[a].pop(leg, None) is None:
+                sizes[a][leg] = size
+    return Cost(operations, largest)
+
+
+def _contract(tensors: Sequence[Tensor], open_legs: Sequence[Leg]) -> tuple[Floats, float]:
+    """The value as an array over `open_legs`, and the log of a factor taken out of it."""
+    import opt_einsum
+
+    arrays, legs = [tensor.array for tensor in tensors], [tensor.legs for tensor in tensors]
+    log_scale, a = 0.0, 0
+    for a, b in _steps(tensors):
+        numbers = {leg: number for number, leg in enumerate(dict.fromkeys(legs[a] + legs[b]))}
+        kept = tuple(leg for leg in numbers if (leg in legs[a]) != (leg in legs[b]))
+        left, right, out = ([numbers[leg] for leg in some] for some in (legs[a], legs[b], kept))
+        joined = opt_einsum.contract(arrays[a], left, arrays[b], right, out)
+        peak = float(abs(joined).max()) or 1.0
+        arrays[a], arrays[b], legs[a] = joined / peak, np.empty(0), kept
+        log_scale += math.log(peak)
+    return np.transpose(arrays[a], [legs[a].index(leg) for leg in open_legs]), log_scale
 
 
 class Network:
@@ -76,7 +142,7 @@ class Network:
             >>> step.count("cnot"), step.simplified().count("cnot")
             (12, 7)
         """
-        return Network(identities.simplify(self.tensors), self.open_legs)
+        return Network(simplify(self.tensors), self.open_legs)
 
     def cost(self) -> Cost:
         """Count the work of `contract` without doing it.
@@ -89,7 +155,7 @@ class Network:
             >>> step.simplified().cost().largest < step.cost().largest
             True
         """
-        return contraction.cost(self.tensors)
+        return _cost(self.tensors)
 
     def contract(self, *, normalise: bool = False, max_entries: int = _MOST_ENTRIES) -> Floats:
         """Compute the network's value, from the channel up.
@@ -115,7 +181,7 @@ class Network:
                 f"10^{math.log10(largest):.1f} entries, and max_entries is {max_entries:,}; "
                 "try simplified()"
             )
-        value, log_scale = contraction.contract(self.tensors, self.open_legs)
+        value, log_scale = _contract(self.tensors, self.open_legs)
         if not normalise:
             return np.asarray(value * np.exp(log_scale))
         if value.sum() == 0:

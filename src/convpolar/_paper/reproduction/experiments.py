@@ -7,8 +7,8 @@ from itertools import product
 from typing import NamedTuple
 
 from convpolar._codes.transform import FAMILIES
+from convpolar._simulation.families import Point
 from convpolar._simulation.options import DECODERS, points
-from convpolar._simulation.point import Point
 from convpolar._simulation.result import Result
 
 

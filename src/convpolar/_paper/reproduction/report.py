@@ -1,18 +1,44 @@
-"""The report, in Markdown."""
+"""The whole reproduction: simulate, judge, and write the data, the report and the figure."""
 
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from convpolar._base.executors import Client
+from convpolar._base.progress import Bar
 from convpolar._base.version import __version__
 from convpolar._channels.bursts import GilbertElliott
-from convpolar._paper.reproduction.claims import Finding, gain
+from convpolar._formats.output import write_text
+from convpolar._paper.reproduction.claims import Finding, gain, judge
 from convpolar._paper.reproduction.experiments import (
     BEST,
     H_BAD,
+    HALF_RATE_STEPS,
     MISPRINTED,
+    PANELS,
     TABLE,
+    THIRD_RATE_STEPS,
     Column,
     Key,
     Measured,
+    data_table,
+    planned_points,
 )
+from convpolar._plotting import figures
 from convpolar._simulation.result import Result
+from convpolar._simulation.sweep import run_points
+
+_TITLES = {
+    "a": "Three decoders: n = 1024, rate 1/2",
+    "b": "Growing length: rate 1/3, burst length 20",
+    "c": "Polar: rate 1/2",
+    "d": "Convolutional: rate 1/2",
+    "e": "Ours: convolutional, n = 1024, rate 1/2",
+}
+_FAMILY_STYLES = {"polar": {"marker": "s", "linestyle": "--"}, "convolutional": {"marker": "^"}}
+_DECODER_COLOURS = dict(
+    zip(("memory", "memoryless", "interleaved", BEST), figures.COLOURS, strict=False)
+)
 
 
 def _table(*rows: tuple[object, ...]) -> str:
@@ -88,3 +114,55 @@ crc16 and an adaptive list of 32.
 
 {decoders}
 """
+
+
+def reproduce_paper(
+    folder: Path, quick: bool, seed: int, workers: int | None, client: Client | None, bar: Bar
+) -> list[Finding]:
+    planned = planned_points(quick, seed)
+    folder.mkdir(parents=True, exist_ok=True)
+    results = run_points(list(planned.values()), folder / "results.csv", workers, client, bar)
+    measured = dict(zip(planned, results, strict=True))
+    findings = judge(measured)
+    write_text(folder / "data.csv", data_table(measured))
+    write_text(folder / "report.md", report(measured, findings, quick, seed))
+    draw(measured, folder / "figure.png")
+    return findings
+
+
+def _curve(panel: str, key: Key) -> tuple[str, str]:
+    """The name and the colour of the curve that a point belongs to."""
+    if panel == "a":
+        return f"{key.family}, {key.decoder}", _DECODER_COLOURS[key.decoder]
+    if panel == "b":
+        return key.family, figures.COLOURS[key.family == "polar"]
+    if panel == "e":
+        ours, theirs = "genie, crc16, adaptive list of 32", "the paper's: first-error, SC"
+        name = ours if key.decoder == BEST else theirs
+        return name, _DECODER_COLOURS[key.decoder]
+    colour = figures.COLOURS[HALF_RATE_STEPS.index(key.steps)]
+    return f"{key.steps} steps (n = {1 << key.steps})", colour
+
+
+def draw(measured: Measured, path: Path) -> None:
+    figure = figures.new_figure(14, 8)
+    panels = figure.subplot_mosaic("abe;cde")
+    panels["d"].sharey(panels["c"])
+    for panel, keys in PANELS.items():
+        axes, curves = panels[panel], defaultdict(list)
+        for key in keys:
+            curves[_curve(panel, key)].append(key)
+        for (name, colour), curve in curves.items():
+            places = [key.steps if panel == "b" else key.column.burst_length for key in curve]
+            style: dict[str, Any] = dict(_FAMILY_STYLES[curve[0].family], color=colour, label=name)
+            figures.draw_rates(axes, places, [measured[key] for key in curve], **style)
+        if panel == "b":
+            axes.set(xlabel="Polarization steps", xticks=THIRD_RATE_STEPS)
+        else:
+            axes.set_xlabel("Mean burst length")
+            figures.log_ticks(axes, places)
+        if panel == "e":
+            axes.set_ylim(top=4)
+        axes.set_title(f"{panel}) {_TITLES[panel]}", loc="left", fontsize=11)
+        axes.legend(loc="upper right" if panel == "e" else "lower left", fontsize=9)
+    figures.save(figure, path)

@@ -1,4 +1,4 @@
-"""`convpolar decode`."""
+"""`convpolar encode`, `transmit` and `decode`."""
 
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
@@ -14,6 +14,66 @@ _ARITHMETIC = (
     "exact, min-sum, mixed or mixed-lists.  [default: mixed, or a plan's mixed-lists; but exact "
     "without a CRC, and for raw frames with one of under 24 bits]"
 )
+
+
+def encode(
+    code: common.CodeFile,
+    source: common.Source = "-",
+    out: common.Sink = "-",
+    format: Annotated[
+        str | None,
+        Option(
+            help=f"{common.FORMAT_HELP} With --raw, also fasta.  "
+            "[default: bits; with --raw, by a name that ends in .txt, .csv, .npy, .f32 or .fasta]"
+        ),
+    ] = None,
+    modulation: common.WrittenModulation = None,
+    invert: common.OtherSign = False,
+    raw: common.Raw = False,
+    message_format: common.MessageFormat = None,
+    workers: common.Workers = None,
+) -> None:
+    """Encode any file as a stream of codewords."""
+    import convpolar as cp
+    from convpolar._cli.pipes import piped
+    from convpolar._formats.resolver import command_format
+
+    loaded = cp.Code.load(code)
+    kind = command_format(format, out, raw, cp.AWGN(1.0, modulation) if modulation else None)
+    options = common.given(message_format=message_format, workers=workers, modulation=modulation)
+    with piped(source, out, [code]) as (reader, draft):
+        cp.encode_stream(reader, draft.file, loaded, raw=raw, format=kind, invert=invert, **options)
+
+
+def transmit(
+    channel: common.Channel,
+    source: common.Source = "-",
+    out: common.Sink = "-",
+    format: Annotated[
+        str | None,
+        Option(
+            help=f"{common.FORMAT_HELP}  "
+            "[default: by a name of floats, .npy or .wav, else by the channel]"
+        ),
+    ] = None,
+    source_format: Annotated[
+        str | None, Option(help="The format of the input, if it has one value a bit.")
+    ] = None,
+    rate: common.Rate = None,
+    seed: common.Seed = 0,
+    workers: common.Workers = None,
+) -> None:
+    """Send the bits of a file through a simulated channel."""
+    import convpolar as cp
+    from convpolar._cli.pipes import piped
+    from convpolar._formats.channel_spec import one_channel
+    from convpolar._formats.resolver import command_format
+
+    model = one_channel(channel, common.code_rate(rate))
+    kind = command_format(format, out, False, model)
+    with piped(source, out, [channel]) as (reader, draft):
+        options = common.given(format=kind, source_format=source_format, seed=seed, workers=workers)
+        cp.transmit_stream(reader, draft.file, model, **options)
 
 
 def decode(
@@ -49,7 +109,7 @@ def decode(
     written in any case.
     """
     import convpolar as cp
-    from convpolar._cli.pipes import streams
+    from convpolar._cli.pipes import piped
     from convpolar._formats.channel_spec import one_channel
     from convpolar._formats.output import atomic_write, check_writable
     from convpolar._formats.resolver import FRAME_SUFFIXES, format_to_write, warn_of_name
@@ -69,7 +129,7 @@ def decode(
     options |= {"column": column, "workers": workers, "message_format": written_as}
     others, written = copies or [], [partial, ok, save_channel]
     with (
-        streams(source, out, [code, channel, *others], written) as (reader, draft),
+        piped(source, out, [code, channel, *others], written) as (reader, draft),
         ExitStack() as stack,
         atomic_write(ok) if ok else nullcontext() as flags,
     ):
