@@ -6,6 +6,7 @@ The table of capabilities decides each cell: it is refused with the table's reas
 import io
 import shutil
 import subprocess
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -42,7 +43,7 @@ def waveform(sigma, modulation="bpsk"):
     )
 
 
-BITS, SYMBOLS = {Kind.BINARY_MEMORY}, {Kind.SYMBOL_MEMORY}
+BITS, SYMBOLS = {Kind.BINARY_MEMORY}, {Kind.SYMBOLS, Kind.SYMBOL_MEMORY}
 LINKS = {
     "steady": (cp.AWGN(0.85), cp.AWGN(0.5), set()),
     "bursts": (cp.GilbertElliott(0.02, 0.15, 0.5, 0.01), cp.GilbertElliott(0.004, 0.4, 0.5), BITS),
@@ -55,7 +56,7 @@ LINKS = {
         cp.MarkovGaussian(MOVES, [0.1, 0.3], modulation="16qam"),
         SYMBOLS,
     ),
-    "256qam": (cp.AWGN(0.14, "256qam"), cp.AWGN(0.06, "256qam"), set()),
+    "256qam": (cp.AWGN(0.14, "256qam"), cp.AWGN(0.06, "256qam"), {Kind.SYMBOLS}),
     "phase": (
         cp.PhaseNoise(0.55, 0.05, 8, "qpsk"),
         cp.PhaseNoise(0.3, 0.05, 8, "qpsk"),
@@ -120,6 +121,11 @@ class Cell:
     @property
     def code(self):
         return code_of(self.kind, self.link)
+
+    @property
+    def carrier(self):
+        """For a file. Where that is refused, the reason names the cell's own channel."""
+        return self.channel if refusal(self.kinds, Use.TRANSMIT) else self.quieter
 
     def _lost(self, *arguments, **options):
         """Of the same frames. Nearly all the others must be `ok`, and nearly none of these."""
@@ -219,7 +225,9 @@ def replay(cell):
             *(["".join("ACGT"[i] for i in one) for one in side] for side in (strands, received))
         )
     else:
-        measured = cp.Capture(words, received)
+        drifts = pytest.warns(cp.InputWarning, match="phase drifts")
+        with drifts if cell.link == "phase" else nullcontext():
+            measured = cp.Capture(words, received)
     result = cp.simulate(cell.code, measured, decoder, max_errors=None)
     assert result.frames == len(words)
     assert alike(result.frame_errors, reconciled(cell, words, received), len(words))
@@ -240,17 +248,11 @@ def copies(cell):
 
 def transmit(cell):
     """Bare frames, which every link that has a file can carry."""
-    content, sent, got, back = (
-        np.random.default_rng(0).bytes(20 * cell.code.k),
-        *(io.BytesIO() for _ in range(3)),
-    )
+    content = np.random.default_rng(0).bytes(20 * cell.code.k)
+    sent, got, back = io.BytesIO(), io.BytesIO(), io.BytesIO()
     kind = "fasta" if cell.link == "reads" else None
     cp.encode_stream(io.BytesIO(content), sent, cell.code, raw=True, format=kind)
-    cp.transmit_stream(
-        io.BytesIO(sent.getvalue()),
-        got,
-        cell.quieter if Kind.KNOWN_START not in cell.kinds and cell.quieter else cell.channel,
-    )
+    cp.transmit_stream(io.BytesIO(sent.getvalue()), got, cell.carrier)
     cp.decode_stream(io.BytesIO(got.getvalue()), back, cell.code, cell.channel, raw=True)
     assert back.getvalue() == content
 
@@ -261,9 +263,7 @@ def records(cell, **options):
     )
     content, sent, got, back = bytes(range(256)) * 8, io.BytesIO(), io.BytesIO(), io.BytesIO()
     cp.encode_stream(io.BytesIO(content), sent, cell.code)
-    cp.transmit_stream(
-        io.BytesIO(sent.getvalue()), got, cell.channel if cell.link == "phase" else cell.quieter
-    )
+    cp.transmit_stream(io.BytesIO(sent.getvalue()), got, cell.carrier)
     recovery = cp.decode_stream(
         io.BytesIO(got.getvalue()), back, cell.code, cell.channel, **options
     )

@@ -134,9 +134,9 @@ def test_a_capture_is_planned_from_files(cli, link, name, k):
     assert found["frames"] > 130
     assert found["fer"] < found["rivals"]["Reed-Solomon"]["fer"]
     ours, theirs = found["fer"], found["rivals"]["interleaved"]
-    print(found["frame_errors"], found["frames"], found["rivals"])
     if link.modulation == "pam4":
         assert ours < theirs["fer"] / 2
     else:  # Impulses are easy to detect, so there a detector in front loses as few.
         assert theirs["interval"][0] <= ours <= theirs["interval"][1]
-        assert max(ours, theirs["fer"]) < found["rivals"]["Reed-Solomon"]["fer"] / 2
+    on_the_link = cp.simulate(code, link, cp.Decoder(code, link, 8))
+    assert found["interval"][0] <= on_the_link.fer <= found["interval"][1]

@@ -21,6 +21,7 @@ class Kind(Enum):
     COMPLEX_WAVEFORM = "A complex waveform"
     BINARY_MEMORY = "Memory, with one bit a use"
     SYMBOL_MEMORY = "Memory, with several bits a use"
+    SYMBOLS = "Several bits a use"
     MEASUREMENT = "A replayed measurement"
 
 
@@ -43,7 +44,9 @@ class Use(Enum):
 
 _NOT_BUILT_IN = "importance sampling needs a built-in channel model, not {link}"
 _NOT_LEARNED = "a channel such as {link} cannot be learned"
-_NOT_ONE_OUTPUT = "sc_step takes n from one output for each bit, so no reads and no Copies"
+_NOT_ONE_OUTPUT = (
+    "sc_step takes n from one output for each bit, so no symbols, no reads and no Copies"
+)
 _BARE_COPIES = (
     "several inputs are copies of the same bare frames: they need `--raw` and a channel, and "
     "cannot be used with `--learn`"
@@ -97,6 +100,7 @@ REFUSALS = {
         Use.EXPORT_DEMAPPED: "the C has no BCJR detector, which a demapper needs on a channel with "
         "memory",
     },
+    Kind.SYMBOLS: {Use.SC_STEP: _NOT_ONE_OUTPUT},
     Kind.MEASUREMENT: {Use.IMPORTANCE_SAMPLING: _NOT_BUILT_IN},
 }
 

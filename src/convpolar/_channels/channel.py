@@ -383,6 +383,8 @@ def traits_of(channel: Channel) -> Traits:
     kinds = set(traits.kinds)
     if channel.states > 1:
         kinds.add(Kind.BINARY_MEMORY if channel._bits == 1 else Kind.SYMBOL_MEMORY)
+    if channel._bits > 1:
+        kinds.add(Kind.SYMBOLS)
     if not _is_built_in(type(channel)):
         kinds.add(Kind.OWN_CLASS)
     if channel._has_own_outputs:
