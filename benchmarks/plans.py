@@ -14,7 +14,7 @@ from measuring import GILBERT, chosen, cp, np
 from convpolar._base.warning import quietly
 from convpolar._planning.counting import Counter
 from convpolar._plotting import figures
-from convpolar._plotting.plans import draw_plan
+from convpolar._plotting.plot import draw_plan
 from convpolar._simulation.result import clopper_pearson
 
 SIZES = {

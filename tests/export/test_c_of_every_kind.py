@@ -10,8 +10,8 @@ from support import GILBERT, quick_code
 
 import convpolar as cp
 from convpolar._decoding.decoder import decode_frames
+from convpolar._export.c_source import device_frames
 from convpolar._export.planned import device_for
-from convpolar._export.vectors import device_frames
 
 pytestmark = [pytest.mark.slow, needs("cc")]
 PORTABLE = f"{SANITIZED} -DCONVPOLAR_PORTABLE"

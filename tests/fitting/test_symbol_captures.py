@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from recordings import stored
+from scipy.stats import binomtest
 
 import convpolar as cp
 
@@ -139,4 +140,5 @@ def test_a_capture_is_planned_from_files(cli, link, name, k):
     else:  # Impulses are easy to detect, so there a detector in front loses as few.
         assert theirs["interval"][0] <= ours <= theirs["interval"][1]
     on_the_link = cp.simulate(code, link, cp.Decoder(code, link, 8))
-    assert found["interval"][0] <= on_the_link.fer <= found["interval"][1]
+    low, high = binomtest(found["frame_errors"], found["frames"]).proportion_ci()
+    assert low <= on_the_link.fer <= high

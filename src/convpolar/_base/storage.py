@@ -2,23 +2,17 @@
 
 import os
 from importlib import import_module
-from typing import Any, Protocol, cast
+from types import ModuleType
 
 FilePath = str | os.PathLike[str]
 
 _modules: dict[str, str] = {}
 
 
-class FileFormat(Protocol):
-    def read(self, path: FilePath) -> Any: ...
-
-    def write(self, value: Any, path: FilePath) -> None: ...
-
-
 def register(kind: str, module: str) -> None:
-    """Name the module that is the `FileFormat` of `kind`. It is imported on first use."""
+    """Name the module that has `read` and `write` for `kind`. It is imported on first use."""
     _modules[kind] = module
 
 
-def format_of(kind: str) -> FileFormat:
-    return cast(FileFormat, import_module(_modules[kind]))
+def format_of(kind: str) -> ModuleType:
+    return import_module(_modules[kind])

@@ -1,7 +1,5 @@
 """The classical burst models. In each, the present state acts on the bit and then moves on."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,16 +19,13 @@ class _GoodAndBad(FiniteStateChannel):
         self, p_gb: float, p_bg: float, h_bad: float, h_good: float, erasing: bool
     ) -> None:
         given = {"p_gb": p_gb, "p_bg": p_bg, "h_bad": h_bad, "h_good": h_good}
-        self._values = {name: checks.probability(name, value) for name, value in given.items()}
-        p_gb, p_bg, h_bad, h_good = self._values.values()
+        self._checked_arguments = {name: checks.probability(name, p) for name, p in given.items()}
+        p_gb, p_bg, h_bad, h_good = self._checked_arguments.values()
         if p_gb + p_bg == 0:
             raise ValueError("p_gb and p_bg cannot both be 0: there would be no stationary start")
         transitions = np.array([[1 - p_gb, p_gb], [p_bg, 1 - p_bg]])
         law = modulated_law(transitions, np.array([h_good, h_bad]), erasing=erasing)
         super().__init__(law, np.array([p_bg, p_gb]) / (p_gb + p_bg))
-
-    def _arguments(self) -> dict[str, Any]:
-        return dict(self._values)
 
 
 class GilbertElliott(_GoodAndBad):
@@ -89,20 +84,18 @@ class Fritchman(FiniteStateChannel):
     """
 
     def __init__(self, p_gb: ArrayLike, p_bg: ArrayLike) -> None:
-        self._p_gb = np.atleast_1d(checks.finite("p_gb", p_gb))
-        good = self._p_gb.size
-        if self._p_gb.ndim != 1 or not good:
-            raise ValueError(f"p_gb must be a list of probabilities, not shape {self._p_gb.shape}")
+        p_gb = np.atleast_1d(checks.finite("p_gb", p_gb))
+        good = p_gb.size
+        if p_gb.ndim != 1 or not good:
+            raise ValueError(f"p_gb must be a list of probabilities, not shape {p_gb.shape}")
         markov.check_state_count("a Fritchman channel with this p_gb", good + 1)
-        self._p_bg = markov.per_state("p_bg", p_bg, good)
-        for name, values in (("p_gb", self._p_gb), ("p_bg", self._p_bg)):
+        p_bg = markov.per_state("p_bg", p_bg, good)
+        for name, values in (("p_gb", p_gb), ("p_bg", p_bg)):
             checks.refuse_where(name, values, abs(values - 0.5) > 0.5, "not a probability")
-        if self._p_bg.sum() > 1 + 1e-12:
-            raise ValueError(f"p_bg must sum to at most 1, not {self._p_bg.sum():g}")
-        transitions = np.diag([*(1 - self._p_gb), max(1 - self._p_bg.sum(), 0)])
-        transitions[:good, good], transitions[good, :good] = self._p_gb, self._p_bg
+        if p_bg.sum() > 1 + 1e-12:
+            raise ValueError(f"p_bg must sum to at most 1, not {p_bg.sum():g}")
+        transitions = np.diag([*(1 - p_gb), max(1 - p_bg.sum(), 0)])
+        transitions[:good, good], transitions[good, :good] = p_gb, p_bg
         law = modulated_law(transitions, np.eye(good + 1)[good])
         super().__init__(law, markov.long_run(transitions, np.eye(good + 1)[good]))
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"p_gb": self._p_gb.tolist(), "p_bg": self._p_bg.tolist()}
+        self._checked_arguments = {"p_gb": p_gb.tolist(), "p_bg": p_bg.tolist()}

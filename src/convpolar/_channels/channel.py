@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ class Channel(ABC):
     """
 
     bits_per_use: int = 1
+    _checked_arguments: Mapping[str, Any] = {}  # Of a built-in model's constructor.
     _has_own_matrices = False
     _has_own_outputs = False
 
@@ -274,7 +276,7 @@ class Channel(ABC):
         return Traits(can_transmit=type(self).sample is not Channel.sample)
 
     def _arguments(self) -> dict[str, Any]:
-        return {}
+        return dict(self._checked_arguments)
 
     @property
     def _bits(self) -> int:
@@ -419,7 +421,7 @@ def arguments_of(channel: Channel) -> dict[str, Any]:
 
 def argument(name: str) -> Any:
     """A read-only attribute of a built-in model, which is this one of its arguments."""
-    return property(lambda channel: channel._arguments()[name])
+    return property(lambda channel: channel._checked_arguments[name])
 
 
 def frames_of(

@@ -10,7 +10,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._base.threads import spans
 from convpolar._channels import markov
-from convpolar._channels.channel import Channel, traits_of
+from convpolar._channels.channel import Channel, argument, traits_of
 from convpolar._channels.exact_rates import discrete_rate
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.tilted import Trellis
@@ -212,19 +212,13 @@ def replayed(sent: Bits, hits: Bits, model: Channel) -> Bits:
 
 
 class _OneState(FiniteStateChannel):
+    p: float = argument("p")
     _ERASING: bool
 
     def __init__(self, p: float) -> None:
-        self._p = checks.probability("p", p)
-        law = modulated_law(np.ones((1, 1)), np.array([self._p]), erasing=self._ERASING)
+        self._checked_arguments = {"p": checks.probability("p", p)}
+        law = modulated_law(np.ones((1, 1)), np.array([self.p]), erasing=self._ERASING)
         super().__init__(law, [1.0])
-
-    @property
-    def p(self) -> float:
-        return self._p
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"p": self._p}
 
 
 class BSC(_OneState):

@@ -22,7 +22,7 @@ from convpolar._base.arrays import (
 from convpolar._base.capabilities import Kind
 from convpolar._base.randomness import standard_noise
 from convpolar._channels import markov, output_checks
-from convpolar._channels.channel import Channel, traits_of
+from convpolar._channels.channel import Channel, argument, traits_of
 from convpolar._channels.exact_rates import mixture_rate
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.modulation import (
@@ -172,9 +172,10 @@ class GaussianChannel(Channel):
             "samples", modulation=self._modulation, is_complex=self._is_complex, is_centred=True
         )
 
-    def _with_modulation(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """The default is left out, so that stored results still know their channels."""
-        return arguments | ({} if self._modulation == BPSK else {"modulation": self.modulation})
+    def _arguments(self) -> dict[str, Any]:
+        """The default modulation is left out, so that stored results still know their channels."""
+        modulation = {} if self._modulation == BPSK else {"modulation": self.modulation}
+        return super()._arguments() | modulation
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         checked = output_checks.complex_outputs if self._is_complex else output_checks.real_outputs
@@ -271,30 +272,25 @@ class AWGN(GaussianChannel):
         array([ 3.,  1., -1., -3.])
     """
 
+    sigma: float = argument("sigma")
     _LIKELIHOOD = _WhiteLikelihood
 
     def __init__(self, sigma: float, modulation: str = "bpsk") -> None:
-        self._sigma, kind = checked_sigma(sigma), checked_modulation(modulation)
-        sigmas = np.full(len(kind.points), self._sigma)
+        self._checked_arguments = {"sigma": checked_sigma(sigma)}
+        kind = checked_modulation(modulation)
+        sigmas = np.full(len(kind.points), self.sigma)
         super().__init__(own_points(len(sigmas)), np.ones(1), kind.points, sigmas, kind)
-
-    @property
-    def sigma(self) -> float:
-        return self._sigma
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
         if not self._is_real_bpsk:
             symbols = self._modulation.mapped(self._whole_symbols(sent))
-            return symbols + self._sigma * standard_noise(rng, symbols.shape, symbols)
-        received = rng.normal(1.0, self._sigma, sent.shape)
+            return symbols + self.sigma * standard_noise(rng, symbols.shape, symbols)
+        received = rng.normal(1.0, self.sigma, sent.shape)
         received -= 2 * sent
         return received
 
     def _traits(self) -> Traits:
-        return super()._traits()._replace(awgn_sigma=self._sigma if self._is_real_bpsk else None)
-
-    def _arguments(self) -> dict[str, Any]:
-        return self._with_modulation({"sigma": self._sigma})
+        return super()._traits()._replace(awgn_sigma=self.sigma if self._is_real_bpsk else None)
 
     def _exact_rate(self) -> float:
         levels, dimensions = self._modulation.levels, self._modulation.dimensions

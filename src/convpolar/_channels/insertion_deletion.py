@@ -88,7 +88,7 @@ class InsertionDeletion(Channel):
         for name in ("p_delete", "p_delete_again"):
             if values["p_insert"] + values.get(name, 0) > 1:
                 raise ValueError(f"p_insert and {name} must add up to at most 1")
-        self._values = values
+        self._checked_arguments = values
         self._edits = edits_of(**values)
         self._reads = ReadLikelihood(self._edits, flags, self.max_drift)
         super().__init__(self._reads.nominal_start)
@@ -103,11 +103,12 @@ class InsertionDeletion(Channel):
 
     @property
     def transition_share(self) -> float | None:
-        return self._values.get("transition_share", 1 / 3 if self._alphabet == 4 else None)
+        usual = 1 / 3 if self._alphabet == 4 else None
+        return self._checked_arguments.get("transition_share", usual)
 
     @property
     def max_drift(self) -> int | None:
-        return self._values.get("max_drift")
+        return self._checked_arguments.get("max_drift")
 
     def transmit(self, sent: ArrayLike, rng: checks.Seed = None) -> Array:
         words = checks.bits("sent", sent)
@@ -141,9 +142,6 @@ class InsertionDeletion(Channel):
 
     def _traits(self) -> Traits:
         return Traits("reads", frozenset({Kind.READS}), edits=self._edits)
-
-    def _arguments(self) -> dict[str, Any]:
-        return dict(self._values)
 
     def _likelihood(self) -> Likelihood:
         return self._reads

@@ -1,12 +1,11 @@
 """Intersymbol interference."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
+from convpolar._channels.channel import argument
 from convpolar._channels.equaliser import shift_register
 from convpolar._channels.gaussian import GaussianChannel, checked_sigma
 from convpolar._channels.markov import MAX_STATES
@@ -38,11 +37,13 @@ class ISI(GaussianChannel):
         (8, 4)
     """
 
+    sigma: float = argument("sigma")
+
     def __init__(self, taps: ArrayLike | str, sigma: float, modulation: str = "bpsk") -> None:
         if isinstance(taps, str):
             taps = NAMED_TAPS[checks.choice("taps", taps.lower(), NAMED_TAPS)]
         self._taps = np.atleast_1d(checks.finite_or_complex("taps", taps))
-        self._sigma, kind = checked_sigma(sigma), checked_modulation(modulation)
+        sigma, kind = checked_sigma(sigma), checked_modulation(modulation)
         if self._taps.ndim != 1 or not 1 <= len(self._taps) <= most_taps(kind):
             raise ValueError(
                 f"taps must be a list of 1 to {most_taps(kind)} numbers (at most {MAX_STATES} "
@@ -52,22 +53,15 @@ class ISI(GaussianChannel):
         memory = len(self._taps) - 1
         means, components = np.unique(kind.patterns(memory) @ self._taps, return_inverse=True)
         states, (x, s, t) = 1 << kind.bits * memory, shift_register(kind, memory)
-        law = Law.of_branches(
-            (1 << kind.bits, len(means), states, states), 1.0, x, components, s, t
-        )
-        sigmas = np.full(len(means), self._sigma)
+        shape = 1 << kind.bits, len(means), states, states
+        law = Law.of_branches(shape, 1.0, x, components, s, t)
+        sigmas = np.full(len(means), sigma)
         super().__init__(law, np.full(states, 1 / states), means, sigmas, kind)
+        self._checked_arguments = {"taps": self._taps.tolist(), "sigma": sigma}
 
     @property
     def taps(self) -> Array:
         return checks.frozen(self._taps)
 
-    @property
-    def sigma(self) -> float:
-        return self._sigma
-
     def _traits(self) -> Traits:
         return super()._traits()._replace(taps=self._taps)
-
-    def _arguments(self) -> dict[str, Any]:
-        return self._with_modulation({"taps": self._taps.tolist(), "sigma": self._sigma})

@@ -1,7 +1,6 @@
 """Gaussian noise and gain that a Markov chain modulates: impulsive noise and fading."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,10 +57,7 @@ class MarkovGaussian(GaussianChannel):
             law, markov.long_run(matrix), means, np.tile(spreads, 1 << kind.bits), kind
         )
         arrays = {"transitions": matrix, "sigmas": spreads, "gains": scales}
-        self._values: dict[str, Any] = {name: array.tolist() for name, array in arrays.items()}
-
-    def _arguments(self) -> dict[str, Any]:
-        return self._with_modulation(self._values)
+        self._checked_arguments = {name: array.tolist() for name, array in arrays.items()}
 
 
 class Middleton(MarkovGaussian):
@@ -104,7 +100,7 @@ class Middleton(MarkovGaussian):
         redrawn = (1 - correlation) * shares / shares.sum()
         sigmas = sigma * np.sqrt(1 + impulses / (index * gamma))
         super().__init__(correlation * np.eye(len(shares)) + redrawn, sigmas, 1.0, modulation)
-        self._values = values
+        self._checked_arguments = values
 
 
 class RayleighFading(MarkovGaussian):
@@ -139,4 +135,4 @@ class RayleighFading(MarkovGaussian):
             most = doppler / leaving.max()
             raise ValueError(f"doppler must be below {most:.3g} for {states} states, not {doppler}")
         super().__init__(transitions + np.diag(1 - leaving), sigma, np.sqrt(powers), modulation)
-        self._values = {"sigma": sigma, "doppler": doppler, "states": states}
+        self._checked_arguments = {"sigma": sigma, "doppler": doppler, "states": states}

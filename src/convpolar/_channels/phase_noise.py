@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -52,7 +51,7 @@ class PhaseNoise(GaussianChannel):
         sigmas = np.sqrt(sigma**2 + abs(means) ** 2 * angles[1] ** 2 / 24 * bool(step))
         law = each_in_each_state(kind, transitions)
         super().__init__(law, np.eye(states)[0], means, sigmas, kind)
-        self._values: dict[str, Any] = {"sigma": sigma, "step": step, "states": states}
+        self._checked_arguments = {"sigma": sigma, "step": step, "states": states}
         still = kind.points + 0j, np.full(len(kind.points), sigma)
         self._walk = _Walk(own_points(len(kind.points)), np.ones(1), False, *still, step=step)
 
@@ -62,9 +61,6 @@ class PhaseNoise(GaussianChannel):
 
     def _traits(self) -> Traits:
         return super()._traits()._replace(kinds=frozenset({Kind.KNOWN_START}))
-
-    def _arguments(self) -> dict[str, Any]:
-        return self._with_modulation(self._values)
 
     def _trellis(self) -> Trellis:
         return self._walk

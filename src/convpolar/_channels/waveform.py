@@ -204,7 +204,7 @@ class Waveform(gaussian.GaussianChannel):
             arguments["gains"] = link.gains.tolist()
         if self._fitted:
             arguments["fitted"] = {name: one.tolist() for name, one in self._fitted.items()}
-        return self._with_modulation(arguments)
+        return arguments | super()._arguments()
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         step = self.samples_per_bit

@@ -12,23 +12,9 @@ from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.isi import ISI, most_taps
 from convpolar._channels.modulated import MarkovGaussian
 from convpolar._channels.waveform import Waveform
+from convpolar._fitting import plain
 from convpolar._fitting.achievable_rate import AchievableRate, worthwhile
 from convpolar._fitting.fit import MOST_STATES, MOST_STATES_TRIED, affordable_states
-from convpolar._fitting.plain import (
-    COMPARED_BITS,
-    Count,
-    Fitted,
-    best_taps,
-    check_labels,
-    check_residue,
-    few_states,
-    few_taps,
-    fit_states,
-    fit_taps,
-    from_first_tap,
-    growing_states,
-    with_echoes,
-)
 from convpolar._fitting.waveforms import WaveformFitter
 from convpolar._measurements.recorded import Recorded
 
@@ -105,12 +91,16 @@ def fit_samples(
 
 
 def fit_capture(
-    capture: Recorded, states: Count, taps: Count, seed: int, waveform: bool | None = None
+    capture: Recorded,
+    states: plain.Count,
+    taps: plain.Count,
+    seed: int,
+    waveform: bool | None = None,
 ) -> SampleFit:
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     states = _count("states", states, MOST_STATES)
     taps = _count("taps", taps, most_taps(capture.modulation))
-    check_labels(capture)
+    plain.check_labels(capture)
     both = taps not in (None, 1) and states not in (None, 1)
     wanted = waveform is not None and checks.flag("waveform", waveform)
     if both and waveform is not None and not wanted:
@@ -118,14 +108,14 @@ def fit_capture(
     is_open = waveform is None and {states, taps} <= {None, "auto"}
     if not (is_open or wanted or both):
         return _plain(capture, states, taps, seed)
-    fitter, few = WaveformFitter.of(capture, seed), capture.thinned(COMPARED_BITS)
+    fitter, few = WaveformFitter.of(capture, seed), capture.thinned(plain.COMPARED_BITS)
     if not fitter and not is_open:
         raise ValueError(
             "no pulse can be fitted: the sent bits vary too little, or the samples do not follow "
             "them"
         )
     asked = _asked_for(few, states, None if both else taps, seed, roughly=True)
-    rival = asked if taps else with_echoes(asked, few)
+    rival = asked if taps else plain.with_echoes(asked, few)
     if fitter:
         best = worthwhile(tried := fitter.sizes(states, taps, MOST_STATES))[-1]
         needed = not is_open or fitter.finds_more(rival.channel)
@@ -137,35 +127,35 @@ def fit_capture(
     return echoes._replace(asked=asked.channel)
 
 
-def _count(name: str, given: Count, most: int) -> Count:
+def _count(name: str, given: plain.Count, most: int) -> plain.Count:
     return given if given in (None, "auto") else checks.integer(name, given, 1, most)
 
 
-def _on_all(fitted: Fitted, capture: Recorded) -> tuple[MarkovGaussian | ISI, float]:
+def _on_all(fitted: plain.Fitted, capture: Recorded) -> tuple[MarkovGaussian | ISI, float]:
     """A model that was fitted to a part of the `capture`, and its log-likelihood on the whole."""
     if isinstance(channel := fitted.channel, ISI):
-        return fit_taps(capture, len(channel.taps))[:2]
+        return plain.fit_taps(capture, len(channel.taps))[:2]
     return channel, float(channel.log_likelihood(capture.sequences.bits, capture.samples))
 
 
 def _asked_for(
-    capture: Recorded, states: Count, taps: Count, seed: int, roughly: bool = False
-) -> Fitted:
+    capture: Recorded, states: plain.Count, taps: plain.Count, seed: int, roughly: bool = False
+) -> plain.Fitted:
     if taps is None or (taps == 1 and states is not None):
         if states == "auto":
-            return growing_states(capture, range(1, MOST_STATES_TRIED + 1), seed)[-1]
-        return fit_states(capture, int(states or 2), seed, roughly)
+            return plain.growing_states(capture, range(1, MOST_STATES_TRIED + 1), seed)[-1]
+        return plain.fit_states(capture, int(states or 2), seed, roughly)
     most = most_taps(capture.modulation)
-    return best_taps(capture, most) if taps == "auto" else fit_taps(capture, int(taps))
+    return plain.best_taps(capture, most) if taps == "auto" else plain.fit_taps(capture, int(taps))
 
 
-def _plain(capture: Recorded, states: Count, taps: Count, seed: int) -> SampleFit:
+def _plain(capture: Recorded, states: plain.Count, taps: plain.Count, seed: int) -> SampleFit:
     if taps not in (None, 1):
-        capture = from_first_tap(
+        capture = plain.from_first_tap(
             capture, most_taps(capture.modulation) if taps == "auto" else int(taps)
         )
     channel, log_likelihood, _ = _asked_for(capture, states, taps, seed)
-    check_residue(capture, channel)
+    plain.check_residue(capture, channel)
     return SampleFit(channel, capture, channel, log_likelihood, [])
 
 
@@ -173,9 +163,11 @@ def sample_models(
     capture: Recorded, n: int, seed: int, waveform: bool | None = None
 ) -> list[Channel]:
     """Ever larger models of the kind that suits it, unless `waveform` says which."""
-    few, waveforms = capture.thinned(COMPARED_BITS), list[Channel]()
+    few, waveforms = capture.thinned(plain.COMPARED_BITS), list[Channel]()
     if fitter := waveform is not False and WaveformFitter.of(capture, seed):
-        kept = worthwhile(fitter.sizes("auto", None, few_states(capture)), affordable_states(n)[-1])
+        kept = worthwhile(
+            fitter.sizes("auto", None, plain.few_states(capture)), affordable_states(n)[-1]
+        )
         cheap = max(one.rate for one in kept if one.channel.states <= _MOST_CHEAP_STATES)
 
         def pays(one: AchievableRate) -> bool:
@@ -183,15 +175,15 @@ def sample_models(
 
         kept = list(filter(pays, kept))
         waveforms = [one.channel for one in kept if one.rate > kept[-1].rate - _OUT_OF_THE_RACE]
-        if waveform or fitter.finds_more(best_taps(few, few_taps(few)).channel):
+        if waveform or fitter.finds_more(plain.best_taps(few, plain.few_taps(few)).channel):
             return waveforms
-    noises = growing_states(few, affordable_states(n), seed)
-    best = with_echoes(noises[-1], few)
-    if fitter and (kept[-1].beats(plain := fitter.worth(best.channel)) or not pays(plain)):
+    noises = plain.growing_states(few, affordable_states(n), seed)
+    best = plain.with_echoes(noises[-1], few)
+    if fitter and (kept[-1].beats(simple := fitter.worth(best.channel)) or not pays(simple)):
         return waveforms
     models: list[Channel] = [one.channel for one in (noises if best is noises[-1] else [best])]
     models = models if few is capture else [refitted(one, capture, seed) for one in models]
-    check_residue(capture, models[-1])
+    plain.check_residue(capture, models[-1])
     return models
 
 
@@ -210,5 +202,5 @@ def refitted(
             return channel.memoryless() if memory == 0 else channel
         return fitter.fitted(own, noise_states, independent=memory == 0)
     if traits.taps is not None:
-        return fit_taps(capture, len(traits.taps)).channel
-    return fit_states(capture, channel.states, seed).channel
+        return plain.fit_taps(capture, len(traits.taps)).channel
+    return plain.fit_states(capture, channel.states, seed).channel

@@ -70,12 +70,12 @@ class WaveformFitter:
         first = tried(sizes[0])  # It leaves what all share.
         return [first, *ordered_map(tried, sizes[1:], worker_count(None))]
 
-    def finds_more(self, plain: Channel) -> bool:
+    def finds_more(self, simple: Channel) -> bool:
         """Whether a waveform holds what that model needs taken off, or much that it calls noise."""
         capture, pulse = self._capture, self._pulse
         if capture.offset or capture.samples_per_bit > 1:
             return True
-        taps, residue = taps_and_residue(capture, plain)
+        taps, residue = taps_and_residue(capture, simple)
         residue = residue[capture.uses.inner(len(taps) - 1, 0)]
         theirs, own = (robust_scale(one) + SMALLEST_SIGMA for one in (residue, pulse.innovations))
         chance = max(len(pulse.taps) + len(pulse.colour) - len(taps), 1) * math.log(len(residue))

@@ -20,14 +20,7 @@ from convpolar._formats.feed import Feed
 from convpolar._formats.resolver import BARE, HARD_FORMATS, READ_WHOLE, holds_outputs
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._streams.front_end import (
-    HEAD_SAMPLES,
-    Carrier,
-    Conditioner,
-    Outputs,
-    Settings,
-    blind_samples_per_bit,
-)
+from convpolar._streams import front_end
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.sample_buffer import buffer_for
 from convpolar._streams.synchroniser import records_around
@@ -80,13 +73,13 @@ def advice(
     if raw and code.n - code.k < _FEWEST_CHECKS:
         return None
     with quietly(), np.errstate(all="ignore"):
-        trials = list(_trials(head, samples[:HEAD_SAMPLES], code, channel, raw, given))
+        trials = list(_trials(head, samples[: front_end.HEAD_SAMPLES], code, channel, raw, given))
         found = next((one for one in trials if _works(one, code, raw, 0)), None)
         work = 2 * code.n**2 * max(channel.states // 2, 1) ** 2
         searched = trials[: 0 if raw else max(_SEARCH_USES // work, 8 * (code.n <= 2048))]
         found = found or next((one for one in searched if _works(one, code, raw, 1)), None)
     if found is None:
-        return _carrier(samples, (Carrier.of(channel) or Carrier(2)).turns)
+        return _carrier(samples, (front_end.Carrier.of(channel) or front_end.Carrier(2)).turns)
     changes = [
         option(name, value) if value else f"no {option(name, ...).rstrip('=')}"
         for (name, value), old in zip(found.options._asdict().items(), given, strict=True)
@@ -110,7 +103,7 @@ def _readings(head: bytes, samples: Array, given: str) -> Iterator[tuple[str, Ar
             own = (
                 samples
                 if kind == given
-                else SampleReader(Feed(io.BytesIO(head)), kind).peek(HEAD_SAMPLES)
+                else SampleReader(Feed(io.BytesIO(head)), kind).peek(front_end.HEAD_SAMPLES)
             )
             if np.isfinite(own).all():
                 yield kind, own
@@ -127,7 +120,7 @@ def _trials(
     ]
     steps = [(kind, values, given.samples_per_bit) for kind, values in readings]
     found = [
-        (kind, one, blind_samples_per_bit(one))
+        (kind, one, front_end.blind_samples_per_bit(one))
         for kind, one in readings
         if kind not in HARD_FORMATS
     ]
@@ -147,14 +140,16 @@ def _ways(
 ) -> Iterator[_Trial]:
     """With either sign; and as given, without the offset that the samples show, or learning."""
     hard, memory = given.format in HARD_FORMATS, allows_memory(code.order, channel)
-    settings = Settings(given.samples_per_bit, finds_timing=not raw, carrier=Carrier.of(channel))
-    centred = (centring := Conditioner(settings._replace(centres=not hard)))(samples)
+    settings = front_end.Settings(
+        given.samples_per_bit, finds_timing=not raw, carrier=front_end.Carrier.of(channel)
+    )
+    centred = (centring := front_end.Conditioner(settings._replace(centres=not hard)))(samples)
     found = float(f"{centring.learned_offset:.3g}")
     learning = generic_channel(None, memory) if hard else first_model(centred, memory, channel)
     ways = [
         (
             given._replace(offset=offset),
-            Conditioner(settings._replace(offset=offset))(samples),
+            front_end.Conditioner(settings._replace(offset=offset))(samples),
             channel,
         )
         for offset in dict.fromkeys([given.offset, 0.0, found])
@@ -164,7 +159,7 @@ def _ways(
     for (options, values, model), invert in product(ways, (given.invert, not given.invert)):
         said = options if centring.is_complex else options._replace(invert=invert)
         with suppress(ValueError):
-            yield _Trial(said, Outputs(model, invert)(values), model, found)
+            yield _Trial(said, front_end.Outputs(model, invert)(values), model, found)
 
 
 def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
@@ -203,7 +198,7 @@ def _most_binary(values: Array, size: int) -> int:
 def _carrier(samples: Array, order: int) -> str | None:
     if samples.dtype.kind != "c" or len(samples) < 1000 or not np.isfinite(samples).all():
         return None
-    centred = samples[:HEAD_SAMPLES].astype(complex) - samples.mean()
+    centred = samples[: front_end.HEAD_SAMPLES].astype(complex) - samples.mean()
     lines = abs(np.fft.fft(centred**order))
     turns = np.fft.fftfreq(len(lines))[lines.argmax()] / order
     if lines.max() < 6 * np.median(lines) or abs(turns) < 1e-4:

@@ -18,18 +18,9 @@ from convpolar._engine.search.survivors import (
     select_among_costs,
     select_survivors,
 )
+from convpolar._engine.tree import schedule
 from convpolar._engine.tree.bottom import fill_bottom
 from convpolar._engine.tree.contractions import input_weights
-from convpolar._engine.tree.schedule import (
-    NEVER,
-    Setup,
-    Tree,
-    is_in_root,
-    push_input,
-    reached_depth,
-    stale_depths,
-    update_partial_sums,
-)
 from convpolar._engine.tree.updates import update_tables
 from convpolar._engine.vectors.emitter import INDEX, Buffer, Emitter, Value, emitted
 from convpolar._engine.vectors.layout import Layout
@@ -113,11 +104,14 @@ def _copy_moved_sums(layout: Layout, trees: PathTrees, deepest: int) -> None:
 
 @inline
 def _update(
-    layout: Layout, setup: Setup, trees: PathTrees, clock: int, stale: int, blocks: int
+    layout: Layout, setup: schedule.Setup, trees: PathTrees, clock: int, stale: int, blocks: int
 ) -> None:
     """Compute the tables above the depth `stale`, whose own may still be in other slots."""
     for block in range(blocks):
-        tree, depth = Tree(trees.bottom, trees.tables[block], trees.partial_sums[block]), stale
+        tree, depth = (
+            schedule.Tree(trees.bottom, trees.tables[block], trees.partial_sums[block]),
+            stale,
+        )
         fill_lane_map(layout, trees.owners[TABLES, stale], block, len(tree.tables), trees.lane_map)
         while depth > 0:
             depth = update_tables(
@@ -131,7 +125,7 @@ def _update(
 @inline
 def _extend_paths(
     layout: Layout,
-    setup: Setup,
+    setup: schedule.Setup,
     trees: PathTrees,
     paths: Paths,
     phase: int,
@@ -140,7 +134,7 @@ def _extend_paths(
 ) -> None:
     """Continue each path with its better input, and note the metric of the other."""
     for block in range(blocks):
-        tree = Tree(trees.bottom, trees.tables[block], trees.partial_sums[block])
+        tree = schedule.Tree(trees.bottom, trees.tables[block], trees.partial_sums[block])
         first = block * layout.lanes
         fill_lane_map(layout, trees.owners[TABLES, 0], block, len(tree.tables), trees.lane_map)
         ones = input_weights(
@@ -215,7 +209,7 @@ def _trace_back(layout: Layout, traceback: Array, slots: Indices, words: Masks) 
 
 def decode_scl(
     layout: Layout,
-    setup: Setup,
+    setup: schedule.Setup,
     leaves: Leaves,
     trees: PathTrees,
     paths: Paths,
@@ -240,7 +234,7 @@ def decode_scl(
         for depth in range(setup.depth + 1):
             for kind in range(2):
                 reset(layout, trees.owners[kind, depth])
-        last_clock, decided, forced = NEVER, zero, zero
+        last_clock, decided, forced = schedule.NEVER, zero, zero
         for phase in range(size):
             clock, free = phase + layout.lag, setup.free[phase] == FREE
             for block in range(len(paths.inputs)):
@@ -252,8 +246,8 @@ def decode_scl(
             if free or phase == size - 1:
                 if stop[0]:
                     return
-                kept = is_in_root(setup, clock, last_clock)
-                stale = 0 if kept else stale_depths(setup, clock, last_clock)
+                kept = schedule.is_in_root(setup, clock, last_clock)
+                stale = 0 if kept else schedule.stale_depths(setup, clock, last_clock)
                 _copy_moved_sums(layout, trees, stale)
                 # While the list is still growing, its paths are all in the first blocks.
                 blocks = min(len(trees.tables), max(1 << min(decided, 16) >> layout.lane_bits, 1))
@@ -268,11 +262,11 @@ def decode_scl(
                 if parities.values.shape[1]:
                     follow_decisions(parities, paths.traceback[decided], decided)
                 decided += 1
-            reached = reached_depth(setup, clock, 0)
+            reached = schedule.reached_depth(setup, clock, 0)
             _copy_moved_sums(layout, trees, reached)
             for block in range(len(trees.tables)):
-                push_input(layout, trees.partial_sums[block], 1, paths.inputs[block])
-                update_partial_sums(layout, trees.partial_sums[block], 0, reached)
+                schedule.push_input(layout, trees.partial_sums[block], 1, paths.inputs[block])
+                schedule.update_partial_sums(layout, trees.partial_sums[block], 0, reached)
         _trace_back(layout, paths.traceback, paths.cloned, words[group])
         for slot in range(len(paths.path_metrics)):
             metrics[group, slot] = paths.path_metrics[slot]

@@ -4,24 +4,10 @@ from typing import NamedTuple
 
 from convpolar._base.arrays import Array, Bits, Masks
 from convpolar._engine.leaves.channel_uses import Leaves
-from convpolar._engine.search.rate_one import (
-    SHALLOWEST,
-    convolutional_inputs,
-    decide_rate_one,
-    polar_inputs,
-)
+from convpolar._engine.search import rate_one
+from convpolar._engine.tree import schedule
 from convpolar._engine.tree.bottom import fill_bottom
 from convpolar._engine.tree.contractions import input_weights
-from convpolar._engine.tree.schedule import (
-    NEVER,
-    Setup,
-    Tree,
-    is_in_root,
-    push_input,
-    reached_depth,
-    stale_depths,
-    update_partial_sums,
-)
 from convpolar._engine.tree.updates import update_tables
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
@@ -35,26 +21,31 @@ class InputMasks(NamedTuple):
 
 @inline
 def _take_shortcut(
-    layout: Layout, setup: Setup, tree: Tree, masks: InputMasks, phase: int, depth: int
+    layout: Layout,
+    setup: schedule.Setup,
+    tree: schedule.Tree,
+    masks: InputMasks,
+    phase: int,
+    depth: int,
 ) -> bool:
     """Decide the run that holds `phase` from the nodes at `depth`, if those settle it."""
     clock, count = phase + layout.lag, 1 << depth
-    if not decide_rate_one(layout, setup.lookup_table, tree, clock, depth, masks.guess):
+    if not rate_one.decide_rate_one(layout, setup.lookup_table, tree, clock, depth, masks.guess):
         return False
     if layout.convolutional:
         first = phase + 1 - count
         known, free = masks.inputs[first:], setup.free[first:]
-        return convolutional_inputs(masks.guess, count, known, free, masks.spare)
+        return rate_one.convolutional_inputs(masks.guess, count, known, free, masks.spare)
     first = phase & -count
-    polar_inputs(masks.guess, count, masks.inputs[first:])
+    rate_one.polar_inputs(masks.guess, count, masks.inputs[first:])
     return bool(setup.free[first]) or not masks.inputs[first]
 
 
 def decode_sc(
     layout: Layout,
-    setup: Setup,
+    setup: schedule.Setup,
     leaves: Leaves,
-    tree: Tree,
+    tree: schedule.Tree,
     masks: InputMasks,
     genie: bool,
     inputs: Masks,
@@ -69,11 +60,11 @@ def decode_sc(
     With a `genie`, those inputs are given instead, and `weights[group, j]` receives the weights
     of 0 and 1 that each had. Otherwise `weights[0, 0]` is scratch.
     """
-    shallowest = SHALLOWEST if layout.convolutional else 1
+    shallowest = rate_one.SHALLOWEST if layout.convolutional else 1
     for group in range(len(inputs)):
         fill_bottom(layout, setup, leaves, group, tree.bottom)
         ties[group] = 0
-        last_clock, phase, decided, settled, boldness = NEVER, 0, 0, 0, setup.depth
+        last_clock, phase, decided, settled, boldness = schedule.NEVER, 0, 0, 0, setup.depth
         while phase < len(setup.positions) and not stop[0]:
             clock, depth = phase + layout.lag, setup.runs[phase]
             if not setup.free[phase]:
@@ -84,8 +75,8 @@ def decode_sc(
             else:
                 # A lost frame spoils the shortcuts of its whole group, so a failure shortens them.
                 run = 0 if genie else min(depth, boldness)
-                kept = is_in_root(setup, clock, last_clock)
-                depth = 0 if kept else stale_depths(setup, clock, last_clock)
+                kept = schedule.is_in_root(setup, clock, last_clock)
+                depth = 0 if kept else schedule.stale_depths(setup, clock, last_clock)
                 while depth > 0:
                     if shallowest <= depth <= run:
                         if _take_shortcut(layout, setup, tree, masks, phase, depth):
@@ -107,11 +98,11 @@ def decode_sc(
             depth = 0 if layout.convolutional else depth
             count, given = 1 << depth, masks.guess if depth else masks.inputs[phase:]
             for node in range(count):
-                push_input(layout, tree.partial_sums, count + node, given[node])
+                schedule.push_input(layout, tree.partial_sums, count + node, given[node])
             end = (phase & -count) + count
             for place in range(phase, end if setup.free[phase] else phase):
                 inputs[group, decided] = masks.inputs[place]
                 decided += 1
-            reached = reached_depth(setup, clock, depth)
-            update_partial_sums(layout, tree.partial_sums, depth, reached)
+            reached = schedule.reached_depth(setup, clock, depth)
+            schedule.update_partial_sums(layout, tree.partial_sums, depth, reached)
             phase = end

@@ -15,53 +15,40 @@ from llvmlite import ir
 from numba import typeof
 from numba.core import cgutils
 
-from convpolar._engine.vectors.emitter import (
-    INDEX,
-    Emitter,
-    Value,
-    arguments_from,
-    as_intrinsic,
-    flattened,
-)
+from convpolar._engine.vectors import emitter
 from convpolar._engine.vectors.layout import Layout, LayoutType
 from convpolar._engine.vectors.matrices import Matrices
-from convpolar._kernels.compiling import (
-    FOR_LONG_LOOPS,
-    FOR_PARTS,
-    FOR_SHORT_LOOPS,
-    function_address,
-    kernel,
-)
+from convpolar._kernels import compiling
 
-_ROUTINES: dict[str, Callable[..., Value]] = {}
+_ROUTINES: dict[str, Callable[..., emitter.Value]] = {}
 
 
 class _Unlinked(Exception):
     """Its arguments: a routine's key and name, and the Numba and LLVM types of a call to it."""
 
 
-def linked(emit: Callable[..., Value]) -> Callable[..., Any]:
+def linked(emit: Callable[..., emitter.Value]) -> Callable[..., Any]:
     """As `emitted(Matrices)`, but a function of its own for each number of states."""
     name = emit.__name__
     _ROUTINES[name] = emit
 
-    def call(context: Any, builder: Any, kinds: Any, values: list[Value]) -> Value:
-        words = flattened(context, builder, kinds[1:], values[1:])
-        signature = ir.FunctionType(INDEX, [word.type for word in words])
+    def call(context: Any, builder: Any, kinds: Any, values: list[emitter.Value]) -> emitter.Value:
+        words = emitter.flattened(context, builder, kinds[1:], values[1:])
+        signature = ir.FunctionType(emitter.INDEX, [word.type for word in words])
         # With the types in the key, a routine is never given what it was not compiled for.
         key = int.from_bytes(hashlib.sha256(f"{name}{kinds[1:]}".encode()).digest()[:7], "big")
-        entry = _find(Emitter(builder, kinds[0].layout), values[0], key)
+        entry = _find(emitter.Emitter(builder, kinds[0].layout), values[0], key)
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, entry)):
             context.call_conv.return_user_exc(builder, _Unlinked, (key, name, kinds[1:], signature))
         return builder.call(builder.inttoptr(entry, signature.as_pointer()), words)
 
-    return as_intrinsic(emit, call)
+    return emitter.as_intrinsic(emit, call)
 
 
-def _find(e: Emitter, table: Value, key: int) -> Value:
+def _find(e: emitter.Emitter, table: emitter.Value, key: int) -> emitter.Value:
     """The address beside `key` in a table of pairs that ends in zeros; else 0."""
     builder = e.builder
-    place = e.variable(builder.bitcast(table, INDEX.as_pointer()))
+    place = e.variable(builder.bitcast(table, emitter.INDEX.as_pointer()))
     search, done = builder.append_basic_block(), builder.append_basic_block()
     builder.branch(search)
     builder.position_at_end(search)
@@ -69,7 +56,7 @@ def _find(e: Emitter, table: Value, key: int) -> Value:
     builder.store(e.move(pair, 2), place)
     keys = builder.switch(builder.load(pair), search)
     for last in (key, 0):
-        keys.add_case(INDEX(last), done)
+        keys.add_case(emitter.INDEX(last), done)
     builder.position_at_end(done)
     return builder.load(e.move(pair, 1))
 
@@ -118,7 +105,7 @@ specialised = cache(Specialised)
 
 @cache
 def _shared_kernel(function: Callable[..., None], layout: Layout) -> Callable[..., None]:
-    return kernel(function, layout.name, FOR_SHORT_LOOPS)
+    return compiling.kernel(function, layout.name, compiling.FOR_SHORT_LOOPS)
 
 
 def _address(layout: Layout, key: int, name: str, kinds: Any, signature: Any) -> int:
@@ -126,10 +113,10 @@ def _address(layout: Layout, key: int, name: str, kinds: Any, signature: Any) ->
         function = ir.Function(module, signature, symbol)
         function.attributes.alignstack = 64  # Else spilled vectors straddle cache lines.
         builder = ir.IRBuilder(function.append_basic_block())
-        arguments = arguments_from(builder, kinds, iter(function.args))
+        arguments = emitter.arguments_from(builder, kinds, iter(function.args))
         returned = _ROUTINES[name](Matrices(builder, layout), *arguments)
-        builder.ret(INDEX(0) if returned is None else returned)
+        builder.ret(emitter.INDEX(0) if returned is None else returned)
 
     # A single lane loops over the rows of its matrices, and gains a tenth from unrolling.
-    effort = FOR_LONG_LOOPS if layout.lanes == 1 else FOR_PARTS
-    return function_address(_ROUTINES[name], f"{layout.name}{key:x}_", effort, define)
+    effort = compiling.FOR_LONG_LOOPS if layout.lanes == 1 else compiling.FOR_PARTS
+    return compiling.function_address(_ROUTINES[name], f"{layout.name}{key:x}_", effort, define)
