@@ -52,9 +52,8 @@ class Capture:
     @property
     def sent(self) -> list[Bits]:
         """The bits of each sequence, once it is aligned."""
-        return np.split(
-            checks.frozen(self._recorded.sequences.bits), self._recorded.sequences.ends[:-1]
-        )
+        sent = self._recorded.sequences
+        return np.split(checks.frozen(sent.bits), sent.ends[:-1])
 
     @property
     def received(self) -> list[Array]:

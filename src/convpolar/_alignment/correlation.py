@@ -40,10 +40,8 @@ def packed_symbols(sent: PacketBits, bits: int) -> PacketBits:
     """Each in a byte, with its first bit lowest. What is left of a sequence is dropped."""
     if bits == 1:
         return sent
-    rows = (
-        one[: len(one) // bits * bits].reshape(-1, bits)
-        for one in np.split(sent.bits, sent.ends[:-1])
-    )
+    sequences = np.split(sent.bits, sent.ends[:-1])
+    rows = (one[: len(one) // bits * bits].reshape(-1, bits) for one in sequences)
     return PacketBits.of([np.packbits(one, axis=1, bitorder="little").ravel() for one in rows])
 
 
@@ -119,9 +117,8 @@ def find_anchor(
     for most_bits in _PROBES:
         best = Anchor(0, 0, slice(0))
         for step in usable:
-            best = max(
-                best, *(tried(step, timing, most_bits) for timing in {0, step // 2}), key=score
-            )
+            anchors = [tried(step, timing, most_bits) for timing in {0, step // 2}]
+            best = max(best, *anchors, key=score)
             if best.score > max(least, math.sqrt(min(count // step, bits, most_bits)) / 2):
                 break  # No more samples a bit could explain as much.
         if best.score > least:

@@ -96,9 +96,8 @@ def _by_packet(sent: PacketBits, rows: Sequence[Array], hard: bool) -> Matched:
         name: sum(getattr(one, name) for one in each) for name in ("left_out", "dead_bits")
     }
     share = sum(one.repeats for one in each) / len(each)
-    return Matched(
-        pieces, replace(usual, slips=tuple(sorted(slips)), repeats=share, **totals), ends
-    )
+    alignment = replace(usual, slips=tuple(sorted(slips)), repeats=share, **totals)
+    return Matched(pieces, alignment, ends)
 
 
 def _is_in_place(values: Array, signs: Array, rivals: Sequence[int]) -> bool:
@@ -128,10 +127,8 @@ def _in_recording(sent: PacketBits, samples: Array, is_packet: bool = False) -> 
     slips = _slips(pieces, period, np.append(0, sent.ends) if period == count else None)
     timed = [_timed(piece, clipped, signs[:period], anchor) for piece in pieces]
     pieces = [piece for piece, _ in timed]
-    paired = [
-        (piece.of(sent.bits[:period]), samples[start:][: step * len(piece)])
-        for piece, start in timed
-    ]
+    cycle = sent.bits[:period]
+    paired = [(piece.of(cycle), samples[start:][: step * len(piece)]) for piece, start in timed]
     first, last = pieces[0].first_bit, pieces[-1].first_bit + len(pieces[-1])
     to_bit_0 = -first % period if first // period != (last - 1) // period else -(first % period)
     alignment = Alignment(

@@ -104,10 +104,8 @@ def aligned_capture(sent: PacketBits, rows: Sequence[Array], modulation: Modulat
     """Real samples keep their sign, so that a model of them decodes the link as it is."""
     pieces, alignment, ends = matched(packed_symbols(sent, modulation.bits), rows, hard=False)
     packed, raw = _end_to_end(pieces)
-    bits, raw = (
-        unpacked_symbols(packed, modulation.bits),
-        raw.astype(np.result_type(raw, "f4"), copy=False),
-    )
+    bits = unpacked_symbols(packed, modulation.bits)
+    raw = raw.astype(np.result_type(raw, "f4"), copy=False)
     cuts, signs = np.cumsum([len(one) for one, _ in pieces])[:-1], 1 - 2.0 * (packed & 1)
     alignment, ends = replace(alignment, modulation=modulation.name), ends * modulation.bits
     if bits.min() == bits.max() and raw.dtype.kind != "c":  # An offset would look like signal.
@@ -116,16 +114,14 @@ def aligned_capture(sent: PacketBits, rows: Sequence[Array], modulation: Modulat
     if raw.dtype.kind == "c":
         turned, phase, centre = _turned_back(symbols, raw, cuts)
         # A receiver of symbols has often found the phase already, and they then stay as they are.
-        near = modulation.dimensions > 1 and np.linalg.norm(
-            turned - raw
-        ) < _UNTURNED * np.linalg.norm(raw)
+        change = np.linalg.norm(turned - raw)
+        near = modulation.dimensions > 1 and change < _UNTURNED * np.linalg.norm(raw)
         raw, alignment = (raw, alignment) if near else (turned, replace(alignment, phase=phase))
     samples = averaged(raw.ravel(), raw.shape[1])
     clipped = standardised(samples)
     inverted = bool(clipped.real @ (signs - signs.mean()) < 0)
-    pairs = list(
-        zip(np.split(signs, cuts), np.split(clipped * (-1) ** inverted, cuts), strict=True)
-    )
+    upright = clipped * (-1) ** inverted
+    pairs = list(zip(np.split(signs, cuts), np.split(upright, cuts), strict=True))
     if len(signs) > 100:
         check_carrier(pairs)
         check_clock(pairs, sum(size for _, size in alignment.slips if abs(size) == 1))
@@ -141,9 +137,8 @@ def _turned_back(symbols: Array, raw: Array, cuts: Array) -> tuple[Array, float,
     samples = raw.mean(axis=1, dtype=complex)
     parts = list(zip(np.split(symbols, cuts), np.split(samples, cuts), strict=True))
     spreads = [(own - own.mean() if own.var() else own).conj() for own, _ in parts]
-    gains = np.array(
-        [one @ values / (one @ own) for one, (own, values) in zip(spreads, parts, strict=True)]
-    )
+    pieces = zip(spreads, parts, strict=True)
+    gains = np.array([spread @ values / (spread @ own) for spread, (own, values) in pieces])
     each = np.repeat(gains, [len(own) for own, _ in parts])
     centre, turns = complex(np.mean(samples - each * symbols)), np.exp(-1j * np.angle(each))
     return (raw - centre) * turns[:, None], float(np.angle(gains[0], deg=True)), centre * turns[0]
@@ -162,9 +157,8 @@ def _offset(symbols: Floats, samples: Floats) -> float:
         residues = values - terms @ found
         weights = 1 / np.maximum(abs(residues) / (3 * np.median(abs(residues)) + 1e-300), 1)
     error = np.sqrt(inverse[0, 0] * np.mean((residues * weights) ** 2) / weights.mean())
-    return float(offset) * bool(
-        abs(offset) > max(_CERTAIN * error, _LEAST_OFFSET * max(np.abs(taps)))
-    )
+    is_certain = abs(offset) > max(_CERTAIN * error, _LEAST_OFFSET * max(np.abs(taps)))
+    return float(offset) * bool(is_certain)
 
 
 def _sequences(name: str, values: Any) -> list[Array]:

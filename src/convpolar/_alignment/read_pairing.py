@@ -74,9 +74,8 @@ def paired(
     labels = symbol_labels(alphabet // 2)
     bits = np.concatenate([labels[strands[owner]].ravel() for owner in owners[rows]])
     ends = np.cumsum([len(strands[owner]) * labels.shape[1] for owner in owners[rows]])
-    found, turned = _oriented(
-        Reads(PacketBits(bits, ends), reads[rows], numbers[owners[rows]], alphabet)
-    )
+    as_given = Reads(PacketBits(bits, ends), reads[rows], numbers[owners[rows]], alphabet)
+    found, turned = _oriented(as_given)
     counts = {
         "reads are reverse complements": turned,
         "reads are of no strand, and are left out": len(reads) - len(rows),

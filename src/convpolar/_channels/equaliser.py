@@ -63,10 +63,8 @@ class Equaliser:
         outputs = np.zeros((len(samples), samples.shape[1] // step), self._dtype)
         if not outputs.size:
             return outputs
-        centred, known = (
-            samples - np.float64(self.link.offset),
-            min(len(outputs[0]), 2 * self.reach),
-        )
+        centred = samples - np.float64(self.link.offset)
+        known = min(len(outputs[0]), 2 * self.reach)
         if known:
             (first, last), count = self._edges_for(known), min(self.reach, known)
             before = centred[:, : known * step] @ first.predictor
@@ -106,9 +104,8 @@ class Equaliser:
         errors = covariance[-missing:, -missing:] - across.conj().T @ predictor
         sizes = range(step, missing + 1, step)
         variances = [taps[-size:].conj() @ errors[:size, :size] @ taps[-size:] for size in sizes]
-        return _Edge(
-            np.asarray(predictor), np.maximum(np.real(variances) / self.link.dimensions, 0)
-        )
+        each_dimension = np.maximum(np.real(variances) / self.link.dimensions, 0)
+        return _Edge(np.asarray(predictor), each_dimension)
 
 
 def shortening_filter(moments: Array, taps: int) -> tuple[Array, Array]:

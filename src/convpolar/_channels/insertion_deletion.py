@@ -103,8 +103,8 @@ class InsertionDeletion(Channel):
 
     @property
     def transition_share(self) -> float | None:
-        usual = 1 / 3 if self._alphabet == 4 else None
-        return self._checked_arguments.get("transition_share", usual)
+        share: float | None = self._checked_arguments.get("transition_share")
+        return 1 / 3 if share is None and self._alphabet == 4 else share
 
     @property
     def max_drift(self) -> int | None:

@@ -74,9 +74,8 @@ class LinearLink:
     def rms(self) -> float:
         """Of the samples, without their offset."""
         signal = (abs(self.pulse) ** 2).sum() / self.samples_per_bit
-        return float(
-            np.sqrt(self.shares @ (self.gains**2 * signal + self.dimensions * self.sigmas**2))
-        )
+        powers = self.gains**2 * signal + self.dimensions * self.sigmas**2
+        return float(np.sqrt(self.shares @ powers))
 
     def sample(self, sent: Bits, rng: np.random.Generator, drawn: Drawn | None = None) -> Array:
         """Rows of samples. The bits on either side of a row are random."""

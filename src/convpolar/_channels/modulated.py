@@ -53,9 +53,8 @@ class MarkovGaussian(GaussianChannel):
         checked_sigmas("sigmas", spreads)
         checks.refuse_where("gains", scales, abs(scales) > LARGEST_SIGMA, "too large")
         law, means = each_in_each_state(kind, matrix), np.outer(kind.points, scales).ravel()
-        super().__init__(
-            law, markov.long_run(matrix), means, np.tile(spreads, 1 << kind.bits), kind
-        )
+        start = markov.long_run(matrix)
+        super().__init__(law, start, means, np.tile(spreads, 1 << kind.bits), kind)
         arrays = {"transitions": matrix, "sigmas": spreads, "gains": scales}
         self._checked_arguments = {name: array.tolist() for name, array in arrays.items()}
 

@@ -67,10 +67,8 @@ class Trellis:
         for _ in range(300):
             totals = (weights * prospects[next_states]).sum(axis=1)[:-1].reshape(len(prospects), -1)
             ahead = totals[:, 0] if self.symmetric else totals.mean(axis=1)
-            earlier, prospects = (
-                prospects,
-                np.maximum((prospects + ahead / ahead.max()) / 2, 1e-100),
-            )
+            earlier = prospects
+            prospects = np.maximum((prospects + ahead / ahead.max()) / 2, 1e-100)
             if (prospects == earlier).all():
                 break
         normals = self.true.normals * (1 + _NOISE_GROWTH * amount)

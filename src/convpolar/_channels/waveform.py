@@ -46,9 +46,8 @@ class LinkTrellis(Trellis):
         each = kind.patterns(_MEMORY // kind.bits)[:, 0] + (0j if link.dimensions > 1 else 0)
         means = np.outer(link.gains * np.linalg.norm(link.pulse), each)  # They only rank states.
         levels = Levels(means, np.outer(link.sigmas, np.ones(len(each))), link.transitions, kind)
-        return LinkTrellis(
-            *levels.law(), False, means.ravel(), levels.deviations.ravel(), link=link
-        )
+        sigmas = levels.deviations.ravel()
+        return LinkTrellis(*levels.law(), False, means.ravel(), sigmas, link=link)
 
     def _outputs(
         self, sent: Bits, drawn: Indices, noise: Floats, rng: np.random.Generator
@@ -130,10 +129,8 @@ class Waveform(gaussian.GaussianChannel):
         memory = checks.integer("memory", memory, 0, MOST_MEMORY) // kind.bits
         markov.check_state_count("the trellis", len(moves) << memory * kind.bits)
         self._loudness = markov.per_state("loudness", loudness, len(moves))
-        is_complex, count = (
-            max(dimensions_of(pulse), kind.dimensions) > 1,
-            neighbourhood_count(kind),
-        )
+        is_complex = max(dimensions_of(pulse), kind.dimensions) > 1
+        count = neighbourhood_count(kind)
         self._fitted = (
             {} if fitted is None else _checked_fit(fitted, step, memory, kind, is_complex)
         )

@@ -156,9 +156,8 @@ def capacity(
     uses = checks.integer("samples", samples, 1, 1 << 28)
     for name, model in named_channels(channel, common.code_rate(rate)):
         forms = [model, model.memoryless()] if supports(model, Use.DETECTOR) else [model]
-        rates = [
-            interruptibly(partial(one.information_rate, samples=uses, seed=seed)) for one in forms
-        ]
+        calls = [partial(one.information_rate, samples=uses, seed=seed) for one in forms]
+        rates = list(map(interruptibly, calls))
         if json:
             fields = map(rate_fields, ("capacity", "memoryless_capacity"), rates)
             common.print_json({"channel": name} | {k: v for one in fields for k, v in one.items()})

@@ -57,9 +57,8 @@ def plan(
     from convpolar._plotting.figures import picture_kind
 
     files = common.measurement_files([link], reading, "a link")
-    sizes: list[Any] = [
-        size for text in n for item in comma_separated("n", text) for size in numbers("n", item)
-    ]
+    items = [item for text in n for item in comma_separated("n", text)]
+    sizes: list[Any] = [size for item in items for size in numbers("n", item)]
     names = [out.with_stem(f"{out.stem}-{size}") if out and sizes[1:] else out for size in sizes]
     picture = plot or common.beside(out, "-plan.png")
     if picture:

@@ -79,9 +79,8 @@ class PolarCodec(Codec):
 
     def on_llrs(self) -> Codec:
         old = self.decoder
-        return PolarCodec(
-            Decoder(old.code, LLR(), old.list_size, old.adaptive, arithmetic=old.arithmetic)
-        )
+        new = Decoder(old.code, LLR(), old.list_size, old.adaptive, arithmetic=old.arithmetic)
+        return PolarCodec(new)
 
     def with_list(self, list_size: int) -> Codec:
         old = self.decoder
@@ -114,10 +113,9 @@ class PolarCodec(Codec):
         rows = errors.rows[~errors.detected]
         if len(retries) == len(stages.steps) - 1:
             rows = np.setdiff1d(rows, retries[-1].rows)  # These reached the last stage.
-        taken, right = (
-            stages.likelihood.log_likelihood(self.encode(payloads[rows]), frames[rows])
-            for payloads in (stages.code.payloads(decisions.words), messages)
-        )
+        decided = stages.code.payloads(decisions.words[rows])
+        taken = stages.likelihood.log_likelihood(self.encode(decided), frames[rows])
+        right = stages.likelihood.log_likelihood(self.encode(messages[rows]), frames[rows])
         return np.asarray(rows[taken < right])
 
     def _exposed_words(self, frames: Frames, retries: list[Retry]) -> Floats:

@@ -91,9 +91,8 @@ class SeveralReads(Wrapper):
         opposite = uneven(map(reverse_complement, reads.outputs))
         backward = self._one_way(stage, opposite, reads.scrambler)
         is_clear = ~np.isclose(forward.information, backward.information, 0, _CLEAR)
-        turned = np.where(
-            is_clear, backward.information > forward.information, backward.ok > forward.ok
-        )
+        says_more = backward.information > forward.information
+        turned = np.where(is_clear, says_more, backward.ok > forward.ok)
         return Attempt(
             np.where(turned[:, None], backward.messages, forward.messages),
             np.where(is_clear, np.where(turned, backward.ok, forward.ok), forward.ok ^ backward.ok),

@@ -102,10 +102,8 @@ class Guesses:
             others ^= favoured
             tied = np.flatnonzero((others != own).any(axis=1))
             rows, own, others, part = rows[tied], own[tied], others[tied], part[tied]
-            ours, theirs = (
-                self._likelihood.log_likelihood(self._lowered.codewords(one), part)
-                for one in (own, others)
-            )
+            ours = self._likelihood.log_likelihood(self._lowered.codewords(own), part)
+            theirs = self._likelihood.log_likelihood(self._lowered.codewords(others), part)
             guessed[rows] = theirs > ours - EQUAL_FIT
             first = np.maximum((others != own).argmax(axis=1), settled[tied])
             settled, rows = first[~guessed[rows]] + 1, rows[~guessed[rows]]

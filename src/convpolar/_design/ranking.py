@@ -39,9 +39,8 @@ class DesignOptions(NamedTuple):
         """Unless the user chose, symbols stay whole, or are interleaved for their demapper."""
         for channel in channels:
             traits_of(channel).uses(n)
-        bits = max(
-            1 if one.has_independent_bits else one.bits for one in map(likelihood_of, channels)
-        )
+        likelihoods = map(likelihood_of, channels)
+        bits = max(1 if one.has_independent_bits else one.bits for one in likelihoods)
         if bits not in JOINT_BITS:
             return self._replace(order="interleaved") if isinstance(self.order, Unchosen) else self
         cut = bits > 1 and n & (n - 1) and self.order == USUAL_ORDER

@@ -148,9 +148,8 @@ def vector_fields(device: Device, name: str) -> dict[str, Any]:
     messages = rng.integers(0, 2, (count, code.k), np.uint8)
     codewords, arithmetic = code.encode(messages), device.arithmetic
     samples, frames = device_frames(device, codewords, rng)
-    decoder, sc = (
-        Decoder(code, channel, size, arithmetic=arithmetic) for size in (device.list_size, 1)
-    )
+    decoder = Decoder(code, channel, device.list_size, arithmetic=arithmetic)
+    sc = Decoder(code, channel, arithmetic=arithmetic)
     decoded, ok = decode_frames(decoder, frames, strict=True)
     by_sc, passed = decode_frames(sc, frames)
     stages, hard = stages_of(decoder), (by_sc != messages).any(axis=1)
@@ -160,9 +159,8 @@ def vector_fields(device: Device, name: str) -> dict[str, Any]:
     hardest, others = np.flatnonzero(sure & hard)[: _VECTORS // 2], np.flatnonzero(sure & ~hard)
     if not len(rows := np.concatenate([hardest, others])[:_VECTORS]):
         raise ValueError(f"the code decodes none of {count} frames on {channel!r} with confidence")
-    noise, frames = device_frames(
-        device, rng.integers(0, 2, codewords[:_VECTORS].shape, np.uint8), rng
-    )
+    any_words = rng.integers(0, 2, codewords[:_VECTORS].shape, np.uint8)
+    noise, frames = device_frames(device, any_words, rng)
     silent = device.silent_outputs[:1, None].astype(samples.dtype).repeat(samples.shape[1], axis=1)
     dead = np.concatenate([silent, noise[~decode_frames(sc, frames)[1]][:1]])
     return {

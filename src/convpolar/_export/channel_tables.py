@@ -87,9 +87,8 @@ def sample_shift(channel: Channel) -> int:
     if not equaliser:
         return observations.shift
     link = equaliser.link
-    signal = (
-        abs(link.pulse).sum(axis=0).max() * abs(link.gains).max() * link.modulation.levels.max()
-    )
+    pulse = abs(link.pulse).sum(axis=0).max()
+    signal = pulse * abs(link.gains).max() * link.modulation.levels.max()
     return fitting_shift(signal + abs(link.offset), link.sigmas)
 
 
@@ -128,11 +127,9 @@ def _clean_packets_are_sure(device: Device) -> bool:
 
 
 def _symbol_fields(device: Device, law: Floats, by_llrs: bool) -> dict[str, Any]:
-    likelihood, matrices, count = (
-        likelihood_of(device.channel),
-        law.transpose(1, 0, 2, 3),
-        law.shape[1],
-    )
+    likelihood = likelihood_of(device.channel)
+    matrices = law.transpose(1, 0, 2, 3)
+    count = law.shape[1]
     observations, every = likelihood.observations(), frames_of(device.channel, np.arange(count))[0]
     meaning = "the number of the channel's output."
     if count == 2 or symmetric_noise(device.channel) is not None:

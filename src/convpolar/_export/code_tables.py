@@ -99,11 +99,9 @@ def _node_fields(free: Flags) -> dict[str, Table]:
 
 
 def lookup_fields(device: Device, positions: Positions) -> dict[str, Any]:
-    lag, states, uses = (
-        int(lowered(device.code).convolutional),
-        device.channel.states,
-        device.bottom_uses,
-    )
+    lag = int(lowered(device.code).convolutional)
+    states = device.channel.states
+    uses = device.bottom_uses
     layout = Layout(bool(lag), states, 1, False, True, device.min_sum)
     ends, gaps = ends_and_gaps(device.channel.start)
     noise = likelihood_of(device.channel).observations().noise

@@ -38,9 +38,8 @@ class Member(NamedTuple):
 
     def declared(self) -> str:
         bounds = "".join(f"[{size}]" for size in self.shape)
-        return f"    {self.c_type} {self.name}{bounds};" + f" /* {self.remark} */" * bool(
-            self.remark
-        )
+        remark = f" /* {self.remark} */" if self.remark else ""
+        return f"    {self.c_type} {self.name}{bounds};{remark}"
 
 
 def _multiple(count: int, of: int) -> int:

@@ -220,10 +220,8 @@ def _likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) -
     for length, starts in _by_length(testing):
         errors = np.lib.stride_tricks.sliding_window_view(packet_bits(testing).bits, length)[starts]
         zeros = np.zeros(length, np.uint8)
-        totals += [
-            model.log_likelihood(zeros, replayed(zeros, errors, model)).sum()
-            for model in (channel, independent)
-        ]
+        for number, model in enumerate((channel, independent)):
+            totals[number] += model.log_likelihood(zeros, replayed(zeros, errors, model)).sum()
     return _Likelihoods(testing.bits, *totals.tolist())
 
 

@@ -141,9 +141,8 @@ def refit(errors: PacketBits, starts: Sequence[Channel]) -> discrete.FiniteState
         rates = np.clip(noise[1:].sum(axis=(0, 2)), 1e-4, 0.999)
         guess = _Model(transitions, rates, stationary(transitions))
         found.append(_improve(sequences, False, 30, _SEARCH_TOLERANCE, guess))
-    return _as_channel(
-        max(found, key=lambda one: one.log_likelihood), discrete.only_erases(starts[0])
-    )
+    best = max(found, key=lambda one: one.log_likelihood)
+    return _as_channel(best, discrete.only_erases(starts[0]))
 
 
 def _as_channel(model: _Model, erasures: bool) -> discrete.FiniteStateChannel:
@@ -171,9 +170,8 @@ def _best_model(trace: Trace, seed: int, restarts: int, states: int) -> _Model:
     stride = len(whole) // _SEARCH_STEPS
     part = whole if stride < 2 else _in_words(_part(trace, stride))
     search = partial(_improve, part, free_start, 100, _SEARCH_TOLERANCE)
-    found = max(
-        ordered_map(search, guesses, worker_count(None)), key=lambda one: one.log_likelihood
-    )
+    models = ordered_map(search, guesses, worker_count(None))
+    found = max(models, key=lambda one: one.log_likelihood)
     steps = min(max(10**8 // len(whole), 50), 1000)
     return interruptibly(partial(_improve, whole, free_start, steps, _TOLERANCE, found))
 
@@ -195,9 +193,8 @@ def _part(trace: Trace, stride: int) -> Trace:
 
 def random_transitions(states: int, rng: np.random.Generator) -> Floats:
     leaving = 10 ** rng.uniform(-3, -0.3, states)
-    return np.asarray(
-        np.diag(1 - leaving) + leaving[:, None] * rng.dirichlet(np.ones(states), states)
-    )
+    destinations = rng.dirichlet(np.ones(states), states)
+    return np.asarray(np.diag(1 - leaving) + leaving[:, None] * destinations)
 
 
 def _guess(states: int, error_rate: float, rng: np.random.Generator) -> _Model:
@@ -220,9 +217,8 @@ def _improve(
     states = len(model.start)
 
     def unpacked(logs: Floats) -> _Model:
-        moves, events, start = np.split(
-            np.exp(np.clip(logs, -60, 60)), [states**2, states**2 + 2 * states]
-        )
+        weights = np.exp(np.clip(logs, -60, 60))
+        moves, events, start = np.split(weights, [states**2, states**2 + 2 * states])
         transitions = moves.reshape(states, -1) / moves.reshape(states, -1).sum(axis=1)[:, None]
         rates = events[states:] / (events[:states] + events[states:])
         first = start / start.sum() if free_start else stationary(transitions)
@@ -241,11 +237,8 @@ def _improve(
         moves = counts.sum(axis=0) + PRIOR
         events = counts.sum(axis=2) + PRIOR
         starts = starts + PRIOR
-        better = (
-            moves / moves.sum(axis=1)[:, None],
-            events[1] / events.sum(axis=0),
-            starts / starts.sum(),
-        )
+        transitions = moves / moves.sum(axis=1)[:, None]
+        better = transitions, events[1] / events.sum(axis=0), starts / starts.sum()
         prior = PRIOR * packed(*model[:3])[: None if free_start else -states].sum()
         return log_likelihood + prior, packed(*better)
 

@@ -55,9 +55,8 @@ def _sizes(values: Array) -> Floats:
 
 
 def _random_samples(channel: Channel, uses: int) -> Array:
-    return channel.transmit(
-        np.random.default_rng(0).integers(0, 2, uses * channel.bits_per_use), rng=0
-    )
+    sent = np.random.default_rng(0).integers(0, 2, uses * channel.bits_per_use)
+    return channel.transmit(sent, rng=0)
 
 
 def first_model(values: Array, memory: bool, like: Channel | None) -> Channel:
@@ -80,9 +79,8 @@ def _in_units_of(values: Array, like: Waveform) -> Waveform:
     if bits < 1 or not 1e-9 < (scale := float(samples.std() / own.std())) < 1e9:
         return like
     scale = scale if abs(np.log(scale)) > _CERTAIN / np.sqrt(bits) else 1.0
-    error = (
-        scale * np.hypot(abs(like.taps.sum()) / like.samples_per_bit, like.sigma) / np.sqrt(bits)
-    )
+    spread = np.hypot(abs(like.taps.sum()) / like.samples_per_bit, like.sigma)
+    error = scale * spread / np.sqrt(bits)
     moved = abs(samples.mean() - scale * like.offset) > _CERTAIN * error
     if scale == 1 and not moved:
         return like
@@ -153,19 +151,14 @@ class Learner:
         if len(np.unique(capture.samples[:10_000])) <= 2 or not np.isfinite(capture.samples).all():
             return False
         if self.has_filter and received.size < _FILTER_USES:
-            new, old = (
-                AchievableRate.of(one, capture)
-                for one in (refitted(self.channel, capture), self.channel)
-            )
+            new = AchievableRate.of(refitted(self.channel, capture), capture)
+            old = AchievableRate.of(self.channel, capture)
             self.channel = (new if new.beats(old) else old).channel
         elif self.has_filter or traits_of(self.channel).taps is not None:
             self.channel = refitted(self.channel, capture)
         else:
             sizes = {1, max(self.channel.states, 2)} if self._memory else {1}
-            fits = [
-                fit_states(capture, size, 0)
-                for size in sizes
-                if has_enough(capture, size, "states")
-            ]
+            fittable = [size for size in sizes if has_enough(capture, size, "states")]
+            fits = [fit_states(capture, size, 0) for size in fittable]
             self.channel = min(fits, key=lambda one: one.criterion).channel
         return True

@@ -143,9 +143,8 @@ def fit_states(capture: Recorded, count: int, seed: int, roughly: bool = False) 
         (transitions, gains, sigmas), own = unpacked(parameters), values[:size]
         logs = distances(gains, size) * (-0.5 / sigmas[:, None] ** 2)
         logs -= dimensions * np.log(sigmas * math.sqrt(math.tau))[:, None]
-        total, shares, moves = smoothed(
-            logs, np.append(ends[ends < len(own)], len(own)), transitions
-        )
+        own_ends = np.append(ends[ends < len(own)], len(own))
+        total, shares, moves = smoothed(logs, own_ends, transitions)
         # A trace of the usual sample in each state keeps any from shrinking onto a few.
         weights = energies[:size]
         gains = (shares @ (weights * own) + PRIOR * middle) / (shares @ weights + PRIOR)
@@ -163,17 +162,15 @@ def fit_states(capture: Recorded, count: int, seed: int, roughly: bool = False) 
         spreads = math.log(usual) + 3 * ramp * (1 - turn % 2)
         moves = np.log(random_transitions(count, rng)).ravel()
         guesses.append(np.concatenate([moves, gains, spreads]))
-    search = partial(
-        maximise, partial(step, _SEARCH_SAMPLES), most_steps=60, tolerance=0.05 * slack
-    )
+    short_step = partial(step, _SEARCH_SAMPLES)
+    search = partial(maximise, short_step, most_steps=60, tolerance=0.05 * slack)
     found = max(ordered_map(search, guesses, worker_count(None)), key=lambda one: one.score)
     score, parameters = maximise(partial(step, len(values)), found.parameters, 100, 0.01 * slack)
     transitions, gains, sigmas = unpacked(parameters)
     order, log_likelihood = np.argsort(sigmas), score - dimensions * len(values) * math.log(unit)
     transitions = transitions[np.ix_(order, order)]
-    channel = MarkovGaussian(
-        transitions, unit * sigmas[order], unit * gains[order], capture.modulation.name
-    )
+    modulation = capture.modulation.name
+    channel = MarkovGaussian(transitions, unit * sigmas[order], unit * gains[order], modulation)
     criterion = count * (count + 1) * math.log(len(values)) - 2 * log_likelihood
     return Fitted(channel, log_likelihood, criterion)
 
@@ -192,9 +189,8 @@ def check_residue(capture: Recorded, channel: Channel) -> None:
     least = residue.std() * max(NOTICEABLE, 5 / math.sqrt(len(residue)))
     if abs(residue.mean()) > least and 0.2 < capture.sequences.bits.mean() < 0.8:
         warn(f"the samples have an offset of about {residue.mean():.3g}; subtract it")
-    echoes = {
-        lag: abs(np.vdot(capture.lagged(lag), residue)) / len(residue) for lag in range(-32, 33)
-    }
+    lags = range(-32, 33)
+    echoes = {lag: abs(np.vdot(capture.lagged(lag), residue)) / len(residue) for lag in lags}
     lag, most = max(echoes.keys() - range(len(taps)), key=echoes.__getitem__), most_taps(kind)
     if echoes[lag] > least:
         first_fit = -most < lag < 0 and len(taps) == 1 == len(capture.sequences.ends)

@@ -117,10 +117,8 @@ def _regression(
 
 def _nonlinearity(residue: Array, patterns: Indices, count: int) -> tuple[Array, Floats]:
     """The mean and the relative size of what is left in each neighbourhood, where that is sure."""
-    means, spreads = (
-        np.zeros((count, residue.shape[1]), np.result_type(residue, float)),
-        np.ones(count),
-    )
+    means = np.zeros((count, residue.shape[1]), np.result_type(residue, float))
+    spreads = np.ones(count)
     scale, weights = robust_scale(residue), robust_weights(residue).min(axis=1)
     for pattern in np.flatnonzero(np.bincount(patterns) >= _SAMPLES_PER_LAG):
         own = residue[patterns == pattern]

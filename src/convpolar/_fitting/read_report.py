@@ -103,9 +103,8 @@ class ReadReport:
         drawn = rng.integers(0, 2, (max(_DRAWN_SYMBOLS // uses, 100), uses * model.bits), np.uint8)
 
         def figures(words: Any, received: Any) -> Floats:
-            bits = model.information_density(
-                words, frames_of(self.channel, received, uses * model.bits)[0]
-            )
+            frames, _ = frames_of(self.channel, received, uses * model.bits)
+            bits = model.information_density(words, frames)
             return np.array([lengths_of(received) - uses, np.maximum(bits, 0) / uses])
 
         measured = figures(reads.words(rows), reads.reads[rows])

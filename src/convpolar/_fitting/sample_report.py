@@ -143,11 +143,9 @@ class SampleReport:
             rows |= {name: _listed(one, 4) for name, one in arguments_of(channel).items()}
             plain = f"{self.awgn_log_likelihood:.1f} for AWGN"
             rows["log-likelihood"] = f"{self.fit.log_likelihood:.1f}, against {plain}"
-        rows |= {
-            "capacity": rate_text(self.capacities[0]),
-            "without memory": rate_text(self.capacities[1]),
-            "drift": capture.drift() or "none is seen",
-        }
+        rows["capacity"] = rate_text(self.capacities[0])
+        rows["without memory"] = rate_text(self.capacities[1])
+        rows["drift"] = capture.drift() or "none is seen"
         return "\n\n".join([two_columns(rows), *(self._table() if self.sizes else [])])
 
     def _table(self) -> list[str]:
@@ -209,10 +207,8 @@ def _waveform_rows(channel: Waveform) -> dict[str, Any]:
     }
     for state, (means, deviations) in enumerate(zip(*levels[:2], strict=True)):
         own = f" in state {state}" * (len(levels.means) > 1)
-        rows |= {
-            f"levels{own}": _all_or_range(means),
-            f"deviations{own}": _all_or_range(deviations),
-        }
+        rows[f"levels{own}"] = _all_or_range(means)
+        rows[f"deviations{own}"] = _all_or_range(deviations)
     return rows
 
 
@@ -220,14 +216,10 @@ def report_on_samples(
     capture: Recorded, states: Count, taps: Count, seed: int, waveform: bool | None = None
 ) -> SampleReport:
     fit = fit_capture(capture, states, taps, seed, waveform)
-    most = _RATE_WORK // (
-        (fit.channel.states << fit.channel.bits_per_use - 1)
-        * traits_of(fit.channel).samples_per_bit
-    )
+    branches = fit.channel.states << fit.channel.bits_per_use - 1
+    most = _RATE_WORK // (branches * traits_of(fit.channel).samples_per_bit)
     samples = min(most // 4, 1 << 18) if fit.waveforms else min(most, 1 << 20)
-    rates = [
-        partial(one.information_rate, samples=samples)
-        for one in (fit.channel, fit.channel.memoryless())
-    ]
+    forms = fit.channel, fit.channel.memoryless()
+    rates = [partial(form.information_rate, samples=samples) for form in forms]
     capacities = list(map(interruptibly, rates))
     return SampleReport(fit, fit_taps(fit.capture, 1).log_likelihood, capacities)

@@ -151,9 +151,8 @@ def _asked_for(
 
 def _plain(capture: Recorded, states: plain.Count, taps: plain.Count, seed: int) -> SampleFit:
     if taps not in (None, 1):
-        capture = plain.from_first_tap(
-            capture, most_taps(capture.modulation) if taps == "auto" else int(taps)
-        )
+        count = most_taps(capture.modulation) if taps == "auto" else int(taps)
+        capture = plain.from_first_tap(capture, count)
     channel, log_likelihood, _ = _asked_for(capture, states, taps, seed)
     plain.check_residue(capture, channel)
     return SampleFit(channel, capture, channel, log_likelihood, [])
@@ -165,9 +164,8 @@ def sample_models(
     """Ever larger models of the kind that suits it, unless `waveform` says which."""
     few, waveforms = capture.thinned(plain.COMPARED_BITS), list[Channel]()
     if fitter := waveform is not False and WaveformFitter.of(capture, seed):
-        kept = worthwhile(
-            fitter.sizes("auto", None, plain.few_states(capture)), affordable_states(n)[-1]
-        )
+        tried = fitter.sizes("auto", None, plain.few_states(capture))
+        kept = worthwhile(tried, affordable_states(n)[-1])
         cheap = max(one.rate for one in kept if one.channel.states <= _MOST_CHEAP_STATES)
 
         def pays(one: AchievableRate) -> bool:

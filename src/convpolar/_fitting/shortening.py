@@ -71,12 +71,8 @@ class Shortener:
             weights = robust_weights(residue)
         # Twice the negative log-likelihood under Student's t.
         scale = robust_scale(residue) + 1e-12
-        return (
-            taps,
-            target,
-            2 * len(rows) * math.log(scale) - (FREEDOM + 1) * np.log(weights).sum(),
-            weights,
-        )
+        score = 2 * len(rows) * math.log(scale) - (FREEDOM + 1) * np.log(weights).sum()
+        return taps, target, score, weights
 
 
 def _solved(moments: Array, width: int) -> tuple[Array, Array, float]:

@@ -149,16 +149,11 @@ class WaveformFitter:
         whitened = robust_scale(self._pulse.innovations.mean(axis=1)) + 1e-300
         sigma = max(sigmas[0] * robust_scale(residue) / whitened, SMALLEST_SIGMA)
         fading = shares @ (gains - 1) ** 2 * (abs(self._pulse.taps) ** 2).sum() / residue.shape[1]
-        excess *= max((residue.var() - fading) / dimensions_of(residue) - sigma**2, 0) / (
-            shares @ excess + 1e-300
-        )
+        unexplained = max((residue.var() - fading) / dimensions_of(residue) - sigma**2, 0)
+        excess *= unexplained / (shares @ excess + 1e-300)
         loudness = np.sqrt(1 + excess / sigma**2)
-        return {
-            "sigma": sigma,
-            "transitions": found["transitions"],
-            "loudness": loudness,
-            "gains": gains,
-        }
+        transitions = found["transitions"]
+        return {"sigma": sigma, "transitions": transitions, "loudness": loudness, "gains": gains}
 
     def _filtered(self, taps: Array, memory: int) -> tuple[Array, Indices, Indices]:
         """The filter's outputs, their patterns, and where their sequences end."""

@@ -95,11 +95,8 @@ def parse_specs(text: str) -> list[Spec]:
             raise ValueError(f"a channel is name:key=value,...; {shown(item)} has no key")
         items.setdefault(key, []).append(item.strip())
     known = _checked_keys(name, items)
-    choices = {
-        key: [one for item in items[key] for one in _values(key, item)]
-        for key in known
-        if key in items
-    }
+    given = [key for key in known if key in items]
+    choices = {key: [one for item in items[key] for one in _values(key, item)] for key in given}
     if math.prod(map(len, choices.values())) > MOST_VALUES:
         raise ValueError(f"the channel {shown(text)} stands for more than {MOST_VALUES} channels")
     return [Spec(name, dict(zip(choices, one, strict=True))) for one in product(*choices.values())]

@@ -160,9 +160,8 @@ def _read_pair(sent: FilePath, received: FilePath, options: Mapping[str, Any]) -
 
 def _checked(options: Mapping[str, Any]) -> tuple[str | None, str | None, Reading]:
     """The format, the modulation, and the rest."""
-    reading = checked_reading(
-        options.get("layout"), None, options.get("invert"), options.get("length")
-    )
+    layout, invert, length = map(options.get, ("layout", "invert", "length"))
+    reading = checked_reading(layout, None, invert, length)
     columns = checked_columns(options.get("column"), 3)
     return options.get("format"), options.get("modulation"), reading._replace(columns=columns)
 
@@ -285,10 +284,10 @@ def _only_some_places_follow(capture: Recorded) -> bool:
 
 def _other_order(sent: PacketBits) -> str:
     other = {"packed": "packed-lsb", "packed-lsb": "packed"}.get(str(sent.layout))
-    return (
+    advice = (
         f". If the sent bytes have their bits in the other order, give {option('layout', other)}"
-        * bool(other)
     )
+    return advice if other else ""
 
 
 def _follows(received: PacketBits, sent: PacketBits) -> bool:

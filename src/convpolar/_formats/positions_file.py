@@ -101,13 +101,10 @@ def _from_hexadecimal(cells: Cells) -> Bits | None:
     if len(words) < len(digits) or (len(set(words)) == len(words) and max(words) < 1 << 15):
         return None
     size = max(8, 4 << (max(len(one[1]) for one in digits if one) - 1).bit_length())
-    lowest = (np.array(words, np.uint64)[:, None] >> np.arange(size, dtype=np.uint64) & 1).astype(
-        np.uint8
-    )
-    masks, weights = (
-        (lowest.ravel(), lowest[:, ::-1].ravel()),
-        np.bitwise_count(np.arange(lowest.size)),
-    )
+    places = np.arange(size, dtype=np.uint64)
+    lowest = (np.array(words, np.uint64)[:, None] >> places & 1).astype(np.uint8)
+    masks = lowest.ravel(), lowest[:, ::-1].ravel()
+    weights = np.bitwise_count(np.arange(lowest.size))
     fits = [abs(float((weights - weights.mean()) @ mask)) for mask in masks]
     if max(fits) <= 1.2 * min(fits):
         cause = "its words are a mask whose order of bits is not plain; write it as 0 and 1"

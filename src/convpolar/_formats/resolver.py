@@ -94,9 +94,8 @@ OUTPUT_SUFFIXES = _OF_ARRAYS | {
 def looks_packed(data: bytes) -> bool:
     """Whether the bytes are spread evenly, as random bits are and samples are not."""
     counts = np.bincount(np.frombuffer(data[: 1 << 16], np.uint8) >> 5, minlength=8)
-    return bool(
-        abs(counts - counts.mean()).max() < 4 * np.sqrt(counts.mean()) + 0.1 * counts.mean()
-    )
+    even = counts.mean()
+    return bool(abs(counts - even).max() < 4 * np.sqrt(even) + 0.1 * even)
 
 
 def looks_like_floats(data: bytes, kind: str) -> bool:

@@ -190,11 +190,8 @@ def _as_header(
 def _only_rows(body: str, names: list[str], delimiter: str | None, datum: re.Pattern[str]) -> str:
     """With blank lines for units, totals, and the header again, as files that were joined have."""
     lines = body.split("\n")
-    filled = [
-        at
-        for at in (*range(len(lines))[:5], *range(len(lines))[-8:])
-        if split(lines[at], delimiter)
-    ]
+    outermost = [*range(len(lines))[:5], *range(len(lines))[-8:]]
+    filled = [at for at in outermost if split(lines[at], delimiter)]
     for at in filled[:1]:
         cells = split(lines[at], delimiter)
         if all(_UNIT.fullmatch(cell) and not datum.fullmatch(cell) for cell in cells):

@@ -168,10 +168,8 @@ def drift_in(values: Array, what: str) -> str | None:
     if third < 10 * blocks:
         return None
     # The spread of long blocks allows for errors that come in bursts.
-    early, late = (
-        np.array([block.mean() for block in np.array_split(part, blocks)])
-        for part in (values[:third], values[-third:])
-    )
+    early = np.array([block.mean() for block in np.array_split(values[:third], blocks)])
+    late = np.array([block.mean() for block in np.array_split(values[-third:], blocks)])
     # In logarithms, one bad block cannot hide a change in all the others.
     logs = np.log(np.array([early, late]) + 0.1 * values.mean() + 1e-300)
     noise = math.sqrt(logs.var(axis=1, ddof=1).sum() / blocks) or 1e-300

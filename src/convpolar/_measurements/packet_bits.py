@@ -47,11 +47,8 @@ class Alignment:
 
     def changes(self, by_a_waveform: bool, known: bool) -> bool:
         """Whether a model is of other samples than were given. What is `known` needs no word."""
-        held = (
-            replace(self, offset=0, samples_per_bit=1)
-            if by_a_waveform and self.phase is None
-            else self
-        )
+        is_modelled = by_a_waveform and self.phase is None
+        held = replace(self, offset=0, samples_per_bit=1) if is_modelled else self
         placed = replace(held, delay=0, left_out=0, slips=(), repeats=1)
         return (placed if known else held).moved
 
@@ -173,7 +170,5 @@ class PacketBits:
         """For JSON, which has no `alignment` if it left errors as they were."""
         said = self.alignment
         telling = said and (of_samples or said.moved or said.inverted)
-        return {
-            "read_as": self.read_as,
-            **({"alignment": asdict(said)} if said and telling else {}),
-        }
+        alignment = {"alignment": asdict(said)} if said and telling else {}
+        return {"read_as": self.read_as, **alignment}

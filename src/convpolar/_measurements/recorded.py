@@ -81,9 +81,8 @@ class Recorded(Measurement):
     def patterns(self, places: Indices, memory: int) -> Indices:
         """At these uses, as `Modulation.patterns` numbers them."""
         lags = np.arange(memory + 1)
-        return np.asarray(
-            self.uses.bits[places[:, None] - lags] @ (1 << self.modulation.bits * lags)
-        )
+        weights = 1 << self.modulation.bits * lags
+        return np.asarray(self.uses.bits[places[:, None] - lags] @ weights)
 
     def part(self, pieces: list[slice]) -> "Recorded":
         """Each of the `pieces` is the bits of whole symbols, and lies within one sequence."""
@@ -106,16 +105,14 @@ class Recorded(Measurement):
             return self
         pieces = self.uses.stretches(_STRETCH)
         count = -(-len(pieces) * uses // len(self.raw))
-        return self._cut(
-            [pieces[(2 * one + 1) * len(pieces) // (2 * count)] for one in range(count)]
-        )
+        middles = [(2 * number + 1) * len(pieces) // (2 * count) for number in range(count)]
+        return self._cut([pieces[middle] for middle in middles])
 
     def with_noise(self, sigma: float, rng: np.random.Generator) -> "Recorded":
         """With white Gaussian noise added to each sample."""
         if not self.surroundings:
-            return replace(
-                self, raw=self.raw + sigma * standard_noise(rng, self.raw.shape, self.samples)
-            )
+            noise = sigma * standard_noise(rng, self.raw.shape, self.samples)
+            return replace(self, raw=self.raw + noise)
         wider, places = self.surroundings.wider.with_noise(sigma, rng), self.surroundings.places
         return replace(self, raw=wider.raw[places], surroundings=Surroundings(wider, places))
 
@@ -172,11 +169,8 @@ class Recorded(Measurement):
         return drift_in(abs(self.samples) ** 2, "mean power")
 
     def digest(self) -> str:
-        parts = (
-            as_reals(self.raw).astype("<f8"),
-            self.sequences.bits,
-            self.sequences.ends.astype("<i8"),
-        )
+        sent = self.sequences
+        parts = as_reals(self.raw).astype("<f8"), sent.bits, sent.ends.astype("<i8")
         return hashlib.sha256(b"".join(one.tobytes() for one in parts)).hexdigest()
 
     def _cut(self, pieces: list[slice]) -> "Recorded":

@@ -128,9 +128,8 @@ def concatenated(traces: Sequence[Trace]) -> Trace:
     read_as = "; ".join(dict.fromkeys(part.read_as for part in parts if part.read_as)) or None
     lengths = np.concatenate([part.lengths for part in parts])
     bits = np.concatenate([part.bits for part in parts])
-    return Trace(
-        PacketBits(bits, np.cumsum(lengths), read_as, any(part.of_losses for part in parts))
-    )
+    of_losses = any(part.of_losses for part in parts)
+    return Trace(PacketBits(bits, np.cumsum(lengths), read_as, of_losses))
 
 
 def _join(error_sequences: ErrorSequences) -> PacketBits:

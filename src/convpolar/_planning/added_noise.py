@@ -106,9 +106,7 @@ def strained(link: Link, model: Channel, rate: float, n: int, seed: int) -> tupl
     if not (decibels := straining(model, training, rate, n, seed, memory)):
         return link, 0.0
     noise = AddedNoise.on(model, seed)
-    halves = [
-        noise.to(enough_frames(half, n, 0.5), decibels, part)
-        for part, half in enumerate(link.samples.halves, 1)
-    ]
+    clean = [enough_frames(half, n, 0.5) for half in link.samples.halves]
+    halves = [noise.to(half, decibels, part) for part, half in enumerate(clean, 1)]
     models = sample_models(noise.to(training, decibels, 0), n, seed, bool(levels))
     return replace(link, models=iter(models), choosing=halves, fitted=[]), decibels

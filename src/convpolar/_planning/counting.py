@@ -206,9 +206,8 @@ class SlipCounter:
     def _distance_taken(self, code: BlockCode) -> Array:
         """[slips, frame], by the best trial: 2 for each wrong symbol, and 1 for each erased one."""
         frames, shifts, _ = self._marks.shape
-        marks = (
-            self._marks[..., : code.length].reshape(frames, shifts, code.symbols, -1).max(axis=3)
-        )
+        by_bit = self._marks[..., : code.length].reshape(frames, shifts, code.symbols, -1)
+        marks = by_bit.max(axis=3)
         least = np.full((MOST_SLIPS + 1, frames, shifts), _NEVER, np.int32)
         least[:, :, _FARTHEST] = 0
         for symbol in np.moveaxis(np.array([0, 2, 1], np.int32)[marks], 2, 0):

@@ -76,9 +76,8 @@ class OwnCode(Rival):
             return trials.measure(link.unseen, codec, errors, MOST, Phase.RIVAL_RUNS)
         if not isinstance(codec, BehindDetector):
             return trials.deep(link.unseen, codec, _SIDE_ERRORS, Phase.RIVAL_RUNS)
-        frames = max(
-            min(trials.usual_frames(codec), DETECTED_USES // codec.n), 200
-        )  # Each is dear.
+        affordable = min(trials.usual_frames(codec), DETECTED_USES // codec.n)  # Each is dear.
+        frames = max(affordable, 200)
         return trials.measure(link.unseen, codec, _SIDE_ERRORS, frames, Phase.RIVAL_RUNS)
 
 
@@ -173,6 +172,5 @@ def _design(contest: Contest, channel: Channel, most_frames: int | None = None) 
     ours, n = contest.scheme.design, contest.scheme.n
     if filter_of(ours.channel):  # Each frame is dear, and this is still as many as ours gets.
         most_frames = DETECTED_USES // n // 2
-    return next(
-        designs_for(channel, link_for(channel), n, n, ours.family, contest.trials, most_frames)
-    )
+    trials = contest.trials
+    return next(designs_for(channel, link_for(channel), n, n, ours.family, trials, most_frames))

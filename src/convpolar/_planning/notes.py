@@ -33,10 +33,8 @@ def on_prediction(result: Result, prediction: Result) -> str | None:
 
 
 def on_target(result: Result, target: float) -> str | None:
-    (low, high), measured = (
-        result.interval,
-        f"frames that took no part in choosing give {result.fer:.3g}",
-    )
+    low, high = result.interval
+    measured = f"frames that took no part in choosing give {result.fer:.3g}"
     if result.fer > target:
         chance = ", though that may be chance" * (low <= target)
         return f"The target of {target:g} is missed: {measured}{chance}. Take a smaller k."
@@ -135,11 +133,8 @@ def on_baselines(
 ) -> str | None:
     ours = Loss.of(result)
     better = winner(baselines, result)
-    equal = [
-        name
-        for name in reversed(_with_role(baselines, Role.BLOCK_CODE))
-        if baselines[name].loss.has_counts_of(ours)
-    ]
+    simpler = reversed(_with_role(baselines, Role.BLOCK_CODE))
+    equal = [name for name in simpler if baselines[name].loss.has_counts_of(ours)]
     if not better and not equal:
         return None
     name = better or equal[0]

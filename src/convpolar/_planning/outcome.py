@@ -169,9 +169,8 @@ class Plan:
         facts |= self._depths.rows() if self._depths else {}
         notes = [textwrap.fill(note, 100) for note in self.notes]
         again = [str(self._retransmission)] if self._retransmission else []
-        return "\n\n".join(
-            [two_columns(facts), self._table(), *again, *self._memory_table(), *notes]
-        )
+        tables = [self._table(), *again, *self._memory_table()]
+        return "\n\n".join([two_columns(facts), *tables, *notes])
 
     def _ram(self) -> str:
         if not is_exportable(self.channel):

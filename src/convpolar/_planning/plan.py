@@ -240,9 +240,8 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
         k, check = largest_payload(link, search, scheme, k, target, trials)
     else:
         scheme = search.with_best_tilt(scheme, k)
-    return _measured(
-        link, with_safe_arithmetic(scheme, target or loss.fer), k, trials, wishes, check
-    )
+    scheme = with_safe_arithmetic(scheme, target or loss.fer)
+    return _measured(link, scheme, k, trials, wishes, check)
 
 
 def _for_margin(

@@ -35,11 +35,8 @@ class Delivery(NamedTuple):
     """Right payload bits for each bit that was sent."""
 
     def as_dict(self) -> dict[str, Any]:
-        loss = {
-            "messages": self.loss.frames,
-            "lost": self.loss.lost,
-            "interval": self.loss.interval,
-        }
+        counts = {"messages": self.loss.frames, "lost": self.loss.lost}
+        loss = {**counts, "interval": self.loss.interval}
         sent = {"frames_sent": self.frames_sent, "throughput": self.throughput}
         return {"decoding": self.decoding, **loss, **sent}
 
@@ -60,9 +57,8 @@ class Retransmission(NamedTuple):
         ]
         for name, way in (("each by itself", self.apart), ("combined", self.combined)):
             lost = way.loss.counts_text(), way.loss.interval_text()
-            rows.append(
-                (name, *lost, f"{way.frames_sent:,}", f"{way.throughput:.4f}", way.decoding)
-            )
+            sent = f"{way.frames_sent:,}", f"{way.throughput:.4f}"
+            rows.append((name, *lost, *sent, way.decoding))
         return columns(rows)
 
 
@@ -78,14 +74,12 @@ class _Resent(Replay):
         return self.messages
 
     def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
-        sent, frames = self.task.noise(
-            range(self.copies * numbers.start, self.copies * numbers.stop)
-        )
+        of_copies = range(self.copies * numbers.start, self.copies * numbers.stop)
+        sent, frames = self.task.noise(of_copies)
         shape = len(numbers), self.copies
         scrambler = frames.sent(sent).reshape(*shape, frames.n) ^ codewords[:, None]
-        return Frames(
-            frames.outputs.reshape(*shape, *frames.outputs.shape[1:]), frames.n, scrambler
-        )
+        outputs = frames.outputs.reshape(*shape, *frames.outputs.shape[1:])
+        return Frames(outputs, frames.n, scrambler)
 
     def digest(self) -> str:
         return f"{self.copies} copies of {task_hashes(self.task)[0]}"
@@ -108,18 +102,15 @@ def retransmission(link: Link, decoder: Decoder, copies: int, trials: Trials) ->
         batches: list[Any] = []
         result = trials.measure(source, codec, MOST, MOST, Phase.UNTIMED, batches.append)
         failed_tries = np.concatenate([batch.failed_tries for batch in batches])
-        loss = (
-            Loss.of(result) if link.measured else Loss.counted(result.frame_errors, result.frames)
-        )
+        independent = Loss.counted(result.frame_errors, result.frames)
+        loss = Loss.of(result) if link.measured else independent
         sent = codec.copies_sent(failed_tries)
         throughput = decoder.code.rate * (loss.frames - loss.lost) / sent
         return Delivery("the plan", loss, sent, throughput), failed_tries
 
     apart, failed = delivered(Repeated(single, copies))
-    combining = [
-        _combining(link, decoder, count, int(np.sum(failed >= count)))
-        for count in range(2, copies + 1)
-    ]
+    waiting = {count: int(np.sum(failed >= count)) for count in range(2, copies + 1)}
+    combining = [_combining(link, decoder, count, frames) for count, frames in waiting.items()]
     combined, failed = delivered(Repeated(single, copies, list(map(PolarCodec, combining))))
     needed = combining[: failed.max() // 2]  # Each comes after one more try of a single copy.
     how = ", then ".join(f"{one.channel.states} states, list of {one.list_size}" for one in needed)
@@ -129,11 +120,8 @@ def retransmission(link: Link, decoder: Decoder, copies: int, trials: Trials) ->
 def _combining(link: Link, decoder: Decoder, copies: int, frames: int) -> Decoder:
     """With the largest model and the longest list that so many `frames` can afford."""
     own = decoder.channel
-    cheap = [
-        one
-        for one in (*link.fitted, own)
-        if one.states**copies <= _CHEAP_STATES and one.states <= own.states
-    ]
+    no_larger = [model for model in (*link.fitted, own) if model.states <= own.states]
+    cheap = [model for model in no_larger if model.states**copies <= _CHEAP_STATES]
     model = own if not link.measured else cheap[-1] if cheap else own.memoryless()
     channel = Copies([model] * copies)
     engine = fastest_engine(decoder.code, channel)

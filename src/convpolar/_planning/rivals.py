@@ -41,9 +41,8 @@ class Baseline(NamedTuple):
     def of(result: Result, decoding: str, role: Role = Role.OTHER) -> "Baseline":
         if result.parameters["arithmetic"] == "mixed-lists":
             decoding += ", long lists in min-sum"
-        return Baseline(
-            f"list of {result.parameters['list_size']}", decoding, Loss.of(result), role
-        )
+        code = f"list of {result.parameters['list_size']}"
+        return Baseline(code, decoding, Loss.of(result), role)
 
     def as_dict(self) -> dict[str, Any]:
         loss = self.loss

@@ -83,11 +83,8 @@ class Scheme:
 
     def decoder(self, k: int, order: Indices | None = None, workers: int | None = None) -> Decoder:
         design, code = self.design, self._code(k, order)
-        settings: dict[str, Any] = {
-            "method": "genie",
-            "on_noise": design.on_noise,
-            "list_size": self.list_size,
-        }
+        settings: dict[str, Any] = {"method": "genie", "on_noise": design.on_noise}
+        settings["list_size"] = self.list_size
         settings |= {"harshness": design.tilt} if design.tilt else {}
         settings |= {"added_noise_db": round(design.added_db, 2)} if design.added_db else {}
         settings |= {"max_ram": self.max_ram} if self.max_ram else {}
@@ -130,11 +127,8 @@ def designs_for(
             return min(measured.frames(n), _OFFSETS * genie.frames)
         return min(_OFFSETS * measured.frames(n), genie.frames)
 
-    halves = [
-        genie.on_measured(one, modelled, frames(one))
-        for one in link.choosing
-        if isinstance(one, Measurement)
-    ]
+    measured = [source for source in link.choosing if isinstance(source, Measurement)]
+    halves = [genie.on_measured(half, modelled, frames(half)) for half in measured]
     if halves:
         both, *crossed = (order_of(one, options) for one in (halves[0] + halves[1], *halves[::-1]))
         yield Design(model, family, True, both, crossed, modelled)

@@ -169,9 +169,8 @@ def _draw_curve(axes: Axes, name: str, curve: Curve, n: int) -> None:
     losses = [curve.losses[k] for k in payloads]
     if curve.list_size:
         label = f"{label}, list of {curve.list_size}"
-        figures.draw_losses(
-            axes, places, losses, color=figures.COLOURS[colour], marker=mark, label=label
-        )
+        shade = figures.COLOURS[colour]
+        figures.draw_losses(axes, places, losses, color=shade, marker=mark, label=label)
     else:
         rates = [loss.fer or np.nan for loss in losses]
         axes.plot(places, rates, mark, color=figures.COLOURS[colour], label=label)
@@ -180,9 +179,8 @@ def _draw_curve(axes: Axes, name: str, curve: Curve, n: int) -> None:
 def _draw_margins(axes: Axes, plan: Plan) -> None:
     colours = {name: colour for name, (_, colour, _) in _STYLES.items()}
     colours |= dict.fromkeys((THIS_PLAN, AS_EXPORTED), _PLAN_COLOUR)
-    margins = sorted(
-        comparison_of(plan).margins.items(), key=lambda one: one[1].db if one[1] else -1
-    )
+    by_name = comparison_of(plan).margins
+    margins = sorted(by_name.items(), key=lambda one: one[1].db if one[1] else -1)
     bars = axes.barh(
         [name for name, _ in margins],
         [one.db if one else 0 for _, one in margins],

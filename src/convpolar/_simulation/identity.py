@@ -76,11 +76,8 @@ def _identity(source: Source) -> Any:
 def _behaviour(channel: Channel) -> Any:
     """A user's channel is known by its name, its numbers and what it does to a fixed word."""
     plain = (bool, int, float, str, list, tuple, np.ndarray, np.number)
-    numbers = {
-        name: repr(value)
-        for name, value in vars(channel).items()
-        if isinstance(value, plain) and name[0] != "_"
-    }
+    public = {name: value for name, value in vars(channel).items() if name[0] != "_"}
+    numbers = {name: repr(value) for name, value in public.items() if isinstance(value, plain)}
     own = [type(channel).__qualname__, numbers, channel.start.tolist()]
     if not traits_of(channel).can_transmit:
         return own

@@ -28,19 +28,13 @@ class Loss(NamedTuple):
     def among(lost: Flags, replayed: bool) -> "Loss":
         """Of consecutive frames. In a replay, the losses may come in spells."""
         numbers = np.flatnonzero(lost)
-        return Loss.counted(
-            len(numbers), len(lost), design_effect(numbers, len(lost)) if replayed else 1
-        )
+        effect = design_effect(numbers, len(lost)) if replayed else 1
+        return Loss.counted(len(numbers), len(lost), effect)
 
     @staticmethod
     def of(result: Result) -> "Loss":
-        loss = Loss(
-            result.frame_errors,
-            result.frames,
-            result.fer,
-            result.interval,
-            undetected=result.undetected_errors,
-        )
+        counts = result.frame_errors, result.frames
+        loss = Loss(*counts, result.fer, result.interval, undetected=result.undetected_errors)
         if result.parameters["sampling"] == "plain":
             return loss
         return loss._replace(kind="unreliable" if result.caveat else "tilted")
@@ -81,8 +75,5 @@ class Loss(NamedTuple):
 
     def cells(self) -> tuple[str, str, str]:
         """For a table: the counts, the FER and its interval."""
-        return (
-            self.counts_text(),
-            f"{self.fer:.2e}" if self.is_reliable else "",
-            self.interval_text(),
-        )
+        fer = f"{self.fer:.2e}" if self.is_reliable else ""
+        return self.counts_text(), fer, self.interval_text()

@@ -104,9 +104,8 @@ class Task:
             for values in zip(*parts, strict=True)
         ]
         numbers, bits, detected, *others = fields
-        return Errors(
-            frames, numbers, bits, detected, time.perf_counter() - began, drawing, *others
-        )
+        seconds = time.perf_counter() - began
+        return Errors(frames, numbers, bits, detected, seconds, drawing, *others)
 
     def frames(self, numbers: range) -> tuple[Bits, Frames, Floats]:
         """The messages, what arrives of them, and the weights of these frames."""

@@ -100,11 +100,9 @@ def _readings(head: bytes, samples: Array, given: str) -> Iterator[tuple[str, Ar
     others = [] if given in READ_WHOLE else [*likely, *HARD_FORMATS, "text", "npy"]
     for kind in dict.fromkeys([*first, given, *others]):
         with suppress(ValueError):
-            own = (
-                samples
-                if kind == given
-                else SampleReader(Feed(io.BytesIO(head)), kind).peek(front_end.HEAD_SAMPLES)
-            )
+            own = samples
+            if kind != given:
+                own = SampleReader(Feed(io.BytesIO(head)), kind).peek(front_end.HEAD_SAMPLES)
             if np.isfinite(own).all():
                 yield kind, own
 
@@ -113,26 +111,19 @@ def _trials(
     head: bytes, samples: Array, code: Code, channel: Channel, raw: bool, given: Options
 ) -> Iterator[_Trial]:
     """What was given comes first, and then what needs few changes."""
-    readings = [
-        one
-        for one in _readings(head, samples, given.format)
-        if len(one[1]) >= traits_of(channel).uses(code.n)
-    ]
+    uses = traits_of(channel).uses(code.n)
+    readings = [one for one in _readings(head, samples, given.format) if len(one[1]) >= uses]
     steps = [(kind, values, given.samples_per_bit) for kind, values in readings]
-    found = [
-        (kind, one, front_end.blind_samples_per_bit(one))
-        for kind, one in readings
-        if kind not in HARD_FORMATS
-    ]
+    soft = [(kind, values) for kind, values in readings if kind not in HARD_FORMATS]
+    found = [(kind, values, front_end.blind_samples_per_bit(values)) for kind, values in soft]
     steps[1:1] = [one for one in found[:1] if one[2] != given.samples_per_bit]
     steps += [one for one in found[1:] if one[2] != given.samples_per_bit]
     if traits_of(channel).samples_per_bit > 1:  # Then its filter has them all.
         steps = [one for one in steps if one[2] == 1]
     for kind, values, step in steps:
         with suppress(ValueError):
-            yield from _ways(
-                values, code, channel, raw, given._replace(format=kind, samples_per_bit=step)
-            )
+            options = given._replace(format=kind, samples_per_bit=step)
+            yield from _ways(values, code, channel, raw, options)
 
 
 def _ways(
@@ -140,9 +131,8 @@ def _ways(
 ) -> Iterator[_Trial]:
     """With either sign; and as given, without the offset that the samples show, or learning."""
     hard, memory = given.format in HARD_FORMATS, allows_memory(code.order, channel)
-    settings = front_end.Settings(
-        given.samples_per_bit, finds_timing=not raw, carrier=front_end.Carrier.of(channel)
-    )
+    carrier = front_end.Carrier.of(channel)
+    settings = front_end.Settings(given.samples_per_bit, finds_timing=not raw, carrier=carrier)
     centred = (centring := front_end.Conditioner(settings._replace(centres=not hard)))(samples)
     found = float(f"{centring.learned_offset:.3g}")
     learning = generic_channel(None, memory) if hard else first_model(centred, memory, channel)
@@ -167,9 +157,8 @@ def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
     values, step = trial.values, traits_of(trial.model).samples_per_bit
     with suppress(ValueError):
         if raw:
-            return decodes(
-                first_frames(values, traits_of(trial.model).uses(code.n) * step), code, trial.model
-            )
+            length = traits_of(trial.model).uses(code.n) * step
+            return decodes(first_frames(values, length), code, trial.model)
         receiver = Receiver(Decoder(code, trial.model, workers=1), 1, False)
         buffer, framing = buffer_for(receiver, None, samples=values), receiver.framing
         size = framing.samples

@@ -28,9 +28,8 @@ def decode_copies(feeds: Sequence[Feed], request: Request) -> Recovery:
             alone = Decoder(request.code, model_for(model, False, request.code, reader, given))
             front = front_end_for(reader, alone, given, raw=True)
             rows = unmuted(rows_of(front, frame_samples(alone), "frame"))
-            yield from map(
-                Receiver(alone, 1, False).raw_frames, map(Outputs(model, given.invert), rows)
-            )
+            outputs = map(Outputs(model, given.invert), rows)
+            yield from map(Receiver(alone, 1, False).raw_frames, outputs)
 
     each = list(map(batches, feeds, channel.channels))
     joint = (together(parts, channel.bits_per_use) for parts in _in_step(feeds, each))

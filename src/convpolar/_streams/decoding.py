@@ -131,9 +131,8 @@ def decode_samples(feeds: Sequence[Feed], request: Request) -> Recovery:
     receiver = Receiver(decoder, worker_count(request.workers), given.learn, rescales)
     recovery = Recovery(format=given.format, channel=model, raw=raw)
     # A waveform learns its own offset, but that of a complex signal is in the way of its phase.
-    centres = (
-        given.learn and soft and (not receiver.learns_filter or np.iscomplexobj(reader.peek(1)))
-    )
+    learns_offset = given.learn and soft
+    centres = learns_offset and (not receiver.learns_filter or np.iscomplexobj(reader.peek(1)))
     front = front_end_for(reader, decoder, given, raw, centres)
     if request.on_progress:
         front.on_gather = partial(request.on_progress, recovery)
@@ -144,9 +143,8 @@ def decode_samples(feeds: Sequence[Feed], request: Request) -> Recovery:
     outputs = Outputs(model, given.invert)
     try:
         if raw:
-            rows: Iterator[Array] = map(
-                outputs, unmuted(rows_of(front, frame_samples(decoder), "frame"))
-            )
+            frames = unmuted(rows_of(front, frame_samples(decoder), "frame"))
+            rows: Iterator[Array] = map(outputs, frames)
             rows = _looked_at(rows, receiver, front, advise)
             request.write_messages(raw_messages(rows, receiver), recovery)
         else:
@@ -171,10 +169,8 @@ def _looked_at(
     if not code.crc and front.conditioner.turns > 1:
         warn("without a CRC nothing tells a phase from its opposite, and the one nearer 0 is taken")
     if not code.crc and not decodes(first[:RAW_FRAMES], code, channel) and first.any():
-        warn(
-            "the first frames are nothing like codewords. "
-            f"{advise() or 'Check the code and the channel'}"
-        )
+        better = advise() or "Check the code and the channel"
+        warn(f"the first frames are nothing like codewords. {better}")
     return chain([first], batches)
 
 
@@ -203,9 +199,8 @@ def _goes_on(buffer: SampleBuffer, position: int, receiver: Receiver) -> bool:
             if not buffer.extend(most):
                 break
         rest, own = buffer.rest(position), receiver.decoder
-        short = Decoder(
-            own.code, own.channel, min(own.list_size, _LIST_AFTER), arithmetic=own.arithmetic
-        )
+        list_size = min(own.list_size, _LIST_AFTER)
+        short = Decoder(own.code, own.channel, list_size, arithmetic=own.arithmetic)
         records = FrameSynchroniser(rest, Receiver(short, worker_count(None), False), framing)
         return any(record.verified for record in records)
     return False

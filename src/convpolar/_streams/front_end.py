@@ -44,9 +44,8 @@ class Carrier(NamedTuple):
             return Carrier()
         turns = 2 * traits.modulation.dimensions
         taps = traits.equaliser.link.pulse if traits.equaliser else traits.taps
-        moment = np.mean(traits.modulation.points**turns) * (
-            1 if taps is None else np.sum(taps**turns)
-        )
+        gain = 1 if taps is None else np.sum(taps**turns)
+        moment = np.mean(traits.modulation.points**turns) * gain
         return Carrier(turns, complex(np.exp(1j * np.angle(moment))))
 
 
@@ -186,16 +185,14 @@ def _timing_line(samples: Array, step: int) -> tuple[complex, float]:
 
 def _block_sums(values: Array) -> Array:
     finite = np.nan_to_num(values, posinf=0, neginf=0)
-    return np.add.reduceat(
-        finite, np.arange(0, len(values), _BLOCK), dtype=np.result_type(finite, "f8")
-    )
+    starts = np.arange(0, len(values), _BLOCK)
+    return np.add.reduceat(finite, starts, dtype=np.result_type(finite, "f8"))
 
 
 def _window_sums(blocks: Array, before: int, after: int) -> Array:
     sums, places = np.append(0, np.cumsum(blocks)), np.arange(len(blocks))
-    return np.asarray(
-        sums[np.minimum(places + after + 1, len(blocks))] - sums[np.maximum(places - before, 0)]
-    )
+    ends = np.minimum(places + after + 1, len(blocks))
+    return np.asarray(sums[ends] - sums[np.maximum(places - before, 0)])
 
 
 def _phases_of_symbols(values: Array, carrier: Carrier) -> Array:
@@ -203,9 +200,8 @@ def _phases_of_symbols(values: Array, carrier: Carrier) -> Array:
     sizes = np.nan_to_num(abs(values), posinf=0).astype(np.float64)
     limited = values / np.maximum(sizes, 2 * np.median(sizes) + 1e-300)  # Against impulses.
     powers = limited**carrier.turns / carrier.direction
-    sums, squares = (
-        _window_sums(_block_sums(one), _FAR, _FAR) for one in (powers, abs(powers) ** 2)
-    )
+    sums = _window_sums(_block_sums(powers), _FAR, _FAR)
+    squares = _window_sums(_block_sums(abs(powers) ** 2), _FAR, _FAR)
     is_off = np.maximum(abs(sums.imag), -sums.real) > _CERTAIN * np.sqrt(abs(squares) / 2)
     return np.asarray(np.where(is_off, np.angle(sums), 0))
 

@@ -31,16 +31,11 @@ class Receiver:
     def __init__(self, decoder: Decoder, workers: int, learn: bool, rescales: bool = False) -> None:
         self._rescales = rescales
         self.code, self.decoder, self._looked = decoder.code, decoder, learn
-        self.uses, self.framing = (
-            self.traits.uses(self.code.n),
-            Framing(self.code, self.traits.bits),
-        )
+        self.uses = self.traits.uses(self.code.n)
+        self.framing = Framing(self.code, self.traits.bits)
         """Those of a frame, by which a stream's positions count."""
-        self._learner = (
-            Learner(decoder.channel, allows_memory(self.code.order, decoder.channel))
-            if learn
-            else None
-        )
+        with_memory = allows_memory(self.code.order, decoder.channel)
+        self._learner = Learner(decoder.channel, with_memory) if learn else None
         self._decoder = partial(Decoder, self.code, workers=workers)
         self._alone: dict[Stage, Decoder] = {}
         self._hopeless: tuple[Decoder, bytes] | None = None

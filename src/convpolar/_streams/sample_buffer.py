@@ -69,10 +69,8 @@ class SampleBuffer:
         return rest
 
     def _turn(self) -> None:
-        self._samples, self._turned = (
-            self._next_turn(self._samples),
-            (self._turned + 1) % self.turns,
-        )
+        self._samples = self._next_turn(self._samples)
+        self._turned = (self._turned + 1) % self.turns
 
     def _next_turn(self, values: Array) -> Array:
         if self.turns == 4:

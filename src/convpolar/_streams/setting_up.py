@@ -161,7 +161,6 @@ def model_for(
     expected = model and resolver.holds_outputs("bytes", model) and kind in ("text", "npy")
     if np.isin(first, (0, 1, 2)).all() and (first.any() or expected):
         return model or generic_channel(None, memory)
-    centred = Conditioner(Settings(given.samples_per_bit, centres=True, carrier=Carrier.of(model)))(
-        first
-    )
+    settings = Settings(given.samples_per_bit, centres=True, carrier=Carrier.of(model))
+    centred = Conditioner(settings)(first)
     return first_model(centred, memory, model)

@@ -86,9 +86,8 @@ def transmit_stream(
     def transmit(item: tuple[int, bytes, bytes]) -> Array:
         number, before, chunk = item
         sent = np.unpackbits(np.frombuffer(before + chunk, np.uint8))
-        received = channel.transmit(
-            np.pad(sent, (0, -len(sent) % bits)), block_generator(seed, STREAM, number)
-        )
+        whole_symbols = np.pad(sent, (0, -len(sent) % bits))
+        received = channel.transmit(whole_symbols, block_generator(seed, STREAM, number))
         if received.ndim > 1 or received.dtype.kind not in "biuf" + "c" * traits.is_complex:
             raise ValueError(
                 f"a stream holds one real number a use, and {channel!r} gives other outputs"
@@ -115,11 +114,8 @@ def _faded(chunks: Iterator[Array], fade: int) -> Iterator[Array]:
 
 def _packed(feed: Feed, given: str | None, size: int) -> Iterator[bytes]:
     """The bits to send, in chunks of `size` bytes. The last byte is filled with zeros."""
-    kind = (
-        resolver.stream_format(given, feed, None, False)
-        if given or _holds_codewords(feed)
-        else "bits"
-    )
+    is_formatted = given or _holds_codewords(feed)
+    kind = resolver.stream_format(given, feed, None, False) if is_formatted else "bits"
     if kind == "bits":
         yield from iter(partial(feed.exactly, size), b"")
         return

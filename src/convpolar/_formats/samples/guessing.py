@@ -113,6 +113,5 @@ def _signal_to_noise(samples: Array, signs: Array) -> float:
         return 0.0
     first = anchor.span.start
     piece = Piece(first, min(anchor.span.stop, first + _JUDGED_BITS), anchor.lag)
-    return best_timing(samples, piece.of(signs), anchor.timing + anchor.step * first, anchor.step)[
-        1
-    ]
+    start = anchor.timing + anchor.step * first
+    return best_timing(samples, piece.of(signs), start, anchor.step)[1]

@@ -66,9 +66,8 @@ class SampleReader:
 
     def is_flowing(self) -> bool:
         """Whether more values are at hand."""
-        return len(self._held) > 0 or (
-            not (self._is_whole or self._feed.ended) and self._feed.is_flowing()
-        )
+        may_go_on = not (self._is_whole or self._feed.ended)
+        return len(self._held) > 0 or (may_go_on and self._feed.is_flowing())
 
     def _open_npy(self, row_length: int | None) -> None:
         header = _Exact(self._feed)

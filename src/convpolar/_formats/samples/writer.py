@@ -40,9 +40,8 @@ class SampleWriter:
     def write(self, values: Array) -> None:
         self._count += values.size
         if self._kind == "wav":
-            self._held.append(
-                as_reals(values).astype(np.float32).reshape(-1, *self._held[0].shape[1:])
-            )
+            reals = as_reals(values).astype(np.float32)
+            self._held.append(reals.reshape(-1, *self._held[0].shape[1:]))
             return
         if self._kind == "bits":
             bits = np.concatenate([self._spare_bits, values.ravel()])

@@ -37,11 +37,8 @@ def from_arrays(arrays: dict[str, Array], reading: Reading) -> dict[str, PacketB
     found = {name: from_numbers(_rows(array), reading) for name, array in chosen.items()}
     wanted = list(found)
     if not reading.columns and len(wanted) == 1 and reading.layout is None:
-        others = {
-            name: one.ravel() == 1
-            for name, one in large.items()
-            if name not in found and _are_bits(one)
-        }
+        unused = {name: array for name, array in large.items() if name not in found}
+        others = {name: array.ravel() == 1 for name, array in unused.items() if _are_bits(array)}
         columns.refuse_rivals(wanted[0], found[wanted[0]].bits, others)
     return found
 
@@ -86,9 +83,8 @@ def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Pac
     (values, odds), levels = _one_value_a_bit(raw), _two_levels(raw)
     if layout == "bytes":
         bits = octets if levels is None else levels == levels.max()
-        return from_numbers(
-            (bits if values is None or odds < _CERTAIN else values)[None], reading
-        ), layout
+        likeliest = bits if values is None or odds < _CERTAIN else values
+        return from_numbers(likeliest[None], reading), layout
     if values is not None and values.any():
         if odds < _CERTAIN:
             refuse_or_warn(

@@ -91,9 +91,8 @@ def samples_hint() -> str:
 
 def g192_pattern(values: Array) -> tuple[int, int] | None:
     """The words for right and for wrong, if `values` are those of an ITU-T G.192 error pattern."""
-    return next(
-        (pair for pair in _G192 if pair[0] in values[:4096] and np.isin(values, pair).all()), None
-    )
+    fitting = (pair for pair in _G192 if pair[0] in values[:4096] and np.isin(values, pair).all())
+    return next(fitting, None)
 
 
 def _from_g192(values: Array) -> Bits:

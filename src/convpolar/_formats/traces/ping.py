@@ -23,16 +23,14 @@ _MOST_PACKETS = 1 << 26
 
 def is_ping(text: Text) -> bool:
     head = text.plain()[:4096]
-    return bool(
-        re.search(r"bytes from .*[sr]eq=|icmp_seq[= ]\d|Reply from .*: |^Pinging ", head, re.M)
-    )
+    signs = r"bytes from .*[sr]eq=|icmp_seq[= ]\d|Reply from .*: |^Pinging "
+    return bool(re.search(signs, head, re.M))
 
 
 def from_ping(text: Text) -> PacketBits:
     """Each run of `ping` is a sequence."""
-    runs = [
-        run for run in _START.split(text.plain()) if _NUMBERED.search(run) or _IN_TURN.search(run)
-    ]
+    parts = _START.split(text.plain())
+    runs = [run for run in parts if _NUMBERED.search(run) or _IN_TURN.search(run)]
     if not runs:
         raise text.error(None, "it is a log of ping, with no request in it")
     unfinished = not all(map(_TOTALS.search, runs))
@@ -49,9 +47,8 @@ def _losses(text: Text, run: str) -> Bits:
         lost = np.array([not reply for reply in _IN_TURN.findall(run)], np.uint8)
         answered = None  # Windows counts "unreachable" as an answer.
     else:
-        numbers = np.unwrap([int(number[:9]) for _, number, _ in lines], period=_NUMBERS).astype(
-            int
-        )
+        wrapped = [int(number[:9]) for _, number, _ in lines]
+        numbers = np.unwrap(wrapped, period=_NUMBERS).astype(int)
         replies = np.array(["bytes from" in before for before, _, _ in lines])
         from_one = bool(re.search(r"\) bytes of data|\(.*\) \d+ data bytes", run[:300]))
         first = min(int(from_one), numbers.min()) if run.startswith("PING") else numbers.min()

@@ -249,11 +249,8 @@ def _check_plausible(found: PacketBits, role: str | None, reading: Reading, name
                 f"({option('received', ...)}, or two columns in {option('column', ...)})"
             )
         message = f"{name}: it reads as {share:.0%} wrong bits. {advice}"
-        refuse_or_warn(
-            message if settled else f"{message}. If it is right, give {as_it_is}", settled
-        )
+        way_out = "" if settled else f". If it is right, give {as_it_is}"
+        refuse_or_warn(message + way_out, settled)
     elif role == "right" and reading.invert is None:
-        refuse_or_warn(
-            f"{name}: its header says that 1 marks a right bit; give {option('invert')} or "
-            f"{as_it_is}"
-        )
+        either = f"{option('invert')} or {as_it_is}"
+        refuse_or_warn(f"{name}: its header says that 1 marks a right bit; give {either}")
