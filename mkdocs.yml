@@ -78,6 +78,7 @@ nav:
       - docs/api.md
       - docs/commands.md
       - docs/files.md
+      - docs/refusals.md
       - docs/performance.md
       - docs/glossary.md
   - Development:

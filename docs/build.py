@@ -45,7 +45,7 @@ def commands() -> str:
 def lay_out(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     for name in ("docs", "examples"):
-        left_out = shutil.ignore_patterns("build.py", "__pycache__")
+        left_out = shutil.ignore_patterns("build.py", "refusals.py", "__pycache__")
         shutil.copytree(ROOT / name, folder / name, ignore=left_out)
     for name in ("README.md", "CONTRIBUTING.md"):
         shutil.copy(ROOT / name, folder)

@@ -92,6 +92,11 @@ def test_links_and_named_benchmarks_lead_somewhere(page):
         assert (ROOT / script).exists()
 
 
+def test_the_page_of_refusals_is_that_of_the_table():
+    script = runpy.run_path(str(ROOT / "docs" / "refusals.py"))
+    assert script["PAGE"].read_text() == script["page"](), "run docs/refusals.py"
+
+
 def test_the_readme_and_the_site_list_every_page():
     pages = {page.relative_to(ROOT).as_posix() for page in PAGES}
     assert set(re.findall(r"\S+\.md", (ROOT / "mkdocs.yml").read_text())) == pages

@@ -121,7 +121,7 @@ class FiniteStateChannel(Channel):
         return Traits("symbols", law=self._law, alphabet=self._law.shape[1])
 
     def _arguments(self) -> dict[str, Any]:
-        return {"law": self._law.tolist(), "start": self._start.tolist()}
+        return super()._arguments() or {"law": self._law.tolist(), "start": self._start.tolist()}
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         outputs = checks.words("received", received, length)

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from convpolar._base.reports import columns, plural, two_columns
-from convpolar._channels.channel import Channel, likelihood_of
-from convpolar._channels.waveform import Waveform
+from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -143,7 +142,8 @@ class Plan:
         if added := code.settings.get("added_noise_db"):
             basis += f", raised by {added:.1f} dB since the link as it is loses too few frames"
         channel = self.channel
-        front = f"a filter of {len(channel.filter)} taps, " if isinstance(channel, Waveform) else ""
+        equaliser = traits_of(channel).equaliser
+        front = f"a filter of {len(equaliser.taps)} taps, " if equaliser else ""
         size = f"n={code.n}, k={code.k}, rate {code.rate:.3f}"
         if (bits := channel.bits_per_use) > 1 and self._depths:
             size += f", {bits * code.rate:.3f} bits a base"

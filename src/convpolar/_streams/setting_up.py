@@ -12,7 +12,7 @@ from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.traits import Traits
-from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT, Waveform
+from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._codes.code import Code
 from convpolar._decoding import engines
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -143,7 +143,7 @@ def model_for(
 ) -> Channel:
     """When learning, a generic model stands in for one that is missing, or takes other outputs."""
     kind, memory = given.format, engines.allows_memory(code.order, model)
-    if isinstance(model, Waveform) and kind not in resolver.HARD_FORMATS:
+    if model and traits_of(model).equaliser and kind not in resolver.HARD_FORMATS:
         return model  # Its units are looked at once a frame has failed.
     in_any_units = given.learn and own and kind not in resolver.HARD_FORMATS
     if model is not None and resolver.holds_outputs(kind, model) and not in_any_units:
