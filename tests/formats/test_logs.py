@@ -113,6 +113,20 @@ PINGS = {
         lambda at: f"From 192.0.2.9 icmp_seq={at + 1} Destination Host Unreachable" * (at == 7),
         "20 packets transmitted, 16 received, 20% packet loss, time 19026ms",
     ),
+    "german": (
+        "PING host (192.0.2.1) 56(84) Bytes an Daten.",
+        lambda at: f"64 Bytes von 192.0.2.1: icmp_seq={at + 1} ttl=57 Zeit=9.1 ms",
+        lambda at: f"Von 192.0.2.9 icmp_seq={at + 1} Zielhost nicht erreichbar" * (at == 7),
+        "20 Pakete übertragen, 16 empfangen, +1 Fehler, 20% Paketverlust, Zeit 19026ms",
+    ),
+    "linux on an interface, with damaged replies": (
+        "PING 2001:db8::1 (2001:db8::1) from 2001:db8::2 wlan0: 56 data bytes",
+        lambda at: (
+            f"{REPLY}icmp_seq={at + 1} ttl=57 time=9.1 ms" + " (DIFFERENT ADDRESS!)" * (at < 3)
+        ),
+        lambda at: f"{REPLY}icmp_seq={at + 1} ttl=57 time=9.1 ms (BAD CHECKSUM!)" * (at == 7),
+        "20 packets transmitted, 16 received, +1 corrupted, 20% packet loss, time 19026ms",
+    ),
     "macos": (
         "PING host (192.0.2.1): 56 data bytes",
         lambda at: f"{REPLY}icmp_seq={at} ttl=57 time=9.1 ms\n{REPLY}icmp_seq={at} ttl=57 (DUP!)",
@@ -140,7 +154,7 @@ PINGS = {
 def test_logs_of_ping(tmp_path, system):
     first, reply, silence, totals = PINGS[system]
     lines = [first, *((silence if lost else reply)(at) for at, lost in enumerate(LOST)), totals, ""]
-    (log := tmp_path / "ping.txt").write_text("\n".join(lines) * 2)
+    (log := tmp_path / "ping.txt").write_text("\n".join(lines) * 2, "utf-8")
     assert np.array_equal(cp.read_trace(log).sequences, [LOST, LOST])
     log.write_text("\n".join(lines).replace("ts tr", "ts\xa0tr"), "utf-16")
     assert np.array_equal(cp.read_trace(log).sequences, [LOST])
@@ -154,6 +168,44 @@ def test_logs_of_ping(tmp_path, system):
 def test_the_numbers_of_ping_wrap_around(tmp_path):
     (tmp_path / "log").write_text(each(REPLY + "icmp_seq={bits} ttl=5", [65533, 65535, 0, 3, 2]))
     assert cp.read_trace(tmp_path / "log").sequences[0].tolist() == [0, 1, 0, 0, 1, 0, 0]
+
+
+def pinged(path, answered, sent=None):
+    first, reply, _, _ = PINGS["linux"]
+    lines = [first, *(reply((at + 1) % 65536 - 1) for at in answered)]
+    totals = f"{sent} packets transmitted, {len(answered)} received, 99% packet loss"
+    path.write_text("\n".join([*lines, totals if sent else ""]))
+    return path
+
+
+def test_a_long_outage_of_ping_is_in_its_place_or_is_refused(cli, tmp_path):
+    answered = [0, 1, 2, 40_000, 40_001, 90_000]
+    (lost,) = cp.read_trace(pinged(tmp_path / "log", answered, 90_003)).sequences
+    assert (len(lost), np.flatnonzero(lost == 0).tolist()) == (90_003, answered)
+    assert json.loads(cli("fit log --erasures --states 1 --json").out)["errors"] == 89_997
+    for answered, sent, cause in (
+        ([0, 1, 40_000], None, "jump from 2 to 40001"),
+        ([0, 1, 70_000, 70_001], 70_002, "outage of 65,536 packets or more"),
+        ([0, 1, 2, 0, 1], None, "packet 1 is answered twice"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            cp.read_trace(pinged(tmp_path / "log", answered, sent))
+
+
+@pytest.mark.parametrize("layout", ["hex", None])
+@pytest.mark.parametrize("kept", [0, 0.57, 0.9])
+@pytest.mark.parametrize("row", [0, 17])
+def test_a_packet_that_was_missed_or_cut_short_is_left_out_by_name(tmp_path, layout, kept, row):
+    def spelled(bits):
+        return np.packbits(bits).tobytes().hex() if layout else "".join(map(str, bits))
+
+    sent = np.random.default_rng(0).integers(0, 2, BITS.shape, np.uint8)
+    cells = [[spelled(tx), spelled(rx)] for tx, rx in zip(sent, sent ^ BITS, strict=True)]
+    cells[row][1] = cells[row][1][: int(kept * len(cells[row][1]))]
+    (tmp_path / "log.csv").write_text("\n".join(["tx,rx", *map(",".join, cells)]))
+    with pytest.warns(cp.InputWarning, match=f"1 of 40 packets, the first on line {row + 2},"):
+        trace = cp.read_trace(tmp_path / "log.csv", layout=layout)
+    assert np.array_equal(trace.sequences, np.delete(BITS, row, axis=0))
 
 
 def saved(save):

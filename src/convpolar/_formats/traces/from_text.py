@@ -119,6 +119,8 @@ def _is_indexed(table: Table, first: list[list[str]], datum: re.Pattern[str]) ->
 
 
 def _from_columns(table: Table, places: list[int], reading: Reading) -> dict[str, PacketBits]:
+    if places[1:] and reading.layout in _DATA:
+        table = _without_broken_packets(table, places[0], places[1], reading)
     names, text = table.names, table.text
     packet, index = columns.only(names, "sequence"), columns.only(names, "index")
     filled = {place for place, cell in enumerate(next(table.rows()).cells) if cell}
@@ -137,6 +139,30 @@ def _from_columns(table: Table, places: list[int], reading: Reading) -> dict[str
     if keys and packet not in keys and len(one.ends) == 1 and len(one.bits) == len(lines):
         _check_counting(text, lines, by_place[keys[0]])
     return found
+
+
+def _without_broken_packets(table: Table, sent: int, received: int, reading: Reading) -> Table:
+    """Blank the rows whose received packet lacks a byte or more, if most have all of theirs."""
+    byte = 2 if reading.layout == "hex" else 8  # In characters.
+    first = next(table.rows()).cells
+    if sent >= len(first) or len(first[sent]) < byte:
+        return table
+    lacking = {
+        line: len(cells[sent]) - len("".join(cells[received:][:1]))
+        for line, cells in table.rows()
+        if cells[sent:]
+    }
+    broken = [line for line, characters in lacking.items() if characters >= byte]
+    if not broken or 2 * list(lacking.values()).count(0) <= len(lacking):
+        return table
+    warn(
+        f"{table.text.name}: {len(broken):,} of {len(lacking):,} packets, the first on line "
+        f"{broken[0]}, were missed or cut short. They are left out, so the link loses more"
+    )
+    rows = table.body.split("\n")
+    for line in broken:
+        rows[line - table.first_line] = ""
+    return replace(table, body="\n".join(rows))
 
 
 def _by_packet(found: PacketBits, packets: list[str]) -> PacketBits:

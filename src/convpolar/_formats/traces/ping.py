@@ -16,8 +16,13 @@ _IN_TURN = re.compile(
 )
 """Windows numbers nothing, and prints a line for each request."""
 _START = re.compile(r"^(?=PING[ 6](?!.*transmit failed)|Pinging )", re.MULTILINE)
-_TOTALS = re.compile(r"(\d+) packets transmitted, (\d+) |Sent = (\d+), Received = (\d+)")
+_TOTALS = re.compile(r"(\d+) [^\d,\n]+, (\d+) [^\d,\n]+,.*%|Sent = (\d+), Received = (\d+)")
+_REPLY = re.compile(r"bytes from|\b(?:ttl|hlim)=")  # Linux translates all but the second.
+_DAMAGED = re.compile(r"\((?!DIFFERENT ADDRESS)[^()]*!\)")  # As a wrong checksum, or a duplicate.
+_FROM_ZERO = re.compile(r"PING6|PING \S+ \(\S+\)(?: from \S+)?: \d+ data bytes")
+"""The first line under BSD, macOS and BusyBox. Linux counts from 1."""
 _NUMBERS = 1 << 16
+_LATEST = 1 << 10  # A reply is overtaken by no more than so many others.
 _MOST_PACKETS = 1 << 26
 
 
@@ -47,15 +52,7 @@ def _losses(text: Text, run: str) -> Bits:
         lost = np.array([not reply for reply in _IN_TURN.findall(run)], np.uint8)
         answered = None  # Windows counts "unreachable" as an answer.
     else:
-        wrapped = [int(number[:9]) for _, number, _ in lines]
-        numbers = np.unwrap(wrapped, period=_NUMBERS).astype(int)
-        replies = np.array(["bytes from" in before for before, _, _ in lines])
-        from_one = bool(re.search(r"\) bytes of data|\(.*\) \d+ data bytes", run[:300]))
-        first = min(int(from_one), numbers.min()) if run.startswith("PING") else numbers.min()
-        if (count := max(numbers.max() + 1 - first, sent)) > _MOST_PACKETS:
-            raise text.error(None, f"it counts more than {_MOST_PACKETS:,} packets")
-        lost = np.ones(count, np.uint8)
-        lost[numbers[replies] - first] = 0
+        lost = _numbered_losses(text, run, lines, sent)
     if totals and (len(lost) != sent or answered not in (None, len(lost) - lost.sum())):
         raise text.error(
             None,
@@ -63,3 +60,30 @@ def _losses(text: Text, run: str) -> Bits:
             "agree; lines are missing or were added",
         )
     return lost
+
+
+def _numbered_losses(text: Text, run: str, lines: list[tuple[str, str, str]], sent: int) -> Bits:
+    """`lines` are the text before each number, the number and the rest. `sent` is 0 if unknown."""
+    printed = np.array([int(number[:9]) for _, number, _ in lines])
+    steps = (np.diff(printed) + _LATEST) % _NUMBERS - _LATEST
+    if not sent and steps.max(initial=0) > _NUMBERS // 2:
+        before, after = printed[steps.argmax() :][:2]
+        cause = f"its numbers jump from {before} to {after}, in an outage or at a new run"
+        raise text.error(None, f"{cause}; only its totals would tell, so keep those")
+    numbers = printed[0] + np.cumsum([0, *steps])
+    first = numbers.min()
+    if run.startswith("PING"):
+        first = min(first, 0 if _FROM_ZERO.match(run) else 1)
+    shown = numbers.max() + 1 - first
+    if max(shown, sent) > _MOST_PACKETS:
+        raise text.error(None, f"it counts more than {_MOST_PACKETS:,} packets")
+    if sent >= shown + _NUMBERS:
+        cause = f"it has an outage of {_NUMBERS:,} packets or more"
+        raise text.error(None, f"{cause}, and its numbers do not show where")
+    is_reply = np.array([bool(_REPLY.search(left + rest)) for left, _, rest in lines])
+    is_sound = np.array([not _DAMAGED.search(rest) for _, _, rest in lines])
+    replies = np.bincount(numbers[is_reply & is_sound] - first, minlength=max(shown, sent))
+    if replies.max() > 1:
+        twice = (replies.argmax() + first) % _NUMBERS
+        raise text.error(None, f"packet {twice} is answered twice; give each run its line of PING")
+    return np.asarray(replies == 0, np.uint8)

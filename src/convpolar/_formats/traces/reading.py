@@ -65,10 +65,11 @@ def read_trace(
       is one sequence, unless every line has a single bit.
     - Tables whose header names an error column, or a sent and a received one (`error`, `tx,rx` and
       the like). A column named `packet` or `frame` divides the rows into sequences, and a cell may
-      hold a whole packet. If two columns could be the trace, neither is taken.
+      hold a whole packet. One that was missed or cut short is left out, with a warning. If two
+      columns could be the trace, neither is taken.
     - Logs with a time stamp or other words beside the bits of each line.
     - The output of `ping` on Linux, macOS, BusyBox or English Windows. It marks losses, and each
-      run is a sequence.
+      run is a sequence. A damaged reply counts as lost.
     - Error patterns of ITU-T G.192, in 8 or 16 bits. Its compact form is "packed-lsb".
     - Arrays in `.npy`, `.npz` or `.mat`. A matrix has a sequence in each row.
     - Binary files with one byte, integer or float for each bit. Any other `.bin` file is packed.
@@ -237,7 +238,7 @@ def _check_plausible(found: PacketBits, role: str | None, reading: Reading, name
             f"with the sent and the received, as {option('column', '0,1')}. If it is right, give "
             f"{option('layout', 'bits')}"
         )
-    elif found.too_dense:
+    elif found.too_dense and not found.of_losses:  # Those say themselves what is lost.
         if found.alignment and share <= 0.6:
             advice = "At no delay do the two follow each other; check that they belong together"
         elif share > 0.6:
