@@ -94,6 +94,42 @@ def test_names_that_would_merge_strands_are_refused():
         decoded(fasta((f"run1_{i}", one) for i, one in enumerate(sent)), code_of())
 
 
+def test_names_that_merge_strands_of_several_reads_are_refused_or_named():
+    sent = [one for _, one in encoded(code_of())]
+    reads = [(i, turn, strand) for i, strand in enumerate(sent) for turn in range(3)]
+    with pytest.raises(ValueError, match="'pool1_oligo0_r0' and 'pool1_oligo1_r0' are taken for"):
+        decoded(fasta((f"pool1_oligo{i}_r{turn}", one) for i, turn, one in reads), code_of())
+    one_merged = [(f"{i or 1}/{i}-{turn}", one) for i, turn, one in reads[1:]]
+    with pytest.warns(cp.InputWarning, match="In 1 of 39 such groups"):
+        messages, _ = decoded(fasta(one_merged), code_of())
+    assert np.array_equal(messages, MESSAGES[1:])
+
+
+@pytest.mark.parametrize(("good", "wins"), [(1, False), (2, True), (3, True)])
+@pytest.mark.parametrize("junk", ["A" * 50, "another strand"])
+def test_one_bad_read_does_not_outvote_good_ones(good, wins, junk):
+    code, rng = code_of(), np.random.default_rng(4)
+    (name, strand), (_, other) = encoded(code)[:2]
+    reads = [other if junk == "another strand" else junk, turned(strand)]
+    reads += [read_of(strand, rng) for _ in range(good - 1)]
+    with pytest.warns(cp.InputWarning, match="hold different messages"):
+        messages, ok = decoded(fasta((f"{name}/{i}", one) for i, one in enumerate(reads)), code)
+    assert ok.tolist() == [wins]
+    assert np.array_equal(messages, MESSAGES[:1]) == wins
+
+
+def test_the_numbers_of_strands_hold_or_are_refused(cli):
+    code_of().save("code.json")
+    records = sorted(encoded(code_of()))  # As text: 1, 10, 11 and so on.
+    capitals = [(name.title() if name == "strand7" else name, one) for name, one in records]
+    assert np.array_equal(decoded(fasta(capitals), code_of())[0], MESSAGES)
+    for name, cause in (("srand7", "has no number"), ("strand9999999", "9,999,959 earlier")):
+        Path("reads.fa").write_text(fasta([*records, (name, records[0][1])]))
+        error = cli("decode reads.fa --code code.json --raw -o out", status=2).err
+        assert f"line 81: '{name}'" in error
+        assert cause in error
+
+
 @pytest.mark.parametrize("alphabet", [2, 4])
 def test_the_commands(cli, alphabet):
     channel = f"--channel indel:p_insert=0.005,p_delete=0.01,alphabet={alphabet},max_drift=3"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices
+from convpolar._base.arrays import Bits, Flags, Floats, Frames, Indices
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._channels.channel import frames_of
 from convpolar._channels.letters import lengths_of, reverse_complement, uneven
@@ -18,6 +18,7 @@ from convpolar._decoding.stages import Stages
 _CLEAR = 10
 """Bits of information: odds of 1,000 to 1. A read must have so many more than the payload or, if a
 CRC holds, no more than so many fewer; and its two ways round must be so far apart."""
+_MOST_PROPOSALS = 4  # With so many different messages, the reads are not of one strand.
 
 
 class Attempt(NamedTuple):
@@ -25,6 +26,15 @@ class Attempt(NamedTuple):
     ok: Flags
     information: Floats
     """The bits that each read carries of its word."""
+
+
+class Votes(NamedTuple):
+    """For each strand."""
+
+    messages: Bits
+    ok: Flags
+    proposers: Indices
+    """(strands, `_MOST_PROPOSALS`): the read that gave each of its different messages, or -1."""
 
 
 def turns_of(owners: Indices) -> Indices:
@@ -36,14 +46,15 @@ def turns_of(owners: Indices) -> Indices:
 
 
 class SeveralReads(Wrapper):
-    """The outputs of a frame are an array of its reads. The first that is `ok` is delivered."""
+    """The outputs of a frame are an array of its reads. They vote on its message."""
 
     delivers_guesses = False
 
     def __init__(self, decoder: Decoder) -> None:
         super().__init__(PolarCodec(decoder))
         self._adaptive = stages_of(decoder)
-        self._has_crc = bool(decoder.code.crc)
+        self._likelihood = self._adaptive.likelihood
+        self._least_information = self.k + (-_CLEAR if decoder.code.crc else _CLEAR)
         self._stages = [
             Stages(decoder.code, decoder.channel, size, False, arithmetic)
             for size, arithmetic in self._adaptive.steps
@@ -54,42 +65,86 @@ class SeveralReads(Wrapper):
         reads = Frames(np.concatenate(frames.outputs), self.n)
         if frames.scrambler is not None:
             reads = reads.behind(frames.scrambler[owners])
-        return self.decode_reads(reads, owners, len(frames))
-
-    def decode_reads(self, reads: Frames, owners: Indices, count: int) -> Received:
-        """For each of `count` strands, the first read that is `ok`, or else the best guess.
-
-        All reads get each stage of adaptive SCL before any gets the next, so that no long list is
-        spent on the wrong way round, or on a poor read beside a good one.
-        """
-        turns = turns_of(owners)
-        messages = np.zeros((count, self.k), np.uint8)
-        ok = np.zeros(count, np.bool_)
-        information = np.full(count, -np.inf)
-        for stage, turn in np.ndindex(len(self._stages), turns.max(initial=-1) + 1):
-            pending = np.flatnonzero((turns == turn) & ~ok[owners])
-            step = FRAMES_A_TASK // self.cost.lists[stage]
-            tasks = [pending[span] for span in spans(len(pending), step)]
-            parts = (reads[rows] for rows in tasks)
-            attempts = ordered_map(partial(self.attempt, stage=stage), parts, worker_count(None))
-            for rows, attempt in zip(tasks, attempts, strict=True):
-                strands = owners[rows]
-                better = attempt.ok | (attempt.information > information[strands])
-                messages[strands[better]] = attempt.messages[better]
-                information[strands[better]] = attempt.information[better]
-                ok[strands] = attempt.ok
+        messages, ok, _ = self.decode_reads(reads, owners, len(frames))
         return Received(messages, ok)
 
-    def attempt(self, reads: Frames, stage: int = 0) -> Attempt:
+    def decode_reads(self, reads: Frames, owners: Indices, count: int) -> Votes:
+        """For each of `count` strands, the message that most reads bear out, or the best guess.
+
+        A read that is `ok` proposes its message, and those that bear it out need no decoding. All
+        others get each stage of adaptive SCL before any gets the next, so that no long list is
+        spent on the wrong way round, or on too few reads to change the vote.
+        """
+        messages = np.zeros((count, self.k), np.uint8)
+        information = np.full(count, -np.inf)  # Of the best guess.
+        proposers = np.full((count, _MOST_PROPOSALS), -1)
+        votes = np.zeros((count, _MOST_PROPOSALS), np.int64)
+        undecided = np.ones(len(reads), np.bool_)
+        for stage in range(len(self._stages)):
+            could_win = np.bincount(owners[undecided], minlength=count) >= votes.max(axis=1)
+            waiting = np.flatnonzero(undecided & (could_win[owners] | (stage == 0)))
+            while len(waiting):
+                strands, firsts = np.unique(owners[waiting], return_index=True)
+                rows = waiting[firsts]
+                attempt = self._attempts(reads[rows], stage)
+                better = ~votes[strands].any(axis=1) & (attempt.information > information[strands])
+                messages[strands[better]] = attempt.messages[better]
+                information[strands[better]] = attempt.information[better]
+
+                rows, strands = rows[attempt.ok], strands[attempt.ok]
+                proposed = attempt.messages[attempt.ok]
+                undecided[rows] = False
+                others = np.flatnonzero(undecided & np.isin(owners, strands))
+                whose = np.searchsorted(strands, owners[others])
+                agree = self._bear_out(reads[others], proposed[whose])
+                undecided[others[agree]] = False
+                support = 1 + np.bincount(whose[agree], minlength=len(strands))
+                leads = support > votes[strands].max(axis=1)
+                messages[strands[leads]] = proposed[leads]
+                turns = np.count_nonzero(votes[strands], axis=1)
+                votes[strands, turns], proposers[strands, turns] = support, rows
+
+                undecided &= votes[owners, -1] == 0
+                waiting = np.delete(waiting, firsts)
+                waiting = waiting[undecided[waiting]]
+        second, first = np.sort(votes, axis=1)[:, -2:].T
+        return Votes(messages, (first > second) & (votes[:, -1] == 0), proposers)
+
+    def _attempts(self, reads: Frames, stage: int) -> Attempt:
+        parts = (reads[span] for span in spans(len(reads), FRAMES_A_TASK // self.cost.lists[stage]))
+        attempts = ordered_map(partial(self._attempt, stage), parts, worker_count(None))
+        return Attempt(*map(np.concatenate, zip(*attempts, strict=True)))
+
+    def _bear_out(self, reads: Frames, messages: Bits) -> Flags:
+        """Whether each read, either way round, is far likelier under its message than by chance."""
+        agree = np.zeros(len(reads), np.bool_)
+        least = min(_CLEAR, self._least_information)  # So no message is proposed twice.
+
+        def fill(span: slice) -> None:
+            codewords = self.encode(messages[span])
+            for frames in self._ways_round(reads[span]):
+                agree[span] |= self._likelihood.information_density(codewords, frames) > least
+
+        list(ordered_map(fill, spans(len(reads), FRAMES_A_TASK), worker_count(None)))
+        return agree
+
+    def _ways_round(self, reads: Frames) -> list[Frames]:
+        """As the decoder takes them. Only bases have a reverse complement."""
+        ways = [reads.outputs]
+        if self.channel.bits_per_use > 1:
+            ways.append(uneven(map(reverse_complement, reads.outputs)))
+        checked = (frames_of(self.channel, way, self.n)[0] for way in ways)
+        return [Frames(frames.outputs, self.n, reads.scrambler) for frames in checked]
+
+    def _attempt(self, stage: int, reads: Frames) -> Attempt:
         """Both ways round. The wrong way is noise, of which some passes a CRC.
 
         In a polar code it is even another codeword, so the first that passes need not be right.
         """
-        forward = self._one_way(stage, reads.outputs, reads.scrambler)
-        if self.channel.bits_per_use == 1:
-            return forward
-        opposite = uneven(map(reverse_complement, reads.outputs))
-        backward = self._one_way(stage, opposite, reads.scrambler)
+        ways = [self._one_way(stage, frames) for frames in self._ways_round(reads)]
+        if len(ways) == 1:
+            return ways[0]
+        forward, backward = ways
         is_clear = ~np.isclose(forward.information, backward.information, 0, _CLEAR)
         says_more = backward.information > forward.information
         turned = np.where(is_clear, says_more, backward.ok > forward.ok)
@@ -99,13 +154,12 @@ class SeveralReads(Wrapper):
             np.where(turned, backward.information, forward.information),
         )
 
-    def _one_way(self, number: int, reads: Array, scrambler: Bits | None) -> Attempt:
+    def _one_way(self, number: int, frames: Frames) -> Attempt:
         stage = self._stages[number]
-        frames = Frames(frames_of(self.channel, reads, self.n)[0].outputs, self.n, scrambler)
         words, tied, _ = stage.decode(frames)
         information = stage.likelihood.information_density(stage.code.codewords(words), frames)
         ok = stage.verdicts.ok(words, tied, frames, information)
-        ok &= information > self.k + (-_CLEAR if self._has_crc else _CLEAR)
+        ok &= information > self._least_information
         if self._stages[number + 1 :]:
             ok[self._adaptive.unreliable(frames, words, np.flatnonzero(ok), number)[0]] = False
         return Attempt(stage.code.payloads(words), ok, information)

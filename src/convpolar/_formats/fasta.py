@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from convpolar._alignment.read_pairing import NO_STRAND, owners_by_name, paired
 from convpolar._base.arrays import Array, Bits, Indices
-from convpolar._base.warning import warn
+from convpolar._base.warning import refuse_or_warn, warn
 from convpolar._channels.letters import alphabet_of, as_letters, from_letters, uneven
 from convpolar._formats.resolver import names_fasta
 from convpolar._formats.text import Text, as_text, is_text, named_errors, shown
@@ -20,7 +21,9 @@ _BASES = re.compile(  # Below a name, or as the first line. Bits there may be a 
 )
 _COMMENTS = ("#", ";")
 _GAPS = str.maketrans("", "", " \t-.*")  # An aligner's gaps are no symbols.
-_NUMBERED = re.compile(r"strand(\d{1,7})(?![^\W_])")
+_NUMBERED = re.compile(r"strand(\d{1,7})(?![^\W_])", re.IGNORECASE)
+_MOST_LINES = 10**7  # Over 2 GB in memory.
+_FEW_MISSING, _SPARSEST = 10_000, 100  # Strands without a read: in all, or for each that has one.
 _UP_TO_A_NUMBER = re.compile(r"\D*\d[^\W_]*|.*")
 
 
@@ -71,8 +74,9 @@ def read_sequences(raw: bytes, name: str) -> Sequences:
     if not is_text(raw):
         raise ValueError(f"{name} is not FASTA or FASTQ, nor any text; convert it to one of those")
     text = as_text(raw, name)
-    lines = [(number, one.strip()) for number, one in enumerate(text.plain().split("\n"), 1)]
-    lines = [(number, one) for number, one in lines if one]
+    lines = list(islice(_filled_lines(text.plain()), _MOST_LINES + 1))
+    if len(lines) > _MOST_LINES:
+        raise text.error(None, f"it may have at most {_MOST_LINES:,} lines that are not blank")
     first = next((i for i, (_, one) in enumerate(lines) if one[0] in ">@"), None)
     if first is None:
         found = _bare(text, lines)
@@ -85,6 +89,15 @@ def read_sequences(raw: bytes, name: str) -> Sequences:
     if not found.records:
         raise text.error(None, "it holds no sequences")
     return found
+
+
+def _filled_lines(content: str) -> Iterator[tuple[int, str]]:
+    """With their numbers. The blank ones take no memory."""
+    number, place = 1, 0
+    for line in re.finditer(r"\S.*", content):
+        number += content.count("\n", place, line.start())
+        place = line.end()
+        yield number, line[0].rstrip()
 
 
 def _fasta(lines: list[tuple[int, str]]) -> list[Record]:
@@ -112,7 +125,7 @@ def _fastq(text: Text, lines: Iterator[tuple[int, str]]) -> Iterator[Record]:
         if line[0] != "+" or qualities != len(letters):
             cause = f"{shown(title)} lacks its + and a quality for each of {len(letters)} symbols"
             raise text.error(number, f"{cause}; the file may be cut off")
-        yield Record(title[1:].strip(), number, letters.translate(_GAPS))
+        yield Record(title[1:].strip(), number, letters.replace(".", "N").translate(_GAPS))
 
 
 def _bare(text: Text, lines: list[tuple[int, str]]) -> Sequences:
@@ -171,12 +184,31 @@ def clusters_of(reads: Sequences) -> tuple[Indices, int]:
     """
     if reads.clusters:
         return np.array(reads.titles, np.int64), reads.clusters
-    if all(numbered := [_NUMBERED.match(title) for title in reads.titles]):
-        owners = np.array([one[1] for one in numbered if one], np.int64)
+    numbered = [_NUMBERED.match(title) for title in reads.titles]
+    owners = np.array([match[1] for match in numbered if match], np.int64)
+    if len(owners) == len(numbered):
+        _check_numbers(reads, owners)
         return owners, int(owners.max()) + 1
+    if 2 * len(owners) > len(numbered):
+        odd, usual = reads.records[numbered.index(None)], next(filter(None, numbered)).string
+        cause = f"{shown(odd.title)} has no number of a strand, as {shown(usual)} has"
+        effect = "so the messages would be in the order of the file; rename it, or leave it out"
+        refuse_or_warn(str(reads.text.error(odd.line, f"{cause}, {effect}")))
     numbers = dict[str, int]()
     heads = [name.rpartition("/")[0] or _UP_TO_A_NUMBER.findall(name)[0] for name in reads.names]
     return np.array([numbers.setdefault(head, len(numbers)) for head in heads]), len(numbers)
+
+
+def _check_numbers(reads: Sequences, owners: Indices) -> None:
+    """Each strand up to the last gets a message, so one wrong number could make millions."""
+    present = len(np.unique(owners))
+    if (missing := owners.max() + 1 - present) > max(_FEW_MISSING, _SPARSEST * present):
+        last = reads.records[owners.argmax()]
+        raise reads.text.error(
+            last.line,
+            f"{shown(last.title)} leaves {missing:,} earlier strands without a read; for messages "
+            "in the order of the file, give names that do not begin with 'strand'",
+        )
 
 
 def fasta_of(sequences: Iterable[Bits], alphabet: int, names: Iterable[str | int]) -> bytes:

@@ -9,11 +9,10 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Frames, Indices, symbol_labels, symbol_numbers
 from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._base.randomness import STREAM, block_generator
-from convpolar._base.threads import interruptibly
-from convpolar._base.warning import option
+from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, frames_of, require, traits_of
 from convpolar._channels.letters import alphabet_of
-from convpolar._codecs.several_reads import SeveralReads, turns_of
+from convpolar._codecs.several_reads import SeveralReads
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import warn_of_misfit
 from convpolar._formats.fasta import Sequences, clusters_of, fasta_of, read_sequences
@@ -22,8 +21,6 @@ from convpolar._formats.resolver import MOST_MEBIBYTES, names_fasta
 from convpolar._formats.text import named_errors, shown, unpacked
 from convpolar._streams.recovery import Recovery
 from convpolar._streams.setting_up import Request
-
-_CHECKED_STRANDS = 64  # Enough to see whether names group the reads rightly.
 
 
 def checked_for_reads(channel: Channel | None, others: Mapping[str, object]) -> Channel:
@@ -91,30 +88,29 @@ def decode_reads(feeds: Sequence[Feed], request: Request) -> Recovery:
     found, symbols = sequences_in(feeds[0], channel)
     owners, count = clusters_of(found)
     warn_of_misfit(decoder, frames_of(channel, symbols[:1000], decoder.code.n)[0])
-    codec = SeveralReads(decoder)
     reads = Frames(symbols, decoder.code.n)
-    _check_names(found, reads, owners, codec)
-    messages, passed, _ = codec.decode_reads(reads, owners, count)
+    messages, passed, proposers = SeveralReads(decoder).decode_reads(reads, owners, count)
+    _check_names(found, owners, proposers)
     recovery = Recovery(format=found.format, channel=channel, raw=True)
     request.write_messages([(messages, passed)], recovery)
     return recovery
 
 
-def _check_names(found: Sequences, reads: Frames, owners: Indices, codec: SeveralReads) -> None:
-    """If names that differ in a last number were of different strands, all but one would vanish."""
-    seconds = np.flatnonzero(turns_of(owners) > 0)[:_CHECKED_STRANDS]
-    if not len(seconds):
+def _check_names(found: Sequences, owners: Indices, proposers: Indices) -> None:
+    """Where names group the reads of different strands, all but one of those would vanish."""
+    contested = proposers[proposers[:, 1] >= 0]
+    if not len(contested):
         return
-    rows = np.flatnonzero(np.isin(owners, owners[seconds]))[: 2 * _CHECKED_STRANDS]
-    messages, ok, _ = interruptibly(lambda: codec.attempt(reads[rows]))
-    order = np.flatnonzero(ok)[np.argsort(owners[rows[ok]], kind="stable")]
-    pairs = np.column_stack([order[:-1], order[1:]])
-    pairs = pairs[owners[rows[pairs[:, 0]]] == owners[rows[pairs[:, 1]]]]
-    unlike = pairs[(messages[pairs[:, 0]] != messages[pairs[:, 1]]).mean(axis=1) > 0.25]
-    if len(unlike) > 0.9 * len(pairs):
-        first, second = (found.records[row] for row in rows[unlike[0]])
-        raise found.text.error(
-            second.line,
-            f"{shown(first.title)} and {shown(second.title)} are taken for reads of one strand, "
-            "but hold different messages; name reads as STRAND/READ",
-        )
+    first, second = (found.records[row] for row in np.sort(contested[0, :2]))
+    cause = (
+        f"{shown(first.title)} and {shown(second.title)} are taken for reads of one strand, but "
+        "hold different messages"
+    )
+    grouped = np.count_nonzero((np.bincount(owners) > 1) & (proposers[:, 0] >= 0))
+    is_one_bad_read = len(contested) == 1 and contested[0, 2] < 0
+    if 2 * len(contested) > grouped and not is_one_bad_read:
+        raise found.text.error(second.line, f"{cause}; name reads as STRAND/READ")
+    warn(
+        f"{found.text.name}, line {second.line}: {cause}. In {len(contested):,} of {grouped:,} "
+        "such groups a vote decided, and any other strand among them is missing"
+    )
