@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -205,3 +206,37 @@ def test_every_command_reads_a_measurement_alike(cli, command):
     )
     differing = {"seconds", "read_as", "trace"}
     assert {name for name in pair if pair[name] != one_file[name]} <= differing
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "decode in --code code.json --raw -o o --ok ./o",
+        "decode in --code code.json --learn -o o --save-channel o",
+        "decode in --code code.json --learn -o o --save-channel o.partial",
+        "fit in -o m.png --plot m.png",
+        "plan in -n 8 -k 2 -o m.png --plot m.png",
+    ],
+)
+def test_two_outputs_cannot_have_one_name(cli, line):
+    cp.design(cp.BSC(0.1), 8, 4, frames=100).save("code.json")
+    Path("in").write_text("0001" * 100)
+    assert "is named for two outputs" in cli(line, status=2).err
+    assert {path.name for path in Path().iterdir()} == {"code.json", "in"}
+
+
+@pytest.mark.parametrize("name", ["CMakeLists.txt", "selftest.c", "convpolar.h"])
+def test_export_replaces_only_what_it_wrote(cli, name):
+    cp.design(cp.BSC(0.01), 8, 4, frames=100).save("code.json")
+    for _ in range(2):
+        cli("export code.json -o again")
+    for folder in ("again", "own"):
+        Path(folder).mkdir(exist_ok=True)
+        Path(folder, name).write_text("mine")
+        assert (
+            f"{name} is not from an earlier export"
+            in cli("export code.json -o", folder, status=2).err
+        )
+        assert Path(folder, name).read_text() == "mine"
+    assert len(list(Path("own").iterdir())) == 1
+    assert "a header of C" in cli("export code.json -o c --name stdint", status=2).err

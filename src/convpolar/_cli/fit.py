@@ -42,7 +42,7 @@ def fit(
     from convpolar._base.progress import progress_bar
     from convpolar._base.threads import limited_to
     from convpolar._fitting.fitters import FitOptions, fitter_for
-    from convpolar._formats.output import check_writable, refuse_overwriting
+    from convpolar._formats.output import check_distinct, check_writable, refuse_overwriting
     from convpolar._plotting.figures import picture_kind, save
 
     files = common.measurement_files(traces or [], reading, "files of error sequences")
@@ -56,6 +56,7 @@ def fit(
     picture = plot or common.beside(out, fitter.picture)
     if picture:
         picture_kind(picture)
+        check_distinct([out, picture])
         refuse_overwriting(picture, files.inputs)
     with limited_to(workers), progress_bar() as bar:
         bar.show("fitting")

@@ -2,13 +2,13 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import BinaryIO
 
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
-from convpolar._formats.output import Draft, atomic_write, refuse_overwriting
+from convpolar._formats.output import Draft, atomic_write, check_distinct, refuse_overwriting
 
 
 class Input:
@@ -37,12 +37,13 @@ def piped(
     source: str,
     sink: str,
     other_inputs: Iterable[FilePath | None],
-    also_written: Iterable[FilePath | None] = (),
+    also_written: Sequence[FilePath | None] = (),
 ) -> Iterator[tuple[Input, Draft]]:
     if source == "-" and sys.stdin.isatty():
         raise ValueError("name an input file, or pipe one in")
     if sink == "-" and sys.stdout.isatty():
         raise ValueError("give --out, or redirect the output: it is binary")
+    check_distinct([None if sink == "-" else sink, *also_written])
     with nullcontext(sys.stdin.buffer) if source == "-" else open(source, "rb") as file:
         inputs = [file.fileno(), None if source == "-" else source, *other_inputs]
         for output in (sys.stdout.fileno() if sink == "-" else sink, *also_written):

@@ -51,7 +51,7 @@ def plan(
     """
     import convpolar as cp
     from convpolar._formats.measurements import read_link
-    from convpolar._formats.output import check_writable, refuse_overwriting
+    from convpolar._formats.output import check_distinct, check_writable, refuse_overwriting
     from convpolar._formats.values import comma_separated, numbers
     from convpolar._planning.outcome import NO_PLAN, overview
     from convpolar._plotting.figures import picture_kind
@@ -63,6 +63,7 @@ def plan(
     picture = plot or common.beside(out, "-plan.png")
     if picture:
         picture_kind(picture)
+        check_distinct([*set(names), picture])
     for output in (*names, picture):
         check_writable(output)
         refuse_overwriting(output, files.inputs)

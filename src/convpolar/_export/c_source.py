@@ -1,6 +1,7 @@
 """`export_c`: a folder with a code's encoder, its decoder, and their self-test.
 
-The outcome of the self-test's frames is sure, so that no rounding can fail it."""
+The outcome of the self-test's frames is sure, so that no rounding can fail it.
+"""
 
 import re
 from pathlib import Path
@@ -33,6 +34,9 @@ from convpolar._export.rendering import Table, rendered, table_bytes
 from convpolar._formats.output import write_text
 from convpolar._formats.text import checked_path
 
+_TAKEN_NAMES = """selftest assert complex ctype errno features fenv float inttypes iso646 limits
+    locale math setjmp signal stdalign stdarg stdatomic stdbool stddef stdint stdio stdlib string
+    stdnoreturn strings tgmath threads time uchar wchar wctype arm_acle arm_neon emmintrin"""
 _ENCODER_CODE = 1 << 10  # Bytes of instructions, at most.
 _VECTORS, _CANDIDATES = 8, 64  # Few enough for a device's flash, from enough to find hard ones.
 
@@ -53,7 +57,7 @@ def export_c(
 
     Args:
         code: The code.
-        folder: Where to write. It is made if need be.
+        folder: Where to write. It is made if need be. Only an earlier export is replaced there.
         channel: The model in the decoder. By default the code's own.
         list_size: Up to 1,024. By default 8 with a CRC and 1 without, or a plan's if that is
             shorter.
@@ -70,22 +74,35 @@ def export_c(
         True
     """
     checks.instance("code", code, Code)
-    if (
-        not isinstance(name, str)
-        or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name)
-        or name.lower() == "selftest"
-    ):
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
         raise ValueError(f"name must be a C identifier of up to 40 characters, not {name!r}")
+    if name.lower() in _TAKEN_NAMES.split():
+        raise ValueError(
+            f"name must not be that of the self-test or of a header of C, as {name!r} is"
+        )
     device = device_for(code, channel, list_size, arithmetic)
     fields = _fields(device, name)
     target = checked_path("the folder", folder)
     target.mkdir(parents=True, exist_ok=True)
     names = {"codec.h": f"{name}.h", "codec.c": f"{name}.c", "vectors.h": f"{name}_vectors.h"}
-    for template in (*names, "selftest.c", "CMakeLists.txt"):
-        write_text(Path(target, names.get(template, template)), rendered(template, fields))
+    names |= {"selftest.c": "selftest.c", "CMakeLists.txt": "CMakeLists.txt"}
+    texts = {target / file: rendered(template, fields) for template, file in names.items()}
+    for path, text in texts.items():
+        _check_replaceable(path, text)
+    for path, text in texts.items():
+        write_text(path, text)
     if list_size is None and (difference := unlike_the_plan(device)):
         warn(difference)
     return device.ram
+
+
+def _check_replaceable(path: Path, text: str) -> None:
+    """An earlier export's file begins as this `text` does, and stands beside its vectors."""
+    if not path.exists():
+        return
+    begins_alike = path.read_bytes().split()[:2] == text.encode().split()[:2]
+    if not begins_alike or not any(path.parent.glob("*_vectors.h")):
+        raise ValueError(f"{path} is not from an earlier export; choose another folder")
 
 
 def _fields(device: Device, name: str) -> dict[str, Any]:

@@ -26,6 +26,15 @@ def refuse_overwriting(out: FilePath | int | None, inputs: Iterable[FilePath | i
             raise ValueError(f"{name} is also an input; choose another name for the output")
 
 
+def check_distinct(outputs: Iterable[FilePath | None]) -> None:
+    """Of two outputs with one name, only the last would remain. A device takes any number."""
+    files = [path for path in outputs if path and not Path(path).is_char_device()]
+    targets = [Path(path).resolve() for path in files]
+    for path, target in zip(files, targets, strict=True):
+        if targets.count(target) > 1:
+            raise ValueError(f"{path} is named for two outputs; give each a file of its own")
+
+
 def check_writable(path: FilePath | None) -> None:
     """Fail now, rather than after the work, if `path` cannot be created."""
     if path is None:
