@@ -18,7 +18,7 @@ from convpolar._alignment.correlation import (
 from convpolar._alignment.drift import check_carrier, check_clock
 from convpolar._alignment.matching import matched
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, dimensions_of, symbol_labels
+from convpolar._base.arrays import Array, Bits, Floats, as_doubles, dimensions_of, symbol_labels
 from convpolar._base.warning import warn_unused
 from convpolar._channels.modulation import BPSK, MODULATIONS, Modulation, checked_modulation
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
@@ -30,6 +30,8 @@ _OFFSET_SAMPLES, _OFFSET_LAGS = 1 << 17, range(-3, 9)
 """Enough for an offset of 1% of the noise; and the bits whose echoes could pass for one."""
 _LEAST_OFFSET, _CERTAIN = 0.01, 4.5  # Of the signal's size; and in deviations.
 _UNTURNED = 0.01  # Half a degree, or an offset of 1%.
+_OVERRANGE = 9e37  # SCPI has 9.9e37 for infinity, and 9.91e37 for NaN.
+_ROUNDING, _MOST_ROUNDED = 1e-5, 2048  # Of the largest symbol; and 8 spellings of each point.
 _FEWEST_INVERTED = 64  # Fewer bits may be mostly wrong by chance.
 _LOOKED_AT, _JUDGED_USES, _LAGS = 1 << 17, 4096, np.arange(-2, 4)
 _ANY_STEP = range(1, MOST_SAMPLES_PER_BIT + 1)
@@ -59,14 +61,26 @@ def measurement(
         raise ValueError("received holds no samples")
     given = None if modulation is None else checked_modulation(modulation)
     if (hard := as_bits(rows)) is None:
+        rows = list(map(_without_padding, rows))
         every = np.concatenate(rows)
         checks.refuse_where("received", every, ~np.isfinite(every), "it must be finite")
+        reason = "instruments write that for a value out of their range; record it again"
+        checks.refuse_where("received", every, abs(every) > _OVERRANGE, reason)
         if given and given.dimensions > dimensions_of(every):
             raise ValueError(f"{given.name} needs complex samples, and those received are real")
         rows = [-row.astype(np.result_type(row, "f4")) for row in rows] if invert else rows
         return aligned_capture(sent, rows, given or modulation_in(sent, rows))
     warn_unused({"modulation": given}, "on hard decisions")
     return ErrorTrace(aligned_errors(sent, hard, invert))
+
+
+def _without_padding(row: Array) -> Array:
+    """Oscilloscopes pad with NaN. A constant takes its place, so that delays do not change."""
+    known = np.flatnonzero(~np.isnan(row))
+    if len(known) in (0, len(row)):
+        return row
+    inner = row[known[0] : known[-1] + 1]
+    return np.pad(inner, (known[0], len(row) - 1 - known[-1]), constant_values=row[known].mean())
 
 
 def as_bits(rows: Sequence[Array]) -> PacketBits | None:
@@ -208,13 +222,18 @@ def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anc
 
 def bits_of_symbols(rows: Sequence[Array]) -> PacketBits | None:
     """If the values are all the points of a constellation, at any scale and offset."""
-    distinct = np.unique(values := np.concatenate(rows))
+    spellings, places = np.unique(np.concatenate(rows), return_inverse=True)
+    if not 2 < len(spellings) <= _MOST_ROUNDED or not np.isfinite(spellings).all():
+        return None
+    exact = as_doubles(spellings)
+    alike = abs(exact[:, None] - exact) <= _ROUNDING * abs(exact).max()
+    distinct = exact[np.unique(alike.argmax(axis=1))]
     for one in MODULATIONS.values():
-        if len(distinct) == len(one.points) > 2 and np.isfinite(distinct).all():
-            centred = (distinct - distinct.mean()) / distinct.std()
+        if len(distinct) == len(one.points) > 2:
+            centred = (exact - distinct.mean()) / distinct.std()
             distances = abs(centred[:, None] - one.points)
             if distances.min(axis=1).max() < 0.01:
-                numbers = distances.argmin(axis=1)[np.searchsorted(distinct, values)]
+                numbers = distances.argmin(axis=1)[places]
                 ends = np.cumsum([len(row) for row in rows]) * one.bits
                 return PacketBits(symbol_labels(one.bits)[numbers].ravel(), ends)
     return None

@@ -250,7 +250,8 @@ class AWGN(GaussianChannel):
     """Additive white Gaussian noise.
 
     Symbols have unit mean energy and Gray labels, and take consecutive code bits. Outputs are
-    complex if the symbols are. 3GPP's QAM has other labels, which take bits for I and Q in turn.
+    complex if the symbols are. From 16-QAM on, 3GPP's labels are others: they take bits for I and Q
+    in turn, and order the levels otherwise, so no reordering of the bits gives them.
 
     | `modulation` | Bits | Points, before they are scaled |
     | --- | --- | --- |

@@ -5,6 +5,7 @@ import math
 import re
 import tokenize
 import zipfile
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -106,17 +107,23 @@ def _npz(raw: bytes) -> dict[str, Array]:
 
 
 def _mat(raw: bytes) -> dict[str, Array]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import matlab
 
-    file: Any = io.BytesIO(raw)
-    numeric = {
-        name: shape
-        for name, shape, kind in whosmat(file)
-        if kind in ("double", "single", "logical") or "int" in kind
+    files: list[Any] = [io.BytesIO(raw)]
+    if raw.startswith(b"MATLAB"):  # `whosmat` fails on an object, such as a string.
+        files = [file for _, file in matlab.varmats_from_mat(files[0])]
+    numeric = {}
+    for file in files:
+        with suppress(TypeError):
+            for name, shape, kind in matlab.whosmat(file):
+                is_numeric = kind in ("double", "single", "logical") or "int" in kind
+                if is_numeric and name[:1].isalpha():
+                    numeric[name] = file, math.prod(shape)
+    _check_size(8 * sum(size for _, size in numeric.values()))
+    found = {
+        name: np.asarray(matlab.loadmat(file, variable_names=[name])[name])
+        for name, (file, _) in numeric.items()
     }
-    _check_size(8 * sum(map(math.prod, numeric.values())))
-    loaded = loadmat(file, variable_names=list(numeric))
-    found = {name: np.asarray(loaded[name]) for name in numeric}
     return {name: array for name, array in found.items() if array.dtype.kind in "biufc"}
 
 

@@ -193,7 +193,9 @@ def _only_rows(body: str, names: list[str], delimiter: str | None, datum: re.Pat
     outermost = [*range(len(lines))[:5], *range(len(lines))[-8:]]
     filled = [at for at in outermost if split(lines[at], delimiter)]
     for at in filled[:1]:
-        cells = split(lines[at], delimiter)
+        # An oscilloscope puts its time base beside the units, past the columns of the rows.
+        width = max((len(split(lines[row], delimiter)) for row in filled[1:]), default=len(names))
+        cells = split(lines[at], delimiter)[:width]
         if all(_UNIT.fullmatch(cell) and not datum.fullmatch(cell) for cell in cells):
             lines[at] = lines[at] if any(map(MISSING.fullmatch, cells)) else ""
     for at in reversed(filled):

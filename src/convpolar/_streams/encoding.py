@@ -92,7 +92,7 @@ def encode_stream(
 
 def _codewords(feed: Feed, code: Code, raw: bool, message_format: str | None) -> Iterator[Bits]:
     if raw:
-        reader = SampleReader(feed, message_format_of(message_format, feed), code.k)
+        reader = SampleReader(feed, message_format_of(message_format, feed), code.k, bare=True)
         batches: Iterator[Bits] = rows_of(reader, code.k, "message")
     elif message_format is not None:
         raise ValueError("message_format is for raw messages")

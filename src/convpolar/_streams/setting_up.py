@@ -72,7 +72,8 @@ class Request:
                 f"an offset and several samples a bit are for samples, not {given.format}"
             )
         length = traits.uses(self.code.n) * given.samples_per_bit * weighed
-        return given, SampleReader(feed, given.format, length, checked_columns(self.column))
+        columns = checked_columns(self.column)
+        return given, SampleReader(feed, given.format, length, columns, self.raw)
 
     def decoder(self, model: Channel) -> Decoder:
         code, arithmetic = self.code, self.arithmetic

@@ -2,9 +2,11 @@
 
 import io
 import os
-import re
+import struct
+import tarfile
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,8 +18,11 @@ from convpolar._base.warning import option, warn
 from convpolar._formats.array_files import arrays_in, without_scalars
 from convpolar._formats.columns import Column, checked_columns, chosen_arrays, only, sample_columns
 from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, format_to_read
-from convpolar._formats.samples.text import is_table, names_in, samples_in_matrix, samples_in_text
-from convpolar._formats.text import as_text, named_errors, read_unpacked
+from convpolar._formats.samples import text
+from convpolar._formats.text import PlacedError, as_text, named_errors, read_unpacked
+
+_UNKNOWN_WAV_SIZE = 0x7FFF0000  # A recorder that writes to a pipe leaves this or more, or 0.
+_MOST_CHUNKS = 1000
 
 
 class Recording(NamedTuple):
@@ -45,8 +50,9 @@ def read_samples(
     | "npy", "mat" | Arrays of NumPy (.npz too), or of MATLAB up to -v7 | Any |
     | "text" | Numbers, real or complex, or a table of them | .txt, .csv |
 
-    Bare samples are little-endian. Any file but SigMF's may be under gzip, bzip2 or xz. HDF5,
-    MATLAB 7.3 and other containers are refused by name.
+    A WAV that is cut off is read as far as it goes, with a warning. Bare samples are
+    little-endian. Any file but SigMF's may be under gzip, bzip2 or xz. HDF5, MATLAB 7.3 and other
+    containers are refused by name.
 
     Args:
         path: The file, of up to 256 MiB unpacked.
@@ -73,14 +79,19 @@ def read_samples(
     return np.array(rows) if rows[1:] and len(set(map(len, rows))) == 1 else np.concatenate(rows)
 
 
-def recording_in(raw: bytes, name: str, kind: str, columns: Sequence[Column] = ()) -> Recording:
+def recording_in(
+    raw: bytes, name: str, kind: str, columns: Sequence[Column] = (), whole: bool = False
+) -> Recording:
+    """One that is cut off is read as far as it goes, unless it must be `whole`."""
     if kind == "text":
-        rows, which = samples_in_text(as_text(raw, name), columns)
+        rows, which = text.samples_in_text(as_text(raw, name), columns)
         return Recording(rows, f"text, {which}")
     if kind in ("npy", "mat"):
         array, what, columns = _variable(raw, columns)
-    elif kind in ("wav", "sigmf"):
-        array, what = wav_samples(raw) if kind == "wav" else sigmf_samples(name)
+    elif kind == "wav":
+        array, what = wav_samples(raw, name, whole)
+    elif kind == "sigmf":
+        array, what = sigmf_samples(name)
     else:
         array, what = _bare(raw, name, kind), kind
     if not array.size:
@@ -89,8 +100,8 @@ def recording_in(raw: bytes, name: str, kind: str, columns: Sequence[Column] = (
     array = array.view(np.uint8) if array.dtype.kind == "b" else array
     if array.ndim == 2 and len(array) > 1:
         tall = array if len(array) > array.shape[1] else array.T
-        if columns or is_table(*array.shape):
-            rows, which = samples_in_matrix(tall, columns)
+        if columns or text.is_table(*array.shape):
+            rows, which = text.samples_in_matrix(tall, columns)
             return Recording(rows, f"{what}, {which}")
     elif columns:
         raise ValueError(f"it has no column {columns[0]!r}, as it holds one sequence")
@@ -123,25 +134,31 @@ def _variable(raw: bytes, columns: Sequence[Column]) -> tuple[Array, str, Sequen
     ((other, imaginary),) = others
     if array.shape != imaginary.shape:
         raise ValueError(f"as I and Q, {name!r} and {other!r} must have the same shape")
-    return array + 1j * imaginary, f"the arrays {name!r} and {other!r} as I and Q", ()
+    return text.as_complex(array, imaginary), f"the arrays {name!r} and {other!r} as I and Q", ()
 
 
 def column_for(role: str, raw: bytes, name: str) -> list[Column]:
     """The column or the array whose name says that it holds what was "sent" or "received"."""
     kind = format_to_read(None, name, raw)
     if kind == "text":
-        names = names_in(as_text(raw[: 1 << 20], name))
+        names = text.names_in(as_text(raw[: 1 << 20], name))
     else:
         names = list(arrays_in(raw) or ()) if kind == "mat" else []
     place = only(names, role) if names[1:] else None
     return [] if place is None else [names[place]]
 
 
-def wav_samples(raw: bytes) -> tuple[Array, str]:
+def wav_samples(raw: bytes, name: str, whole: bool) -> tuple[Array, str]:
     """(samples,) or (samples, channels), in the file's own units; and what kind of file it is."""
     from scipy.io import wavfile
 
-    raw = _as_far_as_it_goes(raw)
+    start, promised, frame, channels = _wav_layout(raw)
+    size = (len(raw) - start) // frame * frame
+    if start and not 0 < promised <= size:
+        if 0 < promised < _UNKNOWN_WAV_SIZE:
+            report_cut_off(name, size // frame, promised // frame, whole)
+        head = b"RIFF" + struct.pack("<I", start - 8 + size) + raw[8 : start - 4]
+        raw = head + struct.pack("<I", size) + raw[start : start + size]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", wavfile.WavFileWarning)  # Of chunks without samples.
@@ -149,19 +166,35 @@ def wav_samples(raw: bytes) -> tuple[Array, str]:
     except Exception as error:  # The reader raises whatever the damage happens to cause.
         cause = error if isinstance(error, ValueError) else "its header is damaged"
         raise ValueError(f"it cannot be read as a WAV file: {cause}") from None
+    if frame == 3 * channels:  # SciPy puts 24 bits at the top of 32.
+        values = values >> 8
     return _centred(values, values.dtype), f"WAV at {rate:,} Hz"
 
 
-def _as_far_as_it_goes(raw: bytes) -> bytes:
-    """A recorder that was stopped, or wrote to a pipe, leaves lengths of 0 or of too much."""
-    found = re.match(rb"RIFF.{4}WAVE.*?fmt .{16}(..).*?data(.{4})", raw[:4096], re.DOTALL)
-    if not found or not (frame := int.from_bytes(found[1], "little")):
-        return raw
-    size = (len(raw) - found.end()) // frame * frame
-    if 0 < int.from_bytes(found[2], "little") <= size:
-        return raw
-    head = b"RIFF" + (found.end() - 8 + size).to_bytes(4, "little") + raw[8 : found.start(2)]
-    return head + size.to_bytes(4, "little") + raw[found.end() :][:size]
+def _wav_layout(raw: bytes) -> tuple[int, int, int, int]:
+    """Where the samples start, their promised bytes, those of one instant, and the channels.
+
+    The start is 0 unless the file is a plain RIFF whose chunks lead there.
+    """
+    order = ">" if raw.startswith(b"RIFX") else "<"
+    place, frame, channels = 12, 1, 1
+    with suppress(struct.error):
+        for _ in range(_MOST_CHUNKS):
+            name, size = struct.unpack_from(f"{order}4sI", raw, place)
+            place += 8
+            if name == b"data":
+                return place if raw.startswith(b"RIFF") else 0, size, frame or 1, channels
+            if name == b"fmt ":
+                channels, frame = struct.unpack_from(f"{order}2xH8xH", raw, place)
+            place += size + size % 2
+    return 0, 0, 1, 1
+
+
+def report_cut_off(name: str, found: int, promised: int, whole: bool) -> None:
+    cause = f"{name}: it is cut off: its header promises {promised:,} values, and it has {found:,}"
+    if whole:
+        raise PlacedError(cause)
+    warn(cause)
 
 
 def sigmf_samples(name: str) -> tuple[Array, str]:
@@ -176,9 +209,12 @@ def sigmf_samples(name: str) -> tuple[Array, str]:
     try:
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always")
+            _check_one_recording(name)
             recording = sigmffile.fromfile(Path(name), autoscale=False)
             if recording.data_file is None and recording.data_buffer is None:
                 raise ValueError(f"{names['data_fn']} is missing")
+            if any(capture.get("core:header_bytes") for capture in recording.get_captures()[1:]):
+                raise ValueError("it has headers between its samples; save it without them")
             values, datatype = recording.read_samples(), recording.get_global_field("core:datatype")
     except Exception as error:
         raise ValueError(f"it cannot be read as SigMF: {error}") from None
@@ -186,6 +222,15 @@ def sigmf_samples(name: str) -> tuple[Array, str]:
         if remark.category is UserWarning:
             warn(f"{name}: {remark.message}")
     return _centred(values, sigmffile.dtype_info(datatype)["component_dtype"]), f"SigMF, {datatype}"
+
+
+def _check_one_recording(name: str) -> None:
+    """Of several in an archive, the library would pair one's samples with another's metadata."""
+    if name.endswith(".sigmf"):
+        with tarfile.open(name) as archive:
+            count = sum(member.endswith(".sigmf-meta") for member in archive.getnames())
+        if count > 1:
+            raise ValueError(f"it holds {count} recordings; unpack it, and name one")
 
 
 def _centred(values: Array, stored: np.dtype[np.generic]) -> Array:

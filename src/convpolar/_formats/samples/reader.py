@@ -1,6 +1,7 @@
 """Reading a stream of bits or of channel outputs, as it comes."""
 
 import io
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,21 +12,31 @@ from convpolar._formats.array_files import npy_header
 from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, READ_WHOLE
-from convpolar._formats.samples.files import recording_in
+from convpolar._formats.samples.files import recording_in, report_cut_off
 from convpolar._formats.samples.text import is_plain_text, is_table, values_in_piece
 from convpolar._formats.text import as_text, compression_of, named_errors, unpacked
 
 
 class SampleReader:
-    """What has columns or a structure is read whole. `row_length` is that of the expected rows."""
+    """What has columns or a structure is read whole. `row_length` is that of the expected rows.
+
+    Nothing else would show that `bare` frames are missing, so a file of them must not be cut off.
+    """
 
     def __init__(
-        self, feed: Feed, kind: str, row_length: int | None = None, columns: Sequence[Column] = ()
+        self,
+        feed: Feed,
+        kind: str,
+        row_length: int | None = None,
+        columns: Sequence[Column] = (),
+        bare: bool = False,
     ) -> None:
         self._feed, self._kind, self._rest, self._columns = feed, kind, b"", columns
         self._dtype: np.dtype[Any] = np.dtype("u1")
         self._held: Array = np.zeros(0, np.uint8)
         self._is_whole = False
+        self._bare = bare
+        self._promised = self._found = 0  # The values of a .npy file.
         self._line = 1  # Of a text: the next to be read.
         self.is_packed = kind == "bits"
         self.row_length: int | None = None
@@ -61,6 +72,10 @@ class SampleReader:
                 end = len(data) // width * width
                 whole, self._rest = data[:end], data[end:]
                 values = bare.values(whole) if bare else np.frombuffer(whole, self._dtype)
+            self._found += len(values)
+            if self._feed.ended and self._found < self._promised:
+                promised, self._promised = self._promised, 0
+                report_cut_off(self._feed.name, self._found, promised, self._bare)
             if len(values) or self._feed.ended:
                 return np.unpackbits(values) if self._kind == "bits" else values
 
@@ -72,6 +87,7 @@ class SampleReader:
     def _open_npy(self, row_length: int | None) -> None:
         header = _Exact(self._feed)
         shape, by_columns, self._dtype = npy_header(header)
+        self._promised = math.prod(shape)
         long = [size for size in shape if size > 1]
         if len(long) == 2 and is_table(*long) and long[1] != row_length and self._dtype.kind != "b":
             self._read_whole(header.taken)
@@ -86,7 +102,7 @@ class SampleReader:
     def _read_whole(self, taken: bytes) -> None:
         raw = b"" if self._kind == "sigmf" else taken + self._feed.whole(MOST_MEBIBYTES)
         with named_errors(self._feed.name):
-            rows, _ = recording_in(raw, self._feed.name, self._kind, self._columns)
+            rows, _ = recording_in(raw, self._feed.name, self._kind, self._columns, self._bare)
         self._held, self._is_whole = np.concatenate(rows), True
 
     def _parsed(self, data: bytes) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from convpolar._base.arrays import Array
-from convpolar._base.warning import quietly
+from convpolar._base.warning import option, quietly
 from convpolar._formats.columns import (
     Column,
     is_sample_name,
@@ -23,8 +23,9 @@ from convpolar._formats.traces.bit_text import bits_in
 _REAL = r"(?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?"
 _SAMPLE = re.compile(rf"\[*(?:[-+]?{_REAL}|\(?[-+]?{_REAL}\s*[-+]\s*{_REAL}[ij]\)?)\]*", re.I)
 _MARKS = str.maketrans(',;|"[]\N{MINUS SIGN}', "      -")
-_UNCLEAR_COMMA = re.compile(r"\d,\d+[ \t;]+-?\d|,[ \t]*,[ \t,]*[-+.\d]")
+_UNCLEAR_COMMA = re.compile(r"\d,\d+(?:[ \t;]+-?\d|\")|,[ \t]*,[ \t,]*[-+.\d]")
 """One that may be decimal, or that leaves a cell empty."""
+_GROUPED = re.compile(r"[-+]?(?:0|[1-9]\d{0,2}(?:[.,]\d{3})?)")
 _WIDEST_TABLE = 8  # More columns are a packet a row.
 _WIDEST_IN_A_STREAM = 3  # Time, I and Q. Wider rows without a header are wrapped values.
 _LOOKED_AT = 200  # Rows that show what a column holds.
@@ -99,7 +100,12 @@ def samples_in_matrix(matrix: Array, wanted: Sequence[Column]) -> Samples:
 def _table_of(text: Text, wanted: Sequence[Column] = ()) -> Table:
     text = replace(text, content=text.content.replace("\N{MINUS SIGN}", "-"))
     typed = [str(column).lower() for column in wanted]
-    return read_table(text, _SAMPLE, lambda name: is_sample_name(name) or name.lower() in typed)
+    table = read_table(text, _SAMPLE, lambda name: is_sample_name(name) or name.lower() in typed)
+    if all(name.isdigit() or name in map(str.lower, table.names) for name in typed):
+        return table
+    # A row of units, such as Volt, has passed for the header.
+    above = read_table(text, _SAMPLE, lambda name: name.lower() in typed)
+    return above if set(typed) & set(map(str.lower, above.names)) else table
 
 
 def _in_columns(table: Table, first_rows: list[Row], wanted: Sequence[Column]) -> tuple[Array, str]:
@@ -128,7 +134,14 @@ def _chosen(
 
 
 def _joined(parts: list[Array]) -> Array:
-    return parts[0] + np.complex64(1j) * parts[1] if parts[1:] else parts[0]
+    return as_complex(*parts) if parts[1:] else parts[0]
+
+
+def as_complex(real: Array, imaginary: Array) -> Array:
+    if np.iscomplexobj(real) or np.iscomplexobj(imaginary):
+        choice = option("column", ...)
+        raise ValueError(f"two complex columns are not I and Q; choose one with {choice}")
+    return np.asarray(real + np.complex64(1j) * imaginary)
 
 
 def _refuse_decimal_commas(table: Table) -> None:
@@ -142,12 +155,22 @@ def _refuse_decimal_commas(table: Table) -> None:
         raise table.text.error(None, cause)
 
 
+def _refuse_thousands(text: Text, cells: Sequence[str]) -> None:
+    """Beside whole numbers of three digits, 1,153 and 1.153 may both be over a thousand."""
+    if not all(map(_GROUPED.fullmatch, cells)):
+        return
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    if marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in cells):
+        raise text.error(None, f"{shown(marked[0])} may have a mark for thousands; leave that out")
+
+
 def _lines_of(rows: list[Row]) -> Iterable[int]:
     return (row.line for row in rows for _ in row.cells)
 
 
 def _values(text: Text, cells: Sequence[str], lines: Iterable[int], finite: bool = True) -> Array:
     """The numbers in `cells`. Their `lines` are for naming a bad one."""
+    _refuse_thousands(text, cells)
     with suppress(ValueError):
         values = np.array(cells, np.float64)
         if not finite or np.isfinite(values).all():
