@@ -112,7 +112,7 @@ class SeveralReads(Wrapper):
 
     def _attempts(self, reads: Frames, stage: int) -> Attempt:
         parts = (reads[span] for span in spans(len(reads), FRAMES_A_TASK // self.cost.lists[stage]))
-        attempts = ordered_map(partial(self._attempt, stage), parts, worker_count(None))
+        attempts = ordered_map(partial(self.attempt, stage=stage), parts, worker_count(None))
         return Attempt(*map(np.concatenate, zip(*attempts, strict=True)))
 
     def _bear_out(self, reads: Frames, messages: Bits) -> Flags:
@@ -136,7 +136,7 @@ class SeveralReads(Wrapper):
         checked = (frames_of(self.channel, way, self.n)[0] for way in ways)
         return [Frames(frames.outputs, self.n, reads.scrambler) for frames in checked]
 
-    def _attempt(self, stage: int, reads: Frames) -> Attempt:
+    def attempt(self, reads: Frames, stage: int = 0) -> Attempt:
         """Both ways round. The wrong way is noise, of which some passes a CRC.
 
         In a polar code it is even another codeword, so the first that passes need not be right.
