@@ -107,24 +107,34 @@ def _npz(raw: bytes) -> dict[str, Array]:
 
 
 def _mat(raw: bytes) -> dict[str, Array]:
-    from scipy.io import matlab
+    from scipy.io import loadmat
 
-    files: list[Any] = [io.BytesIO(raw)]
-    if raw.startswith(b"MATLAB"):  # `whosmat` fails on an object, such as a string.
-        files = [file for _, file in matlab.varmats_from_mat(files[0])]
-    numeric = {}
-    for file in files:
-        with suppress(TypeError):
-            for name, shape, kind in matlab.whosmat(file):
-                is_numeric = kind in ("double", "single", "logical") or "int" in kind
-                if is_numeric and name[:1].isalpha():
-                    numeric[name] = file, math.prod(shape)
-    _check_size(8 * sum(size for _, size in numeric.values()))
-    found = {
-        name: np.asarray(matlab.loadmat(file, variable_names=[name])[name])
-        for name, (file, _) in numeric.items()
+    file: Any = io.BytesIO(raw)
+    numeric = {
+        name: shape
+        for name, shape, kind in _variables(file)
+        if name[:1].isalpha() and (kind in ("double", "single", "logical") or "int" in kind)
     }
+    _check_size(8 * sum(map(math.prod, numeric.values())))
+    loaded = loadmat(file, variable_names=list(numeric))
+    found = {name: np.asarray(loaded[name]) for name in numeric}
     return {name: array for name, array in found.items() if array.dtype.kind in "biufc"}
+
+
+def _variables(file: Any) -> list[Any]:
+    """`whosmat` fails on an object, such as a string. The others are then listed one by one."""
+    from scipy.io import whosmat
+
+    with suppress(TypeError):
+        return whosmat(file)
+    from scipy.io.matlab._mio5 import varmats_from_mat  # It is not public in SciPy 1.13.
+
+    variables: list[Any] = []
+    parts: list[Any] = varmats_from_mat(file)
+    for _, part in parts:
+        with suppress(TypeError):
+            variables += whosmat(part)
+    return variables
 
 
 def _check_size(size: int) -> None:
