@@ -206,6 +206,10 @@ def test_a_packet_that_was_missed_or_cut_short_is_left_out_by_name(tmp_path, lay
     with pytest.warns(cp.InputWarning, match=f"1 of 40 packets, the first on line {row + 2},"):
         trace = cp.read_trace(tmp_path / "log.csv", layout=layout)
     assert np.array_equal(trace.sequences, np.delete(BITS, row, axis=0))
+    cells[5][0] = f"<b>{cells[5][0]}</b>"
+    (tmp_path / "log.csv").write_text("\n".join(["tx,rx", *map(",".join, cells[1:17])]))
+    with pytest.raises(ValueError, match="line 6"):
+        cp.read_trace(tmp_path / "log.csv", layout=layout)
 
 
 def saved(save):

@@ -193,9 +193,11 @@ def _only_rows(body: str, names: list[str], delimiter: str | None, datum: re.Pat
     outermost = [*range(len(lines))[:5], *range(len(lines))[-8:]]
     filled = [at for at in outermost if split(lines[at], delimiter)]
     for at in filled[:1]:
-        # An oscilloscope puts its time base beside the units, past the columns of the rows.
-        width = max((len(split(lines[row], delimiter)) for row in filled[1:]), default=len(names))
-        cells = split(lines[at], delimiter)[:width]
+        # An oscilloscope puts its time base beside the units, in columns that no row fills.
+        below = [split(lines[row], delimiter) for row in filled[1:]]
+        used = {place for row in below for place, cell in enumerate(row) if cell}
+        cells = split(lines[at], delimiter)
+        cells = [cell for place, cell in enumerate(cells) if place in used or not below]
         if all(_UNIT.fullmatch(cell) and not datum.fullmatch(cell) for cell in cells):
             lines[at] = lines[at] if any(map(MISSING.fullmatch, cells)) else ""
     for at in reversed(filled):

@@ -25,6 +25,7 @@ _BITS = re.compile(
 )
 _NUMBER = re.compile(r"\[*[-+]?[\d.][\d.e+-]*\]*|[-+]+", re.IGNORECASE)
 _HEX = re.compile(r"(?:0x)?[0-9a-f]+(?::[0-9a-f]{2})*", re.IGNORECASE)
+_PACKET = re.compile(r"[0-9a-fx:\s]+", re.IGNORECASE)
 _DATA = {None: _BITS, "bits": _BITS, "bytes": _BITS, "hex": _HEX}
 _LOOKED_AT = 1 << 20  # Characters that show what kind of table it is.
 _FEWEST_ROWS, _WIDEST = 3, 32  # Rows that show what a column holds; and columns that are looked at.
@@ -147,10 +148,14 @@ def _without_broken_packets(table: Table, sent: int, received: int, reading: Rea
     first = next(table.rows()).cells
     if sent >= len(first) or len(first[sent]) < byte:
         return table
+
+    def digits(cell: str) -> int:
+        return len("".join(cell.split()))
+
     lacking = {
-        line: len(cells[sent]) - len("".join(cells[received:][:1]))
+        line: digits(cells[sent]) - digits("".join(cells[received:][:1]))
         for line, cells in table.rows()
-        if cells[sent:]
+        if cells[sent:] and _PACKET.fullmatch(cells[sent])
     }
     broken = [line for line, characters in lacking.items() if characters >= byte]
     if not broken or 2 * list(lacking.values()).count(0) <= len(lacking):
