@@ -76,9 +76,10 @@ def measurement(
 
 def _without_padding(row: Array) -> Array:
     """Oscilloscopes pad with NaN. A constant takes its place, so that delays do not change."""
-    known = np.flatnonzero(~np.isnan(row))
-    if len(known) in (0, len(row)):
+    missing = np.isnan(row)
+    if missing.all() or not missing.any():
         return row
+    known = np.flatnonzero(~missing)
     inner = row[known[0] : known[-1] + 1]
     return np.pad(inner, (known[0], len(row) - 1 - known[-1]), constant_values=row[known].mean())
 
@@ -222,7 +223,8 @@ def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anc
 
 def bits_of_symbols(rows: Sequence[Array]) -> PacketBits | None:
     """If the values are all the points of a constellation, at any scale and offset."""
-    spellings, places = np.unique(np.concatenate(rows), return_inverse=True)
+    values = np.concatenate(rows)
+    spellings = np.unique(values)
     if not 2 < len(spellings) <= _MOST_ROUNDED or not np.isfinite(spellings).all():
         return None
     exact = as_doubles(spellings)
@@ -233,7 +235,7 @@ def bits_of_symbols(rows: Sequence[Array]) -> PacketBits | None:
             centred = (exact - distinct.mean()) / distinct.std()
             distances = abs(centred[:, None] - one.points)
             if distances.min(axis=1).max() < 0.01:
-                numbers = distances.argmin(axis=1)[places]
+                numbers = distances.argmin(axis=1)[np.searchsorted(spellings, values)]
                 ends = np.cumsum([len(row) for row in rows]) * one.bits
                 return PacketBits(symbol_labels(one.bits)[numbers].ravel(), ends)
     return None

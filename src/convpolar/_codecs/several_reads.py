@@ -37,14 +37,6 @@ class Votes(NamedTuple):
     """(strands, `_MOST_PROPOSALS`): the read that gave each of its different messages, or -1."""
 
 
-def turns_of(owners: Indices) -> Indices:
-    """How many reads of its strand come before each."""
-    order = np.argsort(owners, kind="stable")
-    turns = np.empty(len(owners), np.int64)
-    turns[order] = np.arange(len(owners)) - np.searchsorted(owners[order], owners[order])
-    return turns
-
-
 class SeveralReads(Wrapper):
     """The outputs of a frame are an array of its reads. They vote on its message."""
 

@@ -2,11 +2,13 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from convpolar._base.capabilities import Kind
 from convpolar._base.reports import plural, rate_fields, rate_text
 from convpolar._base.threads import interruptibly
 from convpolar._channels.channel import InformationRate, traits_of
-from convpolar._codecs.several_reads import SeveralReads, turns_of
+from convpolar._codecs.several_reads import SeveralReads
 from convpolar._decoding.decoder import Decoder
 from convpolar._fitting.read_report import RATE_SAMPLES
 from convpolar._measurements.measurement import Source
@@ -55,7 +57,7 @@ def read_depths(unseen: Source, decoder: Decoder, trials: Trials) -> ReadDepths 
     losses = {}
     if isinstance(unseen, Reads):
         codec = SeveralReads(decoder)
-        deepest = int(turns_of(unseen.strands).max()) + 1
+        deepest = int(np.bincount(unseen.strands).max())
         for depth in sorted({min(depth, deepest) for depth in _DEPTHS}):
             if trials.has_time(Phase.READ_DEPTHS):
                 trials.bar.title = f"decoding from up to {depth} reads"
