@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy.stats import fisher_exact
 
@@ -20,6 +21,8 @@ GILBERT = cp.GilbertElliott(p_gb=0.01, p_bg=0.05, h_bad=0.9)
 GILBERT_SPEC = "gilbert:h=0.9,p_bg=0.05,p_gb=0.01"
 LONG = f"simulate --channel {GILBERT_SPEC} -n 1024 -k 512 --method first-error --json"
 COMMAND = [sys.executable, "-m", "convpolar"]
+UNSCRAMBLED = pytest.mark.filterwarnings("ignore:.*noise depends on the input")
+"""For tests that keep the default code on a channel where it is warned of."""
 SEEDS = st.integers(0, 2**32)
 
 

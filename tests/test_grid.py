@@ -11,13 +11,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import agree, frames
+from support import UNSCRAMBLED, agree, frames
 
 import convpolar as cp
 from convpolar._base.capabilities import REFUSALS, Kind, Use, refusal
 from convpolar._channels.channel import traits_of
+from convpolar._channels.symmetry import is_symmetric
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, UNSCRAMBLED]
 
 N, K, FRAMES = 128, 40, 2000
 MOVES = [[0.95, 0.05], [0.3, 0.7]]
@@ -81,6 +82,7 @@ CODES = {
     "natural": ({"family": "polar", "order": "natural"}, [Use.OTHER_ORDER]),
     "precoded": ({"family": "polar", "precoder": 0o133}, []),
     "systematic": ({"systematic": True}, []),
+    "scrambled": ({"scramble": True}, []),
     "nr-uplink": ({}, [Use.NR_CODE]),
     "nr-downlink": ({}, [Use.NR_CODE]),
     "nr-broadcast": ({}, [Use.NR_CODE]),
@@ -171,6 +173,10 @@ def alike(one, other, count=FRAMES):
 
 def sc(cell):
     """The frames are the same, but another processor may round its way to a neighbouring design."""
+    if cell.kind == "scrambled":
+        plain = SC_LOSSES[cell.link]["plain"]
+        assert alike(cell.lost(), plain) or (cell.lost() < plain and not is_symmetric(cell.channel))
+        return
     expected = SC_LOSSES[cell.link][cell.kind]
     assert abs(cell.lost() - expected) <= 2 * expected**0.5
 
@@ -208,9 +214,8 @@ def reconciled(cell, words, received):
 def syndromes(cell):
     """Where the noise depends on the input, random words do as well as codewords, or better."""
     lost, expected = reconciled(cell, *cell.any_words(FRAMES)), cell.lost()
-    assert alike(lost, expected) or (
-        cell.link in ("waveform", "complex", "pam4", "reads") and lost < expected
-    )
+    may_gain = not cell.code.scramble and cell.link in ("waveform", "complex", "pam4", "reads")
+    assert alike(lost, expected) or (may_gain and lost < expected)
 
 
 def replay(cell):
@@ -343,7 +348,7 @@ CELLS = [
     (kind, link, use)
     for link in LINKS
     for kind in CODES
-    if link in EVERY_CODE or kind in ("plain", "precoded", "natural", "nr-uplink")
+    if link in EVERY_CODE or kind in ("plain", "precoded", "natural", "scrambled", "nr-uplink")
     for use in USES
     if kind == "plain" or use not in OF_THE_LINK
 ]

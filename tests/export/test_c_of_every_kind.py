@@ -30,6 +30,7 @@ EQUALISED = cp.Waveform([0.3, 1, 0.3], 0.7, 1, -3, memory=0)
 PAM4 = cp.ISI([1, 0.9], 0.42, "pam4")
 QAM = cp.MarkovGaussian([[0.9, 0.1], [0.3, 0.7]], [0.17, 0.8], modulation="16qam")
 CRC, POLAR = {"crc": "crc11"}, {"family": "polar"}
+SCRAMBLED = CRC | {"scramble": True}
 
 
 def case(channel, n, k, options, list_size, flags=SANITIZED, long=True):
@@ -59,40 +60,41 @@ def through_both(code, channel, list_size, arithmetic, runner=""):
 
 @pytest.mark.parametrize(("channel", "n", "k", "options", "list_size", "flags"), [
     case(BURSTS, 128, 50, CRC, 18, long=False),
-    case(BURSTS, 100, 40, CRC | {"rate_matching": "puncture"}, 3, PORTABLE, long=False),
+    case(BURSTS, 100, 40, SCRAMBLED | {"rate_matching": "puncture"}, 3, PORTABLE, long=False),
     case(BURSTS, 8, 2, {}, 2),
-    case(STEEP, 200, 100, CRC | {"systematic": True}, 7, FAST),
+    case(STEEP, 200, 100, SCRAMBLED | {"systematic": True}, 7, FAST),
     case(STEEP, 72, 30, CRC | POLAR, 8, PORTABLE),
     case(THREE, 90, 45, CRC | {"precoder": 0o133}, 4),
     case(LOSSES, 100, 50, CRC, 4, long=False),
-    case(LOSSES, 64, 32, POLAR, 5, PORTABLE),
-    case(cp.BEC(0.4), 100, 45, CRC | POLAR, 4),
-    case(cp.BSC(0.07), 256, 100, CRC | POLAR, 16, long=False),
+    case(LOSSES, 64, 32, POLAR | {"scramble": True}, 5, PORTABLE),
+    case(cp.BEC(0.4), 100, 45, SCRAMBLED | POLAR, 4),
+    case(cp.BSC(0.07), 256, 100, SCRAMBLED | POLAR, 16, long=False),
     case(cp.BSC(0.07), 128, 50, CRC | POLAR | {"precoder": 0o133}, 8),
     case(cp.AWGN(0.85), 200, 90, CRC | POLAR | {"order": "natural"}, 8, long=False),
-    case(cp.AWGN(3.0), 1024, 30, CRC | POLAR, 4, FAST),
+    case(cp.AWGN(3.0), 1024, 30, SCRAMBLED | POLAR, 4, FAST),
     case(cp.AWGN(0.9), 2, 1, POLAR, 2),
-    case(cp.LLR(0.85, scale=-2), 100, 40, CRC, 6, PORTABLE),
-    case(MANY, 64, 16, CRC, 4),
+    case(cp.LLR(0.85, scale=-2), 100, 40, SCRAMBLED, 6, PORTABLE),
+    case(MANY, 64, 16, SCRAMBLED, 4),
     case(MANY, 64, 16, CRC | POLAR, 4),
     case(IMPULSES, 128, 45, CRC, 4),
     case(IMPULSES.memoryless(), 128, 40, CRC | POLAR, 4),
-    case(cp.ISI("dicode", 1.1), 64, 24, CRC | POLAR, 4),
-    case(ECHOES, 100, 36, CRC, 4, long=False),
+    case(cp.ISI("dicode", 1.1), 64, 24, SCRAMBLED | POLAR, 4),
+    case(ECHOES, 100, 36, SCRAMBLED, 4, long=False),
     case(OVERSAMPLED, 64, 20, CRC, 4, PORTABLE),
+    case(cp.ISI([1, 0.9j], 1.1, "bpsk").memoryless(), 64, 12, SCRAMBLED | POLAR, 4),
     case(EQUALISED, 64, 20, CRC | POLAR, 4),
     case(cp.AWGN(0.9), 108, 20, {"link": "downlink", "rnti": 77}, 8, long=False),
     case(cp.AWGN(2.2), 300, 16, {"link": "uplink"}, 8),
     case(cp.BSC(0.06), 100, 40, {"link": "uplink"}, 8),
     case(LOPSIDED, 600, 120, {"link": "broadcast"}, 4),
-    case(PAM4, 100, 52, CRC, 4, long=False),
+    case(PAM4, 100, 52, SCRAMBLED, 4, long=False),
     case(PAM4, 64, 30, CRC | POLAR, 4, PORTABLE),
-    case(QAM, 100, 40, CRC, 4, PORTABLE),
-    case(QAM, 72, 26, CRC | POLAR, 5),
-    case(cp.ISI([1, 0.6j], 1.0), 64, 20, CRC, 4),
+    case(QAM, 100, 40, SCRAMBLED, 4, PORTABLE),
+    case(QAM, 72, 26, SCRAMBLED | POLAR, 5),
+    case(cp.ISI([1, 0.6j], 1.0), 64, 20, SCRAMBLED, 4),
     case(cp.PhaseNoise(0.5, 0.1, 4, "qpsk"), 64, 16, CRC | POLAR, 2),
     case(cp.Waveform([0.3, 1, 0.6], 0.4, 1, 0.4, 0.2, modulation="pam4"), 64, 24, CRC, 4),
-    case(cp.AWGN(0.15, "64qam"), 96, 44, CRC | POLAR, 4),
+    case(cp.AWGN(0.15, "64qam"), 96, 44, SCRAMBLED | POLAR, 4),
     case(QAM.memoryless(), 96, 34, CRC | {"order": "interleaved"}, 4),
     case(cp.AWGN(0.3, "16qam"), 108, 40, {"link": "uplink"}, 8),
 ])  # fmt: skip
@@ -108,13 +110,13 @@ def test_min_sum_is_the_library_bit_for_bit(cli, channel, n, k, options, list_si
 @pytest.mark.parametrize(("channel", "n", "k", "options", "list_size", "flags"), [
     case(BURSTS, 100, 40, CRC | {"precoder": 0o133, "systematic": True}, 4, long=False),
     case(LOSSES, 64, 30, POLAR | {"precoder": 0o133}, 1, FAST),
-    case(OVERSAMPLED, 64, 20, CRC, 4),
+    case(OVERSAMPLED, 64, 20, SCRAMBLED, 4),
     case(cp.AWGN(2.2), 300, 16, {"link": "uplink"}, 8, FAST),
     case(IMPULSES.memoryless(), 108, 20, {"link": "downlink", "rnti": 77}, 8),
     case(cp.BEC(0.45), 100, 40, {"link": "uplink"}, 4),
     case(PAM4, 100, 52, CRC, 4),
     case(QAM, 72, 26, CRC | POLAR, 4, FAST),
-    case(QAM, 64, 24, CRC, 4),
+    case(QAM, 64, 24, SCRAMBLED, 4),
     case(cp.AWGN(0.15, "64qam"), 96, 44, CRC, 4),
 ])  # fmt: skip
 def test_exact_decodes_what_the_library_does(cli, channel, n, k, options, list_size, flags):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, Frames, end_to_end
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, end_to_end
 from convpolar._base.capabilities import REFUSALS, Kind, Use, check_use
 from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import spans
@@ -363,6 +363,9 @@ class _OwnLikelihood(Likelihood):
 
     def start(self, n: int) -> Floats:
         return self._parent.start(n) if self._parent else self._start
+
+    def blank(self, outputs: Array) -> Flags:
+        return self._parent.blank(outputs) if self._parent else super().blank(outputs)
 
     def log_matrices(self, outputs: Array) -> Floats:
         logs = np.asarray(self._channel.log_matrices(outputs), np.float64)

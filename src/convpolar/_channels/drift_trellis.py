@@ -69,6 +69,10 @@ class ReadLikelihood(Likelihood):
     def erased(self, frames: Frames) -> Flags:
         return np.zeros((len(frames), frames.n), np.bool_)
 
+    def blank(self, outputs: Array) -> Flags:
+        reads, _ = _unpadded(outputs)
+        return np.asarray(((reads == reads[:, :1]) | (reads == END)).all(axis=1))
+
     def _is_lost(self, lengths: Indices, uses: int) -> Flags:
         allowed = self.lengths(uses)
         return np.asarray((lengths < allowed.start) | (lengths >= allowed.stop))

@@ -15,6 +15,7 @@ from convpolar._kernels.forward import advance_logs
 from convpolar._kernels.laws import Law
 
 FLOATS_AT_A_TIME = 1 << 20  # 8 MiB, however long the input.
+_GLANCE = 16  # Uses that show, for nearly every frame, that it is not blank.
 _FAINTEST = TIE - 1  # The LLR that the engine takes for a tie.
 
 
@@ -91,6 +92,13 @@ class Likelihood(ABC):
     def erased(self, frames: Frames) -> Flags:
         """The bits (frames, n) of which the output says nothing, as an LLR of 0 does."""
         return self._silent(frames.outputs).reshape(len(frames), frames.n)
+
+    def blank(self, outputs: Array) -> Flags:
+        """The frames that repeat one output, as a muted or saturated receiver does."""
+        within = tuple(range(1, outputs.ndim))
+        blank = np.asarray((outputs[:, :_GLANCE] == outputs[:, :1]).all(axis=within))
+        blank[blank] = (outputs[blank] == outputs[blank, :1]).all(axis=within)
+        return blank
 
     def _silent(self, outputs: Array) -> Flags:
         logs = self.log_matrices(outputs)

@@ -1,5 +1,6 @@
 """A sampled link with a long pulse, an offset and coloured noise, behind a shortening filter."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -256,6 +257,10 @@ class _FilteredLikelihood(gaussian.GaussianLikelihood):
 
     def erased(self, frames: Frames) -> Flags:
         return np.zeros((len(frames), frames.n), np.bool_)
+
+    def blank(self, outputs: Array) -> Flags:
+        samples = outputs["samples"]
+        return super().blank(samples.reshape(len(samples), math.prod(samples.shape[1:])))
 
     def _component_logs(self, outputs: Array) -> Floats:
         return _logs(outputs, self._means, self._sigmas)

@@ -30,6 +30,7 @@ _MODULATIONS = "bpsk, pam4, qpsk, 16qam, 64qam or 256qam."
 METHOD_HELP = "How the positions are ranked: genie, first-error or reed-muller."
 ORDER_HELP = "The order of the code bits: bit-reversed, natural or interleaved."
 DESIGN_FRAMES_HELP = "Frames that the genie design simulates.  [default: a few seconds' worth]"
+SCRAMBLE_HELP = "Add one fixed sequence to every codeword, for noise that depends on the input."
 PRECODER_HELP = "Taps in octal, such as 133, which make a PAC code."
 
 Channel = Annotated[str, Option(metavar="SPEC", help=CHANNEL_HELP)]
@@ -60,6 +61,9 @@ Systematic = Annotated[
     Option(
         "--systematic/--no-systematic", help="Codewords show their payloads.", show_default=False
     ),
+]
+Scramble = Annotated[
+    bool | None, Option("--scramble/--no-scramble", help=SCRAMBLE_HELP, show_default=False)
 ]
 Erasures = Annotated[bool, Option("--erasures", help="1 marks a bit that was lost, not flipped.")]
 Raw = Annotated[bool, Option("--raw", help="Bare messages and codewords, with no records.")]

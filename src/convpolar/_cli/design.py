@@ -48,6 +48,7 @@ def design(
     ] = "shorten",
     precoder: Annotated[str | None, Option(metavar="OCTAL", help=common.PRECODER_HELP)] = None,
     systematic: common.Systematic = None,
+    scramble: common.Scramble = None,
     rnti: Annotated[int, Option(help="Masks the CRC of nr-downlink.")] = 0,
     frames: Annotated[float | None, Option(help=common.DESIGN_FRAMES_HELP)] = None,
     seed: common.Seed = 0,
@@ -93,7 +94,7 @@ def design(
     options = common.given(family=family or ("polar" if as_order else None), order=order)
     typed = rate_matching if common.is_typed(context, "rate_matching") else None
     options |= common.given(rate_matching=typed, precoder=precoder, systematic=systematic)
-    options |= common.given(method=method, frames=frames, seed=seed)
+    options |= common.given(scramble=scramble, method=method, frames=frames, seed=seed)
     options["crc"] = None if crc == "none" else crc
     request = Request(n, k, channel or [], options, imported, measured, base, rnti)
     with connected(scheduler) as client, progress_bar() as bar:
@@ -124,7 +125,8 @@ def _print_table(code: "Code", estimates: "dict[str, Estimate]") -> None:
 
     shape = f"{code.family}, n={code.n}, k={code.k}, {described(code.crc)}, {code.order} order"
     shape += f", precoder {code.precoder:#o}" if code.precoder else ""
-    table = {"code": shape + ", systematic" * code.systematic, "rate": f"{code.rate:.5f}"}
+    shape += ", systematic" * code.systematic + ", scrambled" * code.scramble
+    table = {"code": shape, "rate": f"{code.rate:.5f}"}
     if code.channel and (bits := code.channel.bits_per_use) > 1:
         table["rate"] += f", which is {bits * code.rate:.5f} bits per use"
     for name, (capacity, result) in estimates.items():

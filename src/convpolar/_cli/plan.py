@@ -30,6 +30,7 @@ def plan(
         int | None, Option(help="Paths in the list.  [default: chosen, up to 1024]")
     ] = None,
     precode: Annotated[bool, Option(help="Let a short polar code have a precoder.")] = True,
+    scramble: Annotated[bool, Option(help=common.SCRAMBLE_HELP)] = True,
     max_ram: Annotated[str | None, Option(metavar="SIZE", help=_MAX_RAM)] = None,
     max_seconds: Annotated[
         float | None, Option(help="Try less, to end in about this time. --copies takes more.")
@@ -72,7 +73,8 @@ def plan(
     options = common.given(k=k, fer=fer, family=family if typed else None, workers=workers)
     options |= {"list_size": list_size, "max_ram": max_ram, "copies": copies}
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
-    plans = cp.plan(source, sizes, precode=precode, erasures=erasures, seed=seed, **options)
+    options |= {"precode": precode, "scramble": scramble}
+    plans = cp.plan(source, sizes, erasures=erasures, seed=seed, **options)
     by_size, written = dict.fromkeys(sizes) | {one.code.n: one for one in plans}, []
     for size, name in zip(sizes, names, strict=True):
         if (one := by_size[size]) and name:

@@ -43,6 +43,7 @@ _OPTIONS = {
     "rate_matching": _swept(common.RATE_MATCHING_HELP, "NAME"),
     "precoder": _swept(f"{common.PRECODER_HELP} Or none.", "OCTAL"),
     "systematic": common.Systematic,
+    "scramble": common.Scramble,
     "design_seed": _swept("Seed of the design.  [default: 0]"),
     "design_frames": _swept(common.DESIGN_FRAMES_HELP),
     "design_channel": _swept(_DESIGN_CHANNEL, "SPEC"),
@@ -79,8 +80,8 @@ def simulate(
 
     Give --channel, -n and one of -k and --rate; or else --code. To sweep an option, give it
     several times, or give it values such as 256,1024 or 1:3:0.5. A channel's parameters take such
-    values too. Paths and labels are not split at commas, and only a file can sweep --systematic.
-    With --trace, or with --sent and --received, that measurement is replayed.
+    values too. Paths and labels are not split at commas, and only a file can sweep --systematic
+    and --scramble. With --trace, or with --sent and --received, that measurement is replayed.
     """
     from convpolar._base.executors import connected
     from convpolar._base.progress import progress_bar
@@ -110,6 +111,7 @@ def _report(result: "Result", swept: list[str]) -> str:
         point["crc"] and crc.described(point["crc"]),
         point["precoder"] and f"precoder {point['precoder']}",
         "systematic" * (point["systematic"] == "yes"),
+        "scrambled" * (point["scramble"] == "yes"),
         point["method"],
         *(f"{name.replace('_', ' ')} {point[name]}" for name in swept if point[name] is not None),
         point["design_channel"] and f"designed for {point['design_channel']}",

@@ -66,7 +66,7 @@ class Codec(ABC):
         """What a result says of the codec."""
         sizes = {"n": self.n, "k": self.k, "rate": self.k / self.n}
         names = {"family": type(self).__name__, "code": f"{UNNAMED}{self.digest()[:8]}"}
-        usual = {"systematic": "no", "adaptive": "no", "arithmetic": "exact"}
+        usual = {"systematic": "no", "scramble": "no", "adaptive": "no", "arithmetic": "exact"}
         return {**sizes, **names, **usual, "list_size": self.cost.lists[-1]}
 
     def errors(self, messages: Bits, frames: Frames) -> FrameErrors:

@@ -43,6 +43,7 @@ class PolarCodec(Codec):
             "method": code.settings.get("method"),
             "precoder": oct(code.precoder) if code.precoder else None,
             "systematic": "yes" if code.systematic else "no",
+            "scramble": "yes" if code.scramble else "no",
             "design_seed": _whole(code.settings.get("seed")),
             "design_frames": _whole(code.settings.get("frames")),
             "adaptive": "yes" if self.decoder.adaptive else "no",

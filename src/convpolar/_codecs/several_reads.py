@@ -149,7 +149,7 @@ class SeveralReads(Wrapper):
     def _one_way(self, number: int, frames: Frames) -> Attempt:
         stage = self._stages[number]
         words, tied, _ = stage.decode(frames)
-        information = stage.likelihood.information_density(stage.code.codewords(words), frames)
+        information = stage.likelihood.information_density(stage.code.sent(words), frames)
         ok = stage.verdicts.ok(words, tied, frames, information)
         ok &= information > self._least_information
         if self._stages[number + 1 :]:

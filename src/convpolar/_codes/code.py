@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +53,9 @@ class Code:
             before any precoder.
         systematic: Whether each codeword shows its payload, at `systematic_positions`. The set of
             codewords stays the same. This, a precoder and constraints need n of at most 16,384.
+        scramble: Whether one fixed sequence is added to every codeword: the first n bits of
+            SHAKE-128 of "convpolar scrambler". Designs and replays assume that, and it loses far
+            fewer frames where the noise depends on the input. A blank frame is then never `ok`.
 
     Examples:
         >>> code = cp.Code(8, [3, 5, 6, 7], family="polar")
@@ -65,6 +69,7 @@ class Code:
     rate_matching: str = checks.read_only("_definition.outputs.rate_matching")
     precoder: int | None = checks.read_only("_definition.precoder")
     systematic: bool = checks.read_only("_definition.systematic")
+    scramble: bool = checks.read_only("_definition.scramble")
 
     def __init__(
         self,
@@ -78,6 +83,7 @@ class Code:
         precoder: int | None = None,
         constraints: Mapping[int, Iterable[int]] | None = None,
         systematic: bool = False,
+        scramble: bool = False,
     ) -> None:
         matching = checked_rate_matching(n, family, order, rate_matching)
         n, crc = matching.n, crcs.canonical(crc)
@@ -95,9 +101,11 @@ class Code:
             )
         taps = precoding.checked_precoder(precoder)
         parities = precoding.checked_constraints(constraints, free, usable)
-        if (systematic := checks.flag("systematic", systematic)) or taps or parities:
+        systematic = checks.flag("systematic", systematic)
+        if systematic or taps or parities:
             precoding.check_dense(n)
-        self._define(Definition(family, matching.outputs(), free, crc, taps, parities, systematic))
+        plain = Definition(family, matching.outputs(), free, crc, taps, parities, systematic)
+        self._define(replace(plain, scramble=checks.flag("scramble", scramble)))
 
     def _define(self, definition: Definition) -> Code:
         self._definition = definition
@@ -126,7 +134,7 @@ class Code:
             crc: As for `Code`.
             order: As for `Code`.
             rate_matching: As for `Code`.
-            **options: `precoder`, `constraints` and `systematic`, as for `Code`.
+            **options: `precoder`, `constraints`, `systematic` and `scramble`, as for `Code`.
 
         Returns:
             The code.
@@ -172,7 +180,7 @@ class Code:
             crc: As for `Code`.
             order: As for `Code`.
             rate_matching: As for `Code`.
-            **options: `precoder`, `constraints` and `systematic`, as for `Code`.
+            **options: `precoder`, `constraints`, `systematic` and `scramble`, as for `Code`.
 
         Returns:
             The code.
@@ -354,7 +362,7 @@ class Code:
 
     def __repr__(self) -> str:
         extra = f" precoder={self.precoder:#o}" if self.precoder else ""
-        extra += " systematic" * self.systematic
+        extra += " systematic" * self.systematic + " scrambled" * self.scramble
         sizes = f"n={self.n} k={self.k} crc={self.crc}"
         return f"<Code {self.family} {sizes} order={self.order}{extra}>"
 
@@ -364,6 +372,10 @@ def with_design(code: Code, channel: Channel | None, settings: Mapping[str, Any]
     designed = copy.copy(code)
     designed._channel, designed._settings = channel, dict(settings)  # noqa: SLF001
     return designed
+
+
+def scrambled(code: Code) -> Code:
+    return Code.__new__(Code)._define(replace(definition_of(code), scramble=True))  # noqa: SLF001
 
 
 def definition_of(code: Code) -> Definition:

@@ -28,6 +28,7 @@ class Definition:
     interleaver: Indices | None = None  # Which bit of the payload and its CRC each of `info` takes.
     mask: Bits | None = None  # Added to the information bits.
     standard: dict[str, Any] | None = None  # The numbers that fix all of this, if a standard does.
+    scramble: bool = False
 
     @property
     def k(self) -> int:
@@ -39,6 +40,7 @@ class Definition:
             "precoder": self.precoder and oct(self.precoder),
             "constraints": {str(place): earlier for place, earlier in self.constraints.items()},
             "systematic": self.systematic,
+            "scramble": self.scramble,
         }
         own = self.standard or {
             "crc": self.crc,

@@ -6,6 +6,7 @@ The information bits, or word, are the free inputs: what a decoder decides. In a
 are the payload and its CRC. In any other, they are an invertible linear map of those.
 """
 
+import hashlib
 from functools import cached_property
 
 import numpy as np
@@ -41,11 +42,15 @@ class LoweredCode:
             self.pretransform = self._matrices(code)
             if code.systematic:
                 self.systematic_positions = self._make_systematic(self.pretransform[0])
-        self.offset = None if code.mask is None else self.codewords(code.mask[None])[0]
+        self.offset = self._offset(code)
         """The codeword of a payload of zeros, if that is not zeros."""
 
     def encode(self, payloads: Bits) -> Bits:
-        return self.plus_offset(self.codewords(self.information_bits(payloads)))
+        return self.sent(self.information_bits(payloads))
+
+    def sent(self, words: Bits) -> Bits:
+        """The channel's inputs for these information bits, whether their CRC holds or not."""
+        return self.plus_offset(self.codewords(words))
 
     def plus_offset(self, bits: Bits) -> Bits:
         return bits if self.offset is None else bits ^ self.offset
@@ -78,6 +83,16 @@ class LoweredCode:
         outputs = transform_masks(inputs, self.convolutional).take(sent, axis=1)
         return unpack(outputs, np.empty((len(words), len(sent)), np.uint8))
 
+    def _offset(self, code: Definition) -> Bits | None:
+        if not code.scramble:
+            return None if code.mask is None else self.codewords(code.mask[None])[0]
+        sequence = scrambling_sequence(len(self.outputs.sent))
+        if self.systematic_positions is not None:
+            # Adding a codeword keeps the set of scrambled words, and this one uncovers the payload.
+            covering = sequence[None, self.systematic_positions]
+            sequence ^= self.codewords(self.information_bits(covering))[0]
+        return sequence
+
     def _matrices(self, code: Definition) -> tuple[BinaryMatrix, BinaryMatrix]:
         """The pre-transform. The parities and the CRC become functions of the information bits."""
         end = code.outputs.usable[-1] + 1
@@ -107,6 +122,12 @@ class LoweredCode:
         return positions
 
 
+def scrambling_sequence(n: int) -> Bits:
+    """It is part of the code file's format. No PRBS, which a radio's own whitening could cancel."""
+    octets = hashlib.shake_128(b"convpolar scrambler").digest(-(-n // 8))
+    return np.unpackbits(np.frombuffer(octets, np.uint8), count=n)
+
+
 def _remainder_bits(values: Array) -> Bits:
     return np.unpackbits(values.astype(">u4").view(np.uint8)).reshape(-1, 32)
 
@@ -132,8 +153,9 @@ class Cosets:
 
     def syndromes(self, bits: Bits) -> Bits:
         code = self._code
+        bits = code.plus_offset(bits)
         if self._is_dense:
-            bits, (pivots, others, parities) = code.plus_offset(bits), self._matrix
+            pivots, others, parities = self._matrix
             return bits[:, others] ^ parities.after(bits[:, pivots])
         inputs = np.zeros((len(bits), len(code.free)), np.uint8)
         inputs[:, code.outputs.sent] = bits

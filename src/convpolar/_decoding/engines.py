@@ -16,7 +16,13 @@ from convpolar._codes.rate_matching import BY_SYMBOLS
 from convpolar._codes.transform import bit_reversal
 from convpolar._engine.candidates import Candidates
 from convpolar._engine.driver import MAX_BYTES, Engine
-from convpolar._engine.leaves.observations import Observations, Recombined, bit_by_bit, state_factor
+from convpolar._engine.leaves.observations import (
+    Descrambled,
+    Observations,
+    Recombined,
+    bit_by_bit,
+    state_factor,
+)
 from convpolar._engine.llr.driver import LlrEngine
 from convpolar._engine.lone import Lone
 from convpolar._engine.tree.schedule import SMALLEST_SIZE
@@ -135,11 +141,16 @@ def observations_for(code: Code, channel: Channel) -> tuple[Observations, Floats
                 f"this code's rate matching cuts through symbols, so decoding would take {states} "
                 f"states; design it for this channel, or give it {BY_SYMBOLS[likelihood.bits]}"
             )
-        return bit_by_bit(likelihood.log_matrices, start, likelihood.bits)
-    demapped = is_demapped(code, channel)
-    own = likelihood.demapper() if demapped else likelihood.observations()
-    own = Recombined(own, form.outputs.sent, form.offset) if form.outputs.recombined else own
-    return own, np.ones(1) if demapped else start
+        observations, start = bit_by_bit(likelihood.log_matrices, start, likelihood.bits)
+    elif is_demapped(code, channel):
+        observations, start = likelihood.demapper(), np.ones(1)
+    else:
+        observations = likelihood.observations()
+    if form.offset is not None:
+        observations = Descrambled(observations, form.offset)
+    if form.outputs.recombined:
+        observations = Recombined(observations, form.outputs.sent)
+    return observations, start
 
 
 def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) -> None:

@@ -102,7 +102,7 @@ class Stages:
             found = self.engines[arithmetic].search(frames, size)
             filled = np.argsort(-found.metrics, axis=1, kind="stable")[:, :count, None]
             words = checks.rows(np.take_along_axis(found.words, filled, axis=1))
-        each, codewords = np.arange(len(words)) // count, code.plus_offset(code.codewords(words))
+        each, codewords = np.arange(len(words)) // count, code.sent(words)
         logs = self.likelihood.log_likelihood(codewords, frames[each])
         order = np.lexsort((-logs, each)).reshape(-1, count)
         return code.payloads(words)[order], logs[order], self.verdicts.crc_holds(words)[order]

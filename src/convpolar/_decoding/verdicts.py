@@ -30,6 +30,7 @@ class Verdicts:
     def __init__(self, code: Code, channel: Channel, unchecked: Decides | None) -> None:
         self._lowered, self._likelihood = lowered(code), likelihood_of(channel)
         self._guesses, self._has_crc = Guesses(code, channel), bool(code.crc)
+        self._is_scrambled = code.scramble
         self._unchecked = None if only_erases(channel) else unchecked  # Elimination finds those.
         self.follows_ties = self._unchecked is not None
 
@@ -53,6 +54,8 @@ class Verdicts:
             ok = ~self._guesses.for_lack_of_signal(words, frames)
         elif count:
             ok[ok] = ~self._guesses.for_lack_of_signal(words[ok], frames[ok])
+        if self._is_scrambled:
+            ok[self._guesses.from_blank_frames(words, frames)] = False
         if self._unchecked and np.count_nonzero(rows := ok & tied):
             ok[rows] = ~self._guesses.at_a_tie(words[rows], frames[rows], self._unchecked)
         return ok
@@ -83,6 +86,17 @@ class Guesses:
                 guessed[unsure] = self._syndromes.dependent(erased[unsure])
         return guessed
 
+    def from_blank_frames(self, words: Bits, frames: Frames) -> Indices:
+        """The rows whose outputs are all alike, although the bits of their word are not.
+
+        Every blank frame is the same noise, so if one passed the CRC by chance then all would.
+        """
+        rows = np.flatnonzero(self._likelihood.blank(frames.outputs))
+        if not len(rows):
+            return rows
+        sent = frames[rows].sent(self._lowered.sent(words[rows]))
+        return np.asarray(rows[sent.min(axis=1) < sent.max(axis=1)])
+
     def at_a_tie(self, words: Bits, frames: Frames, engine: Decides) -> Flags:
         """Which of SC's `words` fit no better than the one that it finds past another tie.
 
@@ -102,8 +116,8 @@ class Guesses:
             others ^= favoured
             tied = np.flatnonzero((others != own).any(axis=1))
             rows, own, others, part = rows[tied], own[tied], others[tied], part[tied]
-            ours = self._likelihood.log_likelihood(self._lowered.codewords(own), part)
-            theirs = self._likelihood.log_likelihood(self._lowered.codewords(others), part)
+            ours = self._likelihood.log_likelihood(self._lowered.sent(own), part)
+            theirs = self._likelihood.log_likelihood(self._lowered.sent(others), part)
             guessed[rows] = theirs > ours - EQUAL_FIT
             first = np.maximum((others != own).argmax(axis=1), settled[tied])
             settled, rows = first[~guessed[rows]] + 1, rows[~guessed[rows]]

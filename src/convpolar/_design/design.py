@@ -1,7 +1,6 @@
 """From a channel to a code."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -11,20 +10,18 @@ from convpolar._base import checks
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
-from convpolar._base.randomness import PILOT, block_frames, block_generator, random_bits
 from convpolar._base.warning import warn_unused
-from convpolar._channels.channel import Channel, drawn_frames
+from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
-from convpolar._codecs.polar import PolarCodec
 from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import check_dense, checked_precoder
 from convpolar._codes.rate_matching import checked_rate_matching
-from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import check_order
 from convpolar._design import ranking
 from convpolar._design.genie import Genie, extrapolated_probabilities
+from convpolar._design.trials import Trial, warn_if_scrambling_gains
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.trace import Trace
 
@@ -50,6 +47,7 @@ def design(
     noise: Trace | Capture | None = None,
     precoder: int | None = None,
     systematic: bool = False,
+    scramble: bool = False,
     progress: bool | None = None,
 ) -> Code:
     """Design a code: choose the information positions that suit a channel best.
@@ -74,6 +72,8 @@ def design(
         noise: A measurement to run the genie on. `channel` is then the decoder's model of it.
         precoder: As for `Code`.
         systematic: As for `Code`.
+        scramble: As for `Code`. Without it, a warning says if a short trial shows that scrambling
+            would clearly lose fewer frames.
         progress: Whether to show a bar on standard error. By default, only on a terminal.
 
     Returns:
@@ -84,10 +84,13 @@ def design(
         array([3, 5, 6, 7])
     """
     options = ranking.DesignOptions(
-        family, method, crc, seed, order, rate_matching, frames, precoder, systematic
+        family, method, crc, seed, order, rate_matching, frames, precoder, systematic, scramble
     )
+    executor = executor_for(workers, client)
     with progress_bar(progress) as bar:
-        return ranked_design(channel, n, k, options, executor_for(workers, client), bar, noise)[0]
+        code, _ = ranked_design(channel, n, k, options, executor, bar, noise)
+        warn_if_scrambling_gains(code, _listed(channel), executor)
+    return code
 
 
 def reliability_order(
@@ -139,12 +142,12 @@ def ranked_design(
     """The code of `design`, and all usable positions with the most reliable first."""
     if options.family in tuple(NR_FAMILIES):
         raise ValueError("5G's codes are not designed: make them with Code.nr")
-    channels = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
     n = checked_rate_matching(n, options.family, options.order, options.rate_matching).n
     count = information_count(n, k, options.crc)
     settings: dict[str, Any] = {"method": checks.choice("method", options.method, METHODS)}
     options = options._replace(seed=checks.integer("seed", options.seed, 0, checks.MAX_SEED))
-    models = [_checked_channel(one, options.order) for one in channels]
+    models = [_checked_channel(one, options.order) for one in _listed(channel)]
+    checks.flag("scramble", options.scramble)
     options = options._replace(precoder=checked_precoder(options.precoder)).suiting(models, n)
     if checks.flag("systematic", options.systematic) or options.precoder:
         check_dense(n)
@@ -176,6 +179,10 @@ def ranked_design(
     return with_design(options.code(order, k), None if models[1:] else models[0], settings), order
 
 
+def _listed(channel: Any) -> list[Any]:
+    return list(channel) if isinstance(channel, list | tuple) and channel else [channel]
+
+
 def _checked_channel(channel: Any, order: str) -> Channel:
     checks.instance("channel", channel, Channel)
     check_order(order, channel)
@@ -194,20 +201,6 @@ def _checked_noise(noise: Trace | Capture, models: list[Channel], n: int) -> Mea
     elif not (is_additive(models[0]) or only_erases(models[0])):
         raise ValueError("a design on a trace needs one channel that flips or erases bits")
     return measured
-
-
-@dataclass(frozen=True)
-class _Trial:
-    code: Code
-    seed: int
-
-    def __call__(self, task: tuple[Channel, int]) -> int:
-        """The frames of one block that are lost, with a short list if there is a CRC."""
-        (channel, block), code = task, self.code
-        rng = block_generator(self.seed, PILOT, block)
-        messages = random_bits(rng, block_frames(code.n), code.k)
-        codec = PolarCodec(Decoder(code, channel, _TRIAL_LIST if code.crc else 1))
-        return len(codec.errors(messages, drawn_frames(channel, codec.encode(messages), rng)).rows)
 
 
 def _balanced(probabilities: Floats, count: int) -> Floats:
@@ -234,8 +227,9 @@ def shared_probabilities(
     tasks = [(channel, block) for channel in channels for block in range(_TRIAL_BLOCKS)]
     for _ in range(_TRIALS):
         order = ranking.order_of(_balanced(probabilities, count), options)
-        trial = _Trial(options.code(order, k), options.seed)
-        lost = np.reshape(list(executor.map(trial, tasks)), (len(channels), -1)).sum(axis=1)
+        trial = Trial(options.code(order, k), _TRIAL_LIST if options.crc else 1, options.seed)
+        counts = list(map(np.count_nonzero, executor.map(trial, tasks)))
+        lost = np.reshape(counts, (len(channels), -1)).sum(axis=1)
         totals = probabilities[:, np.searchsorted(np.sort(order), order[:count])].sum(axis=1)
         if not lost.any() or not totals.all():
             break

@@ -34,6 +34,7 @@ class DesignOptions(NamedTuple):
     frames: int | None = None
     precoder: int | None = None
     systematic: bool = False
+    scramble: bool = False
 
     def suiting(self, channels: Sequence[Channel], n: int) -> "DesignOptions":
         """Unless the user chose, symbols stay whole, or are interleaved for their demapper."""
@@ -53,7 +54,8 @@ class DesignOptions(NamedTuple):
     def code(self, order: Indices, k: int) -> Code:
         """The one that takes the first of all usable positions in `order`."""
         n, info = len(order), order[: information_count(len(order), k, self.crc)]
-        rest = {name: getattr(self, name) for name in ("rate_matching", "precoder", "systematic")}
+        keywords = "rate_matching", "precoder", "systematic", "scramble"
+        rest = {name: getattr(self, name) for name in keywords}
         with quietly():
             return Code(n, info, self.family, self.crc, self.order, **rest)
 

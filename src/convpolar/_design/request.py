@@ -16,6 +16,7 @@ from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._design.design import ranked_design
 from convpolar._design.ranking import DesignOptions
+from convpolar._design.trials import warn_if_scrambling_gains
 from convpolar._formats.channel_spec import named_channels, one_channel
 from convpolar._formats.importing import import_code
 from convpolar._formats.measurements import MeasurementFiles
@@ -57,6 +58,10 @@ class Request:
             warn_unused({"base": self.base is not None}, "on a code that is not imported")
         if not standard and not self.imported:
             code, models, order = self._designed(executor, bar)
+            if with_order:
+                warn_unused({"scramble": code.scramble}, "on a .pc file, which holds only an order")
+            else:
+                warn_if_scrambling_gains(code, models.values(), executor)
             return code, models, order if with_order else None
         if self.noise.inputs or self.channels[1:]:
             raise ValueError("5G's codes and imported ones take one --channel, and no --noise")

@@ -57,6 +57,7 @@ def channel_fields(device: Device) -> dict[str, Any]:
         "staircases": False,
         "sample_shift": False,
         "samples": traits.uses(code.n) * (1 + traits.is_complex),
+        "parts": 1 + traits.is_complex,
         "constellation": bool(device.constellation),
         "joint_symbols": device.symbol_bits > 1,
         "whole_nodes": device.symbol_bits == 4,
@@ -120,7 +121,7 @@ def _clean_packets_are_sure(device: Device) -> bool:
     if symmetric_noise(device.channel) is None:
         return False
     ones = np.ones((1, len(form.info)), np.uint8)
-    sent = form.plus_offset(form.codewords(ones))
+    sent = form.sent(ones)
     frames, decided = Frames(sent, device.code.n), np.empty_like(ones)
     fastest_engine(device.code, device.channel, device.min_sum).decide(frames, decided)
     return bool(decided.all() and likelihood.log_likelihood(sent, frames)[0] > -np.inf)

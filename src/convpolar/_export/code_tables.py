@@ -29,8 +29,9 @@ Windows = Callable[[int, tuple[int, ...]], Array]
 def code_fields(device: Device) -> dict[str, Any]:
     code, form, size = device.code, lowered(device.code), device.size
     inputs, (positions, copies) = np.arange(size + 2), _positions(form, size)
+    kind = "scrambled " * code.scramble + code.family
     fields: dict[str, Any] = {
-        "summary": f"a {code.family} ({code.n}, {code.k}) code with {crcs.described(code.crc)}.",
+        "summary": f"a {kind} ({code.n}, {code.k}) code with {crcs.described(code.crc)}.",
         "n": code.n,
         "k": code.k,
         "convolutional": int(form.convolutional),
@@ -40,6 +41,7 @@ def code_fields(device: Device) -> dict[str, Any]:
         "crc_steps": _crc_steps(code.crc),
         "runs": integers(_runs(form.info)),
         "sent": integers(form.outputs.sent),
+        "scrambled": code.scramble,
         "offset": form.offset is not None and bit_rows(form.offset),
         "free_inputs": bit_rows(np.isin(inputs, form.info)),
         "open_inputs": bit_rows(np.isin(inputs, np.union1d(form.info, form.parities))),

@@ -11,7 +11,8 @@ from convpolar._formats.channel_file import describe, from_description
 from convpolar._formats.documents import check_keys, reading_document, write_document
 
 _DEFINITION = ("family", "n", "crc", "order", "rate_matching", "info")
-_OPTIONAL, _OF_NR = ("precoder", "constraints", "systematic"), ("family", "n", "rnti")
+_OPTIONAL = ("precoder", "constraints", "systematic", "scramble")
+_OF_NR = ("family", "n", "rnti")
 
 
 def write(code: Code, path: FilePath) -> None:

@@ -55,7 +55,7 @@ def import_code(
         column: As for `read_positions`.
         base: The number of the first position in a set: 0, or 1 for MATLAB. By default it is 0,
             unless the set holds the position that is one past the last.
-        **options: `precoder`, `constraints` and `systematic`, as for `Code`.
+        **options: `precoder`, `constraints`, `systematic` and `scramble`, as for `Code`.
 
     Returns:
         The code.

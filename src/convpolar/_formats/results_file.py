@@ -19,9 +19,11 @@ PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
 """A row with weights is of format 2, so that no reader of format 1 takes its counts for a rate."""
 PARAMETERS = (
     "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
-    "precoder", "systematic", "design_channel", "design_seed", "design_frames", "code",
+    "precoder", "systematic", "scramble", "design_channel", "design_seed", "design_frames", "code",
     "decoder", "list_size", "adaptive", "arithmetic", "sampling", "trace", "trace_frames", "seed",
 )  # fmt: skip
+BY_THE_REPLAY = "by the replay"
+"""The `scramble` of a code that has none, on a recording: any replay of that is scrambled."""
 UNNAMED = "code #"
 """And the start of its hash, for a code that did not come from a file."""
 _COUNTS = ("first_frame", "frames", "frame_errors", "detected_errors", "bit_errors")
@@ -54,6 +56,7 @@ DEFAULTS: dict[str, Any] = {
     "arithmetic": "exact",
     "sampling": "plain",
     "systematic": "no",
+    "scramble": "no",
     **dict.fromkeys(("precoder", "design_channel", "design_seed", "design_frames", "code")),
     **dict.fromkeys(("definition", "lost_frames", *_WEIGHTS)),
 }

@@ -22,6 +22,8 @@ class Replay(ABC):
     """Numbered receptions that exist already. Any code can be simulated on them."""
 
     kinds: ClassVar[frozenset[Kind]] = frozenset({Kind.MEASUREMENT})
+    scrambles: ClassVar[bool] = False
+    """Whether it keeps the bits that were really sent, and takes each for a scrambled codeword."""
 
     @abstractmethod
     def frames(self, n: int) -> int:

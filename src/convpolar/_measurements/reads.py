@@ -32,6 +32,7 @@ class Reads(Measurement):
     kinds = frozenset({Kind.MEASUREMENT, Kind.READS})
     holds = "reads"
     has_offsets = False
+    scrambles = True
 
     def __repr__(self) -> str:
         return f"<Capture of {self.size}>"

@@ -41,6 +41,7 @@ class Recorded(Measurement):
     modulation: Modulation = BPSK
     _outputs: list[tuple[Channel, Array]] = field(default_factory=list, init=False)
     holds = "samples"
+    scrambles = True
 
     def __repr__(self) -> str:
         count, what = len(self.sequences.ends), "hard decisions" if self.is_hard else "samples"

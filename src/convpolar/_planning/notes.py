@@ -5,6 +5,7 @@ import math
 from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, supports
 from convpolar._decoding.engines import MOST_NOISE_ACCEPTED
+from convpolar._formats.results_file import BY_THE_REPLAY
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._planning.payload import ModelCheck
@@ -69,6 +70,15 @@ def on_short_packets(whole: PacketBits, n: int) -> str | None:
     return (
         f"{short:,} of the {len(whole.ends):,} packets are shorter than n = {n}, and were left "
         "out. If errors cut them short, the link loses more frames than this."
+    )
+
+
+def on_scrambling(result: Result) -> str | None:
+    if result.parameters["scramble"] != BY_THE_REPLAY:
+        return None
+    return (
+        "This code is not scrambled, but a replay measures it as if it were. If the link's noise "
+        "depends on what is sent, it may lose far more frames than this."
     )
 
 

@@ -150,13 +150,14 @@ class Plan:
         elif bits > 1:
             name = getattr(channel, "modulation", f"{bits} bits")
             size += f", {bits * code.rate:.3f} bits a symbol of {name}"
-        precoder = f", precoder {code.precoder:#o}" if code.precoder else ""
+        extras = f", precoder {code.precoder:#o}" if code.precoder else ""
+        extras += ", scrambled" * code.scramble
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         accepted = stages_of(self.decoder).noise_accepted()
         unseen = "unseen reads" if self._depths else "unseen packets"
         facts: dict[str, object] = {
             **self._described,
-            "code": f"{code.family}, {size}, {crc.described(code.crc)}{precoder}",
+            "code": f"{code.family}, {size}, {crc.described(code.crc)}{extras}",
             "decoder": f"{front}{plural(states, 'state')}, {search}",
             "in C": self._ram(),
             "designed on": basis,

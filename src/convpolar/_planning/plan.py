@@ -70,6 +70,7 @@ class _Wishes(NamedTuple):
     list_size: int | None
     workers: int | None
     precode: bool
+    scramble: bool
     max_ram: int | None
     copies: int
 
@@ -95,6 +96,7 @@ def plan(  # type: ignore[misc]
     max_seconds: float | None = None,
     progress: bool | None = None,
     copies: int = 1,
+    scramble: bool = True,
 ) -> Plan | list[Plan]:
     """Choose a code and a decoder for a link, and compare them with the usual codes.
 
@@ -122,6 +124,7 @@ def plan(  # type: ignore[misc]
         max_seconds: Try less, to end in about this time. The trials of `copies` come on top.
         progress: Whether to show a bar on standard error. By default, only on a terminal.
         copies: Up to 4. The report then adds what sending a frame up to so many times delivers.
+        scramble: Whether the code is scrambled, as for `Code`.
 
     Returns:
         The plan, or a list of plans for a list of `n`. That list lacks, with a warning, any n at
@@ -151,6 +154,7 @@ def plan(  # type: ignore[misc]
         list_size=list_size,
         workers=workers,
         precode=checks.flag("precode", precode),
+        scramble=checks.flag("scramble", scramble),
         max_ram=ram,
         copies=checks.integer("copies", copies, 1, MOST_COPIES),
     )
@@ -214,7 +218,7 @@ def _plan(link: Link, n: int, trials: Trials, wishes: _Wishes) -> Plan:
     if wishes.target and isinstance(link.training, Channel):
         possible = payload_at(bound_curve(link.training, n, trials.seed), wishes.target)
         least = max(possible - n // 8, 1)
-    search = Search(link, trials, wishes.max_ram, wishes.list_size)
+    search = Search(link, trials, wishes.max_ram, wishes.list_size, wishes.scramble)
     designs = _designs(link, n, least, wishes, trials)
     first, target, check = next(designs), wishes.target, None
     bound = bound_on(link.training, Scheme(first, None, 1).codec(1), trials.seed_of(Phase.SEARCH))
@@ -253,7 +257,7 @@ def _for_margin(
     noisy, decibels = strained(link, design.channel, count / n, n, trials.seed)
     if not decibels or not link.samples:
         return design
-    search = Search(noisy, trials, wishes.max_ram, wishes.list_size)
+    search = Search(noisy, trials, wishes.max_ram, wishes.list_size, wishes.scramble)
     designs = search.fitting(_designs(noisy, n, count, wishes, trials), crc)
     best, _ = search.best_design(designs, k, crc)
     channel = refitted(best.channel, link.samples.training, trials.seed)
@@ -300,6 +304,7 @@ def _measured(
         target and check and notes.on_extrapolation(result, target, check),
         target and (not check or result.fer > target) and notes.on_target(result, target),
         result.caveat and f"Only the upper end of the interval can be trusted: {result.caveat}.",
+        notes.on_scrambling(result),
         notes.on_spells(result),
         margins and notes.on_margins(margins, result, AddedNoise.on(decoder.channel, 0).own_sigma),
         margins and bool(scheme.max_ram or exported) and notes.FIXED_MODEL,

@@ -51,6 +51,7 @@ class Scheme:
     measured: tuple[Result, ...] = ()
     """With its own list and with others, for `export` to say what those cost."""
     max_ram: int | None = None
+    scramble: bool = True
 
     @property
     def n(self) -> int:
@@ -77,7 +78,9 @@ class Scheme:
 
     def _code(self, k: int, order: Indices | None = None) -> Code:
         design = self.design
-        options = DesignOptions(design.family, crc=self.crc, precoder=self.precoder)
+        options = DesignOptions(
+            design.family, crc=self.crc, precoder=self.precoder, scramble=self.scramble
+        )
         options = options.suiting([design.channel], len(design.order))
         return options.code(design.order if order is None else order, k)
 

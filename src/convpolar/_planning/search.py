@@ -40,13 +40,19 @@ class Search:
     """With `max_ram`, every scheme is in min-sum. `list_size` is one that the user fixed."""
 
     def __init__(
-        self, link: Link, trials: Trials, max_ram: int | None = None, list_size: int | None = None
+        self,
+        link: Link,
+        trials: Trials,
+        max_ram: int | None = None,
+        list_size: int | None = None,
+        scramble: bool = True,
     ) -> None:
+        self._scramble = scramble
         self._link, self._trials, self._max_ram, self._list_size = link, trials, max_ram, list_size
 
     def _scheme(self, design: Design, crc: str | None, size: int) -> Scheme:
         arithmetic = "min-sum" if self._max_ram else "exact"
-        return Scheme(design, crc, size, arithmetic, max_ram=self._max_ram)
+        return Scheme(design, crc, size, arithmetic, max_ram=self._max_ram, scramble=self._scramble)
 
     def fitting(self, designs: Iterable[Design], crc: str | None) -> Iterator[Design]:
         """Those whose C decoder fits the memory."""
@@ -110,7 +116,7 @@ class Search:
     def _screening(self, design: Design, crc: str | None) -> Scheme:
         """In a given memory, fewer states or a polar code make up for much by a longer list."""
         if not self._max_ram:
-            return Scheme(design, crc, _SCREENING_LIST)
+            return self._scheme(design, crc, _SCREENING_LIST)
         scheme = self._scheme(design, crc, 1)
         size = self._list_size or min(scheme.longest_list(), _longest_list(design, crc))
         return replace(scheme, list_size=min(size, _LONGEST_SCREENED))

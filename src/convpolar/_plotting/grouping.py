@@ -7,7 +7,7 @@ from typing import Any
 from convpolar._base import checks
 from convpolar._channels.modulation import BPSK
 from convpolar._formats.channel_spec import KEY_ALIASES
-from convpolar._formats.results_file import PARAMETERS, UNNAMED
+from convpolar._formats.results_file import BY_THE_REPLAY, PARAMETERS, UNNAMED
 from convpolar._plotting.figures import literal
 from convpolar._simulation.result import Result, setup_of
 
@@ -34,6 +34,9 @@ _WORDS = {
     ("adaptive", "no"): "not adaptive",
     ("systematic", "yes"): "systematic",
     ("systematic", "no"): "not systematic",
+    ("scramble", "yes"): "scrambled",
+    ("scramble", "no"): "not scrambled",
+    ("scramble", BY_THE_REPLAY): "as if scrambled",
 }
 
 

@@ -36,7 +36,7 @@ from convpolar._simulation.run import Limits
 GivenChannel = Spec | tuple[Channel, str | None]
 DESIGN_CHOICES = (
     "method", "crc", "order", "rate_matching", "design_seed", "design_frames", "design_channel",
-    "precoder", "systematic",
+    "precoder", "systematic", "scramble",
 )  # fmt: skip
 
 
@@ -58,6 +58,7 @@ class Point:
     crc: str | None = None
     precoder: int | None = None
     systematic: bool = False
+    scramble: bool = False
     decoder: str = "memory"
     list_size: int | None = None
     adaptive: bool = True
@@ -83,7 +84,7 @@ class Point:
     def design_options(self) -> DesignOptions:
         return DesignOptions(
             self.family, self.method, self.crc, self.design_seed, self.order, self.rate_matching,
-            self.design_frames, self.precoder, self.systematic,
+            self.design_frames, self.precoder, self.systematic, self.scramble,
         )  # fmt: skip
 
     def limits(self) -> Limits:
@@ -116,7 +117,8 @@ class Designs:
         if options.method != "genie":  # A sweep may give these for the sake of its other points.
             options = options._replace(frames=None, seed=0)
         options = options.suiting(channels, n)
-        name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), options])}.json"
+        named = options if options.scramble else options[:-1]  # As in folders that users have.
+        name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), named])}.json"
         with self._making.setdefault(name, threading.Lock()):
             return self._kept(name, channels, n, k, options)
 

@@ -13,7 +13,7 @@ from convpolar._channels.detector import Interleaved
 from convpolar._channels.discrete import only_erases
 from convpolar._formats.channel_file import describe
 from convpolar._formats.channel_spec import spec_of
-from convpolar._formats.results_file import PARAMETERS, Parameter
+from convpolar._formats.results_file import BY_THE_REPLAY, PARAMETERS, Parameter
 from convpolar._measurements.measurement import Replay, Source
 from convpolar._simulation.task import Task
 
@@ -40,6 +40,7 @@ def parameters_of(task: Task) -> dict[str, Parameter]:
     return {
         **dict.fromkeys(PARAMETERS),
         **task.codec.parameters(),
+        **({"scramble": BY_THE_REPLAY} if task.is_scrambled_by_replay else {}),
         "channel": channel_name(source),
         "decoder": "interleaved" if task.interleave else knows,
         "sampling": "importance" if task.importance else "plain",

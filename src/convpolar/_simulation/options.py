@@ -172,5 +172,6 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "precision": partial(checks.real, "precision", low=1e-6, high=1),
     "adaptive": partial(_truth, "adaptive"),
     "systematic": partial(_truth, "systematic"),
+    "scramble": partial(_truth, "scramble"),
     "precoder": checked_precoder,
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from convpolar._base.arrays import Indices
 from convpolar._codes import crc
-from convpolar._formats.results_file import Row, Weights
+from convpolar._formats.results_file import BY_THE_REPLAY, Row, Weights
 
 FEWEST_EFFECTIVE = 30  # With fewer, the weights' variance is itself too uncertain.
 MOST_WEIGHT = 6.0
@@ -181,6 +181,7 @@ class Result:
             counts += f", worth {worth:,.0f} independent ones"
         elif self.trace_frames:
             counts += ", taken as independent: replay them into a new file to check that"
+        counts += "; as if scrambled" * (self.parameters.get("scramble") == BY_THE_REPLAY)
         counts += f"; NOT RELIABLE: {self.caveat}" if self.caveat else ""
         return f"FER {self.fer:.2e} (95% interval {low:.2e} to {high:.2e}; {counts})"
 

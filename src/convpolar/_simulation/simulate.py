@@ -96,6 +96,7 @@ def simulate(
     source = channel if isinstance(channel, Channel) else replayed_in(channel)
     task = Task(source, PolarCodec(decoder), interleave, seed, importance)
     limits = Limits.checked(max_errors, max_frames, task.importance, precision)
+    task.warn_if_flattered()
     executor = executor_for(workers, client)
     names: dict[str, Parameter] = {"label": checked_text("label", label)}
     with opened(out) as store, progress_bar(progress) as bar:

@@ -135,6 +135,7 @@ def _job(designs: Designs, point: Point) -> _Job:
     trace, trace_name = point.trace or (None, None)
     options = point.decoder == "interleaved", point.seed, point.sampling == "importance"
     task = Task(replayed_in(trace) if trace else channel, codec, *options)
+    task.warn_if_flattered()
     given = {
         "label": point.label,
         "channel": name,

@@ -10,11 +10,14 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, end_to_end
 from convpolar._base.capabilities import Use
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
+from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, drawn_frames, middle_frames, require, traits_of
 from convpolar._channels.detector import detected
+from convpolar._channels.symmetry import is_symmetric
 from convpolar._channels.tilted import Mixture
 from convpolar._channels.traits import Traits
 from convpolar._codecs.codec import Codec, FrameErrors
+from convpolar._codes.transform import FAMILIES
 from convpolar._measurements.measurement import (
     Replay,
     Source,
@@ -86,6 +89,22 @@ class Task:
     @cached_property
     def trace_frames(self) -> int | None:
         return self.source.frames(self.codec.n) if isinstance(self.source, Replay) else None
+
+    @property
+    def is_scrambled_by_replay(self) -> bool:
+        """Whether it measures the code as if that were scrambled, although it is not."""
+        scrambles = isinstance(self.source, Replay) and self.source.scrambles
+        return scrambles and self.codec.parameters()["scramble"] == "no"
+
+    def warn_if_flattered(self) -> None:
+        """5G scrambles its codewords itself, beyond the code."""
+        is_ours = self.codec.parameters()["family"] in FAMILIES
+        if self.is_scrambled_by_replay and is_ours and not is_symmetric(self.channel):
+            warn(
+                "a replay of a recording measures the code as if it were scrambled. Here the noise "
+                "depends on the input, so its plain codewords may lose far more frames; make the "
+                f"code with {option('scramble')}"
+            )
 
     def __call__(self, frames: range) -> Errors:
         began, drawing = time.perf_counter(), 0.0

@@ -115,7 +115,7 @@ class Receiver:
         if self.learns_filter:
             samples = frames.outputs["samples"].reshape(len(frames), -1)
             frames, _ = frames_of(decoder.channel, samples)
-        return decode_frames(decoder, frames, step=_HARD_AT_A_TIME)
+        return decode_frames(decoder, frames, strict=True, step=_HARD_AT_A_TIME)
 
     def codeword_like(self, frames: Frames, most: int) -> list[int]:
         """The rows that look most like codewords under SC, and not by being a word of zeros."""

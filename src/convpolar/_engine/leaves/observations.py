@@ -23,7 +23,7 @@ from convpolar._base.arrays import (
 from convpolar._base.threads import spans
 from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, Leaves
 from convpolar._engine.leaves.interleaving import interleave
-from convpolar._engine.leaves.quantising import negated, quantised, whole_llrs
+from convpolar._engine.leaves.quantising import negatable, negated, quantised, whole_llrs
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import MOST_STEPS, MOST_SYMBOL_STEPS, STEPS_PER_NAT, costs
 from convpolar._kernels.bit_slicing import group_count, pack
@@ -69,6 +69,10 @@ class Observations(ABC):
         scrambler = frames.scrambler
         values = values if scrambler is None else np.where(scrambler, negated(values), values)
         return values, self.llr_scale or 1.0
+
+    def llr_signs(self, n: int) -> Array | None:
+        """If `llrs` only changes the signs of the outputs: by these factors, as int8."""
+        return None
 
     @abstractmethod
     def _leaves(self, received: Array, layout: Layout) -> Leaves: ...
@@ -163,15 +167,56 @@ class Llrs(Observations):
 
     _min_sum_llrs = _llrs
 
+    def llr_signs(self, n: int) -> Array | None:
+        return np.ones(n, np.int8)
+
+
+class Descrambled(Observations):
+    """Those of a code that adds one `offset` to all its codewords. The tree decodes the rest."""
+
+    def __init__(self, outputs: Observations, offset: Bits) -> None:
+        self._outputs, self._offset = outputs, offset
+        self._signs = 1 - 2 * offset.astype(np.int8)
+        self.floats_per_use, self.bits = outputs.floats_per_use, outputs.bits
+        self.most_steps, self.noise = outputs.most_steps, outputs.noise
+        self.llr_scale = outputs.llr_scale
+
+    def leaves(self, frames: Frames, layout: Layout) -> Leaves:
+        offsets = np.tile(self._offset, (len(frames), 1))
+        return self._outputs.leaves(frames.behind(offsets), layout)
+
+    def lone_leaves(
+        self, like: Array, layout: Layout
+    ) -> tuple[Leaves, Callable[[Array], bool]] | None:
+        found = self._outputs.lone_leaves(like, layout)
+        if found is None:
+            return None
+        leaves, load = found
+        if self.noise is not None:
+            return leaves, lambda symbols: load(symbols ^ self._offset)
+        return leaves._replace(scrambler=pack(self._offset[None], layout.lanes)), load
+
+    def llrs(self, frames: Frames, min_sum: bool = False) -> tuple[Array, float]:
+        values, scale = self._outputs.llrs(frames, min_sum)
+        return negatable(values) * self._signs, scale
+
+    def llr_signs(self, n: int) -> Array | None:
+        return None if self._outputs.llr_signs(n) is None else self._signs
+
+    def _leaves(self, received: Array, layout: Layout) -> Leaves:
+        return self.leaves(Frames(received, len(self._offset)), layout)
+
+    def _llrs(self, received: Array) -> Array:
+        return self.llrs(Frames(received, len(self._offset)))[0]
+
 
 class Recombined(Llrs):
-    """No memory, and position i carries bit `sent[i]`, plus an offset. Copies are added up."""
+    """No memory, and position i carries bit `sent[i]`. Copies are added up."""
 
-    def __init__(self, outputs: Observations, sent: Indices, offset: Bits | None) -> None:
+    def __init__(self, outputs: Observations, sent: Indices) -> None:
         super().__init__(outputs.llr_scale or 1.0)
         self._outputs, self._order = outputs, np.argsort(sent, kind="stable")
         self._firsts = np.unique(sent[self._order], return_index=True)[1]
-        self._signs = np.where(False if offset is None else offset, -1, 1).astype(np.float32)
 
     def leaves(self, frames: Frames, layout: Layout) -> Leaves:
         return self._leaves(self.llrs(frames, layout.min_sum)[0], layout)
@@ -179,10 +224,13 @@ class Recombined(Llrs):
     def llrs(self, frames: Frames, min_sum: bool = False) -> tuple[Array, float]:
         values, scale = self._outputs.llrs(frames, min_sum)
         with np.errstate(over="ignore"):
-            signed = (values * self._signs).astype(np.float32).take(self._order, axis=1)
+            ordered = values.astype(np.float32).take(self._order, axis=1)
         if len(self._firsts) == len(self._order):
-            return signed, scale
-        return np.add.reduceat(np.clip(signed, -1e30, 1e30), self._firsts, axis=1), scale
+            return ordered, scale
+        return np.add.reduceat(np.clip(ordered, -1e30, 1e30), self._firsts, axis=1), scale
+
+    def llr_signs(self, n: int) -> Array | None:
+        return None
 
 
 class Explicit(Observations):

@@ -36,10 +36,13 @@ def whole_llrs(llrs: Array) -> Array:
     return np.asarray(np.rint(limited * _FINE_STEPS))
 
 
+def negatable(values: Array) -> Array:
+    """The least whole number of a type has no negative, and becomes the next."""
+    return np.maximum(values, -np.iinfo(values.dtype).max) if values.dtype.kind == "i" else values
+
+
 def negated(values: Array) -> Array:
-    """The least whole number of a type has no negative, and becomes the greatest."""
-    whole = values.dtype.kind == "i"
-    return -np.maximum(values, -np.iinfo(values.dtype).max) if whole else -values
+    return -negatable(values)
 
 
 def quantised(values: Array, scale: float) -> Array:

@@ -20,7 +20,7 @@ from convpolar._base.arrays import (
 )
 from convpolar._base.threads import raise_if_stopped, stop_flag
 from convpolar._engine.candidates import Candidates
-from convpolar._engine.leaves.observations import Llrs, Observations
+from convpolar._engine.leaves.observations import Observations
 from convpolar._engine.leaves.quantising import quantised
 from convpolar._engine.llr.lists import LANES, LlrPaths, decode_llr_scl
 from convpolar._engine.llr.nodes import node_kinds
@@ -50,6 +50,7 @@ class LlrEngine:
         self._observations, self._free, self._kinds = observations, free, node_kinds(free)
         self._size, self._decisions = len(free), int(free.sum())
         sent = np.flatnonzero(natural >= 0)
+        self._signs = observations.llr_signs(len(sent))
         self._natural, places = natural, sent[np.argsort(natural[sent])]
         certain = MOST_STEPS if min_sum else CERTAIN
         self._unsent = np.where(natural == SHORTENED, certain, 0).astype(np.float32)
@@ -68,7 +69,7 @@ class LlrEngine:
 
     def chunk_frames(self, list_size: int = 1) -> int:
         lanes = self._lanes.lanes if list_size == 1 else 1
-        direct = list_size == 1 and type(self._observations) is Llrs
+        direct = list_size == 1 and self._signs is not None
         uses = _DIRECT_CHUNK_USES if direct else _CHUNK_USES
         return max(uses // (self._size * list_size * lanes), 1) * lanes
 
@@ -85,8 +86,8 @@ class LlrEngine:
         return np.ones(len(out), np.bool_)
 
     def lone(self, like: Array) -> Lone | None:
-        plain = type(self._observations) is Llrs and self._observations.llr_scale > 0
-        if not (plain and self._lanes.min_sum and like.dtype == np.int8):
+        takes_bytes = self._lanes.min_sum and like.dtype == np.int8
+        if self._signs is None or not takes_bytes or (self._observations.llr_scale or 0) < 0:
             return None
         frame, scale = np.zeros((1, len(self._rows)), np.int8), np.ones(1, np.float32)
         inputs, unused = np.zeros((1, self._decisions), np.uint16), np.zeros(1, np.uint16)
@@ -94,7 +95,8 @@ class LlrEngine:
         run = specialised(decode_llr_sc, self._single).bound(
             *given, inputs, unused, np.zeros(1, np.uint8)
         )
-        return Lone(partial(_copy_signed, frame[0]), run, inputs[0], np.ones(1, np.uint16))
+        load = partial(_copy_signed, frame[0], self._signs)
+        return Lone(load, run, inputs[0], np.ones(1, np.uint16))
 
     def _cancel(self, layout: Layout, values: Array, scale: float, out: Bits) -> Indices:
         """Fill `out`, and return the frames for which odds will not do."""
@@ -163,9 +165,10 @@ class LlrEngine:
 
 
 @kernel
-def _copy_signed(out: Array, llrs: Array) -> bool:
+def _copy_signed(out: Array, signs: Array, llrs: Array) -> bool:
     """Returns whether any is negative. If none is, they may be hard bits, which gets a warning."""
     least = np.int8(0)
     for use in range(len(llrs)):
-        out[use], least = llrs[use], min(least, llrs[use])
+        out[use] = llrs[use] if signs[use] > 0 else -max(llrs[use], -127)
+        least = min(least, llrs[use])
     return bool(least < 0)

@@ -73,3 +73,19 @@ static void symbol_matrices(weight_t *out, const sample_t *received, long use) {
         *entry = either(*entry, both(density, branch_weights[branch]));
     }
 }
+@if offset
+@if !by_llrs
+
+/* The offset turns each symbol into another, so their matrices change places. */
+static void descramble(weight_t *own, long use) {
+    long flips = 0;
+    for (int bit = 0; bit < SYMBOL_BITS; bit++)
+        flips = flips << 1 | get_bit(offset, use * SYMBOL_BITS + bit);
+    for (long entry = 0; entry < ENTRIES; entry++) {
+        const long other = (entry / MATRIX ^ flips) * MATRIX + entry % MATRIX;
+        const weight_t weight = own[entry];
+        if (other > entry) own[entry] = own[other], own[other] = weight;
+    }
+}
+@end
+@end

@@ -66,11 +66,20 @@ static void use_matrices(stored_t *out, const pass_t *pass, long position) {
 static void use_matrices(stored_t *out, const pass_t *pass, long position) {
     weight_t own[ENTRIES];
     symbol_matrices(own, pass->received, position);
+@if offset
+    descramble(own, position);
+@end
     for (int i = 0; i < MATRIX; i++)
         out[i] = quad_of(own[i], own[i], own[MATRIX + i], own[MATRIX + i]);
 }
 @else
 static void use_matrices(stored_t *out, const pass_t *pass, long position) {
     sample_matrices(out, pass->received, position);
+@if offset
+    for (int i = 0; get_bit(offset, position) && i < MATRIX; i++) {
+        const value_t zero = lane(out[i], 2), one = lane(out[i], 0);
+        out[i] = quad_of(zero, zero, one, one);
+    }
+@end
 }
 @end

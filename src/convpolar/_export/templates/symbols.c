@@ -23,6 +23,9 @@ static void symbol_leaf(weight_t *own, const pass_t *pass, long output) {
         symbol_matrices(own, pass->received, positions[output] / SYMBOL_BITS);
     else
         for (long i = 0; i < ENTRIES; i++) own[i] = i % MATRIX % (STATES + 1) ? RULED_OUT : ONE;
+@if offset
+    if (positions[output] >= 0) descramble(own, positions[output] / SYMBOL_BITS);
+@end
     rescale_symbol(own);
     if (!is_first && output < SIZE - SYMBOL_BITS) return;
     for (long line = 0; line < ENTRIES / STATES; line++) {

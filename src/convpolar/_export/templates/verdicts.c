@@ -123,6 +123,19 @@ static int is_ambiguous(decoder_t *d, pass_t *pass) {
 }
 @end
 
+@if scrambled
+/* Whether the samples repeat one output, although the bits of the `word` are not all alike. */
+static int is_blank(const sample_t *received, const uint32_t *word) {
+    uint32_t outputs[TRANSFORM_WORDS];
+    for (long sample = @parts@; sample < @NAME@_SAMPLES; sample++)
+        if (received[sample] != received[sample - @parts@]) return 0;
+    transform(outputs, word);
+    for (long use = 1; use < N; use++)
+        if (sent_bit(outputs, use) != sent_bit(outputs, 0)) return 1;
+    return 0;
+}
+
+@end
 /* Whether another message fits as well as that of the `best` path. Without ties, that costs
  * nothing. */
 static int is_guess(decoder_t *d, pass_t *pass, int paths, int best) {
@@ -133,6 +146,9 @@ static int is_guess(decoder_t *d, pass_t *pass, int paths, int best) {
         if (slot != best && d->costs[slot] <= equal && !crc_syndrome(d->paths[slot].word)) return 1;
     for (long i = 0; i < INFO_WORDS; i++) ones |= d->paths[best].word[i];
     if (!ones && (ties >= TOO_MANY_TIES || ties >= K + CRC_BITS)) return 1;
+@if scrambled
+    if (is_blank(pass->received, d->paths[best].word)) return 1;
+@end
 @if filter
     long sample = 0; /* A muted receiver says nothing. */
     while (sample < @NAME@_SAMPLES && pass->received[sample] == 0) sample++;

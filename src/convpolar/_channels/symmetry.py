@@ -1,0 +1,16 @@
+"""Whether a channel treats all codewords alike."""
+
+from convpolar._base.capabilities import Kind
+from convpolar._channels.channel import Channel, traits_of
+from convpolar._channels.discrete import symmetric_noise
+
+
+def is_symmetric(channel: Channel) -> bool:
+    """Whether its noise is known not to depend on the input. Scrambling then changes no rate."""
+    traits = traits_of(channel)
+    if traits.kinds & {Kind.OWN_OUTPUTS, Kind.KNOWN_START}:
+        return False
+    if traits.modulation:
+        interferes = traits.equaliser or (traits.taps is not None and len(traits.taps) > 1)
+        return traits.modulation.bits == traits.modulation.dimensions and not interferes
+    return traits.outputs == "llrs" or symmetric_noise(channel) is not None
