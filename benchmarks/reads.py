@@ -55,6 +55,7 @@ def deletions():
         n=128,
         k=64,
         crc="crc11",
+        scramble=True,
         list_size=8,
         max_frames=20_000,
     )

@@ -22,7 +22,7 @@ BURSTS = [[0.98, 0.02], [0.2, 0.8]]
 
 def lost(channel, n, k, seen=None, frames=100_000, **options):
     """With a design for what the decoder has `seen`. Returns the errors and the frames."""
-    code = cp.design(seen or channel, n, k, crc=CRC, frames=8000, **options)
+    code = cp.design(seen or channel, n, k, crc=CRC, frames=8000, scramble=True, **options)
     decoder = cp.Decoder(code, channel, LIST)
     result = cp.simulate(code, channel, decoder, bool(seen), 100, frames, progress=False)
     return result.frame_errors, result.frames
@@ -30,7 +30,7 @@ def lost(channel, n, k, seen=None, frames=100_000, **options):
 
 def reed_solomon(channel, k):
     """Over the best field, and with erasures if they help."""
-    decoder = cp.Decoder(cp.Code(N, range(N - k, N)), channel)
+    decoder = cp.Decoder(cp.Code(N, range(N - k, N), scramble=True), channel)
     found = block_code_counter(Task(channel, PolarCodec(decoder), False, 0), 20_000).best(k, 0)[
         "Reed-Solomon"
     ]
@@ -115,7 +115,9 @@ def pilots():
     for period in (4, 6, 8, 16):
         n = N - 2 * (N // 2 // period)
         needed(f"a pilot in {period}", lambda one, p=period, n=n: lost(Pilots(one, p), n, 128))
-    code = cp.design(cp.PhaseNoise(0.45, 0.1, 16, "qpsk"), N, 128, crc=CRC, frames=2000)
+    code = cp.design(
+        cp.PhaseNoise(0.45, 0.1, 16, "qpsk"), N, 128, crc=CRC, frames=2000, scramble=True
+    )
 
     def jointly(link):
         result = cp.simulate(

@@ -45,7 +45,7 @@ def edges():
             channel = cp.fit_samples(
                 cp.Capture(sent[:first], received[:first]), taps=3, waveform=True
             )
-            code = cp.design(channel, n, k, crc="crc16", frames=4000)
+            code = cp.design(channel, n, k, crc="crc16", frames=4000, scramble=True)
             decoder = cp.Decoder(code, channel, 8)
             for place, shape in enumerate(((1, -1), (-1, n))):
                 capture = cp.Capture(sent[rest].reshape(shape), received[rest].reshape(shape))

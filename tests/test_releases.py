@@ -8,7 +8,7 @@ import subprocess
 import numpy as np
 import pytest
 import release
-from support import FIXTURES, GILBERT
+from support import FIXTURES, GILBERT, UNSCRAMBLED
 
 import convpolar as cp
 
@@ -59,6 +59,7 @@ def test_a_stream_of_symbols_or_strands_gives_its_file_back(path):
 
 @stored("results.csv")
 @pytest.mark.slow
+@UNSCRAMBLED
 def test_finished_results_are_recognised_and_not_simulated_again(path, tmp_path):
     copy = shutil.copy(path, tmp_path)
     before = cp.read_results(path)

@@ -52,4 +52,4 @@ def fitted(link, taps=3):
 
 @cache
 def code_for(link, n=256, k=160, taps=3):
-    return cp.design(fitted(link, taps), n, k, crc="crc16", frames=1000)
+    return cp.design(fitted(link, taps), n, k, crc="crc16", frames=1000, scramble=True)

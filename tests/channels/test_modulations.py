@@ -152,7 +152,7 @@ def test_symbols_of_another_size_get_a_warning(gain):
     pytest.param(MODELS[-1], 44, marks=pytest.mark.long),
 ], ids=repr)  # fmt: skip
 def test_importance_sampling_agrees_with_counting(channel, k):
-    code = cp.design(channel, 64, k, frames=1000)
+    code = cp.design(channel, 64, k, frames=1000, scramble=True)
     weighted = cp.simulate(code, channel, sampling="importance", max_frames=20_000)
     assert weighted.effective_errors > 50
     assert agree(weighted, cp.simulate(code, channel, max_errors=300))

@@ -240,3 +240,11 @@ def test_export_replaces_only_what_it_wrote(cli, name):
         assert Path(folder, name).read_text() == "mine"
     assert len(list(Path("own").iterdir())) == 1
     assert "a header of C" in cli("export code.json -o c --name stdint", status=2).err
+
+
+def test_the_rate_of_uniform_inputs_is_called_the_capacity_only_where_it_is(cli):
+    cp.FiniteStateChannel(np.array([[1, 0], [0.5, 0.5]])[..., None, None], [1]).save("z.json")
+    said = "at least that of uniform inputs, 0.31128 bits per use (exact)"
+    assert said in cli("capacity --channel z.json").out
+    assert said in cli("design --channel z.json -n 16 -k 2 --frames 500 --scramble").out
+    assert "uniform" not in cli("capacity --channel bsc:p=0.11").out

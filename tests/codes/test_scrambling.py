@@ -117,7 +117,7 @@ def test_the_published_point_of_the_ising_channel():
 )
 def test_a_replay_measures_the_scrambled_code_and_says_so(channel):
     count, k = (600, 40) if channel is DELETIONS else (4000, 32)
-    with pytest.warns(cp.InputWarning, match=r"lost \d+ of .* frames, and scrambled it lost"):
+    with pytest.warns(cp.InputWarning, match=r"lost [\d,]+ of .* frames, and scrambled it lost"):
         plain = cp.design(channel, 128, k, "polar", frames=2000)
     code = cp.design(channel, 128, k, "polar", frames=2000, scramble=True)
     words = np.random.default_rng(5).integers(0, 2, (count, 128), np.uint8)

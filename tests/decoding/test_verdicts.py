@@ -106,3 +106,18 @@ def test_no_more_noise_is_accepted_than_is_said(crc, list_size):
     noise = np.random.default_rng(0).integers(0, 2, (8000, 64))
     said = stages_of(decoder).noise_accepted() * len(noise)
     assert said / 3 < decoder.decode_detailed(noise).ok.sum() < said + 3 * said**0.5
+
+
+@pytest.mark.parametrize("scramble", [False, True])
+@pytest.mark.parametrize(
+    ("arithmetic", "list_size"), [("min-sum", 1), ("min-sum", 4), ("mixed", 4)]
+)
+def test_noise_that_min_sum_rounds_away_is_not_ok(arithmetic, list_size, scramble):
+    channel = cp.MarkovGaussian([[0.95, 0.05], [0.3, 0.7]], [0.5, 3])
+    code = cp.design(channel, 64, 8, crc="crc8", frames=500, scramble=scramble)
+    decoder = cp.Decoder(code, channel, list_size, arithmetic=arithmetic)
+    for deviation in (1e-3, 1e-2, 3e-2):
+        noise = np.random.default_rng(0).normal(0, deviation, (200, 64))
+        with pytest.warns(cp.InputWarning):
+            assert decoder.decode_detailed(noise).ok.sum() <= 10  # The CRC passes 2% at most.
+    assert decoder.decode_detailed(channel.transmit(code.encode([[0] * 8] * 50), rng=0)).ok.all()

@@ -3,7 +3,7 @@
 import numpy as np
 import plain
 import pytest
-from support import frames, same_rate
+from support import UNSCRAMBLED, frames, same_rate
 
 import convpolar as cp
 from convpolar._base.arrays import Frames
@@ -106,6 +106,7 @@ def test_the_usable_inputs_are_those_that_sc_can_decide_without_noise(family, bi
 
 @pytest.mark.parametrize("channel", [ECHOES, FADES], ids=repr)
 @pytest.mark.parametrize("list_size", [1, 4])
+@UNSCRAMBLED
 def test_the_two_use_twin_decodes_alike(family, channel, list_size):
     code = cp.design(channel, 64, 36, family, frames=300)
     messages, received = frames(code, channel, 12)

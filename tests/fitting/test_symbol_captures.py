@@ -66,7 +66,7 @@ def test_a_fitted_waveform_decodes_as_well_as_the_true_one(link, tmp_path):
         cp.Capture(BITS, link.transmit(BITS, rng=0)), taps=len(link.target), waveform=True
     )
     found.save(tmp_path / "link.json")
-    code = cp.design(link, 64, 48, frames=500)
+    code = cp.design(link, 64, 48, frames=500, scramble=True)
     unseen = cp.Capture(sent := np.tile(BITS, 4), link.transmit(sent, rng=1))
     true = cp.simulate(code, link, max_errors=None, max_frames=3000).frame_errors
     decoder = cp.Decoder(code, cp.Channel.load(tmp_path / "link.json"))
@@ -97,7 +97,7 @@ def test_a_stray_value_among_the_sent_symbols_is_named(tmp_path, stray, cause):
 def test_a_replay_is_a_simulation_and_needs_the_same_modulation():
     channel = cp.ISI([1, 0.9], 0.4, "pam4")
     capture = cp.Capture(BITS, channel.transmit(BITS, rng=0))
-    code = cp.design(channel, 60, 36, frames=500, noise=capture)
+    code = cp.design(channel, 60, 36, frames=500, noise=capture, scramble=True)
     replayed = cp.simulate(code, capture, cp.Decoder(code, channel), max_errors=None)
     assert replayed.frames == 800
     assert (

@@ -176,3 +176,13 @@ def test_blank_lines_among_reads_take_no_memory_of_their_own():
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < (256 << 20) + 20 * blank  # A read reserves the limit on a file.
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "pam4", "16qam", "256qam"])
+def test_symbols_in_a_wav_do_not_clip_and_come_back_in_their_units(modulation):
+    code = cp.Code(64, range(32, 64), "polar")
+    for name, kind in (("tx.wav", "wav"), ("tx.npy", "npy")):
+        with open(name, "wb") as sink:
+            cp.encode_stream(io.BytesIO(b"hello"), sink, code, format=kind, modulation=modulation)
+    assert 0.5 < abs(wavfile.read("tx.wav")[1]).max() <= 1
+    assert np.array_equal(cp.read_samples("tx.wav"), np.load("tx.npy").ravel())

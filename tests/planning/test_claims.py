@@ -175,3 +175,11 @@ def test_no_baseline_samples_at_a_precursor():
     assert all(
         one["fer"] < 0.1 for name, one in plan.as_dict()["rivals"].items() if name != "uncoded"
     )
+
+
+def test_no_verdict_is_drawn_from_a_few_frames():
+    plan = cp.plan(cp.Trace(ERRORS[:18]), 64, k=12, **QUICK)
+    assert plan.result.frames == 6
+    assert plan.as_dict()["recommended"] is None
+    assert "With only 6 frames, too few were measured" in " ".join(plan.notes)
+    assert "no reason" not in str(plan)

@@ -40,7 +40,7 @@ def z_channel():
     z_channel(), OnOff(), cp.Waveform([0.3, 1, 0.6, 0.3], 0.7, 1, 0.5, 0.4),
 ], ids=["echoes", "impulses", "erasures", "uneven bits", "uneven samples", "waveform"])  # fmt: skip
 def test_replay_has_the_error_rate_of_direct_simulation(channel):
-    code = cp.design(channel, N, 28, crc="crc8", frames=2000)
+    code = cp.design(channel, N, 28, crc="crc8", frames=2000, scramble=True)
     decoder, sent = cp.Decoder(code, channel, 2), random_bits(8000 * N)
     capture = cp.Capture(sent, channel.transmit(sent, 1))
     replayed = cp.simulate(code, capture, decoder, max_errors=None)
@@ -51,7 +51,7 @@ def test_replay_has_the_error_rate_of_direct_simulation(channel):
 
 def test_a_replay_keeps_what_no_model_holds():
     """Every fourth frame has a clipped stretch, which the model's taps know nothing of."""
-    code, channel = quick_code(N, 40, crc="crc8"), cp.ISI([1, 0.4], 0.15)
+    code, channel = quick_code(N, 40, crc="crc8", scramble=True), cp.ISI([1, 0.4], 0.15)
     sent = random_bits(400 * N).reshape(400, N)
     received = channel.transmit(sent, 1)
     received[::4, 10:50] = np.where(sent[::4, 10:50], -0.1, 0.1) * np.resize([1, -9], 40)
@@ -86,7 +86,8 @@ def test_a_part_is_filtered_with_its_neighbours():
 
 def test_a_model_keeps_its_own_timing():
     """Alignment finds the second tap, which is the strongest."""
-    code, channel, sent = quick_code(N, 32, crc="crc8"), cp.ISI([0.5, 1], 0.3), random_bits(100 * N)
+    code = quick_code(N, 32, crc="crc8", scramble=True)
+    channel, sent = cp.ISI([0.5, 1], 0.3), random_bits(100 * N)
     capture = cp.Capture(sent, np.pad(channel.transmit(sent, 1), 9))
     assert "delay of 10 " in capture.alignment
     assert cp.simulate(code, capture, cp.Decoder(code, channel)).frame_errors == 0
@@ -127,7 +128,9 @@ def test_a_design_on_a_capture_suits_what_the_model_lacks():
         for seed in (1, 2)
     )
     model = cp.AWGN(0.75)
-    codes = [cp.design(model, N, 28, frames=1000, noise=noise) for noise in (first, None)]
+    codes = [
+        cp.design(model, N, 28, frames=1000, noise=noise, scramble=True) for noise in (first, None)
+    ]
     own, blind = (
         cp.simulate(one, second, cp.Decoder(one, model), max_errors=None) for one in codes
     )

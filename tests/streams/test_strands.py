@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from strands import fasta, fastq, read_of, records_in, strands, turned
+from support import UNSCRAMBLED
 
 import convpolar as cp
+
+pytestmark = UNSCRAMBLED
 
 CHANNEL = cp.InsertionDeletion(0.02, 0.03, 0.02, alphabet=4, max_drift=3)
 DATA = np.random.default_rng(0).bytes(6 * 40)
@@ -18,7 +21,9 @@ MESSAGES = np.frombuffer(DATA, np.uint8).reshape(40, 6)
 
 @cache
 def code_of(family="convolutional", crc="crc11"):
-    return cp.design(CHANNEL, 128 if family == "polar" else 100, 48, family, crc=crc, frames=600)
+    """The polar ones are plain, so that their reverse complements are codewords too."""
+    n, scramble = (128, False) if family == "polar" else (100, True)
+    return cp.design(CHANNEL, n, 48, family, crc=crc, frames=600, scramble=scramble)
 
 
 def encoded(code):

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits
+from convpolar._base.arrays import Array, Bits, as_doubles
+from convpolar._channels.modulation import BPSK, Modulation
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._measurements.packet_bits import PacketBits
 
 _PROBES = (4096, 256)
 """Bits. A long probe finds a faint signal, and a short one fits between slips."""
+_PLAIN = 0.6  # A correlation. At half its samples a bit, a PRBS still has 0.5.
 _FEWEST_BITS = 32  # Fewer can match by chance.
 _ANY_OVERSAMPLING = 8  # Above it, a recording of under a quarter of the sent bits is not tried.
 
@@ -49,12 +51,16 @@ def unpacked_symbols(symbols: Bits, bits: int) -> Bits:
     return np.unpackbits(symbols[:, None], axis=1, count=bits, bitorder="little").ravel()
 
 
-def signs_of(bits: Bits) -> Array:
+def signs_of(bits: Bits, modulation: Modulation = BPSK) -> Array:
     """With no mean and unit power, so that an offset correlates with nothing.
 
-    Of `packed_symbols`, those are the signs of I, which are enough to find them by.
+    Of `packed_symbols`, those are the signs of I or, with their `modulation`, of I less j times Q.
+    I alone will find the symbols, but under a PRBS Q is the same sequence at another delay.
     """
     signs = 1 - 2 * (bits & 1).astype(np.float32)
+    if modulation.dimensions > 1:
+        of_q = 1 - 2 * (bits >> modulation.bits // 2 & 1).astype(np.float32)
+        signs = signs - np.complex64(1j) * of_q
     return np.asarray((signs - signs.mean()) / (signs.std() or 1))
 
 
@@ -119,7 +125,7 @@ def find_anchor(
         for step in usable:
             anchors = [tried(step, timing, most_bits) for timing in {0, step // 2}]
             best = max(best, *anchors, key=score)
-            if best.score > max(least, math.sqrt(min(count // step, bits, most_bits)) / 2):
+            if best.score > max(least, _PLAIN * math.sqrt(min(count // step, bits, most_bits))):
                 break  # No more samples a bit could explain as much.
         if best.score > least:
             return max(best, tried(best.step, best.timing, None), key=score)
@@ -132,9 +138,10 @@ def best_timing(samples: Array, signs: Array, start: int, step: int) -> tuple[in
     def ratio(first: int) -> float:
         values = averaged(samples[first : first + step * len(signs)], step)
         own = signs[: len(values)] - signs[: len(values)].mean()
-        gain = complex(values @ own)
-        along = (values * (gain.conjugate() if values.dtype.kind == "c" else 1)).real.astype(float)
-        share = (along @ own) ** 2 / (len(own) * along.var() * (own @ own) + 1e-300)
+        if values.dtype.kind == "c" and own.dtype.kind != "c":  # Only the noise in phase counts.
+            values = (values * complex(values @ own).conjugate()).real
+        values = as_doubles(values)
+        share = abs(values @ own) ** 2 / (len(own) ** 2 * values.var() * own.var() + 1e-300)
         return float(share / max(1 - share, 1e-5))
 
     near = range(max(start - step // 2, 0), start + step // 2 + 1)

@@ -1,4 +1,4 @@
-"""Naming a clock or a carrier that drifts. Recovering them is left to the user's receiver."""
+"""Naming a drifting clock or carrier, or an image. Mending them is left to the user's receiver."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,10 @@ _CARRIER = "Recover the carrier first"
 _SKEW = 0.25  # The share of a bit that moves from one neighbour to the other: some 1.5 dB.
 _WANDER = 0.02, 0.1
 """The signal's power off its axis, worth a warning and a refusal: 8 and 18 degrees, rms."""
+_LASTING = 3, 4, 5  # Lags. An echo of a PRBS may last for one of them, and not for all.
+_IMAGE = 0.1, 1
+"""An image's power over that of the noise, worth a warning and a refusal: 0.4 and 3 dB lost."""
+_FAINTEST_IMAGE = 1e-3, 1e-2  # And over that of the signal. A good radio has less than the first.
 _CERTAIN = 5  # Deviations.
 _LOOKED_AT, _LINES = 1 << 18, 6  # Samples in which to look for the symbol rate, and its candidates.
 
@@ -44,12 +48,12 @@ def check_clock(pairs: Pairs, slipped: int) -> None:
     raise ValueError(f"the clock drifts, by about {1e6 * rate:,.0f} ppm. {_CLOCK}")
 
 
-def check_carrier(pairs: Pairs) -> None:
-    """Noise off the signal's axis does not last from bit to bit, and a wrong phase does."""
-    matches = np.concatenate([values * signs for signs, values in pairs])
+def check_carrier(symbols: Array, values: Array) -> None:
+    """Noise and echoes off the signal's axis do not last for several bits. A wrong phase does."""
+    matches = values * symbols.conj()
     is_complex, power = matches.dtype.kind == "c", float(matches.real.mean()) ** 2
     rest = matches.imag if is_complex else matches - matches.mean()
-    lasting = max(abs(float(rest[lag:] @ rest[:-lag])) for lag in (3, 4, 5)) / len(rest)
+    lasting = min(float(rest[lag:] @ rest[:-lag]) for lag in _LASTING) / len(rest)
     if lasting < _CERTAIN * rest.var() / math.sqrt(len(rest)):
         return
     if is_complex and lasting > _WANDER[1] * power:
@@ -58,6 +62,27 @@ def check_carrier(pairs: Pairs) -> None:
         warn(f"the carrier's phase drifts a little, and that counts as fading. {_CARRIER}")
     elif not is_complex and lasting > 4 * power:  # Even Rayleigh fading has only a quarter.
         warn(f"the signal keeps changing its sign, as when the carrier drifts. {_CARRIER}")
+
+
+def check_image(symbols: Array, values: Array) -> None:
+    """Where I and Q differ in gain or are not at right angles, the conjugate symbols arrive too."""
+    symbols, values = symbols[:_LOOKED_AT], values[:_LOOKED_AT]
+    echoes = np.column_stack([np.roll(symbols, lag) for lag in range(-2, 4)])
+    lefts = []
+    for terms in (echoes, np.hstack([echoes, echoes.conj()])):
+        lefts.append(np.var(values - terms @ np.linalg.lstsq(terms, values)[0]))
+    noise, image, signal = lefts[1], lefts[0] - lefts[1], values.var() - lefts[0]
+    if image < _CERTAIN**2 * noise / len(values) or signal <= 0:
+        return
+    decibels = 10 * math.log10(signal / image)
+    said = (
+        f"I and Q are out of balance: the signal has an image {decibels:.0f} dB below it, which "
+        "would count as noise. Correct their gains and their angle first"
+    )
+    if image > max(_IMAGE[1] * noise, _FAINTEST_IMAGE[1] * signal):
+        raise ValueError(said)
+    if image > max(_IMAGE[0] * noise, _FAINTEST_IMAGE[0] * signal):
+        warn(said)
 
 
 def _turning(matches: Array) -> str:

@@ -15,6 +15,8 @@ from convpolar._alignment.correlation import (
     standardised,
 )
 from convpolar._alignment.drift import cause_of_no_match
+from convpolar._alignment.patterns import period_of
+from convpolar._alignment.signal import Signal
 from convpolar._alignment.tracking import Piece, follow
 from convpolar._base.arrays import Array, Bits, Indices
 from convpolar._base.warning import warn
@@ -41,12 +43,15 @@ class Matched(NamedTuple):
     """Where packets or pieces end, when all are laid end to end."""
 
 
-def matched(sent: PacketBits, rows: Sequence[Array], hard: bool) -> Matched:
-    """`rows` are one recording, one that was cut up, or a packet each."""
+def matched(sent: PacketBits, rows: Sequence[Array], signal: Signal | None) -> Matched:
+    """`rows` are one recording, one that was cut up, or a packet each.
+
+    `sent` has the packed symbols of the `signal`. Hard decisions have none.
+    """
     lengths = np.array([len(row) for row in rows])
     if len(rows) == len(sent.ends) > 1:
-        return _by_packet(sent, rows, hard)
-    if found := _in_recording(sent, np.concatenate(rows)):
+        return _by_packet(sent, rows, signal)
+    if found := _in_recording(sent, np.concatenate(rows), signal or Signal()):
         return found
     if lengths.sum() != len(sent.bits) or len(rows) > 1:
         raise _unmatched(sent, lengths)
@@ -61,12 +66,13 @@ def _unmatched(sent: PacketBits, lengths: Indices) -> Unmatched:
     )
 
 
-def _by_packet(sent: PacketBits, rows: Sequence[Array], hard: bool) -> Matched:
+def _by_packet(sent: PacketBits, rows: Sequence[Array], signal: Signal | None) -> Matched:
+    hard, signal = signal is None, signal or Signal()
     lengths, starts = np.array([len(row) for row in rows]), sent.ends - sent.lengths
     doubtful = lengths != sent.lengths
     if not doubtful.any():
         samples = np.concatenate(rows)
-        values, signs = standardised(samples), signs_of(sent.bits)
+        values, signs = standardised(samples), signs_of(sent.bits, signal.modulation)
         if not _is_in_place(values, signs, range(-8, 9)):
             doubtful[:] = signs.any()
         elif hard:
@@ -77,7 +83,7 @@ def _by_packet(sent: PacketBits, rows: Sequence[Array], hard: bool) -> Matched:
     parts, slips = list[Matched](), list[tuple[int, int]]()
     for start, end, row, search in zip(starts, sent.ends, rows, doubtful, strict=True):
         own = PacketBits(sent.bits[start:end], np.array([end - start]))
-        found = _in_recording(own, row, is_packet=True) if search else None
+        found = _in_recording(own, row, signal, is_packet=True) if search else None
         if not found and len(row) != len(own.bits):
             raise ValueError(
                 f"in sequence {len(parts) + 1:,}, {_unmatched(own, np.array([len(row)]))}"
@@ -106,21 +112,25 @@ def _is_in_place(values: Array, signs: Array, rivals: Sequence[int]) -> bool:
     return bool(own > max(_IN_PLACE * max(others), _CERTAIN * np.linalg.norm(values)))
 
 
-def _in_recording(sent: PacketBits, samples: Array, is_packet: bool = False) -> Matched | None:
+def _in_recording(
+    sent: PacketBits, samples: Array, signal: Signal, is_packet: bool = False
+) -> Matched | None:
     count, alike = len(sent.bits), len(samples) == len(sent.bits)
     if max(len(samples), count) > MOST_SAMPLES:
         if alike:
             return None
         raise ValueError(f"at most {MOST_SAMPLES:,} samples can be aligned; take a part of them")
-    clipped, signs, most = standardised(samples), signs_of(sent.bits), MOST_SAMPLES_PER_BIT
-    most = min(len(samples) // count + 1 - alike, most) if is_packet else most
-    if not (anchor := find_anchor(clipped, signs, range(1, most + 1)) if signs.any() else None):
+    clipped, signs = standardised(samples), signs_of(sent.bits, signal.modulation)
+    most = len(samples) // count + 1 - alike if is_packet else MOST_SAMPLES_PER_BIT
+    steps = [signal.step] if signal.step else range(1, min(most, MOST_SAMPLES_PER_BIT) + 1)
+    anchor = find_anchor(clipped, signs, steps) if signs.any() else None
+    if not anchor:
         if not is_packet and signs.any() and (cause := cause_of_no_match(clipped, signs)):
             if not alike or samples.dtype.kind == "c":
                 raise ValueError(cause)
             warn(f"the two follow each other at no delay, as when {cause}")
         return None
-    step, period = anchor.step, _period(sent)
+    step, period = anchor.step, period_of(sent)
     pieces, dead = follow(averaged(clipped, step, anchor.timing), signs[:period], anchor)
     if alike and step == len(pieces) == 1 and _is_in_place(clipped, signs, [anchor.lag]):
         pieces = [Piece(0, count, 0)]
@@ -140,13 +150,6 @@ def _in_recording(sent: PacketBits, samples: Array, is_packet: bool = False) -> 
         dead_bits=dead,
     )
     return Matched(paired, alignment, _packet_ends(pieces, sent))
-
-
-def _period(sent: PacketBits) -> int:
-    """A file of a test pattern often holds several periods, and a part of one."""
-    data, count = sent.bits.tobytes(), len(sent.bits)
-    period = data.find(data[: count // 2], 1) if len(sent.ends) == 1 else 0
-    return period if period > 0 and data[period:] == data[:-period] else count
 
 
 def _timed(piece: Piece, samples: Array, signs: Array, anchor: Anchor) -> tuple[Piece, int]:

@@ -1,29 +1,29 @@
 """From sent bits and what was received to a measurement: errors, or a capture of samples."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from convpolar._alignment.correlation import (
-    Anchor,
     averaged,
-    find_anchor,
     packed_symbols,
     signs_of,
     standardised,
     unpacked_symbols,
 )
-from convpolar._alignment.drift import check_carrier, check_clock
-from convpolar._alignment.matching import matched
+from convpolar._alignment.drift import check_carrier, check_clock, check_image
+from convpolar._alignment.matching import Matched, matched
+from convpolar._alignment.patterns import continued
+from convpolar._alignment.signal import Signal, signal_in
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, as_doubles, dimensions_of, symbol_labels
-from convpolar._base.warning import warn_unused
-from convpolar._channels.modulation import BPSK, MODULATIONS, Modulation, checked_modulation
-from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
+from convpolar._base.warning import quietly, warn_unused
+from convpolar._channels.modulation import MODULATIONS, Modulation, checked_modulation
 from convpolar._measurements.packet_bits import PacketBits
-from convpolar._measurements.recorded import Recorded
+from convpolar._measurements.recorded import Recorded, wild_samples
 from convpolar._measurements.trace import ErrorTrace
 
 _OFFSET_SAMPLES, _OFFSET_LAGS = 1 << 17, range(-3, 9)
@@ -33,10 +33,6 @@ _UNTURNED = 0.01  # Half a degree, or an offset of 1%.
 _OVERRANGE = 9e37  # SCPI has 9.9e37 for infinity, and 9.91e37 for NaN.
 _ROUNDING, _MOST_ROUNDED = 1e-5, 2048  # Of the largest symbol; and 8 spellings of each point.
 _FEWEST_INVERTED = 64  # Fewer bits may be mostly wrong by chance.
-_LOOKED_AT, _JUDGED_USES, _LAGS = 1 << 17, 4096, np.arange(-2, 4)
-_ANY_STEP = range(1, MOST_SAMPLES_PER_BIT + 1)
-_PLAINLY_BINARY = 0.6  # Of the power. Two samples of each symbol can pass for bits with up to 0.5.
-_BETTER = 1.15  # A larger constellation must explain so much more.
 
 
 def aligned(sent: Any, received: Any, modulation: str | None = None) -> ErrorTrace | Recorded:
@@ -66,10 +62,11 @@ def measurement(
         checks.refuse_where("received", every, ~np.isfinite(every), "it must be finite")
         reason = "instruments write that for a value out of their range; record it again"
         checks.refuse_where("received", every, abs(every) > _OVERRANGE, reason)
+        given = given or sent.modulation
         if given and given.dimensions > dimensions_of(every):
             raise ValueError(f"{given.name} needs complex samples, and those received are real")
         rows = [-row.astype(np.result_type(row, "f4")) for row in rows] if invert else rows
-        return aligned_capture(sent, rows, given or modulation_in(sent, rows))
+        return aligned_capture(sent, rows, signal_in(sent, rows, given))
     warn_unused({"modulation": given}, "on hard decisions")
     return ErrorTrace(aligned_errors(sent, hard, invert))
 
@@ -99,7 +96,7 @@ def as_bits(rows: Sequence[Array]) -> PacketBits | None:
 def aligned_errors(sent: PacketBits, received: PacketBits, invert: bool | None) -> PacketBits:
     """Unless `invert` says, the sign that gives fewer errors is taken."""
     signs = 1 - 2 * received.bits.view(np.int8)
-    pieces, alignment, ends = matched(sent, np.split(signs, received.ends[:-1]), hard=True)
+    pieces, alignment, ends = matched(sent, np.split(signs, received.ends[:-1]), None)
     bits, values = _end_to_end(pieces)
     errors = bits ^ (values.sum(axis=1) < 0)
     found = invert is None and len(errors) >= _FEWEST_INVERTED and bool(errors.mean() > 0.6)
@@ -115,22 +112,26 @@ def _end_to_end(pieces: list[tuple[Bits, Array]]) -> tuple[Bits, Array]:
     return np.concatenate([bits for bits, _ in pieces]), np.concatenate(rows)
 
 
-def aligned_capture(sent: PacketBits, rows: Sequence[Array], modulation: Modulation) -> Recorded:
+def aligned_capture(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Recorded:
     """Real samples keep their sign, so that a model of them decodes the link as it is."""
-    pieces, alignment, ends = matched(packed_symbols(sent, modulation.bits), rows, hard=False)
+    modulation = signal.modulation
+    rows = [row.conj() for row in rows] if signal.mirrored else rows
+    pieces, alignment, ends = _matched_symbols(sent, rows, signal)
     packed, raw = _end_to_end(pieces)
     bits = unpacked_symbols(packed, modulation.bits)
     raw = raw.astype(np.result_type(raw, "f4"), copy=False)
     cuts, signs = np.cumsum([len(one) for one, _ in pieces])[:-1], 1 - 2.0 * (packed & 1)
-    alignment, ends = replace(alignment, modulation=modulation.name), ends * modulation.bits
+    alignment = replace(alignment, modulation=modulation.name, mirrored=signal.mirrored)
+    ends = ends * modulation.bits
     if bits.min() == bits.max() and raw.dtype.kind != "c":  # An offset would look like signal.
         return Recorded(PacketBits(bits, ends, alignment=alignment), raw, modulation=modulation)
     centre, symbols = 0j, modulation.mapped(bits)
     if raw.dtype.kind == "c":
-        turned, phase, centre = _turned_back(symbols, raw, cuts)
+        is_wild = wild_samples(raw).any(axis=1)
+        turned, phase, centre = _turned_back(symbols * ~is_wild, raw, cuts)
         # A receiver of symbols has often found the phase already, and they then stay as they are.
-        change = np.linalg.norm(turned - raw)
-        near = modulation.dimensions > 1 and change < _UNTURNED * np.linalg.norm(raw)
+        change, size = (np.linalg.norm(one[~is_wild]) for one in (turned - raw, raw))
+        near = modulation.dimensions > 1 and change < _UNTURNED * size
         raw, alignment = (raw, alignment) if near else (turned, replace(alignment, phase=phase))
     samples = averaged(raw.ravel(), raw.shape[1])
     clipped = standardised(samples)
@@ -138,7 +139,9 @@ def aligned_capture(sent: PacketBits, rows: Sequence[Array], modulation: Modulat
     upright = clipped * (-1) ** inverted
     pairs = list(zip(np.split(signs, cuts), np.split(upright, cuts), strict=True))
     if len(signs) > 100:
-        check_carrier(pairs)
+        check_carrier(symbols, upright)
+        if modulation.dimensions > 1:
+            check_image(symbols, upright)
         check_clock(pairs, sum(size for _, size in alignment.slips if abs(size) == 1))
     offset = _offset(symbols.real, samples.real.astype(np.float64) + centre.real)
     sent = PacketBits(bits, ends, alignment=replace(alignment, inverted=inverted, offset=offset))
@@ -147,9 +150,35 @@ def aligned_capture(sent: PacketBits, rows: Sequence[Array], modulation: Modulat
     return Recorded(sent, raw, offset, modulation=modulation)
 
 
+def _matched_symbols(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Matched:
+    """As repeats of the `sent` pattern, if the recording follows those all through."""
+    bits, uses = signal.modulation.bits, sum(map(len, rows)) // (signal.step or 1)
+    may_differ = signal.step or len(sent.bits) % bits
+    repeated = continued(sent, bits, uses) if may_differ else None
+    if repeated:
+        with suppress(ValueError), quietly():
+            found = matched(packed_symbols(repeated, bits), rows, signal)
+            repeats = found.alignment.repeats * len(repeated.bits) / len(sent.bits)
+            if repeats > 1 and _follows_throughout(found, signal.modulation):
+                return found._replace(alignment=replace(found.alignment, repeats=repeats))
+    return matched(packed_symbols(sent, bits), rows, signal)
+
+
+def _follows_throughout(found: Matched, modulation: Modulation) -> bool:
+    """Whether each quarter follows its symbols, rather than lies before or after the signal."""
+    packed, raw = _end_to_end(found.pieces)
+    matches = standardised(raw.mean(axis=1)) * signs_of(packed, modulation)
+    gains = [abs(part.mean()) for part in np.array_split(matches, 4)]
+    return not found.alignment.dead_bits and min(gains) > max(gains) / 2
+
+
 def _turned_back(symbols: Array, raw: Array, cuts: Array) -> tuple[Array, float, complex]:
-    """With a real gain for each piece; the first phase; and the centre, turned."""
+    """With a real gain for each piece; the first phase; and the centre, turned.
+
+    A symbol of 0 marks a sample that is not to be trusted.
+    """
     samples = raw.mean(axis=1, dtype=complex)
+    samples[symbols == 0] = samples[symbols != 0].mean()
     parts = list(zip(np.split(symbols, cuts), np.split(samples, cuts), strict=True))
     spreads = [(own - own.mean() if own.var() else own).conj() for own, _ in parts]
     pieces = zip(spreads, parts, strict=True)
@@ -185,42 +214,6 @@ def _sequences(name: str, values: Any) -> list[Array]:
     return list(checks.rows(np.atleast_1d(checked(values).squeeze())))
 
 
-def modulation_in(sent: PacketBits, rows: Sequence[Array]) -> Modulation:
-    """The one whose symbols explain most of the samples, at some delay; else BPSK."""
-    every = np.concatenate(rows)
-    first = max(len(every) - _LOOKED_AT, 0) // 2
-    samples = standardised(every[first : first + _LOOKED_AT])
-    best, most, samples_a_bit = BPSK, 0.0, 0.0
-    for one in MODULATIONS.values():
-        symbols = packed_symbols(sent, one.bits).bits
-        if one.dimensions > dimensions_of(samples) or not (signs := signs_of(symbols)).any():
-            continue
-        steps = [max(round(samples_a_bit * one.bits), 1)] if samples_a_bit else _ANY_STEP
-        if anchor := find_anchor(samples, signs, steps):
-            samples_a_bit = samples_a_bit or anchor.step / one.bits
-            share, as_bits = _explained(samples, symbols, one, anchor)
-            # Bits that each have their own samples add up linearly, and those of a symbol do not.
-            if share > _BETTER * most and (anchor.step < one.bits or _BETTER * share > as_bits):
-                best, most = one, share
-        if best == BPSK and most > _PLAINLY_BINARY:
-            break
-    return best
-
-
-def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anchor) -> list[float]:
-    """The shares of the power that a few taps explain: on the symbols, and on their bits."""
-    places = np.arange(anchor.span.start, anchor.span.stop)[:_JUDGED_USES]
-    values = averaged(samples, anchor.step, anchor.timing)[places]
-    lagged = packed[(places[:, None] - anchor.lag - _LAGS) % len(packed)]
-    bits = unpacked_symbols(lagged.ravel(), modulation.bits).reshape(len(places), -1)
-    shares = []
-    for terms in (modulation.mapped(bits), 1 - 2.0 * bits):
-        left = np.linalg.norm(values - terms @ np.linalg.lstsq(terms, values)[0]) ** 2
-        by_chance = len(values) / max(len(values) - terms.shape[1], 1)
-        shares.append(float(1 - by_chance * left / (np.linalg.norm(values) ** 2 + 1e-300)))
-    return shares
-
-
 def bits_of_symbols(rows: Sequence[Array]) -> PacketBits | None:
     """If the values are all the points of a constellation, at any scale and offset."""
     values = np.concatenate(rows)
@@ -237,5 +230,5 @@ def bits_of_symbols(rows: Sequence[Array]) -> PacketBits | None:
             if distances.min(axis=1).max() < 0.01:
                 numbers = distances.argmin(axis=1)[np.searchsorted(spellings, values)]
                 ends = np.cumsum([len(row) for row in rows]) * one.bits
-                return PacketBits(symbol_labels(one.bits)[numbers].ravel(), ends)
+                return PacketBits(symbol_labels(one.bits)[numbers].ravel(), ends, modulation=one)
     return None

@@ -17,6 +17,19 @@ def rate_text(rate: tuple[float, float]) -> str:
     return f"{value:.5f} bits per use ({how})"
 
 
+def capacity_text(rate: tuple[float, float], is_symmetric: bool) -> str:
+    """Only on a symmetric channel are uniform inputs known to be the best."""
+    return (
+        rate_text(rate) if is_symmetric else f"at least that of uniform inputs, {rate_text(rate)}"
+    )
+
+
+def capacity_rows(rates: Sequence[tuple[float, float]], is_symmetric: bool) -> dict[str, str]:
+    """With the memory and, if there is a second of `rates`, without it."""
+    named = zip(("capacity", "without memory"), rates, strict=False)
+    return {name: capacity_text(rate, is_symmetric) for name, rate in named}
+
+
 def rate_fields(name: str, rate: tuple[float, float]) -> dict[str, float]:
     return {name: rate[0], f"{name}_std_error": rate[1]}
 

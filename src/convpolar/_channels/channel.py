@@ -240,7 +240,7 @@ class Channel(ABC):
             rates.append((whole[0] - early[0]) / (length * math.log(2)))
         # If nothing ever happened in these rows, their spread is 0 but the rate is not exact.
         spread = max(float(np.std(rates, ddof=1)) / math.sqrt(_RATE_ROWS), 1 / samples)
-        return InformationRate(float(np.mean(rates)), spread)
+        return InformationRate(float(np.clip(np.mean(rates), 0, bits)), spread)
 
     def save(self, path: FilePath) -> None:
         """Write a channel file. Only the built-in models can be saved.

@@ -43,7 +43,7 @@ class InsertionDeletion(Channel):
 
     Examples:
         >>> channel = cp.InsertionDeletion(0.02, 0.02, 0.02, alphabet=4)
-        >>> code = cp.design(channel, n=32, k=8, frames=500)
+        >>> code = cp.design(channel, n=32, k=8, frames=500, scramble=True)
         >>> strand = "".join("ACGT"[2 * a + b] for a, b in code.encode([1, 0] * 4).reshape(-1, 2))
         >>> cp.Decoder(code, channel).decode(strand[:5] + strand[6:])
         array([1, 0, 1, 0, 1, 0, 1, 0], dtype=uint8)

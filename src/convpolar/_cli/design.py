@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option
 
 from convpolar._base.capabilities import Use
-from convpolar._base.reports import rate_fields, rate_text
+from convpolar._base.reports import capacity_rows, capacity_text, rate_fields
 from convpolar._cli import common
 
 if TYPE_CHECKING:
@@ -129,9 +129,9 @@ def _print_table(code: "Code", estimates: "dict[str, Estimate]") -> None:
     table = {"code": shape, "rate": f"{code.rate:.5f}"}
     if code.channel and (bits := code.channel.bits_per_use) > 1:
         table["rate"] += f", which is {bits * code.rate:.5f} bits per use"
-    for name, (capacity, result) in estimates.items():
+    for name, (capacity, is_symmetric, result) in estimates.items():
         where = f" on {name}" if len(estimates) > 1 else ""
-        table[f"capacity{where}"] = rate_text(capacity)
+        table[f"capacity{where}"] = capacity_text(capacity, is_symmetric)
         model = " on the model" if "noise_frames" in code.settings else where
         table[f"estimate{model}"] = f"{result}, {common.decoding_text(result.parameters)}"
     common.print_table(table)
@@ -146,13 +146,15 @@ def capacity(
 ) -> None:
     """Print a channel's information rate, with and without its memory.
 
-    This is the rate with uniform inputs, which for binary additive noise is the capacity.
+    This is the rate with uniform inputs. Where the noise does not depend on the input, that is the
+    capacity. Elsewhere the capacity may be higher.
     """
     from functools import partial
 
     from convpolar._base import checks
     from convpolar._base.threads import interruptibly
     from convpolar._channels.channel import supports
+    from convpolar._channels.symmetry import is_symmetric
     from convpolar._formats.channel_spec import named_channels
 
     uses = checks.integer("samples", samples, 1, 1 << 28)
@@ -162,7 +164,7 @@ def capacity(
         rates = list(map(interruptibly, calls))
         if json:
             fields = map(rate_fields, ("capacity", "memoryless_capacity"), rates)
-            common.print_json({"channel": name} | {k: v for one in fields for k, v in one.items()})
+            named = {"channel": name, "uniform_inputs_are_best": is_symmetric(model) or None}
+            common.print_json(named | {k: v for one in fields for k, v in one.items()})
         else:
-            texts = zip(("capacity", "without memory"), map(rate_text, rates), strict=False)
-            common.print_table({"channel": name, **dict(texts)})
+            common.print_table({"channel": name, **capacity_rows(rates, is_symmetric(model))})

@@ -152,6 +152,8 @@ def decode(
         recovery.channel.save(save_channel)
     if recovery.offset and recovery.any_verified:
         common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
+    if recovery.mirrored and recovery.any_verified:
+        common.say("the spectrum is mirrored, as when I and Q are swapped, and that was undone")
     if not recovery.intact:
         kept = f"; what was recovered is in {partial}" if draft.name and partial else ""
         common.say(f"{recovery}{kept}")

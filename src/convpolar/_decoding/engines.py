@@ -77,7 +77,9 @@ def check_memory(needed: int, what: str) -> None:
         )
 
 
-def engine_for(code: Code, channel: Channel, all_free: bool = False) -> Engine:
+def engine_for(
+    code: Code, channel: Channel, all_free: bool = False, min_sum: bool = False
+) -> Engine:
     """The engine on tables, to give the inputs' weights. Dynamic frozen inputs are free to it.
 
     With `all_free`, so is each usable input.
@@ -85,7 +87,7 @@ def engine_for(code: Code, channel: Channel, all_free: bool = False) -> Engine:
     form = check_decodable(code, channel)
     free = form.free.copy()
     free[form.outputs.usable if all_free else form.parities] = True
-    return _on_tables(code, channel, free)
+    return _on_tables(code, channel, free, min_sum)
 
 
 def is_demapped(code: Code, channel: Channel) -> bool:

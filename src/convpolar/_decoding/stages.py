@@ -72,7 +72,7 @@ class Stages:
         self._crc_bits = code.crc_bits
         self._only_erases, self._redundancy = only_erases(channel), code.n - code.k
         unchecked = None if code.crc or list_size > 1 else self.engines[own]
-        self.verdicts = Verdicts(code, channel, unchecked)
+        self.verdicts = Verdicts(code, channel, unchecked, "min-sum" in self.engines)
         self.confidence = Confidence(code, channel)
         self._given = code, channel
         self._options = list_size, adaptive, arithmetic

@@ -14,7 +14,7 @@ from convpolar._channels.discrete import only_erases
 from convpolar._channels.equaliser import values_of
 from convpolar._codes.code import Code, lowered
 from convpolar._codes.precoding import MAX_DENSE_LENGTH
-from convpolar._decoding.engines import Decides, engine_for
+from convpolar._decoding.engines import Decides, engine_for, observations_for
 from convpolar._engine.candidates import EQUAL_FIT
 from convpolar._engine.driver import Engine
 from convpolar._kernels.binary_matrices import BinaryMatrix, syndromes
@@ -27,9 +27,11 @@ _LOOKED_AT = 128  # Among so many values, quantised ones repeat and continuous o
 class Verdicts:
     """`unchecked` is the engine, if its SC decides with neither a list nor a CRC."""
 
-    def __init__(self, code: Code, channel: Channel, unchecked: Decides | None) -> None:
+    def __init__(
+        self, code: Code, channel: Channel, unchecked: Decides | None, min_sum: bool
+    ) -> None:
         self._lowered, self._likelihood = lowered(code), likelihood_of(channel)
-        self._guesses, self._has_crc = Guesses(code, channel), bool(code.crc)
+        self._guesses, self._has_crc = Guesses(code, channel, min_sum), bool(code.crc)
         self._is_scrambled = code.scramble
         self._unchecked = None if only_erases(channel) else unchecked  # Elimination finds those.
         self.follows_ties = self._unchecked is not None
@@ -61,9 +63,16 @@ class Verdicts:
         return ok
 
 
+def too_many_ties(code: Code) -> int:
+    """On the way to the word of zeros. Past k, ties favour it more than its CRC guards it."""
+    return min(code.k + bool(code.crc), _TOO_MANY_TIES)
+
+
 class Guesses:
-    def __init__(self, code: Code, channel: Channel) -> None:
-        self._code, self._channel = code, channel
+    """`min_sum` is whether some stage decides in that arithmetic."""
+
+    def __init__(self, code: Code, channel: Channel, min_sum: bool = False) -> None:
+        self._code, self._channel, self._min_sum = code, channel, min_sum
         self._lowered, self._likelihood = lowered(code), likelihood_of(channel)
 
     def for_lack_of_signal(self, words: Bits, frames: Frames) -> Flags:
@@ -78,8 +87,11 @@ class Guesses:
         rows = np.flatnonzero(zeros | erased.any(axis=1))
         for span in spans(len(rows), self._tables.chunk_frames()):
             part = rows[span]
-            ties = self._ties(words[part], frames[part])
-            guessed[part] = zeros[part] & (ties >= min(words.shape[1], _TOO_MANY_TIES))
+            ties = self._ties(words[part], frames[part], self._tables)
+            guessed[part] = zeros[part] & (ties >= too_many_ties(self._code))
+            if self._rounded_tables and len(left := part[zeros[part] & ~guessed[part]]):
+                rounded = self._ties(words[left], frames[left], self._rounded_tables)
+                guessed[left] = rounded >= too_many_ties(self._code)
             if self._code.n > MAX_DENSE_LENGTH:  # Then only a CRC with bits to spare settles ties.
                 guessed[part] |= (ties > self._code.crc_bits // 2) & erased[part].any(axis=1)
             elif len(unsure := part[(ties > 0) & ~guessed[part]]):
@@ -123,15 +135,22 @@ class Guesses:
             settled, rows = first[~guessed[rows]] + 1, rows[~guessed[rows]]
         return guessed
 
-    def _ties(self, words: Bits, frames: Frames) -> Indices:
+    def _ties(self, words: Bits, frames: Frames, engine: Engine) -> Indices:
         code = self._lowered
         decided = np.isin(np.union1d(code.info, code.parities), code.info)
-        ties = self._tables.ties(frames.behind(code.codewords(words)))
+        ties = engine.ties(frames.behind(code.codewords(words)))
         return np.asarray(ties[:, decided].sum(axis=1))
 
     @cached_property
     def _tables(self) -> Engine:
         return engine_for(self._code, self._channel)
+
+    @cached_property
+    def _rounded_tables(self) -> Engine | None:
+        """Min-sum rounds a faint signal to ties, unless it takes LLRs, which it scales first."""
+        if not self._min_sum or observations_for(self._code, self._channel)[0].llr_scale:
+            return None
+        return engine_for(self._code, self._channel, min_sum=True)
 
     @cached_property
     def _syndromes(self) -> BinaryMatrix:

@@ -133,7 +133,7 @@ class Engine:
         """The same, as (group, free, 2, lane)."""
         layout = self._layout(1)
         masks = pack(inputs, layout.lanes)
-        weights = np.empty((*masks.shape, 2, layout.lanes), np.float32)
+        weights = np.empty((*masks.shape, 2, layout.lanes), layout.dtype)
         self._cancel(layout, frames, True, masks, weights)
         return weights
 
@@ -141,6 +141,8 @@ class Engine:
         """Which of SC's decisions (frames, free) on the way to the word of zeros are ties."""
         weights = self.weights(frames, np.zeros((len(frames), self._decisions), np.uint8))
         zero, one = weights[..., 0], weights[..., 1]
+        if self._singles[False].min_sum:
+            return np.asarray(zero == one)
         return np.asarray((zero <= TIE * one) & (one <= TIE * zero))
 
     def search(self, frames: Frames, list_size: int, few: bool = False) -> Candidates:

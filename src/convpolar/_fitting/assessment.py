@@ -8,12 +8,13 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Floats, Indices
-from convpolar._base.reports import rate_fields, rate_text, two_columns
+from convpolar._base.reports import capacity_rows, rate_fields, two_columns
 from convpolar._base.threads import limited_to
 from convpolar._channels import markov
 from convpolar._channels.channel import Channel, InformationRate
-from convpolar._channels.discrete import BSC, FiniteStateChannel, is_additive, only_erases, replayed
-from convpolar._fitting.fit import MOST_RESTARTS, fit
+from convpolar._channels.discrete import FiniteStateChannel, is_additive, only_erases
+from convpolar._fitting.fit import MOST_RESTARTS, refitting
+from convpolar._fitting.held_out import Likelihoods, by_length, held_out_likelihoods, likelihoods
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.trace import ErrorSequences, ErrorTrace, Trace, packet_bits
 
@@ -68,16 +69,6 @@ def packet_errors(channel: FiniteStateChannel, errors: PacketBits, seed: int) ->
     return PacketErrors(length, measured, np.count_nonzero(drawn.reshape(-1, length), axis=1))
 
 
-class _Likelihoods(NamedTuple):
-    bits: int
-    fitted: float
-    independent: float
-
-    def __str__(self) -> str:
-        against = f"against {self.independent:.1f} for i.i.d. errors"
-        return f"{self.fitted:.1f}, {against}, on {self.bits:,} bits"
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Assessment:
     """What `assess` returns. `print` gives the report of `convpolar fit`, and `plot` its picture.
@@ -99,8 +90,8 @@ class Assessment:
     seed: int
     _capacity: InformationRate = field(repr=False)
     _memoryless_capacity: InformationRate = field(repr=False)
-    _whole: _Likelihoods = field(repr=False)
-    _held_out: _Likelihoods | None = field(repr=False)
+    _whole: Likelihoods = field(repr=False)
+    _held_out: Likelihoods | None = field(repr=False)
     _packets: PacketErrors = field(repr=False)
 
     def as_dict(self) -> dict[str, Any]:
@@ -147,8 +138,7 @@ class Assessment:
             "states": f"{self.channel.states}, with error rates {rates}",
             "stay in bad states": f"{burst:.2f} bits on average" if burst else "no states differ",
             "longest run": f"{_longest_run(packet_bits(self.trace)):,} in a row",
-            "capacity": rate_text(self._capacity),
-            "without memory": rate_text(self._memoryless_capacity),
+            **capacity_rows([self._capacity, self._memoryless_capacity], is_symmetric=True),
             "log-likelihood": self._whole,
             "held out": self._held_out or "half of the trace is too little to fit",
             "bad packets": self._packets,
@@ -191,14 +181,14 @@ def assess(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     restarts = checks.integer("restarts", restarts, 1, MOST_RESTARTS)
     with limited_to(workers):
-        held_out = _held_out(measured, channel.states, seed, restarts)
+        held_out = held_out_likelihoods(measured, refitting(channel.states, seed, restarts))
     return Assessment(
         channel=channel,
         trace=measured,
         seed=seed,
         _capacity=channel.information_rate(),
         _memoryless_capacity=channel.memoryless().information_rate(),
-        _whole=_likelihoods(channel, measured, measured),
+        _whole=likelihoods(channel, measured, measured),
         _held_out=held_out,
         _packets=packet_errors(channel, packet_bits(measured), seed),
     )
@@ -206,34 +196,6 @@ def assess(
 
 def packets_of(assessment: Assessment) -> PacketErrors:
     return assessment._packets  # noqa: SLF001
-
-
-def _by_length(trace: Trace) -> list[tuple[int, Indices]]:
-    """Each length that occurs, and where the sequences of that length start."""
-    lengths, ends = packet_bits(trace).lengths, packet_bits(trace).ends
-    return [(int(length), ends[lengths == length] - length) for length in np.unique(lengths)]
-
-
-def _likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) -> _Likelihoods:
-    independent = BSC(min(training.errors, training.bits - 0.5) / training.bits)
-    totals = np.zeros(2)
-    for length, starts in _by_length(testing):
-        errors = np.lib.stride_tricks.sliding_window_view(packet_bits(testing).bits, length)[starts]
-        zeros = np.zeros(length, np.uint8)
-        for number, model in enumerate((channel, independent)):
-            totals[number] += model.log_likelihood(zeros, replayed(zeros, errors, model)).sum()
-    return _Likelihoods(testing.bits, *totals.tolist())
-
-
-def _held_out(trace: Trace, states: int, seed: int, restarts: int) -> _Likelihoods | None:
-    """Fit alternate sequences, or the first half of a single one. None if that is too little."""
-    parts = trace.sequences if len(trace) > 1 else np.array_split(packet_bits(trace).bits, 2)
-    try:
-        training, testing = Trace(PacketBits.of(parts[::2])), Trace(PacketBits.of(parts[1::2]))
-        model = fit(training, states, seed, restarts=restarts)
-    except ValueError:
-        return None
-    return _likelihoods(model, training, testing)
 
 
 def _state_error_rates(channel: FiniteStateChannel) -> Floats:
@@ -264,6 +226,6 @@ def gaps(trace: Trace) -> Indices:
 def modelled_gaps(channel: FiniteStateChannel, trace: Trace, seed: int) -> Indices:
     """`gaps` of simulated sequences as long as the trace's, whose ends hide long gaps too."""
     rng, repeats = np.random.default_rng(seed), math.ceil(5e6 / trace.bits)
-    shapes = [(repeats * len(starts), length) for length, starts in _by_length(trace)]
+    shapes = [(repeats * len(starts), length) for length, starts in by_length(trace)]
     drawn = (channel.transmit(np.zeros(shape, np.uint8), rng) for shape in shapes)
     return np.concatenate([gaps(Trace(PacketBits.of(np.minimum(rows, 1)))) for rows in drawn])

@@ -17,6 +17,7 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.insertion_deletion import InsertionDeletion
 from convpolar._fitting.acceleration import maximise
 from convpolar._fitting.edits import fit_edits
+from convpolar._fitting.held_out import Refit, check_on_held_out_errors
 from convpolar._kernels.baum_welch import Sequences
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.reads import Reads
@@ -109,8 +110,21 @@ def fit(
     with limited_to(workers):
         if automatic:
             sizes = range(1, MOST_STATES_TRIED + 1)
-            return list(growing_fits(trace, sizes, seed, erasures, restarts))[-1]
-        return _as_channel(_best_model(trace, seed, restarts, count), erasures)
+            channel = list(growing_fits(trace, sizes, seed, erasures, restarts))[-1]
+        else:
+            channel = _as_channel(_best_model(trace, seed, restarts, count), erasures)
+        if channel.states > 1:
+            check_on_held_out_errors(trace, refitting(channel.states, seed, min(restarts, 2)))
+    return channel
+
+
+def refitting(states: int, seed: int, restarts: int) -> Refit:
+    def refit(trace: Trace) -> discrete.FiniteStateChannel | None:
+        if trace.bits < _bits_needed(states) or not trace.errors:
+            return None
+        return _as_channel(_best_model(trace, seed, restarts, states), False)
+
+    return refit
 
 
 def affordable_states(n: int) -> list[int]:

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base.arrays import Array, Floats, Indices, as_reals
-from convpolar._base.reports import columns, rate_fields, rate_text, two_columns
+from convpolar._base.reports import capacity_rows, columns, rate_fields, two_columns
 from convpolar._base.threads import interruptibly, ordered_map, worker_count
 from convpolar._channels.channel import Channel, InformationRate, arguments_of, traits_of
 from convpolar._channels.equaliser import values_of
+from convpolar._channels.symmetry import is_symmetric
 from convpolar._channels.waveform import Waveform
 from convpolar._fitting.achievable_rate import AchievableRate
 from convpolar._fitting.plain import Count, fit_taps
@@ -108,12 +109,12 @@ class SampleReport:
             "taps": levels.memory + 1,
             "noise_states": len(levels.transitions),
             "snr_db": Residue.of(worth.channel, self.fit.capture).snr_db(),
-            **rate_fields("rate", (bits * worth.rate, bits * worth.std_error)),
+            **rate_fields("rate", (bits * max(worth.rate, 0), bits * worth.std_error)),
             "chosen": worth.channel is self.channel,
         }
 
     def as_dict(self) -> dict[str, Any]:
-        capture, own = self.fit.capture, arguments_of(self.channel)
+        capture, held_back, own = self.fit.capture, self.fit.held_back, arguments_of(self.channel)
         if isinstance(self.channel, Waveform):
             own = {"waveform": own, "target": self.channel.target.tolist(), "sizes": self.sizes}
         return {
@@ -125,6 +126,7 @@ class SampleReport:
             **as_json(arguments_of(self.fit.asked) | own),
             **rate_fields("capacity", self.capacities[0]),
             **rate_fields("memoryless_capacity", self.capacities[1]),
+            **(rate_fields("held_back_rate", held_back.model) if held_back else {}),
             "log_likelihood": self.fit.log_likelihood,
             "awgn_log_likelihood": self.awgn_log_likelihood,
         }
@@ -143,8 +145,8 @@ class SampleReport:
             rows |= {name: _listed(one, 4) for name, one in arguments_of(channel).items()}
             plain = f"{self.awgn_log_likelihood:.1f} for AWGN"
             rows["log-likelihood"] = f"{self.fit.log_likelihood:.1f}, against {plain}"
-        rows["capacity"] = rate_text(self.capacities[0])
-        rows["without memory"] = rate_text(self.capacities[1])
+        rows |= capacity_rows(self.capacities, is_symmetric(channel))
+        rows["held back"] = self.fit.held_back or "the samples are too few to spare any"
         rows["drift"] = capture.drift() or "none is seen"
         return "\n\n".join([two_columns(rows), *(self._table() if self.sizes else [])])
 

@@ -1,5 +1,6 @@
 """Choosing and refitting a channel for samples: noise with states, a few taps, or a waveform."""
 
+from functools import partial
 from typing import NamedTuple, cast
 
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from convpolar._channels.waveform import Waveform
 from convpolar._fitting import plain
 from convpolar._fitting.achievable_rate import AchievableRate, worthwhile
 from convpolar._fitting.fit import MOST_STATES, MOST_STATES_TRIED, affordable_states
+from convpolar._fitting.held_back import HeldBack, checked_on_held_back
 from convpolar._fitting.waveforms import WaveformFitter
 from convpolar._measurements.recorded import Recorded
 
@@ -32,6 +34,7 @@ class SampleFit(NamedTuple):
     """Of the samples, under the `channel` or, if that is a waveform, under the one `asked` for."""
     waveforms: list[AchievableRate]
     """All that were tried, if the channel is one."""
+    held_back: HeldBack | None = None
 
 
 def fit_samples(
@@ -100,7 +103,18 @@ def fit_capture(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     states = _count("states", states, MOST_STATES)
     taps = _count("taps", taps, most_taps(capture.modulation))
+    capture = capture.tamed()
     plain.check_labels(capture)
+    fit = _chosen(capture, states, taps, seed, waveform)
+    was_asked_for = bool(waveform) or not {states, taps} <= {None, "auto"}
+    refit = partial(refitted, fit.channel, seed=seed, roughly=True)
+    held_back = checked_on_held_back(fit.channel, fit.capture, refit, was_asked_for)
+    return fit._replace(held_back=held_back)
+
+
+def _chosen(
+    capture: Recorded, states: plain.Count, taps: plain.Count, seed: int, waveform: bool | None
+) -> SampleFit:
     both = taps not in (None, 1) and states not in (None, 1)
     wanted = waveform is not None and checks.flag("waveform", waveform)
     if both and waveform is not None and not wanted:
@@ -186,7 +200,11 @@ def sample_models(
 
 
 def refitted(
-    channel: Channel, capture: Recorded, seed: int = 0, memory: int | None = None
+    channel: Channel,
+    capture: Recorded,
+    seed: int = 0,
+    memory: int | None = None,
+    roughly: bool = False,
 ) -> Channel:
     """Of the same kind and size. A waveform stays as it is if no pulse can be seen.
 
@@ -201,4 +219,4 @@ def refitted(
         return fitter.fitted(own, noise_states, independent=memory == 0)
     if traits.taps is not None:
         return plain.fit_taps(capture, len(traits.taps)).channel
-    return plain.fit_states(capture, channel.states, seed).channel
+    return plain.fit_states(capture, channel.states, seed, roughly).channel

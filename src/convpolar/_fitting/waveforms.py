@@ -1,6 +1,7 @@
 """Waveform channels of a capture: its pulse, a filter for each target, and the levels behind it."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Indices, dimensions_of, symbol_labels
+from convpolar._base.randomness import random_bits
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, arguments_of
 from convpolar._channels.equaliser import Levels
@@ -32,6 +34,7 @@ _BITS, _STATE_BITS = 1 << 17, 1 << 16  # A level to 2% of the noise; and tens of
 _MOST_NOISE_STATES = 4  # Each multiplies the states of the trellis.
 _STEADY = 0.15, 0.015  # An excess kurtosis and a correlation under which states gain nothing.
 _LEAST_GAIN = 0.003  # Nats a sample for a state of the noise: less is a slightly odd shape.
+_CORRELATED, _PREDICTED_LAGS = 0.05, 40  # Less gains a filter under 0.01 dB; and its length.
 _EVEN = 0.2  # Deviations that differ by less are as good as one.
 
 
@@ -118,7 +121,9 @@ class WaveformFitter:
 
     @cached_property
     def _shortener(self) -> Shortener:
-        return Shortener(self._capture, self._pulse.offset, self.most_memory)
+        return Shortener(
+            _as_if_random(self._capture, self._pulse), self._pulse.offset, self.most_memory
+        )
 
     @cached_property
     def _gain(self) -> float:
@@ -165,6 +170,23 @@ class WaveformFitter:
         values = np.einsum("bt,t->b", windows[::step], taps)[places - reach]
         ends = np.unique(np.searchsorted(places, capture.uses.ends))
         return values, capture.patterns(places, memory), ends[ends > 0]
+
+
+def _as_if_random(capture: Recorded, pulse: Pulse) -> Recorded:
+    """With the same noise on independent symbols, if those of its pattern are not.
+
+    A filter would learn to predict them, which flatters it. PAM4 of a PRBS is correlated by 0.4.
+    """
+    symbols = capture.symbols - capture.symbols.mean()
+    lags = range(1, min(_PREDICTED_LAGS, len(symbols)))
+    most = max((abs(np.vdot(symbols[lag:], symbols[:-lag])) for lag in lags), default=0)
+    if most < max(_CORRELATED * len(symbols), 5 * math.sqrt(len(symbols))):
+        return capture
+    bits = random_bits(np.random.default_rng(0), 1, len(capture.sequences.bits))[0]
+    change = capture.modulation.mapped(bits) - capture.symbols
+    echoes = np.column_stack([np.convolve(change, taps) for taps in pulse.taps.T])
+    raw = capture.raw + echoes[pulse.precursors :][: len(change)]
+    return replace(capture, sequences=replace(capture.sequences, bits=bits), raw=raw)
 
 
 def _is_steady(noise: Array, symbols: Array) -> bool:

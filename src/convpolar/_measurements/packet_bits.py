@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Bits, Indices
-from convpolar._channels.modulation import MODULATIONS
+from convpolar._channels.modulation import MODULATIONS, Modulation
 
 _SLIPS_SHOWN = 3
 _FEW = 64  # Fewer bits or rows may look odd by chance.
@@ -36,6 +36,8 @@ class Alignment:
     """Samples before a bit's strongest one at which the model's taps begin."""
     modulation: str = "bpsk"
     """With another, what is said of a bit holds for a symbol."""
+    mirrored: bool = False
+    """Whether the samples were conjugated, before all else."""
 
     @property
     def moved(self) -> bool:
@@ -43,6 +45,7 @@ class Alignment:
         changed = (
             self.offset or self.precursors or self.phase is not None or self.samples_per_bit > 1
         )
+        changed = changed or self.mirrored
         return bool(changed or self.delay or self.left_out or self.slips or self.repeats != 1)
 
     def changes(self, by_a_waveform: bool, known: bool) -> bool:
@@ -58,6 +61,7 @@ class Alignment:
             f"symbols of {self.modulation}": unit != "bit",
             f"a delay of {self.delay:,} sample{'s' * (abs(self.delay) != 1)}": self.delay,
             f"{self.samples_per_bit} samples a {unit}": self.samples_per_bit > 1,
+            "a mirrored spectrum, undone": self.mirrored,
             f"a phase of {self.phase or 0:.1f} degrees, turned back": self.phase is not None,
             "inverted" + ": positive or high means 1" * (unit == "bit"): self.inverted,
             f"an offset of about {self.offset:.3g}": self.offset,
@@ -100,6 +104,8 @@ class PacketBits:
     """If they come from a pair of what was sent and what was received."""
     sent: Bits | None = None
     """Of such a pair, if `bits` are its errors."""
+    modulation: Modulation | None = None
+    """If they were given as its symbols."""
 
     @staticmethod
     def of(sequences: Sequence[Bits] | Bits) -> "PacketBits":

@@ -9,17 +9,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Frames, Indices, as_reals, symbol_numbers
+from convpolar._base.arrays import Array, Bits, Flags, Frames, Indices, as_reals, symbol_numbers
 from convpolar._base.randomness import standard_noise
+from convpolar._base.reports import plural
 from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.equaliser import longest_reach
 from convpolar._channels.modulation import BPSK, Modulation, uses_of
-from convpolar._measurements.measurement import Measurement, check_symbols_suit, drift_in
+from convpolar._measurements.measurement import Measurement, Split, check_symbols_suit, drift_in
 from convpolar._measurements.packet_bits import PacketBits
 
 _STRETCH = 1 << 12  # Bits that show a model's timing and sign; far longer than any filter.
 _CERTAIN = 20  # Nats by which another timing or sign must fit better.
+_MOST_WILD, _SAMPLES_A_WILD_ONE = 10, 100
+_WILD = 4  # Times all the rest. The tail of normal impulses falls too fast to give that.
+_ECHOES = np.arange(-4, 9)
 _MODELS_KEPT = 3  # A plan, and its two lesser receivers.
 
 
@@ -109,6 +113,33 @@ class Recorded(Measurement):
         middles = [(2 * number + 1) * len(pieces) // (2 * count) for number in range(count)]
         return self._cut([pieces[middle] for middle in middles])
 
+    def tamed(self) -> "Recorded":
+        """For a fit. Its wild samples become what their symbols and the neighbouring ones give."""
+        is_wild = wild_samples(self.raw)
+        wild_uses = np.flatnonzero(is_wild.any(axis=1))
+        if not len(wild_uses):
+            return self
+        count, largest = int(is_wild.sum()), abs(self.raw).max()
+        warn(
+            f"the fit leaves out {plural(count, 'wild sample')} of {self.raw.size:,}, up to "
+            f"{largest:.3g} in size, since so few cannot be modelled. In a replay, each may cost a "
+            "frame"
+        )
+
+        def terms(uses: Indices) -> Array:
+            echoes = self.symbols.take(uses[:, None] - _ECHOES, mode="wrap")
+            return np.column_stack([echoes, np.ones(len(uses))])
+
+        others = np.setdiff1d(np.arange(0, len(self.raw), len(self.raw) // _STRETCH + 1), wild_uses)
+        raw = self.raw.copy()
+        raw[wild_uses] = terms(wild_uses) @ np.linalg.lstsq(terms(others), raw[others])[0]
+        return replace(self, raw=raw, surroundings=None)
+
+    def split(self, n: int) -> "Split[Recorded]":
+        """Only what the model is fitted to is tamed."""
+        split = super().split(n)
+        return split._replace(training=split.training.tamed())
+
     def with_noise(self, sigma: float, rng: np.random.Generator) -> "Recorded":
         """With white Gaussian noise added to each sample."""
         if not self.surroundings:
@@ -179,6 +210,16 @@ class Recorded(Measurement):
         bits = self.modulation.bits
         sent = self.sequences.part([slice(bits * one.start, bits * one.stop) for one in pieces])
         return Recorded(sent, raw, self.offset, modulation=self.modulation)
+
+
+def wild_samples(raw: Array) -> Flags:
+    """A few that lie far beyond all others. More of them are impulses, which a model can hold."""
+    few = min(_MOST_WILD, raw.size // _SAMPLES_A_WILD_ONE)
+    usual = raw.ravel()[:: raw.size // _STRETCH + 1]
+    centre = np.median(usual.real) + (1j * np.median(usual.imag) if np.iscomplexobj(raw) else 0)
+    sizes = abs(raw - centre)
+    largest_of_the_rest = np.partition(sizes.ravel(), -few - 1)[-few - 1]
+    return np.asarray(sizes > _WILD * largest_of_the_rest)
 
 
 def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:

@@ -3,6 +3,7 @@
 import math
 
 from convpolar._base.capabilities import Use
+from convpolar._base.reports import plural
 from convpolar._channels.channel import Channel, supports
 from convpolar._decoding.engines import MOST_NOISE_ACCEPTED
 from convpolar._formats.results_file import BY_THE_REPLAY
@@ -16,6 +17,7 @@ from convpolar._simulation.result import Result
 _CONFIRMING = -math.log(0.025)
 """With this many expected losses and none seen, the 95% interval ends at the target."""
 _HOPELESS, _RATE_SAMPLES = 0.02, 1 << 17  # Above capacity, no FER is lower; and enough to tell.
+_FEWEST_JUDGED = 35  # Frames. With fewer, even none lost leaves a rate of 10% open.
 _FEWEST_SPELLS = 3  # Lost frames, in independent ones. With fewer, the coverage falls below 90%.
 
 FIXED_MODEL = "The C decoder keeps the model that it was exported with, and so has less margin."
@@ -54,8 +56,9 @@ def on_capacity(result: Result, model: Channel) -> str | None:
     if (rate := rate * model.bits_per_use) <= capacity.value + 2 * capacity.std_error:
         return None
     return (
-        f"The rate of {rate:.3f} is above the capacity of the link's model, {capacity.value:.3f} "
-        "bits a use, so no longer code would be reliable either. Take a smaller k."
+        f"The rate of {rate:.3f} is above the capacity of the link's model for uniform inputs, "
+        f"{capacity.value:.3f} bits a use, so no longer code would be reliable either. Take a "
+        "smaller k."
     )
 
 
@@ -113,6 +116,19 @@ def on_noise(share: float) -> str | None:
     )
 
 
+def are_too_few(one: Loss, other: Loss) -> bool:
+    """With so few frames, only intervals that lie apart tell two rows apart."""
+    overlap = one.interval[0] <= other.interval[1] and other.interval[0] <= one.interval[1]
+    return overlap and min(one.frames, other.frames) < _FEWEST_JUDGED
+
+
+def recommended(baselines: dict[str, Baseline], result: Result) -> str | None:
+    """None if some baseline cannot be told from the plan, for lack of frames."""
+    ours = Loss.of(result)
+    is_open = any(are_too_few(row.loss, ours) for row in baselines.values())
+    return winner(baselines, result) or (None if is_open else THIS_PLAN)
+
+
 def winner(baselines: dict[str, Baseline], result: Result) -> str | None:
     """The baseline that loses fewest frames, if it loses fewer than the plan."""
     if unbeatable := _with_role(baselines, Role.ACROSS_PACKETS):
@@ -120,6 +136,8 @@ def winner(baselines: dict[str, Baseline], result: Result) -> str | None:
     known = {name: row for name, row in baselines.items() if row.loss.is_reliable}
     name = min(known, key=lambda name: (known[name].loss.fer, known[name].role is Role.UNCODED))
     best = known[name].loss
+    if are_too_few(best, Loss.of(result)):
+        return None
     telling = result.trace_frames or result.fer * best.frames >= _CONFIRMING
     return name if telling and best.fer < result.fer else None
 
@@ -142,6 +160,12 @@ def on_baselines(
     baselines: dict[str, Baseline], result: Result, margins: dict[str, Margin | None]
 ) -> str | None:
     ours = Loss.of(result)
+    if not recommended(baselines, result):
+        fewest = min(ours.frames, *(row.loss.frames for row in baselines.values()))
+        return (
+            f"With only {plural(fewest, 'frame')}, too few were measured to tell this plan from "
+            f"its baselines, so none is recommended. That takes {_FEWEST_JUDGED} or more."
+        )
     better = winner(baselines, result)
     simpler = reversed(_with_role(baselines, Role.BLOCK_CODE))
     equal = [name for name in simpler if baselines[name].loss.has_counts_of(ours)]

@@ -15,7 +15,7 @@ from convpolar._decoding.engines import growing_lists, is_demapped
 from convpolar._export.device import Device
 from convpolar._export.planned import export_refusal, is_exportable
 from convpolar._planning.comparison import Comparison
-from convpolar._planning.notes import undetected, winner
+from convpolar._planning.notes import recommended, undetected
 from convpolar._planning.read_depths import ReadDepths
 from convpolar._planning.retransmission import Retransmission
 from convpolar._planning.rivals import AS_EXPORTED, THIS_PLAN, Baseline, detector_of, filter_of
@@ -105,9 +105,10 @@ class Plan:
 
         Returns:
             Those of `Result.as_dict`, and among others: `rivals`, the baselines by name;
-            `recommended`; `ram`, the bytes of the decoder in C; `less_memory`, the same code with
-            smaller decoders; `noise_accepted`; `bound`; and `notes`. A capture of samples adds
-            `margins`, each in `db` and as the `added_sigma` in the samples' units.
+            `recommended`, or None after too few frames; `ram`, the bytes of the decoder in C;
+            `less_memory`, the same code with smaller decoders; `noise_accepted`; `bound`; and
+            `notes`. A capture of samples adds `margins`, each in `db` and as the `added_sigma` in
+            the samples' units.
 
         Examples:
             >>> list(cp.plan(cp.BSC(0.05), n=32, k=12, list_size=1).as_dict()["rivals"])
@@ -126,7 +127,7 @@ class Plan:
             "ram": device_of(self.decoder).ram if is_exportable(self.channel) else None,
             "less_memory": [one.as_dict() for one in (*self._smaller, self._exported) if one],
             "rivals": baselines,
-            "recommended": winner(self._comparison.baselines, self.result) or THIS_PLAN,
+            "recommended": recommended(self._comparison.baselines, self.result),
             **({"margins": margins} if margins else {}),
             **(self._depths.as_dict() if self._depths else {}),
             **({"retransmission": self._retransmission.as_dict()} if self._retransmission else {}),

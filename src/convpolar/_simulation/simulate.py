@@ -10,6 +10,7 @@ from convpolar._base.storage import FilePath
 from convpolar._base.threads import interruptibly
 from convpolar._channels.channel import Channel, InformationRate, traits_of
 from convpolar._channels.detector import behind_an_interleaver
+from convpolar._channels.symmetry import is_symmetric
 from convpolar._codecs.polar import PolarCodec
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -28,6 +29,7 @@ _FEWEST_FRAMES, _MOST_FRAMES = 16, 100_000  # One vector of frames; and enough t
 
 class Estimate(NamedTuple):
     capacity: InformationRate
+    is_symmetric: bool
     result: Result
 
 
@@ -114,4 +116,4 @@ def estimate(
     result = simulate(
         code, channel, decoder, False, 100, frames, seed, workers, client=client, progress=False
     )
-    return Estimate(interruptibly(channel.information_rate), result)
+    return Estimate(interruptibly(channel.information_rate), is_symmetric(channel), result)

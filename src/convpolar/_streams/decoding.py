@@ -60,7 +60,7 @@ def decode_stream(
     """Recover a file, or bare messages, from what arrived of `encode_stream`'s output.
 
     A stream may start anywhere, and have samples inserted or dropped. The phase of complex samples
-    is found.
+    is found, and so is a mirrored spectrum.
 
     Args:
         source: A binary file object. With insertions and deletions it holds reads. With `raw`, a
@@ -154,6 +154,7 @@ def decode_samples(feeds: Sequence[Feed], request: Request) -> Recovery:
         raise ValueError(f"{error}. {better}" if better else error) from None
     recovery.channel = receiver.final_channel()
     recovery.offset = front.conditioner.learned_offset
+    recovery.mirrored |= front.conditioner.mirrored
     if 2 * recovery.lost > recovery.written or not (recovery.any_verified and recovery.ended):
         recovery.advice = advise()
     return recovery
@@ -180,7 +181,7 @@ def _write_records(
     framing = receiver.framing
     synchroniser = FrameSynchroniser(buffer, receiver, framing)
     write_file(synchroniser, framing.capacity, request.sink, recovery, request.on_loss)
-    recovery.slips = synchroniser.slips
+    recovery.slips, recovery.mirrored = synchroniser.slips, buffer.mirrored
     recovery.surplus = recovery.ended and _goes_on(buffer, synchroniser.position, receiver)
     if recovery.surplus:
         warn(

@@ -80,7 +80,9 @@ def encode_stream(
         check_holds_samples(kind, symbols)
         length = traits_of(symbols).uses(code.n)
     batches = _codewords(feed, code, raw, message_format)
-    writer = SampleWriter(sink, kind, not symbols, length, bool(traits and traits.is_complex))
+    would_clip = bool(traits and traits.modulation and traits.modulation.levels.max() > 1)
+    is_complex = bool(traits and traits.is_complex)
+    writer = SampleWriter(sink, kind, not symbols, length, is_complex, halves_wav=would_clip)
     for codewords in batches:
         if traits and traits.modulation:
             writer.write((-1) ** invert * traits.modulation.mapped(codewords))

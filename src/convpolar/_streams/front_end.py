@@ -48,6 +48,10 @@ class Carrier(NamedTuple):
         moment = np.mean(traits.modulation.points**turns) * gain
         return Carrier(turns, complex(np.exp(1j * np.angle(moment))))
 
+    def mirrored(self, values: Array) -> Array:
+        """The conjugates of `values` that have their phase, turned so that they have it too."""
+        return np.asarray(values.conj() * np.complex64(self.direction ** (2 / self.turns)))
+
 
 class Settings(NamedTuple):
     samples_per_bit: int = 1
@@ -56,6 +60,7 @@ class Settings(NamedTuple):
     sign: complex = 1
     finds_timing: bool = True  # Raw frames begin with the first sample.
     carrier: Carrier | None = None  # Of a channel that takes complex samples.
+    mirrored: bool = False
 
     @property
     def turns(self) -> int:
@@ -79,12 +84,22 @@ class Conditioner:
         return self._settings.turns if self.is_complex else 1
 
     @property
+    def carrier(self) -> Carrier | None:
+        """If complex values come out, whose spectrum may be mirrored."""
+        return self._settings.carrier if self.is_complex else None
+
+    @property
+    def mirrored(self) -> bool:
+        return self._settings.mirrored
+
+    @property
     def learned_offset(self) -> float:
         return float(self._offsets[0] / max(self._offsets[1], 1))
 
     @np.errstate(all="ignore")  # What is not a number is refused later, with its place.
     def __call__(self, values: Array) -> Array:
-        step, offset, centres, sign, _, carrier = self._settings
+        step, offset, centres, sign, _, carrier, mirrored = self._settings
+        values = values.conj() if mirrored else values
         self.is_complex |= values.dtype.kind == "c"
         values = self._one_a_bit(values) if step > 1 else values
         if len(values) and (centres or self.is_complex):
@@ -128,7 +143,7 @@ class FrontEnd:
     """A `SampleReader` behind a `Conditioner`.
 
     Raw frames may be all zeros, and have no record to show their sign. For them, `judge` scores the
-    first values with and without centring, and at each turn if they are complex.
+    first values with and without centring, and at each turn and mirrored if they are complex.
     """
 
     def __init__(
@@ -156,9 +171,13 @@ class FrontEnd:
         return self._reader.is_flowing()
 
     def _settle(self, samples: Array, judge: Callable[[Array], int]) -> None:
-        signs = (1, -1, 1j, -1j)[: self._settings.turns if np.iscomplexobj(samples) else 1]
-        choices = product(sorted({False, self._settings.centres}), signs)
-        best, *others = (self._settings._replace(centres=one, sign=sign) for one, sign in choices)
+        settings, is_complex = self._settings, np.iscomplexobj(samples)
+        signs = (1, -1, 1j, -1j)[: settings.turns if is_complex else 1]
+        sides = (False, True) if is_complex and settings.carrier else (False,)
+        best, *others = (
+            settings._replace(mirrored=mirrored, centres=centres, sign=sign)
+            for mirrored, centres, sign in product(sides, sorted({False, settings.centres}), signs)
+        )
         if others:
             best = max([best, *others], key=lambda one: judge(Conditioner(one)(samples)))
         self.conditioner, self._judge = Conditioner(best), None

@@ -29,6 +29,7 @@ class Recovery:
         raw: Whether they were bare frames.
         channel: The decoder's model at the end: the learned one, if it was learning.
         offset: What learning took off the samples, on average.
+        mirrored: Whether the spectrum of the samples was mirrored, which was undone.
 
     Examples:
         >>> from io import BytesIO
@@ -50,6 +51,7 @@ class Recovery:
     slips: int = 0
     advice: str | None = None
     offset: float = 0.0
+    mirrored: bool = False
 
     def __str__(self) -> str:
         unit = "frames" if self.raw else "bytes"

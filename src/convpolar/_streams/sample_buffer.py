@@ -7,7 +7,7 @@ import numpy as np
 from convpolar._base.arrays import Array, Frames
 from convpolar._channels.channel import frames_of
 from convpolar._channels.equaliser import longest_reach
-from convpolar._streams.front_end import FrontEnd
+from convpolar._streams.front_end import Carrier, FrontEnd
 from convpolar._streams.receiver import Receiver
 
 _MISSING = 16  # Bits at either end of a recording, which the link's delay may have pushed off it.
@@ -28,6 +28,9 @@ class SampleBuffer:
         self.start = 0
         self.turns = 1
         """The phases of a complex signal that only the code can tell apart."""
+        self.carrier: Carrier | None = None
+        """Of one whose spectrum may be mirrored too."""
+        self.mirrored = False
 
     @property
     def end(self) -> int:
@@ -41,6 +44,9 @@ class SampleBuffer:
 
     def _take(self, source: FrontEnd, count: int) -> bool:
         values, self.turns = self._convert(source.gather(count)), source.conditioner.turns
+        self.carrier = source.conditioner.carrier
+        if self.carrier and self.mirrored:
+            values = self.carrier.mirrored(values)
         for _ in range(self._turned):
             values = self._next_turn(values)
         self._samples = np.concatenate([self._samples, values]) if len(self._samples) else values
@@ -51,12 +57,11 @@ class SampleBuffer:
 
         The one at which the caller stops stays.
         """
-        yield False
-        for _ in range(self.turns - 1):
-            self._turn()
-            yield True
-        if self.turns > 1:
-            self._turn()
+        for side in range(2 if self.carrier else 1):
+            for turn in range(self.turns):
+                yield bool(side or turn)
+                self._turn()
+            self._mirror()
 
     def retime(self, position: int) -> bool:
         """Whether the bits from `position` on turn out to begin at other samples."""
@@ -65,12 +70,19 @@ class SampleBuffer:
     def rest(self, position: int) -> "SampleBuffer":
         """What it holds from `position` on, and no more."""
         rest = SampleBuffer(None, samples=self[position : self.end])
-        rest.turns = self.turns
+        rest.turns, rest.carrier = self.turns, self.carrier
         return rest
 
     def _turn(self) -> None:
-        self._samples = self._next_turn(self._samples)
-        self._turned = (self._turned + 1) % self.turns
+        if self.turns > 1:
+            self._samples = self._next_turn(self._samples)
+            self._turned = (self._turned + 1) % self.turns
+
+    def _mirror(self) -> None:
+        if self.carrier:
+            self._samples = self.carrier.mirrored(self._samples)
+            self._turned = -self._turned % self.turns
+            self.mirrored = not self.mirrored
 
     def _next_turn(self, values: Array) -> Array:
         if self.turns == 4:

@@ -145,7 +145,7 @@ static int is_guess(decoder_t *d, pass_t *pass, int paths, int best) {
     for (int slot = 0; LIST_SIZE > 1 && slot < paths; slot++)
         if (slot != best && d->costs[slot] <= equal && !crc_syndrome(d->paths[slot].word)) return 1;
     for (long i = 0; i < INFO_WORDS; i++) ones |= d->paths[best].word[i];
-    if (!ones && (ties >= TOO_MANY_TIES || ties >= K + CRC_BITS)) return 1;
+    if (!ones && (ties >= TOO_MANY_TIES || ties >= K + (CRC_BITS > 0))) return 1;
 @if scrambled
     if (is_blank(pass->received, d->paths[best].word)) return 1;
 @end

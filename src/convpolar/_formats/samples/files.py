@@ -1,12 +1,9 @@
 """`read_samples`: a whole file of samples, in any format."""
 
-import io
 import os
-import struct
 import tarfile
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,10 +16,8 @@ from convpolar._formats.array_files import arrays_in, without_scalars
 from convpolar._formats.columns import Column, checked_columns, chosen_arrays, only, sample_columns
 from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, format_to_read
 from convpolar._formats.samples import text
-from convpolar._formats.text import PlacedError, as_text, named_errors, read_unpacked
-
-_UNKNOWN_WAV_SIZE = 0x7FFF0000  # A recorder that writes to a pipe leaves this or more, or 0.
-_MOST_CHUNKS = 1000
+from convpolar._formats.samples.wav import centred, wav_samples
+from convpolar._formats.text import as_text, named_errors, read_unpacked
 
 
 class Recording(NamedTuple):
@@ -148,55 +143,6 @@ def column_for(role: str, raw: bytes, name: str) -> list[Column]:
     return [] if place is None else [names[place]]
 
 
-def wav_samples(raw: bytes, name: str, whole: bool) -> tuple[Array, str]:
-    """(samples,) or (samples, channels), in the file's own units; and what kind of file it is."""
-    from scipy.io import wavfile
-
-    start, promised, frame, channels = _wav_layout(raw)
-    size = (len(raw) - start) // frame * frame
-    if start and not 0 < promised <= size:
-        if 0 < promised < _UNKNOWN_WAV_SIZE:
-            report_cut_off(name, size // frame, promised // frame, whole)
-        head = b"RIFF" + struct.pack("<I", start - 8 + size) + raw[8 : start - 4]
-        raw = head + struct.pack("<I", size) + raw[start : start + size]
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", wavfile.WavFileWarning)  # Of chunks without samples.
-            rate, values = wavfile.read(io.BytesIO(raw))
-    except Exception as error:  # The reader raises whatever the damage happens to cause.
-        cause = error if isinstance(error, ValueError) else "its header is damaged"
-        raise ValueError(f"it cannot be read as a WAV file: {cause}") from None
-    if frame == 3 * channels:  # SciPy puts 24 bits at the top of 32.
-        values = values >> 8
-    return _centred(values, values.dtype), f"WAV at {rate:,} Hz"
-
-
-def _wav_layout(raw: bytes) -> tuple[int, int, int, int]:
-    """Where the samples start, their promised bytes, those of one instant, and the channels.
-
-    The start is 0 unless the file is a plain RIFF whose chunks lead there.
-    """
-    order = ">" if raw.startswith(b"RIFX") else "<"
-    place, frame, channels = 12, 1, 1
-    with suppress(struct.error):
-        for _ in range(_MOST_CHUNKS):
-            name, size = struct.unpack_from(f"{order}4sI", raw, place)
-            place += 8
-            if name == b"data":
-                return place if raw.startswith(b"RIFF") else 0, size, frame or 1, channels
-            if name == b"fmt ":
-                channels, frame = struct.unpack_from(f"{order}2xH8xH", raw, place)
-            place += size + size % 2
-    return 0, 0, 1, 1
-
-
-def report_cut_off(name: str, found: int, promised: int, whole: bool) -> None:
-    cause = f"{name}: it is cut off: its header promises {promised:,} values, and it has {found:,}"
-    if whole:
-        raise PlacedError(cause)
-    warn(cause)
-
-
 def sigmf_samples(name: str) -> tuple[Array, str]:
     """By the name of the metadata, of the data, or of their archive."""
     from sigmf import sigmffile
@@ -221,7 +167,7 @@ def sigmf_samples(name: str) -> tuple[Array, str]:
     for remark in remarks:
         if remark.category is UserWarning:
             warn(f"{name}: {remark.message}")
-    return _centred(values, sigmffile.dtype_info(datatype)["component_dtype"]), f"SigMF, {datatype}"
+    return centred(values, sigmffile.dtype_info(datatype)["component_dtype"]), f"SigMF, {datatype}"
 
 
 def _check_one_recording(name: str) -> None:
@@ -231,10 +177,3 @@ def _check_one_recording(name: str) -> None:
             count = sum(member.endswith(".sigmf-meta") for member in archive.getnames())
         if count > 1:
             raise ValueError(f"it holds {count} recordings; unpack it, and name one")
-
-
-def _centred(values: Array, stored: np.dtype[np.generic]) -> Array:
-    if stored.kind != "u":
-        return values.astype(values.dtype.newbyteorder("="), copy=False)
-    middle = 2.0 ** (8 * stored.itemsize - 1)
-    return values - (middle - 0.5) * (1 + 1j) if values.dtype.kind == "c" else values - middle

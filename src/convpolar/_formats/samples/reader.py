@@ -12,8 +12,9 @@ from convpolar._formats.array_files import npy_header
 from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, READ_WHOLE
-from convpolar._formats.samples.files import recording_in, report_cut_off
+from convpolar._formats.samples.files import recording_in
 from convpolar._formats.samples.text import is_plain_text, is_table, values_in_piece
+from convpolar._formats.samples.wav import report_cut_off
 from convpolar._formats.text import as_text, compression_of, named_errors, unpacked
 
 

@@ -1,6 +1,5 @@
 """Writing a stream of bits or of channel outputs."""
 
-import io
 from typing import BinaryIO
 
 import numpy as np
@@ -8,8 +7,7 @@ from numpy.lib import format as npy
 
 from convpolar._base.arrays import Array, as_reals
 from convpolar._formats.resolver import BARE, Bare
-
-_WAV_RATE = 48_000  # A stream has no rate, and a WAV file must name one.
+from convpolar._formats.samples.wav import as_wav
 
 
 class SampleWriter:
@@ -22,7 +20,9 @@ class SampleWriter:
         symbols: bool,
         row_length: int | None = None,
         is_complex: bool = False,
+        halves_wav: bool = False,
     ) -> None:
+        self._halves_wav = halves_wav
         self._file, self._kind, self._row_length, self._count = file, kind, row_length, 0
         self._npy_type = "|u1" if symbols else "<c8" if is_complex else "<f4"
         self._spare_bits = np.zeros(0, np.uint8)
@@ -63,10 +63,7 @@ class SampleWriter:
     def close(self) -> None:
         self._file.write(np.packbits(self._spare_bits).tobytes())
         if self._kind == "wav":
-            from scipy.io import wavfile
-
-            wavfile.write(whole := io.BytesIO(), _WAV_RATE, np.concatenate(self._held))
-            self._file.write(whole.getvalue())
+            self._file.write(as_wav(np.concatenate(self._held), self._halves_wav))
         if self._kind == "npy":
             end = self._file.tell()
             self._file.seek(self._start)

@@ -1,0 +1,120 @@
+"""How samples carry the sent bits: their modulation, their rate, and the side of the spectrum.
+
+Every second bit of a PRBS is the same PRBS at another delay. So its samples follow it in part under
+most modulations and at several rates, and only the reading that explains most of them is right.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._alignment.correlation import (
+    Anchor,
+    find_anchor,
+    packed_symbols,
+    signs_of,
+    standardised,
+    unpacked_symbols,
+)
+from convpolar._alignment.patterns import continued, is_prbs
+from convpolar._base.arrays import Array, Bits, dimensions_of
+from convpolar._channels.modulation import BPSK, MODULATIONS, Modulation
+from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
+from convpolar._measurements.packet_bits import PacketBits
+
+_LOOKED_AT, _JUDGED_USES, _LAGS = 1 << 17, 4096, np.arange(-2, 4)
+_ANY_STEP = range(1, MOST_SAMPLES_PER_BIT + 1)
+_PLAINLY_BINARY = 0.6  # Of the power. Two samples of each symbol can pass for bits with up to 0.5.
+_NEARLY = 0.87  # Of what its bits explain, a symbol must explain so much.
+_SIMPLICITY = 0.02
+"""The weight of the strongest tap alone. PAM4 of a PRBS is also its BPSK with an echo of a half."""
+
+
+class Signal(NamedTuple):
+    modulation: Modulation = BPSK
+    step: int | None = None
+    """Samples for each symbol, if the best correlation might be at another number."""
+    mirrored: bool = False
+    """Whether the samples are conjugated, as when I and Q are swapped or a mixer is above."""
+
+
+class _Explained(NamedTuple):
+    """Shares of the samples' power."""
+
+    by_symbols: float
+    by_one_tap: float
+    by_bits: float
+
+
+def signal_in(sent: PacketBits, rows: Sequence[Array], given: Modulation | None) -> Signal:
+    """The reading that explains most of the samples, at some delay; else the `given` or BPSK."""
+    every = np.concatenate(rows)
+    first = max(len(every) - _LOOKED_AT, 0) // 2
+    samples = standardised(every[first : first + _LOOKED_AT])
+    is_ambiguous = is_prbs(sent)
+    best, most, samples_a_bit = Signal(given or BPSK), 0.0, 0.0
+    if given and given.dimensions == 1 and not is_ambiguous:
+        return best
+    modulations = [given] if given else list(MODULATIONS.values())
+    possible = [one for one in modulations if one.dimensions <= dimensions_of(samples)]
+    for modulation, packed in _as_symbols(sent, possible, len(samples) * is_ambiguous):
+        is_open = is_ambiguous or not samples_a_bit
+        steps = _ANY_STEP if is_open else [max(round(samples_a_bit * modulation.bits), 1)]
+        signs = signs_of(packed)
+        anchor = find_anchor(samples, signs, steps) if signs.any() else None
+        if not anchor:
+            continue
+        samples_a_bit = samples_a_bit or anchor.step / modulation.bits
+        for step in _octaves_of(anchor.step) if is_ambiguous else [anchor.step]:
+            for mirrored, score in _scores(samples, packed, modulation, step):
+                if score > most:
+                    best, most = Signal(modulation, step if is_ambiguous else None, mirrored), score
+        if best.modulation == BPSK and most > _PLAINLY_BINARY and not is_ambiguous:
+            break
+    return best
+
+
+def _as_symbols(
+    sent: PacketBits, modulations: list[Modulation], samples: int
+) -> Iterator[tuple[Modulation, Bits]]:
+    """Packed; and those of their repeats, if so many `samples` have room for them."""
+    for modulation in modulations:
+        for pattern in (sent, continued(sent, modulation.bits, samples)):
+            if pattern:
+                yield modulation, packed_symbols(pattern, modulation.bits).bits
+
+
+def _octaves_of(step: int) -> list[int]:
+    near = (step * 2.0**power for power in range(-3, 4))
+    return [int(one) for one in near if one in _ANY_STEP]
+
+
+def _scores(
+    samples: Array, packed: Bits, modulation: Modulation, step: int
+) -> Iterator[tuple[bool, float]]:
+    """For each side of the spectrum on which the samples follow the symbols."""
+    signs = signs_of(packed, modulation)
+    for mirrored in (False, True)[: modulation.dimensions]:
+        values = samples.conj() if mirrored else samples
+        if anchor := find_anchor(values, signs, [step]):
+            shares = _explained(values, packed, modulation, anchor)
+            # Bits that each have their own samples add up linearly, and those of a symbol do not.
+            if step < modulation.bits or shares.by_symbols > _NEARLY * shares.by_bits:
+                yield mirrored, shares.by_symbols + _SIMPLICITY * shares.by_one_tap
+
+
+def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anchor) -> _Explained:
+    """With a few taps for each sample of a symbol."""
+    places = np.arange(anchor.span.start, anchor.span.stop)[:_JUDGED_USES]
+    values = samples[anchor.timing + anchor.step * places[:, None] + np.arange(anchor.step)]
+    lagged = packed[(places[:, None] - anchor.lag - _LAGS) % len(packed)]
+    bits = unpacked_symbols(lagged.ravel(), modulation.bits).reshape(len(places), -1)
+    symbols = modulation.mapped(bits)
+
+    def share(terms: Array) -> float:
+        left = np.linalg.norm(values - terms @ np.linalg.lstsq(terms, values)[0]) ** 2
+        by_chance = len(values) / max(len(values) - terms.shape[1], 1)
+        return float(1 - by_chance * left / (np.linalg.norm(values) ** 2 + 1e-300))
+
+    return _Explained(share(symbols), share(symbols[:, _LAGS == 0]), share(1 - 2.0 * bits))
