@@ -103,6 +103,8 @@ def cause_of_no_match(samples: Array, signs: Array) -> str | None:
         return f"the carrier drifts, or the bits are coded differentially. {_CARRIER}"
     for rate in _symbol_rates(samples):
         width = round(1 / rate)
+        if f"{1 / rate:.4g}" == str(width):  # A whole number is no fault of the clock.
+            continue
         starts = np.arange(0, len(samples) - 2 * width, 1 / rate / 4).round().astype(int)
         quarters = averaged(samples[starts[:, None] + np.arange(width)].ravel(), width)
         if find_anchor(quarters, signs, [4]):
