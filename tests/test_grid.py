@@ -351,6 +351,7 @@ CELLS = [
     if link in EVERY_CODE or kind in ("plain", "precoded", "natural", "scrambled", "nr-uplink")
     for use in USES
     if kind == "plain" or use not in OF_THE_LINK
+    if kind != "plain" or link in EVERY_CODE or use in (sc, *OF_THE_LINK)  # Else it is scrambled.
 ]
 cell_of = cache(Cell)
 

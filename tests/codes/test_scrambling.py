@@ -15,7 +15,7 @@ import convpolar as cp
 from convpolar._channels.symmetry import is_symmetric
 
 DICODE = cp.ISI("dicode", 1.2)
-DELETIONS = cp.InsertionDeletion(0, 0.1, 0)
+DELETIONS = cp.InsertionDeletion(0, 0.1, 0, max_drift=6)
 MOVES = [[0.95, 0.05], [0.3, 0.7]]
 KINDS = [
     {},
@@ -116,10 +116,10 @@ def test_the_published_point_of_the_ising_channel():
     "channel", [DICODE, ising(), DELETIONS], ids=["dicode", "ising", "deletions"]
 )
 def test_a_replay_measures_the_scrambled_code_and_says_so(channel):
-    count, k = (600, 40) if channel is DELETIONS else (4000, 32)
+    count, k = (800, 32) if channel is DELETIONS else (4000, 32)
     with pytest.warns(cp.InputWarning, match=r"lost [\d,]+ of .* frames, and scrambled it lost"):
-        plain = cp.design(channel, 128, k, "polar", frames=2000)
-    code = cp.design(channel, 128, k, "polar", frames=2000, scramble=True)
+        plain = cp.design(channel, 128, k, "polar", frames=1000)
+    code = cp.design(channel, 128, k, "polar", frames=1000, scramble=True)
     words = np.random.default_rng(5).integers(0, 2, (count, 128), np.uint8)
     received = channel.transmit(words, rng=6)
     if channel is DELETIONS:

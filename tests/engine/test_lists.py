@@ -43,10 +43,11 @@ def test_lists_match_the_twin(family, list_size):
     channel, code = cp.ISI("dicode", 1.45), quick_code(64, 24, family, crc="crc8")
     messages, received = frames(code, channel, 9)
     decoded = cp.Decoder(code, channel, list_size, adaptive=False).decode(received)
-    assert np.array_equal(
-        decoded, [plain.decode(code, channel, frame, list_size) for frame in received]
-    )
-    assert (decoded != cp.Decoder(code, channel).decode(received)).any()
+    needs_the_list = (decoded != cp.Decoder(code, channel).decode(received)).any(axis=1)
+    assert needs_the_list.any()
+    # The twin's time grows with the list, so a long one gets only the hardest frames.
+    for row in np.argsort(~needs_the_list)[: 2 + 60 // list_size]:
+        assert np.array_equal(decoded[row], plain.decode(code, channel, received[row], list_size))
     assert (decoded == messages).all(axis=1).any()
 
 

@@ -119,6 +119,7 @@ def test_the_two_use_twin_decodes_alike(family, channel, list_size):
 
 @pytest.mark.parametrize("channel", [LOUD_ECHOES, LOUD_IMPULSES], ids=repr)
 @pytest.mark.parametrize("n", [64, 44])
+@UNSCRAMBLED
 def test_a_design_adds_no_states_and_a_full_list_finds_the_likeliest(family, channel, n):
     code, noisy = cp.design(channel, n, 4, family, frames=100), np.random.default_rng(0)
     assert len(observations_for(code, channel)[1]) == channel.states

@@ -21,9 +21,8 @@ MESSAGES = np.frombuffer(DATA, np.uint8).reshape(40, 6)
 
 @cache
 def code_of(family="convolutional", crc="crc11"):
-    """The polar ones are plain, so that their reverse complements are codewords too."""
-    n, scramble = (128, False) if family == "polar" else (100, True)
-    return cp.design(CHANNEL, n, 48, family, crc=crc, frames=600, scramble=scramble)
+    """It is plain, so a read of A's is a codeword, and so is a polar one's reverse complement."""
+    return cp.design(CHANNEL, 128 if family == "polar" else 100, 48, family, crc=crc, frames=600)
 
 
 def encoded(code):

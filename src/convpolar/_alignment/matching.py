@@ -27,6 +27,7 @@ MOST_SAMPLES = 1 << 25  # The transforms of so many take 2 GiB.
 _IN_PLACE, _CERTAIN = 0.15, 4
 """A pair of equal lengths stays as it is, if it correlates by this share of its best, for sure."""
 _CLEAN = 0.6  # A packet that correlates this well, with 20% errors, is not searched for a slip.
+_AS_USUAL = 0.65  # Nor is one with this share of the usual correlation, on a noisy link.
 _SNAP = 16  # Bits. A gap this near the end of a packet is between two packets.
 _TIMING_BITS = 1 << 14
 
@@ -77,7 +78,8 @@ def _by_packet(sent: PacketBits, rows: Sequence[Array], signal: Signal | None) -
             doubtful[:] = signs.any()
         elif hard:
             agreements = np.add.reduceat(1 - 2.0 * ((samples < 0) != sent.bits), starts)
-            doubtful = agreements * np.sign(agreements.sum()) < _CLEAN * lengths
+            shares = agreements * np.sign(agreements.sum()) / lengths
+            doubtful = shares < min(_CLEAN, _AS_USUAL * np.median(shares))
         if not doubtful.any():
             return Matched([(sent.bits, samples)], Alignment(), sent.ends)
     parts, slips = list[Matched](), list[tuple[int, int]]()

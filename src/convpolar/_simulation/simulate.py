@@ -1,9 +1,11 @@
 """The error rate of one code, channel and decoder."""
 
+from functools import partial
 from typing import NamedTuple
 
 from convpolar._alignment.capture import Capture, replayed_in
 from convpolar._base import checks
+from convpolar._base.capabilities import Kind
 from convpolar._base.executors import Client, executor_for
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
@@ -24,6 +26,8 @@ from convpolar._simulation.task import SAMPLINGS, Task
 
 _ESTIMATE_WORK = 1 << 35
 """Nominal multiply-adds: about a second's worth."""
+_RATE_SAMPLES = 1 << 20
+_COST_OF_READS = 8  # Making their matrices takes several times as long as the tree.
 _FEWEST_FRAMES, _MOST_FRAMES = 16, 100_000  # One vector of frames; and enough to see 1e-4.
 
 
@@ -112,8 +116,11 @@ def estimate(
     if not traits_of(channel).can_transmit:
         return None
     decoder = Decoder(code, channel, usual_list_size(code, channel))
-    frames = min(max(_ESTIMATE_WORK // stages_of(decoder).frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
+    dearer = _COST_OF_READS if Kind.READS in traits_of(channel).kinds else 1
+    affordable = _ESTIMATE_WORK // (dearer * stages_of(decoder).frame_work)
+    frames = min(max(affordable, _FEWEST_FRAMES), _MOST_FRAMES)
     result = simulate(
         code, channel, decoder, False, 100, frames, seed, workers, client=client, progress=False
     )
-    return Estimate(interruptibly(channel.information_rate), is_symmetric(channel), result)
+    rate = interruptibly(partial(channel.information_rate, samples=_RATE_SAMPLES // dearer))
+    return Estimate(rate, is_symmetric(channel), result)
