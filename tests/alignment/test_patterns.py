@@ -128,3 +128,15 @@ def test_a_filter_does_not_learn_to_predict_the_pattern(cli):
     fields = json.loads(cli("fit --sent tx.npy --received rx.npy --waveform --json").out)
     for name in ("capacity", "held_back_rate"):
         assert fields[name] == pytest.approx(link.information_rate().value, abs=0.025)
+
+
+@pytest.mark.parametrize("name", ["bpsk", "pam4", "16qam"])
+@pytest.mark.parametrize("around", [40, 3000])
+def test_noise_around_a_single_pass_of_a_pattern_is_left_out(name, around):
+    pattern, link = prbs(11, 2047), cp.AWGN(0.05, name)
+    sent = pattern[: len(pattern) // link.bits_per_use * link.bits_per_use]
+    noise = link.transmit(np.zeros(4 * around, np.uint8), rng=1)[:around]
+    received = np.concatenate(
+        [noise - noise.mean(), link.transmit(sent, rng=0), noise - noise.mean()]
+    )
+    assert np.array_equal(cp.Capture(pattern, received).sent[0], sent)

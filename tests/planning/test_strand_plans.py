@@ -19,7 +19,7 @@ CHANNEL = cp.InsertionDeletion(0.02, 0.03, 0.02, alphabet=4, max_drift=3)
 
 @pytest.fixture(scope="module")
 def code():
-    return cp.design(CHANNEL, 64, 32, crc="crc8", frames=1000)
+    return cp.design(CHANNEL, 64, 32, crc="crc8", frames=1000, scramble=True)
 
 
 def test_a_read_out_of_range_is_a_lost_frame(code):

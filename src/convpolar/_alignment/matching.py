@@ -133,7 +133,8 @@ def _in_recording(
             warn(f"the two follow each other at no delay, as when {cause}")
         return None
     step, period = anchor.step, period_of(sent)
-    pieces, dead = follow(averaged(clipped, step, anchor.timing), signs[:period], anchor)
+    values = averaged(clipped, step, anchor.timing)
+    pieces, dead = follow(values, signs[:period], anchor, signal.repeats)
     if alike and step == len(pieces) == 1 and _is_in_place(clipped, signs, [anchor.lag]):
         pieces = [Piece(0, count, 0)]
     slips = _slips(pieces, period, np.append(0, sent.ends) if period == count else None)

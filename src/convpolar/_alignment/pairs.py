@@ -10,7 +10,6 @@ import numpy as np
 from convpolar._alignment.correlation import (
     averaged,
     packed_symbols,
-    signs_of,
     standardised,
     unpacked_symbols,
 )
@@ -21,7 +20,7 @@ from convpolar._alignment.signal import Signal, signal_in
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, as_doubles, dimensions_of, symbol_labels
 from convpolar._base.warning import quietly, warn_unused
-from convpolar._channels.modulation import MODULATIONS, Modulation, checked_modulation
+from convpolar._channels.modulation import MODULATIONS, checked_modulation
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.recorded import Recorded, wild_samples
 from convpolar._measurements.trace import ErrorTrace
@@ -32,6 +31,7 @@ _LEAST_OFFSET, _CERTAIN = 0.01, 4.5  # Of the signal's size; and in deviations.
 _UNTURNED = 0.01  # Half a degree, or an offset of 1%.
 _OVERRANGE = 9e37  # SCPI has 9.9e37 for infinity, and 9.91e37 for NaN.
 _ROUNDING, _MOST_ROUNDED = 1e-5, 2048  # Of the largest symbol; and 8 spellings of each point.
+_FEWEST_REPEATED = 128  # Symbols. Chance can carry a signal some way past its end.
 _FEWEST_INVERTED = 64  # Fewer bits may be mostly wrong by chance.
 
 
@@ -151,25 +151,18 @@ def aligned_capture(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> 
 
 
 def _matched_symbols(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Matched:
-    """As repeats of the `sent` pattern, if the recording follows those all through."""
+    """As repeats of the `sent` pattern, if the signal plainly goes on past its end."""
     bits, uses = signal.modulation.bits, sum(map(len, rows)) // (signal.step or 1)
     may_differ = signal.step or len(sent.bits) % bits
     repeated = continued(sent, bits, uses) if may_differ else None
     if repeated:
         with suppress(ValueError), quietly():
-            found = matched(packed_symbols(repeated, bits), rows, signal)
-            repeats = found.alignment.repeats * len(repeated.bits) / len(sent.bits)
-            if repeats > 1 and _follows_throughout(found, signal.modulation):
-                return found._replace(alignment=replace(found.alignment, repeats=repeats))
+            found = matched(packed_symbols(repeated, bits), rows, signal._replace(repeats=True))
+            followed = bits * int(found.packet_ends[-1])
+            if followed > len(sent.bits) + bits * _FEWEST_REPEATED:
+                alignment = replace(found.alignment, repeats=followed / len(sent.bits))
+                return found._replace(alignment=alignment)
     return matched(packed_symbols(sent, bits), rows, signal)
-
-
-def _follows_throughout(found: Matched, modulation: Modulation) -> bool:
-    """Whether each quarter follows its symbols, rather than lies before or after the signal."""
-    packed, raw = _end_to_end(found.pieces)
-    matches = standardised(raw.mean(axis=1)) * signs_of(packed, modulation)
-    gains = [abs(part.mean()) for part in np.array_split(matches, 4)]
-    return not found.alignment.dead_bits and min(gains) > max(gains) / 2
 
 
 def _turned_back(symbols: Array, raw: Array, cuts: Array) -> tuple[Array, float, complex]:

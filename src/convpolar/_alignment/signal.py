@@ -37,6 +37,8 @@ class Signal(NamedTuple):
     """Samples for each symbol, if the best correlation might be at another number."""
     mirrored: bool = False
     """Whether the samples are conjugated, as when I and Q are swapped or a mixer is above."""
+    repeats: bool = False
+    """Whether the sent bits are repeats, of which the recording may hold any part."""
 
 
 class _Explained(NamedTuple):

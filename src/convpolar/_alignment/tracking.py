@@ -37,7 +37,9 @@ class Piece:
         return sent[(self.first_bit + np.arange(len(self))) % len(sent)]
 
 
-def follow(values: Array, signs: Array, anchor: Anchor) -> tuple[list[Piece], int]:
+def follow(
+    values: Array, signs: Array, anchor: Anchor, repeats: bool = False
+) -> tuple[list[Piece], int]:
     """The pieces in order, and how many bits at their outer ends show no signal.
 
     Unless the sent bits repeat, all of them count: to trim a bad start or end would flatter.
@@ -52,7 +54,7 @@ def follow(values: Array, signs: Array, anchor: Anchor) -> tuple[list[Piece], in
     )
     pieces = tracker.without_detours([*behind, replace(own, stop=ahead[0].stop), *ahead[1:]])
     first, last = pieces[0], pieces[-1]
-    repeats = first.start < first.lag or last.stop > last.lag + bits
+    repeats = repeats or first.start < first.lag or last.stop > last.lag + bits
     before = min((first.start - first.lag) % bits, first.start)
     after = min((last.lag - last.stop) % bits, count - last.stop)
     if repeats:  # Then only the signal shows where they begin and end.
