@@ -64,6 +64,7 @@ def test_the_firmware_loses_what_its_plan_measured(tutorial):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_file_is_sent_within_the_plans_margin_and_beyond_reed_solomons(tutorial):
     printed = tutorial("margin")
     theirs, apart, ours = (

@@ -115,14 +115,14 @@ SC_LOSSES = {
 
 
 class Cell:
-    def __init__(self, kind, link):
-        self.kind, self.link = kind, link
+    def __init__(self, kind, link, designed_for=None):
+        self.kind, self.link, self.designed_for = kind, link, designed_for or link
         self.channel, self.quieter, self.kinds = LINKS[link]
         self.lost = cache(self._lost)
 
     @property
     def code(self):
-        return code_of(self.kind, self.link)
+        return code_of(self.kind, self.designed_for)
 
     @property
     def carrier(self):
@@ -161,9 +161,7 @@ def code_of(kind, link):
     if kind.startswith("nr-"):
         name = kind.removeprefix("nr-")
         return cp.Code.nr(K - 13 * (name != "uplink"), N, name, 17 * (name == "downlink"))
-    is_refused = Cell(kind, link).refused(sc)
-    channel = LINKS["steady" if is_refused else link][0]
-    return cp.design(channel, N, K, crc="crc11", frames=2000, **CODES[kind][0])
+    return cp.design(LINKS[link][0], N, K, crc="crc11", frames=2000, **CODES[kind][0])
 
 
 def alike(one, other, count=FRAMES):
@@ -369,6 +367,7 @@ def test_a_cell_works_or_is_refused_by_name(kind, link, use, tmp_path, monkeypat
     if not (refused := cell.refused(use)):
         use(cell)
         return
+    cell = Cell(kind, link, designed_for="steady")  # Any code of the kind is refused.
     with pytest.raises(ValueError) as error:  # noqa: PT011
         cp.Decoder(cell.code, cell.channel), use(cell)
     assert str(error.value) == refusal(cell.kinds, refused, cell.channel, order="'natural'")

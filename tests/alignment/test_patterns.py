@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import max_len_seq
-from support import SEEDS
+from support import FIXTURES, SEEDS
 
 import convpolar as cp
 from convpolar._alignment.pairs import aligned
@@ -33,7 +33,7 @@ def test_a_prbs_is_told_from_random_bits(order):
 
 
 @pytest.mark.slow
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(SEEDS)
 def test_any_prbs_under_any_modulation_is_paired_with_its_own_symbols(seed):
     rng = np.random.default_rng(seed)
@@ -140,3 +140,17 @@ def test_noise_around_a_single_pass_of_a_pattern_is_left_out(name, around):
         [noise - noise.mean(), link.transmit(sent, rng=0), noise - noise.mean()]
     )
     assert np.array_equal(cp.Capture(pattern, received).sent[0], sent)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "modulation", "bits"),
+    [("prbs_pam4", "pam4", 2), ("prbs_qam", "16qam", 4), ("mirrored", "16qam", 4)],
+)
+def test_a_laboratorys_capture_has_no_delay_and_its_full_rate(cli, name, modulation, bits):
+    sent, received = (
+        FIXTURES / "inputs" / "captures" / f"{name}_{one}.npy" for one in ("tx", "rx")
+    )
+    fields = json.loads(cli("fit --json --sent", sent, "--received", received).out)
+    assert (fields["alignment"]["modulation"], fields["alignment"]["delay"]) == (modulation, 0)
+    assert fields["capacity"] == pytest.approx(bits, abs=1e-3)

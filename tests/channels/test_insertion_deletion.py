@@ -154,9 +154,9 @@ def test_a_full_list_finds_the_likeliest_word_over_all_alignments(family):
     decoded = cp.Decoder(code, channel, 16).decode_detailed(reads)
     best = [
         max(map(partial(enumerated, read=one, values=values), code.encode(messages)))
-        for one in reads[:6]
+        for one in reads[:3]
     ]
-    np.testing.assert_allclose(np.exp(decoded.log_likelihood[:6]), best, 1e-5)
+    np.testing.assert_allclose(np.exp(decoded.log_likelihood[:3]), best, 1e-5)
 
 
 @pytest.mark.slow

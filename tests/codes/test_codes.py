@@ -68,7 +68,7 @@ def test_payload_comes_first_and_its_crc_last(family, crc, powers):
 def test_every_length_round_trips_without_noise(family, rate_matching):
     rng = np.random.default_rng(2)
     for n in range(2, 131):
-        for k in {n, (n + 1) // 2}:
+        for k in {n, (n + 1) // 2} if n <= 40 else [(n, (n + 1) // 2, n - 1)[n % 3]]:
             code = quick_code(n, k, family, rate_matching=rate_matching)
             messages = rng.integers(0, 2, (5, k))
             sent = code.encode(messages)

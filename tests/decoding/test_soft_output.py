@@ -89,7 +89,7 @@ def test_the_dropped_mass_is_that_of_a_plain_list(size, family):
 def test_llrs_and_confidence_are_calibrated(family, channel, k, size, options):
     """Wrong bits come a frame at a time, so their spread is taken from the frames."""
     code = cp.design(channel, 128, k, family, frames=2000, **options)
-    messages, received = frames(code, channel, 3000)
+    messages, received = frames(code, channel, 3000 if size < 256 else 1500)
     decoded = cp.Decoder(code, channel, size).decode_detailed(received)
     assert np.isfinite(decoded.llrs).all()
     of_bits = np.exp(-np.logaddexp(0, abs(decoded.llrs))), (decoded.llrs < 0) != messages

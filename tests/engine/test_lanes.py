@@ -29,7 +29,7 @@ def noisy(states):
     BURSTS, LOSSES, cp.BSC(0.07),
     *(pytest.param(noisy(states), marks=pytest.mark.long) for states in (2, 3, 4, 8)),
 ], ids=lambda one: f"{type(one).__name__}{one.states}")  # fmt: skip
-@pytest.mark.parametrize("list_size", [1, 2])
+@pytest.mark.parametrize("list_size", [1, pytest.param(2, marks=pytest.mark.long)])
 def test_min_sum_decodes_a_frame_alone_as_in_a_batch(family, channel, list_size):
     code = quick_code(100, 45, family, crc="crc8")
     messages, received = frames(code, channel, 150)

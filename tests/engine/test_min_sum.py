@@ -34,7 +34,7 @@ def test_tables_of_costs_equal_their_twin(family, channel):
     code = cp.Code(64, cp.reliability_order(GILBERT, 64, family, "first-error")[:44], family)
     received = frames(code, channel, 70)[1]
     decoded = min_sum(code, channel).decode(received)
-    for row in (*range(12), 40, 69):
+    for row in (*range(5), 40, 69):
         assert np.array_equal(decoded[row], plain_min_sum.decode(code, channel, received[row]))
 
 

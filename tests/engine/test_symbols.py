@@ -104,7 +104,7 @@ def test_the_usable_inputs_are_those_that_sc_can_decide_without_noise(family, bi
         assert independent[::-1] == usable.tolist()
 
 
-@pytest.mark.parametrize("channel", [ECHOES, FADES], ids=repr)
+@pytest.mark.parametrize("channel", [ECHOES, long(FADES)], ids=repr)
 @pytest.mark.parametrize("list_size", [1, 4])
 @UNSCRAMBLED
 def test_the_two_use_twin_decodes_alike(family, channel, list_size):
@@ -132,7 +132,7 @@ def test_a_design_adds_no_states_and_a_full_list_finds_the_likeliest(family, cha
     assert np.allclose(decoded.log_likelihood, logs.max(axis=0))
 
 
-@pytest.mark.parametrize("channel", [ECHOES, IMPULSES], ids=repr)
+@pytest.mark.parametrize("channel", [ECHOES, long(IMPULSES)], ids=repr)
 @pytest.mark.parametrize("arithmetic", ["exact", "min-sum"])
 @pytest.mark.parametrize("list_size", [1, long(2)])
 def test_one_lane_and_a_scrambler_change_nothing(family, channel, arithmetic, list_size):

@@ -64,7 +64,9 @@ def test_it_gives_the_verdict_of_the_library(cli, family, channel, crc, list_siz
 @pytest.mark.parametrize(
     "channel", [cp.LLR(0.7), cp.AWGN(0.7), cp.Middleton(0.5, 0.1, 0.1, 0.9, 2)]
 )
-@pytest.mark.parametrize("flags", [SANITIZED, FAST], ids=["sanitized", "fast-math"])
+@pytest.mark.parametrize(
+    "flags", [pytest.param(SANITIZED, marks=pytest.mark.long), FAST], ids=["sanitized", "fast-math"]
+)
 def test_silence_is_refused_and_a_nan_is_an_erasure(cli, channel, flags):
     code = cp.design(channel, 64, 16, crc="crc16", frames=1000)
     cp.export_c(code, "c", channel, list_size=4)

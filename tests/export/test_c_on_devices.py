@@ -35,22 +35,19 @@ LOST = np.array([[0.05], [0.25], [0.5]])
 NOISE = np.array([1 - LOST, 0 * LOST, LOST]) * (0.9 * np.eye(3) + 0.1 / 3)
 THREE_LOSSES = cp.FiniteStateChannel([NOISE, NOISE[[1, 0, 2]]], np.ones(3) / 3)
 SPECIMENS = {
-    "bursts": (GILBERT, {}),
+    "bursts": (GILBERT, {"scramble": True}),
     "polar": (GILBERT, {"family": "polar", "precoder": 0o133}),
     "losses": (cp.BurstErasure(0.06, 0.15, 0.9, 0.05), {"family": "polar"}),
-    "largest": (THREE_LOSSES, {"family": "polar", "precoder": 0o133}),
+    "largest": (THREE_LOSSES, {"family": "polar", "precoder": 0o133, "scramble": True}),
     "llrs": (cp.AWGN(0.8), {"family": "polar"}),
     "soft": (cp.AWGN(0.8), {"systematic": True}),
     "flips": (cp.BSC(0.03), {}),
-    "waveform": (cp.Waveform([0.3, 1, 0.6], 0.75, 1, 0.4, 0.2, memory=1), {}),
-    "pam4": (cp.ISI([1, 0.9], 0.4, "pam4"), {}),
-    "16qam": (cp.Middleton(0.1, 0.3, 0.1, 0.9, 2, "16qam"), {"family": "polar"}),
+    "waveform": (cp.Waveform([0.3, 1, 0.6], 0.75, 1, 0.4, 0.2, memory=1), {"scramble": True}),
+    "pam4": (cp.ISI([1, 0.9], 0.4, "pam4"), {"scramble": True}),
+    "16qam": (cp.Middleton(0.1, 0.3, 0.1, 0.9, 2, "16qam"), {"family": "polar", "scramble": True}),
     "256qam": (cp.AWGN(0.1, "256qam"), {"family": "polar"}),
 }
-EACH = [
-    pytest.param(one, marks=[pytest.mark.long] * (one not in ("bursts", "llrs")))
-    for one in SPECIMENS
-]
+EACH = [pytest.param(one, marks=[pytest.mark.long] * (one != "bursts")) for one in SPECIMENS]
 
 
 def export(specimen, arithmetic="min-sum", n=200, list_size=4):

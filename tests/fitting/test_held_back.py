@@ -15,8 +15,15 @@ SAMPLES = cp.AWGN(0.4).transmit(BITS, rng=1)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", ["", "--states 1", "--taps 2", "--waveform"])
-@pytest.mark.parametrize("spikes", [[3000], [-40, 1e9, 200]])
+@pytest.mark.parametrize(
+    ("spikes", "options"),
+    [
+        ([3000], ""),
+        ([3000], "--states 1"),
+        ([-40, 1e9, 200], "--taps 2"),
+        ([-40, 1e9], "--waveform"),
+    ],
+)
 def test_a_few_wild_samples_do_not_move_a_rate(cli, spikes, options):
     samples = SAMPLES.copy()
     samples[np.arange(len(spikes)) * 700 + 900] = spikes

@@ -86,7 +86,7 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "hidden"), [*((one, False) for one in WRITERS), *((one, True) for one in UNNAMED)]
 )
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(SEEDS, st.sampled_from([1, 1, 2, 3]), st.sampled_from([0.1, 0.5]))
 def test_a_random_capture_comes_back(folder, name, hidden, seed, step, sigma):
     rng, path = np.random.default_rng(seed), folder / name

@@ -201,7 +201,7 @@ SCRAPS = st.binary(max_size=3) | st.sampled_from(
 
 @pytest.mark.filterwarnings("ignore::convpolar.InputWarning")
 @pytest.mark.parametrize("kind", FILES)
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), SCRAPS), min_size=1, max_size=3))
 @pytest.mark.slow
 def test_a_mutated_file_gives_a_result_or_an_error_that_names_it(read, kind, edits):

@@ -39,6 +39,7 @@ def z_channel():
     cp.ISI([0.5, 1, -0.4], 0.9), cp.Middleton(0.6, 0.1, 0.05, 0.9, 2), cp.BEC(0.35),
     z_channel(), OnOff(), cp.Waveform([0.3, 1, 0.6, 0.3], 0.7, 1, 0.5, 0.4),
 ], ids=["echoes", "impulses", "erasures", "uneven bits", "uneven samples", "waveform"])  # fmt: skip
+@pytest.mark.long
 def test_replay_has_the_error_rate_of_direct_simulation(channel):
     code = cp.design(channel, N, 28, crc="crc8", frames=2000, scramble=True)
     decoder, sent = cp.Decoder(code, channel, 2), random_bits(8000 * N)
