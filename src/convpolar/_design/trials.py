@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from convpolar._base.arrays import Flags
+from convpolar._base.capabilities import Kind
 from convpolar._base.executors import Executor
 from convpolar._base.randomness import PILOT, block_frames, block_generator, random_bits
 from convpolar._base.warning import option, warn
@@ -18,7 +19,8 @@ from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import engine_for
 
 _PAIRED_WORK = 1 << 34  # Nominal multiply-adds for each code: a quarter of a design's.
-_PAIRED_FRAMES = 128, 1 << 13  # At least, and at most.
+_PAIRED_FRAMES = 128, 1 << 12  # At least, and at most.
+_FRAMES_OF_READS = 1024
 _PAIRED_USES = 1 << 22  # Drawing them takes a second, however cheap the tree is.
 _CLEAR_DEVIATIONS = 3.5  # Chance gives so many once in 4,000 designs.
 _LEAST_GAIN = 1.5  # In the odds of a loss. A rate near 1 cannot fall by a large factor.
@@ -53,7 +55,9 @@ def warn_if_scrambling_gains(code: Code, channels: Iterable[Channel], executor: 
 def _gain_of_scrambling(code: Code, channel: Channel, executor: Executor) -> str | None:
     """In words, if a sign test on paired frames finds it clear."""
     affordable = min(_PAIRED_WORK // engine_for(code, channel).work, _PAIRED_USES // code.n)
-    frames = np.clip(min(affordable, code.settings.get("frames", affordable)), *_PAIRED_FRAMES)
+    if Kind.READS in traits_of(channel).kinds:  # They take far more than their nominal work.
+        affordable = min(affordable, code.settings.get("frames", _FRAMES_OF_READS))
+    frames = np.clip(affordable, *_PAIRED_FRAMES)
     blocks = math.ceil(frames / block_frames(code.n))
     tasks = [(channel, block) for block in range(blocks)]
     plain = np.concatenate(list(executor.map(Trial(code, 1, 0), tasks)))

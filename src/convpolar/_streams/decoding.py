@@ -168,7 +168,11 @@ def _looked_at(
     if first is None:
         return batches
     if not code.crc and front.conditioner.turns > 1:
-        warn("without a CRC nothing tells a phase from its opposite, and the one nearer 0 is taken")
+        mirror = ". A mirrored spectrum may go unnoticed too" * bool(front.conditioner.carrier)
+        warn(
+            "without a CRC nothing tells a phase from its opposite, and the one nearer 0 is "
+            f"taken{mirror}"
+        )
     if not code.crc and not decodes(first[:RAW_FRAMES], code, channel) and first.any():
         better = advise() or "Check the code and the channel"
         warn(f"the first frames are nothing like codewords. {better}")
