@@ -2,8 +2,7 @@
 
 Usage: links.py [interference] [impulses] [scrambling].
 
-The decoder without memory gets an interleaver. Without one it loses far more, and by how much
-depends on the design rather than on the noise.
+The decoder without memory gets an interleaver and, on interference, a detector.
 """
 
 from measuring import chosen, cp, np, show
@@ -32,9 +31,9 @@ def needed_ebn0(channel, rate, decoder, ebn0):
     raise SystemExit(f"{decoder} does not reach {TARGET} on {channel}")
 
 
-def gain(name, channel, rate, ebn0):
+def gain(name, channel, rate, ebn0, usual):
     knowing = needed_ebn0(channel, rate, "memory", ebn0)
-    blind = needed_ebn0(channel, rate, "interleaved", round(knowing / STEP) * STEP)
+    blind = needed_ebn0(channel, rate, usual, round(knowing / STEP) * STEP)
     show(
         f"{name}, rate {rate}: gain in dB at FER {TARGET}",
         blind - knowing,
@@ -43,11 +42,12 @@ def gain(name, channel, rate, ebn0):
 
 
 def interference():
-    gain("dicode", "dicode:", "1/4", 1.5)
+    gain("dicode", "dicode:", "1/4", 1.5, "detector")
 
 
 def impulses():
-    gain("impulsive noise", "middleton:index=0.3,gamma=0.01,correlation=0.95,states=3,", "1/2", 4)
+    channel = "middleton:index=0.3,gamma=0.01,correlation=0.95,states=3,"
+    gain("impulsive noise", channel, "1/2", 4, "interleaved")
 
 
 def scrambling():

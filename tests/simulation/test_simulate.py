@@ -169,3 +169,28 @@ def test_tasks_do_not_shrink_where_drawing_a_block_takes_longer_than_a_task_shou
         sizes.append(len(frames))
         schedule.observe(Errors(frames, nothing, nothing, nothing, 1 + 1e-5 * len(frames), 1))
     assert min(sizes[10:]) == block
+
+
+def test_an_overridden_method_is_not_passed_over_in_silence():
+    class Stubborn(cp.Decoder):
+        def decode(self, received):
+            return 0 * super().decode(received)
+
+    class Reversed(cp.Code):
+        def encode(self, messages):
+            return super().encode(messages)[..., ::-1]
+
+    class Named(cp.Code):
+        name = "mine"
+
+    code, own, channel = cp.Code(8, [3, 5, 6, 7]), Reversed(8, [3, 5, 6, 7]), cp.BSC(0.1)
+    with pytest.raises(ValueError, match=r"would not call Stubborn\.decode"):
+        cp.simulate(code, channel, Stubborn(code, channel))
+    for call in (
+        lambda: cp.simulate(own, channel),
+        lambda: cp.simulate(own, channel, cp.Decoder(code, channel)),
+        lambda: cp.sweep(code=own, channel=channel),
+    ):
+        with pytest.raises(ValueError, match=r"would not call Reversed\.encode"):
+            call()
+    assert cp.simulate(Named(8, [3, 5, 6, 7]), channel, max_frames=10).frames == 10

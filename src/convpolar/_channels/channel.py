@@ -187,6 +187,34 @@ class Channel(ABC):
         logs = likelihood_of(self).log_likelihood(codewords, checked[frames.ravel()])
         return logs.reshape(words.shape)[()]
 
+    def detect(self, received: ArrayLike, priors: ArrayLike | None = None) -> Floats:
+        """Compute each bit's LLR by the BCJR algorithm, without any code.
+
+        The LLRs are extrinsic: each rests on all outputs of its frame, and on the priors of the
+        other bits. So they can go to a decoder, whose own extrinsic LLRs come back as `priors`.
+
+        Args:
+            received: Outputs, as `transmit` gives them.
+            priors: The bits' LLRs beforehand, of shape (..., n) or (n,). An infinite one is a bit
+                that is known, such as a pilot. By default all are 0.
+
+        Returns:
+            LLRs of shape (..., n), positive for 0. A bit that is certain gets a large finite one.
+
+        Examples:
+            >>> cp.ISI([1, 1], 1.0).detect([0.1, 0.1, 1.9]).round(1)
+            array([-1.1,  2. ,  1.9])
+        """
+        require(self, Use.DETECTOR)
+        frames, batch = frames_of(self, received)
+        shape = (*batch, frames.n)
+        given = checks.numeric("priors", np.zeros(frames.n) if priors is None else priors)
+        if given.shape not in (shape, shape[-1:]):
+            raise ValueError(f"priors must have shape {shape}, an LLR a bit, not {given.shape}")
+        checks.refuse_where("priors", given, np.isnan(given), "NaN is no LLR")
+        rows = np.broadcast_to(given.astype(float), shape).reshape(len(frames), frames.n)
+        return likelihood_of(self).extrinsic_llrs(frames, rows).reshape(shape)
+
     def memoryless(self) -> "Channel":
         """Make the channel that a decoder without memory would assume.
 

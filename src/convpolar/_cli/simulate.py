@@ -15,8 +15,9 @@ _FAMILY = "convolutional (default), polar, nr-uplink, nr-downlink or nr-broadcas
 _ORDER = f"{common.ORDER_HELP}  [default: bit-reversed; for 64qam and up, interleaved]"
 _DESIGN_CHANNEL = "Design for this channel, or for all of several, whichever is simulated."
 _DECODER = (
-    "What design and decoder assume: memory (default); memoryless, the channel's average; or "
-    "interleaved, which is that behind a random interleaver. There, symbols get a BCJR detector."
+    "What design and decoder assume: memory (default); memoryless, the channel's average; "
+    "interleaved, which is that behind a random interleaver, where only symbols get a BCJR "
+    "detector; or detector, which is BCJR, a fixed interleaver and a decoder without memory."
 )
 _PRECISION = (
     "Stop at this relative standard error, in place of --max-errors.  "

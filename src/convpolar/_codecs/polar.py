@@ -1,6 +1,7 @@
 """A `Code` and its `Decoder` as a codec."""
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from convpolar._decoding.engines import is_demapped
 from convpolar._decoding.stages import Decisions, Retry
 from convpolar._formats.results_file import Parameter
 
+_BYPASSED = (Code, "encode"), (Decoder, "decode"), (Decoder, "decode_detailed")
 _SHORTEST_MODELLED_CRC, _SHORTEST_MODELLED_WORD = 8, 64
 """From here on, false accepts are too rare to sample, and wrong words are as good as random."""
 
@@ -126,6 +128,16 @@ class PolarCodec(Codec):
             caught, _ = stages.unreliable(frames[rows], words, np.flatnonzero(failed), number)
             counts[np.setdiff1d(rows[failed], rows[caught])] += stages.steps[number].list_size
         return counts
+
+
+def check_not_overridden(*given: Code | Decoder) -> None:
+    """A `PolarCodec` runs the engine itself, so it would measure another code than the user's."""
+    for one, (base, name) in product(given, _BYPASSED):
+        if isinstance(one, base) and getattr(type(one), name) is not getattr(base, name):
+            raise ValueError(
+                f"a simulation would not call {type(one).__name__}.{name}, which overrides that of "
+                f"{base.__name__}, and so cannot measure it"
+            )
 
 
 def _whole(setting: object) -> int | None:

@@ -34,15 +34,37 @@ def advance_along(log_weights: Floats, branches: Branches, sent: Bits | None) ->
 
 def posterior_llrs(start: Floats, branches: Branches) -> Floats:
     """The LLR of each bit (frames, n), where all inputs are uniform."""
-    (ends, probabilities, logs), law = branches.contiguous(), branches.law
+    sums = _symbol_weights(start, branches, np.ones((1, 1, branches.law.shape[0])))
+    ones = symbol_labels(branches.law.bits).astype(float)
+    llrs = np.log(sums @ (1 - ones) + _TINY) - np.log(sums @ ones + _TINY)
+    return np.asarray(llrs.reshape(len(llrs), -1))
+
+
+def extrinsic_llrs(start: Floats, branches: Branches, priors: Floats) -> Floats:
+    """The LLR of each bit (frames, n), given the outputs and the `priors` of all other bits.
+
+    A bit's own prior is left out rather than subtracted, so it may be infinite.
+    """
+    labels = symbol_labels(branches.law.bits)
+    signed = priors.reshape(len(priors), -1, 1, labels.shape[1]) * (1 - 2.0 * labels)
+    chances = np.exp(-np.logaddexp(0, -signed))  # (frames, uses, symbols, bits)
+    sums = _symbol_weights(start, branches, chances.prod(axis=3))
+    llrs = np.empty((*sums.shape[:2], labels.shape[1]))
+    for place, ones in enumerate(labels.T.astype(float)):
+        weights = sums * np.delete(chances, place, axis=3).prod(axis=3)
+        llrs[..., place] = np.log(weights @ (1 - ones) + _TINY) - np.log(weights @ ones + _TINY)
+    return llrs.reshape(priors.shape)
+
+
+def _symbol_weights(start: Floats, branches: Branches, priors: Floats) -> Floats:
+    """(frames, uses, symbols), without a use's own `priors`. Those have that shape, or are one."""
+    ends, probabilities, logs = branches.contiguous()
     peaks = reduce(np.maximum, np.moveaxis(logs, 2, 0))  # `max` is slow on a short axis.
     weights = np.exp(logs - np.maximum(peaks, -1e300)[..., None])
     scratch = np.empty((weights.shape[1] + 1, len(start))), np.empty((2, len(start)))
-    sums = np.zeros((*peaks.shape, law.shape[0]))
-    _bcjr(start, ends, probabilities, weights, *scratch, sums)
-    ones = symbol_labels(law.bits).astype(float)
-    llrs = np.log(sums @ (1 - ones) + _TINY) - np.log(sums @ ones + _TINY)
-    return np.asarray(llrs.reshape(len(llrs), -1))
+    sums = np.zeros((*peaks.shape, branches.law.shape[0]))
+    _bcjr(start, ends, probabilities, weights, np.ascontiguousarray(priors), *scratch, sums)
+    return sums
 
 
 @kernel
@@ -77,6 +99,7 @@ def _bcjr(
     branches: Indices,
     chances: Floats,
     weights: Floats,
+    priors: Floats,
     forward: Floats,
     backward: Floats,
     sums: Floats,
@@ -87,19 +110,21 @@ def _bcjr(
             forward[0, state], backward[uses & 1, state] = start[state], 1.0
         for use in range(uses):
             own, before, after = weights[frame, use], forward[use], forward[use + 1]
+            prior = priors[min(frame, len(priors) - 1), min(use, priors.shape[1] - 1)]
             for state in range(states):
                 after[state] = 0.0
             for branch in range(len(branches)):
                 k, s, t = branches[branch, 1], branches[branch, 2], branches[branch, 3]
-                after[t] += before[s] * chances[branch] * own[k]
+                after[t] += before[s] * chances[branch] * own[k] * prior[branches[branch, 0]]
             _normalise(after)
         for use in range(uses - 1, -1, -1):
             own, before, after = weights[frame, use], backward[use & 1], backward[~use & 1]
+            prior = priors[min(frame, len(priors) - 1), min(use, priors.shape[1] - 1)]
             for state in range(states):
                 before[state] = 0.0
             for branch in range(len(branches)):
                 k, s, t = branches[branch, 1], branches[branch, 2], branches[branch, 3]
                 onwards = chances[branch] * own[k] * after[t]
-                before[s] += onwards
+                before[s] += onwards * prior[branches[branch, 0]]
                 sums[frame, use, branches[branch, 0]] += forward[use, s] * onwards
             _normalise(before)

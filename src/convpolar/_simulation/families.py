@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from convpolar._alignment.capture import Capture
+from convpolar._base.capabilities import Use
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import quietly
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, require
 from convpolar._channels.detector import Interleaved, behind_an_interleaver
-from convpolar._codecs.codec import Codec
-from convpolar._codecs.polar import PolarCodec
+from convpolar._codecs.codec import BehindDetector, Codec
+from convpolar._codecs.polar import PolarCodec, check_not_overridden
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
@@ -166,12 +167,18 @@ def _polar_codec(point: Point, channel: Channel, designs: Designs) -> Codec:
         seen = list(map(Interleaved, seen))
     code = point.code or designs.code(seen, *point.size(), point.design_options())
     list_size = point.list_size or planned_list_size(code) or 1
-    return PolarCodec(Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic))
+    decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
+    check_not_overridden(code)
+    codec = PolarCodec(decoder)
+    return BehindDetector(codec, channel) if point.decoder == "detector" else codec
 
 
 def _as_known(channel: Channel, decoder: str) -> Channel:
     if decoder == "interleaved":
         return behind_an_interleaver(channel)
+    if decoder == "detector":
+        require(channel, Use.DETECTOR)
+        return Interleaved(channel)
     return channel if decoder == "memory" else channel.memoryless()
 
 

@@ -29,7 +29,7 @@ from convpolar._simulation.families import CODECS, DESIGN_CHOICES, Point
 from convpolar._simulation.run import MOST
 from convpolar._simulation.task import SAMPLINGS
 
-DECODERS = ("memory", "memoryless", "interleaved")
+DECODERS = ("memory", "memoryless", "interleaved", "detector")
 _DESIGN_OPTIONS = ("n", "k", "rate", "family", *DESIGN_CHOICES)
 _SWEPT = tuple(option.name for option in fields(Point) if option.name != "code_name")
 OPTIONS = (*_SWEPT, "sent", "received", *READING_OPTIONS)

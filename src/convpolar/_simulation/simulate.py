@@ -13,7 +13,7 @@ from convpolar._base.threads import interruptibly
 from convpolar._channels.channel import Channel, InformationRate, traits_of
 from convpolar._channels.detector import behind_an_interleaver
 from convpolar._channels.symmetry import is_symmetric
-from convpolar._codecs.polar import PolarCodec
+from convpolar._codecs.polar import PolarCodec, check_not_overridden
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import usual_list_size
@@ -97,6 +97,7 @@ def simulate(
     checks.instance("decoder", decoder, Decoder)
     if decoder.code != code:
         raise ValueError("decoder was made for another code than the one to simulate")
+    check_not_overridden(code, decoder, decoder.code)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     importance = checks.choice("sampling", sampling, SAMPLINGS) == "importance"
     source = channel if isinstance(channel, Channel) else replayed_in(channel)
