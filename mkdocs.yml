@@ -54,6 +54,7 @@ nav:
       - docs/method.md
       - docs/lists.md
       - docs/codes.md
+      - docs/rivals.md
       - docs/arithmetic.md
       - docs/side-information.md
   - Channels:

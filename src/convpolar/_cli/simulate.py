@@ -11,13 +11,17 @@ if TYPE_CHECKING:
     from convpolar._simulation.result import Result
 
 _NAMED_IF_SWEPT = ("order", "rate_matching", "design_seed", "design_frames", "seed", "sampling")
-_FAMILY = "convolutional (default), polar, nr-uplink, nr-downlink or nr-broadcast."
+_FAMILY = (
+    "convolutional (default), polar, nr-uplink, nr-downlink or nr-broadcast; or a rival, nr-ldpc "
+    "or k7."
+)
 _ORDER = f"{common.ORDER_HELP}  [default: bit-reversed; for 64qam and up, interleaved]"
 _DESIGN_CHANNEL = "Design for this channel, or for all of several, whichever is simulated."
 _DECODER = (
     "What design and decoder assume: memory (default); memoryless, the channel's average; "
     "interleaved, which is that behind a random interleaver, where only symbols get a BCJR "
-    "detector; or detector, which is BCJR, a fixed interleaver and a decoder without memory."
+    "detector; detector, which is BCJR, a fixed interleaver and a decoder without memory, and a "
+    "rival's default; or, for nr-ldpc, turbo, which detects again between iterations."
 )
 _PRECISION = (
     "Stop at this relative standard error, in place of --max-errors.  "
@@ -116,7 +120,7 @@ def _report(result: "Result", swept: list[str]) -> str:
         point["method"],
         *(f"{name.replace('_', ' ')} {point[name]}" for name in swept if point[name] is not None),
         point["design_channel"] and f"designed for {point['design_channel']}",
-        common.decoding_text(point),
+        point["list_size"] and common.decoding_text(point),
         point["decoder"],
         point["channel"],
     ]

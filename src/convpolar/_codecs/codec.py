@@ -26,6 +26,10 @@ class Received(NamedTuple):
     failed_tries: Indices | None = None
     """For each frame, if the codec counts them."""
 
+    @staticmethod
+    def empty(frames: int, k: int) -> "Received":
+        return Received(np.empty((frames, k), np.uint8), np.empty(frames, np.bool_))
+
 
 class FrameErrors(NamedTuple):
     """The lost frames of a batch: their rows, their wrong bits, and whether they were not `ok`."""

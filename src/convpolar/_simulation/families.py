@@ -13,10 +13,12 @@ from convpolar._base.capabilities import Use
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
-from convpolar._base.warning import quietly
+from convpolar._base.warning import quietly, warn_unused
 from convpolar._channels.channel import Channel, require
 from convpolar._channels.detector import Interleaved, behind_an_interleaver
 from convpolar._codecs.codec import BehindDetector, Codec
+from convpolar._codecs.k7 import K7
+from convpolar._codecs.ldpc import Ldpc, Turbo
 from convpolar._codecs.polar import PolarCodec, check_not_overridden
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
@@ -144,6 +146,7 @@ class Family(NamedTuple):
     """Refuses what the family cannot do, before any point is simulated."""
     codec: Callable[[Point, Channel, Designs], Codec]
     """For the point's true channel."""
+    decoders: tuple[str, ...] = ("memory", "memoryless", "interleaved", "detector")
 
 
 def _checked_design(point: Point) -> Point:
@@ -173,6 +176,30 @@ def _polar_codec(point: Point, channel: Channel, designs: Designs) -> Codec:
     return BehindDetector(codec, channel) if point.decoder == "detector" else codec
 
 
+def _rival(on_llrs: Callable[[int, int], Codec], *decoders: str) -> Family:
+    """It is sent through a fixed interleaver, and its usual receiver has a detector."""
+
+    def checked(point: Point) -> Point:
+        on_llrs(*point.size())
+        names = (*DESIGN_CHOICES, "list_size", "adaptive", "arithmetic")
+        given = {name: getattr(point, name) != getattr(Point, name) for name in names}
+        warn_unused(given, f"on {point.family}")
+        usual = {name: getattr(Point, name) for name in names}
+        decoder = "detector" if point.decoder == "memory" else point.decoder
+        return replace(point, **usual, decoder=decoder)
+
+    def codec(point: Point, channel: Channel, designs: Designs) -> Codec:
+        require(channel, Use.DETECTOR)
+        inner = on_llrs(*point.size())
+        if point.decoder == "turbo" and isinstance(inner, Ldpc):
+            return Turbo(inner, channel)
+        return BehindDetector(
+            inner, channel if point.decoder == "detector" else channel.memoryless()
+        )
+
+    return Family(checked, codec, ("memory", "memoryless", "detector", *decoders))
+
+
 def _as_known(channel: Channel, decoder: str) -> Channel:
     if decoder == "interleaved":
         return behind_an_interleaver(channel)
@@ -185,4 +212,6 @@ def _as_known(channel: Channel, decoder: str) -> Channel:
 CODECS = {
     **dict.fromkeys(FAMILIES, Family(_checked_design, _polar_codec)),
     **dict.fromkeys(NR_FAMILIES, Family(_with_standard_code, _polar_codec)),
+    "nr-ldpc": _rival(Ldpc, "turbo"),
+    "k7": _rival(K7),
 }

@@ -29,7 +29,7 @@ from convpolar._simulation.families import CODECS, DESIGN_CHOICES, Point
 from convpolar._simulation.run import MOST
 from convpolar._simulation.task import SAMPLINGS
 
-DECODERS = ("memory", "memoryless", "interleaved", "detector")
+DECODERS = ("memory", "memoryless", "interleaved", "detector", "turbo")
 _DESIGN_OPTIONS = ("n", "k", "rate", "family", *DESIGN_CHOICES)
 _SWEPT = tuple(option.name for option in fields(Point) if option.name != "code_name")
 OPTIONS = (*_SWEPT, "sent", "received", *READING_OPTIONS)
@@ -70,7 +70,14 @@ def _point(code: tuple[Code, str | None] | None = None, **options: Any) -> Point
 
 
 def _checked(point: Point) -> Point:
-    point = CODECS[point.family].checked(point)
+    family = CODECS[point.family]
+    if point.decoder not in family.decoders:
+        name = point.code.family if point.code else point.family
+        raise ValueError(
+            f"the decoder {point.decoder} is not for the family {name}, which has "
+            f"{', '.join(family.decoders)}"
+        )
+    point = family.checked(point)
     traits_of(point.model()[0]).uses(point.size()[0])
     list(map(point.resolved, point.design_channel))
     point.limits()
