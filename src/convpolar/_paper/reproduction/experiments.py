@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from convpolar._codes.transform import FAMILIES
 from convpolar._simulation.families import Point
-from convpolar._simulation.options import DECODERS, points
+from convpolar._simulation.options import points
 from convpolar._simulation.result import Result
 
 
@@ -25,6 +25,7 @@ class Column(NamedTuple):
 
 
 H_BAD = 0.9
+_DECODERS = "memory", "memoryless", "interleaved"  # Those of the paper.
 TABLE = (
     Column(0.4, 0.08, 0.507),
     Column(0.25, 0.05, 0.602),
@@ -55,7 +56,7 @@ Measured = dict[Key, Result]
 PANELS = {
     "a": [
         Key(family, column, decoder=decoder)
-        for family, decoder, column in product(FAMILIES, DECODERS, TABLE)
+        for family, decoder, column in product(FAMILIES, _DECODERS, TABLE)
     ],
     "b": [
         Key(family, MAIN_COLUMN, steps, THIRD)
