@@ -44,15 +44,15 @@ class Matched(NamedTuple):
     """Where packets or pieces end, when all are laid end to end."""
 
 
-def matched(sent: PacketBits, rows: Sequence[Array], signal: Signal | None) -> Matched:
+def matched(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Matched:
     """`rows` are one recording, one that was cut up, or a packet each.
 
-    `sent` has the packed symbols of the `signal`. Hard decisions have none.
+    `sent` has the packed symbols of the `signal`.
     """
     lengths = np.array([len(row) for row in rows])
     if len(rows) == len(sent.ends) > 1:
         return _by_packet(sent, rows, signal)
-    if found := _in_recording(sent, np.concatenate(rows), signal or Signal()):
+    if found := _in_recording(sent, np.concatenate(rows), signal):
         return found
     if lengths.sum() != len(sent.bits) or len(rows) > 1:
         raise _unmatched(sent, lengths)
@@ -67,8 +67,7 @@ def _unmatched(sent: PacketBits, lengths: Indices) -> Unmatched:
     )
 
 
-def _by_packet(sent: PacketBits, rows: Sequence[Array], signal: Signal | None) -> Matched:
-    hard, signal = signal is None, signal or Signal()
+def _by_packet(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Matched:
     lengths, starts = np.array([len(row) for row in rows]), sent.ends - sent.lengths
     doubtful = lengths != sent.lengths
     if not doubtful.any():
@@ -76,7 +75,7 @@ def _by_packet(sent: PacketBits, rows: Sequence[Array], signal: Signal | None) -
         values, signs = standardised(samples), signs_of(sent.bits, signal.modulation)
         if not _is_in_place(values, signs, range(-8, 9)):
             doubtful[:] = signs.any()
-        elif hard:
+        elif signal.is_hard:
             agreements = np.add.reduceat(1 - 2.0 * ((samples < 0) != sent.bits), starts)
             shares = agreements * np.sign(agreements.sum()) / lengths
             doubtful = shares < min(_CLEAN, _AS_USUAL * np.median(shares))

@@ -18,7 +18,15 @@ from convpolar._alignment.matching import Matched, matched
 from convpolar._alignment.patterns import continued
 from convpolar._alignment.signal import Signal, signal_in
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Floats, as_doubles, dimensions_of, symbol_labels
+from convpolar._base.arrays import (
+    Array,
+    Bits,
+    Flags,
+    Floats,
+    as_doubles,
+    dimensions_of,
+    symbol_labels,
+)
 from convpolar._base.warning import quietly, warn_unused
 from convpolar._channels.modulation import MODULATIONS, checked_modulation
 from convpolar._measurements.packet_bits import PacketBits
@@ -96,7 +104,8 @@ def as_bits(rows: Sequence[Array]) -> PacketBits | None:
 def aligned_errors(sent: PacketBits, received: PacketBits, invert: bool | None) -> PacketBits:
     """Unless `invert` says, the sign that gives fewer errors is taken."""
     signs = 1 - 2 * received.bits.view(np.int8)
-    pieces, alignment, ends = matched(sent, np.split(signs, received.ends[:-1]), None)
+    rows = np.split(signs, received.ends[:-1])
+    pieces, alignment, ends = matched(sent, rows, Signal(is_hard=True))
     bits, values = _end_to_end(pieces)
     errors = bits ^ (values.sum(axis=1) < 0)
     found = invert is None and len(errors) >= _FEWEST_INVERTED and bool(errors.mean() > 0.6)
@@ -127,8 +136,8 @@ def aligned_capture(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> 
         return Recorded(PacketBits(bits, ends, alignment=alignment), raw, modulation=modulation)
     centre, symbols = 0j, modulation.mapped(bits)
     if raw.dtype.kind == "c":
-        is_wild = wild_samples(raw).any(axis=1)
-        turned, phase, centre = _turned_back(symbols * ~is_wild, raw, cuts)
+        is_wild = np.asarray(wild_samples(raw).any(axis=1))
+        turned, phase, centre = _turned_back(symbols, raw, cuts, is_wild)
         # A receiver of symbols has often found the phase already, and they then stay as they are.
         change, size = (np.linalg.norm(one[~is_wild]) for one in (turned - raw, raw))
         near = modulation.dimensions > 1 and change < _UNTURNED * size
@@ -165,13 +174,13 @@ def _matched_symbols(sent: PacketBits, rows: Sequence[Array], signal: Signal) ->
     return matched(packed_symbols(sent, bits), rows, signal)
 
 
-def _turned_back(symbols: Array, raw: Array, cuts: Array) -> tuple[Array, float, complex]:
-    """With a real gain for each piece; the first phase; and the centre, turned.
-
-    A symbol of 0 marks a sample that is not to be trusted.
-    """
+def _turned_back(
+    symbols: Array, raw: Array, cuts: Array, is_wild: Flags
+) -> tuple[Array, float, complex]:
+    """With a real gain for each piece; the first phase; and the centre, turned."""
     samples = raw.mean(axis=1, dtype=complex)
-    samples[symbols == 0] = samples[symbols != 0].mean()
+    samples[is_wild] = samples[~is_wild].mean()
+    symbols = symbols * ~is_wild
     parts = list(zip(np.split(symbols, cuts), np.split(samples, cuts), strict=True))
     spreads = [(own - own.mean() if own.var() else own).conj() for own, _ in parts]
     pieces = zip(spreads, parts, strict=True)

@@ -39,6 +39,8 @@ class Signal(NamedTuple):
     """Whether the samples are conjugated, as when I and Q are swapped or a mixer is above."""
     repeats: bool = False
     """Whether the sent bits are repeats, of which the recording may hold any part."""
+    is_hard: bool = False
+    """Whether the samples are the signs of decided bits."""
 
 
 class _Explained(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from convpolar._base.arrays import Bits, Frames, Indices
 from convpolar._base.threads import spans
+from convpolar._channels.likelihood import FLOATS_AT_A_TIME
 from convpolar._channels.llr import LLR
 from convpolar._codecs.codec import Codec, Cost, Received
 from convpolar._formats.results_file import Parameter
@@ -67,7 +68,7 @@ class K7(Codec):
         outputs, firsts = np.unique(self._sent, return_index=True)
         inputs = np.empty((len(frames), steps), np.uint8)
         scratch = np.empty((2, states)), np.empty((steps, states), np.uint8)
-        for rows in spans(len(frames), max((1 << 20) // self.n, 1)):
+        for rows in spans(len(frames), max(FLOATS_AT_A_TIME // self.n, 1)):
             limited = np.clip(frames.outputs[rows].astype(float), -_MOST_NATS, _MOST_NATS)
             llrs = np.zeros((len(limited), 2 * steps))
             llrs[:, outputs] = np.add.reduceat(limited, firsts, axis=1)

@@ -9,6 +9,7 @@ from convpolar._base.arrays import Bits, Floats, Frames
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.detector import interleaver
+from convpolar._channels.likelihood import FLOATS_AT_A_TIME
 from convpolar._channels.llr import LLR
 from convpolar._codecs.codec import BehindDetector, Codec, Cost, FrameErrors, Received
 from convpolar._codes.nr_ldpc import NrLdpc
@@ -19,7 +20,6 @@ ITERATIONS = 100
 """At most. A modem takes 10 to 25, so this favours the code."""
 _MOST_NATS = 60.0  # Of a channel's LLR, so that its odds leave room for the checks'.
 _WORK_AN_EDGE = 400  # In nominal multiply-adds, over the iterations of a usual frame.
-_FLOATS_AT_A_TIME = 1 << 20
 
 
 class _Beliefs:
@@ -40,7 +40,7 @@ class _Beliefs:
         rows, code = np.flatnonzero(~self.solved), self._code
         self._llrs[rows] = llrs = np.clip(llrs, -_MOST_NATS, _MOST_NATS)
         sums = np.zeros((len(rows), code.size))
-        for turn in spans(code.n, len(np.unique(code.sent))):  # A low rate repeats its bits.
+        for turn in spans(code.n, code.buffer_length):
             sums[:, code.sent[turn]] += llrs[:, turn]
         sums = np.clip(sums, -_MOST_NATS, _MOST_NATS)
         self._odds[rows] *= np.exp(sums - self._of_channel[rows])
@@ -72,7 +72,7 @@ class Ldpc(Codec):
         self.code = NrLdpc(n, k)
         edges = len(self.code.columns) * self.code.lifting
         super().__init__(n, k, LLR(), Cost(_WORK_AN_EDGE * edges))
-        self.chunk_frames = max(_FLOATS_AT_A_TIME // edges, 1)
+        self.chunk_frames = max(FLOATS_AT_A_TIME // edges, 1)
 
     def digest(self) -> str:
         return hashlib.sha256(f"nr-ldpc {self.n} {self.k}".encode()).hexdigest()

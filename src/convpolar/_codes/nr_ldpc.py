@@ -53,6 +53,8 @@ class NrLdpc:
         buffer = np.setdiff1d(np.arange(_PUNCTURED_COLUMNS * self.lifting, whole), self.fillers)
         self.sent: Indices = np.resize(buffer, n)
         """The bit of the word that each sent bit is."""
+        self.buffer_length = len(buffer)
+        """A low rate sends the bits again after so many."""
         rows = max(self.sent.max() // self.lifting + 1 - self._first_parity, _CORE)
         self.size = int(self._first_parity + rows) * self.lifting
         table = _tables()

@@ -36,8 +36,7 @@ def posterior_llrs(start: Floats, branches: Branches) -> Floats:
     """The LLR of each bit (frames, n), where all inputs are uniform."""
     sums = _symbol_weights(start, branches, np.ones((1, 1, branches.law.shape[0])))
     ones = symbol_labels(branches.law.bits).astype(float)
-    llrs = np.log(sums @ (1 - ones) + _TINY) - np.log(sums @ ones + _TINY)
-    return np.asarray(llrs.reshape(len(llrs), -1))
+    return _llrs_of(sums, ones).reshape(len(sums), -1)
 
 
 def extrinsic_llrs(start: Floats, branches: Branches, priors: Floats) -> Floats:
@@ -52,8 +51,13 @@ def extrinsic_llrs(start: Floats, branches: Branches, priors: Floats) -> Floats:
     llrs = np.empty((*sums.shape[:2], labels.shape[1]))
     for place, ones in enumerate(labels.T.astype(float)):
         weights = sums * np.delete(chances, place, axis=3).prod(axis=3)
-        llrs[..., place] = np.log(weights @ (1 - ones) + _TINY) - np.log(weights @ ones + _TINY)
+        llrs[..., place] = _llrs_of(weights, ones)
     return llrs.reshape(priors.shape)
+
+
+def _llrs_of(weights: Floats, ones: Floats) -> Floats:
+    """From the symbols' `weights`, and which symbols have a 1 in each bit."""
+    return np.asarray(np.log(weights @ (1 - ones) + _TINY) - np.log(weights @ ones + _TINY))
 
 
 def _symbol_weights(start: Floats, branches: Branches, priors: Floats) -> Floats:
