@@ -20,7 +20,7 @@ import convpolar as cp
 from convpolar._alignment.capture import replayed_in
 from convpolar._base.executors import Threads
 from convpolar._base.progress import Bar
-from convpolar._codecs.codec import Codec, Cost, Received
+from convpolar._codecs.codec import Cost, FrameCodec, Received
 from convpolar._planning.trials import Phase, Trials
 
 N, K, LIFTING = 1024, 512, 64
@@ -96,7 +96,7 @@ def _decoded(bits, ends, sent, noise, start, received):
     return messages, ok
 
 
-class Ldpc(Codec):
+class Ldpc(FrameCodec):
     """For a `channel` that flips bits."""
 
     def __init__(self, channel):

@@ -10,7 +10,7 @@ from support import GILBERT, counts
 import convpolar as cp
 from convpolar._alignment.capture import capture_of
 from convpolar._channels.channel import frames_of
-from convpolar._codecs.codec import Codec, Cost, Received
+from convpolar._codecs.codec import Cost, FrameCodec, Received
 from convpolar._fitting.fitters import FITTERS, Fitter
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.packet_bits import PacketBits
@@ -23,7 +23,7 @@ from convpolar._simulation.loss import Loss
 pytestmark = pytest.mark.slow
 
 
-class Repetition(Codec):
+class Repetition(FrameCodec):
     """Each bit n // k times, decoded by majority."""
 
     def __init__(self, n, k, channel):

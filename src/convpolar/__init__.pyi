@@ -20,6 +20,7 @@ from ._channels.modulated import Middleton as Middleton
 from ._channels.modulated import RayleighFading as RayleighFading
 from ._channels.phase_noise import PhaseNoise as PhaseNoise
 from ._channels.waveform import Waveform as Waveform
+from ._codecs.own import Codec as Codec
 from ._codes.code import Code as Code
 from ._codes.transform import transform as transform
 from ._decoding.decoder import Decoder as Decoder

@@ -115,6 +115,19 @@ def test_points_run_side_by_side_with_the_counts_of_threads(tmp_path):
     assert list(map(counts, theirs)) == list(map(counts, ours))
 
 
+def test_a_users_codec_has_the_counts_of_threads():
+    class Uncoded(cp.Codec):
+        def encode(self, messages):
+            return messages
+
+        def decode(self, received):
+            return received
+
+    with local(2) as client:
+        theirs = cp.simulate(Uncoded(8, 8), GILBERT, client=client)
+    assert counts(theirs) == counts(cp.simulate(Uncoded(8, 8), GILBERT))
+
+
 def test_it_says_that_it_waits_for_a_worker(monkeypatch, caplog):
     monkeypatch.setattr(executor, "_QUIET_SECONDS", 0.2)
     with local(0) as client:

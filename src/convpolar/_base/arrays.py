@@ -89,8 +89,12 @@ class Frames:
 
     def deinterleaved(self, order: Indices | None) -> "Frames":
         """In place, where use i of a frame carried its code bit `order[frame, i]`."""
+        if order is None:
+            return self
+        if self.outputs.shape != order.shape:
+            raise ValueError("an interleaver needs one output for each bit, or else a detector")
         for values in (self.outputs, self.scrambler):
-            if order is not None and values is not None:
+            if values is not None:
                 np.put_along_axis(values, order, values.copy(), axis=1)
         return self
 

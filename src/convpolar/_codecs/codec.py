@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Bits, Flags, Floats, Frames, Indices
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, drawn_frames
 from convpolar._channels.copies import together
 from convpolar._channels.detector import deinterleaved_llrs, interleaved
 from convpolar._formats.results_file import UNNAMED, Parameter
@@ -43,7 +43,7 @@ class FrameErrors(NamedTuple):
     """As in `Received`, for all frames."""
 
 
-class Codec(ABC):
+class FrameCodec(ABC):
     """It sends `k` bits in `n`, and decodes outputs of `channel`. Threads share it."""
 
     delivers_guesses = True
@@ -73,6 +73,10 @@ class Codec(ABC):
         usual = {"systematic": "no", "scramble": "no", "adaptive": "no", "arithmetic": "exact"}
         return {**sizes, **names, **usual, "list_size": self.cost.lists[-1]}
 
+    def drawn(self, source: Channel, sent: Bits, rng: np.random.Generator) -> Frames:
+        """What arrives over `source`, in the form that `decode` takes."""
+        return drawn_frames(self.channel, sent, rng, source)
+
     def errors(self, messages: Bits, frames: Frames) -> FrameErrors:
         decoded, ok, failed_tries = self.decode(frames)
         bits = (decoded ^ messages).sum(axis=1, dtype=np.int64)
@@ -86,23 +90,23 @@ class Codec(ABC):
         errors = self.errors(messages, frames)
         return errors._replace(weights=weights[errors.rows])
 
-    def on_llrs(self) -> "Codec":
+    def on_llrs(self) -> "FrameCodec":
         """The same, for what a detector makes of symbols behind a random interleaver."""
         raise ValueError(f"{type(self).__name__} cannot decode behind a detector of symbols")
 
-    def with_list(self, list_size: int) -> "Codec":
+    def with_list(self, list_size: int) -> "FrameCodec":
         """A cheaper one that loses the same kind of frame, for the pilot of importance sampling."""
         return self
 
-    def warm_ups(self) -> tuple[list[Any], list["Codec"]]:
+    def warm_ups(self) -> tuple[list[Any], list["FrameCodec"]]:
         """Tiny codecs that compile what this one needs, after values that are equal if they are."""
         return [], []
 
 
-class Wrapper(Codec):
+class Wrapper(FrameCodec):
     """A codec around another, of the same size."""
 
-    def __init__(self, inner: Codec, channel: Channel | None = None) -> None:
+    def __init__(self, inner: FrameCodec, channel: Channel | None = None) -> None:
         super().__init__(inner.n, inner.k, channel or inner.channel, inner.cost)
         self.inner = inner
 
@@ -140,7 +144,9 @@ class Repeated(Wrapper):
 
     delivers_guesses = False
 
-    def __init__(self, inner: Codec, copies: int, combining: Sequence[Codec] = ()) -> None:
+    def __init__(
+        self, inner: FrameCodec, copies: int, combining: Sequence[FrameCodec] = ()
+    ) -> None:
         super().__init__(inner)
         self.tries = [(range(1), inner)]
         """In turn: the copies that are decoded, and by what."""

@@ -8,7 +8,7 @@ from convpolar._base.arrays import Bits, Frames, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME
 from convpolar._channels.llr import LLR
-from convpolar._codecs.codec import Codec, Cost, Received
+from convpolar._codecs.codec import Cost, FrameCodec, Received
 from convpolar._formats.results_file import Parameter
 from convpolar._kernels.viterbi import decode_viterbi
 
@@ -41,7 +41,7 @@ def _sent_outputs(n: int, k: int) -> Indices:
     return np.sort(np.concatenate([kept, pool[np.arange(spare) * len(pool) // max(spare, 1)]]))
 
 
-class K7(Codec):
+class K7(FrameCodec):
     """It takes LLRs. With no check, every frame is `ok`."""
 
     def __init__(self, n: int, k: int) -> None:

@@ -11,7 +11,7 @@ from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.detector import interleaver
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME
 from convpolar._channels.llr import LLR
-from convpolar._codecs.codec import BehindDetector, Codec, Cost, FrameErrors, Received
+from convpolar._codecs.codec import BehindDetector, Cost, FrameCodec, FrameErrors, Received
 from convpolar._codes.nr_ldpc import NrLdpc
 from convpolar._formats.results_file import Parameter
 from convpolar._kernels.belief_propagation import iterate
@@ -65,7 +65,7 @@ class _Beliefs:
         received.ok[rows] = self.solved & (odds != 1).all(axis=1)
 
 
-class Ldpc(Codec):
+class Ldpc(FrameCodec):
     """It takes LLRs."""
 
     def __init__(self, n: int, k: int) -> None:
@@ -118,4 +118,4 @@ class Turbo(BehindDetector):
         return received
 
     def errors(self, messages: Bits, frames: Frames) -> FrameErrors:
-        return Codec.errors(self, messages, frames)
+        return FrameCodec.errors(self, messages, frames)

@@ -9,7 +9,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Floats, Frames, Indices
 from convpolar._channels.llr import LLR
-from convpolar._codecs.codec import Codec, Cost, FrameErrors, Received
+from convpolar._codecs.codec import Cost, FrameCodec, FrameErrors, Received
 from convpolar._codes.code import Code, definition_of, lowered
 from convpolar._decoding.decoder import Decoder, decode_frames, stages_of
 from convpolar._decoding.engines import is_demapped
@@ -21,7 +21,7 @@ _SHORTEST_MODELLED_CRC, _SHORTEST_MODELLED_WORD = 8, 64
 """From here on, false accepts are too rare to sample, and wrong words are as good as random."""
 
 
-class PolarCodec(Codec):
+class PolarCodec(FrameCodec):
     """It decodes on the calling thread."""
 
     def __init__(self, decoder: Decoder) -> None:
@@ -80,16 +80,16 @@ class PolarCodec(Codec):
         rows = np.flatnonzero(shares)
         return FrameErrors(rows, bits[rows], detected[rows], (shares * weights)[rows])
 
-    def on_llrs(self) -> Codec:
+    def on_llrs(self) -> FrameCodec:
         old = self.decoder
         new = Decoder(old.code, LLR(), old.list_size, old.adaptive, arithmetic=old.arithmetic)
         return PolarCodec(new)
 
-    def with_list(self, list_size: int) -> Codec:
+    def with_list(self, list_size: int) -> FrameCodec:
         old = self.decoder
         return PolarCodec(Decoder(old.code, old.channel, list_size, arithmetic=old.arithmetic))
 
-    def warm_ups(self) -> tuple[list[Any], list[Codec]]:
+    def warm_ups(self) -> tuple[list[Any], list[FrameCodec]]:
         code, model = self.decoder.code, self.channel
         family = "convolutional" if lowered(code).convolutional else "polar"
         order = "interleaved" if is_demapped(code, model) else "bit-reversed"
@@ -136,7 +136,7 @@ def check_not_overridden(*given: Code | Decoder) -> None:
         if isinstance(one, base) and getattr(type(one), name) is not getattr(base, name):
             raise ValueError(
                 f"a simulation would not call {type(one).__name__}.{name}, which overrides that of "
-                f"{base.__name__}, and so cannot measure it"
+                f"{base.__name__}, and so cannot measure it; wrap it in a convpolar.Codec"
             )
 
 

@@ -58,6 +58,10 @@ class Measurement(Replay):
         """As `replayed`, for frames that begin at these bits."""
 
     @abstractmethod
+    def as_received(self, codewords: Bits, starts: Indices) -> Frames:
+        """The same for a decoder that brings no model."""
+
+    @abstractmethod
     def part(self, pieces: list[slice]) -> Self: ...
 
     @abstractmethod
@@ -75,7 +79,14 @@ class Measurement(Replay):
         require(model, Use.REPLAY)
         check_outputs_suit(self, model)
         super().check_replay(n, model)
+        self.check_size(n)
+
+    def check_size(self, n: int) -> None:
         self.sequences.check_holds(n)
+
+    def unlike_any_codeword(self) -> str | None:
+        """What keeps it from being descrambled into the reception of another word."""
+        return None
 
     def replayed(self, codewords: Bits, numbers: range, model: Channel) -> Frames:
         starts = self.sequences.frame_starts(codewords.shape[1], numbers)
@@ -83,7 +94,7 @@ class Measurement(Replay):
 
     def pieces(self, n: int) -> list[slice]:
         """What a split keeps together: a sequence or, of a few long ones, a stretch of frames."""
-        self.sequences.check_holds(n)
+        self.check_size(n)
         frames = self.frames(n)
         check_splits(frames, f"the measurement holds {frames} frames of n = {n}")
         return self.sequences.stretches(n * max(frames // _PIECES, 1), n)

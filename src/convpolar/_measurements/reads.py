@@ -76,7 +76,7 @@ class Reads(Measurement):
                 pairs = Pairs(words, in_rows(self.reads[rows], width), lengths)
                 yield rows, pairs, 8 + round(1.5 * math.sqrt(uses))
 
-    def check_length(self, n: int) -> None:
+    def check_size(self, n: int) -> None:
         """A shorter frame would have to be told where in the read it ends."""
         if others := np.count_nonzero(self.sequences.lengths[self.firsts] != n):
             lengths = self.sequences.lengths
@@ -92,15 +92,23 @@ class Reads(Measurement):
                 f"{self!r} needs a channel with insertions and deletions, and an alphabet of "
                 f"{self.alphabet}; {model!r} is not one"
             )
-        self.check_length(n)
+        self.check_size(n)
 
     def replayed_from(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
-        rows, n = np.searchsorted(self.sequences.ends, starts, "right"), codewords.shape[1]
-        return frames_of(model, self.reads[rows], n)[0].behind(self.words(rows) ^ codewords)
+        reads = self.as_received(codewords, starts)
+        return replace(frames_of(model, reads.outputs, reads.n)[0], scrambler=reads.scrambler)
+
+    def as_received(self, codewords: Bits, starts: Indices) -> Frames:
+        rows = np.searchsorted(self.sequences.ends, starts, "right")
+        reads = uneven(map(checks.frozen, self.reads[rows]))
+        return Frames(reads, codewords.shape[1], self.words(rows) ^ codewords)
+
+    def unlike_any_codeword(self) -> str | None:
+        return "insertions and deletions"
 
     def pieces(self, n: int) -> list[slice]:
         """A strand's reads stay together, since its errors are alike in all of them."""
-        self.check_length(n)
+        self.check_size(n)
         check_splits(len(self.firsts), f"the reads are of {len(self.firsts)} different strands")
         edges = (n * np.append(self.firsts, len(self.reads))).tolist()
         return list(map(slice, edges, edges[1:]))

@@ -9,7 +9,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Frames, Indices, as_reals, symbol_numbers
+from convpolar._base.arrays import (
+    Array,
+    Bits,
+    Flags,
+    Frames,
+    Indices,
+    as_doubles,
+    as_reals,
+    symbol_numbers,
+)
 from convpolar._base.randomness import standard_noise
 from convpolar._base.reports import plural
 from convpolar._base.warning import option, warn
@@ -24,6 +33,8 @@ _CERTAIN = 20  # Nats by which another timing or sign must fit better.
 _MOST_WILD, _SAMPLES_A_WILD_ONE = 10, 100
 _WILD = 4  # Times all the rest. The tail of normal impulses falls too fast to give that.
 _ECHOES = np.arange(-4, 9)
+_ECHO_USES, _SURE_ECHO, _FAINT_ECHO = 1 << 16, 10, 0.05
+"""Echoes count if they have ten times the power that chance gives them, and 5% of the noise's."""
 _MODELS_KEPT = 3  # A plan, and its two lesser receivers.
 
 
@@ -180,6 +191,21 @@ class Recorded(Measurement):
         outputs = sliding_window_view(self.outputs(model), n // bits)[starts // bits]
         return Frames(outputs, n, sliding_window_view(self.sequences.bits, n)[starts] ^ codewords)
 
+    def as_received(self, codewords: Bits, starts: Indices) -> Frames:
+        n, bits = codewords.shape[1], self.modulation.bits
+        uses = starts[:, None] // bits + np.arange(n // bits)
+        samples = as_doubles(self.raw[uses].reshape(len(uses), -1)) - self.offset
+        return Frames(samples, n, sliding_window_view(self.sequences.bits, n)[starts] ^ codewords)
+
+    def check_size(self, n: int) -> None:
+        uses_of(n, self.modulation.bits)
+        super().check_size(n)
+
+    def unlike_any_codeword(self) -> str | None:
+        if self.modulation != BPSK:
+            return f"symbols of {self.modulation.name}"
+        return "echoes of neighbouring bits" if _has_echoes(self.thinned(_ECHO_USES)) else None
+
     def outputs(self, model: Channel) -> Array:
         """One for each use, as the decoder of `model` takes them."""
         for known, outputs in list(self._outputs):
@@ -192,10 +218,6 @@ class Recorded(Measurement):
 
     def received(self) -> list[Array]:
         return [rows.ravel() for rows in np.split(checks.frozen(self.raw), self.uses.ends[:-1])]
-
-    def pieces(self, n: int) -> list[slice]:
-        uses_of(n, self.modulation.bits)
-        return super().pieces(n)
 
     def drift(self) -> str | None:
         return drift_in(abs(self.samples) ** 2, "mean power")
@@ -220,6 +242,17 @@ def wild_samples(raw: Array) -> Flags:
     sizes = abs(raw - centre)
     largest_of_the_rest = np.partition(sizes.ravel(), -few - 1)[-few - 1]
     return np.asarray(sizes > _WILD * largest_of_the_rest)
+
+
+def _has_echoes(capture: Recorded) -> bool:
+    def residual_power(lags: Indices) -> float:
+        terms = np.column_stack([*map(capture.lagged, lags), np.ones(len(capture.raw))])
+        samples = as_doubles(capture.raw)
+        return float(np.mean(abs(samples - terms @ np.linalg.lstsq(terms, samples)[0]) ** 2))
+
+    noise = residual_power(_ECHOES) + 1e-12 * np.var(capture.samples)
+    echoes = residual_power(np.array([0])) - noise
+    return bool(echoes > noise * max(_FAINT_ECHO, _SURE_ECHO * len(_ECHOES) / len(capture.raw)))
 
 
 def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:

@@ -13,7 +13,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Frames, Indices
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of, traits_of
-from convpolar._channels.discrete import only_erases, replayed
+from convpolar._channels.discrete import ERASURE, only_erases, replayed
 from convpolar._measurements.measurement import Measurement, check_symbols_suit, drift_in
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.recorded import Recorded
@@ -106,6 +106,13 @@ class ErrorTrace(Measurement):
     def replayed_from(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
         hits = sliding_window_view(self.sequences.bits, codewords.shape[1])[starts]
         return frames_of(model, replayed(codewords, hits, model))[0]
+
+    def as_received(self, codewords: Bits, starts: Indices) -> Frames:
+        n = codewords.shape[1]
+        hits = sliding_window_view(self.sequences.bits, n)[starts]
+        if self.sequences.of_losses:
+            return Frames(np.where(hits, np.uint8(ERASURE), codewords), n)
+        return Frames(codewords ^ hits, n)
 
     def part(self, pieces: list[slice]) -> Self:
         return replace(self, sequences=self.sequences.part(pieces))

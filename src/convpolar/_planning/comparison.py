@@ -9,7 +9,7 @@ from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, likelihood_of, supports
 from convpolar._channels.detector import detected
 from convpolar._channels.discrete import only_erases
-from convpolar._codecs.codec import Codec
+from convpolar._codecs.codec import FrameCodec
 from convpolar._measurements.measurement import Source
 from convpolar._planning.added_noise import NoisyLink
 from convpolar._planning.counting import Counted, Counter, SlipCounter
@@ -110,7 +110,7 @@ def compare(contest: Contest, exported: Rival | None) -> Comparison:
     return Comparison(baselines, curves, bound, margins_of_all(contest, everyone))
 
 
-def bound_on(source: Source, codec: Codec, seed: int) -> Floats:
+def bound_on(source: Source, codec: FrameCodec, seed: int) -> Floats:
     """The random-coding bound for each k: of a channel, or summed over measured frames."""
     if isinstance(source, Channel):
         return bound_curve(source, codec.n, seed)

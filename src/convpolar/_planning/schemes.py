@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from convpolar._base.arrays import Floats, Indices
 from convpolar._channels.channel import Channel
 from convpolar._channels.detector import Interleaved
-from convpolar._codecs.codec import BehindDetector, Codec
+from convpolar._codecs.codec import BehindDetector, FrameCodec
 from convpolar._codecs.polar import PolarCodec
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
@@ -98,7 +98,7 @@ class Scheme:
         code, size = with_design(code, design.channel, settings), self.list_size
         return Decoder(code, design.channel, size, workers=workers, arithmetic=self.arithmetic)
 
-    def codec(self, k: int, order: Indices | None = None) -> Codec:
+    def codec(self, k: int, order: Indices | None = None) -> FrameCodec:
         codec = PolarCodec(self.decoder(k, order))
         channel = self.design.channel
         return BehindDetector(codec, channel.model) if isinstance(channel, Interleaved) else codec

@@ -11,7 +11,7 @@ from convpolar._base.capabilities import Kind, Use
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._channels.channel import Channel, supports, traits_of
-from convpolar._codecs.codec import Codec
+from convpolar._codecs.codec import FrameCodec
 from convpolar._engine.driver import MAX_BYTES
 from convpolar._fitting.fitters import fitter_for
 from convpolar._formats.store import Store
@@ -66,16 +66,18 @@ class Trials:
         self.hurried |= not in_time
         return in_time
 
-    def usual_frames(self, codec: Codec) -> int:
+    def usual_frames(self, codec: FrameCodec) -> int:
         return min(max(TRIAL_WORK // codec.cost.frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
 
-    def task(self, source: Source, codec: Codec, phase: Phase, importance: bool = False) -> Task:
+    def task(
+        self, source: Source, codec: FrameCodec, phase: Phase, importance: bool = False
+    ) -> Task:
         return Task(source, codec, False, self.seed_of(phase), importance)
 
     def measure(
         self,
         source: Source,
-        codec: Codec,
+        codec: FrameCodec,
         errors: int,
         frames: int,
         phase: Phase,
@@ -89,7 +91,7 @@ class Trials:
         self.hurried |= result.frame_errors < errors and result.frames < possible
         return result
 
-    def deep(self, channel: Channel, codec: Codec, errors: int, phase: Phase) -> Result:
+    def deep(self, channel: Channel, codec: FrameCodec, errors: int, phase: Phase) -> Result:
         """Plain sampling if that soon gives `errors`, and else importance sampling."""
         usual = self.usual_frames(codec)
         first = self.measure(channel, codec, errors, usual // 8, phase)
@@ -103,7 +105,7 @@ class Trials:
         task = self.task(channel, codec, phase, importance=True)
         return run(task, {}, limits, self.executor, Store(), self.bar)
 
-    def paired(self, codec: Codec, errors: int) -> Paired:
+    def paired(self, codec: FrameCodec, errors: int) -> Paired:
         """Weighted frames of the codec's own channel, on which to try other codes."""
         task = self.task(codec.channel, codec, Phase.SEARCH, importance=True)
         frames = _WEIGHTED_TRIALS * self.usual_frames(codec)

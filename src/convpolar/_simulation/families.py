@@ -16,9 +16,10 @@ from convpolar._base.storage import FilePath
 from convpolar._base.warning import quietly, warn_unused
 from convpolar._channels.channel import Channel, require
 from convpolar._channels.detector import Interleaved, behind_an_interleaver
-from convpolar._codecs.codec import BehindDetector, Codec
+from convpolar._codecs.codec import BehindDetector, FrameCodec
 from convpolar._codecs.k7 import K7
 from convpolar._codecs.ldpc import Ldpc, Turbo
+from convpolar._codecs.own import Codec, size_of
 from convpolar._codecs.polar import PolarCodec, check_not_overridden
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
@@ -41,6 +42,7 @@ DESIGN_CHOICES = (
     "method", "crc", "order", "rate_matching", "design_seed", "design_frames", "design_channel",
     "precoder", "systematic", "scramble",
 )  # fmt: skip
+LIST_CHOICES = ("list_size", "adaptive", "arithmetic")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Point:
     trace: tuple[Trace | Capture, str | None] | None = None
     code: Code | None = None
     code_name: str | None = None
+    codec: Codec | None = None
+    """A user's, which was given as the code."""
     family: str = "convolutional"
     order: str = USUAL_ORDER
     rate_matching: str = USUAL_MATCHING
@@ -80,6 +84,8 @@ class Point:
         """n and k."""
         if self.code:
             return self.code.n, self.code.k
+        if self.codec:
+            return size_of(self.codec)
         if self.n is None or (self.k is None) == (self.rate is None):
             raise ValueError("give n and one of k and rate, or else a code")
         return self.n, payload_bits(self.n, self.k, self.rate)
@@ -107,10 +113,17 @@ class Point:
         raise ValueError("give a channel" + ("; the code does not name one" if self.code else ""))
 
 
+def without_options(point: Point, names: Sequence[str], where: str) -> Point:
+    """With a warning for those that were given."""
+    warn_unused({name: getattr(point, name) != getattr(Point, name) for name in names}, where)
+    return replace(point, **{name: getattr(Point, name) for name in names})
+
+
 class Designs:
     """Each is made once, and kept in the folder `RESULTS.designs`. Losing that costs only time."""
 
     def __init__(self, results: FilePath | None, executor: Executor, bar: Bar) -> None:
+        self.are_stored = results is not None
         self._folder = None if results is None else Path(f"{results}.designs")
         self._executor, self._bar = executor, bar
         self._made: dict[str, Code] = {}
@@ -144,7 +157,7 @@ class Designs:
 class Family(NamedTuple):
     checked: Callable[[Point], Point]
     """Refuses what the family cannot do, before any point is simulated."""
-    codec: Callable[[Point, Channel, Designs], Codec]
+    codec: Callable[[Point, Channel, Designs], FrameCodec]
     """For the point's true channel."""
     decoders: tuple[str, ...] = ("memory", "memoryless", "interleaved", "detector")
 
@@ -162,7 +175,7 @@ def _with_standard_code(point: Point) -> Point:
     return replace(point, code=standard_code(point.family, *point.size(), chosen))
 
 
-def _polar_codec(point: Point, channel: Channel, designs: Designs) -> Codec:
+def _polar_codec(point: Point, channel: Channel, designs: Designs) -> FrameCodec:
     model = _as_known(channel, point.decoder)
     seen = [_as_known(point.resolved(given)[0], point.decoder) for given in point.design_channel]
     seen = seen or [model]
@@ -176,19 +189,15 @@ def _polar_codec(point: Point, channel: Channel, designs: Designs) -> Codec:
     return BehindDetector(codec, channel) if point.decoder == "detector" else codec
 
 
-def _rival(on_llrs: Callable[[int, int], Codec], *decoders: str) -> Family:
+def _rival(on_llrs: Callable[[int, int], FrameCodec], *decoders: str) -> Family:
     """It is sent through a fixed interleaver, and its usual receiver has a detector."""
 
     def checked(point: Point) -> Point:
         on_llrs(*point.size())
-        names = (*DESIGN_CHOICES, "list_size", "adaptive", "arithmetic")
-        given = {name: getattr(point, name) != getattr(Point, name) for name in names}
-        warn_unused(given, f"on {point.family}")
-        usual = {name: getattr(Point, name) for name in names}
-        decoder = "detector" if point.decoder == "memory" else point.decoder
-        return replace(point, **usual, decoder=decoder)
+        point = without_options(point, (*DESIGN_CHOICES, *LIST_CHOICES), f"on {point.family}")
+        return replace(point, decoder="detector") if point.decoder == "memory" else point
 
-    def codec(point: Point, channel: Channel, designs: Designs) -> Codec:
+    def codec(point: Point, channel: Channel, designs: Designs) -> FrameCodec:
         require(channel, Use.DETECTOR)
         inner = on_llrs(*point.size())
         if point.decoder == "turbo" and isinstance(inner, Ldpc):

@@ -39,9 +39,9 @@ def parameters_of(task: Task) -> dict[str, Parameter]:
         knows = "memoryless" if model.states == 1 else "mismatched"
     return {
         **dict.fromkeys(PARAMETERS),
+        "channel": channel_name(source),
         **task.codec.parameters(),
         **({"scramble": BY_THE_REPLAY} if task.is_scrambled_by_replay else {}),
-        "channel": channel_name(source),
         "decoder": "interleaved" if task.interleave else knows,
         "sampling": "importance" if task.importance else "plain",
         "trace": f"trace {channel_hash(task.source)[:8]}" if task.trace_frames else None,

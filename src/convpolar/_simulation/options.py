@@ -12,6 +12,7 @@ from convpolar._alignment.capture import Capture
 from convpolar._base import checks
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel, traits_of
+from convpolar._codecs.own import Codec
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code
 from convpolar._codes.precoding import checked_precoder
@@ -25,13 +26,19 @@ from convpolar._formats.measurements import READING_OPTIONS, MeasurementFiles
 from convpolar._formats.results_file import checked_text
 from convpolar._formats.values import MOST_VALUES, checked_rate, comma_separated, fractions, numbers
 from convpolar._measurements.trace import Trace
-from convpolar._simulation.families import CODECS, DESIGN_CHOICES, Point
+from convpolar._simulation.families import (
+    CODECS,
+    DESIGN_CHOICES,
+    LIST_CHOICES,
+    Point,
+    without_options,
+)
 from convpolar._simulation.run import MOST
 from convpolar._simulation.task import SAMPLINGS
 
 DECODERS = ("memory", "memoryless", "interleaved", "detector", "turbo")
 _DESIGN_OPTIONS = ("n", "k", "rate", "family", *DESIGN_CHOICES)
-_SWEPT = tuple(option.name for option in fields(Point) if option.name != "code_name")
+_SWEPT = tuple(option.name for option in fields(Point) if option.name not in ("code_name", "codec"))
 OPTIONS = (*_SWEPT, "sent", "received", *READING_OPTIONS)
 
 
@@ -62,11 +69,14 @@ def points(options: Mapping[str, Any]) -> list[Point]:
     if all(point.method != "genie" for point in found):
         unused = {name: any(values.get(name, [])) for name in ("design_frames", "design_seed")}
         warn_unused(unused, "without the method genie")
-    return list(map(_checked, found))
+    return [_checked_own(point) if point.codec else _checked(point) for point in found]
 
 
-def _point(code: tuple[Code, str | None] | None = None, **options: Any) -> Point:
-    return Point(code=code[0], code_name=code[1], **options) if code else Point(**options)
+def _point(code: tuple[Code | Codec, str | None] | None = None, **options: Any) -> Point:
+    given, name = code or (None, None)
+    if isinstance(given, Codec):
+        return Point(codec=given, **options)
+    return Point(code=given, code_name=name, **options)
 
 
 def _checked(point: Point) -> Point:
@@ -84,8 +94,23 @@ def _checked(point: Point) -> Point:
     return point
 
 
-def _code(item: Any) -> tuple[Code, str | None]:
-    if isinstance(item, Code):
+def _checked_own(point: Point) -> Point:
+    if point.decoder not in ("memory", "interleaved", "detector"):
+        raise ValueError(
+            f"a Codec decodes by itself, so its decoder may be interleaved or detector, and not "
+            f"{point.decoder}"
+        )
+    point = without_options(point, LIST_CHOICES, "on a Codec")
+    if point.trace and point.decoder != "detector":
+        point = without_options(point, ["channel"], "on the replay of a Codec without a detector")
+    else:
+        traits_of(point.model()[0]).uses(point.size()[0])
+    point.limits()
+    return point
+
+
+def _code(item: Any) -> tuple[Code | Codec, str | None]:
+    if isinstance(item, Code | Codec):
         return item, None
     return Code.load(item), checked_text("code", os.fspath(item))
 

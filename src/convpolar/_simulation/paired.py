@@ -12,7 +12,7 @@ from convpolar._base.arrays import Floats
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import block_frames
-from convpolar._codecs.codec import Codec
+from convpolar._codecs.codec import FrameCodec
 from convpolar._simulation.pilot import effective_count, with_mixture
 from convpolar._simulation.task import Task
 
@@ -54,7 +54,7 @@ class Paired:
         self._bar, self._deadline = bar, deadline
         self.losses = self._losses(self._task, most_frames, errors)
 
-    def losses_of(self, codec: Codec) -> Floats:
+    def losses_of(self, codec: FrameCodec) -> Floats:
         """The same for a code of the same n and k. Fewer frames, if the deadline passes."""
         return self._losses(replace(self._task, codec=codec), len(self.losses), math.inf)
 

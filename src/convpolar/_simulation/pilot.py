@@ -15,7 +15,7 @@ from convpolar._base.progress import Bar
 from convpolar._base.randomness import PILOT, block_generator
 from convpolar._channels.channel import traits_of, trellis_of
 from convpolar._channels.tilted import Mixture, Tilt, Trellis
-from convpolar._codecs.codec import Codec
+from convpolar._codecs.codec import FrameCodec
 from convpolar._simulation.task import Task
 
 _SHARES = (0, 0.35, 0.6, 0.8, 1, 1.2)
@@ -64,7 +64,7 @@ def effective_count(weights: Floats) -> float:
     return float(scaled.sum() ** 2 / (scaled @ scaled))
 
 
-def _best_floor(codec: Codec, lost: Floats, decoded: Floats, frames: int) -> float:
+def _best_floor(codec: FrameCodec, lost: Floats, decoded: Floats, frames: int) -> float:
     """A floor with nearly the least product of work and variance, by the weights of `frames`.
 
     The dearer a lost frame is, the more it pays to thin the samples of small weight. The highest

@@ -13,6 +13,7 @@ from convpolar._base.threads import interruptibly
 from convpolar._channels.channel import Channel, InformationRate, traits_of
 from convpolar._channels.detector import behind_an_interleaver
 from convpolar._channels.symmetry import is_symmetric
+from convpolar._codecs.own import Codec
 from convpolar._codecs.polar import PolarCodec, check_not_overridden
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -20,6 +21,7 @@ from convpolar._decoding.engines import usual_list_size
 from convpolar._formats.results_file import Parameter, checked_text
 from convpolar._formats.store import opened
 from convpolar._measurements.trace import Trace
+from convpolar._simulation.own_task import OWN, own_task
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import Limits, run
 from convpolar._simulation.task import SAMPLINGS, Task
@@ -38,7 +40,7 @@ class Estimate(NamedTuple):
 
 
 def simulate(
-    code: Code,
+    code: Code | Codec,
     channel: Channel | Trace | Capture,
     decoder: Decoder | None = None,
     interleave: bool = False,
@@ -53,15 +55,16 @@ def simulate(
     progress: bool | None = None,
     sampling: str = "plain",
     precision: float | None = None,
+    detector: Channel | None = None,
 ) -> Result:
     """Measure an error rate: send random messages until enough frames are lost or sent.
 
     Args:
-        code: The code.
+        code: A `Code`, or a `Codec` of your own.
         channel: The true channel. A `Trace` or a `Capture` is replayed, each of its frames once at
-            most, and needs a `decoder`.
-        decoder: One for `code`, whose model may differ from `channel`. By default SC for `channel`
-            or, with `interleave` and no symbols, for `channel.memoryless()`.
+            most, and a `Code` then needs a `decoder`.
+        decoder: One for a `Code`, whose model may differ from `channel`. By default SC for
+            `channel` or, with `interleave` and no symbols, for `channel.memoryless()`.
         interleave: Whether to send the bits of each frame in a new random order. Symbols are then
             made LLRs by a detector that keeps the memory.
         max_errors: Stop at the frame that brings the errors to this. None is no limit.
@@ -76,6 +79,8 @@ def simulate(
             channels.
         precision: Stop at this relative standard error, in place of `max_errors`. Importance
             sampling takes 0.1 by default.
+        detector: For a `Codec` that decodes LLRs: the model whose `detect` makes them. The
+            codewords then go through one fixed interleaver.
 
     Returns:
         The counts, with their rates and intervals.
@@ -85,29 +90,44 @@ def simulate(
         >>> print(cp.simulate(code, cp.BSC(0.0), max_frames=1000))
         FER 0.00e+00 (95% interval 0.00e+00 to 3.68e-03; 0 errors in 1,000 frames)
     """
-    checks.instance("code", code, Code)
     interleave = checks.flag("interleave", interleave)
     if not isinstance(channel, Trace | Capture):
         checks.instance("channel", channel, Channel)
-        decoder = decoder or Decoder(
-            code, behind_an_interleaver(channel) if interleave else channel
-        )
-    elif decoder is None:
-        raise ValueError("a replay needs a decoder, which brings the model of the channel")
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    importance = checks.choice("sampling", sampling, SAMPLINGS) == "importance"
+    names: dict[str, Parameter] = {"label": checked_text("label", label)}
+    if isinstance(code, Codec):
+        if decoder is not None:
+            raise ValueError("a Codec decodes by itself, and takes no decoder")
+        task = own_task(code, channel, detector, interleave, seed, importance, out is not None)
+        names["decoder"] = "detector" if detector else "interleaved" if interleave else OWN
+    else:
+        codec = _polar_codec(code, channel, decoder, interleave)
+        if detector is not None:
+            raise ValueError("detector is for a Codec; a Code gets one from order='interleaved'")
+        source = channel if isinstance(channel, Channel) else replayed_in(channel)
+        task = Task(source, codec, interleave, seed, importance)
+    limits = Limits.checked(max_errors, max_frames, task.importance, precision)
+    task.warn_if_flattered()
+    executor = executor_for(workers, client)
+    with opened(out) as store, progress_bar(progress) as bar:
+        return run(task, names, limits, executor, store, bar)
+
+
+def _polar_codec(
+    code: Code, channel: Channel | Trace | Capture, decoder: Decoder | None, interleave: bool
+) -> PolarCodec:
+    if not isinstance(code, Code):
+        raise TypeError(f"code must be a convpolar.Code or Codec, not {type(code).__name__}")
+    if decoder is None:
+        if not isinstance(channel, Channel):
+            raise ValueError("a replay needs a decoder, which brings the model of the channel")
+        decoder = Decoder(code, behind_an_interleaver(channel) if interleave else channel)
     checks.instance("decoder", decoder, Decoder)
     if decoder.code != code:
         raise ValueError("decoder was made for another code than the one to simulate")
     check_not_overridden(code, decoder, decoder.code)
-    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    importance = checks.choice("sampling", sampling, SAMPLINGS) == "importance"
-    source = channel if isinstance(channel, Channel) else replayed_in(channel)
-    task = Task(source, PolarCodec(decoder), interleave, seed, importance)
-    limits = Limits.checked(max_errors, max_frames, task.importance, precision)
-    task.warn_if_flattered()
-    executor = executor_for(workers, client)
-    names: dict[str, Parameter] = {"label": checked_text("label", label)}
-    with opened(out) as store, progress_bar(progress) as bar:
-        return run(task, names, limits, executor, store, bar)
+    return PolarCodec(decoder)
 
 
 def estimate(

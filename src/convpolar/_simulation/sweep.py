@@ -18,6 +18,7 @@ from convpolar._formats.store import Store, opened
 from convpolar._simulation.families import CODECS, Designs, Point
 from convpolar._simulation.identity import channel_name, task_hashes
 from convpolar._simulation.options import OPTIONS, points
+from convpolar._simulation.own_task import OWN, own_task
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import Limits, run
 from convpolar._simulation.task import Task
@@ -42,7 +43,7 @@ def sweep(
         progress: As for `simulate`.
         **options: Those of `convpolar simulate`, with underscores, each a value or a list. They
             override the file's. Several of `design_channel` make one design for all. `channel`,
-            `code` and `trace` also take objects, and `trace` a `Capture` too.
+            `code` and `trace` also take objects: `code` a `Codec` too, and `trace` a `Capture`.
 
     Returns:
         One result for each point.
@@ -129,12 +130,20 @@ def _side_by_side(
 
 
 def _job(designs: Designs, point: Point) -> _Job:
-    channel, name = point.model()
-    fixed = [point.resolved(one) for one in point.design_channel]
-    codec = CODECS[point.family].codec(point, channel, designs)
     trace, trace_name = point.trace or (None, None)
+    channel, name = (None, None) if point.codec and not point.channel else point.model()
+    fixed = [point.resolved(one) for one in point.design_channel]
     options = point.decoder == "interleaved", point.seed, point.sampling == "importance"
-    task = Task(replayed_in(trace) if trace else channel, codec, *options)
+    link, decoder = trace or channel, point.decoder
+    assert link is not None
+    if point.codec:
+        detector = channel if decoder == "detector" else None
+        task = own_task(point.codec, link, detector, *options, designs.are_stored)
+        decoder = OWN if decoder == "memory" else decoder
+    else:
+        assert channel
+        codec = CODECS[point.family].codec(point, channel, designs)
+        task = Task(replayed_in(trace) if trace else channel, codec, *options)
     task.warn_if_flattered()
     given = {
         "label": point.label,
@@ -142,7 +151,7 @@ def _job(designs: Designs, point: Point) -> _Job:
         "code": point.code_name,
         "design_channel": " + ".join(typed or channel_name(one) for one, typed in fixed),
         "trace": trace_name,
-        "decoder": point.decoder,
+        "decoder": decoder,
         "rate": point.rate and float(point.rate),
     }
     named: dict[str, Any] = {key: value for key, value in given.items() if value}

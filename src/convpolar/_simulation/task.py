@@ -11,12 +11,12 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, 
 from convpolar._base.capabilities import Use
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
 from convpolar._base.warning import option, warn
-from convpolar._channels.channel import Channel, drawn_frames, middle_frames, require, traits_of
+from convpolar._channels.channel import Channel, middle_frames, require, traits_of
 from convpolar._channels.detector import detected
 from convpolar._channels.symmetry import is_symmetric
 from convpolar._channels.tilted import Mixture
 from convpolar._channels.traits import Traits
-from convpolar._codecs.codec import Codec, FrameErrors
+from convpolar._codecs.codec import FrameCodec, FrameErrors
 from convpolar._codes.transform import FAMILIES
 from convpolar._measurements.measurement import (
     Replay,
@@ -48,7 +48,7 @@ class Errors(NamedTuple):
 @dataclass(frozen=True)
 class Task:
     source: Source
-    codec: Codec
+    codec: FrameCodec
     interleave: bool
     seed: int
     importance: bool = False
@@ -81,7 +81,7 @@ class Task:
         return self.source if isinstance(self.source, Channel) else self.codec.channel
 
     @cached_property
-    def last_codec(self) -> Codec:
+    def last_codec(self) -> FrameCodec:
         """The one that gets the frames. Behind an interleaver, symbols are first made LLRs."""
         detects = self.interleave and self.codec.channel.bits_per_use > 1
         return self.codec.on_llrs() if detects else self.codec
@@ -155,6 +155,12 @@ class Task:
         order = rng.permuted(np.broadcast_to(np.arange(self.codec.n), sent.shape), axis=1)
         return messages, np.take_along_axis(sent, order, axis=1), order
 
+    def arrived(self, sent: Bits, numbers: range, rng: np.random.Generator) -> Frames:
+        """What the source makes of any words, in the frames of these `numbers`."""
+        if isinstance(self.source, Replay):
+            return self.source.replayed(sent, numbers, self.codec.channel)
+        return self.codec.drawn(self.source, sent, rng)
+
     def received(self, outputs: Array, order: Indices | None) -> Frames:
         """What the codec gets of the `outputs` of a tilted channel."""
         return self._in_order(middle_frames(self.codec.channel, outputs, self.codec.n), order)
@@ -178,10 +184,7 @@ class Task:
         if self.mixture:
             outputs, weights, _ = self.mixture.draw(sent, rng)
             return messages, self.received(outputs, order), weights
-        if isinstance(self.source, Replay):
-            frames = self.source.replayed(sent, numbers, self.codec.channel)
-        else:
-            frames = drawn_frames(self.codec.channel, sent, rng, self.source)
+        frames = self.arrived(sent, numbers, rng)
         return messages, self._in_order(frames, order), np.ones(len(numbers))
 
 
