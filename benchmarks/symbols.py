@@ -7,10 +7,11 @@ from functools import partial
 
 from measuring import chosen, cp, decoding, np, rounds, show
 
+from convpolar._base.randomness import interleaver
 from convpolar._channels.channel import likelihood_of
-from convpolar._channels.detector import Interleaved, interleaver
+from convpolar._channels.detector import Interleaved
 from convpolar._codecs.polar import PolarCodec
-from convpolar._kernels.bcjr import posterior_llrs
+from convpolar._kernels.bcjr import Detector
 from convpolar._planning.comparison import block_code_counter
 from convpolar._plotting import figures
 from convpolar._simulation.result import clopper_pearson
@@ -93,7 +94,7 @@ class Pilots(cp.LLR):
         whole[:, is_data] = sent[:, order]
         branches = likelihood_of(link).branches(link.transmit(whole, rng))
         branches.logs[:, is_pilot, link.states :] = -np.inf  # Of the symbols other than 00.
-        return posterior_llrs(link.start.copy(), branches)[:, is_data].take(inverse, axis=1)
+        return Detector(link.start, branches).posterior_llrs()[:, is_data].take(inverse, axis=1)
 
 
 def pilots():

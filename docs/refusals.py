@@ -18,7 +18,7 @@ def page() -> str:
     for kind, reasons in REFUSALS.items():
         lines += [f"## {kind.value}", "", "| Refused | The error says |", "| --- | --- |"]
         for use, reason in reasons.items():
-            text = reason.format(link="*this link*", name="*this class*", order="*this one*")
+            text = reason.format(link="*this link*", name="*this class*")
             lines.append(f"| {use.value} | {text} |")
         lines.append("")
     return "\n".join(lines)

@@ -44,7 +44,7 @@ def waveform(sigma, modulation="bpsk"):
     )
 
 
-BITS, SYMBOLS = {Kind.BINARY_MEMORY}, {Kind.SYMBOLS, Kind.SYMBOL_MEMORY}
+BITS, SYMBOLS = {Kind.BINARY_MEMORY}, {Kind.SYMBOLS}
 LINKS = {
     "steady": (cp.AWGN(0.85), cp.AWGN(0.5), set()),
     "bursts": (cp.GilbertElliott(0.02, 0.15, 0.5, 0.01), cp.GilbertElliott(0.004, 0.4, 0.5), BITS),
@@ -79,7 +79,8 @@ LINKS = {
 CODES = {
     "plain": ({}, []),
     "polar": ({"family": "polar"}, []),
-    "natural": ({"family": "polar", "order": "natural"}, [Use.OTHER_ORDER]),
+    "natural": ({"family": "polar", "order": "natural"}, [Use.NATURAL_ORDER]),
+    "interleaved": ({"order": "interleaved", "scramble": True}, [Use.INTERLEAVED_ORDER]),
     "precoded": ({"family": "polar", "precoder": 0o133}, []),
     "systematic": ({"systematic": True}, []),
     "scrambled": ({"scramble": True}, []),
@@ -146,8 +147,7 @@ class Cell:
 
     def needs(self, use):
         """In the order in which they are checked."""
-        demapped = use is export and self.kind.startswith(("nr-", "natural"))
-        return [*CODES[self.kind][1], *USES[use], *[Use.EXPORT_DEMAPPED] * demapped]
+        return [*CODES[self.kind][1], *USES[use]]
 
     def refused(self, use):
         return next(
@@ -174,6 +174,12 @@ def sc(cell):
     if cell.kind == "scrambled":
         plain = SC_LOSSES[cell.link]["plain"]
         assert alike(cell.lost(), plain) or (cell.lost() < plain and not is_symmetric(cell.channel))
+        return
+    if cell.kind == "interleaved":  # The same receiver, put together by hand.
+        messages, received = frames(cell.code, cell.channel, FRAMES)
+        llrs = cell.channel.detect(received).clip(-12, 12)
+        decoded = cp.Decoder(cell.code, cp.LLR()).decode(llrs)
+        assert abs(cell.lost() - (decoded != messages).any(axis=1).sum()) <= 2 * cell.lost() ** 0.5
         return
     expected = SC_LOSSES[cell.link][cell.kind]
     assert abs(cell.lost() - expected) <= 2 * expected**0.5
@@ -342,11 +348,13 @@ USES = {
 }
 OF_THE_LINK = (copies, interleaver, memoryless, save, sc_step)  # The kind of code does not matter.
 EVERY_CODE = ("steady", "bursts", "waveform")
+LINKS_OF = dict.fromkeys(("plain", "precoded", "natural", "scrambled", "nr-uplink"), LINKS)
+LINKS_OF["interleaved"] = ("bursts", "erasures", "waveform", "reads", "copies")
 CELLS = [
     (kind, link, use)
     for link in LINKS
     for kind in CODES
-    if link in EVERY_CODE or kind in ("plain", "precoded", "natural", "scrambled", "nr-uplink")
+    if link in LINKS_OF.get(kind, EVERY_CODE)
     for use in USES
     if kind == "plain" or use not in OF_THE_LINK
     if kind != "plain" or link in EVERY_CODE or use in (sc, *OF_THE_LINK)  # Else it is scrambled.
@@ -370,7 +378,7 @@ def test_a_cell_works_or_is_refused_by_name(kind, link, use, tmp_path, monkeypat
     cell = Cell(kind, link, designed_for="steady")  # Any code of the kind is refused.
     with pytest.raises(ValueError) as error:  # noqa: PT011
         cp.Decoder(cell.code, cell.channel), use(cell)
-    assert str(error.value) == refusal(cell.kinds, refused, cell.channel, order="'natural'")
+    assert str(error.value) == refusal(cell.kinds, refused, cell.channel)
 
 
 @pytest.mark.parametrize("link", LINKS)

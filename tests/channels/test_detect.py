@@ -7,7 +7,6 @@ from scipy.special import log_expit, logsumexp
 from support import GILBERT, Flicker, agree, random_channel
 
 import convpolar as cp
-from convpolar._channels.channel import frames_of, likelihood_of
 
 N = 8
 CHANNELS = [
@@ -55,15 +54,6 @@ def test_frames_may_have_any_leading_shape_and_priors_of_their_own():
     assert np.allclose(found[1, 2], channel.detect(received[1, 2], priors[1, 2]))
     assert np.allclose(found[0, 0], channel.detect(received, priors[0, 0])[0, 0])
     assert channel.detect(np.zeros((0, N))).shape == (0, N)
-
-
-def test_behind_a_scrambler_the_llrs_are_those_of_the_codeword():
-    channel, rng = cp.ISI([1, 0.9], 0.5, "pam4"), np.random.default_rng(3)
-    scrambler, priors = rng.integers(0, 2, (3, N), np.uint8), rng.normal(0, 2, (3, N))
-    received, signs = rng.normal(size=(3, N // 2)), 1 - 2.0 * scrambler
-    frames = frames_of(channel, received)[0].behind(scrambler)
-    found = likelihood_of(channel).extrinsic_llrs(frames, priors)
-    assert np.allclose(found, signs * channel.detect(received, signs * priors))
 
 
 def test_what_cannot_be_detected_is_refused():

@@ -9,6 +9,8 @@ from exported import FAST, SANITIZED, STRICT, build, filtered, needs, shell
 from support import GILBERT, quick_code
 
 import convpolar as cp
+from convpolar._base.arrays import Frames, symbol_labels
+from convpolar._channels.channel import likelihood_of
 from convpolar._decoding.decoder import decode_frames
 from convpolar._export.c_source import device_frames
 from convpolar._export.planned import device_for
@@ -31,6 +33,12 @@ PAM4 = cp.ISI([1, 0.9], 0.42, "pam4")
 QAM = cp.MarkovGaussian([[0.9, 0.1], [0.3, 0.7]], [0.17, 0.8], modulation="16qam")
 CRC, POLAR = {"crc": "crc11"}, {"family": "polar"}
 SCRAMBLED = CRC | {"scramble": True}
+INTERLEAVED = SCRAMBLED | {"order": "interleaved"}
+STICKY = cp.FiniteStateChannel(
+    np.array([[[0.97, 0.8], [0.03, 0.2]], [[0.2, 0.03], [0.8, 0.97]]])[..., None]
+    * np.eye(2)[:, None, None],
+    [1, 0],
+)  # The state is the last bit, which some outputs repeat.
 
 
 def case(channel, n, k, options, list_size, flags=SANITIZED, long=True):
@@ -45,12 +53,30 @@ def code_of(channel, n, k, options):
     return cp.design(channel, n, k, frames=500, **options)
 
 
-def through_both(code, channel, list_size, arithmetic, runner=""):
+def max_log_llrs(channel, frames):
+    """With the C's steps of a quarter of a nat."""
+    logs = likelihood_of(channel).log_matrices(frames.outputs).swapaxes(0, 1)
+    logs = np.round(4 * (logs - logs.max(axis=(2, 3, 4), keepdims=True))) / 4
+    forward, backward = [np.log(channel.start + 1e-300)[None]], np.zeros((1, channel.states))
+    for one in logs[:-1]:
+        forward.append((forward[-1][:, None, :, None] + one).max(axis=(1, 2)))
+    llrs = []
+    for one, before in zip(logs[::-1], forward[::-1], strict=True):
+        onwards = (one + backward[:, None, None]).max(axis=3)
+        symbols, backward = (onwards + before[:, None]).max(axis=2), onwards.max(axis=1)
+        for ones in symbol_labels(channel.bits_per_use).T[::-1] == 1:
+            llrs.append(symbols[:, ~ones].max(axis=1) - symbols[:, ones].max(axis=1))
+    return Frames(np.array(llrs[::-1], np.float32).T.clip(-32, 32), frames.n)
+
+
+def through_both(code, channel, list_size, arithmetic, detector=None, runner=""):
     """The last frames are far from any codeword, so that every stage of the list runs."""
     rng = np.random.default_rng(0)
     sent = code.encode(rng.integers(0, 2, (400, code.k), np.uint8))
     sent[-40:] ^= rng.random(sent[-40:].shape) < 0.2
     samples, frames = device_frames(device_for(code, channel, list_size, arithmetic), sent, rng)
+    if detector:
+        channel, frames = cp.LLR(), detector(channel, frames)
     decoder = cp.Decoder(code, channel, list_size, arithmetic=arithmetic)
     ok, messages, codewords = filtered(samples, code.k, runner)
     assert np.array_equal(codewords[:, : code.n], code.encode(messages[:, : code.k]))
@@ -97,6 +123,7 @@ def through_both(code, channel, list_size, arithmetic, runner=""):
     case(cp.AWGN(0.15, "64qam"), 96, 44, SCRAMBLED | POLAR, 4),
     case(QAM.memoryless(), 96, 34, CRC | {"order": "interleaved"}, 4),
     case(cp.AWGN(0.3, "16qam"), 108, 40, {"link": "uplink"}, 8),
+    case(BURSTS, 128, 30, INTERLEAVED, 4),
 ])  # fmt: skip
 def test_min_sum_is_the_library_bit_for_bit(cli, channel, n, k, options, list_size, flags):
     code = code_of(channel, n, k, options)
@@ -129,6 +156,25 @@ def test_exact_decodes_what_the_library_does(cli, channel, n, k, options, list_s
     assert (their_ok != ok).sum() <= 4
 
 
+@pytest.mark.parametrize(("channel", "n", "k", "options", "list_size", "flags"), [
+    case(IMPULSES, 100, 30, INTERLEAVED, 4, long=False),
+    case(ECHOES, 100, 26, INTERLEAVED | POLAR, 4),
+    case(PAM4, 100, 40, INTERLEAVED, 4, PORTABLE),
+    case(QAM, 108, 36, {"link": "uplink"}, 8),
+    case(STICKY, 101, 36, INTERLEAVED, 4),
+    case(STICKY, 64, 20, INTERLEAVED | POLAR, 4, FAST),
+])  # fmt: skip
+@pytest.mark.parametrize("arithmetic", ["exact", "min-sum"])
+def test_behind_a_detector(cli, channel, n, k, options, list_size, flags, arithmetic):
+    code = code_of(channel, n, k, options)
+    cp.export_c(code, "c", channel, list_size=list_size, arithmetic=arithmetic)
+    build(flags)
+    detector = max_log_llrs if arithmetic == "min-sum" else None
+    (theirs, their_ok), (ours, ok) = through_both(code, channel, list_size, arithmetic, detector)
+    assert (theirs != ours)[ok & their_ok].any(axis=1).sum() <= 2
+    assert (their_ok != ok).sum() <= 4
+
+
 @pytest.mark.long
 @needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
 @pytest.mark.parametrize(("channel", "family"), [(STEEP, "convolutional"), (LOSSES, "polar")])
@@ -137,7 +183,7 @@ def test_neon_is_the_library_too(cli, channel, family):
     cp.export_c(code, "c", list_size=4, arithmetic="min-sum")
     build(f"aarch64-linux-gnu-g{STRICT} -O2 -static", "qemu-aarch64")
     assert b"uqadd" in shell("aarch64-linux-gnu-objdump -d convpolar.o")
-    theirs, ours = through_both(code, channel, 4, "min-sum", "qemu-aarch64")
+    theirs, ours = through_both(code, channel, 4, "min-sum", runner="qemu-aarch64")
     assert np.array_equal(theirs[0], ours[0])
 
 

@@ -46,6 +46,7 @@ SPECIMENS = {
     "pam4": (cp.ISI([1, 0.9], 0.4, "pam4"), {"scramble": True}),
     "16qam": (cp.Middleton(0.1, 0.3, 0.1, 0.9, 2, "16qam"), {"family": "polar", "scramble": True}),
     "256qam": (cp.AWGN(0.1, "256qam"), {"family": "polar"}),
+    "detector": (cp.ISI([1, 0.9], 0.35, "pam4"), {"order": "interleaved", "scramble": True}),
 }
 EACH = [pytest.param(one, marks=[pytest.mark.long] * (one != "bursts")) for one in SPECIMENS]
 

@@ -20,7 +20,6 @@ class Kind(Enum):
     KNOWN_START = "Phase noise"
     COMPLEX_WAVEFORM = "A complex waveform"
     BINARY_MEMORY = "Memory, with one bit a use"
-    SYMBOL_MEMORY = "Memory, with several bits a use"
     SYMBOLS = "Several bits a use"
     MEASUREMENT = "A replayed measurement"
 
@@ -30,14 +29,14 @@ class Use(Enum):
     INTERLEAVER = "An interleaver"
     DETECTOR = "A detector, or `memoryless`"
     NR_CODE = "5G's codes"
-    OTHER_ORDER = "Natural or interleaved order"
+    NATURAL_ORDER = "Natural order"
+    INTERLEAVED_ORDER = "Interleaved order"
     COPIES = "Copies"
     REPLAY = "A replay"
     RECORDS = "Streams with records"
     TRANSMIT = "`transmit`"
     LEARNING = "`--learn`"
     EXPORT = "`export`"
-    EXPORT_DEMAPPED = "`export` with a demapper"
     SAVE = "A channel file"
     SC_STEP = "`network.sc_step`"
 
@@ -51,6 +50,7 @@ _BARE_COPIES = (
     "several inputs are copies of the same bare frames: they need `--raw` and a channel, and "
     "cannot be used with `--learn`"
 )
+_IN_ORDER = "insertions and deletions need a code with order='bit-reversed'"
 REFUSALS = {
     Kind.OWN_CLASS: {
         Use.EXPORT: "only built-in models can be exported, and {link} is not one",
@@ -63,8 +63,8 @@ REFUSALS = {
         "detector to put before an interleaver: without the code, nothing tells where a symbol "
         "belongs",
         Use.NR_CODE: "5G's codes cannot be decoded under insertions and deletions",
-        Use.OTHER_ORDER: "insertions and deletions need a code with order='bit-reversed', not "
-        "{order}",
+        Use.NATURAL_ORDER: _IN_ORDER,
+        Use.INTERLEAVED_ORDER: _IN_ORDER,
         Use.COPIES: "under insertions and deletions, reads are not combined as copies; `decode` "
         "and `plan` try all reads of a strand that are in one file",
         Use.RECORDS: "strands and their reads are bare frames, because nothing would mark the ends "
@@ -93,29 +93,25 @@ REFUSALS = {
     Kind.BINARY_MEMORY: {
         Use.NR_CODE: "5G's codes can be decoded on memoryless channels only; use "
         "channel.memoryless(), or --decoder interleaved",
-        Use.OTHER_ORDER: "a code with order={order} can be decoded on memoryless channels only; "
-        "use order='bit-reversed', or channel.memoryless()",
-    },
-    Kind.SYMBOL_MEMORY: {
-        Use.EXPORT_DEMAPPED: "the C has no BCJR detector, which a demapper needs on a channel with "
-        "memory",
+        Use.NATURAL_ORDER: "a code in natural order can be decoded on memoryless channels only; "
+        "use order='bit-reversed' or 'interleaved', or channel.memoryless()",
     },
     Kind.SYMBOLS: {Use.SC_STEP: _NOT_ONE_OUTPUT},
     Kind.MEASUREMENT: {Use.IMPORTANCE_SAMPLING: _NOT_BUILT_IN},
 }
 
 
-def refusal(kinds: Collection[Kind], use: Use, link: object = None, **details: str) -> str | None:
+def refusal(kinds: Collection[Kind], use: Use, link: object = None) -> str | None:
     """Why a `link` of these `kinds` cannot be put to this use, or None if it can."""
     for kind, reasons in REFUSALS.items():
         if kind in kinds and use in reasons:
             reason = re.sub(r"`--(\w+) ?(\w*)`", _as_typed, reasons[use])
-            return reason.format(link=repr(link), name=type(link).__name__, **details)
+            return reason.format(link=repr(link), name=type(link).__name__)
     return None
 
 
-def check_use(kinds: Collection[Kind], use: Use, link: object = None, **details: str) -> None:
-    if reason := refusal(kinds, use, link, **details):
+def check_use(kinds: Collection[Kind], use: Use, link: object = None) -> None:
+    if reason := refusal(kinds, use, link):
         raise ValueError(reason)
 
 

@@ -1,8 +1,11 @@
 """Random frames as a function of a seed and their number, whoever draws them and when."""
 
+import hashlib
+from functools import cache
+
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, dimensions_of
+from convpolar._base.arrays import Array, Bits, Indices, dimensions_of
 
 DESIGN, SIMULATION, STREAM, PILOT = range(4)
 """Separate streams, so that no code is tested on the noise that it was designed on."""
@@ -22,6 +25,14 @@ def random_bits(rng: np.random.Generator, frames: int, length: int) -> Bits:
     words = rng.bit_generator.random_raw(-(-frames * length // 64))
     octets = np.asarray(words).astype("<u8", copy=False).view(np.uint8)
     return np.unpackbits(octets, count=frames * length).reshape(frames, length)
+
+
+@cache
+def interleaver(n: int) -> tuple[Indices, Indices]:
+    """A fixed random order, and its inverse. Stored codes rely on this never changing."""
+    keys = hashlib.shake_128(b"convpolar interleaver").digest(8 * n)
+    order = np.argsort(np.frombuffer(keys, "<u8"), kind="stable")
+    return order, np.argsort(order)
 
 
 def standard_noise(rng: np.random.Generator, shape: tuple[int, ...], like: Array) -> Array:

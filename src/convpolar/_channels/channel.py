@@ -213,7 +213,10 @@ class Channel(ABC):
             raise ValueError(f"priors must have shape {shape}, an LLR a bit, not {given.shape}")
         checks.refuse_where("priors", given, np.isnan(given), "NaN is no LLR")
         rows = np.broadcast_to(given.astype(float), shape).reshape(len(frames), frames.n)
-        return likelihood_of(self).extrinsic_llrs(frames, rows).reshape(shape)
+        likelihood, llrs = likelihood_of(self), np.empty(rows.shape)
+        for span in spans(len(frames), likelihood.detected_at_a_time(frames.n)):
+            llrs[span] = likelihood.detector(frames.outputs[span]).extrinsic_llrs(rows[span])
+        return llrs.reshape(shape)
 
     def memoryless(self) -> "Channel":
         """Make the channel that a decoder without memory would assume.
@@ -414,8 +417,8 @@ def _check_shape(channel: Channel, method: str, returned: Array, shape: tuple[in
 def traits_of(channel: Channel) -> Traits:
     traits = channel._traits()
     kinds = set(traits.kinds)
-    if channel.states > 1:
-        kinds.add(Kind.BINARY_MEMORY if channel._bits == 1 else Kind.SYMBOL_MEMORY)
+    if channel.states > 1 and channel._bits == 1:
+        kinds.add(Kind.BINARY_MEMORY)
     if channel._bits > 1:
         kinds.add(Kind.SYMBOLS)
     if not _is_built_in(type(channel)):
@@ -431,8 +434,8 @@ def supports(channel: Channel, use: Use) -> bool:
     return not any(use in REFUSALS[kind] for kind in traits_of(channel).kinds)
 
 
-def require(channel: Channel, use: Use, **details: str) -> None:
-    check_use(traits_of(channel).kinds, use, channel, **details)
+def require(channel: Channel, use: Use) -> None:
+    check_use(traits_of(channel).kinds, use, channel)
 
 
 def likelihood_of(channel: Channel) -> Likelihood:

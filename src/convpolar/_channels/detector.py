@@ -1,11 +1,10 @@
 """The usual receiver for a channel with memory: a detector, and behind it a decoder without any."""
 
-from functools import cache
-
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Frames, Indices
+from convpolar._base.arrays import Array, Bits, Frames
 from convpolar._base.capabilities import Use
+from convpolar._base.randomness import interleaver
 from convpolar._channels.channel import (
     Channel,
     drawn_frames,
@@ -34,13 +33,6 @@ def detected(model: Channel, frames: Frames) -> Array:
     else:
         values, scale = likelihood_of(model.memoryless()).observations().llrs(frames)
     return np.asarray(scale * values, np.float32)
-
-
-@cache
-def interleaver(n: int) -> tuple[Indices, Indices]:
-    """A fixed random order, and its inverse."""
-    order = np.random.default_rng(0).permutation(n)
-    return order, np.argsort(order)
 
 
 def interleaved(codewords: Bits) -> Bits:

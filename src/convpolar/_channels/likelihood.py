@@ -10,7 +10,7 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, as_reals,
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._engine.leaves.observations import Demapped, Explicit, Observations
 from convpolar._engine.vectors.sum_product import TIE
-from convpolar._kernels.bcjr import Branches, extrinsic_llrs, posterior_llrs
+from convpolar._kernels.bcjr import Branches, Detector
 from convpolar._kernels.forward import advance_logs
 from convpolar._kernels.laws import Law
 
@@ -55,21 +55,22 @@ class Likelihood(ABC):
         """What gives each bit's LLR, from all of its frame. With memory, it is a BCJR detector."""
 
         def detected(outputs: Array) -> Array:
-            return posterior_llrs(self._start.copy(), self.branches(outputs))
+            return self.detector(outputs).posterior_llrs()
 
         halves = self.halves()
         detector = detected if self.states > 1 else None
         return Demapped(halves or self.observations(), detector, halves is not None)
 
-    def extrinsic_llrs(self, frames: Frames, priors: Floats) -> Floats:
-        """Of the code bits (frames, n), as `Channel.detect` gives them."""
-        signs = 1 - 2.0 * frames.sent(np.zeros(priors.shape, np.uint8))
-        llrs = np.empty(priors.shape)
-        for rows in spans(len(frames), FLOATS_AT_A_TIME // (frames.n * self._floats_a_use())):
-            raise_if_stopped()
-            branches = self.branches(frames.outputs[rows])
-            llrs[rows] = extrinsic_llrs(self._start.copy(), branches, priors[rows] * signs[rows])
-        return np.asarray(llrs * signs)
+    def detector(self, outputs: Array) -> Detector:
+        """For at most `detected_at_a_time` frames."""
+        return Detector(self._start, self.branches(outputs))
+
+    def detected_at_a_time(self, n: int) -> int:
+        return max(FLOATS_AT_A_TIME * self.bits // (n * self._floats_a_use()), 1)
+
+    def detector_work(self, n: int) -> int:
+        """Nominal multiply-adds for one pass over a frame."""
+        return 1000 * n + 500 * (n // self.bits) * (self.states << self.bits)
 
     def branches(self, outputs: Array) -> Branches:
         """Each entry of the matrices is a branch, with a weight of its own."""

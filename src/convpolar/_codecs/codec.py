@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Bits, Flags, Floats, Frames, Indices
-from convpolar._channels.channel import Channel, drawn_frames
+from convpolar._channels.channel import Channel, drawn_frames, likelihood_of
 from convpolar._channels.copies import together
 from convpolar._channels.detector import deinterleaved_llrs, interleaved
 from convpolar._formats.results_file import UNNAMED, Parameter
@@ -125,6 +125,11 @@ class Wrapper(FrameCodec):
 
 class BehindDetector(Wrapper):
     """A fixed interleaver, and a detector for `channel` in front of a codec that takes LLRs."""
+
+    def __init__(self, inner: FrameCodec, channel: Channel) -> None:
+        super().__init__(inner, channel)
+        work = inner.cost.frame_work + likelihood_of(channel).detector_work(self.n)
+        self.cost = inner.cost._replace(frame_work=work)
 
     def encode(self, messages: Bits) -> Bits:
         return interleaved(self.inner.encode(messages))

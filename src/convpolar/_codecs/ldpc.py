@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from convpolar._base.arrays import Bits, Floats, Frames
+from convpolar._base.randomness import interleaver
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.channel import Channel, likelihood_of
-from convpolar._channels.detector import interleaver
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME
 from convpolar._channels.llr import LLR
 from convpolar._codecs.codec import BehindDetector, Cost, FrameCodec, FrameErrors, Received
@@ -19,7 +19,8 @@ from convpolar._kernels.belief_propagation import iterate
 ITERATIONS = 100
 """At most. A modem takes 10 to 25, so this favours the code."""
 _MOST_NATS = 60.0  # Of a channel's LLR, so that its odds leave room for the checks'.
-_WORK_AN_EDGE = 400  # In nominal multiply-adds, over the iterations of a usual frame.
+_USUAL_PASSES = 8  # Of the detector, over a frame that is decoded.
+_WORK_AN_EDGE = 400  # In nominal multiply-adds, over the iterations of such a frame.
 
 
 class _Beliefs:
@@ -100,22 +101,30 @@ class Turbo(BehindDetector):
 
     def __init__(self, inner: Ldpc, channel: Channel) -> None:
         super().__init__(inner, channel)
-        self.cost = Cost(inner.cost.frame_work * (1 + channel.states))
+        passes_work = _USUAL_PASSES * likelihood_of(channel).detector_work(self.n)
+        self.cost = Cost(inner.cost.frame_work + passes_work)
 
     def decode(self, frames: Frames) -> Received:
-        received, likelihood = Received.empty(len(frames), self.k), likelihood_of(self.channel)
-        order, inverse = interleaver(self.n)
-        for rows in spans(len(frames), self.inner.chunk_frames):
-            beliefs = _Beliefs(self.inner.code, rows.stop - rows.start)
-            for _ in range(ITERATIONS):
-                priors = beliefs.extrinsic_llrs()[:, order]
-                llrs = likelihood.extrinsic_llrs(frames[rows][~beliefs.solved], priors)
-                beliefs.observe(llrs[:, inverse])
-                beliefs.iterate(1)
-                if beliefs.solved.all():
-                    break
-            beliefs.fill(received, rows)
+        received = Received.empty(len(frames), self.k)
+        step = min(self.inner.chunk_frames, likelihood_of(self.channel).detected_at_a_time(self.n))
+        for rows in spans(len(frames), step):
+            self._beliefs(frames[rows]).fill(received, rows)
         return received
+
+    def _beliefs(self, frames: Frames) -> _Beliefs:
+        order, inverse = interleaver(self.n)
+        detector = likelihood_of(self.channel).detector(frames.outputs)
+        signs = 1 - 2.0 * frames.sent(np.zeros((len(frames), self.n), np.uint8))
+        beliefs = _Beliefs(self.inner.code, len(frames))
+        for _ in range(ITERATIONS):
+            unsolved = ~beliefs.solved
+            if not unsolved.any():
+                break
+            priors = beliefs.extrinsic_llrs().take(order, axis=1) * signs[unsolved]
+            llrs = detector.extrinsic_llrs(priors, unsolved) * signs[unsolved]
+            beliefs.observe(llrs.take(inverse, axis=1))
+            beliefs.iterate(1)
+        return beliefs
 
     def errors(self, messages: Bits, frames: Frames) -> FrameErrors:
         return FrameCodec.errors(self, messages, frames)

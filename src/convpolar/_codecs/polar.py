@@ -92,7 +92,8 @@ class PolarCodec(FrameCodec):
     def warm_ups(self) -> tuple[list[Any], list[FrameCodec]]:
         code, model = self.decoder.code, self.channel
         family = "convolutional" if lowered(code).convolutional else "polar"
-        order = "interleaved" if is_demapped(code, model) else "bit-reversed"
+        is_apart = is_demapped(code, model) or code.order == "interleaved"
+        order = "interleaved" if is_apart else "bit-reversed"
         constraints = {6: [5]} if len(lowered(code).parities) else None
         n = math.lcm(8, model.bits_per_use)
         tiny = Code(n, [5, 7], family, None, order, constraints=constraints)

@@ -43,8 +43,8 @@ class Code:
             leading term, such as 0x11021, or None.
         order: The order in which the code bits are sent. "bit-reversed" is the one that can be
             decoded jointly with a channel's memory. "natural", for the polar family only, is that
-            of 5G and of other tools, and "interleaved" is a fixed pseudo-random one for use behind
-            a demapper.
+            of 5G and of other tools. "interleaved" is a fixed pseudo-random one, which is decoded
+            behind a demapper or, on a channel with memory, a BCJR detector.
         rate_matching: How an `n` that is not a power of two is reached. "shorten" leaves the
             positions 0 to n - 1 usable, and "puncture" the last n below the next power of two.
             "puncture-pairs" and "puncture-fours" leave out whole symbols of 2 or 4 bits.

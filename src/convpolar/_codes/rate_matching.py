@@ -8,7 +8,6 @@ Both leave out single outputs. A symbol is two or four neighbours, so for those 
 puncturing that takes whole pairs or fours. No shortening does that for a convolutional code.
 """
 
-import hashlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import PUNCTURED, SHORTENED, Flags, Indices, Positions
+from convpolar._base.randomness import interleaver
 from convpolar._codes.transform import MAX_LENGTH, bit_reversal, is_convolutional
 
 BY_SYMBOLS = {2: "puncture-pairs", 4: "puncture-fours"}
@@ -74,9 +74,8 @@ class RateMatching:
     def outputs(self) -> OutputMap:
         order = np.arange(self.size) if self.order == "natural" else bit_reversal(self.size)
         sent = order[self._is_sent(order)]
-        if self.order == "interleaved":  # Stored codes rely on this never changing.
-            keys = hashlib.shake_128(b"convpolar interleaver").digest(8 * self.n)
-            sent = sent[np.argsort(np.frombuffer(keys, "<u8"), kind="stable")]
+        if self.order == "interleaved":
+            sent = sent[interleaver(self.n)[0]]
         # A precoder runs through the useless inputs that lie among the others.
         usable = np.arange(self.size) if _TOGETHER[self.kind] > 1 else np.sort(sent)
         return OutputMap(self.size, sent, usable, self.kind, self.order)

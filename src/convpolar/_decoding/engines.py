@@ -8,6 +8,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, likelihood_of, require, traits_of
+from convpolar._channels.detector import needs_detector
 from convpolar._channels.markov import MAX_STATES
 from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code, lowered
@@ -60,13 +61,21 @@ class Decides(Protocol):
 
 
 def allows_memory(order: str, channel: Channel | None) -> bool:
-    """The tree follows it in the order of time, and a symbol's detector in any."""
-    return order == "bit-reversed" or bool(channel and traits_of(channel).bits > 1)
+    """The tree follows it in the order of time, and a detector in any."""
+    if order == "bit-reversed" or channel is None:
+        return order == "bit-reversed"
+    return traits_of(channel).bits > 1 or (order == "interleaved" and channel.states > 1)
 
 
 def check_order(order: str, channel: Channel) -> None:
     if order != "bit-reversed":
-        require(channel, Use.OTHER_ORDER, order=repr(order))
+        require(channel, Use.NATURAL_ORDER if order == "natural" else Use.INTERLEAVED_ORDER)
+
+
+def decoded_model(code: Code, channel: Channel) -> Channel:
+    """Behind an interleaver, bursts of flips or erasures have no memory that a decoder can use."""
+    is_spread = code.order == "interleaved" and channel.states > 1
+    return channel.memoryless() if is_spread and not needs_detector(channel) else channel
 
 
 def check_memory(needed: int, what: str) -> None:
@@ -91,10 +100,12 @@ def engine_for(
 
 
 def is_demapped(code: Code, channel: Channel) -> bool:
-    """Whether the tree gets an LLR for each bit of a symbol, rather than the symbol."""
+    """Whether the tree gets LLRs from a demapper or a detector, rather than symbols or states."""
     likelihood = likelihood_of(channel)
+    if likelihood.bits == 1:
+        return code.order == "interleaved" and needs_detector(channel)
     apart = code.order != "bit-reversed" or likelihood.bits not in JOINT_BITS
-    return likelihood.bits > 1 and (apart or likelihood.has_independent_bits)
+    return apart or likelihood.has_independent_bits
 
 
 def cuts_symbols(code: Code, channel: Channel) -> bool:
@@ -106,7 +117,7 @@ def cuts_symbols(code: Code, channel: Channel) -> bool:
 
 
 def is_decoded_on_llrs(code: Code, channel: Channel) -> bool:
-    form = lowered(code)
+    form, channel = lowered(code), decoded_model(code, channel)
     on_llrs = is_demapped(code, channel) or channel.states == traits_of(channel).bits == 1
     return on_llrs and not (form.convolutional or len(form.parities))
 
@@ -135,7 +146,7 @@ def _on_tables(code: Code, channel: Channel, free: Flags, *options: Any) -> Engi
 
 def observations_for(code: Code, channel: Channel) -> tuple[Observations, Floats]:
     """What the tree takes, and the start of the states that it sees."""
-    form, likelihood = lowered(code), likelihood_of(channel)
+    form, likelihood = lowered(code), likelihood_of(decoded_model(code, channel))
     start = likelihood.start(code.n)
     if cuts_symbols(code, channel):
         if (states := len(start) * state_factor(likelihood.bits)) > MAX_STATES:

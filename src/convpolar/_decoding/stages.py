@@ -12,7 +12,13 @@ from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases
 from convpolar._codes.code import Code, lowered, with_design
-from convpolar._decoding.engines import check_fits, fastest_engine, growing_lists, noise_accepted
+from convpolar._decoding.engines import (
+    check_fits,
+    fastest_engine,
+    growing_lists,
+    is_demapped,
+    noise_accepted,
+)
 from convpolar._decoding.soft_output import Confidence, SoftOutput
 from convpolar._decoding.verdicts import Verdicts
 from convpolar._engine.lone import Lone
@@ -80,6 +86,8 @@ class Stages:
         size, first = self.steps[0]
         self.frame_work = max(self.engines[own].work, _LEAST_WORK_PER_BIT * code.n) * size
         """Nominal multiply-adds for a frame that the first stage settles."""
+        if channel.states > 1 and is_demapped(code, channel):
+            self.frame_work += self.likelihood.detector_work(code.n)
         self.chunk_frames = self.engines[first].chunk_frames(size)
 
     def __reduce__(self) -> tuple[Any, ...]:

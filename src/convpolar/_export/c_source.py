@@ -174,6 +174,9 @@ def vector_fields(device: Device, name: str) -> dict[str, Any]:
     # In exact arithmetic the library, unlike the C, may mistrust a wrong word that passes the CRC.
     sure = ok & confident & (decoded == messages).all(axis=1) & ~(hard & passed & bool(code.crc))
     hardest, others = np.flatnonzero(sure & hard)[: _VECTORS // 2], np.flatnonzero(sure & ~hard)
+    if device.detector and device.min_sum:  # Its LLRs are rougher than the library's.
+        logs = stages.likelihood.log_likelihood(codewords, frames)
+        hardest, others = hardest[:0], others[np.argsort(-logs[others])]
     if not len(rows := np.concatenate([hardest, others])[:_VECTORS]):
         raise ValueError(f"the code decodes none of {count} frames on {channel!r} with confidence")
     any_words = rng.integers(0, 2, codewords[:_VECTORS].shape, np.uint8)

@@ -35,10 +35,15 @@ def channel_fields(device: Device) -> dict[str, Any]:
     by_llrs = llr_samples or device.llr_tree or lowered(code).outputs.recombined
     by_llrs = by_llrs or is_demapped(code, channel)
     clean = _clean_packets_are_sure(device)
-    start = _values(channel.start, observations.most_steps, device.min_sum)
+    tree_start = np.ones(1) if device.detector else channel.start
+    start = _values(tree_start, observations.most_steps, device.min_sum)
     fields: dict[str, Any] = {
-        "states": channel.states,
-        "top_exponent": top_exponent(channel.states),
+        "states": device.tree_states,
+        "link_states": channel.states,
+        "detector": device.detector,
+        "link_start": _weights(channel.start, device),
+        "detected_type": "int16_t" if device.min_sum else "float",
+        "top_exponent": top_exponent(device.tree_states),
         "start": quads(start[:, None].repeat(4, axis=1)),
         "ruled_out": _ruled_out(device),
         "symbols": law is not None,
@@ -101,6 +106,12 @@ def _values(probabilities: Floats, most: int, is_min_sum: bool) -> Array:
     return np.where(shares > 0, np.maximum(shares, np.finfo(np.float32).tiny), 0)
 
 
+def _weights(probabilities: Floats, device: Device) -> Table:
+    """For the detector."""
+    values = _values(probabilities, min_sum.MOST_STEPS, device.min_sum)
+    return Table("uint8_t", values.astype(np.uint8)) if device.min_sum else floats(values)
+
+
 def _ruled_out(device: Device) -> object:
     if lowered(device.code).outputs.recombined and device.min_sum:
         return min_sum.MOST_STEPS
@@ -153,7 +164,10 @@ def _symbol_fields(device: Device, law: Floats, by_llrs: bool) -> dict[str, Any]
         "possible_steps": bit_rows(matrices.ravel() > 0),
         "possible_starts": bit_rows(device.channel.start > 0),
     }
-    if by_llrs and device.min_sum:
+    if device.detector:
+        shares = matrices / np.maximum(matrices.max(axis=(1, 2, 3), keepdims=True), 1e-300)
+        fields |= {"link_law": _weights(shares.ravel(), device), "symbol_bits": 1}
+    elif by_llrs and device.min_sum:
         llrs = observations.llrs(every, min_sum=True)[0]
         fields["symbol_llrs"] = integers(np.clip(llrs, -_CERTAIN, _CERTAIN))
     return fields

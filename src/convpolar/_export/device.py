@@ -12,8 +12,8 @@ from convpolar._base.arrays import Indices
 from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.discrete import is_additive
 from convpolar._codes.code import Code, lowered
-from convpolar._decoding.engines import is_decoded_on_llrs, is_demapped
-from convpolar._engine.leaves.gaussians import Constellation
+from convpolar._decoding.engines import decoded_model, is_decoded_on_llrs, is_demapped
+from convpolar._engine.leaves.gaussians import Constellation, Gaussians
 from convpolar._engine.tree.schedule import SMALLEST_SIZE
 from convpolar._kernels.bit_slicing import group_count
 
@@ -57,6 +57,18 @@ class Device:
     list_size: int
     min_sum: bool
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "channel", decoded_model(self.code, self.channel))
+
+    @cached_property
+    def detector(self) -> bool:
+        """Whether BCJR follows the channel's states, so that the tree has none."""
+        return self.channel.states > 1 and is_demapped(self.code, self.channel)
+
+    @property
+    def tree_states(self) -> int:
+        return 1 if self.detector else self.channel.states
+
     @property
     def arithmetic(self) -> str:
         return "min-sum" if self.min_sum else "exact"
@@ -77,6 +89,8 @@ class Device:
         likelihood = likelihood_of(self.channel)
         demapped = is_demapped(self.code, self.channel)
         own = likelihood.demapper().symbols if demapped else likelihood.observations()
+        if self.detector and isinstance(own, Gaussians):
+            return Constellation(own.law, own.means, own.sigmas)
         return own if isinstance(own, Constellation) else None
 
     @cached_property
@@ -121,7 +135,7 @@ class Device:
 
     @property
     def _window_quads(self) -> int:
-        return int(self.channel.states**2 << lowered(self.code).convolutional)
+        return int(self.tree_states**2 << lowered(self.code).convolutional)
 
     @property
     def _quad_bytes(self) -> int:
@@ -148,12 +162,24 @@ class Device:
             Member(cost[0], "forks", cost[1], (slots,), "and with the other value of its input"),
             Member(cost[0], "contested", cost[1], (2 * slots,)),
             *self._tree_members(name),
+            *self._detector_members(),
             Member(f"struct {name}_path", "paths", path, (slots,)),
             Member("uint16_t", "cloned", 2, (_multiple(slots, 2),)),
             Member("uint16_t", "pruned", 2, (_multiple(slots, 2),)),
         ]
         odd = sum(one.bytes for one in members) % cost[1]
         return members + [Member("int32_t", "padding", 4)] * bool(odd)
+
+    def _detector_members(self) -> list[Member]:
+        if not self.detector:
+            return []
+        weights = _multiple(traits_of(self.channel).uses(self.code.n) * self.channel.states, 8)
+        weight, llr = ("uint8_t", "int16_t") if self.min_sum else ("float", "float")
+        remark = "the states' weights before each use"
+        return [
+            Member(weight, "forward", 1 if self.min_sum else 4, (weights,), remark),
+            Member(llr, "llrs", 2 if self.min_sum else 4, (_multiple(self.code.n, 4),)),
+        ]
 
     def _tree_members(self, name: str) -> list[Member]:
         remark = "what the paths share: the frame, as the tree takes it"
@@ -181,12 +207,14 @@ class Device:
     @property
     def decoder_stack(self) -> int:
         """Its arrays, and more than GCC was seen to take for registers and calls."""
-        states, plain = self.channel.states, self.lookups or self.llr_tree
+        states, plain = self.tree_states, self.lookups or self.llr_tree
         quads = 0 if self.llr_tree else 6 * states**2 + 4 * states
         basis = 64 * 8 * self.erasures
         frames = 1500 if not self.min_sum else 560 if plain else 900
-        if self.constellation:
-            weights = states**2 << self.constellation.bits
+        if self.constellation or self.detector:
+            bits = self.constellation.bits if self.constellation else 1
+            weights = self.channel.states**2 << bits
+            weights += 2 * (self.channel.states + bits) if self.detector else 0
             frames += weights if self.min_sum else 4 * weights + 200
         return quads * self._quad_bytes + basis + 8 * (_words(self.size) + 1) + frames
 

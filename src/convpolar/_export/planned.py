@@ -6,7 +6,6 @@ from convpolar._base import checks
 from convpolar._base.capabilities import Use, refusal
 from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, traits_of
-from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code
 from convpolar._decoding import engines
 from convpolar._export.device import LONGEST_LIST, Device
@@ -17,21 +16,13 @@ RATES = {False: "fer_by_list", True: "min_sum_fer_by_list"}
 """Where the settings of a planned code keep the rates that were measured, by `min_sum`."""
 
 
-def export_refusal(channel: Channel, code: Code | None = None) -> str | None:
-    """Why there is no C decoder for it, with this `code` or with one that is designed for it."""
-    traits = traits_of(channel)
-    if reason := refusal(traits.kinds, Use.EXPORT, channel):
+def export_refusal(channel: Channel, code: Code) -> str | None:
+    """Why there is no C decoder of this `code` for it."""
+    if reason := refusal(traits_of(channel).kinds, Use.EXPORT, channel):
         return reason
-    demapped = engines.is_demapped(code, channel) if code else traits.bits not in JOINT_BITS
-    if demapped and (reason := refusal(traits.kinds, Use.EXPORT_DEMAPPED)):
-        return reason
-    if code and engines.cuts_symbols(code, channel):
+    if engines.cuts_symbols(code, channel):
         return "the C needs whole symbols, and this code's rate matching cuts through them"
     return None
-
-
-def is_exportable(channel: Channel) -> bool:
-    return not export_refusal(channel)
 
 
 def device_for(
@@ -66,7 +57,8 @@ def unlike_the_plan(device: Device) -> str | None:
     planned = engines.planned_list_size(code)
     if limit and device.ram > limit:
         return f"this decoder takes {device.ram:,} bytes of RAM, and the plan was for {limit:,}"
-    if planned and code.channel and describe(device.channel) != describe(code.channel):
+    planned_model = code.channel and engines.decoded_model(code, code.channel)
+    if planned and planned_model and describe(device.channel) != describe(planned_model):
         return (
             "the C decoder has another model of the channel than the plan, so the plan's figures "
             "are not for it; simulate the code with that model"

@@ -1,11 +1,12 @@
 """Trellises as lists of branches: the forward algorithm, and the BCJR detector."""
 
+import math
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Floats, Indices, symbol_labels
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, symbol_labels
 from convpolar._kernels.compiling import inline, kernel
 from convpolar._kernels.forward import log_sum
 from convpolar._kernels.laws import Law
@@ -32,43 +33,55 @@ def advance_along(log_weights: Floats, branches: Branches, sent: Bits | None) ->
     _advance(log_weights, ends, priors, logs, inputs, np.empty(log_weights.shape[1]))
 
 
-def posterior_llrs(start: Floats, branches: Branches) -> Floats:
-    """The LLR of each bit (frames, n), where all inputs are uniform."""
-    sums = _symbol_weights(start, branches, np.ones((1, 1, branches.law.shape[0])))
-    ones = symbol_labels(branches.law.bits).astype(float)
-    return _llrs_of(sums, ones).reshape(len(sums), -1)
+class Detector:
+    """BCJR on some frames. Their branches are weighed once, however often it runs."""
+
+    def __init__(self, start: Floats, branches: Branches) -> None:
+        self._start, self._labels = start.copy(), symbol_labels(branches.law.bits)
+        self._ends, self._probabilities, logs = branches.contiguous()
+        peaks = reduce(np.maximum, np.moveaxis(logs, 2, 0))  # `max` is slow on a short axis.
+        self._weights = np.exp(logs - np.maximum(peaks, -1e300)[..., None])
+
+    def posterior_llrs(self) -> Floats:
+        """The LLR of each bit (frames, n), where all inputs are uniform."""
+        sums = self._symbol_weights(self._weights, np.ones((1, 1, len(self._labels))))
+        ones = self._labels.astype(float)
+        return _llrs_of(sums @ (1 - ones), sums @ ones).reshape(len(sums), -1)
+
+    def extrinsic_llrs(self, priors: Floats, rows: Flags | slice = slice(None)) -> Floats:
+        """The LLR of each bit of these `rows`, given the outputs and the other bits' `priors`.
+
+        A bit's own prior is left out rather than subtracted, so it may be infinite.
+        """
+        from scipy.special import expit
+
+        bits = self._labels.shape[1]
+        chances = [(expit(priors[:, i::bits]), expit(-priors[:, i::bits])) for i in range(bits)]
+
+        def chance(label: Bits, without: int | None = None) -> Any:
+            return math.prod(chances[i][bit] for i, bit in enumerate(label) if i != without)
+
+        symbol_priors = np.stack([chance(label) for label in self._labels], axis=2)
+        sums = self._symbol_weights(self._weights[rows], symbol_priors)
+        llrs = np.empty(priors.shape)
+        for place in range(bits):
+            by_value = np.zeros((2, *sums.shape[:2]))
+            for symbol, label in enumerate(self._labels):
+                by_value[label[place]] += sums[..., symbol] * chance(label, place)
+            llrs[:, place::bits] = _llrs_of(*by_value)
+        return llrs
+
+    def _symbol_weights(self, weights: Floats, priors: Floats) -> Floats:
+        """(frames, uses, symbols), without a use's own `priors`, which have that shape or are 1."""
+        frames, uses, states = *weights.shape[:2], len(self._start)
+        scratch = np.empty((uses + 1, states)), np.empty((2, states))
+        sums = np.zeros((frames, uses, len(self._labels)))
+        _bcjr(self._start, self._ends, self._probabilities, weights, priors, *scratch, sums)
+        return sums
 
 
-def extrinsic_llrs(start: Floats, branches: Branches, priors: Floats) -> Floats:
-    """The LLR of each bit (frames, n), given the outputs and the `priors` of all other bits.
-
-    A bit's own prior is left out rather than subtracted, so it may be infinite.
-    """
-    labels = symbol_labels(branches.law.bits)
-    signed = priors.reshape(len(priors), -1, 1, labels.shape[1]) * (1 - 2.0 * labels)
-    chances = np.exp(-np.logaddexp(0, -signed))  # (frames, uses, symbols, bits)
-    sums = _symbol_weights(start, branches, chances.prod(axis=3))
-    llrs = np.empty((*sums.shape[:2], labels.shape[1]))
-    for place, ones in enumerate(labels.T.astype(float)):
-        weights = sums * np.delete(chances, place, axis=3).prod(axis=3)
-        llrs[..., place] = _llrs_of(weights, ones)
-    return llrs.reshape(priors.shape)
-
-
-def _llrs_of(weights: Floats, ones: Floats) -> Floats:
-    """From the symbols' `weights`, and which symbols have a 1 in each bit."""
-    return np.asarray(np.log(weights @ (1 - ones) + _TINY) - np.log(weights @ ones + _TINY))
-
-
-def _symbol_weights(start: Floats, branches: Branches, priors: Floats) -> Floats:
-    """(frames, uses, symbols), without a use's own `priors`. Those have that shape, or are one."""
-    ends, probabilities, logs = branches.contiguous()
-    peaks = reduce(np.maximum, np.moveaxis(logs, 2, 0))  # `max` is slow on a short axis.
-    weights = np.exp(logs - np.maximum(peaks, -1e300)[..., None])
-    scratch = np.empty((weights.shape[1] + 1, len(start))), np.empty((2, len(start)))
-    sums = np.zeros((*peaks.shape, branches.law.shape[0]))
-    _bcjr(start, ends, probabilities, weights, np.ascontiguousarray(priors), *scratch, sums)
-    return sums
+def _llrs_of(zeros: Floats, ones: Floats) -> Floats:
+    return np.asarray(np.log(zeros + _TINY) - np.log(ones + _TINY))
 
 
 @kernel

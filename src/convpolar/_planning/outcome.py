@@ -13,7 +13,7 @@ from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import growing_lists, is_demapped
 from convpolar._export.device import Device
-from convpolar._export.planned import export_refusal, is_exportable
+from convpolar._export.planned import export_refusal
 from convpolar._planning.comparison import Comparison
 from convpolar._planning.notes import recommended, undetected
 from convpolar._planning.read_depths import ReadDepths
@@ -46,7 +46,7 @@ def with_less_memory(
     """The same code in min-sum, with each shorter list that adaptive decoding would pass."""
     found, is_min_sum = [], scheme.arithmetic == "min-sum"
     sizes = growing_lists(min(scheme.list_size, _SMALL_LIST))
-    for size in sizes if is_exportable(scheme.design.channel) else ():
+    for size in () if scheme.export_refusal() or scheme.device().detector else sizes:
         if not (is_min_sum and size == scheme.list_size) and trials.has_time(Phase.LESS_MEMORY):
             trials.bar.title = f"trying min-sum with a list of {size}"
             smaller = replace(scheme, list_size=size, arithmetic="min-sum")
@@ -124,7 +124,7 @@ class Plan:
             and {"frame_errors": predicted.frame_errors, "frames": predicted.frames},
             **self._reading,
             "noise_accepted": stages_of(self.decoder).noise_accepted(),
-            "ram": device_of(self.decoder).ram if is_exportable(self.channel) else None,
+            "ram": None if export_refusal(self.channel, self.code) else device_of(self.decoder).ram,
             "less_memory": [one.as_dict() for one in (*self._smaller, self._exported) if one],
             "rivals": baselines,
             "recommended": recommended(self._comparison.baselines, self.result),
@@ -175,8 +175,8 @@ class Plan:
         return "\n\n".join([two_columns(facts), *tables, *notes])
 
     def _ram(self) -> str:
-        if not is_exportable(self.channel):
-            return f"cannot be exported: {export_refusal(self.channel)}"
+        if reason := export_refusal(self.channel, self.code):
+            return f"cannot be exported: {reason}"
         limit = self.code.settings.get("max_ram")
         ram = f"{device_of(self.decoder).ram:,} bytes of RAM, with its stack"
         return f"{ram}, of the {limit:,} allowed" if limit else ram

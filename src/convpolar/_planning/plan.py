@@ -24,7 +24,7 @@ from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import stages_of
 from convpolar._decoding.engines import MAX_LIST_SIZE
 from convpolar._export.device import LONGEST_LIST
-from convpolar._export.planned import device_for, is_exportable
+from convpolar._export.planned import device_for
 from convpolar._fitting.fitters import fitter_for
 from convpolar._fitting.samples import refitted
 from convpolar._formats.measurements import MeasurementFiles, read_link
@@ -43,7 +43,6 @@ from convpolar._planning.rivals import AS_EXPORTED, Baseline, Contest
 from convpolar._planning.schemes import Design, Scheme, designs_for, device_of
 from convpolar._planning.search import (
     Search,
-    check_exportable,
     usual_crcs,
     usual_lists,
     with_safe_arithmetic,
@@ -159,8 +158,6 @@ def plan(  # type: ignore[misc]
         copies=checks.integer("copies", copies, 1, MOST_COPIES),
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
-    if ram and isinstance(source, Channel):
-        check_exportable(source)
     if wishes.copies > 1:
         check_copies(source, wishes.copies)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
@@ -279,7 +276,7 @@ def _measured(
     result = measure(scheme, _FINAL_ERRORS, Phase.RESULT)
     contest = Contest(link, scheme, k, result, trials)
     exported = exported_row = prediction = None
-    size = device_for(decoder.code).list_size if is_exportable(decoder.channel) else math.inf
+    size = device_for(decoder.code).list_size if not scheme.export_refusal() else math.inf
     if size < scheme.list_size:
         short = replace(scheme, list_size=int(size), arithmetic="exact")
         exported = Footprint(device_of(short.decoder(k)), measure(short, TELLING, Phase.EXPORTED))

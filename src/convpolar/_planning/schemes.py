@@ -16,7 +16,7 @@ from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists
 from convpolar._design.genie import Genie, extrapolated_probabilities, tilted_probabilities
 from convpolar._design.ranking import DesignOptions, order_of
 from convpolar._export.device import Device
-from convpolar._export.planned import RATES
+from convpolar._export.planned import RATES, export_refusal
 from convpolar._measurements.measurement import Measurement
 from convpolar._planning.trials import Link, Trials
 from convpolar._simulation.result import Result
@@ -59,6 +59,9 @@ class Scheme:
 
     def most_payload(self) -> int:
         return self.n - crcs.width(self.crc)
+
+    def export_refusal(self) -> str | None:
+        return export_refusal(self.design.channel, self._code(self.most_payload()))
 
     def device(self) -> Device:
         """In min-sum, and with the largest payload: a search may yet come to that."""

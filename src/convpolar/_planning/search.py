@@ -15,7 +15,6 @@ from convpolar._decoding.engines import (
     longest_safe_list,
 )
 from convpolar._decoding.stages import LONGEST_EXACT_LIST
-from convpolar._export.planned import export_refusal
 from convpolar._planning.schemes import Design, Scheme, tilted
 from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials
 from convpolar._simulation.loss import Loss
@@ -59,7 +58,7 @@ class Search:
         size, least, found = self._list_size or 1, math.inf, False
         for design in designs:
             if self._max_ram:
-                check_exportable(design.channel)
+                check_exportable(self._scheme(design, crc, size))
             ram = self._scheme(design, crc, size).device().ram if self._max_ram else 0
             if ram <= (self._max_ram or 0):
                 found = True
@@ -225,9 +224,14 @@ class Search:
         return replace(scheme, list_size=list_size_within(LIST_BYTES, engine, size))
 
 
-def check_exportable(channel: Channel) -> None:
-    if reason := export_refusal(channel):
+def check_exportable(scheme: Scheme) -> None:
+    if reason := scheme.export_refusal():
         raise ValueError(f"max_ram is for exported C, but {reason}")
+    if scheme.device().detector:
+        raise ValueError(
+            "max_ram is for exported C in min-sum, whose BCJR detector is rougher than the "
+            "library's, so a plan cannot measure it; this code needs that detector"
+        )
 
 
 def _longest_list(design: Design, crc: str | None) -> int:

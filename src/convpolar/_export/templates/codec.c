@@ -14,6 +14,8 @@
 #define LIST_SIZE @NAME@_LIST_SIZE
 #define STATES @states@
 #define MATRIX (STATES * STATES)
+#define LINK_STATES @link_states@ /* the tree has these too, unless a detector follows them */
+#define LINK_MATRIX (LINK_STATES * LINK_STATES)
 #define DEPTH @depth@ /* of the lowest nodes that keep partial sums */
 #define NEVER (4 * SIZE) /* a clock reading that shares no table with a real one */
 #define PUNCTURED (-1)
@@ -41,6 +43,9 @@ typedef struct {
     int probing; /* sees only where the erasures are, and takes no input for frozen */
     int32_t flip; /* so many ties decide 0, and the later ones 1 */
     long clock; /* when the tree was last brought up to date */
+@if detector
+    const @detected_type@ *llrs;
+@end
 @if scaled_llrs
     @total_type@ total, count; /* of the sizes of the frame's LLRs */
 @end
@@ -96,6 +101,10 @@ static int decode(decoder_t *d, const sample_t *received, uint8_t *message, int 
     memset(&pass, 0, sizeof pass);
     pass.received = received;
     pass.flip = INT32_C(0x7FFFFFFF);
+@if detector
+    detect(d, received);
+    pass.llrs = d->llrs;
+@end
 @if scaled_llrs
     measure_llrs(&pass);
 @end

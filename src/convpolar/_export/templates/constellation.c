@@ -1,9 +1,9 @@
+@include weights.c
+
 /* ---- The matrices of one symbol: a weight for each input, state and next state ---- */
 
-#define SYMBOL_BITS @symbol_bits@
 #define DIMENSIONS @dimensions@
 #define NORMALS @normals@
-#define ENTRIES ((long)MATRIX << SYMBOL_BITS)
 
 /* The normal densities. Each branch adds its weight, times one of those, to one entry. */
 @table means@
@@ -14,13 +14,8 @@
 @table branch_weights@
 
 @if min_sum
-typedef uint8_t weight_t;
 typedef int32_t part_t;
 typedef int64_t log_t; /* in steps of 2^-32 of a cost */
-#define NO_WEIGHT 255
-
-static inline weight_t either(weight_t a, weight_t b) { return a < b ? a : b; }
-static inline weight_t both(int a, int b) { return (weight_t)(a + b < 255 ? a + b : 255); }
 
 static log_t log_density(const part_t *sample, long normal) {
     log_t square = 0;
@@ -37,11 +32,7 @@ static inline weight_t weight_of(log_t below_peak) {
     return (weight_t)(steps < 127 ? steps : 127);
 }
 @else
-typedef float weight_t, part_t, log_t;
-#define NO_WEIGHT 0.0f
-
-static inline weight_t either(weight_t a, weight_t b) { return a + b; }
-static inline weight_t both(weight_t a, weight_t b) { return a * b; }
+typedef float part_t, log_t;
 
 static log_t log_density(const part_t *sample, long normal) {
     log_t log = heights[normal];

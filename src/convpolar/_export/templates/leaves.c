@@ -1,4 +1,5 @@
 @if constellation
+@elif detector
 @elif !llr_samples
 @if !scaled_llrs
 /* ---- The matrices of one use of the channel. A quad has an entry for 0, 0, 1 and 1. ---- */
@@ -57,7 +58,7 @@ static void use_matrices(stored_t *out, const pass_t *pass, long position) {
     const int llr = quantised_llr(pass, position);
     const value_t other = (value_t)(llr < 0 ? -llr : llr);
 @else
-    const float llr = llr_at(pass->received, position), other = expf(-fminf(fabsf(llr), 84));
+    const float llr = llr_at(pass, position), other = expf(-fminf(fabsf(llr), 84));
 @end
     *out = llr < 0 ? quad_of(other, other, ONE, ONE) : quad_of(ONE, ONE, other, other);
 }

@@ -1,4 +1,4 @@
-/* ---- LLRs, for a channel without memory. A positive one means 0. ---- */
+/* ---- LLRs, for a tree without states. A positive one means 0. ---- */
 
 @if min_sum
 #define MOST_STEPS 127
@@ -9,7 +9,9 @@ typedef int32_t llr_t;
 typedef float llr_t;
 @end
 
-@if llr_samples
+@if detector
+@include detector.c
+@elif llr_samples
 static inline llr_t sample_llr(const sample_t *received, long use) {
     return value_at(received, use) * (@llr_scale@);
 }
@@ -22,12 +24,7 @@ static llr_t sample_llr(const sample_t *received, long bit) {
         weight_t *const sum = sums + (symbol >> (SYMBOL_BITS - 1 - bit % SYMBOL_BITS) & 1);
         *sum = either(*sum, own[symbol]);
     }
-@if min_sum
-    const llr_t llr = 4 * (sums[1] - sums[0]); /* in sixteenths of a nat */
-    return llr < -512 ? -512 : llr > 512 ? 512 : llr;
-@else
-    return logf(sums[0] + 1e-37f) - logf(sums[1] + 1e-37f);
-@end
+    return llr_of(sums);
 }
 @elif !min_sum
 static llr_t sample_llr(const sample_t *received, long use) {
@@ -48,21 +45,27 @@ static inline llr_t sample_llr(const sample_t *received, long use) {
 @end
 
 /* Of all copies of a bit. */
-static llr_t llr_at(const sample_t *received, long position) {
+static llr_t llr_at(const pass_t *pass, long position) {
     llr_t llr = 0;
-    for (long use = position; use >= 0; use = NEXT_COPY(use))
-@if offset
-        llr += get_bit(offset, use) ? -sample_llr(received, use) : sample_llr(received, use);
+    for (long use = position; use >= 0; use = NEXT_COPY(use)) {
+@if detector
+        const llr_t own = pass->llrs[use];
 @else
-        llr += sample_llr(received, use);
+        const llr_t own = sample_llr(pass->received, use);
 @end
+@if offset
+        llr += get_bit(offset, use) ? -own : own;
+@else
+        llr += own;
+@end
+    }
     return llr;
 }
 @if min_sum
 
 static void measure_llrs(pass_t *pass) {
     for (long output = 0; output < SIZE; output++) {
-        const llr_t llr = positions[output] < 0 ? 0 : llr_at(pass->received, positions[output]);
+        const llr_t llr = positions[output] < 0 ? 0 : llr_at(pass, positions[output]);
         const uint32_t size = (uint32_t)(llr < 0 ? -llr : llr);
         if (size == 0 || size >= CERTAIN) continue;
         pass->total += size;
@@ -72,7 +75,7 @@ static void measure_llrs(pass_t *pass) {
 
 /* Rounded to the nearest step, a half away from 0. */
 static int quantised_llr(const pass_t *pass, long position) {
-    const llr_t llr = llr_at(pass->received, position);
+    const llr_t llr = llr_at(pass, position);
     const uint32_t size = (uint32_t)(llr < 0 ? -llr : llr);
     @total_type@ steps = size ? MOST_STEPS : 0;
     if (size && size < CERTAIN)

@@ -76,16 +76,16 @@ static int is_possible(const sample_t *received, const uint32_t *word) {
     uint32_t outputs[TRANSFORM_WORDS];
     transform(outputs, word);
 @if symbols
-    uint32_t reached[WORDS(STATES)], before[WORDS(STATES)];
+    uint32_t reached[WORDS(LINK_STATES)], before[WORDS(LINK_STATES)];
     memcpy(reached, possible_starts, sizeof reached);
     for (long use = 0; use < N; use++) {
-        const long first = (2 * symbol_at(received, use) + sent_bit(outputs, use)) * MATRIX;
+        const long first = (2 * symbol_at(received, use) + sent_bit(outputs, use)) * LINK_MATRIX;
         int any = 0;
         memcpy(before, reached, sizeof before);
         memset(reached, 0, sizeof reached);
-        for (int i = 0; i < MATRIX; i++)
-            if (get_bit(before, i / STATES) && get_bit(possible_steps, first + i))
-                raise_bit(reached, i % STATES, any = 1);
+        for (int i = 0; i < LINK_MATRIX; i++)
+            if (get_bit(before, i / LINK_STATES) && get_bit(possible_steps, first + i))
+                raise_bit(reached, i % LINK_STATES, any = 1);
         if (!any) return 0;
     }
 @else
