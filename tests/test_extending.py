@@ -67,7 +67,7 @@ class Repeating(Rival):
     def __init__(self, contest):
         link, scheme, k, _, trials = contest
         codec = Repetition(scheme.n, k, scheme.design.channel)
-        self.k, result = k, trials.measure(link.unseen, codec, 400, 10_000, Phase.RIVAL_RUNS)
+        self.k, result = k, trials.measure(link.unseen, codec, 400, 10_000, Phase.END)
         self.baselines = {"repetition": Baseline("5 times", "majority", Loss.of(result))}
 
     def curves(self):
@@ -84,7 +84,7 @@ def test_a_new_rival_is_in_the_table_and_the_picture_of_a_plan(monkeypatch):
     plan = cp.plan(cp.BSC(0.1), 40, k=8, list_size=2)
     found = plan.as_dict()["rivals"]["repetition"]["fer"]
     assert found == pytest.approx(exact_fer(0.1, 5, 8), rel=0.15)
-    assert "repetition, 5 times" in str(plan)
+    assert "repetition 5 times majority" in " ".join(str(plan).split())
     assert "repetition" in [text.get_text() for text in cp.plot(plan).legends[0].get_texts()]
 
 

@@ -1,6 +1,9 @@
 """The pieces that printed reports share."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
+
+WIDTH = 100
 
 
 def plural(count: int, noun: str) -> str:
@@ -37,3 +40,15 @@ def rate_fields(name: str, rate: tuple[float, float]) -> dict[str, float]:
 def columns(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def wrapped_columns(rows: Sequence[Sequence[str]]) -> str:
+    """The last column goes on in further lines, to keep to the `WIDTH`."""
+    *firsts, _ = zip(*rows, strict=True)
+    room = WIDTH - sum(max(map(len, column)) + 2 for column in firsts)
+    lines = []
+    for *cells, last in rows:
+        first, *further = textwrap.wrap(last, room, break_on_hyphens=False) or [""]
+        lines.append([*cells, first])
+        lines += [[""] * len(cells) + [part] for part in further]
+    return columns(lines)

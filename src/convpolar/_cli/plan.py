@@ -11,6 +11,7 @@ _LINK = "A trace, a channel file, or a channel such as gilbert:h=0.9,p_bg=0.05,p
 _OUT = "The code file, with its channel and its list. Several n add -N to its name."
 _PLOT = "A picture of FER against rate.  [default: beside --out, ending in -plan.png]"
 _FAMILY = "convolutional or polar. With --max-ram it is chosen, unless given."
+_INTERLEAVE = "Decode behind an interleaver and a detector, or jointly.  [default: both are tried]"
 _MAX_RAM = "Plan for the C decoder that fits this memory, such as 40KiB."
 
 
@@ -31,6 +32,9 @@ def plan(
     ] = None,
     precode: Annotated[bool, Option(help="Let a short polar code have a precoder.")] = True,
     scramble: Annotated[bool, Option(help=common.SCRAMBLE_HELP)] = True,
+    interleave: Annotated[
+        bool | None, Option("--interleave/--no-interleave", help=_INTERLEAVE)
+    ] = None,
     max_ram: Annotated[str | None, Option(metavar="SIZE", help=_MAX_RAM)] = None,
     max_seconds: Annotated[
         float | None, Option(help="Try less, to end in about this time. --copies takes more.")
@@ -73,7 +77,7 @@ def plan(
     options = common.given(k=k, fer=fer, family=family if typed else None, workers=workers)
     options |= {"list_size": list_size, "max_ram": max_ram, "copies": copies}
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
-    options |= {"precode": precode, "scramble": scramble}
+    options |= {"precode": precode, "scramble": scramble, "interleave": interleave}
     plans = cp.plan(source, sizes, erasures=erasures, seed=seed, **options)
     by_size, written = dict.fromkeys(sizes) | {one.code.n: one for one in plans}, []
     for size, name in zip(sizes, names, strict=True):

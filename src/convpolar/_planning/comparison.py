@@ -1,6 +1,7 @@
 """The chosen scheme beside its rivals. A new rival is a line in `RIVALS`."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -13,21 +14,25 @@ from convpolar._codecs.codec import FrameCodec
 from convpolar._measurements.measurement import Source
 from convpolar._planning.added_noise import NoisyLink
 from convpolar._planning.counting import Counted, Counter, SlipCounter
-from convpolar._planning.lesser_receivers import DETECTED_USES, OwnCode, lesser_receivers
+from convpolar._planning.own_codes import OwnCode, memory_ignored, other_form
 from convpolar._planning.rivals import (
+    MARGIN_FER,
     THIS_PLAN,
     Baseline,
     Contest,
     Curve,
     Margin,
+    OutOfTime,
     Rival,
     detector_of,
-    margins_of_all,
+    margin_of,
 )
-from convpolar._planning.schemes import Scheme
+from convpolar._planning.schemes import DETECTED_USES, Scheme
+from convpolar._planning.standard_codes import standard_codes
 from convpolar._planning.trials import Phase
 from convpolar._simulation.bound import bound_curve, summed_bound
 from convpolar._simulation.loss import Loss
+from convpolar._simulation.result import Result
 from convpolar._simulation.task import Task
 
 _MODEL_FRAMES = 10_000  # Enough to see a block code lose one frame in a thousand.
@@ -38,10 +43,19 @@ _CURVE_POINTS = 32
 
 class Comparison(NamedTuple):
     baselines: dict[str, Baseline]
+    own: dict[str, Baseline]
+    """The plan, and its code as exported."""
+    margins: dict[str, Margin | None]
+    """None where the link as it is loses too many. Time may leave rows out."""
+    skipped: tuple[str, ...]
+    """The rivals for which there was no time."""
     curves: dict[str, Curve]
     bound: Floats
     """For each k."""
-    margins: dict[str, Margin | None]
+
+    @property
+    def rows(self) -> dict[str, Baseline]:
+        return self.own | self.baselines
 
 
 class BlockCodes(Rival):
@@ -53,7 +67,7 @@ class BlockCodes(Rival):
         if not link.measured:
             affordable = min(frames, DETECTED_USES // scheme.n) if detector else frames
             frames = max(affordable, _MODEL_FRAMES)
-        task = trials.task(link.unseen, scheme.codec(k), Phase.RIVALS)
+        task = trials.task(link.unseen, scheme.codec(k), Phase.END)
         self._counter = block_code_counter(task, frames)
         self._counted = cache(self._counted_under)
         self.baselines = {
@@ -77,7 +91,7 @@ class BlockCodes(Rival):
         _, scheme, k, _, trials = self._contest
         design = scheme.design._replace(channel=noisy.fitted(decibels)[0])
         codec = Scheme(design, scheme.crc, 1).codec(k)
-        task = trials.task(noisy.unseen(decibels), codec, Phase.MARGINS)
+        task = trials.task(noisy.unseen(decibels), codec, Phase.END)
         return block_code_counter(task, noisy.frames).best(k, 0)
 
 
@@ -93,21 +107,63 @@ def block_code_counter(task: Task, frames: int) -> Counter | SlipCounter:
 
 RIVALS: list[Callable[[Contest], Iterable[Rival]]] = [
     lambda contest: [BlockCodes(contest)],
-    lesser_receivers,
+    other_form,
+    standard_codes,
+    memory_ignored,
 ]
 """Each gives those of its rivals that suit the link, and that there is time for."""
 
 
-def compare(contest: Contest, exported: Rival | None) -> Comparison:
-    link, scheme, k, result, trials = contest
-    trials.bar.title = "trying the baselines"
-    rivals = [rival for entrants in RIVALS for rival in entrants(contest)]
-    ours = OwnCode(contest, scheme, {THIS_PLAN: Baseline.of(result, "")})
-    baselines = {name: row for rival in rivals for name, row in rival.baselines.items()}
-    curves = {name: curve for rival in (ours, *rivals) for name, curve in rival.curves().items()}
-    bound = bound_on(link.unseen, scheme.codec(k), trials.seed)
-    everyone = [ours, exported, *rivals] if exported else [ours, *rivals]
-    return Comparison(baselines, curves, bound, margins_of_all(contest, everyone))
+class Standings:
+    """A comparison in the making. It begins with the plan's own margin, however late it is."""
+
+    def __init__(self, contest: Contest) -> None:
+        link, scheme, _, result, trials = self._contest = contest
+        model, samples = scheme.design.channel, link.samples
+        self._noisy = NoisyLink(samples, model, scheme.n, trials.seed) if samples else None
+        self._margins: dict[str, Margin | None] = {}
+        self._rivals: list[Rival] = []
+        self._own: dict[str, OwnCode] = {}
+        self.enter_own(THIS_PLAN, scheme, result, Phase.UNTIMED)
+
+    def enter_own(
+        self, name: str, scheme: Scheme, result: Result, phase: Phase = Phase.END
+    ) -> None:
+        self._own[name] = OwnCode.measured(self._contest, name, scheme, result)
+        self._find_margins(self._own[name], phase)
+
+    def enter_rivals(self) -> None:
+        """All get their rows before any gets a margin. Those of the block codes matter least."""
+        self._contest.trials.bar.title = "trying the baselines"
+        self._rivals = [rival for entrants in RIVALS for rival in entrants(self._contest)]
+        for rival in sorted(self._rivals, key=lambda one: isinstance(one, BlockCodes)):
+            self._find_margins(rival, Phase.END)
+
+    def with_curves(self) -> Comparison:
+        link, scheme, k, _, trials = self._contest
+        trials.bar.title = "trying other rates"
+        drawn = self._own[THIS_PLAN], *self._rivals
+        return Comparison(
+            baselines={name: row for one in self._rivals for name, row in one.baselines.items()},
+            own={name: one.baselines[name] for name, one in self._own.items()},
+            margins=self._margins,
+            skipped=tuple(trials.skipped),
+            curves={name: curve for one in drawn for name, curve in one.curves().items()},
+            bound=bound_on(link.unseen, scheme.codec(k), trials.seed),
+        )
+
+    def _find_margins(self, rival: Rival, phase: Phase) -> None:
+        trials = self._contest.trials
+        if not self._noisy:
+            return
+        for name, row in rival.baselines.items():
+            if row.loss.fer > MARGIN_FER:
+                self._margins[name] = None
+                continue
+            trials.bar.title = f"adding noise to {name}"
+            with suppress(OutOfTime):
+                margin = margin_of(rival, name, self._noisy, lambda: trials.has_time(phase))
+                self._margins[name] = margin
 
 
 def bound_on(source: Source, codec: FrameCodec, seed: int) -> Floats:

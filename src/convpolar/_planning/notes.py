@@ -1,23 +1,28 @@
 """Plain statements of how far a plan's figure can be trusted."""
 
 import math
+from collections.abc import Sequence
 
-from convpolar._base.capabilities import Use
 from convpolar._base.reports import plural
-from convpolar._channels.channel import Channel, supports
+from convpolar._base.warning import option
+from convpolar._channels.channel import Channel
 from convpolar._decoding.engines import MOST_NOISE_ACCEPTED
 from convpolar._formats.results_file import BY_THE_REPLAY
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.packet_bits import PacketBits
+from convpolar._planning.comparison import Comparison
 from convpolar._planning.payload import ModelCheck
-from convpolar._planning.rivals import MARGIN_FER, STEP_DB, THIS_PLAN, Baseline, Margin, Role
-from convpolar._simulation.loss import Loss
+from convpolar._planning.rivals import (
+    INTERLEAVED,
+    MARGIN_FER,
+    STEP_DB,
+    THIS_PLAN,
+    Role,
+)
+from convpolar._planning.verdict import CONFIRMING, FEWEST_JUDGED, Entry, recommended
 from convpolar._simulation.result import Result
 
-_CONFIRMING = -math.log(0.025)
-"""With this many expected losses and none seen, the 95% interval ends at the target."""
 _HOPELESS, _RATE_SAMPLES = 0.02, 1 << 17  # Above capacity, no FER is lower; and enough to tell.
-_FEWEST_JUDGED = 35  # Frames. With fewer, even none lost leaves a rate of 10% open.
 _FEWEST_SPELLS = 3  # Lost frames, in independent ones. With fewer, the coverage falls below 90%.
 
 FIXED_MODEL = "The C decoder keeps the model that it was exported with, and so has less margin."
@@ -95,16 +100,11 @@ def on_spells(result: Result) -> str | None:
     )
 
 
-def on_hurry(baselines: dict[str, Baseline], model: Channel) -> str:
+def on_hurry(skipped: Sequence[str]) -> str:
     note = "The time ran out, so fewer schemes and fewer frames were tried."
-    is_due = model.states > 1 and supports(model, Use.INTERLEAVER)
-    if is_due and not _with_role(baselines, Role.INTERLEAVED):
-        note += " It left no time for the interleaved baseline, which is often the strongest."
+    if skipped:
+        note += f" It left no time for the {', '.join(skipped)} rows, and one may be the best."
     return note
-
-
-def _with_role(baselines: dict[str, Baseline], role: Role) -> list[str]:
-    return [name for name, row in baselines.items() if row.role is role]
 
 
 def on_noise(share: float) -> str | None:
@@ -116,78 +116,64 @@ def on_noise(share: float) -> str | None:
     )
 
 
-def are_too_few(one: Loss, other: Loss) -> bool:
-    """With so few frames, only intervals that lie apart tell two rows apart."""
-    overlap = one.interval[0] <= other.interval[1] and other.interval[0] <= one.interval[1]
-    return overlap and min(one.frames, other.frames) < _FEWEST_JUDGED
-
-
-def recommended(baselines: dict[str, Baseline], result: Result) -> str | None:
-    """None if some baseline cannot be told from the plan, for lack of frames."""
-    ours = Loss.of(result)
-    is_open = any(are_too_few(row.loss, ours) for row in baselines.values())
-    return winner(baselines, result) or (None if is_open else THIS_PLAN)
-
-
-def winner(baselines: dict[str, Baseline], result: Result) -> str | None:
-    """The baseline that loses fewest frames, if it loses fewer than the plan."""
-    if unbeatable := _with_role(baselines, Role.ACROSS_PACKETS):
-        return unbeatable[0]
-    known = {name: row for name, row in baselines.items() if row.loss.is_reliable}
-    name = min(known, key=lambda name: (known[name].loss.fer, known[name].role is Role.UNCODED))
-    best = known[name].loss
-    if are_too_few(best, Loss.of(result)):
-        return None
-    telling = result.trace_frames or result.fer * best.frames >= _CONFIRMING
-    return name if telling and best.fer < result.fer else None
-
-
-def on_margins(margins: dict[str, Margin | None], result: Result, sigma: float) -> str:
-    own = margins.get(THIS_PLAN)
-    others = {name: one.db for name, one in margins.items() if one and name != THIS_PLAN}
-    best = max(others, key=others.__getitem__, default=None)
-    wins = f" The row {best} bears more." if best and own and others[best] > own.db else ""
+def on_margins(result: Result, sigma: float) -> str:
     return (
         f"The margin is how far added white noise may raise the link's own, of deviation "
-        f"{sigma:.3g}, before more than {MARGIN_FER:.0%} of the frames are lost. It is found in "
+        f"{sigma:.3g}, before more than {MARGIN_FER:.0%} of the frames are lost. A weaker signal "
+        f"may cost more than that, as it does behind a discriminator or a limiter. It is found in "
         f"steps of {STEP_DB} dB, on the {result.trace_frames:,} unseen frames with new noise each "
         f"time that one is used. Every receiver is fitted again at each step, so to get that "
-        f"margin `decode` needs --learn.{wins}"
+        f"margin `decode` needs --learn."
     )
 
 
-def on_baselines(
-    baselines: dict[str, Baseline], result: Result, margins: dict[str, Margin | None]
-) -> str | None:
-    ours = Loss.of(result)
-    if not recommended(baselines, result):
-        fewest = min(ours.frames, *(row.loss.frames for row in baselines.values()))
+def on_baselines(comparison: Comparison, within_ram: bool) -> str | None:
+    name = recommended(comparison)
+    if not name:
+        fewest = min(row.loss.frames for row in comparison.rows.values())
         return (
             f"With only {plural(fewest, 'frame')}, too few were measured to tell this plan from "
-            f"its baselines, so none is recommended. That takes {_FEWEST_JUDGED} or more."
+            f"its baselines, so none is recommended. That takes {FEWEST_JUDGED} or more."
         )
-    better = winner(baselines, result)
-    simpler = reversed(_with_role(baselines, Role.BLOCK_CODE))
-    equal = [name for name in simpler if baselines[name].loss.has_counts_of(ours)]
-    if not better and not equal:
-        return None
-    name = better or equal[0]
-    row = baselines[name]
-    counts = f"{row.loss.counts_text()} frames, and this plan {ours.counts_text()}"
-    said = f"{name}, {row.code}, loses {counts}"
-    if not better:
-        margin, *theirs = (margins.get(name) for name in (THIS_PLAN, *equal))
-        if margin and all(other and other.db < margin.db for other in theirs):
-            return f"{said}. So only its margin is a reason to prefer this plan."
-        return f"{said}. That is no reason to prefer this plan to the simpler code."
-    if row.role is Role.ACROSS_PACKETS:
+    if name == THIS_PLAN:
+        return _on_equals(comparison)
+    ours, rival = Entry.of(comparison, THIS_PLAN), Entry.of(comparison, name)
+    said = _side_by_side(rival, ours)
+    if rival.role is Role.ACROSS_PACKETS:
         return (
-            f"{said}. If the trace marks lost packets, we recommend Reed-Solomon: any k packets "
+            f"{said} If the trace marks lost packets, we recommend Reed-Solomon: any k packets "
             "suffice, and no code does better but by luck. Only for lost bits do the other rows "
             "apply."
         )
-    chance = ", though the intervals overlap" if row.loss.interval[1] >= ours.interval[0] else ""
-    return f"{said}. So that baseline wins{chance}, and we recommend it."
+    if rival.lead_over(ours):
+        said += " That baseline has the larger margin, and we recommend it."
+    else:
+        chance = ", though the intervals overlap" if rival.loss.overlaps(ours.loss) else ""
+        said += f" So that baseline wins{chance}, and we recommend it."
+    if rival.role is Role.OTHER_FORM:
+        said += f" To get it, plan again with {option('interleave', name == INTERLEAVED)}"
+        has_detector = "BCJR" in comparison.baselines[name].decoding
+        said += f", and without {option('max_ram', ...)}." if within_ram and has_detector else "."
+    return said
+
+
+def _on_equals(comparison: Comparison) -> str | None:
+    """If a block code loses just as many frames, the most that can be said for the plan."""
+    ours = Entry.of(comparison, THIS_PLAN)
+    rivals = [Entry.of(comparison, name) for name in comparison.baselines]
+    simpler = [one for one in rivals if one.role is Role.BLOCK_CODE]
+    equal = [one for one in simpler if one.loss.has_counts_of(ours.loss)]
+    if not equal:
+        return None
+    said = _side_by_side(equal[-1], ours)
+    if all((ours.lead_over(one) or 0) > 0 for one in equal):
+        return f"{said} So only its margin is a reason to prefer this plan."
+    return f"{said} That is no reason to prefer this plan to the simpler code."
+
+
+def _side_by_side(rival: Entry, ours: Entry) -> str:
+    counts = f"{rival.loss.counts_text()} frames, and this plan {ours.loss.counts_text()}"
+    return f"{rival.name}, {rival.code}, loses {counts}."
 
 
 def on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:
@@ -195,7 +181,7 @@ def on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:
     lower = ", by which the plan aims lower. It may well grow further out" * (check.factor > 1)
     return (
         f"This is an extrapolation from the model: {result.frames:,} unseen frames cannot show a "
-        f"rate of {target:g}. It would take {math.ceil(_CONFIRMING / target):,} frames without a "
+        f"rate of {target:g}. It would take {math.ceil(CONFIRMING / target):,} frames without a "
         f"loss to confirm it, and more if they are not independent. "
         f"Where the model could be checked, at k = {check.k}, the link lost "
         f"{replayed.lost:,} of {replayed.frames:,} frames and the model "

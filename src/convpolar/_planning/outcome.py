@@ -2,63 +2,31 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from convpolar._base.reports import columns, plural, two_columns
+from convpolar._base.reports import WIDTH, columns, plural, wrapped_columns
 from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.engines import growing_lists, is_demapped
-from convpolar._export.device import Device
+from convpolar._decoding.engines import decoded_model, is_demapped
 from convpolar._export.planned import export_refusal
 from convpolar._planning.comparison import Comparison
-from convpolar._planning.notes import recommended, undetected
+from convpolar._planning.footprints import Footprint, memory_table
+from convpolar._planning.notes import undetected
 from convpolar._planning.read_depths import ReadDepths
 from convpolar._planning.retransmission import Retransmission
-from convpolar._planning.rivals import AS_EXPORTED, THIS_PLAN, Baseline, detector_of, filter_of
-from convpolar._planning.schemes import Scheme, device_of
-from convpolar._planning.trials import Phase, Trials
+from convpolar._planning.rivals import (
+    INTERLEAVED,
+    THIS_PLAN,
+)
+from convpolar._planning.schemes import device_of
+from convpolar._planning.timing import Timing
+from convpolar._planning.verdict import best_rival, recommended, verdict
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
-
-_SMALL_LIST = 16  # Past it, each row would take as long to measure as the plan.
-
-
-class Footprint(NamedTuple):
-    """A C decoder, and what it loses."""
-
-    device: Device
-    result: Result
-
-    def as_dict(self) -> dict[str, Any]:
-        device, result = self
-        own = {"arithmetic": device.arithmetic, "list_size": device.list_size, "ram": device.ram}
-        counts = {"frame_errors": result.frame_errors, "frames": result.frames}
-        return own | counts | {"fer": result.fer, "interval": result.interval}
-
-
-def with_less_memory(
-    scheme: Scheme, k: int, measure: Callable[[Scheme], Result], trials: Trials
-) -> list[Footprint]:
-    """The same code in min-sum, with each shorter list that adaptive decoding would pass."""
-    found, is_min_sum = [], scheme.arithmetic == "min-sum"
-    sizes = growing_lists(min(scheme.list_size, _SMALL_LIST))
-    for size in () if scheme.export_refusal() or scheme.device().detector else sizes:
-        if not (is_min_sum and size == scheme.list_size) and trials.has_time(Phase.LESS_MEMORY):
-            trials.bar.title = f"trying min-sum with a list of {size}"
-            smaller = replace(scheme, list_size=size, arithmetic="min-sum")
-            found.append(Footprint(device_of(smaller.decoder(k)), measure(smaller)))
-    return found
-
-
-def memory_table(rows: dict[str, Footprint]) -> str:
-    table = [["In C", "RAM, bytes", "Lost / frames", "FER", "95% interval"]]
-    for name, (device, result) in sorted(rows.items(), key=lambda row: row[1].device.ram):
-        table.append([name, f"{device.ram:,}", *Loss.of(result).cells()])
-    return columns(table)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,6 +51,8 @@ class Plan:
     prediction: Result | None
     notes: tuple[str, ...]
     _comparison: Comparison = field(repr=False)
+    _timing: Timing = field(repr=False)
+    _target: float | None = field(default=None, repr=False)
     _exported: Footprint | None = field(default=None, repr=False)
     _smaller: tuple[Footprint, ...] = field(default=(), repr=False)
     _reading: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -104,19 +74,23 @@ class Plan:
         """Give the report's figures, as `convpolar plan --json` prints them.
 
         Returns:
-            Those of `Result.as_dict`, and among others: `rivals`, the baselines by name;
-            `recommended`, or None after too few frames; `ram`, the bytes of the decoder in C;
-            `less_memory`, the same code with smaller decoders; `noise_accepted`; `bound`; and
-            `notes`. A capture of samples adds `margins`, each in `db` and as the `added_sigma` in
-            the samples' units.
+            Those of `Result.as_dict`, and among others: `rivals`, the baselines by name, in which
+            `interleaved` is the plan itself if that is interleaved; `best_rival`; `recommended`, or
+            None after too few frames; `frame_seconds`, the `mean` and the `worst` time to decode
+            one; `ram`, the bytes of the decoder in C; `less_memory`, the same code with smaller
+            decoders; `noise_accepted`; `bound`; and `notes`. A capture of samples adds `margins`,
+            each in `db` and as the `added_sigma` in the samples' units.
 
         Examples:
             >>> list(cp.plan(cp.BSC(0.05), n=32, k=12, list_size=1).as_dict()["rivals"])
-            ['uncoded', 'BCH', 'Reed-Solomon']
+            ['uncoded', 'BCH', 'Reed-Solomon', 'nr-ldpc', 'k7']
         """
         bound, predicted = self._comparison.bound[self.code.k], self.prediction
         baselines = {name: one.as_dict() for name, one in self._comparison.baselines.items()}
         margins = {name: one and one.as_dict() for name, one in self._comparison.margins.items()}
+        if self.code.order == "interleaved":  # Programs look for this row, whichever form won.
+            baselines[INTERLEAVED] = self._comparison.own[THIS_PLAN].as_dict()
+            margins |= {INTERLEAVED: margins[THIS_PLAN]} if margins else {}
         return self.result.as_dict() | {
             "states": _states(self),
             "designed_on_noise": self.code.settings["on_noise"],
@@ -127,7 +101,9 @@ class Plan:
             "ram": None if export_refusal(self.channel, self.code) else device_of(self.decoder).ram,
             "less_memory": [one.as_dict() for one in (*self._smaller, self._exported) if one],
             "rivals": baselines,
-            "recommended": recommended(self._comparison.baselines, self.result),
+            "best_rival": best_rival(self._comparison).name,
+            "recommended": recommended(self._comparison),
+            "frame_seconds": self._timing._asdict(),
             **({"margins": margins} if margins else {}),
             **(self._depths.as_dict() if self._depths else {}),
             **({"retransmission": self._retransmission.as_dict()} if self._retransmission else {}),
@@ -136,6 +112,23 @@ class Plan:
         }
 
     def __str__(self) -> str:
+        tables = [wrapped_columns(list(self._facts().items())), self._losses(), self._receivers()]
+        if self._retransmission:
+            tables.append(str(self._retransmission))
+        notes = [textwrap.fill(note, WIDTH) for note in self.notes]
+        opening = verdict(self._comparison, self._in_brief(), self._target)
+        return "\n\n".join([opening, *tables, *self._memory_table(), *notes])
+
+    def _in_brief(self) -> str:
+        code = self.code
+        parts = [f"{code.family} ({code.n}, {code.k})", code.crc or "no CRC"]
+        if code.order == "interleaved":
+            parts.append("interleaved")
+        elif INTERLEAVED in self._comparison.baselines:
+            parts.append("decoded jointly")
+        return ", ".join([*parts, f"list of {self.decoder.list_size}"])
+
+    def _facts(self) -> dict[str, str]:
         code, result, states = self.code, self.result, _states(self)
         basis = "the measured noise" if code.settings["on_noise"] else "the model"
         if tilt := code.settings.get("harshness"):
@@ -153,13 +146,19 @@ class Plan:
             size += f", {bits * code.rate:.3f} bits a symbol of {name}"
         extras = f", precoder {code.precoder:#o}" if code.precoder else ""
         extras += ", scrambled" * code.scramble
+        if code.order == "interleaved":
+            extras += ", interleaved"
+        trellis = plural(states, "state")
+        if states > 1 and is_demapped(code, channel):
+            trellis = f"a BCJR detector of {trellis}"
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
         accepted = stages_of(self.decoder).noise_accepted()
         unseen = "unseen reads" if self._depths else "unseen packets"
         facts: dict[str, object] = {
             **self._described,
             "code": f"{code.family}, {size}, {crc.described(code.crc)}{extras}",
-            "decoder": f"{front}{plural(states, 'state')}, {search}",
+            "decoder": f"{front}{trellis}, {search}",
+            "decoding time": self._timing,
             "in C": self._ram(),
             "designed on": basis,
             unseen if self.prediction else "simulated": result,
@@ -169,10 +168,7 @@ class Plan:
         if self.prediction:
             facts["model predicts"] = self.prediction
         facts |= self._depths.rows() if self._depths else {}
-        notes = [textwrap.fill(note, 100) for note in self.notes]
-        again = [str(self._retransmission)] if self._retransmission else []
-        tables = [self._table(), *again, *self._memory_table()]
-        return "\n\n".join([two_columns(facts), *tables, *notes])
+        return {name: str(fact) for name, fact in facts.items()}
 
     def _ram(self) -> str:
         if reason := export_refusal(self.channel, self.code):
@@ -192,29 +188,23 @@ class Plan:
         }
         return [memory_table(rows)] if len(rows) > 1 else []
 
-    def _table(self) -> str:
-        rows = [
-            ["On the same noise", "Lost / frames", "FER", "95% interval", "Margin", "Decoded by"]
-        ]
-        how = f"{filter_of(self.channel)}SCL{' with the memory' * (self.channel.states > 1)}"
-        if is_demapped(self.code, self.channel):
-            between = "interleaver, " * (self.code.order == "interleaved")
-            how = f"{detector_of(self.channel)}{between}SCL"
-        everyone = dict(self._comparison.baselines)
-        if self._exported:
-            everyone[AS_EXPORTED] = Baseline.of(self._exported.result, how)
-        everyone[THIS_PLAN] = Baseline.of(self.result, how)
-        for name, one in everyone.items():
-            margin = str(self._comparison.margins.get(name, "no time") or "none")
-            rows.append([f"{name}, {one.code}", *one.loss.cells(), margin, one.decoding])
+    def _losses(self) -> str:
+        margins = self._comparison.margins
+        rows = [["On the same noise", "Lost / frames", "FER", "95% interval", "Margin"]]
+        for name, row in self._comparison.rows.items():
+            rows.append([name, *row.loss.cells(), str(margins.get(name, "no time") or "none")])
         bound = self._comparison.bound[self.code.k]
-        bound_text = "too low to sample" if math.isnan(bound) else f"{bound:.1e}"
-        rows.append(["random-coding bound", "", bound_text, "", "", ""])
-        return columns(rows if self._comparison.margins else [[*row[:4], row[5]] for row in rows])
+        cells = ["", "too low to sample"] if math.isnan(bound) else [f"{bound:.1e}", ""]
+        rows.append(["random-coding bound", "", *cells, ""])
+        return columns(rows if margins else [row[:-1] for row in rows])
+
+    def _receivers(self) -> str:
+        rows = [(name, row.code, row.decoding) for name, row in self._comparison.rows.items()]
+        return wrapped_columns([("Row", "Code", "Decoded by"), *rows])
 
 
 def _states(plan: Plan) -> int:
-    return len(likelihood_of(plan.channel).start(plan.code.n))
+    return len(likelihood_of(decoded_model(plan.code, plan.channel)).start(plan.code.n))
 
 
 def comparison_of(plan: Plan) -> Comparison:
@@ -225,11 +215,15 @@ NO_PLAN = "no payload is shown to meet the target"
 
 
 def overview(plans: Mapping[int, Plan | None]) -> str:
-    rows: list[Sequence[str]] = [("n", "k", "Rate", "States", "CRC", "List", "Result")]
+    rows: list[Sequence[str]] = [
+        ("n", "k", "Rate", "States", "CRC", "List", "FER, and its 95% interval")
+    ]
     for n, one in plans.items():
         if one is None:
             rows.append([str(n), *"-----", NO_PLAN])
             continue
         code, scheme = one.code, (_states(one), one.code.crc or "none", one.decoder.list_size)
-        rows.append([*map(str, (n, code.k, f"{code.rate:.3f}", *scheme, one.result))])
-    return columns(rows)
+        counts, fer, interval = Loss.of(one.result).cells()
+        result = f"{fer} ({counts}), {interval}"
+        rows.append([*map(str, (n, code.k, f"{code.rate:.3f}", *scheme, result))])
+    return wrapped_columns(rows)

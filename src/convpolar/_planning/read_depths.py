@@ -59,7 +59,7 @@ def read_depths(unseen: Source, decoder: Decoder, trials: Trials) -> ReadDepths 
         codec = SeveralReads(decoder)
         deepest = int(np.bincount(unseen.strands).max())
         for depth in sorted({min(depth, deepest) for depth in _DEPTHS}):
-            if trials.has_time(Phase.READ_DEPTHS):
+            if trials.has_time(Phase.EXTRAS):
                 trials.bar.title = f"decoding from up to {depth} reads"
                 clusters = Clusters(unseen, depth)
                 result = trials.measure(clusters, codec, MOST, _MOST_STRANDS, Phase.UNTIMED)

@@ -7,7 +7,7 @@ import numpy as np
 
 from convpolar._base.arrays import Bits, Frames, Indices
 from convpolar._base.capabilities import Use
-from convpolar._base.reports import columns
+from convpolar._base.reports import wrapped_columns
 from convpolar._channels.channel import Channel
 from convpolar._channels.copies import Copies
 from convpolar._codecs.codec import Repeated
@@ -59,7 +59,7 @@ class Retransmission(NamedTuple):
             lost = way.loss.counts_text(), way.loss.interval_text()
             sent = f"{way.frames_sent:,}", f"{way.throughput:.4f}"
             rows.append((name, *lost, *sent, way.decoding))
-        return columns(rows)
+        return wrapped_columns(rows)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.detector import needs_detector
+from convpolar._codecs.codec import FrameCodec
+from convpolar._decoding.decoder import Decoder
+from convpolar._decoding.engines import is_demapped
 from convpolar._planning.added_noise import NoisyLink
 from convpolar._planning.schemes import Scheme
 from convpolar._planning.trials import Link, Phase, Trials
@@ -15,6 +18,7 @@ from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
 
 THIS_PLAN, AS_EXPORTED = "this plan", "as exported"
+INTERLEAVED, JOINT = "interleaved", "joint"
 MARGIN_FER = 1e-2
 STEP_DB = 0.25
 _FIRST_STEPS, _MOST_STEPS = 4, 2048  # 1 dB; and more than a capture without noise can bear.
@@ -27,7 +31,7 @@ class Role(Enum):
     UNCODED = auto()
     BLOCK_CODE = auto()  # Simpler than ours, and so to be preferred if it loses as many.
     ACROSS_PACKETS = auto()  # No code beats it but by luck.
-    INTERLEAVED = auto()
+    OTHER_FORM = auto()  # Interleaved if the plan is joint, and the other way round.
     OTHER = auto()
 
 
@@ -92,6 +96,22 @@ def detector_of(model: Channel) -> str:
     return filter_of(model) + ("BCJR, " if model.states > 1 else "demapper, ")
 
 
+def decoding_of(decoder: Decoder) -> str:
+    code, model = decoder.code, decoder.channel
+    if code.order == "interleaved":
+        return f"{detector_of(model)}interleaver, SCL without memory"
+    if is_demapped(code, model):
+        return f"{detector_of(model)}SCL"
+    return filter_of(model) + ("SCL with the memory" if model.states > 1 else "SCL")
+
+
+def loss_under_noise(codec: FrameCodec, noisy: NoisyLink, decibels: float, trials: Trials) -> Loss:
+    """It stops once it has lost too many frames for a margin."""
+    too_many = int(MARGIN_FER * noisy.frames) + 1
+    source = noisy.unseen(decibels)
+    return Loss.of(trials.measure(source, codec, too_many, noisy.frames, Phase.UNTIMED))
+
+
 class Margin(NamedTuple):
     """The highest level that was borne, and the frames that were lost there."""
 
@@ -107,27 +127,14 @@ class Margin(NamedTuple):
         return f"{self.db:.2f} dB ({self.loss.counts_text()})"
 
 
-def margins_of_all(contest: Contest, rivals: list[Rival]) -> dict[str, Margin | None]:
-    """None where the link as it is loses too many. Time may leave rows out. The codes stay."""
-    link, scheme, _, _, trials = contest
-    if not link.samples:
-        return {}
-    noisy = NoisyLink(link.samples, scheme.design.channel, scheme.n, trials.seed)
-    margins: dict[str, Margin | None] = {}
-    for rival in rivals:
-        for name, row in rival.baselines.items():
-            if row.loss.fer > MARGIN_FER:
-                margins[name] = None
-            elif trials.has_time(Phase.RIVAL_RUNS):
-                trials.bar.title = f"adding noise to {name}"
-                margin = _margin(rival, name, noisy)
-                if trials.has_time(Phase.MARGINS):
-                    margins[name] = margin
-    return margins
+class OutOfTime(Exception):
+    """The search for a margin was given up."""
 
 
-def _margin(rival: Rival, name: str, noisy: NoisyLink) -> Margin:
+def margin_of(rival: Rival, name: str, noisy: NoisyLink, in_time: Callable[[], bool]) -> Margin:
     def loss_at(steps: int) -> Loss:
+        if not in_time():
+            raise OutOfTime
         with quietly():  # Far past its margin, nothing may be left for a model to fit.
             return rival.under_noise(name, noisy, steps * STEP_DB)
 

@@ -5,22 +5,25 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from convpolar._base.arrays import Floats, Indices
-from convpolar._channels.channel import Channel
-from convpolar._channels.detector import Interleaved
-from convpolar._codecs.codec import BehindDetector, FrameCodec
+from convpolar._base.capabilities import Use
+from convpolar._channels.channel import Channel, likelihood_of, supports, traits_of
+from convpolar._channels.detector import needs_detector
+from convpolar._channels.modulation import JOINT_BITS
+from convpolar._codecs.codec import FrameCodec
 from convpolar._codecs.polar import PolarCodec
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists
 from convpolar._design.genie import Genie, extrapolated_probabilities, tilted_probabilities
-from convpolar._design.ranking import DesignOptions, order_of
+from convpolar._design.ranking import USUAL_ORDER, DesignOptions, order_of
 from convpolar._export.device import Device
 from convpolar._export.planned import RATES, export_refusal
 from convpolar._measurements.measurement import Measurement
 from convpolar._planning.trials import Link, Trials
 from convpolar._simulation.result import Result
 
+DETECTED_USES = 1 << 23  # For a design or a trial behind a detector: a second or two.
 _FEWEST_FRAMES = 512  # As in the genie, of whose frames a measured link's designs get a quarter.
 _OFFSETS = 4
 """A design on measured noise sees each frame, and this many times as many at other offsets."""
@@ -39,6 +42,8 @@ class Design(NamedTuple):
     added_db: float = 0.0
     noisier: Channel | None = None
     """The noise that was added to a clean capture to make it, and the model under that noise."""
+    interleaved: bool = False
+    """Whether it is for an interleaver and a detector, where joint decoding is possible too."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ class Scheme:
     """With its own list and with others, for `export` to say what those cost."""
     max_ram: int | None = None
     scramble: bool = True
+    other_form: Design | None = None
+    """The design that was not taken: with an interleaver if this has none, or else without."""
 
     @property
     def n(self) -> int:
@@ -81,10 +88,8 @@ class Scheme:
 
     def _code(self, k: int, order: Indices | None = None) -> Code:
         design = self.design
-        options = DesignOptions(
-            design.family, crc=self.crc, precoder=self.precoder, scramble=self.scramble
-        )
-        options = options.suiting([design.channel], len(design.order))
+        options = _options(design.channel, self.n, design.family, design.interleaved)
+        options = options._replace(crc=self.crc, precoder=self.precoder, scramble=self.scramble)
         return options.code(design.order if order is None else order, k)
 
     def decoder(self, k: int, order: Indices | None = None, workers: int | None = None) -> Decoder:
@@ -102,14 +107,39 @@ class Scheme:
         return Decoder(code, design.channel, size, workers=workers, arithmetic=self.arithmetic)
 
     def codec(self, k: int, order: Indices | None = None) -> FrameCodec:
-        codec = PolarCodec(self.decoder(k, order))
-        channel = self.design.channel
-        return BehindDetector(codec, channel.model) if isinstance(channel, Interleaved) else codec
+        return PolarCodec(self.decoder(k, order))
 
 
 def device_of(decoder: Decoder) -> Device:
     """The C decoder that does the same. It mixes no arithmetics, and is exact instead."""
     return Device(decoder.code, decoder.channel, decoder.list_size, decoder.arithmetic == "min-sum")
+
+
+def is_always_interleaved(model: Channel) -> bool:
+    return model.bits_per_use not in JOINT_BITS
+
+
+def has_two_forms(model: Channel, hides_memory: bool = False) -> bool:
+    """Whether a code can be interleaved or not, and is then decoded in another way."""
+    uses = Use.INTERLEAVED_ORDER, Use.DETECTOR
+    if is_always_interleaved(model) or not all(supports(model, use) for use in uses):
+        return False
+    has_symbols = model.bits_per_use > 1 and not likelihood_of(model).has_independent_bits
+    return model.states > 1 or has_symbols or hides_memory
+
+
+def _options(model: Channel, n: int, family: str, interleaved: bool) -> DesignOptions:
+    order = "interleaved" if interleaved else USUAL_ORDER
+    return DesignOptions(family, order=order).suiting([model], n)
+
+
+def _genie(model: Channel, n: int, family: str, interleaved: bool, trials: Trials) -> Genie:
+    options = _options(model, n, family, interleaved)._replace(seed=trials.seed)
+    genie = Genie(model, n, options, trials.executor, trials.bar)
+    if interleaved and needs_detector(model):  # A genie counts only the work of the tree.
+        uses = DETECTED_USES // 2 if traits_of(model).equaliser else DETECTED_USES
+        genie.frames = max(min(genie.frames, uses // n), _FEWEST_FRAMES)
+    return genie
 
 
 def designs_for(
@@ -120,10 +150,11 @@ def designs_for(
     family: str,
     trials: Trials,
     most_frames: int | None = None,
+    interleaved: bool = False,
 ) -> Iterator[Design]:
     """On the measured noise, if there is any, and then on the model, for about `count` inputs."""
-    options = DesignOptions(family, seed=trials.seed).suiting([model], n)
-    genie = Genie(model, n, options, trials.executor, trials.bar)
+    genie = _genie(model, n, family, interleaved, trials)
+    options = genie.options
     usual = genie.frames // (4 if link.measured else 1)
     genie.frames = max(min(usual, most_frames or usual), _FEWEST_FRAMES)
     modelled = extrapolated_probabilities(genie, n if link.measured else count)
@@ -137,17 +168,16 @@ def designs_for(
     halves = [genie.on_measured(half, modelled, frames(half)) for half in measured]
     if halves:
         both, *crossed = (order_of(one, options) for one in (halves[0] + halves[1], *halves[::-1]))
-        yield Design(model, family, True, both, crossed, modelled)
+        yield Design(model, family, True, both, crossed, modelled, interleaved=interleaved)
     order = order_of(modelled, options)
-    yield Design(model, family, False, order, [order] * len(link.choosing), modelled)
+    orders = [order] * len(link.choosing)
+    yield Design(model, family, False, order, orders, modelled, interleaved=interleaved)
 
 
 def tilted(design: Design, tilt: int, trials: Trials) -> Design | None:
     """A model's `design` again, for noisier or quieter frames. None if it has no such form."""
-    n = len(design.order)
-    options = DesignOptions(design.family, seed=trials.seed).suiting([design.channel], n)
-    genie = Genie(design.channel, n, options, trials.executor, trials.bar)
+    genie = _genie(design.channel, len(design.order), design.family, design.interleaved, trials)
     if (probabilities := tilted_probabilities(genie, tilt, design.modelled_probabilities)) is None:
         return None
-    order = order_of(probabilities, options)
+    order = order_of(probabilities, genie.options)
     return design._replace(order=order, trial_orders=[order], tilt=tilt)

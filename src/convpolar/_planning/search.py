@@ -57,8 +57,8 @@ class Search:
         """Those whose C decoder fits the memory."""
         size, least, found = self._list_size or 1, math.inf, False
         for design in designs:
-            if self._max_ram:
-                check_exportable(self._scheme(design, crc, size))
+            if self._max_ram and (reason := device_refusal(self._scheme(design, crc, size))):
+                raise ValueError(reason)
             ram = self._scheme(design, crc, size).device().ram if self._max_ram else 0
             if ram <= (self._max_ram or 0):
                 found = True
@@ -127,19 +127,26 @@ class Search:
         checks: list[str | None],
         lists: Sequence[int],
         may_grow: bool = True,
+        other: Design | None = None,
     ) -> tuple[Scheme, Loss]:
         """Lengthen the list while that pays, and try each shorter CRC in turn.
 
         Unless there is only one of `lists`, none is longer than its CRC can bear. Without
-        `may_grow`, only the first is tried.
+        `may_grow`, only the first is tried. With that list, the `other` design may take over.
         """
 
         def borne(crc: str | None, size: int) -> int:
             return min(size, _longest_list(design, crc)) if crc and lists[1:] else size
 
-        scheme = self._affordable(self._scheme(design, checks[0], borne(checks[0], lists[0])), k)
+        first = self._scheme(design, checks[0], borne(checks[0], lists[0]))
+        scheme = self._affordable(first, k)
         self._trials.bar.title = f"trying a list of {scheme.list_size}"
         loss, pays = self.trial(scheme, k), False
+        if other and loss.lost >= _FEW_ERRORS and self._can_deliver(replace(first, design=other)):
+            self._trials.bar.title = "trying an interleaver"
+            challenger = self._affordable(replace(first, design=other), k)
+            if (found := self.trial(challenger, k)).clearly_below(loss):
+                scheme, loss = challenger, found
         if may_grow and lists[1:] and (longer := self._lengthened(scheme, lists[1], k, loss)):
             self._trials.bar.title = f"trying a list of {longer.list_size}"
             found = self.trial(longer, k) if loss.lost else loss
@@ -150,14 +157,19 @@ class Search:
             if loss.lost < 2 or not self._trials.has_time(Phase.REFINEMENTS):
                 break
             self._trials.bar.title = f"trying {crc}"
-            other = replace(scheme, crc=crc, list_size=borne(crc, scheme.list_size))
-            if not (found := self.trial(other, k)).clearly_below(loss):
+            shorter = replace(scheme, crc=crc, list_size=borne(crc, scheme.list_size))
+            if not (found := self.trial(shorter, k)).clearly_below(loss):
                 break
-            scheme, loss = other, found
+            scheme, loss = shorter, found
         scheme = self._with_quicker_lists(scheme, k, loss)
         if pays and lists[2:]:  # A trial of this list would take longer than all the others.
             scheme = self._lengthened(scheme, lists[2], k, loss) or scheme
         return scheme, loss
+
+    def _can_deliver(self, scheme: Scheme) -> bool:
+        if not self._max_ram:
+            return True
+        return not device_refusal(scheme) and scheme.longest_list() >= (self._list_size or 1)
 
     def _with_quicker_lists(self, scheme: Scheme, k: int, loss: Loss) -> Scheme:
         """Long lists in min-sum, unless exact ones lose clearly fewer frames than those."""
@@ -224,14 +236,16 @@ class Search:
         return replace(scheme, list_size=list_size_within(LIST_BYTES, engine, size))
 
 
-def check_exportable(scheme: Scheme) -> None:
+def device_refusal(scheme: Scheme) -> str | None:
+    """Why it cannot be planned within a limit on memory."""
     if reason := scheme.export_refusal():
-        raise ValueError(f"max_ram is for exported C, but {reason}")
+        return f"max_ram is for exported C, but {reason}"
     if scheme.device().detector:
-        raise ValueError(
+        return (
             "max_ram is for exported C in min-sum, whose BCJR detector is rougher than the "
             "library's, so a plan cannot measure it; this code needs that detector"
         )
+    return None
 
 
 def _longest_list(design: Design, crc: str | None) -> int:

@@ -41,13 +41,8 @@ class Phase(float, Enum):
     REFINEMENTS = 0.45  # Other CRCs, arithmetics, precoders and tilts.
     SEARCH = 0.6
     RESULT = 0.75
-    EXPORTED = 0.78
-    LESS_MEMORY = 0.8  # And the model's prediction.
-    READ_DEPTHS = 0.85
-    RIVALS = 0.9  # Until here one may begin,
-    CURVES = 0.95
-    RIVAL_RUNS = 0.97  # and until here it may run. A margin may begin.
-    MARGINS = 1.0
+    EXTRAS = 0.92  # Until here a rival, its margin or any other extra may begin.
+    END = 1.0
     UNTIMED = math.inf
 
 
@@ -60,11 +55,20 @@ class Trials:
     began: float = field(default_factory=time.monotonic)
     hurried: bool = False
     """Whether anything was left out for lack of time."""
+    skipped: list[str] = field(default_factory=list)
+    """The rivals that were."""
 
     def has_time(self, phase: Phase) -> bool:
         in_time = time.monotonic() < self._deadline(phase)
         self.hurried |= not in_time
         return in_time
+
+    def has_time_for(self, rival: str) -> bool:
+        if not self.has_time(Phase.EXTRAS):
+            self.skipped.append(rival)
+            return False
+        self.bar.title = f"trying the rival {rival}"
+        return True
 
     def usual_frames(self, codec: FrameCodec) -> int:
         return min(max(TRIAL_WORK // codec.cost.frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
@@ -91,15 +95,25 @@ class Trials:
         self.hurried |= result.frame_errors < errors and result.frames < possible
         return result
 
-    def deep(self, channel: Channel, codec: FrameCodec, errors: int, phase: Phase) -> Result:
-        """Plain sampling if that soon gives `errors`, and else importance sampling."""
+    def deep(
+        self,
+        channel: Channel,
+        codec: FrameCodec,
+        errors: int,
+        phase: Phase,
+        observe: Callable[[Errors], None] | None = None,
+    ) -> Result:
+        """Plain sampling if that soon gives `errors`, and else importance sampling.
+
+        Only plain frames are shown to `observe`.
+        """
         usual = self.usual_frames(codec)
-        first = self.measure(channel, codec, errors, usual // 8, phase)
+        first = self.measure(channel, codec, errors, usual // 8, phase, observe)
         if first.frame_errors >= errors or not self.has_time(phase):
             return first
         if 16 * first.frame_errors >= errors or not supports(channel, Use.IMPORTANCE_SAMPLING):
             trials = _TRIALS_OF_READS if Kind.READS in traits_of(channel).kinds else _PLAIN_TRIALS
-            return self.measure(channel, codec, errors, trials * usual, phase)
+            return self.measure(channel, codec, errors, trials * usual, phase, observe)
         enough = max(errors // 2, FEWEST_EFFECTIVE)
         limits = Limits(enough, _WEIGHTED_TRIALS * usual, self._deadline(phase))
         task = self.task(channel, codec, phase, importance=True)

@@ -56,6 +56,11 @@ class Loss(NamedTuple):
     def has_counts_of(self, other: "Loss") -> bool:
         return (self.lost, self.frames, self.kind) == (other.lost, other.frames, other.kind)
 
+    def overlaps(self, other: "Loss") -> bool:
+        """Of an interval that is not reliable, only the upper end counts."""
+        lows = [one.interval[0] for one in (self, other) if one.is_reliable]
+        return max(lows, default=0) <= min(self.interval[1], other.interval[1])
+
     def clearly_below(self, other: "Loss") -> bool:
         """Both saw the same noise, so a third of the usual deviation is already a sign."""
         margin = max(math.sqrt(other.lost) / 3, 1.5) / other.frames
@@ -66,8 +71,8 @@ class Loss(NamedTuple):
         return max(self.lost + math.sqrt(self.lost), 0.5) <= target * self.frames
 
     def counts_text(self) -> str:
-        endings = {"plain": "", "tilted": " tilted", "unreliable": " tilted, not reliable"}
-        return f"{self.lost:,} / {self.frames:,}{endings[self.kind]}"
+        counts = f"{self.lost:,} / {self.frames:,}"
+        return counts if self.kind == "plain" else f"{counts} tilted"
 
     def interval_text(self) -> str:
         low, high = self.interval
@@ -75,5 +80,5 @@ class Loss(NamedTuple):
 
     def cells(self) -> tuple[str, str, str]:
         """For a table: the counts, the FER and its interval."""
-        fer = f"{self.fer:.2e}" if self.is_reliable else ""
+        fer = f"{self.fer:.2e}" if self.is_reliable else "unreliable"
         return self.counts_text(), fer, self.interval_text()

@@ -1,0 +1,157 @@
+"""The steps by which a plan comes to its scheme and its payload."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from convpolar._base.capabilities import Use
+from convpolar._base.warning import option
+from convpolar._channels.channel import Channel, require
+from convpolar._codes import crc as crcs
+from convpolar._fitting.samples import refitted
+from convpolar._planning.added_noise import strained
+from convpolar._planning.comparison import bound_on
+from convpolar._planning.payload import TELLING, ModelCheck, largest_payload, payload_at
+from convpolar._planning.schemes import (
+    Design,
+    Scheme,
+    designs_for,
+    has_two_forms,
+    is_always_interleaved,
+)
+from convpolar._planning.search import Search, usual_crcs, usual_lists, with_safe_arithmetic
+from convpolar._planning.trials import Link, Phase, Trials
+from convpolar._simulation.bound import bound_curve
+
+
+class Wishes(NamedTuple):
+    k: int | None
+    target: float | None
+    families: tuple[str, ...]
+    checks: list[str | None] | None
+    list_size: int | None
+    workers: int | None
+    precode: bool
+    scramble: bool
+    interleave: bool | None
+    max_ram: int | None
+    copies: int
+
+    def search(self, link: Link, trials: Trials) -> Search:
+        return Search(link, trials, self.max_ram, self.list_size, self.scramble)
+
+
+class Choice(NamedTuple):
+    scheme: Scheme
+    k: int
+    check: ModelCheck | None
+    """If the payload is an extrapolation from the model."""
+
+
+def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
+    least = wishes.k or 1
+    if wishes.target and isinstance(link.training, Channel):
+        possible = payload_at(bound_curve(link.training, n, trials.seed), wishes.target)
+        least = max(possible - n // 8, 1)
+    search = wishes.search(link, trials)
+    designs = _designs(link, n, least, wishes, trials)
+    first, target, check = next(designs), wishes.target, None
+    bound = bound_on(link.training, Scheme(first, None, 1).codec(1), trials.seed_of(Phase.SEARCH))
+    frames = math.inf if isinstance(link.training, Channel) else link.training.frames(n)
+    # Schemes are told apart where they lose enough frames, which may be above the target.
+    telling = target and min(max(target, TELLING / frames, 1e-3), 0.2)
+    k = wishes.k or max(payload_at(bound, telling or 0) - n // 16, 1)
+    names = wishes.checks or usual_crcs(n - k, target, wishes.list_size)
+    k = min(k, n - crcs.width(names[0]))
+    designs = search.fitting(itertools.chain([first], designs), names[0])
+    design, told = search.best_design(designs, k, names[0])
+    strained_forms = None
+    if not told and not target and link.samples and trials.has_time(Phase.DESIGNS):
+        strained_forms = _for_margin(link, design, k, names[0], wishes, trials)
+    design, other = strained_forms or (design, _other_form(link, design, least, wishes, trials))
+    if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
+        names = names[:1]
+    lists = usual_lists(wishes.list_size)[: 2 if target else None]
+    # On a link that needed added noise, no frame shows what would pay.
+    is_open = not strained_forms
+    challenger = other if is_open and wishes.interleave is None else None
+    scheme, loss = search.best_scheme(design, k, names, lists, is_open, challenger)
+    scheme = replace(scheme, other_form=design if scheme.design is other else other)
+    if wishes.precode:
+        scheme, loss = search.with_best_precoding(scheme, k, loss)
+    if target:
+        k, check = largest_payload(link, search, scheme, k, target, trials)
+    else:
+        scheme = search.with_best_tilt(scheme, k)
+    return Choice(with_safe_arithmetic(scheme, target or loss.fer), k, check)
+
+
+def _designs(link: Link, n: int, count: int, wishes: Wishes, trials: Trials) -> Iterator[Design]:
+    """A model without memory is tried only if none with memory fits better, or RAM is short."""
+    trials.bar.title = "fitting"
+    first = next(link.models)
+    _check_interleave(first, wishes.interleave)
+    second = next(link.models, None) if first.states == 1 and not wishes.max_ram else None
+    model: Channel | None = second or first
+    link.fitted.extend([first] if second else [])
+    interleaved = bool(wishes.interleave)
+    while model:
+        link.fitted.append(model)
+        for family in wishes.families:
+            yield from designs_for(model, link, n, count, family, trials, interleaved=interleaved)
+        trials.bar.show("fitting")
+        model = next(link.models, None)
+
+
+def _check_interleave(model: Channel, interleave: bool | None) -> None:
+    if interleave:
+        require(model, Use.INTERLEAVER)
+    if interleave is False and is_always_interleaved(model):
+        raise ValueError(
+            f"symbols of {model.bits_per_use} bits cannot be decoded jointly, so their plan has an "
+            f"interleaver; leave out {option('interleave', False)}"
+        )
+
+
+def _other_form(
+    link: Link, design: Design, count: int, wishes: Wishes, trials: Trials
+) -> Design | None:
+    """Made as `design` was, but with an interleaver if that has none, or else without."""
+    hides_memory = bool(link.measured and wishes.max_ram)  # It may have fewer states than the link.
+    if not has_two_forms(design.channel, hides_memory) or not trials.has_time(Phase.REFINEMENTS):
+        return None
+    model, n, interleaved = design.channel, len(design.order), not design.interleaved
+    trials.bar.title = "designing the other form"
+    others = designs_for(model, link, n, count, design.family, trials, interleaved=interleaved)
+    return next(one for one in others if one.on_noise == design.on_noise)
+
+
+def _for_margin(
+    link: Link, design: Design, k: int, crc: str | None, wishes: Wishes, trials: Trials
+) -> tuple[Design, Design | None] | None:
+    """Where a capture is too clean to choose by, the choice is made with noise added to it.
+
+    It gives the better form, and then the other.
+    """
+    n, count = len(design.order), k + crcs.width(crc)
+    trials.bar.title = "adding noise"
+    noisy, decibels = strained(link, design.channel, count / n, n, trials.seed)
+    if not decibels or not link.samples:
+        return None
+    search = wishes.search(noisy, trials)
+    designs = search.fitting(_designs(noisy, n, count, wishes, trials), crc)
+    best, _ = search.best_design(designs, k, crc)
+    other = _other_form(noisy, best, count, wishes, trials)
+    if other and wishes.interleave is None:
+        lists = usual_lists(wishes.list_size)
+        scheme, _ = search.best_scheme(best, k, [crc], lists, may_grow=False, other=other)
+        if scheme.design is other:
+            best, other = other, best
+    clean = refitted(best.channel, link.samples.training, trials.seed)
+
+    def on_clean_link(one: Design) -> Design:
+        return one._replace(channel=clean, added_db=decibels, noisier=one.channel)
+
+    return on_clean_link(best), on_clean_link(other) if other else None

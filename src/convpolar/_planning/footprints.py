@@ -1,0 +1,49 @@
+"""The RAM that a plan's code takes in C, and what smaller decoders lose."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from convpolar._base.reports import columns
+from convpolar._decoding.engines import growing_lists
+from convpolar._export.device import Device
+from convpolar._planning.schemes import Scheme, device_of
+from convpolar._planning.trials import Phase, Trials
+from convpolar._simulation.loss import Loss
+from convpolar._simulation.result import Result
+
+_SMALL_LIST = 16  # Past it, each row would take as long to measure as the plan.
+
+
+class Footprint(NamedTuple):
+    """A C decoder, and what it loses."""
+
+    device: Device
+    result: Result
+
+    def as_dict(self) -> dict[str, Any]:
+        device, result = self
+        own = {"arithmetic": device.arithmetic, "list_size": device.list_size, "ram": device.ram}
+        counts = {"frame_errors": result.frame_errors, "frames": result.frames}
+        return own | counts | {"fer": result.fer, "interval": result.interval}
+
+
+def with_less_memory(
+    scheme: Scheme, k: int, measure: Callable[[Scheme], Result], trials: Trials
+) -> list[Footprint]:
+    """The same code in min-sum, with each shorter list that adaptive decoding would pass."""
+    found, is_min_sum = [], scheme.arithmetic == "min-sum"
+    sizes = growing_lists(min(scheme.list_size, _SMALL_LIST))
+    for size in () if scheme.export_refusal() or scheme.device().detector else sizes:
+        if not (is_min_sum and size == scheme.list_size) and trials.has_time(Phase.EXTRAS):
+            trials.bar.title = f"trying min-sum with a list of {size}"
+            smaller = replace(scheme, list_size=size, arithmetic="min-sum")
+            found.append(Footprint(device_of(smaller.decoder(k)), measure(smaller)))
+    return found
+
+
+def memory_table(rows: dict[str, Footprint]) -> str:
+    table = [["In C", "RAM, bytes", "Lost / frames", "FER", "95% interval"]]
+    for name, (device, result) in sorted(rows.items(), key=lambda row: row[1].device.ram):
+        table.append([name, f"{device.ram:,}", *Loss.of(result).cells()])
+    return columns(table)

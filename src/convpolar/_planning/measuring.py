@@ -1,0 +1,139 @@
+"""A chosen scheme's figures, from noise that took no part in choosing. The weightiest go first."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from convpolar._channels.channel import Channel
+from convpolar._decoding.decoder import stages_of
+from convpolar._export.planned import device_for
+from convpolar._fitting.fitters import fitter_for
+from convpolar._planning import notes
+from convpolar._planning.added_noise import AddedNoise
+from convpolar._planning.choosing import Choice, Wishes
+from convpolar._planning.comparison import Comparison, Standings
+from convpolar._planning.footprints import Footprint, with_less_memory
+from convpolar._planning.outcome import Plan
+from convpolar._planning.payload import TELLING
+from convpolar._planning.read_depths import read_depths
+from convpolar._planning.retransmission import retransmission
+from convpolar._planning.rivals import AS_EXPORTED, Contest
+from convpolar._planning.schemes import Scheme, device_of
+from convpolar._planning.timing import Timing, timing_of
+from convpolar._planning.trials import Link, Phase, Trials
+from convpolar._simulation.result import Result
+from convpolar._simulation.run import MOST
+from convpolar._simulation.task import Errors
+
+_PREDICTING = 20  # Lost frames that show a factor of 2 between a model and its link.
+_FINAL_ERRORS = 200  # A rate to 7%.
+_FEWEST_FINAL_FRAMES = 1000  # However late it is.
+
+
+def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) -> Plan:
+    scheme, k, _ = choice
+    decoder = scheme.decoder(k)
+    trials.bar.title = "measuring the plan"
+    result, timing = _own_result(link, scheme, k, trials)
+    contest = Contest(link, scheme, k, result, trials)
+    standings = Standings(contest)
+    standings.enter_rivals()
+    exported = _as_exported(contest, standings)
+    prediction = _prediction(contest) if link.measured else None
+    depths = read_depths(link.unseen, decoder, trials)
+    smaller = with_less_memory(scheme, k, partial(_rough_result, contest), trials)
+    comparison = standings.with_curves()
+    again = retransmission(link, decoder, wishes.copies, trials) if wishes.copies > 1 else None
+    said = _notes(contest, choice, comparison, prediction, wishes.target)
+    if others := [one.result for one in (*smaller, exported) if one]:
+        scheme = replace(scheme, measured=(*others, result))
+    whole = link.measured and link.measured.whole
+    return Plan(
+        decoder=scheme.decoder(k, workers=wishes.workers),
+        result=result,
+        prediction=prediction,
+        notes=said,
+        _comparison=comparison,
+        _timing=timing,
+        _target=wishes.target,
+        _exported=exported,
+        _smaller=tuple(smaller),
+        _reading=whole.sequences.reading_fields() if whole else {"read_as": None},
+        _described=whole.described() if whole else {},
+        _depths=depths,
+        _retransmission=again,
+    )
+
+
+def _own_result(link: Link, scheme: Scheme, k: int, trials: Trials) -> tuple[Result, Timing]:
+    codec, source = scheme.codec(k), link.unseen
+    batches: list[Errors] = []
+    if isinstance(source, Channel):
+        errors = _FINAL_ERRORS
+        result = trials.deep(source, codec, errors, Phase.RESULT, batches.append)
+    else:
+        errors = MOST
+        result = trials.measure(source, codec, errors, MOST, Phase.RESULT, batches.append)
+    fewest = min(_FEWEST_FINAL_FRAMES, result.trace_frames or MOST)
+    if result.frames < fewest and result.frame_errors < errors and trials.hurried:
+        result = trials.measure(source, codec, errors, fewest, Phase.UNTIMED, batches.append)
+    return result, timing_of(trials.task(source, codec, Phase.RESULT), batches)
+
+
+def _rough_result(contest: Contest, scheme: Scheme) -> Result:
+    source, codec = contest.link.unseen, scheme.codec(contest.k)
+    if isinstance(source, Channel):
+        return contest.trials.deep(source, codec, TELLING, Phase.END)
+    return contest.trials.measure(source, codec, MOST, MOST, Phase.END)
+
+
+def _as_exported(contest: Contest, standings: Standings) -> Footprint | None:
+    """If `export` would write a shorter list, that is entered too."""
+    _, scheme, k, _, trials = contest
+    size = math.inf if scheme.export_refusal() else device_for(scheme.decoder(k).code).list_size
+    if size >= scheme.list_size or not trials.has_time(Phase.EXTRAS):
+        return None
+    trials.bar.title = "measuring the plan as exported"
+    short = replace(scheme, list_size=int(size), arithmetic="exact")
+    result = _rough_result(contest, short)
+    standings.enter_own(AS_EXPORTED, short, result)
+    return Footprint(device_of(short.decoder(k)), result)
+
+
+def _prediction(contest: Contest) -> Result:
+    trials, codec = contest.trials, contest.scheme.codec(contest.k)
+    trials.bar.title = "asking the model"
+    return trials.measure(codec.channel, codec, _PREDICTING, trials.usual_frames(codec), Phase.END)
+
+
+def _notes(
+    contest: Contest,
+    choice: Choice,
+    comparison: Comparison,
+    prediction: Result | None,
+    target: float | None,
+) -> tuple[str, ...]:
+    link, scheme, k, result, trials = contest
+    decoder, check, margins = scheme.decoder(k), choice.check, comparison.margins
+    whole = link.measured and link.measured.whole
+    is_for_a_device = bool(scheme.max_ram) or AS_EXPORTED in comparison.own
+    said = [
+        notes.on_capacity(result, decoder.channel),
+        notes.on_baselines(comparison, bool(scheme.max_ram)),
+        prediction and notes.on_prediction(result, prediction),
+        target and check and notes.on_extrapolation(result, target, check),
+        target and (not check or result.fer > target) and notes.on_target(result, target),
+        result.caveat and f"Only the upper end of the interval can be trusted: {result.caveat}.",
+        notes.on_scrambling(result),
+        notes.on_spells(result),
+        margins and notes.on_margins(result, AddedNoise.on(decoder.channel, 0).own_sigma),
+        margins and is_for_a_device and notes.FIXED_MODEL,
+        whole and notes.on_drift(whole),
+        whole and notes.on_short_packets(whole.sequences, decoder.code.n),
+        whole and fitter_for(whole).caveat(link.training, decoder.channel),
+        notes.on_noise(stages_of(decoder).noise_accepted()),
+        notes.on_false_accepts(result),
+        notes.on_undetected(result, scheme.crc),
+        trials.hurried and notes.on_hurry(comparison.skipped),
+    ]
+    return tuple(note for note in said if isinstance(note, str))
