@@ -14,7 +14,7 @@ from measuring import GILBERT, chosen, cp, np
 from convpolar._base.warning import quietly
 from convpolar._planning.counting import Counter
 from convpolar._plotting import figures
-from convpolar._plotting.plot import draw_plan
+from convpolar._plotting.plans import draw_plan
 from convpolar._simulation.result import clopper_pearson
 
 SIZES = {
@@ -44,7 +44,10 @@ def replayed(name, n, k):
     print(f"the other packets: {result}, {result.undetected_errors} undetected; overlap: {overlap}")
     counted = Counter(1.0 - 2 * others, 0 * others, False, False).best(k, 0)
     print(*(f"  {name}, {one.code}: {one.lost.sum()}" for name, one in counted.items()), sep="\n")
-    print(f"  interleaved: {interleaved(plan, others)}\n  random code: {bound:.0f}")
+    for rival, options in rivals_of(plan).items():
+        limits = {"trace": cp.Trace(others), "max_errors": None}
+        print(f"  {rival}: {cp.sweep(channel=plan.channel, n=n, k=k, **options, **limits)[0]}")
+    print(f"  random code: {bound:.0f}")
     noise = np.random.default_rng(0).integers(0, 2, (100 if n > 512 else 400, n))
     with quietly():
         accepted = plan.decoder.decode_detailed(noise).ok.sum()
@@ -52,12 +55,14 @@ def replayed(name, n, k):
     return plan
 
 
-def interleaved(plan, errors):
-    """With the plan's CRC and list, and no memory."""
-    average = plan.channel.memoryless()
-    code = cp.design(average, plan.code.n, plan.code.k, crc=plan.code.crc)
-    decoder = cp.Decoder(code, average, plan.decoder.list_size)
-    return cp.simulate(code, cp.Trace(errors), decoder, interleave=True, max_errors=None)
+def rivals_of(plan):
+    """Each has the plan's model. Our interleaved code has its CRC and its list too."""
+    ours = {"crc": plan.code.crc, "list_size": plan.decoder.list_size, "scramble": True}
+    return {
+        "interleaved": ours | {"order": "interleaved"},
+        "nr-ldpc": {"family": "nr-ldpc", "decoder": "turbo"},
+        "k7": {"family": "k7"},
+    }
 
 
 def links():
@@ -79,22 +84,15 @@ def intervals():
 
 
 def picture():
-    import ldpc
-
-    bluetooth = replayed("ble_1m", *SIZES["ble_1m"])
-    modelled = cp.plan(GILBERT, 1024, k=512, crc="crc16", list_size=32)
-    print(f"== the paper's channel\n{modelled}")
+    plans = {
+        "The paper's channel": cp.plan(GILBERT, 1024, k=512, crc="crc16", list_size=32),
+        "Measured Bluetooth LE packets": replayed("ble_1m", *SIZES["ble_1m"]),
+    }
     figure = figures.new_figure(11, 5)
     panels = figure.subplots(1, 2)
-    cases = {
-        "The paper's channel": (modelled, GILBERT.transmit(np.zeros((500, 1024)), rng=0)),
-        "Measured Bluetooth LE packets": (bluetooth, packets_of("ble_1m")[::2][1::3, :1024]),
-    }
-    for axes, (title, (plan, errors)) in zip(panels, cases.items(), strict=True):
+    for axes, (title, plan) in zip(panels, plans.items(), strict=True):
+        print(f"== {title}\n{plan}")
         draw_plan(axes, plan)
-        result = ldpc.replayed(plan.channel, errors)
-        print(f"{title}: 5G's LDPC code with state estimation has {result}")
-        axes.plot(0.5, result.fer, "kD", label="5G LDPC, with state estimation")
         axes.set_title(f"{title}: {axes.get_title()}", fontsize=10)
     figures.shared_legend(figure, panels)
     figures.save(figure, "baselines.png")

@@ -26,12 +26,7 @@ def noisy(number, steps):
 
 def captures():
     for number in range(4):
-        report = cp.plan(noisy(number, 0), N, k=K).as_dict()
-        rows = report["rivals"] | {"this plan": report}
-        print(f"capture {number}: {report['frames']} unseen frames, {report['states']} states")
-        for name, margin in report["margins"].items():
-            lost = round(rows[name]["fer"] * rows[name]["frames"]) if name in rows else "-"
-            print(f"  {name:<16} {lost:>4} lost; margin {margin and margin['db']}", flush=True)
+        print(f"== capture {number}\n{cp.plan(noisy(number, 0), N, k=K)}", flush=True)
 
 
 def edges():

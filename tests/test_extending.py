@@ -97,6 +97,9 @@ class Stuck(Measurement):
         stuck = self.sequences.bits[starts[:, None] + np.arange(codewords.shape[1])]
         return frames_of(model, codewords & ~stuck)[0]
 
+    def as_received(self, codewords, starts):
+        return self.replayed_from(codewords, starts, cp.BSC(0.1))
+
     def part(self, pieces):
         return replace(self, sequences=self.sequences.part(pieces))
 

@@ -66,10 +66,11 @@ RESULTS = {
 }
 
 
-def test_every_public_class_is_here_or_is_a_channel():
+def test_every_public_class_is_here_or_is_a_base_class():
     public = [getattr(module, name) for module in (cp, cp.network) for name in module.__all__]
     classes = [one for one in public if isinstance(one, type)]
-    results = {one.__name__ for one in classes if not issubclass(one, cp.Channel | Warning)}
+    bases = cp.Channel | cp.Codec | Warning
+    results = {one.__name__ for one in classes if not issubclass(one, bases)}
     assert results <= RESULTS.keys()
 
 

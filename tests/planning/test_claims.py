@@ -162,7 +162,7 @@ def test_figures_of_false_accepts_agree_with_the_counts():
     assert "effective" not in text
     assert "100% of it from the chance of false accepts" in text
     assert "undetected no frame was lost" in text
-    assert f"tilted, not reliable below {result.interval[1]:.2e}" in text
+    assert f"tilted unreliable below {result.interval[1]:.2e}" in text
 
 
 @pytest.mark.long

@@ -98,3 +98,12 @@ def test_a_capture_without_noise_gets_the_states_that_noise_would_need():
     report = cp.plan(Link(0).capture(30_000), 64, k=40, list_size=4).as_dict()
     assert (report["frame_errors"], report["states"] > 1) == (0, True)
     assert report["margins"]["this plan"]["added_sigma"] == pytest.approx(20, abs=8)
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("small_budgets")
+def test_a_design_for_added_noise_does_not_fail_on_the_impulses_of_the_link_itself():
+    link, sent = cp.MarkovGaussian([[0.99, 0.01], [0.05, 0.95]], [0.3, 3]), random_bits(600_000)
+    plan = cp.plan((sent, link.transmit(sent, 1)), 1024, k=512, interleave=False)
+    assert cp.simulate(plan.code, link, plan.decoder, max_frames=3000).interval[1] < 1e-2
+    assert plan.as_dict()["margins"]["this plan"]["db"] > 4  # That of a design without added noise.

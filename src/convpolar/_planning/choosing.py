@@ -11,7 +11,7 @@ from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, require
 from convpolar._codes import crc as crcs
 from convpolar._fitting.samples import refitted
-from convpolar._planning.added_noise import strained
+from convpolar._planning.added_noise import AddedNoise, strained
 from convpolar._planning.comparison import bound_on
 from convpolar._planning.payload import TELLING, ModelCheck, largest_payload, payload_at
 from convpolar._planning.schemes import (
@@ -24,6 +24,8 @@ from convpolar._planning.schemes import (
 from convpolar._planning.search import Search, usual_crcs, usual_lists, with_safe_arithmetic
 from convpolar._planning.trials import Link, Phase, Trials
 from convpolar._simulation.bound import bound_curve
+
+_RETREAT, _MOST_RETREATS = 0.75, 3  # Of the decibels, where a design for them fails without them.
 
 
 class Wishes(NamedTuple):
@@ -150,8 +152,27 @@ def _for_margin(
         if scheme.design is other:
             best, other = other, best
     clean = refitted(best.channel, link.samples.training, trials.seed)
+    search = wishes.search(link, trials)
+    usual = search.screened(design, k, crc)
 
     def on_clean_link(one: Design) -> Design:
-        return one._replace(channel=clean, added_db=decibels, noisier=one.channel)
+        """A design for too much steady noise takes positions that a long impulse always hits."""
+        one = one._replace(channel=clean, added_db=decibels, noisier=one.channel)
+        for _ in range(_MOST_RETREATS):
+            if not trials.has_time(Phase.SEARCH):
+                break
+            if not usual.clearly_below(search.screened(one, k, crc)):
+                break
+            one = _for_less_noise(link, one, count, trials)
+        return one
 
     return on_clean_link(best), on_clean_link(other) if other else None
+
+
+def _for_less_noise(link: Link, design: Design, count: int, trials: Trials) -> Design:
+    assert link.samples
+    decibels, n = _RETREAT * design.added_db, len(design.order)
+    noise = AddedNoise.on(design.channel, trials.seed)
+    model = refitted(design.channel, noise.to_training(link.samples.training, decibels), noise.seed)
+    *_, made = designs_for(model, link, n, count, design.family, trials, None, design.interleaved)
+    return made._replace(channel=design.channel, added_db=decibels, noisier=model)

@@ -153,7 +153,7 @@ class Standings:
         )
 
     def _find_margins(self, rival: Rival, phase: Phase) -> None:
-        trials = self._contest.trials
+        trials, ours = self._contest.trials, self._margins.get(THIS_PLAN)
         if not self._noisy:
             return
         for name, row in rival.baselines.items():
@@ -162,7 +162,7 @@ class Standings:
                 continue
             trials.bar.title = f"adding noise to {name}"
             with suppress(OutOfTime):
-                margin = margin_of(rival, name, self._noisy, lambda: trials.has_time(phase))
+                margin = margin_of(rival, name, self._noisy, ours, lambda: trials.has_time(phase))
                 self._margins[name] = margin
 
 

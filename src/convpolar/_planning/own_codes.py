@@ -116,6 +116,7 @@ def _fair_list(scheme: Scheme) -> int:
 
 class _OtherForm(OwnCode):
     draws_deep = False
+    is_near_ours = True
 
     def __init__(self, contest: Contest, name: str, scheme: Scheme) -> None:
         super().__init__(contest, scheme)

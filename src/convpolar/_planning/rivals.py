@@ -75,6 +75,8 @@ class Rival(ABC):
     baselines: dict[str, Baseline]
     added_db = 0.0
     """The noise that it was designed for, which is about its margin."""
+    is_near_ours = False
+    """Whether the plan's own margin is the better guess."""
     list_size = 1
 
     @abstractmethod
@@ -131,14 +133,17 @@ class OutOfTime(Exception):
     """The search for a margin was given up."""
 
 
-def margin_of(rival: Rival, name: str, noisy: NoisyLink, in_time: Callable[[], bool]) -> Margin:
+def margin_of(
+    rival: Rival, name: str, noisy: NoisyLink, ours: Margin | None, in_time: Callable[[], bool]
+) -> Margin:
     def loss_at(steps: int) -> Loss:
         if not in_time():
             raise OutOfTime
         with quietly():  # Far past its margin, nothing may be left for a model to fit.
             return rival.under_noise(name, noisy, steps * STEP_DB)
 
-    guess = round(rival.added_db / STEP_DB)
+    guess_db = ours.db if ours and rival.is_near_ours else rival.added_db
+    guess = round(guess_db / STEP_DB)
     stride = _CAREFUL_STRIDE if rival.list_size > _QUICK_LIST else _MOST_STEPS
     steps, loss = _highest(loss_at, rival.baselines[name].loss, guess, stride)
     return Margin(steps * STEP_DB, noisy.noise.sigma(steps * STEP_DB), loss)

@@ -101,7 +101,7 @@ class Search:
             if not self._link.measured and not self._max_ram:
                 return design, True
             self._trials.bar.title = f"trying {design.channel.states} states"
-            tried.append((design, self.trial(self._screening(design, crc), k)))
+            tried.append((design, self.screened(design, k, crc)))
             if not self._trials.has_time(Phase.DESIGNS):
                 break
         best, least = tried[0]
@@ -112,13 +112,13 @@ class Search:
                 best, least = design, loss
         return best, least.lost >= _FEW_ERRORS
 
-    def _screening(self, design: Design, crc: str | None) -> Scheme:
+    def screened(self, design: Design, k: int, crc: str | None) -> Loss:
         """In a given memory, fewer states or a polar code make up for much by a longer list."""
         if not self._max_ram:
-            return self._scheme(design, crc, _SCREENING_LIST)
+            return self.trial(self._scheme(design, crc, _SCREENING_LIST), k)
         scheme = self._scheme(design, crc, 1)
         size = self._list_size or min(scheme.longest_list(), _longest_list(design, crc))
-        return replace(scheme, list_size=min(size, _LONGEST_SCREENED))
+        return self.trial(replace(scheme, list_size=min(max(size, 1), _LONGEST_SCREENED)), k)
 
     def best_scheme(
         self,

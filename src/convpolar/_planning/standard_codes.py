@@ -24,20 +24,24 @@ from convpolar._simulation.run import MOST
 
 _MODELLED_ERRORS, _REPLAYED_ERRORS = 50, 1000
 """A rate to 14%; and more than a replay usually has, so that it takes all of the plan's frames."""
+_MOST_TRIALS = 2  # With the frames of more, the rivals might add over a fifth to a plan's time.
 
 
-class _Standard(Rival):
+class StandardCode(Rival):
     """Behind the plan's filter and an interleaver, with the plan's model."""
 
+    is_near_ours = True
+
     def __init__(self, contest: Contest, name: str, on_llrs: FrameCodec) -> None:
-        link, scheme, _, _, trials = contest
+        link, scheme, _, ours, trials = contest
         self._contest, self._on_llrs = contest, on_llrs
-        self.added_db = scheme.design.added_db
         codec = self._codec(scheme.design.channel)
         if link.measured:
             result = trials.measure(link.unseen, codec, _REPLAYED_ERRORS, MOST, Phase.END)
         else:
-            frames = trials.usual_frames(codec) // 2
+            # A plan that soon lost enough frames was quick, and a rival needs no more to be told.
+            needed = ours.frames if ours.parameters["sampling"] == "plain" else MOST
+            frames = min(needed, _MOST_TRIALS * trials.usual_frames(codec))
             result = trials.measure(link.unseen, codec, _MODELLED_ERRORS, frames, Phase.END)
         self.baselines = {name: Baseline(*_described(codec), Loss.of(result))}
 
@@ -79,4 +83,4 @@ def standard_codes(contest: Contest) -> Iterator[Rival]:
         except ValueError:  # It has no code of this size.
             continue
         if contest.trials.has_time_for(name):
-            yield _Standard(contest, name, on_llrs)
+            yield StandardCode(contest, name, on_llrs)

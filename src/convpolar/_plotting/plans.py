@@ -1,6 +1,7 @@
 """The picture of a plan: error rates against the code rate, and below them its table."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ _STYLES = {
 }
 """The colour, and the dashes of a curve that is counted or the marker of one that is decoded."""
 _OTHER_STYLE = 6, "P"
+_ARROW_SPACING = 7  # In points.
 
 
 def plans_figure(plans: Sequence[Plan], title: str | None) -> Figure:
@@ -56,9 +58,13 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
     figures.draw_losses(
         axes, [plan.code.rate], [own], label=THIS_PLAN, color=_colour(THIS_PLAN), **star
     )
+    if not _is_a_point(own):
+        hollow: dict[str, Any] = star | {"markerfacecolor": "none"}
+        axes.plot(plan.code.rate, own.interval[1], color=_colour(THIS_PLAN), **hollow)
+    shifts = itertools.count(0, _ARROW_SPACING)
     for name, curve in compared.curves.items():
         if curve.losses:
-            _draw_curve(axes, name, curve, n)
+            _draw_curve(axes, name, curve, n, shifts)
     axes.plot(np.arange(n + 1) / n, compared.bound, "k--", linewidth=1, label="random-coding bound")
     least_drawn = min(map(_lowest, compared.curves[THIS_PLAN].losses.values()), default=1)
     least_row = min(_lowest(row.loss) for row in compared.rows.values())
@@ -82,7 +88,8 @@ def _lowest(loss: Loss) -> float:
     return (loss.interval[0] or loss.fer) if _is_a_point(loss) else loss.interval[1]
 
 
-def _draw_curve(axes: Axes, name: str, curve: Curve, n: int) -> None:
+def _draw_curve(axes: Axes, name: str, curve: Curve, n: int, shifts: Iterator[int]) -> None:
+    """If it has arrows, they take the next of the `shifts`, so as not to hide others."""
     _, mark = _STYLES.get(name, _OTHER_STYLE)
     payloads = sorted(curve.losses)
     places = [k / n for k in payloads]
@@ -92,7 +99,8 @@ def _draw_curve(axes: Axes, name: str, curve: Curve, n: int) -> None:
         if curve.list_size:
             label += f", list of {curve.list_size}"
         style: dict[str, Any] = {"marker": mark, "linestyle": "-" if places[1:] else "none"}
-        figures.draw_losses(axes, places, losses, color=_colour(name), label=label, **style)
+        shift = 0 if all(map(_is_a_point, losses)) else next(shifts)
+        figures.draw_losses(axes, places, losses, shift, color=_colour(name), label=label, **style)
     else:
         rates = [loss.fer or np.nan for loss in losses]
         axes.plot(places, rates, mark, color=_colour(name), label=name)
