@@ -68,6 +68,7 @@ def rivals_of(plan):
 def links():
     for name, size in SIZES.items():
         replayed(name, *size)
+    replayed("ble_1m", 1024, 768)
 
 
 def intervals():

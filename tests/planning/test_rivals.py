@@ -98,7 +98,7 @@ def test_the_interleaved_form_is_taken_where_it_wins_and_carries_a_file(cli):
     line = f"plan {IMPULSES} -n 256 -k 112 --family polar --crc crc11 --list-size 4 --json"
     report = json.loads(cli(f"{line} -o code.json").out)
     assert report["order"] == "interleaved"
-    assert report["interval"][1] < report["rivals"]["joint"]["interval"][0]
+    assert report["fer_high"] < report["rivals"]["joint"]["interval"][0]
     assert report["rivals"]["interleaved"]["fer"] == report["fer"]
     Path("file").write_bytes(b"some bytes")
     cli("encode file --code code.json --out sent")
@@ -107,7 +107,7 @@ def test_the_interleaved_form_is_taken_where_it_wins_and_carries_a_file(cli):
     assert Path("back").read_bytes() == b"some bytes"
     joint = json.loads(cli(f"{line} --no-interleave").out)
     assert joint["order"] == "bit-reversed"
-    assert joint["rivals"]["interleaved"]["interval"][1] < joint["interval"][0]
+    assert joint["rivals"]["interleaved"]["interval"][1] < joint["fer_low"]
 
 
 @pytest.mark.xdist_group("bursts")

@@ -134,5 +134,5 @@ def _beside(second: Entry, first: Entry) -> str:
         return "too few frames to tell"
     if not (first.loss.is_reliable and first.fer and second.loss.is_reliable and second.fer):
         return "clearly more" if second.fer > first.fer else "clearly fewer"
-    ratio = second.fer / first.fer
+    ratio = float(f"{second.fer / first.fer:.2g}")
     return f"{ratio:,.{1 if ratio < 10 else 0}f} times as many"
