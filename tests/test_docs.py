@@ -60,7 +60,7 @@ def test_the_firmware_loses_what_its_plan_measured(tutorial):
     assert packets == 6000
     assert low < (refused + wrong) / packets < high
     assert wrong < refused / 10
-    assert numbers(r"Reed-Solomon.* 2,000 +(\S+)", printed)[0] > 2 * fer
+    assert numbers(r"\nReed-Solomon.* 2,000 +(\S+)", printed)[0] > 2 * fer
 
 
 @pytest.mark.slow

@@ -86,6 +86,12 @@ def test_it_owns_up_to_a_missed_target_and_to_rivals_that_were_not_tried():
     assert third.endswith("some had no time")
 
 
+def test_a_rival_that_is_ahead_by_chance_or_blind_to_its_losses_is_called_so():
+    comparison = compared(50, {"k7": Loss.counted(45, 2000)._replace(undetected=45)})
+    assert lines(comparison)[0] == "Use k7: its code; or this plan"
+    assert "It noticed none of its losses" in notes.on_baselines(comparison, within_ram=False)
+
+
 def test_a_note_says_how_to_get_the_other_form():
     note = notes.on_baselines(compared(50, {"interleaved": 10}), within_ram=False)
     assert note.endswith("plan again with interleave=True.")

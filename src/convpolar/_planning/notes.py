@@ -150,6 +150,8 @@ def on_baselines(comparison: Comparison, within_ram: bool) -> str | None:
     else:
         chance = ", though the intervals overlap" if rival.loss.overlaps(ours.loss) else ""
         said += f" So that baseline wins{chance}, and we recommend it."
+    if rival.loss.undetected == rival.loss.lost > 0:
+        said += " It noticed none of its losses, and a CRC for that would cost it some payload."
     if rival.role is Role.OTHER_FORM:
         said += f" To get it, plan again with {option('interleave', name == INTERLEAVED)}"
         has_detector = "BCJR" in comparison.baselines[name].decoding

@@ -12,6 +12,7 @@ CONFIRMING = -math.log(0.025)
 """With this many expected losses and none seen, the 95% interval ends at the expected rate."""
 FEWEST_JUDGED = 35  # Frames. With fewer, even none lost leaves a rate of 10% open.
 _USELESS_FER = 0.5
+_CANNOT_TELL = "too few frames to tell"
 _SIMPLER = Role.UNCODED, Role.BLOCK_CODE
 
 
@@ -87,6 +88,7 @@ def verdict(comparison: Comparison, scheme: str, target: float | None) -> str:
     name = recommended(comparison)
     first, second = (rival, ours) if name == rival.name else (ours, rival)
     advice = f"{first.name}: {scheme if first is ours else first.code}"
+    beside = _beside(second, first)
     subject = "It" if name else "This plan"
     if not name:
         fewest = min(row.loss.frames for row in comparison.rows.values())
@@ -94,7 +96,9 @@ def verdict(comparison: Comparison, scheme: str, target: float | None) -> str:
     elif first.fer > _USELESS_FER:
         advice = "a smaller k: every row loses over half of its frames"
         subject = "This plan" if first is ours else first.name
-    compared = f"loses {_share(second.loss)}: {_beside(second, first)}"
+    elif first is rival and rival.role is not Role.ACROSS_PACKETS and beside == _CANNOT_TELL:
+        advice += "; or this plan"
+    compared = f"loses {_share(second.loss)}: {beside}"
     if second is rival:
         compared = f"{rival.name} {compared}"
     if comparison.skipped:
@@ -131,7 +135,7 @@ def _beside(second: Entry, first: Entry) -> str:
     if lead == 0:
         return "it bears as much noise"
     if second.loss.overlaps(first.loss):
-        return "too few frames to tell"
+        return _CANNOT_TELL
     if not (first.loss.is_reliable and first.fer and second.loss.is_reliable and second.fer):
         return "clearly more" if second.fer > first.fer else "clearly fewer"
     ratio = float(f"{second.fer / first.fer:.2g}")
