@@ -53,6 +53,12 @@ def test_channel_spellings(spec, channel):
     )
 
 
+@pytest.mark.parametrize("command", ["capacity --samples 1e3", "simulate -n 8 -k 2 --max-frames 1"])
+def test_complex_taps_are_printed_as_json(command, cli):
+    channel = "isi:taps=1/0.6-0.8j,modulation=qpsk,sigma=0.5"
+    assert "0.6-0.8j" in str(json.loads(cli(f"{command} --channel {channel} --json").out))
+
+
 def test_capacity(cli):
     assert "0.81706 bits per use (exact)" in cli("capacity --channel", GILBERT_SPEC).out
     rows = [
@@ -90,6 +96,8 @@ def test_the_progress_bar_goes_to_standard_error(capsys, monkeypatch):
     (f"{SIMULATE} bsc:p=0:1:1e-9", "1 to 10000 values"),
     (f"{SIMULATE} awgn:sigma=1,ebn0=2", "exactly one of"),
     (f"{SIMULATE} awgn:sigma=1 --method first-error", "genie"),
+    ("design --channel bsc:p=0.1 -n 64 -k 16 --family k7", "k7 is a rival"),
+    ("plan bsc:p=0.1 -n 64 -k 16 --family nr-ldpc", "nr-ldpc is a rival"),
     (f"{SIMULATE} llr", "can only decode"),
     (f"{SIMULATE} missing.json", "missing.json: No such file"),
     (f"{SIMULATE} bsc:p=0.1 -k 17", "k = 17 cannot exceed n = 16"),

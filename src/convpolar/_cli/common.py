@@ -158,7 +158,12 @@ def say(message: str) -> None:
 
 
 def print_json(fields: Mapping[str, Any]) -> None:
-    print(json.dumps(fields, allow_nan=False), flush=True)
+    print(json.dumps(fields, allow_nan=False, default=_complex_text), flush=True)
+
+
+def _complex_text(value: complex) -> str:
+    """JSON has no such numbers, so a tap is given as it is typed."""
+    return f"{value.real}{value.imag:+}j"
 
 
 def print_table(rows: Mapping[str, object]) -> None:

@@ -8,11 +8,21 @@ from convpolar._base.arrays import Bits, Indices
 from convpolar._kernels.bit_slicing import pack, transform_masks, unpack
 
 FAMILIES = ("polar", "convolutional")
+_RIVALS = ("nr-ldpc", "k7")
 MAX_LENGTH = 1 << 20
 
 
+def checked_family(family: str) -> str:
+    if family in _RIVALS:
+        raise ValueError(
+            f"{family} is a rival, with no design and no code file: `simulate` takes it, and "
+            "every plan is compared with it"
+        )
+    return str(checks.choice("family", family, FAMILIES))
+
+
 def is_convolutional(family: str) -> bool:
-    return checks.choice("family", family, FAMILIES) == "convolutional"
+    return checked_family(family) == "convolutional"
 
 
 def bit_reversal(size: int) -> Indices:

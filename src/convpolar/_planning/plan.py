@@ -18,7 +18,7 @@ from convpolar._channels.channel import Channel
 from convpolar._codes import crc as crcs
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
-from convpolar._codes.transform import FAMILIES
+from convpolar._codes.transform import FAMILIES, checked_family
 from convpolar._decoding.engines import MAX_LIST_SIZE
 from convpolar._export.device import LONGEST_LIST
 from convpolar._formats.measurements import MeasurementFiles, read_link
@@ -114,7 +114,7 @@ def plan(  # type: ignore[misc]
     wishes = Wishes(
         k=None if k is None else int(k),
         target=None if fer is None else checks.real("fer", fer, 1e-12, 0.5),
-        families=FAMILIES[::-1] if either else (str(checks.choice("family", family, FAMILIES)),),
+        families=FAMILIES[::-1] if either else (checked_family(family),),
         checks=fixed,
         list_size=list_size,
         workers=workers,

@@ -21,7 +21,8 @@ class Timing(NamedTuple):
     """Of one frame by itself that fails every stage."""
 
     def __str__(self) -> str:
-        return f"mean {_text(self.mean)} a frame in batches, worst {_text(self.worst)}; one thread"
+        times = f"mean {_text(self.mean)} a frame in batches, worst {_text(self.worst)}"
+        return f"{times}, on one core of this computer"
 
 
 def timing_of(task: Task, batches: Sequence[Errors]) -> Timing:
