@@ -212,7 +212,7 @@ def test_every_command_reads_a_measurement_alike(cli, command):
         json.loads(cli(line, files, "--modulation pam4 --json").out)
         for files in ("--sent tx.npy --received rx.npy", f"{flag} both.npz --column a,b")
     )
-    differing = {"seconds", "read_as", "trace"}
+    differing = {"seconds", "frame_seconds", "read_as", "trace"}
     assert {name for name in pair if pair[name] != one_file[name]} <= differing
 
 

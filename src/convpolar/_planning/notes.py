@@ -19,7 +19,8 @@ from convpolar._planning.rivals import (
     THIS_PLAN,
     Role,
 )
-from convpolar._planning.verdict import CONFIRMING, FEWEST_JUDGED, Entry, recommended
+from convpolar._planning.trials import FEWEST_JUDGED
+from convpolar._planning.verdict import CONFIRMING, Entry, recommended
 from convpolar._simulation.result import Result
 
 _HOPELESS, _RATE_SAMPLES = 0.02, 1 << 17  # Above capacity, no FER is lower; and enough to tell.

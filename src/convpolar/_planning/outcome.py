@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,10 +18,7 @@ from convpolar._planning.footprints import Footprint, memory_table
 from convpolar._planning.notes import undetected
 from convpolar._planning.read_depths import ReadDepths
 from convpolar._planning.retransmission import Retransmission
-from convpolar._planning.rivals import (
-    INTERLEAVED,
-    THIS_PLAN,
-)
+from convpolar._planning.rivals import INTERLEAVED, THIS_PLAN
 from convpolar._planning.schemes import device_of
 from convpolar._planning.timing import Timing
 from convpolar._planning.verdict import best_rival, recommended, verdict
@@ -215,9 +212,7 @@ NO_PLAN = "no payload is shown to meet the target"
 
 
 def overview(plans: Mapping[int, Plan | None]) -> str:
-    rows: list[Sequence[str]] = [
-        ("n", "k", "Rate", "States", "CRC", "List", "FER, and its 95% interval")
-    ]
+    rows = [["n", "k", "Rate", "States", "CRC", "List", "FER, and its 95% interval"]]
     for n, one in plans.items():
         if one is None:
             rows.append([str(n), *"-----", NO_PLAN])

@@ -27,6 +27,7 @@ TRIAL_WORK = 1 << 36
 LIST_WORK = 1 << 39
 """And for its longest list: some ten seconds."""
 LIST_BYTES = MAX_BYTES // 4  # A plan's list leaves room for several workers.
+FEWEST_JUDGED = 35  # Frames. With fewer, even none lost leaves a rate of 10% open.
 _FEWEST_FRAMES, _MOST_FRAMES = 200, 200_000  # To see a rate of 10%; and 100 errors at 5e-4.
 _PLAIN_TRIALS, _TRIALS_OF_READS = 8, 2
 """Plain sampling may take the frames of so many. Reads spend most of their time in lists."""
@@ -87,12 +88,15 @@ class Trials:
         phase: Phase,
         observe: Callable[[Errors], None] | None = None,
     ) -> Result:
-        """Up to a limit, or to the end of the `phase`."""
+        """Up to a limit, or to the end of the `phase`. A late row still gets enough to judge it."""
         task = self.task(source, codec, phase)
         limits = Limits(errors, frames, self._deadline(phase))
         result = run(task, {}, limits, self.executor, Store(), self.bar, observe)
         possible = min(frames, task.trace_frames or frames)
-        self.hurried |= result.frame_errors < errors and result.frames < possible
+        was_cut = result.frame_errors < errors and result.frames < possible
+        self.hurried |= was_cut
+        if was_cut and phase is Phase.END and result.frames < FEWEST_JUDGED:
+            return self.measure(source, codec, errors, min(frames, FEWEST_JUDGED), Phase.UNTIMED)
         return result
 
     def deep(

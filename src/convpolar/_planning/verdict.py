@@ -6,11 +6,11 @@ from typing import NamedTuple
 from convpolar._base.reports import plural, wrapped_columns
 from convpolar._planning.comparison import Comparison
 from convpolar._planning.rivals import STEP_DB, THIS_PLAN, Margin, Role
+from convpolar._planning.trials import FEWEST_JUDGED
 from convpolar._simulation.loss import Loss
 
 CONFIRMING = -math.log(0.025)
 """With this many expected losses and none seen, the 95% interval ends at the expected rate."""
-FEWEST_JUDGED = 35  # Frames. With fewer, even none lost leaves a rate of 10% open.
 _USELESS_FER = 0.5
 _CANNOT_TELL = "too few frames to tell"
 _SIMPLER = Role.UNCODED, Role.BLOCK_CODE

@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 
 import convpolar as cp
+from convpolar._base.executors import Threads
+from convpolar._base.progress import Bar
 from convpolar._codecs.polar import PolarCodec
 from convpolar._planning.timing import timing_of
+from convpolar._planning.trials import Phase, Trials
 from convpolar._simulation.task import Task
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_budgets")]
@@ -79,6 +82,13 @@ def test_with_no_time_a_plan_still_has_its_own_rate_and_margin():
     assert report["margins"]["this plan"]["db"] > 3
     assert "no time for the interleaved, nr-ldpc, k7" in plan.notes[-1]
     assert cp.plan(BURSTS, 256, k=32, max_seconds=0.001).result.frames >= 1000
+
+
+def test_a_row_that_the_time_cuts_short_has_enough_frames_for_a_verdict(monkeypatch):
+    monkeypatch.setattr("convpolar._simulation.run._FIRST_WORK", 1)
+    late, codec = Trials(Threads(1), Bar(), 0, 1e-9), PolarCodec(on_bursts().decoder)
+    assert late.measure(BURSTS, codec, 500, 500, Phase.SEARCH).frames == 1
+    assert late.measure(BURSTS, codec, 500, 500, Phase.END).frames == 35
 
 
 @pytest.mark.xdist_group("bursts")
