@@ -26,7 +26,8 @@ class Entry(NamedTuple):
     @staticmethod
     def of(comparison: Comparison, name: str) -> "Entry":
         row = comparison.rows[name]
-        return Entry(name, row.code, row.loss, row.role, comparison.margins.get(name))
+        code = f"our code in that form, {row.code}" if row.role is Role.OTHER_FORM else row.code
+        return Entry(name, code, row.loss, row.role, comparison.margins.get(name))
 
     @property
     def fer(self) -> float:
