@@ -1,6 +1,7 @@
 """Exported C for every kind of code and channel. In min-sum it is the library, bit for bit."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,9 @@ from exported import FAST, SANITIZED, STRICT, build, filtered, needs, shell
 from support import GILBERT, quick_code
 
 import convpolar as cp
-from convpolar._base.arrays import Frames, symbol_labels
-from convpolar._channels.channel import likelihood_of
 from convpolar._decoding.decoder import decode_frames
 from convpolar._export.c_source import device_frames
+from convpolar._export.max_log import max_log_llrs
 from convpolar._export.planned import device_for
 
 pytestmark = [pytest.mark.slow, needs("cc")]
@@ -51,22 +51,6 @@ def code_of(channel, n, k, options):
     if "link" in options:
         return cp.Code.nr(k, n, **options)
     return cp.design(channel, n, k, frames=500, **options)
-
-
-def max_log_llrs(channel, frames):
-    """With the C's steps of a quarter of a nat."""
-    logs = likelihood_of(channel).log_matrices(frames.outputs).swapaxes(0, 1)
-    logs = np.round(4 * (logs - logs.max(axis=(2, 3, 4), keepdims=True))) / 4
-    forward, backward = [np.log(channel.start + 1e-300)[None]], np.zeros((1, channel.states))
-    for one in logs[:-1]:
-        forward.append((forward[-1][:, None, :, None] + one).max(axis=(1, 2)))
-    llrs = []
-    for one, before in zip(logs[::-1], forward[::-1], strict=True):
-        onwards = (one + backward[:, None, None]).max(axis=3)
-        symbols, backward = (onwards + before[:, None]).max(axis=2), onwards.max(axis=1)
-        for ones in symbol_labels(channel.bits_per_use).T[::-1] == 1:
-            llrs.append(symbols[:, ~ones].max(axis=1) - symbols[:, ones].max(axis=1))
-    return Frames(np.array(llrs[::-1], np.float32).T.clip(-32, 32), frames.n)
 
 
 def through_both(code, channel, list_size, arithmetic, detector=None, runner=""):
@@ -173,6 +157,14 @@ def test_behind_a_detector(cli, channel, n, k, options, list_size, flags, arithm
     (theirs, their_ok), (ours, ok) = through_both(code, channel, list_size, arithmetic, detector)
     assert (theirs != ours)[ok & their_ok].any(axis=1).sum() <= 2
     assert (their_ok != ok).sum() <= 4
+
+
+@pytest.mark.parametrize("sigma", [0.405, 0.4725])
+def test_the_self_test_has_only_frames_that_a_max_log_detector_gets_right(cli, sigma):
+    channel = cp.ISI([1, 0.5], sigma, "pam4")
+    code = cp.design(channel, 256, 110, frames=600, **SCRAMBLED | INTERLEAVED | POLAR)
+    cp.export_c(code, "c", channel, list_size=1, arithmetic="min-sum")
+    subprocess.run("cc -std=c99 c/*.c -lm && ./a.out", shell=True, check=True)
 
 
 @pytest.mark.long

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Frames, as_reals
+from convpolar._base.arrays import Array, Bits, Flags, Frames, as_reals
 from convpolar._base.storage import FilePath
 from convpolar._base.version import __version__
 from convpolar._base.warning import warn
@@ -29,6 +29,7 @@ from convpolar._engine.leaves.quantising import INT16, on_grid
 from convpolar._export.channel_tables import channel_fields, sample_shift
 from convpolar._export.code_tables import code_fields, lookup_fields
 from convpolar._export.device import Device
+from convpolar._export.max_log import max_log_llrs
 from convpolar._export.planned import device_for, unlike_the_plan
 from convpolar._export.rendering import Table, rendered, table_bytes
 from convpolar._formats.output import write_text
@@ -37,6 +38,7 @@ from convpolar._formats.text import checked_path
 _TAKEN_NAMES = """selftest assert complex ctype errno features fenv float inttypes iso646 limits
     locale math setjmp signal stdalign stdarg stdatomic stdbool stddef stdint stdio stdlib string
     stdnoreturn strings tgmath threads time uchar wchar wctype arm_acle arm_neon emmintrin"""
+_PUSHES = (0.5, 0.25, 0.125)  # In nats.
 _ENCODER_CODE = 1 << 10  # Bytes of instructions, at most.
 _VECTORS, _CANDIDATES = 8, 64  # Few enough for a device's flash, from enough to find hard ones.
 
@@ -159,6 +161,19 @@ def _shift(channel: Channel, received: Array) -> int:
     return sample_shift(channel)
 
 
+def _surest_in_max_log(device: Device, frames: Frames, messages: Bits, among: Flags) -> Flags:
+    """Those that SC decodes with all LLRs pushed the wrong way, by as much as leaves any."""
+    llrs = max_log_llrs(device.channel, frames).outputs
+    signs = 1 - 2 * device.code.encode(messages).astype(np.float32)
+    sc = Decoder(device.code, LLR(), arithmetic="min-sum")
+    for nats in _PUSHES:
+        decoded, _ = decode_frames(sc, Frames(llrs - nats * signs, frames.n))
+        is_right = among & (decoded == messages).all(axis=1)
+        if is_right.any():
+            break
+    return np.asarray(is_right)
+
+
 def vector_fields(device: Device, name: str) -> dict[str, Any]:
     code, channel, rng = device.code, device.channel, np.random.default_rng(0)
     count = min(max((1 << 20) // code.n, 2), _CANDIDATES)
@@ -173,10 +188,9 @@ def vector_fields(device: Device, name: str) -> dict[str, Any]:
     confident = stages.confidence.probabilities(frames, messages) > 0.99
     # In exact arithmetic the library, unlike the C, may mistrust a wrong word that passes the CRC.
     sure = ok & confident & (decoded == messages).all(axis=1) & ~(hard & passed & bool(code.crc))
-    hardest, others = np.flatnonzero(sure & hard)[: _VECTORS // 2], np.flatnonzero(sure & ~hard)
     if device.detector and device.min_sum:  # Its LLRs are rougher than the library's.
-        logs = stages.likelihood.log_likelihood(codewords, frames)
-        hardest, others = hardest[:0], others[np.argsort(-logs[others])]
+        sure = _surest_in_max_log(device, frames, messages, sure & ~hard)
+    hardest, others = np.flatnonzero(sure & hard)[: _VECTORS // 2], np.flatnonzero(sure & ~hard)
     if not len(rows := np.concatenate([hardest, others])[:_VECTORS]):
         raise ValueError(f"the code decodes none of {count} frames on {channel!r} with confidence")
     any_words = rng.integers(0, 2, codewords[:_VECTORS].shape, np.uint8)
