@@ -128,13 +128,17 @@ def share():
 
         return mock.patch.object(StandardCode, name, wrapper)
 
-    cp.plan(capture(impulsive, 6400), 64, k=24, list_size=1)  # It compiles the rivals.
-    for name, (link, n, k) in plans.items():
+    def report(name, link, n, k, **options):
         spent.clear()
         with timed("__init__"), timed("under_noise"):
-            whole = seconds(partial(cp.plan, link, n, k=k))
+            whole = seconds(partial(cp.plan, link, n, k=k, **options))
         added = sum(spent) / (whole - sum(spent))
         print(f"{name}, ({n}, {k}): the rivals add {added:.0%}; {whole:.0f} s in all", flush=True)
+
+    cp.plan(capture(impulsive, 6400), 64, k=24, list_size=1)  # It compiles the rivals.
+    for name, link_and_size in plans.items():
+        report(name, *link_and_size)
+    report("the last, polar under SC", *plans["a capture of impulses"], family="polar", list_size=1)
 
 
 for part in chosen(curves, share):
