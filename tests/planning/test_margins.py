@@ -107,3 +107,14 @@ def test_a_design_for_added_noise_does_not_fail_on_the_impulses_of_the_link_itse
     plan = cp.plan((sent, link.transmit(sent, 1)), 1024, k=512, interleave=False)
     assert cp.simulate(plan.code, link, plan.decoder, max_frames=3000).interval[1] < 1e-2
     assert plan.as_dict()["margins"]["this plan"]["db"] > 4  # That of a design without added noise.
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("small_budgets")
+def test_a_rival_without_a_margin_is_designed_for_the_link_as_it_is():
+    link, sent = cp.MarkovGaussian([[0.99, 0.01], [0.05, 0.95]], [0.3, 3]), random_bits(600_000)
+    plan = cp.plan((sent, link.transmit(sent, 1)), 1024, k=512, list_size=8, interleave=False)
+    row, model = plan.as_dict()["rivals"]["memory ignored"], plan.channel.memoryless()
+    code = cp.design(model, 1024, 512, family=plan.code.family, crc=plan.code.crc)
+    fair = cp.simulate(code, link, cp.Decoder(code, model, 8), max_errors=None, max_frames=500)
+    assert row["interval"][0] < fair.interval[1]

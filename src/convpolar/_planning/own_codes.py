@@ -14,6 +14,7 @@ from convpolar._planning.added_noise import AddedNoise, NoisyLink, straining
 from convpolar._planning.rivals import (
     INTERLEAVED,
     JOINT,
+    MARGIN_FER,
     Baseline,
     Contest,
     Curve,
@@ -125,9 +126,8 @@ class _OtherForm(OwnCode):
 
 
 class _MemoryIgnored(OwnCode):
-    def __init__(self, contest: Contest) -> None:
+    def __init__(self, contest: Contest, design: Design) -> None:
         model = contest.scheme.design.channel
-        design = _design_for_its_margin(contest)
         design = design._replace(channel=self.receiver(model, contest.link.training))
         super().__init__(contest, replace(contest.scheme, design=design, arithmetic="exact"))
         front = "linear equaliser, " if filter_of(model) else ""
@@ -159,8 +159,15 @@ def memory_ignored(contest: Contest) -> Iterator[Rival]:
     # anybody let a carrier wander, and not follow it at all.
     has_precursor = traits.taps is not None and abs(traits.taps).argmax() > 0
     is_usual = not has_precursor and Kind.KNOWN_START not in traits.kinds
-    if is_usual and contest.trials.has_time_for(_MEMORY_IGNORED):
-        yield _MemoryIgnored(contest)
+    if not is_usual or not contest.trials.has_time_for(_MEMORY_IGNORED):
+        return
+    if design := _design_for_its_margin(contest):
+        rival = _MemoryIgnored(contest, design)
+        if rival.baselines[_MEMORY_IGNORED].loss.fer <= MARGIN_FER:
+            yield rival
+            return
+    # With no margin, a design for added noise would only lose it more frames.
+    yield _MemoryIgnored(contest, _design(contest, _without_memory(model, contest.link.training)))
 
 
 def _without_memory(model: Channel, training: Source) -> Channel:
@@ -170,12 +177,12 @@ def _without_memory(model: Channel, training: Source) -> Channel:
     return model.memoryless()
 
 
-def _design_for_its_margin(contest: Contest) -> Design:
+def _design_for_its_margin(contest: Contest) -> Design | None:
     """Like ours, it is designed for the noise at which it begins to fail, which is far less."""
     link, scheme, k, _, trials = contest
     model, noisier, n = scheme.design.channel, scheme.design.noisier, scheme.n
     if not noisier or not link.samples:
-        return _design(contest, _without_memory(model, link.training))
+        return None
     if not filter_of(model):
         return _design(contest, noisier.memoryless())
     rate = (k + n - scheme.most_payload()) / n
