@@ -6,6 +6,13 @@ from collections.abc import Mapping, Sequence
 WIDTH = 100
 
 
+def states_text(max_states: int | str) -> str:
+    """What a decoder keeps."""
+    if isinstance(max_states, str):
+        return f"{max_states} states"
+    return f"{plural(max_states, 'state')} kept"
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 

@@ -3,6 +3,7 @@
 A symbol that is not known has the number after the alphabet's last.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -104,7 +105,16 @@ def lengths_of(reads: Array) -> Indices:
 
 def in_rows(reads: Array, width: int) -> Bits:
     """Longer ones are cut off."""
-    rows = np.full((len(reads), width), END, np.uint8)
-    for row, read in zip(rows, reads, strict=True):
-        row[: len(read)] = read[:width]
-    return rows
+    padding = bytes([END])
+    joined = b"".join(read[:width].tobytes().ljust(width, padding) for read in reads)
+    return np.frombuffer(bytearray(joined), np.uint8).reshape(len(reads), width)
+
+
+def turned_round(rows: Bits) -> Bits:
+    """The reverse complements of reads that are filled up with `END`, in rows of any shape."""
+    complements = bytes.maketrans(bytes(range(len(_COMPLEMENTS))), _COMPLEMENTS.tobytes())
+    width, padding = math.prod(rows.shape[1:]), bytes([END])
+    backwards = rows.tobytes()[::-1].translate(complements)
+    parts = (backwards[end - width : end] for end in range(len(backwards), 0, -width))
+    joined = b"".join(part.lstrip(padding).ljust(width, padding) for part in parts)
+    return np.frombuffer(bytearray(joined), np.uint8).reshape(rows.shape)

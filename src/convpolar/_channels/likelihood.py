@@ -8,7 +8,8 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, as_reals, symbol_numbers
 from convpolar._base.threads import raise_if_stopped, spans
-from convpolar._engine.leaves.observations import Demapped, Explicit, Observations
+from convpolar._engine.leaves.observations import Demapped, FromLogMatrices, Observations
+from convpolar._engine.leaves.truncation import Truncated
 from convpolar._engine.vectors.sum_product import TIE
 from convpolar._kernels.bcjr import Branches, Detector
 from convpolar._kernels.forward import advance_logs
@@ -16,6 +17,7 @@ from convpolar._kernels.laws import Law
 
 FLOATS_AT_A_TIME = 1 << 20  # 8 MiB, however long the input.
 _GLANCE = 16  # Uses that show, for nearly every frame, that it is not blank.
+_MANY_STATES = 12  # Ranking so many takes as long as a tree of 4.
 _FAINTEST = TIE - 1  # The LLR that the engine takes for a tie.
 
 
@@ -40,7 +42,24 @@ class Likelihood(ABC):
 
     def observations(self) -> Observations:
         """The fastest form in which the engine can take the outputs."""
-        return Explicit(self.log_matrices, self.states, self.bits)
+        return FromLogMatrices(self.log_matrices, self.states, self.bits)
+
+    def within(self, n: int, max_states: int | None) -> tuple[Observations, Floats]:
+        """The observations for frames of `n` bits with at most so many states, and their start."""
+        start = self.start(n)
+        if max_states is None or max_states >= len(start):
+            return self.observations(), start
+        return Truncated(self.observations(), start, max_states), np.eye(max_states)[0]
+
+    def growing_states(self, n: int) -> list[int]:
+        """How many suit the first stages of adaptive decoding, in turn, before all are taken.
+
+        The first list gains more from its paths than it would from further states.
+        """
+        states = len(self.start(n))
+        first = 4 if states >= _MANY_STATES else 2
+        doubled = [first << power for power in range(states.bit_length())]
+        return [one for one in (first, *doubled) if one < states]
 
     def halves(self) -> Observations | None:
         """The observations of I or of Q, where each is by itself."""

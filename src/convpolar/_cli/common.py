@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Context, Option
 
-from convpolar._base.reports import two_columns
+from convpolar._base.reports import states_text, two_columns
 
 if TYPE_CHECKING:
     from convpolar._formats.measurements import MeasurementFiles
@@ -173,4 +173,7 @@ def print_table(rows: Mapping[str, object]) -> None:
 def decoding_text(parameters: Mapping[str, Any]) -> str:
     size, adaptive = parameters["list_size"], parameters["adaptive"] == "yes"
     search = "SC" if size == 1 else f"{'adaptive ' * adaptive}list of {size}"
-    return search if parameters["arithmetic"] == "exact" else f"{parameters['arithmetic']} {search}"
+    if parameters["arithmetic"] != "exact":
+        search = f"{parameters['arithmetic']} {search}"
+    states = parameters["max_states"]
+    return f"{search}, {states_text(states)}" if states else search

@@ -11,8 +11,12 @@ from convpolar._cli import common
 _COPIES = "With --raw: other receptions of the same frames, which are combined."
 _FORMAT = f"{common.READ_FORMAT_HELP}  [default: by the input, else by the channel]"
 _ARITHMETIC = (
-    "exact, min-sum, mixed or mixed-lists.  [default: mixed, or a plan's mixed-lists; but exact "
-    "without a CRC, and for raw frames with one of under 24 bits]"
+    "exact, min-sum, mixed or mixed-lists.  [default: a plan's, else mixed; but exact without a "
+    "CRC, and for raw frames with one of under 24 bits]"
+)
+_MAX_STATES = (
+    "States to keep: a number, adaptive or all.  [default: a plan's, else adaptive where the "
+    "arithmetic would be mixed and for reads with a CRC, else all]"
 )
 
 
@@ -86,6 +90,7 @@ def decode(
         int | None, Option(help="Paths in the list.  [default: a plan's; 32 with a CRC; else 1]")
     ] = None,
     arithmetic: Annotated[str | None, Option(help=_ARITHMETIC)] = None,
+    max_states: Annotated[str | None, Option(help=_MAX_STATES, metavar="N")] = None,
     format: Annotated[str | None, Option(help=_FORMAT)] = None,
     column: common.Column = None,
     invert: common.OtherSign = False,
@@ -126,6 +131,8 @@ def decode(
     if written_as and not message_format:
         warn_of_name(out, written_as)
     options = common.given(list_size=list_size, arithmetic=arithmetic, format=format)
+    if max_states is not None:
+        options["max_states"] = int(max_states) if max_states.isdecimal() else max_states.lower()
     options |= {"column": column, "workers": workers, "message_format": written_as}
     others, written = copies or [], [partial, ok, save_channel]
     with (

@@ -11,7 +11,7 @@ from convpolar._base.arrays import Bits, Floats, Frames, Indices
 from convpolar._channels.llr import LLR
 from convpolar._codecs.codec import Cost, FrameCodec, FrameErrors, Received
 from convpolar._codes.code import Code, definition_of, lowered
-from convpolar._decoding.decoder import Decoder, decode_frames, stages_of
+from convpolar._decoding.decoder import Decoder, decode_frames, decoder_like, stages_of
 from convpolar._decoding.engines import is_demapped
 from convpolar._decoding.stages import Decisions, Retry
 from convpolar._formats.results_file import Parameter
@@ -36,7 +36,8 @@ class PolarCodec(FrameCodec):
     def settings(self) -> list[Any]:
         decoder = self.decoder
         arithmetic = [] if decoder.arithmetic == "exact" else [decoder.arithmetic]
-        return [decoder.list_size, decoder.adaptive, *arithmetic]
+        states = [{"max_states": decoder.max_states}] if decoder.max_states else []
+        return [decoder.list_size, decoder.adaptive, *arithmetic, *states]
 
     def parameters(self) -> dict[str, Parameter]:
         code = self.decoder.code
@@ -50,6 +51,7 @@ class PolarCodec(FrameCodec):
             "design_frames": _whole(code.settings.get("frames")),
             "adaptive": "yes" if self.decoder.adaptive else "no",
             "arithmetic": self.decoder.arithmetic,
+            "max_states": self.decoder.max_states,
         }
 
     def encode(self, messages: Bits) -> Bits:
@@ -81,13 +83,10 @@ class PolarCodec(FrameCodec):
         return FrameErrors(rows, bits[rows], detected[rows], (shares * weights)[rows])
 
     def on_llrs(self) -> FrameCodec:
-        old = self.decoder
-        new = Decoder(old.code, LLR(), old.list_size, old.adaptive, arithmetic=old.arithmetic)
-        return PolarCodec(new)
+        return PolarCodec(decoder_like(self.decoder, channel=LLR(), adaptive=self.decoder.adaptive))
 
     def with_list(self, list_size: int) -> FrameCodec:
-        old = self.decoder
-        return PolarCodec(Decoder(old.code, old.channel, list_size, arithmetic=old.arithmetic))
+        return PolarCodec(decoder_like(self.decoder, list_size=list_size))
 
     def warm_ups(self) -> tuple[list[Any], list[FrameCodec]]:
         code, model = self.decoder.code, self.channel
@@ -97,8 +96,12 @@ class PolarCodec(FrameCodec):
         constraints = {6: [5]} if len(lowered(code).parities) else None
         n = math.lcm(8, model.bits_per_use)
         tiny = Code(n, [5, 7], family, None, order, constraints=constraints)
-        kernels = sorted({(min(size, 2), kind) for size, kind in stages_of(self.decoder).steps})
-        decoders = (Decoder(tiny, model, size, arithmetic=kind) for size, kind in kernels)
+        steps = stages_of(self.decoder).steps
+        kernels = list(dict.fromkeys((min(size, 2), kind, states) for size, kind, states in steps))
+        decoders = (
+            Decoder(tiny, model, size, arithmetic=kind, max_states=states)
+            for size, kind, states in kernels
+        )
         return [repr(tiny), tiny.constraints, kernels], list(map(PolarCodec, decoders))
 
     def _errors_in(self, decisions: Decisions, messages: Bits, frames: Frames) -> FrameErrors:
@@ -126,7 +129,7 @@ class PolarCodec(FrameCodec):
         """For each frame, the wrong words that would have ended its decoding by passing the CRC."""
         stages, counts = stages_of(self.decoder), np.zeros(len(frames))
         for number, (rows, words, failed) in enumerate(retries):
-            caught, _ = stages.unreliable(frames[rows], words, np.flatnonzero(failed), number)
+            caught = stages.unreliable(frames[rows], words, np.flatnonzero(failed), number)
             counts[np.setdiff1d(rows[failed], rows[caught])] += stages.steps[number].list_size
         return counts
 

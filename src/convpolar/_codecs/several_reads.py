@@ -1,16 +1,17 @@
 """Several reads of a strand, each of which may be its reverse complement."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Flags, Floats, Frames, Indices
+from convpolar._base.arrays import Bits, Flags, Frames, Indices
 from convpolar._base.threads import ordered_map, spans, worker_count
-from convpolar._channels.channel import frames_of
-from convpolar._channels.letters import lengths_of, reverse_complement, uneven
+from convpolar._channels.channel import Channel, frames_of
+from convpolar._channels.letters import lengths_of, turned_round
 from convpolar._codecs.codec import Received, Wrapper
 from convpolar._codecs.polar import PolarCodec
+from convpolar._codecs.votes import Attempt, Votes
+from convpolar._decoding.clean_reads import CleanReads
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.results import FRAMES_A_TASK
 from convpolar._decoding.stages import Stages
@@ -18,23 +19,19 @@ from convpolar._decoding.stages import Stages
 _CLEAR = 10
 """Bits of information: odds of 1,000 to 1. A read must have so many more than the payload or, if a
 CRC holds, no more than so many fewer; and its two ways round must be so far apart."""
-_MOST_PROPOSALS = 4  # With so many different messages, the reads are not of one strand.
+_CLEAN_AT_A_TIME = 2048
 
 
-class Attempt(NamedTuple):
-    messages: Bits
-    ok: Flags
-    information: Floats
-    """The bits that each read carries of its word."""
+class Ways:
+    """Reads as the decoder takes them, each way round. Only bases have a reverse complement."""
 
+    def __init__(self, reads: Frames, channel: Channel) -> None:
+        forward = frames_of(channel, reads.outputs, reads.n)[0].outputs
+        ways = [forward, turned_round(forward)] if channel.bits_per_use > 1 else [forward]
+        self._ways = [Frames(outputs, reads.n, reads.scrambler) for outputs in ways]
 
-class Votes(NamedTuple):
-    """For each strand."""
-
-    messages: Bits
-    ok: Flags
-    proposers: Indices
-    """(strands, `_MOST_PROPOSALS`): the read that gave each of its different messages, or -1."""
+    def __getitem__(self, rows: Indices | slice) -> list[Frames]:
+        return [frames[rows] for frames in self._ways]
 
 
 class SeveralReads(Wrapper):
@@ -44,99 +41,88 @@ class SeveralReads(Wrapper):
 
     def __init__(self, decoder: Decoder) -> None:
         super().__init__(PolarCodec(decoder))
+        code, channel = decoder.code, decoder.channel
         self._adaptive = stages_of(decoder)
         self._likelihood = self._adaptive.likelihood
-        self._least_information = self.k + (-_CLEAR if decoder.code.crc else _CLEAR)
+        self._least_information = self.k + (-_CLEAR if code.crc else _CLEAR)
         self._stages = [
-            Stages(decoder.code, decoder.channel, size, False, arithmetic)
-            for size, arithmetic in self._adaptive.steps
+            Stages(code, channel, size, False, arithmetic, max_states)
+            for size, arithmetic, max_states in self._adaptive.steps
         ]
+        clean = CleanReads.of(code, channel)
+        says_enough = clean and clean.least_information() > self._least_information
+        self._clean = clean if says_enough else None
 
     def decode(self, frames: Frames) -> Received:
         owners = np.repeat(np.arange(len(frames)), lengths_of(frames.outputs))
         reads = Frames(np.concatenate(frames.outputs), self.n)
         if frames.scrambler is not None:
             reads = reads.behind(frames.scrambler[owners])
-        messages, ok, _ = self.decode_reads(reads, owners, len(frames))
-        return Received(messages, ok)
+        votes = self.decode_reads(reads, owners, len(frames))
+        return Received(votes.messages, votes.ok)
 
     def decode_reads(self, reads: Frames, owners: Indices, count: int) -> Votes:
         """For each of `count` strands, the message that most reads bear out, or the best guess.
 
-        A read that is `ok` proposes its message, and those that bear it out need no decoding. All
-        others get each stage of adaptive SCL before any gets the next, so that no long list is
-        spent on the wrong way round, or on too few reads to change the vote.
+        A read that is `ok` proposes its message, and those that bear it out need no decoding. Reads
+        without errors go first. All others get each stage of the decoder before any gets the next,
+        so that no long list is spent on the wrong way round, or on too few reads to change the vote.
         """
-        messages = np.zeros((count, self.k), np.uint8)
-        information = np.full(count, -np.inf)  # Of the best guess.
-        proposers = np.full((count, _MOST_PROPOSALS), -1)
-        votes = np.zeros((count, _MOST_PROPOSALS), np.int64)
-        undecided = np.ones(len(reads), np.bool_)
+        ways, votes = Ways(reads, self.channel), Votes(owners, count, self.k)
+        clean = self._without_errors(ways, len(reads))
+
+        def bear_out(rows: Indices, messages: Bits) -> Flags:
+            agree = clean.ok[rows] & (clean.messages[rows] == messages).all(axis=1)
+            agree[~agree] = self._bear_out(ways, rows[~agree], messages[~agree])
+            return agree
+
+        votes.take_turns(np.flatnonzero(clean.ok), clean.of, bear_out)
         for stage in range(len(self._stages)):
-            could_win = np.bincount(owners[undecided], minlength=count) >= votes.max(axis=1)
-            waiting = np.flatnonzero(undecided & (could_win[owners] | (stage == 0)))
-            while len(waiting):
-                strands, firsts = np.unique(owners[waiting], return_index=True)
-                rows = waiting[firsts]
-                attempt = self._attempts(reads[rows], stage)
-                better = ~votes[strands].any(axis=1) & (attempt.information > information[strands])
-                messages[strands[better]] = attempt.messages[better]
-                information[strands[better]] = attempt.information[better]
+            waiting = votes.undecided & (votes.could_change() | (stage == 0))
+            votes.take_turns(np.flatnonzero(waiting), partial(self._attempts, ways, stage), bear_out)
+        return votes
 
-                rows, strands = rows[attempt.ok], strands[attempt.ok]
-                proposed = attempt.messages[attempt.ok]
-                undecided[rows] = False
-                others = np.flatnonzero(undecided & np.isin(owners, strands))
-                whose = np.searchsorted(strands, owners[others])
-                agree = self._bear_out(reads[others], proposed[whose])
-                undecided[others[agree]] = False
-                support = 1 + np.bincount(whose[agree], minlength=len(strands))
-                leads = support > votes[strands].max(axis=1)
-                messages[strands[leads]] = proposed[leads]
-                turns = np.count_nonzero(votes[strands], axis=1)
-                votes[strands, turns], proposers[strands, turns] = support, rows
+    def _without_errors(self, ways: Ways, count: int) -> Attempt:
+        """One that is a codeword both ways round is left to the stages."""
+        messages, codewords = np.zeros((count, self.k), np.uint8), np.zeros(count, np.uint8)
+        for span in spans(count if self._clean else 0, _CLEAN_AT_A_TIME):
+            for frames in ways[span]:
+                assert self._clean
+                rows, payloads = self._clean.among(frames)
+                messages[span][rows] = payloads
+                codewords[span][rows] += 1
+        return Attempt(messages, codewords == 1, np.full(count, float(self.n)))
 
-                undecided &= votes[owners, -1] == 0
-                waiting = np.delete(waiting, firsts)
-                waiting = waiting[undecided[waiting]]
-        second, first = np.sort(votes, axis=1)[:, -2:].T
-        return Votes(messages, (first > second) & (votes[:, -1] == 0), proposers)
-
-    def _attempts(self, reads: Frames, stage: int) -> Attempt:
-        parts = (reads[span] for span in spans(len(reads), FRAMES_A_TASK // self.cost.lists[stage]))
-        attempts = ordered_map(partial(self.attempt, stage=stage), parts, worker_count(None))
+    def _attempts(self, ways: Ways, stage: int, rows: Indices) -> Attempt:
+        step = FRAMES_A_TASK // self.cost.lists[stage]
+        parts = (ways[rows[span]] for span in spans(len(rows), step))
+        attempts = ordered_map(partial(self._attempt, stage), parts, worker_count(None))
         return Attempt(*map(np.concatenate, zip(*attempts, strict=True)))
 
-    def _bear_out(self, reads: Frames, messages: Bits) -> Flags:
+    def _bear_out(self, ways: Ways, rows: Indices, messages: Bits) -> Flags:
         """Whether each read, either way round, is far likelier under its message than by chance."""
-        agree = np.zeros(len(reads), np.bool_)
+        agree = np.zeros(len(rows), np.bool_)
         least = min(_CLEAR, self._least_information)  # So no message is proposed twice.
 
         def fill(span: slice) -> None:
-            codewords = self.encode(messages[span])
-            for frames in self._ways_round(reads[span]):
-                agree[span] |= self._likelihood.information_density(codewords, frames) > least
+            codewords, own = self.encode(messages[span]), agree[span]
+            for frames in ways[rows[span]]:
+                left = np.flatnonzero(~own)
+                information = self._likelihood.information_density(codewords[left], frames[left])
+                own[left] = information > least
 
-        list(ordered_map(fill, spans(len(reads), FRAMES_A_TASK), worker_count(None)))
+        list(ordered_map(fill, spans(len(rows), 4 * FRAMES_A_TASK), worker_count(None)))
         return agree
 
-    def _ways_round(self, reads: Frames) -> list[Frames]:
-        """As the decoder takes them. Only bases have a reverse complement."""
-        ways = [reads.outputs]
-        if self.channel.bits_per_use > 1:
-            ways.append(uneven(map(reverse_complement, reads.outputs)))
-        checked = (frames_of(self.channel, way, self.n)[0] for way in ways)
-        return [Frames(frames.outputs, self.n, reads.scrambler) for frames in checked]
-
-    def attempt(self, reads: Frames, stage: int = 0) -> Attempt:
-        """Both ways round. The wrong way is noise, of which some passes a CRC.
+    def _attempt(self, stage: int, ways: list[Frames]) -> Attempt:
+        """The wrong way is noise, of which some passes a CRC.
 
         In a polar code it is even another codeword, so the first that passes need not be right.
         """
-        ways = [self._one_way(stage, frames) for frames in self._ways_round(reads)]
-        if len(ways) == 1:
-            return ways[0]
-        forward, backward = ways
+        attempts = [self._one_way(stage, frames) for frames in ways]
+        if len(attempts) == 1:
+            return attempts[0]
+        forward, backward = attempts
         is_clear = ~np.isclose(forward.information, backward.information, 0, _CLEAR)
         says_more = backward.information > forward.information
         turned = np.where(is_clear, says_more, backward.ok > forward.ok)
@@ -153,5 +139,5 @@ class SeveralReads(Wrapper):
         ok = stage.verdicts.ok(words, tied, frames, information)
         ok &= information > self._least_information
         if self._stages[number + 1 :]:
-            ok[self._adaptive.unreliable(frames, words, np.flatnonzero(ok), number)[0]] = False
+            ok[self._adaptive.unreliable(frames, words, np.flatnonzero(ok), number)] = False
         return Attempt(stage.code.payloads(words), ok, information)

@@ -157,11 +157,18 @@ class Cosets:
         if self._is_dense:
             pivots, others, parities = self._matrix
             return bits[:, others] ^ parities.after(bits[:, pivots])
-        inputs = np.zeros((len(bits), len(code.free)), np.uint8)
-        inputs[:, code.outputs.sent] = bits
-        inputs_of(inputs, code.convolutional)
+        inputs = self._inputs(bits)
         inputs[:, code.info] ^= code.information_bits(inputs[:, code.info[: code.k]])
         return inputs[:, self._disclosed]
+
+    def payloads(self, codewords: Bits) -> Bits:
+        """What `encode` made these of. For any other word it is some payload."""
+        code = self._code
+        bits = code.plus_offset(codewords)
+        if self._is_dense:
+            pivots, inverse = self._inverse
+            return inverse.after(bits[:, pivots])
+        return self._inputs(bits)[:, code.info[: code.k]]
 
     def representatives(self, syndromes: Bits) -> Bits:
         """What must be added to a codeword to give it these `syndromes`."""
@@ -175,8 +182,22 @@ class Cosets:
         outputs = transform_masks(pack(inputs), code.convolutional)
         return unpack(outputs.take(code.outputs.sent, axis=1), words)
 
+    def _inputs(self, bits: Bits) -> Bits:
+        code = self._code
+        inputs = np.zeros((len(bits), len(code.free)), np.uint8)
+        inputs[:, code.outputs.sent] = bits
+        inputs_of(inputs, code.convolutional)
+        return inputs
+
+    def _generator(self) -> Bits:
+        return self._code.plus_offset(self._code.encode(np.eye(self._code.k, dtype=np.uint8)))
+
+    @cached_property
+    def _inverse(self) -> tuple[Indices, BinaryMatrix]:
+        pivots, inverse = independent_columns(self._generator())
+        return pivots, BinaryMatrix(inverse)
+
     @cached_property
     def _matrix(self) -> tuple[Indices, Indices, BinaryMatrix]:
-        generator = self._code.plus_offset(self._code.encode(np.eye(self._code.k, dtype=np.uint8)))
-        pivots, others, parities = systematic_form(generator)
+        pivots, others, parities = systematic_form(self._generator())
         return pivots, others, BinaryMatrix(parities)

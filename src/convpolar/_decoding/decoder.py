@@ -15,6 +15,7 @@ from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of
 from convpolar._codes.code import Code, cosets_of
 from convpolar._decoding.engines import MAX_LIST_SIZE
+from convpolar._decoding.escalation import checked_max_states
 from convpolar._decoding.results import FRAMES_A_TASK, Decoded, Listed, Origin, Reconciled
 from convpolar._decoding.stages import Stages
 from convpolar._engine.lone import Lone
@@ -47,6 +48,10 @@ class Decoder:
             which is faster on large batches and loses more frames. "mixed" runs min-sum SC first,
             and decodes exactly where the CRC fails. "mixed-lists" also has lists of more than 64 in
             min-sum. The last two need a CRC.
+        max_states: By default all states of the channel are followed, and decoding is exact. A
+            number keeps so many at each use of each frame: the likeliest, of which the last also
+            stands for the others. For a read it narrows the range of the drift. "adaptive" needs a
+            CRC: it begins with few states, and gives frames that fail more, up to all.
 
     Examples:
         >>> channel = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.9)
@@ -61,6 +66,7 @@ class Decoder:
     channel: Channel = checks.read_only("_channel")
     adaptive: bool = checks.read_only("_stages.adaptive")
     arithmetic: str = checks.read_only("_arithmetic")
+    max_states: int | str | None = checks.read_only("_max_states")
 
     def __init__(
         self,
@@ -71,9 +77,12 @@ class Decoder:
         *,
         workers: int | None = None,
         arithmetic: str = "exact",
+        max_states: int | str | None = None,
     ) -> None:
         list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
-        self._stages = stages = Stages(code, channel, list_size, adaptive, arithmetic)
+        self._max_states = checked_max_states(max_states)
+        stages = Stages(code, channel, list_size, adaptive, arithmetic, self._max_states)
+        self._stages = stages
         self._arithmetic, self._given_workers = arithmetic, workers
         self._code, self._channel, self._workers = code, channel, worker_count(workers)
         work, chunk = stages.frame_work, stages.chunk_frames
@@ -240,17 +249,30 @@ class Decoder:
             self._compiled = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        again = partial(Decoder, workers=self._given_workers, arithmetic=self._arithmetic)
+        again = partial(
+            Decoder,
+            workers=self._given_workers,
+            arithmetic=self._arithmetic,
+            max_states=self._max_states,
+        )
         return again, (self._code, self._channel, self.list_size, self.adaptive)
 
     def __repr__(self) -> str:
         options = f"list_size={self.list_size}, adaptive={self.adaptive}"
         options += f", arithmetic={self._arithmetic!r}" * (self._arithmetic != "exact")
+        if self._max_states:
+            options += f", max_states={self._max_states!r}"
         return f"Decoder({self._code!r}, {self._channel!r}, {options})"
 
 
 def stages_of(decoder: Decoder) -> Stages:
     return decoder._stages  # noqa: SLF001
+
+
+def decoder_like(decoder: Decoder, **changes: Any) -> Decoder:
+    """With the `changes` to its arguments. Unless they say otherwise, its list is adaptive."""
+    kept = ("code", "channel", "list_size", "arithmetic", "max_states")
+    return Decoder(**{name: getattr(decoder, name) for name in kept} | changes)
 
 
 def checked_frames(decoder: Decoder, received: ArrayLike) -> tuple[Frames, tuple[int, ...]]:

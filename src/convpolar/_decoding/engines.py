@@ -19,6 +19,7 @@ from convpolar._engine.candidates import Candidates
 from convpolar._engine.driver import MAX_BYTES, Engine
 from convpolar._engine.leaves.observations import (
     Descrambled,
+    Explicit,
     Observations,
     Recombined,
     bit_by_bit,
@@ -87,7 +88,11 @@ def check_memory(needed: int, what: str) -> None:
 
 
 def engine_for(
-    code: Code, channel: Channel, all_free: bool = False, min_sum: bool = False
+    code: Code,
+    channel: Channel,
+    all_free: bool = False,
+    min_sum: bool = False,
+    max_states: int | None = None,
 ) -> Engine:
     """The engine on tables, to give the inputs' weights. Dynamic frozen inputs are free to it.
 
@@ -96,7 +101,7 @@ def engine_for(
     form = check_decodable(code, channel)
     free = form.free.copy()
     free[form.outputs.usable if all_free else form.parities] = True
-    return _on_tables(code, channel, free, min_sum)
+    return _on_tables(code, channel, max_states, free, min_sum)
 
 
 def is_demapped(code: Code, channel: Channel) -> bool:
@@ -122,43 +127,53 @@ def is_decoded_on_llrs(code: Code, channel: Channel) -> bool:
     return on_llrs and not (form.convolutional or len(form.parities))
 
 
-def fastest_engine(code: Code, channel: Channel, min_sum: bool = False) -> Decides:
+def fastest_engine(
+    code: Code, channel: Channel, min_sum: bool = False, max_states: int | None = None
+) -> Decides:
     form = check_decodable(code, channel)
     if not is_decoded_on_llrs(code, channel):
-        return table_engine(code, channel, min_sum)
+        return table_engine(code, channel, min_sum, max_states)
     natural = form.outputs.positions()[bit_reversal(len(form.free))]
     return LlrEngine(natural, form.free, observations_for(code, channel)[0], min_sum)
 
 
-def table_engine(code: Code, channel: Channel, min_sum: bool = False) -> Engine:
+def table_engine(
+    code: Code, channel: Channel, min_sum: bool = False, max_states: int | None = None
+) -> Engine:
     form = lowered(code)
     dynamic = (form.parities, form.effects.rows) if len(form.parities) else None
-    return _on_tables(code, channel, form.free, min_sum, dynamic)
+    return _on_tables(code, channel, max_states, form.free, min_sum, dynamic)
 
 
-def _on_tables(code: Code, channel: Channel, free: Flags, *options: Any) -> Engine:
+def _on_tables(
+    code: Code, channel: Channel, max_states: int | None, free: Flags, *options: Any
+) -> Engine:
     form = lowered(code)
-    positions, (observations, start) = form.outputs.positions(), observations_for(code, channel)
+    positions = form.outputs.positions()
+    observations, start = observations_for(code, channel, max_states)
     engine = Engine(form.convolutional, positions, free, start, observations, *options)
-    check_fits(engine, code, channel, 1)
+    check_fits(engine, code, channel, 1, max_states)
     return engine
 
 
-def observations_for(code: Code, channel: Channel) -> tuple[Observations, Floats]:
+def observations_for(
+    code: Code, channel: Channel, max_states: int | None = None
+) -> tuple[Observations, Floats]:
     """What the tree takes, and the start of the states that it sees."""
     form, likelihood = lowered(code), likelihood_of(decoded_model(code, channel))
-    start = likelihood.start(code.n)
+    if is_demapped(code, channel):
+        observations: Observations = likelihood.demapper()
+        start = np.ones(1)
+    else:
+        observations, start = likelihood.within(code.n, max_states)
     if cuts_symbols(code, channel):
         if (states := len(start) * state_factor(likelihood.bits)) > MAX_STATES:
             raise ValueError(
                 f"this code's rate matching cuts through symbols, so decoding would take {states} "
                 f"states; design it for this channel, or give it {BY_SYMBOLS[likelihood.bits]}"
             )
-        observations, start = bit_by_bit(likelihood.log_matrices, start, likelihood.bits)
-    elif is_demapped(code, channel):
-        observations, start = likelihood.demapper(), np.ones(1)
-    else:
-        observations = likelihood.observations()
+        symbols = observations if isinstance(observations, Explicit) else likelihood
+        observations, start = bit_by_bit(symbols.log_matrices, start, likelihood.bits)
     if form.offset is not None:
         observations = Descrambled(observations, form.offset)
     if form.outputs.recombined:
@@ -166,8 +181,10 @@ def observations_for(code: Code, channel: Channel) -> tuple[Observations, Floats
     return observations, start
 
 
-def check_fits(engine: Decides, code: Code, channel: Channel, list_size: int) -> None:
-    states = len(likelihood_of(channel).start(code.n))
+def check_fits(
+    engine: Decides, code: Code, channel: Channel, list_size: int, max_states: int | None
+) -> None:
+    states = min(len(likelihood_of(channel).start(code.n)), max_states or MAX_STATES)
     what = f"decoding n = {code.n} with {states} states and list_size = {list_size}"
     check_memory(engine.bytes_needed(list_size), what)
 

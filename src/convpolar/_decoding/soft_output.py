@@ -41,8 +41,8 @@ class Reliability(NamedTuple):
 
 
 class Confidence:
-    def __init__(self, code: Code, channel: Channel) -> None:
-        self._code, self._channel = code, channel
+    def __init__(self, code: Code, channel: Channel, max_states: int | None = None) -> None:
+        self._code, self._channel, self._max_states = code, channel, max_states
         self._lowered, usable = lowered(code), lowered(code).outputs.usable
         self._count, self._places = len(usable), np.searchsorted(usable, code.info)
         self._dynamic = np.searchsorted(usable, self._lowered.parities)
@@ -50,7 +50,7 @@ class Confidence:
 
     @cached_property
     def _engine(self) -> Engine:
-        return engine_for(self._code, self._channel, all_free=True)
+        return engine_for(self._code, self._channel, all_free=True, max_states=self._max_states)
 
     def reliability(self, frames: Frames, words: Bits) -> Reliability:
         found = Reliability(np.empty(len(words)), np.empty(len(words)))

@@ -1,7 +1,7 @@
-"""Adaptive SCL: ever longer lists, each for the frames that the last one failed."""
+"""Adaptive decoding: each stage takes the frames that the last one failed."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,28 +11,22 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases
-from convpolar._codes.code import Code, lowered, with_design
+from convpolar._codes.code import Code, with_design
 from convpolar._decoding.engines import (
+    check_decodable,
     check_fits,
     fastest_engine,
-    growing_lists,
     is_demapped,
     noise_accepted,
 )
+from convpolar._decoding.escalation import ADAPTIVE, ARITHMETICS, MaxStates, Stage, escalation
+from convpolar._decoding.clean_reads import CleanReads
 from convpolar._decoding.soft_output import Confidence, SoftOutput
 from convpolar._decoding.verdicts import Verdicts
 from convpolar._engine.lone import Lone
 
-ARITHMETICS = ("exact", "min-sum", "mixed", "mixed-lists")
-LONGEST_EXACT_LIST = 64
-"""Of "mixed-lists". Up to here lists are cheap, and save the long bursts that min-sum misjudges."""
 _LONGEST_WEAK_CRC = 20  # A longer one passes under one wrong word in a million.
 _LEAST_WORK_PER_BIT = 100  # Handling a bit takes this much, however cheap the tree is.
-
-
-class Stage(NamedTuple):
-    list_size: int
-    arithmetic: str
 
 
 class Retry(NamedTuple):
@@ -53,42 +47,44 @@ class Stages:
     """Decodes on the calling thread."""
 
     def __init__(
-        self, code: Code, channel: Channel, list_size: int, adaptive: bool, arithmetic: str
+        self,
+        code: Code,
+        channel: Channel,
+        list_size: int,
+        adaptive: bool,
+        arithmetic: str,
+        max_states: MaxStates = None,
     ) -> None:
         checks.choice("arithmetic", arithmetic, ARITHMETICS)
-        own = "min-sum" if arithmetic == "min-sum" else "exact"
-        self.engines = {own: fastest_engine(code, channel, own == "min-sum")}
-        check_fits(self.engines[own], code, channel, list_size)
+        self.code = check_decodable(code, channel)
         self.adaptive = checks.flag("adaptive", adaptive) and bool(code.crc) and list_size > 1
-        sizes = growing_lists(list_size) if self.adaptive else [list_size]
-        longest = LONGEST_EXACT_LIST if arithmetic == "mixed-lists" else list_size
-        self.steps = [Stage(size, own if size <= longest else "min-sum") for size in sizes]
-        if arithmetic != own:
-            if not code.crc:
-                raise ValueError(
-                    f"the {arithmetic} arithmetic needs a CRC, to tell when min-sum has failed"
-                )
-            # Min-sum replaces a first SC, so that wrong words get no extra try at the CRC.
-            later = self.steps[1:] if self.adaptive else self.steps
-            self.steps = [Stage(1, "min-sum"), *later]
-            self.engines["min-sum"] = fastest_engine(code, channel, True)
-        self.code = lowered(code)
+        self.steps = escalation(code, channel, list_size, self.adaptive, arithmetic, max_states)
+        engine_with = cache(partial(fastest_engine, code, channel))
+        self.engines = {
+            stage: engine_with(stage.arithmetic == "min-sum", stage.max_states)
+            for stage in self.steps
+        }
+        for stage, engine in reversed(self.engines.items()):
+            check_fits(engine, code, channel, stage.list_size, stage.max_states)
         self.traits = traits_of(channel)
         self.likelihood = likelihood_of(channel)
         self._crc_bits = code.crc_bits
         self._only_erases, self._redundancy = only_erases(channel), code.n - code.k
-        unchecked = None if code.crc or list_size > 1 else self.engines[own]
-        self.verdicts = Verdicts(code, channel, unchecked, "min-sum" in self.engines)
-        self.confidence = Confidence(code, channel)
+        first = self.steps[0]
+        unchecked = None if code.crc or list_size > 1 else self.engines[first]
+        self.verdicts = Verdicts(code, channel, unchecked, arithmetic != "exact")
+        self._confidence_with = cache(partial(Confidence, code, channel))
+        self.confidence = self._confidence_with(None)
+        self._clean_reads = CleanReads.of(code, channel) if max_states == ADAPTIVE else None
         self._given = code, channel
-        self._options = list_size, adaptive, arithmetic
-        self._trusts_crc = code.crc_bits > _LONGEST_WEAK_CRC or own != "exact"
-        size, first = self.steps[0]
-        self.frame_work = max(self.engines[own].work, _LEAST_WORK_PER_BIT * code.n) * size
-        """Nominal multiply-adds for a frame that the first stage settles."""
+        self._options = list_size, adaptive, arithmetic, max_states
+        self._trusts_crc = code.crc_bits > _LONGEST_WEAK_CRC or arithmetic == "min-sum"
+        work = max(self.engines[self.steps[-1]].work, _LEAST_WORK_PER_BIT * code.n)
+        self.frame_work = work * first.list_size
+        """Nominal multiply-adds for a frame under the first list, with the last stage's states."""
         if channel.states > 1 and is_demapped(code, channel):
             self.frame_work += self.likelihood.detector_work(code.n)
-        self.chunk_frames = self.engines[first].chunk_frames(size)
+        self.chunk_frames = self.engines[first].chunk_frames(first.list_size)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what the code was designed for, which may be a class that cannot be pickled."""
@@ -102,12 +98,12 @@ class Stages:
 
     def ranked(self, frames: Frames, count: int) -> tuple[Bits, Floats, Flags]:
         """The last stage's `count` paths: payloads, exact log-likelihoods and CRC verdicts."""
-        (size, arithmetic), code = self.steps[-1], self.code
-        if size == 1:
+        last, code = self.steps[-1], self.code
+        if last.list_size == 1:
             words = np.empty((len(frames), len(code.info)), np.uint8)
-            self._run(self.steps[-1], frames, words)
+            self._run(last, frames, words)
         else:
-            found = self.engines[arithmetic].search(frames, size)
+            found = self.engines[last].search(frames, last.list_size)
             filled = np.argsort(-found.metrics, axis=1, kind="stable")[:, :count, None]
             words = checks.rows(np.take_along_axis(found.words, filled, axis=1))
         each, codewords = np.arange(len(words)) // count, code.sent(words)
@@ -122,12 +118,12 @@ class Stages:
 
     def lone(self, like: Array) -> Lone | None:
         """The first stage for single frames of unchecked outputs, if there is a quick way."""
-        size, arithmetic = self.steps[0]
-        takes_them = size == 1 and self.traits.takes_unchecked(like.dtype)
-        return self.engines[arithmetic].lone(like) if takes_them else None
+        first = self.steps[0]
+        takes_them = first.list_size == 1 and self.traits.takes_unchecked(like.dtype)
+        return self.engines[first].lone(like) if takes_them else None
 
     def fill_messages(self, frames: Frames, out: Bits, few: bool) -> None:
-        if self.steps[1:] or self.code.pretransform:
+        if self.steps[1:] or self.code.pretransform or self._clean_reads:
             out[:] = self.code.payloads(self.decode(frames, few).words)
         else:
             self._run(self.steps[0], frames, out, few)
@@ -138,15 +134,15 @@ class Stages:
         if done:
             words[0], tied = done.inputs, done.ties.astype(np.bool_) & self.verdicts.follows_ties
         else:
-            tied = self._run(self.steps[0], frames, words, few)
+            tied = self._run_first(frames, words, few)
         if not self.steps[1:]:
             return Decisions(words, tied, retries)
         pending, latest = np.arange(len(frames)), words
-        posteriors = np.full(len(frames), -np.inf)  # Of words that passed, and yet went on.
+        has_passed = np.zeros(len(frames), np.bool_)  # And yet went on.
         for number, stage in enumerate(self.steps[1:]):
             failed = ~self.verdicts.plausible(latest, frames)
-            rows, logs = self.unreliable(frames, latest, np.flatnonzero(~failed), number)
-            posteriors[pending[rows]] = np.maximum(posteriors[pending[rows]], logs)
+            rows = self.unreliable(frames, latest, np.flatnonzero(~failed), number)
+            has_passed[pending[rows]] = True
             again = np.union1d(np.flatnonzero(failed), rows)
             if not len(again):
                 break
@@ -154,29 +150,39 @@ class Stages:
             retries.append(Retry(pending, latest[again], failed[again]))
             latest = np.empty((len(frames), words.shape[1]), np.uint8)
             tied[pending] = self._run(stage, frames, latest, few)
-            kept = self._worse(frames, latest, words[pending], posteriors[pending])
+            kept = self._worse(frames, latest, words[pending], has_passed[pending])
             latest[kept], tied[pending[kept]] = words[pending[kept]], False
             words[pending] = latest
         return Decisions(words, tied, retries)
 
-    def unreliable(
-        self, frames: Frames, words: Bits, rows: Indices, number: int
-    ) -> tuple[Indices, Floats]:
-        """Those `rows` whose words from stage `number` are worth the next, with log posteriors."""
+    def unreliable(self, frames: Frames, words: Bits, rows: Indices, number: int) -> Indices:
+        """Those `rows` whose words from stage `number` are worth the next."""
+        confidence = self._confidence_with(self.steps[number].max_states)
         done, following = (stage.list_size for stage in self.steps[number : number + 2])
         if self._trusts_crc or following == 1:
             rows = rows[:0]
         elif done == 1:
             rows = rows[self.confidence.suspects(frames, words)[rows]]
-        reliability = self.confidence.reliability(frames[rows], words[rows])
+        reliability = confidence.reliability(frames[rows], words[rows])
         # The odds against a word must pay for the next list, in units of the first, a list of 4.
         # They count words that the last list ruled out, so they must grow with that list too.
         worth = reliability.log_odds_against > math.log(math.sqrt(done) * following / 4)
-        return rows[worth], reliability.log_posterior[worth]
+        return rows[worth]
+
+    def _run_first(self, frames: Frames, words: Bits, few: bool) -> Flags:
+        if not self._clean_reads:
+            return self._run(self.steps[0], frames, words, few)
+        clean, payloads = self._clean_reads.among(frames)
+        words[clean] = self.code.information_bits(payloads)
+        others = np.delete(np.arange(len(frames)), clean)
+        decided, tied = words[others], np.zeros(len(frames), np.bool_)
+        tied[others] = self._run(self.steps[0], frames[others], decided, few)
+        words[others] = decided
+        return tied
 
     def _run(self, stage: Stage, frames: Frames, out: Bits, few: bool = False) -> Flags:
         """Fill each row of `out` with as many decided bits as it holds. Returns which are tied."""
-        engine, tied = self.engines[stage.arithmetic], np.zeros(len(frames), np.bool_)
+        engine, tied = self.engines[stage], np.zeros(len(frames), np.bool_)
         for span in spans(len(frames), engine.chunk_frames(stage.list_size)):
             if stage.list_size == 1:
                 met_ties = engine.decide(frames[span], out[span], few)
@@ -187,8 +193,13 @@ class Stages:
                 out[span] = words[:, : out.shape[1]]
         return tied
 
-    def _worse(self, frames: Frames, latest: Bits, before: Bits, least: Floats) -> Indices:
+    def _worse(self, frames: Frames, latest: Bits, before: Bits, has_passed: Flags) -> Indices:
         """The rows to put back: a word that passed the CRC yields only to a likelier that does."""
-        rows = np.flatnonzero((least > -np.inf) & (latest != before).any(axis=1))
-        logs = self.confidence.reliability(frames[rows], latest[rows]).log_posterior
-        return rows[~self.verdicts.crc_holds(latest[rows]) | (logs < least[rows])]
+        rows = np.flatnonzero(has_passed & (latest != before).any(axis=1))
+        if not len(rows):
+            return rows
+        new, old = (
+            self.likelihood.log_likelihood(self.code.sent(words[rows]), frames[rows])
+            for words in (latest, before)
+        )
+        return rows[~self.verdicts.crc_holds(latest[rows]) | (new < old)]

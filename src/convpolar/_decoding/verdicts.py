@@ -41,12 +41,13 @@ class Verdicts:
 
     def plausible(self, words: Bits, frames: Frames, logs: Floats | None = None) -> Flags:
         """Whether the CRC holds, and the channel allows the word. `logs` spare the second test."""
-        if logs is None and self._likelihood.rules_out(frames):
-            codewords = self._lowered.encode(self._lowered.payloads(words))
-            logs = self._likelihood.log_likelihood(codewords, frames)
-        if logs is None:
-            return self.crc_holds(words)
-        return self.crc_holds(words) & (logs > -np.inf) if self._has_crc else logs > -np.inf
+        if logs is not None:
+            return self.crc_holds(words) & (logs > -np.inf) if self._has_crc else logs > -np.inf
+        passed = self.crc_holds(words)
+        if passed.any() and self._likelihood.rules_out(frames):
+            codewords = self._lowered.sent(words[passed])
+            passed[passed] = self._likelihood.log_likelihood(codewords, frames[passed]) > -np.inf
+        return passed
 
     def ok(self, words: Bits, tied: Flags, frames: Frames, logs: Floats | None = None) -> Flags:
         """`Decoded.ok`, where `tied` is as in `Decisions`."""

@@ -91,6 +91,7 @@ class Engine:
         self._setups: dict[Layout, Setup] = {}
         self._kept = threading.local()
         self.work = (16 if convolutional else 2) * states**3 * size * (size.bit_length() - 1)
+        self.work += observations.work_per_bit * size
 
     def bytes_needed(self, list_size: int = 1) -> int:
         return self._bytes(self._singles[list_size > 1 or self._dynamic], list_size)
@@ -98,7 +99,8 @@ class Engine:
     def chunk_frames(self, list_size: int = 1) -> int:
         frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
         lanes = self._layout(list_size).lanes
-        return max(frames // lanes, 1) * lanes if list_size == 1 else max(frames, 1)
+        per_group = max(lanes // list_size, 1)
+        return max(frames // per_group, 1) * per_group
 
     def decide(self, frames: Frames, out: Bits, few: bool = False) -> Flags:
         if self._dynamic:  # Only the search of lists carries parities.
@@ -171,7 +173,7 @@ class Engine:
         per_group, blocks = max(layout.lanes // list_size, 1), block_count(layout, list_size)
         groups = group_count(count, per_group)
         rows = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
-        leaves = self._observations.leaves(frames[np.minimum(rows.ravel(), count - 1)], layout)
+        leaves = self._observations.repeated_leaves(frames, np.minimum(rows, count - 1), layout)
         setup = self._setup(layout)
         masks = np.empty((groups, blocks, self._decisions), mask_type(layout.lanes))
         metrics = np.empty((groups, blocks * layout.lanes), np.int64)

@@ -20,7 +20,8 @@ PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
 PARAMETERS = (
     "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
     "precoder", "systematic", "scramble", "design_channel", "design_seed", "design_frames", "code",
-    "decoder", "list_size", "adaptive", "arithmetic", "sampling", "trace", "trace_frames", "seed",
+    "decoder", "list_size", "adaptive", "arithmetic", "max_states", "sampling", "trace",
+    "trace_frames", "seed",
 )  # fmt: skip
 BY_THE_REPLAY = "by the replay"
 """The `scramble` of a code that has none, on a recording: any replay of that is scrambled."""
@@ -58,7 +59,7 @@ DEFAULTS: dict[str, Any] = {
     "systematic": "no",
     "scramble": "no",
     **dict.fromkeys(("precoder", "design_channel", "design_seed", "design_frames", "code")),
-    **dict.fromkeys(("definition", "lost_frames", *_WEIGHTS)),
+    **dict.fromkeys(("max_states", "definition", "lost_frames", *_WEIGHTS)),
 }
 """The columns that a file may lack, and what its rows then have."""
 _REQUIRED = tuple(name for name in COLUMNS if name not in DEFAULTS)
@@ -290,7 +291,7 @@ def _parameter(name: str, cell: str) -> Parameter:
         return DEFAULTS.get(name)
     if name in _TEXTS:
         return cell.removeprefix("'")
-    if name in _WHOLE:
+    if name in _WHOLE or (name == "max_states" and cell.lower() != "adaptive"):
         return _count(name, cell)
     return _real(name, cell) if name == "rate" else cell.lower()
 

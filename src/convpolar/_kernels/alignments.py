@@ -25,6 +25,12 @@ class Edits(NamedTuple):
     is any symbol, and the last y an unknown one.
     """
 
+    @property
+    def unchanged(self) -> float:
+        """The probability that the next symbol arrives as it was sent, if the last one did."""
+        alphabet = len(self.emissions) - 1
+        return float(self.moves[ARRIVED, ARRIVED] * self.emissions[0, 0] / alphabet)
+
 
 class Pairs(NamedTuple):
     """Words of one length, and their reads: rows of which the first `lengths` count."""
@@ -51,7 +57,7 @@ def line(use: Any, uses: int, lengths: Any) -> Any:
     return (2 * use * lengths + uses) // (2 * uses)
 
 
-_line = helper(line)
+compiled_line = helper(line)
 
 
 def log_ratios(edits: Edits, pairs: Pairs, band: int) -> Floats:
@@ -91,8 +97,8 @@ def _forward(
     table[0, band, ARRIVED] = 1.0
     for use in range(uses):
         row, after = table[use % len(table)], table[(use + 1) % len(table)]
-        first = _line(use, uses, len(read)) - band
-        following = _line(use + 1, uses, len(read)) - band
+        first = compiled_line(use, uses, len(read)) - band
+        following = compiled_line(use + 1, uses, len(read)) - band
         last, total, scale = min(following + 2 * band, len(read)), 0.0, 1 / scale
         after[:], scales[use % len(scales)] = 0.0, scale
         for place in range(max(first, 0), last + 1):
@@ -160,8 +166,8 @@ def _counts(
         backward[uses & 1, band] = 1 / (end[ARRIVED] + end[DELETED])
         for use in range(uses - 1, -1, -1):
             row, after, own = backward[use & 1], backward[~use & 1], forward[use]
-            first = _line(use, uses, len(read)) - band
-            following = _line(use + 1, uses, len(read)) - band
+            first = compiled_line(use, uses, len(read)) - band
+            following = compiled_line(use + 1, uses, len(read)) - band
             last, row[:] = min(following + 2 * band, len(read)), 0.0
             for place in range(last, max(first, 0) - 1, -1):
                 before = own[place - first]

@@ -14,7 +14,7 @@ from convpolar._decoding.engines import (
     list_size_within,
     longest_safe_list,
 )
-from convpolar._decoding.stages import LONGEST_EXACT_LIST
+from convpolar._decoding.escalation import LONGEST_EXACT_LIST
 from convpolar._planning.schemes import Design, Scheme, tilted
 from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials
 from convpolar._simulation.loss import Loss

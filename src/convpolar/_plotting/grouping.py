@@ -14,12 +14,15 @@ from convpolar._simulation.result import Result, setup_of
 _SIZES = ("n", "rate", "k")
 _REPEATING = ("channel", "burst_length", "trace_frames")
 """Parameters that only repeat what others say."""
-_ALWAYS_NAMED = ("label", "family", "crc", "precoder", "list_size", "decoder", "arithmetic")
+_ALWAYS_NAMED = (
+    "label", "family", "crc", "precoder", "list_size", "decoder", "arithmetic", "max_states",
+)  # fmt: skip
 _FOLLOWING = ("adaptive", "sampling", "design_seed", "design_frames", "seed", "hash", "setup")
 """Parameters that may change along a curve."""
 _SELF_EXPLAINING = {*PARAMETERS, "model", "modulation", "hash"}
 _PHRASES = {
     "list_size": "list of {}",
+    "max_states": "{} states",
     "precoder": "precoder {}",
     "design_channel": "designed for {}",
     "design_seed": "design seed {}",
@@ -29,6 +32,8 @@ _PHRASES = {
 }
 _WORDS = {
     ("list_size", 1): "SC",
+    ("max_states", None): "all states",
+    ("max_states", 1): "1 state",
     ("crc", None): "no CRC",
     ("adaptive", "yes"): "adaptive",
     ("adaptive", "no"): "not adaptive",

@@ -28,6 +28,7 @@ from convpolar._codes.rate_matching import checked_rate_matching
 from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import planned_list_size
+from convpolar._decoding.escalation import check_can_adapt, planned_max_states
 from convpolar._design.design import ranked_design
 from convpolar._design.ranking import USUAL_MATCHING, USUAL_ORDER, DesignOptions
 from convpolar._design.request import standard_code
@@ -42,7 +43,7 @@ DESIGN_CHOICES = (
     "method", "crc", "order", "rate_matching", "design_seed", "design_frames", "design_channel",
     "precoder", "systematic", "scramble",
 )  # fmt: skip
-LIST_CHOICES = ("list_size", "adaptive", "arithmetic")
+LIST_CHOICES = ("list_size", "adaptive", "arithmetic", "max_states")
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Point:
     list_size: int | None = None
     adaptive: bool = True
     arithmetic: str = "exact"
+    max_states: int | str | None = None
     rate: Fraction | None = None
     n: int | None = None
     k: int | None = None
@@ -167,6 +169,7 @@ def _checked_design(point: Point) -> Point:
     if not point.code:
         checked_rate_matching(n, point.family, point.order, point.rate_matching)
         information_count(n, k, point.crc)
+        check_can_adapt(point.max_states, point.crc)
     return point
 
 
@@ -183,7 +186,11 @@ def _polar_codec(point: Point, channel: Channel, designs: Designs) -> FrameCodec
         seen = list(map(Interleaved, seen))
     code = point.code or designs.code(seen, *point.size(), point.design_options())
     list_size = point.list_size or planned_list_size(code) or 1
-    decoder = Decoder(code, model, list_size, point.adaptive, arithmetic=point.arithmetic)
+    is_as_planned = model is code.channel and code is point.code
+    states = point.max_states or (planned_max_states(code) if is_as_planned else None)
+    decoder = Decoder(
+        code, model, list_size, point.adaptive, arithmetic=point.arithmetic, max_states=states
+    )
     check_not_overridden(code)
     codec = PolarCodec(decoder)
     return BehindDetector(codec, channel) if point.decoder == "detector" else codec

@@ -19,7 +19,7 @@ from convpolar._codes.precoding import checked_precoder
 from convpolar._codes.rate_matching import ORDERS, RATE_MATCHINGS
 from convpolar._codes.transform import MAX_LENGTH
 from convpolar._decoding.engines import MAX_LIST_SIZE
-from convpolar._decoding.stages import ARITHMETICS
+from convpolar._decoding.escalation import ALL, ARITHMETICS, checked_max_states
 from convpolar._design.design import METHODS
 from convpolar._formats.channel_spec import is_file, parse_specs
 from convpolar._formats.measurements import READING_OPTIONS, MeasurementFiles
@@ -136,7 +136,7 @@ def _parts(name: str, item: Any) -> list[Any]:
     for text in comma_separated(name, item.lower()):
         if text in ("none", "inf") and name in _OPTIONAL:
             parts.append(None)
-        elif name in (*_BOUNDS, "precision"):
+        elif name in (*_BOUNDS, "precision") or (name == "max_states" and text[0].isdigit()):
             parts += numbers(name, text)
         elif name == "rate":
             parts += fractions(name, text)
@@ -170,7 +170,7 @@ def _truth(name: str, item: Any) -> bool:
 
 
 _NEVER_SPLIT = ("label", "trace", "code")
-_OPTIONAL = ("crc", "precoder", "design_frames", "max_errors", "max_frames")
+_OPTIONAL = ("crc", "precoder", "design_frames", "max_states", "max_errors", "max_frames")
 _BOUNDS = {
     "n": (2, MAX_LENGTH),
     "k": (1, MAX_LENGTH),
@@ -206,4 +206,5 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "systematic": partial(_truth, "systematic"),
     "scramble": partial(_truth, "scramble"),
     "precoder": checked_precoder,
+    "max_states": lambda item: checked_max_states(item) or ALL,
 }

@@ -15,7 +15,7 @@ from convpolar._base.threads import limited_to, worker_count
 from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder
+from convpolar._decoding.decoder import decoder_like
 from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import names_fasta
@@ -44,6 +44,7 @@ def decode_stream(
     *,
     list_size: int | None = None,
     arithmetic: str | None = None,
+    max_states: int | str | None = None,
     format: str | None = None,
     column: Column | Sequence[Column] | None = None,
     invert: bool = False,
@@ -69,8 +70,10 @@ def decode_stream(
         code: The code that the stream was encoded with.
         channel: The decoder's model. By default the code's own.
         list_size: By default a plan's, or else 32 with a CRC and 1 without.
-        arithmetic: As for `Decoder`. By default "mixed", or a plan's "mixed-lists", if the code has
-            a CRC, which for raw frames must have 24 bits or more; otherwise "exact".
+        arithmetic: As for `Decoder`. By default a plan's. Without one it is "mixed" if the code has
+            a CRC, which for raw frames must have 24 bits or more, and otherwise "exact".
+        max_states: As for `Decoder`, or "all". By default a plan's. Without one it is "adaptive"
+            under such a CRC, and for reads under any; and otherwise "all".
         format: One of `read_samples`, or "fasta" or "fastq" for reads. By default the content or
             the name of `source` decides, or else it is "bits" or "float32", as suits the channel.
         column: As for `read_samples`.
@@ -108,8 +111,8 @@ def decode_stream(
     feeds = list(map(recording_feed, sources))
     typed = Options(format or "", invert, offset, samples_per_bit, learn)
     request = Request(
-        sink, code, channel, list_size, arithmetic, typed, column, raw, message_format, ok,
-        workers, on_loss or (lambda _: None), on_progress,
+        sink, code, channel, list_size, arithmetic, max_states, typed, column, raw, message_format,
+        ok, workers, on_loss or (lambda _: None), on_progress,
     )  # fmt: skip
     kinds = set(traits_of(request.channel).kinds if request.channel else ())
     if feeds[1:]:
@@ -204,8 +207,7 @@ def _goes_on(buffer: SampleBuffer, position: int, receiver: Receiver) -> bool:
             if not buffer.extend(most):
                 break
         rest, own = buffer.rest(position), receiver.decoder
-        list_size = min(own.list_size, _LIST_AFTER)
-        short = Decoder(own.code, own.channel, list_size, arithmetic=own.arithmetic)
+        short = decoder_like(own, list_size=min(own.list_size, _LIST_AFTER))
         records = FrameSynchroniser(rest, Receiver(short, worker_count(None), False), framing)
         return any(record.verified for record in records)
     return False

@@ -89,10 +89,10 @@ def decode_reads(feeds: Sequence[Feed], request: Request) -> Recovery:
     owners, count = clusters_of(found)
     warn_of_misfit(decoder, frames_of(channel, symbols[:1000], decoder.code.n)[0])
     reads = Frames(symbols, decoder.code.n)
-    messages, passed, proposers = SeveralReads(decoder).decode_reads(reads, owners, count)
-    _check_names(found, owners, proposers)
+    votes = SeveralReads(decoder).decode_reads(reads, owners, count)
+    _check_names(found, owners, votes.proposers)
     recovery = Recovery(format=found.format, channel=channel, raw=True)
-    request.write_messages([(messages, passed)], recovery)
+    request.write_messages([(votes.messages, votes.ok)], recovery)
     return recovery
 
 

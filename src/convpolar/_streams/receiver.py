@@ -1,7 +1,6 @@
 """The decoders of one stream, from the quickest to the most careful, and what they learn."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -11,9 +10,9 @@ from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.traits import Traits
-from convpolar._decoding.decoder import Decoder, decode_frames, stages_of, warn_of_misfit
+from convpolar._decoding.decoder import Decoder, decode_frames, decoder_like, stages_of, warn_of_misfit
 from convpolar._decoding.engines import allows_memory
-from convpolar._decoding.stages import Stage
+from convpolar._decoding.escalation import Stage
 from convpolar._fitting.learning import Learner
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._streams.front_end import FrontEnd
@@ -36,7 +35,7 @@ class Receiver:
         """Those of a frame, by which a stream's positions count."""
         with_memory = allows_memory(self.code.order, decoder.channel)
         self._learner = Learner(decoder.channel, with_memory) if learn else None
-        self._decoder = partial(Decoder, self.code, workers=workers)
+        self._workers = workers
         self._alone: dict[Stage, Decoder] = {}
         self._hopeless: tuple[Decoder, bytes] | None = None
         self._brief: Decoder | None = None
@@ -85,10 +84,9 @@ class Receiver:
     def learns_filter(self) -> bool:
         return bool(self._learner and self._learner.has_filter)
 
-    def quick(self, frames: Frames, list_size: int | None = None) -> tuple[Bits, Flags]:
+    def quick(self, frames: Frames) -> tuple[Bits, Flags]:
         """By the first stage alone."""
-        size, arithmetic = stages_of(self.decoder).steps[0]
-        return decode_frames(self._only(Stage(list_size or size, arithmetic)), frames)
+        return decode_frames(self._only(stages_of(self.decoder).steps[0]), frames)
 
     def usual(self, frames: Frames) -> tuple[Bits, Flags]:
         return decode_frames(self.decoder, frames, step=_FAILED_AT_A_TIME)
@@ -119,7 +117,9 @@ class Receiver:
 
     def codeword_like(self, frames: Frames, most: int) -> list[int]:
         """The rows that look most like codewords under SC, and not by being a word of zeros."""
-        messages, passed = self.quick(frames, list_size=1)
+        steps = stages_of(self.decoder).steps
+        sc = Stage(1, steps[0].arithmetic, steps[-1].max_states)  # A miss here costs a record.
+        messages, passed = decode_frames(self._only(sc), frames)
         rows = np.flatnonzero(passed & messages.any(axis=1))
         if len(rows) > most or not self.code.crc:
             logs = self.likelihood.log_likelihood(self.code.encode(messages[rows]), frames[rows])
@@ -148,20 +148,20 @@ class Receiver:
             self.decoder, self._alone = self._with_model(self._learner.channel), {}
 
     def _with_model(self, channel: Channel) -> Decoder:
-        return self._decoder(channel, self.decoder.list_size, arithmetic=self.decoder.arithmetic)
+        return decoder_like(self.decoder, channel=channel, workers=self._workers)
 
     def _in_brief(self) -> Decoder:
         """Once a record is found again, those before it get the full list."""
         own = self.decoder
         if not self._brief or self._brief.channel is not own.channel:
             size = min(own.list_size, _LIST_IN_AN_OUTAGE)
-            self._brief = self._decoder(own.channel, size, arithmetic=own.arithmetic)
+            self._brief = decoder_like(own, list_size=size, workers=self._workers)
         return self._brief
 
     def _only(self, stage: Stage) -> Decoder:
         if stage not in self._alone:
-            (size, arithmetic), channel = stage, self.decoder.channel
-            self._alone[stage] = self._decoder(channel, size, False, arithmetic=arithmetic)
+            options = stage._asdict() | {"adaptive": False, "workers": self._workers}
+            self._alone[stage] = decoder_like(self.decoder, **options)
         return self._alone[stage]
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags
+from convpolar._base.capabilities import Kind
 from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.traits import Traits
@@ -16,6 +17,7 @@ from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._codes.code import Code
 from convpolar._decoding import engines
 from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.escalation import ADAPTIVE, MaxStates, planned_max_states
 from convpolar._fitting.learning import first_model, generic_channel
 from convpolar._formats import resolver
 from convpolar._formats.columns import Column, checked_columns
@@ -26,8 +28,8 @@ from convpolar._streams.advice import Options, first_frames, sound_frames
 from convpolar._streams.front_end import Carrier, Conditioner, FrontEnd, Outputs, Settings
 from convpolar._streams.recovery import Recovery
 
-_SHORTEST_MIXED_RAW_CRC = 24
-"""Unlike records, bare frames have no CRC-32 to catch a false accept of min-sum."""
+_SHORTEST_STRONG_CRC = 24
+"""Unlike records, bare frames have no CRC-32 to catch a false accept."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Request:
     given_channel: Channel | None
     list_size: int | None
     arithmetic: str | None
+    max_states: int | str | None
     typed: Options
     column: Column | Sequence[Column] | None
     raw: bool
@@ -76,17 +79,43 @@ class Request:
         return given, SampleReader(feed, given.format, length, columns, self.raw)
 
     def decoder(self, model: Channel) -> Decoder:
-        code, arithmetic = self.code, self.arithmetic
-        if arithmetic is None:
-            safe = code.crc_bits >= (_SHORTEST_MIXED_RAW_CRC if self.raw else 1)
-            # A plan tried long lists in min-sum on its own model only.
-            tried = model is code.channel and code.settings.get("arithmetic") == "mixed-lists"
-            arithmetic = ("mixed-lists" if tried else "mixed") if safe else "exact"
+        code = self.code
         size = engines.usual_list_size(code, model) if self.list_size is None else self.list_size
-        decoder = Decoder(code, model, size, workers=self.workers, arithmetic=arithmetic)
+        options: dict[str, Any] = {"workers": self.workers, "arithmetic": self._arithmetic(model)}
+        decoder = Decoder(code, model, size, max_states=self._max_states(model), **options)
+        if self.raw and self._chooses_states(model) and _accepts_too_much(decoder):
+            decoder = Decoder(code, model, size, **options)
         if self.raw or self.list_size is not None:  # Records have a CRC-32 of their own.
             _check_list(decoder)
         return decoder
+
+    @property
+    def _bears_rough_stages(self) -> bool:
+        """Each frame that such a stage fails is a chance for a wrong word to pass the CRC."""
+        return self.code.crc_bits >= (_SHORTEST_STRONG_CRC if self.raw else 1)
+
+    def _planned(self, model: Channel) -> dict[str, Any]:
+        """A plan tried its decoder on its own model only."""
+        return self.code.settings if model is self.code.channel else {}
+
+    def _arithmetic(self, model: Channel) -> str:
+        if self.arithmetic is not None:
+            return self.arithmetic
+        usual = "mixed" if self._bears_rough_stages else "exact"
+        return str(self._planned(model).get("arithmetic", usual))
+
+    def _chooses_states(self, model: Channel) -> bool:
+        return self.max_states is None and not self._planned_states(model)
+
+    def _planned_states(self, model: Channel) -> MaxStates:
+        return planned_max_states(self.code) if self._planned(model) and not self.typed.learn else None
+
+    def _max_states(self, model: Channel) -> int | str | None:
+        if not self._chooses_states(model):
+            return self._planned_states(model) if self.max_states is None else self.max_states
+        # The word of a read must also explain it better than chance does.
+        is_guarded = bool(self.code.crc) and Kind.READS in traits_of(model).kinds
+        return ADAPTIVE if is_guarded or self._bears_rough_stages else None
 
     def write_messages(self, batches: Iterable[tuple[Bits, Flags]], recovery: Recovery) -> None:
         """Bare messages, with which of them are `ok`."""
@@ -129,9 +158,13 @@ def frame_samples(decoder: Decoder) -> int:
     return traits.uses(decoder.code.n) * traits.samples_per_bit
 
 
+def _accepts_too_much(decoder: Decoder) -> bool:
+    return stages_of(decoder).noise_accepted() > engines.MOST_NOISE_ACCEPTED
+
+
 def _check_list(decoder: Decoder) -> None:
     share, code = stages_of(decoder).noise_accepted(), decoder.code
-    if code.crc and decoder.list_size > 1 and share > engines.MOST_NOISE_ACCEPTED:
+    if code.crc and decoder.list_size > 1 and _accepts_too_much(decoder):
         warn(
             f"a list of {decoder.list_size:,} is too long for {code.crc_bits} check bits: up to "
             f"{share:.0%} of the frames that hold only noise will pass the CRC; give "

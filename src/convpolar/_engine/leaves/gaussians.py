@@ -14,6 +14,7 @@ from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import STEPS_PER_NAT, costs
 from convpolar._kernels.compiling import kernel
 from convpolar._kernels.laws import Law
+from convpolar._kernels.truncation import LaneBranches, floored_weights
 
 _NAT = float(STEPS_PER_NAT << 32)  # In whole densities. The flattest curve then keeps 9 bits.
 _TILE = 256  # Samples whose logs stay in the fastest cache, until their peaks are known.
@@ -47,6 +48,7 @@ class Gaussians(Observations):
     def __init__(self, law: Law, means: Array, sigmas: Floats) -> None:
         self.law, self.means, self.sigmas, self.bits = law, means, sigmas, law.bits
         self.floats_per_use = len(means) // law.bits + 2
+        self.branch_count = len(law.ends)
         self.shift = fitting_shift(abs(as_reals(means)).max(), sigmas)
         """Outputs times 2**shift suit an int16."""
         self._normals = Normals.of(means, sigmas)
@@ -59,6 +61,10 @@ class Gaussians(Observations):
     def _leaves(self, received: Array, layout: Layout) -> Leaves:
         basis = values_of(self.basis, layout, self.most_steps)
         return from_logs(WEIGHTS, self.logs(received, layout.lanes, layout.min_sum), layout, basis)
+
+    def branches_in_lanes(self, received: Array, lanes: int) -> LaneBranches:
+        weights = floored_weights(self.logs(received, lanes))
+        return LaneBranches(self.law.ends, self.law.probabilities, weights)
 
     def _llrs(self, received: Array) -> Array:
         logs, totals = self.logs(received, 1), []

@@ -7,10 +7,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from convpolar._base.arrays import Array
+from convpolar._base.arrays import Array, Indices
 from convpolar._engine.vectors.emitter import INDEX, INT, Value, arguments_from, flattened
 from convpolar._kernels.bit_slicing import group_count
-from convpolar._kernels.compiling import kernel
+from convpolar._kernels.compiling import FOR_PARTS, kernel
 
 _TILE = 8
 
@@ -26,6 +26,25 @@ def interleave(frames: Array, lanes: int, dtype: type[np.floating]) -> Array:
         out[-1] = 0
     _transpose(samples, lanes, out)
     return out
+
+
+def in_other_lanes(values: Array, rows: Indices) -> Array:
+    """Of (group, use, ..., lane): (group, use, all else), with the frame `rows[group, lane]`."""
+    groups, uses, *_, lanes = values.shape
+    source = values.reshape(groups, -1, lanes)
+    out = np.empty((len(rows), source.shape[1], rows.shape[1]), values.dtype)
+    _take_lanes(source, (rows // lanes).astype(np.uint32), (rows % lanes).astype(np.uint32), out)
+    return out.reshape(len(rows), uses, -1)
+
+
+def _take_from_groups(source: Array, groups: Array, lanes: Array, out: Array) -> None:
+    for group in range(len(out)):
+        for entry in range(out.shape[1]):
+            for lane in range(out.shape[2]):
+                out[group, entry, lane] = source[groups[group, lane], entry, lanes[group, lane]]
+
+
+_take_lanes = kernel(_take_from_groups, effort=FOR_PARTS)
 
 
 def transposed_tile(builder: Any, rows: list[Value]) -> list[Value]:

@@ -1,7 +1,4 @@
-"""Packing received frames into leaves. A channel picks the fastest form that describes it.
-
-The bits are kept in added states, so this is exact too, but takes 8 or 64 times the work.
-"""
+"""Packing received frames into leaves. A channel picks the fastest form that describes it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -22,12 +19,14 @@ from convpolar._base.arrays import (
 )
 from convpolar._base.threads import spans
 from convpolar._engine.leaves.channel_uses import EXPLICIT, LLRS, SYMBOLS, Leaves
-from convpolar._engine.leaves.interleaving import interleave
+from convpolar._engine.leaves.interleaving import in_other_lanes, interleave
 from convpolar._engine.leaves.quantising import negatable, negated, quantised, whole_llrs
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.min_sum import MOST_STEPS, MOST_SYMBOL_STEPS, STEPS_PER_NAT, costs
 from convpolar._kernels.bit_slicing import group_count, pack
 from convpolar._kernels.compiling import kernel
+from convpolar._kernels.laws import Law
+from convpolar._kernels.truncation import LaneBranches, floored_weights
 
 MOST_SYMBOLS = 32
 """A look-up tries every symbol, so beyond this many explicit matrices are quicker."""
@@ -46,6 +45,10 @@ class Observations(ABC):
     """The matrices of no flip and of a flip, if the channel adds binary noise."""
     llr_scale: float | None = None
     """The factor that makes an output its LLR, if there is one."""
+    branch_count = 0
+    """With memory: the most that `branches_in_lanes` gives."""
+    work_per_bit = 0
+    """Nominal multiply-adds, where making the leaves takes as long as a small tree."""
 
     def leaves(self, frames: Frames, layout: Layout) -> Leaves:
         """Pack `frames` in groups of one for each lane."""
@@ -53,6 +56,10 @@ class Observations(ABC):
             return self._leaves(frames.sent(frames.outputs), layout)
         leaves = self._leaves(frames.outputs, layout)
         return leaves._replace(scrambler=pack(frames.scrambler, layout.lanes))
+
+    def repeated_leaves(self, frames: Frames, rows: Indices, layout: Layout) -> Leaves:
+        """For lists, whose lanes hold the frames `rows[group, lane]`."""
+        return self.leaves(frames[rows.ravel()], layout)
 
     def lone_leaves(
         self, like: Array, layout: Layout
@@ -73,6 +80,10 @@ class Observations(ABC):
     def llr_signs(self, n: int) -> Array | None:
         """If `llrs` only changes the signs of the outputs: by these factors, as int8."""
         return None
+
+    def branches_in_lanes(self, received: Array, lanes: int) -> LaneBranches:
+        """With memory: the branches of the trellis that are not 0, weighed for each use."""
+        raise NotImplementedError
 
     @abstractmethod
     def _leaves(self, received: Array, layout: Layout) -> Leaves: ...
@@ -114,7 +125,9 @@ class Symbols(Observations):
 
     def __init__(self, matrices: Floats) -> None:
         peaks = matrices.max(axis=(1, 2, 3), keepdims=True)
-        self._shares = (matrices / np.where(peaks > 0, peaks, 1)).reshape(len(matrices), -1)
+        self._matrices = matrices / np.where(peaks > 0, peaks, 1)
+        self.branch_count = int(np.count_nonzero(matrices))
+        self._shares = self._matrices.reshape(len(matrices), -1)
         # The factor keeps small probabilities far from denormals.
         exact, min_sum = self._shares * 2.0**50, costs(self._shares, self.most_steps)
         self._bases = exact.astype(np.float32, order="C"), min_sum.astype(np.uint8, order="C")
@@ -139,6 +152,12 @@ class Symbols(Observations):
             return None
         leaves = self._leaves(np.zeros((1, len(like)), np.uint8), layout)
         return leaves, partial(_mark_symbols, leaves.masks[0])
+
+    def branches_in_lanes(self, received: Array, lanes: int) -> LaneBranches:
+        law = Law.of(self._matrices.swapaxes(0, 1))
+        symbols = interleave(received, lanes, np.float32)[:, None]
+        is_seen = symbols == np.arange(len(self._matrices))[:, None]
+        return LaneBranches(law.ends, law.probabilities, is_seen.astype(np.float32))
 
     def _llrs(self, received: Array) -> Array:
         return _looked_up(self._table, received)
@@ -179,11 +198,13 @@ class Descrambled(Observations):
         self._signs = 1 - 2 * offset.astype(np.int8)
         self.floats_per_use, self.bits = outputs.floats_per_use, outputs.bits
         self.most_steps, self.noise = outputs.most_steps, outputs.noise
-        self.llr_scale = outputs.llr_scale
+        self.llr_scale, self.work_per_bit = outputs.llr_scale, outputs.work_per_bit
 
     def leaves(self, frames: Frames, layout: Layout) -> Leaves:
-        offsets = np.tile(self._offset, (len(frames), 1))
-        return self._outputs.leaves(frames.behind(offsets), layout)
+        return self._outputs.leaves(self._behind_offset(frames), layout)
+
+    def repeated_leaves(self, frames: Frames, rows: Indices, layout: Layout) -> Leaves:
+        return self._outputs.repeated_leaves(self._behind_offset(frames), rows, layout)
 
     def lone_leaves(
         self, like: Array, layout: Layout
@@ -208,6 +229,9 @@ class Descrambled(Observations):
 
     def _llrs(self, received: Array) -> Array:
         return self.llrs(Frames(received, len(self._offset)))[0]
+
+    def _behind_offset(self, frames: Frames) -> Frames:
+        return frames.behind(np.tile(self._offset, (len(frames), 1)))
 
 
 class Recombined(Llrs):
@@ -234,25 +258,68 @@ class Recombined(Llrs):
 
 
 class Explicit(Observations):
-    """Any channel, through a function from outputs to log matrices (frames, uses, inputs, d, d)."""
+    """Any channel, through its matrices."""
 
-    def __init__(self, log_matrices: Callable[[Array], Floats], states: int, bits: int = 1) -> None:
-        self._log_matrices, self.bits = log_matrices, bits
-        self.floats_per_use = (8 * states**2 << bits) // bits
+    def __init__(self, states: int, bits: int) -> None:
+        self.bits = bits
+        self.branch_count = states**2 << bits
+        self.floats_per_use = self.branch_count // bits
+
+    @abstractmethod
+    def logs_in_lanes(self, received: Array, lanes: int) -> Array:
+        """As float32 (group, use, x, s, t, lane). None is above 0, nor all of a use far below."""
+
+    def log_matrices(self, received: Array) -> Floats:
+        """(frame, use, x, s, t), up to a constant for each use."""
+        return self.logs_in_lanes(received, 1)[..., 0].astype(float)
+
+    def branches_in_lanes(self, received: Array, lanes: int) -> LaneBranches:
+        logs = self.logs_in_lanes(received, lanes)
+        by_frame = np.moveaxis(logs.max(axis=1), -1, 1).reshape(-1, *logs.shape[2:-1])
+        is_real = by_frame[: len(received)].max(axis=0) > -np.inf
+        is_real[0, 0, 0] = True  # Outputs may rule out all.
+        entries = np.argwhere(is_real)
+        ends = np.insert(entries, 1, np.arange(len(entries)), axis=1)
+        own = np.ascontiguousarray(logs[:, :, is_real].swapaxes(1, 2))
+        is_possible = own > -np.inf  # Other frames must not decide whether a branch gets a floor.
+        weights = floored_weights(own) * is_possible
+        return LaneBranches(ends, np.ones(len(ends)), weights.reshape(len(logs), len(ends), -1))
+
+    def repeated_leaves(self, frames: Frames, rows: Indices, layout: Layout) -> Leaves:
+        """Matrices are dear, so those of a frame are made once."""
+        logs = self.logs_in_lanes(frames.outputs, layout.lanes if len(frames) > 2 else 1)
+        leaves = from_logs(EXPLICIT, in_other_lanes(logs, rows), layout)
+        if frames.scrambler is None:
+            return leaves
+        return leaves._replace(scrambler=pack(frames.scrambler[rows.ravel()], layout.lanes))
 
     def _leaves(self, received: Array, layout: Layout) -> Leaves:
-        logs = self._log_matrices(received)
-        frames, length = logs.shape[:2]
-        logs = logs.reshape(frames, length, -1)
-        peaks = logs.max(axis=2, keepdims=True)
-        scaled = logs - np.where(peaks > -np.inf, peaks, 0)
-        weights = interleave(scaled.reshape(frames, -1), layout.lanes, np.float32)
-        return from_logs(EXPLICIT, weights.reshape(len(weights), length, -1), layout)
+        logs = self.logs_in_lanes(received, layout.lanes)
+        return from_logs(EXPLICIT, logs.reshape(*logs.shape[:2], -1), layout)
 
     def _llrs(self, received: Array) -> Array:
-        logs = self._log_matrices(received)[..., 0, 0]
+        logs = self.log_matrices(received)[..., 0, 0]
         halves = np.argsort(symbol_labels(self.bits).T, kind="stable").reshape(self.bits, 2, -1)
         return _difference(np.logaddexp.reduce(logs[..., halves], axis=-1)).reshape(len(logs), -1)
+
+
+class FromLogMatrices(Explicit):
+    """Through a function from outputs to logs (frame, use, x, s, t)."""
+
+    def __init__(self, log_matrices: Callable[[Array], Floats], states: int, bits: int = 1) -> None:
+        super().__init__(states, bits)
+        self._log_matrices = log_matrices
+        self.floats_per_use = (8 * states**2 << bits) // bits  # NumPy makes copies, in doubles.
+
+    def log_matrices(self, received: Array) -> Floats:
+        return self._log_matrices(received)
+
+    def logs_in_lanes(self, received: Array, lanes: int) -> Array:
+        logs = self._log_matrices(received)
+        peaks = logs.max(axis=(2, 3, 4), keepdims=True)
+        scaled = logs - np.where(peaks > -np.inf, peaks, 0)
+        in_lanes = interleave(scaled.reshape(len(logs), -1), lanes, np.float32)
+        return in_lanes.reshape(-1, *logs.shape[1:], lanes)
 
 
 class Demapped(Observations):
@@ -325,8 +392,9 @@ def state_factor(bits: int) -> int:
 def bit_by_bit(
     log_matrices: Callable[[Array], Floats], start: Floats, bits: int
 ) -> tuple[Observations, Floats]:
-    """The observations, and their start.
+    """The observations of symbols that a code cuts through, and their start.
 
+    The bits are kept in added states, so this is exact too, but takes 8 or 64 times the work.
     The first half of a symbol's bits is only kept. The next takes the symbol's matrices, with a
     guess at any last bit, which then only has to agree.
     """
@@ -346,4 +414,4 @@ def bit_by_bit(
             out[:, :, 3, bit, bit, :, 0] = stay
         return out.reshape(frames, uses * bits, 2, kept * states, kept * states)
 
-    return Explicit(split, kept * states), np.pad(start, (0, (kept - 1) * states))
+    return FromLogMatrices(split, kept * states), np.pad(start, (0, (kept - 1) * states))
