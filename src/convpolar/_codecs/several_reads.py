@@ -1,5 +1,6 @@
 """Several reads of a strand, each of which may be its reverse complement."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -13,13 +14,12 @@ from convpolar._codecs.polar import PolarCodec
 from convpolar._codecs.votes import Attempt, Votes
 from convpolar._decoding.clean_reads import CleanReads
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.results import FRAMES_A_TASK
 from convpolar._decoding.stages import Stages
 
 _CLEAR = 10
 """Bits of information: odds of 1,000 to 1. A read must have so many more than the payload or, if a
 CRC holds, no more than so many fewer; and its two ways round must be so far apart."""
-_CLEAN_AT_A_TIME = 2048
+_CLEAN_AT_A_TIME, _PATHS_A_TASK = 2048, 256
 
 
 class Ways:
@@ -31,7 +31,12 @@ class Ways:
         self._ways = [Frames(outputs, reads.n, reads.scrambler) for outputs in ways]
 
     def __getitem__(self, rows: Indices | slice) -> list[Frames]:
+        """The way that seems the right one comes first."""
         return [frames[rows] for frames in self._ways]
+
+    def swap(self, rows: Indices) -> None:
+        first, second = (frames.outputs for frames in self._ways)
+        first[rows], second[rows] = second[rows], first[rows]
 
 
 class SeveralReads(Wrapper):
@@ -45,6 +50,8 @@ class SeveralReads(Wrapper):
         self._adaptive = stages_of(decoder)
         self._likelihood = self._adaptive.likelihood
         self._least_information = self.k + (-_CLEAR if code.crc else _CLEAR)
+        # Noise gives a word with so much once in a million reads.
+        self._sure_information = self.k + 2 * _CLEAR if code.scramble else math.inf
         self._stages = [
             Stages(code, channel, size, False, arithmetic, max_states)
             for size, arithmetic, max_states in self._adaptive.steps
@@ -94,9 +101,9 @@ class SeveralReads(Wrapper):
         return Attempt(messages, codewords == 1, np.full(count, float(self.n)))
 
     def _attempts(self, ways: Ways, stage: int, rows: Indices) -> Attempt:
-        step = FRAMES_A_TASK // self.cost.lists[stage]
-        parts = (ways[rows[span]] for span in spans(len(rows), step))
-        attempts = ordered_map(partial(self._attempt, stage), parts, worker_count(None))
+        step = _PATHS_A_TASK // self.cost.lists[stage]
+        parts = (rows[span] for span in spans(len(rows), step))
+        attempts = ordered_map(partial(self._attempt, ways, stage), parts, worker_count(None))
         return Attempt(*map(np.concatenate, zip(*attempts, strict=True)))
 
     def _bear_out(self, ways: Ways, rows: Indices, messages: Bits) -> Flags:
@@ -111,26 +118,29 @@ class SeveralReads(Wrapper):
                 information = self._likelihood.information_density(codewords[left], frames[left])
                 own[left] = information > least
 
-        list(ordered_map(fill, spans(len(rows), 4 * FRAMES_A_TASK), worker_count(None)))
+        list(ordered_map(fill, spans(len(rows), _PATHS_A_TASK), worker_count(None)))
         return agree
 
-    def _attempt(self, stage: int, ways: list[Frames]) -> Attempt:
+    def _attempt(self, ways: Ways, stage: int, rows: Indices) -> Attempt:
         """The wrong way is noise, of which some passes a CRC.
 
-        In a polar code it is even another codeword, so the first that passes need not be right.
+        In a plain polar code it is even another codeword, so the first that passes may be wrong.
         """
-        attempts = [self._one_way(stage, frames) for frames in ways]
-        if len(attempts) == 1:
-            return attempts[0]
-        forward, backward = attempts
-        is_clear = ~np.isclose(forward.information, backward.information, 0, _CLEAR)
-        says_more = backward.information > forward.information
-        turned = np.where(is_clear, says_more, backward.ok > forward.ok)
-        return Attempt(
-            np.where(turned[:, None], backward.messages, forward.messages),
-            np.where(is_clear, np.where(turned, backward.ok, forward.ok), forward.ok ^ backward.ok),
-            np.where(turned, backward.information, forward.information),
-        )
+        likelier, *others = ways[rows]
+        attempt = self._one_way(stage, likelier)
+        unsure = np.flatnonzero(~attempt.ok | (attempt.information < self._sure_information))
+        if not others or not len(unsure):
+            return attempt
+        first, second = attempt.of(unsure), self._one_way(stage, others[0][unsure])
+        is_clear = ~np.isclose(first.information, second.information, 0, _CLEAR)
+        says_more = second.information > first.information
+        turned = np.where(is_clear, says_more, second.ok > first.ok)
+        ok = np.where(is_clear, np.where(turned, second.ok, first.ok), first.ok ^ second.ok)
+        attempt.ok[unsure] = ok
+        attempt.messages[unsure[turned]] = second.messages[turned]
+        attempt.information[unsure[turned]] = second.information[turned]
+        ways.swap(rows[unsure[says_more]])
+        return attempt
 
     def _one_way(self, number: int, frames: Frames) -> Attempt:
         stage = self._stages[number]

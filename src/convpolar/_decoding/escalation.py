@@ -8,7 +8,7 @@ from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.markov import MAX_STATES
 from convpolar._codes.code import Code
-from convpolar._decoding.engines import decoded_model, fastest_engine, growing_lists, is_demapped
+from convpolar._decoding.engines import MOST_NOISE_ACCEPTED, decoded_model, fastest_engine, growing_lists, is_demapped, noise_accepted
 
 ARITHMETICS = ("exact", "min-sum", "mixed", "mixed-lists")
 LONGEST_EXACT_LIST = 64
@@ -87,7 +87,16 @@ def escalation(
     check_can_adapt(max_states, code.crc)
     pairs = zip_longest(searches, [*growing_states(code, channel), None])
     stages = ((search or searches[-1])._replace(max_states=states) for search, states in pairs)
+    if arithmetic != "exact":  # What follows a stage with few states makes up for min-sum too.
+        stages = (one._replace(arithmetic="min-sum") if one.max_states else one for one in stages)
     return list(dict.fromkeys(stages))
+
+
+def adapts_safely(code: Code, channel: Channel, list_size: int) -> bool:
+    """Whether the stages that adaptive states add keep to the limit on the noise that passes."""
+    stages = escalation(code, channel, list_size, True, "exact", ADAPTIVE)
+    accepted = noise_accepted([stage.list_size for stage in stages], code.crc_bits)
+    return accepted <= max(MOST_NOISE_ACCEPTED, noise_accepted(growing_lists(list_size), code.crc_bits))
 
 
 def _searches(code: Code, list_size: int, adaptive: bool, arithmetic: str) -> list[Stage]:

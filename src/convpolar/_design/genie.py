@@ -24,6 +24,7 @@ from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.engines import engine_for
 from convpolar._decoding.posteriors import rate_one_code
 from convpolar._design.ranking import DesignOptions, distances
+from convpolar._design.states import sufficient_states
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.packet_bits import PacketBits
 
@@ -56,10 +57,12 @@ class _Trial:
     seed: int
     noise: Measurement | Tilted | None
     frames: int
+    max_states: int | None
 
     def __call__(self, task: slice) -> Floats:
         """The sum of the error probabilities at each input, over the frames numbered `task`."""
-        engine, block = engine_for(self.code, self.channel), block_frames(self.code.n)
+        engine = engine_for(self.code, self.channel, max_states=self.max_states)
+        block = block_frames(self.code.n)
         total = np.zeros(self.code.k)
         skipped = self.noise.stream << 32 if isinstance(self.noise, Tilted) else 0
         for first in range(task.start, task.stop, block):
@@ -105,8 +108,10 @@ class Genie:
         self.uses, self._executor, self._bar = traits_of(channel).uses(n), executor, bar
         matching = RateMatching(n, options.rate_matching, options.order)
         self._code = rate_one_code(matching, options.family)
+        self._max_states = sufficient_states(self._code, channel)
         # Nominal work, rather than a clock, so that every machine agrees.
-        work = max(engine_for(self._code, channel).work, _LEAST_WORK_PER_BIT * n)
+        tree_work = engine_for(self._code, channel, max_states=self._max_states).work
+        work = max(2 * tree_work if self._max_states else tree_work, _LEAST_WORK_PER_BIT * n)
         self.frames = options.frames or min(max(_WORK_BUDGET // work, _FEWEST_FRAMES), _MOST_FRAMES)
 
     def probabilities(
@@ -117,7 +122,7 @@ class Genie:
         Unlike a count of errors, this soft average ranks positions far below 1 / frames.
         """
         frames = frames or self.frames
-        trial = _Trial(self._code, self.channel, self.options.seed, noise, frames)
+        trial = _Trial(self._code, self.channel, self.options.seed, noise, frames, self._max_states)
         tasks = list(spans(frames, _BLOCKS_PER_TASK * block_frames(self.n)))
         total = np.zeros(self.n)
         self._bar.show(step)

@@ -21,7 +21,7 @@ from convpolar._planning.schemes import (
     has_two_forms,
     is_always_interleaved,
 )
-from convpolar._planning.search import Search, usual_crcs, usual_lists, with_safe_arithmetic
+from convpolar._planning.search import Search, usual_crcs, usual_lists, with_least_effort
 from convpolar._planning.trials import Link, Phase, Trials
 from convpolar._simulation.bound import bound_curve
 
@@ -87,7 +87,7 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
         k, check = largest_payload(link, search, scheme, k, target, trials)
     else:
         scheme = search.with_best_tilt(scheme, k)
-    return Choice(with_safe_arithmetic(scheme, target or loss.fer), k, check)
+    return Choice(with_least_effort(scheme, target or loss.fer), k, check)
 
 
 def _designs(link: Link, n: int, count: int, wishes: Wishes, trials: Trials) -> Iterator[Design]:

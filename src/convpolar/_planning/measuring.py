@@ -94,7 +94,7 @@ def _as_exported(contest: Contest, standings: Standings) -> Footprint | None:
     if size >= scheme.list_size or not trials.has_time(Phase.EXTRAS):
         return None
     trials.bar.title = "measuring the plan as exported"
-    short = replace(scheme, list_size=int(size), arithmetic="exact")
+    short = replace(scheme, list_size=int(size), arithmetic="exact", adapts_states=False)
     result = _rough_result(contest, short)
     standings.enter_own(AS_EXPORTED, short, result)
     return Footprint(device_of(short.decoder(k)), result)

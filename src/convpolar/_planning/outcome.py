@@ -149,6 +149,8 @@ class Plan:
         if states > 1 and is_demapped(code, channel):
             trellis = f"a BCJR detector of {trellis}"
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
+        if self.decoder.max_states:
+            trellis += ", taken as frames need them"
         accepted = stages_of(self.decoder).noise_accepted()
         unseen = "unseen reads" if self._depths else "unseen packets"
         facts: dict[str, object] = {

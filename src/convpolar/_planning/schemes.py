@@ -15,6 +15,7 @@ from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists
+from convpolar._decoding.escalation import ADAPTIVE, ALL, adapts_safely, growing_states
 from convpolar._design.genie import Genie, extrapolated_probabilities, tilted_probabilities
 from convpolar._design.ranking import USUAL_ORDER, DesignOptions, order_of
 from convpolar._export.device import Device
@@ -59,6 +60,7 @@ class Scheme:
     scramble: bool = True
     other_form: Design | None = None
     """The design that was not taken: with an interleaver if this has none, or else without."""
+    adapts_states: bool = False
 
     @property
     def n(self) -> int:
@@ -86,6 +88,13 @@ class Scheme:
         before = growing_lists(size)[-2] if size > 1 else 0
         return size if 2 * size >= 3 * before else before
 
+    def can_adapt_states(self) -> bool:
+        """Whether that would save time, and let no more noise pass than is allowed."""
+        code, model = self._code(self.most_payload()), self.design.channel
+        if self.max_ram or not self.crc or not growing_states(code, model):
+            return False
+        return adapts_safely(code, model, self.list_size)
+
     def _code(self, k: int, order: Indices | None = None) -> Code:
         design = self.design
         options = _options(design.channel, self.n, design.family, design.interleaved)
@@ -99,12 +108,15 @@ class Scheme:
         settings |= {"harshness": design.tilt} if design.tilt else {}
         settings |= {"added_noise_db": round(design.added_db, 2)} if design.added_db else {}
         settings |= {"max_ram": self.max_ram} if self.max_ram else {}
-        settings |= {"arithmetic": self.arithmetic} if self.arithmetic == "mixed-lists" else {}
+        states = ADAPTIVE if self.adapts_states and self.can_adapt_states() else None
+        if not self.max_ram:  # Such a plan is for the C, and the library may do better.
+            settings |= {"arithmetic": self.arithmetic, "max_states": states or ALL}
         for one in self.measured:
             rates = settings.setdefault(RATES[one.parameters["arithmetic"] == "min-sum"], {})
             rates[str(one.parameters["list_size"])] = [one.fer, *one.interval]
         code, size = with_design(code, design.channel, settings), self.list_size
-        return Decoder(code, design.channel, size, workers=workers, arithmetic=self.arithmetic)
+        options: dict[str, Any] = {"arithmetic": self.arithmetic, "max_states": states}
+        return Decoder(code, design.channel, size, workers=workers, **options)
 
     def codec(self, k: int, order: Indices | None = None) -> FrameCodec:
         return PolarCodec(self.decoder(k, order))

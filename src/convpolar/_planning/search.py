@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from convpolar._base.capabilities import Use
-from convpolar._channels.channel import Channel, supports
+from convpolar._base.capabilities import Kind, Use
+from convpolar._channels.channel import Channel, supports, traits_of
 from convpolar._channels.discrete import only_erases
 from convpolar._codes import crc as crcs
 from convpolar._decoding.engines import (
@@ -31,6 +31,8 @@ _CRCS = ("0x61", "crc8", "crc11", "crc16", "crc24")  # The first, 5G's of 6 bits
 _TILTS = (1, 2, -1, -2)
 """In deviations of a frame's noise; noisier first, as bursts need. Past 2, a design begins to lose
 frames of little noise, which weigh much and which a short trial may not show."""
+_MOST_ADDED, _MOST_ADDED_WITH_STATES = 0.02, 0.05  # By false accepts. The second saves far more time.
+_USUAL_RATE = 1e-2
 _PAIRED_ERRORS = 400
 """They tell two designs apart to about 5%."""
 
@@ -47,6 +49,7 @@ class Search:
         scramble: bool = True,
     ) -> None:
         self._scramble = scramble
+        self._latest_rate = _USUAL_RATE
         self._link, self._trials, self._max_ram, self._list_size = link, trials, max_ram, list_size
 
     def _scheme(self, design: Design, crc: str | None, size: int) -> Scheme:
@@ -72,6 +75,15 @@ class Search:
 
     def trial(self, scheme: Scheme, k: int) -> Loss:
         """On the noise that is for choosing. Each half of a measurement has its own design."""
+        loss = self._on_choosing_noise(self._quickened(scheme), k)
+        self._latest_rate = loss.fer or self._latest_rate
+        return loss
+
+    def _quickened(self, scheme: Scheme) -> Scheme:
+        """With few states to begin with, if the latest trial lost enough frames to bear that."""
+        return with_least_effort(scheme, self._latest_rate) if scheme.can_adapt_states() else scheme
+
+    def _on_choosing_noise(self, scheme: Scheme, k: int) -> Loss:
         trials, lost, frames = self._trials, 0, 0
         for source, order in zip(self._link.choosing, scheme.design.trial_orders, strict=True):
             codec = scheme.codec(k, order)
@@ -85,7 +97,7 @@ class Search:
 
     def simulated(self, scheme: Scheme, k: int, rate: float) -> Loss:
         """On the scheme's own model, where about `rate` is expected."""
-        codec = with_safe_arithmetic(scheme, rate).codec(k)
+        codec = with_least_effort(scheme, rate).codec(k)
         return Loss.as_plain(self._trials.deep(codec.channel, codec, _ENOUGH_ERRORS, Phase.SEARCH))
 
     def best_design(
@@ -206,7 +218,7 @@ class Search:
         if not supports(channel, Use.IMPORTANCE_SAMPLING) or not trials.has_time(Phase.REFINEMENTS):
             return scheme
         trials.bar.title = "trying designs for the list"
-        short = replace(scheme, list_size=min(scheme.list_size, _LISTS[1]))
+        short = self._quickened(replace(scheme, list_size=min(scheme.list_size, _LISTS[1])))
         paired = trials.paired(short.codec(k), _PAIRED_ERRORS)
         best, least = scheme.design, paired.losses
         for tilt in _TILTS:
@@ -270,13 +282,20 @@ def usual_lists(list_size: int | None) -> tuple[int, ...]:
     return _LISTS if list_size is None else (list_size,)
 
 
-def _bears_min_sum(scheme: Scheme, rate: float) -> bool:
-    """Whether even a min-sum SC that always failed would add under 2% by false accepts."""
-    return scheme.crc is not None and 2.0 ** -crcs.width(scheme.crc) < 0.02 * rate
+def _bears_min_sum(scheme: Scheme, rate: float, share: float = _MOST_ADDED) -> bool:
+    """Whether even a first stage that always failed would add under this `share` of the losses."""
+    return scheme.crc is not None and 2.0 ** -crcs.width(scheme.crc) < share * rate
 
 
-def with_safe_arithmetic(scheme: Scheme, rate: float) -> Scheme:
+def with_least_effort(scheme: Scheme, rate: float) -> Scheme:
+    """With min-sum and few states in its first stages, if a FER near `rate` bears that."""
     if scheme.max_ram:
         return scheme
     quickest = "mixed" if scheme.arithmetic == "exact" else scheme.arithmetic
-    return replace(scheme, arithmetic=quickest if _bears_min_sum(scheme, rate) else "exact")
+    if not scheme.can_adapt_states():
+        return replace(scheme, arithmetic=quickest if _bears_min_sum(scheme, rate) else "exact")
+    if _bears_min_sum(scheme, rate, _MOST_ADDED_WITH_STATES):
+        return replace(scheme, arithmetic=quickest, adapts_states=True)
+    # A narrower range fails few more reads than the whole, so few more wrong words get a try.
+    is_for_reads = Kind.READS in traits_of(scheme.design.channel).kinds
+    return replace(scheme, arithmetic="exact", adapts_states=is_for_reads)

@@ -18,6 +18,7 @@ from convpolar._codecs.polar import PolarCodec, check_not_overridden
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import usual_list_size
+from convpolar._decoding.escalation import ADAPTIVE
 from convpolar._formats.results_file import Parameter, checked_text
 from convpolar._formats.store import opened
 from convpolar._measurements.trace import Trace
@@ -26,6 +27,7 @@ from convpolar._simulation.result import Result
 from convpolar._simulation.run import Limits, run
 from convpolar._simulation.task import SAMPLINGS, Task
 
+_STRONG_CRC = 16  # The false accepts of added stages are then too rare for an estimate to show.
 _ESTIMATE_WORK = 1 << 35
 """Nominal multiply-adds: about a second's worth."""
 _RATE_SAMPLES = 1 << 20
@@ -136,7 +138,8 @@ def estimate(
     """A quick look, with the decoder of `convpolar decode`. None if the channel only decodes."""
     if not traits_of(channel).can_transmit:
         return None
-    decoder = Decoder(code, channel, usual_list_size(code, channel))
+    states = ADAPTIVE if code.crc_bits >= _STRONG_CRC else None
+    decoder = Decoder(code, channel, usual_list_size(code, channel), max_states=states)
     dearer = _COST_OF_READS if Kind.READS in traits_of(channel).kinds else 1
     affordable = _ESTIMATE_WORK // (dearer * stages_of(decoder).frame_work)
     frames = min(max(affordable, _FEWEST_FRAMES), _MOST_FRAMES)

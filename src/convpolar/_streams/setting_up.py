@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._codes.code import Code
 from convpolar._decoding import engines
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.escalation import ADAPTIVE, MaxStates, planned_max_states
+from convpolar._decoding.escalation import ADAPTIVE, MaxStates, adapts_safely, planned_max_states
 from convpolar._fitting.learning import first_model, generic_channel
 from convpolar._formats import resolver
 from convpolar._formats.columns import Column, checked_columns
@@ -81,41 +81,33 @@ class Request:
     def decoder(self, model: Channel) -> Decoder:
         code = self.code
         size = engines.usual_list_size(code, model) if self.list_size is None else self.list_size
-        options: dict[str, Any] = {"workers": self.workers, "arithmetic": self._arithmetic(model)}
-        decoder = Decoder(code, model, size, max_states=self._max_states(model), **options)
-        if self.raw and self._chooses_states(model) and _accepts_too_much(decoder):
-            decoder = Decoder(code, model, size, **options)
+        arithmetic, max_states = self._usual_effort(model, size)
+        decoder = Decoder(
+            code,
+            model,
+            size,
+            workers=self.workers,
+            arithmetic=arithmetic if self.arithmetic is None else self.arithmetic,
+            max_states=max_states if self.max_states is None else self.max_states,
+        )
         if self.raw or self.list_size is not None:  # Records have a CRC-32 of their own.
             _check_list(decoder)
         return decoder
 
-    @property
-    def _bears_rough_stages(self) -> bool:
-        """Each frame that such a stage fails is a chance for a wrong word to pass the CRC."""
-        return self.code.crc_bits >= (_SHORTEST_STRONG_CRC if self.raw else 1)
-
-    def _planned(self, model: Channel) -> dict[str, Any]:
-        """A plan tried its decoder on its own model only."""
-        return self.code.settings if model is self.code.channel else {}
-
-    def _arithmetic(self, model: Channel) -> str:
-        if self.arithmetic is not None:
-            return self.arithmetic
-        usual = "mixed" if self._bears_rough_stages else "exact"
-        return str(self._planned(model).get("arithmetic", usual))
-
-    def _chooses_states(self, model: Channel) -> bool:
-        return self.max_states is None and not self._planned_states(model)
-
-    def _planned_states(self, model: Channel) -> MaxStates:
-        return planned_max_states(self.code) if self._planned(model) and not self.typed.learn else None
-
-    def _max_states(self, model: Channel) -> int | str | None:
-        if not self._chooses_states(model):
-            return self._planned_states(model) if self.max_states is None else self.max_states
+    def _usual_effort(self, model: Channel, list_size: int) -> tuple[str, MaxStates]:
+        """Min-sum and few states fail more frames, and each is a chance to pass the CRC wrongly."""
+        code = self.code
+        planned = code.settings if model is code.channel else {}  # It tried no other model.
+        arithmetic = planned.get("arithmetic")
+        states = planned_max_states(code) if planned and not self.typed.learn else None
+        if code.crc_bits >= (_SHORTEST_STRONG_CRC if self.raw else 1):
+            return "mixed-lists" if arithmetic == "mixed-lists" else "mixed", states or ADAPTIVE
         # The word of a read must also explain it better than chance does.
-        is_guarded = bool(self.code.crc) and Kind.READS in traits_of(model).kinds
-        return ADAPTIVE if is_guarded or self._bears_rough_stages else None
+        is_guarded = bool(code.crc) and Kind.READS in traits_of(model).kinds
+        if not is_guarded or "max_states" in planned:
+            return arithmetic or "exact", states
+        is_safe = adapts_safely(code, model, list_size)
+        return arithmetic or "mixed", ADAPTIVE if is_safe else None
 
     def write_messages(self, batches: Iterable[tuple[Bits, Flags]], recovery: Recovery) -> None:
         """Bare messages, with which of them are `ok`."""
@@ -158,13 +150,9 @@ def frame_samples(decoder: Decoder) -> int:
     return traits.uses(decoder.code.n) * traits.samples_per_bit
 
 
-def _accepts_too_much(decoder: Decoder) -> bool:
-    return stages_of(decoder).noise_accepted() > engines.MOST_NOISE_ACCEPTED
-
-
 def _check_list(decoder: Decoder) -> None:
     share, code = stages_of(decoder).noise_accepted(), decoder.code
-    if code.crc and decoder.list_size > 1 and _accepts_too_much(decoder):
+    if code.crc and decoder.list_size > 1 and share > engines.MOST_NOISE_ACCEPTED:
         warn(
             f"a list of {decoder.list_size:,} is too long for {code.crc_bits} check bits: up to "
             f"{share:.0%} of the frames that hold only noise will pass the CRC; give "
