@@ -94,7 +94,8 @@ class Pilots(cp.LLR):
         whole[:, is_data] = sent[:, order]
         branches = likelihood_of(link).branches(link.transmit(whole, rng))
         branches.logs[:, is_pilot, link.states :] = -np.inf  # Of the symbols other than 00.
-        return Detector(link.start, branches).posterior_llrs()[:, is_data].take(inverse, axis=1)
+        llrs = Detector(link.start, branches).extrinsic_llrs(np.zeros(whole.shape))
+        return llrs[:, is_data].take(inverse, axis=1)
 
 
 def pilots():

@@ -30,7 +30,20 @@ def mask_type(lanes: int) -> DTypeLike:
 
 def end_to_end(parts: Sequence[Array]) -> Array:
     """A single part is not copied."""
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if len(parts) == 1:
+        return parts[0]
+    joined = np.concatenate(list(map(opaque, parts)))
+    return joined.view(parts[0].dtype) if parts[0].dtype.names else joined
+
+
+def opaque(values: Array) -> Array:
+    """Records as plain bytes. NumPy would copy them field by field, which is ten times slower."""
+    is_record = values.dtype.names and not values.dtype.hasobject
+    return values.view(f"V{values.itemsize}") if is_record else values
+
+
+def picked(values: Array, rows: Indices | Flags | slice) -> Array:
+    return np.asarray(opaque(values)[rows].view(values.dtype))
 
 
 def symbol_labels(bits: int) -> Bits:
@@ -111,4 +124,5 @@ class Frames:
 
     def __getitem__(self, rows: slice | Indices | Flags) -> "Frames":
         scrambler = None if self.scrambler is None else self.scrambler[rows]
-        return Frames(self.outputs[rows], self.n, scrambler)
+        outputs = self.outputs[rows] if isinstance(rows, slice) else picked(self.outputs, rows)
+        return Frames(outputs, self.n, scrambler)

@@ -41,6 +41,7 @@ class Threads:
 
     def __init__(self, workers: int | None) -> None:
         self.threads = worker_count(workers)
+        self._warm: set[str] = set()
 
     def map(
         self, function: Callable[[Item], Value], items: Iterable[Item]
@@ -49,7 +50,9 @@ class Threads:
 
     @contextmanager
     def warmed(self, name: str, warm_up: Callable[[None], None]) -> Iterator[None]:
-        list(self.map(warm_up, [None]))
+        if name not in self._warm:
+            list(self.map(warm_up, [None]))
+            self._warm.add(name)
         yield
 
 

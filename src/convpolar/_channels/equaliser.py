@@ -10,12 +10,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Floats, Indices
 from convpolar._channels.linear_link import LinearLink
 from convpolar._channels.markov import long_run
 from convpolar._channels.modulation import SMALLEST_SIGMA, Modulation
+from convpolar._kernels.filters import correlated
 from convpolar._kernels.laws import Law
 
 _MOST_REACH, _MOST_TAPS = 20, 1024  # Twice the pulse of a slow link; and a solve of milliseconds.
@@ -71,8 +71,7 @@ class Equaliser:
             centred = np.hstack([before, centred, centred[:, -known * step :] @ last.predictor])
             outputs["variance"][:, :count] = first.variances[:count]
             outputs["variance"][:, -count:] += last.variances[-count:]
-        windows = sliding_window_view(centred, len(self.taps), axis=1)[:, ::step]
-        outputs["value"] = np.einsum("rbt,t->rb", windows, self.taps)
+        outputs["value"] = correlated(centred, self.taps, step)
         with np.errstate(over="ignore"):
             outputs["samples"] = samples.reshape(*outputs.shape, step)
         outputs["variance"][~samples.any(axis=1)] = _ERASED  # A muted receiver says nothing.

@@ -72,13 +72,16 @@ class Likelihood(ABC):
 
     def demapper(self) -> Demapped:
         """What gives each bit's LLR, from all of its frame. With memory, it is a BCJR detector."""
+        halves = self.halves()
+        symbols = halves or self.observations()
+        if self.states == 1:
+            return Demapped(symbols, None, halves is not None)
+        posteriors = Truncated(symbols, self._start, 1)
 
         def detected(outputs: Array) -> Array:
-            return self.detector(outputs).posterior_llrs()
+            return posteriors.llrs(Frames(outputs, outputs.shape[1] * self.bits))[0]
 
-        halves = self.halves()
-        detector = detected if self.states > 1 else None
-        return Demapped(halves or self.observations(), detector, halves is not None)
+        return Demapped(symbols, detected)
 
     def detector(self, outputs: Array) -> Detector:
         """For at most `detected_at_a_time` frames."""

@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices, dimensions_of, symbol_numbers
 from convpolar._base.randomness import standard_noise
 from convpolar._channels.markov import long_run
 from convpolar._channels.modulation import Modulation
+from convpolar._kernels.filters import correlated
 from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import StepSampler
 
@@ -84,8 +84,8 @@ class LinearLink:
         numbers = rng.integers(0, len(points), (frames, n + span + 1), np.uint8)
         own = span - self.precursors
         numbers[:, own:][:, :n] = given
-        windows = sliding_window_view(points.take(numbers[:, 1:]), span, axis=1)
-        signal = windows[:, :n] @ self.pulse[::-1]
+        symbols = points.take(numbers[:, 1:-1])
+        signal = np.stack([correlated(symbols, taps[::-1]) for taps in self.pulse.T], axis=2)
         patterns = neighbourhoods(numbers, self.modulation)[:, own:][:, :n]
         length = 64 * -(-(n + _SPARE_BITS) // 64)  # Quick to transform.
         states = self._states(np.zeros((frames, length), np.uint8), rng)
@@ -101,11 +101,15 @@ class LinearLink:
         elif len(self.colour):
             shaping = self._shaping(length * step)[: length * step // 2 + 1]
             steady = np.fft.irfft(np.fft.rfft(steady) * shaping)
-        impulses = noise[:, :n] * (self.sigmas - self.sigmas.min())[states[:, :n], None]
-        noise = steady.reshape(frames, length, step)[:, :n] + impulses
-        signal = (signal + self.distortion[patterns]) * self.gains[states[:, :n], None]
-        signal += noise * self.spreads[patterns, None]
-        return np.asarray(signal.reshape(frames, n * step) + self.offset)
+        in_state = states[:, :n, None] if len(self.sigmas) > 1 else 0
+        noise = noise[:, :n] * (self.sigmas - self.sigmas.min()).take(in_state)  # The impulses.
+        noise += steady.reshape(frames, length, step)[:, :n]
+        noise *= self.spreads.take(patterns)[..., None]
+        signal += self.distortion.take(patterns, axis=0)
+        signal *= self.gains.take(in_state)
+        signal += noise
+        signal += self.offset
+        return signal.reshape(frames, n * step)
 
     def responses(self, bits: int) -> Array:
         """What each symbol adds to each sample of so many `bits`. See `column_of`."""

@@ -86,7 +86,9 @@ class SeveralReads(Wrapper):
         votes.take_turns(np.flatnonzero(clean.ok), clean.of, bear_out)
         for stage in range(len(self._stages)):
             waiting = votes.undecided & (votes.could_change() | (stage == 0))
-            votes.take_turns(np.flatnonzero(waiting), partial(self._attempts, ways, stage), bear_out)
+            votes.take_turns(
+                np.flatnonzero(waiting), partial(self._attempts, ways, stage), bear_out
+            )
         return votes
 
     def _without_errors(self, ways: Ways, count: int) -> Attempt:

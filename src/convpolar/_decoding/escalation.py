@@ -8,7 +8,14 @@ from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.markov import MAX_STATES
 from convpolar._codes.code import Code
-from convpolar._decoding.engines import MOST_NOISE_ACCEPTED, decoded_model, fastest_engine, growing_lists, is_demapped, noise_accepted
+from convpolar._decoding.engines import (
+    MOST_NOISE_ACCEPTED,
+    decoded_model,
+    fastest_engine,
+    growing_lists,
+    is_demapped,
+    noise_accepted,
+)
 
 ARITHMETICS = ("exact", "min-sum", "mixed", "mixed-lists")
 LONGEST_EXACT_LIST = 64
@@ -96,7 +103,9 @@ def adapts_safely(code: Code, channel: Channel, list_size: int) -> bool:
     """Whether the stages that adaptive states add keep to the limit on the noise that passes."""
     stages = escalation(code, channel, list_size, True, "exact", ADAPTIVE)
     accepted = noise_accepted([stage.list_size for stage in stages], code.crc_bits)
-    return accepted <= max(MOST_NOISE_ACCEPTED, noise_accepted(growing_lists(list_size), code.crc_bits))
+    return accepted <= max(
+        MOST_NOISE_ACCEPTED, noise_accepted(growing_lists(list_size), code.crc_bits)
+    )
 
 
 def _searches(code: Code, list_size: int, adaptive: bool, arithmetic: str) -> list[Stage]:
@@ -104,7 +113,9 @@ def _searches(code: Code, list_size: int, adaptive: bool, arithmetic: str) -> li
     if arithmetic in ("exact", "min-sum"):
         return [Stage(size, arithmetic) for size in sizes]
     if not code.crc:
-        raise ValueError(f"the {arithmetic} arithmetic needs a CRC, to tell when min-sum has failed")
+        raise ValueError(
+            f"the {arithmetic} arithmetic needs a CRC, to tell when min-sum has failed"
+        )
     longest = LONGEST_EXACT_LIST if arithmetic == "mixed-lists" else list_size
     searches = [Stage(size, "exact" if size <= longest else "min-sum") for size in sizes]
     # Min-sum replaces a first SC, so that wrong words get no extra try at the CRC.

@@ -12,6 +12,7 @@ from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases
 from convpolar._codes.code import Code, with_design
+from convpolar._decoding.clean_reads import CleanReads
 from convpolar._decoding.engines import (
     check_decodable,
     check_fits,
@@ -20,7 +21,6 @@ from convpolar._decoding.engines import (
     noise_accepted,
 )
 from convpolar._decoding.escalation import ADAPTIVE, ARITHMETICS, MaxStates, Stage, escalation
-from convpolar._decoding.clean_reads import CleanReads
 from convpolar._decoding.soft_output import Confidence, SoftOutput
 from convpolar._decoding.verdicts import Verdicts
 from convpolar._engine.lone import Lone

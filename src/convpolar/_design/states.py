@@ -44,7 +44,9 @@ def sufficient_states(code: Code, channel: Channel) -> int | None:
     if not _LEAST_DOUBT < doubt < math.inf:
         return None
     allowed = (1 + _MOST_ADDED_DOUBT) * doubt
-    return next((one for one in candidates if _doubt(likelihood, one, sent, frames) <= allowed), None)
+    return next(
+        (one for one in candidates if _doubt(likelihood, one, sent, frames) <= allowed), None
+    )
 
 
 def _doubt(likelihood: Likelihood, states: int, sent: Bits, frames: Frames) -> float:

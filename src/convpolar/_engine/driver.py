@@ -83,10 +83,17 @@ class Engine:
         self._free[places], self._dynamic = DYNAMIC, len(places) > 0
         self._observations, self._size, self._decisions = observations, size, int(free.sum())
         additive = observations.noise is not None and permute_instruction(8) is not None
-        self._singles = [
-            Layout(convolutional, states, 1, scaled, additive, min_sum, False, observations.bits)
-            for scaled in (False, True)
-        ]
+        for_sc = Layout(
+            convolutional,
+            states,
+            lanes=1,
+            scaled=False,
+            additive=additive,
+            min_sum=min_sum,
+            symbol_bits=observations.bits,
+            leaf_form=observations.form,
+        )
+        self._singles = [for_sc, replace(for_sc, scaled=True)]
         self._layouts: dict[int, Layout] = {}
         self._setups: dict[Layout, Setup] = {}
         self._kept = threading.local()

@@ -98,8 +98,11 @@ def _regression(
 ) -> tuple[Array, Floats, Array] | None:
     """The taps and then the offset, for each sample of a bit; their errors; and what is left."""
     places = capture.uses.inner(tail, precursors)
-    windows = sliding_window_view(capture.symbols, tail + precursors + 1)[places - tail, ::-1]
-    terms, samples = np.column_stack([windows, np.ones(len(places))]), capture.raw[places]
+    # Each window has one symbol too many, whose place the offset's term takes: that saves a copy.
+    backwards = np.append(capture.symbols[::-1], 0)
+    terms = sliding_window_view(backwards, tail + precursors + 2)[tail - places - 1]
+    terms[:, -1] = 1
+    samples = capture.raw[places]
     weighted = terms.conj()
     moments = weighted.T @ terms
     if np.linalg.eigvalsh(moments)[0] <= _LEAST_VARIETY * len(places):

@@ -42,12 +42,6 @@ class Detector:
         peaks = reduce(np.maximum, np.moveaxis(logs, 2, 0))  # `max` is slow on a short axis.
         self._weights = np.exp(logs - np.maximum(peaks, -1e300)[..., None])
 
-    def posterior_llrs(self) -> Floats:
-        """The LLR of each bit (frames, n), where all inputs are uniform."""
-        sums = self._symbol_weights(self._weights, np.ones((1, 1, len(self._labels))))
-        ones = self._labels.astype(float)
-        return _llrs_of(sums @ (1 - ones), sums @ ones).reshape(len(sums), -1)
-
     def extrinsic_llrs(self, priors: Floats, rows: Flags | slice = slice(None)) -> Floats:
         """The LLR of each bit of these `rows`, given the outputs and the other bits' `priors`.
 

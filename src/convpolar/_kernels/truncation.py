@@ -47,10 +47,10 @@ def floored_weights(logs: Array) -> Array:
     return np.asarray(np.exp(logs, out=logs))
 
 
-def truncated_logs(
+def truncated_chain(
     branches: LaneBranches, start: Floats, kept: int, bits: int, lanes: int
 ) -> Array:
-    """Logs (group, use, x, s, t, lane) of the chain, which starts in its first state."""
+    """Probabilities (group, use, x, s, t, lane), none of them 0. It starts in its first state."""
     groups, terms, places = branches.weights.shape
     uses, states = places // lanes, len(start)
     scratch = _Scratch(
@@ -68,7 +68,7 @@ def truncated_logs(
     weights = branches.weights.reshape(groups, terms, uses, lanes)
     chain = np.empty((groups, uses, 1 << bits, kept, kept, lanes), np.float32)
     _truncate(ends, chances, weights, scratch, chain)
-    return np.asarray(np.log(chain, out=chain))
+    return chain
 
 
 @helper

@@ -17,6 +17,8 @@ from convpolar._base.arrays import (
     Indices,
     as_doubles,
     as_reals,
+    opaque,
+    picked,
     symbol_numbers,
 )
 from convpolar._base.randomness import standard_noise
@@ -188,7 +190,7 @@ class Recorded(Measurement):
 
     def replayed_from(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
         n, bits = codewords.shape[1], self.modulation.bits
-        outputs = sliding_window_view(self.outputs(model), n // bits)[starts // bits]
+        outputs = picked(sliding_window_view(self.outputs(model), n // bits), starts // bits)
         return Frames(outputs, n, sliding_window_view(self.sequences.bits, n)[starts] ^ codewords)
 
     def as_received(self, codewords: Bits, starts: Indices) -> Frames:
@@ -212,7 +214,7 @@ class Recorded(Measurement):
             if known is model:
                 return outputs
         whole, places = self.surroundings or (self, slice(None))
-        outputs = prepared(whole, model, _lateness(self.thinned(_STRETCH), model))[places]
+        outputs = picked(prepared(whole, model, _lateness(self.thinned(_STRETCH), model)), places)
         self._outputs[:] = [(model, outputs), *self._outputs][:_MODELS_KEPT]
         return outputs
 
@@ -223,6 +225,10 @@ class Recorded(Measurement):
         return drift_in(abs(self.samples) ** 2, "mean power")
 
     def digest(self) -> str:
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
         sent = self.sequences
         parts = as_reals(self.raw).astype("<f8"), sent.bits, sent.ends.astype("<i8")
         return hashlib.sha256(b"".join(one.tobytes() for one in parts)).hexdigest()
@@ -271,7 +277,7 @@ def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:
         parts.append((places, frames_of(model, rows)[0].outputs))
     outputs = np.empty(len(raw), parts[0][1].dtype)
     for places, found in parts:
-        outputs[places] = found
+        opaque(outputs)[places] = opaque(found)
     return outputs
 
 

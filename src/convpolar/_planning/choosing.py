@@ -87,7 +87,10 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
         k, check = largest_payload(link, search, scheme, k, target, trials)
     else:
         scheme = search.with_best_tilt(scheme, k)
-    return Choice(with_least_effort(scheme, target or loss.fer), k, check)
+    rate = target or loss.fer
+    if link.measured and scheme.can_adapt_states():
+        rate = rate or 1 / loss.frames  # No replay could show a lower one.
+    return Choice(with_least_effort(scheme, rate), k, check)
 
 
 def _designs(link: Link, n: int, count: int, wishes: Wishes, trials: Trials) -> Iterator[Design]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from convpolar._base.arrays import Floats
 from convpolar._base.capabilities import Use
+from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, likelihood_of, supports
 from convpolar._channels.detector import detected
 from convpolar._channels.discrete import only_erases
@@ -130,14 +131,16 @@ class Standings:
         self, name: str, scheme: Scheme, result: Result, phase: Phase = Phase.END
     ) -> None:
         self._own[name] = OwnCode.measured(self._contest, name, scheme, result)
-        self._find_margins(self._own[name], phase)
+        self._margins |= self._margins_of(self._own[name], phase)
 
     def enter_rivals(self) -> None:
         """All get their rows before any gets a margin. Those of the block codes matter least."""
         self._contest.trials.bar.title = "trying the baselines"
         self._rivals = [rival for entrants in RIVALS for rival in entrants(self._contest)]
-        for rival in sorted(self._rivals, key=lambda one: isinstance(one, BlockCodes)):
-            self._find_margins(rival, Phase.END)
+        by_weight = sorted(self._rivals, key=lambda one: isinstance(one, BlockCodes))
+        # Most of a search is fitting, on one thread, so the rivals search side by side.
+        for margins in ordered_map(self._margins_of, by_weight, worker_count(None)):
+            self._margins |= margins
 
     def with_curves(self) -> Comparison:
         link, scheme, k, _, trials = self._contest
@@ -152,18 +155,20 @@ class Standings:
             bound=bound_on(link.unseen, scheme.codec(k), trials.seed),
         )
 
-    def _find_margins(self, rival: Rival, phase: Phase) -> None:
+    def _margins_of(self, rival: Rival, phase: Phase = Phase.END) -> dict[str, Margin | None]:
         trials, ours = self._contest.trials, self._margins.get(THIS_PLAN)
+        margins: dict[str, Margin | None] = {}
         if not self._noisy:
-            return
+            return margins
         for name, row in rival.baselines.items():
             if row.loss.fer > MARGIN_FER:
-                self._margins[name] = None
+                margins[name] = None
                 continue
             trials.bar.title = f"adding noise to {name}"
             with suppress(OutOfTime):
                 margin = margin_of(rival, name, self._noisy, ours, lambda: trials.has_time(phase))
-                self._margins[name] = margin
+                margins[name] = margin
+        return margins
 
 
 def bound_on(source: Source, codec: FrameCodec, seed: int) -> Floats:

@@ -37,7 +37,7 @@ def with_less_memory(
     for size in () if scheme.export_refusal() or scheme.device().detector else sizes:
         if not (is_min_sum and size == scheme.list_size) and trials.has_time(Phase.EXTRAS):
             trials.bar.title = f"trying min-sum with a list of {size}"
-            smaller = replace(scheme, list_size=size, arithmetic="min-sum")
+            smaller = replace(scheme, list_size=size, arithmetic="min-sum", adapts_states=False)
             found.append(Footprint(device_of(smaller.decoder(k)), measure(smaller)))
     return found
 

@@ -168,6 +168,8 @@ def designs_for(
     genie = _genie(model, n, family, interleaved, trials)
     options = genie.options
     usual = genie.frames // (4 if link.measured else 1)
+    if link.measured and traits_of(model).equaliser:  # Drawing takes far longer than the tree.
+        usual = min(usual, DETECTED_USES // 2 // n)
     genie.frames = max(min(usual, most_frames or usual), _FEWEST_FRAMES)
     modelled = extrapolated_probabilities(genie, n if link.measured else count)
 

@@ -10,7 +10,13 @@ from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.traits import Traits
-from convpolar._decoding.decoder import Decoder, decode_frames, decoder_like, stages_of, warn_of_misfit
+from convpolar._decoding.decoder import (
+    Decoder,
+    decode_frames,
+    decoder_like,
+    stages_of,
+    warn_of_misfit,
+)
 from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.escalation import Stage
 from convpolar._fitting.learning import Learner

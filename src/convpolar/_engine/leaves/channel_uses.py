@@ -14,7 +14,9 @@ GAP, EXPLICIT, BRANCHES, SYMBOLS, WEIGHTS, LLRS = range(6)
 
 
 class Leaves(NamedTuple):
-    """Observations of several groups of lanes, in five forms. Symbols take the first two.
+    """Observations of several groups of lanes, in the `leaf_form` of their layout.
+
+    Symbols of several bits take the first two.
 
     The values in `basis` are those of the arithmetic; `logs` are floats.
 
@@ -25,7 +27,6 @@ class Leaves(NamedTuple):
     LLRS:     `scale[0] * logs[group, 0, position * lanes + lane]` is a log-likelihood ratio.
     """
 
-    form: int
     basis: Array
     masks: Masks
     logs: Array
@@ -112,11 +113,11 @@ def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Ta
 
     `gaps` holds those of a punctured and of a shortened position.
     """
-    builder, bits, form = m.builder, m.layout.symbol_bits, leaves.form
+    builder, bits = m.builder, m.layout.symbol_bits
     leaf, use = m.table(bits), builder.udiv(position, position.type(bits))
     unsent = builder.icmp_signed("<", position, position.type(0))
-    forms = range(SYMBOLS if bits > 1 else LLRS + (m.layout.states == 1))
-    for case in m.cases(builder.select(unsent, form.type(GAP), form), forms):
+    for is_unsent in m.either(unsent):
+        case = GAP if is_unsent else m.layout.leaf_form
         if case == GAP:
             _fill(m, leaf, gaps.at(builder.not_(position), 0))
         elif case == SYMBOLS:

@@ -45,6 +45,8 @@ class Normals(NamedTuple):
 class Gaussians(Observations):
     """Each branch of the `law` weighs its probability, times a normal density of the output."""
 
+    form = WEIGHTS
+
     def __init__(self, law: Law, means: Array, sigmas: Floats) -> None:
         self.law, self.means, self.sigmas, self.bits = law, means, sigmas, law.bits
         self.floats_per_use = len(means) // law.bits + 2
@@ -60,7 +62,7 @@ class Gaussians(Observations):
 
     def _leaves(self, received: Array, layout: Layout) -> Leaves:
         basis = values_of(self.basis, layout, self.most_steps)
-        return from_logs(WEIGHTS, self.logs(received, layout.lanes, layout.min_sum), layout, basis)
+        return from_logs(self.logs(received, layout.lanes, layout.min_sum), layout, basis)
 
     def branches_in_lanes(self, received: Array, lanes: int) -> LaneBranches:
         weights = floored_weights(self.logs(received, lanes))
@@ -92,6 +94,8 @@ class Constellation(Gaussians):
     Min-sum takes the samples as int16, and the densities in whole numbers, as a device does.
     """
 
+    form = BRANCHES
+
     def __init__(self, law: Law, means: Array, sigmas: Floats) -> None:
         super().__init__(law, means, sigmas)
         order = np.argsort(law.ends[:, 1], kind="stable")
@@ -106,7 +110,7 @@ class Constellation(Gaussians):
     def _leaves(self, received: Array, layout: Layout) -> Leaves:
         logs = self.logs(received, layout.lanes, layout.min_sum)
         basis = values_of(self.probabilities[:, None], layout, self.most_steps)
-        return from_logs(BRANCHES, logs, layout, basis)._replace(branches=self.branches)
+        return from_logs(logs, layout, basis)._replace(branches=self.branches)
 
     def logs(self, received: Array, lanes: int, min_sum: bool = False) -> Array:
         return self._logs(received, lanes, self.whole_normals if min_sum else self._normals)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,9 +33,12 @@ MOST_SYMBOLS = 32
 """A look-up tries every symbol, so beyond this many explicit matrices are quicker."""
 _UNSCALED = np.ones(1, np.float32)
 _FLOATS_AT_A_TIME = 1 << 19
+_DETECTED_AT_A_TIME = 1 << 22  # A detector wants enough frames to fill its lanes.
 
 
 class Observations(ABC):
+    form: int
+    """Of its `Leaves`."""
     floats_per_use: int
     """That packing takes, for each bit of a use."""
     bits = 1
@@ -109,17 +113,16 @@ def _difference(logs: Floats) -> Array:
     return np.where(np.isnan(llrs), np.float32(0), llrs)
 
 
-def from_logs(
-    form: int, logs: Array, layout: Layout, basis: Array | None = None, scale: float = 1
-) -> Leaves:
+def from_logs(logs: Array, layout: Layout, basis: Array | None = None, scale: float = 1) -> Leaves:
     masks = np.empty((len(logs), 1, 0), mask_type(layout.lanes))
     basis = np.empty((0, 0), layout.dtype) if basis is None else basis
-    return Leaves(form, basis, masks, logs, np.full(1, scale, np.float32), masks[:, 0])
+    return Leaves(basis, masks, logs, np.full(1, scale, np.float32), masks[:, 0])
 
 
 class Symbols(Observations):
     """Outputs from a small alphabet, with `matrices[y, x, s, t]`."""
 
+    form = SYMBOLS
     floats_per_use = 1
     most_steps = MOST_SYMBOL_STEPS
 
@@ -143,7 +146,7 @@ class Symbols(Observations):
         for symbol in range(1, count):
             masks[:, symbol] = pack(received, layout.lanes, symbol)
         logs, unscrambled = np.empty((groups, 0, 0), np.float32), masks[:, 0, :0].copy()
-        return Leaves(SYMBOLS, self._bases[layout.min_sum], masks, logs, _UNSCALED, unscrambled)
+        return Leaves(self._bases[layout.min_sum], masks, logs, _UNSCALED, unscrambled)
 
     def lone_leaves(
         self, like: Array, layout: Layout
@@ -169,6 +172,7 @@ class Symbols(Observations):
 class Llrs(Observations):
     """No memory, and `scale` times an output is its log-likelihood ratio."""
 
+    form = LLRS
     floats_per_use = 1
 
     def __init__(self, scale: float) -> None:
@@ -179,7 +183,7 @@ class Llrs(Observations):
         if layout.min_sum:
             values, scale = quantised(received, scale), 1 / STEPS_PER_NAT
         logs = interleave(values, layout.lanes, np.float32)[:, None]
-        return from_logs(LLRS, logs, layout, scale=scale)
+        return from_logs(logs, layout, scale=scale)
 
     def _llrs(self, received: Array) -> Array:
         return received
@@ -196,6 +200,7 @@ class Descrambled(Observations):
     def __init__(self, outputs: Observations, offset: Bits) -> None:
         self._outputs, self._offset = outputs, offset
         self._signs = 1 - 2 * offset.astype(np.int8)
+        self.form = outputs.form
         self.floats_per_use, self.bits = outputs.floats_per_use, outputs.bits
         self.most_steps, self.noise = outputs.most_steps, outputs.noise
         self.llr_scale, self.work_per_bit = outputs.llr_scale, outputs.work_per_bit
@@ -260,6 +265,8 @@ class Recombined(Llrs):
 class Explicit(Observations):
     """Any channel, through its matrices."""
 
+    form = EXPLICIT
+
     def __init__(self, states: int, bits: int) -> None:
         self.bits = bits
         self.branch_count = states**2 << bits
@@ -288,14 +295,14 @@ class Explicit(Observations):
     def repeated_leaves(self, frames: Frames, rows: Indices, layout: Layout) -> Leaves:
         """Matrices are dear, so those of a frame are made once."""
         logs = self.logs_in_lanes(frames.outputs, layout.lanes if len(frames) > 2 else 1)
-        leaves = from_logs(EXPLICIT, in_other_lanes(logs, rows), layout)
+        leaves = from_logs(in_other_lanes(logs, rows), layout)
         if frames.scrambler is None:
             return leaves
         return leaves._replace(scrambler=pack(frames.scrambler[rows.ravel()], layout.lanes))
 
     def _leaves(self, received: Array, layout: Layout) -> Leaves:
         logs = self.logs_in_lanes(received, layout.lanes)
-        return from_logs(EXPLICIT, logs.reshape(*logs.shape[:2], -1), layout)
+        return from_logs(logs.reshape(*logs.shape[:2], -1), layout)
 
     def _llrs(self, received: Array) -> Array:
         logs = self.log_matrices(received)[..., 0, 0]
@@ -328,6 +335,7 @@ class Demapped(Observations):
     With memory, a `detector` gives their LLRs. With `halves`, I and Q are each one of `symbols`.
     """
 
+    form = LLRS
     floats_per_use = 4
 
     def __init__(
@@ -338,9 +346,17 @@ class Demapped(Observations):
     ) -> None:
         self.symbols, self._detector, self._halves = symbols, detector, halves
 
+    def repeated_leaves(self, frames: Frames, rows: Indices, layout: Layout) -> Leaves:
+        """A detector is dear, so it runs once on each frame."""
+        llrs = self._as_llrs(frames.outputs, layout)
+        return Llrs(1.0).repeated_leaves(replace(llrs, scrambler=frames.scrambler), rows, layout)
+
     def _leaves(self, received: Array, layout: Layout) -> Leaves:
+        return Llrs(1.0).leaves(self._as_llrs(received, layout), layout)
+
+    def _as_llrs(self, received: Array, layout: Layout) -> Frames:
         llrs = (self._min_sum_llrs if layout.min_sum else self._llrs)(received)
-        return Llrs(1.0).leaves(Frames(llrs, llrs.shape[1]), layout)
+        return Frames(llrs, llrs.shape[1])
 
     def _llrs(self, received: Array) -> Array:
         return self._in_turn(received, False)
@@ -352,7 +368,8 @@ class Demapped(Observations):
         outputs = as_reals(received) if self._halves else received
         n = outputs.shape[1] * self.symbols.bits
         llrs = np.empty((len(outputs), n), np.float32)
-        for span in spans(len(outputs), _FLOATS_AT_A_TIME // (n * self.symbols.floats_per_use)):
+        floats = _DETECTED_AT_A_TIME if self._detector else _FLOATS_AT_A_TIME
+        for span in spans(len(outputs), floats // (n * self.symbols.floats_per_use)):
             if self._detector:
                 found = self._detector(outputs[span])
                 llrs[span] = whole_llrs(found) if min_sum else found

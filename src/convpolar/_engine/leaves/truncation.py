@@ -1,11 +1,14 @@
 """Observations with fewer states than their channel has."""
 
-from convpolar._base.arrays import Array, Floats, end_to_end
+import numpy as np
+
+from convpolar._base.arrays import Array, Floats, end_to_end, symbol_labels
 from convpolar._base.threads import spans
 from convpolar._engine.leaves.observations import Explicit, Observations
-from convpolar._kernels.truncation import truncated_logs
+from convpolar._kernels.truncation import truncated_chain
 
 _FLOATS_AT_A_TIME = 1 << 18
+_NARROWEST, _WIDEST = 16, 64  # Lanes. In more, each loop over them is longer and so cheaper.
 _WORK_PER_STEP = 150  # For a branch, a comparison of states or an entry, as was measured.
 
 
@@ -19,9 +22,23 @@ class Truncated(Explicit):
         self.work_per_bit = _WORK_PER_STEP * steps // self.bits
 
     def logs_in_lanes(self, received: Array, lanes: int) -> Array:
+        chain = self._chain(received, lanes)
+        return np.asarray(np.log(chain, out=chain))
+
+    def _llrs(self, received: Array) -> Array:
+        """With one state, the chain is each symbol's posterior, and this a BCJR detector."""
+        lanes = _WIDEST if len(received) > _NARROWEST else _NARROWEST if len(received) > 2 else 1
+        posteriors = self._chain(received, lanes)[..., 0, 0, :]
+        llrs = np.empty((len(posteriors), lanes, received.shape[1], self.bits), np.float32)
+        for place, ones in enumerate(symbol_labels(self.bits).T):
+            zero, one = (posteriors[:, :, ones == bit].sum(axis=2) for bit in (0, 1))
+            llrs[..., place] = (np.log(zero) - np.log(one)).swapaxes(1, 2)
+        return llrs.reshape(-1, received.shape[1] * self.bits)[: len(received)]
+
+    def _chain(self, received: Array, lanes: int) -> Array:
         floats = lanes * received.shape[1] * self.bits * self._whole.floats_per_use
         parts = []
         for span in spans(len(received), max(_FLOATS_AT_A_TIME // floats, 1) * lanes):
             branches = self._whole.branches_in_lanes(received[span], lanes)
-            parts.append(truncated_logs(branches, self._start, self._states, self.bits, lanes))
+            parts.append(truncated_chain(branches, self._start, self._states, self.bits, lanes))
         return end_to_end(parts)

@@ -7,7 +7,7 @@ from convpolar._engine.tree.schedule import Setup
 from convpolar._engine.tree.terms import outputs_of
 from convpolar._engine.vectors.emitter import INDEX, Buffer, Fields, Value
 from convpolar._engine.vectors.layout import Layout
-from convpolar._engine.vectors.linking import linked
+from convpolar._engine.vectors.linking import linked_by_form
 from convpolar._engine.vectors.matrices import Matrices, Table
 from convpolar._kernels.compiling import inline
 
@@ -31,7 +31,7 @@ def _tabulate_words(m: Matrices, out: Value, leaves: list[Table]) -> None:
         m.multiply(matrix, leaves[0][word[:middle]], leaves[1][word[middle:]])
 
 
-@linked
+@linked_by_form
 def _fill_nodes(m: Matrices, setup: Fields, leaves: Fields, bottom: Buffer) -> None:
     builder, outputs = m.builder, m.layout.bottom_uses
     for node in m.loop(bottom.length()):
@@ -52,6 +52,6 @@ def _fill_nodes(m: Matrices, setup: Fields, leaves: Fields, bottom: Buffer) -> N
 @inline
 def fill_bottom(layout: Layout, setup: Setup, leaves: Leaves, group: int, bottom: Array) -> None:
     """Compute the bottom nodes for one group of lanes."""
-    form, basis, masks, logs, scale, scrambler, branches = leaves
-    own = Leaves(form, basis, masks[group], logs[group], scale, scrambler[group], branches)
+    basis, masks, logs, scale, scrambler, branches = leaves
+    own = Leaves(basis, masks[group], logs[group], scale, scrambler[group], branches)
     _fill_nodes(layout, setup, own, bottom)

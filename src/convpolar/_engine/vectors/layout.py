@@ -65,6 +65,8 @@ class Layout:
     """For LLRs: whether they are held as odds less 1, which is quicker but can overflow."""
     symbol_bits: int = 1
     """Consecutive outputs that one use of the channel takes: 1, 2 or 4."""
+    leaf_form: int = 0
+    """How the observations are packed: one of the forms of `Leaves`."""
 
     @property
     def narrow(self) -> bool:
@@ -138,11 +140,12 @@ class Layout:
         family = "convolutional" if self.convolutional else "polar"
         marks = "s" * self.scaled + "a" * bool(self.additive) + "m" * self.min_sum + "o" * self.odds
         marks += f"_b{self.symbol_bits}" * (self.symbol_bits not in (1, None))
+        marks += f"_f{self.leaf_form}" * bool(self.leaf_form)
         return f"{family}_d{self.states or ''}_x{self.lanes}{marks}_"
 
     def for_any_states(self) -> "Layout":
         """For code that all channels share. Arithmetic on what they differ in fails to compile."""
-        unknown: dict[str, Any] = dict.fromkeys(("states", "additive", "symbol_bits"))
+        unknown: dict[str, Any] = dict.fromkeys(("states", "additive", "symbol_bits", "leaf_form"))
         return replace(self, **unknown)
 
 

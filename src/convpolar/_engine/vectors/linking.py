@@ -7,6 +7,7 @@ the kernel stops at a routine that it lacks, which is then compiled, and the ker
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -21,6 +22,7 @@ from convpolar._engine.vectors.matrices import Matrices
 from convpolar._kernels import compiling
 
 _ROUTINES: dict[str, Callable[..., emitter.Value]] = {}
+_BY_FORM: set[str] = set()
 
 
 class _Unlinked(Exception):
@@ -43,6 +45,12 @@ def linked(emit: Callable[..., emitter.Value]) -> Callable[..., Any]:
         return builder.call(builder.inttoptr(entry, signature.as_pointer()), words)
 
     return emitter.as_intrinsic(emit, call)
+
+
+def linked_by_form(emit: Callable[..., emitter.Value]) -> Callable[..., Any]:
+    """As `linked`, and for each form of leaves too. All forms share the other routines."""
+    _BY_FORM.add(emit.__name__)
+    return linked(emit)
 
 
 def _find(e: emitter.Emitter, table: emitter.Value, key: int) -> emitter.Value:
@@ -109,6 +117,9 @@ def _shared_kernel(function: Callable[..., None], layout: Layout) -> Callable[..
 
 
 def _address(layout: Layout, key: int, name: str, kinds: Any, signature: Any) -> int:
+    if name not in _BY_FORM:
+        layout = replace(layout, leaf_form=0)
+
     def define(module: Any, symbol: str) -> None:
         function = ir.Function(module, signature, symbol)
         function.attributes.alignstack = 64  # Else spilled vectors straddle cache lines.

@@ -1,0 +1,32 @@
+"""Finite impulse responses. NumPy is several times slower on the windows of a row."""
+
+import numpy as np
+
+from convpolar._base.arrays import Array
+from convpolar._kernels.compiling import FOR_SHORT_LOOPS, kernel
+
+_TILE = 1024  # Outputs that stay in the fastest cache.
+
+
+def correlated(rows: Array, taps: Array, step: int = 1) -> Array:
+    """`taps` times each window of `rows` that begins at a multiple of `step`."""
+    kind = np.result_type(rows, taps, float)
+    count = (rows.shape[1] - len(taps)) // step + 1
+    out = np.zeros((len(rows), count), kind)
+    for phase in range(min(step, len(taps))):
+        own = np.array(taps[phase::step], kind)
+        _add_products(np.array(rows[:, phase::step], kind, order="C"), own, out)
+    return out
+
+
+def _add_windows(rows: Array, taps: Array, out: Array) -> None:
+    for row in range(len(out)):
+        for first in range(0, out.shape[1], _TILE):
+            sums = out[row, first : first + _TILE]
+            for lag in range(len(taps)):
+                values, tap = rows[row, first + lag :], taps[lag]
+                for place in range(len(sums)):
+                    sums[place] += tap * values[place]
+
+
+_add_products = kernel(_add_windows, effort=FOR_SHORT_LOOPS)
