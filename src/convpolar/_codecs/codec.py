@@ -18,6 +18,13 @@ class Cost(NamedTuple):
     """Nominal multiply-adds for a frame that the first stage settles."""
     lists: tuple[int, ...] = (1,)
     """The paths of each stage. A frame goes on to the next if it fails."""
+    last_tree_work: int = 0
+    """For each path of the last stage, which may have more states than the first."""
+
+    @property
+    def path_work(self) -> int:
+        """For each path of the last stage."""
+        return max(self.frame_work // self.lists[0], self.last_tree_work)
 
 
 class Received(NamedTuple):

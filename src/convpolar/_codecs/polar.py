@@ -26,7 +26,8 @@ class PolarCodec(FrameCodec):
 
     def __init__(self, decoder: Decoder) -> None:
         stages = stages_of(decoder)
-        cost = Cost(stages.frame_work, tuple(stage.list_size for stage in stages.steps))
+        lists = tuple(stage.list_size for stage in stages.steps)
+        cost = Cost(stages.frame_work, lists, stages.last_tree_work)
         super().__init__(decoder.code.n, decoder.code.k, decoder.channel, cost)
         self.decoder = decoder
 
@@ -86,7 +87,9 @@ class PolarCodec(FrameCodec):
         return PolarCodec(decoder_like(self.decoder, channel=LLR(), adaptive=self.decoder.adaptive))
 
     def with_list(self, list_size: int) -> FrameCodec:
-        return PolarCodec(decoder_like(self.decoder, list_size=list_size))
+        narrowed = [one.max_states for one in stages_of(self.decoder).steps if one.max_states]
+        states = max(narrowed, default=None)
+        return PolarCodec(decoder_like(self.decoder, list_size=list_size, max_states=states))
 
     def warm_ups(self) -> tuple[list[Any], list[FrameCodec]]:
         code, model = self.decoder.code, self.channel

@@ -73,13 +73,13 @@ class SeveralReads(Wrapper):
 
         A read that is `ok` proposes its message, and those that bear it out need no decoding. Reads
         without errors go first. All others get each stage of the decoder before any gets the next,
-        so that no long list is spent on the wrong way round, or on too few reads to change the vote.
+        so that no long list is spent on the wrong way round, or on reads that cannot turn the vote.
         """
         ways, votes = Ways(reads, self.channel), Votes(owners, count, self.k)
         clean = self._without_errors(ways, len(reads))
 
         def bear_out(rows: Indices, messages: Bits) -> Flags:
-            agree = clean.ok[rows] & (clean.messages[rows] == messages).all(axis=1)
+            agree: Flags = clean.ok[rows] & (clean.messages[rows] == messages).all(axis=1)
             agree[~agree] = self._bear_out(ways, rows[~agree], messages[~agree])
             return agree
 

@@ -88,7 +88,7 @@ class Decoder:
         self._code, self._channel, self._workers = code, channel, worker_count(workers)
         work, chunk = stages.frame_work, stages.chunk_frames
         self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
-        self._quick_frames = _TASK_WORK // (work * list_size)
+        self._quick_frames = _TASK_WORK // (max(work, stages.last_tree_work) * list_size)
         self._compiled, self._k, self._lones = False, code.k, threading.local()
         self._sc_suffices = not stages.steps[1:] and not stages.code.pretransform
 

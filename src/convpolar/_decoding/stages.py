@@ -79,9 +79,11 @@ class Stages:
         self._given = code, channel
         self._options = list_size, adaptive, arithmetic, max_states
         self._trusts_crc = code.crc_bits > _LONGEST_WEAK_CRC or arithmetic == "min-sum"
-        work = max(self.engines[self.steps[-1]].work, _LEAST_WORK_PER_BIT * code.n)
-        self.frame_work = work * first.list_size
-        """Nominal multiply-adds for a frame under the first list, with the last stage's states."""
+        self.last_tree_work = self.engines[self.steps[-1]].work
+        # Where states are added, the stages that a few frames need take as long as the first.
+        work = min(2 * self.engines[first].work, self.last_tree_work)
+        self.frame_work = max(work, _LEAST_WORK_PER_BIT * code.n) * first.list_size
+        """Nominal multiply-adds for a frame that needs no long list."""
         if channel.states > 1 and is_demapped(code, channel):
             self.frame_work += self.likelihood.detector_work(code.n)
         self.chunk_frames = self.engines[first].chunk_frames(first.list_size)

@@ -17,7 +17,7 @@ from convpolar._kernels.compiling import FOR_SHORT_LOOPS, helper, kernel
 _TOTAL, _FLOOR = np.float32(2.0**50), np.float32(1)
 """The weights of a use's states add up to the first, and none is below the second."""
 _LEAST_LOG, _LEAST_CHANCE = np.float32(-45), 1e-15  # Then no product leaves a float32's range.
-_ZERO, _TINY, _LEAST_TOTAL = np.float32(0), np.float32(1e-37), np.float32(1e-22)
+_TINY, _LEAST_TOTAL = np.float32(1e-37), np.float32(1e-22)
 _TAKEN = np.float32(-1)
 
 
@@ -72,10 +72,10 @@ def truncated_chain(
 
 
 @helper
-def _fill(values: Array, value: float) -> None:
+def _clear(values: Array) -> None:
     for row in range(len(values)):
         for lane in range(values.shape[1]):
-            values[row, lane] = value
+            values[row, lane] = 0
 
 
 @helper
@@ -142,7 +142,7 @@ def _truncate_groups(
     for group in range(groups):
         for use in range(uses):
             before, after = forward[use], forward[use + 1]
-            _fill(after, _ZERO)
+            _clear(after)
             for branch in range(len(ends)):
                 s, t, chance = ends[branch, 2], ends[branch, 3], chances[branch]
                 own = weights[group, ends[branch, 1], use]
@@ -150,13 +150,13 @@ def _truncate_groups(
                     after[t, lane] += before[s, lane] * chance * own[lane]
             _normalise(after, scratch.totals)
 
-        _fill(scratch.backward[uses & 1], _TOTAL)
         for state in range(forward.shape[1]):
             for lane in range(lanes):
+                scratch.backward[uses & 1, state, lane] = _TOTAL
                 scratch.slots[uses & 1, state, lane] = 0
         for use in range(uses - 1, -1, -1):
             before, after = scratch.backward[use & 1], scratch.backward[~use & 1]
-            _fill(before, _ZERO)
+            _clear(before)
             for branch in range(len(ends)):
                 s, t, chance = ends[branch, 2], ends[branch, 3], chances[branch]
                 own = weights[group, ends[branch, 1], use]
@@ -171,7 +171,7 @@ def _truncate_groups(
             _rank(past, before, kept if use else 1, scratch, rows)
             for x in range(inputs):
                 for s in range(kept):
-                    _fill(out[x, s], _ZERO)
+                    _clear(out[x, s])
             for branch in range(len(ends)):
                 matrix, s, t = out[ends[branch, 0]], ends[branch, 2], ends[branch, 3]
                 for lane in range(lanes):

@@ -83,7 +83,7 @@ def _own_result(link: Link, scheme: Scheme, k: int, trials: Trials) -> tuple[Res
 def _rough_result(contest: Contest, scheme: Scheme) -> Result:
     source, codec = contest.link.unseen, scheme.codec(contest.k)
     if isinstance(source, Channel):
-        return contest.trials.deep(source, codec, TELLING, Phase.END)
+        return contest.trials.affordable(source, codec, TELLING, Phase.END)
     return contest.trials.measure(source, codec, MOST, MOST, Phase.END)
 
 

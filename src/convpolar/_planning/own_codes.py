@@ -90,7 +90,7 @@ class OwnCode(Rival):
             errors = MOST if k == planned_k else _SIDE_ERRORS
             return trials.measure(link.unseen, codec, errors, MOST, Phase.END)
         if self.draws_deep or k == planned_k:
-            return trials.deep(link.unseen, codec, _SIDE_ERRORS, Phase.END)
+            return trials.affordable(link.unseen, codec, _SIDE_ERRORS, Phase.END)
         affordable = min(trials.usual_frames(codec), DETECTED_USES // codec.n)
         return trials.measure(link.unseen, codec, _SIDE_ERRORS, max(affordable, 200), Phase.END)
 
@@ -100,7 +100,7 @@ class OwnCode(Rival):
         size = _fair_list(self._scheme)
         short = self._measured(k, min(size, _SIDE_LIST))
         self._on_the_curve[k] = Loss.of(short)
-        work = short.frame_errors * replace(self._scheme, list_size=1).codec(k).cost.frame_work
+        work = short.frame_errors * replace(self._scheme, list_size=1).codec(k).cost.path_work
         while size * work > LIST_WORK:
             size //= 2
         pays = size > _SIDE_LIST and work > 0

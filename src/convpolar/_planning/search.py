@@ -16,7 +16,7 @@ from convpolar._decoding.engines import (
 )
 from convpolar._decoding.escalation import LONGEST_EXACT_LIST
 from convpolar._planning.schemes import Design, Scheme, tilted
-from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials
+from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials, is_dear
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.paired import Ratio
 
@@ -91,7 +91,7 @@ class Search:
         for source, order in zip(self._link.choosing, scheme.design.trial_orders, strict=True):
             codec = scheme.codec(k, order)
             if isinstance(source, Channel):
-                return Loss.as_plain(trials.deep(source, codec, _ENOUGH_ERRORS, Phase.SEARCH))
+                return Loss.as_plain(trials.affordable(source, codec, _ENOUGH_ERRORS, Phase.SEARCH))
             most = trials.usual_frames(codec)
             result = trials.measure(source, codec, 2 * _ENOUGH_ERRORS, most, Phase.SEARCH)
             lost += result.frame_errors
@@ -101,7 +101,8 @@ class Search:
     def simulated(self, scheme: Scheme, k: int, rate: float) -> Loss:
         """On the scheme's own model, where about `rate` is expected."""
         codec = with_least_effort(scheme, rate).codec(k)
-        return Loss.as_plain(self._trials.deep(codec.channel, codec, _ENOUGH_ERRORS, Phase.SEARCH))
+        result = self._trials.deep(codec.channel, codec, _ENOUGH_ERRORS, Phase.SEARCH)
+        return Loss.as_plain(result)
 
     def best_design(
         self, designs: Iterable[Design], k: int, crc: str | None
@@ -222,6 +223,8 @@ class Search:
             return scheme
         trials.bar.title = "trying designs for the list"
         short = self._quickened(replace(scheme, list_size=min(scheme.list_size, _LISTS[1])))
+        if is_dear(short.codec(k)):
+            return scheme
         paired = trials.paired(short.codec(k), _PAIRED_ERRORS)
         best, least = scheme.design, paired.losses
         for tilt in _TILTS:
@@ -239,7 +242,7 @@ class Search:
         if (size := min(size, scheme.longest_list())) <= scheme.list_size and self._max_ram:
             return None
         longer = self._affordable(replace(scheme, list_size=size), k)
-        work = max(loss.lost, _FEWEST_LISTED) * size * scheme.codec(k).cost.frame_work
+        work = max(loss.lost, _FEWEST_LISTED) * size * scheme.codec(k).cost.path_work
         safe = longer.list_size == size <= _longest_list(scheme.design, scheme.crc)
         sound = safe and work <= LIST_WORK
         return longer if sound and self._trials.has_time(Phase.DESIGNS) else None

@@ -33,6 +33,7 @@ _PLAIN_TRIALS, _TRIALS_OF_READS = 8, 2
 """Plain sampling may take the frames of so many. Reads spend most of their time in lists."""
 _WEIGHTED_TRIALS = 4
 """Importance sampling may take the frames of so many trials."""
+_DEAR_TREE, _DEAR_TRIALS = 1 << 27, 2  # That of 16 states at n = 256; and the trials that it gets.
 
 
 class Phase(float, Enum):
@@ -45,6 +46,15 @@ class Phase(float, Enum):
     EXTRAS = 0.92  # Until here a rival, its margin or any other extra may begin.
     END = 1.0
     UNTIMED = math.inf
+
+
+def is_dear(codec: FrameCodec) -> bool:
+    """Whether its tree is so large that importance sampling, which loses many frames, is slow."""
+    return codec.cost.last_tree_work >= _DEAR_TREE
+
+
+def _trial_frames(work: int) -> int:
+    return min(max(TRIAL_WORK // work, _FEWEST_FRAMES), _MOST_FRAMES)
 
 
 @dataclass
@@ -72,7 +82,7 @@ class Trials:
         return True
 
     def usual_frames(self, codec: FrameCodec) -> int:
-        return min(max(TRIAL_WORK // codec.cost.frame_work, _FEWEST_FRAMES), _MOST_FRAMES)
+        return _trial_frames(codec.cost.frame_work)
 
     def task(
         self, source: Source, codec: FrameCodec, phase: Phase, importance: bool = False
@@ -112,21 +122,39 @@ class Trials:
         Only plain frames are shown to `observe`.
         """
         usual = self.usual_frames(codec)
+        if is_dear(codec):
+            plain = self.measure(channel, codec, errors, _PLAIN_TRIALS * usual, phase, observe)
+            is_telling = plain.frame_errors >= FEWEST_EFFECTIVE or not self.has_time(phase)
+            if is_telling or not supports(channel, Use.IMPORTANCE_SAMPLING):
+                return plain
+            return self._weighted(channel, codec, errors, phase)
         first = self.measure(channel, codec, errors, usual // 8, phase, observe)
         if first.frame_errors >= errors or not self.has_time(phase):
             return first
         if 16 * first.frame_errors >= errors or not supports(channel, Use.IMPORTANCE_SAMPLING):
             trials = _TRIALS_OF_READS if Kind.READS in traits_of(channel).kinds else _PLAIN_TRIALS
             return self.measure(channel, codec, errors, trials * usual, phase, observe)
+        return self._weighted(channel, codec, errors, phase)
+
+    def affordable(self, channel: Channel, codec: FrameCodec, errors: int, phase: Phase) -> Result:
+        """As `deep`, for a rate that may be left as an upper bound where its frames are dear."""
+        if not is_dear(codec):
+            return self.deep(channel, codec, errors, phase)
+        return self.measure(channel, codec, errors, _DEAR_TRIALS * self.usual_frames(codec), phase)
+
+    def _weighted(self, channel: Channel, codec: FrameCodec, errors: int, phase: Phase) -> Result:
         enough = max(errors // 2, FEWEST_EFFECTIVE)
-        limits = Limits(enough, _WEIGHTED_TRIALS * usual, self._deadline(phase))
+        frames = _WEIGHTED_TRIALS * _trial_frames(
+            codec.cost.path_work
+        )  # Many reach the last stage.
+        limits = Limits(enough, frames, self._deadline(phase))
         task = self.task(channel, codec, phase, importance=True)
         return run(task, {}, limits, self.executor, Store(), self.bar)
 
     def paired(self, codec: FrameCodec, errors: int) -> Paired:
         """Weighted frames of the codec's own channel, on which to try other codes."""
         task = self.task(codec.channel, codec, Phase.SEARCH, importance=True)
-        frames = _WEIGHTED_TRIALS * self.usual_frames(codec)
+        frames = _WEIGHTED_TRIALS * _trial_frames(codec.cost.path_work)
         return Paired(task, errors, frames, self.executor, self.bar, self._deadline(Phase.SEARCH))
 
     def seed_of(self, phase: Phase) -> int:

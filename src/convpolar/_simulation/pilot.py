@@ -25,6 +25,7 @@ _RARE_EVENTS = 0.3  # For each frame: often drawn, and yet most frames have none
 _PROBE_FRAMES, _PROBE_LOSS = 48, (0.15, 0.6)  # So few frames can find only so wide a range.
 _COMMON = 0.1  # Where this share of the frames is lost, the channel itself is the best mixture.
 _ROUND_USES = 1 << 21  # 2,048 frames at n = 1024, of which hundreds are lost.
+_ROUND_WORK = 1 << 39  # Nominal multiply-adds, if every frame were lost: some seconds.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 10  # The first only finds the way; an error floor never settles.
 _TELLING = 20  # The effective number of lost frames that a fit needs.
 _DRAWING_WORK = 300  # Nominal multiply-adds that take as long as drawing one use.
@@ -70,12 +71,13 @@ def _best_floor(codec: FrameCodec, lost: Floats, decoded: Floats, frames: int) -
     The dearer a lost frame is, the more it pays to thin the samples of small weight. The highest
     such floor is taken, because it draws the most frames, and a pilot misses the heaviest ones.
     """
-    first, *later = codec.cost.lists
+    later = codec.cost.lists[1:]
+    dearer = codec.cost.path_work / codec.cost.frame_work
     drawing = _DRAWING_WORK * codec.n / codec.cost.frame_work
     highest = min(_MOST_FRAMES_AN_ERROR * lost.sum() / frames, _HIGHEST_FLOOR)
     floors = np.geomspace(min(decoded.min(), highest), highest, 64)[:, None]
     shares = [np.minimum(weights / floors, 1).sum(axis=1) / frames for weights in (decoded, lost)]
-    work = drawing + shares[0] + shares[1] * _STAGE_COST * sum(later) / first
+    work = drawing + shares[0] + shares[1] * _STAGE_COST * sum(later) * dearer
     costs = work * (np.maximum(lost, floors) * (lost / lost.max())).sum(axis=1)
     return float(floors[costs <= _NEARLY_BEST * costs.min()].max())
 
@@ -121,7 +123,9 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
         if high == math.inf:  # Nothing that the channel can do loses frames.
             return plain
     target, floor = trellis.towards(trellis.tilted(amount), 1 / _SHARES[-1]), 0.0
-    frames, found = min(max(_ROUND_USES // task.codec.n, 256), 1 << 14), list[_Lost]()
+    affordable = _ROUND_WORK // (size * task.codec.cost.path_work)
+    frames = min(max(min(_ROUND_USES // task.codec.n, affordable), 256), 1 << 14)
+    found: list[_Lost] = []
     drawn: list[int] = []
     for turn in range(_MOST_ROUNDS):
         bar.show(f"learning from lost frames, round {turn + 1}")

@@ -16,7 +16,7 @@ from convpolar._channels.symmetry import is_symmetric
 from convpolar._codecs.own import Codec
 from convpolar._codecs.polar import PolarCodec, check_not_overridden
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, stages_of
+from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import usual_list_size
 from convpolar._decoding.escalation import ADAPTIVE
 from convpolar._formats.results_file import Parameter, checked_text
@@ -31,7 +31,7 @@ _STRONG_CRC = 16  # The false accepts of added stages are then too rare for an e
 _ESTIMATE_WORK = 1 << 35
 """Nominal multiply-adds: about a second's worth."""
 _RATE_SAMPLES = 1 << 20
-_COST_OF_READS = 8  # Making their matrices takes several times as long as the tree.
+_COST_OF_READS = 4  # Many need lists, and each a sum over its alignments.
 _FEWEST_FRAMES, _MOST_FRAMES = 16, 100_000  # One vector of frames; and enough to see 1e-4.
 
 
@@ -141,7 +141,7 @@ def estimate(
     states = ADAPTIVE if code.crc_bits >= _STRONG_CRC else None
     decoder = Decoder(code, channel, usual_list_size(code, channel), max_states=states)
     dearer = _COST_OF_READS if Kind.READS in traits_of(channel).kinds else 1
-    affordable = _ESTIMATE_WORK // (dearer * stages_of(decoder).frame_work)
+    affordable = _ESTIMATE_WORK // (dearer * PolarCodec(decoder).cost.path_work)
     frames = min(max(affordable, _FEWEST_FRAMES), _MOST_FRAMES)
     result = simulate(
         code, channel, decoder, False, 100, frames, seed, workers, client=client, progress=False
