@@ -159,16 +159,16 @@ class Stages:
 
     def unreliable(self, frames: Frames, words: Bits, rows: Indices, number: int) -> Indices:
         """Those `rows` whose words from stage `number` are worth the next."""
-        confidence = self._confidence_with(self.steps[number].max_states)
-        done, following = (stage.list_size for stage in self.steps[number : number + 2])
-        if self._trusts_crc or following == 1:
-            rows = rows[:0]
-        elif done == 1:
+        done, following = self.steps[number : number + 2]
+        if self._trusts_crc or following.list_size == done.list_size:
+            return rows[:0]
+        if done.list_size == 1:
             rows = rows[self.confidence.suspects(frames, words)[rows]]
-        reliability = confidence.reliability(frames[rows], words[rows])
-        # The odds against a word must pay for the next list, in units of the first, a list of 4.
+        reliability = self._confidence_with(done.max_states).reliability(frames[rows], words[rows])
+        # The odds against a word must pay for the next stage, in units of the first list, of 4.
         # They count words that the last list ruled out, so they must grow with that list too.
-        worth = reliability.log_odds_against > math.log(math.sqrt(done) * following / 4)
+        price = following.list_size / 4 * self.engines[following].work / self.engines[done].work
+        worth = reliability.log_odds_against > math.log(math.sqrt(done.list_size) * price)
         return rows[worth]
 
     def _run_first(self, frames: Frames, words: Bits, few: bool) -> Flags:

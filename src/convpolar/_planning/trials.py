@@ -33,6 +33,7 @@ _PLAIN_TRIALS, _TRIALS_OF_READS = 8, 2
 """Plain sampling may take the frames of so many. Reads spend most of their time in lists."""
 _WEIGHTED_TRIALS = 4
 """Importance sampling may take the frames of so many trials."""
+_FEWEST_TELLING = 10  # Lost frames that give a rate to a factor of 2.
 _DEAR_TREE, _DEAR_TRIALS = 1 << 27, 2  # That of 16 states at n = 256; and the trials that it gets.
 
 
@@ -124,10 +125,12 @@ class Trials:
         usual = self.usual_frames(codec)
         if is_dear(codec):
             plain = self.measure(channel, codec, errors, _PLAIN_TRIALS * usual, phase, observe)
-            is_telling = plain.frame_errors >= FEWEST_EFFECTIVE or not self.has_time(phase)
+            is_telling = plain.frame_errors >= _FEWEST_TELLING or not self.has_time(phase)
             if is_telling or not supports(channel, Use.IMPORTANCE_SAMPLING):
                 return plain
-            return self._weighted(channel, codec, errors, phase)
+            weighted = self._weighted(channel, codec, errors, phase)
+            says_less = weighted.caveat and weighted.interval[1] > plain.interval[1]
+            return plain if says_less else weighted
         first = self.measure(channel, codec, errors, usual // 8, phase, observe)
         if first.frame_errors >= errors or not self.has_time(phase):
             return first
