@@ -154,3 +154,32 @@ def frame_error_rate(decoder):
     decoded = decoder.decode(received)
     logs = decoder.channel.log_likelihood(decoder.code.encode(messages)[:, None], received)
     return np.exp(logs)[(decoded != messages[:, None]).any(axis=2)].sum() / len(messages)
+
+
+def truncated(channel, received, kept):
+    """The matrices (uses, inputs, kept, kept) of the chain over the likeliest states."""
+    leaves = matrices(channel, received)
+    forward, backward = [channel.start], [np.ones(channel.states)]
+    for early, late in zip(leaves.sum(axis=1), leaves.sum(axis=1)[::-1], strict=True):
+        forward.append(forward[-1] @ early / (forward[-1] @ early).sum())
+        backward.insert(0, late @ backward[0] / (late @ backward[0]).sum())
+    ranks = np.argsort(np.argsort(-np.multiply(forward, backward), kind="stable"))
+    ranks[0] = ranks[-1] = 0
+    members = np.eye(kept)[np.minimum(ranks, kept - 1)]
+    chain = []
+    for use, leaf in enumerate(leaves):
+        posteriors = forward[use][:, None] * leaf * backward[use + 1]
+        merged = members[use].T @ posteriors @ members[use + 1]
+        chain.append(merged / (merged.sum(axis=(0, 2), keepdims=True) + 1e-300))
+    return np.array(chain)
+
+
+class Chain:
+    """What `decode` and `likelihoods` ask of a channel, for one frame's `truncated` matrices."""
+
+    def __init__(self, channel, received, kept):
+        self._logs = np.log(truncated(channel, received, kept) + 1e-300)
+        self.start, self.bits_per_use = np.eye(kept)[0], channel.bits_per_use
+
+    def log_matrices(self, received):
+        return self._logs[None]

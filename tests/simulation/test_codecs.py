@@ -45,7 +45,7 @@ def test_a_strand_is_lost_unless_one_of_its_reads_gives_it():
     reads = measured_in(cp.Capture(*pool(100, 32, 3)))
     codec, messages = SeveralReads(cp.Decoder(code, channel)), np.zeros((300, 36), np.uint8)
     each = Frames(reads.reads, 64, reads.words(np.arange(300)))
-    alone = codec.attempt(each)
+    alone = codec.decode_reads(each, np.arange(300), 300)
     is_right = (alone.ok & (alone.messages == messages).all(axis=1)).reshape(100, 3)
     for depth in (1, 3):
         errors = Task(Clusters(reads, depth), codec, False, 0)(range(100))
