@@ -18,7 +18,7 @@ from convpolar._engine.leaves.truncation import Truncated
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("few states")]
 
-ECHOES = cp.ISI([1, 0.8, -0.5, 0.3], 1.35)
+ECHOES = cp.ISI([1, 0.8, -0.5, 0.3], 1.05)
 PAM4 = cp.ISI([1, 0.9, 0.4], 0.3, "pam4")
 RANDOM = random_channel(np.random.default_rng(0), 5, outputs=3, zeros=0.3)
 
@@ -180,7 +180,7 @@ def test_the_added_stages_accept_noise_as_often_as_is_counted():
 
 def test_importance_sampling_counts_the_false_accepts_of_the_added_stages():
     code = cp.design(ECHOES, 128, 64, crc="crc8", frames=500, scramble=True)
-    channel = cp.ISI(ECHOES.taps, 1.0)
+    channel = cp.ISI(ECHOES.taps, 0.95)
     messages, received = frames(code, channel, 1000)
     codec = PolarCodec(cp.Decoder(code, channel, max_states="adaptive"))
     errors = codec.weighted_errors(messages, frames_of(channel, received)[0], np.ones(1000))
@@ -234,12 +234,12 @@ def test_a_genie_takes_few_states_only_where_they_lose_no_information(channel, s
 
 
 def test_results_name_their_states_and_are_kept_apart(cli):
-    point = "--channel isi:taps=1/0.8/-0.5/0.3,sigma=1.35 -n 64 -k 24 --crc crc11 --max-frames 300"
+    point = "--channel isi:taps=1/0.8/-0.5/0.3,sigma=1.05 -n 64 -k 24 --crc crc11 --max-frames 300"
     line = f"simulate {point} --design-frames 500 --max-states 2,Adaptive,all --out r.csv"
     assert "2 states kept" in cli(line).out
     results = cp.read_results("r.csv")
     assert [one.parameters["max_states"] for one in results] == [2, "adaptive", None]
-    assert results[0].frame_errors > results[1].frame_errors
+    assert results[0].fer > results[1].fer
     cp.plot(results, "r.svg")
     with open("r.svg") as picture:
         text = picture.read()

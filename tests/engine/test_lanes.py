@@ -9,7 +9,7 @@ from support import GILBERT, frames, quick_code
 import convpolar as cp
 from convpolar._channels.channel import frames_of
 from convpolar._decoding.decoder import stages_of
-from convpolar._engine.search.survivors import EMPTY, select_among_costs, select_survivors
+from convpolar._engine.search.survivors import select_among_costs, select_survivors
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.linking import specialised
 
@@ -118,8 +118,8 @@ def test_sc_reports_every_frame_in_which_a_tie_decides(family, arithmetic):
     assert tied.mean() < 0.6
 
 
-def selected(layout, better, worse, found):
-    found[4, 0] = select_among_costs(layout, better, worse, found[0], found[1])
+def selected(layout, better, worse, found, levels):
+    found[4, 0] = select_among_costs(layout, better, worse, found[0], found[1], levels)
     found[4, 1] = select_survivors(better, worse, found[2], found[3], found[5])
 
 
@@ -133,12 +133,17 @@ def test_bisection_keeps_the_paths_that_quickselect_does(size):
         np.random.default_rng(0),
     )
     counts = set()
-    for spread in rng.choice([2, 5, 300], 400):
-        better = -rng.integers(0, spread, size)
-        worse, found = better - rng.integers(0, spread, size), np.zeros((6, 2 * size + 1), np.int64)
+    for spread in rng.choice([2, 5, 300, 40_000], 400):
+        better = -rng.integers(0, spread, size, np.int32)
+        worse = better - rng.integers(0, spread, size, np.int32)
+        found = np.zeros((6, 2 * size + 1), np.int64)
         empty = rng.choice([size, size, size // 2, 3])
-        better[empty:] = worse[empty:] = EMPTY
-        run(better, worse, found)
+        better[empty:] = worse[empty:] = -(1 << 30)
+        run(better, worse, found, np.zeros(2 * size, np.int16))
+        is_wide = int(worse.max()) - int(better.min()) >= 32766
+        assert (found[4, 0] == -1) == is_wide
+        if is_wide:
+            continue
         count = found[4, 1]
         assert found[4, 0] == count
         assert np.array_equal(found[:2, :count], found[2:4, :count])

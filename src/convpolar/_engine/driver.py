@@ -28,7 +28,6 @@ from convpolar._engine.lone import Lone
 from convpolar._engine.search.lists import DYNAMIC, Parities, Paths, PathTrees, decode_scl
 from convpolar._engine.search.rate_one import shortcut_runs
 from convpolar._engine.search.successive import InputMasks, decode_sc
-from convpolar._engine.search.survivors import EMPTY
 from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup, Tree
 from convpolar._engine.tree.updates import cached_depths
 from convpolar._engine.vectors.layout import Layout, native_lanes, permute_instruction
@@ -53,7 +52,7 @@ def _scratch_weights(layout: Layout) -> Array:
 
 def _in_nats(layout: Layout, metrics: Indices) -> Floats:
     logs = metrics / STEPS_PER_NAT if layout.min_sum else in_nats(metrics)
-    logs[metrics == EMPTY] = -np.inf
+    logs[metrics == layout.no_path] = -np.inf
     return logs
 
 
@@ -105,8 +104,12 @@ class Engine:
 
     def chunk_frames(self, list_size: int = 1) -> int:
         frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
-        lanes = self._layout(list_size).lanes
-        per_group = max(lanes // list_size, 1)
+        layout = self._layout(list_size)
+        if (
+            layout.additive and list_size > 1
+        ):  # Its outputs are packed as bits, and never as floats.
+            frames *= 4
+        per_group = max(layout.lanes // list_size, 1)
         return max(frames // per_group, 1) * per_group
 
     def decide(self, frames: Frames, out: Bits, few: bool = False) -> Flags:
@@ -295,14 +298,15 @@ def list_memory(
         lane_map=np.zeros(3 * layout.lanes + 3, np.int32),
     )
     paths = Paths(
-        path_metrics=np.zeros(slots, np.int64),
-        fork_metrics=np.zeros(slots, np.int64),
+        path_metrics=np.zeros(slots, layout.metric_type),
+        fork_metrics=np.zeros(slots, layout.metric_type),
         inputs=np.zeros(blocks, np.int64),
         traceback=np.zeros((decisions, slots), np.int16),
         weights=aligned(2, layout.lanes, dtype=layout.dtype),
         cloned=np.zeros(slots + 1, np.int64),
         pruned=np.zeros(slots + 1, np.int64),
         contested=np.zeros(2 * slots + 1, np.int64),
+        levels=np.zeros(2 * slots, np.int16),
         history=np.zeros((0, 2, slots), np.int64),
     )
     return trees, paths

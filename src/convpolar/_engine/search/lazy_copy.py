@@ -12,6 +12,8 @@ from convpolar._engine.vectors.emitter import BYTE, INDEX, INT, Buffer, Emitter,
 from convpolar._engine.vectors.layout import Layout, permute_instruction
 from convpolar._kernels.compiling import helper
 
+TABLES, PARTIAL_SUMS = 0, 1
+
 
 def _slots(e: Emitter, block: Value) -> Value:
     lanes = e.layout.lanes
@@ -63,15 +65,33 @@ def reset(e: Emitter, owners: Buffer) -> None:
 
 
 @emitted(Emitter)
-def _rearrange_sums(e: Emitter, partial_sums: Buffer, owners: Buffer, nodes: Value) -> Value:
+def clone(e: Emitter, owners: Buffer, exponents: Buffer, source: Value, target: Value) -> None:
+    """At each depth, `target` finds its data where `source` does, and takes its exponent."""
+    builder, lanes = e.builder, INDEX(e.layout.lanes)
+    theirs, ours = (
+        (builder.udiv(one, lanes), builder.urem(one, lanes)) for one in (source, target)
+    )
+    bottom = exponents.length(axis=1)
+    for depth in e.loop(bottom):
+        for kind in (TABLES, PARTIAL_SUMS):
+            builder.store(owners[kind, depth, source], owners.at(kind, depth, target))
+        builder.store(exponents[theirs[0], depth, theirs[1]], exponents.at(ours[0], depth, ours[1]))
+    # The tables of the bottom nodes are the same for all paths, so they never move.
+    builder.store(owners[PARTIAL_SUMS, bottom, source], owners.at(PARTIAL_SUMS, bottom, target))
+
+
+@emitted(Emitter)
+def _rearrange_sums(
+    e: Emitter, partial_sums: Buffer, owners: Buffer, nodes: Value, ages: Value
+) -> Value:
     """Within a single block of bytes, each lane fetches its own bit. Returns 0 if it cannot."""
     builder, lanes = e.builder, e.layout.lanes
     if lanes != 32 or not permute_instruction(lanes):
         return INDEX(0)
     sources = builder.trunc(e.load(owners.data, lanes, INT), octets := ir.VectorType(BYTE, lanes))
     bits = builder.shl(octets(1), builder.and_(sources, octets(7)))
-    for node in e.loop(nodes):
-        for age in range(3):  # The fourth is never read.
+    for age in e.loop(ages):
+        for node in e.loop(nodes):
             place = e.move(e.latest_sums(partial_sums, builder.add(nodes, node)), age)
             copies = builder.bitcast(e.spread(builder.load(place), lanes // 4), octets)
             own = builder.and_(e.permute(copies, builder.lshr(sources, octets(3))), bits)
@@ -82,10 +102,10 @@ def _rearrange_sums(e: Emitter, partial_sums: Buffer, owners: Buffer, nodes: Val
 
 @helper
 def copy_partial_sums(
-    layout: Layout, partial_sums: Indices, owners: Array, depth: int, old: Indices
+    layout: Layout, partial_sums: Indices, owners: Array, depth: int, ages: int, old: Indices
 ) -> None:
-    """Move the decided inputs at `depth` to the slots that now own them."""
-    if len(partial_sums) == 1 and _rearrange_sums(layout, partial_sums, owners, 1 << depth):
+    """Move the inputs at `depth`, or at least the latest `ages`, to the slots that own them."""
+    if len(partial_sums) == 1 and _rearrange_sums(layout, partial_sums, owners, 1 << depth, ages):
         return
     nodes = layout.sum_words << depth
     lane_zero = 0x1_0000_0001 * (0x1_0001 if layout.mask_bits == 16 else 1)

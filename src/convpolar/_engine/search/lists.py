@@ -10,10 +10,16 @@ from llvmlite import ir
 
 from convpolar._base.arrays import Array, Bits, Indices, Masks
 from convpolar._engine.leaves.channel_uses import Leaves
-from convpolar._engine.search.lazy_copy import copy_partial_sums, fill_lane_map, reset
+from convpolar._engine.search.lazy_copy import (
+    PARTIAL_SUMS,
+    TABLES,
+    clone,
+    copy_partial_sums,
+    fill_lane_map,
+    reset,
+)
 from convpolar._engine.search.survivors import (
     AT_ONCE,
-    EMPTY,
     extend_metrics,
     select_among_costs,
     select_survivors,
@@ -22,10 +28,11 @@ from convpolar._engine.tree import schedule
 from convpolar._engine.tree.bottom import fill_bottom
 from convpolar._engine.tree.contractions import input_weights
 from convpolar._engine.tree.updates import update_tables
-from convpolar._engine.vectors.emitter import INDEX, Buffer, Emitter, Value, emitted
+from convpolar._engine.vectors.emitter import BYTE, FLAG, INDEX, Buffer, Emitter, Value, emitted
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import helper, inline
 
+_STEP = ir.IntType(16)  # Of the traceback.
 FREE, DYNAMIC = 1, 3
 """In `Setup.free`. Both are odd, so that a window sums over a dynamic input that lies ahead."""
 
@@ -87,10 +94,8 @@ class Paths(NamedTuple):
     cloned: Indices  # Paths that go on with both values of the input,
     pruned: Indices  # and those whose slots the clones take.
     contested: Indices
+    levels: Array
     history: Indices  # (decision, better or worse, slot): all continuations. It may be empty.
-
-
-TABLES, PARTIAL_SUMS = 0, 1
 
 
 @helper
@@ -99,7 +104,9 @@ def _copy_moved_sums(layout: Layout, trees: PathTrees, deepest: int) -> None:
         if trees.moved[depth]:
             trees.moved[depth] = False
             owners = trees.owners[PARTIAL_SUMS, depth]
-            copy_partial_sums(layout, trees.partial_sums, owners, depth, trees.spare_sums)
+            # Above the bottom, a node has passed on all but its latest input or, with a lag, two.
+            ages = 3 if depth == len(trees.moved) - 1 else 1 + layout.lag
+            copy_partial_sums(layout, trees.partial_sums, owners, depth, ages, trees.spare_sums)
 
 
 @inline
@@ -149,7 +156,7 @@ def _extend_paths(
 def _note_inputs(e: Emitter, traceback: Buffer, block: Value, inputs: Value) -> None:
     """Each path of the block stays in its slot, with its input."""
     builder, lanes = e.builder, e.layout.lanes
-    steps = ir.VectorType(ir.IntType(16), lanes)
+    steps = ir.VectorType(_STEP, lanes)
     first = e.spread(builder.trunc(builder.mul(block, INDEX(2 * lanes)), steps.element), lanes)
     own = builder.or_(
         steps(list(range(0, 2 * lanes, 2))), builder.zext(e.lane_flags(inputs), steps)
@@ -162,16 +169,17 @@ def _fork_paths(
     layout: Layout, trees: PathTrees, paths: Paths, list_size: int, traceback: Array
 ) -> None:
     """Let the best continuations of each frame's paths take the slots of its list."""
-    inputs, owners, lanes = paths.inputs, trees.owners, layout.lanes
+    inputs, lanes = paths.inputs, layout.lanes
     for block in range(len(inputs)):
         _note_inputs(layout, traceback, block, inputs[block])
-    any_moved, bottom = False, owners.shape[1] - 1
+    any_moved = False
     for first in range(0, len(traceback) - list_size + 1, list_size):
         own = paths.path_metrics[first : first + list_size]
         forks = paths.fork_metrics[first : first + list_size]
+        count = -1
         if layout.min_sum and list_size % AT_ONCE == 0:
-            count = select_among_costs(layout, own, forks, paths.cloned, paths.pruned)
-        else:
+            count = select_among_costs(layout, own, forks, paths.cloned, paths.pruned, paths.levels)
+        if count < 0:
             count = select_survivors(own, forks, paths.cloned, paths.pruned, paths.contested)
         for turn in range(count):
             source, target = first + paths.cloned[turn], first + paths.pruned[turn]
@@ -179,23 +187,37 @@ def _fork_paths(
             changes = (traceback[target] ^ traceback[source] ^ 1) & 1
             inputs[target // lanes] ^= changes << target % lanes
             traceback[target] = traceback[source] ^ 1
-            # The tables of the bottom nodes are the same for all paths, so they never move.
-            to, origin = np.uint32(target), np.uint32(source)  # Unsigned indices need no check.
-            ours, theirs = trees.exponents[to // lanes], trees.exponents[origin // lanes]
-            for depth in range(bottom):
-                owners[TABLES, depth, to] = owners[TABLES, depth, origin]
-                owners[PARTIAL_SUMS, depth, to] = owners[PARTIAL_SUMS, depth, origin]
-                ours[depth, np.uint32(to % lanes)] = theirs[depth, np.uint32(origin % lanes)]
-            owners[PARTIAL_SUMS, -1, to] = owners[PARTIAL_SUMS, -1, origin]
+            clone(layout, trees.owners, trees.exponents, source, target)
             any_moved = True
     if any_moved:
-        for depth in range(bottom + 1):
+        for depth in range(len(trees.moved)):
             trees.moved[depth] = True
+
+
+@emitted(Emitter)
+def _trace_bytes_back(e: Emitter, traceback: Buffer, words: Buffer) -> Value:
+    """`_trace_back` for a single block of bytes, in all lanes at once. Returns 0 for any other."""
+    builder, lanes = e.builder, e.layout.lanes
+    if lanes != 32:
+        return INDEX(0)
+    octets, steps = ir.VectorType(BYTE, lanes), e.stack(lanes)
+    slots = e.variable(octets(list(range(lanes))))
+    for turn in e.loop(traceback.length()):
+        decision = builder.sub(builder.sub(traceback.length(), turn), INDEX(1))
+        e.store(steps, builder.trunc(e.load(traceback.at(decision, 0), lanes, _STEP), octets))
+        own = e.rearranged(steps, e.lane_order(builder.load(slots)))
+        builder.store(builder.lshr(own, octets(1)), slots)
+        e.store_mask(
+            words.at(0, decision), e.lane_mask(builder.trunc(own, ir.VectorType(FLAG, lanes)))
+        )
+    return INDEX(1)
 
 
 @helper
 def _trace_back(layout: Layout, traceback: Array, slots: Indices, words: Masks) -> None:
     """Write the decisions of every path, as lane masks (block, decision). `slots` is scratch."""
+    if len(words) == 1 and _trace_bytes_back(layout, traceback, words):
+        return
     for block in range(len(words)):
         for lane in range(layout.lanes):
             slots[lane] = block * layout.lanes + lane
@@ -228,7 +250,8 @@ def decode_scl(
     for group in range(len(words)):
         fill_bottom(layout, setup, leaves, group, trees.bottom)
         for slot in range(len(paths.path_metrics)):
-            paths.fork_metrics[slot] = paths.path_metrics[slot] = EMPTY if slot % list_size else 0
+            metric = layout.no_path if slot % list_size else 0
+            paths.fork_metrics[slot] = paths.path_metrics[slot] = metric
             for word in range(parities.values.shape[1]):
                 parities.values[slot, word] = 0
         for depth in range(setup.depth + 1):

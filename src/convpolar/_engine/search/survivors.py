@@ -3,16 +3,15 @@
 from llvmlite import ir
 
 from convpolar._base.arrays import Array
-from convpolar._engine.vectors.emitter import FLAG, INDEX, INT, Buffer, Emitter, Value, emitted
+from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Emitter, Value, emitted
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.linking import linked
 from convpolar._engine.vectors.matrices import Matrices
 from convpolar._kernels.compiling import helper
 
-EMPTY = -(1 << 60)
-"""The path metric of a slot that holds no path."""
 AT_ONCE = 16
 """Metrics that one comparison takes: the shortest list that bisection serves."""
+_LEVEL, _TOP_LEVEL = ir.IntType(16), (1 << 15) - 1
 
 
 @linked
@@ -29,7 +28,7 @@ def extend_metrics(
     `taken` has the exponents of each depth. Empty slots stay empty.
     """
     builder, lanes = e.builder, e.layout.lanes
-    wide, total = ir.VectorType(INDEX, lanes), e.variable(ir.VectorType(INT, lanes)(None))
+    total = e.variable(ir.VectorType(INT, lanes)(None))
     for depth in e.loop(taken.length()):
         own = e.load(taken.at(depth, 0), lanes, INT)
         builder.store(builder.add(builder.load(total), own), total)
@@ -41,9 +40,12 @@ def extend_metrics(
     better, worse = builder.select(is_one, one, zero), builder.select(is_one, zero, one)
     # A near tie decides 0, and the other input must not then outrank it.
     worse = builder.select(builder.icmp_signed(">", worse, better), better, worse)
-    empty = builder.icmp_signed("==", e.load(path_metrics.data, lanes, INDEX), wide(EMPTY))
-    e.store(path_metrics.data, builder.select(empty, wide(EMPTY), better))
-    e.store(fork_metrics.data, builder.select(empty, wide(EMPTY), worse))
+    no_path = better.type(e.layout.no_path)
+    empty = builder.icmp_signed(
+        "==", e.load(path_metrics.data, lanes, no_path.type.element), no_path
+    )
+    e.store(path_metrics.data, builder.select(empty, no_path, better))
+    e.store(fork_metrics.data, builder.select(empty, no_path, worse))
 
 
 @helper
@@ -102,11 +104,40 @@ def select_survivors(
 
 
 @emitted(Emitter)
-def _above(e: Emitter, metrics: Buffer, first: Value, bar: Value) -> Value:
-    """The mask of the `AT_ONCE` metrics from `first` on that exceed `bar`."""
-    values = e.load(metrics.at(first), AT_ONCE, INDEX)
-    flags = e.builder.icmp_signed(">", values, e.spread(bar, AT_ONCE))
-    return e.builder.zext(e.builder.bitcast(flags, ir.IntType(AT_ONCE)), INDEX)
+def _as_levels(e: Emitter, better: Buffer, worse: Buffer, levels: Buffer) -> Value:
+    """Write both in 16 bits, where the least of `better` is 1. Returns the level of the best fork.
+
+    That may be too high for those bits, and then they are of no use.
+    """
+    builder, size = e.builder, better.length()
+    runs = builder.udiv(size, INDEX(AT_ONCE))
+
+    def run_of(metrics: Buffer, run: Value) -> Value:
+        return e.load(e.move(metrics.data, run, AT_ONCE), AT_ONCE, INT)
+
+    def extreme(way: str, metrics: Buffer) -> Value:
+        found = e.variable(run_of(metrics, INDEX(0)))
+        for run in e.loop(runs, start=1):
+            builder.store(e.integer(way, builder.load(found), run_of(metrics, run)), found)
+        return e.call(f"llvm.vector.reduce.{way}.v{AT_ONCE}i32", INT, builder.load(found))
+
+    zero = builder.sub(extreme("smin", better), INT(1))
+    for run in e.loop(runs):
+        for half, metrics in enumerate((better, worse)):
+            above = builder.sub(run_of(metrics, run), e.spread(zero, AT_ONCE))
+            above = e.integer("smin", e.larger(above, above.type(0)), above.type(_TOP_LEVEL))
+            place = e.move(e.move(levels.data, run, 2 * AT_ONCE), half, AT_ONCE)
+            e.store(place, builder.trunc(above, ir.VectorType(_LEVEL, AT_ONCE)))
+    return builder.sext(builder.sub(extreme("smax", worse), zero), INDEX)
+
+
+@emitted(Emitter)
+def _above(e: Emitter, levels: Buffer, first: Value, bar: Value) -> Value:
+    """Which of the paths from `first` on exceed `bar`: a mask of the better, then of the worse."""
+    builder, count = e.builder, 2 * AT_ONCE
+    values = e.load(e.move(levels.data, first, 2), count, _LEVEL)
+    flags = builder.icmp_signed(">", values, e.spread(builder.trunc(bar, _LEVEL), count))
+    return builder.zext(builder.bitcast(flags, ir.IntType(count)), INDEX)
 
 
 @emitted(Emitter)
@@ -114,44 +145,34 @@ def _ones(e: Emitter, mask: Value) -> Value:
     return e.call("llvm.ctpop.i64", INDEX, mask)
 
 
-@emitted(Emitter)
-def _extreme(e: Emitter, metrics: Buffer, first: Value, is_most: Value) -> Value:
-    values = e.load(metrics.at(first), AT_ONCE, INDEX)
-    least, most = (
-        e.call(f"llvm.vector.reduce.{way}.v{AT_ONCE}i64", INDEX, values) for way in ("smin", "smax")
-    )
-    return e.builder.select(e.builder.trunc(is_most, FLAG), most, least)
-
-
 @helper
 def select_among_costs(
-    layout: Layout, better: Array, worse: Array, cloned: Array, pruned: Array
+    layout: Layout, better: Array, worse: Array, cloned: Array, pruned: Array, levels: Array
 ) -> int:
-    """As `select_survivors`, for a multiple of `AT_ONCE` paths in min-sum.
+    """As `select_survivors`, for a multiple of `AT_ONCE` paths in min-sum; or else -1.
 
-    Its metrics are whole numbers that lie close together, so a few bisections find the cut.
+    Its metrics are whole numbers that mostly lie close together, so a few bisections find the cut.
     """
-    size, low, high = len(better), better[0], worse[0]
-    for first in range(0, size, AT_ONCE):
-        low = min(low, _extreme(layout, better, first, 0))
-        high = max(high, _extreme(layout, worse, first, 1))
+    size, low, high = len(better), 1, _as_levels(layout, better, worse, levels)
     if high <= low:
         return 0
-    while low < high:  # The cut is the least value that fewer than `size` exceed.
+    if high >= _TOP_LEVEL:
+        return -1
+    while low < high:  # The cut is the least level that fewer than `size` exceed.
         middle, count = (low + high) >> 1, 0
         for first in range(0, size, AT_ONCE):
-            both = _above(layout, better, first, middle) << AT_ONCE
-            count += _ones(layout, both | _above(layout, worse, first, middle))
+            count += _ones(layout, _above(layout, levels, first, middle))
         low, high = (low, middle) if count < size else (middle + 1, high)
     clear_clones = clear_prunes = clone_count = prune_count = 0
     for at_cut in range(2):
         clear_clones, clear_prunes = clone_count, prune_count
         for first in range(0, size, AT_ONCE):
-            entering = _above(layout, worse, first, low)
-            leaving = _above(layout, better, first, low - 1) ^ ((1 << AT_ONCE) - 1)
-            if at_cut:
-                entering ^= _above(layout, worse, first, low - 1)
-                leaving ^= _above(layout, better, first, low) ^ ((1 << AT_ONCE) - 1)
+            over, within = (
+                _above(layout, levels, first, low),
+                _above(layout, levels, first, low - 1),
+            )
+            entering = (over ^ within if at_cut else over) >> AT_ONCE
+            leaving = (over ^ within if at_cut else ~within) & ((1 << AT_ONCE) - 1)
             while entering:
                 cloned[clone_count] = first + _ones(layout, ~entering & (entering - 1))
                 clone_count, entering = clone_count + 1, entering & (entering - 1)

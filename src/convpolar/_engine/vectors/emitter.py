@@ -34,8 +34,8 @@ class Buffer:
         self._shape = list(islice(words, kind.ndim))
         self._strides = list(islice(words, kind.ndim * (kind.layout == "A")))
 
-    def length(self) -> Value:
-        return self._shape[0]
+    def length(self, axis: int = 0) -> Value:
+        return self._shape[axis]
 
     def at(self, *indices: int | Value) -> Value:
         """Pointer to one element."""
@@ -113,23 +113,23 @@ class Emitter:
             body.ret(result)
         return self.builder.call(module.globals[name], [vector, order])
 
-    def rearranged(self, vector: Value, order: Value) -> Value:
-        """`vector[order]`, where `order` is as `lane_order` gives it."""
+    def rearranged(self, pointer: Value, order: Value) -> Value:
+        """The lanes of the vector at `pointer`, in an `order` that `lane_order` gave."""
+        lanes = order.type.count
         if not self.layout.narrow or not permute_instruction(32):
-            return self.permute(vector, order)
-        # A byte whose index has its highest bit set becomes 0.
-        builder, swapped = self.builder, self.picked(vector, np.arange(32) ^ 16)
-        far = self.permute(swapped, builder.xor(order, order.type(128)))
-        return builder.or_(self.permute(vector, order), far)
+            return self.permute(self.load(pointer, lanes), order)
+        # Each half is loaded twice over, which is free. An index with its highest bit set gives 0.
+        low, high = (self.joined([self.load(self.move(pointer, half), 16)] * 2) for half in (0, 16))
+        from_high = self.permute(high, self.builder.xor(order, order.type(128)))
+        return self.builder.or_(self.permute(low, order), from_high)
 
     def lane_order(self, sources: Value) -> Value:
-        """From the source of each lane, in 32 bits. Of bytes it marks those from the other half."""
+        """From the source of each lane. Of bytes it marks those in the upper half."""
         if not self.layout.narrow:
             return sources
         builder, kind = self.builder, ir.VectorType(BYTE, sources.type.count)
         order = builder.trunc(sources, kind)
-        crossing = builder.and_(builder.xor(order, kind(list(range(kind.count)))), kind(16))
-        return builder.or_(order, builder.shl(crossing, kind(3)))
+        return builder.or_(order, builder.shl(builder.and_(order, kind(16)), kind(3)))
 
     def define(self, name: str, returns: Any, parameters: list[Any]) -> tuple[Any, list[Value]]:
         """Start a function that is never inlined, and return its builder and its arguments."""

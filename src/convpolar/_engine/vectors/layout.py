@@ -120,6 +120,16 @@ class Layout:
         return np.uint8 if self.narrow else np.float32
 
     @property
+    def metric_type(self) -> DTypeLike:
+        """Of the paths of a list."""
+        return np.int32 if self.min_sum else np.int64
+
+    @property
+    def no_path(self) -> int:
+        """The metric of an empty slot."""
+        return -(1 << 30 if self.min_sum else 1 << 60)
+
+    @property
     def lane_bits(self) -> int:
         return self.lanes.bit_length() - 1
 

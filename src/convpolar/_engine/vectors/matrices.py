@@ -66,7 +66,7 @@ class Arithmetic(Protocol):
         """An excess as an exponent, which has 32 bits."""
 
     def metric(self, weight: Value, exponent: Value) -> Value:
-        """A 64-bit integer that grows with the probability."""
+        """An integer of the layout's `metric_type` that grows with the probability."""
 
 
 def _routine(emit: Callable[..., None]) -> Callable[..., None]:
@@ -224,7 +224,7 @@ class Matrices(Emitter):
     def gather(self, out: Matrix, matrix: Matrix, order: Value, *only: Value) -> None:
         """`matrix` with its lanes rearranged; if flags are given, `only` in those lanes."""
         for target, source in self.vectors(out, matrix):
-            found = self.rearranged(self.load(source, self.width), order)
+            found = self.rearranged(source, order)
             for flags in only:
                 found = self.builder.select(flags, found, self.load(target, self.width))
             self.store(target, found)

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 
 from convpolar._base.arrays import Array, Floats, Indices
-from convpolar._engine.vectors.emitter import BYTE, INDEX, INT, Emitter, Value
+from convpolar._engine.vectors.emitter import BYTE, INT, Emitter, Value
 
 STEPS_PER_NAT = 4
 MOST_STEPS = 127
@@ -81,5 +81,4 @@ class MinSum:
 
     def metric(self, weight: Value, exponent: Value) -> Value:
         total = self._builder.add(self.wide(weight), exponent)
-        wide = ir.VectorType(INDEX, weight.type.count)
-        return self._builder.sub(wide(None), self._builder.sext(total, wide))
+        return self._builder.sub(total.type(None), total)
