@@ -195,6 +195,12 @@ def min_sum(cell):
     assert cell.lost(8, arithmetic="mixed") < cell.lost() / 2
 
 
+def few_states(cell):
+    assert cell.lost(8, max_states="adaptive") < cell.lost() / 2
+    assert cell.lost(max_states=3) > 0.8 * cell.lost()
+    assert cell.lost(8, max_states=3) < cell.lost(max_states=3)
+
+
 def soft_outputs(cell):
     messages, received = frames(cell.code, cell.channel, FRAMES // 4)
     decoded = cp.Decoder(cell.code, cell.channel).decode_detailed(received)
@@ -332,6 +338,7 @@ USES = {
     sc: [],
     scl: [],
     min_sum: [],
+    few_states: [],
     soft_outputs: [],
     syndromes: [],
     replay: [Use.REPLAY],

@@ -65,7 +65,8 @@ for family, size in ("convolutional", 1), ("polar", 20):
     decoder = cp.Decoder(code, channel, size)
     expected = [plain.decode(code, channel, frame, size) for frame in received]
     assert np.array_equal(decoder.decode(received), expected)
-    run = linking.specialised(kernels[size], decoder._stages.engines["exact"]._layout(size))
+    (engine,) = decoder._stages.engines.values()
+    run = linking.specialised(kernels[size], engine._layout(size))
     (compiled,) = run.kernel.inspect_llvm().values()
     compiled += "".join(library.get_llvm_str() for library in compiling._libraries.values())
     print("llvm.x86" in compiled, "<8 x float>" in compiled)

@@ -1,6 +1,8 @@
 """`max_states`: the truncated trellis, and the stages that give a frame more states."""
 
+import io
 import pickle
+from pathlib import Path
 
 import numpy as np
 import plain
@@ -68,7 +70,7 @@ def test_the_chain_is_its_plain_twins(name, kept, lanes):
 @pytest.mark.parametrize("list_size", [1, 4])
 @pytest.mark.parametrize("channel", [ECHOES, RANDOM], ids=["echoes", "discrete"])
 def test_the_decoder_is_its_plain_twin(family, channel, list_size):
-    code = quick_code(32, 14, family)
+    code = quick_code(32, 24, family)
     _, received = frames(code, channel, 21)
     decoded = cp.Decoder(code, channel, list_size, max_states=2).decode(received)
     twin = [plain.decode(code, plain.Chain(channel, one, 2), one, list_size) for one in received]
@@ -134,7 +136,7 @@ def test_symbols_that_the_code_cuts_through(n):
 
 @pytest.mark.parametrize("arithmetic", ["exact", "mixed"])
 def test_adaptive_states_lose_as_few_frames_as_all(arithmetic):
-    code = cp.design(ECHOES, 64, 24, crc="crc11", frames=2000, scramble=True)
+    code = cp.design(ECHOES, 128, 66, crc="crc11", frames=2000, scramble=True)
     messages, received = frames(code, ECHOES, 3000)
     exact, few, adaptive = (
         lost(cp.Decoder(code, ECHOES, 8, arithmetic=arithmetic, max_states=one), messages, received)
@@ -180,10 +182,10 @@ def test_the_added_stages_accept_noise_as_often_as_is_counted():
 
 def test_importance_sampling_counts_the_false_accepts_of_the_added_stages():
     code = cp.design(ECHOES, 128, 64, crc="crc8", frames=500, scramble=True)
-    channel = cp.ISI(ECHOES.taps, 0.95)
-    messages, received = frames(code, channel, 1000)
+    channel = cp.ISI(ECHOES.taps, 1.0)
+    messages, received = frames(code, channel, 2000)
     codec = PolarCodec(cp.Decoder(code, channel, max_states="adaptive"))
-    errors = codec.weighted_errors(messages, frames_of(channel, received)[0], np.ones(1000))
+    errors = codec.weighted_errors(messages, frames_of(channel, received)[0], np.ones(2000))
     failures = (
         lost(cp.Decoder(code, channel, max_states=one), messages, received) for one in (2, 4)
     )
@@ -241,6 +243,65 @@ def test_results_name_their_states_and_are_kept_apart(cli):
     assert [one.parameters["max_states"] for one in results] == [2, "adaptive", None]
     assert results[0].fer > results[1].fer
     cp.plot(results, "r.svg")
-    with open("r.svg") as picture:
-        text = picture.read()
-    assert all(words in text for words in ("2 states", "adaptive states", "all states"))
+    assert all(words in Path("r.svg").read_text() for words in ("2 states", "adaptive states"))
+    axes = cp.plot(results[::-1], x="max_states").axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["2", "adaptive", "all"]
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("small_budgets")
+@pytest.mark.parametrize(("sigma", "max_states"), [(1.05, "adaptive"), (0.3, None)])
+def test_a_plan_writes_the_decoder_that_it_measured(sigma, max_states, monkeypatch, tmp_path):
+    """Where next to no frame is lost, the false accepts of early stages could be most of them."""
+    monkeypatch.setattr("convpolar._planning.trials.TRIAL_WORK", 1 << 31)
+    monkeypatch.setattr("convpolar._planning.trials._DEAR_TREE", 1)
+    channel = cp.ISI(ECHOES.taps, sigma)
+    plan = cp.plan(channel, 64, k=32, crc="crc16", list_size=4, interleave=False, max_seconds=60)
+    assert plan.decoder.max_states == plan.result.parameters["max_states"] == max_states
+    plan.code.save(tmp_path / "code.json")
+    code, used = cp.Code.load(tmp_path / "code.json"), []
+
+    def decoder(*arguments, **options):
+        used.append(cp.Decoder(*arguments, **options))
+        return used[-1]
+
+    monkeypatch.setattr("convpolar._streams.setting_up.Decoder", decoder)
+    samples = frames(code, channel, 4)[1].astype(np.float32).tobytes()
+    for options in ({}, {"max_states": 2}):
+        cp.decode_stream(io.BytesIO(samples), io.BytesIO(), code, raw=True, **options)
+    assert stages_of(used[0]).steps == stages_of(plan.decoder).steps
+    assert used[1].max_states == 2
+    swept = cp.sweep(code=code, max_frames=16, max_states=[None, "all"])
+    assert [one.parameters["max_states"] for one in swept] == [max_states, None]
+
+
+@pytest.mark.parametrize(("crc", "raw", "max_states"), [
+    ("crc11", False, "adaptive"), ("crc24", True, "adaptive"),
+    ("crc8", False, None), ("crc16", True, None),
+    (None, False, None),
+])  # fmt: skip
+def test_decode_begins_with_few_states_where_no_wrong_word_gets_through(
+    crc, raw, max_states, monkeypatch
+):
+    code, channel, used = quick_code(128, 48, crc=crc), cp.ISI(ECHOES.taps, 0.5), []
+    content, sent, got, back = bytes(range(240)), io.BytesIO(), io.BytesIO(), io.BytesIO()
+    cp.encode_stream(io.BytesIO(content), sent, code, raw=raw)
+    cp.transmit_stream(io.BytesIO(sent.getvalue()), got, channel)
+
+    def decoder(*arguments, **options):
+        used.append(options["max_states"])
+        return cp.Decoder(*arguments, **options)
+
+    monkeypatch.setattr("convpolar._streams.setting_up.Decoder", decoder)
+    cp.decode_stream(io.BytesIO(got.getvalue()), back, code, channel, raw=raw, list_size=4)
+    assert back.getvalue() == content
+    assert used == [max_states]
+
+
+def test_decode_warns_if_the_added_stages_pass_too_much_noise():
+    code = quick_code(128, 48, crc="crc8")
+    samples = io.BytesIO(frames(code, ECHOES, 2)[1].astype(np.float32).tobytes())
+    with pytest.warns(cp.InputWarning, match="with adaptive states.*give max_states='all'"):
+        cp.decode_stream(
+            samples, io.BytesIO(), code, ECHOES, raw=True, list_size=4, max_states="adaptive"
+        )

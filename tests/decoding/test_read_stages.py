@@ -12,6 +12,7 @@ from convpolar._channels.channel import frames_of, likelihood_of
 from convpolar._channels.letters import in_rows, reverse_complement, turned_round, uneven
 from convpolar._decoding.clean_reads import CleanReads
 from convpolar._decoding.decoder import stages_of
+from convpolar._decoding.engines import engine_for
 from convpolar._engine.driver import Engine
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("few states")]
@@ -47,18 +48,36 @@ def no_tree(monkeypatch):
     return lambda: [monkeypatch.setattr(Engine, name, fail) for name in ("decide", "search")]
 
 
-@pytest.mark.parametrize("options", [{}, {"p_delete_again": 0.3}], ids=["plain", "runs"])
-def test_the_matrices_in_lanes_are_those_of_each_read(options):
-    channel = link(2, **options)
-    _, received = frames(designed(), channel, 21)
-    received[3] = received[3][:2]  # It is lost.
-    outputs = frames_of(channel, received, 64)[0].outputs
-    logs = channel.log_matrices(outputs)
-    wanted = logs - np.nan_to_num(logs.max(axis=(2, 3, 4), keepdims=True), neginf=0)
-    found = likelihood_of(channel).within(64, None)[0].logs_in_lanes(outputs, 16)
-    found = np.moveaxis(found, -1, 1).reshape(32, *logs.shape[1:])
-    np.testing.assert_allclose(found[:21], wanted, atol=1e-5)
-    assert np.isneginf(found[3]).all()
+class Plain(cp.InsertionDeletion):
+    """Its decoder takes the matrices that NumPy makes."""
+
+    def log_matrices(self, received):
+        return super().log_matrices(received)
+
+
+@pytest.mark.parametrize(("count", "list_size"), [(1, 1), (70, 1), (9, 4)])
+@pytest.mark.parametrize("options", [{}, {"p_delete_again": 0.3}, {"alphabet": 2}], ids=str)
+def test_compiled_matrices_give_what_plain_ones_do(options, count, list_size):
+    values = {"p_insert": 0.1, "p_delete": 0.1, "alphabet": 4, "max_drift": 2} | options
+    channel, twin = (kind(p_substitute=0.03, **values) for kind in (cp.InsertionDeletion, Plain))
+    code = designed(crc=None)
+    _, received = frames(code, channel, count)
+    received[0][5] = channel.alphabet  # An unknown symbol.
+    if count > 1:
+        received[1] = np.concatenate([received[1], received[2][: len(received[2]) // 3]])
+    batch = frames_of(channel, received, code.n)[0]
+    inputs = np.zeros((count, code.k), np.uint8)
+    found, wanted = (engine_for(code, one).weights(batch, inputs)[:, :4] for one in (channel, twin))
+    np.testing.assert_allclose(
+        found[..., 0] / found.sum(2), wanted[..., 0] / wanted.sum(2), 0, 1e-4
+    )
+    for arithmetic in ("exact", "min-sum"):
+        decoders = (
+            cp.Decoder(code, one, list_size, arithmetic=arithmetic) for one in (channel, twin)
+        )
+        own, others = (one.decode(received) for one in decoders)
+        # Min-sum's twin rounds a use against its own largest entry, and may break a tie otherwise.
+        assert (own != others).any(axis=1).sum() <= (arithmetic == "min-sum") * (1 + count // 8)
 
 
 @pytest.mark.parametrize(("max_states", "drift"), [(3, 1), (4, 1), (5, 2), (7, 3), (64, 3)])

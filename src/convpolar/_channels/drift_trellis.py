@@ -8,16 +8,16 @@ from bisect import bisect_left
 from functools import partial
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, symbol_numbers
 from convpolar._channels.letters import END, NAMES
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.markov import MAX_STATES
 from convpolar._channels.modulation import uses_of
-from convpolar._engine.leaves.observations import Explicit, Observations
-from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, Edits, Pairs, log_ratios
-from convpolar._kernels.drift_matrices import LOST, drift_logs
+from convpolar._engine.leaves.drifts import Drifts
+from convpolar._engine.leaves.observations import Observations
+from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, Edits, Pairs, line, log_ratios
+from convpolar._kernels.drifts import LOST, sightings
 
 USUAL_ESCAPE = 1e-4
 """The share of reads that may leave the range of the drift, unless that is given."""
@@ -47,27 +47,18 @@ class ReadLikelihood(Likelihood):
         return self._start_within(self._drift(uses_of(n, self.bits)))
 
     def log_matrices(self, outputs: Array) -> Floats:
-        uses = outputs.shape[1]
-        logs, peaks = self.drift_logs(outputs, self._drift(uses), 1, np.float64)
-        # Only the product is a probability: each use takes an even share of the read's randomness.
-        peaks -= _unpadded(outputs)[1][:, None] * math.log(self._alphabet) / uses
-        return np.asarray(logs[..., 0] + peaks[..., None, None, None])
-
-    def drift_logs(
-        self, outputs: Array, drift: int, lanes: int, dtype: DTypeLike
-    ) -> tuple[Array, Floats]:
-        uses = outputs.shape[1]
-        reads, lengths = _unpadded(outputs)
-        lengths[self._is_lost(lengths, uses)] = LOST
-        return drift_logs(self._edits, reads, lengths, uses, drift, self._flags, lanes, dtype)
+        return self._log_matrices(self._drift(outputs.shape[1]), outputs)
 
     def within(self, n: int, max_states: int | None) -> tuple[Observations, Floats]:
         """Without the code a read tells nothing of its drift, so the range is narrowed instead."""
-        drift = self._drift(uses_of(n, self.bits))
+        uses = uses_of(n, self.bits)
+        drift = self._drift(uses)
         if max_states is not None:
             drift = min(drift, max((max_states // self._flags - 1) // 2, 0))
-        start = self._start_within(drift)
-        return _WithinDrift(self, drift, len(start)), start
+        steepest = self.lengths(uses).stop // uses + 1
+        steps = _steps(self._edits, 2 * drift + steepest, self._flags)[:-1]
+        log_matrices, seen = (partial(one, drift) for one in (self._log_matrices, self._sightings))
+        return Drifts(log_matrices, seen, steps, drift), self._start_within(drift)
 
     def growing_states(self, n: int) -> list[int]:
         uses = uses_of(n, self.bits)
@@ -101,6 +92,19 @@ class ReadLikelihood(Likelihood):
         reads, _ = _unpadded(outputs)
         return np.asarray(((reads == reads[:, :1]) | (reads == END)).all(axis=1))
 
+    def _log_matrices(self, drift: int, outputs: Array) -> Floats:
+        uses = outputs.shape[1]
+        reads, lengths = _unpadded(outputs)
+        logs = drift_matrices(self._edits, reads, lengths, uses, drift, self._flags)
+        logs[self._is_lost(lengths, uses)] = -np.inf
+        return logs
+
+    def _sightings(self, drift: int, outputs: Array, lanes: int) -> Array:
+        uses = outputs.shape[1]
+        reads, lengths = _unpadded(outputs)
+        lengths[self._is_lost(lengths, uses)] = LOST
+        return sightings(reads, lengths, uses, drift, lanes)
+
     def _is_lost(self, lengths: Indices, uses: int) -> Flags:
         allowed = self.lengths(uses)
         return np.asarray((lengths < allowed.start) | (lengths >= allowed.stop))
@@ -128,15 +132,6 @@ class ReadLikelihood(Likelihood):
         logs = log_ratios(self._edits, Pairs(words, reads, lengths), band)
         logs = logs - lengths * math.log(self._alphabet)
         return np.where(self._is_lost(lengths, uses), -np.inf, logs)
-
-
-class _WithinDrift(Explicit):
-    def __init__(self, reads: ReadLikelihood, drift: int, states: int) -> None:
-        super().__init__(states, reads.bits)
-        self._reads, self._drift = reads, drift
-
-    def logs_in_lanes(self, received: Array, lanes: int) -> Array:
-        return self._reads.drift_logs(received, self._drift, lanes, np.float32)[0]
 
 
 def most_drift(flags: int) -> int:
@@ -180,3 +175,37 @@ def share_of_reads(moves: Floats, uses: int, lengths: range, drift: int) -> floa
     words, reads = (np.zeros((len(lengths), size), np.uint8) for size in (uses, lengths.stop))
     any_value, pairs = Edits(moves, np.ones((1, 1))), Pairs(words, reads, np.array(lengths))
     return float(np.exp(log_ratios(any_value, pairs, drift)).sum())
+
+
+def drift_matrices(
+    edits: Edits, reads: Bits, lengths: Indices, uses: int, drift: int, flags: int
+) -> Floats:
+    """Logs [frame, use, x, s, t]. With two `flags`, the later states are those after a deletion."""
+    count, ends, unknown = len(reads), lengths[:, None, None], len(edits.emissions) - 1
+    places = line(np.arange(uses + 1)[:, None], uses, ends) + np.arange(-drift, drift + 1)
+    inside = (places >= 0) & (places <= ends)
+    inside[:, -1, :drift] = False  # The last use must finish the read.
+    taken = places[:, 1:, None, :] - places[:, :-1, :, None]
+    taken[(taken < 0) | ~(inside[:, :-1, :, None] & inside[:, 1:, None, :])] = -1
+    last = reads[np.arange(count)[:, None, None], np.clip(places[:, 1:] - 1, 0, reads.shape[1] - 1)]
+    steps = _steps(edits, int(taken.max(initial=0)), flags)
+    rows = taken * (unknown + 1) + np.minimum(last, unknown)[:, :, None]
+    logs: Floats = steps.reshape(-1, *steps.shape[2:]).take(rows, axis=0)
+    # Only the product is a probability: each use takes an even share of the read's randomness.
+    logs -= (lengths * math.log(unknown) / uses).reshape(-1, 1, 1, 1, 1, 1, 1)
+    states = flags * (2 * drift + 1)
+    return logs.transpose(0, 1, 4, 5, 2, 6, 3).reshape(count, uses, unknown, states, states)
+
+
+def _steps(edits: Edits, most: int, flags: int) -> Floats:
+    """Logs [symbols taken, the last of them, x, flag before, flag after]. Row -1 is no step."""
+    moves, emissions = edits
+    runs = moves[INSERTED, INSERTED] ** np.arange(most)
+    before = moves[[ARRIVED, DELETED][:flags]]
+    after_a_run = np.multiply.outer(runs, np.outer(before[:, INSERTED], moves[INSERTED]))
+    ways = np.concatenate([before[None], after_a_run])  # [insertions, flag, event]
+    steps = np.zeros((most + 2, len(emissions), len(emissions) - 1, flags, flags))
+    steps[:-1, ..., -1] = ways[:, None, None, :, DELETED]
+    steps[1:-1, ..., 0] += ways[:-1, None, None, :, ARRIVED] * emissions[:-1].T[..., None]
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(steps))

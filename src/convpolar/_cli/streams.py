@@ -11,12 +11,12 @@ from convpolar._cli import common
 _COPIES = "With --raw: other receptions of the same frames, which are combined."
 _FORMAT = f"{common.READ_FORMAT_HELP}  [default: by the input, else by the channel]"
 _ARITHMETIC = (
-    "exact, min-sum, mixed or mixed-lists.  [default: a plan's, else mixed; but exact without a "
-    "CRC, and for raw frames with one of under 24 bits]"
+    "exact, min-sum, mixed or mixed-lists.  [default: for raw frames a plan's; else mixed, or a "
+    "plan's mixed-lists; but exact without a CRC, and for raw samples with one of under 24 bits]"
 )
 _MAX_STATES = (
-    "States to keep: a number, adaptive or all.  [default: a plan's, else adaptive where the "
-    "arithmetic would be mixed and for reads with a CRC, else all]"
+    "States to keep: a number, adaptive or all.  [default: for raw frames a plan's; else adaptive "
+    "where the arithmetic would be mixed]"
 )
 
 

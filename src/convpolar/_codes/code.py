@@ -275,7 +275,7 @@ class Code:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """How the code was designed. A plan keeps its list size and its arithmetic here."""
+        """How the code was designed. A plan keeps the options of its decoder here."""
         return dict(self._settings)
 
     def encode(self, messages: ArrayLike) -> Bits:

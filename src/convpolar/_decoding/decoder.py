@@ -48,11 +48,11 @@ class Decoder:
             which is faster on large batches and loses more frames. "mixed" runs min-sum SC first,
             and decodes exactly where the CRC fails. "mixed-lists" also has lists of more than 64 in
             min-sum. The last two need a CRC.
-        max_states: By default all states of the channel are followed, and decoding is exact. A
-            number keeps so many at each use of each frame: the likeliest, of which the last also
-            stands for the others. For a read it narrows the range of the drift. "adaptive" needs a
-            CRC: it begins with few states, and gives frames that fail more, up to all. In the
-            mixed arithmetics, its stages with fewer than all are in min-sum.
+        max_states: None or "all" follows all states of the channel, and is exact. A number keeps so
+            many at each use of each frame: the likeliest, of which the last also stands for the
+            others. For a read it narrows the range of the drift. "adaptive" needs a CRC: it begins
+            with few states, and gives frames that fail more, up to all. In the mixed arithmetics,
+            its stages with fewer than all are in min-sum.
 
     Examples:
         >>> channel = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.9)

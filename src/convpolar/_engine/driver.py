@@ -225,7 +225,8 @@ class Engine:
         return self._setups[layout]
 
     def _bytes(self, layout: Layout, list_size: int) -> int:
-        packed = 4 * self._size * self._observations.floats_per_use * layout.lanes
+        floats = self._observations.floats_per_use + self._observations.scratch_per_use
+        packed = 4 * self._size * floats * layout.lanes
         return workspace_bytes(layout, self._size, list_size) + packed
 
     def _layout_for(self, frames: int, list_size: int, few: bool) -> Layout:

@@ -49,7 +49,7 @@ def draw_curves(
     styles = _styles([curve[0] for curve in curves.values()], grouping.factors(points, x))
     clean = [name for name, curve in curves.items() if any(p.caveat or not p.fer for p in curve)]
     for (name, curve), style in zip(curves.items(), styles, strict=True):
-        curve.sort(key=lambda point: grouping.value_of(point, x))
+        curve.sort(key=lambda point: grouping.place_in_order(point, x))
         turn = clean.index(name) - (len(clean) - 1) / 2 if name in clean else 0
         legend[name or "simulated"] = figures.draw_rates(
             axes, grouping.places(curve, x), curve, bits, shift=_ARROW_SPACING * turn, **style

@@ -32,7 +32,6 @@ _PHRASES = {
 }
 _WORDS = {
     ("list_size", 1): "SC",
-    ("max_states", None): "all states",
     ("max_states", 1): "1 state",
     ("crc", None): "no CRC",
     ("adaptive", "yes"): "adaptive",
@@ -50,6 +49,8 @@ def value_of(result: Result, name: str) -> Any:
     if name in ("code", "hash"):  # A file's name is a code's for good; a hash may follow x.
         value = result.parameters.get("code")
         return value if str(value).startswith(UNNAMED) == (name == "hash") else None
+    if name == "max_states":
+        return value or "all"
     if name == "modulation" and {"sigma", "sigmas", "ebn0", "esn0"} & set(result.parameters):
         return value or BPSK.name
     return "/".join(map(str, value)) if isinstance(value, list) else value
@@ -57,7 +58,14 @@ def value_of(result: Result, name: str) -> Any:
 
 def places(results: Sequence[Result], x: str) -> list[Any]:
     values = [value_of(result, x) for result in results]
-    return [literal(value) if isinstance(value, str) else value for value in values]
+    has_words = any(isinstance(value, str) for value in values)
+    return [literal(str(value)) for value in values] if has_words else values
+
+
+def place_in_order(result: Result, x: str) -> tuple[bool, Any]:
+    """Numbers come before words."""
+    value = value_of(result, x)
+    return isinstance(value, str), value
 
 
 def channel_names(results: Sequence[Result]) -> list[str]:

@@ -18,7 +18,7 @@ from convpolar._codecs.polar import PolarCodec, check_not_overridden
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import usual_list_size
-from convpolar._decoding.escalation import ADAPTIVE
+from convpolar._decoding.escalation import ADAPTIVE, growing_states
 from convpolar._formats.results_file import Parameter, checked_text
 from convpolar._formats.store import opened
 from convpolar._measurements.trace import Trace
@@ -138,7 +138,8 @@ def estimate(
     """A quick look, with the decoder of `convpolar decode`. None if the channel only decodes."""
     if not traits_of(channel).can_transmit:
         return None
-    states = ADAPTIVE if code.crc_bits >= _STRONG_CRC else None
+    adapts = code.crc_bits >= _STRONG_CRC and growing_states(code, channel)
+    states = ADAPTIVE if adapts else None
     decoder = Decoder(code, channel, usual_list_size(code, channel), max_states=states)
     dearer = _COST_OF_READS if Kind.READS in traits_of(channel).kinds else 1
     affordable = _ESTIMATE_WORK // (dearer * PolarCodec(decoder).cost.path_work)

@@ -70,10 +70,11 @@ def decode_stream(
         code: The code that the stream was encoded with.
         channel: The decoder's model. By default the code's own.
         list_size: By default a plan's, or else 32 with a CRC and 1 without.
-        arithmetic: As for `Decoder`. By default a plan's. Without one it is "mixed" if the code has
-            a CRC, which for raw frames must have 24 bits or more, and otherwise "exact".
-        max_states: As for `Decoder`, or "all". By default a plan's. Without one it is "adaptive"
-            under such a CRC, and for reads under any; and otherwise "all".
+        arithmetic: As for `Decoder`. Raw frames get a plan's by default. Otherwise it is "mixed",
+            or a plan's "mixed-lists", if the code has a CRC, which for raw frames other than reads
+            must have 24 bits or more; and else "exact".
+        max_states: As for `Decoder`. Raw frames get a plan's by default. Otherwise it is "adaptive"
+            under such a CRC, and else "all".
         format: One of `read_samples`, or "fasta" or "fastq" for reads. By default the content or
             the name of `source` decides, or else it is "bits" or "float32", as suits the channel.
         column: As for `read_samples`.

@@ -17,7 +17,13 @@ from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._codes.code import Code
 from convpolar._decoding import engines
 from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.escalation import ADAPTIVE, MaxStates, adapts_safely, planned_max_states
+from convpolar._decoding.escalation import (
+    ADAPTIVE,
+    ALL,
+    MaxStates,
+    adapts_safely,
+    planned_max_states,
+)
 from convpolar._fitting.learning import first_model, generic_channel
 from convpolar._formats import resolver
 from convpolar._formats.columns import Column, checked_columns
@@ -81,6 +87,7 @@ class Request:
     def decoder(self, model: Channel) -> Decoder:
         code = self.code
         size = engines.usual_list_size(code, model) if self.list_size is None else self.list_size
+        size = checks.integer("list_size", size, 1, engines.MAX_LIST_SIZE)
         arithmetic, max_states = self._usual_effort(model, size)
         decoder = Decoder(
             code,
@@ -97,17 +104,17 @@ class Request:
     def _usual_effort(self, model: Channel, list_size: int) -> tuple[str, MaxStates]:
         """Min-sum and few states fail more frames, and each is a chance to pass the CRC wrongly."""
         code = self.code
+        engines.check_decodable(code, model)
         planned = code.settings if model is code.channel else {}  # It tried no other model.
         arithmetic = planned.get("arithmetic")
-        states = planned_max_states(code) if planned and not self.typed.learn else None
-        if code.crc_bits >= (_SHORTEST_STRONG_CRC if self.raw else 1):
-            return "mixed-lists" if arithmetic == "mixed-lists" else "mixed", states or ADAPTIVE
-        # The word of a read must also explain it better than chance does.
-        is_guarded = bool(code.crc) and Kind.READS in traits_of(model).kinds
-        if not is_guarded or "max_states" in planned:
-            return arithmetic or "exact", states
-        is_safe = adapts_safely(code, model, list_size)
-        return arithmetic or "mixed", ADAPTIVE if is_safe else None
+        if self.raw and "max_states" in planned and not self.typed.learn:
+            return arithmetic or "exact", planned_max_states(code)  # The one that was measured.
+        # Records have a CRC-32, and the word of a read must explain it better than chance does.
+        is_guarded = not self.raw or Kind.READS in traits_of(model).kinds
+        if code.crc_bits < (1 if is_guarded else _SHORTEST_STRONG_CRC):
+            return "exact", None
+        states = ADAPTIVE if adapts_safely(code, model, list_size) else None
+        return "mixed-lists" if arithmetic == "mixed-lists" else "mixed", states
 
     def write_messages(self, batches: Iterable[tuple[Bits, Flags]], recovery: Recovery) -> None:
         """Bare messages, with which of them are `ok`."""
@@ -152,12 +159,16 @@ def frame_samples(decoder: Decoder) -> int:
 
 def _check_list(decoder: Decoder) -> None:
     share, code = stages_of(decoder).noise_accepted(), decoder.code
-    if code.crc and decoder.list_size > 1 and share > engines.MOST_NOISE_ACCEPTED:
-        warn(
-            f"a list of {decoder.list_size:,} is too long for {code.crc_bits} check bits: up to "
-            f"{share:.0%} of the frames that hold only noise will pass the CRC; give "
-            f"{option('list_size', engines.longest_safe_list(code.crc_bits))}, or use a longer CRC"
-        )
+    if not code.crc or decoder.list_size == 1 or share <= engines.MOST_NOISE_ACCEPTED:
+        return
+    safe = engines.longest_safe_list(code.crc_bits)
+    search, remedy = f"a list of {decoder.list_size:,}", option("list_size", safe)
+    if decoder.max_states == ADAPTIVE and decoder.list_size <= safe:
+        search, remedy = f"{search} with adaptive states", option("max_states", ALL)
+    warn(
+        f"{search} is too long for {code.crc_bits} check bits: up to {share:.0%} of the frames "
+        f"that hold only noise will pass the CRC; give {remedy}, or use a longer CRC"
+    )
 
 
 def model_for(

@@ -1,22 +1,24 @@
 """The matrices of each channel use, one for each input, built from packed observations."""
 
+import math
 from collections.abc import Iterator
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
+from llvmlite import ir
 
 from convpolar._base.arrays import Array, Indices, Masks
-from convpolar._engine.vectors.emitter import FLOAT, INDEX, Buffer, Fields, Value
+from convpolar._engine.vectors.emitter import FLOAT, INDEX, INT, Buffer, Fields, Value
 from convpolar._engine.vectors.matrices import Matrices, Table
 
-GAP, EXPLICIT, BRANCHES, SYMBOLS, WEIGHTS, LLRS = range(6)
+GAP, EXPLICIT, BRANCHES, SYMBOLS, WEIGHTS, LLRS, DRIFTS = range(7)
+LOOKED_UP = 16
+"""The values in a row of the `basis` of DRIFTS."""
 
 
 class Leaves(NamedTuple):
     """Observations of several groups of lanes, in the `leaf_form` of their layout.
-
-    Symbols of several bits take the first two.
 
     The values in `basis` are those of the arithmetic; `logs` are floats.
 
@@ -25,6 +27,8 @@ class Leaves(NamedTuple):
     SYMBOLS:  `basis[y]` in the lanes of `masks[group, y, position]`.
     WEIGHTS:  the sum over k of `basis[k] * exp(logs[group, k, position * lanes + lane])`.
     LLRS:     `scale[0] * logs[group, 0, position * lanes + lane]` is a log-likelihood ratio.
+    DRIFTS:   `logs[group, use]` has a read's `sightings`. `branches[b]` is the width and the first
+              entry of a block, whose entries are `basis[symbols taken * blocks + b, last symbol]`.
     """
 
     basis: Array
@@ -97,6 +101,47 @@ def _scatter(m: Matrices, leaf: Table, leaves: Fields, use: Value) -> None:
         m.store(entry, m.arithmetic.times(builder.load(weight), value, m.load(entry, lanes)))
 
 
+def _chosen(m: Matrices, row: Value, choices: Value) -> Value:
+    """For each lane, one of the first 8 values of a `row` of the basis."""
+    lanes = m.layout.lanes
+    if lanes == 1:
+        return m.load(m.builder.gep(row, [m.builder.extract_element(choices, INT(0))]), 1)
+    values = m.load(row, min(lanes, LOOKED_UP))
+    return m.permute(m.joined([values] * max(lanes // LOOKED_UP, 1)), choices)
+
+
+def _follow_drifts(m: Matrices, leaf: Table, leaves: Fields, use: Value) -> None:
+    """From the drift s to t a use takes t - s symbols, and as many more as the line moves."""
+    builder, lanes, blocks = m.builder, m.layout.lanes, leaves.branches.length()
+    impossible = m.arithmetic.from_log(ir.VectorType(FLOAT, m.width)(-math.inf))
+    for _, target in _vectors(m, leaf):
+        m.store(target, impossible)
+
+    def sighting(number: int | Value) -> Value:
+        floats = m.load(m.move(leaves.logs.at(use, 0), number, lanes), lanes, FLOAT)
+        return builder.fptosi(floats, ir.VectorType(INT, lanes))
+
+    moves, width = sighting(0), leaves.branches[0, 0]
+    least, most = (
+        builder.sext(m.call(f"llvm.vector.reduce.{way}.v{lanes}i32", INT, moves), INDEX)
+        for way in ("smin", "smax")
+    )
+    for beyond in m.loop(builder.add(builder.sub(most, least), INDEX(1))):
+        move = builder.add(least, beyond)
+        moved = builder.icmp_signed("==", moves, m.spread(builder.trunc(move, INT), lanes))
+        for t in m.loop(width):
+            last = sighting(builder.add(t, INDEX(1)))
+            last = builder.trunc(last, ir.VectorType(m.whole, lanes)) if m.layout.narrow else last
+            reach = builder.add(builder.add(t, move), INDEX(1))
+            for s in m.loop(builder.select(builder.icmp_signed("<", reach, width), reach, width)):
+                first = builder.mul(builder.sub(builder.add(t, move), s), blocks)
+                for block in m.loop(blocks):
+                    value = _chosen(m, leaves.basis.at(builder.add(first, block), 0), last)
+                    corner = m.move(leaf[min(leaf)], leaves.branches[block, 1], lanes)
+                    entry = m.entry(corner, s, t)
+                    m.store(entry, builder.select(moved, value, m.load(entry, lanes)))
+
+
 def _split_llr(m: Matrices, leaf: Table, scale: Buffer, logs: Buffer, position: Value) -> None:
     builder, lanes = m.builder, m.layout.lanes
     values = m.load(m.move(logs.data, position, lanes), lanes, FLOAT)
@@ -128,10 +173,12 @@ def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Ta
             _exponentiate(m, leaf, leaves.logs, use)
         elif case == BRANCHES:
             _scatter(m, leaf, leaves, use)
+        elif case == DRIFTS:
+            _follow_drifts(m, leaf, leaves, use)
         else:
             _split_llr(m, leaf, leaves.scale, leaves.logs, position)
         # A leaf that is a whole bottom node enters no product before its windows are scaled.
-        if case not in (EXPLICIT, LLRS) and bits < m.layout.bottom_uses:
+        if case not in (EXPLICIT, LLRS, DRIFTS) and bits < m.layout.bottom_uses:
             m.rescale(leaf)
     scrambled = builder.icmp_unsigned("<", position, leaves.scrambler.length())
     with builder.if_then(scrambled, likely=False):

@@ -41,6 +41,8 @@ class Observations(ABC):
     """Of its `Leaves`."""
     floats_per_use: int
     """That packing takes, for each bit of a use."""
+    scratch_per_use = 0
+    """Further floats, which are needed for one group of lanes at a time."""
     bits = 1
     """Of each use."""
     most_steps = MOST_STEPS
@@ -200,7 +202,7 @@ class Descrambled(Observations):
     def __init__(self, outputs: Observations, offset: Bits) -> None:
         self._outputs, self._offset = outputs, offset
         self._signs = 1 - 2 * offset.astype(np.int8)
-        self.form = outputs.form
+        self.form, self.scratch_per_use = outputs.form, outputs.scratch_per_use
         self.floats_per_use, self.bits = outputs.floats_per_use, outputs.bits
         self.most_steps, self.noise = outputs.most_steps, outputs.noise
         self.llr_scale, self.work_per_bit = outputs.llr_scale, outputs.work_per_bit

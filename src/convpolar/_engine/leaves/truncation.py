@@ -18,6 +18,7 @@ class Truncated(Explicit):
     def __init__(self, whole: Observations, start: Floats, states: int) -> None:
         super().__init__(states, whole.bits)
         self._whole, self._start, self._states = whole, start, states
+        self.scratch_per_use = whole.floats_per_use + len(start) // self.bits
         steps = whole.branch_count + len(start) * states + self.branch_count
         self.work_per_bit = _WORK_PER_STEP * steps // self.bits
 
@@ -36,7 +37,7 @@ class Truncated(Explicit):
         return llrs.reshape(-1, received.shape[1] * self.bits)[: len(received)]
 
     def _chain(self, received: Array, lanes: int) -> Array:
-        floats = lanes * received.shape[1] * self.bits * self._whole.floats_per_use
+        floats = lanes * received.shape[1] * self.bits * self.scratch_per_use
         parts = []
         for span in spans(len(received), max(_FLOATS_AT_A_TIME // floats, 1) * lanes):
             branches = self._whole.branches_in_lanes(received[span], lanes)

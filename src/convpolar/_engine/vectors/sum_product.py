@@ -33,6 +33,12 @@ def in_range(windows: Floats, states: int) -> Array:
     return np.hstack([np.maximum(np.ldexp(windows, -excess), 2.0**_FLOOR_EXPONENT), excess])
 
 
+def values_of_logs(logs: Floats, states: int) -> Array:
+    """As `SumProduct.from_log` gives them."""
+    values = np.ldexp(np.exp(logs), top_exponent(states))
+    return np.asarray(np.maximum(values, 2.0**_FLOOR_EXPONENT), np.float32)
+
+
 def in_nats(metrics: Array) -> Floats:
     """The logs for which the values of `SumProduct.metric` stand."""
     exponents, fractions = np.divmod(metrics, 1 << FRACTION_BITS)
