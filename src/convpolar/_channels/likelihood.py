@@ -8,7 +8,8 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, as_reals, symbol_numbers
 from convpolar._base.threads import raise_if_stopped, spans
-from convpolar._engine.leaves.observations import Demapped, FromLogMatrices, Observations
+from convpolar._engine.leaves.explicit import FromLogMatrices
+from convpolar._engine.leaves.observations import Demapped, Observations
 from convpolar._engine.leaves.truncation import Truncated
 from convpolar._engine.vectors.sum_product import TIE
 from convpolar._kernels.bcjr import Branches, Detector

@@ -17,14 +17,8 @@ from convpolar._codes.rate_matching import BY_SYMBOLS
 from convpolar._codes.transform import bit_reversal
 from convpolar._engine.candidates import Candidates
 from convpolar._engine.driver import MAX_BYTES, Engine
-from convpolar._engine.leaves.observations import (
-    Descrambled,
-    Explicit,
-    Observations,
-    Recombined,
-    bit_by_bit,
-    state_factor,
-)
+from convpolar._engine.leaves.explicit import Explicit, bit_by_bit, state_factor
+from convpolar._engine.leaves.observations import Descrambled, Observations, Recombined
 from convpolar._engine.llr.driver import LlrEngine
 from convpolar._engine.lone import Lone
 from convpolar._engine.tree.schedule import SMALLEST_SIZE

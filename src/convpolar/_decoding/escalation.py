@@ -61,7 +61,7 @@ def tree_states(code: Code, channel: Channel) -> int:
     return len(likelihood_of(decoded_model(code, channel)).start(code.n))
 
 
-def saves_work(code: Code, channel: Channel, max_states: int) -> bool:
+def _saves_work(code: Code, channel: Channel, max_states: int) -> bool:
     """Ranking the states has its cost too, which the tree of a polar code may not repay."""
     if max_states >= tree_states(code, channel):
         return False
@@ -74,7 +74,7 @@ def growing_states(code: Code, channel: Channel) -> list[int]:
     if tree_states(code, channel) == 1:
         return []
     usual = likelihood_of(channel).growing_states(code.n)
-    worthwhile = {states for states in set(usual) if saves_work(code, channel, states)}
+    worthwhile = {states for states in set(usual) if _saves_work(code, channel, states)}
     return [states for states in usual if states in worthwhile]
 
 
@@ -102,10 +102,9 @@ def escalation(
 def adapts_safely(code: Code, channel: Channel, list_size: int) -> bool:
     """Whether the stages that adaptive states add keep to the limit on the noise that passes."""
     stages = escalation(code, channel, list_size, True, "exact", ADAPTIVE)
-    accepted = noise_accepted([stage.list_size for stage in stages], code.crc_bits)
-    return accepted <= max(
-        MOST_NOISE_ACCEPTED, noise_accepted(growing_lists(list_size), code.crc_bits)
-    )
+    tries = [stage.list_size for stage in stages]
+    adds_none = tries == growing_lists(list_size)
+    return adds_none or noise_accepted(tries, code.crc_bits) <= MOST_NOISE_ACCEPTED
 
 
 def _searches(code: Code, list_size: int, adaptive: bool, arithmetic: str) -> list[Stage]:

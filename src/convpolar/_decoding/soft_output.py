@@ -26,18 +26,11 @@ from convpolar._kernels.bit_slicing import remainders
 from convpolar._kernels.forward import NoiseLikelihoods
 from convpolar._kernels.odds import dropped_masses, sum_odds
 
-_SUSPECT_SHARE = 0.01  # A word's reliability costs 2 SC, so these add 2% to the time.
+_SUSPECT_SHARE = 0.01  # The odds against a word cost 2 SC, so these add 2% to the time.
 _CALIBRATION_USES = 1 << 21  # At n = 1024, 20 frames lie below that quantile.
 _MOST_STATES_SCREENED = 8  # The screen's table has a matrix for each byte: 128 KiB.
 _SETTLED = 1e-3  # A longer list is tried while the dropped paths have more of the mass than this.
 _FLOOR, _BYTES_A_STEP = 1e-300, 128  # The second is for each path and decision.
-
-
-class Reliability(NamedTuple):
-    log_posterior: Floats
-    """Of the word, among all words of n bits."""
-    log_odds_against: Floats
-    """Before any CRC is taken into account."""
 
 
 class Confidence:
@@ -52,27 +45,28 @@ class Confidence:
     def _engine(self) -> Engine:
         return engine_for(self._code, self._channel, all_free=True, max_states=self._max_states)
 
-    def reliability(self, frames: Frames, words: Bits) -> Reliability:
-        found = Reliability(np.empty(len(words)), np.empty(len(words)))
+    def unchecked_log_odds(self, frames: Frames, words: Bits) -> Floats:
+        """Against each word, before any CRC is taken into account."""
+        found = np.empty(len(words))
         for span in spans(len(words), min(self._engine.chunk_frames(), 64) if len(words) else 1):
             inputs = np.zeros((span.stop - span.start, self._count), np.uint8)
             inputs[:, self._places] = words[span]
             if len(self._dynamic):
                 inputs[:, self._dynamic] = self._lowered.effects.after(words[span])
             weights = self._engine.weights_in_lanes(frames[span], inputs)
-            sum_odds(weights, inputs, self._is_free, *(one[span] for one in found))
+            sum_odds(weights, inputs, self._is_free, found[span])
         return found
 
     def log_odds_against(self, frames: Frames, messages: Bits) -> Floats:
         """That each of `messages`, with the CRC that suits it, is not the one sent."""
-        odds = self.reliability(frames, self._lowered.information_bits(messages)).log_odds_against
+        odds = self.unchecked_log_odds(frames, self._lowered.information_bits(messages))
         return odds - self._code.crc_bits * math.log(2)
 
     def probabilities(self, frames: Frames, messages: Bits) -> Floats:
         return np.asarray(np.exp(-np.logaddexp(0, self.log_odds_against(frames, messages))))
 
     def suspects(self, frames: Frames, words: Bits) -> Flags:
-        """The words that need more noise than 99% of frames have: far cheaper than `reliability`.
+        """The words that need more noise than 99% of frames have: far cheaper than their odds.
 
         Only a convolutional code under additive noise is looked at: elsewhere this would cost as
         much as decoding.

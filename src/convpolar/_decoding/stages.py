@@ -164,12 +164,11 @@ class Stages:
             return rows[:0]
         if done.list_size == 1:
             rows = rows[self.confidence.suspects(frames, words)[rows]]
-        reliability = self._confidence_with(done.max_states).reliability(frames[rows], words[rows])
+        odds = self._confidence_with(done.max_states).unchecked_log_odds(frames[rows], words[rows])
         # The odds against a word must pay for the next stage, in units of the first list, of 4.
         # They count words that the last list ruled out, so they must grow with that list too.
         price = following.list_size / 4 * self.engines[following].work / self.engines[done].work
-        worth = reliability.log_odds_against > math.log(math.sqrt(done.list_size) * price)
-        return rows[worth]
+        return np.asarray(rows[odds > math.log(math.sqrt(done.list_size) * price)])
 
     def _run_first(self, frames: Frames, words: Bits, few: bool) -> Flags:
         if not self._clean_reads:

@@ -13,7 +13,7 @@ from convpolar._channels.likelihood import FLOATS_AT_A_TIME, Likelihood
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import engine_for
 from convpolar._decoding.escalation import tree_states
-from convpolar._engine.leaves.observations import Explicit
+from convpolar._engine.leaves.explicit import Explicit
 from convpolar._kernels.forward import advance_logs
 
 _CANDIDATES = (2, 4, 8, 16, 32)

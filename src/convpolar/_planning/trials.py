@@ -58,6 +58,11 @@ def _trial_frames(work: int) -> int:
     return min(max(TRIAL_WORK // work, _FEWEST_FRAMES), _MOST_FRAMES)
 
 
+def _weighted_frames(codec: FrameCodec) -> int:
+    """Under importance sampling, many frames reach the last stage."""
+    return _WEIGHTED_TRIALS * _trial_frames(codec.cost.path_work)
+
+
 @dataclass
 class Trials:
     executor: Executor
@@ -147,17 +152,14 @@ class Trials:
 
     def _weighted(self, channel: Channel, codec: FrameCodec, errors: int, phase: Phase) -> Result:
         enough = max(errors // 2, FEWEST_EFFECTIVE)
-        frames = _WEIGHTED_TRIALS * _trial_frames(
-            codec.cost.path_work
-        )  # Many reach the last stage.
-        limits = Limits(enough, frames, self._deadline(phase))
+        limits = Limits(enough, _weighted_frames(codec), self._deadline(phase))
         task = self.task(channel, codec, phase, importance=True)
         return run(task, {}, limits, self.executor, Store(), self.bar)
 
     def paired(self, codec: FrameCodec, errors: int) -> Paired:
         """Weighted frames of the codec's own channel, on which to try other codes."""
         task = self.task(codec.channel, codec, Phase.SEARCH, importance=True)
-        frames = _WEIGHTED_TRIALS * _trial_frames(codec.cost.path_work)
+        frames = _weighted_frames(codec)
         return Paired(task, errors, frames, self.executor, self.bar, self._deadline(Phase.SEARCH))
 
     def seed_of(self, phase: Phase) -> int:

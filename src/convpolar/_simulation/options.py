@@ -136,7 +136,7 @@ def _parts(name: str, item: Any) -> list[Any]:
     for text in comma_separated(name, item.lower()):
         if text in ("none", "inf") and name in _OPTIONAL:
             parts.append(None)
-        elif name in (*_BOUNDS, "precision") or (name == "max_states" and text[0].isdigit()):
+        elif name in (*_BOUNDS, "precision") or (name == "max_states" and text[:1].isdigit()):
             parts += numbers(name, text)
         elif name == "rate":
             parts += fractions(name, text)

@@ -58,7 +58,7 @@ def sound_frames(received: Array, code: Code, channel: Channel) -> int:
     words = stages.decode(frames).words
     sound = stages.verdicts.crc_holds(words) & words.any(axis=1)
     if code.crc_bits < 8:
-        sound &= stages.confidence.reliability(frames, words).log_odds_against < 0
+        sound &= stages.confidence.unchecked_log_odds(frames, words) < 0
     return int(sound.sum())
 
 

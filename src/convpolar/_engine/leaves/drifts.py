@@ -6,7 +6,8 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Floats
 from convpolar._engine.leaves.channel_uses import DRIFTS, LOOKED_UP, Leaves
-from convpolar._engine.leaves.observations import FromLogMatrices, Observations, from_logs
+from convpolar._engine.leaves.explicit import FromLogMatrices
+from convpolar._engine.leaves.observations import Observations, from_logs
 from convpolar._engine.vectors import min_sum, sum_product
 from convpolar._engine.vectors.layout import Layout
 
@@ -18,7 +19,7 @@ class Drifts(FromLogMatrices):
     """
 
     form = DRIFTS
-    repeated_leaves = Observations.repeated_leaves
+    repeated_leaves = Observations.repeated_leaves  # Sightings are cheap.
 
     def __init__(
         self,

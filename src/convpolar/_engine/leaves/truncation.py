@@ -4,11 +4,12 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Floats, end_to_end, symbol_labels
 from convpolar._base.threads import spans
-from convpolar._engine.leaves.observations import Explicit, Observations
+from convpolar._engine.leaves.explicit import Explicit
+from convpolar._engine.leaves.observations import Observations
 from convpolar._kernels.truncation import truncated_chain
 
 _FLOATS_AT_A_TIME = 1 << 18
-_NARROWEST, _WIDEST = 16, 64  # Lanes. In more, each loop over them is longer and so cheaper.
+_LANES = {64: 32, 16: 3}  # And the frames from which they pay. Longer loops over them are cheaper.
 _WORK_PER_STEP = 150  # For a branch, a comparison of states or an entry, as was measured.
 
 
@@ -28,7 +29,7 @@ class Truncated(Explicit):
 
     def _llrs(self, received: Array) -> Array:
         """With one state, the chain is each symbol's posterior, and this a BCJR detector."""
-        lanes = _WIDEST if len(received) > _NARROWEST else _NARROWEST if len(received) > 2 else 1
+        lanes = next((width for width, least in _LANES.items() if len(received) >= least), 1)
         posteriors = self._chain(received, lanes)[..., 0, 0, :]
         llrs = np.empty((len(posteriors), lanes, received.shape[1], self.bits), np.float32)
         for place, ones in enumerate(symbol_labels(self.bits).T):

@@ -167,10 +167,8 @@ def select_among_costs(
     for at_cut in range(2):
         clear_clones, clear_prunes = clone_count, prune_count
         for first in range(0, size, AT_ONCE):
-            over, within = (
-                _above(layout, levels, first, low),
-                _above(layout, levels, first, low - 1),
-            )
+            over = _above(layout, levels, first, low)
+            within = _above(layout, levels, first, low - 1)
             entering = (over ^ within if at_cut else over) >> AT_ONCE
             leaving = (over ^ within if at_cut else ~within) & ((1 << AT_ONCE) - 1)
             while entering:
