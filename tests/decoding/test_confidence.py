@@ -88,6 +88,6 @@ def test_the_odds_equal_their_sum_in_logs(spread):
     costs = np.logaddexp(0, against)
     later = costs[:, ::-1].cumsum(axis=1)[:, ::-1]
     logs = against + later - costs - np.log(2) * (~is_free)[::-1].cumsum()[::-1]
-    found = np.empty((2, 8))
-    sum_odds(weights, inputs, is_free, *found)
-    assert np.allclose(found, [-later[:, 0], np.logaddexp.reduce(logs[:, is_free], axis=1)])
+    found = np.empty(8)
+    sum_odds(weights, inputs, is_free, found)
+    assert np.allclose(found, np.logaddexp.reduce(logs[:, is_free], axis=1))

@@ -284,7 +284,7 @@ class _Equalised(Gaussians):
     def logs(self, received: Array, lanes: int, min_sum: bool = False) -> Array:
         """The few outputs that have a variance of their own are weighed again."""
         weights = super().logs(received["value"], lanes, min_sum)
-        frames, uses = np.nonzero(received["variance"])
+        frames, uses = np.divmod(np.flatnonzero(received["variance"] > 0), received.shape[1])
         logs = _logs(received[frames, uses], self.means, self.sigmas)
         logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -1e30)
         weights[frames // lanes, :, uses * lanes + frames % lanes] = logs

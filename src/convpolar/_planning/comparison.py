@@ -125,20 +125,21 @@ class Standings:
         self._margins: dict[str, Margin | None] = {}
         self._rivals: list[Rival] = []
         self._own: dict[str, OwnCode] = {}
-        self.enter_own(THIS_PLAN, scheme, result, Phase.UNTIMED)
+        self.enter_own(THIS_PLAN, scheme, result)
+        self._margins |= self._margins_of(self._own[THIS_PLAN], Phase.UNTIMED)
 
-    def enter_own(
-        self, name: str, scheme: Scheme, result: Result, phase: Phase = Phase.END
-    ) -> None:
+    def enter_own(self, name: str, scheme: Scheme, result: Result) -> None:
         self._own[name] = OwnCode.measured(self._contest, name, scheme, result)
-        self._margins |= self._margins_of(self._own[name], phase)
 
     def enter_rivals(self) -> None:
-        """All get their rows before any gets a margin. Those of the block codes matter least."""
         self._contest.trials.bar.title = "trying the baselines"
         self._rivals = [rival for entrants in RIVALS for rival in entrants(self._contest)]
+
+    def find_margins(self) -> None:
+        """Of all but the plan itself. Those of block codes and of its own variants matter least."""
         by_weight = sorted(self._rivals, key=lambda one: isinstance(one, BlockCodes))
-        # Most of a search is fitting, on one thread, so the rivals search side by side.
+        by_weight += [own for name, own in self._own.items() if name != THIS_PLAN]
+        # Much of a search is fitting, on one thread, so they search side by side.
         for margins in ordered_map(self._margins_of, by_weight, worker_count(None)):
             self._margins |= margins
 

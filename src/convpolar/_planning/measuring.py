@@ -20,7 +20,7 @@ from convpolar._planning.retransmission import retransmission
 from convpolar._planning.rivals import AS_EXPORTED, Contest
 from convpolar._planning.schemes import Scheme, device_of
 from convpolar._planning.timing import Timing, timing_of
-from convpolar._planning.trials import Link, Phase, Trials
+from convpolar._planning.trials import Link, Phase, Trials, trial_frames
 from convpolar._simulation.result import Result
 from convpolar._simulation.run import MOST
 from convpolar._simulation.task import Errors
@@ -39,6 +39,7 @@ def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) ->
     standings = Standings(contest)
     standings.enter_rivals()
     exported = _as_exported(contest, standings)
+    standings.find_margins()
     prediction = _prediction(contest) if link.measured else None
     depths = read_depths(link.unseen, decoder, trials)
     smaller = with_less_memory(scheme, k, partial(_rough_result, contest), trials)
@@ -103,7 +104,8 @@ def _as_exported(contest: Contest, standings: Standings) -> Footprint | None:
 def _prediction(contest: Contest) -> Result:
     trials, codec = contest.trials, contest.scheme.codec(contest.k)
     trials.bar.title = "asking the model"
-    return trials.measure(codec.channel, codec, _PREDICTING, trials.usual_frames(codec), Phase.END)
+    frames = trial_frames(codec.cost.path_work)
+    return trials.measure(codec.channel, codec, _PREDICTING, frames, Phase.END)
 
 
 def _notes(

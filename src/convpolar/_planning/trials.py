@@ -54,13 +54,13 @@ def is_dear(codec: FrameCodec) -> bool:
     return codec.cost.last_tree_work >= _DEAR_TREE
 
 
-def _trial_frames(work: int) -> int:
+def trial_frames(work: int) -> int:
     return min(max(TRIAL_WORK // work, _FEWEST_FRAMES), _MOST_FRAMES)
 
 
 def _weighted_frames(codec: FrameCodec) -> int:
     """Under importance sampling, many frames reach the last stage."""
-    return _WEIGHTED_TRIALS * _trial_frames(codec.cost.path_work)
+    return _WEIGHTED_TRIALS * trial_frames(codec.cost.path_work)
 
 
 @dataclass
@@ -88,7 +88,7 @@ class Trials:
         return True
 
     def usual_frames(self, codec: FrameCodec) -> int:
-        return _trial_frames(codec.cost.frame_work)
+        return trial_frames(codec.cost.frame_work)
 
     def task(
         self, source: Source, codec: FrameCodec, phase: Phase, importance: bool = False
