@@ -56,6 +56,7 @@ nav:
       - docs/codes.md
       - docs/rivals.md
       - docs/arithmetic.md
+      - docs/states.md
       - docs/side-information.md
   - Channels:
       - docs/channels.md
