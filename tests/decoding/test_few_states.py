@@ -254,7 +254,7 @@ def test_results_name_their_states_and_are_kept_apart(cli):
 def test_a_plan_writes_the_decoder_that_it_measured(sigma, max_states, monkeypatch, tmp_path):
     """Where next to no frame is lost, the false accepts of early stages could be most of them."""
     monkeypatch.setattr("convpolar._planning.trials.TRIAL_WORK", 1 << 31)
-    monkeypatch.setattr("convpolar._planning.trials._DEAR_TREE", 1)
+    monkeypatch.setattr("convpolar._codecs.codec._DEAR_TREE", 1)
     channel = cp.ISI(ECHOES.taps, sigma)
     plan = cp.plan(channel, 64, k=32, crc="crc16", list_size=4, interleave=False, max_seconds=60)
     assert plan.decoder.max_states == plan.result.parameters["max_states"] == max_states

@@ -12,6 +12,8 @@ from convpolar._channels.copies import together
 from convpolar._channels.detector import deinterleaved_llrs, interleaved
 from convpolar._formats.results_file import UNNAMED, Parameter
 
+_DEAR_TREE = 1 << 27  # That of 16 states at n = 256.
+
 
 class Cost(NamedTuple):
     frame_work: int
@@ -20,6 +22,11 @@ class Cost(NamedTuple):
     """The paths of each stage. A frame goes on to the next if it fails."""
     last_tree_work: int = 0
     """For each path of the last stage, which may have more states than the first."""
+
+    @property
+    def is_dear(self) -> bool:
+        """Whether the tree is so large that importance sampling, which loses many, is slow."""
+        return self.last_tree_work >= _DEAR_TREE
 
     @property
     def path_work(self) -> int:

@@ -80,8 +80,8 @@ class Stages:
         self._options = list_size, adaptive, arithmetic, max_states
         self._trusts_crc = code.crc_bits > _LONGEST_WEAK_CRC or arithmetic == "min-sum"
         self.last_tree_work = self.engines[self.steps[-1]].work
-        # Where states are added, the stages that a few frames need take as long as the first.
-        work = min(2 * self.engines[first].work, self.last_tree_work)
+        # Growing states save up to three quarters of the time, where some frames need them all.
+        work = min(max(2 * self.engines[first].work, self.last_tree_work // 4), self.last_tree_work)
         self.frame_work = max(work, _LEAST_WORK_PER_BIT * code.n) * first.list_size
         """Nominal multiply-adds for a frame that needs no long list."""
         if channel.states > 1 and is_demapped(code, channel):

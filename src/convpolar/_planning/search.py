@@ -16,7 +16,7 @@ from convpolar._decoding.engines import (
 )
 from convpolar._decoding.escalation import LONGEST_EXACT_LIST
 from convpolar._planning.schemes import Design, Scheme, tilted
-from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials, is_dear
+from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.paired import Ratio
 
@@ -221,7 +221,7 @@ class Search:
             return scheme
         trials.bar.title = "trying designs for the list"
         short = self._quickened(replace(scheme, list_size=min(scheme.list_size, _LISTS[1])))
-        if is_dear(short.codec(k)):
+        if short.codec(k).cost.is_dear:
             return scheme
         paired = trials.paired(short.codec(k), _PAIRED_ERRORS)
         best, least = scheme.design, paired.losses

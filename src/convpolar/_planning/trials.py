@@ -34,7 +34,7 @@ _PLAIN_TRIALS, _TRIALS_OF_READS = 8, 2
 _WEIGHTED_TRIALS = 4
 """Importance sampling may take the frames of so many trials."""
 _FEWEST_TELLING = 10  # Lost frames that give a rate to a factor of 2.
-_DEAR_TREE, _DEAR_TRIALS = 1 << 27, 2  # That of 16 states at n = 256; and the trials that it gets.
+_DEAR_TRIALS = 2
 
 
 class Phase(float, Enum):
@@ -47,11 +47,6 @@ class Phase(float, Enum):
     EXTRAS = 0.92  # Until here a rival, its margin or any other extra may begin.
     END = 1.0
     UNTIMED = math.inf
-
-
-def is_dear(codec: FrameCodec) -> bool:
-    """Whether its tree is so large that importance sampling, which loses many frames, is slow."""
-    return codec.cost.last_tree_work >= _DEAR_TREE
 
 
 def trial_frames(work: int) -> int:
@@ -128,7 +123,7 @@ class Trials:
         Only plain frames are shown to `observe`.
         """
         usual = self.usual_frames(codec)
-        if is_dear(codec):
+        if codec.cost.is_dear:
             plain = self.measure(channel, codec, errors, _PLAIN_TRIALS * usual, phase, observe)
             is_telling = plain.frame_errors >= _FEWEST_TELLING or not self.has_time(phase)
             if is_telling or not supports(channel, Use.IMPORTANCE_SAMPLING):
@@ -146,7 +141,7 @@ class Trials:
 
     def affordable(self, channel: Channel, codec: FrameCodec, errors: int, phase: Phase) -> Result:
         """As `deep`, for a rate that may be left as an upper bound where its frames are dear."""
-        if not is_dear(codec):
+        if not codec.cost.is_dear:
             return self.deep(channel, codec, errors, phase)
         return self.measure(channel, codec, errors, _DEAR_TRIALS * self.usual_frames(codec), phase)
 

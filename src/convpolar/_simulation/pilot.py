@@ -24,6 +24,7 @@ _LONGEST_LIST = 32  # A longer one loses the same kind of frame, and would make 
 _RARE_EVENTS = 0.3  # For each frame: often drawn, and yet most frames have none.
 _PROBE_FRAMES, _PROBE_LOSS = 48, (0.15, 0.6)  # So few frames can find only so wide a range.
 _COMMON = 0.1  # Where this share of the frames is lost, the channel itself is the best mixture.
+_LONGEST_DEAR_LIST = 8
 _ROUND_USES = 1 << 21  # 2,048 frames at n = 1024, of which hundreds are lost.
 _ROUND_WORK = 1 << 39  # Nominal multiply-adds, if every frame were lost: some seconds.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 10  # The first only finds the way; an error floor never settles.
@@ -91,7 +92,7 @@ def with_mixture(task: Task, executor: Executor, bar: Bar) -> Task:
 def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) -> Mixture:
     """It depends on neither the seed nor the workers."""
     full = task.codec
-    size = min(full.cost.lists[-1], _LONGEST_LIST)
+    size = min(full.cost.lists[-1], _LONGEST_DEAR_LIST if full.cost.is_dear else _LONGEST_LIST)
     task = replace(task, codec=full.with_list(size))
     numbers = iter(range(1 << 30))
 
@@ -123,7 +124,7 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
         if high == math.inf:  # Nothing that the channel can do loses frames.
             return plain
     target, floor = trellis.towards(trellis.tilted(amount), 1 / _SHARES[-1]), 0.0
-    affordable = _ROUND_WORK // (size * task.codec.cost.path_work)
+    affordable = _ROUND_WORK // (_LONGEST_LIST * task.codec.cost.path_work)
     frames = min(max(min(_ROUND_USES // task.codec.n, affordable), 256), 1 << 14)
     found: list[_Lost] = []
     drawn: list[int] = []
