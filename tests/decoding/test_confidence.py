@@ -54,7 +54,7 @@ def test_a_word_that_a_long_list_found_needs_higher_odds_to_go_on():
     inside = stages.Stages(code, GILBERT, 256, True, "exact")
     words, rows = inside.code.information_bits(messages), np.arange(len(messages))
     after_short, after_long = (
-        set(inside.unreliable(Frames(received, 256), words, rows, stage)[0]) for stage in (1, 3)
+        set(inside.unreliable(Frames(received, 256), words, rows, stage)) for stage in (1, 3)
     )
     assert set() < after_long < after_short
 
