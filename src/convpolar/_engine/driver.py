@@ -274,11 +274,18 @@ def workspace_bytes(layout: Layout, size: int, list_size: int) -> int:
     return tables + blocks * (24 * bottom_nodes + 3 * layout.lanes * size * layout.scaled)
 
 
+def _aligned_zeros(*shape: int) -> Indices:
+    """Partial sums are stored and loaded again as whole vectors, which must not straddle lines."""
+    zeros = aligned(*shape, dtype=np.int64)
+    zeros[:] = 0
+    return zeros
+
+
 def tree_memory(layout: Layout, depth: int) -> tuple[Tree, InputMasks]:
     tree = Tree(
         bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
         tables=aligned(1 << depth, layout.table_size, dtype=layout.dtype),
-        partial_sums=np.zeros(layout.sum_words * 2 << depth, np.int64),
+        partial_sums=_aligned_zeros(layout.sum_words * 2 << depth),
     )
     return tree, InputMasks(*np.zeros((3, (4 << depth) + 2), mask_type(layout.lanes)))
 
@@ -291,7 +298,7 @@ def list_memory(
     trees = PathTrees(
         bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
         tables=aligned(blocks, 1 << depth, layout.table_size, dtype=layout.dtype),
-        partial_sums=np.zeros((blocks, layout.sum_words * 2 << depth), np.int64),
+        partial_sums=_aligned_zeros(blocks, layout.sum_words * 2 << depth),
         exponents=np.zeros((blocks, depth, layout.lanes), np.int32),
         owners=np.zeros((2, depth + 1, slots), np.int32),
         moved=np.zeros(depth + 1, np.uint8),
