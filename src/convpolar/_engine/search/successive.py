@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from convpolar._base.arrays import Array, Bits, Masks
 from convpolar._engine.leaves.channel_uses import Leaves
 from convpolar._engine.search import rate_one
@@ -64,6 +66,7 @@ def decode_sc(
     for group in range(len(inputs)):
         fill_bottom(layout, setup, leaves, group, tree.bottom)
         ties[group] = 0
+        own_inputs, own_ties = inputs[group], ties[group:]
         last_clock, phase, decided, settled, boldness = schedule.NEVER, 0, 0, 0, setup.depth
         while phase < len(setup.positions) and not stop[0]:
             clock, depth = phase + layout.lag, setup.runs[phase]
@@ -89,10 +92,8 @@ def decode_sc(
                     settled += settled == len(setup.positions) - 1  # The windows reach to the end.
                 if depth == 0:
                     out = weights[group, decided] if genie else weights[0, 0]
-                    ones = input_weights(
-                        layout, setup.free, tree, phase, kept, out, None, ties[group:]
-                    )
-                    masks.inputs[phase] = inputs[group, decided] if genie else ones
+                    ones = input_weights(layout, setup.free, tree, phase, kept, out, None, own_ties)
+                    masks.inputs[phase] = own_inputs[decided] if genie else ones
             # A polar run is one input of each node at its depth. A convolutional one overlaps
             # its neighbours, and so passes through the root like any other input.
             depth = 0 if layout.convolutional else depth
@@ -101,7 +102,7 @@ def decode_sc(
                 schedule.push_input(layout, tree.partial_sums, count + node, given[node])
             end = (phase & -count) + count
             for place in range(phase, end if setup.free[phase] else phase):
-                inputs[group, decided] = masks.inputs[place]
+                own_inputs[np.uint64(decided)] = masks.inputs[np.uint64(place)]
                 decided += 1
             reached = schedule.reached_depth(setup, clock, depth)
             schedule.update_partial_sums(layout, tree.partial_sums, depth, reached)
