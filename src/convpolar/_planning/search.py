@@ -31,8 +31,8 @@ _CRCS = ("0x61", "crc8", "crc11", "crc16", "crc24")  # The first, 5G's of 6 bits
 _TILTS = (1, 2, -1, -2)
 """In deviations of a frame's noise; noisier first, as bursts need. Past 2, a design begins to lose
 frames of little noise, which weigh much and which a short trial may not show."""
-_MOST_ADDED, _MOST_ADDED_WITH_STATES = 0.02, 0.15
-"""Shares of the losses, by false accepts at worst. The second buys far more time."""
+_MOST_ADDED = 0.02  # The share of the losses that false accepts may add, at worst.
+_MOST_ADDED_WITH_STATES = 0.15  # Those buy far more time.
 _USUAL_RATE = 1e-2
 _PAIRED_ERRORS = 400
 """They tell two designs apart to about 5%."""
