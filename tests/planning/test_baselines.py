@@ -9,7 +9,8 @@ from support import Flicker
 import convpolar as cp
 from convpolar._channels.channel import frames_of
 from convpolar._channels.detector import detected
-from convpolar._planning.counting import Counter, bch_codes, field_powers, reed_solomon_codes
+from convpolar._kernels.galois import field_of
+from convpolar._planning.counting import Counter, bch_codes, reed_solomon_codes
 
 WORK = 1 << 34
 
@@ -63,7 +64,7 @@ def test_the_detector_against_enumeration(channel):
 def real_code(code, k):
     """The code in the galois package, and how many of its symbols are payload."""
     galois, size = pytest.importorskip("galois"), (1 << code.degree) - 1
-    polynomial = int(field_powers(code.degree)[code.degree]) | 1 << code.degree
+    polynomial = int(field_of(code.degree).powers[code.degree]) | 1 << code.degree
     field = galois.GF(1 << code.degree, irreducible_poly=polynomial, primitive_element="x")
     if code.symbol_bits > 1:
         real = galois.ReedSolomon(size, size - code.roots, field=field)

@@ -5,7 +5,6 @@ many errors as leave under one wrong codeword expected among all trials, and is 
 taking that one.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator
 from functools import cache, reduce
@@ -16,6 +15,7 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Flags, Indices, symbol_labels
 from convpolar._channels.letters import END
 from convpolar._kernels.binary_matrices import BinaryMatrix
+from convpolar._kernels.galois import field_of
 from convpolar._planning.rivals import Role
 
 _SYMBOL_BITS = range(2, 17)  # Past 16 bits, nobody keeps the tables of the field.
@@ -48,25 +48,12 @@ class BlockCode(NamedTuple):
 
     def syndromes(self) -> BinaryMatrix:
         """Of each sent bit. A symbol is sent highest bit first, and the highest power first."""
-        powers = field_powers(self.degree)
+        order, powers, _ = field_of(self.degree)
         roots = np.arange(1, self.roots + 1, 1 if self.symbol_bits > 1 else 2)  # Squares add none.
         places, bits = np.divmod(np.arange(self.length)[::-1], self.symbol_bits)
-        elements = powers[(places[:, None] * roots + bits[:, None]) % len(powers)]
+        elements = powers[(places[:, None] * roots + bits[:, None]) % order]
         digits = [(elements >> digit & 1).astype(np.uint8) for digit in range(self.degree)]
         return BinaryMatrix(np.hstack(digits))
-
-
-@cache
-def field_powers(degree: int) -> Indices:
-    """The powers of x, modulo the least primitive polynomial of this degree."""
-    for polynomial in itertools.count((1 << degree) + 1, 2):
-        powers, power = [1], 2
-        while power != 1:
-            powers.append(power)
-            power = power << 1 ^ polynomial * (power >> degree - 1)
-        if len(powers) == (1 << degree) - 1:
-            break
-    return np.array(powers)
 
 
 def bch_codes(n: int, k: int) -> Iterator[BlockCode]:

@@ -1,0 +1,48 @@
+"""Fields of up to 32 bits, one after the other in 64-bit words, with the highest bit first."""
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Indices
+from convpolar._kernels.compiling import FOR_SHORT_LOOPS, kernel
+
+
+def split_fields(words: Array, widths: Indices, stride: int, rows: int) -> Array:
+    """(rows, fields), where a row begins every `stride` bits."""
+    fields = np.empty((rows, len(widths)), np.uint32)
+    padded = np.zeros(rows * stride // 64 + 2, np.uint64)
+    padded[: words.size] = words.ravel()
+    _split(padded, widths, stride, fields)
+    return fields
+
+
+def join_fields(fields: Array, widths: Indices, stride: int) -> Array:
+    """The words that `split_fields` would take. Bits between the rows are 0."""
+    count = -(-len(fields) * stride // 64)
+    words = np.zeros(count + 1, np.uint64)
+    _join(np.ascontiguousarray(fields, np.uint32), widths, stride, words)
+    return words[:count]
+
+
+def _split_rows(words: Array, widths: Indices, stride: int, fields: Array) -> None:
+    for row in range(len(fields)):
+        start = row * stride
+        for column in range(len(widths)):
+            word, used = start >> 6, np.uint64(start & 63)
+            following = words[word + 1] >> np.uint64(1) >> np.uint64(63) - used
+            fields[row, column] = (words[word] << used | following) >> np.uint64(64 - widths[column])
+            start += widths[column]
+
+
+def _join_rows(fields: Array, widths: Indices, stride: int, words: Array) -> None:
+    for row in range(len(fields)):
+        start = row * stride
+        for column in range(len(widths)):
+            word, used = start >> 6, np.uint64(start & 63)
+            bits = np.uint64(fields[row, column]) << np.uint64(64 - widths[column])
+            words[word] |= bits >> used
+            words[word + 1] |= bits << np.uint64(1) << np.uint64(63) - used
+            start += widths[column]
+
+
+_split = kernel(_split_rows, effort=FOR_SHORT_LOOPS)
+_join = kernel(_join_rows, effort=FOR_SHORT_LOOPS)

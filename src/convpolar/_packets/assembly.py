@@ -1,0 +1,157 @@
+"""One file, from whichever of its packets have come."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Flags, Indices
+from convpolar._packets.layout import HEADER, VERSION, Layout, check_bits
+from convpolar._packets.ordering import SharesInOrder
+from convpolar._packets.packet import HASH, Key, addresses_in, distinct, shares_in
+from convpolar._packets.reed_solomon import filled_in, wrong_rows
+from convpolar._packets.spool import Buckets, Spool
+
+_MISFIT = 1  # Marks an address at which only packets came that the key does not fit.
+_TRUSTED_CHECKS = 2  # Without the digest, so many spare frames must vouch for a block.
+
+
+class Content(NamedTuple):
+    """A file's `length` bytes, which follow the header in `data`."""
+
+    data: Spool
+    length: int
+    is_known: Flags
+    """For each share."""
+    layout: Layout
+    spare: int
+    """Good frames that could have been lost too. It is negative if some are missing."""
+    wrong: int
+    """Those that the key let through, and the outer code found."""
+
+    def pieces(self) -> Iterator[bytes]:
+        step = self.layout.span * self.layout.share_bits // 8
+        for first in range(0, self.length, step):
+            yield self.data.read(HEADER.size + first, min(step, self.length - first)).tobytes()
+
+    def holes(self) -> Iterator[range]:
+        """The bytes that a missing share has any bit of."""
+        edges = np.flatnonzero(np.diff(self.is_known, prepend=True, append=True))
+        bits = edges.reshape(-1, 2) * self.layout.share_bits + [0, 7]
+        done = 0
+        for first, end in np.clip(bits // 8 - HEADER.size, 0, self.length):
+            if max(first, done) < end:
+                yield range(max(first, done), end)
+            done = end
+
+
+class Assembly:
+    """Without a `key`, it takes all packets for its own."""
+
+    def __init__(self, layout: Layout, key: Key | None, like: Array) -> None:
+        self.layout, self.key = layout, key
+        self.packets = 0
+        """Different ones that fit."""
+        self._blocks = Buckets(like)
+        self._marks = np.zeros(1 << layout.address_bits, np.uint16)  # Larger ones are of hashes.
+        self._held = np.zeros(layout.blocks, np.int64)
+
+    def add(self, packets: Array) -> None:
+        addresses, marks = addresses_in(packets, self.layout), self._marks
+        fits = self.key.fits(packets) if self.key else np.ones(len(packets), np.bool_)
+        marks[addresses[~fits]] = np.maximum(marks[addresses[~fits]], _MISFIT)
+        own_marks = np.maximum(packets[:, HASH].astype(np.uint16), _MISFIT + 1)
+        new = np.flatnonzero(fits & (marks[addresses] != own_marks))
+        addresses = addresses[new]
+        unique = np.sort(addresses[marks[addresses] <= _MISFIT])
+        unique = unique[np.diff(unique, prepend=-1) > 0]
+        self._held += np.bincount(self.layout.blocks_of(unique), minlength=self.layout.blocks)
+        marks[addresses] = own_marks[new]
+        self._blocks.add(self.layout.blocks_of(addresses), packets[new])
+        self.packets += len(new)
+
+    @property
+    def surplus(self) -> int:
+        """Of the block that has fewest frames, if all are right."""
+        return int(self._held.min()) - self.layout.dimension
+
+    def likely_wrong(self) -> int:
+        """Frames that hold an address in error, to judge by those that the key kept out."""
+        kept_out = np.count_nonzero(self._marks == _MISFIT)
+        return math.ceil(kept_out / (2 ** check_bits(self.layout.k) - 1))
+
+    def whole(self, other_keys: Sequence[Key]) -> Content | None:
+        """The file, if its digest holds."""
+        content = self._content(other_keys, least_checks=0)
+        version, length, digest = HEADER.unpack(content.data.read(0, HEADER.size).tobytes())
+        found = hashlib.sha256()
+        for piece in content.pieces():
+            found.update(piece)
+        if found.digest() != digest or length != content.length:
+            return None
+        if version != VERSION:
+            raise ValueError(
+                f"the packets have format version {version}, and this convpolar reads {VERSION}"
+            )
+        return content
+
+    def partial(self, other_keys: Sequence[Key]) -> Content:
+        """The shares that came, and any blocks that could be repaired. The rest is zeros."""
+        return self._content(other_keys, _TRUSTED_CHECKS)
+
+    def _content(self, other_keys: Sequence[Key], least_checks: int) -> Content:
+        layout, degrees, dimension = self.layout, self.layout.widths.tolist(), self.layout.dimension
+        in_order, margins, wrong_frames = SharesInOrder(layout), list[int](), 0
+        for block in range(layout.blocks):
+            points, shares = self._undisputed(block, other_keys)
+            checks = len(points) - dimension
+            wrong = wrong_rows(degrees, points, shares, dimension) if checks > 0 else None
+            if wrong is None:  # The first addresses are the likeliest to be right.
+                checks = min(checks, 0)
+            elif wrong.any():
+                points, shares = points[~wrong], shares[~wrong]
+                wrong_frames += int(wrong.sum())
+                checks = max(checks - 2 * int(wrong.sum()), 0)
+            if checks >= least_checks:
+                shares = filled_in(degrees, points[:dimension], shares[:dimension], dimension)
+                points = np.arange(dimension)
+            in_order.add(block, points[points < dimension], shares[points < dimension])
+            margins.append(checks)
+        data, is_known = self._joined(in_order)
+        length = self._length(data, is_known)
+        return Content(data, length, is_known, layout, layout.blocks * min(margins), wrong_frames)
+
+    def _undisputed(self, block: int, other_keys: Sequence[Key]) -> tuple[Indices, Array]:
+        """Of several at one address, one is taken only if no other file's key fits it alone."""
+        packets = distinct(self._blocks[block])
+        points = addresses_in(packets, self.layout) // self.layout.blocks
+        is_shared = np.zeros(len(packets), np.bool_)
+        for key in other_keys:
+            is_shared |= key.fits(packets)
+        ranks = 2 * points + is_shared
+        ranks, rows, counts = np.unique(ranks, return_index=True, return_counts=True)
+        is_first = np.diff(ranks // 2, prepend=-1) > 0
+        rows = rows[is_first & (counts == 1)]
+        return points[rows], shares_in(packets[rows], self.layout)
+
+    def _joined(self, in_order: SharesInOrder) -> tuple[Spool, Flags]:
+        layout = self.layout
+        data, is_known = Spool(np.zeros(0, np.uint8)), np.zeros(layout.data_frames, np.bool_)
+        for number, (addresses, shares) in enumerate(in_order.below(layout.data_frames)):
+            first = number * layout.span
+            rows = np.zeros((min(layout.span, len(is_known) - first), shares.shape[1]), np.uint32)
+            rows[addresses - first] = shares
+            is_known[addresses] = True
+            data.append(layout.octets_in(rows))
+        return data, is_known
+
+    def _length(self, data: Spool, is_known: Flags) -> int:
+        """The header's, unless that is lost or cannot be right. Then it is all that fits."""
+        layout = self.layout
+        _, length, _ = HEADER.unpack(data.read(0, HEADER.size).tobytes())
+        has_come = is_known[: math.ceil(64 / layout.share_bits)].all()
+        padding = layout.capacity - length
+        is_likely = 0 <= 8 * padding < layout.blocks * layout.share_bits
+        return int(length) if has_come and is_likely else layout.capacity

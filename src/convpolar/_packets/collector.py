@@ -1,0 +1,101 @@
+"""Packets as they come: in any order, repeated, wrong, or of several files."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from convpolar._base.arrays import Bits
+from convpolar._packets.assembly import Assembly, Content
+from convpolar._packets.layout import ADDRESS_BITS, Layout
+from convpolar._packets.packet import Key, agreements, distinct, packets_in
+from convpolar._packets.sending import checked_layout
+from convpolar._packets.spool import Spool
+
+_MOST_STRAYS, _MOST_FILES = 4096, 8
+_MOST_KEYLESS = 128  # Frames of a file. Any more show its key, even among as many wrong ones.
+_FEWEST_TELLING = 10  # Packets. Chance then agrees with one of those sizes once in eight.
+
+
+class Collector:
+    """The file that it is after is the one of which most packets have come."""
+
+    def __init__(self, k: int) -> None:
+        self._k, self._least = k, checked_layout(k, 0, 0)
+        self._strays = packets_in(np.zeros((0, k), np.uint8))
+        """The latest that no key fits."""
+        self._all = Spool(self._strays)
+        self._files: list[Assembly] = []
+        self._tried_at = self._next_surplus = 0
+        self.content: Content | None = None
+        """The whole file, once its digest has held."""
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def add(self, messages: Bits) -> None:
+        packets = packets_in(messages)
+        self._all.append(packets)
+        for file in self._files:
+            file.add(packets)
+        for key in self._keys():
+            packets = packets[~key.fits(packets)]
+        if len(packets):
+            self._strays = distinct(np.vstack([self._strays, packets]))[-_MOST_STRAYS:]
+            self._find_files()
+
+    def _keys(self) -> list[Key]:
+        return [file.key for file in self._files if file.key]
+
+    def _find_files(self) -> None:
+        while len(self._files) < _MOST_FILES:
+            key = Key.shown_by(self._strays, self._k)
+            if key is None or key in self._keys():
+                return
+            self._files.append(Assembly(key.layout, key, self._strays))
+            for packets in self._all:
+                self._files[-1].add(packets)
+            self._strays = self._strays[~key.fits(self._strays)]
+
+    def files(self) -> list[Assembly]:
+        """Those that have shown their keys, the one that it is after first."""
+        return sorted(self._files, key=lambda file: -file.packets)
+
+    def has_file(self, in_any_case: bool) -> bool:
+        """Try to put it together. After a failure that waits for twice the surplus, if it may."""
+        if self.content or len(self._all) == self._tried_at:
+            return bool(self.content)
+        if self._files:
+            file, *others = self.files()
+            if file.surplus < (0 if in_any_case else self._next_surplus):
+                return False
+            self._next_surplus = 2 * file.surplus + 2
+            self.content = file.whole([other.key for other in others if other.key])
+        else:
+            self.content = next(filter(None, (one.whole([]) for one in self._keyless())), None)
+        self._tried_at = len(self._all)
+        return bool(self.content)
+
+    def _keyless(self) -> Iterator[Assembly]:
+        """A file of a few frames does not show its key, so each size is tried."""
+        sizes = [size for size in self._small_sizes() if size <= len(self._strays)]
+        return (file for file in map(self._without_key, sizes) if file.surplus >= 0)
+
+    def _small_sizes(self) -> list[int]:
+        """Dimensions, by how many packets agree with them."""
+        sizes = range(self._least.dimension, _MOST_KEYLESS // self._least.blocks + 1)
+        scores = agreements(self._strays, 1)
+        return sorted(sizes, key=lambda size: -scores[size - 1])
+
+    def _without_key(self, dimension: int) -> Assembly:
+        file = Assembly(Layout(self._k, ADDRESS_BITS[0], dimension), None, self._strays)
+        file.add(self._strays)
+        return file
+
+    def likeliest(self) -> Assembly | None:
+        """The file that it is after, if the packets tell its size."""
+        if self._files:
+            return self.files()[0]
+        scores = agreements(self._strays, 1)
+        agreed = [size for size in self._small_sizes() if scores[size - 1] == len(self._strays)]
+        is_telling = len(agreed) == 1 and len(self._strays) >= _FEWEST_TELLING
+        return self._without_key(agreed[0]) if is_telling else None
