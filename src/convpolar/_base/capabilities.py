@@ -34,6 +34,7 @@ class Use(Enum):
     COPIES = "Copies"
     REPLAY = "A replay"
     RECORDS = "Streams with records"
+    PACKETS = "`--packets`"
     TRANSMIT = "`transmit`"
     LEARNING = "`--learn`"
     EXPORT = "`export`"
@@ -68,7 +69,7 @@ REFUSALS = {
         Use.COPIES: "under insertions and deletions, reads are not combined as copies; `decode` "
         "and `plan` try all reads of a strand that are in one file",
         Use.RECORDS: "strands and their reads are bare frames, because nothing would mark the ends "
-        "of those in a stream; give `--raw` and `--format fasta`",
+        "of those in a stream; give `--raw` or `--packets`, and `--format fasta`",
         Use.LEARNING: "`--learn` cannot be used with insertions and deletions",
         Use.EXPORT: "the C takes frames of one length, and so no insertions or deletions",
         Use.SC_STEP: _NOT_ONE_OUTPUT,
@@ -78,6 +79,8 @@ REFUSALS = {
         Use.COPIES: "Copies takes no Copies; give it all their channels",
         Use.REPLAY: "a measurement holds one reception of a frame, and {link} has several copies",
         Use.RECORDS: _BARE_COPIES,
+        Use.PACKETS: "packets come in any order, so nothing pairs their copies; give the channel "
+        "of one reception, and any number of inputs",
         Use.TRANSMIT: "a stream holds one real number a use, and {link} gives other outputs",
         Use.LEARNING: _BARE_COPIES,
         Use.EXPORT: "the C takes one copy of a frame",

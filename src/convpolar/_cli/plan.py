@@ -24,6 +24,12 @@ def plan(
     link: Annotated[str | None, Argument(metavar="LINK", help=_LINK)] = None,
     k: Annotated[int | None, Option("-k", help="Payload bits: find the best scheme.")] = None,
     fer: Annotated[float | None, Option(help="A frame error rate: find the largest k.")] = None,
+    goodput: Annotated[
+        bool, Option("--goodput", help="Find the k that delivers most of a file in packets.")
+    ] = False,
+    file_size: Annotated[
+        str, Option(metavar="SIZE", help="The file for which the redundancy is given.")
+    ] = "100kB",
     erasures: common.Erasures = False,
     family: Annotated[str, Option(help=_FAMILY)] = "convolutional",
     crc: Annotated[str, Option(help=f"{common.CRC_HELP} Or none.")] = "auto",
@@ -51,8 +57,8 @@ def plan(
 ) -> None:
     """Choose a code for a link, and compare it with the usual ones.
 
-    Give a link, or else --sent and --received; and either -k or --fer. A third of a measurement
-    is kept back, and the error rate is measured on that.
+    Give a link, or else --sent and --received; and one of -k, --fer and --goodput. A third of a
+    measurement is kept back, and the error rate is measured on that.
     """
     import convpolar as cp
     from convpolar._formats.measurements import read_link
@@ -78,6 +84,7 @@ def plan(
     options |= {"list_size": list_size, "max_ram": max_ram, "copies": copies}
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
     options |= {"precode": precode, "scramble": scramble, "interleave": interleave}
+    options |= {"goodput": goodput, "file_size": file_size}
     plans = cp.plan(source, sizes, erasures=erasures, seed=seed, **options)
     by_size, written = dict.fromkeys(sizes) | {one.code.n: one for one in plans}, []
     for size, name in zip(sizes, names, strict=True):

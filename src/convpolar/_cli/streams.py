@@ -1,5 +1,7 @@
 """`convpolar encode`, `transmit` and `decode`."""
 
+import math
+import sys
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +10,15 @@ from typer import Argument, Exit, Option
 
 from convpolar._cli import common
 
-_COPIES = "With --raw: other receptions of the same frames, which are combined."
+_COPIES = (
+    "With --packets: other receptions of the file. With --raw: other receptions of the same "
+    "frames, which are combined."
+)
+_PACKETS = Annotated[
+    bool, Option("--packets", help="Frames with addresses and an outer code: any may be lost.")
+]
+_REDUNDANCY = "With --packets: parity frames for each frame of the file.  [default: 0.25]"
+_LISTED_RANGES = 10
 _FORMAT = f"{common.READ_FORMAT_HELP}  [default: by the input, else by the channel]"
 _ARITHMETIC = (
     "exact, min-sum, mixed or mixed-lists.  [default: for raw frames a plan's; else mixed, or a "
@@ -27,14 +37,16 @@ def encode(
     format: Annotated[
         str | None,
         Option(
-            help=f"{common.FORMAT_HELP} With --raw, also fasta.  "
-            "[default: bits; with --raw, by a name that ends in .txt, .csv, .npy, .f32 or .fasta]"
+            help=f"{common.FORMAT_HELP} With --raw or --packets, also fasta.  "
+            "[default: bits; with those, by a name that ends in .txt, .csv, .npy, .f32 or .fasta]"
         ),
     ] = None,
     modulation: common.WrittenModulation = None,
     invert: common.OtherSign = False,
     raw: common.Raw = False,
     message_format: common.MessageFormat = None,
+    packets: _PACKETS = False,
+    redundancy: Annotated[float | None, Option(help=_REDUNDANCY)] = None,
     workers: common.Workers = None,
 ) -> None:
     """Encode any file as a stream of codewords."""
@@ -43,8 +55,10 @@ def encode(
     from convpolar._formats.resolver import command_format
 
     loaded = cp.Code.load(code)
-    kind = command_format(format, out, raw, cp.AWGN(1.0, modulation) if modulation else None)
+    symbols = cp.AWGN(1.0, modulation) if modulation else None
+    kind = command_format(format, out, raw or packets, symbols)
     options = common.given(message_format=message_format, workers=workers, modulation=modulation)
+    options |= {"packets": packets, "redundancy": redundancy}
     with piped(source, out, [code]) as (reader, draft):
         cp.encode_stream(reader, draft.file, loaded, raw=raw, format=kind, invert=invert, **options)
 
@@ -105,13 +119,15 @@ def decode(
     raw: common.Raw = False,
     message_format: common.MessageFormat = None,
     ok: Annotated[Path | None, Option(help="With --raw: a file of 1 or 0 for each frame.")] = None,
+    packets: _PACKETS = False,
     workers: common.Workers = None,
 ) -> None:
     """Recover a file from a received stream.
 
     If any of it is lost, the exit status is 1, the lost byte ranges are listed, and what was
-    recovered is kept under the output's name with .partial added. With --raw, the output is
-    written in any case.
+    recovered is kept under the output's name with .partial added. With --packets, a summary says
+    how many frames were to spare or are still needed. With --raw, the output is written in any
+    case.
     """
     import convpolar as cp
     from convpolar._cli.pipes import piped
@@ -134,7 +150,10 @@ def decode(
     if max_states is not None:
         options["max_states"] = int(max_states) if max_states.isdecimal() else max_states.lower()
     options |= {"column": column, "workers": workers, "message_format": written_as}
+    options["packets"] = packets
     others, written = copies or [], [partial, ok, save_channel]
+    # A program that reads the list of ranges takes all other bytes for verified.
+    ranges, most_listed = 0, 0 if packets else _LISTED_RANGES if sys.stderr.isatty() else math.inf
     with (
         piped(source, out, [code, channel, *others], written) as (reader, draft),
         ExitStack() as stack,
@@ -142,6 +161,10 @@ def decode(
     ):
 
         def report(lost: range) -> None:
+            nonlocal ranges
+            ranges += 1
+            if ranges > most_listed:
+                return
             with reader.bar.paused():
                 common.say(f"lost {'frames' if raw else 'bytes'} {lost.start}-{lost.stop - 1}")
 
@@ -161,6 +184,10 @@ def decode(
         common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
     if recovery.mirrored and recovery.any_verified:
         common.say("the spectrum is mirrored, as when I and Q are swapped, and that was undone")
+    if ranges > most_listed > 0:
+        common.say(f"and {ranges - most_listed:,} more ranges; 2>FILE lists them all")
+    if recovery.intact and packets:
+        common.say(str(recovery))
     if not recovery.intact:
         kept = f"; what was recovered is in {partial}" if draft.name and partial else ""
         common.say(f"{recovery}{kept}")

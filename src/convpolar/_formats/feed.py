@@ -1,7 +1,10 @@
 """Reading a file or a pipe in large pieces, without waiting for what has not come yet."""
 
+import io
+import os
 import select
 import time
+from contextlib import suppress
 from typing import Protocol
 
 _GATHERING_SECONDS, _PAUSE_SECONDS = 0.2, 0.02  # A live record must come out within a second.
@@ -40,6 +43,17 @@ class Feed:
             parts.append(part)
             size -= len(part)
         return b"".join(parts)
+
+    def bytes_left(self) -> int:
+        """As far as can be told without reading them: of a pipe, only those that are here."""
+        left = 0
+        with suppress(AttributeError, OSError, ValueError):
+            if isinstance(self._file, io.BytesIO):
+                left = self._file.getbuffer().nbytes - self._file.tell()
+            else:
+                number = self._file.fileno()  # type: ignore[attr-defined]
+                left = os.fstat(number).st_size - os.lseek(number, 0, os.SEEK_CUR)
+        return max(left, 0) + len(self._unread)
 
     def peek(self, size: int) -> bytes:
         data = self.exactly(size)

@@ -29,7 +29,9 @@ def _split_rows(words: Array, widths: Indices, stride: int, fields: Array) -> No
         for column in range(len(widths)):
             word, used = start >> 6, np.uint64(start & 63)
             following = words[word + 1] >> np.uint64(1) >> np.uint64(63) - used
-            fields[row, column] = (words[word] << used | following) >> np.uint64(64 - widths[column])
+            fields[row, column] = (words[word] << used | following) >> np.uint64(
+                64 - widths[column]
+            )
             start += widths[column]
 
 

@@ -36,6 +36,19 @@ class Content(NamedTuple):
         for first in range(0, self.length, step):
             yield self.data.read(HEADER.size + first, min(step, self.length - first)).tobytes()
 
+    def is_verified(self) -> bool:
+        version, length, digest = HEADER.unpack(self.data.read(0, HEADER.size).tobytes())
+        found = hashlib.sha256()
+        for piece in self.pieces():
+            found.update(piece)
+        if (found.digest(), self.length) != (digest, length):
+            return False
+        if version != VERSION:
+            raise ValueError(
+                f"the packets have format version {version}, and this convpolar reads {VERSION}"
+            )
+        return True
+
     def holes(self) -> Iterator[range]:
         """The bytes that a missing share has any bit of."""
         edges = np.flatnonzero(np.diff(self.is_known, prepend=True, append=True))
@@ -45,6 +58,15 @@ class Content(NamedTuple):
             if max(first, done) < end:
                 yield range(max(first, done), end)
             done = end
+
+
+class _Block(NamedTuple):
+    """Without the `wrong` shares, whose number is None if they are too many to find."""
+
+    points: Indices
+    shares: Array
+    spare: int
+    wrong: int | None
 
 
 class Assembly:
@@ -77,51 +99,51 @@ class Assembly:
         """Of the block that has fewest frames, if all are right."""
         return int(self._held.min()) - self.layout.dimension
 
-    def likely_wrong(self) -> int:
-        """Frames that hold an address in error, to judge by those that the key kept out."""
-        kept_out = np.count_nonzero(self._marks == _MISFIT)
-        return math.ceil(kept_out / (2 ** check_bits(self.layout.k) - 1))
-
     def whole(self, other_keys: Sequence[Key]) -> Content | None:
         """The file, if its digest holds."""
-        content = self._content(other_keys, least_checks=0)
-        version, length, digest = HEADER.unpack(content.data.read(0, HEADER.size).tobytes())
-        found = hashlib.sha256()
-        for piece in content.pieces():
-            found.update(piece)
-        if found.digest() != digest or length != content.length:
-            return None
-        if version != VERSION:
-            raise ValueError(
-                f"the packets have format version {version}, and this convpolar reads {VERSION}"
-            )
-        return content
+        in_order, margins, wrong = SharesInOrder(self.layout), list[int](), 0
+        for number in range(self.layout.blocks):
+            block = self._cleaned(number, other_keys)
+            # In a single block, wrong frames may all lie past those that are needed.
+            if block.spare < 0 or (block.wrong is None and self.layout.blocks > 1):
+                return None
+            in_order.add(number, *self._data(block, repairs=True))
+            margins.append(0 if block.wrong is None else block.spare)
+            wrong += block.wrong or 0
+        content = self._content(in_order, self.layout.blocks * min(margins), wrong)
+        return content if content.is_verified() else None
 
     def partial(self, other_keys: Sequence[Key]) -> Content:
         """The shares that came, and any blocks that could be repaired. The rest is zeros."""
-        return self._content(other_keys, _TRUSTED_CHECKS)
+        in_order, margins = SharesInOrder(self.layout), list[int]()
+        for number in range(self.layout.blocks):
+            block = self._cleaned(number, other_keys)
+            is_sure = block.wrong is not None and block.spare >= _TRUSTED_CHECKS
+            in_order.add(number, *self._data(block, is_sure))
+            margins.append(block.spare)
+        # Those that the key kept out tell how many it let through.
+        kept_out = np.count_nonzero(self._marks == _MISFIT)
+        wrong = round(kept_out / (2 ** check_bits(self.layout.k) - 1))
+        return self._content(in_order, min(self.layout.blocks * min(margins) - 2 * wrong, -1), 0)
 
-    def _content(self, other_keys: Sequence[Key], least_checks: int) -> Content:
-        layout, degrees, dimension = self.layout, self.layout.widths.tolist(), self.layout.dimension
-        in_order, margins, wrong_frames = SharesInOrder(layout), list[int](), 0
-        for block in range(layout.blocks):
-            points, shares = self._undisputed(block, other_keys)
-            checks = len(points) - dimension
-            wrong = wrong_rows(degrees, points, shares, dimension) if checks > 0 else None
-            if wrong is None:  # The first addresses are the likeliest to be right.
-                checks = min(checks, 0)
-            elif wrong.any():
-                points, shares = points[~wrong], shares[~wrong]
-                wrong_frames += int(wrong.sum())
-                checks = max(checks - 2 * int(wrong.sum()), 0)
-            if checks >= least_checks:
-                shares = filled_in(degrees, points[:dimension], shares[:dimension], dimension)
-                points = np.arange(dimension)
-            in_order.add(block, points[points < dimension], shares[points < dimension])
-            margins.append(checks)
-        data, is_known = self._joined(in_order)
-        length = self._length(data, is_known)
-        return Content(data, length, is_known, layout, layout.blocks * min(margins), wrong_frames)
+    def _cleaned(self, number: int, other_keys: Sequence[Key]) -> _Block:
+        points, shares = self._undisputed(number, other_keys)
+        checks = len(points) - self.layout.dimension
+        if checks <= 0:
+            return _Block(points, shares, checks, 0)
+        is_wrong = wrong_rows(self.layout.widths.tolist(), points, shares, self.layout.dimension)
+        if is_wrong is None:
+            return _Block(points, shares, checks, None)
+        wrong = int(is_wrong.sum())
+        return _Block(points[~is_wrong], shares[~is_wrong], max(checks - 2 * wrong, 0), wrong)
+
+    def _data(self, block: _Block, repairs: bool) -> tuple[Indices, Array]:
+        """The points and the shares of the file itself."""
+        size = self.layout.dimension
+        points, shares = block.points[:size], block.shares[:size]
+        if repairs:
+            return np.arange(size), filled_in(self.layout.widths.tolist(), points, shares, size)
+        return points[points < size], shares[points < size]
 
     def _undisputed(self, block: int, other_keys: Sequence[Key]) -> tuple[Indices, Array]:
         """Of several at one address, one is taken only if no other file's key fits it alone."""
@@ -136,7 +158,7 @@ class Assembly:
         rows = rows[is_first & (counts == 1)]
         return points[rows], shares_in(packets[rows], self.layout)
 
-    def _joined(self, in_order: SharesInOrder) -> tuple[Spool, Flags]:
+    def _content(self, in_order: SharesInOrder, spare: int, wrong: int) -> Content:
         layout = self.layout
         data, is_known = Spool(np.zeros(0, np.uint8)), np.zeros(layout.data_frames, np.bool_)
         for number, (addresses, shares) in enumerate(in_order.below(layout.data_frames)):
@@ -145,7 +167,7 @@ class Assembly:
             rows[addresses - first] = shares
             is_known[addresses] = True
             data.append(layout.octets_in(rows))
-        return data, is_known
+        return Content(data, self._length(data, is_known), is_known, layout, spare, wrong)
 
     def _length(self, data: Spool, is_known: Flags) -> int:
         """The header's, unless that is lost or cannot be right. Then it is all that fits."""

@@ -46,6 +46,9 @@ class Collector:
     def _keys(self) -> list[Key]:
         return [file.key for file in self._files if file.key]
 
+    def _other_keys(self) -> list[Key]:
+        return [file.key for file in self.files()[1:] if file.key]
+
     def _find_files(self) -> None:
         while len(self._files) < _MOST_FILES:
             key = Key.shown_by(self._strays, self._k)
@@ -65,11 +68,11 @@ class Collector:
         if self.content or len(self._all) == self._tried_at:
             return bool(self.content)
         if self._files:
-            file, *others = self.files()
+            file = self.files()[0]
             if file.surplus < (0 if in_any_case else self._next_surplus):
                 return False
             self._next_surplus = 2 * file.surplus + 2
-            self.content = file.whole([other.key for other in others if other.key])
+            self.content = file.whole(self._other_keys())
         else:
             self.content = next(filter(None, (one.whole([]) for one in self._keyless())), None)
         self._tried_at = len(self._all)
@@ -91,11 +94,12 @@ class Collector:
         file.add(self._strays)
         return file
 
-    def likeliest(self) -> Assembly | None:
-        """The file that it is after, if the packets tell its size."""
+    def partial(self) -> Content | None:
+        """What is known of the file, if the packets tell its size."""
         if self._files:
-            return self.files()[0]
+            return self.files()[0].partial(self._other_keys())
         scores = agreements(self._strays, 1)
         agreed = [size for size in self._small_sizes() if scores[size - 1] == len(self._strays)]
-        is_telling = len(agreed) == 1 and len(self._strays) >= _FEWEST_TELLING
-        return self._without_key(agreed[0]) if is_telling else None
+        if len(agreed) != 1 or len(self._strays) < _FEWEST_TELLING:
+            return None
+        return self._without_key(agreed[0]).partial([])

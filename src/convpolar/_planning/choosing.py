@@ -13,6 +13,7 @@ from convpolar._codes import crc as crcs
 from convpolar._fitting.samples import refitted
 from convpolar._planning.added_noise import AddedNoise, strained
 from convpolar._planning.comparison import bound_on
+from convpolar._planning.goodput import best_payload, likely_payload
 from convpolar._planning.payload import TELLING, ModelCheck, largest_payload, payload_at
 from convpolar._planning.schemes import (
     Design,
@@ -26,6 +27,7 @@ from convpolar._planning.trials import Link, Phase, Trials
 from convpolar._simulation.bound import bound_curve
 
 _RETREAT, _MOST_RETREATS = 0.75, 3  # Of the decibels, where a design for them fails without them.
+_GOODPUT_FER = 0.05  # About what the best k loses.
 
 
 class Wishes(NamedTuple):
@@ -40,6 +42,11 @@ class Wishes(NamedTuple):
     interleave: bool | None
     max_ram: int | None
     copies: int
+    file_bytes: int
+
+    @property
+    def goodput(self) -> bool:
+        return self.k is None and self.target is None
 
     def search(self, link: Link, trials: Trials) -> Search:
         return Search(link, trials, self.max_ram, self.list_size, self.scramble)
@@ -54,8 +61,9 @@ class Choice(NamedTuple):
 
 def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     least = wishes.k or 1
-    if wishes.target and isinstance(link.training, Channel):
-        possible = payload_at(bound_curve(link.training, n, trials.seed), wishes.target)
+    if not wishes.k and isinstance(link.training, Channel):
+        aim = wishes.target or _GOODPUT_FER
+        possible = payload_at(bound_curve(link.training, n, trials.seed), aim)
         least = max(possible - n // 8, 1)
     search = wishes.search(link, trials)
     designs = _designs(link, n, least, wishes, trials)
@@ -65,17 +73,21 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     # Schemes are told apart where they lose enough frames, which may be above the target.
     telling = target and min(max(target, TELLING / frames, 1e-3), 0.2)
     k = wishes.k or max(payload_at(bound, telling or 0) - n // 16, 1)
+    if wishes.goodput:
+        k = likely_payload(bound, wishes.file_bytes)
     names = wishes.checks or usual_crcs(n - k, target, wishes.list_size)
     k = min(k, n - crcs.width(names[0]))
     designs = search.fitting(itertools.chain([first], designs), names[0])
     design, told = search.best_design(designs, k, names[0])
+    if wishes.goodput:  # The CRC and the list must suit the peak, which may be far from the guess.
+        k = best_payload(search, search.screening(design, names[0]), k, wishes.file_bytes, trials)
     strained_forms = None
-    if not told and not target and link.samples and trials.has_time(Phase.DESIGNS):
+    if not told and wishes.k and link.samples and trials.has_time(Phase.DESIGNS):
         strained_forms = _for_margin(link, design, k, names[0], wishes, trials)
     design, other = strained_forms or (design, _other_form(link, design, least, wishes, trials))
     if target and target < (telling or 0) / 10:  # A short CRC gains here, and fails further down.
         names = names[:1]
-    lists = usual_lists(wishes.list_size)[: 2 if target else None]
+    lists = usual_lists(wishes.list_size)[: None if wishes.k else 2]
     # On a link that needed added noise, no frame shows what would pay.
     is_open = not strained_forms
     challenger = other if is_open and wishes.interleave is None else None
@@ -85,6 +97,8 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
         scheme, loss = search.with_best_precoding(scheme, k, loss)
     if target:
         k, check = largest_payload(link, search, scheme, k, target, trials)
+    elif wishes.goodput:
+        k = best_payload(search, scheme, k, wishes.file_bytes, trials)
     else:
         scheme = search.with_best_tilt(scheme, k)
     rate = target or loss.fer

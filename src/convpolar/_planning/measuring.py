@@ -13,6 +13,7 @@ from convpolar._planning.added_noise import AddedNoise
 from convpolar._planning.choosing import Choice, Wishes
 from convpolar._planning.comparison import Comparison, Standings
 from convpolar._planning.footprints import Footprint, with_less_memory
+from convpolar._planning.goodput import FileDelivery
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import TELLING
 from convpolar._planning.read_depths import read_depths
@@ -63,6 +64,9 @@ def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) ->
         _described=whole.described() if whole else {},
         _depths=depths,
         _retransmission=again,
+        _file=FileDelivery.of(
+            result, k, scheme.n // decoder.channel.bits_per_use, wishes.file_bytes
+        ),
     )
 
 

@@ -15,6 +15,7 @@ from convpolar._decoding.engines import decoded_model, is_demapped
 from convpolar._export.planned import export_refusal
 from convpolar._planning.comparison import Comparison
 from convpolar._planning.footprints import Footprint, memory_table
+from convpolar._planning.goodput import FileDelivery
 from convpolar._planning.notes import undetected
 from convpolar._planning.read_depths import ReadDepths
 from convpolar._planning.retransmission import Retransmission
@@ -56,6 +57,7 @@ class Plan:
     _described: Mapping[str, object] = field(default_factory=dict, repr=False)
     _depths: ReadDepths | None = field(default=None, repr=False)
     _retransmission: Retransmission | None = field(default=None, repr=False)
+    _file: FileDelivery | None = field(default=None, repr=False)
 
     @property
     def code(self) -> Code:
@@ -75,8 +77,10 @@ class Plan:
             `interleaved` is the plan itself if that is interleaved; `best_rival`; `recommended`, or
             None after too few frames; `frame_seconds`, the `mean` and the `worst` time to decode
             one; `ram`, the bytes of the decoder in C; `less_memory`, the same code with smaller
-            decoders; `noise_accepted`; `bound`; and `notes`. A capture of samples adds `margins`,
-            each in `db` and as the `added_sigma` in the samples' units.
+            decoders; `noise_accepted`; `bound`; and `notes`. For a file of `file_bytes` in packets
+            there are its `goodput`, the `redundancy` that it needs, and with that its `file_frames`
+            and its `net_rate`. A capture of samples adds `margins`, each in `db` and as the
+            `added_sigma` in the samples' units.
 
         Examples:
             >>> list(cp.plan(cp.BSC(0.05), n=32, k=12, list_size=1).as_dict()["rivals"])
@@ -104,6 +108,7 @@ class Plan:
             **({"margins": margins} if margins else {}),
             **(self._depths.as_dict() if self._depths else {}),
             **({"retransmission": self._retransmission.as_dict()} if self._retransmission else {}),
+            **(self._file.as_dict() if self._file else {}),
             "bound": None if math.isnan(bound) else float(bound),
             "notes": list(self.notes),
         }
@@ -167,6 +172,8 @@ class Plan:
         if self.prediction:
             facts["model predicts"] = self.prediction
         facts |= self._depths.rows() if self._depths else {}
+        use = "base" if self._depths and bits > 1 else "use"
+        facts |= self._file.rows(use) if self._file else {}
         return {name: str(fact) for name, fact in facts.items()}
 
     def _ram(self) -> str:

@@ -25,7 +25,9 @@ from convpolar._formats.measurements import MeasurementFiles, read_link
 from convpolar._formats.values import byte_count
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.trace import Trace
+from convpolar._packets.layout import MOST_BYTES
 from convpolar._planning.choosing import Wishes, choose
+from convpolar._planning.goodput import USUAL_FILE_BYTES
 from convpolar._planning.measuring import measured_plan
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import NoPayload
@@ -59,6 +61,8 @@ def plan(  # type: ignore[misc]
     copies: int = 1,
     scramble: bool = True,
     interleave: bool | None = None,
+    goodput: bool = False,
+    file_size: int | str = USUAL_FILE_BYTES,
 ) -> Plan | list[Plan]:
     """Choose a code and a decoder for a link, and compare them with the usual codes.
 
@@ -70,7 +74,7 @@ def plan(  # type: ignore[misc]
         link: A `Trace`, a channel, a file of either, a `Capture`, or the pair (sent, received) that
             makes one. A measurement must hold 12 frames or more.
         n: Bits sent for each frame, or a list of them.
-        k: Payload bits, for which to find the best scheme. Give this or `fer`.
+        k: Payload bits, for which to find the best scheme. Give this, `fer` or `goodput`.
         fer: A frame error rate, for which to find the largest k.
         family: "convolutional" (the default) or "polar". With `max_ram` both are tried, unless one
             is given.
@@ -90,6 +94,9 @@ def plan(  # type: ignore[misc]
         scramble: Whether the code is scrambled, as for `Code`.
         interleave: Whether the code goes through an interleaver, and is decoded behind a detector
             rather than jointly with the channel. By default both are tried.
+        goodput: Whether to find the k that delivers most of a file in packets for each channel use.
+        file_size: Bytes, or text such as "2MB". The report gives the redundancy with which 99% of
+            such files arrive.
 
     Returns:
         The plan, or a list of plans for a list of `n`. That list lacks, with a warning, any n at
@@ -99,8 +106,9 @@ def plan(  # type: ignore[misc]
         >>> cp.plan(cp.BSC(0.05), n=32, k=12, list_size=1).code.rate
         0.375
     """
-    if (k is None) == (fer is None):
-        raise ValueError("give one of k and fer")
+    if (k is not None) + (fer is not None) + checks.flag("goodput", goodput) != 1:
+        raise ValueError("give one of k and fer, or else goodput")
+    file_bytes = checks.integer("file_size", byte_count("file_size", file_size), 1, MOST_BYTES)
     sizes = [RateMatching(one).n for one in (n if isinstance(n, Iterable) else [n])]
     fixed = None if crc == "auto" else [crcs.canonical(crc)]
     for size in sizes:
@@ -123,6 +131,7 @@ def plan(  # type: ignore[misc]
         interleave=None if interleave is None else checks.flag("interleave", interleave),
         max_ram=ram,
         copies=checks.integer("copies", copies, 1, MOST_COPIES),
+        file_bytes=file_bytes,
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
     if wishes.copies > 1:

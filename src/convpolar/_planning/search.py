@@ -19,6 +19,7 @@ from convpolar._planning.schemes import Design, Scheme, tilted
 from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.paired import Ratio
+from convpolar._simulation.run import MOST
 
 _ENOUGH_ERRORS, _FEW_ERRORS = 100, 8  # A rate to 10%; and one too rough to compare.
 _FEWEST_LISTED = 16  # Frames that reach the longest list in all that follows, if a trial lost none.
@@ -33,7 +34,7 @@ _TILTS = (1, 2, -1, -2)
 frames of little noise, which weigh much and which a short trial may not show."""
 _MOST_ADDED = 0.02  # The share of the losses that false accepts may add, at worst.
 _MOST_ADDED_WITH_STATES = 0.15  # Those buy far more time.
-_USUAL_RATE = 1e-2
+_USUAL_RATE, _ROUGH_FRAMES = 1e-2, 5000
 _PAIRED_ERRORS = 400
 """They tell two designs apart to about 5%."""
 
@@ -80,18 +81,23 @@ class Search:
         self._latest_rate = loss.fer or self._latest_rate
         return loss
 
+    def rough_trial(self, scheme: Scheme, k: int) -> Loss:
+        """Enough to tell the share of frames that arrive to about 1%."""
+        scheme = replace(scheme, list_size=min(scheme.list_size, _LISTS[0]))
+        return self._on_choosing_noise(self._quickened(scheme), k, _ROUGH_FRAMES)
+
     def _quickened(self, scheme: Scheme) -> Scheme:
         """With few states to begin with, if the latest trial lost enough frames to bear that."""
         return with_least_effort(scheme, self._latest_rate) if scheme.can_adapt_states() else scheme
 
-    def _on_choosing_noise(self, scheme: Scheme, k: int) -> Loss:
+    def _on_choosing_noise(self, scheme: Scheme, k: int, most: int | None = None) -> Loss:
         trials, lost, frames = self._trials, 0, 0
         for source, order in zip(self._link.choosing, scheme.design.trial_orders, strict=True):
             codec = scheme.codec(k, order)
-            if isinstance(source, Channel):
+            if isinstance(source, Channel) and not most:
                 return Loss.as_plain(trials.affordable(source, codec, _ENOUGH_ERRORS, Phase.SEARCH))
-            most = trials.usual_frames(codec)
-            result = trials.measure(source, codec, 2 * _ENOUGH_ERRORS, most, Phase.SEARCH)
+            limit = min(trials.usual_frames(codec), most or MOST)
+            result = trials.measure(source, codec, 2 * _ENOUGH_ERRORS, limit, Phase.SEARCH)
             lost += result.frame_errors
             frames += result.frames
         return Loss.counted(lost, frames)
@@ -127,12 +133,15 @@ class Search:
         return best, least.lost >= _FEW_ERRORS
 
     def screened(self, design: Design, k: int, crc: str | None) -> Loss:
+        return self.trial(self.screening(design, crc), k)
+
+    def screening(self, design: Design, crc: str | None) -> Scheme:
         """In a given memory, fewer states or a polar code make up for much by a longer list."""
         if not self._max_ram:
-            return self.trial(self._scheme(design, crc, _SCREENING_LIST), k)
+            return self._scheme(design, crc, _SCREENING_LIST)
         scheme = self._scheme(design, crc, 1)
         size = self._list_size or min(scheme.longest_list(), _longest_list(design, crc))
-        return self.trial(replace(scheme, list_size=min(max(size, 1), _LONGEST_SCREENED)), k)
+        return replace(scheme, list_size=min(max(size, 1), _LONGEST_SCREENED))
 
     def best_scheme(
         self,

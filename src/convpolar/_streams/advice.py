@@ -3,11 +3,13 @@
 import io
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import product
+from enum import Enum, auto
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
+from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly
 from convpolar._channels.channel import Channel, frames_of, traits_of
@@ -21,6 +23,7 @@ from convpolar._formats.resolver import BARE, HARD_FORMATS, READ_WHOLE, holds_ou
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._streams import front_end
+from convpolar._streams.packet_sync import frames_around
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.sample_buffer import buffer_for
 from convpolar._streams.synchroniser import records_around
@@ -30,6 +33,20 @@ _FEWEST_CHECKS = 16
 """With fewer, any reading of the bytes may look like codewords."""
 _SEARCH_USES = 1 << 25  # For streams that begin late: a few seconds in all.
 _LOW_NUMBER = 1 << 16  # Chance gives a record so low a number once in 10**7.
+
+
+class Form(Enum):
+    """What the frames of a stream hold."""
+
+    RECORDS = auto()
+    PACKETS = auto()
+    RAW = auto()
+
+    @staticmethod
+    def of(raw: bool, packets: bool) -> "Form":
+        if checks.flag("packets", packets) and raw:
+            raise ValueError(f"give {option('raw')} or {option('packets')}, not both")
+        return Form.PACKETS if packets else Form.RAW if raw else Form.RECORDS
 
 
 class Options(NamedTuple):
@@ -67,17 +84,31 @@ def decodes(received: Array, code: Code, channel: Channel) -> bool:
 
 
 def advice(
-    head: bytes, samples: Array, code: Code, channel: Channel, raw: bool, given: Options
+    head: bytes,
+    samples: Array,
+    code: Code,
+    channel: Channel,
+    form: Form,
+    given: Options,
+    has_nothing: bool = False,
 ) -> str | None:
     """`head` is the first bytes, and `samples` is the first values as they were read."""
-    if raw and code.n - code.k < _FEWEST_CHECKS:
+    raw = form is Form.RAW
+    if form is not Form.RECORDS and code.n - code.k < _FEWEST_CHECKS:
         return None
     with quietly(), np.errstate(all="ignore"):
         trials = list(_trials(head, samples[: front_end.HEAD_SAMPLES], code, channel, raw, given))
-        found = next((one for one in trials if _works(one, code, raw, 0)), None)
+        found = next((one for one in trials if _works(one, code, form, 0)), None)
         work = 2 * code.n**2 * max(channel.states // 2, 1) ** 2
         searched = trials[: 0 if raw else max(_SEARCH_USES // work, 8 * (code.n <= 2048))]
-        found = found or next((one for one in searched if _works(one, code, raw, 1)), None)
+        found = found or next((one for one in searched if _works(one, code, form, 1)), None)
+        may_be_bare = has_nothing and form is Form.RECORDS and not found
+        if may_be_bare and any(_works(one, code, Form.PACKETS, 0) for one in trials[:1]):
+            return (
+                f"Its frames decode, but no record does. If it was encoded with "
+                f"{option('packets')} or {option('raw')}, give that too; else it is too short or "
+                "too noisy"
+            )
     if found is None:
         return _carrier(samples, (front_end.Carrier.of(channel) or front_end.Carrier(2)).turns)
     changes = [
@@ -152,11 +183,11 @@ def _ways(
             yield _Trial(said, front_end.Outputs(model, invert)(values), model, found)
 
 
-def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
+def _works(trial: _Trial, code: Code, form: Form, probes: int) -> bool:
     """With `probes`, records are searched for where the signal seems to be."""
     values, step = trial.values, traits_of(trial.model).samples_per_bit
     with suppress(ValueError):
-        if raw:
+        if form is Form.RAW:
             length = traits_of(trial.model).uses(code.n) * step
             return decodes(first_frames(values, length), code, trial.model)
         receiver = Receiver(Decoder(code, trial.model, workers=1), 1, False)
@@ -167,11 +198,12 @@ def _works(trial: _Trial, code: Code, raw: bool, probes: int) -> bool:
             if probes
             else range(0, _RECORDS * size, size)
         )
+        read = (slot for slot in slots for _ in buffer.readings(slot))
+        if form is Form.PACKETS:
+            starts = (frames_around(buffer, receiver, slot, probes) for slot in read)
+            return any(True for _ in chain.from_iterable(starts))
         found = (
-            one
-            for slot in slots
-            for _ in buffer.readings(slot)
-            for one in records_around(buffer, receiver, framing, slot, probes)
+            one for slot in read for one in records_around(buffer, receiver, framing, slot, probes)
         )
         return any(one.record.number < _LOW_NUMBER for one in found)
     return False

@@ -40,6 +40,8 @@ def decode_copies(feeds: Sequence[Feed], request: Request) -> Recovery:
 
 def _copies_of(request: Request, files: int) -> Copies:
     channel = request.channel
+    if request.packets:
+        raise ValueError(refusal({Kind.COPIES}, Use.PACKETS))
     if not request.raw or channel is None:
         raise ValueError(refusal({Kind.COPIES}, Use.RECORDS))
     if request.typed.learn:

@@ -2,11 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import chain
 from typing import BinaryIO, cast
-
-import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array
@@ -20,14 +17,15 @@ from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import names_fasta
 from convpolar._formats.samples.reader import recording_feed
-from convpolar._streams.advice import RAW_FRAMES, Options, advice, decodes
+from convpolar._streams.advice import RAW_FRAMES, Form, Options, decodes
 from convpolar._streams.copies import decode_copies
-from convpolar._streams.front_end import FrontEnd, Outputs
+from convpolar._streams.packets import decode_packets
 from convpolar._streams.reads import decode_reads
 from convpolar._streams.receiver import Receiver, raw_messages, rows_of, unmuted
+from convpolar._streams.reception import Reception
 from convpolar._streams.recovery import Recovery, write_file
-from convpolar._streams.sample_buffer import SampleBuffer, buffer_for
-from convpolar._streams.setting_up import Request, frame_samples, front_end_for, model_for
+from convpolar._streams.sample_buffer import SampleBuffer
+from convpolar._streams.setting_up import Request, frame_samples
 from convpolar._streams.synchroniser import FrameSynchroniser
 
 _PROGRAMS = {Kind.COPIES: decode_copies, Kind.READS: decode_reads}
@@ -57,6 +55,7 @@ def decode_stream(
     workers: int | None = None,
     on_loss: Callable[[range], None] | None = None,
     on_progress: Callable[[Recovery], None] | None = None,
+    packets: bool = False,
 ) -> Recovery:
     """Recover a file, or bare messages, from what arrived of `encode_stream`'s output.
 
@@ -66,6 +65,7 @@ def decode_stream(
     Args:
         source: A binary file object. With insertions and deletions it holds reads. With `raw`, a
             list holds copies of the same frames, each over `channel` unless that is their `Copies`.
+            With `packets`, a list holds any receptions of the file.
         sink: A binary file object for the result.
         code: The code that the stream was encoded with.
         channel: The decoder's model. By default the code's own.
@@ -88,6 +88,8 @@ def decode_stream(
         workers: Threads, by default one for each core.
         on_loss: Called with each range of bytes, or of raw frames, that holds only a guess.
         on_progress: Called now and then with the result so far.
+        packets: Whether the file was encoded in packets. Their frames may come in any order, twice
+            or not at all, and reading stops once there are enough.
 
     Returns:
         How it went. Trust the output only if that is `intact`.
@@ -107,16 +109,18 @@ def decode_stream(
         raise ValueError("source is an empty list")
     if not raw and (ok or message_format):
         raise ValueError(f"ok and message_format are for {option('raw')}")
-    if raw and learn and not code.crc:
-        raise ValueError("learning from raw frames needs a CRC, to tell which of them are right")
+    form = Form.of(raw, packets)
+    if form is not Form.RECORDS and learn and not code.crc:
+        frames = "raw frames" if raw else "packets"
+        raise ValueError(f"learning from {frames} needs a CRC, to tell which of them are right")
     feeds = list(map(recording_feed, sources))
     typed = Options(format or "", invert, offset, samples_per_bit, learn)
     request = Request(
-        sink, code, channel, list_size, arithmetic, max_states, typed, column, raw, message_format,
+        sink, code, channel, list_size, arithmetic, max_states, typed, column, form, message_format,
         ok, workers, on_loss or (lambda _: None), on_progress,
     )  # fmt: skip
     kinds = set(traits_of(request.channel).kinds if request.channel else ())
-    if feeds[1:]:
+    if feeds[1:] and not packets:
         kinds.add(Kind.COPIES)
     elif names_fasta(format, feeds[0].name):
         kinds.add(Kind.READS)
@@ -126,49 +130,28 @@ def decode_stream(
 
 
 def decode_samples(feeds: Sequence[Feed], request: Request) -> Recovery:
-    (feed,), code, raw = feeds, request.code, request.raw
-    given, reader = request.opened(feed, request.channel)
-    model = model_for(request.channel, request.given_channel is None, code, reader, given)
-    decoder = request.decoder(model)
-    soft = traits_of(model).outputs != "symbols"
-    rescales = soft and model is not request.given_channel
-    receiver = Receiver(decoder, worker_count(request.workers), given.learn, rescales)
-    recovery = Recovery(format=given.format, channel=model, raw=raw)
-    # A waveform learns its own offset, but that of a complex signal is in the way of its phase.
-    learns_offset = given.learn and soft
-    centres = learns_offset and (not receiver.learns_filter or np.iscomplexobj(reader.peek(1)))
-    front = front_end_for(reader, decoder, given, raw, centres)
-    if request.on_progress:
-        front.on_gather = partial(request.on_progress, recovery)
-
-    def advise() -> str | None:
-        return advice(feed.head, front.head, code, model, raw, given)
-
-    outputs = Outputs(model, given.invert)
-    try:
-        if raw:
-            frames = unmuted(rows_of(front, frame_samples(decoder), "frame"))
-            rows: Iterator[Array] = map(outputs, frames)
-            rows = _looked_at(rows, receiver, front, advise)
+    if request.packets:
+        return decode_packets(feeds, request)
+    reception = Reception(feeds[0], request)
+    receiver, recovery = reception.receiver, reception.new_recovery()
+    reception.report_to(recovery)
+    with reception.advising(lambda: not recovery.written):
+        if request.raw:
+            frames = unmuted(rows_of(reception.front, frame_samples(receiver.decoder), "frame"))
+            rows = _looked_at(map(reception.outputs, frames), reception)
             request.write_messages(raw_messages(rows, receiver), recovery)
         else:
-            _write_records(buffer_for(receiver, front, outputs), receiver, request, recovery)
-    except ValueError as error:
-        better = None if recovery.written else advise()
-        raise ValueError(f"{error}. {better}" if better else error) from None
-    recovery.channel = receiver.final_channel()
-    recovery.offset = front.conditioner.learned_offset
-    recovery.mirrored |= front.conditioner.mirrored
+            _write_records(reception.buffer(), receiver, request, recovery)
+    reception.conclude(recovery)
     if 2 * recovery.lost > recovery.written or not (recovery.any_verified and recovery.ended):
-        recovery.advice = advise()
+        recovery.advice = reception.advice(has_nothing=not recovery.any_verified)
     return recovery
 
 
-def _looked_at(
-    batches: Iterator[Array], receiver: Receiver, front: FrontEnd, advise: Callable[[], str | None]
-) -> Iterator[Array]:
+def _looked_at(batches: Iterator[Array], reception: Reception) -> Iterator[Array]:
     """Without a CRC every frame is `ok`, so see whether the first are anything like codewords."""
-    first, code, channel = next(batches, None), receiver.code, receiver.decoder.channel
+    first, front, decoder = next(batches, None), reception.front, reception.receiver.decoder
+    code, channel = decoder.code, decoder.channel
     if first is None:
         return batches
     if not code.crc and front.conditioner.turns > 1:
@@ -178,7 +161,7 @@ def _looked_at(
             f"taken{mirror}"
         )
     if not code.crc and not decodes(first[:RAW_FRAMES], code, channel) and first.any():
-        better = advise() or "Check the code and the channel"
+        better = reception.advice() or "Check the code and the channel"
         warn(f"the first frames are nothing like codewords. {better}")
     return chain([first], batches)
 

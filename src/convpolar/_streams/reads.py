@@ -13,12 +13,16 @@ from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, frames_of, require, traits_of
 from convpolar._channels.letters import alphabet_of
 from convpolar._codecs.several_reads import SeveralReads
+from convpolar._codecs.votes import Votes
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import warn_of_misfit
+from convpolar._decoding.decoder import Decoder, warn_of_misfit
 from convpolar._formats.fasta import Sequences, clusters_of, fasta_of, read_sequences
 from convpolar._formats.feed import Feed
 from convpolar._formats.resolver import MOST_MEBIBYTES, names_fasta
 from convpolar._formats.text import named_errors, shown, unpacked
+from convpolar._packets.collector import Collector
+from convpolar._streams.advice import Form
+from convpolar._streams.packets import write_collected
 from convpolar._streams.recovery import Recovery
 from convpolar._streams.setting_up import Request
 
@@ -35,9 +39,9 @@ def checked_for_reads(channel: Channel | None, others: Mapping[str, object]) -> 
     return channel
 
 
-def alphabet_for(code: Code, raw: bool) -> int:
+def alphabet_for(code: Code, form: Form) -> int:
     """Bases, unless the code is for insertions and deletions of bits."""
-    if not raw:
+    if form is Form.RECORDS:
         check_use({Kind.READS}, Use.RECORDS)
     if code.channel and Kind.READS in traits_of(code.channel).kinds:
         return 2 * code.channel.bits_per_use
@@ -74,26 +78,39 @@ def transmit_strands(feed: Feed, sink: BinaryIO, channel: Channel, seed: int) ->
 
 
 def decode_reads(feeds: Sequence[Feed], request: Request) -> Recovery:
-    """Write a message for each strand."""
+    """Write a message for each strand, or the file whose packets those are."""
     format, invert, offset, samples_per_bit, learn = request.typed
     others = {"column": request.column is not None, "invert": invert, "offset": offset}
     others["samples_per_bit"] = samples_per_bit != 1
     others["format"] = format not in ("", "text") and not names_fasta(format)
     channel = checked_for_reads(request.channel, others)
-    if not request.raw:
+    if request.form is Form.RECORDS:
         require(channel, Use.RECORDS)
     if learn:
         require(channel, Use.LEARNING)
     decoder = request.decoder(channel)
-    found, symbols = sequences_in(feeds[0], channel)
-    owners, count = clusters_of(found)
-    warn_of_misfit(decoder, frames_of(channel, symbols[:1000], decoder.code.n)[0])
-    reads = Frames(symbols, decoder.code.n)
-    votes = SeveralReads(decoder).decode_reads(reads, owners, count)
-    _check_names(found, owners, votes.proposers)
-    recovery = Recovery(format=found.format, channel=channel, raw=True)
-    request.write_messages([(votes.messages, votes.ok)], recovery)
+    if request.raw:
+        format, votes = _votes_in(feeds[0], decoder)
+        recovery = Recovery(format=format, channel=channel, raw=True)
+        request.write_messages([(votes.messages, votes.ok)], recovery)
+        return recovery
+    collector = Collector(request.code.k)
+    for feed in feeds:
+        format, votes = _votes_in(feed, decoder)
+        collector.add(votes.messages[votes.ok])
+    recovery = Recovery(format=format, channel=channel, packets=True)
+    write_collected(collector, request, recovery)
     return recovery
+
+
+def _votes_in(feed: Feed, decoder: Decoder) -> tuple[str, Votes]:
+    """And the file's format."""
+    found, symbols = sequences_in(feed, decoder.channel)
+    owners, count = clusters_of(found)
+    warn_of_misfit(decoder, frames_of(decoder.channel, symbols[:1000], decoder.code.n)[0])
+    votes = SeveralReads(decoder).decode_reads(Frames(symbols, decoder.code.n), owners, count)
+    _check_names(found, owners, votes.proposers)
+    return found.format, votes
 
 
 def _check_names(found: Sequences, owners: Indices, proposers: Indices) -> None:

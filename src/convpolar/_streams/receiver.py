@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Frames
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of
 from convpolar._channels.likelihood import Likelihood
@@ -25,7 +25,7 @@ from convpolar._streams.front_end import FrontEnd
 from convpolar._streams.records import Framing
 
 _FAILED_AT_A_TIME, _HARD_AT_A_TIME = 8, 2  # Each takes a list, so few are worth a thread.
-_LIST_IN_AN_OUTAGE = 32  # A frame of noise takes the time of every list.
+LIST_IN_AN_OUTAGE = 32  # A frame of noise takes the time of every list.
 _SEAMS = 256  # Between frames: enough to tell whether they are real.
 _FIRST_USES, _MOST_USES = 1 << 15, 1 << 20  # Batches double, so that the first output comes soon.
 
@@ -37,8 +37,8 @@ class Receiver:
         self._rescales = rescales
         self.code, self.decoder, self._looked = decoder.code, decoder, learn
         self.uses = self.traits.uses(self.code.n)
-        self.framing = Framing(self.code, self.traits.bits)
         """Those of a frame, by which a stream's positions count."""
+        self.framing = Framing(self.code, self.traits.bits)
         with_memory = allows_memory(self.code.order, decoder.channel)
         self._learner = Learner(decoder.channel, with_memory) if learn else None
         self._workers = workers
@@ -59,6 +59,13 @@ class Receiver:
             warn_of_misfit(self.decoder, frames)
         self._looked |= len(frames) > 0
         return frames
+
+    def checked_at(self, values: Array, position: int) -> Frames:
+        try:
+            return self.checked(values)
+        except checks.BadElement as error:
+            first = position // self.uses
+            raise ValueError(f"counting frames from frame {first} of the stream, {error}") from None
 
     def raw_frames(self, rows: Array) -> Frames:
         """A filter reaches across their ends, if the samples show that they follow each other."""
@@ -87,12 +94,44 @@ class Receiver:
         return stages_of(self.decoder).likelihood
 
     @property
+    def stages(self) -> list[Stage]:
+        return stages_of(self.decoder).steps
+
+    @property
     def learns_filter(self) -> bool:
         return bool(self._learner and self._learner.has_filter)
 
     def quick(self, frames: Frames) -> tuple[Bits, Flags]:
         """By the first stage alone."""
-        return decode_frames(self._only(stages_of(self.decoder).steps[0]), frames)
+        return decode_frames(self._only(self.stages[0]), frames)
+
+    def sc(self, frames: Frames, strict: bool = False) -> tuple[Bits, Flags]:
+        """With all states: a search that misses a frame loses many."""
+        stage = Stage(1, self.stages[0].arithmetic, self.stages[-1].max_states)
+        return decode_frames(self._only(stage), frames, strict)
+
+    def tried(self, stage: Stage, frames: Frames) -> tuple[Bits, Flags]:
+        """Which are `ok` after this stage alone. The receiver learns from them, if it is to."""
+        if self.learns_filter:  # It may have changed since.
+            frames, _ = frames_of(self.decoder.channel, _samples_in(frames))
+        step = 0 if stage == self.stages[0] else max(-(-len(frames) // (4 * self._workers)), 1)
+        messages, passed = decode_frames(self._only(stage), frames, True, step)
+        self.note(messages[passed], frames[passed])
+        self.update(urgent=not passed.all())
+        return messages, passed
+
+    def first_try(self, frames: Frames) -> tuple[Bits, Flags]:
+        messages, passed = self.tried(self.stages[0], frames)
+        few = slice(-_FAILED_AT_A_TIME, None)
+        if not passed.any() and (generic := self.generic(frames[few])):
+            messages[few], passed[few] = generic
+            self.note(messages[passed], frames[passed])
+            self.update(urgent=True)
+        return messages, passed
+
+    def bits_to_spare(self, messages: Bits, frames: Frames) -> Floats:
+        """By how much each word fits its frame better than the best of a random code would."""
+        return self.likelihood.information_density(self.code.encode(messages), frames) - self.code.k
 
     def usual(self, frames: Frames) -> tuple[Bits, Flags]:
         return decode_frames(self.decoder, frames, step=_FAILED_AT_A_TIME)
@@ -108,7 +147,7 @@ class Receiver:
 
     def careful(self, frames: Frames) -> tuple[Bits, Flags]:
         """By the last stage alone, so that no early one can make a false accept."""
-        last = self._only(stages_of(self.decoder).steps[-1])
+        last = self._only(self.stages[-1])
         return decode_frames(last, frames, step=_HARD_AT_A_TIME)
 
     def generic(self, frames: Frames) -> tuple[Bits, Flags] | None:
@@ -117,15 +156,12 @@ class Receiver:
             return None
         decoder = self._with_model(self._learner.generic(frames.outputs))
         if self.learns_filter:
-            samples = frames.outputs["samples"].reshape(len(frames), -1)
-            frames, _ = frames_of(decoder.channel, samples)
+            frames, _ = frames_of(decoder.channel, _samples_in(frames))
         return decode_frames(decoder, frames, strict=True, step=_HARD_AT_A_TIME)
 
     def codeword_like(self, frames: Frames, most: int) -> list[int]:
         """The rows that look most like codewords under SC, and not by being a word of zeros."""
-        steps = stages_of(self.decoder).steps
-        sc = Stage(1, steps[0].arithmetic, steps[-1].max_states)  # A miss here costs a record.
-        messages, passed = decode_frames(self._only(sc), frames)
+        messages, passed = self.sc(frames)
         rows = np.flatnonzero(passed & messages.any(axis=1))
         if len(rows) > most or not self.code.crc:
             logs = self.likelihood.log_likelihood(self.code.encode(messages[rows]), frames[rows])
@@ -160,7 +196,7 @@ class Receiver:
         """Once a record is found again, those before it get the full list."""
         own = self.decoder
         if not self._brief or self._brief.channel is not own.channel:
-            size = min(own.list_size, _LIST_IN_AN_OUTAGE)
+            size = min(own.list_size, LIST_IN_AN_OUTAGE)
             self._brief = decoder_like(own, list_size=size, workers=self._workers)
         return self._brief
 
@@ -169,6 +205,10 @@ class Receiver:
             options = stage._asdict() | {"adaptive": False, "workers": self._workers}
             self._alone[stage] = decoder_like(self.decoder, **options)
         return self._alone[stage]
+
+
+def _samples_in(filtered: Frames) -> Array:
+    return np.asarray(filtered.outputs["samples"].reshape(len(filtered), -1))
 
 
 def rows_of(reader: SampleReader | FrontEnd, length: int, what: str) -> Iterator[Array]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
+from convpolar._base.reports import plural
 from convpolar._channels.channel import Channel
 from convpolar._streams.records import Record, file_digest
 
@@ -30,6 +31,13 @@ class Recovery:
         channel: The decoder's model at the end: the learned one, if it was learning.
         offset: What learning took off the samples, on average.
         mirrored: Whether the spectrum of the samples was mirrored, which was undone.
+        packets: Whether the file came in packets. Unless it is `intact`, only their frames' own
+            checks vouch for the bytes that are not `lost`.
+        spare: Of packets: how many more of the frames that were decoded could have been lost.
+        wrong: The packets that passed their checks, and that the outer code found to be wrong.
+        unread: About how many frames, or stretches of noise as long, were left in the input that
+            was being read when the file was whole.
+        needed: About how many more packets would make the file whole, if that can be told.
 
     Examples:
         >>> from io import BytesIO
@@ -52,22 +60,44 @@ class Recovery:
     advice: str | None = None
     offset: float = 0.0
     mirrored: bool = False
+    packets: bool = False
+    spare: int = 0
+    wrong: int = 0
+    unread: int = 0
+    needed: int | None = None
 
     def __str__(self) -> str:
         unit = "frames" if self.raw else "bytes"
         if self.intact:
-            return f"all {self.written:,} {unit} are recovered"
+            return f"all {self.written:,} {unit} are recovered{self._margin()}"
         if not self.any_verified:
             guess = (
                 "The code or the channel may be the wrong one, or the stream too short or too noisy"
             )
-            return (
-                f"all {unit} are lost: nothing in the stream, read as {self.format}, passed its "
-                f"checks. {self.advice or guess}"
+            stream = f"the stream, read as {self.format},"
+            cause = (
+                f"{stream} gave no file"
+                if self.packets
+                else f"nothing in {stream} passed its checks"
             )
+            return f"all {unit} are lost: {cause}. {self.advice or guess}"
         return f"{self._losses(unit)}. {self.advice}" if self.advice else self._losses(unit)
 
+    def _margin(self) -> str:
+        if not self.packets:
+            return ""
+        said = f", with {plural(self.spare, 'good frame')} to spare"
+        if self.unread:
+            said += f" and about {self.unread:,} more left unread"
+        if self.wrong:
+            said += f"; the outer code set aside {plural(self.wrong, 'wrong frame')}"
+        return said
+
     def _losses(self, unit: str) -> str:
+        if self.needed:
+            missing = f"{self.lost:,} of {self.written:,} bytes are missing"
+            cause = missing if self.lost else "the file's checksum fails"
+            return f"{cause}: it needs about {plural(self.needed, 'more frame')}"
         if not self.ended:
             return (
                 f"lost bytes {self.written}-end, if there were any: the stream is cut off, or its "

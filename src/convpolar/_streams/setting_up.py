@@ -30,7 +30,7 @@ from convpolar._formats.columns import Column, checked_columns
 from convpolar._formats.feed import Feed
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._streams.advice import Options, first_frames, sound_frames
+from convpolar._streams.advice import Form, Options, first_frames, sound_frames
 from convpolar._streams.front_end import Carrier, Conditioner, FrontEnd, Outputs, Settings
 from convpolar._streams.recovery import Recovery
 
@@ -50,12 +50,20 @@ class Request:
     max_states: int | str | None
     typed: Options
     column: Column | Sequence[Column] | None
-    raw: bool
+    form: Form
     message_format: str | None
     ok: BinaryIO | None
     workers: int | None
     on_loss: Callable[[range], None]
     on_progress: Callable[[Recovery], None] | None
+
+    @property
+    def raw(self) -> bool:
+        return self.form is Form.RAW
+
+    @property
+    def packets(self) -> bool:
+        return self.form is Form.PACKETS
 
     @property
     def channel(self) -> Channel | None:
@@ -70,7 +78,7 @@ class Request:
         if weighed > 1 and averaged not in (1, weighed):
             raise ValueError(f"the channel's filter takes {weighed} samples a bit, not {averaged}")
         given = Options(
-            resolver.stream_format(format or None, feed, channel, self.raw),
+            resolver.stream_format(format or None, feed, channel, self.form is not Form.RECORDS),
             checks.flag("invert", invert),
             checks.real("offset", offset, -1e12, 1e12),
             averaged if weighed == 1 else 1,
@@ -109,7 +117,7 @@ class Request:
         arithmetic = planned.get("arithmetic")
         if self.raw and "max_states" in planned and not self.typed.learn:
             return arithmetic or "exact", planned_max_states(code)  # The one that was measured.
-        # Records have a CRC-32, and the word of a read must explain it better than chance does.
+        # A file has its own checks, and the word of a read must explain it better than chance does.
         is_guarded = not self.raw or Kind.READS in traits_of(model).kinds
         if code.crc_bits < (1 if is_guarded else _SHORTEST_STRONG_CRC):
             return "exact", None

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base import checks
 from convpolar._base.arrays import Bits, Flags, Frames
 from convpolar._base.threads import spans
 from convpolar._streams.receiver import Receiver
@@ -42,7 +41,7 @@ def records_around(
     Each of the `probes` tries a different frame at every offset, in case one is too noisy.
     """
     n, tried = receiver.uses, set[int]()
-    for shift in _shifts(buffer, receiver, slot, probes):
+    for shift in frame_shifts(buffer, receiver, slot, probes):
         if shift in tried:
             continue
         tried.add(shift)
@@ -57,7 +56,7 @@ def records_around(
                 yield Found(position, record)
 
 
-def _shifts(buffer: SampleBuffer, receiver: Receiver, slot: int, probes: int) -> Iterator[int]:
+def frame_shifts(buffer: SampleBuffer, receiver: Receiver, slot: int, probes: int) -> Iterator[int]:
     """How far before `slot` a frame may begin: 0, and then whatever looks like a codeword."""
     yield 0
     n = receiver.uses
@@ -160,12 +159,8 @@ class FrameSynchroniser:
         return record
 
     def _frames(self, position: int, count: int) -> Frames:
-        try:
-            end = position + count * self._framing.samples
-            return self._receiver.checked(self._buffer[position:end])
-        except checks.BadElement as error:
-            first = position // self._receiver.uses
-            raise ValueError(f"counting frames from frame {first} of the stream, {error}") from None
+        end = position + count * self._framing.samples
+        return self._receiver.checked_at(self._buffer[position:end], position)
 
     def _retried(self, frames: Frames, messages: Bits, passed: Flags, hard: bool) -> Record:
         """The record, with ever more effort on its frames."""

@@ -38,6 +38,7 @@ class SampleReader:
         self._is_whole = False
         self._bare = bare
         self._promised = self._found = 0  # The values of a .npy file.
+        self._gathered = 0  # Bytes.
         self._line = 1  # Of a text: the next to be read.
         self.is_packed = kind == "bits"
         self.row_length: int | None = None
@@ -67,6 +68,7 @@ class SampleReader:
         size = {"bits": -(-count // 8), "text": 4 * count}.get(self._kind, count * width)
         while True:
             data = self._rest + self._feed.gather(size)
+            self._gathered += len(data) - len(self._rest)
             if self._kind == "text":
                 values = self._parsed(data)
             else:
@@ -82,8 +84,17 @@ class SampleReader:
 
     def is_flowing(self) -> bool:
         """Whether more values are at hand."""
-        may_go_on = not (self._is_whole or self._feed.ended)
-        return len(self._held) > 0 or (may_go_on and self._feed.is_flowing())
+        return len(self._held) > 0 or (not self.has_ended and self._feed.is_flowing())
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether no more will come than it holds."""
+        return self._is_whole or self._feed.ended
+
+    def values_left(self) -> int:
+        """About how many, at the size of those so far."""
+        found = self._found * (8 if self.is_packed else 1)
+        return len(self._held) + self._feed.bytes_left() * found // max(self._gathered, 1)
 
     def _open_npy(self, row_length: int | None) -> None:
         header = _Exact(self._feed)

@@ -1,0 +1,142 @@
+"""From receptions of packets to their file, with no more reading and effort than that takes."""
+
+from collections.abc import Sequence
+
+from convpolar._base.reports import plural
+from convpolar._base.warning import option, warn
+from convpolar._formats.feed import Feed
+from convpolar._formats.text import named_errors
+from convpolar._packets.collector import Collector
+from convpolar._streams.backlog import Backlog
+from convpolar._streams.packet_sync import Batch, PacketSynchroniser
+from convpolar._streams.receiver import Receiver
+from convpolar._streams.reception import Reception
+from convpolar._streams.recovery import Recovery
+from convpolar._streams.setting_up import Request, frame_samples
+
+_FIRST_USES = 1 << 19  # What is at hand of these is read in any case, to see which file it holds.
+_MOST_BACKLOG = 1 << 30  # Bytes on disk. Past them, lists do not wait for the end of the input.
+_MANY_FRAMES = 64  # So many packets of one file would show its key.
+
+
+def decode_packets(feeds: Sequence[Feed], request: Request) -> Recovery:
+    return _Gathering(feeds, request).recovery()
+
+
+class _Gathering:
+    def __init__(self, feeds: Sequence[Feed], request: Request) -> None:
+        self._feeds, self._request = feeds, request
+        self._collector, self._backlog = Collector(request.code.k), Backlog()
+        self._reception = Reception(feeds[0], request)
+        self._recovery = self._reception.new_recovery()
+        self._uses = 0
+
+    def recovery(self) -> Recovery:
+        first, recovery = self._reception, self._recovery
+        if self._feeds[1:]:
+            self._read_several()
+        else:
+            self._read()
+        while not self._collector.has_file(True) and self._backlog:
+            self._retry_stage()
+        self._reception.conclude(recovery)
+        write_collected(self._collector, self._request, recovery)
+        if not recovery.intact and 2 * len(self._collector) * first.receiver.uses <= self._uses:
+            recovery.advice = first.advice() or recovery.advice
+        return recovery
+
+    def _read_several(self) -> None:
+        for number, feed in enumerate(self._feeds):
+            with named_errors(feed.name):
+                if number:
+                    self._reception = Reception(feed, self._request, self._reception)
+                if self._read():
+                    return
+
+    def _read(self) -> bool:
+        """Whether the file is whole."""
+        reception = self._reception
+        reception.report_to(self._recovery)
+        receiver, buffer = reception.receiver, reception.buffer()
+        synchroniser = PacketSynchroniser(buffer, receiver)
+        with reception.advising(lambda: not len(self._collector)):
+            is_whole = any(self._take(batch, receiver) for batch in synchroniser)
+        self._recovery.slips += synchroniser.slips
+        self._recovery.mirrored |= buffer.mirrored
+        if is_whole:
+            waiting = (buffer.end - synchroniser.position) // receiver.uses
+            unread = reception.reader.values_left() // reception.given.samples_per_bit
+            self._recovery.unread = waiting + unread // frame_samples(receiver.decoder)
+        return is_whole
+
+    def _take(self, batch: Batch | None, receiver: Receiver) -> bool:
+        collector, backlog = self._collector, self._backlog
+        if batch is None:
+            return self._use_a_pause()
+        collector.add(batch.messages[batch.passed])
+        self._recovery.any_verified = len(collector) > 0
+        for in_outage in (False, True):
+            rows = ~batch.passed & (batch.in_outage == in_outage)
+            backlog.add(receiver, batch.frames[rows], in_outage)
+        while backlog.bytes > _MOST_BACKLOG:
+            collector.add(backlog.retry())
+        self._uses += len(batch.frames) * receiver.uses
+        return self._uses >= _FIRST_USES and collector.has_file(False)
+
+    def _use_a_pause(self) -> bool:
+        """A live link may never end, so the time until it goes on is spent on failed frames."""
+        reader = self._reception.reader
+        if reader.has_ended:
+            return False
+        while not self._collector.has_file(True):
+            if not self._backlog or reader.is_flowing():
+                return False
+            self._collector.add(self._backlog.retry())
+        return True
+
+    def _retry_stage(self) -> None:
+        stage = self._backlog.next_stage
+        while self._backlog.next_stage == stage and not self._collector.has_file(False):
+            self._collector.add(self._backlog.retry())
+            if self._request.on_progress:
+                self._request.on_progress(self._recovery)
+
+
+def write_collected(collector: Collector, request: Request, recovery: Recovery) -> None:
+    """The file, or else what is known of it."""
+    recovery.intact = collector.has_file(True)
+    content = collector.content or collector.partial()
+    recovery.any_verified = recovery.ended = content is not None
+    others = " and ".join(f"{file.layout.capacity:,}" for file in collector.files()[1:])
+    mixture = f"frames of another file or encoding, of about {others} bytes"
+    if content is None:
+        recovery.advice = _why_no_file(len(collector))
+        return
+    for piece in content.pieces():
+        request.sink.write(piece)
+    request.sink.flush()
+    recovery.written, recovery.wrong = content.length, content.wrong
+    for hole in content.holes():
+        recovery.lost += len(hole)
+        request.on_loss(hole)
+    if recovery.intact:
+        recovery.spare = content.spare
+        if others:
+            warn(f"the input also holds {mixture}; they were left out")
+    else:
+        recovery.needed = -content.spare
+        recovery.advice = f"The input also holds {mixture}" if others else None
+
+
+def _why_no_file(frames: int) -> str | None:
+    if not frames:
+        return None
+    if frames < _MANY_FRAMES:
+        return (
+            f"It has {plural(frames, 'good frame')}: more are needed, or some are wrong or of "
+            f"another file, or it was encoded without {option('packets')}"
+        )
+    return (
+        f"Its {frames:,} good frames are not packets of one file: it was encoded without "
+        f"{option('packets')} or with another code, or most of them are wrong"
+    )
