@@ -7,12 +7,12 @@ from convpolar._kernels.compiling import FOR_SHORT_LOOPS, kernel
 
 
 def split_fields(words: Array, widths: Indices, stride: int, rows: int) -> Array:
-    """(rows, fields), where a row begins every `stride` bits."""
-    fields = np.empty((rows, len(widths)), np.uint32)
+    """(rows, fields), where a row begins every `stride` bits. Each column is contiguous."""
+    fields = np.empty((len(widths), rows), np.uint32)
     padded = np.zeros(rows * stride // 64 + 2, np.uint64)
     padded[: words.size] = words.ravel()
     _split(padded, widths, stride, fields)
-    return fields
+    return fields.T
 
 
 def join_fields(fields: Array, widths: Indices, stride: int) -> Array:
@@ -24,12 +24,12 @@ def join_fields(fields: Array, widths: Indices, stride: int) -> Array:
 
 
 def _split_rows(words: Array, widths: Indices, stride: int, fields: Array) -> None:
-    for row in range(len(fields)):
+    for row in range(fields.shape[1]):
         start = row * stride
         for column in range(len(widths)):
             word, used = start >> 6, np.uint64(start & 63)
             following = words[word + 1] >> np.uint64(1) >> np.uint64(63) - used
-            fields[row, column] = (words[word] << used | following) >> np.uint64(
+            fields[column, row] = (words[word] << used | following) >> np.uint64(
                 64 - widths[column]
             )
             start += widths[column]

@@ -10,13 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array
-from convpolar._kernels.compiling import FOR_SHORT_LOOPS, inline, kernel
+from convpolar._kernels.compiling import Effort, helper, inline, kernel
 
 
 class Field(NamedTuple):
     order: int  # Of its multiplicative group.
     powers: Array
     logs: Array
+
+
+class Basis(NamedTuple):
+    """Logarithms for the additive FFT of one size."""
+
+    twiddles: Array  # That of a group of butterflies stands at the first of its upper half.
+    scales: Array  # For each basis polynomial, the product of its factors' derivatives.
 
 
 @cache
@@ -49,7 +56,8 @@ def _fill_powers(powers: Array) -> None:
 
 @inline
 def _times(field: Field, value: int, log: int) -> int:
-    return field.powers[np.uint32(field.logs[np.uint32(value)] + log)]  # type: ignore[no-any-return]
+    """Unsigned places spare Numba's test for negative ones."""
+    return int(field.powers[np.uint64(field.logs[np.uint64(value)] + log)])
 
 
 @kernel
@@ -68,54 +76,81 @@ def walsh_hadamard(values: Array) -> None:
 
 
 @kernel
-def add_multiples(field: Field, values: Array, logs: Array, sums: Array) -> None:
-    """Add each of `values`, times the element that has its logarithm in `logs`, to `sums`."""
+def add_multiple(field: Field, values: Array, log: int, sums: Array) -> None:
     for place in range(len(sums)):
-        sums[place] ^= _times(field, values[place], logs[place])
+        sums[place] ^= _times(field, values[place], log)
 
 
+@helper
 def _to_coefficients(field: Field, twiddles: Array, values: Array, known: int) -> None:
     """The inverse additive FFT of Lin, Chung and Han. Past the first `known`, `values` are 0."""
     half = 1
     while half < len(values):
         for first in range(0, known, 2 * half):
-            twiddle = twiddles[first + half]
-            for low in range(np.uint32(first), np.uint32(first + half)):
-                high = np.uint32(low + half)
-                values[high] ^= values[np.uint32(low)]
-                values[np.uint32(low)] ^= _times(field, values[high], twiddle)
+            twiddle = twiddles[np.uint64(first + half)]
+            for place in range(first, first + half):
+                low = values[np.uint64(place)]
+                high = values[np.uint64(place + half)] ^ low
+                values[np.uint64(place + half)] = high
+                values[np.uint64(place)] = low ^ _times(field, high, twiddle)
         half *= 2
 
 
+@helper
 def _to_values(field: Field, twiddles: Array, values: Array, wanted: int) -> None:
     """The additive FFT, as far as the first `wanted` values need it."""
     half = len(values) // 2
     while half:
         for first in range(0, wanted, 2 * half):
-            twiddle = twiddles[first + half]
-            for low in range(np.uint32(first), np.uint32(first + half)):
-                high = np.uint32(low + half)
-                values[np.uint32(low)] ^= _times(field, values[high], twiddle)
-                values[high] ^= values[np.uint32(low)]
+            twiddle = twiddles[np.uint64(first + half)]
+            for place in range(first, first + half):
+                high = values[np.uint64(place + half)]
+                low = values[np.uint64(place)] ^ _times(field, high, twiddle)
+                values[np.uint64(place)] = low
+                values[np.uint64(place + half)] = low ^ high
         half //= 2
 
 
-def _add_derivative(field: Field, scales: Array, coefficients: Array) -> None:
-    """Divided by its scale, each factor of a basis polynomial has the derivative 1."""
-    size = len(coefficients)
-    for place in range(size):
-        coefficients[place] = _times(field, coefficients[place], scales[place])
-    for end in range(1, size):
-        width = end & -end
-        for place in range(end, end + width):
-            coefficients[np.uint32(place - width)] ^= coefficients[np.uint32(place)]
-    for place in range(size):
-        coefficients[place] = _times(field, coefficients[place], field.order - scales[place])
+@helper
+def _derivative(field: Field, scales: Array, values: Array, scaled: Array) -> None:
+    """Of coefficients. Over its scale, each factor of a basis polynomial has the derivative 1."""
+    for place in range(len(values)):
+        scaled[place] = _times(field, values[place], scales[place])
+        values[place] = 0
+    half = 1
+    while half < len(values):
+        for first in range(0, len(values), 2 * half):
+            for place in range(first, first + half):
+                values[np.uint64(place)] ^= scaled[np.uint64(place + half)]
+        half *= 2
+    for place in range(len(values)):
+        values[place] = _times(field, values[place], field.order - scales[place])
 
 
-to_coefficients = kernel(_to_coefficients, effort=FOR_SHORT_LOOPS)
-to_values = kernel(_to_values, effort=FOR_SHORT_LOOPS)
-add_derivative = kernel(_add_derivative, effort=FOR_SHORT_LOOPS)
+def _interpolate(
+    field: Field, basis: Basis, locator: Array, points: Array, given: Array, work: Array, out: Array
+) -> None:
+    """Fill `out` with the first values of the polynomial that has those `given` at `points`.
+
+    Times the `locator` of the erasures, it is 0 at each of them, and there the derivative of that
+    product tells its value. `work` has two rows as long as the locator.
+    """
+    values = work[0]
+    values[:] = 0
+    for place, point in enumerate(points):
+        values[point] = _times(field, given[place], locator[point])
+    _to_coefficients(field, basis.twiddles, values, points[-1] + 1)
+    _derivative(field, basis.scales, values, work[1])
+    _to_values(field, basis.twiddles, values, len(out))
+    for point in range(len(out)):
+        out[point] = _times(field, values[point], field.order - locator[point])
+    for place, point in enumerate(points):
+        if point < len(out):
+            out[point] = given[place]
+
+
+# Lookups gain nothing from vectors, and the checks for those slow the short loops down.
+interpolate = kernel(_interpolate, effort=Effort(1, unrolls=False))
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Flags, Indices
-from convpolar._packets.layout import HEADER, VERSION, Layout, check_bits
+from convpolar._packets.layout import CHECK_BITS, HEADER, VERSION, Layout
 from convpolar._packets.ordering import SharesInOrder
 from convpolar._packets.packet import HASH, Key, addresses_in, distinct, shares_in
 from convpolar._packets.reed_solomon import filled_in, wrong_rows
@@ -80,7 +80,8 @@ class Assembly:
         self._marks = np.zeros(1 << layout.address_bits, np.uint16)  # Larger ones are of hashes.
         self._held = np.zeros(layout.blocks, np.int64)
 
-    def add(self, packets: Array) -> None:
+    def add(self, packets: Array) -> Flags:
+        """Returns which of them fit."""
         addresses, marks = addresses_in(packets, self.layout), self._marks
         fits = self.key.fits(packets) if self.key else np.ones(len(packets), np.bool_)
         marks[addresses[~fits]] = np.maximum(marks[addresses[~fits]], _MISFIT)
@@ -91,8 +92,9 @@ class Assembly:
         unique = unique[np.diff(unique, prepend=-1) > 0]
         self._held += np.bincount(self.layout.blocks_of(unique), minlength=self.layout.blocks)
         marks[addresses] = own_marks[new]
-        self._blocks.add(self.layout.blocks_of(addresses), packets[new])
+        self._blocks.add(self.layout.blocks_of(addresses), packets.take(new, axis=0))
         self.packets += len(new)
+        return fits
 
     @property
     def surplus(self) -> int:
@@ -123,7 +125,7 @@ class Assembly:
             margins.append(block.spare)
         # Those that the key kept out tell how many it let through.
         kept_out = np.count_nonzero(self._marks == _MISFIT)
-        wrong = round(kept_out / (2 ** check_bits(self.layout.k) - 1))
+        wrong = round(kept_out / (2**CHECK_BITS - 1))
         return self._content(in_order, min(self.layout.blocks * min(margins) - 2 * wrong, -1), 0)
 
     def _cleaned(self, number: int, other_keys: Sequence[Key]) -> _Block:
@@ -135,7 +137,9 @@ class Assembly:
         if is_wrong is None:
             return _Block(points, shares, checks, None)
         wrong = int(is_wrong.sum())
-        return _Block(points[~is_wrong], shares[~is_wrong], max(checks - 2 * wrong, 0), wrong)
+        if wrong:
+            points, shares = points[~is_wrong], shares.T[:, ~is_wrong].T
+        return _Block(points, shares, max(checks - 2 * wrong, 0), wrong)
 
     def _data(self, block: _Block, repairs: bool) -> tuple[Indices, Array]:
         """The points and the shares of the file itself."""
@@ -156,7 +160,7 @@ class Assembly:
         ranks, rows, counts = np.unique(ranks, return_index=True, return_counts=True)
         is_first = np.diff(ranks // 2, prepend=-1) > 0
         rows = rows[is_first & (counts == 1)]
-        return points[rows], shares_in(packets[rows], self.layout)
+        return points[rows], shares_in(packets.take(rows, axis=0), self.layout)
 
     def _content(self, in_order: SharesInOrder, spare: int, wrong: int) -> Content:
         layout = self.layout

@@ -9,9 +9,8 @@ from convpolar._packets.assembly import Assembly, Content
 from convpolar._packets.layout import ADDRESS_BITS, Layout
 from convpolar._packets.packet import Key, agreements, distinct, packets_in
 from convpolar._packets.sending import checked_layout
-from convpolar._packets.spool import Spool
 
-_MOST_STRAYS, _MOST_FILES = 4096, 8
+_MOST_STRAYS, _MOST_RECENT, _MOST_FILES = 4096, 1024, 8
 _MOST_KEYLESS = 128  # Frames of a file. Any more show its key, even among as many wrong ones.
 _FEWEST_TELLING = 10  # Packets. Chance then agrees with one of those sizes once in eight.
 
@@ -23,28 +22,27 @@ class Collector:
         self._k, self._least = k, checked_layout(k, 0, 0)
         self._strays = packets_in(np.zeros((0, k), np.uint8))
         """The latest that no key fits."""
-        self._all = Spool(self._strays)
+        self._recent = self._strays
+        """The latest of all, some of which may be of a file that has yet to show its key."""
         self._files: list[Assembly] = []
-        self._tried_at = self._next_surplus = 0
+        self._count = self._tried_at = self._next_surplus = 0
         self.content: Content | None = None
         """The whole file, once its digest has held."""
 
     def __len__(self) -> int:
-        return len(self._all)
+        return self._count
 
     def add(self, messages: Bits) -> None:
         packets = packets_in(messages)
-        self._all.append(packets)
+        self._count += len(packets)
+        self._recent = np.vstack([self._recent[-_MOST_RECENT:], packets])
+        is_stray = np.ones(len(packets), np.bool_)
         for file in self._files:
-            file.add(packets)
-        for key in self._keys():
-            packets = packets[~key.fits(packets)]
-        if len(packets):
-            self._strays = distinct(np.vstack([self._strays, packets]))[-_MOST_STRAYS:]
+            is_stray &= ~file.add(packets)
+        if is_stray.any():
+            self._strays = distinct(np.vstack([self._strays, packets[is_stray]]))
             self._find_files()
-
-    def _keys(self) -> list[Key]:
-        return [file.key for file in self._files if file.key]
+            self._strays = self._strays[-_MOST_STRAYS:]
 
     def _other_keys(self) -> list[Key]:
         return [file.key for file in self.files()[1:] if file.key]
@@ -52,11 +50,10 @@ class Collector:
     def _find_files(self) -> None:
         while len(self._files) < _MOST_FILES:
             key = Key.shown_by(self._strays, self._k)
-            if key is None or key in self._keys():
+            if key is None or key in (file.key for file in self._files):
                 return
             self._files.append(Assembly(key.layout, key, self._strays))
-            for packets in self._all:
-                self._files[-1].add(packets)
+            self._files[-1].add(distinct(np.vstack([self._strays, self._recent])))
             self._strays = self._strays[~key.fits(self._strays)]
 
     def files(self) -> list[Assembly]:
@@ -65,7 +62,7 @@ class Collector:
 
     def has_file(self, in_any_case: bool) -> bool:
         """Try to put it together. After a failure that waits for twice the surplus, if it may."""
-        if self.content or len(self._all) == self._tried_at:
+        if self.content or self._count == self._tried_at:
             return bool(self.content)
         if self._files:
             file = self.files()[0]
@@ -75,7 +72,7 @@ class Collector:
             self.content = file.whole(self._other_keys())
         else:
             self.content = next(filter(None, (one.whole([]) for one in self._keyless())), None)
-        self._tried_at = len(self._all)
+        self._tried_at = self._count
         return bool(self.content)
 
     def _keyless(self) -> Iterator[Assembly]:

@@ -14,6 +14,7 @@ VERSION = 1
 HEADER = struct.Struct(">II32s")
 """The version, the file's length and its SHA-256."""
 ADDRESS_BITS = range(10, 27)
+CHECK_BITS = 2
 MOST_REDUNDANCY = 10
 """So a file of wider addresses than the least has enough frames to show its key."""
 MOST_BYTES = 1 << 30
@@ -34,14 +35,12 @@ def mixed(values: Array) -> Array:
     return values
 
 
-def check_bits(k: int) -> int:
-    return min(max(k // 64, 2), 4)
-
-
 def words_of(octets: Array) -> Array:
     """Along the last axis, which zeros fill up."""
-    padding = [(0, 0)] * (octets.ndim - 1) + [(0, -octets.shape[-1] % 8)]
-    return np.pad(octets, padding).view(">u8").astype(np.uint64)
+    *rows, length = octets.shape
+    padded = np.zeros((*rows, length + -length % 8), np.uint8)
+    padded[..., :length] = octets
+    return padded.view(">u8").astype(np.uint64)
 
 
 def octets_of(words: Array) -> Array:
@@ -58,7 +57,7 @@ class Layout:
 
     @property
     def share_bits(self) -> int:
-        return self.k - self.address_bits - check_bits(self.k)
+        return self.k - self.address_bits - CHECK_BITS
 
     @property
     def is_possible(self) -> bool:

@@ -20,8 +20,7 @@ class SharesInOrder:
         self._spans.add(addresses // self._layout.span, rows)
 
     def below(self, end: int) -> Iterator[tuple[Indices, Array]]:
-        """For each span of the layout, the rising addresses that were added, and their shares."""
+        """For each span of the layout, the addresses that were added, and their shares."""
         for first in range(0, end, self._layout.span):
             rows = self._spans[first // self._layout.span]
-            rows = rows[np.argsort(rows[:, 0], kind="stable")]
             yield rows[:, 0].astype(np.int64), rows[:, 1:]

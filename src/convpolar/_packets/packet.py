@@ -1,4 +1,4 @@
-"""A packet is the message of one frame: an address, a share, and a few check bits.
+"""A packet is the message of one frame: an address, a share, and two check bits.
 
 Each check bit is the parity of one word of the file's key, under a mask from the packet's hash. So
 any few dozen packets show the key, with the file's size, and the key then tells them from others.
@@ -12,7 +12,7 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, Flags, Indices
 from convpolar._kernels.bit_fields import join_fields, split_fields
 from convpolar._kernels.galois import walsh_hadamard
-from convpolar._packets.layout import Layout, check_bits, mixed, octets_of, words_of
+from convpolar._packets.layout import CHECK_BITS, Layout, mixed, octets_of, words_of
 
 HASH, CHECKS, BODY = 0, 1, 2
 """The columns of an array of packets. The body takes the rest, in words of 64 bits."""
@@ -21,13 +21,16 @@ _CERTAIN = 6  # Deviations. Chance takes one of a word's values so far once in 1
 
 
 def packets_in(messages: Bits) -> Array:
-    checks = check_bits(messages.shape[1])
-    body = words_of(np.packbits(messages[:, :-checks], axis=1))
-    given = messages[:, -checks:] @ (1 << np.arange(checks, dtype=np.uint64))
-    return np.column_stack([_hashes(body), given, body])
+    kept = words_of(np.packbits(np.ones(messages.shape[1] - CHECK_BITS, np.bool_)))
+    body = words_of(np.packbits(messages, axis=1))[:, : len(kept)] & kept
+    checks = messages[:, -2] + 2 * messages[:, -1]
+    return np.column_stack([_hashes(body), checks, body])
 
 
 def distinct(packets: Array) -> Array:
+    hashes = np.sort(packets[:, HASH])
+    if (hashes[1:] != hashes[:-1]).all():
+        return packets
     _, firsts = np.unique(packets[:, HASH], return_index=True)
     return np.asarray(packets[np.sort(firsts)])
 
@@ -66,37 +69,39 @@ def _agree(packets: Array, word: int, value: int) -> Flags:
 
 
 class Key(NamedTuple):
-    """One word for each check bit: the address bits with a tag, the dimension, and more tags."""
+    """It has one word for each check bit."""
 
-    k: int
-    words: tuple[int, ...]
+    layout: Layout
+    tag: int
 
     @staticmethod
     def of(layout: Layout, digest: bytes) -> "Key":
-        first, *further = np.frombuffer(digest[:6], ">u2").tolist()
-        opening = layout.address_bits << _TAG_BITS | first >> _KEY_BITS - _TAG_BITS
-        return Key(layout.k, (opening, layout.dimension - 1, *further)[: check_bits(layout.k)])
+        return Key(layout, int.from_bytes(digest[:2]) >> _KEY_BITS - _TAG_BITS)
 
     @staticmethod
     def shown_by(packets: Array, k: int) -> "Key | None":
         """That of most of these distinct `packets`, if chance cannot explain it."""
-        words, weights = list[int](), np.ones(len(packets), np.int64)
-        for word in range(check_bits(k)):
-            scores = agreements(packets, word, weights)
-            words.append(int(scores.argmax()))
-            if scores.max() <= _CERTAIN * math.sqrt(len(packets)):
-                return None
-            weights = np.where(_agree(packets, 0, words[0]), 1, -1)  # Other files then cancel.
-        key = Key(k, tuple(words))
-        return key if key.layout.is_possible and key.layout.capacity >= 0 else None
+        least = _CERTAIN * math.sqrt(len(packets))
+        if len(packets) <= least:
+            return None
+        firsts = agreements(packets, 0)
+        first = int(firsts.argmax())
+        # With these weights, the packets of other files cancel.
+        seconds = agreements(packets, 1, np.where(_agree(packets, 0, first), 1, -1))
+        address_bits, tag = divmod(first, 1 << _TAG_BITS)
+        layout = Layout(k, address_bits, int(seconds.argmax()) + 1)
+        if min(firsts.max(), seconds.max()) <= least or not layout.is_possible:
+            return None
+        return Key(layout, tag) if layout.capacity >= 0 else None
 
     @property
-    def layout(self) -> Layout:
-        return Layout(self.k, self.words[0] >> _TAG_BITS, self.words[1] + 1)
+    def words(self) -> tuple[int, int]:
+        return self.layout.address_bits << _TAG_BITS | self.tag, self.layout.dimension - 1
 
     def fits(self, packets: Array) -> Flags:
-        """Any other packet does too, once in 2 ** (check bits)."""
-        return np.asarray(np.all([_agree(packets, *one) for one in enumerate(self.words)], axis=0))
+        """It fits a quarter of any other packets too."""
+        first, second = self.words
+        return _agree(packets, 0, first) & _agree(packets, 1, second)
 
     def messages(self, addresses: Indices, shares: Array) -> Bits:
         layout = self.layout
@@ -107,7 +112,7 @@ class Key(NamedTuple):
         body ^= whitening
         hashes = _hashes(body)
         checks = [_parities(hashes, *one) for one in enumerate(self.words)]
-        bits = np.unpackbits(octets_of(body), axis=1, count=self.k - len(checks))
+        bits = np.unpackbits(octets_of(body), axis=1, count=layout.k - CHECK_BITS)
         return np.column_stack([bits, *checks])
 
 

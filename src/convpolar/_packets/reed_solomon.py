@@ -6,28 +6,20 @@ Berlekamp and Massey's algorithm, in a time that grows with their number.
 
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from convpolar._base.arrays import Array, Flags, Indices
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._kernels import galois
-from convpolar._kernels.galois import field_of
+from convpolar._kernels.galois import Basis, field_of
 
 _CERTAIN_BITS = 40  # Chance confirms a wrong locator once in 10**12.
 _THREADED_SYMBOLS = 1 << 16
 
 
-class _Basis(NamedTuple):
-    """Logarithms for the FFT. A butterfly's twiddle stands at the first of its upper half."""
-
-    twiddles: Array
-    scales: Array
-
-
 @cache
-def _basis(degree: int, size: int) -> _Basis:
+def _basis(degree: int, size: int) -> Basis:
     order, powers, logs = field_of(degree)
     twiddles, scales = np.zeros(size, np.uint32), np.zeros(1, np.int64)
     # At multiples of `half`: the polynomial that is 0 below `half`, and 1 there.
@@ -41,7 +33,7 @@ def _basis(degree: int, size: int) -> _Basis:
             inverse = order - int(logs[products[1]])
             vanishing = powers[logs[products] + inverse]
             slope = (slope + inverse) % order
-    return _Basis(twiddles, scales.astype(np.uint32))
+    return Basis(twiddles, scales.astype(np.uint32))
 
 
 @cache
@@ -67,32 +59,26 @@ def filled_in(degrees: Sequence[int], points: Indices, rows: Array, count: int) 
 
     Each column is over the field of its entry in `degrees`.
     """
-    known = int(points[-1]) + 1
-    size = 1 << (max(known, count) - 1).bit_length()
-    columns = np.zeros((len(degrees), count), np.uint32)
     inside = np.searchsorted(points, count)
     if inside == count:
         return rows[:count]
+    size = 1 << max(int(points[-1]), count - 1).bit_length()
     locators = {degree: _erasure_locator(degree, points, size) for degree in set(degrees)}
-    bases = {degree: _basis(degree, size) for degree in locators}
+    given = np.ascontiguousarray(rows.T)
+    columns = np.empty((len(degrees), count), np.uint32)
+    workers = worker_count(None) if size * len(degrees) > _THREADED_SYMBOLS else 1
 
-    def fill(column: int) -> None:
-        """Times the locator, a column is 0 at an erasure, and its derivative tells the value."""
-        degree = degrees[column]
-        field, locator, basis = field_of(degree), locators[degree], bases[degree]
-        given, values = np.zeros((2, size), np.uint32)
-        given[points] = rows[:, column]
-        galois.add_multiples(field, given, locator, values[:known])
-        galois.to_coefficients(field, basis.twiddles, values, known)
-        galois.add_derivative(field, basis.scales, values)
-        galois.to_values(field, basis.twiddles, values, count)
-        galois.add_multiples(field, values, field.order - locator, columns[column])
-        columns[column, points[:inside]] = given[points[:inside]]
+    def fill(first: int) -> None:
+        work = np.empty((2, size), np.uint32)
+        for column in range(first, len(degrees), workers):
+            degree = degrees[column]
+            tables = field_of(degree), _basis(degree, size), locators[degree]
+            galois.interpolate(*tables, points, given[column], work, columns[column])
 
-    if size * len(degrees) < _THREADED_SYMBOLS:
-        list(map(fill, range(len(degrees))))
+    if workers > 1:
+        list(ordered_map(fill, range(workers), workers))
     else:
-        list(ordered_map(fill, range(len(degrees)), worker_count(None)))
+        fill(0)
     return columns.T
 
 
@@ -107,12 +93,13 @@ def wrong_rows(
     wrong, rng = np.zeros(len(points), np.bool_), np.random.default_rng(0)
     for degree in set(degrees):
         field = field_of(degree)
-        columns = np.ascontiguousarray(rows[:, np.equal(degrees, degree)].T)
+        columns = [
+            np.ascontiguousarray(rows[:, one]) for one in np.flatnonzero(np.equal(degrees, degree))
+        ]
         while True:
             mixed = np.zeros(len(points), np.uint32)
             for column in columns:
-                factor = np.full(len(points), rng.integers(field.order), np.uint32)
-                galois.add_multiples(field, column, factor, mixed)
+                galois.add_multiple(field, column, int(rng.integers(field.order)), mixed)
             kept = np.flatnonzero(~wrong)
             found = _errors(degree, points[kept], mixed[kept], len(kept) - dimension)
             if found is None:
@@ -125,8 +112,7 @@ def wrong_rows(
 
 def _errors(degree: int, points: Indices, values: Array, checks: int) -> Indices | None:
     field, size = field_of(degree), 1 << int(points[-1]).bit_length()
-    terms = np.zeros(len(points), np.uint32)
-    galois.add_multiples(field, values, _erasure_locator(degree, points, size)[points], terms)
+    terms = field.powers[field.logs[values] + _erasure_locator(degree, points, size)[points]]
     logs, work = field.logs[points], np.zeros((4, checks + 1), np.uint32)
     count = galois.berlekamp_massey(field, logs, terms, work, -(-_CERTAIN_BITS // degree))
     if 2 * count > checks:

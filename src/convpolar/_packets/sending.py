@@ -67,4 +67,7 @@ def _parity_shares(blocks: Buckets, layout: Layout, frames: int) -> Iterator[tup
     for block in range(layout.blocks):
         rows = filled_in(layout.widths.tolist(), points[: layout.dimension], blocks[block], count)
         spans.add(block, points[layout.dimension :], rows[layout.dimension :])
-    return (span for span in spans.below(frames) if len(span[0]))
+    for addresses, shares in spans.below(frames):
+        order = np.argsort(addresses)
+        if len(order):
+            yield addresses[order], shares[order]

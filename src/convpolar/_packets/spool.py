@@ -4,13 +4,12 @@ import os
 import tempfile
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 
 from convpolar._base.arrays import Array, Indices, opaque
 
-_IN_MEMORY, _BYTES_AT_A_TIME = 1 << 22, 1 << 21
+_IN_MEMORY = 1 << 22
 
 
 class Spool:
@@ -28,7 +27,7 @@ class Spool:
 
     def append(self, rows: Array) -> None:
         self._file.seek(0, os.SEEK_END)
-        self._file.write(opaque(rows).tobytes())
+        self._file.write(opaque(np.ascontiguousarray(rows)).reshape(-1).view(np.uint8).data)
         self._count += len(rows)
 
     def read(self, first: int, count: int) -> Array:
@@ -36,11 +35,6 @@ class Spool:
         self._file.seek(first * self.row_bytes)
         data = bytearray(self._file.read(count * self.row_bytes))
         return np.frombuffer(data, self._empty.dtype).reshape(-1, *self._empty.shape[1:])
-
-    def __iter__(self) -> Iterator[Array]:
-        """In batches."""
-        step = max(_BYTES_AT_A_TIME // self.row_bytes, 1)
-        return (self.read(first, step) for first in range(0, len(self), step))
 
 
 class Buckets:
@@ -68,8 +62,9 @@ class Buckets:
             return
         numbers, rows = map(np.concatenate, zip(*self._waiting, strict=True))
         self._waiting, self._waiting_bytes = [], 0
-        order = np.argsort(numbers, kind="stable")
-        runs = np.unique(numbers[order], return_index=True, return_counts=True)
-        for number, first, count in np.transpose(runs).tolist():
-            self._runs[number].append((len(self._spool) + first, count))
-        self._spool.append(rows[order])
+        counts, first = np.bincount(numbers), len(self._spool)
+        for number in np.flatnonzero(counts).tolist():
+            self._runs[number].append((first, int(counts[number])))
+            first += int(counts[number])
+        short = numbers.astype(np.min_scalar_type(len(counts)))  # NumPy sorts those by radix.
+        self._spool.append(rows.take(np.argsort(short, kind="stable"), axis=0))

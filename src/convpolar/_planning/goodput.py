@@ -9,7 +9,7 @@ import numpy as np
 from convpolar._base.arrays import Floats
 from convpolar._base.reports import plural
 from convpolar._base.warning import option
-from convpolar._packets.layout import MOST_REDUNDANCY, USUAL_REDUNDANCY, check_bits, layout_for
+from convpolar._packets.layout import CHECK_BITS, MOST_REDUNDANCY, USUAL_REDUNDANCY, layout_for
 from convpolar._planning.payload import NoPayload
 from convpolar._planning.schemes import Scheme
 from convpolar._planning.search import Search
@@ -108,7 +108,7 @@ class FileDelivery(NamedTuple):
         spacing = _KEPT_BACK if result.trace_frames else 1
         parity = parity_frames(layout.data_frames, layout.blocks, loss, effect, spacing)
         # A wrong frame that passes the check bits too costs one more.
-        parity *= 1 + result.undetected_errors / max(result.frame_errors, 1) / 2 ** check_bits(k)
+        parity *= 1 + result.undetected_errors / max(result.frame_errors, 1) / 2**CHECK_BITS
         redundancy = _rounded_up(max(parity, 1) / layout.data_frames)
         layout = layout_for(k, file_bytes, redundancy) if redundancy <= MOST_REDUNDANCY else None
         if layout is None:

@@ -96,8 +96,13 @@ class PacketSynchroniser:
         in_outage = ends - explained > _OUTAGE * n
         if not receiver.code.crc:  # A model that is too timid never finds a frame good.
             passed = passed & ~(in_outage & (explained > 0))
-        self.position, taken = int(ends[-1]), 0
-        for first, end in np.flatnonzero(np.diff(good, prepend=True, append=True)).reshape(-1, 2):
+        self.position = int(ends[-1])
+        runs = np.flatnonzero(np.diff(good, prepend=True, append=True)).reshape(-1, 2)
+        if self._credit <= 0:  # Most are too short, unless they go on in another batch.
+            is_long = runs[:, 1] - runs[:, 0] >= self._patience
+            runs = runs[is_long | (runs[:, 0] == 0) | (runs[:, 1] == count)]
+        taken = 0
+        for first, end in runs.tolist():
             self._credit -= first - taken
             self._explained, taken = int(explained[first]), end
             if self._search_run(range(start + first * n, start + end * n, n), end < count):
