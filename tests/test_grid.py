@@ -287,6 +287,24 @@ def records(cell, **options):
     return recovery.channel
 
 
+def packets(cell):
+    """On the cell's own channel, which loses frames."""
+    content, sent, got, back = bytes(range(256)) * 2, io.BytesIO(), io.BytesIO(), io.BytesIO()
+    if cell.link == "copies":
+        cp.decode_stream(io.BytesIO(), io.BytesIO(), cell.code, cell.channel, packets=True)
+    kind = "fasta" if cell.link == "reads" else None
+    cp.encode_stream(io.BytesIO(content), sent, cell.code, format=kind, packets=True, redundancy=1)
+    if cell.link == "phase":  # `transmit` does not know where its frames begin.
+        words = np.unpackbits(np.frombuffer(sent.getvalue(), np.uint8)).reshape(-1, N)
+        np.save(got, cell.channel.transmit(words, rng=0))
+    else:
+        cp.transmit_stream(io.BytesIO(sent.getvalue()), got, cell.channel)
+    assert cp.decode_stream(
+        io.BytesIO(got.getvalue()), back, cell.code, cell.channel, packets=True
+    ).intact
+    assert back.getvalue() == content
+
+
 def learning(cell):
     learned = records(cell, learn=True)
     rates = [one.information_rate(samples=1 << 16).value for one in (cell.quieter, learned)]
@@ -345,6 +363,7 @@ USES = {
     importance_sampling: [Use.IMPORTANCE_SAMPLING],
     transmit: [Use.TRANSMIT],
     records: [Use.RECORDS, Use.TRANSMIT],
+    packets: [Use.PACKETS],
     learning: [Use.LEARNING],
     export: [Use.EXPORT],
     copies: [Use.COPIES],

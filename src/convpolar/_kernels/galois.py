@@ -12,6 +12,9 @@ import numpy as np
 from convpolar._base.arrays import Array
 from convpolar._kernels.compiling import Effort, helper, inline, kernel
 
+MOST_DEGREE = 18  # The tables of a wider field would leave the cache.
+_LONG_RUN = 64  # Butterflies with one twiddle, for which vectors beat lookups.
+
 
 class Field(NamedTuple):
     order: int  # Of its multiplicative group.
@@ -77,8 +80,20 @@ def walsh_hadamard(values: Array) -> None:
 
 @kernel
 def add_multiple(field: Field, values: Array, log: int, sums: Array) -> None:
+    """By shifts and sums, which vectorise. The `log` is that of the factor."""
+    multiples = field.powers[log:]  # Of the factor, times the powers of x.
     for place in range(len(sums)):
-        sums[place] ^= _times(field, values[place], log)
+        value, total = np.int32(values[place]), sums[place]
+        for bit in range(MOST_DEGREE):
+            mask = np.int32(np.int32(value << 31 - bit) >> 31)
+            total = np.uint32(total ^ multiples[bit] & mask)
+        sums[place] = total
+
+
+@kernel
+def _add(values: Array, sums: Array) -> None:
+    for place in range(len(sums)):
+        sums[place] ^= values[place]
 
 
 @helper
@@ -88,6 +103,11 @@ def _to_coefficients(field: Field, twiddles: Array, values: Array, known: int) -
     while half < len(values):
         for first in range(0, known, 2 * half):
             twiddle = twiddles[np.uint64(first + half)]
+            if half >= _LONG_RUN:
+                lows, highs = values[first : first + half], values[first + half : first + 2 * half]
+                _add(lows, highs)
+                add_multiple(field, highs, np.int64(twiddle), lows)
+                continue
             for place in range(first, first + half):
                 low = values[np.uint64(place)]
                 high = values[np.uint64(place + half)] ^ low
@@ -103,6 +123,11 @@ def _to_values(field: Field, twiddles: Array, values: Array, wanted: int) -> Non
     while half:
         for first in range(0, wanted, 2 * half):
             twiddle = twiddles[np.uint64(first + half)]
+            if half >= _LONG_RUN:
+                lows, highs = values[first : first + half], values[first + half : first + 2 * half]
+                add_multiple(field, highs, np.int64(twiddle), lows)
+                _add(lows, highs)
+                continue
             for place in range(first, first + half):
                 high = values[np.uint64(place + half)]
                 low = values[np.uint64(place)] ^ _times(field, high, twiddle)
@@ -120,6 +145,9 @@ def _derivative(field: Field, scales: Array, values: Array, scaled: Array) -> No
     half = 1
     while half < len(values):
         for first in range(0, len(values), 2 * half):
+            if half >= _LONG_RUN:
+                _add(scaled[first + half :], values[first : first + half])
+                continue
             for place in range(first, first + half):
                 values[np.uint64(place)] ^= scaled[np.uint64(place + half)]
         half *= 2

@@ -4,22 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from convpolar._base.arrays import Bits
+from convpolar._base.arrays import Bits, Indices
 from convpolar._packets.assembly import Assembly, Content
 from convpolar._packets.layout import ADDRESS_BITS, Layout
-from convpolar._packets.packet import Key, agreements, distinct, packets_in
+from convpolar._packets.packet import Key, disagreements, distinct, packets_in
 from convpolar._packets.sending import checked_layout
 
 _MOST_STRAYS, _MOST_RECENT, _MOST_FILES = 4096, 1024, 8
 _MOST_KEYLESS = 128  # Frames of a file. Any more show its key, even among as many wrong ones.
-_FEWEST_TELLING = 10  # Packets. Chance then agrees with one of those sizes once in eight.
+_FEWEST_TELLING = 12  # Packets. Chance then agrees with one of those sizes once in 64.
 
 
 class Collector:
     """The file that it is after is the one of which most packets have come."""
 
     def __init__(self, k: int) -> None:
-        self._k, self._least = k, checked_layout(k, 0, 0)
+        self._k, least = k, checked_layout(k, 0, 0)
+        self._small_sizes = np.arange(least.dimension, _MOST_KEYLESS // least.blocks + 1)
         self._strays = packets_in(np.zeros((0, k), np.uint8))
         """The latest that no key fits."""
         self._recent = self._strays
@@ -77,14 +78,12 @@ class Collector:
 
     def _keyless(self) -> Iterator[Assembly]:
         """A file of a few frames does not show its key, so each size is tried."""
-        sizes = [size for size in self._small_sizes() if size <= len(self._strays)]
-        return (file for file in map(self._without_key, sizes) if file.surplus >= 0)
+        sizes = self._small_sizes[np.argsort(self._disagreements(), kind="stable")]
+        files = map(self._without_key, sizes[sizes <= len(self._strays)].tolist())
+        return (file for file in files if file.surplus >= 0)
 
-    def _small_sizes(self) -> list[int]:
-        """Dimensions, by how many packets agree with them."""
-        sizes = range(self._least.dimension, _MOST_KEYLESS // self._least.blocks + 1)
-        scores = agreements(self._strays, 1)
-        return sorted(sizes, key=lambda size: -scores[size - 1])
+    def _disagreements(self) -> Indices:
+        return disagreements(self._strays, ADDRESS_BITS[0], self._small_sizes)
 
     def _without_key(self, dimension: int) -> Assembly:
         file = Assembly(Layout(self._k, ADDRESS_BITS[0], dimension), None, self._strays)
@@ -95,8 +94,7 @@ class Collector:
         """What is known of the file, if the packets tell its size."""
         if self._files:
             return self.files()[0].partial(self._other_keys())
-        scores = agreements(self._strays, 1)
-        agreed = [size for size in self._small_sizes() if scores[size - 1] == len(self._strays)]
+        agreed = self._small_sizes[self._disagreements() == 0].tolist()
         if len(agreed) != 1 or len(self._strays) < _FEWEST_TELLING:
             return None
         return self._without_key(agreed[0]).partial([])

@@ -9,6 +9,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Indices
 from convpolar._kernels.bit_fields import join_fields, split_fields
+from convpolar._kernels.galois import MOST_DEGREE
 
 VERSION = 1
 HEADER = struct.Struct(">II32s")
@@ -19,7 +20,7 @@ MOST_REDUNDANCY = 10
 """So a file of wider addresses than the least has enough frames to show its key."""
 MOST_BYTES = 1 << 30
 USUAL_REDUNDANCY = 0.25
-_LEAST_SHARE_BITS, _WIDEST_SYMBOL = 8, 18  # The tables of a wider field would leave the cache.
+_LEAST_SHARE_BITS = 8
 _MOST_POINT_BITS, _BLOCK_SIZE_BITS = 16, 28  # A block takes at most 32 MiB.
 _SPAN_BITS = 1 << 23
 
@@ -67,7 +68,7 @@ class Layout:
     @cached_property
     def widths(self) -> Indices:
         """Of a share's symbols: 16 bits, or as near to that as leaves no bit over."""
-        count = max(self.share_bits // 16, math.ceil(self.share_bits / _WIDEST_SYMBOL))
+        count = max(self.share_bits // 16, math.ceil(self.share_bits / MOST_DEGREE))
         narrow, wide_ones = divmod(self.share_bits, count)
         return narrow + (np.arange(count) < wide_ones)
 

@@ -84,19 +84,21 @@ class Key(NamedTuple):
         least = _CERTAIN * math.sqrt(len(packets))
         if len(packets) <= least:
             return None
-        firsts = agreements(packets, 0)
+        firsts = _agreements(packets, 0)
         first = int(firsts.argmax())
         # With these weights, the packets of other files cancel.
-        seconds = agreements(packets, 1, np.where(_agree(packets, 0, first), 1, -1))
+        seconds = _agreements(packets, 1, np.where(_agree(packets, 0, first), 1, -1))
         address_bits, tag = divmod(first, 1 << _TAG_BITS)
-        layout = Layout(k, address_bits, int(seconds.argmax()) + 1)
+        layout = Layout(k, address_bits, (int(seconds.argmax()) ^ tag) + 1)
         if min(firsts.max(), seconds.max()) <= least or not layout.is_possible:
             return None
         return Key(layout, tag) if layout.capacity >= 0 else None
 
     @property
     def words(self) -> tuple[int, int]:
-        return self.layout.address_bits << _TAG_BITS | self.tag, self.layout.dimension - 1
+        """The tag is in both, so that both tell two files of one size apart."""
+        layout = self.layout
+        return layout.address_bits << _TAG_BITS | self.tag, (layout.dimension - 1) ^ self.tag
 
     def fits(self, packets: Array) -> Flags:
         """It fits a quarter of any other packets too."""
@@ -116,7 +118,15 @@ class Key(NamedTuple):
         return np.column_stack([bits, *checks])
 
 
-def agreements(packets: Array, word: int, weights: Indices | int = 1) -> Indices:
+def disagreements(packets: Array, address_bits: int, dimensions: Indices) -> Indices:
+    """For each of the `dimensions`: the check bits that its likeliest key does not explain."""
+    tags = np.arange(1 << _TAG_BITS)
+    firsts = _agreements(packets, 0)[address_bits << _TAG_BITS | tags]
+    seconds = _agreements(packets, 1)[(dimensions[:, None] - 1) ^ tags]
+    return np.asarray(len(packets) - (firsts + seconds).max(axis=1) // 2)
+
+
+def _agreements(packets: Array, word: int, weights: Indices | int = 1) -> Indices:
     """For each value of a key's `word`: the packets that agree with it, less those that do not."""
     signs = np.where(packets[:, CHECKS] >> word & 1, -1, 1) * weights
     scores = np.bincount(_masks(packets[:, HASH], word), signs, 1 << _KEY_BITS).astype(np.int64)

@@ -118,6 +118,7 @@ def write_collected(collector: Collector, request: Request, recovery: Recovery) 
     recovery.written, recovery.wrong = content.length, content.wrong
     for hole in content.holes():
         recovery.lost += len(hole)
+        recovery.ranges += 1
         request.on_loss(hole)
     if recovery.intact:
         recovery.spare = content.spare

@@ -38,6 +38,7 @@ class Recovery:
         unread: About how many frames, or stretches of noise as long, were left in the input that
             was being read when the file was whole.
         needed: About how many more packets would make the file whole, if that can be told.
+        ranges: Of packets: the stretches of bytes that are `lost`.
 
     Examples:
         >>> from io import BytesIO
@@ -65,6 +66,7 @@ class Recovery:
     wrong: int = 0
     unread: int = 0
     needed: int | None = None
+    ranges: int = 0
 
     def __str__(self) -> str:
         unit = "frames" if self.raw else "bytes"
@@ -96,6 +98,7 @@ class Recovery:
     def _losses(self, unit: str) -> str:
         if self.needed:
             missing = f"{self.lost:,} of {self.written:,} bytes are missing"
+            missing += f", in {plural(self.ranges, 'range')}"
             cause = missing if self.lost else "the file's checksum fails"
             return f"{cause}: it needs about {plural(self.needed, 'more frame')}"
         if not self.ended:
