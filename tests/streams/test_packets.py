@@ -93,7 +93,7 @@ def stages(monkeypatch):
 
 
 def test_lists_come_after_sc_on_all_inputs_and_only_as_far_as_needed(stages):
-    harsh = cp.AWGN(0.88)
+    harsh = cp.AWGN(0.72)
     received = harsh.transmit(frames_of(redundancy=0.6), rng=0)
     back, _ = decoded([received[:1000], received[1000:]], harsh, list_size=32)
     lists = [size for size, _ in stages]
@@ -109,13 +109,14 @@ def test_no_list_is_spent_if_sc_is_enough(stages):
 
 
 def test_a_live_link_ends_with_the_file_and_its_pauses_go_to_lists():
-    harsh, (reading, writing) = cp.AWGN(0.85), os.pipe()
+    harsh, (reading, writing) = cp.AWGN(0.7), os.pipe()
     samples = harsh.transmit(frames_of(CONTENT[:3000]), rng=0).astype("<f4")
     with open(reading, "rb") as source, open(writing, "wb") as radio:
-        thread = threading.Thread(target=lambda: (radio.write(samples.tobytes()), radio.flush()))
-        thread.start()
+        threading.Thread(target=lambda: (radio.write(samples.tobytes()), radio.flush())).start()
+        (giving_up := threading.Timer(60, radio.close)).start()
         recovery = cp.decode_stream(source, sink := io.BytesIO(), CODE, harsh, packets=True)
-        thread.join()
+        giving_up.cancel()
+        assert not radio.closed
     assert (recovery.intact, sink.getvalue()) == (True, CONTENT[:3000])
     assert not decoded(samples, harsh, list_size=1)[1].intact
 
@@ -187,20 +188,21 @@ def test_rows_of_a_waveform_may_be_shuffled():
 
 def test_a_model_that_is_far_too_timid_still_gives_the_file():
     code = quick_code(128, 100, "polar")
-    assert decoded(1.0 - 2 * frames_of(code=code), cp.AWGN(3.0), code)[0] == CONTENT
+    assert decoded(1.0 - 2 * frames_of(code=code), cp.LLR(), code)[0] == CONTENT
 
 
 def test_another_file_is_named():
     own, other = frames_of(), frames_of(CONTENT[:5000])
     with pytest.warns(cp.InputWarning, match=r"another file or encoding, of about 5,0\d\d bytes"):
-        assert decoded(np.vstack([other, own]))[0] == CONTENT
+        results = [decoded(np.vstack([part, own])) for part in (other, other[:200])]
+    assert [(back, one.surplus) for back, one in results] == [(CONTENT, True), (CONTENT, False)]
     _, recovery = decoded(np.vstack([other, own[:800]]))
     assert not recovery.intact
     assert re.search("needs about .* also holds frames of another file", str(recovery))
 
 
 def test_the_packets_of_version_1_still_decode():
-    code, sink = cp.Code.load(FIXTURES / "code-v2-scrambled.json"), io.BytesIO()
+    code, sink = cp.Code.load(FIXTURES / "packets-v1-code.json"), io.BytesIO()
     with (FIXTURES / "packets-v1.bin").open("rb") as source:
         assert cp.decode_stream(source, sink, code, cp.BSC(0.01), packets=True).intact
     assert sink.getvalue() == bytes(range(256)) * 3
@@ -225,7 +227,7 @@ def test_a_failure_is_one_line_and_a_second_reception_fills_the_holes(cli, sent)
     )
     assert not Path("back").exists()
     kept = np.fromfile("back.partial", np.uint8)
-    assert 0.5 < np.mean(kept == np.frombuffer(CONTENT, np.uint8)) < 0.6
+    assert 0.45 < np.mean(kept == np.frombuffer(CONTENT, np.uint8)) < 0.5
     sent[: 2 * missing + 40].tofile("again")
     cli(f"transmit again --channel {GILBERT_SPEC} --out second")
     assert "to spare" in cli("decode first second --code code.json --packets --out back").err

@@ -15,6 +15,7 @@ from convpolar._packets.reed_solomon import filled_in, wrong_rows
 from convpolar._packets.spool import Buckets, Spool
 
 _MISFIT = 1  # Marks an address at which only packets came that the key does not fit.
+_CHANCE = 2.0**-CHECK_BITS  # That a key fits a packet that is wrong, or of another file.
 _TRUSTED_CHECKS = 2  # Without the digest, so many spare frames must vouch for a block.
 
 
@@ -74,8 +75,8 @@ class Assembly:
 
     def __init__(self, layout: Layout, key: Key | None, like: Array) -> None:
         self.layout, self.key = layout, key
-        self.packets = 0
-        """Different ones that fit."""
+        self.packets = 0.0
+        """About how many of its own have come, as opposed to those that fit by chance."""
         self._blocks = Buckets(like)
         self._marks = np.zeros(1 << layout.address_bits, np.uint16)  # Larger ones are of hashes.
         self._held = np.zeros(layout.blocks, np.int64)
@@ -93,13 +94,17 @@ class Assembly:
         self._held += np.bincount(self.layout.blocks_of(unique), minlength=self.layout.blocks)
         marks[addresses] = own_marks[new]
         self._blocks.add(self.layout.blocks_of(addresses), packets.take(new, axis=0))
-        self.packets += len(new)
+        self.packets += (np.count_nonzero(fits) - _CHANCE * len(fits)) / (1 - _CHANCE)
         return fits
 
     @property
     def surplus(self) -> int:
         """Of the block that has fewest frames, if all are right."""
         return int(self._held.min()) - self.layout.dimension
+
+    @property
+    def may_be_whole(self) -> bool:
+        return self.surplus >= 0 and self.packets >= self.layout.data_frames
 
     def whole(self, other_keys: Sequence[Key]) -> Content | None:
         """The file, if its digest holds."""
@@ -125,7 +130,7 @@ class Assembly:
             margins.append(block.spare)
         # Those that the key kept out tell how many it let through.
         kept_out = np.count_nonzero(self._marks == _MISFIT)
-        wrong = round(kept_out / (2**CHECK_BITS - 1))
+        wrong = round(kept_out * _CHANCE / (1 - _CHANCE))
         return self._content(in_order, min(self.layout.blocks * min(margins) - 2 * wrong, -1), 0)
 
     def _cleaned(self, number: int, other_keys: Sequence[Key]) -> _Block:

@@ -35,10 +35,10 @@ class Backlog:
         return sum(len(queue.spool) * queue.spool.row_bytes for queue in self._queues.values())
 
     @property
-    def next_stage(self) -> int:
-        return min((place.stage for place in self._queues), default=0)
+    def next_effort(self) -> tuple[int, bool] | None:
+        return min((place[:2] for place in self._queues), default=None)
 
-    def add(self, receiver: Receiver, frames: Frames, in_outage: bool, stage: int = 1) -> None:
+    def add(self, receiver: Receiver, frames: Frames, in_outage: bool, stage: int) -> None:
         stages = receiver.stages
         if not len(frames) or stage == len(stages):
             return
@@ -51,7 +51,7 @@ class Backlog:
 
     def retry(self) -> Bits:
         """Give some frames their next stage. Returns the messages that pass."""
-        place = min(self._queues, key=lambda place: (place.stage, place.in_outage))
+        place = min(self._queues, key=lambda place: place[:2])
         receiver, queue = place.receiver, self._queues[place]
         stage = receiver.stages[place.stage]
         count = max(_USES_AT_A_TIME // (receiver.uses * stage.list_size), _FEWEST_FRAMES)

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Bits, Flags, Frames
+from convpolar._base.arrays import Bits, Flags, Frames, Indices
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.synchroniser import frame_shifts
 
 _FIRST_BATCH, _MOST_USES, _FILTER_USES = 2, 1 << 20, 1 << 15  # A learned filter must keep up.
 _CREDIT, _CREDIT_USES = 16, 1 << 24
-"""At the start and after a slip, so many frames are searched as soon as they fail."""
+"""At the start and after a slip, the next so many frames are searched as soon as they fail."""
 _LEAST_PATIENCE, _MOST_PATIENCE = 4, 64  # Failures in a row before a search.
 _DECODINGS_A_FRAME = 64  # What searching may cost during an outage.
 _OUTAGE = 16  # Failures in a row.
@@ -90,31 +90,38 @@ class PacketSynchroniser:
         receiver, start, n = self._receiver, self.position, self._n
         frames = receiver.checked_at(self._buffer[start : start + count * n], start)
         messages, passed = receiver.first_try(frames)
-        good = passed if receiver.code.crc else receiver.bits_to_spare(messages, frames) > 0
+        if not receiver.code.crc:
+            passed &= receiver.bits_to_spare(messages, frames) > 0
         ends = start + n * np.arange(1, count + 1)
-        explained = np.maximum.accumulate(np.where(good, ends, self._explained))
+        explained = np.maximum.accumulate(np.where(passed, ends, self._explained))
         in_outage = ends - explained > _OUTAGE * n
-        if not receiver.code.crc:  # A model that is too timid never finds a frame good.
-            passed = passed & ~(in_outage & (explained > 0))
-        self.position = int(ends[-1])
-        runs = np.flatnonzero(np.diff(good, prepend=True, append=True)).reshape(-1, 2)
+        kept = slice(self._follow(passed, explained))
+        return Batch(frames[kept], messages[kept], passed[kept], in_outage[kept])
+
+    def _follow(self, passed: Flags, explained: Indices) -> int:
+        """Move past these slots, or to where a search finds a slip. Returns how many came first."""
+        start, n, count = self.position, self._n, len(passed)
+        self.position += count * n
+        runs = np.flatnonzero(np.diff(passed, prepend=True, append=True)).reshape(-1, 2)
         if self._credit <= 0:  # Most are too short, unless they go on in another batch.
-            is_long = runs[:, 1] - runs[:, 0] >= self._patience
+            is_long = runs[:, 1] - runs[:, 0] >= min(self._patience, _OUTAGE)
             runs = runs[is_long | (runs[:, 0] == 0) | (runs[:, 1] == count)]
-        taken = 0
+        done = 0
         for first, end in runs.tolist():
-            self._credit -= first - taken
-            self._explained, taken = int(explained[first]), end
+            self._credit -= first - done
+            self._explained = int(explained[first])
             if self._search_run(range(start + first * n, start + end * n, n), end < count):
-                return Batch(frames[:first], messages[:first], passed[:first], in_outage[:first])
-        self._credit -= count - taken
+                return int(first)
+            done = end
+        self._credit -= count - done
         self._explained = int(explained[-1])
-        return Batch(frames, messages, passed, in_outage)
+        return count
 
     def _search_run(self, slots: range, resumes: bool) -> bool:
         """Among failed `slots`. Where the stream `resumes` after them, it has hardly slipped."""
+        is_brief = resumes and len(slots) <= _OUTAGE  # In a long run, noise may have passed.
         for slot in slots:
-            patience = self._patience if resumes else min(self._patience, self._widest_gap)
+            patience = self._patience if is_brief else min(self._patience, self._widest_gap)
             gap = 0 if self._credit > 0 else (patience - 1) * self._n
             if slot < max(self._explained, self._next_search) + gap:
                 continue

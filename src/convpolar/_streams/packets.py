@@ -9,7 +9,6 @@ from convpolar._formats.text import named_errors
 from convpolar._packets.collector import Collector
 from convpolar._streams.backlog import Backlog
 from convpolar._streams.packet_sync import Batch, PacketSynchroniser
-from convpolar._streams.receiver import Receiver
 from convpolar._streams.reception import Reception
 from convpolar._streams.recovery import Recovery
 from convpolar._streams.setting_up import Request, frame_samples
@@ -60,7 +59,7 @@ class _Gathering:
         receiver, buffer = reception.receiver, reception.buffer()
         synchroniser = PacketSynchroniser(buffer, receiver)
         with reception.advising(lambda: not len(self._collector)):
-            is_whole = any(self._take(batch, receiver) for batch in synchroniser)
+            is_whole = any(self._take(batch, synchroniser) for batch in synchroniser)
         self._recovery.slips += synchroniser.slips
         self._recovery.mirrored |= buffer.mirrored
         if is_whole:
@@ -69,15 +68,18 @@ class _Gathering:
             self._recovery.unread = waiting + unread // frame_samples(receiver.decoder)
         return is_whole
 
-    def _take(self, batch: Batch | None, receiver: Receiver) -> bool:
-        collector, backlog = self._collector, self._backlog
+    def _take(self, batch: Batch | None, synchroniser: PacketSynchroniser) -> bool:
+        collector, backlog, receiver = self._collector, self._backlog, self._reception.receiver
         if batch is None:
             return self._use_a_pause()
         collector.add(batch.messages[batch.passed])
         self._recovery.any_verified = len(collector) > 0
-        for in_outage in (False, True):
-            rows = ~batch.passed & (batch.in_outage == in_outage)
-            backlog.add(receiver, batch.frames[rows], in_outage)
+        # Without a CRC, a model that is too timid passes nothing. So in the end all are taken,
+        # unless a slip has shown that it can tell frames from noise.
+        if receiver.code.crc or not self._recovery.slips + synchroniser.slips:
+            for in_outage in (False, True):
+                rows = ~batch.passed & (batch.in_outage == in_outage)
+                backlog.add(receiver, batch.frames[rows], in_outage, int(bool(receiver.code.crc)))
         while backlog.bytes > _MOST_BACKLOG:
             collector.add(backlog.retry())
         self._uses += len(batch.frames) * receiver.uses
@@ -95,8 +97,8 @@ class _Gathering:
         return True
 
     def _retry_stage(self) -> None:
-        stage = self._backlog.next_stage
-        while self._backlog.next_stage == stage and not self._collector.has_file(False):
+        effort = self._backlog.next_effort
+        while self._backlog.next_effort == effort and not self._collector.has_file(False):
             self._collector.add(self._backlog.retry())
             if self._request.on_progress:
                 self._request.on_progress(self._recovery)
@@ -122,6 +124,7 @@ def write_collected(collector: Collector, request: Request, recovery: Recovery) 
         request.on_loss(hole)
     if recovery.intact:
         recovery.spare = content.spare
+        recovery.surplus = any(file.may_be_whole for file in collector.files()[1:])
         if others:
             warn(f"the input also holds {mixture}; they were left out")
     else:

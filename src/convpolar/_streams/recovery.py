@@ -23,7 +23,8 @@ class Recovery:
         lost: Those of them that hold only the decoder's best guess, or zeros.
         any_verified: Whether anything passed its checks.
         ended: Whether the last record was read, and with it the file's length.
-        surplus: Whether another stream follows the last record.
+        surplus: Whether another stream follows the last record or, of packets, whether those that
+            were read may hold all of another file too.
         slips: How often the records had to be found again.
         advice: If little or nothing passed, options with which more would.
         format: How the samples were read.
