@@ -1,4 +1,4 @@
-"""Files in packets: across two measured links, their overhead, and the outer code's time and memory.
+"""Files in packets: across two measured links, their overhead, and the outer code's cost.
 
 Usage: packets.py FOLDER [links] [peaks] [overhead] [time] [memory], where the folder holds the
 traces of docs/planning.md. Plans are made on packets 0, 2, 4..., and files cross the others.
@@ -6,6 +6,7 @@ traces of docs/planning.md. Plans are made on packets 0, 2, 4..., and files cros
 
 import contextlib
 import io
+import subprocess
 import sys
 import tempfile
 import time as clock
@@ -13,8 +14,9 @@ from functools import cache
 from pathlib import Path
 from unittest import mock
 
-from measuring import GILBERT, chosen, command, cp, np, seconds, show
+from measuring import GILBERT, chosen, command, cp, np, show
 
+from convpolar._cli import run
 from convpolar._packets.collector import Collector
 from convpolar._packets.layout import layout_for
 from convpolar._packets.sending import packet_messages
@@ -24,6 +26,7 @@ from convpolar._planning.goodput import share_bits
 LINKS = {"ble_1m": 1024, "backscatter_700": 256}
 FILE = np.random.default_rng(0).bytes(100_000)
 STARTS, CRC_BITS = 100, 16
+SCRIPT, DECODE = Path(__file__).resolve(), "decode got --code code.json --packets --out back"
 
 
 @cache
@@ -34,52 +37,49 @@ def planned(name):
     return cp.plan(cp.Trace(packets[::2]), n, goodput=True), packets[::2, :n], packets[1::2, :n]
 
 
-def frames_until_whole(k, errors, start):
+def frames_until_whole(messages, errors):
     """`errors` (frames, k) are those left in the messages, with a row of 2 for a lost frame."""
-    messages = np.vstack(list(packet_messages([FILE], k, enough_redundancy(k))))
-    errors = errors[(start + np.arange(len(messages))) % len(errors)]
     arrived = np.flatnonzero(errors[:, 0] < 2)
-    collector, least = Collector(k), layout_for(k, len(FILE), 0.25).data_frames
-    collector.add(messages[arrived[:least]] ^ errors[arrived[:least]])
-    for last, following in zip(arrived[least - 1 :], arrived[least:], strict=False):
+    got, collector = messages[arrived] ^ errors[arrived], Collector(messages.shape[1])
+    fewest = 8 * len(FILE) // messages.shape[1]
+    collector.add(got[:fewest])
+    for count in range(fewest, len(got)):
+        collector.add(got[count : count + 1])
         if collector.has_file(True):
             assert b"".join(collector.content.pieces()) == FILE
-            return last + 1
-        collector.add(messages[[following]] ^ errors[[following]])
+            return arrived[count] + 1
     return np.inf
 
 
-def enough_redundancy(k, most=4):
-    """Ample, but no more than the addresses of the usual redundancy have room for."""
-    layout = layout_for(k, len(FILE), 0.25)
-    return min((1 << layout.address_bits) // layout.blocks / layout.dimension - 1, most)
-
-
-def deliveries(k, errors, n):
-    starts = np.arange(STARTS) * len(errors) // STARTS
-    frames = np.array([frames_until_whole(k, errors, start) for start in starts])
-    return frames, 8 * len(FILE) / (frames * n)
+def frames_needed(errors):
+    """From each start. The replay goes round, and the redundancy is twice what the losses take."""
+    lost = errors.any(axis=1).mean()
+    messages = np.vstack(list(packet_messages([FILE], errors.shape[1], 2 * lost / (1 - lost))))
+    starts = np.arange(STARTS)[:, None] * len(errors) // STARTS
+    rounds = (starts + np.arange(len(messages))) % len(errors)
+    return np.array([frames_until_whole(messages, errors[rows]) for rows in rounds])
 
 
 def erased(lost, k):
-    return np.repeat(2 * lost[:, None].astype(np.uint8), k, axis=1)
+    """A CRC-16 takes its bits, and is credited with noticing every wrong frame."""
+    return np.repeat(2 * lost[:, None].astype(np.uint8), k - CRC_BITS, axis=1)
 
 
-def reed_solomon_losses(code, noise):
-    """By bounded distance. It is credited with noticing every failure."""
+def reed_solomon_errors(code, noise):
     symbols = noise[:, : code.length].reshape(len(noise), code.symbols, -1).any(axis=2)
-    return 2 * symbols.sum(axis=1) > code.roots
+    return erased(2 * symbols.sum(axis=1) > code.roots, code.length - code.check_bits)
+
+
+def goodput_of(errors, n):
+    return share_bits(errors.shape[1], len(FILE)) * (1 - errors.any(axis=1).mean()) / n
 
 
 def best_reed_solomon(noise):
+    """Of all that fill the frame, under bounded-distance decoding."""
     n = noise.shape[1]
     codes = {code for k in range(n // 4, n) for code in reed_solomon_codes(n, k)}
-
-    def goodput(code):
-        share = share_bits(code.length - code.check_bits, len(FILE))
-        return share * (1 - reed_solomon_losses(code, noise).mean()) / code.length
-
-    return max(sorted(codes), key=goodput)
+    filling = sorted(code for code in codes if code.length + code.symbol_bits > n)
+    return max(filling, key=lambda code: goodput_of(reed_solomon_errors(code, noise), code.length))
 
 
 def our_errors(decoder, noise):
@@ -94,22 +94,17 @@ def links():
         code, promise = plan.code, plan.as_dict()
         print(f"== {name}\n{plan}\n\nBytes delivered for each byte sent, from {STARTS} starts")
         block = best_reed_solomon(training)
-        k = block.length - block.check_bits
         rows = {
-            f"ours, k = {code.k}": (code.k, our_errors(plan.decoder, noise), n),
-            f"Reed-Solomon {block.name}": (
-                k,
-                erased(reed_solomon_losses(block, noise), k),
-                block.length,
-            ),
-            "uncoded, with a CRC-16": (n - CRC_BITS, erased(noise.any(axis=1), n - CRC_BITS), n),
+            f"ours, k = {code.k}": (our_errors(plan.decoder, noise), n),
+            f"Reed-Solomon {block.name}": (reed_solomon_errors(block, noise), block.length),
+            "uncoded": (erased(noise.any(axis=1), n), n),
         }
-        needed = {}
-        for label, (k, errors, length) in rows.items():
-            needed[label], delivered = deliveries(k, errors, length)
+        needed = [frames_needed(errors) for errors, _ in rows.values()]
+        for (label, (errors, length)), frames in zip(rows.items(), needed, strict=True):
+            delivered = 8 * len(FILE) / (frames * length)
             lost = f"{np.count_nonzero(errors.any(axis=1)):,} of {len(noise):,} frames lost"
             show(label, delivered, "{:.3f}", f"least {delivered.min():.3f}; {lost}")
-        arrived = np.count_nonzero(next(iter(needed.values())) <= promise["file_frames"])
+        arrived = np.count_nonzero(needed[0] <= promise["file_frames"])
         print(f"with the plan's redundancy of {promise['redundancy']}, {arrived} files arrive")
         sent, back = io.BytesIO(), io.BytesIO()
         options = {"packets": True, "format": "bytes"}
@@ -124,11 +119,13 @@ def peaks():
     """The goodput of the plan's k, beside that of plans for other k, on the other packets."""
     for name, n in LINKS.items():
         plan, training, noise = planned(name)
-        others = (cp.plan(cp.Trace(training), n, k=n * part // 32) for part in (18, 22, 26, 29))
+        others = (
+            cp.plan(cp.Trace(training), n, k=n * part // 32, list_size=32) for part in (22, 26, 29)
+        )
         for one in (plan, *others):
-            lost = np.count_nonzero(our_errors(one.decoder, noise).any(axis=1))
-            goodput = share_bits(one.code.k, len(FILE)) * (1 - lost / len(noise)) / n
-            show(f"{name}, k = {one.code.k}", goodput, "{:.3f}", f"{lost} of {len(noise)} lost")
+            errors = our_errors(one.decoder, noise)
+            lost = f"{np.count_nonzero(errors.any(axis=1)):,} of {len(noise):,} frames lost"
+            show(f"{name}, k = {one.code.k}, {one.code.crc}", goodput_of(errors, n), "{:.3f}", lost)
 
 
 def overhead():
@@ -149,23 +146,34 @@ def lossy(code, channel, size):
     return content, got.getvalue()
 
 
-def outer_share(code, received, content):
-    """Of all that the collector does: keys, addresses, temporary files, the code and the digest."""
-    outer, back = [], io.BytesIO()
+def outer_seconds(call):
+    """All that the collector does meanwhile: keys, temporary files, the code and the digest."""
+    spent = []
 
     def timed(method):
-        def call(*arguments):
+        def measured(*arguments):
             began = clock.perf_counter()
             result = method(*arguments)
-            outer.append(clock.perf_counter() - began)
+            spent.append(clock.perf_counter() - began)
             return result
 
-        return call
+        return measured
 
-    with mock.patch.multiple(Collector, add=timed(Collector.add), has_file=timed(Collector.has_file)):
-        total = seconds(lambda: cp.decode_stream(io.BytesIO(received), back, code, packets=True))
-    assert back.getvalue() == content
-    return sum(outer) / total, total
+    methods = {name: timed(getattr(Collector, name)) for name in ("add", "has_file")}
+    with mock.patch.multiple(Collector, **methods):
+        call()
+    return sum(spent)
+
+
+def share_of_the_command():
+    began = clock.perf_counter()
+    outer = subprocess.run([sys.executable, SCRIPT, "child"], capture_output=True, check=True)
+    return float(outer.stdout) / (clock.perf_counter() - began)
+
+
+def share_of_the_call():
+    began = clock.perf_counter()
+    return outer_seconds(lambda: run(DECODE.split())) / (clock.perf_counter() - began)
 
 
 def time():
@@ -177,10 +185,14 @@ def time():
     for name, (channel, *shape) in codes.items():
         code = cp.design(channel, *shape, crc="crc16", scramble=True)
         for size in (10**6, 10**7):
-            content, received = lossy(code, channel, size)
-            _, *runs = (outer_share(code, received, content) for _ in range(6))
-            shares, totals = np.transpose(runs)
-            show(f"{name}, {size // 10**6} MB", shares, "{:.1%}", f"of {np.median(totals):.2f} s")
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                content, received = lossy(code, channel, size)
+                code.save("code.json")
+                Path("got").write_bytes(received)
+                for share in (share_of_the_command, share_of_the_call):
+                    _, *shares = (share() for _ in range(6))
+                    show(f"{name}, {size // 10**6} MB: {share.__name__}", shares, "{:.1%}")
+                assert Path("back").read_bytes() == content
 
 
 def memory():
@@ -192,10 +204,15 @@ def memory():
             _, encoding = command("encode file --code code.json --packets --out sent")
             words = np.fromfile("sent", np.uint8).reshape(-1, code.n // 8)
             words[len(words) // 10 :].tofile("got")
-            _, decoding = command("decode got --code code.json --packets --out back")
+            _, decoding = command(DECODE)
             assert Path("back").read_bytes() == Path("file").read_bytes()
-            print(f"{megabytes} MB: peak MiB of encode {encoding:.0f}, and of decode {decoding:.0f}")
+            print(
+                f"{megabytes} MB: peak MiB of encode {encoding:.0f}, and of decode {decoding:.0f}"
+            )
 
 
-for part in chosen(links, peaks, overhead, time, memory):
-    part()
+if "child" in sys.argv:
+    print(outer_seconds(lambda: run(DECODE.split())))
+else:
+    for part in chosen(links, peaks, overhead, time, memory):
+        part()

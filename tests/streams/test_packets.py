@@ -18,7 +18,7 @@ from convpolar._streams.receiver import Receiver
 pytestmark = pytest.mark.slow
 
 CODE = cp.design(GILBERT, 256, 128, crc="crc11", scramble=True, frames=2000)
-UNCHECKED = quick_code(200, 64, "polar")
+UNCHECKED = quick_code(200, 64, "polar", scramble=True)
 CONTENT = np.random.default_rng(0).bytes(20_000)
 NEEDED = -(-8 * (len(CONTENT) + 40) // 115)
 NOISE = cp.AWGN(0.55)
@@ -188,7 +188,8 @@ def test_rows_of_a_waveform_may_be_shuffled():
 
 def test_a_model_that_is_far_too_timid_still_gives_the_file():
     code = quick_code(128, 100, "polar")
-    assert decoded(1.0 - 2 * frames_of(code=code), cp.LLR(), code)[0] == CONTENT
+    with pytest.warns(cp.InputWarning, match="too faint"):
+        assert decoded(1.0 - 2 * frames_of(code=code), cp.LLR(), code)[0] == CONTENT
 
 
 def test_another_file_is_named():

@@ -91,7 +91,7 @@ class PacketSynchroniser:
         frames = receiver.checked_at(self._buffer[start : start + count * n], start)
         messages, passed = receiver.first_try(frames)
         if not receiver.code.crc:
-            passed &= receiver.bits_to_spare(messages, frames) > 0
+            passed &= receiver.bits_to_spare(messages, frames) > _CERTAIN_BITS
         ends = start + n * np.arange(1, count + 1)
         explained = np.maximum.accumulate(np.where(passed, ends, self._explained))
         in_outage = ends - explained > _OUTAGE * n
