@@ -96,7 +96,7 @@ def plan(
         elif one:
             print(one, end="\n\n" if sizes[1:] else "\n")
     if sizes[1:] and not json:
-        print(overview(by_size))
+        print(overview(by_size, goodput))
     if picture:
         cp.plot(plans, picture)
         written.append(picture)

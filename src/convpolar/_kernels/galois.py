@@ -79,7 +79,7 @@ def walsh_hadamard(values: Array) -> None:
 
 
 @kernel
-def add_multiple(field: Field, values: Array, log: int, sums: Array) -> None:
+def add_multiple(field: Field, values: Array, log: np.int64, sums: Array) -> None:
     """By shifts and sums, which vectorise. The `log` is that of the factor."""
     multiples = field.powers[log:]  # Of the factor, times the powers of x.
     for place in range(len(sums)):

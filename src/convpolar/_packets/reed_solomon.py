@@ -99,7 +99,7 @@ def wrong_rows(
         while True:
             mixed = np.zeros(len(points), np.uint32)
             for column in columns:
-                galois.add_multiple(field, column, int(rng.integers(field.order)), mixed)
+                galois.add_multiple(field, column, rng.integers(field.order), mixed)
             kept = np.flatnonzero(~wrong)
             found = _errors(degree, points[kept], mixed[kept], len(kept) - dimension)
             if found is None:

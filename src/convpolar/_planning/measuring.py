@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from convpolar._channels.channel import Channel
+from convpolar._base.capabilities import Use
+from convpolar._channels.channel import Channel, supports
 from convpolar._decoding.decoder import stages_of
 from convpolar._export.planned import device_for
 from convpolar._fitting.fitters import fitter_for
@@ -12,8 +13,8 @@ from convpolar._planning import notes
 from convpolar._planning.added_noise import AddedNoise
 from convpolar._planning.choosing import Choice, Wishes
 from convpolar._planning.comparison import Comparison, Standings
+from convpolar._planning.file_delivery import file_delivery
 from convpolar._planning.footprints import Footprint, with_less_memory
-from convpolar._planning.goodput import FileDelivery
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import TELLING
 from convpolar._planning.read_depths import read_depths
@@ -49,7 +50,11 @@ def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) ->
     said = _notes(contest, choice, comparison, prediction, wishes.target)
     if others := [one.result for one in (*smaller, exported) if one]:
         scheme = replace(scheme, measured=(*others, result))
-    whole = link.measured and link.measured.whole
+    whole, file = link.measured and link.measured.whole, None
+    if supports(decoder.channel, Use.PACKETS):
+        uses = scheme.n // decoder.channel.bits_per_use
+        rivals = comparison if wishes.goodput else None
+        file = file_delivery(decoder.code, uses, result, wishes.file_bytes, rivals)
     return Plan(
         decoder=scheme.decoder(k, workers=wishes.workers),
         result=result,
@@ -64,9 +69,7 @@ def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) ->
         _described=whole.described() if whole else {},
         _depths=depths,
         _retransmission=again,
-        _file=FileDelivery.of(
-            result, k, scheme.n // decoder.channel.bits_per_use, wishes.file_bytes
-        ),
+        _file=file,
     )
 
 

@@ -14,8 +14,8 @@ from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import decoded_model, is_demapped
 from convpolar._export.planned import export_refusal
 from convpolar._planning.comparison import Comparison
+from convpolar._planning.file_delivery import FileDelivery
 from convpolar._planning.footprints import Footprint, memory_table
-from convpolar._planning.goodput import FileDelivery
 from convpolar._planning.notes import undetected
 from convpolar._planning.read_depths import ReadDepths
 from convpolar._planning.retransmission import Retransmission
@@ -79,8 +79,8 @@ class Plan:
             one; `ram`, the bytes of the decoder in C; `less_memory`, the same code with smaller
             decoders; `noise_accepted`; `bound`; and `notes`. For a file of `file_bytes` in packets
             there are its `goodput`, the `redundancy` that it needs, and with that its `file_frames`
-            and its `net_rate`. A capture of samples adds `margins`, each in `db` and as the
-            `added_sigma` in the samples' units.
+            and its `net_rate`. A plan for goodput adds the best `rival_goodput`. A capture of
+            samples adds `margins`, each in `db` and as the `added_sigma` in the samples' units.
 
         Examples:
             >>> list(cp.plan(cp.BSC(0.05), n=32, k=12, list_size=1).as_dict()["rivals"])
@@ -220,8 +220,9 @@ def comparison_of(plan: Plan) -> Comparison:
 NO_PLAN = "no payload is shown to meet the target"
 
 
-def overview(plans: Mapping[int, Plan | None]) -> str:
-    rows = [["n", "k", "Rate", "States", "CRC", "List", "FER, and its 95% interval"]]
+def overview(plans: Mapping[int, Plan | None], goodput: bool = False) -> str:
+    rate_title = "Goodput" if goodput else "Rate"
+    rows = [["n", "k", rate_title, "States", "CRC", "List", "FER, and its 95% interval"]]
     for n, one in plans.items():
         if one is None:
             rows.append([str(n), *"-----", NO_PLAN])
@@ -229,5 +230,6 @@ def overview(plans: Mapping[int, Plan | None]) -> str:
         code, scheme = one.code, (_states(one), one.code.crc or "none", one.decoder.list_size)
         counts, fer, interval = Loss.of(one.result).cells()
         result = f"{fer} ({counts}), {interval}"
-        rows.append([*map(str, (n, code.k, f"{code.rate:.3f}", *scheme, result))])
+        rate = one.as_dict()["goodput"] if goodput else code.rate
+        rows.append([*map(str, (n, code.k, f"{rate:.3f}", *scheme, result))])
     return wrapped_columns(rows)

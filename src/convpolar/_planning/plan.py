@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from convpolar._alignment.capture import Capture, measured_in
 from convpolar._base import checks
+from convpolar._base.capabilities import Use
 from convpolar._base.executors import Threads
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
@@ -23,11 +24,11 @@ from convpolar._decoding.engines import MAX_LIST_SIZE
 from convpolar._export.device import LONGEST_LIST
 from convpolar._formats.measurements import MeasurementFiles, read_link
 from convpolar._formats.values import byte_count
-from convpolar._measurements.measurement import Measurement
+from convpolar._measurements.measurement import Measurement, check_source
 from convpolar._measurements.trace import Trace
 from convpolar._packets.layout import MOST_BYTES
 from convpolar._planning.choosing import Wishes, choose
-from convpolar._planning.goodput import USUAL_FILE_BYTES
+from convpolar._planning.file_delivery import USUAL_FILE_BYTES
 from convpolar._planning.measuring import measured_plan
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import NoPayload
@@ -134,6 +135,8 @@ def plan(  # type: ignore[misc]
         file_bytes=file_bytes,
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
+    if goodput:
+        check_source(source, Use.PACKETS)
     if wishes.copies > 1:
         check_copies(source, wishes.copies)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
