@@ -74,6 +74,7 @@ nav:
       - docs/networks.md
   - Deployment:
       - docs/receivers.md
+      - docs/packets.md
       - docs/streams.md
       - docs/exchange.md
   - Reference:
