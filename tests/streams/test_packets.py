@@ -141,6 +141,20 @@ def test_frames_are_found_between_gaps(gaps, code):
     assert decoded(with_gaps(rng, received, lengths[gaps]), NOISE, code)[0] == content
 
 
+def test_behind_preambles_frames_get_their_lists_too():
+    rng, harsh = np.random.default_rng(0), cp.AWGN(0.68)
+    received = harsh.transmit(frames_of(), rng)
+    back, recovery = decoded(with_gaps(rng, received, [40] * len(received)), harsh)
+    assert back == CONTENT
+    assert recovery.slips < 20
+    assert not decoded(received, harsh, list_size=1)[1].intact
+
+
+def test_noise_gets_no_advice():
+    _, recovery = decoded(np.random.default_rng(0).normal(0, 1.1, 100_000).astype("f4"), NOISE)
+    assert "do decode" not in str(recovery)
+
+
 @pytest.mark.parametrize("every", [7, 40, 300])
 def test_a_slip_costs_about_one_frame(every):
     rng, sent = np.random.default_rng(every), frames_of()

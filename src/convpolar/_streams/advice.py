@@ -33,6 +33,7 @@ _FEWEST_CHECKS = 16
 """With fewer, any reading of the bytes may look like codewords."""
 _SEARCH_USES = 1 << 25  # For streams that begin late: a few seconds in all.
 _LOW_NUMBER = 1 << 16  # Chance gives a record so low a number once in 10**7.
+_SURE_BITS = 20  # Many readings are tried, and chance must pass none of them.
 
 
 class Form(Enum):
@@ -200,7 +201,7 @@ def _works(trial: _Trial, code: Code, form: Form, probes: int) -> bool:
         )
         read = (slot for slot in slots for _ in buffer.readings(slot))
         if form is Form.PACKETS:
-            starts = (frames_around(buffer, receiver, slot, probes) for slot in read)
+            starts = (frames_around(buffer, receiver, slot, probes, _SURE_BITS) for slot in read)
             return any(True for _ in chain.from_iterable(starts))
         found = (
             one for slot in read for one in records_around(buffer, receiver, framing, slot, probes)

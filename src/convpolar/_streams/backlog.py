@@ -13,7 +13,7 @@ _USES_AT_A_TIME, _FEWEST_FRAMES = 1 << 21, 16  # Times the list: a fraction of a
 
 class _Place(NamedTuple):
     stage: int
-    in_outage: bool
+    may_be_noise: bool
     receiver: Receiver
     dtype: np.dtype[np.generic]
 
@@ -38,13 +38,13 @@ class Backlog:
     def next_effort(self) -> tuple[int, bool] | None:
         return min((place[:2] for place in self._queues), default=None)
 
-    def add(self, receiver: Receiver, frames: Frames, in_outage: bool, stage: int) -> None:
+    def add(self, receiver: Receiver, frames: Frames, may_be_noise: bool, stage: int) -> None:
         stages = receiver.stages
         if not len(frames) or stage == len(stages):
             return
-        if in_outage and stages[stage].list_size > LIST_IN_AN_OUTAGE:
+        if may_be_noise and stages[stage].list_size > LIST_IN_AN_OUTAGE:
             return
-        place = _Place(stage, in_outage, receiver, frames.outputs.dtype)
+        place = _Place(stage, may_be_noise, receiver, frames.outputs.dtype)
         if place not in self._queues:
             self._queues[place] = _Queue(frames.outputs)
         self._queues[place].spool.append(frames.outputs)
@@ -60,5 +60,5 @@ class Backlog:
         if queue.done == len(queue.spool):
             del self._queues[place]
         messages, passed = receiver.tried(stage, frames)
-        self.add(receiver, frames[~passed], place.in_outage, place.stage + 1)
+        self.add(receiver, frames[~passed], place.may_be_noise, place.stage + 1)
         return np.asarray(messages[passed])

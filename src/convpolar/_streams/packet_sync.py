@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Bits, Flags, Frames, Indices
 from convpolar._streams.receiver import Receiver
@@ -20,7 +21,9 @@ _CREDIT, _CREDIT_USES = 16, 1 << 24
 """At the start and after a slip, the next so many frames are searched as soon as they fail."""
 _LEAST_PATIENCE, _MOST_PATIENCE = 4, 64  # Failures in a row before a search.
 _DECODINGS_A_FRAME = 64  # What searching may cost during an outage.
-_OUTAGE = 16  # Failures in a row.
+_OUTAGE, _LONG_OUTAGE = 16, 256
+"""Failures in a row. Past the second, searches grow rarer in proportion."""
+_OVERLAP = 8  # A frame may still decode if a slip has taken one part in so many.
 _WITNESSES, _CERTAIN_BITS = 3, 8  # Chance confirms an offset in one search of 256, at most.
 
 
@@ -30,13 +33,13 @@ class Batch(NamedTuple):
     frames: Frames
     messages: Bits
     passed: Flags
-    in_outage: Flags
+    may_be_noise: Flags
 
 
 def frames_around(
-    buffer: SampleBuffer, receiver: Receiver, slot: int, probes: int
+    buffer: SampleBuffer, receiver: Receiver, slot: int, probes: int, bits: int = _CERTAIN_BITS
 ) -> Iterator[int]:
-    """Where frames surely begin, at `slot` or less than a frame before it."""
+    """Where frames begin, at `slot` or less than a frame before it, with odds of so many `bits`."""
     n, code = receiver.uses, receiver.code
     for shift in frame_shifts(buffer, receiver, slot, probes):
         start = slot - shift
@@ -46,7 +49,7 @@ def frames_around(
         frames = receiver.checked(buffer[start : start + count * n])
         messages, passed = receiver.sc(frames, strict=True)
         evidence = np.maximum(receiver.bits_to_spare(messages, frames), code.crc_bits)
-        if passed[0] and evidence[0] and evidence[passed].sum() >= math.log2(n) + _CERTAIN_BITS:
+        if passed[0] and evidence[0] and evidence[passed].sum() >= math.log2(n) + bits:
             yield start
 
 
@@ -57,80 +60,88 @@ class PacketSynchroniser:
         self._buffer, self._receiver, self._n = buffer, receiver, receiver.uses
         self.position = 0
         """Of the next slot: where a frame is expected."""
+        self.stride = self._n
+        """From one slot to the next. It is longer if a preamble stands between frames."""
         self.slips = 0
         self._explained = 0  # The end of the last good frame.
-        self._next_search = self._searched_end = 0
+        self._next_search = self._searched_end = self._last_period = 0
         self._found = -self._n
         self._full_credit = min(max(_CREDIT_USES // self._n**2, 2), _CREDIT)
         self._credit, self._patience = self._full_credit, _LEAST_PATIENCE
-        self._widest_gap = max(self._n // _DECODINGS_A_FRAME, 1)
+        self._outage_patience = max(self._n // _DECODINGS_A_FRAME, 1)
+        self._most_patience = max(_MOST_PATIENCE, self._outage_patience)
 
     def __iter__(self) -> Iterator[Batch | None]:
         buffer, n, size = self._buffer, self._n, _FIRST_BATCH
         most = max((_FILTER_USES if self._receiver.learns_filter else _MOST_USES) // n, 1)
         while True:
-            looks_back = (max(_MOST_PATIENCE, self._widest_gap) + 1) * n
+            looks_back = (self._most_patience + 1) * self.stride
             buffer.forget(max(self._explained, self.position - looks_back) - n)
-            wanted = self.position + (size + _WITNESSES) * n
+            wanted = self.position + (size + _WITNESSES) * self.stride
             while buffer.end < wanted and buffer.is_flowing() and buffer.extend(wanted):
                 pass
-            if self._explained == self.position:
+            if self.position - self._explained < n:
                 buffer.retime(self.position)
-            count, slips = min((buffer.end - self.position) // n, size), self.slips
-            if count > 0:
-                yield self._slots(count)
+            slips = self.slips
+            slots = range(self.position, buffer.end - n + 1, self.stride)[:size]
+            if slots:
+                yield self._batch(slots)
             elif not self._found_at_the_end():
                 yield None
                 if not buffer.extend(wanted):
                     return
             size = min(2 * size, most) if self.slips == slips else _FIRST_BATCH
 
-    def _slots(self, count: int) -> Batch:
-        """So many, or only those before a slip."""
-        receiver, start, n = self._receiver, self.position, self._n
-        frames = receiver.checked_at(self._buffer[start : start + count * n], start)
+    def _batch(self, slots: range) -> Batch:
+        """Of all these `slots`, or only of those before a slip."""
+        receiver, n = self._receiver, self._n
+        windows = sliding_window_view(self._buffer[slots[0] : slots[-1] + n], n)[:: slots.step]
+        frames = receiver.checked_at(np.require(windows, requirements="CW"), slots[0])
         messages, passed = receiver.first_try(frames)
         if not receiver.code.crc:
             passed &= receiver.bits_to_spare(messages, frames) > _CERTAIN_BITS
-        ends = start + n * np.arange(1, count + 1)
+        ends = np.array(slots) + n
         explained = np.maximum.accumulate(np.where(passed, ends, self._explained))
-        in_outage = ends - explained > _OUTAGE * n
-        kept = slice(self._follow(passed, explained))
-        return Batch(frames[kept], messages[kept], passed[kept], in_outage[kept])
+        may_be_noise = ends - explained > _OUTAGE * slots.step
+        if self.slips and self._credit > 0:  # What follows the last good frame may be a gap.
+            may_be_noise |= ends > explained[-1]
+        kept = slice(self._follow(slots, passed, explained))
+        return Batch(frames[kept], messages[kept], passed[kept], may_be_noise[kept])
 
-    def _follow(self, passed: Flags, explained: Indices) -> int:
-        """Move past these slots, or to where a search finds a slip. Returns how many came first."""
-        start, n, count = self.position, self._n, len(passed)
-        self.position += count * n
+    def _follow(self, slots: range, passed: Flags, explained: Indices) -> int:
+        """Move past `slots`, or to where a search finds a slip. Returns how many came before it."""
+        self.position = slots[-1] + slots.step
         runs = np.flatnonzero(np.diff(passed, prepend=True, append=True)).reshape(-1, 2)
         if self._credit <= 0:  # Most are too short, unless they go on in another batch.
             is_long = runs[:, 1] - runs[:, 0] >= min(self._patience, _OUTAGE)
-            runs = runs[is_long | (runs[:, 0] == 0) | (runs[:, 1] == count)]
+            runs = runs[is_long | (runs[:, 0] == 0) | (runs[:, 1] == len(slots))]
         done = 0
         for first, end in runs.tolist():
             self._credit -= first - done
             self._explained = int(explained[first])
-            if self._search_run(range(start + first * n, start + end * n, n), end < count):
+            # Where the stream soon resumes, it has hardly slipped. Later, noise may have passed.
+            resumes = end < len(slots) and end - first <= _OUTAGE
+            if self._search_run(slots[first:end], resumes):
                 return int(first)
             done = end
-        self._credit -= count - done
+        self._credit -= len(slots) - done
         self._explained = int(explained[-1])
-        return count
+        return len(slots)
 
     def _search_run(self, slots: range, resumes: bool) -> bool:
-        """Among failed `slots`. Where the stream `resumes` after them, it has hardly slipped."""
-        is_brief = resumes and len(slots) <= _OUTAGE  # In a long run, noise may have passed.
         for slot in slots:
-            patience = self._patience if is_brief else min(self._patience, self._widest_gap)
-            gap = 0 if self._credit > 0 else (patience - 1) * self._n
-            if slot < max(self._explained, self._next_search) + gap:
+            patience = 1 if self._credit > 0 else self._patience
+            if not resumes:
+                failures = (slot - self._explained) // slots.step
+                patience = min(patience, max(self._outage_patience, failures // _LONG_OUTAGE))
+            if slot < max(self._explained, self._next_search) + (patience - 1) * slots.step:
                 continue
             if self._search(slot):
                 return True
             if self._credit <= 0:
-                self._patience = min(2 * self._patience, max(_MOST_PATIENCE, self._widest_gap))
+                self._patience = min(2 * self._patience, self._most_patience)
             self._credit -= 1
-            self._next_search = slot + self._n
+            self._next_search = slot + slots.step
         return False
 
     def _found_at_the_end(self) -> bool:
@@ -143,19 +154,25 @@ class PacketSynchroniser:
         return any(self._search(slot) for slot in sorted(slots) if slot >= buffer.start)
 
     def _search(self, slot: int) -> bool:
-        """Move to the earliest unexplained slot of the offset that is found, if any is."""
-        buffer, n = self._buffer, self._n
-        self._receiver.suit(buffer[slot : slot + n])
+        buffer = self._buffer
+        self._receiver.suit(buffer[slot : slot + self._n])
         for anew in buffer.readings(slot):
             for start in frames_around(buffer, self._receiver, slot, probes=1):
-                has_moved = anew or (start - self.position) % n
-                if start <= self._found or not has_moved:
-                    continue
-                earliest = max(self._explained - n // 8, buffer.start)
-                self.position = start - max(start - earliest, 0) // n * n
-                self._explained = self.position
-                self._found, self._next_search = start, start + n
-                self._credit, self._patience = self._full_credit + 1, _LEAST_PATIENCE
-                self.slips += 1
-                return True
+                has_moved = anew or (start - self.position) % self.stride
+                if has_moved and start > self._found:
+                    self._move_to(start)
+                    return True
         return False
+
+    def _move_to(self, start: int) -> None:
+        """To the earliest unexplained slot that is in step with the frame at `start`."""
+        n = self._n
+        period = start - self._explained + n
+        # A longer period might be that of two frames, of which SC has missed the first.
+        is_regular = period == self._last_period and n < period < 2 * n - n // _OVERLAP
+        self.stride, self._last_period = period if is_regular else n, period
+        earliest = max(self._explained - n // _OVERLAP, self._buffer.start)
+        self.position = start - max(start - earliest, 0) // n * n
+        self._explained, self._found, self._next_search = self.position, start, start + n
+        self._credit, self._patience = self._full_credit + 1, _LEAST_PATIENCE
+        self.slips += 1

@@ -11,7 +11,7 @@ from convpolar._streams.backlog import Backlog
 from convpolar._streams.packet_sync import Batch, PacketSynchroniser
 from convpolar._streams.reception import Reception
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.setting_up import Request, frame_samples
+from convpolar._streams.setting_up import Request
 
 _FIRST_USES = 1 << 19  # What is at hand of these is read in any case, to see which file it holds.
 _MOST_BACKLOG = 1 << 30  # Bytes on disk. Past them, lists do not wait for the end of the input.
@@ -63,9 +63,9 @@ class _Gathering:
         self._recovery.slips += synchroniser.slips
         self._recovery.mirrored |= buffer.mirrored
         if is_whole:
-            waiting = (buffer.end - synchroniser.position) // receiver.uses
-            unread = reception.reader.values_left() // reception.given.samples_per_bit
-            self._recovery.unread = waiting + unread // frame_samples(receiver.decoder)
+            step = reception.given.samples_per_bit * receiver.traits.samples_per_bit
+            uses = buffer.end - synchroniser.position + reception.reader.values_left() // step
+            self._recovery.unread = max(uses // synchroniser.stride, 0)
         return is_whole
 
     def _take(self, batch: Batch | None, synchroniser: PacketSynchroniser) -> bool:
@@ -77,9 +77,11 @@ class _Gathering:
         # Without a CRC, a model that is too timid passes nothing. So in the end all are taken,
         # unless a slip has shown that it can tell frames from noise.
         if receiver.code.crc or not self._recovery.slips + synchroniser.slips:
-            for in_outage in (False, True):
-                rows = ~batch.passed & (batch.in_outage == in_outage)
-                backlog.add(receiver, batch.frames[rows], in_outage, int(bool(receiver.code.crc)))
+            for may_be_noise in (False, True):
+                rows = ~batch.passed & (batch.may_be_noise == may_be_noise)
+                backlog.add(
+                    receiver, batch.frames[rows], may_be_noise, int(bool(receiver.code.crc))
+                )
         while backlog.bytes > _MOST_BACKLOG:
             collector.add(backlog.retry())
         self._uses += len(batch.frames) * receiver.uses
