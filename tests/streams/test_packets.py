@@ -117,7 +117,7 @@ def test_a_live_link_ends_with_the_file_and_its_pauses_go_to_lists():
         recovery = cp.decode_stream(source, sink := io.BytesIO(), CODE, harsh, packets=True)
         giving_up.cancel()
         assert not radio.closed
-    assert (recovery.intact, sink.getvalue()) == (True, CONTENT[:3000])
+    assert (recovery.intact, recovery.unread, sink.getvalue()) == (True, None, CONTENT[:3000])
     assert not decoded(samples, harsh, list_size=1)[1].intact
 
 

@@ -4,7 +4,6 @@ import io
 import os
 import select
 import time
-from contextlib import suppress
 from typing import Protocol
 
 _GATHERING_SECONDS, _PAUSE_SECONDS = 0.2, 0.02  # A live record must come out within a second.
@@ -44,15 +43,17 @@ class Feed:
             size -= len(part)
         return b"".join(parts)
 
-    def bytes_left(self) -> int:
-        """As far as can be told without reading them: of a pipe, only those that are here."""
-        left = 0
-        with suppress(AttributeError, OSError, ValueError):
-            if isinstance(self._file, io.BytesIO):
-                left = self._file.getbuffer().nbytes - self._file.tell()
-            else:
-                number = self._file.fileno()  # type: ignore[attr-defined]
-                left = os.fstat(number).st_size - os.lseek(number, 0, os.SEEK_CUR)
+    def bytes_left(self) -> int | None:
+        """None for a pipe that has not ended."""
+        if self.ended:
+            return len(self._unread)
+        if isinstance(self._file, io.BytesIO):
+            return self._file.getbuffer().nbytes - self._file.tell() + len(self._unread)
+        try:
+            number = self._file.fileno()  # type: ignore[attr-defined]
+            left = os.fstat(number).st_size - os.lseek(number, 0, os.SEEK_CUR)
+        except (AttributeError, OSError, ValueError):
+            return None
         return max(left, 0) + len(self._unread)
 
     def peek(self, size: int) -> bytes:

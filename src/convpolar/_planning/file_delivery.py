@@ -90,10 +90,11 @@ def _goodput(k: int, fer: float, uses: int, file_bytes: int) -> float:
 
 
 def _best_rival(rivals: Comparison, crc_bits: int, uses: int, file_bytes: int) -> Goodput:
-    """At any k of its curve. Uncoded frames and block codes need the plan's CRC too."""
+    """At any k of its curve. One that would pass wrong frames needs the plan's CRC too."""
     found = []
     for name, row in rivals.baselines.items():
-        checks = crc_bits if row.role in (Role.UNCODED, Role.BLOCK_CODE) else 0
+        is_blind = row.loss.undetected == row.loss.lost > 0
+        checks = crc_bits if is_blind or row.role in (Role.UNCODED, Role.BLOCK_CODE) else 0
         for k, loss in rivals.curves[name].losses.items():
             found.append(Goodput(_goodput(k - checks, loss.fer, uses, file_bytes), name, k))
     return max(found)

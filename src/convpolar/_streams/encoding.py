@@ -132,7 +132,7 @@ def _messages(
     if form is Form.PACKETS:
         given = USUAL_REDUNDANCY if redundancy is None else redundancy
         parity = checks.real("redundancy", given, 0, MOST_REDUNDANCY)
-        checked_layout(code.k, feed.bytes_left(), parity)
+        checked_layout(code.k, feed.bytes_left() or 0, parity)
         chunks = iter(partial(feed.exactly, _CHUNK_BITS // 8), b"")
         batches = packet_messages(chunks, code.k, parity)
         return (

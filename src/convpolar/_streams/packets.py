@@ -50,6 +50,8 @@ class _Gathering:
                 if number:
                     self._reception = Reception(feed, self._request, self._reception)
                 if self._read():
+                    if feed is not self._feeds[-1]:
+                        self._recovery.unread = None
                     return
 
     def _read(self) -> bool:
@@ -63,9 +65,10 @@ class _Gathering:
         self._recovery.slips += synchroniser.slips
         self._recovery.mirrored |= buffer.mirrored
         if is_whole:
+            left = reception.reader.values_left()
             step = reception.given.samples_per_bit * receiver.traits.samples_per_bit
-            uses = buffer.end - synchroniser.position + reception.reader.values_left() // step
-            self._recovery.unread = max(uses // synchroniser.stride, 0)
+            uses = max(buffer.end - synchroniser.position, 0) + (left or 0) // step
+            self._recovery.unread = None if left is None else uses // synchroniser.stride
         return is_whole
 
     def _take(self, batch: Batch | None, synchroniser: PacketSynchroniser) -> bool:

@@ -36,8 +36,8 @@ class Recovery:
             checks vouch for the bytes that are not `lost`.
         spare: Of packets: how many more of the frames that were decoded could have been lost.
         wrong: The packets that passed their checks, and that the outer code found to be wrong.
-        unread: About how many frames, or stretches of noise as long, were left in the input that
-            was being read when the file was whole.
+        unread: About how many frames, or stretches of noise as long, were left once the file was
+            whole. None if a pipe or further inputs were left, which may hold any number.
         needed: About how many more packets would make the file whole, if that can be told.
         ranges: Of packets: the stretches of bytes that are `lost`.
 
@@ -65,7 +65,7 @@ class Recovery:
     packets: bool = False
     spare: int = 0
     wrong: int = 0
-    unread: int = 0
+    unread: int | None = 0
     needed: int | None = None
     ranges: int = 0
 
@@ -90,7 +90,9 @@ class Recovery:
         if not self.packets:
             return ""
         said = f", with {plural(self.spare, 'good frame')} to spare"
-        if self.unread:
+        if self.unread is None:
+            said += ", and the rest of the input left unread"
+        elif self.unread:
             said += f" and about {self.unread:,} more left unread"
         if self.wrong:
             said += f"; the outer code set aside {plural(self.wrong, 'wrong frame')}"

@@ -91,10 +91,11 @@ class SampleReader:
         """Whether no more will come than it holds."""
         return self._is_whole or self._feed.ended
 
-    def values_left(self) -> int:
-        """About how many, at the size of those so far."""
+    def values_left(self) -> int | None:
+        """About how many, at the size of those so far. A pipe does not tell."""
+        left = 0 if self._is_whole else self._feed.bytes_left()
         found = self._found * (8 if self.is_packed else 1)
-        return len(self._held) + self._feed.bytes_left() * found // max(self._gathered, 1)
+        return None if left is None else len(self._held) + left * found // max(self._gathered, 1)
 
     def _open_npy(self, row_length: int | None) -> None:
         header = _Exact(self._feed)
