@@ -138,6 +138,11 @@ def test_nearly_all_of_another_file_does_no_harm(order, size):
     assert len(collector.files()) == 1 + (size > 5)
 
 
+def test_beside_a_tiny_file_the_frames_of_another_are_counted():
+    got = np.vstack([packets(b"x"), packets(random_file(200))[4:16]])
+    assert 4 < collected(got).content.wrong <= 12
+
+
 def test_a_smaller_file_is_not_passed_off_for_one_that_is_incomplete():
     got = np.vstack([packets(random_file(30_000))[:1500], packets(random_file(2000))])
     collector = collected(got)

@@ -152,9 +152,9 @@ def test_the_commands(cli, alphabet):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("encode data --code code.json --format fasta", "give --raw and --format fasta"),
+        ("encode data --code code.json --format fasta", "give --raw or --packets, and"),
         ("encode data --code code.json --raw -o x.fa --invert", "are for samples, not for fasta"),
-        ("decode reads.fa --code code.json", "give --raw and --format fasta"),
+        ("decode reads.fa --code code.json", "give --raw or --packets, and"),
         (
             "decode reads.fa --code code.json --raw --learn",
             "--learn cannot be used with insertions",

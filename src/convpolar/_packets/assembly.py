@@ -37,8 +37,11 @@ class Content(NamedTuple):
         for first in range(0, self.length, step):
             yield self.data.read(HEADER.size + first, min(step, self.length - first)).tobytes()
 
+    def header(self) -> tuple[int, int, bytes]:
+        return HEADER.unpack(self.data.read(0, HEADER.size).tobytes())
+
     def is_verified(self) -> bool:
-        version, length, digest = HEADER.unpack(self.data.read(0, HEADER.size).tobytes())
+        version, length, digest = self.header()
         found = hashlib.sha256()
         for piece in self.pieces():
             found.update(piece)
@@ -155,7 +158,7 @@ class Assembly:
         return points[points < size], shares[points < size]
 
     def _undisputed(self, block: int, other_keys: Sequence[Key]) -> tuple[Indices, Array]:
-        """Of several at one address, one is taken only if no other file's key fits it alone."""
+        """Of several packets at one address, one is taken if it alone fits no other file's key."""
         packets = distinct(self._blocks[block])
         points = addresses_in(packets, self.layout) // self.layout.blocks
         is_shared = np.zeros(len(packets), np.bool_)
@@ -183,6 +186,4 @@ class Assembly:
         layout = self.layout
         _, length, _ = HEADER.unpack(data.read(0, HEADER.size).tobytes())
         has_come = is_known[: math.ceil(64 / layout.share_bits)].all()
-        padding = layout.capacity - length
-        is_likely = 0 <= 8 * padding < layout.blocks * layout.share_bits
-        return int(length) if has_come and is_likely else layout.capacity
+        return int(length) if has_come and length <= layout.capacity else layout.capacity

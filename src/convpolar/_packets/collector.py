@@ -1,7 +1,5 @@
 """Packets as they come: in any order, repeated, wrong, or of several files."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from convpolar._base.arrays import Bits, Indices
@@ -71,16 +69,20 @@ class Collector:
                 return False
             self._next_surplus = 2 * file.surplus + 2
             self.content = file.whole(self._other_keys())
-        else:
-            self.content = next(filter(None, (one.whole([]) for one in self._keyless())), None)
+        elif len(self._strays) <= 1 << ADDRESS_BITS[0]:
+            self.content = self._small_file()
         self._tried_at = self._count
         return bool(self.content)
 
-    def _keyless(self) -> Iterator[Assembly]:
-        """A file of a few frames does not show its key, so each size is tried."""
+    def _small_file(self) -> Content | None:
+        """One of a few frames does not show its key, so each size is tried."""
         sizes = self._small_sizes[np.argsort(self._disagreements(), kind="stable")]
-        files = map(self._without_key, sizes[sizes <= len(self._strays)].tolist())
-        return (file for file in files if file.surplus >= 0)
+        for file in map(self._without_key, sizes[sizes <= len(self._strays)].tolist()):
+            content = file.whole([]) if file.surplus >= 0 else None
+            if content:
+                misfits = ~Key.of(file.layout, content.header()[2]).fits(self._strays)
+                return content._replace(wrong=max(content.wrong, int(misfits.sum())))
+        return None
 
     def _disagreements(self) -> Indices:
         return disagreements(self._strays, ADDRESS_BITS[0], self._small_sizes)

@@ -3,13 +3,11 @@
 import io
 from collections.abc import Iterator
 from contextlib import suppress
-from enum import Enum, auto
 from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly
 from convpolar._channels.channel import Channel, frames_of, traits_of
@@ -23,6 +21,7 @@ from convpolar._formats.resolver import BARE, HARD_FORMATS, READ_WHOLE, holds_ou
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._streams import front_end
+from convpolar._streams.options import Form, Options
 from convpolar._streams.packet_sync import frames_around
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.sample_buffer import buffer_for
@@ -34,28 +33,6 @@ _FEWEST_CHECKS = 16
 _SEARCH_USES = 1 << 25  # For streams that begin late: a few seconds in all.
 _LOW_NUMBER = 1 << 16  # Chance gives a record so low a number once in 10**7.
 _SURE_BITS = 20  # Many readings are tried, and chance must pass none of them.
-
-
-class Form(Enum):
-    """What the frames of a stream hold."""
-
-    RECORDS = auto()
-    PACKETS = auto()
-    RAW = auto()
-
-    @staticmethod
-    def of(raw: bool, packets: bool) -> "Form":
-        if checks.flag("packets", packets) and raw:
-            raise ValueError(f"give {option('raw')} or {option('packets')}, not both")
-        return Form.PACKETS if packets else Form.RAW if raw else Form.RECORDS
-
-
-class Options(NamedTuple):
-    format: str
-    invert: bool
-    offset: float
-    samples_per_bit: int
-    learn: bool
 
 
 class _Trial(NamedTuple):

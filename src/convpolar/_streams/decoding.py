@@ -17,8 +17,9 @@ from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import names_fasta
 from convpolar._formats.samples.reader import recording_feed
-from convpolar._streams.advice import RAW_FRAMES, Form, Options, decodes
+from convpolar._streams.advice import RAW_FRAMES, decodes
 from convpolar._streams.copies import decode_copies
+from convpolar._streams.options import Form, Options
 from convpolar._streams.packets import decode_packets
 from convpolar._streams.reads import decode_reads
 from convpolar._streams.receiver import Receiver, raw_messages, rows_of, unmuted

@@ -26,7 +26,7 @@ from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
 from convpolar._packets.layout import MOST_REDUNDANCY, USUAL_REDUNDANCY
 from convpolar._packets.sending import checked_layout, packet_messages
-from convpolar._streams.advice import Form
+from convpolar._streams.options import Form
 from convpolar._streams.reads import alphabet_for, write_strands
 from convpolar._streams.receiver import rows_of
 from convpolar._streams.records import Framing
@@ -95,10 +95,8 @@ def encode_stream(
         alphabet = alphabet_for(code, form)
         write_strands(codewords(), sink, alphabet)
         return
-    kind, length = (
-        format_to_write(format, sink, FRAME_SUFFIXES if has_rows else {}, symbols),
-        code.n,
-    )
+    kind = format_to_write(format, sink, FRAME_SUFFIXES if has_rows else {}, symbols)
+    length = code.n
     as_bits, traits = kind in (*HARD_FORMATS, "text", "npy"), symbols and traits_of(symbols)
     if symbols:
         check_holds_samples(kind, symbols)

@@ -96,7 +96,7 @@ class PacketSynchroniser:
         """Of all these `slots`, or only of those before a slip."""
         receiver, n = self._receiver, self._n
         windows = sliding_window_view(self._buffer[slots[0] : slots[-1] + n], n)[:: slots.step]
-        frames = receiver.checked_at(np.require(windows, requirements="CW"), slots[0])
+        frames = receiver.checked_at(np.require(windows, requirements=("C", "W")), slots[0])
         messages, passed = receiver.first_try(frames)
         if not receiver.code.crc:
             passed &= receiver.bits_to_spare(messages, frames) > _CERTAIN_BITS

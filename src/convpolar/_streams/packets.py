@@ -80,11 +80,10 @@ class _Gathering:
         # Without a CRC, a model that is too timid passes nothing. So in the end all are taken,
         # unless a slip has shown that it can tell frames from noise.
         if receiver.code.crc or not self._recovery.slips + synchroniser.slips:
+            stage = 1 if receiver.code.crc else 0
             for may_be_noise in (False, True):
                 rows = ~batch.passed & (batch.may_be_noise == may_be_noise)
-                backlog.add(
-                    receiver, batch.frames[rows], may_be_noise, int(bool(receiver.code.crc))
-                )
+                backlog.add(receiver, batch.frames[rows], may_be_noise, stage)
         while backlog.bytes > _MOST_BACKLOG:
             collector.add(backlog.retry())
         self._uses += len(batch.frames) * receiver.uses

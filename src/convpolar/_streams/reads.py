@@ -21,7 +21,7 @@ from convpolar._formats.feed import Feed
 from convpolar._formats.resolver import MOST_MEBIBYTES, names_fasta
 from convpolar._formats.text import named_errors, shown, unpacked
 from convpolar._packets.collector import Collector
-from convpolar._streams.advice import Form
+from convpolar._streams.options import Form
 from convpolar._streams.packets import write_collected
 from convpolar._streams.recovery import Recovery
 from convpolar._streams.setting_up import Request

@@ -95,7 +95,7 @@ class Recovery:
         elif self.unread:
             said += f" and about {self.unread:,} more left unread"
         if self.wrong:
-            said += f"; the outer code set aside {plural(self.wrong, 'wrong frame')}"
+            said += f"; {self.wrong:,} that passed were wrong, or of another file"
         return said
 
     def _losses(self, unit: str) -> str:

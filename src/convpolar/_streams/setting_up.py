@@ -30,8 +30,9 @@ from convpolar._formats.columns import Column, checked_columns
 from convpolar._formats.feed import Feed
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._streams.advice import Form, Options, first_frames, sound_frames
+from convpolar._streams.advice import first_frames, sound_frames
 from convpolar._streams.front_end import Carrier, Conditioner, FrontEnd, Outputs, Settings
+from convpolar._streams.options import Form, Options
 from convpolar._streams.recovery import Recovery
 
 _SHORTEST_STRONG_CRC = 24
