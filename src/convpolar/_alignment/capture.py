@@ -10,6 +10,7 @@ from convpolar._alignment.read_pairing import are_letters, paired_letters
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits
 from convpolar._base.warning import warn_unused
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.recorded import Recorded
 from convpolar._measurements.trace import ErrorTrace, Trace, packet_bits
@@ -122,7 +123,7 @@ def measured_in(given: Trace | Capture) -> Measurement:
     return given._measured  # noqa: SLF001
 
 
-def replayed_in(given: Trace | Capture) -> Measurement:
+def replayed_in(given: Trace | Capture, model: Channel) -> Measurement:
     if isinstance(given, Trace):
         return measured_in(given)
-    return given._recorded  # noqa: SLF001
+    return given._recorded.at_depth(traits_of(model).depth)  # noqa: SLF001

@@ -8,7 +8,21 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, Frames, symbol_numbers
 from convpolar._base.capabilities import Kind, Use, refusal
-from convpolar._channels.channel import Channel, argument, frames_of
+from convpolar._base.threads import spans
+from convpolar._channels.channel import (
+    Channel,
+    InformationRate,
+    argument,
+    arguments_of,
+    drawn_frames,
+    frames_of,
+)
+from convpolar._channels.clusters import (
+    MOST_DEPTH,
+    MOST_DRIFT,
+    ClusterLikelihood,
+    checked_clusters,
+)
 from convpolar._channels.drift_trellis import ReadLikelihood, most_drift
 from convpolar._channels.letters import checked_reads, in_rows, uneven
 from convpolar._channels.likelihood import Likelihood
@@ -16,6 +30,7 @@ from convpolar._channels.traits import Traits
 from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, Edits
 
 LONGEST_RUNS = 0.9  # They have 10 symbols on average.
+_USES, _STRANDS_AT_A_TIME = 128, 256
 
 
 class InsertionDeletion(Channel):
@@ -40,6 +55,9 @@ class InsertionDeletion(Channel):
             the states.
         transition_share: The share of the substitutions that swap A with G, or C with T. By default
             1/3.
+        depth: The reads of each strand, up to 48. With more than one, `transmit` gives them on a
+            last axis. The decoder then takes a list of any number for each strand, all the same way
+            round, and decodes them together. `max_drift` is then that of their consensus, up to 5.
 
     Examples:
         >>> channel = cp.InsertionDeletion(0.02, 0.02, 0.02, alphabet=4)
@@ -53,6 +71,7 @@ class InsertionDeletion(Channel):
     p_delete: float = argument("p_delete")
     p_substitute: float = argument("p_substitute")
     alphabet: int = argument("alphabet")
+    _depth = 1  # Of one that an earlier release pickled.
 
     def __init__(
         self,
@@ -65,6 +84,7 @@ class InsertionDeletion(Channel):
         p_insert_again: float | None = None,
         p_delete_again: float | None = None,
         transition_share: float | None = None,
+        depth: int = 1,
     ) -> None:
         self._alphabet = checks.integer("alphabet", alphabet, 2, 4)
         if self._alphabet == 3 or (self._alphabet == 2 and transition_share is not None):
@@ -77,8 +97,10 @@ class InsertionDeletion(Channel):
             "p_substitute": checks.probability("p_substitute", p_substitute),
             "alphabet": self._alphabet,
         }
+        self._depth = checks.integer("depth", depth, 1, MOST_DEPTH)
         if max_drift is not None:
-            values["max_drift"] = checks.integer("max_drift", max_drift, 1, most_drift(flags))
+            widest = most_drift(flags) if self._depth == 1 else MOST_DRIFT
+            values["max_drift"] = checks.integer("max_drift", max_drift, 1, widest)
         for name, value, most in (
             ("p_insert_again", p_insert_again, LONGEST_RUNS),
             ("p_delete_again", p_delete_again, LONGEST_RUNS),
@@ -88,10 +110,18 @@ class InsertionDeletion(Channel):
         for name in ("p_delete", "p_delete_again"):
             if values["p_insert"] + values.get(name, 0) > 1:
                 raise ValueError(f"p_insert and {name} must add up to at most 1")
-        self._checked_arguments = values
+        self._checked_arguments = values | ({"depth": self._depth} if self._depth > 1 else {})
         self._edits = edits_of(**values)
-        self._reads = ReadLikelihood(self._edits, flags, self.max_drift)
+        self._reads: ReadLikelihood | ClusterLikelihood
+        if self._depth == 1:
+            self._reads = ReadLikelihood(self._edits, flags, self.max_drift)
+        else:
+            self._reads = ClusterLikelihood(self._edits, self._depth, self.max_drift)
         super().__init__(self._reads.nominal_start)
+
+    @property
+    def depth(self) -> int:
+        return self._depth
 
     @property
     def p_insert_again(self) -> float:
@@ -112,8 +142,32 @@ class InsertionDeletion(Channel):
 
     def transmit(self, sent: ArrayLike, rng: checks.Seed = None) -> Array:
         words = checks.bits("sent", sent)
-        reads = self.sample(checks.rows(words), checks.generator(rng))
-        return np.asarray(uneven(reads).reshape(words.shape[:-1])[()])
+        reads = self.sample(checks.rows(words).repeat(self._depth, axis=0), checks.generator(rng))
+        shape = words.shape[:-1] if self._depth == 1 else (*words.shape[:-1], self._depth)
+        return np.asarray(uneven(reads).reshape(shape)[()])
+
+    def log_likelihood(self, sent: ArrayLike, received: ArrayLike) -> Floats:
+        if self._depth == 1:
+            return super().log_likelihood(sent, received)
+        words, single = checks.bits("sent", sent), with_depth(self, 1)
+        clusters, batch = checked_clusters("received", received, self._alphabet)
+        rows = np.arange(len(checks.rows(words))).reshape(words.shape[:-1])
+        pairs = np.broadcast(rows, clusters.reshape(batch))
+        logs = [single.log_likelihood(checks.rows(words)[row], reads).sum() for row, reads in pairs]
+        return np.reshape(logs, pairs.shape)[()]
+
+    def information_rate(self, *, samples: int = 1 << 20, seed: int = 0) -> InformationRate:
+        if self._depth == 1:
+            return super().information_rate(samples=samples, seed=seed)
+        # What the decoder's chain achieves on short strands, which is a little below the rate.
+        count = max(checks.integer("samples", samples, 64, 1 << 28) // (_USES * self._depth), 8)
+        rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
+        rates = []
+        for span in spans(count, _STRANDS_AT_A_TIME):
+            sent = rng.integers(0, 2, (span.stop - span.start, _USES * self._bits), np.uint8)
+            densities = self._reads.information_density(sent, drawn_frames(self, sent, rng))
+            rates.extend(np.maximum(densities, 0) / _USES)
+        return InformationRate(float(np.mean(rates)), float(np.std(rates, ddof=1) / count**0.5))
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
         (moves, emissions), shape = self._edits, (len(sent), self._uses(sent.shape[1]))
@@ -141,7 +195,7 @@ class InsertionDeletion(Channel):
         raise ValueError(refusal({Kind.READS}, Use.DETECTOR))
 
     def _traits(self) -> Traits:
-        return Traits("reads", frozenset({Kind.READS}), edits=self._edits)
+        return Traits("reads", frozenset({Kind.READS}), edits=self._edits, depth=self._depth)
 
     def _likelihood(self) -> Likelihood:
         return self._reads
@@ -149,13 +203,24 @@ class InsertionDeletion(Channel):
     def _rows(self, received: ArrayLike, n: int | None) -> tuple[Array, tuple[int, ...]]:
         if not n:
             raise ValueError("a read does not show how many bits were sent")
-        (reads, batch), uses = checked_reads("received", received, self._alphabet), self._uses(n)
+        uses = self._uses(n)
+        if isinstance(self._reads, ClusterLikelihood):
+            clusters, batch = checked_clusters("received", received, self._alphabet)
+            return self._reads.outputs_of(clusters, uses), batch
+        reads, batch = checked_reads("received", received, self._alphabet)
         room = self._reads.lengths(uses).stop // uses + 1  # A read that is cut off stays too long.
         return in_rows(reads, uses * room).reshape(len(reads), uses, room), batch
 
     def _head(self, sent: Bits, received: Frames, rng: np.random.Generator) -> Frames:
         """A read does not show where its first symbols end, so they are sent again."""
         return frames_of(self, self.transmit(sent, rng), sent.shape[1])[0]
+
+
+def with_depth(channel: Channel, depth: int) -> Channel:
+    """The same edits, for so many reads of a strand. A user's own class keeps its depth."""
+    if type(channel) is not InsertionDeletion or channel.depth == depth:
+        return channel
+    return InsertionDeletion(**arguments_of(channel) | {"depth": depth, "max_drift": None})
 
 
 def edits_of(

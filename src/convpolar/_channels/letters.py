@@ -4,7 +4,7 @@ A symbol that is not known has the number after the alphabet's last.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -99,11 +99,11 @@ def _is_number(value: object) -> bool:
     return np.isscalar(value) and not isinstance(value, str | bytes)
 
 
-def lengths_of(reads: Array) -> Indices:
+def lengths_of(reads: Array | Sequence[Array]) -> Indices:
     return np.fromiter(map(len, reads), np.int64, len(reads))
 
 
-def in_rows(reads: Array, width: int) -> Bits:
+def in_rows(reads: Array | Sequence[Bits], width: int) -> Bits:
     """Longer ones are cut off."""
     padding = bytes([END])
     joined = b"".join(read[:width].tobytes().ljust(width, padding) for read in reads)

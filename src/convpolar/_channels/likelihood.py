@@ -8,6 +8,7 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, as_reals, symbol_numbers
 from convpolar._base.threads import raise_if_stopped, spans
+from convpolar._channels.letters import turned_round
 from convpolar._engine.leaves.explicit import FromLogMatrices
 from convpolar._engine.leaves.observations import Demapped, Observations
 from convpolar._engine.leaves.truncation import Truncated
@@ -61,6 +62,14 @@ class Likelihood(ABC):
         first = 4 if states >= _MANY_STATES else 2
         doubled = [first << power for power in range(states.bit_length())]
         return [one for one in (first, *doubled) if one < states]
+
+    def as_reads(self, outputs: Array) -> Bits:
+        """With insertions and deletions: a row for each frame, with its read or their consensus."""
+        return outputs.reshape(len(outputs), math.prod(outputs.shape[1:]))
+
+    def turned(self, outputs: Array) -> Array:
+        """With insertions and deletions of bases: the outputs of the reverse complements."""
+        return turned_round(outputs)
 
     def halves(self) -> Observations | None:
         """The observations of I or of Q, where each is by itself."""

@@ -27,6 +27,7 @@ class Traits(NamedTuple):
     is_complex: bool = False
     is_centred: bool = False  # Whether its outputs are samples, with no place for an offset.
     edits: Edits | None = None  # Of one with insertions and deletions.
+    depth: int = 1  # Its reads of each strand.
 
     @property
     def shows_its_length(self) -> bool:

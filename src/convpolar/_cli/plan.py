@@ -30,6 +30,9 @@ def plan(
     file_size: Annotated[
         str, Option(metavar="SIZE", help="The file for which the redundancy is given.")
     ] = "100kB",
+    depth: Annotated[
+        int | None, Option(help="Decode so many reads of each strand together.  [default: 1]")
+    ] = None,
     erasures: common.Erasures = False,
     family: Annotated[str, Option(help=_FAMILY)] = "convolutional",
     crc: Annotated[str, Option(help=f"{common.CRC_HELP} Or none.")] = "auto",
@@ -84,7 +87,7 @@ def plan(
     options |= {"list_size": list_size, "max_ram": max_ram, "copies": copies}
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
     options |= {"precode": precode, "scramble": scramble, "interleave": interleave}
-    options |= {"goodput": goodput, "file_size": file_size}
+    options |= {"goodput": goodput, "file_size": file_size, "depth": depth}
     plans = cp.plan(source, sizes, erasures=erasures, seed=seed, **options)
     by_size, written = dict.fromkeys(sizes) | {one.code.n: one for one in plans}, []
     for size, name in zip(sizes, names, strict=True):

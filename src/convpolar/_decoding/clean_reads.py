@@ -27,7 +27,7 @@ class CleanReads:
     def among(self, frames: Frames) -> tuple[Indices, Bits]:
         """Their rows, and their payloads."""
         uses, form = frames.outputs.shape[1], lowered(self._code)
-        reads = frames.outputs.reshape(len(frames), -1)
+        reads = likelihood_of(self._channel).as_reads(frames.outputs)
         is_whole = reads[:, :uses].max(axis=1) < len(self._labels)
         rows = np.flatnonzero(is_whole & (reads[:, uses : uses + 1] == END).all(axis=1))
         bits = self._labels.take(reads[rows, :uses], axis=0).reshape(len(rows), frames.n)
@@ -42,6 +42,8 @@ class CleanReads:
         """The bits that such a read carries of its word, by the alignment without edits alone."""
         edits, n = traits_of(self._channel).edits, self._code.n
         assert edits
+        if traits_of(self._channel).depth > 1:  # A consensus has been weighed against its reads.
+            return n
         uses = n // self._channel.bits_per_use
         any_read, _ = frames_of(self._channel, np.zeros((1, uses), np.uint8), n)
         evidence = likelihood_of(self._channel).log_evidence(any_read)[0]

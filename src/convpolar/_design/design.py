@@ -192,7 +192,7 @@ def _checked_channel(channel: Any, order: str) -> Channel:
 def _checked_noise(noise: Trace | Capture, models: list[Channel], n: int) -> Measurement:
     if not isinstance(noise, Trace | Capture):
         raise TypeError(f"noise must be a convpolar.Trace or Capture, not {type(noise).__name__}")
-    measured = replayed_in(noise)
+    measured = replayed_in(noise, models[0])
     measured.sequences.check_holds(n)
     if models[1:]:
         raise ValueError("a design on measured noise needs one channel")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from convpolar._base.warning import option, warn, warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.drift_trellis import USUAL_ESCAPE, drift_for
-from convpolar._channels.insertion_deletion import edits_of
+from convpolar._channels.insertion_deletion import edits_of, with_depth
 from convpolar._channels.markov import MAX_STATES
 from convpolar._fitting.assessment import assess
 from convpolar._fitting.edits import fit_edits
@@ -89,8 +89,11 @@ def _report_on_reads(reads: Reads, options: FitOptions) -> Report:
 def _read_models(split: Split[Reads], n: int, seed: int, erasures: bool) -> Iterator[Channel]:
     """The usual range of the drift, unless it is dear: reads that leave it mostly fail anyway."""
     warn_unused({"erasures": erasures}, "on a link that is no trace")
-    reads = split.training
+    reads = split.training.one_by_one()
     fitted = fit_edits(reads)
+    if split.training.depth > 1:
+        yield with_depth(fitted.channel(), split.training.depth)
+        return
     moves = edits_of(alphabet=reads.alphabet, **fitted.values).moves
     least = drift_for(moves, int(reads.uses[0]), _MOST_ESCAPE)
     usual = drift_for(moves, int(reads.uses[0]), USUAL_ESCAPE)

@@ -118,6 +118,7 @@ def _commonest(reads: Reads) -> tuple[int, Indices]:
 
 def on_filtering(reads: Reads, channel: Channel) -> str | None:
     """Whoever keeps only reads of about the right length drops the worst ones."""
+    reads = reads.one_by_one()
     (uses, rows), edits = _commonest(reads), traits_of(channel).edits
     assert edits
     lengths, possible = lengths_of(reads.reads[rows]), plausible_lengths(edits.moves, uses)

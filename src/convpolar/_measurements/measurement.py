@@ -84,6 +84,10 @@ class Measurement(Replay):
     def check_size(self, n: int) -> None:
         self.sequences.check_holds(n)
 
+    def at_depth(self, depth: int) -> Self:
+        """With so many reads of a strand in each frame, if it holds reads."""
+        return self
+
     def unlike_any_codeword(self) -> str | None:
         """What keeps it from being descrambled into the reception of another word."""
         return None
@@ -164,6 +168,8 @@ def check_outputs_suit(source: Source, model: Channel) -> None:
         raise ValueError(
             f"{both} has insertions and deletions, whose outputs are reads of uneven length"
         )
+    if isinstance(source, Channel) and (traits_of(source).depth > 1) != (traits_of(model).depth > 1):
+        raise ValueError(f"{both} has several reads of a strand")
 
 
 def check_splits(pieces: int, said: str) -> None:

@@ -29,6 +29,10 @@ class Reads(Measurement):
     alphabet: int
     pairing: str = ""
     """What was turned round or left out."""
+    dropouts: float = 0.0
+    """The share of the strands that have no read."""
+    depth: int = 1
+    """With more, each of `reads` is an array of up to so many."""
     kinds = frozenset({Kind.MEASUREMENT, Kind.READS})
     holds = "reads"
     has_offsets = False
@@ -42,7 +46,27 @@ class Reads(Measurement):
         least, most = self.uses.min(), self.uses.max()
         length = f"{least:,}" + f" to {most:,}" * int(least < most)
         strands = f"{len(self.firsts):,} strands of {length} {NAMES[self.alphabet]}"
-        return f"{len(self.reads):,} reads of {strands}"
+        reads = f"groups of up to {self.depth} reads" if self.depth > 1 else "reads"
+        return f"{len(self.reads):,} {reads} of {strands}"
+
+    def at_depth(self, depth: int) -> "Reads":
+        """Every strand gets as many groups. Where its reads run out, they are taken again."""
+        if depth == self.depth:
+            return self
+        counts = np.diff(self.firsts, append=len(self.reads))
+        groups = range(max(int(np.median(counts)) // depth, 1))
+        clusters = (
+            self.reads[first + (group * depth + np.arange(min(count, depth))) % count]
+            for first, count in zip(self.firsts, counts, strict=True)
+            for group in groups
+        )
+        return replace(self.rows(self.firsts.repeat(len(groups))), reads=uneven(clusters), depth=depth)
+
+    def one_by_one(self) -> "Reads":
+        if self.depth == 1:
+            return self
+        rows = self.rows(np.arange(len(self.reads)).repeat(lengths_of(self.reads)))
+        return replace(rows, reads=np.concatenate(self.reads), depth=1)
 
     @property
     def alignment(self) -> str:
@@ -124,6 +148,8 @@ class Reads(Measurement):
         return replace(self, sequences=sent, reads=self.reads[rows], strands=self.strands[rows])
 
     def digest(self) -> str:
+        if self.depth > 1:
+            return f"{self.one_by_one().digest()} in groups of {self.depth}"
         lengths = self.sequences.ends.astype("<i8"), lengths_of(self.reads).astype("<i8")
         parts = self.sequences.bits, *self.reads, *lengths
         return hashlib.sha256(b"".join(one.tobytes() for one in parts)).hexdigest()

@@ -100,7 +100,7 @@ def block_code_counter(task: Task, frames: int) -> Counter | SlipCounter:
     sent, received = task.noise(task.first_frames(frames))
     model = task.codec.channel
     if not supports(model, Use.DETECTOR):
-        reads = received.outputs.reshape(len(sent), -1)
+        reads = likelihood_of(model).as_reads(received.outputs)
         return SlipCounter(reads, received.sent(sent), model.bits_per_use)
     erases = only_erases(model)
     return Counter(detected(model, received), sent, erases, erases and bool(task.trace_frames))

@@ -14,8 +14,10 @@ from convpolar._base.executors import Threads
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import limited_to
-from convpolar._base.warning import warn, warn_unused
+from convpolar._base.warning import option, warn, warn_unused
 from convpolar._channels.channel import Channel
+from convpolar._channels.clusters import MOST_DEPTH
+from convpolar._channels.insertion_deletion import InsertionDeletion, with_depth
 from convpolar._codes import crc as crcs
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
@@ -25,6 +27,7 @@ from convpolar._export.device import LONGEST_LIST
 from convpolar._formats.measurements import MeasurementFiles, read_link
 from convpolar._formats.values import byte_count
 from convpolar._measurements.measurement import Measurement, check_source
+from convpolar._measurements.reads import Reads
 from convpolar._measurements.trace import Trace
 from convpolar._packets.layout import MOST_BYTES
 from convpolar._planning.choosing import Wishes, choose
@@ -64,6 +67,7 @@ def plan(  # type: ignore[misc]
     interleave: bool | None = None,
     goodput: bool = False,
     file_size: int | str = USUAL_FILE_BYTES,
+    depth: int | None = None,
 ) -> Plan | list[Plan]:
     """Choose a code and a decoder for a link, and compare them with the usual codes.
 
@@ -98,6 +102,8 @@ def plan(  # type: ignore[misc]
         goodput: Whether to find the k that delivers most of a file in packets for each channel use.
         file_size: Bytes, or text such as "2MB". The report gives the redundancy with which 99% of
             such files arrive.
+        depth: With insertions and deletions: the reads of each strand, which are decoded together.
+            By default a channel's own, or else 1.
 
     Returns:
         The plan, or a list of plans for a list of `n`. That list lacks, with a warning, any n at
@@ -135,6 +141,8 @@ def plan(  # type: ignore[misc]
         file_bytes=file_bytes,
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
+    if depth is not None:
+        source = _at_depth(source, checks.integer("depth", depth, 1, MOST_DEPTH))
     if goodput:
         check_source(source, Use.PACKETS)
     if wishes.copies > 1:
@@ -158,6 +166,14 @@ def plan(  # type: ignore[misc]
     for reason in refusals:
         warn(reason)
     return plans if isinstance(n, Iterable) else plans[0]
+
+
+def _at_depth(source: Channel | Measurement, depth: int) -> Channel | Measurement:
+    if isinstance(source, Reads):
+        return source.at_depth(depth)
+    if type(source) is not InsertionDeletion:
+        raise ValueError(f"{option('depth', depth)} is for reads, or for the built-in indel channel")
+    return with_depth(source, depth)
 
 
 def _source(link: GivenLink, erasures: bool) -> Channel | Measurement:

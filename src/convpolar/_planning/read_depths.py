@@ -55,7 +55,7 @@ def read_depths(unseen: Source, decoder: Decoder, trials: Trials) -> ReadDepths 
         return None
     rate = interruptibly(lambda: channel.information_rate(samples=RATE_SAMPLES, seed=trials.seed))
     losses = {}
-    if isinstance(unseen, Reads):
+    if isinstance(unseen, Reads) and unseen.depth == 1:
         codec = SeveralReads(decoder)
         deepest = int(np.bincount(unseen.strands).max())
         for depth in sorted({min(depth, deepest) for depth in _DEPTHS}):

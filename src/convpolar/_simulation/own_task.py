@@ -35,7 +35,7 @@ def own_task(
         if interleave:
             raise ValueError("a detector comes with its own interleaver, so leave out interleave")
         own = OwnCodec(codec, LLR())
-        source = link if isinstance(link, Channel) else replayed_in(link)
+        source = link if isinstance(link, Channel) else replayed_in(link, detector)
     elif isinstance(link, Channel):
         own, source = OwnCodec(codec, link), link
     else:

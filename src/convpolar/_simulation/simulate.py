@@ -107,7 +107,7 @@ def simulate(
         codec = _polar_codec(code, channel, decoder, interleave)
         if detector is not None:
             raise ValueError("detector is for a Codec; a Code gets one from order='interleaved'")
-        source = channel if isinstance(channel, Channel) else replayed_in(channel)
+        source = channel if isinstance(channel, Channel) else replayed_in(channel, codec.channel)
         task = Task(source, codec, interleave, seed, importance)
     limits = Limits.checked(max_errors, max_frames, task.importance, precision)
     task.warn_if_flattered()

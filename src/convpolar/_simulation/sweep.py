@@ -143,7 +143,7 @@ def _job(designs: Designs, point: Point) -> _Job:
     else:
         assert channel
         codec = CODECS[point.family].codec(point, channel, designs)
-        task = Task(replayed_in(trace) if trace else channel, codec, *options)
+        task = Task(replayed_in(trace, channel) if trace else channel, codec, *options)
     task.warn_if_flattered()
     given = {
         "label": point.label,
