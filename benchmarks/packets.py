@@ -19,7 +19,7 @@ from measuring import GILBERT, chosen, command, cp, np, show
 from convpolar._cli import run
 from convpolar._packets.collector import Collector
 from convpolar._packets.layout import layout_for
-from convpolar._packets.sending import packet_messages
+from convpolar._packets.sending import Sender
 from convpolar._planning.counting import reed_solomon_codes
 from convpolar._planning.goodput import share_bits
 
@@ -54,7 +54,7 @@ def frames_until_whole(messages, errors):
 def frames_needed(errors):
     """From each start. The replay goes round, and the redundancy is twice what the losses take."""
     lost = errors.any(axis=1).mean()
-    messages = np.vstack(list(packet_messages([FILE], errors.shape[1], 2 * lost / (1 - lost))))
+    messages = np.vstack(list(Sender([FILE], errors.shape[1], 2 * lost / (1 - lost)).messages()))
     starts = np.arange(STARTS)[:, None] * len(errors) // STARTS
     rounds = (starts + np.arange(len(messages))) % len(errors)
     return np.array([frames_until_whole(messages, errors[rows]) for rows in rounds])

@@ -13,7 +13,7 @@ from support import ROOT, SEEDS
 from convpolar._packets import sending
 from convpolar._packets.collector import Collector
 from convpolar._packets.layout import layout_for
-from convpolar._packets.sending import checked_layout, packet_messages
+from convpolar._packets.sending import Sender, checked_layout
 
 
 def random_file(size, seed=0):
@@ -21,7 +21,7 @@ def random_file(size, seed=0):
 
 
 def packets(content, k=128, redundancy=0.25):
-    return np.vstack(list(packet_messages([content], k, redundancy)))
+    return np.vstack(list(Sender([content], k, redundancy).messages()))
 
 
 def collected(messages, step=500):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from convpolar._alignment.read_index import ReadIndex
 from convpolar._base.arrays import Array, Bits, Floats, Indices, symbol_labels
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.insertion_deletion import edits_of
@@ -17,6 +18,7 @@ from convpolar._measurements.reads import Reads
 
 LONGEST_STRAND = 1 << 14  # Its alignments are kept in memory: 150 MiB.
 NO_STRAND = -1
+_TRIES = 8  # Strands that share most k-mers with a read.
 _SEPARATOR = re.compile(r"[\W_]|$")
 _CLEAR, _CERTAIN = 5, 20  # Nats: by which the other way round must win; and past which it cannot.
 
@@ -30,6 +32,13 @@ def owners_by_name(strands: Sequence[str], reads: Sequence[str]) -> Indices:
         return next((numbers[head] for head in heads[::-1] if head in numbers), NO_STRAND)
 
     return np.array(list(map(owner, reads)), np.int64)
+
+
+def owners_by_content(strands: Array, reads: Array) -> Indices:
+    """The nearest strand, if it is nearer than chance."""
+    index = ReadIndex([strand.tobytes() for strand in strands])
+    nearest = (index.near(read.tobytes(), _TRIES).rows for read in reads)
+    return np.array([rows[0] if len(rows) else NO_STRAND for rows in nearest], np.int64)
 
 
 def are_letters(given: Any) -> bool:
@@ -82,7 +91,8 @@ def paired(
         "strands have no read, and are left out": len(firsts) - len(found.firsts),
     }
     said = "; ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-    return replace(found, pairing=said or "each read has its strand, and each strand a read")
+    pairing = said or "each read has its strand, and each strand a read"
+    return replace(found, pairing=pairing, dropouts=1 - len(found.firsts) / len(firsts))
 
 
 def _oriented(found: Reads) -> tuple[Reads, int]:

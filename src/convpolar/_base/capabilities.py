@@ -66,11 +66,9 @@ REFUSALS = {
         Use.NR_CODE: "5G's codes cannot be decoded under insertions and deletions",
         Use.NATURAL_ORDER: _IN_ORDER,
         Use.INTERLEAVED_ORDER: _IN_ORDER,
-        Use.COPIES: "under insertions and deletions, reads are not combined as copies; `decode` "
-        "and `plan` try all reads of a strand that are in one file",
-        Use.RECORDS: "strands and their reads are bare frames, because nothing would mark the ends "
-        "of those in a stream; give `--raw` or `--packets`, and `--format fasta`",
-        Use.LEARNING: "`--learn` cannot be used with insertions and deletions",
+        Use.COPIES: "under insertions and deletions, reads are not combined as copies; give the "
+        "channel or the plan a depth",
+        Use.LEARNING: "`--learn` cannot be used with bare reads, but only with those of a pool",
         Use.EXPORT: "the C takes frames of one length, and so no insertions or deletions",
         Use.SC_STEP: _NOT_ONE_OUTPUT,
     },

@@ -21,7 +21,7 @@ from convpolar._kernels.consensus import ADDED, DROPPED, EDITS, PUT, Aligner, ch
 MOST_DEPTH, LONGEST_STRAND = 48, 1024  # More reads add nothing; and a consensus drifts too far.
 MOST_DRIFT = 5
 _DRIFTS = {2: 4, 3: 3}  # By the depth. The consensus of more reads stays within 2.
-_TEMPER, _FLOOR = 0.9, 1e-4  # Reads share some errors, which the model does not know.
+_TEMPER, _FLOOR = 0.8, 5e-4  # Reads share some errors, which the model does not know.
 _RAREST = 1e-3  # Of an edit. A consensus must be able to explain any read.
 _SYMBOL, _COLUMNS = EDITS, EDITS + 1  # Beside its ratios, a row has the consensus itself.
 _STARTS, _KEPT_TABLES = 3, 1 << 12

@@ -162,7 +162,7 @@ class InsertionDeletion(Channel):
         # What the decoder's chain achieves on short strands, which is a little below the rate.
         count = max(checks.integer("samples", samples, 64, 1 << 28) // (_USES * self._depth), 8)
         rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
-        rates = []
+        rates: list[float] = []
         for span in spans(count, _STRANDS_AT_A_TIME):
             sent = rng.integers(0, 2, (span.stop - span.start, _USES * self._bits), np.uint8)
             densities = self._reads.information_density(sent, drawn_frames(self, sent, rng))
@@ -220,7 +220,9 @@ def with_depth(channel: Channel, depth: int) -> Channel:
     """The same edits, for so many reads of a strand. A user's own class keeps its depth."""
     if type(channel) is not InsertionDeletion or channel.depth == depth:
         return channel
-    return InsertionDeletion(**arguments_of(channel) | {"depth": depth, "max_drift": None})
+    drift = MOST_DRIFT if depth == 1 else None  # A code for several reads saves few single ones.
+    changes: dict[str, Any] = {"depth": depth, "max_drift": drift}
+    return InsertionDeletion(**arguments_of(channel) | changes)
 
 
 def edits_of(

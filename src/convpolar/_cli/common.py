@@ -75,6 +75,12 @@ MessageFormat = Annotated[
     ),
 ]
 OtherSign = Annotated[bool, Option("--invert", help="Positive means 1, as in GNU Radio.")]
+Primers = Annotated[
+    str | None,
+    Option(
+        metavar="FORWARD,REVERSE", help="The sequences at a strand's ends, as they stand there."
+    ),
+]
 Source = Annotated[str, Argument(metavar="FILE", help="The input; - is standard input.")]
 Sink = Annotated[
     str, Option("--out", "-o", metavar="FILE", help="The output; - is standard output.")
@@ -96,6 +102,7 @@ MEASUREMENT_OPTIONS = {
     "column": Column,
     "invert": Annotated[bool | None, _INVERT],
     "length": Annotated[int | None, Option(help="Bits in each sequence of the trace.")],
+    "primers": Primers,
 }
 """Every command that reads a measurement has these."""
 Command = TypeVar("Command", bound=Callable[..., None])

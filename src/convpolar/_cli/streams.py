@@ -11,13 +11,15 @@ from typer import Argument, Exit, Option
 from convpolar._cli import common
 
 _COPIES = (
-    "With --packets: other receptions of the file. With --raw: other receptions of the same "
-    "frames, which are combined."
+    "With --packets, or of a pool: other receptions of the file. With --raw: other receptions of "
+    "the same frames, which are combined."
 )
 _PACKETS = Annotated[
     bool, Option("--packets", help="Frames with addresses and an outer code: any may be lost.")
 ]
-_REDUNDANCY = "With --packets: parity frames for each frame of the file.  [default: 0.25]"
+_REDUNDANCY = (
+    "With --packets, or for a pool: parity frames for each frame of the file.  [default: 0.25]"
+)
 _LISTED_RANGES = 10
 _FORMAT = f"{common.READ_FORMAT_HELP}  [default: by the input, else by the channel]"
 _ARITHMETIC = (
@@ -37,8 +39,8 @@ def encode(
     format: Annotated[
         str | None,
         Option(
-            help=f"{common.FORMAT_HELP} With --raw or --packets, also fasta.  "
-            "[default: bits; with those, by a name that ends in .txt, .csv, .npy, .f32 or .fasta]"
+            help=f"{common.FORMAT_HELP} Also fasta, for a pool of DNA.  [default: fasta by the "
+            "name; with --raw or --packets, also by .txt, .csv, .npy or .f32; else bits]"
         ),
     ] = None,
     modulation: common.WrittenModulation = None,
@@ -47,6 +49,11 @@ def encode(
     message_format: common.MessageFormat = None,
     packets: _PACKETS = False,
     redundancy: Annotated[float | None, Option(help=_REDUNDANCY)] = None,
+    primers: common.Primers = None,
+    max_run: Annotated[int | None, Option(help="The longest run of one base in a strand.")] = None,
+    gc: Annotated[
+        str | None, Option(metavar="LOW:HIGH", help="A strand's share of G and C, such as 0.4:0.6.")
+    ] = None,
     workers: common.Workers = None,
 ) -> None:
     """Encode any file as a stream of codewords."""
@@ -55,12 +62,16 @@ def encode(
     from convpolar._formats.resolver import command_format
 
     loaded = cp.Code.load(code)
+    summaries: list[str] = []
     symbols = cp.AWGN(1.0, modulation) if modulation else None
     kind = command_format(format, out, raw or packets, symbols)
     options = common.given(message_format=message_format, workers=workers, modulation=modulation)
-    options |= {"packets": packets, "redundancy": redundancy}
+    options |= {"packets": packets, "redundancy": redundancy, "on_summary": summaries.append}
+    options |= {"primers": primers, "max_run": max_run, "gc": gc}
     with piped(source, out, [code]) as (reader, draft):
         cp.encode_stream(reader, draft.file, loaded, raw=raw, format=kind, invert=invert, **options)
+    for summary in summaries:
+        common.say(f"wrote {summary}")
 
 
 def transmit(
@@ -78,6 +89,14 @@ def transmit(
         str | None, Option(help="The format of the input, if it has one value a bit.")
     ] = None,
     rate: common.Rate = None,
+    depth: Annotated[
+        float | None,
+        Option(help="Draw a pool: so many reads a strand, shuffled, either way round."),
+    ] = None,
+    spread: Annotated[
+        float | None, Option(help="Uneven coverage: the abundances' deviation over their mean.")
+    ] = None,
+    dropout: Annotated[float | None, Option(help="The share of strands that get no read.")] = None,
     seed: common.Seed = 0,
     workers: common.Workers = None,
 ) -> None:
@@ -91,6 +110,7 @@ def transmit(
     kind = command_format(format, out, False, model)
     with piped(source, out, [channel]) as (reader, draft):
         options = common.given(format=kind, source_format=source_format, seed=seed, workers=workers)
+        options |= {"depth": depth, "spread": spread, "dropout": dropout}
         cp.transmit_stream(reader, draft.file, model, **options)
 
 
@@ -120,6 +140,7 @@ def decode(
     message_format: common.MessageFormat = None,
     ok: Annotated[Path | None, Option(help="With --raw: a file of 1 or 0 for each frame.")] = None,
     packets: _PACKETS = False,
+    primers: common.Primers = None,
     workers: common.Workers = None,
 ) -> None:
     """Recover a file from a received stream.
@@ -133,11 +154,16 @@ def decode(
     from convpolar._cli.pipes import piped
     from convpolar._formats.channel_spec import one_channel
     from convpolar._formats.output import atomic_write, check_writable
-    from convpolar._formats.resolver import FRAME_SUFFIXES, format_to_write, warn_of_name
+    from convpolar._formats.resolver import (
+        FRAME_SUFFIXES,
+        format_to_write,
+        names_fasta,
+        warn_of_name,
+    )
 
     loaded = cp.Code.load(code)
     model = one_channel(channel, loaded.rate) if channel else None
-    if not (model or loaded.channel or learn):
+    if not (model or loaded.channel or learn or names_fasta(format, source)):
         raise ValueError(f"{code} does not name a channel; give --channel or --learn")
     if save_channel and not learn:
         raise ValueError("--save-channel needs --learn")
@@ -150,10 +176,11 @@ def decode(
     if max_states is not None:
         options["max_states"] = int(max_states) if max_states.isdecimal() else max_states.lower()
     options |= {"column": column, "workers": workers, "message_format": written_as}
-    options["packets"] = packets
+    options |= {"packets": packets, "primers": primers}
     others, written = copies or [], [partial, ok, save_channel]
     # A program that reads the list of ranges takes all other bytes for verified.
-    ranges, most_listed = 0, 0 if packets else _LISTED_RANGES if sys.stderr.isatty() else math.inf
+    ranges, most_listed = 0, _LISTED_RANGES if sys.stderr.isatty() else math.inf
+    is_listed = True
     with (
         piped(source, out, [code, channel, *others], written) as (reader, draft),
         ExitStack() as stack,
@@ -163,12 +190,14 @@ def decode(
         def report(lost: range) -> None:
             nonlocal ranges
             ranges += 1
-            if ranges > most_listed:
+            if ranges > most_listed or not is_listed:
                 return
             with reader.bar.paused():
                 common.say(f"lost {'frames' if raw else 'bytes'} {lost.start}-{lost.stop - 1}")
 
         def progress(so_far: cp.Recovery) -> None:
+            nonlocal is_listed
+            is_listed = not so_far.packets
             reader.bar.title = "" if so_far.any_verified else "nothing has decoded yet"
             reader.show()
 
@@ -184,9 +213,9 @@ def decode(
         common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
     if recovery.mirrored and recovery.any_verified:
         common.say("the spectrum is mirrored, as when I and Q are swapped, and that was undone")
-    if ranges > most_listed > 0:
+    if ranges > most_listed and is_listed:
         common.say(f"and {ranges - most_listed:,} more ranges; 2>FILE lists them all")
-    if recovery.intact and packets:
+    if recovery.intact and recovery.packets:
         common.say(str(recovery))
     if not recovery.intact:
         kept = f"; what was recovered is in {partial}" if draft.name and partial else ""

@@ -1,64 +1,30 @@
 """Several reads of a strand, each of which may be its reverse complement."""
 
-import math
 from functools import partial
 
 import numpy as np
 
+from convpolar._alignment.clustering import the_same_way
 from convpolar._base.arrays import Bits, Flags, Frames, Indices
-from convpolar._base.threads import ordered_map, spans, worker_count
-from convpolar._channels.channel import Channel, frames_of
-from convpolar._channels.letters import lengths_of, turned_round
+from convpolar._channels.channel import traits_of
+from convpolar._channels.clusters import LONGEST_STRAND, MOST_DEPTH
+from convpolar._channels.letters import lengths_of
+from convpolar._codecs.cluster_decoder import ClusterDecoder
 from convpolar._codecs.codec import Received, Wrapper
+from convpolar._codecs.either_way import Ways
 from convpolar._codecs.polar import PolarCodec
-from convpolar._codecs.votes import Attempt, Votes
-from convpolar._decoding.clean_reads import CleanReads
-from convpolar._decoding.decoder import Decoder, stages_of
-from convpolar._decoding.stages import Stages
-
-_CLEAR = 10
-"""Bits of information: odds of 1,000 to 1. A read must have so many more than the payload or, if a
-CRC holds, no more than so many fewer; and its two ways round must be so far apart."""
-_CLEAN_AT_A_TIME, _PATHS_A_TASK = 2048, 256
-
-
-class Ways:
-    """Reads as the decoder takes them, each way round. Only bases have a reverse complement."""
-
-    def __init__(self, reads: Frames, channel: Channel) -> None:
-        forward = frames_of(channel, reads.outputs, reads.n)[0].outputs
-        ways = [forward, turned_round(forward)] if channel.bits_per_use > 1 else [forward]
-        self._ways = [Frames(outputs, reads.n, reads.scrambler) for outputs in ways]
-
-    def __getitem__(self, rows: Indices | slice) -> list[Frames]:
-        """The way that seems the right one comes first."""
-        return [frames[rows] for frames in self._ways]
-
-    def swap(self, rows: Indices) -> None:
-        first, second = (frames.outputs for frames in self._ways)
-        first[rows], second[rows] = second[rows], first[rows]
+from convpolar._codecs.votes import Votes
+from convpolar._decoding.decoder import Decoder
 
 
 class SeveralReads(Wrapper):
-    """The outputs of a frame are an array of its reads. They vote on its message."""
+    """The outputs of a frame are an array of its reads. They vote, or are decoded together."""
 
     delivers_guesses = False
 
     def __init__(self, decoder: Decoder) -> None:
         super().__init__(PolarCodec(decoder))
-        code, channel = decoder.code, decoder.channel
-        self._adaptive = stages_of(decoder)
-        self._likelihood = self._adaptive.likelihood
-        self._least_information = self.k + (-_CLEAR if code.crc else _CLEAR)
-        # Noise gives a word with so much once in a million reads.
-        self._sure_information = self.k + 2 * _CLEAR if code.scramble else math.inf
-        self._stages = [
-            Stages(code, channel, size, False, arithmetic, max_states)
-            for size, arithmetic, max_states in self._adaptive.steps
-        ]
-        clean = CleanReads.of(code, channel)
-        says_enough = clean and clean.least_information() > self._least_information
-        self._clean = clean if says_enough else None
+        self._clusters = ClusterDecoder(decoder)
 
     def decode(self, frames: Frames) -> Received:
         owners = np.repeat(np.arange(len(frames)), lengths_of(frames.outputs))
@@ -69,87 +35,44 @@ class SeveralReads(Wrapper):
         return Received(votes.messages, votes.ok)
 
     def decode_reads(self, reads: Frames, owners: Indices, count: int) -> Votes:
-        """For each of `count` strands, the message that most reads bear out, or the best guess.
+        """For each of `count` strands, its message or the best guess.
 
-        A read that is `ok` proposes its message, and those that bear it out need no decoding. Reads
-        without errors go first. All others get each stage of the decoder before any gets the next,
-        so that no long list is spent on the wrong way round, or on reads that cannot turn the vote.
+        Where the code is for single reads, only the strands that those leave are decoded together.
         """
-        ways, votes = Ways(reads, self.channel), Votes(owners, count, self.k)
-        clean = self._without_errors(ways, len(reads))
+        votes, is_for_one = Votes(owners, count, self.k), traits_of(self.channel).depth == 1
+        if is_for_one:
+            self._vote(reads, votes)
+        order, sizes = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=count)
+        firsts, is_short = (
+            np.cumsum(sizes) - sizes,
+            self.n <= LONGEST_STRAND * self.channel.bits_per_use,
+        )
+        strands = np.flatnonzero((votes.proposers[:, 0] < 0) & (sizes > is_for_one) & is_short)
+        rows = [order[firsts[one] :][: min(sizes[one], MOST_DEPTH)] for one in strands]
+        clusters = [[read.tobytes() for read in reads.outputs[own]] for own in rows]
+        if self.channel.bits_per_use > 1:
+            clusters = list(map(the_same_way, clusters))
+        scrambler = reads[order[firsts[strands]]].scrambler
+        votes.settle(strands, self._clusters.decode(clusters, scrambler))
+        return votes
+
+    def _vote(self, reads: Frames, votes: Votes) -> None:
+        """A read that is `ok` proposes its message, and those that bear it out need no decoding.
+
+        Reads without errors go first. All others get each stage before any gets the next, so that
+        no long list is spent on the wrong way round, or on reads that cannot turn the vote.
+        """
+        decoder, ways = self._clusters.at_depth(1), Ways(reads, self.channel)
+        clean = decoder.without_errors(ways, len(reads))
 
         def bear_out(rows: Indices, messages: Bits) -> Flags:
             agree: Flags = clean.ok[rows] & (clean.messages[rows] == messages).all(axis=1)
-            agree[~agree] = self._bear_out(ways, rows[~agree], messages[~agree])
+            agree[~agree] = decoder.bear_out(ways, rows[~agree], messages[~agree])
             return agree
 
         votes.take_turns(np.flatnonzero(clean.ok), clean.of, bear_out)
-        for stage in range(len(self._stages)):
+        for stage in range(len(decoder.lists)):
             waiting = votes.undecided & (votes.could_change() | (stage == 0))
             votes.take_turns(
-                np.flatnonzero(waiting), partial(self._attempts, ways, stage), bear_out
+                np.flatnonzero(waiting), partial(decoder.attempts, ways, stage), bear_out
             )
-        return votes
-
-    def _without_errors(self, ways: Ways, count: int) -> Attempt:
-        """One that is a codeword both ways round is left to the stages."""
-        messages, codewords = np.zeros((count, self.k), np.uint8), np.zeros(count, np.uint8)
-        for span in spans(count if self._clean else 0, _CLEAN_AT_A_TIME):
-            for frames in ways[span]:
-                assert self._clean
-                rows, payloads = self._clean.among(frames)
-                messages[span][rows] = payloads
-                codewords[span][rows] += 1
-        return Attempt(messages, codewords == 1, np.full(count, float(self.n)))
-
-    def _attempts(self, ways: Ways, stage: int, rows: Indices) -> Attempt:
-        step = _PATHS_A_TASK // self.cost.lists[stage]
-        parts = (rows[span] for span in spans(len(rows), step))
-        attempts = ordered_map(partial(self._attempt, ways, stage), parts, worker_count(None))
-        return Attempt(*map(np.concatenate, zip(*attempts, strict=True)))
-
-    def _bear_out(self, ways: Ways, rows: Indices, messages: Bits) -> Flags:
-        """Whether each read, either way round, is far likelier under its message than by chance."""
-        agree = np.zeros(len(rows), np.bool_)
-        least = min(_CLEAR, self._least_information)  # So no message is proposed twice.
-
-        def fill(span: slice) -> None:
-            codewords, own = self.encode(messages[span]), agree[span]
-            for frames in ways[rows[span]]:
-                left = np.flatnonzero(~own)
-                information = self._likelihood.information_density(codewords[left], frames[left])
-                own[left] = information > least
-
-        list(ordered_map(fill, spans(len(rows), _PATHS_A_TASK), worker_count(None)))
-        return agree
-
-    def _attempt(self, ways: Ways, stage: int, rows: Indices) -> Attempt:
-        """The wrong way is noise, of which some passes a CRC.
-
-        In a plain polar code it is even another codeword, so the first that passes may be wrong.
-        """
-        likelier, *others = ways[rows]
-        attempt = self._one_way(stage, likelier)
-        unsure = np.flatnonzero(~attempt.ok | (attempt.information < self._sure_information))
-        if not others or not len(unsure):
-            return attempt
-        first, second = attempt.of(unsure), self._one_way(stage, others[0][unsure])
-        is_clear = ~np.isclose(first.information, second.information, 0, _CLEAR)
-        says_more = second.information > first.information
-        turned = np.where(is_clear, says_more, second.ok > first.ok)
-        ok = np.where(is_clear, np.where(turned, second.ok, first.ok), first.ok ^ second.ok)
-        attempt.ok[unsure] = ok
-        attempt.messages[unsure[turned]] = second.messages[turned]
-        attempt.information[unsure[turned]] = second.information[turned]
-        ways.swap(rows[unsure[says_more]])
-        return attempt
-
-    def _one_way(self, number: int, frames: Frames) -> Attempt:
-        stage = self._stages[number]
-        words, tied, _ = stage.decode(frames)
-        information = stage.likelihood.information_density(stage.code.sent(words), frames)
-        ok = stage.verdicts.ok(words, tied, frames, information)
-        ok &= information > self._least_information
-        if self._stages[number + 1 :]:
-            ok[self._adaptive.unreliable(frames, words, np.flatnonzero(ok), number)] = False
-        return Attempt(stage.code.payloads(words), ok, information)

@@ -59,6 +59,12 @@ class Votes:
             waiting = np.delete(waiting, firsts)
             waiting = waiting[self.undecided[waiting]]
 
+    def settle(self, strands: Indices, attempt: Attempt) -> None:
+        """With what all reads of these `strands` give together, where none had a proposal."""
+        self._note_guesses(strands, attempt)
+        self.messages[strands[attempt.ok]] = attempt.messages[attempt.ok]
+        self._counts[strands[attempt.ok], 0] = 1
+
     def _note_guesses(self, strands: Indices, attempt: Attempt) -> None:
         better = attempt.information > self._information[strands]
         better &= ~self._counts[strands].any(axis=1)

@@ -1,15 +1,19 @@
 """Fitting the rates of insertions, deletions and substitutions, and their runs, by Baum-Welch."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from convpolar._alignment.read_pairing import paired
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import ordered_map, worker_count
+from convpolar._channels.clusters import MOST_DRIFT, consensus_of
 from convpolar._channels.insertion_deletion import LONGEST_RUNS, InsertionDeletion, edits_of
+from convpolar._channels.letters import uneven
 from convpolar._fitting.acceleration import maximise
-from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, expected_counts
+from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, Edits, expected_counts
 from convpolar._measurements.reads import Reads
 
 _CHOICES = {
@@ -21,6 +25,8 @@ _FIRST_GUESS = np.log(np.array([0.03, 0.03, 0.03, 0.03, 0.03, 0.5]))  # As odds.
 _FITTED_SYMBOLS = 1 << 19  # At a rate of 1%, they give it to 2% of itself.
 _UNRELATED = 0.01  # The prior share of reads that are of some other strand.
 _PRIOR, _STEPS, _TOLERANCE = 0.1, 200, 0.02
+_FEWEST_FOR_A_CONSENSUS, _FEWEST_CLUSTERS = 3, 8
+_SAMPLED_CLUSTERS, _SAMPLED_READS, _RAREST = 48, 5, 5e-4  # They do not show a rarer edit.
 
 
 class FittedEdits(NamedTuple):
@@ -58,6 +64,27 @@ def fit_edits(reads: Reads) -> FittedEdits:
         )
     fitted = fitted.with_("p_insert_again")
     return fitted.with_("transition_share") if reads.alphabet == 4 else fitted
+
+
+def edits_in_clusters(
+    clusters: Sequence[Sequence[bytes]], rough: Edits, size: int
+) -> InsertionDeletion:
+    """Without the strands, of `size` bases. The consensuses of some clusters stand for them."""
+    deep = [cluster for cluster in clusters if len(cluster) >= _FEWEST_FOR_A_CONSENSUS]
+    if len(deep) < _FEWEST_CLUSTERS:
+        raise ValueError("too few strands have enough reads to show their errors")
+    sample = [
+        [np.frombuffer(read, np.uint8) for read in cluster]
+        for cluster in deep[:: -(-len(deep) // _SAMPLED_CLUSTERS)]
+    ]
+    strands = [consensus_of(rough, reads, size)[0] for reads in sample]
+    owners = np.repeat(np.arange(len(sample)), [len(reads[:_SAMPLED_READS]) for reads in sample])
+    reads = uneven(read for reads in sample for read in reads[:_SAMPLED_READS])
+    pairs = paired(["a consensus"] * len(strands), strands, reads, owners, 4)
+    fitted = fit_edits(pairs)
+    rates = ("p_insert", "p_delete", "p_substitute")
+    floors = {name: max(fitted.values[name], _RAREST) for name in rates}
+    return fitted._replace(values=fitted.values | floors).channel(MOST_DRIFT)
 
 
 def _fitted(reads: Reads, names: set[str], odds: Floats) -> FittedEdits:

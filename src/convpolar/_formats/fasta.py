@@ -2,29 +2,24 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._alignment.read_pairing import NO_STRAND, owners_by_name, paired
-from convpolar._base.arrays import Array, Bits, Indices
-from convpolar._base.warning import refuse_or_warn, warn
-from convpolar._channels.letters import alphabet_of, as_letters, from_letters, uneven
+from convpolar._base.arrays import Array, Bits
+from convpolar._channels.letters import as_letters, from_letters, uneven
+from convpolar._formats.feed import Feed
 from convpolar._formats.resolver import names_fasta
-from convpolar._formats.text import Text, as_text, is_text, named_errors, shown
-from convpolar._measurements.reads import Reads
+from convpolar._formats.text import Text, as_text, is_text, shown, streamed_lines
 
 _BASES = re.compile(  # Below a name, or as the first line. Bits there may be a log of packets.
     r"^[ \t]*[>@].*+\s++[ACGTUN]{8}|\A(\s*+[=#;].*+)*+\s*+(?=[ACN]*[GT])[ACGTN]{8}", re.I | re.M
 )
 _COMMENTS = ("#", ";")
 _GAPS = str.maketrans("", "", " \t-.*")  # An aligner's gaps are no symbols.
-_NUMBERED = re.compile(r"strand(\d{1,7})(?![^\W_])", re.IGNORECASE)
 _MOST_LINES = 10**7  # Over 2 GB in memory.
-_FEW_MISSING, _SPARSEST = 10_000, 100  # Strands without a read: in all, or for each that has one.
-_UP_TO_A_NUMBER = re.compile(r"\D*\d[^\W_]*|.*")
+_TITLE_LINES = 100  # That may stand above the first name of a stream.
 
 
 class Record(NamedTuple):
@@ -83,7 +78,7 @@ def read_sequences(raw: bytes, name: str) -> Sequences:
     elif lost := [number for number, one in lines[:first] if re.fullmatch("(?i)[ACGTN01]+", one)]:
         raise text.error(lost[0], "this sequence has no name, and those below have")
     elif lines[first][1][0] == ">":
-        found = Sequences(text, "FASTA", _fasta(lines[first:]))
+        found = Sequences(text, "FASTA", list(_fasta(lines[first:])))
     else:
         found = Sequences(text, "FASTQ", list(_fastq(text, iter(lines[first:]))))
     if not found.records:
@@ -100,14 +95,37 @@ def _filled_lines(content: str) -> Iterator[tuple[int, str]]:
         yield number, line[0].rstrip()
 
 
-def _fasta(lines: list[tuple[int, str]]) -> list[Record]:
-    records: list[tuple[str, int, list[str]]] = []
+def streamed_reads(feed: Feed, alphabet: int) -> Iterator[bytes]:
+    """Without their names. Each byte is the number of a symbol."""
+    text = Text(feed.name, "", "utf-8", "\n")
+    stripped = enumerate(map(str.strip, streamed_lines(feed)), 1)
+    lines: Iterator[tuple[int, str]] = (one for one in stripped if one[1])
+    head = list(islice(lines, _TITLE_LINES))
+    first = next((i for i, (_, one) in enumerate(head) if one[0] in ">@"), None)
+    lines = chain(head[first:], lines)
+    if first is None:
+        bare = (one for one in lines if not one[1].startswith((*_COMMENTS, "=")))
+        records: Iterator[Record] = (Record("", at, line.translate(_GAPS)) for at, line in bare)
+    else:
+        records = _fasta(lines) if head[first][1][0] == ">" else _fastq(text, lines)
+    for record in records:
+        try:
+            yield from_letters("the read", record.letters, alphabet).tobytes()
+        except ValueError as error:
+            raise text.error(record.line, error) from None
+
+
+def _fasta(lines: Iterable[tuple[int, str]]) -> Iterator[Record]:
+    """The first of the `lines` is a title."""
+    title, first, parts = "", 0, list[str]()
     for number, line in lines:
         if line[0] == ">":
-            records.append((line[1:].strip(), number, []))
+            if first:
+                yield Record(title, first, "".join(parts))
+            title, first, parts = line[1:].strip(), number, []
         elif not line.startswith(_COMMENTS):
-            records[-1][2].append(line.translate(_GAPS))
-    return [Record(title, number, "".join(parts)) for title, number, parts in records]
+            parts.append(line.translate(_GAPS))
+    yield Record(title, first, "".join(parts))
 
 
 def _fastq(text: Text, lines: Iterator[tuple[int, str]]) -> Iterator[Record]:
@@ -139,76 +157,6 @@ def _bare(text: Text, lines: list[tuple[int, str]]) -> Sequences:
     ]
     count = int(numbers[-1] + 1 - (rules[-1] and not rules[0])) if records else 0
     return Sequences(text, "bare lines", records, count)
-
-
-def read_reads(strands: Sequences, reads: Sequences) -> Reads:
-    """Reads without names go by their order."""
-    names, alphabet = strands.names, alphabet_of(one.letters for one in strands.records)
-    both, seen = f"{strands.text.name} and {reads.text.name}", dict[str, int]()
-    for name, record in zip(names, strands.records, strict=True):
-        if (first := seen.setdefault(name, record.line)) != record.line:
-            cause = f"line {first} has this name too; if these are the reads, swap the files"
-            raise strands.text.error(record.line, cause)
-    if reads.clusters is None:
-        owners = owners_by_name(names, reads.titles)
-    elif reads.clusters == len(names):
-        owners = np.array(reads.titles, np.int64)
-    else:
-        raise ValueError(
-            f"{both}: reads without names go by their order, and there are {reads.clusters:,} "
-            f"reads or clusters for {len(names):,} strands"
-        )
-    if len(orphans := np.flatnonzero(owners == NO_STRAND)):
-        said = (
-            f"{len(orphans):,} of {len(owners):,} reads, like {shown(reads.titles[orphans[0]])}, "
-            f"do not begin with the name of a strand, like {shown(names[0])}, and a separator"
-        )
-        if len(orphans) == len(owners):
-            swapped = (owners_by_name(reads.names, strands.titles) != NO_STRAND).any()
-            raise ValueError(
-                f"{both}: {said}; {'swap the files' if swapped else 'cluster them first'}"
-            )
-        warn(f"{said}; they are left out")
-    called = [f"{strands.called(one)} on line {one.line}" for one in strands.records]
-    words, symbols = list(strands.symbols(alphabet)), reads.symbols(alphabet)
-    with named_errors(strands.text.name):
-        found = paired(called, words, symbols, owners, alphabet)
-    return replace(found, sequences=replace(found.sequences, read_as=reads.format))
-
-
-def clusters_of(reads: Sequences) -> tuple[Indices, int]:
-    """With no strands to go by: the number of each read's strand, and how many there are.
-
-    Strands as `fasta_of` names them keep their numbers. Others are in the order of the file, and
-    their names end at the last / or, without one, after the first number.
-    """
-    if reads.clusters:
-        return np.array(reads.titles, np.int64), reads.clusters
-    numbered = [_NUMBERED.match(title) for title in reads.titles]
-    owners = np.array([match[1] for match in numbered if match], np.int64)
-    if len(owners) == len(numbered):
-        _check_numbers(reads, owners)
-        return owners, int(owners.max()) + 1
-    if 2 * len(owners) > len(numbered):
-        odd, usual = reads.records[numbered.index(None)], next(filter(None, numbered)).string
-        cause = f"{shown(odd.title)} has no number of a strand, as {shown(usual)} has"
-        effect = "so the messages would be in the order of the file; rename it, or leave it out"
-        refuse_or_warn(str(reads.text.error(odd.line, f"{cause}, {effect}")))
-    numbers = dict[str, int]()
-    heads = [name.rpartition("/")[0] or _UP_TO_A_NUMBER.findall(name)[0] for name in reads.names]
-    return np.array([numbers.setdefault(head, len(numbers)) for head in heads]), len(numbers)
-
-
-def _check_numbers(reads: Sequences, owners: Indices) -> None:
-    """Each strand up to the last gets a message, so one wrong number could make millions."""
-    present = len(np.unique(owners))
-    if (missing := owners.max() + 1 - present) > max(_FEW_MISSING, _SPARSEST * present):
-        last = reads.records[owners.argmax()]
-        raise reads.text.error(
-            last.line,
-            f"{shown(last.title)} leaves {missing:,} earlier strands without a read; for messages "
-            "in the order of the file, give names that do not begin with 'strand'",
-        )
 
 
 def fasta_of(sequences: Iterable[Bits], alphabet: int, names: Iterable[str | int]) -> bytes:

@@ -12,15 +12,17 @@ from convpolar._alignment.capture import Capture, capture_of
 from convpolar._alignment.correlation import find_anchor, signs_of
 from convpolar._alignment.matching import Unmatched
 from convpolar._alignment.pairs import as_bits, bits_of_symbols, measurement
+from convpolar._alignment.primers import Primers
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._formats.channel_spec import is_file, one_channel
 from convpolar._formats.columns import Column, checked_columns, role_of
-from convpolar._formats.fasta import holds_sequences, read_reads, read_sequences
+from convpolar._formats.fasta import holds_sequences, read_sequences
 from convpolar._formats.resolver import BARE, format_to_read, names_fasta
 from convpolar._formats.samples import guessing
 from convpolar._formats.samples.files import Recording, column_for, recording_in
+from convpolar._formats.strand_names import read_reads
 from convpolar._formats.text import named_errors
 from convpolar._formats.traces.layouts import Reading, cut
 from convpolar._formats.traces.reading import (
@@ -37,7 +39,7 @@ from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.recorded import Recorded
 from convpolar._measurements.trace import ErrorTrace, Trace, concatenated, packet_bits
 
-READING_OPTIONS = ("format", "modulation", "layout", "column", "invert", "length")
+READING_OPTIONS = ("format", "modulation", "layout", "column", "invert", "length", "primers")
 _LOOKED_AT = 1 << 22  # Bits that show whether a file is packed.
 
 _NEGATIVE_NUMBER = re.compile(rb"[\s,;]-\d")
@@ -93,10 +95,12 @@ def read_capture(
     invert: bool | None = None,
     length: int | None = None,
     modulation: str | None = None,
+    primers: str | Sequence[str] | None = None,
 ) -> Capture:
     """Read what was sent and what was received, from two files or from one, and align them.
 
-    Strands and their reads are FASTA or FASTQ, and need none of the options.
+    Strands and their reads are FASTA or FASTQ, and take only `primers`. A read is matched to its
+    strand by its name or, failing that, by its bases.
 
     Args:
         sent: The file of the sent bits, in any form that `read_trace` reads, or as +1 and -1, or as
@@ -111,6 +115,8 @@ def read_capture(
         invert: Whether to negate what was received.
         length: The bits in each sent packet.
         modulation: As for `Capture`.
+        primers: The two sequences at a strand's ends, as they stand there. They are cut off the
+            strands, and off the reads with any adapters beyond them.
 
     Returns:
         The aligned capture, of at most 2**25 samples.
@@ -123,7 +129,7 @@ def read_capture(
         1000
     """
     options: dict[str, Any] = {"format": format, "modulation": modulation, "column": column}
-    options |= {"layout": layout, "invert": invert, "length": length}
+    options |= {"layout": layout, "invert": invert, "length": length, "primers": primers}
     return capture_of(_read_pair(sent, received, options))
 
 
@@ -143,7 +149,7 @@ def _read_one(path: FilePath, options: Mapping[str, Any]) -> Trace | Capture:
             return capture_of(pair_in(file, file, format, reading, modulation))
         raise
     warn_unused({"format": format}, f"on a trace, which has {option('layout', ...)} for that")
-    warn_unused({"modulation": modulation}, "on a trace")
+    warn_unused({"modulation": modulation, "primers": options.get("primers")}, "on a trace")
     return Trace(errors)
 
 
@@ -153,8 +159,11 @@ def _read_pair(sent: FilePath, received: FilePath, options: Mapping[str, Any]) -
     sink = source if os.path.samefile(sent, received) else Loaded.of(received, "capture")
     if names_fasta(format) or any(holds_sequences(file.raw, file.name) for file in (source, sink)):
         given = {name: value is not None for name, value in options.items()}
-        warn_unused(given | {"format": format and not names_fasta(format)}, "on reads")
-        return read_reads(*(read_sequences(file.raw, file.name) for file in (source, sink)))
+        given |= {"format": bool(format) and not names_fasta(format), "primers": False}
+        warn_unused(given, "on reads")
+        strands, reads = (read_sequences(file.raw, file.name) for file in (source, sink))
+        return read_reads(strands, reads, Primers.of(options.get("primers")))
+    warn_unused({"primers": options.get("primers")}, "except on reads")
     return pair_in(source, sink, format, reading, modulation)
 
 

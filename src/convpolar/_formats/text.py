@@ -11,10 +11,12 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from convpolar._base.storage import FilePath
+from convpolar._formats.feed import Feed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -22,11 +24,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_COMPRESSIONS: dict[str, tuple[bytes, Callable[[BinaryIO], Any]]] = {
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "gzip": (b"\x1f\x8b\x08", gzip.open),
     "bzip2": (rb"BZh\d1AY", bz2.open),
     "xz": (b"\xfd7zXZ", lzma.open),
 }
+_LONGEST_LINE = 1 << 26
 _CONTROLS = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 _ODD_SPACES = re.compile("[\xa0\u2007\u202f\u200b\ufeff\x0b\x0c\x1a]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -114,6 +117,35 @@ def unpacked(raw: bytes, kind: str, most_mebibytes: int) -> bytes:
         if len(raw) > most_mebibytes << 20:
             raise ValueError(f"a {kind} may unpack to at most {most_mebibytes} MiB")
     return raw
+
+
+def streamed_lines(feed: Feed) -> Iterator[str]:
+    """As `unpacked` and `as_text` would give them, in constant memory."""
+    name = compression_of(feed.peek(10))
+    file: Any = io.BufferedReader(_Raw(feed))
+    file = _COMPRESSIONS[name][1](file) if name else file
+    try:
+        head = file.peek(1 << 12)
+        if not is_text(head):
+            raise ValueError("it is not text")
+        text = io.TextIOWrapper(file, _encoding(head), "replace")
+        for line in iter(partial(text.readline, _LONGEST_LINE), ""):
+            yield line if line.isascii() else _ODD_SPACES.sub(" ", line)
+    except (gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError):
+        raise ValueError(f"its {name} data is damaged or cut off") from None
+
+
+class _Raw(io.RawIOBase):
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._feed.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 @contextmanager

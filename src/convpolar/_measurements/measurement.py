@@ -88,6 +88,10 @@ class Measurement(Replay):
         """With so many reads of a strand in each frame, if it holds reads."""
         return self
 
+    def dropout_share(self) -> float:
+        """Of what was sent, but of which nothing is here to be replayed."""
+        return 0.0
+
     def unlike_any_codeword(self) -> str | None:
         """What keeps it from being descrambled into the reception of another word."""
         return None
@@ -168,7 +172,9 @@ def check_outputs_suit(source: Source, model: Channel) -> None:
         raise ValueError(
             f"{both} has insertions and deletions, whose outputs are reads of uneven length"
         )
-    if isinstance(source, Channel) and (traits_of(source).depth > 1) != (traits_of(model).depth > 1):
+    if isinstance(source, Channel) and (traits_of(source).depth > 1) != (
+        traits_of(model).depth > 1
+    ):
         raise ValueError(f"{both} has several reads of a strand")
 
 

@@ -60,7 +60,12 @@ class Reads(Measurement):
             for first, count in zip(self.firsts, counts, strict=True)
             for group in groups
         )
-        return replace(self.rows(self.firsts.repeat(len(groups))), reads=uneven(clusters), depth=depth)
+        return replace(
+            self.rows(self.firsts.repeat(len(groups))), reads=uneven(clusters), depth=depth
+        )
+
+    def dropout_share(self) -> float:
+        return self.dropouts
 
     def one_by_one(self) -> "Reads":
         if self.depth == 1:

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,7 @@ MOST_BYTES = 1 << 30
 USUAL_REDUNDANCY = 0.25
 _LEAST_SHARE_BITS = 8
 _MOST_POINT_BITS, _BLOCK_SIZE_BITS = 16, 28  # A block takes at most 32 MiB.
+_FEWEST_KEYED = 64  # Frames. Only the key tells a receiver that the addresses are wider.
 _SPAN_BITS = 1 << 23
 
 
@@ -115,14 +117,19 @@ class Layout:
         return octets[: len(shares) * self.share_bits // 8]
 
 
-def layout_for(k: int, length: int, redundancy: float) -> Layout | None:
-    """With the narrowest addresses that a file of `length` bytes can have, if any are enough."""
+def layouts_for(k: int, length: int, redundancy: float) -> Iterator[Layout]:
+    """Those that a file of `length` bytes can have, with ever wider addresses."""
     for address_bits in ADDRESS_BITS:
         shape = Layout(k, address_bits)
         if not shape.is_possible or length > MOST_BYTES:
-            break
-        dimension = -(-8 * (HEADER.size + length) // (shape.share_bits * shape.blocks))
-        layout = Layout(k, address_bits, dimension)
+            return
+        shares = math.ceil(8 * (HEADER.size + length) / shape.share_bits)
+        if address_bits > ADDRESS_BITS[0]:
+            shares = max(shares, _FEWEST_KEYED)
+        layout = Layout(k, address_bits, math.ceil(shares / shape.blocks))
         if layout.frames(redundancy) <= 1 << address_bits:
-            return layout
-    return None
+            yield layout
+
+
+def layout_for(k: int, length: int, redundancy: float) -> Layout | None:
+    return next(layouts_for(k, length, redundancy), None)

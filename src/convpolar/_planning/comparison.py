@@ -8,7 +8,7 @@ from typing import NamedTuple
 from convpolar._base.arrays import Floats
 from convpolar._base.capabilities import Use
 from convpolar._base.threads import ordered_map, worker_count
-from convpolar._channels.channel import Channel, likelihood_of, supports
+from convpolar._channels.channel import Channel, likelihood_of, supports, traits_of
 from convpolar._channels.detector import detected
 from convpolar._channels.discrete import only_erases
 from convpolar._codecs.codec import FrameCodec
@@ -70,6 +70,8 @@ class BlockCodes(Rival):
             frames = max(affordable, _MODEL_FRAMES)
         task = trials.task(link.unseen, scheme.codec(k), Phase.END)
         self._counter = block_code_counter(task, frames)
+        if traits_of(scheme.design.channel).depth > 1:
+            detector = "consensus, "
         self._counted = cache(self._counted_under)
         self.baselines = {
             name: Baseline(code, detector + decoding, Loss.among(lost, bool(link.measured)), role)

@@ -44,6 +44,7 @@ class FileDelivery(NamedTuple):
     redundancy: Redundancy | None
     rival: Goodput | None
     """The best, if the plan's k was chosen for goodput."""
+    dropouts: float
 
     def as_dict(self) -> dict[str, Any]:
         needed = self.redundancy
@@ -72,24 +73,32 @@ class FileDelivery(NamedTuple):
         value, frames, net_rate, is_sure = self.redundancy
         said = f"arrives {_ARRIVING:.0%} of the time with {option('redundancy', value)}: "
         said += f"{plural(frames, 'frame')}, or {net_rate:.3f} net bits a {use}"
+        if self.dropouts:
+            said += f", if {self.dropouts:.1%} of the strands get no read, as here"
         return said if is_sure else f"{said}. Too few losses were seen to rule out long outages"
 
 
 def file_delivery(
-    code: Code, uses: int, result: Result, file_bytes: int, rivals: Comparison | None
+    code: Code,
+    uses: int,
+    result: Result,
+    dropouts: float,
+    file_bytes: int,
+    rivals: Comparison | None,
 ) -> FileDelivery:
-    """A frame takes so many `uses` of the channel."""
-    goodput = _goodput(code.k, result.fer, uses, file_bytes)
-    rival = rivals and _best_rival(rivals, code.crc_bits, uses, file_bytes)
-    return FileDelivery(file_bytes, goodput, _redundancy(code.k, uses, result, file_bytes), rival)
+    """A frame takes so many `uses` of the channel. The share of `dropouts` is never received."""
+    goodput = _goodput(code.k, result.fer, uses / (1 - dropouts), file_bytes)
+    rival = rivals and _best_rival(rivals, code.crc_bits, uses / (1 - dropouts), file_bytes)
+    redundancy = _redundancy(code.k, uses, result, dropouts, file_bytes)
+    return FileDelivery(file_bytes, goodput, redundancy, rival, dropouts)
 
 
-def _goodput(k: int, fer: float, uses: int, file_bytes: int) -> float:
+def _goodput(k: int, fer: float, uses: float, file_bytes: int) -> float:
     layout = layout_for(k, file_bytes, USUAL_REDUNDANCY)
     return 8 * file_bytes * (1 - fer) / (layout.data_frames * uses) if layout else 0.0
 
 
-def _best_rival(rivals: Comparison, crc_bits: int, uses: int, file_bytes: int) -> Goodput:
+def _best_rival(rivals: Comparison, crc_bits: int, uses: float, file_bytes: int) -> Goodput:
     """At any k of its curve. One that would pass wrong frames needs the plan's CRC too."""
     found = []
     for name, row in rivals.baselines.items():
@@ -100,23 +109,26 @@ def _best_rival(rivals: Comparison, crc_bits: int, uses: int, file_bytes: int) -
     return max(found)
 
 
-def _redundancy(k: int, uses: int, result: Result, file_bytes: int) -> Redundancy | None:
+def _redundancy(
+    k: int, uses: int, result: Result, dropouts: float, file_bytes: int
+) -> Redundancy | None:
     layout = layout_for(k, file_bytes, USUAL_REDUNDANCY)
     if layout is None:
         return None
     effect = result.frames / (result.independent_frames or result.frames)
     spacing = _KEPT_BACK if result.trace_frames else 1
-    parity = parity_frames(
-        layout.data_frames, layout.blocks, Loss.as_plain(result), effect, spacing
-    )
+    loss = Loss.as_plain(result)
+    missing = round(loss.frames * dropouts / (1 - dropouts))
+    loss = Loss.counted(loss.lost + missing, loss.frames + missing)
+    parity = parity_frames(layout.data_frames, layout.blocks, loss, effect, spacing)
     # A wrong frame that gets past the check bits too costs one more.
-    parity *= 1 + result.undetected_errors / max(result.frame_errors, 1) / 2**CHECK_BITS
+    parity *= 1 + result.undetected_errors / max(result.frame_errors + missing, 1) / 2**CHECK_BITS
     value = _rounded_up(max(parity, 1) / layout.data_frames)
     layout = layout_for(k, file_bytes, value) if value <= MOST_REDUNDANCY else None
     if layout is None:
         return None
     frames = layout.frames(value)
-    is_sure = not result.trace_frames or 2 * result.frame_errors / (effect + 1) >= _TELLING_SPELLS
+    is_sure = not result.trace_frames or 2 * loss.lost / (effect + 1) >= _TELLING_SPELLS
     return Redundancy(value, frames, 8 * file_bytes / (frames * uses), is_sure)
 
 

@@ -54,7 +54,14 @@ def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) ->
     if supports(decoder.channel, Use.PACKETS):
         uses = scheme.n // decoder.channel.bits_per_use
         rivals = comparison if wishes.goodput else None
-        file = file_delivery(decoder.code, uses, result, wishes.file_bytes, rivals)
+        file = file_delivery(
+            decoder.code,
+            uses,
+            result,
+            whole.dropout_share() if whole else 0,
+            wishes.file_bytes,
+            rivals,
+        )
     return Plan(
         decoder=scheme.decoder(k, workers=wishes.workers),
         result=result,

@@ -158,6 +158,8 @@ class Plan:
             trellis += ", taken as frames need them"
         accepted = stages_of(self.decoder).noise_accepted()
         unseen = "unseen reads" if self._depths else "unseen packets"
+        if (depth := traits_of(channel).depth) > 1:
+            front, unseen = f"the consensus of up to {depth} reads, ", "unseen groups"
         facts: dict[str, object] = {
             **self._described,
             "code": f"{code.family}, {size}, {crc.described(code.crc)}{extras}",

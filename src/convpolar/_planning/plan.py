@@ -172,7 +172,9 @@ def _at_depth(source: Channel | Measurement, depth: int) -> Channel | Measuremen
     if isinstance(source, Reads):
         return source.at_depth(depth)
     if type(source) is not InsertionDeletion:
-        raise ValueError(f"{option('depth', depth)} is for reads, or for the built-in indel channel")
+        raise ValueError(
+            f"{option('depth', depth)} is for reads, or for the built-in indel channel"
+        )
     return with_depth(source, depth)
 
 

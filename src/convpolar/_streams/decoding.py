@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import BinaryIO, cast
 
+from convpolar._alignment.primers import Primers
 from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.capabilities import Kind
@@ -57,6 +58,7 @@ def decode_stream(
     on_loss: Callable[[range], None] | None = None,
     on_progress: Callable[[Recovery], None] | None = None,
     packets: bool = False,
+    primers: str | Sequence[str] | None = None,
 ) -> Recovery:
     """Recover a file, or bare messages, from what arrived of `encode_stream`'s output.
 
@@ -64,9 +66,10 @@ def decode_stream(
     is found, and so is a mirrored spectrum.
 
     Args:
-        source: A binary file object. With insertions and deletions it holds reads. With `raw`, a
-            list holds copies of the same frames, each over `channel` unless that is their `Copies`.
-            With `packets`, a list holds any receptions of the file.
+        source: A binary file object. With insertions and deletions it holds reads, which need names
+            only if they are `raw`. For packets or a pool, a list holds any receptions of the file.
+            With `raw`, it holds copies of the same frames, each over `channel` unless that is their
+            `Copies`.
         sink: A binary file object for the result.
         code: The code that the stream was encoded with.
         channel: The decoder's model. By default the code's own.
@@ -90,7 +93,8 @@ def decode_stream(
         on_loss: Called with each range of bytes, or of raw frames, that holds only a guess.
         on_progress: Called now and then with the result so far.
         packets: Whether the file was encoded in packets. Their frames may come in any order, twice
-            or not at all, and reading stops once there are enough.
+            or not at all, and reading stops once there are enough. The reads of a pool always are.
+        primers: As for `encode_stream`. They are found despite errors, and cut off the reads.
 
     Returns:
         How it went. Trust the output only if that is `intact`.
@@ -114,17 +118,21 @@ def decode_stream(
     if form is not Form.RECORDS and learn and not code.crc:
         frames = "raw frames" if raw else "packets"
         raise ValueError(f"learning from {frames} needs a CRC, to tell which of them are right")
-    feeds = list(map(recording_feed, sources))
+    feeds = list(map(Feed, sources))
     typed = Options(format or "", invert, offset, samples_per_bit, learn)
     request = Request(
         sink, code, channel, list_size, arithmetic, max_states, typed, column, form, message_format,
-        ok, workers, on_loss or (lambda _: None), on_progress,
+        ok, workers, on_loss or (lambda _: None), on_progress, Primers.of(primers),
     )  # fmt: skip
     kinds = set(traits_of(request.channel).kinds if request.channel else ())
-    if feeds[1:] and not packets:
-        kinds.add(Kind.COPIES)
-    elif names_fasta(format, feeds[0].name):
+    if names_fasta(format, feeds[0].name):
         kinds.add(Kind.READS)
+    if feeds[1:] and (raw or not (packets or Kind.READS in kinds)):
+        kinds.add(Kind.COPIES)
+    if Kind.READS not in kinds:
+        if primers:
+            raise ValueError("primers are for reads")
+        feeds = list(map(recording_feed, feeds))
     decode = next((_PROGRAMS[kind] for kind in _PROGRAMS if kind in kinds), decode_samples)
     with limited_to(workers):
         return decode(feeds, request)

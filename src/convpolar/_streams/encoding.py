@@ -1,14 +1,16 @@
 """From a file, or from bare messages, to codewords."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
+from convpolar._alignment.primers import Primers
 from convpolar._base import checks
 from convpolar._base.arrays import Bits
-from convpolar._base.threads import interruptibly, limited_to, spans, worker_count
+from convpolar._base.capabilities import Kind
+from convpolar._base.threads import interruptibly, limited_to, spans
 from convpolar._base.warning import option
 from convpolar._channels.channel import traits_of
 from convpolar._channels.gaussian import AWGN
@@ -25,11 +27,12 @@ from convpolar._formats.resolver import (
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
 from convpolar._packets.layout import MOST_REDUNDANCY, USUAL_REDUNDANCY
-from convpolar._packets.sending import checked_layout, packet_messages
+from convpolar._packets.sending import Sender, checked_layout
 from convpolar._streams.options import Form
-from convpolar._streams.reads import alphabet_for, write_strands
 from convpolar._streams.receiver import rows_of
 from convpolar._streams.records import Framing
+from convpolar._streams.strand_limits import StrandLimits
+from convpolar._streams.strand_writer import StrandWriter
 
 _CHUNK_BITS = 1 << 20
 
@@ -47,6 +50,10 @@ def encode_stream(
     modulation: str | None = None,
     packets: bool = False,
     redundancy: float | None = None,
+    primers: str | Sequence[str] | None = None,
+    max_run: int | None = None,
+    gc: str | Sequence[float] | None = None,
+    on_summary: Callable[[str], None] | None = None,
 ) -> None:
     """Encode a file as a stream of codewords, in records or in packets.
 
@@ -56,9 +63,10 @@ def encode_stream(
         code: The code.
         raw: Whether `source` holds bare messages of k bits, to which nothing is added.
         format: "bits" (the default), "bytes", "text" or "npy" for 0 and 1. A type of samples, such
-            as "int8", "float32", "complex64" or "wav", has +1 for 0 and -1 for 1. With `raw`,
-            "fasta" writes strands of bases, or of bits if the code's channel drops those; and a
-            `sink` whose name ends in .txt, .csv, .npy, .f32 or .fasta sets the default.
+            as "int8", "float32", "complex64" or "wav", has +1 for 0 and -1 for 1. "fasta" writes
+            strands of bases, or of bits if the code's channel drops those; unless they are `raw`,
+            they are a pool of packets. With `raw`, a `sink` whose name ends in .txt, .csv, .npy,
+            .f32 or .fasta sets the default.
         message_format: With `raw`: "bits", "bytes", "text" or "npy".
         invert: Whether to swap 0 and 1, so that positive means 1.
         workers: Threads, by default one for each core.
@@ -68,6 +76,10 @@ def encode_stream(
             that any frames may be lost. Formats are then as with `raw`. The file may have 1 GiB.
         redundancy: With `packets`: parity frames for each frame of the file, from 0 to 10. By
             default it is 0.25, with which a fifth of all frames may be lost.
+        primers: For "fasta": the two sequences to put at a strand's ends, as they are to stand.
+        max_run: For a pool: the longest run of one base that a strand may have, with its primers.
+        gc: For a pool: the least and the greatest share of G and C, such as (0.4, 0.6).
+        on_summary: Called with a sentence on a pool: its strands, its rate, and the limits' cost.
 
     Examples:
         >>> from io import BytesIO
@@ -78,64 +90,82 @@ def encode_stream(
         0 0 0 0 0 0 0 0
     """
     checks.instance("code", code, Code)
-    worker_count(workers)
-    form = Form.of(raw, packets)
-    if redundancy is not None and not packets:
+    is_for_reads = bool(code.channel and Kind.READS in traits_of(code.channel).kinds)
+    name = str(getattr(sink, "name", "")) if raw or packets or is_for_reads else ""
+    is_fasta = names_fasta(format, name)
+    form = Form.of(raw, packets or (is_fasta and not raw))
+    ends, limits = Primers.of(primers), StrandLimits.of(max_run, gc)
+    if redundancy is not None and form is not Form.PACKETS:
         raise ValueError(f"a redundancy is for {option('packets')}")
-    feed, symbols = Feed(source), None if modulation is None else AWGN(1.0, modulation)
-    has_rows = form is not Form.RECORDS
+    if message_format is not None and not raw:
+        raise ValueError("message_format is for raw messages")
+    if (ends or limits) and not is_fasta:
+        raise ValueError(f"primers and limits are for strands; give {option('format', 'fasta')}")
+    if limits and raw:
+        raise ValueError("limits are kept by the addresses of a pool, and raw strands have none")
+    if is_fasta and (invert or modulation):
+        raise ValueError("invert and modulation are for samples, not for fasta")
+    feed = Feed(source)
+    with limited_to(workers):
+        if not is_fasta:
+            suffixes = {} if form is Form.RECORDS else FRAME_SUFFIXES
+            symbols = None if modulation is None else AWGN(1.0, modulation)
+            kind = format_to_write(format, sink, suffixes, symbols)
+            batches = _messages(feed, code, form, message_format, redundancy)
+            _write_samples(batches, sink, code, kind, symbols, invert)
+        elif raw:
+            batches = _messages(feed, code, form, message_format, redundancy)
+            StrandWriter(code, ends, limits).write(batches, sink)
+        else:
+            summary = StrandWriter(code, ends, limits).write_pool(
+                _sender(feed, code, redundancy), sink
+            )
+            if on_summary:
+                on_summary(summary)
 
-    def codewords() -> Iterator[Bits]:
-        batches = _messages(feed, code, form, message_format, redundancy)
-        return (interruptibly(partial(code.encode, messages)) for messages in batches)
 
-    if names_fasta(format, str(getattr(sink, "name", "")) if has_rows else ""):
-        if invert or modulation:
-            raise ValueError("invert and modulation are for samples, not for fasta")
-        alphabet = alphabet_for(code, form)
-        write_strands(codewords(), sink, alphabet)
-        return
-    kind = format_to_write(format, sink, FRAME_SUFFIXES if has_rows else {}, symbols)
-    length = code.n
+def _write_samples(
+    batches: Iterator[Bits],
+    sink: BinaryIO,
+    code: Code,
+    kind: str,
+    symbols: AWGN | None,
+    invert: bool,
+) -> None:
     as_bits, traits = kind in (*HARD_FORMATS, "text", "npy"), symbols and traits_of(symbols)
+    length = code.n
     if symbols:
         check_holds_samples(kind, symbols)
         length = traits_of(symbols).uses(code.n)
-    batches = codewords()
     would_clip = bool(traits and traits.modulation and traits.modulation.levels.max() > 1)
     is_complex = bool(traits and traits.is_complex)
     writer = SampleWriter(sink, kind, not symbols, length, is_complex, halves_wav=would_clip)
-    with limited_to(workers):
-        for words in batches:
-            if traits and traits.modulation:
-                writer.write((-1) ** invert * traits.modulation.mapped(words))
-            else:
-                bits = words ^ np.uint8(invert)
-                writer.write(bits if as_bits else 1 - 2 * bits.view(np.int8))
+    for messages in batches:
+        codewords = interruptibly(partial(code.encode, messages))
+        if traits and traits.modulation:
+            writer.write((-1) ** invert * traits.modulation.mapped(codewords))
+        else:
+            bits = codewords ^ np.uint8(invert)
+            writer.write(bits if as_bits else 1 - 2 * bits.view(np.int8))
     writer.close()
 
 
 def _messages(
-    feed: Feed,
-    code: Code,
-    form: Form,
-    message_format: str | None,
-    redundancy: float | None,
+    feed: Feed, code: Code, form: Form, message_format: str | None, redundancy: float | None
 ) -> Iterator[Bits]:
     if form is Form.RAW:
         reader = SampleReader(feed, message_format_of(message_format, feed), code.k, bare=True)
         return rows_of(reader, code.k, "message")
-    if message_format is not None:
-        raise ValueError("message_format is for raw messages")
     if form is Form.PACKETS:
-        given = USUAL_REDUNDANCY if redundancy is None else redundancy
-        parity = checks.real("redundancy", given, 0, MOST_REDUNDANCY)
-        checked_layout(code.k, feed.bytes_left() or 0, parity)
-        chunks = iter(partial(feed.exactly, _CHUNK_BITS // 8), b"")
-        batches = packet_messages(chunks, code.k, parity)
-        return (
-            batch[span] for batch in batches for span in spans(len(batch), _CHUNK_BITS // code.n)
-        )
+        batches, step = _sender(feed, code, redundancy).messages(), _CHUNK_BITS // code.n
+        return (batch[span] for batch in batches for span in spans(len(batch), step))
     framing = Framing(code)
     chunks = iter(partial(feed.gather, framing.chunk_records * framing.capacity), b"")
     return (framing.messages(records) for records in framing.records(chunks) if records)
+
+
+def _sender(feed: Feed, code: Code, redundancy: float | None) -> Sender:
+    given = USUAL_REDUNDANCY if redundancy is None else redundancy
+    parity = checks.real("redundancy", given, 0, MOST_REDUNDANCY)
+    checked_layout(code.k, feed.bytes_left() or 0, parity)  # Before any of it is read.
+    return Sender(iter(partial(feed.exactly, _CHUNK_BITS // 8), b""), code.k, parity)

@@ -113,6 +113,8 @@ def write_collected(collector: Collector, request: Request, recovery: Recovery) 
     recovery.intact = collector.has_file(True)
     content = collector.content or collector.partial()
     recovery.any_verified = recovery.ended = content is not None
+    if request.on_progress:
+        request.on_progress(recovery)
     others = " and ".join(f"{file.layout.capacity:,}" for file in collector.files()[1:])
     mixture = f"frames of another file or encoding, of about {others} bytes"
     if content is None:

@@ -1,30 +1,26 @@
-"""Codewords as strands, and reads back to messages. Each is bare: a frame with a name."""
+"""From reads to the file of their pool or, if they are bare and have names, to messages."""
 
-import itertools
-from collections.abc import Iterable, Mapping, Sequence
-from typing import BinaryIO
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Frames, Indices, symbol_labels, symbol_numbers
-from convpolar._base.capabilities import Kind, Use, check_use
-from convpolar._base.randomness import STREAM, block_generator
+from convpolar._base.arrays import Array, Frames, Indices
+from convpolar._base.capabilities import Kind, Use
 from convpolar._base.warning import option, warn
-from convpolar._channels.channel import Channel, frames_of, require, traits_of
+from convpolar._channels.channel import Channel, frames_of, likelihood_of, require, traits_of
+from convpolar._channels.insertion_deletion import InsertionDeletion, with_depth
 from convpolar._channels.letters import alphabet_of
 from convpolar._codecs.several_reads import SeveralReads
-from convpolar._codecs.votes import Votes
-from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, warn_of_misfit
-from convpolar._formats.fasta import Sequences, clusters_of, fasta_of, read_sequences
+from convpolar._formats.fasta import Sequences, read_sequences
 from convpolar._formats.feed import Feed
 from convpolar._formats.resolver import MOST_MEBIBYTES, names_fasta
+from convpolar._formats.strand_names import clusters_of, without
 from convpolar._formats.text import named_errors, shown, unpacked
-from convpolar._packets.collector import Collector
-from convpolar._streams.options import Form
-from convpolar._streams.packets import write_collected
+from convpolar._streams.pool import decode_pool
 from convpolar._streams.recovery import Recovery
 from convpolar._streams.setting_up import Request
+
+_FIRST_GUESS = InsertionDeletion(0.01, 0.02, 0.02, 4, max_drift=5)  # For a code that names none.
 
 
 def checked_for_reads(channel: Channel | None, others: Mapping[str, object]) -> Channel:
@@ -39,23 +35,6 @@ def checked_for_reads(channel: Channel | None, others: Mapping[str, object]) -> 
     return channel
 
 
-def alphabet_for(code: Code, form: Form) -> int:
-    """Bases, unless the code is for insertions and deletions of bits."""
-    if form is Form.RECORDS:
-        check_use({Kind.READS}, Use.RECORDS)
-    if code.channel and Kind.READS in traits_of(code.channel).kinds:
-        return 2 * code.channel.bits_per_use
-    if code.n % 2:
-        raise ValueError(f"a base takes 2 bits, and n = {code.n} is odd")
-    return 4
-
-
-def write_strands(batches: Iterable[Bits], sink: BinaryIO, alphabet: int) -> None:
-    numbers = itertools.count()
-    for codewords in batches:
-        sink.write(fasta_of(symbol_numbers(codewords, alphabet // 2), alphabet, numbers))
-
-
 def sequences_in(feed: Feed, channel: Channel) -> tuple[Sequences, Array]:
     with named_errors(feed.name):
         raw = unpacked(feed.whole(MOST_MEBIBYTES), "file of reads", MOST_MEBIBYTES)
@@ -65,52 +44,34 @@ def sequences_in(feed: Feed, channel: Channel) -> tuple[Sequences, Array]:
     return found, found.symbols(alphabet)
 
 
-def transmit_strands(feed: Feed, sink: BinaryIO, channel: Channel, seed: int) -> None:
-    """A read has the name of its strand, and then a / and the `seed`."""
-    found, strands = sequences_in(feed, channel)
-    labels, rng = symbol_labels(channel.bits_per_use), block_generator(seed, STREAM, 0)
-    names = [f"strand{one}" for one in found.titles] if found.clusters else found.names
-    for record, name, strand in zip(found.records, names, strands, strict=True):
-        if (strand == len(labels)).any():
-            raise found.text.error(record.line, "a strand cannot have an unknown symbol")
-        read = channel.transmit(labels[strand].ravel(), rng)
-        sink.write(fasta_of([read], len(labels), [f"{name}/{seed}"]))
-
-
 def decode_reads(feeds: Sequence[Feed], request: Request) -> Recovery:
-    """Write a message for each strand, or the file whose packets those are."""
+    """Write a message for each strand, or else the file whose packets those are."""
     format, invert, offset, samples_per_bit, learn = request.typed
     others = {"column": request.column is not None, "invert": invert, "offset": offset}
     others["samples_per_bit"] = samples_per_bit != 1
     others["format"] = format not in ("", "text") and not names_fasta(format)
+    if not request.raw:
+        learns = learn or request.given_channel is None
+        is_known = request.channel and Kind.READS in traits_of(request.channel).kinds
+        model = _FIRST_GUESS if learns and not is_known else request.channel
+        return decode_pool(feeds, request, checked_for_reads(model, others), learns)
     channel = checked_for_reads(request.channel, others)
-    if request.form is Form.RECORDS:
-        require(channel, Use.RECORDS)
     if learn:
         require(channel, Use.LEARNING)
-    decoder = request.decoder(channel)
-    if request.raw:
-        format, votes = _votes_in(feeds[0], decoder)
-        recovery = Recovery(format=format, channel=channel, raw=True)
-        request.write_messages([(votes.messages, votes.ok)], recovery)
-        return recovery
-    collector = Collector(request.code.k)
-    for feed in feeds:
-        format, votes = _votes_in(feed, decoder)
-        collector.add(votes.messages[votes.ok])
-    recovery = Recovery(format=format, channel=channel, packets=True)
-    write_collected(collector, request, recovery)
-    return recovery
-
-
-def _votes_in(feed: Feed, decoder: Decoder) -> tuple[str, Votes]:
-    """And the file's format."""
-    found, symbols = sequences_in(feed, decoder.channel)
+    decoder, n = request.decoder(channel), request.code.n
+    found, symbols = sequences_in(feeds[0], channel)
+    if request.primers:
+        alphabet = 2 * channel.bits_per_use
+        symbols = without(request.primers, symbols, traits_of(channel).uses(n), alphabet)
     owners, count = clusters_of(found)
-    warn_of_misfit(decoder, frames_of(decoder.channel, symbols[:1000], decoder.code.n)[0])
-    votes = SeveralReads(decoder).decode_reads(Frames(symbols, decoder.code.n), owners, count)
+    single = with_depth(channel, 1)
+    if misfit := likelihood_of(single).misfit(frames_of(single, symbols[:1000], n)[0], 0, False):
+        warn(misfit)
+    votes = SeveralReads(decoder).decode_reads(Frames(symbols, n), owners, count)
     _check_names(found, owners, votes.proposers)
-    return found.format, votes
+    recovery = Recovery(format=found.format, channel=channel, raw=True)
+    request.write_messages([(votes.messages, votes.ok)], recovery)
+    return recovery
 
 
 def _check_names(found: Sequences, owners: Indices, proposers: Indices) -> None:

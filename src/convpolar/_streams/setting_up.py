@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from convpolar._alignment.primers import Primers
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags
 from convpolar._base.capabilities import Kind
@@ -57,6 +58,7 @@ class Request:
     workers: int | None
     on_loss: Callable[[range], None]
     on_progress: Callable[[Recovery], None] | None
+    primers: Primers | None
 
     @property
     def raw(self) -> bool:

@@ -16,7 +16,8 @@ from convpolar._formats import resolver
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
-from convpolar._streams.reads import checked_for_reads, transmit_strands
+from convpolar._streams.reads import checked_for_reads
+from convpolar._streams.sequencing import Coverage, transmit_strands
 
 _CHUNK_BYTES = 1 << 17  # Each has its own random numbers, so another size changes the output.
 _OVERLAP_BYTES = 1
@@ -38,6 +39,9 @@ def transmit_stream(
     source_format: str | None = None,
     seed: int = 0,
     workers: int | None = None,
+    depth: float | None = None,
+    spread: float | None = None,
+    dropout: float | None = None,
 ) -> None:
     """Send the bits of a file through a simulated channel, and write what arrives.
 
@@ -55,6 +59,11 @@ def transmit_stream(
             content both show one value a bit.
         seed: Of the noise.
         workers: Threads, by default one for each core. The output does not depend on them.
+        depth: Reads for each strand, by default the channel's. With this or the next two, the reads
+            are a pool's: shuffled, either way round, and with no name of a strand.
+        spread: How uneven the strands' abundances are: their deviation over their mean. Each then
+            gets a Poisson number of reads. By default all get the same number.
+        dropout: The share of the strands that get no read.
 
     Examples:
         >>> from io import BytesIO
@@ -64,11 +73,16 @@ def transmit_stream(
     """
     checks.instance("channel", channel, Channel)
     seed, threads = checks.integer("seed", seed, 0, checks.MAX_SEED), worker_count(workers)
+    coverage = Coverage.of(channel, depth, spread, dropout)
     if Kind.READS in traits_of(channel).kinds or resolver.names_fasta(format):
         given = {"format": format, "source_format": source_format}
         others = {name: one and not resolver.names_fasta(one) for name, one in given.items()}
-        transmit_strands(Feed(source), sink, checked_for_reads(channel, others), seed)
+        transmit_strands(Feed(source), sink, checked_for_reads(channel, others), seed, coverage)
         return
+    if coverage:
+        raise ValueError(
+            "depth, spread and dropout are for strands, under insertions and deletions"
+        )
     require(channel, Use.TRANSMIT)
     kind = resolver.format_to_write(format, sink, resolver.OUTPUT_SUFFIXES, channel)
     resolver.check_holds_samples(kind, channel)

@@ -10,7 +10,7 @@ import numpy as np
 from convpolar._base.arrays import Array
 from convpolar._formats.array_files import npy_header
 from convpolar._formats.columns import Column
-from convpolar._formats.feed import Feed, Readable
+from convpolar._formats.feed import Feed
 from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, READ_WHOLE
 from convpolar._formats.samples.files import recording_in
 from convpolar._formats.samples.text import is_plain_text, is_table, values_in_piece
@@ -138,9 +138,8 @@ class _Exact:
         return data
 
 
-def recording_feed(source: Readable) -> Feed:
+def recording_feed(feed: Feed) -> Feed:
     """Unpacked, if both its name and its first bytes say that it is compressed."""
-    feed = Feed(source)
     if feed.name.lower().endswith((".gz", ".bz2", ".xz")) and compression_of(feed.peek(10)):
         raw = unpacked(feed.whole(MOST_MEBIBYTES), "recording", MOST_MEBIBYTES)
         return Feed(io.BytesIO(raw), feed.name)
