@@ -127,7 +127,7 @@ def depths():
         print(f"{depth} reads: {summary(plan)}; {plan.as_dict()['rival_goodput']}", flush=True)
         ours.append([plan.as_dict()[name] for name in ("net_rate", "goodput")])
         rivals.append(plan.as_dict()["rival_goodput"]["value"])
-    figure = figures.Figure(figsize=(6.4, 4), layout="constrained")
+    figure = figures.new_figure(6.4, 4)
     axes, (net_rates, goodputs) = figure.subplots(), np.transpose(ours)
     axes.plot(sizes, net_rates, "o-", label="the plan, with the redundancy for 99% of files")
     axes.plot(sizes, goodputs, "o--", color="C0", mfc="none", label="the plan, on average")

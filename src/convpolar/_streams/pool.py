@@ -119,7 +119,7 @@ class _Pool:
         for depth in range(DEEP, 0, -1):
             own = [cluster for cluster in clusters if depth_of(cluster) == depth]
             lists = self._decoder.at_depth(depth).lists if own else []
-            if stage >= len(lists):
+            if max(stage, 0) >= len(lists):
                 continue
             size, in_vain = lists[max(stage, 0)], 0
             for span in spans(len(own), max(_PATHS_AT_A_TIME // size, _FEWEST_AT_A_TIME)):
