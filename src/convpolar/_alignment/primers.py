@@ -42,11 +42,12 @@ class Primers(NamedTuple):
     def off_reads(self, reads: Sequence[bytes], size: int) -> list[bytes | None]:
         """The `size` bases or so between them, the right way round. None if they are not found."""
         symbols, ends = joined(reads)
-        work = np.empty((3, max(map(len, reads), default=0) + 6), np.int64)
+        work = np.empty((2, max(map(len, reads), default=0) + 1), np.int64)
         cuts = np.empty((2, len(reads), 3), np.int64)
         ways = self, (turned(self.reverse), turned(self.forward))
         for (head, tail), found in zip(ways, cuts, strict=True):
-            find_primers(symbols, ends, joined([head])[0], joined([tail])[0], size, work, found)
+            masks = np.array([_masks(head), _masks(tail[::-1])], np.uint64)
+            find_primers(symbols, ends, masks, np.array([len(head), len(tail), size]), work, found)
         most = _MOST_EDITS * (len(self.forward) + len(self.reverse))
         inserts: list[bytes | None] = []
         for read, forwards, backwards in zip(reads, *cuts.tolist(), strict=True):
@@ -54,6 +55,11 @@ class Primers(NamedTuple):
             insert = read[start:stop] if forwards <= backwards else turned(read[start:stop])
             inserts.append(insert if edits <= most else None)
         return inserts
+
+
+def _masks(primer: bytes) -> list[int]:
+    """An unknown base matches none."""
+    return [sum(1 << i for i, own in enumerate(primer) if own == base) for base in range(5)]
 
 
 def without_primers(count: int, total: int) -> str:

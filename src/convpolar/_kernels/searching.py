@@ -71,23 +71,21 @@ count_shared = kernel(_count_shared, effort=FOR_SHORT_LOOPS)
 
 
 @helper
-def _distances(primer: Bits, read: Bits, backwards: bool, masks: Array, out: Array) -> None:
-    """Myers's algorithm: the fewest edits with which the primer ends, or begins, at each place."""
-    masks[:] = 0
-    for place in range(len(primer)):
-        masks[primer[-1 - place if backwards else place]] |= _ONE << np.uint64(place)
-    rising, falling, top = ~np.uint64(0), np.uint64(0), np.uint64(len(primer) - 1)
-    distance = out[len(read) if backwards else 0] = len(primer)
-    for step in range(len(read)):
-        place = len(read) - 1 - step if backwards else step
+def _distances(masks: Array, size: int, read: Bits, out: Array) -> None:
+    """Myers's algorithm: the fewest edits with which a primer of `size` ends at each place.
+
+    For each symbol, `masks` has the places at which the primer has it.
+    """
+    rising, falling, top = ~np.uint64(0), np.uint64(0), _ONE << np.uint64(size - 1)
+    out[0] = size
+    for place in range(len(read)):
         equal = masks[read[place]]
         down = equal | falling
         across = ((equal & rising) + rising) ^ rising | equal
         grows, shrinks = falling | ~(across | rising), rising & across
-        distance += np.int64(grows >> top & _ONE) - np.int64(shrinks >> top & _ONE)  # type: ignore[assignment]
+        out[place + 1] = out[place] + (grows & top != 0) - (shrinks & top != 0)
         rising = shrinks << _ONE | ~(down | grows << _ONE)
         falling = grows << _ONE & down
-        out[place if backwards else place + 1] = distance
 
 
 @helper
@@ -102,17 +100,18 @@ def _best_cut(distances: Array, wanted: int) -> tuple[int, int]:
 
 
 def _find_primers(
-    symbols: Bits, ends: Indices, head: Bits, tail: Bits, size: int, work: Array, cuts: Indices
+    symbols: Bits, ends: Indices, masks: Array, sizes: Indices, work: Array, cuts: Indices
 ) -> None:
-    """For each read: the edits in both primers, and the two ends of about `size` between them.
+    """For each read: the edits in both primers, and the two ends of what lies between them.
 
-    `work` has three rows, which are longer than any read and than 5.
+    `masks` are those of the first primer, and of the second backwards. `sizes` are theirs, and then
+    that of an insert. `work` has two rows, which are longer than any read.
     """
-    first, masks = 0, work[2].view(np.uint64)[:5]
+    first, size = 0, sizes[2]
     for row, end in enumerate(ends):
         heads, tails = work[0, : end - first + 1], work[1, : end - first + 1]
-        _distances(head, symbols[first:end], False, masks, heads)
-        _distances(tail, symbols[first:end], True, masks, tails)
+        _distances(masks[0], sizes[0], symbols[first:end], heads)
+        _distances(masks[1], sizes[1], symbols[first:end][::-1], tails[::-1])
         start, head_cost = _best_cut(heads, -1)
         stop, tail_cost = _best_cut(tails, -1)
         if head_cost <= tail_cost:  # The better one tells where to look for the other.
