@@ -277,7 +277,8 @@ def records(cell, **options):
         io.BytesIO(), io.BytesIO(), cell.code, cell.channel, raw=bool(options), **options
     )
     content, sent, got, back = bytes(range(256)) * 8, io.BytesIO(), io.BytesIO(), io.BytesIO()
-    cp.encode_stream(io.BytesIO(content), sent, cell.code)
+    kind = "fasta" if cell.link == "reads" else None  # Those are a pool.
+    cp.encode_stream(io.BytesIO(content), sent, cell.code, format=kind)
     cp.transmit_stream(io.BytesIO(sent.getvalue()), got, cell.carrier)
     recovery = cp.decode_stream(
         io.BytesIO(got.getvalue()), back, cell.code, cell.channel, **options
