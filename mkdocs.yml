@@ -50,6 +50,7 @@ nav:
       - docs/tutorials/firmware.md
       - docs/tutorials/margin.md
       - docs/tutorials/figure.md
+      - docs/tutorials/pool.md
   - Codes and decoders:
       - docs/method.md
       - docs/lists.md
@@ -75,6 +76,7 @@ nav:
   - Deployment:
       - docs/receivers.md
       - docs/packets.md
+      - docs/pools.md
       - docs/streams.md
       - docs/exchange.md
   - Reference:

@@ -56,6 +56,7 @@ static void choose_layout(double redundancy) {
         while (k << point_bits > 1L << 28) point_bits--;
         blocks = address_bits > point_bits ? 1L << (address_bits - point_bits) : 1;
         dimension = rounded_up(8 * (HEADER_BYTES + length), share_bits * blocks);
+        if (address_bits > 10 && blocks * dimension < 64) dimension = rounded_up(64, blocks);
         frames = blocks * (dimension + (long)(redundancy * dimension + 0.999999));
         if (frames <= 1L << address_bits) return;
     }

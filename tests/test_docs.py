@@ -76,6 +76,14 @@ def test_the_file_is_sent_within_the_plans_margin_and_beyond_reed_solomons(tutor
 
 
 @pytest.mark.slow
+@pytest.mark.long
+def test_the_pool_has_the_redundancy_that_its_plan_asks_for(tutorial):
+    redundancy, net_rate = numbers(r"(?s)--redundancy (\S+):.*?or\s+(\S+) net", tutorial("pool"))
+    assert redundancy <= 0.25
+    assert 1.3 < net_rate < 1.7
+
+
+@pytest.mark.slow
 def test_the_figure_shows_about_a_tenfold_gain(tutorial):
     pattern = r"interleaved FER (\S+) .*\nmemory FER (\S+)"
     interleaved, memory = numbers(pattern, tutorial("figure"))

@@ -80,7 +80,8 @@ def test_real_nanopore_reads_fall_into_their_strands(third_party):
     }
     reads[::2] = map(turned, reads[::2])
     found = [Counter(map(owners.get, cluster)) for cluster in clusters_in(reads, 110)]
-    assert all(len(one) == 1 for one in found)
+    # Some pairs of these strands are only 28 edits apart, as no two codewords would be.
+    assert sum(one.total() - max(one.values()) for one in found) < 0.01 * len(reads)
     assert len(found) < 1.1 * len(set(owners.values()))
 
 

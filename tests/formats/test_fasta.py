@@ -90,6 +90,14 @@ def test_unknown_bases_and_empty_reads_are_kept():
         assert capture.alignment == "9 strands have no read, and are left out"
 
 
+def test_reads_whose_names_do_not_tell_are_matched_by_their_bases():
+    misleading = [(f"s{number + 1}", one) for number, one in enumerate(SENT[::-1])]
+    for text in (fasta(("x", one) for one in SENT), fasta(misleading), "\n".join(SENT[::-1])):
+        capture = read(text)
+        assert letters_in(capture) == list(SENT)
+        assert capture.alignment.startswith("reads are matched by their bases")
+
+
 def test_a_name_must_end_at_a_separator():
     with pytest.warns(cp.InputWarning, match="1 of 25 reads, like 's13/0', do not begin with"):
         assert len(read(fasta([*READS, ("s13/0", SENT[0])]))) == 24
@@ -101,10 +109,10 @@ def test_a_name_must_end_at_a_separator():
         (fasta(READS).replace("s2/0\n", "s2/0\nX"), None, "line 5: 's2/0' has 'X' at place 1"),
         (fastq(READS)[:-9], None, "line 93: '@s12/1' lacks its . and a quality for each"),
         (fasta(STRANDS), fasta(READS), "swap the files"),
-        (fasta(changed(name="x{}".format)), None, "cluster them first"),
+        (fasta([("x", "ACGT" * 9)]), None, "Nor is any like a strand"),
         (fasta(READS), fasta(STRANDS * 2), "line 25: line 1 has this name too"),
         (fasta(READS), fasta([("s0", "ACGN"), *STRANDS]), "'s0' on line 1 has an unknown symbol"),
-        ("\n".join(SENT[1:]), None, "11 reads or clusters for 12 strands"),
+        ("ACGTACGT\n" * 11, None, "11 reads or clusters for 12 strands"),
         (fasta(READS)[6:], None, "line 1: this sequence has no name"),
         (gzip.compress(b"BAM\1" + bytes(99)), None, "is not FASTA or FASTQ"),
         ("\n", None, "holds no sequences"),

@@ -39,7 +39,7 @@ def test_repeated_frames_are_decoded_as_one_by_one(combines):
     assert 60 < codec.copies_sent(failed_tries) == total < 180
 
 
-def test_a_strand_is_lost_unless_one_of_its_reads_gives_it():
+def test_a_strand_is_lost_only_if_none_of_its_reads_gives_it_nor_all_together():
     channel = cp.InsertionDeletion(0.02, 0.03, 0.02, alphabet=4, max_drift=3)
     code = cp.design(channel, 64, 36, crc="crc16", frames=300)
     reads = measured_in(cp.Capture(*pool(100, 32, 3)))
@@ -47,7 +47,6 @@ def test_a_strand_is_lost_unless_one_of_its_reads_gives_it():
     each = Frames(reads.reads, 64, reads.words(np.arange(300)))
     alone = codec.decode_reads(each, np.arange(300), 300)
     is_right = (alone.ok & (alone.messages == messages).all(axis=1)).reshape(100, 3)
-    for depth in (1, 3):
-        errors = Task(Clusters(reads, depth), codec, False, 0)(range(100))
-        assert errors.numbers.tolist() == np.flatnonzero(~is_right[:, :depth].any(axis=1)).tolist()
-        assert len(errors.numbers) > 0
+    one, three = (Task(Clusters(reads, depth), codec, False, 0)(range(100)) for depth in (1, 3))
+    assert one.numbers.tolist() == np.flatnonzero(~is_right[:, 0]).tolist() != []
+    assert set(three.numbers) < set(np.flatnonzero(~is_right.any(axis=1)))

@@ -152,12 +152,10 @@ def test_the_commands(cli, alphabet):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("encode data --code code.json --format fasta", "give --raw or --packets, and"),
         ("encode data --code code.json --raw -o x.fa --invert", "are for samples, not for fasta"),
-        ("decode reads.fa --code code.json", "give --raw or --packets, and"),
         (
             "decode reads.fa --code code.json --raw --learn",
-            "--learn cannot be used with insertions",
+            "--learn cannot be used with bare reads",
         ),
         ("decode reads.fa --code code.json --raw --channel bsc:p=0.1", "reads need a channel with"),
         ("decode reads.fa --code code.json --raw --channel indel", "give it alphabet=4"),

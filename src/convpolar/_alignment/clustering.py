@@ -47,6 +47,7 @@ def _cluster_near(reads: Sequence[bytes], index: ReadIndex, seed: int, size: int
         some = [centre, *map(_as_found, (reads[row] for row in rows), near.are_turned)]
         arrays = [np.frombuffer(read, np.uint8) for read in some]
         centre = consensus_of(ROUGH_EDITS, arrays, size)[0].tobytes()
+        radius -= near.distances[0]  # A consensus has few errors of its own.
     members, tries = dict[int, bool](), _TRIES
     while True:
         near = index.near(centre, tries).within(radius)

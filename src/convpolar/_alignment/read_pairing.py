@@ -18,6 +18,7 @@ from convpolar._measurements.reads import Reads
 
 LONGEST_STRAND = 1 << 14  # Its alignments are kept in memory: 150 MiB.
 NO_STRAND = -1
+_CHECKED_READS = 50
 _TRIES = 8  # Strands that share most k-mers with a read.
 _SEPARATOR = re.compile(r"[\W_]|$")
 _CLEAR, _CERTAIN = 5, 20  # Nats: by which the other way round must win; and past which it cannot.
@@ -39,6 +40,15 @@ def owners_by_content(strands: Array, reads: Array) -> Indices:
     index = ReadIndex([strand.tobytes() for strand in strands])
     nearest = (index.near(read.tobytes(), _TRIES).rows for read in reads)
     return np.array([rows[0] if len(rows) else NO_STRAND for rows in nearest], np.int64)
+
+
+def names_mislead(strands: Array, reads: Array, owners: Indices) -> bool:
+    """Whether most reads are like other strands, as when both are merely numbered."""
+    rows = slice(None, None, len(reads) // _CHECKED_READS + 1)
+    found = owners_by_content(strands, reads[rows])
+    pairs = zip(found[found != NO_STRAND], owners[rows][found != NO_STRAND], strict=True)
+    differ = sum(not np.array_equal(strands[one], strands[named]) for one, named in pairs)
+    return 2 * differ > len(found)
 
 
 def are_letters(given: Any) -> bool:

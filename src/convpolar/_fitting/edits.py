@@ -60,7 +60,7 @@ def fit_edits(reads: Reads) -> FittedEdits:
     if 2 * fitted.counts["unrelated"] > len(reads.reads) or fitted.log_ratio < 0:
         raise ValueError(
             "most reads are nothing like their strands; check that the two belong together, and "
-            "trim any adapters and primers"
+            "give any primers"
         )
     fitted = fitted.with_("p_insert_again")
     return fitted.with_("transition_share") if reads.alphabet == 4 else fitted

@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from convpolar._alignment.primers import Primers, without_primers
-from convpolar._alignment.read_pairing import NO_STRAND, owners_by_content, owners_by_name, paired
+from convpolar._alignment.read_pairing import (
+    NO_STRAND,
+    names_mislead,
+    owners_by_content,
+    owners_by_name,
+    paired,
+)
 from convpolar._base.arrays import Array, Indices
 from convpolar._base.warning import refuse_or_warn, warn
 from convpolar._channels.letters import alphabet_of, uneven
@@ -15,6 +21,7 @@ from convpolar._formats.text import named_errors, shown
 from convpolar._measurements.reads import Reads
 
 _NUMBERED = re.compile(r"strand(\d{1,7})(?![^\W_])", re.IGNORECASE)
+_BY_CONTENT = "reads are matched by their bases; "
 _FEW_MISSING, _SPARSEST = 10_000, 100  # Strands without a read: in all, or for each that has one.
 _UP_TO_A_NUMBER = re.compile(r"\D*\d[^\W_]*|.*")
 
@@ -34,6 +41,8 @@ def read_reads(strands: Sequences, reads: Sequences, primers: Primers | None) ->
         symbols = without(primers, symbols, int(np.median(list(map(len, words)))), alphabet)
     with named_errors(f"{strands.text.name} and {reads.text.name}"):
         owners, how = _owners(strands, reads, words, symbols, alphabet)
+    if not how and alphabet == 4 and names_mislead(words, symbols, owners):
+        owners, how = owners_by_content(words, symbols), _BY_CONTENT
     called = [f"{strands.called(one)} on line {one.line}" for one in strands.records]
     with named_errors(strands.text.name):
         found = paired(called, list(words), symbols, owners, alphabet)
@@ -87,7 +96,7 @@ def _owners(
     owners = owners_by_content(words, symbols)
     if (owners == NO_STRAND).all():
         raise ValueError(f"{said}. Nor is any like a strand; give any primers, and check the files")
-    return owners, "reads are matched by their bases; "
+    return owners, _BY_CONTENT
 
 
 def clusters_of(reads: Sequences) -> tuple[Indices, int]:

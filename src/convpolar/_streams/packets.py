@@ -141,12 +141,13 @@ def write_collected(collector: Collector, request: Request, recovery: Recovery) 
 def _why_no_file(frames: int) -> str | None:
     if not frames:
         return None
+    otherwise = f"without {option('packets')} or with {option('raw')}"
     if frames < _MANY_FRAMES:
         return (
             f"It has {plural(frames, 'good frame')}: more are needed, or some are wrong or of "
-            f"another file, or it was encoded without {option('packets')}"
+            f"another file, or it was encoded {otherwise}"
         )
     return (
-        f"Its {frames:,} good frames are not packets of one file: it was encoded without "
-        f"{option('packets')} or with another code, or most of them are wrong"
+        f"Its {frames:,} good frames are not packets of one file: it was encoded "
+        f"{otherwise}, or with another code, or most of them are wrong"
     )
