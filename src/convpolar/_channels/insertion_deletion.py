@@ -149,7 +149,8 @@ class InsertionDeletion(Channel):
     def log_likelihood(self, sent: ArrayLike, received: ArrayLike) -> Floats:
         if self._depth == 1:
             return super().log_likelihood(sent, received)
-        words, single = checks.bits("sent", sent), with_depth(self, 1)
+        words = checks.bits("sent", sent)
+        single = with_depth(InsertionDeletion(**self._checked_arguments), 1)
         clusters, batch = checked_clusters("received", received, self._alphabet)
         rows = np.arange(len(checks.rows(words))).reshape(words.shape[:-1])
         pairs = np.broadcast(rows, clusters.reshape(batch))

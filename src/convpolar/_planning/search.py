@@ -16,7 +16,7 @@ from convpolar._decoding.engines import (
 )
 from convpolar._decoding.escalation import LONGEST_EXACT_LIST
 from convpolar._planning.schemes import Design, Scheme, tilted
-from convpolar._planning.trials import LIST_BYTES, LIST_WORK, Link, Phase, Trials
+from convpolar._planning.trials import LIST_BYTES, LIST_WORK, TRIAL_WORK, Link, Phase, Trials
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.paired import Ratio
 from convpolar._simulation.run import MOST
@@ -34,7 +34,8 @@ _TILTS = (1, 2, -1, -2)
 frames of little noise, which weigh much and which a short trial may not show."""
 _MOST_ADDED = 0.02  # The share of the losses that false accepts may add, at worst.
 _MOST_ADDED_WITH_STATES = 0.15  # Those buy far more time.
-_USUAL_RATE, _ROUGH_FRAMES = 1e-2, 5000
+_USUAL_RATE = 1e-2
+_ROUGH_FRAMES, _FEWEST_ROUGH_ERRORS = 5000, 30
 _PAIRED_ERRORS = 400
 """They tell two designs apart to about 5%."""
 
@@ -82,22 +83,30 @@ class Search:
         return loss
 
     def rough_trial(self, scheme: Scheme, k: int) -> Loss:
-        """Enough to tell the share of frames that arrive to about 1%."""
-        scheme = replace(scheme, list_size=min(scheme.list_size, _LISTS[0]))
-        return self._on_choosing_noise(self._quickened(scheme), k, _ROUGH_FRAMES)
+        """Enough to tell the share of frames that arrive to about 1%. Lost ones take every list."""
+        scheme = self._quickened(replace(scheme, list_size=min(scheme.list_size, _LISTS[0])))
+        affordable = TRIAL_WORK // (scheme.list_size * scheme.codec(k).cost.path_work)
+        errors = min(max(affordable, _FEWEST_ROUGH_ERRORS), 2 * _ENOUGH_ERRORS)
+        return self._counted(scheme, k, errors, _ROUGH_FRAMES)
 
     def _quickened(self, scheme: Scheme) -> Scheme:
         """With few states to begin with, if the latest trial lost enough frames to bear that."""
         return with_least_effort(scheme, self._latest_rate) if scheme.can_adapt_states() else scheme
 
-    def _on_choosing_noise(self, scheme: Scheme, k: int, most: int | None = None) -> Loss:
+    def _on_choosing_noise(self, scheme: Scheme, k: int) -> Loss:
+        source = self._link.choosing[0]
+        if not isinstance(source, Channel):
+            return self._counted(scheme, k, 2 * _ENOUGH_ERRORS, MOST)
+        codec = scheme.codec(k, scheme.design.trial_orders[0])
+        return Loss.as_plain(self._trials.affordable(source, codec, _ENOUGH_ERRORS, Phase.SEARCH))
+
+    def _counted(self, scheme: Scheme, k: int, errors: int, most_frames: int) -> Loss:
+        """Both limits are for each source."""
         trials, lost, frames = self._trials, 0, 0
         for source, order in zip(self._link.choosing, scheme.design.trial_orders, strict=True):
             codec = scheme.codec(k, order)
-            if isinstance(source, Channel) and not most:
-                return Loss.as_plain(trials.affordable(source, codec, _ENOUGH_ERRORS, Phase.SEARCH))
-            limit = min(trials.usual_frames(codec), most or MOST)
-            result = trials.measure(source, codec, 2 * _ENOUGH_ERRORS, limit, Phase.SEARCH)
+            limit = min(trials.usual_frames(codec), most_frames)
+            result = trials.measure(source, codec, errors, limit, Phase.SEARCH)
             lost += result.frame_errors
             frames += result.frames
         return Loss.counted(lost, frames)
