@@ -32,7 +32,7 @@ def eth_code():
 
 
 def eth_reads(pool, depth, p, rng):
-    """In turn, each base is substituted, deleted, and followed by a random one. All are shuffled."""
+    """In turn, each base is substituted, deleted, and followed by a random one."""
     letters = np.frombuffer(b"ACGT", np.uint8)
     strands = np.searchsorted(letters, [list(line) for line in pool.split()[1::2]])
     bases = rng.permutation(strands.repeat(depth, axis=0))
@@ -70,19 +70,17 @@ def eth(depth, rates):
         with ProcessPoolExecutor(2) as processes:
             files = processes.map(partial(one_file, eth_code(), depth, p), range(FILES))
             back, net_rates, seconds = np.transpose(list(files))
-        print(
-            f"{depth} reads, p = {p:.0%}: {back.sum():.0f} of {FILES} files at {net_rates.min():.3f} "
-            f"net bits a base; {np.median(seconds):.0f} s of processor, at most {seconds.max():.0f}",
-            flush=True,
-        )
+        files = f"{back.sum():.0f} of {FILES} files at {net_rates.min():.3f} net bits a base"
+        took = f"{np.median(seconds):.0f} s of processor, at most {seconds.max():.0f}"
+        print(f"{depth} reads, p = {p:.0%}: {files}; {took}", flush=True)
 
 
 def deep():
-    eth(30, (0.1, 0.2, 0.26, 0.28))
+    eth(30, (0.1, 0.2, 0.33, 0.35, 0.36))
 
 
 def shallow():
-    eth(5, (0.1, 0.12, 0.14))
+    eth(5, (0.1, 0.18, 0.2, 0.21))
 
 
 def large():

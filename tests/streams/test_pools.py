@@ -118,6 +118,7 @@ def test_foreign_reads_chimeras_and_fragments_do_no_harm(primers):
         one[: rng.integers(10, size)][rng.integers(9) :] for one in rng.choice(strands, 200)
     ]
     foreign = [random_bases(rng, length) for length in [0, 5, 50_000, *[size] * 300]]
+    foreign.append("MKLVXE")
     reads = [*reads_of(strands, depth=6), *reads_of([*chimeras, *fragments], depth=1), *foreign]
     assert decoded(rng.permutation(np.array(reads, object)), primers=primers)[0] == CONTENT
 

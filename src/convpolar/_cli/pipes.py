@@ -1,14 +1,21 @@
 """The inputs and outputs of the streaming commands: files or pipes."""
 
+import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.storage import FilePath
+from convpolar._cli.common import say
 from convpolar._formats.output import Draft, atomic_write, check_distinct, refuse_overwriting
+
+if TYPE_CHECKING:
+    from convpolar._streams.recovery import Recovery
+
+_LISTED_RANGES = 10
 
 
 class Input:
@@ -30,6 +37,33 @@ class Input:
     def show(self) -> None:
         done = self._count / self._size if self._size else None
         self.bar.show(f"{self._count / 1e6:,.1f} MB read", done)
+
+
+class DecodingReport:
+    """What `decode` says as it goes. Its losses are of so many `units`."""
+
+    def __init__(self, reader: Input, units: str) -> None:
+        self._reader, self._units = reader, units
+        self._ranges, self._has_packets = 0, False
+        # A program that reads the list of ranges takes all other bytes for verified.
+        self._most_listed = _LISTED_RANGES if sys.stderr.isatty() else math.inf
+
+    def on_progress(self, so_far: "Recovery") -> None:
+        self._has_packets = so_far.packets
+        self._reader.bar.title = "" if so_far.any_verified else "nothing has decoded yet"
+        self._reader.show()
+
+    def on_loss(self, lost: range) -> None:
+        if self._has_packets:  # Their summary counts the ranges.
+            return
+        self._ranges += 1
+        if self._ranges <= self._most_listed:
+            with self._reader.bar.paused():
+                say(f"lost {self._units} {lost.start}-{lost.stop - 1}")
+
+    def close(self) -> None:
+        if self._ranges > self._most_listed:
+            say(f"and {self._ranges - self._most_listed:,} more ranges; 2>FILE lists them all")
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """`convpolar encode`, `transmit` and `decode`."""
 
-import math
-import sys
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,7 +18,6 @@ _PACKETS = Annotated[
 _REDUNDANCY = (
     "With --packets, or for a pool: parity frames for each frame of the file.  [default: 0.25]"
 )
-_LISTED_RANGES = 10
 _FORMAT = f"{common.READ_FORMAT_HELP}  [default: by the input, else by the channel]"
 _ARITHMETIC = (
     "exact, min-sum, mixed or mixed-lists.  [default: for raw frames a plan's; else mixed, or a "
@@ -146,12 +143,12 @@ def decode(
     """Recover a file from a received stream.
 
     If any of it is lost, the exit status is 1, the lost byte ranges are listed, and what was
-    recovered is kept under the output's name with .partial added. With --packets, a summary says
-    how many frames were to spare or are still needed. With --raw, the output is written in any
-    case.
+    recovered is kept under the output's name with .partial added. With --packets, or for the reads
+    of a pool, a summary says how many frames were to spare or are still needed. With --raw, the
+    output is written in any case.
     """
     import convpolar as cp
-    from convpolar._cli.pipes import piped
+    from convpolar._cli.pipes import DecodingReport, piped
     from convpolar._formats.channel_spec import one_channel
     from convpolar._formats.output import atomic_write, check_writable
     from convpolar._formats.resolver import (
@@ -178,33 +175,17 @@ def decode(
     options |= {"column": column, "workers": workers, "message_format": written_as}
     options |= {"packets": packets, "primers": primers}
     others, written = copies or [], [partial, ok, save_channel]
-    # A program that reads the list of ranges takes all other bytes for verified.
-    ranges, most_listed = 0, _LISTED_RANGES if sys.stderr.isatty() else math.inf
-    is_listed = True
     with (
         piped(source, out, [code, channel, *others], written) as (reader, draft),
         ExitStack() as stack,
         atomic_write(ok) if ok else nullcontext() as flags,
     ):
-
-        def report(lost: range) -> None:
-            nonlocal ranges
-            ranges += 1
-            if ranges > most_listed or not is_listed:
-                return
-            with reader.bar.paused():
-                common.say(f"lost {'frames' if raw else 'bytes'} {lost.start}-{lost.stop - 1}")
-
-        def progress(so_far: cp.Recovery) -> None:
-            nonlocal is_listed
-            is_listed = not so_far.packets
-            reader.bar.title = "" if so_far.any_verified else "nothing has decoded yet"
-            reader.show()
-
-        options |= {"offset": offset, "samples_per_bit": samples_per_bit, "on_progress": progress}
+        report = DecodingReport(reader, "frames" if raw else "bytes")
+        options |= {"on_loss": report.on_loss, "on_progress": report.on_progress}
+        options |= {"offset": offset, "samples_per_bit": samples_per_bit}
         options |= {"invert": invert, "learn": learn, "raw": raw, "ok": flags and flags.file}
         readers: list[Any] = [reader, *(stack.enter_context(open(one, "rb")) for one in others)]
-        recovery = cp.decode_stream(readers, draft.file, loaded, model, on_loss=report, **options)
+        recovery = cp.decode_stream(readers, draft.file, loaded, model, **options)
         if not recovery.intact and not raw:
             draft.name = partial if draft.name and recovery.any_verified else None
     if save_channel and recovery.any_verified:
@@ -213,8 +194,7 @@ def decode(
         common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
     if recovery.mirrored and recovery.any_verified:
         common.say("the spectrum is mirrored, as when I and Q are swapped, and that was undone")
-    if ranges > most_listed and is_listed:
-        common.say(f"and {ranges - most_listed:,} more ranges; 2>FILE lists them all")
+    report.close()
     if recovery.intact and recovery.packets:
         common.say(str(recovery))
     if not recovery.intact:

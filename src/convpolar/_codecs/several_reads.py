@@ -39,22 +39,26 @@ class SeveralReads(Wrapper):
 
         Where the code is for single reads, only the strands that those leave are decoded together.
         """
-        votes, is_for_one = Votes(owners, count, self.k), traits_of(self.channel).depth == 1
-        if is_for_one:
+        votes, fewest = Votes(owners, count, self.k), 1
+        if traits_of(self.channel).depth == 1:
             self._vote(reads, votes)
-        order, sizes = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=count)
-        firsts, is_short = (
-            np.cumsum(sizes) - sizes,
-            self.n <= LONGEST_STRAND * self.channel.bits_per_use,
-        )
-        strands = np.flatnonzero((votes.proposers[:, 0] < 0) & (sizes > is_for_one) & is_short)
+            fewest = 2
+        if self.n <= LONGEST_STRAND * self.channel.bits_per_use:
+            self._decode_together(reads, owners, votes, fewest)
+        return votes
+
+    def _decode_together(self, reads: Frames, owners: Indices, votes: Votes, fewest: int) -> None:
+        """Those strands that have so many reads, and no proposal."""
+        order = np.argsort(owners, kind="stable")
+        sizes = np.bincount(owners, minlength=len(votes.messages))
+        firsts = np.cumsum(sizes) - sizes
+        strands = np.flatnonzero((votes.proposers[:, 0] < 0) & (sizes >= fewest))
         rows = [order[firsts[one] :][: min(sizes[one], MOST_DEPTH)] for one in strands]
         clusters = [[read.tobytes() for read in reads.outputs[own]] for own in rows]
         if self.channel.bits_per_use > 1:
             clusters = list(map(the_same_way, clusters))
         scrambler = reads[order[firsts[strands]]].scrambler
         votes.settle(strands, self._clusters.decode(clusters, scrambler))
-        return votes
 
     def _vote(self, reads: Frames, votes: Votes) -> None:
         """A read that is `ok` proposes its message, and those that bear it out need no decoding.

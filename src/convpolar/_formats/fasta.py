@@ -96,7 +96,7 @@ def _filled_lines(content: str) -> Iterator[tuple[int, str]]:
 
 
 def streamed_reads(feed: Feed, alphabet: int) -> Iterator[bytes]:
-    """Without their names. Each byte is the number of a symbol."""
+    """Each byte is the number of a symbol. After the first, any of other letters are left out."""
     text = Text(feed.name, "", "utf-8", "\n")
     stripped = enumerate(map(str.strip, streamed_lines(feed)), 1)
     lines: Iterator[tuple[int, str]] = (one for one in stripped if one[1])
@@ -108,11 +108,12 @@ def streamed_reads(feed: Feed, alphabet: int) -> Iterator[bytes]:
         records: Iterator[Record] = (Record("", at, line.translate(_GAPS)) for at, line in bare)
     else:
         records = _fasta(lines) if head[first][1][0] == ">" else _fastq(text, lines)
-    for record in records:
+    for number, record in enumerate(records):
         try:
             yield from_letters("the read", record.letters, alphabet).tobytes()
         except ValueError as error:
-            raise text.error(record.line, error) from None
+            if not number:
+                raise text.error(record.line, error) from None
 
 
 def _fasta(lines: Iterable[tuple[int, str]]) -> Iterator[Record]:

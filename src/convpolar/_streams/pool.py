@@ -108,6 +108,7 @@ class _Pool:
             self._learns = False
 
     def _used_reads(self) -> int:
+        """Of a cluster, for a first consensus."""
         edits = traits_of(self._recovery.channel).edits
         assert edits
         reads = round(_READS_PER_ERROR_RATE * (1 - edits.unchanged))
@@ -115,7 +116,7 @@ class _Pool:
 
     def _failures(self, clusters: list[Cluster], stage: int) -> list[Cluster]:
         """Give the `clusters` this stage, the largest first. Returns those worth the next."""
-        failed, used = list[Cluster](), self._used_reads()
+        failed, used = list[Cluster](), self._used_reads() if stage == CLEAN else MOST_DEPTH
         for depth in range(DEEP, 0, -1):
             own = [cluster for cluster in clusters if depth_of(cluster) == depth]
             lists = self._decoder.at_depth(depth).lists if own else []
