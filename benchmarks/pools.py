@@ -76,7 +76,7 @@ def eth(depth, rates):
 
 
 def deep():
-    eth(30, (0.1, 0.2, 0.33, 0.35, 0.36))
+    eth(30, (0.1, 0.2, 0.33, 0.35))
 
 
 def shallow():
@@ -119,9 +119,9 @@ def plans():
 
 
 def depths():
-    sizes, ours, rivals = (1, 2, 3, 4, 6, 12), [], []
+    sizes, ours, rivals = (1, 2, 3, 4, 6, 10), [], []
     for depth in sizes:
-        plan = cp.plan(nanopore(), 220, goodput=True, depth=depth)
+        plan = cp.plan(nanopore(), 220, goodput=True, depth=depth, list_size=32)
         print(f"{depth} reads: {summary(plan)}; {plan.as_dict()['rival_goodput']}", flush=True)
         ours.append([plan.as_dict()[name] for name in ("net_rate", "goodput")])
         rivals.append(plan.as_dict()["rival_goodput"]["value"])

@@ -10,6 +10,7 @@ from support import counts, frames, same_rate
 
 import convpolar as cp
 from convpolar._alignment.capture import measured_in
+from convpolar._channels.channel import frames_of, likelihood_of
 from convpolar._channels.letters import in_rows
 from convpolar._planning.counting import SlipCounter, reed_solomon_codes
 from convpolar._planning.trials import link_for
@@ -121,7 +122,7 @@ def test_the_distance_that_slips_take_is_the_least_of_all_trials():
         channel.transmit(sent, rng),
         next(one for one in reed_solomon_codes(24, 8) if one.degree == 4),
     )
-    taken = SlipCounter(in_rows(reads, 40), sent, 2)._distance_taken(code)
+    taken = SlipCounter(in_rows(reads, 40)[:, None], sent, 2)._distance_taken(code)
     for read, bits, found in zip(reads, sent, taken.T, strict=True):
         padded, word = np.pad(read, (8, 30), constant_values=9), 2 * bits[::2] + bits[1::2]
 
@@ -147,7 +148,7 @@ def test_the_distance_that_slips_take_is_the_least_of_all_trials():
 
 def test_reed_solomon_is_not_credited_with_more_than_any_code_can_do():
     sent = np.random.default_rng(0).integers(0, 2, (400, 220), np.uint8)
-    counter = SlipCounter(in_rows(CHANNEL.transmit(sent, rng=1), 150), sent, 2)
+    counter = SlipCounter(in_rows(CHANNEL.transmit(sent, rng=1), 150)[:, None], sent, 2)
     lost = {k: counter.best(k, 0)["Reed-Solomon"].lost.mean() for k in (60, 200)}
     assert lost[60] < 0.1 < 0.9 < lost[200]
 
@@ -171,3 +172,16 @@ def test_a_plan_on_reads(tmp_path):
     assert "0.875 bits a base" in text
     assert "600 reads of 150 strands of 32 bases" in text
     cp.plot(plan, tmp_path / "plan.png")
+
+
+def test_on_several_reads_reed_solomon_tries_each_and_their_consensus():
+    rng, both = np.random.default_rng(0), cp.InsertionDeletion(0.02, 0.02, 0.02, 4, depth=2)
+    sent = rng.integers(0, 2, (300, 120), np.uint8)
+    reads = both.transmit(sent, rng)
+    tries = likelihood_of(both).reads_to_try(frames_of(both, reads, 120)[0].outputs)
+    alone = [tries[:, :1], *(in_rows(one, 80)[:, None] for one in reads.T)]
+    code = next(one for one in reed_solomon_codes(120, 84) if one.symbol_bits == 6)
+    each = [SlipCounter(one, sent, 2).lost(code) for one in alone]
+    lost = SlipCounter(tries, sent, 2).lost(code)
+    assert np.array_equal(lost, np.all(each, axis=0))
+    assert 0 < lost.sum() < np.sum(each, axis=1).min()

@@ -230,6 +230,7 @@ def test_a_plan_on_unlabelled_reads_holds_for_a_pool(cli, sequenced):
     line = "plan --sent pool.fasta --received reads.fasta -n 220 --depth 4 --goodput --list-size 4"
     report = json.loads(cli(line, sequenced, "--file-size 3kB --json --out planned.json").out)
     assert 1.4 < report["net_rate"] < report["goodput"] < 1.9
+    assert report["rival_goodput"]["value"] > 1.3
     code = cp.Code.load("planned.json")
     strands = strands_of(code=code, redundancy=report["redundancy"])
     assert (code.channel.depth, len(strands)) == (4, report["file_frames"])

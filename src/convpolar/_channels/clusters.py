@@ -23,7 +23,9 @@ MOST_DRIFT = 5
 _DRIFTS = {2: 4, 3: 3}  # By the depth. The consensus of more reads stays within 2.
 _TEMPER, _FLOOR = 0.8, 5e-4  # Reads share some errors, which the model does not know.
 _RAREST = 1e-3  # Of an edit. A consensus must be able to explain any read.
-_SYMBOL, _COLUMNS = EDITS, EDITS + 1  # Beside its ratios, a row has the consensus itself.
+_SYMBOL, _KEPT_READS = EDITS, 4
+"""Beside its ratios, a row has the consensus itself, and the first reads for a rival to try."""
+_COLUMNS = _SYMBOL + 1 + _KEPT_READS
 _STARTS, _KEPT_TABLES = 3, 1 << 12
 _WORK_A_BIT = 8000  # For each read.
 
@@ -67,11 +69,13 @@ class ClusterLikelihood(Likelihood):
                 f"{uses:,}"
             )
         room = -(-(_longest(uses) + 1) * _COLUMNS // uses)
-        outputs = np.full((len(clusters), uses * room), END, np.float32)
-        for row, reads in zip(outputs, clusters, strict=True):
+        outputs = np.full((len(clusters), uses, room), END, np.float32)
+        for row, reads in zip(_tables_in(outputs), clusters, strict=True):
             table = _table(_Cluster(self._edits, reads[:MOST_DEPTH], uses))
-            row[: table.size] = table.ravel()
-        return outputs.reshape(len(clusters), uses, room)
+            row[: len(table), : _SYMBOL + 1] = table
+            kept = in_rows(reads[:_KEPT_READS], len(row))
+            row[:, _SYMBOL + 1 :][:, : len(kept)] = kept.T
+        return outputs
 
     def log_matrices(self, outputs: Array) -> Floats:
         return self._log_matrices(self._drift, outputs)
@@ -87,6 +91,9 @@ class ClusterLikelihood(Likelihood):
 
     def as_reads(self, outputs: Array) -> Bits:
         return _tables_in(outputs)[..., _SYMBOL].astype(np.uint8)
+
+    def reads_to_try(self, outputs: Array) -> Bits:
+        return _tables_in(outputs)[..., _SYMBOL:].astype(np.uint8).swapaxes(1, 2)
 
     def turned(self, outputs: Array) -> Array:
         turned = outputs.copy()

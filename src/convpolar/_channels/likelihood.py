@@ -67,6 +67,10 @@ class Likelihood(ABC):
         """With insertions and deletions: a row for each frame, with its read or their consensus."""
         return outputs.reshape(len(outputs), math.prod(outputs.shape[1:]))
 
+    def reads_to_try(self, outputs: Array) -> Bits:
+        """(frames, tries, symbols): those, and any single reads, for a decoder that takes one."""
+        return self.as_reads(outputs)[:, None]
+
     def turned(self, outputs: Array) -> Array:
         """With insertions and deletions of bases: the outputs of the reverse complements."""
         return turned_round(outputs)

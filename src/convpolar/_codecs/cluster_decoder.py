@@ -70,6 +70,7 @@ class ClusterDecoder:
                     break
                 own = None if scrambler is None else scrambler[rows]
                 attempt = self.attempt([clusters[row] for row in rows.tolist()], stage, own)
-                for field, values in zip(whole, attempt, strict=True):
-                    field[rows] = values
+                whole.messages[rows] = attempt.messages
+                whole.ok[rows] = attempt.ok
+                whole.information[rows] = attempt.information
         return whole

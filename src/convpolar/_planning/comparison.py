@@ -37,6 +37,7 @@ from convpolar._simulation.result import Result
 from convpolar._simulation.task import Task
 
 _MODEL_FRAMES = 10_000  # Enough to see a block code lose one frame in a thousand.
+_MODEL_CLUSTERS = 2000  # Each takes a consensus, and several tries.
 _BOUND_FRAMES = 20_000
 _TABLE_WORK, _CURVE_WORK = 1 << 34, 1 << 29  # To eliminate erasures: some seconds, and a blink.
 _CURVE_POINTS = 32
@@ -65,13 +66,16 @@ class BlockCodes(Rival):
     def __init__(self, contest: Contest) -> None:
         link, scheme, k, result, trials = self._contest = contest
         detector, frames = detector_of(scheme.design.channel), result.frames
+        depth = traits_of(scheme.design.channel).depth
         if not link.measured:
             affordable = min(frames, DETECTED_USES // scheme.n) if detector else frames
             frames = max(affordable, _MODEL_FRAMES)
+            if depth > 1:
+                frames = _MODEL_CLUSTERS
         task = trials.task(link.unseen, scheme.codec(k), Phase.END)
         self._counter = block_code_counter(task, frames)
-        if traits_of(scheme.design.channel).depth > 1:
-            detector = "consensus, "
+        if depth > 1:
+            detector = "on the consensus and on up to 4 reads, "
         self._counted = cache(self._counted_under)
         self.baselines = {
             name: Baseline(code, detector + decoding, Loss.among(lost, bool(link.measured)), role)
@@ -102,7 +106,7 @@ def block_code_counter(task: Task, frames: int) -> Counter | SlipCounter:
     sent, received = task.noise(task.first_frames(frames))
     model = task.codec.channel
     if not supports(model, Use.DETECTOR):
-        reads = likelihood_of(model).as_reads(received.outputs)
+        reads = likelihood_of(model).reads_to_try(received.outputs)
         return SlipCounter(reads, received.sent(sent), model.bits_per_use)
     erases = only_erases(model)
     return Counter(detected(model, received), sent, erases, erases and bool(task.trace_frames))

@@ -163,10 +163,15 @@ class Counter:
 
 
 class SlipCounter:
-    """Holds rows with the `reads` of the bits `sent` (frames, n). A symbol has so many `bits`."""
+    """Holds `reads` (frames, tries, symbols) of the bits `sent`. A symbol has so many `bits`.
+
+    A frame is lost only if all its tries are.
+    """
 
     def __init__(self, reads: Bits, sent: Bits, bits: int) -> None:
         uses, self._n = sent.shape[1] // bits, sent.shape[1]
+        self._tries = reads.shape[1]
+        reads, sent = reads.reshape(-1, reads.shape[2]), sent.repeat(self._tries, axis=0)
         rows = np.pad(reads, ((0, 0), (_FARTHEST, uses + _FARTHEST)), constant_values=END)
         self._uneven, shifts = (reads != END).sum(axis=1) != uses, range(2 * _FARTHEST + 1)
         shifted = np.stack([rows[:, shift : shift + uses] for shift in shifts], axis=1)
@@ -178,7 +183,7 @@ class SlipCounter:
     def best(self, k: int, work: int) -> dict[str, Counted]:
         """As `Counter.best`."""
         wrong = self._marks[:, _FARTHEST].any(axis=1) | self._uneven
-        found = uncoded(self._n, wrong)
+        found = uncoded(self._n, wrong.reshape(-1, self._tries).all(axis=1))
         how = f"at best: bounded distance, trying up to {MOST_SLIPS} slips"
         codes = sorted(reed_solomon_codes(self._n, k), key=lambda one: -one.roots / one.length)
         if options := [Counted(code.name, how, self.lost(code)) for code in codes]:
@@ -188,7 +193,8 @@ class SlipCounter:
     def lost(self, code: BlockCode) -> Flags:
         if code.symbol_bits not in self._taken:
             self._taken[code.symbol_bits] = self._distance_taken(code)
-        return np.asarray((_budgets(code) < self._taken[code.symbol_bits].T).all(axis=1))
+        fails = (_budgets(code) < self._taken[code.symbol_bits].T).all(axis=1)
+        return np.asarray(fails.reshape(-1, self._tries).all(axis=1))
 
     def _distance_taken(self, code: BlockCode) -> Array:
         """[slips, frame], by the best trial: 2 for each wrong symbol, and 1 for each erased one."""
