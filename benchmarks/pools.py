@@ -76,7 +76,7 @@ def eth(depth, rates):
 
 
 def deep():
-    eth(30, (0.1, 0.2, 0.33, 0.35))
+    eth(30, (0.1, 0.2, 0.33))
 
 
 def shallow():
@@ -119,17 +119,23 @@ def plans():
 
 
 def depths():
-    sizes, ours, rivals = (1, 2, 3, 4, 6, 10), [], []
+    sizes, ours, rivals = (1, 2, 3, 4, 6), [], []
     for depth in sizes:
         plan = cp.plan(nanopore(), 220, goodput=True, depth=depth, list_size=32)
         print(f"{depth} reads: {summary(plan)}; {plan.as_dict()['rival_goodput']}", flush=True)
         ours.append([plan.as_dict()[name] for name in ("net_rate", "goodput")])
         rivals.append(plan.as_dict()["rival_goodput"]["value"])
+    draw(sizes, ours, rivals)
+
+
+def draw(sizes, ours, rivals):
     figure = figures.new_figure(6.4, 4)
     axes, (net_rates, goodputs) = figure.subplots(), np.transpose(ours)
     axes.plot(sizes, net_rates, "o-", label="the plan, with the redundancy for 99% of files")
     axes.plot(sizes, goodputs, "o--", color="C0", mfc="none", label="the plan, on average")
-    axes.plot(sizes, rivals, "s--", color="C1", mfc="none", label="the best rival, on average")
+    axes.plot(
+        sizes, rivals, "s--", color="C1", mfc="none", label="Reed-Solomon at its best k, on average"
+    )
     axes.set(xlabel="reads of each strand", ylabel="net bits a base", xticks=sizes, ylim=(0.8, 1.9))
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
