@@ -123,7 +123,8 @@ def measured_in(given: Trace | Capture) -> Measurement:
     return given._measured  # noqa: SLF001
 
 
-def replayed_in(given: Trace | Capture, model: Channel) -> Measurement:
+def replayed_in(given: Trace | Capture, model: Channel | None = None) -> Measurement:
+    """Reads come in groups, if the decoder's `model` takes several."""
     if isinstance(given, Trace):
         return measured_in(given)
-    return given._recorded.at_depth(traits_of(model).depth)  # noqa: SLF001
+    return given._recorded.at_depth(traits_of(model).depth if model else 1)  # noqa: SLF001
