@@ -85,8 +85,8 @@ class ReadReport:
             )
         if np.median(lengths_of(self.reads.reads) / self.reads.uses) > 1 + _OVERHANG:
             notes.append(
-                "The reads are far longer than their strands. If they have primers, give "
-                "--primers, or trim them: here they count as insertions."
+                "The reads are far longer than their strands. If they have adapters or primers, "
+                "give --primers: here they count as insertions."
             )
         if self.with_runs is not fitted:
             notes.append(

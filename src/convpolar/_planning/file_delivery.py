@@ -14,7 +14,6 @@ from convpolar._planning.rivals import Role
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
 
-USUAL_FILE_BYTES = 100_000
 _ARRIVING, _DRAWS = 0.99, 100_000
 _KEPT_BACK = 3  # Every third packet. Their losses show at least a third of the clustering.
 _FEWEST_SPELLS = 4  # Fewer would leave their length open to any size.

@@ -31,7 +31,6 @@ from convpolar._measurements.reads import Reads
 from convpolar._measurements.trace import Trace
 from convpolar._packets.layout import MOST_BYTES
 from convpolar._planning.choosing import Wishes, choose
-from convpolar._planning.file_delivery import USUAL_FILE_BYTES
 from convpolar._planning.measuring import measured_plan
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import NoPayload
@@ -66,7 +65,7 @@ def plan(  # type: ignore[misc]
     scramble: bool = True,
     interleave: bool | None = None,
     goodput: bool = False,
-    file_size: int | str = USUAL_FILE_BYTES,
+    file_size: int | str = "100kB",
     depth: int | None = None,
 ) -> Plan | list[Plan]:
     """Choose a code and a decoder for a link, and compare them with the usual codes.
