@@ -24,7 +24,8 @@ _DECODINGS_A_FRAME = 64  # What searching may cost during an outage.
 _OUTAGE, _LONG_OUTAGE = 16, 256
 """Failures in a row. Past the second, searches grow rarer in proportion."""
 _OVERLAP = 8  # A frame may still decode if a slip has taken one part in so many.
-_WITNESSES, _CERTAIN_BITS = 3, 8  # Chance confirms an offset in one search of 256, at most.
+_WITNESSES = 3  # Frames that are asked about an offset.
+_CERTAIN_BITS = 8  # Chance confirms an offset in one search of 256, at most.
 
 
 class Batch(NamedTuple):
