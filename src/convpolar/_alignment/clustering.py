@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from convpolar._alignment.read_index import Neighbours, ReadIndex, distances, turned
 from convpolar._base.threads import raise_if_stopped
 from convpolar._channels.clusters import MOST_DEPTH, consensus_of
 from convpolar._channels.insertion_deletion import edits_of
+from convpolar._channels.letters import from_bytes
 
 _TRIES, _FOR_A_CONSENSUS = 96, 7
 _NEAR = 0.15  # If a read's nearest is further than this, it is noisy or a chimera.
@@ -45,8 +44,7 @@ def _cluster_near(reads: Sequence[bytes], index: ReadIndex, seed: int, size: int
     if near.distances[0] > _NEAR / 2:
         rows = near.within(radius).rows[:_FOR_A_CONSENSUS]
         some = [centre, *map(_as_found, (reads[row] for row in rows), near.are_turned)]
-        arrays = [np.frombuffer(read, np.uint8) for read in some]
-        centre = consensus_of(ROUGH_EDITS, arrays, size)[0].tobytes()
+        centre = consensus_of(ROUGH_EDITS, list(from_bytes(some)), size)[0].tobytes()
         radius -= near.distances[0]  # A consensus has few errors of its own.
     members, tries = dict[int, bool](), _TRIES
     while True:

@@ -12,7 +12,7 @@ from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices
 from convpolar._kernels.searching import count_shared, list_kmers
 
 _COMPLEMENTS = bytes.maketrans(bytes(range(4)), bytes(range(4))[::-1])
-_MOST_ENTRIES, _ENTRIES_A_KMER = 1 << 25, 256  # 256 MiB; and a query of some 50 microseconds.
+_MOST_ENTRIES, _ENTRIES_A_KMER = 1 << 25, 256  # 256 MiB; and a short query.
 _KMER_SIZES = range(6, 13)
 
 
@@ -33,7 +33,7 @@ def distances(read: bytes, others: Sequence[bytes]) -> Floats:
 
 
 def chance_distance(length: int) -> float:
-    """Random reads are about 0.54 apart, and nearer than this less than once in a million."""
+    """Random reads are about 0.54 apart, and hardly ever nearer than this."""
     return 0.52 - 1 / math.sqrt(max(length, 1))
 
 

@@ -61,6 +61,11 @@ def uneven(reads: Iterable[Bits]) -> Array:
     return np.fromiter(reads, object)
 
 
+def from_bytes(reads: Iterable[bytes]) -> Array:
+    """As `uneven`, of reads in which each byte is the number of a symbol."""
+    return uneven(np.frombuffer(read, np.uint8) for read in reads)
+
+
 def checked_reads(name: str, given: Any, alphabet: int) -> tuple[Array, tuple[int, ...]]:
     """All reads in one dimension, and their leading shape."""
 

@@ -8,7 +8,7 @@ from convpolar._base.arrays import Bits, Frames
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._channels.channel import traits_of
 from convpolar._channels.insertion_deletion import with_depth
-from convpolar._channels.letters import uneven
+from convpolar._channels.letters import from_bytes, uneven
 from convpolar._codecs.either_way import EitherWay, Ways
 from convpolar._codecs.votes import Attempt
 from convpolar._decoding.decoder import Decoder, decoder_like
@@ -44,9 +44,7 @@ class ClusterDecoder:
         takes_several = traits_of(decoder.channel).depth > 1
 
         def of(span: slice) -> Attempt:
-            reads = [
-                uneven(np.frombuffer(read, np.uint8) for read in one) for one in clusters[span]
-            ]
+            reads = map(from_bytes, clusters[span])
             outputs = uneven(one if takes_several else one[0] for one in reads)
             frames = Frames(outputs, n, None if scrambler is None else scrambler[span])
             ways = Ways(frames, decoder.channel)

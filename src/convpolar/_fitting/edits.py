@@ -11,7 +11,7 @@ from convpolar._base.arrays import Floats
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.clusters import MOST_DRIFT, consensus_of
 from convpolar._channels.insertion_deletion import LONGEST_RUNS, InsertionDeletion, edits_of
-from convpolar._channels.letters import uneven
+from convpolar._channels.letters import from_bytes, uneven
 from convpolar._fitting.acceleration import maximise
 from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, Edits, expected_counts
 from convpolar._measurements.reads import Reads
@@ -73,10 +73,7 @@ def edits_in_clusters(
     deep = [cluster for cluster in clusters if len(cluster) >= _FEWEST_FOR_A_CONSENSUS]
     if len(deep) < _FEWEST_CLUSTERS:
         raise ValueError("too few strands have enough reads to show their errors")
-    sample = [
-        [np.frombuffer(read, np.uint8) for read in cluster]
-        for cluster in deep[:: -(-len(deep) // _SAMPLED_CLUSTERS)]
-    ]
+    sample = [list(from_bytes(one)) for one in deep[:: -(-len(deep) // _SAMPLED_CLUSTERS)]]
     strands = [consensus_of(rough, reads, size)[0] for reads in sample]
     owners = np.repeat(np.arange(len(sample)), [len(reads[:_SAMPLED_READS]) for reads in sample])
     reads = uneven(read for reads in sample for read in reads[:_SAMPLED_READS])

@@ -15,7 +15,7 @@ from convpolar._alignment.read_pairing import (
 )
 from convpolar._base.arrays import Array, Indices
 from convpolar._base.warning import refuse_or_warn, warn
-from convpolar._channels.letters import alphabet_of, uneven
+from convpolar._channels.letters import alphabet_of, from_bytes
 from convpolar._formats.fasta import Sequences
 from convpolar._formats.text import named_errors, shown
 from convpolar._measurements.reads import Reads
@@ -35,9 +35,7 @@ def read_reads(strands: Sequences, reads: Sequences, primers: Primers | None) ->
             raise strands.text.error(record.line, cause)
     words, symbols = strands.symbols(alphabet), reads.symbols(alphabet)
     if primers:
-        words = uneven(
-            _as_array(primers.off_strand(one.tobytes()) or one.tobytes()) for one in words
-        )
+        words = from_bytes(primers.off_strand(one) or one for one in map(bytes, words))
         symbols = without(primers, symbols, int(np.median(list(map(len, words)))), alphabet)
     with named_errors(f"{strands.text.name} and {reads.text.name}"):
         owners, how = _owners(strands, reads, words, symbols, alphabet)
@@ -57,11 +55,7 @@ def without(primers: Primers, reads: Array, size: int, alphabet: int) -> Array:
     inserts = primers.off_reads([read.tobytes() for read in reads], size)
     if 2 * inserts.count(None) > len(inserts):
         refuse_or_warn(without_primers(inserts.count(None), len(inserts)))
-    return uneven(_as_array(insert or b"") for insert in inserts)
-
-
-def _as_array(symbols: bytes) -> Array:
-    return np.frombuffer(symbols, np.uint8)
+    return from_bytes(insert or b"" for insert in inserts)
 
 
 def _owners(

@@ -18,7 +18,6 @@ HEADER = struct.Struct(">II32s")
 ADDRESS_BITS = range(10, 27)
 CHECK_BITS = 2
 MOST_REDUNDANCY = 10
-"""So a file of wider addresses than the least has enough frames to show its key."""
 MOST_BYTES = 1 << 30
 USUAL_REDUNDANCY = 0.25
 _LEAST_SHARE_BITS = 8
