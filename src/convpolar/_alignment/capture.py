@@ -29,6 +29,8 @@ class Capture:
             or have several samples a bit. For strands, it has a read or a list of reads of each,
             which may be reverse complements.
         modulation: One of `AWGN`'s. By default it is found.
+        samples_per_bit: Those of `received` for each bit or symbol: 1, or any number from 2 on. By
+            default it is found. A clock or a carrier that drifts is followed.
 
     Examples:
         >>> bits = np.random.default_rng(0).integers(0, 2, 1000)
@@ -38,13 +40,18 @@ class Capture:
     """
 
     def __init__(
-        self, sent: ArrayLike, received: ArrayLike, *, modulation: str | None = None
+        self,
+        sent: ArrayLike,
+        received: ArrayLike,
+        *,
+        modulation: str | None = None,
+        samples_per_bit: float | None = None,
     ) -> None:
         if are_letters(sent):
-            warn_unused({"modulation": modulation}, "on reads")
+            warn_unused({"modulation": modulation, "samples_per_bit": samples_per_bit}, "on reads")
             self._measured: Measurement = paired_letters(sent, received)
         else:
-            self._measured = aligned(sent, received, modulation)
+            self._measured = aligned(sent, received, modulation, samples_per_bit)
 
     @cached_property
     def _recorded(self) -> Measurement:
@@ -58,7 +65,10 @@ class Capture:
 
     @property
     def received(self) -> list[Array]:
-        """`samples_per_bit` values for each bit or symbol of `sent`, as recorded; or the reads."""
+        """`samples_per_bit` values for each bit or symbol of `sent`; or the reads.
+
+        They are as recorded or, if a clock or a carrier was followed, as the front end gave them.
+        """
         return self._measured.received()
 
     @property
@@ -68,7 +78,7 @@ class Capture:
 
     @property
     def samples_per_bit(self) -> int:
-        """The samples for each bit or symbol. Reads have none."""
+        """The samples for each bit or symbol in `received`. Reads have none."""
         return self._of_samples("samples_per_bit").samples_per_bit
 
     def _of_samples(self, name: str) -> Recorded:

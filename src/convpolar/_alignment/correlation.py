@@ -104,9 +104,13 @@ def find_anchor(
     samples: Array,
     signs: Array,
     steps: Iterable[int] = range(1, MOST_SAMPLES_PER_BIT + 1),
+    is_in_step: bool = False,
     prepared: Callable[[Array], Array] = lambda values: values,
 ) -> Anchor | None:
-    """The best of all delays and `steps`, if it is no chance. `samples` are `standardised`."""
+    """The best of all delays and `steps`, if it is no chance. `samples` are `standardised`.
+
+    If they are in step, a symbol begins with the first of them.
+    """
     count, bits, score = len(samples), len(signs), attrgetter("score")
     usable = [
         step
@@ -123,7 +127,8 @@ def find_anchor(
     for most_bits in _PROBES:
         best = Anchor(0, 0, slice(0))
         for step in usable:
-            anchors = [tried(step, timing, most_bits) for timing in {0, step // 2}]
+            timings = {0} if is_in_step else {0, step // 2}
+            anchors = [tried(step, timing, most_bits) for timing in timings]
             best = max(best, *anchors, key=score)
             if best.score > max(least, _PLAIN * math.sqrt(min(count // step, bits, most_bits))):
                 break  # No more samples a bit could explain as much.

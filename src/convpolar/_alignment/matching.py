@@ -43,6 +43,18 @@ class Matched(NamedTuple):
     packet_ends: Indices
     """Where packets or pieces end, when all are laid end to end."""
 
+    def end_to_end(self) -> tuple[Bits, Array]:
+        """The bits, and a row of samples for each. If their number varies, a row has the mean."""
+        rows = [samples.reshape(len(bits), -1) for bits, samples in self.pieces if len(bits)]
+        if len({row.shape[1] for row in rows}) > 1:
+            rows = [row.mean(axis=1, keepdims=True) for row in rows]
+        return np.concatenate([bits for bits, _ in self.pieces]), np.concatenate(rows)
+
+
+def check_count(samples: int) -> None:
+    if samples > MOST_SAMPLES:
+        raise ValueError(f"at most {MOST_SAMPLES:,} samples can be aligned; take a part of them")
+
 
 def matched(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Matched:
     """`rows` are one recording, one that was cut up, or a packet each.
@@ -103,7 +115,10 @@ def _by_packet(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Match
         name: sum(getattr(one, name) for one in each) for name in ("left_out", "dead_bits")
     }
     share = sum(one.repeats for one in each) / len(each)
-    alignment = replace(usual, slips=tuple(sorted(slips)), repeats=share, **totals)
+    is_aided = len({one.delay % one.samples_per_bit for one in each}) > 1
+    alignment = replace(
+        usual, slips=tuple(sorted(slips)), repeats=share, is_aided=is_aided, **totals
+    )
     return Matched(pieces, alignment, ends)
 
 
@@ -117,14 +132,13 @@ def _in_recording(
     sent: PacketBits, samples: Array, signal: Signal, is_packet: bool = False
 ) -> Matched | None:
     count, alike = len(sent.bits), len(samples) == len(sent.bits)
-    if max(len(samples), count) > MOST_SAMPLES:
-        if alike:
-            return None
-        raise ValueError(f"at most {MOST_SAMPLES:,} samples can be aligned; take a part of them")
+    if alike and count > MOST_SAMPLES:
+        return None
+    check_count(max(len(samples), count))
     clipped, signs = standardised(samples), signs_of(sent.bits, signal.modulation)
     most = len(samples) // count + 1 - alike if is_packet else MOST_SAMPLES_PER_BIT
     steps = [signal.step] if signal.step else range(1, min(most, MOST_SAMPLES_PER_BIT) + 1)
-    anchor = find_anchor(clipped, signs, steps) if signs.any() else None
+    anchor = find_anchor(clipped, signs, steps, signal.is_in_step) if signs.any() else None
     if not anchor:
         if not is_packet and signs.any() and (cause := cause_of_no_match(clipped, signs)):
             if not alike or samples.dtype.kind == "c":
@@ -137,7 +151,10 @@ def _in_recording(
     if alike and step == len(pieces) == 1 and _is_in_place(clipped, signs, [anchor.lag]):
         pieces = [Piece(0, count, 0)]
     slips = _slips(pieces, period, np.append(0, sent.ends) if period == count else None)
-    timed = [_timed(piece, clipped, signs[:period], anchor) for piece in pieces]
+    if signal.is_in_step:
+        timed = [(piece, step * piece.start) for piece in pieces]
+    else:
+        timed = [_timed(piece, clipped, signs[:period], anchor) for piece in pieces]
     pieces = [piece for piece, _ in timed]
     cycle = sent.bits[:period]
     paired = [(piece.of(cycle), samples[start:][: step * len(piece)]) for piece, start in timed]
@@ -150,6 +167,7 @@ def _in_recording(
         left_out=len(samples) - step * sum(map(len, pieces)),
         slips=slips,
         dead_bits=dead,
+        is_aided=len({start % step for _, start in timed}) > 1,
     )
     return Matched(paired, alignment, _packet_ends(pieces, sent))
 

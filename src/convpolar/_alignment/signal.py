@@ -23,7 +23,8 @@ from convpolar._channels.modulation import BPSK, MODULATIONS, Modulation
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._measurements.packet_bits import PacketBits
 
-_LOOKED_AT, _JUDGED_USES, _LAGS = 1 << 17, 4096, np.arange(-2, 4)
+LOOKED_AT = 1 << 17
+_JUDGED_USES, _LAGS = 4096, np.arange(-2, 4)
 _ANY_STEP = range(1, MOST_SAMPLES_PER_BIT + 1)
 _PLAINLY_BINARY = 0.6  # Of the power. Two samples of each symbol can pass for bits with up to 0.5.
 _NEARLY = 0.87  # Of what its bits explain, a symbol must explain so much.
@@ -41,6 +42,11 @@ class Signal(NamedTuple):
     """Whether the sent bits are repeats, of which the recording may hold any part."""
     is_hard: bool = False
     """Whether the samples are the signs of decided bits."""
+    is_in_step: bool = False
+    """Whether the front end has timed them, so that each symbol begins at a multiple of `step`."""
+    likely_step: int = 1
+    share: float = 0.0
+    """Of their power, which the sent bits explain at that step."""
 
 
 class _Explained(NamedTuple):
@@ -51,30 +57,32 @@ class _Explained(NamedTuple):
     by_bits: float
 
 
-def signal_in(sent: PacketBits, rows: Sequence[Array], given: Modulation | None) -> Signal:
+def signal_in(
+    sent: PacketBits, rows: Sequence[Array], given: Modulation | None, step: int | None = None
+) -> Signal:
     """The reading that explains most of the samples, at some delay; else the `given` or BPSK."""
     every = np.concatenate(rows)
-    first = max(len(every) - _LOOKED_AT, 0) // 2
-    samples = standardised(every[first : first + _LOOKED_AT])
+    first = max(len(every) - LOOKED_AT, 0) // 2
+    samples = standardised(every[first : first + LOOKED_AT])
     is_ambiguous = is_prbs(sent)
-    best, most, samples_a_bit = Signal(given or BPSK), 0.0, 0.0
-    if given and given.dimensions == 1 and not is_ambiguous:
-        return best
+    best = Signal(given or BPSK, step, likely_step=step or 1)
+    samples_a_bit = 0.0
     modulations = [given] if given else list(MODULATIONS.values())
     possible = [one for one in modulations if one.dimensions <= dimensions_of(samples)]
     for modulation, packed in _as_symbols(sent, possible, len(samples) * is_ambiguous):
         is_open = is_ambiguous or not samples_a_bit
         steps = _ANY_STEP if is_open else [max(round(samples_a_bit * modulation.bits), 1)]
         signs = signs_of(packed)
-        anchor = find_anchor(samples, signs, steps) if signs.any() else None
+        anchor = find_anchor(samples, signs, [step] if step else steps) if signs.any() else None
         if not anchor:
             continue
         samples_a_bit = samples_a_bit or anchor.step / modulation.bits
-        for step in _octaves_of(anchor.step) if is_ambiguous else [anchor.step]:
-            for mirrored, score in _scores(samples, packed, modulation, step):
-                if score > most:
-                    best, most = Signal(modulation, step if is_ambiguous else None, mirrored), score
-        if best.modulation == BPSK and most > _PLAINLY_BINARY and not is_ambiguous:
+        for tried in _octaves_of(anchor.step) if is_ambiguous and not step else [anchor.step]:
+            for mirrored, share in _scores(samples, packed, modulation, tried):
+                if share > best.share:
+                    fixed = tried if is_ambiguous else step
+                    best = Signal(modulation, fixed, mirrored, likely_step=tried, share=share)
+        if best.modulation == BPSK and best.share > _PLAINLY_BINARY and not is_ambiguous:
             break
     return best
 
@@ -121,4 +129,5 @@ def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anc
         by_chance = len(values) / max(len(values) - terms.shape[1], 1)
         return float(1 - by_chance * left / (np.linalg.norm(values) ** 2 + 1e-300))
 
-    return _Explained(share(symbols), share(symbols[:, _LAGS == 0]), share(1 - 2.0 * bits))
+    with_images = np.hstack([symbols, symbols.conj()][: modulation.dimensions])
+    return _Explained(share(with_images), share(symbols[:, _LAGS == 0]), share(1 - 2.0 * bits))

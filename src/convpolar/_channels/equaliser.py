@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Floats, Indices
-from convpolar._channels.linear_link import LinearLink
+from convpolar._channels.linear_link import LinearLink, with_conjugates
 from convpolar._channels.markov import long_run
 from convpolar._channels.modulation import SMALLEST_SIGMA, Modulation
 from convpolar._kernels.filters import correlated
@@ -41,14 +41,15 @@ class _Edge(NamedTuple):
 class Equaliser:
     """Each bit gets a `value`, the `variance` that missing samples add to it, and its `samples`.
 
-    Samples beyond the ends of a row are predicted from those within.
+    Samples beyond the ends of a row are predicted from those within. If the link has an image,
+    the `taps` weigh the samples `with_conjugates`.
     """
 
     def __init__(self, link: LinearLink, taps: Array) -> None:
         self.link, self.samples_per_bit = link, link.samples_per_bit
         self.shift = _TAP_BITS - math.frexp(abs(taps).max())[1]
         self.taps = np.rint(taps * 2.0**self.shift) * 2.0**-self.shift
-        self.reach = len(taps) // self.samples_per_bit // 2
+        self.reach = len(taps) // self._width // 2
         double, single = ("c16", "c8") if link.dimensions > 1 else ("f8", "f4")
         fields = [
             ("value", double),
@@ -57,21 +58,28 @@ class Equaliser:
         ]
         self._dtype, self._edges = np.dtype(fields), dict[int, tuple[_Edge, _Edge]]()
 
+    @property
+    def _width(self) -> int:
+        """Taps for each bit."""
+        return self.samples_per_bit * self.link.branches
+
     def __call__(self, samples: Array) -> Array:
         """Outputs (rows, bits) for `samples` (rows, bits * samples_per_bit)."""
-        step = self.samples_per_bit
+        step, width = self.samples_per_bit, self._width
         outputs = np.zeros((len(samples), samples.shape[1] // step), self._dtype)
         if not outputs.size:
             return outputs
         centred = samples - np.float64(self.link.offset)
+        if self.link.image is not None:
+            centred = with_conjugates(centred)
         known = min(len(outputs[0]), 2 * self.reach)
         if known:
             (first, last), count = self._edges_for(known), min(self.reach, known)
-            before = centred[:, : known * step] @ first.predictor
-            centred = np.hstack([before, centred, centred[:, -known * step :] @ last.predictor])
+            before = centred[:, : known * width] @ first.predictor
+            centred = np.hstack([before, centred, centred[:, -known * width :] @ last.predictor])
             outputs["variance"][:, :count] = first.variances[:count]
             outputs["variance"][:, -count:] += last.variances[-count:]
-        outputs["value"] = correlated(centred, self.taps, step)
+        outputs["value"] = correlated(centred, self.taps, width)
         with np.errstate(over="ignore"):
             outputs["samples"] = samples.reshape(*outputs.shape, step)
         outputs["variance"][~samples.any(axis=1)] = _ERASED  # A muted receiver says nothing.
@@ -97,11 +105,11 @@ class Equaliser:
         return self._edges[known]
 
     def _last_edge(self, covariance: Array, taps: Array) -> _Edge:
-        step, missing = self.samples_per_bit, self.reach * self.samples_per_bit
+        missing = self.reach * self._width
         across = covariance[:-missing, -missing:]
         predictor = np.linalg.solve(covariance[:-missing, :-missing], across)
         errors = covariance[-missing:, -missing:] - across.conj().T @ predictor
-        sizes = range(step, missing + 1, step)
+        sizes = range(self._width, missing + 1, self._width)
         variances = [taps[-size:].conj() @ errors[:size, :size] @ taps[-size:] for size in sizes]
         each_dimension = np.maximum(np.real(variances) / self.link.dimensions, 0)
         return _Edge(np.asarray(predictor), each_dimension)
@@ -180,7 +188,8 @@ def shortened(link: LinearLink, memory: int) -> tuple[Array, Levels]:
     taps, target = shortening_filter(moments, len(responses))
     errors = taps @ responses
     errors[columns] -= target
-    noise = [taps @ link.noise_covariance(len(taps), one**2) @ taps.conj() for one in link.sigmas]
+    covariances = (link.noise_covariance(2 * reach + 1, sigma**2) for sigma in link.sigmas)
+    noise = [taps @ covariance @ taps.conj() for covariance in covariances]
     left = errors @ errors.conj() / link.dimensions * link.gains**2 + noise
     means = np.outer(link.gains, link.modulation.patterns(memory) @ target)
     deviations = np.repeat(np.sqrt(left.real)[:, None] + SMALLEST_SIGMA, means.shape[1], 1)

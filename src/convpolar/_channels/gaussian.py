@@ -168,9 +168,8 @@ class GaussianChannel(Channel):
         return words
 
     def _traits(self) -> Traits:
-        return Traits(
-            "samples", modulation=self._modulation, is_complex=self._is_complex, is_centred=True
-        )
+        traits = Traits("samples", modulation=self._modulation, is_complex=self._is_complex)
+        return traits._replace(is_centred=True, steady_sigma=float(self._sigmas.min()))
 
     def _arguments(self) -> dict[str, Any]:
         """The default modulation is left out, so that stored results still know their channels."""

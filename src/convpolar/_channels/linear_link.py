@@ -32,6 +32,12 @@ def neighbourhoods(numbers: Bits, modulation: Modulation) -> Indices:
     return numbers.astype(np.int64)
 
 
+def with_conjugates(values: Array, others: Array | None = None) -> Array:
+    """Along the last axis, each is followed by its conjugate, or by that of one of the `others`."""
+    pairs = np.stack([values, (values if others is None else others).conj()], axis=-1)
+    return pairs.reshape(*values.shape[:-1], -1)
+
+
 class Drawn(NamedTuple):
     """The states and a standard normal for some bits of each row, from the `first` on."""
 
@@ -56,6 +62,13 @@ class LinearLink:
     spreads: Floats
     """What multiplies its noise, likewise."""
     modulation: Modulation
+    image: Array | None = None
+    """The pulse of a symbol's conjugate. A filter then takes its inputs `with_conjugates`."""
+
+    @property
+    def branches(self) -> int:
+        """A filter's inputs for each sample."""
+        return 1 if self.image is None else 2
 
     @property
     def dimensions(self) -> int:
@@ -73,9 +86,16 @@ class LinearLink:
     @property
     def rms(self) -> float:
         """Of the samples, without their offset."""
-        signal = (abs(self.pulse) ** 2).sum() / self.samples_per_bit
+        pulses = self.real_pulses()
+        signal = (abs(pulses) ** 2).sum() / len(pulses) / self.samples_per_bit
         powers = self.gains**2 * signal + self.dimensions * self.sigmas**2
         return float(np.sqrt(self.shares @ powers))
+
+    def real_pulses(self) -> Array:
+        """That of a symbol's I and, if it has one, that of its Q."""
+        image = 0 if self.image is None else self.image
+        both = [self.pulse + image, 1j * (self.pulse - image)]
+        return np.array(both[: self.modulation.dimensions])
 
     def sample(self, sent: Bits, rng: np.random.Generator, drawn: Drawn | None = None) -> Array:
         """Rows of samples. The bits on either side of a row are random."""
@@ -85,7 +105,9 @@ class LinearLink:
         own = span - self.precursors
         numbers[:, own:][:, :n] = given
         symbols = points.take(numbers[:, 1:-1])
-        signal = np.stack([correlated(symbols, taps[::-1]) for taps in self.pulse.T], axis=2)
+        signal = _shaped(symbols, self.pulse)
+        if self.image is not None:
+            signal += _shaped(symbols.conj(), self.image)
         patterns = neighbourhoods(numbers, self.modulation)[:, own:][:, :n]
         length = 64 * -(-(n + _SPARE_BITS) // 64)  # Quick to transform.
         states = self._states(np.zeros((frames, length), np.uint8), rng)
@@ -112,27 +134,27 @@ class LinearLink:
         return signal.reshape(frames, n * step)
 
     def responses(self, bits: int) -> Array:
-        """What each symbol adds to each sample of so many `bits`. See `column_of`."""
-        span = len(self.pulse)
-        responses = np.zeros((bits, self.samples_per_bit, bits + span - 1), self.pulse.dtype)
-        for bit in range(bits):
-            responses[bit, :, bit : bit + span] = self.pulse[::-1].T
-        return responses.reshape(bits * self.samples_per_bit, -1)
+        """What each symbol adds to each of a filter's inputs over so many `bits`."""
+        if self.image is None:
+            return _responses(self.pulse, bits)
+        own = _responses(with_conjugates(self.pulse, self.image), bits)
+        return np.hstack([own, _responses(with_conjugates(self.image, self.pulse), bits)])
 
     def column_of(self, bit: int) -> int:
-        """Of `responses`, for this bit of its window."""
+        """Of `responses`, for this bit of its window. Those of its conjugate follow all these."""
         return bit + len(self.pulse) - 1 - self.precursors
 
-    def noise_covariance(self, samples: int, variance: float) -> Floats:
+    def noise_covariance(self, bits: int, variance: float) -> Floats:
         """Only the quietest state's share of that `variance` is coloured. Impulses are white."""
-        lags = abs(np.arange(samples)[:, None] - np.arange(samples))
+        places = np.arange(bits * self.samples_per_bit)
+        lags = abs(places[:, None] - places)
         powers = (abs(self._shaping(_FREQUENCIES)) ** 2 - 1) * self.sigmas.min() ** 2 + variance
-        return np.asarray(np.fft.ifft(powers).real[lags])
+        return np.asarray(np.kron(np.fft.ifft(powers).real[lags], np.eye(self.branches)))
 
     def covariance(self, bits: int) -> Array:
         """E[conj(y[i]) y[j]] over so many `bits`. It can be inverted, however faint the noise."""
         responses = self.responses(bits)
-        noise = self.noise_covariance(len(responses), float(self.shares @ self.sigmas**2))
+        noise = self.noise_covariance(bits, float(self.shares @ self.sigmas**2))
         floor = 1e-10 * self.rms**2 * np.eye(len(noise))
         signal = responses.conj() @ responses.T * (self.shares @ self.gains**2)
         return np.asarray(signal + self.dimensions * noise + floor)
@@ -151,6 +173,18 @@ class LinearLink:
     def _states(self) -> StepSampler:
         law = np.eye(len(self.transitions))[:, :, None] * self.transitions
         return StepSampler(Law.of(law[None]), self.shares)
+
+
+def _shaped(symbols: Array, pulse: Array) -> Array:
+    return np.stack([correlated(symbols, taps[::-1]) for taps in pulse.T], axis=2)
+
+
+def _responses(pulse: Array, bits: int) -> Array:
+    span, width = pulse.shape
+    responses = np.zeros((bits, width, bits + span - 1), pulse.dtype)
+    for bit in range(bits):
+        responses[bit, :, bit : bit + span] = pulse[::-1].T
+    return responses.reshape(bits * width, -1)
 
 
 def within_a_stream(sent: Bits, margin: int, rng: np.random.Generator) -> Bits:

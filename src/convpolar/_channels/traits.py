@@ -28,6 +28,8 @@ class Traits(NamedTuple):
     is_centred: bool = False  # Whether its outputs are samples, with no place for an offset.
     edits: Edits | None = None  # Of one with insertions and deletions.
     depth: int = 1  # Its reads of each strand.
+    steady_sigma: float = 0.0  # Of Gaussian noise: in each sample, and in its quietest state.
+    recorded_rate: float | None = None  # Of a waveform that was fitted behind the front end.
 
     @property
     def shows_its_length(self) -> bool:
@@ -37,6 +39,11 @@ class Traits(NamedTuple):
     @property
     def samples_per_bit(self) -> int:
         return self.equaliser.samples_per_bit if self.equaliser else 1
+
+    @property
+    def stream_rate(self) -> float:
+        """The samples for each use in a stream, unless the user says otherwise."""
+        return self.recorded_rate or self.samples_per_bit
 
     def uses(self, n: int) -> int:
         """Of a frame of `n` bits, which must be whole symbols."""

@@ -29,6 +29,7 @@ from convpolar._kernels.laws import Law
 _MEMORY = 3  # Each pattern of 4 bits learns its own shift of the noise, against its signal.
 MOST_MEMORY = markov.MAX_STATES.bit_length() - 1
 MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
+MOST_RECORDED_RATE = 4096  # 600 baud in an SDR's 2.4 MS/s.
 _MOST_PULSE_BITS, _MOST_COLOUR = 256, 64  # Far past the filter's reach, which bounds their use.
 _LOOKED_AT = 256  # Values that show whether samples are in the channel's units.
 OF_LEVELS = Levels._fields[:3]
@@ -90,6 +91,10 @@ class Waveform(gaussian.GaussianChannel):
         fitted: The filter and the levels behind it, as `fit_samples` measured them, with the link's
             nonlinearity. By default they are computed.
         modulation: As for `AWGN`.
+        image: Of QPSK and QAM: the pulse of a symbol's conjugate, as long as `taps`. It comes from
+            I and Q that differ. The filter then takes the conjugate samples too.
+        recorded_rate: If it was fitted behind the front end: the recording's samples for each
+            bit. Streams then have that rate, and arrays still have `samples_per_bit`.
 
     Examples:
         >>> link = cp.Waveform([0.3, 1, 0.7, 0.4, 0.2], 0.4, precursors=1, offset=0.5, colour=0.3)
@@ -101,6 +106,8 @@ class Waveform(gaussian.GaussianChannel):
     precursors: int = checks.read_only("_link.precursors")
     offset: float = checks.read_only("_link.offset")
     samples_per_bit: int = checks.read_only("_link.samples_per_bit")
+    _image: Array | None = None  # An older pickle has neither.
+    _recorded_rate: float | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         raise TypeError("Waveform cannot be subclassed; subclass Channel, and filter in it")
@@ -119,22 +126,28 @@ class Waveform(gaussian.GaussianChannel):
         gains: ArrayLike = 1.0,
         fitted: Mapping[str, ArrayLike] | None = None,
         modulation: str = "bpsk",
+        image: ArrayLike | None = None,
+        recorded_rate: float | None = None,
     ) -> None:
         kind = checked_modulation(modulation)
         step = checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT)
         self._taps = _listed("taps", taps, _MOST_PULSE_BITS * step, checks.finite_or_complex)
         if not self._taps.any():
             raise ValueError("taps must hold a number that is not 0")
-        pulse = np.pad(self._taps, (0, -len(self._taps) % step)).reshape(-1, step)
+        pulse = _in_rows(self._taps, step)
+        self._image = None if image is None else _checked_image(image, self._taps, kind)
+        self._recorded_rate = None
+        if recorded_rate is not None:
+            self._recorded_rate = checks.real("recorded_rate", recorded_rate, 1, MOST_RECORDED_RATE)
         moves, self._sigma = markov.checked_transitions(transitions), gaussian.checked_sigma(sigma)
         memory = checks.integer("memory", memory, 0, MOST_MEMORY) // kind.bits
         markov.check_state_count("the trellis", len(moves) << memory * kind.bits)
         self._loudness = markov.per_state("loudness", loudness, len(moves))
         is_complex = max(dimensions_of(pulse), kind.dimensions) > 1
         count = neighbourhood_count(kind)
-        self._fitted = (
-            {} if fitted is None else _checked_fit(fitted, step, memory, kind, is_complex)
-        )
+        self._fitted = {}
+        if fitted is not None:
+            self._fitted = _checked_fit(fitted, step, memory, kind, is_complex, image is not None)
         self._link = link = LinearLink(
             pulse,
             checks.integer("precursors", precursors, 0, len(pulse) - 1),
@@ -146,10 +159,12 @@ class Waveform(gaussian.GaussianChannel):
             self._fitted["distortion"] if self._fitted else np.zeros((count, step)),
             self._fitted["spreads"] if self._fitted else np.ones(count),
             kind,
+            None if self._image is None else _in_rows(self._image, step),
         )
         if self._fitted:
             means, deviations, moves = map(self._fitted.__getitem__, OF_LEVELS)
-            weights, self._levels = self._fitted["filter"], Levels(means, deviations, moves, kind)
+            weights = self._fitted["filter"].T.ravel()
+            self._levels = Levels(means, deviations, moves, kind)
         else:
             weights, self._levels = shortened(link, memory)
         self._equaliser = Equaliser(link, weights)
@@ -162,8 +177,12 @@ class Waveform(gaussian.GaussianChannel):
 
     @property
     def filter(self) -> Array:
-        """The weight of each sample less the offset, in the order of time, around a bit's own."""
-        return checks.frozen(self._equaliser.taps)
+        """The weight of each sample less the offset, in the order of time, around a bit's own.
+
+        With an `image`, a second row has those of their conjugates.
+        """
+        taps = self._equaliser.taps
+        return checks.frozen(taps if self._image is None else taps.reshape(-1, 2).T)
 
     @property
     def target(self) -> Array:
@@ -187,7 +206,9 @@ class Waveform(gaussian.GaussianChannel):
     def _traits(self) -> Traits:
         kinds = frozenset({Kind.COMPLEX_WAVEFORM} if self._is_complex else ())
         traits = super()._traits()._replace(kinds=kinds, is_centred=False)
-        return traits._replace(equaliser=self._equaliser, levels=self._levels)
+        traits = traits._replace(equaliser=self._equaliser, levels=self._levels)
+        sigma = float(self._link.sigmas.min())
+        return traits._replace(steady_sigma=sigma, recorded_rate=self._recorded_rate)
 
     def _arguments(self) -> dict[str, Any]:
         link, levels = self._link, self._levels
@@ -202,6 +223,10 @@ class Waveform(gaussian.GaussianChannel):
             arguments["gains"] = link.gains.tolist()
         if self._fitted:
             arguments["fitted"] = {name: one.tolist() for name, one in self._fitted.items()}
+        if self._image is not None:
+            arguments["image"] = self._image.tolist()
+        if self._recorded_rate:
+            arguments["recorded_rate"] = self._recorded_rate
         return arguments | super()._arguments()
 
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
@@ -313,6 +338,30 @@ def _listed(name: str, values: ArrayLike, most: int, checked: _Check = checks.fi
     return array
 
 
+def _in_rows(taps: Array, step: int) -> Array:
+    return np.pad(taps, (0, -len(taps) % step)).reshape(-1, step)
+
+
+def _checked_image(image: ArrayLike, taps: Array, modulation: Modulation) -> Array:
+    if modulation.dimensions == 1:
+        raise ValueError(f"{modulation.name} is its own conjugate; add its image to the taps")
+    values = _listed("image", image, len(taps), checks.finite_or_complex)
+    if len(values) != len(taps):
+        raise ValueError(f"image must have {len(taps)} values, as taps has, not {len(values)}")
+    return values
+
+
+def _checked_filter(given: ArrayLike, step: int, checked: _Check, has_image: bool) -> Array:
+    weights = checked("filter", given)
+    if has_image and (weights.ndim != 2 or len(weights) != 2):
+        raise ValueError(f"with an image, filter must have two rows, not shape {weights.shape}")
+    for row in weights if has_image else [weights]:
+        count = len(_listed("filter", row, (2 * longest_reach(step) + 1) * step, checked))
+        if count % (2 * step) != step:
+            raise ValueError(f"filter must span an odd number of bits, and has {count} taps")
+    return np.atleast_1d(weights)
+
+
 def _checked_colour(colour: ArrayLike) -> Floats:
     weights = _listed("colour", colour, _MOST_COLOUR)
     if abs(np.roots(np.append(1, -weights))).max(initial=0) >= 1:
@@ -321,15 +370,18 @@ def _checked_colour(colour: ArrayLike) -> Floats:
 
 
 def _checked_fit(
-    given: Mapping[str, ArrayLike], step: int, memory: int, modulation: Modulation, is_complex: bool
+    given: Mapping[str, ArrayLike],
+    step: int,
+    memory: int,
+    modulation: Modulation,
+    is_complex: bool,
+    has_image: bool,
 ) -> dict[str, Array]:
     names = ("filter", *OF_LEVELS, "distortion", "spreads")
     if not isinstance(given, Mapping) or given.keys() != set(names):
         raise ValueError(f"fitted must have the keys {', '.join(names)}, and no others")
     as_samples = checks.finite_or_complex if is_complex else checks.finite
-    taps = _listed("filter", given["filter"], (2 * longest_reach(step) + 1) * step, as_samples)
-    if len(taps) % (2 * step) != step:
-        raise ValueError(f"filter must span an odd number of bits, and has {len(taps)} taps")
+    taps = _checked_filter(given["filter"], step, as_samples, has_image)
     moves = markov.checked_transitions(given["transitions"])
     markov.check_state_count("the trellis", len(moves) << memory * modulation.bits)
     found, count = {"filter": taps, "transitions": moves}, neighbourhood_count(modulation)

@@ -92,12 +92,14 @@ _LAYOUT = (
 _RECEIVED = "Received bits, samples or reads. They are aligned with --sent."
 _FORMAT = f"The format of --received: {READ_FORMAT_HELP}  [default: found]"
 _MODULATION = f"The modulation of --received: {_MODULATIONS}  [default: found]"
+_RATE = "Samples of --received for each bit or symbol, whole or not.  [default: found]"
 _INVERT = Option("--invert/--no-invert", help="Whether 1 marks a right bit.", show_default=False)
 MEASUREMENT_OPTIONS = {
     "sent": Annotated[Path | None, Option(help="The sent bits or strands, with --received.")],
     "received": Annotated[Path | None, Option(help=_RECEIVED)],
     "format": Annotated[str | None, Option(help=_FORMAT)],
     "modulation": Annotated[str | None, Option(help=_MODULATION)],
+    "samples_per_bit": Annotated[float | None, Option(help=_RATE)],
     "layout": Annotated[str | None, Option(metavar="NAME", help=_LAYOUT)],
     "column": Column,
     "invert": Annotated[bool | None, _INVERT],

@@ -126,7 +126,9 @@ def decode(
     column: common.Column = None,
     invert: common.OtherSign = False,
     offset: Annotated[float, Option(help="Subtract this from the samples.")] = 0.0,
-    samples_per_bit: Annotated[int, Option(help="Average so many samples for each bit.")] = 1,
+    samples_per_bit: Annotated[
+        float, Option(help="Samples for each bit or symbol, whole or not. A waveform has its own.")
+    ] = 1,
     learn: Annotated[
         bool, Option("--learn", help="Fit the channel and any offset while decoding.")
     ] = False,
@@ -192,6 +194,12 @@ def decode(
         recovery.channel.save(save_channel)
     if recovery.offset and recovery.any_verified:
         common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
+    if abs(recovery.clock_ppm) >= 1 and recovery.any_verified:
+        common.say(f"followed a clock that is off by {recovery.clock_ppm:+,.0f} ppm")
+    if abs(recovery.carrier_offset) >= 1e-6 and recovery.any_verified:
+        common.say(
+            f"followed a carrier that is off by {recovery.carrier_offset:+.3g} turns a symbol"
+        )
     if recovery.mirrored and recovery.any_verified:
         common.say("the spectrum is mirrored, as when I and Q are swapped, and that was undone")
     report.close()

@@ -87,6 +87,8 @@ def _in_units_of(values: Array, like: Waveform) -> Waveform:
     arguments = arguments_of(like)
     arguments.update(taps=like.taps * scale, sigma=like.sigma * scale)
     arguments.update(offset=samples.real.mean() if moved else scale * like.offset)
+    if "image" in arguments:
+        arguments["image"] = scale * np.array(arguments["image"])
     if fitted := arguments.get("fitted"):
         fitted.update(filter=like.filter / scale, distortion=scale * np.array(fitted["distortion"]))
     return Waveform(**arguments)
@@ -147,7 +149,10 @@ class Learner:
             return True
         samples = received["samples"] if self.has_filter else received
         raw = as_doubles(samples).reshape(received.size, -1)
-        capture = Recorded(PacketBits.of(sent), raw, modulation=self._modulation)
+        rate = traits_of(self.channel).recorded_rate
+        capture = Recorded(
+            PacketBits.of(sent), raw, modulation=self._modulation, recorded_rate=rate
+        )
         if len(np.unique(capture.samples[:10_000])) <= 2 or not np.isfinite(capture.samples).all():
             return False
         if self.has_filter and received.size < _FILTER_USES:

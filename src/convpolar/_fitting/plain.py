@@ -192,12 +192,21 @@ def check_residue(capture: Recorded, channel: Channel) -> None:
     lags = range(-32, 33)
     echoes = {lag: abs(np.vdot(capture.lagged(lag), residue)) / len(residue) for lag in lags}
     lag, most = max(echoes.keys() - range(len(taps)), key=echoes.__getitem__), most_taps(kind)
+
+    def image(lag: int) -> float:
+        return float(abs(capture.lagged(lag) @ residue)) / len(residue)
+
     if echoes[lag] > least:
         first_fit = -most < lag < 0 and len(taps) == 1 == len(capture.sequences.ends)
         count = lag + 1 if 0 < lag < most else "auto" * first_fit
         advice = f"fit interference, with {option('taps', count) if count else option('waveform')}"
         when = f"{abs(lag)} {'earlier' if lag > 0 else 'later'}"
         warn(f"each sample also depends on the {kind.unit} {when}, which the model lacks; {advice}")
+    elif kind.dimensions > 1 and max(map(image, lags)) > least:
+        warn(
+            "I and Q are out of balance, and the model takes their image for noise; "
+            f"{option('waveform')} undoes it"
+        )
     elif abs(taps).max() < 3 * capture.samples.std() / math.sqrt(len(residue)):
         warn("the samples do not depend on the sent bits; check that the two belong together")
 

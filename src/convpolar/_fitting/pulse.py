@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Array, Bits, Floats, Indices, as_reals, dimensions_of
+from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, as_reals, dimensions_of
 from convpolar._channels.linear_link import neighbourhood_count, neighbourhoods
 from convpolar._measurements.recorded import Recorded
 
@@ -16,11 +16,13 @@ _CERTAIN = 4.2  # Deviations, which one of the 49 lags passes by chance in one f
 _LEAST_VARIETY = 0.02  # The weakest pattern of bits, where random ones give each a power of 1.
 _ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # Of the noise's predictor.
 _HEAVY_TAILS = 1.05  # Below it, weights would make the taps less than a tenth more certain.
+_FAINTEST_IMAGE = 0.02  # Of the noise's power: to leave it costs under 0.1 dB.
 FREEDOM = 8  # Of Student's t, under which a normal's estimates are only 2% worse.
 
 
 class Pulse(NamedTuple):
     taps: Array  # (bits, samples a bit)
+    image: Array | None  # Those of the conjugate symbols.
     precursors: int
     offset: float
     colour: Floats
@@ -30,6 +32,23 @@ class Pulse(NamedTuple):
     innovations: Array  # What its colour does not predict.
     symbols: Array  # Of those bits.
     numbers: Bits  # And theirs.
+
+
+class _Regression(NamedTuple):
+    taps: Array  # (1 or 2, bits, samples a bit): of the symbols, and perhaps of their conjugates.
+    errors: Floats  # (1 or 2, bits)
+    offset: float
+    residue: Array
+
+    def certain_lags(self) -> Flags:
+        """Several samples of one bit share their evidence."""
+        return np.asarray(
+            np.linalg.norm(self.taps, axis=2) > _least_norm(self.taps[0]) * self.errors
+        )
+
+    def shows_an_image(self) -> bool:
+        power = (abs(self.taps[1, self.certain_lags()[1]]) ** 2).sum()
+        return bool(power > _FAINTEST_IMAGE * self.residue.var() * self.residue.shape[1])
 
 
 def robust_scale(values: Array) -> float:
@@ -59,20 +78,25 @@ def room_in(capture: Recorded) -> int:
 def fit_pulse(capture: Recorded) -> Pulse | None:
     """None if the bits vary too little to show one, or the samples do not follow them."""
     lags = min(room_in(capture), _MOST_LAGS)
-    while (found := _regression(capture, lags, lags)) is None and lags:
+    while (found := _regression(capture, lags, lags, False)) is None and lags:
         lags //= 2
     if found is None:
         return None
-    taps, errors, _ = found
-    # Several samples of one bit share their evidence.
-    seen = np.flatnonzero(np.linalg.norm(taps[:-1], axis=1) > _least_norm(taps) * errors[:-1])
-    if not len(seen):
+    seen = found.certain_lags()[0]
+    wider = _regression(capture, lags, lags, True) if capture.modulation.dimensions > 1 else None
+    has_image = wider is not None and wider.shows_an_image()
+    if wider and has_image:
+        seen = wider.certain_lags().any(axis=0)
+    if not seen.any():
         return None
-    precursors, tail = max(lags - int(seen[0]), 0), max(int(seen[-1]) - lags, 0)
-    found = _regression(capture, precursors, tail)
+    first, last = np.flatnonzero(seen)[[0, -1]].tolist()
+    precursors = max(lags - first, 0)
+    tail = max(last - lags, 0)
+    found = _regression(capture, precursors, tail, has_image)
     if found is None:
         return None
-    (taps, _, residue), places = found, capture.uses.inner(tail, precursors)
+    residue = found.residue
+    places = capture.uses.inner(tail, precursors)
     patterns = neighbourhoods(capture.uses.bits, capture.modulation)[places]
     distortion, spreads = _nonlinearity(residue, patterns, neighbourhood_count(capture.modulation))
     residue = (residue - distortion[patterns]) / spreads[patterns, None]
@@ -86,7 +110,8 @@ def fit_pulse(capture: Recorded) -> Pulse | None:
         capture.symbols[places],
         capture.uses.bits[places],
     )
-    return Pulse(taps[:-1], precursors, float(taps[-1].real.mean()), colour, *noise)
+    image = found.taps[1] if has_image else None
+    return Pulse(found.taps[0], image, precursors, found.offset, colour, *noise)
 
 
 def _least_norm(taps: Array) -> float:
@@ -94,14 +119,15 @@ def _least_norm(taps: Array) -> float:
 
 
 def _regression(
-    capture: Recorded, precursors: int, tail: int
-) -> tuple[Array, Floats, Array] | None:
-    """The taps and then the offset, for each sample of a bit; their errors; and what is left."""
+    capture: Recorded, precursors: int, tail: int, has_image: bool
+) -> _Regression | None:
     places = capture.uses.inner(tail, precursors)
     # Each window has one symbol too many, whose place the offset's term takes: that saves a copy.
     backwards = np.append(capture.symbols[::-1], 0)
     terms = sliding_window_view(backwards, tail + precursors + 2)[tail - places - 1]
     terms[:, -1] = 1
+    if has_image:
+        terms = np.hstack([terms[:, :-1], terms.conj()])
     samples = capture.raw[places]
     weighted = terms.conj()
     moments = weighted.T @ terms
@@ -115,7 +141,10 @@ def _regression(
             break
         weighted = terms.conj() * robust_weights(residue).min(axis=1, keepdims=True)
         moments = weighted.T @ terms
-    return taps, robust_scale(residue) * np.sqrt(inverse.diagonal().real), residue
+    errors = robust_scale(residue) * np.sqrt(inverse.diagonal().real[:-1])
+    shape = 1 + has_image, tail + precursors + 1
+    offset = float(taps[-1].real.mean())
+    return _Regression(taps[:-1].reshape(*shape, -1), errors.reshape(shape), offset, residue)
 
 
 def _nonlinearity(residue: Array, patterns: Indices, count: int) -> tuple[Array, Floats]:

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Array, Floats, Indices, dimensions_of
 from convpolar._channels.equaliser import Levels, longest_reach, shortening_filter
+from convpolar._channels.linear_link import with_conjugates
 from convpolar._channels.modulation import SMALLEST_SIGMA, Modulation
 from convpolar._fitting.plain import smoothed
 from convpolar._fitting.pulse import FREEDOM, robust_scale, robust_weights, room_in
@@ -23,18 +24,23 @@ _STEPS, _TOLERANCE = 30, 1e-5  # Of expectation-maximisation; and its gain in na
 
 
 class Shortener:
-    """Filters for targets of up to `most_memory` earlier bits."""
+    """Filters for targets of up to `most_memory` earlier bits.
 
-    def __init__(self, capture: Recorded, offset: float, most_memory: int) -> None:
+    Where the link `has_image`, they weigh the samples `with_conjugates`.
+    """
+
+    def __init__(self, capture: Recorded, offset: float, most_memory: int, has_image: bool) -> None:
         step = capture.samples_per_bit
         self._reach = reach = min(longest_reach(step), room_in(capture))
         groups = np.arange(step) * min(step, _MOST_GROUPS) // step
-        self._averages = (groups[:, None] == np.unique(groups)) / np.bincount(groups)
+        averages = (groups[:, None] == np.unique(groups)) / np.bincount(groups)
+        self._averages = np.kron(averages, np.eye(1 + has_image))
         self._count = count = self._averages.shape[1]
         self._width = width = (2 * reach + 1) * count
         capture = capture.thinned(_MOST_ENTRIES // width)
         places = capture.uses.inner(max(reach, most_memory), reach)
-        values = ((capture.raw - np.float64(offset)) @ self._averages).ravel()
+        centred = capture.raw - np.float64(offset)
+        values = ((with_conjugates(centred) if has_image else centred) @ self._averages).ravel()
         samples = sliding_window_view(values, width)[(places - reach) * count]
         symbols = sliding_window_view(capture.symbols, most_memory + 1)[places - most_memory, ::-1]
         self._rows = np.hstack([samples, symbols])

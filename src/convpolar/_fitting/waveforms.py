@@ -13,6 +13,7 @@ from convpolar._base.randomness import random_bits
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, arguments_of
 from convpolar._channels.equaliser import Levels
+from convpolar._channels.linear_link import with_conjugates
 from convpolar._channels.modulation import SMALLEST_SIGMA
 from convpolar._channels.waveform import MOST_MEMORY, OF_LEVELS, Waveform
 from convpolar._fitting.achievable_rate import AchievableRate
@@ -103,9 +104,12 @@ class WaveformFitter:
         if independent:
             shares = np.tile(stationary(measured.transitions), (noise_states, 1))
             measured = measured._replace(transitions=shares)
-        shared = {"filter": taps, "distortion": pulse.distortion, "spreads": pulse.spreads}
+        weights = taps if pulse.image is None else taps.reshape(-1, 2).T
+        shared = {"filter": weights, "distortion": pulse.distortion, "spreads": pulse.spreads}
         link = {name: getattr(pulse, name) for name in ("precursors", "offset", "colour")} | noise
         link |= {"samples_per_bit": self._capture.samples_per_bit, "memory": memory * kind.bits}
+        link["image"] = None if pulse.image is None else pulse.image.ravel()
+        link["recorded_rate"] = self._capture.recorded_rate
 
         def channel(levels: Levels) -> Waveform:
             fitted = shared | {name: getattr(levels, name) for name in OF_LEVELS}
@@ -121,9 +125,9 @@ class WaveformFitter:
 
     @cached_property
     def _shortener(self) -> Shortener:
-        return Shortener(
-            _as_if_random(self._capture, self._pulse), self._pulse.offset, self.most_memory
-        )
+        pulse = self._pulse
+        capture = _as_if_random(self._capture, pulse)
+        return Shortener(capture, pulse.offset, self.most_memory, pulse.image is not None)
 
     @cached_property
     def _gain(self) -> float:
@@ -162,12 +166,15 @@ class WaveformFitter:
 
     def _filtered(self, taps: Array, memory: int) -> tuple[Array, Indices, Indices]:
         """The filter's outputs, their patterns, and where their sequences end."""
-        capture, step = self._capture, self._capture.samples_per_bit
-        reach = len(taps) // step // 2
+        capture = self._capture
+        centred = capture.raw - np.float64(self._pulse.offset)
+        if self._pulse.image is not None:
+            centred = with_conjugates(centred)
+        width = centred.shape[1]
+        reach = len(taps) // width // 2
         places = capture.uses.inner(max(reach, memory), reach)
-        centred = capture.raw.ravel() - np.float64(self._pulse.offset)
-        windows = sliding_window_view(centred, len(taps))
-        values = np.einsum("bt,t->b", windows[::step], taps)[places - reach]
+        windows = sliding_window_view(centred.ravel(), len(taps))
+        values = np.einsum("bt,t->b", windows[::width], taps)[places - reach]
         ends = np.unique(np.searchsorted(places, capture.uses.ends))
         return values, capture.patterns(places, memory), ends[ends > 0]
 
@@ -185,6 +192,8 @@ def _as_if_random(capture: Recorded, pulse: Pulse) -> Recorded:
     bits = random_bits(np.random.default_rng(0), 1, len(capture.sequences.bits))[0]
     change = capture.modulation.mapped(bits) - capture.symbols
     echoes = np.column_stack([np.convolve(change, taps) for taps in pulse.taps.T])
+    if pulse.image is not None:
+        echoes += np.column_stack([np.convolve(change.conj(), taps) for taps in pulse.image.T])
     raw = capture.raw + echoes[pulse.precursors :][: len(change)]
     return replace(capture, sequences=replace(capture.sequences, bits=bits), raw=raw)
 

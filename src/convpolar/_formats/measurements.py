@@ -39,7 +39,9 @@ from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.recorded import Recorded
 from convpolar._measurements.trace import ErrorTrace, Trace, concatenated, packet_bits
 
-READING_OPTIONS = ("format", "modulation", "layout", "column", "invert", "length", "primers")
+READING_OPTIONS = (
+    "format", "modulation", "samples_per_bit", "layout", "column", "invert", "length", "primers"
+)  # fmt: skip
 _LOOKED_AT = 1 << 22  # Bits that show whether a file is packed.
 
 _NEGATIVE_NUMBER = re.compile(rb"[\s,;]-\d")
@@ -96,6 +98,7 @@ def read_capture(
     length: int | None = None,
     modulation: str | None = None,
     primers: str | Sequence[str] | None = None,
+    samples_per_bit: float | None = None,
 ) -> Capture:
     """Read what was sent and what was received, from two files or from one, and align them.
 
@@ -117,6 +120,7 @@ def read_capture(
         modulation: As for `Capture`.
         primers: The two sequences at a strand's ends, as they stand there. They are cut off the
             strands, and off the reads with any adapters beyond them.
+        samples_per_bit: As for `Capture`.
 
     Returns:
         The aligned capture, of at most 2**25 samples.
@@ -130,12 +134,13 @@ def read_capture(
     """
     options: dict[str, Any] = {"format": format, "modulation": modulation, "column": column}
     options |= {"layout": layout, "invert": invert, "length": length, "primers": primers}
+    options["samples_per_bit"] = samples_per_bit
     return capture_of(_read_pair(sent, received, options))
 
 
 def _read_one(path: FilePath, options: Mapping[str, Any]) -> Trace | Capture:
     """A trace or, if the file holds the sent bits and the received samples, those."""
-    format, modulation, reading = _checked(options)
+    format, signal, reading = _checked(options)
     file = Loaded.of(path)
     try:
         errors = errors_in(file, reading._replace(columns=checked_columns(options.get("column"))))
@@ -146,15 +151,15 @@ def _read_one(path: FilePath, options: Mapping[str, Any]) -> Trace | Capture:
                 f"{option('sent', ...)} and {option('received', ...)}"
             ) from None
         if reading.columns[1:] or named_column("sent", file):
-            return capture_of(pair_in(file, file, format, reading, modulation))
+            return capture_of(pair_in(file, file, format, reading, signal))
         raise
     warn_unused({"format": format}, f"on a trace, which has {option('layout', ...)} for that")
-    warn_unused({"modulation": modulation, "primers": options.get("primers")}, "on a trace")
+    warn_unused(signal | {"primers": options.get("primers")}, "on a trace")
     return Trace(errors)
 
 
 def _read_pair(sent: FilePath, received: FilePath, options: Mapping[str, Any]) -> Measurement:
-    format, modulation, reading = _checked(options)
+    format, signal, reading = _checked(options)
     source = Loaded.of(sent, "capture")
     sink = source if os.path.samefile(sent, received) else Loaded.of(received, "capture")
     if names_fasta(format) or any(holds_sequences(file.raw, file.name) for file in (source, sink)):
@@ -164,15 +169,16 @@ def _read_pair(sent: FilePath, received: FilePath, options: Mapping[str, Any]) -
         strands, reads = (read_sequences(file.raw, file.name) for file in (source, sink))
         return read_reads(strands, reads, Primers.of(options.get("primers")))
     warn_unused({"primers": options.get("primers")}, "except on reads")
-    return pair_in(source, sink, format, reading, modulation)
+    return pair_in(source, sink, format, reading, signal)
 
 
-def _checked(options: Mapping[str, Any]) -> tuple[str | None, str | None, Reading]:
-    """The format, the modulation, and the rest."""
+def _checked(options: Mapping[str, Any]) -> tuple[str | None, dict[str, Any], Reading]:
+    """The format, what is given of the signal, and the rest."""
     layout, invert, length = map(options.get, ("layout", "invert", "length"))
     reading = checked_reading(layout, None, invert, length)
     columns = checked_columns(options.get("column"), 3)
-    return options.get("format"), options.get("modulation"), reading._replace(columns=columns)
+    signal = {name: options.get(name) for name in ("modulation", "samples_per_bit")}
+    return options.get("format"), signal, reading._replace(columns=columns)
 
 
 def _is_document(path: FilePath) -> bool:
@@ -188,7 +194,7 @@ def named_column(role: str, file: Loaded) -> list[Column]:
 
 
 def pair_in(
-    source: Loaded, sink: Loaded, format: str | None, reading: Reading, modulation: str | None
+    source: Loaded, sink: Loaded, format: str | None, reading: Reading, signal: dict[str, Any]
 ) -> Measurement:
     columns = list(reading.columns)
     same = source is sink
@@ -209,12 +215,12 @@ def pair_in(
                 f"{option('received', ...)} with their file, or name both with "
                 f"{option('column', ...)}"
             )
-        warn_unused({"modulation": modulation}, "on hard decisions")
+        warn_unused(signal, "on hard decisions")
         errors = errors_between(bits, found, reading, names)
         return ErrorTrace(checked_errors(errors, reading, names))
     with named_errors(names):
         try:
-            measured = measurement(bits, found.rows, reading.invert, modulation)
+            measured = measurement(bits, found.rows, reading.invert, **signal)
         except Unmatched as error:
             raise ValueError(f"{error}{_other_order(bits)}") from None
     sequences = replace(measured.sequences, read_as=found.read_as)

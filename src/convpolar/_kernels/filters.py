@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from convpolar._base.arrays import Array
+from convpolar._base.arrays import Array, Floats
 from convpolar._kernels.compiling import FOR_SHORT_LOOPS, kernel
 
 _TILE = 1024  # Outputs that stay in the fastest cache.
@@ -30,3 +30,19 @@ def _add_windows(rows: Array, taps: Array, out: Array) -> None:
 
 
 _add_products = kernel(_add_windows, effort=FOR_SHORT_LOOPS)
+
+
+def _weigh_windows(samples: Array, times: Floats, weights: Array, out: Array) -> None:
+    """The window begins at a time's whole part, and its fraction picks the row of `weights`."""
+    phases, width = weights.shape
+    for place in range(len(times)):
+        first = int(times[place])
+        row = weights[int((times[place] - first) * (phases - 1) + 0.5)]
+        window = samples[first:]
+        total = np.float32(0)
+        for tap in range(width):
+            total += row[tap] * window[tap]
+        out[place] = total
+
+
+polyphase_filter = kernel(_weigh_windows, effort=FOR_SHORT_LOOPS, fastmath={"reassoc", "contract"})

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convpolar._base.arrays import Bits, Indices
+from convpolar._base.reports import plural
 from convpolar._channels.modulation import MODULATIONS, Modulation
+from convpolar._front_end.courses import Courses
 
 _SLIPS_SHOWN = 3
 _FEW = 64  # Fewer bits or rows may look odd by chance.
@@ -38,6 +40,18 @@ class Alignment:
     """With another, what is said of a bit holds for a symbol."""
     mirrored: bool = False
     """Whether the samples were conjugated, before all else."""
+    is_aided: bool = False
+    """Whether packets have timings or phases of their own, which only their sent bits showed."""
+    cycle_slips: int = 0
+    courses: Courses | None = None
+    """If the samples have come out of the front end."""
+
+    def behind(self, courses: Courses) -> "Alignment":
+        """With places and counts in the samples that went into the front end."""
+        step = self.samples_per_bit
+        delay = courses.sample_of(self.delay / step)
+        left_out = round(self.left_out * courses.rate / step)
+        return replace(self, delay=delay, left_out=left_out, courses=courses)
 
     @property
     def moved(self) -> bool:
@@ -45,22 +59,26 @@ class Alignment:
         changed = (
             self.offset or self.precursors or self.phase is not None or self.samples_per_bit > 1
         )
-        changed = changed or self.mirrored
+        changed = changed or self.mirrored or bool(self.courses)
         return bool(changed or self.delay or self.left_out or self.slips or self.repeats != 1)
 
     def changes(self, by_a_waveform: bool, known: bool) -> bool:
         """Whether a model is of other samples than were given. What is `known` needs no word."""
         is_modelled = by_a_waveform and self.phase is None
-        held = replace(self, offset=0, samples_per_bit=1) if is_modelled else self
+        held = replace(self, offset=0, samples_per_bit=1, courses=None) if is_modelled else self
         placed = replace(held, delay=0, left_out=0, slips=(), repeats=1)
         return (placed if known else held).moved
 
     def __str__(self) -> str:
         unit = MODULATIONS[self.modulation].unit
+        step = self.samples_per_bit
+        rate = self.courses.rate if self.courses else step
         found = {
             f"symbols of {self.modulation}": unit != "bit",
             f"a delay of {self.delay:,} sample{'s' * (abs(self.delay) != 1)}": self.delay,
-            f"{self.samples_per_bit} samples a {unit}": self.samples_per_bit > 1,
+            f"{rate:g} samples a {unit}" + f", resampled to {step}" * (rate != step): rate > 1,
+            "the clock is followed": self.courses and self.courses.clock,
+            "the carrier is followed": self.courses and self.courses.carrier,
             "a mirrored spectrum, undone": self.mirrored,
             f"a phase of {self.phase or 0:.1f} degrees, turned back": self.phase is not None,
             "inverted" + ": positive or high means 1" * (unit == "bit"): self.inverted,
@@ -70,10 +88,19 @@ class Alignment:
             f"{self.left_out:,} samples without a sent {unit} are left out": self.left_out > 1,
             f"the model's taps begin {self.precursors} before the strongest": self.precursors,
             self._slips_text(unit): self.slips,
+            f"{plural(self.cycle_slips, 'cycle slip')} of the carrier, cut out and not counted as "
+            "noise, though each would cost a frame": self.cycle_slips,
+            "each packet's timing or phase is taken from its sent bits, as from a preamble, and "
+            "`decode` has no such help": self.is_aided,
             f"{self.dead_bits:,} sent {unit}s at the ends did not arrive, and count as noise; if "
             "they were never sent, cut them off": self.dead_bits,
         }
         return "; ".join(text for text, seen in found.items() if seen) or "as given, with no delay"
+
+    def as_dict(self) -> dict[str, Any]:
+        fields = asdict(replace(self, courses=None))
+        del fields["courses"]
+        return fields | (self.courses.as_dict() if self.courses else {})
 
     def _slips_text(self, unit: str) -> str:
         count, sizes = len(self.slips), {size for _, size in self.slips}
@@ -170,11 +197,13 @@ class PacketBits:
     def reading_rows(self) -> dict[str, object]:
         """For a report: how the measurement was read and aligned."""
         rows = {"read as": self.read_as, "aligned": self.alignment}
+        if self.alignment and self.alignment.courses:
+            rows |= self.alignment.courses.rows(MODULATIONS[self.alignment.modulation].unit)
         return {name: value for name, value in rows.items() if value}
 
     def reading_fields(self, of_samples: bool = False) -> dict[str, Any]:
         """For JSON, which has no `alignment` if it left errors as they were."""
         said = self.alignment
         telling = said and (of_samples or said.moved or said.inverted)
-        alignment = {"alignment": asdict(said)} if said and telling else {}
+        alignment = {"alignment": said.as_dict()} if said and telling else {}
         return {"read_as": self.read_as, **alignment}

@@ -27,6 +27,7 @@ from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.equaliser import longest_reach
 from convpolar._channels.modulation import BPSK, Modulation, uses_of
+from convpolar._front_end.matched_filter import one_a_symbol
 from convpolar._measurements.measurement import Measurement, Split, check_symbols_suit, drift_in
 from convpolar._measurements.packet_bits import PacketBits
 
@@ -56,6 +57,10 @@ class Recorded(Measurement):
     offset: float = 0.0
     surroundings: Surroundings | None = None
     modulation: Modulation = BPSK
+    recorded_rate: float | None = None
+    """If `raw` came out of the front end: the samples a use that went in."""
+    is_rounded: bool = False
+    """Whether its pulses are nearer root-raised cosines than squares."""
     _outputs: list[tuple[Channel, Array]] = field(default_factory=list, init=False)
     holds = "samples"
     scrambles = True
@@ -84,7 +89,7 @@ class Recorded(Measurement):
     @cached_property
     def samples(self) -> Array:
         """One for each use, without the offset: what a model without a filter describes."""
-        return np.asarray(self.raw.mean(axis=1, dtype=np.result_type(self.raw, "f8")) - self.offset)
+        return one_a_symbol(self.raw, self.is_rounded) - self.offset
 
     @cached_property
     def symbols(self) -> Array:
@@ -208,6 +213,11 @@ class Recorded(Measurement):
             return f"symbols of {self.modulation.name}"
         return "echoes of neighbouring bits" if _has_echoes(self.thinned(_ECHO_USES)) else None
 
+    def unexplained_power(self) -> float:
+        """Of `samples`, beside what the symbols and their echoes give."""
+        part = self.thinned(_ECHO_USES)
+        return _residual_power(part, part.samples, _ECHOES)
+
     def outputs(self, model: Channel) -> Array:
         """One for each use, as the decoder of `model` takes them."""
         for known, outputs in list(self._outputs):
@@ -237,7 +247,7 @@ class Recorded(Measurement):
         raw = np.concatenate([self.raw[piece] for piece in pieces])
         bits = self.modulation.bits
         sent = self.sequences.part([slice(bits * one.start, bits * one.stop) for one in pieces])
-        return Recorded(sent, raw, self.offset, modulation=self.modulation)
+        return replace(self, sequences=sent, raw=raw, surroundings=None)
 
 
 def wild_samples(raw: Array) -> Flags:
@@ -250,14 +260,15 @@ def wild_samples(raw: Array) -> Flags:
     return np.asarray(sizes > _WILD * largest_of_the_rest)
 
 
-def _has_echoes(capture: Recorded) -> bool:
-    def residual_power(lags: Indices) -> float:
-        terms = np.column_stack([*map(capture.lagged, lags), np.ones(len(capture.raw))])
-        samples = as_doubles(capture.raw)
-        return float(np.mean(abs(samples - terms @ np.linalg.lstsq(terms, samples)[0]) ** 2))
+def _residual_power(capture: Recorded, samples: Array, lags: Indices) -> float:
+    terms = np.column_stack([*map(capture.lagged, lags), np.ones(len(samples))])
+    return float(np.mean(abs(samples - terms @ np.linalg.lstsq(terms, samples)[0]) ** 2))
 
-    noise = residual_power(_ECHOES) + 1e-12 * np.var(capture.samples)
-    echoes = residual_power(np.array([0])) - noise
+
+def _has_echoes(capture: Recorded) -> bool:
+    raw = as_doubles(capture.raw)
+    noise = _residual_power(capture, raw, _ECHOES) + 1e-12 * np.var(capture.samples)
+    echoes = _residual_power(capture, raw, np.array([0])) - noise
     return bool(echoes > noise * max(_FAINT_ECHO, _SURE_ECHO * len(_ECHOES) / len(capture.raw)))
 
 
@@ -266,7 +277,7 @@ def prepared(capture: Recorded, model: Channel, late: int = 0) -> Array:
     traits = traits_of(model)
     sequences, raw = capture.uses, capture.raw
     if not traits.equaliser and not capture.is_hard:
-        raw = capture.samples[:, None] if traits.is_centred else raw.mean(axis=1, keepdims=True)
+        raw = capture.samples[:, None] + (0 if traits.is_centred else capture.offset)
     parts = []
     for length in np.unique(sequences.lengths):
         places = (sequences.ends[sequences.lengths == length] - length)[:, None] + np.arange(length)

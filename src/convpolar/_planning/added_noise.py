@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.randomness import PILOT, block_generator
-from convpolar._channels.channel import Channel, arguments_of, traits_of
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._fitting.achievable_rate import AchievableRate
 from convpolar._fitting.samples import refitted, sample_models
 from convpolar._measurements.measurement import Split
@@ -33,9 +33,7 @@ class AddedNoise(NamedTuple):
 
     @staticmethod
     def on(model: Channel, seed: int) -> "AddedNoise":
-        arguments = arguments_of(model)
-        sigmas = arguments["sigma" if "sigma" in arguments else "sigmas"]
-        return AddedNoise(float(np.min(sigmas)), seed)
+        return AddedNoise(traits_of(model).steady_sigma, seed)
 
     def sigma(self, decibels: float) -> float:
         return self.own_sigma * math.sqrt(10 ** (decibels / 10) - 1)

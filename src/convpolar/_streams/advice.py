@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from convpolar._alignment.correlation import standardised
 from convpolar._base.arrays import Array
 from convpolar._base.warning import option, quietly
 from convpolar._channels.channel import Channel, frames_of, traits_of
@@ -20,11 +21,15 @@ from convpolar._formats.feed import Feed
 from convpolar._formats.resolver import BARE, HARD_FORMATS, READ_WHOLE, holds_outputs
 from convpolar._formats.samples.guessing import likely_formats
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._streams import front_end
+from convpolar._front_end.causes import far_carrier, too_few_samples
+from convpolar._front_end.chain import FrontEnd
+from convpolar._front_end.clock import MOST_DRIFT
+from convpolar._front_end.rates import likely_rates
 from convpolar._streams.options import Form, Options
 from convpolar._streams.packet_sync import frames_around
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.sample_buffer import buffer_for
+from convpolar._streams.source import HEAD_SAMPLES, Outputs, settings_for
 from convpolar._streams.synchroniser import records_around
 
 _RECORDS, RAW_FRAMES = 3, 12  # Few, as every format is tried, but not one unlucky one.
@@ -40,6 +45,7 @@ class _Trial(NamedTuple):
     values: Array
     model: Channel
     learned_offset: float
+    front_end: FrontEnd
 
 
 def first_frames(values: Array, n: int) -> Array:
@@ -75,7 +81,7 @@ def advice(
     if form is not Form.RECORDS and code.n - code.k < _FEWEST_CHECKS:
         return None
     with quietly(), np.errstate(all="ignore"):
-        trials = list(_trials(head, samples[: front_end.HEAD_SAMPLES], code, channel, raw, given))
+        trials = list(_trials(head, samples[:HEAD_SAMPLES], code, channel, raw, given))
         found = next((one for one in trials if _works(one, code, form, 0)), None)
         work = 2 * code.n**2 * max(channel.states // 2, 1) ** 2
         searched = trials[: 0 if raw else max(_SEARCH_USES // work, 8 * (code.n <= 2048))]
@@ -88,7 +94,7 @@ def advice(
                 "too noisy"
             )
     if found is None:
-        return _carrier(samples, (front_end.Carrier.of(channel) or front_end.Carrier(2)).turns)
+        return _out_of_reach(samples[:HEAD_SAMPLES], channel, given)
     changes = [
         option(name, value) if value else f"no {option(name, ...).rstrip('=')}"
         for (name, value), old in zip(found.options._asdict().items(), given, strict=True)
@@ -111,7 +117,7 @@ def _readings(head: bytes, samples: Array, given: str) -> Iterator[tuple[str, Ar
         with suppress(ValueError):
             own = samples
             if kind != given:
-                own = SampleReader(Feed(io.BytesIO(head)), kind).peek(front_end.HEAD_SAMPLES)
+                own = SampleReader(Feed(io.BytesIO(head)), kind).peek(HEAD_SAMPLES)
             if np.isfinite(own).all():
                 yield kind, own
 
@@ -122,17 +128,23 @@ def _trials(
     """What was given comes first, and then what needs few changes."""
     uses = traits_of(channel).uses(code.n)
     readings = [one for one in _readings(head, samples, given.format) if len(one[1]) >= uses]
-    steps = [(kind, values, given.samples_per_bit) for kind, values in readings]
+    ways = [(kind, values, given.samples_per_bit) for kind, values in readings]
     soft = [(kind, values) for kind, values in readings if kind not in HARD_FORMATS]
-    found = [(kind, values, front_end.blind_samples_per_bit(values)) for kind, values in soft]
-    steps[1:1] = [one for one in found[:1] if one[2] != given.samples_per_bit]
-    steps += [one for one in found[1:] if one[2] != given.samples_per_bit]
-    if traits_of(channel).samples_per_bit > 1:  # Then its filter has them all.
-        steps = [one for one in steps if one[2] == 1]
-    for kind, values, step in steps:
+    for number, (kind, values) in enumerate(soft):
+        rates = [rate for rate in likely_rates(standardised(values)) if rate >= 2][:1]
+        if not number and not rates:
+            rates = [traits_of(channel).samples_per_bit]
+        others = [(kind, values, rate) for rate in rates if not _is_near(rate, given)]
+        place = len(ways) if number else 1
+        ways[place:place] = others
+    for kind, values, rate in ways:
         with suppress(ValueError):
-            options = given._replace(format=kind, samples_per_bit=step)
+            options = given._replace(format=kind, samples_per_bit=rate)
             yield from _ways(values, code, channel, raw, options)
+
+
+def _is_near(rate: float, given: Options) -> bool:
+    return abs(rate / given.samples_per_bit - 1) < MOST_DRIFT / 2
 
 
 def _ways(
@@ -140,25 +152,23 @@ def _ways(
 ) -> Iterator[_Trial]:
     """With either sign; and as given, without the offset that the samples show, or learning."""
     hard, memory = given.format in HARD_FORMATS, allows_memory(code.order, channel)
-    carrier = front_end.Carrier.of(channel)
-    settings = front_end.Settings(given.samples_per_bit, finds_timing=not raw, carrier=carrier)
-    centred = (centring := front_end.Conditioner(settings._replace(centres=not hard)))(samples)
-    found = float(f"{centring.learned_offset:.3g}")
+    if hard and given.samples_per_bit > 1:
+        return
+    settings = settings_for(channel, given._replace(offset=0), raw)
+    centring = FrontEnd(settings._replace(centres=not hard))
+    centred = centring.whole(samples)
+    found = float(f"{centring.centring.offset:.3g}")
     learning = generic_channel(None, memory) if hard else first_model(centred, memory, channel)
-    ways = [
-        (
-            given._replace(offset=offset),
-            front_end.Conditioner(settings._replace(offset=offset))(samples),
-            channel,
-        )
-        for offset in dict.fromkeys([given.offset, 0.0, found])
-        if not given.learn and holds_outputs(given.format, channel)
-    ]
+    ways = []
+    if not given.learn and holds_outputs(given.format, channel):
+        for offset in dict.fromkeys([given.offset, 0.0, found]):
+            values = FrontEnd(settings._replace(offset=offset)).whole(samples)
+            ways.append((given._replace(offset=offset), values, channel))
     ways.append((given._replace(learn=True), centred, learning))
     for (options, values, model), invert in product(ways, (given.invert, not given.invert)):
         said = options if centring.is_complex else options._replace(invert=invert)
         with suppress(ValueError):
-            yield _Trial(said, front_end.Outputs(model, invert)(values), model, found)
+            yield _Trial(said, Outputs(model, invert)(values), model, found, centring)
 
 
 def _works(trial: _Trial, code: Code, form: Form, probes: int) -> bool:
@@ -170,13 +180,14 @@ def _works(trial: _Trial, code: Code, form: Form, probes: int) -> bool:
             return decodes(first_frames(values, length), code, trial.model)
         receiver = Receiver(Decoder(code, trial.model, workers=1), 1, False)
         buffer, framing = buffer_for(receiver, None, samples=values), receiver.framing
+        buffer.turns, buffer.carrier = trial.front_end.turns, trial.front_end.carrier
         size = framing.samples
         slots = (
             {len(values) // 2 // step, _most_binary(values[::step], size)}
             if probes
             else range(0, _RECORDS * size, size)
         )
-        read = (slot for slot in slots for _ in buffer.readings(slot))
+        read = (slot for slot in slots for _ in buffer.readings())
         if form is Form.PACKETS:
             starts = (frames_around(buffer, receiver, slot, probes, _SURE_BITS) for slot in read)
             return any(True for _ in chain.from_iterable(starts))
@@ -194,12 +205,11 @@ def _most_binary(values: Array, size: int) -> int:
     return int(evenness.argmax()) * size + size // 2
 
 
-def _carrier(samples: Array, order: int) -> str | None:
-    if samples.dtype.kind != "c" or len(samples) < 1000 or not np.isfinite(samples).all():
+def _out_of_reach(samples: Array, channel: Channel, given: Options) -> str | None:
+    if given.format in HARD_FORMATS or not len(samples) or not np.isfinite(samples).all():
         return None
-    centred = samples[: front_end.HEAD_SAMPLES].astype(complex) - samples.mean()
-    lines = abs(np.fft.fft(centred**order))
-    turns = np.fft.fftfreq(len(lines))[lines.argmax()] / order
-    if lines.max() < 6 * np.median(lines) or abs(turns) < 1e-4:
-        return None
-    return f"Its carrier drifts, by about {turns:.2g} turns a sample; recover the carrier first"
+    rate = next(iter(likely_rates(standardised(samples))), given.samples_per_bit)
+    if 1 < rate < 2:
+        return f"Its {too_few_samples(rate)}"
+    cause = far_carrier(samples, settings_for(channel, given, False).turns, rate)
+    return cause and f"Its {cause}"

@@ -9,10 +9,10 @@ from convpolar._channels.copies import Copies, together
 from convpolar._decoding.decoder import Decoder, decode_frames
 from convpolar._formats.feed import Feed
 from convpolar._formats.text import named_errors
-from convpolar._streams.front_end import Outputs
 from convpolar._streams.receiver import Receiver, rows_of, unmuted
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.setting_up import Request, frame_samples, front_end_for, model_for
+from convpolar._streams.setting_up import Request, frame_samples, model_for, source_for
+from convpolar._streams.source import Outputs
 
 
 def decode_copies(feeds: Sequence[Feed], request: Request) -> Recovery:
@@ -26,8 +26,8 @@ def decode_copies(feeds: Sequence[Feed], request: Request) -> Recovery:
             given, reader = request.opened(feed, model)
             formats[given.format] = None
             alone = Decoder(request.code, model_for(model, False, request.code, reader, given))
-            front = front_end_for(reader, alone, given, raw=True)
-            rows = unmuted(rows_of(front, frame_samples(alone), "frame"))
+            source = source_for(reader, alone, given, raw=True)
+            rows = unmuted(rows_of(source, frame_samples(alone), "frame"))
             outputs = map(Outputs(model, given.invert), rows)
             yield from map(Receiver(alone, 1, False).raw_frames, outputs)
 

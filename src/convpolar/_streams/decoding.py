@@ -49,7 +49,7 @@ def decode_stream(
     column: Column | Sequence[Column] | None = None,
     invert: bool = False,
     offset: float = 0.0,
-    samples_per_bit: int = 1,
+    samples_per_bit: float = 1,
     learn: bool = False,
     raw: bool = False,
     message_format: str | None = None,
@@ -62,8 +62,8 @@ def decode_stream(
 ) -> Recovery:
     """Recover a file, or bare messages, from what arrived of `encode_stream`'s output.
 
-    A stream may start anywhere, and have samples inserted or dropped. The phase of complex samples
-    is found, and so is a mirrored spectrum.
+    A stream may start anywhere, and have samples inserted or dropped. Its clock and its carrier are
+    followed, and a mirrored spectrum is undone.
 
     Args:
         source: A binary file object. With insertions and deletions it holds reads, which need names
@@ -84,7 +84,8 @@ def decode_stream(
         column: As for `read_samples`.
         invert: Whether positive means 1, as in GNU Radio and Sionna.
         offset: Subtracted from the samples. A `Waveform` has its own.
-        samples_per_bit: How many samples to average for each bit. A `Waveform` weighs its own.
+        samples_per_bit: For each bit or symbol: any number from 2 to 4,096, whole or not. With 1,
+            it is the channel's own, which only a `Waveform` has more of.
         learn: Whether to fit the channel and any offset as the frames come.
         raw: Whether `source` holds bare codewords, and `sink` gets bare messages.
         message_format: With `raw`: "bits", "bytes", "text" or "npy".
@@ -146,25 +147,27 @@ def decode_samples(feeds: Sequence[Feed], request: Request) -> Recovery:
     reception.report_to(recovery)
     with reception.advising(lambda: not recovery.written):
         if request.raw:
-            frames = unmuted(rows_of(reception.front, frame_samples(receiver.decoder), "frame"))
+            frames = unmuted(rows_of(reception.source, frame_samples(receiver.decoder), "frame"))
             rows = _looked_at(map(reception.outputs, frames), reception)
             request.write_messages(raw_messages(rows, receiver), recovery)
         else:
             _write_records(reception.buffer(), receiver, request, recovery)
     reception.conclude(recovery)
     if 2 * recovery.lost > recovery.written or not (recovery.any_verified and recovery.ended):
-        recovery.advice = reception.advice(has_nothing=not recovery.any_verified)
+        better = reception.advice(has_nothing=not recovery.any_verified)
+        recovery.advice = better or recovery.advice
     return recovery
 
 
 def _looked_at(batches: Iterator[Array], reception: Reception) -> Iterator[Array]:
     """Without a CRC every frame is `ok`, so see whether the first are anything like codewords."""
-    first, front, decoder = next(batches, None), reception.front, reception.receiver.decoder
+    first, decoder = next(batches, None), reception.receiver.decoder
+    front_end = reception.source.front_end
     code, channel = decoder.code, decoder.channel
     if first is None:
         return batches
-    if not code.crc and front.conditioner.turns > 1:
-        mirror = ". A mirrored spectrum may go unnoticed too" * bool(front.conditioner.carrier)
+    if not code.crc and front_end.turns > 1:
+        mirror = ". A mirrored spectrum may go unnoticed too" * bool(front_end.carrier)
         warn(
             "without a CRC nothing tells a phase from its opposite, and the one nearer 0 is "
             f"taken{mirror}"
@@ -181,7 +184,10 @@ def _write_records(
     framing = receiver.framing
     synchroniser = FrameSynchroniser(buffer, receiver, framing)
     write_file(synchroniser, framing.capacity, request.sink, recovery, request.on_loss)
-    recovery.slips, recovery.mirrored = synchroniser.slips, buffer.mirrored
+    recovery.slips = synchroniser.slips.count
+    recovery.mirrored = buffer.mirrored
+    if not recovery.intact:
+        recovery.advice = synchroniser.slips.cause(buffer.turns > 1)
     recovery.surplus = recovery.ended and _goes_on(buffer, synchroniser.position, receiver)
     if recovery.surplus:
         warn(

@@ -25,5 +25,5 @@ class Options(NamedTuple):
     format: str
     invert: bool
     offset: float
-    samples_per_bit: int
+    samples_per_bit: float
     learn: bool

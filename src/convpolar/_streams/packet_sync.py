@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from convpolar._base.arrays import Bits, Flags, Frames, Indices
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.sample_buffer import SampleBuffer
+from convpolar._streams.slips import Slips
 from convpolar._streams.synchroniser import frame_shifts
 
 _FIRST_BATCH, _MOST_USES, _FILTER_USES = 2, 1 << 20, 1 << 15  # A learned filter must keep up.
@@ -63,7 +64,7 @@ class PacketSynchroniser:
         """Of the next slot: where a frame is expected."""
         self.stride = self._n
         """From one slot to the next. It is longer if a preamble stands between frames."""
-        self.slips = 0
+        self.slips = Slips(self._n)
         self._explained = 0  # The end of the last good frame.
         self._next_search = self._searched_end = self._last_period = 0
         self._found = -self._n
@@ -81,9 +82,7 @@ class PacketSynchroniser:
             wanted = self.position + (size + _WITNESSES) * self.stride
             while buffer.end < wanted and buffer.is_flowing() and buffer.extend(wanted):
                 pass
-            if self.position - self._explained < n:
-                buffer.retime(self.position)
-            slips = self.slips
+            slips = self.slips.count
             slots = range(self.position, buffer.end - n + 1, self.stride)[:size]
             if slots:
                 yield self._batch(slots)
@@ -91,7 +90,7 @@ class PacketSynchroniser:
                 yield None
                 if not buffer.extend(wanted):
                     return
-            size = min(2 * size, most) if self.slips == slips else _FIRST_BATCH
+            size = min(2 * size, most) if self.slips.count == slips else _FIRST_BATCH
 
     def _batch(self, slots: range) -> Batch:
         """Of all these `slots`, or only of those before a slip."""
@@ -104,7 +103,7 @@ class PacketSynchroniser:
         ends = np.array(slots) + n
         explained = np.maximum.accumulate(np.where(passed, ends, self._explained))
         may_be_noise = ends - explained > _OUTAGE * slots.step
-        if self.slips and self._credit > 0:  # What follows the last good frame may be a gap.
+        if self.slips.count and self._credit > 0:  # What follows the last good frame may be a gap.
             may_be_noise |= ends > explained[-1]
         kept = slice(self._follow(slots, passed, explained))
         return Batch(frames[kept], messages[kept], passed[kept], may_be_noise[kept])
@@ -157,7 +156,7 @@ class PacketSynchroniser:
     def _search(self, slot: int) -> bool:
         buffer = self._buffer
         self._receiver.suit(buffer[slot : slot + self._n])
-        for anew in buffer.readings(slot):
+        for anew in buffer.readings():
             for start in frames_around(buffer, self._receiver, slot, probes=1):
                 has_moved = anew or (start - self.position) % self.stride
                 if has_moved and start > self._found:
@@ -168,6 +167,7 @@ class PacketSynchroniser:
     def _move_to(self, start: int) -> None:
         """To the earliest unexplained slot that is in step with the frame at `start`."""
         n = self._n
+        self.slips.note(self.position, start)
         period = start - self._explained + n
         # A longer period might be that of two frames, of which SC has missed the first.
         is_regular = period == self._last_period and n < period < 2 * n - n // _OVERLAP
@@ -176,4 +176,3 @@ class PacketSynchroniser:
         self.position = start - max(start - earliest, 0) // n * n
         self._explained, self._found, self._next_search = self.position, start, start + n
         self._credit, self._patience = self._full_credit + 1, _LEAST_PATIENCE
-        self.slips += 1

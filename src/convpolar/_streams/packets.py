@@ -29,6 +29,7 @@ class _Gathering:
         self._reception = Reception(feeds[0], request)
         self._recovery = self._reception.new_recovery()
         self._uses = 0
+        self._cause_of_slips: str | None = None
 
     def recovery(self) -> Recovery:
         first, recovery = self._reception, self._recovery
@@ -40,8 +41,10 @@ class _Gathering:
             self._retry_stage()
         self._reception.conclude(recovery)
         write_collected(self._collector, self._request, recovery)
-        if not recovery.intact and 2 * len(self._collector) * first.receiver.uses <= self._uses:
-            recovery.advice = first.advice() or recovery.advice
+        if not recovery.intact:
+            has_little = 2 * len(self._collector) * first.receiver.uses <= self._uses
+            better = first.advice() if has_little else None
+            recovery.advice = better or self._cause_of_slips or recovery.advice
         return recovery
 
     def _read_several(self) -> None:
@@ -62,12 +65,13 @@ class _Gathering:
         synchroniser = PacketSynchroniser(buffer, receiver)
         with reception.advising(lambda: not len(self._collector)):
             is_whole = any(self._take(batch, synchroniser) for batch in synchroniser)
-        self._recovery.slips += synchroniser.slips
+        self._recovery.slips += synchroniser.slips.count
+        self._cause_of_slips = synchroniser.slips.cause(buffer.turns > 1)
         self._recovery.mirrored |= buffer.mirrored
         if is_whole:
             left = reception.reader.values_left()
-            step = reception.given.samples_per_bit * receiver.traits.samples_per_bit
-            uses = max(buffer.end - synchroniser.position, 0) + (left or 0) // step
+            samples = reception.source.samples_read + (left or 0)
+            uses = max(int(samples / reception.given.samples_per_bit) - synchroniser.position, 0)
             self._recovery.unread = None if left is None else uses // synchroniser.stride
         return is_whole
 
@@ -79,7 +83,7 @@ class _Gathering:
         self._recovery.any_verified = len(collector) > 0
         # Without a CRC, a model that is too timid passes nothing. So in the end all are taken,
         # unless a slip has shown that it can tell frames from noise.
-        if receiver.code.crc or not self._recovery.slips + synchroniser.slips:
+        if receiver.code.crc or not self._recovery.slips + synchroniser.slips.count:
             stage = 1 if receiver.code.crc else 0
             for may_be_noise in (False, True):
                 rows = ~batch.passed & (batch.may_be_noise == may_be_noise)

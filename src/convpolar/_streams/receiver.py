@@ -21,8 +21,8 @@ from convpolar._decoding.engines import allows_memory
 from convpolar._decoding.escalation import Stage
 from convpolar._fitting.learning import Learner
 from convpolar._formats.samples.reader import SampleReader
-from convpolar._streams.front_end import FrontEnd
 from convpolar._streams.records import Framing
+from convpolar._streams.source import SampleSource
 
 _FAILED_AT_A_TIME, _HARD_AT_A_TIME = 8, 2  # Each takes a list, so few are worth a thread.
 LIST_IN_AN_OUTAGE = 32  # A frame of noise takes the time of every list.
@@ -211,7 +211,7 @@ def _samples_in(filtered: Frames) -> Array:
     return np.asarray(filtered.outputs["samples"].reshape(len(filtered), -1))
 
 
-def rows_of(reader: SampleReader | FrontEnd, length: int, what: str) -> Iterator[Array]:
+def rows_of(reader: SampleReader | SampleSource, length: int, what: str) -> Iterator[Array]:
     """Batches (rows, length), as they come. Only the zeros that fill a byte may be left over."""
     if reader.row_length not in (None, length):
         raise ValueError(f"its rows have {reader.row_length} values, and a {what} has {length}")

@@ -10,11 +10,11 @@ from convpolar._base.threads import worker_count
 from convpolar._channels.channel import traits_of
 from convpolar._formats.feed import Feed
 from convpolar._streams.advice import advice
-from convpolar._streams.front_end import Outputs
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
 from convpolar._streams.sample_buffer import SampleBuffer, buffer_for
-from convpolar._streams.setting_up import Request, front_end_for, model_for
+from convpolar._streams.setting_up import Request, model_for, source_for
+from convpolar._streams.source import Outputs
 
 
 class Reception:
@@ -38,7 +38,7 @@ class Reception:
         if centres and self.receiver.learns_filter:
             centres = np.iscomplexobj(self.reader.peek(1))
         decoder = self.receiver.decoder
-        self.front = front_end_for(self.reader, decoder, self.given, request.raw, centres)
+        self.source = source_for(self.reader, decoder, self.given, request.raw, centres)
         self.outputs = Outputs(self._model, self.given.invert)
 
     def new_recovery(self) -> Recovery:
@@ -47,14 +47,14 @@ class Reception:
 
     def report_to(self, recovery: Recovery) -> None:
         if self._request.on_progress:
-            self.front.on_gather = partial(self._request.on_progress, recovery)
+            self.source.on_gather = partial(self._request.on_progress, recovery)
 
     def buffer(self) -> SampleBuffer:
-        return buffer_for(self.receiver, self.front, self.outputs)
+        return buffer_for(self.receiver, self.source, self.outputs)
 
     def advice(self, has_nothing: bool = False) -> str | None:
         request = self._request
-        heads = self._feed.head, self.front.head
+        heads = self._feed.head, self.source.head
         return advice(*heads, request.code, self._model, request.form, self.given, has_nothing)
 
     @contextmanager
@@ -68,5 +68,8 @@ class Reception:
 
     def conclude(self, recovery: Recovery) -> None:
         recovery.channel = self.receiver.final_channel()
-        recovery.offset = self.front.conditioner.learned_offset
-        recovery.mirrored |= self.front.conditioner.mirrored
+        front_end = self.source.front_end
+        recovery.offset = front_end.centring.offset
+        recovery.clock_ppm = front_end.clock_ppm
+        recovery.carrier_offset = front_end.carrier_offset
+        recovery.mirrored |= self.source.is_mirrored

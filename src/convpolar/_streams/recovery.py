@@ -40,6 +40,9 @@ class Recovery:
             whole. None if a pipe or further inputs were left, which may hold any number.
         needed: About how many more packets would make the file whole, if that can be told.
         ranges: Of packets: the stretches of bytes that are `lost`.
+        clock_ppm: By how much the recording had more samples for each bit than was given, on
+            average. It is 0 for a clock that is locked.
+        carrier_offset: That of complex samples, in turns a symbol, on average.
 
     Examples:
         >>> from io import BytesIO
@@ -68,6 +71,8 @@ class Recovery:
     unread: int | None = 0
     needed: int | None = None
     ranges: int = 0
+    clock_ppm: float = 0.0
+    carrier_offset: float = 0.0
 
     def __str__(self) -> str:
         unit = "frames" if self.raw else "bytes"

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Frames
+from convpolar._base.arrays import Array
 from convpolar._channels.channel import frames_of
 from convpolar._channels.equaliser import longest_reach
-from convpolar._streams.front_end import Carrier, FrontEnd
+from convpolar._front_end.carrier import Carrier
 from convpolar._streams.receiver import Receiver
+from convpolar._streams.source import SampleSource
 
 _MISSING = 16  # Bits at either end of a recording, which the link's delay may have pushed off it.
-_TIMING_BITS, _CERTAIN = 1024, 6  # They tell an eighth of a bit; and the nats that move a timing.
+_MOST_TIMINGS = 8  # One of them is within a sixteenth of a bit.
 
 
 class SampleBuffer:
@@ -19,7 +20,7 @@ class SampleBuffer:
 
     def __init__(
         self,
-        source: FrontEnd | None,
+        source: SampleSource | None,
         convert: Callable[[Array], Array] = np.asarray,
         samples: Array | None = None,
     ) -> None:
@@ -42,9 +43,10 @@ class SampleBuffer:
             return False
         return self._take(self._source, max(wanted - self.end, 1 << 12))
 
-    def _take(self, source: FrontEnd, count: int) -> bool:
-        values, self.turns = self._convert(source.gather(count)), source.conditioner.turns
-        self.carrier = source.conditioner.carrier
+    def _take(self, source: SampleSource, count: int) -> bool:
+        values = self._convert(source.gather(count))
+        self.turns = source.front_end.turns
+        self.carrier = source.front_end.carrier
         if self.carrier and self.mirrored:
             values = self.carrier.mirrored(values)
         for _ in range(self._turned):
@@ -52,8 +54,8 @@ class SampleBuffer:
         self._samples = np.concatenate([self._samples, values]) if len(self._samples) else values
         return len(values) > 0
 
-    def readings(self, position: int) -> Iterator[bool]:
-        """Set each way to read the samples at `position` in turn, and say if it is a new one.
+    def readings(self) -> Iterator[bool]:
+        """Set each way to read the samples in turn, and say if it is a new one.
 
         The one at which the caller stops stays.
         """
@@ -62,10 +64,6 @@ class SampleBuffer:
                 yield bool(side or turn)
                 self._turn()
             self._mirror()
-
-    def retime(self, position: int) -> bool:
-        """Whether the bits from `position` on turn out to begin at other samples."""
-        return False
 
     def rest(self, position: int) -> "SampleBuffer":
         """What it holds from `position` on, and no more."""
@@ -102,7 +100,7 @@ class SampleBuffer:
 
 def buffer_for(
     receiver: Receiver,
-    source: FrontEnd | None,
+    source: SampleSource | None,
     convert: Callable[[Array], Array] = np.asarray,
     samples: Array | None = None,
 ) -> SampleBuffer:
@@ -117,7 +115,7 @@ class FilteredBuffer(SampleBuffer):
     def __init__(
         self,
         receiver: Receiver,
-        source: FrontEnd | None,
+        source: SampleSource | None,
         convert: Callable[[Array], Array],
         samples: Array | None,
     ) -> None:
@@ -135,7 +133,7 @@ class FilteredBuffer(SampleBuffer):
         stop = self._first + len(self._samples)
         return range(-(-self._first // self._step), stop // self._step)
 
-    def _take(self, source: FrontEnd, count: int) -> bool:
+    def _take(self, source: SampleSource, count: int) -> bool:
         """Bits wait for the samples that follow them, unless the stream pauses or ends."""
         if super()._take(source, (count + self._reach) * self._step):
             self._ahead = -self._reach * source.is_flowing()
@@ -143,28 +141,16 @@ class FilteredBuffer(SampleBuffer):
         was, self._ahead = self._ahead, _MISSING * bool(len(self._samples))
         return was != self._ahead
 
-    def readings(self, position: int) -> Iterator[bool]:
-        for turned in super().readings(position):
-            first = self._first
-            yield self.retime(position) or turned
-            self._first = first
-
-    def retime(self, position: int) -> bool:
-        """By the likelihood of the filter's output, which needs no code."""
-        held, first, half = self._held, self._first, self._step // 2
-        stop = min(max(position, held.start) + _TIMING_BITS, held.stop - 1)
-        span = slice(max(stop - _TIMING_BITS, held.start + 1), stop)
-        if not half or span.stop <= span.start:
-            return False
-        scores, bits = {}, self._receiver.traits.bits
-        for move in range(-half, half + 1):
+    def readings(self) -> Iterator[bool]:
+        """If no clock is seen, only the code can tell at which sample a bit begins."""
+        clock = self._source.front_end.clock if self._source else None
+        count = min(self._step, _MOST_TIMINGS) if clock and not clock.follower.is_seen else 1
+        first = self._first
+        for move in np.rint(np.fft.fftfreq(count) * self._step).astype(int).tolist():
             self._first = first + move
-            values = self[span]
-            frames = Frames(values[None], len(values) * bits)
-            (evidence,) = self._receiver.likelihood.log_evidence(frames)
-            scores[self._first] = evidence - _CERTAIN * (bool(move) + abs(move) / self._step)
-        self._first = max(scores, key=scores.__getitem__)
-        return self._first != first
+            for is_new in super().readings():
+                yield is_new or bool(move)
+        self._first = first
 
     def rest(self, position: int) -> SampleBuffer:
         return SampleBuffer(None, samples=self[position : self.end])

@@ -14,7 +14,6 @@ from convpolar._base.capabilities import Kind
 from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.traits import Traits
-from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
 from convpolar._codes.code import Code
 from convpolar._decoding import engines
 from convpolar._decoding.decoder import Decoder, stages_of
@@ -31,10 +30,12 @@ from convpolar._formats.columns import Column, checked_columns
 from convpolar._formats.feed import Feed
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
+from convpolar._front_end.chain import FrontEnd
+from convpolar._front_end.clock import checked_rate
 from convpolar._streams.advice import first_frames, sound_frames
-from convpolar._streams.front_end import Carrier, Conditioner, FrontEnd, Outputs, Settings
 from convpolar._streams.options import Form, Options
 from convpolar._streams.recovery import Recovery
+from convpolar._streams.source import Outputs, SampleSource, settings_for
 
 _SHORTEST_STRONG_CRC = 24
 """Unlike records, bare frames have no CRC-32 to catch a false accept."""
@@ -76,22 +77,21 @@ class Request:
         """The `typed` options once they are checked and have a format, and what reads by them."""
         format, invert, offset, samples_per_bit, learn = self.typed
         traits = traits_of(channel) if channel else Traits()
-        averaged = checks.integer("samples_per_bit", samples_per_bit, 1, MOST_SAMPLES_PER_BIT)
-        weighed = traits.samples_per_bit  # By the channel's filter.
-        if weighed > 1 and averaged not in (1, weighed):
-            raise ValueError(f"the channel's filter takes {weighed} samples a bit, not {averaged}")
+        kind = resolver.stream_format(format or None, feed, channel, self.form is not Form.RECORDS)
+        rate = checked_rate(samples_per_bit)
         given = Options(
-            resolver.stream_format(format or None, feed, channel, self.form is not Form.RECORDS),
+            kind,
             checks.flag("invert", invert),
             checks.real("offset", offset, -1e12, 1e12),
-            averaged if weighed == 1 else 1,
+            rate,
             checks.flag("learn", learn),
         )
-        if given.format in resolver.HARD_FORMATS and (offset or given.samples_per_bit > 1):
-            raise ValueError(
-                f"an offset and several samples a bit are for samples, not {given.format}"
-            )
-        length = traits.uses(self.code.n) * given.samples_per_bit * weighed
+        if kind in resolver.HARD_FORMATS:
+            if offset or rate > 1:
+                raise ValueError(f"an offset and several samples a bit are for samples, not {kind}")
+        elif rate == 1:
+            given = given._replace(samples_per_bit=traits.stream_rate)
+        length = round(traits.uses(self.code.n) * given.samples_per_bit)
         columns = checked_columns(self.column)
         return given, SampleReader(feed, given.format, length, columns, self.raw)
 
@@ -147,12 +147,13 @@ class Request:
         recovery.intact = recovery.any_verified and not recovery.lost
 
 
-def front_end_for(
+def source_for(
     reader: SampleReader, decoder: Decoder, given: Options, raw: bool, centres: bool = False
-) -> FrontEnd:
-    carrier = Carrier.of(decoder.channel)
-    settings = Settings(given.samples_per_bit, given.offset, centres, 1, not raw, carrier)
-    return FrontEnd(reader, settings, partial(_judged, decoder, given.invert) if raw else None)
+) -> SampleSource:
+    settings = settings_for(decoder.channel, given, raw)._replace(centres=centres)
+    if raw and reader.row_length:  # Each row begins with a symbol.
+        settings = settings._replace(follows_clock=False)
+    return SampleSource(reader, settings, partial(_judged, decoder, given.invert) if raw else None)
 
 
 def _judged(decoder: Decoder, invert: bool, values: Array) -> int:
@@ -200,11 +201,10 @@ def model_for(
         )
     if kind in resolver.HARD_FORMATS:
         return generic_channel(None, memory)
-    first = np.nan_to_num(reader.peek(code.n * given.samples_per_bit), posinf=0, neginf=0)
+    first = np.nan_to_num(reader.peek(round(code.n * given.samples_per_bit)), posinf=0, neginf=0)
     # Zeros alone are more likely the silence before a signal.
     expected = model and resolver.holds_outputs("bytes", model) and kind in ("text", "npy")
     if np.isin(first, (0, 1, 2)).all() and (first.any() or expected):
         return model or generic_channel(None, memory)
-    settings = Settings(given.samples_per_bit, centres=True, carrier=Carrier.of(model))
-    centred = Conditioner(settings)(first)
-    return first_model(centred, memory, model)
+    settings = settings_for(model, given, raw=False)._replace(centres=True, offset=0)
+    return first_model(FrontEnd(settings).whole(first), memory, model)

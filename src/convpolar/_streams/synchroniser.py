@@ -15,6 +15,7 @@ from convpolar._base.threads import spans
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.records import Framing, Record
 from convpolar._streams.sample_buffer import SampleBuffer
+from convpolar._streams.slips import Slips
 
 _NEAR_OFFSETS, _USES_AT_A_TIME = 64, 1 << 21  # Most slips are short; the rest go in a few MiB.
 _MOST_SEARCH_USES = 1 << 28
@@ -88,7 +89,7 @@ class FrameSynchroniser:
         self._failures = self._next_search = self._searched_end = 0
         self._unconfirmed: list[Found] = []
         self._visited: tuple[int, int] | None = None
-        self.slips = 0
+        self.slips = Slips(receiver.uses)
 
     def __iter__(self) -> Iterator[Record]:
         buffer, size, batch = self._buffer, self._framing.samples, _FIRST_BATCH
@@ -99,8 +100,6 @@ class FrameSynchroniser:
             wanted = self.position + batch * size
             while buffer.end < wanted and buffer.is_flowing() and buffer.extend(wanted):
                 pass
-            if not self._failures:
-                buffer.retime(self.position)
             count = min((buffer.end - self.position) // size, batch)
             if count > 0:
                 start = self.position
@@ -185,7 +184,7 @@ class FrameSynchroniser:
     def _resynchronise(self, slot: int, probes: int) -> bool:
         buffer = self._buffer
         self._receiver.suit(buffer[slot : slot + self._receiver.uses])
-        return any(self._search(slot, probes, anew) for anew in buffer.readings(slot))
+        return any(self._search(slot, probes, anew) for anew in buffer.readings())
 
     def _search(self, slot: int, probes: int, anew: bool) -> bool:
         """Move to the earliest record of the offset that `slot` turns out to have, if any."""
@@ -208,8 +207,9 @@ class FrameSynchroniser:
             if stays or (position, number) == self._visited:
                 continue
             self._visited, self._unconfirmed = (position, number), []
+            self.slips.note(self.position, position)
             self.position, self._number, self._floor = position, number, position
-            self._failures, self._next_search, self.slips = 0, 0, self.slips + 1
+            self._failures = self._next_search = 0
             return True
         return False
 

@@ -1,0 +1,1 @@
+"""From samples to symbols without knowing the bits, for `fit`, `plan` and `decode` alike."""
