@@ -28,6 +28,7 @@ _JUDGED_USES, _LAGS = 4096, np.arange(-2, 4)
 _ANY_STEP = range(1, MOST_SAMPLES_PER_BIT + 1)
 _PLAINLY_BINARY = 0.6  # Of the power. Two samples of each symbol can pass for bits with up to 0.5.
 _NEARLY = 0.87  # Of what its bits explain, a symbol must explain so much.
+_MOSTLY = 0.7  # Two real symbols in a row are also half a complex one, and half its image.
 _SIMPLICITY = 0.02
 """The weight of the strongest tap alone. PAM4 of a PRBS is also its BPSK with an echo of a half."""
 
@@ -53,6 +54,7 @@ class _Explained(NamedTuple):
     """Shares of the samples' power."""
 
     by_symbols: float
+    without_images: float
     by_one_tap: float
     by_bits: float
 
@@ -112,7 +114,9 @@ def _scores(
         if anchor := find_anchor(values, signs, [step]):
             shares = _explained(values, packed, modulation, anchor)
             # Bits that each have their own samples add up linearly, and those of a symbol do not.
-            if step < modulation.bits or shares.by_symbols > _NEARLY * shares.by_bits:
+            are_symbols = shares.by_symbols > _NEARLY * shares.by_bits
+            are_symbols &= shares.without_images > _MOSTLY * shares.by_symbols
+            if step < modulation.bits or are_symbols:
                 yield mirrored, shares.by_symbols + _SIMPLICITY * shares.by_one_tap
 
 
@@ -130,4 +134,5 @@ def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anc
         return float(1 - by_chance * left / (np.linalg.norm(values) ** 2 + 1e-300))
 
     with_images = np.hstack([symbols, symbols.conj()][: modulation.dimensions])
-    return _Explained(share(with_images), share(symbols[:, _LAGS == 0]), share(1 - 2.0 * bits))
+    terms = with_images, symbols, symbols[:, _LAGS == 0], 1 - 2.0 * bits
+    return _Explained(*map(share, terms))

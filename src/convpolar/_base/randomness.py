@@ -7,7 +7,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Indices, dimensions_of
 
-DESIGN, SIMULATION, STREAM, PILOT = range(4)
+DESIGN, SIMULATION, STREAM, PILOT, OFFSETS = range(5)
 """Separate streams, so that no code is tested on the noise that it was designed on."""
 
 
@@ -37,4 +37,5 @@ def interleaver(n: int) -> tuple[Indices, Indices]:
 
 def standard_noise(rng: np.random.Generator, shape: tuple[int, ...], like: Array) -> Array:
     """Real or complex, with a deviation of 1 in each dimension."""
-    return rng.standard_normal((*shape, dimensions_of(like))).view(like.dtype)[..., 0]
+    kind = np.result_type(like, float)
+    return rng.standard_normal((*shape, dimensions_of(like))).view(kind)[..., 0]

@@ -18,6 +18,7 @@ _PACKETS = Annotated[
 _REDUNDANCY = (
     "With --packets, or for a pool: parity frames for each frame of the file.  [default: 0.25]"
 )
+_PULSES = "root-raised-cosine pulses, of so many samples for each symbol, whole or not."
 _FORMAT = f"{common.READ_FORMAT_HELP}  [default: by the input, else by the channel]"
 _ARITHMETIC = (
     "exact, min-sum, mixed or mixed-lists.  [default: for raw frames a plan's; else mixed, or a "
@@ -41,6 +42,7 @@ def encode(
         ),
     ] = None,
     modulation: common.WrittenModulation = None,
+    samples_per_bit: Annotated[float, Option(help=f"Write {_PULSES}")] = 1,
     invert: common.OtherSign = False,
     raw: common.Raw = False,
     message_format: common.MessageFormat = None,
@@ -57,14 +59,20 @@ def encode(
     import convpolar as cp
     from convpolar._cli.pipes import piped
     from convpolar._formats.resolver import command_format
+    from convpolar._streams.encoding import written_symbols
 
     loaded = cp.Code.load(code)
     summaries: list[str] = []
-    symbols = cp.AWGN(1.0, modulation) if modulation else None
+    symbols = written_symbols(loaded, modulation, samples_per_bit)
     kind = command_format(format, out, raw or packets, symbols)
     options = common.given(message_format=message_format, workers=workers, modulation=modulation)
     options |= {"packets": packets, "redundancy": redundancy, "on_summary": summaries.append}
-    options |= {"primers": primers, "max_run": max_run, "gc": gc}
+    options |= {
+        "primers": primers,
+        "max_run": max_run,
+        "gc": gc,
+        "samples_per_bit": samples_per_bit,
+    }
     with piped(source, out, [code]) as (reader, draft):
         cp.encode_stream(reader, draft.file, loaded, raw=raw, format=kind, invert=invert, **options)
     for summary in summaries:
@@ -86,6 +94,9 @@ def transmit(
         str | None, Option(help="The format of the input, if it has one value a bit.")
     ] = None,
     rate: common.Rate = None,
+    samples_per_bit: Annotated[float, Option(help=f"Send {_PULSES}")] = 1,
+    clock_ppm: Annotated[float, Option(help="The offset of the receiver's clock.")] = 0.0,
+    carrier_offset: Annotated[float, Option(help="That of its carrier, in turns a symbol.")] = 0.0,
     depth: Annotated[
         float | None,
         Option(help="Draw a pool: so many reads a strand, shuffled, either way round."),
@@ -102,12 +113,15 @@ def transmit(
     from convpolar._cli.pipes import piped
     from convpolar._formats.channel_spec import one_channel
     from convpolar._formats.resolver import command_format
+    from convpolar._streams.offsets import recorded_like
 
     model = one_channel(channel, common.code_rate(rate))
-    kind = command_format(format, out, False, model)
+    kind = command_format(format, out, False, recorded_like(model, carrier_offset))
     with piped(source, out, [channel]) as (reader, draft):
         options = common.given(format=kind, source_format=source_format, seed=seed, workers=workers)
         options |= {"depth": depth, "spread": spread, "dropout": dropout}
+        options |= {"samples_per_bit": samples_per_bit, "clock_ppm": clock_ppm}
+        options["carrier_offset"] = carrier_offset
         cp.transmit_stream(reader, draft.file, model, **options)
 
 

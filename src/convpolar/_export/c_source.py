@@ -11,6 +11,7 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Frames, as_reals
+from convpolar._base.reports import plural
 from convpolar._base.storage import FilePath
 from convpolar._base.version import __version__
 from convpolar._base.warning import warn
@@ -95,6 +96,12 @@ def export_c(
         write_text(path, text)
     if list_size is None and (difference := unlike_the_plan(device)):
         warn(difference)
+    traits = traits_of(device.channel)
+    if traits.recorded_rate:
+        warn(
+            f"the C has no front end. It takes {plural(traits.samples_per_bit, 'sample')} a symbol "
+            "as `Capture.received` has them, so the device must follow the clock and the carrier"
+        )
     return device.ram
 
 

@@ -1,7 +1,6 @@
 """A model that follows a link, from the frames that were decoded on it."""
 
 from collections import deque
-from dataclasses import astuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from convpolar._channels.modulated import MarkovGaussian
 from convpolar._channels.modulation import BPSK, checked_modulation
 from convpolar._channels.waveform import Waveform
 from convpolar._fitting.achievable_rate import AchievableRate
+from convpolar._fitting.coherence import Coherence
 from convpolar._fitting.fit import MOST_STATES, refit
 from convpolar._fitting.plain import fit_states, has_enough
 from convpolar._fitting.samples import refitted
@@ -103,7 +103,9 @@ class Learner:
         self._hard = traits.outputs == "symbols"
         fittable = not self._hard or is_additive(channel) or only_erases(channel)
         self._modulation = traits.modulation or BPSK
-        usual = (channel.bits_per_use, 1 + traits.is_complex) == astuple(self._modulation)[1:]
+        has_taps = traits.taps is not None or traits.equaliser is not None
+        usual = has_taps or traits.is_complex == (self._modulation.dimensions > 1)
+        usual &= channel.bits_per_use == self._modulation.bits
         if not fittable or not usual or channel.states > MOST_STATES:
             raise ValueError(f"a channel such as {channel!r} cannot be learned")
         self.channel, self._first, self._memory = channel, channel, memory
@@ -111,6 +113,16 @@ class Learner:
         self._most = _REMEMBERED_BITS if self._hard else _REMEMBERED_SAMPLES
         self._fitted_uses = self._new_uses = 0
         self.has_filter = isinstance(channel, Waveform)
+        self._coherence = Coherence() if has_taps else None
+
+    @property
+    def most_uses(self) -> int | None:
+        """To decode between two updates, so that taps which change are never far behind."""
+        if not self._coherence:
+            return None
+        if self._coherence.uses:
+            return self._coherence.uses
+        return min(max(self._fitted_uses // self._modulation.bits // 2, _FEWEST_USES), _FILTER_USES)
 
     def generic(self, values: Array) -> Channel:
         if isinstance(self.channel, Waveform):
@@ -129,12 +141,21 @@ class Learner:
         latest = slice(-max(self._most // sent.shape[1], 8), None)
         self._seen.extend(zip(sent[latest], np.array(received[latest]), strict=True))
         self._new_uses += sent.size
-        while len(self._seen) > 8 and len(self._seen) * sent.shape[1] > self._most:
+        kept = max(self._most // sent.shape[1], 8)
+        if self._coherence:
+            samples = received["samples"].mean(axis=-1) if self.has_filter else received
+            self._coherence.note(self._modulation.mapped(sent[latest]), samples[latest])
+            if self._coherence.uses:
+                uses = max(self._coherence.uses, _FEWEST_USES)
+                kept = min(kept, -(-uses // received.shape[1]))
+        while len(self._seen) > kept:
             self._seen.popleft()
 
     def update(self, urgent: bool) -> bool:
         """Fit again if enough is new, or a little if it is `urgent`. Return whether it did."""
         routine = min(self._fitted_uses, _FILTER_ROUTINE if self.has_filter else _ROUTINE_USES)
+        if self._coherence and self._coherence.uses:
+            routine = self._coherence.uses // 2 * self._modulation.bits
         return self._new_uses >= routine // (64 if urgent else 1) and self.catch_up()
 
     def catch_up(self) -> bool:

@@ -220,8 +220,9 @@ def check_labels(capture: Recorded) -> None:
     means = np.array([capture.samples[numbers == one].mean() for one in range(len(counts))])
     means -= means.mean()
     gain = np.vdot(kind.points, means) / len(means)
+    image = (kind.points @ means) / len(means) * kind.points.conj() * (kind.dimensions > 1)
     chance = 4 * capture.samples.std() / np.sqrt(counts)
-    if (abs(means - gain * kind.points) > abs(gain) * kind.margin / 2 + chance).any():
+    if (abs(means - gain * kind.points - image) > abs(gain) * kind.margin / 2 + chance).any():
         warn(
             f"the symbols do not lie where {kind.name} with Gray's labels puts them; if the link "
             "maps its bits in another way, give the sent symbols in place of the bits"

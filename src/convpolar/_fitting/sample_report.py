@@ -194,8 +194,11 @@ def _waveform_rows(channel: Waveform) -> dict[str, Any]:
     assert levels
     order, unit = len(arguments.get("colour", [])), levels.modulation.unit
     colour = f"coloured, with a predictor of {order} tap{'s' * (order > 1)}" if order else "white"
+    step, image = channel.samples_per_bit, arguments.get("image")
+    filters = zip(("filter", "on conjugates"), np.atleast_2d(channel.filter), strict=False)
     rows: dict[str, Any] = {
-        "pulse": _strongest(channel.taps, channel.samples_per_bit),
+        "pulse": _strongest(channel.taps, step),
+        **({} if image is None else {"image": _strongest(np.array(image), step)}),
         "precursors": f"{channel.precursors} {unit}{'s' * (channel.precursors != 1)}",
         "offset": f"{channel.offset:.3g}",
         "noise": f"deviation {channel.sigma:.3g}, {colour}",
@@ -204,7 +207,7 @@ def _waveform_rows(channel: Waveform) -> dict[str, Any]:
             for name in ("transitions", "loudness", "gains")
             if name in arguments
         },
-        "filter": _strongest(channel.filter, channel.samples_per_bit),
+        **{name: _strongest(row, step) for name, row in filters},
         "target": _listed(channel.target),
     }
     for state, (means, deviations) in enumerate(zip(*levels[:2], strict=True)):

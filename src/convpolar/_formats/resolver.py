@@ -215,8 +215,8 @@ def holds_outputs(kind: str, channel: Channel) -> bool:
     return traits_of(channel).alphabet <= HARD_FORMATS.get(kind, np.inf)
 
 
-def check_holds_samples(kind: str, channel: Channel) -> None:
-    """For a format that is to be written."""
+def check_holds_samples(kind: str, channel: Channel, are_scaled: bool = False) -> None:
+    """For a format that is to be written. Samples that `are_scaled` fill the range of integers."""
     traits = traits_of(channel)
     usual = "complex64" if traits.is_complex else "float32"
     if not holds_outputs(kind, channel):
@@ -225,5 +225,6 @@ def check_holds_samples(kind: str, channel: Channel) -> None:
         raise ValueError(
             f"{kind} cannot hold complex samples; use the format complex64, wav or npy"
         )
-    if kind.startswith(("int", "uint")) and traits.outputs not in ("symbols", "llrs"):
+    is_rounded = kind.startswith(("int", "uint")) and not are_scaled
+    if is_rounded and traits.outputs not in ("symbols", "llrs"):
         raise ValueError(f"{kind} would round the samples away; use LLR(sigma, scale=), or float32")

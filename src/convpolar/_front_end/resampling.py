@@ -1,7 +1,7 @@
 """Reading a stream between its samples, through a low-pass filter or a root-raised cosine."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ ROLL_OFF = 0.35
 _REACH = 8  # Of a pulse on either side, in its own units. Both are then below -45 dB.
 _PHASES = 1024  # For each of those units: rounding a time errs by under -60 dB.
 _KAISER = 5.0
+_MOST_OUTPUTS = 1 << 18
 _LANES = 8  # Taps that a processor takes at once.
 
 
@@ -109,3 +110,17 @@ class Resampler:
         self._input.forget(times[-1])
         self._count = stop
         return outputs
+
+
+def resampled(
+    chunks: Iterable[Array], pulse: Pulse, ratio: float, repeats_ends: bool = False
+) -> Iterator[Array]:
+    """As by a `Resampler`, in pieces of a bounded size."""
+    resampler = Resampler(pulse, ratio, repeats_ends)
+    size = math.ceil(_MOST_OUTPUTS * ratio)
+    piece: Array = np.zeros(0, np.float32)
+    for chunk in chunks:
+        for first in range(0, len(chunk), size):
+            piece = chunk[first : first + size]
+            yield resampler(piece)
+    yield resampler(piece[:0], is_last=True)

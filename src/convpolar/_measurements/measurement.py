@@ -129,7 +129,7 @@ class Measurement(Replay):
         rows = {"measurement": f"{self.size}, read as {read_as}" if read_as else self.size}
         if self.alignment:
             rows["aligned"] = self.alignment
-        return rows
+        return rows | self.sequences.course_rows()
 
     def drift(self) -> str | None:
         """Says so, if the link plainly changes from its start to its end."""

@@ -197,9 +197,13 @@ class PacketBits:
     def reading_rows(self) -> dict[str, object]:
         """For a report: how the measurement was read and aligned."""
         rows = {"read as": self.read_as, "aligned": self.alignment}
-        if self.alignment and self.alignment.courses:
-            rows |= self.alignment.courses.rows(MODULATIONS[self.alignment.modulation].unit)
-        return {name: value for name, value in rows.items() if value}
+        return {**{name: value for name, value in rows.items() if value}, **self.course_rows()}
+
+    def course_rows(self) -> dict[str, str]:
+        """Of the clock and the carrier, if the front end followed them."""
+        if not self.alignment or not self.alignment.courses:
+            return {}
+        return self.alignment.courses.rows(MODULATIONS[self.alignment.modulation].unit)
 
     def reading_fields(self, of_samples: bool = False) -> dict[str, Any]:
         """For JSON, which has no `alignment` if it left errors as they were."""

@@ -145,6 +145,7 @@ def _notes(
         margins and notes.on_margins(result, AddedNoise.on(decoder.channel, 0).own_sigma),
         margins and is_for_a_device and notes.FIXED_MODEL,
         whole and notes.on_drift(whole),
+        whole and notes.on_front_end(whole.sequences, bool(margins)),
         whole and notes.on_short_packets(whole.sequences, decoder.code.n),
         whole and fitter_for(whole).caveat(link.training, decoder.channel),
         notes.on_noise(stages_of(decoder).noise_accepted()),

@@ -73,6 +73,17 @@ def on_drift(whole: Measurement) -> str | None:
     return drift and f"{drift.capitalize()}. The result is a mean over all of it."
 
 
+def on_front_end(whole: PacketBits, has_margins: bool) -> str | None:
+    if not whole.alignment or not whole.alignment.courses:
+        return None
+    note = (
+        "The samples went through `decode`'s own front end, which had no help from the sent bits."
+    )
+    if has_margins:
+        note += " A margin's noise is added behind it, so what more noise costs it is left out."
+    return note
+
+
 def on_short_packets(whole: PacketBits, n: int) -> str | None:
     if not (short := int((whole.lengths < n).sum())):
         return None

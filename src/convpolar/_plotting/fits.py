@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from convpolar._base.arrays import Array, Indices
-from convpolar._channels.channel import traits_of
+from convpolar._channels.channel import arguments_of, traits_of
 from convpolar._channels.discrete import BSC
 from convpolar._channels.letters import NAMES
 from convpolar._channels.waveform import Waveform
@@ -17,25 +17,38 @@ from convpolar._fitting.fitters import Report
 from convpolar._fitting.read_report import ReadReport
 from convpolar._fitting.sample_report import Residue, SampleReport
 from convpolar._plotting import figures
+from convpolar._plotting.courses import draw_courses
 
 _MOST_LEVELS_NAMED = 8  # One for each colour.
 _MOST_POINTS = 6000  # More hide their density.
 _SEGMENT = 64  # Values in each transform of a spectrum.
+_COURSES_HEIGHT = 2.8
 _STYLES = (("-", 2.2), ("--", 1.6), (":", 1.6))
 
 
 def samples_figure(report: SampleReport) -> Figure:
     channel, residue = report.channel, report.residue
+    alignment = report.fit.capture.sequences.alignment
+    courses = alignment.courses if alignment else None
+    is_followed = bool(courses and (courses.clock or courses.carrier))
+    width, height = (14, 7.5) if isinstance(channel, Waveform) else (10, 7)
+    figure = figures.new_figure(width, height + _COURSES_HEIGHT * is_followed)
+    heights = [height, _COURSES_HEIGHT] if is_followed else [height]
+    rows = figure.add_gridspec(len(heights), height_ratios=heights)
+    grid = rows[0].subgridspec(2, 3 if isinstance(channel, Waveform) else 2)
+    panels = grid.subplots(squeeze=False).ravel()
     if not isinstance(channel, Waveform):
-        figure = figures.new_figure(10, 7)
-        pulse, levels, spectrum, tails = figure.subplots(2, 2).ravel()
+        pulse, levels, spectrum, tails = panels
         _draw_taps(pulse, residue.taps(), 0, 1, "Pulse response")
     else:
-        figure, step = figures.new_figure(14, 7.5), channel.samples_per_bit
-        pulse, weights, levels, spectrum, tails, sizes = figure.subplots(2, 3).ravel()
-        _draw_taps(pulse, channel.taps, channel.precursors, step, "Pulse response")
-        _draw_taps(weights, channel.filter, len(channel.filter) // step // 2, step, "Filter")
+        step, image = channel.samples_per_bit, arguments_of(channel).get("image")
+        pulse, weights, levels, spectrum, tails, sizes = panels
+        _draw_taps(pulse, channel.taps, channel.precursors, step, "Pulse response", image)
+        own, *on_conjugates = np.atleast_2d(channel.filter)
+        _draw_taps(weights, own, len(own) // step // 2, step, "Filter", *on_conjugates)
         _draw_sizes(sizes, report)
+    if courses and is_followed:
+        draw_courses(rows[1], courses, report.fit.capture.modulation.unit)
     (_draw_constellation if np.iscomplexobj(residue.values) else _draw_levels)(levels, report)
     _draw_spectrum(spectrum, residue)
     _draw_noise_tails(tails, residue)
@@ -44,12 +57,18 @@ def samples_figure(report: SampleReport) -> Figure:
     return figure
 
 
-def _draw_taps(axes: Axes, taps: Array, early: int, step: int, title: str) -> None:
+def _draw_taps(
+    axes: Axes, taps: Array, early: int, step: int, title: str, image: Array | None = None
+) -> None:
     times = (np.arange(len(taps)) - (step - 1) / 2) / step - early
     parts = {"I": taps.real, "Q": taps.imag} if np.iscomplexobj(taps) else {"": taps}
     for colour, (name, part) in zip(figures.COLOURS, parts.items(), strict=False):
         axes.vlines(times, 0, part, color=colour, linewidth=1)
         axes.plot(times, part, "o", color=colour, markersize=3, label=name)
+    if image is not None:
+        axes.plot(
+            times, np.abs(image), "x", color="black", markersize=4, label="conjugates, in size"
+        )
     if len(parts) > 1:
         axes.legend()
     axes.axhline(0, color="black", linewidth=0.6)

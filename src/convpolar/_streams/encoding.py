@@ -8,12 +8,13 @@ import numpy as np
 
 from convpolar._alignment.primers import Primers
 from convpolar._base import checks
-from convpolar._base.arrays import Bits
+from convpolar._base.arrays import Array, Bits
 from convpolar._base.capabilities import Kind
 from convpolar._base.threads import interruptibly, limited_to, spans
 from convpolar._base.warning import option
 from convpolar._channels.channel import traits_of
 from convpolar._channels.gaussian import AWGN
+from convpolar._channels.modulation import BPSK, checked_modulation, uses_of
 from convpolar._codes.code import Code
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import (
@@ -26,6 +27,8 @@ from convpolar._formats.resolver import (
 )
 from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
+from convpolar._front_end.clock import checked_rate
+from convpolar._front_end.resampling import resampled, root_raised_cosine
 from convpolar._packets.layout import MOST_REDUNDANCY, USUAL_REDUNDANCY
 from convpolar._packets.sending import Sender, checked_layout
 from convpolar._streams.options import Form
@@ -54,6 +57,7 @@ def encode_stream(
     max_run: int | None = None,
     gc: str | Sequence[float] | None = None,
     on_summary: Callable[[str], None] | None = None,
+    samples_per_bit: float = 1,
 ) -> None:
     """Encode a file as a stream of codewords, in records or in packets.
 
@@ -80,6 +84,9 @@ def encode_stream(
         max_run: For a pool: the longest run of one base that a strand may have, with its primers.
         gc: For a pool: the least and the greatest share of G and C, such as (0.4, 0.6).
         on_summary: Called with a sentence on a pool: its strands, its rate, and the limits' cost.
+        samples_per_bit: For each symbol: from 2 on, whole or not. Root-raised-cosine pulses with a
+            roll-off of 0.35 are then written, by default in the modulation of the code's channel.
+            They have unit mean power in floats. Integers and WAV have their full scale at 2.
 
     Examples:
         >>> from io import BytesIO
@@ -103,16 +110,17 @@ def encode_stream(
         raise ValueError(f"primers and limits are for strands; give {option('format', 'fasta')}")
     if limits and raw:
         raise ValueError("limits are kept by the addresses of a pool, and raw strands have none")
-    if is_fasta and (invert or modulation):
-        raise ValueError("invert and modulation are for samples, not for fasta")
+    rate = checked_rate(samples_per_bit)
+    if is_fasta and (invert or modulation or rate > 1):
+        raise ValueError("invert and modulation are for samples, not for fasta, and so are pulses")
     feed = Feed(source)
     with limited_to(workers):
         if not is_fasta:
             suffixes = {} if form is Form.RECORDS else FRAME_SUFFIXES
-            symbols = None if modulation is None else AWGN(1.0, modulation)
+            symbols = written_symbols(code, modulation, rate)
             kind = format_to_write(format, sink, suffixes, symbols)
             batches = _messages(feed, code, form, message_format, redundancy)
-            _write_samples(batches, sink, code, kind, symbols, invert)
+            _write_samples(batches, sink, code, kind, symbols, invert, rate)
         elif raw:
             batches = _messages(feed, code, form, message_format, redundancy)
             StrandWriter(code, ends, limits).write(batches, sink)
@@ -124,6 +132,14 @@ def encode_stream(
                 on_summary(summary)
 
 
+def written_symbols(code: Code, modulation: str | None, samples_per_bit: float) -> AWGN | None:
+    """A channel that has them. None if bits are written."""
+    if modulation is None and samples_per_bit > 1:
+        own = traits_of(code.channel).modulation if code.channel else None
+        modulation = (own or BPSK).name
+    return None if modulation is None else AWGN(1.0, modulation)
+
+
 def _write_samples(
     batches: Iterator[Bits],
     sink: BinaryIO,
@@ -131,22 +147,29 @@ def _write_samples(
     kind: str,
     symbols: AWGN | None,
     invert: bool,
+    rate: float,
 ) -> None:
-    as_bits, traits = kind in (*HARD_FORMATS, "text", "npy"), symbols and traits_of(symbols)
-    length = code.n
+    codewords = (interruptibly(partial(code.encode, messages)) for messages in batches)
+    chunks: Iterator[Array]
     if symbols:
-        check_holds_samples(kind, symbols)
-        length = traits_of(symbols).uses(code.n)
-    would_clip = bool(traits and traits.modulation and traits.modulation.levels.max() > 1)
-    is_complex = bool(traits and traits.is_complex)
-    writer = SampleWriter(sink, kind, not symbols, length, is_complex, halves_wav=would_clip)
-    for messages in batches:
-        codewords = interruptibly(partial(code.encode, messages))
-        if traits and traits.modulation:
-            writer.write((-1) ** invert * traits.modulation.mapped(codewords))
+        modulation = checked_modulation(symbols.modulation)
+        is_complex = modulation.dimensions > 1
+        uses = uses_of(code.n, modulation.bits)
+        check_holds_samples(kind, symbols, are_scaled=rate > 1)
+        chunks = ((-1) ** invert * modulation.mapped(words) for words in codewords)
+        if rate > 1:
+            chunks = resampled(map(np.ravel, chunks), root_raised_cosine, 1 / rate)
+            writer = SampleWriter(sink, kind, False, None, is_complex, True, fills_integers=True)
         else:
-            bits = codewords ^ np.uint8(invert)
-            writer.write(bits if as_bits else 1 - 2 * bits.view(np.int8))
+            would_clip = bool(modulation.levels.max() > 1)
+            writer = SampleWriter(sink, kind, False, uses, is_complex, halves_wav=would_clip)
+    else:
+        chunks = (words ^ np.uint8(invert) for words in codewords)
+        if kind not in (*HARD_FORMATS, "text", "npy"):
+            chunks = (1 - 2 * bits.view(np.int8) for bits in chunks)
+        writer = SampleWriter(sink, kind, True, code.n)
+    for chunk in chunks:
+        writer.write(chunk)
     writer.close()
 
 

@@ -17,7 +17,7 @@ from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.slips import Slips
 from convpolar._streams.synchroniser import frame_shifts
 
-_FIRST_BATCH, _MOST_USES, _FILTER_USES = 2, 1 << 20, 1 << 15  # A learned filter must keep up.
+_FIRST_BATCH, _MOST_USES = 2, 1 << 20
 _CREDIT, _CREDIT_USES = 16, 1 << 24
 """At the start and after a slip, the next so many frames are searched as soon as they fail."""
 _LEAST_PATIENCE, _MOST_PATIENCE = 4, 64  # Failures in a row before a search.
@@ -75,8 +75,9 @@ class PacketSynchroniser:
 
     def __iter__(self) -> Iterator[Batch | None]:
         buffer, n, size = self._buffer, self._n, _FIRST_BATCH
-        most = max((_FILTER_USES if self._receiver.learns_filter else _MOST_USES) // n, 1)
+        most = max(_MOST_USES // n, 1)
         while True:
+            size = self._receiver.batch_frames(size)
             looks_back = (self._most_patience + 1) * self.stride
             buffer.forget(max(self._explained, self.position - looks_back) - n)
             wanted = self.position + (size + _WITNESSES) * self.stride

@@ -101,6 +101,11 @@ class Receiver:
     def learns_filter(self) -> bool:
         return bool(self._learner and self._learner.has_filter)
 
+    def batch_frames(self, most: int) -> int:
+        """So many, or fewer if what it learns would fall behind."""
+        uses = self._learner and self._learner.most_uses
+        return min(max(uses // self.uses, 1), most) if uses else most
+
     def quick(self, frames: Frames) -> tuple[Bits, Flags]:
         """By the first stage alone."""
         return decode_frames(self._only(self.stages[0]), frames)
@@ -242,9 +247,16 @@ def unmuted(batches: Iterator[Array]) -> Iterator[Array]:
     yield from batches
 
 
+def _paced(batches: Iterator[Array], receiver: Receiver) -> Iterator[Array]:
+    for values in batches:
+        while len(values):
+            batch, values = np.split(values, [receiver.batch_frames(len(values))])
+            yield batch
+
+
 def raw_messages(batches: Iterator[Array], receiver: Receiver) -> Iterator[tuple[Bits, Flags]]:
     """And which are `ok`. The receiver learns from them, if it is to."""
-    for values in batches:
+    for values in _paced(batches, receiver):
         frames = receiver.raw_frames(values)
         messages, passed = decode_frames(receiver.decoder, frames, strict=True)
         receiver.note(messages[passed], frames[passed])

@@ -22,7 +22,6 @@ _MOST_SEARCH_USES = 1 << 28
 """Past n = 16384, this keeps the search to offsets near the old one."""
 _CANDIDATES = 4  # Each costs the decoding of a record, and the right one is among the likeliest.
 _FIRST_BATCH = 4  # Records. Batches double while all goes well, so a slip wastes little.
-_FILTER_TURNS = 32  # In place of one batch, so that a filter that is learned is never far behind.
 _EAGER_SLOTS, _WIDEST_GAP = 16, 64
 """Each of the first slots of an outage is searched, and then ever fewer, down to one in 64."""
 _NEAR_NUMBERS = 16
@@ -94,8 +93,9 @@ class FrameSynchroniser:
     def __iter__(self) -> Iterator[Record]:
         buffer, size, batch = self._buffer, self._framing.samples, _FIRST_BATCH
         most = self._framing.chunk_records
-        most = max(most // _FILTER_TURNS, 1) if self._receiver.learns_filter else most
+        frames = self._framing.frames
         while True:
+            batch = max(self._receiver.batch_frames(batch * frames) // frames, 1)
             buffer.forget(max(self._floor, self.position - (_WIDEST_GAP + 2) * size) - size)
             wanted = self.position + batch * size
             while buffer.end < wanted and buffer.is_flowing() and buffer.extend(wanted):

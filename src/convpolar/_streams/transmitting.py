@@ -1,7 +1,6 @@
 """The bits of a file through a simulated channel."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -14,9 +13,10 @@ from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, require, traits_of
 from convpolar._formats import resolver
 from convpolar._formats.feed import Feed, Readable
-from convpolar._formats.samples.reader import SampleReader
 from convpolar._formats.samples.writer import SampleWriter
+from convpolar._streams.offsets import Offsets, recorded_like
 from convpolar._streams.reads import checked_for_reads
+from convpolar._streams.sent_bits import packed_bits
 from convpolar._streams.sequencing import Coverage, transmit_strands
 
 _CHUNK_BYTES = 1 << 17  # Each has its own random numbers, so another size changes the output.
@@ -42,6 +42,9 @@ def transmit_stream(
     depth: float | None = None,
     spread: float | None = None,
     dropout: float | None = None,
+    samples_per_bit: float = 1,
+    clock_ppm: float = 0.0,
+    carrier_offset: float = 0.0,
 ) -> None:
     """Send the bits of a file through a simulated channel, and write what arrives.
 
@@ -64,6 +67,11 @@ def transmit_stream(
         spread: How uneven the strands' abundances are: their deviation over their mean. Each then
             gets a Poisson number of reads. By default all get the same number.
         dropout: The share of the strands that get no read.
+        samples_per_bit: From 2 on, whole or not. The outputs are then root-raised-cosine pulses in
+            white noise, and a matched filter gives the channel's own. A `Waveform` of several
+            samples a bit is resampled. `source` may hold `encode_stream`'s pulses at this rate.
+        clock_ppm: The receiver takes so many parts in a million more samples.
+        carrier_offset: In turns a symbol. The outputs are then complex.
 
     Examples:
         >>> from io import BytesIO
@@ -74,6 +82,7 @@ def transmit_stream(
     checks.instance("channel", channel, Channel)
     seed, threads = checks.integer("seed", seed, 0, checks.MAX_SEED), worker_count(workers)
     coverage = Coverage.of(channel, depth, spread, dropout)
+    offsets = Offsets.of(channel, samples_per_bit, clock_ppm, carrier_offset)
     if Kind.READS in traits_of(channel).kinds or resolver.names_fasta(format):
         given = {"format": format, "source_format": source_format}
         others = {name: one and not resolver.names_fasta(one) for name, one in given.items()}
@@ -84,16 +93,17 @@ def transmit_stream(
             "depth, spread and dropout are for strands, under insertions and deletions"
         )
     require(channel, Use.TRANSMIT)
-    kind = resolver.format_to_write(format, sink, resolver.OUTPUT_SUFFIXES, channel)
-    resolver.check_holds_samples(kind, channel)
+    recorded = recorded_like(channel, carrier_offset)
+    kind = resolver.format_to_write(format, sink, resolver.OUTPUT_SUFFIXES, recorded)
+    resolver.check_holds_samples(kind, recorded)
     traits, bits = traits_of(channel), traits_of(channel).bits
     fade = 8 * _WAVEFORM_BYTES * traits.samples_per_bit * bool(traits.equaliser)
 
     def overlapping() -> Iterator[tuple[int, bytes, bytes]]:
         before = b""
-        for number, chunk in enumerate(
-            _packed(Feed(source), source_format, _CHUNK_BYTES // bits * bits)
-        ):
+        size = _CHUNK_BYTES // bits * bits
+        chunks = packed_bits(Feed(source), source_format, size, channel, samples_per_bit)
+        for number, chunk in enumerate(chunks):
             yield number, before, chunk
             before = chunk[-bits * (3 * _WAVEFORM_BYTES if fade else _OVERLAP_BYTES) :]
 
@@ -108,9 +118,9 @@ def transmit_stream(
             )
         return received[(fade or 8 * _OVERLAP_BYTES) * bool(before) :]
 
-    writer = SampleWriter(sink, kind, False, is_complex=traits.is_complex)
+    writer = SampleWriter(sink, kind, False, is_complex=traits_of(recorded).is_complex)
     chunks = ordered_map(transmit, overlapping(), threads)
-    for received in _faded(chunks, fade) if fade else chunks:
+    for received in offsets.applied(_faded(chunks, fade) if fade else chunks, traits, seed):
         writer.write(received)
     writer.close()
 
@@ -124,35 +134,3 @@ def _faded(chunks: Iterator[Array], fade: int) -> Iterator[Array]:
         yield chunk[: -2 * fade]
         held = chunk[-2 * fade :]
     yield held
-
-
-def _packed(feed: Feed, given: str | None, size: int) -> Iterator[bytes]:
-    """The bits to send, in chunks of `size` bytes. The last byte is filled with zeros."""
-    is_formatted = given or _holds_codewords(feed)
-    kind = resolver.stream_format(given, feed, None, False) if is_formatted else "bits"
-    if kind == "bits":
-        yield from iter(partial(feed.exactly, size), b"")
-        return
-    reader, rest, signs = SampleReader(feed, kind), np.zeros(0, np.uint8), False
-    while len(values := reader.gather(8 * size)):
-        if not _are_bits(values):
-            raise ValueError(f"read as {kind}, the input is neither 0 and 1, nor +1 and -1")
-        signs = signs or bool((values.real < 0).any())
-        rest = np.append(rest, values.real < 0 if signs else values.real > 0)
-        while len(rest) >= 8 * size:
-            chunk, rest = np.split(rest, [8 * size])
-            yield np.packbits(chunk).tobytes()
-    if len(rest):
-        yield np.packbits(rest).tobytes()
-
-
-def _holds_codewords(feed: Feed) -> bool:
-    """As `encode` writes them with one value a bit."""
-    if (named := resolver.format_by_suffix(feed.name)) is None or named not in resolver.BARE:
-        return False
-    values = resolver.BARE["bytes" if named == "uint8" else named].values(feed.peek(1 << 10))
-    return len(np.unique(values)) == 2 and _are_bits(values)
-
-
-def _are_bits(values: Array) -> bool:
-    return bool(np.isin(values, (0, 1)).all() or np.isin(values, (-1, 1)).all())

@@ -11,7 +11,10 @@ from convpolar._formats.samples.wav import as_wav
 
 
 class SampleWriter:
-    """With `row_length`, text has a line for each row, and a .npy file is a matrix."""
+    """With `row_length`, text has a line for each row, and a .npy file is a matrix.
+
+    If it `fills_integers`, their full scale stands for 2.
+    """
 
     def __init__(
         self,
@@ -21,13 +24,15 @@ class SampleWriter:
         row_length: int | None = None,
         is_complex: bool = False,
         halves_wav: bool = False,
+        fills_integers: bool = False,
     ) -> None:
         self._halves_wav = halves_wav
+        self._fills_integers = fills_integers
         self._file, self._kind, self._row_length, self._count = file, kind, row_length, 0
         self._npy_type = "|u1" if symbols else "<c8" if is_complex else "<f4"
         self._spare_bits = np.zeros(0, np.uint8)
         self._held: list[Array] = [np.zeros((0, 2) if is_complex else 0, np.float32)]
-        if kind in ("sigmf", "mat", "cint8", "cint16", "cuint8"):
+        if kind in ("sigmf", "mat") or (kind.startswith(("cint", "cuint")) and not fills_integers):
             raise ValueError(f"the format {kind} is only read; write complex64, float32 or npy")
         if kind == "npy":
             if not file.seekable():
@@ -51,12 +56,7 @@ class SampleWriter:
             rows = values.reshape(-1, self._row_length or 1).tolist()
             data = "".join(" ".join(f"{one:.9g}" for one in row) + "\n" for row in rows).encode()
         else:
-            bare = BARE.get(self._kind, Bare(self._npy_type))
-            dtype = np.dtype(f"<c{bare.size}" if bare.is_complex else bare.component)
-            if dtype.kind == "i" or bare.zero:
-                most = 2 ** (8 * bare.size - 1) - 1
-                values = np.clip(np.rint(values.astype(float)), -most, most) + bare.zero
-            data = values.astype(dtype).tobytes()
+            data = self._stored(values).tobytes()
         self._file.write(data)
         self._file.flush()
 
@@ -69,6 +69,17 @@ class SampleWriter:
             self._file.seek(self._start)
             self._write_npy_header()
             self._file.seek(end)
+
+    def _stored(self, values: Array) -> Array:
+        bare = BARE.get(self._kind, Bare(self._npy_type))
+        component = np.dtype(bare.component)
+        if bare.is_complex:
+            values = as_reals(values.astype(complex))
+        if component.kind == "i" or bare.zero:
+            most = 2 ** (8 * component.itemsize - 1) - 1
+            scaled = values.astype(float) * (most / 2 if self._fills_integers else 1)
+            values = np.rint(np.clip(scaled, -most, most) + bare.zero)
+        return values.astype(component)
 
     def _write_npy_header(self) -> None:
         """NumPy pads a header so that the length can grow without moving the data."""
