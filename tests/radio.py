@@ -1,31 +1,36 @@
 """A radio link with a clock and a carrier of its own. It owes nothing to the library."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-GRAY = {1: np.array([1.0, -1.0]), 2: np.array([3.0, 1.0, -3.0, -1.0]) / 5**0.5}
-SIZES = {"bpsk": (1, 1), "pam4": (2, 1), "qpsk": (1, 2), "16qam": (2, 2)}
-_SPAN = 10
+_LEVELS = {1: np.array([1.0, -1.0]), 2: np.array([3.0, 1.0, -3.0, -1.0]) / 5**0.5}
+_SHAPES = {"bpsk": (1, 1), "pam4": (1, 2), "qpsk": (2, 1), "16qam": (2, 2)}
+_SPAN, _FINE = 10, 2048  # Symbols on either side of a pulse, and its points in each.
 
 
 def symbols_of(bits, modulation):
-    size, dimensions = SIZES[modulation]
+    dimensions, size = _SHAPES[modulation]
     numbers = np.reshape(bits, (-1, dimensions, size)) @ (1 << np.arange(size)[::-1])
-    return GRAY[size][numbers] @ np.array([1, 1j][:dimensions]) / dimensions**0.5
+    return _LEVELS[size][numbers] @ np.array([1, 1j][:dimensions]) / dimensions**0.5
 
 
-def root_raised_cosine(roll_off):
-    """Times and values, from the spectrum."""
-    frequencies = abs(np.fft.fftfreq(1 << 16, 1 / 256))
+@cache
+def _spectral_pulse(roll_off):
+    frequencies = abs(np.fft.fftfreq(128 * _FINE, 1 / _FINE))
     slope = np.clip((frequencies - (1 - roll_off) / 2) / roll_off, 0, 1)
-    values = np.fft.fftshift(np.fft.ifft(np.cos(np.pi / 2 * slope)).real) * 256
-    return (np.arange(1 << 16) - (1 << 15)) / 256, values
+    return np.fft.ifft(np.cos(np.pi / 2 * slope)).real * _FINE
+
+
+def root_raised_cosine(times, roll_off=0.35):
+    """From its spectrum."""
+    return _spectral_pulse(roll_off)[np.rint(times * _FINE).astype(int)]
 
 
 @dataclass(frozen=True)
 class Radio:
-    """`sigma` is that of each dimension behind a matched filter, and the symbols have unit energy."""
+    """Symbols have unit energy, and `sigma` is that of each dimension behind a matched filter."""
 
     modulation: str = "bpsk"
     rate: float = 3.7
@@ -36,34 +41,63 @@ class Radio:
     echo_delay: float = 1.0
     roll_off: float | None = 0.35  # None gives square pulses.
     phase_step: float = 0.0  # Of a random walk, in radians a symbol.
-    delay: float = 20.3
+    delay: float = 20.3  # Symbols before the middle of the first, and after the last.
     phase: float = 0.7
 
-    def __call__(self, bits, seed=0):
-        symbols = symbols_of(bits, self.modulation)
-        rate = self.rate * (1 + 1e-6 * self.ppm)
-        times = np.arange(int((len(symbols) + 2 * self.delay) * rate)) / rate - self.delay
-        signal = self.pulses(symbols, times)
-        if self.echo:
-            signal = signal + self.echo * self.pulses(symbols, times - self.echo_delay)
-        rng = np.random.default_rng([seed, 45])
-        noise = rng.normal(0, self.sigma * rate**0.5, (3, len(times)))
-        if self.turns is None:
-            return (signal + noise[0]).astype(np.float32)
-        walk = np.cumsum(rng.normal(0, self.phase_step / rate**0.5, len(times)))
-        carrier = np.exp(1j * (2 * np.pi * self.turns * times + self.phase + walk))
-        return (signal * carrier + noise[0] + 1j * noise[1]).astype(np.complex64)
+    @property
+    def true_rate(self):
+        return self.rate * (1 + 1e-6 * self.ppm)
 
-    def pulses(self, symbols, times):
-        nearest = np.rint(times).astype(int)
-        padded = np.concatenate([[0], symbols, [0]])
-        if self.roll_off is None:
-            return padded.take(nearest + 1, mode="clip")
-        grid, values = root_raised_cosine(self.roll_off)
-        total = np.zeros(len(times), padded.dtype)
-        for lag in range(-_SPAN, _SPAN + 1):
-            places = (times - nearest - lag - grid[0]) * 256
-            below = places.astype(int)
-            pulse = values[below] + (places - below) * (values[below + 1] - values[below])
-            total += padded.take(nearest + lag + 1, mode="clip") * pulse
-        return total
+    def __call__(self, bits, seed=0):
+        clean = self.clean(bits, seed)
+        return clean + np.float32(self.sigma) * self.noise(clean, seed)
+
+    def clean(self, bits, seed=0):
+        symbols = symbols_of(bits, self.modulation)
+        times = self._times(round((len(symbols) - 1 + 2 * self.delay) * self.true_rate) + 1)
+        signal = self._pulses(symbols, times)
+        if self.echo:
+            signal = signal + self.echo * self._pulses(symbols, times - self.echo_delay)
+        if self.turns is None:
+            return signal.astype(np.float32)
+        steps = np.random.default_rng([seed, 1]).normal(0, self.phase_step, len(times))
+        walk = np.cumsum(steps) / self.true_rate**0.5
+        return (signal * self._carrier(times) * np.exp(1j * walk)).astype(np.complex64)
+
+    def noise(self, like, seed=0):
+        """For a `sigma` of 1."""
+        count = len(like) * (1 + np.iscomplexobj(like))
+        parts = np.random.default_rng([seed, 2]).normal(0, self.true_rate**0.5, count)
+        return parts.astype(np.float32).view(like.dtype)
+
+    def in_perfect_step(self, samples, count):
+        """So many symbols from a matched filter that is told the clock and a steady carrier."""
+        times, rate = self._times(len(samples)), self.true_rate
+        values = samples if self.turns is None else samples * self._carrier(times).conj()
+        values = np.pad(values, (0, 1))
+        middles = (np.arange(count) + self.delay) * rate
+        total = np.zeros(count, values.dtype)
+        for lag in range(-round(_SPAN * rate), round(_SPAN * rate)):
+            places = middles.astype(int) + lag
+            weights = root_raised_cosine((places - middles) / rate, self.roll_off)
+            total += weights * values[places.clip(-1, len(samples))]
+        return total / rate
+
+    def _times(self, count):
+        return np.arange(count) / self.true_rate - self.delay
+
+    def _carrier(self, times):
+        return np.exp(1j * (2 * np.pi * self.turns * times + self.phase))
+
+    def _pulses(self, symbols, times):
+        padded = np.pad(symbols, 1)
+        parts = []
+        for part in np.array_split(times, len(times) // 20_000 + 1):
+            nearest = np.rint(part).astype(int)
+            if self.roll_off is None:
+                parts.append(padded.take(nearest + 1, mode="clip"))
+                continue
+            near = nearest[:, None] + np.arange(-_SPAN, _SPAN + 1)
+            weights = root_raised_cosine(part[:, None] - near, self.roll_off)
+            parts.append(np.einsum("ij,ij->i", padded.take(near + 1, mode="clip"), weights))
+        return np.concatenate(parts)

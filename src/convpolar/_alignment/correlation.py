@@ -10,6 +10,7 @@ import numpy as np
 from convpolar._base.arrays import Array, Bits, as_doubles
 from convpolar._channels.modulation import BPSK, Modulation
 from convpolar._channels.waveform import MOST_SAMPLES_PER_BIT
+from convpolar._front_end.matched_filter import means_of
 from convpolar._measurements.packet_bits import PacketBits
 
 _PROBES = (4096, 256)
@@ -67,8 +68,7 @@ def signs_of(bits: Bits, modulation: Modulation = BPSK) -> Array:
 def averaged(samples: Array, step: int, timing: int = 0) -> Array:
     """The mean of each `step` samples, from the one at `timing` on."""
     count = max(len(samples) - timing, 0) // step
-    whole = samples[timing : timing + count * step]
-    return whole if step == 1 else whole.reshape(count, step) @ np.full(step, 1 / step, np.float32)
+    return means_of(samples[timing : timing + count * step], step)
 
 
 def correlation(values: Array, signs: Array) -> Array:

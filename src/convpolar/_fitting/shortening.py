@@ -19,6 +19,7 @@ _MOST_GROUPS = 4
 """The samples of a bit are averaged in so many groups: twice what a pulse's bandwidth needs."""
 _MOST_ENTRIES = 1 << 23  # 64 MiB of regressors, whose rows leave the taps' errors under 0.4%.
 _ROBUST_STEPS = 3
+_FAINT_ERROR, _KEPT = 0.005, 0.9  # Of the symbols' power; and of the target's weakest frequency.
 _TRUST = 20  # A pattern's own mean and deviation count from about so many samples on.
 _STEPS, _TOLERANCE = 30, 1e-5  # Of expectation-maximisation; and its gain in nats a sample.
 
@@ -64,6 +65,30 @@ class Shortener:
                 break
         *_, taps, target = min(tried)
         return (taps.reshape(-1, self._count) @ self._averages.T).ravel(), target
+
+    def unbiased(self, taps: Array, target: Array) -> tuple[Array, Array] | None:
+        """Another filter and target, for symbols of several sizes. None if they would be alike.
+
+        Distances from a least-squares target favour small symbols, by a nat for each unit of their
+        power. So the error's power is taken off the target's spectrum, as far as that stays
+        positive, and what is left is factorised again (Rusek and Prlja, 2012).
+        """
+        from scipy.signal import lfilter
+
+        rows = taps.reshape(-1, len(self._averages))
+        rows = np.pad(rows, ((self._reach - len(rows) // 2,) * 2, (0, 0)))
+        grouped = np.append((rows @ (self._averages > 0)).ravel(), -target)
+        own = slice(len(grouped))
+        power = (grouped.conj() @ self._moments[own, own] @ grouped).real / len(self._rows)
+        if power < _FAINT_ERROR:
+            return None
+        products = np.convolve(target, target[::-1].conj())
+        products[len(target) - 1] -= min(power, _KEPT * abs(np.fft.fft(target, 256)).min() ** 2)
+        roots = np.roots(products)
+        shorter = np.poly(roots[np.argsort(abs(roots))[: len(target) - 1]]).astype(complex)
+        shorter = shorter if np.iscomplexobj(target) else shorter.real
+        gain = products[len(target) - 1].real / np.linalg.norm(shorter) ** 2
+        return lfilter(target.conj(), gain * shorter.conj(), rows, axis=0).ravel(), shorter
 
     def _robust(
         self, rows: Array, width: int, weights: Floats | None

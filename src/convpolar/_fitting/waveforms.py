@@ -98,8 +98,19 @@ class WaveformFitter:
         """With `independent`, its decoder takes the noise to have a new state for each bit."""
         if memory > self.most_memory:
             raise ValueError(f"the capture's sequences are too short for {memory + 1} taps")
-        pulse, noise, kind = self._pulse, self._noise(noise_states), self._capture.modulation
         taps, target = self._shortener.filter(memory, noise_states > 1)
+        channel = self._behind(taps, target, noise_states, independent)
+        has_sizes = len(self._capture.modulation.levels) > 2
+        unbiased = self._shortener.unbiased(taps, target) if memory and has_sizes else None
+        if not unbiased:
+            return channel
+        other = self._behind(*unbiased, noise_states, independent)
+        return max(channel, other, key=lambda one: self.worth(one).rate)
+
+    def _behind(self, taps: Array, target: Array, noise_states: int, independent: bool) -> Waveform:
+        """With this filter, and the levels that it leaves."""
+        pulse, noise, kind = self._pulse, self._noise(noise_states), self._capture.modulation
+        memory = len(target) - 1
         measured = fit_levels(*self._filtered(taps, memory), memory, noise, kind)
         if independent:
             shares = np.tile(stationary(measured.transitions), (noise_states, 1))

@@ -13,7 +13,8 @@ from convpolar._base.capabilities import Kind
 from convpolar._channels.modulation import Modulation
 from convpolar._channels.traits import Traits
 from convpolar._front_end.follower import LOOKAHEAD, Flow, Follower
-from convpolar._front_end.lines import Search, Track, phasors
+from convpolar._front_end.lines import Search, Track, phasors, wrapped
+from convpolar._front_end.matched_filter import means_of
 
 MOST_OFFSET = 0.0125  # Turns a symbol.
 _BLOCK = 32  # Symbols times the order: the greatest offset then turns a block's sum by 0.4.
@@ -96,7 +97,7 @@ class Derotator:
         follower, step = self.follower, self._step
         values = values.astype(np.result_type(values, np.complex64), copy=False)
         self._held = end_to_end([self._held, values]) if len(self._held) else values
-        self._sum(values.reshape(-1, step) @ np.full(step, 1 / step, np.float32))
+        self._sum(means_of(values, step))
         first = follower.next
         track = follower.settle(flow)
         if track is None:
@@ -110,24 +111,24 @@ class Derotator:
         return self._turned_back(self._balanced(values), track, skipped) if count else values
 
     def _sum(self, symbols: Array) -> None:
-        """Whole blocks. A group that is cut short takes its size from the symbols before it."""
+        """Whole blocks. A group that is cut short is filled up with its own symbols."""
         if self._balances:
             self._moments.add(symbols)
-        symbols = np.concatenate([self._unsummed, symbols.astype(np.complex64)])
+        symbols = np.concatenate([self._unsummed, symbols], dtype=np.complex64)
         whole, self._unsummed = np.split(symbols, [len(symbols) // self._block * self._block])
         if not len(whole):
             return
         whole = whole - np.complex64(self._moments.mean())
-        groups = np.resize(whole[::-1], (-(-len(whole) // _GROUP), _GROUP))
+        groups = np.pad(whole, (0, -len(whole) % _GROUP), "symmetric").reshape(-1, _GROUP)
         powers = groups.real**2 + groups.imag**2
         limits = _LOUD * np.partition(powers, _GROUP // 2)[:, _GROUP // 2, None]
         terms = groups * (np.sqrt(limits) / (np.maximum(powers, limits) + np.float32(1e-37)))
         for _ in range(self._carrier.turns // 2):
             terms *= terms
-        variances = self._block * np.mean(terms.real**2 + terms.imag**2, axis=1, keepdims=True)
-        sums = terms.reshape(len(groups), -1, self._block) @ np.ones(self._block, np.float32)
-        sums /= np.sqrt(variances) + np.float32(1e-37)
-        self.follower.add(sums.ravel()[: len(whole) // self._block][::-1] / self._carrier.direction)
+        variances = self._block * np.vecdot(terms, terms).real[:, None] / _GROUP
+        sums = terms.reshape(-1, self._block) @ np.ones(self._block, np.complex64)
+        sums = sums.reshape(len(groups), -1) / (np.sqrt(variances) + np.float32(1e-37))
+        self.follower.add(sums.ravel()[: len(whole) // self._block] / self._carrier.direction)
 
     def _balanced(self, values: Array) -> Array:
         if mean := self._moments.mean():
@@ -144,9 +145,11 @@ class Derotator:
         phases, frequencies = track.phases[blocks] / turns, track.frequencies[blocks] / turns
         if not frequencies.any() and np.ptp(phases) == 0:
             return values * np.complex64(np.exp(-1j * phases[0])) if phases[0] else values
-        within = (np.arange(size) - (size - 1) / 2) / size
-        each = (phases[:, None] + frequencies[:, None] * within).ravel()
-        return np.asarray(values * phasors(-each[skipped:][: len(values)]))
+        within = (np.arange(size, dtype=np.float32) - (size - 1) / 2) / size
+        back = phasors(
+            -(wrapped(phases)[:, None] + np.outer(frequencies.astype(np.float32), within))
+        )
+        return np.asarray(values * back.ravel()[skipped:][: len(values)])
 
 
 class _Moments:
@@ -157,7 +160,6 @@ class _Moments:
         self._sums = np.zeros(3, complex)  # Of the values, their squares, and their powers.
 
     def add(self, values: Array) -> None:
-        values = values.astype(complex)
         sums = np.array([values.sum(), values @ values, np.vdot(values, values)])
         if np.isfinite(sums).all():
             kept = np.exp(-len(values) / (8 * LOOKAHEAD))

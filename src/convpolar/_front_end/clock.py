@@ -61,7 +61,7 @@ class _BandEdges:
         self._shift = round(self.size / rate)
         weights = _edge_weights(np.arange(self._shift) / self._shift)
         self._bins = np.flatnonzero(weights > 1e-3)
-        self._weights = weights[self._bins].astype(np.float32)
+        self._weights = weights[self._bins]
         places = (np.arange(self.size) + 0.5) / self.size
         rise = np.minimum(np.minimum(places, 1 - places) / _TAPERED, 1)
         self._window = (np.sin(np.pi / 2 * rise) ** 2).astype(np.float32)
@@ -72,14 +72,14 @@ class _BandEdges:
         from scipy import fft, ndimage
 
         is_complex = blocks.dtype.kind == "c"
-        tapered = blocks.astype(np.complex64 if is_complex else np.float32)
-        tapered -= tapered.mean(axis=1, keepdims=True)
+        singles = blocks.astype(np.complex64 if is_complex else np.float32, copy=False)
+        tapered = singles - (singles @ np.full(self.size, 1 / self.size, np.float32))[:, None]
         tapered *= self._window
         spectra = fft.fft(tapered, overwrite_x=True)
-        products = spectra[:, self._bins] * spectra[:, self._bins - self._shift].conj()
-        products = products.astype(np.complex128) * self._weights
+        upper, lower = spectra[:, self._bins], spectra[:, self._bins - self._shift]
+        products = upper * self._weights * lower.conj()
         # The products of real samples come in equal pairs.
-        variances = (products * products.conj()).real.sum(axis=1) * self._overlap * (2 - is_complex)
+        variances = np.vecdot(products, products).real * self._overlap * (2 - is_complex)
         usual = ndimage.median_filter(variances, _NEIGHBOURS)
         scales = np.sqrt(np.minimum(usual, variances)) / (variances + 1e-300)
         starts = (first + np.arange(len(blocks))) * self.size
@@ -146,8 +146,9 @@ class Clock:
         if not len(middles):
             return self._input.samples[:0]
         spread = (np.arange(self._step) - (self._step - 1) / 2) * self._rate / self._step
-        first = round(middles[0] + spread[0])
-        steady = first + self._step * np.arange(len(middles)) - spread[0]
-        if self._rate == self._step and abs(middles - steady).max() < _WHOLE:
-            return self._input.between(first, first + self._step * len(middles))
-        return self._input.at(np.maximum.accumulate((middles[:, None] + spread).ravel()))
+        if self._rate == self._step:
+            first = round(middles[0] + spread[0])
+            steady = first + self._step * np.arange(len(middles)) - spread[0]
+            if abs(middles - steady).max() < _WHOLE:
+                return self._input.between(first, first + self._step * len(middles))
+        return self._input.at(middles, spread)

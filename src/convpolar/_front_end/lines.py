@@ -88,12 +88,16 @@ def whole_turns(radians: float) -> float:
     return math.tau * round(radians / math.tau)
 
 
+def wrapped(phases: Array) -> Array:
+    """Within half a turn, and so fit for single precision, which is several times as fast."""
+    return np.asarray(phases - math.tau * np.rint(phases / math.tau), np.float32)
+
+
 def phasors(phases: Array) -> Array:
-    """In single precision, which is several times as fast."""
-    wrapped = (phases - math.tau * np.rint(phases / math.tau)).astype(np.float32)
+    singles = phases if phases.dtype == np.float32 else wrapped(phases)
     values = np.empty(phases.shape, np.complex64)
-    values.real = np.cos(wrapped)
-    values.imag = np.sin(wrapped)
+    values.real = np.cos(singles)
+    values.imag = np.sin(singles)
     return values
 
 

@@ -11,7 +11,15 @@ from convpolar._front_end.follower import Flow
 from convpolar._front_end.resampling import Resampler, root_raised_cosine
 
 _CERTAIN = 4  # Deviations.
+_VOTES = 1 << 14  # At a time.
 _LOOKED_AT = 1 << 16  # Symbols.
+
+
+def means_of(samples: Array, step: int) -> Array:
+    """Of each `step` of them."""
+    if step == 1:
+        return samples
+    return samples.reshape(-1, step) @ np.full(step, 1 / step, np.result_type(samples, "f4"))
 
 
 def one_a_symbol(rows: Array, is_rounded: bool) -> Array:
@@ -40,7 +48,7 @@ class MatchedFilter:
         self.is_rounded = False
 
     def __call__(self, values: Array, flow: Flow) -> Array:
-        means = values.reshape(-1, self._step) @ np.full(self._step, 1 / self._step, np.float32)
+        means = means_of(values, self._step)
         rounded = self._rounded(values, flow is Flow.ENDED)
         means, self._means = np.split(end_to_end([self._means, means]), [len(rounded)])
         if len(rounded):
@@ -49,6 +57,8 @@ class MatchedFilter:
 
     def _compare(self, rounded: Array, means: Array) -> None:
         """Each symbol has one vote, however loud. The choice stands until the other is certain."""
+        some = slice(None, None, len(means) // _VOTES + 1)
+        rounded, means = rounded[some], means[some]
         centre = means.mean()
         own, other = abs(rounded - centre) ** 2, abs(means - centre) ** 2
         votes = np.nan_to_num((own - other) / (own + other + np.float32(1e-37)))

@@ -15,6 +15,7 @@ _REACH = 8  # Of a pulse on either side, in its own units. Both are then below -
 _PHASES = 1024  # For each of those units: rounding a time errs by under -60 dB.
 _KAISER = 5.0
 _MOST_OUTPUTS = 1 << 18
+_NO_SPREAD = np.zeros(1)
 _LANES = 8  # Taps that a processor takes at once.
 
 
@@ -60,20 +61,17 @@ class Interpolator:
     def add(self, samples: Array) -> None:
         self.samples = end_to_end([self.samples, samples]) if len(self.samples) else samples
 
-    def at(self, times: Floats) -> Array:
-        """`times` must rise."""
+    def at(self, times: Floats, spread: Floats = _NO_SPREAD) -> Array:
+        """At each of the `times` plus each of the `spread`, in that order."""
         is_complex = self.samples.dtype.kind == "c"
-        values = np.zeros(len(times), np.complex64 if is_complex else np.float32)
-        if not len(times):
-            return values
-        whole = math.floor(times[0])
-        held = self.between(whole + 1 - self.reach, math.floor(times[-1]) + self.reach + 2)
-        for part in (np.real, np.imag)[: 1 + is_complex]:
-            samples = np.array(part(held), np.float32)
-            filtered = np.empty(len(times), np.float32)
-            polyphase_filter(samples, times - whole, self._weights, filtered)
-            part(values)[:] = filtered
-        return values
+        values = np.empty((len(times), len(spread), 1 + is_complex), np.float32)
+        if len(times):
+            first = math.floor(times.min() + spread.min()) - 1
+            last = math.floor(times.max() + spread.max()) + 1
+            held = self.between(first + 1 - self.reach, last + self.reach + 1)
+            parts = np.array([held.real, held.imag] if is_complex else [held], np.float32)
+            polyphase_filter(parts, times, spread - first, self._weights, values)
+        return values.ravel().view(np.complex64 if is_complex else np.float32)
 
     def between(self, first: int, stop: int) -> Array:
         """The samples themselves."""

@@ -32,17 +32,25 @@ def _add_windows(rows: Array, taps: Array, out: Array) -> None:
 _add_products = kernel(_add_windows, effort=FOR_SHORT_LOOPS)
 
 
-def _weigh_windows(samples: Array, times: Floats, weights: Array, out: Array) -> None:
-    """The window begins at a time's whole part, and its fraction picks the row of `weights`."""
+def _weigh_windows(parts: Array, times: Floats, spread: Floats, weights: Array, out: Array) -> None:
+    """At each of the `times` plus each of the `spread`. `parts` has one row, or I and Q.
+
+    A window begins at its time's whole part, and the fraction picks the row of `weights`.
+    """
     phases, width = weights.shape
+    last = len(parts) - 1
     for place in range(len(times)):
-        first = int(times[place])
-        row = weights[int((times[place] - first) * (phases - 1) + 0.5)]
-        window = samples[first:]
-        total = np.float32(0)
-        for tap in range(width):
-            total += row[tap] * window[tap]
-        out[place] = total
+        for within in range(len(spread)):
+            time = times[place] + spread[within]
+            first = int(time)
+            row = weights[int((time - first) * (phases - 1) + 0.5)]
+            reals, imaginaries = parts[0, first:], parts[last, first:]
+            real = imaginary = np.float32(0)
+            for tap in range(width):
+                real += row[tap] * reals[tap]
+                imaginary += row[tap] * imaginaries[tap]
+            out[place, within, last] = imaginary
+            out[place, within, 0] = real
 
 
 polyphase_filter = kernel(_weigh_windows, effort=FOR_SHORT_LOOPS, fastmath={"reassoc", "contract"})
