@@ -208,7 +208,7 @@ def decode(
         recovery.channel.save(save_channel)
     if recovery.offset and recovery.any_verified:
         common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
-    if abs(recovery.clock_ppm) >= 1 and recovery.any_verified:
+    if abs(recovery.clock_ppm) >= 5 and recovery.any_verified:
         common.say(f"followed a clock that is off by {recovery.clock_ppm:+,.0f} ppm")
     if abs(recovery.carrier_offset) >= 1e-6 and recovery.any_verified:
         common.say(

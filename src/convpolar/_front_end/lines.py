@@ -5,7 +5,8 @@ summed in blocks, and scaled so that a sum without any line has a variance of 1.
 radians a block.
 
 The blocks are cut in two for as long as a steady line fits the parts clearly better. Pieces that
-meet in phase form a run, which is smoothed as widely as its wander allows.
+meet in phase form a run, which is smoothed as widely as its wander allows. A steady ramp of the
+frequency is taken off first, if the pieces show one.
 """
 
 import math
@@ -19,7 +20,7 @@ from convpolar._base.arrays import Array, Flags, Floats
 
 _CERTAIN = 12  # Nats, for a line or a cut. Chance passes that in about one search of a thousand.
 _FREE_SEARCH = 8  # Nats over the logarithm of the frequencies and places that were tried.
-_FEWEST_BLOCKS = 2
+_FEWEST_BLOCKS, _RAMP_STEPS = 2, 3
 _PRIOR_BLOCKS = 4  # With few, the variance is taken to be near 1.
 JUMP = 0.35  # Radians. A smaller step between two pieces is left to the smoothing.
 _STEADY_SLOPE, _STEADY_PHASE = 3, 4  # Deviations.
@@ -63,10 +64,29 @@ class _Piece:
 
 def track_of(sums: Array, search: Search, expected: float = 0.0) -> Track | None:
     """None if no line is seen. One too faint to show its frequency has the `expected` one."""
-    pieces = _with_best_borders(sums, _pieces(sums, search.most_frequency, expected))
-    runs = _runs(pieces)
+    places = np.arange(len(sums)) - len(sums) / 2
+    pieces = _pieces(sums, search.most_frequency, expected)
+    ramp = 0.0
+    for _ in range(_RAMP_STEPS):
+        more = _ramp_of(pieces)
+        if not more:
+            break
+        straightened = sums * phasors(-more / 2 * places**2)
+        others = _pieces(straightened, search.most_frequency, expected)
+        if _score(others) < _score(pieces) + _CERTAIN:
+            break
+        sums, pieces = straightened, others
+        ramp += more
+    runs = _runs(_with_best_borders(sums, pieces))
     if not runs:
         return None
+    phases, frequencies, seen = _along(runs, sums, search)
+    if ramp:
+        return Track(phases + ramp / 2 * places**2, frequencies + ramp * places, seen)
+    return Track(phases, frequencies, seen)
+
+
+def _along(runs: list[list[_Piece]], sums: Array, search: Search) -> Track:
     count = len(sums)
     track = Track(np.zeros(count), np.zeros(count), np.zeros(count, np.bool_))
     middles = [(before[-1].stop + after[0].start) // 2 for before, after in pairwise(runs)]
@@ -120,6 +140,21 @@ def _pieces(sums: Array, most_frequency: float, expected: float) -> list[_Piece]
         is_seen = len(part) * abs(gain) ** 2 > _CERTAIN
         pieces.append(_Piece(start, stop, frequency, gain, is_seen))
     return pieces
+
+
+def _ramp_of(pieces: list[_Piece]) -> float:
+    """The slope of their frequencies, as under a Doppler shift that changes."""
+    seen = [piece for piece in pieces if piece.is_seen]
+    if len(seen) < 2:
+        return 0.0
+    middles = [(piece.start + piece.stop) / 2 for piece in seen]
+    weights = [(piece.stop - piece.start) ** 1.5 * abs(piece.gain) for piece in seen]
+    return float(np.polyfit(middles, [piece.frequency for piece in seen], 1, w=weights)[0])
+
+
+def _score(pieces: list[_Piece]) -> float:
+    """The nats that they explain, less a price for each."""
+    return sum((piece.stop - piece.start) * abs(piece.gain) ** 2 - _CERTAIN for piece in pieces)
 
 
 def _strongest_frequency(sums: Array, most: float) -> tuple[float | None, bool]:

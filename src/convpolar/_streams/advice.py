@@ -38,6 +38,7 @@ _FEWEST_CHECKS = 16
 _SEARCH_USES = 1 << 25  # For streams that begin late: a few seconds in all.
 _LOW_NUMBER = 1 << 16  # Chance gives a record so low a number once in 10**7.
 _SURE_BITS = 20  # Many readings are tried, and chance must pass none of them.
+_OR_ELSE = "It may be too weak or too short, or else the code or the channel is the wrong one"
 
 
 class _Trial(NamedTuple):
@@ -206,10 +207,23 @@ def _most_binary(values: Array, size: int) -> int:
 
 
 def _out_of_reach(samples: Array, channel: Channel, given: Options) -> str | None:
+    """A clock or a carrier that the front end does not see."""
     if given.format in HARD_FORMATS or not len(samples) or not np.isfinite(samples).all():
         return None
-    rate = next(iter(likely_rates(standardised(samples))), given.samples_per_bit)
-    if 1 < rate < 2:
-        return f"Its {too_few_samples(rate)}"
-    cause = far_carrier(samples, settings_for(channel, given, False).turns, rate)
-    return cause and f"Its {cause}"
+    front_end = FrontEnd(settings_for(channel, given, raw=False), logs=True)
+    front_end.whole(samples)
+    courses = front_end.courses()
+    rate = given.samples_per_bit
+    if rate > 1 and not courses.clock:
+        likely = likely_rates(standardised(samples))
+        if not likely:
+            return f"It shows no clock near {rate:g} samples a symbol. {_OR_ELSE}"
+        if likely[0] < 2:
+            return f"Its {too_few_samples(likely[0])}"
+        if not _is_near(likely[0], given):
+            return f"Its clock gives about {likely[0]:g} samples a symbol, not {rate:g}"
+    if front_end.turns == 1:
+        return None
+    if cause := far_carrier(samples, front_end.turns, rate):
+        return f"Its {cause}"
+    return None if courses.carrier else f"It shows no carrier that can be followed. {_OR_ELSE}"
