@@ -135,14 +135,29 @@ def turning(rate):
 
 
 @pytest.mark.parametrize(("received", "cause"), [
-    *((resampled(rate), "clock") for rate in (1.0001, 1.0005, 0.998, 4.002, 4.02, 44100 / 9600)),
-    *((turning(rate), "carrier") for rate in (2e-5, 1e-4, 1e-3, 0.01, 0.2)),
+    *((resampled(rate), "clock") for rate in (1.0001, 1.0005, 0.998, 1.5)),
+    *((turning(rate), "carrier") for rate in (0.02, 0.2)),
     *((turning(rate).real, "carrier") for rate in (5e-4, 0.01)),
     (noise(7000), "at no delay"),
 ], ids=lambda one: one if isinstance(one, str) else "")  # fmt: skip
-def test_a_drift_is_named(received, cause):
+def test_a_drift_that_cannot_be_followed_is_named(received, cause):
     with pytest.raises((ValueError, cp.InputWarning), match=cause):
         aligned(SENT, received)
+
+
+@pytest.mark.parametrize("rate", [4.002, 4.02, 44100 / 9600])
+def test_a_clock_is_followed(rate):
+    capture = aligned(SENT, resampled(rate))
+    courses = capture.sequences.alignment.courses
+    assert courses.rate / (1 + courses.clock.drift) == pytest.approx(rate, rel=1e-5)
+    assert np.array_equal(capture.samples < 0, SENT[: len(capture.samples)])
+
+
+@pytest.mark.parametrize("rate", [2e-5, 1e-4, 1e-3, 0.01])
+def test_a_carrier_is_followed(rate):
+    capture = aligned(SENT, turning(rate))
+    assert capture.sequences.alignment.courses.carrier.drift == pytest.approx(rate, abs=3e-6)
+    assert np.std(capture.samples - SIGNS) == pytest.approx(0.5, rel=0.03)
 
 
 def test_python_says_what_it_found_and_fits_the_precursor():

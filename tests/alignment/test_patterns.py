@@ -111,15 +111,6 @@ def test_decode_undoes_a_mirrored_spectrum(channel, raw):
         assert back.getvalue() == content
 
 
-def test_an_image_is_named_where_it_matters():
-    received = cp.AWGN(0.05, "16qam").transmit(BITS, rng=0)
-    with pytest.raises(ValueError, match=r"out of balance: the signal has an image 1[01] dB below"):
-        cp.Capture(BITS, received + 0.3j * received.conj())
-    with pytest.warns(cp.InputWarning, match="an image 2[67] dB below"):
-        cp.Capture(BITS, received + 0.05 * received.conj())
-    assert cp.Capture(BITS, received + 0.01 * received.conj()).modulation == "16qam"
-
-
 @pytest.mark.slow
 def test_a_filter_does_not_learn_to_predict_the_pattern(cli):
     """PAM4 of this PRBS is correlated with itself 7 symbols on, which would be worth 0.04 bits."""

@@ -104,8 +104,8 @@ def test_the_other_sign_is_named():
     samples = -OVERSAMPLED(encoded(code, CONTENT[:1000]))
     assert "invert=True" in decoded(samples, code, list_size=1)[0].advice
     assert is_recovered(samples, code, CONTENT[:1000], invert=True, samples_per_bit=4)
-    with pytest.raises(ValueError, match="takes 4 samples a bit, not 2"):
-        decoded(samples, code, samples_per_bit=2)
+    advice = decoded(-samples, code, samples_per_bit=2, list_size=1)[0].advice
+    assert "samples_per_bit=4" in advice
 
 
 def test_raw_frames_are_filtered_across_their_ends_only_if_they_follow_each_other():

@@ -103,9 +103,9 @@ def test_an_offset_is_named(cli):
     assert Path("back").read_bytes() == FILE
 
 
-def test_a_carrier_is_named(cli):
-    np.save("got.npy", noisy(LATE * np.exp(2j * np.pi * 0.01 * np.arange(len(LATE)))))
-    assert "carrier drifts, by about 0.01 turns" in decode(cli, "got.npy --learn", status=1)
+def test_a_carrier_out_of_reach_is_named(cli):
+    np.save("got.npy", noisy(LATE * np.exp(2j * np.pi * 0.03 * np.arange(len(LATE)))))
+    assert "carrier drifts, by about 0.03 turns" in decode(cli, "got.npy --learn", status=1)
 
 
 @pytest.mark.parametrize(("change", "flags"), [

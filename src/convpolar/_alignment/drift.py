@@ -48,19 +48,29 @@ def check_clock(pairs: Pairs, slipped: int) -> None:
 
 
 def check_carrier(symbols: Array, values: Array) -> None:
+    wander = _phase_wander(symbols, values)
+    if values.dtype.kind != "c":
+        if wander > 4:  # Even Rayleigh fading has only a quarter.
+            warn(f"the signal keeps changing its sign, as when the carrier drifts: {_ONLY_REAL}")
+    elif wander > _WANDER[1]:
+        cause = far_carrier(values * symbols.conj(), 1, 1) or f"carrier drifts: {WILD_CARRIER}"
+        raise ValueError(f"the {cause}")
+    elif wander > _WANDER[0]:
+        warn(f"the carrier's phase drifts a little, and that counts as fading: {WILD_CARRIER}")
+
+
+def has_steady_phase(symbols: Array, values: Array) -> bool:
+    return values.dtype.kind != "c" or _phase_wander(symbols, values) <= _WANDER[0]
+
+
+def _phase_wander(symbols: Array, values: Array) -> float:
     """Noise and echoes off the signal's axis do not last for several bits. A wrong phase does."""
     matches = values * symbols.conj()
-    is_complex, power = matches.dtype.kind == "c", float(matches.real.mean()) ** 2
-    rest = matches.imag if is_complex else matches - matches.mean()
+    rest = matches.imag if matches.dtype.kind == "c" else matches - matches.mean()
     lasting = min(float(rest[lag:] @ rest[:-lag]) for lag in _LASTING) / len(rest)
     if lasting < _CERTAIN * rest.var() / math.sqrt(len(rest)):
-        return
-    if is_complex and lasting > _WANDER[1] * power:
-        raise ValueError(f"the {far_carrier(matches, 1, 1) or f'carrier drifts: {WILD_CARRIER}'}")
-    if is_complex and lasting > _WANDER[0] * power:
-        warn(f"the carrier's phase drifts a little, and that counts as fading: {WILD_CARRIER}")
-    elif not is_complex and lasting > 4 * power:  # Even Rayleigh fading has only a quarter.
-        warn(f"the signal keeps changing its sign, as when the carrier drifts: {_ONLY_REAL}")
+        return 0.0
+    return lasting / (float(matches.real.mean()) ** 2 + 1e-300)
 
 
 def check_cycle_slips(slips: int, symbols: int) -> None:

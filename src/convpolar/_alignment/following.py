@@ -55,6 +55,14 @@ def best_setting(
     return best
 
 
+def explained_share(sent: PacketBits, samples: Array) -> float:
+    """Of their power, with the front end or without."""
+    if not len(samples):
+        return 0.0
+    plain = signal_in(sent, [samples], None)
+    return best_setting(sent, samples, None, None, plain).signal.share
+
+
 def followed(sent: PacketBits, rows: Sequence[Array], setting: Setting) -> Followed | None:
     """None if the clock is locked at a whole rate, and the carrier is steady."""
     rate, signal = setting

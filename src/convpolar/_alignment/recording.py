@@ -13,7 +13,12 @@ from convpolar._alignment.correlation import (
     standardised,
     unpacked_symbols,
 )
-from convpolar._alignment.drift import check_carrier, check_clock, check_cycle_slips
+from convpolar._alignment.drift import (
+    check_carrier,
+    check_clock,
+    check_cycle_slips,
+    has_steady_phase,
+)
 from convpolar._alignment.following import best_setting, followed
 from convpolar._alignment.matching import Matched, check_count, matched
 from convpolar._alignment.patterns import continued
@@ -72,6 +77,9 @@ def aligned_capture(
 def _needs_none(plain: _Paired, behind: _Paired) -> bool:
     """Whether the front end found nothing of use, or lost packets that the sent bits place."""
     if len(plain.upright) < _NEARLY_ALL * len(behind.upright):
+        return False
+    steady = [has_steady_phase(one.capture.symbols, one.upright) for one in (plain, behind)]
+    if steady == [False, True]:
         return False
     most = _FAR_BETTER if plain.alignment.is_aided else _AS_GOOD
     return plain.capture.unexplained_power() < most * behind.capture.unexplained_power()

@@ -6,10 +6,11 @@ import numpy as np
 
 from convpolar._base.arrays import Array
 from convpolar._front_end.courses import Course
-from convpolar._front_end.lines import JUMP, Search, Track, track_of, whole_turns
+from convpolar._front_end.lines import Search, Track, track_of, whole_turns
 
 LOOKAHEAD = 1 << 15
 """Symbols. They show the clock of BPSK at 0 dB behind an echo of 0.6. Twice as many are kept."""
+_REPORTED_JUMP = 1.0  # Radians. Wander alone can leave a smaller step between two runs.
 _EXTRA_BLOCKS = 3  # Past the last whole one, to which a track goes on.
 
 
@@ -70,7 +71,7 @@ class Follower:
         turn = 2 * np.pi * order
         times = (blocks + 0.5) * self._block_symbols
         drifts = frequencies / turn / self._block_symbols
-        return Course.of(times, phases / turn, drifts, JUMP / turn)
+        return Course.of(times, phases / turn, drifts, _REPORTED_JUMP / turn)
 
     def _continued(self) -> Track:
         """Whole turns are free, and those are taken that go on from the settled blocks."""

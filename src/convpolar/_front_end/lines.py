@@ -22,7 +22,7 @@ _CERTAIN = 12  # Nats, for a line or a cut. Chance passes that in about one sear
 _FREE_SEARCH = 8  # Nats over the logarithm of the frequencies and places that were tried.
 _FEWEST_BLOCKS, _RAMP_STEPS = 2, 3
 _PRIOR_BLOCKS = 4  # With few, the variance is taken to be near 1.
-JUMP = 0.35  # Radians. A smaller step between two pieces is left to the smoothing.
+_JUMP = 0.35  # Radians. A smaller step between two pieces is left to the smoothing.
 _STEADY_SLOPE, _STEADY_PHASE = 3, 4  # Deviations.
 
 
@@ -226,7 +226,7 @@ def _runs(pieces: list[_Piece]) -> list[list[_Piece]]:
         last = runs[-1][-1] if runs else None
         if last and last.stop == piece.start:
             step = np.angle(piece.gain / last.between(piece.start, piece.stop).gain)
-            if abs(step) < JUMP:
+            if abs(step) < _JUMP:
                 runs[-1].append(piece)
                 continue
         runs.append([piece])

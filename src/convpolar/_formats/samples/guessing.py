@@ -10,49 +10,75 @@ from convpolar._alignment.correlation import (
     standardised,
 )
 from convpolar._alignment.drift import cause_of_no_match
+from convpolar._alignment.following import explained_share
 from convpolar._alignment.matching import MOST_SAMPLES
 from convpolar._alignment.tracking import Piece
 from convpolar._base.arrays import Array, Bits
 from convpolar._base.warning import option
 from convpolar._channels.modulation import MODULATIONS
 from convpolar._formats.resolver import BARE, looks_like_floats, looks_packed
+from convpolar._front_end.carrier import MOST_OFFSET
+from convpolar._front_end.rates import carrier_offset
 from convpolar._measurements.packet_bits import PacketBits
 
 _FLOATS = ("complex64", "float32", "complex128", "float64")
 _INTEGERS = ("int16", "cint16", "int8", "cint8", "int32")
 _UNSIGNED = {"int8": "uint8", "cint8": "cuint8", "int16": "uint16", "cint16": "", "int32": ""}
 """Each one's twin, if radios write it."""
+_COMPLEX = {"float32": "complex64", "float64": "complex128"}
+_COMPLEX |= {kind: f"c{kind}" for kind in ("int16", "int8", "uint8")}
 _PREFERENCE = 0.98  # A later format must do this much better: some hold an earlier one's samples.
+_FEWEST_PAIRS, _FEWEST_TURNS = 100, 2
 _JUDGED_BITS = 1 << 14
 
 
 def guessed_format(raw: bytes, sent: PacketBits) -> str | None:
-    """None if no reading follows `sent`, as bits or as symbols."""
-    sizes = dict.fromkeys(one.bits for one in MODULATIONS.values())
-    found = (_following(raw, signs_of(packed_symbols(sent, bits).bits)) for bits in sizes)
-    return next(filter(None, found), None)
-
-
-def _following(raw: bytes, signs: Array) -> str | None:
-    """The bytes of floats follow the `signs` as integers too."""
+    """None if no reading follows `sent`. The bytes of floats follow it as integers too."""
     floats = [kind for kind in _FLOATS if looks_like_floats(raw, kind)]
-    for kinds in (floats, _INTEGERS):
-        # Real values that leave half a pair over are no I and Q, however well those would follow.
-        whole_first = sorted(kinds, key=lambda kind: len(raw) % BARE[kind].size > 0)
-        tried = {kind: found for kind in whole_first if (found := _as_stored(raw, kind))[0]}
-        ratios = {
-            kind: _signal_to_noise(_values(raw, stored), signs) * _PREFERENCE**rank
-            for rank, (kind, (stored, _)) in enumerate(tried.items())
-        }
-        if any(ratios.values()):
-            best = max(ratios, key=ratios.__getitem__)
-            if not tried[best][1] and _UNSIGNED[best]:
-                raise ValueError(
-                    f"its samples may be signed or not; give {option('format', best)} if they "
-                    f"are, and else {option('format', _UNSIGNED[best])}"
-                )
-            return tried[best][0]
+    sizes = dict.fromkeys(one.bits for one in MODULATIONS.values())
+    signs = [signs_of(packed_symbols(sent, bits).bits) for bits in sizes]
+    likely = likely_formats(raw)[:2]
+    for kinds in filter(None, (floats, _INTEGERS)):
+        possible = [kind for kind in kinds if not _pairs_one_signal(raw, kind)]
+        steady = next(filter(None, (_following(raw, possible, one) for one in signs)), None)
+        if best := _best_behind_front_end(raw, sent, steady, likely):
+            return best
+        likely = []
     return None
+
+
+def _following(raw: bytes, kinds: list[str], signs: Array) -> str | None:
+    # Real values that leave half a pair over are no I and Q, however well those would follow.
+    whole_first = sorted(kinds, key=lambda kind: len(raw) % BARE[kind].size > 0)
+    tried = {kind: found for kind in whole_first if (found := _as_stored(raw, kind))[0]}
+    ratios = {
+        kind: _signal_to_noise(_values(raw, stored), signs) * _PREFERENCE**rank
+        for rank, (kind, (stored, _)) in enumerate(tried.items())
+    }
+    if not any(ratios.values()):
+        return None
+    best = max(ratios, key=ratios.__getitem__)
+    if not tried[best][1] and _UNSIGNED[best]:
+        raise ValueError(
+            f"its samples may be signed or not; give {option('format', best)} if they are, and "
+            f"else {option('format', _UNSIGNED[best])}"
+        )
+    return tried[best][0]
+
+
+def _best_behind_front_end(
+    raw: bytes, sent: PacketBits, steady: str | None, likely: list[str]
+) -> str | None:
+    """Under a drift, a wrong reading may follow the bits for longer than the right one."""
+    if steady in _COMPLEX and looks_interleaved(raw, steady):
+        likely = [_COMPLEX[steady]]
+    elif steady and likely[:1] == [steady]:
+        return steady
+    kinds = filter(None, dict.fromkeys([steady, *likely]))
+    shares = {kind: explained_share(sent, _values(raw, kind)) for kind in kinds}
+    if steady:
+        shares[steady] /= _PREFERENCE
+    return max(shares, key=shares.__getitem__) if any(shares.values()) else steady
 
 
 def likely_formats(raw: bytes) -> list[str]:
@@ -70,12 +96,37 @@ def likely_formats(raw: bytes) -> list[str]:
 
 
 def looks_interleaved(raw: bytes, kind: str) -> bool:
-    """Whether every other value is unlike the rest, as I is unlike Q at all phases but one."""
+    """Whether I is unlike Q, as at all phases but one; or each follows itself; or they turn."""
+    pairs = _pairs(raw, kind)
+    axis, power = np.mean(pairs**2), np.mean(abs(pairs) ** 2)
+    chance = power * (0.02 + 4 / np.sqrt(len(pairs)))
+    if max(abs(axis.real), -axis.imag) > chance:
+        return True
+    if abs(axis.imag) > chance or len(pairs) < _FEWEST_PAIRS:
+        return False
+    if abs(np.vdot(pairs[1:], pairs[:-1])) / len(pairs) > 2 * chance:
+        return True
+    offset = carrier_offset(pairs, 2) or carrier_offset(pairs, 4) or 0
+    return _FEWEST_TURNS / len(pairs) < abs(offset) < MOST_OFFSET
+
+
+def _pairs_one_signal(raw: bytes, kind: str) -> bool:
+    """Whether a complex `kind` has a Q that is like its own I, and as like the next."""
+    stored = _as_stored(raw, kind)[0]
+    if not stored or not BARE[stored].is_complex:
+        return False
+    pairs = _pairs(raw, stored)
+    own = pairs.real[:-1] * pairs.imag[:-1]
+    excess = own - pairs.real[1:] * pairs.imag[:-1]
+    is_alike = own.sum() > np.vdot(pairs, pairs).real / 8
+    return bool(is_alike and abs(excess.sum()) < 4 * np.linalg.norm(excess))
+
+
+@np.errstate(all="ignore")
+def _pairs(raw: bytes, kind: str) -> Array:
     pairs = BARE[kind]._replace(is_complex=True).values(raw[: 1 << 22])
-    with np.errstate(all="ignore"):
-        pairs = standardised(pairs[np.isfinite(pairs)]) if np.isfinite(pairs).any() else np.zeros(1)
-        axis, power = np.mean(pairs.astype(complex) ** 2), np.mean(abs(pairs) ** 2)
-    return bool(max(abs(axis.real), -axis.imag) > power * (0.02 + 4 / np.sqrt(len(pairs))))
+    pairs = pairs[np.isfinite(pairs)]
+    return np.nan_to_num(standardised(pairs) if len(pairs) else np.zeros(1)).astype(complex)
 
 
 def cause_in_any_format(raw: bytes, sent: Bits) -> str | None:
