@@ -6,6 +6,7 @@ one symbol later, at 3.7 samples a symbol, 150 ppm and 0.003 turns a symbol.
 
 import contextlib
 import io
+import subprocess
 import sys
 import tempfile
 from dataclasses import replace
@@ -21,8 +22,9 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from radio import Radio
 
 N, K, LIST = 512, 256, 8
-FRAMES, TRAINING_SYMBOLS = 8000, 100_000
-EB_N0 = {"bpsk": (1.75, 2.0, 2.25, 2.5, 2.75), "16qam": (4.75, 5.0, 5.25, 5.5, 5.75)}
+FRAMES, TRAINING_SYMBOLS = 6000, 100_000
+EB_N0 = {"bpsk": (1.75, 2.0, 2.25, 2.5, 2.75), "16qam": (4.5, 4.75, 5.0, 5.25, 5.5)}
+TIMED_FRAMES = {"bpsk": 6000, "16qam": 300}
 BITS = {"bpsk": 1, "16qam": 4}
 ECHO = (1, 0.6)
 
@@ -91,7 +93,9 @@ def loss():
             print(f"{modulation} at {eb_n0} dB, of {FRAMES} frames, lost: {lost}", flush=True)
         draws = [np.arange(FRAMES), *rng.integers(0, FRAMES, (400, FRAMES))]
         needs = {
-            name: np.array([crossing(points, np.array(own)[:, draw].sum(1) + 0.5) for draw in draws])
+            name: np.array(
+                [crossing(points, np.array(own)[:, draw].sum(1) + 0.5) for draw in draws]
+            )
             for name, own in failures.items()
         }
         for name, need in needs.items():
@@ -102,19 +106,36 @@ def loss():
 
 
 def speed():
-    """Both on one thread, and without the start of the program."""
-    messages = np.random.default_rng(0).integers(0, 2, (2000, K), np.uint8)
+    """On one thread, at a FER near 1e-2 and 5 dB above it. The command adds its start."""
     for modulation, points in EB_N0.items():
         code = code_for(modulation)
+        messages = np.random.default_rng(0).integers(0, 2, (TIMED_FRAMES[modulation], K), np.uint8)
         for eb_n0 in (points[2], points[2] + 5):
             radio = link(modulation, eb_n0)
             samples = radio(code.encode(messages))
             for name, model in (("true model", true_model(radio)), ("waveform", fitted(radio))):
-                settings = Settings.of(traits_of(model), radio.rate)
-                alone = partial(lambda *given: FrontEnd(given[0]).whole(given[1]), settings, samples)
-                whole = partial(decoded, samples, code, model, samples_per_bit=3.7, workers=1)
-                own, total = rounds(3, (alone, 1), (whole, 1))
-                show(f"{modulation} at {eb_n0} dB, {name}: share of decode", own / total, "{:.0%}")
+                alone = partial(followed, samples, Settings.of(traits_of(model), radio.rate))
+                call = partial(decoded, samples, code, model, samples_per_bit=3.7, workers=1)
+                with as_command(samples, code, model) as run:
+                    own, *totals = rounds(3, (alone, 1), (call, 1), (run, 1))
+                for what, total in zip(("decode_stream", "the command"), totals, strict=True):
+                    case = f"{modulation} at {eb_n0} dB, {name}: share of {what}"
+                    show(case, own / total, "{:.1%}")
+
+
+def followed(samples, settings):
+    return FrontEnd(settings).whole(samples)
+
+
+@contextlib.contextmanager
+def as_command(samples, code, model):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        samples.tofile("got.cf32")
+        code.save("code.json")
+        model.save("model.json")
+        flags = f"--raw --list-size {LIST} --arithmetic exact --samples-per-bit 3.7 --workers 1"
+        line = f"decode got.cf32 --code code.json --channel model.json {flags} --out back"
+        yield partial(command, line, stderr=subprocess.DEVNULL)
 
 
 def memory():

@@ -59,8 +59,8 @@ def explained_share(sent: PacketBits, samples: Array) -> float:
     """Of their power, with the front end or without."""
     if not len(samples):
         return 0.0
-    plain = signal_in(sent, [samples], None)
-    return best_setting(sent, samples, None, None, plain).signal.share
+    behind = best_setting(sent, samples, None, None, Signal()).signal
+    return max(behind.share, signal_in(sent, [samples], None).share)
 
 
 def followed(sent: PacketBits, rows: Sequence[Array], setting: Setting) -> Followed | None:
