@@ -68,6 +68,7 @@ nav:
       - docs/traces.md
       - docs/captures.md
       - docs/waveforms.md
+      - docs/front-end.md
   - Simulation:
       - docs/campaigns.md
       - docs/rare.md

@@ -1,7 +1,7 @@
 """A BPSK link with impulsive noise, in GNU Radio. It needs GNU Radio's Python, not convpolar.
 
 Usage: gnuradio_link.py SENT RECEIVED. SENT has one bit a byte, and RECEIVED gets float32 samples.
-Put a radio, with its timing and carrier recovery, in place of the channel model.
+Put a radio in place of the channel model.
 """
 
 import sys

@@ -92,7 +92,9 @@ def _checked(paired: _Paired) -> Recorded:
         check_carrier(capture.symbols, upright)
         signs = np.sign(capture.symbols.real)
         pairs = list(zip(np.split(signs, cuts), np.split(upright, cuts), strict=True))
-        check_clock(pairs, sum(size for _, size in alignment.slips if abs(size) == 1))
+        slipped = sum(size for _, size in alignment.slips if abs(size) == 1)
+        if slipped or not (alignment.courses and alignment.courses.clock):
+            check_clock(pairs, slipped)
     return replace(capture, is_rounded=has_rounded_pulses(capture.raw))
 
 

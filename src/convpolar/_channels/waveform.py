@@ -176,6 +176,14 @@ class Waveform(gaussian.GaussianChannel):
         return checks.frozen(self._taps)
 
     @property
+    def image(self) -> Array | None:
+        return None if self._image is None else checks.frozen(self._image)
+
+    @property
+    def recorded_rate(self) -> float | None:
+        return self._recorded_rate
+
+    @property
     def filter(self) -> Array:
         """The weight of each sample less the offset, in the order of time, around a bit's own.
 

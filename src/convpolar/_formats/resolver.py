@@ -89,6 +89,10 @@ OUTPUT_SUFFIXES = _OF_ARRAYS | {
     if kind in ("float64", "complex64", "complex128", "wav")
 }
 """Those that set the format of a channel's outputs. Integers round them, and must be asked for."""
+PULSE_SUFFIXES = {
+    f".{suffix}": kind for suffix, kind in _NAMED.items() if kind in (*BARE, "npy", "wav")
+}
+"""Pulses are scaled to the range of integers."""
 
 
 def looks_packed(data: bytes) -> bool:
@@ -135,7 +139,9 @@ def stream_format(given: str | None, feed: Feed, channel: Channel | None, raw: b
     if named != "float32" and looks_packed(head) and usual == "bits":
         return usual
     misnamed = BARE[named].component[-2] != "f" and looks_like_floats(head, "float32")
-    return "float32" if misnamed else named
+    if not misnamed:
+        return named
+    return "complex64" if usual == "complex64" else "float32"
 
 
 def message_format_of(given: str | None, feed: Feed) -> str:
