@@ -67,6 +67,15 @@ def test_a_replay_loses_what_the_link_loses():
     assert 0.02 < low < in_step.fer < high
 
 
+def test_packets_in_rows_each_have_their_own_timing():
+    sent = BITS.reshape(10, -1)
+    rows = [Radio(sigma=0.2, delay=20 + n / 7, phase=n)(bits, n) for n, bits in enumerate(sent)]
+    capture = cp.Capture(sent, rows)
+    assert capture.bits == len(BITS)
+    assert "no such help" not in capture.alignment
+    assert cp.fit_samples(capture, waveform=True).information_rate().value > 0.99
+
+
 def test_a_cycle_slip_is_cut_out_and_named():
     samples = Radio("qpsk", sigma=0.2, echo=0)(BITS)
     samples[len(samples) // 2 :] *= 1j

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from radio import Radio, symbols_of
+from scipy import signal
 from scipy.io import wavfile
 
 import convpolar as cp
@@ -58,6 +59,20 @@ def test_a_file_crosses_a_link_with_an_echo_and_both_offsets(cli, modulation):
     assert Path("back").read_bytes() == CONTENT
     assert "clock that is off by -" in said
     assert "carrier that is off by -0.007 turns" in said
+
+
+def test_a_file_crosses_a_link_made_of_other_libraries():
+    komm = pytest.importorskip("komm", reason="komm needs a newer NumPy than our oldest")
+    code = code_for("qpsk")
+    taps = komm.RaisedCosinePulse(0.25).root().taps(8, span=(-8, 8))
+    sent = signal.upfirdn(taps, np.pad(symbols_of(encoded(code), "qpsk"), 300), 8)
+    recorded = signal.resample_poly(sent, 2001, 5000)  # 3.2 samples a symbol, and 500 ppm.
+    turned = recorded * np.exp(-2j * np.pi * 0.01 / 3.2 * np.arange(len(recorded)))
+    noisy = komm.GaussianChannel(0.5, np.random.default_rng(0)).transmit(turned)
+    recovery, got = decoded(noisy.astype(np.complex64), code, samples_per_bit=3.2)
+    assert got == CONTENT
+    assert recovery.clock_ppm == pytest.approx(500, abs=5)
+    assert recovery.carrier_offset == pytest.approx(-0.01, rel=0.01)
 
 
 def test_a_sound_card_records_1200_baud(cli):
@@ -118,6 +133,16 @@ def test_a_slip_or_a_gap_costs_the_frames_that_it_hits(modulation, fault):
     )
     assert clean[1] == faulty[1] == CONTENT
     assert clean[0].spare - faulty[0].spare <= 2
+
+
+def test_copies_have_clocks_and_carriers_of_their_own(cli):
+    code_for("bpsk").save("code.json")
+    bits = encoded(code_for("bpsk"), CONTENT[:1600], raw=True)
+    for seed, (ppm, turns) in enumerate([(150, 0.003), (-300, -0.008)]):
+        link = Radio(ppm=ppm, turns=turns, sigma=0.6, echo=0, delay=0.4, phase=2.0 * seed)
+        link(bits, seed).tofile(f"{seed}.cf32")
+    cli("decode 0.cf32 1.cf32 --code code.json --raw --samples-per-bit 3.7 -o back")
+    assert Path("back").read_bytes() == CONTENT[:1600]
 
 
 def test_a_doppler_shift_may_change():
