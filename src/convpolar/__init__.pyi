@@ -2,6 +2,10 @@ from . import network as network
 from ._alignment.capture import Capture as Capture
 from ._base.version import __version__ as __version__
 from ._base.warning import InputWarning as InputWarning
+from ._bounds.bounds import Bounds as Bounds
+from ._bounds.bounds import bounds as bounds
+from ._bounds.spectrum import Spectrum as Spectrum
+from ._bounds.spectrum import weight_spectrum as weight_spectrum
 from ._channels.bursts import BurstErasure as BurstErasure
 from ._channels.bursts import Fritchman as Fritchman
 from ._channels.bursts import GilbertElliott as GilbertElliott
@@ -19,6 +23,8 @@ from ._channels.modulated import MarkovGaussian as MarkovGaussian
 from ._channels.modulated import Middleton as Middleton
 from ._channels.modulated import RayleighFading as RayleighFading
 from ._channels.phase_noise import PhaseNoise as PhaseNoise
+from ._channels.unifilar import Ising as Ising
+from ._channels.unifilar import Trapdoor as Trapdoor
 from ._channels.waveform import Waveform as Waveform
 from ._codecs.own import Codec as Codec
 from ._codes.code import Code as Code
@@ -28,6 +34,7 @@ from ._decoding.posteriors import bit_posteriors as bit_posteriors
 from ._decoding.results import Decoded as Decoded
 from ._decoding.results import Listed as Listed
 from ._decoding.results import Reconciled as Reconciled
+from ._design.design import bit_channel_errors as bit_channel_errors
 from ._design.design import design as design
 from ._design.design import reliability_order as reliability_order
 from ._design.first_error import first_error_log_probabilities as first_error_log_probabilities

@@ -99,7 +99,7 @@ def test_a_real_decoder_loses_the_frames_that_were_counted(name, codes, channel)
     received = codewords + real.field(as_symbols((llrs < 0) != sent, code))
     limit = float(found.decoding.partition("<")[2] or 0)
     erased = as_symbols(abs(llrs) < limit, code) > 0
-    decoded, errors = real.decode(received, erasures=erased, output="codeword", errors=True)
+    decoded, errors = real.decode(received, erasures=erased, output="codeword", return_errors=True)
     assert 10 < found.lost.sum() < 290
     assert np.array_equal(found.lost, (decoded != codewords).any(axis=1) | (errors < 0))
 

@@ -17,7 +17,7 @@ class Kind(Enum):
     READS = "Insertions and deletions"
     COPIES = "Copies"
     OWN_OUTPUTS = "Your own `sample` or `log_matrices`"
-    KNOWN_START = "Phase noise"
+    KNOWN_START = "A known start"
     COMPLEX_WAVEFORM = "A complex waveform"
     BINARY_MEMORY = "Memory, with one bit a use"
     SYMBOLS = "Several bits a use"

@@ -1,6 +1,7 @@
 """What every channel offers to users and, through the functions below it, to other packages."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -57,6 +58,8 @@ class Channel(ABC):
     Args:
         start: The distribution of the state before the first use, of shape (d,), with d up to 64.
             `memoryless` draws every use's state from it, so make it stationary.
+        parameters: Numbers by their names, in lower case. Results hold them, and can be plotted
+            against them.
 
     Attributes:
         bits_per_use: The consecutive code bits that one use takes. A subclass may set it, up to 8.
@@ -71,6 +74,7 @@ class Channel(ABC):
 
     bits_per_use: int = 1
     _checked_arguments: Mapping[str, Any] = {}  # Of a built-in model's constructor.
+    _declared: Mapping[str, float] = {}  # A user's parameters.
     _has_own_matrices = False
     _has_own_outputs = False
 
@@ -84,7 +88,11 @@ class Channel(ABC):
         cls._has_own_matrices = is_users("log_matrices")
         cls._has_own_outputs = cls._has_own_matrices or is_users("sample") or is_users("transmit")
 
-    def __init__(self, start: ArrayLike = (1.0,)) -> None:
+    def __init__(
+        self, start: ArrayLike = (1.0,), *, parameters: Mapping[str, float] | None = None
+    ) -> None:
+        if parameters:
+            self._declared = _checked_parameters(parameters)
         values = checks.finite("start", start)
         if values.ndim != 1:
             raise ValueError(f"start must have shape (d,), not {values.shape}")
@@ -408,6 +416,13 @@ class _OwnLikelihood(Likelihood):
         return logs
 
 
+def _checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
+    for name in parameters:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)):
+            raise ValueError(f"a parameter's name must be a word in lower case, not {name!r}")
+    return {name: checks.real(name, value, -1e300, 1e300) for name, value in parameters.items()}
+
+
 def _check_shape(channel: Channel, method: str, returned: Array, shape: tuple[int, ...]) -> None:
     if returned.shape != shape:
         name = f"{type(channel).__name__}.{method}"
@@ -451,6 +466,10 @@ def trellis_of(channel: Channel) -> Trellis | None:
 def arguments_of(channel: Channel) -> dict[str, Any]:
     """Those of a built-in model's constructor."""
     return channel._arguments()
+
+
+def declared_parameters(channel: Channel) -> Mapping[str, float]:
+    return channel._declared
 
 
 def argument(name: str) -> Any:

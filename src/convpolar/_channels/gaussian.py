@@ -1,9 +1,10 @@
 """Channels whose output is Gaussian, with a mean and a spread that the input and state choose."""
 
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +42,7 @@ from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import StepSampler
 
 _LARGEST_SAMPLE = 1e100  # Its square over the least variance still fits float64.
+NAMED_TAPS = {"dicode": (1.0, -1.0), "epr4": (1.0, 1.0, -1.0, -1.0)}
 Sampler = Callable[[Bits, np.random.Generator], Array]
 
 
@@ -52,6 +54,18 @@ def checked_sigmas(name: str, sigmas: Floats) -> Floats:
     reason = f"it must be between {SMALLEST_SIGMA:g} and {LARGEST_SIGMA:g}"
     checks.refuse_where(name, sigmas, (sigmas < SMALLEST_SIGMA) | (sigmas > LARGEST_SIGMA), reason)
     return sigmas
+
+
+def sigma_at(decibels: float, arguments: Mapping[str, Any], rate: float | None = None) -> float:
+    """For a model of these `arguments` at this Es/N0 or, with a code `rate`, Eb/N0."""
+    taps = arguments.get("taps", 1.0)
+    taps = NAMED_TAPS.get(taps.lower(), 1.0) if isinstance(taps, str) else taps
+    energy = float(np.square(np.minimum(np.abs(taps), 1e100)).sum())
+    if rate is not None:
+        bits = checked_modulation(arguments.get("modulation", BPSK.name)).bits
+        energy /= checks.real("rate", rate, 1e-9, 1) * bits
+    name = "esn0" if rate is None else "ebn0"
+    return math.sqrt(energy / 2 / 10 ** (checks.real(name, decibels, -200, 200) / 10))
 
 
 def normal_logs(values: Array, means: Array, sigmas: Floats) -> Floats:
@@ -130,6 +144,7 @@ class GaussianChannel(Channel):
     """
 
     _LIKELIHOOD = GaussianLikelihood
+    _ebn0: tuple[float, float] | None = None
 
     def __init__(
         self, law: Law, start: Floats, means: Array, sigmas: Floats, modulation: Modulation
@@ -140,6 +155,30 @@ class GaussianChannel(Channel):
         self._is_complex = dimensions_of(means) > 1
         self._is_real_bpsk = modulation == BPSK and not self._is_complex
         self._sampler = StepSampler(law, self._start)
+
+    @classmethod
+    def from_ebn0(cls, ebn0: float, rate: float, **arguments: Any) -> Self:
+        """Make the channel whose `sigma` gives this Eb/N0, as `ebn0=` does on the command line.
+
+        Args:
+            ebn0: In dB, for each payload bit. Results of codes of this rate are known by it.
+            rate: The code's k / n.
+            **arguments: The others of the class, by name.
+
+        Returns:
+            The channel.
+
+        Examples:
+            >>> cp.ISI.from_ebn0(0.0, rate=1 / 4, taps="dicode").sigma
+            2.0
+        """
+        if "sigma" not in inspect.signature(cls).parameters:
+            raise TypeError(f"{cls.__name__} has no one sigma for an Eb/N0 to set")
+        rate = checks.real("rate", rate, 1e-9, 1)
+        make: Callable[..., Self] = cls
+        channel = make(sigma=sigma_at(ebn0, arguments, rate), **arguments)
+        channel._ebn0 = float(ebn0), rate  # noqa: SLF001
+        return channel
 
     @property
     def modulation(self) -> str:
@@ -169,7 +208,8 @@ class GaussianChannel(Channel):
 
     def _traits(self) -> Traits:
         traits = Traits("samples", modulation=self._modulation, is_complex=self._is_complex)
-        return traits._replace(is_centred=True, steady_sigma=float(self._sigmas.min()))
+        sigma = float(self._sigmas.min())
+        return traits._replace(is_centred=True, steady_sigma=sigma, ebn0=self._ebn0)
 
     def _arguments(self) -> dict[str, Any]:
         """The default modulation is left out, so that stored results still know their channels."""

@@ -30,6 +30,7 @@ class Traits(NamedTuple):
     depth: int = 1  # Its reads of each strand.
     steady_sigma: float = 0.0  # Of Gaussian noise: in each sample, and in its quietest state.
     recorded_rate: float | None = None  # Of a waveform that was fitted behind the front end.
+    ebn0: tuple[float, float] | None = None  # In dB, with the code rate, if it was made so.
 
     @property
     def shows_its_length(self) -> bool:

@@ -126,11 +126,12 @@ def _report(result: "Result", swept: list[str]) -> str:
         point["channel"],
     ]
     low, high = result.ber_interval
+    by_ml = f"{result.ml_errors:,} ML errors; " if result.ml_errors is not None else ""
     lines = [
         ", ".join(filter(None, parts)),
         str(result),
         f"BER {result.ber:.2e} (95% interval {low:.2e} to {high:.2e}; {result.bit_errors:,} bits)",
-        f"{result.detected_errors:,} detected, {result.undetected_errors:,} undetected; "
+        f"{result.detected_errors:,} detected, {result.undetected_errors:,} undetected; {by_ml}"
         f"{result.frames / max(result.seconds, 1e-9):,.0f} frames/s for {result.seconds:.2f} s",
     ]
     if point["sampling"] == "importance":

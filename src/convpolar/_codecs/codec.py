@@ -12,6 +12,7 @@ from convpolar._channels.copies import together
 from convpolar._channels.detector import deinterleaved_llrs, interleaved
 from convpolar._formats.results_file import UNNAMED, Parameter
 
+_EQUALLY_LIKELY = 1e-8  # Nats: what rounding leaves between equal sums.
 _DEAR_TREE = 1 << 27  # That of 16 states at n = 256.
 
 
@@ -55,6 +56,8 @@ class FrameErrors(NamedTuple):
     """Under importance sampling. A frame of no wrong bits then stands for its false accepts."""
     failed_tries: Indices | None = None
     """As in `Received`, for all frames."""
+    by_ml: Flags | None = None
+    """Whether each was decoded to a codeword as likely as the sent one, if that is known."""
 
 
 class FrameCodec(ABC):
@@ -62,6 +65,8 @@ class FrameCodec(ABC):
 
     delivers_guesses = True
     """Whether a message that is right counts as delivered, even if it is not `ok`."""
+    judges_words = False
+    """Whether its `channel` gives the likelihood of its codewords in the frames that it takes."""
 
     def __init__(self, n: int, k: int, channel: Channel, cost: Cost) -> None:
         self.n, self.k, self.channel, self.cost = n, k, channel, cost
@@ -97,7 +102,19 @@ class FrameCodec(ABC):
         if not self.delivers_guesses:
             bits[~ok] = self.k
         rows = np.flatnonzero(bits)
-        return FrameErrors(rows, bits[rows], ~ok[rows], failed_tries=failed_tries)
+        errors = FrameErrors(rows, bits[rows], ~ok[rows], failed_tries=failed_tries)
+        if not self.judges_words:
+            return errors
+        return errors._replace(by_ml=self.as_likely(decoded[rows], messages[rows], frames[rows]))
+
+    def as_likely(self, decoded: Bits, messages: Bits, frames: Frames) -> Flags:
+        """Where the codeword of what was `decoded` is possible, and as likely as the sent."""
+        if not len(frames):
+            return np.zeros(0, np.bool_)
+        likelihood = likelihood_of(self.channel)
+        taken = likelihood.log_likelihood(self.encode(decoded), frames)
+        right = likelihood.log_likelihood(self.encode(messages), frames)
+        return np.asarray((taken >= right - _EQUALLY_LIKELY) & (taken > -np.inf))
 
     def weighted_errors(self, messages: Bits, frames: Frames, weights: Floats) -> FrameErrors:
         """Of frames whose `weights` are all above 0."""

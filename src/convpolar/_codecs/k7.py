@@ -44,6 +44,8 @@ def _sent_outputs(n: int, k: int) -> Indices:
 class K7(FrameCodec):
     """It takes LLRs. With no check, every frame is `ok`."""
 
+    judges_words = True
+
     def __init__(self, n: int, k: int) -> None:
         super().__init__(n, k, LLR(), Cost(_WORK_A_STEP * (k + _MEMORY)))
         self._sent = _sent_outputs(n, k)

@@ -69,6 +69,8 @@ class _Beliefs:
 class Ldpc(FrameCodec):
     """It takes LLRs."""
 
+    judges_words = True
+
     def __init__(self, n: int, k: int) -> None:
         self.code = NrLdpc(n, k)
         edges = len(self.code.columns) * self.code.lifting
@@ -98,6 +100,8 @@ class Turbo(BehindDetector):
     """Turbo equalisation: before each iteration, the detector is told what the checks believe."""
 
     inner: Ldpc
+
+    judges_words = True
 
     def __init__(self, inner: Ldpc, channel: Channel) -> None:
         super().__init__(inner, channel)

@@ -81,7 +81,8 @@ class PolarCodec(FrameCodec):
             bits[self._false_accepts(decisions, errors, messages, frames)] = 0
         shares = np.where(bits > 0, 1, -np.expm1(-expected))
         rows = np.flatnonzero(shares)
-        return FrameErrors(rows, bits[rows], detected[rows], (shares * weights)[rows])
+        by_ml = np.isin(rows, errors.rows[errors.by_ml]) & (bits[rows] > 0)
+        return FrameErrors(rows, bits[rows], detected[rows], (shares * weights)[rows], by_ml=by_ml)
 
     def on_llrs(self) -> FrameCodec:
         return PolarCodec(decoder_like(self.decoder, channel=LLR(), adaptive=self.decoder.adaptive))
@@ -110,10 +111,14 @@ class PolarCodec(FrameCodec):
     def _errors_in(self, decisions: Decisions, messages: Bits, frames: Frames) -> FrameErrors:
         """Only the wrong words are judged, which is far cheaper than `decode`."""
         stages = stages_of(self.decoder)
-        differences = stages.code.payloads(decisions.words) ^ messages
+        decoded = stages.code.payloads(decisions.words)
+        differences = decoded ^ messages
         rows = np.flatnonzero(differences.max(axis=1))
         ok = stages.verdicts.ok(decisions.words[rows], decisions.tied[rows], frames[rows])
-        return FrameErrors(rows, differences[rows].sum(axis=1, dtype=np.int64), ~ok)
+        by_ml = np.array(stages.verdicts.crc_holds(decisions.words[rows]))
+        judged = rows[by_ml]
+        by_ml[by_ml.copy()] = self.as_likely(decoded[judged], messages[judged], frames[judged])
+        return FrameErrors(rows, differences[rows].sum(axis=1, dtype=np.int64), ~ok, by_ml=by_ml)
 
     def _false_accepts(
         self, decisions: Decisions, errors: FrameErrors, messages: Bits, frames: Frames

@@ -83,6 +83,14 @@ class LoweredCode:
         outputs = transform_masks(inputs, self.convolutional).take(sent, axis=1)
         return unpack(outputs, np.empty((len(words), len(sent)), np.uint8))
 
+    def inputs(self, words: Bits) -> Bits:
+        """All of the transform's, for these information bits."""
+        inputs = np.zeros((len(words), len(self.free)), np.uint8)
+        inputs[:, self.info] = words
+        if len(self.parities):
+            inputs[:, self.parities] = self.effects.after(words)
+        return inputs
+
     def _offset(self, code: Definition) -> Bits | None:
         if not code.scramble:
             return None if code.mask is None else self.codewords(code.mask[None])[0]

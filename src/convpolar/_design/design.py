@@ -1,6 +1,7 @@
 """From a channel to a code."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ from convpolar._base import checks
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
+from convpolar._base.threads import interruptibly
 from convpolar._base.warning import warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.discrete import is_additive, only_erases
@@ -17,10 +19,11 @@ from convpolar._codes.code import Code, with_design
 from convpolar._codes.definition import information_count
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._codes.precoding import check_dense, checked_precoder
-from convpolar._codes.rate_matching import checked_rate_matching
+from convpolar._codes.rate_matching import RateMatching, checked_rate_matching
 from convpolar._decoding.engines import check_order
 from convpolar._design import ranking
-from convpolar._design.genie import Genie, extrapolated_probabilities
+from convpolar._design.density_evolution import can_evolve, evolved_probabilities
+from convpolar._design.genie import LONGEST_SHORT, Genie, extrapolated_probabilities
 from convpolar._design.trials import Trial, warn_if_scrambling_gains
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.trace import Trace
@@ -57,9 +60,11 @@ def design(
         n: Bits sent for each frame, from 2 to 2**20.
         k: Payload bits. The CRC takes further positions.
         family: "convolutional" or "polar".
-        method: "genie" ranks the positions by a simulation of genie-aided SC. "first-error" is the
-            paper's rule, which needs no simulation but loses more frames. "reed-muller" takes the
-            positions of greatest distance whatever the channel, as short PAC codes need.
+        method: "genie" ranks the positions by their errors under genie-aided SC. It simulates that
+            or, past n = 2,048, takes density evolution where `bit_channel_errors` does.
+            "first-error" is the paper's rule, which needs no simulation but loses more frames.
+            "reed-muller" takes the positions of greatest distance whatever the channel, as short
+            PAC codes need.
         crc: As for `Code`.
         seed: Of the genie's simulation.
         order: As for `Code`. By default "bit-reversed", or "interleaved" for symbols that go
@@ -130,6 +135,59 @@ def reliability_order(
         return ranked_design(channel, n, 1, options, executor_for(workers, client), bar)[1]
 
 
+def bit_channel_errors(
+    channel: Channel,
+    n: int,
+    family: str = "convolutional",
+    *,
+    rate_matching: str = ranking.USUAL_MATCHING,
+    order: str = ranking.USUAL_ORDER,
+    frames: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Floats:
+    """Find how often SC would err at each input of the transform, if told all earlier ones.
+
+    Their sum over a code's `info` bounds its frame error rate under SC. For a polar code on a
+    built-in channel without memory, they come from density evolution, unless `frames` is given.
+    Otherwise they are simulated, and those far below 1 / `frames` are only estimates.
+
+    Args:
+        channel: The channel.
+        n: Bits sent for each frame.
+        family: As for `design`.
+        rate_matching: As for `design`.
+        order: As for `design`.
+        frames: As for `design`.
+        seed: As for `design`.
+        workers: As for `design`.
+
+    Returns:
+        A probability for each input, of shape (N,), where N is the power of two from n on. It is
+        NaN for the inputs that rate matching leaves unusable, and 0 where no error was seen.
+
+    Examples:
+        >>> cp.bit_channel_errors(cp.BEC(0.5), n=4, family="polar").round(3)
+        array([0.469, 0.281, 0.219, 0.031])
+    """
+    n = checked_rate_matching(n, family, order, rate_matching).n
+    model = _checked_channel(channel, order)
+    options = ranking.DesignOptions(family, order=order, rate_matching=rate_matching)
+    options = options._replace(seed=checks.integer("seed", seed, 0, checks.MAX_SEED))
+    if frames is not None:
+        options = options._replace(frames=checks.integer("frames", frames, 1, 1 << 32))
+    options = options.suiting([model], n)
+    matching = RateMatching(n, options.rate_matching)
+    errors = np.full(matching.size, np.nan)
+    if _evolves([model], options):
+        found = interruptibly(partial(evolved_probabilities, model, matching))
+    else:
+        genie = Genie(model, n, options, executor_for(workers, None), Bar())
+        found = extrapolated_probabilities(genie, 1)
+    errors[options.usable(n)] = found
+    return errors
+
+
 def ranked_design(
     channel: Channel | Sequence[Channel],
     n: int,
@@ -152,19 +210,24 @@ def ranked_design(
     if checks.flag("systematic", options.systematic) or options.precoder:
         check_dense(n)
     if options.method == "genie":
-        frames = options.frames
-        if frames is None:
-            frames = min(Genie(one, n, options, executor, bar).frames for one in models)
-        settings |= {"frames": checks.integer("frames", frames, 1, 1 << 32), "seed": options.seed}
-        options = options._replace(frames=settings["frames"])
-        if measured := noise is not None and _checked_noise(noise, models, n):
-            settings["noise_frames"] = measured.frames(n)
-        genies = [Genie(one, n, options, executor, bar) for one in models]
-        found, *others = (extrapolated_probabilities(one, count) for one in genies)
-        if measured:
-            found = genies[0].on_measured(measured, found)
-        elif others:
-            found = shared_probabilities([found, *others], models, k, options, executor)
+        measured = None if noise is None else _checked_noise(noise, models, n)
+        if n > LONGEST_SHORT and not measured and _evolves(models, options):
+            matching = RateMatching(n, options.rate_matching)
+            each = [interruptibly(partial(evolved_probabilities, one, matching)) for one in models]
+        else:
+            frames = options.frames
+            if frames is None:
+                frames = min(Genie(one, n, options, executor, bar).frames for one in models)
+            options = options._replace(frames=checks.integer("frames", frames, 1, 1 << 32))
+            settings |= {"frames": options.frames, "seed": options.seed}
+            genies = [Genie(one, n, options, executor, bar) for one in models]
+            each = [extrapolated_probabilities(one, count) for one in genies]
+            if measured:
+                settings["noise_frames"] = measured.frames(n)
+                each = [genies[0].on_measured(measured, each[0])]
+        found = each[0]
+        if each[1:]:
+            found = shared_probabilities(each, models, k, options, executor)
             settings["channels"] = len(models)
         order = ranking.order_of(found, options)
     elif noise is not None or models[1:]:
@@ -177,6 +240,11 @@ def ranked_design(
         unused = {"frames": options.frames, "seed": options.seed}
         warn_unused(unused, f"on a code by the method {options.method}, which simulates nothing")
     return with_design(options.code(order, k), None if models[1:] else models[0], settings), order
+
+
+def _evolves(channels: Sequence[Channel], options: ranking.DesignOptions) -> bool:
+    """A number of frames asks for a simulation."""
+    return options.frames is None and all(can_evolve(one, options.family) for one in channels)
 
 
 def _listed(channel: Any) -> list[Any]:

@@ -23,11 +23,14 @@ from convpolar._codes.code import Code
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.engines import engine_for
 from convpolar._decoding.posteriors import rate_one_code
+from convpolar._design.calibration import calibrated
 from convpolar._design.ranking import DesignOptions, distances
 from convpolar._design.states import sufficient_states
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.packet_bits import PacketBits
 
+LONGEST_SHORT = 2048
+"""Past this n, the frames are too few to show the errors of the inputs that decide a design."""
 _BLOCKS_PER_TASK = 2  # Sums are added task by task, so another size would round otherwise.
 _WORK_BUDGET = 1 << 36  # Nominal multiply-adds: a few seconds' worth.
 _LEAST_WORK_PER_BIT = 1024  # Drawing and weighing a bit take this, however cheap the tree is.
@@ -58,12 +61,13 @@ class _Trial:
     noise: Measurement | Tilted | None
     frames: int
     max_states: int | None
+    with_roots: bool = False
 
     def __call__(self, task: slice) -> Floats:
-        """The sum of the error probabilities at each input, over the frames numbered `task`."""
+        """(2, input): error probabilities and their fourth roots, summed over the `task`."""
         engine = engine_for(self.code, self.channel, max_states=self.max_states)
         block = block_frames(self.code.n)
-        total = np.zeros(self.code.k)
+        total = np.zeros((2, self.code.k))
         skipped = self.noise.stream << 32 if isinstance(self.noise, Tilted) else 0
         for first in range(task.start, task.stop, block):
             rng = block_generator(self.seed, DESIGN, skipped + first // block)
@@ -84,7 +88,10 @@ class _Trial:
                 zero, one = weights[..., 0], weights[..., 1]
                 # On other noise the model can be sure and wrong, which the minimum would hide.
                 wrong = np.where(inputs[span], zero, one) if self.noise else np.minimum(zero, one)
-                total += (wrong / (zero + one)).sum(axis=0, dtype=np.float64)
+                errors = wrong / (zero + one)
+                total[0] += errors.sum(axis=0, dtype=np.float64)
+                if self.with_roots:
+                    total[1] += np.sqrt(np.sqrt(errors, out=errors), out=errors).sum(axis=0)
         return total
 
     def _starts(self, noise: PacketBits, numbers: range, rng: np.random.Generator) -> Indices:
@@ -121,15 +128,21 @@ class Genie:
 
         Unlike a count of errors, this soft average ranks positions far below 1 / frames.
         """
-        frames = frames or self.frames
-        trial = _Trial(self._code, self.channel, self.options.seed, noise, frames, self._max_states)
+        return np.asarray(self.means(noise, frames or self.frames, step, with_roots=False)[0])
+
+    def means(
+        self, noise: Measurement | Tilted | None, frames: int, step: str, with_roots: bool
+    ) -> Floats:
+        """(2, input): those `probabilities`, and the means of their fourth roots."""
+        given = self._code, self.channel, self.options.seed, noise, frames, self._max_states
+        trial = _Trial(*given, with_roots)
         tasks = list(spans(frames, _BLOCKS_PER_TASK * block_frames(self.n)))
-        total = np.zeros(self.n)
+        total = np.zeros((2, self.n))
         self._bar.show(step)
         for task, part in zip(tasks, self._executor.map(trial, tasks), strict=True):
             total += part
             self._bar.show(f"{step}: {task.stop:,} of {frames:,} frames", task.stop / frames)
-        return np.where(total / frames < _UNRESOLVED, 0, total / frames)
+        return np.where(total[0] / frames < _UNRESOLVED, 0, total / frames)
 
     def on_measured(self, noise: Measurement, modelled: Floats, frames: int = 0) -> Floats:
         """Those on `noise`, with the `modelled` ones for what it is too short to show."""
@@ -142,8 +155,14 @@ def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
 
     All levels together get as many frames again, and a tilted frame costs under two plain ones.
     """
-    frames, seen, trellis = genie.frames, genie.probabilities(), trellis_of(genie.channel)
-    if trellis is None or (seen * frames < _SEEN).sum() <= count:
+    frames, trellis, is_long = genie.frames, trellis_of(genie.channel), genie.n > LONGEST_SHORT
+    means = genie.means(None, frames, "designing", with_roots=is_long)
+    seen: Floats = means[0]
+    roots = means[1]
+    is_unseen = (roots if is_long else seen) * frames < _SEEN
+    if is_long:
+        seen = calibrated(seen, roots, frames)
+    if trellis is None or is_unseen.sum() <= count:
         return seen
     scouting, left = max(frames // _SCOUTS_A_GENIE, 1), frames
 
@@ -170,7 +189,9 @@ def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
         for number, noise in enumerate(noises, 1)
     ]
     classes = np.rint(_CLASSES_AN_OCTAVE * np.log2(distances(genie.n, genie.options)))
-    return _filled_in(seen, frames, _extrapolated(np.array(levels), each, classes.astype(int)))
+    others = _extrapolated(np.array(levels), each, classes.astype(int))
+    ceiling = seen[~is_unseen].min(initial=_SEEN / frames)
+    return np.where(is_unseen, np.minimum(others, ceiling), seen)
 
 
 def tilted_probabilities(genie: Genie, distance: float, usual: Floats) -> Floats | None:

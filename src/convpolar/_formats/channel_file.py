@@ -18,6 +18,7 @@ from convpolar._channels.isi import ISI
 from convpolar._channels.llr import LLR
 from convpolar._channels.modulated import MarkovGaussian, Middleton, RayleighFading
 from convpolar._channels.phase_noise import PhaseNoise
+from convpolar._channels.unifilar import Ising, Trapdoor
 from convpolar._channels.waveform import Waveform
 from convpolar._formats.documents import check_keys, reading_document, write_document
 
@@ -27,6 +28,8 @@ MODELS: dict[str, type[Channel]] = {
     "gilbert": GilbertElliott,
     "burst-erasure": BurstErasure,
     "fritchman": Fritchman,
+    "ising": Ising,
+    "trapdoor": Trapdoor,
     "finite-state": FiniteStateChannel,
     "awgn": AWGN,
     "llr": LLR,

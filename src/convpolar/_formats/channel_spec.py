@@ -5,6 +5,7 @@ More values after a key make a sweep (`p=0.1,0.2`, `ebn0=1:3:0.5`); `/` joins a 
 
 import math
 import os
+import re
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -12,14 +13,16 @@ from typing import Any
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._channels.channel import Channel, arguments_of
-from convpolar._channels.isi import NAMED_TAPS
+from convpolar._channels.channel import Channel, arguments_of, traits_of
+from convpolar._channels.gaussian import NAMED_TAPS, sigma_at
 from convpolar._channels.modulation import checked_modulation
 from convpolar._formats.channel_file import MODELS, describe, parameters_of
 from convpolar._formats.documents import check_keys
 from convpolar._formats.text import shown
 from convpolar._formats.values import MOST_VALUES, comma_separated, complex_number, number, numbers
 
+OWN_MODEL = "own "
+"""Before the name of a user's class, which might be that of a built-in model."""
 KEY_ALIASES = {"h": "h_bad"}
 _NAMES = (*(name for name in MODELS if name not in ("finite-state", "copies")), *NAMED_TAPS)
 _NAME_ALIASES = {"gilbert-elliott": "gilbert"}
@@ -46,15 +49,12 @@ class Spec:
             if math.isqrt(len(flat)) ** 2 != len(flat):
                 raise ValueError(f"transitions must be d * d numbers, row by row, not {len(flat)}")
             values["transitions"] = flat.reshape(math.isqrt(len(flat)), -1)
-        energy = float(np.square(np.minimum(np.abs(values.get("taps", 1.0)), 1e100)).sum())
-        bits = checked_modulation(values.get("modulation", "bpsk")).bits
-        for key in {"ebn0", "esn0"} & values.keys():
-            if key == "ebn0":
-                if rate is None:
-                    raise ValueError("ebn0 needs the code's rate: give --rate, or use esn0")
-                energy /= checks.real("rate", rate, 1e-9, 1) * bits
-            decibels = checks.real(key, values.pop(key), -200, 200)
-            values["sigma"] = math.sqrt(energy / 2 / 10 ** (decibels / 10))
+        if "esn0" in values:
+            values["sigma"] = sigma_at(values.pop("esn0"), values)
+        if "ebn0" in values:
+            if rate is None:
+                raise ValueError("ebn0 needs the code's rate: give --rate, or use esn0")
+            values["sigma"] = sigma_at(values.pop("ebn0"), values, rate)
         return MODELS[model](**values)
 
 
@@ -62,13 +62,27 @@ def _spelled(value: Any) -> str:
     return value if isinstance(value, str) else "/".join(f"{one:.12g}" for one in np.ravel(value))
 
 
-def spec_of(channel: Channel) -> Spec | None:
-    """The way to type `channel`, if there is one."""
+def spec_of(channel: Channel, rate: float | None = None) -> Spec | None:
+    """The way to type `channel`, if there is one. It is by Eb/N0 if it was made so, at `rate`."""
     fields = describe(channel)
     if fields is None or fields["model"] not in _NAMES or "memoryless" in fields:
         return None
-    typable = "fitted" not in fields["parameters"]
-    return Spec(fields["model"], arguments_of(channel)) if typable else None
+    if "fitted" in fields["parameters"]:
+        return None
+    values, made = arguments_of(channel), traits_of(channel).ebn0
+    if made and rate and math.isclose(made[1], rate):
+        del values["sigma"]
+        values["ebn0"] = made[0]
+    return Spec(fields["model"], values)
+
+
+def own_spec(text: str) -> Spec | None:
+    """The class of a user's channel and the parameters that it declared, from a result's `text`."""
+    name, _, rest = text.removeprefix(OWN_MODEL).partition(":")
+    pairs = re.findall(r"(\w+)=(-?\d[\d.]*(?:e[-+]\d+)?)(?:,|$)", rest)
+    if not text.startswith(OWN_MODEL) or not pairs:
+        return None
+    return Spec(name, {key: number(key, value) for key, value in pairs})
 
 
 def is_file(text: str) -> bool:

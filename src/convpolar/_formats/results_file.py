@@ -13,7 +13,7 @@ from itertools import accumulate
 from typing import Any, BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
-from convpolar._formats.text import Text, as_text, checked_path, read_open, shown
+from convpolar._formats.text import PlacedError, Text, as_text, checked_path, read_open, shown
 
 PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
 """A row with weights is of format 2, so that no reader of format 1 takes its counts for a rate."""
@@ -48,9 +48,10 @@ class Weights(NamedTuple):
 
 
 _WEIGHTS = tuple(f"weight_{name}" for name in Weights._fields)
+_BY_ML = ("ml_errors", "weight_ml")
 COLUMNS = (
     "format", "task", "setup", *PARAMETERS, "definition",
-    *_COUNTS, "bit_errors_squared", "lost_frames", *_WEIGHTS, "seconds", "version",
+    *_COUNTS, "bit_errors_squared", "lost_frames", *_WEIGHTS, *_BY_ML, "seconds", "version",
     "check",
 )  # fmt: skip
 DEFAULTS: dict[str, Any] = {
@@ -59,7 +60,7 @@ DEFAULTS: dict[str, Any] = {
     "systematic": "no",
     "scramble": "no",
     **dict.fromkeys(("precoder", "design_channel", "design_seed", "design_frames", "code")),
-    **dict.fromkeys(("max_states", "definition", "lost_frames", *_WEIGHTS)),
+    **dict.fromkeys(("max_states", "definition", "lost_frames", *_WEIGHTS, *_BY_ML)),
 }
 """The columns that a file may lack, and what its rows then have."""
 _REQUIRED = tuple(name for name in COLUMNS if name not in DEFAULTS)
@@ -88,6 +89,9 @@ class Row(NamedTuple):
     """In the first row of a run on a channel that cannot be typed: that channel, as JSON."""
     lost: tuple[int, ...] | None = None
     """In a replay: which frames were lost, counted from the first of the row."""
+    ml_errors: int | None = None
+    """Lost frames that were decoded to as likely a codeword, if that was looked for."""
+    weight_ml: float | None = None
 
     @property
     def end(self) -> int:
@@ -107,6 +111,11 @@ def added(rows: Sequence[Row]) -> Row:
     sums: dict[str, Any] = {name: sum(getattr(row, name) for row in rows) for name in summed}
     weights = [row.weights for row in rows if row.weights]
     sums["weights"] = reduce(Weights.plus, weights) if weights else None
+    for name in _BY_ML:
+        known = [getattr(row, name) for row in rows if row.frame_errors]
+        sums[name] = None if None in known else sum(known)
+    if not weights:
+        sums["weight_ml"] = None
     if all(row.lost is not None for row in rows):
         firsts = accumulate((row.frames for row in rows), initial=0)
         shifted = zip(rows, firsts, strict=False)
@@ -137,12 +146,18 @@ class Dialect:
             lacking.discard("code")
         if row.lost and "lost_frames" in lacking:
             return False
+        if row.frame_errors and row.ml_errors is not None and "ml_errors" in lacking:
+            return False
         return all(row.parameters.get(name) in (None, DEFAULTS[name]) for name in lacking)
 
     def encode_rows(self, rows: Iterable[Row]) -> bytes:
         return self.encode(
             [cells.get(name) for name in self.columns] for cells in map(_cells, rows)
         )
+
+
+class NotResults(PlacedError):
+    """The file is of another kind."""
 
 
 class Contents(NamedTuple):
@@ -210,9 +225,8 @@ def read_rows(path: FilePath, file: BinaryIO | None = None) -> Contents:
     if dialect is None:
         torn = len(lines) == 1 and ",".join(COLUMNS).startswith(lines[0])
         if not torn and text.content.strip():
-            raise text.error(
-                None, f"not a results file: no line has the columns {', '.join(COLUMNS[:3])}, ..."
-            )
+            columns = ", ".join(COLUMNS[:3])
+            raise NotResults(f"{path}: not a results file: no line has the columns {columns}, ...")
     return Contents(rows, dialect, lines[-1], torn)
 
 
@@ -266,6 +280,8 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
             or bits > frames * int(row.parameters["k"])
         ):
             raise ValueError("its n and k do not fit its counts")
+        if cells.get("ml_errors"):
+            row = _with_ml_errors(row, cells)
         if row.parameters["trace_frames"] and (cells.get("lost_frames") or not errors):
             row = row._replace(lost=_lost_frames(cells.get("lost_frames", ""), row))
     except (ValueError, csv.Error) as error:
@@ -273,6 +289,14 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
     for name in _TEXTS:
         text.decoded(number, cells.get(name, ""))
     return row
+
+
+def _with_ml_errors(row: Row, cells: dict[str, str]) -> Row:
+    count = _count("ml_errors", cells["ml_errors"])
+    if count > row.frame_errors:
+        raise ValueError("it has more ml_errors than frame_errors; the row was edited or damaged")
+    weight = _real("weight_ml", cells.get("weight_ml", "")) if row.weights else None
+    return row._replace(ml_errors=count, weight_ml=weight)
 
 
 def _lost_frames(cell: str, row: Row) -> tuple[int, ...]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from convpolar._base.capabilities import Use
 from convpolar._base.warning import option
+from convpolar._bounds.curves import first_guesses
 from convpolar._channels.channel import Channel, require
 from convpolar._codes import crc as crcs
 from convpolar._fitting.samples import refitted
@@ -24,7 +25,6 @@ from convpolar._planning.schemes import (
 )
 from convpolar._planning.search import Search, usual_crcs, usual_lists, with_least_effort
 from convpolar._planning.trials import Link, Phase, Trials
-from convpolar._simulation.bound import bound_curve
 
 _RETREAT, _MOST_RETREATS = 0.75, 3  # Of the decibels, where a design for them fails without them.
 _GOODPUT_FER = 0.05  # About what the best k loses.
@@ -63,7 +63,7 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     least = wishes.k or 1
     if not wishes.k and isinstance(link.training, Channel):
         aim = wishes.target or _GOODPUT_FER
-        possible = payload_at(bound_curve(link.training, n, trials.seed), aim)
+        possible = payload_at(first_guesses(link.training, n, trials.seed), aim)
         least = max(possible - n // 8, 1)
     search = wishes.search(link, trials)
     designs = _designs(link, n, least, wishes, trials)

@@ -5,9 +5,13 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from convpolar._base.arrays import Floats
 from convpolar._base.capabilities import Use
 from convpolar._base.threads import ordered_map, worker_count
+from convpolar._bounds.curves import summed_curve, tilted_curve, tilted_frames, with_gaps
+from convpolar._bounds.densities import measured
 from convpolar._channels.channel import Channel, likelihood_of, supports, traits_of
 from convpolar._channels.detector import detected
 from convpolar._channels.discrete import only_erases
@@ -31,7 +35,6 @@ from convpolar._planning.rivals import (
 from convpolar._planning.schemes import DETECTED_USES, Scheme
 from convpolar._planning.standard_codes import standard_codes
 from convpolar._planning.trials import Phase
-from convpolar._simulation.bound import bound_curve, summed_bound
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
 from convpolar._simulation.task import Task
@@ -53,7 +56,7 @@ class Comparison(NamedTuple):
     """The rivals for which there was no time."""
     curves: dict[str, Curve]
     bound: Floats
-    """For each k."""
+    """The union bound, for each k."""
 
     @property
     def rows(self) -> dict[str, Baseline]:
@@ -159,7 +162,7 @@ class Standings:
             margins=self._margins,
             skipped=tuple(trials.skipped),
             curves={name: curve for one in drawn for name, curve in one.curves().items()},
-            bound=bound_on(link.unseen, scheme.codec(k), trials.seed),
+            bound=bound_on(link.unseen, scheme.codec(k), trials.seed, is_tight=True),
         )
 
     def _margins_of(self, rival: Rival, phase: Phase = Phase.END) -> dict[str, Margin | None]:
@@ -178,10 +181,15 @@ class Standings:
         return margins
 
 
-def bound_on(source: Source, codec: FrameCodec, seed: int) -> Floats:
-    """The random-coding bound for each k: of a channel, or summed over measured frames."""
+def bound_on(source: Source, codec: FrameCodec, seed: int, is_tight: bool = False) -> Floats:
+    """For each k: of a channel, or summed over measured frames.
+
+    If it `is_tight`, it is the union bound. Else it is `random_coding_bound`, for a first guess.
+    """
+    rng = np.random.default_rng(seed)
     if isinstance(source, Channel):
-        return bound_curve(source, codec.n, seed)
+        each = tilted_frames(source, codec.n, rng)
+        return tilted_curve(with_gaps(source, each, rng) if is_tight else each)
     task = Task(source, codec, False, seed)
-    sent, received = task.noise(task.first_frames(_BOUND_FRAMES))
-    return summed_bound(likelihood_of(codec.channel).information_density(sent, received), codec.n)
+    drawn = measured(codec.channel, *task.noise(task.first_frames(_BOUND_FRAMES)))
+    return summed_curve(with_gaps(codec.channel, [drawn], rng)[0] if is_tight else drawn)

@@ -21,10 +21,11 @@ from convpolar._planning.rivals import (
 )
 from convpolar._planning.trials import FEWEST_JUDGED
 from convpolar._planning.verdict import CONFIRMING, Entry, recommended
-from convpolar._simulation.result import Result
+from convpolar._simulation.result import Result, part_of
 
 _HOPELESS, _RATE_SAMPLES = 0.02, 1 << 17  # Above capacity, no FER is lower; and enough to tell.
 _FEWEST_SPELLS = 3  # Lost frames, in independent ones. With fewer, the coverage falls below 90%.
+_FEW_BY_ML, _MOST_BY_ML = 0.2, 0.8  # Of the lost frames.
 
 FIXED_MODEL = "The C decoder keeps the model that it was exported with, and so has less margin."
 
@@ -226,6 +227,20 @@ def undetected(result: Result) -> str:
     return (
         f"{counts}; by weight and with the chance of false accepts, {undetected_share(result):.0%}"
     )
+
+
+def longer_list(result: Result) -> str:
+    """Whether one could still help."""
+    by_ml = part_of(result, "ml")
+    if not result.frame_errors or not by_ml:
+        return "cannot be judged" + ", since no frame was lost" * (not result.frame_errors)
+    counts = f"{by_ml.frame_errors:,} of the {plural(result.frame_errors, 'lost frame')}"
+    evidence = f"{counts} had a codeword as likely as the sent one"
+    if by_ml.fer < _FEW_BY_ML * result.fer:
+        return f"could still help: only {evidence}"
+    if by_ml.fer > _MOST_BY_ML * result.fer:
+        return f"would hardly help: {evidence}"
+    return f"could save at most about {1 - by_ml.fer / result.fer:.0%} of the losses: {evidence}"
 
 
 def on_undetected(result: Result, crc: str | None) -> str | None:

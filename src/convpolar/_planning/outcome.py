@@ -16,7 +16,7 @@ from convpolar._export.planned import export_refusal
 from convpolar._planning.comparison import Comparison
 from convpolar._planning.file_delivery import FileDelivery
 from convpolar._planning.footprints import Footprint, memory_table
-from convpolar._planning.notes import undetected
+from convpolar._planning.notes import longer_list, undetected
 from convpolar._planning.read_depths import ReadDepths
 from convpolar._planning.retransmission import Retransmission
 from convpolar._planning.rivals import INTERLEAVED, THIS_PLAN
@@ -169,6 +169,7 @@ class Plan:
             "designed on": basis,
             unseen if self.prediction else "simulated": result,
             "undetected": undetected(result),
+            "a longer list": longer_list(result),
             "pure noise": f"at most {100 * accepted:.3g}% of its frames are accepted",
         }
         if self.prediction:
@@ -203,7 +204,7 @@ class Plan:
             rows.append([name, *row.loss.cells(), str(margins.get(name, "no time") or "none")])
         bound = self._comparison.bound[self.code.k]
         cells = ["", "too low to sample"] if math.isnan(bound) else [f"{bound:.1e}", ""]
-        rows.append(["random-coding bound", "", *cells, ""])
+        rows.append(["union bound", "", *cells, ""])
         return columns(rows if margins else [row[:-1] for row in rows])
 
     def _receivers(self) -> str:

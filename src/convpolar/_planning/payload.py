@@ -9,12 +9,12 @@ import numpy as np
 
 from convpolar._base.arrays import Floats
 from convpolar._base.warning import option
+from convpolar._bounds.curves import first_guesses
 from convpolar._channels.channel import Channel
 from convpolar._planning.comparison import bound_on
 from convpolar._planning.schemes import Scheme
 from convpolar._planning.search import Search
 from convpolar._planning.trials import Link, Phase, Trials
-from convpolar._simulation.bound import bound_curve
 from convpolar._simulation.loss import Loss
 
 _RESOLVED = 5
@@ -62,7 +62,7 @@ def largest_payload(
             replayed = search.trial(scheme, payload) if check else Loss.counted(0, 1)
             return replayed if replayed.lost else search.simulated(scheme, payload, aim)
 
-        bound = bound_curve(model, n, seed)
+        bound = first_guesses(model, n, seed)
         start = max(payload_at(bound, aim) - n // 16, 1)
         k, tried = _bracketed(trials, judge, aim, bound, start, most)
     if k is None:

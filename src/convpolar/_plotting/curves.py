@@ -1,21 +1,22 @@
-"""Error rates against a parameter, and the random-coding bound beside them."""
+"""Error rates against a parameter."""
 
-import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from convpolar._base.warning import option, warn
-from convpolar._formats.channel_file import from_definition
+from convpolar._formats.curve_file import OutsideCurve
 from convpolar._plotting import figures, grouping
-from convpolar._simulation.bound import random_coding_bound
-from convpolar._simulation.result import Result, definition_in
-from convpolar._simulation.summary import spec_in
+from convpolar._plotting.references import BOUNDS, draw_bounds, draw_outside
+from convpolar._plotting.series import Series, cells_of
+from convpolar._simulation.loss import Loss
+from convpolar._simulation.result import Result, part_of
 
+PARTS = {"ml": ("ML lower bound", "v"), "undetected": ("undetected", "x")}
+"""Of the lost frames: each one's name and its marker."""
 _AXIS_NAMES = {
     "ebn0": "$E_b/N_0$ (dB)",
     "esn0": "$E_s/N_0$ (dB)",
@@ -29,38 +30,44 @@ _ARROW_SPACING = 8
 """In points."""
 _COLUMN_INCHES, _LEAST_AXES_SHARE = (5, 3.5), 0.4
 """A figure that is narrower or lower is for a paper; and how much of its height the axes need."""
-_DECADES_BELOW = 3  # More would squash the curves for the sake of their bound.
-_ROUGHEST = 0.3  # A larger relative standard error shows as a kink.
 
 
-def draw_curves(
-    axes: Axes,
-    points: list[Result],
-    x: str | None,
-    bits: bool,
-    bound: bool,
-    title: str | None,
-    compact: bool,
-) -> dict[str, Any]:
-    """Returns the handles for a legend, by their names."""
-    x = grouping.horizontal(points, x)
+class Contents(NamedTuple):
+    points: list[Result]
+    outside: list[OutsideCurve]
+    x: str
+    bits: bool
+    shown: Sequence[str]
+    """Of `BOUNDS` and `PARTS`."""
+
+
+def draw_curves(axes: Axes, contents: Contents, title: str | None, compact: bool) -> list[Series]:
+    points, outside, x, bits, shown = contents
     points = [point for point in points if grouping.value_of(point, x) is not None]
-    curves, legend = grouping.curves(points, x), {}
+    curves = grouping.curves(points, x)
     styles = _styles([curve[0] for curve in curves.values()], grouping.factors(points, x))
     clean = [name for name, curve in curves.items() if any(p.caveat or not p.fer for p in curve)]
+    drawn = []
     for (name, curve), style in zip(curves.items(), styles, strict=True):
         curve.sort(key=lambda point: grouping.place_in_order(point, x))
         turn = clean.index(name) - (len(clean) - 1) / 2 if name in clean else 0
-        legend[name or "simulated"] = figures.draw_rates(
-            axes, grouping.places(curve, x), curve, bits, shift=_ARROW_SPACING * turn, **style
-        )
+        places, losses = grouping.places(curve, x), figures.losses_of(curve, bits)
+        handle = figures.draw_losses(axes, places, losses, _ARROW_SPACING * turn, **style)
+        drawn.append(Series(name or "simulated", handle, places, list(map(cells_of, losses))))
+        for kind in filter(shown.__contains__, PARTS):
+            drawn += _draw_part(axes, kind, name, curve, x, style["color"])
+    if outside and any(isinstance(place, str) for one in drawn for place in one.places):
+        raise ValueError(f"an outside curve needs numbers on the x axis, and {x} is words")
+    colours = len({style["color"] for style in styles})
+    drawn += [draw_outside(axes, one, number) for number, one in enumerate(outside, colours)]
     if len(clean) > 1:  # Arrows beside the last point must stay inside the axes.
         points_wide = 72 * axes.bbox.width / axes.figure.dpi
         axes.set_xmargin(min(0.05 + _ARROW_SPACING * len(clean) / 2 / points_wide, 0.4))
-    if bound:
-        legend |= draw_bounds(axes, list(curves.values()), x)
-    _label_x(axes, x, grouping.places(points, x))
-    heading = grouping.shared(points, x) if title is None else title
+    if kinds := [kind for kind in BOUNDS if kind in shown]:
+        drawn += draw_bounds(axes, list(curves.values()), x, kinds)
+    _label_x(axes, x, [place for one in drawn for place in one.places])
+    axes.set_ylabel("Bit error rate" if bits else "Frame error rate")
+    heading = grouping.shared(points, x) if title is None and points else title or ""
     points_high = 10
     if compact:
         heading, points_high = title or "", 8  # A paper's caption says what the curves share.
@@ -69,7 +76,31 @@ def draw_curves(
             axis.label.set_fontsize(8)
     width = max(int(137 / points_high * axes.bbox.width / axes.figure.dpi), 20)
     axes.set_title(figures.literal(textwrap.fill(heading, width)), fontsize=points_high)
-    return legend
+    return drawn
+
+
+def _draw_part(
+    axes: Axes, kind: str, name: str, curve: list[Result], x: str, colour: str
+) -> list[Series]:
+    title, marker = PARTS[kind]
+    name = ", ".join(filter(None, [name, title]))
+    parts = [part for point in curve if (part := part_of(point, kind))]
+    seen = [part for part in parts if part.frame_errors]
+    if len(seen) < len(curve):
+        cause = "it was not counted" if len(parts) < len(curve) else "no such frame was seen"
+        warn(f"{name} is left out at {len(curve) - len(seen)} of {len(curve)} points: {cause}")
+    if not seen:
+        return []
+    losses = list(map(Loss.of, seen))
+    places = grouping.places(seen, x)
+    style: dict[str, Any] = {
+        "color": colour,
+        "marker": marker,
+        "linestyle": ":",
+        "markerfacecolor": "white",
+    }
+    handle = figures.draw_losses(axes, places, losses, linewidth=0.9, **style)
+    return [Series(name, handle, places, list(map(cells_of, losses)))]
 
 
 def _styles(firsts: list[Result], factors: list[str]) -> list[dict[str, str]]:
@@ -81,7 +112,11 @@ def _styles(firsts: list[Result], factors: list[str]) -> list[dict[str, str]]:
 
     colours, lines = levels(factors[:1]), levels(factors[1:2])
     markers = (
-        levels(factors[2:]) if factors[2:] else lines if max(lines) >= len(_LINES) else colours
+        levels(factors[2:])
+        if factors[2:]
+        else lines
+        if max(lines, default=0) >= len(_LINES)
+        else colours
     )
     return [
         {
@@ -105,19 +140,20 @@ def is_column(size: tuple[float, float] | None) -> bool:
 
 
 def add_legend(
-    figure: Figure, handles: dict[str, Any], within: Axes | None, size: tuple[float, float] | None
+    figure: Figure, drawn: Sequence[Series], within: Axes | None, size: tuple[float, float] | None
 ) -> None:
     """Below the axes, where it hides nothing, unless it must stay `within` someone else's."""
     style: dict[str, Any] = {"fontsize": 9, "frameon": False, "handlelength": 3}
     if is_column(size):
         style |= {"fontsize": 7, "labelspacing": 0.15, "borderpad": 0, "columnspacing": 1}
     letters = int(108 / style["fontsize"] * figure.get_figwidth())
-    names = [figures.literal(textwrap.fill(name, max(letters, 10))) for name in handles]
+    names = [figures.literal(textwrap.fill(name, max(letters, 10))) for name, *_ in drawn]
+    handles = [series.handle for series in drawn]
     if within:
-        within.legend(handles.values(), names, **style)
+        within.legend(handles, names, **style)
         return
     columns = min(max(letters // (max(map(len, names)) + 4), 1), 4 if size else 2)
-    figure.legend(handles.values(), names, ncols=columns, loc="outside lower center", **style)
+    figure.legend(handles, names, ncols=columns, loc="outside lower center", **style)
     if not size:
         figure.set_figheight(figure.get_figheight() + 0.2 * min(len(names) / columns, 200))
         return
@@ -127,43 +163,3 @@ def add_legend(
             f"the names of {len(names)} curves leave little room for the axes; give a taller "
             f"{option('size', ...)}, or plot fewer curves"
         )
-
-
-def draw_bounds(axes: Axes, curves: list[list[Result]], x: str) -> dict[str, Any]:
-    """Draw one bound for each distinct run of channels and sizes; return handles by name."""
-    wanted: list[list[Result]] = []
-    for curve in sorted(curves, key=len, reverse=True):
-        if not any(_situations(curve) <= _situations(longer) for longer in wanted):
-            wanted.append(curve)
-    firsts = [curve[0] for curve in wanted]
-    names = grouping.differing(firsts, ["model", *grouping.channel_names(firsts), "n", "k"], x)
-    lowest, handles = axes.get_ylim()[0] / 10**_DECADES_BELOW, {}
-    for number, curve in enumerate(wanted):
-        name = ", ".join(filter(None, ["random-coding bound", grouping.describe(curve[0], names)]))
-        places, values = grouping.places(curve, x), [_bound(point) for point in curve]
-        if missing := sum(map(math.isnan, values)):
-            warn(
-                f"the {name} is left out at {missing} of {len(values)} points: it is too low to "
-                "sample there, or the results do not define their channel"
-            )
-        if max((value for value in values if not math.isnan(value)), default=1) < lowest:
-            warn(f"the {name} is at most {np.nanmax(values):.0e}, below the picture")
-        dashes = (0, (5, 2, *(1, 2) * number))
-        (handles[name],) = axes.plot(places, values, "k.", linestyle=dashes, linewidth=1)
-    low, high = axes.get_ylim()
-    axes.set_ylim(max(low, lowest), min(high, 1.5))
-    return handles
-
-
-def _situations(curve: list[Result]) -> set[tuple[Any, ...]]:
-    return {tuple(point.parameters[name] for name in ("channel", "n", "k")) for point in curve}
-
-
-def _bound(point: Result) -> float:
-    """NaN, which is not drawn, where the channel is unknown or the estimate too rough."""
-    spec, n, k = spec_in(point.parameters), point.parameters["n"], point.parameters["k"]
-    if spec is None and not definition_in(point):
-        return math.nan
-    channel = spec.channel(k / n) if spec else from_definition(definition_in(point))
-    value, error = random_coding_bound(channel, n, k)
-    return value if error < _ROUGHEST * value else math.nan

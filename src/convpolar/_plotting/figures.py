@@ -50,17 +50,16 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def draw_rates(
-    axes: Axes, xs: Sequence[Any], results: Sequence[Result], bits: bool = False, **style: Any
-) -> Any:
-    """As `draw_losses`. With `bits`, the rates are those of the payload's bits."""
-    losses = list(map(Loss.of, results))
-    if bits:
-        pairs = zip(losses, results, strict=True)
-        losses = [loss._replace(fer=one.ber, interval=one.ber_interval) for loss, one in pairs]
-    handle = draw_losses(axes, xs, losses, **style)
-    axes.set_ylabel("Bit error rate" if bits else "Frame error rate")
-    return handle
+def losses_of(results: Sequence[Result], bits: bool = False) -> list[Loss]:
+    """With `bits`, the rates are those of the payload's bits."""
+    if not bits:
+        return list(map(Loss.of, results))
+    return [Loss.of(one)._replace(fer=one.ber, interval=one.ber_interval) for one in results]
+
+
+def draw_rates(axes: Axes, xs: Sequence[Any], results: Sequence[Result], **style: Any) -> Any:
+    axes.set_ylabel("Frame error rate")
+    return draw_losses(axes, xs, losses_of(results), **style)
 
 
 def draw_losses(

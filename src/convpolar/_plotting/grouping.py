@@ -1,16 +1,20 @@
 """Which results make one curve, and what to call it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from convpolar._base import checks
+from convpolar._channels.gaussian import NAMED_TAPS, sigma_at
 from convpolar._channels.modulation import BPSK
+from convpolar._formats.channel_file import MODELS
 from convpolar._formats.channel_spec import KEY_ALIASES
 from convpolar._formats.results_file import BY_THE_REPLAY, PARAMETERS, UNNAMED
 from convpolar._plotting.figures import literal
 from convpolar._simulation.result import Result, setup_of
 
+_DECIBELS = ("ebn0", "esn0")
 _SIZES = ("n", "rate", "k")
 _REPEATING = ("channel", "burst_length", "trace_frames")
 """Parameters that only repeat what others say."""
@@ -49,11 +53,25 @@ def value_of(result: Result, name: str) -> Any:
     if name in ("code", "hash"):  # A file's name is a code's for good; a hash may follow x.
         value = result.parameters.get("code")
         return value if str(value).startswith(UNNAMED) == (name == "hash") else None
+    if name in _DECIBELS and value is None:
+        return _decibels(result.parameters, name)
     if name == "max_states":
         return value or "all"
     if name == "modulation" and {"sigma", "sigmas", "ebn0", "esn0"} & set(result.parameters):
         return value or BPSK.name
     return "/".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _decibels(parameters: dict[str, Any], name: str) -> float | None:
+    """Eb/N0 or Es/N0, of a channel whose noise was given in another way."""
+    if parameters["model"] not in (*MODELS, *NAMED_TAPS):
+        return None
+    values = {"taps": NAMED_TAPS.get(parameters["model"], 1.0), **parameters}
+    rates = {"ebn0": parameters["k"] / parameters["n"], "esn0": None}
+    sigma = parameters.get("sigma")
+    for other in rates.keys() & parameters.keys():
+        sigma = sigma_at(parameters[other], values, rates[other])
+    return sigma and round(20 * math.log10(sigma_at(0, values, rates[name]) / sigma), 6)
 
 
 def places(results: Sequence[Result], x: str) -> list[Any]:
@@ -92,9 +110,11 @@ def differing(results: Sequence[Result], names: Iterable[str], x: str) -> list[s
 def horizontal(results: Sequence[Result], x: str | None) -> str:
     """The parameter for the x axis: `x` or, by default, the number that varies most."""
     if x is not None:
-        typed, names = str(x).lower().replace("-", "_"), (*_names(results), *_REPEATING)
+        typed, names = str(x).lower().replace("-", "_"), (*_names(results), *_REPEATING, *_DECIBELS)
         present = [
-            name for name in names if any(value_of(one, name) is not None for one in results)
+            name
+            for name in dict.fromkeys(names)
+            if any(value_of(one, name) is not None for one in results)
         ]
         return checks.choice("parameter", KEY_ALIASES.get(typed, typed), present)
     candidates = [*channel_names(results), "n" if _count(results, "n") > 1 else "k", "list_size"]
@@ -113,7 +133,13 @@ def factors(results: Sequence[Result], x: str) -> list[str]:
     points would otherwise share a place.
     """
     names, of_channel = [name for name in _names(results) if name != x], channel_names(results)
-    kin = _SIZES if x in _SIZES else of_channel if x in (*of_channel, "burst_length") else ()
+    kin = (
+        _SIZES
+        if x in _SIZES
+        else of_channel
+        if x in (*of_channel, "burst_length", *_DECIBELS)
+        else ()
+    )
     followers = [name for name in (*kin, *_FOLLOWING) if name not in (x, "modulation")]
     splitting: list[str] = []
     for name in [*(name for name in names if name not in followers), *followers]:

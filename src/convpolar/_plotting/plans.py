@@ -65,7 +65,7 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
     for name, curve in compared.curves.items():
         if curve.losses:
             _draw_curve(axes, name, curve, n, shifts)
-    axes.plot(np.arange(n + 1) / n, compared.bound, "k--", linewidth=1, label="random-coding bound")
+    axes.plot(np.arange(n + 1) / n, compared.bound, "k--", linewidth=1, label="union bound")
     least_drawn = min(map(_lowest, compared.curves[THIS_PLAN].losses.values()), default=1)
     least_row = min(_lowest(row.loss) for row in compared.rows.values())
     lowest = min(max(least_drawn, least_row / 1000), least_row)

@@ -8,14 +8,24 @@ import numpy as np
 
 from convpolar._base.arrays import as_reals
 from convpolar._base.randomness import SIMULATION, block_generator, random_bits
-from convpolar._channels.channel import Channel, Restarted, drawn_frames, likelihood_of, traits_of
+from convpolar._channels.channel import (
+    Channel,
+    Restarted,
+    declared_parameters,
+    drawn_frames,
+    likelihood_of,
+    traits_of,
+)
 from convpolar._channels.detector import Interleaved
 from convpolar._channels.discrete import only_erases
 from convpolar._formats.channel_file import describe
-from convpolar._formats.channel_spec import spec_of
-from convpolar._formats.results_file import BY_THE_REPLAY, PARAMETERS, Parameter
+from convpolar._formats.channel_spec import OWN_MODEL, Spec, spec_of
+from convpolar._formats.results_file import BY_THE_REPLAY, COLUMNS, PARAMETERS, Parameter
 from convpolar._measurements.measurement import Replay, Source
 from convpolar._simulation.task import Task
+
+_TAKEN = {*COLUMNS, "model", "modulation", "hash", "crc_bits", "fer", "ber", "caveat"}
+"""Names in a result that no channel's parameter may have."""
 
 
 def task_hashes(task: Task) -> tuple[str, str]:
@@ -39,7 +49,7 @@ def parameters_of(task: Task) -> dict[str, Parameter]:
         knows = "memoryless" if model.states == 1 else "mismatched"
     return {
         **dict.fromkeys(PARAMETERS),
-        "channel": channel_name(source),
+        "channel": channel_name(source, task.codec.k / task.codec.n),
         **task.codec.parameters(),
         **({"scramble": BY_THE_REPLAY} if task.is_scrambled_by_replay else {}),
         "decoder": "interleaved" if task.interleave else knows,
@@ -50,8 +60,13 @@ def parameters_of(task: Task) -> dict[str, Parameter]:
     }
 
 
-def channel_name(channel: Channel) -> str:
-    return str(spec_of(channel) or f"{type(channel).__name__} {channel_hash(channel)[:8]}")
+def channel_name(channel: Channel, rate: float | None = None) -> str:
+    name = type(channel).__name__
+    if declared := declared_parameters(channel):
+        if taken := declared.keys() & _TAKEN:
+            raise ValueError(f"results have a {min(taken)} of their own; rename that of {name}")
+        return str(Spec(f"{OWN_MODEL}{name}", dict(declared)))
+    return str(spec_of(channel, rate) or f"{name} {channel_hash(channel)[:8]}")
 
 
 def channel_hash(source: Source) -> str:
@@ -80,6 +95,8 @@ def _behaviour(channel: Channel) -> Any:
     public = {name: value for name, value in vars(channel).items() if name[0] != "_"}
     numbers = {name: repr(value) for name, value in public.items() if isinstance(value, plain)}
     own = [type(channel).__qualname__, numbers, channel.start.tolist()]
+    if declared := declared_parameters(channel):
+        own.append(dict(declared))
     if not traits_of(channel).can_transmit:
         return own
     rng = block_generator(0, SIMULATION, 0)

@@ -1,6 +1,6 @@
 """Error counts, and the rates and intervals that follow from them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -39,6 +39,10 @@ class Result:
         bit_errors: The wrong payload bits.
         seconds: The time spent simulating, in all runs that added to these counts.
         parameters: What was simulated, with the channel's parameters under their own names too.
+        ml_errors: Lost frames that were decoded to a codeword at least as likely as the sent one,
+            under the decoder's model. Maximum-likelihood decoding loses at least as many on
+            average, so no longer list can do better. None for a `Codec` of your own, for several
+            reads, and for lost frames that were stored without this count.
 
     Examples:
         >>> result = cp.simulate(cp.Code(8, [3, 5, 6, 7], "polar"), cp.BSC(0.0), max_frames=1000)
@@ -52,6 +56,8 @@ class Result:
     bit_errors: int
     seconds: float
     parameters: dict[str, Any] = field(repr=False)
+    ml_errors: int | None = None
+    _weight_ml: float | None = field(default=None, repr=False)
     _bit_errors_squared: int = field(repr=False)
     _setup: str = field(repr=False)
     _weights: Weights | None = field(default=None, repr=False)
@@ -138,7 +144,7 @@ class Result:
         Returns:
             The `parameters`, the counts, `crc_bits`, `seconds`, and `fer` and `ber`, each with its
             `_low` and `_high`. A replay adds `independent_frames`. Importance sampling adds
-            `effective_errors`, `undetected_fer`, `false_accept_fer` and `caveat`.
+            `effective_errors`, `undetected_fer`, `false_accept_fer`, `ml_fer` and `caveat`.
 
         Examples:
             >>> row = cp.simulate(cp.Code(8, [3, 5, 6, 7]), cp.BSC(0.0), max_frames=1000).as_dict()
@@ -152,6 +158,7 @@ class Result:
             **self.parameters,
             "crc_bits": crc.width(self.parameters.get("crc")),
             **{name: getattr(self, name) for name in counts},
+            "ml_errors": self.ml_errors,
             **dict(zip(names, rates, strict=True)),
             "seconds": self.seconds,
             **self._weighted_fields(),
@@ -165,6 +172,7 @@ class Result:
             "effective_errors": self.effective_errors,
             "undetected_fer": max(self._weights.lost - self._weights.detected, 0) / self.frames,
             "false_accept_fer": self._weights.false_accepts / self.frames,
+            "ml_fer": None if self._weight_ml is None else self._weight_ml / self.frames,
             "caveat": self.caveat,
         }
 
@@ -186,6 +194,20 @@ class Result:
         return f"FER {self.fer:.2e} (95% interval {low:.2e} to {high:.2e}; {counts})"
 
 
+def part_of(result: Result, kind: str) -> Result | None:
+    """As if only the frames of a `kind`, "ml" or "undetected", were lost. None if it is unknown."""
+    count = result.ml_errors if kind == "ml" else result.undetected_errors
+    if count is None:
+        return None
+    weights = result._weights  # noqa: SLF001
+    if weights:
+        lost = result._weight_ml if kind == "ml" else weights.lost - weights.detected  # noqa: SLF001
+        lost = max(lost or 0.0, 0.0)
+        squares = min(weights.squares, weights.largest * lost)  # They can be no more than either.
+        weights = weights._replace(lost=lost, squares=squares)
+    return replace(result, frame_errors=count, _weights=weights)
+
+
 def setup_of(result: Result) -> str:
     """The hash of all that was simulated but the seed."""
     return result._setup  # noqa: SLF001
@@ -197,9 +219,9 @@ def definition_in(result: Result) -> str:
 
 def total(row: Row, parameters: dict[str, Any]) -> Result:
     """The result of which `row` holds all the counts."""
-    shown = ("frames", "frame_errors", "detected_errors", "bit_errors", "seconds")
+    shown = ("frames", "frame_errors", "detected_errors", "bit_errors", "seconds", "ml_errors")
     fields = {name: getattr(row, name) for name in shown}
-    kept = ("bit_errors_squared", "setup", "weights", "lost", "definition")
+    kept = ("bit_errors_squared", "setup", "weights", "lost", "definition", "weight_ml")
     return Result(parameters=parameters, **fields, **{f"_{one}": getattr(row, one) for one in kept})
 
 

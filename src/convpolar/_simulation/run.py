@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -140,6 +141,7 @@ class ErrorCounter:
             terms = own, own**2, own * detected, own * (bits == 0), own * bits, (own * bits) ** 2
             weights = Weights(*(float(term.sum()) for term in (*terms, own.max(initial=0))))
         row = self._blank._replace(
+            **_ml_sums(errors, own_errors),
             first_frame=first,
             frames=end - first,
             frame_errors=int(np.count_nonzero(bits)),
@@ -175,6 +177,14 @@ class ErrorCounter:
         if rows:
             self._store.append([added(rows)._replace(definition=self._definition)])
             self._definition = ""
+
+
+def _ml_sums(errors: Errors, own: slice) -> dict[str, Any]:
+    if errors.by_ml is None:
+        return {}
+    by_ml = errors.by_ml[own]
+    weight = None if errors.weights is None else float(errors.weights[own] @ by_ml)
+    return {"ml_errors": int(by_ml.sum()), "weight_ml": weight}
 
 
 class _Schedule:

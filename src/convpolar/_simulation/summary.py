@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from convpolar._base.storage import FilePath
-from convpolar._formats.channel_spec import Spec, parse_specs
+from convpolar._formats.channel_spec import Spec, own_spec, parse_specs
 from convpolar._formats.results_file import Parameter, Row, added, read_rows
 from convpolar._formats.store import opened
 from convpolar._simulation.result import Result, total
@@ -41,7 +41,7 @@ def spec_in(parameters: dict[str, Any]) -> Spec | None:
 
 def expanded(parameters: dict[str, Parameter]) -> dict[str, Any]:
     """`parameters` with those of the channel beside them."""
-    spec = spec_in(parameters)
+    spec = spec_in(parameters) or own_spec(str(parameters["channel"]))
     values = {"model": spec.name, **spec.values} if spec else {"model": parameters["channel"]}
     if values.get("p_bg") and isinstance(values["p_bg"], int | float):
         values["burst_length"] = 1 / values["p_bg"]

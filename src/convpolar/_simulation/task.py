@@ -43,6 +43,7 @@ class Errors(NamedTuple):
     drawing_seconds: float
     weights: Floats | None = None
     failed_tries: Indices | None = None
+    by_ml: Flags | None = None
 
 
 @dataclass(frozen=True)

@@ -136,12 +136,18 @@ def _trials(
         if not number and not rates:
             rates = [traits_of(channel).samples_per_bit]
         others = [(kind, values, rate) for rate in rates if not _is_near(rate, given)]
-        place = len(ways) if number else 1
+        place = len(ways) if number else 1 + _may_be_pairs(head, kind)
         ways[place:place] = others
     for kind, values, rate in ways:
         with suppress(ValueError):
             options = given._replace(format=kind, samples_per_bit=rate)
             yield from _ways(values, code, channel, raw, options)
+
+
+def _may_be_pairs(head: bytes, kind: str) -> bool:
+    """I and Q also decode as two real samples a bit, but only at some phases."""
+    likely = likely_formats(head)[:1] if head else []
+    return any(BARE[one].is_complex and one != kind for one in likely)
 
 
 def _is_near(rate: float, given: Options) -> bool:

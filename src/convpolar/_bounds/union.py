@@ -1,0 +1,84 @@
+"""The random-coding union bound, E[min(1, (M - 1) P)], on any trellis.
+
+P is the probability that a random word is at least as likely as the sent one, given the outputs.
+It is at most 2**-i, and the bits by which it is less are the frame's gap.
+"""
+
+import math
+
+import numpy as np
+
+from convpolar._base.arrays import Floats, Indices
+from convpolar._base.threads import raise_if_stopped
+from convpolar._bounds.densities import Bound, Drawn, batches, densities_of, source_near
+from convpolar._channels.channel import Channel, likelihood_of
+from convpolar._kernels.posterior_words import WordSampler
+
+LEAST_TILT = 0.5  # Past it, the bound is a plain sum over pairs of words.
+_WORDS = 160
+_TILT_STEPS, _TILT_WORDS = 6, 4
+_USUAL_GAP = 3
+_TIE = 1e-5  # Nats. Equal likelihoods are summed in different orders.
+_WORK_A_SAMPLE = 1 << 11  # Uses times branches, for each word.
+_FEWEST_GAPS, _MOST_SHARE = 32, 0.25
+_MOST_ENTRIES = 1 << 25  # Of one frame's matrices. With more, its gap is taken to be 0.
+
+
+def union_bound(channel: Channel, n: int, k: int, samples: int, rng: np.random.Generator) -> Bound:
+    """Gaps are dear, so a frame is looked at with a chance in proportion to what it may add."""
+    source = source_near(channel, n, k, rng, densities_of, LEAST_TILT)
+    others = k + math.log2(1 - 2.0**-k)
+    share = min(_WORK_A_SAMPLE / word_work(channel, n), _MOST_SHARE)
+    share = max(share, _FEWEST_GAPS / samples)
+    parts = []
+    for drawn in batches(source, n, samples, rng):
+        guesses = drawn.terms(k - _USUAL_GAP)
+        chances = np.minimum(share * guesses / (guesses.mean() or 1), 1)
+        rows = np.flatnonzero(rng.random(len(chances)) < chances)
+        raised = drawn.densities.copy()
+        raised[rows] += gaps(channel, drawn, rows, rng)
+        counts = np.zeros(len(chances))
+        counts[rows] = 1 / chances[rows]
+        parts.append([guesses, drawn._replace(densities=raised).terms(others), counts])
+    guesses, terms, counts = np.hstack(parts)
+    # The guesses of all frames, scaled to the terms of some, and what those differ by.
+    scaled = guesses * (counts @ terms / (counts @ guesses or 1))
+    return Bound.mean_of(scaled + counts * (terms - scaled))
+
+
+def word_work(channel: Channel, n: int) -> int:
+    """About the branches that are weighed to draw one word."""
+    likelihood = likelihood_of(channel)
+    states = len(likelihood.start(n))
+    return n // likelihood.bits * states * (states + (1 << likelihood.bits))
+
+
+def gaps(
+    channel: Channel, drawn: Drawn, rows: Indices, rng: np.random.Generator, words: int = _WORDS
+) -> Floats:
+    """Of these `rows`, by importance sampling among words that are about as likely as the sent."""
+    likelihood, n = likelihood_of(channel), drawn.frames.n
+    found = np.zeros(len(rows))
+    if n * len(likelihood.start(n)) ** 2 << likelihood.bits > _MOST_ENTRIES * likelihood.bits:
+        return found
+    own_logs = likelihood.log_likelihood(drawn.sent[rows], drawn.frames[rows])
+    for place in np.flatnonzero(np.isfinite(own_logs)):
+        raise_if_stopped()
+        row, own = rows[place], own_logs[place]
+        branches = likelihood.branches(drawn.frames.outputs[row : row + 1])
+        sampler = WordSampler(likelihood.start(n), branches)
+        logs, log_chances = sampler(_tilt_towards(own, sampler, rng), words, rng)
+        log_count = np.logaddexp.reduce(-log_chances[logs >= own - _TIE]) - math.log(words)
+        found[place] = n - max(log_count, 0) / math.log(2) - drawn.densities[row]
+    return found
+
+
+def _tilt_towards(log_likelihood: float, sampler: WordSampler, rng: np.random.Generator) -> float:
+    low, high = 0.0, 2.0
+    for _ in range(_TILT_STEPS):
+        middle = (low + high) / 2
+        if sampler(middle, _TILT_WORDS, rng)[0].mean() < log_likelihood:
+            low = middle
+        else:
+            high = middle
+    return (low + high) / 2
