@@ -13,8 +13,10 @@ _SLOPE_GROUPS = 12  # The lowest, from which the curve goes on downwards.
 _TRUST = 3  # The curve counts as so many errors of an input's own.
 
 
-def calibrated(seen: Floats, roots: Floats, frames: int) -> Floats:
-    """From the means of the posteriors that were `seen`, and those of their `roots`."""
+def calibrated(means: Floats, frames: int) -> Floats:
+    """From the `means` (2, input) of the posteriors, and of their roots."""
+    seen: Floats = means[0]
+    roots = means[1]
     order = np.argsort(roots)[(roots == 0).sum() :]
     events = np.cumsum(seen[order]) * frames
     ends = [0]

@@ -156,12 +156,12 @@ def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
     All levels together get as many frames again, and a tilted frame costs under two plain ones.
     """
     frames, trellis, is_long = genie.frames, trellis_of(genie.channel), genie.n > LONGEST_SHORT
-    means = genie.means(None, frames, "designing", with_roots=is_long)
-    seen: Floats = means[0]
-    roots = means[1]
-    is_unseen = (roots if is_long else seen) * frames < _SEEN
     if is_long:
-        seen = calibrated(seen, roots, frames)
+        seen = calibrated(genie.means(None, frames, "designing", with_roots=True), frames)
+        is_unseen = seen == 0
+    else:
+        seen = genie.probabilities()
+        is_unseen = seen * frames < _SEEN
     if trellis is None or is_unseen.sum() <= count:
         return seen
     scouting, left = max(frames // _SCOUTS_A_GENIE, 1), frames
@@ -190,8 +190,10 @@ def extrapolated_probabilities(genie: Genie, count: int) -> Floats:
     ]
     classes = np.rint(_CLASSES_AN_OCTAVE * np.log2(distances(genie.n, genie.options)))
     others = _extrapolated(np.array(levels), each, classes.astype(int))
+    if not is_long:
+        return _filled_in(seen, frames, others)
     ceiling = seen[~is_unseen].min(initial=_SEEN / frames)
-    return np.where(is_unseen, np.minimum(others, ceiling), seen)
+    return np.where(is_unseen, others * (ceiling / (others + ceiling)), seen)
 
 
 def tilted_probabilities(genie: Genie, distance: float, usual: Floats) -> Floats | None:

@@ -55,7 +55,7 @@ def draw_curves(axes: Axes, contents: Contents, title: str | None, compact: bool
         handle = figures.draw_losses(axes, places, losses, _ARROW_SPACING * turn, **style)
         drawn.append(Series(name or "simulated", handle, places, list(map(cells_of, losses))))
         for kind in filter(shown.__contains__, PARTS):
-            drawn += _draw_part(axes, kind, name, curve, x, style["color"])
+            drawn += _draw_part(axes, kind, name, curve, x, style)
     if outside and any(isinstance(place, str) for one in drawn for place in one.places):
         raise ValueError(f"an outside curve needs numbers on the x axis, and {x} is words")
     colours = len({style["color"] for style in styles})
@@ -80,7 +80,7 @@ def draw_curves(axes: Axes, contents: Contents, title: str | None, compact: bool
 
 
 def _draw_part(
-    axes: Axes, kind: str, name: str, curve: list[Result], x: str, colour: str
+    axes: Axes, kind: str, name: str, curve: list[Result], x: str, whole: dict[str, str]
 ) -> list[Series]:
     title, marker = PARTS[kind]
     name = ", ".join(filter(None, [name, title]))
@@ -93,12 +93,7 @@ def _draw_part(
         return []
     losses = list(map(Loss.of, seen))
     places = grouping.places(seen, x)
-    style: dict[str, Any] = {
-        "color": colour,
-        "marker": marker,
-        "linestyle": ":",
-        "markerfacecolor": "white",
-    }
+    style: dict[str, Any] = whole | {"marker": marker, "markerfacecolor": "white", "alpha": 0.6}
     handle = figures.draw_losses(axes, places, losses, linewidth=0.9, **style)
     return [Series(name, handle, places, list(map(cells_of, losses)))]
 

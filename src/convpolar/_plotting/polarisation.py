@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from convpolar._codes.code import Code
+from convpolar._design.density_evolution import can_evolve
 from convpolar._design.design import bit_channel_errors
 from convpolar._plotting import figures
 from convpolar._simulation.identity import channel_name
@@ -42,5 +43,7 @@ def polarisation_figure(code: Code, title: str | None) -> Figure:
     for axes in (in_order, by_rank):
         axes.grid(True, alpha=0.3)
     made_up = f"{code.family}, n={code.n}, k={code.k}, {channel_name(code.channel)}"
+    if not can_evolve(code.channel, code.family):
+        made_up += "\nSimulated, so the lowest probabilities are only extrapolated"
     figure.suptitle(figures.literal(made_up if title is None else title), fontsize=10)
     return figure
