@@ -72,6 +72,7 @@ nav:
   - Simulation:
       - docs/campaigns.md
       - docs/rare.md
+      - docs/bounds.md
       - docs/reproduction.md
       - docs/networks.md
   - Deployment:

@@ -41,9 +41,10 @@ def payload_of(kind, n, fer):
 
 
 def gaps():
+    """Our best code is that of a plan with a list of 4,096."""
     for n in (256, 1024):
         for fer in (1e-3, 1e-6):
-            plan = cp.plan(GILBERT, n, fer=fer)
+            plan = cp.plan(GILBERT, n, fer=fer, list_size=4096)
             print(
                 f"n={n}, {fer:g}: k={plan.code.k}, {plan.code.crc}, {plan.decoder.list_size} paths"
             )

@@ -24,5 +24,5 @@ def error_rates(family):
 
 error_rates("polar")
 error_rates("convolutional")
-bound, error = cp.random_coding_bound(GILBERT, N, K, samples=40_000)
-print(f"random-coding bound: {bound:.2e}, standard error {error:.0e}")
+bound, error = cp.bounds(GILBERT, N, K).rcu
+print(f"union bound: {bound:.2e}, standard error {error:.0e}")

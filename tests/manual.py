@@ -19,7 +19,7 @@ def blocks(page, *languages):
 
 def code_of(page):
     """Blocks in other languages, "console" among them, are long runs or need other things."""
-    return blocks(page, "python", "sh", "toml", "c")
+    return blocks(page, "python", "sh", "toml", "csv", "c")
 
 
 def follow(page, cli, capfd):

@@ -88,7 +88,8 @@ def test_the_figure_shows_about_a_tenfold_gain(tutorial):
     pattern = r"interleaved FER (\S+) .*\nmemory FER (\S+)"
     interleaved, memory = numbers(pattern, tutorial("figure"))
     assert 7 < interleaved / memory < 14
-    assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
+    for name in ("figure.pdf", "awgn.pdf"):
+        assert Path(name).read_bytes().startswith(b"%PDF")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -52,6 +52,8 @@ RESULTS = {
     "Reconciled": (lambda: cp.Decoder(CODE, GILBERT).reconcile([0] * 32, [0] * 24), tuple),
     "InformationRate": (GILBERT.information_rate, tuple),
     "Bound": (lambda: cp.random_coding_bound(GILBERT, 32, 8, samples=20), tuple),
+    "Bounds": (lambda: cp.bounds(GILBERT, 32, 8, samples=20), repr),
+    "Spectrum": (lambda: cp.weight_spectrum(CODE, steps=200), repr),
     "Result": (lambda: cp.simulate(CODE, ERRORS, cp.Decoder(CODE, GILBERT)), cp.Result.as_dict),
     "Assessment": (lambda: cp.assess(GILBERT, ERRORS), cp.Assessment.as_dict),
     "Recovery": (recovery, str),

@@ -62,11 +62,8 @@ def test_a_point_without_errors_is_drawn_as_its_upper_bound(y):
 
 def test_the_bound_is_named_and_drawn_once():
     figure = cp.plot(sweep(channel="bsc:p=0.02,0.05", family="polar,convolutional"), bound=True)
-    assert legend(figure) == ["polar", "convolutional", "random-coding bound"]
-    assert (
-        figure.axes[0].lines[-1].get_ydata()[1]
-        == cp.random_coding_bound(cp.BSC(0.05), 32, 16).value
-    )
+    assert legend(figure) == ["polar", "convolutional", "union bound"]
+    assert figure.axes[0].lines[-1].get_ydata()[1] == cp.bounds(cp.BSC(0.05), 32, 16).rcu.value
 
 
 @pytest.mark.slow
@@ -88,9 +85,7 @@ def test_the_bound_of_a_fitted_channel(cli):
     channel.save("link.json")
     cli("simulate --channel link.json -n 32 -k 8,12 --method first-error --out r.csv")
     bound = cp.plot("r.csv", bound=True).axes[0].lines[-1]
-    assert bound.get_ydata().tolist() == [
-        cp.random_coding_bound(channel, 32, k).value for k in (8, 12)
-    ]
+    assert bound.get_ydata().tolist() == [cp.bounds(channel, 32, k).rcu.value for k in (8, 12)]
 
 
 @pytest.mark.slow

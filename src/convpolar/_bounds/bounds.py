@@ -59,7 +59,7 @@ def bounds(channel: Channel, n: int, k: int, *, samples: int = SAMPLES, seed: in
     Examples:
         >>> found = cp.bounds(cp.AWGN.from_ebn0(2.0, rate=1 / 2), n=128, k=64)
         >>> [round(one.value, 3) for one in (found.converse, found.normal, found.rcu)]
-        [0.003, 0.007, 0.007]
+        [0.003, 0.007, 0.008]
     """
     arguments = checked_arguments(channel, n, k, samples, seed)
     return interruptibly(partial(_bounds, channel, *arguments))

@@ -7,14 +7,14 @@ import numpy as np
 
 from convpolar._base.arrays import Floats
 from convpolar._bounds.densities import USES_AT_A_TIME, Drawn, has_exact_tilts, tilted_source
-from convpolar._bounds.union import LEAST_TILT, gaps, word_work
+from convpolar._bounds.union import LEAST_TILT, ROUGH_WORDS, gap_line, gaps, word_work
 from convpolar._channels.channel import Channel
 
 _ROUGHEST = 0.5  # The relative standard error past which a mean rests on about 4 frames.
 _TILTS = 11
-_GAP_WORK, _GAP_WORDS = 1 << 19, 48  # A few tenths of a second.
-_FEWEST_GAPS, _MOST_GAPS = 8, 128
-_GAPS_A_LEVEL = 16
+_GAP_WORK = 1 << 20  # A few tenths of a second.
+_FEWEST_GAPS, _MOST_GAPS = 8, 512
+_GAPS_A_GROUP, _MOST_GROUPS = 16, 8
 
 
 def tilted_frames(channel: Channel, n: int, rng: np.random.Generator) -> list[Drawn]:
@@ -43,10 +43,15 @@ def with_gaps(channel: Channel, each: Sequence[Drawn], rng: np.random.Generator)
     sources, rows = np.divmod(chosen, len(each[0].densities))
     found = np.empty(count)
     for number, drawn in enumerate(each):
-        found[sources == number] = gaps(channel, drawn, rows[sources == number], rng, _GAP_WORDS)
-    groups = np.array_split(np.arange(count), max(count // _GAPS_A_LEVEL, 1))
-    levels = [densities[chosen[group]].mean() for group in groups]
-    usual = [-math.log2(np.exp2(-found[group]).mean()) for group in groups]
+        found[sources == number] = gaps(channel, drawn, rows[sources == number], rng, ROUGH_WORDS)
+    levels: list[float] = []
+    usual: list[float] = []
+    for group in np.array_split(np.arange(count), np.clip(count // _GAPS_A_GROUP, 1, _MOST_GROUPS)):
+        own = densities[chosen[group]]
+        line = gap_line(own, found[group])
+        excess = -math.log2(np.exp2(line(own) - found[group]).mean())
+        levels += [own[0], own[-1]]
+        usual += [line(own[0]) + excess, line(own[-1]) + excess]
     return [
         drawn._replace(densities=drawn.densities + np.interp(drawn.densities, levels, usual))
         for drawn in each

@@ -10,14 +10,15 @@ import numpy as np
 
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.threads import raise_if_stopped
-from convpolar._bounds.densities import Bound, Drawn, batches, densities_of, source_near
+from convpolar._bounds.densities import Bound, Drawn, Score, batches, densities_of, source_near
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._kernels.posterior_words import WordSampler
 
 LEAST_TILT = 0.5  # Past it, the bound is a plain sum over pairs of words.
-_WORDS = 160
+_WORDS, ROUGH_WORDS = 160, 48
 _TILT_STEPS, _TILT_WORDS = 6, 4
-_USUAL_GAP = 3
+_PILOTS, _PILOT_FRAMES = 2, 16
+_STEEPEST = -0.6  # Gaps grow as densities fall, at the critical rate by half as much.
 _TIE = 1e-5  # Nats. Equal likelihoods are summed in different orders.
 _WORK_A_SAMPLE = 1 << 11  # Uses times branches, for each word.
 _FEWEST_GAPS, _MOST_SHARE = 32, 0.25
@@ -26,13 +27,17 @@ _MOST_ENTRIES = 1 << 25  # Of one frame's matrices. With more, its gap is taken 
 
 def union_bound(channel: Channel, n: int, k: int, samples: int, rng: np.random.Generator) -> Bound:
     """Gaps are dear, so a frame is looked at with a chance in proportion to what it may add."""
-    source = source_near(channel, n, k, rng, densities_of, LEAST_TILT)
+    guess: Score = densities_of
+    for _ in range(_PILOTS):
+        pilot = source_near(channel, n, k, rng, guess, LEAST_TILT)(_PILOT_FRAMES, rng)
+        guess = _with_usual_gaps(channel, pilot, rng)
+    source = source_near(channel, n, k, rng, guess, LEAST_TILT)
     others = k + math.log2(1 - 2.0**-k)
     share = min(_WORK_A_SAMPLE / word_work(channel, n), _MOST_SHARE)
     share = max(share, _FEWEST_GAPS / samples)
     parts = []
     for drawn in batches(source, n, samples, rng):
-        guesses = drawn.terms(k - _USUAL_GAP)
+        guesses = drawn._replace(densities=guess(drawn)).terms(k)
         chances = np.minimum(share * guesses / (guesses.mean() or 1), 1)
         rows = np.flatnonzero(rng.random(len(chances)) < chances)
         raised = drawn.densities.copy()
@@ -44,6 +49,22 @@ def union_bound(channel: Channel, n: int, k: int, samples: int, rng: np.random.G
     # The guesses of all frames, scaled to the terms of some, and what those differ by.
     scaled = guesses * (counts @ terms / (counts @ guesses or 1))
     return Bound.mean_of(scaled + counts * (terms - scaled))
+
+
+def _with_usual_gaps(channel: Channel, pilot: Drawn, rng: np.random.Generator) -> Score:
+    """Densities plus the gaps that the `pilot` lets one expect."""
+    rows = np.flatnonzero(np.isfinite(pilot.densities))
+    if not len(rows):
+        return densities_of
+    line = gap_line(pilot.densities[rows], gaps(channel, pilot, rows, rng, ROUGH_WORDS))
+    return lambda drawn: drawn.densities + line(np.maximum(drawn.densities, -1e9))
+
+
+def gap_line(densities: Floats, found: Floats) -> np.poly1d:
+    """The usual gap at a density, by least squares."""
+    spread = densities - densities.mean()
+    slope = np.clip(spread @ found / (spread @ spread + 1), _STEEPEST, 0)
+    return np.poly1d([slope, found.mean() - slope * densities.mean()])
 
 
 def word_work(channel: Channel, n: int) -> int:

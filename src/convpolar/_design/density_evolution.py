@@ -8,10 +8,10 @@ from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.channel import Channel, drawn_frames, likelihood_of, traits_of
 from convpolar._channels.detector import detected
 from convpolar._codes.rate_matching import RateMatching
-from convpolar._kernels.density_evolution import ERRORS, SIZES, polarised, split
+from convpolar._kernels.density_evolution import BINS, bins_of, polarised
 
 _DRAWN_BITS = 1 << 20
-_PAIRS_AT_A_TIME = 1 << 12
+_PAIRS_AT_A_TIME = 1 << 10
 
 
 def can_evolve(channel: Channel, family: str) -> bool:
@@ -24,30 +24,29 @@ def can_evolve(channel: Channel, family: str) -> bool:
 
 
 def evolved_probabilities(channel: Channel, matching: RateMatching) -> Floats:
-    """Of the usable inputs. Nodes of the tree that have the same law share its work."""
-    nothing, certainty = np.eye(len(SIZES))[[0, -1]]
-    laws = np.array([_law_of(channel), nothing, certainty], np.float32)
+    """Upper bounds, for the usable inputs. Nodes of the tree that have the same law share its work."""
+    nothing, certainty = (_law_of(np.array([size]), np.ones(1)) for size in (0, np.inf))
+    laws = np.array([_law_of(*_sizes_of_llrs(channel)), nothing, certainty])
     positions = matching.outputs().positions()
     rows = np.select([positions == PUNCTURED, positions == SHORTENED], [1, 2])[:, None]
     while len(rows) > 1:  # (node, input): which of the laws each has.
         codes, inverse = np.unique(rows[::2] * len(laws) + rows[1::2], return_inverse=True)
         pairs = np.column_stack(np.divmod(codes, len(laws)))
         rows = (2 * inverse.reshape(len(rows) // 2, -1, 1) + [0, 1]).reshape(len(rows) // 2, -1)
-        parts = []
+        shape = (2, BINS) if len(rows) > 1 else ()  # Of the last level, only the errors are kept.
+        evolved = np.empty((len(pairs), 2, *shape), np.float32)
         for span in spans(len(pairs), _PAIRS_AT_A_TIME):
             raise_if_stopped()
-            children = polarised(laws, pairs[span]).reshape(-1, len(SIZES))
-            parts.append(children.astype(np.float32) if len(rows) > 1 else children @ ERRORS)
-        laws = np.concatenate(parts)
-    return np.asarray(laws[rows[0, matching.usable("polar")]])
+            children = polarised(laws, pairs[span])
+            evolved[span] = children if shape else children[:, :, 1].sum(axis=2)
+        laws = evolved.reshape(-1, *shape)
+    return np.asarray(laws[rows[0, matching.usable("polar")]], float)
 
 
-def _law_of(channel: Channel) -> Floats:
-    sizes, masses = _sizes_of_llrs(channel)
-    places, shares = split(sizes)
-    law = np.bincount(places, masses * (1 - shares), len(SIZES))
-    law += np.bincount(places + 1, masses * shares, len(SIZES))
-    return np.asarray(law / law.sum())
+def _law_of(sizes: Floats, masses: Floats) -> Floats:
+    odds = np.exp(-sizes)
+    parts = masses, masses * odds / (1 + odds)
+    return np.array([np.bincount(bins_of(sizes), part, BINS) for part in parts]) / masses.sum()
 
 
 def _sizes_of_llrs(channel: Channel) -> tuple[Floats, Floats]:
