@@ -41,10 +41,10 @@ def payload_of(kind, n, fer):
 
 
 def gaps():
-    """Our best code is that of a plan with a list of 4,096."""
+    """Our best code is that of a plan, with default settings."""
     for n in (256, 1024):
         for fer in (1e-3, 1e-6):
-            plan = cp.plan(GILBERT, n, fer=fer, list_size=4096)
+            plan = cp.plan(GILBERT, n, fer=fer)
             print(
                 f"n={n}, {fer:g}: k={plan.code.k}, {plan.code.crc}, {plan.decoder.list_size} paths"
             )

@@ -91,7 +91,7 @@ def test_real_samples_are_replayed(source):
 def test_the_command_writes_what_encode_and_decode_use(cli):
     np.save("errors.npy", LINK.transmit(np.zeros((900, 128)), rng=0))
     printed = cli("plan errors.npy -n 64,128 -k 24 --out code.json").out
-    for part in ("unseen packets", "model predicts", "Best rival", "decoding time", "-coding"):
+    for part in ("unseen packets", "model predicts", "Best rival", "decoding time", "union bound"):
         assert printed.count(part) == 2
     assert max(map(len, printed.splitlines())) <= 100
     assert Path("code-plan.png").exists()

@@ -21,10 +21,13 @@ _CONVOLUTIONAL_COST = 4  # Its steps take so many times as long.
 class Spectrum(dict[int, int]):
     """What `weight_spectrum` returns: a dict from weights to their numbers of codewords.
 
+    Args:
+        counts: The dict's items.
+        exact_up_to: The weight up to which they are exact, which is an attribute too. Past it,
+            they are lower bounds, and weights may be missing.
+
     Attributes:
-        exact: Whether all its numbers are exact, and no weight among them is missing.
-        exact_up_to: The weight up to which that is so. Past it, numbers are lower bounds, and
-            weights may be missing.
+        exact: Whether all of them are exact.
 
     Examples:
         >>> cp.weight_spectrum(cp.Code(8, [3, 5, 6, 7], "polar"))

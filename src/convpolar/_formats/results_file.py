@@ -146,8 +146,6 @@ class Dialect:
             lacking.discard("code")
         if row.lost and "lost_frames" in lacking:
             return False
-        if row.frame_errors and row.ml_errors is not None and "ml_errors" in lacking:
-            return False
         return all(row.parameters.get(name) in (None, DEFAULTS[name]) for name in lacking)
 
     def encode_rows(self, rows: Iterable[Row]) -> bytes:
