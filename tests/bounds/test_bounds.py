@@ -90,6 +90,18 @@ def test_rare_values_on_a_bsc_against_their_formulas():
     assert found.rcu.value < 1e-5
 
 
+def test_the_gaps_of_long_frames_against_their_formula():
+    n, channel = 16_384, cp.BSC(0.11)
+    zeros = np.zeros((12, n), np.uint8)
+    noise = cp.BSC(0.118).transmit(zeros, rng=0)
+    logs = [
+        np.logaddexp.reduce(stats.binom.logpmf(range(w + 1), n, 0.5)) for w in noise.sum(1, int)
+    ]
+    drawn = measured(channel, zeros, frames_of(channel, noise)[0])
+    found = drawn.densities + gaps(channel, drawn, np.arange(12), np.random.default_rng(1))
+    assert found == pytest.approx(-np.array(logs) / math.log(2), abs=1)
+
+
 def test_rare_values_on_a_bec_against_their_formulas():
     arrived = np.arange(201)
     chances, found = stats.binom.pmf(arrived, 200, 0.5), cp.bounds(cp.BEC(0.5), 200, 64)

@@ -31,10 +31,8 @@ def converse(channel: Channel, n: int, k: int, samples: int, rng: np.random.Gene
         terms = [_unresolved(drawn, k) for drawn in batches(source, n, samples, rng)]
         return Bound.mean_of(np.concatenate(terms))
     source = source_near(channel, n, k, rng, _divergences, _LEAST_TILT)
-    pilots = [
-        drawn._replace(sent=drawn.sent[:0].copy(), frames=drawn.frames[np.arange(0)])
-        for drawn in batches(source, n, max(samples // _PILOT_SHARE, 2), rng)
-    ]
+    count = max(samples // _PILOT_SHARE, 2)
+    pilots = [drawn.without_frames() for drawn in batches(source, n, count, rng)]
     densities = np.concatenate([drawn.densities for drawn in pilots])
     thresholds = np.minimum(np.quantile(densities, np.linspace(0, 1, _THRESHOLDS)), k)
     best = max(thresholds, key=lambda one: sum(_terms(drawn, k, one).sum() for drawn in pilots))

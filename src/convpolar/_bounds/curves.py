@@ -12,6 +12,7 @@ from convpolar._channels.channel import Channel
 
 _ROUGHEST = 0.5  # The relative standard error past which a mean rests on about 4 frames.
 _TILTS = 11
+_LONGEST = 1 << 15  # Longer frames are not kept, and get no gaps.
 _GAP_WORK = 1 << 20  # A few tenths of a second.
 _FEWEST_GAPS, _MOST_GAPS = 8, 512
 _GAPS_A_GROUP, _MOST_GROUPS = 16, 8
@@ -20,7 +21,8 @@ _GAPS_A_GROUP, _MOST_GROUPS = 16, 8
 def tilted_frames(channel: Channel, n: int, rng: np.random.Generator) -> list[Drawn]:
     frames = min(max(USES_AT_A_TIME // n, 64), 4000)
     tilts = np.linspace(1, LEAST_TILT, _TILTS) if has_exact_tilts(channel) else [1.0]
-    return [tilted_source(channel, n, tilt)(frames, rng) for tilt in tilts]
+    each = (tilted_source(channel, n, tilt)(frames, rng) for tilt in tilts)
+    return [drawn if n <= _LONGEST else drawn.without_frames() for drawn in each]
 
 
 def first_guesses(channel: Channel, n: int, seed: int) -> Floats:
@@ -35,7 +37,7 @@ def with_gaps(channel: Channel, each: Sequence[Drawn], rng: np.random.Generator)
     """
     densities = np.concatenate([drawn.densities for drawn in each])
     order = np.argsort(densities)[np.isneginf(densities).sum() :]
-    if not len(order):
+    if not len(order) or each[0].frames.n > _LONGEST:
         return list(each)
     count = np.clip(_GAP_WORK // word_work(channel, each[0].frames.n), _FEWEST_GAPS, _MOST_GAPS)
     ranks = np.linspace(0, 1, count) ** 2  # The worst frames matter most.

@@ -47,6 +47,10 @@ class Drawn(NamedTuple):
         """Each frame's min(1, 2**(k - i)), times its weight."""
         return np.exp2(np.minimum(k - self.densities, 0) + self.log_weights / math.log(2))
 
+    def without_frames(self) -> "Drawn":
+        """To keep in little memory."""
+        return self._replace(sent=self.sent[:0].copy(), frames=self.frames[np.arange(0)])
+
 
 Source = Callable[[int, np.random.Generator], Drawn]
 """Of so many frames."""

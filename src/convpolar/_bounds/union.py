@@ -19,6 +19,7 @@ _WORDS, ROUGH_WORDS = 160, 48
 _TILT_STEPS, _TILT_WORDS = 6, 4
 _PILOTS, _PILOT_FRAMES = 2, 16
 _STEEPEST = -0.6  # Gaps grow as densities fall, at the critical rate by half as much.
+_WIDE = 48  # Nats.
 _TIE = 1e-5  # Nats. Equal likelihoods are summed in different orders.
 _WORK_A_SAMPLE = 1 << 11  # Uses times branches, for each word.
 _FEWEST_GAPS, _MOST_SHARE = 32, 0.25
@@ -88,15 +89,36 @@ def gaps(
         row, own = rows[place], own_logs[place]
         branches = likelihood.branches(drawn.frames.outputs[row : row + 1])
         sampler = WordSampler(likelihood.start(n), branches)
-        logs, log_chances = sampler(_tilt_towards(own, sampler, rng), words, rng)
-        log_count = np.logaddexp.reduce(-log_chances[logs >= own - _TIE]) - math.log(words)
+        tilt = _tilt_towards(own, sampler, n, rng)
+        logs, log_chances = sampler(tilt, words, rng)
+        log_count = _log_count(logs - own, log_chances, tilt)
         found[place] = n - max(log_count, 0) / math.log(2) - drawn.densities[row]
     return found
 
 
-def _tilt_towards(log_likelihood: float, sampler: WordSampler, rng: np.random.Generator) -> float:
+def _log_count(leads: Floats, log_chances: Floats, tilt: float) -> float:
+    """Of the words that are at least as likely as the sent one, over which these have `leads`.
+
+    Nearly all lie within a few nats of it. In a long frame few drawn ones do, so their density
+    there is taken from a wider window.
+    """
+    width = leads.std()
+    is_near = abs(leads) < width / 2
+    if tilt * width > _WIDE and is_near.any():
+        steps = np.diff(np.sort(leads))
+        step = steps[steps > _TIE].min()  # Of a lattice, as on a BSC. Else it is nearly 0.
+        reach = step / -math.expm1(-tilt * step)
+        terms = (tilt * leads - log_chances)[is_near] + math.log(reach / width)
+    else:
+        terms = -log_chances[leads >= -_TIE]
+    return float(np.logaddexp.reduce(terms) - math.log(len(leads)))
+
+
+def _tilt_towards(
+    log_likelihood: float, sampler: WordSampler, n: int, rng: np.random.Generator
+) -> float:
     low, high = 0.0, 2.0
-    for _ in range(_TILT_STEPS):
+    for _ in range(max(_TILT_STEPS, n.bit_length() // 2 + 1)):
         middle = (low + high) / 2
         if sampler(middle, _TILT_WORDS, rng)[0].mean() < log_likelihood:
             low = middle

@@ -115,9 +115,9 @@ class PolarCodec(FrameCodec):
         differences = decoded ^ messages
         rows = np.flatnonzero(differences.max(axis=1))
         ok = stages.verdicts.ok(decisions.words[rows], decisions.tied[rows], frames[rows])
-        by_ml = np.array(stages.verdicts.crc_holds(decisions.words[rows]))
-        judged = rows[by_ml]
-        by_ml[by_ml.copy()] = self.as_likely(decoded[judged], messages[judged], frames[judged])
+        passed = rows[stages.verdicts.crc_holds(decisions.words[rows])]
+        as_likely = self.as_likely(decoded[passed], messages[passed], frames[passed])
+        by_ml = np.isin(rows, passed[as_likely])
         return FrameErrors(rows, differences[rows].sum(axis=1, dtype=np.int64), ~ok, by_ml=by_ml)
 
     def _false_accepts(

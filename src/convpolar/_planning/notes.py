@@ -237,7 +237,7 @@ def longer_list(result: Result) -> str:
     counts = f"{by_ml.frame_errors:,} of the {plural(result.frame_errors, 'lost frame')}"
     evidence = f"{counts} had a codeword as likely as the sent one"
     if by_ml.fer < _FEW_BY_ML * result.fer:
-        return f"could still help: only {evidence}"
+        return f"could still help: {evidence}"
     if by_ml.fer > _MOST_BY_ML * result.fer:
         return f"would hardly help: {evidence}"
     return f"could save at most about {1 - by_ml.fer / result.fer:.0%} of the losses: {evidence}"

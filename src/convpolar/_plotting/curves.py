@@ -85,9 +85,9 @@ def _draw_part(
     title, marker = PARTS[kind]
     name = ", ".join(filter(None, [name, title]))
     parts = [part for point in curve if (part := part_of(point, kind))]
-    seen = [part for part in parts if part.frame_errors]
+    seen = [part for part in parts if part.frame_errors and not part.caveat]
     if len(seen) < len(curve):
-        cause = "it was not counted" if len(parts) < len(curve) else "no such frame was seen"
+        cause = "it was not counted" if len(parts) < len(curve) else "too few such frames were seen"
         warn(f"{name} is left out at {len(curve) - len(seen)} of {len(curve)} points: {cause}")
     if not seen:
         return []

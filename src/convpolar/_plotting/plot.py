@@ -86,7 +86,7 @@ def plot(
     items: list[Any] = [results] if single else list(results)  # type: ignore[arg-type]
     size, xlim, ylim = _pair("size", size, 1, 100), _pair("xlim", xlim), _pair("ylim", ylim, 1e-300)
     refuse_overwriting(out, [item for item in items if isinstance(item, str | os.PathLike)])
-    figure = _own_figure(items, title, bool(ax or is_data))
+    figure = _own_figure(items, title, bool(ax or is_data or show))
     if figure is None:
         if ax and size:
             raise ValueError("ax is for error rates, and takes its size from its own figure")
@@ -129,7 +129,7 @@ def _own_figure(items: list[Any], title: str | None, needs_curves: bool) -> Figu
     if not are_plans and not isinstance(first, Assessment | Code):
         return None
     if needs_curves:
-        raise ValueError(f"ax is for error rates, and so is a {DATA_SUFFIX} file")
+        raise ValueError(f"ax is for error rates, and so are show and a {DATA_SUFFIX} file")
     if isinstance(first, Assessment):
         return report_figure(first)
     return (

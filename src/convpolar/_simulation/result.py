@@ -41,8 +41,8 @@ class Result:
         parameters: What was simulated, with the channel's parameters under their own names too.
         ml_errors: Lost frames that were decoded to a codeword at least as likely as the sent one,
             under the decoder's model. Maximum-likelihood decoding loses at least as many on
-            average, so no longer list can do better. None for a `Codec` of your own, for several
-            reads, and for lost frames that were stored without this count.
+            average, so no longer list can do better. None for a `Codec` of your own, and for lost
+            frames that were stored without this count.
 
     Examples:
         >>> result = cp.simulate(cp.Code(8, [3, 5, 6, 7], "polar"), cp.BSC(0.0), max_frames=1000)
