@@ -15,7 +15,8 @@ from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._kernels.posterior_words import WordSampler
 
 LEAST_TILT = 0.5  # Past it, the bound is a plain sum over pairs of words.
-_WORDS, ROUGH_WORDS = 160, 48
+_WORDS = 160
+ROUGH_WORDS = 48
 _TILT_STEPS, _TILT_WORDS = 6, 4
 _PILOTS, _PILOT_FRAMES = 2, 16
 _STEEPEST = -0.6  # Gaps grow as densities fall, at the critical rate by half as much.

@@ -24,7 +24,7 @@ def can_evolve(channel: Channel, family: str) -> bool:
 
 
 def evolved_probabilities(channel: Channel, matching: RateMatching) -> Floats:
-    """Upper bounds, for the usable inputs. Nodes of the tree that have the same law share its work."""
+    """Upper bounds, for the usable inputs. Nodes that have the same law share its work."""
     nothing, certainty = (_law_of(np.array([size]), np.ones(1)) for size in (0, np.inf))
     laws = np.array([_law_of(*_sizes_of_llrs(channel)), nothing, certainty])
     positions = matching.outputs().positions()
@@ -46,7 +46,8 @@ def evolved_probabilities(channel: Channel, matching: RateMatching) -> Floats:
 def _law_of(sizes: Floats, masses: Floats) -> Floats:
     odds = np.exp(-sizes)
     parts = masses, masses * odds / (1 + odds)
-    return np.array([np.bincount(bins_of(sizes), part, BINS) for part in parts]) / masses.sum()
+    law = np.array([np.bincount(bins_of(sizes), part, BINS) for part in parts])
+    return np.asarray(law / masses.sum())
 
 
 def _sizes_of_llrs(channel: Channel) -> tuple[Floats, Floats]:
