@@ -111,8 +111,6 @@ def designs():
     for channel, n, k, family, count in [
         (cp.BEC(0.3), N, 400, "polar", 65_536),
         (GILBERT, N, 1, "convolutional", 52_428),
-        (GILBERT, 8192, 4096, "convolutional", 5041),
-        (cp.BSC(0.036), 105_976, 1, "convolutional", 2048),
     ]:
         design = partial(cp.design, channel, n, family=family, frames=count)
         design(k=n, frames=16)
