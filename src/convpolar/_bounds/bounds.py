@@ -7,7 +7,7 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.threads import interruptibly
-from convpolar._bounds.converse import converse, has_converse
+from convpolar._bounds.converse import converse
 from convpolar._bounds.densities import Bound
 from convpolar._bounds.normal import InformationSpectrum, has_dispersion
 from convpolar._bounds.union import union_bound
@@ -67,9 +67,7 @@ def bounds(channel: Channel, n: int, k: int, *, samples: int = SAMPLES, seed: in
 
 def _bounds(channel: Channel, n: int, k: int, samples: int, seed: int) -> Bounds:
     rcu = union_bound(channel, n, k, samples, np.random.default_rng(seed))
-    lowest = None
-    if has_converse(channel):
-        lowest = converse(channel, n, k, samples, np.random.default_rng(seed))
+    lowest = converse(channel, n, k, samples, np.random.default_rng(seed))
     if not has_dispersion(channel):
         return Bounds(rcu, None, lowest, None)
     spectrum = InformationSpectrum(channel, samples, np.random.default_rng(seed))
@@ -82,7 +80,7 @@ def one_bound(name: str, channel: Channel, n: int, k: int) -> Bound | None:
     if name == "rcu":
         return union_bound(channel, n, k, SAMPLES, rng)
     if name == "converse":
-        return converse(channel, n, k, SAMPLES, rng) if has_converse(channel) else None
+        return converse(channel, n, k, SAMPLES, rng)
     if not has_dispersion(channel):
         return None
     return InformationSpectrum(channel, SAMPLES, rng).normal(n, k)

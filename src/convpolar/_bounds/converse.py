@@ -19,13 +19,15 @@ _THRESHOLDS = 200
 _PILOT_SHARE = 4
 
 
-def has_converse(channel: Channel) -> bool:
-    """LLRs may be scaled or rounded, and are then no true likelihoods."""
-    return is_symmetric(channel) and traits_of(channel).outputs != "llrs"
+def converse(
+    channel: Channel, n: int, k: int, samples: int, rng: np.random.Generator
+) -> Bound | None:
+    """The threshold is chosen on other frames, so that chance does not raise the bound.
 
-
-def converse(channel: Channel, n: int, k: int, samples: int, rng: np.random.Generator) -> Bound:
-    """The threshold is chosen on other frames, so that chance does not raise the bound."""
+    None without symmetry, and for LLRs: scaled or rounded, they are no true likelihoods.
+    """
+    if not is_symmetric(channel) or traits_of(channel).outputs == "llrs":
+        return None
     if only_erases(channel):
         source = source_near(channel, n, k - 1, rng, densities_of, _LEAST_TILT)
         terms = [_unresolved(drawn, k) for drawn in batches(source, n, samples, rng)]

@@ -58,15 +58,13 @@ def encode(
     """Encode any file as a stream of codewords."""
     import convpolar as cp
     from convpolar._cli.pipes import piped
-    from convpolar._formats.resolver import PULSE_SUFFIXES, command_format
+    from convpolar._formats.resolver import command_format
     from convpolar._streams.encoding import written_symbols
 
     loaded = cp.Code.load(code)
     summaries: list[str] = []
     symbols = written_symbols(loaded, modulation, samples_per_bit)
-    if samples_per_bit > 1 and not format:
-        format = PULSE_SUFFIXES.get(Path(out).suffix.lower())
-    kind = command_format(format, out, raw or packets, symbols)
+    kind = command_format(format, out, raw or packets, symbols, are_pulses=samples_per_bit > 1)
     options = common.given(message_format=message_format, workers=workers, modulation=modulation)
     options |= {"packets": packets, "redundancy": redundancy, "on_summary": summaries.append}
     options |= {

@@ -111,10 +111,13 @@ class FrameCodec(ABC):
         """Where the codeword of what was `decoded` is possible, and as likely as the sent."""
         if not len(frames):
             return np.zeros(0, np.bool_)
-        likelihood = likelihood_of(self.channel)
-        taken = likelihood.log_likelihood(self.encode(decoded), frames)
-        right = likelihood.log_likelihood(self.encode(messages), frames)
+        taken = self.log_likelihood(decoded, frames)
+        right = self.log_likelihood(messages, frames)
         return np.asarray((taken >= right - _EQUALLY_LIKELY) & (taken > -np.inf))
+
+    def log_likelihood(self, messages: Bits, frames: Frames) -> Floats:
+        """Of their codewords."""
+        return likelihood_of(self.channel).log_likelihood(self.encode(messages), frames)
 
     def weighted_errors(self, messages: Bits, frames: Frames, weights: Floats) -> FrameErrors:
         """Of frames whose `weights` are all above 0."""

@@ -129,8 +129,8 @@ class PolarCodec(FrameCodec):
         if len(retries) == len(stages.steps) - 1:
             rows = np.setdiff1d(rows, retries[-1].rows)  # These reached the last stage.
         decided = stages.code.payloads(decisions.words[rows])
-        taken = stages.likelihood.log_likelihood(self.encode(decided), frames[rows])
-        right = stages.likelihood.log_likelihood(self.encode(messages[rows]), frames[rows])
+        taken = self.log_likelihood(decided, frames[rows])
+        right = self.log_likelihood(messages[rows], frames[rows])
         return np.asarray(rows[taken < right])
 
     def _exposed_words(self, frames: Frames, retries: list[Retry]) -> Floats:

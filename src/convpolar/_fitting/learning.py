@@ -87,8 +87,8 @@ def _in_units_of(values: Array, like: Waveform) -> Waveform:
     arguments = arguments_of(like)
     arguments.update(taps=like.taps * scale, sigma=like.sigma * scale)
     arguments.update(offset=samples.real.mean() if moved else scale * like.offset)
-    if "image" in arguments:
-        arguments["image"] = scale * np.array(arguments["image"])
+    if like.image is not None:
+        arguments["image"] = scale * like.image
     if fitted := arguments.get("fitted"):
         fitted.update(filter=like.filter / scale, distortion=scale * np.array(fitted["distortion"]))
     return Waveform(**arguments)

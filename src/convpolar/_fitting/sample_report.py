@@ -194,11 +194,11 @@ def _waveform_rows(channel: Waveform) -> dict[str, Any]:
     assert levels
     order, unit = len(arguments.get("colour", [])), levels.modulation.unit
     colour = f"coloured, with a predictor of {order} tap{'s' * (order > 1)}" if order else "white"
-    step, image = channel.samples_per_bit, arguments.get("image")
+    step, image = channel.samples_per_bit, channel.image
     filters = zip(("filter", "on conjugates"), np.atleast_2d(channel.filter), strict=False)
     rows: dict[str, Any] = {
         "pulse": _strongest(channel.taps, step),
-        **({} if image is None else {"image": _strongest(np.array(image), step)}),
+        **({} if image is None else {"image": _strongest(image, step)}),
         "precursors": f"{channel.precursors} {unit}{'s' * (channel.precursors != 1)}",
         "offset": f"{channel.offset:.3g}",
         "noise": f"deviation {channel.sigma:.3g}, {colour}",

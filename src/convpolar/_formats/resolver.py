@@ -89,7 +89,7 @@ OUTPUT_SUFFIXES = _OF_ARRAYS | {
     if kind in ("float64", "complex64", "complex128", "wav")
 }
 """Those that set the format of a channel's outputs. Integers round them, and must be asked for."""
-PULSE_SUFFIXES = {
+_PULSE_SUFFIXES = {
     f".{suffix}": kind for suffix, kind in _NAMED.items() if kind in (*BARE, "npy", "wav")
 }
 """Pulses are scaled to the range of integers."""
@@ -164,14 +164,22 @@ def format_to_write(
     return "complex64" if traits_of(channel).is_complex else "float32"
 
 
-def command_format(given: str | None, name: str, raw: bool, channel: Channel | None = None) -> str:
+def command_format(
+    given: str | None,
+    name: str,
+    raw: bool,
+    channel: Channel | None = None,
+    are_pulses: bool = False,
+) -> str:
     """For a command's codewords, or its outputs of a `channel`. A draft lacks the `name` as yet."""
     if channel and Kind.READS in traits_of(channel).kinds:
         kind = given or "fasta"
     elif names_fasta(given, name):
         kind = "fasta"
     elif channel:
-        kind = format_to_write(given, name, OUTPUT_SUFFIXES, channel)
+        kind = format_to_write(
+            given, name, _PULSE_SUFFIXES if are_pulses else OUTPUT_SUFFIXES, channel
+        )
     else:
         kind = format_to_write(given, name, FRAME_SUFFIXES if raw else {})
     if not given:

@@ -74,7 +74,7 @@ def draw_losses(
     places = np.array(xs)
     rates = np.array([loss.fer for loss in losses])
     low, high = np.array([loss.interval for loss in losses]).T
-    seen = (rates > 0) & [loss.is_reliable for loss in losses]
+    seen = np.array([loss.is_a_point for loss in losses])
     style = {"markersize": 5, "linewidth": 1.3, **style}
     (handle,) = axes.plot(places, np.where(seen, rates, np.nan), **style)
     marks: dict[str, Any] = {"fmt": "none", "color": handle.get_color(), "elinewidth": 1}

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from convpolar._base.arrays import Array, Indices
-from convpolar._channels.channel import arguments_of, traits_of
+from convpolar._channels.channel import traits_of
 from convpolar._channels.discrete import BSC
 from convpolar._channels.letters import NAMES
 from convpolar._channels.waveform import Waveform
@@ -41,7 +41,7 @@ def samples_figure(report: SampleReport) -> Figure:
         pulse, levels, spectrum, tails = panels
         _draw_taps(pulse, residue.taps(), 0, 1, "Pulse response")
     else:
-        step, image = channel.samples_per_bit, arguments_of(channel).get("image")
+        step, image = channel.samples_per_bit, channel.image
         pulse, weights, levels, spectrum, tails, sizes = panels
         _draw_taps(pulse, channel.taps, channel.precursors, step, "Pulse response", image)
         own, *on_conjugates = np.atleast_2d(channel.filter)

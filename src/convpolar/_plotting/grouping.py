@@ -133,13 +133,11 @@ def factors(results: Sequence[Result], x: str) -> list[str]:
     points would otherwise share a place.
     """
     names, of_channel = [name for name in _names(results) if name != x], channel_names(results)
-    kin = (
-        _SIZES
-        if x in _SIZES
-        else of_channel
-        if x in (*of_channel, "burst_length", *_DECIBELS)
-        else ()
-    )
+    kin: Sequence[str] = ()
+    if x in _SIZES:
+        kin = _SIZES
+    elif x in (*of_channel, "burst_length", *_DECIBELS):
+        kin = of_channel
     followers = [name for name in (*kin, *_FOLLOWING) if name not in (x, "modulation")]
     splitting: list[str] = []
     for name in [*(name for name in names if name not in followers), *followers]:

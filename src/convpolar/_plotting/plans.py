@@ -58,7 +58,7 @@ def draw_plan(axes: Axes, plan: Plan) -> None:
     figures.draw_losses(
         axes, [plan.code.rate], [own], label=THIS_PLAN, color=_colour(THIS_PLAN), **star
     )
-    if not _is_a_point(own):
+    if not own.is_a_point:
         hollow: dict[str, Any] = star | {"markerfacecolor": "none"}
         axes.plot(plan.code.rate, own.interval[1], color=_colour(THIS_PLAN), **hollow)
     shifts = itertools.count(0, _ARROW_SPACING)
@@ -79,13 +79,8 @@ def _colour(name: str) -> str:
     return figures.COLOURS[_STYLES.get(name, _OTHER_STYLE)[0]]
 
 
-def _is_a_point(loss: Loss) -> bool:
-    """Or else it is drawn as an arrow, from the upper end of its interval."""
-    return loss.is_reliable and loss.fer > 0
-
-
 def _lowest(loss: Loss) -> float:
-    return (loss.interval[0] or loss.fer) if _is_a_point(loss) else loss.interval[1]
+    return (loss.interval[0] or loss.fer) if loss.is_a_point else loss.interval[1]
 
 
 def _draw_curve(axes: Axes, name: str, curve: Curve, n: int, shifts: Iterator[int]) -> None:
@@ -99,7 +94,7 @@ def _draw_curve(axes: Axes, name: str, curve: Curve, n: int, shifts: Iterator[in
         if curve.list_size:
             label += f", list of {curve.list_size}"
         style: dict[str, Any] = {"marker": mark, "linestyle": "-" if places[1:] else "none"}
-        shift = 0 if all(map(_is_a_point, losses)) else next(shifts)
+        shift = 0 if all(loss.is_a_point for loss in losses) else next(shifts)
         figures.draw_losses(axes, places, losses, shift, color=_colour(name), label=label, **style)
     else:
         rates = [loss.fer or np.nan for loss in losses]
@@ -112,7 +107,7 @@ def _draw_rows(axes: Axes, plan: Plan) -> None:
         loss = row.loss
         style: dict[str, Any] = {"color": _colour(name), "capsize": 3}
         low, high = loss.interval
-        if _is_a_point(loss):
+        if loss.is_a_point:
             bars = [[loss.fer - low], [max(high - loss.fer, 0)]]
             axes.errorbar(loss.fer, place, xerr=bars, marker="o", markersize=5, **style)
         else:

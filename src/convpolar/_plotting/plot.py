@@ -78,10 +78,10 @@ def plot(
     y = checks.choice("y", y, ("fer", "ber"))
     shown = _checked_shown(show, bound, y)
     is_data = out is not None and Path(out).suffix.lower() == DATA_SUFFIX
-    if out is not None:
+    if is_data:
         check_writable(out)
-        if not is_data:
-            figures.picture_kind(out)
+    elif out is not None:
+        figures.picture_kind(out)
     single = isinstance(results, str | os.PathLike | Result | Assessment | Plan | Code)
     items: list[Any] = [results] if single else list(results)  # type: ignore[arg-type]
     size, xlim, ylim = _pair("size", size, 1, 100), _pair("xlim", xlim), _pair("ylim", ylim, 1e-300)
@@ -132,9 +132,9 @@ def _own_figure(items: list[Any], title: str | None, needs_curves: bool) -> Figu
         raise ValueError(f"ax is for error rates, and so are show and a {DATA_SUFFIX} file")
     if isinstance(first, Assessment):
         return report_figure(first)
-    return (
-        polarisation_figure(first, title) if isinstance(first, Code) else plans_figure(items, title)
-    )
+    if isinstance(first, Code):
+        return polarisation_figure(first, title)
+    return plans_figure(items, title)
 
 
 def _pair(

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from convpolar._codes.code import Code
+from convpolar._codes.nr import NR_FAMILIES
 from convpolar._design.density_evolution import can_evolve
 from convpolar._design.design import bit_channel_errors
 from convpolar._plotting import figures
@@ -18,7 +19,7 @@ _MOST_VECTORS = 2048  # More points are drawn as an image, to keep a PDF small.
 def polarisation_figure(code: Code, title: str | None) -> Figure:
     if code.channel is None:
         raise ValueError("the code names no channel, so nothing tells how its inputs polarise")
-    if code.family.startswith("nr-"):
+    if code.family in NR_FAMILIES:
         raise ValueError("the polarisation of 5G's codes is not drawn")
     shape: dict[str, Any] = {"rate_matching": code.rate_matching, "order": code.order}
     errors = np.maximum(bit_channel_errors(code.channel, code.n, code.family, **shape), _FLOOR)

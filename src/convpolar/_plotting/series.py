@@ -23,7 +23,7 @@ class Series(NamedTuple):
 
 def cells_of(loss: Loss) -> Cells:
     """A point that is drawn as an arrow has only its upper end."""
-    if loss.is_reliable and loss.fer:
+    if loss.is_a_point:
         return loss.fer, *loss.interval
     return math.nan, math.nan, loss.interval[1]
 

@@ -53,6 +53,11 @@ class Loss(NamedTuple):
     def is_reliable(self) -> bool:
         return self.kind != "unreliable"
 
+    @property
+    def is_a_point(self) -> bool:
+        """Or else only the upper end of its interval is known, and is drawn as an arrow."""
+        return self.is_reliable and self.fer > 0
+
     def has_counts_of(self, other: "Loss") -> bool:
         return (self.lost, self.frames, self.kind) == (other.lost, other.frames, other.kind)
 
