@@ -67,6 +67,15 @@ def test_a_replay_loses_what_the_link_loses():
     assert 0.02 < low < in_step.fer < high
 
 
+@pytest.mark.long
+def test_a_plan_is_measured_behind_the_front_end(small_budgets):
+    capture = cp.Capture(BITS, Radio(sigma=0.85)(BITS))
+    plan = cp.plan(capture, 64, k=32, crc=None, list_size=1, interleave=False)
+    assert plan.channel.recorded_rate == pytest.approx(3.7, rel=1e-3)
+    assert any("no help from the sent bits" in note for note in plan.notes)
+    assert plan.result.interval[0] < plan.prediction.fer < plan.result.interval[1]
+
+
 def test_packets_in_rows_each_have_their_own_timing():
     sent = BITS.reshape(10, -1)
     rows = [Radio(sigma=0.2, delay=20 + n / 7, phase=n)(bits, n) for n, bits in enumerate(sent)]

@@ -93,6 +93,7 @@ def test_the_command_writes_what_encode_and_decode_use(cli):
     printed = cli("plan errors.npy -n 64,128 -k 24 --out code.json").out
     for part in ("unseen packets", "model predicts", "Best rival", "decoding time", "union bound"):
         assert printed.count(part) == 2
+    assert printed.count("\na longer list ") == 2
     assert max(map(len, printed.splitlines())) <= 100
     assert Path("code-plan.png").exists()
     Path("file").write_bytes(b"some bytes")
