@@ -10,3 +10,4 @@ __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 storage.register("channel", "convpolar._formats.channel_file")
 storage.register("code", "convpolar._formats.code_file")
+storage.register("source", "convpolar._formats.source_file")

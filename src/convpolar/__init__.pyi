@@ -2,6 +2,7 @@ from . import network as network
 from ._alignment.capture import Capture as Capture
 from ._base.version import __version__ as __version__
 from ._base.warning import InputWarning as InputWarning
+from ._bounds.best_source import best_source as best_source
 from ._bounds.bounds import Bounds as Bounds
 from ._bounds.bounds import bounds as bounds
 from ._bounds.spectrum import Spectrum as Spectrum
@@ -54,6 +55,7 @@ from ._measurements.trace import Trace as Trace
 from ._planning.outcome import Plan as Plan
 from ._planning.plan import plan as plan
 from ._plotting.plot import plot as plot
+from ._shaping.source import MarkovSource as MarkovSource
 from ._simulation.bound import random_coding_bound as random_coding_bound
 from ._simulation.result import Result as Result
 from ._simulation.simulate import simulate as simulate

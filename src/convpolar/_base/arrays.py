@@ -19,6 +19,9 @@ MASK_BITS = 16
 Positions = NDArray[np.int64]
 """For each output of the transform, its place in a frame, or else PUNCTURED or SHORTENED."""
 PUNCTURED, SHORTENED = -1, -2
+MOST_BITS_PER_USE = 8
+JOINT_BITS = (1, 2, 4)
+"""A symbol of so many bits lies within a bottom node. Others go through a demapper."""
 
 _CACHE_LINE = 64
 

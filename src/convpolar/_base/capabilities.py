@@ -18,10 +18,12 @@ class Kind(Enum):
     COPIES = "Copies"
     OWN_OUTPUTS = "Your own `sample` or `log_matrices`"
     KNOWN_START = "A known start"
+    WAVEFORM = "A waveform"
     COMPLEX_WAVEFORM = "A complex waveform"
     BINARY_MEMORY = "Memory, with one bit a use"
     SYMBOLS = "Several bits a use"
     MEASUREMENT = "A replayed measurement"
+    SHAPED = "A shaped code"
 
 
 class Use(Enum):
@@ -40,6 +42,10 @@ class Use(Enum):
     EXPORT = "`export`"
     SAVE = "A channel file"
     SC_STEP = "`network.sc_step`"
+    SHAPING = "A source, or `--shape`"
+    PRECODING = "A precoder, constraints or a systematic form"
+    LINEARITY = "Syndromes, or a weight spectrum"
+    RESENDING = "`plan --copies`"
 
 
 _NOT_BUILT_IN = "importance sampling needs a built-in channel model, not {link}"
@@ -50,6 +56,10 @@ _NOT_ONE_OUTPUT = (
 _BARE_COPIES = (
     "several inputs are copies of the same bare frames: they need `--raw` and a channel, and "
     "cannot be used with `--learn`"
+)
+_NOT_RECORDED = (
+    "a measurement cannot be replayed for a shaped code, since the recorded bits were not shaped; "
+    "fit a model, and use that"
 )
 _IN_ORDER = "insertions and deletions need a code with order='bit-reversed'"
 REFUSALS = {
@@ -71,6 +81,7 @@ REFUSALS = {
         Use.LEARNING: "`--learn` cannot be used with bare reads, but only with those of a pool",
         Use.EXPORT: "the C takes frames of one length, and so no insertions or deletions",
         Use.SC_STEP: _NOT_ONE_OUTPUT,
+        Use.SHAPING: "inputs cannot be shaped under insertions and deletions",
     },
     Kind.COPIES: {
         Use.IMPORTANCE_SAMPLING: "importance sampling does not work with Copies",
@@ -90,6 +101,10 @@ REFUSALS = {
         "those; transmit frames as the rows of an array",
         Use.LEARNING: _NOT_LEARNED,
     },
+    Kind.WAVEFORM: {
+        Use.SHAPING: "the filter of a waveform is made for uniform inputs; to shape them, model "
+        "the link by its taps, as isi"
+    },
     Kind.COMPLEX_WAVEFORM: {Use.EXPORT: "the C has no filter for complex samples"},
     Kind.BINARY_MEMORY: {
         Use.NR_CODE: "5G's codes can be decoded on memoryless channels only; use "
@@ -98,7 +113,20 @@ REFUSALS = {
         "use order='bit-reversed' or 'interleaved', or channel.memoryless()",
     },
     Kind.SYMBOLS: {Use.SC_STEP: _NOT_ONE_OUTPUT},
-    Kind.MEASUREMENT: {Use.IMPORTANCE_SAMPLING: _NOT_BUILT_IN},
+    Kind.MEASUREMENT: {
+        Use.IMPORTANCE_SAMPLING: _NOT_BUILT_IN,
+        Use.SHAPING: _NOT_RECORDED,
+    },
+    Kind.SHAPED: {
+        Use.REPLAY: _NOT_RECORDED,
+        Use.EXPORT: "a shaped code cannot be exported: the C has no search that encodes it",
+        Use.INTERLEAVER: "a shaped code cannot go through an interleaver that it was not designed "
+        "for, which would undo its shaping",
+        Use.LEARNING: "`--learn` assumes uniform symbols, and those of a shaped code are not",
+        Use.PRECODING: "a shaped code cannot be systematic, and takes no precoder or constraints",
+        Use.LINEARITY: "a shaped code is not linear, so it has no syndromes and no weight spectrum",
+        Use.RESENDING: "each copy of a frame is scrambled anew, which would undo its shaping",
+    },
 }
 
 

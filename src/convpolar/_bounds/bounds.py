@@ -12,8 +12,10 @@ from convpolar._bounds.densities import Bound
 from convpolar._bounds.normal import InformationSpectrum, has_dispersion
 from convpolar._bounds.union import union_bound
 from convpolar._channels.channel import Channel, traits_of
+from convpolar._channels.shaped import Shaped, fed_by
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
+from convpolar._shaping.source import MarkovSource
 
 SAMPLES = 4000
 
@@ -42,7 +44,15 @@ class Bounds:
     dispersion: Bound | None
 
 
-def bounds(channel: Channel, n: int, k: int, *, samples: int = SAMPLES, seed: int = 0) -> Bounds:
+def bounds(
+    channel: Channel,
+    n: int,
+    k: int,
+    *,
+    samples: int = SAMPLES,
+    seed: int = 0,
+    source: MarkovSource | None = None,
+) -> Bounds:
     """Estimate the frame error rate of the best code of a size, from above and from below.
 
     Args:
@@ -52,6 +62,8 @@ def bounds(channel: Channel, n: int, k: int, *, samples: int = SAMPLES, seed: in
         k: Payload bits.
         samples: The frames to average over. Four times as many halve the errors.
         seed: Of those frames.
+        source: The law of the random codewords, for the union bound and the normal approximation.
+            A constellation is scaled to unit mean energy under it.
 
     Returns:
         The union bound, the normal approximation with its dispersion, and the converse.
@@ -62,25 +74,29 @@ def bounds(channel: Channel, n: int, k: int, *, samples: int = SAMPLES, seed: in
         [0.003, 0.007, 0.008]
     """
     arguments = checked_arguments(channel, n, k, samples, seed)
-    return interruptibly(partial(_bounds, channel, *arguments))
+    return interruptibly(partial(_bounds, fed_by(channel, source), *arguments))
 
 
 def _bounds(channel: Channel, n: int, k: int, samples: int, seed: int) -> Bounds:
     rcu = union_bound(channel, n, k, samples, np.random.default_rng(seed))
-    lowest = converse(channel, n, k, samples, np.random.default_rng(seed))
+    plain = channel.plain if isinstance(channel, Shaped) else channel
+    lowest = converse(plain, n, k, samples, np.random.default_rng(seed))
     if not has_dispersion(channel):
         return Bounds(rcu, None, lowest, None)
     spectrum = InformationSpectrum(channel, samples, np.random.default_rng(seed))
     return Bounds(rcu, spectrum.normal(n, k), lowest, spectrum.dispersion)
 
 
-def one_bound(name: str, channel: Channel, n: int, k: int) -> Bound | None:
+def one_bound(
+    name: str, channel: Channel, n: int, k: int, source: MarkovSource | None
+) -> Bound | None:
     """That attribute of `bounds`, without the time of the others."""
     rng = np.random.default_rng(0)
-    if name == "rcu":
-        return union_bound(channel, n, k, SAMPLES, rng)
     if name == "converse":
         return converse(channel, n, k, SAMPLES, rng)
+    channel = fed_by(channel, source)
+    if name == "rcu":
+        return union_bound(channel, n, k, SAMPLES, rng)
     if not has_dispersion(channel):
         return None
     return InformationSpectrum(channel, SAMPLES, rng).normal(n, k)

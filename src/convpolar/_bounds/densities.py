@@ -20,6 +20,7 @@ from convpolar._channels.channel import (
     trellis_of,
 )
 from convpolar._channels.discrete import FiniteStateChannel, is_additive, symmetric_law
+from convpolar._channels.shaped import random_words
 from convpolar._channels.tilted import Tilt, Trellis
 
 USES_AT_A_TIME = 1 << 20  # 8 MiB for each array of floats.
@@ -126,14 +127,14 @@ def source_near(
 
 
 def _plain(channel: Channel, n: int, count: int, rng: np.random.Generator) -> Drawn:
-    sent = rng.integers(0, 2, (count, n), np.uint8)
+    sent = random_words(channel, count, n, rng)
     return measured(channel, sent, drawn_frames(channel, sent, rng))
 
 
 def _with_features(
     channel: Channel, trellis: Trellis, tilt: Tilt, n: int, count: int, rng: np.random.Generator
 ) -> tuple[Drawn, Floats]:
-    sent = rng.integers(0, 2, (count, n), np.uint8)
+    sent = random_words(channel, count, n, rng)
     received, features = trellis.draw(sent, [tilt], np.zeros(count, np.int64), rng)
     drawn = measured(channel, sent, middle_frames(channel, received, n))
     return drawn._replace(log_weights=-features @ trellis.log_ratios([tilt])[:, 0]), features

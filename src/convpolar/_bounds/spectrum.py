@@ -7,8 +7,9 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Bits
+from convpolar._base.capabilities import Use, check_use
 from convpolar._base.threads import interruptibly
-from convpolar._codes.code import Code, lowered
+from convpolar._codes.code import Code, kinds_of, lowered
 from convpolar._codes.transform import bit_reversal
 from convpolar._kernels.binary_matrices import BinaryMatrix, independent_columns
 from convpolar._kernels.light_words import LightWords
@@ -66,6 +67,7 @@ def weight_spectrum(code: Code, weights: int = 3, *, steps: int | None = None) -
         {8: 620} (exact)
     """
     checks.instance("code", code, Code)
+    check_use(kinds_of(code), Use.LINEARITY)
     if code.n > _MOST_LENGTH:
         raise ValueError(f"a weight spectrum needs n of at most {_MOST_LENGTH:,}, not {code.n:,}")
     weights = checks.integer("weights", weights, 1, code.n)

@@ -5,14 +5,18 @@ It is at most 2**-i, and the bits by which it is less are the frame's gap.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from convpolar._base.arrays import Floats, Indices
+from convpolar._base.arrays import Floats, Frames, Indices, symbol_labels
 from convpolar._base.threads import raise_if_stopped
 from convpolar._bounds.densities import Bound, Drawn, Score, batches, densities_of, source_near
 from convpolar._channels.channel import Channel, likelihood_of
+from convpolar._channels.shaped import Shaped
 from convpolar._kernels.posterior_words import WordSampler
+from convpolar._shaping.product import product
+from convpolar._shaping.source import log_probabilities
 
 LEAST_TILT = 0.5  # Past it, the bound is a plain sum over pairs of words.
 _WORDS = 160
@@ -25,6 +29,8 @@ _TIE = 1e-5  # Nats. Equal likelihoods are summed in different orders.
 _WORK_A_SAMPLE = 1 << 11  # Uses times branches, for each word.
 _FEWEST_GAPS, _MOST_SHARE = 32, 0.25
 _MOST_ENTRIES = 1 << 25  # Of one frame's matrices. With more, its gap is taken to be 0.
+Sampler = Callable[[float, int, np.random.Generator], tuple[Floats, Floats]]
+"""For a tilt and a count: the words' log-likelihoods, and the logs of their chances."""
 
 
 def union_bound(channel: Channel, n: int, k: int, samples: int, rng: np.random.Generator) -> Bound:
@@ -85,16 +91,38 @@ def gaps(
     if n * len(likelihood.start(n)) ** 2 << likelihood.bits > _MOST_ENTRIES * likelihood.bits:
         return found
     own_logs = likelihood.log_likelihood(drawn.sent[rows], drawn.frames[rows])
+    least = np.zeros(len(rows))  # What the sent word itself counts for.
+    if isinstance(channel, Shaped):
+        least = log_probabilities(channel.source, drawn.sent[rows]) + n * math.log(2)
     for place in np.flatnonzero(np.isfinite(own_logs)):
         raise_if_stopped()
         row, own = rows[place], own_logs[place]
-        branches = likelihood.branches(drawn.frames.outputs[row : row + 1])
-        sampler = WordSampler(likelihood.start(n), branches)
+        sampler = _sampler(channel, drawn.frames[row : row + 1])
         tilt = _tilt_towards(own, sampler, n, rng)
         logs, log_chances = sampler(tilt, words, rng)
         log_count = _log_count(logs - own, log_chances, tilt)
-        found[place] = n - max(log_count, 0) / math.log(2) - drawn.densities[row]
+        found[place] = n - max(log_count, least[place]) / math.log(2) - drawn.densities[row]
     return found
+
+
+def _sampler(channel: Channel, frame: Frames) -> Sampler:
+    """Under a source, a word counts by its odds against a uniform one."""
+    plain = likelihood_of(channel.plain if isinstance(channel, Shaped) else channel)
+    start, branches = plain.start(frame.n), plain.branches(frame.outputs)
+    if not isinstance(channel, Shaped):
+        uniform = WordSampler(start, branches)
+        return lambda tilt, count, rng: uniform(tilt, count, rng)[:2]
+    source = channel.source
+    joint = product(branches.law, start, source, merges=False)
+    priors = source.law[source.law > 0][joint.origins]
+    shaped = WordSampler(joint.start, branches._replace(law=joint.law), priors)
+
+    def draw(tilt: float, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        weights, log_chances, symbols = shaped(tilt, count, rng)
+        logs = log_probabilities(source, symbol_labels(source.bits)[symbols].reshape(count, -1))
+        return weights - logs, log_chances - logs - frame.n * math.log(2)
+
+    return draw
 
 
 def _log_count(leads: Floats, log_chances: Floats, tilt: float) -> float:
@@ -116,7 +144,7 @@ def _log_count(leads: Floats, log_chances: Floats, tilt: float) -> float:
 
 
 def _tilt_towards(
-    log_likelihood: float, sampler: WordSampler, n: int, rng: np.random.Generator
+    log_likelihood: float, sampler: Sampler, n: int, rng: np.random.Generator
 ) -> float:
     low, high = 0.0, 2.0
     for _ in range(max(_TILT_STEPS, n.bit_length() // 2 + 1)):

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar._base import checks
-from convpolar._channels import markov
+from convpolar._base import checks, markov
 from convpolar._channels.channel import argument
 from convpolar._channels.discrete import FiniteStateChannel, modulated_law
 

@@ -10,27 +10,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, end_to_end
+from convpolar._base.arrays import MOST_BITS_PER_USE, Array, Bits, Flags, Floats, Frames, end_to_end
 from convpolar._base.capabilities import REFUSALS, Kind, Use, check_use
+from convpolar._base.markov import check_state_count
 from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import spans
+from convpolar._base.warning import warn
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME, Likelihood
 from convpolar._channels.linear_link import within_a_stream
-from convpolar._channels.markov import check_state_count
 from convpolar._channels.modulation import uses_of
 from convpolar._channels.output_checks import axis_of_uses, without_nan
+from convpolar._channels.shaped_likelihood import ShapedLikelihood
 from convpolar._channels.tilted import Trellis
 from convpolar._channels.traits import Traits
+from convpolar._shaping.source import MarkovSource, in_symbols, symbol_shares
 
-MOST_BITS_PER_USE = 8
 _RATE_ROWS, _RATE_WARM_UP = 64, 1024  # Rows give the error to 9%; a start is forgotten by then.
+_FAINT_MEAN = 0.03
 
 
 class InformationRate(NamedTuple):
     """What `Channel.information_rate` returns.
 
     Attributes:
-        value: Bits for each channel use, with uniform inputs.
+        value: Bits for each channel use.
         std_error: The standard error of `value`, which is 0 where that is exact.
 
     Examples:
@@ -239,17 +242,21 @@ class Channel(ABC):
         """
         return self if self.states == 1 else Restarted(self)
 
-    def information_rate(self, *, samples: int = 1 << 20, seed: int = 0) -> InformationRate:
-        """Compute the information rate with uniform inputs.
+    def information_rate(
+        self, *, samples: int = 1 << 20, seed: int = 0, source: MarkovSource | None = None
+    ) -> InformationRate:
+        """Compute the information rate, with uniform inputs or those of a source.
 
-        For binary additive noise that is the capacity. It describes the long run, whatever the
-        start. It is exact for discrete and real Gaussian channels without memory, for `AWGN`, for
-        pure erasures, and for noise that renews itself at each error, as Gilbert's and Fritchman's
-        do. Otherwise it is simulated.
+        For binary additive noise, uniform inputs reach the capacity. The rate describes the long
+        run, whatever the start. It is exact for independent inputs to discrete and real Gaussian
+        channels without memory. With uniform inputs it is also exact for `AWGN`, for pure erasures,
+        and for noise that renews itself at each error, as Gilbert's and Fritchman's do. Otherwise
+        it is simulated.
 
         Args:
             samples: The channel uses to simulate.
             seed: Of that simulation.
+            source: The law of the inputs. A constellation is scaled to unit mean energy under it.
 
         Returns:
             Bits for each use, and their standard error.
@@ -261,25 +268,23 @@ class Channel(ABC):
         """
         length = checks.integer("samples", samples, _RATE_ROWS, 1 << 28) // _RATE_ROWS
         rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
-        bits = self._bits
-        exact = None if self._has_own_outputs else self._exact_rate()
+        shares = None
+        if source is not None:
+            warn_of_mean(self, source)
+            source = source_of_uses(self, source)
+            shares = symbol_shares(source)
+        channel = at_unit_energy(self, shares)
+        exact = None
+        if not self._has_own_outputs and source is None:
+            exact = channel._exact_rate()
+        elif not self._has_own_outputs and source and source.states == self.states == 1:
+            exact = channel._exact_rate_at(symbol_shares(source))
         if exact is not None:
-            return InformationRate(min(max(exact, 0.0), float(bits)), 0.0)
-        likelihood = likelihood_of(self)
-        rates = []
-        for _ in range(_RATE_ROWS):
-            sent = rng.integers(0, 2, (1, (_RATE_WARM_UP + length) * bits), np.uint8)
-            received, _ = frames_of(self, self.transmit(sent, rng), sent.size)
-            # Leaving out the warm-up removes what the start distribution adds to a finite row.
-            first = sent[:, : _RATE_WARM_UP * bits]
-            whole, early = (
-                likelihood.log_likelihood(inputs, frames) - likelihood.log_evidence(frames)
-                for inputs, frames in ((sent, received), (first, self._head(first, received, rng)))
-            )
-            rates.append((whole[0] - early[0]) / (length * math.log(2)))
+            return InformationRate(min(max(exact, 0.0), float(self._bits)), 0.0)
+        rates = [channel._simulated_rate(length, source, rng) for _ in range(_RATE_ROWS)]
         # If nothing ever happened in these rows, their spread is 0 but the rate is not exact.
         spread = max(float(np.std(rates, ddof=1)) / math.sqrt(_RATE_ROWS), 1 / samples)
-        return InformationRate(float(np.clip(np.mean(rates), 0, bits)), spread)
+        return InformationRate(float(np.clip(np.mean(rates), 0, self._bits)), spread)
 
     def save(self, path: FilePath) -> None:
         """Write a channel file. Only the built-in models can be saved.
@@ -326,6 +331,22 @@ class Channel(ABC):
     def _uses(self, n: int) -> int:
         return uses_of(n, self._bits)
 
+    def _simulated_rate(
+        self, uses: int, source: MarkovSource | None, rng: np.random.Generator
+    ) -> float:
+        likelihood, n = likelihood_of(self), (_RATE_WARM_UP + uses) * self._bits
+        if source:
+            likelihood = ShapedLikelihood(likelihood, source)
+        sent = source.sample(1, n, rng) if source else rng.integers(0, 2, (1, n), np.uint8)
+        received, _ = frames_of(self, self.transmit(sent, rng), n)
+        # Leaving out the warm-up removes what the start distribution adds to a finite row.
+        first = sent[:, : _RATE_WARM_UP * self._bits]
+        whole, early = (
+            likelihood.log_likelihood(inputs, frames) - likelihood.log_evidence(frames)
+            for inputs, frames in ((sent, received), (first, self._head(first, received, rng)))
+        )
+        return float(whole[0] - early[0]) / (uses * math.log(2))
+
     def _head(self, sent: Bits, received: Frames, rng: np.random.Generator) -> Frames:
         """The outputs of `sent`, with which the frames of `received` begin."""
         return Frames(received.outputs[:, : self._uses(sent.shape[1])], sent.shape[1])
@@ -347,7 +368,7 @@ class Channel(ABC):
         return received
 
     def _likelihood(self) -> Likelihood | None:
-        """This and the next two are a built-in model's shortcuts."""
+        """This and the next three are a built-in model's shortcuts."""
         return None
 
     def _trellis(self) -> Trellis | None:
@@ -356,10 +377,18 @@ class Channel(ABC):
     def _exact_rate(self) -> float | None:
         return None
 
+    def _exact_rate_at(self, shares: Floats) -> float | None:
+        """With one state, and independent inputs in these `shares`."""
+        return None
+
+    def _at_unit_energy(self, shares: Floats | None) -> "Channel":
+        return self
+
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
         shown = arguments if len(arguments) <= 200 else f"<{self.states} states>"
-        return f"{type(self).__name__}({shown})"
+        gain = self._traits().gain
+        return f"{type(self).__name__}({shown})" + f" at a gain of {gain}" * (gain != 1)
 
 
 class Restarted(Channel):
@@ -461,6 +490,32 @@ def likelihood_of(channel: Channel) -> Likelihood:
 def trellis_of(channel: Channel) -> Trellis | None:
     """The form that can be tilted, if there is one."""
     return None if channel._has_own_outputs else channel._trellis()
+
+
+def at_unit_energy(channel: Channel, shares: Floats | None = None) -> Channel:
+    """Where its inputs have these `shares`, or else equal ones. Mostly that is `channel` itself."""
+    return channel._at_unit_energy(shares)
+
+
+def source_of_uses(channel: Channel, source: MarkovSource) -> MarkovSource:
+    """The checked `source`, with one symbol for each use."""
+    checks.instance("source", source, MarkovSource)
+    require(channel, Use.SHAPING)
+    return in_symbols(source, channel._bits)
+
+
+def warn_of_mean(channel: Channel, source: MarkovSource) -> None:
+    """Probabilities that were given level by level, and not by label, show as a mean."""
+    modulation, shares = (
+        traits_of(channel).modulation,
+        symbol_shares(source_of_uses(channel, source)),
+    )
+    mean = abs(shares @ modulation.points) if modulation and modulation.has_levels else 0
+    if mean > _FAINT_MEAN:
+        warn(
+            f"under this source the symbols have a mean of {mean:.2f}, which wastes energy. "
+            "Probabilities go by Gray's labels: for pam4 they are those of +3, +1, -3 and -1"
+        )
 
 
 def arguments_of(channel: Channel) -> dict[str, Any]:

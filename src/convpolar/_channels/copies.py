@@ -11,11 +11,20 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, Frames, symbol_labels, symbol_numbers
 from convpolar._base.capabilities import Kind, Use
-from convpolar._channels.channel import Channel, frames_of, likelihood_of, require, traits_of
+from convpolar._base.markov import MAX_STATES
+from convpolar._channels.channel import (
+    Channel,
+    at_unit_energy,
+    frames_of,
+    likelihood_of,
+    require,
+    traits_of,
+)
 from convpolar._channels.likelihood import Likelihood
-from convpolar._channels.markov import MAX_STATES
 from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.observations import Demapped, Observations
+
+_INHERITED = {Kind.OWN_CLASS, Kind.WAVEFORM}
 
 
 class Copies(Channel):
@@ -74,12 +83,16 @@ class Copies(Channel):
 
     def _traits(self) -> Traits:
         each = list(map(traits_of, self._channels))
-        kinds = {Kind.COPIES}.union(*(traits.kinds & {Kind.OWN_CLASS} for traits in each))
+        kinds = {Kind.COPIES}.union(*(traits.kinds & _INHERITED for traits in each))
         can_transmit = all(traits.can_transmit for traits in each)
         return Traits(kinds=frozenset(kinds), can_transmit=can_transmit)
 
     def _likelihood(self) -> Likelihood:
         return _JointLikelihood(self._start, list(map(likelihood_of, self._channels)))
+
+    def _at_unit_energy(self, shares: Floats | None) -> Channel:
+        each = [at_unit_energy(channel, shares) for channel in self._channels]
+        return self if each == list(self._channels) else Copies(each)
 
     def _arguments(self) -> dict[str, Any]:
         return {"channels": list(self._channels)}

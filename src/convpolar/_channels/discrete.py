@@ -6,12 +6,11 @@ from typing import Any, TypeGuard, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar._base import checks
+from convpolar._base import checks, markov
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._base.threads import spans
-from convpolar._channels import markov
 from convpolar._channels.channel import Channel, argument, traits_of
-from convpolar._channels.exact_rates import discrete_rate
+from convpolar._channels.exact_rates import discrete_rate, memoryless_rate
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.tilted import Trellis
 from convpolar._channels.traits import Traits
@@ -136,6 +135,9 @@ class FiniteStateChannel(Channel):
     def _exact_rate(self) -> float | None:
         return discrete_rate(self._law, self._start, self._noise)
 
+    def _exact_rate_at(self, shares: Floats) -> float | None:
+        return memoryless_rate(self._law[:, :, 0, 0], shares)
+
 
 class _SymbolLikelihood(Likelihood):
     def __init__(self, law: Floats, start: Floats) -> None:
@@ -145,6 +147,12 @@ class _SymbolLikelihood(Likelihood):
     def log_matrices(self, outputs: Array) -> Floats:
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(self._law).transpose(1, 0, 2, 3)[outputs])
+
+    def law(self) -> Law:
+        return Law.of(self._law)
+
+    def along(self, law: Law, start: Floats) -> Likelihood:
+        return _SymbolLikelihood(law.dense(), start)
 
     def observations(self) -> Observations:
         if self._law.shape[1] > MOST_SYMBOLS:

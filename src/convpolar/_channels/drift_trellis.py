@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, symbol_numbers
+from convpolar._base.markov import MAX_STATES
 from convpolar._channels.letters import END, NAMES
 from convpolar._channels.likelihood import Likelihood
-from convpolar._channels.markov import MAX_STATES
 from convpolar._channels.modulation import uses_of
 from convpolar._engine.leaves.drifts import Drifts
 from convpolar._engine.leaves.observations import Observations

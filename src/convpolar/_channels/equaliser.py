@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Floats, Indices
+from convpolar._base.markov import long_run
 from convpolar._channels.linear_link import LinearLink, with_conjugates
-from convpolar._channels.markov import long_run
 from convpolar._channels.modulation import SMALLEST_SIGMA, Modulation
 from convpolar._kernels.filters import correlated
 from convpolar._kernels.laws import Law

@@ -1,11 +1,11 @@
-"""Information rates that have a formula. Each is in bits for each use, with uniform inputs."""
+"""Information rates that have a formula. Each is in bits for each use."""
 
 import math
 
 import numpy as np
 
+from convpolar._base import markov
 from convpolar._base.arrays import Floats
-from convpolar._channels import markov
 
 _BLOCK = 4096  # Gaps a step: enough for NumPy's time a call not to matter.
 _MOST_BLOCKS = 4096  # Past gaps of 2**24 uses, the rate is simulated instead.
@@ -16,12 +16,17 @@ def _entropy(probabilities: Floats) -> float:
     return float(-(positive * np.log2(positive)).sum())
 
 
+def memoryless_rate(law: Floats, shares: Floats) -> float:
+    """Of `law[x, y]`, with independent inputs in these `shares`."""
+    return _entropy(shares @ law) - float(shares @ list(map(_entropy, law)))
+
+
 def discrete_rate(law: Floats, start: Floats, noise: Floats | None) -> float | None:
-    """The rate of `law`, or None if it must be simulated. `noise` is its symmetric form."""
+    """With uniform inputs, or None if it must be simulated. `noise` is the law's symmetric form."""
     mean = markov.averaged(law, start)[:, :, 0, 0]
     only_erases = noise is not None and not noise[1].any()
     if len(start) == 1 or only_erases:
-        return _entropy(mean.mean(axis=0)) - _entropy(mean) / 2
+        return memoryless_rate(mean, np.full(2, 0.5))
     if noise is None or len(noise) != 2:
         return None
     shares = markov.long_run(noise.sum(axis=0), start)
@@ -56,13 +61,17 @@ def _renewal_entropy(event: Floats, other: Floats, shares: Floats) -> float | No
     return None
 
 
-def mixture_rate(weights: Floats, means: Floats, sigmas: Floats) -> float:
+def mixture_rate(
+    weights: Floats, means: Floats, sigmas: Floats, shares: Floats | None = None
+) -> float:
     """The rate without memory, where input x draws component k with probability `weights[x, k]`.
 
     The trapezoid rule converges geometrically here; its step resolves the narrowest component.
     """
+    shares = np.full(len(weights), 1 / len(weights)) if shares is None else shares
     with np.errstate(divide="ignore"):
         log_heights = np.log(weights / sigmas)
+        log_shares = np.log(shares)[:, None]
     rate = 0.0
     for symbol, component in np.argwhere(weights > 0):
         points = int(min(sigmas[component] / sigmas.min(), 500) * 500)
@@ -70,6 +79,7 @@ def mixture_rate(weights: Floats, means: Floats, sigmas: Floats) -> float:
         outputs = means[component] + sigmas[component] * z
         logs = log_heights[:, :, None] - 0.5 * ((outputs - means[:, None]) / sigmas[:, None]) ** 2
         densities = np.logaddexp.reduce(logs, axis=1)
-        nats = math.log(len(weights)) - np.logaddexp.reduce(densities - densities[symbol])
-        rate += weights[symbol, component] * np.average(nats, weights=np.exp(-z * z / 2))
-    return float(rate / len(weights) / math.log(2))
+        nats = -np.logaddexp.reduce(log_shares + densities - densities[symbol])
+        mean = np.average(nats, weights=np.exp(-z * z / 2))
+        rate += shares[symbol] * weights[symbol, component] * mean
+    return float(rate / math.log(2))

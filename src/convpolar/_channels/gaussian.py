@@ -3,13 +3,14 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar._base import checks
+from convpolar._base import checks, markov
 from convpolar._base.arrays import (
     Array,
     Bits,
@@ -20,10 +21,10 @@ from convpolar._base.arrays import (
     dimensions_of,
     symbol_numbers,
 )
-from convpolar._base.capabilities import Kind
+from convpolar._base.capabilities import Kind, Use
 from convpolar._base.randomness import standard_noise
-from convpolar._channels import markov, output_checks
-from convpolar._channels.channel import Channel, argument, traits_of
+from convpolar._channels import output_checks
+from convpolar._channels.channel import Channel, argument, require, traits_of
 from convpolar._channels.exact_rates import mixture_rate
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.modulation import (
@@ -103,6 +104,12 @@ class GaussianLikelihood(Likelihood):
         alone = len(entries) == len(order)
         logs[..., entries] = terms if alone else np.logaddexp.reduceat(terms, firsts, axis=-1)
         return logs.reshape(*outputs.shape, law.shape[0], self.states, self.states)
+
+    def law(self) -> Law:
+        return self._law
+
+    def along(self, law: Law, start: Floats) -> Likelihood:
+        return GaussianLikelihood(law, start, self._means, self._sigmas, self._draw)
 
     def observations(self) -> Observations:
         kind = Gaussians if self._is_real_bpsk else Constellation
@@ -233,24 +240,55 @@ class GaussianChannel(Channel):
         return Trellis(self._law, self._start, means=self._means, sigmas=self._sigmas)
 
     def _exact_rate(self) -> float | None:
-        if self.states > 1 or self._is_complex:
+        return None if self.states > 1 else self._exact_rate_at(None)
+
+    def _exact_rate_at(self, shares: Floats | None) -> float | None:
+        if self._is_complex:
             return None
-        return mixture_rate(self._law.dense()[:, :, 0, 0], self._means, self._sigmas)
+        return mixture_rate(self._law.dense()[:, :, 0, 0], self._means, self._sigmas, shares)
+
+    def _at_unit_energy(self, shares: Floats | None) -> Channel:
+        modulation = self._modulation.at_unit_energy(shares)
+        return self if modulation == self._modulation else self._with_modulation(modulation)
+
+    def _with_modulation(self, modulation: Modulation) -> Channel:
+        if Kind.OWN_CLASS in traits_of(self).kinds:
+            raise ValueError(
+                f"the constellation of {type(self).__name__} cannot be scaled to unit mean energy; "
+                "use the built-in model, or subclass Channel and scale it there"
+            )
+        make: Callable[..., GaussianChannel] = type(self)
+        channel = make(**self._arguments() | {"modulation": modulation})
+        channel._ebn0 = self._ebn0  # noqa: SLF001
+        return channel
 
 
 class GaussianMixture(GaussianChannel):
     """The memoryless form of a Gaussian channel with memory."""
 
     def __init__(self, channel: GaussianChannel, law: Law, means: Array, sigmas: Floats) -> None:
-        super().__init__(law, np.ones(1), means, sigmas, checked_modulation(channel.modulation))
+        super().__init__(law, np.ones(1), means, sigmas, channel._modulation)  # noqa: SLF001
         self.channel = channel
 
     def _traits(self) -> Traits:
         kinds = traits_of(self.channel).kinds & {Kind.OWN_CLASS}
         return super()._traits()._replace(kinds=kinds)
 
+    def _with_modulation(self, modulation: Modulation) -> Channel:
+        return self.channel._with_modulation(modulation).memoryless()  # noqa: SLF001
+
     def __repr__(self) -> str:
         return f"{self.channel!r}.memoryless()"
+
+
+def with_gain(channel: Channel, gain: object) -> Channel:
+    """With the constellation of a shaped code, as a file holds it."""
+    require(channel, Use.SHAPING)
+    modulation = traits_of(channel).modulation
+    if not isinstance(channel, GaussianChannel) or not modulation or not modulation.has_levels:
+        raise ValueError(f"a gain is for pam4 and QAM, not for {channel!r}")
+    scaled = replace(modulation, gain=checks.real("gain", gain, 0.1, 100))
+    return channel._with_modulation(scaled)  # noqa: SLF001
 
 
 def own_points(count: int) -> Law:

@@ -28,6 +28,7 @@ from convpolar._channels.letters import checked_reads, in_rows, uneven
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.traits import Traits
 from convpolar._kernels.alignments import ARRIVED, DELETED, INSERTED, Edits
+from convpolar._shaping.source import MarkovSource
 
 LONGEST_RUNS = 0.9  # They have 10 symbols on average.
 _USES, _STRANDS_AT_A_TIME = 128, 256
@@ -157,9 +158,11 @@ class InsertionDeletion(Channel):
         logs = [single.log_likelihood(checks.rows(words)[row], reads).sum() for row, reads in pairs]
         return np.reshape(logs, pairs.shape)[()]
 
-    def information_rate(self, *, samples: int = 1 << 20, seed: int = 0) -> InformationRate:
-        if self._depth == 1:
-            return super().information_rate(samples=samples, seed=seed)
+    def information_rate(
+        self, *, samples: int = 1 << 20, seed: int = 0, source: MarkovSource | None = None
+    ) -> InformationRate:
+        if self._depth == 1 or source is not None:
+            return super().information_rate(samples=samples, seed=seed, source=source)
         # What the decoder's chain achieves on short strands, which is a little below the rate.
         count = max(checks.integer("samples", samples, 64, 1 << 28) // (_USES * self._depth), 8)
         rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))

@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array
 from convpolar._base.capabilities import Kind
+from convpolar._base.markov import MAX_STATES
 from convpolar._channels.channel import argument
 from convpolar._channels.equaliser import shift_register
 from convpolar._channels.gaussian import NAMED_TAPS, GaussianChannel, checked_sigma
-from convpolar._channels.markov import MAX_STATES
 from convpolar._channels.modulation import LARGEST_SIGMA, Modulation, checked_modulation
 from convpolar._channels.traits import Traits
 from convpolar._kernels.laws import Law

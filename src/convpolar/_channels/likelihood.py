@@ -46,6 +46,14 @@ class Likelihood(ABC):
         """The fastest form in which the engine can take the outputs."""
         return FromLogMatrices(self.log_matrices, self.states, self.bits)
 
+    def law(self) -> Law | None:
+        """That of a built-in trellis, which `along` can then take the place of."""
+        return None
+
+    def along(self, law: Law, start: Floats) -> "Likelihood":
+        """Of the same outputs, on another trellis."""
+        raise NotImplementedError
+
     def within(self, n: int, max_states: int | None) -> tuple[Observations, Floats]:
         """The observations for frames of `n` bits with at most so many states, and their start."""
         start = self.start(n)
@@ -119,8 +127,12 @@ class Likelihood(ABC):
     def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:
         return self._forward(frames.outputs, symbol_numbers(frames.sent(codewords), self.bits))
 
+    def log_weight(self, codewords: Bits, frames: Frames) -> Floats:
+        """What a decoder ranks words by: their likelihood, times any prior."""
+        return self.log_likelihood(codewords, frames)
+
     def log_evidence(self, frames: Frames) -> Floats:
-        """Of each frame, under uniform inputs."""
+        """Of each frame, under uniform inputs unless there is a source."""
         return self._forward(frames.outputs, None)
 
     def information_density(self, codewords: Bits, frames: Frames) -> Floats:

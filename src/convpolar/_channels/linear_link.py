@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices, dimensions_of, symbol_numbers
+from convpolar._base.markov import long_run
 from convpolar._base.randomness import standard_noise
-from convpolar._channels.markov import long_run
 from convpolar._channels.modulation import Modulation
 from convpolar._kernels.filters import correlated
 from convpolar._kernels.laws import Law

@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar._base import checks
+from convpolar._base import checks, markov
 from convpolar._base.arrays import Floats
-from convpolar._channels import markov
 from convpolar._channels.gaussian import GaussianChannel, checked_sigma, checked_sigmas
 from convpolar._channels.modulation import LARGEST_SIGMA, Modulation, checked_modulation
 from convpolar._kernels.laws import Law

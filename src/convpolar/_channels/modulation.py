@@ -1,6 +1,6 @@
 """The constellations. Each has Gray's labels and unit mean energy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,6 @@ from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, symbol_numbers
 
 SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12  # Of the noise around a point.
-JOINT_BITS = (1, 2, 4)
-"""A symbol of so many bits lies within a bottom node. Others go through a demapper."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +16,8 @@ class Modulation:
     name: str
     bits: int
     dimensions: int
+    gain: float = 1.0
+    """What brings the points to unit mean energy, if they are not equally likely."""
 
     @cached_property
     def points(self) -> Array:
@@ -31,7 +31,19 @@ class Modulation:
         steps = np.arange(1 << self.bits // self.dimensions)
         levels = np.empty(len(steps))
         levels[steps ^ steps >> 1] = steps[-1] - 2 * steps
-        return np.asarray(levels / np.sqrt(self.dimensions * np.mean(levels**2)))
+        return np.asarray(levels / np.sqrt(self.dimensions * np.mean(levels**2)) * self.gain)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether its points differ in energy."""
+        return self.bits > self.dimensions
+
+    def at_unit_energy(self, shares: Floats | None) -> "Modulation":
+        """Where its points have these `shares`, or else equal ones."""
+        usual = MODULATIONS[self.name]
+        if shares is None or not self.has_levels:
+            return usual
+        return replace(usual, gain=round(float(shares @ abs(usual.points) ** 2) ** -0.5, 4))
 
     @property
     def margin(self) -> float:
@@ -69,6 +81,8 @@ MODULATIONS = {
 
 
 def checked_modulation(name: object) -> Modulation:
+    if isinstance(name, Modulation):
+        return name
     plain = name.lower().replace("-", "") if isinstance(name, str) else name
     return MODULATIONS[checks.choice("modulation", plain, MODULATIONS)]
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from convpolar._base import checks
+from convpolar._base import checks, markov
 from convpolar._base.arrays import Array, Bits, Floats, Indices, symbol_numbers
 from convpolar._base.capabilities import Kind
-from convpolar._channels import markov
 from convpolar._channels.gaussian import GaussianChannel, checked_sigma, own_points
 from convpolar._channels.modulated import each_in_each_state
 from convpolar._channels.modulation import checked_modulation

@@ -14,8 +14,8 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, Indices, dimensions_of, symbol_numbers
+from convpolar._base.markov import long_run
 from convpolar._base.threads import spans
-from convpolar._channels.markov import long_run
 from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import draw_paths, running_sums
 

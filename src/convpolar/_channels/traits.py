@@ -38,6 +38,11 @@ class Traits(NamedTuple):
         return self.outputs not in ("reads", "unknown")
 
     @property
+    def gain(self) -> float:
+        """Of a constellation that is scaled for a shaped code."""
+        return self.modulation.gain if self.modulation else 1.0
+
+    @property
     def samples_per_bit(self) -> int:
         return self.equaliser.samples_per_bit if self.equaliser else 1
 

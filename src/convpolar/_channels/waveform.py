@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from convpolar._base import checks
+from convpolar._base import checks, markov
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, dimensions_of
 from convpolar._base.capabilities import Kind
-from convpolar._channels import gaussian, markov
+from convpolar._channels import gaussian
 from convpolar._channels.channel import Channel
 from convpolar._channels.equaliser import Equaliser, Levels, longest_reach, shortened
 from convpolar._channels.likelihood import Likelihood
@@ -212,7 +212,7 @@ class Waveform(gaussian.GaussianChannel):
         return Waveform(**arguments)
 
     def _traits(self) -> Traits:
-        kinds = frozenset({Kind.COMPLEX_WAVEFORM} if self._is_complex else ())
+        kinds = frozenset({Kind.WAVEFORM, *[Kind.COMPLEX_WAVEFORM] * self._is_complex})
         traits = super()._traits()._replace(kinds=kinds, is_centred=False)
         traits = traits._replace(equaliser=self._equaliser, levels=self._levels)
         sigma = float(self._link.sigmas.min())

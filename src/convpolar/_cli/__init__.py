@@ -12,7 +12,7 @@ import typer
 
 from convpolar._base.version import __version__
 from convpolar._base.warning import on_command_line
-from convpolar._cli import design, export, fit, plan, results, simulate, streams
+from convpolar._cli import capacity, design, export, fit, plan, results, simulate, streams
 from convpolar._cli.common import BAD_INPUT, say
 
 app = typer.Typer(
@@ -31,7 +31,7 @@ for command in (
     simulate.reproduce,
     results.plot,
     results.merge,
-    design.capacity,
+    capacity.capacity,
     fit.fit,
     streams.encode,
     streams.transmit,

@@ -31,6 +31,7 @@ METHOD_HELP = "How the positions are ranked: genie, first-error or reed-muller."
 ORDER_HELP = "The order of the code bits: bit-reversed, natural or interleaved."
 DESIGN_FRAMES_HELP = "Frames that the genie design simulates.  [default: a few seconds' worth]"
 SCRAMBLE_HELP = "Add one fixed sequence to every codeword, for noise that depends on the input."
+SOURCE_HELP = "Shape the inputs: flips:p=0.25, iid:p=0.15/0.35/0.15/0.35, or a source file."
 PRECODER_HELP = "Taps in octal, such as 133, which make a PAC code."
 
 Channel = Annotated[str, Option(metavar="SPEC", help=CHANNEL_HELP)]
@@ -38,6 +39,7 @@ DecodersChannel = Annotated[
     str | None,
     Option(metavar="SPEC", help=f"The decoder's model: {CHANNEL_HELP}  [default: the code's]"),
 ]
+MarkovSource = Annotated[str | None, Option(metavar="SPEC", help=SOURCE_HELP)]
 CodeFile = Annotated[Path, Option("--code", help="The code file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]

@@ -1,12 +1,11 @@
-"""`convpolar design` and `capacity`."""
+"""`convpolar design`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
-from convpolar._base.capabilities import Use
-from convpolar._base.reports import capacity_rows, capacity_text, rate_fields
+from convpolar._base.reports import capacity_text, rate_fields, rate_text
 from convpolar._cli import common
 
 if TYPE_CHECKING:
@@ -49,6 +48,7 @@ def design(
     precoder: Annotated[str | None, Option(metavar="OCTAL", help=common.PRECODER_HELP)] = None,
     systematic: common.Systematic = None,
     scramble: common.Scramble = None,
+    source: common.MarkovSource = None,
     rnti: Annotated[int, Option(help="Masks the CRC of nr-downlink.")] = 0,
     frames: Annotated[float | None, Option(help=common.DESIGN_FRAMES_HELP)] = None,
     seed: common.Seed = 0,
@@ -79,6 +79,7 @@ def design(
     from convpolar._design.request import Request
     from convpolar._formats.output import check_writable, refuse_overwriting
     from convpolar._formats.reliability_file import export_order
+    from convpolar._formats.source_file import one_source
     from convpolar._formats.values import checked_rate, payload_bits
     from convpolar._simulation.simulate import estimate
 
@@ -89,13 +90,14 @@ def design(
         raise ValueError("give only one of --reliability, --frozen and --info")
     measured = common.measurement_files([noise], reading, "--noise", needed=False)
     check_writable(out)
-    refuse_overwriting(out, [*files.values(), *measured.inputs, *(channel or [])])
+    refuse_overwriting(out, [*files.values(), *measured.inputs, *(channel or []), source])
     k = k if rate is None else payload_bits(n, k, checked_rate(rate))
     options = common.given(family=family or ("polar" if as_order else None), order=order)
     typed = rate_matching if common.is_typed(context, "rate_matching") else None
     options |= common.given(rate_matching=typed, precoder=precoder, systematic=systematic)
     options |= common.given(scramble=scramble, method=method, frames=frames, seed=seed)
     options["crc"] = None if crc == "none" else crc
+    options |= common.given(source=one_source(source))
     request = Request(n, k, channel or [], options, imported, measured, base, rnti)
     with connected(scheduler) as client, progress_bar() as bar:
         code, models, ranking = request.build(executor_for(workers, client), bar, as_order)
@@ -113,9 +115,8 @@ def design(
 
 def _print_json(code: "Code", estimates: "dict[str, Estimate]") -> None:
     names = ("family", "n", "k", "crc", "crc_bits", "order", "rate")
-    each = [
-        one.result.as_dict() | rate_fields("capacity", one.capacity) for one in estimates.values()
-    ]
+    title = "source_rate" if code.source else "capacity"
+    each = [one.result.as_dict() | rate_fields(title, one.capacity) for one in estimates.values()]
     for fields in each or [{}]:
         common.print_json({name: getattr(code, name) for name in names} | fields)
 
@@ -127,44 +128,16 @@ def _print_table(code: "Code", estimates: "dict[str, Estimate]") -> None:
     shape += f", precoder {code.precoder:#o}" if code.precoder else ""
     shape += ", systematic" * code.systematic + ", scrambled" * code.scramble
     table = {"code": shape, "rate": f"{code.rate:.5f}"}
+    if code.shaping is not None:
+        table["source"] = f"{code.source}, by {len(code.shaping)} shaping inputs"
     if code.channel and (bits := code.channel.bits_per_use) > 1:
         table["rate"] += f", which is {bits * code.rate:.5f} bits per use"
     for name, (capacity, is_symmetric, result) in estimates.items():
         where = f" on {name}" if len(estimates) > 1 else ""
-        table[f"capacity{where}"] = capacity_text(capacity, is_symmetric)
+        if code.source:
+            table[f"source's rate{where}"] = rate_text(capacity)
+        else:
+            table[f"capacity{where}"] = capacity_text(capacity, is_symmetric)
         model = " on the model" if "noise_frames" in code.settings else where
         table[f"estimate{model}"] = f"{result}, {common.decoding_text(result.parameters)}"
     common.print_table(table)
-
-
-def capacity(
-    channel: common.Channel,
-    rate: common.Rate = None,
-    samples: Annotated[float, Option(help="Channel uses, where it is simulated.")] = 1 << 20,
-    seed: common.Seed = 0,
-    json: common.Json = False,
-) -> None:
-    """Print a channel's information rate, with and without its memory.
-
-    This is the rate with uniform inputs. Where the noise does not depend on the input, that is the
-    capacity. Elsewhere the capacity may be higher.
-    """
-    from functools import partial
-
-    from convpolar._base import checks
-    from convpolar._base.threads import interruptibly
-    from convpolar._channels.channel import supports
-    from convpolar._channels.symmetry import is_symmetric
-    from convpolar._formats.channel_spec import named_channels
-
-    uses = checks.integer("samples", samples, 1, 1 << 28)
-    for name, model in named_channels(channel, common.code_rate(rate)):
-        forms = [model, model.memoryless()] if supports(model, Use.DETECTOR) else [model]
-        calls = [partial(one.information_rate, samples=uses, seed=seed) for one in forms]
-        rates = list(map(interruptibly, calls))
-        if json:
-            fields = map(rate_fields, ("capacity", "memoryless_capacity"), rates)
-            named = {"channel": name, "uniform_inputs_are_best": is_symmetric(model) or None}
-            common.print_json(named | {k: v for one in fields for k, v in one.items()})
-        else:
-            common.print_table({"channel": name, **capacity_rows(rates, is_symmetric(model))})

@@ -44,6 +44,9 @@ def plan(
     interleave: Annotated[
         bool | None, Option("--interleave/--no-interleave", help=_INTERLEAVE)
     ] = None,
+    shape: Annotated[
+        bool, Option("--shape", help="On a model, shape the inputs if that loses fewer frames.")
+    ] = False,
     max_ram: Annotated[str | None, Option(metavar="SIZE", help=_MAX_RAM)] = None,
     max_seconds: Annotated[
         float | None, Option(help="Try less, to end in about this time. --copies takes more.")
@@ -87,7 +90,7 @@ def plan(
     options |= {"list_size": list_size, "max_ram": max_ram, "copies": copies}
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
     options |= {"precode": precode, "scramble": scramble, "interleave": interleave}
-    options |= {"goodput": goodput, "file_size": file_size, "depth": depth}
+    options |= {"goodput": goodput, "file_size": file_size, "depth": depth, "shape": shape}
     plans = cp.plan(source, sizes, erasures=erasures, seed=seed, **options)
     by_size, written = dict.fromkeys(sizes) | {one.code.n: one for one in plans}, []
     for size, name in zip(sizes, names, strict=True):

@@ -107,6 +107,9 @@ def transmit(
     dropout: Annotated[float | None, Option(help="The share of strands that get no read.")] = None,
     seed: common.Seed = 0,
     workers: common.Workers = None,
+    code: Annotated[
+        Path | None, Option(help="A shaped code's file, to send PAM4 or QAM at unit energy.")
+    ] = None,
 ) -> None:
     """Send the bits of a file through a simulated channel."""
     import convpolar as cp
@@ -115,14 +118,15 @@ def transmit(
     from convpolar._formats.resolver import command_format
     from convpolar._streams.offsets import recorded_like
 
-    model = one_channel(channel, common.code_rate(rate))
+    loaded = cp.Code.load(code) if code else None
+    model = one_channel(channel, common.code_rate(rate) or (loaded.rate if loaded else None))
     kind = command_format(format, out, False, recorded_like(model, carrier_offset))
-    with piped(source, out, [channel]) as (reader, draft):
+    with piped(source, out, [channel, code]) as (reader, draft):
         options = common.given(format=kind, source_format=source_format, seed=seed, workers=workers)
         options |= {"depth": depth, "spread": spread, "dropout": dropout}
         options |= {"samples_per_bit": samples_per_bit, "clock_ppm": clock_ppm}
         options["carrier_offset"] = carrier_offset
-        cp.transmit_stream(reader, draft.file, model, **options)
+        cp.transmit_stream(reader, draft.file, model, code=loaded, **options)
 
 
 def decode(

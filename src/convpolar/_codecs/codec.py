@@ -1,13 +1,14 @@
 """All that the simulator knows of a code. A rival stands beside ours as one, and others wrap it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from convpolar._base.arrays import Bits, Flags, Floats, Frames, Indices
-from convpolar._channels.channel import Channel, drawn_frames, likelihood_of
+from convpolar._base.capabilities import Kind, Use, check_use
+from convpolar._channels.channel import Channel, at_unit_energy, drawn_frames, likelihood_of
 from convpolar._channels.copies import together
 from convpolar._channels.detector import deinterleaved_llrs, interleaved
 from convpolar._formats.results_file import UNNAMED, Parameter
@@ -68,6 +69,9 @@ class FrameCodec(ABC):
     judges_words = False
     """Whether its `channel` gives the likelihood of its codewords in the frames that it takes."""
 
+    kinds: Collection[Kind] = ()
+    """What sets its code apart, in the table of refusals."""
+
     def __init__(self, n: int, k: int, channel: Channel, cost: Cost) -> None:
         self.n, self.k, self.channel, self.cost = n, k, channel, cost
 
@@ -91,6 +95,10 @@ class FrameCodec(ABC):
         names = {"family": type(self).__name__, "code": f"{UNNAMED}{self.digest()[:8]}"}
         usual = {"systematic": "no", "scramble": "no", "adaptive": "no", "arithmetic": "exact"}
         return {**sizes, **names, **usual, "list_size": self.cost.lists[-1]}
+
+    def at_unit_energy(self, channel: Channel) -> Channel:
+        """As that of `Code`."""
+        return at_unit_energy(channel)
 
     def drawn(self, source: Channel, sent: Bits, rng: np.random.Generator) -> Frames:
         """What arrives over `source`, in the form that `decode` takes."""
@@ -161,6 +169,7 @@ class BehindDetector(Wrapper):
     """A fixed interleaver, and a detector for `channel` in front of a codec that takes LLRs."""
 
     def __init__(self, inner: FrameCodec, channel: Channel) -> None:
+        check_use(inner.kinds, Use.INTERLEAVER)
         super().__init__(inner, channel)
         work = inner.cost.frame_work + likelihood_of(channel).detector_work(self.n)
         self.cost = inner.cost._replace(frame_work=work)

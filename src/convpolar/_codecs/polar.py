@@ -8,9 +8,10 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Floats, Frames, Indices
+from convpolar._channels.channel import Channel
 from convpolar._channels.llr import LLR
 from convpolar._codecs.codec import Cost, FrameCodec, FrameErrors, Received
-from convpolar._codes.code import Code, definition_of, lowered
+from convpolar._codes.code import Code, definition_of, kinds_of, lowered
 from convpolar._decoding.decoder import Decoder, decode_frames, decoder_like, stages_of
 from convpolar._decoding.engines import is_demapped
 from convpolar._decoding.stages import Decisions, Retry
@@ -25,11 +26,14 @@ class PolarCodec(FrameCodec):
     """It decodes on the calling thread."""
 
     def __init__(self, decoder: Decoder) -> None:
+        scaled = decoder.code.at_unit_energy(decoder.channel)
+        if scaled is not decoder.channel:
+            decoder = decoder_like(decoder, channel=scaled, adaptive=decoder.adaptive)
         stages = stages_of(decoder)
         lists = tuple(stage.list_size for stage in stages.steps)
-        cost = Cost(stages.frame_work, lists, stages.last_tree_work)
+        cost = Cost(stages.frame_work + stages.code.encoding_work, lists, stages.last_tree_work)
         super().__init__(decoder.code.n, decoder.code.k, decoder.channel, cost)
-        self.decoder = decoder
+        self.decoder, self.kinds = decoder, kinds_of(decoder.code)
 
     def digest(self) -> str:
         return definition_of(self.decoder.code).digest.hex()
@@ -48,12 +52,16 @@ class PolarCodec(FrameCodec):
             "precoder": oct(code.precoder) if code.precoder else None,
             "systematic": "yes" if code.systematic else "no",
             "scramble": "yes" if code.scramble else "no",
+            "source": code.source and str(code.source),
             "design_seed": _whole(code.settings.get("seed")),
             "design_frames": _whole(code.settings.get("frames")),
             "adaptive": "yes" if self.decoder.adaptive else "no",
             "arithmetic": self.decoder.arithmetic,
             "max_states": self.decoder.max_states,
         }
+
+    def at_unit_energy(self, channel: Channel) -> Channel:
+        return self.decoder.code.at_unit_energy(channel)
 
     def encode(self, messages: Bits) -> Bits:
         return lowered(self.decoder.code).encode(messages)
@@ -99,7 +107,10 @@ class PolarCodec(FrameCodec):
         order = "interleaved" if is_apart else "bit-reversed"
         constraints = {6: [5]} if len(lowered(code).parities) else None
         n = math.lcm(8, model.bits_per_use)
-        tiny = Code(n, [5, 7], family, None, order, constraints=constraints)
+        options: dict[str, Any] = {"constraints": constraints}
+        if code.source:
+            options = {"source": code.source, "shaping": [3, 4, 6]}
+        tiny = Code(n, [5, 7], family, None, order, **options)
         steps = stages_of(self.decoder).steps
         kernels = list(dict.fromkeys((min(size, 2), kind, states) for size, kind, states in steps))
         decoders = (

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from convpolar._base import checks
 from convpolar._base.arrays import Bits, Indices
+from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._base.storage import FilePath, format_of
 from convpolar._base.warning import quietly, warn
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, at_unit_energy, source_of_uses, traits_of
 from convpolar._codes import crc as crcs
 from convpolar._codes import precoding
 from convpolar._codes.definition import Definition, checked_positions, information_count
@@ -23,6 +24,8 @@ from convpolar._codes.lowered import Cosets, LoweredCode
 from convpolar._codes.nr import Nr
 from convpolar._codes.plausibility import direction
 from convpolar._codes.rate_matching import RateMatching, checked_rate_matching
+from convpolar._codes.shaped import ShapedCode, check_source, checked_shaping
+from convpolar._shaping.source import MarkovSource
 
 _DEFAULT_FAMILY: str = checks.Unchosen("convolutional")
 
@@ -56,6 +59,9 @@ class Code:
         scramble: Whether one fixed sequence is added to every codeword: the first n bits of
             SHAKE-128 of "convpolar scrambler". Designs and replays assume that, and it loses far
             fewer frames where the noise depends on the input. A blank frame is then never `ok`.
+        source: The `MarkovSource` of a shaped code, which is always scrambled.
+        shaping: With a `source`: the inputs that the encoder chooses, by a list search, to make
+            each word a likely one of that source. They carry no information.
 
     Examples:
         >>> code = cp.Code(8, [3, 5, 6, 7], family="polar")
@@ -70,6 +76,7 @@ class Code:
     precoder: int | None = checks.read_only("_definition.precoder")
     systematic: bool = checks.read_only("_definition.systematic")
     scramble: bool = checks.read_only("_definition.scramble")
+    source: MarkovSource | None = checks.read_only("_definition.source")
 
     def __init__(
         self,
@@ -84,6 +91,8 @@ class Code:
         constraints: Mapping[int, Iterable[int]] | None = None,
         systematic: bool = False,
         scramble: bool = False,
+        source: MarkovSource | None = None,
+        shaping: ArrayLike | None = None,
     ) -> None:
         matching = checked_rate_matching(n, family, order, rate_matching)
         n, crc = matching.n, crcs.canonical(crc)
@@ -105,7 +114,16 @@ class Code:
         if systematic or taps or parities:
             precoding.check_dense(n)
         plain = Definition(family, matching.outputs(), free, crc, taps, parities, systematic)
-        self._define(replace(plain, scramble=checks.flag("scramble", scramble)))
+        definition = replace(plain, scramble=checks.flag("scramble", scramble))
+        if (source is None) != (shaping is None):
+            raise ValueError("a shaped code needs both source and shaping; design finds the second")
+        if source is not None and shaping is not None:
+            if systematic or taps or parities:
+                check_use({Kind.SHAPED}, Use.PRECODING)
+            check_source(source, n, order)
+            chosen = checked_shaping(shaping, free, usable, n)
+            definition = replace(plain, scramble=True, source=source, shaping=chosen)
+        self._define(definition)
 
     def _define(self, definition: Definition) -> Code:
         self._definition = definition
@@ -254,6 +272,11 @@ class Code:
         return checks.frozen(self._definition.info)
 
     @property
+    def shaping(self) -> Indices | None:
+        shaping = self._definition.shaping
+        return None if shaping is None else checks.frozen(shaping)
+
+    @property
     def crc_bits(self) -> int:
         """The number of check bits, which is 0 without a CRC."""
         return crcs.width(self._definition.crc)
@@ -270,7 +293,7 @@ class Code:
 
     @property
     def channel(self) -> Channel | None:
-        """The channel that the code was designed for, or None."""
+        """The channel that the code was designed for, `at_unit_energy`; or None."""
         return self._channel
 
     @property
@@ -295,6 +318,35 @@ class Code:
         if payload.ndim == 1:
             return np.asarray(self._lowered.encode(payload[None])[0])
         return self._lowered.encode(checks.rows(payload)).reshape(*payload.shape[:-1], self.n)
+
+    def at_unit_energy(self, channel: Channel) -> Channel:
+        """Scale a channel's constellation, so that this code's words have unit mean energy on it.
+
+        Simulations and streams do this themselves. `Decoder` and `Channel.transmit` take a channel
+        as it is, so give them this one.
+
+        Args:
+            channel: Any channel.
+
+        Returns:
+            The same channel, unless the code is shaped and the symbols are of "pam4" or QAM.
+
+        Examples:
+            >>> source = cp.MarkovSource.iid([0.15, 0.35, 0.15, 0.35])
+            >>> code = cp.design(cp.AWGN(0.4, "pam4"), 64, 32, source=source, frames=500)
+            >>> words = code.encode(np.random.default_rng(0).integers(0, 2, (1000, 32)))
+            >>> symbols = code.at_unit_energy(cp.AWGN(1e-9, "pam4")).transmit(words)
+            >>> round(float(np.mean(symbols**2)), 1)
+            1.0
+        """
+        checks.instance("channel", channel, Channel)
+        if self.source is None:
+            return at_unit_energy(channel)
+        bits = source_of_uses(channel, self.source).bits
+        traits_of(channel).uses(self.n)
+        form = self._lowered
+        assert isinstance(form, ShapedCode)
+        return channel if bits == 1 else at_unit_energy(channel, form.symbol_shares(bits))
 
     def syndrome(self, bits: ArrayLike) -> Bits:
         """Compute the bits to disclose, so that `Decoder.reconcile` can recover any word.
@@ -348,10 +400,11 @@ class Code:
 
     @cached_property
     def _lowered(self) -> LoweredCode:
-        return LoweredCode(self._definition)
+        return (ShapedCode if self.source else LoweredCode)(self._definition)
 
     @cached_property
     def _cosets(self) -> Cosets:
+        check_use(kinds_of(self), Use.LINEARITY)
         return Cosets(self._lowered)
 
     def __eq__(self, other: object) -> bool:
@@ -363,6 +416,7 @@ class Code:
     def __repr__(self) -> str:
         extra = f" precoder={self.precoder:#o}" if self.precoder else ""
         extra += " systematic" * self.systematic + " scrambled" * self.scramble
+        extra += f" source={self.source}" if self.source else ""
         sizes = f"n={self.n} k={self.k} crc={self.crc}"
         return f"<Code {self.family} {sizes} order={self.order}{extra}>"
 
@@ -376,6 +430,10 @@ def with_design(code: Code, channel: Channel | None, settings: Mapping[str, Any]
 
 def scrambled(code: Code) -> Code:
     return Code.__new__(Code)._define(replace(definition_of(code), scramble=True))  # noqa: SLF001
+
+
+def kinds_of(code: Code) -> set[Kind]:
+    return {Kind.SHAPED} if code.source else set()
 
 
 def definition_of(code: Code) -> Definition:

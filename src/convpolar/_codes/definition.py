@@ -14,6 +14,7 @@ from convpolar._base.arrays import Bits, Indices
 from convpolar._codes import crc as crcs
 from convpolar._codes.precoding import Constraints
 from convpolar._codes.rate_matching import OutputMap
+from convpolar._shaping.source import MarkovSource, fields_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Definition:
     mask: Bits | None = None  # Added to the information bits.
     standard: dict[str, Any] | None = None  # The numbers that fix all of this, if a standard does.
     scramble: bool = False
+    source: MarkovSource | None = None
+    shaping: Indices | None = None
 
     @property
     def k(self) -> int:
@@ -41,6 +44,8 @@ class Definition:
             "constraints": {str(place): earlier for place, earlier in self.constraints.items()},
             "systematic": self.systematic,
             "scramble": self.scramble,
+            "source": self.source and fields_of(self.source),
+            "shaping": None if self.shaping is None else self.shaping.tolist(),
         }
         own = self.standard or {
             "crc": self.crc,

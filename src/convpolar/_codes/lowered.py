@@ -45,8 +45,29 @@ class LoweredCode:
         self.offset = self._offset(code)
         """The codeword of a payload of zeros, if that is not zeros."""
 
+    @property
+    def payload_is_first(self) -> bool:
+        """Whether the information bits begin with it."""
+        return not self.pretransform
+
+    @property
+    def encoding_work(self) -> int:
+        """Nominal multiply-adds for a frame, where they count beside those of decoding."""
+        return 0
+
     def encode(self, payloads: Bits) -> Bits:
         return self.sent(self.information_bits(payloads))
+
+    def decoded_codewords(self, words: Bits) -> Bits:
+        """Those of the payloads in these information bits."""
+        return self.encode(self.payloads(words))
+
+    def last_decisions(self) -> Indices:
+        """The last information bit on which each bit of the payload depends."""
+        if not self.pretransform:
+            return np.arange(self.k)
+        depends = self.pretransform[1].bits()
+        return np.asarray(len(depends) - 1 - depends[::-1].argmax(axis=0))
 
     def sent(self, words: Bits) -> Bits:
         """The channel's inputs for these information bits, whether their CRC holds or not."""

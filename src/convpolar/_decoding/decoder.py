@@ -12,9 +12,9 @@ from convpolar._base import checks
 from convpolar._base.arrays import Bits, Flags, Floats, Frames
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._base.warning import warn
-from convpolar._channels.channel import Channel, frames_of
+from convpolar._channels.channel import Channel, at_unit_energy, frames_of, likelihood_of
 from convpolar._codes.code import Code, cosets_of
-from convpolar._decoding.engines import MAX_LIST_SIZE
+from convpolar._decoding.engines import MAX_LIST_SIZE, with_source
 from convpolar._decoding.escalation import checked_max_states
 from convpolar._decoding.results import FRAMES_A_TASK, Decoded, Listed, Origin, Reconciled
 from convpolar._decoding.stages import Stages
@@ -26,6 +26,7 @@ _MOST_TASKS_JOINED = 4
 """Where that leaves enough for every worker: each hand-over has its cost."""
 _FEW_FRAMES = 2
 """So few frames are quicker one by one than in mostly empty lanes."""
+_CLEAR_NATS = 14  # Under the right model, such odds come once in a million.
 _ALONE: tuple[int, ...] = ()  # The leading shape of a single frame.
 
 
@@ -38,7 +39,8 @@ class Decoder:
 
     Args:
         code: The code.
-        channel: The model of the channel that the decoder assumes.
+        channel: The model of the channel that the decoder assumes. For a shaped code of PAM4 or
+            QAM, give `code.at_unit_energy(channel)`.
         list_size: The paths to keep, up to 16,384. 1 is SC.
         adaptive: With a CRC, whether to run SC first, and lists of 4, 16, 64 and so on up to
             `list_size` only on the frames that need them.
@@ -90,7 +92,7 @@ class Decoder:
         self._task_frames = max(_TASK_WORK // (work * chunk), 1) * chunk
         self._quick_frames = _TASK_WORK // (max(work, stages.last_tree_work) * list_size)
         self._compiled, self._k, self._lones = False, code.k, threading.local()
-        self._sc_suffices = not stages.steps[1:] and not stages.code.pretransform
+        self._sc_suffices = not stages.steps[1:] and stages.code.payload_is_first
 
     @property
     def list_size(self) -> int:
@@ -219,7 +221,7 @@ class Decoder:
         stages = self._stages
         words, tied, _ = stages.decode(frames, few, done)
         messages = stages.code.payloads(words)
-        logs = stages.likelihood.log_likelihood(stages.code.encode(messages), frames)
+        logs = stages.likelihood.log_likelihood(stages.code.decoded_codewords(words), frames)
         return messages, stages.verdicts.ok(words, tied, frames, logs), logs
 
     def _run_alone(self, received: Any) -> Lone | None:
@@ -288,6 +290,23 @@ def warn_of_misfit(decoder: Decoder, frames: Frames) -> None:
     any_scale = decoder.arithmetic == "min-sum" and decoder.channel.states == 1
     if misfit := stages_of(decoder).likelihood.misfit(frames, decoder.code.rate, any_scale):
         warn(misfit)
+    elif decoder.code.source and _has_another_gain(decoder, frames[:_FEW_FRAMES]):
+        warn(
+            "the samples fit the constellation at another gain than the decoder's. A shaped code's "
+            "is scaled to unit mean energy: give `transmit` the code or, in a program, give both "
+            "ends code.at_unit_energy(channel)"
+        )
+
+
+def _has_another_gain(decoder: Decoder, frames: Frames) -> bool:
+    code, channel = decoder.code, decoder.channel
+    scaled = code.at_unit_energy(channel)
+    other = at_unit_energy(channel) if scaled is channel else scaled
+    if other is channel:
+        return False
+    ours = stages_of(decoder).likelihood.log_evidence(frames)
+    theirs = likelihood_of(with_source(code, other)).log_evidence(frames)
+    return bool(theirs.sum() > ours.sum() + _CLEAR_NATS)
 
 
 def decode_frames(

@@ -5,23 +5,23 @@ from typing import Any, Protocol
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
+from convpolar._base.arrays import JOINT_BITS, Array, Bits, Flags, Floats, Frames
 from convpolar._base.capabilities import Use
+from convpolar._base.markov import MAX_STATES
 from convpolar._channels.channel import Channel, likelihood_of, require, traits_of
 from convpolar._channels.detector import needs_detector
-from convpolar._channels.markov import MAX_STATES
-from convpolar._channels.modulation import JOINT_BITS
+from convpolar._channels.shaped import Shaped
 from convpolar._codes.code import Code, lowered
 from convpolar._codes.lowered import LoweredCode
 from convpolar._codes.rate_matching import BY_SYMBOLS
 from convpolar._codes.transform import bit_reversal
 from convpolar._engine.candidates import Candidates
 from convpolar._engine.driver import MAX_BYTES, Engine
+from convpolar._engine.leaves import explicit
 from convpolar._engine.leaves.explicit import Explicit, bit_by_bit, state_factor
 from convpolar._engine.leaves.observations import Descrambled, Observations, Recombined
 from convpolar._engine.llr.driver import LlrEngine
 from convpolar._engine.lone import Lone
-from convpolar._engine.tree.schedule import SMALLEST_SIZE
 
 MAX_LIST_SIZE = 1 << 14  # Twice a slot, plus a bit, must fit the int16 of the traceback.
 MOST_NOISE_ACCEPTED = 0.03
@@ -67,8 +67,14 @@ def check_order(order: str, channel: Channel) -> None:
         require(channel, Use.NATURAL_ORDER if order == "natural" else Use.INTERLEAVED_ORDER)
 
 
+def with_source(code: Code, channel: Channel) -> Channel:
+    """A shaped code is decoded on its source times the channel."""
+    return Shaped(channel, code.source) if code.source and type(channel) is not Shaped else channel
+
+
 def decoded_model(code: Code, channel: Channel) -> Channel:
     """Behind an interleaver, bursts of flips or erasures have no memory that a decoder can use."""
+    channel = with_source(code, channel)
     is_spread = code.order == "interleaved" and channel.states > 1
     return channel.memoryless() if is_spread and not needs_detector(channel) else channel
 
@@ -100,6 +106,7 @@ def engine_for(
 
 def is_demapped(code: Code, channel: Channel) -> bool:
     """Whether the tree gets LLRs from a demapper or a detector, rather than symbols or states."""
+    channel = with_source(code, channel)
     likelihood = likelihood_of(channel)
     if likelihood.bits == 1:
         return code.order == "interleaved" and needs_detector(channel)
@@ -111,8 +118,7 @@ def cuts_symbols(code: Code, channel: Channel) -> bool:
     """Whether some symbol does not lie within one bottom node."""
     if (bits := traits_of(channel).bits) == 1 or is_demapped(code, channel):
         return False
-    is_sent = lowered(code).outputs.positions().reshape(-1, bits) >= 0
-    return is_sent.size < SMALLEST_SIZE or bool((is_sent != is_sent[:, :1]).any())
+    return explicit.cuts_symbols(lowered(code).outputs.positions(), bits)
 
 
 def is_decoded_on_llrs(code: Code, channel: Channel) -> bool:

@@ -4,9 +4,9 @@ from itertools import zip_longest
 from typing import Literal, NamedTuple
 
 from convpolar._base import checks
+from convpolar._base.markov import MAX_STATES
 from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, likelihood_of
-from convpolar._channels.markov import MAX_STATES
 from convpolar._codes.code import Code
 from convpolar._decoding.engines import (
     MOST_NOISE_ACCEPTED,

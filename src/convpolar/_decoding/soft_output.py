@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base import checks
-from convpolar._base.arrays import Bits, Flags, Floats, Frames, Indices
+from convpolar._base.arrays import Bits, Flags, Floats, Frames
 from convpolar._base.capabilities import Use
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, supports
@@ -37,9 +37,9 @@ class Confidence:
     def __init__(self, code: Code, channel: Channel, max_states: int | None = None) -> None:
         self._code, self._channel, self._max_states = code, channel, max_states
         self._lowered, usable = lowered(code), lowered(code).outputs.usable
-        self._count, self._places = len(usable), np.searchsorted(usable, code.info)
+        self._count, self._places = len(usable), np.searchsorted(usable, lowered(code).info)
         self._dynamic = np.searchsorted(usable, self._lowered.parities)
-        self._is_free = np.isin(usable, code.info)
+        self._is_free = np.isin(usable, lowered(code).info)
 
     @cached_property
     def _engine(self) -> Engine:
@@ -108,10 +108,10 @@ class SoftOutput:
         self, code: Code, channel: Channel, lists: list[int], confidence: Confidence
     ) -> None:
         self._code, self._channel, self._form = code, channel, lowered(code)
-        self._confidence = confidence
+        self._confidence, self._last_decisions = confidence, self._form.last_decisions()
         paths = self._form.paths_in(lists[-1])
-        sizes = {paths} if paths == 1 << len(code.info) else set(lists) - {1}
-        self._engine, history = table_engine(code, channel), _BYTES_A_STEP * len(code.info)
+        sizes = {paths} if paths == 1 << len(self._form.info) else set(lists) - {1}
+        self._engine, history = table_engine(code, channel), _BYTES_A_STEP * len(self._form.info)
         fitting = (
             one for one in sizes if self._engine.bytes_needed(one) + one * history < MAX_BYTES
         )
@@ -176,11 +176,3 @@ class SoftOutput:
         ahead = len(frozen) - np.searchsorted(frozen, form.info + 2 * form.convolutional, "right")
         ahead += len(form.parities) - np.searchsorted(form.parities, form.info)
         return np.asarray(-math.log(2) * (ahead + self._code.crc_bits))
-
-    @cached_property
-    def _last_decisions(self) -> Indices:
-        """The last information bit on which each bit of the message depends."""
-        if not self._form.pretransform:
-            return np.arange(self._code.k)
-        depends = self._form.pretransform[1].bits()
-        return np.asarray(len(depends) - 1 - depends[::-1].argmax(axis=0))

@@ -19,6 +19,7 @@ from convpolar._decoding.engines import (
     fastest_engine,
     is_demapped,
     noise_accepted,
+    with_source,
 )
 from convpolar._decoding.escalation import ADAPTIVE, ARITHMETICS, MaxStates, Stage, escalation
 from convpolar._decoding.soft_output import Confidence, SoftOutput
@@ -57,6 +58,9 @@ class Stages:
     ) -> None:
         checks.choice("arithmetic", arithmetic, ARITHMETICS)
         self.code = check_decodable(code, channel)
+        self._given = code, channel
+        self.traits = traits_of(channel)
+        channel = with_source(code, channel)
         self.adaptive = checks.flag("adaptive", adaptive) and bool(code.crc) and list_size > 1
         self.steps = escalation(code, channel, list_size, self.adaptive, arithmetic, max_states)
         engine_with = cache(partial(fastest_engine, code, channel))
@@ -66,9 +70,8 @@ class Stages:
         }
         for stage, engine in reversed(self.engines.items()):
             check_fits(engine, code, channel, stage.list_size, stage.max_states)
-        self.traits = traits_of(channel)
         self.likelihood = likelihood_of(channel)
-        self._crc_bits = code.crc_bits
+        self._crc_bits, self._is_shaped = code.crc_bits, bool(code.source)
         self._only_erases, self._redundancy = only_erases(channel), code.n - code.k
         first = self.steps[0]
         unchecked = None if code.crc or list_size > 1 else self.engines[first]
@@ -76,7 +79,6 @@ class Stages:
         self._confidence_with = cache(partial(Confidence, code, channel))
         self.confidence = self._confidence_with(None)
         self._clean_reads = CleanReads.of(code, channel) if max_states == ADAPTIVE else None
-        self._given = code, channel
         self._options = list_size, adaptive, arithmetic, max_states
         self._trusts_crc = code.crc_bits > _LONGEST_WEAK_CRC or arithmetic == "min-sum"
         self.last_tree_work = self.engines[self.steps[-1]].work
@@ -110,7 +112,8 @@ class Stages:
             words = checks.rows(np.take_along_axis(found.words, filled, axis=1))
         each, codewords = np.arange(len(words)) // count, code.sent(words)
         logs = self.likelihood.log_likelihood(codewords, frames[each])
-        order = np.lexsort((-logs, each)).reshape(-1, count)
+        weights = self.likelihood.log_weight(codewords, frames[each]) if self._is_shaped else logs
+        order = np.lexsort((-weights, each)).reshape(-1, count)
         return code.payloads(words)[order], logs[order], self.verdicts.crc_holds(words)[order]
 
     def noise_accepted(self) -> float:
@@ -125,7 +128,7 @@ class Stages:
         return self.engines[first].lone(like) if takes_them else None
 
     def fill_messages(self, frames: Frames, out: Bits, few: bool) -> None:
-        if self.steps[1:] or self.code.pretransform or self._clean_reads:
+        if self.steps[1:] or not self.code.payload_is_first or self._clean_reads:
             out[:] = self.code.payloads(self.decode(frames, few).words)
         else:
             self._run(self.steps[0], frames, out, few)
@@ -200,7 +203,7 @@ class Stages:
         if not len(rows):
             return rows
         new, old = (
-            self.likelihood.log_likelihood(self.code.sent(words[rows]), frames[rows])
+            self.likelihood.log_weight(self.code.sent(words[rows]), frames[rows])
             for words in (latest, before)
         )
         return rows[~self.verdicts.crc_holds(latest[rows]) | (new < old)]

@@ -129,8 +129,8 @@ class Guesses:
             others ^= favoured
             tied = np.flatnonzero((others != own).any(axis=1))
             rows, own, others, part = rows[tied], own[tied], others[tied], part[tied]
-            ours = self._likelihood.log_likelihood(self._lowered.sent(own), part)
-            theirs = self._likelihood.log_likelihood(self._lowered.sent(others), part)
+            ours = self._likelihood.log_weight(self._lowered.sent(own), part)
+            theirs = self._likelihood.log_weight(self._lowered.sent(others), part)
             guessed[rows] = theirs > ours - EQUAL_FIT
             first = np.maximum((others != own).argmax(axis=1), settled[tied])
             settled, rows = first[~guessed[rows]] + 1, rows[~guessed[rows]]

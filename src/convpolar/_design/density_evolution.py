@@ -17,7 +17,8 @@ _PAIRS_AT_A_TIME = 1 << 10
 def can_evolve(channel: Channel, family: str) -> bool:
     """Bits must be independent, and their LLRs true ones."""
     traits = traits_of(channel)
-    is_plain = channel.states == 1 and not traits.equaliser and Kind.OWN_OUTPUTS not in traits.kinds
+    is_plain = channel.states == 1 and not traits.equaliser
+    is_plain &= not traits.kinds & {Kind.OWN_OUTPUTS, Kind.SHAPED}
     is_known = traits.law is not None or traits.modulation is not None
     is_binary = traits.bits == 1 or likelihood_of(channel).has_independent_bits
     return family == "polar" and is_plain and is_known and is_binary

@@ -9,6 +9,7 @@ import numpy as np
 from convpolar._alignment.capture import Capture, replayed_in
 from convpolar._base import checks
 from convpolar._base.arrays import Floats, Indices
+from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._base.executors import Client, Executor, executor_for
 from convpolar._base.progress import Bar, progress_bar
 from convpolar._base.threads import interruptibly
@@ -24,9 +25,11 @@ from convpolar._decoding.engines import check_order
 from convpolar._design import ranking
 from convpolar._design.density_evolution import can_evolve, evolved_probabilities
 from convpolar._design.genie import LONGEST_SHORT, Genie, extrapolated_probabilities
+from convpolar._design.shaping import as_designed, with_shaping
 from convpolar._design.trials import Trial, warn_if_scrambling_gains
 from convpolar._measurements.measurement import Measurement
 from convpolar._measurements.trace import Trace
+from convpolar._shaping.source import MarkovSource
 
 METHODS = ("genie", "first-error", "reed-muller")
 _TRIALS, _TRIAL_BLOCKS, _TRIAL_LIST = 3, 6, 8  # Short: they correct factors, not per cents.
@@ -52,6 +55,7 @@ def design(
     systematic: bool = False,
     scramble: bool = False,
     progress: bool | None = None,
+    source: MarkovSource | None = None,
 ) -> Code:
     """Design a code: choose the information positions that suit a channel best.
 
@@ -80,6 +84,8 @@ def design(
         scramble: As for `Code`. Without it, a warning says if a short trial shows that scrambling
             would clearly lose fewer frames.
         progress: Whether to show a bar on standard error. By default, only on a terminal.
+        source: The law that the codewords are to follow, in place of uniform bits. The code is then
+            shaped, and scrambled.
 
     Returns:
         The code, which remembers its `channel` if that is a single one.
@@ -90,7 +96,7 @@ def design(
     """
     options = ranking.DesignOptions(
         family, method, crc, seed, order, rate_matching, frames, precoder, systematic, scramble
-    )
+    )._replace(source=source)
     executor = executor_for(workers, client)
     with progress_bar(progress) as bar:
         code, _ = ranked_design(channel, n, k, options, executor, bar, noise)
@@ -201,7 +207,7 @@ def ranked_design(
     if options.family in tuple(NR_FAMILIES):
         raise ValueError("5G's codes are not designed: make them with Code.nr")
     n = checked_rate_matching(n, options.family, options.order, options.rate_matching).n
-    count = information_count(n, k, options.crc)
+    information_count(n, k, options.crc)
     settings: dict[str, Any] = {"method": checks.choice("method", options.method, METHODS)}
     options = options._replace(seed=checks.integer("seed", options.seed, 0, checks.MAX_SEED))
     models = [_checked_channel(one, options.order) for one in _listed(channel)]
@@ -209,18 +215,23 @@ def ranked_design(
     options = options._replace(precoder=checked_precoder(options.precoder)).suiting(models, n)
     if checks.flag("systematic", options.systematic) or options.precoder:
         check_dense(n)
+    if options.source is not None and noise is not None:
+        check_use({Kind.SHAPED}, Use.REPLAY)
+    options = with_shaping(options, models[0], n)
+    count = options.decided(n, k)
     if options.method == "genie":
+        seen = [as_designed(one, n, options) for one in models]
         measured = None if noise is None else _checked_noise(noise, models, n)
-        if n > LONGEST_SHORT and not measured and _evolves(models, options):
+        if n > LONGEST_SHORT and not measured and _evolves(seen, options):
             matching = RateMatching(n, options.rate_matching)
             each = [interruptibly(partial(evolved_probabilities, one, matching)) for one in models]
         else:
             frames = options.frames
             if frames is None:
-                frames = min(Genie(one, n, options, executor, bar).frames for one in models)
+                frames = min(Genie(one, n, options, executor, bar).frames for one in seen)
             options = options._replace(frames=checks.integer("frames", frames, 1, 1 << 32))
             settings |= {"frames": options.frames, "seed": options.seed}
-            genies = [Genie(one, n, options, executor, bar) for one in models]
+            genies = [Genie(one, n, options, executor, bar) for one in seen]
             each = [extrapolated_probabilities(one, count) for one in genies]
             if measured:
                 settings["noise_frames"] = measured.frames(n)
@@ -239,7 +250,10 @@ def ranked_design(
     if options.method != "genie":
         unused = {"frames": options.frames, "seed": options.seed}
         warn_unused(unused, f"on a code by the method {options.method}, which simulates nothing")
-    return with_design(options.code(order, k), None if models[1:] else models[0], settings), order
+    code = options.code(order, k)
+    return with_design(
+        code, None if models[1:] else code.at_unit_energy(models[0]), settings
+    ), order
 
 
 def _evolves(channels: Sequence[Channel], options: ranking.DesignOptions) -> bool:
@@ -291,7 +305,7 @@ def shared_probabilities(
     executor: Executor,
 ) -> Floats:
     """Where errors come in clumps, the union bound overstates the losses. Trials correct that."""
-    probabilities, count = np.array(each), information_count(len(each[0]), k, options.crc)
+    probabilities, count = np.array(each), options.decided(len(each[0]), k)
     tasks = [(channel, block) for channel in channels for block in range(_TRIAL_BLOCKS)]
     for _ in range(_TRIALS):
         order = ranking.order_of(_balanced(probabilities, count), options)

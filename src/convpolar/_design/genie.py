@@ -12,14 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Floats, Indices
+from convpolar._base import checks
+from convpolar._base.arrays import Bits, Floats, Indices
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.randomness import DESIGN, block_frames, block_generator, random_bits
 from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, drawn_frames, middle_frames, traits_of, trellis_of
+from convpolar._channels.shaped import Shaped
 from convpolar._channels.tilted import Tilt, Trellis
-from convpolar._codes.code import Code
+from convpolar._codes.code import Code, cosets_of
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._decoding.engines import engine_for
 from convpolar._decoding.posteriors import rate_one_code
@@ -71,8 +73,7 @@ class _Trial:
         skipped = self.noise.stream << 32 if isinstance(self.noise, Tilted) else 0
         for first in range(task.start, task.stop, block):
             rng = block_generator(self.seed, DESIGN, skipped + first // block)
-            inputs = random_bits(rng, min(block, task.stop - first), self.code.k)
-            sent = self.code.encode(inputs)
+            inputs, sent = self._words(min(block, task.stop - first), rng)
             if self.noise is None:
                 frames = drawn_frames(self.channel, sent, rng)
             elif isinstance(self.noise, Tilted):
@@ -93,6 +94,14 @@ class _Trial:
                 if self.with_roots:
                     total[1] += np.sqrt(np.sqrt(errors, out=errors), out=errors).sum(axis=0)
         return total
+
+    def _words(self, count: int, rng: np.random.Generator) -> tuple[Bits, Bits]:
+        """Random inputs, and what is sent for them."""
+        if isinstance(self.channel, Shaped):
+            sent = self.channel.source.sample(count, self.code.n, rng)
+            return checks.rows(cosets_of(self.code).payloads(sent)), sent
+        inputs = random_bits(rng, count, self.code.k)
+        return inputs, self.code.encode(inputs)
 
     def _starts(self, noise: PacketBits, numbers: range, rng: np.random.Generator) -> Indices:
         """Of the frames that replay would cut and, once those are used up, others from anywhere."""

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from convpolar._base.arrays import Floats, Indices
+from convpolar._base.arrays import JOINT_BITS, Floats, Indices
 from convpolar._base.checks import Unchosen
 from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.discrete import BSC
-from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codes.code import Code
 from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import BY_SYMBOLS, RateMatching
 from convpolar._design.first_error import first_error_log_probabilities
+from convpolar._shaping.source import MarkovSource
 
 USUAL_ORDER: str = Unchosen("bit-reversed")
 USUAL_MATCHING: str = Unchosen("shorten")
@@ -35,13 +35,18 @@ class DesignOptions(NamedTuple):
     precoder: int | None = None
     systematic: bool = False
     scramble: bool = False
+    source: MarkovSource | None = None
+    shaping: Indices | None = None
+    """Those of the `source`, once they are found."""
 
     def suiting(self, channels: Sequence[Channel], n: int) -> "DesignOptions":
         """Unless the user chose, symbols stay whole, or are interleaved for their demapper."""
         for channel in channels:
             traits_of(channel).uses(n)
         likelihoods = map(likelihood_of, channels)
-        bits = max(1 if one.has_independent_bits else one.bits for one in likelihoods)
+        bits = max(
+            1 if one.has_independent_bits and not self.source else one.bits for one in likelihoods
+        )
         if bits not in JOINT_BITS:
             return self._replace(order="interleaved") if isinstance(self.order, Unchosen) else self
         cut = bits > 1 and n & (n - 1) and self.order == USUAL_ORDER
@@ -51,10 +56,24 @@ class DesignOptions(NamedTuple):
     def usable(self, n: int) -> Indices:
         return RateMatching(n, self.rate_matching).usable(self.family)
 
+    def decided(self, n: int, k: int) -> int:
+        """How many inputs a decoder decides."""
+        count = information_count(n, k, self.crc)
+        shaping = 0 if self.shaping is None else len(self.shaping)
+        if count + shaping > n:
+            raise ValueError(
+                f"the source takes {shaping} of the {n} inputs for shaping, which leaves a payload "
+                f"of at most {max(n - shaping - count + k, 0)} bits, not k = {k}"
+            )
+        return count + shaping
+
     def code(self, order: Indices, k: int) -> Code:
         """The one that takes the first of all usable positions in `order`."""
-        n, info = len(order), order[: information_count(len(order), k, self.crc)]
-        keywords = "rate_matching", "precoder", "systematic", "scramble"
+        n = len(order)
+        if self.shaping is not None:
+            order = order[~np.isin(order, self.shaping)]
+        info = order[: self.decided(n, k) - (n - len(order))]
+        keywords = "rate_matching", "precoder", "systematic", "scramble", "source", "shaping"
         rest = {name: getattr(self, name) for name in keywords}
         with quietly():
             return Code(n, info, self.family, self.crc, self.order, **rest)

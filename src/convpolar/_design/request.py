@@ -49,6 +49,10 @@ class Request:
         standard = self.options.get("family") in NR_FAMILIES
         if with_order and (standard or self.imported or self.n & (self.n - 1)):
             raise ValueError("a .pc file is written for a design whose n is a power of two")
+        if self.options.get("source") and (with_order or self.imported):
+            raise ValueError(
+                "a shaped code is designed, and cannot be imported or kept as a .pc file"
+            )
         if self.rnti and not standard:
             raise ValueError("--rnti is for --family nr-downlink")
         if not self.noise.inputs:

@@ -26,8 +26,10 @@ _MOST_ADDED_DOUBT = 0.01
 def sufficient_states(code: Code, channel: Channel) -> int | None:
     """The fewest that add at most 1% to the equivocation H(X | Y). None for all."""
     traits, states = traits_of(channel), tree_states(code, channel)
-    if Kind.READS in traits.kinds or not traits.can_transmit or states <= _CANDIDATES[0]:
-        return None  # A read that leaves a narrow range would count against every input.
+    # A read that leaves a narrow range would count against every input. The pilot is not shaped.
+    keeps_all = traits.kinds & {Kind.READS, Kind.SHAPED}
+    if keeps_all or not traits.can_transmit or states <= _CANDIDATES[0]:
+        return None
     affordable = _MOST_WORK * engine_for(code, channel).work
     candidates = [
         one

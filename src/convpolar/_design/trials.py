@@ -38,7 +38,7 @@ class Trial:
         rng = block_generator(self.seed, PILOT, block)
         messages = random_bits(rng, block_frames(self.code.n), self.code.k)
         codec = PolarCodec(Decoder(self.code, channel, self.list_size))
-        errors = codec.errors(messages, drawn_frames(channel, codec.encode(messages), rng))
+        errors = codec.errors(messages, drawn_frames(codec.channel, codec.encode(messages), rng))
         return np.isin(np.arange(len(messages)), errors.rows)
 
 

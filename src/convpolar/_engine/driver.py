@@ -28,9 +28,14 @@ from convpolar._engine.lone import Lone
 from convpolar._engine.search.lists import DYNAMIC, Parities, Paths, PathTrees, decode_scl
 from convpolar._engine.search.rate_one import shortcut_runs
 from convpolar._engine.search.successive import InputMasks, decode_sc
-from convpolar._engine.tree.schedule import SMALLEST_SIZE, Setup, Tree
+from convpolar._engine.tree.schedule import Setup, Tree
 from convpolar._engine.tree.updates import cached_depths
-from convpolar._engine.vectors.layout import Layout, native_lanes, permute_instruction
+from convpolar._engine.vectors.layout import (
+    SMALLEST_SIZE,
+    Layout,
+    native_lanes,
+    permute_instruction,
+)
 from convpolar._engine.vectors.linking import specialised
 from convpolar._engine.vectors.min_sum import STEPS_PER_NAT
 from convpolar._engine.vectors.sum_product import TIE, in_nats

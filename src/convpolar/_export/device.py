@@ -14,7 +14,7 @@ from convpolar._channels.discrete import is_additive
 from convpolar._codes.code import Code, lowered
 from convpolar._decoding.engines import decoded_model, is_decoded_on_llrs, is_demapped
 from convpolar._engine.leaves.gaussians import Constellation, Gaussians
-from convpolar._engine.tree.schedule import SMALLEST_SIZE
+from convpolar._engine.vectors.layout import SMALLEST_SIZE
 from convpolar._kernels.bit_slicing import group_count
 
 LONGEST_LIST = 1024  # A frame that fails takes its time, and no device has the memory for more.

@@ -6,7 +6,7 @@ from convpolar._base import checks
 from convpolar._base.capabilities import Use, refusal
 from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, traits_of
-from convpolar._codes.code import Code
+from convpolar._codes.code import Code, kinds_of
 from convpolar._decoding import engines
 from convpolar._export.device import LONGEST_LIST, Device
 from convpolar._formats.channel_file import describe
@@ -18,7 +18,7 @@ RATES = {False: "fer_by_list", True: "min_sum_fer_by_list"}
 
 def export_refusal(channel: Channel, code: Code) -> str | None:
     """Why there is no C decoder of this `code` for it."""
-    if reason := refusal(traits_of(channel).kinds, Use.EXPORT, channel):
+    if reason := refusal(kinds_of(code) | traits_of(channel).kinds, Use.EXPORT, channel):
         return reason
     if engines.cuts_symbols(code, channel):
         return "the C needs whole symbols, and this code's rate matching cuts through them"

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from convpolar._base import checks
+from convpolar._base import checks, markov
 from convpolar._base.arrays import Floats, Indices
 from convpolar._base.reports import capacity_rows, rate_fields, two_columns
 from convpolar._base.threads import limited_to
-from convpolar._channels import markov
 from convpolar._channels.channel import Channel, InformationRate
 from convpolar._channels.discrete import FiniteStateChannel, is_additive, only_erases
 from convpolar._fitting.fit import MOST_RESTARTS, refitting

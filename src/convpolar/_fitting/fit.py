@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from convpolar._alignment.capture import Capture, measured_in
-from convpolar._base import checks
+from convpolar._base import checks, markov
 from convpolar._base.arrays import Floats
 from convpolar._base.threads import interruptibly, limited_to, ordered_map, worker_count
 from convpolar._base.warning import option, warn, warn_unused
-from convpolar._channels import discrete, markov
+from convpolar._channels import discrete
 from convpolar._channels.channel import Channel
 from convpolar._channels.insertion_deletion import InsertionDeletion
 from convpolar._fitting.acceleration import maximise

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
+from convpolar._base.markov import MAX_STATES
 from convpolar._base.warning import option, warn, warn_unused
 from convpolar._channels.channel import Channel
 from convpolar._channels.drift_trellis import USUAL_ESCAPE, drift_for
 from convpolar._channels.insertion_deletion import edits_of, with_depth
-from convpolar._channels.markov import MAX_STATES
 from convpolar._fitting.assessment import assess
 from convpolar._fitting.edits import fit_edits
 from convpolar._fitting.fit import affordable_states, fit, growing_fits

@@ -9,10 +9,10 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.storage import FilePath
 from convpolar._channels.bursts import BurstErasure, Fritchman, GilbertElliott
-from convpolar._channels.channel import Channel, arguments_of
+from convpolar._channels.channel import Channel, arguments_of, traits_of
 from convpolar._channels.copies import Copies
 from convpolar._channels.discrete import BEC, BSC, FiniteStateChannel
-from convpolar._channels.gaussian import AWGN, GaussianMixture
+from convpolar._channels.gaussian import AWGN, GaussianMixture, with_gain
 from convpolar._channels.insertion_deletion import InsertionDeletion
 from convpolar._channels.isi import ISI
 from convpolar._channels.llr import LLR
@@ -61,7 +61,9 @@ def describe(channel: Channel) -> dict[str, Any] | None:
         return {"model": "copies", "parameters": {"channels": each}} if all(each) else None
     if type(channel) not in _NAMES:
         return None
-    return {"model": _NAMES[type(channel)], "parameters": as_json(arguments_of(channel))}
+    fields = {"model": _NAMES[type(channel)], "parameters": as_json(arguments_of(channel))}
+    gain = traits_of(channel).gain
+    return fields if gain == 1 else {**fields, "gain": gain}
 
 
 def as_json(values: Any) -> Any:
@@ -86,13 +88,15 @@ def _from_json(values: Any) -> Any:
 
 def from_description(fields: Any) -> Channel:
     required = ("model", "parameters")
-    check_keys("the channel", fields, (*required, "memoryless"), required)
+    check_keys("the channel", fields, (*required, "gain", "memoryless"), required)
     model = checks.choice("model", fields["model"], MODELS)
     check_keys(f"the channel {model}", fields["parameters"], *parameters_of(model))
     values = _from_json(fields["parameters"])
     if model == "copies" and isinstance(values["channels"], list):
         values["channels"] = list(map(from_description, values["channels"]))
     channel = MODELS[model](**values)
+    if "gain" in fields:
+        channel = with_gain(channel, fields["gain"])
     memoryless = checks.flag("memoryless", fields.get("memoryless", False))
     return channel.memoryless() if memoryless else channel
 

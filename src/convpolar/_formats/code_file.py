@@ -9,9 +9,11 @@ from convpolar._codes.code import Code, definition_of, with_design
 from convpolar._codes.nr import NR_FAMILIES
 from convpolar._formats.channel_file import describe, from_description
 from convpolar._formats.documents import check_keys, reading_document, write_document
+from convpolar._formats.source_file import from_fields
 
 _DEFINITION = ("family", "n", "crc", "order", "rate_matching", "info")
-_OPTIONAL = ("precoder", "constraints", "systematic", "scramble")
+_OPTIONAL = ("precoder", "constraints", "systematic", "scramble", "source", "shaping")
+_LONG = ("info", "constraints", "shaping", "source")  # These are written last.
 _OF_NR = ("family", "n", "rnti")
 
 
@@ -19,9 +21,7 @@ def write(code: Code, path: FilePath) -> None:
     """In version 1 where that can hold the code, so that earlier releases read it too."""
     defining = definition_of(code).arguments()
     version = 1 if defining.keys() == set(_DEFINITION) else 2
-    lists: dict[str, Any] = {
-        name: defining.pop(name) for name in ("info", "constraints") if name in defining
-    }
+    lists: dict[str, Any] = {name: defining.pop(name) for name in _LONG if name in defining}
     channel = code.channel and describe(code.channel)
     if code.channel and not channel:
         warn(
@@ -56,4 +56,6 @@ def _defined(fields: dict[str, Any]) -> Code:
         raise ValueError('precoder must be text in octal, such as "0o133"')
     if isinstance(given := fields.get("constraints"), dict):
         arguments["constraints"] = {int(key) if key.isdigit() else key: given[key] for key in given}
+    if fields.get("source") is not None:
+        arguments["source"] = from_fields(fields["source"])
     return Code(**arguments)

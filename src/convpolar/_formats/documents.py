@@ -1,4 +1,4 @@
-"""The versioned JSON that code files and channel files share."""
+"""The versioned JSON that the files of codes, channels and sources share."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from convpolar._base.storage import FilePath
 from convpolar._formats.output import write_text
 from convpolar._formats.text import read_text, shown
 
-_LATEST_VERSIONS = {"code": 2, "channel": 1}
+_LATEST_VERSIONS = {"code": 2, "channel": 1, "source": 1}
 _MOST_MEBIBYTES = 64
 _STRING = r'"(?:[^"\\\n]|\\.)*"'
 _COMMENTS = re.compile(rf"({_STRING})|(?:#|//)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")

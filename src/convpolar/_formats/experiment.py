@@ -77,7 +77,8 @@ def _resolved(text: Text, line: int | None, key: str, value: Any) -> Any:
         return value
     typed = text.decoded(line, value).strip()
     beside = Path(text.name).parent / typed
+    may_be_typed = key.endswith("channel") or key == "source"
     is_path = key in _PATHS or (
-        key.endswith("channel") and (is_file(typed) or (":" not in typed and beside.is_file()))
+        may_be_typed and (is_file(typed) or (":" not in typed and beside.is_file()))
     )
     return str(beside) if is_path else typed

@@ -19,9 +19,9 @@ PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
 """A row with weights is of format 2, so that no reader of format 1 takes its counts for a rate."""
 PARAMETERS = (
     "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
-    "precoder", "systematic", "scramble", "design_channel", "design_seed", "design_frames", "code",
-    "decoder", "list_size", "adaptive", "arithmetic", "max_states", "sampling", "trace",
-    "trace_frames", "seed",
+    "precoder", "systematic", "scramble", "source", "design_channel", "design_seed",
+    "design_frames", "code", "decoder", "list_size", "adaptive", "arithmetic", "max_states",
+    "sampling", "trace", "trace_frames", "seed",
 )  # fmt: skip
 BY_THE_REPLAY = "by the replay"
 """The `scramble` of a code that has none, on a recording: any replay of that is scrambled."""
@@ -60,11 +60,11 @@ DEFAULTS: dict[str, Any] = {
     "systematic": "no",
     "scramble": "no",
     **dict.fromkeys(("precoder", "design_channel", "design_seed", "design_frames", "code")),
-    **dict.fromkeys(("max_states", "definition", "lost_frames", *_WEIGHTS, *_BY_ML)),
+    **dict.fromkeys(("source", "max_states", "definition", "lost_frames", *_WEIGHTS, *_BY_ML)),
 }
 """The columns that a file may lack, and what its rows then have."""
 _REQUIRED = tuple(name for name in COLUMNS if name not in DEFAULTS)
-_TEXTS = ("label", "channel", "design_channel", "code", "trace")
+_TEXTS = ("label", "channel", "source", "design_channel", "code", "trace")
 _WHOLE = ("n", "k", "list_size", "trace_frames", "seed", "design_seed", "design_frames")
 _MOST_MEBIBYTES = 1024
 MOST_LOST = 3000  # The numbers of so many frames fit in a spreadsheet's cell.

@@ -65,6 +65,11 @@ class Detector:
             llrs[:, place::bits] = _llrs_of(*by_value)
         return llrs
 
+    def input_posteriors(self) -> Floats:
+        """(frames, uses, inputs), where the law holds any priors."""
+        sums = self._symbol_weights(self._weights, np.ones((1, 1, len(self._labels))))
+        return np.asarray(sums / sums.sum(axis=2, keepdims=True))
+
     def _symbol_weights(self, weights: Floats, priors: Floats) -> Floats:
         """(frames, uses, symbols), without a use's own `priors`, which have that shape or are 1."""
         frames, uses, states = *weights.shape[:2], len(self._start)

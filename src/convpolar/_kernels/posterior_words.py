@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from convpolar._base.arrays import Floats, Indices
+from convpolar._base.arrays import Bits, Floats, Indices
 from convpolar._kernels.bcjr import Branches
 from convpolar._kernels.compiling import helper, kernel, random_kernel
 
@@ -12,31 +12,39 @@ _SMALL = 1e-100
 
 
 class WordSampler:
-    """For the one frame of `branches`. Each of them is raised to a power, the tilt."""
+    """For the one frame of `branches`. Each of them is raised to a power, the tilt.
 
-    def __init__(self, start: Floats, branches: Branches) -> None:
+    Their probabilities may include `priors` of the inputs, which are not.
+    """
+
+    def __init__(self, start: Floats, branches: Branches, priors: Floats | None = None) -> None:
         ends, probabilities, (logs,) = branches.contiguous()
         is_used = np.isfinite(logs).any(axis=0)[ends[:, 1]]
         order = np.flatnonzero(is_used)[np.argsort(ends[is_used, 0], kind="stable")]
         self._start = start.copy()
         self._ends = ends[order]
         self._probabilities = probabilities[order]
+        self._priors = np.ones(len(order)) if priors is None else priors[order]
         self._firsts = np.searchsorted(self._ends[:, 0], np.arange(branches.law.shape[0] + 1))
         peaks = logs.max(axis=1, keepdims=True)
         self._logs = logs - peaks
         self._weights = np.exp(self._logs)
         self._log_scale = float(peaks.sum())
 
-    def __call__(self, tilt: float, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The log-likelihood of each word, and the log of its probability of being drawn."""
+    def __call__(
+        self, tilt: float, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Bits]:
+        """Each word's log weight, the log of its probability of being drawn, and its symbols."""
         uses, states = len(self._logs), len(self._start)
-        tilted = self._probabilities**tilt, np.exp(tilt * self._logs)
+        chances = self._priors * (self._probabilities / self._priors) ** tilt
+        tilted = chances, np.exp(tilt * self._logs)
         ahead = np.zeros((uses, len(self._firsts) - 1, states))
         _backward(self._ends, *tilted, np.ones(states), ahead)
         logs = np.empty((2, count))
         trellis = self._start, self._ends, self._firsts, self._probabilities, self._weights
-        _draw(*trellis, *tilted, ahead, rng, logs)
-        return logs[0] + self._log_scale, logs[1]
+        symbols = np.empty((count, uses), np.uint8)
+        _draw(*trellis, *tilted, ahead, rng, logs, symbols)
+        return logs[0] + self._log_scale, logs[1], symbols
 
 
 @kernel
@@ -83,6 +91,7 @@ def _draw(
     ahead: Floats,
     rng: np.random.Generator,
     logs: Floats,
+    symbols: Bits,
 ) -> None:
     uses, inputs, states = ahead.shape
     true, tilted = np.empty((2, states)), np.empty((2, states))
@@ -106,6 +115,7 @@ def _draw(
             while x < inputs - 1 and left >= shares[x]:
                 left -= shares[x]
                 x += 1
+            symbols[word, use] = x
             chance *= shares[x] / total
             if chance < _SMALL:
                 log_chance += math.log(chance)

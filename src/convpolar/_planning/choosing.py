@@ -24,6 +24,7 @@ from convpolar._planning.schemes import (
     is_always_interleaved,
 )
 from convpolar._planning.search import Search, usual_crcs, usual_lists, with_least_effort
+from convpolar._planning.shaping import with_best_shaping
 from convpolar._planning.trials import Link, Phase, Trials
 
 _RETREAT, _MOST_RETREATS = 0.75, 3  # Of the decibels, where a design for them fails without them.
@@ -43,6 +44,7 @@ class Wishes(NamedTuple):
     max_ram: int | None
     copies: int
     file_bytes: int
+    shape: bool
 
     @property
     def goodput(self) -> bool:
@@ -57,6 +59,8 @@ class Choice(NamedTuple):
     k: int
     check: ModelCheck | None
     """If the payload is an extrapolation from the model."""
+    why_unshaped: str | None = None
+    """If shaping was wished for."""
 
 
 def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
@@ -95,6 +99,9 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     scheme = replace(scheme, other_form=design if scheme.design is other else other)
     if wishes.precode:
         scheme, loss = search.with_best_precoding(scheme, k, loss)
+    why_unshaped = None
+    if wishes.shape:
+        scheme, why_unshaped = with_best_shaping(scheme, k, search, trials)
     if target:
         k, check = largest_payload(link, search, scheme, k, target, trials)
     elif wishes.goodput:
@@ -102,9 +109,11 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     else:
         scheme = search.with_best_tilt(scheme, k)
     rate = target or loss.fer
+    if scheme.uniform and not target:  # It loses fewer frames than `loss`, so it bears less haste.
+        rate = search.short_trial(scheme, k).fer
     if link.measured and scheme.can_adapt_states():
         rate = rate or 1 / loss.frames  # No replay could show a lower one.
-    return Choice(with_least_effort(scheme, rate), k, check)
+    return Choice(with_least_effort(scheme, rate), k, check, why_unshaped)
 
 
 def _designs(link: Link, n: int, count: int, wishes: Wishes, trials: Trials) -> Iterator[Design]:

@@ -15,14 +15,16 @@ from convpolar._bounds.densities import measured
 from convpolar._channels.channel import Channel, likelihood_of, supports, traits_of
 from convpolar._channels.detector import detected
 from convpolar._channels.discrete import only_erases
+from convpolar._channels.shaped import fed_by
 from convpolar._codecs.codec import FrameCodec
 from convpolar._measurements.measurement import Source
 from convpolar._planning.added_noise import NoisyLink
 from convpolar._planning.counting import Counted, Counter, SlipCounter
-from convpolar._planning.own_codes import OwnCode, memory_ignored, other_form
+from convpolar._planning.own_codes import OwnCode, Variant, memory_ignored, other_form
 from convpolar._planning.rivals import (
     MARGIN_FER,
     THIS_PLAN,
+    UNIFORM,
     Baseline,
     Contest,
     Curve,
@@ -142,7 +144,11 @@ class Standings:
 
     def enter_rivals(self) -> None:
         self._contest.trials.bar.title = "trying the baselines"
-        self._rivals = [rival for entrants in RIVALS for rival in entrants(self._contest)]
+        scheme = self._contest.scheme
+        uniform = self._contest._replace(scheme=scheme.unshaped())
+        self._rivals = [rival for entrants in RIVALS for rival in entrants(uniform)]
+        if scheme.uniform and uniform.trials.has_time_for(UNIFORM):
+            self._rivals.append(Variant(uniform, UNIFORM, uniform.scheme))
 
     def find_margins(self) -> None:
         """Of all but the plan itself. Those of block codes and of its own variants matter least."""
@@ -156,13 +162,16 @@ class Standings:
         link, scheme, k, _, trials = self._contest
         trials.bar.title = "trying other rates"
         drawn = self._own[THIS_PLAN], *self._rivals
+        source = link.unseen
+        if scheme.design.source:
+            source = fed_by(scheme.design.channel, scheme.design.source)
         return Comparison(
             baselines={name: row for one in self._rivals for name, row in one.baselines.items()},
             own={name: one.baselines[name] for name, one in self._own.items()},
             margins=self._margins,
             skipped=tuple(trials.skipped),
             curves={name: curve for one in drawn for name, curve in one.curves().items()},
-            bound=bound_on(link.unseen, scheme.codec(k), trials.seed, is_tight=True),
+            bound=bound_on(source, scheme.codec(k), trials.seed, is_tight=True),
         )
 
     def _margins_of(self, rival: Rival, phase: Phase = Phase.END) -> dict[str, Margin | None]:

@@ -33,7 +33,7 @@ _FEWEST_FINAL_FRAMES = 1000  # However late it is.
 
 
 def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) -> Plan:
-    scheme, k, _ = choice
+    scheme, k = choice.scheme, choice.k
     decoder = scheme.decoder(k)
     trials.bar.title = "measuring the plan"
     result, timing = _own_result(link, scheme, k, trials)
@@ -134,7 +134,8 @@ def _notes(
     whole = link.measured and link.measured.whole
     is_for_a_device = bool(scheme.max_ram) or AS_EXPORTED in comparison.own
     said = [
-        notes.on_capacity(result, decoder.channel),
+        notes.on_capacity(result, decoder.channel, decoder.code.source),
+        choice.why_unshaped,
         notes.on_baselines(comparison, bool(scheme.max_ram)),
         prediction and notes.on_prediction(result, prediction),
         target and check and notes.on_extrapolation(result, target, check),

@@ -21,6 +21,7 @@ from convpolar._planning.rivals import (
 )
 from convpolar._planning.trials import FEWEST_JUDGED
 from convpolar._planning.verdict import CONFIRMING, Entry, recommended
+from convpolar._shaping.source import MarkovSource
 from convpolar._simulation.result import Result, part_of
 
 _HOPELESS, _RATE_SAMPLES = 0.02, 1 << 17  # Above capacity, no FER is lower; and enough to tell.
@@ -56,14 +57,16 @@ def on_target(result: Result, target: float) -> str | None:
     return None
 
 
-def on_capacity(result: Result, model: Channel) -> str | None:
+def on_capacity(result: Result, model: Channel, source: MarkovSource | None) -> str | None:
     if result.fer < _HOPELESS:
         return None
-    capacity, rate = model.information_rate(samples=_RATE_SAMPLES), result.parameters["rate"]
-    if (rate := rate * model.bits_per_use) <= capacity.value + 2 * capacity.std_error:
+    capacity = model.information_rate(samples=_RATE_SAMPLES, source=source)
+    rate = result.parameters["rate"] * model.bits_per_use
+    inputs = "its source" if source else "uniform inputs"
+    if rate <= capacity.value + 2 * capacity.std_error:
         return None
     return (
-        f"The rate of {rate:.3f} is above the capacity of the link's model for uniform inputs, "
+        f"The rate of {rate:.3f} is above the capacity of the link's model for {inputs}, "
         f"{capacity.value:.3f} bits a use, so no longer code would be reliable either. Take a "
         "smaller k."
     )

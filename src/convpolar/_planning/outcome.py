@@ -128,6 +128,8 @@ class Plan:
             parts.append("interleaved")
         elif INTERLEAVED in self._comparison.baselines:
             parts.append("decoded jointly")
+        if code.source:
+            parts.append("shaped")
         return ", ".join([*parts, f"list of {self.decoder.list_size}"])
 
     def _facts(self) -> dict[str, str]:
@@ -147,7 +149,7 @@ class Plan:
             name = getattr(channel, "modulation", f"{bits} bits")
             size += f", {bits * code.rate:.3f} bits a symbol of {name}"
         extras = f", precoder {code.precoder:#o}" if code.precoder else ""
-        extras += ", scrambled" * code.scramble
+        extras += f", shaped by {code.source}" if code.source else ", scrambled" * code.scramble
         if code.order == "interleaved":
             extras += ", interleaved"
         trellis = plural(states, "state")

@@ -115,7 +115,9 @@ def _fair_list(scheme: Scheme) -> int:
     return min(scheme.longest_list(), bearable)
 
 
-class _OtherForm(OwnCode):
+class Variant(OwnCode):
+    """A scheme that lost to the plan's in the search."""
+
     draws_deep = False
     is_near_ours = True
 
@@ -147,7 +149,7 @@ def other_form(contest: Contest) -> Iterator[Rival]:
     arithmetic = "min-sum" if planned.max_ram else "exact"
     scheme = replace(planned, design=planned.other_form, arithmetic=arithmetic)
     if _fair_list(scheme) and trials.has_time_for(name):
-        yield _OtherForm(contest, name, scheme)
+        yield Variant(contest, name, scheme)
 
 
 def memory_ignored(contest: Contest) -> Iterator[Rival]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from convpolar._alignment.capture import Capture, measured_in
 from convpolar._base import checks
-from convpolar._base.capabilities import Use
+from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._base.executors import Threads
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
@@ -67,6 +67,7 @@ def plan(  # type: ignore[misc]
     goodput: bool = False,
     file_size: int | str = "100kB",
     depth: int | None = None,
+    shape: bool = False,
 ) -> Plan | list[Plan]:
     """Choose a code and a decoder for a link, and compare them with the usual codes.
 
@@ -103,6 +104,8 @@ def plan(  # type: ignore[misc]
             such files arrive.
         depth: With insertions and deletions: the reads of each strand, which are decoded together.
             By default a channel's own, or else 1.
+        shape: Whether to find the best Markov source for a channel, and to shape the code by it if
+            that loses fewer frames.
 
     Returns:
         The plan, or a list of plans for a list of `n`. That list lacks, with a warning, any n at
@@ -138,12 +141,15 @@ def plan(  # type: ignore[misc]
         max_ram=ram,
         copies=checks.integer("copies", copies, 1, MOST_COPIES),
         file_bytes=file_bytes,
+        shape=checks.flag("shape", shape),
     )
     source, executor = _source(link, checks.flag("erasures", erasures)), Threads(workers)
     if depth is not None:
         source = _at_depth(source, checks.integer("depth", depth, 1, MOST_DEPTH))
     if goodput:
         check_source(source, Use.PACKETS)
+    if shape:
+        _check_shaping(source, wishes)
     if wishes.copies > 1:
         check_copies(source, wishes.copies)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
@@ -165,6 +171,14 @@ def plan(  # type: ignore[misc]
     for reason in refusals:
         warn(reason)
     return plans if isinstance(n, Iterable) else plans[0]
+
+
+def _check_shaping(source: Channel | Measurement, wishes: Wishes) -> None:
+    check_source(source, Use.SHAPING)
+    if wishes.max_ram:
+        check_use({Kind.SHAPED}, Use.EXPORT)
+    if wishes.copies > 1:
+        check_use({Kind.SHAPED}, Use.RESENDING)
 
 
 def _at_depth(source: Channel | Measurement, depth: int) -> Channel | Measurement:

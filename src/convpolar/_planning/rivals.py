@@ -19,6 +19,7 @@ from convpolar._simulation.result import Result
 
 THIS_PLAN, AS_EXPORTED = "this plan", "as exported"
 INTERLEAVED, JOINT = "interleaved", "joint"
+UNIFORM = "uniform inputs"
 MARGIN_FER = 1e-2
 STEP_DB = 0.25
 _FIRST_STEPS, _MOST_STEPS = 4, 2048  # 1 dB; and more than a capture without noise can bear.
@@ -31,7 +32,7 @@ class Role(Enum):
     UNCODED = auto()
     BLOCK_CODE = auto()  # Simpler than ours, and so to be preferred if it loses as many.
     ACROSS_PACKETS = auto()  # No code beats it but by luck.
-    OTHER_FORM = auto()  # Interleaved if the plan is joint, and the other way round.
+    OTHER_FORM = auto()  # Interleaved if the plan is joint, or the other way round; or not shaped.
     OTHER = auto()
 
 

@@ -1,14 +1,13 @@
 """A scheme is a model, a design, a CRC and a list. Its design serves every k."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from convpolar._base.arrays import Floats, Indices
+from convpolar._base.arrays import JOINT_BITS, Floats, Indices
 from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, likelihood_of, supports, traits_of
 from convpolar._channels.detector import needs_detector
-from convpolar._channels.modulation import JOINT_BITS
 from convpolar._codecs.codec import FrameCodec
 from convpolar._codecs.polar import PolarCodec
 from convpolar._codes import crc as crcs
@@ -18,10 +17,12 @@ from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists
 from convpolar._decoding.escalation import ADAPTIVE, ALL, adapts_safely, growing_states
 from convpolar._design.genie import Genie, extrapolated_probabilities, tilted_probabilities
 from convpolar._design.ranking import USUAL_ORDER, DesignOptions, order_of
+from convpolar._design.shaping import as_designed, with_shaping
 from convpolar._export.device import Device
 from convpolar._export.planned import RATES, export_refusal
 from convpolar._measurements.measurement import Measurement
 from convpolar._planning.trials import Link, Trials
+from convpolar._shaping.source import MarkovSource
 from convpolar._simulation.result import Result
 
 DETECTED_USES = 1 << 23  # For a design or a trial behind a detector: a second or two.
@@ -45,6 +46,8 @@ class Design(NamedTuple):
     """The noise that was added to a clean capture to make it, and the model under that noise."""
     interleaved: bool = False
     """Whether it is for an interleaver and a detector, where joint decoding is possible too."""
+    source: MarkovSource | None = None
+    shaping: Indices | None = None
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,19 @@ class Scheme:
     other_form: Design | None = None
     """The design that was not taken: with an interleaver if this has none, or else without."""
     adapts_states: bool = False
+    uniform: Design | None = None
+    """If the design is shaped: the one that it took the place of."""
 
     @property
     def n(self) -> int:
         return len(self.design.order)
 
     def most_payload(self) -> int:
-        return self.n - crcs.width(self.crc)
+        shaping = self.design.shaping
+        return self.n - crcs.width(self.crc) - (0 if shaping is None else len(shaping))
+
+    def unshaped(self) -> "Scheme":
+        return replace(self, design=self.uniform or self.design, uniform=None)
 
     def export_refusal(self) -> str | None:
         return export_refusal(self.design.channel, self._code(self.most_payload()))
@@ -97,7 +106,8 @@ class Scheme:
 
     def _code(self, k: int, order: Indices | None = None) -> Code:
         design = self.design
-        options = _options(design.channel, self.n, design.family, design.interleaved)
+        options = _options(design.channel, self.n, design.family, design.interleaved, design.source)
+        options = options._replace(shaping=design.shaping)
         options = options._replace(crc=self.crc, precoder=self.precoder, scramble=self.scramble)
         return options.code(design.order if order is None else order, k)
 
@@ -114,9 +124,10 @@ class Scheme:
         for one in self.measured:
             rates = settings.setdefault(RATES[one.parameters["arithmetic"] == "min-sum"], {})
             rates[str(one.parameters["list_size"])] = [one.fer, *one.interval]
-        code, size = with_design(code, design.channel, settings), self.list_size
+        model = code.at_unit_energy(design.channel)
+        code = with_design(code, model, settings)
         options: dict[str, Any] = {"arithmetic": self.arithmetic, "max_states": states}
-        return Decoder(code, design.channel, size, workers=workers, **options)
+        return Decoder(code, model, self.list_size, workers=workers, **options)
 
     def codec(self, k: int, order: Indices | None = None) -> FrameCodec:
         return PolarCodec(self.decoder(k, order))
@@ -140,9 +151,11 @@ def has_two_forms(model: Channel, hides_memory: bool = False) -> bool:
     return model.states > 1 or has_symbols or hides_memory
 
 
-def _options(model: Channel, n: int, family: str, interleaved: bool) -> DesignOptions:
+def _options(
+    model: Channel, n: int, family: str, interleaved: bool, source: MarkovSource | None = None
+) -> DesignOptions:
     order = "interleaved" if interleaved else USUAL_ORDER
-    return DesignOptions(family, order=order).suiting([model], n)
+    return DesignOptions(family, order=order, source=source).suiting([model], n)
 
 
 def _genie(model: Channel, n: int, family: str, interleaved: bool, trials: Trials) -> Genie:
@@ -186,6 +199,20 @@ def designs_for(
     order = order_of(modelled, options)
     orders = [order] * len(link.choosing)
     yield Design(model, family, False, order, orders, modelled, interleaved=interleaved)
+
+
+def shaped(design: Design, source: MarkovSource, count: int, trials: Trials) -> Design | None:
+    """A model's `design` for a `source`. None if that shapes no input, or leaves under `count`."""
+    model, n = design.channel, len(design.order)
+    options = _options(model, n, design.family, design.interleaved, source)
+    options = with_shaping(options._replace(seed=trials.seed), model, n)
+    if options.shaping is None or count + len(options.shaping) > n:
+        return None
+    genie = Genie(as_designed(model, n, options), n, options, trials.executor, trials.bar)
+    order = order_of(extrapolated_probabilities(genie, count + len(options.shaping)), options)
+    return design._replace(
+        order=order, trial_orders=[order], source=options.source, shaping=options.shaping
+    )
 
 
 def tilted(design: Design, tilt: int, trials: Trials) -> Design | None:

@@ -82,6 +82,10 @@ class Search:
         self._latest_rate = loss.fer or self._latest_rate
         return loss
 
+    def short_trial(self, scheme: Scheme, k: int) -> Loss:
+        """With a list of at most 32."""
+        return self.trial(replace(scheme, list_size=min(scheme.list_size, _LISTS[0])), k)
+
     def rough_trial(self, scheme: Scheme, k: int) -> Loss:
         """Enough to tell the share of frames that arrive to about 1%. Lost ones take every list."""
         scheme = self._quickened(replace(scheme, list_size=min(scheme.list_size, _LISTS[0])))
@@ -233,7 +237,7 @@ class Search:
         On bursts it often does. A polar code on steady noise would rather have a quieter one.
         """
         trials, channel = self._trials, scheme.design.channel
-        if self._link.measured or not scheme.crc or scheme.list_size == 1:
+        if self._link.measured or not scheme.crc or scheme.list_size == 1 or scheme.uniform:
             return scheme
         if not supports(channel, Use.IMPORTANCE_SAMPLING) or not trials.has_time(Phase.REFINEMENTS):
             return scheme

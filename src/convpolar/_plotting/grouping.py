@@ -19,7 +19,8 @@ _SIZES = ("n", "rate", "k")
 _REPEATING = ("channel", "burst_length", "trace_frames")
 """Parameters that only repeat what others say."""
 _ALWAYS_NAMED = (
-    "label", "family", "crc", "precoder", "list_size", "decoder", "arithmetic", "max_states",
+    "label", "family", "crc", "precoder", "source", "list_size", "decoder", "arithmetic",
+    "max_states",
 )  # fmt: skip
 _FOLLOWING = ("adaptive", "sampling", "design_seed", "design_frames", "seed", "hash", "setup")
 """Parameters that may change along a curve."""
@@ -28,6 +29,7 @@ _PHRASES = {
     "list_size": "list of {}",
     "max_states": "{} states",
     "precoder": "precoder {}",
+    "source": "shaped by {}",
     "design_channel": "designed for {}",
     "design_seed": "design seed {}",
     "design_frames": "designed on {:,} frames",
@@ -38,6 +40,7 @@ _WORDS = {
     ("list_size", 1): "SC",
     ("max_states", 1): "1 state",
     ("crc", None): "no CRC",
+    ("source", None): "uniform",
     ("adaptive", "yes"): "adaptive",
     ("adaptive", "no"): "not adaptive",
     ("systematic", "yes"): "systematic",

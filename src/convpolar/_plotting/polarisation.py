@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from convpolar._codes.code import Code
+from convpolar._codes.code import Code, lowered
 from convpolar._codes.nr import NR_FAMILIES
+from convpolar._decoding.engines import with_source
 from convpolar._design.density_evolution import can_evolve
 from convpolar._design.design import bit_channel_errors
 from convpolar._plotting import figures
@@ -22,11 +23,14 @@ def polarisation_figure(code: Code, title: str | None) -> Figure:
     if code.family in NR_FAMILIES:
         raise ValueError("the polarisation of 5G's codes is not drawn")
     shape: dict[str, Any] = {"rate_matching": code.rate_matching, "order": code.order}
-    errors = np.maximum(bit_channel_errors(code.channel, code.n, code.family, **shape), _FLOOR)
+    model = with_source(code, code.channel)
+    errors = np.maximum(bit_channel_errors(model, code.n, code.family, **shape), _FLOOR)
     usable = np.flatnonzero(~np.isnan(errors))
     ranks = np.zeros(len(errors))
     ranks[usable[np.argsort(errors[usable], kind="stable")]] = np.arange(len(usable)) + 0.5
-    groups = {"information": code.info, "frozen": np.setdiff1d(usable, code.info)}
+    groups = {"information": code.info, "frozen": np.setdiff1d(usable, lowered(code).info)}
+    if code.shaping is not None:
+        groups["shaping"] = code.shaping
     size = float(np.clip(60 / len(usable) ** 0.5, 1, 5))
     style: dict[str, Any] = {"markersize": size, "rasterized": len(usable) > _MOST_VECTORS}
 
@@ -44,7 +48,7 @@ def polarisation_figure(code: Code, title: str | None) -> Figure:
     for axes in (in_order, by_rank):
         axes.grid(True, alpha=0.3)
     made_up = f"{code.family}, n={code.n}, k={code.k}, {channel_name(code.channel)}"
-    if not can_evolve(code.channel, code.family):
+    if not can_evolve(model, code.family):
         made_up += "\nSimulated, so the lowest probabilities are only extrapolated"
     figure.suptitle(figures.literal(made_up if title is None else title), fontsize=10)
     return figure

@@ -12,6 +12,7 @@ from convpolar._base.warning import warn
 from convpolar._bounds.bounds import one_bound
 from convpolar._formats.channel_file import from_definition
 from convpolar._formats.curve_file import OutsideCurve
+from convpolar._formats.source_file import one_source
 from convpolar._plotting import figures, grouping
 from convpolar._plotting.series import Cells, Series, cells_of
 from convpolar._simulation.loss import Loss
@@ -40,7 +41,9 @@ def draw_bounds(
         if not any(_situations(curve) <= _situations(longer) for longer in wanted):
             wanted.append(curve)
     firsts = [curve[0] for curve in wanted]
-    names = grouping.differing(firsts, ["model", *grouping.channel_names(firsts), "n", "k"], x)
+    names = grouping.differing(
+        firsts, ["model", *grouping.channel_names(firsts), "n", "k", "source"], x
+    )
     lowest = axes.get_ylim()[0] / 10**_DECADES_BELOW
     drawn = []
     for kind in kinds:
@@ -64,7 +67,8 @@ def draw_bounds(
 
 
 def _situations(curve: list[Result]) -> set[tuple[Any, ...]]:
-    return {tuple(point.parameters[name] for name in ("channel", "n", "k")) for point in curve}
+    names = "channel", "n", "k", "source"
+    return {tuple(point.parameters.get(name) for name in names) for point in curve}
 
 
 def _bound_along(kind: str, name: str, curve: list[Result]) -> list[Cells]:
@@ -82,7 +86,10 @@ def _bound(kind: str, point: Result) -> Cells | str:
     if spec is None and not definition_in(point):
         return _UNDEFINED
     channel = spec.channel(k / n) if spec else from_definition(definition_in(point))
-    bound = one_bound(kind, channel, n, k)
+    source = point.parameters.get("source")
+    if source and "#" in source and kind != "converse":
+        return "the results do not define their source"
+    bound = one_bound(kind, channel, n, k, None if kind == "converse" else one_source(source))
     if bound is None:
         return _NONE[kind]
     value, error = bound

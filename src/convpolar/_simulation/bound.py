@@ -6,10 +6,18 @@ from convpolar._bounds.bounds import checked_arguments
 from convpolar._bounds.densities import Bound, batches, densities_of, exact_source
 from convpolar._bounds.union import LEAST_TILT
 from convpolar._channels.channel import Channel
+from convpolar._channels.shaped import fed_by
+from convpolar._shaping.source import MarkovSource
 
 
 def random_coding_bound(
-    channel: Channel, n: int, k: int, *, samples: int = 4000, seed: int = 0
+    channel: Channel,
+    n: int,
+    k: int,
+    *,
+    samples: int = 4000,
+    seed: int = 0,
+    source: MarkovSource | None = None,
 ) -> Bound:
     """Estimate an upper bound on the frame error rate of a random code under ideal decoding.
 
@@ -24,6 +32,7 @@ def random_coding_bound(
         k: Payload bits.
         samples: The frames to average over.
         seed: Of those frames.
+        source: As for `bounds`.
 
     Returns:
         A named tuple of the bound's `value` and its `std_error`.
@@ -34,6 +43,8 @@ def random_coding_bound(
     """
     n, k, samples, seed = checked_arguments(channel, n, k, samples, seed)
     rng = np.random.default_rng(seed)
-    source = exact_source(channel, n, k, rng, densities_of, LEAST_TILT)
-    terms = [drawn.terms(k) for drawn in batches(source, n, samples, rng)]
+    frames = exact_source(
+        fed_by(channel, source, merges=False), n, k, rng, densities_of, LEAST_TILT
+    )
+    terms = [drawn.terms(k) for drawn in batches(frames, n, samples, rng)]
     return Bound.mean_of(np.concatenate(terms))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from convpolar._alignment.capture import Capture
-from convpolar._base.capabilities import Use
+from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._base.executors import Executor
 from convpolar._base.progress import Bar
 from convpolar._base.storage import FilePath
@@ -35,13 +35,14 @@ from convpolar._design.request import standard_code
 from convpolar._formats.channel_spec import Spec
 from convpolar._formats.values import payload_bits
 from convpolar._measurements.trace import Trace
+from convpolar._shaping.source import MarkovSource, fields_of
 from convpolar._simulation.identity import channel_hash, short_hash
 from convpolar._simulation.run import Limits
 
 GivenChannel = Spec | tuple[Channel, str | None]
 DESIGN_CHOICES = (
     "method", "crc", "order", "rate_matching", "design_seed", "design_frames", "design_channel",
-    "precoder", "systematic", "scramble",
+    "precoder", "systematic", "scramble", "source",
 )  # fmt: skip
 LIST_CHOICES = ("list_size", "adaptive", "arithmetic", "max_states")
 
@@ -67,6 +68,7 @@ class Point:
     precoder: int | None = None
     systematic: bool = False
     scramble: bool = False
+    source: MarkovSource | None = None
     decoder: str = "memory"
     list_size: int | None = None
     adaptive: bool = True
@@ -95,7 +97,7 @@ class Point:
     def design_options(self) -> DesignOptions:
         return DesignOptions(
             self.family, self.method, self.crc, self.design_seed, self.order, self.rate_matching,
-            self.design_frames, self.precoder, self.systematic, self.scramble,
+            self.design_frames, self.precoder, self.systematic, self.scramble, self.source,
         )  # fmt: skip
 
     def limits(self) -> Limits:
@@ -135,7 +137,9 @@ class Designs:
         if options.method != "genie":  # A sweep may give these for the sake of its other points.
             options = options._replace(frames=None, seed=0)
         options = options.suiting(channels, n)
-        named = options if options.scramble else options[:-1]  # As in folders that users have.
+        *named, scramble, source, _ = options
+        # Only where they are given, so that the names in users' folders stay.
+        named += filter(None, [scramble, source and fields_of(source)])
         name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), named])}.json"
         with self._making.setdefault(name, threading.Lock()):
             return self._kept(name, channels, n, k, options)
@@ -166,11 +170,21 @@ class Family(NamedTuple):
 
 def _checked_design(point: Point) -> Point:
     n, k = point.size()
+    if point.source or (point.code and point.code.source):
+        _check_shaped(point)
     if not point.code:
         checked_rate_matching(n, point.family, point.order, point.rate_matching)
         information_count(n, k, point.crc)
         check_can_adapt(point.max_states, point.crc)
     return point
+
+
+def _check_shaped(point: Point) -> None:
+    if point.trace:
+        check_use({Kind.SHAPED}, Use.REPLAY)
+    if point.decoder in ("interleaved", "detector"):
+        check_use({Kind.SHAPED}, Use.INTERLEAVER)
+    require(point.model()[0], Use.SHAPING)
 
 
 def _with_standard_code(point: Point) -> Point:

@@ -34,7 +34,8 @@ def task_hashes(task: Task) -> tuple[str, str]:
     decoder = [_identity(model), *codec.settings()]
     # Replays with different seeds share their noise, so they must never be added up.
     replay = task.seed if task.trace_frames else None
-    parts = [codec.digest(), _identity(task.source), decoder, task.interleave, replay]
+    source = task.source if task.trace_frames else task.channel
+    parts = [codec.digest(), _identity(source), decoder, task.interleave, replay]
     if task.trace_frames and only_erases(model):
         parts.append("erasures")  # Rows without this mark had the losses replayed as flips.
     setup = f"s{short_hash(parts + ['importance'] * task.importance)}"

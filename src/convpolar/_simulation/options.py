@@ -24,6 +24,7 @@ from convpolar._design.design import METHODS
 from convpolar._formats.channel_spec import is_file, parse_specs
 from convpolar._formats.measurements import READING_OPTIONS, MeasurementFiles
 from convpolar._formats.results_file import checked_text
+from convpolar._formats.source_file import named_sources
 from convpolar._formats.values import MOST_VALUES, checked_rate, comma_separated, fractions, numbers
 from convpolar._measurements.trace import Trace
 from convpolar._simulation.families import (
@@ -122,6 +123,8 @@ def _values(name: str, given: Any) -> list[Any]:
         raise ValueError(f"{name} has no values")
     if name == "channel":
         return [channel for item in items for channel in _channels(item)]
+    if name == "source":
+        return [source for item in items for source in named_sources(item)]
     if name == "design_channel":  # Several of these are one design for them all.
         return [tuple(_values("channel", items))]
     parts = items if name in _NEVER_SPLIT else [one for item in items for one in _parts(name, item)]

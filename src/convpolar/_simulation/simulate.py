@@ -10,6 +10,7 @@ from convpolar._base.executors import Client, executor_for
 from convpolar._base.progress import progress_bar
 from convpolar._base.storage import FilePath
 from convpolar._base.threads import interruptibly
+from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel, InformationRate, traits_of
 from convpolar._channels.detector import behind_an_interleaver
 from convpolar._channels.symmetry import is_symmetric
@@ -64,7 +65,8 @@ def simulate(
     Args:
         code: A `Code`, or a `Codec` of your own.
         channel: The true channel. A `Trace` or a `Capture` is replayed, each of its frames once at
-            most, and a `Code` then needs a `decoder`.
+            most, and a `Code` then needs a `decoder`. For a shaped code, the constellations of the
+            channel and of the decoder are scaled to unit mean energy.
         decoder: One for a `Code`, whose model may differ from `channel`. By default SC for
             `channel` or, with `interleave` and no symbols, for `channel.memoryless()`.
         interleave: Whether to send the bits of each frame in a new random order. Symbols are then
@@ -147,5 +149,6 @@ def estimate(
     result = simulate(
         code, channel, decoder, False, 100, frames, seed, workers, client=client, progress=False
     )
-    rate = interruptibly(partial(channel.information_rate, samples=_RATE_SAMPLES // dearer))
-    return Estimate(rate, is_symmetric(channel), result)
+    rate = partial(channel.information_rate, samples=_RATE_SAMPLES // dearer, source=code.source)
+    with quietly():  # The design has warned of the source.
+        return Estimate(interruptibly(rate), is_symmetric(channel), result)

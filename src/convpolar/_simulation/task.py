@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, end_to_end
-from convpolar._base.capabilities import Use
+from convpolar._base.capabilities import Use, check_use
 from convpolar._base.randomness import SIMULATION, block_frames, block_generator, random_bits
 from convpolar._base.warning import option, warn
 from convpolar._channels.channel import Channel, middle_frames, require, traits_of
@@ -60,9 +60,11 @@ class Task:
         source, model = self.source, self.codec.channel
         if self.interleave:
             require(model, Use.INTERLEAVER)
+            check_use(self.codec.kinds, Use.INTERLEAVER)
         if self.importance:
             check_source(source, Use.IMPORTANCE_SAMPLING)
         if isinstance(source, Replay):
+            check_use(self.codec.kinds, Use.REPLAY)
             source.check_replay(self.codec.n, model)
             return
         check_outputs_suit(source, model)
@@ -76,10 +78,12 @@ class Task:
         else:
             _check_filters(traits_of(source), traits_of(model), self.importance)
 
-    @property
+    @cached_property
     def channel(self) -> Channel:
-        """The source or, in a replay, the codec's model of it."""
-        return self.source if isinstance(self.source, Channel) else self.codec.channel
+        """The source at unit energy or, in a replay, the codec's model of it."""
+        if isinstance(self.source, Channel):
+            return self.codec.at_unit_energy(self.source)
+        return self.codec.channel
 
     @cached_property
     def last_codec(self) -> FrameCodec:
@@ -160,7 +164,7 @@ class Task:
         """What the source makes of any words, in the frames of these `numbers`."""
         if isinstance(self.source, Replay):
             return self.source.replayed(sent, numbers, self.codec.channel)
-        return self.codec.drawn(self.source, sent, rng)
+        return self.codec.drawn(self.channel, sent, rng)
 
     def received(self, outputs: Array, order: Indices | None) -> Frames:
         """What the codec gets of the `outputs` of a tilted channel."""

@@ -8,11 +8,11 @@ from typing import BinaryIO, cast
 from convpolar._alignment.primers import Primers
 from convpolar._base import checks
 from convpolar._base.arrays import Array
-from convpolar._base.capabilities import Kind
+from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._base.threads import limited_to, worker_count
 from convpolar._base.warning import option, quietly, warn
 from convpolar._channels.channel import Channel, traits_of
-from convpolar._codes.code import Code
+from convpolar._codes.code import Code, kinds_of
 from convpolar._decoding.decoder import decoder_like
 from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed, Readable
@@ -119,6 +119,9 @@ def decode_stream(
     if form is not Form.RECORDS and learn and not code.crc:
         frames = "raw frames" if raw else "packets"
         raise ValueError(f"learning from {frames} needs a CRC, to tell which of them are right")
+    if learn:
+        check_use(kinds_of(code), Use.LEARNING)
+    channel = channel and code.at_unit_energy(channel)
     feeds = list(map(Feed, sources))
     typed = Options(format or "", invert, offset, samples_per_bit, learn)
     request = Request(

@@ -12,9 +12,9 @@ from convpolar._base.arrays import Array, Bits
 from convpolar._base.capabilities import Kind
 from convpolar._base.threads import interruptibly, limited_to, spans
 from convpolar._base.warning import option
-from convpolar._channels.channel import traits_of
+from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.gaussian import AWGN
-from convpolar._channels.modulation import BPSK, checked_modulation, uses_of
+from convpolar._channels.modulation import BPSK, uses_of
 from convpolar._codes.code import Code
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.resolver import (
@@ -75,7 +75,7 @@ def encode_stream(
         invert: Whether to swap 0 and 1, so that positive means 1.
         workers: Threads, by default one for each core.
         modulation: One of `AWGN`'s. Its symbols are written, by default as "float32" or
-            "complex64".
+            "complex64". They have unit mean energy, also if the code is shaped.
         packets: Whether each frame holds an address and a share of the file or of its parity, so
             that any frames may be lost. Formats are then as with `raw`. The file may have 1 GiB.
         redundancy: With `packets`: parity frames for each frame of the file, from 0 to 10. By
@@ -132,12 +132,12 @@ def encode_stream(
                 on_summary(summary)
 
 
-def written_symbols(code: Code, modulation: str | None, samples_per_bit: float) -> AWGN | None:
+def written_symbols(code: Code, modulation: str | None, samples_per_bit: float) -> Channel | None:
     """A channel that has them. None if bits are written."""
     if modulation is None and samples_per_bit > 1:
         own = traits_of(code.channel).modulation if code.channel else None
         modulation = (own or BPSK).name
-    return None if modulation is None else AWGN(1.0, modulation)
+    return None if modulation is None else code.at_unit_energy(AWGN(1.0, modulation))
 
 
 def _write_samples(
@@ -145,14 +145,14 @@ def _write_samples(
     sink: BinaryIO,
     code: Code,
     kind: str,
-    symbols: AWGN | None,
+    symbols: Channel | None,
     invert: bool,
     rate: float,
 ) -> None:
     codewords = (interruptibly(partial(code.encode, messages)) for messages in batches)
     chunks: Iterator[Array]
-    if symbols:
-        modulation = checked_modulation(symbols.modulation)
+    modulation = symbols and traits_of(symbols).modulation
+    if symbols and modulation:
         is_complex = modulation.dimensions > 1
         uses = uses_of(code.n, modulation.bits)
         check_holds_samples(kind, symbols, are_scaled=rate > 1)

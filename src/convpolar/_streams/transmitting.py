@@ -11,6 +11,7 @@ from convpolar._base.capabilities import Kind, Use
 from convpolar._base.randomness import STREAM, block_generator
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, require, traits_of
+from convpolar._codes.code import Code
 from convpolar._formats import resolver
 from convpolar._formats.feed import Feed, Readable
 from convpolar._formats.samples.writer import SampleWriter
@@ -45,6 +46,7 @@ def transmit_stream(
     samples_per_bit: float = 1,
     clock_ppm: float = 0.0,
     carrier_offset: float = 0.0,
+    code: Code | None = None,
 ) -> None:
     """Send the bits of a file through a simulated channel, and write what arrives.
 
@@ -72,6 +74,8 @@ def transmit_stream(
             samples a bit is resampled. `source` may hold `encode_stream`'s pulses at this rate.
         clock_ppm: The receiver takes so many parts in a million more samples.
         carrier_offset: In turns a symbol. The outputs are then complex.
+        code: A shaped code whose words these are. PAM4 and QAM need it, to be sent at unit mean
+            energy.
 
     Examples:
         >>> from io import BytesIO
@@ -80,6 +84,9 @@ def transmit_stream(
         [255, 255]
     """
     checks.instance("channel", channel, Channel)
+    if code is not None:
+        checks.instance("code", code, Code)
+        channel = code.at_unit_energy(channel)
     seed, threads = checks.integer("seed", seed, 0, checks.MAX_SEED), worker_count(workers)
     coverage = Coverage.of(channel, depth, spread, dropout)
     offsets = Offsets.of(channel, samples_per_bit, clock_ppm, carrier_offset)

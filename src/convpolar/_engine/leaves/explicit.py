@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Floats, Frames, Indices, symbol_labels
+from convpolar._base.arrays import Array, Floats, Frames, Indices, Positions, symbol_labels
 from convpolar._engine.leaves.channel_uses import EXPLICIT, Leaves
 from convpolar._engine.leaves.interleaving import in_other_lanes, interleave
 from convpolar._engine.leaves.observations import Observations, from_logs, llrs_of_logs
-from convpolar._engine.vectors.layout import Layout
+from convpolar._engine.vectors.layout import SMALLEST_SIZE, Layout
 from convpolar._kernels.bit_slicing import pack
 from convpolar._kernels.truncation import LaneBranches, floored_weights
 
@@ -79,6 +79,12 @@ class FromLogMatrices(Explicit):
         scaled = logs - np.where(peaks > -np.inf, peaks, 0)
         in_lanes = interleave(scaled.reshape(len(logs), -1), lanes, np.float32)
         return in_lanes.reshape(-1, *logs.shape[1:], lanes)
+
+
+def cuts_symbols(positions: Positions, bits: int) -> bool:
+    """Whether some symbol does not lie within one bottom node."""
+    is_sent = positions.reshape(-1, bits) >= 0
+    return bits > 1 and (is_sent.size < SMALLEST_SIZE or bool((is_sent != is_sent[:, :1]).any()))
 
 
 def state_factor(bits: int) -> int:

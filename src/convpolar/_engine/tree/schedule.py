@@ -24,8 +24,6 @@ from convpolar._engine.vectors.emitter import (
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
-SMALLEST_SIZE = 8
-"""Shorter codes are decoded as shortened codes of this size."""
 NEVER = 1 << 40
 """A clock reading that shares no table with any real one."""
 _NODES_AT_ONCE = 4  # Their partial sums fill 256 bits.

@@ -12,6 +12,8 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 from numpy.typing import DTypeLike
 
+SMALLEST_SIZE = 8
+"""Shorter codes are decoded as shortened codes of this size."""
 _MOST_STATES_PACKED = 2
 
 
