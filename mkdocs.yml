@@ -55,6 +55,7 @@ nav:
       - docs/method.md
       - docs/lists.md
       - docs/codes.md
+      - docs/shaping.md
       - docs/rivals.md
       - docs/arithmetic.md
       - docs/states.md

@@ -15,6 +15,7 @@ from support import UNSCRAMBLED, agree, frames
 
 import convpolar as cp
 from convpolar._base.capabilities import REFUSALS, Kind, Use, refusal
+from convpolar._base.warning import quietly
 from convpolar._channels.channel import traits_of
 from convpolar._channels.symmetry import is_symmetric
 
@@ -49,8 +50,12 @@ LINKS = {
     "steady": (cp.AWGN(0.85), cp.AWGN(0.5), set()),
     "bursts": (cp.GilbertElliott(0.02, 0.15, 0.5, 0.01), cp.GilbertElliott(0.004, 0.4, 0.5), BITS),
     "erasures": (cp.BurstErasure(0.05, 0.12), cp.BurstErasure(0.01, 0.4), BITS),
-    "waveform": (waveform(0.87), waveform(0.5), BITS),
-    "complex": (waveform(0.62, "qpsk"), waveform(0.3, "qpsk"), {*SYMBOLS, Kind.COMPLEX_WAVEFORM}),
+    "waveform": (waveform(0.87), waveform(0.5), {*BITS, Kind.WAVEFORM}),
+    "complex": (
+        waveform(0.62, "qpsk"),
+        waveform(0.3, "qpsk"),
+        {*SYMBOLS, Kind.WAVEFORM, Kind.COMPLEX_WAVEFORM},
+    ),
     "pam4": (cp.ISI([1, 0.9], 0.6, "pam4"), cp.ISI([1, 0.9], 0.25, "pam4"), SYMBOLS),
     "16qam": (
         cp.MarkovGaussian(MOVES, [0.3, 1], modulation="16qam"),
@@ -353,7 +358,17 @@ def sc_step(cell):
     )
 
 
+def shaping(cell):
+    """On most of these links it gains nothing, so the payload is small."""
+    source = cp.MarkovSource.iid([0.7, 0.3])
+    with quietly():  # Constellations get a mean.
+        code = cp.design(cell.channel, N, K // 4, crc="crc11", frames=500, source=source)
+    result = cp.simulate(code, cell.channel, max_errors=None, max_frames=500)
+    assert result.fer < cell.lost() / FRAMES
+
+
 USES = {
+    shaping: [Use.SHAPING],
     sc: [],
     scl: [],
     min_sum: [],
@@ -373,7 +388,7 @@ USES = {
     save: [Use.SAVE],
     sc_step: [Use.SC_STEP],
 }
-OF_THE_LINK = (copies, interleaver, memoryless, save, sc_step)  # The kind of code does not matter.
+OF_THE_LINK = (copies, interleaver, memoryless, save, sc_step, shaping)  # Whatever the code.
 EVERY_CODE = ("steady", "bursts", "waveform")
 LINKS_OF = dict.fromkeys(("plain", "precoded", "natural", "scrambled", "nr-uplink"), LINKS)
 LINKS_OF["interleaved"] = ("bursts", "erasures", "waveform", "reads", "copies")

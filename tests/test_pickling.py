@@ -59,6 +59,7 @@ RESULTS = {
     "Recovery": (recovery, str),
     "Plan": (lambda: planned(capture()), lambda plan: (str(plan), plan.as_dict())),
     "Code": (lambda: CODE, lambda code: (code.info, code.crc, repr(code.channel))),
+    "MarkovSource": (lambda: cp.MarkovSource.flips(0.2), lambda source: source.sample(1, 8, 0)),
     "Decoder": (lambda: cp.Decoder(CODE, GILBERT, 4), lambda decoder: decoder.decode(RECEIVED)),
     "Trace": (lambda: ERRORS, lambda trace: trace.sequences),
     "Capture": (capture, lambda found: (found.sent, found.received, found.alignment)),

@@ -506,11 +506,11 @@ def source_of_uses(channel: Channel, source: MarkovSource) -> MarkovSource:
 
 def warn_of_mean(channel: Channel, source: MarkovSource) -> None:
     """Probabilities that were given level by level, and not by label, show as a mean."""
-    modulation, shares = (
-        traits_of(channel).modulation,
-        symbol_shares(source_of_uses(channel, source)),
-    )
-    mean = abs(shares @ modulation.points) if modulation and modulation.has_levels else 0
+    modulation = traits_of(channel).modulation
+    shares = symbol_shares(source_of_uses(channel, source))
+    if not modulation or not modulation.has_levels or source.states > 1:
+        return
+    mean = abs(shares @ modulation.points)
     if mean > _FAINT_MEAN:
         warn(
             f"under this source the symbols have a mean of {mean:.2f}, which wastes energy. "

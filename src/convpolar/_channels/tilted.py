@@ -61,7 +61,7 @@ class Trellis:
     def tilted(self, amount: float) -> Tilt:
         """The form in which frames that carry little are typical; 0 is the channel itself."""
         probabilities, _, next_states = self._branches
-        weights = probabilities * np.exp(np.minimum(amount * self._harm, 200))
+        weights = probabilities * np.exp(np.clip(amount * self._harm, -200, 200))
         # Favour each state by what can follow it, so that bursts grow in length as in number.
         prospects = np.ones(len(self.start))
         for _ in range(300):

@@ -137,9 +137,10 @@ class Designs:
         if options.method != "genie":  # A sweep may give these for the sake of its other points.
             options = options._replace(frames=None, seed=0)
         options = options.suiting(channels, n)
-        *named, scramble, source, _ = options
-        # Only where they are given, so that the names in users' folders stay.
-        named += filter(None, [scramble, source and fields_of(source)])
+        # The last options count only if they are given, so that the names in users' folders stay.
+        named: list[object] = list(options[: options._fields.index("scramble")])
+        named += [True] if options.scramble else []
+        named += [fields_of(options.source)] if options.source else []
         name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), named])}.json"
         with self._making.setdefault(name, threading.Lock()):
             return self._kept(name, channels, n, k, options)
