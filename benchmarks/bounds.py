@@ -37,7 +37,7 @@ def long():
 
 def payload_of(kind, n, fer):
     """The largest k at which this bound is at most `fer`."""
-    return bisect_left(range(1, n), fer, key=lambda k: one_bound(kind, GILBERT, n, k, None).value)
+    return bisect_left(range(1, n), fer, key=lambda k: one_bound(kind, GILBERT, n, k).value)
 
 
 def gaps():

@@ -436,7 +436,8 @@ def test_a_measurement_cannot_be_tilted():
 
 
 def test_each_reason_in_the_table_is_met():
-    met = {(Kind.MEASUREMENT, Use.IMPORTANCE_SAMPLING)}
+    met = {(Kind.MEASUREMENT, Use.IMPORTANCE_SAMPLING), (Kind.MEASUREMENT, Use.SHAPING)}
+    met |= {(Kind.SHAPED, use) for use in REFUSALS[Kind.SHAPED]}  # In tests/shaping.
     for kind, link, use in CELLS:
         cell = Cell(kind, link)
         met |= {(one, cell.refused(use)) for one in cell.kinds}

@@ -12,7 +12,7 @@ from support import FIXTURES, Flicker, agree, frames
 from test_sources import HIDDEN, Z, inner_levels, probabilities
 
 import convpolar as cp
-from convpolar._base.capabilities import Kind, Use, refusal
+from convpolar._base.capabilities import REFUSALS, Kind, Use, refusal
 from convpolar._channels.shaped import Shaped
 from convpolar._codes.code import lowered
 from convpolar._decoding.escalation import tree_states
@@ -182,10 +182,11 @@ def test_a_gain_never_outlives_its_code():
 
 
 def test_samples_at_the_other_gain_are_warned_of():
-    code, quiet = code_for("pam4"), cp.AWGN(0.15, "pam4")
+    quiet = cp.AWGN(0.15, "pam4")
+    code = cp.design(quiet, N, 64, source=inner_levels(0.9), frames=500)
     both = quiet, code.at_unit_energy(quiet)
     for link, model in (both, both[::-1]):
-        cp.Decoder(code, link).decode(frames(code, link, 4)[1])
+        cp.Decoder(code, link).decode(frames(code, link, 100)[1])
         with pytest.warns(cp.InputWarning, match="at another gain"):
             cp.Decoder(code, model).decode(frames(code, link, 4)[1])
 
@@ -336,7 +337,7 @@ REFUSED = {
 }
 
 
-@pytest.mark.parametrize("use", REFUSED, ids=lambda use: use.name)
+@pytest.mark.parametrize("use", REFUSALS[Kind.SHAPED], ids=lambda use: use.name)
 def test_what_cannot_follow_is_refused_by_the_table(use, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for call in REFUSED[use]:

@@ -119,7 +119,7 @@ REFUSALS = {
     },
     Kind.SHAPED: {
         Use.REPLAY: _NOT_RECORDED,
-        Use.EXPORT: "a shaped code cannot be exported: the C has no search that encodes it",
+        Use.EXPORT: "the exported C has no search with which to encode a shaped code",
         Use.INTERLEAVER: "a shaped code cannot go through an interleaver that it was not designed "
         "for, which would undo its shaping",
         Use.LEARNING: "`--learn` assumes uniform symbols, and those of a shaped code are not",

@@ -88,7 +88,7 @@ def _bounds(channel: Channel, n: int, k: int, samples: int, seed: int) -> Bounds
 
 
 def one_bound(
-    name: str, channel: Channel, n: int, k: int, source: MarkovSource | None
+    name: str, channel: Channel, n: int, k: int, source: MarkovSource | None = None
 ) -> Bound | None:
     """That attribute of `bounds`, without the time of the others."""
     rng = np.random.default_rng(0)

@@ -18,6 +18,7 @@ from convpolar._engine.leaves.observations import MOST_SYMBOLS, Observations, Sy
 from convpolar._kernels.forward import symbol_log_likelihoods
 from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import RunSampler, StepSampler
+from convpolar._shaping.source import MarkovSource
 
 MAX_OUTPUTS = 1 << 16
 ERASURE = 2
@@ -151,7 +152,7 @@ class _SymbolLikelihood(Likelihood):
     def law(self) -> Law:
         return Law.of(self._law)
 
-    def along(self, law: Law, start: Floats) -> Likelihood:
+    def along(self, law: Law, start: Floats, source: MarkovSource) -> Likelihood:
         return _SymbolLikelihood(law.dense(), start)
 
     def observations(self) -> Observations:

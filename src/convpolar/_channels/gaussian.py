@@ -41,6 +41,7 @@ from convpolar._engine.leaves.observations import Llrs, Observations
 from convpolar._kernels.bcjr import Branches, advance_along
 from convpolar._kernels.laws import Law
 from convpolar._kernels.sampling import StepSampler
+from convpolar._shaping.source import MarkovSource
 
 _LARGEST_SAMPLE = 1e100  # Its square over the least variance still fits float64.
 NAMED_TAPS = {"dicode": (1.0, -1.0), "epr4": (1.0, 1.0, -1.0, -1.0)}
@@ -108,8 +109,11 @@ class GaussianLikelihood(Likelihood):
     def law(self) -> Law:
         return self._law
 
-    def along(self, law: Law, start: Floats) -> Likelihood:
-        return GaussianLikelihood(law, start, self._means, self._sigmas, self._draw)
+    def along(self, law: Law, start: Floats, source: MarkovSource) -> Likelihood:
+        def draw(like: Bits, rng: np.random.Generator) -> Array:
+            return self._draw(source.sample(len(like), like.shape[1], rng), rng)
+
+        return GaussianLikelihood(law, start, self._means, self._sigmas, draw)
 
     def observations(self) -> Observations:
         kind = Gaussians if self._is_real_bpsk else Constellation

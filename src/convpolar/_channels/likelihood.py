@@ -16,6 +16,7 @@ from convpolar._engine.vectors.sum_product import TIE
 from convpolar._kernels.bcjr import Branches, Detector
 from convpolar._kernels.forward import advance_logs
 from convpolar._kernels.laws import Law
+from convpolar._shaping.source import MarkovSource
 
 FLOATS_AT_A_TIME = 1 << 20  # 8 MiB, however long the input.
 _GLANCE = 16  # Uses that show, for nearly every frame, that it is not blank.
@@ -50,8 +51,8 @@ class Likelihood(ABC):
         """That of a built-in trellis, which `along` can then take the place of."""
         return None
 
-    def along(self, law: Law, start: Floats) -> "Likelihood":
-        """Of the same outputs, on another trellis."""
+    def along(self, law: Law, start: Floats, source: MarkovSource) -> "Likelihood":
+        """Of the same outputs, on the trellis that includes this `source`."""
         raise NotImplementedError
 
     def within(self, n: int, max_states: int | None) -> tuple[Observations, Floats]:

@@ -24,7 +24,7 @@ class ShapedLikelihood(Likelihood):
         else:
             joint = product(law, start, source, merges)
             _check_states(len(joint.start))
-            self._joint = plain.along(joint.law, joint.start)
+            self._joint = plain.along(joint.law, joint.start, source)
         super().__init__(self._joint.start(0), plain.bits)
 
     def log_matrices(self, outputs: Array) -> Floats:
@@ -44,7 +44,7 @@ class ShapedLikelihood(Likelihood):
         return self._joint.log_evidence(frames) + frames.n * math.log(2)  # It took a mean.
 
     def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
-        return self._plain.misfit(frames, rate, False)
+        return self._joint.misfit(frames, rate, False)
 
     def rules_out(self, frames: Frames) -> bool:
         return self._plain.rules_out(frames)
@@ -69,6 +69,9 @@ class _Kronecker(Likelihood):
     def log_matrices(self, outputs: Array) -> Floats:
         logs = self._plain.log_matrices(outputs)[:, :, :, None, :, None, :] + self._priors
         return np.asarray(logs.reshape(*logs.shape[:3], self.states, self.states))
+
+    def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
+        return self._plain.misfit(frames, rate, any_scale)
 
 
 def _check_states(states: int) -> None:

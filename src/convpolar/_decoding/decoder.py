@@ -288,14 +288,14 @@ def checked_frames(decoder: Decoder, received: ArrayLike) -> tuple[Frames, tuple
 def warn_of_misfit(decoder: Decoder, frames: Frames) -> None:
     # Min-sum scales the LLRs of a channel without memory itself.
     any_scale = decoder.arithmetic == "min-sum" and decoder.channel.states == 1
-    if misfit := stages_of(decoder).likelihood.misfit(frames, decoder.code.rate, any_scale):
-        warn(misfit)
-    elif decoder.code.source and _has_another_gain(decoder, frames[:_FEW_FRAMES]):
+    if decoder.code.source and _has_another_gain(decoder, frames[:_FEW_FRAMES]):
         warn(
             "the samples fit the constellation at another gain than the decoder's. A shaped code's "
             "is scaled to unit mean energy: give `transmit` the code or, in a program, give both "
             "ends code.at_unit_energy(channel)"
         )
+    elif misfit := stages_of(decoder).likelihood.misfit(frames, decoder.code.rate, any_scale):
+        warn(misfit)
 
 
 def _has_another_gain(decoder: Decoder, frames: Frames) -> bool:
