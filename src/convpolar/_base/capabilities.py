@@ -42,6 +42,7 @@ class Use(Enum):
     EXPORT = "`export`"
     SAVE = "A channel file"
     SC_STEP = "`network.sc_step`"
+    AGC = "`--agc`"
     SHAPING = "A source, or `--shape`"
     PRECODING = "A precoder, constraints or a systematic form"
     LINEARITY = "Syndromes, or a weight spectrum"
@@ -65,6 +66,7 @@ _IN_ORDER = "insertions and deletions need a code with order='bit-reversed'"
 REFUSALS = {
     Kind.OWN_CLASS: {
         Use.EXPORT: "only built-in models can be exported, and {link} is not one",
+        Use.AGC: "`--agc` needs a built-in model, and {link} is not one",
         Use.SAVE: "only built-in models can be saved, and {name} is not one",
     },
     Kind.READS: {
@@ -105,7 +107,10 @@ REFUSALS = {
         Use.SHAPING: "the filter of a waveform is made for uniform inputs; to shape them, model "
         "the link by its taps, as isi"
     },
-    Kind.COMPLEX_WAVEFORM: {Use.EXPORT: "the C has no filter for complex samples"},
+    Kind.COMPLEX_WAVEFORM: {
+        Use.EXPORT: "the C has no filter for complex samples",
+        Use.AGC: "`--agc` does not work behind a filter of complex samples",
+    },
     Kind.BINARY_MEMORY: {
         Use.NR_CODE: "5G's codes can be decoded on memoryless channels only; use "
         "channel.memoryless(), or --decoder interleaved",
@@ -125,6 +130,7 @@ REFUSALS = {
         Use.LEARNING: "`--learn` assumes uniform symbols, and those of a shaped code are not",
         Use.PRECODING: "a shaped code cannot be systematic, and takes no precoder or constraints",
         Use.LINEARITY: "a shaped code is not linear, so it has no syndromes and no weight spectrum",
+        Use.AGC: "`--agc` assumes uniform symbols, and those of a shaped code are not",
         Use.RESENDING: "each copy of a frame is scrambled anew, which would undo its shaping",
     },
 }

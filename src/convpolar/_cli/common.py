@@ -31,6 +31,7 @@ METHOD_HELP = "How the positions are ranked: genie, first-error or reed-muller."
 ORDER_HELP = "The order of the code bits: bit-reversed, natural or interleaved."
 DESIGN_FRAMES_HELP = "Frames that the genie design simulates.  [default: a few seconds' worth]"
 SCRAMBLE_HELP = "Add one fixed sequence to every codeword, for noise that depends on the input."
+AGC_HELP = "Scale each frame of soft samples by its own level, so that any gain will do."
 SOURCE_HELP = "Shape the inputs: flips:p=0.25, iid:p=0.15/0.35/0.15/0.35, or a source file."
 PRECODER_HELP = "Taps in octal, such as 133, which make a PAC code."
 
@@ -186,5 +187,7 @@ def decoding_text(parameters: Mapping[str, Any]) -> str:
     search = "SC" if size == 1 else f"{'adaptive ' * adaptive}list of {size}"
     if parameters["arithmetic"] != "exact":
         search = f"{parameters['arithmetic']} {search}"
+    if parameters["agc"] == "yes":
+        search += " behind an AGC"
     states = parameters["max_states"]
     return f"{search}, {states_text(states)}" if states else search

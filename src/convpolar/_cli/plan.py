@@ -10,9 +10,11 @@ from convpolar._cli import common
 _LINK = "A trace, a channel file, or a channel such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01."
 _OUT = "The code file, with its channel and its list. Several n add -N to its name."
 _PLOT = "A picture of FER against rate.  [default: beside --out, ending in -plan.png]"
-_FAMILY = "convolutional or polar. With --max-ram it is chosen, unless given."
+_FAMILY = "convolutional or polar. For a device it is chosen, unless given."
 _INTERLEAVE = "Decode behind an interleaver and a detector, or jointly.  [default: both are tried]"
 _MAX_RAM = "Plan for the C decoder that fits this memory, such as 40KiB."
+_MAX_INSTRUCTIONS = "Plan for the C decoder that takes at most so many of a Cortex-M4, such as 2e6."
+_AGC = f"{common.AGC_HELP}  [default: in a plan for a device]"
 
 
 @common.with_options(common.MEASUREMENT_OPTIONS, before="erasures")
@@ -48,6 +50,8 @@ def plan(
         bool, Option("--shape", help="On a model, shape the inputs if that loses fewer frames.")
     ] = False,
     max_ram: Annotated[str | None, Option(metavar="SIZE", help=_MAX_RAM)] = None,
+    max_instructions: Annotated[float | None, Option(metavar="N", help=_MAX_INSTRUCTIONS)] = None,
+    agc: Annotated[bool | None, Option("--agc/--no-agc", help=_AGC, show_default=False)] = None,
     max_seconds: Annotated[
         float | None, Option(help="Try less, to end in about this time. --copies takes more.")
     ] = None,
@@ -91,6 +95,7 @@ def plan(
     options |= {"crc": None if crc == "none" else crc, "max_seconds": max_seconds}
     options |= {"precode": precode, "scramble": scramble, "interleave": interleave}
     options |= {"goodput": goodput, "file_size": file_size, "depth": depth, "shape": shape}
+    options |= {"max_instructions": max_instructions, "agc": agc}
     plans = cp.plan(source, sizes, erasures=erasures, seed=seed, **options)
     by_size, written = dict.fromkeys(sizes) | {one.code.n: one for one in plans}, []
     for size, name in zip(sizes, names, strict=True):

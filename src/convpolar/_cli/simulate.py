@@ -59,6 +59,7 @@ _OPTIONS = {
     "adaptive": _swept("With a CRC, try shorter lists first.  [default: yes]", "yes|no"),
     "arithmetic": _swept("exact (default), min-sum, mixed or mixed-lists.", "NAME"),
     "max_states": _swept("States to keep: a number, adaptive or all.  [default: all, or a plan's]"),
+    "agc": _swept(f"{common.AGC_HELP}  [default: a plan's, else no]", "yes|no"),
     "trace": _swept("Replay these errors; the channel is then the model.", "FILE"),
     **common.MEASUREMENT_OPTIONS,
     "sampling": _swept("plain (default), or importance for low error rates.", "NAME"),

@@ -94,6 +94,7 @@ class FrameCodec(ABC):
         sizes = {"n": self.n, "k": self.k, "rate": self.k / self.n}
         names = {"family": type(self).__name__, "code": f"{UNNAMED}{self.digest()[:8]}"}
         usual = {"systematic": "no", "scramble": "no", "adaptive": "no", "arithmetic": "exact"}
+        usual["agc"] = "no"
         return {**sizes, **names, **usual, "list_size": self.cost.lists[-1]}
 
     def at_unit_energy(self, channel: Channel) -> Channel:

@@ -12,7 +12,7 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.llr import LLR
 from convpolar._codecs.codec import Cost, FrameCodec, FrameErrors, Received
 from convpolar._codes.code import Code, definition_of, kinds_of, lowered
-from convpolar._decoding.decoder import Decoder, decode_frames, decoder_like, stages_of
+from convpolar._decoding.decoder import Decoder, decode_frames, decoder_like, levelled, stages_of
 from convpolar._decoding.engines import is_demapped
 from convpolar._decoding.stages import Decisions, Retry
 from convpolar._formats.results_file import Parameter
@@ -42,7 +42,7 @@ class PolarCodec(FrameCodec):
         decoder = self.decoder
         arithmetic = [] if decoder.arithmetic == "exact" else [decoder.arithmetic]
         states = [{"max_states": decoder.max_states}] if decoder.max_states else []
-        return [decoder.list_size, decoder.adaptive, *arithmetic, *states]
+        return [decoder.list_size, decoder.adaptive, *arithmetic, *states] + ["agc"] * decoder.agc
 
     def parameters(self) -> dict[str, Parameter]:
         code = self.decoder.code
@@ -58,6 +58,7 @@ class PolarCodec(FrameCodec):
             "adaptive": "yes" if self.decoder.adaptive else "no",
             "arithmetic": self.decoder.arithmetic,
             "max_states": self.decoder.max_states,
+            "agc": "yes" if self.decoder.agc else "no",
         }
 
     def at_unit_energy(self, channel: Channel) -> Channel:
@@ -67,14 +68,16 @@ class PolarCodec(FrameCodec):
         return lowered(self.decoder.code).encode(messages)
 
     def decode(self, frames: Frames) -> Received:
-        return Received(*decode_frames(self.decoder, frames, strict=True))
+        return Received(*decode_frames(self.decoder, levelled(self.decoder, frames), strict=True))
 
     def errors(self, messages: Bits, frames: Frames) -> FrameErrors:
+        frames = levelled(self.decoder, frames)
         return self._errors_in(stages_of(self.decoder).decode(frames), messages, frames)
 
     def weighted_errors(self, messages: Bits, frames: Frames, weights: Floats) -> FrameErrors:
         """False accepts of early stages count by their probability."""
         code, stages = self.decoder.code, stages_of(self.decoder)
+        frames = levelled(self.decoder, frames)
         decisions = stages.decode(frames)
         errors = self._errors_in(decisions, messages, frames)
         bits = np.zeros(len(frames), np.int64)

@@ -14,8 +14,10 @@ from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, at_unit_energy, frames_of, likelihood_of
 from convpolar._codes.code import Code, cosets_of
+from convpolar._decoding.agc import agc_for
 from convpolar._decoding.engines import MAX_LIST_SIZE, with_source
 from convpolar._decoding.escalation import checked_max_states
+from convpolar._decoding.planned import planned_options
 from convpolar._decoding.results import FRAMES_A_TASK, Decoded, Listed, Origin, Reconciled
 from convpolar._decoding.stages import Stages
 from convpolar._engine.lone import Lone
@@ -30,6 +32,13 @@ _CLEAR_NATS = 14  # Under the right model, such odds come once in a million.
 _ALONE: tuple[int, ...] = ()  # The leading shape of a single frame.
 
 
+class _Unchosen(int):
+    """A default that can be told from the same number given on purpose."""
+
+
+_UNCHOSEN_LIST: int = _Unchosen(1)
+
+
 class Decoder:
     """A successive cancellation (SC) or list (SCL) decoder that uses a channel's memory.
 
@@ -41,7 +50,7 @@ class Decoder:
         code: The code.
         channel: The model of the channel that the decoder assumes. For a shaped code of PAM4 or
             QAM, give `code.at_unit_energy(channel)`.
-        list_size: The paths to keep, up to 16,384. 1 is SC.
+        list_size: The paths to keep, up to 16,384. 1 is SC. For a plan's code, see `planned`.
         adaptive: With a CRC, whether to run SC first, and lists of 4, 16, 64 and so on up to
             `list_size` only on the frames that need them.
         workers: Threads for large batches, by default one for each core. The result does not depend
@@ -55,6 +64,9 @@ class Decoder:
             others. For a read it narrows the range of the drift. "adaptive" needs a CRC: it begins
             with few states, and gives frames that fail more, up to all. In the mixed arithmetics,
             its stages with fewer than all are in min-sum.
+        agc: Whether to scale each frame of soft samples by its own level, as the exported C can, so
+            that their gain need not be the model's. That loses some more frames, and likelihoods
+            are then those of the scaled samples.
 
     Examples:
         >>> channel = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.9)
@@ -70,22 +82,31 @@ class Decoder:
     adaptive: bool = checks.read_only("_stages.adaptive")
     arithmetic: str = checks.read_only("_arithmetic")
     max_states: int | str | None = checks.read_only("_max_states")
+    agc: bool = checks.read_only("_wants_agc")
 
     def __init__(
         self,
         code: Code,
         channel: Channel,
-        list_size: int = 1,
+        list_size: int = _UNCHOSEN_LIST,
         adaptive: bool = True,
         *,
         workers: int | None = None,
         arithmetic: str = "exact",
         max_states: int | str | None = None,
+        agc: bool = False,
     ) -> None:
+        is_unchosen = list_size is _UNCHOSEN_LIST
         list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
         self._max_states = checked_max_states(max_states)
         stages = Stages(code, channel, list_size, adaptive, arithmetic, self._max_states)
-        self._stages = stages
+        self._stages, self._wants_agc = stages, checks.flag("agc", agc)
+        self._agc = agc_for(code, channel, arithmetic == "min-sum") if agc else None
+        if is_unchosen and channel is code.channel and code.settings.get("list_size", 1) != 1:
+            warn(
+                f"this code was planned for a list of {code.settings['list_size']}, and by default "
+                "a Decoder has none; take Decoder.planned(code), or give list_size=1"
+            )
         self._arithmetic, self._given_workers = arithmetic, workers
         self._code, self._channel, self._workers = code, channel, worker_count(workers)
         work, chunk = stages.frame_work, stages.chunk_frames
@@ -93,6 +114,24 @@ class Decoder:
         self._quick_frames = _TASK_WORK // (max(work, stages.last_tree_work) * list_size)
         self._compiled, self._k, self._lones = False, code.k, threading.local()
         self._sc_suffices = not stages.steps[1:] and stages.code.payload_is_first
+
+    @staticmethod
+    def planned(code: Code, *, workers: int | None = None) -> "Decoder":
+        """Make the decoder that a plan measured, with its model, list, arithmetic and AGC.
+
+        Args:
+            code: One from `plan`, or from its file.
+            workers: As for `Decoder`.
+
+        Returns:
+            The decoder.
+
+        Examples:
+            >>> cp.plan(cp.BSC(0.05), n=32, k=12, list_size=2).code.save("planned.json")
+            >>> cp.Decoder.planned(cp.Code.load("planned.json")).list_size
+            2
+        """
+        return Decoder(code, workers=workers, **planned_options(code))
 
     @property
     def list_size(self) -> int:
@@ -106,10 +145,11 @@ class Decoder:
 
         Args:
             received: Channel outputs, in the form that the channel's `transmit` gives. For most
-                channels the shape is (..., n / bits_per_use).
+                channels the shape is (..., n / bits_per_use). Hard bits may also be `bytes`, with
+                the first bit in the highest place, or a list of such packets.
 
         Returns:
-            The messages, of shape (..., k).
+            The messages, of shape (..., k). `np.packbits` makes bytes of them.
 
         Examples:
             >>> code = cp.Code(8, [3, 5, 6, 7], family="polar")
@@ -257,6 +297,7 @@ class Decoder:
             workers=self._given_workers,
             arithmetic=self._arithmetic,
             max_states=self._max_states,
+            agc=self.agc,
         )
         return again, (self._code, self._channel, self.list_size, self.adaptive)
 
@@ -265,6 +306,7 @@ class Decoder:
         options += f", arithmetic={self._arithmetic!r}" * (self._arithmetic != "exact")
         if self._max_states:
             options += f", max_states={self._max_states!r}"
+        options += ", agc=True" * self.agc
         return f"Decoder({self._code!r}, {self._channel!r}, {options})"
 
 
@@ -274,15 +316,40 @@ def stages_of(decoder: Decoder) -> Stages:
 
 def decoder_like(decoder: Decoder, **changes: Any) -> Decoder:
     """With the `changes` to its arguments. Unless they say otherwise, its list is adaptive."""
-    kept = ("code", "channel", "list_size", "arithmetic", "max_states")
+    kept = ("code", "channel", "list_size", "arithmetic", "max_states", "agc")
     return Decoder(**{name: getattr(decoder, name) for name in kept} | changes)
 
 
 def checked_frames(decoder: Decoder, received: ArrayLike) -> tuple[Frames, tuple[int, ...]]:
     """As `frames_of`. It warns of values that hardly suit the channel."""
-    frames, batch = frames_of(decoder.channel, received, decoder.code.n)
+    frames, batch = frames_of(decoder.channel, _unpacked(decoder, received), decoder.code.n)
+    frames = levelled(decoder, frames)
     warn_of_misfit(decoder, frames)
     return frames, batch
+
+
+def levelled(decoder: Decoder, frames: Frames) -> Frames:
+    """Behind its AGC, if it has one."""
+    agc = decoder._agc  # noqa: SLF001
+    return agc(frames) if agc else frames
+
+
+def _unpacked(decoder: Decoder, received: Any) -> Any:
+    """Packets become bits. A bytearray of a byte for each output is an array like any other."""
+    n, is_list = decoder.code.n, isinstance(received, list | tuple) and len(received) > 0
+    packets = received if is_list else [received]
+    if not isinstance(packets[0], bytes | bytearray):
+        return received
+    if isinstance(packets[0], bytearray) and len(packets[0]) == stages_of(decoder).traits.uses(n):
+        return received
+    if stages_of(decoder).traits.alphabet != 2:
+        raise ValueError(f"bytes are packed bits, and {decoder.channel!r} gives other outputs")
+    size = -(-n // 8)
+    if wrong := [len(packet) for packet in packets if len(packet) != size]:
+        raise ValueError(f"a packet of {n} bits has {size} bytes, not {wrong[0]}")
+    octets = np.frombuffer(b"".join(packets), np.uint8).reshape(len(packets), size)
+    bits = np.unpackbits(octets, axis=1, count=n)
+    return bits if is_list else bits[0]
 
 
 def warn_of_misfit(decoder: Decoder, frames: Frames) -> None:

@@ -4,6 +4,7 @@ The outcome of the self-test's frames is sure, so that no rounding can fail it.
 """
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,19 +27,29 @@ from convpolar._channels.linear_link import within_a_stream
 from convpolar._channels.llr import LLR
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, decode_frames, stages_of
+from convpolar._decoding.engines import growing_lists
 from convpolar._engine.leaves.quantising import INT16, on_grid
-from convpolar._export.channel_tables import channel_fields, sample_shift
+from convpolar._export.channel_tables import channel_fields, input_shift
 from convpolar._export.code_tables import code_fields, lookup_fields
 from convpolar._export.device import Device
+from convpolar._export.instructions import worst_case
 from convpolar._export.max_log import max_log_llrs
 from convpolar._export.planned import device_for, unlike_the_plan
-from convpolar._export.rendering import Table, rendered, table_bytes
+from convpolar._export.rendering import Table, apart, rendered, table_bytes
 from convpolar._formats.output import write_text
 from convpolar._formats.text import checked_path
 
 _TAKEN_NAMES = """selftest assert complex ctype errno features fenv float inttypes iso646 limits
     locale math setjmp signal stdalign stdarg stdatomic stdbool stddef stdint stdio stdlib string
     stdnoreturn strings tgmath threads time uchar wchar wctype arm_acle arm_neon emmintrin"""
+_OTHER_FILES = {
+    **{
+        file: file
+        for file in ("selftest.c", "CMakeLists.txt", "library.json", "library.properties")
+    },
+    "zephyr/module.yml": "module.yml",
+    "zephyr/CMakeLists.txt": "zephyr.cmake",
+}
 _PUSHES = (0.5, 0.25, 0.125)  # In nats.
 _ENCODER_CODE = 1 << 10  # Bytes of instructions, at most.
 _VECTORS, _CANDIDATES = 8, 64  # Few enough for a device's flash, from enough to find hard ones.
@@ -52,10 +63,11 @@ def export_c(
     list_size: int | None = None,
     name: str = "convpolar",
     arithmetic: str | None = None,
+    agc: bool | None = None,
 ) -> int:
-    """Write a code's encoder and decoder as C99, with a self-test and a CMakeLists.txt.
+    """Write a code's encoder and decoder as C99, with a self-test and the files to build it.
 
-    A code that was planned with `max_ram` gets the planned decoder by default. For any other
+    A code that was planned for a device gets the planned decoder by default. For any other
     planned code, a warning says if the default list is shorter than the one that was measured.
 
     Args:
@@ -67,6 +79,7 @@ def export_c(
         name: Of the .h and the .c file, and the prefix of all C names.
         arithmetic: "exact" (the default) needs floats and libm. "min-sum" needs integers alone and
             far less RAM, and decides bit for bit as `Decoder` does in that arithmetic.
+        agc: As for `Decoder`. By default only if a plan had it.
 
     Returns:
         The bytes of RAM that the decoder needs, with its stack.
@@ -83,16 +96,14 @@ def export_c(
         raise ValueError(
             f"name must not be that of the self-test or of a header of C, as {name!r} is"
         )
-    device = device_for(code, channel, list_size, arithmetic)
+    device = device_for(code, channel, list_size, arithmetic, agc)
     fields = _fields(device, name)
     target = checked_path("the folder", folder)
-    target.mkdir(parents=True, exist_ok=True)
-    names = {"codec.h": f"{name}.h", "codec.c": f"{name}.c", "vectors.h": f"{name}_vectors.h"}
-    names |= {"selftest.c": "selftest.c", "CMakeLists.txt": "CMakeLists.txt"}
-    texts = {target / file: rendered(template, fields) for template, file in names.items()}
+    texts = {target / file: text for file, text in _files(name, fields).items()}
     for path, text in texts.items():
-        _check_replaceable(path, text)
+        _check_replaceable(path, text, target)
     for path, text in texts.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
         write_text(path, text)
     if list_size is None and (difference := unlike_the_plan(device)):
         warn(difference)
@@ -105,12 +116,22 @@ def export_c(
     return device.ram
 
 
-def _check_replaceable(path: Path, text: str) -> None:
+def _files(name: str, fields: dict[str, Any]) -> dict[str, str]:
+    logic, tables = apart("codec.c", fields)
+    of_encoder = len(apart("encoder.c", fields)[1])
+    parts = {"encoder_tables": tables[:of_encoder], "decoder_tables": tables[of_encoder:]}
+    fields = fields | {part: "".join(f"\n{run}\n" for run in runs) for part, runs in parts.items()}
+    templates = {f"{name}.h": "codec.h", f"{name}_tables.h": "tables.h"}
+    templates |= {f"{name}_vectors.h": "vectors.h", **_OTHER_FILES}
+    return {f"{name}.c": logic} | {file: rendered(one, fields) for file, one in templates.items()}
+
+
+def _check_replaceable(path: Path, text: str, folder: Path) -> None:
     """An earlier export's file begins as this `text` does, and stands beside its vectors."""
     if not path.exists():
         return
     begins_alike = path.read_bytes().split()[:2] == text.encode().split()[:2]
-    if not begins_alike or not any(path.parent.glob("*_vectors.h")):
+    if not begins_alike or not any(folder.glob("*_vectors.h")):
         raise ValueError(f"{path} is not from an earlier export; choose another folder")
 
 
@@ -119,11 +140,18 @@ def _fields(device: Device, name: str) -> dict[str, Any]:
     if device.lookups:
         fields |= lookup_fields(device, fields["positions"].values)
     states = device.channel.states
+    stages = {size: replace(device, list_size=size) for size in growing_lists(device.list_size)}
     fields |= {
         "name": name,
         "NAME": name.upper(),
         "version": __version__,
-        "decoding": f"with {states} state{'s' * (states > 1)}, in {device.arithmetic} arithmetic",
+        "release": ".".join(__version__.split(".")[:3]),
+        "fpu": "" if device.min_sum else " for its FPU, with newlib's libm",
+        "worst_cases": "\n".join(
+            f"#define {name.upper()}_INSTRUCTIONS_{size} {worst_case(stage)}"
+            for size, stage in stages.items()
+        ),
+        "decoding": f"with {plural(states, 'state')}, in {device.arithmetic} arithmetic",
         "needs": "no floating point" if device.min_sum else "nothing but the standard library",
         "min_sum": device.min_sum,
         "cost_type": "int32_t" if device.min_sum else "int64_t",
@@ -145,7 +173,7 @@ def _fields(device: Device, name: str) -> dict[str, Any]:
 
 
 def device_frames(device: Device, sent: Bits, rng: np.random.Generator) -> tuple[Array, Frames]:
-    """What arrives of `sent`: as the C takes it, and the very same as the library does."""
+    """What arrives of `sent`: as the C takes it, and as the library does behind any AGC."""
     source, traits = device.channel, traits_of(device.channel)
     if not traits.can_transmit:
         source = LLR(0.5 / (0.5 + device.code.rate), **arguments_of(source))
@@ -156,23 +184,24 @@ def device_frames(device: Device, sent: Bits, rng: np.random.Generator) -> tuple
         samples = as_reals(received).astype(np.float32)
         received = samples.view(np.complex64) if traits.is_complex else samples
     elif traits.law is None:
-        shift = _shift(device.channel, received)
+        shift = _shift(device, received)
         parts = on_grid(as_reals(received), shift)
         samples, received = np.ldexp(parts, shift).astype(np.int16), parts.view(received.dtype)
-    return samples, middle_frames(device.channel, received, device.code.n)
+    frames = middle_frames(device.channel, received, device.code.n)
+    return samples, device.agc(frames) if device.agc else frames
 
 
-def _shift(channel: Channel, received: Array) -> int:
-    if likelihood_of(channel).observations().llr_scale:
+def _shift(device: Device, received: Array) -> int:
+    if likelihood_of(device.channel).observations().llr_scale:
         return int(np.log2(INT16.max / 16 / abs(received).mean()) // 1)
-    return sample_shift(channel)
+    return input_shift(device)
 
 
 def _surest_in_max_log(device: Device, frames: Frames, messages: Bits, among: Flags) -> Flags:
     """Those that SC decodes with all LLRs pushed the wrong way, by as much as leaves any."""
     llrs = max_log_llrs(device.channel, frames).outputs
     signs = 1 - 2 * device.code.encode(messages).astype(np.float32)
-    sc = Decoder(device.code, LLR(), arithmetic="min-sum")
+    sc = Decoder(device.code, LLR(), 1, arithmetic="min-sum")
     for nats in _PUSHES:
         decoded, _ = decode_frames(sc, Frames(llrs - nats * signs, frames.n))
         is_right = among & (decoded == messages).all(axis=1)
@@ -188,7 +217,7 @@ def vector_fields(device: Device, name: str) -> dict[str, Any]:
     codewords, arithmetic = code.encode(messages), device.arithmetic
     samples, frames = device_frames(device, codewords, rng)
     decoder = Decoder(code, channel, device.list_size, arithmetic=arithmetic)
-    sc = Decoder(code, channel, arithmetic=arithmetic)
+    sc = Decoder(code, channel, 1, arithmetic=arithmetic)
     decoded, ok = decode_frames(decoder, frames, strict=True)
     by_sc, passed = decode_frames(sc, frames)
     stages, hard = stages_of(decoder), (by_sc != messages).any(axis=1)

@@ -7,14 +7,25 @@ from typing import Any
 import numpy as np
 
 from convpolar._base.arrays import Array, Floats, Frames, symbol_numbers
-from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
+from convpolar._channels.channel import frames_of, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases, symmetric_noise
 from convpolar._channels.equaliser import Equaliser
+from convpolar._channels.symmetry import is_symmetric
 from convpolar._codes.code import lowered
-from convpolar._decoding.engines import fastest_engine, is_demapped
+from convpolar._decoding.agc import (
+    HEADROOM,
+    MOST_FACTOR,
+    STEPS,
+    UNIT,
+    Agc,
+    is_scale_free,
+    sample_shift,
+    shared_agc,
+)
+from convpolar._decoding.engines import fastest_engine
 from convpolar._engine.leaves.gaussians import Constellation, Gaussians, Normals
 from convpolar._engine.leaves.observations import Symbols
-from convpolar._engine.leaves.quantising import INT16, fitting_shift
+from convpolar._engine.leaves.quantising import INT16
 from convpolar._engine.tree.terms import outputs_of
 from convpolar._engine.vectors import min_sum
 from convpolar._engine.vectors.min_sum import costs
@@ -24,7 +35,6 @@ from convpolar._export.rendering import Table, bit_rows, c_float, floats, intege
 
 _LARGEST_LLR = 84  # Its odds are still a normal float.
 _CERTAIN = 1 << 22  # In place of an infinite LLR. The 256 copies that 5G may send fit an int32.
-_MOST_NARROW_USES = 4096  # Up to here, scaling a frame of LLRs takes no more than 32 bits.
 
 
 def channel_fields(device: Device) -> dict[str, Any]:
@@ -32,8 +42,7 @@ def channel_fields(device: Device) -> dict[str, Any]:
     traits, likelihood = traits_of(channel), likelihood_of(channel)
     observations, law, equaliser = likelihood.observations(), traits.law, traits.equaliser
     llr_samples = observations.llr_scale is not None
-    by_llrs = llr_samples or device.llr_tree or lowered(code).outputs.recombined
-    by_llrs = by_llrs or is_demapped(code, channel)
+    by_llrs = device.by_llrs
     clean = _clean_packets_are_sure(device)
     tree_start = np.ones(1) if device.detector else channel.start
     start = _values(tree_start, observations.most_steps, device.min_sum)
@@ -50,9 +59,8 @@ def channel_fields(device: Device) -> dict[str, Any]:
         "llr_samples": llr_samples,
         "by_llrs": by_llrs,
         "scaled_llrs": by_llrs and device.min_sum,
-        "total_type": "uint32_t"
-        if code.n <= _MOST_NARROW_USES and not lowered(code).outputs.recombined
-        else "uint64_t",
+        "total_type": "uint64_t" if device.has_wide_sums else "uint32_t",
+        "rules_out": device.rules_out,
         "certain": _CERTAIN // 2 if law is not None else 1 << 30,
         "clean_packets": clean,
         "hard_decisions": clean or device.lookups,
@@ -61,7 +69,11 @@ def channel_fields(device: Device) -> dict[str, Any]:
         "filter": False,
         "staircases": False,
         "sample_shift": False,
-        "samples": traits.uses(code.n) * (1 + traits.is_complex),
+        "samples": device.samples,
+        "soft_erasures": device.erasures and law is None,
+        "level": _level(device),
+        **(_agc_fields(device.agc) if device.agc else {"agc": False}),
+        **_bit_fields(device),
         "parts": 1 + traits.is_complex,
         "constellation": bool(device.constellation),
         "joint_symbols": device.symbol_bits > 1,
@@ -69,12 +81,7 @@ def channel_fields(device: Device) -> dict[str, Any]:
     }
     if law is not None:
         return fields | _symbol_fields(device, law, by_llrs)
-    fields |= {
-        "sample_type": "int16_t" if device.min_sum else "float",
-        "rules_out": not device.min_sum
-        and llr_samples
-        and likelihood.rules_out(Frames(np.array([[np.inf]]), 1)),
-    }
+    fields["sample_type"] = "int16_t" if device.min_sum else "float"
     if scale := observations.llr_scale:
         return fields | _llr_fields(scale, device.min_sum)
     assert isinstance(observations, Gaussians)
@@ -86,16 +93,52 @@ def channel_fields(device: Device) -> dict[str, Any]:
     return fields | (_filter_fields(device, equaliser, observations) if equaliser else {})
 
 
-def sample_shift(channel: Channel) -> int:
+def _agc_fields(agc: Agc) -> dict[str, Any]:
+    return {
+        "agc": True,
+        "agc_costs": integers(agc.costs),
+        "agc_steps": integers(STEPS),
+        "agc_level": agc.level,
+        "agc_lowest": agc.lowest,
+        "agc_bin": agc.bin,
+        "agc_most": MOST_FACTOR,
+        "agc_unit": c_float(2.0 ** (agc.shift - HEADROOM)),
+        "agc_back": c_float(2.0**-agc.shift / UNIT),
+    }
+
+
+def input_shift(device: Device) -> int:
     """Min-sum's C takes real samples times 2 to this power, as int16."""
-    observations, equaliser = likelihood_of(channel).observations(), traits_of(channel).equaliser
-    assert isinstance(observations, Gaussians)
-    if not equaliser:
-        return observations.shift
-    link = equaliser.link
-    pulse = abs(link.pulse).sum(axis=0).max()
-    signal = pulse * abs(link.gains).max() * link.modulation.levels.max()
-    return fitting_shift(signal + abs(link.offset), link.sigmas)
+    return sample_shift(device.channel) - HEADROOM * device.has_agc
+
+
+def _level(device: Device) -> object:
+    """The mean size of a sample as the C takes it, unless that does not matter."""
+    channel = device.channel
+    if traits_of(channel).outputs != "samples" or is_scale_free(channel, device.min_sum):
+        return None
+    agc = shared_agc(channel, device.min_sum)
+    level = math.ldexp(agc.level, -agc.shift)
+    return round(math.ldexp(level, input_shift(device))) if device.min_sum else f"{level:#.4g}f"
+
+
+def _bit_fields(device: Device) -> dict[str, Any]:
+    """Whether a sample is a decision on one bit, and whether it is no more than that."""
+    traits, scale = (
+        traits_of(device.channel),
+        likelihood_of(device.channel).observations().llr_scale,
+    )
+    has_signs = traits.law is None and traits.bits == 1 and not traits.is_complex
+    has_signs = has_signs and (scale is not None or is_symmetric(device.channel))
+    hard_bits = traits.alphabet == 2
+    leaning = scale or 1.0
+    if has_signs and not scale:
+        leaning = float(device.channel.detect([1.0])[0])
+    return {
+        "hard_bits": hard_bits,
+        "counts_bits": hard_bits or has_signs or symmetric_noise(device.channel) is not None,
+        "negative_bit": int(leaning > 0),
+    }
 
 
 def _values(probabilities: Floats, most: int, is_min_sum: bool) -> Array:
@@ -160,7 +203,6 @@ def _symbol_fields(device: Device, law: Floats, by_llrs: bool) -> dict[str, Any]
         "sample_meaning": meaning,
         "law": _leaf_quads(values),
         "silent_symbols": bit_rows(np.isin(range(count), device.silent_outputs)),
-        "rules_out": likelihood.rules_out(every),
         "possible_steps": bit_rows(matrices.ravel() > 0),
         "possible_starts": bit_rows(device.channel.start > 0),
     }
@@ -195,7 +237,7 @@ def _sample_fields(device: Device, gaussians: Gaussians) -> dict[str, Any]:
         "sample_meaning": f"{turns}a value in the model's units, times 2 to the SAMPLE_SHIFT,"
         "\n * rounded, and clipped.",
         "sample_shift": True,
-        "shift": sample_shift(device.channel),
+        "shift": input_shift(device),
     }
 
 
@@ -230,7 +272,6 @@ def _filter_fields(device: Device, equaliser: Equaliser, gaussians: Gaussians) -
     fields: dict[str, Any] = {
         "samples_per_bit": step,
         "margin": equaliser.reach * step,
-        "samples": (traits_of(device.channel).uses(device.code.n) + 2 * equaliser.reach) * step,
     }
     if not device.min_sum:
         limit = c_float(abs(link.offset) + 1000 * (link.rms + link.sigmas.max()))

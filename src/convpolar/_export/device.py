@@ -1,8 +1,7 @@
 """The shape of a C decoder: which tree it has, and how much memory that takes."""
 
 import math
-from bisect import bisect
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from convpolar._base.arrays import Indices
 from convpolar._channels.channel import Channel, frames_of, likelihood_of, traits_of
 from convpolar._channels.discrete import is_additive
 from convpolar._codes.code import Code, lowered
+from convpolar._decoding.agc import Agc, agc_for, is_scale_free
 from convpolar._decoding.engines import decoded_model, is_decoded_on_llrs, is_demapped
 from convpolar._engine.leaves.gaussians import Constellation, Gaussians
 from convpolar._engine.vectors.layout import SMALLEST_SIZE
@@ -20,6 +20,7 @@ from convpolar._kernels.bit_slicing import group_count
 LONGEST_LIST = 1024  # A frame that fails takes its time, and no device has the memory for more.
 _MOST_LOOKUP_BYTES = 8 << 10
 """Of flash for each kind of bottom node, to cover 8 uses and so halve the RAM of a path."""
+_MOST_NARROW_USES = 4096
 _ENCODER_FRAMES = 128  # Of stack for registers and calls, beside the arrays.
 
 
@@ -56,9 +57,25 @@ class Device:
     channel: Channel
     list_size: int
     min_sum: bool
+    wants_agc: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channel", decoded_model(self.code, self.channel))
+
+    @property
+    def has_agc(self) -> bool:
+        return self.wants_agc and not is_scale_free(self.channel, self.min_sum)
+
+    @cached_property
+    def agc(self) -> Agc | None:
+        return agc_for(self.code, self.channel, self.min_sum) if self.wants_agc else None
+
+    @property
+    def samples(self) -> int:
+        """That it reads for each frame."""
+        traits = traits_of(self.channel)
+        uses = traits.uses(self.code.n) + (2 * traits.equaliser.reach if traits.equaliser else 0)
+        return uses * traits.samples_per_bit * (1 + traits.is_complex)
 
     @cached_property
     def detector(self) -> bool:
@@ -77,6 +94,26 @@ class Device:
     def llr_tree(self) -> bool:
         """Min-sum must follow the library's choice, as the two trees round differently."""
         return self.min_sum and is_decoded_on_llrs(self.code, self.channel)
+
+    @cached_property
+    def by_llrs(self) -> bool:
+        """Whether the tree takes an LLR for each bit."""
+        are_given = likelihood_of(self.channel).observations().llr_scale is not None
+        are_added = lowered(self.code).outputs.recombined
+        return are_given or are_added or self.llr_tree or is_demapped(self.code, self.channel)
+
+    @property
+    def has_wide_sums(self) -> bool:
+        """Whether scaling a frame of LLRs takes more than 32 bits."""
+        return self.code.n > _MOST_NARROW_USES or lowered(self.code).outputs.recombined
+
+    @cached_property
+    def rules_out(self) -> bool:
+        """Whether some samples make some words impossible."""
+        traits, likelihood = traits_of(self.channel), likelihood_of(self.channel)
+        if traits.law is not None:
+            return likelihood.rules_out(frames_of(self.channel, np.arange(traits.alphabet))[0])
+        return not self.min_sum and traits.outputs == "llrs"
 
     @cached_property
     def lookups(self) -> bool:
@@ -163,12 +200,18 @@ class Device:
             Member(cost[0], "contested", cost[1], (2 * slots,)),
             *self._tree_members(name),
             *self._detector_members(),
+            *self._agc_members(name),
             Member(f"struct {name}_path", "paths", path, (slots,)),
             Member("uint16_t", "cloned", 2, (_multiple(slots, 2),)),
             Member("uint16_t", "pruned", 2, (_multiple(slots, 2),)),
         ]
         odd = sum(one.bytes for one in members) % cost[1]
         return members + [Member("int32_t", "padding", 4)] * bool(odd)
+
+    def _agc_members(self, name: str) -> list[Member]:
+        shape, remark = (_multiple(self.samples, 2),), "the frame at the planned gain"
+        levelled = Member(f"{name}_sample", "levelled", 2 if self.min_sum else 4, shape, remark)
+        return [levelled] * self.has_agc
 
     def _detector_members(self) -> list[Member]:
         if not self.detector:
@@ -230,8 +273,3 @@ class Device:
     def ram(self) -> int:
         """The decoder and its stack."""
         return self.decoder_bytes + self.decoder_stack
-
-    def longest_list(self, max_ram: int) -> int:
-        """0 if not even SC fits."""
-        sizes = range(1, LONGEST_LIST + 1)
-        return bisect(sizes, max_ram, key=lambda size: replace(self, list_size=size).ram)

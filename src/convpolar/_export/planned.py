@@ -8,6 +8,9 @@ from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._codes.code import Code, kinds_of
 from convpolar._decoding import engines
+from convpolar._decoding.agc import agc_refusal
+from convpolar._decoding.planned import planned_agc
+from convpolar._export.budget import Budget
 from convpolar._export.device import LONGEST_LIST, Device
 from convpolar._formats.channel_file import describe
 
@@ -30,7 +33,9 @@ def device_for(
     channel: Channel | None = None,
     list_size: int | None = None,
     arithmetic: str | None = None,
+    agc: bool | None = None,
 ) -> Device:
+    budget = Budget.of(code)
     model, planned = channel or code.channel, engines.planned_list_size(code)
     if model is None:
         raise ValueError("the code does not name a channel; give one")
@@ -38,30 +43,32 @@ def device_for(
     if reason := export_refusal(model, code):
         raise ValueError(reason)
     if arithmetic is None:
-        arithmetic = "min-sum" if _max_ram(code) else "exact"
+        arithmetic = "min-sum" if budget else "exact"
     min_sum = checks.choice("arithmetic", arithmetic, ("exact", "min-sum")) == "min-sum"
     if list_size is None:
         usual = min(planned or _USUAL_LIST, _USUAL_LIST) if code.crc else 1
-        list_size = planned if planned and _max_ram(code) else usual
-    return Device(code, model, checks.integer("list_size", list_size, 1, LONGEST_LIST), min_sum)
-
-
-def _max_ram(code: Code) -> int | None:
-    size = code.settings.get("max_ram")
-    return None if size is None else checks.integer("the code's max_ram", size, 1, 1 << 62)
+        list_size = planned if planned and budget else usual
+    if agc is None:
+        agc = planned_agc(code) and not agc_refusal(code, model)
+    size = checks.integer("list_size", list_size, 1, LONGEST_LIST)
+    return Device(code, model, size, min_sum, checks.flag("agc", agc))
 
 
 def unlike_the_plan(device: Device) -> str | None:
     """What this decoder gives up beside the plan's, or takes beyond it, if anything."""
-    code, size, limit = device.code, device.list_size, _max_ram(device.code)
+    code, size, limit = device.code, device.list_size, Budget.of(device.code)
     planned = engines.planned_list_size(code)
-    if limit and device.ram > limit:
-        return f"this decoder takes {device.ram:,} bytes of RAM, and the plan was for {limit:,}"
+    if limit and (excess := limit.excess(device)):
+        return f"this decoder is past the plan's budget: it takes {excess}"
     planned_model = code.channel and engines.decoded_model(code, code.channel)
     if planned and planned_model and describe(device.channel) != describe(planned_model):
         return (
             "the C decoder has another model of the channel than the plan, so the plan's figures "
             "are not for it; simulate the code with that model"
+        )
+    if planned and device.has_agc and not planned_agc(code):
+        return (
+            "the plan's figures are for samples at the planned gain, and an AGC loses more frames"
         )
     if planned is None or (size >= planned and (limit or not device.min_sum)):
         return None

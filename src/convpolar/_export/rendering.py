@@ -14,9 +14,12 @@ import numpy as np
 
 from convpolar._base.arrays import Array
 
+QUAD = "struct @name@_quad"
+_TABLES = re.compile(r"(?:^/\*(?:(?!\*/).)*\*/\n)?(?:^@table \w+@\n)+\n?", re.MULTILINE | re.DOTALL)
+
 
 class Table(NamedTuple):
-    """A constant array. Floats with a last axis of 4 are quads if their type is `stored_t`."""
+    """A constant array. Floats with a last axis of 4 are quads if their type is `QUAD`."""
 
     c_type: str
     values: Array
@@ -27,7 +30,7 @@ class Table(NamedTuple):
             words = list(map(c_float, values))
         else:
             words = list(map("0x{:08X}".format if self.values.dtype == np.uint32 else str, values))
-        if self.values.dtype.kind == "f" and self.c_type == "stored_t":
+        if self.values.dtype.kind == "f" and self.c_type == QUAD:
             words = ["{{" + ",".join(words[i : i + 4]) + "}}" for i in range(0, len(words), 4)]
         lines = textwrap.fill(", ".join(words), 96, break_on_hyphens=False)
         return f"static const {self.c_type} {name}[] = {{\n{textwrap.indent(lines, '    ')}\n}};"
@@ -60,15 +63,24 @@ def bit_rows(bits: Array) -> Table:
 def quads(values: Array) -> Table:
     """Of costs or probabilities (..., 4)."""
     if values.dtype.kind == "f":
-        return Table("stored_t", values.astype(np.float32))
-    return Table("stored_t", np.ascontiguousarray(values, np.uint8).view("<u4").astype(np.uint32))
+        return Table(QUAD, values.astype(np.float32))
+    return Table("uint32_t", np.ascontiguousarray(values, np.uint8).view("<u4").astype(np.uint32))
 
 
 def rendered(template: str, fields: Mapping[str, Any]) -> str:
-    def value(found: re.Match[str]) -> str:
-        return fields[found[2]].declared(found[2]) if found[1] else str(fields[found[2]])
+    return _filled("".join(_lines(template, fields)), fields)
 
-    return re.sub(r"@(table )?(\w+)@", value, "".join(_lines(template, fields)))
+
+def apart(template: str, fields: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """Rendered without its tables; and those, each run of them under its comment."""
+    text = "".join(_lines(template, fields))
+    logic = re.sub(r"\n\n\n+", "\n\n", _TABLES.sub("\n", text))
+    return _filled(logic, fields), [_filled(run, fields).strip() for run in _TABLES.findall(text)]
+
+
+def _filled(text: str, fields: Mapping[str, Any]) -> str:
+    text = re.sub(r"@table (\w+)@", lambda found: fields[found[1]].declared(found[1]), text)
+    return re.sub(r"@(\w+)@", lambda found: str(fields[found[1]]), text)
 
 
 def table_bytes(template: str, fields: Mapping[str, Any]) -> int:

@@ -21,7 +21,7 @@ PARAMETERS = (
     "label", "channel", "family", "n", "k", "rate", "crc", "order", "rate_matching", "method",
     "precoder", "systematic", "scramble", "source", "design_channel", "design_seed",
     "design_frames", "code", "decoder", "list_size", "adaptive", "arithmetic", "max_states",
-    "sampling", "trace", "trace_frames", "seed",
+    "agc", "sampling", "trace", "trace_frames", "seed",
 )  # fmt: skip
 BY_THE_REPLAY = "by the replay"
 """The `scramble` of a code that has none, on a recording: any replay of that is scrambled."""
@@ -59,6 +59,7 @@ DEFAULTS: dict[str, Any] = {
     "sampling": "plain",
     "systematic": "no",
     "scramble": "no",
+    "agc": "no",
     **dict.fromkeys(("precoder", "design_channel", "design_seed", "design_frames", "code")),
     **dict.fromkeys(("source", "max_states", "definition", "lost_frames", *_WEIGHTS, *_BY_ML)),
 }

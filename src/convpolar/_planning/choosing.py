@@ -11,6 +11,8 @@ from convpolar._base.warning import option
 from convpolar._bounds.curves import first_guesses
 from convpolar._channels.channel import Channel, require
 from convpolar._codes import crc as crcs
+from convpolar._decoding.agc import agc_for
+from convpolar._export.budget import Budget
 from convpolar._fitting.samples import refitted
 from convpolar._planning.added_noise import AddedNoise, strained
 from convpolar._planning.comparison import bound_on
@@ -41,17 +43,22 @@ class Wishes(NamedTuple):
     precode: bool
     scramble: bool
     interleave: bool | None
-    max_ram: int | None
+    budget: Budget | None
     copies: int
     file_bytes: int
     shape: bool
+    agc: bool | None
+    """None is wherever a plan for a device can have one."""
 
     @property
     def goodput(self) -> bool:
         return self.k is None and self.target is None
 
     def search(self, link: Link, trials: Trials) -> Search:
-        return Search(link, trials, self.max_ram, self.list_size, self.scramble)
+        wants_agc = bool(self.budget) if self.agc is None else self.agc
+        fixed_k = self.k if self.budget and self.budget.max_instructions else None
+        common = {"scramble": self.scramble, "wants_agc": wants_agc, "fixed_k": fixed_k}
+        return Search(link, trials, self.budget, self.list_size, **common)
 
 
 class Choice(NamedTuple):
@@ -72,6 +79,10 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     search = wishes.search(link, trials)
     designs = _designs(link, n, least, wishes, trials)
     first, target, check = next(designs), wishes.target, None
+    if wishes.agc:
+        agc_for(
+            Scheme(first, None, 1, scramble=wishes.scramble).decoder(1).code, first.channel, False
+        )
     bound = bound_on(link.training, Scheme(first, None, 1).codec(1), trials.seed_of(Phase.SEARCH))
     frames = math.inf if isinstance(link.training, Channel) else link.training.frames(n)
     # Schemes are told apart where they lose enough frames, which may be above the target.
@@ -121,7 +132,7 @@ def _designs(link: Link, n: int, count: int, wishes: Wishes, trials: Trials) -> 
     trials.bar.title = "fitting"
     first = next(link.models)
     _check_interleave(first, wishes.interleave)
-    second = next(link.models, None) if first.states == 1 and not wishes.max_ram else None
+    second = next(link.models, None) if first.states == 1 and not wishes.budget else None
     model: Channel | None = second or first
     link.fitted.extend([first] if second else [])
     interleaved = bool(wishes.interleave)
@@ -147,7 +158,7 @@ def _other_form(
     link: Link, design: Design, count: int, wishes: Wishes, trials: Trials
 ) -> Design | None:
     """Made as `design` was, but with an interleaver if that has none, or else without."""
-    hides_memory = bool(link.measured and wishes.max_ram)  # It may have fewer states than the link.
+    hides_memory = bool(link.measured and wishes.budget)  # It may have fewer states than the link.
     if not has_two_forms(design.channel, hides_memory) or not trials.has_time(Phase.REFINEMENTS):
         return None
     model, n, interleaved = design.channel, len(design.order), not design.interleaved

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from convpolar._base.reports import columns
 from convpolar._decoding.engines import growing_lists
 from convpolar._export.device import Device
+from convpolar._export.instructions import worst_case
 from convpolar._planning.schemes import Scheme, device_of
 from convpolar._planning.trials import Phase, Trials
 from convpolar._simulation.loss import Loss
@@ -24,6 +25,7 @@ class Footprint(NamedTuple):
     def as_dict(self) -> dict[str, Any]:
         device, result = self
         own = {"arithmetic": device.arithmetic, "list_size": device.list_size, "ram": device.ram}
+        own["instructions"] = worst_case(device)
         counts = {"frame_errors": result.frame_errors, "frames": result.frames}
         return own | counts | {"fer": result.fer, "interval": result.interval}
 
@@ -43,7 +45,7 @@ def with_less_memory(
 
 
 def memory_table(rows: dict[str, Footprint]) -> str:
-    table = [["In C", "RAM, bytes", "Lost / frames", "FER", "95% interval"]]
+    table = [["In C", "RAM, bytes", "Instructions", "Lost / frames", "FER", "95% interval"]]
     for name, (device, result) in sorted(rows.items(), key=lambda row: row[1].device.ram):
-        table.append([name, f"{device.ram:,}", *Loss.of(result).cells()])
+        table.append([name, f"{device.ram:,}", f"{worst_case(device):,}", *Loss.of(result).cells()])
     return columns(table)

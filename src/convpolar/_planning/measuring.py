@@ -132,11 +132,11 @@ def _notes(
     link, scheme, k, result, trials = contest
     decoder, check, margins = scheme.decoder(k), choice.check, comparison.margins
     whole = link.measured and link.measured.whole
-    is_for_a_device = bool(scheme.max_ram) or AS_EXPORTED in comparison.own
+    is_for_a_device = bool(scheme.budget) or AS_EXPORTED in comparison.own
     said = [
         notes.on_capacity(result, decoder.channel, decoder.code.source),
         choice.why_unshaped,
-        notes.on_baselines(comparison, bool(scheme.max_ram)),
+        notes.on_baselines(comparison, bool(scheme.budget)),
         prediction and notes.on_prediction(result, prediction),
         target and check and notes.on_extrapolation(result, target, check),
         target and (not check or result.fer > target) and notes.on_target(result, target),

@@ -171,7 +171,7 @@ def on_baselines(comparison: Comparison, within_ram: bool) -> str | None:
     if rival.role is Role.OTHER_FORM:
         said += f" To get it, plan again with {option('interleave', name == INTERLEAVED)}"
         has_detector = "BCJR" in comparison.baselines[name].decoding
-        said += f", and without {option('max_ram', ...)}." if within_ram and has_detector else "."
+        said += ", and without a budget for a device." if within_ram and has_detector else "."
     return said
 
 

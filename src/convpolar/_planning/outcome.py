@@ -12,6 +12,7 @@ from convpolar._codes import crc
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import decoded_model, is_demapped
+from convpolar._export.instructions import worst_case
 from convpolar._export.planned import export_refusal
 from convpolar._planning.comparison import Comparison
 from convpolar._planning.file_delivery import FileDelivery
@@ -76,7 +77,7 @@ class Plan:
             Those of `Result.as_dict`, and among others: `rivals`, the baselines by name, in which
             `interleaved` is the plan itself if that is interleaved; `best_rival`; `recommended`, or
             None after too few frames; `frame_seconds`, the `mean` and the `worst` time to decode
-            one; `ram`, the bytes of the decoder in C; `less_memory`, the same code with smaller
+            one; `ram` and `instructions`, the most that the decoder takes in C; `less_memory`, the same code with smaller
             decoders; `noise_accepted`; `bound`; and `notes`. For a file of `file_bytes` in packets
             there are its `goodput`, the `redundancy` that it needs, and with that its `file_frames`
             and its `net_rate`. A plan for goodput adds the best `rival_goodput`. A capture of
@@ -92,6 +93,7 @@ class Plan:
         if self.code.order == "interleaved":  # Programs look for this row, whichever form won.
             baselines[INTERLEAVED] = self._comparison.own[THIS_PLAN].as_dict()
             margins |= {INTERLEAVED: margins[THIS_PLAN]} if margins else {}
+        device = None if export_refusal(self.channel, self.code) else device_of(self.decoder)
         return self.result.as_dict() | {
             "states": _states(self),
             "designed_on_noise": self.code.settings["on_noise"],
@@ -99,7 +101,8 @@ class Plan:
             and {"frame_errors": predicted.frame_errors, "frames": predicted.frames},
             **self._reading,
             "noise_accepted": stages_of(self.decoder).noise_accepted(),
-            "ram": None if export_refusal(self.channel, self.code) else device_of(self.decoder).ram,
+            "ram": device and device.ram,
+            "instructions": device and worst_case(device),
             "less_memory": [one.as_dict() for one in (*self._smaller, self._exported) if one],
             "rivals": baselines,
             "best_rival": best_rival(self._comparison).name,
@@ -156,6 +159,8 @@ class Plan:
         if states > 1 and is_demapped(code, channel):
             trellis = f"a BCJR detector of {trellis}"
         search = f"list of {self.decoder.list_size}, {self.decoder.arithmetic} arithmetic"
+        if device_of(self.decoder).has_agc:
+            front = f"an AGC, {front}"
         if self.decoder.max_states:
             trellis += ", taken as frames need them"
         accepted = stages_of(self.decoder).noise_accepted()
@@ -167,7 +172,7 @@ class Plan:
             "code": f"{code.family}, {size}, {crc.described(code.crc)}{extras}",
             "decoder": f"{front}{trellis}, {search}",
             "decoding time": self._timing,
-            "in C": self._ram(),
+            **self._in_c(),
             "designed on": basis,
             unseen if self.prediction else "simulated": result,
             "undetected": undetected(result),
@@ -181,12 +186,17 @@ class Plan:
         facts |= self._file.rows(use) if self._file else {}
         return {name: str(fact) for name, fact in facts.items()}
 
-    def _ram(self) -> str:
+    def _in_c(self) -> dict[str, str]:
         if reason := export_refusal(self.channel, self.code):
-            return f"cannot be exported: {reason}"
-        limit = self.code.settings.get("max_ram")
-        ram = f"{device_of(self.decoder).ram:,} bytes of RAM, with its stack"
-        return f"{ram}, of the {limit:,} allowed" if limit else ram
+            return {"in C": f"cannot be exported: {reason}"}
+        device, settings = device_of(self.decoder), self.code.settings
+
+        def allowed(name: str) -> str:
+            return f", of the {settings[name]:,} allowed" if name in settings else ""
+
+        time = f"at most {worst_case(device):,} instructions a frame{allowed('max_instructions')}"
+        ram = f"{device.ram:,} bytes of RAM, with its stack{allowed('max_ram')}"
+        return {"in C": ram, "on a Cortex-M4": time}
 
     def _memory_table(self) -> list[str]:
         own = Footprint(device_of(self.decoder), self.result)

@@ -83,7 +83,7 @@ class OwnCode(Rival):
 
     def _measured(self, k: int, list_size: int) -> Result:
         link, _, planned_k, _, trials = self._contest
-        on_device = self._scheme.max_ram and self._scheme.arithmetic == "min-sum"
+        on_device = self._scheme.budget and self._scheme.arithmetic == "min-sum"
         arithmetic = "min-sum" if on_device else "exact"
         codec = replace(self._scheme, list_size=list_size, arithmetic=arithmetic).codec(k)
         if not isinstance(link.unseen, Channel):
@@ -109,7 +109,7 @@ class OwnCode(Rival):
 
 def _fair_list(scheme: Scheme) -> int:
     """Within a limit on memory, a decoder of fewer states holds a longer one."""
-    if not scheme.max_ram:
+    if not scheme.budget:
         return scheme.list_size
     bearable = max(scheme.list_size, longest_safe_list(crcs.width(scheme.crc)))
     return min(scheme.longest_list(), bearable)
@@ -146,7 +146,7 @@ def other_form(contest: Contest) -> Iterator[Rival]:
         if has_two_forms(planned.design.channel):  # There was no time to design it.
             trials.skipped.append(name)
         return
-    arithmetic = "min-sum" if planned.max_ram else "exact"
+    arithmetic = "min-sum" if planned.budget else "exact"
     scheme = replace(planned, design=planned.other_form, arithmetic=arithmetic)
     if _fair_list(scheme) and trials.has_time_for(name):
         yield Variant(contest, name, scheme)

@@ -23,6 +23,7 @@ from convpolar._codes.definition import information_count
 from convpolar._codes.rate_matching import RateMatching
 from convpolar._codes.transform import FAMILIES, checked_family
 from convpolar._decoding.engines import MAX_LIST_SIZE
+from convpolar._export.budget import Budget
 from convpolar._export.device import LONGEST_LIST
 from convpolar._formats.measurements import MeasurementFiles, read_link
 from convpolar._formats.values import byte_count
@@ -68,6 +69,8 @@ def plan(  # type: ignore[misc]
     file_size: int | str = "100kB",
     depth: int | None = None,
     shape: bool = False,
+    max_instructions: int | None = None,
+    agc: bool | None = None,
 ) -> Plan | list[Plan]:
     """Choose a code and a decoder for a link, and compare them with the usual codes.
 
@@ -81,7 +84,7 @@ def plan(  # type: ignore[misc]
         n: Bits sent for each frame, or a list of them.
         k: Payload bits, for which to find the best scheme. Give this, `fer` or `goodput`.
         fer: A frame error rate, for which to find the largest k.
-        family: "convolutional" (the default) or "polar". With `max_ram` both are tried, unless one
+        family: "convolutional" (the default) or "polar". For a device both are tried, unless one
             is given.
         crc: "auto" to have it chosen, or else as for `Code`.
         list_size: By default it is chosen, up to 1,024.
@@ -106,6 +109,9 @@ def plan(  # type: ignore[misc]
             By default a channel's own, or else 1.
         shape: Whether to find the best Markov source for a channel, and to shape the code by it if
             that loses fewer frames.
+        max_instructions: Like `max_ram`, for the most that the C decoder may take for a frame on a
+            Cortex-M4, as its header states them.
+        agc: As for `Decoder`. By default a plan for a device has one, if its link allows that.
 
     Returns:
         The plan, or a list of plans for a list of `n`. That list lacks, with a warning, any n at
@@ -124,10 +130,10 @@ def plan(  # type: ignore[misc]
         information_count(size, 1 if k is None else k, fixed[0] if fixed else None)
     if list_size is not None:
         list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
-    ram = None if max_ram is None else byte_count("max_ram", max_ram)
-    if ram and list_size:
-        checks.integer("with max_ram, list_size", list_size, 1, LONGEST_LIST)
-    either = ram and isinstance(family, checks.Unchosen)
+    budget = _budget(max_ram, max_instructions)
+    if budget and list_size:
+        checks.integer("for a device, list_size", list_size, 1, LONGEST_LIST)
+    either = budget and isinstance(family, checks.Unchosen)
     wishes = Wishes(
         k=None if k is None else int(k),
         target=None if fer is None else checks.real("fer", fer, 1e-12, 0.5),
@@ -138,7 +144,8 @@ def plan(  # type: ignore[misc]
         precode=checks.flag("precode", precode),
         scramble=checks.flag("scramble", scramble),
         interleave=None if interleave is None else checks.flag("interleave", interleave),
-        max_ram=ram,
+        budget=budget,
+        agc=None if agc is None else checks.flag("agc", agc),
         copies=checks.integer("copies", copies, 1, MOST_COPIES),
         file_bytes=file_bytes,
         shape=checks.flag("shape", shape),
@@ -157,10 +164,10 @@ def plan(  # type: ignore[misc]
     seconds = checks.real("max_seconds", limit, 1e-3, math.inf)
     with limited_to(workers), progress_bar(progress) as bar:
         # Each size is checked against the measurement before any time is spent on another.
-        budgets = (Trials(executor, bar, seed, seconds / len(sizes)) for _ in sizes)
+        timed = (Trials(executor, bar, seed, seconds / len(sizes)) for _ in sizes)
         links = [link_for(source, size, seed, erasures) for size in sizes]
         plans, refusals = [], []
-        for one, size, trials in zip(links, sizes, budgets, strict=True):
+        for one, size, trials in zip(links, sizes, timed, strict=True):
             try:
                 choice = choose(one, size, trials, wishes)
                 plans.append(measured_plan(one, choice, trials, wishes))
@@ -173,10 +180,19 @@ def plan(  # type: ignore[misc]
     return plans if isinstance(n, Iterable) else plans[0]
 
 
+def _budget(max_ram: int | str | None, max_instructions: int | None) -> Budget | None:
+    ram = None if max_ram is None else byte_count("max_ram", max_ram)
+    if max_instructions is not None:
+        return Budget(ram, checks.integer("max_instructions", max_instructions, 1, 1 << 62))
+    return Budget(ram, None) if ram else None
+
+
 def _check_shaping(source: Channel | Measurement, wishes: Wishes) -> None:
     check_source(source, Use.SHAPING)
-    if wishes.max_ram:
+    if wishes.budget:
         check_use({Kind.SHAPED}, Use.EXPORT)
+    if wishes.agc:
+        check_use({Kind.SHAPED}, Use.AGC)
     if wishes.copies > 1:
         check_use({Kind.SHAPED}, Use.RESENDING)
 

@@ -12,12 +12,14 @@ from convpolar._codecs.codec import FrameCodec
 from convpolar._codecs.polar import PolarCodec
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
+from convpolar._decoding.agc import agc_refusal
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists
 from convpolar._decoding.escalation import ADAPTIVE, ALL, adapts_safely, growing_states
 from convpolar._design.genie import Genie, extrapolated_probabilities, tilted_probabilities
 from convpolar._design.ranking import USUAL_ORDER, DesignOptions, order_of
 from convpolar._design.shaping import as_designed, with_shaping
+from convpolar._export.budget import Budget
 from convpolar._export.device import Device
 from convpolar._export.planned import RATES, export_refusal
 from convpolar._measurements.measurement import Measurement
@@ -59,13 +61,16 @@ class Scheme:
     precoder: int | None = None
     measured: tuple[Result, ...] = ()
     """With its own list and with others, for `export` to say what those cost."""
-    max_ram: int | None = None
+    budget: Budget | None = None
     scramble: bool = True
     other_form: Design | None = None
     """The design that was not taken: with an interleaver if this has none, or else without."""
     adapts_states: bool = False
     uniform: Design | None = None
     """If the design is shaped: the one that it took the place of."""
+    wants_agc: bool = False
+    fixed_k: int | None = None
+    """If the payload is known, and a budget of instructions depends on it."""
 
     @property
     def n(self) -> int:
@@ -82,25 +87,33 @@ class Scheme:
         return export_refusal(self.design.channel, self._code(self.most_payload()))
 
     def device(self) -> Device:
-        """In min-sum, and with the largest payload: a search may yet come to that."""
-        return Device(self._code(self.most_payload()), self.design.channel, self.list_size, True)
+        """In min-sum, and with the largest payload that a search may yet come to."""
+        code = self._code(self.fixed_k or self.most_payload())
+        return Device(code, self.design.channel, self.list_size, True, self._has_agc(code))
+
+    def excess(self) -> str | None:
+        """What its C decoder takes beyond the budget, in words."""
+        return self.budget.excess(self.device()) if self.budget else None
+
+    def _has_agc(self, code: Code) -> bool:
+        return self.wants_agc and not agc_refusal(code, self.design.channel)
 
     def longest_list(self) -> int:
-        """With which its C decoder fits `max_ram`, or 0.
+        """With which its C decoder keeps to the budget, or 0.
 
         Adaptive decoding tries 1, 4, 16 and so on first, and a list that is not half as long again
         as the last of those would double the time for next to nothing.
         """
-        if not self.max_ram:
+        if not self.budget:
             return MAX_LIST_SIZE
-        size = self.device().longest_list(self.max_ram)
+        size = self.budget.longest_list(self.device())
         before = growing_lists(size)[-2] if size > 1 else 0
         return size if 2 * size >= 3 * before else before
 
     def can_adapt_states(self) -> bool:
         """Whether that would save time, and let no more noise pass than is allowed."""
         code, model = self._code(self.most_payload()), self.design.channel
-        if self.max_ram or not self.crc or not growing_states(code, model):
+        if self.budget or not self.crc or not growing_states(code, model):
             return False
         return adapts_safely(code, model, self.list_size)
 
@@ -117,9 +130,10 @@ class Scheme:
         settings["list_size"] = self.list_size
         settings |= {"harshness": design.tilt} if design.tilt else {}
         settings |= {"added_noise_db": round(design.added_db, 2)} if design.added_db else {}
-        settings |= {"max_ram": self.max_ram} if self.max_ram else {}
+        settings |= self.budget.settings() if self.budget else {}
+        settings |= {"agc": True} if self._has_agc(code) else {}
         states = ADAPTIVE if self.adapts_states and self.can_adapt_states() else None
-        if not self.max_ram:  # Such a plan is for the C, and the library may do better.
+        if not self.budget:  # Such a plan is for the C, and the library may do better.
             settings |= {"arithmetic": self.arithmetic, "max_states": states or ALL}
         for one in self.measured:
             rates = settings.setdefault(RATES[one.parameters["arithmetic"] == "min-sum"], {})
@@ -127,6 +141,7 @@ class Scheme:
         model = code.at_unit_energy(design.channel)
         code = with_design(code, model, settings)
         options: dict[str, Any] = {"arithmetic": self.arithmetic, "max_states": states}
+        options["agc"] = self._has_agc(code)
         return Decoder(code, model, self.list_size, workers=workers, **options)
 
     def codec(self, k: int, order: Indices | None = None) -> FrameCodec:
@@ -135,7 +150,8 @@ class Scheme:
 
 def device_of(decoder: Decoder) -> Device:
     """The C decoder that does the same. It mixes no arithmetics, and is exact instead."""
-    return Device(decoder.code, decoder.channel, decoder.list_size, decoder.arithmetic == "min-sum")
+    min_sum = decoder.arithmetic == "min-sum"
+    return Device(decoder.code, decoder.channel, decoder.list_size, min_sum, decoder.agc)
 
 
 def is_always_interleaved(model: Channel) -> bool:

@@ -1,8 +1,8 @@
 """Choosing the scheme and the payload by the frames that they lose."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from convpolar._base.capabilities import Kind, Use
 from convpolar._channels.channel import Channel, supports, traits_of
@@ -15,6 +15,7 @@ from convpolar._decoding.engines import (
     longest_safe_list,
 )
 from convpolar._decoding.escalation import LONGEST_EXACT_LIST
+from convpolar._export.budget import Budget
 from convpolar._planning.schemes import Design, Scheme, tilted
 from convpolar._planning.trials import LIST_BYTES, LIST_WORK, TRIAL_WORK, Link, Phase, Trials
 from convpolar._simulation.loss import Loss
@@ -41,39 +42,44 @@ _PAIRED_ERRORS = 400
 
 
 class Search:
-    """With `max_ram`, every scheme is in min-sum. `list_size` is one that the user fixed."""
+    """With a `budget`, every scheme is in min-sum. `list_size` is one that the user fixed.
+
+    The `common` options are those that every `Scheme` gets.
+    """
 
     def __init__(
         self,
         link: Link,
         trials: Trials,
-        max_ram: int | None = None,
+        budget: Budget | None = None,
         list_size: int | None = None,
-        scramble: bool = True,
+        **common: Any,
     ) -> None:
-        self._scramble = scramble
+        self._common = common
         self._latest_rate = _USUAL_RATE
-        self._link, self._trials, self._max_ram, self._list_size = link, trials, max_ram, list_size
+        self._link, self._trials, self._budget, self._list_size = link, trials, budget, list_size
 
     def _scheme(self, design: Design, crc: str | None, size: int) -> Scheme:
-        arithmetic = "min-sum" if self._max_ram else "exact"
-        return Scheme(design, crc, size, arithmetic, max_ram=self._max_ram, scramble=self._scramble)
+        arithmetic = "min-sum" if self._budget else "exact"
+        return Scheme(design, crc, size, arithmetic, budget=self._budget, **self._common)
 
     def fitting(self, designs: Iterable[Design], crc: str | None) -> Iterator[Design]:
-        """Those whose C decoder fits the memory."""
-        size, least, found = self._list_size or 1, math.inf, False
+        """Those whose C decoder keeps to the budget."""
+        size, found, too_large = self._list_size or 1, False, []
         for design in designs:
-            if self._max_ram and (reason := device_refusal(self._scheme(design, crc, size))):
+            scheme = self._scheme(design, crc, size)
+            if self._budget and (reason := device_refusal(scheme)):
                 raise ValueError(reason)
-            ram = self._scheme(design, crc, size).device().ram if self._max_ram else 0
-            if ram <= (self._max_ram or 0):
+            if scheme.excess():
+                too_large.append(scheme)
+            else:
                 found = True
                 yield design
-            least = min(least, ram)
         if not found:
+            smallest = min(too_large, key=lambda scheme: scheme.device().ram)
             raise ValueError(
-                f"no decoder of n = {len(design.order)}{f' with a list of {size}' * (size > 1)} "
-                f"fits {self._max_ram:,} bytes of RAM; the smallest takes {least:,}"
+                f"no decoder of n = {smallest.n}{f' with a list of {size}' * (size > 1)} keeps to "
+                f"the budget: the smallest takes {smallest.excess()}"
             )
 
     def trial(self, scheme: Scheme, k: int) -> Loss:
@@ -131,7 +137,7 @@ class Search:
         """
         tried: list[tuple[Design, Loss]] = []
         for design in designs:
-            if not self._link.measured and not self._max_ram:
+            if not self._link.measured and not self._budget:
                 return design, True
             self._trials.bar.title = f"trying {design.channel.states} states"
             tried.append((design, self.screened(design, k, crc)))
@@ -150,7 +156,7 @@ class Search:
 
     def screening(self, design: Design, crc: str | None) -> Scheme:
         """In a given memory, fewer states or a polar code make up for much by a longer list."""
-        if not self._max_ram:
+        if not self._budget:
             return self._scheme(design, crc, _SCREENING_LIST)
         scheme = self._scheme(design, crc, 1)
         size = self._list_size or min(scheme.longest_list(), _longest_list(design, crc))
@@ -203,13 +209,13 @@ class Search:
         return scheme, loss
 
     def _can_deliver(self, scheme: Scheme) -> bool:
-        if not self._max_ram:
+        if not self._budget:
             return True
         return not device_refusal(scheme) and scheme.longest_list() >= (self._list_size or 1)
 
     def _with_quicker_lists(self, scheme: Scheme, k: int, loss: Loss) -> Scheme:
         """Long lists in min-sum, unless exact ones lose clearly fewer frames than those."""
-        long = scheme.list_size > LONGEST_EXACT_LIST and not self._max_ram
+        long = scheme.list_size > LONGEST_EXACT_LIST and not self._budget
         if not long or loss.lost < _FEW_ERRORS or not _bears_min_sum(scheme, loss.fer):
             return scheme
         self._trials.bar.title = "trying long lists in min-sum"
@@ -226,8 +232,7 @@ class Search:
             # The longest list has had no trial, and `loss` is that of the one before.
             precoded = replace(scheme, precoder=_PRECODER)
             tried = replace(precoded, list_size=min(scheme.list_size, _LISTS[1]))
-            fits = not self._max_ram or precoded.device().ram <= self._max_ram
-            if fits and (found := self.trial(tried, k)).clearly_below(loss):
+            if not precoded.excess() and (found := self.trial(tried, k)).clearly_below(loss):
                 return precoded, found
         return scheme, loss
 
@@ -250,7 +255,8 @@ class Search:
         for tilt in _TILTS:
             if best.tilt * tilt < 0 or not trials.has_time(Phase.SEARCH):
                 break
-            if design := tilted(scheme.design, tilt, trials):
+            design = tilted(scheme.design, tilt, trials)
+            if design and not replace(scheme, design=design).excess():
                 losses = paired.losses_of(replace(short, design=design).codec(k))
                 ratio = Ratio.of(losses, least[: len(losses)])
                 if ratio.value + 2 * ratio.std_error < 1:
@@ -259,7 +265,7 @@ class Search:
 
     def _lengthened(self, scheme: Scheme, size: int, k: int, loss: Loss) -> Scheme | None:
         """None if the list would take too long, or would let too much noise pass its CRC."""
-        if (size := min(size, scheme.longest_list())) <= scheme.list_size and self._max_ram:
+        if (size := min(size, scheme.longest_list())) <= scheme.list_size and self._budget:
             return None
         longer = self._affordable(replace(scheme, list_size=size), k)
         work = max(loss.lost, _FEWEST_LISTED) * size * scheme.codec(k).cost.path_work
@@ -275,13 +281,13 @@ class Search:
 
 
 def device_refusal(scheme: Scheme) -> str | None:
-    """Why it cannot be planned within a limit on memory."""
+    """Why it cannot be planned within a budget."""
     if reason := scheme.export_refusal():
-        return f"max_ram is for exported C, but {reason}"
+        return f"max_ram and max_instructions are for exported C, but {reason}"
     if scheme.device().detector:
         return (
-            "max_ram is for exported C in min-sum, whose BCJR detector is rougher than the "
-            "library's, so a plan cannot measure it; this code needs that detector"
+            "max_ram and max_instructions are for exported C in min-sum, whose BCJR detector is "
+            "rougher than the library's, so a plan cannot measure it; this code needs that detector"
         )
     return None
 
@@ -315,7 +321,7 @@ def _bears_min_sum(scheme: Scheme, rate: float, share: float = _MOST_ADDED) -> b
 
 def with_least_effort(scheme: Scheme, rate: float) -> Scheme:
     """With min-sum and few states in its first stages, if a FER near `rate` bears that."""
-    if scheme.max_ram:
+    if scheme.budget:
         return scheme
     quickest = "mixed" if scheme.arithmetic == "exact" else scheme.arithmetic
     if not scheme.can_adapt_states():

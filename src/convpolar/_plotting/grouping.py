@@ -39,6 +39,8 @@ _PHRASES = {
 _WORDS = {
     ("list_size", 1): "SC",
     ("max_states", 1): "1 state",
+    ("agc", "yes"): "with AGC",
+    ("agc", "no"): "without AGC",
     ("crc", None): "no CRC",
     ("source", None): "uniform",
     ("adaptive", "yes"): "adaptive",

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from convpolar._alignment.capture import Capture
 from convpolar._base.capabilities import Kind, Use, check_use
@@ -29,6 +29,7 @@ from convpolar._codes.transform import FAMILIES
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import planned_list_size
 from convpolar._decoding.escalation import check_can_adapt, planned_max_states
+from convpolar._decoding.planned import planned_agc
 from convpolar._design.design import ranked_design
 from convpolar._design.ranking import USUAL_MATCHING, USUAL_ORDER, DesignOptions
 from convpolar._design.request import standard_code
@@ -44,7 +45,7 @@ DESIGN_CHOICES = (
     "method", "crc", "order", "rate_matching", "design_seed", "design_frames", "design_channel",
     "precoder", "systematic", "scramble", "source",
 )  # fmt: skip
-LIST_CHOICES = ("list_size", "adaptive", "arithmetic", "max_states")
+LIST_CHOICES = ("list_size", "adaptive", "arithmetic", "max_states", "agc")
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class Point:
     adaptive: bool = True
     arithmetic: str = "exact"
     max_states: int | str | None = None
+    agc: bool | None = None
     rate: Fraction | None = None
     n: int | None = None
     k: int | None = None
@@ -203,9 +205,9 @@ def _polar_codec(point: Point, channel: Channel, designs: Designs) -> FrameCodec
     list_size = point.list_size or planned_list_size(code) or 1
     is_as_planned = model is code.channel and code is point.code
     states = point.max_states or (planned_max_states(code) if is_as_planned else None)
-    decoder = Decoder(
-        code, model, list_size, point.adaptive, arithmetic=point.arithmetic, max_states=states
-    )
+    agc = is_as_planned and planned_agc(code) if point.agc is None else point.agc
+    options: dict[str, Any] = {"arithmetic": point.arithmetic, "max_states": states, "agc": agc}
+    decoder = Decoder(code, model, list_size, point.adaptive, **options)
     check_not_overridden(code)
     codec = PolarCodec(decoder)
     return BehindDetector(codec, channel) if point.decoder == "detector" else codec

@@ -206,6 +206,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "rate": checked_rate,
     "precision": partial(checks.real, "precision", low=1e-6, high=1),
     "adaptive": partial(_truth, "adaptive"),
+    "agc": partial(_truth, "agc"),
     "systematic": partial(_truth, "systematic"),
     "scramble": partial(_truth, "scramble"),
     "precoder": checked_precoder,

@@ -126,7 +126,7 @@ def _polar_codec(
     if decoder is None:
         if not isinstance(channel, Channel):
             raise ValueError("a replay needs a decoder, which brings the model of the channel")
-        decoder = Decoder(code, behind_an_interleaver(channel) if interleave else channel)
+        decoder = Decoder(code, behind_an_interleaver(channel) if interleave else channel, 1)
     checks.instance("decoder", decoder, Decoder)
     if decoder.code != code:
         raise ValueError("decoder was made for another code than the one to simulate")

@@ -185,7 +185,7 @@ def _works(trial: _Trial, code: Code, form: Form, probes: int) -> bool:
         if form is Form.RAW:
             length = traits_of(trial.model).uses(code.n) * step
             return decodes(first_frames(values, length), code, trial.model)
-        receiver = Receiver(Decoder(code, trial.model, workers=1), 1, False)
+        receiver = Receiver(Decoder(code, trial.model, 1, workers=1), 1, False)
         buffer, framing = buffer_for(receiver, None, samples=values), receiver.framing
         buffer.turns, buffer.carrier = trial.front_end.turns, trial.front_end.carrier
         size = framing.samples

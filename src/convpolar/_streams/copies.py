@@ -25,7 +25,7 @@ def decode_copies(feeds: Sequence[Feed], request: Request) -> Recovery:
         with named_errors(feed.name):
             given, reader = request.opened(feed, model)
             formats[given.format] = None
-            alone = Decoder(request.code, model_for(model, False, request.code, reader, given))
+            alone = Decoder(request.code, model_for(model, False, request.code, reader, given), 1)
             source = source_for(reader, alone, given, raw=True)
             rows = unmuted(rows_of(source, frame_samples(alone), "frame"))
             outputs = map(Outputs(model, given.invert), rows)

@@ -11,7 +11,7 @@ foreach(library @name@ @name@_encoder)
   target_compile_features(${library} PUBLIC c_std_99)
 endforeach()
 @if !min_sum
-if(NOT MSVC)
+if(NOT WIN32)
   target_link_libraries(@name@ PUBLIC m)
 endif()
 @end

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "@name@_tables.h"
+
 @include encoder.c
 
 #ifndef @NAME@_ENCODER_ONLY
@@ -23,6 +25,20 @@
 typedef @name@_decoder decoder_t;
 typedef @name@_sample sample_t;
 typedef struct @name@_path path_t;
+@if hard_bits
+typedef struct {
+    const uint8_t *bytes;
+    int is_packed;
+} frame_t;
+
+static inline frame_t frame_of(const uint8_t *bytes, int is_packed) {
+    const frame_t frame = {bytes, is_packed};
+    return frame;
+}
+@else
+typedef const sample_t *frame_t;
+#define frame_of(samples, is_packed) (samples)
+@end
 
 /* What a path pays for its decisions: -log of its probability, in some unit. */
 typedef @cost_type@ cost_t;
@@ -38,8 +54,9 @@ typedef @cost_type@ cost_t;
 
 /* One pass over a frame. */
 typedef struct {
-    const sample_t *received;
+    frame_t received;
     int list_size;
+    int has_deadline;
     int probing; /* sees only where the erasures are, and takes no input for frozen */
     int32_t flip; /* so many ties decide 0, and the later ones 1 */
     long clock; /* when the tree was last brought up to date */
@@ -53,6 +70,10 @@ typedef struct {
 
 @include samples.c
 
+@if agc
+@include agc.c
+
+@end
 @if llr_tree
 @if constellation
 @include constellation.c
@@ -89,9 +110,16 @@ typedef struct {
 
 @include verdicts.c
 
-static int decode(decoder_t *d, const sample_t *received, uint8_t *message, int first, int most) {
+/* With lists of up to `most`. */
+static int decode(decoder_t *d, frame_t received, uint8_t *message, int most, int has_deadline) {
     pass_t pass;
     int paths, best, passes;
+    most = most < 1 ? 1 : most < LIST_SIZE ? most : LIST_SIZE;
+    const int first = CRC_BITS ? 1 : most;
+@if agc
+    control_gain(d->levelled, received);
+    received = d->levelled;
+@end
 @if clean_packets
     if (first == 1 && is_clean(received, d->paths[0].word)) {
         write_payload(message, d->paths[0].word);
@@ -100,6 +128,7 @@ static int decode(decoder_t *d, const sample_t *received, uint8_t *message, int 
 @end
     memset(&pass, 0, sizeof pass);
     pass.received = received;
+    pass.has_deadline = has_deadline;
     pass.flip = INT32_C(0x7FFFFFFF);
 @if detector
     detect(d, received);
@@ -123,11 +152,46 @@ static int decode(decoder_t *d, const sample_t *received, uint8_t *message, int 
 }
 
 int @name@_decode_sc(decoder_t *decoder, const sample_t *received, uint8_t *message) {
-    return decode(decoder, received, message, 1, 1);
+    return decode(decoder, frame_of(received, 0), message, 1, 0);
 }
 
 int @name@_decode(decoder_t *decoder, const sample_t *received, uint8_t *message) {
-    return decode(decoder, received, message, CRC_BITS ? 1 : LIST_SIZE, LIST_SIZE);
+    return decode(decoder, frame_of(received, 0), message, LIST_SIZE, 0);
 }
+
+int @name@_decode_within(decoder_t *decoder, const sample_t *received, uint8_t *message,
+                         int list_size) {
+    return decode(decoder, frame_of(received, 0), message, list_size, 1);
+}
+@if counts_bits
+
+static long corrected(frame_t received, const uint8_t *message) {
+    uint32_t outputs[TRANSFORM_WORDS];
+    long count = 0;
+    outputs_for(outputs, message);
+    for (long use = 0; use < N; use++)
+@if symbols
+        count += symbol_at(received, use) != sent_bit(outputs, use);
+@else
+        count += !(sent_bit(outputs, use) == @negative_bit@ ? received[use] < 0 : received[use] > 0);
+@end
+    return count;
+}
+
+long @name@_corrected(const sample_t *received, const uint8_t *message) {
+    return corrected(frame_of(received, 0), message);
+}
+@end
+@if hard_bits
+
+int @name@_decode_packed(decoder_t *decoder, const uint8_t *packet, uint8_t *message,
+                         int list_size) {
+    return decode(decoder, frame_of(packet, 1), message, list_size, 1);
+}
+
+long @name@_corrected_packed(const uint8_t *packet, const uint8_t *message) {
+    return corrected(frame_of(packet, 1), message);
+}
+@end
 
 #endif

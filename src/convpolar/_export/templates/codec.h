@@ -11,6 +11,9 @@
  * Define @NAME@_ENCODER_ONLY to build the encoder alone.
  * Messages and codewords are packed 8 bits a byte, the first bit in the highest place.
  * Spare bits in a message's last byte are not sent, and are decoded as 0.
+ *
+ * US patent 11,336,300 ("Generalized polar codes") has claims on decoding of this kind. Commercial
+ * users should check it.
  */
 #ifndef @NAME@_H
 #define @NAME@_H
@@ -33,6 +36,10 @@ void @name@_encode(const uint8_t *message, uint8_t *codeword);
 #define @NAME@_LIST_SIZE @list_size@
 #define @NAME@_DECODER_BYTES @decoder_ram@
 
+/* The most instructions that @name@_decode_within takes with each list, all earlier stages
+ * included: on a Cortex-M4, built by GCC with -O2@fpu@. Cycles are more. */
+@worst_cases@
+
 @if filter
 /* The filter needs @NAME@_MARGIN samples before a frame's first use, and as many after its last. */
 #define @NAME@_SAMPLES_PER_BIT @samples_per_bit@
@@ -41,6 +48,14 @@ void @name@_encode(const uint8_t *message, uint8_t *codeword);
 #define @NAME@_SAMPLES @samples@ /* that a decoder reads for each frame */
 @if sample_shift
 #define @NAME@_SAMPLE_SHIFT (@shift@)
+@end
+@if level
+#define @NAME@_LEVEL @level@ /* the mean size of a sample at the planned gain */
+@if agc
+/* Each frame is scaled by its own level, so the gain may be a quarter to four times that. */
+@else
+/* The samples must have that gain. Export with --agc to lift this. */
+@end
 @end
 
 /* A sample: @sample_meaning@ */
@@ -67,6 +82,26 @@ typedef struct {
  * The first is SC. With a CRC the second goes on, while that fails, to lists of 4, 16 and so on. */
 int @name@_decode_sc(@name@_decoder *decoder, const @name@_sample *received, uint8_t *message);
 int @name@_decode(@name@_decoder *decoder, const @name@_sample *received, uint8_t *message);
+
+/* The same, but it stops after the stage with `list_size` paths, and so keeps a deadline. */
+@if soft_erasures
+/* Where samples of 0 leave more guesses than half the CRC has bits, it refuses the frame. The two
+ * above look into those, which may take 63 more passes of SC. */
+@end
+int @name@_decode_within(@name@_decoder *decoder, const @name@_sample *received,
+                         uint8_t *message, int list_size);
+@if counts_bits
+
+/* How many bits arrived otherwise than the codeword of a decoded message has them, or erased. */
+long @name@_corrected(const @name@_sample *received, const uint8_t *message);
+@end
+@if hard_bits
+
+/* The last two again, for @NAME@_CODEWORD_BYTES bytes that are packed as a codeword is. */
+int @name@_decode_packed(@name@_decoder *decoder, const uint8_t *packet, uint8_t *message,
+                         int list_size);
+long @name@_corrected_packed(const uint8_t *packet, const uint8_t *message);
+@end
 
 #endif
 

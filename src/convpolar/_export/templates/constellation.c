@@ -46,7 +46,7 @@ static log_t log_density(const part_t *sample, long normal) {
 static inline weight_t weight_of(log_t below_peak) { return expf(-fminf(below_peak, 84)); }
 @end
 
-static void symbol_matrices(weight_t *out, const sample_t *received, long use) {
+static void symbol_matrices(weight_t *out, frame_t received, long use) {
     part_t sample[DIMENSIONS];
     for (int part = 0; part < DIMENSIONS; part++)
         sample[part] = value_at(received, DIMENSIONS * use + part);

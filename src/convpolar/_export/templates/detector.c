@@ -4,13 +4,15 @@
 /* W(output, next state | input, state), by output. */
 @table link_law@
 
-static void symbol_matrices(weight_t *out, const sample_t *received, long use) {
+static void symbol_matrices(weight_t *out, frame_t received, long use) {
     memcpy(out, link_law + symbol_at(received, use) * ENTRIES, ENTRIES * sizeof *out);
 }
 
 @end
 /* The BCJR detector. In min-sum it takes the likeliest path with each value of a bit. */
 #define USES (N / SYMBOL_BITS)
+
+/* The chance of each first state of the link. */
 @table link_start@
 
 /* A floor keeps a sample that the model rules out from silencing the rest. */
@@ -25,7 +27,7 @@ static void normalise(weight_t *out, const weight_t *weights) {
 @end
 }
 
-static void detect(decoder_t *d, const sample_t *received) {
+static void detect(decoder_t *d, frame_t received) {
     weight_t own[ENTRIES], next[LINK_STATES], backward[LINK_STATES];
     normalise(d->forward, link_start);
     for (long use = 0; use + 1 < USES; use++) {

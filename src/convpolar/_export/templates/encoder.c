@@ -106,10 +106,12 @@ static inline int sent_bit(const uint32_t *outputs, long use) {
 @end
 }
 
-void @name@_encode(const uint8_t *message, uint8_t *codeword) {
-    uint32_t word[INFO_WORDS] = {0}, outputs[TRANSFORM_WORDS] = {0};
+/* The outputs of the transform, from a message. */
+static void outputs_for(uint32_t *outputs, const uint8_t *message) {
+    uint32_t word[INFO_WORDS] = {0};
 @if pretransform
     uint32_t *const payload = outputs;
+    memset(payload, 0, WORDS(K) * sizeof *payload);
 @else
     uint32_t *const payload = word;
 @end
@@ -124,6 +126,11 @@ void @name@_encode(const uint8_t *message, uint8_t *codeword) {
     for (int bit = 0; bit < CRC_BITS; bit++) raise_bit(word, K + bit, get_bit(&crc, bit));
 @end
     transform(outputs, word);
+}
+
+void @name@_encode(const uint8_t *message, uint8_t *codeword) {
+    uint32_t outputs[TRANSFORM_WORDS];
+    outputs_for(outputs, message);
     for (long first = 0; first < N; first += 8) {
         int byte = 0;
         for (long use = first; use < first + 8; use++)

@@ -8,7 +8,7 @@
 /* W(output, next state | input, state), by output. */
 @table law@
 
-static void sample_matrices(stored_t *out, const sample_t *received, long use) {
+static void sample_matrices(stored_t *out, frame_t received, long use) {
     for (int i = 0; i < MATRIX; i++) out[i] = law[symbol_at(received, use) * MATRIX + i];
 }
 @else
@@ -22,7 +22,7 @@ static void sample_matrices(stored_t *out, const sample_t *received, long use) {
 @table log_heights@
 @end
 
-static void sample_matrices(stored_t *out, const sample_t *received, long use) {
+static void sample_matrices(stored_t *out, frame_t received, long use) {
 @if min_sum
     const int32_t value = value_at(received, use);
 @else

@@ -64,7 +64,7 @@ static int weigh(decoder_t *d, pass_t *pass, int paths, long input, int is_free)
     const int is_sc = pass->list_size == 1 && !pass->probing;
     const int top = pass->probing ? 0 : node_ends[input];
     int below = STEPS;
-    if (top == INSIDE || (is_sc && CRC_BITS && !is_free)) return 0;
+    if (top == INSIDE || (is_sc && CRC_BITS > 0 && !is_free)) return 0;
     if (is_sc && rate_one_starts[input]) { /* It goes by the signs, so an LLR of 0 gets one. */
         below = rate_one_starts[input];
         update_llrs(d, pass, 1, input, STEPS, below);

@@ -12,12 +12,12 @@ typedef float llr_t;
 @if detector
 @include detector.c
 @elif llr_samples
-static inline llr_t sample_llr(const sample_t *received, long use) {
+static inline llr_t sample_llr(frame_t received, long use) {
     return value_at(received, use) * (@llr_scale@);
 }
 @elif constellation
 /* The demapper. In min-sum it takes the likeliest symbol with each value of the bit. */
-static llr_t sample_llr(const sample_t *received, long bit) {
+static llr_t sample_llr(frame_t received, long bit) {
     weight_t own[ENTRIES], sums[2] = {NO_WEIGHT, NO_WEIGHT};
     symbol_matrices(own, received, bit / SYMBOL_BITS);
     for (long symbol = 0; symbol < ENTRIES; symbol++) {
@@ -27,19 +27,20 @@ static llr_t sample_llr(const sample_t *received, long bit) {
     return llr_of(sums);
 }
 @elif !min_sum
-static llr_t sample_llr(const sample_t *received, long use) {
+static llr_t sample_llr(frame_t received, long use) {
     stored_t pair;
     sample_matrices(&pair, received, use);
     return logf(lane(pair, 0) + 1e-37f) - logf(lane(pair, 2) + 1e-37f);
 }
 @elif symbols
+/* The LLR of each output. */
 @table symbol_llrs@
 
-static inline llr_t sample_llr(const sample_t *received, long use) {
+static inline llr_t sample_llr(frame_t received, long use) {
     return symbol_llrs[symbol_at(received, use)];
 }
 @else
-static inline llr_t sample_llr(const sample_t *received, long use) {
+static inline llr_t sample_llr(frame_t received, long use) {
     return level_at(0, value_at(received, use));
 }
 @end

@@ -13,8 +13,8 @@ typedef uint32_t value_t;
 #elif defined __ARM_NEON && !defined __ARM_BIG_ENDIAN
 #define NEON
 #include <arm_neon.h>
-#elif defined __ARM_FEATURE_SIMD32 && defined __GNUC__
-#define SIMD32
+#elif defined __ARM_FEATURE_SIMD32 && defined __GNUC__ && (defined __thumb2__ || !defined __thumb__)
+#define SIMD32 /* The first Thumb of ARMv6 lacks these, though GCC names the feature. */
 #endif
 
 /* Without packed instructions, unrolled code would be large and little faster. */

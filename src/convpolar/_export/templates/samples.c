@@ -3,20 +3,27 @@
 @if symbols
 #define OUTPUTS @outputs@
 
+@if hard_bits
+static inline long symbol_at(frame_t received, long use) {
+    if (received.is_packed) return received.bytes[use >> 3] >> (~use & 7) & 1;
+    return received.bytes[use] != 0;
+}
+@else
 /* A number that is no output of the channel counts as the last one that is. */
-static inline long symbol_at(const sample_t *received, long use) {
+static inline long symbol_at(frame_t received, long use) {
     return received[use] < OUTPUTS - 1 ? (long)received[use] : OUTPUTS - 1;
 }
+@end
 @if hard_decisions
 
 /* The inputs of the transform that give the received bits. What is missing counts as 0. */
-static void untransform(uint32_t *inputs, const sample_t *received) {
+static void untransform(uint32_t *inputs, frame_t received) {
     memset(inputs, 0, TRANSFORM_WORDS * sizeof *inputs);
     for (long use = 0; use < N; use++)
 @if offset
-        raise_bit(inputs, sent[use], (received[use] != 0) ^ get_bit(offset, use));
+        raise_bit(inputs, sent[use], (symbol_at(received, use) != 0) ^ get_bit(offset, use));
 @else
-        raise_bit(inputs, sent[use], received[use] != 0);
+        raise_bit(inputs, sent[use], symbol_at(received, use) != 0);
 @end
     for (int step = STEPS - 1; step >= 0; step--) {
         add_next_blocks(inputs, step, 0);
@@ -29,9 +36,11 @@ static void untransform(uint32_t *inputs, const sample_t *received) {
 /* The channel-shortening filter. Its bias takes the offset away, and makes sums positive. */
 #define FILTER_BIAS (@filter_bias@LL)
 #define FILTER_SHIFT @filter_shift@
+
+/* The taps of the channel-shortening filter. */
 @table filter@
 
-static int32_t value_at(const sample_t *received, long use) {
+static int32_t value_at(frame_t received, long use) {
     int64_t sum = FILTER_BIAS;
     for (long tap = 0; tap < COUNT(filter); tap++)
         sum += (int64_t)filter[tap] * received[use * @NAME@_SAMPLES_PER_BIT + tap];
@@ -39,7 +48,7 @@ static int32_t value_at(const sample_t *received, long use) {
     return (int32_t)(sum < 65535 ? sum : 65535) - 32768;
 }
 @else
-static inline int32_t value_at(const sample_t *received, long use) { return received[use]; }
+static inline int32_t value_at(frame_t received, long use) { return received[use]; }
 @end
 @if staircases
 
@@ -82,7 +91,7 @@ static float limited(const sample_t *sample) {
 /* The channel-shortening filter. */
 @table filter@
 
-static float value_at(const sample_t *received, long use) {
+static float value_at(frame_t received, long use) {
     float sum = 0;
     for (long tap = 0; tap < COUNT(filter); tap++)
         sum += filter[tap] *
@@ -90,17 +99,18 @@ static float value_at(const sample_t *received, long use) {
     return sum;
 }
 @else
-static inline float value_at(const sample_t *received, long use) { return limited(received + use); }
+static inline float value_at(frame_t received, long use) { return limited(received + use); }
 @end
 @end
 @if erasures
 
-/* Whether a sample says nothing of its bit. */
 @if symbols
+/* 1 for each output that says nothing of its bit. */
 @table silent_symbols@
 
 @end
-static int is_silent(const sample_t *received, long use) {
+/* Whether a sample says nothing of its bit. */
+static int is_silent(frame_t received, long use) {
 @if symbols
     return get_bit(silent_symbols, symbol_at(received, use));
 @elif min_sum
@@ -124,7 +134,7 @@ static int is_silent(const sample_t *received, long use) {
 @end
 @if erasures
 
-static int is_erased(const sample_t *received, long position) {
+static int is_erased(frame_t received, long position) {
     for (long use = position; use >= 0; use = NEXT_COPY(use))
         if (!is_silent(received, use)) return 0;
     return 1;

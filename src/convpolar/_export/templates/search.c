@@ -4,23 +4,22 @@
 /* 1 at each input that carries information. */
 @table free_inputs@
 
-/* The cost that `rank` of the others are below, by quickselect. */
-static cost_t ranked(cost_t *costs, int count, int rank) {
-    for (int low = 0, high = count - 1; low < high;) {
-        const cost_t pivot = costs[(low + high) >> 1];
-        int left = low, right = high;
-        while (left <= right) {
-            while (costs[left] < pivot) left++;
-            while (costs[right] > pivot) right--;
-            if (left > right) break;
-            const cost_t swapped = costs[left];
-            costs[left++] = costs[right];
-            costs[right--] = swapped;
-        }
-        if (rank > right) low = left;
-        if (rank < left) high = right;
+/* Put `cost` into a heap of the largest first, from the `place` down. */
+static void sift(cost_t *heap, int size, int place, cost_t cost) {
+    for (int child = 2 * place + 1; child < size; place = child, child = 2 * place + 1) {
+        child += child + 1 < size && heap[child + 1] > heap[child];
+        if (heap[child] <= cost) break;
+        heap[place] = heap[child];
     }
-    return costs[rank];
+    heap[place] = cost;
+}
+
+/* The cost that `rank` of the others are below. Unlike quickselect, a heap has no slow case. */
+static cost_t ranked(cost_t *costs, int count, int rank) {
+    for (int place = (rank + 1) / 2; place--;) sift(costs, rank + 1, place, costs[place]);
+    for (int other = rank + 1; other < count; other++)
+        if (costs[other] < *costs) sift(costs, rank + 1, 0, costs[other]);
+    return *costs;
 }
 
 /* Keep the better half of all continuations. The forks among them take the slots of the paths

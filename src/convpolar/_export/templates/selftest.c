@@ -1,4 +1,6 @@
-/* Checks @name@.c against convpolar's own results: cc -std=c99 *.c -lm && ./a.out */
+/* Checks @name@.c against convpolar's own results: cc -std=c99 *.c -lm && ./a.out
+ * Beside your own main, define @NAME@_SELFTEST, and call @name@_selftest(). It returns 0 if all is well. */
+#if !defined ARDUINO || defined @NAME@_SELFTEST
 #include <stdio.h>
 #include <string.h>
 
@@ -10,7 +12,11 @@ static @name@_decoder decoder;
 static uint8_t decoded[@NAME@_MESSAGE_BYTES];
 #endif
 
+#ifdef @NAME@_SELFTEST
+int @name@_selftest(void) {
+#else
 int main(void) {
+#endif
     int failures = 0;
     for (int vector = 0; vector < VECTORS; vector++) {
         const uint8_t *message = messages + (long)vector * @NAME@_MESSAGE_BYTES;
@@ -44,3 +50,4 @@ int main(void) {
     printf("%d vectors, %d failures\n", VECTORS, failures);
     return failures != 0;
 }
+#endif

@@ -3,9 +3,10 @@
 #define TOO_MANY_TIES 16
 
 @if pretransform
-/* For each bit of the payload and each check of the CRC, the information bits whose sum it is. */
+/* For each bit of the payload, the information bits whose sum it is. */
 @table payload_rows@
 @if crc
+/* The same for each check of the CRC. */
 @table check_rows@
 @end
 
@@ -50,7 +51,7 @@ static int best_path(const decoder_t *d, int paths) {
 @if clean_packets
 
 /* Whether the received bits are a codeword. SC would then decide just that `word`. */
-static int is_clean(const sample_t *received, uint32_t *word) {
+static int is_clean(frame_t received, uint32_t *word) {
     uint32_t bits[TRANSFORM_WORDS];
     untransform(bits, received);
     memset(word, 0, INFO_WORDS * sizeof *word);
@@ -59,7 +60,7 @@ static int is_clean(const sample_t *received, uint32_t *word) {
     if (crc_syndrome(word)) return 0;
     transform(bits, word);
     for (long use = 0; use < N; use++)
-        if (received[use] != sent_bit(bits, use)) return 0;
+        if (symbol_at(received, use) != sent_bit(bits, use)) return 0;
     return 1;
 }
 @end
@@ -72,7 +73,7 @@ static int is_clean(const sample_t *received, uint32_t *word) {
 
 /* Whether some sequence of states leads from a word's codeword to the samples. */
 @end
-static int is_possible(const sample_t *received, const uint32_t *word) {
+static int is_possible(frame_t received, const uint32_t *word) {
     uint32_t outputs[TRANSFORM_WORDS];
     transform(outputs, word);
 @if symbols
@@ -113,6 +114,9 @@ static int is_ambiguous(decoder_t *d, pass_t *pass) {
         search(d, pass, &syndrome);
         const int32_t ties = d->paths[0].ties;
         if (ties == 0 || ties > 64) return ties != 0;
+@if !symbols
+        if (pass->has_deadline) return ties > CRC_BITS / 2; /* Fewer, the CRC nearly always settles. */
+@end
         syndrome ^= crc_syndrome(d->paths[0].word);
         for (int i = 0; i < pass->flip; i++)
             if ((syndrome ^ basis[i]) < syndrome) syndrome ^= basis[i];
@@ -125,10 +129,14 @@ static int is_ambiguous(decoder_t *d, pass_t *pass) {
 
 @if scrambled
 /* Whether the samples repeat one output, although the bits of the `word` are not all alike. */
-static int is_blank(const sample_t *received, const uint32_t *word) {
+static int is_blank(frame_t received, const uint32_t *word) {
     uint32_t outputs[TRANSFORM_WORDS];
     for (long sample = @parts@; sample < @NAME@_SAMPLES; sample++)
+@if symbols
+        if (symbol_at(received, sample) != symbol_at(received, sample - 1)) return 0;
+@else
         if (received[sample] != received[sample - @parts@]) return 0;
+@end
     transform(outputs, word);
     for (long use = 1; use < N; use++)
         if (sent_bit(outputs, use) != sent_bit(outputs, 0)) return 1;

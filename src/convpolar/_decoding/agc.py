@@ -1,0 +1,132 @@
+"""Automatic gain control: each frame is scaled to the level at which the model explains it best.
+
+It counts in the units of a device's samples, and takes a device's steps, so that both agree.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from convpolar._base.arrays import Array, Floats, Frames, as_reals
+from convpolar._base.capabilities import Use, refusal
+from convpolar._base.randomness import PILOT, block_generator, random_bits
+from convpolar._base.warning import option
+from convpolar._channels.channel import Channel, likelihood_of, traits_of
+from convpolar._channels.equaliser import Equaliser
+from convpolar._channels.symmetry import is_symmetric
+from convpolar._codes.code import Code, kinds_of
+from convpolar._engine.leaves.gaussians import Gaussians
+from convpolar._engine.leaves.quantising import fitting_shift, on_grid
+from convpolar._kernels.agc import refine_factors
+
+HEADROOM = 2  # Bits, for four times the planned gain.
+UNIT = 1 << 16  # Of a factor.
+MOST_FACTOR = 1 << 24  # A frame that is 64 times too faint stays so.
+_STEPS_AN_OCTAVE = 128
+STEPS = np.rint(2 ** (15 + np.arange(-63, 64) / _STEPS_AN_OCTAVE)).astype(np.int64)
+_BINS, _BLUR = 256, 1.5
+_DRAWN_ROWS, _DRAWN_USES = 512, 512
+_LEFT_OUT, _SPARE = (
+    1e-4,
+    0.125,
+)  # The share of samples beyond either end; and further room.
+
+
+class Agc:
+    """Samples come in units of 2**-(`shift` - HEADROOM), and leave in those of 2**-`shift`."""
+
+    def __init__(self, channel: Channel, min_sum: bool) -> None:
+        from scipy.ndimage import gaussian_filter1d
+
+        self._equaliser, self._min_sum = traits_of(channel).equaliser, min_sum
+        self.shift = sample_shift(channel)
+        rng = block_generator(0, PILOT, 0)
+        sent = random_bits(rng, _DRAWN_ROWS, _DRAWN_USES * channel.bits_per_use)
+        samples = np.ldexp(as_reals(channel.transmit(sent, rng)), self.shift)
+        self.level = round(float(abs(samples).mean()))
+        """Their mean size."""
+        low, high = np.quantile(samples, [_LEFT_OUT, 1 - _LEFT_OUT])
+        width = 1 << max(math.ceil(math.log2((1 + 2 * _SPARE) * (high - low + 1) / _BINS)), 0)
+        lowest = round((low + high - _BINS * width) / 2)
+        self.lowest, self.bin = lowest * UNIT, width * UNIT
+        counts, _ = np.histogram(samples, _BINS, (lowest, lowest + _BINS * width))
+        smooth = gaussian_filter1d(counts.astype(float), _BLUR) + 0.5
+        self.costs = np.rint(_STEPS_AN_OCTAVE * np.log2(smooth.max() / smooth)).astype(np.int64)
+
+    def __call__(self, frames: Frames) -> Frames:
+        outputs = frames.outputs
+        if not len(outputs):
+            return frames
+        raw = outputs["samples"].reshape(len(outputs), -1) if self._equaliser else outputs
+        samples = as_reals(raw).astype(np.float64)
+        gains = self._gains(np.ldexp(samples, self.shift - HEADROOM))[:, None]
+        if self._equaliser:
+            scaled = _refiltered(outputs, gains, self._equaliser)
+        else:
+            parts = on_grid(samples * gains, self.shift) if self._min_sum else samples * gains
+            scaled = parts.view(complex) if raw.dtype.kind == "c" else parts
+        return Frames(scaled, frames.n, frames.scrambler)
+
+    def _gains(self, samples: Floats) -> Floats:
+        wanted = float(self.level * samples.shape[1] * UNIT)
+        totals = np.maximum(abs(samples).sum(axis=1), wanted / MOST_FACTOR)
+        factors = np.maximum(wanted // totals, 1)
+        refine_factors(samples, float(self.lowest), float(self.bin), self.costs, STEPS, factors)
+        return np.asarray(factors / (UNIT << HEADROOM))
+
+
+def _refiltered(outputs: Array, gains: Floats, equaliser: Equaliser) -> Array:
+    """The filter is linear, but for the offset that it takes away. The gain acts on that too."""
+    at_ends = -equaliser(np.zeros((1, outputs["samples"][0].size)))["value"]
+    within = equaliser.link.offset * equaliser.taps.sum()
+    offsets = np.where(outputs["variance"] > 0, at_ends, within)
+    scaled = outputs.copy()
+    scaled["value"] = gains * (outputs["value"] + offsets) - offsets
+    scaled["samples"] *= gains[..., None]
+    return scaled
+
+
+shared_agc = lru_cache(maxsize=8)(Agc)
+"""A plan makes many decoders for one model."""
+
+
+def is_scale_free(channel: Channel, min_sum: bool) -> bool:
+    """Min-sum itself scales samples that are LLRs but for a factor, as BPSK's on AWGN are."""
+    return min_sum and likelihood_of(channel).observations().llr_scale is not None
+
+
+def agc_refusal(code: Code, channel: Channel) -> str | None:
+    traits = traits_of(channel)
+    if reason := refusal(traits.kinds | kinds_of(code), Use.AGC, channel):
+        return reason
+    if traits.outputs != "samples":
+        return f"{option('agc')} is for soft samples, and {channel!r} gives none"
+    if not code.scramble and not is_symmetric(channel):
+        return (
+            f"{option('agc')} needs a scrambled code on this channel, where the level of a frame "
+            "would otherwise depend on its message"
+        )
+    return None
+
+
+def agc_for(code: Code, channel: Channel, min_sum: bool) -> Agc | None:
+    """None where the arithmetic needs none."""
+    if is_scale_free(channel, min_sum):
+        return None
+    if reason := agc_refusal(code, channel):
+        raise ValueError(reason)
+    return shared_agc(channel, min_sum)
+
+
+def sample_shift(channel: Channel) -> int:
+    """Min-sum takes real samples times 2 to this power, as int16."""
+    traits, observations = traits_of(channel), likelihood_of(channel).observations()
+    if not isinstance(observations, Gaussians):
+        return fitting_shift(1.0, np.array([traits.steady_sigma]))
+    if not traits.equaliser:
+        return observations.shift
+    link = traits.equaliser.link
+    pulse = abs(link.pulse).sum(axis=0).max()
+    signal = pulse * abs(link.gains).max() * link.modulation.levels.max()
+    return fitting_shift(signal + abs(link.offset), link.sigmas)

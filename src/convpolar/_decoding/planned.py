@@ -1,0 +1,31 @@
+"""The decoder that a plan measured, from what it left in its code's settings."""
+
+from typing import Any
+
+from convpolar._base import checks
+from convpolar._codes.code import Code
+from convpolar._decoding.engines import planned_list_size
+from convpolar._decoding.escalation import planned_max_states
+
+
+def planned_agc(code: Code) -> bool:
+    return checks.flag("the code's agc", code.settings.get("agc", False))
+
+
+def planned_options(code: Code) -> dict[str, Any]:
+    """The arguments of `Decoder` after the code."""
+    checks.instance("code", code, Code)
+    size, settings = planned_list_size(code), code.settings
+    if size is None or code.channel is None:
+        raise ValueError(
+            "this code holds no plan's decoder, since `plan` did not make it, or its channel could "
+            "not be saved; give Decoder a channel and a list_size"
+        )
+    is_for_a_device = settings.get("max_ram") or settings.get("max_instructions")
+    return {
+        "channel": code.channel,
+        "list_size": size,
+        "arithmetic": "min-sum" if is_for_a_device else settings.get("arithmetic", "exact"),
+        "max_states": planned_max_states(code),
+        "agc": planned_agc(code),
+    }

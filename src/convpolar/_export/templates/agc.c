@@ -1,0 +1,73 @@
+/* ---- Gain control: the frame is brought to the level at which the model explains it best ---- */
+
+@if filter
+#define AGC_FIRST @NAME@_MARGIN
+@else
+#define AGC_FIRST 0
+@end
+#define AGC_COUNT (@NAME@_SAMPLES - 2L * AGC_FIRST) /* the frame's own samples */
+#define AGC_MOST @agc_most@L /* of a factor, whose unit is 2^-16 */
+
+/* -log of the model's density of a sample, in equal bins. */
+@table agc_costs@
+
+/* Ever larger factors, times 2^15. Each one spreads the density by one unit of those costs. */
+@table agc_steps@
+
+@if min_sum
+typedef int64_t wide_t;
+
+static inline int32_t agc_sample(const sample_t *sample) { return *sample; }
+@else
+typedef float wide_t;
+
+/* What is no number, or far too large, says nothing. */
+static inline float agc_sample(const sample_t *sample) {
+    return (bits_of(sample) & 0x7FFFFFFF) < UINT32_C(0x5D800000) ? *sample * @agc_unit@ : 0;
+}
+@end
+
+static inline int32_t agc_factor(int32_t first, int step) {
+    return (int32_t)((int64_t)first * agc_steps[step] >> 15);
+}
+
+static int64_t agc_cost(const sample_t *received, int32_t first, int step) {
+    const int32_t factor = agc_factor(first, step);
+    const wide_t bin = (wide_t)@agc_bin@LL, end = (wide_t)(@agc_bin@LL * (COUNT(agc_costs) - 1));
+    int64_t cost = -(int64_t)step * AGC_COUNT;
+    for (long i = AGC_FIRST; i < AGC_FIRST + AGC_COUNT; i++) {
+        const wide_t place = (wide_t)agc_sample(received + i) * (wide_t)factor - (wide_t)@agc_lowest@LL;
+        cost += agc_costs[(int)((place < 0 ? 0 : place < end ? place : end) / bin)];
+    }
+    return cost;
+}
+
+/* The mean size gives a first factor, and ever smaller steps the likeliest. */
+static void control_gain(sample_t *out, const sample_t *received) {
+    const wide_t wanted = (wide_t)(@agc_level@LL * AGC_COUNT * 65536);
+    wide_t total = 0;
+    for (long i = AGC_FIRST; i < AGC_FIRST + AGC_COUNT; i++) {
+        const wide_t sample = agc_sample(received + i);
+        total += sample < 0 ? -sample : sample;
+    }
+    const int32_t first = total > wanted / AGC_MOST ? (int32_t)(wanted / total) : AGC_MOST;
+    int best = (int)(COUNT(agc_steps) / 2);
+    int64_t least = agc_cost(received, first, best);
+    for (int stride = (best + 1) / 2; stride; stride /= 2) {
+        const int middle = best;
+        for (int step = middle - stride; step <= middle + stride; step += 2 * stride) {
+            const int64_t cost = agc_cost(received, first, step);
+            if (cost < least) least = cost, best = step;
+        }
+    }
+    const int32_t factor = agc_factor(first, best);
+    for (long i = 0; i < @NAME@_SAMPLES; i++) {
+@if min_sum
+        const int64_t raised = (int64_t)received[i] * factor + INT64_C(0x80008000);
+        const int64_t whole = raised < 0 ? 0 : raised >> 16;
+        out[i] = (sample_t)((whole < 65535 ? whole : 65535) - 32768);
+@else
+        out[i] = agc_sample(received + i) * (float)factor * @agc_back@;
+@end
+    }
+}
