@@ -1,13 +1,21 @@
-/* For devices.py: decodes the file "received" to the file "decoded". A record there has the verdict,
- * the instructions to decode and to encode, and the message. */
+/* For devices.py and the tests: decodes the file "received" to the file "decoded". A record there
+ * has the verdict, the instructions to decode and to encode, and the message. */
 #include <stdio.h>
 
 #include "convpolar.h"
 
+#ifndef LIST
+#define LIST CONVPOLAR_LIST_SIZE
+#endif
+
 #ifdef CORTEX_M4
 void _start(void);
+static void reset(void) {
+    *(volatile uint32_t *)0xE000ED88 = 0xF << 20; /* Turns the FPU on. */
+    _start();
+}
 __attribute__((section(".vectors"), used)) static void (*const table[])(void) = {
-    (void (*)(void))0x20100000, _start};
+    (void (*)(void))0x20400000, reset};
 
 /* SysTick counts down once in 40 ns, which with -icount shift=0 are 40 instructions. */
 static volatile struct { uint32_t control, reload, value; } *const systick = (void *)0xE000E010;
@@ -20,12 +28,12 @@ static volatile struct { uint32_t control, reload, value; } *const systick = (vo
 
 int main(void) {
     static convpolar_decoder decoder;
-    static convpolar_sample received[CONVPOLAR_N];
+    static convpolar_sample received[CONVPOLAR_SAMPLES];
     uint8_t message[CONVPOLAR_MESSAGE_BYTES], codeword[CONVPOLAR_CODEWORD_BYTES];
     FILE *in = fopen("received", "rb"), *out = fopen("decoded", "wb");
     while (fread(received, sizeof received, 1, in)) {
         uint32_t counts[3], start = START;
-        counts[0] = (uint32_t)convpolar_decode(&decoder, received, message);
+        counts[0] = (uint32_t)convpolar_decode_within(&decoder, received, message, LIST);
         counts[1] = SINCE(start);
 #ifdef CORTEX_M4
         start = START;

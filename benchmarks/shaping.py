@@ -41,8 +41,10 @@ def ising(axes):
     for colour, order in zip(figures.COLOURS, (None, 1, 2), strict=False):
         print(f"Ising, {title(order)}")
         results = [measured(channel, k, sources[order]) for k in ISING_PAYLOADS]
-        draw(axes, np.divide(ISING_PAYLOADS, N), results, colour, order)
-    axes.set(title="Ising channel", xlabel="Rate", ylabel="Frame error rate")
+        # Of the rates that lose no frame, only the highest is drawn.
+        first = max(sum(not one.frame_errors for one in results) - 1, 0)
+        draw(axes, np.divide(ISING_PAYLOADS[first:], N), results[first:], colour, order)
+    axes.set(title="Ising channel", xlabel="Rate", xlim=(0.35, 0.53))
 
 
 def against_ebn0(axes, name, make, k, first_db, orders):

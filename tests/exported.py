@@ -32,6 +32,13 @@ int main(void) {
 """
 
 
+EMULATED = (
+    "arm-none-eabi-gcc -O2 -mthumb -mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16 -DCORTEX_M4 "
+    "--specs=nano.specs --specs=rdimon.specs -Wl,--section-start=.vectors=0"
+)
+HARNESS = Path(__file__).parents[1] / "benchmarks" / "frames.c"
+
+
 def needs(*programs):
     missing = [one for one in programs if not shutil.which(one)]
     return pytest.mark.skipif(bool(missing), reason=f"not installed: {', '.join(missing)}")
@@ -53,6 +60,21 @@ def filtered(received, k, runner=""):
     output = np.frombuffer(shell(f"{runner} ./a.out", input=received.tobytes()), np.uint8)
     ok, *packed = np.split(output.reshape(len(received), -1), [1, 1 + -(-k // 8)], axis=1)
     return ok[:, 0] == 1, *(np.unpackbits(part, axis=1) for part in packed)
+
+
+def instructions_taken(received, list_size):
+    """For each frame, by convpolar_decode_within on a Cortex-M4."""
+    Path("received").write_bytes(received.tobytes())
+    shell(f"{EMULATED} -DLIST={list_size} -Ic c/convpolar.c {HARNESS} -lm -o elf")
+    run = "qemu-system-arm -M mps2-an386 -nographic -semihosting -icount shift=0 -kernel elf"
+    shell(run, stdin=subprocess.DEVNULL, timeout=300)
+    records = np.fromfile("decoded", np.uint8).reshape(len(received), -1)
+    return records[:, 4:8].copy().view("<u4")[:, 0]
+
+
+def stated_instructions():
+    lines = re.findall(r"_INSTRUCTIONS_(\d+) (\d+)", Path("c/convpolar.h").read_text())
+    return {int(size): int(count) for size, count in lines}
 
 
 def footprint(flags):

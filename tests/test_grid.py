@@ -367,7 +367,20 @@ def shaping(cell):
     assert result.fer < cell.lost() / FRAMES
 
 
+def agc(cell):
+    if cell.link in ("bursts", "erasures", "reads", "copies"):  # They give no soft samples.
+        with pytest.raises(ValueError, match="is for soft samples"):
+            cp.Decoder(cell.code, cell.channel, agc=True)
+        return
+    code = code_of("scrambled", cell.designed_for)
+    messages, received = frames(code, cell.channel, FRAMES // 4)
+    usual = cp.Decoder(code, cell.channel).decode(received)
+    louder = cp.Decoder(code, cell.channel, agc=True).decode(3 * received)
+    assert (louder != messages).any(axis=1).sum() < 2 * (usual != messages).any(axis=1).sum() + 5
+
+
 USES = {
+    agc: [Use.AGC],
     shaping: [Use.SHAPING],
     sc: [],
     scl: [],
@@ -388,7 +401,7 @@ USES = {
     save: [Use.SAVE],
     sc_step: [Use.SC_STEP],
 }
-OF_THE_LINK = (copies, interleaver, memoryless, save, sc_step, shaping)  # Whatever the code.
+OF_THE_LINK = (copies, interleaver, memoryless, save, sc_step, shaping, agc)  # Whatever the code.
 EVERY_CODE = ("steady", "bursts", "waveform")
 LINKS_OF = dict.fromkeys(("plain", "precoded", "natural", "scrambled", "nr-uplink"), LINKS)
 LINKS_OF["interleaved"] = ("bursts", "erasures", "waveform", "reads", "copies")

@@ -333,6 +333,7 @@ REFUSED = {
         lambda code: cp.Code(8, [5], precoder=0o7, source=FLIPS, shaping=[7]),
     ],
     Use.LINEARITY: [lambda code: code.syndrome(np.zeros(N)), cp.weight_spectrum],
+    Use.AGC: [lambda code: cp.Decoder(code, cp.ISI("dicode", 1), agc=True)],
     Use.RESENDING: [lambda code: cp.plan(ISING, 32, k=8, shape=True, copies=2)],
 }
 

@@ -49,7 +49,7 @@ class Agc:
         low, high = np.quantile(samples, [_LEFT_OUT, 1 - _LEFT_OUT])
         width = 1 << max(math.ceil(math.log2((1 + 2 * _SPARE) * (high - low + 1) / _BINS)), 0)
         lowest = round((low + high - _BINS * width) / 2)
-        self.lowest, self.bin = lowest * UNIT, width * UNIT
+        self.lowest, self.bin = lowest, width
         counts, _ = np.histogram(samples, _BINS, (lowest, lowest + _BINS * width))
         smooth = gaussian_filter1d(counts.astype(float), _BLUR) + 0.5
         self.costs = np.rint(_STEPS_AN_OCTAVE * np.log2(smooth.max() / smooth)).astype(np.int64)
@@ -72,7 +72,8 @@ class Agc:
         wanted = float(self.level * samples.shape[1] * UNIT)
         totals = np.maximum(abs(samples).sum(axis=1), wanted / MOST_FACTOR)
         factors = np.maximum(wanted // totals, 1)
-        refine_factors(samples, float(self.lowest), float(self.bin), self.costs, STEPS, factors)
+        lowest, width = float(self.lowest * UNIT), float(self.bin * UNIT)
+        refine_factors(samples, lowest, width, self.costs, STEPS, factors)
         return np.asarray(factors / (UNIT << HEADROOM))
 
 

@@ -97,9 +97,12 @@ def export_c(
             f"name must not be that of the self-test or of a header of C, as {name!r} is"
         )
     device = device_for(code, channel, list_size, arithmetic, agc)
-    fields = _fields(device, name)
+    fields = fields_of(device, name) | vector_fields(device, name)
     target = checked_path("the folder", folder)
-    texts = {target / file: text for file, text in _files(name, fields).items()}
+    others = {f"{name}_vectors.h": "vectors.h", **_OTHER_FILES}
+    files = decoder_files(name, fields)
+    files |= {file: rendered(template, fields) for file, template in others.items()}
+    texts = {target / file: text for file, text in files.items()}
     for path, text in texts.items():
         _check_replaceable(path, text, target)
     for path, text in texts.items():
@@ -116,14 +119,13 @@ def export_c(
     return device.ram
 
 
-def _files(name: str, fields: dict[str, Any]) -> dict[str, str]:
+def decoder_files(name: str, fields: dict[str, Any]) -> dict[str, str]:
     logic, tables = apart("codec.c", fields)
     of_encoder = len(apart("encoder.c", fields)[1])
     parts = {"encoder_tables": tables[:of_encoder], "decoder_tables": tables[of_encoder:]}
     fields = fields | {part: "".join(f"\n{run}\n" for run in runs) for part, runs in parts.items()}
-    templates = {f"{name}.h": "codec.h", f"{name}_tables.h": "tables.h"}
-    templates |= {f"{name}_vectors.h": "vectors.h", **_OTHER_FILES}
-    return {f"{name}.c": logic} | {file: rendered(one, fields) for file, one in templates.items()}
+    header, all_tables = rendered("codec.h", fields), rendered("tables.h", fields)
+    return {f"{name}.h": header, f"{name}.c": logic, f"{name}_tables.h": all_tables}
 
 
 def _check_replaceable(path: Path, text: str, folder: Path) -> None:
@@ -135,8 +137,8 @@ def _check_replaceable(path: Path, text: str, folder: Path) -> None:
         raise ValueError(f"{path} is not from an earlier export; choose another folder")
 
 
-def _fields(device: Device, name: str) -> dict[str, Any]:
-    fields = code_fields(device) | channel_fields(device) | vector_fields(device, name)
+def fields_of(device: Device, name: str) -> dict[str, Any]:
+    fields = code_fields(device) | channel_fields(device)
     if device.lookups:
         fields |= lookup_fields(device, fields["positions"].values)
     states = device.channel.states

@@ -16,7 +16,6 @@ from convpolar._decoding.agc import (
     HEADROOM,
     MOST_FACTOR,
     STEPS,
-    UNIT,
     Agc,
     is_scale_free,
     sample_shift,
@@ -103,7 +102,7 @@ def _agc_fields(agc: Agc) -> dict[str, Any]:
         "agc_bin": agc.bin,
         "agc_most": MOST_FACTOR,
         "agc_unit": c_float(2.0 ** (agc.shift - HEADROOM)),
-        "agc_back": c_float(2.0**-agc.shift / UNIT),
+        "agc_back": c_float(2.0**-agc.shift),
     }
 
 

@@ -77,11 +77,12 @@ class Plan:
             Those of `Result.as_dict`, and among others: `rivals`, the baselines by name, in which
             `interleaved` is the plan itself if that is interleaved; `best_rival`; `recommended`, or
             None after too few frames; `frame_seconds`, the `mean` and the `worst` time to decode
-            one; `ram` and `instructions`, the most that the decoder takes in C; `less_memory`, the same code with smaller
-            decoders; `noise_accepted`; `bound`; and `notes`. For a file of `file_bytes` in packets
-            there are its `goodput`, the `redundancy` that it needs, and with that its `file_frames`
-            and its `net_rate`. A plan for goodput adds the best `rival_goodput`. A capture of
-            samples adds `margins`, each in `db` and as the `added_sigma` in the samples' units.
+            one; `ram` and `instructions`, the most that the decoder takes in C; `less_memory`, the
+            same code with smaller decoders; `noise_accepted`; `bound`; and `notes`. For a file of
+            `file_bytes` in packets there are its `goodput`, the `redundancy` that it needs, and
+            with that its `file_frames` and its `net_rate`. A plan for goodput adds the best
+            `rival_goodput`. A capture of samples adds `margins`, each in `db` and as the
+            `added_sigma` in the samples' units.
 
         Examples:
             >>> list(cp.plan(cp.BSC(0.05), n=32, k=12, list_size=1).as_dict()["rivals"])

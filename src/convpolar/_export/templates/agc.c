@@ -15,15 +15,25 @@
 @table agc_steps@
 
 @if min_sum
-typedef int64_t wide_t;
+typedef int32_t scaled_t;
+typedef int64_t total_t;
 
-static inline int32_t agc_sample(const sample_t *sample) { return *sample; }
+static inline scaled_t agc_sample(const sample_t *sample) { return *sample; }
+
+/* Rounded down: every compiler shifts the sign in. */
+static inline scaled_t agc_scaled(const sample_t *sample, int32_t factor, int32_t added) {
+    return (scaled_t)(((int64_t)*sample * factor + added) >> 16);
+}
 @else
-typedef float wide_t;
+typedef float scaled_t, total_t;
 
 /* What is no number, or far too large, says nothing. */
-static inline float agc_sample(const sample_t *sample) {
+static inline scaled_t agc_sample(const sample_t *sample) {
     return (bits_of(sample) & 0x7FFFFFFF) < UINT32_C(0x5D800000) ? *sample * @agc_unit@ : 0;
+}
+
+static inline scaled_t agc_scaled(const sample_t *sample, int32_t factor, int32_t added) {
+    return (agc_sample(sample) * (float)factor + (float)added) / 65536;
 }
 @end
 
@@ -33,10 +43,10 @@ static inline int32_t agc_factor(int32_t first, int step) {
 
 static int64_t agc_cost(const sample_t *received, int32_t first, int step) {
     const int32_t factor = agc_factor(first, step);
-    const wide_t bin = (wide_t)@agc_bin@LL, end = (wide_t)(@agc_bin@LL * (COUNT(agc_costs) - 1));
+    const scaled_t bin = @agc_bin@L, end = bin * (scaled_t)(COUNT(agc_costs) - 1);
     int64_t cost = -(int64_t)step * AGC_COUNT;
     for (long i = AGC_FIRST; i < AGC_FIRST + AGC_COUNT; i++) {
-        const wide_t place = (wide_t)agc_sample(received + i) * (wide_t)factor - (wide_t)@agc_lowest@LL;
+        const scaled_t place = agc_scaled(received + i, factor, 0) - (@agc_lowest@L);
         cost += agc_costs[(int)((place < 0 ? 0 : place < end ? place : end) / bin)];
     }
     return cost;
@@ -44,10 +54,10 @@ static int64_t agc_cost(const sample_t *received, int32_t first, int step) {
 
 /* The mean size gives a first factor, and ever smaller steps the likeliest. */
 static void control_gain(sample_t *out, const sample_t *received) {
-    const wide_t wanted = (wide_t)(@agc_level@LL * AGC_COUNT * 65536);
-    wide_t total = 0;
+    const total_t wanted = (total_t)(@agc_level@LL * AGC_COUNT * 65536);
+    total_t total = 0;
     for (long i = AGC_FIRST; i < AGC_FIRST + AGC_COUNT; i++) {
-        const wide_t sample = agc_sample(received + i);
+        const scaled_t sample = agc_sample(received + i);
         total += sample < 0 ? -sample : sample;
     }
     const int32_t first = total > wanted / AGC_MOST ? (int32_t)(wanted / total) : AGC_MOST;
@@ -63,11 +73,10 @@ static void control_gain(sample_t *out, const sample_t *received) {
     const int32_t factor = agc_factor(first, best);
     for (long i = 0; i < @NAME@_SAMPLES; i++) {
 @if min_sum
-        const int64_t raised = (int64_t)received[i] * factor + INT64_C(0x80008000);
-        const int64_t whole = raised < 0 ? 0 : raised >> 16;
-        out[i] = (sample_t)((whole < 65535 ? whole : 65535) - 32768);
+        const scaled_t whole = agc_scaled(received + i, factor, 32768);
+        out[i] = (sample_t)(whole < -32768 ? -32768 : whole < 32767 ? whole : 32767);
 @else
-        out[i] = agc_sample(received + i) * (float)factor * @agc_back@;
+        out[i] = agc_scaled(received + i, factor, 0) * @agc_back@;
 @end
     }
 }
