@@ -1,7 +1,7 @@
 """Exported C on an emulated Cortex-M4, and on this machine.
 
-Usage: devices.py FOLDER [cortex_m4] [gateway], where the folder holds the traces of
-docs/planning.md. The first needs gcc-arm-none-eabi, its newlib, and qemu-system-arm.
+Usage: devices.py FOLDER [cortex_m4] [gains] [gateway], where the folder holds the traces of
+docs/planning.md in links/, and the captures of docs/waveforms.md in optical/. The first needs gcc-arm-none-eabi, its newlib, and qemu-system-arm.
 """
 
 import contextlib
@@ -13,13 +13,28 @@ from pathlib import Path
 
 from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, show
 
+from convpolar._base.arrays import as_reals
+from convpolar._channels.channel import traits_of
+from convpolar._channels.linear_link import within_a_stream
+
 HARNESS = Path(__file__).with_name("frames.c").resolve()
-TRACES = Path(sys.argv[1]).resolve()
-PLANS = [("backscatter_700", 256, 160, size) for size in ("8KiB", "16KiB", "40KiB")]
-PLANS += [("ble_1m", 1024, 512, "192KiB")]
+DATA = Path(sys.argv[1]).resolve()
+BUDGETS = [{"max_ram": "8KiB"}, {"max_ram": "40KiB"}]
+BUDGETS += [{"max_instructions": 3_000_000}, {"max_instructions": 1_000_000}]
+PLANS = [("backscatter_700", 256, 160, budget) for budget in BUDGETS]
+PLANS += [("ble_1m", 1024, 512, {"max_ram": "192KiB"})]
+SOFT_LINKS = [
+    (cp.ISI("dicode", 0.95), 128),
+    (cp.MarkovGaussian([[0.99, 0.01], [0.05, 0.95]], [0.55, 6]), 80),
+    (cp.RayleighFading(0.5, 0.01), 76),
+    (cp.AWGN(0.43, "pam4"), 128),
+    (cp.ISI([1, 0.9], 0.36, "pam4"), 166),
+    (cp.AWGN(0.22, "16qam"), 180),
+    (cp.AWGN(0.12, "64qam"), 184),
+]
 FOR_M4 = (
-    "arm-none-eabi-gcc -O2 -mthumb -mcpu=cortex-m4 -DCORTEX_M4 --specs=nano.specs "
-    "--specs=rdimon.specs -Wl,--section-start=.vectors=0"
+    "arm-none-eabi-gcc -O2 -mthumb -mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16 "
+    "-DCORTEX_M4 --specs=nano.specs --specs=rdimon.specs -Wl,--section-start=.vectors=0"
 )
 
 
@@ -32,9 +47,9 @@ def shell(line):
 
 def cortex_m4():
     """Planned on packets 0, 2, 4... All the others pass through the emulator."""
-    for name, n, k, size in PLANS:
-        packets = np.array(cp.read_trace(TRACES / f"{name}.txt.gz").sequences)
-        plan = cp.plan(cp.Trace(packets[::2]), n, k=k, max_ram=size)
+    for name, n, k, budget in PLANS:
+        packets = np.array(cp.read_trace(DATA / "links" / f"{name}.txt.gz").sequences)
+        plan = cp.plan(cp.Trace(packets[::2]), n, k=k, **budget)
         errors, code, ram = packets[1::2, :n], plan.code, cp.export_c(plan.code, ".")
         messages = np.random.default_rng(0).integers(0, 2, (len(errors), k), np.uint8)
         received = code.encode(messages) ^ errors
@@ -46,12 +61,43 @@ def cortex_m4():
         assert np.array_equal(theirs, plan.decoder.decode(received))
         lost, clean = (theirs != messages).any(axis=1), ~errors.any(axis=1)
         flash = int(shell(f"{FOR_M4} -c convpolar.c && arm-none-eabi-size convpolar.o").split()[6])
-        print(f"== {name} in {size}: {code.family}, {code.crc}, {plan.channel.states} states")
+        print(f"== {name} in {budget}: {code.family}, {code.crc}, {plan.channel.states} states")
         print(f"list of {plan.decoder.list_size}; RAM {ram:,}; flash {flash:,}")
-        print(*re.findall(r"With the decoder.*", Path("convpolar.h").read_text()))
+        print(*re.findall(r"With the decoder.*|INSTRUCTIONS_.*", Path("convpolar.h").read_text()))
         print(f"lost {lost.sum()} of {len(lost):,}, {(lost & (ok > 0)).sum()} undetected")
         print(f"encode {encode.max():,}; clean {decode[clean].max(initial=0):,} ({clean.sum()})")
         print(f"mean {decode.mean():,.0f}; most {decode.max():,}", flush=True)
+
+
+def lost_at_each_gain(code, samples, messages):
+    """By the C in min-sum: without an AGC at the planned gain and at twice that, and then with."""
+    counts = []
+    for agc, gains in ((False, [1, 2]), (True, [0.25, 0.5, 1, 2, 4])):
+        cp.export_c(code, ".", list_size=8, arithmetic="min-sum", agc=agc)
+        shell(f"cc -O2 -I. convpolar.c {HARNESS} -o decoder")
+        shift = int(re.search(r"SAMPLE_SHIFT \((.*)\)", Path("convpolar.h").read_text())[1])
+        for gain in gains:
+            whole = np.ldexp(gain * as_reals(samples), shift).round().clip(-32768, 32767)
+            Path("received").write_bytes(whole.astype(np.int16).tobytes())
+            shell("./decoder")
+            decoded = np.fromfile("decoded", np.uint8).reshape(len(samples), -1)[:, 12:]
+            counts.append(int((decoded != np.packbits(messages, axis=1)).any(axis=1).sum()))
+    return f"of {len(samples):,}: without {counts[:2]}, with {counts[2:]}"
+
+
+def gains(count=20_000):
+    """At n = 256, or 264 for 64-QAM. The optical link's model is fitted with noise added."""
+    pair = DATA / "optical" / "sent0.csv", DATA / "optical" / "received0.bin"
+    clean, rng = cp.read_capture(*pair, "int8"), np.random.default_rng(0)
+    noisy = cp.Capture(clean.sent[0], clean.received[0] + rng.normal(0, 11, clean.bits))
+    for channel, k in [*SOFT_LINKS, (cp.fit_samples(noisy, taps=3, waveform=True), 200)]:
+        n = 264 if channel.bits_per_use == 6 else 256
+        code = cp.design(channel, n, k, "polar", crc="crc11", scramble=True)
+        messages = rng.integers(0, 2, (count, k), np.uint8)
+        sent = code.encode(messages)
+        if equaliser := traits_of(channel).equaliser:
+            sent = within_a_stream(sent, equaliser.reach, rng)
+        print(channel, lost_at_each_gain(code, channel.transmit(sent, rng), messages), flush=True)
 
 
 def gateway(count=2000):
@@ -70,5 +116,5 @@ def gateway(count=2000):
 
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    for part in chosen(cortex_m4, gateway):
+    for part in chosen(cortex_m4, gains, gateway):
         part()

@@ -60,7 +60,7 @@ static void control_gain(sample_t *out, const sample_t *received) {
         const scaled_t sample = agc_sample(received + i);
         total += sample < 0 ? -sample : sample;
     }
-    const int32_t first = total > wanted / AGC_MOST ? (int32_t)(wanted / total) : AGC_MOST;
+    const int32_t first = (int32_t)(total > wanted / AGC_MOST ? wanted / total : AGC_MOST);
     int best = (int)(COUNT(agc_steps) / 2);
     int64_t least = agc_cost(received, first, best);
     for (int stride = (best + 1) / 2; stride; stride /= 2) {

@@ -85,8 +85,8 @@ int @name@_decode(@name@_decoder *decoder, const @name@_sample *received, uint8_
 
 /* The same, but it stops after the stage with `list_size` paths, and so keeps a deadline. */
 @if soft_erasures
-/* Where samples of 0 leave more guesses than half the CRC has bits, it refuses the frame. The two
- * above look into those, which may take 63 more passes of SC. */
+/* If so many samples are 0 that two bits must be guessed, it refuses the frame. The two above look
+ * into each guess, which may take 63 more passes of SC. */
 @end
 int @name@_decode_within(@name@_decoder *decoder, const @name@_sample *received,
                          uint8_t *message, int list_size);

@@ -115,7 +115,7 @@ static int is_ambiguous(decoder_t *d, pass_t *pass) {
         const int32_t ties = d->paths[0].ties;
         if (ties == 0 || ties > 64) return ties != 0;
 @if !symbols
-        if (pass->has_deadline) return ties > CRC_BITS / 2; /* Fewer, the CRC nearly always settles. */
+        if (pass->has_deadline && ties > 1) return 1; /* Each takes a pass. */
 @end
         syndrome ^= crc_syndrome(d->paths[0].word);
         for (int i = 0; i < pass->flip; i++)
