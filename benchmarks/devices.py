@@ -19,8 +19,7 @@ from convpolar._channels.linear_link import within_a_stream
 
 HARNESS = Path(__file__).with_name("frames.c").resolve()
 DATA = Path(sys.argv[1]).resolve()
-BUDGETS = [{"max_ram": "8KiB"}, {"max_ram": "40KiB"}]
-BUDGETS += [{"max_instructions": 3_000_000}, {"max_instructions": 1_000_000}]
+BUDGETS = [{"max_instructions": 1_000_000}, {"max_instructions": 3_000_000}, {"max_ram": "40KiB"}]
 PLANS = [("backscatter_700", 256, 160, budget) for budget in BUDGETS]
 PLANS += [("ble_1m", 1024, 512, {"max_ram": "192KiB"})]
 SOFT_LINKS = [

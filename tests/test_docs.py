@@ -8,6 +8,8 @@ import pytest
 from manual import PAGES, blocks, code_of, follow
 from support import ROOT
 
+from convpolar._formats.resolver import SAMPLE_FORMATS
+
 TUTORIALS = ROOT / "docs" / "tutorials"
 
 
@@ -105,6 +107,16 @@ def test_links_and_named_benchmarks_lead_somewhere(page):
 def test_the_page_of_refusals_is_that_of_the_table():
     script = runpy.run_path(str(ROOT / "docs" / "refusals.py"))
     assert script["PAGE"].read_text() == script["page"](), "run docs/refusals.py"
+
+
+def test_the_manual_is_short():
+    generated = ("api.md", "commands.md", "refusals.md")
+    pages = [page for page in ROOT.glob("docs/*.md") if page.name not in generated]
+    assert sum(len(page.read_text().split()) for page in [PAGES[0], *pages]) < 21_000
+
+
+def test_the_help_names_every_format(cli):
+    assert set(SAMPLE_FORMATS) <= set(re.findall(r"\w+", cli("decode --help").out))
 
 
 def test_the_readme_and_the_site_list_every_page():

@@ -110,7 +110,8 @@ def test_the_encoder_builds_alone_in_under_a_kibibyte(cli):
     assert 128 <= stack < 1024
     assert not re.search(rb" [bBdD] ", shell("nm fec.o"))
     shell("cd c && cc -std=c99 *.c -lm && ./a.out")
-    Path("c/fec.c").write_text(Path("c/fec.c").read_text().replace("0x04C11DB7", "0x04C11DB5"))
+    tables = Path("c/fec_tables.h")
+    tables.write_text(tables.read_text().replace("0x04C11DB7", "0x04C11DB5"))
     with pytest.raises(subprocess.CalledProcessError):
         shell("cd c && cc -std=c99 *.c -lm -o broken && ./broken")
 
@@ -120,5 +121,5 @@ def test_no_text_from_outside_reaches_the_source(cli):
     document = json.loads(Path("code.json").read_text())
     Path("code.json").write_text(json.dumps(document | {"settings": {"method": "*/ evil /*"}}))
     cli("export code.json --out c")
-    assert not any("evil" in path.read_text() for path in Path("c").iterdir())
+    assert not any("evil" in path.read_text() for path in Path("c").rglob("*.*"))
     assert "C identifier" in cli("export code.json --out c --name a*/b", status=2).err

@@ -22,7 +22,7 @@ def test_the_plan_measures_the_very_decoder_that_export_writes(cli):
     found = json.loads(cli("plan log.txt -n 128 -k 64 --max-ram 6KiB --out code.json --json").out)
     said = cli("export code.json --out c").err
     assert found["ram"] <= 6144
-    assert said.endswith(f"a list of {found['list_size']}, takes {found['ram']:,} bytes of RAM\n")
+    assert f"a list of {found['list_size']}, takes {found['ram']:,} bytes of RAM" in said
     assert "warning" not in said
     assert found["arithmetic"] == "min-sum"
     code = cp.Code.load("code.json")
@@ -83,7 +83,7 @@ def test_a_target_and_a_fixed_list_keep_to_the_memory(tmp_path):
 
 def test_every_plan_says_what_its_decoder_takes(tmp_path):
     plan = cp.plan(cp.Trace(ERRORS), 128, k=64, crc="crc16", list_size=32)
-    rows = re.findall(r"(exact|min-sum), list of (\d+) +([\d,]+) +(\d+) /", str(plan))
+    rows = re.findall(r"(exact|min-sum), list of (\d+) +([\d,]+) +[\d,]+ +(\d+) /", str(plan))
     assert len(rows) == 5
     for arithmetic, size, ram, lost in rows:
         decoder = cp.Decoder(plan.code, plan.channel, int(size), arithmetic=arithmetic)

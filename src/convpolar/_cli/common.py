@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 NOT_RECOVERED, BAD_INPUT = 1, 2
 
 CHANNEL_HELP = "name:key=value,... such as gilbert:h=0.9,p_bg=0.05,p_gb=0.01, or a channel file."
-FORMAT_HELP = "bits, bytes, text, npy, wav, int8, int16, uint8, float32, float64 or complex64."
+FORMAT_HELP = (
+    "bits, bytes, text, npy, wav, int8, int16, int32, uint8, uint16, float32, float64, complex64 "
+    "or complex128."
+)
 READ_FORMAT_HELP = (
     f"{FORMAT_HELP} Also mat, sigmf, fasta, fastq, and I and Q as cint16, cint8 or cuint8."
 )

@@ -37,7 +37,8 @@ def encode(
     format: Annotated[
         str | None,
         Option(
-            help=f"{common.FORMAT_HELP} Also fasta, for a pool of DNA.  [default: fasta by the "
+            help=f"{common.FORMAT_HELP} Also fasta, for a pool of DNA; and for pulses, cint16, "
+            "cint8 or cuint8.  [default: fasta by the "
             "name; with --raw or --packets, also by .txt, .csv, .npy or .f32; else bits]"
         ),
     ] = None,

@@ -45,7 +45,8 @@ def with_less_memory(
 
 
 def memory_table(rows: dict[str, Footprint]) -> str:
-    table = [["In C", "RAM, bytes", "Instructions", "Lost / frames", "FER", "95% interval"]]
+    table = [["In C", "RAM, bytes", "Instructions", "Lost / frames", "95% interval"]]
     for name, (device, result) in sorted(rows.items(), key=lambda row: row[1].device.ram):
-        table.append([name, f"{device.ram:,}", f"{worst_case(device):,}", *Loss.of(result).cells()])
+        counts, _, interval = Loss.of(result).cells()
+        table.append([name, f"{device.ram:,}", f"{worst_case(device):,}", counts, interval])
     return columns(table)

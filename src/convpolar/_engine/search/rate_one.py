@@ -3,6 +3,9 @@
 The windows of the nodes at depth t cover the next 2**t inputs of the root. If a single choice of
 all those windows outweighs the rest together, then so does each of its prefixes, and SC would
 decide exactly it. One sweep over the nodes finds out; if any lane is unclear, SC goes on as usual.
+
+Another shortcut needs the same parts: an array in `Setup` that marks its runs, a `@linked` function
+that decides them exactly as SC would, and a call like `_take_shortcut` in `successive.py`.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-# For Zephyr: add the folder above this one to EXTRA_ZEPHYR_MODULES.
+# convpolar, for Zephyr: add the folder above this one to EXTRA_ZEPHYR_MODULES.
 name: @name@
 build:
   cmake: zephyr
