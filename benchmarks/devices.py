@@ -1,7 +1,8 @@
 """Exported C on an emulated Cortex-M4, and on this machine.
 
 Usage: devices.py FOLDER [cortex_m4] [gains] [gateway], where the folder holds the traces of
-docs/planning.md in links/, and the captures of docs/waveforms.md in optical/. The first needs gcc-arm-none-eabi, its newlib, and qemu-system-arm.
+docs/planning.md in links/, and the captures of docs/waveforms.md in optical/. The first needs
+gcc-arm-none-eabi, its newlib, and qemu-system-arm.
 """
 
 import contextlib

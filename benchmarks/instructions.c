@@ -3,17 +3,8 @@
 #include <stdio.h>
 
 #include "convpolar.c"
+#include "cortex_m4.h"
 
-void _start(void);
-static void reset(void) {
-    *(volatile uint32_t *)0xE000ED88 = 0xF << 20; /* Turns the FPU on. */
-    _start();
-}
-__attribute__((section(".vectors"), used)) static void (*const table[])(void) = {
-    (void (*)(void))0x20400000, reset};
-
-/* SysTick counts down once in 40 ns, which with -icount shift=0 are 40 instructions. */
-static volatile struct { uint32_t control, reload, value; } *const systick = (void *)0xE000E010;
 static uint32_t most[7];
 #define TIME(part, statements) \
     do { \
@@ -21,7 +12,7 @@ static uint32_t most[7];
         const uint32_t start = systick->value; \
         statements; \
         __asm__ volatile("" ::: "memory"); \
-        const uint32_t took = ((start - systick->value) & 0xFFFFFF) * 40; \
+        const uint32_t took = SINCE(start); \
         if (took > most[part]) most[part] = took; \
     } while (0)
 
@@ -33,7 +24,7 @@ int main(void) {
     uint32_t random = 1;
     uint64_t hash = 0;
     FILE *in = fopen("received", "rb");
-    systick->reload = 0xFFFFFF, systick->control = 5;
+    (void)START;
     while (fread(samples, sizeof samples, 1, in)) {
         pass_t pass = {.received = frame_of(samples, 0), .list_size = 1, .flip = 0x7FFFFFFF};
         const uint32_t *const word = d->paths[0].word;
@@ -47,7 +38,8 @@ int main(void) {
         pass.list_size = pass.probing = 1;
         TIME(5, search(d, &pass, &hash));
     }
-    for (int turn = 0; turn < 400; turn++) { /* Rising, falling and random costs, with close forks. */
+    /* Rising, falling and random costs, with close forks. */
+    for (int turn = 0; turn < 400; turn++) {
         for (int slot = 0; slot < LIST_SIZE; slot++) {
             random = random * 1664525 + 1013904223;
             const int rank = turn % 4 == 0 ? slot : turn % 4 == 1 ? -slot : (int)(random >> 20);

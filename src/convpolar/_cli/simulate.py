@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from convpolar._base.reports import plural
 from convpolar._cli import common
 
 if TYPE_CHECKING:
@@ -129,7 +130,7 @@ def _report(result: "Result", swept: list[str]) -> str:
         point["channel"],
     ]
     low, high = result.ber_interval
-    by_ml = f"{result.ml_errors:,} ML errors; " if result.ml_errors is not None else ""
+    by_ml = f"{plural(result.ml_errors, 'ML error')}; " if result.ml_errors is not None else ""
     lines = [
         ", ".join(filter(None, parts)),
         str(result),

@@ -12,12 +12,13 @@ from convpolar._base import checks
 from convpolar._base.arrays import Bits, Flags, Floats, Frames
 from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._base.warning import warn
-from convpolar._channels.channel import Channel, at_unit_energy, frames_of, likelihood_of
+from convpolar._channels.channel import Channel, frames_of
 from convpolar._codes.code import Code, cosets_of
 from convpolar._decoding.agc import agc_for
-from convpolar._decoding.engines import MAX_LIST_SIZE, with_source
+from convpolar._decoding.engines import MAX_LIST_SIZE
 from convpolar._decoding.escalation import checked_max_states
 from convpolar._decoding.planned import planned_options
+from convpolar._decoding.received import misfit, unpacked
 from convpolar._decoding.results import FRAMES_A_TASK, Decoded, Listed, Origin, Reconciled
 from convpolar._decoding.stages import Stages
 from convpolar._engine.lone import Lone
@@ -28,7 +29,6 @@ _MOST_TASKS_JOINED = 4
 """Where that leaves enough for every worker: each hand-over has its cost."""
 _FEW_FRAMES = 2
 """So few frames are quicker one by one than in mostly empty lanes."""
-_CLEAR_NATS = 14  # Under the right model, such odds come once in a million.
 _ALONE: tuple[int, ...] = ()  # The leading shape of a single frame.
 
 
@@ -322,7 +322,8 @@ def decoder_like(decoder: Decoder, **changes: Any) -> Decoder:
 
 def checked_frames(decoder: Decoder, received: ArrayLike) -> tuple[Frames, tuple[int, ...]]:
     """As `frames_of`. It warns of values that hardly suit the channel."""
-    frames, batch = frames_of(decoder.channel, _unpacked(decoder, received), decoder.code.n)
+    channel, n = decoder.channel, decoder.code.n
+    frames, batch = frames_of(channel, unpacked(channel, stages_of(decoder).traits, received, n), n)
     frames = levelled(decoder, frames)
     warn_of_misfit(decoder, frames)
     return frames, batch
@@ -334,46 +335,10 @@ def levelled(decoder: Decoder, frames: Frames) -> Frames:
     return agc(frames) if agc else frames
 
 
-def _unpacked(decoder: Decoder, received: Any) -> Any:
-    """Packets become bits. A bytearray of a byte for each output is an array like any other."""
-    n, is_list = decoder.code.n, isinstance(received, list | tuple) and len(received) > 0
-    packets = received if is_list else [received]
-    if not isinstance(packets[0], bytes | bytearray):
-        return received
-    if isinstance(packets[0], bytearray) and len(packets[0]) == stages_of(decoder).traits.uses(n):
-        return received
-    if stages_of(decoder).traits.alphabet != 2:
-        raise ValueError(f"bytes are packed bits, and {decoder.channel!r} gives other outputs")
-    size = -(-n // 8)
-    if wrong := [len(packet) for packet in packets if len(packet) != size]:
-        raise ValueError(f"a packet of {n} bits has {size} bytes, not {wrong[0]}")
-    octets = np.frombuffer(b"".join(packets), np.uint8).reshape(len(packets), size)
-    bits = np.unpackbits(octets, axis=1, count=n)
-    return bits if is_list else bits[0]
-
-
 def warn_of_misfit(decoder: Decoder, frames: Frames) -> None:
-    # Min-sum scales the LLRs of a channel without memory itself.
-    any_scale = decoder.arithmetic == "min-sum" and decoder.channel.states == 1
-    if decoder.code.source and _has_another_gain(decoder, frames[:_FEW_FRAMES]):
-        warn(
-            "the samples fit the constellation at another gain than the decoder's. A shaped code's "
-            "is scaled to unit mean energy: give `transmit` the code or, in a program, give both "
-            "ends code.at_unit_energy(channel)"
-        )
-    elif misfit := stages_of(decoder).likelihood.misfit(frames, decoder.code.rate, any_scale):
-        warn(misfit)
-
-
-def _has_another_gain(decoder: Decoder, frames: Frames) -> bool:
-    code, channel = decoder.code, decoder.channel
-    scaled = code.at_unit_energy(channel)
-    other = at_unit_energy(channel) if scaled is channel else scaled
-    if other is channel:
-        return False
-    ours = stages_of(decoder).likelihood.log_evidence(frames)
-    theirs = likelihood_of(with_source(code, other)).log_evidence(frames)
-    return bool(theirs.sum() > ours.sum() + _CLEAR_NATS)
+    likelihood = stages_of(decoder).likelihood
+    if text := misfit(decoder.code, decoder.channel, likelihood, decoder.arithmetic, frames):
+        warn(text)
 
 
 def decode_frames(

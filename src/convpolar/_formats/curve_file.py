@@ -2,18 +2,17 @@
 
 import re
 from dataclasses import replace
-from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn
+from convpolar._formats.cells import count_in, decimal_in
 from convpolar._formats.table import Table, read_table
 from convpolar._formats.text import read_text, shown
 
 MOST_MEBIBYTES = 1
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,.' ]\d{3})+")
 _SPELLINGS = {
     "fer": "fer bler wer per cer frameerrorrate blockerrorrate worderrorrate packeterrorrate",
     "ber": "ber biterrorrate",
@@ -102,13 +101,13 @@ def _rate_columns(table: Table, roles: list[str], y: str) -> dict[str, int]:
 
 
 def _point(cells: dict[str, str]) -> OutsidePoint:
-    x = float(_decimal("x", cells["x"]))
-    rate = _decimal("the error rate", cells["rate"]) if "rate" in cells else None
+    x = float(decimal_in("x", cells["x"]))
+    rate = decimal_in("the error rate", cells["rate"]) if "rate" in cells else None
     if rate is not None and not 0 <= rate <= 1:
         raise ValueError(f"the error rate must be from 0 to 1, not {shown(cells['rate'])}")
     if "frames" not in cells:
         return OutsidePoint(x, float(rate or 0), None)
-    errors, frames = (_count(name, cells[name]) for name in ("errors", "frames"))
+    errors, frames = (count_in(name, cells[name]) for name in ("errors", "frames"))
     if not frames or errors > frames:
         raise ValueError(f"{errors:,} errors cannot be among {frames:,} frames")
     if rate is not None:
@@ -116,16 +115,3 @@ def _point(cells: dict[str, str]) -> OutsidePoint:
         if abs(errors / frames - float(rate)) > rounding + 0.01 * errors / frames:
             raise ValueError(f"{errors:,} errors in {frames:,} frames are no rate of {rate}")
     return OutsidePoint(x, errors / frames, (errors, frames))
-
-
-def _decimal(name: str, cell: str) -> Decimal:
-    if not _NUMBER.fullmatch(cell) or abs(value := Decimal(cell.replace(",", "."))) > 1e300:
-        raise ValueError(f"{name} must be a number, not {shown(cell)}")
-    return value
-
-
-def _count(name: str, cell: str) -> int:
-    value = _decimal(name, re.sub(r"\D", "", cell) if _GROUPED.fullmatch(cell) else cell)
-    if value < 0 or value != value.to_integral_value():
-        raise ValueError(f"{name} must be a whole number, not {shown(cell)}")
-    return int(value)

@@ -7,12 +7,12 @@ import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
 from functools import reduce
 from itertools import accumulate
 from typing import Any, BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
+from convpolar._formats.cells import amount_in, count_in
 from convpolar._formats.text import PlacedError, Text, as_text, checked_path, read_open, shown
 
 PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
@@ -255,17 +255,17 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
         cells = dict(zip(dialect.columns, map(_trimmed, values), strict=False))
         if missing := [name for name in COLUMNS if name in dialect.columns and name not in cells]:
             raise ValueError(f"the row ends before its column {missing[0]}")
-        version = _count("format", cells["format"])
+        version = count_in("format", cells["format"])
         if version not in (PLAIN_FORMAT, WEIGHTED_FORMAT):
             raise ValueError(f"its format is {cells['format']}, and this convpolar reads 1 and 2")
         weights = (_real(name, cells.get(name, "")) for name in _WEIGHTS)
-        first, frames, errors, detected, bits = (_count(name, cells[name]) for name in _COUNTS)
+        first, frames, errors, detected, bits = (count_in(name, cells[name]) for name in _COUNTS)
         row = Row(
             cells["task"].lower(),
             cells["setup"].lower(),
             {name: _parameter(name, cells.get(name, "")) for name in PARAMETERS},
             *(first, frames, errors, detected, bits),
-            _count("bit_errors_squared", cells["bit_errors_squared"]),
+            count_in("bit_errors_squared", cells["bit_errors_squared"]),
             _real("seconds", cells["seconds"]),
             cells["version"],
             Weights(*weights) if version == WEIGHTED_FORMAT else None,
@@ -291,7 +291,7 @@ def _row(text: Text, number: int, line: str, dialect: Dialect) -> Row:
 
 
 def _with_ml_errors(row: Row, cells: dict[str, str]) -> Row:
-    count = _count("ml_errors", cells["ml_errors"])
+    count = count_in("ml_errors", cells["ml_errors"])
     if count > row.frame_errors:
         raise ValueError("it has more ml_errors than frame_errors; the row was edited or damaged")
     weight = _real("weight_ml", cells.get("weight_ml", "")) if row.weights else None
@@ -315,28 +315,9 @@ def _parameter(name: str, cell: str) -> Parameter:
     if name in _TEXTS:
         return cell.removeprefix("'")
     if name in _WHOLE or (name == "max_states" and cell.lower() != "adaptive"):
-        return _count(name, cell)
+        return count_in(name, cell)
     return _real(name, cell) if name == "rate" else cell.lower()
 
 
-def _count(name: str, cell: str) -> int:
-    """A whole number, so a mark before three digits can only group thousands."""
-    grouped = re.fullmatch(r"([1-9]\d{0,2}(?:([,.' \xa0\u202f])\d{3})+)(?:[.,]0{1,2})?", cell)
-    value = _decimal(name, re.sub(r"\D", "", grouped[1]) if grouped else cell)
-    if value != value.to_integral_value():
-        raise ValueError(f"{name} must be a whole number, not {shown(cell)}")
-    return int(value)
-
-
 def _real(name: str, cell: str) -> float:
-    return float(_decimal(name, cell))
-
-
-def _decimal(name: str, cell: str) -> Decimal:
-    try:
-        value = Decimal(cell.replace(",", "."))
-        if 0 <= value < 10**30:
-            return value
-    except InvalidOperation:
-        pass
-    raise ValueError(f"{name} must be a number from 0 up, not {shown(cell)}")
+    return float(amount_in(name, cell))

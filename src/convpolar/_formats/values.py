@@ -15,7 +15,7 @@ _BYTES = {"": 1, "b": 1, "kb": 10**3, "kib": 1 << 10, "mb": 10**6, "mib": 1 << 2
 
 def number(name: str, text: str) -> int | float:
     """An int if `text` is a whole number however it is spelled, else a float."""
-    value = _decimal(name, text)
+    value = finite_decimal(name, text)
     return int(value) if value == value.to_integral_value() else float(value)
 
 
@@ -39,9 +39,10 @@ def byte_count(name: str, size: int | str) -> int:
     return checks.integer(name, size, 1, 1 << 40)
 
 
-def _decimal(name: str, text: str) -> Decimal:
+def finite_decimal(name: str, text: str, decimal_mark: str = ".") -> Decimal:
+    """A point is always a decimal mark."""
     try:
-        value = Decimal(text.strip().replace("\N{MINUS SIGN}", "-"))
+        value = Decimal(text.strip().replace("\N{MINUS SIGN}", "-").replace(decimal_mark, "."))
     except InvalidOperation:
         raise ValueError(f"{name} must be a number, not {shown(text)}") from None
     if not value.is_finite() or not math.isfinite(value):
@@ -82,7 +83,7 @@ def fractions(name: str, text: str) -> list[Fraction]:
 
 def _fraction(name: str, text: str) -> Fraction:
     above, bar, below = text.partition("/")
-    parts = [_decimal(name, part) for part in (above, below if bar else "1")]
+    parts = [finite_decimal(name, part) for part in (above, below if bar else "1")]
     if not parts[1] or any(part and abs(part) < Decimal("1e-300") for part in parts):
         raise ValueError(f"{name} must be a number or a fraction such as 1/3, not {shown(text)}")
     return Fraction(parts[0]) / Fraction(parts[1])

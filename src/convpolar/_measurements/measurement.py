@@ -14,6 +14,7 @@ from convpolar._base.reports import plural
 from convpolar._channels.channel import Channel, require, traits_of
 from convpolar._measurements.packet_bits import PacketBits
 
+KEPT_BACK_SPACING = 3
 _SIGNIFICANCE = 5e-3  # Strict, because a false alarm costs trust.
 _FEWEST_FRAMES, _PIECES = 12, 120  # 4 frames for each part; and parts that all share any drift.
 
@@ -110,9 +111,9 @@ class Measurement(Replay):
     def split(self, n: int) -> "Split[Self]":
         """Every third piece is kept back."""
         pieces = self.pieces(n)
-        training = [piece for number, piece in enumerate(pieces) if number % 3 != 1]
+        training = [piece for number, piece in enumerate(pieces) if number % KEPT_BACK_SPACING != 1]
         halves = [self.part(training[::2]), self.part(training[1::2])]
-        return Split(self, self.part(training), halves, self.part(pieces[1::3]))
+        return Split(self, self.part(training), halves, self.part(pieces[1::KEPT_BACK_SPACING]))
 
     @property
     def size(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from convpolar._base.reports import plural
 from convpolar._base.warning import option
 from convpolar._codes.code import Code
+from convpolar._measurements.measurement import KEPT_BACK_SPACING
 from convpolar._packets.layout import CHECK_BITS, MOST_REDUNDANCY, USUAL_REDUNDANCY, layout_for
 from convpolar._planning.comparison import Comparison
 from convpolar._planning.rivals import Role
@@ -15,7 +16,6 @@ from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
 
 _ARRIVING, _DRAWS = 0.99, 100_000
-_KEPT_BACK = 3  # Every third packet. Their losses show at least a third of the clustering.
 _FEWEST_SPELLS = 4  # Fewer would leave their length open to any size.
 _TELLING_SPELLS = 10
 
@@ -115,7 +115,8 @@ def _redundancy(
     if layout is None:
         return None
     effect = result.frames / (result.independent_frames or result.frames)
-    spacing = _KEPT_BACK if result.trace_frames else 1
+    # Losses among every third packet show at least a third of the clustering.
+    spacing = KEPT_BACK_SPACING if result.trace_frames else 1
     loss = Loss.as_plain(result)
     missing = round(loss.frames * dropouts / (1 - dropouts))
     loss = Loss.counted(loss.lost + missing, loss.frames + missing)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from convpolar._base.arrays import Indices
+from convpolar._base.reports import plural
 from convpolar._codes import crc
 from convpolar._formats.results_file import BY_THE_REPLAY, Row, Weights
 
@@ -178,7 +179,7 @@ class Result:
 
     def __str__(self) -> str:
         low, high = self.interval
-        counts = f"{self.frame_errors:,} errors in {self.frames:,} frames"
+        counts = f"{plural(self.frame_errors, 'error')} in {plural(self.frames, 'frame')}"
         if self._weights:
             counts = f"from {counts} of tilted channels"
             if round(self.effective_errors) <= self.frame_errors:

@@ -1,7 +1,7 @@
 """Turn Python functions that write LLVM instructions into functions that kernels can call.
 
-A function that is `@emitted` or `@linked`, or takes `Matrices` or an `Emitter`, computes nothing. It
-runs once, as a kernel is compiled, and writes vector instructions, so that no speed rests on
+A function that is `@emitted` or `@linked`, or takes `Matrices` or an `Emitter`, computes nothing.
+It runs once, as a kernel is compiled, and writes vector instructions, so that no speed rests on
 automatic vectorisation. Its own `if` and `for` leave no trace. `m.loop` makes a real loop, and
 `m.cases` a switch. A kernel passes a `Layout` in the place of `m`, whose fields are constants.
 """

@@ -3,8 +3,8 @@
 A search takes several times as long to compile as the matrix code under it, and a plan tries many
 numbers of states. So a kernel calls that code through a table of addresses. The table starts empty:
 the kernel stops at a routine that it lacks, which is then compiled, and the kernel starts again.
-So a kernel must not change its inputs, or rely on what its memory holds at the start. Only `@linked`
-code may depend on the states: in `@emitted` code, `layout.states` and `layout.additive` are None.
+So a kernel must not change its inputs, or rely on what its memory holds at the start. Only
+`@linked` code may depend on the states: elsewhere, `layout.states` and `layout.additive` are None.
 """
 
 import hashlib
