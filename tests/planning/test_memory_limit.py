@@ -39,7 +39,7 @@ def test_the_plan_measures_the_very_decoder_that_export_writes(cli):
     )
     assert max(rams) < found["ram"]
     assert lost[0] > found["frame_errors"]
-    assert "the plan was for 6,144" in cli("export code.json --out c --arithmetic exact").err
+    assert "and the limit is 6,144" in cli("export code.json --out c --arithmetic exact").err
     assert "When planned, it had FER" in cli("export code.json --out c --list-size 1").err
 
 

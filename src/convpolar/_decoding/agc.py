@@ -27,10 +27,8 @@ _STEPS_AN_OCTAVE = 128
 STEPS = np.rint(2 ** (15 + np.arange(-63, 64) / _STEPS_AN_OCTAVE)).astype(np.int64)
 _BINS, _BLUR = 256, 1.5
 _DRAWN_ROWS, _DRAWN_USES = 512, 512
-_LEFT_OUT, _SPARE = (
-    1e-4,
-    0.125,
-)  # The share of samples beyond either end; and further room.
+_LEFT_OUT = 1e-4  # The share of samples beyond either end of the bins,
+_SPARE = 0.125  # and further room there.
 
 
 class Agc:

@@ -251,9 +251,8 @@ def ranked_design(
         unused = {"frames": options.frames, "seed": options.seed}
         warn_unused(unused, f"on a code by the method {options.method}, which simulates nothing")
     code = options.code(order, k)
-    return with_design(
-        code, None if models[1:] else code.at_unit_energy(models[0]), settings
-    ), order
+    model = None if models[1:] else code.at_unit_energy(models[0])
+    return with_design(code, model, settings), order
 
 
 def _evolves(channels: Sequence[Channel], options: ranking.DesignOptions) -> bool:

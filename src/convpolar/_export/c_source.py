@@ -43,13 +43,14 @@ _TAKEN_NAMES = """selftest assert complex ctype errno features fenv float inttyp
     locale math setjmp signal stdalign stdarg stdatomic stdbool stddef stdint stdio stdlib string
     stdnoreturn strings tgmath threads time uchar wchar wctype arm_acle arm_neon emmintrin"""
 _OTHER_FILES = {
-    **{
-        file: file
-        for file in ("selftest.c", "CMakeLists.txt", "library.json", "library.properties")
-    },
+    "selftest.c": "selftest.c",
+    "CMakeLists.txt": "CMakeLists.txt",
+    "library.json": "library.json",
+    "library.properties": "library.properties",
     "zephyr/module.yml": "module.yml",
     "zephyr/CMakeLists.txt": "zephyr.cmake",
 }
+"""And the template of each."""
 _PUSHES = (0.5, 0.25, 0.125)  # In nats.
 _ENCODER_CODE = 1 << 10  # Bytes of instructions, at most.
 _VECTORS, _CANDIDATES = 8, 64  # Few enough for a device's flash, from enough to find hard ones.

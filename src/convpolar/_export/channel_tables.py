@@ -123,10 +123,8 @@ def _level(device: Device) -> object:
 
 def _bit_fields(device: Device) -> dict[str, Any]:
     """Whether a sample is a decision on one bit, and whether it is no more than that."""
-    traits, scale = (
-        traits_of(device.channel),
-        likelihood_of(device.channel).observations().llr_scale,
-    )
+    traits = traits_of(device.channel)
+    scale = likelihood_of(device.channel).observations().llr_scale
     has_signs = traits.law is None and traits.bits == 1 and not traits.is_complex
     has_signs = has_signs and (scale is not None or is_symmetric(device.channel))
     hard_bits = traits.alphabet == 2

@@ -11,7 +11,7 @@ from convpolar._base.warning import option
 from convpolar._bounds.curves import first_guesses
 from convpolar._channels.channel import Channel, require
 from convpolar._codes import crc as crcs
-from convpolar._decoding.agc import agc_for
+from convpolar._decoding.agc import agc_refusal
 from convpolar._export.budget import Budget
 from convpolar._fitting.samples import refitted
 from convpolar._planning.added_noise import AddedNoise, strained
@@ -80,9 +80,9 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     designs = _designs(link, n, least, wishes, trials)
     first, target, check = next(designs), wishes.target, None
     if wishes.agc:
-        agc_for(
-            Scheme(first, None, 1, scramble=wishes.scramble).decoder(1).code, first.channel, False
-        )
+        any_code = Scheme(first, None, 1, scramble=wishes.scramble).decoder(1).code
+        if reason := agc_refusal(any_code, first.channel):
+            raise ValueError(reason)
     bound = bound_on(link.training, Scheme(first, None, 1).codec(1), trials.seed_of(Phase.SEARCH))
     frames = math.inf if isinstance(link.training, Channel) else link.training.frames(n)
     # Schemes are told apart where they lose enough frames, which may be above the target.

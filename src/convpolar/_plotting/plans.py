@@ -9,7 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from convpolar._planning.outcome import Plan, comparison_of
-from convpolar._planning.rivals import AS_EXPORTED, INTERLEAVED, JOINT, MARGIN_FER, THIS_PLAN, Curve
+from convpolar._planning.rivals import (
+    AS_EXPORTED,
+    INTERLEAVED,
+    JOINT,
+    MARGIN_FER,
+    THIS_PLAN,
+    UNIFORM,
+    Curve,
+)
 from convpolar._plotting import figures
 from convpolar._simulation.loss import Loss
 
@@ -22,6 +30,7 @@ _STYLES = {
     "Reed-Solomon": (1, "-"),
     INTERLEAVED: (5, "^"),
     JOINT: (5, "v"),
+    UNIFORM: (4, "P"),
     "nr-ldpc": (2, "D"),
     "k7": (6, "X"),
     "memory ignored": (3, "s"),
