@@ -86,6 +86,7 @@ def test_the_pool_has_the_redundancy_that_its_plan_asks_for(tutorial):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_figure_shows_about_a_tenfold_gain(tutorial):
     pattern = r"interleaved FER (\S+) .*\nmemory FER (\S+)"
     interleaved, memory = numbers(pattern, tutorial("figure"))

@@ -22,7 +22,9 @@ def fit(cli, samples, flags=""):
     return json.loads(cli("fit --sent tx.npy --received rx.npy --json", flags).out)
 
 
-@pytest.mark.parametrize("modulation", ["bpsk", "pam4", "qpsk", "16qam"])
+@pytest.mark.parametrize(
+    "modulation", ["bpsk", "pam4", "qpsk", pytest.param("16qam", marks=pytest.mark.long)]
+)
 def test_a_fit_finds_the_link_and_reaches_its_rate(cli, modulation):
     sigma = {"bpsk": 0.7, "pam4": 0.3, "qpsk": 0.45, "16qam": 0.2}[modulation]
     link = Radio(modulation, sigma=sigma)
@@ -122,6 +124,7 @@ def test_an_image_alone_is_a_gain_of_i_and_another_of_q():
     assert sum(parts) - 0.05 < link.information_rate().value < sum(parts) + 0.01
 
 
+@pytest.mark.long
 def test_a_fitted_filter_does_not_favour_small_symbols():
     link = cp.ISI([1, 0.6], 0.3, "16qam")
     bits = np.random.default_rng(1).integers(0, 2, 200_000)

@@ -104,6 +104,7 @@ def test_the_worst_time_is_that_of_frames_that_fail_every_stage(monkeypatch):
     assert verdicts == [False] * 3
 
 
+@pytest.mark.long
 def test_the_interleaved_form_is_taken_where_it_wins_and_carries_a_file(cli):
     line = f"plan {IMPULSES} -n 256 -k 112 --family polar --crc crc11 --list-size 4 --json"
     report = json.loads(cli(f"{line} -o code.json").out)

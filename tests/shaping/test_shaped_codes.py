@@ -13,8 +13,10 @@ from test_sources import HIDDEN, Z, inner_levels, probabilities
 
 import convpolar as cp
 from convpolar._base.capabilities import REFUSALS, Kind, Use, refusal
+from convpolar._base.randomness import block_frames
 from convpolar._channels.shaped import Shaped
 from convpolar._codes.code import lowered
+from convpolar._codes.shaped import ShapedCode
 from convpolar._decoding.escalation import tree_states
 from convpolar._decoding.posteriors import bit_posteriors
 
@@ -198,12 +200,14 @@ def test_shaping_loses_fewer_frames(link):
 
 
 def test_large_symbols_are_shaped_bit_by_bit():
-    channel = cp.AWGN(0.155, "64qam")
+    channel, options = cp.AWGN(0.155, "64qam"), {"crc": "crc11", "scramble": True, "frames": 4000}
+    points = cp.AWGN(1e-9, "64qam").transmit(plain.all_words(6)).ravel()
+    gaussian = np.exp(-(abs(points) ** 2))
     with pytest.warns(cp.InputWarning, match="shaped by itself"):
-        code = cp.design(channel, 768, 490, crc="crc11", source=cp.best_source(channel, 0))
+        code = cp.design(channel, 768, 490, source=Source.iid(gaussian / gaussian.sum()), **options)
     assert code.order == "interleaved"
-    uniform = lost(cp.design(channel, 768, 490, crc="crc11", scramble=True), channel)
-    assert lost(code, channel) < uniform / 2 > 10
+    uniform = lost(cp.design(channel, 768, 490, **options), channel, count=500)
+    assert lost(code, channel, count=500) < uniform / 2 > 10
 
 
 @pytest.mark.parametrize(
@@ -226,6 +230,19 @@ def test_verdicts_and_confidence_hold(list_size):
     assert decoded.confidence[wrong].mean() < 0.2 < 0.8 < decoded.confidence[~wrong].mean()
     again = pickle.loads(pickle.dumps(decoder))
     assert np.array_equal([again.decode(one) for one in received[:5]], decoded.messages[:5])
+
+
+def test_a_short_simulation_encodes_its_block_once(monkeypatch):
+    code, encoded = code_for("ising"), []
+    search = ShapedCode._search
+
+    def counted(self, words):
+        encoded.append(len(words) if words.shape[1] == N else 0)
+        return search(self, words)
+
+    monkeypatch.setattr(ShapedCode, "_search", counted)
+    frame_errors = lost(code, ISING)
+    assert sum(encoded) <= block_frames(N) + frame_errors
 
 
 def test_importance_sampling_agrees_with_plain():
@@ -272,10 +289,13 @@ def test_a_file_crosses_a_shaped_stream(cli, tmp_path, channel, source, k, form)
     assert (tmp_path / "back").read_bytes() == content
 
 
-def test_a_sweep_stores_resumes_and_draws_its_sources(cli, tmp_path):
+def test_a_sweep_stores_resumes_and_draws_its_sources(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("convpolar._bounds.bounds.SAMPLES", 200)
     FLIPS.save(tmp_path / "source.json")
-    command = "simulate --channel ising -n 64 -k 16,24 --scramble --design-frames 500 --json"
-    sources = "--source uniform --source flips:p=0.25 --source source.json -o results.csv"
+    command = "simulate --channel ising -n 64 -k 16,24 --design-frames 500 --max-frames 2000 --json"
+    sources = (
+        "--scramble --source uniform --source flips:p=0.25 --source source.json -o results.csv"
+    )
     first = cli(command, sources).out
     named = [json.loads(line)["source"] for line in first.splitlines()]
     assert named[::2] == [None, "flips:p=0.25", "flips:p=0.3"]

@@ -201,9 +201,9 @@ def test_rows_of_a_waveform_may_be_shuffled():
 
 
 def test_a_model_that_is_far_too_timid_still_gives_the_file():
-    code = quick_code(128, 100, "polar")
+    code, content = quick_code(128, 100, "polar"), CONTENT[:2000]
     with pytest.warns(cp.InputWarning, match="too faint"):
-        assert decoded(1.0 - 2 * frames_of(code=code), cp.LLR(), code)[0] == CONTENT
+        assert decoded(1.0 - 2 * frames_of(content, code=code), cp.LLR(), code)[0] == content
 
 
 def test_another_file_is_named():

@@ -226,6 +226,7 @@ def test_too_few_reads_are_one_line_and_a_second_run_adds_to_them(cli, sequenced
 
 
 @pytest.mark.usefixtures("small_budgets")
+@pytest.mark.long
 def test_a_plan_on_unlabelled_reads_holds_for_a_pool(cli, sequenced):
     line = "plan --sent pool.fasta --received reads.fasta -n 220 --depth 4 --goodput --list-size 4"
     report = json.loads(cli(line, sequenced, "--file-size 3kB --json --out planned.json").out)

@@ -24,6 +24,8 @@ class Cost(NamedTuple):
     """The paths of each stage. A frame goes on to the next if it fails."""
     last_tree_work: int = 0
     """For each path of the last stage, which may have more states than the first."""
+    encoding_work: int = 0
+    """The part of `frame_work` that an encoder's search takes."""
 
     @property
     def is_dear(self) -> bool:

@@ -31,7 +31,8 @@ class PolarCodec(FrameCodec):
             decoder = decoder_like(decoder, channel=scaled, adaptive=decoder.adaptive)
         stages = stages_of(decoder)
         lists = tuple(stage.list_size for stage in stages.steps)
-        cost = Cost(stages.frame_work + stages.code.encoding_work, lists, stages.last_tree_work)
+        encoding = stages.code.encoding_work
+        cost = Cost(stages.frame_work + encoding, lists, stages.last_tree_work, encoding)
         super().__init__(decoder.code.n, decoder.code.k, decoder.channel, cost)
         self.decoder, self.kinds = decoder, kinds_of(decoder.code)
 

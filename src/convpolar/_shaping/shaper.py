@@ -28,8 +28,8 @@ class Shaper:
         self._list_size = min(LIST_SIZE, 1 << self._count)
         while self._list_size > 2 and self._min_sum.bytes_needed(self._list_size) > MAX_BYTES // 4:
             self._list_size //= 2
-        self.work = self._min_sum.work * self._list_size // 4
-        """Nominal multiply-adds for a word. Bytes fill four times the lanes."""
+        self.work = self._min_sum.work * self._list_size
+        """Nominal multiply-adds for a word."""
 
     def likeliest_inputs(self, words: Bits) -> Bits:
         """The free inputs whose codeword, added to each of `words`, suits the source best."""

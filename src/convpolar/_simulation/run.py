@@ -198,7 +198,10 @@ class _Schedule:
         self._gaps = list(zip([0, *(row.end for row in stored)], starts, strict=True))
         self._budget, self._executor, self._block = budget, executor, block_frames(task.codec.n)
         self._whole = budget
-        self._size = min(max(_FIRST_WORK // task.codec.cost.frame_work, 1), self._block)
+        cost = task.codec.cost
+        self._size = min(max(_FIRST_WORK // cost.frame_work, 1), self._block)
+        if 2 * cost.encoding_work > cost.frame_work:  # Each task encodes its whole block.
+            self._size = self._block
 
     def observe(self, errors: Errors) -> None:
         fitting = len(errors.frames) * self._executor.task_seconds / max(errors.seconds, 1e-6)
