@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,12 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 SHARED = Path(os.environ.get("CONVPOLAR_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+def pytest_collection_finish():
+    """Numba and the collected tests hold millions of objects, which need no scanning again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -162,6 +162,7 @@ def test_no_converse_is_claimed_without_symmetry(channel):
     assert 0 < found.rcu.value < cp.random_coding_bound(channel, 16, 10).value
 
 
+@pytest.mark.long
 def test_the_curve_of_a_plan_is_near_the_union_bound():
     rng = np.random.default_rng(0)
     curve = tilted_curve(with_gaps(GILBERT, tilted_frames(GILBERT, 128, rng), rng))

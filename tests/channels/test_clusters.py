@@ -98,7 +98,8 @@ def test_a_turned_table_is_that_of_the_reverse_complement():
     assert np.median(abs(own - other)) < 0.01
 
 
-@pytest.mark.parametrize("alphabet", [pytest.param(2, marks=pytest.mark.long), 4])
+@pytest.mark.parametrize("alphabet", [2, 4])
+@pytest.mark.long
 def test_more_reads_lose_fewer_strands(alphabet):
     code = cp.design(link(3, alphabet), 64, 32, crc="crc8", frames=500, scramble=True)
     lost = [

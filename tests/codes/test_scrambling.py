@@ -223,6 +223,7 @@ def test_the_commands_take_it(cli):
 @UNSCRAMBLED
 @pytest.mark.slow
 @pytest.mark.usefixtures("small_budgets")
+@pytest.mark.long
 def test_a_plan_scrambles_unless_told_not_to():
     words = np.random.default_rng(0).integers(0, 2, (60, 32), np.uint8)
     link = words, cp.AWGN(0.7).transmit(words, rng=1)

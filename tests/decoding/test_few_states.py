@@ -135,6 +135,7 @@ def test_symbols_that_the_code_cuts_through(n):
 
 
 @pytest.mark.parametrize("arithmetic", ["exact", "mixed"])
+@pytest.mark.long
 def test_adaptive_states_lose_as_few_frames_as_all(arithmetic):
     code = cp.design(ECHOES, 128, 66, crc="crc11", frames=2000, scramble=True)
     messages, received = frames(code, ECHOES, 3000)

@@ -56,7 +56,11 @@ class Plain(cp.InsertionDeletion):
 
 
 @pytest.mark.parametrize(("count", "list_size"), [(1, 1), (70, 1), (9, 4)])
-@pytest.mark.parametrize("options", [{}, {"p_delete_again": 0.3}, {"alphabet": 2}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, pytest.param({"p_delete_again": 0.3}, marks=pytest.mark.long), {"alphabet": 2}],
+    ids=str,
+)
 def test_compiled_matrices_give_what_plain_ones_do(options, count, list_size):
     values = {"p_insert": 0.1, "p_delete": 0.1, "alphabet": 4, "max_drift": 2} | options
     channel, twin = (kind(p_substitute=0.03, **values) for kind in (cp.InsertionDeletion, Plain))

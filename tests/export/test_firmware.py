@@ -207,6 +207,7 @@ def test_the_library_scales_a_row_of_a_waveform_with_its_ends():
 
 
 @pytest.mark.usefixtures("small_budgets")
+@pytest.mark.long
 def test_a_plan_for_a_device_measures_its_agc(cli):
     plan = cp.plan(DICODE, 64, k=20, max_ram="6KiB")
     assert plan.result.parameters["agc"] == "yes"

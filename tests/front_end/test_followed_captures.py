@@ -58,6 +58,7 @@ def test_the_sent_bits_do_not_help_the_front_end():
     assert np.array_equal(right.received[0], misled.received[0])
 
 
+@pytest.mark.long
 def test_a_replay_loses_what_the_link_loses():
     link = Radio(sigma=0.85)
     bits = np.random.default_rng(1).integers(0, 2, 100_000)
@@ -99,6 +100,7 @@ def test_a_cycle_slip_is_cut_out_and_named():
     (Radio("pam4", 3.8788, turns=None, sigma=0.1), "rx.bin", "<f4", "float32"),
     (Radio("bpsk", 8, turns=None, sigma=0.1), "rx.bin", "<f4", "float32"),
 ])  # fmt: skip
+@pytest.mark.long
 def test_the_format_of_a_drifting_recording_is_found(cli, link, name, kind, read_as):
     np.save("tx.npy", BITS)
     stored(link(BITS), kind).tofile(name)

@@ -44,6 +44,7 @@ def decoded(samples, code, channel=None, **options):
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", pytest.param("16qam", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_a_file_crosses_a_link_with_an_echo_and_both_offsets(cli, modulation):
     link = replace(link_for(modulation), echo=0.6)
     training = np.random.default_rng(1).integers(0, 2, 20_000, np.uint8)

@@ -89,6 +89,7 @@ def test_no_other_k_delivers_clearly_more():
     assert 0.3 < plan.as_dict()["rival_goodput"]["value"] < 0.7
 
 
+@pytest.mark.long
 def test_files_arrive_with_the_redundancy_of_a_plan_on_a_trace(cli):
     link, rng = cp.GilbertElliott(0.0005, 0.002, 0.2, 0.005), np.random.default_rng(0)
     errors = link.transmit(np.zeros(6000 * 64), rng).reshape(-1, 64)

@@ -36,6 +36,7 @@ def on_echoes(**options):
 
 @pytest.mark.xdist_group("bursts")
 @pytest.mark.parametrize(("family", "decoder"), [("nr-ldpc", "turbo"), ("k7", "detector")])
+@pytest.mark.long
 def test_a_rival_loses_what_a_replay_of_the_unseen_packets_does(family, decoder):
     plan, unseen = on_bursts(), cp.Trace(ERRORS[1::3])
     options = {"family": family, "decoder": decoder, "max_errors": None}
@@ -50,6 +51,7 @@ def test_a_rival_that_has_no_code_of_the_size_is_left_out():
 
 
 @pytest.mark.xdist_group("echoes")
+@pytest.mark.long
 def test_every_row_gets_a_margin_and_the_best_rival_has_the_most():
     report = on_echoes().as_dict()
     margins = {name: one["db"] for name, one in report["margins"].items() if one}

@@ -315,6 +315,7 @@ def test_the_picture_of_a_code_shows_its_shaping_inputs(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("small_budgets")
+@pytest.mark.long
 def test_a_plan_keeps_shaping_only_where_it_gains():
     plan = cp.plan(ISING, 128, k=48, list_size=4, shape=True)
     rivals = plan.as_dict()["rivals"]

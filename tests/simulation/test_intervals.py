@@ -29,6 +29,7 @@ def replay(trace, **options):
     return cp.simulate(CODE, trace, DECODER, **{"max_errors": None} | options)
 
 
+@pytest.mark.long
 def test_the_interval_of_a_replay_covers_the_rate_of_the_link():
     loud, quiet = (cp.simulate(CODE, cp.BSC(p), DECODER, max_errors=None) for p in (0.25, 0.01))
     true, results = (

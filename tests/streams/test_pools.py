@@ -215,6 +215,7 @@ def sequenced(cli):
     return primers
 
 
+@pytest.mark.long
 def test_too_few_reads_are_one_line_and_a_second_run_adds_to_them(cli, sequenced):
     lines = Path("reads.fasta").read_text().splitlines(keepends=True)
     Path("first.fa").write_text("".join(lines[:500]))
@@ -241,7 +242,7 @@ def test_a_plan_on_unlabelled_reads_holds_for_a_pool(cli, sequenced):
 @pytest.mark.parametrize(
     ("line", "status", "cause"),
     [
-        ("decode reads.fasta", 1, "give any --primers"),
+        ("decode reads.fasta --list-size 1", 1, "give any --primers"),
         ("decode reads.fasta --primers ACGTACGTACGTAAGG,TTGGAACCTTGGAACC", 1, "lack the primers"),
         ("decode reads.fasta --primers ACGTACGT", 2, "two sequences"),
         ("decode file", 2, "not text"),
