@@ -45,7 +45,7 @@ def test_the_plan_measures_the_very_decoder_that_export_writes(cli):
 
 @pytest.mark.long
 def test_less_memory_costs_states_or_paths_and_then_the_plan():
-    with pytest.raises(ValueError, match="fits 500 bytes of RAM; the smallest takes") as refusal:
+    with pytest.raises(ValueError, match="the smallest takes .* RAM, and the limit is 500") as refusal:
         cp.plan(cp.Trace(ERRORS), 128, k=64, max_ram=500)
     least = int(str(refusal.value).split()[-1].replace(",", ""))
     plans = [cp.plan(cp.Trace(ERRORS), 128, k=64, max_ram=size) for size in (least, 3000, "20KiB")]
@@ -77,7 +77,7 @@ def test_a_target_and_a_fixed_list_keep_to_the_memory(tmp_path):
     plan = cp.plan(BURSTS, 128, fer=0.02, list_size=3, max_ram=4500)
     assert (plan.decoder.list_size, plan.decoder.arithmetic) == (3, "min-sum")
     assert cp.export_c(plan.code, tmp_path) <= 4500
-    with pytest.raises(ValueError, match="with a list of 64 fits"):
+    with pytest.raises(ValueError, match="with a list of 64 keeps to the budget"):
         cp.plan(BURSTS, 128, k=64, list_size=64, max_ram=4500)
 
 
