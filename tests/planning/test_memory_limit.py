@@ -45,9 +45,9 @@ def test_the_plan_measures_the_very_decoder_that_export_writes(cli):
 
 @pytest.mark.long
 def test_less_memory_costs_states_or_paths_and_then_the_plan():
-    with pytest.raises(ValueError, match="the smallest takes .* RAM, and the limit is 500") as refusal:
+    with pytest.raises(ValueError, match="of RAM, and the limit is 500") as refusal:
         cp.plan(cp.Trace(ERRORS), 128, k=64, max_ram=500)
-    least = int(str(refusal.value).split()[-1].replace(",", ""))
+    least = int(str(refusal.value).split(" takes ")[1].split()[0].replace(",", ""))
     plans = [cp.plan(cp.Trace(ERRORS), 128, k=64, max_ram=size) for size in (least, 3000, "20KiB")]
     rams = [one.as_dict()["ram"] for one in plans]
     assert rams[0] <= least < rams[1] <= 3000 < rams[2] <= 20480
