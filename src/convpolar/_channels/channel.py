@@ -268,17 +268,16 @@ class Channel(ABC):
         """
         length = checks.integer("samples", samples, _RATE_ROWS, 1 << 28) // _RATE_ROWS
         rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
-        shares = None
-        if source is not None:
+        if source is None:
+            channel = at_unit_energy(self)
+            exact = None if self._has_own_outputs else channel._exact_rate()
+        else:
             warn_of_mean(self, source)
             source = source_of_uses(self, source)
             shares = symbol_shares(source)
-        channel = at_unit_energy(self, shares)
-        exact = None
-        if not self._has_own_outputs and source is None:
-            exact = channel._exact_rate()
-        elif not self._has_own_outputs and source and source.states == self.states == 1:
-            exact = channel._exact_rate_at(symbol_shares(source))
+            channel = at_unit_energy(self, shares)
+            has_formula = not self._has_own_outputs and source.states == self.states == 1
+            exact = channel._exact_rate_at(shares) if has_formula else None
         if exact is not None:
             return InformationRate(min(max(exact, 0.0), float(self._bits)), 0.0)
         rates = [channel._simulated_rate(length, source, rng) for _ in range(_RATE_ROWS)]

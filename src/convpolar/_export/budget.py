@@ -32,9 +32,8 @@ class Budget(NamedTuple):
         """What it takes beyond a limit, in words."""
         if self.max_ram and device.ram > self.max_ram:
             return f"{device.ram:,} bytes of RAM, and the limit is {self.max_ram:,}"
-        if self.max_instructions and worst_case(device) > self.max_instructions:
-            most = self.max_instructions
-            return f"up to {worst_case(device):,} instructions, and the limit is {most:,}"
+        if self.max_instructions and (most := worst_case(device)) > self.max_instructions:
+            return f"up to {most:,} instructions, and the limit is {self.max_instructions:,}"
         return None
 
     def longest_list(self, device: Device) -> int:

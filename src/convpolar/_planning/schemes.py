@@ -131,7 +131,8 @@ class Scheme:
         settings |= {"harshness": design.tilt} if design.tilt else {}
         settings |= {"added_noise_db": round(design.added_db, 2)} if design.added_db else {}
         settings |= self.budget.settings() if self.budget else {}
-        settings |= {"agc": True} if self._has_agc(code) else {}
+        agc = self._has_agc(code)
+        settings |= {"agc": True} if agc else {}
         states = ADAPTIVE if self.adapts_states and self.can_adapt_states() else None
         if not self.budget:  # Such a plan is for the C, and the library may do better.
             settings |= {"arithmetic": self.arithmetic, "max_states": states or ALL}
@@ -140,8 +141,7 @@ class Scheme:
             rates[str(one.parameters["list_size"])] = [one.fer, *one.interval]
         model = code.at_unit_energy(design.channel)
         code = with_design(code, model, settings)
-        options: dict[str, Any] = {"arithmetic": self.arithmetic, "max_states": states}
-        options["agc"] = self._has_agc(code)
+        options: dict[str, Any] = {"arithmetic": self.arithmetic, "max_states": states, "agc": agc}
         return Decoder(code, model, self.list_size, workers=workers, **options)
 
     def codec(self, k: int, order: Indices | None = None) -> FrameCodec:
