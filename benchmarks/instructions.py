@@ -50,6 +50,7 @@ LEAST = {
     "depth": (30, 30),
     "depth of LLRs": (25, 25),
     "detected bit": (6, 6),
+    "scaled sample": (20, 24),
     "symbol entry": (4, 4),
     "unrolled polar product": (4, 4),
 }
@@ -77,15 +78,14 @@ def timed_parts(device, rng):
     words[:3] = code.encode(rng.integers(0, 2, (3, code.k)))
     Path("received").write_bytes(c_source.device_frames(device, words, rng)[0].tobytes())
     prepare = "control_gain(d->levelled, samples);" * device.has_agc
-    prepare += "detect(d, pass.received); pass.llrs = d->llrs;" * device.detector
-    prepare += "measure_llrs(&pass);" * (device.by_llrs and device.min_sum)
+    prepare += "prepare(d, &pass);"
     check = "kept = is_possible(pass.received, word)" * device.rules_out
     line = f"{BUILD} '-DPREPARE={prepare}' '-DCHECK={check}' && {RUN}"
     took = subprocess.check_output(line, shell=True, stdin=subprocess.DEVNULL).split()
     loading, choices = counted.loading(device), counted.selecting(device, size)
     choices["copied byte"] //= 4  # The memcpy here takes words.
     parts = [
-        counted.preparing(device),
+        counted.levelling(device) + counted.preparing(device),
         loading,
         loading + counted.searching(device, 1),
         counted.checking(device, size),

@@ -1,5 +1,8 @@
 """Automatic gain control: each frame is scaled to the level at which the model explains it best.
 
+A short frame tells its level only roughly. Where that costs frames, the code has the last word: a
+frame that fails its CRC is tried at a little less gain, and then at a little more.
+
 It counts in the units of a device's samples, and takes a device's steps, so that both agree.
 """
 
@@ -15,6 +18,7 @@ from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.equaliser import Equaliser
 from convpolar._channels.symmetry import is_symmetric
+from convpolar._channels.traits import Traits
 from convpolar._codes.code import Code, kinds_of
 from convpolar._engine.leaves.gaussians import Gaussians
 from convpolar._engine.leaves.quantising import fitting_shift, on_grid
@@ -29,6 +33,8 @@ _BINS, _BLUR = 256, 1.5
 _DRAWN_ROWS, _DRAWN_USES = 512, 512
 _LEFT_OUT = 1e-4  # The share of samples beyond either end of the bins,
 _SPARE = 0.125  # and further room there.
+_RETRY_DEVIATIONS = 2.25  # Of the gain's error. From 2 to 2.5 lost the fewest frames.
+_MOST_RETRY_OCTAVES = 0.5
 
 
 class Agc:
@@ -37,7 +43,7 @@ class Agc:
     def __init__(self, channel: Channel, min_sum: bool) -> None:
         from scipy.ndimage import gaussian_filter1d
 
-        self._equaliser, self._min_sum = traits_of(channel).equaliser, min_sum
+        self._traits, self._min_sum = traits_of(channel), min_sum
         self.shift = sample_shift(channel)
         rng = block_generator(0, PILOT, 0)
         sent = random_bits(rng, _DRAWN_ROWS, _DRAWN_USES * channel.bits_per_use)
@@ -51,20 +57,35 @@ class Agc:
         counts, _ = np.histogram(samples, _BINS, (lowest, lowest + _BINS * width))
         smooth = gaussian_filter1d(counts.astype(float), _BLUR) + 0.5
         self.costs = np.rint(_STEPS_AN_OCTAVE * np.log2(smooth.max() / smooth)).astype(np.int64)
+        gains = self._gains(np.ldexp(samples, -HEADROOM))
+        self._octaves_of_error = float(np.log2(gains).std())
 
     def __call__(self, frames: Frames) -> Frames:
-        outputs = frames.outputs
-        if not len(outputs):
+        if not len(frames):
             return frames
-        raw = outputs["samples"].reshape(len(outputs), -1) if self._equaliser else outputs
-        samples = as_reals(raw).astype(np.float64)
-        gains = self._gains(np.ldexp(samples, self.shift - HEADROOM))[:, None]
-        if self._equaliser:
-            scaled = _refiltered(outputs, gains, self._equaliser)
-        else:
-            parts = on_grid(samples * gains, self.shift) if self._min_sum else samples * gains
-            scaled = parts.view(complex) if raw.dtype.kind == "c" else parts
+        samples = np.ldexp(self._samples(frames), self.shift - HEADROOM)
+        return self.scaled(frames, self._gains(samples)[:, None])
+
+    def scaled(self, frames: Frames, gains: Floats) -> Frames:
+        if equaliser := self._traits.equaliser:
+            return Frames(_refiltered(frames.outputs, gains, equaliser), frames.n, frames.scrambler)
+        parts = self._samples(frames) * gains
+        parts = on_grid(parts, self.shift) if self._min_sum else parts
+        scaled = parts.view(complex) if self._traits.is_complex else parts
         return Frames(scaled, frames.n, frames.scrambler)
+
+    def retry_factors(self, code: Code) -> list[int]:
+        """For each further try of a frame, what the samples of the try before are multiplied by."""
+        if not code.crc or not is_level_critical(self._traits):
+            return []
+        error = self._octaves_of_error * math.sqrt(_DRAWN_USES / self._traits.uses(code.n))
+        octaves = min(_RETRY_DEVIATIONS * error, _MOST_RETRY_OCTAVES)
+        return [round(UNIT * 2**step) for step in (-octaves, 2 * octaves)]
+
+    def _samples(self, frames: Frames) -> Floats:
+        outputs = frames.outputs
+        raw = outputs["samples"].reshape(len(outputs), -1) if self._traits.equaliser else outputs
+        return as_reals(raw).astype(np.float64)
 
     def _gains(self, samples: Floats) -> Floats:
         wanted = float(self.level * samples.shape[1] * UNIT)
@@ -88,6 +109,11 @@ def _refiltered(outputs: Array, gains: Floats, equaliser: Equaliser) -> Array:
 
 shared_agc = lru_cache(maxsize=8)(Agc)
 """A plan makes many decoders for one model."""
+
+
+def is_level_critical(traits: Traits) -> bool:
+    """Elsewhere the signs carry the bits, and more tries would only lengthen the worst case."""
+    return bool(traits.equaliser or (traits.modulation and traits.modulation.has_levels))
 
 
 def is_scale_free(channel: Channel, min_sum: bool) -> bool:

@@ -14,7 +14,6 @@ from convpolar._base.threads import ordered_map, spans, worker_count
 from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, frames_of
 from convpolar._codes.code import Code, cosets_of
-from convpolar._decoding.agc import agc_for
 from convpolar._decoding.engines import MAX_LIST_SIZE
 from convpolar._decoding.escalation import checked_max_states
 from convpolar._decoding.planned import planned_options
@@ -65,8 +64,9 @@ class Decoder:
             with few states, and gives frames that fail more, up to all. In the mixed arithmetics,
             its stages with fewer than all are in min-sum.
         agc: Whether to scale each frame of soft samples by its own level, as the exported C can, so
-            that their gain need not be the model's. That loses some more frames, and likelihoods
-            are then those of the scaled samples.
+            that their gain need not be the model's. Likelihoods are then those of the scaled
+            samples. With PAM4, QAM or a waveform, a frame that fails its CRC gets two more tries
+            with the full list, at nearby gains.
 
     Examples:
         >>> channel = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.9)
@@ -99,9 +99,9 @@ class Decoder:
         is_unchosen = list_size is _UNCHOSEN_LIST
         list_size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
         self._max_states = checked_max_states(max_states)
-        stages = Stages(code, channel, list_size, adaptive, arithmetic, self._max_states)
-        self._stages, self._wants_agc = stages, checks.flag("agc", agc)
-        self._agc = agc_for(code, channel, arithmetic == "min-sum") if agc else None
+        self._wants_agc = checks.flag("agc", agc)
+        stages = Stages(code, channel, list_size, adaptive, arithmetic, self._max_states, agc)
+        self._stages = stages
         if is_unchosen and channel is code.channel and code.settings.get("list_size", 1) != 1:
             warn(
                 f"this code was planned for a list of {code.settings['list_size']}, and by default "
@@ -331,7 +331,7 @@ def checked_frames(decoder: Decoder, received: ArrayLike) -> tuple[Frames, tuple
 
 def levelled(decoder: Decoder, frames: Frames) -> Frames:
     """Behind its AGC, if it has one."""
-    agc = decoder._agc  # noqa: SLF001
+    agc = stages_of(decoder).agc
     return agc(frames) if agc else frames
 
 

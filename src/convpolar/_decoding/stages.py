@@ -12,6 +12,7 @@ from convpolar._base.threads import spans
 from convpolar._channels.channel import Channel, likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases
 from convpolar._codes.code import Code, with_design
+from convpolar._decoding.agc import UNIT, agc_for
 from convpolar._decoding.clean_reads import CleanReads
 from convpolar._decoding.engines import (
     check_decodable,
@@ -55,14 +56,20 @@ class Stages:
         adaptive: bool,
         arithmetic: str,
         max_states: MaxStates = None,
+        agc: bool = False,
     ) -> None:
         checks.choice("arithmetic", arithmetic, ARITHMETICS)
         self.code = check_decodable(code, channel)
         self._given = code, channel
         self.traits = traits_of(channel)
+        self.agc = agc_for(code, channel, arithmetic == "min-sum") if agc else None
         channel = with_source(code, channel)
         self.adaptive = checks.flag("adaptive", adaptive) and bool(code.crc) and list_size > 1
         self.steps = escalation(code, channel, list_size, self.adaptive, arithmetic, max_states)
+        self._at_one_gain = self.steps.copy()
+        factors = self.agc.retry_factors(code) if self.agc else []
+        self._factors = dict(enumerate(factors, len(self.steps)))  # By the number of the stage.
+        self.steps += self.steps[-1:] * len(factors)
         engine_with = cache(partial(fastest_engine, code, channel))
         self.engines = {
             stage: engine_with(stage.arithmetic == "min-sum", stage.max_states)
@@ -79,7 +86,7 @@ class Stages:
         self._confidence_with = cache(partial(Confidence, code, channel))
         self.confidence = self._confidence_with(None)
         self._clean_reads = CleanReads.of(code, channel) if max_states == ADAPTIVE else None
-        self._options = list_size, adaptive, arithmetic, max_states
+        self._options = list_size, adaptive, arithmetic, max_states, agc
         self._trusts_crc = code.crc_bits > _LONGEST_WEAK_CRC or arithmetic == "min-sum"
         self.last_tree_work = self.engines[self.steps[-1]].work
         # Growing states save up to three quarters of the time, where some frames need them all.
@@ -97,7 +104,7 @@ class Stages:
 
     @cached_property
     def soft_output(self) -> SoftOutput:
-        lists = [stage.list_size for stage in self.steps[0 if self.adaptive else -1 :]]
+        lists = [stage.list_size for stage in self._at_one_gain[0 if self.adaptive else -1 :]]
         return SoftOutput(*self._given, lists, self.confidence)
 
     def ranked(self, frames: Frames, count: int) -> tuple[Bits, Floats, Flags]:
@@ -153,9 +160,15 @@ class Stages:
                 break
             pending, frames = pending[again], frames[again]
             retries.append(Retry(pending, latest[again], failed[again]))
+            factor = self._factors.get(number + 1)
+            if self.agc and factor:
+                frames = self.agc.scaled(frames, np.full((len(frames), 1), factor / UNIT))
             latest = np.empty((len(frames), words.shape[1]), np.uint8)
             tied[pending] = self._run(stage, frames, latest, few)
-            kept = self._worse(frames, latest, words[pending], has_passed[pending])
+            if factor:  # Among words that fail, that of the likeliest gain is the best.
+                kept = np.flatnonzero(~self.verdicts.crc_holds(latest))
+            else:
+                kept = self._worse(frames, latest, words[pending], has_passed[pending])
             latest[kept], tied[pending[kept]] = words[pending[kept]], False
             words[pending] = latest
         return Decisions(words, tied, retries)

@@ -26,7 +26,7 @@ from convpolar._channels.channel import (
 from convpolar._channels.linear_link import within_a_stream
 from convpolar._channels.llr import LLR
 from convpolar._codes.code import Code
-from convpolar._decoding.decoder import Decoder, decode_frames, stages_of
+from convpolar._decoding.decoder import Decoder, decode_frames, decoder_like, stages_of
 from convpolar._decoding.engines import growing_lists
 from convpolar._engine.leaves.quantising import INT16, on_grid
 from convpolar._export.channel_tables import channel_fields, input_shift
@@ -219,8 +219,8 @@ def vector_fields(device: Device, name: str) -> dict[str, Any]:
     messages = rng.integers(0, 2, (count, code.k), np.uint8)
     codewords, arithmetic = code.encode(messages), device.arithmetic
     samples, frames = device_frames(device, codewords, rng)
-    decoder = Decoder(code, channel, device.list_size, arithmetic=arithmetic)
-    sc = Decoder(code, channel, 1, arithmetic=arithmetic)
+    decoder = Decoder(code, channel, device.list_size, arithmetic=arithmetic, agc=device.has_agc)
+    sc = decoder_like(decoder, list_size=1)
     decoded, ok = decode_frames(decoder, frames, strict=True)
     by_sc, passed = decode_frames(sc, frames)
     stages, hard = stages_of(decoder), (by_sc != messages).any(axis=1)

@@ -72,6 +72,7 @@ def channel_fields(device: Device) -> dict[str, Any]:
         "soft_erasures": device.erasures and law is None,
         "level": _level(device),
         **(_agc_fields(device.agc) if device.agc else {"agc": False}),
+        "retries": _retries(device),
         **_bit_fields(device),
         "parts": 1 + traits.is_complex,
         "constellation": bool(device.constellation),
@@ -104,6 +105,12 @@ def _agc_fields(agc: Agc) -> dict[str, Any]:
         "agc_unit": c_float(2.0 ** (agc.shift - HEADROOM)),
         "agc_back": c_float(2.0**-agc.shift),
     }
+
+
+def _retries(device: Device) -> Table | None:
+    """In floats, the C takes the headroom out of each factor."""
+    factors = np.array(device.retry_factors) * (1 if device.min_sum else 1 << HEADROOM)
+    return integers(factors) if len(factors) else None
 
 
 def input_shift(device: Device) -> int:

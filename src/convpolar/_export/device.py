@@ -71,6 +71,10 @@ class Device:
         return agc_for(self.code, self.channel, self.min_sum) if self.wants_agc else None
 
     @property
+    def retry_factors(self) -> list[int]:
+        return self.agc.retry_factors(self.code) if self.agc else []
+
+    @property
     def samples(self) -> int:
         """That it reads for each frame."""
         traits = traits_of(self.channel)

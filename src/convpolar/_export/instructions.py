@@ -53,6 +53,7 @@ PRICES = {
     "polar window": (527, 66),
     "quantised LLR": (20, 1),
     "sample": (2, 107),
+    "scaled sample": (20, 24),
     "slot": (95, 128),
     "symbol entry": (4, 4),
     "transformed bit": (28, 28),
@@ -75,8 +76,12 @@ _MOST_TIES, _MOST_PROBES = 16, 64  # As in verdicts.c.
 def worst_case(device: Device) -> int:
     """Of `decode_within` with the device's list, rounded up to three digits."""
     size = device.list_size
-    steps = preparing(device) + judging(device, size)
-    for stage in growing_lists(size) if device.code.crc else [size]:
+    stages = growing_lists(size) if device.code.crc else [size]
+    steps = levelling(device) + preparing(device) + judging(device, size)
+    for _ in device.retry_factors:
+        stages.append(size)
+        steps += Steps({"scaled sample": device.samples}) + preparing(device)
+    for stage in stages:
         steps += loading(device) + searching(device, stage) + checking(device, stage)
         steps += selecting(device, stage)
     for is_probe in _further_passes(device):
@@ -94,9 +99,13 @@ def _further_passes(device: Device) -> list[bool]:
     return [False] * ties + [True] * probes * device.erasures
 
 
+def levelling(device: Device) -> Steps:
+    return Steps({"levelled sample": device.samples * device.has_agc})
+
+
 def preparing(device: Device) -> Steps:
-    """Once for each frame: the AGC, the detector, and the level of its LLRs."""
-    steps = Steps({"levelled sample": device.samples * device.has_agc})
+    """Once for each gain: the detector, and the level of the frame's LLRs."""
+    steps = Steps()
     if device.detector:
         uses = traits_of(device.channel).uses(device.code.n)
         steps += _reading(device, 2 * uses)

@@ -14,6 +14,11 @@
 /* Ever larger factors, times 2^15. Each one spreads the density by one unit of those costs. */
 @table agc_steps@
 
+@if retries
+/* For a frame that fails: the factors to a little less gain, and from there to a little more. */
+@table retries@
+
+@end
 @if min_sum
 typedef int32_t scaled_t;
 typedef int64_t total_t;
@@ -52,6 +57,17 @@ static int64_t agc_cost(const sample_t *received, int32_t first, int step) {
     return cost;
 }
 
+static void scale(sample_t *out, const sample_t *received, int32_t factor) {
+    for (long i = 0; i < @NAME@_SAMPLES; i++) {
+@if min_sum
+        const scaled_t whole = agc_scaled(received + i, factor, 32768);
+        out[i] = (sample_t)(whole < -32768 ? -32768 : whole < 32767 ? whole : 32767);
+@else
+        out[i] = agc_scaled(received + i, factor, 0) * @agc_back@;
+@end
+    }
+}
+
 /* The mean size gives a first factor, and ever smaller steps the likeliest. */
 static void control_gain(sample_t *out, const sample_t *received) {
     const total_t wanted = (total_t)(@agc_level@LL * AGC_COUNT * 65536);
@@ -70,13 +86,5 @@ static void control_gain(sample_t *out, const sample_t *received) {
             if (cost < least) least = cost, best = step;
         }
     }
-    const int32_t factor = agc_factor(first, best);
-    for (long i = 0; i < @NAME@_SAMPLES; i++) {
-@if min_sum
-        const scaled_t whole = agc_scaled(received + i, factor, 32768);
-        out[i] = (sample_t)(whole < -32768 ? -32768 : whole < 32767 ? whole : 32767);
-@else
-        out[i] = agc_scaled(received + i, factor, 0) * @agc_back@;
-@end
-    }
+    scale(out, received, agc_factor(first, best));
 }

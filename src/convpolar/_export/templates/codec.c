@@ -110,6 +110,19 @@ typedef struct {
 
 @include verdicts.c
 
+/* What all passes over the same samples share. */
+static inline void prepare(decoder_t *d, pass_t *pass) {
+@if detector
+    detect(d, pass->received);
+    pass->llrs = d->llrs;
+@end
+@if scaled_llrs
+    pass->total = pass->count = 0;
+    measure_llrs(pass);
+@end
+    (void)d, (void)pass;
+}
+
 /* With lists of up to `most`. */
 static int decode(decoder_t *d, frame_t received, uint8_t *message, int most, int has_deadline) {
     pass_t pass;
@@ -130,13 +143,7 @@ static int decode(decoder_t *d, frame_t received, uint8_t *message, int most, in
     pass.received = received;
     pass.has_deadline = has_deadline;
     pass.flip = INT32_C(0x7FFFFFFF);
-@if detector
-    detect(d, received);
-    pass.llrs = d->llrs;
-@end
-@if scaled_llrs
-    measure_llrs(&pass);
-@end
+    prepare(d, &pass);
     for (int size = first;; size = size > most / 4 ? most : 4 * size) {
         pass.list_size = size;
         paths = search(d, &pass, NULL);
@@ -148,6 +155,16 @@ static int decode(decoder_t *d, frame_t received, uint8_t *message, int most, in
 @end
         if (passes || size == most) break;
     }
+@if retries
+    for (int retry = 0; !passes && retry < COUNT(retries); retry++) {
+        scale(d->levelled, d->levelled, retries[retry]);
+        prepare(d, &pass);
+        paths = search(d, &pass, NULL);
+        best = best_path(d, paths);
+        passes = !crc_syndrome(d->paths[best].word);
+        if (passes) write_payload(message, d->paths[best].word);
+    }
+@end
     return passes && !is_guess(d, &pass, paths, best);
 }
 

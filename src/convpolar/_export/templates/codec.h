@@ -53,6 +53,9 @@ void @name@_encode(const uint8_t *message, uint8_t *codeword);
 #define @NAME@_LEVEL @level@ /* the mean size of a sample at the planned gain */
 @if agc
 /* Each frame is scaled by its own level, so the gain may be a quarter to four times that. */
+@if retries
+/* One that fails its last list gets two more tries with it, at nearby gains, in all calls below. */
+@end
 @else
 /* The samples must have that gain. Export with --agc to lift this. */
 @end
