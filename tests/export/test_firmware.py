@@ -27,7 +27,7 @@ import convpolar as cp
 from convpolar._base.arrays import as_reals
 from convpolar._channels.channel import middle_frames
 from convpolar._channels.linear_link import within_a_stream
-from convpolar._decoding.decoder import decode_frames, levelled
+from convpolar._decoding.decoder import decode_frames, levelled, stages_of
 from convpolar._export.c_source import device_frames
 from convpolar._export.planned import device_for
 
@@ -35,6 +35,7 @@ pytestmark = [pytest.mark.slow, needs("cc")]
 DICODE = cp.ISI("dicode", 1.0)
 SOFT = {
     "dicode": (DICODE, 128),
+    "pam4": (cp.ISI([1, 0.9], 0.39, "pam4"), 166),  # Its likeliest gain alone loses 1.5 times.
     "impulses": (cp.MarkovGaussian([[0.99, 0.01], [0.05, 0.95]], [0.6, 6]), 90),
     "waveform": (cp.Waveform([0.3, 1, 0.6], 0.8, 1, 0.4, 0.2, memory=1), 128),
     "16qam": (cp.AWGN(0.31, "16qam"), 128),
@@ -153,7 +154,7 @@ def test_a_plan_keeps_to_its_instructions(cli):
 
 @pytest.mark.parametrize("arithmetic", ["min-sum", "exact"])
 @pytest.mark.parametrize(
-    "link", ["dicode", *(pytest.param(one, marks=pytest.mark.long) for one in list(SOFT)[1:])]
+    "link", ["pam4", *(pytest.param(one, marks=pytest.mark.long) for one in SOFT if one != "pam4")]
 )
 def test_samples_decode_at_any_gain_as_in_the_library(cli, link, arithmetic):
     code, (channel, k), rng = soft_code(link), SOFT[link], np.random.default_rng(0)
@@ -183,6 +184,27 @@ def test_samples_decode_at_any_gain_as_in_the_library(cli, link, arithmetic):
         if arithmetic == "min-sum" and link != "waveform":  # Only the C rounds before its filter.
             assert not differ.any()
         assert (differ & (theirs == messages).all(axis=1)).sum() <= lost / 10
+
+
+@pytest.mark.parametrize(("link", "paths"), [("dicode", 1 + 4), ("pam4", 1 + 4 + 4 + 4)])
+def test_tries_at_other_gains_count_in_the_noise_that_passes(link, paths):
+    code, (channel, _), rng = soft_code(link), SOFT[link], np.random.default_rng(0)
+    decoder = cp.Decoder(code, channel, 4, arithmetic="min-sum", agc=True)
+    noise = channel.transmit(rng.integers(0, 2, (10_000, 256), np.uint8), rng)
+    assert stages_of(decoder).noise_accepted() == paths / 2**11
+    assert paths / 2 < decoder.decode_detailed(noise).ok.mean() * 2**11 < 1.5 * paths
+
+
+def test_a_frame_that_fails_at_every_gain_keeps_the_word_of_the_likeliest():
+    code, (channel, _) = soft_code("pam4"), SOFT["pam4"]
+    plain, decoder = (cp.Decoder(code, channel, 4, agc=agc) for agc in (False, True))
+    batch = levelled(decoder, middle_frames(channel, frames(code, channel, 500)[1], 256))
+    first, passed_first = decode_frames(plain, batch)
+    messages, passed = decode_frames(decoder, batch)
+    assert (passed & ~passed_first).any()
+    assert (~passed).any()
+    unchanged = passed_first | ~passed
+    assert np.array_equal(messages[unchanged], first[unchanged])
 
 
 @pytest.mark.parametrize("arithmetic", ["min-sum", "exact"])
@@ -298,7 +320,7 @@ def test_the_manifests_name_the_source(cli):
     """Zephyr's three commands are stood in for."""
     two_exports()
     assert json.loads(Path("up/library.json").read_text())["build"]["srcFilter"] == "+<up.c>"
-    assert "name: up\nbuild:\n  cmake: zephyr\n" in Path("up/zephyr/module.yml").read_text()
+    assert 'name: "up"\nbuild:\n  cmake: zephyr\n' in Path("up/zephyr/module.yml").read_text()
     Path("CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.13)\nproject(radio C)\n"
         "macro(zephyr_library_named name)\nset(own ${name})\nadd_library(${name})\nendmacro()\n"
@@ -306,10 +328,23 @@ def test_the_manifests_name_the_source(cli):
         "macro(zephyr_include_directories folder)\n"
         "target_include_directories(${own} PUBLIC ${folder})\nendmacro()\n"
         "add_subdirectory(up/zephyr)\nadd_subdirectory(down/zephyr)\n"
-        "add_executable(app down/selftest.c)\ntarget_link_libraries(app up down)\n"
+        "add_executable(app down/selftest.c)\n"
+        "target_link_libraries(app convpolar_up convpolar_down)\n"
     )
     shell("cmake -B build && cmake --build build && build/app")
     two_exports()  # Each of its files may be replaced.
+
+
+@needs("cmake")
+@pytest.mark.parametrize(("system", "has_libm"), [("Linux", True), ("Windows", False)])
+def test_libm_is_linked_only_where_it_exists(cli, system, has_libm):
+    cp.export_c(soft_code("dicode"), "c", list_size=1)
+    Path("CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.13)\nproject(radio C)\nadd_subdirectory(c)\n"
+        "get_target_property(linked convpolar LINK_LIBRARIES)\nmessage(STATUS <${linked}>)\n"
+    )
+    printed = shell(f"cmake -B build -DCMAKE_SYSTEM_NAME={system} -DCMAKE_C_COMPILER_WORKS=1")
+    assert (b"<m>" in printed) == has_libm
 
 
 @needs("arduino-builder")

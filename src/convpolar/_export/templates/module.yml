@@ -1,4 +1,4 @@
 # convpolar, for Zephyr: add the folder above this one to EXTRA_ZEPHYR_MODULES.
-name: @name@
+name: "@name@"
 build:
   cmake: zephyr
