@@ -11,7 +11,7 @@ from convpolar._base.arrays import Array, Bits
 from convpolar._channels.letters import as_letters, from_letters, uneven
 from convpolar._formats.feed import Feed
 from convpolar._formats.resolver import names_fasta
-from convpolar._formats.text import Text, as_text, is_text, shown, streamed_lines
+from convpolar._formats.text import Loaded, Text, as_text, is_text, shown, streamed_lines
 
 _BASES = re.compile(  # Below a name, or as the first line. Bits there may be a log of packets.
     r"^[ \t]*[>@].*+\s++[ACGTUN]{8}|\A(\s*+[=#;].*+)*+\s*+(?=[ACN]*[GT])[ACGTN]{8}", re.I | re.M
@@ -58,10 +58,10 @@ class Sequences(NamedTuple):
         return "the sequence" if self.clusters else shown(record.title)
 
 
-def holds_sequences(raw: bytes, name: str) -> bool:
-    head = raw[: 1 << 12]
-    return names_fasta(None, name) or (
-        is_text(head) and bool(_BASES.search(as_text(head, name).plain()))
+def holds_sequences(file: Loaded) -> bool:
+    head = file.raw[: 1 << 12]
+    return names_fasta(None, file.name) or (
+        is_text(head) and bool(_BASES.search(as_text(head, file.name).plain()))
     )
 
 

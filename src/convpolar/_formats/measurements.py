@@ -19,14 +19,13 @@ from convpolar._channels.channel import Channel
 from convpolar._formats.channel_spec import is_file, one_channel
 from convpolar._formats.columns import Column, checked_columns, role_of
 from convpolar._formats.fasta import holds_sequences, read_sequences
-from convpolar._formats.resolver import BARE, format_to_read, names_fasta
+from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, format_to_read, names_fasta
 from convpolar._formats.samples import guessing
-from convpolar._formats.samples.files import Recording, column_for, recording_in
+from convpolar._formats.samples.files import Recording, named_column, recording_in
 from convpolar._formats.strand_names import read_reads
-from convpolar._formats.text import named_errors
+from convpolar._formats.text import Loaded, named_errors, read_unpacked
 from convpolar._formats.traces.layouts import Reading, cut
 from convpolar._formats.traces.reading import (
-    Loaded,
     checked_errors,
     checked_reading,
     errors_between,
@@ -141,11 +140,11 @@ def read_capture(
 def _read_one(path: FilePath, options: Mapping[str, Any]) -> Trace | Capture:
     """A trace or, if the file holds the sent bits and the received samples, those."""
     format, signal, reading = _checked(options)
-    file = Loaded.of(path)
+    file = read_unpacked(path, "trace", MOST_MEBIBYTES)
     try:
         errors = errors_in(file, reading._replace(columns=checked_columns(options.get("column"))))
     except ValueError:
-        if holds_sequences(file.raw, file.name):
+        if holds_sequences(file):
             raise ValueError(
                 f"{file.name} holds strands or reads, and both are needed: give "
                 f"{option('sent', ...)} and {option('received', ...)}"
@@ -160,9 +159,10 @@ def _read_one(path: FilePath, options: Mapping[str, Any]) -> Trace | Capture:
 
 def _read_pair(sent: FilePath, received: FilePath, options: Mapping[str, Any]) -> Measurement:
     format, signal, reading = _checked(options)
-    source = Loaded.of(sent, "capture")
-    sink = source if os.path.samefile(sent, received) else Loaded.of(received, "capture")
-    if names_fasta(format) or any(holds_sequences(file.raw, file.name) for file in (source, sink)):
+    source = read_unpacked(sent, "capture", MOST_MEBIBYTES)
+    same = os.path.samefile(sent, received)
+    sink = source if same else read_unpacked(received, "capture", MOST_MEBIBYTES)
+    if names_fasta(format) or holds_sequences(source) or holds_sequences(sink):
         given = {name: value is not None for name, value in options.items()}
         given |= {"format": bool(format) and not names_fasta(format), "primers": False}
         warn_unused(given, "on reads")
@@ -186,11 +186,6 @@ def _is_document(path: FilePath) -> bool:
         return False
     with open(path, "rb") as file:
         return "convpolar-" in file.read(1 << 12).replace(b"\0", b"").decode("latin-1").lower()
-
-
-def named_column(role: str, file: Loaded) -> list[Column]:
-    with named_errors(file.name):
-        return column_for(role, file.raw, file.name)
 
 
 def pair_in(
@@ -241,8 +236,8 @@ def _sent_bits(file: Loaded, reading: Reading, choices: list[list[Column]]) -> P
         except ValueError as refusal:
             refusals.append(refusal)
         try:
-            kind = format_to_read(None, file.name, file.raw)
-            rows = recording_in(file.raw, file.name, kind, columns).rows if kind else []
+            kind = format_to_read(None, file)
+            rows = recording_in(file, kind, columns).rows if kind else []
             if rows and (bits := as_bits(rows) or bits_of_symbols(rows)):
                 return cut(bits, reading, file.name)
             as_symbols = "its values are not the points of a modulation" if rows else ""
@@ -257,7 +252,7 @@ def _received(
     file: Loaded, format: str | None, reading: Reading, sent: PacketBits
 ) -> PacketBits | Recording:
     with named_errors(file.name):
-        kind, packed, as_trace = format_to_read(format, file.name, file.raw), None, None
+        kind, packed, as_trace = format_to_read(format, file), None, None
         if format is None and kind not in ("wav", "sigmf") and not reading.columns[1:]:
             try:
                 bits = read_bits(file, reading, like=sent)
@@ -281,7 +276,7 @@ def _received(
             )
         if as_trace and kind == "text" and re.search(rb"(?<![.,\d])[01]{12}", file.raw[: 1 << 16]):
             raise as_trace
-        found = recording_in(file.raw, file.name, known, reading.columns)
+        found = recording_in(file, known, reading.columns)
         mistyped = known not in BARE and np.isin(np.concatenate(found.rows), (0, 1)).mean() > 0.9
         if as_trace and mistyped and not as_bits(found.rows):
             raise as_trace

@@ -71,7 +71,7 @@ def read_listing(
     path: FilePath, column: Column | None, is_name: Callable[[str], bool]
 ) -> tuple[Listing, Column | None]:
     """The rows of a file, and `column` unless it named an array or a list, which is then all."""
-    raw, _ = read_unpacked(path, "list of positions", _MOST_MEBIBYTES)
+    raw = read_unpacked(path, "list of positions", _MOST_MEBIBYTES).raw
     with named_errors(path):
         arrays = arrays_in(raw)
     text = as_text(raw if arrays is None else b"", str(path))

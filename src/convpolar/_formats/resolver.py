@@ -15,7 +15,7 @@ from convpolar._base.warning import warn
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._formats.array_files import is_mat_or_npz, refuse_other_containers
 from convpolar._formats.feed import Feed
-from convpolar._formats.text import is_text
+from convpolar._formats.text import Loaded, is_text
 
 
 class Bare(NamedTuple):
@@ -116,11 +116,12 @@ def looks_like_floats(data: bytes, kind: str) -> bool:
     return bool(1e-12 < low <= high < min(1e12, 1e8 * float(low)))
 
 
-def format_to_read(given: str | None, name: str, raw: bytes) -> str | None:
-    """Of a whole file. None for bare values that only the sent bits could tell the type of."""
+def format_to_read(given: str | None, file: Loaded) -> str | None:
+    """None for bare values that only the sent bits could tell the type of."""
     if given is not None:
         return _checked(given)
-    return _evident(raw, name) or format_by_suffix(name) or ("text" if is_text(raw) else None)
+    known = _evident(file.raw, file.name) or format_by_suffix(file.name)
+    return known or ("text" if is_text(file.raw) else None)
 
 
 def stream_format(given: str | None, feed: Feed, channel: Channel | None, raw: bool) -> str:

@@ -5,7 +5,6 @@ import io
 import re
 import zlib
 from collections.abc import Iterable, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate
@@ -13,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
 from convpolar._formats.cells import amount_in, count_in
-from convpolar._formats.text import PlacedError, Text, as_text, checked_path, read_open, shown
+from convpolar._formats.text import PlacedError, Text, read_text, shown
 
 PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
 """A row with weights is of format 2, so that no reader of format 1 takes its counts for a rate."""
@@ -204,8 +203,7 @@ def _cells(row: Row) -> dict[str, object]:
 
 def read_rows(path: FilePath, file: BinaryIO | None = None) -> Contents:
     """`file` is `path`, if that is open and locked: some network shares refuse a second reader."""
-    with nullcontext(file) if file else checked_path("the results file", path).open("rb") as source:
-        text = as_text(read_open(source, str(path), "results file", _MOST_MEBIBYTES), str(path))
+    text = read_text(path, "results file", _MOST_MEBIBYTES, file)
     lines = text.content.split("\n")
     rows: list[Row] = []
     dialect, torn = None, False

@@ -9,11 +9,11 @@ import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
 from convpolar._formats.feed import Feed
@@ -83,24 +83,27 @@ def checked_path(name: str, path: object) -> Path:
     return Path(path)
 
 
-def read_bytes(path: FilePath, kind: str, most_mebibytes: int) -> bytes:
-    with checked_path(f"the {kind}", path).open("rb") as file:
-        return read_open(file, str(path), kind, most_mebibytes)
-
-
-def read_open(file: BinaryIO, name: str, kind: str, most_mebibytes: int) -> bytes:
+def _read_bytes(path: FilePath, kind: str, most_mebibytes: int, file: BinaryIO | None) -> bytes:
     limit = most_mebibytes << 20
-    raw = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
-    if len(raw) > limit or os.fstat(file.fileno()).st_size > limit:
-        raise PlacedError(f"{name}: a {kind} may have at most {most_mebibytes} MiB")
+    with nullcontext(file) if file else checked_path(f"the {kind}", path).open("rb") as source:
+        raw = b"" if os.fstat(source.fileno()).st_size > limit else source.read(limit + 1)
+        if len(raw) > limit or os.fstat(source.fileno()).st_size > limit:
+            raise PlacedError(f"{path}: a {kind} may have at most {most_mebibytes} MiB")
     return raw
 
 
-def read_unpacked(path: FilePath, kind: str, most_mebibytes: int) -> tuple[bytes, str | None]:
-    """A file's bytes, and the name of the compression that they were under, if any."""
-    raw = read_bytes(path, kind, most_mebibytes)
+class Loaded(NamedTuple):
+    """A file, unpacked. It is read once, however many readers try it."""
+
+    name: str
+    raw: bytes
+    compression: str | None = None
+
+
+def read_unpacked(path: FilePath, kind: str, most_mebibytes: int) -> Loaded:
+    raw = _read_bytes(path, kind, most_mebibytes, None)
     with named_errors(path):
-        return unpacked(raw, kind, most_mebibytes), compression_of(raw)
+        return Loaded(str(path), unpacked(raw, kind, most_mebibytes), compression_of(raw))
 
 
 def compression_of(head: bytes) -> str | None:
@@ -159,8 +162,8 @@ def named_errors(name: object) -> Iterator[None]:
         raise PlacedError(f"{name}: {error}") from None
 
 
-def read_text(path: FilePath, kind: str, most_mebibytes: int) -> Text:
-    return as_text(read_bytes(path, kind, most_mebibytes), str(path))
+def read_text(path: FilePath, kind: str, most_mebibytes: int, file: BinaryIO | None = None) -> Text:
+    return as_text(_read_bytes(path, kind, most_mebibytes, file), str(path))
 
 
 def is_text(raw: bytes) -> bool:

@@ -17,7 +17,7 @@ from convpolar._formats.columns import Column, checked_columns, chosen_arrays, o
 from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, format_to_read
 from convpolar._formats.samples import text
 from convpolar._formats.samples.wav import centred, wav_samples
-from convpolar._formats.text import as_text, named_errors, read_unpacked
+from convpolar._formats.text import Loaded, as_text, named_errors, read_unpacked
 
 
 class Recording(NamedTuple):
@@ -64,20 +64,21 @@ def read_samples(
         >>> cp.read_samples("rx.cs16")
         array([100.-200.j, 300.+400.j], dtype=complex64)
     """
-    raw, _ = read_unpacked(path, "file of samples", MOST_MEBIBYTES)
+    file = read_unpacked(path, "file of samples", MOST_MEBIBYTES)
     with named_errors(path):
-        if not (kind := format_to_read(format, str(path), raw)):
+        if not (kind := format_to_read(format, file)):
             raise ValueError(
                 f"neither its name nor a header says what it holds; give {option('format', ...)}"
             )
-        rows, _ = recording_in(raw, str(path), kind, checked_columns(column))
+        rows, _ = recording_in(file, kind, checked_columns(column))
     return np.array(rows) if rows[1:] and len(set(map(len, rows))) == 1 else np.concatenate(rows)
 
 
 def recording_in(
-    raw: bytes, name: str, kind: str, columns: Sequence[Column] = (), whole: bool = False
+    file: Loaded, kind: str, columns: Sequence[Column], whole: bool = False
 ) -> Recording:
     """One that is cut off is read as far as it goes, unless it must be `whole`."""
+    name, raw, _ = file
     if kind == "text":
         rows, which = text.samples_in_text(as_text(raw, name), columns)
         return Recording(rows, f"text, {which}")
@@ -132,13 +133,14 @@ def _variable(raw: bytes, columns: Sequence[Column]) -> tuple[Array, str, Sequen
     return text.as_complex(array, imaginary), f"the arrays {name!r} and {other!r} as I and Q", ()
 
 
-def column_for(role: str, raw: bytes, name: str) -> list[Column]:
+def named_column(role: str, file: Loaded) -> list[Column]:
     """The column or the array whose name says that it holds what was "sent" or "received"."""
-    kind = format_to_read(None, name, raw)
-    if kind == "text":
-        names = text.names_in(as_text(raw[: 1 << 20], name))
-    else:
-        names = list(arrays_in(raw) or ()) if kind == "mat" else []
+    with named_errors(file.name):
+        kind = format_to_read(None, file)
+        if kind == "text":
+            names = text.table_of(as_text(file.raw[: 1 << 20], file.name)).names
+        else:
+            names = list(arrays_in(file.raw) or ()) if kind == "mat" else []
     place = only(names, role) if names[1:] else None
     return [] if place is None else [names[place]]
 

@@ -15,7 +15,7 @@ from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, READ_WHOLE
 from convpolar._formats.samples.files import recording_in
 from convpolar._formats.samples.text import is_plain_text, is_table, values_in_piece
 from convpolar._formats.samples.wav import report_cut_off
-from convpolar._formats.text import as_text, compression_of, named_errors, unpacked
+from convpolar._formats.text import Loaded, as_text, compression_of, named_errors, unpacked
 
 
 class SampleReader:
@@ -115,7 +115,9 @@ class SampleReader:
     def _read_whole(self, taken: bytes) -> None:
         raw = b"" if self._kind == "sigmf" else taken + self._feed.whole(MOST_MEBIBYTES)
         with named_errors(self._feed.name):
-            rows, _ = recording_in(raw, self._feed.name, self._kind, self._columns, self._bare)
+            rows, _ = recording_in(
+                Loaded(self._feed.name, raw), self._kind, self._columns, self._bare
+            )
         self._held, self._is_whole = np.concatenate(rows), True
 
     def _parsed(self, data: bytes) -> Array:

@@ -38,12 +38,8 @@ def is_table(rows: int, width: int) -> bool:
     return 1 < width <= _WIDEST_TABLE and rows > width
 
 
-def names_in(text: Text) -> list[str]:
-    return _table_of(text).names
-
-
 def samples_in_text(text: Text, wanted: Sequence[Column]) -> Samples:
-    table = _table_of(text, wanted)
+    table = table_of(text, wanted)
     if not table.body.strip():
         raise text.error(None, "it holds no samples")
     if not wanted and len(table.names) < 2 and not re.search(r"[^01\s,;]", table.body):
@@ -66,7 +62,7 @@ def samples_in_text(text: Text, wanted: Sequence[Column]) -> Samples:
 def is_plain_text(head: Text, row_length: int | None) -> bool:
     """Whether a text that begins so has only real values, and can be read piece by piece."""
     with quietly():
-        table = _table_of(head)
+        table = table_of(head)
     is_titled = table.body.split() != without_comments(head).replace("\N{MINUS SIGN}", "-").split()
     if is_titled or head.encoding != "utf-8" or re.search(r"\d[ij]", table.body, re.I):
         return False
@@ -97,7 +93,7 @@ def samples_in_matrix(matrix: Array, wanted: Sequence[Column]) -> Samples:
     return [_joined([matrix[:, place] for place in places])], which
 
 
-def _table_of(text: Text, wanted: Sequence[Column] = ()) -> Table:
+def table_of(text: Text, wanted: Sequence[Column] = ()) -> Table:
     text = replace(text, content=text.content.replace("\N{MINUS SIGN}", "-"))
     typed = [str(column).lower() for column in wanted]
     table = read_table(text, _SAMPLE, lambda name: is_sample_name(name) or name.lower() in typed)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from convpolar._base.warning import option, quietly, refuse_or_warn, warn
 from convpolar._formats.array_files import arrays_in
 from convpolar._formats.columns import Column, checked_columns, role_of
 from convpolar._formats.resolver import MOST_MEBIBYTES, format_by_header, format_by_suffix
-from convpolar._formats.text import as_text, is_text, named_errors, read_unpacked
+from convpolar._formats.text import Loaded, as_text, is_text, named_errors, read_unpacked
 from convpolar._formats.traces.from_binary import from_arrays, from_g192, from_raw
 from convpolar._formats.traces.from_text import from_text
 from convpolar._formats.traces.layouts import LAYOUTS, MOST_BITS, PACKED, Reading, cut, samples_hint
@@ -34,18 +33,6 @@ _LAYOUT_TEXTS = {
     "positions": "the positions of the ones",
     "runs": "lengths of runs, of zeros first",
 }
-
-
-class Loaded(NamedTuple):
-    """A file, unpacked. It is read once, however many readers try it."""
-
-    name: str
-    raw: bytes
-    compression: str | None
-
-    @staticmethod
-    def of(path: FilePath, kind: str = "trace") -> "Loaded":
-        return Loaded(str(path), *read_unpacked(path, kind, MOST_MEBIBYTES))
 
 
 def read_trace(
@@ -109,11 +96,12 @@ def read_trace(
         <Trace of 2 sequences, 10 bits, 3 errors>
     """
     reading = checked_reading(layout, column, invert, length)
+    file = read_unpacked(path, "trace", MOST_MEBIBYTES)
     if received is None:
-        errors = errors_in(Loaded.of(path), reading)
+        errors = errors_in(file, reading)
     else:
-        sent, name = read_bits(Loaded.of(path), reading), f"{path} and {received}"
-        bits = read_bits(Loaded.of(received), reading, like=sent)
+        sent, name = read_bits(file, reading), f"{path} and {received}"
+        bits = read_bits(read_unpacked(received, "trace", MOST_MEBIBYTES), reading, like=sent)
         errors = checked_errors(errors_between(sent, bits, reading, name), reading, name)
     warn_if_aligned(errors, path)
     return Trace(errors)
@@ -125,10 +113,10 @@ def warn_if_aligned(errors: PacketBits, path: FilePath) -> None:
 
 
 def checked_reading(
-    layout: str | None = None,
-    column: Column | Sequence[Column] | None = None,
-    invert: bool | None = None,
-    length: int | None = None,
+    layout: str | None,
+    column: Column | Sequence[Column] | None,
+    invert: bool | None,
+    length: int | None,
 ) -> Reading:
     return Reading(
         None if layout is None else checks.choice("layout", str(layout).lower(), LAYOUTS),
@@ -177,7 +165,7 @@ def checked_errors(
 def _read(file: Loaded, reading: Reading) -> tuple[PacketBits, str | None]:
     """The bits of one file, and the role that its header gives them."""
     with named_errors(file.name):
-        parts, kind, layout = _parts(file.raw, file.name, reading)
+        parts, kind, layout = _parts(file, reading)
         names, (found, *others) = list(parts), parts.values()
         if not len(found.bits):
             raise ValueError("it holds no bits")
@@ -190,10 +178,9 @@ def _read(file: Loaded, reading: Reading) -> tuple[PacketBits, str | None]:
     return found, None if others or not names[0] else role_of(names[0])
 
 
-def _parts(
-    raw: bytes, name: str, reading: Reading
-) -> tuple[dict[str, PacketBits], str, str | None]:
+def _parts(file: Loaded, reading: Reading) -> tuple[dict[str, PacketBits], str, str | None]:
     """Its columns that matter, the kind of file, and its layout."""
+    name, raw, _ = file
     layout, is_bin = reading.layout, ".bin" in map(str.lower, Path(name).suffixes[-2:])
     if not raw:
         raise ValueError("it holds no bits")
