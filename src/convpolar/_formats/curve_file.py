@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from convpolar._base.storage import FilePath
 from convpolar._base.warning import option, warn
-from convpolar._formats.cells import count_in, decimal_in
 from convpolar._formats.table import Table, read_table
 from convpolar._formats.text import read_text, shown
+from convpolar._formats.values import count_in, decimal_in
 
 MOST_MEBIBYTES = 1
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)

@@ -11,8 +11,8 @@ from itertools import accumulate
 from typing import Any, BinaryIO, NamedTuple
 
 from convpolar._base.storage import FilePath
-from convpolar._formats.cells import amount_in, count_in
 from convpolar._formats.text import PlacedError, Text, read_text, shown
+from convpolar._formats.values import amount_in, count_in
 
 PLAIN_FORMAT, WEIGHTED_FORMAT = 1, 2
 """A row with weights is of format 2, so that no reader of format 1 takes its counts for a rate."""

@@ -1,4 +1,4 @@
-"""Numbers, and lists of them, as they are typed in options."""
+"""Numbers, and lists of them, as they are typed in options or saved by a spreadsheet."""
 
 import math
 import re
@@ -11,6 +11,7 @@ from convpolar._formats.text import shown
 
 MOST_VALUES = 10_000
 _BYTES = {"": 1, "b": 1, "kb": 10**3, "kib": 1 << 10, "mb": 10**6, "mib": 1 << 20, "gib": 1 << 30}
+_GROUPED = re.compile(r"([1-9]\d{0,2}(?:[,.' \xa0\u202f]\d{3})+)(?:[.,]0{1,2})?")
 
 
 def number(name: str, text: str) -> int | float:
@@ -48,6 +49,27 @@ def finite_decimal(name: str, text: str, decimal_mark: str = ".") -> Decimal:
     if not value.is_finite() or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {shown(text)}")
     return value
+
+
+def decimal_in(name: str, cell: str) -> Decimal:
+    """A cell of a table, in any locale."""
+    return finite_decimal(name, cell, decimal_mark=",")
+
+
+def amount_in(name: str, cell: str) -> Decimal:
+    value = decimal_in(name, cell)
+    if not 0 <= value < 10**30:
+        raise ValueError(f"{name} must be a number from 0 up, not {shown(cell)}")
+    return value
+
+
+def count_in(name: str, cell: str) -> int:
+    """A whole number, so a mark before three digits can only group thousands."""
+    grouped = _GROUPED.fullmatch(cell)
+    value = amount_in(name, re.sub(r"\D", "", grouped[1]) if grouped else cell)
+    if value != value.to_integral_value():
+        raise ValueError(f"{name} must be a whole number, not {shown(cell)}")
+    return int(value)
 
 
 def numbers(name: str, text: str) -> list[int | float]:
