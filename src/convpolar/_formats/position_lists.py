@@ -13,7 +13,7 @@ from convpolar._codes.transform import MAX_LENGTH
 from convpolar._formats.array_files import arrays_in, without_scalars
 from convpolar._formats.columns import Column, chosen_arrays, place_of
 from convpolar._formats.table import Row, Table, read_table, without_comments
-from convpolar._formats.text import Text, as_text, named_errors, read_unpacked, shown
+from convpolar._formats.text import Text, as_text, line_at, named_errors, read_unpacked, shown
 
 _MOST_MEBIBYTES = 32
 _NUMBER = re.compile(r"0x[\da-f]+[ul]*,?|[-+]?[\d.][\d.,e+-]*|true|false", re.IGNORECASE)
@@ -24,43 +24,36 @@ _LIST = re.compile(
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,' ]\d{3})+")
 
 
-class Cells(NamedTuple):
-    """Numbers as they were written, and the line of each. Array files have no lines."""
+class Listing(NamedTuple):
+    """Numbers as they were written. The rows of an array file have the line 0."""
 
     text: Text
-    lines: list[int | None]
-    written: list[str]
+    names: list[str]
+    rows: list[Row]
+
+    def cells(self) -> list[str]:
+        return [cell for row in self.rows for cell in row.cells]
 
     def whole(self, stop: int = MAX_LENGTH + 1) -> Indices:
-        pairs = zip(self.lines, self.written, strict=True)
-        return np.array([_whole(self.text, line, cell, stop) for line, cell in pairs], np.int64)
+        values = [_whole(self.text, row.line, one, stop) for row in self.rows for one in row.cells]
+        return np.array(values, np.int64)
 
     def distinct(self, what: str, stop: int = MAX_LENGTH + 1) -> Indices:
-        values, seen = self.whole(stop), dict[int, int | None]()
-        for line, value in zip(self.lines, values.tolist(), strict=True):
+        values, seen = self.whole(stop), dict[int, int]()
+        lines = (row.line for row in self.rows for _ in row.cells)
+        for line, value in zip(lines, values.tolist(), strict=True):
             if value in seen:
                 where = f"already stands on line {seen[value]}" if line else "stands twice"
                 raise self.text.error(line, f"the {what} {value} {where}")
             seen[value] = line
         return values
 
-
-class Listing(NamedTuple):
-    text: Text
-    names: list[str]
-    rows: list[Row]
-
-    def flat(self) -> Cells:
-        lines = [row.line or None for row in self.rows for _ in row.cells]
-        return Cells(self.text, lines, [cell for row in self.rows for cell in row.cells])
-
-    def column(self, place: int) -> Cells:
+    def column(self, place: int) -> "Listing":
         width = len(self.names) or mode(len(row.cells) for row in self.rows)
         for line, cells in self.rows:
             if len(cells) != width:
-                raise self.text.error(line or None, f"expected a row of {width} cells")
-        lines = [row.line or None for row in self.rows]
-        return Cells(self.text, lines, [row.cells[place] for row in self.rows])
+                raise self.text.error(line, f"expected a row of {width} cells")
+        return Listing(self.text, [], [Row(line, [cells[place]]) for line, cells in self.rows])
 
     def place(self, column: Column) -> int:
         with named_errors(self.text.name):
@@ -90,22 +83,19 @@ def read_listing(
         with named_errors(path):
             wanted = [] if column is None else [column]
             chosen, rest = chosen_arrays(lists, wanted, called="several lists")
-        return _checked(Listing(text, [], *chosen.values())), column if rest else None
-    table = read_table(
-        text, _NUMBER, lambda name: is_name(name) or name.lower() == str(column).lower()
-    )
-    return _checked(Listing(text, table.names, _table_rows(table))), column
+        listing, column = Listing(text, [], *chosen.values()), column if rest else None
+    else:
+        typed = str(column).lower()
+        table = read_table(text, _NUMBER, lambda name: is_name(name) or name.lower() == typed)
+        listing = Listing(text, table.names, _table_rows(table))
+    if not listing.rows:
+        raise text.error(None, "it holds no positions")
+    return listing, column
 
 
 def _is_masks(array: Array) -> bool:
     """Whether it is a matrix with a mask along its longer side."""
     return array.ndim == 2 and min(array.shape) > 1 and bool(np.isin(array, (0, 1)).all())
-
-
-def _checked(listing: Listing) -> Listing:
-    if not listing.rows:
-        raise listing.text.error(None, "it holds no positions")
-    return listing
 
 
 def _array_rows(text: Text, array: Array) -> list[Row]:
@@ -127,11 +117,11 @@ def _source_lists(text: Text) -> dict[str, list[Row]]:
             named or re.search(r"(?:\A|\n)\s*[\w.]*\Z", before)
         ):
             continue
-        line = content.count("\n", 0, found.start()) + 1
+        line = line_at(content, found.start())
         if not closed:
             if not named and before.strip() and not before.endswith("\n"):
                 continue  # Brackets in a title.
-            end = content.count("\n", 0, found.end()) + 1
+            end = line_at(content, found.end())
             rest = content[found.end() :].partition("\n")[0]
             raise text.error(end, f"the list does not end, or has {shown(rest)} in it")
         if "..." in re.sub(r"\.\.\.[ \t]*\n", "", found[0]):
@@ -183,7 +173,7 @@ def _refuse_split_thousands(table: Table, rows: list[Row]) -> None:
             raise table.text.error(line, cause)
 
 
-def _whole(text: Text, line: int | None, cell: str, stop: int) -> int:
+def _whole(text: Text, line: int, cell: str, stop: int) -> int:
     # Three zeros after a mark could be a fraction or a thousand, so they are taken for neither.
     if plain := re.fullmatch(r"([0-9]{1,9})(?:[.,](?:0{0,2}|0{4,})|[uUlL]+)?", cell):
         value = float(plain[1])

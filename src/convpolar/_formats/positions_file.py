@@ -9,7 +9,8 @@ from convpolar._base import checks
 from convpolar._base.arrays import Bits, Indices
 from convpolar._base.storage import FilePath
 from convpolar._formats.columns import Column, several_columns, words_of
-from convpolar._formats.position_lists import Cells, Listing, read_listing
+from convpolar._formats.position_lists import Listing, read_listing
+from convpolar._formats.table import Row
 
 _ROLES = {
     "frozen": {"frozen", "freeze", "frz"},
@@ -70,33 +71,30 @@ def read_set(
     base = checks.integer("base", base, 0, 1)
     listing, column = read_listing(path, column, is_name)
     place = _place(listing, holds) if column is None else listing.place(column)
-    cells = listing.flat() if place is None else listing.column(place)
+    listed = listing if place is None else listing.column(place)
     role = role_of(listing.names[place]) if place is not None and listing.names else None
     role = role if role in ("frozen", "info") else None
-    if all(re.fullmatch("[01]{8,}", cell) for cell in cells.written):  # A mask, run together.
-        bits = list("".join(cells.written))
-        cells = Cells(cells.text, [None] * len(bits), bits)
-    if (mask := _from_hexadecimal(cells)) is not None:
+    if all(re.fullmatch("[01]{8,}", cell) for cell in listed.cells()):  # A mask, run together.
+        listed = listed._replace(rows=[Row(0, list("".join(listed.cells())))])
+    if (mask := _from_hexadecimal(listed)) is not None:
         return PositionSet(np.flatnonzero(mask), len(mask), role)
-    values = cells.whole()
-    if values.max() <= 1 and (len(values) > 2 or not cells.written[0][0].isdigit()):
+    values = listed.whole()
+    if values.max() <= 1 and (len(values) > 2 or not listed.cells()[0][0].isdigit()):
         numbers = [other for other in places_of(listing, "position") if other != place]
         if len(numbers) == 1:
             values = values[np.argsort(listing.column(numbers[0]).distinct("position"))]
         return PositionSet(np.flatnonzero(values), len(values), role)
     if values.min() < base:
-        raise cells.text.error(None, "it has the position 0, so it does not count from 1")
-    return PositionSet(cells.distinct("position") - base, None, role)
+        raise listing.text.error(None, "it has the position 0, so it does not count from 1")
+    return PositionSet(listed.distinct("position") - base, None, role)
 
 
-def _from_hexadecimal(cells: Cells) -> Bits | None:
+def _from_hexadecimal(listed: Listing) -> Bits | None:
     """A mask in words, if they are no positions. The order of their bits is that of a polar code.
 
     There, the more ones a position's number has, the likelier it is to carry information.
     """
-    digits = [
-        re.fullmatch(r"0x([\da-f]{1,16})[ul]*", cell, re.IGNORECASE) for cell in cells.written
-    ]
+    digits = [re.fullmatch(r"0x([\da-f]{1,16})[ul]*", cell, re.I) for cell in listed.cells()]
     words = [int(one[1], 16) for one in digits if one]
     if len(words) < len(digits) or (len(set(words)) == len(words) and max(words) < 1 << 15):
         return None
@@ -108,7 +106,7 @@ def _from_hexadecimal(cells: Cells) -> Bits | None:
     fits = [abs(float((weights - weights.mean()) @ mask)) for mask in masks]
     if max(fits) <= 1.2 * min(fits):
         cause = "its words are a mask whose order of bits is not plain; write it as 0 and 1"
-        raise cells.text.error(None, cause)
+        raise listed.text.error(None, cause)
     return masks[int(np.argmax(fits))]
 
 

@@ -16,8 +16,9 @@ from convpolar._codes.plausibility import direction, polar_faults
 from convpolar._formats.channel_spec import spec_of
 from convpolar._formats.columns import Column
 from convpolar._formats.output import write_text
-from convpolar._formats.position_lists import Cells, Listing, read_listing
+from convpolar._formats.position_lists import Listing, read_listing
 from convpolar._formats.positions_file import is_name, places_of
+from convpolar._formats.text import Text
 
 CONVOLUTIONAL = "convolutional"
 """In place of a `.pc` file's channel type, so that no tool takes its order for a polar code's."""
@@ -61,31 +62,31 @@ def read_order(path: FilePath, column: Column | None) -> Order:
     listing, column = read_listing(path, column, is_name)
     text, rows = listing.text, listing.rows
     if len(rows) >= 4 and len(rows[0].cells) == 1 and re.match(r"[A-Za-z]", rows[1].cells[0]):
-        (size,) = listing._replace(rows=rows[:1]).flat().whole()
-        cells = listing._replace(rows=rows[3:]).flat()
-        if len(cells.written) != size:
-            raise text.error(rows[0].line, f"n is {size}, but {len(cells.written)} indices follow")
-        order = _permutation(cells)
+        (size,) = listing._replace(rows=rows[:1]).whole()
+        listed = listing._replace(rows=rows[3:])
+        if len(listed.cells()) != size:
+            raise text.error(rows[0].line, f"n is {size}, but {len(listed.cells())} indices follow")
+        order = _permutation(listed)
         if direction(order) < 0:
             warn(
                 f"{path}: a .pc file has the most reliable position first, but this one has it last"
             )
-        return Order(_oriented(order, cells, 1), rows[1].cells[0].lower())
+        return Order(_oriented(order, text, 1), rows[1].cells[0].lower())
     if column is not None and not places_of(listing, "rank"):
-        cells = listing.column(listing.place(column))
+        listed = listing.column(listing.place(column))
     elif (pair := _rank_and_position(listing, column)) is not None:
-        ranks, cells = map(listing.column, pair)
-        order = _permutation(cells)[np.argsort(ranks.distinct("rank", len(rows) + 1))]
-        return Order(_oriented(order if listing.names else _as_order(order, cells), cells, -1))
+        ranks, listed = map(listing.column, pair)
+        order = _permutation(listed)[np.argsort(ranks.distinct("rank", len(rows) + 1))]
+        return Order(_oriented(order if listing.names else _as_order(order, text), text, -1))
     elif len(listing.names) > 1 and len(places := places_of(listing, "position")) == 1:
-        cells = listing.column(places[0])
-        if (np.diff(cells.whole()) == 1).all():  # The order is in another column's values.
+        listed = listing.column(places[0])
+        if (np.diff(listed.whole()) == 1).all():  # The order is in another column's values.
             raise text.error(None, f"no column is named rank; choose with {option('column', ...)}")
     else:
-        cells = listing.flat()
-    order = _permutation(cells)
+        listed = listing
+    order = _permutation(listed)
     by_position = len(listing.names) == 1 and listing.names[0].lower() in ("rank", "ranks")
-    return Order(_oriented(np.argsort(order) if by_position else _as_order(order, cells), cells, 0))
+    return Order(_oriented(np.argsort(order) if by_position else _as_order(order, text), text, 0))
 
 
 def _rank_and_position(listing: Listing, column: Column | None) -> tuple[int, int] | None:
@@ -96,30 +97,29 @@ def _rank_and_position(listing: Listing, column: Column | None) -> tuple[int, in
         ranks = [listing.place(column)]
     if len(ranks) == len(positions) == 1:
         return ranks[0], positions[0]
-    cells = listing.flat().whole().tolist()
+    cells = listing.whole().tolist()
     pairs = sum(len(row.cells) == 2 for row in listing.rows)
     if 2 * pairs >= len(listing.rows) and len(set(cells)) < len(cells):
         return (1, 0) if ranks == [1] else (0, 1)
     return None
 
 
-def _permutation(cells: Cells) -> Indices:
+def _permutation(listed: Listing) -> Indices:
     """The values, counted from 0. They must be all positions."""
-    count = len(cells.written)
-    base = int(cells.whole().min() == 1)
-    return cells.distinct("index", count + base) - base
+    base = int(listed.whole().min() == 1)
+    return listed.distinct("index", len(listed.cells()) + base) - base
 
 
-def _as_order(values: Indices, cells: Cells) -> Indices:
+def _as_order(values: Indices, text: Text) -> Indices:
     """`values` or, if they are clearly the rank of each position, the order of those ranks."""
     as_order, as_ranks = (polar_faults(one) for one in (np.argsort(values), values))
     if min(as_ranks, 1 - as_ranks) < min(as_order, 1 - as_order) / 4 and len(values) >= 16:
-        warn(f"{cells.text.name}: it is read as the rank of each position, which alone makes sense")
+        warn(f"{text.name}: it is read as the rank of each position, which alone makes sense")
         return np.argsort(values)
     return values
 
 
-def _oriented(order: Indices, cells: Cells, usual: int) -> Indices:
+def _oriented(order: Indices, text: Text, usual: int) -> Indices:
     """With the most reliable first. `usual` is the direction that the format itself implies."""
     shown = direction(order)
     if not shown and len(order) > 2:
@@ -127,12 +127,10 @@ def _oriented(order: Indices, cells: Cells, usual: int) -> Indices:
             "neither end of it holds the reliable positions, so it is hardly a reliability order"
         )
         if not usual:
-            raise cells.text.error(None, cause)
-        warn(f"{cells.text.name}: {cause}")
+            raise text.error(None, cause)
+        warn(f"{text.name}: {cause}")
     if len(order) >= 8 and (abs(np.diff(order)) == 1).all():
-        refuse_or_warn(
-            f"{cells.text.name}: it only counts the positions, which is no reliability order"
-        )
+        refuse_or_warn(f"{text.name}: it only counts the positions, which is no reliability order")
     return order[:: shown or usual or 1].copy()
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from convpolar._base.warning import warn
 from convpolar._formats.columns import Column, place_of
-from convpolar._formats.text import Text, named_errors, shown
+from convpolar._formats.text import Text, line_at, named_errors, shown
 
 _UNIT = re.compile(r"[\[(].*[\])]|0/1|1/\w+|\D{0,12}")
 _TOTALS = re.compile(r"\W*(?:grand )?(?:totals?|sum|mean|average|summe|gesamt)\b", re.IGNORECASE)
@@ -114,15 +114,13 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def read_table(
-    text: Text, datum: re.Pattern[str], is_name: Callable[[str], bool], content: str | None = None
-) -> Table:
+def read_table(text: Text, datum: re.Pattern[str], is_name: Callable[[str], bool]) -> Table:
     """Find where the rows begin. A `datum` is what a cell of them looks like.
 
     A line above them is their header if it has as many cells. If one of those `is_name`, whatever
     follows is a row, so that a bad first row is refused rather than taken for a title.
     """
-    content = without_comments(text) if content is None else content
+    content = without_comments(text)
     lines = list(islice(re.finditer(r"^.*[^\s,;|\"'].*", content, re.MULTILINE), _MOST_HEADINGS))
     heads = [content[one.start() : min(one.end(), one.start() + _LONGEST_HEADING)] for one in lines]
 
@@ -155,7 +153,7 @@ def read_table(
         if above and len(cells) == 1 and above[-1].end() + 1 == start:
             _check_title(text, content, above[-1], datum)
     body = _only_rows(content[start:], names, delimiter, datum) if names[1:] else content[start:]
-    return Table(text, names, body, content.count("\n", 0, start) + 1, delimiter)
+    return Table(text, names, body, line_at(content, start), delimiter)
 
 
 def _usual_delimiter(lines: Sequence[str], headed: bool) -> str | None:
@@ -214,7 +212,7 @@ def _only_rows(body: str, names: list[str], delimiter: str | None, datum: re.Pat
 def _check_title(text: Text, content: str, title: re.Match[str], datum: re.Pattern[str]) -> None:
     words = title[0].split()
     if len(words) <= 2 and any(map(datum.fullmatch, words)):
-        line = content.count("\n", 0, title.start()) + 1
+        line = line_at(content, title.start())
         warn(f"{text.name}, line {line}: {shown(title[0])} was taken for a title, not for a row")
 
 

@@ -52,7 +52,7 @@ class Text:
     newline: str
 
     def error(self, line: int | None, cause: object) -> ValueError:
-        place = self.name if line is None else f"{self.name}, line {line}"
+        place = f"{self.name}, line {line}" if line else self.name
         return PlacedError(f"{place}: {cause}")
 
     def decoded(self, line: int | None, value: str) -> str:
