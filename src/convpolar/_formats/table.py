@@ -13,8 +13,7 @@ from statistics import mode
 from typing import NamedTuple
 
 from convpolar._base.warning import warn
-from convpolar._formats.columns import Column, place_of
-from convpolar._formats.text import Text, line_at, named_errors, shown
+from convpolar._formats.text import Text, line_at, shown
 
 _UNIT = re.compile(r"[\[(].*[\])]|0/1|1/\w+|\D{0,12}")
 _TOTALS = re.compile(r"\W*(?:grand )?(?:totals?|sum|mean|average|summe|gesamt)\b", re.IGNORECASE)
@@ -67,15 +66,14 @@ class Table:
         every, read = _filled_lines(self.text.content), _filled_lines(self.body)
         return f"{read:,} line{'s' * (read != 1)} read and {every - read:,} passed over"
 
-    def place(self, column: Column) -> int:
-        with named_errors(self.text.name):
-            return place_of(column, self.names, len(self.names or next(self.rows()).cells))
+    def width(self) -> int:
+        return len(self.names or next(self.rows()).cells)
 
     def columns(self, places: Sequence[int]) -> tuple[list[int], list[list[str]]]:
         """The line of each row, and the cells of some columns. None of those may be empty."""
         lines: list[int] = []
         found: list[list[str]] = [[] for _ in places]
-        width = len(self.names or next(self.rows()).cells)
+        width = self.width()
         for line, cells in self.rows():
             if len(cells) > width:
                 raise self.text.error(line, f"it has {len(cells)} cells, and the table {width}")

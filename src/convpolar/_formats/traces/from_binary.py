@@ -108,9 +108,8 @@ def from_raw(raw: bytes, name: str, is_bin: bool, reading: Reading) -> tuple[Pac
 
 def _check_packed(raw: bytes, name: str, is_bin: bool, reading: Reading) -> None:
     """Refuse what nothing shows to be packed, with the first bit in the highest place."""
-    octets, share = np.frombuffer(raw[: 1 << 20], np.uint8), 0.0
-    if not reading.is_data:
-        share = float(np.bitwise_count(octets).mean() / 8)
+    octets = np.frombuffer(raw[: 1 << 20], np.uint8)
+    share = 0.0 if reading.is_data else float(np.bitwise_count(octets).mean() / 8)
     if len(re.findall(rb"[^ -~\s]", raw[:4096])) < len(raw[:4096]) / 20 and raw.count(b"\n") > 1:
         raise ValueError("it is text with control characters in it; take those out")
     floats = any(looks_like_floats(raw, kind) for kind in ("float32", "float64")) and len(raw) > 256

@@ -47,9 +47,10 @@ def _parts(table: Table, datum: re.Pattern[str], reading: Reading) -> dict[str, 
     head = replace(table, body=table.body[:_LOOKED_AT].rpartition("\n")[0] or table.body)
     first = [row.cells for row in islice(head.rows(), 200)]
     if not first:
-        raise text.error(None, f"it holds no bits{hint(table)}")
+        raise ValueError(f"it holds no bits{hint(table)}")
     if reading.columns:
-        return _from_columns(table, [table.place(one) for one in reading.columns], reading)
+        places = [columns.place_of(one, names, table.width()) for one in reading.columns]
+        return _from_columns(table, places, reading)
     sizes = _bits_a_cell(first, len(names)) if datum is _BITS else [1] * len(names)
     if places := _chosen_by_content(names, sizes):
         found = _from_columns(table, places, reading)
@@ -57,7 +58,7 @@ def _parts(table: Table, datum: re.Pattern[str], reading: Reading) -> dict[str, 
             _refuse_rivals(table, places[0], sizes, found[names[places[0]]], reading)
         return found
     if reading.layout in ("positions", "runs") and len(names) > 1 + (reading.layout == "runs"):
-        raise text.error(None, columns.several_columns())
+        raise ValueError(columns.several_columns())
     stamps = next((place for place, size in enumerate(sizes) if size), 0)
     if reading.layout not in ("positions", "runs"):
         mark, stamps = table.delimiter, stamps or _is_indexed(table, first[:3], datum)
@@ -209,10 +210,7 @@ def _parsed(
     filled = [row for row in rows if len(row)]
     if reading.layout == "hex":
         _warn_if_bits(text, filled)
-    try:
-        found = from_numbers(rows if reading.layout == "positions" else filled, reading)
-    except ValueError as error:
-        raise text.error(None, error) from None
+    found = from_numbers(rows if reading.layout == "positions" else filled, reading)
     if reading.layout == "positions" and len(found.ends) > len(filled):
         warn(f"{text.name}: each of its empty lines is taken as a sequence without errors")
     return found

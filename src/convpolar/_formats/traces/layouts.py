@@ -155,14 +155,11 @@ def cut(found: PacketBits, reading: Reading, name: str) -> PacketBits:
                     f"{name}: it may or may not fill each sequence of {length} bits up to whole "
                     f"bytes; if it does, give {option('length', filled)}"
                 )
-            return _as(found, padded[:, :length])
+            rows = padded[:, :length]
+            only_filling = True
     if rest and not only_filling:
         warn(
             f"{name}: its last {rest:,} bits do not fill a sequence of {length:,}, and are left out"
         )
-    return _as(found, rows)
-
-
-def _as(found: PacketBits, rows: Bits) -> PacketBits:
     new = PacketBits.of(rows)
     return replace(found, bits=new.bits, ends=new.ends)
