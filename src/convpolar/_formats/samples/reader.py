@@ -3,7 +3,6 @@
 import io
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from convpolar._base.arrays import Array
 from convpolar._formats.array_files import npy_header
 from convpolar._formats.columns import Column
 from convpolar._formats.feed import Feed
-from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, READ_WHOLE
+from convpolar._formats.resolver import BARE, MOST_MEBIBYTES, READ_WHOLE, Bare
 from convpolar._formats.samples.files import recording_in
 from convpolar._formats.samples.text import is_plain_text, is_table, values_in_piece
 from convpolar._formats.samples.wav import report_cut_off
@@ -33,7 +32,7 @@ class SampleReader:
         bare: bool = False,
     ) -> None:
         self._feed, self._kind, self._rest, self._columns = feed, kind, b"", columns
-        self._dtype: np.dtype[Any] = np.dtype("u1")
+        self._stored = BARE.get(kind, BARE["bytes"])
         self._held: Array = np.zeros(0, np.uint8)
         self._is_whole = False
         self._bare = bare
@@ -63,8 +62,7 @@ class SampleReader:
         return self._held[:count]
 
     def _next(self, count: int) -> Array:
-        bare = BARE.get(self._kind)
-        width = bare.size if bare else self._dtype.itemsize
+        width = self._stored.size
         size = {"bits": -(-count // 8), "text": 4 * count}.get(self._kind, count * width)
         while True:
             data = self._rest + self._feed.gather(size)
@@ -72,9 +70,8 @@ class SampleReader:
             if self._kind == "text":
                 values = self._parsed(data)
             else:
-                end = len(data) // width * width
-                whole, self._rest = data[:end], data[end:]
-                values = bare.values(whole) if bare else np.frombuffer(whole, self._dtype)
+                values = self._stored.values(data)
+                self._rest = data[len(values) * width :]
             self._found += len(values)
             if self._feed.ended and self._found < self._promised:
                 promised, self._promised = self._promised, 0
@@ -99,10 +96,11 @@ class SampleReader:
 
     def _open_npy(self, row_length: int | None) -> None:
         header = _Exact(self._feed)
-        shape, by_columns, self._dtype = npy_header(header)
+        shape, by_columns, dtype = npy_header(header)
+        self._stored = Bare(dtype.str)
         self._promised = math.prod(shape)
         long = [size for size in shape if size > 1]
-        if len(long) == 2 and is_table(*long) and long[1] != row_length and self._dtype.kind != "b":
+        if len(long) == 2 and is_table(*long) and long[1] != row_length and dtype.kind != "b":
             self._read_whole(header.taken)
         elif long[1:]:
             if by_columns:
@@ -114,10 +112,9 @@ class SampleReader:
 
     def _read_whole(self, taken: bytes) -> None:
         raw = b"" if self._kind == "sigmf" else taken + self._feed.whole(MOST_MEBIBYTES)
-        with named_errors(self._feed.name):
-            rows, _ = recording_in(
-                Loaded(self._feed.name, raw), self._kind, self._columns, self._bare
-            )
+        file = Loaded(self._feed.name, raw)
+        with named_errors(file.name):
+            rows, _ = recording_in(file, self._kind, self._columns, self._bare)
         self._held, self._is_whole = np.concatenate(rows), True
 
     def _parsed(self, data: bytes) -> Array:

@@ -54,7 +54,7 @@ def samples_in_text(text: Text, wanted: Sequence[Column]) -> Samples:
     if wanted or is_named or is_table(len(rows), width):
         values, which = _in_columns(table, rows[:_LOOKED_AT], wanted)
         return [values], f"{table.count_of_lines()}, {which}"
-    values = _values(text, [cell for row in rows for cell in row.cells], _lines_of(rows))
+    values = _values_in_rows(text, rows)
     ends = np.cumsum([len(row.cells) for row in rows])
     return np.split(values, ends[:-1]) if width > 1 else [values], table.count_of_lines()
 
@@ -75,10 +75,9 @@ def is_plain_text(head: Text, row_length: int | None) -> bool:
 def values_in_piece(piece: Text, first_line: int) -> Array:
     """Of a plain text. They may be infinite, as LLRs are, or be symbols that run together."""
     body = without_comments(piece)
-    table = Table(piece, [], body, first_line, delimiter_of(body))
     if "," in body and _UNCLEAR_COMMA.search(body):
-        rows = list(table.rows())
-        return _values(piece, [cell for row in rows for cell in row.cells], _lines_of(rows))
+        table = Table(piece, [], body, first_line, delimiter_of(body))
+        return _values_in_rows(piece, list(table.rows()))
     words = body.translate(_MARKS).split()
     joined = "".join(words)
     if not joined.strip("012") and any(re.match("0.|.{4}", word) for word in words):
@@ -88,8 +87,7 @@ def values_in_piece(piece: Text, first_line: int) -> Array:
 
 
 def samples_in_matrix(matrix: Array, wanted: Sequence[Column]) -> Samples:
-    count = matrix.shape[1]
-    places, which = _chosen(wanted, [], count, lambda place: matrix[:, place])
+    places, which = _chosen(wanted, [], matrix.shape[1], lambda place: matrix[:, place])
     return [_joined([matrix[:, place] for place in places])], which
 
 
@@ -112,7 +110,7 @@ def _in_columns(table: Table, first_rows: list[Row], wanted: Sequence[Column]) -
         numbers = [cell for cell in cells if _SAMPLE.fullmatch(cell)]
         return _values(table.text, numbers, ()) if 2 * len(numbers) > len(cells) else None
 
-    places, which = _chosen(wanted, table.names, len(table.names or first_rows[0].cells), head)
+    places, which = _chosen(wanted, table.names, table.width(), head)
     lines, columns = table.columns(places)
     return _joined([_values(table.text, cells, lines) for cells in columns]), which
 
@@ -160,8 +158,9 @@ def _refuse_thousands(text: Text, cells: Sequence[str]) -> None:
         raise text.error(None, f"{shown(marked[0])} may have a mark for thousands; leave that out")
 
 
-def _lines_of(rows: list[Row]) -> Iterable[int]:
-    return (row.line for row in rows for _ in row.cells)
+def _values_in_rows(text: Text, rows: list[Row]) -> Array:
+    lines = (row.line for row in rows for _ in row.cells)
+    return _values(text, [cell for row in rows for cell in row.cells], lines)
 
 
 def _values(text: Text, cells: Sequence[str], lines: Iterable[int], finite: bool = True) -> Array:
