@@ -44,7 +44,7 @@ DecodersChannel = Annotated[
     Option(metavar="SPEC", help=f"The decoder's model: {CHANNEL_HELP}  [default: the code's]"),
 ]
 MarkovSource = Annotated[str | None, Option(metavar="SPEC", help=SOURCE_HELP)]
-CodeFile = Annotated[Path, Option("--code", help="The code file.")]
+CodeFile = Annotated[Path, Option(help="The code file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
@@ -62,15 +62,8 @@ Column = Annotated[
         help="A column or a variable, by name or number from 0; or several, as tx,rx or I,Q.",
     ),
 ]
-Systematic = Annotated[
-    bool | None,
-    Option(
-        "--systematic/--no-systematic", help="Codewords show their payloads.", show_default=False
-    ),
-]
-Scramble = Annotated[
-    bool | None, Option("--scramble/--no-scramble", help=SCRAMBLE_HELP, show_default=False)
-]
+Systematic = Annotated[bool | None, Option(help="Codewords show their payloads.")]
+Scramble = Annotated[bool | None, Option(help=SCRAMBLE_HELP)]
 Erasures = Annotated[bool, Option("--erasures", help="1 marks a bit that was lost, not flipped.")]
 Raw = Annotated[bool, Option("--raw", help="Bare messages and codewords, with no records.")]
 MessageFormat = Annotated[
@@ -99,7 +92,6 @@ _RECEIVED = "Received bits, samples or reads. They are aligned with --sent."
 _FORMAT = f"The format of --received: {READ_FORMAT_HELP}  [default: found]"
 _MODULATION = f"The modulation of --received: {_MODULATIONS}  [default: found]"
 _RATE = "Samples of --received for each bit or symbol, whole or not.  [default: found]"
-_INVERT = Option("--invert/--no-invert", help="Whether 1 marks a right bit.", show_default=False)
 MEASUREMENT_OPTIONS = {
     "sent": Annotated[Path | None, Option(help="The sent bits or strands, with --received.")],
     "received": Annotated[Path | None, Option(help=_RECEIVED)],
@@ -108,7 +100,7 @@ MEASUREMENT_OPTIONS = {
     "samples_per_bit": Annotated[float | None, Option(help=_RATE)],
     "layout": Annotated[str | None, Option(metavar="NAME", help=_LAYOUT)],
     "column": Column,
-    "invert": Annotated[bool | None, _INVERT],
+    "invert": Annotated[bool | None, Option(help="Whether 1 marks a right bit.")],
     "length": Annotated[int | None, Option(help="Bits in each sequence of the trace.")],
     "primers": Primers,
 }

@@ -24,7 +24,7 @@ def export(
     list_size: Annotated[int | None, Option(help=_LIST_SIZE)] = None,
     arithmetic: Annotated[str | None, Option(help=_ARITHMETIC)] = None,
     name: Annotated[str, Option(help="The prefix of the files and of all C names.")] = "convpolar",
-    agc: Annotated[bool | None, Option("--agc/--no-agc", help=_AGC, show_default=False)] = None,
+    agc: Annotated[bool | None, Option(help=_AGC)] = None,
 ) -> None:
     """Write a code's encoder and decoder as C99, with a self-test."""
     import convpolar as cp

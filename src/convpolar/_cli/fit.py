@@ -23,7 +23,7 @@ def fit(
     taps: Annotated[
         str | None, Option(help="Fit interference to real samples: a number, or auto.")
     ] = None,
-    waveform: Annotated[bool | None, Option(help=_WAVEFORM, show_default=False)] = None,
+    waveform: Annotated[bool | None, Option(help=_WAVEFORM)] = None,
     restarts: Annotated[int, Option(help="Random starts of Baum-Welch.")] = 8,
     seed: common.Seed = 0,
     out: Annotated[Path | None, Option("--out", "-o", help="The channel file.")] = None,

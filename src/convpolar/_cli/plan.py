@@ -43,15 +43,13 @@ def plan(
     ] = None,
     precode: Annotated[bool, Option(help="Let a short polar code have a precoder.")] = True,
     scramble: Annotated[bool, Option(help=common.SCRAMBLE_HELP)] = True,
-    interleave: Annotated[
-        bool | None, Option("--interleave/--no-interleave", help=_INTERLEAVE)
-    ] = None,
+    interleave: Annotated[bool | None, Option(help=_INTERLEAVE)] = None,
     shape: Annotated[
         bool, Option("--shape", help="On a model, shape the inputs if that loses fewer frames.")
     ] = False,
     max_ram: Annotated[str | None, Option(metavar="SIZE", help=_MAX_RAM)] = None,
     max_instructions: Annotated[float | None, Option(metavar="N", help=_MAX_INSTRUCTIONS)] = None,
-    agc: Annotated[bool | None, Option("--agc/--no-agc", help=_AGC, show_default=False)] = None,
+    agc: Annotated[bool | None, Option(help=_AGC)] = None,
     max_seconds: Annotated[
         float | None, Option(help="Try less, to end in about this time. --copies takes more.")
     ] = None,

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 from convpolar._base.reports import plural
 from convpolar._cli import common
@@ -28,13 +28,12 @@ _PRECISION = (
     "Stop at this relative standard error, in place of --max-errors.  "
     "[default: 0.1 with importance sampling]"
 )
-_EXPERIMENT = typer.Argument(metavar="EXPERIMENT", help="A TOML file of these options.")
+_EXPERIMENT = Argument(metavar="EXPERIMENT", help="A TOML file of these options.")
 
 
 def _swept(text: str, metavar: str = "N", *names: str) -> Any:
     """An option that may be given several times."""
-    option = typer.Option(*names, help=text, metavar=metavar, show_default=False)
-    return Annotated[list[str] | None, option]
+    return Annotated[list[str] | None, Option(*names, help=text, metavar=metavar)]
 
 
 _OPTIONS = {
@@ -77,8 +76,7 @@ _OPTIONS = {
 def simulate(
     experiment: Annotated[Path | None, _EXPERIMENT] = None,
     out: Annotated[
-        Path | None,
-        typer.Option("--out", "-o", help="Append to this CSV file, and resume from it."),
+        Path | None, Option("--out", "-o", help="Append to this CSV file, and resume from it.")
     ] = None,
     workers: common.Workers = None,
     scheduler: common.Scheduler = None,
@@ -153,13 +151,9 @@ def _report(result: "Result", swept: list[str]) -> str:
 def reproduce(
     out: Annotated[
         Path,
-        typer.Option(
-            "--out", "-o", metavar="DIR", help="The folder to write to, and to resume from."
-        ),
+        Option("--out", "-o", metavar="DIR", help="The folder to write to, and to resume from."),
     ],
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer frames, and so wider intervals.")
-    ] = False,
+    quick: Annotated[bool, Option("--quick", help="Fewer frames, and so wider intervals.")] = False,
     seed: common.Seed = 0,
     workers: common.Workers = None,
     scheduler: common.Scheduler = None,

@@ -68,12 +68,8 @@ def encode(
     kind = command_format(format, out, raw or packets, symbols, are_pulses=samples_per_bit > 1)
     options = common.given(message_format=message_format, workers=workers, modulation=modulation)
     options |= {"packets": packets, "redundancy": redundancy, "on_summary": summaries.append}
-    options |= {
-        "primers": primers,
-        "max_run": max_run,
-        "gc": gc,
-        "samples_per_bit": samples_per_bit,
-    }
+    options |= {"primers": primers, "max_run": max_run, "gc": gc}
+    options["samples_per_bit"] = samples_per_bit
     with piped(source, out, [code]) as (reader, draft):
         cp.encode_stream(reader, draft.file, loaded, raw=raw, format=kind, invert=invert, **options)
     for summary in summaries:
@@ -209,18 +205,18 @@ def decode(
         recovery = cp.decode_stream(readers, draft.file, loaded, model, **options)
         if not recovery.intact and not raw:
             draft.name = partial if draft.name and recovery.any_verified else None
-    if save_channel and recovery.any_verified:
-        recovery.channel.save(save_channel)
-    if recovery.offset and recovery.any_verified:
-        common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
-    if abs(recovery.clock_ppm) >= 5 and recovery.any_verified:
-        common.say(f"followed a clock that is off by {recovery.clock_ppm:+,.0f} ppm")
-    if abs(recovery.carrier_offset) >= 1e-6 and recovery.any_verified:
-        common.say(
-            f"followed a carrier that is off by {recovery.carrier_offset:+.3g} turns a symbol"
-        )
-    if recovery.mirrored and recovery.any_verified:
-        common.say("the spectrum is mirrored, as when I and Q are swapped, and that was undone")
+    if recovery.any_verified:
+        if save_channel:
+            recovery.channel.save(save_channel)
+        if recovery.offset:
+            common.say(f"took an offset of about {recovery.offset:.3g} off the samples")
+        if abs(recovery.clock_ppm) >= 5:
+            common.say(f"followed a clock that is off by {recovery.clock_ppm:+,.0f} ppm")
+        if abs(recovery.carrier_offset) >= 1e-6:
+            turns = f"{recovery.carrier_offset:+.3g} turns a symbol"
+            common.say(f"followed a carrier that is off by {turns}")
+        if recovery.mirrored:
+            common.say("the spectrum is mirrored, as when I and Q are swapped, and that was undone")
     report.close()
     if recovery.intact and recovery.packets:
         common.say(str(recovery))
