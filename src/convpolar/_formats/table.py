@@ -12,6 +12,7 @@ from itertools import groupby, islice
 from statistics import mode
 from typing import NamedTuple
 
+from convpolar._base.reports import plural
 from convpolar._base.warning import warn
 from convpolar._formats.text import Text, line_at, shown
 
@@ -35,9 +36,7 @@ _QUOTED_ROW = re.compile(
     r'^(?:[^"\n]*+(?<![^,;\t|"\n])"[^"]{0,2000}+"(?![^,;\t|"\n]))++[^"\n]*+$', re.MULTILINE
 )
 _MOST_ALIKE = 40  # An instrument's settings may fill so many lines of one form.
-_LONG_DATUM = (
-    8  # Characters. A title seldom has such a word, of just the length that the rows have.
-)
+_LONG_DATUM = 8  # Characters. A title seldom has such a word, of just the length of the rows' own.
 
 
 class Row(NamedTuple):
@@ -64,7 +63,7 @@ class Table:
     def count_of_lines(self) -> str:
         """Comments, titles, headers, units and totals are passed over."""
         every, read = _filled_lines(self.text.content), _filled_lines(self.body)
-        return f"{read:,} line{'s' * (read != 1)} read and {every - read:,} passed over"
+        return f"{plural(read, 'line')} read and {every - read:,} passed over"
 
     def width(self) -> int:
         return len(self.names or next(self.rows()).cells)

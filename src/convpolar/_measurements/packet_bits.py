@@ -110,7 +110,7 @@ class Alignment:
         )
         cause = ", all one way, as from a clock that drifts" * (count > 2 and sizes in ({1}, {-1}))
         return (
-            f"{count:,} slip{'s' * (count != 1)} ({listed}{', ...' * (count > _SLIPS_SHOWN)})"
+            f"{plural(count, 'slip')} ({listed}{', ...' * (count > _SLIPS_SHOWN)})"
             f"{cause}. Slips are cut out, not counted as noise, and each would cost a frame"
         )
 
@@ -166,9 +166,10 @@ class PacketBits:
         sequences = np.searchsorted(before, wanted, side="right") - 1
         return np.asarray((self.ends - self.lengths)[sequences] + (wanted - before[sequences]) * n)
 
-    def frames(self, n: int) -> Bits:
-        frames: Bits = sliding_window_view(self.bits, n)[self.frame_starts(n)]
-        return frames
+    def frames(self, n: int, starts: Indices | None = None) -> Bits:
+        """All that do not overlap, or those that begin at `starts`."""
+        starts = self.frame_starts(n) if starts is None else starts
+        return np.asarray(sliding_window_view(self.bits, n)[starts])
 
     def inner(self, before: int, after: int) -> Indices:
         """The places that have so many bits `before` and `after` them in their own sequence."""

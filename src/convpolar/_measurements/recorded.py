@@ -196,13 +196,13 @@ class Recorded(Measurement):
     def replayed_from(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
         n, bits = codewords.shape[1], self.modulation.bits
         outputs = picked(sliding_window_view(self.outputs(model), n // bits), starts // bits)
-        return Frames(outputs, n, sliding_window_view(self.sequences.bits, n)[starts] ^ codewords)
+        return Frames(outputs, n, self.sequences.frames(n, starts) ^ codewords)
 
     def as_received(self, codewords: Bits, starts: Indices) -> Frames:
         n, bits = codewords.shape[1], self.modulation.bits
         uses = starts[:, None] // bits + np.arange(n // bits)
         samples = as_doubles(self.raw[uses].reshape(len(uses), -1)) - self.offset
-        return Frames(samples, n, sliding_window_view(self.sequences.bits, n)[starts] ^ codewords)
+        return Frames(samples, n, self.sequences.frames(n, starts) ^ codewords)
 
     def check_size(self, n: int) -> None:
         uses_of(n, self.modulation.bits)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
@@ -104,12 +103,12 @@ class ErrorTrace(Measurement):
             warn(f"the trace is replayed as flips, so {model!r} sees only the outputs 0 and 1")
 
     def replayed_from(self, codewords: Bits, starts: Indices, model: Channel) -> Frames:
-        hits = sliding_window_view(self.sequences.bits, codewords.shape[1])[starts]
+        hits = self.sequences.frames(codewords.shape[1], starts)
         return frames_of(model, replayed(codewords, hits, model))[0]
 
     def as_received(self, codewords: Bits, starts: Indices) -> Frames:
         n = codewords.shape[1]
-        hits = sliding_window_view(self.sequences.bits, n)[starts]
+        hits = self.sequences.frames(n, starts)
         if self.sequences.of_losses:
             return Frames(np.where(hits, np.uint8(ERASURE), codewords), n)
         return Frames(codewords ^ hits, n)

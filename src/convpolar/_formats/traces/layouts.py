@@ -156,7 +156,7 @@ def cut(found: PacketBits, reading: Reading, name: str) -> PacketBits:
                     f"bytes; if it does, give {option('length', filled)}"
                 )
             rows = padded[:, :length]
-            only_filling = True
+            rest = 0
     if rest and not only_filling:
         warn(
             f"{name}: its last {rest:,} bits do not fill a sequence of {length:,}, and are left out"
