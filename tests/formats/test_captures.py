@@ -69,6 +69,18 @@ def test_both_in_one_file(cli):
 
 
 @pytest.mark.slow
+def test_the_first_of_three_columns_is_the_sent_bits(cli):
+    times = np.arange(len(SENT))
+    np.savetxt("a.csv", np.c_[times, SENT], "%d", ",", header="t,b", comments="")
+    columns = np.c_[times, SAMPLES * 0.6, SAMPLES * 0.8]
+    np.savetxt("b.csv", columns, "%g", ",", header="t,I,Q", comments="")
+    report = fitted(cli, "--sent a.csv --received b.csv --column b,I,Q")
+    assert report["capacity"] == pytest.approx(0.91, abs=0.01)
+    refused = cli("fit --sent a.csv --received b.csv --column t,I,Q", status=2)
+    assert "a.csv, line 4: '2' is not a bit" in refused.err
+
+
+@pytest.mark.slow
 def test_a_plan_on_a_late_capture_is_fair_to_its_baselines(cli, small_budgets):
     line = "plan -n 128 -k 64 --list-size 4 --json --format float32"
     found = json.loads(cli(line, *pair("one_late.f32")).out)

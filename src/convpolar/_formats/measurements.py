@@ -193,7 +193,7 @@ def pair_in(
 ) -> Measurement:
     columns = list(reading.columns)
     same = source is sink
-    if columns[1:] and (same or role_of(str(columns[0])) == "sent"):
+    if columns[2:] or (columns[1:] and (same or role_of(str(columns[0])) == "sent")):
         own, columns = columns[:1], columns[1:]
     elif not (own := named_column("sent", source)) and same:
         raise ValueError(
