@@ -29,6 +29,11 @@ def pair(name):
     return "--sent", INPUTS / "sent.u8", "--received", INPUTS / name
 
 
+def test_a_refusal_names_its_file_once(cli):
+    Path("zeros.bin").write_bytes(bytes(100))
+    assert cli("fit zeros.bin", status=2).err.startswith("error: zeros.bin: it is all zeros")
+
+
 def test_late_bits_and_a_slip(cli):
     late, slipped = (fitted(cli, *pair(name)) for name in ("late.u8", "slip.u8"))
     assert (late["errors"], late["bits"], late["alignment"]["delay"]) == (85, 5120, 40)

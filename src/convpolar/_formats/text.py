@@ -159,7 +159,8 @@ def named_errors(name: object) -> Iterator[None]:
     except PlacedError:
         raise
     except ValueError as error:
-        raise PlacedError(f"{name}: {error}") from None
+        cause = str(error).removeprefix(f"{name}: ")  # A warning that a command refuses has it.
+        raise PlacedError(f"{name}: {cause}") from None
 
 
 def read_text(path: FilePath, kind: str, most_mebibytes: int, file: BinaryIO | None = None) -> Text:
