@@ -179,7 +179,7 @@ def frozen(array: Array) -> Array:
 
 def read_only(path: str) -> Any:
     """An attribute for users, which is at this dotted `path` from its object."""
-    return property(attrgetter(path))
+    return property(attrgetter(path), doc="")  # Or `help` would show that of `attrgetter`.
 
 
 def permutation(name: str, values: ArrayLike) -> Array:
