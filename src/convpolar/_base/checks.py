@@ -182,6 +182,12 @@ def read_only(path: str) -> Any:
     return property(attrgetter(path), doc="")  # Or `help` would show that of `attrgetter`.
 
 
+def read_only_array(path: str) -> Any:
+    """Likewise, for an array whose elements cannot be written either, or None."""
+    get = attrgetter(path)
+    return property(lambda owner: None if get(owner) is None else frozen(get(owner)))
+
+
 def permutation(name: str, values: ArrayLike) -> Array:
     """`values`, which must hold each of 0, 1, ... once."""
     array = numeric(name, values)

@@ -76,6 +76,7 @@ class Channel(ABC):
     """
 
     bits_per_use: int = 1
+    start: Floats = checks.read_only_array("_start")
     _checked_arguments: Mapping[str, Any] = {}  # Of a built-in model's constructor.
     _declared: Mapping[str, float] = {}  # A user's parameters.
     _has_own_matrices = False
@@ -101,10 +102,6 @@ class Channel(ABC):
             raise ValueError(f"start must have shape (d,), not {values.shape}")
         check_state_count("start", len(values))
         self._start = checks.distribution("start", values, (0,))
-
-    @property
-    def start(self) -> Floats:
-        return checks.frozen(self._start)
 
     @property
     def states(self) -> int:
@@ -527,8 +524,8 @@ def declared_parameters(channel: Channel) -> Mapping[str, float]:
 
 
 def argument(name: str) -> Any:
-    """A read-only attribute of a built-in model, which is this one of its arguments."""
-    return property(lambda channel: channel._checked_arguments[name])
+    """A read-only attribute of a built-in model, which is this one of its arguments, or None."""
+    return property(lambda channel: channel._checked_arguments.get(name))
 
 
 def frames_of(

@@ -42,6 +42,8 @@ class Copies(Channel):
         (2, (3, 8, 2))
     """
 
+    channels: tuple[Channel, ...] = checks.read_only("_channels")
+
     def __init__(self, channels: Sequence[Channel]) -> None:
         if not isinstance(channels, list | tuple) or not channels:
             raise ValueError("channels must be a list of one channel or more")
@@ -58,10 +60,6 @@ class Copies(Channel):
             )
         super().__init__(reduce(np.kron, [one.start / one.start.sum() for one in channels]))
         self.bits_per_use = channels[0].bits_per_use
-
-    @property
-    def channels(self) -> tuple[Channel, ...]:
-        return self._channels
 
     def transmit(self, sent: ArrayLike, rng: checks.Seed = None) -> Array:
         words = checks.bits("sent", sent)

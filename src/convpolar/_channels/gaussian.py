@@ -154,6 +154,7 @@ class GaussianChannel(Channel):
     `sigmas[k]` is the deviation of each of its real dimensions.
     """
 
+    modulation: str = checks.read_only("_modulation.name")
     _LIKELIHOOD = GaussianLikelihood
     _ebn0: tuple[float, float] | None = None
 
@@ -190,10 +191,6 @@ class GaussianChannel(Channel):
         channel = make(sigma=sigma_at(ebn0, arguments, rate), **arguments)
         channel._ebn0 = float(ebn0), rate  # noqa: SLF001
         return channel
-
-    @property
-    def modulation(self) -> str:
-        return self._modulation.name
 
     def sample(self, sent: Bits, rng: np.random.Generator) -> Array:
         numbers = symbol_numbers(self._whole_symbols(sent), self._modulation.bits)

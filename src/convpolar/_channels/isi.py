@@ -38,7 +38,9 @@ class ISI(GaussianChannel):
         (8, 4)
     """
 
+    taps: Array = checks.read_only_array("_taps")
     sigma: float = argument("sigma")
+    start_state: int | None = argument("start_state")
 
     def __init__(
         self,
@@ -70,14 +72,6 @@ class ISI(GaussianChannel):
             start = np.eye(states)[arguments["start_state"]]
         super().__init__(law, start, means, sigmas, kind)
         self._checked_arguments = arguments
-
-    @property
-    def start_state(self) -> int | None:
-        return self._checked_arguments.get("start_state")
-
-    @property
-    def taps(self) -> Array:
-        return checks.frozen(self._taps)
 
     def _traits(self) -> Traits:
         kinds = frozenset(() if self.start_state is None else {Kind.KNOWN_START})

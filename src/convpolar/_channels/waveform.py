@@ -102,10 +102,13 @@ class Waveform(gaussian.GaussianChannel):
         (4, array([1.  , 0.61, 0.2 ]))
     """
 
+    taps: Array = checks.read_only_array("_taps")
     sigma: float = checks.read_only("_sigma")
     precursors: int = checks.read_only("_link.precursors")
     offset: float = checks.read_only("_link.offset")
     samples_per_bit: int = checks.read_only("_link.samples_per_bit")
+    image: Array | None = checks.read_only_array("_image")
+    recorded_rate: float | None = checks.read_only("_recorded_rate")
     _image: Array | None = None  # An older pickle has neither.
     _recorded_rate: float | None = None
 
@@ -136,7 +139,6 @@ class Waveform(gaussian.GaussianChannel):
             raise ValueError("taps must hold a number that is not 0")
         pulse = _in_rows(self._taps, step)
         self._image = None if image is None else _checked_image(image, self._taps, kind)
-        self._recorded_rate = None
         if recorded_rate is not None:
             self._recorded_rate = checks.real("recorded_rate", recorded_rate, 1, MOST_RECORDED_RATE)
         moves, self._sigma = markov.checked_transitions(transitions), gaussian.checked_sigma(sigma)
@@ -170,18 +172,6 @@ class Waveform(gaussian.GaussianChannel):
         self._equaliser = Equaliser(link, weights)
         means = self._levels.means.astype(complex if is_complex else float).ravel()
         super().__init__(*self._levels.law(), means, self._levels.deviations.ravel(), kind)
-
-    @property
-    def taps(self) -> Array:
-        return checks.frozen(self._taps)
-
-    @property
-    def image(self) -> Array | None:
-        return None if self._image is None else checks.frozen(self._image)
-
-    @property
-    def recorded_rate(self) -> float | None:
-        return self._recorded_rate
 
     @property
     def filter(self) -> Array:

@@ -69,6 +69,7 @@ class Code:
         (8, 4, 0.5)
     """
 
+    info: Indices = checks.read_only_array("_definition.info")
     family: str = checks.read_only("_definition.family")
     crc: str | None = checks.read_only("_definition.crc")
     order: str = checks.read_only("_definition.outputs.order")
@@ -77,6 +78,7 @@ class Code:
     systematic: bool = checks.read_only("_definition.systematic")
     scramble: bool = checks.read_only("_definition.scramble")
     source: MarkovSource | None = checks.read_only("_definition.source")
+    shaping: Indices | None = checks.read_only_array("_definition.shaping")
 
     def __init__(
         self,
@@ -266,15 +268,6 @@ class Code:
     def rate(self) -> float:
         """k / n. The CRC does not count as payload."""
         return self.k / self.n
-
-    @property
-    def info(self) -> Indices:
-        return checks.frozen(self._definition.info)
-
-    @property
-    def shaping(self) -> Indices | None:
-        shaping = self._definition.shaping
-        return None if shaping is None else checks.frozen(shaping)
 
     @property
     def crc_bits(self) -> int:

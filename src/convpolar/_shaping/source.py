@@ -43,6 +43,9 @@ class MarkovSource:
         (True, 2, 1)
     """
 
+    law: Floats = checks.read_only_array("_law")
+    start: Floats = checks.read_only_array("_start")
+
     def __init__(self, law: ArrayLike, start: ArrayLike | None = None) -> None:
         shape = checks.numeric("law", law).shape
         if len(shape) != 3 or shape[0] not in _SYMBOL_COUNTS or shape[1] != shape[2]:
@@ -92,14 +95,6 @@ class MarkovSource:
                 f"256, not shape {shares.shape}"
             )
         return from_contexts(checks.distribution("probabilities", shares, (0,))[None])
-
-    @property
-    def law(self) -> Floats:
-        return checks.frozen(self._law)
-
-    @property
-    def start(self) -> Floats:
-        return checks.frozen(self._start)
 
     @property
     def states(self) -> int:
