@@ -19,7 +19,7 @@ DISCRETE = [
 
 
 class Simulated(cp.FiniteStateChannel):
-    def _exact_rate(self):
+    def _exact_rate(self, shares):
         return None
 
 

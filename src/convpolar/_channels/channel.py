@@ -15,10 +15,9 @@ from convpolar._base.capabilities import REFUSALS, Kind, Use, check_use
 from convpolar._base.markov import check_state_count
 from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import spans
-from convpolar._base.warning import warn
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME, Likelihood
 from convpolar._channels.linear_link import within_a_stream
-from convpolar._channels.modulation import uses_of
+from convpolar._channels.modulation import uses_of, warn_of_mean
 from convpolar._channels.output_checks import axis_of_uses, without_nan
 from convpolar._channels.shaped_likelihood import ShapedLikelihood
 from convpolar._channels.tilted import Trellis
@@ -26,7 +25,6 @@ from convpolar._channels.traits import Traits
 from convpolar._shaping.source import MarkovSource, in_symbols, symbol_shares
 
 _RATE_ROWS, _RATE_WARM_UP = 64, 1024  # Rows give the error to 9%; a start is forgotten by then.
-_FAINT_MEAN = 0.03
 
 
 class InformationRate(NamedTuple):
@@ -265,16 +263,14 @@ class Channel(ABC):
         """
         length = checks.integer("samples", samples, _RATE_ROWS, 1 << 28) // _RATE_ROWS
         rng = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED))
-        if source is None:
-            channel = at_unit_energy(self)
-            exact = None if self._has_own_outputs else channel._exact_rate()
-        else:
-            warn_of_mean(self, source)
+        shares = None
+        if source is not None:
             source = source_of_uses(self, source)
             shares = symbol_shares(source)
-            channel = at_unit_energy(self, shares)
-            has_formula = not self._has_own_outputs and source.states == self.states == 1
-            exact = channel._exact_rate_at(shares) if has_formula else None
+            warn_of_mean(traits_of(self).modulation, source)
+        channel = at_unit_energy(self, shares)
+        is_plain = source is None or source.states == self.states == 1
+        exact = channel._exact_rate(shares) if is_plain and not self._has_own_outputs else None
         if exact is not None:
             return InformationRate(min(max(exact, 0.0), float(self._bits)), 0.0)
         rates = [channel._simulated_rate(length, source, rng) for _ in range(_RATE_ROWS)]
@@ -351,7 +347,7 @@ class Channel(ABC):
         """The outputs (frames, uses, ...) of frames of `n` bits, and their leading shape."""
         given = self._checked(received, uses := n and self._uses(n))
         if self._traits().outputs != "unknown":
-            return self._prepared(checks.rows(given)), given.shape[:-1]
+            return checks.rows(given), given.shape[:-1]
         axis = axis_of_uses(given, uses, likelihood_of(self).log_matrices)
         batch = given.shape[:axis]
         return np.ascontiguousarray(given.reshape(math.prod(batch), *given.shape[axis:])), batch
@@ -359,22 +355,15 @@ class Channel(ABC):
     def _checked(self, received: ArrayLike, length: int | None = None) -> Array:
         return without_nan(checks.rectangular("received", received))
 
-    def _prepared(self, received: Array) -> Array:
-        """Checked rows as outputs: one for each use."""
-        return received
-
     def _likelihood(self) -> Likelihood | None:
-        """This and the next three are a built-in model's shortcuts."""
+        """This and the next two are a built-in model's shortcuts."""
         return None
 
     def _trellis(self) -> Trellis | None:
         return None
 
-    def _exact_rate(self) -> float | None:
-        return None
-
-    def _exact_rate_at(self, shares: Floats) -> float | None:
-        """With one state, and independent inputs in these `shares`."""
+    def _exact_rate(self, shares: Floats | None) -> float | None:
+        """For uniform inputs or, with one state, for independent ones in these `shares`."""
         return None
 
     def _at_unit_energy(self, shares: Floats | None) -> "Channel":
@@ -498,20 +487,6 @@ def source_of_uses(channel: Channel, source: MarkovSource) -> MarkovSource:
     checks.instance("source", source, MarkovSource)
     require(channel, Use.SHAPING)
     return in_symbols(source, channel._bits)
-
-
-def warn_of_mean(channel: Channel, source: MarkovSource) -> None:
-    """Probabilities that were given level by level, and not by label, show as a mean."""
-    modulation = traits_of(channel).modulation
-    shares = symbol_shares(source_of_uses(channel, source))
-    if not modulation or not modulation.has_levels or source.states > 1:
-        return
-    mean = abs(shares @ modulation.points)
-    if mean > _FAINT_MEAN:
-        warn(
-            f"under this source the symbols have a mean of {mean:.2f}, which wastes energy. "
-            "Probabilities go by Gray's labels: for pam4 they are those of +3, +1, -3 and -1"
-        )
 
 
 def arguments_of(channel: Channel) -> dict[str, Any]:

@@ -133,10 +133,9 @@ class FiniteStateChannel(Channel):
     def _trellis(self) -> Trellis:
         return Trellis(Law.of(self._law), self._start, symmetric=self._noise is not None)
 
-    def _exact_rate(self) -> float | None:
-        return discrete_rate(self._law, self._start, self._noise)
-
-    def _exact_rate_at(self, shares: Floats) -> float | None:
+    def _exact_rate(self, shares: Floats | None) -> float | None:
+        if shares is None:
+            return discrete_rate(self._law, self._start, self._noise)
         return memoryless_rate(self._law[:, :, 0, 0], shares)
 
 

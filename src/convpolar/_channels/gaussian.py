@@ -240,11 +240,8 @@ class GaussianChannel(Channel):
     def _trellis(self) -> Trellis | None:
         return Trellis(self._law, self._start, means=self._means, sigmas=self._sigmas)
 
-    def _exact_rate(self) -> float | None:
-        return None if self.states > 1 else self._exact_rate_at(None)
-
-    def _exact_rate_at(self, shares: Floats | None) -> float | None:
-        if self._is_complex:
+    def _exact_rate(self, shares: Floats | None) -> float | None:
+        if self.states > 1 or self._is_complex:
             return None
         return mixture_rate(self._law.dense()[:, :, 0, 0], self._means, self._sigmas, shares)
 
@@ -371,6 +368,8 @@ class AWGN(GaussianChannel):
     def _traits(self) -> Traits:
         return super()._traits()._replace(awgn_sigma=self.sigma if self._is_real_bpsk else None)
 
-    def _exact_rate(self) -> float:
+    def _exact_rate(self, shares: Floats | None) -> float | None:
+        if shares is not None:
+            return super()._exact_rate(shares)
         levels, dimensions = self._modulation.levels, self._modulation.dimensions
         return dimensions * mixture_rate(np.eye(len(levels)), levels, self._sigmas[: len(levels)])

@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._channels.channel import Channel
-from convpolar._channels.gaussian import AWGN, as_samples
+from convpolar._channels.gaussian import AWGN, as_samples, own_points
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.output_checks import llr_misfit, real_outputs, sign_misfit
 from convpolar._channels.tilted import Trellis
 from convpolar._channels.traits import Traits
 from convpolar._engine.leaves.observations import Llrs, Observations
-from convpolar._kernels.laws import Law
 
 
 class LLR(Channel):
@@ -71,14 +70,13 @@ class LLR(Channel):
     def _likelihood(self) -> Likelihood:
         return _LlrLikelihood(self._scale)
 
-    def _exact_rate(self) -> float | None:
-        return self._known_source().information_rate().value
+    def _exact_rate(self, shares: Floats | None) -> float | None:
+        return self._known_source().information_rate().value if shares is None else None
 
     def _trellis(self) -> Trellis:
         sigma = self._known_source().sigma
         means = np.array([1, -1]) * (2 / sigma**2 / self._scale)
-        law = Law.of(np.eye(2)[:, :, None, None])
-        return Trellis(law, self._start, means=means, sigmas=abs(means) * sigma)
+        return Trellis(own_points(2), self._start, means=means, sigmas=abs(means) * sigma)
 
 
 class _LlrLikelihood(Likelihood):

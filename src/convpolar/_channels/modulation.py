@@ -7,8 +7,11 @@ import numpy as np
 
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Floats, symbol_numbers
+from convpolar._base.warning import warn
+from convpolar._shaping.source import MarkovSource, symbol_shares
 
 SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1e12  # Of the noise around a point.
+_FAINT_MEAN = 0.03
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,18 @@ def checked_modulation(name: object) -> Modulation:
         return name
     plain = name.lower().replace("-", "") if isinstance(name, str) else name
     return MODULATIONS[checks.choice("modulation", plain, MODULATIONS)]
+
+
+def warn_of_mean(modulation: Modulation | None, source: MarkovSource) -> None:
+    """Probabilities that were given level by level, and not by label, show as a mean."""
+    if not modulation or not modulation.has_levels or source.states > 1:
+        return
+    mean = abs(symbol_shares(source) @ modulation.points)
+    if mean > _FAINT_MEAN:
+        warn(
+            f"under this source the symbols have a mean of {mean:.2f}, which wastes energy. "
+            "Probabilities go by Gray's labels: for pam4 they are those of +3, +1, -3 and -1"
+        )
 
 
 def uses_of(n: int, bits: int) -> int:

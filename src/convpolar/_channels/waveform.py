@@ -191,7 +191,7 @@ class Waveform(gaussian.GaussianChannel):
         return self._link.sample(self._whole_symbols(sent), rng)
 
     def log_matrices(self, received: Array) -> Floats:
-        return super().log_matrices(self._prepared(checks.rows(self._checked(received))))
+        return super().log_matrices(self._rows(received, None)[0])
 
     def memoryless(self) -> Channel:
         if self.states == 1:
@@ -237,13 +237,14 @@ class Waveform(gaussian.GaussianChannel):
             )
         return samples
 
-    def _prepared(self, received: Array) -> Array:
-        return self._equaliser(received)
+    def _rows(self, received: ArrayLike, n: int | None) -> tuple[Array, tuple[int, ...]]:
+        samples, batch = super()._rows(received, n)
+        return self._equaliser(samples), batch
 
     def _trellis(self) -> LinkTrellis:
         return LinkTrellis.of(self._link)
 
-    def _exact_rate(self) -> None:
+    def _exact_rate(self, shares: Floats | None) -> None:
         return None
 
     def _likelihood(self) -> Likelihood:

@@ -6,7 +6,8 @@ from convpolar._base.arrays import JOINT_BITS, Indices
 from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._base.randomness import DESIGN, block_generator
 from convpolar._base.warning import warn
-from convpolar._channels.channel import Channel, at_unit_energy, source_of_uses, warn_of_mean
+from convpolar._channels.channel import Channel, at_unit_energy, source_of_uses, traits_of
+from convpolar._channels.modulation import warn_of_mean
 from convpolar._channels.shaped import Shaped
 from convpolar._codes.code import cosets_of, lowered
 from convpolar._codes.rate_matching import RateMatching
@@ -28,7 +29,7 @@ def with_shaping(options: DesignOptions, channel: Channel, n: int) -> DesignOpti
         raise ValueError("a source needs method='genie'")
     if options.systematic or options.precoder:
         check_use({Kind.SHAPED}, Use.PRECODING)
-    warn_of_mean(channel, options.source)
+    warn_of_mean(traits_of(channel).modulation, source_of_uses(channel, options.source))
     source = _as_sent(options.source, channel, options.order)
     check_source(source, n, options.order)
     options = options._replace(scramble=True)
