@@ -1,24 +1,25 @@
 """What every channel offers to users and, through the functions below it, to other packages."""
 
 import math
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base import checks
-from convpolar._base.arrays import MOST_BITS_PER_USE, Array, Bits, Flags, Floats, Frames, end_to_end
+from convpolar._base.arrays import MOST_BITS_PER_USE, Array, Bits, Floats, Frames, end_to_end
 from convpolar._base.capabilities import REFUSALS, Kind, Use, check_use
 from convpolar._base.markov import check_state_count
 from convpolar._base.storage import FilePath, format_of
 from convpolar._base.threads import spans
+from convpolar._channels import subclasses
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME, Likelihood
 from convpolar._channels.linear_link import within_a_stream
 from convpolar._channels.modulation import uses_of, warn_of_mean
-from convpolar._channels.output_checks import axis_of_uses, without_nan
+from convpolar._channels.output_checks import without_nan
 from convpolar._channels.shaped_likelihood import ShapedLikelihood
 from convpolar._channels.tilted import Trellis
 from convpolar._channels.traits import Traits
@@ -42,10 +43,6 @@ class InformationRate(NamedTuple):
 
     value: float
     std_error: float
-
-
-def _is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("convpolar.")
 
 
 class Channel(ABC):
@@ -83,10 +80,7 @@ class Channel(ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         """A built-in model's shortcuts go around three methods, so note which a user redefines."""
         super().__init_subclass__(**options)
-
-        def is_users(name: str) -> bool:
-            return not _is_built_in(next(base for base in cls.__mro__ if name in vars(base)))
-
+        is_users = partial(subclasses.is_users, cls)
         cls._has_own_matrices = is_users("log_matrices")
         cls._has_own_outputs = cls._has_own_matrices or is_users("sample") or is_users("transmit")
 
@@ -94,7 +88,7 @@ class Channel(ABC):
         self, start: ArrayLike = (1.0,), *, parameters: Mapping[str, float] | None = None
     ) -> None:
         if parameters:
-            self._declared = _checked_parameters(parameters)
+            self._declared = subclasses.checked_parameters(parameters)
         values = checks.finite("start", start)
         if values.ndim != 1:
             raise ValueError(f"start must have shape (d,), not {values.shape}")
@@ -162,7 +156,7 @@ class Channel(ABC):
         for span in spans(len(frames), 4 * FLOATS_AT_A_TIME // max(length, 1)):
             parts.append(np.asarray(self.sample(frames[span], generator)))
             shape = len(frames[span]), length, *parts[0].shape[2:]
-            _check_shape(self, "sample", parts[-1], shape)
+            subclasses.check_shape(f"{type(self).__name__}.sample", parts[-1], shape)
         if not parts:
             parts.append(np.asarray(self.sample(frames, generator)))
         return end_to_end(parts).reshape(*words.shape[:-1], length, *parts[0].shape[2:])
@@ -348,7 +342,7 @@ class Channel(ABC):
         given = self._checked(received, uses := n and self._uses(n))
         if self._traits().outputs != "unknown":
             return checks.rows(given), given.shape[:-1]
-        axis = axis_of_uses(given, uses, likelihood_of(self).log_matrices)
+        axis = subclasses.axis_of_uses(given, uses, likelihood_of(self).log_matrices)
         batch = given.shape[:axis]
         return np.ascontiguousarray(given.reshape(math.prod(batch), *given.shape[axis:])), batch
 
@@ -406,43 +400,6 @@ class Restarted(Channel):
         return f"{self.channel!r}.memoryless()"
 
 
-class _OwnLikelihood(Likelihood):
-    """From the `log_matrices` that a user wrote, with what they return checked."""
-
-    def __init__(self, channel: Channel) -> None:
-        super().__init__(channel.start, channel._bits)
-        self._channel = channel
-        self._parent = channel._likelihood()
-
-    def start(self, n: int) -> Floats:
-        return self._parent.start(n) if self._parent else self._start
-
-    def blank(self, outputs: Array) -> Flags:
-        return self._parent.blank(outputs) if self._parent else super().blank(outputs)
-
-    def log_matrices(self, outputs: Array) -> Floats:
-        logs = np.asarray(self._channel.log_matrices(outputs), np.float64)
-        states = len(self.start(outputs.shape[1] * self.bits))
-        shape = (*outputs.shape[:2], 1 << self.bits, states, states)
-        _check_shape(self._channel, "log_matrices", logs, shape)
-        name = f"{type(self._channel).__name__}.log_matrices(...)"
-        checks.refuse_where(name, logs, ~(logs < np.inf), "it must be finite or -inf")
-        return logs
-
-
-def _checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
-    for name in parameters:
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)):
-            raise ValueError(f"a parameter's name must be a word in lower case, not {name!r}")
-    return {name: checks.real(name, value, -1e300, 1e300) for name, value in parameters.items()}
-
-
-def _check_shape(channel: Channel, method: str, returned: Array, shape: tuple[int, ...]) -> None:
-    if returned.shape != shape:
-        name = f"{type(channel).__name__}.{method}"
-        raise ValueError(f"{name} must return shape {shape}, not {returned.shape}")
-
-
 def traits_of(channel: Channel) -> Traits:
     traits = channel._traits()
     kinds = set(traits.kinds)
@@ -450,7 +407,7 @@ def traits_of(channel: Channel) -> Traits:
         kinds.add(Kind.BINARY_MEMORY)
     if channel._bits > 1:
         kinds.add(Kind.SYMBOLS)
-    if not _is_built_in(type(channel)):
+    if not subclasses.is_built_in(type(channel)):
         kinds.add(Kind.OWN_CLASS)
     if channel._has_own_outputs:
         kinds.add(Kind.OWN_OUTPUTS)
@@ -468,8 +425,12 @@ def require(channel: Channel, use: Use) -> None:
 
 
 def likelihood_of(channel: Channel) -> Likelihood:
-    shortcuts = None if channel._has_own_matrices else channel._likelihood()
-    return shortcuts or _OwnLikelihood(channel)
+    built_in = channel._likelihood()
+    if built_in and not channel._has_own_matrices:
+        return built_in
+    return subclasses.OwnLikelihood(
+        type(channel).__name__, channel.log_matrices, channel.start, channel._bits, built_in
+    )
 
 
 def trellis_of(channel: Channel) -> Trellis | None:

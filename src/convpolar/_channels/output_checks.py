@@ -1,7 +1,6 @@
 """Whether values can be a channel's outputs: by their shape and type, and by the size of a few."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,24 +31,6 @@ def complex_outputs(received: ArrayLike, length: int | None) -> Array:
         )
     checks.words("received", outputs.real, length)
     return without_nan(outputs)
-
-
-def axis_of_uses(outputs: Array, uses: int | None, log_matrices: Callable[[Array], Array]) -> int:
-    """Each output of a user's channel may have any shape. It is one that `log_matrices` takes."""
-
-    def is_taken(axis: int) -> bool:
-        try:
-            log_matrices(np.array(outputs.reshape(-1, *outputs.shape[axis:])[:1]))
-        except Exception:  # A user's code fails in its own way on the wrong axes.
-            return False
-        return True
-
-    if outputs.ndim and uses is None:
-        return outputs.ndim - 1
-    fitting = [axis for axis, length in enumerate(outputs.shape) if length == uses][::-1]
-    if not fitting:
-        raise ValueError(f"received must have shape (..., {uses or 'n'}), not {outputs.shape}")
-    return next(filter(is_taken, fitting), fitting[0]) if fitting[1:] else fitting[0]
 
 
 def _some(frames: Array) -> list[float]:
