@@ -5,14 +5,15 @@ which they are unless they lie within a few symbols of each other.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
+from convpolar._base.arrays import Array, Bits, Floats
+from convpolar._channels.drift_trellis import StrandLikelihood, start_within
 from convpolar._channels.letters import END, checked_reads, in_rows, lengths_of, uneven
-from convpolar._channels.likelihood import Likelihood
 from convpolar._engine.leaves.explicit import FromLogMatrices
 from convpolar._engine.leaves.observations import Observations
 from convpolar._kernels.alignments import Edits
@@ -53,13 +54,13 @@ def _robust(edits: Edits) -> Edits:
     return Edits(moves / moves.sum(axis=1, keepdims=True), np.maximum(edits.emissions, _RAREST))
 
 
-class ClusterLikelihood(Likelihood):
+class ClusterLikelihood(StrandLikelihood):
     """Its outputs are the tables of consensuses, each padded to the shape (uses, room)."""
 
     def __init__(self, edits: Edits, depth: int, max_drift: int | None) -> None:
         self._edits, self._depth, self._alphabet = edits, depth, len(edits.emissions) - 1
         self._drift = max_drift or _DRIFTS.get(depth, 2)
-        self.nominal_start = _start_within(self._drift)
+        self.nominal_start = start_within(self._drift)
         super().__init__(self.nominal_start, self._alphabet // 2)
 
     def outputs_of(self, clusters: Array, uses: int) -> Array:
@@ -71,7 +72,9 @@ class ClusterLikelihood(Likelihood):
         room = -(-(_longest(uses) + 1) * _COLUMNS // uses)
         outputs = np.full((len(clusters), uses, room), END, np.float32)
         for row, reads in zip(_tables_in(outputs), clusters, strict=True):
-            table = _table(_Cluster(self._edits, reads[:MOST_DEPTH], uses))
+            used = reads[:MOST_DEPTH]
+            contents = tuple(part.tobytes() for part in (*self._edits, *used))
+            table = _table(_Cluster(self._edits, used, uses, contents))
             row[: len(table), : _SYMBOL + 1] = table
             kept = in_rows(reads[:_KEPT_READS], len(row))
             row[:, _SYMBOL + 1 :][:, : len(kept)] = kept.T
@@ -84,7 +87,7 @@ class ClusterLikelihood(Likelihood):
         drift = self._drift if max_states is None else min(self._drift, (max_states - 1) // 2)
         observations = FromLogMatrices(partial(self._log_matrices, drift), 2 * drift + 1, self.bits)
         observations.work_per_bit = _WORK_A_BIT * self._depth
-        return observations, _start_within(drift)
+        return observations, start_within(drift)
 
     def growing_states(self, n: int) -> list[int]:
         return [2 * drift + 1 for drift in range(self._drift // 2, self._drift)]
@@ -105,13 +108,6 @@ class ClusterLikelihood(Likelihood):
             table[:length, _SYMBOL] = 3 - backwards[1:, _SYMBOL]
         return turned
 
-    def erased(self, frames: Frames) -> Flags:
-        return np.zeros((len(frames), frames.n), np.bool_)
-
-    def blank(self, outputs: Array) -> Flags:
-        words = self.as_reads(outputs)
-        return np.asarray(((words == words[:, :1]) | (words == END)).all(axis=1))
-
     def _lengths(self, outputs: Array) -> Array:
         return np.asarray(np.count_nonzero(self.as_reads(outputs) != END, axis=1))
 
@@ -120,28 +116,20 @@ class ClusterLikelihood(Likelihood):
         return chain_matrices(_tables_in(outputs), lengths, uses, self._alphabet, drift)
 
 
-def _start_within(drift: int) -> Floats:
-    return np.asarray(np.eye(2 * drift + 1)[drift])
-
-
 def _tables_in(outputs: Array) -> Array:
     rows = _longest(outputs.shape[1]) + 1
     flat = outputs.reshape(len(outputs), outputs.shape[1] * outputs.shape[2])
     return flat[:, : rows * _COLUMNS].reshape(len(outputs), rows, _COLUMNS)
 
 
+@dataclass(frozen=True)
 class _Cluster:
     """It can be hashed, since a plan replays the same reads many times."""
 
-    def __init__(self, edits: Edits, reads: Array, uses: int) -> None:
-        self.edits, self.reads, self.uses = edits, reads, uses
-        self._key = uses, *(part.tobytes() for part in (*edits, *reads))
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Cluster) and self._key == other._key
+    edits: Edits = field(compare=False)
+    reads: Array = field(compare=False)
+    uses: int
+    contents: tuple[bytes, ...]  # Of those two.
 
 
 @lru_cache(_KEPT_TABLES)

@@ -27,7 +27,18 @@ _DEVIATIONS, _RUNS = 6, 10  # A read's length may be off by so many, and so many
 _WIDEST_SPREAD = MAX_STATES / 4  # The drift reaches twice the deviation of the length, and more.
 
 
-class ReadLikelihood(Likelihood):
+class StrandLikelihood(Likelihood):
+    """Of one read of each strand, or of several."""
+
+    def erased(self, frames: Frames) -> Flags:
+        return np.zeros((len(frames), frames.n), np.bool_)
+
+    def blank(self, outputs: Array) -> Flags:
+        reads = self.as_reads(outputs)
+        return np.asarray(((reads == reads[:, :1]) | (reads == END)).all(axis=1))
+
+
+class ReadLikelihood(StrandLikelihood):
     """Its outputs are reads, each padded to the shape (uses, room)."""
 
     def __init__(self, edits: Edits, flags: int, max_drift: int | None) -> None:
@@ -36,7 +47,7 @@ class ReadLikelihood(Likelihood):
         self._drifts = dict[int, int]()
         bits = self._alphabet // 2
         drift = min(self._needed_drift(_NOMINAL_BITS // bits), most_drift(flags))
-        self.nominal_start = self._start_within(drift)
+        self.nominal_start = start_within(drift, flags)
         super().__init__(self.nominal_start, bits)
 
     def lengths(self, uses: int) -> range:
@@ -44,7 +55,7 @@ class ReadLikelihood(Likelihood):
         return plausible_lengths(self._edits.moves, uses, 2 * (self._max_drift or 0))
 
     def start(self, n: int) -> Floats:
-        return self._start_within(self._drift(uses_of(n, self.bits)))
+        return start_within(self._drift(uses_of(n, self.bits)), self._flags)
 
     def log_matrices(self, outputs: Array) -> Floats:
         return self._log_matrices(self._drift(outputs.shape[1]), outputs)
@@ -58,12 +69,12 @@ class ReadLikelihood(Likelihood):
         steepest = self.lengths(uses).stop // uses + 1
         steps = _steps(self._edits, 2 * drift + steepest, self._flags)[:-1]
         log_matrices, seen = (partial(one, drift) for one in (self._log_matrices, self._sightings))
-        return Drifts(log_matrices, seen, steps, drift), self._start_within(drift)
+        return Drifts(log_matrices, seen, steps, drift), start_within(drift, self._flags)
 
     def growing_states(self, n: int) -> list[int]:
         uses = uses_of(n, self.bits)
         drifts = (drift_for(self._edits.moves, uses, escape) for escape in _ESCAPES_BY_STAGE)
-        return [len(self._start_within(drift)) for drift in drifts if drift < self._drift(uses)]
+        return [self._flags * (2 * drift + 1) for drift in drifts if drift < self._drift(uses)]
 
     def log_likelihood(self, codewords: Bits, frames: Frames) -> Floats:
         return self._summed(symbol_numbers(frames.sent(codewords), self.bits), frames.outputs)
@@ -84,13 +95,6 @@ class ReadLikelihood(Likelihood):
             f"{lost:,} of {len(frames):,} reads are far from {uses:,} {NAMES[self._alphabet]} "
             "long, and so are lost; trim any adapters and primers, and check the code's n"
         )
-
-    def erased(self, frames: Frames) -> Flags:
-        return np.zeros((len(frames), frames.n), np.bool_)
-
-    def blank(self, outputs: Array) -> Flags:
-        reads, _ = _unpadded(outputs)
-        return np.asarray(((reads == reads[:, :1]) | (reads == END)).all(axis=1))
 
     def _log_matrices(self, drift: int, outputs: Array) -> Floats:
         uses = outputs.shape[1]
@@ -122,9 +126,6 @@ class ReadLikelihood(Likelihood):
             )
         return self._needed_drift(uses)
 
-    def _start_within(self, drift: int) -> Floats:
-        return np.asarray(np.eye(self._flags * (2 * drift + 1))[drift])
-
     def _summed(self, words: Bits, outputs: Array) -> Floats:
         uses = words.shape[1]
         reads, lengths = _unpadded(outputs)
@@ -132,6 +133,10 @@ class ReadLikelihood(Likelihood):
         logs = log_ratios(self._edits, Pairs(words, reads, lengths), band)
         logs = logs - lengths * math.log(self._alphabet)
         return np.where(self._is_lost(lengths, uses), -np.inf, logs)
+
+
+def start_within(drift: int, flags: int = 1) -> Floats:
+    return np.asarray(np.eye(flags * (2 * drift + 1))[drift])
 
 
 def most_drift(flags: int) -> int:
