@@ -140,7 +140,7 @@ def refusal(kinds: Collection[Kind], use: Use, link: object = None) -> str | Non
     """Why a `link` of these `kinds` cannot be put to this use, or None if it can."""
     for kind, reasons in REFUSALS.items():
         if kind in kinds and use in reasons:
-            reason = re.sub(r"`--(\w+) ?(\w*)`", _as_typed, reasons[use])
+            reason = re.sub(r"`--(\w+)`", lambda flag: option(flag[1]), reasons[use])
             return reason.format(link=repr(link), name=type(link).__name__)
     return None
 
@@ -148,8 +148,3 @@ def refusal(kinds: Collection[Kind], use: Use, link: object = None) -> str | Non
 def check_use(kinds: Collection[Kind], use: Use, link: object = None) -> None:
     if reason := refusal(kinds, use, link):
         raise ValueError(reason)
-
-
-def _as_typed(flag: re.Match[str]) -> str:
-    name, value = flag.groups()
-    return option(name, value or True)

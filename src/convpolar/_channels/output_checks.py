@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Floats
 
-_LOOKED_AT, _FEWEST = 256, 32  # Cheap beside one frame; and 4 values for each eighth.
+_LOOKED_AT, FEWEST = 256, 32  # Cheap beside one frame; and 4 values for each eighth.
 _SATURATING = 20.0
 """A median log-likelihood ratio from which sums of a few reach the limit of float32."""
 
@@ -33,10 +33,14 @@ def complex_outputs(received: ArrayLike, length: int | None) -> Array:
     return without_nan(outputs)
 
 
+def looked_at(frames: Array) -> Array:
+    """A few values from all over `frames`."""
+    return frames.reshape(-1)[:: frames.size // _LOOKED_AT | 1]
+
+
 def _some(frames: Array) -> list[float]:
-    """Values from all over `frames`, in order of size."""
-    flat = frames.reshape(-1)
-    values: list[float] = np.sort(flat[:: flat.size // _LOOKED_AT | 1].astype(float)).tolist()
+    """Those, in order of size."""
+    values: list[float] = np.sort(looked_at(frames).astype(float)).tolist()
     return values
 
 
@@ -44,7 +48,7 @@ def _sizes(values: list[float]) -> list[float]:
     """The middles of the eighths of the finite magnitudes; none if those are too few."""
     sizes = sorted(map(abs, values))
     count = len(sizes) - sizes.count(math.inf)
-    return [sizes[count * odd // 16] for odd in range(1, 16, 2)] if count >= _FEWEST else []
+    return [sizes[count * odd // 16] for odd in range(1, 16, 2)] if count >= FEWEST else []
 
 
 def _unsigned(values: list[float]) -> str | None:
@@ -55,7 +59,7 @@ def _unsigned(values: list[float]) -> str | None:
         return "received holds hard bits, 0 and 1; decode those with a channel such as BSC"
     low, high = values[len(values) // 4], values[-len(values) // 4]
     bytes_around_128 = 32 < low < 112 < 144 < high < 256 and all(map(float.is_integer, values))
-    if len(values) >= 4 * _FEWEST and (low < high / 2.5 or bytes_around_128):
+    if len(values) >= 4 * FEWEST and (low < high / 2.5 or bytes_around_128):
         return "received has no negative value; soft values are positive for 0 and negative for 1"
     return None
 
@@ -101,8 +105,8 @@ def symbols_misfit(frames: Array, usual: Floats) -> str | None:
 
     The span of their means allows for fades and impulses.
     """
-    sizes = abs(frames.reshape(-1)[:: frames.size // _LOOKED_AT | 1])
-    if len(sizes) < _FEWEST or not sizes.any():
+    sizes = abs(looked_at(frames))
+    if len(sizes) < FEWEST or not sizes.any():
         return None
     size, means = sizes.mean(), usual.mean(axis=1)
     if means.min() * 0.9 < size < means.max() * 1.1:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from convpolar._base import checks, markov
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames, Indices, dimensions_of
 from convpolar._base.capabilities import Kind
-from convpolar._channels import gaussian
+from convpolar._channels import gaussian, output_checks
 from convpolar._channels.channel import Channel
 from convpolar._channels.equaliser import Equaliser, Levels, longest_reach, shortened
 from convpolar._channels.likelihood import Likelihood
@@ -31,7 +31,6 @@ MOST_MEMORY = markov.MAX_STATES.bit_length() - 1
 MOST_SAMPLES_PER_BIT = 64  # 1,200 baud in a sound card's 48 kHz is 40.
 MOST_RECORDED_RATE = 4096  # 600 baud in an SDR's 2.4 MS/s.
 _MOST_PULSE_BITS, _MOST_COLOUR = 256, 64  # Far past the filter's reach, which bounds their use.
-_LOOKED_AT = 256  # Values that show whether samples are in the channel's units.
 OF_LEVELS = Levels._fields[:3]
 _Check = Callable[[str, ArrayLike], Array]
 
@@ -265,9 +264,8 @@ class _FilteredLikelihood(gaussian.GaussianLikelihood):
         return kind(self._law, self._means, self._sigmas)
 
     def misfit(self, frames: Frames, rate: float, any_scale: bool) -> str | None:
-        outputs = frames.outputs.reshape(-1)
-        sizes = abs(outputs[:: len(outputs) // _LOOKED_AT | 1]["value"])
-        if len(sizes) < _LOOKED_AT // 8:
+        sizes = abs(output_checks.looked_at(frames.outputs)["value"])
+        if len(sizes) < output_checks.FEWEST:
             return None
         median, most = np.quantile(sizes, [0.5, 0.9])
         levels = np.hypot(abs(self._means), self._sigmas)

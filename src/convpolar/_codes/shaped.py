@@ -10,7 +10,6 @@ from convpolar._base import checks
 from convpolar._base.arrays import JOINT_BITS, Bits, Floats, Indices, symbol_numbers
 from convpolar._base.randomness import DESIGN, block_generator, random_bits
 from convpolar._base.threads import ordered_map, spans, worker_count
-from convpolar._codes import crc as crcs
 from convpolar._codes.definition import Definition, checked_positions
 from convpolar._codes.lowered import LoweredCode
 from convpolar._shaping.shaper import Shaper
@@ -31,9 +30,7 @@ class ShapedCode(LoweredCode):
         self._unshaped = LoweredCode(code)
         self._carrying = np.searchsorted(self.info, code.info)
         self._shaping = np.searchsorted(self.info, code.shaping)
-        columns = crcs.columns(code.crc, len(code.info))
-        self.crc_columns = np.zeros(len(self.info), columns.dtype)
-        self.crc_columns[self._carrying] = columns
+        self.crc_columns[self._carrying] = self._unshaped.crc_columns
         is_free = np.isin(np.arange(code.outputs.size), code.shaping)
         self._given = code.source, self.convolutional, code.outputs.positions(), is_free
 
