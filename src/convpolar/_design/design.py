@@ -178,11 +178,10 @@ def bit_channel_errors(
     """
     n = checked_rate_matching(n, family, order, rate_matching).n
     model = _checked_channel(channel, order)
-    options = ranking.DesignOptions(family, order=order, rate_matching=rate_matching)
-    options = options._replace(seed=checks.integer("seed", seed, 0, checks.MAX_SEED))
-    if frames is not None:
-        options = options._replace(frames=checks.integer("frames", frames, 1, 1 << 32))
-    options = options.suiting([model], n)
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    options = ranking.DesignOptions(
+        family, seed=seed, order=order, rate_matching=rate_matching, frames=_checked_frames(frames)
+    ).suiting([model], n)
     matching = RateMatching(n, options.rate_matching)
     errors = np.full(matching.size, np.nan)
     if _evolves([model], options):
@@ -226,12 +225,11 @@ def ranked_design(
             matching = RateMatching(n, options.rate_matching)
             each = [interruptibly(partial(evolved_probabilities, one, matching)) for one in models]
         else:
-            frames = options.frames
-            if frames is None:
-                frames = min(Genie(one, n, options, executor, bar).frames for one in seen)
-            options = options._replace(frames=checks.integer("frames", frames, 1, 1 << 32))
-            settings |= {"frames": options.frames, "seed": options.seed}
+            options = options._replace(frames=_checked_frames(options.frames))
             genies = [Genie(one, n, options, executor, bar) for one in seen]
+            settings |= {"frames": min(genie.frames for genie in genies), "seed": options.seed}
+            for genie in genies:
+                genie.frames = settings["frames"]
             each = [extrapolated_probabilities(one, count) for one in genies]
             if measured:
                 settings["noise_frames"] = measured.frames(n)
@@ -243,11 +241,11 @@ def ranked_design(
         order = ranking.order_of(found, options)
     elif noise is not None or models[1:]:
         raise ValueError("measured noise and several channels need method='genie'")
-    elif options.method == "first-error":
-        order = ranking.first_error_order(models[0], n, options)
     else:
-        order = ranking.distance_order(n, options)
-    if options.method != "genie":
+        if options.method == "first-error":
+            order = ranking.first_error_order(models[0], n, options)
+        else:
+            order = ranking.distance_order(n, options)
         unused = {"frames": options.frames, "seed": options.seed}
         warn_unused(unused, f"on a code by the method {options.method}, which simulates nothing")
     code = options.code(order, k)
@@ -262,6 +260,10 @@ def _evolves(channels: Sequence[Channel], options: ranking.DesignOptions) -> boo
 
 def _listed(channel: Any) -> list[Any]:
     return list(channel) if isinstance(channel, list | tuple) and channel else [channel]
+
+
+def _checked_frames(frames: int | None) -> int | None:
+    return None if frames is None else checks.integer("frames", frames, 1, 1 << 32)
 
 
 def _checked_channel(channel: Any, order: str) -> Channel:

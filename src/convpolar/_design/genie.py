@@ -145,7 +145,7 @@ class Genie:
         """(2, input): those `probabilities`, and the means of their fourth roots."""
         given = self._code, self.channel, self.options.seed, noise, frames, self._max_states
         trial = _Trial(*given, with_roots)
-        tasks = list(spans(frames, _BLOCKS_PER_TASK * block_frames(self.n)))
+        tasks = spans(frames, _BLOCKS_PER_TASK * block_frames(self.n))
         total = np.zeros((2, self.n))
         self._bar.show(step)
         for task, part in zip(tasks, self._executor.map(trial, tasks), strict=True):
