@@ -460,8 +460,8 @@ def declared_parameters(channel: Channel) -> Mapping[str, float]:
 
 
 def argument(name: str) -> Any:
-    """A read-only attribute of a built-in model, which is this one of its arguments, or None."""
-    return property(lambda channel: channel._checked_arguments.get(name))
+    """A read-only attribute of a built-in model, which is this one of its arguments."""
+    return property(lambda channel: channel._checked_arguments[name])
 
 
 def frames_of(

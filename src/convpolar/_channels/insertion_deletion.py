@@ -72,7 +72,6 @@ class InsertionDeletion(Channel):
     p_delete: float = argument("p_delete")
     p_substitute: float = argument("p_substitute")
     alphabet: int = argument("alphabet")
-    max_drift: int | None = argument("max_drift")
     depth: int = checks.read_only("_depth")
     _depth = 1  # Of one that an earlier release pickled.
 
@@ -134,6 +133,10 @@ class InsertionDeletion(Channel):
     def transition_share(self) -> float | None:
         share: float | None = self._checked_arguments.get("transition_share")
         return 1 / 3 if share is None and self._alphabet == 4 else share
+
+    @property
+    def max_drift(self) -> int | None:
+        return self._checked_arguments.get("max_drift")
 
     def transmit(self, sent: ArrayLike, rng: checks.Seed = None) -> Array:
         words = checks.bits("sent", sent)

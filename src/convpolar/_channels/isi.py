@@ -40,7 +40,6 @@ class ISI(GaussianChannel):
 
     taps: Array = checks.read_only_array("_taps")
     sigma: float = argument("sigma")
-    start_state: int | None = argument("start_state")
 
     def __init__(
         self,
@@ -72,6 +71,10 @@ class ISI(GaussianChannel):
             start = np.eye(states)[arguments["start_state"]]
         super().__init__(law, start, means, sigmas, kind)
         self._checked_arguments = arguments
+
+    @property
+    def start_state(self) -> int | None:
+        return self._checked_arguments.get("start_state")
 
     def _traits(self) -> Traits:
         kinds = frozenset(() if self.start_state is None else {Kind.KNOWN_START})
