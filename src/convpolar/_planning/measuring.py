@@ -6,15 +6,12 @@ from functools import partial
 
 from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, supports
-from convpolar._decoding.decoder import stages_of
 from convpolar._export.planned import device_for
-from convpolar._fitting.fitters import fitter_for
-from convpolar._planning import notes
-from convpolar._planning.added_noise import AddedNoise
 from convpolar._planning.choosing import Choice, Wishes
-from convpolar._planning.comparison import Comparison, Standings
+from convpolar._planning.comparison import Standings
 from convpolar._planning.file_delivery import file_delivery
 from convpolar._planning.footprints import Footprint, with_less_memory
+from convpolar._planning.notes import notes_on
 from convpolar._planning.outcome import Plan
 from convpolar._planning.payload import TELLING
 from convpolar._planning.read_depths import read_depths
@@ -47,7 +44,7 @@ def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) ->
     smaller = with_less_memory(scheme, k, partial(_rough_result, contest), trials)
     comparison = standings.with_curves()
     again = retransmission(link, decoder, wishes.copies, trials) if wishes.copies > 1 else None
-    said = _notes(contest, choice, comparison, prediction, wishes.target)
+    said = notes_on(contest, choice, comparison, prediction, wishes.target)
     if others := [one.result for one in (*smaller, exported) if one]:
         scheme = replace(scheme, measured=(*others, result))
     whole, file = link.measured and link.measured.whole, None
@@ -120,38 +117,3 @@ def _prediction(contest: Contest) -> Result:
     trials.bar.title = "asking the model"
     frames = trial_frames(codec.cost.path_work)
     return trials.measure(codec.channel, codec, _PREDICTING, frames, Phase.END)
-
-
-def _notes(
-    contest: Contest,
-    choice: Choice,
-    comparison: Comparison,
-    prediction: Result | None,
-    target: float | None,
-) -> tuple[str, ...]:
-    link, scheme, k, result, trials = contest
-    decoder, check, margins = scheme.decoder(k), choice.check, comparison.margins
-    whole = link.measured and link.measured.whole
-    is_for_a_device = bool(scheme.budget) or AS_EXPORTED in comparison.own
-    said = [
-        notes.on_capacity(result, decoder.channel, decoder.code.source),
-        choice.why_unshaped,
-        notes.on_baselines(comparison, bool(scheme.budget)),
-        prediction and notes.on_prediction(result, prediction),
-        target and check and notes.on_extrapolation(result, target, check),
-        target and (not check or result.fer > target) and notes.on_target(result, target),
-        result.caveat and f"Only the upper end of the interval can be trusted: {result.caveat}.",
-        notes.on_scrambling(result),
-        notes.on_spells(result),
-        margins and notes.on_margins(result, AddedNoise.on(decoder.channel, 0).own_sigma),
-        margins and is_for_a_device and notes.FIXED_MODEL,
-        whole and notes.on_drift(whole),
-        whole and notes.on_front_end(whole.sequences, bool(margins)),
-        whole and notes.on_short_packets(whole.sequences, decoder.code.n),
-        whole and fitter_for(whole).caveat(link.training, decoder.channel),
-        notes.on_noise(stages_of(decoder).noise_accepted()),
-        notes.on_false_accepts(result),
-        notes.on_undetected(result, scheme.crc),
-        trials.hurried and notes.on_hurry(comparison.skipped),
-    ]
-    return tuple(note for note in said if isinstance(note, str))

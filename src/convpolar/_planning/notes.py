@@ -1,25 +1,28 @@
 """Plain statements of how far a plan's figure can be trusted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from convpolar._base.reports import plural
 from convpolar._base.warning import option
-from convpolar._channels.channel import Channel
+from convpolar._channels.channel import Channel, traits_of
+from convpolar._decoding.decoder import Decoder, stages_of
 from convpolar._decoding.engines import MOST_NOISE_ACCEPTED
+from convpolar._fitting.fitters import fitter_for
 from convpolar._formats.results_file import BY_THE_REPLAY
-from convpolar._measurements.measurement import Measurement
-from convpolar._measurements.packet_bits import PacketBits
+from convpolar._planning.choosing import Choice
 from convpolar._planning.comparison import Comparison
 from convpolar._planning.payload import ModelCheck
 from convpolar._planning.rivals import (
+    AS_EXPORTED,
     INTERLEAVED,
     MARGIN_FER,
     STEP_DB,
     THIS_PLAN,
+    Contest,
     Role,
 )
-from convpolar._planning.trials import FEWEST_JUDGED
+from convpolar._planning.trials import FEWEST_JUDGED, Link
 from convpolar._planning.verdict import CONFIRMING, Entry, recommended
 from convpolar._shaping.source import MarkovSource
 from convpolar._simulation.result import Result, part_of
@@ -28,10 +31,33 @@ _HOPELESS, _RATE_SAMPLES = 0.02, 1 << 17  # Above capacity, no FER is lower; and
 _FEWEST_SPELLS = 3  # Lost frames, in independent ones. With fewer, the coverage falls below 90%.
 _FEW_BY_ML, _MOST_BY_ML = 0.2, 0.8  # Of the lost frames.
 
-FIXED_MODEL = "The C decoder keeps the model that it was exported with, and so has less margin."
+
+def notes_on(
+    contest: Contest,
+    choice: Choice,
+    comparison: Comparison,
+    prediction: Result | None,
+    target: float | None,
+) -> tuple[str, ...]:
+    link, scheme, k, result, trials = contest
+    decoder, check = scheme.decoder(k), choice.check
+    said = [
+        _on_capacity(result, decoder.channel, decoder.code.source),
+        choice.why_unshaped,
+        on_baselines(comparison, bool(scheme.budget)),
+        prediction and _on_prediction(result, prediction),
+        target and check and _on_extrapolation(result, target, check),
+        target and (not check or result.fer > target) and on_target(result, target),
+        *_on_the_rate(result),
+        *_on_margins(result, decoder.channel, comparison, bool(scheme.budget)),
+        *_on_the_measurement(link, decoder, bool(comparison.margins)),
+        *_on_false_accepts(result, decoder, scheme.crc),
+        trials.hurried and _on_hurry(comparison.skipped),
+    ]
+    return tuple(note for note in said if isinstance(note, str))
 
 
-def on_prediction(result: Result, prediction: Result) -> str | None:
+def _on_prediction(result: Result, prediction: Result) -> str | None:
     for (worse, name), better in (((result, "link"), prediction), ((prediction, "model"), result)):
         if worse.interval[0] > better.interval[1]:
             ratio = worse.fer / (better.fer or better.interval[1])
@@ -57,7 +83,7 @@ def on_target(result: Result, target: float) -> str | None:
     return None
 
 
-def on_capacity(result: Result, model: Channel, source: MarkovSource | None) -> str | None:
+def _on_capacity(result: Result, model: Channel, source: MarkovSource | None) -> str | None:
     if result.fer < _HOPELESS:
         return None
     capacity = model.information_rate(samples=_RATE_SAMPLES, source=source)
@@ -72,68 +98,59 @@ def on_capacity(result: Result, model: Channel, source: MarkovSource | None) -> 
     )
 
 
-def on_drift(whole: Measurement) -> str | None:
-    drift = whole.drift()
-    return drift and f"{drift.capitalize()}. The result is a mean over all of it."
+def _on_the_measurement(link: Link, decoder: Decoder, has_margins: bool) -> Iterator[str | None]:
+    if not link.measured:
+        return
+    whole, n = link.measured.whole, decoder.code.n
+    packets = whole.sequences
+    if drift := whole.drift():
+        yield f"{drift.capitalize()}. The result is a mean over all of it."
+    if packets.alignment and packets.alignment.courses:
+        note = (
+            "The samples went through `decode`'s own front end, which had no help from the sent "
+            "bits."
+        )
+        if has_margins:
+            note += " A margin's noise is added behind it, so what more noise costs it is left out."
+        yield note
+    if short := int((packets.lengths < n).sum()):
+        yield (
+            f"{short:,} of the {len(packets.ends):,} packets are shorter than n = {n}, and were "
+            "left out. If errors cut them short, the link loses more frames than this."
+        )
+    yield fitter_for(whole).caveat(link.training, decoder.channel)
 
 
-def on_front_end(whole: PacketBits, has_margins: bool) -> str | None:
-    if not whole.alignment or not whole.alignment.courses:
-        return None
-    note = (
-        "The samples went through `decode`'s own front end, which had no help from the sent bits."
-    )
-    if has_margins:
-        note += " A margin's noise is added behind it, so what more noise costs it is left out."
-    return note
-
-
-def on_short_packets(whole: PacketBits, n: int) -> str | None:
-    if not (short := int((whole.lengths < n).sum())):
-        return None
-    return (
-        f"{short:,} of the {len(whole.ends):,} packets are shorter than n = {n}, and were left "
-        "out. If errors cut them short, the link loses more frames than this."
-    )
-
-
-def on_scrambling(result: Result) -> str | None:
-    if result.parameters["scramble"] != BY_THE_REPLAY:
-        return None
-    return (
-        "This code is not scrambled, but a replay measures it as if it were. If the link's noise "
-        "depends on what is sent, it may lose far more frames than this."
-    )
-
-
-def on_spells(result: Result) -> str | None:
+def _on_the_rate(result: Result) -> Iterator[str]:
+    if result.caveat:
+        yield f"Only the upper end of the interval can be trusted: {result.caveat}."
+    if result.parameters["scramble"] == BY_THE_REPLAY:
+        yield (
+            "This code is not scrambled, but a replay measures it as if it were. If the link's "
+            "noise depends on what is sent, it may lose far more frames than this."
+        )
     worth = result.independent_frames or result.frames
-    if worth > result.frames / 2 or worth * result.fer >= _FEWEST_SPELLS:
-        return None
-    return (
-        "The frames were lost in so few bad spells that even this interval may be too narrow. "
-        "Measure for longer."
-    )
+    if worth <= result.frames / 2 and worth * result.fer < _FEWEST_SPELLS:
+        yield (
+            "The frames were lost in so few bad spells that even this interval may be too narrow. "
+            "Measure for longer."
+        )
 
 
-def on_hurry(skipped: Sequence[str]) -> str:
+def _on_hurry(skipped: Sequence[str]) -> str:
     note = "The time ran out, so fewer schemes and fewer frames were tried."
     if skipped:
         note += f" It left no time for the {', '.join(skipped)} rows, and one may be the best."
     return note
 
 
-def on_noise(share: float) -> str | None:
-    if share <= MOST_NOISE_ACCEPTED:
-        return None
-    return (
-        f"This decoder calls up to {share:.0%} of pure noise ok. Unless something else tells that "
-        "a frame was sent, it needs a longer CRC or a shorter list."
-    )
-
-
-def on_margins(result: Result, sigma: float) -> str:
-    return (
+def _on_margins(
+    result: Result, model: Channel, comparison: Comparison, has_budget: bool
+) -> Iterator[str]:
+    if not comparison.margins:
+        return
+    sigma = traits_of(model).steady_sigma
+    yield (
         f"The margin is how far added white noise may raise the link's own, of deviation "
         f"{sigma:.3g}, before more than {MARGIN_FER:.0%} of the frames are lost. A weaker signal "
         f"may cost more than that, as it does behind a discriminator or a limiter. It is found in "
@@ -141,6 +158,8 @@ def on_margins(result: Result, sigma: float) -> str:
         f"time that one is used. Every receiver is fitted again at each step, so to get that "
         f"margin `decode` needs --learn."
     )
+    if has_budget or AS_EXPORTED in comparison.own:
+        yield "The C decoder keeps the model that it was exported with, and so has less margin."
 
 
 def on_baselines(comparison: Comparison, within_ram: bool) -> str | None:
@@ -194,7 +213,7 @@ def _side_by_side(rival: Entry, ours: Entry) -> str:
     return f"{rival.name}, {rival.code}, loses {counts}."
 
 
-def on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:
+def _on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:
     replayed, modelled = check.replayed, check.modelled
     lower = ", by which the plan aims lower. It may well grow further out" * (check.factor > 1)
     return (
@@ -207,13 +226,24 @@ def on_extrapolation(result: Result, target: float, check: ModelCheck) -> str:
     )
 
 
-def on_false_accepts(result: Result) -> str | None:
-    if result.caveat or result.as_dict().get("false_accept_fer", 0) <= result.fer / 2:
-        return None
-    return (
-        "Most of this rate is the chance of false accepts, which is computed for a random CRC, not "
-        "counted. For this code it may be several times off, and the interval does not show that."
-    )
+def _on_false_accepts(result: Result, decoder: Decoder, crc: str | None) -> Iterator[str]:
+    accepted = stages_of(decoder).noise_accepted()
+    if accepted > MOST_NOISE_ACCEPTED:
+        yield (
+            f"This decoder calls up to {accepted:.0%} of pure noise ok. Unless something else "
+            "tells that a frame was sent, it needs a longer CRC or a shorter list."
+        )
+    if not result.caveat and result.as_dict().get("false_accept_fer", 0) > result.fer / 2:
+        yield (
+            "Most of this rate is the chance of false accepts, which is computed for a random CRC, "
+            "not counted. For this code it may be several times off, and the interval does not "
+            "show that."
+        )
+    if crc and result.undetected_errors >= 2 and undetected_share(result) >= 0.05:
+        yield (
+            f"{undetected_share(result):.0%} of the lost frames passed {crc}. If a wrong frame is "
+            "worse than a missing one, ask for a longer CRC."
+        )
 
 
 def undetected_share(result: Result) -> float:
@@ -244,12 +274,3 @@ def longer_list(result: Result) -> str:
     if by_ml.fer > _MOST_BY_ML * result.fer:
         return f"would hardly help: {evidence}"
     return f"could save at most about {1 - by_ml.fer / result.fer:.0%} of the losses: {evidence}"
-
-
-def on_undetected(result: Result, crc: str | None) -> str | None:
-    if crc is None or result.undetected_errors < 2 or undetected_share(result) < 0.05:
-        return None
-    return (
-        f"{undetected_share(result):.0%} of the lost frames passed {crc}. If a wrong frame is "
-        "worse than a missing one, ask for a longer CRC."
-    )
