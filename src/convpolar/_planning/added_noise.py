@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache
-from typing import NamedTuple
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -25,47 +24,56 @@ _UNSEEN = 3  # The number of that part's noise.
 _STEPS, _PROBE_MEMORY = 6, 2  # Of a bisection; and a trellis that gets most of what there is.
 
 
-class AddedNoise(NamedTuple):
-    """Decibels are those of the link's own steady noise and the added noise, over its own."""
-
-    own_sigma: float
-    seed: int
-
-    @staticmethod
-    def on(model: Channel, seed: int) -> "AddedNoise":
-        return AddedNoise(traits_of(model).steady_sigma, seed)
-
-    def sigma(self, decibels: float) -> float:
-        return self.own_sigma * math.sqrt(10 ** (decibels / 10) - 1)
-
-    def to(self, capture: Recorded, decibels: float, part: int) -> Recorded:
-        """Each `part` has its own noise, which is the same at all levels but for its size."""
-        return capture.with_noise(self.sigma(decibels), block_generator(self.seed, PILOT, part))
-
-    def to_training(self, training: Recorded, decibels: float) -> Recorded:
-        return self.to(training.thinned(_FITTED_BITS), decibels, 0)
-
-
 class NoisyLink:
-    """The frames that were kept back, under added noise.
+    """Decibels are those of the link's own steady noise and the added noise, over its own.
 
     At each level the model is fitted again, as an adaptive receiver's is.
     """
 
     def __init__(self, samples: Split[Recorded], model: Channel, n: int, seed: int) -> None:
-        self.noise = AddedNoise.on(model, seed)
+        self._samples, self._model, self._n, self._seed = samples, model, n, seed
         self.fitted = cache(self._fitted)
-        self._training, self._model = samples.training, model
-        self._unseen = enough_frames(samples.unseen, n)
-        self.frames = len(self._unseen.sequences.ends)
+
+    def sigma(self, decibels: float) -> float:
+        return traits_of(self._model).steady_sigma * math.sqrt(10 ** (decibels / 10) - 1)
+
+    def added_to(self, capture: Recorded, decibels: float, part: int) -> Recorded:
+        """Each `part` has its own noise, which is the same at all levels but for its size."""
+        return capture.with_noise(self.sigma(decibels), block_generator(self._seed, PILOT, part))
+
+    def training(self, decibels: float) -> Recorded:
+        return self.added_to(self._samples.training.thinned(_FITTED_BITS), decibels, 0)
 
     def unseen(self, decibels: float) -> Recorded:
-        return self.noise.to(self._unseen, decibels, _UNSEEN)
+        return self.added_to(self._unseen, decibels, _UNSEEN)
 
-    def _fitted(self, decibels: float) -> tuple[Channel, Recorded]:
+    @property
+    def frames(self) -> int:
+        return len(self._unseen.sequences.ends)
+
+    @cached_property
+    def _unseen(self) -> Recorded:
+        return enough_frames(self._samples.unseen, self._n)
+
+    def straining(self, rate: float, memory: int | None) -> float:
+        """The decibels under which a code with this `rate` of free bits begins to fail, or 0."""
+        wanted = min(rate + _GAP / math.sqrt(self._n), 1 - (1 - rate) / 3)
+
+        def carries(decibels: float) -> bool:
+            return AchievableRate.of(*self._fitted(decibels, memory)).rate > wanted
+
+        if rate >= 1 or not carries(low := 1.0):
+            return 0.0
+        while carries(high := min(4 * low, low + _LONGEST_STRIDE)) and high < _MOST_DECIBELS:
+            low = high
+        for _ in range(_STEPS):
+            low, high = (middle, high) if carries(middle := (low + high) / 2) else (low, middle)
+        return low
+
+    def _fitted(self, decibels: float, memory: int | None = None) -> tuple[Channel, Recorded]:
         """The model, and what it was fitted to."""
-        training = self.noise.to_training(self._training, decibels)
-        return refitted(self._model, training, self.noise.seed), training
+        training = self.training(decibels)
+        return refitted(self._model, training, self._seed, memory), training
 
 
 def enough_frames(capture: Recorded, n: int, share: float = 1) -> Recorded:
@@ -77,34 +85,15 @@ def enough_frames(capture: Recorded, n: int, share: float = 1) -> Recorded:
     return capture.part([slice(start, start + n) for start in chosen.tolist()])
 
 
-def straining(
-    model: Channel, training: Recorded, rate: float, n: int, seed: int, memory: int | None
-) -> float:
-    """The decibels under which a code with this `rate` of free bits begins to fail, or 0."""
-    wanted, noise = min(rate + _GAP / math.sqrt(n), 1 - (1 - rate) / 3), AddedNoise.on(model, seed)
-
-    def carries(decibels: float) -> bool:
-        noisy = noise.to_training(training, decibels)
-        return AchievableRate.of(refitted(model, noisy, seed, memory), noisy).rate > wanted
-
-    if rate >= 1 or not carries(low := 1.0):
-        return 0.0
-    while carries(high := min(4 * low, low + _LONGEST_STRIDE)) and high < _MOST_DECIBELS:
-        low = high
-    for _ in range(_STEPS):
-        low, high = (middle, high) if carries(middle := (low + high) / 2) else (low, middle)
-    return low
-
-
 def strained(link: Link, model: Channel, rate: float, n: int, seed: int) -> tuple[Link, float]:
     """The `link` with such noise in all that it chooses by, and the decibels."""
     assert link.samples
-    training, levels = link.samples.training, traits_of(model).levels
+    noisy, levels = NoisyLink(link.samples, model, n, seed), traits_of(model).levels
     memory = levels and max(levels.memory, _PROBE_MEMORY)
-    if not (decibels := straining(model, training, rate, n, seed, memory)):
+    if not (decibels := noisy.straining(rate, memory)):
         return link, 0.0
-    noise = AddedNoise.on(model, seed)
     clean = [enough_frames(half, n, 0.5) for half in link.samples.halves]
-    halves = [noise.to(half, decibels, part) for part, half in enumerate(clean, 1)]
-    models = sample_models(noise.to(training, decibels, 0), n, seed, bool(levels))
+    halves = [noisy.added_to(half, decibels, part) for part, half in enumerate(clean, 1)]
+    training = noisy.added_to(link.samples.training, decibels, 0)
+    models = sample_models(training, n, seed, bool(levels))
     return replace(link, models=iter(models), choosing=halves, fitted=[]), decibels

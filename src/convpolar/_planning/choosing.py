@@ -14,7 +14,7 @@ from convpolar._codes import crc as crcs
 from convpolar._decoding.agc import agc_refusal
 from convpolar._export.budget import Budget
 from convpolar._fitting.samples import refitted
-from convpolar._planning.added_noise import AddedNoise, strained
+from convpolar._planning.added_noise import NoisyLink, strained
 from convpolar._planning.comparison import bound_on
 from convpolar._planning.goodput import best_payload, likely_payload
 from convpolar._planning.payload import TELLING, ModelCheck, largest_payload, payload_at
@@ -209,7 +209,6 @@ def _for_margin(
 def _for_less_noise(link: Link, design: Design, count: int, trials: Trials) -> Design:
     assert link.samples
     decibels, n = _RETREAT * design.added_db, len(design.order)
-    noise = AddedNoise.on(design.channel, trials.seed)
-    model = refitted(design.channel, noise.to_training(link.samples.training, decibels), noise.seed)
+    model, _ = NoisyLink(link.samples, design.channel, n, trials.seed).fitted(decibels)
     *_, made = designs_for(model, link, n, count, design.family, trials, None, design.interleaved)
     return made._replace(channel=design.channel, added_db=decibels, noisier=model)

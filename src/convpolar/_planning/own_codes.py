@@ -10,7 +10,7 @@ from convpolar._decoding.engines import longest_safe_list
 from convpolar._fitting.samples import refitted
 from convpolar._measurements.measurement import Source
 from convpolar._measurements.recorded import Recorded
-from convpolar._planning.added_noise import AddedNoise, NoisyLink, straining
+from convpolar._planning.added_noise import NoisyLink
 from convpolar._planning.rivals import (
     INTERLEAVED,
     JOINT,
@@ -188,9 +188,10 @@ def _design_for_its_margin(contest: Contest) -> Design | None:
     if not filter_of(model):
         return _design(contest, noisier.memoryless())
     rate = (k + n - scheme.most_payload()) / n
-    decibels = straining(model, link.samples.training, rate, n, trials.seed, 0)
-    training = AddedNoise.on(model, trials.seed).to_training(link.samples.training, decibels)
-    return _design(contest, _without_memory(model, training))._replace(added_db=decibels)
+    noisy = NoisyLink(link.samples, model, n, trials.seed)
+    decibels = noisy.straining(rate, 0)
+    receiver = _without_memory(model, noisy.training(decibels))
+    return _design(contest, receiver)._replace(added_db=decibels)
 
 
 def _design(contest: Contest, channel: Channel) -> Design:

@@ -147,7 +147,7 @@ def margin_of(
     guess = round(guess_db / STEP_DB)
     stride = _CAREFUL_STRIDE if rival.list_size > _QUICK_LIST else _MOST_STEPS
     steps, loss = _highest(loss_at, rival.baselines[name].loss, guess, stride)
-    return Margin(steps * STEP_DB, noisy.noise.sigma(steps * STEP_DB), loss)
+    return Margin(steps * STEP_DB, noisy.sigma(steps * STEP_DB), loss)
 
 
 def _highest(
