@@ -140,7 +140,7 @@ class Standings:
         self._margins |= self._margins_of(self._own[THIS_PLAN], Phase.UNTIMED)
 
     def enter_own(self, name: str, scheme: Scheme, result: Result) -> None:
-        self._own[name] = OwnCode.measured(self._contest, name, scheme, result)
+        self._own[name] = OwnCode(self._contest, name, scheme, result)
 
     def enter_rivals(self) -> None:
         self._contest.trials.bar.title = "trying the baselines"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from convpolar._base.capabilities import Kind, Use
 from convpolar._channels.channel import Channel, supports, traits_of
 from convpolar._codes import crc as crcs
-from convpolar._decoding.engines import longest_safe_list
+from convpolar._decoding.engines import is_demapped, longest_safe_list
 from convpolar._fitting.samples import refitted
 from convpolar._measurements.measurement import Source
 from convpolar._measurements.recorded import Recorded
@@ -20,7 +20,7 @@ from convpolar._planning.rivals import (
     Curve,
     Rival,
     Role,
-    decoding_of,
+    detector_of,
     filter_of,
     loss_under_noise,
 )
@@ -38,27 +38,36 @@ _MEMORY_IGNORED = "memory ignored"
 class OwnCode(Rival):
     """With the receiver of its `scheme`."""
 
+    role = Role.OTHER
     draws_deep = True
     """Whether its curve on a model goes down to low rates, which takes time."""
 
-    def __init__(self, contest: Contest, scheme: Scheme) -> None:
+    def __init__(
+        self, contest: Contest, name: str, scheme: Scheme, result: Result | None = None
+    ) -> None:
+        """Its row is the `result`, or else is measured now. It goes on with that row's list."""
         self._contest, self._scheme = contest, scheme
         self.added_db = scheme.design.added_db
         self._on_the_curve: dict[int, Loss] = {}
-
-    @staticmethod
-    def measured(contest: Contest, name: str, scheme: Scheme, result: Result) -> "OwnCode":
-        own = OwnCode(contest, scheme)
-        own.enter(name, result, decoding_of(scheme.decoder(contest.k)), Role.OTHER)
-        return own
-
-    def enter(self, name: str, result: Result, decoding: str, role: Role) -> None:
-        """Takes the `result` for its row, and with it that list."""
+        decoding = self.decoding()
+        result = result or self._best_result()
+        if result.parameters["arithmetic"] == "mixed-lists":
+            decoding += ", long lists in min-sum"
+        loss = Loss.of(result)
         self.list_size = result.parameters["list_size"]
-        self._scheme = replace(self._scheme, list_size=self.list_size)
-        self.baselines = {name: Baseline.of(result, decoding, role)}
+        self._scheme = replace(scheme, list_size=self.list_size)
+        self.baselines = {name: Baseline(f"list of {self.list_size}", decoding, loss, self.role)}
         if self.list_size <= _SIDE_LIST:
-            self._on_the_curve[self._contest.k] = Loss.of(result)
+            self._on_the_curve[contest.k] = loss
+
+    def decoding(self) -> str:
+        decoder = replace(self._scheme, list_size=1, arithmetic="exact").decoder(self._contest.k)
+        code, model = decoder.code, decoder.channel
+        if code.order == "interleaved":
+            return f"{detector_of(model)}interleaver, SCL without memory"
+        if is_demapped(code, model):
+            return f"{detector_of(model)}SCL"
+        return filter_of(model) + ("SCL with the memory" if model.states > 1 else "SCL")
 
     def receiver(self, model: Channel, training: Source) -> Channel:
         """The channel that it decodes, on a link with this `model`."""
@@ -118,22 +127,21 @@ def _fair_list(scheme: Scheme) -> int:
 class Variant(OwnCode):
     """A scheme that lost to the plan's in the search."""
 
+    role = Role.OTHER_FORM
     draws_deep = False
     is_near_ours = True
-
-    def __init__(self, contest: Contest, name: str, scheme: Scheme) -> None:
-        super().__init__(contest, scheme)
-        decoding = decoding_of(replace(scheme, list_size=1).decoder(contest.k))
-        self.enter(name, self._best_result(), decoding, Role.OTHER_FORM)
 
 
 class _MemoryIgnored(OwnCode):
     def __init__(self, contest: Contest, design: Design) -> None:
         model = contest.scheme.design.channel
         design = design._replace(channel=self.receiver(model, contest.link.training))
-        super().__init__(contest, replace(contest.scheme, design=design, arithmetic="exact"))
-        front = "linear equaliser, " if filter_of(model) else ""
-        self.enter(_MEMORY_IGNORED, self._best_result(), f"{front}SCL without memory", Role.OTHER)
+        scheme = replace(contest.scheme, design=design, arithmetic="exact")
+        super().__init__(contest, _MEMORY_IGNORED, scheme)
+
+    def decoding(self) -> str:
+        front = "linear equaliser, " if filter_of(self._contest.scheme.design.channel) else ""
+        return f"{front}SCL without memory"
 
     def receiver(self, model: Channel, training: Source) -> Channel:
         return _without_memory(model, training)

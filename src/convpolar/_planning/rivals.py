@@ -9,8 +9,6 @@ from convpolar._base.warning import quietly
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._channels.detector import needs_detector
 from convpolar._codecs.codec import FrameCodec
-from convpolar._decoding.decoder import Decoder
-from convpolar._decoding.engines import is_demapped
 from convpolar._planning.added_noise import NoisyLink
 from convpolar._planning.schemes import Scheme
 from convpolar._planning.trials import Link, Phase, Trials
@@ -41,13 +39,6 @@ class Baseline(NamedTuple):
     decoding: str
     loss: Loss
     role: Role = Role.OTHER
-
-    @staticmethod
-    def of(result: Result, decoding: str, role: Role = Role.OTHER) -> "Baseline":
-        if result.parameters["arithmetic"] == "mixed-lists":
-            decoding += ", long lists in min-sum"
-        code = f"list of {result.parameters['list_size']}"
-        return Baseline(code, decoding, Loss.of(result), role)
 
     def as_dict(self) -> dict[str, Any]:
         loss = self.loss
@@ -97,15 +88,6 @@ def detector_of(model: Channel) -> str:
     if not needs_detector(model):
         return filter_of(model)
     return filter_of(model) + ("BCJR, " if model.states > 1 else "demapper, ")
-
-
-def decoding_of(decoder: Decoder) -> str:
-    code, model = decoder.code, decoder.channel
-    if code.order == "interleaved":
-        return f"{detector_of(model)}interleaver, SCL without memory"
-    if is_demapped(code, model):
-        return f"{detector_of(model)}SCL"
-    return filter_of(model) + ("SCL with the memory" if model.states > 1 else "SCL")
 
 
 def loss_under_noise(codec: FrameCodec, noisy: NoisyLink, decibels: float, trials: Trials) -> Loss:
