@@ -1,17 +1,20 @@
 """The RAM that a plan's code takes in C, and what smaller decoders lose."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from convpolar._base.reports import columns
+from convpolar._channels.channel import Channel
 from convpolar._decoding.engines import growing_lists
 from convpolar._export.device import Device
 from convpolar._export.instructions import worst_case
+from convpolar._planning.payload import TELLING
+from convpolar._planning.rivals import Contest
 from convpolar._planning.schemes import Scheme, device_of
-from convpolar._planning.trials import Phase, Trials
+from convpolar._planning.trials import Phase
 from convpolar._simulation.loss import Loss
 from convpolar._simulation.result import Result
+from convpolar._simulation.run import MOST
 
 _SMALL_LIST = 16  # Past it, each row would take as long to measure as the plan.
 
@@ -30,17 +33,25 @@ class Footprint(NamedTuple):
         return own | counts | {"fer": result.fer, "interval": result.interval}
 
 
-def with_less_memory(
-    scheme: Scheme, k: int, measure: Callable[[Scheme], Result], trials: Trials
-) -> list[Footprint]:
+def measured_footprint(contest: Contest, scheme: Scheme) -> Footprint:
+    link, _, k, _, trials = contest
+    if isinstance(link.unseen, Channel):
+        result = trials.affordable(link.unseen, scheme.codec(k), TELLING, Phase.END)
+    else:
+        result = trials.measure(link.unseen, scheme.codec(k), MOST, MOST, Phase.END)
+    return Footprint(device_of(scheme.decoder(k)), result)
+
+
+def with_less_memory(contest: Contest) -> list[Footprint]:
     """The same code in min-sum, with each shorter list that adaptive decoding would pass."""
+    scheme, trials = contest.scheme, contest.trials
     found, is_min_sum = [], scheme.arithmetic == "min-sum"
     sizes = growing_lists(min(scheme.list_size, _SMALL_LIST))
     for size in () if scheme.export_refusal() or scheme.device().detector else sizes:
         if not (is_min_sum and size == scheme.list_size) and trials.has_time(Phase.EXTRAS):
             trials.bar.title = f"trying min-sum with a list of {size}"
             smaller = replace(scheme, list_size=size, arithmetic="min-sum", adapts_states=False)
-            found.append(Footprint(device_of(smaller.decoder(k)), measure(smaller)))
+            found.append(measured_footprint(contest, smaller))
     return found
 
 

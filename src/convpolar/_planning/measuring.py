@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, supports
@@ -10,14 +9,13 @@ from convpolar._export.planned import device_for
 from convpolar._planning.choosing import Choice, Wishes
 from convpolar._planning.comparison import Standings
 from convpolar._planning.file_delivery import file_delivery
-from convpolar._planning.footprints import Footprint, with_less_memory
+from convpolar._planning.footprints import Footprint, measured_footprint, with_less_memory
 from convpolar._planning.notes import notes_on
 from convpolar._planning.outcome import Plan
-from convpolar._planning.payload import TELLING
 from convpolar._planning.read_depths import read_depths
 from convpolar._planning.retransmission import retransmission
 from convpolar._planning.rivals import AS_EXPORTED, Contest
-from convpolar._planning.schemes import Scheme, device_of
+from convpolar._planning.schemes import Scheme
 from convpolar._planning.timing import Timing, timing_of
 from convpolar._planning.trials import Link, Phase, Trials, trial_frames
 from convpolar._simulation.result import Result
@@ -41,7 +39,7 @@ def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) ->
     standings.find_margins()
     prediction = _prediction(contest) if link.measured else None
     depths = read_depths(link.unseen, decoder, trials)
-    smaller = with_less_memory(scheme, k, partial(_rough_result, contest), trials)
+    smaller = with_less_memory(contest)
     comparison = standings.with_curves()
     again = retransmission(link, decoder, wishes.copies, trials) if wishes.copies > 1 else None
     said = notes_on(contest, choice, comparison, prediction, wishes.target)
@@ -51,14 +49,8 @@ def measured_plan(link: Link, choice: Choice, trials: Trials, wishes: Wishes) ->
     if supports(decoder.channel, Use.PACKETS):
         uses = scheme.n // decoder.channel.bits_per_use
         rivals = comparison if wishes.goodput else None
-        file = file_delivery(
-            decoder.code,
-            uses,
-            result,
-            whole.dropout_share() if whole else 0,
-            wishes.file_bytes,
-            rivals,
-        )
+        dropouts = whole.dropout_share() if whole else 0
+        file = file_delivery(decoder.code, uses, result, dropouts, wishes.file_bytes, rivals)
     return Plan(
         decoder=scheme.decoder(k, workers=wishes.workers),
         result=result,
@@ -92,13 +84,6 @@ def _own_result(link: Link, scheme: Scheme, k: int, trials: Trials) -> tuple[Res
     return result, timing_of(trials.task(source, codec, Phase.RESULT), batches)
 
 
-def _rough_result(contest: Contest, scheme: Scheme) -> Result:
-    source, codec = contest.link.unseen, scheme.codec(contest.k)
-    if isinstance(source, Channel):
-        return contest.trials.affordable(source, codec, TELLING, Phase.END)
-    return contest.trials.measure(source, codec, MOST, MOST, Phase.END)
-
-
 def _as_exported(contest: Contest, standings: Standings) -> Footprint | None:
     """If `export` would write a shorter list, that is entered too."""
     _, scheme, k, _, trials = contest
@@ -107,9 +92,9 @@ def _as_exported(contest: Contest, standings: Standings) -> Footprint | None:
         return None
     trials.bar.title = "measuring the plan as exported"
     short = replace(scheme, list_size=int(size), arithmetic="exact", adapts_states=False)
-    result = _rough_result(contest, short)
-    standings.enter_own(AS_EXPORTED, short, result)
-    return Footprint(device_of(short.decoder(k)), result)
+    exported = measured_footprint(contest, short)
+    standings.enter_own(AS_EXPORTED, short, exported.result)
+    return exported
 
 
 def _prediction(contest: Contest) -> Result:
