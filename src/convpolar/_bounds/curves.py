@@ -25,9 +25,11 @@ def tilted_frames(channel: Channel, n: int, rng: np.random.Generator) -> list[Dr
     return [drawn if n <= _LONGEST else drawn.without_frames() for drawn in each]
 
 
-def first_guesses(channel: Channel, n: int, seed: int) -> Floats:
-    """`random_coding_bound`, which needs no gaps."""
-    return tilted_curve(tilted_frames(channel, n, np.random.default_rng(seed)))
+def channel_curve(channel: Channel, n: int, seed: int, is_tight: bool = False) -> Floats:
+    """If it `is_tight`, the union bound. Else `random_coding_bound`, which needs no gaps."""
+    rng = np.random.default_rng(seed)
+    each = tilted_frames(channel, n, rng)
+    return tilted_curve(with_gaps(channel, each, rng) if is_tight else each)
 
 
 def with_gaps(channel: Channel, each: Sequence[Drawn], rng: np.random.Generator) -> list[Drawn]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from convpolar._base.capabilities import Use
 from convpolar._base.warning import option
-from convpolar._bounds.curves import first_guesses
+from convpolar._bounds.curves import channel_curve
 from convpolar._channels.channel import Channel, require
 from convpolar._codes import crc as crcs
 from convpolar._decoding.agc import agc_refusal
@@ -74,7 +74,7 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     least = wishes.k or 1
     if not wishes.k and isinstance(link.training, Channel):
         aim = wishes.target or _GOODPUT_FER
-        possible = payload_at(first_guesses(link.training, n, trials.seed), aim)
+        possible = payload_at(channel_curve(link.training, n, trials.seed), aim)
         least = max(possible - n // 8, 1)
     search = wishes.search(link, trials)
     designs = _designs(link, n, least, wishes, trials)

@@ -10,7 +10,11 @@ import numpy as np
 from convpolar._base.arrays import Floats
 from convpolar._base.capabilities import Use
 from convpolar._base.threads import ordered_map, worker_count
-from convpolar._bounds.curves import summed_curve, tilted_curve, tilted_frames, with_gaps
+from convpolar._bounds.curves import (
+    channel_curve,
+    summed_curve,
+    with_gaps,
+)
 from convpolar._bounds.densities import measured
 from convpolar._channels.channel import Channel, likelihood_of, supports, traits_of
 from convpolar._channels.detector import detected
@@ -191,14 +195,10 @@ class Standings:
 
 
 def bound_on(source: Source, codec: FrameCodec, seed: int, is_tight: bool = False) -> Floats:
-    """For each k: of a channel, or summed over measured frames.
-
-    If it `is_tight`, it is the union bound. Else it is `random_coding_bound`, for a first guess.
-    """
-    rng = np.random.default_rng(seed)
+    """As `channel_curve`, or else summed over measured frames."""
     if isinstance(source, Channel):
-        each = tilted_frames(source, codec.n, rng)
-        return tilted_curve(with_gaps(source, each, rng) if is_tight else each)
+        return channel_curve(source, codec.n, seed, is_tight)
+    rng = np.random.default_rng(seed)
     task = Task(source, codec, False, seed)
     drawn = measured(codec.channel, *task.noise(task.first_frames(_BOUND_FRAMES)))
     return summed_curve(with_gaps(codec.channel, [drawn], rng)[0] if is_tight else drawn)

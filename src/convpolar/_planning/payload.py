@@ -9,7 +9,7 @@ import numpy as np
 
 from convpolar._base.arrays import Floats
 from convpolar._base.warning import option
-from convpolar._bounds.curves import first_guesses
+from convpolar._bounds.curves import channel_curve
 from convpolar._channels.channel import Channel
 from convpolar._channels.shaped import fed_by
 from convpolar._planning.comparison import bound_on
@@ -63,7 +63,7 @@ def largest_payload(
             replayed = search.trial(scheme, payload) if check else Loss.counted(0, 1)
             return replayed if replayed.lost else search.simulated(scheme, payload, aim)
 
-        bound = first_guesses(fed_by(model, scheme.design.source), n, seed)
+        bound = channel_curve(fed_by(model, scheme.design.source), n, seed)
         start = max(payload_at(bound, aim) - n // 16, 1)
         k, tried = _bracketed(trials, judge, aim, bound, start, most)
     if k is None:
