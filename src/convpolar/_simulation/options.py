@@ -199,16 +199,13 @@ _READERS: dict[str, Callable[[Any], Any]] = {
         for name, (low, high) in _BOUNDS.items()
     },
     **{name: partial(checks.choice, name, options=known) for name, known in _CHOICES.items()},
+    **{name: partial(_truth, name) for name in ("adaptive", "agc", "systematic", "scramble")},
     "label": partial(checked_text, "label"),
     "trace": lambda item: item,
     "code": _code,
     "crc": crcs.canonical,
     "rate": checked_rate,
     "precision": partial(checks.real, "precision", low=1e-6, high=1),
-    "adaptive": partial(_truth, "adaptive"),
-    "agc": partial(_truth, "agc"),
-    "systematic": partial(_truth, "systematic"),
-    "scramble": partial(_truth, "scramble"),
     "precoder": checked_precoder,
     "max_states": lambda item: checked_max_states(item) or ALL,
 }

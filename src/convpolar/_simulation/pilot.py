@@ -4,7 +4,8 @@ This is the cross-entropy method. It decides only how soon a run ends, never wha
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,20 +44,14 @@ class _Lost(NamedTuple):
     """The weights of all frames that were decoded, lost or not."""
 
 
-@dataclass(frozen=True)
-class _Batch:
-    task: Task
-    mixture: Mixture
-    frames: int
-
-    def __call__(self, number: int) -> _Lost:
-        rng = block_generator(0, PILOT, number)
-        messages, sent, order = self.task.codewords(rng, self.frames)
-        received, weights, features = self.mixture.draw(sent, rng, with_features=True)
-        kept = np.flatnonzero(weights)
-        frames = self.task.received(received, order)[kept]
-        rows = kept[self.task.last_codec.errors(messages[kept], frames).rows]
-        return _Lost(weights[rows], features[rows], weights[kept])
+def _lost_in_batch(task: Task, mixture: Mixture, count: int, number: int) -> _Lost:
+    rng = block_generator(0, PILOT, number)
+    messages, sent, order = task.codewords(rng, count)
+    received, weights, features = mixture.draw(sent, rng, with_features=True)
+    kept = np.flatnonzero(weights)
+    frames = task.received(received, order)[kept]
+    rows = kept[task.last_codec.errors(messages[kept], frames).rows]
+    return _Lost(weights[rows], features[rows], weights[kept])
 
 
 def effective_count(weights: Floats) -> float:
@@ -97,7 +92,7 @@ def _find_mixture(task: Task, trellis: Trellis, executor: Executor, bar: Bar) ->
     numbers = iter(range(1 << 30))
 
     def lost_in(mixture: Mixture, frames: int, batches: int) -> _Lost:
-        batch = _Batch(task, mixture, frames // batches)
+        batch = partial(_lost_in_batch, task, mixture, frames // batches)
         parts = list(executor.map(batch, [next(numbers) for _ in range(batches)]))
         return _Lost(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -7,7 +7,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -70,14 +69,8 @@ class ErrorCounter:
     """Adds up errors as they come, and stores them as a row every second or so."""
 
     def __init__(
-        self,
-        task: Task,
-        parameters: dict[str, Parameter],
-        limits: Limits,
-        store: Store,
-        observe: Callable[[Errors], None] | None,
+        self, task: Task, parameters: dict[str, Parameter], limits: Limits, store: Store
     ) -> None:
-        self._observe = observe
         key, setup = task_hashes(task)
         self._store, self._errors, rows = store, limits.errors, store.rows(key)
         self._most_frames = min(limits.frames, task.trace_frames or MOST)
@@ -121,8 +114,6 @@ class ErrorCounter:
 
     def add(self, errors: Errors) -> None:
         """Count `errors`, but only up to the frame that makes them enough."""
-        if self._observe:
-            self._observe(errors)
         end, full = self._end_of(errors), errors.numbers[MOST_LOST::MOST_LOST]
         cuts = [] if self._blank.lost is None else full[full < end].tolist()
         for first, stop in pairwise([errors.frames.start, *cuts, end]):
@@ -141,7 +132,6 @@ class ErrorCounter:
             terms = own, own**2, own * detected, own * (bits == 0), own * bits, (own * bits) ** 2
             weights = Weights(*(float(term.sum()) for term in (*terms, own.max(initial=0))))
         row = self._blank._replace(
-            **_ml_sums(errors, own_errors),
             first_frame=first,
             frames=end - first,
             frame_errors=int(np.count_nonzero(bits)),
@@ -152,6 +142,10 @@ class ErrorCounter:
             weights=weights,
             lost=None if self._blank.lost is None else tuple(lost.tolist()),
         )
+        if errors.by_ml is not None:
+            by_ml = errors.by_ml[own_errors]
+            weight = None if errors.weights is None else float(errors.weights[own_errors] @ by_ml)
+            row = row._replace(ml_errors=int(by_ml.sum()), weight_ml=weight)
         self._sum, self._counted_at = added([self._sum, row]), now
         self._unsaved.append(row)
         if now - self._saved_at >= _SECONDS_BETWEEN_ROWS:
@@ -177,14 +171,6 @@ class ErrorCounter:
         if rows:
             self._store.append([added(rows)._replace(definition=self._definition)])
             self._definition = ""
-
-
-def _ml_sums(errors: Errors, own: slice) -> dict[str, Any]:
-    if errors.by_ml is None:
-        return {}
-    by_ml = errors.by_ml[own]
-    weight = None if errors.weights is None else float(errors.weights[own] @ by_ml)
-    return {"ml_errors": int(by_ml.sum()), "weight_ml": weight}
 
 
 class _Schedule:
@@ -232,12 +218,26 @@ def run(
     observe: Callable[[Errors], None] | None = None,
 ) -> Result:
     """`names` replace parameters with what the user called them. `observe` sees each batch."""
-    counter = ErrorCounter(task, parameters_of(task) | names, limits, store, observe)
-    if counter.progress() < 1:
-        bar.show("compiling")
-        with executor.warmed(*_warm_up(task)):
-            counter.start_clock()
-            _count(with_mixture(task, executor, bar), counter, limits.deadline, executor, bar)
+    counter = ErrorCounter(task, parameters_of(task) | names, limits, store)
+    if counter.progress() >= 1:
+        return counter.result()
+    bar.show("compiling")
+    with executor.warmed(*_warm_up(task)):
+        counter.start_clock()
+        task = with_mixture(task, executor, bar)
+        schedule = _Schedule(task, counter.stored, counter.frames_left(), executor)
+        try:
+            with closing(executor.map(task, schedule)) as batches:
+                for errors in batches:
+                    schedule.observe(errors)
+                    if observe:
+                        observe(errors)
+                    counter.add(errors)
+                    bar.show(counter.status(), counter.progress())
+                    if counter.progress() >= 1 or time.monotonic() > limits.deadline:
+                        break
+        finally:
+            counter.save()
     return counter.result()
 
 
@@ -254,19 +254,3 @@ def _warm_up(task: Task) -> tuple[str, Callable[[None], None]]:
 def _first_frames(tasks: list[Task], _: None) -> None:
     for task in tasks:
         task(range(1))
-
-
-def _count(
-    task: Task, counter: ErrorCounter, deadline: float, executor: Executor, bar: Bar
-) -> None:
-    schedule = _Schedule(task, counter.stored, counter.frames_left(), executor)
-    try:
-        with closing(executor.map(task, schedule)) as batches:
-            for errors in batches:
-                schedule.observe(errors)
-                counter.add(errors)
-                bar.show(counter.status(), counter.progress())
-                if counter.progress() >= 1 or time.monotonic() > deadline:
-                    break
-    finally:
-        counter.save()
