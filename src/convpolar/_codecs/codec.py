@@ -1,5 +1,6 @@
 """All that the simulator knows of a code. A rival stands beside ours as one, and others wrap it."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from convpolar._base.capabilities import Kind, Use, check_use
 from convpolar._channels.channel import Channel, at_unit_energy, drawn_frames, likelihood_of
 from convpolar._channels.copies import together
 from convpolar._channels.detector import deinterleaved_llrs, interleaved
+from convpolar._channels.llr import LLR
 from convpolar._formats.results_file import UNNAMED, Parameter
 
 _EQUALLY_LIKELY = 1e-8  # Nats: what rounding leaves between equal sums.
@@ -146,6 +148,22 @@ class FrameCodec(ABC):
     def warm_ups(self) -> tuple[list[Any], list["FrameCodec"]]:
         """Tiny codecs that compile what this one needs, after values that are equal if they are."""
         return [], []
+
+
+class StandardCodec(FrameCodec):
+    """A rival that takes LLRs, and is known by its `family` and its size."""
+
+    family: str
+    judges_words = True
+
+    def __init__(self, n: int, k: int, frame_work: int) -> None:
+        super().__init__(n, k, LLR(), Cost(frame_work))
+
+    def digest(self) -> str:
+        return hashlib.sha256(f"{self.family} {self.n} {self.k}".encode()).hexdigest()
+
+    def parameters(self) -> dict[str, Parameter]:
+        return super().parameters() | {"family": self.family, "list_size": None}
 
 
 class Wrapper(FrameCodec):

@@ -1,15 +1,11 @@
 """The convolutional code (171, 133) as a rival: terminated, punctured, and with soft Viterbi."""
 
-import hashlib
-
 import numpy as np
 
 from convpolar._base.arrays import Bits, Frames, Indices
 from convpolar._base.threads import spans
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME
-from convpolar._channels.llr import LLR
-from convpolar._codecs.codec import Cost, FrameCodec, Received
-from convpolar._formats.results_file import Parameter
+from convpolar._codecs.codec import Received, StandardCodec
 from convpolar._kernels.viterbi import decode_viterbi
 
 _GENERATORS, _MEMORY = (0o171, 0o133), 6  # The highest bit of each is that of the present input.
@@ -41,23 +37,17 @@ def _sent_outputs(n: int, k: int) -> Indices:
     return np.sort(np.concatenate([kept, pool[np.arange(spare) * len(pool) // max(spare, 1)]]))
 
 
-class K7(FrameCodec):
-    """It takes LLRs. With no check, every frame is `ok`."""
+class K7(StandardCodec):
+    """With no check, every frame is `ok`."""
 
-    judges_words = True
+    family = "k7"
 
     def __init__(self, n: int, k: int) -> None:
-        super().__init__(n, k, LLR(), Cost(_WORK_A_STEP * (k + _MEMORY)))
+        super().__init__(n, k, _WORK_A_STEP * (k + _MEMORY))
         self._sent = _sent_outputs(n, k)
         registers = np.arange(2 << _MEMORY)[:, None] >> np.arange(_MEMORY + 1) & 1
         outputs = (registers @ _TAPS.T % 2).reshape(2, -1, 2)
         self._signs = np.ascontiguousarray(1 - 2.0 * outputs.transpose(0, 2, 1))
-
-    def digest(self) -> str:
-        return hashlib.sha256(f"k7 {self.n} {self.k}".encode()).hexdigest()
-
-    def parameters(self) -> dict[str, Parameter]:
-        return super().parameters() | {"family": "k7", "list_size": None}
 
     def encode(self, messages: Bits) -> Bits:
         outputs = np.zeros((len(messages), self.k + _MEMORY, 2), np.uint8)

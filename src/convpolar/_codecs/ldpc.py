@@ -1,6 +1,5 @@
 """5G's LDPC code as a rival: on LLRs, and with a detector that runs again between iterations."""
 
-import hashlib
 import math
 
 import numpy as np
@@ -10,10 +9,15 @@ from convpolar._base.randomness import interleaver
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME
-from convpolar._channels.llr import LLR
-from convpolar._codecs.codec import BehindDetector, Cost, FrameCodec, FrameErrors, Received
+from convpolar._codecs.codec import (
+    BehindDetector,
+    Cost,
+    FrameCodec,
+    FrameErrors,
+    Received,
+    StandardCodec,
+)
 from convpolar._codes.nr_ldpc import NrLdpc
-from convpolar._formats.results_file import Parameter
 from convpolar._kernels.belief_propagation import iterate
 
 ITERATIONS = 100
@@ -66,22 +70,14 @@ class _Beliefs:
         received.ok[rows] = self.solved & (odds != 1).all(axis=1)
 
 
-class Ldpc(FrameCodec):
-    """It takes LLRs."""
-
-    judges_words = True
+class Ldpc(StandardCodec):
+    family = "nr-ldpc"
 
     def __init__(self, n: int, k: int) -> None:
         self.code = NrLdpc(n, k)
         edges = len(self.code.columns) * self.code.lifting
-        super().__init__(n, k, LLR(), Cost(_WORK_AN_EDGE * edges))
+        super().__init__(n, k, _WORK_AN_EDGE * edges)
         self.chunk_frames = max(FLOATS_AT_A_TIME // edges, 1)
-
-    def digest(self) -> str:
-        return hashlib.sha256(f"nr-ldpc {self.n} {self.k}".encode()).hexdigest()
-
-    def parameters(self) -> dict[str, Parameter]:
-        return super().parameters() | {"family": "nr-ldpc", "list_size": None}
 
     def encode(self, messages: Bits) -> Bits:
         return self.code.encode(messages)
