@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from convpolar._base.arrays import Array, Indices
 from convpolar._channels.channel import traits_of
@@ -16,13 +17,14 @@ from convpolar._fitting.assessment import Assessment, gaps, modelled_gaps, packe
 from convpolar._fitting.fitters import Report
 from convpolar._fitting.read_report import ReadReport
 from convpolar._fitting.sample_report import Residue, SampleReport
+from convpolar._front_end.courses import Course, Courses, as_ppm
 from convpolar._plotting import figures
-from convpolar._plotting.courses import draw_courses
 
 _MOST_LEVELS_NAMED = 8  # One for each colour.
 _MOST_POINTS = 6000  # More hide their density.
 _SEGMENT = 64  # Values in each transform of a spectrum.
 _COURSES_HEIGHT = 2.8
+_LEAST_TURNS = 0.02  # On either side, so that a steady course looks steady.
 _STYLES = (("-", 2.2), ("--", 1.6), (":", 1.6))
 
 
@@ -48,13 +50,34 @@ def samples_figure(report: SampleReport) -> Figure:
         _draw_taps(weights, own, len(own) // step // 2, step, "Filter", *on_conjugates)
         _draw_sizes(sizes, report)
     if courses and is_followed:
-        draw_courses(rows[1], courses, report.fit.capture.modulation.unit)
+        _draw_courses(rows[1], courses, report.fit.capture.modulation.unit)
     (_draw_constellation if np.iscomplexobj(residue.values) else _draw_levels)(levels, report)
     _draw_spectrum(spectrum, residue)
     _draw_noise_tails(tails, residue)
     for axes in figure.axes:
         axes.grid(True, alpha=0.3)
     return figure
+
+
+def _draw_courses(place: SubplotSpec, courses: Courses, unit: str) -> None:
+    """The clock and the carrier, less the drift in each title. A gap is where none was seen."""
+    panels: list[tuple[Course, float, str, str]] = []
+    if courses.clock:
+        ppm = as_ppm(courses.clock.drift)
+        title = f"Clock, less a steady {ppm:+z.1f} ppm from {courses.rate:g} samples a {unit}"
+        panels.append((courses.clock, -1, title, f"Lateness, in {unit}s"))
+    if courses.carrier:
+        title = f"Carrier, less a steady {courses.carrier.drift:+.4g} turns a {unit}"
+        panels.append((courses.carrier, 360, title, "Phase, in degrees"))
+    row = place.subgridspec(1, len(panels)).subplots(squeeze=False)[0]
+    for axes, (course, scale, title, label) in zip(row, panels, strict=True):
+        axes.plot(
+            course.times, scale * course.wander, ".", color=figures.COLOURS[0], markersize=1.5
+        )
+        axes.set(title=title, xlabel=f"Time, in {unit}s", ylabel=label)
+        least = abs(scale) * _LEAST_TURNS
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, -least), max(high, least))
 
 
 def _draw_taps(
