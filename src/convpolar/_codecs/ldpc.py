@@ -9,14 +9,7 @@ from convpolar._base.randomness import interleaver
 from convpolar._base.threads import raise_if_stopped, spans
 from convpolar._channels.channel import Channel, likelihood_of
 from convpolar._channels.likelihood import FLOATS_AT_A_TIME
-from convpolar._codecs.codec import (
-    BehindDetector,
-    Cost,
-    FrameCodec,
-    FrameErrors,
-    Received,
-    StandardCodec,
-)
+from convpolar._codecs.codec import BehindDetector, FrameCodec, FrameErrors, Received, StandardCodec
 from convpolar._codes.nr_ldpc import NrLdpc
 from convpolar._kernels.belief_propagation import iterate
 
@@ -102,7 +95,7 @@ class Turbo(BehindDetector):
     def __init__(self, inner: Ldpc, channel: Channel) -> None:
         super().__init__(inner, channel)
         passes_work = _USUAL_PASSES * likelihood_of(channel).detector_work(self.n)
-        self.cost = Cost(inner.cost.frame_work + passes_work)
+        self.cost = inner.cost._replace(frame_work=inner.cost.frame_work + passes_work)
 
     def decode(self, frames: Frames) -> Received:
         received = Received.empty(len(frames), self.k)
