@@ -144,19 +144,23 @@ class Designs:
         named += [True] if options.scramble else []
         named += [fields_of(options.source)] if options.source else []
         name = f"{n}-{k}-{short_hash([list(map(channel_hash, channels)), named])}.json"
-        path = self._folder / name if self._folder and options.method == "genie" else None
         with self._making.setdefault(name, threading.Lock()):
-            if name not in self._made and path:
-                with suppress(OSError, ValueError):
-                    self._made[name] = Code.load(path)
-            if name not in self._made:
-                code, _ = ranked_design(channels, n, k, options, self._executor, self._bar)
-                self._made[name] = code
-                if path:
-                    with suppress(OSError, ValueError), quietly():
-                        path.parent.mkdir(exist_ok=True)
-                        code.save(path)
-            return self._made[name]
+            return self._kept(name, channels, n, k, options)
+
+    def _kept(
+        self, name: str, channels: Sequence[Channel], n: int, k: int, options: DesignOptions
+    ) -> Code:
+        path = self._folder / name if self._folder and options.method == "genie" else None
+        if name not in self._made and path:
+            with suppress(OSError, ValueError):
+                self._made[name] = Code.load(path)
+        if name not in self._made:
+            self._made[name], _ = ranked_design(channels, n, k, options, self._executor, self._bar)
+            if path:
+                with suppress(OSError, ValueError), quietly():
+                    path.parent.mkdir(exist_ok=True)
+                    self._made[name].save(path)
+        return self._made[name]
 
 
 class Family(NamedTuple):
