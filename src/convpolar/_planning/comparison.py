@@ -10,11 +10,7 @@ import numpy as np
 from convpolar._base.arrays import Floats
 from convpolar._base.capabilities import Use
 from convpolar._base.threads import ordered_map, worker_count
-from convpolar._bounds.curves import (
-    channel_curve,
-    summed_curve,
-    with_gaps,
-)
+from convpolar._bounds.curves import channel_curve, summed_curve, with_gaps
 from convpolar._bounds.densities import measured
 from convpolar._channels.channel import Channel, likelihood_of, supports, traits_of
 from convpolar._channels.detector import detected
