@@ -242,6 +242,13 @@ def test_a_plan_for_a_device_measures_its_agc(cli):
     assert "behind an AGC" not in cli("simulate --code code.json --max-frames 100 --agc no").out
 
 
+@pytest.mark.usefixtures("small_budgets")
+@pytest.mark.long
+def test_a_plan_leaves_room_in_its_crc_for_the_tries_at_other_gains():
+    plan = cp.plan(cp.AWGN(0.4, "pam4"), 64, k=20, crc="crc11", max_ram="64KiB")
+    assert plan.as_dict()["noise_accepted"] == (1 + 4 + 16 + 16 + 16) / 2**11 < 0.03
+
+
 @pytest.mark.parametrize(
     ("channel", "cause"),
     [(GILBERT, "is for soft samples"), (cp.LLR(), "is for soft samples"), (DICODE, "scrambled")],

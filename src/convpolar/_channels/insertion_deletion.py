@@ -73,7 +73,6 @@ class InsertionDeletion(Channel):
     p_substitute: float = argument("p_substitute")
     alphabet: int = argument("alphabet")
     depth: int = checks.read_only("_depth")
-    _depth = 1  # Of one that an earlier release pickled.
 
     def __init__(
         self,

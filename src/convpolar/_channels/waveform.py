@@ -108,8 +108,6 @@ class Waveform(gaussian.GaussianChannel):
     samples_per_bit: int = checks.read_only("_link.samples_per_bit")
     image: Array | None = checks.read_only_array("_image")
     recorded_rate: float | None = checks.read_only("_recorded_rate")
-    _image: Array | None = None  # An older pickle has neither.
-    _recorded_rate: float | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         raise TypeError("Waveform cannot be subclassed; subclass Channel, and filter in it")
@@ -139,7 +137,8 @@ class Waveform(gaussian.GaussianChannel):
         pulse = _in_rows(self._taps, step)
         self._image = None if image is None else _checked_image(image, self._taps, kind)
         if recorded_rate is not None:
-            self._recorded_rate = checks.real("recorded_rate", recorded_rate, 1, MOST_RECORDED_RATE)
+            recorded_rate = checks.real("recorded_rate", recorded_rate, 1, MOST_RECORDED_RATE)
+        self._recorded_rate = recorded_rate
         moves, self._sigma = markov.checked_transitions(transitions), gaussian.checked_sigma(sigma)
         memory = checks.integer("memory", memory, 0, MOST_MEMORY) // kind.bits
         markov.check_state_count("the trellis", len(moves) << memory * kind.bits)

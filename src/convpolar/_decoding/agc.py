@@ -76,11 +76,10 @@ class Agc:
 
     def retry_factors(self, code: Code) -> list[int]:
         """For each further try of a frame, what the samples of the try before are multiplied by."""
-        if not code.crc or not is_level_critical(self._traits):
-            return []
         error = self._octaves_of_error * math.sqrt(_DRAWN_USES / self._traits.uses(code.n))
         octaves = min(_RETRY_DEVIATIONS * error, _MOST_RETRY_OCTAVES)
-        return [round(UNIT * 2**step) for step in (-octaves, 2 * octaves)]
+        steps = [-octaves, 2 * octaves] if code.crc and retry_count(self._traits) else []
+        return [round(UNIT * 2**step) for step in steps]
 
     def _samples(self, frames: Frames) -> Floats:
         outputs = frames.outputs
@@ -111,9 +110,10 @@ shared_agc = lru_cache(maxsize=8)(Agc)
 """A plan makes many decoders for one model."""
 
 
-def is_level_critical(traits: Traits) -> bool:
-    """Elsewhere the signs carry the bits, and more tries would only lengthen the worst case."""
-    return bool(traits.equaliser or (traits.modulation and traits.modulation.has_levels))
+def retry_count(traits: Traits) -> int:
+    """Where the signs carry the bits, more tries would do little but lengthen the worst case."""
+    has_levels = traits.modulation and traits.modulation.has_levels
+    return 2 if has_levels or traits.equaliser else 0
 
 
 def is_scale_free(channel: Channel, min_sum: bool) -> bool:

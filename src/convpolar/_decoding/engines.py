@@ -209,10 +209,15 @@ def noise_accepted(lists: list[int], crc_bits: int) -> float:
     return min(sum(lists) / (1 << crc_bits), 1.0)
 
 
-def longest_safe_list(crc_bits: int) -> int:
-    """The longest power of two that keeps to `MOST_NOISE_ACCEPTED`, or else 1."""
+def longest_safe_list(crc_bits: int, retries: int = 0) -> int:
+    """The longest power of two that keeps to `MOST_NOISE_ACCEPTED`, or else 1.
+
+    An AGC may give the last list so many `retries`.
+    """
     size = MAX_LIST_SIZE
-    while size > 1 and noise_accepted(growing_lists(size), crc_bits) > MOST_NOISE_ACCEPTED:
+    while size > 1:
+        if noise_accepted(growing_lists(size) + [size] * retries, crc_bits) <= MOST_NOISE_ACCEPTED:
+            break
         size //= 2
     return size
 

@@ -66,7 +66,6 @@ class Stages:
         channel = with_source(code, channel)
         self.adaptive = checks.flag("adaptive", adaptive) and bool(code.crc) and list_size > 1
         self.steps = escalation(code, channel, list_size, self.adaptive, arithmetic, max_states)
-        self._at_one_gain = self.steps.copy()
         factors = self.agc.retry_factors(code) if self.agc else []
         self._factors = dict(enumerate(factors, len(self.steps)))  # By the number of the stage.
         self.steps += self.steps[-1:] * len(factors)
@@ -104,7 +103,7 @@ class Stages:
 
     @cached_property
     def soft_output(self) -> SoftOutput:
-        lists = [stage.list_size for stage in self._at_one_gain[0 if self.adaptive else -1 :]]
+        lists = [stage.list_size for stage in self.steps[0 if self.adaptive else -1 :]]
         return SoftOutput(*self._given, lists, self.confidence)
 
     def ranked(self, frames: Frames, count: int) -> tuple[Bits, Floats, Flags]:

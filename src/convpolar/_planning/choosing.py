@@ -90,7 +90,8 @@ def choose(link: Link, n: int, trials: Trials, wishes: Wishes) -> Choice:
     k = wishes.k or max(payload_at(bound, telling or 0) - n // 16, 1)
     if wishes.goodput:
         k = likely_payload(bound, wishes.file_bytes)
-    names = wishes.checks or usual_crcs(n - k, target, wishes.list_size)
+    retries = search.scheme(first, None, 1).retries()
+    names = wishes.checks or usual_crcs(n - k, target, wishes.list_size, retries)
     k = min(k, n - crcs.width(names[0]))
     designs = search.fitting(itertools.chain([first], designs), names[0])
     design, told = search.best_design(designs, k, names[0])

@@ -120,7 +120,7 @@ def _fair_list(scheme: Scheme) -> int:
     """Within a limit on memory, a decoder of fewer states holds a longer one."""
     if not scheme.budget:
         return scheme.list_size
-    bearable = max(scheme.list_size, longest_safe_list(crcs.width(scheme.crc)))
+    bearable = max(scheme.list_size, longest_safe_list(crcs.width(scheme.crc), scheme.retries()))
     return min(scheme.longest_list(), bearable)
 
 

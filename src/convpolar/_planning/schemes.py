@@ -8,13 +8,14 @@ from convpolar._base.arrays import JOINT_BITS, Floats, Indices
 from convpolar._base.capabilities import Use
 from convpolar._channels.channel import Channel, likelihood_of, supports, traits_of
 from convpolar._channels.detector import needs_detector
+from convpolar._channels.discrete import only_erases
 from convpolar._codecs.codec import FrameCodec
 from convpolar._codecs.polar import PolarCodec
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
-from convpolar._decoding.agc import agc_refusal
+from convpolar._decoding.agc import agc_refusal, retry_count
 from convpolar._decoding.decoder import Decoder
-from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists
+from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists, longest_safe_list
 from convpolar._decoding.escalation import ADAPTIVE, ALL, adapts_safely, growing_states
 from convpolar._design.genie import Genie, extrapolated_probabilities, tilted_probabilities
 from convpolar._design.ranking import USUAL_ORDER, DesignOptions, order_of
@@ -98,6 +99,16 @@ class Scheme:
     def _has_agc(self, code: Code) -> bool:
         return self.wants_agc and not agc_refusal(code, self.design.channel)
 
+    def retries(self) -> int:
+        """At other gains, for a frame that fails."""
+        return retry_count(traits_of(self.design.channel)) if self.wants_agc else 0
+
+    def safe_list(self) -> int:
+        """The longest that its CRC bears. On erasures no wrong word is `ok`, so there any list."""
+        if self.crc and only_erases(self.design.channel):
+            return MAX_LIST_SIZE
+        return longest_safe_list(crcs.width(self.crc), self.retries())
+
     def longest_list(self) -> int:
         """With which its C decoder keeps to the budget, or 0.
 
@@ -113,7 +124,7 @@ class Scheme:
     def can_adapt_states(self) -> bool:
         """Whether that would save time, and let no more noise pass than is allowed."""
         code, model = self._code(self.most_payload()), self.design.channel
-        if self.budget or not self.crc or not growing_states(code, model):
+        if self.budget or self.retries() or not self.crc or not growing_states(code, model):
             return False
         return adapts_safely(code, model, self.list_size)
 

@@ -6,10 +6,8 @@ from typing import Any
 
 from convpolar._base.capabilities import Kind, Use
 from convpolar._channels.channel import Channel, supports, traits_of
-from convpolar._channels.discrete import only_erases
 from convpolar._codes import crc as crcs
 from convpolar._decoding.engines import (
-    MAX_LIST_SIZE,
     fastest_engine,
     list_size_within,
     longest_safe_list,
@@ -59,7 +57,7 @@ class Search:
         self._latest_rate = _USUAL_RATE
         self._link, self._trials, self._budget, self._list_size = link, trials, budget, list_size
 
-    def _scheme(self, design: Design, crc: str | None, size: int) -> Scheme:
+    def scheme(self, design: Design, crc: str | None, size: int) -> Scheme:
         arithmetic = "min-sum" if self._budget else "exact"
         return Scheme(design, crc, size, arithmetic, budget=self._budget, **self._common)
 
@@ -67,7 +65,7 @@ class Search:
         """Those whose C decoder keeps to the budget."""
         size, found, too_large = self._list_size or 1, False, []
         for design in designs:
-            scheme = self._scheme(design, crc, size)
+            scheme = self.scheme(design, crc, size)
             if self._budget and (reason := device_refusal(scheme)):
                 raise ValueError(reason)
             if scheme.excess():
@@ -157,9 +155,9 @@ class Search:
     def screening(self, design: Design, crc: str | None) -> Scheme:
         """In a given memory, fewer states or a polar code make up for much by a longer list."""
         if not self._budget:
-            return self._scheme(design, crc, _SCREENING_LIST)
-        scheme = self._scheme(design, crc, 1)
-        size = self._list_size or min(scheme.longest_list(), _longest_list(design, crc))
+            return self.scheme(design, crc, _SCREENING_LIST)
+        scheme = self.scheme(design, crc, 1)
+        size = self._list_size or min(scheme.longest_list(), scheme.safe_list())
         return replace(scheme, list_size=min(max(size, 1), _LONGEST_SCREENED))
 
     def best_scheme(
@@ -178,9 +176,10 @@ class Search:
         """
 
         def borne(crc: str | None, size: int) -> int:
-            return min(size, _longest_list(design, crc)) if crc and lists[1:] else size
+            safe = self.scheme(design, crc, size).safe_list()
+            return min(size, safe) if crc and lists[1:] else size
 
-        first = self._scheme(design, checks[0], borne(checks[0], lists[0]))
+        first = self.scheme(design, checks[0], borne(checks[0], lists[0]))
         scheme = self._affordable(first, k)
         self._trials.bar.title = f"trying a list of {scheme.list_size}"
         loss, pays = self.trial(scheme, k), False
@@ -269,7 +268,7 @@ class Search:
             return None
         longer = self._affordable(replace(scheme, list_size=size), k)
         work = max(loss.lost, _FEWEST_LISTED) * size * scheme.codec(k).cost.path_work
-        safe = longer.list_size == size <= _longest_list(scheme.design, scheme.crc)
+        safe = longer.list_size == size <= scheme.safe_list()
         sound = safe and work <= LIST_WORK
         return longer if sound and self._trials.has_time(Phase.DESIGNS) else None
 
@@ -292,19 +291,16 @@ def device_refusal(scheme: Scheme) -> str | None:
     return None
 
 
-def _longest_list(design: Design, crc: str | None) -> int:
-    """On erasures no wrong word is `ok`, so there any CRC bears any list."""
-    erases = crc and only_erases(design.channel)
-    return MAX_LIST_SIZE if erases else longest_safe_list(crcs.width(crc))
-
-
-def usual_crcs(room: int, target: float | None, list_size: int | None) -> list[str | None]:
+def usual_crcs(
+    room: int, target: float | None, list_size: int | None, retries: int = 0
+) -> list[str | None]:
     """Those that bear the list, the longest first. None only where the `room` holds none.
 
     A CRC should take at most half of the `room` that the payload leaves.
     """
     fitting = [name for name in _CRCS if crcs.width(name) <= room]
-    safe = [name for name in fitting if longest_safe_list(crcs.width(name)) >= (list_size or 1)]
+    size = list_size or 1
+    safe = [name for name in fitting if longest_safe_list(crcs.width(name), retries) >= size]
     widths = range(8, min(room // 2, 24 if target and target < 1e-6 else 16) + 1)
     usual = [name for name in safe[::-1] if crcs.width(name) in widths]
     return [*(usual or safe[:1] or fitting[-1:])] or [None]
