@@ -92,7 +92,7 @@ def _scatter(m: Matrices, leaf: Table, leaves: Fields, use: Value) -> None:
     latest, weight = m.variable(INDEX(-1)), m.variable(m.constant(m.arithmetic.zero, lanes))
     for branch in m.loop(leaves.branches.length()):
         term, target = leaves.branches[branch, 0], leaves.branches[branch, 1]
-        with builder.if_then(builder.icmp_signed("!=", term, builder.load(latest))):
+        with builder.if_then(m.compare(term, "!=", builder.load(latest))):
             log = m.load(m.move(leaves.logs.at(term, 0), use, lanes), lanes, FLOAT)
             builder.store(m.arithmetic.from_log(log), weight)
             builder.store(term, latest)
@@ -122,18 +122,15 @@ def _follow_drifts(m: Matrices, leaf: Table, leaves: Fields, use: Value) -> None
         return builder.fptosi(floats, ir.VectorType(INT, lanes))
 
     moves, width = sighting(0), leaves.branches[0, 0]
-    least, most = (
-        builder.sext(m.call(f"llvm.vector.reduce.{way}.v{lanes}i32", INT, moves), INDEX)
-        for way in ("smin", "smax")
-    )
+    least, most = (builder.sext(m.reduced(way, moves), INDEX) for way in ("smin", "smax"))
     for beyond in m.loop(builder.add(builder.sub(most, least), INDEX(1))):
         move = builder.add(least, beyond)
-        moved = builder.icmp_signed("==", moves, m.spread(builder.trunc(move, INT), lanes))
+        moved = m.compare(moves, "==", m.spread(builder.trunc(move, INT), lanes))
         for t in m.loop(width):
             last = sighting(builder.add(t, INDEX(1)))
             last = builder.trunc(last, ir.VectorType(m.whole, lanes)) if m.layout.narrow else last
             reach = builder.add(builder.add(t, move), INDEX(1))
-            for s in m.loop(builder.select(builder.icmp_signed("<", reach, width), reach, width)):
+            for s in m.loop(m.least(reach, width)):
                 first = builder.mul(builder.sub(builder.add(t, move), s), blocks)
                 for block in m.loop(blocks):
                     value = _chosen(m, leaves.basis.at(builder.add(first, block), 0), last)
@@ -146,7 +143,7 @@ def _split_llr(m: Matrices, leaf: Table, scale: Buffer, logs: Buffer, position: 
     builder, lanes = m.builder, m.layout.lanes
     values = m.load(m.move(logs.data, position, lanes), lanes, FLOAT)
     llr = builder.fmul(values, m.spread(scale[0], lanes))
-    favours_one = builder.fcmp_ordered("<", llr, llr.type(None))
+    favours_one = m.compare(llr, "<", 0)
     lesser = m.arithmetic.from_log(builder.select(favours_one, llr, builder.fneg(llr)))
     greater = m.arithmetic.from_log(llr.type(None))
     m.store(leaf[0,], builder.select(favours_one, lesser, greater))
@@ -160,7 +157,7 @@ def leaf_table(m: Matrices, position: Value, gaps: Buffer, leaves: Fields) -> Ta
     """
     builder, bits = m.builder, m.layout.symbol_bits
     leaf, use = m.table(bits), builder.udiv(position, position.type(bits))
-    unsent = builder.icmp_signed("<", position, position.type(0))
+    unsent = m.compare(position, "<", 0)
     for is_unsent in m.either(unsent):
         case = GAP if is_unsent else m.layout.leaf_form
         if case == GAP:

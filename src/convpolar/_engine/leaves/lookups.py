@@ -11,7 +11,7 @@ from llvmlite import ir
 
 from convpolar._base.arrays import Array, Floats, Indices, Positions, aligned
 from convpolar._engine.vectors import min_sum, sum_product
-from convpolar._engine.vectors.emitter import INDEX, INT, Buffer, Value
+from convpolar._engine.vectors.emitter import INDEX, Buffer, Value
 from convpolar._engine.vectors.layout import Layout
 from convpolar._engine.vectors.matrices import Matrices, Table
 
@@ -93,7 +93,7 @@ def note_outputs(
     builder = m.builder
     record = builder.bitcast(out, m.mask.as_pointer())
     for use in range(_USES):
-        unsent = builder.icmp_signed("<", positions[use], INDEX(0))
+        unsent = m.compare(positions[use], "<", 0)
         mask = masks[1, builder.select(unsent, INDEX(0), positions[use])]
         builder.store(builder.select(unsent, m.mask(0), mask), m.move(record, use))
     m.store_mask(m.move(record, _USES), kind)
@@ -106,7 +106,7 @@ def _residue(m: Matrices, record: Value, latest_sums: Value, phase: Value) -> li
     for place, row in enumerate(_ROWS[layout.convolutional][:3]):
         age = builder.sub(phase, INDEX(place + 1))
         decided = builder.load(m.move(latest_sums, builder.and_(age, INDEX(3))))
-        decided = builder.select(builder.icmp_signed("<", age, INDEX(0)), m.mask(0), decided)
+        decided = builder.select(m.compare(age, "<", 0), m.mask(0), decided)
         noise = [
             builder.xor(one, decided) if row >> use & 1 else one for use, one in enumerate(noise)
         ]
@@ -159,19 +159,18 @@ def look_up(
     def fetch(place: int | Value) -> Value:
         choices = m.move(page, place, _PATTERNS)
         if layout.narrow:
-            once = m.load(choices, _PATTERNS)
-            repeats = ir.VectorType(INT, lanes)([lane % _PATTERNS for lane in range(lanes)])
-            return m.permute(builder.shuffle_vector(once, once, repeats), pattern)
+            repeated = m.picked(m.load(choices, _PATTERNS), np.arange(lanes) % _PATTERNS)
+            return m.permute(repeated, pattern)
         found = m.permute(m.load(choices, lanes), pattern)
         for first in range(lanes, _PATTERNS >> folded, lanes):
             later = m.permute(m.load(m.move(choices, first), lanes), pattern)
-            is_later = builder.icmp_signed(">=", pattern, pattern.type(first))
+            is_later = m.compare(pattern, ">=", first)
             found = builder.select(is_later, later, found)
         return found
 
     for place in range(size // lanes) if layout.states <= 2 else m.loop(size // lanes):
         m.store(m.move(out[(0,) * layout.window_bits], place, lanes), fetch(place))
-    for is_last in m.either(builder.icmp_signed("==", phase, INDEX(_USES - 1))) if folded else ():
+    for is_last in m.either(m.compare(phase, "==", _USES - 1)) if folded else ():
         if is_last:
             m.exchange(out[0,], out[1,], *m.flags(noise[-1:]))
     return m.arithmetic.exponent(fetch(size // lanes))

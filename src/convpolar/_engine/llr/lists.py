@@ -60,7 +60,7 @@ def _readers(
             found = builder.insert_element(found, builder.load(r.move(floats, source)), INT(lane))
         return found
 
-    several = builder.zext(builder.icmp_signed(">", blocks, INDEX(1)), INDEX)
+    several = builder.zext(r.compare(blocks, ">", 1), INDEX)
     for way in r.cases(builder.shl(moved, several), range(3)):
         yield (in_place, permuted, gathered)[way]
 
@@ -117,10 +117,6 @@ def _each_llr(
         yield r.read(r.row(paths.rows.data, r.builder.mul(r.builder.add(size, j), blocks)), block)
 
 
-def _accumulate(r: LlrArithmetic, total: Value, term: Value) -> None:
-    r.builder.store(r.builder.fadd(r.builder.load(total), term), total)
-
-
 def _less(r: LlrArithmetic, metrics: Buffer, block: Value, cost: Value) -> Value:
     old = r.load(r.row(metrics.data, block), LANES, DOUBLE)
     return r.builder.fsub(old, r.builder.fpext(cost, ir.VectorType(DOUBLE, LANES)))
@@ -133,12 +129,12 @@ def _extend(r: LlrArithmetic, paths: Fields, blocks: Value, size: Value, free: V
     for block in r.loop(blocks):
         shared, against_zero, against_one = (r.variable(zero) for _ in range(3))
         for llr in _each_llr(r, paths, blocks, size, block):
-            _accumulate(r, shared, r.penalty(r.size(llr)))
-            _accumulate(r, against_zero, r.most(builder.fneg(llr), 0.0))
-            _accumulate(r, against_one, r.most(llr, 0.0))
+            r.update(shared, builder.fadd, r.penalty(r.size(llr)))
+            r.update(against_zero, builder.fadd, r.most(builder.fneg(llr), 0.0))
+            r.update(against_one, builder.fadd, r.most(llr, 0.0))
         of_zero, of_one = builder.load(against_zero), builder.load(against_one)
         llr = r.unless_rounding(builder.fsub(of_one, of_zero), of_zero)
-        is_free = builder.icmp_signed("!=", free, INDEX(0))
+        is_free = r.compare(free, "!=", 0)
         is_one = r.is_negative(builder.select(is_free, llr, zero))
         cost = builder.fadd(builder.load(shared), builder.select(is_one, of_one, of_zero))
         r.store(r.row(paths.path_metrics.data, block), _less(r, paths.path_metrics, block, cost))
@@ -154,7 +150,7 @@ def _weakest_flips(r: LlrArithmetic, paths: Fields, blocks: Value, size: Value) 
     for block in r.loop(blocks):
         weakest = r.variable(r.vector(CERTAIN))
         for llr in _each_llr(r, paths, blocks, size, block):
-            r.builder.store(r.least(r.builder.load(weakest), r.size(llr)), weakest)
+            r.update(weakest, r.least, r.size(llr))
         forks = _less(r, paths.path_metrics, block, r.builder.load(weakest))
         r.store(r.row(paths.fork_metrics.data, block), forks)
 
@@ -168,10 +164,10 @@ def _follow_signs(
     for block in r.loop(blocks):
         cost, row = r.variable(r.vector(None)), r.variable(builder.mul(phase, blocks))
         for llr in _each_llr(r, paths, blocks, size, block):
-            _accumulate(r, cost, r.penalty(r.size(llr)))
+            r.update(cost, builder.fadd, r.penalty(r.size(llr)))
             bits = builder.select(r.is_negative(llr), r.patterns(SIGN), r.patterns(0))
             r.store(r.row(paths.sums.data, builder.add(builder.load(row), block)), bits)
-            builder.store(builder.add(builder.load(row), blocks), row)
+            r.update(row, builder.add, blocks)
         extended = _less(r, paths.path_metrics, block, builder.load(cost))
         r.store(r.row(paths.passed_metrics.data, block), extended)
 
@@ -235,7 +231,7 @@ def _note_codewords(r: LlrArithmetic, paths: Fields, blocks: Value, codewords: B
     for j in r.loop(paths.sums.length()):
         for block in r.loop(blocks):
             signs = r.load(r.row(paths.sums.at(j, 0), block), LANES, INT)
-            ones = r.builder.icmp_signed("<", signs, r.patterns(0))
+            ones = r.compare(signs, "<", 0)
             r.store_mask(codewords.at(block, j), r.lane_mask(ones))
 
 
@@ -264,9 +260,8 @@ def decode_llr_scl(
             kind, size, moved = kinds[node], 1 << level, False
             if kind in (RATE_ZERO, REPETITION):
                 _extend(layout, paths, blocks, size, kind == REPETITION)
-                moved = kind == REPETITION and _fork(
-                    paths, list_size, paths.sources[level, node & 1]
-                )
+                if kind == REPETITION:
+                    moved = _fork(paths, list_size, paths.sources[level, node & 1])
                 for j in range(phase, phase + size):
                     row = paths.sums[j]
                     for slot in range(slots):

@@ -26,16 +26,12 @@ def _load(r: LlrArithmetic, rows: Buffer, frames: Buffer, places: Buffer, scale:
             r.store(rows.at(places[use], 0), r.larger(llr, llr.type(-MOST_STEPS)))
         return
     tile = min(TILE, lanes)
-
-    def at_most(value: Value, limit: Value) -> Value:
-        return builder.select(builder.icmp_signed("<", value, limit), value, limit)
-
     last, length = builder.sub(frames.length(), INDEX(1)), places.length()
     for band in r.loop(lanes // tile):
         lane = builder.mul(band, INDEX(tile))
-        sources = [frames.at(at_most(builder.add(lane, INDEX(i)), last), 0) for i in range(tile)]
+        sources = [frames.at(r.least(builder.add(lane, INDEX(i)), last), 0) for i in range(tile)]
         for step in r.loop(builder.udiv(builder.add(length, INDEX(tile - 1)), INDEX(tile))):
-            first = at_most(builder.mul(step, INDEX(tile)), builder.sub(length, INDEX(tile)))
+            first = r.least(builder.mul(step, INDEX(tile)), builder.sub(length, INDEX(tile)))
             read = [r.load(r.move(source, first), tile, r.element) for source in sources]
             for source in sources:  # The next group is on its way while this one is decoded.
                 r.prefetch(r.move(r.move(source, first), length, lanes))
@@ -60,9 +56,7 @@ def _right_llrs(r: LlrArithmetic, rows: Buffer, size: Value, left_sums: Buffer |
             a, b = (r.load(r.move(half, place), width) for half in (first, second))
             if left_sums:
                 sums = r.load(left_sums.at(place), width, r.mask)
-                a = r.builder.select(
-                    r.builder.icmp_signed("!=", sums, sums.type(None)), r.builder.neg(a), a
-                )
+                a = r.builder.select(r.compare(sums, "!=", 0), r.builder.neg(a), a)
             r.store(r.move(out, place), r.g(a, b))
         return INDEX(0)
     for j in r.loop(size):
@@ -85,7 +79,7 @@ def _decide_hard(r: LlrArithmetic, rows: Buffer, size: Value, sums: Buffer) -> V
         llr = r.read(own, j)
         r.store_mask(sums.at(j), r.lane_mask(r.is_negative(llr)))
         if not r.layout.min_sum:
-            builder.store(builder.or_(builder.load(tied), r.is_tied(llr)), tied)
+            r.update(tied, builder.or_, r.is_tied(llr))
     return r.lane_mask(builder.load(tied))
 
 

@@ -27,7 +27,7 @@ def _note_lanes(e: Emitter, owners: Buffer, block: Value, lane_map: Buffer) -> V
     lanes = e.layout.lanes
     own = e.load(e.move(owners.data, block, lanes), lanes, INT)
     e.store(lane_map.data, e.builder.and_(own, own.type(lanes - 1)))
-    return e.lane_mask(e.builder.icmp_signed("!=", own, _slots(e, block)))
+    return e.lane_mask(e.compare(own, "!=", _slots(e, block)))
 
 
 @emitted(Emitter)
@@ -36,7 +36,7 @@ def _served_by(e: Emitter, owners: Buffer, block: Value, home: Value) -> Value:
     builder, lanes = e.builder, e.layout.lanes
     own = e.load(e.move(owners.data, block, lanes), lanes, INT)
     homes = builder.lshr(own, own.type(e.layout.lane_bits))
-    return e.lane_mask(builder.icmp_signed("==", homes, e.spread(builder.trunc(home, INT), lanes)))
+    return e.lane_mask(e.compare(homes, "==", e.spread(builder.trunc(home, INT), lanes)))
 
 
 @helper
@@ -95,7 +95,7 @@ def _rearrange_sums(
             place = e.move(e.latest_sums(partial_sums, builder.add(nodes, node)), age)
             copies = builder.bitcast(e.spread(builder.load(place), lanes // 4), octets)
             own = builder.and_(e.permute(copies, builder.lshr(sources, octets(3))), bits)
-            e.store_mask(place, e.lane_mask(builder.icmp_signed("==", own, bits)))
+            e.store_mask(place, e.lane_mask(e.compare(own, "==", bits)))
     e.store(owners.data, _slots(e, INDEX(0)))
     return INDEX(1)
 

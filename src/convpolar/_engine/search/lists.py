@@ -115,10 +115,8 @@ def _update(
 ) -> None:
     """Compute the tables above the depth `stale`, whose own may still be in other slots."""
     for block in range(blocks):
-        tree, depth = (
-            schedule.Tree(trees.bottom, trees.tables[block], trees.partial_sums[block]),
-            stale,
-        )
+        tree = schedule.Tree(trees.bottom, trees.tables[block], trees.partial_sums[block])
+        depth = stale
         fill_lane_map(layout, trees.owners[TABLES, stale], block, len(tree.tables), trees.lane_map)
         while depth > 0:
             depth = update_tables(
@@ -158,9 +156,8 @@ def _note_inputs(e: Emitter, traceback: Buffer, block: Value, inputs: Value) -> 
     builder, lanes = e.builder, e.layout.lanes
     steps = ir.VectorType(_STEP, lanes)
     first = e.spread(builder.trunc(builder.mul(block, INDEX(2 * lanes)), steps.element), lanes)
-    own = builder.or_(
-        steps(list(range(0, 2 * lanes, 2))), builder.zext(e.lane_flags(inputs), steps)
-    )
+    ones = builder.zext(e.lane_flags(inputs), steps)
+    own = builder.or_(steps(list(range(0, 2 * lanes, 2))), ones)
     e.store(e.move(traceback.data, block, lanes), builder.add(first, own))
 
 
@@ -207,9 +204,8 @@ def _trace_bytes_back(e: Emitter, traceback: Buffer, words: Buffer) -> Value:
         e.store(steps, builder.trunc(e.load(traceback.at(decision, 0), lanes, _STEP), octets))
         own = e.rearranged(steps, e.lane_order(builder.load(slots)))
         builder.store(builder.lshr(own, octets(1)), slots)
-        e.store_mask(
-            words.at(0, decision), e.lane_mask(builder.trunc(own, ir.VectorType(FLAG, lanes)))
-        )
+        place = words.at(0, decision)
+        e.store_mask(place, e.lane_mask(builder.trunc(own, ir.VectorType(FLAG, lanes))))
     return INDEX(1)
 
 

@@ -103,7 +103,7 @@ def decide_rate_one(
                 row.scale_down(vector, row.excess(peaks), vector)
     wins = arithmetic.beats(m.first_entry(chosen), m.first_entry(others), clearly=True)
     unclear = m.lane_mask(builder.not_(wins))
-    return builder.zext(builder.icmp_signed("==", unclear, INDEX(0)), INDEX)
+    return builder.zext(m.compare(unclear, "==", 0), INDEX)
 
 
 @helper

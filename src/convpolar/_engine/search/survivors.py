@@ -30,8 +30,7 @@ def extend_metrics(
     builder, lanes = e.builder, e.layout.lanes
     total = e.variable(ir.VectorType(INT, lanes)(None))
     for depth in e.loop(taken.length()):
-        own = e.load(taken.at(depth, 0), lanes, INT)
-        builder.store(builder.add(builder.load(total), own), total)
+        e.update(total, builder.add, e.load(taken.at(depth, 0), lanes, INT))
     exponents = builder.load(total)
     zero, one = (
         e.arithmetic.metric(e.load(weights.at(bit, 0), lanes), exponents) for bit in (0, 1)
@@ -39,11 +38,9 @@ def extend_metrics(
     is_one = e.lane_flags(chosen)
     better, worse = builder.select(is_one, one, zero), builder.select(is_one, zero, one)
     # A near tie decides 0, and the other input must not then outrank it.
-    worse = builder.select(builder.icmp_signed(">", worse, better), better, worse)
+    worse = builder.select(e.compare(worse, ">", better), better, worse)
     no_path = better.type(e.layout.no_path)
-    empty = builder.icmp_signed(
-        "==", e.load(path_metrics.data, lanes, no_path.type.element), no_path
-    )
+    empty = e.compare(e.load(path_metrics.data, lanes, no_path.type.element), "==", no_path)
     e.store(path_metrics.data, builder.select(empty, no_path, better))
     e.store(fork_metrics.data, builder.select(empty, no_path, worse))
 
@@ -119,7 +116,7 @@ def _as_levels(e: Emitter, better: Buffer, worse: Buffer, levels: Buffer) -> Val
         found = e.variable(run_of(metrics, INDEX(0)))
         for run in e.loop(runs, start=1):
             builder.store(e.integer(way, builder.load(found), run_of(metrics, run)), found)
-        return e.call(f"llvm.vector.reduce.{way}.v{AT_ONCE}i32", INT, builder.load(found))
+        return e.reduced(way, builder.load(found))
 
     zero = builder.sub(extreme("smin", better), INT(1))
     for run in e.loop(runs):
@@ -136,7 +133,7 @@ def _above(e: Emitter, levels: Buffer, first: Value, bar: Value) -> Value:
     """Which of the paths from `first` on exceed `bar`: a mask of the better, then of the worse."""
     builder, count = e.builder, 2 * AT_ONCE
     values = e.load(e.move(levels.data, first, 2), count, _LEVEL)
-    flags = builder.icmp_signed(">", values, e.spread(builder.trunc(bar, _LEVEL), count))
+    flags = e.compare(values, ">", e.spread(builder.trunc(bar, _LEVEL), count))
     return builder.zext(builder.bitcast(flags, ir.IntType(count)), INDEX)
 
 

@@ -44,7 +44,7 @@ def _fill_nodes(m: Matrices, setup: Fields, leaves: Fields, bottom: Buffer) -> N
         tables = [leaf_table(m, position, setup.gaps, leaves) for position in positions]
         last = builder.sub(bottom.length(), INDEX(1))
         for side, end in enumerate((INDEX(0), last) if m.layout.states > 1 else ()):
-            with builder.if_then(builder.icmp_signed("==", node, end)):
+            with builder.if_then(m.compare(node, "==", end)):
                 close_end(m, tables[-side], setup.ends, side)
         _tabulate_words(m, out, tables)
 

@@ -82,10 +82,8 @@ def _edges(m: Matrices, node: Value, count: Value) -> Iterator[Matrices]:
         yield m
         return
     builder = m.builder
-    first, last = (
-        builder.zext(builder.icmp_signed("==", node, end), INDEX)
-        for end in (INDEX(0), builder.sub(count, INDEX(1)))
-    )
+    ends = INDEX(0), builder.sub(count, INDEX(1))
+    first, last = (builder.zext(m.compare(node, "==", end), INDEX) for end in ends)
     for case in m.cases(builder.add(builder.shl(first, INDEX(1)), last), range(4)):
         yield m.part(case >> 1, case & 1)
 
@@ -110,10 +108,8 @@ def contract(m: Matrices, parents: Nodes, below: WindowMaker, first: Value, coun
                     exponents = contract_packed(m, out, below, node, way, u0)
                 else:
                     left, right = below.windows(builder.add(node, node), 2, way)
-                    table, exponents = (
-                        m.table(layout.table_bits, out),
-                        [left.exponent, right.exponent],
-                    )
+                    table = m.table(layout.table_bits, out)
+                    exponents = [left.exponent, right.exponent]
                     if layout.convolutional:
                         for edge in _edges(m, node, parents.size):
                             _combine_convolutional(edge, table, left, right, u0)
@@ -121,7 +117,7 @@ def contract(m: Matrices, parents: Nodes, below: WindowMaker, first: Value, coun
                         needed = {key: table[key] for key in table if not (half_needed and key[0])}
                         _combine_polar_windows(m, needed, left, right)
                 if layout.scaled:
-                    builder.store(builder.add(builder.load(taken), builder.add(*exponents)), taken)
+                    m.update(taken, builder.add, builder.add(*exponents))
     return builder.load(taken)
 
 
@@ -156,12 +152,9 @@ def input_weights(
     for bit, weight in enumerate(weights):
         m.store(out.at(bit, 0), weight)
     if ties:
-        clear = builder.or_(
-            *(arithmetic.beats(a, b, clearly=True) for a, b in (weights, weights[::-1]))
-        )
-        m.store_mask(
-            ties.data, builder.or_(m.lane_mask(builder.not_(clear)), builder.zext(ties[0], INDEX))
-        )
+        wins = (arithmetic.beats(a, b, clearly=True) for a, b in (weights, weights[::-1]))
+        unclear = m.lane_mask(builder.not_(builder.or_(*wins)))
+        m.store_mask(ties.data, builder.or_(unclear, builder.zext(ties[0], INDEX)))
     return m.lane_mask(arithmetic.beats(weights[1], weights[0]))
 
 
@@ -194,10 +187,8 @@ def contract_packed(
     stored = np.arange(len(keys) // 2)
     # A convolutional product has b0 in both factors, so each half of a register keeps to one value.
     if layout.convolutional and layout.table_bytes == len(keys) * _HALF:
-        stored, turns = (
-            stored.reshape(2, -1).T.ravel(),
-            np.arange(16).reshape(2, 2, 4).swapaxes(1, 2).ravel(),
-        )
+        stored = stored.reshape(2, -1).T.ravel()
+        turns = np.arange(16).reshape(2, 2, 4).swapaxes(1, 2).ravel()
         keys, terms = keys[turns], terms[..., turns]
     size, factors, exponents = layout.matrix_size * len(stored), [], []
     places = np.arange(2 * size).reshape(-1, layout.states, layout.states)
@@ -206,9 +197,8 @@ def contract_packed(
         address, exponent = below.in_memory(child, way)
         swap = lone_bit(m, u0) if layout.convolutional and not side else INDEX(0)
         halves = (m.move(address, one, size // 2) for one in (swap, builder.xor(swap, INDEX(1))))
-        factors.append(
-            m.picked(m.joined([m.load(half, size // 2) for half in halves]), places[stored])
-        )
+        window = m.joined([m.load(half, size // 2) for half in halves])
+        factors.append(m.picked(window, places[stored]))
         exponents.append(exponent)
     if exponents[0] is None:
         factors, exponents = _in_range(m, factors)

@@ -8,19 +8,11 @@ are computed only when a decision needs them, so runs of frozen inputs cost almo
 
 from typing import NamedTuple
 
+import numpy as np
 from llvmlite import ir
 
 from convpolar._base.arrays import Array, Bits, Indices
-from convpolar._engine.vectors.emitter import (
-    FLAG,
-    INDEX,
-    INT,
-    Buffer,
-    Emitter,
-    Fields,
-    Value,
-    emitted,
-)
+from convpolar._engine.vectors.emitter import FLAG, INDEX, Buffer, Emitter, Fields, Value, emitted
 from convpolar._engine.vectors.layout import Layout
 from convpolar._kernels.compiling import inline
 
@@ -67,7 +59,7 @@ class Nodes(NamedTuple):
 def nodes_at(e: Emitter, tree: Fields, clock: Value, depth: Value) -> Nodes:
     builder = e.builder
     count, ticks = builder.shl(INDEX(1), depth), builder.lshr(clock, depth)
-    is_bottom = builder.icmp_signed("==", count, tree.bottom.length())
+    is_bottom = e.compare(count, "==", tree.bottom.length())
     upper = e.move(tree.tables.data, count, e.layout.table_size)
     tables = builder.select(is_bottom, tree.bottom.data, upper)
     phase = builder.sub(ticks, INDEX(e.layout.lag))
@@ -124,28 +116,22 @@ def _split_pairs(e: Emitter, partial_sums: Buffer, count: Value) -> None:
     """Give the children of the `count` nodes of one depth their inputs a and b."""
     builder = e.builder
 
-    def picked(a: Value, b: Value, places: list[int]) -> Value:
-        return builder.shuffle_vector(a, b, ir.VectorType(INT, len(places))(places))
-
     def split(first: Value, width: int) -> None:
         # All is done in the place of each node's latest input, so that the shuffles stay short.
         recent = e.load(e.latest_sums(partial_sums, first), 4 * width, e.mask)
-        places = range(4 * width)
-        second, third = (
-            picked(recent, recent, [i // 4 * 4 + age for i in places]) for age in (1, 2)
-        )
+        latest = np.arange(4 * width) // 4 * 4
+        second, third = (e.picked(recent, latest + age) for age in (1, 2))
         b = builder.xor(recent, second) if e.layout.convolutional else recent
         a = builder.xor(third if e.layout.convolutional else second, b)
         places = range(8 * width)
-        inputs = picked(a, b, [i // 8 * 4 + i // 4 % 2 * 4 * width for i in places])
+        inputs = e.picked(a, [i // 8 * 4 + i // 4 % 2 * 4 * width for i in places], b)
         children = e.latest_sums(partial_sums, builder.add(first, first))
         older = e.load(children, 8 * width, e.mask)
-        e.store(
-            children, picked(older, inputs, [i - 1 if i % 4 else 8 * width + i for i in places])
-        )
+        shifted = [i - 1 if i % 4 else 8 * width + i for i in places]
+        e.store(children, e.picked(older, shifted, inputs))
 
     at_once = _NODES_AT_ONCE // e.layout.sum_words
-    for is_few in e.either(builder.icmp_signed("<", count, INDEX(at_once))):
+    for is_few in e.either(e.compare(count, "<", at_once)):
         width = 1 if is_few else at_once
         for step in e.loop(builder.udiv(count, INDEX(width))):
             split(builder.add(count, builder.mul(step, INDEX(width))), width)

@@ -37,7 +37,7 @@ def _contract_subtrees(
             below = builder.sub(deepest, step)
             depth = builder.sub(below, INDEX(1))
             parents, children = (nodes_at(m, tree, clock, one) for one in (depth, below))
-            is_deepest = builder.zext(builder.icmp_signed("==", step, INDEX(0)), INDEX)
+            is_deepest = builder.zext(m.compare(step, "==", 0), INDEX)
             moved = LaneMap(m, lane_map, is_deepest) if lane_map else None
             count = builder.lshr(parents.size, split)
             windows = WindowMaker(m, lookup_table, children, moved)
@@ -45,10 +45,9 @@ def _contract_subtrees(
             if exponents:
                 place = exponents.at(depth, 0)
                 earlier = m.load(place, m.layout.lanes, INT)
-                is_first = builder.icmp_signed("==", subtree, INDEX(0))
-                m.store(
-                    place, builder.add(builder.select(is_first, earlier.type(None), earlier), taken)
-                )
+                is_first = m.compare(subtree, "==", 0)
+                earlier = builder.select(is_first, earlier.type(None), earlier)
+                m.store(place, builder.add(earlier, taken))
 
 
 @inline

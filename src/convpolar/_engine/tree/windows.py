@@ -29,7 +29,7 @@ class LaneMap:
 
     def cases(self) -> Iterator["LaneMap | None"]:
         """Branch on whether anything has moved; where nothing has, there is no map."""
-        moved = self._m.builder.icmp_signed(">", self._sources, INDEX(0))
+        moved = self._m.compare(self._sources, ">", 0)
         return (self if case else None for case in self._m.either(moved))
 
     def table(self, own: Value) -> Value:
@@ -140,11 +140,9 @@ class WindowMaker:
     def ways(self) -> Iterable[int | None]:
         """Branch on the way once for a whole loop, unless the loop's body is large."""
         layout = self._m.layout
-        return (
-            [None]
-            if layout.convolutional and not layout.packed
-            else self._m.cases(self._way, self._ways)
-        )
+        if layout.convolutional and not layout.packed:
+            return [None]
+        return self._m.cases(self._way, self._ways)
 
     def windows(self, first: Value, count: int, way: int | None) -> Sequence[Window]:
         """The windows of `count` nodes from `first` on."""
@@ -165,14 +163,11 @@ class WindowMaker:
         for turn in range(count) if fits_registers else m.loop(count):
             for case in m.cases(self._way, self._ways) if way is None else [way]:
                 self._write(m.builder.add(first, index(turn)), case, *places(turn))
-        return [
-            Window(
-                table,
-                None if ready else m.load(excess, lanes, m.whole),
-                m.load(exponent, lanes, INT),
-            )
-            for table, excess, exponent in map(places, range(count))
-        ]
+        windows = []
+        for table, excess, exponent in map(places, range(count)):
+            pending = None if ready else m.load(excess, lanes, m.whole)
+            windows.append(Window(table, pending, m.load(exponent, lanes, INT)))
+        return windows
 
     def in_memory(self, node: Value, way: int) -> tuple[Value, Value | None]:
         """For a packed layout: the address of a window; if that is in range, also its exponent."""
@@ -187,10 +182,8 @@ class WindowMaker:
         if way == 1:
             return m.move(table, lone_bit(m, m.builder.load(partial_sums)), size), None
         if way == 0:
-            whole, places = (
-                m.load(table, 2 * size),
-                np.arange(2 * size).reshape(-1, 2, layout.matrix_size),
-            )
+            whole = m.load(table, 2 * size)
+            places = np.arange(2 * size).reshape(-1, 2, layout.matrix_size)
             m.store(out, m.arithmetic.plus(*(m.picked(whole, places[:, last]) for last in (0, 1))))
         else:
             self._read(m.table(layout.window_bits, out), node, way, None)

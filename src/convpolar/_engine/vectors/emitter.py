@@ -59,6 +59,10 @@ def index(value: int | Value) -> Value:
     return INDEX(value) if isinstance(value, int) else value
 
 
+def _as_type_of(value: Value, other: Value | float) -> Value:
+    return value.type(other) if isinstance(other, int | float) else other
+
+
 class Emitter:
     """Vectors and control flow in target-independent LLVM, for one layout."""
 
@@ -167,12 +171,13 @@ class Emitter:
             value = self.builder.bitcast(value, ir.VectorType(value.type, 1))
         if value.type.count == width:
             return value
-        return self.builder.shuffle_vector(value, value, ir.VectorType(INT, width)(None))
+        return self.picked(value, [0] * width)
 
-    def picked(self, vector: Value, places: ArrayLike) -> Value:
-        """The elements of `vector` at constant `places`."""
+    def picked(self, vector: Value, places: ArrayLike, second: Value | None = None) -> Value:
+        """The elements at constant `places` of `vector`, which a `second` may follow."""
         order = np.ravel(places).tolist()
-        return self.builder.shuffle_vector(vector, vector, ir.VectorType(INT, len(order))(order))
+        indices = ir.VectorType(INT, len(order))(order)
+        return self.builder.shuffle_vector(vector, second or vector, indices)
 
     def joined(self, vectors: list[Value]) -> Value:
         """End to end. Their number is a power of two."""
@@ -180,8 +185,11 @@ class Emitter:
             return vectors[0]
         half = len(vectors) // 2
         first, second = self.joined(vectors[:half]), self.joined(vectors[half:])
-        order = list(range(2 * first.type.count))
-        return self.builder.shuffle_vector(first, second, ir.VectorType(INT, len(order))(order))
+        return self.picked(first, range(2 * first.type.count), second)
+
+    def reinterpreted(self, vector: Value, element: Any) -> Value:
+        """The same bit patterns, as elements of another type."""
+        return self.builder.bitcast(vector, ir.VectorType(element, vector.type.count))
 
     def lane_flags(self, mask: Value) -> Value:
         """The low bits of an integer, one for each lane."""
@@ -207,6 +215,22 @@ class Emitter:
         self.builder.store(initial, pointer)
         return pointer
 
+    def update(self, variable: Value, operation: Callable[..., Value], operand: Value) -> None:
+        """As `variable += operand`, for any `operation`."""
+        self.builder.store(operation(self.builder.load(variable), operand), variable)
+
+    def compare(self, a: Value, relation: str, b: Value | float) -> Value:
+        """Of floats, or of signed integers."""
+        is_float = getattr(a.type, "element", a.type) == FLOAT
+        instruction = self.builder.fcmp_ordered if is_float else self.builder.icmp_signed
+        return instruction(relation, a, _as_type_of(a, b))
+
+    def least(self, a: Value, b: Value | float) -> Value:
+        return self.builder.select(self.compare(a, "<", b), a, _as_type_of(a, b))
+
+    def most(self, a: Value, b: Value | float) -> Value:
+        return self.builder.select(self.compare(a, ">", b), a, _as_type_of(a, b))
+
     def multiply_add(self, a: Value, b: Value, total: Value | None) -> Value:
         if total is None:
             return self.builder.fmul(a, b)
@@ -218,6 +242,12 @@ class Emitter:
     def integer(self, operation: str, a: Value, b: Value) -> Value:
         """One of LLVM's operations on two vectors of integers, such as "umin" or "uadd.sat"."""
         return self.call(f"llvm.{operation}.v{a.type.count}{a.type.element}", a.type, a, b)
+
+    def reduced(self, operation: str, vector: Value) -> Value:
+        """The same across one vector, which gives a scalar."""
+        kind = vector.type
+        name = f"llvm.vector.reduce.{operation}.v{kind.count}{kind.element}"
+        return self.call(name, kind.element, vector)
 
     def call(self, name: str, returns: Any, *arguments: Value) -> Value:
         signature = ir.FunctionType(returns, [argument.type for argument in arguments])

@@ -48,31 +48,20 @@ class LlrArithmetic(Emitter):
         return self.load(self.row(rows, number), self.layout.lanes, self.element)
 
     def is_negative(self, a: Value) -> Value:
-        compare = self.builder.icmp_signed if self.layout.narrow else self.builder.fcmp_ordered
-        return compare("<", a, a.type(None))
+        return self.compare(a, "<", 0)
 
     def size(self, a: Value) -> Value:
         if self.layout.narrow:
             return self.larger(a, self.builder.neg(a))
         return self.call(f"llvm.fabs.v{a.type.count}f32", a.type, a)
 
-    def least(self, a: Value, b: Value | float) -> Value:
-        b = a.type(b) if isinstance(b, float) else b
-        return self.builder.select(self.builder.fcmp_ordered("<", a, b), a, b)
-
-    def most(self, a: Value, b: Value | float) -> Value:
-        b = a.type(b) if isinstance(b, float) else b
-        return self.builder.select(self.builder.fcmp_ordered(">", a, b), a, b)
-
     def clamp(self, a: Value, limit: float) -> Value:
         return self.least(self.most(a, -limit), limit)
 
     def xor(self, a: Value, b: Value) -> Value:
         """Of the bit patterns of floats."""
-        return self.builder.bitcast(self.builder.xor(self._bits(a), self._bits(b)), a.type)
-
-    def _bits(self, a: Value) -> Value:
-        return self.builder.bitcast(a, ir.VectorType(INT, a.type.count))
+        patterns = (self.reinterpreted(one, INT) for one in (a, b))
+        return self.builder.bitcast(self.builder.xor(*patterns), a.type)
 
     def f(self, a: Value, b: Value) -> Value:
         """The LLR of the sum of two bits."""
@@ -96,26 +85,22 @@ class LlrArithmetic(Emitter):
 
     def _g_of_odds(self, a: Value, b: Value, sizes: tuple[Value, Value]) -> Value:
         builder, total, zero = self.builder, self.builder.fadd(a, b), a.type(None)
-        opposed = builder.icmp_signed("<", self._bits(self.xor(a, b)), self.patterns(0))
-        peak = self.most(
-            builder.load(self._opposed), builder.select(opposed, self.most(*sizes), zero)
-        )
-        builder.store(peak, self._opposed)
+        opposed = self.is_negative(self.reinterpreted(self.xor(a, b), INT))
+        self.update(self._opposed, self.most, builder.select(opposed, self.most(*sizes), zero))
         apart = builder.fdiv(total, builder.fadd(self.least(*sizes), a.type(1.0)))
         together = self.clamp(self.multiply_add(a, sizes[1], total), _MOST_ODDS)
         return builder.select(opposed, apart, together)
 
     def is_tied(self, a: Value) -> Value:
         """Where an exact LLR is 0, or odds are too near that to be trusted."""
-        least = _NEARLY_TIED_ODDS if self.layout.odds else 0.0
-        return self.builder.fcmp_ordered("<=", self.size(a), a.type(least))
+        return self.compare(self.size(a), "<=", _NEARLY_TIED_ODDS if self.layout.odds else 0.0)
 
     def overflowed(self) -> Value:
         """The lanes in which a `g` so far may have been wrong for the saturation of odds."""
         if not self.layout.odds:
             return INDEX(0)
         peak = self.builder.load(self._opposed)
-        return self.lane_mask(self.builder.fcmp_ordered(">", peak, peak.type(_MOST_OPPOSED_ODDS)))
+        return self.lane_mask(self.compare(peak, ">", _MOST_OPPOSED_ODDS))
 
     def _inverted(self, a: Value, mask: Value) -> Value:
         """`a`, with the other sign in the lanes of `mask`."""
@@ -124,9 +109,7 @@ class LlrArithmetic(Emitter):
             other = builder.neg(a) if self.layout.narrow else builder.fneg(a)
             return builder.select(self.lane_flags(mask), other, a)
         # Without mask registers, each lane shifts its own bit into the sign.
-        copies = builder.shuffle_vector(
-            *[self.spread(mask, 1)] * 2, ir.VectorType(INT, 2 * self.layout.lanes)(None)
-        )
+        copies = self.picked(self.spread(mask, 1), [0] * (2 * self.layout.lanes))
         shifts = self.patterns([31 - lane for lane in range(self.layout.lanes)])
         moved = builder.shl(builder.bitcast(copies, self.patterns), shifts)
         return self.xor(a, builder.and_(moved, self.patterns(SIGN)))
@@ -147,7 +130,7 @@ class LlrArithmetic(Emitter):
     def unless_rounding(self, total: Value, scale: Value) -> Value:
         """0 where terms of about `scale` have cancelled but for their rounding."""
         noise = self.builder.fmul(scale, scale.type(TIE - 1))
-        real = self.builder.fcmp_ordered(">", self.size(total), noise)
+        real = self.compare(self.size(total), ">", noise)
         return self.builder.select(real, total, total.type(None))
 
     def penalty(self, size: Value) -> Value:
@@ -176,21 +159,19 @@ class LlrArithmetic(Emitter):
         series = floats(1 / math.factorial(6))
         for order in range(5, 0, -1):
             series = self.multiply_add(series, rest, floats(sign**order / math.factorial(order)))
-        exponent = builder.shl(self._bits(shifted), self._bits(x).type(FRACTION_BITS))
-        scale = builder.bitcast(exponent, floats)
+        pattern = self.reinterpreted(shifted, INT)
+        scale = builder.bitcast(builder.shl(pattern, pattern.type(FRACTION_BITS)), floats)
         part = builder.fmul(series, rest)
         less_one = self.multiply_add(scale, part, builder.fsub(scale, floats(1.0)))
         return self.multiply_add(scale, part, scale), less_one
 
     def _log1p(self, above: Value, below: Value) -> Value:
         """log(1 + above / below), with one division."""
-        builder, floats, patterns = self.builder, above.type, self._bits(above).type
+        builder, floats = self.builder, above.type
         total = builder.fadd(above, below)
-        high, low = self._bits(total), self._bits(below)
-        half = patterns(1 << FRACTION_BITS - 1)
-        octaves = builder.and_(
-            builder.add(builder.sub(high, low), half), patterns(-1 << FRACTION_BITS)
-        )
+        high, low = (self.reinterpreted(one, INT) for one in (total, below))
+        rounded = builder.add(builder.sub(high, low), low.type(1 << FRACTION_BITS - 1))
+        octaves = builder.and_(rounded, low.type(-1 << FRACTION_BITS))
         near = builder.bitcast(builder.add(low, octaves), floats)
         s = builder.fdiv(builder.fadd(builder.fsub(below, near), above), builder.fadd(total, near))
         square, series = self.multiply_add(s, s, floats(_FAINTEST)), floats(2 / 7)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce, wraps
 from itertools import product
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -23,50 +23,6 @@ _MOST_STATES_INLINE, _MOST_STATES_UNROLLED = 2, 4  # Code grows as d**3, and so 
 _MOST_TOTALS = 9
 """The running sums of a product that leave room for its factors in 16 registers."""
 _MOST_STATES_AT_ONCE = {False: 2, True: 16}  # For floats and bytes: beyond, a row fills a register.
-
-
-class Arithmetic(Protocol):
-    """A semiring on vectors, in the words of probabilities."""
-
-    @property
-    def zero(self) -> float: ...
-
-    @property
-    def one(self) -> float: ...
-
-    @property
-    def lowest_peak(self) -> int: ...
-
-    def plus(self, a: Value, b: Value) -> Value: ...
-
-    def times(self, a: Value, b: Value, total: Value | None) -> Value:
-        """a times b, plus `total` if there is one."""
-
-    def beats(self, a: Value, b: Value, clearly: bool = False) -> Value:
-        """Where a is likelier than b: beyond a tie or, if `clearly`, beyond all rounding."""
-
-    def peak(self, a: Value, b: Value) -> Value:
-        """The likelier of two values or peaks, as an integer."""
-
-    def overall(self, peaks: Value) -> Value:
-        """The likeliest of a vector's peaks, as a scalar."""
-
-    def excess(self, peak: Value) -> Value:
-        """The exponent to take out of each lane to bring its peak into range."""
-
-    def scaled(self, value: Value, excess: Value) -> Value: ...
-
-    def from_log(self, log: Value) -> Value:
-        """The value of a float that is the logarithm of a probability."""
-
-    def exponent(self, stored: Value) -> Value:
-        """The integer for an exponent that a look-up table holds among its values."""
-
-    def wide(self, excess: Value) -> Value:
-        """An excess as an exponent, which has 32 bits."""
-
-    def metric(self, weight: Value, exponent: Value) -> Value:
-        """An integer of the layout's `metric_type` that grows with the probability."""
 
 
 def _routine(emit: Callable[..., None]) -> Callable[..., None]:
@@ -100,7 +56,7 @@ class Matrices(Emitter):
         self, builder: Any, layout: Layout, rows: int | None = None, columns: int | None = None
     ) -> None:
         super().__init__(builder, layout)
-        self.arithmetic: Arithmetic = MinSum(self) if layout.min_sum else SumProduct(self)
+        self.arithmetic: MinSum | SumProduct = MinSum(self) if layout.min_sum else SumProduct(self)
         self.rows = rows or layout.states
         self.columns = (columns or layout.states) if layout.lanes > 1 else 1
         self.unrolled = layout.states <= _MOST_STATES_UNROLLED
@@ -155,7 +111,7 @@ class Matrices(Emitter):
         for target, *sources in self.vectors(out, *terms[len(flags) :]):
             value = self._merged(sources, flags)
             self.store(target, value)
-            self.builder.store(self.arithmetic.peak(self.builder.load(peak), value), peak)
+            self.update(peak, self.arithmetic.peak, value)
         self.store(peaks, self.builder.load(peak))
 
     def add(self, out: Matrix, *terms: Matrix) -> None:
@@ -188,13 +144,11 @@ class Matrices(Emitter):
             totals: dict[tuple[int, int], Value] = {}
             for left, right in zip(factors[::2], factors[1::2], strict=True):
                 for inner in range(states):
-                    parts = [
-                        self.load(self.entry(right, inner, one), self.width) for one in columns
-                    ]
+                    addresses = (self.entry(right, inner, column) for column in columns)
+                    parts = [self.load(address, self.width) for address in addresses]
                     for place, row in enumerate(rows):
-                        weight = self.spread(
-                            self.load(self.entry(left, row, inner), lanes), self.width
-                        )
+                        weight = self.load(self.entry(left, row, inner), lanes)
+                        weight = self.spread(weight, self.width)
                         for column, part in enumerate(parts):
                             earlier = totals.get((place, column))
                             totals[place, column] = self.arithmetic.times(weight, part, earlier)
@@ -216,9 +170,8 @@ class Matrices(Emitter):
         for row in self.count(whole.rows):
             for column in self.count(whole.columns):
                 place = row if self.rows > 1 else 0, column if self.columns > 1 else 0
-                self.store(
-                    self.entry(out, row, column), self.load(self.entry(out, *place), self.width)
-                )
+                target = self.entry(out, row, column)
+                self.store(target, self.load(self.entry(out, *place), self.width))
 
     @_routine
     def gather(self, out: Matrix, matrix: Matrix, order: Value, *only: Value) -> None:
@@ -244,10 +197,9 @@ class Matrices(Emitter):
 
     def excess(self, peaks: Value) -> Value:
         peak = self.load(peaks, self.width, self.whole)
-        alone = self.layout.lanes == 1
-        return self.arithmetic.excess(
-            self.spread(self.arithmetic.overall(peak), 1) if alone else peak
-        )
+        if self.layout.lanes == 1:
+            peak = self.spread(self.reduced(self.arithmetic.peak_operation, peak), 1)
+        return self.arithmetic.excess(peak)
 
     def rescale(self, table: Table) -> None:
         peaks = self.new_peaks()
@@ -267,7 +219,6 @@ class Matrices(Emitter):
         total = self.variable(self.constant(self.arithmetic.zero, lanes))
         for row in self.count(states):
             entries = [self.load(self.entry(matrix, row, one), lanes) for one in range(states)]
-            self.builder.store(
-                reduce(self.arithmetic.plus, entries, self.builder.load(total)), total
-            )
+            for entry in entries:
+                self.update(total, self.arithmetic.plus, entry)
         self.store(out, self.builder.load(total))

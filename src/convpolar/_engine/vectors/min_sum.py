@@ -41,6 +41,7 @@ def in_range(windows: Array, _: int) -> Array:
 
 class MinSum:
     zero, one, lowest_peak = SATURATED, 0, SATURATED
+    peak_operation = "umin"
 
     def __init__(self, e: Emitter) -> None:
         self._e, self._builder = e, e.builder
@@ -57,9 +58,6 @@ class MinSum:
 
     peak = plus
 
-    def overall(self, peaks: Value) -> Value:
-        return self._e.call(f"llvm.vector.reduce.umin.v{peaks.type.count}i8", BYTE, peaks)
-
     def excess(self, peak: Value) -> Value:
         return peak
 
@@ -69,9 +67,7 @@ class MinSum:
     def from_log(self, log: Value) -> Value:
         builder, floats = self._builder, log.type
         steps = builder.fsub(floats(0.5), builder.fmul(log, floats(STEPS_PER_NAT)))
-        most = floats(MOST_STEPS)
-        steps = builder.select(builder.fcmp_ordered("<", steps, most), steps, most)
-        whole = builder.fptosi(steps, ir.VectorType(INT, floats.count))
+        whole = builder.fptosi(self._e.least(steps, MOST_STEPS), ir.VectorType(INT, floats.count))
         return builder.trunc(whole, ir.VectorType(BYTE, floats.count))
 
     def exponent(self, stored: Value) -> Value:

@@ -46,7 +46,10 @@ def in_nats(metrics: Array) -> Floats:
 
 
 class SumProduct:
+    """A semiring on vectors. `MinSum` has the same members, in these words of probabilities."""
+
     zero, one, lowest_peak = 0.0, 1.0, 0
+    peak_operation = "smax"  # Positive floats are ordered like their bit patterns.
 
     def __init__(self, e: Emitter) -> None:
         self._e, self._builder, self._top = e, e.builder, top_exponent(e.layout.states)
@@ -55,20 +58,20 @@ class SumProduct:
         return self._builder.fadd(a, b)
 
     def times(self, a: Value, b: Value, total: Value | None) -> Value:
+        """a times b, plus `total` if there is one."""
         return self._e.multiply_add(a, b, total)
 
     def beats(self, a: Value, b: Value, clearly: bool = False) -> Value:
+        """Where a is likelier than b: beyond a tie or, if `clearly`, beyond all rounding."""
         margin = a.type(_MAJORITY if clearly else TIE)
-        return self._builder.fcmp_ordered(">", a, self._builder.fmul(b, margin))
+        return self._e.compare(a, ">", self._builder.fmul(b, margin))
 
     def peak(self, a: Value, b: Value) -> Value:
-        """Positive floats are ordered like their bit patterns."""
-        return self._e.larger(*(self._as(INT, one) for one in (a, b)))
-
-    def overall(self, peaks: Value) -> Value:
-        return self._e.call(f"llvm.vector.reduce.smax.v{peaks.type.count}i32", INT, peaks)
+        """The likelier of two values or peaks, as an integer."""
+        return self._e.larger(*(self._e.reinterpreted(one, INT) for one in (a, b)))
 
     def excess(self, peak: Value) -> Value:
+        """The exponent to take out of each lane to bring its peak into range."""
         exponent = self._builder.lshr(peak, peak.type(FRACTION_BITS))
         excess = self._builder.sub(exponent, peak.type(_EXPONENT_BIAS + self._top))
         return self._e.larger(excess, excess.type(-_EXPONENT_BIAS))
@@ -77,14 +80,14 @@ class SumProduct:
         """value / 2**excess, plus the floor."""
         builder = self._builder
         shift = builder.shl(excess, excess.type(FRACTION_BITS))
-        factor = self._as(FLOAT, builder.sub(shift.type(_EXPONENT_BIAS << FRACTION_BITS), shift))
+        pattern = builder.sub(shift.type(_EXPONENT_BIAS << FRACTION_BITS), shift)
+        factor = self._e.reinterpreted(pattern, FLOAT)
         return self.times(value, factor, value.type(2.0**_FLOOR_EXPONENT))
 
     def from_log(self, log: Value) -> Value:
         """exp(log) to a few ulp for log <= 0, scaled so that it runs from the top to the floor."""
         builder, floats = self._builder, log.type
-        lowest = floats((_FLOOR_EXPONENT + 0.01 - self._top) * math.log(2))
-        log = builder.select(builder.fcmp_ordered(">", log, lowest), log, lowest)
+        log = self._e.most(log, (_FLOOR_EXPONENT + 0.01 - self._top) * math.log(2))
         nearest = self.times(log, floats(1 / math.log(2)), floats(-0.5))
         power = builder.fptosi(nearest, ir.VectorType(INT, floats.count))
         rest = log
@@ -94,19 +97,18 @@ class SumProduct:
         for order in reversed(range(6)):
             series = self.times(series, rest, floats(1 / math.factorial(order)))
         shift = builder.shl(builder.add(power, power.type(self._top)), power.type(FRACTION_BITS))
-        return self._as(FLOAT, builder.add(self._as(INT, series), shift))
+        return builder.bitcast(builder.add(self._e.reinterpreted(series, INT), shift), floats)
 
     def exponent(self, stored: Value) -> Value:
+        """The integer for an exponent that a look-up table holds among its values."""
         return self._builder.fptosi(stored, ir.VectorType(INT, stored.type.count))
 
     def wide(self, excess: Value) -> Value:
+        """An excess as an exponent, which has 32 bits."""
         return excess
 
     def metric(self, weight: Value, exponent: Value) -> Value:
-        """The float's pattern with `exponent` added to its own, in 64 bits."""
+        """The float's pattern with `exponent` added to its own, in 64 bits. Likelier is larger."""
         builder, wide = self._builder, ir.VectorType(INDEX, weight.type.count)
         scale = builder.shl(builder.sext(exponent, wide), wide(FRACTION_BITS))
-        return builder.add(scale, builder.sext(self._as(INT, weight), wide))
-
-    def _as(self, element: Value, vector: Value) -> Value:
-        return self._builder.bitcast(vector, ir.VectorType(element, vector.type.count))
+        return builder.add(scale, builder.sext(self._e.reinterpreted(weight, INT), wide))
