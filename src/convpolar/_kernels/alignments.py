@@ -44,8 +44,8 @@ class Pairs(NamedTuple):
         """The log ratio of a read that has nothing to do with its word, and any length."""
         return -math.log(self.reads.shape[1])
 
-    def contiguous(self) -> tuple[Bits, Bits, Indices]:
-        return self.words.copy(), self.reads.copy(), self.lengths.copy()
+    def contiguous(self) -> "Pairs":
+        return Pairs(self.words.copy(), self.reads.copy(), self.lengths.copy())
 
     def table(self, rows: int, band: int) -> Floats:
         steepest = int(self.lengths.max(initial=0)) // max(self.words.shape[1], 1) + 1
@@ -63,9 +63,7 @@ compiled_line = helper(line)
 def log_ratios(edits: Edits, pairs: Pairs, band: int) -> Floats:
     """The log-likelihoods, over those of as many random symbols as each read has."""
     logs = np.empty(len(pairs.words))
-    _likelihoods(
-        edits.moves, edits.emissions, *pairs.contiguous(), band, pairs.table(2, band), logs
-    )
+    _likelihoods(edits, pairs.contiguous(), band, pairs.table(2, band), logs)
     return logs
 
 
@@ -75,23 +73,16 @@ def expected_counts(edits: Edits, pairs: Pairs, band: int) -> tuple[Floats, Floa
     logs, scales = np.empty(count), np.empty(uses)
     moves, emissions = (np.zeros((count, *one.shape)) for one in edits)
     scratch = pairs.table(uses + 1, band), pairs.table(2, band), scales
-    _counts(
-        edits.moves, edits.emissions, *pairs.contiguous(), band, *scratch, logs, moves, emissions
-    )
+    _counts(edits, pairs.contiguous(), band, *scratch, logs, moves, emissions)
     return logs, moves, emissions
 
 
 @helper
 def _forward(
-    moves: Floats,
-    emissions: Floats,
-    word: Bits,
-    read: Bits,
-    band: int,
-    table: Floats,
-    scales: Floats,
+    edits: Edits, word: Bits, read: Bits, band: int, table: Floats, scales: Floats
 ) -> float:
     """`table[use, band + symbols read - line, last event]`, in a ring. Rows have `scales`."""
+    moves, emissions = edits
     uses, log, scale = len(word), 0.0, 1.0
     table[0] = 0.0
     table[0, band, ARRIVED] = 1.0
@@ -125,28 +116,17 @@ def _forward(
 
 
 @kernel
-def _likelihoods(
-    moves: Floats,
-    emissions: Floats,
-    words: Bits,
-    reads: Bits,
-    lengths: Indices,
-    band: int,
-    table: Floats,
-    logs: Floats,
-) -> None:
+def _likelihoods(edits: Edits, pairs: Pairs, band: int, table: Floats, logs: Floats) -> None:
+    words, reads, lengths = pairs
     for pair in range(len(words)):
         read, scales = reads[pair, : lengths[pair]], logs[pair : pair + 1]
-        logs[pair] = _forward(moves, emissions, words[pair], read, band, table, scales)
+        logs[pair] = _forward(edits, words[pair], read, band, table, scales)
 
 
 @kernel
 def _counts(
-    moves: Floats,
-    emissions: Floats,
-    words: Bits,
-    reads: Bits,
-    lengths: Indices,
+    edits: Edits,
+    pairs: Pairs,
     band: int,
     forward: Floats,
     backward: Floats,
@@ -155,10 +135,12 @@ def _counts(
     moves_made: Floats,
     emitted: Floats,
 ) -> None:
+    moves, emissions = edits
+    words, reads, lengths = pairs
     uses = words.shape[1]
     for pair in range(len(words)):
         word, read = words[pair], reads[pair, : lengths[pair]]
-        logs[pair] = _forward(moves, emissions, word, read, band, forward, scales)
+        logs[pair] = _forward(edits, word, read, band, forward, scales)
         if logs[pair] == -np.inf:
             continue
         end, made = forward[uses, band], moves_made[pair]

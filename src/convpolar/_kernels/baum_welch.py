@@ -9,6 +9,7 @@ import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats, Indices
 from convpolar._kernels.compiling import helper, kernel
+from convpolar._kernels.forward import forward_step
 
 _STEP = 8  # Bits a step: the table of a byte's products stays in the cache.
 _CLEAN_BYTE, _FIRST_RUN, _LONGEST_RUN = 1 << _STEP, 2 << _STEP, 16
@@ -106,13 +107,7 @@ def _sweep(
         for state in range(states):
             forward[0, state], later[state] = start[state], 1.0
         for step in range(len(own)):
-            product, total = products[own[step]], 0.0
-            for after in range(states):
-                weight = 0.0
-                for before in range(states):
-                    weight += forward[step, before] * product[before, after]
-                forward[step + 1, after] = weight
-                total += weight
+            total = forward_step(states, forward[step], products[own[step]], forward[step + 1])
             for state in range(states):
                 forward[step + 1, state] *= 1 / total
             likelihood *= total

@@ -62,7 +62,7 @@ class Detector:
             by_value = np.zeros((2, *sums.shape[:2]))
             for symbol, label in enumerate(self._labels):
                 by_value[label[place]] += sums[..., symbol] * chance(label, place)
-            llrs[:, place::bits] = _llrs_of(*by_value)
+            llrs[:, place::bits] = np.log(by_value[0] + _TINY) - np.log(by_value[1] + _TINY)
         return llrs
 
     def input_posteriors(self) -> Floats:
@@ -77,10 +77,6 @@ class Detector:
         sums = np.zeros((frames, uses, len(self._labels)))
         _bcjr(self._start, self._ends, self._probabilities, weights, priors, *scratch, sums)
         return sums
-
-
-def _llrs_of(zeros: Floats, ones: Floats) -> Floats:
-    return np.asarray(np.log(zeros + _TINY) - np.log(ones + _TINY))
 
 
 @kernel

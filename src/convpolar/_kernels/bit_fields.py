@@ -1,5 +1,7 @@
 """Fields of up to 32 bits, one after the other in 64-bit words, with the highest bit first."""
 
+from functools import partial
+
 import numpy as np
 
 from convpolar._base.arrays import Array, Indices
@@ -23,19 +25,20 @@ def join_fields(fields: Array, widths: Indices, stride: int) -> Array:
     return words[:count]
 
 
-def _split_rows(words: Array, widths: Indices, stride: int, fields: Array) -> None:
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def _split(words: Array, widths: Indices, stride: int, fields: Array) -> None:
     for row in range(fields.shape[1]):
         start = row * stride
         for column in range(len(widths)):
             word, used = start >> 6, np.uint64(start & 63)
             following = words[word + 1] >> np.uint64(1) >> np.uint64(63) - used
-            fields[column, row] = (words[word] << used | following) >> np.uint64(
-                64 - widths[column]
-            )
+            bits = words[word] << used | following
+            fields[column, row] = bits >> np.uint64(64 - widths[column])
             start += widths[column]
 
 
-def _join_rows(fields: Array, widths: Indices, stride: int, words: Array) -> None:
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def _join(fields: Array, widths: Indices, stride: int, words: Array) -> None:
     for row in range(len(fields)):
         start = row * stride
         for column in range(len(widths)):
@@ -44,7 +47,3 @@ def _join_rows(fields: Array, widths: Indices, stride: int, words: Array) -> Non
             words[word] |= bits >> used
             words[word + 1] |= bits << np.uint64(1) << np.uint64(63) - used
             start += widths[column]
-
-
-_split = kernel(_split_rows, effort=FOR_SHORT_LOOPS)
-_join = kernel(_join_rows, effort=FOR_SHORT_LOOPS)

@@ -107,9 +107,8 @@ def _encode_alone(
         for place in range(count):
             own = octets[place]
             if convolutional:
-                own ^= (
-                    (own >> shift & (1 << 64 - shift) - 1) | octets[place + 1] << 64 - shift
-                ) & ~evens
+                later = (own >> shift & (1 << 64 - shift) - 1) | octets[place + 1] << 64 - shift
+                own ^= later & ~evens
             octets[place] = own ^ (own >> shift & evens)
     nodes = 1
     while nodes < count:

@@ -5,6 +5,7 @@ all reads together: with each symbol put in that place, with each put before it,
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Aligner:
         self.ratios = np.empty((longest + 1, EDITS))
         rows = np.empty((longest + 5, max(padded.shape[1] + _GUARD, 2 * unknown + 2)))
         band = 6 + round(math.sqrt(longest) / 2)
-        self._given = edits.moves, edits.emissions, padded, lengths, band, rows, self.ratios
+        self._given = edits, padded, lengths, band, rows, self.ratios
         self._longest = longest
 
     def weigh(self, word: Bits) -> int:
@@ -53,10 +54,9 @@ class Aligner:
 
 
 @helper
-def _backward(
-    moves: Floats, emissions: Floats, word: Bits, read: Bits, band: int, rows: Floats
-) -> float:
+def _backward(edits: Edits, word: Bits, read: Bits, band: int, rows: Floats) -> float:
     """Row j has the weight of the rest of the read, given the word from j on. Returns its log."""
+    moves, emissions = edits
     size, length = len(word), len(read) - 1
     rows[size : size + 2] = 0.0
     rows[size, length] = 1.0
@@ -84,15 +84,10 @@ def _backward(
 
 @helper
 def _multiply_ratios(
-    moves: Floats,
-    emissions: Floats,
-    word: Bits,
-    read: Bits,
-    band: int,
-    rows: Floats,
-    ratios: Floats,
+    edits: Edits, word: Bits, read: Bits, band: int, rows: Floats, ratios: Floats
 ) -> None:
     """Go forward, and join each row to the backward ones before and after its place."""
+    moves, emissions = edits
     size, length, unknown = len(word), len(read) - 1, len(emissions) - 1
     forward, following, by_symbol = rows[-1], rows[-2], rows[-3]
     forward[:] = 0.0
@@ -137,17 +132,12 @@ def _multiply_ratios(
         ratios[place, DROPPED] *= dropped * over_kept
 
 
-def _weigh(
-    moves: Floats,
-    emissions: Floats,
-    reads: Bits,
-    lengths: Indices,
-    band: int,
-    rows: Floats,
-    ratios: Floats,
-    word: Bits,
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def _weigh_edits(
+    edits: Edits, reads: Bits, lengths: Indices, band: int, rows: Floats, ratios: Floats, word: Bits
 ) -> int:
-    alphabet, related = len(emissions) - 1, 0
+    alphabet, related = len(edits.emissions) - 1, 0
+    least_log = 0.0 if len(word) > 32 else -30.0  # A short read cannot show that it is like a word.
     for place in range(len(word) + 1):
         for edit in range(EDITS):
             ratios[place, edit] = edit % 4 < alphabet
@@ -156,19 +146,10 @@ def _weigh(
         if not len(word) or length > 2 * len(word) or len(word) > 2 * length:
             continue
         read = reads[number, : length + 1]
-        if _backward(moves, emissions, word, read, band, rows) > _least_log(len(word)):
-            _multiply_ratios(moves, emissions, word, read, band, rows, ratios)
+        if _backward(edits, word, read, band, rows) > least_log:
+            _multiply_ratios(edits, word, read, band, rows, ratios)
             related += 1
     return related
-
-
-@helper
-def _least_log(size: int) -> float:
-    """Of a read that counts. A short one cannot show that it is like its word."""
-    return 0.0 if size > 32 else -30.0
-
-
-_weigh_edits = kernel(_weigh, effort=FOR_SHORT_LOOPS)
 
 
 @helper
@@ -180,7 +161,8 @@ def _best_edit(ratios: Floats, place: int) -> int:
     return best
 
 
-def _apply(word: Bits, ratios: Floats, apart: int, edited: Bits) -> int:
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def _apply_gains(word: Bits, ratios: Floats, apart: int, edited: Bits) -> int:
     """Make each edit that gains more than any other near it. Returns the length, or -1 for none."""
     length, has_edited, room = 0, False, len(edited) - len(word)
     for place in range(len(word) + 1):
@@ -202,9 +184,6 @@ def _apply(word: Bits, ratios: Floats, apart: int, edited: Bits) -> int:
     return length if has_edited else -1
 
 
-_apply_gains = kernel(_apply, effort=FOR_SHORT_LOOPS)
-
-
 def chain_matrices(tables: Array, lengths: Indices, uses: int, alphabet: int, drift: int) -> Floats:
     """Logs [frame, use, x, s, t] of words, as edits of a consensus that are each by themselves.
 
@@ -216,7 +195,8 @@ def chain_matrices(tables: Array, lengths: Indices, uses: int, alphabet: int, dr
     return logs
 
 
-def _chains(tables: Array, lengths: Indices, logs: Floats) -> None:
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def _fill_chains(tables: Array, lengths: Indices, logs: Floats) -> None:
     _, uses, alphabet, states, _ = logs.shape
     drift = states // 2
     for frame in range(len(tables)):
@@ -251,6 +231,3 @@ def _finish(rest: Array, out: Floats) -> None:
         for place in range(len(rest) - 1):
             total += math.exp(rest[place, PUT + symbol] - rest[place, DROPPED])
         out[symbol] = dropped + math.log(total)
-
-
-_fill_chains = kernel(_chains, effort=FOR_SHORT_LOOPS)

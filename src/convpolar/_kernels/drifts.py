@@ -1,5 +1,7 @@
 """What a read shows at each use, within a range of drifts around its straight line."""
 
+from functools import partial
+
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Indices
@@ -23,7 +25,8 @@ def sightings(reads: Bits, lengths: Indices, uses: int, drift: int, lanes: int) 
     return found
 
 
-def _note_sightings(reads: Bits, lengths: Indices, found: Array) -> None:
+@partial(kernel, effort=FOR_PARTS)
+def _note(reads: Bits, lengths: Indices, found: Array) -> None:
     _, uses, rows, lanes = found.shape
     drift = rows // 2 - 1
     for row in range(len(reads)):
@@ -39,6 +42,3 @@ def _note_sightings(reads: Bits, lengths: Indices, found: Array) -> None:
                     out[1 + state, lane] = OUTSIDE
                 else:  # At place 0 nothing has been taken, and any symbol will do.
                     out[1 + state, lane] = read[np.uint64(place - 1)] if place else 0
-
-
-_note = kernel(_note_sightings, effort=FOR_PARTS)

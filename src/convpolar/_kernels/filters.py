@@ -1,5 +1,7 @@
 """Finite impulse responses. NumPy is several times slower on the windows of a row."""
 
+from functools import partial
+
 import numpy as np
 
 from convpolar._base.arrays import Array, Floats
@@ -19,7 +21,8 @@ def correlated(rows: Array, taps: Array, step: int = 1) -> Array:
     return out
 
 
-def _add_windows(rows: Array, taps: Array, out: Array) -> None:
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def _add_products(rows: Array, taps: Array, out: Array) -> None:
     for row in range(len(out)):
         for first in range(0, out.shape[1], _TILE):
             sums = out[row, first : first + _TILE]
@@ -29,10 +32,10 @@ def _add_windows(rows: Array, taps: Array, out: Array) -> None:
                     sums[place] += tap * values[place]
 
 
-_add_products = kernel(_add_windows, effort=FOR_SHORT_LOOPS)
-
-
-def _weigh_windows(parts: Array, times: Floats, spread: Floats, weights: Array, out: Array) -> None:
+@partial(kernel, effort=FOR_SHORT_LOOPS, fastmath={"reassoc", "contract"})
+def polyphase_filter(
+    parts: Array, times: Floats, spread: Floats, weights: Array, out: Array
+) -> None:
     """At each of the `times` plus each of the `spread`. `parts` has one row, or I and Q.
 
     A window begins at its time's whole part, and the fraction picks the row of `weights`.
@@ -51,6 +54,3 @@ def _weigh_windows(parts: Array, times: Floats, spread: Floats, weights: Array, 
                 imaginary += row[tap] * imaginaries[tap]
             out[place, within, last] = imaginary
             out[place, within, 0] = real
-
-
-polyphase_filter = kernel(_weigh_windows, effort=FOR_SHORT_LOOPS, fastmath={"reassoc", "contract"})

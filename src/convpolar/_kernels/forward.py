@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Floats
-from convpolar._kernels.compiling import helper, kernel
+from convpolar._kernels.compiling import helper, inline, kernel
 
 
 @helper
@@ -13,6 +13,19 @@ def log_sum(a: float, b: float) -> float:
     """log(exp(a) + exp(b)), where either may be -inf."""
     low, high = min(a, b), max(a, b)
     return high + math.log1p(math.exp(low - high)) if low > high - 40 else high
+
+
+@inline
+def forward_step(states: int, old: Floats, matrix: Floats, new: Floats) -> float:
+    """Write `old @ matrix` to `new`, and return its sum. Constant `states` unroll the loops."""
+    total = 0.0
+    for after in range(states):
+        weight = 0.0
+        for before in range(states):
+            weight += old[before] * matrix[before, after]
+        new[after] = weight
+        total += weight
+    return total
 
 
 def symbol_log_likelihoods(law: Floats, start: Floats, sent: Bits, received: Array) -> Floats:
@@ -37,13 +50,8 @@ def _forward_symbols(
         for state in range(states):
             old[state] = start[state]
         for position in range(sent.shape[1]):
-            matrix, total = law[sent[frame, position], received[frame, position]], 0.0
-            for after in range(states):
-                weight = 0.0
-                for before in range(states):
-                    weight += old[before] * matrix[before, after]
-                new[after] = weight
-                total += weight
+            matrix = law[sent[frame, position], received[frame, position]]
+            total = forward_step(states, old, matrix, new)
             old, new = new, old
             if 0 < total < 1e-6:
                 for state in range(states):
@@ -111,12 +119,7 @@ def _forward_bytes(
             matrix = (
                 words[octets[frame, step]] if step < whole else noise[rest[frame, step - whole]]
             )
-            total = 0.0
-            for after in range(states):
-                weight = 0.0
-                for before in range(states):
-                    weight += scratch[step & 1, before] * matrix[before, after]
-                scratch[~step & 1, after], total = weight, total + weight
+            total = forward_step(states, scratch[step & 1], matrix, scratch[~step & 1])
             if 0 < total < 1e-100:
                 for state in range(states):
                     scratch[~step & 1, state] /= total

@@ -4,7 +4,7 @@ An element is a polynomial over GF(2), as an integer. `powers` goes round twice 
 the logarithm of 0 points there. So a product is two lookups and no branch.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -155,7 +155,9 @@ def _derivative(field: Field, scales: Array, values: Array, scaled: Array) -> No
         values[place] = _times(field, values[place], field.order - scales[place])
 
 
-def _interpolate(
+# Lookups gain nothing from vectors, and the checks for those slow the short loops down.
+@partial(kernel, effort=Effort(1, unrolls=False))
+def interpolate(
     field: Field, basis: Basis, locator: Array, points: Array, given: Array, work: Array, out: Array
 ) -> None:
     """Fill `out` with the first values of the polynomial that has those `given` at `points`.
@@ -175,10 +177,6 @@ def _interpolate(
     for place, point in enumerate(points):
         if point < len(out):
             out[point] = given[place]
-
-
-# Lookups gain nothing from vectors, and the checks for those slow the short loops down.
-interpolate = kernel(_interpolate, effort=Effort(1, unrolls=False))
 
 
 @kernel

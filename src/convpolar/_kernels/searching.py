@@ -1,5 +1,7 @@
 """Searching reads of bases: for the k-mers that they share, and for primers despite errors."""
 
+from functools import partial
+
 import numpy as np
 
 from convpolar._base.arrays import Array, Bits, Indices
@@ -15,7 +17,8 @@ def _is_kept(kmer: int, stride: int) -> bool:
     return (kmer * 0x9E3779B1 >> 16) % stride == 0
 
 
-def _list_kmers(
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def list_kmers(
     symbols: Bits, ends: Indices, k: int, stride: int, starts: Indices, entries: Array
 ) -> None:
     """Each k-mer's entries go before its place in `starts`, which moves down to the first of them.
@@ -35,7 +38,8 @@ def _list_kmers(
         first = end
 
 
-def _count_shared(
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def count_shared(
     read: Bits,
     k: int,
     stride: int,
@@ -64,10 +68,6 @@ def _count_shared(
         found[1, number] = counts[found[0, number]]
         counts[found[0, number]] = 0
     return total
-
-
-list_kmers = kernel(_list_kmers, effort=FOR_SHORT_LOOPS)
-count_shared = kernel(_count_shared, effort=FOR_SHORT_LOOPS)
 
 
 @helper
@@ -99,7 +99,8 @@ def _best_cut(distances: Array, wanted: int) -> tuple[int, int]:
     return best, least
 
 
-def _find_primers(
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def find_primers(
     symbols: Bits, ends: Indices, masks: Array, sizes: Indices, work: Array, cuts: Indices
 ) -> None:
     """For each read: the edits in both primers, and the two ends of what lies between them.
@@ -120,6 +121,3 @@ def _find_primers(
         stop, _ = _best_cut(tails, start + size)
         cuts[row, 0], cuts[row, 1], cuts[row, 2] = heads[start] + tails[stop], start, stop
         first = end
-
-
-find_primers = kernel(_find_primers, effort=FOR_SHORT_LOOPS)

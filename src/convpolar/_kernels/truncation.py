@@ -7,6 +7,7 @@ The last state that is kept also stands for all that are not. Were those dropped
 lost whenever the true state was among them even once.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -134,9 +135,8 @@ def _make_stochastic(matrices: Array, totals: Array) -> None:
                     matrices[x, s, t, lane] = matrices[x, s, t, lane] / totals[lane] + _TINY
 
 
-def _truncate_groups(
-    ends: Array, chances: Array, weights: Array, scratch: _Scratch, chain: Array
-) -> None:
+@partial(kernel, effort=FOR_SHORT_LOOPS)
+def _truncate(ends: Array, chances: Array, weights: Array, scratch: _Scratch, chain: Array) -> None:
     groups, uses, inputs, kept, _, lanes = chain.shape
     forward, onwards = scratch.forward, scratch.onwards
     for group in range(groups):
@@ -178,6 +178,3 @@ def _truncate_groups(
                     posterior = past[s, lane] * onwards[branch, lane]
                     matrix[rows[s, lane], columns[t, lane], lane] += posterior
             _make_stochastic(out, scratch.totals)
-
-
-_truncate = kernel(_truncate_groups, effort=FOR_SHORT_LOOPS)

@@ -30,9 +30,8 @@ class Normals(NamedTuple):
     means: Floats  # (dimension, density)
     curves: Floats
     heights: Floats
-    limit: (
-        float  # Farther out, all odds have saturated and the squares would lose their differences.
-    )
+    limit: float
+    """Farther out, all odds have saturated and the squares would lose their differences."""
     grid: float = 0.0
 
     @staticmethod
@@ -84,7 +83,7 @@ class Gaussians(Observations):
         samples = interleave(as_reals(received), lanes, np.float64)
         weights = np.empty((len(samples), len(self.means), received.shape[1] * lanes), np.float32)
         scratch = np.empty((3 + len(self.means), _TILE))
-        _normal_logs(samples, lanes.bit_length() - 1, *normals, scratch, weights)
+        _normal_logs(samples, lanes.bit_length() - 1, normals, scratch, weights)
         return weights
 
 
@@ -139,17 +138,10 @@ class Constellation(Gaussians):
 
 @kernel
 def _normal_logs(
-    samples: Floats,
-    lane_bits: int,
-    means: Floats,
-    curves: Floats,
-    heights: Floats,
-    limit: float,
-    grid: float,
-    scratch: Floats,
-    weights: Array,
+    samples: Floats, lane_bits: int, normals: Normals, scratch: Floats, weights: Array
 ) -> None:
     """With a `grid`, each log is a whole number of min-sum's steps."""
+    means, curves, heights, limit, grid = normals
     dimensions, places, peaks = len(means), weights.shape[2], scratch[2]
     farthest, i, q = _FARTHEST if grid else np.inf, scratch[0], scratch[1]
     for group in range(len(samples)):

@@ -1,5 +1,6 @@
 """Putting real samples side by side in lanes."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,14 +38,12 @@ def in_other_lanes(values: Array, rows: Indices) -> Array:
     return out.reshape(len(rows), uses, -1)
 
 
-def _take_from_groups(source: Array, groups: Array, lanes: Array, out: Array) -> None:
+@partial(kernel, effort=FOR_PARTS)
+def _take_lanes(source: Array, groups: Array, lanes: Array, out: Array) -> None:
     for group in range(len(out)):
         for entry in range(out.shape[1]):
             for lane in range(out.shape[2]):
                 out[group, entry, lane] = source[groups[group, lane], entry, lanes[group, lane]]
-
-
-_take_lanes = kernel(_take_from_groups, effort=FOR_PARTS)
 
 
 def transposed_tile(builder: Any, rows: list[Value]) -> list[Value]:

@@ -7,16 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from convpolar._base.arrays import (
-    Array,
-    Bits,
-    Floats,
-    Frames,
-    Indices,
-    Masks,
-    as_reals,
-    mask_type,
-)
+from convpolar._base.arrays import Array, Bits, Floats, Frames, Indices, Masks, as_reals, mask_type
 from convpolar._base.threads import spans
 from convpolar._engine.leaves.channel_uses import LLRS, SYMBOLS, Leaves
 from convpolar._engine.leaves.interleaving import interleave

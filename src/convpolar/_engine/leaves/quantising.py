@@ -1,6 +1,7 @@
 """The whole numbers that min-sum takes. Exported C repeats each step in integers."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -54,7 +55,8 @@ def quantised(values: Array, scale: float) -> Array:
     return steps
 
 
-def _quantise_rows(values: Array, mean_steps: int, steps: Array) -> None:
+@partial(kernel, fastmath={"reassoc"})
+def _quantise(values: Array, mean_steps: int, steps: Array) -> None:
     for frame in range(len(values)):
         row, out, total, count = values[frame], steps[frame], 0.0, 0
         for use in range(len(row)):
@@ -64,6 +66,3 @@ def _quantise_rows(values: Array, mean_steps: int, steps: Array) -> None:
         factor = _HALVES_UP * mean_steps * count / total if count else float(mean_steps)
         for use in range(len(row)):
             out[use] = np.int32(np.rint(min(max(row[use] * factor, -MOST_STEPS), MOST_STEPS)))
-
-
-_quantise = kernel(_quantise_rows, fastmath={"reassoc"})
