@@ -110,9 +110,7 @@ class Engine:
     def chunk_frames(self, list_size: int = 1) -> int:
         frames = _CHUNK_FLOATS // (self._size * self._observations.floats_per_use * list_size)
         layout = self._layout(list_size)
-        if (
-            layout.additive and list_size > 1
-        ):  # Its outputs are packed as bits, and never as floats.
+        if layout.additive and list_size > 1:  # Its outputs are packed as bits, never as floats.
             frames *= 4
         per_group = max(layout.lanes // list_size, 1)
         return max(frames // per_group, 1) * per_group
@@ -173,10 +171,9 @@ class Engine:
         layout = self._layout(list_size)
         trees, paths = self._list_memory(layout, list_size)
         history = np.empty((self._decisions, *paths.history.shape[1:]), np.int64)
+        paths = paths._replace(history=history)
         for span in spans(len(frames), layout.lanes // list_size):
-            found = self._search(
-                layout, frames[span], list_size, trees, paths._replace(history=history)
-            )
+            found = self._search(layout, frames[span], list_size, trees, paths)
             yield found, _in_nats(layout, history), paths.traceback
 
     def _list_memory(self, layout: Layout, list_size: int) -> Any:
@@ -185,7 +182,7 @@ class Engine:
 
     def _search(self, layout: Layout, frames: Frames, list_size: int, *memory: Any) -> Candidates:
         count = len(frames)
-        per_group, blocks = max(layout.lanes // list_size, 1), block_count(layout, list_size)
+        per_group, blocks = max(layout.lanes // list_size, 1), group_count(list_size, layout.lanes)
         groups = group_count(count, per_group)
         rows = np.arange(groups)[:, None] * per_group + np.arange(layout.lanes) // list_size
         leaves = self._observations.repeated_leaves(frames, np.minimum(rows, count - 1), layout)
@@ -230,9 +227,13 @@ class Engine:
         return self._setups[layout]
 
     def _bytes(self, layout: Layout, list_size: int) -> int:
+        blocks = group_count(list_size, layout.lanes)
+        bottom_nodes = self._size // layout.bottom_uses
+        entries = bottom_nodes * (layout.bottom_size + blocks * layout.table_size)
+        paths = blocks * (24 * bottom_nodes + 3 * layout.lanes * self._size * layout.scaled)
         floats = self._observations.floats_per_use + self._observations.scratch_per_use
         packed = 4 * self._size * floats * layout.lanes
-        return workspace_bytes(layout, self._size, list_size) + packed
+        return np.dtype(layout.dtype).itemsize * entries + paths + packed
 
     def _layout_for(self, frames: int, list_size: int, few: bool) -> Layout:
         """A few paths are quicker one by one than in mostly empty lanes.
@@ -250,7 +251,7 @@ class Engine:
             lanes = native_lanes(single.min_sum)
             wide = replace(single, lanes=min(lanes, 32) if single.scaled else lanes)
             # A list that fills its lanes takes no more memory in them than outside.
-            allowed = MAX_BYTES if block_count(wide, list_size) > 1 else _MOST_BYTES_IN_LANES
+            allowed = MAX_BYTES if list_size > wide.lanes else _MOST_BYTES_IN_LANES
             fits = wide.states <= _MOST_STATES_IN_LANES and self._bytes(wide, list_size) <= allowed
             self._layouts[list_size] = wide if fits else single
         return self._layouts[list_size]
@@ -263,20 +264,6 @@ class Engine:
                 kept.clear()
             kept[arguments] = allocate(*arguments)
         return kept[arguments]
-
-
-def block_count(layout: Layout, list_size: int) -> int:
-    return -(-list_size // layout.lanes)
-
-
-def workspace_bytes(layout: Layout, size: int, list_size: int) -> int:
-    blocks, bottom_nodes = block_count(layout, list_size), size // layout.bottom_uses
-    tables = (
-        np.dtype(layout.dtype).itemsize
-        * bottom_nodes
-        * (layout.bottom_size + blocks * layout.table_size)
-    )
-    return tables + blocks * (24 * bottom_nodes + 3 * layout.lanes * size * layout.scaled)
 
 
 def _aligned_zeros(*shape: int) -> Indices:
@@ -298,7 +285,7 @@ def tree_memory(layout: Layout, depth: int) -> tuple[Tree, InputMasks]:
 def list_memory(
     layout: Layout, depth: int, list_size: int, decisions: int
 ) -> tuple[PathTrees, Paths]:
-    blocks = block_count(layout, list_size)
+    blocks = group_count(list_size, layout.lanes)
     slots = blocks * layout.lanes
     trees = PathTrees(
         bottom=aligned(1 << depth, layout.bottom_size, dtype=layout.dtype),
