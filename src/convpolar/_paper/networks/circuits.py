@@ -51,9 +51,8 @@ def _gates(wires: list[Leg], uses: range, height: float, convolutional: bool) ->
             places = tuple(
                 (float(uses[wire]), y) for wire, y in zip(pair * 2, heights, strict=True)
             )
-            gates.append(
-                replace(cnot(*(wires[wire] for wire in pair), *outputs), uses=uses, places=places)
-            )
+            gate = cnot(wires[target + 1], wires[target], *outputs)
+            gates.append(replace(gate, uses=uses, places=places))
             wires[target + 1], wires[target] = outputs
     half = len(wires) // 2
     for side, part in enumerate((uses[:half], uses[half:])):

@@ -80,12 +80,10 @@ def _draw_one(axes: Axes, tensors: Sequence[Tensor], open_legs: Sequence[Leg]) -
         if tensor.kind == "fixed":
             value = str(int(tensor.array[1]))
             axes.text(*tensor.places[0], value, ha="center", va="center_baseline", size=7, zorder=5)
-    top, bottom = (
-        extreme(y for places in ends.values() for _, y in places) for extreme in (max, min)
-    )
+    heights = {y for places in ends.values() for _, y in places}
+    is_channel = len(heights) == 1
     for leg in open_legs:
         x, y = ends[leg][0]
-        is_channel = top == bottom
         upwards = isinstance(leg, tuple) and leg[0] == ("x" if is_channel else "u")
         ends[leg].append((x, max(y + 0.65, y + 1 if is_channel else 1.0) if upwards else y - 1))
         marks["open leg"].append(ends[leg][1])

@@ -56,21 +56,6 @@ def _steps(tensors: Sequence[Tensor]) -> Iterator[tuple[int, int]]:
     yield from ((waiting[0][1], other) for _, other in waiting[1:])
 
 
-def _cost(tensors: Sequence[Tensor]) -> Cost:
-    sizes = [dict(zip(tensor.legs, tensor.array.shape, strict=True)) for tensor in tensors]
-    entries = [tensor.array.size for tensor in tensors]
-    operations, largest = 0, max(entries)
-    for a, b in _steps(tensors):
-        shared = math.prod(size for leg, size in sizes[b].items() if leg in sizes[a])
-        operations += entries[a] * entries[b] // shared
-        entries[a] = entries[a] * entries[b] // shared**2
-        largest = max(largest, entries[a])
-        for leg, size in sizes[b].items():
-            if sizes[a].pop(leg, None) is None:
-                sizes[a][leg] = size
-    return Cost(operations, largest)
-
-
 def _contract(tensors: Sequence[Tensor], open_legs: Sequence[Leg]) -> tuple[Floats, float]:
     """The value as an array over `open_legs`, and the log of a factor taken out of it."""
     import opt_einsum
@@ -155,7 +140,18 @@ class Network:
             >>> step.simplified().cost().largest < step.cost().largest
             True
         """
-        return _cost(self.tensors)
+        sizes = [dict(zip(tensor.legs, tensor.array.shape, strict=True)) for tensor in self.tensors]
+        entries = [tensor.array.size for tensor in self.tensors]
+        operations, largest = 0, max(entries)
+        for a, b in _steps(self.tensors):
+            shared = math.prod(size for leg, size in sizes[b].items() if leg in sizes[a])
+            operations += entries[a] * entries[b] // shared
+            entries[a] = entries[a] * entries[b] // shared**2
+            largest = max(largest, entries[a])
+            for leg, size in sizes[b].items():
+                if sizes[a].pop(leg, None) is None:
+                    sizes[a][leg] = size
+        return Cost(operations, largest)
 
     def contract(self, *, normalise: bool = False, max_entries: int = _MOST_ENTRIES) -> Floats:
         """Compute the network's value, from the channel up.
@@ -205,7 +201,6 @@ class Network:
         return drawing.draw([(network.tensors, network.open_legs) for network in networks], out)
 
     def __repr__(self) -> str:
-        kinds = ", ".join(
-            f"{count} {kind}" for kind, count in Counter(t.kind for t in self.tensors).items()
-        )
+        counts = Counter(tensor.kind for tensor in self.tensors)
+        kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         return f"<Network of {kinds}; {len(self.open_legs)} open legs>"

@@ -17,6 +17,7 @@ from convpolar._base.arrays import Floats
 Leg = Hashable
 """The name of an edge. Two tensors that have the same leg are contracted over it."""
 Place = tuple[float, float]
+_BIT_KINDS = "fixed", "sum"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +108,7 @@ def summed(leg: Leg) -> Tensor:
 def simplify(tensors: Sequence[Tensor]) -> list[Tensor]:
     """Apply the identities to each gate in turn, which suffices if they are listed inputs first."""
     kept = dict(enumerate(tensors))
-    ends = {
-        tensor.legs[0]: number for number, tensor in kept.items() if tensor.kind in ("fixed", "sum")
-    }
+    ends = {tensor.legs[0]: number for number, tensor in kept.items() if tensor.kind in _BIT_KINDS}
 
     def pass_through(leg: Leg, gate: Tensor, out: int, flip: bool = False) -> None:
         number = ends[gate.legs[out]] = ends.pop(leg)
@@ -122,21 +121,18 @@ def simplify(tensors: Sequence[Tensor]) -> list[Tensor]:
         control, target = (kept[ends[leg]] for leg in gate.legs[:2])
         if target.kind == "sum" or control.kind == "fixed":
             pass_through(gate.legs[0], gate, 2)
-            pass_through(
-                gate.legs[1], gate, 3, flip=target.kind == "fixed" and bool(control.array[1])
-            )
+            flips = target.kind == "fixed" and bool(control.array[1])
+            pass_through(gate.legs[1], gate, 3, flips)
             del kept[number]
     return beside_their_gates(list(kept.values()))
 
 
 def beside_their_gates(tensors: Sequence[Tensor]) -> list[Tensor]:
     """Move each fixed or summed bit to just before its neighbour, to be contracted just after."""
-    ends = {tensor.legs[0]: tensor for tensor in tensors if tensor.kind in ("fixed", "sum")}
-    others = [tensor for tensor in tensors if tensor.kind not in ("fixed", "sum")]
+    ends = {tensor.legs[0]: tensor for tensor in tensors if tensor.kind in _BIT_KINDS}
+    others = [tensor for tensor in tensors if tensor.kind not in _BIT_KINDS]
     attached = {leg for tensor in others for leg in tensor.legs}
-    ordered = [
-        one for one in tensors if one.kind in ("fixed", "sum") and one.legs[0] not in attached
-    ]
+    ordered = [one for one in tensors if one.kind in _BIT_KINDS and one.legs[0] not in attached]
     for tensor in others:
         ordered += [replace(ends[leg], uses=tensor.uses) for leg in tensor.legs if leg in ends]
         ordered.append(tensor)

@@ -104,7 +104,6 @@ def data_table(measured: Measured) -> str:
     for panel, keys in PANELS.items():
         for key in keys:
             values = map(measured[key].as_dict().get, names)
-            writer.writerow(
-                (panel, *(f"{one:.6g}" if isinstance(one, float) else one for one in values))
-            )
+            cells = (f"{one:.6g}" if isinstance(one, float) else one for one in values)
+            writer.writerow((panel, *cells))
     return text.getvalue()
