@@ -27,7 +27,7 @@ from convpolar._front_end.clock import MOST_DRIFT
 from convpolar._front_end.rates import likely_rates
 from convpolar._streams.options import Form, Options
 from convpolar._streams.packet_sync import frames_around
-from convpolar._streams.receiver import Receiver
+from convpolar._streams.receiver import Receiver, frame_samples
 from convpolar._streams.sample_buffer import buffer_for
 from convpolar._streams.source import HEAD_SAMPLES, Outputs, settings_for
 from convpolar._streams.synchroniser import records_around
@@ -45,12 +45,12 @@ class _Trial(NamedTuple):
     options: Options
     values: Array
     model: Channel
-    learned_offset: float
     front_end: FrontEnd
 
 
-def first_frames(values: Array, n: int) -> Array:
-    return values[: min(len(values) // n, RAW_FRAMES) * n].reshape(-1, n)
+def first_frames(values: Array, code: Code, channel: Channel) -> Array:
+    size = frame_samples(code, channel)
+    return values[: min(len(values) // size, RAW_FRAMES) * size].reshape(-1, size)
 
 
 def sound_frames(received: Array, code: Code, channel: Channel) -> int:
@@ -102,10 +102,10 @@ def advice(
         if value != old
     ]
     if found.options.learn and not given.learn:
-        offset = f", which have an offset of about {found.learned_offset:.3g}"
-        changes[-1] += (
-            f", or a channel that suits those samples{offset * bool(found.learned_offset)}"
-        )
+        changes[-1] += ", or a channel that suits those samples"
+        offset = found.front_end.centring.offset
+        if offset:
+            changes[-1] += f", which have an offset of about {offset:.3g}"
     return f"Its first frames do decode with {' and '.join(changes)}" if changes else None
 
 
@@ -175,7 +175,7 @@ def _ways(
     for (options, values, model), invert in product(ways, (given.invert, not given.invert)):
         said = options if centring.is_complex else options._replace(invert=invert)
         with suppress(ValueError):
-            yield _Trial(said, Outputs(model, invert)(values), model, found, centring)
+            yield _Trial(said, Outputs(model, invert)(values), model, centring)
 
 
 def _works(trial: _Trial, code: Code, form: Form, probes: int) -> bool:
@@ -183,12 +183,11 @@ def _works(trial: _Trial, code: Code, form: Form, probes: int) -> bool:
     values, step = trial.values, traits_of(trial.model).samples_per_bit
     with suppress(ValueError):
         if form is Form.RAW:
-            length = traits_of(trial.model).uses(code.n) * step
-            return decodes(first_frames(values, length), code, trial.model)
+            return decodes(first_frames(values, code, trial.model), code, trial.model)
         receiver = Receiver(Decoder(code, trial.model, 1, workers=1), 1, False)
-        buffer, framing = buffer_for(receiver, None, samples=values), receiver.framing
+        buffer = buffer_for(receiver, None, samples=values)
         buffer.turns, buffer.carrier = trial.front_end.turns, trial.front_end.carrier
-        size = framing.samples
+        size = receiver.framing.samples
         slots = (
             {len(values) // 2 // step, _most_binary(values[::step], size)}
             if probes
@@ -198,9 +197,7 @@ def _works(trial: _Trial, code: Code, form: Form, probes: int) -> bool:
         if form is Form.PACKETS:
             starts = (frames_around(buffer, receiver, slot, probes, _SURE_BITS) for slot in read)
             return any(True for _ in chain.from_iterable(starts))
-        found = (
-            one for slot in read for one in records_around(buffer, receiver, framing, slot, probes)
-        )
+        found = (one for slot in read for one in records_around(buffer, receiver, slot, probes))
         return any(one.record.number < _LOW_NUMBER for one in found)
     return False
 

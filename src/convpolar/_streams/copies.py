@@ -9,10 +9,9 @@ from convpolar._channels.copies import Copies, together
 from convpolar._decoding.decoder import Decoder, decode_frames
 from convpolar._formats.feed import Feed
 from convpolar._formats.text import named_errors
-from convpolar._streams.receiver import Receiver, rows_of, unmuted
+from convpolar._streams.receiver import Receiver, raw_rows
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.setting_up import Request, frame_samples, model_for, source_for
-from convpolar._streams.source import Outputs
+from convpolar._streams.setting_up import Request, model_for, source_for
 
 
 def decode_copies(feeds: Sequence[Feed], request: Request) -> Recovery:
@@ -26,10 +25,8 @@ def decode_copies(feeds: Sequence[Feed], request: Request) -> Recovery:
             given, reader = request.opened(feed, model)
             formats[given.format] = None
             alone = Decoder(request.code, model_for(model, False, request.code, reader, given), 1)
-            source = source_for(reader, alone, given, raw=True)
-            rows = unmuted(rows_of(source, frame_samples(alone), "frame"))
-            outputs = map(Outputs(model, given.invert), rows)
-            yield from map(Receiver(alone, 1, False).raw_frames, outputs)
+            rows = raw_rows(source_for(reader, alone, given, raw=True), alone)
+            yield from map(Receiver(alone, 1, False).raw_frames, rows)
 
     each = list(map(batches, feeds, channel.channels))
     joint = (together(parts, channel.bits_per_use) for parts in _in_step(feeds, each))

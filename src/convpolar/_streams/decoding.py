@@ -23,15 +23,13 @@ from convpolar._streams.copies import decode_copies
 from convpolar._streams.options import Form, Options
 from convpolar._streams.packets import decode_packets
 from convpolar._streams.reads import decode_reads
-from convpolar._streams.receiver import Receiver, raw_messages, rows_of, unmuted
+from convpolar._streams.receiver import Receiver, raw_messages, raw_rows
 from convpolar._streams.reception import Reception
 from convpolar._streams.recovery import Recovery, write_file
-from convpolar._streams.sample_buffer import SampleBuffer
-from convpolar._streams.setting_up import Request, frame_samples
+from convpolar._streams.sample_buffer import SampleBuffer, buffer_for
+from convpolar._streams.setting_up import Request
 from convpolar._streams.synchroniser import FrameSynchroniser
 
-_PROGRAMS = {Kind.COPIES: decode_copies, Kind.READS: decode_reads}
-"""For the kinds of link whose outputs are not one stream of samples."""
 _MOST_AFTER, _LIST_AFTER = 1 << 21, 4
 """A live radio never ends, so only so many samples after a file are searched, with a short list."""
 
@@ -126,7 +124,8 @@ def decode_stream(
     typed = Options(format or "", invert, offset, samples_per_bit, learn)
     request = Request(
         sink, code, channel, list_size, arithmetic, max_states, typed, column, form, message_format,
-        ok, workers, on_loss or (lambda _: None), on_progress, Primers.of(primers),
+        ok, workers, on_loss or (lambda _: None), on_progress or (lambda _: None),
+        Primers.of(primers),
     )  # fmt: skip
     kinds = set(traits_of(request.channel).kinds if request.channel else ())
     if names_fasta(format, feeds[0].name):
@@ -137,24 +136,24 @@ def decode_stream(
         if primers:
             raise ValueError("primers are for reads")
         feeds = list(map(recording_feed, feeds))
-    decode = next((_PROGRAMS[kind] for kind in _PROGRAMS if kind in kinds), decode_samples)
     with limited_to(workers):
-        return decode(feeds, request)
+        if Kind.COPIES in kinds:
+            return decode_copies(feeds, request)
+        if Kind.READS in kinds:
+            return decode_reads(feeds, request)
+        return decode_packets(feeds, request) if packets else _decode_samples(feeds[0], request)
 
 
-def decode_samples(feeds: Sequence[Feed], request: Request) -> Recovery:
-    if request.packets:
-        return decode_packets(feeds, request)
-    reception = Reception(feeds[0], request)
+def _decode_samples(feed: Feed, request: Request) -> Recovery:
+    reception = Reception(feed, request)
     receiver, recovery = reception.receiver, reception.new_recovery()
     reception.report_to(recovery)
     with reception.advising(lambda: not recovery.written):
         if request.raw:
-            frames = unmuted(rows_of(reception.source, frame_samples(receiver.decoder), "frame"))
-            rows = _looked_at(map(reception.outputs, frames), reception)
+            rows = _looked_at(raw_rows(reception.source, receiver.decoder), reception)
             request.write_messages(raw_messages(rows, receiver), recovery)
         else:
-            _write_records(reception.buffer(), receiver, request, recovery)
+            _write_records(buffer_for(receiver, reception.source), receiver, request, recovery)
     reception.conclude(recovery)
     if 2 * recovery.lost > recovery.written or not (recovery.any_verified and recovery.ended):
         better = reception.advice(has_nothing=not recovery.any_verified)
@@ -184,9 +183,8 @@ def _looked_at(batches: Iterator[Array], reception: Reception) -> Iterator[Array
 def _write_records(
     buffer: SampleBuffer, receiver: Receiver, request: Request, recovery: Recovery
 ) -> None:
-    framing = receiver.framing
-    synchroniser = FrameSynchroniser(buffer, receiver, framing)
-    write_file(synchroniser, framing.capacity, request.sink, recovery, request.on_loss)
+    synchroniser = FrameSynchroniser(buffer, receiver)
+    write_file(synchroniser, receiver.framing.capacity, request.sink, recovery, request.on_loss)
     recovery.slips = synchroniser.slips.count
     recovery.mirrored = buffer.mirrored
     if not recovery.intact:
@@ -210,6 +208,6 @@ def _goes_on(buffer: SampleBuffer, position: int, receiver: Receiver) -> bool:
                 break
         rest, own = buffer.rest(position), receiver.decoder
         short = decoder_like(own, list_size=min(own.list_size, _LIST_AFTER))
-        records = FrameSynchroniser(rest, Receiver(short, worker_count(None), False), framing)
+        records = FrameSynchroniser(rest, Receiver(short, worker_count(None), False))
         return any(record.verified for record in records)
     return False

@@ -34,8 +34,7 @@ from convpolar._packets.sending import Sender, checked_layout
 from convpolar._streams.options import Form
 from convpolar._streams.receiver import rows_of
 from convpolar._streams.records import Framing
-from convpolar._streams.strand_limits import StrandLimits
-from convpolar._streams.strand_writer import StrandWriter
+from convpolar._streams.strand_writer import StrandLimits, StrandWriter
 
 _CHUNK_BITS = 1 << 20
 
@@ -125,9 +124,8 @@ def encode_stream(
             batches = _messages(feed, code, form, message_format, redundancy)
             StrandWriter(code, ends, limits).write(batches, sink)
         else:
-            summary = StrandWriter(code, ends, limits).write_pool(
-                _sender(feed, code, redundancy), sink
-            )
+            writer = StrandWriter(code, ends, limits)
+            summary = writer.write_pool(_sender(feed, code, redundancy), sink)
             if on_summary:
                 on_summary(summary)
 

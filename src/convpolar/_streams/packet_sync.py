@@ -81,8 +81,7 @@ class PacketSynchroniser:
             looks_back = (self._most_patience + 1) * self.stride
             buffer.forget(max(self._explained, self.position - looks_back) - n)
             wanted = self.position + (size + _WITNESSES) * self.stride
-            while buffer.end < wanted and buffer.is_flowing() and buffer.extend(wanted):
-                pass
+            buffer.fill(wanted)
             slips = self.slips.count
             slots = range(self.position, buffer.end - n + 1, self.stride)[:size]
             if slots:

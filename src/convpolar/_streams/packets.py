@@ -1,6 +1,7 @@
 """From receptions of packets to their file, with no more reading and effort than that takes."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from convpolar._base.reports import plural
 from convpolar._base.warning import option, warn
@@ -11,6 +12,7 @@ from convpolar._streams.backlog import Backlog
 from convpolar._streams.packet_sync import Batch, PacketSynchroniser
 from convpolar._streams.reception import Reception
 from convpolar._streams.recovery import Recovery
+from convpolar._streams.sample_buffer import buffer_for
 from convpolar._streams.setting_up import Request
 
 _FIRST_USES = 1 << 19  # What is at hand of these is read in any case, to see which file it holds.
@@ -33,10 +35,7 @@ class _Gathering:
 
     def recovery(self) -> Recovery:
         first, recovery = self._reception, self._recovery
-        if self._feeds[1:]:
-            self._read_several()
-        else:
-            self._read()
+        self._read_inputs()
         while not self._collector.has_file(True) and self._backlog:
             self._retry_stage()
         self._reception.conclude(recovery)
@@ -47,9 +46,9 @@ class _Gathering:
             recovery.advice = better or self._cause_of_slips or recovery.advice
         return recovery
 
-    def _read_several(self) -> None:
+    def _read_inputs(self) -> None:
         for number, feed in enumerate(self._feeds):
-            with named_errors(feed.name):
+            with named_errors(feed.name) if self._feeds[1:] else nullcontext():
                 if number:
                     self._reception = Reception(feed, self._request, self._reception)
                 if self._read():
@@ -61,8 +60,8 @@ class _Gathering:
         """Whether the file is whole."""
         reception = self._reception
         reception.report_to(self._recovery)
-        receiver, buffer = reception.receiver, reception.buffer()
-        synchroniser = PacketSynchroniser(buffer, receiver)
+        buffer = buffer_for(reception.receiver, reception.source)
+        synchroniser = PacketSynchroniser(buffer, reception.receiver)
         with reception.advising(lambda: not len(self._collector)):
             is_whole = any(self._take(batch, synchroniser) for batch in synchroniser)
         self._recovery.slips += synchroniser.slips.count
@@ -108,8 +107,7 @@ class _Gathering:
         effort = self._backlog.next_effort
         while self._backlog.next_effort == effort and not self._collector.has_file(False):
             self._collector.add(self._backlog.retry())
-            if self._request.on_progress:
-                self._request.on_progress(self._recovery)
+            self._request.on_progress(self._recovery)
 
 
 def write_collected(collector: Collector, request: Request, recovery: Recovery) -> None:
@@ -117,8 +115,7 @@ def write_collected(collector: Collector, request: Request, recovery: Recovery) 
     recovery.intact = collector.has_file(True)
     content = collector.content or collector.partial()
     recovery.any_verified = recovery.ended = content is not None
-    if request.on_progress:
-        request.on_progress(recovery)
+    request.on_progress(recovery)
     others = " and ".join(f"{file.layout.capacity:,}" for file in collector.files()[1:])
     mixture = f"frames of another file or encoding, of about {others} bytes"
     if content is None:

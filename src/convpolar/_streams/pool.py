@@ -137,8 +137,7 @@ class _Pool:
         self._collector.add(messages)
         self._collector.has_file(False)
         self._recovery.any_verified = len(self._collector) > 0
-        if self._request.on_progress:
-            self._request.on_progress(self._recovery)
+        self._request.on_progress(self._recovery)
 
     def recovery(self, has_read_all: bool) -> Recovery:
         recovery = self._recovery

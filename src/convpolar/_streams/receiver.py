@@ -7,9 +7,10 @@ import numpy as np
 from convpolar._base import checks
 from convpolar._base.arrays import Array, Bits, Flags, Floats, Frames
 from convpolar._base.warning import warn
-from convpolar._channels.channel import Channel, frames_of
+from convpolar._channels.channel import Channel, frames_of, traits_of
 from convpolar._channels.likelihood import Likelihood
 from convpolar._channels.traits import Traits
+from convpolar._codes.code import Code
 from convpolar._decoding.decoder import (
     Decoder,
     decode_frames,
@@ -42,9 +43,8 @@ class Receiver:
         with_memory = allows_memory(self.code.order, decoder.channel)
         self._learner = Learner(decoder.channel, with_memory) if learn else None
         self._workers = workers
-        self._alone: dict[Stage, Decoder] = {}
+        self._variants: dict[object, Decoder] = {}
         self._hopeless: tuple[Decoder, bytes] | None = None
-        self._brief: Decoder | None = None
         self.in_outage = False
 
     def checked(self, values: Array) -> Frames:
@@ -143,7 +143,9 @@ class Receiver:
 
     def is_hopeless(self, frame: Frames) -> bool:
         """Whether one frame fails its CRC at every stage. A search asks twice about the same."""
-        decoder = self._in_brief() if self.in_outage else self.decoder
+        decoder = self.decoder
+        if self.in_outage:  # Once a record is found again, those before it get the full list.
+            decoder = self._variant(list_size=min(decoder.list_size, LIST_IN_AN_OUTAGE))
         asked = decoder, frame.outputs.tobytes()
         if self.code.crc and asked != self._hopeless and decode_frames(decoder, frame)[1].all():
             return False
@@ -186,30 +188,25 @@ class Receiver:
         """Whether the model has changed."""
         if not self._learner or not self._learner.update(urgent):
             return False
-        self.decoder, self._alone = self._with_model(self._learner.channel), {}
+        self.decoder, self._variants = self._with_model(self._learner.channel), {}
         return True
 
     def suit(self, values: Array) -> None:
         """With `rescales`, the model has the size of the first samples, which may be only noise."""
         if self._learner and self._rescales and len(values) and self._learner.suit(values):
-            self.decoder, self._alone = self._with_model(self._learner.channel), {}
+            self.decoder, self._variants = self._with_model(self._learner.channel), {}
 
     def _with_model(self, channel: Channel) -> Decoder:
         return decoder_like(self.decoder, channel=channel, workers=self._workers)
 
-    def _in_brief(self) -> Decoder:
-        """Once a record is found again, those before it get the full list."""
-        own = self.decoder
-        if not self._brief or self._brief.channel is not own.channel:
-            size = min(own.list_size, LIST_IN_AN_OUTAGE)
-            self._brief = decoder_like(own, list_size=size, workers=self._workers)
-        return self._brief
-
     def _only(self, stage: Stage) -> Decoder:
-        if stage not in self._alone:
-            options = stage._asdict() | {"adaptive": False, "workers": self._workers}
-            self._alone[stage] = decoder_like(self.decoder, **options)
-        return self._alone[stage]
+        return self._variant(adaptive=False, **stage._asdict())
+
+    def _variant(self, **changes: object) -> Decoder:
+        key = tuple(changes.items())
+        if key not in self._variants:
+            self._variants[key] = decoder_like(self.decoder, workers=self._workers, **changes)
+        return self._variants[key]
 
 
 def _samples_in(filtered: Frames) -> Array:
@@ -231,7 +228,17 @@ def rows_of(reader: SampleReader | SampleSource, length: int, what: str) -> Iter
         raise ValueError(f"{len(rest):,} values are left after {rows:,} {what}s of {length:,}")
 
 
-def unmuted(batches: Iterator[Array]) -> Iterator[Array]:
+def frame_samples(code: Code, channel: Channel) -> int:
+    traits = traits_of(channel)
+    return traits.uses(code.n) * traits.samples_per_bit
+
+
+def raw_rows(source: SampleSource, decoder: Decoder) -> Iterator[Array]:
+    rows = rows_of(source, frame_samples(decoder.code, decoder.channel), "frame")
+    return map(source.outputs, _unmuted(rows))
+
+
+def _unmuted(batches: Iterator[Array]) -> Iterator[Array]:
     """The same batches, with a warning if they are constant: zeros are a codeword of most codes."""
     constant = 0
     for values in batches:

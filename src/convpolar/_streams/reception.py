@@ -12,9 +12,7 @@ from convpolar._formats.feed import Feed
 from convpolar._streams.advice import advice
 from convpolar._streams.receiver import Receiver
 from convpolar._streams.recovery import Recovery
-from convpolar._streams.sample_buffer import SampleBuffer, buffer_for
 from convpolar._streams.setting_up import Request, model_for, source_for
-from convpolar._streams.source import Outputs
 
 
 class Reception:
@@ -39,18 +37,13 @@ class Reception:
             centres = np.iscomplexobj(self.reader.peek(1))
         decoder = self.receiver.decoder
         self.source = source_for(self.reader, decoder, self.given, request.raw, centres)
-        self.outputs = Outputs(self._model, self.given.invert)
 
     def new_recovery(self) -> Recovery:
         raw, packets = self._request.raw, self._request.packets
         return Recovery(format=self.given.format, channel=self._model, raw=raw, packets=packets)
 
     def report_to(self, recovery: Recovery) -> None:
-        if self._request.on_progress:
-            self.source.on_gather = partial(self._request.on_progress, recovery)
-
-    def buffer(self) -> SampleBuffer:
-        return buffer_for(self.receiver, self.source, self.outputs)
+        self.source.on_gather = partial(self._request.on_progress, recovery)
 
     def advice(self, has_nothing: bool = False) -> str | None:
         request = self._request

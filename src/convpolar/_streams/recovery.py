@@ -11,6 +11,7 @@ from convpolar._channels.channel import Channel
 from convpolar._streams.records import Record, file_digest
 
 _MOST_GUESSES, _ZEROS = 4096, 1 << 20  # Either takes about 1 MiB, however long the outage.
+_LIKELY = "The code or the channel may be the wrong one, or the stream too short or too noisy"
 
 
 @dataclass(kw_only=True)
@@ -79,16 +80,12 @@ class Recovery:
         if self.intact:
             return f"all {self.written:,} {unit} are recovered{self._margin()}"
         if not self.any_verified:
-            guess = (
-                "The code or the channel may be the wrong one, or the stream too short or too noisy"
-            )
             stream = f"the stream, read as {self.format},"
-            cause = (
-                f"{stream} gave no file"
-                if self.packets
-                else f"nothing in {stream} passed its checks"
-            )
-            return f"all {unit} are lost: {cause}. {self.advice or guess}"
+            if self.packets:
+                cause = f"{stream} gave no file"
+            else:
+                cause = f"nothing in {stream} passed its checks"
+            return f"all {unit} are lost: {cause}. {self.advice or _LIKELY}"
         return f"{self._losses(unit)}. {self.advice}" if self.advice else self._losses(unit)
 
     def _margin(self) -> str:

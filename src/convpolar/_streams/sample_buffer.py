@@ -1,6 +1,6 @@
 """The samples of a stream by their position, as far back as a search may need them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,13 +18,8 @@ _MOST_TIMINGS = 8  # One of them is within a sixteenth of a bit.
 class SampleBuffer:
     """Without a `source`, it holds only the `samples` that it is given."""
 
-    def __init__(
-        self,
-        source: SampleSource | None,
-        convert: Callable[[Array], Array] = np.asarray,
-        samples: Array | None = None,
-    ) -> None:
-        self._source, self._convert, self._turned = source, convert, 0
+    def __init__(self, source: SampleSource | None, samples: Array | None = None) -> None:
+        self._source, self._turned = source, 0
         self._samples: Array = np.zeros(0, np.uint8) if samples is None else samples
         self.start = 0
         self.turns = 1
@@ -43,8 +38,13 @@ class SampleBuffer:
             return False
         return self._take(self._source, max(wanted - self.end, 1 << 12))
 
+    def fill(self, wanted: int) -> None:
+        """Take the samples at hand, up to `wanted`, and wait for none."""
+        while self.end < wanted and self.is_flowing() and self.extend(wanted):
+            pass
+
     def _take(self, source: SampleSource, count: int) -> bool:
-        values = self._convert(source.gather(count))
+        values = source.outputs(source.gather(count))
         self.turns = source.front_end.turns
         self.carrier = source.front_end.carrier
         if self.carrier and self.mirrored:
@@ -99,27 +99,20 @@ class SampleBuffer:
 
 
 def buffer_for(
-    receiver: Receiver,
-    source: SampleSource | None,
-    convert: Callable[[Array], Array] = np.asarray,
-    samples: Array | None = None,
+    receiver: Receiver, source: SampleSource | None, samples: Array | None = None
 ) -> SampleBuffer:
     if receiver.traits.equaliser:
-        return FilteredBuffer(receiver, source, convert, samples)
-    return SampleBuffer(source, convert, samples)
+        return FilteredBuffer(receiver, source, samples)
+    return SampleBuffer(source, samples)
 
 
 class FilteredBuffer(SampleBuffer):
     """Positions count uses. The one at position p begins at the sample `p * step - _first`."""
 
     def __init__(
-        self,
-        receiver: Receiver,
-        source: SampleSource | None,
-        convert: Callable[[Array], Array],
-        samples: Array | None,
+        self, receiver: Receiver, source: SampleSource | None, samples: Array | None
     ) -> None:
-        super().__init__(source, convert, samples)
+        super().__init__(source, samples)
         self._receiver, self._step = receiver, receiver.traits.samples_per_bit
         self._reach, self._first, self.start = longest_reach(self._step), 0, -_MISSING
         self._ahead = 0  # How far `end` is past the last sample.

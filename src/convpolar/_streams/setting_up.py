@@ -58,7 +58,7 @@ class Request:
     ok: BinaryIO | None
     workers: int | None
     on_loss: Callable[[range], None]
-    on_progress: Callable[[Recovery], None] | None
+    on_progress: Callable[[Recovery], None]
     primers: Primers | None
 
     @property
@@ -153,20 +153,15 @@ def source_for(
     settings = settings_for(decoder.channel, given, raw)._replace(centres=centres)
     if raw and reader.row_length:  # Each row begins with a symbol.
         settings = settings._replace(follows_clock=False)
-    return SampleSource(reader, settings, partial(_judged, decoder, given.invert) if raw else None)
+    judge = partial(_judged, decoder, given.invert) if raw else None
+    return SampleSource(reader, settings, Outputs(decoder.channel, given.invert), judge)
 
 
 def _judged(decoder: Decoder, invert: bool, values: Array) -> int:
     """How many of the first raw frames in `values` decode."""
     code, model = decoder.code, decoder.channel
-    first = first_frames(values, frame_samples(decoder))
     with quietly():
-        return sound_frames(Outputs(model, invert)(first), code, model)
-
-
-def frame_samples(decoder: Decoder) -> int:
-    traits = traits_of(decoder.channel)
-    return traits.uses(decoder.code.n) * traits.samples_per_bit
+        return sound_frames(Outputs(model, invert)(first_frames(values, code, model)), code, model)
 
 
 def _check_list(decoder: Decoder) -> None:

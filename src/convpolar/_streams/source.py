@@ -27,6 +27,29 @@ def settings_for(channel: Channel | None, given: Options, raw: bool) -> Settings
     return settings._replace(offset=given.offset, balances=settings.balances and not raw)
 
 
+class Outputs:
+    """Turns the values of a stream into what `channel` takes."""
+
+    def __init__(self, channel: Channel, invert: bool) -> None:
+        self._invert, self._discrete = invert, traits_of(channel).outputs == "symbols"
+        self._binary, self._sliced = holds_outputs("bits", channel), False
+
+    def __call__(self, values: Array) -> Array:
+        signed = values.dtype.kind in "if"
+        if self._binary and not self._sliced and signed and values.min(initial=0) < 0:
+            if not (abs(values) == 1).all():
+                warn("the channel has hard outputs, so only the signs of the samples are used")
+            self._sliced = True
+        if self._sliced:
+            checks.refuse_where("received", values, np.isnan(values), "NaN is not an output")
+            values = (values < 0).view(np.uint8)
+        if not self._invert:
+            return values
+        if self._discrete:
+            return np.where(values < 2, 1 - values, values)
+        return negated(values if values.dtype.kind == "i" else as_doubles(values))
+
+
 class SampleSource:
     """A `SampleReader` behind a `FrontEnd`.
 
@@ -35,9 +58,14 @@ class SampleSource:
     """
 
     def __init__(
-        self, reader: SampleReader, settings: Settings, judge: Callable[[Array], int] | None
+        self,
+        reader: SampleReader,
+        settings: Settings,
+        outputs: Outputs,
+        judge: Callable[[Array], int] | None,
     ) -> None:
         self._reader = reader
+        self.outputs = outputs
         self._judge = judge
         self._turn: complex = 1
         self._may_hold_some = False
@@ -88,13 +116,11 @@ class SampleSource:
         """The first values, of the way to read them that is judged best."""
         settings = self.front_end.settings
         flow = Flow.PAUSED if flow is Flow.FLOWING and self._reader.is_flowing() else Flow.ENDED
-        clocks = {settings.follows_clock, settings.follows_clock and settings.rate % 1 > 0}
-        if settings.rate == 1:
-            clocks = {False}
+        clocks = [settings.follows_clock and settings.rate > 1]
+        if clocks[0] and settings.rate % 1 == 0:
+            clocks.append(False)
         readings = []
-        for follows_clock, centres in product(
-            sorted(clocks)[::-1], sorted({False, settings.centres})
-        ):
+        for follows_clock, centres in product(clocks, sorted({False, settings.centres})):
             front_end = FrontEnd(settings._replace(follows_clock=follows_clock, centres=centres))
             values = front_end(samples, flow)
             sides = (False, True) if front_end.carrier else (False,)
@@ -112,26 +138,3 @@ class SampleSource:
         if carrier and is_mirrored:
             values = carrier.mirrored(values)
         return values if turn == 1 else values * turn
-
-
-class Outputs:
-    """Turns the values of a stream into what `channel` takes."""
-
-    def __init__(self, channel: Channel, invert: bool) -> None:
-        self._invert, self._discrete = invert, traits_of(channel).outputs == "symbols"
-        self._binary, self._sliced = holds_outputs("bits", channel), False
-
-    def __call__(self, values: Array) -> Array:
-        signed = values.dtype.kind in "if"
-        if self._binary and not self._sliced and signed and values.min(initial=0) < 0:
-            if not (abs(values) == 1).all():
-                warn("the channel has hard outputs, so only the signs of the samples are used")
-            self._sliced = True
-        if self._sliced:
-            checks.refuse_where("received", values, np.isnan(values), "NaN is not an output")
-            values = (values < 0).view(np.uint8)
-        if not self._invert:
-            return values
-        if self._discrete:
-            return np.where(values < 2, 1 - values, values)
-        return negated(values if values.dtype.kind == "i" else as_doubles(values))

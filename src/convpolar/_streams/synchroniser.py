@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from convpolar._base.arrays import Bits, Flags, Frames
 from convpolar._base.threads import spans
 from convpolar._streams.receiver import Receiver
-from convpolar._streams.records import Framing, Record
+from convpolar._streams.records import Record
 from convpolar._streams.sample_buffer import SampleBuffer
 from convpolar._streams.slips import Slips
 
@@ -34,13 +34,14 @@ class Found(NamedTuple):
 
 
 def records_around(
-    buffer: SampleBuffer, receiver: Receiver, framing: Framing, slot: int, probes: int
+    buffer: SampleBuffer, receiver: Receiver, slot: int, probes: int
 ) -> Iterator[Found]:
     """What may be the record that holds the sample `slot`, at other offsets than that of `slot`.
 
     Each of the `probes` tries a different frame at every offset, in case one is too noisy.
     """
-    n, tried = receiver.uses, set[int]()
+    n, framing = receiver.uses, receiver.framing
+    tried = set[int]()
     for shift in frame_shifts(buffer, receiver, slot, probes):
         if shift in tried:
             continue
@@ -80,8 +81,8 @@ class FrameSynchroniser:
     A guess has the number that its place in the stream implies, which a later slip may overturn.
     """
 
-    def __init__(self, buffer: SampleBuffer, receiver: Receiver, framing: Framing) -> None:
-        self._buffer, self._receiver, self._framing = buffer, receiver, framing
+    def __init__(self, buffer: SampleBuffer, receiver: Receiver) -> None:
+        self._buffer, self._receiver, self._framing = buffer, receiver, receiver.framing
         self.position = 0
         """Of the next slot: where a record is expected."""
         self._number, self._least_number, self._floor = 0, 0, 0
@@ -98,8 +99,7 @@ class FrameSynchroniser:
             batch = max(self._receiver.batch_frames(batch * frames) // frames, 1)
             buffer.forget(max(self._floor, self.position - (_WIDEST_GAP + 2) * size) - size)
             wanted = self.position + batch * size
-            while buffer.end < wanted and buffer.is_flowing() and buffer.extend(wanted):
-                pass
+            buffer.fill(wanted)
             count = min((buffer.end - self.position) // size, batch)
             if count > 0:
                 start = self.position
@@ -189,7 +189,7 @@ class FrameSynchroniser:
     def _search(self, slot: int, probes: int, anew: bool) -> bool:
         """Move to the earliest record of the offset that `slot` turns out to have, if any."""
         size = self._framing.samples
-        for found in records_around(self._buffer, self._receiver, self._framing, slot, probes):
+        for found in records_around(self._buffer, self._receiver, slot, probes):
             position, number = found.position, found.record.number
             if number < self._least_number or not self._believable(found):
                 continue
