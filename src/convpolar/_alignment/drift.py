@@ -1,12 +1,11 @@
 """Naming a clock or a carrier that the front end could not follow."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from convpolar._alignment.correlation import find_anchor
-from convpolar._base.arrays import Array
+from convpolar._base.arrays import Array, Indices
 from convpolar._base.warning import warn
 from convpolar._front_end import rates
 from convpolar._front_end.causes import UNSEEN_CLOCK, WILD_CARRIER, far_carrier, too_few_samples
@@ -20,14 +19,14 @@ _LASTING = 3, 4, 5  # Lags. An echo of a PRBS may last for one of them, and not 
 _CERTAIN = 5  # Deviations.
 _FEWEST_SLIPS, _SYMBOLS_A_SLIP = 3, 2000  # More slips would cost a good part of all frames.
 
-Pairs = Sequence[tuple[Array, Array]]
-"""The signs of each piece, and its values, turned so that the signal is real and positive."""
 
+def check_clock(all_signs: Array, upright: Array, cuts: Indices, slipped: int) -> None:
+    """As a clock drifts, the samples lean from one neighbouring bit to the other.
 
-def check_clock(pairs: Pairs, slipped: int) -> None:
-    """As a clock drifts, the samples lean from one neighbouring bit to the other."""
+    The `upright` values are turned so that the signal is real and positive.
+    """
     thirds = np.zeros((3, 2))  # Sums of the match, the skew and its square; early and late.
-    for signs, values in pairs:
+    for signs, values in zip(np.split(all_signs, cuts), np.split(upright, cuts), strict=True):
         leans = (signs[:-2] - signs[2:]) / 2  # Only bits between unlike neighbours can show it.
         own, unlike = signs[1:-1][leans != 0], values.real[1:-1][leans != 0]
         skews, count = unlike * leans[leans != 0], len(own) // 3
@@ -43,7 +42,7 @@ def check_clock(pairs: Pairs, slipped: int) -> None:
     if not slipped:
         warn(f"the clock drifts by a part of a bit, which counts as noise. It {UNSEEN_CLOCK}")
         return
-    rate = abs(slipped) / sum(len(signs) for signs, _ in pairs)
+    rate = abs(slipped) / len(all_signs)
     raise ValueError(f"the clock drifts, by about {1e6 * rate:,.0f} ppm, and {UNSEEN_CLOCK}")
 
 

@@ -61,21 +61,21 @@ def matched(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Matched:
 
     `sent` has the packed symbols of the `signal`.
     """
-    lengths = np.array([len(row) for row in rows])
     if len(rows) == len(sent.ends) > 1:
         return _by_packet(sent, rows, signal)
     if found := _in_recording(sent, np.concatenate(rows), signal):
         return found
-    if lengths.sum() != len(sent.bits) or len(rows) > 1:
-        raise _unmatched(sent, lengths)
+    if len(rows) > 1 or len(rows[0]) != len(sent.bits):
+        raise _unmatched(sent, rows)
     return Matched([(sent.bits, rows[0])], Alignment(), sent.ends)
 
 
-def _unmatched(sent: PacketBits, lengths: Indices) -> Unmatched:
+def _unmatched(sent: PacketBits, rows: Sequence[Array]) -> Unmatched:
+    values = sum(map(len, rows))
     return Unmatched(
         "they follow each other at no delay, and do not have the same lengths, sequence for "
-        f"sequence: {len(sent.bits):,} sent bits in {len(sent.ends):,}, and {lengths.sum():,} "
-        f"received values in {len(lengths):,}. Check that the two belong together"
+        f"sequence: {len(sent.bits):,} sent bits in {len(sent.ends):,}, and {values:,} "
+        f"received values in {len(rows):,}. Check that the two belong together"
     )
 
 
@@ -98,9 +98,7 @@ def _by_packet(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Match
         own = PacketBits(sent.bits[start:end], np.array([end - start]))
         found = _in_recording(own, row, signal, is_packet=True) if search else None
         if not found and len(row) != len(own.bits):
-            raise ValueError(
-                f"in sequence {len(parts) + 1:,}, {_unmatched(own, np.array([len(row)]))}"
-            )
+            raise ValueError(f"in sequence {len(parts) + 1:,}, {_unmatched(own, [row])}")
         parts.append(found or Matched([(own.bits, row)], Alignment(), own.ends))
         slips += [(int(start) + place, size) for place, size in parts[-1].alignment.slips]
     pieces, each = [one for part in parts for one in part.pieces], [p.alignment for p in parts]

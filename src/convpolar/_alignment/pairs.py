@@ -10,12 +10,7 @@ from convpolar._alignment.matching import matched
 from convpolar._alignment.recording import aligned_capture
 from convpolar._alignment.signal import Signal
 from convpolar._base import checks
-from convpolar._base.arrays import (
-    Array,
-    as_doubles,
-    dimensions_of,
-    symbol_labels,
-)
+from convpolar._base.arrays import Array, as_doubles, dimensions_of, symbol_labels
 from convpolar._base.warning import warn_unused
 from convpolar._channels.modulation import MODULATIONS, checked_modulation
 from convpolar._front_end.clock import checked_rate

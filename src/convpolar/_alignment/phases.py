@@ -1,27 +1,28 @@
 """Turning complex samples so that they face their symbols."""
 
+from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from convpolar._alignment.correlation import standardised
-from convpolar._base.arrays import Array, Flags, Indices
+from convpolar._base.arrays import Array, Indices
+from convpolar._measurements.packet_bits import Alignment
+from convpolar._measurements.recorded import wild_samples
 
 _BLOCK, _WINDOW = 32, 7  # Symbols; and the blocks that show a quarter of a turn at -5 dB.
 _OWN_PHASE = 0.25  # Radians, between pieces.
+_UNTURNED = 0.01  # Half a degree, or an offset of 1%.
 
 
-class Turned(NamedTuple):
-    raw: Array
-    degrees: float  # Of the first piece.
-    centre: complex  # What was taken off, turned.
-    is_aided: bool
-    """Whether the pieces have phases of their own."""
+def turned_by_pieces(
+    symbols: Array, raw: Array, cuts: Indices, alignment: Alignment
+) -> tuple[Array, Alignment, complex]:
+    """Under a steady carrier: with a real gain for each piece between the `cuts`.
 
-
-def turned_by_pieces(symbols: Array, raw: Array, cuts: Indices, is_wild: Flags) -> Turned:
-    """Under a steady carrier: with a real gain for each piece between the `cuts`."""
+    Also returns the centre that was taken off, turned.
+    """
+    is_wild = wild_samples(raw).any(axis=1)
     samples = raw.mean(axis=1, dtype=complex)
     samples[is_wild] = samples[~is_wild].mean()
     symbols = symbols * ~is_wild
@@ -32,9 +33,14 @@ def turned_by_pieces(symbols: Array, raw: Array, cuts: Indices, is_wild: Flags) 
     each = np.repeat(gains, [len(own) for own, _ in parts])
     centre = complex(np.mean(samples - each * symbols))
     turns = np.exp(-1j * np.angle(each))
-    is_aided = bool(np.angle(gains / gains.mean()).std() > _OWN_PHASE / 2)
+    turned = (raw - centre) * turns[:, None]
+    # A receiver of symbols has often found the phase already, and they then stay as they are.
+    change = np.linalg.norm((turned - raw)[~is_wild])
+    if symbols.dtype.kind == "c" and change < _UNTURNED * np.linalg.norm(raw[~is_wild]):
+        return raw, alignment, centre * turns[0]
+    is_aided = alignment.is_aided or bool(np.angle(gains / gains.mean()).std() > _OWN_PHASE / 2)
     degrees = float(np.angle(gains[0], deg=True))
-    return Turned((raw - centre) * turns[:, None], degrees, centre * turns[0], is_aided)
+    return turned, replace(alignment, phase=degrees, is_aided=is_aided), centre * turns[0]
 
 
 def turned_by_the_code(

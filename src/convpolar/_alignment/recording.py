@@ -31,12 +31,11 @@ from convpolar._front_end.chain import step_for
 from convpolar._front_end.courses import Courses
 from convpolar._front_end.matched_filter import has_rounded_pulses
 from convpolar._measurements.packet_bits import Alignment, PacketBits
-from convpolar._measurements.recorded import Recorded, wild_samples
+from convpolar._measurements.recorded import Recorded
 
 _OFFSET_SAMPLES, _OFFSET_LAGS = 1 << 17, range(-3, 9)
 """Enough for an offset of 1% of the noise; and the bits whose echoes could pass for one."""
 _LEAST_OFFSET, _CERTAIN = 0.01, 4.5  # Of the signal's size; and in deviations.
-_UNTURNED = 0.01  # Half a degree, or an offset of 1%.
 _FEWEST_REPEATED = 128  # Symbols. Chance can carry a signal some way past its end.
 _FEWEST_CHECKED = 100
 _AS_GOOD, _FAR_BETTER = 1.02, 0.89  # The noise without the front end, over that behind it.
@@ -90,11 +89,9 @@ def _checked(paired: _Paired) -> Recorded:
     if len(upright) > _FEWEST_CHECKED:
         check_cycle_slips(alignment.cycle_slips, len(upright))
         check_carrier(capture.symbols, upright)
-        signs = np.sign(capture.symbols.real)
-        pairs = list(zip(np.split(signs, cuts), np.split(upright, cuts), strict=True))
         slipped = sum(size for _, size in alignment.slips if abs(size) == 1)
         if slipped or not (alignment.courses and alignment.courses.clock):
-            check_clock(pairs, slipped)
+            check_clock(np.sign(capture.symbols.real), upright, cuts, slipped)
     return replace(capture, is_rounded=has_rounded_pulses(capture.raw))
 
 
@@ -122,7 +119,7 @@ def _paired(
         ends = np.union1d(ends, slips)
         alignment = replace(alignment, cycle_slips=len(slips))
     elif is_complex:
-        raw, alignment, centre = _turned_back(symbols, raw, cuts, alignment)
+        raw, alignment, centre = turned_by_pieces(symbols, raw, cuts, alignment)
 
     samples = averaged(raw.ravel(), raw.shape[1])
     upright = standardised(samples)
@@ -143,19 +140,6 @@ def _paired(
     rate = courses.rate if courses else None
     capture = Recorded(sequences, raw, offset, modulation=modulation, recorded_rate=rate)
     return _Paired(capture, alignment, upright, cuts)
-
-
-def _turned_back(
-    symbols: Array, raw: Array, cuts: Indices, alignment: Alignment
-) -> tuple[Array, Alignment, complex]:
-    is_wild = np.asarray(wild_samples(raw).any(axis=1))
-    turned = turned_by_pieces(symbols, raw, cuts, is_wild)
-    # A receiver of symbols has often found the phase already, and they then stay as they are.
-    change = np.linalg.norm((turned.raw - raw)[~is_wild])
-    if symbols.dtype.kind == "c" and change < _UNTURNED * np.linalg.norm(raw[~is_wild]):
-        return raw, alignment, turned.centre
-    is_aided = alignment.is_aided or turned.is_aided
-    return turned.raw, replace(alignment, phase=turned.degrees, is_aided=is_aided), turned.centre
 
 
 def _matched_symbols(sent: PacketBits, rows: Sequence[Array], signal: Signal) -> Matched:

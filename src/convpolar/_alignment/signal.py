@@ -50,15 +50,6 @@ class Signal(NamedTuple):
     """Of their power, which the sent bits explain at that step."""
 
 
-class _Explained(NamedTuple):
-    """Shares of the samples' power."""
-
-    by_symbols: float
-    without_images: float
-    by_one_tap: float
-    by_bits: float
-
-
 def signal_in(
     sent: PacketBits, rows: Sequence[Array], given: Modulation | None, step: int | None = None
 ) -> Signal:
@@ -112,16 +103,11 @@ def _scores(
     for mirrored in (False, True)[: modulation.dimensions]:
         values = samples.conj() if mirrored else samples
         if anchor := find_anchor(values, signs, [step]):
-            shares = _explained(values, packed, modulation, anchor)
-            # Bits that each have their own samples add up linearly, and those of a symbol do not.
-            are_symbols = shares.by_symbols > _NEARLY * shares.by_bits
-            are_symbols &= shares.without_images > _MOSTLY * shares.by_symbols
-            if step < modulation.bits or are_symbols:
-                yield mirrored, shares.by_symbols + _SIMPLICITY * shares.by_one_tap
+            yield mirrored, _score(values, packed, modulation, anchor)
 
 
-def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anchor) -> _Explained:
-    """With a few taps for each sample of a symbol."""
+def _score(samples: Array, packed: Bits, modulation: Modulation, anchor: Anchor) -> float:
+    """The share of the power that a few taps for each sample explain; 0 unless of symbols."""
     places = np.arange(anchor.span.start, anchor.span.stop)[:_JUDGED_USES]
     values = samples[anchor.timing + anchor.step * places[:, None] + np.arange(anchor.step)]
     lagged = packed[(places[:, None] - anchor.lag - _LAGS) % len(packed)]
@@ -133,6 +119,10 @@ def _explained(samples: Array, packed: Bits, modulation: Modulation, anchor: Anc
         by_chance = len(values) / max(len(values) - terms.shape[1], 1)
         return float(1 - by_chance * left / (np.linalg.norm(values) ** 2 + 1e-300))
 
-    with_images = np.hstack([symbols, symbols.conj()][: modulation.dimensions])
-    terms = with_images, symbols, symbols[:, _LAGS == 0], 1 - 2.0 * bits
-    return _Explained(*map(share, terms))
+    by_symbols = share(np.hstack([symbols, symbols.conj()][: modulation.dimensions]))
+    # Bits that each have their own samples add up linearly, and those of a symbol do not.
+    are_symbols = by_symbols > _NEARLY * share(1 - 2.0 * bits)
+    are_symbols &= share(symbols) > _MOSTLY * by_symbols
+    if anchor.step < modulation.bits or are_symbols:
+        return by_symbols + _SIMPLICITY * share(symbols[:, _LAGS == 0])
+    return 0.0

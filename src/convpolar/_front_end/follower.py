@@ -78,13 +78,12 @@ class Follower:
         old, count = self.next - self._first, self.end - self.next
         whole = track_of(self._sums, self._search, self._frequency)
         self.is_seen = whole is not None
-        phases = np.empty(count + _EXTRA_BLOCKS)
         if whole is None:
-            phases[:] = self._phase + self._frequency * np.arange(len(phases))
+            phases = self._phase + self._frequency * np.arange(count + _EXTRA_BLOCKS)
             frequencies = np.full(len(phases), self._frequency)
             return Track(phases, frequencies, np.zeros(len(phases), np.bool_))
-        phases[:count] = whole.phases[old:]
-        phases[count:] = whole.phases[-1] + whole.frequencies[-1] * np.arange(1, _EXTRA_BLOCKS + 1)
+        beyond = whole.phases[-1] + whole.frequencies[-1] * np.arange(1, _EXTRA_BLOCKS + 1)
+        phases = np.append(whole.phases[old:], beyond)
         phases += whole_turns(self._phase - phases[0])
         frequencies = np.pad(whole.frequencies, (0, _EXTRA_BLOCKS), "edge")[old:]
         return Track(phases, frequencies, np.pad(whole.seen[old:], (0, _EXTRA_BLOCKS)))

@@ -53,9 +53,7 @@ class _Piece:
     is_seen: bool
 
     def phases(self, start: int, stop: int) -> Floats:
-        return np.angle(self.gain) + self.frequency * np.arange(
-            start - self.start, stop - self.start
-        )
+        return np.angle(self.gain) + self.frequency * (np.arange(start, stop) - self.start)
 
     def between(self, start: int, stop: int) -> "_Piece":
         turn = np.exp(1j * self.frequency * (start - self.start))
@@ -81,9 +79,7 @@ def track_of(sums: Array, search: Search, expected: float = 0.0) -> Track | None
     if not runs:
         return None
     phases, frequencies, seen = _along(runs, sums, search)
-    if ramp:
-        return Track(phases + ramp / 2 * places**2, frequencies + ramp * places, seen)
-    return Track(phases, frequencies, seen)
+    return Track(phases + ramp / 2 * places**2, frequencies + ramp * places, seen)
 
 
 def _along(runs: list[list[_Piece]], sums: Array, search: Search) -> Track:
