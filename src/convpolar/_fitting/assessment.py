@@ -12,8 +12,8 @@ from convpolar._base.reports import capacity_rows, rate_fields, two_columns
 from convpolar._base.threads import limited_to
 from convpolar._channels.channel import Channel, InformationRate
 from convpolar._channels.discrete import FiniteStateChannel, is_additive, only_erases
-from convpolar._fitting.fit import MOST_RESTARTS, refitting
-from convpolar._fitting.held_out import Likelihoods, by_length, held_out_likelihoods, likelihoods
+from convpolar._fitting.fit import MOST_RESTARTS, on_held_out
+from convpolar._fitting.held_out import Likelihoods, by_length, likelihoods
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.trace import ErrorSequences, ErrorTrace, Trace, packet_bits
 
@@ -180,7 +180,7 @@ def assess(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     restarts = checks.integer("restarts", restarts, 1, MOST_RESTARTS)
     with limited_to(workers):
-        held_out = held_out_likelihoods(measured, refitting(channel.states, seed, restarts))
+        held_out = on_held_out(measured, channel.states, seed, restarts)
     return Assessment(
         channel=channel,
         trace=measured,

@@ -17,7 +17,7 @@ from convpolar._channels.channel import Channel
 from convpolar._channels.insertion_deletion import InsertionDeletion
 from convpolar._fitting.acceleration import maximise
 from convpolar._fitting.edits import fit_edits
-from convpolar._fitting.held_out import Refit, check_on_held_out_errors
+from convpolar._fitting.held_out import Likelihoods, check_on_held_out_errors, likelihoods
 from convpolar._kernels.baum_welch import Sequences
 from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.reads import Reads
@@ -114,17 +114,20 @@ def fit(
         else:
             channel = _as_channel(_best_model(trace, seed, restarts, count), erasures)
         if channel.states > 1:
-            check_on_held_out_errors(trace, refitting(channel.states, seed, min(restarts, 2)))
+            check_on_held_out_errors(on_held_out(trace, channel.states, seed, min(restarts, 2)))
     return channel
 
 
-def refitting(states: int, seed: int, restarts: int) -> Refit:
-    def refit(trace: Trace) -> discrete.FiniteStateChannel | None:
-        if trace.bits < _bits_needed(states) or not trace.errors:
-            return None
-        return _as_channel(_best_model(trace, seed, restarts, states), False)
-
-    return refit
+def on_held_out(trace: Trace, states: int, seed: int, restarts: int) -> Likelihoods | None:
+    """Fit alternate sequences, or the first half of a single one. None if that is too little."""
+    if trace.bits < 2:
+        return None
+    parts = trace.sequences if len(trace) > 1 else np.array_split(packet_bits(trace).bits, 2)
+    training, testing = Trace(PacketBits.of(parts[::2])), Trace(PacketBits.of(parts[1::2]))
+    if training.bits < _bits_needed(states) or not training.errors:
+        return None
+    model = _as_channel(_best_model(training, seed, restarts, states), False)
+    return likelihoods(model, training, testing)
 
 
 def affordable_states(n: int) -> list[int]:

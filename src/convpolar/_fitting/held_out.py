@@ -1,6 +1,5 @@
 """The check that ends a fit to errors: fitted to half of them, a model must explain the rest."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from convpolar._base.arrays import Indices
 from convpolar._base.warning import warn
 from convpolar._channels.discrete import BSC, FiniteStateChannel, replayed
-from convpolar._measurements.packet_bits import PacketBits
 from convpolar._measurements.trace import Trace, packet_bits
 
 _CHANCE, _MATERIAL = 7, 0.05  # Nats, for odds of 1,000 to 1; and a share of the errors' entropy.
-
-Refit = Callable[[Trace], FiniteStateChannel | None]
-"""A new model of the same size, or None if the trace is too little for one."""
 
 
 class Likelihoods(NamedTuple):
@@ -45,18 +40,7 @@ def likelihoods(channel: FiniteStateChannel, training: Trace, testing: Trace) ->
     return Likelihoods(testing.bits, *totals.tolist())
 
 
-def held_out_likelihoods(trace: Trace, refit: Refit) -> Likelihoods | None:
-    """Fit alternate sequences, or the first half of a single one. None if that is too little."""
-    if trace.bits < 2:
-        return None
-    parts = trace.sequences if len(trace) > 1 else np.array_split(packet_bits(trace).bits, 2)
-    training, testing = Trace(PacketBits.of(parts[::2])), Trace(PacketBits.of(parts[1::2]))
-    model = refit(training)
-    return likelihoods(model, training, testing) if model else None
-
-
-def check_on_held_out_errors(trace: Trace, refit: Refit) -> None:
-    found = held_out_likelihoods(trace, refit)
+def check_on_held_out_errors(found: Likelihoods | None) -> None:
     if found and found.fitted < (1 + _MATERIAL) * found.independent - _CHANCE:
         warn(
             "fitted to half of the trace, this model explains the other half worse than "

@@ -138,10 +138,10 @@ class Learner:
 
     def note(self, sent: Bits, received: Array) -> None:
         """Frames (frames, n) whose codewords are known."""
-        latest = slice(-max(self._most // sent.shape[1], 8), None)
+        kept = max(self._most // sent.shape[1], 8)
+        latest = slice(-kept, None)
         self._seen.extend(zip(sent[latest], np.array(received[latest]), strict=True))
         self._new_uses += sent.size
-        kept = max(self._most // sent.shape[1], 8)
         if self._coherence:
             samples = received["samples"].mean(axis=-1) if self.has_filter else received
             self._coherence.note(self._modulation.mapped(sent[latest]), samples[latest])

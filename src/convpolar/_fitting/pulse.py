@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Array, Bits, Flags, Floats, Indices, as_reals, dimensions_of
+from convpolar._base.arrays import Array, Flags, Floats, Indices, as_reals, dimensions_of
 from convpolar._channels.linear_link import neighbourhood_count, neighbourhoods
 from convpolar._measurements.recorded import Recorded
 
@@ -30,8 +30,7 @@ class Pulse(NamedTuple):
     spreads: Floats
     residue: Array  # (bits, samples a bit): the noise, where all of a sample's bits are known.
     innovations: Array  # What its colour does not predict.
-    symbols: Array  # Of those bits.
-    numbers: Bits  # And theirs.
+    places: Indices  # Of those bits in the capture.
 
 
 class _Regression(NamedTuple):
@@ -102,16 +101,9 @@ def fit_pulse(capture: Recorded) -> Pulse | None:
     residue = (residue - distortion[patterns]) / spreads[patterns, None]
     colour = _colour(residue.ravel())
     innovations = np.convolve(residue.ravel(), np.append(1, -colour))[: residue.size]
-    noise = (
-        distortion,
-        spreads,
-        residue,
-        innovations.reshape(residue.shape),
-        capture.symbols[places],
-        capture.uses.bits[places],
-    )
+    noise = colour, distortion, spreads, residue, innovations.reshape(residue.shape)
     image = found.taps[1] if has_image else None
-    return Pulse(found.taps[0], image, precursors, found.offset, colour, *noise)
+    return Pulse(found.taps[0], image, precursors, found.offset, *noise, places)
 
 
 def _least_norm(taps: Array) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from convpolar._base.arrays import Array, Floats, Indices, as_reals
-from convpolar._base.reports import capacity_rows, columns, rate_fields, two_columns
+from convpolar._base.reports import capacity_rows, columns, plural, rate_fields, two_columns
 from convpolar._base.threads import interruptibly, ordered_map, worker_count
 from convpolar._channels.channel import Channel, InformationRate, arguments_of, traits_of
 from convpolar._channels.equaliser import values_of
@@ -28,6 +28,7 @@ _FAR, _LAGS = 4, 32  # Deviations past which one normal value in 16,000 lies; an
 _RATE_WORK = 1 << 24  # Samples times states: a second or so.
 _SHOWN_FROM = 0.03  # Of the strongest tap. The picture has the others.
 _MOST_SHOWN = 8  # They fit a line.
+_OF_NOISE_STATES = ("transitions", "loudness", "gains")
 
 
 class Residue(NamedTuple):
@@ -133,11 +134,11 @@ class SampleReport:
 
     def __str__(self) -> str:
         channel, capture = self.channel, self.fit.capture
-        count, states = len(capture.sequences.ends), channel.states
+        sequences = plural(len(capture.sequences.ends), "sequence")
         rows = {
             **capture.sequences.reading_rows(),
-            "samples": f"{capture.raw.size:,}, in {count:,} sequence{'s' * (count > 1)}",
-            "model": f"{type(channel).__name__}, {states} state{'s' * (states > 1)}",
+            "samples": f"{capture.raw.size:,}, in {sequences}",
+            "model": f"{type(channel).__name__}, {plural(channel.states, 'state')}",
         }
         if isinstance(channel, Waveform):
             rows |= _waveform_rows(channel) | {"noise left": self.residue}
@@ -165,11 +166,9 @@ class SampleReport:
 
 
 def _listed(values: ArrayLike, digits: int = 3) -> str:
-    return (
-        values
-        if isinstance(values, str)
-        else ", ".join(f"{one:.{digits}g}" for one in map(np.real_if_close, np.ravel(values)))
-    )
+    if isinstance(values, str):
+        return values
+    return ", ".join(f"{one:.{digits}g}" for one in map(np.real_if_close, np.ravel(values)))
 
 
 def _strongest(taps: Array, step: int) -> str:
@@ -193,20 +192,16 @@ def _waveform_rows(channel: Waveform) -> dict[str, Any]:
     arguments, levels = arguments_of(channel), traits_of(channel).levels
     assert levels
     order, unit = len(arguments.get("colour", [])), levels.modulation.unit
-    colour = f"coloured, with a predictor of {order} tap{'s' * (order > 1)}" if order else "white"
+    colour = f"coloured, with a predictor of {plural(order, 'tap')}" if order else "white"
     step, image = channel.samples_per_bit, channel.image
     filters = zip(("filter", "on conjugates"), np.atleast_2d(channel.filter), strict=False)
     rows: dict[str, Any] = {
         "pulse": _strongest(channel.taps, step),
         **({} if image is None else {"image": _strongest(image, step)}),
-        "precursors": f"{channel.precursors} {unit}{'s' * (channel.precursors != 1)}",
+        "precursors": plural(channel.precursors, unit),
         "offset": f"{channel.offset:.3g}",
         "noise": f"deviation {channel.sigma:.3g}, {colour}",
-        **{
-            name: _listed(arguments[name])
-            for name in ("transitions", "loudness", "gains")
-            if name in arguments
-        },
+        **{name: _listed(arguments[name]) for name in _OF_NOISE_STATES if name in arguments},
         **{name: _strongest(row, step) for name, row in filters},
         "target": _listed(channel.target),
     }

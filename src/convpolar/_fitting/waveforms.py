@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from convpolar._base.arrays import Array, Indices, dimensions_of, symbol_labels
+from convpolar._base.arrays import Array, Indices, dimensions_of
 from convpolar._base.randomness import random_bits
 from convpolar._base.threads import ordered_map, worker_count
 from convpolar._channels.channel import Channel, arguments_of
@@ -87,7 +87,8 @@ class WaveformFitter:
 
     def _noise_states(self, most: int) -> list[int]:
         """The numbers of them that the noise bears out, from 1 on."""
-        if _is_steady(self._pulse.innovations.mean(axis=1), self._pulse.symbols):
+        symbols = self._capture.symbols[self._pulse.places]
+        if _is_steady(self._pulse.innovations.mean(axis=1), symbols):
             return [1]
         least = 2 * _LEAST_GAIN * len(self._whitened.raw)
         fits = growing_states(self._whitened, range(1, most + 1), self._seed, least)
@@ -149,10 +150,10 @@ class WaveformFitter:
     @cached_property
     def _whitened(self) -> Recorded:
         """The link without its interference and its colour, for the states of its noise."""
-        pulse = self._pulse
-        kind = self._capture.modulation
-        sent = PacketBits.of([symbol_labels(kind.bits)[pulse.numbers].ravel()])
-        raw = pulse.innovations + self._gain * pulse.symbols[:, None]
+        capture, pulse = self._capture, self._pulse
+        kind = capture.modulation
+        sent = PacketBits.of([capture.sequences.bits.reshape(-1, kind.bits)[pulse.places].ravel()])
+        raw = pulse.innovations + self._gain * capture.symbols[pulse.places, None]
         return Recorded(sent, raw, modulation=kind).thinned(_STATE_BITS)
 
     def _noise(self, states: int) -> dict[str, Any]:
