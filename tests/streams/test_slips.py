@@ -10,6 +10,7 @@ from support import GILBERT, quick_code
 
 import convpolar as cp
 from convpolar._streams.records import Framing
+from convpolar._streams.synchroniser import FrameSynchroniser
 
 pytestmark = pytest.mark.slow
 
@@ -90,11 +91,9 @@ def test_a_repeated_stretch_is_passed_over():
 @pytest.mark.parametrize("code", CODES)
 @pytest.mark.long
 def test_noise_is_searched_ever_more_seldom(code, monkeypatch):
-    from convpolar._streams import synchroniser
-
-    searches, search = [], synchroniser.records_around
+    searches, search = [], FrameSynchroniser._search
     monkeypatch.setattr(
-        synchroniser, "records_around", lambda *given: searches.append(1) or search(*given)
+        FrameSynchroniser, "_search", lambda *given: searches.append(1) or search(*given)
     )
     noise = np.random.default_rng(0).integers(0, 2, 600 * Framing(CODES[code]).samples, np.uint8)
     recovery = recovered(CODES[code], noise)[1]
