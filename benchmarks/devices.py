@@ -24,13 +24,18 @@ BUDGETS = [{"max_instructions": 1_000_000}, {"max_instructions": 3_000_000}, {"m
 PLANS = [("backscatter_700", 256, 160, budget) for budget in BUDGETS]
 PLANS += [("ble_1m", 1024, 512, {"max_ram": "192KiB"})]
 SOFT_LINKS = [
-    (cp.ISI("dicode", 0.95), 128),
-    (cp.MarkovGaussian([[0.99, 0.01], [0.05, 0.95]], [0.55, 6]), 80),
-    (cp.RayleighFading(0.5, 0.01), 76),
-    (cp.AWGN(0.43, "pam4"), 128),
-    (cp.ISI([1, 0.9], 0.36, "pam4"), 166),
-    (cp.AWGN(0.22, "16qam"), 180),
-    (cp.AWGN(0.12, "64qam"), 184),
+    (cp.ISI("dicode", 0.95), 256, 128, "crc11"),
+    (cp.MarkovGaussian([[0.99, 0.01], [0.05, 0.95]], [0.55, 6]), 256, 80, "crc11"),
+    (cp.RayleighFading(0.5, 0.01), 256, 76, "crc11"),
+    (cp.AWGN(0.43, "pam4"), 256, 128, "crc11"),
+    (cp.ISI([1, 0.9], 0.36, "pam4"), 256, 166, "crc11"),
+    (cp.AWGN(0.22, "16qam"), 256, 180, "crc11"),
+    (cp.AWGN(0.12, "64qam"), 264, 184, "crc11"),
+]
+HARDEST_LINKS = [
+    (cp.AWGN(0.058, "256qam"), 256, 184, "crc11"),
+    (cp.ISI([1, 0.9], 0.33, "pam4"), 256, 166, None),
+    (cp.AWGN(0.12, "64qam"), 66, 30, "crc11"),
 ]
 FOR_M4 = (
     "arm-none-eabi-gcc -O2 -mthumb -mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16 "
@@ -86,18 +91,24 @@ def lost_at_each_gain(code, samples, messages):
 
 
 def gains(count=20_000):
-    """At n = 256, or 264 for 64-QAM. The optical link's model is fitted with noise added."""
+    """The optical link's model is fitted with noise added."""
     pair = DATA / "optical" / "sent0.csv", DATA / "optical" / "received0.bin"
     clean, rng = cp.read_capture(*pair, "int8"), np.random.default_rng(0)
     noisy = cp.Capture(clean.sent[0], clean.received[0] + rng.normal(0, 11, clean.bits))
-    for channel, k in [*SOFT_LINKS, (cp.fit_samples(noisy, taps=3, waveform=True), 200)]:
-        n = 264 if channel.bits_per_use == 6 else 256
-        code = cp.design(channel, n, k, "polar", crc="crc11", scramble=True)
+    optical = cp.fit_samples(noisy, taps=3, waveform=True), 256, 200, "crc11"
+    for channel, n, k, crc in [*SOFT_LINKS, optical, *HARDEST_LINKS]:
+        code = cp.design(channel, n, k, "polar", crc=crc, scramble=True)
         messages = rng.integers(0, 2, (count, k), np.uint8)
         sent = code.encode(messages)
         if equaliser := traits_of(channel).equaliser:
             sent = within_a_stream(sent, equaliser.reach, rng)
-        print(channel, lost_at_each_gain(code, channel.transmit(sent, rng), messages), flush=True)
+        print(
+            channel,
+            n,
+            crc,
+            lost_at_each_gain(code, channel.transmit(sent, rng), messages),
+            flush=True,
+        )
 
 
 def gateway(count=2000):

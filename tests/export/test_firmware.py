@@ -39,6 +39,7 @@ SOFT = {
     "impulses": (cp.MarkovGaussian([[0.99, 0.01], [0.05, 0.95]], [0.6, 6]), 90),
     "waveform": (cp.Waveform([0.3, 1, 0.6], 0.8, 1, 0.4, 0.2, memory=1), 128),
     "16qam": (cp.AWGN(0.31, "16qam"), 128),
+    "256qam": (cp.AWGN(0.064, "256qam"), 184),
 }
 
 

@@ -33,8 +33,8 @@ _BINS, _BLUR = 256, 1.5
 _DRAWN_ROWS, _DRAWN_USES = 512, 512
 _LEFT_OUT = 1e-4  # The share of samples beyond either end of the bins,
 _SPARE = 0.125  # and further room there.
-_RETRY_DEVIATIONS = 2.25  # Of the gain's error. From 2 to 2.5 lost the fewest frames.
 _MOST_RETRY_OCTAVES = 0.5
+_BITS_OF_256QAM = 8
 
 
 class Agc:
@@ -77,9 +77,9 @@ class Agc:
     def retry_factors(self, code: Code) -> list[int]:
         """For each further try of a frame, what the samples of the try before are multiplied by."""
         error = self._octaves_of_error * math.sqrt(_DRAWN_USES / self._traits.uses(code.n))
-        octaves = min(_RETRY_DEVIATIONS * error, _MOST_RETRY_OCTAVES)
-        steps = [-octaves, 2 * octaves] if code.crc and retry_count(self._traits) else []
-        return [round(UNIT * 2**step) for step in steps]
+        deviations = retry_deviations(self._traits) if code.crc else []
+        octaves = np.clip(error * np.array(deviations), -_MOST_RETRY_OCTAVES, _MOST_RETRY_OCTAVES)
+        return [round(UNIT * 2**step) for step in np.diff(octaves, prepend=0)]
 
     def _samples(self, frames: Frames) -> Floats:
         outputs = frames.outputs
@@ -110,10 +110,15 @@ shared_agc = lru_cache(maxsize=8)(Agc)
 """A plan makes many decoders for one model."""
 
 
-def retry_count(traits: Traits) -> int:
-    """Where the signs carry the bits, more tries would do little but lengthen the worst case."""
+def retry_deviations(traits: Traits) -> list[float]:
+    """The gain of each further try, in deviations of the likeliest one's error.
+
+    Where the signs carry the bits, more tries would do little but lengthen the worst case.
+    """
+    if traits.bits == _BITS_OF_256QAM:
+        return [-1.5, 1.5, -3, 3]
     has_levels = traits.modulation and traits.modulation.has_levels
-    return 2 if has_levels or traits.equaliser else 0
+    return [-2.25, 2.25] if has_levels or traits.equaliser else []
 
 
 def is_scale_free(channel: Channel, min_sum: bool) -> bool:

@@ -65,8 +65,8 @@ class Decoder:
             its stages with fewer than all are in min-sum.
         agc: Whether to scale each frame of soft samples by its own level, as the exported C can, so
             that their gain need not be the model's. Likelihoods are then those of the scaled
-            samples. With PAM4, QAM or a waveform, a frame that fails its CRC gets two more tries
-            with the full list, at nearby gains.
+            samples. With PAM4, QAM or a waveform, a frame that fails its CRC is tried again
+            at nearby gains.
 
     Examples:
         >>> channel = cp.GilbertElliott(p_gb=0.01, p_bg=0.1, h_bad=0.9)

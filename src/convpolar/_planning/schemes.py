@@ -13,7 +13,7 @@ from convpolar._codecs.codec import FrameCodec
 from convpolar._codecs.polar import PolarCodec
 from convpolar._codes import crc as crcs
 from convpolar._codes.code import Code, with_design
-from convpolar._decoding.agc import agc_refusal, retry_count
+from convpolar._decoding.agc import agc_refusal, retry_deviations
 from convpolar._decoding.decoder import Decoder
 from convpolar._decoding.engines import MAX_LIST_SIZE, growing_lists, longest_safe_list
 from convpolar._decoding.escalation import ADAPTIVE, ALL, adapts_safely, growing_states
@@ -101,7 +101,7 @@ class Scheme:
 
     def retries(self) -> int:
         """At other gains, for a frame that fails."""
-        return retry_count(traits_of(self.design.channel)) if self.wants_agc else 0
+        return len(retry_deviations(traits_of(self.design.channel))) if self.wants_agc else 0
 
     def safe_list(self) -> int:
         """The longest that its CRC bears. On erasures no wrong word is `ok`, so there any list."""

@@ -15,7 +15,7 @@
 @table agc_steps@
 
 @if retries
-/* For a frame that fails: the factors to a little less gain, and from there to a little more. */
+/* For a frame that fails: the factor from each try to the next, at another gain. */
 @table retries@
 
 @end

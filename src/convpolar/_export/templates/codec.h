@@ -54,7 +54,7 @@ void @name@_encode(const uint8_t *message, uint8_t *codeword);
 @if agc
 /* Each frame is scaled by its own level, so the gain may be a quarter to four times that. */
 @if retries
-/* One that fails its last list gets two more tries with it, at nearby gains, in all calls below. */
+/* One that fails its last list is tried with it again at nearby gains, in all calls below. */
 @end
 @else
 /* The samples must have that gain. Export with --agc to lift this. */
