@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from convpolar._base.arrays import Array, Flags, Indices
-from convpolar._packets.layout import CHECK_BITS, HEADER, VERSION, Layout, SharesInOrder
+from convpolar._packets.layout import CHECK_BITS, HEADER, VERSION, Layout
+from convpolar._packets.ordering import SharesInOrder
 from convpolar._packets.packet import HASH, Key, addresses_in, distinct, shares_in
 from convpolar._packets.reed_solomon import filled_in, wrong_rows
 from convpolar._packets.spool import Buckets, Spool

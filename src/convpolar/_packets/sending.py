@@ -13,10 +13,10 @@ from convpolar._packets.layout import (
     MOST_BYTES,
     VERSION,
     Layout,
-    SharesInOrder,
     layout_for,
     layouts_for,
 )
+from convpolar._packets.ordering import SharesInOrder
 from convpolar._packets.packet import Key
 from convpolar._packets.reed_solomon import filled_in
 from convpolar._packets.spool import Buckets, Spool

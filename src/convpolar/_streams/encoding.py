@@ -34,7 +34,8 @@ from convpolar._packets.sending import Sender, checked_layout
 from convpolar._streams.options import Form
 from convpolar._streams.receiver import rows_of
 from convpolar._streams.records import Framing
-from convpolar._streams.strand_writer import StrandLimits, StrandWriter
+from convpolar._streams.strand_limits import StrandLimits
+from convpolar._streams.strand_writer import StrandWriter
 
 _CHUNK_BITS = 1 << 20
 
