@@ -1,16 +1,10 @@
 """Our code, joint and interleaved, beside 5G's LDPC code and the convolutional code (171, 133).
 
-Usage: rivals.py [curves] [share]. `curves` draws rivals.png, and resumes from its counts in
-rivals.csv. `share` times the two rivals within some plans.
+It draws rivals.png, and resumes from its counts in rivals.csv.
 """
 
-import time
-from functools import partial
-from unittest import mock
+from measuring import cp, np
 
-from measuring import GILBERT, THREE_STATES, chosen, cp, np, seconds
-
-from convpolar._planning.standard_codes import StandardCode
 from convpolar._plotting import figures
 
 ERRORS, FRAMES, LOWEST = 100, 20_000, 1e-3
@@ -95,51 +89,4 @@ def curves():
     figures.save(figure, "rivals.png")
 
 
-def capture(channel, bits):
-    sent = np.random.default_rng(0).integers(0, 2, bits)
-    return cp.Capture(sent, channel.transmit(sent, 1))
-
-
-def share():
-    """The time within the two rivals, over that of the rest of the same plan."""
-    errors = THREE_STATES.transmit(np.zeros((6000, 256)), rng=0)
-    impulsive = cp.MarkovGaussian([[0.99, 0.01], [0.05, 0.95]], [0.3, 3])
-    plans = {
-        "white noise": (cp.AWGN(0.75), 128, 64),
-        "the paper's channel": (GILBERT, 1024, 512),
-        "rare bursts": (cp.GilbertElliott(0.002, 0.1, 0.5, 0.002), 256, 128),
-        "dicode": (cp.ISI("dicode", 0.9), 256, 128),
-        "PAM4 over 1 + 0.9 D": (cp.ISI([1, 0.9], 0.33, "pam4"), 256, 192),
-        "a trace": (cp.Trace(errors), 256, 128),
-        "a capture of white noise": (capture(cp.AWGN(0.4), 600_000), 1024, 512),
-        "a capture of echoes": (capture(cp.ISI([1, 0.8, 0.4], 0.3), 200_000), 256, 192),
-        "a capture of impulses": (capture(impulsive, 600_000), 1024, 512),
-    }
-    spent = []
-
-    def timed(name):
-        method = getattr(StandardCode, name)
-
-        def wrapper(*arguments):
-            began = time.perf_counter()
-            result = method(*arguments)
-            spent.append(time.perf_counter() - began)
-            return result
-
-        return mock.patch.object(StandardCode, name, wrapper)
-
-    def report(name, link, n, k, **options):
-        spent.clear()
-        with timed("__init__"), timed("under_noise"):
-            whole = seconds(partial(cp.plan, link, n, k=k, **options))
-        added = sum(spent) / (whole - sum(spent))
-        print(f"{name}, ({n}, {k}): the rivals add {added:.0%}; {whole:.0f} s in all", flush=True)
-
-    cp.plan(capture(impulsive, 6400), 64, k=24, list_size=1)  # It compiles the rivals.
-    for name, link_and_size in plans.items():
-        report(name, *link_and_size)
-    report("the last, polar under SC", *plans["a capture of impulses"], family="polar", list_size=1)
-
-
-for part in chosen(curves, share):
-    part()
+curves()

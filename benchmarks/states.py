@@ -1,12 +1,11 @@
 """Few states beside all: speed on one thread, and the frames that each loses of the same.
 
-Usage: states.py [interference] [fading] [hard] [designs] [plans]
+Usage: states.py [interference] [fading] [hard]
 """
 
 import time
-from unittest.mock import patch
 
-from measuring import chosen, cp, frames, np, seconds
+from measuring import chosen, cp, frames, np
 
 N, BATCH = 256, 1000
 
@@ -65,39 +64,5 @@ def hard():
         compare(name, [2, 4, 8, "adaptive"])
 
 
-def designs():
-    """The genie with the states that it finds sufficient, beside one with all."""
-    for name in ("PAM4", "fading"):
-        channel, k = LINKS[name]
-
-        def made(seed, channel=channel, k=k):
-            return cp.design(channel, N, k, crc="crc11", scramble=True, seed=seed)
-
-        def losses(what, channel=channel):
-            made(0)
-            codes = []
-            took = seconds(lambda: codes.extend(map(made, range(4))))
-            lost = 0
-            for code in codes:
-                decoder = cp.Decoder(code, channel, 8, max_states=8)
-                limits = {"max_errors": None, "max_frames": 6000}
-                lost += cp.simulate(code, channel, decoder, **limits).frame_errors
-            used = codes[0].settings["frames"]
-            print(f"  {what}: {took / 4:.1f} s for {used:,} frames; 4 codes lose {lost} of 24,000")
-
-        print(name)
-        losses("few states")
-        with patch("convpolar._design.genie.sufficient_states", return_value=None):
-            losses("all states")
-
-
-def plans():
-    """On all cores. Run it twice, since the first run compiles."""
-    for name, (channel, k) in LINKS.items():
-        began = time.perf_counter()
-        plan = cp.plan(channel, N, k=k)
-        print(f"{name}: {time.perf_counter() - began:.0f} s, {plan.decoder}\n  {plan.result}")
-
-
-for part in chosen(interference, fading, hard, designs, plans):
+for part in chosen(interference, fading, hard):
     part()
