@@ -12,6 +12,16 @@ def planned_agc(code: Code) -> bool:
     return checks.flag("the code's agc", code.settings.get("agc", False))
 
 
+def planned_limits(code: Code) -> dict[str, int]:
+    """Those of a plan for a device."""
+    limits = {name: code.settings.get(name) for name in ("max_ram", "max_instructions")}
+    return {
+        name: checks.integer(f"the code's {name}", limit, 1, 1 << 62)
+        for name, limit in limits.items()
+        if limit is not None
+    }
+
+
 def planned_options(code: Code) -> dict[str, Any]:
     """The arguments of `Decoder` after the code."""
     checks.instance("code", code, Code)
@@ -21,11 +31,10 @@ def planned_options(code: Code) -> dict[str, Any]:
             "this code holds no plan's decoder, since `plan` did not make it, or its channel could "
             "not be saved; give Decoder a channel and a list_size"
         )
-    is_for_a_device = settings.get("max_ram") or settings.get("max_instructions")
     return {
         "channel": code.channel,
         "list_size": size,
-        "arithmetic": "min-sum" if is_for_a_device else settings.get("arithmetic", "exact"),
+        "arithmetic": "min-sum" if planned_limits(code) else settings.get("arithmetic", "exact"),
         "max_states": planned_max_states(code),
         "agc": planned_agc(code),
     }

@@ -20,7 +20,7 @@ from convpolar._engine.driver import Engine
 from convpolar._kernels.binary_matrices import BinaryMatrix, syndromes
 from convpolar._kernels.bit_slicing import remainders
 
-_TOO_MANY_TIES = 16  # So many guesses are all right once in 65,536 frames.
+TOO_MANY_TIES = 16  # So many guesses are all right once in 65,536 frames.
 _LOOKED_AT = 128  # Among so many values, quantised ones repeat and continuous ones do not.
 
 
@@ -66,7 +66,7 @@ class Verdicts:
 
 def too_many_ties(code: Code) -> int:
     """On the way to the word of zeros. Past k, ties favour it more than its CRC guards it."""
-    return min(code.k + bool(code.crc), _TOO_MANY_TIES)
+    return min(code.k + bool(code.crc), TOO_MANY_TIES)
 
 
 class Guesses:
@@ -118,7 +118,7 @@ class Guesses:
         guessed, places = np.zeros(len(words), np.bool_), np.arange(words.shape[1])
         rows = np.flatnonzero(_quantised(frames))
         settled = np.zeros(len(rows), np.int64)
-        for _ in range(_TOO_MANY_TIES):
+        for _ in range(TOO_MANY_TIES):
             if not len(rows):
                 break
             own, part = words[rows], frames[rows]

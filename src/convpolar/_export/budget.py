@@ -4,8 +4,8 @@ from bisect import bisect
 from dataclasses import replace
 from typing import NamedTuple
 
-from convpolar._base import checks
 from convpolar._codes.code import Code
+from convpolar._decoding.planned import planned_limits
 from convpolar._export.device import LONGEST_LIST, Device
 from convpolar._export.instructions import worst_case
 
@@ -13,17 +13,14 @@ from convpolar._export.instructions import worst_case
 class Budget(NamedTuple):
     """None is no limit. The names are those of a code's settings."""
 
-    max_ram: int | None
-    max_instructions: int | None
+    max_ram: int | None = None
+    max_instructions: int | None = None
 
     @staticmethod
     def of(code: Code) -> "Budget | None":
         """That of its plan, if it had one."""
-        limits = {name: code.settings.get(name) for name in Budget._fields}
-        for name, limit in limits.items():
-            if limit is not None:
-                limits[name] = checks.integer(f"the code's {name}", limit, 1, 1 << 62)
-        return Budget(**limits) if any(limits.values()) else None
+        limits = planned_limits(code)
+        return Budget(**limits) if limits else None
 
     def settings(self) -> dict[str, int]:
         return {name: limit for name, limit in self._asdict().items() if limit}

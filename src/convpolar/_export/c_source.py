@@ -28,6 +28,7 @@ from convpolar._channels.llr import LLR
 from convpolar._codes.code import Code
 from convpolar._decoding.decoder import Decoder, decode_frames, decoder_like, stages_of
 from convpolar._decoding.engines import growing_lists
+from convpolar._decoding.verdicts import TOO_MANY_TIES
 from convpolar._engine.leaves.quantising import INT16, on_grid
 from convpolar._export.channel_tables import channel_fields, input_shift
 from convpolar._export.code_tables import code_fields, lookup_fields
@@ -163,6 +164,7 @@ def fields_of(device: Device, name: str) -> dict[str, Any]:
         "pairs": not (device.lookups and fields["convolutional"]),
         "depth": device.depth,
         "list_size": device.list_size,
+        "too_many_ties": TOO_MANY_TIES,
         "path_members": "\n".join(one.declared() for one in device.path_members()),
         "decoder_members": "\n".join(one.declared() for one in device.members(name)),
         "decoder_ram": device.decoder_bytes,

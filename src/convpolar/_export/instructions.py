@@ -15,6 +15,7 @@ from convpolar._channels.channel import likelihood_of, traits_of
 from convpolar._channels.discrete import only_erases
 from convpolar._codes.code import lowered
 from convpolar._decoding.engines import growing_lists
+from convpolar._decoding.verdicts import TOO_MANY_TIES
 from convpolar._engine.leaves.gaussians import Gaussians
 from convpolar._export.device import Device
 
@@ -70,7 +71,7 @@ PRICES = {
 }
 """In min-sum, and in exact arithmetic."""
 _SPARE = 1.1  # For branches that the frames behind the prices did not take.
-_MOST_TIES, _MOST_PROBES = 16, 64  # As in verdicts.c.
+_MOST_PROBES = 64  # One for each bit of the hash in `is_ambiguous`.
 
 
 def worst_case(device: Device) -> int:
@@ -94,7 +95,7 @@ def worst_case(device: Device) -> int:
 def _further_passes(device: Device) -> list[bool]:
     """Those of SC that look into ties: whether each is a probe of the erasures."""
     code, is_unchecked = device.code, not device.code.crc and not only_erases(device.channel)
-    ties = min(code.k, _MOST_TIES) * (is_unchecked and device.list_size == 1)
+    ties = min(code.k, TOO_MANY_TIES) * (is_unchecked and device.list_size == 1)
     probes = 1 if traits_of(device.channel).law is None else min(len(code.info), _MOST_PROBES)
     return [False] * ties + [True] * probes * device.erasures
 

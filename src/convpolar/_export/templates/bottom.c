@@ -1,4 +1,4 @@
-/* ---- The bottom nodes, which cover 4 outputs each. Their tables are computed once a frame. ---- */
+/* ---- The bottom nodes, of 4 outputs each. Their tables are computed once a frame. ---- */
 
 #define RULED_OUT @ruled_out@
 

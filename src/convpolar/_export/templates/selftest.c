@@ -1,5 +1,6 @@
 /* Checks @name@.c against convpolar's own results: cc -std=c99 *.c -lm && ./a.out
- * Beside your own main, define @NAME@_SELFTEST, and call @name@_selftest(). It returns 0 if all is well. */
+ * Beside your own main, define @NAME@_SELFTEST, and call @name@_selftest().
+ * It returns 0 if all is well. */
 #if !defined ARDUINO || defined @NAME@_SELFTEST
 #include <stdio.h>
 #include <string.h>

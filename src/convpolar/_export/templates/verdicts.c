@@ -1,6 +1,6 @@
 /* ---- From information bits to a message and a verdict ---- */
 
-#define TOO_MANY_TIES 16
+#define TOO_MANY_TIES @too_many_ties@
 
 @if pretransform
 /* For each bit of the payload, the information bits whose sum it is. */
