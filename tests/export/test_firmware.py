@@ -245,9 +245,11 @@ def test_a_plan_for_a_device_measures_its_agc(cli):
 
 @pytest.mark.usefixtures("small_budgets")
 @pytest.mark.long
-def test_a_plan_leaves_room_in_its_crc_for_the_tries_at_other_gains():
+def test_a_plan_leaves_room_in_its_crc_for_the_tries_at_other_gains(cli):
     plan = cp.plan(cp.AWGN(0.4, "pam4"), 64, k=20, crc="crc11", max_ram="64KiB")
     assert plan.as_dict()["noise_accepted"] == (1 + 4 + 16 + 16 + 16) / 2**11 < 0.03
+    with pytest.warns(cp.InputWarning, match="figures are for an AGC"):
+        cp.export_c(plan.code, "c", agc=False)
 
 
 @pytest.mark.parametrize(

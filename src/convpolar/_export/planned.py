@@ -8,7 +8,7 @@ from convpolar._base.warning import option
 from convpolar._channels.channel import Channel, traits_of
 from convpolar._codes.code import Code, kinds_of
 from convpolar._decoding import engines
-from convpolar._decoding.agc import agc_refusal
+from convpolar._decoding.agc import agc_refusal, retry_deviations
 from convpolar._decoding.planned import planned_agc
 from convpolar._export.budget import Budget
 from convpolar._export.device import LONGEST_LIST, Device
@@ -67,9 +67,9 @@ def unlike_the_plan(device: Device) -> str | None:
             "are not for it; simulate the code with that model"
         )
     if planned and device.has_agc and not planned_agc(code):
-        return (
-            "the plan's figures are for samples at the planned gain, and an AGC loses more frames"
-        )
+        return "the plan's figures are for samples at the planned gain, and not for an AGC"
+    if planned_agc(code) and not device.wants_agc and retry_deviations(traits_of(device.channel)):
+        return "the plan's figures are for an AGC, whose tries at other gains save frames"
     if planned is None or (size >= planned and (limit or not device.min_sum)):
         return None
     own, theirs = _rate(code, size, device.min_sum), _rate(code, planned, bool(limit))
