@@ -45,7 +45,7 @@ def test_an_edit_to_a_callee_in_another_file_is_never_missed(tmp_path):
     assert python("-c", ROUND_TRIP, **where).endswith("[1 0 1 1]\n")
     assert list((tmp_path / "cache").rglob("*decode_llr_sc*.nbc"))
     path = tmp_path / "convpolar" / "_engine" / "vectors" / "llrs.py"
-    path.write_text(path.read_text().replace('compare("<", a,', 'compare("==", a,'))
+    path.write_text(path.read_text().replace('compare(a, "<", 0)', 'compare(a, "==", 0)'))
     assert not python("-c", ROUND_TRIP, **where).endswith("[1 0 1 1]\n")
 
 
