@@ -7,7 +7,7 @@ It counts in the units of a device's samples, and takes a device's steps, so tha
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -43,11 +43,9 @@ class Agc:
     def __init__(self, channel: Channel, min_sum: bool) -> None:
         from scipy.ndimage import gaussian_filter1d
 
-        self._traits, self._min_sum = traits_of(channel), min_sum
+        self._channel, self._traits, self._min_sum = channel, traits_of(channel), min_sum
         self.shift = sample_shift(channel)
-        rng = block_generator(0, PILOT, 0)
-        sent = random_bits(rng, _DRAWN_ROWS, _DRAWN_USES * channel.bits_per_use)
-        samples = np.ldexp(as_reals(channel.transmit(sent, rng)), self.shift)
+        samples = np.ldexp(_drawn_samples(channel), self.shift)
         self.level = round(float(abs(samples).mean()))
         """Their mean size."""
         low, high = np.quantile(samples, [_LEFT_OUT, 1 - _LEFT_OUT])
@@ -57,8 +55,6 @@ class Agc:
         counts, _ = np.histogram(samples, _BINS, (lowest, lowest + _BINS * width))
         smooth = gaussian_filter1d(counts.astype(float), _BLUR) + 0.5
         self.costs = np.rint(_STEPS_AN_OCTAVE * np.log2(smooth.max() / smooth)).astype(np.int64)
-        gains = self._gains(np.ldexp(samples, -HEADROOM))
-        self._octaves_of_error = float(np.log2(gains).std())
 
     def __call__(self, frames: Frames) -> Frames:
         if not len(frames):
@@ -76,15 +72,23 @@ class Agc:
 
     def retry_factors(self, code: Code) -> list[int]:
         """For each further try of a frame, what the samples of the try before are multiplied by."""
+        deviations = retry_deviations(self._traits)
+        if not code.crc or not deviations:
+            return []
         error = self._octaves_of_error * math.sqrt(_DRAWN_USES / self._traits.uses(code.n))
-        deviations = retry_deviations(self._traits) if code.crc else []
         octaves = np.clip(error * np.array(deviations), -_MOST_RETRY_OCTAVES, _MOST_RETRY_OCTAVES)
         return [round(UNIT * 2**step) for step in np.diff(octaves, prepend=0)]
+
+    @cached_property
+    def _octaves_of_error(self) -> float:
+        """The deviation of the likeliest gain, in frames of `_DRAWN_USES`."""
+        samples = np.ldexp(_drawn_samples(self._channel), self.shift - HEADROOM)
+        return float(np.log2(self._gains(samples)).std())
 
     def _samples(self, frames: Frames) -> Floats:
         outputs = frames.outputs
         raw = outputs["samples"].reshape(len(outputs), -1) if self._traits.equaliser else outputs
-        return as_reals(raw).astype(np.float64)
+        return as_reals(raw).astype(np.float64, copy=False)
 
     def _gains(self, samples: Floats) -> Floats:
         wanted = float(self.level * samples.shape[1] * UNIT)
@@ -93,6 +97,12 @@ class Agc:
         lowest, width = float(self.lowest * UNIT), float(self.bin * UNIT)
         refine_factors(samples, lowest, width, self.costs, STEPS, factors)
         return np.asarray(factors / (UNIT << HEADROOM))
+
+
+def _drawn_samples(channel: Channel) -> Floats:
+    rng = block_generator(0, PILOT, 0)
+    sent = random_bits(rng, _DRAWN_ROWS, _DRAWN_USES * channel.bits_per_use)
+    return as_reals(channel.transmit(sent, rng))
 
 
 def _refiltered(outputs: Array, gains: Floats, equaliser: Equaliser) -> Array:

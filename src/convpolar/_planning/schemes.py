@@ -101,8 +101,9 @@ class Scheme:
 
     def retries(self) -> int:
         """At other gains, for a frame that fails."""
-        count = len(retry_deviations(traits_of(self.design.channel))) if self.wants_agc else 0
-        return count if count and self._has_agc(self._code(self.most_payload())) else 0
+        if not self.wants_agc or not self._has_agc(self._code(self.most_payload())):
+            return 0
+        return len(retry_deviations(traits_of(self.design.channel)))
 
     def safe_list(self) -> int:
         """The longest that its CRC bears. On erasures no wrong word is `ok`, so there any list."""
