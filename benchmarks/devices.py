@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import GILBERT, chosen, cp, decoding, frames, np, rounds, show
+from measuring import FOR_M4, GILBERT, ON_M4, chosen, cp, decoding, frames, np, rounds, show
 
 from convpolar._base.arrays import as_reals
 from convpolar._channels.channel import traits_of
@@ -37,10 +37,6 @@ HARDEST_LINKS = [
     (cp.ISI([1, 0.9], 0.33, "pam4"), 256, 166, None),
     (cp.AWGN(0.12, "64qam"), 66, 30, "crc11"),
 ]
-FOR_M4 = (
-    "arm-none-eabi-gcc -O2 -mthumb -mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16 "
-    "-DCORTEX_M4 --specs=nano.specs --specs=rdimon.specs -Wl,--section-start=.vectors=0"
-)
 
 
 def shell(line):
@@ -60,7 +56,7 @@ def cortex_m4():
         received = code.encode(messages) ^ errors
         Path("received").write_bytes(received.tobytes())
         shell(f"{FOR_M4} -I. convpolar.c {HARNESS} -o elf")
-        shell("qemu-system-arm -M mps2-an386 -nographic -semihosting -icount shift=0 -kernel elf")
+        shell(ON_M4)
         found = np.fromfile("decoded", [("counts", "<u4", 3), ("message", "u1", k // 8)])
         (ok, decode, encode), theirs = found["counts"].T, np.unpackbits(found["message"], axis=1)
         assert np.array_equal(theirs, plan.decoder.decode(received))

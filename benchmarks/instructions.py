@@ -13,7 +13,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-from measuring import THREE_STATES, cp, np
+from measuring import FOR_M4, ON_M4, THREE_STATES, cp, np
 from scipy.optimize import linprog
 
 from convpolar._decoding.agc import agc_refusal
@@ -21,12 +21,7 @@ from convpolar._export import c_source
 from convpolar._export import instructions as counted
 from convpolar._export.planned import device_for
 
-BUILD = (
-    "arm-none-eabi-gcc -O2 -mthumb -mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16 -I. "
-    "--specs=nano.specs --specs=rdimon.specs -Wl,--section-start=.vectors=0 "
-    f"{Path(__file__).with_suffix('.c').resolve()} -lm -o elf"
-)
-RUN = "qemu-system-arm -M mps2-an386 -nographic -semihosting -icount shift=0 -kernel elf 2>&1"
+BUILD = f"{FOR_M4} -I. {Path(__file__).with_suffix('.c').resolve()} -lm -o elf"
 MOVES = [[0.9, 0.1], [0.3, 0.7]]
 CHANNELS = [
     *(cp.BSC(0.05), cp.GilbertElliott(0.02, 0.15, 0.5, 0.01), THREE_STATES, cp.Trapdoor()),
@@ -80,7 +75,7 @@ def timed_parts(device, rng):
     prepare = "control_gain(d->levelled, samples);" * device.has_agc
     prepare += "prepare(d, &pass);"
     check = "kept = is_possible(pass.received, word)" * device.rules_out
-    line = f"{BUILD} '-DPREPARE={prepare}' '-DCHECK={check}' && {RUN}"
+    line = f"{BUILD} '-DPREPARE={prepare}' '-DCHECK={check}' && {ON_M4} 2>&1"
     took = subprocess.check_output(line, shell=True, stdin=subprocess.DEVNULL).split()
     loading, choices = counted.loading(device), counted.selecting(device, size)
     choices["copied byte"] //= 4  # The memcpy here takes words.

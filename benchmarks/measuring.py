@@ -24,6 +24,11 @@ import numpy as np  # noqa: E402
 
 import convpolar as cp  # noqa: E402
 
+FOR_M4 = (
+    "arm-none-eabi-gcc -O2 -mthumb -mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16 "
+    "-DCORTEX_M4 --specs=nano.specs --specs=rdimon.specs -Wl,--section-start=.vectors=0"
+)
+ON_M4 = "qemu-system-arm -M mps2-an386 -nographic -semihosting -icount shift=0 -kernel elf"
 GILBERT = cp.GilbertElliott(p_gb=0.01, p_bg=0.05, h_bad=0.9)
 GILBERT_SPEC = "gilbert:h=0.9,p_bg=0.05,p_gb=0.01"
 THREE_STATES = cp.Fritchman(p_gb=[0.005, 0.1], p_bg=[0.1, 0.3])

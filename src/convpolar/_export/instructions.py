@@ -77,27 +77,36 @@ _MOST_PROBES = 64  # One for each bit of the hash in `is_ambiguous`.
 def worst_case(device: Device) -> int:
     """Of `decode_within` with the device's list, rounded up to three digits."""
     size = device.list_size
-    stages = growing_lists(size) if device.code.crc else [size]
-    steps = levelling(device) + preparing(device) + judging(device, size)
-    for _ in device.retry_factors:
-        stages.append(size)
-        steps += Steps({"scaled sample": device.samples}) + preparing(device)
-    for stage in stages:
-        steps += loading(device) + searching(device, stage) + checking(device, stage)
-        steps += selecting(device, stage)
-    for is_probe in _further_passes(device):
-        steps += loading(device) + searching(device, 1, is_probe) + checking(device, 1)
+    retries = len(device.retry_factors)
+    passes = Counter(growing_lists(size) if device.code.crc else [size])
+    passes[size] += retries
+    steps = levelling(device) + _times(preparing(device), 1 + retries) + judging(device, size)
+    steps["scaled sample"] = retries * device.samples
+    for stage, count in passes.items():
+        steps += _times(_passing(device, stage), count)
+    for is_probe, count in _further_passes(device).items():
+        steps += _times(_passing(device, 1, is_probe), count)
     total = _SPARE * sum(count * PRICES[step][not device.min_sum] for step, count in steps.items())
     unit = 10 ** max(int(math.log10(total)) - 2, 0)
     return int(math.ceil(total / unit) * unit)
 
 
-def _further_passes(device: Device) -> list[bool]:
-    """Those of SC that look into ties: whether each is a probe of the erasures."""
+def _times(steps: Steps, count: int) -> Steps:
+    return Steps({step: each * count for step, each in steps.items()})
+
+
+def _passing(device: Device, list_size: int, is_probe: bool = False) -> Steps:
+    """One whole pass."""
+    steps = loading(device) + searching(device, list_size, is_probe)
+    return steps + checking(device, list_size) + selecting(device, list_size)
+
+
+def _further_passes(device: Device) -> Counter[bool]:
+    """Those of SC that look into ties, by whether they are probes of the erasures."""
     code, is_unchecked = device.code, not device.code.crc and not only_erases(device.channel)
     ties = min(code.k, TOO_MANY_TIES) * (is_unchecked and device.list_size == 1)
     probes = 1 if traits_of(device.channel).law is None else min(len(code.info), _MOST_PROBES)
-    return [False] * ties + [True] * probes * device.erasures
+    return Counter([False] * ties + [True] * probes * device.erasures)
 
 
 def levelling(device: Device) -> Steps:
@@ -153,7 +162,7 @@ def _reading(device: Device, count: int) -> Steps:
     elif isinstance(observations, Gaussians):
         steps["density of a bit"] = len(observations.means)
         steps["density entry"] = len(observations.means) * matrix
-    return Steps({step: each * count for step, each in steps.items()})
+    return _times(steps, count)
 
 
 def searching(device: Device, list_size: int, is_probe: bool = False) -> Steps:
