@@ -80,7 +80,8 @@ def export_c(
             shorter.
         name: Of the .h and the .c file, and the prefix of all C names.
         arithmetic: "exact" (the default) needs floats and libm. "min-sum" needs integers alone and
-            far less RAM, and decides bit for bit as `Decoder` does in that arithmetic.
+            far less RAM, and decides bit for bit as `Decoder` does in that arithmetic, unless it
+            has a BCJR detector, or both a filter and an AGC.
         agc: As for `Decoder`. By default only if a plan had it.
 
     Returns:
